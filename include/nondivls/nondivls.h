@@ -1,0 +1,16 @@
+/** @file
+ * The whole API, but for the parts that need the headers of MPI or PETSc.
+ */
+#ifndef NONDIVLS_NONDIVLS_H
+#define NONDIVLS_NONDIVLS_H
+
+#include "base.h"
+#include "callback.h"
+#include "context.h"
+#include "io.h"
+#include "mesh.h"
+#include "problem.h"
+#include "solution.h"
+#include "space.h"
+
+#endif

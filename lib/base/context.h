@@ -1,0 +1,51 @@
+/* The context, and the frame around every public call. */
+#ifndef NDLS_BASE_CONTEXT_H
+#define NDLS_BASE_CONTEXT_H
+
+#include <nondivls/nondivls_mpi.h>
+
+#include "base/error.h"
+#include "base/pool.h"
+
+enum { NDLS_MESSAGE_SIZE = 1024 };
+
+struct ndls_context {
+  int64_t references;
+  MPI_Comm comm;
+  MPI_Comm checkpoints; /* for ndls_agree() alone, so that it can never meet another operation */
+  int rank, rank_count;
+  ndls_pool scratch; /* released when the public call that filled it ends */
+  ndls_warning_fn warn;
+  void *warn_user;
+  ndls_status failure; /* the last one */
+  int64_t failure_count;
+  bool failure_is_shared;
+  char message[NDLS_MESSAGE_SIZE];
+};
+
+/* Functions that need much scratch memory, or run in a loop, give it back early with these. */
+static inline ndls_mark ndls_scratch_mark(const ndls_context *context) {
+  return context->scratch.newest;
+}
+
+static inline void ndls_scratch_release(ndls_context *context, ndls_mark mark) {
+  ndls_pool_release(&context->scratch, mark);
+}
+
+#define NDLS_SCRATCH(context, pointer, count) NDLS_ALLOCATE(&(context)->scratch, pointer, count)
+
+ndls_mark ndls_enter(ndls_context *context);
+ndls_status ndls_leave(ndls_context *context, ndls_mark mark, bool collective, ndls_status status);
+
+/* The whole body of a public function: runs `call` in a frame and returns its status. Frames
+ * nest. A collective `call` changes what its caller sees only after a last NDLS_CHECKPOINT. */
+#define NDLS_FRAME(context, collective, call)                                                      \
+  ndls_context *const context_ = (context);                                                        \
+  if (!context_) return NDLS_ERROR_ARGUMENT;                                                       \
+  const ndls_mark mark_ = ndls_enter(context_);                                                    \
+  return ndls_leave(context_, mark_, collective, call)
+
+#define NDLS_COLLECTIVE(context, call) NDLS_FRAME(context, true, call)
+#define NDLS_LOCAL(context, call) NDLS_FRAME(context, false, call)
+
+#endif

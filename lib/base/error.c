@@ -1,0 +1,96 @@
+#include "base/error.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "base/context.h"
+#include "base/runtime.h"
+
+NDLS_PRINTF(3, 0)
+static void format_text(char *text, size_t size, const char *format, va_list arguments) {
+  const locale_t host = uselocale(ndls_c_locale());
+  (void)vsnprintf(text, size, format, arguments);
+  uselocale(host);
+}
+
+NDLS_PRINTF(3, 4) static void print_text(char *text, size_t size, const char *format, ...) {
+  va_list arguments;
+  va_start(arguments, format);
+  format_text(text, size, format, arguments);
+  va_end(arguments);
+}
+
+void ndls_record_failure(ndls_context *context, ndls_status status, const char *format, ...) {
+  char message[NDLS_MESSAGE_SIZE] = "";
+  va_list arguments;
+  va_start(arguments, format);
+  format_text(message, sizeof message, format, arguments);
+  va_end(arguments);
+  memcpy(context->message, message, sizeof message);
+  context->failure = status;
+  context->failure_count++;
+  context->failure_is_shared = false;
+}
+
+void ndls_warn(const ndls_context *context, const char *format, ...) {
+  if (context->rank != 0 || !context->warn) return;
+  char message[NDLS_MESSAGE_SIZE];
+  va_list arguments;
+  va_start(arguments, format);
+  format_text(message, sizeof message, format, arguments);
+  va_end(arguments);
+  context->warn(message, context->warn_user);
+}
+
+ndls_text ndls_point_text(int32_t dimension, const double *x) {
+  ndls_text point;
+  if (dimension == 2) {
+    print_text(point.text, sizeof point.text, "(%.9g, %.9g)", x[0], x[1]);
+  } else {
+    print_text(point.text, sizeof point.text, "(%.9g, %.9g, %.9g)", x[0], x[1], x[2]);
+  }
+  return point;
+}
+
+ndls_status ndls_agree(ndls_context *context, ndls_status status) {
+  if (context->rank_count == 1 || (status != NDLS_OK && context->failure_is_shared)) return status;
+  int first = status == NDLS_OK ? context->rank_count : context->rank;
+  MPI_Allreduce(MPI_IN_PLACE, &first, 1, MPI_INT, MPI_MIN, context->checkpoints);
+  if (first == context->rank_count) return status;
+  int shared = (int)status;
+  MPI_Bcast(&shared, 1, MPI_INT, first, context->checkpoints);
+  MPI_Bcast(context->message, NDLS_MESSAGE_SIZE, MPI_CHAR, first, context->checkpoints);
+  context->failure = (ndls_status)shared;
+  context->failure_count++;
+  context->failure_is_shared = true;
+  return context->failure;
+}
+
+ndls_status ndls_petsc_status(ndls_context *context, int code) {
+  if (code == 0) return NDLS_OK;
+  ndls_status status = NDLS_ERROR_DEPENDENCY;
+  if (code == PETSC_ERR_MEM) status = NDLS_ERROR_MEMORY;
+  if (code == PETSC_ERR_INT_OVERFLOW) status = NDLS_ERROR_LIMIT;
+  return NDLS_FAIL(context, status, "%sPETSc failed with code %d: %s",
+                   status == NDLS_ERROR_MEMORY ? "out of memory: " : "", code,
+                   ndls_petsc_last_error());
+}
+
+const char *ndls_status_string(ndls_status status) {
+  static const char *const strings[] = {
+      [NDLS_OK] = "success",
+      [NDLS_ERROR_ARGUMENT] = "invalid argument",
+      [NDLS_ERROR_MEMORY] = "out of memory",
+      [NDLS_ERROR_FILE] = "file not accessible",
+      [NDLS_ERROR_FORMAT] = "damaged or unsupported file",
+      [NDLS_ERROR_MESH] = "invalid mesh",
+      [NDLS_ERROR_CALLBACK] = "a callback failed",
+      [NDLS_ERROR_VALUE] = "inadmissible value",
+      [NDLS_ERROR_SINGULAR] = "singular system",
+      [NDLS_ERROR_CONVERGENCE] = "no convergence",
+      [NDLS_ERROR_LIMIT] = "beyond the library's limits",
+      [NDLS_ERROR_DEPENDENCY] = "a dependency failed",
+  };
+  return (size_t)status < sizeof strings / sizeof *strings ? strings[status] : "unknown status";
+}

@@ -1,0 +1,42 @@
+/* Memory with one owner. A pool frees its blocks and runs its deferred actions, newest first, so
+ * that code can return at the first failure without cleaning up. */
+#ifndef NDLS_BASE_POOL_H
+#define NDLS_BASE_POOL_H
+
+#include <nondivls/base.h>
+#include <stddef.h>
+
+typedef struct ndls_pool_entry ndls_pool_entry;
+
+typedef struct ndls_pool {
+  ndls_context *context;
+  ndls_pool_entry *newest;
+} ndls_pool;
+
+/* Zeroed memory, aligned for any vector, and valid also for a count of 0. NULL once the failure
+ * is recorded in the context. */
+void *ndls_pool_allocate(ndls_pool *pool, int64_t count, size_t size);
+
+/* Points `pointer` at `count` zeroed items, or returns the failure from the calling function. */
+#define NDLS_ALLOCATE(pool, pointer, count)                                                        \
+  do {                                                                                             \
+    (pointer) = ndls_pool_allocate(pool, count, sizeof *(pointer));                                \
+    if (!(pointer)) return NDLS_ERROR_MEMORY;                                                      \
+  } while (0)
+
+/* Calls `action(argument)` when the pool is released, or at once if this call fails. */
+ndls_status ndls_pool_defer(ndls_pool *pool, void (*action)(void *), void *argument);
+
+/* Frees one block ahead of the others. A mark that points at it becomes invalid. */
+void ndls_pool_free(ndls_pool *pool, const void *block);
+
+/* A position in a pool: releasing to it undoes all that came later. NULL is the empty pool. */
+typedef const ndls_pool_entry *ndls_mark;
+
+void ndls_pool_release(ndls_pool *pool, ndls_mark mark);
+
+/* For tests: makes the allocation that follows `skipped` others fail, or none if negative.
+ * Returns what was left of the previous count, which is negative if that failure happened. */
+int64_t ndls_pool_inject_failure(int64_t skipped);
+
+#endif

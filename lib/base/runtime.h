@@ -1,0 +1,25 @@
+/* What the library shares with its host: MPI, PETSc and the locale. */
+#ifndef NDLS_BASE_RUNTIME_H
+#define NDLS_BASE_RUNTIME_H
+
+#include <locale.h>
+#include <nondivls/base.h>
+#include <petscsys.h>
+
+/* Start what is not yet running, and arrange to end it at exit: MPI cannot start twice, so the
+ * last context must leave it running. */
+ndls_status ndls_start_mpi(void);
+ndls_status ndls_start_petsc(void);
+
+/* False once MPI or PETSc has ended, after which handles may only free their own memory. */
+bool ndls_runtime_is_running(void);
+
+/* Between these, PETSc returns its errors silently instead of printing or exiting. They nest. */
+void ndls_catch_petsc_errors(void);
+void ndls_restore_petsc_errors(void);
+const char *ndls_petsc_last_error(void);
+
+/* The "C" locale, for uselocale() around code that reads or writes numbers. */
+locale_t ndls_c_locale(void);
+
+#endif

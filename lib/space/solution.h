@@ -1,0 +1,37 @@
+#ifndef NDLS_SPACE_SOLUTION_H
+#define NDLS_SPACE_SOLUTION_H
+
+#include <nondivls/solution.h>
+
+#include "space/space.h"
+
+enum { NDLS_NAME_SIZE = 64 };
+
+typedef struct ndls_cell_field {
+  struct ndls_cell_field *next;
+  char name[NDLS_NAME_SIZE];
+  int32_t components;
+  double values[];
+} ndls_cell_field;
+
+struct ndls_solution {
+  ndls_object object;
+  ndls_space *space;
+  double *values[2]; /* by field, at owned and ghost nodes */
+  double time;
+  double estimator;   /* NaN while unknown */
+  double *indicators; /* per cell; meaningful once the estimator is known */
+  ndls_cell_field *cell_fields;
+};
+
+/* A zero solution held by the scratch, for its creator to fill. */
+ndls_status ndls_solution_new(ndls_space *space, ndls_solution **solution);
+
+/* Collective. Copies the owners' values to the ghost nodes. */
+ndls_status ndls_solution_update_ghosts(ndls_solution *solution);
+
+/* Copy between a solution and the owned unknowns of the linear system. */
+void ndls_solution_get_unknowns(const ndls_solution *solution, double *unknowns);
+void ndls_solution_set_unknowns(ndls_solution *solution, const double *unknowns);
+
+#endif
