@@ -30,6 +30,11 @@ ndls_status ndls_solution_new(ndls_space *space, ndls_solution **solution);
 /* Collective. Copies the owners' values to the ghost nodes. */
 ndls_status ndls_solution_update_ghosts(ndls_solution *solution);
 
+/* Writes a function's values at the owned nodes of u to `values`. */
+ndls_status ndls_sample_function(const ndls_space *space, const char *name,
+                                 ndls_function_fn function, void *user, double time,
+                                 double *values);
+
 /* Copy between a solution and the owned unknowns of the linear system. */
 void ndls_solution_get_unknowns(const ndls_solution *solution, double *unknowns);
 void ndls_solution_set_unknowns(ndls_solution *solution, const double *unknowns);
