@@ -1,28 +1,45 @@
-# Each test_*.c is one cmocka program. It runs on 1, 2 and 3 ranks, unless it has a line such as
-# "// ranks: 1".
+# Each test_*.c is one cmocka program, which may use the library's internal headers. It runs on 1, 2
+# and 3 ranks, unless it has a line such as "// ranks: 1". Those in slow/ have the label `slow`.
+# Each meshes/NAME.geo becomes MESH_DIR/NAME.msh, and so does each slow/NAME.geo.
+pkg_check_modules(NONDIVLS_CMOCKA REQUIRED IMPORTED_TARGET cmocka)
+find_program(NONDIVLS_PYTHON python3 HINTS /usr/bin REQUIRED)
+
+set(mesh_folder ${CMAKE_CURRENT_BINARY_DIR}/meshes)
+nondivls_add_meshes(test_meshes ${CMAKE_CURRENT_SOURCE_DIR}/meshes ${mesh_folder})
+nondivls_add_meshes(slow_meshes ${CMAKE_CURRENT_SOURCE_DIR}/slow ${mesh_folder})
+
 file(GLOB support CONFIGURE_DEPENDS support/*.c)
 add_library(test_support STATIC ${support})
-target_include_directories(test_support PUBLIC .)
-target_link_libraries(test_support PUBLIC nondivls_static cmocka)
-target_compile_definitions(test_support PUBLIC SOURCE_DIR="${PROJECT_SOURCE_DIR}")
+target_include_directories(test_support PUBLIC . ${PROJECT_SOURCE_DIR}/lib)
+target_include_directories(test_support SYSTEM PUBLIC ${nondivls_private_includes})
+target_link_libraries(test_support PUBLIC nondivls_static PkgConfig::NONDIVLS_CMOCKA)
+target_compile_definitions(test_support PUBLIC SOURCE_DIR="${PROJECT_SOURCE_DIR}"
+                                               MESH_DIR="${mesh_folder}")
 
-set(mpi_environment OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
-    OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_mpi_yield_when_idle=1
-    OMPI_MCA_hwloc_base_binding_policy=none OMPI_MCA_pml=ob1 OMPI_MCA_btl=self,vader)
-
-file(GLOB programs CONFIGURE_DEPENDS test_*.c)
-foreach(source IN LISTS programs)
-  get_filename_component(name ${source} NAME_WE)
-  add_executable(${name} ${source})
-  target_link_libraries(${name} PRIVATE test_support)
-  file(STRINGS ${source} line REGEX "^// ranks:")
-  string(REGEX MATCHALL "[0-9]+" counts "${line}")
-  if(NOT counts)
-    set(counts 1 2 3)
-  endif()
-  foreach(ranks IN LISTS counts)
-    add_test(NAME ${name}_${ranks} COMMAND ${MPIEXEC_EXECUTABLE} -n ${ranks} $<TARGET_FILE:${name}>)
-    set_tests_properties(${name}_${ranks} PROPERTIES
-                         PROCESSORS ${ranks} TIMEOUT 600 ENVIRONMENT "${mpi_environment}")
+function(add_test_programs pattern prefix label timeout)
+  file(GLOB programs CONFIGURE_DEPENDS ${pattern})
+  foreach(source IN LISTS programs)
+    get_filename_component(name ${source} NAME_WE)
+    add_executable(${prefix}${name} ${source})
+    target_link_libraries(${prefix}${name} PRIVATE test_support)
+    add_dependencies(${prefix}${name} test_meshes ${ARGN})
+    nondivls_add_test(${prefix}${name} SOURCES ${source} RANKS 1 2 3 LABEL ${label}
+                      TIMEOUT ${timeout})
   endforeach()
-endforeach()
+endfunction()
+
+add_test_programs(test_*.c "" library 600)
+add_test_programs(slow/test_*.c slow_ slow 3600 slow_meshes)
+
+# Each test_*.py is a unittest program that drives the command, whose path is in NONDIVLS.
+if(TARGET nondivls_command)
+  set(environment ${nondivls_test_environment} NONDIVLS=$<TARGET_FILE:nondivls_command>
+                  MPIEXEC=${MPIEXEC_EXECUTABLE} MESH_DIR=${mesh_folder})
+  add_dependencies(nondivls_command test_meshes)
+  file(GLOB scripts CONFIGURE_DEPENDS test_*.py)
+  foreach(script IN LISTS scripts)
+    get_filename_component(name ${script} NAME_WE)
+    add_test(NAME ${name} COMMAND ${NONDIVLS_PYTHON} -B ${script})
+    set_tests_properties(${name} PROPERTIES LABELS command TIMEOUT 600 ENVIRONMENT "${environment}")
+  endforeach()
+endif()
