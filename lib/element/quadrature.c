@@ -1,0 +1,74 @@
+#include "element/quadrature.h"
+
+#include <math.h>
+
+enum { MAX_LINE_POINTS = NDLS_MAX_QUADRATURE_DEGREE / 2 + 1 };
+
+/* A Gauss rule on (0, 1), with weights that sum to 1. */
+typedef struct line_rule {
+  double points[MAX_LINE_POINTS], weights[MAX_LINE_POINTS];
+} line_rule;
+
+/* Runs the recurrence of the orthonormal polynomials for the weight (1 − t)^alpha up to degree n.
+ * Returns how often they change sign, which is the number of roots of the last above t, and stores
+ * the sum of the squares of the others. */
+static int32_t roots_above(int32_t n, int32_t alpha, double t, double *squares) {
+  double previous = 0, current = 1, coupling = 0;
+  int32_t changes = 0;
+  *squares = 0;
+  for (int32_t j = 1; j <= n; j++) {
+    const double s = 2 * j + alpha;
+    const double centre = alpha ? 0.5 - 0.5 * alpha * alpha / ((s - 2) * s) : 0.5;
+    const double next_coupling = j * (j + alpha) / (s * sqrt(s * s - 1));
+    const double next = ((t - centre) * current - coupling * previous) / next_coupling;
+    *squares += current * current;
+    changes += (next < 0) != (current < 0);
+    previous = current;
+    current = next;
+    coupling = next_coupling;
+  }
+  return changes;
+}
+
+static void gauss_jacobi(int32_t n, int32_t alpha, line_rule *rule) {
+  for (int32_t i = 0; i < n; i++) {
+    double t = 0.5, squares = 1;
+    for (int32_t halving = 2; halving < 64; halving++) {
+      t += ldexp(roots_above(n, alpha, t, &squares) >= n - i ? 1 : -1, -halving);
+    }
+    rule->points[i] = t;
+    rule->weights[i] = 1 / squares;
+  }
+}
+
+static int32_t collapsed_size(int32_t dimension, int32_t degree) {
+  const int32_t n = degree / 2 + 1;
+  return dimension == 2 ? n * n : n * n * n;
+}
+
+/* A product of Gauss–Jacobi rules on the cube, collapsed to the simplex. */
+static void fill_collapsed(int32_t dimension, int32_t degree, double (*points)[4],
+                           double *weights) {
+  const int32_t n = degree / 2 + 1;
+  line_rule rules[3];
+  for (int32_t i = 0; i < dimension; i++) gauss_jacobi(n, dimension - 1 - i, &rules[i]);
+  for (int32_t q = 0; q < collapsed_size(dimension, degree); q++) {
+    double left = 1;
+    weights[q] = 1;
+    points[q][3] = 0;
+    for (int32_t i = 0, digits = q; i < dimension; i++, digits /= n) {
+      points[q][i] = left * rules[i].points[digits % n];
+      left *= 1 - rules[i].points[digits % n];
+      weights[q] *= rules[i].weights[digits % n];
+    }
+    points[q][dimension] = left;
+  }
+}
+
+int32_t ndls_quadrature_size(int32_t dimension, int32_t degree) {
+  return collapsed_size(dimension, degree);
+}
+
+void ndls_quadrature_fill(int32_t dimension, int32_t degree, double (*points)[4], double *weights) {
+  fill_collapsed(dimension, degree, points, weights);
+}
