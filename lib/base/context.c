@@ -16,8 +16,9 @@ ndls_status ndls_context_create_mpi(MPI_Comm comm, ndls_context **context) {
   MPI_Initialized(&started);
   MPI_Finalized(&ended);
   if (!context || !started || ended || comm == MPI_COMM_NULL) return NDLS_ERROR_ARGUMENT;
+  int status = (int)ndls_start_petsc(comm);
   ndls_context *const created = calloc(1, sizeof *created);
-  int status = (int)(created ? ndls_start_petsc() : NDLS_ERROR_MEMORY);
+  if (!created) status = NDLS_ERROR_MEMORY;
   MPI_Allreduce(MPI_IN_PLACE, &status, 1, MPI_INT, MPI_MAX, comm);
   if (!created || status != NDLS_OK) {
     free(created);
@@ -44,9 +45,8 @@ void ndls_context_destroy(ndls_context **context) {
   ndls_context *const dropped = *context;
   *context = NULL;
   if (--dropped->references > 0) return;
-  int ended = 0;
-  MPI_Finalized(&ended);
-  if (!ended) {
+  /* Freeing a communicator calls PETSc back, if PETSc has used it. */
+  if (ndls_runtime_is_running()) {
     MPI_Comm_free(&dropped->comm);
     MPI_Comm_free(&dropped->checkpoints);
   }
@@ -76,12 +76,14 @@ MPI_Comm ndls_context_comm(const ndls_context *context) {
 ndls_mark ndls_enter(ndls_context *context) {
   context->references++; /* the call may drop the last handle that holds the context */
   ndls_catch_petsc_errors();
+  ndls_limit_blas_threads();
   return ndls_scratch_mark(context);
 }
 
 ndls_status ndls_leave(ndls_context *context, ndls_mark mark, bool collective, ndls_status status) {
   const ndls_status result = collective ? ndls_agree(context, status) : status;
   ndls_scratch_release(context, mark);
+  ndls_restore_blas_threads();
   ndls_restore_petsc_errors();
   ndls_context_destroy(&context);
   return result;

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "base/context.h"
+#include "base/departure.h"
 #include "base/runtime.h"
 
 NDLS_PRINTF(3, 0)
@@ -56,7 +57,13 @@ ndls_text ndls_point_text(int32_t dimension, const double *x) {
 ndls_status ndls_agree(ndls_context *context, ndls_status status) {
   if (context->rank_count == 1 || (status != NDLS_OK && context->failure_is_shared)) return status;
   int first = status == NDLS_OK ? context->rank_count : context->rank;
-  MPI_Allreduce(MPI_IN_PLACE, &first, 1, MPI_INT, MPI_MIN, context->checkpoints);
+  const int departed = ndls_minimum_or_departure(context->checkpoints, &first);
+  if (departed >= 0) {
+    ndls_record_failure(context, NDLS_ERROR_DEPENDENCY,
+                        "rank %d has exited without making this collective call", departed);
+    context->failure_is_shared = true;
+    return context->failure;
+  }
   if (first == context->rank_count) return status;
   int shared = (int)status;
   MPI_Bcast(&shared, 1, MPI_INT, first, context->checkpoints);

@@ -1,8 +1,16 @@
 #include "base/runtime.h"
 
+#include <dlfcn.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
 
+#include "base/departure.h"
+
+static pid_t mpi_owner; /* the process in which the library started MPI */
+static bool owns_petsc;
 static char last_petsc_error[512];
 static locale_t c_locale;
 
@@ -14,41 +22,103 @@ static bool mpi_has_ended(void) {
 
 bool ndls_runtime_is_running(void) { return !mpi_has_ended() && !PetscFinalizeCalled; }
 
-static void end_mpi(void) {
-  if (!mpi_has_ended()) MPI_Finalize();
+static void end_petsc(void) {
+  if (owns_petsc) (void)PetscFinalize();
+}
+
+static void end_mpi(int exit_status, void *unused) {
+  (void)unused;
+  if (getpid() != mpi_owner || mpi_has_ended()) return; /* a forked child exits through here too */
+  (void)fflush(NULL);
+  if (!ndls_depart(exit_status != 0)) return;
+  end_petsc();
+  MPI_Finalize();
+}
+
+/* Gives a variable of the environment a value, unless it has one. Returns whether it did. */
+static bool set_default(const char *name, const char *value) {
+  return !getenv(name) && setenv(name, value, 0) == 0;
+}
+
+/* Without a launcher, Open MPI would fork a daemon, which needs ssh, and probe for networks. */
+static int initialize_mpi(void) {
+  static const char daemon[] = "OMPI_MCA_ess_singleton_isolated", transport[] = "OMPI_MCA_pml";
+  const bool launched = getenv("PMIX_RANK") || getenv("PMI_RANK") || getenv("SLURM_PROCID");
+  const bool set_daemon = !launched && set_default(daemon, "1");
+  const bool set_transport = !launched && set_default(transport, "ob1");
+  int provided = 0;
+  const int code = MPI_Init_thread(NULL, NULL, MPI_THREAD_SERIALIZED, &provided);
+  if (set_daemon) unsetenv(daemon);
+  if (set_transport) unsetenv(transport);
+  return code;
 }
 
 ndls_status ndls_start_mpi(void) {
   int started = 0;
   MPI_Initialized(&started);
   if (started) return mpi_has_ended() ? NDLS_ERROR_DEPENDENCY : NDLS_OK;
-  int provided = 0;
-  if (MPI_Init_thread(NULL, NULL, MPI_THREAD_SERIALIZED, &provided) != MPI_SUCCESS) {
-    return NDLS_ERROR_DEPENDENCY;
-  }
-  return atexit(end_mpi) == 0 ? NDLS_OK : NDLS_ERROR_MEMORY;
+
+  /* Open MPI and its transports take over the signals that end a program. */
+  static const int signals[] = {SIGABRT, SIGBUS, SIGFPE, SIGILL, SIGINT, SIGSEGV, SIGTERM};
+  enum { SIGNAL_COUNT = sizeof signals / sizeof *signals };
+  struct sigaction actions[SIGNAL_COUNT];
+  for (int i = 0; i < SIGNAL_COUNT; i++) sigaction(signals[i], NULL, &actions[i]);
+  const int code = initialize_mpi();
+  for (int i = 0; i < SIGNAL_COUNT; i++) sigaction(signals[i], &actions[i], NULL);
+  if (code != MPI_SUCCESS) return NDLS_ERROR_DEPENDENCY;
+
+  mpi_owner = getpid();
+  ndls_watch_departures();
+  return on_exit(end_mpi, NULL) == 0 ? NDLS_OK : NDLS_ERROR_MEMORY;
 }
 
-static int end_petsc(MPI_Comm comm, int key, void *value, void *state) {
+static int end_petsc_with_mpi(MPI_Comm comm, int key, void *value, void *state) {
   (void)comm, (void)key, (void)value, (void)state;
-  if (PetscInitializeCalled && !PetscFinalizeCalled) (void)PetscFinalize();
+  end_petsc();
   return MPI_SUCCESS;
 }
 
-ndls_status ndls_start_petsc(void) {
-  if (PetscInitializeCalled) return NDLS_OK;
+/* MPI_Finalize starts by deleting the attributes of MPI_COMM_SELF, newest first. Ours must be older
+ * than PETSc's: PetscFinalize would otherwise delete one that is still on MPI's list. */
+static void end_petsc_in_mpi_finalize(void) {
+  static int key = MPI_KEYVAL_INVALID;
+  if (key != MPI_KEYVAL_INVALID) return;
+  MPI_Comm_create_keyval(MPI_COMM_NULL_COPY_FN, end_petsc_with_mpi, &key, NULL);
+  MPI_Comm_set_attr(MPI_COMM_SELF, key, NULL);
+}
+
+/* A host may end PETSc itself, and may then start one of its own. */
+static PetscErrorCode disown_petsc(void) {
+  owns_petsc = false;
+  return 0;
+}
+
+static PetscErrorCode initialize_petsc(MPI_Comm world) {
   static char name[] = "nondivls", no_signals[] = "-no_signal_handler", no_rc[] = "-skip_petscrc";
   static char *arguments[] = {name, no_signals, no_rc, NULL};
   int count = 3;
   char **pointer = arguments;
-  /* Only some of the host's ranks may get here, so PETSc must not span more than this one. */
-  PETSC_COMM_WORLD = MPI_COMM_SELF;
-  if (PetscInitialize(&count, &pointer, NULL, NULL) != 0) return NDLS_ERROR_DEPENDENCY;
-  /* MPI_Finalize deletes this attribute first, whoever calls it. */
-  int key = MPI_KEYVAL_INVALID;
-  MPI_Comm_create_keyval(MPI_COMM_NULL_COPY_FN, end_petsc, &key, NULL);
-  MPI_Comm_set_attr(MPI_COMM_SELF, key, NULL);
-  return NDLS_OK;
+  MPI_Errhandler handler = MPI_ERRHANDLER_NULL;
+  MPI_Comm_get_errhandler(world, &handler);
+  const locale_t host = uselocale(ndls_c_locale());
+  PETSC_COMM_WORLD = world;
+  const PetscErrorCode code = PetscInitialize(&count, &pointer, NULL, NULL);
+  uselocale(host);
+  MPI_Comm_set_errhandler(world, handler);
+  MPI_Errhandler_free(&handler);
+  owns_petsc = code == 0;
+  return owns_petsc ? PetscRegisterFinalize(disown_petsc) : code;
+}
+
+ndls_status ndls_start_petsc(MPI_Comm comm) {
+  /* Starting is collective on PETSc's world, which therefore holds only ranks that start it now. */
+  int starting = !PetscInitializeCalled, world_size = 0;
+  MPI_Allreduce(MPI_IN_PLACE, &starting, 1, MPI_INT, MPI_SUM, comm);
+  if (PetscInitializeCalled) return NDLS_OK;
+  MPI_Comm_size(MPI_COMM_WORLD, &world_size);
+  end_petsc_in_mpi_finalize();
+  MPI_Comm world = starting == world_size ? MPI_COMM_WORLD : MPI_COMM_SELF;
+  return initialize_petsc(world) == 0 ? NDLS_OK : NDLS_ERROR_DEPENDENCY;
 }
 
 static PetscErrorCode remember_error(MPI_Comm comm, int line, const char *function,
@@ -67,6 +137,42 @@ void ndls_catch_petsc_errors(void) { (void)PetscPushErrorHandler(remember_error,
 void ndls_restore_petsc_errors(void) { (void)PetscPopErrorHandler(); }
 
 const char *ndls_petsc_last_error(void) { return last_petsc_error; }
+
+static struct {
+  bool searched;
+  int (*get_threads)(void);
+  void (*set_threads)(int); /* NULL if the threads are to be left alone */
+  int depth, host_threads;
+} blas;
+
+static void find_threaded_blas(void) {
+  static const struct {
+    const char *variable, *get, *set;
+  } kinds[] = {{"OPENBLAS_NUM_THREADS", "openblas_get_num_threads", "openblas_set_num_threads"},
+               {"MKL_NUM_THREADS", "MKL_Get_Max_Threads", "MKL_Set_Num_Threads"}};
+  blas.searched = true;
+  int world_size = 0;
+  MPI_Comm_size(MPI_COMM_WORLD, &world_size);
+  if (world_size == 1 || getenv("OMP_NUM_THREADS")) return;
+  for (size_t k = 0; k < sizeof kinds / sizeof *kinds; k++) {
+    void *const get = dlsym(RTLD_DEFAULT, kinds[k].get);
+    void *const set = dlsym(RTLD_DEFAULT, kinds[k].set);
+    if (!get || !set || getenv(kinds[k].variable)) continue;
+    memcpy(&blas.get_threads, &get, sizeof get); /* ISO C has no such cast */
+    memcpy(&blas.set_threads, &set, sizeof set);
+  }
+}
+
+void ndls_limit_blas_threads(void) {
+  if (!blas.searched) find_threaded_blas();
+  if (blas.depth++ > 0 || !blas.set_threads) return;
+  blas.host_threads = blas.get_threads();
+  if (blas.host_threads > 1) blas.set_threads(1);
+}
+
+void ndls_restore_blas_threads(void) {
+  if (--blas.depth == 0 && blas.host_threads > 1) blas.set_threads(blas.host_threads);
+}
 
 locale_t ndls_c_locale(void) {
   if (!c_locale) c_locale = newlocale(LC_ALL_MASK, "C", (locale_t)0);
