@@ -4,12 +4,14 @@
 #ifndef NONDIVLS_NONDIVLS_H
 #define NONDIVLS_NONDIVLS_H
 
+#include "adapt.h"
 #include "base.h"
 #include "callback.h"
 #include "context.h"
 #include "io.h"
 #include "mesh.h"
 #include "problem.h"
+#include "refine.h"
 #include "solution.h"
 #include "space.h"
 
