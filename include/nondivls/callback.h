@@ -66,6 +66,12 @@ typedef int (*ndls_function_fn)(const ndls_points *at, ndls_values *out, void *u
  */
 NDLS_API int ndls_points_fail(const ndls_points *at, int32_t q, const char *reason);
 
+/** As ndls_points_fail(), for values that are not admissible: gives #NDLS_ERROR_VALUE. Local.
+ *
+ * A nonlinear loop recovers from that by a shorter step.
+ */
+NDLS_API int ndls_points_reject(const ndls_points *at, int32_t q, const char *reason);
+
 /** Wraps `terms` for use in any number of problems. `user` must outlive them. Collective. */
 NDLS_API ndls_status ndls_coefficient_create(ndls_context *context, ndls_terms_fn terms, void *user,
                                              ndls_coefficient **coefficient);

@@ -1,0 +1,108 @@
+/** @file
+ * The equation F(x, u, ∇u, D²u) = 0 in Ω, u = g on the boundary, by a damped Newton method.
+ *
+ * F is elliptic with the sign of the linear problem, whose F is −A:D²u + b·∇u + c u − f: it falls
+ * as D²u grows. σ stands for ∇u, and the symmetric part of ∇σ for D²u. The loop minimizes J with
+ * F for the linear residual, and η is the root of that J.
+ *
+ * Each step solves the linearization at the iterate, and goes as far towards that solution as
+ * makes J fall. monge_ampere.h and hjb.h create this handle for their equations.
+ */
+#ifndef NONDIVLS_NONLINEAR_H
+#define NONDIVLS_NONLINEAR_H
+
+#include "callback.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+typedef struct ndls_nonlinear ndls_nonlinear; /**< A nonlinear equation on a space, and its loop. */
+
+/** Fills the linearization of F at `iterate`, whose values are (u, σ, ∇σ):
+ *
+ *     A = −∂F/∂(D²u),   b = ∂F/∂(∇u),   c = ∂F/∂u,   f = −A:∇σ + b·σ + c u − F.
+ *
+ * A, b and c may be approximate, which slows the loop, as long as f matches them. Where F is not
+ * defined, return ndls_points_reject() or store a value that is not finite: the loop then tries a
+ * shorter step. Any other failure ends it.
+ */
+typedef int (*ndls_linearization_fn)(const ndls_points *at, const ndls_state *iterate,
+                                     ndls_terms *out, void *user);
+
+/** Why the loop ended. */
+typedef enum ndls_nonlinear_end {
+  NDLS_NONLINEAR_UNFINISHED = 0, /**< It has not run, is running, or failed. */
+  NDLS_NONLINEAR_CONVERGED = 1,  /**< The update was below the tolerance times η. */
+  NDLS_NONLINEAR_SETTLED = 2,    /**< The update was below η, and J had ceased to fall. */
+  NDLS_NONLINEAR_EXACT = 3,      /**< The update was lost in rounding, as when η is zero. */
+  NDLS_NONLINEAR_STOPPED = 4     /**< The monitor asked. */
+} ndls_nonlinear_end;
+
+/** One step of the loop. */
+typedef struct ndls_nonlinear_step {
+  int32_t index;      /**< Its number, from 0. */
+  int32_t iterations; /**< Those of the linear solver. */
+  double update;      /**< The size of the whole Newton update, in the norm of J. */
+  double length;      /**< The share of the update that was taken, from 0 to 1. */
+  double estimator;   /**< η after the step. */
+} ndls_nonlinear_step;
+
+/** Sees each step and its borrowed iterate, on every rank, and may make collective calls on other
+ * problems. Returns true to go on; false on any rank ends the loop with that iterate.
+ */
+typedef bool (*ndls_nonlinear_monitor_fn)(const ndls_nonlinear_step *step, ndls_solution *iterate,
+                                          void *user);
+
+/** Creates the equation with g = 0. `user` must outlive it. Collective. */
+NDLS_API ndls_status ndls_nonlinear_create(ndls_space *space, ndls_linearization_fn linearization,
+                                           void *user, ndls_nonlinear **nonlinear);
+
+/** Drops a reference and sets `*nonlinear` to NULL, which it may already be. Collective. */
+NDLS_API void ndls_nonlinear_destroy(ndls_nonlinear **nonlinear);
+
+/** The linear problem that each step solves, borrowed. Local.
+ *
+ * Set the boundary data, the space, the inputs, the time, the scaling and the solver there. Only
+ * the loop can solve it or evaluate its terms.
+ */
+NDLS_API ndls_problem *ndls_nonlinear_problem(const ndls_nonlinear *nonlinear);
+
+/** Sets the size of an update that counts as nothing, relative to η; 0.01 at first. Collective.
+ *
+ * It lies strictly between 0 and 1. The loop ends when the update is smaller than that, or when
+ * the update is below η and a step lowers J by no more than so small an update would.
+ */
+NDLS_API ndls_status ndls_nonlinear_set_tolerance(ndls_nonlinear *nonlinear, double tolerance);
+
+/** Sets the number of steps after which a solve fails; 100 at first. Collective. */
+NDLS_API ndls_status ndls_nonlinear_set_max_steps(ndls_nonlinear *nonlinear, int32_t steps);
+
+/** Sets the monitor, or none for NULL. `user` must outlive the handle. Collective. */
+NDLS_API ndls_status ndls_nonlinear_set_monitor(ndls_nonlinear *nonlinear,
+                                                ndls_nonlinear_monitor_fn monitor, void *user);
+
+/** Runs the loop from `guess`, or from zero for NULL, and gives a new solution. Collective.
+ *
+ * The guess need not take the boundary values. It is on the problem's space, or on one that
+ * ndls_solution_transfer() can carry it from.
+ * @return #NDLS_ERROR_CONVERGENCE if the steps ran out or none lowers J; the errors of
+ *         ndls_problem_solve().
+ */
+NDLS_API ndls_status ndls_nonlinear_solve(ndls_nonlinear *nonlinear, const ndls_solution *guess,
+                                          ndls_solution **solution);
+
+/** Why the last solve ended. Local. */
+NDLS_API ndls_nonlinear_end ndls_nonlinear_ending(const ndls_nonlinear *nonlinear);
+
+/** The number of steps of the last solve, even if it failed. Local. */
+NDLS_API int32_t ndls_nonlinear_step_count(const ndls_nonlinear *nonlinear);
+
+/** One of those steps, borrowed until the next solve; NULL if there is none. Local. */
+NDLS_API const ndls_nonlinear_step *ndls_nonlinear_history(const ndls_nonlinear *nonlinear,
+                                                           int32_t index);
+
+#ifdef __cplusplus
+}
+#endif
+#endif
