@@ -49,6 +49,15 @@ static void rules_are_exact_positive_and_interior(void **state) {
   }
 }
 
+static void rules_have_the_published_sizes(void **state) {
+  (void)state;
+  static const int32_t sizes[2][7] = {{3, 6, 12, 16, 25, 33, 42}, {4, 14, 24, 46, 81, 168, 204}};
+  for (int32_t i = 0; i < 7; i++) {
+    assert_int_equal(ndls_quadrature_size(2, 2 * i + 2), sizes[0][i]);
+    assert_int_equal(ndls_quadrature_size(3, 2 * i + 2), sizes[1][i]);
+  }
+}
+
 static void node_position(const ndls_basis *basis, int32_t node, double *lambda) {
   for (int32_t v = 0; v < 4; v++) lambda[v] = (double)basis->lattice[node][v] / basis->degree;
 }
@@ -119,6 +128,7 @@ static void bases_are_nodal_ordered_and_differentiated(void **state) {
 
 int main(int argc, char **argv) {
   const struct CMUnitTest tests[] = {cmocka_unit_test(rules_are_exact_positive_and_interior),
+                                     cmocka_unit_test(rules_have_the_published_sizes),
                                      cmocka_unit_test(bases_are_nodal_ordered_and_differentiated)};
   return RUN_TESTS(tests, argc, argv);
 }

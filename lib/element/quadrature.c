@@ -1,6 +1,9 @@
 #include "element/quadrature.h"
 
 #include <math.h>
+#include <string.h>
+
+#include "element/orbits.h"
 
 enum { MAX_LINE_POINTS = NDLS_MAX_QUADRATURE_DEGREE / 2 + 1 };
 
@@ -65,10 +68,56 @@ static void fill_collapsed(int32_t dimension, int32_t degree, double (*points)[4
   }
 }
 
+/* Counts the points of an orbit, and writes them unless `points` is NULL. They are those words of
+ * d + 1 letters that have each letter as often as the pattern. */
+static int32_t expand_orbit(int32_t dimension, const ndls_orbit *orbit, double (*points)[4]) {
+  const int32_t last = orbit->pattern[dimension] - 'a';
+  int32_t wanted[4] = {0};
+  double values[4] = {0}, left = 1;
+  for (int32_t v = 0; v <= dimension; v++) wanted[orbit->pattern[v] - 'a']++;
+  for (int32_t letter = 0; letter < last; letter++) {
+    values[letter] = orbit->letters[letter];
+    left -= wanted[letter] * values[letter];
+  }
+  values[last] = left / wanted[last];
+
+  int32_t count = 0;
+  for (int32_t word = 0; word < 4 << 2 * dimension; word++) {
+    int32_t found[4] = {0};
+    double point[4] = {0};
+    for (int32_t v = 0; v <= dimension; v++) {
+      found[word >> 2 * v & 3]++;
+      point[v] = values[word >> 2 * v & 3];
+    }
+    if (memcmp(found, wanted, sizeof found) != 0) continue;
+    if (points) memcpy(points[count], point, sizeof point);
+    count++;
+  }
+  return count;
+}
+
+/* The same for the least tabulated rule of at least this degree; 0 points if there is none. */
+static int32_t expand_symmetric(int32_t dimension, int32_t degree, double (*points)[4],
+                                double *weights) {
+  const ndls_orbit *first = dimension == 2 ? ndls_triangle_orbits : ndls_tetrahedron_orbits;
+  while (first->degree > 0 && first->degree < degree) first++;
+  int32_t count = 0;
+  for (const ndls_orbit *orbit = first; orbit->degree > 0 && orbit->degree == first->degree;
+       orbit++) {
+    const int32_t size = expand_orbit(dimension, orbit, points ? points + count : NULL);
+    for (int32_t q = 0; weights && q < size; q++) weights[count + q] = orbit->weight;
+    count += size;
+  }
+  return count;
+}
+
 int32_t ndls_quadrature_size(int32_t dimension, int32_t degree) {
-  return collapsed_size(dimension, degree);
+  const int32_t size = expand_symmetric(dimension, degree, NULL, NULL);
+  return size > 0 ? size : collapsed_size(dimension, degree);
 }
 
 void ndls_quadrature_fill(int32_t dimension, int32_t degree, double (*points)[4], double *weights) {
-  fill_collapsed(dimension, degree, points, weights);
+  if (expand_symmetric(dimension, degree, points, weights) == 0) {
+    fill_collapsed(dimension, degree, points, weights);
+  }
 }
