@@ -10,6 +10,8 @@
 extern "C" {
 #endif
 
+typedef struct ndls_series ndls_series; /**< Solutions over time, in files that ParaView plays. */
+
 /** Reads a Gmsh file, or the mesh of a file that the library wrote. Collective.
  * @return #NDLS_ERROR_FILE, #NDLS_ERROR_FORMAT, #NDLS_ERROR_MESH.
  */
@@ -30,6 +32,25 @@ NDLS_API ndls_status ndls_solution_write_with_error(const ndls_solution *solutio
  */
 NDLS_API ndls_status ndls_solution_read(ndls_context *context, const char *path,
                                         ndls_solution **solution);
+
+/** Starts a time series, whose XDMF file is `path`. Collective.
+ *
+ * For `heat.xdmf`, the solutions go to `heat_000000.h5`, `heat_000001.h5` and so on, each of which
+ * ndls_solution_read() reads. Nothing is written before the first ndls_series_append().
+ * @return #NDLS_ERROR_FILE if the folder cannot be written to.
+ */
+NDLS_API ndls_status ndls_series_create(ndls_context *context, const char *path,
+                                        ndls_series **series);
+
+/** Adds a solution, on any mesh, at its time, which is later than the last one's. Collective.
+ *
+ * The files are complete after each call.
+ * @return #NDLS_ERROR_FILE; the series then stays as it was.
+ */
+NDLS_API ndls_status ndls_series_append(ndls_series *series, const ndls_solution *solution);
+
+/** Drops the handle and sets `*series` to NULL, which it may already be. Collective. */
+NDLS_API void ndls_series_destroy(ndls_series **series);
 
 #ifdef __cplusplus
 }

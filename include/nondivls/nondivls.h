@@ -12,6 +12,7 @@
 #include "hjb.h"
 #include "io.h"
 #include "mesh.h"
+#include "mesh_builder.h"
 #include "monge_ampere.h"
 #include "nonlinear.h"
 #include "problem.h"

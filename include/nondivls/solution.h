@@ -63,6 +63,19 @@ NDLS_API ndls_status ndls_solution_set_time(ndls_solution *solution, double time
 /** A field's values at this rank's nodes; the components of σ at a node are adjacent. Local. */
 NDLS_API const double *ndls_solution_local_values(const ndls_solution *solution, ndls_field field);
 
+/** Evaluates the solution at any points. Collective; each rank gives its own, or none.
+ *
+ * `points` holds d coordinates per point. Per point, `u` receives one value, `sigma` d values,
+ * `grad_sigma` the d² values ∂σ_i/∂x_j row by row, and `inside` whether the point is in the mesh.
+ * Any output may be NULL. The values at a point outside are NaN, which is not an error.
+ *
+ * A point on the boundary is inside, to within rounding. Where cells meet, and ∇σ jumps, the same
+ * one of them is used on any number of ranks. The first call on a mesh builds a search tree.
+ */
+NDLS_API ndls_status ndls_solution_evaluate(const ndls_solution *solution, int32_t count,
+                                            const double *points, double *u, double *sigma,
+                                            double *grad_sigma, bool *inside);
+
 /** The estimator η from the solve or from ndls_problem_estimate(); NaN before either. Local. */
 NDLS_API double ndls_solution_estimator(const ndls_solution *solution);
 

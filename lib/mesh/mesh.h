@@ -10,6 +10,7 @@
 
 #include "base/halo.h"
 #include "base/object.h"
+#include "mesh/labels.h"
 
 /* The vertices, edges, faces or cells of a rank's cells. The lowest rank that has one owns it. */
 typedef struct ndls_entities {
@@ -26,18 +27,6 @@ typedef struct ndls_cell_data {
   uint8_t boundary;   /* bit v: facet v lies on the boundary of the domain */
 } ndls_cell_data;
 
-/* The lists of groups and their names. Immutable, and shared by the meshes made from one. */
-typedef struct ndls_labels {
-  ndls_object object;
-  int32_t count;
-  int32_t *first; /* label l has tags[first[l]] to tags[first[l + 1] - 1] */
-  int32_t *tags;
-} ndls_labels;
-
-static inline int32_t ndls_label_tag(const ndls_labels *labels, int32_t label) {
-  return label ? labels->tags[labels->first[label]] : 0;
-}
-
 struct ndls_mesh {
   ndls_object object;
   int32_t dimension;
@@ -48,7 +37,31 @@ struct ndls_mesh {
   ndls_labels *labels;
   ndls_entities entities[4]; /* by dimension; of_cell is `cells` for the vertices */
   double lower[3], upper[3], measure;
+  int64_t boundary_facet_count;           /* on all ranks */
+  int64_t *vertex_origins, *cell_origins; /* in the caller's numbering; NULL if there is none */
 };
+
+static inline const double *ndls_mesh_vertex(const ndls_mesh *mesh, int32_t vertex) {
+  return mesh->coordinates + (int64_t)vertex * mesh->dimension;
+}
+
+static inline const int32_t *ndls_mesh_cell(const ndls_mesh *mesh, int32_t cell) {
+  return mesh->cells + (int64_t)cell * (mesh->dimension + 1);
+}
+
+/* The facet opposite vertex v of a cell, once the facets are built. */
+static inline int32_t ndls_mesh_facet(const ndls_mesh *mesh, int32_t cell, int32_t v) {
+  const int32_t d = mesh->dimension;
+  return mesh->entities[d - 1].of_cell[(int64_t)cell * (d + 1) + d - v];
+}
+
+/* So that the cells' edges can be counted in 32 bits. */
+enum { NDLS_MAX_LOCAL_CELLS = INT32_MAX / 6 };
+
+ndls_status ndls_require_cell_count(ndls_context *context, double count);
+
+/* Collective. Fails unless all ranks give 2, or all 3. */
+ndls_status ndls_require_dimension(ndls_context *context, int32_t dimension);
 
 /* Collective. Builds entities[entity_dimension] unless it exists. The vertices always do, and so
  * does the halo of the cells. Owned entities are numbered in the order of their first vertices or
@@ -64,6 +77,8 @@ typedef struct ndls_piece {
   const int32_t *cells;
   const ndls_cell_data *cell_data; /* complete, with facets as `cells` orders them */
   ndls_labels *labels;
+  const int64_t *cell_origins; /* if given, the mesh keeps them, and the keys as vertex origins */
+  bool may_overlap; /* look for shared vertices inside the piece too, not only around it */
 } ndls_piece;
 
 /* Collective. Joins valid pieces to a mesh held by the scratch; cells stay on their ranks.
@@ -71,5 +86,11 @@ typedef struct ndls_piece {
  * sources[c] receives the piece's index of the mesh's cell c. */
 ndls_status ndls_mesh_from_piece(ndls_context *context, const ndls_piece *piece, int32_t *sources,
                                  ndls_mesh **mesh);
+
+/* Collective. Sends cell c to ranks[c], with its data, and gives a new mesh held by the scratch.
+ * Unless `sources` is NULL, it receives a scratch array with the former rank and index of each new
+ * cell. A cell's vertices keep their order. */
+ndls_status ndls_mesh_migrate(const ndls_mesh *mesh, const int32_t *ranks, ndls_remote **sources,
+                              ndls_mesh **moved);
 
 #endif

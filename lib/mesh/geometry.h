@@ -1,0 +1,100 @@
+/* The geometry of single cells, and boxes around points. */
+#ifndef NDLS_MESH_GEOMETRY_H
+#define NDLS_MESH_GEOMETRY_H
+
+#include <float.h>
+#include <math.h>
+#include <stdbool.h>
+#include <stdint.h>
+
+/* Lengths whose fourth powers, which the method forms, stay far from overflow and underflow. */
+#define NDLS_MAX_LENGTH 1e60
+#define NDLS_MIN_LENGTH 1e-60
+
+/* Distances below this share of the largest coordinate nearby may be rounding errors. */
+#define NDLS_ROUNDING (8 * DBL_EPSILON)
+
+typedef struct ndls_box {
+  double lower[3], upper[3];
+} ndls_box;
+
+static inline ndls_box ndls_empty_box(void) {
+  return (ndls_box){{INFINITY, INFINITY, INFINITY}, {-INFINITY, -INFINITY, -INFINITY}};
+}
+
+static inline void ndls_box_include(ndls_box *box, int32_t dimension, const double *x) {
+  for (int32_t i = 0; i < dimension; i++) {
+    box->lower[i] = x[i] < box->lower[i] ? x[i] : box->lower[i];
+    box->upper[i] = x[i] > box->upper[i] ? x[i] : box->upper[i];
+  }
+}
+
+static inline double ndls_box_longest_side(const ndls_box *box, int32_t dimension) {
+  double side = 0;
+  for (int32_t i = 0; i < dimension; i++) side = fmax(side, box->upper[i] - box->lower[i]);
+  return side;
+}
+
+/* The lexicographic order of points. */
+static inline bool ndls_point_precedes(int32_t dimension, const double *a, const double *b) {
+  if (a[0] != b[0]) return a[0] < b[0];
+  return dimension == 2 || a[1] != b[1] ? a[1] < b[1] : a[2] < b[2];
+}
+
+/* The edges from a cell's first vertex to the others. A triangle's third is the unit vector along
+ * z, so that formulas for tetrahedra serve both. */
+typedef struct ndls_frame {
+  double edges[3][3];
+} ndls_frame;
+
+static inline ndls_frame ndls_cell_frame(int32_t dimension, const double *coordinates,
+                                         const int32_t *vertices) {
+  const double *const o = coordinates + (int64_t)vertices[0] * dimension;
+  const double *const a = coordinates + (int64_t)vertices[1] * dimension;
+  const double *const b = coordinates + (int64_t)vertices[2] * dimension;
+  if (dimension == 2) {
+    return (ndls_frame){{{a[0] - o[0], a[1] - o[1], 0}, {b[0] - o[0], b[1] - o[1], 0}, {0, 0, 1}}};
+  }
+  const double *const c = coordinates + (int64_t)vertices[3] * dimension;
+  return (ndls_frame){{{a[0] - o[0], a[1] - o[1], a[2] - o[2]},
+                       {b[0] - o[0], b[1] - o[1], b[2] - o[2]},
+                       {c[0] - o[0], c[1] - o[1], c[2] - o[2]}}};
+}
+
+static inline double ndls_dot(const double *a, const double *b) {
+  return a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
+}
+
+static inline void ndls_cross(const double *a, const double *b, double *product) {
+  product[0] = a[1] * b[2] - a[2] * b[1];
+  product[1] = a[2] * b[0] - a[0] * b[2];
+  product[2] = a[0] * b[1] - a[1] * b[0];
+}
+
+/* d! times the cell's signed measure. */
+static inline double ndls_cell_determinant(int32_t dimension, const double *coordinates,
+                                           const int32_t *vertices) {
+  const ndls_frame frame = ndls_cell_frame(dimension, coordinates, vertices);
+  double normal[3];
+  ndls_cross(frame.edges[1], frame.edges[2], normal);
+  return ndls_dot(frame.edges[0], normal);
+}
+
+/* The gradients of the d + 1 barycentric coordinates. They are not finite if the cell is flat. */
+static inline void ndls_cell_gradients(int32_t dimension, const double *coordinates,
+                                       const int32_t *vertices, double gradients[4][3]) {
+  const ndls_frame frame = ndls_cell_frame(dimension, coordinates, vertices);
+  for (int32_t v = 1; v <= 3; v++) {
+    ndls_cross(frame.edges[v % 3], frame.edges[(v + 1) % 3], gradients[v]);
+  }
+  const double inverse = 1 / ndls_dot(frame.edges[0], gradients[1]);
+  for (int32_t i = 0; i < 3; i++) {
+    gradients[0][i] = 0;
+    for (int32_t v = 1; v <= dimension; v++) {
+      gradients[v][i] *= inverse;
+      gradients[0][i] -= gradients[v][i];
+    }
+  }
+}
+
+#endif

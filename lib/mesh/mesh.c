@@ -1,0 +1,54 @@
+/* What a caller can ask of a mesh, but for its groups. */
+#include "mesh/mesh.h"
+
+#include "base/parallel.h"
+
+ndls_status ndls_require_dimension(ndls_context *context, int32_t dimension) {
+  NDLS_REQUIRE(context, dimension == 2 || dimension == 3, "the dimension is %d, but must be 2 or 3",
+               dimension);
+  return ndls_require_same(context, "dimension", dimension);
+}
+
+ndls_mesh *ndls_mesh_retain(ndls_mesh *mesh) { return ndls_retain(mesh); }
+
+void ndls_mesh_destroy(ndls_mesh **mesh) { NDLS_DESTROY(mesh); }
+
+int32_t ndls_mesh_dimension(const ndls_mesh *mesh) { return mesh ? mesh->dimension : 0; }
+
+int64_t ndls_mesh_vertex_count(const ndls_mesh *mesh) {
+  return mesh ? mesh->entities[0].halo.total : 0;
+}
+
+int64_t ndls_mesh_cell_count(const ndls_mesh *mesh) {
+  return mesh ? mesh->entities[mesh->dimension].halo.total : 0;
+}
+
+double ndls_mesh_measure(const ndls_mesh *mesh) { return mesh ? mesh->measure : 0; }
+
+int64_t ndls_mesh_boundary_facet_count(const ndls_mesh *mesh) {
+  return mesh ? mesh->boundary_facet_count : 0;
+}
+
+const double *ndls_mesh_lower_corner(const ndls_mesh *mesh) { return mesh ? mesh->lower : NULL; }
+
+const double *ndls_mesh_upper_corner(const ndls_mesh *mesh) { return mesh ? mesh->upper : NULL; }
+
+int32_t ndls_mesh_local_vertex_count(const ndls_mesh *mesh) {
+  return mesh ? mesh->vertex_count : 0;
+}
+
+int32_t ndls_mesh_local_cell_count(const ndls_mesh *mesh) { return mesh ? mesh->cell_count : 0; }
+
+const double *ndls_mesh_local_coordinates(const ndls_mesh *mesh) {
+  return mesh ? mesh->coordinates : NULL;
+}
+
+const int32_t *ndls_mesh_local_cells(const ndls_mesh *mesh) { return mesh ? mesh->cells : NULL; }
+
+const int64_t *ndls_mesh_local_vertex_origins(const ndls_mesh *mesh) {
+  return mesh ? mesh->vertex_origins : NULL;
+}
+
+const int64_t *ndls_mesh_local_cell_origins(const ndls_mesh *mesh) {
+  return mesh ? mesh->cell_origins : NULL;
+}
