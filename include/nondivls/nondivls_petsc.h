@@ -32,8 +32,9 @@ NDLS_API ndls_status ndls_solution_to_vec(const ndls_solution *solution, Vec x);
 
 /** The problem's KSP, with the prefix `ndls_`, to monitor or to adjust. Collective.
  *
- * It is borrowed until the problem's space, solver or PETSc options are set. Each solve sets its
- * operators, its iteration limit and its convergence test.
+ * It is borrowed until the problem's space or PETSc options are set. Each solve sets its
+ * operators, its iteration limit, its norm and its convergence test. An rtol set on it overrides
+ * ndls_problem_set_tolerances().
  */
 NDLS_API ndls_status ndls_problem_ksp(ndls_problem *problem, KSP *ksp);
 

@@ -54,7 +54,7 @@ enum ndls_term {
 /** How a solve went. Times are this rank's wall-clock seconds. */
 typedef struct ndls_report {
   ndls_solver solver;         /**< The solver that gave the solution; never `auto`. */
-  int32_t iterations;         /**< Its iterations. */
+  int32_t iterations;         /**< The iterations, with any before a change of solver. */
   double algebraic_error;     /**< The estimated distance to the minimizer, in the norm of J. */
   bool reused_matrix;         /**< The matrix was that of the solve before. */
   bool reused_preconditioner; /**< So was the preconditioner. */
@@ -94,7 +94,7 @@ NDLS_API ndls_status ndls_problem_set_space(ndls_problem *problem, ndls_space *s
 NDLS_API ndls_status ndls_problem_set_dirichlet(ndls_problem *problem, ndls_function_fn g,
                                                 void *user);
 
-/** Lets the coefficient read these solutions through ndls_points::inputs. Collective.
+/** Lets the coefficient read up to 32 solutions through ndls_points::inputs. Collective.
  *
  * The problem keeps a reference to each. They may have any degree, and must be on the problem's
  * mesh when the coefficient is next called.

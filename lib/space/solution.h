@@ -2,6 +2,7 @@
 #define NDLS_SPACE_SOLUTION_H
 
 #include <nondivls/solution.h>
+#include <petscvec.h>
 
 #include "space/space.h"
 
@@ -27,16 +28,26 @@ struct ndls_solution {
 /* A zero solution held by the scratch, for its creator to fill. */
 ndls_status ndls_solution_new(ndls_space *space, ndls_solution **solution);
 
+/* The spaces must match. */
+void ndls_solution_copy_values(const ndls_solution *from, ndls_solution *to);
+
 /* Collective. Copies the owners' values to the ghost nodes. */
 ndls_status ndls_solution_update_ghosts(ndls_solution *solution);
 
-/* Writes a function's values at the owned nodes of u to `values`. */
+/* Collective. Writes a function's values at the owned nodes of u to `values`. */
 ndls_status ndls_sample_function(const ndls_space *space, const char *name,
                                  ndls_function_fn function, void *user, double time,
                                  double *values);
 
-/* Copy between a solution and the owned unknowns of the linear system. */
+/* Writes boundary data, or zeros for NULL, to the owned boundary nodes of u in `values`. */
+ndls_status ndls_sample_boundary(const ndls_space *space, ndls_function_fn g, void *user,
+                                 double time, double *values);
+
+/* Read, and add to, the values that are the owned unknowns of the linear system. */
 void ndls_solution_get_unknowns(const ndls_solution *solution, double *unknowns);
-void ndls_solution_set_unknowns(ndls_solution *solution, const double *unknowns);
+void ndls_solution_add_unknowns(ndls_solution *solution, const double *unknowns);
+
+/* Collective. Fails unless the caller's vector is laid out as those unknowns are. */
+ndls_status ndls_require_system_vec(const ndls_space *space, Vec x);
 
 #endif

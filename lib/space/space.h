@@ -4,17 +4,10 @@
 
 #include <nondivls/space.h>
 
-#include "element/lagrange.h"
-#include "mesh/mesh.h"
+#include "space/nodes.h"
 
-/* The nodes of one scalar Lagrange space. Owned vertex v is node v. */
-typedef struct ndls_nodes {
-  ndls_basis basis;
-  ndls_halo halo;
-  int32_t *of_cell; /* basis.size per cell */
-  /* The first node inside the owned entities of each dimension, and inside the ghost ones. */
-  int32_t first_owned[4], first_ghost[4];
-} ndls_nodes;
+/* The largest block is a face at degree 6, with 10 values of u and 6 nodes of σ. */
+enum { NDLS_MAX_BLOCK_SIZE = 28 };
 
 /* The unknowns inside one mesh entity form a block: its free values of u, then its values of σ.
  * Blocks of higher-dimensional entities come first, and ghosts last. */
@@ -33,6 +26,13 @@ struct ndls_space {
   ndls_unknowns unknowns;
   int32_t *boundary_tags; /* per node of u: the highest tag of its boundary facets, or -1 */
 };
+
+/* Collective. The last step in creating a space. */
+ndls_status ndls_space_number_unknowns(ndls_space *space);
+
+static inline bool ndls_is_field(ndls_field field) {
+  return field == NDLS_FIELD_U || field == NDLS_FIELD_SIGMA;
+}
 
 static inline int32_t ndls_field_components(const ndls_space *space, ndls_field field) {
   return field == NDLS_FIELD_U ? 1 : space->mesh->dimension;

@@ -1,0 +1,138 @@
+/* Adds the cells' matrices and loads to the system. */
+#include <string.h>
+
+#include "base/parallel.h"
+#include "form/cell_matrix.h"
+#include "form/residual.h"
+#include "form/system.h"
+
+/* Where one part of one cell lies in the system. */
+typedef struct placement {
+  int32_t block, size;     /* size is 0 if there is no block */
+  const int32_t *unknowns; /* of the cell */
+  double *row;
+} placement;
+
+static inline void place_parts(const ndls_system *system, int32_t cell, placement *places) {
+  const ndls_matrix *const matrix = &system->matrix;
+  for (int32_t p = 0; p < system->part_count; p++) {
+    const int32_t block = ndls_part_block(system, cell, p);
+    const int32_t size = block < 0 ? 0 : ndls_block_size(&matrix->layout, block);
+    const ndls_cell_part *const part = &system->parts[p];
+    places[p] = (placement){block, size, part->unknowns + part->size - size,
+                            matrix->values + matrix->value_first[block < 0 ? 0 : block]};
+  }
+}
+
+static inline void add_load(const ndls_system *system, const placement *places,
+                            const ndls_lanes *load, int32_t lane) {
+  for (int32_t p = 0; p < system->part_count; p++) {
+    for (int32_t r = 0; r < places[p].size; r++) {
+      system->rhs[system->matrix.layout.start[places[p].block] + r] +=
+          load[places[p].unknowns[r]][lane];
+    }
+  }
+}
+
+static inline void add_blocks(const ndls_system *system, int32_t cell, const placement *places,
+                              const ndls_cell_matrix *m, int32_t lane) {
+  const int32_t *position = system->positions + cell * ndls_part_pair(system->part_count, 0);
+  for (int32_t p = 0; p < system->part_count; p++) {
+    for (int32_t q = 0; q <= p; q++, position++) {
+      const bool swapped = places[p].block < places[q].block;
+      const placement *const row = &places[swapped ? q : p], *const column =
+                                                                 &places[swapped ? p : q];
+      double *value = row->row + (int64_t)*position * row->size;
+      for (int32_t c = 0; c < column->size; c++) {
+        const ndls_lanes *const entries = m->entries + (int64_t)column->unknowns[c] * m->stride;
+        for (int32_t r = 0; r < row->size; r++) *value++ += entries[row->unknowns[r]][lane];
+      }
+    }
+  }
+}
+
+NDLS_KERNEL static void add_group(const ndls_system *system, const ndls_group *group,
+                                  const ndls_lanes *load, const ndls_cell_matrix *m) {
+  for (int64_t i = 0; m && i < m->size; i++) {
+    for (int64_t j = 0; j < i; j++) m->entries[j * m->stride + i] = m->entries[i * m->stride + j];
+  }
+  for (int32_t lane = 0; lane < group->count; lane++) {
+    placement places[NDLS_MAX_CELL_ENTITIES];
+    place_parts(system, group->cells[lane], places);
+    add_load(system, places, load, lane);
+    if (m) add_blocks(system, group->cells[lane], places, m, lane);
+  }
+}
+
+static bool has_equation(const ndls_terms_sweep *equation) {
+  const ndls_points *const at = &equation->cells.batch.points;
+  for (int32_t p = 0; p < at->count; p++) {
+    if (equation->terms.c[p] != 0) return true;
+    for (int32_t i = 0; i < at->dimension; i++) {
+      if (equation->terms.b[i][p] != 0) return true;
+      for (int32_t j = 0; j <= i; j++) {
+        if (equation->terms.A[i][j][p] != 0) return true;
+      }
+    }
+  }
+  return false;
+}
+
+static bool is_zero(const ndls_solution *solution) {
+  for (ndls_field field = NDLS_FIELD_U; field <= NDLS_FIELD_SIGMA; field++) {
+    const int32_t count =
+        solution->space->nodes[field].halo.count * ndls_field_components(solution->space, field);
+    for (int32_t i = 0; i < count; i++) {
+      if (solution->values[field][i] != 0) return false;
+    }
+  }
+  return true;
+}
+
+static ndls_status add_cells(ndls_system *system, const ndls_form *form,
+                             const ndls_solution *origin, bool with_matrix, int *equation_found) {
+  ndls_functional_sweep sweep;
+  ndls_sweep *const cells = &sweep.equation.cells;
+  ndls_samples samples;
+  ndls_cell_matrix matrix;
+  ndls_lanes *load = NULL, energy;
+  NDLS_TRY(ndls_functional_begin(form, system->space, &sweep));
+  NDLS_TRY(ndls_samples_begin(cells, origin, &samples));
+  if (with_matrix) NDLS_TRY(ndls_cell_matrix_begin(&sweep, samples.tables, &matrix));
+  NDLS_SCRATCH(system->object.context, load, 4 * NDLS_MAX_BASIS_SIZE);
+  const bool from_zero = is_zero(origin);
+  while (ndls_sweep_next(cells)) {
+    NDLS_TRY(ndls_functional_load(&sweep));
+    *equation_found = *equation_found || has_equation(&sweep.equation);
+    if (!from_zero) ndls_samples_load(cells, &samples);
+    for (int32_t g = 0; g < cells->group_count; g++) {
+      ndls_group_residual(&sweep, g, samples.tables, from_zero ? NULL : &samples, &energy, load);
+      for (int32_t lane = 0; lane < NDLS_LANES; lane++) system->energy += energy[lane];
+      if (with_matrix) ndls_cell_matrix_compute(&sweep, g, &matrix);
+      add_group(system, &cells->groups[g], load, with_matrix ? &matrix : NULL);
+    }
+  }
+  return NDLS_OK;
+}
+
+ndls_status ndls_system_assemble(ndls_system *system, const ndls_form *form,
+                                 const ndls_solution *origin, bool with_matrix) {
+  ndls_context *const context = system->object.context;
+  const ndls_halo *const unknowns = system->matrix.layout.unknowns;
+  const ndls_mark mark = ndls_scratch_mark(context);
+  if (with_matrix && !system->matrix_is_zero) ndls_matrix_clear(&system->matrix);
+  system->matrix_is_zero = system->matrix_is_zero && !with_matrix;
+  memset(system->rhs, 0, unknowns->count * sizeof(double));
+  system->energy = 0;
+  int equation_found = false;
+  NDLS_TRY(add_cells(system, form, origin, with_matrix, &equation_found));
+  ndls_scratch_release(context, mark);
+  NDLS_TRY(ndls_allreduce(context, &equation_found, 1, MPI_INT, MPI_LOR));
+  if (!equation_found) {
+    return NDLS_FAIL(context, NDLS_ERROR_SINGULAR,
+                     "the system is singular: the weighted A, b and c are zero everywhere");
+  }
+  NDLS_TRY(ndls_sum_functional(context, &system->energy));
+  NDLS_TRY(ndls_halo_combine(unknowns, system->rhs, MPI_DOUBLE, MPI_SUM));
+  return with_matrix ? ndls_matrix_finish(&system->matrix) : NDLS_OK;
+}

@@ -1,0 +1,75 @@
+/* A distributed symmetric matrix of small dense blocks, of which the lower triangle is stored.
+ *
+ * The matrix is the sum of one part per rank, over its owned and ghost blocks. Ghosts come last,
+ * so the owned rows hold only owned columns. After ndls_matrix_finish() they are the whole
+ * submatrix of the owned unknowns, and the ghost rows hold what couples different ranks. */
+#ifndef NDLS_FORM_MATRIX_H
+#define NDLS_FORM_MATRIX_H
+
+#include "base/halo.h"
+#include "form/graph.h"
+
+/* Kernels may read whole vectors, and so this many values past the last. */
+enum { NDLS_MATRIX_PADDING = 4 };
+
+typedef struct ndls_layout {
+  const ndls_halo *blocks, *unknowns;
+  const int32_t *start; /* block b is the unknowns start[b] to start[b + 1] - 1 */
+  int32_t uniform;      /* the size of all blocks, or 0 if they differ */
+} ndls_layout;
+
+typedef struct ndls_matrix {
+  ndls_layout layout;
+  ndls_graph blocks;    /* ascending, so that each row ends with its diagonal block */
+  ndls_graph columns;   /* the same rows by single unknowns; unused if the blocks are uniform */
+  int64_t *value_first; /* of each row of blocks, which is dense and stored column by column */
+  double *values;
+} ndls_matrix;
+
+static inline int32_t ndls_block_size(const ndls_layout *layout, int32_t block) {
+  return layout->start[block + 1] - layout->start[block];
+}
+
+/* Collective. A zero matrix with the lower triangle of `pattern`, which includes the diagonal. */
+ndls_status ndls_matrix_create(ndls_pool *pool, const ndls_layout *layout,
+                               const ndls_graph *pattern, ndls_matrix *matrix);
+
+/* The block (row, column) of the pattern, with column <= row. */
+static inline double *ndls_matrix_block(const ndls_matrix *matrix, int32_t row, int32_t column) {
+  const int32_t uniform = matrix->layout.uniform;
+  const ndls_graph *const graph = uniform ? &matrix->blocks : &matrix->columns;
+  const int32_t *const targets = graph->targets + graph->first[row];
+  const int32_t wanted = uniform ? column : matrix->layout.start[column];
+  int64_t position = 0;
+  for (int32_t length = ndls_row_length(graph, row); length > 1; length -= length / 2) {
+    position += targets[position + length / 2] <= wanted ? length / 2 : 0;
+  }
+  return matrix->values + matrix->value_first[row] +
+         position * (uniform ? uniform * uniform : ndls_block_size(&matrix->layout, row));
+}
+
+static inline double *ndls_matrix_diagonal(const ndls_matrix *matrix, int32_t row) {
+  const int64_t size = ndls_block_size(&matrix->layout, row);
+  return matrix->values + matrix->value_first[row + 1] - size * size;
+}
+
+void ndls_matrix_clear(ndls_matrix *matrix);
+
+/* Collective. Moves the blocks between ghosts of one rank to that rank. */
+ndls_status ndls_matrix_finish(ndls_matrix *matrix);
+
+/* A block of another rank with which an owned block is coupled, here or on any other rank. */
+typedef struct ndls_coupling {
+  int32_t row;
+  ndls_remote column;
+  int32_t column_size;
+} ndls_coupling;
+
+/* Collective. Lists each coupling once, ordered by column, in scratch memory. */
+ndls_status ndls_matrix_couplings(const ndls_matrix *matrix, int32_t *count,
+                                  ndls_coupling **couplings);
+
+/* The order of items by owner, for qsort(). */
+int ndls_compare_remotes(const void *a, const void *b);
+
+#endif

@@ -1,0 +1,175 @@
+/* The distance between a solution and a known function. */
+#include <math.h>
+
+#include "base/parallel.h"
+#include "form/measures.h"
+
+static const char *const EXACT = "the exact solution";
+
+/* An error of degree k + 1 has a square of degree 2k + 2; the rest covers its variation. */
+static int32_t quadrature_degree(const ndls_solution *solution) {
+  return 2 * solution->space->degree + (solution->space->degree <= 2 ? 4 : 2);
+}
+
+typedef struct comparison {
+  const ndls_solution *solution;
+  ndls_function_fn exact; /* NULL for zero */
+  void *user;
+  ndls_norm norm;
+  ndls_sweep *sweep;
+  ndls_terms_sweep *equation; /* if set, the Hessian is contracted with its A */
+  ndls_samples samples;
+  double (*hessians)[3][3]; /* of the basis of u, laid out as an ndls_table */
+} comparison;
+
+static ndls_status tabulate_hessians(comparison *c) {
+  const ndls_basis *const basis = &c->solution->space->nodes[NDLS_FIELD_U].basis;
+  const ndls_rule *const rule = &c->sweep->rule;
+  NDLS_SCRATCH(c->solution->object.context, c->hessians, (int64_t)rule->size * basis->size);
+  for (int64_t q = 0; q < rule->size; q++) {
+    ndls_basis_evaluate(basis, rule->points[q], NULL, NULL, c->hessians + q * basis->size);
+  }
+  return NDLS_OK;
+}
+
+/* D²(u − u_h) at point q of a group, from the nodal values of u_h. */
+static void hessian_error(const comparison *c, const ndls_group *group, const ndls_lanes *nodal,
+                          int32_t q, ndls_lanes error[3][3]) {
+  const int32_t d = c->sweep->mesh->dimension;
+  const int64_t size = c->samples.tables[NDLS_FIELD_U].size;
+  for (int32_t i = 0; i < d; i++) {
+    for (int32_t j = 0; j < d; j++)
+      error[i][j] = ndls_group_part(group, c->sweep->batch.values.hessian[i][j])[q];
+  }
+  for (int32_t rs = 0; rs < d * d; rs++) {
+    const int32_t r = rs / d, s = rs % d;
+    ndls_lanes reference = {0};
+    for (int64_t n = 1; n < size; n++)
+      reference += c->hessians[q * size + n][r][s] * (nodal[n] - nodal[0]);
+    for (int32_t i = 0; i < d; i++) {
+      for (int32_t j = 0; j < d; j++)
+        error[i][j] -= reference * group->inverse[r][i] * group->inverse[s][j];
+    }
+  }
+}
+
+static void add_hessian_error(const comparison *c, const ndls_group *group, ndls_lanes *sum) {
+  const int32_t d = c->sweep->mesh->dimension;
+  ndls_lanes nodal[NDLS_MAX_BASIS_SIZE], error[3][3];
+  ndls_gather_nodal(c->solution, NDLS_FIELD_U, 0, group, nodal);
+  for (int32_t q = 0; q < c->sweep->rule.size; q++) {
+    hessian_error(c, group, nodal, q, error);
+    ndls_lanes square = {0}, contracted = {0};
+    for (int32_t i = 0; i < d; i++) {
+      for (int32_t j = 0; j < d; j++) {
+        square += error[i][j] * error[i][j];
+        if (c->equation)
+          contracted += error[i][j] * ndls_group_part(group, c->equation->terms.A[i][j])[q];
+      }
+    }
+    if (c->equation) square = contracted * contracted;
+    *sum += c->sweep->rule.weights[q] * group->volume * group->h * group->h * square;
+  }
+}
+
+static void add_difference(const ndls_rule *rule, const ndls_group *group, double *exact,
+                           double *approximate, ndls_lanes *sum) {
+  for (int32_t q = 0; q < rule->size; q++) {
+    const ndls_lanes error =
+        ndls_group_part(group, exact)[q] - ndls_group_part(group, approximate)[q];
+    *sum += rule->weights[q] * group->volume * error * error;
+  }
+}
+
+static void add_group(const comparison *c, const ndls_group *group, ndls_lanes *sum) {
+  const ndls_values *const exact = &c->sweep->batch.values;
+  if (c->norm == NDLS_NORM_H_HESSIAN) {
+    add_hessian_error(c, group, sum);
+  } else if (c->norm == NDLS_NORM_U) {
+    add_difference(&c->sweep->rule, group, exact->u, c->samples.u, sum);
+  } else {
+    double *const *const approximate =
+        c->norm == NDLS_NORM_SIGMA ? c->samples.sigma : c->samples.grad_u;
+    for (int32_t i = 0; i < c->sweep->mesh->dimension; i++) {
+      add_difference(&c->sweep->rule, group, exact->gradient[i], approximate[i], sum);
+    }
+  }
+}
+
+static ndls_status integrate(comparison *c, double *result) {
+  const int32_t derivatives = c->norm == NDLS_NORM_H_HESSIAN ? 2 : c->norm != NDLS_NORM_U;
+  NDLS_TRY(ndls_samples_begin(c->sweep, c->solution, &c->samples));
+  if (derivatives == 2) NDLS_TRY(tabulate_hessians(c));
+  ndls_lanes sums = {0};
+  while (ndls_sweep_next(c->sweep)) {
+    if (c->equation) NDLS_TRY(ndls_terms_load(c->equation));
+    if (c->exact)
+      NDLS_TRY(ndls_batch_call(&c->sweep->batch, EXACT, c->exact, c->user, derivatives));
+    if (derivatives < 2) ndls_samples_load(c->sweep, &c->samples);
+    for (int32_t g = 0; g < c->sweep->group_count; g++) add_group(c, &c->sweep->groups[g], &sums);
+  }
+  double sum = 0;
+  for (int32_t l = 0; l < NDLS_LANES; l++) sum += sums[l];
+  NDLS_TRY(ndls_allreduce(c->solution->object.context, &sum, 1, MPI_DOUBLE, MPI_SUM));
+  *result = sqrt(sum);
+  return NDLS_OK;
+}
+
+static ndls_status largest_at_nodes(const comparison *c, double *result) {
+  const ndls_solution *const solution = c->solution;
+  const int32_t count = solution->space->nodes[NDLS_FIELD_U].halo.owned;
+  double *exact = NULL, largest = 0;
+  NDLS_SCRATCH(solution->object.context, exact, count);
+  if (c->exact)
+    NDLS_TRY(
+        ndls_sample_function(solution->space, EXACT, c->exact, c->user, solution->time, exact));
+  for (int32_t node = 0; node < count; node++) {
+    largest = fmax(largest, fabs(exact[node] - solution->values[NDLS_FIELD_U][node]));
+  }
+  NDLS_TRY(ndls_allreduce(solution->object.context, &largest, 1, MPI_DOUBLE, MPI_MAX));
+  *result = largest;
+  return NDLS_OK;
+}
+
+static ndls_status measure(const ndls_solution *solution, ndls_function_fn exact, void *user,
+                           ndls_norm norm, double *result) {
+  ndls_context *const context = solution->object.context;
+  NDLS_REQUIRE(context, result, "the address for the result is NULL");
+  NDLS_REQUIRE(context, (uint32_t)norm <= NDLS_NORM_H_HESSIAN, "%d is not a norm", (int)norm);
+  NDLS_TRY(ndls_require_same(context, "norm", norm));
+  ndls_sweep sweep;
+  comparison c = {
+      .solution = solution, .exact = exact, .user = user, .norm = norm, .sweep = &sweep};
+  if (norm == NDLS_NORM_MAX) return largest_at_nodes(&c, result);
+  NDLS_TRY(
+      ndls_sweep_begin(solution->space->mesh, quadrature_degree(solution), solution->time, &sweep));
+  return integrate(&c, result);
+}
+
+static ndls_status measure_error(const ndls_solution *solution, ndls_function_fn exact, void *user,
+                                 ndls_norm norm, double *error) {
+  NDLS_REQUIRE_POINTER(solution->object.context, exact);
+  return measure(solution, exact, user, norm, error);
+}
+
+ndls_status ndls_solution_error(const ndls_solution *solution, ndls_function_fn exact, void *user,
+                                ndls_norm norm, double *error) {
+  NDLS_COLLECTIVE(ndls_context_of(solution), measure_error(solution, exact, user, norm, error));
+}
+
+ndls_status ndls_solution_norm(const ndls_solution *solution, ndls_norm norm, double *value) {
+  NDLS_COLLECTIVE(ndls_context_of(solution), measure(solution, NULL, NULL, norm, value));
+}
+
+ndls_status ndls_measure_hessian_error(const ndls_form *form, const ndls_solution *solution,
+                                       ndls_function_fn exact, void *user, double *error) {
+  ndls_terms_sweep equation;
+  NDLS_TRY(ndls_terms_begin(form, solution->space->mesh, quadrature_degree(solution), &equation));
+  comparison c = {.solution = solution,
+                  .exact = exact,
+                  .user = user,
+                  .norm = NDLS_NORM_H_HESSIAN,
+                  .sweep = &equation.cells,
+                  .equation = &equation};
+  return integrate(&c, error);
+}

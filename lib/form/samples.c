@@ -1,0 +1,78 @@
+#include "form/samples.h"
+
+ndls_status ndls_tabulate(const ndls_space *space, const ndls_rule *rule, ndls_table tables[2]) {
+  for (ndls_field field = NDLS_FIELD_U; field <= NDLS_FIELD_SIGMA; field++) {
+    const ndls_basis *const basis = &space->nodes[field].basis;
+    ndls_table *const table = &tables[field];
+    table->size = basis->size;
+    NDLS_SCRATCH(space->object.context, table->values, (int64_t)rule->size * basis->size);
+    NDLS_SCRATCH(space->object.context, table->gradients, (int64_t)rule->size * basis->size);
+    for (int64_t q = 0; q < rule->size; q++) {
+      ndls_basis_evaluate(basis, rule->points[q], table->values + q * basis->size,
+                          table->gradients + q * basis->size, NULL);
+    }
+  }
+  return NDLS_OK;
+}
+
+ndls_status ndls_samples_begin(const ndls_sweep *sweep, const ndls_solution *solution,
+                               ndls_samples *samples) {
+  const int64_t capacity = sweep->batch.capacity;
+  samples->solution = solution;
+  NDLS_SCRATCH(solution->object.context, samples->u, (1 + 3 + 3 + 9) * capacity);
+  samples->state.u = samples->u;
+  for (int64_t i = 0; i < 3; i++) {
+    samples->grad_u[i] = samples->u + (1 + i) * capacity;
+    samples->state.sigma[i] = samples->sigma[i] = samples->u + (4 + i) * capacity;
+    for (int64_t j = 0; j < 3; j++) {
+      samples->grad_sigma[i][j] = samples->u + (7 + 3 * i + j) * capacity;
+      samples->state.grad_sigma[i][j] = samples->grad_sigma[i][j];
+    }
+  }
+  return ndls_tabulate(solution->space, &sweep->rule, samples->tables);
+}
+
+/* One scalar component and its gradient at a group's points. */
+NDLS_INLINE void evaluate(int32_t d, const ndls_table *table, int32_t point_count,
+                          const ndls_group *group, ndls_lanes *nodal, double *values,
+                          double *const gradients[3]) {
+  /* Differences from one node keep the gradient's digits on tiny cells. */
+  const int64_t size = table->size;
+  for (int64_t i = 1; i < size; i++) nodal[i] -= nodal[0];
+  for (int64_t q = 0; q < point_count; q++) {
+    ndls_lanes value = nodal[0], slopes[3] = {{0}};
+    for (int64_t i = 1; i < size; i++) {
+      value += table->values[q * size + i] * nodal[i];
+      for (int32_t r = 0; r < d; r++) slopes[r] += table->gradients[q * size + i][r] * nodal[i];
+    }
+    ndls_group_part(group, values)[q] = value;
+    for (int32_t c = 0; c < d; c++) {
+      ndls_lanes derivative = slopes[0] * group->inverse[0][c];
+      for (int32_t r = 1; r < d; r++) derivative += slopes[r] * group->inverse[r][c];
+      ndls_group_part(group, gradients[c])[q] = derivative;
+    }
+  }
+}
+
+NDLS_INLINE void load_group(int32_t d, int32_t point_count, const ndls_group *group,
+                            const ndls_samples *s) {
+  ndls_lanes nodal[NDLS_MAX_BASIS_SIZE];
+  ndls_gather_nodal(s->solution, NDLS_FIELD_U, 0, group, nodal);
+  evaluate(d, &s->tables[NDLS_FIELD_U], point_count, group, nodal, s->u, s->grad_u);
+  for (int32_t c = 0; c < d; c++) {
+    ndls_gather_nodal(s->solution, NDLS_FIELD_SIGMA, c, group, nodal);
+    evaluate(d, &s->tables[NDLS_FIELD_SIGMA], point_count, group, nodal, s->sigma[c],
+             s->grad_sigma[c]);
+  }
+}
+
+NDLS_KERNEL static void load_groups(const ndls_sweep *sweep, const ndls_samples *samples) {
+  for (int32_t g = 0; g < sweep->group_count; g++) {
+    NDLS_WITH_DIMENSION(sweep->mesh->dimension, load_group, sweep->rule.size, &sweep->groups[g],
+                        samples);
+  }
+}
+
+void ndls_samples_load(const ndls_sweep *sweep, ndls_samples *samples) {
+  load_groups(sweep, samples);
+}

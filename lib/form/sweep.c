@@ -1,0 +1,134 @@
+#include "form/sweep.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "element/quadrature.h"
+
+/* Enough points to make a callback worth its call, and few enough to stay in the first cache. */
+enum { BATCH_POINTS = 128 };
+
+ndls_status ndls_sweep_begin(const ndls_mesh *mesh, int32_t quadrature_degree, double time,
+                             ndls_sweep *sweep) {
+  ndls_context *const context = mesh->object.context;
+  const int32_t size = ndls_quadrature_size(mesh->dimension, quadrature_degree);
+  const int32_t group_points = size * NDLS_LANES;
+  *sweep = (ndls_sweep){.mesh = mesh, .rule.size = size};
+  sweep->group_capacity = group_points < BATCH_POINTS ? BATCH_POINTS / group_points : 1;
+  NDLS_SCRATCH(context, sweep->rule.points, size);
+  NDLS_SCRATCH(context, sweep->rule.weights, size);
+  ndls_quadrature_fill(mesh->dimension, quadrature_degree, sweep->rule.points, sweep->rule.weights);
+  NDLS_SCRATCH(context, sweep->groups, sweep->group_capacity);
+  return ndls_batch_init(context, mesh->dimension, sweep->group_capacity * group_points, time,
+                         &sweep->batch);
+}
+
+/* The first vertex of each cell, and the edges from it to the others. */
+typedef struct frame {
+  ndls_lanes origin[3], edges[3][3];
+} frame;
+
+NDLS_INLINE void gather_frame(int32_t d, const ndls_mesh *mesh, const ndls_group *group, frame *f) {
+  for (int32_t v = 0; v <= d; v++) {
+    for (int32_t c = 0; c < d; c++) {
+      ndls_lanes x = {0};
+      for (int32_t l = 0; l < NDLS_LANES; l++) {
+        x[l] =
+            mesh->coordinates[(int64_t)mesh->cells[(int64_t)group->cells[l] * (d + 1) + v] * d + c];
+      }
+      if (v == 0) {
+        f->origin[c] = x;
+      } else {
+        f->edges[v - 1][c] = x - f->origin[c];
+      }
+    }
+  }
+}
+
+NDLS_INLINE void invert_frame(int32_t d, const frame *f, ndls_group *group) {
+  const ndls_lanes(*const e)[3] = f->edges;
+  ndls_lanes cofactors[3][3], determinant = {0};
+  for (int32_t r = 0; r < d; r++) {
+    for (int32_t c = 0; c < d; c++) {
+      const int32_t r1 = (r + 1) % d, r2 = (r + 2) % d, c1 = (c + 1) % d, c2 = (c + 2) % d;
+      cofactors[r][c] = d == 2 ? e[r1][c1] * (r == c ? 1.0 : -1.0)
+                               : e[r1][c1] * e[r2][c2] - e[r1][c2] * e[r2][c1];
+    }
+  }
+  for (int32_t c = 0; c < d; c++) determinant += e[0][c] * cofactors[0][c];
+  const ndls_lanes reciprocal = 1 / determinant;
+  for (int32_t r = 0; r < d; r++) {
+    for (int32_t c = 0; c < d; c++) group->inverse[r][c] = cofactors[r][c] * reciprocal;
+  }
+  for (int32_t l = 0; l < NDLS_LANES; l++) {
+    group->volume[l] = l < group->count ? fabs(determinant[l]) * (d == 2 ? 1.0 / 2 : 1.0 / 6) : 0;
+  }
+}
+
+NDLS_INLINE void find_diameters(int32_t d, const frame *f, ndls_group *group) {
+  ndls_lanes longest = {0};
+  for (int32_t a = 0; a < d; a++) {
+    for (int32_t b = 0; b <= a; b++) {
+      ndls_lanes square = {0};
+      for (int32_t c = 0; c < d; c++) {
+        const ndls_lanes edge = a == b ? f->edges[a][c] : f->edges[a][c] - f->edges[b][c];
+        square += edge * edge;
+      }
+      for (int32_t l = 0; l < NDLS_LANES; l++)
+        longest[l] = square[l] > longest[l] ? square[l] : longest[l];
+    }
+  }
+  for (int32_t l = 0; l < NDLS_LANES; l++) group->h[l] = sqrt(longest[l]);
+}
+
+NDLS_INLINE void place_points(int32_t d, const frame *f, const ndls_group *group,
+                              ndls_sweep *sweep) {
+  const ndls_mesh *const mesh = sweep->mesh;
+  const ndls_batch *const batch = &sweep->batch;
+  int32_t tags[NDLS_LANES], cells[NDLS_LANES];
+  for (int32_t l = 0; l < NDLS_LANES; l++) {
+    cells[l] = group->cells[l];
+    tags[l] = ndls_label_tag(mesh->labels, mesh->cell_data[cells[l]].label);
+  }
+  for (int32_t q = 0; q < sweep->rule.size; q++) {
+    for (int32_t c = 0; c < d; c++) {
+      ndls_lanes offset = {0};
+      for (int32_t r = 0; r < d; r++) offset += sweep->rule.points[q][r + 1] * f->edges[r][c];
+      ndls_group_part(group, batch->x[c])[q] = f->origin[c] + offset;
+    }
+    ndls_group_part(group, batch->h)[q] = group->h;
+    const int64_t first = (int64_t)(group->offset + q) * NDLS_LANES;
+    memcpy(batch->tag + first, tags, sizeof tags);
+    memcpy(batch->cell + first, cells, sizeof cells);
+  }
+}
+
+NDLS_INLINE void load_group(int32_t d, ndls_sweep *sweep, ndls_group *group) {
+  frame f = {0};
+  gather_frame(d, sweep->mesh, group, &f);
+  invert_frame(d, &f, group);
+  find_diameters(d, &f, group);
+  place_points(d, &f, group, sweep);
+}
+
+NDLS_KERNEL static void load_groups(ndls_sweep *sweep) {
+  const int32_t cell_count = sweep->mesh->cell_count;
+  sweep->group_count = 0;
+  while (sweep->group_count < sweep->group_capacity && sweep->next_cell < cell_count) {
+    ndls_group *const group = &sweep->groups[sweep->group_count];
+    const int32_t left = cell_count - sweep->next_cell;
+    group->count = left < NDLS_LANES ? left : NDLS_LANES;
+    group->offset = sweep->group_count++ * sweep->rule.size;
+    for (int32_t l = 0; l < NDLS_LANES; l++) {
+      group->cells[l] = sweep->next_cell + (l < group->count ? l : group->count - 1);
+    }
+    sweep->next_cell += group->count;
+    NDLS_WITH_DIMENSION(sweep->mesh->dimension, load_group, sweep, group);
+  }
+}
+
+bool ndls_sweep_next(ndls_sweep *sweep) {
+  load_groups(sweep);
+  sweep->batch.points.count = sweep->group_count * sweep->rule.size * NDLS_LANES;
+  return sweep->group_count > 0;
+}

@@ -1,0 +1,71 @@
+/* What a problem can tell of a solution, or of its own coefficient, without solving. */
+#include "form/measures.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "form/residual.h"
+#include "problem/problem.h"
+
+static ndls_status check_solution(const ndls_problem *problem, const ndls_solution *solution) {
+  NDLS_REQUIRE_POINTER(problem->object.context, solution);
+  NDLS_REQUIRE(problem->object.context, solution->space->mesh == problem->space->mesh,
+               "the solution is not on the problem's mesh: transfer it");
+  return NDLS_OK;
+}
+
+static ndls_status estimate(const ndls_problem *problem, ndls_solution *solution,
+                            double *estimator) {
+  NDLS_TRY(check_solution(problem, solution));
+  const int32_t count = problem->space->mesh->cell_count;
+  double *indicators = NULL, energy = 0;
+  NDLS_SCRATCH(problem->object.context, indicators, count);
+  NDLS_TRY(ndls_evaluate_functional(&problem->form, solution, false, indicators, &energy));
+  memcpy(solution->indicators, indicators, count * sizeof *indicators);
+  solution->estimator = sqrt(energy);
+  if (estimator) *estimator = solution->estimator;
+  return NDLS_OK;
+}
+
+ndls_status ndls_problem_estimate(ndls_problem *problem, ndls_solution *solution,
+                                  double *estimator) {
+  NDLS_COLLECTIVE(ndls_context_of(problem), estimate(problem, solution, estimator));
+}
+
+static ndls_status measure_norm(const ndls_problem *problem, const ndls_solution *solution,
+                                double *norm) {
+  NDLS_TRY(check_solution(problem, solution));
+  NDLS_REQUIRE_POINTER(problem->object.context, norm);
+  double energy = 0;
+  NDLS_TRY(ndls_evaluate_functional(&problem->form, solution, true, NULL, &energy));
+  *norm = sqrt(energy);
+  return NDLS_OK;
+}
+
+ndls_status ndls_problem_norm(ndls_problem *problem, const ndls_solution *solution, double *norm) {
+  NDLS_COLLECTIVE(ndls_context_of(problem), measure_norm(problem, solution, norm));
+}
+
+static ndls_status hessian_error(const ndls_problem *problem, const ndls_solution *solution,
+                                 ndls_function_fn exact, void *user, double *error) {
+  NDLS_TRY(check_solution(problem, solution));
+  NDLS_REQUIRE_POINTER(problem->object.context, exact);
+  NDLS_REQUIRE_POINTER(problem->object.context, error);
+  return ndls_measure_hessian_error(&problem->form, solution, exact, user, error);
+}
+
+ndls_status ndls_problem_hessian_error(ndls_problem *problem, const ndls_solution *solution,
+                                       ndls_function_fn exact, void *user, double *error) {
+  NDLS_COLLECTIVE(ndls_context_of(problem), hessian_error(problem, solution, exact, user, error));
+}
+
+static ndls_status examine(ndls_problem *problem, const ndls_ellipticity **ellipticity) {
+  NDLS_REQUIRE_POINTER(problem->object.context, ellipticity);
+  NDLS_TRY(ndls_examine_ellipticity(&problem->form, problem->space, &problem->ellipticity));
+  *ellipticity = &problem->ellipticity;
+  return NDLS_OK;
+}
+
+ndls_status ndls_problem_ellipticity(ndls_problem *problem, const ndls_ellipticity **ellipticity) {
+  NDLS_COLLECTIVE(ndls_context_of(problem), examine(problem, ellipticity));
+}

@@ -1,0 +1,85 @@
+/* The problem as PETSc's objects, for hosts that solve it themselves. */
+#include <nondivls/nondivls_petsc.h>
+
+#include "base/parallel.h"
+#include "problem/problem.h"
+#include "solver/export.h"
+#include "solver/options.h"
+
+static PetscErrorCode copy_rhs(const ndls_system *system, Vec *rhs) {
+  const ndls_halo *const halo = system->matrix.layout.unknowns;
+  double *values = NULL;
+  PetscCall(VecCreate(halo->context->comm, rhs));
+  PetscCall(VecSetOptionsPrefix(*rhs, NDLS_PREFIX));
+  PetscCall(VecSetSizes(*rhs, halo->owned, (PetscInt)halo->total));
+  PetscCall(VecSetType(*rhs, VECSTANDARD));
+  PetscCall(VecGetArrayWrite(*rhs, &values));
+  PetscCall(PetscArraycpy(values, system->rhs, halo->owned));
+  return VecRestoreArrayWrite(*rhs, &values);
+}
+
+static ndls_status assemble(ndls_problem *problem, Mat *matrix, Vec *rhs) {
+  ndls_context *const context = problem->object.context;
+  NDLS_TRY(ndls_require_same(context, "matrix", matrix != NULL));
+  NDLS_TRY(ndls_require_same(context, "rhs", rhs != NULL));
+  struct {
+    Mat matrix;
+    Vec rhs;
+  } *made = NULL;
+  NDLS_SCRATCH(context, made, 1);
+  NDLS_TRY(ndls_hold_petsc(&context->scratch, &made->matrix));
+  NDLS_TRY(ndls_hold_petsc(&context->scratch, &made->rhs));
+  ndls_solution *origin = NULL;
+  bool reused = false;
+  NDLS_TRY(ndls_problem_lift(problem, NULL, &origin));
+  NDLS_TRY(ndls_problem_assemble_at(problem, origin, &reused));
+  if (matrix)
+    NDLS_TRY(ndls_matrix_export(&problem->system->matrix, false, NDLS_PREFIX, &made->matrix));
+  if (rhs) NDLS_PETSC_COLLECTIVE(context, copy_rhs(problem->system, &made->rhs));
+  NDLS_CHECKPOINT(context);
+  if (matrix) *matrix = made->matrix;
+  if (rhs) *rhs = made->rhs;
+  made->matrix = NULL;
+  made->rhs = NULL;
+  return NDLS_OK;
+}
+
+ndls_status ndls_problem_assemble(ndls_problem *problem, Mat *matrix, Vec *rhs) {
+  NDLS_COLLECTIVE(ndls_context_of(problem), assemble(problem, matrix, rhs));
+}
+
+static ndls_status from_vec(const ndls_problem *problem, Vec x, ndls_solution **solution) {
+  ndls_context *const context = problem->object.context;
+  NDLS_REQUIRE_POINTER(context, solution);
+  NDLS_TRY(ndls_require_system_vec(problem->space, x));
+  ndls_solution *created = NULL;
+  const double *unknowns = NULL;
+  NDLS_TRY(ndls_problem_lift(problem, NULL, &created));
+  NDLS_PETSC(context, VecGetArrayRead(x, &unknowns));
+  int32_t finite = 0;
+  while (finite < problem->space->unknowns.halo.owned && isfinite(unknowns[finite])) finite++;
+  ndls_solution_add_unknowns(created, unknowns);
+  NDLS_PETSC(context, VecRestoreArrayRead(x, &unknowns));
+  NDLS_REQUIRE(context, finite == problem->space->unknowns.halo.owned,
+               "entry %lld of the Vec is not finite",
+               (long long)(problem->space->unknowns.halo.first + finite));
+  NDLS_TRY(ndls_solution_update_ghosts(created));
+  NDLS_TRY(ndls_problem_fill_indicators(problem, created));
+  NDLS_RETURN_OBJECT(solution, created);
+}
+
+ndls_status ndls_problem_solution_from_vec(ndls_problem *problem, Vec x, ndls_solution **solution) {
+  NDLS_COLLECTIVE(ndls_context_of(problem), from_vec(problem, x, solution));
+}
+
+static ndls_status lend_ksp(ndls_problem *problem, KSP *ksp) {
+  NDLS_REQUIRE_POINTER(problem->object.context, ksp);
+  NDLS_TRY(ndls_problem_need_krylov(problem));
+  NDLS_CHECKPOINT(problem->object.context);
+  *ksp = problem->krylov->ksp;
+  return NDLS_OK;
+}
+
+ndls_status ndls_problem_ksp(ndls_problem *problem, KSP *ksp) {
+  NDLS_COLLECTIVE(ndls_context_of(problem), lend_ksp(problem, ksp));
+}

@@ -1,0 +1,33 @@
+/* A matrix handed to one of PETSc's preconditioners. */
+#ifndef NDLS_SOLVER_DELEGATE_H
+#define NDLS_SOLVER_DELEGATE_H
+
+#include <petscksp.h>
+
+#include "solver/interpolation.h"
+
+typedef enum ndls_delegate_kind {
+  NDLS_DELEGATE_DIRECT, /* a distributed Cholesky factorization */
+  NDLS_DELEGATE_COARSE, /* one on every rank, for a small matrix */
+  NDLS_DELEGATE_GAMG
+} ndls_delegate_kind;
+
+typedef struct ndls_delegate {
+  ndls_delegate_kind kind;
+  const ndls_matrix *matrix;
+  const ndls_cloud *cloud; /* for GAMG */
+  Mat mat;
+  PC pc;
+  Vec in, out;
+} ndls_delegate;
+
+/* The delegate must stay at its address while `pool` lives. */
+ndls_status ndls_delegate_init(ndls_pool *pool, ndls_delegate_kind kind, const ndls_matrix *matrix,
+                               const ndls_cloud *cloud, ndls_delegate *delegate);
+
+/* Collective. Follows the matrix's values, and keeps what depends on its pattern alone. */
+ndls_status ndls_delegate_update(ndls_delegate *delegate);
+
+PetscErrorCode ndls_delegate_apply(const ndls_delegate *delegate, const double *b, double *x);
+
+#endif

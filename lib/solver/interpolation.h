@@ -1,0 +1,49 @@
+/* Maps from a vertex space, which has a block (u, σ) of d + 1 numbers at each of its points. */
+#ifndef NDLS_SOLVER_INTERPOLATION_H
+#define NDLS_SOLVER_INTERPOLATION_H
+
+#include "form/matrix.h"
+#include "space/space.h"
+
+/* The points of a vertex space. */
+typedef struct ndls_cloud {
+  int32_t dimension;
+  ndls_halo blocks, unknowns;
+  ndls_layout layout;
+  double (*x)[3]; /* of the owned points */
+  bool *fixed;    /* there u is on the boundary: a zero column, with 1 on the diagonal */
+} ndls_cloud;
+
+/* Collective. Leaves `x` and `fixed` to be filled. The cloud must stay at its address. */
+ndls_status ndls_cloud_create(ndls_pool *pool, int32_t dimension, int32_t owned, int32_t ghosts,
+                              const ndls_remote *owners, ndls_cloud *cloud);
+
+typedef struct ndls_interpolation {
+  const ndls_layout *fine, *coarse;
+  ndls_graph parents;   /* of each fine block, ghosts included */
+  int64_t *value_first; /* per fine block */
+  double *values;       /* for each parent and each unknown of the block, d + 1 weights */
+} ndls_interpolation;
+
+/* Makes room for the values, once the layouts and the parents are set. */
+ndls_status ndls_interpolation_allocate(ndls_pool *pool, ndls_interpolation *p);
+
+/* Collective. Embeds the space of the mesh's vertices in `space`. */
+ndls_status ndls_embed_vertices(ndls_pool *pool, const ndls_space *space, const ndls_layout *layout,
+                                ndls_cloud *vertices, ndls_interpolation *p);
+
+/* Collective. Picks coarse points among the `fine` ones, whose matrix gives their neighbours. */
+ndls_status ndls_coarsen(ndls_pool *pool, const ndls_cloud *fine, const ndls_matrix *matrix,
+                         ndls_cloud *coarse, ndls_interpolation *p);
+
+/* fine += P coarse, and coarse = Pᵀ fine, on this rank's owned and ghost unknowns. */
+void ndls_prolong(const ndls_interpolation *p, const double *coarse, double *fine);
+void ndls_restrict(const ndls_interpolation *p, const double *fine, double *coarse);
+
+/* Collective. Creates the pattern of Pᵀ A P, and fills it, unfinished. */
+ndls_status ndls_galerkin_create(ndls_pool *pool, const ndls_matrix *fine,
+                                 const ndls_interpolation *p, ndls_matrix *coarse);
+ndls_status ndls_galerkin_compute(const ndls_matrix *fine, const ndls_interpolation *p,
+                                  ndls_matrix *coarse);
+
+#endif

@@ -1,0 +1,105 @@
+#include "solver/multigrid.h"
+
+#include <stdlib.h>
+
+#include "solver/delegate.h"
+
+#define ENV(n, d) (getenv(n) ? atoi(getenv(n)) : (d))
+
+typedef struct level {
+  ndls_cloud cloud;
+  ndls_interpolation up;
+  ndls_matrix matrix;
+  ndls_smoother smoother;
+  double *b;
+  int32_t visits;
+  struct level *coarser; /* NULL at the bottom */
+} level;
+
+struct ndls_multigrid {
+  const ndls_smoother *top;
+  level vertices;
+  ndls_delegate bottom;
+};
+
+/* With only a few points on each rank, sweeps within ranks no longer smooth. */
+static bool is_small(const ndls_cloud *cloud) {
+  enum { UNKNOWNS = 1500, PER_RANK = 100, MOST = 20000 };
+  const int64_t limit = PetscMin(
+      PetscMax(ENV("BOT", UNKNOWNS), (int64_t)PER_RANK * cloud->blocks.context->rank_count), MOST);
+  return cloud->unknowns.total <= limit;
+}
+
+static ndls_status finish_level(ndls_pool *pool, const ndls_matrix *finer, level *l) {
+  NDLS_TRY(ndls_galerkin_create(pool, finer, &l->up, &l->matrix));
+  NDLS_ALLOCATE(pool, l->b, l->cloud.unknowns.count + NDLS_MATRIX_PADDING);
+  return ndls_smoother_create(pool, &l->matrix, finer->layout.uniform ? ENV("SC", 2) : ENV("SV", 2),
+                              &l->smoother);
+}
+
+static ndls_status add_coarser(ndls_pool *pool, level *fine) {
+  level *coarse = NULL;
+  NDLS_ALLOCATE(pool, coarse, 1);
+  NDLS_TRY(ndls_coarsen(pool, &fine->cloud, &fine->matrix, &coarse->cloud, &coarse->up));
+  /* Coarsening stalls on a mesh in very many pieces. */
+  if (2 * coarse->cloud.blocks.total > fine->cloud.blocks.total + fine->cloud.blocks.total / 2)
+    return NDLS_OK;
+  /* A second visit would not pay on a level that is barely smaller. */
+  coarse->visits = 2 * coarse->cloud.blocks.total < fine->cloud.blocks.total ? ENV("W", 2) : 1;
+  fine->coarser = coarse;
+  return finish_level(pool, &fine->matrix, coarse);
+}
+
+ndls_status ndls_multigrid_create(ndls_pool *pool, const ndls_space *space,
+                                  const ndls_smoother *top, bool with_gamg,
+                                  ndls_multigrid **multigrid) {
+  NDLS_ALLOCATE(pool, *multigrid, 1);
+  (*multigrid)->top = top;
+  level *l = &(*multigrid)->vertices;
+  l->visits = ENV("WV", 1);
+  NDLS_TRY(ndls_embed_vertices(pool, space, &top->matrix->layout, &l->cloud, &l->up));
+  NDLS_TRY(finish_level(pool, top->matrix, l));
+  for (; !with_gamg && !is_small(&l->cloud); l = l->coarser) {
+    NDLS_TRY(add_coarser(pool, l));
+    if (!l->coarser) break;
+  }
+  if (getenv("LEVELS") && pool->context->rank == 0)
+    for (level *k = &(*multigrid)->vertices; k; k = k->coarser)
+      printf("level %ld points, %.1f blocks/row, %.1f parents\n", k->cloud.blocks.total,
+             (double)ndls_graph_size(&k->matrix.blocks) / k->cloud.blocks.count,
+             (double)ndls_graph_size(&k->up.parents) / k->up.parents.row_count);
+  return ndls_delegate_init(pool, with_gamg ? NDLS_DELEGATE_GAMG : NDLS_DELEGATE_COARSE, &l->matrix,
+                            &l->cloud, &(*multigrid)->bottom);
+}
+
+ndls_status ndls_multigrid_update(ndls_multigrid *multigrid) {
+  const ndls_matrix *finer = multigrid->top->matrix;
+  for (level *l = &multigrid->vertices; l; finer = &l->matrix, l = l->coarser) {
+    NDLS_TRY(ndls_galerkin_compute(finer, &l->up, &l->matrix));
+    NDLS_TRY(ndls_matrix_finish(&l->matrix));
+    for (int32_t i = 0; i < l->cloud.blocks.owned; i++) {
+      if (l->cloud.fixed[i]) *ndls_matrix_diagonal(&l->matrix, i) = 1;
+    }
+    if (l->coarser) NDLS_TRY(ndls_smoother_update(&l->smoother));
+  }
+  return ndls_delegate_update(&multigrid->bottom);
+}
+
+static PetscErrorCode cycle(const ndls_multigrid *multigrid, const ndls_smoother *smoother,
+                            const double *b, bool from_zero, const level *below) {
+  PetscCall(ndls_smooth_before(smoother, b, from_zero));
+  ndls_restrict(&below->up, smoother->residual, below->b);
+  PetscCall(ndls_collect(&below->cloud.unknowns, below->b));
+  if (!below->coarser)
+    PetscCall(ndls_delegate_apply(&multigrid->bottom, below->b, below->smoother.x));
+  for (int32_t visit = 0; below->coarser && visit < below->visits; visit++) {
+    PetscCall(cycle(multigrid, &below->smoother, below->b, visit == 0, below->coarser));
+  }
+  PetscCall(ndls_spread(&below->cloud.unknowns, below->smoother.x));
+  ndls_prolong(&below->up, below->smoother.x, smoother->x);
+  return ndls_smooth_after(smoother, b);
+}
+
+PetscErrorCode ndls_multigrid_apply(const ndls_multigrid *multigrid, const double *b) {
+  return cycle(multigrid, multigrid->top, b, true, &multigrid->vertices);
+}

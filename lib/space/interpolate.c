@@ -1,0 +1,203 @@
+/* Samples the host's functions at the nodes. */
+#include <math.h>
+
+#include "base/parallel.h"
+#include "mesh/geometry.h"
+#include "space/batch.h"
+#include "space/solution.h"
+
+enum { BATCH_SIZE = 256 };
+
+/* Fills `values` with a function at the nodes of u, or with its gradient at the nodes of σ. */
+typedef struct sampler {
+  const ndls_space *space;
+  ndls_field field;
+  const char *name;
+  ndls_function_fn function;
+  void *user;
+  double time;
+  double *values;
+  ndls_batch batch;
+  int32_t nodes[BATCH_SIZE];
+} sampler;
+
+static ndls_status flush(sampler *s) {
+  if (s->batch.points.count == 0) return NDLS_OK;
+  const bool gradient = s->field == NDLS_FIELD_SIGMA;
+  NDLS_TRY(ndls_batch_call(&s->batch, s->name, s->function, s->user, gradient));
+  const int32_t components = ndls_field_components(s->space, s->field);
+  for (int32_t c = 0; c < components; c++) {
+    const double *const results = gradient ? s->batch.values.gradient[c] : s->batch.values.u;
+    for (int32_t q = 0; q < s->batch.points.count; q++) {
+      s->values[s->nodes[q] * components + c] = results[q];
+    }
+  }
+  s->batch.points.count = 0;
+  return NDLS_OK;
+}
+
+static double cell_diameter(const ndls_mesh *mesh, int32_t cell) {
+  const int64_t d = mesh->dimension;
+  const int32_t *const vertices = mesh->cells + cell * (d + 1);
+  double longest = 0;
+  for (int32_t i = 0; i < ndls_simplex_entity_count(mesh->dimension, 1); i++) {
+    const int32_t *const ends = ndls_simplex_entity(mesh->dimension, 1, i);
+    double edge[3] = {0};
+    for (int32_t c = 0; c < d; c++) {
+      edge[c] = mesh->coordinates[vertices[ends[1]] * d + c] -
+                mesh->coordinates[vertices[ends[0]] * d + c];
+    }
+    longest = fmax(longest, ndls_dot(edge, edge));
+  }
+  return sqrt(longest);
+}
+
+/* Samples at the owned nodes whose tag is not negative. */
+static ndls_status sample(sampler *s, const int32_t *tags) {
+  const ndls_mesh *const mesh = s->space->mesh;
+  const ndls_nodes *const nodes = &s->space->nodes[s->field];
+  bool *done = NULL;
+  NDLS_SCRATCH(mesh->object.context, done, nodes->halo.owned);
+  NDLS_TRY(ndls_batch_init(mesh->object.context, mesh->dimension, BATCH_SIZE, s->time, &s->batch));
+  const int32_t *node = nodes->of_cell;
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+    for (int32_t i = 0; i < nodes->basis.size; i++, node++) {
+      if (tags[*node] < 0 || *node >= nodes->halo.owned || done[*node]) continue;
+      done[*node] = true;
+      const int32_t q = s->batch.points.count++;
+      double x[3] = {0};
+      ndls_node_position(nodes, mesh, cell, i, x);
+      for (int32_t c = 0; c < 3; c++) s->batch.x[c][q] = x[c];
+      s->batch.tag[q] = tags[*node];
+      s->batch.cell[q] = cell;
+      s->batch.h[q] = cell_diameter(mesh, cell);
+      s->nodes[q] = *node;
+      if (q + 1 == BATCH_SIZE) NDLS_TRY(flush(s));
+    }
+  }
+  return flush(s);
+}
+
+/* A node gets the highest tag of its cells, which does not depend on the partition. */
+static ndls_status sample_everywhere(sampler *s) {
+  const ndls_mesh *const mesh = s->space->mesh;
+  const ndls_nodes *const nodes = &s->space->nodes[s->field];
+  int32_t *tags = NULL;
+  NDLS_SCRATCH(mesh->object.context, tags, nodes->halo.count);
+  const int32_t *node = nodes->of_cell;
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+    const int32_t tag = ndls_label_tag(mesh->labels, mesh->cell_data[cell].label);
+    for (int32_t i = 0; i < nodes->basis.size; i++, node++) {
+      if (tag > tags[*node]) tags[*node] = tag;
+    }
+  }
+  NDLS_TRY(ndls_halo_combine(&nodes->halo, tags, MPI_INT, MPI_MAX));
+  return sample(s, tags);
+}
+
+ndls_status ndls_sample_function(const ndls_space *space, const char *name,
+                                 ndls_function_fn function, void *user, double time,
+                                 double *values) {
+  sampler s = {.space = space, .name = name, .function = function, .user = user, .time = time};
+  s.values = values;
+  return sample_everywhere(&s);
+}
+
+ndls_status ndls_sample_boundary(const ndls_space *space, ndls_function_fn g, void *user,
+                                 double time, double *values) {
+  if (g) {
+    sampler s = {.space = space, .name = "g", .function = g, .user = user, .time = time};
+    s.values = values;
+    return sample(&s, space->boundary_tags);
+  }
+  for (int32_t node = 0; node < space->nodes[NDLS_FIELD_U].halo.owned; node++) {
+    if (space->boundary_tags[node] >= 0) values[node] = 0;
+  }
+  return NDLS_OK;
+}
+
+typedef double basis_gradients[NDLS_MAX_BASIS_SIZE][3];
+
+/* Adds one cell's ∇u_h to sums[0...d-1] at each of its nodes of σ, and 1 to sums[d]. */
+static void add_cell_gradients(const ndls_solution *solution, int32_t cell, basis_gradients *tables,
+                               double *const sums[4]) {
+  const ndls_space *const space = solution->space;
+  const ndls_nodes *const u = &space->nodes[NDLS_FIELD_U], *sigma = &space->nodes[NDLS_FIELD_SIGMA];
+  const int32_t d = space->mesh->dimension;
+  double gradients[4][3];
+  ndls_cell_gradients(d, space->mesh->coordinates, space->mesh->cells + (int64_t)cell * (d + 1),
+                      gradients);
+  for (int32_t a = 0; a < sigma->basis.size; a++) {
+    const int32_t node = sigma->of_cell[(int64_t)cell * sigma->basis.size + a];
+    for (int32_t r = 0; r < d; r++) {
+      double slope = 0;
+      for (int32_t i = 0; i < u->basis.size; i++) {
+        slope += tables[a][i][r] *
+                 solution->values[NDLS_FIELD_U][u->of_cell[(int64_t)cell * u->basis.size + i]];
+      }
+      for (int32_t c = 0; c < d; c++) sums[c][node] += slope * gradients[r + 1][c];
+    }
+    sums[d][node] += 1;
+  }
+}
+
+static ndls_status average_gradient(ndls_solution *solution) {
+  ndls_context *const context = solution->object.context;
+  const ndls_space *const space = solution->space;
+  const ndls_nodes *const sigma = &space->nodes[NDLS_FIELD_SIGMA];
+  const int32_t d = space->mesh->dimension;
+  basis_gradients *tables = NULL;
+  NDLS_SCRATCH(context, tables, sigma->basis.size);
+  for (int32_t a = 0; a < sigma->basis.size; a++) {
+    double lambda[4];
+    for (int32_t v = 0; v < 4; v++)
+      lambda[v] = (double)sigma->basis.lattice[a][v] / sigma->basis.degree;
+    ndls_basis_evaluate(&space->nodes[NDLS_FIELD_U].basis, lambda, NULL, tables[a], NULL);
+  }
+  double *sums[4] = {0};
+  for (int32_t c = 0; c < 4; c++) NDLS_SCRATCH(context, sums[c], sigma->halo.count);
+  NDLS_TRY(ndls_solution_update_ghosts(solution));
+  for (int32_t cell = 0; cell < space->mesh->cell_count; cell++) {
+    add_cell_gradients(solution, cell, tables, sums);
+  }
+  for (int32_t c = 0; c <= d; c++)
+    NDLS_TRY(ndls_halo_combine(&sigma->halo, sums[c], MPI_DOUBLE, MPI_SUM));
+  for (int32_t node = 0; node < sigma->halo.owned; node++) {
+    for (int32_t c = 0; c < d; c++) {
+      solution->values[NDLS_FIELD_SIGMA][node * d + c] = sums[c][node] / sums[d][node];
+    }
+  }
+  return NDLS_OK;
+}
+
+static ndls_status interpolate(ndls_space *space, ndls_function_fn function, void *user,
+                               int32_t derivatives, double time, ndls_solution **solution) {
+  ndls_context *const context = space->object.context;
+  NDLS_REQUIRE_POINTER(context, function);
+  NDLS_REQUIRE_POINTER(context, solution);
+  NDLS_REQUIRE(context, derivatives == 0 || derivatives == 1,
+               "`derivatives` must be 0 or 1, not %d", derivatives);
+  NDLS_TRY(ndls_require_same(context, "derivatives", derivatives));
+  ndls_solution *created = NULL;
+  NDLS_TRY(ndls_solution_new(space, &created));
+  NDLS_TRY(ndls_solution_set_time(created, time));
+  sampler s = {.space = space,
+               .name = "the function to interpolate",
+               .function = function,
+               .user = user,
+               .time = time};
+  for (s.field = NDLS_FIELD_U; s.field <= (derivatives ? NDLS_FIELD_SIGMA : NDLS_FIELD_U);
+       s.field++) {
+    s.values = created->values[s.field];
+    NDLS_TRY(sample_everywhere(&s));
+  }
+  if (!derivatives) NDLS_TRY(average_gradient(created));
+  NDLS_TRY(ndls_solution_update_ghosts(created));
+  NDLS_RETURN_OBJECT(solution, created);
+}
+
+ndls_status ndls_solution_interpolate(ndls_space *space, ndls_function_fn function, void *user,
+                                      int32_t derivatives, double time, ndls_solution **solution) {
+  NDLS_COLLECTIVE(ndls_context_of(space),
+                  interpolate(space, function, user, derivatives, time, solution));
+}

@@ -1,0 +1,106 @@
+/* Numbers the unknowns of the linear system in blocks, one per mesh entity. */
+#include "space/space.h"
+
+typedef struct numbering {
+  ndls_space *space;
+  int32_t blocks, unknowns; /* so far */
+} numbering;
+
+static bool holds_nodes(const ndls_space *space, int32_t e) {
+  return space->nodes[NDLS_FIELD_U].basis.per_entity[e] > 0;
+}
+
+static void number_entity(numbering *next, int32_t e, int32_t entity) {
+  const ndls_space *const space = next->space;
+  const ndls_unknowns *const unknowns = &space->unknowns;
+  const int32_t start = next->unknowns;
+  for (ndls_field field = NDLS_FIELD_U; field <= NDLS_FIELD_SIGMA; field++) {
+    const int32_t first = ndls_first_node(&space->nodes[field], space->mesh, e, entity);
+    const int32_t end = first + space->nodes[field].basis.per_entity[e];
+    for (int32_t node = first; node < end; node++) {
+      const bool fixed = field == NDLS_FIELD_U && space->boundary_tags[node] >= 0;
+      unknowns->of_node[field][node] = fixed ? -1 : next->unknowns;
+      if (!fixed) next->unknowns += ndls_field_components(space, field);
+    }
+  }
+  unknowns->block_of[e][entity] = next->unknowns > start ? next->blocks++ : -1;
+  unknowns->block_start[next->blocks] = next->unknowns;
+}
+
+static void number_entities(numbering *next, bool ghosts) {
+  const ndls_mesh *const mesh = next->space->mesh;
+  for (int32_t e = mesh->dimension; e >= 0; e--) {
+    if (!holds_nodes(next->space, e)) continue;
+    const ndls_halo *const entities = &mesh->entities[e].halo;
+    const int32_t end = ghosts ? entities->count : entities->owned;
+    for (int32_t i = ghosts ? entities->owned : 0; i < end; i++) number_entity(next, e, i);
+  }
+}
+
+/* The owners of the ghost blocks and of the ghost unknowns. */
+typedef struct ghost_owners {
+  ndls_remote *blocks, *unknowns;
+} ghost_owners;
+
+static ndls_status find_owners(const numbering *owned, int32_t e, const ghost_owners *owners) {
+  const ndls_unknowns *const unknowns = &owned->space->unknowns;
+  const ndls_halo *const entities = &owned->space->mesh->entities[e].halo;
+  if (!holds_nodes(owned->space, e) || !entities->forest) return NDLS_OK;
+  struct {
+    int32_t block, start;
+  } *theirs = NULL;
+  NDLS_SCRATCH(entities->context, theirs, entities->count);
+  for (int32_t i = 0; i < entities->owned; i++) {
+    theirs[i].block = unknowns->block_of[e][i];
+    if (theirs[i].block >= 0) theirs[i].start = unknowns->block_start[theirs[i].block];
+  }
+  NDLS_TRY(ndls_halo_update(entities, theirs, sizeof *theirs));
+  for (int32_t i = entities->owned; i < entities->count; i++) {
+    const int32_t block = unknowns->block_of[e][i], rank = ndls_halo_owner(entities, i).rank;
+    if (block < 0) continue;
+    owners->blocks[block - owned->blocks] = (ndls_remote){rank, theirs[i].block};
+    const int32_t start = unknowns->block_start[block];
+    for (int32_t j = start; j < unknowns->block_start[block + 1]; j++) {
+      owners->unknowns[j - owned->unknowns] = (ndls_remote){rank, theirs[i].start + j - start};
+    }
+  }
+  return NDLS_OK;
+}
+
+static ndls_status allocate_maps(ndls_space *space) {
+  ndls_pool *const pool = &space->object.pool;
+  ndls_unknowns *const unknowns = &space->unknowns;
+  int64_t entity_count = 0;
+  for (int32_t e = 0; e <= space->mesh->dimension; e++) {
+    if (!holds_nodes(space, e)) continue;
+    NDLS_ALLOCATE(pool, unknowns->block_of[e], space->mesh->entities[e].halo.count);
+    entity_count += space->mesh->entities[e].halo.count;
+  }
+  NDLS_ALLOCATE(pool, unknowns->block_start, entity_count + 1);
+  for (ndls_field field = NDLS_FIELD_U; field <= NDLS_FIELD_SIGMA; field++) {
+    NDLS_ALLOCATE(pool, unknowns->of_node[field], space->nodes[field].halo.count);
+  }
+  return NDLS_OK;
+}
+
+ndls_status ndls_space_number_unknowns(ndls_space *space) {
+  ndls_pool *const pool = &space->object.pool;
+  NDLS_TRY(allocate_maps(space));
+  numbering all = {.space = space};
+  number_entities(&all, false);
+  const numbering owned = all;
+  number_entities(&all, true);
+
+  const int32_t ghost_blocks = all.blocks - owned.blocks, ghosts = all.unknowns - owned.unknowns;
+  ghost_owners owners = {0};
+  NDLS_SCRATCH(pool->context, owners.blocks, ghost_blocks);
+  NDLS_SCRATCH(pool->context, owners.unknowns, ghosts);
+  for (int32_t e = 0; e < space->mesh->dimension; e++) NDLS_TRY(find_owners(&owned, e, &owners));
+  ndls_unknowns *const unknowns = &space->unknowns;
+  NDLS_TRY(ndls_halo_create(pool, owned.blocks, ghost_blocks, owners.blocks, &unknowns->blocks));
+  NDLS_TRY(ndls_halo_create(pool, owned.unknowns, ghosts, owners.unknowns, &unknowns->halo));
+  if (unknowns->halo.total <= PETSC_MAX_INT) return NDLS_OK;
+  return NDLS_FAIL(pool->context, NDLS_ERROR_LIMIT,
+                   "%lld unknowns are too many for this PETSc's indices: build it with 64-bit ones",
+                   (long long)unknowns->halo.total);
+}
