@@ -14,6 +14,9 @@
 /* Distances below this share of the largest coordinate nearby may be rounding errors. */
 #define NDLS_ROUNDING (8 * DBL_EPSILON)
 
+/* Unlike fmax(), this is one instruction. */
+static inline double ndls_larger(double a, double b) { return a > b ? a : b; }
+
 typedef struct ndls_box {
   double lower[3], upper[3];
 } ndls_box;
@@ -31,8 +34,43 @@ static inline void ndls_box_include(ndls_box *box, int32_t dimension, const doub
 
 static inline double ndls_box_longest_side(const ndls_box *box, int32_t dimension) {
   double side = 0;
-  for (int32_t i = 0; i < dimension; i++) side = fmax(side, box->upper[i] - box->lower[i]);
+  for (int32_t i = 0; i < dimension; i++) side = ndls_larger(side, box->upper[i] - box->lower[i]);
   return side;
+}
+
+/* The largest magnitude of a coordinate. */
+static inline double ndls_box_reach(const ndls_box *box, int32_t dimension) {
+  double reach = 0;
+  for (int32_t i = 0; i < dimension; i++) {
+    reach = ndls_larger(reach, ndls_larger(-box->lower[i], box->upper[i]));
+  }
+  return reach;
+}
+
+static inline bool ndls_box_holds(const ndls_box *box, int32_t dimension, const double *x) {
+  bool holds = true;
+  for (int32_t i = 0; i < dimension; i++)
+    holds &= (x[i] >= box->lower[i]) & (x[i] <= box->upper[i]);
+  return holds;
+}
+
+static inline ndls_box ndls_cell_box(int32_t dimension, const double *coordinates,
+                                     const int32_t *vertices) {
+  ndls_box box = ndls_empty_box();
+  for (int32_t v = 0; v <= dimension; v++) {
+    ndls_box_include(&box, dimension, coordinates + (int64_t)vertices[v] * dimension);
+  }
+  return box;
+}
+
+static inline void ndls_cell_centre(int32_t dimension, const double *coordinates,
+                                    const int32_t *vertices, double *centre) {
+  for (int32_t i = 0; i < dimension; i++) {
+    double sum = 0;
+    for (int32_t v = 0; v <= dimension; v++)
+      sum += coordinates[(int64_t)vertices[v] * dimension + i];
+    centre[i] = sum / (dimension + 1);
+  }
 }
 
 /* The lexicographic order of points. */

@@ -39,6 +39,7 @@ struct ndls_mesh {
   double lower[3], upper[3], measure;
   int64_t boundary_facet_count;           /* on all ranks */
   int64_t *vertex_origins, *cell_origins; /* in the caller's numbering; NULL if there is none */
+  struct ndls_cell_tree *tree; /* built by the first search */
 };
 
 static inline const double *ndls_mesh_vertex(const ndls_mesh *mesh, int32_t vertex) {

@@ -1,0 +1,153 @@
+/* A solution at any points: each goes to the rank whose cell holds it. */
+#include <string.h>
+
+#include "base/parallel.h"
+#include "mesh/locate.h"
+#include "space/solution.h"
+
+/* So many points of each rank are in flight at a time, which bounds the memory. */
+enum { ROUND_SIZE = 1 << 16 };
+
+typedef struct request {
+  double x[3];
+  int64_t cell;
+} request;
+
+/* d and d² of the entries are in use. */
+typedef struct point_values {
+  double u, sigma[3], grad_sigma[9];
+} point_values;
+
+typedef struct outputs {
+  double *u, *sigma, *grad_sigma;
+  bool *inside;
+} outputs;
+
+static const int32_t *nodes_of_cell(const ndls_nodes *nodes, int32_t cell) {
+  return nodes->of_cell + (int64_t)cell * nodes->basis.size;
+}
+
+static double evaluate_u(const ndls_solution *solution, int32_t cell, const double *lambda) {
+  const ndls_nodes *const nodes = &solution->space->nodes[NDLS_FIELD_U];
+  double shapes[NDLS_MAX_BASIS_SIZE], u = 0;
+  ndls_basis_evaluate(&nodes->basis, lambda, shapes, NULL, NULL);
+  for (int32_t n = 0; n < nodes->basis.size; n++) {
+    u += shapes[n] * solution->values[NDLS_FIELD_U][nodes_of_cell(nodes, cell)[n]];
+  }
+  return u;
+}
+
+static void evaluate_sigma(const ndls_solution *solution, int32_t cell, const double *lambda,
+                           double gradients[4][3], point_values *values) {
+  const ndls_nodes *const nodes = &solution->space->nodes[NDLS_FIELD_SIGMA];
+  const int32_t d = nodes->basis.dimension;
+  double shapes[NDLS_MAX_BASIS_SIZE], slopes[NDLS_MAX_BASIS_SIZE][3];
+  ndls_basis_evaluate(&nodes->basis, lambda, shapes, slopes, NULL);
+  for (int32_t i = 0; i < d; i++) {
+    double along_edges[3] = {0};
+    for (int32_t n = 0; n < nodes->basis.size; n++) {
+      const double value =
+          solution->values[NDLS_FIELD_SIGMA][(int64_t)nodes_of_cell(nodes, cell)[n] * d + i];
+      values->sigma[i] += shapes[n] * value;
+      for (int32_t k = 0; k < d; k++) along_edges[k] += slopes[n][k] * value;
+    }
+    for (int32_t k = 0; k < d; k++) {
+      for (int32_t j = 0; j < d; j++) {
+        values->grad_sigma[i * d + j] += along_edges[k] * gradients[k + 1][j];
+      }
+    }
+  }
+}
+
+/* Answers the requests of all ranks, and gives this rank's answers in the order asked. */
+static ndls_status serve(const ndls_solution *solution, const ndls_inbox *inbox, bool with_sigma,
+                         point_values *answers) {
+  ndls_context *const context = solution->object.context;
+  const request *const asked = inbox->records;
+  point_values *replies = NULL;
+  NDLS_SCRATCH(context, replies, inbox->count);
+  for (int32_t i = 0; i < inbox->count; i++) {
+    const int32_t cell = (int32_t)asked[i].cell;
+    double lambda[4], gradients[4][3];
+    ndls_mesh_barycentric(solution->space->mesh, cell, asked[i].x, lambda, gradients);
+    replies[i].u = evaluate_u(solution, cell, lambda);
+    if (with_sigma) evaluate_sigma(solution, cell, lambda, gradients, &replies[i]);
+  }
+  return ndls_reply(context, inbox, replies, sizeof *replies, answers);
+}
+
+/* `values` is NULL for a point outside. */
+static void store(const outputs *out, int32_t d, int64_t point, const point_values *values) {
+  if (out->inside) out->inside[point] = values != NULL;
+  if (out->u) out->u[point] = values ? values->u : NAN;
+  for (int32_t i = 0; out->sigma && i < d; i++) {
+    out->sigma[point * d + i] = values ? values->sigma[i] : NAN;
+  }
+  for (int32_t i = 0; out->grad_sigma && i < d * d; i++) {
+    out->grad_sigma[point * d * d + i] = values ? values->grad_sigma[i] : NAN;
+  }
+}
+
+static ndls_status evaluate_round(const ndls_solution *solution, int32_t first, int32_t count,
+                                  const double *points, bool with_sigma, const outputs *out) {
+  ndls_context *const context = solution->object.context;
+  const int32_t d = solution->space->mesh->dimension;
+  const double *const x = count > 0 ? points + (int64_t)first * d : NULL;
+  ndls_remote *cells = NULL;
+  request *requests = NULL;
+  point_values *answers = NULL;
+  int32_t *ranks = NULL, sent = 0;
+  NDLS_SCRATCH(context, cells, count);
+  NDLS_SCRATCH(context, requests, count);
+  NDLS_SCRATCH(context, answers, count);
+  NDLS_SCRATCH(context, ranks, count);
+  NDLS_TRY(ndls_mesh_locate(solution->space->mesh, count, x, cells));
+  for (int32_t p = 0; p < count; p++) {
+    if (cells[p].rank < 0) continue;
+    memcpy(requests[sent].x, x + (int64_t)p * d, (size_t)d * sizeof *x);
+    requests[sent].cell = cells[p].index;
+    ranks[sent++] = cells[p].rank;
+  }
+  ndls_inbox inbox;
+  NDLS_TRY(ndls_exchange(context, sent, ranks, requests, sizeof *requests, &inbox));
+  NDLS_TRY(serve(solution, &inbox, with_sigma, answers));
+  for (int32_t p = 0; p < count; p++)
+    store(out, d, first + p, cells[p].rank < 0 ? NULL : answers++);
+  return NDLS_OK;
+}
+
+static ndls_status check_points(ndls_context *context, int32_t d, int32_t count,
+                                const double *points) {
+  NDLS_REQUIRE(context, count >= 0, "the count of `points` is %d", count);
+  if (count > 0) NDLS_REQUIRE_POINTER(context, points);
+  for (int64_t i = 0; i < (int64_t)count * d; i++) {
+    NDLS_REQUIRE(context, isfinite(points[i]), "point %d is not finite: %s", (int)(i / d),
+                 ndls_point_text(d, points + i / d * d).text);
+  }
+  return NDLS_OK;
+}
+
+static ndls_status evaluate(const ndls_solution *solution, int32_t count, const double *points,
+                            const outputs *out) {
+  enum { COUNT, WITH_SIGMA };
+  ndls_context *const context = solution->object.context;
+  NDLS_TRY(check_points(context, solution->space->mesh->dimension, count, points));
+  int32_t most[2] = {count, out->sigma || out->grad_sigma};
+  NDLS_TRY(ndls_allreduce(context, most, 2, MPI_INT32_T, MPI_MAX));
+  for (int64_t start = 0; start < most[COUNT]; start += ROUND_SIZE) {
+    const int32_t first = start < count ? (int32_t)start : count;
+    const ndls_mark mark = ndls_scratch_mark(context);
+    NDLS_TRY(evaluate_round(solution, first,
+                            count - first < ROUND_SIZE ? count - first : ROUND_SIZE, points,
+                            most[WITH_SIGMA], out));
+    ndls_scratch_release(context, mark);
+  }
+  return NDLS_OK;
+}
+
+ndls_status ndls_solution_evaluate(const ndls_solution *solution, int32_t count,
+                                   const double *points, double *u, double *sigma,
+                                   double *grad_sigma, bool *inside) {
+  NDLS_COLLECTIVE(ndls_context_of(solution),
+                  evaluate(solution, count, points, &(outputs){u, sigma, grad_sigma, inside}));
+}
