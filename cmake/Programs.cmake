@@ -1,19 +1,21 @@
 # Rules shared by the tests, the examples and the benchmarks.
 
-# Lets Open MPI run as root, and run more ranks than cores without spinning.
-set(nondivls_test_environment
-    OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1
-    OMPI_MCA_mpi_yield_when_idle=1 OMPI_MCA_hwloc_base_binding_policy=none OMPI_MCA_pml=ob1
-    OMPI_MCA_btl=self,vader)
+file(STRINGS ${PROJECT_SOURCE_DIR}/tests/mpi-environment nondivls_test_environment REGEX "^[A-Z]")
+if(NONDIVLS_SANITIZE)
+  list(APPEND nondivls_test_environment
+       ASAN_OPTIONS=allocator_may_return_null=1 UBSAN_OPTIONS=print_stacktrace=1
+       LSAN_OPTIONS=print_suppressions=0:suppressions='${PROJECT_SOURCE_DIR}/tests/leaks.supp')
+endif()
 
 # Adds a target that meshes each .geo file of `folder` into a .msh file in `destination`.
 function(nondivls_add_meshes target folder destination)
   file(GLOB geometries CONFIGURE_DEPENDS ${folder}/*.geo)
+  file(GLOB included ${folder}/*.inc)
   set(meshes)
   foreach(geometry IN LISTS geometries)
     find_program(NONDIVLS_GMSH gmsh REQUIRED)
     get_filename_component(name ${geometry} NAME_WE)
-    add_custom_command(OUTPUT ${destination}/${name}.msh DEPENDS ${geometry} VERBATIM
+    add_custom_command(OUTPUT ${destination}/${name}.msh DEPENDS ${geometry} ${included} VERBATIM
                        COMMAND ${CMAKE_COMMAND} -E env OMPI_MCA_pml=ob1 OMPI_MCA_btl=self
                                ${NONDIVLS_GMSH} -3 -v 2 ${geometry} -o ${destination}/${name}.msh)
     list(APPEND meshes ${destination}/${name}.msh)

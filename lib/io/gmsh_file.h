@@ -1,0 +1,65 @@
+/* What a Gmsh file says about its mesh. */
+#ifndef NDLS_IO_GMSH_FILE_H
+#define NDLS_IO_GMSH_FILE_H
+
+#include "io/gmsh_input.h"
+
+typedef struct ndls_gmsh_nodes {
+  int32_t count;
+  double (*x)[3];
+  int64_t *numbers;
+  int32_t *table; /* a hash table of indices plus 1, by number */
+  int table_bits;
+} ndls_gmsh_nodes;
+
+/* The lines, triangles or tetrahedra. */
+typedef struct ndls_gmsh_simplices {
+  int32_t count, high_order_count;
+  int32_t *corners; /* indices of nodes */
+  int32_t *owners;  /* in version 2 the physical tag; in version 4 an index of an entity, or -1 */
+  int64_t *numbers, *offsets;
+} ndls_gmsh_simplices;
+
+/* A curve, surface or volume of the geometry, with its physical groups. */
+typedef struct ndls_gmsh_entity {
+  int32_t dimension, number, tag_count;
+  const int32_t *tags;
+} ndls_gmsh_entity;
+
+typedef struct ndls_gmsh_name {
+  int32_t dimension, tag;
+  char *text;
+} ndls_gmsh_name;
+
+typedef struct ndls_gmsh_file {
+  ndls_gmsh_input in;
+  int32_t version; /* 2 or 4 */
+  ndls_gmsh_nodes nodes;
+  bool has_elements;
+  int32_t element_count;
+  ndls_gmsh_simplices simplices[4]; /* by dimension */
+  int32_t entity_count, name_count;
+  ndls_gmsh_entity *entities; /* sorted by dimension and number */
+  ndls_gmsh_name *names;
+  /* The first of the elements of the highest dimension that are no simplices. */
+  struct {
+    const char *shape, *place;
+    int32_t dimension;
+  } refused;
+} ndls_gmsh_file;
+
+/* Local. Reads the file into scratch memory, and leaves its input open. */
+ndls_status ndls_gmsh_parse(ndls_context *context, const char *path, ndls_gmsh_file *file);
+
+/* These read the content of the sections of their names. */
+ndls_status ndls_gmsh_parse_nodes(ndls_gmsh_file *file, bool parametric);
+ndls_status ndls_gmsh_parse_elements(ndls_gmsh_file *file);
+
+/* The index of a node or an entity, or -1. */
+int32_t ndls_gmsh_find_node(const ndls_gmsh_nodes *nodes, int64_t number);
+int32_t ndls_gmsh_find_entity(const ndls_gmsh_file *file, int32_t dimension, int32_t number);
+
+/* Reads a physical tag, without the sign that Gmsh uses for an orientation. */
+ndls_status ndls_gmsh_parse_tag(ndls_gmsh_input *in, int32_t *tag);
+
+#endif

@@ -1,0 +1,3 @@
+Include "bricks.inc";
+Mesh.MshFileVersion = 2.2;
+Mesh.ElementOrder = 2;
