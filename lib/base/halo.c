@@ -45,6 +45,10 @@ static PetscErrorCode broadcast(const ndls_halo *halo, MPI_Datatype type, size_t
 ndls_status ndls_halo_update(const ndls_halo *halo, void *items, size_t size) {
   if (!halo->forest) return NDLS_OK;
   NDLS_CHECKPOINT(halo->context);
+  /* PETSc would reuse a derived type of one int for a later reduction, which MPI refuses. */
+  if (size == sizeof(int)) {
+    return ndls_petsc_status(halo->context, (int)broadcast(halo, MPI_INT, size, items));
+  }
   MPI_Datatype type = MPI_DATATYPE_NULL;
   MPI_Type_contiguous((int)(size / sizeof(int)), MPI_INT, &type);
   MPI_Type_commit(&type);
