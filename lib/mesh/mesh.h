@@ -11,6 +11,7 @@
 #include "base/halo.h"
 #include "base/object.h"
 #include "mesh/labels.h"
+#include "mesh/lineage.h"
 
 /* The vertices, edges, faces or cells of a rank's cells. The lowest rank that has one owns it. */
 typedef struct ndls_entities {
@@ -39,7 +40,8 @@ struct ndls_mesh {
   double lower[3], upper[3], measure;
   int64_t boundary_facet_count;           /* on all ranks */
   int64_t *vertex_origins, *cell_origins; /* in the caller's numbering; NULL if there is none */
-  struct ndls_cell_tree *tree; /* built by the first search */
+  struct ndls_cell_tree *tree;            /* built by the first search */
+  ndls_lineage lineage;
 };
 
 static inline const double *ndls_mesh_vertex(const ndls_mesh *mesh, int32_t vertex) {
