@@ -1,0 +1,264 @@
+/* Interpolation from one space to another. Each new cell has a source: the old cell that holds its
+ * centre, known from the lineage or found by a search. Nodes outside that cell, which only meshes
+ * that are not nested have, are evaluated one by one. */
+#include <nondivls/refine.h>
+#include <string.h>
+
+#include "mesh/geometry.h"
+#include "mesh/locate.h"
+#include "space/solution.h"
+
+/* How far below zero a barycentric coordinate may be by rounding. */
+static const double INSIDE = -1e-10;
+
+/* A cell's coordinates, then its values of u, then those of σ. */
+enum { MAX_RECORD_SIZE = 4 * 3 + 4 * NDLS_MAX_BASIS_SIZE };
+
+typedef struct transfer {
+  const ndls_solution *from;
+  ndls_solution *to;
+  const ndls_remote *sources;
+  bool nested;
+  int32_t starts[3]; /* of u and of σ in a record, and its size */
+  bool *done[2];     /* by field, for each node */
+} transfer;
+
+static ndls_status fail_outside(const ndls_mesh *mesh, const double *x) {
+  return NDLS_FAIL(ndls_context_of(mesh), NDLS_ERROR_ARGUMENT,
+                   "cannot transfer the solution: the point %s of the new mesh is outside its mesh",
+                   ndls_point_text(mesh->dimension, x).text);
+}
+
+static ndls_status search_sources(transfer *work, ndls_remote *sources) {
+  const ndls_mesh *mesh = work->to->space->mesh;
+  const int32_t d = mesh->dimension;
+  double *centres = NULL;
+  NDLS_SCRATCH(ndls_context_of(mesh), centres, (int64_t)mesh->cell_count * d);
+  for (int32_t c = 0; c < mesh->cell_count; c++) {
+    for (int32_t v = 0; v <= d; v++) {
+      const double *x = ndls_mesh_vertex(mesh, ndls_mesh_cell(mesh, c)[v]);
+      for (int32_t i = 0; i < d; i++) centres[c * d + i] += x[i] / (d + 1);
+    }
+  }
+  NDLS_TRY(ndls_mesh_locate(work->from->space->mesh, mesh->cell_count, centres, sources));
+  for (int32_t c = 0; c < mesh->cell_count; c++) {
+    if (sources[c].rank < 0) return fail_outside(mesh, centres + c * d);
+  }
+  return NDLS_OK;
+}
+
+static ndls_status find_sources(transfer *work) {
+  const ndls_mesh *old = work->from->space->mesh, *mesh = work->to->space->mesh;
+  ndls_context *const context = ndls_context_of(mesh);
+  work->sources = ndls_lineage_find(mesh, old);
+  work->nested = work->sources || mesh == old;
+  if (work->sources) return NDLS_OK;
+  ndls_remote *sources = NULL;
+  NDLS_SCRATCH(context, sources, mesh->cell_count);
+  work->sources = sources;
+  if (mesh != old) return search_sources(work, sources);
+  for (int32_t c = 0; c < mesh->cell_count; c++) sources[c] = (ndls_remote){context->rank, c};
+  return NDLS_OK;
+}
+
+static double *gather(const double *values, int32_t components, const int32_t *items, int32_t count,
+                      double *out) {
+  for (int32_t n = 0; n < count; n++) {
+    for (int32_t i = 0; i < components; i++) *out++ = values[(size_t)items[n] * components + i];
+  }
+  return out;
+}
+
+static void write_record(const ndls_solution *solution, int32_t cell, double *record) {
+  const ndls_space *space = solution->space;
+  const int32_t d = space->mesh->dimension;
+  record = gather(space->mesh->coordinates, d, ndls_mesh_cell(space->mesh, cell), d + 1, record);
+  for (ndls_field field = NDLS_FIELD_U; field <= NDLS_FIELD_SIGMA; field++) {
+    const ndls_nodes *nodes = &space->nodes[field];
+    record = gather(solution->values[field], ndls_field_components(space, field),
+                    nodes->of_cell + (size_t)cell * nodes->basis.size, nodes->basis.size, record);
+  }
+}
+
+static bool is_same_cell(const ndls_mesh *mesh, int32_t cell, const double *corners) {
+  for (int32_t v = 0; v <= mesh->dimension; v++) {
+    const double *x = ndls_mesh_vertex(mesh, ndls_mesh_cell(mesh, cell)[v]);
+    for (int32_t i = 0; i < mesh->dimension; i++) {
+      if (x[i] != *corners++) return false;
+    }
+  }
+  return true;
+}
+
+/* The barycentric coordinates of a cell's vertices in its source. */
+typedef struct placement {
+  double lambda[4][4];
+} placement;
+
+static placement place_cell(const ndls_mesh *mesh, int32_t cell, const double *corners) {
+  const int32_t d = mesh->dimension;
+  double gradients[4][3];
+  ndls_cell_gradients(d, corners, (const int32_t[]){0, 1, 2, 3}, gradients);
+  placement place = {0};
+  for (int32_t v = 0; v <= d; v++) {
+    const double *x = ndls_mesh_vertex(mesh, ndls_mesh_cell(mesh, cell)[v]);
+    const double offset[3] = {x[0] - corners[0], x[1] - corners[1], d == 3 ? x[2] - corners[2] : 0};
+    for (int32_t j = 0; j <= d; j++) place.lambda[v][j] = (j == 0) + ndls_dot(gradients[j], offset);
+  }
+  return place;
+}
+
+static void copy_field(transfer *work, ndls_field field, int32_t cell, const double *old_values) {
+  const ndls_nodes *nodes = &work->to->space->nodes[field];
+  const int32_t components = ndls_field_components(work->to->space, field);
+  for (int32_t n = 0; n < nodes->basis.size; n++) {
+    const int32_t node = nodes->of_cell[(size_t)cell * nodes->basis.size + n];
+    double *values = work->to->values[field] + (size_t)node * components;
+    for (int32_t i = 0; i < components; i++) values[i] = *old_values++;
+    work->done[field][node] = true;
+  }
+}
+
+static void interpolate_field(transfer *work, ndls_field field, int32_t cell,
+                              const placement *place, const double *old_values) {
+  const ndls_nodes *nodes = &work->to->space->nodes[field];
+  const ndls_basis *old_basis = &work->from->space->nodes[field].basis;
+  const int32_t components = ndls_field_components(work->to->space, field);
+  const double spacing = 1.0 / nodes->basis.degree;
+  for (int32_t n = 0; n < nodes->basis.size; n++) {
+    const int32_t node = nodes->of_cell[(size_t)cell * nodes->basis.size + n];
+    if (work->done[field][node]) continue;
+    double lambda[4] = {0}, shapes[NDLS_MAX_BASIS_SIZE];
+    for (int32_t v = 0; v < 4; v++) {
+      for (int32_t j = 0; j < 4; j++)
+        lambda[j] += spacing * nodes->basis.lattice[n][v] * place->lambda[v][j];
+    }
+    if (!work->nested && fmin(fmin(lambda[0], lambda[1]), fmin(lambda[2], lambda[3])) < INSIDE)
+      continue;
+    ndls_basis_evaluate(old_basis, lambda, shapes, NULL, NULL);
+    for (int32_t i = 0; i < components; i++) {
+      double sum = 0;
+      for (int32_t m = 0; m < old_basis->size; m++)
+        sum += shapes[m] * old_values[m * components + i];
+      work->to->values[field][(size_t)node * components + i] = sum;
+    }
+    work->done[field][node] = true;
+  }
+}
+
+static void transfer_cell(transfer *work, int32_t cell, const double *record) {
+  const ndls_space *space = work->to->space;
+  if (space->degree == work->from->space->degree && is_same_cell(space->mesh, cell, record)) {
+    copy_field(work, NDLS_FIELD_U, cell, record + work->starts[0]);
+    copy_field(work, NDLS_FIELD_SIGMA, cell, record + work->starts[1]);
+  } else {
+    const placement place = place_cell(space->mesh, cell, record);
+    interpolate_field(work, NDLS_FIELD_U, cell, &place, record + work->starts[0]);
+    interpolate_field(work, NDLS_FIELD_SIGMA, cell, &place, record + work->starts[1]);
+  }
+}
+
+static ndls_status transfer_cells(transfer *work) {
+  const ndls_mesh *mesh = work->to->space->mesh;
+  ndls_context *const context = ndls_context_of(mesh);
+  const ndls_mark mark = ndls_scratch_mark(context);
+  const int64_t size = work->starts[2];
+  ndls_requests requests;
+  NDLS_TRY(ndls_request(context, mesh->cell_count, work->sources, &requests));
+  const int32_t *requested = requests.inbox.records;
+  double *replies = NULL, *answers = NULL;
+  NDLS_SCRATCH(context, replies, requests.inbox.count * size);
+  NDLS_SCRATCH(context, answers, requests.inbox.sent_count * size);
+  for (int32_t i = 0; i < requests.inbox.count; i++)
+    write_record(work->from, requested[i], replies + i * size);
+  NDLS_TRY(ndls_reply(context, &requests.inbox, replies, size * sizeof *replies, answers));
+  double record[MAX_RECORD_SIZE] = {0};
+  for (int32_t c = 0; c < mesh->cell_count; c++) {
+    const int32_t answer = requests.answer_of[c];
+    if (answer < 0) write_record(work->from, work->sources[c].index, record);
+    transfer_cell(work, c, answer < 0 ? record : answers + answer * size);
+  }
+  ndls_scratch_release(context, mark);
+  return NDLS_OK;
+}
+
+static ndls_status evaluate_remaining_nodes(transfer *work, ndls_field field) {
+  const ndls_space *space = work->to->space;
+  ndls_context *const context = ndls_context_of(space);
+  const ndls_halo *halo = &space->nodes[field].halo;
+  const int32_t d = space->mesh->dimension, components = ndls_field_components(space, field);
+  double *points = NULL, *values = NULL;
+  int32_t *nodes = NULL, count = 0;
+  bool *inside = NULL;
+  NDLS_SCRATCH(context, points, (int64_t)halo->count * d);
+  NDLS_SCRATCH(context, nodes, halo->owned);
+  NDLS_TRY(ndls_space_local_coordinates(space, field, points));
+  for (int32_t node = 0; node < halo->owned; node++) {
+    if (!work->done[field][node]) nodes[count++] = node;
+  }
+  gather(points, d, nodes, count, points);
+  NDLS_SCRATCH(context, values, (int64_t)count * components);
+  NDLS_SCRATCH(context, inside, count);
+  NDLS_TRY(ndls_solution_evaluate(work->from, count, points, field == NDLS_FIELD_U ? values : NULL,
+                                  field == NDLS_FIELD_U ? NULL : values, NULL, inside));
+  for (int32_t i = 0; i < count; i++) {
+    if (!inside[i]) return fail_outside(space->mesh, points + (size_t)i * d);
+    memcpy(work->to->values[field] + (size_t)nodes[i] * components, values + (size_t)i * components,
+           components * sizeof *values);
+  }
+  return NDLS_OK;
+}
+
+static ndls_status transfer_cell_fields(const transfer *work) {
+  const int32_t count = work->to->space->mesh->cell_count;
+  ndls_cell_field **end = &work->to->cell_fields;
+  for (const ndls_cell_field *old = work->from->cell_fields; old; old = old->next) {
+    const size_t size = old->components * sizeof *old->values;
+    ndls_cell_field *field =
+        ndls_pool_allocate(&work->to->object.pool, 1, sizeof *field + count * size);
+    if (!field) return NDLS_ERROR_MEMORY;
+    memcpy(field->name, old->name, sizeof old->name);
+    field->components = old->components;
+    NDLS_TRY(ndls_fetch(ndls_context_of(work->to), count, work->sources, old->values, size,
+                        field->values));
+    *end = field;
+    end = &field->next;
+  }
+  return NDLS_OK;
+}
+
+static ndls_status transfer_solution(const ndls_solution *solution, ndls_space *space,
+                                     ndls_solution **transferred) {
+  ndls_context *const context = ndls_context_of(solution);
+  NDLS_REQUIRE_POINTER(context, space);
+  NDLS_REQUIRE_POINTER(context, transferred);
+  NDLS_REQUIRE(context, ndls_context_of(space) == context,
+               "the space and the solution belong to different contexts");
+  const int32_t d = solution->space->mesh->dimension;
+  NDLS_REQUIRE(context, space->mesh->dimension == d,
+               "a solution in %dD cannot be transferred to a mesh in %dD", d,
+               space->mesh->dimension);
+
+  transfer work = {.from = solution, .starts = {(d + 1) * d}};
+  NDLS_TRY(ndls_solution_new(space, &work.to));
+  work.to->time = solution->time;
+  for (ndls_field field = NDLS_FIELD_U; field <= NDLS_FIELD_SIGMA; field++) {
+    work.starts[field + 1] = work.starts[field] + solution->space->nodes[field].basis.size *
+                                                      ndls_field_components(space, field);
+    NDLS_SCRATCH(context, work.done[field], space->nodes[field].halo.count);
+  }
+  NDLS_TRY(find_sources(&work));
+  NDLS_TRY(transfer_cells(&work));
+  if (!work.nested) {
+    NDLS_TRY(evaluate_remaining_nodes(&work, NDLS_FIELD_U));
+    NDLS_TRY(evaluate_remaining_nodes(&work, NDLS_FIELD_SIGMA));
+  }
+  NDLS_TRY(ndls_solution_update_ghosts(work.to));
+  NDLS_TRY(transfer_cell_fields(&work));
+  NDLS_RETURN_OBJECT(transferred, work.to);
+}
+
+ndls_status ndls_solution_transfer(const ndls_solution *solution, ndls_space *space,
+                                   ndls_solution **transferred) {
+  NDLS_COLLECTIVE(ndls_context_of(solution), transfer_solution(solution, space, transferred));
+}
