@@ -22,7 +22,7 @@ typedef enum ndls_adapt_stop {
   NDLS_ADAPT_UNKNOWNS = 2,   /**< The next mesh would exceed the budget of unknowns. */
   NDLS_ADAPT_STEPS = 3,      /**< The last step allowed was taken. */
   NDLS_ADAPT_MONITOR = 4,    /**< The monitor asked to stop. */
-  NDLS_ADAPT_PRECISION = 5,  /**< Cells would become too small for double precision. */
+  NDLS_ADAPT_PRECISION = 5,  /**< Cells or η are too small for double precision. Warns. */
   NDLS_ADAPT_UNMARKED = 6    /**< The marker left no cell marked. */
 } ndls_adapt_stop;
 
