@@ -9,8 +9,8 @@ nondivls_add_meshes(test_meshes ${CMAKE_CURRENT_SOURCE_DIR}/meshes ${mesh_folder
 nondivls_add_meshes(slow_meshes ${CMAKE_CURRENT_SOURCE_DIR}/slow ${mesh_folder})
 
 file(GLOB support CONFIGURE_DEPENDS support/*.c)
-add_library(test_support STATIC ${support})
-target_include_directories(test_support PUBLIC . ${PROJECT_SOURCE_DIR}/lib)
+add_library(test_support STATIC ${support} ../examples/paper/cases.c ../examples/paper/experiment.c)
+target_include_directories(test_support PUBLIC . ../examples ${PROJECT_SOURCE_DIR}/lib)
 target_include_directories(test_support SYSTEM PUBLIC ${nondivls_private_includes})
 target_link_libraries(test_support PUBLIC nondivls_static PkgConfig::NONDIVLS_CMOCKA)
 target_compile_definitions(test_support PUBLIC SOURCE_DIR="${PROJECT_SOURCE_DIR}"
