@@ -10,6 +10,13 @@ enum { NDLS_LANES = 4 };
  * because that ABI differs between the instruction sets below. */
 typedef double ndls_lanes __attribute__((vector_size(NDLS_LANES * sizeof(double))));
 
+/* Picks four of the eight lanes of two vectors. */
+#if defined(__clang__) || __GNUC__ >= 12
+#define NDLS_SHUFFLE(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
+#else
+#define NDLS_SHUFFLE(a, b, ...) __builtin_shuffle(a, b, (__typeof__((a) < (b))){__VA_ARGS__})
+#endif
+
 /* A kernel is compiled for AVX2 with FMA as well, and the loader picks what the processor runs.
  * AVX-512 gains nothing, since memory and the host's callbacks set the pace. */
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12

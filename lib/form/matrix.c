@@ -149,18 +149,17 @@ static int compare_couplings(const void *a, const void *b) {
   return order ? order : x->row - y->row;
 }
 
-static ndls_status send_couplings(const ndls_matrix *matrix, ndls_inbox *inbox) {
-  const ndls_layout *const layout = &matrix->layout;
+static ndls_status send_couplings(const ndls_layout *layout, const ndls_graph *lower, ndls_inbox *inbox) {
   ndls_context *const context = layout->blocks->context;
   ndls_coupling *sent = NULL;
   int32_t *ranks = NULL, count = 0;
-  NDLS_SCRATCH(context, sent, 2 * (int64_t)ghost_entry_count(layout, &matrix->blocks));
-  NDLS_SCRATCH(context, ranks, 2 * (int64_t)ghost_entry_count(layout, &matrix->blocks));
+  NDLS_SCRATCH(context, sent, 2 * (int64_t)ghost_entry_count(layout, lower));
+  NDLS_SCRATCH(context, ranks, 2 * (int64_t)ghost_entry_count(layout, lower));
   for (int32_t i = layout->blocks->owned; i < layout->blocks->count; i++) {
-    for (int32_t k = matrix->blocks.first[i]; k < matrix->blocks.first[i + 1]; k++) {
-      const int32_t j = matrix->blocks.targets[k];
+    for (int32_t k = lower->first[i]; k < lower->first[i + 1]; k++) {
+      const int32_t j = lower->targets[k];
       const ends e = ends_of(layout, i, j);
-      if (e.row.rank == e.column.rank) continue;
+      if (i == j) continue;
       ranks[count] = e.row.rank;
       sent[count++] = (ndls_coupling){e.row.index, e.column, ndls_block_size(layout, j)};
       ranks[count] = e.column.rank;
@@ -170,10 +169,10 @@ static ndls_status send_couplings(const ndls_matrix *matrix, ndls_inbox *inbox) 
   return ndls_exchange(context, count, ranks, sent, sizeof *sent, inbox);
 }
 
-ndls_status ndls_matrix_couplings(const ndls_matrix *matrix, int32_t *count,
+ndls_status ndls_find_couplings(const ndls_layout *layout, const ndls_graph *lower, int32_t *count,
                                   ndls_coupling **couplings) {
   ndls_inbox inbox;
-  NDLS_TRY(send_couplings(matrix, &inbox));
+  NDLS_TRY(send_couplings(layout, lower, &inbox));
   ndls_coupling *const list = inbox.records;
   qsort(list, inbox.count, sizeof *list, compare_couplings);
   *count = 0;

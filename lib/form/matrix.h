@@ -10,7 +10,7 @@
 #include "form/graph.h"
 
 /* Kernels may read whole vectors, and so this many values past the last. */
-enum { NDLS_MATRIX_PADDING = 4 };
+enum { NDLS_MATRIX_PADDING = 128 };
 
 typedef struct ndls_layout {
   const ndls_halo *blocks, *unknowns;
@@ -58,16 +58,16 @@ void ndls_matrix_clear(ndls_matrix *matrix);
 /* Collective. Moves the blocks between ghosts of one rank to that rank. */
 ndls_status ndls_matrix_finish(ndls_matrix *matrix);
 
-/* A block of another rank with which an owned block is coupled, here or on any other rank. */
+/* An entry in an owned row that a ghost row stands for, here or on another rank. */
 typedef struct ndls_coupling {
   int32_t row;
   ndls_remote column;
   int32_t column_size;
 } ndls_coupling;
 
-/* Collective. Lists each coupling once, ordered by column, in scratch memory. */
-ndls_status ndls_matrix_couplings(const ndls_matrix *matrix, int32_t *count,
-                                  ndls_coupling **couplings);
+/* Collective. Lists each coupling of a lower triangle once, ordered by column, in scratch memory. */
+ndls_status ndls_find_couplings(const ndls_layout *layout, const ndls_graph *lower, int32_t *count,
+                                ndls_coupling **couplings);
 
 /* The order of items by owner, for qsort(). */
 int ndls_compare_remotes(const void *a, const void *b);

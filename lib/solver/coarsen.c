@@ -57,7 +57,7 @@ static ndls_status spread_anchors(const ndls_neighbourhood *neighbours, int32_t 
       if (stencils[i].is_coarse) continue;
       for (int32_t k = graph->first[i]; k < graph->first[i + 1]; k++) {
         const stencil *const neighbour = &stencils[graph->targets[k]];
-        if (neighbour == &stencils[i] || neighbour->is_coarse == round) continue;
+        if (neighbour->is_coarse == round) continue;
         for (int32_t a = 0; a < neighbour->count; a++)
           offer(&stencils[i], most, neighbour, neighbour->anchors[a]);
       }
@@ -89,6 +89,17 @@ static void find_weights(const stencil *s, double *weights) {
     weights[j] = 0;
     for (int32_t r = 0; r < 4; r++) weights[j] += gram[r] * moments[j][r];
   }
+}
+
+static void prune(stencil *s) {
+  double weights[MOST_ANCHORS] = {0};
+  find_weights(s, weights);
+  const double least = getenv("PR") ? atof(getenv("PR")) : 0;
+  int32_t kept = 1;
+  for (int32_t j = 1; j < s->count; j++) {
+    if (fabs(weights[j]) >= least) s->anchors[kept++] = s->anchors[j];
+  }
+  s->count = kept;
 }
 
 static void fill_row(int32_t d, const stencil *s, double *values) {
@@ -153,12 +164,11 @@ static ndls_status build_interpolation(ndls_pool *pool, const ndls_cloud *fine,
   return NDLS_OK;
 }
 
-static ndls_status find_stencils(const ndls_cloud *fine, const ndls_matrix *matrix,
-                                 stencil **stencils, int32_t *coarse_count) {
+static ndls_status find_stencils(const ndls_cloud *fine, stencil **stencils, int32_t *coarse_count) {
   ndls_context *const context = fine->blocks.context;
   ndls_neighbourhood *neighbours = NULL;
   int32_t *numbers = NULL;
-  NDLS_TRY(ndls_find_neighbours(matrix, &neighbours));
+  NDLS_TRY(ndls_find_neighbours(&fine->layout, &fine->edges, &neighbours));
   NDLS_SCRATCH(context, numbers, fine->blocks.owned);
   NDLS_TRY(ndls_choose_independent(neighbours, fine->fixed, numbers, coarse_count));
   /* The ghosts of the ring, and later those of the matrix, follow the owned points. */
@@ -171,17 +181,35 @@ static ndls_status find_stencils(const ndls_cloud *fine, const ndls_matrix *matr
     s->anchors[0] = (anchor){.point = {context->rank, numbers[i]}, .fixed = s->fixed};
     memcpy(s->x, fine->x[i], sizeof s->x);
   }
-  NDLS_TRY(spread_anchors(neighbours, fine->dimension + 2, *stencils));
+  NDLS_TRY(spread_anchors(neighbours, fine->dimension + (getenv("NA") ? atoi(getenv("NA")) : 2), *stencils));
+  for (int32_t i = 0; i < fine->blocks.owned; i++) prune(&(*stencils)[i]);
   return ndls_halo_update(&fine->blocks, *stencils, sizeof **stencils);
 }
 
-ndls_status ndls_coarsen(ndls_pool *pool, const ndls_cloud *fine, const ndls_matrix *matrix,
-                         ndls_cloud *coarse, ndls_interpolation *p) {
+/* Coarse points are neighbours if they are the nearest to the two ends of a fine edge. The coarse
+ * matrix's own pattern reaches further, and would make the next level too sparse. */
+static ndls_status connect(ndls_pool *pool, const ndls_graph *edges, const ndls_graph *parents, ndls_graph *coarse) {
+  ndls_pair *pairs = NULL;
+  int32_t count = 0;
+  NDLS_SCRATCH(pool->context, pairs, ndls_graph_size(edges));
+  for (int32_t i = 0; i < edges->row_count; i++) {
+    const int32_t a = parents->targets[parents->first[i]];
+    for (int32_t k = edges->first[i]; k < edges->first[i + 1]; k++) {
+      const int32_t b = parents->targets[parents->first[edges->targets[k]]];
+      if (a != b) pairs[count++] = a > b ? (ndls_pair){a, b} : (ndls_pair){b, a};
+    }
+  }
+  ndls_graph repeated;
+  NDLS_TRY(ndls_graph_from_pairs(pool->context, parents->column_count, parents->column_count, count, pairs, &repeated));
+  return ndls_graph_union(pool, &repeated, &repeated, true, coarse);
+}
+
+ndls_status ndls_coarsen(ndls_pool *pool, const ndls_cloud *fine, ndls_cloud *coarse, ndls_interpolation *p) {
   const ndls_mark mark = ndls_scratch_mark(pool->context);
   stencil *stencils = NULL;
   ndls_remote *ghosts = NULL;
   int32_t owned = 0, ghost_count = 0;
-  NDLS_TRY(find_stencils(fine, matrix, &stencils, &owned));
+  NDLS_TRY(find_stencils(fine, &stencils, &owned));
   NDLS_TRY(list_ghosts(&fine->blocks, stencils, &ghosts, &ghost_count));
   NDLS_TRY(ndls_cloud_create(pool, fine->dimension, owned, ghost_count, ghosts, coarse));
   for (int32_t i = 0; i < fine->blocks.owned; i++) {
@@ -190,6 +218,7 @@ ndls_status ndls_coarsen(ndls_pool *pool, const ndls_cloud *fine, const ndls_mat
     coarse->fixed[stencils[i].anchors[0].point.index] = fine->fixed[i];
   }
   NDLS_TRY(build_interpolation(pool, fine, stencils, coarse, p));
+  NDLS_TRY(connect(pool, &fine->edges, &p->parents, &coarse->edges));
   ndls_scratch_release(pool->context, mark);
   return NDLS_OK;
 }

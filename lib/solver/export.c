@@ -34,9 +34,10 @@ static ndls_status count_entries(const exporter *e, PetscInt *near, PetscInt *fa
   }
   int32_t count = 0;
   ndls_coupling *couplings = NULL;
-  NDLS_TRY(ndls_matrix_couplings(e->matrix, &count, &couplings));
+  NDLS_TRY(ndls_find_couplings(layout, &e->matrix->blocks, &count, &couplings));
   for (int32_t k = 0; k < count; k++) {
-    if (e->triangular && couplings[k].column.rank < e->context->rank) continue;
+    const int32_t rank = couplings[k].column.rank;
+    if (rank == e->context->rank || (e->triangular && rank < e->context->rank)) continue;
     for (int32_t r = layout->start[couplings[k].row]; r < layout->start[couplings[k].row + 1];
          r++) {
       far[r] += couplings[k].column_size;

@@ -2,24 +2,28 @@
 
 #include "base/parallel.h"
 
-ndls_status ndls_find_neighbours(const ndls_matrix *matrix, ndls_neighbourhood **neighbours) {
-  ndls_context *const context = matrix->layout.blocks->context;
-  const ndls_graph *const lower = &matrix->blocks;
-  const int32_t owned = matrix->layout.blocks->owned;
+ndls_status ndls_find_neighbours(const ndls_layout *layout, const ndls_graph *lower, ndls_neighbourhood **neighbours) {
+  ndls_context *const context = layout->blocks->context;
+  const int32_t owned = layout->blocks->owned;
   int32_t coupling_count = 0, ghosts = 0, count = 0;
   ndls_coupling *couplings = NULL;
   ndls_remote *owners = NULL;
   ndls_pair *pairs = NULL;
-  NDLS_TRY(ndls_matrix_couplings(matrix, &coupling_count, &couplings));
+  NDLS_TRY(ndls_find_couplings(layout, lower, &coupling_count, &couplings));
   NDLS_SCRATCH(context, owners, coupling_count);
   NDLS_SCRATCH(context, pairs, 2 * (int64_t)lower->first[owned] + coupling_count);
   for (int32_t i = 0; i < owned; i++) {
     for (int32_t k = lower->first[i]; k < lower->first[i + 1]; k++) {
+      if (lower->targets[k] == i) continue;
       pairs[count++] = (ndls_pair){i, lower->targets[k]};
-      if (lower->targets[k] != i) pairs[count++] = (ndls_pair){lower->targets[k], i};
+      pairs[count++] = (ndls_pair){lower->targets[k], i};
     }
   }
   for (int32_t k = 0; k < coupling_count; k++) {
+    if (couplings[k].column.rank == context->rank) {
+      pairs[count++] = (ndls_pair){couplings[k].row, couplings[k].column.index};
+      continue;
+    }
     if (ghosts == 0 || ndls_compare_remotes(&owners[ghosts - 1], &couplings[k].column) != 0) {
       owners[ghosts++] = couplings[k].column;
     }

@@ -7,11 +7,11 @@
 /* All neighbours of the owned points. Those on other ranks are the ghosts of `ring`. */
 typedef struct ndls_neighbourhood {
   ndls_halo ring;
-  ndls_graph graph; /* a point is its own neighbour too */
+  ndls_graph graph;
 } ndls_neighbourhood;
 
-/* Collective. The graph of a matrix, in scratch memory. */
-ndls_status ndls_find_neighbours(const ndls_matrix *matrix, ndls_neighbourhood **neighbours);
+/* Collective. Joins the ranks' lower triangles, in scratch memory. */
+ndls_status ndls_find_neighbours(const ndls_layout *layout, const ndls_graph *lower, ndls_neighbourhood **neighbours);
 
 /* Collective. A maximal independent set, which takes the `preferred` points first. Numbers this
  * rank's members from 0, and gives its other points -1. */

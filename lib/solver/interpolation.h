@@ -12,9 +12,10 @@ typedef struct ndls_cloud {
   ndls_layout layout;
   double (*x)[3]; /* of the owned points */
   bool *fixed;    /* there u is on the boundary: a zero column, with 1 on the diagonal */
+  ndls_graph edges; /* this rank's share of the lower triangle, ghosts included */
 } ndls_cloud;
 
-/* Collective. Leaves `x` and `fixed` to be filled. The cloud must stay at its address. */
+/* Collective. Leaves `x`, `fixed` and `edges` to be filled. The cloud must stay at its address. */
 ndls_status ndls_cloud_create(ndls_pool *pool, int32_t dimension, int32_t owned, int32_t ghosts,
                               const ndls_remote *owners, ndls_cloud *cloud);
 
@@ -32,9 +33,8 @@ ndls_status ndls_interpolation_allocate(ndls_pool *pool, ndls_interpolation *p);
 ndls_status ndls_embed_vertices(ndls_pool *pool, const ndls_space *space, const ndls_layout *layout,
                                 ndls_cloud *vertices, ndls_interpolation *p);
 
-/* Collective. Picks coarse points among the `fine` ones, whose matrix gives their neighbours. */
-ndls_status ndls_coarsen(ndls_pool *pool, const ndls_cloud *fine, const ndls_matrix *matrix,
-                         ndls_cloud *coarse, ndls_interpolation *p);
+/* Collective. Picks coarse points among the `fine` ones, and connects them. */
+ndls_status ndls_coarsen(ndls_pool *pool, const ndls_cloud *fine, ndls_cloud *coarse, ndls_interpolation *p);
 
 /* fine += P coarse, and coarse = Pᵀ fine, on this rank's owned and ghost unknowns. */
 void ndls_prolong(const ndls_interpolation *p, const double *coarse, double *fine);

@@ -5,87 +5,144 @@
 #include "solver/dense.h"
 #include "space/space.h"
 
-/* One row of blocks without its diagonal one: `count` runs of `run` columns of height m. */
+/* A row of blocks has height m. Each of its targets stands for `run` adjacent columns: a block's
+ * worth if the blocks are uniform, else one.
+ *
+ * Columns are read as whole vectors, and four at a time. What is read beyond a column or a row is
+ * other entries or padding, and is ignored or multiplied by zero. */
 typedef struct row {
-  int64_t start, count;
+  int64_t start;
+  int64_t count; /* of targets, without those of the diagonal block */
   const int32_t *targets;
   const double *values;
 } row;
 
+enum {
+  VECTORS = NDLS_MAX_BLOCK_SIZE / NDLS_LANES,
+  PREFETCH = 512 /* values ahead */
+};
+
+typedef double unaligned __attribute__((vector_size(sizeof(ndls_lanes)), aligned(sizeof(double))));
+#define LOAD(address) (*(const unaligned *)(address))
+
+/* The first n lanes of LOAD(KEEP - n) are 1, and the others 0. */
+static const double ONES_THEN_ZEROS[] = {1, 1, 1, 1, 0, 0, 0, 0};
+#define FIRST_LANES(n) LOAD(ONES_THEN_ZEROS + ((n) < NDLS_LANES ? NDLS_LANES - (n) : 0))
+
+/* The row's columns in groups of up to four, in the direction of the pass, which keeps the
+ * processor's prefetcher on track. */
+#define FOR_EACH_GROUP(k, i, run, direction)                                                       \
+  for (int64_t step_ = (run) > 1 ? 1 : NDLS_LANES,                                                 \
+               k = (direction) > 0 ? 0 : ((i)->count - 1) & -step_;                                \
+       (direction) > 0 ? k < (i)->count : k >= 0; k += (direction)*step_)
+
+NDLS_INLINE void prefetch(int32_t m, int32_t direction, const double *values) {
+  for (int32_t line = 0; line < m * NDLS_LANES; line += 8) __builtin_prefetch(values + direction * PREFETCH + line);
+}
+
+/* The unknown of column c in the group at target k. */
+NDLS_INLINE int64_t unknown_of(int32_t run, const row *i, int64_t k, int32_t c) {
+  return run > 1 ? (int64_t)i->targets[k] * run + c : i->targets[k + c];
+}
+
 /* sum = L_i x */
-NDLS_INLINE void gather(int32_t m, int32_t run, const row *i, const double *x, double *sum) {
-  for (int32_t r = 0; r < m; r++) sum[r] = 0;
-  const double *value = i->values;
-  for (int64_t k = 0; k < i->count; k++) {
-    const double *const source = x + (int64_t)i->targets[k] * run;
-    for (int32_t c = 0; c < run; c++, value += m) {
-      for (int32_t r = 0; r < m; r++) sum[r] += value[r] * source[c];
-    }
-  }
-}
-
-/* w += L_iᵀ factors */
-NDLS_INLINE void scatter(int32_t m, int32_t run, const row *i, const double *factors,
-                         double *restrict w) {
-  const double *value = i->values;
-  for (int64_t k = 0; k < i->count; k++) {
-    double *const target = w + (int64_t)i->targets[k] * run;
-    for (int32_t c = 0; c < run; c++, value += m) {
-      double sum = 0;
-      for (int32_t r = 0; r < m; r++) sum += value[r] * factors[r];
-      target[c] += sum;
-    }
-  }
-}
-
-/* y = block x */
-NDLS_INLINE void multiply_block(int32_t m, const double *block, const double *x, double *y) {
-  for (int32_t r = 0; r < m; r++) y[r] = block[r] * x[0];
-  for (int32_t c = 1; c < m; c++) {
-    for (int32_t r = 0; r < m; r++) y[r] += block[c * m + r] * x[c];
-  }
-}
-
-NDLS_INLINE void visit(ndls_pass pass, int32_t m, int32_t run, const row *i, ndls_operands *o) {
-  double sum[NDLS_MAX_BLOCK_SIZE], mine[NDLS_MAX_BLOCK_SIZE], other[NDLS_MAX_BLOCK_SIZE];
-  double *const x = o->x + i->start, *const w = o->w + i->start;
-  switch (pass) {
-    case NDLS_PASS_MULTIPLY:
-      for (int32_t r = 0; r < m; r++) mine[r] = x[r];
-      gather(m, run, i, o->x, sum);
-      scatter(m, run, i, mine, o->w);
-      multiply_block(m, i->values + i->count * run * m, mine, other);
-      for (int32_t r = 0; r < m; r++) w[r] += sum[r] + other[r];
-      break;
-    case NDLS_PASS_SUBTRACT_LOWER:
-      gather(m, run, i, o->x, sum);
-      for (int32_t r = 0; r < m; r++) w[r] -= sum[r];
-      break;
-    case NDLS_PASS_SUBTRACT_UPPER:
-      for (int32_t r = 0; r < m; r++) mine[r] = -x[r];
-      scatter(m, run, i, mine, o->w);
-      break;
-    case NDLS_PASS_FORWARD:
-      gather(m, run, i, o->x, sum);
-      for (int32_t r = 0; r < m; r++) other[r] = w[r] + o->lower[i->start + r] - sum[r];
-      multiply_block(m, o->inverses, other, mine);
-      o->inverses += m * m;
-      for (int32_t r = 0; r < m; r++) {
-        x[r] = mine[r];
-        o->lower[i->start + r] = sum[r];
-        w[r] = o->b[i->start + r] - sum[r];
+NDLS_INLINE void gather(int32_t m, int32_t run, int32_t direction, const row *i, const double *x, ndls_lanes *sum) {
+  for (int32_t v = 0; v * NDLS_LANES < m; v++) {
+    ndls_lanes parts[NDLS_LANES] = {{0}};
+    FOR_EACH_GROUP(k, i, run, direction) {
+      const double *const values = i->values + k * run * m + v * NDLS_LANES;
+      if (v == 0) prefetch(m, direction, values);
+      for (int32_t c = 0; c < (run > 1 ? run : NDLS_LANES); c++) {
+        const double factor = x[unknown_of(run, i, k, c)];
+        parts[c] += LOAD(values + c * m) * (run > 1 || c == 0 ? factor : factor * FIRST_LANES(i->count - k)[c]);
       }
-      break;
-    case NDLS_PASS_BACKWARD:
-      o->inverses -= m * m;
-      multiply_block(m, o->inverses, w, mine);
-      for (int32_t r = 0; r < m; r++) {
-        x[r] = mine[r];
-        mine[r] = -mine[r];
-      }
-      scatter(m, run, i, mine, o->w);
-      break;
+    }
+    sum[v] = (parts[0] + parts[1]) + (parts[2] + parts[3]);
   }
+}
+
+/* Lane c of `sums` becomes the sum of the lanes of p[c]. */
+NDLS_INLINE void sum_lanes(const ndls_lanes p[NDLS_LANES], ndls_lanes *sums) {
+  const ndls_lanes low = NDLS_SHUFFLE(p[0], p[1], 0, 4, 2, 6) + NDLS_SHUFFLE(p[0], p[1], 1, 5, 3, 7);
+  const ndls_lanes high = NDLS_SHUFFLE(p[2], p[3], 0, 4, 2, 6) + NDLS_SHUFFLE(p[2], p[3], 1, 5, 3, 7);
+  *sums = NDLS_SHUFFLE(low, high, 0, 1, 6, 7) + NDLS_SHUFFLE(low, high, 2, 3, 4, 5);
+}
+
+/* w -= L_iᵀ x, where x is zero beyond its m entries. */
+NDLS_INLINE void scatter(int32_t m, int32_t run, int32_t direction, bool first_reader, const row *i, const ndls_lanes *x, double *restrict w) {
+  const int32_t width = run > 1 ? run : NDLS_LANES;
+  FOR_EACH_GROUP(k, i, run, direction) {
+    const double *const values = i->values + k * run * m;
+    if (first_reader) prefetch(m, direction, values);
+    ndls_lanes products[NDLS_LANES] = {{0}}, sums;
+    for (int32_t c = 0; c < width; c++) products[c] = LOAD(values + c * m) * x[0];
+    for (int32_t v = 1; v * NDLS_LANES < m; v++) {
+      for (int32_t c = 0; c < width; c++) products[c] += LOAD(values + c * m + v * NDLS_LANES) * x[v];
+    }
+    sum_lanes(products, &sums);
+    if (run == 1) sums *= FIRST_LANES(i->count - k);
+    for (int32_t c = 0; c < width; c++) w[unknown_of(run, i, k, c)] -= sums[c];
+  }
+}
+
+/* y = block x, with zeros beyond its m entries. */
+NDLS_INLINE void multiply_block(int32_t m, const double *block, const double *x, ndls_lanes *y) {
+  for (int32_t v = 0; v * NDLS_LANES < m; v++) {
+    ndls_lanes sum = LOAD(block + v * NDLS_LANES) * x[0];
+    for (int32_t c = 1; c < m; c++) sum += LOAD(block + c * m + v * NDLS_LANES) * x[c];
+    y[v] = sum * FIRST_LANES(m - v * NDLS_LANES);
+  }
+}
+
+#define ENTRY(vectors, r) (vectors)[(r) / NDLS_LANES][(r) % NDLS_LANES]
+
+NDLS_INLINE void multiply_row(double sign, int32_t m, int32_t run, const row *i, const ndls_operands *o) {
+  ndls_lanes sum[VECTORS], x[VECTORS], diagonal[VECTORS];
+  for (int32_t v = 0; v * NDLS_LANES < m; v++) {
+    x[v] = -sign * LOAD(o->x + i->start + v * NDLS_LANES) * FIRST_LANES(m - v * NDLS_LANES);
+  }
+  gather(m, run, 1, i, o->x, sum);
+  scatter(m, run, 1, false, i, x, o->w);
+  multiply_block(m, i->values + i->count * run * m, o->x + i->start, diagonal);
+  for (int32_t r = 0; r < m; r++) o->w[i->start + r] += sign * (ENTRY(sum, r) + ENTRY(diagonal, r));
+}
+
+NDLS_INLINE bool is_backward(ndls_pass pass) {
+  return pass == NDLS_PASS_BACKWARD || pass == NDLS_PASS_BACKWARD_FROM_ZERO;
+}
+
+NDLS_INLINE void relax_row(ndls_pass pass, int32_t m, int32_t run, const row *i, ndls_operands *o) {
+  const bool backward = is_backward(pass), from_zero = pass == NDLS_PASS_BACKWARD_FROM_ZERO;
+  const int32_t direction = backward ? -1 : 1;
+  ndls_lanes sum[VECTORS], x[VECTORS];
+  double rest[NDLS_MAX_BLOCK_SIZE];
+  double *const w = o->w + i->start;
+  if (!from_zero) gather(m, run, direction, i, o->x, sum);
+  for (int32_t r = 0; r < m; r++) rest[r] = o->b[i->start + r] + w[r] - (from_zero ? 0 : ENTRY(sum, r));
+  if (backward) o->inverses -= m * m;
+  multiply_block(m, o->inverses, rest, x);
+  if (!backward) o->inverses += m * m;
+  for (int32_t r = 0; r < m; r++) {
+    o->x[i->start + r] = ENTRY(x, r);
+    if (!backward) w[r] = pass == NDLS_PASS_FORWARD ? 0 : -w[r];
+  }
+  if (pass != NDLS_PASS_FORWARD) scatter(m, run, direction, from_zero, i, x, o->w);
+}
+
+/* The same for the short rows of height 1, where vectors would be mostly empty. */
+NDLS_INLINE void visit_single_row(ndls_pass pass, const row *i, ndls_operands *o) {
+  double sum = 0, factor = o->x[i->start];
+  double *const w = o->w + i->start;
+  for (int64_t k = 0; pass != NDLS_PASS_BACKWARD_FROM_ZERO && k < i->count; k++) sum += i->values[k] * o->x[i->targets[k]];
+  if (pass == NDLS_PASS_ADD_PRODUCT || pass == NDLS_PASS_SUBTRACT_PRODUCT) {
+    const double sign = pass == NDLS_PASS_ADD_PRODUCT ? 1 : -1;
+    *w += sign * (sum + i->values[i->count] * factor);
+    factor *= -sign;
+  } else {
+    factor = o->x[i->start] = (is_backward(pass) ? *--o->inverses : *o->inverses++) * (o->b[i->start] + *w - sum);
+    if (!is_backward(pass)) *w = pass == NDLS_PASS_FORWARD ? 0 : -*w;
+  }
+  for (int64_t k = 0; pass != NDLS_PASS_FORWARD && k < i->count; k++) o->w[i->targets[k]] -= i->values[k] * factor;
 }
 
 /* Visits rows from `index` on, towards `stop`, while their size is m. Returns the next row. */
@@ -93,15 +150,21 @@ NDLS_INLINE int32_t visit_rows(ndls_pass pass, int32_t m, int32_t run, const ndl
                                int32_t index, int32_t stop, ndls_operands *o) {
   const ndls_graph graph = run > 1 ? matrix->blocks : matrix->columns;
   const int32_t *const start = matrix->layout.start;
-  const bool backward = pass == NDLS_PASS_BACKWARD;
+  const bool backward = is_backward(pass);
   const double *values = matrix->values + matrix->value_first[index + backward];
-  for (; index != stop && (run > 1 || start[index + 1] - start[index] == m);
-       index += backward ? -1 : 1) {
+  for (; index != stop && (run > 1 || start[index + 1] - start[index] == m); index += backward ? -1 : 1) {
     const int64_t length = ndls_row_length(&graph, index);
     if (backward) values -= length * run * m;
-    const row i = {run > 1 ? (int64_t)index * m : start[index], length - m / run,
-                   graph.targets + graph.first[index], values};
-    visit(pass, m, run, &i, o);
+    const row i = {run > 1 ? (int64_t)index * m : start[index], length - m / run, graph.targets + graph.first[index], values};
+    __builtin_prefetch(values + (backward ? -PREFETCH : PREFETCH));
+    __builtin_prefetch(i.targets + (backward ? -PREFETCH : PREFETCH));
+    if (m == 1) {
+      visit_single_row(pass, &i, o);
+    } else if (pass == NDLS_PASS_ADD_PRODUCT || pass == NDLS_PASS_SUBTRACT_PRODUCT) {
+      multiply_row(pass == NDLS_PASS_ADD_PRODUCT ? 1 : -1, m, run, &i, o);
+    } else {
+      relax_row(pass, m, run, &i, o);
+    }
     if (!backward) values += length * run * m;
   }
   return index;
@@ -110,50 +173,32 @@ NDLS_INLINE int32_t visit_rows(ndls_pass pass, int32_t m, int32_t run, const ndl
 /* The sizes that matter at degrees up to 4 get loops of their own. */
 NDLS_INLINE void run_pass(ndls_pass pass, const ndls_matrix *matrix, int32_t first, int32_t end,
                           ndls_operands o) {
-  int32_t index = pass == NDLS_PASS_BACKWARD ? end - 1 : first;
-  const int32_t stop = pass == NDLS_PASS_BACKWARD ? first - 1 : end;
+  int32_t index = is_backward(pass) ? end - 1 : first;
+  const int32_t stop = is_backward(pass) ? first - 1 : end;
   if (matrix->layout.uniform == 3) index = visit_rows(pass, 3, 3, matrix, index, stop, &o);
   if (matrix->layout.uniform == 4) index = visit_rows(pass, 4, 4, matrix, index, stop, &o);
   while (index != stop) {
     const int32_t m = ndls_block_size(&matrix->layout, index);
     switch (m) {
-      case 1:
-        index = visit_rows(pass, 1, 1, matrix, index, stop, &o);
-        break;
-      case 3:
-        index = visit_rows(pass, 3, 1, matrix, index, stop, &o);
-        break;
-      case 4:
-        index = visit_rows(pass, 4, 1, matrix, index, stop, &o);
-        break;
-      case 5:
-        index = visit_rows(pass, 5, 1, matrix, index, stop, &o);
-        break;
-      default:
-        index = visit_rows(pass, m, 1, matrix, index, stop, &o);
+      case 1: index = visit_rows(pass, 1, 1, matrix, index, stop, &o); break;
+      case 3: index = visit_rows(pass, 3, 1, matrix, index, stop, &o); break;
+      case 4: index = visit_rows(pass, 4, 1, matrix, index, stop, &o); break;
+      case 5: index = visit_rows(pass, 5, 1, matrix, index, stop, &o); break;
+      default: index = visit_rows(pass, m, 1, matrix, index, stop, &o);
     }
   }
 }
 
 NDLS_KERNEL static void dispatch(const ndls_matrix *matrix, ndls_pass pass, int32_t first,
                                  int32_t end, const ndls_operands *o) {
-  switch (pass) {
-    case NDLS_PASS_MULTIPLY:
-      run_pass(NDLS_PASS_MULTIPLY, matrix, first, end, *o);
-      break;
-    case NDLS_PASS_SUBTRACT_LOWER:
-      run_pass(NDLS_PASS_SUBTRACT_LOWER, matrix, first, end, *o);
-      break;
-    case NDLS_PASS_SUBTRACT_UPPER:
-      run_pass(NDLS_PASS_SUBTRACT_UPPER, matrix, first, end, *o);
-      break;
-    case NDLS_PASS_FORWARD:
-      run_pass(NDLS_PASS_FORWARD, matrix, first, end, *o);
-      break;
-    case NDLS_PASS_BACKWARD:
-      run_pass(NDLS_PASS_BACKWARD, matrix, first, end, *o);
-      break;
-  }
+#define RUN_IF(constant) if (pass == (constant)) run_pass(constant, matrix, first, end, *o)
+  RUN_IF(NDLS_PASS_ADD_PRODUCT);
+  RUN_IF(NDLS_PASS_SUBTRACT_PRODUCT);
+  RUN_IF(NDLS_PASS_BACKWARD);
+  RUN_IF(NDLS_PASS_BACKWARD_FROM_ZERO);
+  RUN_IF(NDLS_PASS_FORWARD);
+  RUN_IF(NDLS_PASS_FORWARD_TO_RESIDUAL);
+#undef RUN_IF
 }
 
 void ndls_run_pass(const ndls_matrix *matrix, ndls_pass pass, int32_t first, int32_t end,

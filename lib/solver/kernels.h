@@ -1,22 +1,23 @@
-/* Passes over the rows of a matrix L + D + Lᵀ on one rank. Each reads the stored triangle once. */
+/* Passes over the rows of a matrix L + D + Lᵀ on one rank. Each reads the stored triangle once,
+ * and uses each row both as a row of L and as a column of Lᵀ. */
 #ifndef NDLS_SOLVER_KERNELS_H
 #define NDLS_SOLVER_KERNELS_H
 
 #include "form/matrix.h"
 
 typedef enum ndls_pass {
-  NDLS_PASS_MULTIPLY,       /* w += (L + D + Lᵀ) x */
-  NDLS_PASS_SUBTRACT_LOWER, /* w -= L x */
-  NDLS_PASS_SUBTRACT_UPPER, /* w -= Lᵀ x */
-  /* Gauss–Seidel sweeps, which pass on what they know of the products with x. A forward sweep
-   * takes w + lower = b − Lᵀ x, and leaves lower = L x and w = b − L x. A backward sweep takes
-   * that, and leaves what the forward one takes. */
+  NDLS_PASS_ADD_PRODUCT,      /* w += (L + D + Lᵀ) x */
+  NDLS_PASS_SUBTRACT_PRODUCT, /* w -= (L + D + Lᵀ) x */
+  /* Gauss–Seidel sweeps. A backward one takes w = 0 and leaves w = −Lᵀ x. A forward one takes
+   * that, and leaves w = 0 or the residual. */
+  NDLS_PASS_BACKWARD,
+  NDLS_PASS_BACKWARD_FROM_ZERO,
   NDLS_PASS_FORWARD,
-  NDLS_PASS_BACKWARD
+  NDLS_PASS_FORWARD_TO_RESIDUAL
 } ndls_pass;
 
 typedef struct ndls_operands {
-  double *x, *w, *lower;
+  double *x, *w;
   const double *b;
   const double *inverses; /* of the diagonal blocks: the start going forward, the end going back */
 } ndls_operands;

@@ -40,7 +40,7 @@ static ndls_status finish_level(ndls_pool *pool, const ndls_matrix *finer, level
 static ndls_status add_coarser(ndls_pool *pool, level *fine) {
   level *coarse = NULL;
   NDLS_ALLOCATE(pool, coarse, 1);
-  NDLS_TRY(ndls_coarsen(pool, &fine->cloud, &fine->matrix, &coarse->cloud, &coarse->up));
+  NDLS_TRY(ndls_coarsen(pool, &fine->cloud, &coarse->cloud, &coarse->up));
   /* Coarsening stalls on a mesh in very many pieces. */
   if (2 * coarse->cloud.blocks.total > fine->cloud.blocks.total + fine->cloud.blocks.total / 2)
     return NDLS_OK;
@@ -59,6 +59,7 @@ ndls_status ndls_multigrid_create(ndls_pool *pool, const ndls_space *space,
   l->visits = ENV("WV", 1);
   NDLS_TRY(ndls_embed_vertices(pool, space, &top->matrix->layout, &l->cloud, &l->up));
   NDLS_TRY(finish_level(pool, top->matrix, l));
+  l->cloud.edges = l->matrix.blocks;
   for (; !with_gamg && !is_small(&l->cloud); l = l->coarser) {
     NDLS_TRY(add_coarser(pool, l));
     if (!l->coarser) break;

@@ -12,11 +12,16 @@ typedef struct ndls_smoother {
   int32_t sweeps; /* on either side of a coarse correction, in alternating directions */
   double *inverses;
   int64_t inverse_count;
+  /* Sweeps on different ranks do not see each other. Where three ranks meet they could diverge,
+   * so the diagonal blocks there count `1 + damping` times. */
+  int32_t damped_count;
+  struct ndls_damped_block *damped;
   /* With room for ghosts. */
-  double *x, *residual, *work;
+  double *x, *residual;
   double *shifted; /* the right-hand side less the pull of other ranks */
 } ndls_smoother;
 
+/* Collective. */
 ndls_status ndls_smoother_create(ndls_pool *pool, const ndls_matrix *matrix, int32_t sweeps,
                                  ndls_smoother *smoother);
 
