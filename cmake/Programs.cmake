@@ -1,6 +1,8 @@
 # Rules shared by the tests, the examples and the benchmarks.
 
-file(STRINGS ${PROJECT_SOURCE_DIR}/tests/mpi-environment nondivls_test_environment REGEX "^[A-Z]")
+if(NONDIVLS_BUILD_TESTS)
+  file(STRINGS ${PROJECT_SOURCE_DIR}/tests/mpi-environment nondivls_test_environment REGEX "^[A-Z]")
+endif()
 if(NONDIVLS_SANITIZE)
   list(APPEND nondivls_test_environment
        ASAN_OPTIONS=allocator_may_return_null=1 UBSAN_OPTIONS=print_stacktrace=1

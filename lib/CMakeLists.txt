@@ -8,6 +8,9 @@ target_include_directories(nondivls_objects SYSTEM PRIVATE ${nondivls_public_inc
 target_compile_options(nondivls_objects PRIVATE -fopenmp-simd -fno-math-errno
                        -fno-semantic-interposition -ffp-contract=off)
 
+# A loop that Clang cannot vectorize, as under a sanitizer, is no fault.
+target_compile_options(nondivls_objects PRIVATE $<$<C_COMPILER_ID:Clang>:-Wno-pass-failed>)
+
 # Only the numerical kernels fuse multiplications with additions: geometry must round alike
 # everywhere.
 file(GLOB kernels CONFIGURE_DEPENDS form/*.c solver/*.c)

@@ -3,7 +3,7 @@
 #define NDLS_SOLVER_OPTIONS_H
 
 #include <locale.h>
-#include <petscoptions.h>
+#include <petscsys.h>
 
 #include "base/context.h"
 
