@@ -25,7 +25,9 @@ typedef enum ndls_hjb_sense {
   NDLS_HJB_MIN = 1  /**< The smallest. */
 } ndls_hjb_sense;
 
-/** Fills the terms under one control, numbered from 0. */
+/** Fills the terms under one control, numbered from 0. Each batch gets all controls in turn,
+ * so work that they share can be done at the first.
+ */
 typedef int (*ndls_control_fn)(const ndls_points *at, int32_t control, ndls_terms *out, void *user);
 
 /** Finds the optimal control for `iterate` at each point, and fills the terms under it.
@@ -45,7 +47,7 @@ NDLS_API ndls_status ndls_hjb_create(ndls_space *space, ndls_hjb_sense sense, in
 
 /** Creates the equation whose maximum or minimum the caller finds, with g = 0. Collective.
  *
- * A control has `components` numbers, at least one. `user` must outlive the handle.
+ * A control has `components` numbers, from 1 to 1024. `user` must outlive the handle.
  */
 NDLS_API ndls_status ndls_hjb_create_with_optimizer(ndls_space *space, int32_t components,
                                                     ndls_optimizer_fn optimizer, void *user,

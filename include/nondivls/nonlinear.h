@@ -11,6 +11,7 @@
 #ifndef NONDIVLS_NONLINEAR_H
 #define NONDIVLS_NONLINEAR_H
 
+#include "adapt.h"
 #include "callback.h"
 
 #ifdef __cplusplus
@@ -30,14 +31,14 @@ typedef struct ndls_nonlinear ndls_nonlinear; /**< A nonlinear equation on a spa
 typedef int (*ndls_linearization_fn)(const ndls_points *at, const ndls_state *iterate,
                                      ndls_terms *out, void *user);
 
-/** Why the loop ended. */
-typedef enum ndls_nonlinear_end {
-  NDLS_NONLINEAR_UNFINISHED = 0, /**< It has not run, is running, or failed. */
-  NDLS_NONLINEAR_CONVERGED = 1,  /**< The update was below the tolerance times η. */
+/** Why a solve ended. Later releases may add values. */
+typedef enum ndls_nonlinear_stop {
+  NDLS_NONLINEAR_UNFINISHED = 0, /**< There was no solve, or it failed, or it is still going. */
+  NDLS_NONLINEAR_TOLERANCE = 1,  /**< The update was below the tolerance times η. */
   NDLS_NONLINEAR_SETTLED = 2,    /**< The update was below η, and J had ceased to fall. */
-  NDLS_NONLINEAR_EXACT = 3,      /**< The update was lost in rounding, as when η is zero. */
-  NDLS_NONLINEAR_STOPPED = 4     /**< The monitor asked. */
-} ndls_nonlinear_end;
+  NDLS_NONLINEAR_PRECISION = 3,  /**< The update was lost in rounding, as when η is zero. */
+  NDLS_NONLINEAR_MONITOR = 4     /**< The monitor asked to stop. */
+} ndls_nonlinear_stop;
 
 /** One step of the loop. */
 typedef struct ndls_nonlinear_step {
@@ -48,11 +49,13 @@ typedef struct ndls_nonlinear_step {
   double estimator;   /**< η after the step. */
 } ndls_nonlinear_step;
 
-/** Sees each step and its borrowed iterate, on every rank, and may make collective calls on other
- * problems. Returns true to go on; false on any rank ends the loop with that iterate.
+/** Sees each step, on every rank.
+ *
+ * It may make collective calls, and retain the borrowed iterate. Setting `*stop` on any rank ends
+ * the solve with this iterate. It returns 0, or anything else to fail the solve.
  */
-typedef bool (*ndls_nonlinear_monitor_fn)(const ndls_nonlinear_step *step, ndls_solution *iterate,
-                                          void *user);
+typedef int (*ndls_nonlinear_monitor_fn)(const ndls_nonlinear_step *step, ndls_solution *iterate,
+                                         bool *stop, void *user);
 
 /** Creates the equation with g = 0. `user` must outlive it. Collective. */
 NDLS_API ndls_status ndls_nonlinear_create(ndls_space *space, ndls_linearization_fn linearization,
@@ -63,12 +66,12 @@ NDLS_API void ndls_nonlinear_destroy(ndls_nonlinear **nonlinear);
 
 /** The linear problem that each step solves, borrowed. Local.
  *
- * Set the boundary data, the space, the inputs, the time, the scaling and the solver there. Only
- * the loop can solve it or evaluate its terms.
+ * Set the boundary data, the space, the inputs, the time, the scaling and the solver there. Its
+ * default quadrature has degree 2k + 2. Only the loop can solve it or evaluate its terms.
  */
 NDLS_API ndls_problem *ndls_nonlinear_problem(const ndls_nonlinear *nonlinear);
 
-/** Sets the size of an update that counts as nothing, relative to η; 0.01 at first. Collective.
+/** Sets the size of an update that counts as nothing, relative to η; 0.02 at first. Collective.
  *
  * It lies strictly between 0 and 1. The loop ends when the update is smaller than that, or when
  * the update is below η and a step lowers J by no more than so small an update would.
@@ -84,16 +87,28 @@ NDLS_API ndls_status ndls_nonlinear_set_monitor(ndls_nonlinear *nonlinear,
 
 /** Runs the loop from `guess`, or from zero for NULL, and gives a new solution. Collective.
  *
- * The guess need not take the boundary values. It is on the problem's space, or on one that
- * ndls_solution_transfer() can carry it from.
+ * The guess need not take the boundary values. One from another space is transferred.
  * @return #NDLS_ERROR_CONVERGENCE if the steps ran out or none lowers J; the errors of
  *         ndls_problem_solve().
  */
 NDLS_API ndls_status ndls_nonlinear_solve(ndls_nonlinear *nonlinear, const ndls_solution *guess,
                                           ndls_solution **solution);
 
+/** Solves on each mesh of an adaptive loop, from the solution on the one before. Collective.
+ *
+ * `guess` serves the first mesh, and may be NULL. The rest is as in ndls_problem_solve_adaptive().
+ * The steps and the stop reason of this handle are those on the latest mesh.
+ * @return What ndls_nonlinear_solve() returns.
+ */
+NDLS_API ndls_status ndls_nonlinear_solve_adaptive(ndls_nonlinear *nonlinear, ndls_adapt *adapt,
+                                                   const ndls_solution *guess,
+                                                   ndls_solution **solution);
+
 /** Why the last solve ended. Local. */
-NDLS_API ndls_nonlinear_end ndls_nonlinear_ending(const ndls_nonlinear *nonlinear);
+NDLS_API ndls_nonlinear_stop ndls_nonlinear_stop_reason(const ndls_nonlinear *nonlinear);
+
+/** "unfinished", "tolerance", "settled", "precision" or "monitor"; else NULL. Local. */
+NDLS_API const char *ndls_nonlinear_stop_name(ndls_nonlinear_stop reason);
 
 /** The number of steps of the last solve, even if it failed. Local. */
 NDLS_API int32_t ndls_nonlinear_step_count(const ndls_nonlinear *nonlinear);

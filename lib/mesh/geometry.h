@@ -109,6 +109,23 @@ static inline void ndls_cross(const double *a, const double *b, double *product)
   product[2] = a[0] * b[1] - a[1] * b[0];
 }
 
+/* The length of the cell's longest edge. */
+static inline double ndls_cell_diameter(int32_t dimension, const double *coordinates,
+                                        const int32_t *vertices) {
+  double longest = 0;
+  for (int32_t b = 1; b <= dimension; b++) {
+    for (int32_t a = 0; a < b; a++) {
+      double edge[3] = {0};
+      for (int32_t i = 0; i < dimension; i++) {
+        edge[i] = coordinates[(int64_t)vertices[b] * dimension + i] -
+                  coordinates[(int64_t)vertices[a] * dimension + i];
+      }
+      longest = fmax(longest, ndls_dot(edge, edge));
+    }
+  }
+  return sqrt(longest);
+}
+
 /* d! times the cell's signed measure. */
 static inline double ndls_cell_determinant(int32_t dimension, const double *coordinates,
                                            const int32_t *vertices) {

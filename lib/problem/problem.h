@@ -16,11 +16,13 @@ struct ndls_problem {
   ndls_solver_settings settings;
   char *petsc_options;
   uint32_t changing_terms;
+  double rate; /* what a time step is adding to c; otherwise 0 */
 
   /* Built when first needed. */
   ndls_system *system;
   ndls_krylov *krylov;
   bool matrix_is_current; /* as far as the settings go */
+  double matrix_rate;     /* the rate that the matrix holds */
 
   ndls_report report;
   ndls_ellipticity ellipticity;

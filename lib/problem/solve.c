@@ -35,7 +35,8 @@ ndls_status ndls_problem_assemble_at(ndls_problem *problem, const ndls_solution 
   const uint32_t matrix_terms = NDLS_TERM_A | NDLS_TERM_B | NDLS_TERM_C | NDLS_TERM_GAMMA;
   NDLS_TRY(ndls_problem_need_system(problem));
   NDLS_CHECKPOINT(problem->object.context);
-  *reused_matrix = problem->matrix_is_current && !(problem->changing_terms & matrix_terms);
+  *reused_matrix = problem->matrix_is_current && problem->matrix_rate == problem->rate &&
+                   !(problem->changing_terms & matrix_terms);
   if (!*reused_matrix) {
     problem->matrix_is_current = false;
     if (problem->krylov) problem->krylov->smoother_is_current = false;
@@ -43,6 +44,7 @@ ndls_status ndls_problem_assemble_at(ndls_problem *problem, const ndls_solution 
   NDLS_TRY(ndls_system_assemble(problem->system, &problem->form, origin, !*reused_matrix));
   NDLS_CHECKPOINT(problem->object.context);
   problem->matrix_is_current = true;
+  problem->matrix_rate = problem->rate;
   return NDLS_OK;
 }
 

@@ -36,22 +36,6 @@ static ndls_status flush(sampler *s) {
   return NDLS_OK;
 }
 
-static double cell_diameter(const ndls_mesh *mesh, int32_t cell) {
-  const int64_t d = mesh->dimension;
-  const int32_t *const vertices = mesh->cells + cell * (d + 1);
-  double longest = 0;
-  for (int32_t i = 0; i < ndls_simplex_entity_count(mesh->dimension, 1); i++) {
-    const int32_t *const ends = ndls_simplex_entity(mesh->dimension, 1, i);
-    double edge[3] = {0};
-    for (int32_t c = 0; c < d; c++) {
-      edge[c] = mesh->coordinates[vertices[ends[1]] * d + c] -
-                mesh->coordinates[vertices[ends[0]] * d + c];
-    }
-    longest = fmax(longest, ndls_dot(edge, edge));
-  }
-  return sqrt(longest);
-}
-
 /* Samples at the owned nodes whose tag is not negative. */
 static ndls_status sample(sampler *s, const int32_t *tags) {
   const ndls_mesh *const mesh = s->space->mesh;
@@ -70,7 +54,8 @@ static ndls_status sample(sampler *s, const int32_t *tags) {
       for (int32_t c = 0; c < 3; c++) s->batch.x[c][q] = x[c];
       s->batch.tag[q] = tags[*node];
       s->batch.cell[q] = cell;
-      s->batch.h[q] = cell_diameter(mesh, cell);
+      s->batch.h[q] = ndls_cell_diameter(mesh->dimension, mesh->coordinates,
+                                         mesh->cells + (int64_t)cell * (mesh->dimension + 1));
       s->nodes[q] = *node;
       if (q + 1 == BATCH_SIZE) NDLS_TRY(flush(s));
     }
