@@ -48,6 +48,6 @@ ndls_status ndls_labels_set_name(ndls_labels *labels, ndls_entity entity, int32_
   NDLS_ALLOCATE(&labels->object.pool, copy, (int64_t)size);
   memcpy(copy, name, size);
   const ndls_groups *const groups = &labels->groups[entity];
-  groups->names[ndls_groups_find(groups, tag)] = copy;
+  groups->names[ndls_groups_find(groups, tag)] = name[0] ? copy : NULL;
   return NDLS_OK;
 }

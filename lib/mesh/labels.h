@@ -52,7 +52,7 @@ ndls_status ndls_labels_set_groups(ndls_labels *labels, ndls_entity entity, int3
 /* The position of a tag among the groups, or -1. */
 int32_t ndls_groups_find(const ndls_groups *groups, int32_t tag);
 
-/* Copies a name to a group that was declared. */
+/* Copies a name to a group that was declared. An empty name is none. */
 ndls_status ndls_labels_set_name(ndls_labels *labels, ndls_entity entity, int32_t tag,
                                  const char *name);
 

@@ -1,0 +1,203 @@
+#include "io/contents.h"
+
+#include <stdio.h>
+#include <string.h>
+
+#include "base/parallel.h"
+#include "mesh/geometry.h"
+#include "space/solution.h"
+
+enum { STANDARD_DATASETS = 23, ATTRIBUTES = 4 };
+
+typedef struct layout {
+  ndls_context *context;
+  const ndls_solution *solution;
+  const ndls_mesh *mesh;
+  const ndls_halo *vertices, *cells;
+  ndls_contents *contents;
+} layout;
+
+/* The rows of a table that rank 0 alone writes. */
+static ndls_halo on_first_rank(const layout *file, int32_t rows) {
+  return (ndls_halo){.total = rows, .owned = file->context->rank == 0 ? rows : 0};
+}
+
+/* Adds a dataset with a row for each item of `rows`. It borrows `values`. */
+static void add(const layout *file, const char *name, ndls_number_type type, const ndls_halo *rows,
+                int32_t columns, const void *values) {
+  ndls_dataset *const dataset = &file->contents->datasets[file->contents->dataset_count++];
+  *dataset = (ndls_dataset){.type = type,
+                            .columns = columns,
+                            .total = rows->total,
+                            .first = rows->first,
+                            .count = rows->owned,
+                            .values = (void *)values};
+  (void)snprintf(dataset->name, sizeof dataset->name, "%s", name);
+}
+
+static void add_list(const layout *file, const char *name, int32_t count, const int32_t *values) {
+  const ndls_halo rows = on_first_rank(file, count);
+  add(file, name, NDLS_INT32, &rows, 1, values);
+}
+
+/* Viewers want cells positively oriented, which swapping the last two vertices achieves. */
+static ndls_status add_cells(const layout *file) {
+  const ndls_mesh *const mesh = file->mesh;
+  const int32_t d = mesh->dimension;
+  int64_t *numbers = NULL, *cells = NULL;
+  NDLS_TRY(ndls_halo_numbers(file->vertices, &numbers));
+  NDLS_SCRATCH(file->context, cells, (int64_t)mesh->cell_count * (d + 1));
+  for (int32_t c = 0; c < mesh->cell_count; c++) {
+    const int32_t *const vertices = ndls_mesh_cell(mesh, c);
+    const bool is_negative = ndls_cell_determinant(d, mesh->coordinates, vertices) < 0;
+    for (int32_t v = 0; v <= d; v++) {
+      cells[c * (d + 1) + v] = numbers[vertices[is_negative && v >= d - 1 ? 2 * d - 1 - v : v]];
+    }
+  }
+  add(file, NDLS_COORDINATES, NDLS_DOUBLE, file->vertices, d, mesh->coordinates);
+  add(file, NDLS_CELLS, NDLS_INT64, file->cells, d + 1, cells);
+  const ndls_halo ranks = {
+      .total = file->context->rank_count, .first = file->context->rank, .owned = 1};
+  add(file, NDLS_PARTITION, NDLS_INT32, &ranks, 1, &mesh->cell_count);
+  return NDLS_OK;
+}
+
+static ndls_status add_cell_data(const layout *file) {
+  const ndls_mesh *const mesh = file->mesh;
+  const int32_t corners = mesh->dimension + 1;
+  int32_t *labels = NULL, *facet_labels = NULL, *bisection = NULL;
+  uint8_t *boundary = NULL;
+  NDLS_SCRATCH(file->context, labels, mesh->cell_count);
+  NDLS_SCRATCH(file->context, facet_labels, (int64_t)mesh->cell_count * corners);
+  NDLS_SCRATCH(file->context, bisection, mesh->cell_count);
+  NDLS_SCRATCH(file->context, boundary, mesh->cell_count);
+  for (int32_t c = 0; c < mesh->cell_count; c++) {
+    const ndls_cell_data *const data = &mesh->cell_data[c];
+    labels[c] = data->label;
+    for (int32_t v = 0; v < corners; v++) facet_labels[c * corners + v] = data->facet_labels[v];
+    bisection[c] = data->bisection;
+    boundary[c] = data->boundary;
+  }
+  add(file, NDLS_CELL_LABELS, NDLS_INT32, file->cells, 1, labels);
+  add(file, NDLS_FACET_LABELS, NDLS_INT32, file->cells, corners, facet_labels);
+  add(file, NDLS_BISECTION, NDLS_INT32, file->cells, 1, bisection);
+  add(file, NDLS_BOUNDARY, NDLS_UINT8, file->cells, 1, boundary);
+  return NDLS_OK;
+}
+
+static ndls_status add_groups(const layout *file, ndls_entity entity) {
+  const ndls_groups *const groups = &file->mesh->labels->groups[entity];
+  int32_t size = 0;
+  for (int32_t i = 0; i < groups->count; i++) {
+    size += 1 + (groups->names[i] ? (int32_t)strlen(groups->names[i]) : 0);
+  }
+  char *names = NULL;
+  NDLS_SCRATCH(file->context, names, size);
+  char *next = names;
+  for (int32_t i = 0; i < groups->count; i++) {
+    next = 1 + stpcpy(next, groups->names[i] ? groups->names[i] : "");
+  }
+  const ndls_halo bytes = on_first_rank(file, size);
+  add_list(file, NDLS_GROUP_TAGS(entity), groups->count, groups->tags);
+  add(file, NDLS_GROUP_NAMES(entity), NDLS_UINT8, &bytes, 1, names);
+  return NDLS_OK;
+}
+
+static ndls_status add_labels(const layout *file) {
+  const ndls_labels *const labels = file->mesh->labels;
+  add_list(file, NDLS_LABEL_OFFSETS, labels->count + 1, labels->first);
+  add_list(file, NDLS_LABEL_TAGS, labels->first[labels->count], labels->tags);
+  NDLS_TRY(add_groups(file, NDLS_ENTITY_CELL));
+  return add_groups(file, NDLS_ENTITY_FACET);
+}
+
+/* Cell by cell, which takes about as much room as a numbering of the nodes would, and needs none.
+ */
+static ndls_status add_values(const layout *file, ndls_field field) {
+  const ndls_nodes *const nodes = &file->solution->space->nodes[field];
+  const int32_t components = ndls_field_components(file->solution->space, field);
+  const int32_t size = nodes->basis.size, corners = file->mesh->dimension + 1;
+  const int64_t count = (int64_t)file->mesh->cell_count * size;
+  double *values = NULL;
+  int32_t *lattice = NULL;
+  NDLS_SCRATCH(file->context, values, count * components);
+  NDLS_SCRATCH(file->context, lattice, size * corners);
+  for (int64_t i = 0; i < count; i++) {
+    for (int32_t k = 0; k < components; k++) {
+      values[i * components + k] =
+          file->solution->values[field][nodes->of_cell[i] * components + k];
+    }
+  }
+  for (int32_t i = 0; i < size * corners; i++)
+    lattice[i] = nodes->basis.lattice[i / corners][i % corners];
+  const ndls_halo rows = on_first_rank(file, size);
+  add(file, NDLS_VALUES(field), NDLS_DOUBLE, file->cells, size * components, values);
+  add(file, NDLS_NODES(field), NDLS_INT32, &rows, corners, lattice);
+  return NDLS_OK;
+}
+
+/* The owned vertices are the first nodes. ParaView takes only three components for a vector. */
+static ndls_status add_point_fields(const layout *file, ndls_function_fn exact, void *user) {
+  const ndls_solution *const solution = file->solution;
+  const int32_t d = file->mesh->dimension, count = file->vertices->owned;
+  double(*sigma)[3] = NULL, *error = NULL;
+  NDLS_SCRATCH(file->context, sigma, count);
+  for (int32_t i = 0; i < count * d; i++)
+    sigma[i / d][i % d] = solution->values[NDLS_FIELD_SIGMA][i];
+  add(file, NDLS_POINT_FIELDS "u", NDLS_DOUBLE, file->vertices, 1, solution->values[NDLS_FIELD_U]);
+  add(file, NDLS_POINT_FIELDS "sigma", NDLS_DOUBLE, file->vertices, 3, sigma);
+  if (!exact) return NDLS_OK;
+  NDLS_SCRATCH(file->context, error, solution->space->nodes[NDLS_FIELD_U].halo.count);
+  NDLS_TRY(ndls_sample_function(solution->space, "the exact solution", exact, user, solution->time,
+                                error));
+  for (int32_t v = 0; v < count; v++) error[v] -= solution->values[NDLS_FIELD_U][v];
+  add(file, NDLS_POINT_FIELDS "error", NDLS_DOUBLE, file->vertices, 1, error);
+  return NDLS_OK;
+}
+
+static ndls_status add_cell_fields(const layout *file) {
+  int32_t *tags = NULL, *ranks = NULL;
+  NDLS_SCRATCH(file->context, tags, file->mesh->cell_count);
+  NDLS_SCRATCH(file->context, ranks, file->mesh->cell_count);
+  for (int32_t c = 0; c < file->mesh->cell_count; c++) {
+    tags[c] = ndls_mesh_cell_tag(file->mesh, c);
+    ranks[c] = file->context->rank;
+  }
+  const double *const indicators = ndls_solution_indicators(file->solution);
+  if (indicators) add(file, NDLS_CELL_FIELDS "estimator", NDLS_DOUBLE, file->cells, 1, indicators);
+  add(file, NDLS_CELL_FIELDS "tag", NDLS_INT32, file->cells, 1, tags);
+  add(file, NDLS_CELL_FIELDS "rank", NDLS_INT32, file->cells, 1, ranks);
+  for (const ndls_cell_field *field = file->solution->cell_fields; field; field = field->next) {
+    char name[NDLS_DATASET_NAME_SIZE];
+    (void)snprintf(name, sizeof name, NDLS_CELL_FIELDS "%s", field->name);
+    add(file, name, NDLS_DOUBLE, file->cells, field->components, field->values);
+  }
+  return NDLS_OK;
+}
+
+ndls_status ndls_contents_of(const ndls_solution *solution, ndls_function_fn exact, void *user,
+                             ndls_contents *contents) {
+  const ndls_mesh *const mesh = solution->space->mesh;
+  const layout file = {.context = solution->object.context,
+                       .solution = solution,
+                       .mesh = mesh,
+                       .vertices = &mesh->entities[0].halo,
+                       .cells = &mesh->entities[mesh->dimension].halo,
+                       .contents = contents};
+  int64_t capacity = STANDARD_DATASETS;
+  for (const ndls_cell_field *field = solution->cell_fields; field; field = field->next) capacity++;
+  *contents = (ndls_contents){.attribute_count = ATTRIBUTES};
+  NDLS_SCRATCH(file.context, contents->datasets, capacity);
+  NDLS_SCRATCH(file.context, contents->attributes, ATTRIBUTES);
+  contents->attributes[0] = (ndls_attribute){"dimension", NDLS_INT32, &mesh->dimension};
+  contents->attributes[1] = (ndls_attribute){"degree", NDLS_INT32, &solution->space->degree};
+  contents->attributes[2] = (ndls_attribute){"time", NDLS_DOUBLE, &solution->time};
+  contents->attributes[3] = (ndls_attribute){"estimator", NDLS_DOUBLE, &solution->estimator};
+  NDLS_TRY(add_cells(&file));
+  NDLS_TRY(add_cell_data(&file));
+  NDLS_TRY(add_labels(&file));
+  NDLS_TRY(add_values(&file, NDLS_FIELD_U));
+  NDLS_TRY(add_values(&file, NDLS_FIELD_SIGMA));
+  NDLS_TRY(add_point_fields(&file, exact, user));
+  return add_cell_fields(&file);
+}

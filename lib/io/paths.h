@@ -1,0 +1,51 @@
+/* File names, and files that replace others only once they are complete. */
+#ifndef NDLS_IO_PATHS_H
+#define NDLS_IO_PATHS_H
+
+#include "base/context.h"
+
+/* Collective. Fails unless all ranks give the same path, and it is not empty. */
+ndls_status ndls_require_path(ndls_context *context, const char *path);
+
+/* The first `length` bytes of `start`, followed by `end`, in scratch memory. */
+ndls_status ndls_join_text(ndls_context *context, const char *start, size_t length, const char *end,
+                           const char **joined);
+
+/* What follows the last slash. */
+const char *ndls_base_name(const char *path);
+
+/* The length of a path without its ending .h5, .hdf5, .xdmf or .xmf, if it has one. */
+size_t ndls_stem_length(const char *path);
+
+/* The two files that a path stands for, in scratch memory. One of them is the path itself. */
+typedef struct ndls_path_pair {
+  const char *hdf5, *xdmf;
+} ndls_path_pair;
+
+ndls_status ndls_pair_paths(ndls_context *context, const char *path, ndls_path_pair *pair);
+
+/* Local. A name of the same file that MPI-IO can take, valid until the scratch is released. */
+ndls_status ndls_path_for_mpi(ndls_context *context, const char *path, const char **safe);
+
+/* A new file in the folder of the one that it is to replace. It is removed with the scratch,
+ * unless it was published. All calls on it are local. */
+typedef struct ndls_draft {
+  ndls_context *context;
+  const char *path;   /* as the caller gave it */
+  const char *target; /* with symbolic links followed */
+  const char *name;   /* of the draft itself */
+  int descriptor;
+  bool exists;
+} ndls_draft;
+
+ndls_status ndls_draft_create(ndls_context *context, const char *path, ndls_draft **draft);
+
+ndls_status ndls_draft_append(const ndls_draft *draft, const void *bytes, size_t size);
+
+/* Claims disk space for the whole file, so that writing it cannot run out. */
+ndls_status ndls_draft_reserve(const ndls_draft *draft, int64_t size);
+
+/* Brings the drafts to the disk, and then gives them their names, in order. */
+ndls_status ndls_publish_drafts(int32_t count, ndls_draft *const *drafts);
+
+#endif

@@ -1,0 +1,130 @@
+/* Reads meshes of either format, and solutions. */
+#include <nondivls/io.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "base/parallel.h"
+#include "io/gmsh.h"
+#include "io/reader.h"
+#include "space/solution.h"
+
+static ndls_status read_mesh(ndls_context *context, const char *path, ndls_mesh **mesh) {
+  NDLS_REQUIRE_POINTER(context, mesh);
+  NDLS_TRY(ndls_require_path(context, path));
+  ndls_path_pair paths;
+  NDLS_TRY(ndls_pair_paths(context, path, &paths));
+  bool is_hdf5 = context->rank == 0 && (paths.hdf5 != path || ndls_looks_like_hdf5(path));
+  NDLS_TRY(ndls_broadcast(context, &is_hdf5, sizeof is_hdf5));
+  ndls_reader reader;
+  NDLS_TRY(is_hdf5 ? ndls_reader_open(context, paths.hdf5, &reader)
+                   : ndls_gmsh_read(context, path, &reader.mesh));
+  NDLS_RETURN_OBJECT(mesh, reader.mesh);
+}
+
+ndls_status ndls_mesh_read(ndls_context *context, const char *path, ndls_mesh **mesh) {
+  NDLS_COLLECTIVE(context, read_mesh(context, path, mesh));
+}
+
+/* Brings a dataset with `columns` numbers per cell into the mesh's order. */
+static ndls_status read_by_cell(const ndls_reader *reader, const char *name, int32_t columns,
+                                double **values) {
+  void *stored = NULL;
+  NDLS_TRY(ndls_reader_cell_rows(reader, name, NDLS_DOUBLE, columns, &stored));
+  NDLS_SCRATCH(reader->context, *values, (int64_t)reader->cell_count * columns);
+  for (int64_t c = 0; c < reader->cell_count; c++) {
+    memcpy(*values + c * columns, (const double *)stored + (int64_t)reader->rows[c] * columns,
+           (size_t)columns * sizeof(double));
+  }
+  return NDLS_OK;
+}
+
+static ndls_status read_values(const ndls_reader *reader, ndls_field field,
+                               ndls_solution *solution) {
+  const ndls_mark mark = ndls_scratch_mark(reader->context);
+  const ndls_nodes *const nodes = &solution->space->nodes[field];
+  const int32_t components = ndls_field_components(solution->space, field);
+  double *values = NULL;
+  NDLS_TRY(read_by_cell(reader, NDLS_VALUES(field), nodes->basis.size * components, &values));
+  for (int64_t i = 0; i < (int64_t)reader->cell_count * nodes->basis.size; i++) {
+    for (int32_t k = 0; k < components; k++) {
+      const double value = values[i * components + k];
+      if (!isfinite(value)) {
+        return ndls_archive_damaged(reader->archive, NDLS_VALUES(field), "is not finite");
+      }
+      solution->values[field][nodes->of_cell[i] * components + k] = value;
+    }
+  }
+  ndls_scratch_release(reader->context, mark);
+  return NDLS_OK;
+}
+
+static ndls_status read_indicators(const ndls_reader *reader, ndls_solution *solution) {
+  NDLS_TRY(
+      ndls_archive_read_attribute(reader->archive, "estimator", NDLS_DOUBLE, &solution->estimator));
+  if (isnan(solution->estimator)) return NDLS_OK;
+  double *values = NULL;
+  NDLS_TRY(read_by_cell(reader, NDLS_CELL_FIELDS "estimator", 1, &values));
+  memcpy(solution->indicators, values, (size_t)reader->cell_count * sizeof *values);
+  return NDLS_OK;
+}
+
+static ndls_status read_cell_field(const ndls_reader *reader, const char *name,
+                                   ndls_solution *solution) {
+  ndls_dataset dataset = {0};
+  (void)snprintf(dataset.name, sizeof dataset.name, NDLS_CELL_FIELDS "%s", name);
+  double *values = NULL;
+  NDLS_TRY(ndls_archive_measure(reader->archive, &dataset));
+  NDLS_TRY(read_by_cell(reader, dataset.name, dataset.columns, &values));
+  const ndls_status status = ndls_solution_set_cell_field(solution, name, dataset.columns, values);
+  if (status != NDLS_ERROR_ARGUMENT) return status;
+  return ndls_archive_damaged(reader->archive, dataset.name, "is not the name of a field");
+}
+
+static ndls_status read_cell_fields(const ndls_reader *reader, ndls_solution *solution) {
+  for (int32_t i = 0;; i++) {
+    char name[NDLS_NAME_SIZE];
+    NDLS_TRY(ndls_archive_member(reader->archive, NDLS_CELL_FIELDS, i, name, sizeof name));
+    if (!name[0]) return NDLS_OK;
+    if (!strcmp(name, "estimator") || !strcmp(name, "tag") || !strcmp(name, "rank")) continue;
+    const ndls_mark mark = ndls_scratch_mark(reader->context);
+    NDLS_TRY(read_cell_field(reader, name, solution));
+    ndls_scratch_release(reader->context, mark);
+  }
+}
+
+static ndls_status read_space(const ndls_reader *reader, ndls_space **space) {
+  int32_t degree = 0;
+  NDLS_TRY(ndls_archive_read_attribute(reader->archive, "degree", NDLS_INT32, &degree));
+  if (degree < 1 || degree > NDLS_MAX_DEGREE) {
+    return ndls_archive_damaged(reader->archive, "degree", "is out of range");
+  }
+  NDLS_TRY(ndls_space_create(reader->mesh, degree, space));
+  return ndls_adopt(*space);
+}
+
+static ndls_status read_solution(ndls_context *context, const char *path,
+                                 ndls_solution **solution) {
+  NDLS_REQUIRE_POINTER(context, solution);
+  NDLS_TRY(ndls_require_path(context, path));
+  ndls_path_pair paths;
+  ndls_reader reader;
+  ndls_space *space = NULL;
+  ndls_solution *created = NULL;
+  NDLS_TRY(ndls_pair_paths(context, path, &paths));
+  NDLS_TRY(ndls_reader_open(context, paths.hdf5, &reader));
+  NDLS_TRY(read_space(&reader, &space));
+  NDLS_TRY(ndls_solution_new(space, &created));
+  NDLS_TRY(ndls_archive_read_attribute(reader.archive, "time", NDLS_DOUBLE, &created->time));
+  if (!isfinite(created->time))
+    return ndls_archive_damaged(reader.archive, "time", "is not finite");
+  NDLS_TRY(read_values(&reader, NDLS_FIELD_U, created));
+  NDLS_TRY(read_values(&reader, NDLS_FIELD_SIGMA, created));
+  NDLS_TRY(ndls_solution_update_ghosts(created));
+  NDLS_TRY(read_indicators(&reader, created));
+  NDLS_TRY(read_cell_fields(&reader, created));
+  NDLS_RETURN_OBJECT(solution, created);
+}
+
+ndls_status ndls_solution_read(ndls_context *context, const char *path, ndls_solution **solution) {
+  NDLS_COLLECTIVE(context, read_solution(context, path, solution));
+}
