@@ -154,7 +154,8 @@ static inline ndls_status read_decimal(ndls_gmsh_input *in, const char *what, in
   int64_t size = 0;
   for (; is_digit(*c) && size < INT64_MAX / 10; c++) size = 10 * size + (*c - '0');
   *value = *in->at == '-' ? -size : size;
-  if (c == digits || !ends_word(in, c) || *value < least || *value > most) {
+  if (c == in->end) return fail_truncated(in, what);
+  if (c == digits || !is_space(*c) || *value < least || *value > most) {
     return fail_expecting(in, what);
   }
   in->at = c;
@@ -188,7 +189,8 @@ ndls_status ndls_gmsh_real(ndls_gmsh_input *in, const char *what, double *value)
   if (is_line_end(*in->at)) return fail_expecting(in, what);
   char *after = NULL;
   *value = strtod(in->at, &after);
-  if (after == in->at || !ends_word(in, after)) return fail_expecting(in, what);
+  if (after == in->end) return fail_truncated(in, what);
+  if (after == in->at || !is_space(*after)) return fail_expecting(in, what);
   in->at = after;
   return NDLS_OK;
 }

@@ -1,0 +1,133 @@
+#include "report.h"
+
+#include <inttypes.h>
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+static const char *const error_names[ERROR_KINDS] = {[NDLS_NORM_U] = "error_u",
+                                                     [NDLS_NORM_MAX] = "error_max",
+                                                     [NDLS_NORM_GRAD_U] = "error_grad_u",
+                                                     [NDLS_NORM_SIGMA] = "error_sigma"};
+
+static const char *const phase_names[PHASE_COUNT] = {"mesh",   "space",    "assembly", "setup",
+                                                     "solve",  "estimate", "refine",   "transfer",
+                                                     "errors", "output",   "total"};
+
+bool measures_error(const options *chosen, ndls_norm norm) {
+  if (norm == NDLS_NORM_MAX) return chosen->exact && chosen->command == MONGE_AMPERE;
+  return (norm == NDLS_NORM_U ? chosen->exact : chosen->exact_gradient) != NULL;
+}
+
+static const level *last_level(const report *results) {
+  return &results->levels[results->level_count - 1];
+}
+
+static void print_table_head(const options *chosen) {
+  print_progress("step   vertices      cells   unknowns iterations");
+  if (chosen->command == MONGE_AMPERE) print_progress(" newton");
+  print_progress("    estimator");
+  for (ndls_norm norm = NDLS_NORM_U; norm <= NDLS_NORM_SIGMA; norm++) {
+    if (measures_error(chosen, norm)) print_progress(" %12s", error_names[norm]);
+  }
+  print_progress("\n");
+}
+
+void print_row(const options *chosen, const report *results) {
+  if (results->level_count == 1) print_table_head(chosen);
+  const level *const last = last_level(results);
+  print_progress("%4d %10" PRId64 " %10" PRId64 " %10" PRId64 " %10d", results->level_count - 1,
+                 last->vertices, last->cells, last->unknowns, last->iterations);
+  if (chosen->command == MONGE_AMPERE) print_progress(" %6d", last->steps);
+  print_progress(" %12.4e", last->estimator);
+  for (ndls_norm norm = NDLS_NORM_U; norm <= NDLS_NORM_SIGMA; norm++) {
+    if (measures_error(chosen, norm)) print_progress(" %12.4e", last->errors[norm]);
+  }
+  print_progress("\n");
+}
+
+const char *describe_stop(ndls_adapt_stop stop) {
+  if (stop == NDLS_ADAPT_TOLERANCE) return "the estimator reached the tolerance";
+  if (stop == NDLS_ADAPT_UNKNOWNS) return "the next mesh would have too many unknowns";
+  if (stop == NDLS_ADAPT_PRECISION) return "cells would be too small for double precision";
+  return "no cell is left to refine";
+}
+
+void print_summary(const options *chosen, const report *results) {
+  const level *const last = last_level(results);
+  if (is_adaptive(chosen)) print_result("\nstopped       %s\n", describe_stop(results->stop));
+  print_result("mesh          %" PRId64 " vertices, %" PRId64 " %s %.10g\n", last->vertices,
+               last->cells, results->dimension == 2 ? "triangles, area" : "tetrahedra, volume",
+               results->measure);
+  print_result("unknowns      %" PRId64 " at degree %d\n", last->unknowns, chosen->degree);
+  print_result("solver        %s, %d iteration%s\n", ndls_solver_name(results->solver),
+               last->iterations, last->iterations == 1 ? "" : "s");
+  if (chosen->command == MONGE_AMPERE) print_result("Newton steps  %d\n", last->steps);
+  print_result("estimator     %.4e\n", last->estimator);
+  for (ndls_norm norm = NDLS_NORM_U; norm <= NDLS_NORM_SIGMA; norm++) {
+    if (measures_error(chosen, norm))
+      print_result("%-13s %.4e\n", error_names[norm], last->errors[norm]);
+  }
+  for (int32_t p = 0; p < chosen->probe_count; p++) {
+    print_result("probe         u(%s) ", chosen->probes[p].text);
+    if (isnan(results->probes[p])) {
+      print_result("is outside the mesh\n");
+    } else {
+      print_result("= %.10g\n", results->probes[p]);
+    }
+  }
+  if (chosen->output) print_result("wrote         %s\n", chosen->output);
+  print_result("seconds       %.3g\n", results->seconds[PHASE_TOTAL]);
+}
+
+/* With the fewest digits that read back as the same number. JSON has no NaN. */
+static void print_number(double number) {
+  char text[32] = "null";
+  for (int digits = 15; isfinite(number) && digits <= 17; digits++) {
+    (void)snprintf(text, sizeof text, "%.*g", digits, number);
+    if (strtod(text, NULL) == number) break;
+  }
+  print_result("%s", text);
+}
+
+/* `gap` goes after each comma. */
+static void print_level(const options *chosen, const level *shown, const char *gap) {
+  print_result("\"vertices\": %" PRId64 ",%s", shown->vertices, gap);
+  print_result("\"cells\": %" PRId64 ",%s", shown->cells, gap);
+  print_result("\"unknowns\": %" PRId64 ",%s", shown->unknowns, gap);
+  print_result("\"iterations\": %d,%s", shown->iterations, gap);
+  if (chosen->command == MONGE_AMPERE) print_result("\"steps\": %d,%s", shown->steps, gap);
+  print_result("\"estimator\": ");
+  print_number(shown->estimator);
+  for (ndls_norm norm = NDLS_NORM_U; norm <= NDLS_NORM_SIGMA; norm++) {
+    if (!measures_error(chosen, norm)) continue;
+    print_result(",%s\"%s\": ", gap, error_names[norm]);
+    print_number(shown->errors[norm]);
+  }
+}
+
+void print_json(const options *chosen, const report *results) {
+  print_result("{\n  \"dimension\": %d,\n  \"measure\": ", results->dimension);
+  print_number(results->measure);
+  print_result(",\n  \"solver\": \"%s\",\n  ", ndls_solver_name(results->solver));
+  print_level(chosen, last_level(results), "\n  ");
+  print_result(",\n  \"probes\": [");
+  for (int32_t p = 0; p < chosen->probe_count; p++) {
+    if (p > 0) print_result(", ");
+    print_number(results->probes[p]);
+  }
+  print_result("],\n");
+  if (is_adaptive(chosen))
+    print_result("  \"stop\": \"%s\",\n", ndls_adapt_stop_name(results->stop));
+  print_result("  \"history\": [");
+  for (int32_t l = 0; l < results->level_count; l++) {
+    print_result("%s\n    {", l > 0 ? "," : "");
+    print_level(chosen, &results->levels[l], " ");
+    print_result("}");
+  }
+  print_result("\n  ],\n  \"seconds\": {");
+  for (int p = 0; p < PHASE_COUNT; p++) {
+    print_result("%s\"%s\": %.6f", p > 0 ? ", " : "", phase_names[p], results->seconds[p]);
+  }
+  print_result("}\n}\n");
+}

@@ -1,0 +1,54 @@
+/* The results of a run, as text or as JSON. */
+#ifndef SRC_REPORT_H
+#define SRC_REPORT_H
+
+#include "options.h"
+
+enum { ERROR_KINDS = NDLS_NORM_SIGMA + 1 };
+
+/* What is known of the solution on one mesh. */
+typedef struct level {
+  int64_t vertices, cells, unknowns;
+  int32_t iterations;
+  int32_t steps; /* of Newton's method */
+  double estimator;
+  double errors[ERROR_KINDS]; /* by ndls_norm, where measures_error() holds */
+} level;
+
+typedef enum phase {
+  PHASE_MESH,
+  PHASE_SPACE,
+  PHASE_ASSEMBLY,
+  PHASE_SETUP,
+  PHASE_SOLVE,
+  PHASE_ESTIMATE,
+  PHASE_REFINE,
+  PHASE_TRANSFER,
+  PHASE_ERRORS,
+  PHASE_OUTPUT,
+  PHASE_TOTAL,
+  PHASE_COUNT
+} phase;
+
+typedef struct report {
+  int32_t dimension;
+  double measure;
+  ndls_solver solver;
+  int32_t level_count; /* 1 without adaptivity */
+  level *levels;
+  ndls_adapt_stop stop;
+  double *probes; /* NaN outside the mesh */
+  double seconds[PHASE_COUNT];
+} report;
+
+bool measures_error(const options *chosen, ndls_norm norm);
+
+const char *describe_stop(ndls_adapt_stop stop);
+
+/* The row of the last level, after the table's head if it is the first. */
+void print_row(const options *chosen, const report *results);
+
+void print_summary(const options *chosen, const report *results);
+void print_json(const options *chosen, const report *results);
+
+#endif
