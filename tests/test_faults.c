@@ -1,0 +1,284 @@
+// ranks: 1 2
+/* Fails each of the library's allocations in turn, on each rank in turn. The call must say so on
+ * every rank, succeed when it is made again, and leave nothing behind. */
+#include <nondivls/nondivls_petsc.h>
+#include <stdio.h>
+
+#include "base/context.h"
+#include "support/cases.h"
+#include "support/harness.h"
+
+static int64_t fault;  /* the allocation to fail on this rank, or -1 */
+static int32_t misses; /* the calls that failed in this run of a scenario */
+static int64_t fault_count;
+
+/* What comes before this in a scenario is covered by another. */
+static void start_faults(void) { ndls_pool_inject_failure(fault); }
+
+static bool ran_out_of_memory(ndls_status status) {
+  if (status == NDLS_OK) return false;
+  assert_fails(status, NDLS_ERROR_MEMORY, "out of memory");
+  assert_null(world->scratch.newest);
+  misses++;
+  return true;
+}
+
+#define INSIST(call)                                                                               \
+  do {                                                                                             \
+    if (ran_out_of_memory(call)) assert_ok(call);                                                  \
+  } while (0)
+
+/* A scenario returns a number that depends on all that it did. */
+static void fail_each_allocation(double (*scenario)(void)) {
+  const int64_t objects = world->references;
+  fault = -1;
+  const double expected = scenario();
+  for (int victim = 0; victim < world->rank_count; victim++) {
+    for (int64_t k = 0;; k++) {
+      fault = world->rank == victim ? k : -1;
+      misses = 0;
+      const double result = scenario();
+      int happened = ndls_pool_inject_failure(-1) < 0;
+      MPI_Bcast(&happened, 1, MPI_INT, victim, MPI_COMM_WORLD);
+      assert_int_equal(misses, happened);
+      assert_relative(result, expected, 1e-6);
+      assert_int_equal(world->references, objects);
+      if (!happened) break;
+      fault_count++;
+    }
+  }
+}
+
+static double checksum_of(ndls_mesh **mesh) {
+  uint64_t checksum = 0;
+  INSIST(ndls_mesh_checksum(*mesh, &checksum));
+  ndls_mesh_destroy(mesh);
+  return (double)(checksum % 100003);
+}
+
+static double norm_of(ndls_solution **solution) {
+  double norm = 0;
+  INSIST(ndls_solution_norm(*solution, NDLS_NORM_U, &norm));
+  ndls_solution_destroy(solution);
+  return norm;
+}
+
+static ndls_space *create_space(int32_t dimension, int32_t n, int32_t degree) {
+  ndls_mesh *mesh = create_cube(world, dimension, n);
+  ndls_space *space = NULL;
+  assert_ok(ndls_space_create(mesh, degree, &space));
+  ndls_mesh_destroy(&mesh);
+  return space;
+}
+
+static ndls_problem *create_sign_problem(int32_t n, int32_t degree) {
+  ndls_mesh *mesh = create_cube(world, 2, n);
+  ndls_problem *const problem = create_problem(world, mesh, degree, sign_terms, NULL);
+  ndls_mesh_destroy(&mesh);
+  return problem;
+}
+
+static double read_meshes(void) {
+  ndls_mesh *first = NULL, *second = NULL;
+  start_faults();
+  INSIST(ndls_mesh_read(world, MESH_DIR "/bricks_22.msh", &first));
+  INSIST(ndls_mesh_read(world, SOURCE_DIR "/tests/meshes/square_41.msh", &second));
+  INSIST(ndls_mesh_check(first));
+  return checksum_of(&first) + checksum_of(&second);
+}
+
+static double refine_and_transfer(void) {
+  static const double lower[] = {-1, -1, -1}, upper[] = {1, 1, 1}, indicators[12] = {1, 2, 3};
+  ndls_mesh *box = NULL, *local = NULL, *uniform = NULL, *balanced = NULL;
+  ndls_space *coarse = NULL, *fine = NULL;
+  ndls_solution *start = NULL, *moved = NULL;
+  bool marked[12];
+  start_faults();
+  INSIST(ndls_mesh_create_box(world, 3, lower, upper, (int32_t[]){2, 1, 1}, &box));
+  INSIST(ndls_space_create(box, 3, &coarse));
+  INSIST(ndls_solution_interpolate(coarse, sign_exact, NULL, 0, 0, &start));
+  INSIST(ndls_mesh_mark_bulk(box, indicators, 0.3, marked));
+  for (int c = 0; c < 12 && world->rank > 0; c++) marked[c] = false;
+  INSIST(ndls_mesh_refine(box, marked, &local));
+  INSIST(ndls_mesh_refine_uniform(local, 1, &uniform));
+  INSIST(ndls_mesh_rebalance(uniform, 1, &balanced));
+  INSIST(ndls_space_create(balanced, 2, &fine));
+  INSIST(ndls_solution_transfer(start, fine, &moved));
+  ndls_solution_destroy(&start);
+  ndls_space_destroy(&coarse);
+  ndls_space_destroy(&fine);
+  ndls_mesh_destroy(&box);
+  ndls_mesh_destroy(&local);
+  ndls_mesh_destroy(&uniform);
+  ndls_mesh_destroy(&balanced);
+  return norm_of(&moved);
+}
+
+static double solve_with(ndls_solver solver, int32_t n, int32_t degree) {
+  ndls_problem *problem = create_sign_problem(n, degree);
+  ndls_solution *solution = NULL;
+  start_faults();
+  INSIST(ndls_problem_set_solver(problem, solver));
+  INSIST(ndls_problem_solve(problem, &solution));
+  ndls_problem_destroy(&problem);
+  return norm_of(&solution);
+}
+
+static double solve_directly(void) { return solve_with(NDLS_SOLVER_DIRECT, 3, 1); }
+static double solve_with_gamg(void) { return solve_with(NDLS_SOLVER_GAMG, 4, 2); }
+static double solve_with_multigrid(void) { return solve_with(NDLS_SOLVER_MULTIGRID, 16, 2); }
+static double solve_at_degree_3(void) { return solve_with(NDLS_SOLVER_AUTO, 3, 3); }
+
+static double assemble_and_measure(void) {
+  ndls_space *space = create_space(2, 3, 2);
+  ndls_coefficient *coefficient = NULL;
+  ndls_problem *problem = NULL;
+  ndls_solution *solution = NULL;
+  const ndls_ellipticity *ellipticity = NULL;
+  Mat matrix = NULL;
+  Vec rhs = NULL;
+  double norm = 0, error = 0;
+  start_faults();
+  INSIST(ndls_coefficient_create(world, sign_terms, NULL, &coefficient));
+  INSIST(ndls_problem_create(space, coefficient, &problem));
+  INSIST(ndls_problem_set_dirichlet(problem, sign_exact, NULL));
+  INSIST(ndls_problem_set_petsc_options(problem, "-ksp_type cg"));
+  INSIST(ndls_problem_assemble(problem, &matrix, &rhs));
+  INSIST(ndls_problem_solution_from_vec(problem, rhs, &solution));
+  INSIST(ndls_problem_norm(problem, solution, &norm));
+  INSIST(ndls_problem_hessian_error(problem, solution, sign_exact, NULL, &error));
+  INSIST(ndls_problem_ellipticity(problem, &ellipticity));
+  const double result = norm + error + ellipticity->cordes + norm_of(&solution);
+  assert_false(MatDestroy(&matrix) || VecDestroy(&rhs));
+  ndls_problem_destroy(&problem);
+  ndls_coefficient_destroy(&coefficient);
+  ndls_space_destroy(&space);
+  return result;
+}
+
+static double evaluate_write_and_read_back(void) {
+  static const double point[] = {0.3, 0.4}, field[8] = {0};
+  const char *const path = world->rank_count == 1 ? "faults_1.h5" : "faults_2.h5";
+  ndls_space *space = create_space(2, 2, 3);
+  ndls_solution *solution = NULL, *sum = NULL, *read = NULL;
+  double value = 0;
+  assert_ok(ndls_solution_interpolate(space, sign_exact, NULL, 1, 0, &solution));
+  start_faults();
+  INSIST(ndls_solution_combine(1, solution, 2, solution, &sum));
+  INSIST(ndls_solution_set_cell_field(sum, "field", 1, field));
+  INSIST(ndls_solution_evaluate(sum, 1, point, &value, NULL, NULL, NULL));
+  INSIST(ndls_solution_write_with_error(sum, sign_exact, NULL, path));
+  INSIST(ndls_solution_read(world, path, &read));
+  ndls_solution_destroy(&solution);
+  ndls_solution_destroy(&sum);
+  ndls_space_destroy(&space);
+  return value + norm_of(&read);
+}
+
+static double adapt(void) {
+  ndls_problem *problem = create_sign_problem(2, 2);
+  ndls_adapt *loop = NULL;
+  ndls_solution *solution = NULL;
+  start_faults();
+  INSIST(ndls_adapt_create(world, &loop));
+  INSIST(ndls_adapt_set_max_steps(loop, 2));
+  INSIST(ndls_problem_solve_adaptive(problem, loop, &solution));
+  ndls_adapt_destroy(&loop);
+  ndls_problem_destroy(&problem);
+  return norm_of(&solution);
+}
+
+static int density(const ndls_points *at, const ndls_state *iterate, ndls_density *out,
+                   void *user) {
+  (void)iterate, (void)user;
+  for (int32_t q = 0; q < at->count; q++) out->f[q] = 3;
+  return 0;
+}
+
+static int paraboloid(const ndls_points *at, ndls_values *out, void *user) {
+  (void)user;
+  for (int32_t q = 0; q < at->count; q++) {
+    out->u[q] = at->x[0][q] * at->x[0][q] + 0.75 * at->x[1][q] * at->x[1][q];
+  }
+  return 0;
+}
+
+static double solve_monge_ampere(void) {
+  ndls_space *space = create_space(2, 2, 2);
+  ndls_nonlinear *equation = NULL;
+  ndls_solution *solution = NULL;
+  start_faults();
+  INSIST(ndls_monge_ampere_create(space, density, NULL, &equation));
+  INSIST(ndls_problem_set_dirichlet(ndls_nonlinear_problem(equation), paraboloid, NULL));
+  INSIST(ndls_nonlinear_solve(equation, NULL, &solution));
+  ndls_nonlinear_destroy(&equation);
+  ndls_space_destroy(&space);
+  return norm_of(&solution);
+}
+
+static int controlled_terms(const ndls_points *at, int32_t control, ndls_terms *out, void *user) {
+  (void)user;
+  for (int32_t q = 0; q < at->count; q++) {
+    out->A[0][0][q] = out->A[1][1][q] = 1;
+    out->f[q] = 1 + control;
+  }
+  return 0;
+}
+
+static double step_hjb_in_time(void) {
+  ndls_space *space = create_space(2, 2, 2);
+  ndls_nonlinear *equation = NULL;
+  ndls_solution *solution = NULL;
+  ndls_evolution *evolution = NULL;
+  ndls_series *series = NULL;
+  start_faults();
+  INSIST(ndls_solution_create(space, NULL, NULL, &solution));
+  INSIST(ndls_hjb_create(space, NDLS_HJB_MIN, 2, controlled_terms, NULL, &equation));
+  INSIST(ndls_evolution_create_nonlinear(equation, NDLS_SCHEME_BDF2, solution, &evolution));
+  INSIST(ndls_evolution_step(evolution, 0.5));
+  INSIST(ndls_series_create(world, world->rank_count == 1 ? "faults_a.xdmf" : "faults_b.xdmf",
+                            &series));
+  INSIST(ndls_series_append(series, ndls_evolution_solution(evolution)));
+  ndls_solution_destroy(&solution);
+  INSIST(ndls_solution_copy(ndls_evolution_solution(evolution), &solution));
+  ndls_series_destroy(&series);
+  ndls_evolution_destroy(&evolution);
+  ndls_nonlinear_destroy(&equation);
+  ndls_space_destroy(&space);
+  return norm_of(&solution);
+}
+
+#define SCENARIO(name)                                                                             \
+  {                                                                                                \
+#name, run_scenario, NULL, NULL, &(scenario) { name }                                          \
+  }
+
+typedef struct scenario {
+  double (*run)(void);
+} scenario;
+
+static void run_scenario(void **state) {
+  const int64_t before = fault_count;
+  fail_each_allocation(((const scenario *)*state)->run);
+  assert_at_least(fault_count - before, 10);
+  if (world->rank == 0) printf("%lld faults\n", (long long)(fault_count - before));
+}
+
+int main(int argc, char **argv) {
+  const struct CMUnitTest tests[] = {
+      SCENARIO(read_meshes),
+      SCENARIO(refine_and_transfer),
+      SCENARIO(solve_directly),
+      SCENARIO(solve_with_gamg),
+      SCENARIO(solve_with_multigrid),
+      SCENARIO(solve_at_degree_3),
+      SCENARIO(assemble_and_measure),
+      SCENARIO(evaluate_write_and_read_back),
+      SCENARIO(adapt),
+      SCENARIO(solve_monge_ampere),
+      SCENARIO(step_hjb_in_time),
+  };
+  const int failed = RUN_TESTS(tests, argc, argv);
+  printf("%lld faults in all\n", (long long)fault_count);
+  return failed;
+}
