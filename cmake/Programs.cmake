@@ -6,7 +6,7 @@ endif()
 if(NONDIVLS_SANITIZE)
   list(APPEND nondivls_test_environment
        ASAN_OPTIONS=allocator_may_return_null=1 UBSAN_OPTIONS=print_stacktrace=1
-       LSAN_OPTIONS=print_suppressions=0:suppressions='${PROJECT_SOURCE_DIR}/tests/leaks.supp')
+       LSAN_OPTIONS=print_suppressions=0)
 endif()
 
 # Adds a target that meshes each .geo file of `folder` into a .msh file in `destination`.

@@ -8,6 +8,13 @@ set(mesh_folder ${CMAKE_CURRENT_BINARY_DIR}/meshes)
 nondivls_add_meshes(test_meshes ${CMAKE_CURRENT_SOURCE_DIR}/meshes ${mesh_folder})
 nondivls_add_meshes(slow_meshes ${CMAKE_CURRENT_SOURCE_DIR}/slow ${mesh_folder})
 
+if(NONDIVLS_SANITIZE)
+  set(is_program $<STREQUAL:$<TARGET_PROPERTY:TYPE>,EXECUTABLE>)
+  set(leak_check $<BUILD_INTERFACE:$<${is_program}:${CMAKE_CURRENT_SOURCE_DIR}/leak_check.c>>)
+  target_sources(nondivls INTERFACE ${leak_check})
+  target_sources(nondivls_static INTERFACE ${leak_check})
+endif()
+
 file(GLOB support CONFIGURE_DEPENDS support/*.c)
 add_library(test_support STATIC ${support} ../examples/paper/cases.c ../examples/paper/experiment.c)
 target_include_directories(test_support PUBLIC . ../examples ${PROJECT_SOURCE_DIR}/lib)
@@ -42,4 +49,25 @@ if(TARGET nondivls_command)
     add_test(NAME ${name} COMMAND ${NONDIVLS_PYTHON} -B ${script})
     set_tests_properties(${name} PROPERTIES LABELS command TIMEOUT 600 ENVIRONMENT "${environment}")
   endforeach()
+endif()
+
+# Plain compilers could not link an instrumented library.
+if(NONDIVLS_INSTALL AND NONDIVLS_BUILD_COMMAND AND NONDIVLS_BUILD_EXAMPLES AND NOT NONDIVLS_SANITIZE)
+  foreach(suite Hosts Packaging Manual)
+    string(TOLOWER installed_${suite} name)
+    add_test(NAME ${name} COMMAND ${NONDIVLS_PYTHON} -B
+                                  ${CMAKE_CURRENT_SOURCE_DIR}/embedding/test_installed.py ${suite})
+    set_tests_properties(${name} PROPERTIES LABELS installed TIMEOUT 900
+                         ENVIRONMENT "${environment};BUILD_DIR=${PROJECT_BINARY_DIR}")
+  endforeach()
+endif()
+
+# The fuzzer steers by the coverage of the reader, which is compiled once more.
+if(NONDIVLS_SANITIZE AND CMAKE_C_COMPILER_ID STREQUAL Clang)
+  file(GLOB fuzzed ${PROJECT_SOURCE_DIR}/lib/io/gmsh*.c)
+  add_executable(fuzz_gmsh fuzz/gmsh.c ${fuzzed})
+  target_compile_options(fuzz_gmsh PRIVATE -fsanitize=fuzzer)
+  target_link_options(fuzz_gmsh PRIVATE -fsanitize=fuzzer)
+  target_link_libraries(fuzz_gmsh PRIVATE test_support)
+  add_dependencies(fuzz_gmsh test_meshes)
 endif()

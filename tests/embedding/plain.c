@@ -1,0 +1,42 @@
+/* A host that knows nothing of MPI. */
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "host.h"
+
+#if defined(MPI_VERSION) || defined(PETSC_VERSION_MAJOR)
+#error "nondivls.h must include neither MPI nor PETSc"
+#endif
+
+static ndls_problem *destroyed_late;
+
+static void destroy_after_mpi_has_ended(void) { ndls_problem_destroy(&destroyed_late); }
+
+static void on_interrupt(int number) { (void)number; }
+
+static void exit_from_a_child(void) {
+  const pid_t child = fork();
+  if (child == 0) exit(0);
+  int status = -1;
+  EXPECT(waitpid(child, &status, 0) == child && status == 0);
+}
+
+int main(void) {
+  EXPECT(atexit(destroy_after_mpi_has_ended) == 0);
+  EXPECT(signal(SIGINT, on_interrupt) != SIG_ERR);
+  const signal_handlers handlers = present_handlers();
+
+  ndls_context *context = NULL;
+  EXPECT_OK(ndls_context_create(&context));
+  solve_and_clean_up(context);
+  exit_from_a_child();
+
+  /* A context after the last one, and handles that outlive main(). */
+  EXPECT_OK(ndls_context_create(&context));
+  destroyed_late = solved_problem(context);
+  ndls_solution *never_destroyed = NULL;
+  EXPECT_OK(ndls_problem_solve(solved_problem(context), &never_destroyed));
+  EXPECT_OK(ndls_solution_write(never_destroyed, "plain.h5"));
+  expect_handlers(&handlers);
+  return 0;
+}
