@@ -27,7 +27,7 @@ def main() -> None:
     left.set_title("u")
     right.tripcolor(triangles, mesh.cell_data["tag"][0].ravel(), edgecolors="#223", linewidth=0.15,
                     cmap=ListedColormap(["white", "#fde3b0"]))
-    right.set_title("The adapted mesh, and the inclusion where A jumps")
+    right.set_title("Adapted mesh; A jumps at the inclusion")
     for axes in (left, right):
         axes.set(aspect="equal", xlim=(-1.01, 1.01), ylim=(-1.01, 1.01))
         axes.set_axis_off()

@@ -126,7 +126,7 @@ static double solve_with(ndls_solver solver, int32_t n, int32_t degree) {
 
 static double solve_directly(void) { return solve_with(NDLS_SOLVER_DIRECT, 3, 1); }
 static double solve_with_gamg(void) { return solve_with(NDLS_SOLVER_GAMG, 4, 2); }
-static double solve_with_multigrid(void) { return solve_with(NDLS_SOLVER_MULTIGRID, 16, 2); }
+static double solve_with_multigrid(void) { return solve_with(NDLS_SOLVER_MULTIGRID, 24, 2); }
 static double solve_at_degree_3(void) { return solve_with(NDLS_SOLVER_AUTO, 3, 3); }
 
 static double assemble_and_measure(void) {
