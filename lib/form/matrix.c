@@ -161,9 +161,9 @@ static ndls_status send_couplings(const ndls_layout *layout, const ndls_graph *l
       const ends e = ends_of(layout, i, j);
       if (i == j) continue;
       ranks[count] = e.row.rank;
-      sent[count++] = (ndls_coupling){e.row.index, e.column, ndls_block_size(layout, j)};
+      sent[count++] = (ndls_coupling){e.row.index, e.column, ndls_block_size(layout, j), j < layout->interior};
       ranks[count] = e.column.rank;
-      sent[count++] = (ndls_coupling){e.column.index, e.row, ndls_block_size(layout, i)};
+      sent[count++] = (ndls_coupling){e.column.index, e.row, ndls_block_size(layout, i), j < layout->interior};
     }
   }
   return ndls_exchange(context, count, ranks, sent, sizeof *sent, inbox);

@@ -16,6 +16,7 @@ typedef struct ndls_layout {
   const ndls_halo *blocks, *unknowns;
   const int32_t *start; /* block b is the unknowns start[b] to start[b + 1] - 1 */
   int32_t uniform;      /* the size of all blocks, or 0 if they differ */
+  int32_t interior;     /* the first so many blocks are no rank's ghosts; 0 if they are uniform */
 } ndls_layout;
 
 typedef struct ndls_matrix {
@@ -63,6 +64,7 @@ typedef struct ndls_coupling {
   int32_t row;
   ndls_remote column;
   int32_t column_size;
+  int32_t has_interior_end;
 } ndls_coupling;
 
 /* Collective. Lists each coupling of a lower triangle once, ordered by column, in scratch memory. */

@@ -79,7 +79,7 @@ ndls_status ndls_system_create(ndls_space *space, ndls_system **system) {
 
   const ndls_mark mark = ndls_scratch_mark(context);
   const ndls_layout layout = {&space->unknowns.blocks, &space->unknowns.halo,
-                              space->unknowns.block_start, 0};
+                              space->unknowns.block_start, 0, space->unknowns.interior_blocks};
   ndls_graph cell_blocks, block_cells, pattern;
   NDLS_TRY(list_cell_blocks(created, &cell_blocks));
   NDLS_TRY(ndls_graph_transpose(context, &cell_blocks, &block_cells));

@@ -18,6 +18,7 @@ typedef struct anchor {
   ndls_remote point; /* on the coarse level */
   int32_t fixed;
   double offset[3]; /* x − x_j */
+  double weight;
 } anchor;
 
 /* The coarse points of one fine point, nearest first. */
@@ -66,12 +67,12 @@ static ndls_status spread_anchors(const ndls_neighbourhood *neighbours, int32_t 
   return NDLS_OK;
 }
 
-/* The weights of least norm Σ w_j² |x − x_j|⁴. */
-static void find_weights(const stencil *s, double *weights) {
-  const double nearest = square_distance(&s->anchors[0]);
-  double regularization = getenv("REG") ? atof(getenv("REG")) : 1e-3;
+/* The weights of least norm Σ w_j² |x − x_j|⁴. The regularization covers anchors in a line or a
+ * plane that misses x. */
+static void find_weights(stencil *s) {
+  const double regularization = 1e-3, nearest = square_distance(&s->anchors[0]);
   double gram[4 * 4] = {0}, moments[MOST_ANCHORS][4];
-  weights[0] = 1;
+  for (int32_t j = 0; j < s->count; j++) s->anchors[j].weight = j == 0;
   if (s->count == 1 || nearest == 0) return;
   const double unit = 1 / sqrt(nearest);
   for (int32_t c = 1; c < 4; c++) gram[c * 4 + c] = regularization;
@@ -86,33 +87,34 @@ static void find_weights(const stencil *s, double *weights) {
   }
   if (!ndls_invert_definite(4, gram)) return;
   for (int32_t j = 0; j < s->count; j++) {
-    weights[j] = 0;
-    for (int32_t r = 0; r < 4; r++) weights[j] += gram[r] * moments[j][r];
+    s->anchors[j].weight = 0;
+    for (int32_t r = 0; r < 4; r++) s->anchors[j].weight += gram[r] * moments[j][r];
   }
 }
 
-static void prune(stencil *s) {
-  double weights[MOST_ANCHORS] = {0};
-  find_weights(s, weights);
-  const double least = getenv("PR") ? atof(getenv("PR")) : 0;
+/* Doing without the anchors of little weight halves the coarse matrices. */
+static void weigh_anchors(stencil *s) {
+  const double least = 0.05;
+  find_weights(s);
   int32_t kept = 1;
   for (int32_t j = 1; j < s->count; j++) {
-    if (fabs(weights[j]) >= least) s->anchors[kept++] = s->anchors[j];
+    if (fabs(s->anchors[j].weight) >= least) s->anchors[kept++] = s->anchors[j];
   }
+  if (kept == s->count) return;
   s->count = kept;
+  find_weights(s);
 }
 
 static void fill_row(int32_t d, const stencil *s, double *values) {
-  double weights[MOST_ANCHORS] = {0}, rest[3] = {0};
-  find_weights(s, weights);
-  for (int32_t j = 0; j < s->count; j++) {
-    for (int32_t c = 0; c < d; c++) rest[c] += weights[j] * s->anchors[j].offset[c];
+  double rest[3] = {0};
+  for (const anchor *a = s->anchors; a < s->anchors + s->count; a++) {
+    for (int32_t c = 0; c < d; c++) rest[c] += a->weight * a->offset[c];
   }
-  for (int32_t j = 0; j < s->count; j++, values += (d + 1) * (d + 1)) {
-    values[0] = s->fixed || s->anchors[j].fixed ? 0 : weights[j];
+  for (const anchor *a = s->anchors; a < s->anchors + s->count; a++, values += (d + 1) * (d + 1)) {
+    values[0] = s->fixed || a->fixed ? 0 : a->weight;
     for (int32_t c = 0; c < d; c++) {
-      values[1 + c] = s->fixed ? 0 : 0.5 * weights[j] * (s->anchors[j].offset[c] + rest[c]);
-      values[(1 + c) * (d + 2)] = weights[j];
+      values[1 + c] = s->fixed ? 0 : 0.5 * a->weight * (a->offset[c] + rest[c]);
+      values[(1 + c) * (d + 2)] = a->weight;
     }
   }
 }
@@ -181,8 +183,8 @@ static ndls_status find_stencils(const ndls_cloud *fine, stencil **stencils, int
     s->anchors[0] = (anchor){.point = {context->rank, numbers[i]}, .fixed = s->fixed};
     memcpy(s->x, fine->x[i], sizeof s->x);
   }
-  NDLS_TRY(spread_anchors(neighbours, fine->dimension + (getenv("NA") ? atoi(getenv("NA")) : 2), *stencils));
-  for (int32_t i = 0; i < fine->blocks.owned; i++) prune(&(*stencils)[i]);
+  NDLS_TRY(spread_anchors(neighbours, fine->dimension + 2, *stencils));
+  for (int32_t i = 0; i < fine->blocks.owned; i++) weigh_anchors(&(*stencils)[i]);
   return ndls_halo_update(&fine->blocks, *stencils, sizeof **stencils);
 }
 

@@ -19,7 +19,7 @@ ndls_status ndls_cloud_create(ndls_pool *pool, int32_t dimension, int32_t owned,
   NDLS_ALLOCATE(pool, start, owned + ghosts + 1);
   for (int32_t i = 0; i <= owned + ghosts; i++) start[i] = i * size;
   cloud->dimension = dimension;
-  cloud->layout = (ndls_layout){&cloud->blocks, &cloud->unknowns, start, size};
+  cloud->layout = (ndls_layout){&cloud->blocks, &cloud->unknowns, start, size, 0};
   NDLS_ALLOCATE(pool, cloud->x, owned);
   NDLS_ALLOCATE(pool, cloud->fixed, owned);
   return NDLS_OK;

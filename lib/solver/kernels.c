@@ -107,12 +107,8 @@ NDLS_INLINE void multiply_row(double sign, int32_t m, int32_t run, const row *i,
   for (int32_t r = 0; r < m; r++) o->w[i->start + r] += sign * (ENTRY(sum, r) + ENTRY(diagonal, r));
 }
 
-NDLS_INLINE bool is_backward(ndls_pass pass) {
-  return pass == NDLS_PASS_BACKWARD || pass == NDLS_PASS_BACKWARD_FROM_ZERO;
-}
-
 NDLS_INLINE void relax_row(ndls_pass pass, int32_t m, int32_t run, const row *i, ndls_operands *o) {
-  const bool backward = is_backward(pass), from_zero = pass == NDLS_PASS_BACKWARD_FROM_ZERO;
+  const bool backward = ndls_is_backward(pass), from_zero = pass == NDLS_PASS_BACKWARD_FROM_ZERO;
   const int32_t direction = backward ? -1 : 1;
   ndls_lanes sum[VECTORS], x[VECTORS];
   double rest[NDLS_MAX_BLOCK_SIZE];
@@ -139,8 +135,8 @@ NDLS_INLINE void visit_single_row(ndls_pass pass, const row *i, ndls_operands *o
     *w += sign * (sum + i->values[i->count] * factor);
     factor *= -sign;
   } else {
-    factor = o->x[i->start] = (is_backward(pass) ? *--o->inverses : *o->inverses++) * (o->b[i->start] + *w - sum);
-    if (!is_backward(pass)) *w = pass == NDLS_PASS_FORWARD ? 0 : -*w;
+    factor = o->x[i->start] = (ndls_is_backward(pass) ? *--o->inverses : *o->inverses++) * (o->b[i->start] + *w - sum);
+    if (!ndls_is_backward(pass)) *w = pass == NDLS_PASS_FORWARD ? 0 : -*w;
   }
   for (int64_t k = 0; pass != NDLS_PASS_FORWARD && k < i->count; k++) o->w[i->targets[k]] -= i->values[k] * factor;
 }
@@ -150,7 +146,7 @@ NDLS_INLINE int32_t visit_rows(ndls_pass pass, int32_t m, int32_t run, const ndl
                                int32_t index, int32_t stop, ndls_operands *o) {
   const ndls_graph graph = run > 1 ? matrix->blocks : matrix->columns;
   const int32_t *const start = matrix->layout.start;
-  const bool backward = is_backward(pass);
+  const bool backward = ndls_is_backward(pass);
   const double *values = matrix->values + matrix->value_first[index + backward];
   for (; index != stop && (run > 1 || start[index + 1] - start[index] == m); index += backward ? -1 : 1) {
     const int64_t length = ndls_row_length(&graph, index);
@@ -173,8 +169,8 @@ NDLS_INLINE int32_t visit_rows(ndls_pass pass, int32_t m, int32_t run, const ndl
 /* The sizes that matter at degrees up to 4 get loops of their own. */
 NDLS_INLINE void run_pass(ndls_pass pass, const ndls_matrix *matrix, int32_t first, int32_t end,
                           ndls_operands o) {
-  int32_t index = is_backward(pass) ? end - 1 : first;
-  const int32_t stop = is_backward(pass) ? first - 1 : end;
+  int32_t index = ndls_is_backward(pass) ? end - 1 : first;
+  const int32_t stop = ndls_is_backward(pass) ? first - 1 : end;
   if (matrix->layout.uniform == 3) index = visit_rows(pass, 3, 3, matrix, index, stop, &o);
   if (matrix->layout.uniform == 4) index = visit_rows(pass, 4, 4, matrix, index, stop, &o);
   while (index != stop) {

@@ -16,6 +16,10 @@ typedef enum ndls_pass {
   NDLS_PASS_FORWARD_TO_RESIDUAL
 } ndls_pass;
 
+static inline bool ndls_is_backward(ndls_pass pass) {
+  return pass == NDLS_PASS_BACKWARD || pass == NDLS_PASS_BACKWARD_FROM_ZERO;
+}
+
 typedef struct ndls_operands {
   double *x, *w;
   const double *b;

@@ -61,7 +61,7 @@ static PetscErrorCode create_ksp(ndls_krylov *krylov) {
 
 /* More sweeps pay where the vertex space leaves more to them. */
 static int32_t sweeps_for(const ndls_space *space) {
-  return getenv("SF") ? atoi(getenv("SF")) : space->degree <= 2 ? 2 : 4;
+  return getenv("SF") ? atoi(getenv("SF")) : space->degree <= 2 ? 0 : 2;
 }
 
 static void drop_preconditioner(void *krylov) {
@@ -299,7 +299,7 @@ static ndls_status solve(ndls_krylov *krylov, const ndls_solver_settings *settin
                        .patience = INFINITY};
   if (!krylov->smoother_is_current) {
     krylov->preconditioner_is_current = false;
-    NDLS_TRY(ndls_smoother_update(&krylov->smoother));
+    NDLS_TRY(ndls_smoother_update(&krylov->smoother, fmax(1, krylov->smoother.caution)));
     krylov->smoother_is_current = true;
   }
   if (guess) {

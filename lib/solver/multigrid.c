@@ -22,18 +22,20 @@ struct ndls_multigrid {
   ndls_delegate bottom;
 };
 
-/* With only a few points on each rank, sweeps within ranks no longer smooth. */
-static bool is_small(const ndls_cloud *cloud) {
-  enum { UNKNOWNS = 1500, PER_RANK = 100, MOST = 20000 };
-  const int64_t limit = PetscMin(
-      PetscMax(ENV("BOT", UNKNOWNS), (int64_t)PER_RANK * cloud->blocks.context->rank_count), MOST);
-  return cloud->unknowns.total <= limit;
+/* The unknowns at which a level is factorized. Interpolation across a spacing H misses σ = ∇u by
+ * H², against a thin-plate energy of h: levels with H² > h are too stiff to be of use. And with
+ * only a few points on each rank, sweeps within ranks no longer smooth. */
+static int64_t bottom_size(const ndls_cloud *vertices) {
+  enum { LEAST = 1500, PER_RANK = 100, MOST = 20000 };
+  const int64_t by_spacing = vertices->dimension == 2 ? (int64_t)(12 * sqrt((double)vertices->blocks.total)) : 0;
+  const int64_t by_ranks = (int64_t)PER_RANK * vertices->blocks.context->rank_count;
+  return PetscMin(PetscMax(LEAST, PetscMax(by_spacing, by_ranks)), MOST);
 }
 
 static ndls_status finish_level(ndls_pool *pool, const ndls_matrix *finer, level *l) {
   NDLS_TRY(ndls_galerkin_create(pool, finer, &l->up, &l->matrix));
   NDLS_ALLOCATE(pool, l->b, l->cloud.unknowns.count + NDLS_MATRIX_PADDING);
-  return ndls_smoother_create(pool, &l->matrix, finer->layout.uniform ? ENV("SC", 2) : ENV("SV", 2),
+  return ndls_smoother_create(pool, &l->matrix, finer->layout.uniform ? ENV("SC", 1) : ENV("SV", l->cloud.dimension - 2),
                               &l->smoother);
 }
 
@@ -60,7 +62,7 @@ ndls_status ndls_multigrid_create(ndls_pool *pool, const ndls_space *space,
   NDLS_TRY(ndls_embed_vertices(pool, space, &top->matrix->layout, &l->cloud, &l->up));
   NDLS_TRY(finish_level(pool, top->matrix, l));
   l->cloud.edges = l->matrix.blocks;
-  for (; !with_gamg && !is_small(&l->cloud); l = l->coarser) {
+  for (; !with_gamg && l->cloud.unknowns.total > bottom_size(&(*multigrid)->vertices.cloud); l = l->coarser) {
     NDLS_TRY(add_coarser(pool, l));
     if (!l->coarser) break;
   }
@@ -81,7 +83,7 @@ ndls_status ndls_multigrid_update(ndls_multigrid *multigrid) {
     for (int32_t i = 0; i < l->cloud.blocks.owned; i++) {
       if (l->cloud.fixed[i]) *ndls_matrix_diagonal(&l->matrix, i) = 1;
     }
-    if (l->coarser) NDLS_TRY(ndls_smoother_update(&l->smoother));
+    if (l->coarser) NDLS_TRY(ndls_smoother_update(&l->smoother, multigrid->top->caution));
   }
   return ndls_delegate_update(&multigrid->bottom);
 }

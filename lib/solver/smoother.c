@@ -1,63 +1,88 @@
 #include "solver/smoother.h"
 
+#include <math.h>
 #include <string.h>
 
 #include "solver/kernels.h"
 
 #include <stdlib.h>
 #define ENVF(n, d) (getenv(n) ? atof(getenv(n)) : (d))
-typedef struct ndls_damped_block {
-  int32_t block;
-  int64_t inverse; /* its offset among the inverses */
-  double damping;
-} damped_block;
+static void clear(double *x, int32_t count) {
+  if (count > 0) memset(x, 0, count * sizeof *x);
+}
 
-/* For each owned block, the number of other ranks that it is coupled with. */
-static ndls_status count_partners(const ndls_matrix *matrix, int32_t **partners) {
+static void copy(double *to, const double *from, int32_t count) {
+  if (count > 0 && to != from) memcpy(to, from, count * sizeof *to);
+}
+
+typedef struct contacts {
+  bool coupled;
+  int32_t rivals;    /* the other ranks that relax its neighbours at the same moment */
+  int32_t last_rival; /* plus 1 */
+} contacts;
+
+static ndls_status find_contacts(const ndls_matrix *matrix, contacts **found) {
   ndls_context *const context = matrix->layout.blocks->context;
-  int32_t count = 0, *last = NULL;
+  int32_t count = 0;
   ndls_coupling *couplings = NULL;
-  NDLS_SCRATCH(context, *partners, matrix->layout.blocks->owned);
-  NDLS_SCRATCH(context, last, matrix->layout.blocks->owned);
+  NDLS_SCRATCH(context, *found, matrix->layout.blocks->owned);
   NDLS_TRY(ndls_find_couplings(&matrix->layout, &matrix->blocks, &count, &couplings));
   for (const ndls_coupling *c = couplings; c < couplings + count; c++) {
-    if (c->column.rank == context->rank) continue;
-    (*partners)[c->row] += last[c->row] != c->column.rank + 1;
-    last[c->row] = c->column.rank + 1;
+    contacts *const block = &(*found)[c->row];
+    block->coupled = block->coupled || c->column.rank != context->rank;
+    if (c->column.rank == context->rank || c->has_interior_end) continue;
+    block->rivals += block->last_rival != c->column.rank + 1;
+    block->last_rival = c->column.rank + 1;
   }
   return NDLS_OK;
 }
 
-ndls_status ndls_smoother_create(ndls_pool *pool, const ndls_matrix *matrix, int32_t sweeps,
-                                 ndls_smoother *smoother) {
-  const ndls_layout *const layout = &matrix->layout;
-  *smoother = (ndls_smoother){.matrix = matrix, .sweeps = sweeps};
-  int32_t *partners = NULL, shared = 0;
-  NDLS_TRY(count_partners(matrix, &partners));
-  for (int32_t i = 0; i < layout->blocks->owned; i++) shared += partners[i] > 0;
-  NDLS_ALLOCATE(pool, smoother->damped, shared);
+static ndls_status list_border(ndls_pool *pool, ndls_smoother *smoother) {
+  const ndls_layout *const layout = &smoother->matrix->layout;
+  contacts *found = NULL;
+  int32_t count = 0;
+  NDLS_TRY(find_contacts(smoother->matrix, &found));
+  for (int32_t i = 0; i < layout->blocks->owned; i++) count += found[i].coupled;
+  NDLS_ALLOCATE(pool, smoother->border, count);
+  int64_t inverse = 0;
   for (int32_t i = 0; i < layout->blocks->owned; i++) {
-    if (partners[i] > 0) {
-      smoother->damped[smoother->damped_count++] = (damped_block){i, smoother->inverse_count, ENVF("DB", 0) + ENVF("DA", 0.3) * (partners[i] - 1)};
-    }
-    smoother->inverse_count += ndls_block_size(layout, i) * ndls_block_size(layout, i);
+    const double damping = (layout->uniform ? ENVF("DB", 0.1) : ENVF("DC", 0.2)) * found[i].rivals;
+    if (found[i].coupled) smoother->border[smoother->border_count++] = (ndls_border_block){i, inverse, damping};
+    inverse += ndls_block_size(layout, i) * ndls_block_size(layout, i);
+    if (i < layout->interior) smoother->phase_inverses[1] = inverse;
   }
-  const int64_t length = layout->unknowns->count + NDLS_MATRIX_PADDING;
-  NDLS_ALLOCATE(pool, smoother->inverses, smoother->inverse_count + NDLS_MATRIX_PADDING);
+  smoother->phase_inverses[2] = inverse;
+  return NDLS_OK;
+}
+
+ndls_status ndls_smoother_create(ndls_pool *pool, const ndls_matrix *matrix, int32_t steps,
+                                 ndls_smoother *smoother) {
+  const ndls_halo *const halo = matrix->layout.unknowns;
+  const int64_t length = halo->count + NDLS_MATRIX_PADDING;
+  *smoother = (ndls_smoother){.matrix = matrix, .steps = steps, .caution = 1};
+  NDLS_TRY(list_border(pool, smoother));
+  NDLS_ALLOCATE(pool, smoother->inverses, smoother->phase_inverses[2] + NDLS_MATRIX_PADDING);
   NDLS_ALLOCATE(pool, smoother->x, length);
   NDLS_ALLOCATE(pool, smoother->residual, length);
-  NDLS_ALLOCATE(pool, smoother->shifted, layout->unknowns->forest ? length : 0);
+  NDLS_ALLOCATE(pool, smoother->previous, steps > 1 ? length : 0);
+  NDLS_ALLOCATE(pool, smoother->pull, halo->forest ? length : 0);
+  NDLS_ALLOCATE(pool, smoother->shifted, halo->forest ? length : 0);
   return NDLS_OK;
 }
 
-ndls_status ndls_smoother_update(ndls_smoother *smoother) {
-  ndls_context *const context = smoother->matrix->layout.blocks->context;
+ndls_status ndls_smoother_update(ndls_smoother *smoother, double caution) {
+  const ndls_layout *const layout = &smoother->matrix->layout;
+  ndls_context *const context = layout->blocks->context;
+  /* The kernels read a little beyond what they use, which must not be a NaN from a failed solve. */
+  clear(smoother->x, layout->unknowns->count);
+  if (layout->unknowns->forest) clear(smoother->pull, layout->unknowns->count);
+  smoother->caution = caution;
   if (ndls_invert_diagonal(smoother->matrix, smoother->inverses) >= 0) {
     return NDLS_FAIL(context, NDLS_ERROR_SINGULAR, "the system is singular: J does not depend on some of the unknowns");
   }
-  for (const damped_block *d = smoother->damped; d < smoother->damped + smoother->damped_count; d++) {
-    const int32_t m = ndls_block_size(&smoother->matrix->layout, d->block);
-    for (int32_t k = 0; k < m * m; k++) smoother->inverses[d->inverse + k] /= 1 + d->damping;
+  for (const ndls_border_block *b = smoother->border; b < smoother->border + smoother->border_count; b++) {
+    const int32_t m = ndls_block_size(layout, b->block);
+    for (int32_t k = 0; k < m * m; k++) smoother->inverses[b->inverse + k] /= 1 + caution * b->damping;
   }
   return ndls_agree(context, NDLS_OK);
 }
@@ -74,14 +99,6 @@ PetscErrorCode ndls_collect(const ndls_halo *halo, double *x) {
   return PetscSFReduceEnd(halo->forest, MPI_DOUBLE, x + halo->owned, x, MPI_SUM);
 }
 
-static void clear(double *x, int32_t count) {
-  if (count > 0) memset(x, 0, count * sizeof *x);
-}
-
-static void copy(double *to, const double *from, int32_t count) {
-  if (count > 0 && to != from) memcpy(to, from, count * sizeof *to);
-}
-
 PetscErrorCode ndls_smoother_multiply(const ndls_smoother *smoother, const double *x, double *y) {
   const ndls_layout *const layout = &smoother->matrix->layout;
   const ndls_halo *const halo = layout->unknowns;
@@ -96,66 +113,89 @@ PetscErrorCode ndls_smoother_multiply(const ndls_smoother *smoother, const doubl
   return 0;
 }
 
-/* w -= R x, for the part R of the matrix that the sweeps do not see. */
-static void subtract_couplings(const ndls_smoother *smoother, double *w) {
+/* w -= R x, for the part R of the matrix that is not in the owned rows as the sweeps see them. */
+static PetscErrorCode subtract_couplings(const ndls_smoother *smoother, double *w) {
   const ndls_layout *const layout = &smoother->matrix->layout;
   const ndls_operands operands = {.x = smoother->x, .w = w};
+  PetscCall(ndls_spread(layout->unknowns, smoother->x));
   clear(w + layout->unknowns->owned, layout->unknowns->count - layout->unknowns->owned);
   ndls_run_pass(smoother->matrix, NDLS_PASS_SUBTRACT_PRODUCT, layout->blocks->owned, layout->blocks->count, &operands);
-  for (const damped_block *d = smoother->damped; d < smoother->damped + smoother->damped_count; d++) {
-    const int32_t m = ndls_block_size(layout, d->block), start = layout->start[d->block];
-    const double *const block = ndls_matrix_diagonal(smoother->matrix, d->block);
-    for (int32_t r = 0; r < m; r++) {
-      for (int32_t c = 0; c < m; c++) w[start + r] += d->damping * block[r * m + c] * smoother->x[start + c];
+  for (const ndls_border_block *b = smoother->border; b < smoother->border + smoother->border_count; b++) {
+    const int32_t m = ndls_block_size(layout, b->block), start = layout->start[b->block];
+    const double *const block = ndls_matrix_diagonal(smoother->matrix, b->block);
+    const double extra = smoother->caution * b->damping;
+    for (int32_t r = 0; extra > 0 && r < m; r++) {
+      for (int32_t c = 0; c < m; c++) w[start + r] += extra * block[r * m + c] * smoother->x[start + c];
     }
   }
-}
-
-/* The right-hand side that this rank's sweeps see while the others hold still. */
-static PetscErrorCode shift(const ndls_smoother *smoother, const double **b) {
-  const ndls_halo *const halo = smoother->matrix->layout.unknowns;
-  if (!halo->forest) return 0;
-  copy(smoother->shifted, *b, halo->owned);
-  subtract_couplings(smoother, smoother->shifted);
-  *b = smoother->shifted;
-  return ndls_collect(halo, smoother->shifted);
-}
-
-static void sweep(const ndls_smoother *smoother, ndls_pass pass, const double *b) {
-  const bool backward = pass == NDLS_PASS_BACKWARD || pass == NDLS_PASS_BACKWARD_FROM_ZERO;
-  const ndls_operands operands = {smoother->x, smoother->residual, b, smoother->inverses + (backward ? smoother->inverse_count : 0)};
-  ndls_run_pass(smoother->matrix, pass, 0, smoother->matrix->layout.blocks->owned, &operands);
-}
-
-/* Unless it starts from zero, this follows ndls_smooth_after(), whose last sweep has left in
- * smoother->residual what the first one here takes. */
-PetscErrorCode ndls_smooth_before(const ndls_smoother *smoother, const double *b, bool from_zero) {
-  const ndls_halo *const halo = smoother->matrix->layout.unknowns;
-  const double *shifted = b;
-  if (from_zero) {
-    clear(smoother->residual, halo->owned);
-  } else {
-    PetscCall(ndls_spread(halo, smoother->x));
-    PetscCall(shift(smoother, &shifted));
-  }
-  for (int32_t left = smoother->sweeps; left > 0; left--, from_zero = false) {
-    const ndls_pass backward = from_zero ? NDLS_PASS_BACKWARD_FROM_ZERO : NDLS_PASS_BACKWARD;
-    const ndls_pass forward = left == 1 ? NDLS_PASS_FORWARD_TO_RESIDUAL : NDLS_PASS_FORWARD;
-    sweep(smoother, left % 2 ? forward : backward, shifted);
-  }
-  for (int32_t i = 0; shifted != b && i < halo->owned; i++) smoother->residual[i] += b[i] - shifted[i];
-  PetscCall(ndls_spread(halo, smoother->x));
-  subtract_couplings(smoother, smoother->residual);
   return 0;
+}
+
+/* Brings the right-hand side of one phase up to date with the other ranks. */
+static PetscErrorCode shift(const ndls_smoother *smoother, const double *b, bool interior) {
+  const ndls_layout *const layout = &smoother->matrix->layout;
+  PetscCall(subtract_couplings(smoother, smoother->pull));
+  if (!interior) PetscCall(ndls_collect(layout->unknowns, smoother->pull));
+  for (int32_t k = 0; k < smoother->border_count; k++) {
+    const int32_t block = smoother->border[k].block;
+    for (int32_t i = layout->start[block]; i < layout->start[block + 1]; i++) {
+      if ((block < layout->interior) == interior) smoother->shifted[i] = b[i] + smoother->pull[i];
+      smoother->pull[i] = 0;
+    }
+  }
+  return 0;
+}
+
+static PetscErrorCode sweep(const ndls_smoother *smoother, ndls_pass pass, const double *b) {
+  const ndls_layout *const layout = &smoother->matrix->layout;
+  const bool backward = ndls_is_backward(pass), shared = layout->unknowns->forest != NULL;
+  const int32_t bounds[3] = {0, layout->interior, layout->blocks->owned};
+  for (int32_t turn = 0; turn < 2; turn++) {
+    const int32_t phase = backward ? 1 - turn : turn;
+    if (phase == 0 && layout->uniform) continue; /* no rank has interior blocks */
+    if (shared) PetscCall(shift(smoother, b, phase == 0));
+    const ndls_operands operands = {smoother->x, smoother->residual, shared ? smoother->shifted : b,
+                                    smoother->inverses + smoother->phase_inverses[phase + backward]};
+    ndls_run_pass(smoother->matrix, pass, bounds[phase], bounds[phase + 1], &operands);
+  }
+  return 0;
+}
+
+/* Symmetric steps, all but the last overshooting by the reciprocal roots of a Chebyshev polynomial
+ * of the fourth kind: n of them do the work of about n² plain ones. The bound on the spectrum that
+ * this needs is exactly 1 for a sweep followed by its adjoint. */
+static PetscErrorCode take_steps(const ndls_smoother *smoother, const double *b, bool from_zero, ndls_pass last) {
+  const int32_t count = smoother->matrix->layout.unknowns->owned;
+  double *const x = smoother->x, *const previous = smoother->previous;
+  for (int32_t step = 1; step < smoother->steps; step++, from_zero = false) {
+    const double factor = pow(sin(step * M_PI / (2 * smoother->steps + 1)), -2);
+    copy(previous, x, count);
+    PetscCall(sweep(smoother, from_zero ? NDLS_PASS_BACKWARD_FROM_ZERO : NDLS_PASS_BACKWARD, b));
+    PetscCall(sweep(smoother, NDLS_PASS_FORWARD, b));
+    for (int32_t i = 0; i < count; i++) x[i] = previous[i] + factor * (x[i] - previous[i]);
+  }
+  PetscCall(sweep(smoother, from_zero ? NDLS_PASS_BACKWARD_FROM_ZERO : NDLS_PASS_BACKWARD, b));
+  return sweep(smoother, last, b);
+}
+
+PetscErrorCode ndls_smooth_before(const ndls_smoother *smoother, const double *b, bool from_zero) {
+  const ndls_layout *const layout = &smoother->matrix->layout;
+  const ndls_halo *const halo = layout->unknowns;
+  if (from_zero) clear(smoother->residual, halo->owned);
+  if (from_zero && (halo->forest || smoother->steps > 1)) clear(smoother->x, halo->owned);
+  if (from_zero && halo->forest) copy(smoother->shifted, b, halo->owned);
+  PetscCall(smoother->steps > 0 ? take_steps(smoother, b, from_zero, NDLS_PASS_FORWARD_TO_RESIDUAL)
+                                : sweep(smoother, NDLS_PASS_FORWARD_TO_RESIDUAL, b));
+  for (int32_t k = 0; k < smoother->border_count; k++) {
+    const int32_t block = smoother->border[k].block;
+    for (int32_t i = layout->start[block]; i < layout->start[block + 1]; i++) smoother->residual[i] += b[i] - smoother->shifted[i];
+  }
+  return subtract_couplings(smoother, smoother->residual);
 }
 
 PetscErrorCode ndls_smooth_after(const ndls_smoother *smoother, const double *b) {
-  PetscCall(shift(smoother, &b));
   clear(smoother->residual, smoother->matrix->layout.unknowns->owned);
-  for (int32_t done = 0; done < smoother->sweeps; done++) {
-    sweep(smoother, done % 2 ? NDLS_PASS_FORWARD : NDLS_PASS_BACKWARD, b);
-  }
-  return 0;
+  return smoother->steps > 0 ? take_steps(smoother, b, false, NDLS_PASS_FORWARD) : sweep(smoother, NDLS_PASS_BACKWARD, b);
 }
 
 double ndls_diagonal_product(const ndls_smoother *smoother, const double *x, bool inverse) {

@@ -27,13 +27,27 @@ static void number_entity(numbering *next, int32_t e, int32_t entity) {
   unknowns->block_start[next->blocks] = next->unknowns;
 }
 
-static void number_entities(numbering *next, bool ghosts) {
+typedef enum entity_class { INTERIOR, SHARED, GHOST } entity_class;
+
+/* Per dimension: SHARED for each owned entity that another rank has too. */
+static ndls_status find_shared(const ndls_space *space, int32_t *shared[4]) {
+  for (int32_t e = 0; e <= space->mesh->dimension && holds_nodes(space, e); e++) {
+    const ndls_halo *const entities = &space->mesh->entities[e].halo;
+    NDLS_SCRATCH(space->object.context, shared[e], entities->count);
+    for (int32_t i = entities->owned; i < entities->count; i++) shared[e][i] = SHARED;
+    NDLS_TRY(ndls_halo_combine(entities, shared[e], MPI_INT, MPI_MAX));
+  }
+  return NDLS_OK;
+}
+
+static void number_entities(numbering *next, int32_t *const shared[4], entity_class wanted) {
   const ndls_mesh *const mesh = next->space->mesh;
   for (int32_t e = mesh->dimension; e >= 0; e--) {
-    if (!holds_nodes(next->space, e)) continue;
+    if (!shared[e]) continue;
     const ndls_halo *const entities = &mesh->entities[e].halo;
-    const int32_t end = ghosts ? entities->count : entities->owned;
-    for (int32_t i = ghosts ? entities->owned : 0; i < end; i++) number_entity(next, e, i);
+    for (int32_t i = 0; i < entities->count; i++) {
+      if ((i < entities->owned ? (entity_class)shared[e][i] : GHOST) == wanted) number_entity(next, e, i);
+    }
   }
 }
 
@@ -87,9 +101,13 @@ ndls_status ndls_space_number_unknowns(ndls_space *space) {
   ndls_pool *const pool = &space->object.pool;
   NDLS_TRY(allocate_maps(space));
   numbering all = {.space = space};
-  number_entities(&all, false);
+  int32_t *shared[4] = {0};
+  NDLS_TRY(find_shared(space, shared));
+  number_entities(&all, shared, INTERIOR);
+  space->unknowns.interior_blocks = all.blocks;
+  number_entities(&all, shared, SHARED);
   const numbering owned = all;
-  number_entities(&all, true);
+  number_entities(&all, shared, GHOST);
 
   const int32_t ghost_blocks = all.blocks - owned.blocks, ghosts = all.unknowns - owned.unknowns;
   ghost_owners owners = {0};
