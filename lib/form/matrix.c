@@ -149,7 +149,8 @@ static int compare_couplings(const void *a, const void *b) {
   return order ? order : x->row - y->row;
 }
 
-static ndls_status send_couplings(const ndls_layout *layout, const ndls_graph *lower, ndls_inbox *inbox) {
+static ndls_status send_couplings(const ndls_layout *layout, const ndls_graph *lower,
+                                  ndls_inbox *inbox) {
   ndls_context *const context = layout->blocks->context;
   ndls_coupling *sent = NULL;
   int32_t *ranks = NULL, count = 0;
@@ -161,16 +162,18 @@ static ndls_status send_couplings(const ndls_layout *layout, const ndls_graph *l
       const ends e = ends_of(layout, i, j);
       if (i == j) continue;
       ranks[count] = e.row.rank;
-      sent[count++] = (ndls_coupling){e.row.index, e.column, ndls_block_size(layout, j), j < layout->interior};
+      sent[count++] =
+          (ndls_coupling){e.row.index, e.column, ndls_block_size(layout, j), j < layout->interior};
       ranks[count] = e.column.rank;
-      sent[count++] = (ndls_coupling){e.column.index, e.row, ndls_block_size(layout, i), j < layout->interior};
+      sent[count++] =
+          (ndls_coupling){e.column.index, e.row, ndls_block_size(layout, i), j < layout->interior};
     }
   }
   return ndls_exchange(context, count, ranks, sent, sizeof *sent, inbox);
 }
 
 ndls_status ndls_find_couplings(const ndls_layout *layout, const ndls_graph *lower, int32_t *count,
-                                  ndls_coupling **couplings) {
+                                ndls_coupling **couplings) {
   ndls_inbox inbox;
   NDLS_TRY(send_couplings(layout, lower, &inbox));
   ndls_coupling *const list = inbox.records;

@@ -67,7 +67,8 @@ typedef struct ndls_coupling {
   int32_t has_interior_end;
 } ndls_coupling;
 
-/* Collective. Lists each coupling of a lower triangle once, ordered by column, in scratch memory. */
+/* Collective. Lists each coupling of a lower triangle once, ordered by column, in scratch memory.
+ */
 ndls_status ndls_find_couplings(const ndls_layout *layout, const ndls_graph *lower, int32_t *count,
                                 ndls_coupling **couplings);
 

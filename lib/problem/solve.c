@@ -4,6 +4,7 @@
 
 #include "form/residual.h"
 #include "problem/problem.h"
+#include "solver/strategy.h"
 
 ndls_status ndls_problem_need_system(ndls_problem *problem) {
   if (problem->system) return NDLS_OK;
@@ -67,7 +68,7 @@ static ndls_status take_step(ndls_problem *problem, ndls_solution *solution, boo
     NDLS_SCRATCH(context, guess, problem->space->unknowns.halo.owned);
     ndls_solution_get_unknowns(solution, guess);
   }
-  NDLS_TRY(ndls_krylov_solve(problem->krylov, &problem->settings, guess, step, report));
+  NDLS_TRY(ndls_solve_system(problem->krylov, &problem->settings, guess, step, report));
   ndls_solution_add_unknowns(solution, step);
   ndls_scratch_release(context, mark);
   return ndls_solution_update_ghosts(solution);

@@ -166,7 +166,8 @@ static ndls_status build_interpolation(ndls_pool *pool, const ndls_cloud *fine,
   return NDLS_OK;
 }
 
-static ndls_status find_stencils(const ndls_cloud *fine, stencil **stencils, int32_t *coarse_count) {
+static ndls_status find_stencils(const ndls_cloud *fine, stencil **stencils,
+                                 int32_t *coarse_count) {
   ndls_context *const context = fine->blocks.context;
   ndls_neighbourhood *neighbours = NULL;
   int32_t *numbers = NULL;
@@ -190,7 +191,8 @@ static ndls_status find_stencils(const ndls_cloud *fine, stencil **stencils, int
 
 /* Coarse points are neighbours if they are the nearest to the two ends of a fine edge. The coarse
  * matrix's own pattern reaches further, and would make the next level too sparse. */
-static ndls_status connect(ndls_pool *pool, const ndls_graph *edges, const ndls_graph *parents, ndls_graph *coarse) {
+static ndls_status connect(ndls_pool *pool, const ndls_graph *edges, const ndls_graph *parents,
+                           ndls_graph *coarse) {
   ndls_pair *pairs = NULL;
   int32_t count = 0;
   NDLS_SCRATCH(pool->context, pairs, ndls_graph_size(edges));
@@ -202,11 +204,13 @@ static ndls_status connect(ndls_pool *pool, const ndls_graph *edges, const ndls_
     }
   }
   ndls_graph repeated;
-  NDLS_TRY(ndls_graph_from_pairs(pool->context, parents->column_count, parents->column_count, count, pairs, &repeated));
+  NDLS_TRY(ndls_graph_from_pairs(pool->context, parents->column_count, parents->column_count, count,
+                                 pairs, &repeated));
   return ndls_graph_union(pool, &repeated, &repeated, true, coarse);
 }
 
-ndls_status ndls_coarsen(ndls_pool *pool, const ndls_cloud *fine, ndls_cloud *coarse, ndls_interpolation *p) {
+ndls_status ndls_coarsen(ndls_pool *pool, const ndls_cloud *fine, ndls_cloud *coarse,
+                         ndls_interpolation *p) {
   const ndls_mark mark = ndls_scratch_mark(pool->context);
   stencil *stencils = NULL;
   ndls_remote *ghosts = NULL;

@@ -2,7 +2,8 @@
 
 #include "base/parallel.h"
 
-ndls_status ndls_find_neighbours(const ndls_layout *layout, const ndls_graph *lower, ndls_neighbourhood **neighbours) {
+ndls_status ndls_find_neighbours(const ndls_layout *layout, const ndls_graph *lower,
+                                 ndls_neighbourhood **neighbours) {
   ndls_context *const context = layout->blocks->context;
   const int32_t owned = layout->blocks->owned;
   int32_t coupling_count = 0, ghosts = 0, count = 0;

@@ -11,7 +11,8 @@ typedef struct ndls_neighbourhood {
 } ndls_neighbourhood;
 
 /* Collective. Joins the ranks' lower triangles, in scratch memory. */
-ndls_status ndls_find_neighbours(const ndls_layout *layout, const ndls_graph *lower, ndls_neighbourhood **neighbours);
+ndls_status ndls_find_neighbours(const ndls_layout *layout, const ndls_graph *lower,
+                                 ndls_neighbourhood **neighbours);
 
 /* Collective. A maximal independent set, which takes the `preferred` points first. Numbers this
  * rank's members from 0, and gives its other points -1. */

@@ -10,8 +10,8 @@ typedef struct ndls_cloud {
   int32_t dimension;
   ndls_halo blocks, unknowns;
   ndls_layout layout;
-  double (*x)[3]; /* of the owned points */
-  bool *fixed;    /* there u is on the boundary: a zero column, with 1 on the diagonal */
+  double (*x)[3];   /* of the owned points */
+  bool *fixed;      /* there u is on the boundary: a zero column, with 1 on the diagonal */
   ndls_graph edges; /* this rank's share of the lower triangle, ghosts included */
 } ndls_cloud;
 
@@ -34,7 +34,8 @@ ndls_status ndls_embed_vertices(ndls_pool *pool, const ndls_space *space, const 
                                 ndls_cloud *vertices, ndls_interpolation *p);
 
 /* Collective. Picks coarse points among the `fine` ones, and connects them. */
-ndls_status ndls_coarsen(ndls_pool *pool, const ndls_cloud *fine, ndls_cloud *coarse, ndls_interpolation *p);
+ndls_status ndls_coarsen(ndls_pool *pool, const ndls_cloud *fine, ndls_cloud *coarse,
+                         ndls_interpolation *p);
 
 /* fine += P coarse, and coarse = Pᵀ fine, on this rank's owned and ghost unknowns. */
 void ndls_prolong(const ndls_interpolation *p, const double *coarse, double *fine);

@@ -37,7 +37,8 @@ static const double ONES_THEN_ZEROS[] = {1, 1, 1, 1, 0, 0, 0, 0};
        (direction) > 0 ? k < (i)->count : k >= 0; k += (direction)*step_)
 
 NDLS_INLINE void prefetch(int32_t m, int32_t direction, const double *values) {
-  for (int32_t line = 0; line < m * NDLS_LANES; line += 8) __builtin_prefetch(values + direction * PREFETCH + line);
+  for (int32_t line = 0; line < m * NDLS_LANES; line += 8)
+    __builtin_prefetch(values + direction * PREFETCH + line);
 }
 
 /* The unknown of column c in the group at target k. */
@@ -46,7 +47,8 @@ NDLS_INLINE int64_t unknown_of(int32_t run, const row *i, int64_t k, int32_t c) 
 }
 
 /* sum = L_i x */
-NDLS_INLINE void gather(int32_t m, int32_t run, int32_t direction, const row *i, const double *x, ndls_lanes *sum) {
+NDLS_INLINE void gather(int32_t m, int32_t run, int32_t direction, const row *i, const double *x,
+                        ndls_lanes *sum) {
   for (int32_t v = 0; v * NDLS_LANES < m; v++) {
     ndls_lanes parts[NDLS_LANES] = {{0}};
     FOR_EACH_GROUP(k, i, run, direction) {
@@ -54,7 +56,8 @@ NDLS_INLINE void gather(int32_t m, int32_t run, int32_t direction, const row *i,
       if (v == 0) prefetch(m, direction, values);
       for (int32_t c = 0; c < (run > 1 ? run : NDLS_LANES); c++) {
         const double factor = x[unknown_of(run, i, k, c)];
-        parts[c] += LOAD(values + c * m) * (run > 1 || c == 0 ? factor : factor * FIRST_LANES(i->count - k)[c]);
+        parts[c] += LOAD(values + c * m) *
+                    (run > 1 || c == 0 ? factor : factor * FIRST_LANES(i->count - k)[c]);
       }
     }
     sum[v] = (parts[0] + parts[1]) + (parts[2] + parts[3]);
@@ -63,13 +66,16 @@ NDLS_INLINE void gather(int32_t m, int32_t run, int32_t direction, const row *i,
 
 /* Lane c of `sums` becomes the sum of the lanes of p[c]. */
 NDLS_INLINE void sum_lanes(const ndls_lanes p[NDLS_LANES], ndls_lanes *sums) {
-  const ndls_lanes low = NDLS_SHUFFLE(p[0], p[1], 0, 4, 2, 6) + NDLS_SHUFFLE(p[0], p[1], 1, 5, 3, 7);
-  const ndls_lanes high = NDLS_SHUFFLE(p[2], p[3], 0, 4, 2, 6) + NDLS_SHUFFLE(p[2], p[3], 1, 5, 3, 7);
+  const ndls_lanes low =
+      NDLS_SHUFFLE(p[0], p[1], 0, 4, 2, 6) + NDLS_SHUFFLE(p[0], p[1], 1, 5, 3, 7);
+  const ndls_lanes high =
+      NDLS_SHUFFLE(p[2], p[3], 0, 4, 2, 6) + NDLS_SHUFFLE(p[2], p[3], 1, 5, 3, 7);
   *sums = NDLS_SHUFFLE(low, high, 0, 1, 6, 7) + NDLS_SHUFFLE(low, high, 2, 3, 4, 5);
 }
 
 /* w -= L_iᵀ x, where x is zero beyond its m entries. */
-NDLS_INLINE void scatter(int32_t m, int32_t run, int32_t direction, bool first_reader, const row *i, const ndls_lanes *x, double *restrict w) {
+NDLS_INLINE void scatter(int32_t m, int32_t run, int32_t direction, bool first_reader, const row *i,
+                         const ndls_lanes *x, double *restrict w) {
   const int32_t width = run > 1 ? run : NDLS_LANES;
   FOR_EACH_GROUP(k, i, run, direction) {
     const double *const values = i->values + k * run * m;
@@ -77,7 +83,8 @@ NDLS_INLINE void scatter(int32_t m, int32_t run, int32_t direction, bool first_r
     ndls_lanes products[NDLS_LANES] = {{0}}, sums;
     for (int32_t c = 0; c < width; c++) products[c] = LOAD(values + c * m) * x[0];
     for (int32_t v = 1; v * NDLS_LANES < m; v++) {
-      for (int32_t c = 0; c < width; c++) products[c] += LOAD(values + c * m + v * NDLS_LANES) * x[v];
+      for (int32_t c = 0; c < width; c++)
+        products[c] += LOAD(values + c * m + v * NDLS_LANES) * x[v];
     }
     sum_lanes(products, &sums);
     if (run == 1) sums *= FIRST_LANES(i->count - k);
@@ -96,7 +103,8 @@ NDLS_INLINE void multiply_block(int32_t m, const double *block, const double *x,
 
 #define ENTRY(vectors, r) (vectors)[(r) / NDLS_LANES][(r) % NDLS_LANES]
 
-NDLS_INLINE void multiply_row(double sign, int32_t m, int32_t run, const row *i, const ndls_operands *o) {
+NDLS_INLINE void multiply_row(double sign, int32_t m, int32_t run, const row *i,
+                              const ndls_operands *o) {
   ndls_lanes sum[VECTORS], x[VECTORS], diagonal[VECTORS];
   for (int32_t v = 0; v * NDLS_LANES < m; v++) {
     x[v] = -sign * LOAD(o->x + i->start + v * NDLS_LANES) * FIRST_LANES(m - v * NDLS_LANES);
@@ -114,7 +122,8 @@ NDLS_INLINE void relax_row(ndls_pass pass, int32_t m, int32_t run, const row *i,
   double rest[NDLS_MAX_BLOCK_SIZE];
   double *const w = o->w + i->start;
   if (!from_zero) gather(m, run, direction, i, o->x, sum);
-  for (int32_t r = 0; r < m; r++) rest[r] = o->b[i->start + r] + w[r] - (from_zero ? 0 : ENTRY(sum, r));
+  for (int32_t r = 0; r < m; r++)
+    rest[r] = o->b[i->start + r] + w[r] - (from_zero ? 0 : ENTRY(sum, r));
   if (backward) o->inverses -= m * m;
   multiply_block(m, o->inverses, rest, x);
   if (!backward) o->inverses += m * m;
@@ -129,16 +138,19 @@ NDLS_INLINE void relax_row(ndls_pass pass, int32_t m, int32_t run, const row *i,
 NDLS_INLINE void visit_single_row(ndls_pass pass, const row *i, ndls_operands *o) {
   double sum = 0, factor = o->x[i->start];
   double *const w = o->w + i->start;
-  for (int64_t k = 0; pass != NDLS_PASS_BACKWARD_FROM_ZERO && k < i->count; k++) sum += i->values[k] * o->x[i->targets[k]];
+  for (int64_t k = 0; pass != NDLS_PASS_BACKWARD_FROM_ZERO && k < i->count; k++)
+    sum += i->values[k] * o->x[i->targets[k]];
   if (pass == NDLS_PASS_ADD_PRODUCT || pass == NDLS_PASS_SUBTRACT_PRODUCT) {
     const double sign = pass == NDLS_PASS_ADD_PRODUCT ? 1 : -1;
     *w += sign * (sum + i->values[i->count] * factor);
     factor *= -sign;
   } else {
-    factor = o->x[i->start] = (ndls_is_backward(pass) ? *--o->inverses : *o->inverses++) * (o->b[i->start] + *w - sum);
+    factor = o->x[i->start] =
+        (ndls_is_backward(pass) ? *--o->inverses : *o->inverses++) * (o->b[i->start] + *w - sum);
     if (!ndls_is_backward(pass)) *w = pass == NDLS_PASS_FORWARD ? 0 : -*w;
   }
-  for (int64_t k = 0; pass != NDLS_PASS_FORWARD && k < i->count; k++) o->w[i->targets[k]] -= i->values[k] * factor;
+  for (int64_t k = 0; pass != NDLS_PASS_FORWARD && k < i->count; k++)
+    o->w[i->targets[k]] -= i->values[k] * factor;
 }
 
 /* Visits rows from `index` on, towards `stop`, while their size is m. Returns the next row. */
@@ -148,10 +160,12 @@ NDLS_INLINE int32_t visit_rows(ndls_pass pass, int32_t m, int32_t run, const ndl
   const int32_t *const start = matrix->layout.start;
   const bool backward = ndls_is_backward(pass);
   const double *values = matrix->values + matrix->value_first[index + backward];
-  for (; index != stop && (run > 1 || start[index + 1] - start[index] == m); index += backward ? -1 : 1) {
+  for (; index != stop && (run > 1 || start[index + 1] - start[index] == m);
+       index += backward ? -1 : 1) {
     const int64_t length = ndls_row_length(&graph, index);
     if (backward) values -= length * run * m;
-    const row i = {run > 1 ? (int64_t)index * m : start[index], length - m / run, graph.targets + graph.first[index], values};
+    const row i = {run > 1 ? (int64_t)index * m : start[index], length - m / run,
+                   graph.targets + graph.first[index], values};
     __builtin_prefetch(values + (backward ? -PREFETCH : PREFETCH));
     __builtin_prefetch(i.targets + (backward ? -PREFETCH : PREFETCH));
     if (m == 1) {
@@ -176,18 +190,28 @@ NDLS_INLINE void run_pass(ndls_pass pass, const ndls_matrix *matrix, int32_t fir
   while (index != stop) {
     const int32_t m = ndls_block_size(&matrix->layout, index);
     switch (m) {
-      case 1: index = visit_rows(pass, 1, 1, matrix, index, stop, &o); break;
-      case 3: index = visit_rows(pass, 3, 1, matrix, index, stop, &o); break;
-      case 4: index = visit_rows(pass, 4, 1, matrix, index, stop, &o); break;
-      case 5: index = visit_rows(pass, 5, 1, matrix, index, stop, &o); break;
-      default: index = visit_rows(pass, m, 1, matrix, index, stop, &o);
+      case 1:
+        index = visit_rows(pass, 1, 1, matrix, index, stop, &o);
+        break;
+      case 3:
+        index = visit_rows(pass, 3, 1, matrix, index, stop, &o);
+        break;
+      case 4:
+        index = visit_rows(pass, 4, 1, matrix, index, stop, &o);
+        break;
+      case 5:
+        index = visit_rows(pass, 5, 1, matrix, index, stop, &o);
+        break;
+      default:
+        index = visit_rows(pass, m, 1, matrix, index, stop, &o);
     }
   }
 }
 
 NDLS_KERNEL static void dispatch(const ndls_matrix *matrix, ndls_pass pass, int32_t first,
                                  int32_t end, const ndls_operands *o) {
-#define RUN_IF(constant) if (pass == (constant)) run_pass(constant, matrix, first, end, *o)
+#define RUN_IF(constant)                                                                           \
+  if (pass == (constant)) run_pass(constant, matrix, first, end, *o)
   RUN_IF(NDLS_PASS_ADD_PRODUCT);
   RUN_IF(NDLS_PASS_SUBTRACT_PRODUCT);
   RUN_IF(NDLS_PASS_BACKWARD);

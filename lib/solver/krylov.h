@@ -32,9 +32,13 @@ typedef struct ndls_krylov {
 /* Collective. Held by the scratch. `options` may be NULL. */
 ndls_status ndls_krylov_create(ndls_system *system, const char *options, ndls_krylov **krylov);
 
-/* Collective. Solves the system as assembled at the unknowns `guess`, or at zero for NULL. Leaves
- * the step in `step` and what is known of it in krylov->stopping, and adds to the report. */
-ndls_status ndls_krylov_solve(ndls_krylov *krylov, const ndls_solver_settings *settings,
-                              const double *guess, double *step, ndls_report *report);
+/* Applies the settings, over which the active options go. `ours` tells whether the KSP still has
+ * the library's preconditioner. */
+PetscErrorCode ndls_krylov_configure(ndls_krylov *krylov, const ndls_solver_settings *settings,
+                                     bool *ours);
+
+/* Collective. One run of the KSP, whose true residual is then checked. Adds to the report. Fails
+ * with NDLS_ERROR_CONVERGENCE also when it gives up by itself. */
+ndls_status ndls_krylov_run(ndls_krylov *krylov, double *step, bool from_zero, ndls_report *report);
 
 #endif

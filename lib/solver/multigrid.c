@@ -1,10 +1,8 @@
 #include "solver/multigrid.h"
 
-#include <stdlib.h>
+#include <math.h>
 
 #include "solver/delegate.h"
-
-#define ENV(n, d) (getenv(n) ? atoi(getenv(n)) : (d))
 
 typedef struct level {
   ndls_cloud cloud;
@@ -27,7 +25,8 @@ struct ndls_multigrid {
  * only a few points on each rank, sweeps within ranks no longer smooth. */
 static int64_t bottom_size(const ndls_cloud *vertices) {
   enum { LEAST = 1500, PER_RANK = 100, MOST = 20000 };
-  const int64_t by_spacing = vertices->dimension == 2 ? (int64_t)(12 * sqrt((double)vertices->blocks.total)) : 0;
+  const int64_t by_spacing =
+      vertices->dimension == 2 ? (int64_t)(12 * sqrt((double)vertices->blocks.total)) : 0;
   const int64_t by_ranks = (int64_t)PER_RANK * vertices->blocks.context->rank_count;
   return PetscMin(PetscMax(LEAST, PetscMax(by_spacing, by_ranks)), MOST);
 }
@@ -35,8 +34,9 @@ static int64_t bottom_size(const ndls_cloud *vertices) {
 static ndls_status finish_level(ndls_pool *pool, const ndls_matrix *finer, level *l) {
   NDLS_TRY(ndls_galerkin_create(pool, finer, &l->up, &l->matrix));
   NDLS_ALLOCATE(pool, l->b, l->cloud.unknowns.count + NDLS_MATRIX_PADDING);
-  return ndls_smoother_create(pool, &l->matrix, finer->layout.uniform ? ENV("SC", 1) : ENV("SV", l->cloud.dimension - 2),
-                              &l->smoother);
+  /* In 2D, more than one sweep on the vertices saves no iteration. */
+  const int32_t steps = l->cloud.dimension == 3 || finer->layout.uniform;
+  return ndls_smoother_create(pool, &l->matrix, steps, &l->smoother);
 }
 
 static ndls_status add_coarser(ndls_pool *pool, level *fine) {
@@ -47,7 +47,7 @@ static ndls_status add_coarser(ndls_pool *pool, level *fine) {
   if (2 * coarse->cloud.blocks.total > fine->cloud.blocks.total + fine->cloud.blocks.total / 2)
     return NDLS_OK;
   /* A second visit would not pay on a level that is barely smaller. */
-  coarse->visits = 2 * coarse->cloud.blocks.total < fine->cloud.blocks.total ? ENV("W", 2) : 1;
+  coarse->visits = 2 * coarse->cloud.blocks.total < fine->cloud.blocks.total ? 2 : 1;
   fine->coarser = coarse;
   return finish_level(pool, &fine->matrix, coarse);
 }
@@ -58,19 +58,15 @@ ndls_status ndls_multigrid_create(ndls_pool *pool, const ndls_space *space,
   NDLS_ALLOCATE(pool, *multigrid, 1);
   (*multigrid)->top = top;
   level *l = &(*multigrid)->vertices;
-  l->visits = ENV("WV", 1);
+  l->visits = 1;
   NDLS_TRY(ndls_embed_vertices(pool, space, &top->matrix->layout, &l->cloud, &l->up));
   NDLS_TRY(finish_level(pool, top->matrix, l));
   l->cloud.edges = l->matrix.blocks;
-  for (; !with_gamg && l->cloud.unknowns.total > bottom_size(&(*multigrid)->vertices.cloud); l = l->coarser) {
+  for (; !with_gamg && l->cloud.unknowns.total > bottom_size(&(*multigrid)->vertices.cloud);
+       l = l->coarser) {
     NDLS_TRY(add_coarser(pool, l));
     if (!l->coarser) break;
   }
-  if (getenv("LEVELS") && pool->context->rank == 0)
-    for (level *k = &(*multigrid)->vertices; k; k = k->coarser)
-      printf("level %ld points, %.1f blocks/row, %.1f parents\n", k->cloud.blocks.total,
-             (double)ndls_graph_size(&k->matrix.blocks) / k->cloud.blocks.count,
-             (double)ndls_graph_size(&k->up.parents) / k->up.parents.row_count);
   return ndls_delegate_init(pool, with_gamg ? NDLS_DELEGATE_GAMG : NDLS_DELEGATE_COARSE, &l->matrix,
                             &l->cloud, &(*multigrid)->bottom);
 }

@@ -1,9 +1,5 @@
 #include "solver/preconditioner.h"
 
-#include <math.h>
-#include <string.h>
-#include <unistd.h>
-
 #include "base/parallel.h"
 
 ndls_status ndls_preconditioner_create(ndls_solver kind, const ndls_space *space,
@@ -56,23 +52,4 @@ PetscErrorCode ndls_preconditioner_apply(const ndls_preconditioner *precondition
   PetscCall(ndls_multigrid_apply(preconditioner->multigrid, b));
   return PetscArraycpy(x, preconditioner->top->x,
                        preconditioner->top->matrix->layout.unknowns->owned);
-}
-
-double ndls_update_cost(const ndls_preconditioner *preconditioner, const ndls_space *space) {
-  if (preconditioner->kind != NDLS_SOLVER_DIRECT)
-    return preconditioner->kind == NDLS_SOLVER_GAMG ? 6 : 3;
-  return space->mesh->dimension == 2 ? 8 : 20;
-}
-
-ndls_status ndls_direct_cost(const ndls_space *space, const ndls_matrix *matrix, double *cost) {
-  double entries = (double)matrix->value_first[matrix->blocks.row_count];
-  NDLS_TRY(ndls_allreduce(space->object.context, &entries, 1, MPI_DOUBLE, MPI_SUM));
-  const double n = (double)space->unknowns.halo.total;
-  const double factor_entries =
-      entries + (space->mesh->dimension == 2 ? 8 * n * log2(n) : 25 * pow(n, 4.0 / 3));
-  const double memory = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE);
-  int fits = 16 * factor_entries < memory;
-  NDLS_TRY(ndls_allreduce(space->object.context, &fits, 1, MPI_INT, MPI_LAND));
-  *cost = !fits ? INFINITY : space->mesh->dimension == 2 ? 60 : 60 + n / 200;
-  return NDLS_OK;
 }

@@ -1,4 +1,4 @@
-/* One of the three preconditioners, and what `auto` knows about their costs. */
+/* One of the three preconditioners. */
 #ifndef NDLS_SOLVER_PRECONDITIONER_H
 #define NDLS_SOLVER_PRECONDITIONER_H
 
@@ -30,12 +30,5 @@ ndls_status ndls_preconditioner_is_near(const ndls_preconditioner *preconditione
 
 PetscErrorCode ndls_preconditioner_apply(const ndls_preconditioner *preconditioner, const double *b,
                                          double *x);
-
-/* What an update costs, in iterations with this preconditioner. */
-double ndls_update_cost(const ndls_preconditioner *preconditioner, const ndls_space *space);
-
-/* Collective. What a factorization costs, in multigrid iterations; infinity if it would not fit
- * in memory. */
-ndls_status ndls_direct_cost(const ndls_space *space, const ndls_matrix *matrix, double *cost);
 
 #endif

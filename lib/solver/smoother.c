@@ -5,8 +5,10 @@
 
 #include "solver/kernels.h"
 
-#include <stdlib.h>
-#define ENVF(n, d) (getenv(n) ? atof(getenv(n)) : (d))
+/* Per rival rank. The system's blocks have rivals only where three ranks meet, so damping them
+ * well costs no iterations. */
+static const double VERTEX_DAMPING = 0.1, SYSTEM_DAMPING = 0.5;
+
 static void clear(double *x, int32_t count) {
   if (count > 0) memset(x, 0, count * sizeof *x);
 }
@@ -17,7 +19,7 @@ static void copy(double *to, const double *from, int32_t count) {
 
 typedef struct contacts {
   bool coupled;
-  int32_t rivals;    /* the other ranks that relax its neighbours at the same moment */
+  int32_t rivals;     /* the other ranks that relax its neighbours at the same moment */
   int32_t last_rival; /* plus 1 */
 } contacts;
 
@@ -46,8 +48,9 @@ static ndls_status list_border(ndls_pool *pool, ndls_smoother *smoother) {
   NDLS_ALLOCATE(pool, smoother->border, count);
   int64_t inverse = 0;
   for (int32_t i = 0; i < layout->blocks->owned; i++) {
-    const double damping = (layout->uniform ? ENVF("DB", 0.1) : ENVF("DC", 0.2)) * found[i].rivals;
-    if (found[i].coupled) smoother->border[smoother->border_count++] = (ndls_border_block){i, inverse, damping};
+    const double damping = (layout->uniform ? VERTEX_DAMPING : SYSTEM_DAMPING) * found[i].rivals;
+    if (found[i].coupled)
+      smoother->border[smoother->border_count++] = (ndls_border_block){i, inverse, damping};
     inverse += ndls_block_size(layout, i) * ndls_block_size(layout, i);
     if (i < layout->interior) smoother->phase_inverses[1] = inverse;
   }
@@ -78,11 +81,14 @@ ndls_status ndls_smoother_update(ndls_smoother *smoother, double caution) {
   if (layout->unknowns->forest) clear(smoother->pull, layout->unknowns->count);
   smoother->caution = caution;
   if (ndls_invert_diagonal(smoother->matrix, smoother->inverses) >= 0) {
-    return NDLS_FAIL(context, NDLS_ERROR_SINGULAR, "the system is singular: J does not depend on some of the unknowns");
+    return NDLS_FAIL(context, NDLS_ERROR_SINGULAR,
+                     "the system is singular: J does not depend on some of the unknowns");
   }
-  for (const ndls_border_block *b = smoother->border; b < smoother->border + smoother->border_count; b++) {
+  for (const ndls_border_block *b = smoother->border; b < smoother->border + smoother->border_count;
+       b++) {
     const int32_t m = ndls_block_size(layout, b->block);
-    for (int32_t k = 0; k < m * m; k++) smoother->inverses[b->inverse + k] /= 1 + caution * b->damping;
+    for (int32_t k = 0; k < m * m; k++)
+      smoother->inverses[b->inverse + k] /= 1 + caution * b->damping;
   }
   return ndls_agree(context, NDLS_OK);
 }
@@ -119,13 +125,16 @@ static PetscErrorCode subtract_couplings(const ndls_smoother *smoother, double *
   const ndls_operands operands = {.x = smoother->x, .w = w};
   PetscCall(ndls_spread(layout->unknowns, smoother->x));
   clear(w + layout->unknowns->owned, layout->unknowns->count - layout->unknowns->owned);
-  ndls_run_pass(smoother->matrix, NDLS_PASS_SUBTRACT_PRODUCT, layout->blocks->owned, layout->blocks->count, &operands);
-  for (const ndls_border_block *b = smoother->border; b < smoother->border + smoother->border_count; b++) {
+  ndls_run_pass(smoother->matrix, NDLS_PASS_SUBTRACT_PRODUCT, layout->blocks->owned,
+                layout->blocks->count, &operands);
+  for (const ndls_border_block *b = smoother->border; b < smoother->border + smoother->border_count;
+       b++) {
     const int32_t m = ndls_block_size(layout, b->block), start = layout->start[b->block];
     const double *const block = ndls_matrix_diagonal(smoother->matrix, b->block);
     const double extra = smoother->caution * b->damping;
     for (int32_t r = 0; extra > 0 && r < m; r++) {
-      for (int32_t c = 0; c < m; c++) w[start + r] += extra * block[r * m + c] * smoother->x[start + c];
+      for (int32_t c = 0; c < m; c++)
+        w[start + r] += extra * block[r * m + c] * smoother->x[start + c];
     }
   }
   return 0;
@@ -154,8 +163,9 @@ static PetscErrorCode sweep(const ndls_smoother *smoother, ndls_pass pass, const
     const int32_t phase = backward ? 1 - turn : turn;
     if (phase == 0 && layout->uniform) continue; /* no rank has interior blocks */
     if (shared) PetscCall(shift(smoother, b, phase == 0));
-    const ndls_operands operands = {smoother->x, smoother->residual, shared ? smoother->shifted : b,
-                                    smoother->inverses + smoother->phase_inverses[phase + backward]};
+    const ndls_operands operands = {
+        smoother->x, smoother->residual, shared ? smoother->shifted : b,
+        smoother->inverses + smoother->phase_inverses[phase + backward]};
     ndls_run_pass(smoother->matrix, pass, bounds[phase], bounds[phase + 1], &operands);
   }
   return 0;
@@ -164,7 +174,8 @@ static PetscErrorCode sweep(const ndls_smoother *smoother, ndls_pass pass, const
 /* Symmetric steps, all but the last overshooting by the reciprocal roots of a Chebyshev polynomial
  * of the fourth kind: n of them do the work of about n² plain ones. The bound on the spectrum that
  * this needs is exactly 1 for a sweep followed by its adjoint. */
-static PetscErrorCode take_steps(const ndls_smoother *smoother, const double *b, bool from_zero, ndls_pass last) {
+static PetscErrorCode take_steps(const ndls_smoother *smoother, const double *b, bool from_zero,
+                                 ndls_pass last) {
   const int32_t count = smoother->matrix->layout.unknowns->owned;
   double *const x = smoother->x, *const previous = smoother->previous;
   for (int32_t step = 1; step < smoother->steps; step++, from_zero = false) {
@@ -188,14 +199,16 @@ PetscErrorCode ndls_smooth_before(const ndls_smoother *smoother, const double *b
                                 : sweep(smoother, NDLS_PASS_FORWARD_TO_RESIDUAL, b));
   for (int32_t k = 0; k < smoother->border_count; k++) {
     const int32_t block = smoother->border[k].block;
-    for (int32_t i = layout->start[block]; i < layout->start[block + 1]; i++) smoother->residual[i] += b[i] - smoother->shifted[i];
+    for (int32_t i = layout->start[block]; i < layout->start[block + 1]; i++)
+      smoother->residual[i] += b[i] - smoother->shifted[i];
   }
   return subtract_couplings(smoother, smoother->residual);
 }
 
 PetscErrorCode ndls_smooth_after(const ndls_smoother *smoother, const double *b) {
   clear(smoother->residual, smoother->matrix->layout.unknowns->owned);
-  return smoother->steps > 0 ? take_steps(smoother, b, false, NDLS_PASS_FORWARD) : sweep(smoother, NDLS_PASS_BACKWARD, b);
+  return smoother->steps > 0 ? take_steps(smoother, b, false, NDLS_PASS_FORWARD)
+                             : sweep(smoother, NDLS_PASS_BACKWARD, b);
 }
 
 double ndls_diagonal_product(const ndls_smoother *smoother, const double *x, bool inverse) {

@@ -6,6 +6,15 @@
 /* No iteration gets nearer than this, relative to the solution. */
 static const double ROUNDING = 4 * DBL_EPSILON;
 
+/* By default the algebraic error must not show in ‖u − u_h‖. With h the relative spacing of the
+ * nodes, it may be larger in L² than in the norm of J by 1/h, and from degree 3 on ‖u − u_h‖ is
+ * smaller than η by another h. */
+ndls_goal ndls_goal_for(const ndls_space *space, double rtol, double fraction) {
+  if (rtol > 0 || fraction > 0) return (ndls_goal){rtol, fraction, false};
+  const double h = pow((double)space->unknowns.halo.total, -1.0 / space->mesh->dimension);
+  return (ndls_goal){1e-8, 0.05 * (space->degree <= 2 ? h : h * h), true};
+}
+
 PetscErrorCode ndls_audit_step(const ndls_smoother *smoother, const double *b, double energy,
                                const double *step, ndls_audit *audit) {
   const ndls_halo *const halo = smoother->matrix->layout.unknowns;

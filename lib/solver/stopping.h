@@ -6,6 +6,7 @@
 #include <petscksp.h>
 
 #include "solver/smoother.h"
+#include "space/space.h"
 
 /* The algebraic error must fall below `rtol` times the norm of the solution, and below `fraction`
  * times η: both if `both`, else either. */
@@ -13,6 +14,9 @@ typedef struct ndls_goal {
   double rtol, fraction;
   bool both;
 } ndls_goal;
+
+/* The goal for these tolerances, or the default one if both are zero. */
+ndls_goal ndls_goal_for(const ndls_space *space, double rtol, double fraction);
 
 /* What one product with A tells of a step. */
 typedef struct ndls_audit {
@@ -38,7 +42,8 @@ typedef struct ndls_stopping {
   double eta;        /* a bound on η */
   bool eta_is_noise; /* η is too small to be told from this first guess */
   bool natural;      /* the KSP's norm estimates the algebraic error */
-  bool stalled;
+  bool stalled;      /* CG gave up */
+  bool broke_down;   /* the preconditioner proved not to be positive definite */
   double first_error, error, history[NDLS_RATE_WINDOW + 1];
   ndls_audit audit;
   PetscInt audited_iteration;

@@ -13,10 +13,10 @@ enum { NDLS_MAX_BLOCK_SIZE = 28 };
  * Blocks that no other rank has come first, then the other owned ones, then ghosts. Within each
  * class, those of higher-dimensional entities come first. */
 typedef struct ndls_unknowns {
-  ndls_halo blocks, halo; /* of the blocks, and of the single unknowns */
-  int32_t *block_start;   /* block b is block_start[b] to block_start[b + 1] - 1 */
-  int32_t *block_of[4];   /* for the entities of each dimension; -1 or NULL where there is none */
-  int32_t *of_node[2];    /* by field: the first unknown of a node; -1 for u on the boundary */
+  ndls_halo blocks, halo;  /* of the blocks, and of the single unknowns */
+  int32_t *block_start;    /* block b is block_start[b] to block_start[b + 1] - 1 */
+  int32_t *block_of[4];    /* for the entities of each dimension; -1 or NULL where there is none */
+  int32_t *of_node[2];     /* by field: the first unknown of a node; -1 for u on the boundary */
   int32_t interior_blocks; /* the size of the first class */
 } ndls_unknowns;
 

@@ -46,7 +46,8 @@ static void number_entities(numbering *next, int32_t *const shared[4], entity_cl
     if (!shared[e]) continue;
     const ndls_halo *const entities = &mesh->entities[e].halo;
     for (int32_t i = 0; i < entities->count; i++) {
-      if ((i < entities->owned ? (entity_class)shared[e][i] : GHOST) == wanted) number_entity(next, e, i);
+      if ((i < entities->owned ? (entity_class)shared[e][i] : GHOST) == wanted)
+        number_entity(next, e, i);
     }
   }
 }

@@ -1,0 +1,167 @@
+#include "solver/strategy.h"
+
+#include <math.h>
+
+#include "solver/costs.h"
+#include "solver/export.h"
+#include "solver/options.h"
+
+static ndls_status solve_with_custom(ndls_krylov *krylov, double *step, ndls_report *report) {
+  ndls_context *const context = krylov->object.context;
+  const double start = MPI_Wtime();
+  report->solver = NDLS_SOLVER_CUSTOM;
+  if (!krylov->preconditioner_is_current || krylov->preconditioner || !krylov->assembled) {
+    NDLS_ASSIGN(krylov->preconditioner, NULL);
+    krylov->preconditioner_is_current = report->reused_preconditioner = false;
+    NDLS_TRY(ndls_matrix_export(&krylov->system->matrix, false, NDLS_PREFIX, &krylov->assembled));
+  }
+  NDLS_PETSC_COLLECTIVE(context,
+                        KSPSetOperators(krylov->ksp, krylov->assembled, krylov->assembled));
+  NDLS_PETSC(context, KSPSetUp(krylov->ksp));
+  krylov->preconditioner_is_current = true;
+  report->setup_seconds += MPI_Wtime() - start;
+  return ndls_krylov_run(krylov, step, true, report);
+}
+
+static ndls_status replace_preconditioner(ndls_krylov *krylov, ndls_solver kind) {
+  ndls_context *const context = krylov->object.context;
+  const ndls_mark mark = ndls_scratch_mark(context);
+  NDLS_CHECKPOINT(context);
+  NDLS_ASSIGN(krylov->preconditioner, NULL);
+  krylov->preconditioner_is_current = false;
+  ndls_preconditioner *created = NULL;
+  NDLS_TRY(ndls_preconditioner_create(kind, krylov->system->space, &krylov->smoother, &created));
+  NDLS_CHECKPOINT(context);
+  NDLS_ASSIGN(krylov->preconditioner, created);
+  ndls_scratch_release(context, mark);
+  return NDLS_OK;
+}
+
+/* Makes the preconditioner one of the report's kind, for the present matrix. */
+static ndls_status prepare(ndls_krylov *krylov, ndls_report *report) {
+  const double start = MPI_Wtime();
+  if (!krylov->preconditioner || krylov->preconditioner->kind != report->solver) {
+    NDLS_TRY(replace_preconditioner(krylov, report->solver));
+  }
+  if (!krylov->preconditioner_is_current) {
+    report->reused_preconditioner = false;
+    const ndls_status status =
+        ndls_agree(krylov->object.context, ndls_preconditioner_update(krylov->preconditioner));
+    if (status != NDLS_OK) NDLS_ASSIGN(krylov->preconditioner, NULL);
+    NDLS_TRY(status);
+    krylov->preconditioner_is_current = true;
+  }
+  report->setup_seconds += MPI_Wtime() - start;
+  return NDLS_OK;
+}
+
+/* Tries the preconditioner of an earlier matrix, while that promises to beat an update. */
+static ndls_status solve_with_old(ndls_krylov *krylov, double *step, ndls_report *report) {
+  const ndls_preconditioner *const old = krylov->preconditioner;
+  krylov->stopping.warm_up = 2;
+  krylov->stopping.patience = ndls_update_cost(old->kind, krylov->system->space);
+  krylov->stopping.rival_per_digit = old->iterations_per_digit;
+  return ndls_krylov_run(krylov, step, true, report);
+}
+
+static ndls_status solve_with_current(ndls_krylov *krylov, double patience, double *step,
+                                      ndls_report *report) {
+  ndls_stopping *const s = &krylov->stopping;
+  const int32_t before = report->iterations;
+  NDLS_TRY(prepare(krylov, report));
+  s->warm_up = NDLS_RATE_WINDOW;
+  s->patience = patience;
+  s->rival_per_digit = 0;
+  NDLS_TRY(ndls_krylov_run(krylov, step, !s->stalled, report)); /* a stalled run's gain is kept */
+  if (s->error > 0 && s->first_error > 10 * s->error) {
+    krylov->preconditioner->iterations_per_digit =
+        (report->iterations - before) / log10(s->first_error / s->error);
+  }
+  return NDLS_OK;
+}
+
+/* Sweeps on different ranks converge for certain only if they are damped far more than is usually
+ * needed. So the damping grows once they have been seen to diverge. */
+static ndls_status solve_cautiously(ndls_krylov *krylov, double patience, double *step,
+                                    ndls_report *report) {
+  const double growth = 4, most = 64;
+  for (;;) {
+    const ndls_status status = solve_with_current(krylov, patience, step, report);
+    const bool sweeps_diverged = status == NDLS_ERROR_CONVERGENCE && krylov->stopping.broke_down &&
+                                 report->solver != NDLS_SOLVER_DIRECT &&
+                                 krylov->object.context->rank_count > 1;
+    if (!sweeps_diverged || krylov->smoother.caution >= most) return status;
+    krylov->preconditioner_is_current = false;
+    NDLS_TRY(ndls_smoother_update(&krylov->smoother, growth * krylov->smoother.caution));
+  }
+}
+
+static ndls_status solve_with_ours(ndls_krylov *krylov, const ndls_solver_settings *settings,
+                                   double *step, ndls_report *report) {
+  double direct_cost = INFINITY;
+  report->solver = settings->solver;
+  if (settings->solver == NDLS_SOLVER_AUTO) {
+    NDLS_TRY(ndls_direct_cost(krylov->system, &direct_cost));
+    report->solver = krylov->preconditioner ? krylov->preconditioner->kind
+                                            : ndls_first_choice(krylov->system, direct_cost);
+  }
+  NDLS_PETSC_COLLECTIVE(krylov->object.context,
+                        KSPSetOperators(krylov->ksp, krylov->shell, krylov->shell));
+  bool near = false;
+  if (settings->reuse_preconditioner && krylov->preconditioner &&
+      !krylov->preconditioner_is_current) {
+    NDLS_TRY(ndls_preconditioner_is_near(krylov->preconditioner, &near));
+  }
+  ndls_status status = near ? solve_with_old(krylov, step, report) : NDLS_ERROR_CONVERGENCE;
+  if (status != NDLS_ERROR_CONVERGENCE) return status;
+  const double patience = report->solver == NDLS_SOLVER_DIRECT ? INFINITY : direct_cost;
+  status = solve_cautiously(krylov, patience, step, report);
+  if (status != NDLS_ERROR_CONVERGENCE || isinf(patience)) return status;
+  report->solver = NDLS_SOLVER_DIRECT;
+  return solve_with_current(krylov, INFINITY, step, report);
+}
+
+static ndls_status solve(ndls_krylov *krylov, const ndls_solver_settings *settings,
+                         const double *guess, double *step, ndls_report *report) {
+  ndls_context *const context = krylov->object.context;
+  const ndls_system *const system = krylov->system;
+  ndls_stopping *const s = &krylov->stopping;
+  *s = (ndls_stopping){.smoother = &krylov->smoother,
+                       .b = system->rhs,
+                       .energy = system->energy,
+                       .eta = sqrt(fabs(system->energy)),
+                       .patience = INFINITY};
+  if (!krylov->smoother_is_current) {
+    krylov->preconditioner_is_current = false;
+    NDLS_TRY(ndls_smoother_update(&krylov->smoother, krylov->smoother.caution));
+    krylov->smoother_is_current = true;
+  }
+  if (guess) {
+    NDLS_PETSC_COLLECTIVE(context, ndls_audit_step(s->smoother, s->b, s->energy, guess, &s->audit));
+    s->guess_norm = s->audit.norm;
+    s->guess_noise = s->audit.noise;
+  }
+  NDLS_TRY(ndls_options_activate(context, krylov->options));
+  bool ours = true;
+  NDLS_PETSC(context, ndls_krylov_configure(krylov, settings, &ours));
+  return ours ? solve_with_ours(krylov, settings, step, report)
+              : solve_with_custom(krylov, step, report);
+}
+
+ndls_status ndls_solve_system(ndls_krylov *krylov, const ndls_solver_settings *settings,
+                              const double *guess, double *step, ndls_report *report) {
+  ndls_context *const context = krylov->object.context;
+  const ndls_mark mark = ndls_scratch_mark(context);
+  const ndls_status status = ndls_agree(context, solve(krylov, settings, guess, step, report));
+  ndls_scratch_release(context, mark);
+  if (status != NDLS_OK) krylov->smoother_is_current = false; /* its vectors may hold NaN */
+  NDLS_TRY(status);
+  if (krylov->options_were_checked) return NDLS_OK;
+  krylov->options_were_checked = true;
+  return ndls_options_warn_unused(context, krylov->options);
+}
+
+const char *ndls_solver_name(ndls_solver solver) {
+  static const char *const names[] = {"auto", "multigrid", "gamg", "direct", "custom"};
+  return (size_t)solver < sizeof names / sizeof *names ? names[solver] : NULL;
+}

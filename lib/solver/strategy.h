@@ -1,0 +1,12 @@
+/* Which preconditioner a solve uses, when it keeps an old one, and what it does if that fails. */
+#ifndef NDLS_SOLVER_STRATEGY_H
+#define NDLS_SOLVER_STRATEGY_H
+
+#include "solver/krylov.h"
+
+/* Collective. Solves the system as assembled at the unknowns `guess`, or at zero for NULL. Leaves
+ * the step in `step` and what is known of it in krylov->stopping, and adds to the report. */
+ndls_status ndls_solve_system(ndls_krylov *krylov, const ndls_solver_settings *settings,
+                              const double *guess, double *step, ndls_report *report);
+
+#endif
