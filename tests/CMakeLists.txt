@@ -38,6 +38,10 @@ endfunction()
 add_test_programs(test_*.c "" library 600)
 add_test_programs(slow/test_*.c slow_ slow 3600 slow_meshes)
 
+add_test(NAME slow_test_faults_2 COMMAND ${MPIEXEC_EXECUTABLE} -n 2 $<TARGET_FILE:test_faults>)
+set_tests_properties(slow_test_faults_2 PROPERTIES LABELS slow PROCESSORS 2 TIMEOUT 3600
+                     ENVIRONMENT "${nondivls_test_environment};FAULTS_ON_EVERY_RANK=1")
+
 # Each test_*.py is a unittest program that drives the command, whose path is in NONDIVLS.
 if(TARGET nondivls_command)
   set(environment ${nondivls_test_environment} NONDIVLS=$<TARGET_FILE:nondivls_command>

@@ -1,8 +1,10 @@
 // ranks: 1 2
-/* Fails each of the library's allocations in turn, on each rank in turn. The call must say so on
- * every rank, succeed when it is made again, and leave nothing behind. */
+/* Fails each of the library's allocations in turn, on one rank. The call must say so on every rank,
+ * succeed when it is made again, and leave nothing behind. The ranks take turns to fail, unless
+ * FAULTS_ON_EVERY_RANK is set, as among the slow tests. */
 #include <nondivls/nondivls_petsc.h>
 #include <stdio.h>
+#include <stdlib.h>
 
 #include "base/context.h"
 #include "support/cases.h"
@@ -31,10 +33,11 @@ static bool ran_out_of_memory(ndls_status status) {
 /* A scenario returns a number that depends on all that it did. */
 static void fail_each_allocation(double (*scenario)(void)) {
   const int64_t objects = world->references;
+  const int stride = getenv("FAULTS_ON_EVERY_RANK") ? 1 : world->rank_count;
   fault = -1;
   const double expected = scenario();
   for (int victim = 0; victim < world->rank_count; victim++) {
-    for (int64_t k = 0;; k++) {
+    for (int64_t k = victim % stride;; k += stride) {
       fault = world->rank == victim ? k : -1;
       misses = 0;
       const double result = scenario();
