@@ -214,7 +214,7 @@ ndls_status paper_create_mesh(ndls_context *context, const paper_case *test, ndl
     return ndls_mesh_create_box(context, 3, (double[]){a, a, a}, (double[]){b, b, b},
                                 (int32_t[]){2, 2, 2}, mesh);
   }
-  return create_l_shape(context, test->domain == PAPER_L_SHAPE ? 2 : 3, mesh);
+  return create_l_shape(context, paper_dimension(test), mesh);
 }
 
 static int terms(const ndls_points *at, ndls_terms *out, void *user) {

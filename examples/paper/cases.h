@@ -25,6 +25,10 @@ typedef struct paper_case {
   paper_jet (*solution_at)(const double *x);
 } paper_case;
 
+static inline int32_t paper_dimension(const paper_case *test) {
+  return test->domain == PAPER_CUBE || test->domain == PAPER_L_PRISM ? 3 : 2;
+}
+
 /* NULL if there is none of this name. */
 const paper_case *paper_find_case(const char *name);
 

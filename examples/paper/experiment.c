@@ -78,10 +78,6 @@ static ndls_status move_up(ndls_problem *problem, const ndls_solution *last) {
   return status;
 }
 
-static int32_t dimension_of(const ndls_solution *solution) {
-  return ndls_mesh_dimension(ndls_space_mesh(ndls_solution_space(solution)));
-}
-
 static ndls_status run_uniform(const run *current) {
   paper_experiment *experiment = current->experiment;
   for (int32_t level = 0;; level++) {
@@ -89,7 +85,7 @@ static ndls_status run_uniform(const run *current) {
     ndls_status status = ndls_problem_solve(current->problem, &experiment->solution);
     if (!status) status = record(current, experiment->solution);
     if (status || level == MAX_LEVELS) return status;
-    const int64_t next = experiment->steps[level].unknowns << dimension_of(experiment->solution);
+    const int64_t next = experiment->steps[level].unknowns << paper_dimension(experiment->test);
     if (level > 0 && next > experiment->max_unknowns) return NDLS_OK;
     status = move_up(current->problem, experiment->solution);
     if (status) return status;
@@ -118,7 +114,7 @@ double paper_order(const paper_experiment *experiment, paper_measure measure) {
   double n = 0, sum_x = 0, sum_y = 0, sum_xx = 0, sum_xy = 0;
   for (const paper_step *step = experiment->steps; step <= last; step++) {
     if (10 * step->unknowns < last->unknowns) continue;
-    const double x = -log((double)step->unknowns) / dimension_of(experiment->solution);
+    const double x = -log((double)step->unknowns) / paper_dimension(experiment->test);
     const double y = log(step->measures[measure]);
     n++;
     sum_x += x;

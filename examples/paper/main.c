@@ -131,7 +131,7 @@ static ndls_status run_one(ndls_context *context, const options *given, const se
                           .max_unknowns = given->unknowns,
                           .gradient_tolerance = which->gradient_tolerance,
                           .last_measure = PAPER_HESSIAN};
-  if (run.adaptive && run.test->domain != PAPER_L_PRISM) run.max_unknowns /= 4;
+  if (run.adaptive && paper_dimension(run.test) == 2) run.max_unknowns /= 4;
   ndls_status status = paper_run(context, &run);
   if (!status && ndls_context_rank(context) == 0) print_orders(&run);
   if (!status && table) write_steps(table, &run);
