@@ -1,7 +1,6 @@
 #include "run.h"
 
 #include <errno.h>
-#include <libgen.h>
 #include <math.h>
 #include <nondivls/nondivls_mpi.h>
 #include <stdlib.h>
@@ -46,9 +45,13 @@ static int obstacle_to_writing(const char *path) {
   const bool exists = stat(path, &facts) == 0;
   if (!exists && errno != ENOENT) return errno;
   if (exists && S_ISDIR(facts.st_mode)) return EISDIR;
-  char *const copy = or_exit(strdup(path));
-  const int obstacle = access(dirname(copy), W_OK | X_OK) == 0 ? 0 : errno;
-  free(copy);
+  static const char suffix[] = ".XXXXXX";
+  char *const trial = or_exit(malloc(strlen(path) + sizeof suffix));
+  stpcpy(stpcpy(trial, path), suffix);
+  const int descriptor = mkstemp(trial);
+  const int obstacle = descriptor < 0 ? errno : 0;
+  if (descriptor >= 0) close(descriptor), unlink(trial);
+  free(trial);
   return obstacle;
 }
 
@@ -56,7 +59,10 @@ static int obstacle_to_writing(const char *path) {
 static outcome check_output_path(const run *r) {
   const char *const path = r->chosen->output;
   if (!path) return SUCCEEDED;
-  int obstacle = obstacle_to_writing(path);
+  const char *const extension = strrchr(path, '.');
+  REQUIRE(!extension || strcmp(extension, ".msh") != 0,
+          "--output needs FILE.h5, and will not replace the mesh %s", path);
+  int obstacle = ndls_context_rank(r->context) == 0 ? obstacle_to_writing(path) : 0;
   MPI_Bcast(&obstacle, 1, MPI_INT, 0, ndls_context_comm(r->context));
   REQUIRE(obstacle == 0, "cannot write %s: %s", path, strerror(obstacle));
   return SUCCEEDED;
@@ -192,10 +198,15 @@ static outcome solve(run *r) {
   if (is_adaptive(r->chosen)) TRY(make_adaptive_loop(r));
   const ndls_status status = call_solver(r);
   warn_unless_elliptic(r->context, r->results.dimension, &r->formulas);
-  CALL(status);
+  const outcome result = outcome_of(status);
+  /* PETSc judges its options only now. */
+  TRY(status == NDLS_ERROR_DEPENDENCY && r->chosen->petsc ? BAD_INPUT : result);
   if (!r->adapt) return record_level(r, r->solution);
   TRY(r->recording);
   r->results.stop = ndls_adapt_stop_reason(r->adapt);
+  if (r->chosen->adapt_unknowns > 0 && r->results.levels[0].unknowns > r->chosen->adapt_unknowns) {
+    print_warning("the first mesh has more unknowns than --adapt-unknowns, and was not refined");
+  }
   if (r->chosen->adapt_tolerance > 0 && r->results.stop != NDLS_ADAPT_TOLERANCE) {
     print_warning("the estimator is still above --adapt-tolerance: %s",
                   describe_stop(r->results.stop));

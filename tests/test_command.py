@@ -127,6 +127,10 @@ class Command(unittest.TestCase):
                 (f"{cube} --A '1,.9,.9, .9,1,-.9, .9,-.9,1'", 1, "negative")):
             self.assertRegex(self.call(f"solve {flags} --f 1", ranks).stderr, warning)
 
+    def test_warns_of_a_limit_that_was_missed(self) -> None:
+        done = self.call(f"solve {SQUARE} --f 1 --adapt-tolerance 1e-9 --adapt-unknowns 10")
+        self.assertRegex(done.stderr, "more unknowns than .*\n.* still above")
+
     def test_bad_input(self) -> None:
         for line, words in {
             "": "give a command",
@@ -147,6 +151,9 @@ class Command(unittest.TestCase):
             f"solve {SQUARE} --f 'sin(x'": "--f: cannot read",
             f"solve {SQUARE} --c 'x = 1 ? 1 : 0'": "write ==",
             f"solve {SQUARE} --output absent/u.h5": "absent/u.h5",
+            f"solve {SQUARE} --output /proc/u.h5": "/proc/u.h5",
+            "solve --mesh domain.msh --output domain.msh": "will not replace",
+            f"solve {SQUARE} -- -pc_type nonsense": "nonsense",
             f"solve {SQUARE} --exact 1/0 --adapt-unknowns 500": "exact solution",
             f"monge-ampere {SQUARE} --c 1": "--c",
             f"monge-ampere {SQUARE} --f -1": "negative",
