@@ -235,6 +235,17 @@ static void files_of_version_1_stay_readable(void **state) {
   }
 }
 
+static int32_t occurrences(const char *path, const char *words) {
+  static char text[1 << 16];
+  FILE *const file = fopen(path, "r");
+  assert_non_null(file);
+  text[fread(text, 1, sizeof text - 1, file)] = '\0';
+  (void)fclose(file);
+  int32_t count = 0;
+  for (const char *at = text; (at = strstr(at, words)); at++) count++;
+  return count;
+}
+
 static void odd_names_and_links_are_honoured(void **state) {
   (void)state;
   char long_name[256] = "", long_path[600] = "";
@@ -247,6 +258,8 @@ static void odd_names_and_links_are_honoured(void **state) {
     assert_ok(ndls_solution_write(solution, paths[i]));
     expect_in_file(world, paths[i], solution);
   }
+  assert_ok(ndls_solution_write(solution, "été.h5"));
+  assert_int_equal(occurrences("été.xdmf", ">./été.h5:/mesh/cells<"), 1);
   if (world->rank == 0) assert_int_equal(symlink("b.h5", "link.h5") | chmod("b.h5", 0640), 0);
   assert_ok(ndls_solution_set_time(solution, 2));
   assert_ok(ndls_solution_write(solution, "link.h5"));
@@ -254,7 +267,7 @@ static void odd_names_and_links_are_honoured(void **state) {
   struct stat status;
   assert_int_equal(stat("b.h5", &status), 0);
   assert_int_equal(status.st_mode & 0777, 0640);
-  assert_int_equal(count_files(false), 10);
+  assert_int_equal(count_files(false), 12);
   ndls_solution_destroy(&solution);
 }
 
@@ -370,17 +383,6 @@ static void damaged_and_newer_files_are_refused_in_silence(void **state) {
   assert_int_equal(complaints, 1);
   H5Eset_auto2(H5E_DEFAULT, NULL, NULL);
   ndls_solution_destroy(&solution);
-}
-
-static int32_t occurrences(const char *path, const char *words) {
-  static char text[1 << 16];
-  FILE *const file = fopen(path, "r");
-  assert_non_null(file);
-  text[fread(text, 1, sizeof text - 1, file)] = '\0';
-  (void)fclose(file);
-  int32_t count = 0;
-  for (const char *at = text; (at = strstr(at, words)); at++) count++;
-  return count;
 }
 
 static void a_series_is_complete_after_each_step(void **state) {

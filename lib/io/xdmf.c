@@ -74,9 +74,12 @@ static void print_grid(text *out, const ndls_contents *contents, const char *fil
 
 ndls_status ndls_xdmf_grid(ndls_context *context, const ndls_contents *contents,
                            const char *hdf5_path, const double *time, const char **grid) {
-  /* The name is relative, so that the files can move together. Readers strip leading blanks. */
+  /* The name is relative, so that the files can move together. Readers strip leading blanks, and
+   * one of ParaView's takes all bytes beyond ASCII for blanks. */
   const char *file_name = ndls_base_name(hdf5_path);
-  if (file_name[0] == ' ') NDLS_TRY(ndls_join_text(context, "./", 2, file_name, &file_name));
+  if ((signed char)file_name[0] <= ' ') {
+    NDLS_TRY(ndls_join_text(context, "./", 2, file_name, &file_name));
+  }
   text measured = {0};
   print_grid(&measured, contents, file_name, time);
   text out = {.capacity = measured.length + 1};
