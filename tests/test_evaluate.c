@@ -139,6 +139,9 @@ static void many_points_are_found_in_a_graded_mesh(void **state) {
   assert_ok(ndls_solution_evaluate(solution, count, points, u, NULL, NULL, NULL));
   for (int32_t p = 0; p < count; p++) assert_near(u[p], power(2, 2, points + 2 * p, 0), 1e-14);
 
+  assert_ok(ndls_solution_evaluate(solution, 3, (double[]){1e308, 0, 0, 0, -1e308, 0}, u, NULL,
+                                   NULL, NULL));
+  assert_true(isnan(u[0]) && u[1] == 0.25 && isnan(u[2]));
   if (ndls_context_rank(world) == ndls_context_rank_count(world) - 1) points[7] = NAN;
   assert_fails(ndls_solution_evaluate(solution, count, points, u, NULL, NULL, NULL),
                NDLS_ERROR_ARGUMENT, "point 3 is not finite");

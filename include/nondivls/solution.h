@@ -70,7 +70,8 @@ NDLS_API const double *ndls_solution_local_values(const ndls_solution *solution,
  * Any output may be NULL. The values at a point outside are NaN, which is not an error.
  *
  * A point on the boundary is inside, to within rounding. Where cells meet, and ∇σ jumps, the same
- * one of them is used on any number of ranks. The first call on a mesh builds a search tree.
+ * one of them is used on any number of ranks. The first call on a mesh builds a search tree. If
+ * memory runs out, a part of the outputs may have been written.
  */
 NDLS_API ndls_status ndls_solution_evaluate(const ndls_solution *solution, int32_t count,
                                             const double *points, double *u, double *sigma,

@@ -33,20 +33,21 @@ static uint64_t spread_bits(int32_t dimension, uint64_t x) {
   return (x | x << 2) & 0x49249249U;
 }
 
-/* Places the points on a curve through the cube around them. False if they all coincide. */
+/* Places the points on a curve through the cube around them. False if they all coincide, or
+ * if its size overflows. */
 static bool encode(const sorter *sort, int32_t count, uint64_t *words) {
   const int32_t d = sort->dimension;
   ndls_box box = ndls_empty_box();
   for (int32_t i = 0; i < count; i++) ndls_box_include(&box, d, point_of(sort, words[i]));
   const double side = ndls_box_longest_side(&box, d);
-  if (side == 0) return false;
+  if (side == 0 || isinf(side)) return false;
   const int32_t steps = 1 << (DIGIT_COUNT * DIGIT_BITS / d);
   for (int32_t i = 0; i < count; i++) {
     const double *const x = point_of(sort, words[i]);
     uint64_t code = 0;
     for (int32_t axis = 0; axis < d; axis++) {
-      const int32_t step = (int32_t)((x[axis] - box.lower[axis]) / side * steps);
-      code |= spread_bits(d, (uint64_t)(step < steps ? step : steps - 1)) << axis;
+      const double step = (x[axis] - box.lower[axis]) / side * steps;
+      code |= spread_bits(d, (uint64_t)(step < steps ? (int32_t)step : steps - 1)) << axis;
     }
     words[i] = code << INDEX_BITS | (uint64_t)index_of(words[i]);
   }
@@ -76,8 +77,7 @@ static void radix_sort(int32_t count, uint64_t *words, uint64_t *spare) {
 }
 
 /* Each level resolves 11 more bits of the coordinates, or 16 in 2D, so the depth is small. */
-static void sort_words(const sorter *sort, int32_t count,
-                       uint64_t *words) {  // NOLINT(misc-no-recursion)
+static void sort_words(const sorter *sort, int32_t count, uint64_t *words) {
   if (!encode(sort, count, words)) return;
   if (count <= FEW) {
     insertion_sort(count, words);

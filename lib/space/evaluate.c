@@ -3,6 +3,7 @@
 
 #include "base/parallel.h"
 #include "mesh/locate.h"
+#include "mesh/morton.h"
 #include "space/solution.h"
 
 /* So many points of each rank are in flight at a time, which bounds the memory. */
@@ -88,11 +89,17 @@ static void store(const outputs *out, int32_t d, int64_t point, const point_valu
   }
 }
 
-static ndls_status evaluate_round(const ndls_solution *solution, int32_t first, int32_t count,
-                                  const double *points, bool with_sigma, const outputs *out) {
+/* Evaluates the points with these indices. */
+static ndls_status evaluate_round(const ndls_solution *solution, int32_t count,
+                                  const int32_t *indices, const double *points, bool with_sigma,
+                                  const outputs *out) {
   ndls_context *const context = solution->object.context;
   const int32_t d = solution->space->mesh->dimension;
-  const double *const x = count > 0 ? points + (int64_t)first * d : NULL;
+  double *x = NULL;
+  NDLS_SCRATCH(context, x, count * d);
+  for (int32_t p = 0; p < count; p++) {
+    for (int32_t i = 0; i < d; i++) x[p * d + i] = points[(int64_t)indices[p] * d + i];
+  }
   ndls_remote *cells = NULL;
   request *requests = NULL;
   point_values *answers = NULL;
@@ -112,7 +119,7 @@ static ndls_status evaluate_round(const ndls_solution *solution, int32_t first, 
   NDLS_TRY(ndls_exchange(context, sent, ranks, requests, sizeof *requests, &inbox));
   NDLS_TRY(serve(solution, &inbox, with_sigma, answers));
   for (int32_t p = 0; p < count; p++)
-    store(out, d, first + p, cells[p].rank < 0 ? NULL : answers++);
+    store(out, d, indices[p], cells[p].rank < 0 ? NULL : answers++);
   return NDLS_OK;
 }
 
@@ -132,14 +139,18 @@ static ndls_status evaluate(const ndls_solution *solution, int32_t count, const 
   enum { COUNT, WITH_SIGMA };
   ndls_context *const context = solution->object.context;
   NDLS_TRY(check_points(context, solution->space->mesh->dimension, count, points));
+  /* Points that follow a curve find the cells, and the nodes of the tree, in the cache. */
+  int32_t *order = NULL;
+  NDLS_SCRATCH(context, order, count);
+  for (int32_t p = 0; p < count; p++) order[p] = p;
+  NDLS_TRY(ndls_morton_sort(context, solution->space->mesh->dimension, points, count, order));
   int32_t most[2] = {count, out->sigma || out->grad_sigma};
   NDLS_TRY(ndls_allreduce(context, most, 2, MPI_INT32_T, MPI_MAX));
   for (int64_t start = 0; start < most[COUNT]; start += ROUND_SIZE) {
     const int32_t first = start < count ? (int32_t)start : count;
     const ndls_mark mark = ndls_scratch_mark(context);
-    NDLS_TRY(evaluate_round(solution, first,
-                            count - first < ROUND_SIZE ? count - first : ROUND_SIZE, points,
-                            most[WITH_SIGMA], out));
+    NDLS_TRY(evaluate_round(solution, count - first < ROUND_SIZE ? count - first : ROUND_SIZE,
+                            order + first, points, most[WITH_SIGMA], out));
     ndls_scratch_release(context, mark);
   }
   return NDLS_OK;
