@@ -85,6 +85,30 @@ static void serial_distributed_and_overlapping_plexes_give_one_mesh(void **state
   }
 }
 
+static void memory_may_run_out_anywhere(void **state) {
+  (void)state;
+  ndls_mesh *whole = create_cube(alone, 2, 3), *mesh = NULL;
+  DM dm = plex_of(whole, 3, 0, true), spread = NULL;
+  add_labels(dm);
+  assert_petsc(DMPlexDistribute(dm, 0, NULL, &spread));
+  const int64_t objects = world->references;
+  int64_t faults = 0;
+  for (; !mesh; faults++) {
+    (void)ndls_pool_inject_failure(world->rank == world->rank_count - 1 ? faults : -1);
+    const ndls_status status = ndls_mesh_create_from_dmplex(world, spread ? spread : dm, &mesh);
+    (void)ndls_pool_inject_failure(-1);
+    if (mesh) continue;
+    assert_fails(status, NDLS_ERROR_MEMORY, "out of memory");
+    assert_int_equal(world->references, objects);
+  }
+  assert_at_least(faults, 50);
+  assert_int_equal(checksum_of(mesh), convert_and_count(dm, whole));
+  assert_petsc(DMDestroy(&spread));
+  assert_petsc(DMDestroy(&dm));
+  ndls_mesh_destroy(&mesh);
+  ndls_mesh_destroy(&whole);
+}
+
 static void triangles_in_3d_must_lie_in_a_level_plane(void **state) {
   (void)state;
   ndls_mesh *whole = create_cube(alone, 2, 3), *mesh = NULL;
@@ -129,6 +153,7 @@ static void other_dms_are_refused(void **state) {
 int main(int argc, char **argv) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(serial_distributed_and_overlapping_plexes_give_one_mesh),
+      cmocka_unit_test(memory_may_run_out_anywhere),
       cmocka_unit_test(triangles_in_3d_must_lie_in_a_level_plane),
       cmocka_unit_test(other_dms_are_refused),
   };
