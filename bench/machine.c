@@ -8,7 +8,8 @@
 typedef double vector __attribute__((vector_size(32)));
 
 #if defined(__x86_64__) && !defined(__clang__) && __GNUC__ >= 12
-#define WIDE __attribute__((target_clones("arch=x86-64-v3", "default"), optimize("fp-contract=fast")))
+#define WIDE                                                                                       \
+  __attribute__((target_clones("arch=x86-64-v3", "default"), optimize("fp-contract=fast")))
 #else
 #define WIDE
 #endif
@@ -37,7 +38,8 @@ WIDE static void multiply_and_add(const vector *data) {
   for (int64_t i = 0; i < STEPS; i++) {
     for (int32_t c = 0; c < CHAINS; c++) chains[c] = chains[c] * 0.5 + 1;
   }
-  for (int32_t c = 0; c < CHAINS; c++) sink = chains[c][0] + chains[c][1] + chains[c][2] + chains[c][3];
+  for (int32_t c = 0; c < CHAINS; c++)
+    sink = chains[c][0] + chains[c][1] + chains[c][2] + chains[c][3];
 }
 
 static double best_seconds(void (*work)(const vector *), const vector *data) {
@@ -55,7 +57,8 @@ int main(void) {
   vector *const data = aligned_alloc(sizeof(vector), VECTORS * sizeof(vector));
   if (!data) return 1;
   for (int64_t i = 0; i < VECTORS; i++) data[i] = (vector){(double)i, 1, 2, 3};
-  printf("{\"bytes_per_s\": %g, \"flops_per_s\": %g}\n", (double)VECTORS * sizeof(vector) / best_seconds(read_all, data),
+  printf("{\"bytes_per_s\": %g, \"flops_per_s\": %g}\n",
+         (double)VECTORS * sizeof(vector) / best_seconds(read_all, data),
          8.0 * CHAINS * STEPS / best_seconds(multiply_and_add, data));
   free(data);
   return 0;

@@ -329,7 +329,7 @@ static void migration_reports_where_cells_came_from(void **state) {
   ndls_mesh_destroy(&mesh);
 }
 
-static ndls_status partition(const ndls_graph *graph, int32_t count, int32_t *parts) {
+static ndls_status partition(const ndls_weighted_graph *graph, int32_t count, int32_t *parts) {
   NDLS_LOCAL(alone, ndls_partition_graph(alone, graph, count, parts));
 }
 
@@ -344,7 +344,7 @@ static void any_graph_is_split_evenly_without_disturbing_the_host(void **state) 
     neighbours[v] = v ^ 1;
     weights[v] = (int64_t)(v < COUNT / 2 ? 1 : 3) << 35;
   }
-  const ndls_graph graph = {COUNT, first, neighbours, weights, NULL};
+  const ndls_weighted_graph graph = {COUNT, first, neighbours, weights, NULL};
   srandom(7);
   const long expected = random();
   srandom(7);

@@ -40,7 +40,8 @@ static ndls_mesh *make_mesh(const benchmark_problem *p, int32_t dimension, const
   const double lower[] = {p->lower, p->lower, p->lower}, upper[] = {p->upper, p->upper, p->upper};
   ndls_mesh *mesh = NULL;
   check(*end ? ndls_mesh_read(context, source, &mesh)
-             : ndls_mesh_create_box(context, dimension, lower, upper, (const int32_t[]){n, n, n}, &mesh));
+             : ndls_mesh_create_box(context, dimension, lower, upper, (const int32_t[]){n, n, n},
+                                    &mesh));
   return mesh;
 }
 
@@ -53,10 +54,11 @@ static double count_nonzeros(ndls_problem *problem) {
 }
 
 static void print_report(const ndls_report *report) {
-  printf("\"solver\": \"%s\", \"iterations\": %d, \"assembly_s\": %g, \"setup_s\": %g, "
-         "\"solve_s\": %g, \"estimate_s\": %g}\n",
-         ndls_solver_name(report->solver), report->iterations, report->assembly_seconds,
-         report->setup_seconds, report->solve_seconds, report->estimate_seconds);
+  printf(
+      "\"solver\": \"%s\", \"iterations\": %d, \"assembly_s\": %g, \"setup_s\": %g, "
+      "\"solve_s\": %g, \"estimate_s\": %g}\n",
+      ndls_solver_name(report->solver), report->iterations, report->assembly_seconds,
+      report->setup_seconds, report->solve_seconds, report->estimate_seconds);
 }
 
 int main(int argc, char **argv) {
@@ -86,10 +88,12 @@ int main(int argc, char **argv) {
   check(ndls_solution_error(solution, p->exact, NULL, NDLS_NORM_U, &error));
   const double nonzeros = getenv("COUNT_NONZEROS") ? count_nonzeros(problem) : 0;
   if (ndls_context_rank(context) == 0) {
-    printf("{\"cells\": %lld, \"unknowns\": %lld, \"nonzeros\": %.0f, \"error_u\": %.6g, \"peak_mb\": %g, "
-           "\"total_s\": %g, \"mesh_s\": %g, ",
-           (long long)ndls_mesh_cell_count(mesh), (long long)ndls_space_unknown_count(space), nonzeros, error,
-           peak, solved - start, meshed - start);
+    printf(
+        "{\"cells\": %lld, \"unknowns\": %lld, \"nonzeros\": %.0f, \"error_u\": %.6g, \"peak_mb\": "
+        "%g, "
+        "\"total_s\": %g, \"mesh_s\": %g, ",
+        (long long)ndls_mesh_cell_count(mesh), (long long)ndls_space_unknown_count(space), nonzeros,
+        error, peak, solved - start, meshed - start);
     print_report(ndls_problem_report(problem));
   }
   ndls_solution_destroy(&solution);

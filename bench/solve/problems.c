@@ -13,7 +13,8 @@ static int sign_terms(const ndls_points *at, ndls_terms *out, void *user) {
   const int32_t d = at->dimension;
   for (int32_t i = 0; i < d; i++) {
     for (int32_t j = 0; j < d; j++) {
-      for (int32_t q = 0; q < at->count; q++) out->A[i][j][q] = i == j ? d : sign(at->x[i][q] * at->x[j][q]);
+      for (int32_t q = 0; q < at->count; q++)
+        out->A[i][j][q] = i == j ? d : sign(at->x[i][q] * at->x[j][q]);
     }
   }
   for (int32_t q = 0; q < at->count; q++) {
@@ -22,7 +23,8 @@ static int sign_terms(const ndls_points *at, ndls_terms *out, void *user) {
     const double sz = d == 3 ? sin(PI * z) : 1, cz = d == 3 ? PI * cos(PI * z) : 0;
     const double dx = sx / 2 + cx;
     const double laplacian = ((0.25 - d * PI * PI) * sx + cx) * sy * sz;
-    const double mixed = out->A[0][1][q] * dx * cy * sz + out->A[0][2][q] * dx * sy * cz + out->A[1][2][q] * sx * cy * cz;
+    const double mixed = out->A[0][1][q] * dx * cy * sz + out->A[0][2][q] * dx * sy * cz +
+                         out->A[1][2][q] * sx * cy * cz;
     out->f[q] = -exp(x / 2) * (d * laplacian + 2 * mixed);
   }
   return 0;

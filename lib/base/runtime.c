@@ -174,6 +174,19 @@ void ndls_restore_blas_threads(void) {
   if (--blas.depth == 0 && blas.host_threads > 1) blas.set_threads(blas.host_threads);
 }
 
+int ndls_set_openmp_levels(int levels) {
+  void *const symbols[2] = {dlsym(RTLD_DEFAULT, "omp_get_max_active_levels"),
+                            dlsym(RTLD_DEFAULT, "omp_set_max_active_levels")};
+  if (!symbols[0] || !symbols[1]) return levels;
+  int (*get)(void) = NULL;
+  void (*set)(int) = NULL;
+  memcpy(&get, &symbols[0], sizeof get);
+  memcpy(&set, &symbols[1], sizeof set);
+  const int before = get();
+  set(levels);
+  return before;
+}
+
 locale_t ndls_c_locale(void) {
   if (!c_locale) c_locale = newlocale(LC_ALL_MASK, "C", (locale_t)0);
   return c_locale;

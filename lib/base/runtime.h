@@ -26,6 +26,10 @@ const char *ndls_petsc_last_error(void);
 void ndls_limit_blas_threads(void);
 void ndls_restore_blas_threads(void);
 
+/* Sets how deeply OpenMP regions may nest and still get threads, if OpenMP is loaded at all.
+ * Returns the value before. */
+int ndls_set_openmp_levels(int levels);
+
 /* The "C" locale, for uselocale() around code that reads or writes numbers. */
 locale_t ndls_c_locale(void);
 

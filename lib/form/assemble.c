@@ -1,10 +1,10 @@
 /* Adds the cells' matrices and loads to the system. */
 #include <string.h>
 
-#include "base/parallel.h"
 #include "form/cell_matrix.h"
 #include "form/residual.h"
 #include "form/system.h"
+#include "form/void_cells.h"
 
 /* Where one part of one cell lies in the system. */
 typedef struct placement {
@@ -64,20 +64,6 @@ NDLS_KERNEL static void add_group(const ndls_system *system, const ndls_group *g
   }
 }
 
-static bool has_equation(const ndls_terms_sweep *equation) {
-  const ndls_points *const at = &equation->cells.batch.points;
-  for (int32_t p = 0; p < at->count; p++) {
-    if (equation->terms.c[p] != 0) return true;
-    for (int32_t i = 0; i < at->dimension; i++) {
-      if (equation->terms.b[i][p] != 0) return true;
-      for (int32_t j = 0; j <= i; j++) {
-        if (equation->terms.A[i][j][p] != 0) return true;
-      }
-    }
-  }
-  return false;
-}
-
 static bool is_zero(const ndls_solution *solution) {
   for (ndls_field field = NDLS_FIELD_U; field <= NDLS_FIELD_SIGMA; field++) {
     const int32_t count =
@@ -90,7 +76,7 @@ static bool is_zero(const ndls_solution *solution) {
 }
 
 static ndls_status add_cells(ndls_system *system, const ndls_form *form,
-                             const ndls_solution *origin, bool with_matrix, int *equation_found) {
+                             const ndls_solution *origin, bool with_matrix, bool *is_void) {
   ndls_functional_sweep sweep;
   ndls_sweep *const cells = &sweep.equation.cells;
   ndls_samples samples;
@@ -103,7 +89,7 @@ static ndls_status add_cells(ndls_system *system, const ndls_form *form,
   const bool from_zero = is_zero(origin);
   while (ndls_sweep_next(cells)) {
     NDLS_TRY(ndls_functional_load(&sweep));
-    *equation_found = *equation_found || has_equation(&sweep.equation);
+    ndls_find_void_cells(&sweep.equation, is_void);
     if (!from_zero) ndls_samples_load(cells, &samples);
     for (int32_t g = 0; g < cells->group_count; g++) {
       ndls_group_residual(&sweep, g, samples.tables, from_zero ? NULL : &samples, &energy, load);
@@ -124,14 +110,11 @@ ndls_status ndls_system_assemble(ndls_system *system, const ndls_form *form,
   system->matrix_is_zero = system->matrix_is_zero && !with_matrix;
   memset(system->rhs, 0, unknowns->count * sizeof(double));
   system->energy = 0;
-  int equation_found = false;
-  NDLS_TRY(add_cells(system, form, origin, with_matrix, &equation_found));
+  bool *is_void = NULL;
+  NDLS_SCRATCH(context, is_void, system->space->mesh->cell_count);
+  NDLS_TRY(add_cells(system, form, origin, with_matrix, is_void));
+  NDLS_TRY(ndls_require_equation(system->space, is_void));
   ndls_scratch_release(context, mark);
-  NDLS_TRY(ndls_allreduce(context, &equation_found, 1, MPI_INT, MPI_LOR));
-  if (!equation_found) {
-    return NDLS_FAIL(context, NDLS_ERROR_SINGULAR,
-                     "the system is singular: the weighted A, b and c are zero everywhere");
-  }
   NDLS_TRY(ndls_sum_functional(context, &system->energy));
   NDLS_TRY(ndls_halo_combine(unknowns, system->rhs, MPI_DOUBLE, MPI_SUM));
   return with_matrix ? ndls_matrix_finish(&system->matrix) : NDLS_OK;

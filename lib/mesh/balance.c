@@ -80,7 +80,7 @@ static ndls_status find_arcs(const ndls_mesh *mesh, const clusters *all, arc **a
 }
 
 static ndls_status build_graph(ndls_context *context, int32_t cluster_count,
-                               const ndls_inbox *inbox, ndls_graph *graph) {
+                               const ndls_inbox *inbox, ndls_weighted_graph *graph) {
   const arc *received = inbox->records;
   arc *arcs = NULL;
   int32_t *first = NULL, *neighbours = NULL, count = 0;
@@ -105,7 +105,7 @@ static ndls_status build_graph(ndls_context *context, int32_t cluster_count,
     weights[i] = arcs[i].weight;
   }
   for (int32_t v = 0; v < cluster_count; v++) first[v + 1] += first[v];
-  *graph = (ndls_graph){cluster_count, first, neighbours, sizes, weights};
+  *graph = (ndls_weighted_graph){cluster_count, first, neighbours, sizes, weights};
   return NDLS_OK;
 }
 
@@ -117,8 +117,8 @@ static double allowance(const ndls_mesh *mesh, double max_imbalance) {
 
 /* On rank 0. Where METIS misses the balance, as it may with few cells a rank, cuts the sequence of
  * the clusters into equal parts. */
-static ndls_status partition(const ndls_mesh *mesh, const ndls_graph *graph, double max_imbalance,
-                             int32_t *parts) {
+static ndls_status partition(const ndls_mesh *mesh, const ndls_weighted_graph *graph,
+                             double max_imbalance, int32_t *parts) {
   ndls_context *const context = ndls_context_of(mesh);
   NDLS_TRY(ndls_partition_graph(context, graph, context->rank_count, parts));
   const double allowed = allowance(mesh, fmax(max_imbalance, GOOD_IMBALANCE));
@@ -149,7 +149,7 @@ static ndls_status choose_ranks(const ndls_mesh *mesh, double max_imbalance, int
   ndls_inbox inbox;
   NDLS_TRY(ndls_exchange(context, arc_count, zeros, arcs, sizeof *arcs, &inbox));
   if (context->rank == 0) {
-    ndls_graph graph;
+    ndls_weighted_graph graph;
     NDLS_TRY(build_graph(context, (int32_t)all.total, &inbox, &graph));
     NDLS_TRY(partition(mesh, &graph, max_imbalance, parts));
   }

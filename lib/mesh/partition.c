@@ -13,7 +13,7 @@ static double total_weight(const int64_t *weights, int32_t count) {
 }
 
 /* METIS fails on one part, and prints when its recursion runs out of vertices. */
-static bool suits_metis(const ndls_graph *graph, int32_t part_count) {
+static bool suits_metis(const ndls_weighted_graph *graph, int32_t part_count) {
   enum { LEAST_PER_PART = 8 };
   if (part_count == 1 || graph->count == 0) return false;
   const double share = total_weight(graph->vertex_weights, graph->count) / part_count;
@@ -23,7 +23,7 @@ static bool suits_metis(const ndls_graph *graph, int32_t part_count) {
   return true;
 }
 
-static void split_in_order(const ndls_graph *graph, int32_t part_count, int32_t *parts) {
+static void split_in_order(const ndls_weighted_graph *graph, int32_t part_count, int32_t *parts) {
   const double total = total_weight(graph->vertex_weights, graph->count);
   double before = 0;
   for (int32_t v = 0; v < graph->count; v++) {
@@ -71,7 +71,32 @@ static void restore_host_state(const host_state *host) {
   (void)sigaction(SIGTERM, &host->on_terminate, NULL);
 }
 
-static ndls_status split_with_metis(ndls_context *context, const ndls_graph *graph,
+static ndls_status metis_status(ndls_context *context, int code) {
+  if (code == METIS_OK) return NDLS_OK;
+  if (code == METIS_ERROR_MEMORY)
+    return NDLS_FAIL(context, NDLS_ERROR_MEMORY, "out of memory in METIS");
+  return NDLS_FAIL(context, NDLS_ERROR_DEPENDENCY, "METIS failed with code %d", code);
+}
+
+ndls_status ndls_dissect_graph(ndls_context *context, const ndls_weighted_graph *graph,
+                               int32_t *positions) {
+  idx_t *first = NULL, *neighbours = NULL, *order = NULL, *inverse = NULL;
+  NDLS_TRY(copy_indices(context, graph->first, (int64_t)graph->count + 1, &first));
+  NDLS_TRY(copy_indices(context, graph->neighbours, graph->first[graph->count], &neighbours));
+  NDLS_SCRATCH(context, order, graph->count);
+  NDLS_SCRATCH(context, inverse, graph->count);
+  idx_t count = graph->count, options[METIS_NOPTIONS];
+  METIS_SetDefaultOptions(options);
+  options[METIS_OPTION_COMPRESS] = 0; /* no two vertices of a mesh have the same neighbours */
+  host_state host = {0};
+  save_host_state(&host);
+  const int code = METIS_NodeND(&count, first, neighbours, NULL, options, order, inverse);
+  restore_host_state(&host);
+  for (int32_t v = 0; v < graph->count; v++) positions[v] = (int32_t)inverse[v];
+  return metis_status(context, code);
+}
+
+static ndls_status split_with_metis(ndls_context *context, const ndls_weighted_graph *graph,
                                     int32_t part_count, int32_t *parts) {
   const int32_t edge_count = graph->first[graph->count];
   idx_t *first = NULL, *neighbours = NULL, *vertex_weights = NULL, *edge_weights = NULL;
@@ -87,18 +112,13 @@ static ndls_status split_with_metis(ndls_context *context, const ndls_graph *gra
   const int code = METIS_PartGraphKway(&count, &constraints, first, neighbours, vertex_weights,
                                        NULL, edge_weights, &wanted, NULL, NULL, NULL, &cut, result);
   restore_host_state(&host);
-  if (code == METIS_ERROR_MEMORY) {
-    return NDLS_FAIL(context, NDLS_ERROR_MEMORY, "out of memory in METIS");
-  }
-  if (code != METIS_OK) {
-    return NDLS_FAIL(context, NDLS_ERROR_DEPENDENCY, "METIS failed with code %d", code);
-  }
+  NDLS_TRY(metis_status(context, code));
   for (int32_t v = 0; v < graph->count; v++) parts[v] = (int32_t)result[v];
   return NDLS_OK;
 }
 
-ndls_status ndls_partition_graph(ndls_context *context, const ndls_graph *graph, int32_t part_count,
-                                 int32_t *parts) {
+ndls_status ndls_partition_graph(ndls_context *context, const ndls_weighted_graph *graph,
+                                 int32_t part_count, int32_t *parts) {
   if (!suits_metis(graph, part_count)) {
     split_in_order(graph, part_count, parts);
     return NDLS_OK;
@@ -110,7 +130,7 @@ ndls_status ndls_partition_graph(ndls_context *context, const ndls_graph *graph,
 }
 
 /* The graph of the local cells, with an edge for each facet between two of them. */
-static ndls_status connect_cells(const ndls_mesh *mesh, ndls_graph *graph) {
+static ndls_status connect_cells(const ndls_mesh *mesh, ndls_weighted_graph *graph) {
   ndls_context *const context = mesh->object.context;
   const int32_t d = mesh->dimension;
   int32_t *pairs = NULL; /* per facet, the XOR of its cells' indices plus 1 */
@@ -128,7 +148,8 @@ static ndls_status connect_cells(const ndls_mesh *mesh, ndls_graph *graph) {
       if (other) neighbours[first[c + 1]++] = other - 1;
     }
   }
-  *graph = (ndls_graph){.count = mesh->cell_count, .first = first, .neighbours = neighbours};
+  *graph =
+      (ndls_weighted_graph){.count = mesh->cell_count, .first = first, .neighbours = neighbours};
   return NDLS_OK;
 }
 
@@ -140,7 +161,7 @@ ndls_status ndls_mesh_distribute(ndls_mesh *mesh, ndls_mesh **distributed) {
   int32_t *ranks = NULL;
   NDLS_SCRATCH(context, ranks, mesh->cell_count);
   const ndls_mark mark = ndls_scratch_mark(context);
-  ndls_graph graph;
+  ndls_weighted_graph graph;
   NDLS_TRY(connect_cells(mesh, &graph));
   NDLS_TRY(ndls_partition_graph(context, &graph, context->rank_count, ranks));
   ndls_scratch_release(context, mark);

@@ -1,9 +1,10 @@
 #include "solver/delegate.h"
 
 #include "base/object.h"
-#include "base/parallel.h"
+#include "base/runtime.h"
 #include "solver/export.h"
 #include "solver/options.h"
+#include "solver/ordering.h"
 
 #if defined(PETSC_HAVE_MUMPS)
 #define PARALLEL_CHOLESKY MATSOLVERMUMPS
@@ -29,6 +30,10 @@ static bool is_replicated(const ndls_delegate *delegate) {
          (delegate->kind == NDLS_DELEGATE_COARSE || !package);
 }
 
+static bool is_ordered(const ndls_delegate *delegate) {
+  return delegate->kind == NDLS_DELEGATE_DIRECT && delegate->space->object.context->rank_count == 1;
+}
+
 static PetscErrorCode set_defaults(const ndls_delegate *delegate) {
   const bool serial = delegate->matrix->layout.blocks->context->rank_count == 1;
   // clang-format off
@@ -36,6 +41,9 @@ static PetscErrorCode set_defaults(const ndls_delegate *delegate) {
       "pc_type", "cholesky",
       "pc_factor_mat_solver_type", serial ? SERIAL_CHOLESKY : PARALLEL_CHOLESKY,
       "mat_cholmod_print", "0", NULL};
+  static const char *const ordered[] = {
+      "pc_factor_mat_ordering_type", NDLS_ORDERING,
+      "mat_cholmod_nmethods", "1", NULL};
   static const char *const replicated[] = {
       "pc_type", "redundant",
       "redundant_pc_type", "cholesky",
@@ -50,13 +58,12 @@ static PetscErrorCode set_defaults(const ndls_delegate *delegate) {
       "mg_levels_ksp_type", "chebyshev",
       "mg_levels_pc_type", "sor", NULL};
   // clang-format on
+  if (is_ordered(delegate)) PetscCall(ndls_options_default(prefix_of(delegate), ordered));
   if (delegate->kind == NDLS_DELEGATE_GAMG) return ndls_options_default(prefix_of(delegate), gamg);
   return ndls_options_default(prefix_of(delegate), is_replicated(delegate) ? replicated : cholesky);
 }
 
-ndls_status ndls_delegate_init(ndls_pool *pool, ndls_delegate_kind kind, const ndls_matrix *matrix,
-                               const ndls_cloud *cloud, ndls_delegate *delegate) {
-  *delegate = (ndls_delegate){.kind = kind, .matrix = matrix, .cloud = cloud};
+ndls_status ndls_delegate_init(ndls_pool *pool, ndls_delegate *delegate) {
   NDLS_TRY(ndls_hold_petsc(pool, &delegate->mat));
   NDLS_TRY(ndls_hold_petsc(pool, &delegate->in));
   NDLS_TRY(ndls_hold_petsc(pool, &delegate->out));
@@ -114,9 +121,14 @@ ndls_status ndls_delegate_update(ndls_delegate *delegate) {
   ndls_context *const context = delegate->matrix->layout.blocks->context;
   const bool triangular = delegate->kind == NDLS_DELEGATE_DIRECT && !is_replicated(delegate);
   NDLS_TRY(ndls_matrix_export(delegate->matrix, triangular, prefix_of(delegate), &delegate->mat));
+  if (!delegate->pc && is_ordered(delegate))
+    NDLS_TRY(ndls_attach_ordering(delegate->space, delegate->matrix, delegate->mat));
   if (!delegate->pc) NDLS_PETSC_COLLECTIVE(context, create_pc(delegate));
   NDLS_CHECKPOINT(context);
+  /* CHOLMOD would start four threads for its short copying loops, and spend its time waiting. */
+  const int levels = ndls_set_openmp_levels(0);
   const PetscErrorCode code = PCSetUp(delegate->pc);
+  ndls_set_openmp_levels(levels);
   PCFailedReason reason = PC_FACTOR_NUMERIC_ZEROPIVOT;
   if (code != PETSC_ERR_MAT_CH_ZRPVT) {
     NDLS_PETSC(context, code);

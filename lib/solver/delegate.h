@@ -16,14 +16,15 @@ typedef struct ndls_delegate {
   ndls_delegate_kind kind;
   const ndls_matrix *matrix;
   const ndls_cloud *cloud; /* for GAMG */
+  const ndls_space *space; /* for the direct solver */
   Mat mat;
   PC pc;
   Vec in, out;
 } ndls_delegate;
 
-/* The delegate must stay at its address while `pool` lives. */
-ndls_status ndls_delegate_init(ndls_pool *pool, ndls_delegate_kind kind, const ndls_matrix *matrix,
-                               const ndls_cloud *cloud, ndls_delegate *delegate);
+/* Follows the setting of the fields before `mat`. The delegate must stay at its address while
+ * `pool` lives. */
+ndls_status ndls_delegate_init(ndls_pool *pool, ndls_delegate *delegate);
 
 /* Collective. Follows the matrix's values, and keeps what depends on its pattern alone. */
 ndls_status ndls_delegate_update(ndls_delegate *delegate);

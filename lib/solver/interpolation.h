@@ -10,12 +10,14 @@ typedef struct ndls_cloud {
   int32_t dimension;
   ndls_halo blocks, unknowns;
   ndls_layout layout;
-  double (*x)[3];   /* of the owned points */
-  bool *fixed;      /* there u is on the boundary: a zero column, with 1 on the diagonal */
-  ndls_graph edges; /* this rank's share of the lower triangle, ghosts included */
+  double (*x)[3];        /* of the owned points */
+  bool *fixed;           /* there u is on the boundary: a zero column of P */
+  double fixed_diagonal; /* what the matrix gets there instead */
+  ndls_graph edges;      /* this rank's share of the lower triangle, ghosts included */
 } ndls_cloud;
 
-/* Collective. Leaves `x`, `fixed` and `edges` to be filled. The cloud must stay at its address. */
+/* Collective. Leaves `x` and the fields after it to be filled. The cloud must stay at its address.
+ */
 ndls_status ndls_cloud_create(ndls_pool *pool, int32_t dimension, int32_t owned, int32_t ghosts,
                               const ndls_remote *owners, ndls_cloud *cloud);
 

@@ -161,6 +161,10 @@ ndls_status ndls_krylov_run(ndls_krylov *krylov, double *step, bool from_zero,
     return NDLS_OK;
   }
   s->broke_down = reason > 0 || reason == KSP_DIVERGED_INDEFINITE_PC;
+  if (report->solver == NDLS_SOLVER_DIRECT && krylov->preconditioner_is_current &&
+      (s->broke_down || reason == KSP_DIVERGED_INDEFINITE_MAT)) {
+    return NDLS_FAIL(context, NDLS_ERROR_SINGULAR, "the system is singular to working precision");
+  }
   const char *const name = ndls_solver_name(report->solver);
   if (reason > 0) {
     return NDLS_FAIL(context, NDLS_ERROR_CONVERGENCE,

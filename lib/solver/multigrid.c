@@ -67,8 +67,11 @@ ndls_status ndls_multigrid_create(ndls_pool *pool, const ndls_space *space,
     NDLS_TRY(add_coarser(pool, l));
     if (!l->coarser) break;
   }
-  return ndls_delegate_init(pool, with_gamg ? NDLS_DELEGATE_GAMG : NDLS_DELEGATE_COARSE, &l->matrix,
-                            &l->cloud, &(*multigrid)->bottom);
+  (*multigrid)->bottom =
+      (ndls_delegate){.kind = with_gamg ? NDLS_DELEGATE_GAMG : NDLS_DELEGATE_COARSE,
+                      .matrix = &l->matrix,
+                      .cloud = &l->cloud};
+  return ndls_delegate_init(pool, &(*multigrid)->bottom);
 }
 
 ndls_status ndls_multigrid_update(ndls_multigrid *multigrid) {
@@ -77,7 +80,8 @@ ndls_status ndls_multigrid_update(ndls_multigrid *multigrid) {
     NDLS_TRY(ndls_galerkin_compute(finer, &l->up, &l->matrix));
     NDLS_TRY(ndls_matrix_finish(&l->matrix));
     for (int32_t i = 0; i < l->cloud.blocks.owned; i++) {
-      if (l->cloud.fixed[i]) *ndls_matrix_diagonal(&l->matrix, i) = 1;
+      if (l->cloud.fixed[i])
+        *ndls_matrix_diagonal(&l->matrix, i) = multigrid->vertices.cloud.fixed_diagonal;
     }
     if (l->coarser) NDLS_TRY(ndls_smoother_update(&l->smoother, multigrid->top->caution));
   }

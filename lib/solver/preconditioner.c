@@ -10,9 +10,11 @@ ndls_status ndls_preconditioner_create(ndls_solver kind, const ndls_space *space
   p->kind = kind;
   p->top = top;
   NDLS_ALLOCATE(pool, p->diagonal, top->matrix->layout.unknowns->owned);
-  if (kind == NDLS_SOLVER_DIRECT)
-    return ndls_delegate_init(pool, NDLS_DELEGATE_DIRECT, top->matrix, NULL, &p->factor);
-  return ndls_multigrid_create(pool, space, top, kind == NDLS_SOLVER_GAMG, &p->multigrid);
+  if (kind != NDLS_SOLVER_DIRECT) {
+    return ndls_multigrid_create(pool, space, top, kind == NDLS_SOLVER_GAMG, &p->multigrid);
+  }
+  p->factor = (ndls_delegate){.kind = NDLS_DELEGATE_DIRECT, .matrix = top->matrix, .space = space};
+  return ndls_delegate_init(pool, &p->factor);
 }
 
 /* Stores the diagonal, or counts the entries that have left the range around the stored ones. */

@@ -1,0 +1,53 @@
+#include "form/void_cells.h"
+
+#include "base/parallel.h"
+
+static bool vanishes(int32_t dimension, const ndls_terms *terms, int32_t p) {
+  for (int32_t i = 0; i < dimension; i++) {
+    for (int32_t j = 0; j <= i; j++) {
+      if (terms->A[i][j][p] != 0) return false;
+    }
+    if (terms->b[i][p] != 0) return false;
+  }
+  return terms->c[p] == 0;
+}
+
+void ndls_find_void_cells(const ndls_terms_sweep *equation, bool *is_void) {
+  const ndls_sweep *const cells = &equation->cells;
+  for (const ndls_group *group = cells->groups; group < cells->groups + cells->group_count;
+       group++) {
+    for (int32_t lane = 0; lane < group->count; lane++) {
+      int32_t q = 0;
+      while (q < cells->rule.size && vanishes(cells->mesh->dimension, &equation->terms,
+                                              (group->offset + q) * NDLS_LANES + lane))
+        q++;
+      if (q == cells->rule.size) is_void[group->cells[lane]] = true;
+    }
+  }
+}
+
+ndls_status ndls_require_equation(const ndls_space *space, const bool *is_void) {
+  const ndls_mesh *const mesh = space->mesh;
+  ndls_context *const context = mesh->object.context;
+  const int64_t d = mesh->dimension;
+  int64_t void_count = 0;
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) void_count += is_void[cell];
+  NDLS_TRY(ndls_allreduce(context, &void_count, 1, MPI_INT64_T, MPI_SUM));
+  if (void_count == 0) return NDLS_OK;
+  if (void_count == ndls_mesh_cell_count(mesh)) {
+    return NDLS_FAIL(context, NDLS_ERROR_SINGULAR,
+                     "the system is singular: A, b and c, or gamma, are zero everywhere");
+  }
+  int32_t *reached = NULL;
+  NDLS_SCRATCH(context, reached, mesh->vertex_count);
+  for (int64_t k = 0; k < mesh->cell_count * (d + 1); k++)
+    reached[mesh->cells[k]] |= !is_void[k / (d + 1)];
+  NDLS_TRY(ndls_halo_combine(&mesh->entities[0].halo, reached, MPI_INT, MPI_MAX));
+  for (int32_t v = 0; v < mesh->entities[0].halo.owned; v++) {
+    if (reached[v] || space->boundary_tags[v] >= 0) continue;
+    return NDLS_FAIL(context, NDLS_ERROR_SINGULAR,
+                     "the system is singular: A, b and c, or gamma, are zero around %s",
+                     ndls_point_text(mesh->dimension, mesh->coordinates + v * d).text);
+  }
+  return NDLS_OK;
+}
