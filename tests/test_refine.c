@@ -1,6 +1,7 @@
 /* Bisection and rebalancing. Meshes on all ranks are compared with those on one. */
 // ranks: 1 2 3 5
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "mesh/bisection.h"
 #include "mesh/geometry.h"
@@ -115,6 +116,21 @@ static void random_refinement_of_gmsh_meshes_keeps_all_properties(void **state) 
     assert_true(start.cells[0] > 0 && start.cells[1] > start.cells[0] && start.facets[0] > 0 &&
                 start.facets[2] > 0);
     check_random_rounds(spread, whole, 1000 * i, i ? 25 : 60);
+  }
+}
+
+static void so_does_that_of_meshes_from_other_projects(void **state) {
+  (void)state;
+#define SHARED SOURCE_DIR "/../shared/meshes/"
+  const char *const paths[] = {
+      SHARED "firedrake_square_with_embedded_line.msh", SHARED "scikit-fem_oriented_squares.msh",
+      SHARED "mfem_nested_cubes.msh", SHARED "petsc_gmsh-3d-binary-32.msh"};
+  if (access(paths[0], R_OK) != 0) skip();
+  for (int32_t i = 0; i < 4; i++) {
+    ndls_mesh *spread = NULL, *whole = NULL;
+    assert_ok(ndls_mesh_read(world, paths[i], &spread));
+    assert_ok(ndls_mesh_read(alone, paths[i], &whole));
+    check_random_rounds(spread, whole, i, 10);
   }
 }
 
@@ -272,6 +288,7 @@ static void bad_arguments_are_refused(void **state) {
 int main(int argc, char **argv) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(random_refinement_of_gmsh_meshes_keeps_all_properties),
+      cmocka_unit_test(so_does_that_of_meshes_from_other_projects),
       cmocka_unit_test(refinement_starts_from_fewer_cells_than_ranks),
       cmocka_unit_test(uniform_levels_halve_every_edge),
       cmocka_unit_test(shapes_stop_degrading),

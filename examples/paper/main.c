@@ -4,7 +4,7 @@
  *     cc -O2 *.c $(pkg-config --cflags --libs nondivls) -lm -o paper
  *     mpirun -n 2 ./paper [--unknowns N] [--output FOLDER] [CASE...]
  *
- * Prints the orders of convergence of each run. Uniform runs go up to N unknowns, 200,000 unless
+ * Prints the orders of convergence of each run. Uniform runs go up to N unknowns, 250,000 unless
  * given, and adaptive ones in 2D to a quarter of that. The paper's eight levels need 2,500,000.
  * FOLDER receives every step, in steps.tsv, and the last solution of each adaptive run. */
 // test: --unknowns 1500 --output . jump lshape-A7 edge-3d
@@ -40,6 +40,7 @@ static const series ALL_SERIES[] = {{"smooth-A1", false, NDLS_SCALING_NONE, 0},
                                     {"lshape-A5", true, NDLS_SCALING_NORMALIZED, 0.01},
                                     {"lshape-A6", true, NDLS_SCALING_NONE, 0},
                                     {"lshape-A6", true, NDLS_SCALING_NORMALIZED, 0},
+                                    {"lshape-A7", false, NDLS_SCALING_NORMALIZED, 0},
                                     {"lshape-A7", true, NDLS_SCALING_NONE, 0},
                                     {"lshape-A7", true, NDLS_SCALING_NORMALIZED, 0},
                                     {"sign-3d", false, NDLS_SCALING_NORMALIZED, 0},
@@ -63,7 +64,7 @@ static bool choose(const char *name, options *given) {
 }
 
 static bool parse(int argc, char **argv, options *given) {
-  *given = (options){.unknowns = 200000};
+  *given = (options){.unknowns = 250000};
   for (int i = 1; i < argc; i++) {
     if (strcmp(argv[i], "--unknowns") == 0 && i + 1 < argc) {
       char *end = NULL;

@@ -53,7 +53,7 @@ static int32_t collapsed_size(int32_t dimension, int32_t degree) {
 static void fill_collapsed(int32_t dimension, int32_t degree, double (*points)[4],
                            double *weights) {
   const int32_t n = degree / 2 + 1;
-  line_rule rules[3];
+  line_rule rules[3] = {0};
   for (int32_t i = 0; i < dimension; i++) gauss_jacobi(n, dimension - 1 - i, &rules[i]);
   for (int32_t q = 0; q < collapsed_size(dimension, degree); q++) {
     double left = 1;
