@@ -10,7 +10,7 @@ enum { NDLS_MAX_CELL_ENTITIES = 15 };
 
 static inline int32_t ndls_simplex_entity_count(int32_t dimension, int32_t entity_dimension) {
   static const int32_t counts[2][4] = {{3, 3, 1, 0}, {4, 6, 4, 1}};
-  return counts[dimension - 2][entity_dimension];
+  return counts[dimension == 3][entity_dimension];
 }
 
 /* The entity_dimension + 1 vertices of an entity, ascending. */
@@ -22,7 +22,7 @@ static inline const int32_t *ndls_simplex_entity(int32_t dimension, int32_t enti
        {{0, 1}, {0, 2}, {0, 3}, {1, 2}, {1, 3}, {2, 3}},
        {{0, 1, 2}, {0, 1, 3}, {0, 2, 3}, {1, 2, 3}},
        {{0, 1, 2, 3}}}};
-  return vertices[dimension - 2][entity_dimension][index];
+  return vertices[dimension == 3][entity_dimension][index];
 }
 
 #endif
