@@ -6,6 +6,7 @@
 
 /* A word holds a position on the curve above the index of its point. */
 enum { INDEX_BITS = 31, DIGIT_BITS = 11, DIGIT_COUNT = 3, RADIX = 1 << DIGIT_BITS, FEW = 64 };
+enum { CODE_BITS = DIGIT_COUNT * DIGIT_BITS };
 
 typedef struct sorter {
   int32_t dimension;
@@ -41,7 +42,7 @@ static bool encode(const sorter *sort, int32_t count, uint64_t *words) {
   for (int32_t i = 0; i < count; i++) ndls_box_include(&box, d, point_of(sort, words[i]));
   const double side = ndls_box_longest_side(&box, d);
   if (side == 0 || isinf(side)) return false;
-  const int32_t steps = 1 << (DIGIT_COUNT * DIGIT_BITS / d);
+  const int32_t steps = d == 2 ? 1 << (CODE_BITS / 2) : 1 << (CODE_BITS / 3);
   for (int32_t i = 0; i < count; i++) {
     const double *const x = point_of(sort, words[i]);
     uint64_t code = 0;
