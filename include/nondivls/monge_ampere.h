@@ -26,8 +26,7 @@ typedef int (*ndls_density_fn)(const ndls_points *at, const ndls_state *iterate,
  * F is −t, for the one t with det(D²u − t I) = f and D²u − t I semi-definite. So only convex
  * functions are roots, and ndls_nonlinear_solve() needs no guess. It returns #NDLS_ERROR_VALUE,
  * naming the point, if f is negative or if g is concave along a flat part of the boundary, where
- * no convex function can follow it. The problem's scaling is #NDLS_SCALING_CUSTOM, with a γ that
- * suits this F and is free of units.
+ * no convex function can follow it.
  */
 NDLS_API ndls_status ndls_monge_ampere_create(ndls_space *space, ndls_density_fn density,
                                               void *user, ndls_nonlinear **nonlinear);

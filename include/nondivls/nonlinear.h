@@ -78,7 +78,7 @@ NDLS_API ndls_problem *ndls_nonlinear_problem(const ndls_nonlinear *nonlinear);
  */
 NDLS_API ndls_status ndls_nonlinear_set_tolerance(ndls_nonlinear *nonlinear, double tolerance);
 
-/** Sets the number of steps after which a solve fails; 100 at first. Collective. */
+/** Sets the number of steps after which a solve fails; 200 at first. Collective. */
 NDLS_API ndls_status ndls_nonlinear_set_max_steps(ndls_nonlinear *nonlinear, int32_t steps);
 
 /** Sets the monitor, or none for NULL. `user` must outlive the handle. Collective. */
@@ -87,7 +87,8 @@ NDLS_API ndls_status ndls_nonlinear_set_monitor(ndls_nonlinear *nonlinear,
 
 /** Runs the loop from `guess`, or from zero for NULL, and gives a new solution. Collective.
  *
- * The guess need not take the boundary values. One from another space is transferred.
+ * A guess from another space is transferred. If it lacks the boundary values, its J means nothing,
+ * and the first step goes as far as F is defined.
  * @return #NDLS_ERROR_CONVERGENCE if the steps ran out or none lowers J; the errors of
  *         ndls_problem_solve().
  */

@@ -22,6 +22,7 @@ typedef struct ndls_form {
   ndls_solution *inputs[NDLS_MAX_INPUTS];
   double time;
   ndls_scaling scaling;
+  bool brings_gamma; /* a loop's callback stores a normalized γ of its own */
   ndls_functional functional;
   int32_t quadrature; /* the degree; 0 for the default */
 } ndls_form;

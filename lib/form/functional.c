@@ -74,7 +74,7 @@ ndls_status ndls_functional_begin(const ndls_form *form, const ndls_space *space
 static ndls_status find_gamma(ndls_terms_sweep *equation) {
   const ndls_points *const at = &equation->cells.batch.points;
   double *const gamma = equation->terms.gamma;
-  if (equation->form->scaling == NDLS_SCALING_NORMALIZED) {
+  if (equation->form->scaling == NDLS_SCALING_NORMALIZED && !equation->form->brings_gamma) {
     normalize_batch(at, &equation->terms, equation->has_b || equation->has_c, gamma);
     return NDLS_OK;
   }

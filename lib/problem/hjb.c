@@ -6,8 +6,9 @@
 #include "problem/nonlinear.h"
 #include "problem/overlay.h"
 
-/* Policy iteration converges with whole steps, though not by lowering the residual each time. */
-enum { UPHILL_STEPS = 8, MOST_COMPONENTS = 1024 };
+/* Where controls tie, as at a zero guess, the chosen one may point uphill. Policy iteration
+ * converges with whole steps all the same. */
+enum { UPHILL_STEPS = 4, MOST_COMPONENTS = 1024 };
 
 typedef struct hjb {
   int32_t components;

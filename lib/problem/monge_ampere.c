@@ -6,7 +6,6 @@
 #include <nondivls/monge_ampere.h>
 
 #include "form/eigenvalues.h"
-#include "form/functional.h"
 #include "problem/convex_data.h"
 #include "problem/nonlinear.h"
 
@@ -15,11 +14,11 @@
 static const double DAMPING = 0.5, LEAST_SHIFT = 1e-10;
 
 /* Beside a jump of D²u the discrete Hessian overshoots, and at full weight its concave part would
- * push all of u down. So γ = tr H / tr (H − t I), which is 1 at a root, within these bounds. */
+ * push all of u down. So where its least eigenvalue λ is negative, γ falls from 1 as
+ * tr H / tr (H − λ I) does, but not below this. */
 static const double LEAST_GAMMA = 0.2;
 
 typedef struct monge_ampere {
-  const ndls_problem *problem;
   ndls_density_fn density;
   void *user;
 } monge_ampere;
@@ -87,8 +86,8 @@ static void linearize_at_point(int32_t d, int32_t q, const ndls_state *iterate,
       out->f[q] -= out->A[i][j][q] * hessian[i][j];
     }
   }
-  const double convexity = spectrum.trace > 0 ? spectrum.trace / (spread + d * s) : 0;
-  out->gamma[q] = convexity < 1 ? fmax(convexity, LEAST_GAMMA) : 1;
+  const double convexity = spectrum.trace > 0 && spread > 0 ? spectrum.trace / spread : 0;
+  out->gamma[q] = spectrum.smallest >= 0 ? 1 : fmin(fmax(convexity, LEAST_GAMMA), 1);
 }
 
 static ndls_status find_density(const monge_ampere *equation, const ndls_points *at,
@@ -117,16 +116,11 @@ static ndls_status find_density(const monge_ampere *equation, const ndls_points 
 static int linearize(const ndls_points *at, const ndls_state *iterate, ndls_terms *out,
                      void *user) {
   const monge_ampere *const equation = user;
-  const ndls_space *const space = equation->problem->space;
-  /* At degree 1 a custom γ must bring the length that frees J of units. */
-  const double length =
-      space->degree == 1 ? ndls_length_weight(space->mesh, NDLS_SCALING_NORMALIZED) : 1;
   const ndls_mark mark = ndls_scratch_mark(at->context);
   ndls_density density;
   NDLS_TRY(find_density(equation, at, iterate, &density));
   for (int32_t q = 0; q < at->count; q++) {
     linearize_at_point(at->dimension, q, iterate, &density, out);
-    out->gamma[q] *= length;
   }
   ndls_scratch_release(at->context, mark);
   return 0;
@@ -144,10 +138,10 @@ static ndls_status create(ndls_space *space, ndls_density_fn density, void *user
   monge_ampere *equation = NULL;
   NDLS_TRY(ndls_nonlinear_new(space, linearize, &created));
   NDLS_ALLOCATE(&created->object.pool, equation, 1);
-  *equation = (monge_ampere){.problem = created->problem, .density = density, .user = user};
+  *equation = (monge_ampere){.density = density, .user = user};
   created->user = equation;
   created->check_data = check_data;
-  NDLS_TRY(ndls_problem_set_scaling(created->problem, NDLS_SCALING_CUSTOM));
+  created->problem->form.brings_gamma = true;
   NDLS_RETURN_OBJECT(nonlinear, created);
 }
 

@@ -12,7 +12,7 @@
 #include "problem/nonlinear.h"
 #include "problem/overlay.h"
 
-enum { MOST_HALVINGS = 20, MOST_IDLE_STEPS = 3 };
+enum { MOST_HALVINGS = 20 };
 
 static const double SUFFICIENT_DECREASE = 1e-4;
 /* Relative changes of the nodal values that are rounding errors, and that may be. */
@@ -93,6 +93,12 @@ static double negligible_fall(const loop *l, const move *m) {
   return square(l->nonlinear->tolerance * m->estimator);
 }
 
+static ndls_status accept(loop *l, ndls_solution *trial) {
+  NDLS_TRY(ndls_linearized_estimate(l->equation, trial, trial));
+  NDLS_ASSIGN(*l->iterate, trial);
+  return NDLS_OK;
+}
+
 /* Moves the iterate by m->length of the update, if that is good enough. */
 static ndls_status try_length(loop *l, move *m, bool *accepted) {
   ndls_solution *trial = m->target;
@@ -100,17 +106,14 @@ static ndls_status try_length(loop *l, move *m, bool *accepted) {
     NDLS_TRY(ndls_solution_combine(1, *l->iterate, m->length, m->update, &trial));
     NDLS_TRY(ndls_adopt(trial));
   }
+  double after = m->before;
   if (m->comparable && !meets_tolerance(l, m) && m->change > SURELY_ROUNDING) {
     NDLS_TRY(ndls_linearized_estimate(l->equation, *l->iterate, trial));
-    const double after = square(trial->estimator);
-    if (after > m->before - SUFFICIENT_DECREASE * m->length * square(m->size)) {
-      if (l->uphill_steps == 0 || is_near(m) || m->change <= PERHAPS_ROUNDING) return NDLS_OK;
-      l->uphill_steps--;
-    }
-    m->after = after;
+    after = square(trial->estimator);
+    if (after > m->before - SUFFICIENT_DECREASE * m->length * square(m->size)) return NDLS_OK;
   }
-  NDLS_TRY(ndls_linearized_estimate(l->equation, trial, trial));
-  NDLS_ASSIGN(*l->iterate, trial);
+  NDLS_TRY(accept(l, trial));
+  m->after = after;
   *accepted = true;
   return NDLS_OK;
 }
@@ -143,7 +146,9 @@ static bool has_settled(loop *l, const move *m) {
   const double reached = square((*l->iterate)->estimator);
   l->idle_steps = reached < l->lowest - negligible_fall(l, m) ? 0 : l->idle_steps + 1;
   l->lowest = fmin(l->lowest, reached);
-  return m->before - m->after <= negligible_fall(l, m) || l->idle_steps >= MOST_IDLE_STEPS;
+  /* While the updates are sizable, a rising η may only mean that its weights are rising. */
+  const int32_t patience = m->size > 0.1 * m->estimator ? 10 : 3;
+  return m->before - m->after <= negligible_fall(l, m) || l->idle_steps >= patience;
 }
 
 static ndls_nonlinear_stop judge(loop *l, const move *m) {
@@ -192,6 +197,11 @@ static ndls_status take_step(loop *l, int32_t index, ndls_nonlinear_stop *stop) 
   NDLS_TRY(propose(l, &m));
   NDLS_TRY(search_line(l, &m));
   *stop = judge(l, &m);
+  if (*stop == NDLS_NONLINEAR_UNFINISHED && m.length == 0 && l->uphill_steps > 0) {
+    l->uphill_steps--;
+    m.length = 1;
+    NDLS_TRY(accept(l, m.target));
+  }
   const ndls_nonlinear_step step = {.index = index,
                                     .iterations = l->nonlinear->problem->report.iterations,
                                     .update = m.size,

@@ -23,7 +23,7 @@ ndls_status ndls_nonlinear_new(ndls_space *space, ndls_linearization_fn lineariz
   NDLS_TRY(ndls_pool_defer(&created->object.pool, ndls_release, created->problem));
   created->linearization = linearization;
   created->tolerance = 0.02;
-  created->max_steps = 100;
+  created->max_steps = 200;
   *nonlinear = created;
   return NDLS_OK;
 }

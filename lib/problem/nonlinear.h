@@ -15,7 +15,7 @@ struct ndls_nonlinear {
   /* For the library's own equations. Both functions are collective, and may be NULL. */
   ndls_status (*check_data)(const ndls_nonlinear *nonlinear, const ndls_solution *solution);
   ndls_status (*add_fields)(const ndls_nonlinear *nonlinear, ndls_solution *solution);
-  int32_t uphill_steps; /* how many whole steps may raise J far from the solution */
+  int32_t uphill_steps; /* how often to take the whole step when no part of it lowers J */
 
   double tolerance;
   int32_t max_steps;

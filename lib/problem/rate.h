@@ -14,6 +14,7 @@ typedef struct ndls_time_derivative {
 typedef struct ndls_rate_term {
   double rate;   /* 0 if there is no term */
   int32_t input; /* the index of `past` */
+  bool sets_gamma;
 } ndls_rate_term;
 
 /* Prepares a problem that has an overlay. `derivative` may be NULL. */
