@@ -5,8 +5,8 @@ if(NONDIVLS_BUILD_TESTS)
 endif()
 if(NONDIVLS_SANITIZE)
   list(APPEND nondivls_test_environment
-       ASAN_OPTIONS=allocator_may_return_null=1 UBSAN_OPTIONS=print_stacktrace=1
-       LSAN_OPTIONS=print_suppressions=0)
+       ASAN_OPTIONS=allocator_may_return_null=1:quarantine_size_mb=32:malloc_context_size=12
+       UBSAN_OPTIONS=print_stacktrace=1 LSAN_OPTIONS=print_suppressions=0)
 endif()
 
 # Adds a target that meshes each .geo file of `folder` into a .msh file in `destination`.

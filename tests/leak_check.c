@@ -1,5 +1,5 @@
 /* Linked into every program of a sanitized build. Open MPI loses memory as it starts and ends, in
- * modules that are unloaded before a suppression could name them. So leaks are sought in between. */
+ * modules that are unloaded before a suppression could name them. So look for leaks in between. */
 #include <mpi.h>
 #include <sanitizer/lsan_interface.h>
 

@@ -1,7 +1,7 @@
 // ranks: 1 2
 /* Fails each of the library's allocations in turn, on one rank. The call must say so on every rank,
- * succeed when it is made again, and leave nothing behind. The ranks take turns to fail, unless
- * FAULTS_ON_EVERY_RANK is set, as among the slow tests. */
+ * succeed when it is made again, and leave nothing behind. The ranks take turns, unless
+ * FAULT_STRIDE gives another distance between the allocations that each rank fails. */
 #include <nondivls/nondivls_petsc.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -33,7 +33,8 @@ static bool ran_out_of_memory(ndls_status status) {
 /* A scenario returns a number that depends on all that it did. */
 static void fail_each_allocation(double (*scenario)(void)) {
   const int64_t objects = world->references;
-  const int stride = getenv("FAULTS_ON_EVERY_RANK") ? 1 : world->rank_count;
+  const char *const chosen = getenv("FAULT_STRIDE");
+  const int64_t stride = chosen ? strtol(chosen, NULL, 10) : world->rank_count;
   fault = -1;
   const double expected = scenario();
   for (int victim = 0; victim < world->rank_count; victim++) {
@@ -194,14 +195,14 @@ static double adapt(void) {
 static int density(const ndls_points *at, const ndls_state *iterate, ndls_density *out,
                    void *user) {
   (void)iterate, (void)user;
-  for (int32_t q = 0; q < at->count; q++) out->f[q] = 3;
+  for (int32_t q = 0; q < at->count; q++) out->f[q] = 4 + at->x[0][q];
   return 0;
 }
 
 static int paraboloid(const ndls_points *at, ndls_values *out, void *user) {
   (void)user;
   for (int32_t q = 0; q < at->count; q++) {
-    out->u[q] = at->x[0][q] * at->x[0][q] + 0.75 * at->x[1][q] * at->x[1][q];
+    out->u[q] = at->x[0][q] * at->x[0][q] + at->x[1][q] * at->x[1][q];
   }
   return 0;
 }
@@ -213,6 +214,7 @@ static double solve_monge_ampere(void) {
   start_faults();
   INSIST(ndls_monge_ampere_create(space, density, NULL, &equation));
   INSIST(ndls_problem_set_dirichlet(ndls_nonlinear_problem(equation), paraboloid, NULL));
+  INSIST(ndls_nonlinear_set_tolerance(equation, 0.5));
   INSIST(ndls_nonlinear_solve(equation, NULL, &solution));
   ndls_nonlinear_destroy(&equation);
   ndls_space_destroy(&space);
