@@ -136,25 +136,24 @@ static void the_callers_optimizer_gives_a_vector_control(void **state) {
   ndls_space_destroy(&space);
 }
 
-/* −Δu/10 ± ∂u/∂x − 1, with the sign at `user` for control 0. */
-static int left_or_right(const ndls_points *at, int32_t control, ndls_terms *out, void *user) {
+/* −a Δu − 1, with a = 1 under the control at `user` and 10⁻⁶ under the other. */
+static int fast_or_slow(const ndls_points *at, int32_t control, ndls_terms *out, void *user) {
   for (int32_t q = 0; q < at->count; q++) {
-    out->A[0][0][q] = out->A[1][1][q] = 0.1;
-    out->b[0][q] = *(const double *)user * (control ? -1 : 1);
+    out->A[0][0][q] = out->A[1][1][q] = control == *(const int32_t *)user ? 1 : 1e-6;
     out->f[q] = 1;
   }
   return 0;
 }
 
+/* At zero the controls tie, and no step under the fast one lowers J enough. */
 static void the_order_of_tied_controls_does_not_matter(void **state) {
   (void)state;
-  ndls_space *space = create_unit_space(world, 2, 12, 3);
+  ndls_space *space = create_unit_space(world, 2, 6, 2);
   ndls_solution *solutions[2] = {NULL, NULL};
-  for (int32_t i = 0; i < 2; i++) {
-    double sign = i ? -1 : 1;
+  for (int32_t fast = 0; fast < 2; fast++) {
     ndls_nonlinear *nonlinear = NULL;
-    assert_ok(ndls_hjb_create(space, NDLS_HJB_MIN, 2, left_or_right, &sign, &nonlinear));
-    assert_ok(ndls_nonlinear_solve(nonlinear, NULL, &solutions[i]));
+    assert_ok(ndls_hjb_create(space, NDLS_HJB_MIN, 2, fast_or_slow, &fast, &nonlinear));
+    assert_ok(ndls_nonlinear_solve(nonlinear, NULL, &solutions[fast]));
     ndls_nonlinear_destroy(&nonlinear);
   }
   assert_at_most(relative_distance(solutions[0], solutions[1]), 1e-3);

@@ -2,7 +2,7 @@
  * Implicit time steps for ∂u/∂t − A:D²u + b·∇u + c u = f, and for ∂u/∂t + F = 0.
  *
  * An evolution adds ∂u/∂t to a linear or nonlinear problem, and remembers the last solutions. The
- * problem keeps its settings, and its callbacks see the time at the end of the step.
+ * problem keeps its settings, but for its time, which each step sets to the time at its end.
  */
 #ifndef NONDIVLS_EVOLUTION_H
 #define NONDIVLS_EVOLUTION_H

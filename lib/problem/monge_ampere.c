@@ -117,7 +117,7 @@ static int linearize(const ndls_points *at, const ndls_state *iterate, ndls_term
                      void *user) {
   const monge_ampere *const equation = user;
   const ndls_mark mark = ndls_scratch_mark(at->context);
-  ndls_density density;
+  ndls_density density = {0};
   NDLS_TRY(find_density(equation, at, iterate, &density));
   for (int32_t q = 0; q < at->count; q++) {
     linearize_at_point(at->dimension, q, iterate, &density, out);

@@ -5,18 +5,19 @@
 #include "support/harness.h"
 #include "support/nonlinear_cases.h"
 
-static void rough_cases_end_by_the_stopping_rule_and_converge(void **state) {
+static void all_cases_end_by_the_stopping_rule_and_converge(void **state) {
   (void)state;
-  const monge_ampere_case *const cases[] = {&c1_case, &blow_up_case};
-  for (int32_t i = 0; i < 2; i++) {
+  const monge_ampere_case *const cases[] = {&smooth_case, &c1_case, &blow_up_case};
+  const char *const names[] = {"smooth", "C1", "blow-up"};
+  for (int32_t i = 0; i < 3; i++) {
     for (int32_t degree = 2; degree <= 3; degree++) {
       double coarser = INFINITY;
       for (int32_t n = 16; n <= 64; n *= 2) {
         ndls_nonlinear *nonlinear = create_monge_ampere(world, cases[i], 2, n, degree);
         const double error = nonlinear_error(nonlinear, cases[i]->exact, NDLS_NORM_MAX);
         if (ndls_context_rank(world) == 0) {
-          printf("%s, degree %d, n = %d: error %.2e in %d steps\n", i ? "blow-up" : "C1", degree, n,
-                 error, ndls_nonlinear_step_count(nonlinear));
+          printf("%s, degree %d, n = %d: error %.2e in %d steps\n", names[i], degree, n, error,
+                 ndls_nonlinear_step_count(nonlinear));
         }
         assert_at_most(ndls_nonlinear_step_count(nonlinear), 27);
         assert_at_most(error, 0.75 * coarser);
@@ -75,7 +76,7 @@ static void the_orders_in_3d_are_those_of_the_linear_method(void **state) {
 
 int main(int argc, char **argv) {
   const struct CMUnitTest tests[] = {
-      cmocka_unit_test(rough_cases_end_by_the_stopping_rule_and_converge),
+      cmocka_unit_test(all_cases_end_by_the_stopping_rule_and_converge),
       cmocka_unit_test(adaptivity_resolves_the_blow_up),
       cmocka_unit_test(the_orders_in_3d_are_those_of_the_linear_method),
   };
