@@ -40,6 +40,8 @@ static PetscErrorCode set_defaults(const ndls_delegate *delegate) {
   const char *const cholesky[] = {
       "pc_type", "cholesky",
       "pc_factor_mat_solver_type", serial ? SERIAL_CHOLESKY : PARALLEL_CHOLESKY,
+      /* On several ranks, MUMPS overruns its estimated workspace by more than its usual 20%. */
+      "mat_mumps_icntl_14", "100",
       "mat_cholmod_print", "0", NULL};
   static const char *const ordered[] = {
       "pc_factor_mat_ordering_type", NDLS_ORDERING,
