@@ -131,6 +131,15 @@ static void utf16_loads_with_its_names(void **state) {
   }
 }
 
+static void broken_utf16_is_refused(void **state) {
+  (void)state;
+  ndls_mesh *mesh = NULL;
+  file.size = 0;
+  append("\xFF\xFE", 2);
+  for (int i = 0; i < 10000; i++) append("\xDC\xDC", 2); /* second halves of pairs */
+  assert_fails(read_loaded(&mesh), NDLS_ERROR_FORMAT, "not a Gmsh mesh");
+}
+
 static void append_swapped(const uint32_t *words, size_t count) {
   for (size_t i = 0; i < count; i++) append(&(uint32_t){__builtin_bswap32(words[i])}, 4);
 }
@@ -350,6 +359,7 @@ int main(int argc, char **argv) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(text_loads_as_editors_leave_it),
       cmocka_unit_test(utf16_loads_with_its_names),
+      cmocka_unit_test(broken_utf16_is_refused),
       cmocka_unit_test(the_other_byte_order_loads),
       cmocka_unit_test(a_raised_plane_is_two_dimensional),
       cmocka_unit_test(a_cell_repeated_far_from_itself_is_one),

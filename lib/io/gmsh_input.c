@@ -45,10 +45,10 @@ static ndls_status decode_utf16(ndls_gmsh_input *in, int high) {
   char *text = NULL;
   NDLS_SCRATCH(in->context, text, 3 * units + 1);
   char *out = text;
-  uint32_t previous = 0;
+  uint32_t previous = 0; /* the first half of a pair; only a whole pair takes four bytes */
   for (int64_t i = 1; i < units; i++) {
     const uint32_t unit = (uint32_t)bytes[2 * i + high] << 8 | bytes[2 * i + 1 - high];
-    if ((unit & 0xFC00) == 0xDC00) {
+    if (previous && (unit & 0xFC00) == 0xDC00) {
       out = put_utf8(out, 0x10000 + ((previous & 0x3FF) << 10 | (unit & 0x3FF)));
       previous = 0;
     } else if ((unit & 0xFC00) == 0xD800) {
