@@ -176,7 +176,7 @@ static void each_allocation_may_fail(void **state) {
       const ndls_status status = runs[r](zero);
       failed = ndls_pool_inject_failure(-1) < 0 && is_last;
       assert_ok(ndls_allreduce(world, &failed, 1, MPI_INT, MPI_MAX));
-      assert_fails(status, failed ? NDLS_ERROR_MEMORY : NDLS_OK, "memory");
+      assert_fails(status, failed ? NDLS_ERROR_MEMORY : NDLS_OK, failed ? "memory" : "");
       assert_int_equal(world->references, references);
     }
   }
