@@ -1,0 +1,112 @@
+"""Runs the library and the peer, one after the other, and takes medians."""
+import json
+import os
+import statistics
+import subprocess
+import sys
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any, Optional
+
+Result = dict[str, Any]
+HERE = Path(__file__).resolve().parent
+# CHOLMOD asks OpenMP for four threads whatever OMP_NUM_THREADS says.
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OMP_THREAD_LIMIT": "1", "OPENBLAS_NUM_THREADS": "1"}
+
+
+@dataclass(frozen=True)
+class Case:
+    problem: str
+    dimension: int
+    mesh: int | str  # cells a side, or the name of a file in geometry/
+    degree: int
+
+    def __str__(self) -> str:
+        mesh = f"n = {self.mesh}" if isinstance(self.mesh, int) else "Gmsh"
+        return f"{self.problem} {self.dimension}D, degree {self.degree}, {mesh}"
+
+
+def medians(results: list[Result]) -> Result:
+    return {key: value if isinstance(value, str) else statistics.median(r[key] for r in results)
+            for key, value in results[0].items()}
+
+
+class Runner:
+    def __init__(self, build: Path, repeats: int) -> None:
+        self.folder = build.resolve() / "bench"
+        self.repeats = repeats
+
+    def arguments(self, case: Case) -> list[str]:
+        source = str(case.mesh)
+        if isinstance(case.mesh, str):
+            source = str(self.folder / f"{case.mesh}.msh")
+            if not os.path.exists(source):
+                subprocess.run(["gmsh", "-3", "-v", "1", "-bin", "-o", source,
+                                HERE / "geometry" / f"{case.mesh}.geo"], check=True)
+        return [case.problem, str(case.dimension), source, str(case.degree)]
+
+    def program(self, name: str, *arguments: str, ranks: int = 1, **variables: str) -> str:
+        command = ["mpirun", "-n", str(ranks), str(self.folder / name), *arguments]
+        return subprocess.run(command, env=os.environ | ONE_THREAD | variables, check=True,
+                              text=True, stdout=subprocess.PIPE).stdout
+
+    def once(self, case: Case, *rtol: str, ranks: int = 1, **variables: str) -> Result:
+        output = self.program("solve", *self.arguments(case), *rtol, ranks=ranks, **variables)
+        return json.loads(output)
+
+    def peer_once(self, case: Case, solver: str, limit: Optional[float]) -> Optional[Result]:
+        """None if the solver fails, or is still at it after `limit` seconds."""
+        command = [sys.executable, str(HERE / "peer.py"), *self.arguments(case), solver]
+        with subprocess.Popen(command, env=os.environ | ONE_THREAD, text=True,
+                              stdout=subprocess.PIPE, stderr=subprocess.PIPE) as peer:
+            before = "".join(iter(lambda: peer_line(peer), ""))
+            try:
+                output = peer.communicate(timeout=limit)[0]
+            except subprocess.TimeoutExpired:
+                peer.kill()
+                return None
+        if "Traceback" in before:
+            sys.exit(before)
+        return json.loads(output.splitlines()[-1]) if peer.returncode == 0 else None
+
+    def best_peer(self, case: Case) -> Result:
+        """The fastest solver that reaches our error. Each may take as long as the best so far."""
+        error = self.once(case)["error_u"]
+        solvers = ["mumps", "cholmod", "gamg", "hypre"]
+        if case.dimension == 3 and case.degree == 2:  # the likely winner first, to save time
+            solvers = ["gamg", "hypre", "mumps", "cholmod"]
+        best: Optional[Result] = None
+        for solver in solvers:
+            trial = self.peer_once(case, solver, 1.2 * best["total_s"] + 1 if best else None)
+            if trial is None or abs(trial["error_u"] - error) > 0.01 * error:
+                continue
+            if best is None or trial["total_s"] < best["total_s"]:
+                best = trial
+        if best is None:
+            sys.exit(f"{case}: no solver of the peer reaches our error, {error:.4g}, within 1%")
+        return best
+
+    @cache
+    def side_by_side(self, case: Case) -> tuple[Result, Result]:
+        """Ours and the peer's. Their runs alternate, so that a drift of the machine hits both."""
+        theirs = [self.best_peer(case)]
+        ours = [self.once(case)]
+        for _ in range(self.repeats - 1):
+            again = self.peer_once(case, theirs[0]["solver"], None)
+            assert again is not None
+            theirs.append(again)
+            ours.append(self.once(case))
+        return medians(ours), medians(theirs)
+
+    def in_turns(self, *runs: tuple[Case, int]) -> list[Result]:
+        """Our medians for each case and number of ranks."""
+        rounds = [[self.once(case, ranks=ranks) for case, ranks in runs]
+                  for _ in range(self.repeats)]
+        return [medians(list(results)) for results in zip(*rounds)]
+
+
+def peer_line(peer: "subprocess.Popen[str]") -> str:
+    """The next line of the peer's warm-up, or "" once its timed run has started."""
+    line = peer.stderr.readline() if peer.stderr else ""
+    return "" if line == "started\n" else line
