@@ -5,12 +5,29 @@
 
 #include "base/error.h"
 
+/* AddressSanitizer must see every block, and know where it ends. */
+#if defined(__has_feature)
+#if __has_feature(address_sanitizer)
+#define SANITIZED true
+#endif
+#endif
+#if defined(__SANITIZE_ADDRESS__) && !defined(SANITIZED)
+#define SANITIZED true
+#endif
+#ifdef SANITIZED
+#include <sanitizer/asan_interface.h>
+#else
+#define SANITIZED false
+#define ASAN_POISON_MEMORY_REGION(address, size) ((void)(address), (void)(size))
+#endif
+
 enum { ALIGNMENT = 64, HUGE_PAGE = 2 << 20 };
 
 /* Stands right before the aligned block that it describes. */
 struct ndls_pool_entry {
   ndls_pool_entry *older;
   void *allocation;
+  size_t mapped_bytes; /* 0 if it came from the heap */
   void (*action)(void *);
   void *argument;
 };
@@ -31,33 +48,55 @@ static char *align_up(char *address, size_t alignment) {
   return address + (alignment - (uintptr_t)address % alignment) % alignment;
 }
 
-/* Large arrays are touched once and streamed often: huge pages save most of their page faults. */
-static void prefer_huge_pages(char *block, size_t bytes) {
-#ifdef MADV_HUGEPAGE
-  if (bytes < 2 * (size_t)HUGE_PAGE) return;
-  char *const first = align_up(block, HUGE_PAGE);
-  (void)madvise(first, (size_t)(block + bytes - first) / HUGE_PAGE * HUGE_PAGE, MADV_HUGEPAGE);
-#else
-  (void)block, (void)bytes;
-#endif
+/* Large arrays get huge pages, which saves nearly all of their page faults. Room that is never
+ * written then costs nothing, and the system has it back at once. Their offsets rotate, or arrays
+ * that are streamed together would meet in the same sets of the cache. */
+static ndls_pool_entry *map_entry(size_t bytes) {
+  enum { OFFSETS = 31, OFFSET = 33 * ALIGNMENT };
+  static size_t turn = 0;
+  const size_t size = bytes + 2 * (size_t)HUGE_PAGE + (size_t)OFFSETS * OFFSET;
+  char *const start = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  if (start == MAP_FAILED) return NULL;
+  (void)madvise(start, size, MADV_HUGEPAGE);
+  void *const block = align_up(start, HUGE_PAGE) + (1 + turn++ % OFFSETS) * OFFSET;
+  ndls_pool_entry *const entry = (ndls_pool_entry *)block - 1;
+  *entry = (ndls_pool_entry){.allocation = start, .mapped_bytes = size};
+  return entry;
+}
+
+static ndls_pool_entry *allocate_entry(size_t bytes) {
+  if (bytes >= HUGE_PAGE && !SANITIZED) return map_entry(bytes);
+  const size_t size = sizeof(ndls_pool_entry) + ALIGNMENT + bytes;
+  char *const start = calloc(1, size);
+  if (!start) return NULL;
+  void *const block = align_up(start + sizeof(ndls_pool_entry), ALIGNMENT);
+  char *const end = (char *)block + bytes;
+  ASAN_POISON_MEMORY_REGION(end, start + size - end);
+  ndls_pool_entry *const entry = (ndls_pool_entry *)block - 1;
+  *entry = (ndls_pool_entry){.allocation = start};
+  return entry;
+}
+
+static void free_entry(const ndls_pool_entry *entry) {
+  if (entry->mapped_bytes) {
+    (void)munmap(entry->allocation, entry->mapped_bytes);
+  } else {
+    free(entry->allocation);
+  }
 }
 
 void *ndls_pool_allocate(ndls_pool *pool, int64_t count, size_t size) {
   const bool fits = count >= 0 && (size == 0 || (uint64_t)count <= (SIZE_MAX / 4) / size);
-  const size_t bytes = fits ? (size_t)count * size : 0;
-  char *const allocation =
-      fits && !failure_is_due() ? calloc(1, sizeof(ndls_pool_entry) + ALIGNMENT + bytes) : NULL;
-  if (!allocation) {
+  ndls_pool_entry *const entry =
+      fits && !failure_is_due() ? allocate_entry((size_t)count * size) : NULL;
+  if (!entry) {
     ndls_record_failure(pool->context, NDLS_ERROR_MEMORY, "out of memory: %.3g bytes were needed",
                         (double)count * (double)size);
     return NULL;
   }
-  void *const block = align_up(allocation + sizeof(ndls_pool_entry), ALIGNMENT);
-  ndls_pool_entry *const entry = (ndls_pool_entry *)block - 1;
-  *entry = (ndls_pool_entry){.older = pool->newest, .allocation = allocation};
+  entry->older = pool->newest;
   pool->newest = entry;
-  prefer_huge_pages(block, bytes);
-  return block;
+  return entry + 1;
 }
 
 ndls_status ndls_pool_defer(ndls_pool *pool, void (*action)(void *), void *argument) {
@@ -75,7 +114,7 @@ void ndls_pool_free(ndls_pool *pool, const void *block) {
     ndls_pool_entry *const entry = *link;
     if (entry + 1 != block) continue;
     *link = entry->older;
-    free(entry->allocation);
+    free_entry(entry);
     return;
   }
 }
@@ -85,6 +124,6 @@ void ndls_pool_release(ndls_pool *pool, ndls_mark mark) {
     ndls_pool_entry *const entry = pool->newest;
     pool->newest = entry->older;
     if (entry->action) entry->action(entry->argument);
-    free(entry->allocation);
+    free_entry(entry);
   }
 }

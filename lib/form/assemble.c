@@ -16,7 +16,7 @@ typedef struct placement {
 static inline void place_parts(const ndls_system *system, int32_t cell, placement *places) {
   const ndls_matrix *const matrix = &system->matrix;
   for (int32_t p = 0; p < system->part_count; p++) {
-    const int32_t block = ndls_part_block(system, cell, p);
+    const int32_t block = system->blocks[(int64_t)cell * system->part_count + p];
     const int32_t size = block < 0 ? 0 : ndls_block_size(&matrix->layout, block);
     const ndls_cell_part *const part = &system->parts[p];
     places[p] = (placement){block, size, part->unknowns + part->size - size,
@@ -34,19 +34,48 @@ static inline void add_load(const ndls_system *system, const placement *places,
   }
 }
 
+NDLS_INLINE void add_block(int32_t height, int32_t width, const placement *row,
+                           const placement *column, const ndls_cell_matrix *m, int32_t lane,
+                           double *restrict values) {
+  for (int32_t c = 0; c < width; c++) {
+    const ndls_lanes *const entries = m->entries + (int64_t)column->unknowns[c] * m->stride;
+    for (int32_t r = 0; r < height; r++) values[c * height + r] += entries[row->unknowns[r]][lane];
+  }
+}
+
+/* The shapes that are common up to degree 3 get loops of their own. */
+NDLS_INLINE void add_any_block(const placement *row, const placement *column,
+                               const ndls_cell_matrix *m, int32_t lane, int32_t position) {
+  double *const values = row->row + (int64_t)position * row->size;
+#define SHAPE(height, width) ((height)*32 + (width))
+#define CASE(height, width)                                                                        \
+  case SHAPE(height, width):                                                                       \
+    add_block(height, width, row, column, m, lane, values);                                        \
+    break
+  switch (SHAPE(row->size, column->size)) {
+    CASE(1, 1);
+    CASE(3, 1);
+    CASE(3, 3);
+    CASE(3, 4);
+    CASE(4, 1);
+    CASE(4, 4);
+    CASE(4, 5);
+    CASE(5, 1);
+    CASE(5, 5);
+    default:
+      add_block(row->size, column->size, row, column, m, lane, values);
+  }
+#undef CASE
+#undef SHAPE
+}
+
 static inline void add_blocks(const ndls_system *system, int32_t cell, const placement *places,
                               const ndls_cell_matrix *m, int32_t lane) {
   const int32_t *position = system->positions + cell * ndls_part_pair(system->part_count, 0);
   for (int32_t p = 0; p < system->part_count; p++) {
-    for (int32_t q = 0; q <= p; q++, position++) {
-      const bool swapped = places[p].block < places[q].block;
-      const placement *const row = &places[swapped ? q : p], *const column =
-                                                                 &places[swapped ? p : q];
-      double *value = row->row + (int64_t)*position * row->size;
-      for (int32_t c = 0; c < column->size; c++) {
-        const ndls_lanes *const entries = m->entries + (int64_t)column->unknowns[c] * m->stride;
-        for (int32_t r = 0; r < row->size; r++) *value++ += entries[row->unknowns[r]][lane];
-      }
+    for (int32_t q = 0; q <= p; q++) {
+      const int32_t later = places[p].block < places[q].block ? q : p;
+      add_any_block(&places[later], &places[p + q - later], m, lane, *position++);
     }
   }
 }

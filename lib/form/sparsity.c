@@ -17,34 +17,38 @@ static void list_parts(ndls_system *system) {
   }
 }
 
-static ndls_status list_cell_blocks(const ndls_system *system, ndls_graph *blocks) {
-  const int32_t cell_count = system->space->mesh->cell_count;
+static ndls_status list_cell_blocks(ndls_system *system, ndls_graph *blocks) {
+  const ndls_space *const space = system->space;
+  const int32_t cell_count = space->mesh->cell_count;
+  const int64_t total = (int64_t)cell_count * system->part_count;
   NDLS_TRY(ndls_graph_create(&system->object.context->scratch, cell_count,
-                             system->space->unknowns.blocks.count,
-                             (int64_t)cell_count * system->part_count, blocks));
-  int32_t size = 0;
+                             space->unknowns.blocks.count, total, blocks));
+  NDLS_ALLOCATE(&system->object.pool, system->blocks, total);
+  int32_t size = 0, *next = system->blocks;
   for (int32_t cell = 0; cell < cell_count; cell++) {
-    for (int32_t p = 0; p < system->part_count; p++) {
-      blocks->targets[size] = ndls_part_block(system, cell, p);
-      size += blocks->targets[size] >= 0;
+    for (const ndls_cell_part *part = system->parts; part < system->parts + system->part_count;
+         part++) {
+      const int32_t entity = ndls_cell_entity(space->mesh, cell, part->dimension, part->index);
+      const int32_t block = space->unknowns.block_of[part->dimension][entity];
+      blocks->targets[size] = *next++ = block;
+      size += block >= 0;
     }
     blocks->first[cell + 1] = size;
   }
   return NDLS_OK;
 }
 
-/* Stores the positions of one cell's blocks in `row`, given the position of each column. */
+/* Stores the positions of one cell's blocks in `row`, given the position of each column. Those of
+ * later blocks come out wrong, which spares a branch: their own rows will overwrite them. */
 static void place_cell(const ndls_system *system, int32_t cell, int32_t row,
                        const int32_t *column_positions) {
-  int32_t blocks[NDLS_MAX_CELL_ENTITIES], p = 0;
-  for (int32_t q = 0; q < system->part_count; q++) {
-    blocks[q] = ndls_part_block(system, cell, q);
-    p = blocks[q] == row ? q : p;
-  }
-  int32_t *const positions = system->positions + cell * ndls_part_pair(system->part_count, 0);
-  for (int32_t q = 0; q < system->part_count; q++) {
-    if (blocks[q] < 0 || blocks[q] > row) continue;
-    positions[q <= p ? ndls_part_pair(p, q) : ndls_part_pair(q, p)] = column_positions[blocks[q]];
+  const int32_t count = system->part_count, *const blocks = system->blocks + (int64_t)cell * count;
+  int32_t *const positions = system->positions + cell * ndls_part_pair(count, 0);
+  int32_t p = 0;
+  for (int32_t q = 0; q < count; q++) p = blocks[q] == row ? q : p;
+  for (int32_t q = 0; q < count; q++) {
+    positions[ndls_part_pair(p > q ? p : q, p > q ? q : p)] =
+        column_positions[blocks[q] < 0 ? row : blocks[q]];
   }
 }
 

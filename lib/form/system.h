@@ -20,16 +20,11 @@ typedef struct ndls_system {
   double energy; /* J at the given solution */
   int32_t part_count;
   ndls_cell_part parts[NDLS_MAX_CELL_ENTITIES];
+  int32_t *blocks; /* of the parts of each cell; -1 where all is fixed */
   /* For each cell and each pair q <= p of its parts, the block's first column within its row. */
   int32_t *positions;
   bool matrix_is_zero;
 } ndls_system;
-
-static inline int32_t ndls_part_block(const ndls_system *system, int32_t cell, int32_t p) {
-  const ndls_cell_part *const part = &system->parts[p];
-  const int32_t entity = ndls_cell_entity(system->space->mesh, cell, part->dimension, part->index);
-  return system->space->unknowns.block_of[part->dimension][entity];
-}
 
 static inline int64_t ndls_part_pair(int64_t p, int64_t q) { return p * (p + 1) / 2 + q; }
 
