@@ -76,6 +76,7 @@ static void a_preconditioner_that_no_longer_works_is_replaced(void **state) {
   const ndls_report report = solve_again(problem, NDLS_SCALING_NONE, &k);
   assert_false(report.reused_preconditioner);
   assert_in_range(report.iterations, 3, 12);
+  assert_string_equal(ndls_context_message(world), "");
   ndls_problem_destroy(&problem);
 }
 

@@ -25,16 +25,21 @@ enum {
 typedef double unaligned __attribute__((vector_size(sizeof(ndls_lanes)), aligned(sizeof(double))));
 #define LOAD(address) (*(const unaligned *)(address))
 
-/* The first n lanes of LOAD(KEEP - n) are 1, and the others 0. */
+/* FIRST_LANES(n) is 1 in the first n lanes, and 0 in the others. */
 static const double ONES_THEN_ZEROS[] = {1, 1, 1, 1, 0, 0, 0, 0};
 #define FIRST_LANES(n) LOAD(ONES_THEN_ZEROS + ((n) < NDLS_LANES ? NDLS_LANES - (n) : 0))
 
-/* The row's columns in groups of up to four, in the direction of the pass, which keeps the
- * processor's prefetcher on track. */
-#define FOR_EACH_GROUP(k, i, run, direction)                                                       \
-  for (int64_t step_ = (run) > 1 ? 1 : NDLS_LANES,                                                 \
-               k = (direction) > 0 ? 0 : ((i)->count - 1) & -step_;                                \
-       (direction) > 0 ? k < (i)->count : k >= 0; k += (direction)*step_)
+/* Columns go in groups of up to four, in the direction of the pass, which keeps the processor's
+ * prefetcher on track. A group is known by its first target. */
+NDLS_INLINE int64_t group_step(int32_t run) { return run > 1 ? 1 : NDLS_LANES; }
+
+NDLS_INLINE int64_t first_group(const row *i, int32_t run, int32_t direction) {
+  return direction > 0 ? 0 : (i->count - 1) & -group_step(run);
+}
+
+NDLS_INLINE bool has_group(const row *i, int64_t k, int32_t direction) {
+  return direction > 0 ? k < i->count : k >= 0;
+}
 
 NDLS_INLINE void prefetch(int32_t m, int32_t direction, const double *values) {
   for (int32_t line = 0; line < m * NDLS_LANES; line += 8)
@@ -51,7 +56,8 @@ NDLS_INLINE void gather(int32_t m, int32_t run, int32_t direction, const row *i,
                         ndls_lanes *sum) {
   for (int32_t v = 0; v * NDLS_LANES < m; v++) {
     ndls_lanes parts[NDLS_LANES] = {{0}};
-    FOR_EACH_GROUP(k, i, run, direction) {
+    for (int64_t k = first_group(i, run, direction); has_group(i, k, direction);
+         k += direction * group_step(run)) {
       const double *const values = i->values + k * run * m + v * NDLS_LANES;
       if (v == 0) prefetch(m, direction, values);
       for (int32_t c = 0; c < (run > 1 ? run : NDLS_LANES); c++) {
@@ -77,7 +83,8 @@ NDLS_INLINE void sum_lanes(const ndls_lanes p[NDLS_LANES], ndls_lanes *sums) {
 NDLS_INLINE void scatter(int32_t m, int32_t run, int32_t direction, bool first_reader, const row *i,
                          const ndls_lanes *x, double *restrict w) {
   const int32_t width = run > 1 ? run : NDLS_LANES;
-  FOR_EACH_GROUP(k, i, run, direction) {
+  for (int64_t k = first_group(i, run, direction); has_group(i, k, direction);
+       k += direction * group_step(run)) {
     const double *const values = i->values + k * run * m;
     if (first_reader) prefetch(m, direction, values);
     ndls_lanes products[NDLS_LANES] = {{0}}, sums;

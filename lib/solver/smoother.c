@@ -108,8 +108,8 @@ PetscErrorCode ndls_collect(const ndls_halo *halo, double *x) {
 PetscErrorCode ndls_smoother_multiply(const ndls_smoother *smoother, const double *x, double *y) {
   const ndls_layout *const layout = &smoother->matrix->layout;
   const ndls_halo *const halo = layout->unknowns;
-  /* Only ghosts need the smoother's longer vectors. The pass does not write to x. */
-  const ndls_operands operands = {.x = smoother->x, .w = halo->forest ? smoother->residual : y};
+  /* The kernels need padding, which the vectors of PETSc lack. */
+  const ndls_operands operands = {.x = smoother->x, .w = smoother->residual};
   copy(operands.x, x, halo->owned);
   clear(operands.w, halo->count);
   PetscCall(ndls_spread(halo, operands.x));
