@@ -37,8 +37,8 @@ static void the_default_tolerance_does_not_show_in_the_error(void **state) {
   for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
     ndls_problem *problem =
         create_cube_problem(world, 2, cases[i][0], cases[i][1], sign_terms, NULL);
+    assert_ok(ndls_problem_set_solver(problem, NDLS_SOLVER_MULTIGRID));
     ndls_solution *u = solution_of(problem);
-    assert_int_equal(ndls_problem_report(problem)->solver, NDLS_SOLVER_MULTIGRID);
     assert_ok(ndls_problem_set_solver(problem, NDLS_SOLVER_DIRECT));
     assert_ok(ndls_problem_set_tolerances(problem, 1e-15, 0));
     ndls_solution *exact = solution_of(problem);
@@ -86,7 +86,8 @@ static int hard_terms(const ndls_points *at, ndls_terms *out, void *user) {
 static void auto_picks_by_the_problem_and_turns_to_direct(void **state) {
   (void)state;
   static const int32_t cases[][4] = {{2, 4, 2, NDLS_SOLVER_DIRECT},
-                                     {2, 48, 1, NDLS_SOLVER_DIRECT},
+                                     {2, 100, 1, NDLS_SOLVER_DIRECT},
+                                     {2, 8, 6, NDLS_SOLVER_DIRECT},
                                      {2, 48, 2, NDLS_SOLVER_MULTIGRID},
                                      {3, 8, 2, NDLS_SOLVER_MULTIGRID}};
   for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {

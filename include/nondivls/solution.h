@@ -32,6 +32,7 @@ NDLS_API ndls_status ndls_solution_create(ndls_space *space, const double *u, co
 /** Interpolates `function` at the given time, which the solution takes. Collective.
  *
  * With `derivatives` = 1, σ is the function's gradient. With 0, σ is ∇u_h averaged at each node.
+ * A node between cells gets their highest tag.
  * @return #NDLS_ERROR_CALLBACK, #NDLS_ERROR_VALUE.
  */
 NDLS_API ndls_status ndls_solution_interpolate(ndls_space *space, ndls_function_fn function,

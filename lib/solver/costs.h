@@ -3,16 +3,22 @@
 #ifndef NDLS_SOLVER_COSTS_H
 #define NDLS_SOLVER_COSTS_H
 
-#include "form/system.h"
+#include <nondivls/problem.h>
+
+#include "solver/smoother.h"
+#include "space/space.h"
 
 /* What updating a preconditioner costs, in iterations with it. */
 double ndls_update_cost(ndls_solver kind, const ndls_space *space);
 
-/* Collective. What a factorization costs, in multigrid iterations; infinity if it would not fit
- * in memory. */
-ndls_status ndls_direct_cost(const ndls_system *system, double *cost);
+/* What `auto` goes by. */
+typedef struct ndls_forecast {
+  ndls_solver first_choice;
+  double direct_cost; /* in multigrid iterations; infinite if the factor would not fit in memory */
+} ndls_forecast;
 
-/* What `auto` starts with. */
-ndls_solver ndls_first_choice(const ndls_system *system, double direct_cost);
+/* Collective. `top` is the smoother of the system on `space`. */
+ndls_status ndls_forecast_solvers(const ndls_space *space, const ndls_smoother *top,
+                                  ndls_forecast *forecast);
 
 #endif

@@ -99,13 +99,11 @@ static ndls_status solve_cautiously(ndls_krylov *krylov, double patience, double
 
 static ndls_status solve_with_ours(ndls_krylov *krylov, const ndls_solver_settings *settings,
                                    double *step, ndls_report *report) {
-  double direct_cost = INFINITY;
-  report->solver = settings->solver;
+  ndls_forecast forecast = {settings->solver, INFINITY};
   if (settings->solver == NDLS_SOLVER_AUTO) {
-    NDLS_TRY(ndls_direct_cost(krylov->system, &direct_cost));
-    report->solver = krylov->preconditioner ? krylov->preconditioner->kind
-                                            : ndls_first_choice(krylov->system, direct_cost);
+    NDLS_TRY(ndls_forecast_solvers(krylov->system->space, &krylov->smoother, &forecast));
   }
+  report->solver = krylov->preconditioner ? krylov->preconditioner->kind : forecast.first_choice;
   NDLS_PETSC_COLLECTIVE(krylov->object.context,
                         KSPSetOperators(krylov->ksp, krylov->shell, krylov->shell));
   bool near = false;
@@ -115,7 +113,7 @@ static ndls_status solve_with_ours(ndls_krylov *krylov, const ndls_solver_settin
   }
   ndls_status status = near ? solve_with_old(krylov, step, report) : NDLS_ERROR_CONVERGENCE;
   if (status != NDLS_ERROR_CONVERGENCE) return status;
-  const double patience = report->solver == NDLS_SOLVER_DIRECT ? INFINITY : direct_cost;
+  const double patience = report->solver == NDLS_SOLVER_DIRECT ? INFINITY : forecast.direct_cost;
   status = solve_cautiously(krylov, patience, step, report);
   if (status != NDLS_ERROR_CONVERGENCE || isinf(patience)) return status;
   report->solver = NDLS_SOLVER_DIRECT;
