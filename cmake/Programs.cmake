@@ -27,7 +27,7 @@ function(nondivls_add_meshes target folder destination)
 endfunction()
 
 # Adds the tests `target`_N, which run `target` on N ranks. N takes the values on a line such as
-# "// ranks: 1 2" in the SOURCES, or else those of RANKS.
+# "// ranks: 1 2" in the SOURCES, or else those of RANKS. The sanitizers get the first two.
 function(nondivls_add_test target)
   cmake_parse_arguments(PARSE_ARGV 1 test "" "LABEL;TIMEOUT" "SOURCES;RANKS;ARGUMENTS")
   foreach(source IN LISTS test_SOURCES)
@@ -36,6 +36,9 @@ function(nondivls_add_test target)
       string(REGEX MATCHALL "[0-9]+" test_RANKS "${line}")
     endif()
   endforeach()
+  if(NONDIVLS_SANITIZE)
+    list(SUBLIST test_RANKS 0 2 test_RANKS)
+  endif()
   foreach(ranks IN LISTS test_RANKS)
     add_test(NAME ${target}_${ranks} WORKING_DIRECTORY $<TARGET_FILE_DIR:${target}>
              COMMAND ${MPIEXEC_EXECUTABLE} -n ${ranks} $<TARGET_FILE:${target}> ${test_ARGUMENTS})
