@@ -286,7 +286,7 @@ static void faulty_callbacks_are_named_on_every_rank(void **state) {
                 {NAN_IN_A, NDLS_ERROR_VALUE, "A is not finite (NaN) at (0."},
                 {INFINITE_F, NDLS_ERROR_VALUE, "f is not finite (infinite) at (0."},
                 {NEGATIVE_GAMMA, NDLS_ERROR_VALUE, "gamma is -1 at (0."},
-                {NO_EQUATION, NDLS_ERROR_SINGULAR, "zero everywhere"},
+                {NO_EQUATION, NDLS_ERROR_SINGULAR, "no equation anywhere"},
                 {CHANGES, NDLS_ERROR_VALUE, "different values"},
                 {HUGE_F, NDLS_ERROR_VALUE, "overflows"}};
   fault kind = NONE;
@@ -320,7 +320,7 @@ static void an_equation_that_vanishes_around_a_vertex_is_singular(void **state) 
   (void)state;
   ndls_solution *u = NULL;
   ndls_problem *problem = create_cube_problem(world, 2, 4, 2, vanishing_on_the_right, NULL);
-  assert_fails(ndls_problem_solve(problem, &u), NDLS_ERROR_SINGULAR, "are zero around (0.5, ");
+  assert_fails(ndls_problem_solve(problem, &u), NDLS_ERROR_SINGULAR, "no equation around (0.5, ");
   ndls_problem_destroy(&problem);
   /* Across a single layer of cells, continuity determines the solution. */
   problem = create_cube_problem(world, 2, 2, 2, vanishing_on_the_right, NULL);

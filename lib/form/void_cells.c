@@ -2,6 +2,9 @@
 
 #include "base/parallel.h"
 
+static const char *const CAUSES =
+    "A, b and c are all zero or gamma is (the normalized one is zero where A has no trace)";
+
 static bool vanishes(int32_t dimension, const ndls_terms *terms, int32_t p) {
   for (int32_t i = 0; i < dimension; i++) {
     for (int32_t j = 0; j <= i; j++) {
@@ -36,7 +39,7 @@ ndls_status ndls_require_equation(const ndls_space *space, const bool *is_void) 
   if (void_count == 0) return NDLS_OK;
   if (void_count == ndls_mesh_cell_count(mesh)) {
     return NDLS_FAIL(context, NDLS_ERROR_SINGULAR,
-                     "the system is singular: A, b and c, or gamma, are zero everywhere");
+                     "the system is singular: there is no equation anywhere, as %s", CAUSES);
   }
   int32_t *reached = NULL;
   NDLS_SCRATCH(context, reached, mesh->vertex_count);
@@ -46,8 +49,8 @@ ndls_status ndls_require_equation(const ndls_space *space, const bool *is_void) 
   for (int32_t v = 0; v < mesh->entities[0].halo.owned; v++) {
     if (reached[v] || space->boundary_tags[v] >= 0) continue;
     return NDLS_FAIL(context, NDLS_ERROR_SINGULAR,
-                     "the system is singular: A, b and c, or gamma, are zero around %s",
-                     ndls_point_text(mesh->dimension, mesh->coordinates + v * d).text);
+                     "the system is singular: there is no equation around %s, as %s",
+                     ndls_point_text(mesh->dimension, mesh->coordinates + v * d).text, CAUSES);
   }
   return NDLS_OK;
 }
