@@ -4,8 +4,8 @@
  *     cc option.c $(pkg-config --cflags --libs nondivls) -lm -o option && ./option
  *
  * The option is a butterfly spread on the geometric mean √(S₁S₂). Its payoff is neither convex nor
- * concave, so the worst market differs from place to place. With x_i = ln (S_i / 100) and t the time
- * to expiry, the price is the largest that any market α gives:
+ * concave, so the worst market differs from place to place. With x_i = ln (S_i / 100) and t the
+ * time to expiry, the price is the largest that any market α gives:
  *
  *     ∂u/∂t + min over α of (−½ Σ ρ_ij s_i s_j ∂_ij u − Σ (r − ½ s_i²) ∂_i u + r u) = 0.
  *
@@ -57,7 +57,8 @@ static double closed_form(double x, double y, double t) {
 /* It serves as the boundary data too: the boundary is too far to reach before expiry. */
 static int middle_price(const ndls_points *at, ndls_values *out, void *user) {
   (void)user;
-  for (int32_t q = 0; q < at->count; q++) out->u[q] = closed_form(at->x[0][q], at->x[1][q], at->time);
+  for (int32_t q = 0; q < at->count; q++)
+    out->u[q] = closed_form(at->x[0][q], at->x[1][q], at->time);
   return 0;
 }
 
@@ -95,7 +96,8 @@ static double worst_price(ndls_space *space, double uncertainty, ndls_series *se
     if (series) check(ndls_series_append(series, ndls_evolution_solution(evolution)));
   }
   double price = 0;
-  check(ndls_solution_evaluate(ndls_evolution_solution(evolution), 1, (double[]){0, 0}, &price, NULL, NULL, NULL));
+  check(ndls_solution_evaluate(ndls_evolution_solution(evolution), 1, (double[]){0, 0}, &price,
+                               NULL, NULL, NULL));
   ndls_evolution_destroy(&evolution);
   ndls_solution_destroy(&payoff);
   ndls_nonlinear_destroy(&hjb);

@@ -145,7 +145,7 @@ static inline void ndls_cell_gradients(int32_t dimension, const double *coordina
   const double inverse = 1 / ndls_dot(frame.edges[0], gradients[1]);
   for (int32_t i = 0; i < 3; i++) {
     gradients[0][i] = 0;
-    for (int32_t v = 1; v <= dimension; v++) {
+    for (int32_t v = 1; v <= (dimension == 2 ? 2 : 3); v++) {
       gradients[v][i] *= inverse;
       gradients[0][i] -= gradients[v][i];
     }
