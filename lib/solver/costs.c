@@ -43,7 +43,9 @@ ndls_status ndls_forecast_solvers(const ndls_space *space, const ndls_smoother *
   const double cost = sqrt(context->rank_count) * factor_nanoseconds(d, n, entries) /
                       iteration_nanoseconds(top, entries);
   const bool pays = n <= ALWAYS_DIRECT || (cost < usual_iterations(space, n) && share < 0.25);
+  /* A run that is far slower than usual goes on slowing down, so its own forecast is too kind. */
+  const double patience = fmin(cost, fmax(cost / 3, 2 * usual_iterations(space, n)));
   *forecast = (ndls_forecast){pays ? NDLS_SOLVER_DIRECT : NDLS_SOLVER_MULTIGRID,
-                              share < 0.75 ? cost : INFINITY};
+                              share < 0.75 ? patience : INFINITY};
   return NDLS_OK;
 }

@@ -14,7 +14,9 @@ double ndls_update_cost(ndls_solver kind, const ndls_space *space);
 /* What `auto` goes by. */
 typedef struct ndls_forecast {
   ndls_solver first_choice;
-  double direct_cost; /* in multigrid iterations; infinite if the factor would not fit in memory */
+  /* The multigrid iterations ahead at which a factorization is better; infinite if that would not
+   * fit in memory. */
+  double patience;
 } ndls_forecast;
 
 /* Collective. `top` is the smoother of the system on `space`. */

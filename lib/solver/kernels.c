@@ -122,15 +122,25 @@ NDLS_INLINE void multiply_row(double sign, int32_t m, int32_t run, const row *i,
   for (int32_t r = 0; r < m; r++) o->w[i->start + r] += sign * (ENTRY(sum, r) + ENTRY(diagonal, r));
 }
 
+/* An entry of L x: the known one, or the one just gathered. */
+NDLS_INLINE double lower_entry(bool known, const ndls_operands *o, int64_t unknown,
+                               double gathered) {
+  if (known) return o->lower ? o->lower[unknown] : 0;
+  if (o->lower) o->lower[unknown] = gathered;
+  return gathered;
+}
+
 NDLS_INLINE void relax_row(ndls_pass pass, int32_t m, int32_t run, const row *i, ndls_operands *o) {
-  const bool backward = ndls_is_backward(pass), from_zero = pass == NDLS_PASS_BACKWARD_FROM_ZERO;
+  const bool backward = ndls_is_backward(pass), known = pass == NDLS_PASS_BACKWARD_FROM_LOWER;
   const int32_t direction = backward ? -1 : 1;
   ndls_lanes sum[VECTORS], x[VECTORS];
   double rest[NDLS_MAX_BLOCK_SIZE];
   double *const w = o->w + i->start;
-  if (!from_zero) gather(m, run, direction, i, o->x, sum);
-  for (int32_t r = 0; r < m; r++)
-    rest[r] = o->b[i->start + r] + w[r] - (from_zero ? 0 : ENTRY(sum, r));
+  if (!known) gather(m, run, direction, i, o->x, sum);
+  for (int32_t r = 0; r < m; r++) {
+    rest[r] =
+        o->b[i->start + r] + w[r] - lower_entry(known, o, i->start + r, known ? 0 : ENTRY(sum, r));
+  }
   if (backward) o->inverses -= m * m;
   multiply_block(m, o->inverses, rest, x);
   if (!backward) o->inverses += m * m;
@@ -138,20 +148,21 @@ NDLS_INLINE void relax_row(ndls_pass pass, int32_t m, int32_t run, const row *i,
     o->x[i->start + r] = ENTRY(x, r);
     if (!backward) w[r] = pass == NDLS_PASS_FORWARD ? 0 : -w[r];
   }
-  if (pass != NDLS_PASS_FORWARD) scatter(m, run, direction, from_zero, i, x, o->w);
+  if (pass != NDLS_PASS_FORWARD) scatter(m, run, direction, known, i, x, o->w);
 }
 
 /* The same for the short rows of height 1, where vectors would be mostly empty. */
 NDLS_INLINE void visit_single_row(ndls_pass pass, const row *i, ndls_operands *o) {
   double sum = 0, factor = o->x[i->start];
   double *const w = o->w + i->start;
-  for (int64_t k = 0; pass != NDLS_PASS_BACKWARD_FROM_ZERO && k < i->count; k++)
+  for (int64_t k = 0; pass != NDLS_PASS_BACKWARD_FROM_LOWER && k < i->count; k++)
     sum += i->values[k] * o->x[i->targets[k]];
   if (pass == NDLS_PASS_ADD_PRODUCT || pass == NDLS_PASS_SUBTRACT_PRODUCT) {
     const double sign = pass == NDLS_PASS_ADD_PRODUCT ? 1 : -1;
     *w += sign * (sum + i->values[i->count] * factor);
     factor *= -sign;
   } else {
+    sum = lower_entry(pass == NDLS_PASS_BACKWARD_FROM_LOWER, o, i->start, sum);
     factor = o->x[i->start] =
         (ndls_is_backward(pass) ? *--o->inverses : *o->inverses++) * (o->b[i->start] + *w - sum);
     if (!ndls_is_backward(pass)) *w = pass == NDLS_PASS_FORWARD ? 0 : -*w;
@@ -222,7 +233,7 @@ NDLS_KERNEL static void dispatch(const ndls_matrix *matrix, ndls_pass pass, int3
   RUN_IF(NDLS_PASS_ADD_PRODUCT);
   RUN_IF(NDLS_PASS_SUBTRACT_PRODUCT);
   RUN_IF(NDLS_PASS_BACKWARD);
-  RUN_IF(NDLS_PASS_BACKWARD_FROM_ZERO);
+  RUN_IF(NDLS_PASS_BACKWARD_FROM_LOWER);
   RUN_IF(NDLS_PASS_FORWARD);
   RUN_IF(NDLS_PASS_FORWARD_TO_RESIDUAL);
 #undef RUN_IF

@@ -11,19 +11,20 @@ typedef enum ndls_pass {
   /* Gauss–Seidel sweeps. A backward one takes w = 0 and leaves w = −Lᵀ x. A forward one takes
    * that, and leaves w = 0 or the residual. */
   NDLS_PASS_BACKWARD,
-  NDLS_PASS_BACKWARD_FROM_ZERO,
+  NDLS_PASS_BACKWARD_FROM_LOWER, /* is given L x, and so does half the work */
   NDLS_PASS_FORWARD,
   NDLS_PASS_FORWARD_TO_RESIDUAL
 } ndls_pass;
 
 static inline bool ndls_is_backward(ndls_pass pass) {
-  return pass == NDLS_PASS_BACKWARD || pass == NDLS_PASS_BACKWARD_FROM_ZERO;
+  return pass == NDLS_PASS_BACKWARD || pass == NDLS_PASS_BACKWARD_FROM_LOWER;
 }
 
 typedef struct ndls_operands {
   double *x, *w;
   const double *b;
   const double *inverses; /* of the diagonal blocks: the start going forward, the end going back */
+  double *lower;          /* L x, which the other sweeps store; NULL if it is zero or not wanted */
 } ndls_operands;
 
 /* Runs over the rows of blocks from `first` to `end - 1`. */

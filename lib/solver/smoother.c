@@ -67,7 +67,11 @@ ndls_status ndls_smoother_create(ndls_pool *pool, const ndls_matrix *matrix, int
   NDLS_ALLOCATE(pool, smoother->inverses, smoother->phase_inverses[2] + NDLS_MATRIX_PADDING);
   NDLS_ALLOCATE(pool, smoother->x, length);
   NDLS_ALLOCATE(pool, smoother->residual, length);
-  NDLS_ALLOCATE(pool, smoother->previous, steps > 1 ? length : 0);
+  if (steps > 1) {
+    NDLS_ALLOCATE(pool, smoother->lower, length);
+    NDLS_ALLOCATE(pool, smoother->previous, length);
+    NDLS_ALLOCATE(pool, smoother->previous_lower, length);
+  }
   NDLS_ALLOCATE(pool, smoother->pull, halo->forest ? length : 0);
   NDLS_ALLOCATE(pool, smoother->shifted, halo->forest ? length : 0);
   return NDLS_OK;
@@ -163,12 +167,16 @@ static PetscErrorCode sweep(const ndls_smoother *smoother, ndls_pass pass, const
     const int32_t phase = backward ? 1 - turn : turn;
     if (phase == 0 && layout->uniform) continue; /* no rank has interior blocks */
     if (shared) PetscCall(shift(smoother, b, phase == 0));
-    const ndls_operands operands = {
-        smoother->x, smoother->residual, shared ? smoother->shifted : b,
-        smoother->inverses + smoother->phase_inverses[phase + backward]};
+    const ndls_operands operands = {smoother->x, smoother->residual, shared ? smoother->shifted : b,
+                                    smoother->inverses + smoother->phase_inverses[phase + backward],
+                                    smoother->lower};
     ndls_run_pass(smoother->matrix, pass, bounds[phase], bounds[phase + 1], &operands);
   }
   return 0;
+}
+
+static void overshoot(double factor, const double *from, double *to, int32_t count) {
+  for (int32_t i = 0; i < count; i++) to[i] = from[i] + factor * (to[i] - from[i]);
 }
 
 /* Symmetric steps, all but the last overshooting by the reciprocal roots of a Chebyshev polynomial
@@ -177,15 +185,19 @@ static PetscErrorCode sweep(const ndls_smoother *smoother, ndls_pass pass, const
 static PetscErrorCode take_steps(const ndls_smoother *smoother, const double *b, bool from_zero,
                                  ndls_pass last) {
   const int32_t count = smoother->matrix->layout.unknowns->owned;
-  double *const x = smoother->x, *const previous = smoother->previous;
-  for (int32_t step = 1; step < smoother->steps; step++, from_zero = false) {
+  ndls_pass backward = from_zero ? NDLS_PASS_BACKWARD_FROM_LOWER : NDLS_PASS_BACKWARD;
+  if (from_zero && smoother->lower) clear(smoother->lower, count);
+  for (int32_t step = 1; step < smoother->steps; step++) {
     const double factor = pow(sin(step * M_PI / (2 * smoother->steps + 1)), -2);
-    copy(previous, x, count);
-    PetscCall(sweep(smoother, from_zero ? NDLS_PASS_BACKWARD_FROM_ZERO : NDLS_PASS_BACKWARD, b));
+    copy(smoother->previous, smoother->x, count);
+    PetscCall(sweep(smoother, backward, b));
+    copy(smoother->previous_lower, smoother->lower, count);
     PetscCall(sweep(smoother, NDLS_PASS_FORWARD, b));
-    for (int32_t i = 0; i < count; i++) x[i] = previous[i] + factor * (x[i] - previous[i]);
+    overshoot(factor, smoother->previous, smoother->x, count);
+    overshoot(factor, smoother->previous_lower, smoother->lower, count);
+    backward = NDLS_PASS_BACKWARD_FROM_LOWER;
   }
-  PetscCall(sweep(smoother, from_zero ? NDLS_PASS_BACKWARD_FROM_ZERO : NDLS_PASS_BACKWARD, b));
+  PetscCall(sweep(smoother, backward, b));
   return sweep(smoother, last, b);
 }
 

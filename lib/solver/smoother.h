@@ -29,9 +29,9 @@ typedef struct ndls_smoother {
   double caution;
   /* With room for ghosts. */
   double *x, *residual;
-  double *previous; /* x before a step */
-  double *pull;     /* zero between uses */
-  double *shifted;  /* the right-hand side less the pull of other ranks */
+  double *lower, *previous, *previous_lower; /* L x, and both before a step; NULL up to one step */
+  double *pull;                              /* zero between uses */
+  double *shifted;                           /* the right-hand side less the pull of other ranks */
 } ndls_smoother;
 
 /* Collective. */

@@ -113,7 +113,7 @@ static ndls_status solve_with_ours(ndls_krylov *krylov, const ndls_solver_settin
   }
   ndls_status status = near ? solve_with_old(krylov, step, report) : NDLS_ERROR_CONVERGENCE;
   if (status != NDLS_ERROR_CONVERGENCE) return status;
-  const double patience = report->solver == NDLS_SOLVER_DIRECT ? INFINITY : forecast.direct_cost;
+  const double patience = report->solver == NDLS_SOLVER_DIRECT ? INFINITY : forecast.patience;
   status = solve_cautiously(krylov, patience, step, report);
   if (status != NDLS_ERROR_CONVERGENCE || isinf(patience)) return status;
   report->solver = NDLS_SOLVER_DIRECT;
