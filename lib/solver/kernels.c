@@ -19,7 +19,8 @@ typedef struct row {
 
 enum {
   VECTORS = NDLS_MAX_BLOCK_SIZE / NDLS_LANES,
-  PREFETCH = 512 /* values ahead */
+  PREFETCH = 512,       /* values ahead in the matrix */
+  VECTOR_PREFETCH = 192 /* and in the vectors, where the targets drift along with the rows */
 };
 
 typedef double unaligned __attribute__((vector_size(sizeof(ndls_lanes)), aligned(sizeof(double))));
@@ -87,6 +88,7 @@ NDLS_INLINE void scatter(int32_t m, int32_t run, int32_t direction, bool first_r
        k += direction * group_step(run)) {
     const double *const values = i->values + k * run * m;
     if (first_reader) prefetch(m, direction, values);
+    __builtin_prefetch(w + unknown_of(run, i, k, 0) + direction * VECTOR_PREFETCH);
     ndls_lanes products[NDLS_LANES] = {{0}}, sums;
     for (int32_t c = 0; c < width; c++) products[c] = LOAD(values + c * m) * x[0];
     for (int32_t v = 1; v * NDLS_LANES < m; v++) {

@@ -12,7 +12,8 @@ static const double ROUNDING = 4 * DBL_EPSILON;
 ndls_goal ndls_goal_for(const ndls_space *space, double rtol, double fraction) {
   if (rtol > 0 || fraction > 0) return (ndls_goal){rtol, fraction, false};
   const double h = pow((double)space->unknowns.halo.total, -1.0 / space->mesh->dimension);
-  return (ndls_goal){1e-8, 0.05 * (space->degree <= 2 ? h : h * h), true};
+  return (ndls_goal){
+      1e-8, space->degree <= 2 ? 0.05 * h : (space->degree == 3 ? 0.5 : 0.05) * h * h, true};
 }
 
 PetscErrorCode ndls_audit_step(const ndls_smoother *smoother, const double *b, double energy,
