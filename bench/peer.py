@@ -81,7 +81,8 @@ def compile_forms(problem: str, space: Any, degree: int) -> tuple[Any, Any]:
     u, sigma = ufl.TrialFunctions(space)
     v, tau = ufl.TestFunctions(space)
     tested = weight**2 * ufl.inner(matrix, ufl.grad(tau))
-    dx = ufl.dx(degree=2 * degree)
+    # The default rule of degree 4 on tetrahedra has points on the edges, where A jumps.
+    dx = ufl.dx(degree=2 * degree, scheme="Xiao-Gimbutas")
     gap = ufl.inner(sigma - ufl.grad(u), tau - ufl.grad(v))
     load = -f * tested if problem == "sign" else fem.Constant(domain, 0.0) * v
     return fem.form((ufl.inner(matrix, ufl.grad(sigma)) * tested + gap) * dx), fem.form(load * dx)

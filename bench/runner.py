@@ -78,7 +78,7 @@ class Runner:
             solvers = ["gamg", "hypre", "mumps", "cholmod"]
         best: Optional[Result] = None
         for solver in solvers:
-            trial = self.peer_once(case, solver, 1.2 * best["total_s"] + 1 if best else None)
+            trial = self.peer_once(case, solver, 1.1 * best["total_s"] + 1 if best else None)
             if trial is None or abs(trial["error_u"] - error) > 0.01 * error:
                 continue
             if best is None or trial["total_s"] < best["total_s"]:
