@@ -61,12 +61,12 @@ def two_ranks(runner: Runner) -> None:
 
 
 def iterations(runner: Runner) -> None:
-    """iterations at 1e-8"""
+    """iterations of `multigrid` at 1e-8"""
     for case, most in ((SQUARE, 16), (CUBE, 16), (SQUARE_3, 25), (CUBE_3, 35)):
-        row(f"iterations, {case}", runner.once(case, "1e-8")["iterations"], "<=", most, "")
-    for dimension, sizes in ((2, (16, 32, 64)), (3, (3, 4, 6))):
+        row(f"iterations, {case}", runner.iterate(case)["iterations"], "<=", most, "")
+    for dimension, sizes in ((2, (32, 64, 128)), (3, (4, 6, 8))):
         for degree in (4, 5, 6):
-            counts = [runner.once(Case("sign", dimension, n, degree), "1e-8")["iterations"]
+            counts = [runner.iterate(Case("sign", dimension, n, degree))["iterations"]
                       for n in sizes]
             row(f"growth of iterations, {dimension}D, degree {degree}", counts[-1] / counts[0],
                 "<=", 1.15, f"{counts} at n = {list(sizes)}")
@@ -76,8 +76,8 @@ def many_ranks(runner: Runner) -> None:
     """1 to 16 ranks with the same unknowns on each"""
     counts = [1, 2, 4, 8, 16]
     for dimension, n in ((2, 150), (3, 20)):
-        results = [runner.once(Case("sign", dimension, round(n * ranks ** (1 / dimension)), 2),
-                               "1e-8", ranks=ranks) for ranks in counts]
+        results = [runner.iterate(Case("sign", dimension, round(n * ranks ** (1 / dimension)), 2),
+                                  ranks) for ranks in counts]
         steps = [r["iterations"] for r in results]
         memory = [round(r["peak_mb"]) for r in results]
         row(f"spread of iterations on 1 to 16 ranks, {dimension}D", max(steps) / min(steps), "<=",
@@ -94,7 +94,7 @@ def hardware(runner: Runner) -> None:
     # The passes over the stored triangle in one iteration, and the points of the default rule.
     for case, passes, points in ((SQUARE, 3, 6), (CUBE, 5, 14), (SQUARE_3, 9, 12),
                                  (CUBE_3, 13, 24)):
-        result = runner.once(case, "1e-8", COUNT_NONZEROS="1")
+        result = runner.iterate(case, COUNT_NONZEROS="1")
         traffic = passes * 8 * result["nonzeros"] / 2 * (result["iterations"] + 1)
         sigmas = case.dimension * comb(case.degree - 1 + case.dimension, case.dimension)
         flops = result["cells"] * points * sigmas * (sigmas + 1)

@@ -51,9 +51,16 @@ class Runner:
         return subprocess.run(command, env=os.environ | ONE_THREAD | variables, check=True,
                               text=True, stdout=subprocess.PIPE).stdout
 
-    def once(self, case: Case, *rtol: str, ranks: int = 1, **variables: str) -> Result:
-        output = self.program("solve", *self.arguments(case), *rtol, ranks=ranks, **variables)
-        return json.loads(output)
+    def once(self, case: Case, ranks: int = 1) -> Result:
+        """With default options."""
+        return json.loads(self.program("solve", *self.arguments(case), ranks=ranks))
+
+    def iterate(self, case: Case, ranks: int = 1, **variables: str) -> Result:
+        """With `multigrid` to 1e-8: under `auto`, a factorization could make any count 1."""
+        output = self.program("solve", *self.arguments(case), "1e-8", ranks=ranks, **variables)
+        result: Result = json.loads(output)
+        assert result["solver"] == "multigrid"
+        return result
 
     def peer_once(self, case: Case, solver: str, limit: Optional[float]) -> Optional[Result]:
         """None if the solver fails, or is still at it after `limit` seconds."""

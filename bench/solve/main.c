@@ -1,4 +1,4 @@
-/* One timed run, with default options unless RTOL is given. Prints one line of JSON.
+/* One timed run, with default options, or with `multigrid` to RTOL. Prints one line of JSON.
  *
  *     mpirun -n RANKS solve sign|degenerate DIMENSION CELLS_A_SIDE|FILE.msh DEGREE [RTOL]
  *
@@ -80,7 +80,10 @@ int main(int argc, char **argv) {
   check(ndls_coefficient_create(context, p->terms, NULL, &coefficient));
   check(ndls_problem_create(space, coefficient, &problem));
   check(ndls_problem_set_dirichlet(problem, p->exact, NULL));
-  if (argc == 6) check(ndls_problem_set_tolerances(problem, strtod(argv[5], NULL), 0));
+  if (argc == 6) {
+    check(ndls_problem_set_solver(problem, NDLS_SOLVER_MULTIGRID));
+    check(ndls_problem_set_tolerances(problem, strtod(argv[5], NULL), 0));
+  }
   check(ndls_problem_solve(problem, &solution));
   const double solved = now(), peak = peak_megabytes();
 
@@ -89,9 +92,8 @@ int main(int argc, char **argv) {
   const double nonzeros = getenv("COUNT_NONZEROS") ? count_nonzeros(problem) : 0;
   if (ndls_context_rank(context) == 0) {
     printf(
-        "{\"cells\": %lld, \"unknowns\": %lld, \"nonzeros\": %.0f, \"error_u\": %.6g, \"peak_mb\": "
-        "%g, "
-        "\"total_s\": %g, \"mesh_s\": %g, ",
+        "{\"cells\": %lld, \"unknowns\": %lld, \"nonzeros\": %.0f, \"error_u\": %.6g, "
+        "\"peak_mb\": %g, \"total_s\": %g, \"mesh_s\": %g, ",
         (long long)ndls_mesh_cell_count(mesh), (long long)ndls_space_unknown_count(space), nonzeros,
         error, peak, solved - start, meshed - start);
     print_report(ndls_problem_report(problem));
