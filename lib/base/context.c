@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/runtime.h"
+#include "base/threads.h"
 
 #define TEXT_OF(number) #number
 #define VERSION_TEXT(major, minor, patch) TEXT_OF(major) "." TEXT_OF(minor) "." TEXT_OF(patch)

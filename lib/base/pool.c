@@ -48,6 +48,13 @@ static char *align_up(char *address, size_t alignment) {
   return address + (alignment - (uintptr_t)address % alignment) % alignment;
 }
 
+void ndls_advise_huge_pages(void *block, size_t bytes) {
+  if (bytes < 2 * (size_t)HUGE_PAGE) return;
+  char *const first = align_up(block, HUGE_PAGE);
+  const size_t rest = bytes - (size_t)(first - (char *)block);
+  (void)madvise(first, rest - rest % HUGE_PAGE, MADV_HUGEPAGE);
+}
+
 /* Large arrays get huge pages, which saves nearly all of their page faults. Room that is never
  * written then costs nothing, and the system has it back at once. Their offsets rotate, or arrays
  * that are streamed together would meet in the same sets of the cache. */

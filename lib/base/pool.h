@@ -35,6 +35,9 @@ typedef const ndls_pool_entry *ndls_mark;
 
 void ndls_pool_release(ndls_pool *pool, ndls_mark mark);
 
+/* Asks for huge pages inside a block that a dependency has allocated, and not yet written. */
+void ndls_advise_huge_pages(void *block, size_t bytes);
+
 /* For tests: makes the allocation that follows `skipped` others fail, or none if negative.
  * Returns what was left of the previous count, which is negative if that failure happened. */
 int64_t ndls_pool_inject_failure(int64_t skipped);

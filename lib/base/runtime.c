@@ -1,10 +1,8 @@
 #include "base/runtime.h"
 
-#include <dlfcn.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
 
 #include "base/departure.h"
@@ -137,55 +135,6 @@ void ndls_catch_petsc_errors(void) { (void)PetscPushErrorHandler(remember_error,
 void ndls_restore_petsc_errors(void) { (void)PetscPopErrorHandler(); }
 
 const char *ndls_petsc_last_error(void) { return last_petsc_error; }
-
-static struct {
-  bool searched;
-  int (*get_threads)(void);
-  void (*set_threads)(int); /* NULL if the threads are to be left alone */
-  int depth, host_threads;
-} blas;
-
-static void find_threaded_blas(void) {
-  static const struct {
-    const char *variable, *get, *set;
-  } kinds[] = {{"OPENBLAS_NUM_THREADS", "openblas_get_num_threads", "openblas_set_num_threads"},
-               {"MKL_NUM_THREADS", "MKL_Get_Max_Threads", "MKL_Set_Num_Threads"}};
-  blas.searched = true;
-  int world_size = 0;
-  MPI_Comm_size(MPI_COMM_WORLD, &world_size);
-  if (world_size == 1 || getenv("OMP_NUM_THREADS")) return;
-  for (size_t k = 0; k < sizeof kinds / sizeof *kinds; k++) {
-    void *const get = dlsym(RTLD_DEFAULT, kinds[k].get);
-    void *const set = dlsym(RTLD_DEFAULT, kinds[k].set);
-    if (!get || !set || getenv(kinds[k].variable)) continue;
-    memcpy(&blas.get_threads, &get, sizeof get); /* ISO C has no such cast */
-    memcpy(&blas.set_threads, &set, sizeof set);
-  }
-}
-
-void ndls_limit_blas_threads(void) {
-  if (!blas.searched) find_threaded_blas();
-  if (blas.depth++ > 0 || !blas.set_threads) return;
-  blas.host_threads = blas.get_threads();
-  if (blas.host_threads > 1) blas.set_threads(1);
-}
-
-void ndls_restore_blas_threads(void) {
-  if (--blas.depth == 0 && blas.host_threads > 1) blas.set_threads(blas.host_threads);
-}
-
-int ndls_set_openmp_levels(int levels) {
-  void *const symbols[2] = {dlsym(RTLD_DEFAULT, "omp_get_max_active_levels"),
-                            dlsym(RTLD_DEFAULT, "omp_set_max_active_levels")};
-  if (!symbols[0] || !symbols[1]) return levels;
-  int (*get)(void) = NULL;
-  void (*set)(int) = NULL;
-  memcpy(&get, &symbols[0], sizeof get);
-  memcpy(&set, &symbols[1], sizeof set);
-  const int before = get();
-  set(levels);
-  return before;
-}
 
 locale_t ndls_c_locale(void) {
   if (!c_locale) c_locale = newlocale(LC_ALL_MASK, "C", (locale_t)0);

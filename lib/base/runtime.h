@@ -1,4 +1,4 @@
-/* What the library shares with its host: MPI, PETSc, the BLAS and the locale. */
+/* What the library shares with its host: MPI, PETSc and the locale. */
 #ifndef NDLS_BASE_RUNTIME_H
 #define NDLS_BASE_RUNTIME_H
 
@@ -20,15 +20,6 @@ bool ndls_runtime_is_running(void);
 void ndls_catch_petsc_errors(void);
 void ndls_restore_petsc_errors(void);
 const char *ndls_petsc_last_error(void);
-
-/* Between these, the BLAS of a job with several ranks has one thread, unless the environment asks
- * for more. They nest. */
-void ndls_limit_blas_threads(void);
-void ndls_restore_blas_threads(void);
-
-/* Sets how deeply OpenMP regions may nest and still get threads, if OpenMP is loaded at all.
- * Returns the value before. */
-int ndls_set_openmp_levels(int levels);
 
 /* The "C" locale, for uselocale() around code that reads or writes numbers. */
 locale_t ndls_c_locale(void);

@@ -1,7 +1,7 @@
 #include "solver/delegate.h"
 
 #include "base/object.h"
-#include "base/runtime.h"
+#include "solver/cholmod.h"
 #include "solver/export.h"
 #include "solver/options.h"
 #include "solver/ordering.h"
@@ -127,10 +127,7 @@ ndls_status ndls_delegate_update(ndls_delegate *delegate) {
     NDLS_TRY(ndls_attach_ordering(delegate->space, delegate->matrix, delegate->mat));
   if (!delegate->pc) NDLS_PETSC_COLLECTIVE(context, create_pc(delegate));
   NDLS_CHECKPOINT(context);
-  /* CHOLMOD would start four threads for its short copying loops, and spend its time waiting. */
-  const int levels = ndls_set_openmp_levels(0);
-  const PetscErrorCode code = PCSetUp(delegate->pc);
-  ndls_set_openmp_levels(levels);
+  const PetscErrorCode code = ndls_set_up_tuned(delegate->pc);
   PCFailedReason reason = PC_FACTOR_NUMERIC_ZEROPIVOT;
   if (code != PETSC_ERR_MAT_CH_ZRPVT) {
     NDLS_PETSC(context, code);

@@ -92,10 +92,13 @@ class Hosts(Installed):
         program = self.compile(HOSTS / "threaded_blas.c", "-rdynamic")
         for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
             self.environment.pop(name, None)
-        self.assertEqual(self.on_ranks(1, program), "8\n")
-        self.assertEqual(self.on_ranks(2, program), "1\n")
+        self.assertEqual(self.on_ranks(1, program), "8 8\n")
+        self.assertEqual(self.on_ranks(2, program), "1 1\n")
+        # A BLAS on OpenMP would hang if it had several threads while OpenMP is suspended.
+        self.assertEqual(self.on_ranks(1, program, "on OpenMP"), "3 1\n")
+        self.assertEqual(self.on_ranks(2, program, "on OpenMP"), "1 1\n")
         self.environment["OPENBLAS_NUM_THREADS"] = "8"
-        self.assertEqual(self.on_ranks(2, program), "8\n")
+        self.assertEqual(self.on_ranks(2, program), "8 8\n")
 
 
 class Packaging(Installed):
