@@ -45,6 +45,10 @@ if(NONDIVLS_SANITIZE) # The run on one rank still fails every allocation.
   set_property(TEST test_faults_2 APPEND PROPERTY ENVIRONMENT FAULT_STRIDE=11)
 endif()
 
+# glibc counts the freed blocks in its thread cache as in use, and MUMPS fills that cache slowly.
+set_property(TEST test_nonlinear_memory_1 test_nonlinear_memory_2 APPEND
+             PROPERTY ENVIRONMENT GLIBC_TUNABLES=glibc.malloc.tcache_count=0)
+
 # Each test_*.py is a unittest program that drives the command, whose path is in NONDIVLS.
 if(TARGET nondivls_command)
   set(environment ${nondivls_test_environment} NONDIVLS=$<TARGET_FILE:nondivls_command>
