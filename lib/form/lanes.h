@@ -29,7 +29,14 @@ typedef double ndls_lanes __attribute__((vector_size(NDLS_LANES * sizeof(double)
 #define NDLS_INLINE static inline __attribute__((always_inline))
 
 /* Before a short loop inside one that must vectorize. */
-#define NDLS_UNROLL _Pragma("GCC unroll 4")
+#define NDLS_UNROLL _Pragma("GCC unroll 8")
+
+/* Before a loop over points that holds structs, which `omp simd` would keep in memory. */
+#ifdef __clang__
+#define NDLS_INDEPENDENT _Pragma("clang loop vectorize(assume_safety)")
+#else
+#define NDLS_INDEPENDENT _Pragma("GCC ivdep")
+#endif
 
 /* Calls `body(d, ...)` with the dimension as a constant. */
 #define NDLS_WITH_DIMENSION(dimension, body, ...)                                                  \

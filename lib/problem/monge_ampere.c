@@ -3,7 +3,9 @@
  * This F is the maximum of −B:H + d (f det B)^(1/d) over the semi-definite B of trace 1. So it is
  * elliptic at every H, has no root that is not convex, and stays defined at f = 0. Its A is the
  * cofactor matrix of H − t I over its trace. At H = 0 the Newton step is Δu = d f^(1/d). */
+#include <float.h>
 #include <nondivls/monge_ampere.h>
+#include <string.h>
 
 #include "form/eigenvalues.h"
 #include "problem/convex_data.h"
@@ -23,71 +25,95 @@ typedef struct monge_ampere {
   void *user;
 } monge_ampere;
 
-/* The cofactors of a symmetric matrix plus shift I. Returns their trace. */
-static double find_cofactors(int32_t d, double m[3][3], double shift, double cofactors[3][3]) {
-  double a[3][3] = {[2][2] = 1}; /* so that the formula for 3D serves 2D */
-  for (int32_t i = 0; i < d; i++) {
-    for (int32_t j = 0; j < d; j++) a[i][j] = m[i][j] + (i == j ? shift : 0);
-  }
-  double trace = 0;
-  for (int32_t i = 0; i < d; i++) {
-    for (int32_t j = 0; j < d; j++) {
-      const int32_t i1 = (i + 1) % 3, i2 = (i + 2) % 3, j1 = (j + 1) % 3, j2 = (j + 2) % 3;
-      cofactors[i][j] = a[i1][j1] * a[i2][j2] - a[i1][j2] * a[i2][j1];
-    }
-    trace += cofactors[i][i];
-  }
-  return trace;
-}
+/* These have no branch and call no function, so that the loops over points vectorize. */
+NDLS_INLINE double greater(double a, double b) { return a > b ? a : b; }
+NDLS_INLINE double positive_part(double a) { return (a + fabs(a)) / 2; }
 
-/* The s ≥ 0 with det(M + s I) = f, for a singular semi-definite M with these invariants. */
-static double find_shift(int32_t d, double trace, double cofactor_trace, double f) {
-  enum { MOST_ITERATIONS = 20 };
-  if (f == 0) return 0;
-  if (d == 2) return 2 * f / (trace + sqrt(trace * trace + 4 * f));
-  /* Each term of the cubic gives an upper bound, from which Newton's method descends. */
-  double s = cbrt(f);
-  if (trace * s * s > f) s = sqrt(f / trace);
-  if (cofactor_trace * s > f) s = f / cofactor_trace;
-  for (int32_t i = 0; i < MOST_ITERATIONS; i++) {
-    const double excess = ((s + trace) * s + cofactor_trace) * s - f;
-    const double next = s - excess / ((3 * s + 2 * trace) * s + cofactor_trace);
-    if (!(next < s)) break;
-    s = next;
+/* a / b for b ≥ 0, with 0 / 0 = 0. */
+NDLS_INLINE double quotient(double a, double b) { return a / (b + DBL_MIN); }
+
+/* The s ≥ 0 with det(M + s I) = f, for a singular semi-definite M. `root` is the cube root of f. */
+NDLS_INLINE double find_shift(int32_t d, ndls_symmetric m, double f, double root) {
+  const double trace = positive_part(ndls_trace(m));
+  if (d == 2) return quotient(2 * f, trace + sqrt(trace * trace + 4 * f));
+  const double minors = positive_part(ndls_trace(ndls_cofactors(d, m)));
+  /* Each term of the cubic gives an upper bound. The least is under twice s, from where six steps
+   * of Newton's method reach rounding. */
+  double s = quotient(f, greater(root * root, greater(sqrt(f * trace), minors)));
+  NDLS_UNROLL for (int32_t i = 0; i < 6; i++) {
+    s -= quotient(((s + trace) * s + minors) * s - f, (3 * s + 2 * trace) * s + minors);
   }
   return s;
 }
 
-static void linearize_at_point(int32_t d, int32_t q, const ndls_state *iterate,
-                               const ndls_density *density, const ndls_terms *out) {
-  double hessian[3][3] = {{0}}, cofactors[3][3] = {{0}};
-  for (int32_t i = 0; i < d; i++) {
-    for (int32_t j = 0; j < d; j++) {
-      hessian[i][j] = (iterate->grad_sigma[i][j][q] + iterate->grad_sigma[j][i][q]) / 2;
-      out->A[i][j][q] = hessian[i][j];
-    }
-  }
-  const ndls_spectrum spectrum = ndls_spectrum_at(d, out, q);
-  const double spread = fmax(spectrum.trace - d * spectrum.smallest, 0);
-  const double minors = fmax(find_cofactors(d, hessian, -spectrum.smallest, cofactors), 0);
-  const double s = find_shift(d, spread, minors, density->f[q]);
-  const double t = spectrum.smallest - s;
+/* What is known of the iterate at the points of a batch. */
+typedef struct hessians {
+  ndls_terms terms; /* with H in A */
+  double *smallest; /* eigenvalue */
+  double *t;
+} hessians;
 
-  const double shift = DAMPING * fabs(t) + LEAST_SHIFT * sqrt(spectrum.square_norm) - t;
-  const double trace = find_cofactors(d, hessian, shift, cofactors);
-  const double df = trace > 0 ? 1 / trace : 0; /* ∂F/∂f */
-  out->c[q] = df * density->df_du[q];
-  out->f[q] = out->c[q] * iterate->u[q] + t;
-  for (int32_t i = 0; i < d; i++) {
-    out->b[i][q] = df * density->df_dsigma[i][q];
-    out->f[q] += out->b[i][q] * iterate->sigma[i][q];
-    for (int32_t j = 0; j < d; j++) {
-      out->A[i][j][q] = trace > 0 ? df * cofactors[i][j] : (double)(i == j) / d;
-      out->f[q] -= out->A[i][j][q] * hessian[i][j];
-    }
+NDLS_INLINE void find_roots(int32_t d, int32_t count, const double *f, const hessians *known) {
+  const hessians h = *known;
+  for (int32_t q = 0; d == 3 && q < count; q++) h.t[q] = cbrt(f[q]);
+  NDLS_INDEPENDENT
+  for (int32_t q = 0; q < count; q++) {
+    const ndls_symmetric singular =
+        ndls_shifted(d, NDLS_SYMMETRIC_AT(d, h.terms.A, q), -h.smallest[q]);
+    h.t[q] = h.smallest[q] - find_shift(d, singular, f[q], h.t[q]);
   }
-  const double convexity = spectrum.trace > 0 && spread > 0 ? spectrum.trace / spread : 0;
-  out->gamma[q] = spectrum.smallest >= 0 ? 1 : fmin(fmax(convexity, LEAST_GAMMA), 1);
+}
+
+NDLS_INLINE double find_gamma(int32_t d, double trace, double smallest) {
+  const double concave = d * positive_part(-smallest);
+  return greater(1 - quotient(concave, positive_part(trace) + concave), LEAST_GAMMA);
+}
+
+NDLS_INLINE void store_matrix(int32_t d, ndls_symmetric a, const ndls_terms *out, int32_t q) {
+  out->A[0][0][q] = a.xx;
+  out->A[1][1][q] = a.yy;
+  out->A[0][1][q] = out->A[1][0][q] = a.xy;
+  if (d == 2) return;
+  out->A[2][2][q] = a.zz;
+  out->A[0][2][q] = out->A[2][0][q] = a.xz;
+  out->A[1][2][q] = out->A[2][1][q] = a.yz;
+}
+
+/* Replaces H by the terms of the linearization. */
+NDLS_INLINE void fill_terms(int32_t d, int32_t count, ndls_state iterate, ndls_density density,
+                            const hessians *known) {
+  const hessians h = *known;
+  NDLS_INDEPENDENT
+  for (int32_t q = 0; q < count; q++) {
+    const ndls_symmetric hessian = NDLS_SYMMETRIC_AT(d, h.terms.A, q);
+    const double t = h.t[q], size = sqrt(ndls_contract(hessian, hessian));
+    const ndls_symmetric cofactors =
+        ndls_cofactors(d, ndls_shifted(d, hessian, DAMPING * fabs(t) + LEAST_SHIFT * size - t));
+    /* Where H and f vanish, so do the cofactors. There A = I / d, and ∂F/∂f counts as 0. */
+    const double trace = positive_part(ndls_trace(cofactors)), present = quotient(trace, trace);
+    const double df = quotient(present, trace);
+    const ndls_symmetric a = ndls_shifted(d, ndls_scaled(df, cofactors), (1 - present) / d);
+    store_matrix(d, a, &h.terms, q);
+    h.terms.c[q] = df * density.df_du[q];
+    double f = h.terms.c[q] * iterate.u[q] + t - ndls_contract(a, hessian);
+    NDLS_UNROLL for (int32_t i = 0; i < d; i++) {
+      h.terms.b[i][q] = df * density.df_dsigma[i][q];
+      f += h.terms.b[i][q] * iterate.sigma[i][q];
+    }
+    h.terms.f[q] = f;
+    h.terms.gamma[q] = find_gamma(d, ndls_trace(hessian), h.smallest[q]);
+  }
+}
+
+NDLS_KERNEL static void linearize_batch(const ndls_points *at, const ndls_state *iterate,
+                                        const ndls_density *density, const hessians *h) {
+  for (int32_t i = 0; i < at->dimension; i++) {
+    for (int32_t j = 0; j < at->dimension; j++)
+      memcpy(h->terms.A[i][j], iterate->grad_sigma[i][j], at->count * sizeof(double));
+  }
+  ndls_smallest_eigenvalues(at->dimension, at->count, &h->terms, h->smallest);
+  NDLS_WITH_DIMENSION(at->dimension, find_roots, at->count, density->f, h);
+  NDLS_WITH_DIMENSION(at->dimension, fill_terms, at->count, *iterate, *density, h);
 }
 
 static ndls_status find_density(const monge_ampere *equation, const ndls_points *at,
@@ -119,9 +145,10 @@ static int linearize(const ndls_points *at, const ndls_state *iterate, ndls_term
   const ndls_mark mark = ndls_scratch_mark(at->context);
   ndls_density density = {0};
   NDLS_TRY(find_density(equation, at, iterate, &density));
-  for (int32_t q = 0; q < at->count; q++) {
-    linearize_at_point(at->dimension, q, iterate, &density, out);
-  }
+  hessians h = {.terms = *out};
+  NDLS_SCRATCH(at->context, h.smallest, 2 * (int64_t)at->count);
+  h.t = h.smallest + at->count;
+  linearize_batch(at, iterate, &density, &h);
   ndls_scratch_release(at->context, mark);
   return 0;
 }
