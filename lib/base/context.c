@@ -12,6 +12,15 @@ const char *ndls_version(void) {
   return VERSION_TEXT(NDLS_VERSION_MAJOR, NDLS_VERSION_MINOR, NDLS_VERSION_PATCH);
 }
 
+static int count_ranks_on_node(MPI_Comm comm) {
+  MPI_Comm node = MPI_COMM_NULL;
+  int count = 1;
+  MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node);
+  MPI_Comm_size(node, &count);
+  MPI_Comm_free(&node);
+  return count;
+}
+
 ndls_status ndls_context_create_mpi(MPI_Comm comm, ndls_context **context) {
   int started = 0, ended = 0;
   MPI_Initialized(&started);
@@ -31,6 +40,7 @@ ndls_status ndls_context_create_mpi(MPI_Comm comm, ndls_context **context) {
   MPI_Comm_dup(comm, &created->checkpoints);
   MPI_Comm_rank(comm, &created->rank);
   MPI_Comm_size(comm, &created->rank_count);
+  created->node_rank_count = count_ranks_on_node(created->comm);
   *context = created;
   return NDLS_OK;
 }

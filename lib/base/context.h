@@ -14,7 +14,8 @@ struct ndls_context {
   MPI_Comm comm;
   MPI_Comm checkpoints; /* for ndls_agree() alone, so that it can never meet another operation */
   int rank, rank_count;
-  ndls_pool scratch; /* released when the public call that filled it ends */
+  int node_rank_count; /* of the ranks that share memory with this one */
+  ndls_pool scratch;   /* released when the public call that filled it ends */
   ndls_warning_fn warn;
   void *warn_user;
   ndls_status failure; /* the last one */

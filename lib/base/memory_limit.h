@@ -1,0 +1,19 @@
+/* How much more memory this process may use. */
+#ifndef NDLS_BASE_MEMORY_LIMIT_H
+#define NDLS_BASE_MEMORY_LIMIT_H
+
+#include "base/context.h"
+
+/* Local, and so may differ between ranks. The bytes that this rank may still use: the least that
+ * is left of its share of the machine, of its share of its control group, and under `ulimit -v`
+ * and `ulimit -d`. Of the machine, what other programs use is not counted, so that runs repeat. */
+double ndls_available_memory(const ndls_context *context);
+
+/* The bytes that may still be mapped under `ulimit -v` and `ulimit -d`, or infinity. */
+double ndls_available_address_space(void);
+
+/* The bytes left in the control groups of the process whose folder in /proc is given, or infinity.
+ * Cached files count as free, since the kernel drops them before it kills. */
+double ndls_available_in_cgroup(const char *process_folder);
+
+#endif
