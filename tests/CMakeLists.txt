@@ -50,9 +50,9 @@ set_property(TEST test_nonlinear_memory_1 test_nonlinear_memory_2 APPEND
              PROPERTY ENVIRONMENT GLIBC_TUNABLES=glibc.malloc.tcache_count=0)
 
 # Each test_*.py is a unittest program that drives the command, whose path is in NONDIVLS.
+set(environment ${nondivls_test_environment} MPIEXEC=${MPIEXEC_EXECUTABLE} MESH_DIR=${mesh_folder})
 if(TARGET nondivls_command)
-  set(environment ${nondivls_test_environment} NONDIVLS=$<TARGET_FILE:nondivls_command>
-                  MPIEXEC=${MPIEXEC_EXECUTABLE} MESH_DIR=${mesh_folder})
+  list(APPEND environment NONDIVLS=$<TARGET_FILE:nondivls_command>)
   add_dependencies(nondivls_command test_meshes)
   file(GLOB scripts CONFIGURE_DEPENDS test_*.py)
   foreach(script IN LISTS scripts)
@@ -72,6 +72,12 @@ if(NONDIVLS_INSTALL AND NONDIVLS_BUILD_COMMAND AND NONDIVLS_BUILD_EXAMPLES AND N
                          ENVIRONMENT "${environment};BUILD_DIR=${PROJECT_BINARY_DIR}")
   endforeach()
 endif()
+
+# A folder with a tests.cmake adds its own tests, and may use all that is defined above.
+file(GLOB suites CONFIGURE_DEPENDS */tests.cmake)
+foreach(suite IN LISTS suites)
+  include(${suite})
+endforeach()
 
 # The fuzzer steers by the coverage of the reader, which is compiled once more.
 if(NONDIVLS_SANITIZE AND CMAKE_C_COMPILER_ID STREQUAL Clang)

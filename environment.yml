@@ -1,0 +1,29 @@
+# All that building and testing need, for a machine without root or without Debian:
+#   micromamba create -f environment.yml && micromamba activate nondivls
+# conda and mamba read this file too.
+name: nondivls
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  # The library
+  - c-compiler
+  - cmake >=3.21
+  - ninja
+  - pkg-config
+  - mpich
+  - petsc >=3.18 real*
+  - hdf5 * mpi_mpich*
+  - metis
+  - zlib
+  # The command
+  - muparser
+  # The examples and the tests
+  - cxx-compiler
+  - cmocka
+  - git
+  - gmsh
+  - occt * novtk*  # spares Gmsh half a gigabyte of viewers
+  - python
+  - h5py
+  - meshio
