@@ -2,10 +2,12 @@ file(GLOB sources CONFIGURE_DEPENDS *.c)
 if(NOT sources)
   return()
 endif()
-pkg_check_modules(NONDIVLS_MUPARSER REQUIRED IMPORTED_TARGET muparser)
 
 add_executable(nondivls_command ${sources})
-target_link_libraries(nondivls_command PRIVATE nondivls PkgConfig::NONDIVLS_MUPARSER)
+target_link_libraries(nondivls_command PRIVATE nondivls)
+# Formulas set no errno and raise no traps, which lets their loops vectorize.
+set_source_files_properties(formula_program.c PROPERTIES COMPILE_OPTIONS
+                            "-fno-math-errno;-fno-trapping-math")
 file(RELATIVE_PATH to_library ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
 set_target_properties(nondivls_command PROPERTIES OUTPUT_NAME nondivls
                       RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}

@@ -21,6 +21,8 @@ void open_console(ndls_context *context) {
   ndls_context_set_warning_handler(context, pass_on_warning, NULL);
 }
 
+const ndls_context *console_context(void) { return source; }
+
 void reserve_output_for_results(void) {
   FILE *const copy = fdopen(dup(STDOUT_FILENO), "w");
   if (!copy) return;

@@ -24,6 +24,9 @@ typedef enum outcome { SUCCEEDED = 0, RUN_FAILED = 1, BAD_INPUT = 2 } outcome;
 /* Also takes over the library's warnings. */
 void open_console(ndls_context *context);
 
+/* The context that the console was opened on. */
+const ndls_context *console_context(void);
+
 /* Leaves standard output to print_result(): all else, PETSc's too, goes to standard error. */
 void reserve_output_for_results(void);
 

@@ -5,16 +5,20 @@
 #include "formula.h"
 #include "options.h"
 
-typedef enum definiteness { DEFINITE, SINGULAR, INDEFINITE } definiteness;
+/* From good to bad. NEGATIVE is a matrix that would be elliptic with the other sign. */
+typedef enum definiteness { DEFINITE, SINGULAR, NEGATIVE, INDEFINITE } definiteness;
 
 typedef struct equation {
-  formula A, b, c, f, g, exact, exact_gradient;
-  definiteness worst; /* of A, at the points where this rank has evaluated it */
+  formula terms; /* A row by row, b, c and f */
+  formula g, exact, exact_gradient;
+  const ndls_problem *problem; /* has the mesh that callbacks are called on; set by the caller */
+  definiteness worst;          /* of A, at the points where this rank has evaluated it */
   double worst_point[3];
+  bool has_positive; /* whether A had a positive trace at any of them */
 } equation;
 
-/* Fills a zeroed equation, which is to be freed even if this fails. */
-outcome parse_equation(const options *chosen, int32_t dimension, equation *parsed);
+/* Fills a zeroed equation, which is to be freed even if this fails. Collective. */
+outcome parse_equation(const options *chosen, const ndls_mesh *mesh, equation *parsed);
 void free_equation(equation *parsed);
 
 int linear_terms(const ndls_points *at, ndls_terms *out, void *user);
@@ -22,7 +26,9 @@ int density(const ndls_points *at, const ndls_state *iterate, ndls_density *out,
 int boundary_values(const ndls_points *at, ndls_values *out, void *user);
 int exact_solution(const ndls_points *at, ndls_values *out, void *user);
 
-/* Collective. Goes by the values that solves have asked for, and so evaluates nothing. */
-void warn_unless_elliptic(const ndls_context *context, int32_t dimension, equation *parsed);
+/* Warns if A is not elliptic, or fails if that is why a solve ended with `status`. Goes by the
+ * values that solves have asked for, and so evaluates nothing. Collective. */
+outcome judge_ellipticity(const ndls_context *context, int32_t dimension, ndls_status status,
+                          equation *parsed);
 
 #endif

@@ -1,37 +1,44 @@
-/* Formulas in x, y, z, tag and pi, with one or more entries, evaluated by muParser. */
+/* Formulas, as docs/formulas.md describes them, evaluated on batches of points. */
 #ifndef SRC_FORMULA_H
 #define SRC_FORMULA_H
 
-#include <muParserDLL.h>
-
 #include "console.h"
+#include "formula_groups.h"
+#include "formula_program.h"
+#include "formula_tokens.h"
 
-enum { MAX_ENTRIES = 9 };
+/* What a formula's names refer to. */
+typedef struct vocabulary {
+  const ndls_mesh *mesh; /* read while parsing only */
+  ndls_entity entity;    /* `tag` and in() are of cells, or of facets on the boundary */
+  int32_t variable_count;
+  const char *const *variables; /* besides x, y, z and tag; they hide any other meaning */
+} vocabulary;
 
-typedef struct formula_entry {
-  const char *text;
-  muParserHandle_t parser; /* NULL for a constant, and for a repeat */
-  double constant;
-  int32_t repeats; /* an earlier entry with the same text, or -1 */
-} formula_entry;
+/* A program's inputs are these, then the vocabulary's variables, then the memberships. */
+enum { INPUT_X, INPUT_Y, INPUT_Z, INPUT_TAG, INPUT_VARIABLES };
 
-/* A zeroed formula has no entries. Once parsed it must stay at its address. */
+/* A list of entries that are evaluated together, so that what they share is computed once. It
+ * starts zeroed but for `names`. */
 typedef struct formula {
-  int32_t count;
-  formula_entry entries[MAX_ENTRIES];
-  double x[3], tag; /* where the parsers read their variables */
-  char *text;
+  vocabulary names;
+  program code;
+  int32_t membership_count;
+  membership *memberships;
+  const double **inputs;
+  int32_t capacity; /* the points that `columns` has room for */
+  double *columns;  /* the tags, then the memberships */
 } formula;
 
-/* Parses `count` entries, or none if `text` is NULL. `flag` names the formula in messages. */
+/* Appends the `count` entries of `text`, or zeros if it is NULL. `flag` names it in messages.
+ * Collective. */
 outcome parse_formula(const char *flag, const char *text, int32_t count, formula *parsed);
 
-/* Fills values[e][q] for each entry e and point q. */
-void evaluate_formula(formula *parsed, const ndls_points *at, double *const *values);
+/* Fills values[e][q] for each entry e and point q, unless values[e] is NULL. The points' cells are
+ * those of `mesh`, which descends from the vocabulary's. variables[v][q] is variable v. */
+void evaluate_formula(formula *parsed, const ndls_mesh *mesh, const ndls_points *at,
+                      const double *const *variables, double *const *values);
 
 void free_formula(formula *parsed);
-
-/* A copy with ASCII for the signs that pasted text has. The caller frees it. */
-char *plain_text(const char *text);
 
 #endif

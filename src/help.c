@@ -37,9 +37,11 @@ static const char usage[] =
 
 static const char examples[] =
     "\n"
-    "Formulas know x, y, z, tag (of the cell; in --g, of the facet) and pi; + - * / ^,\n"
-    "comparisons, && || and ?:; and sin cos tan asin acos atan atan2 sinh cosh tanh exp\n"
-    "log (natural) log10 sqrt cbrt pow hypot erf abs sign floor ceil min max.\n"
+    "Formulas know x, y, z, pi and e; + - * / ^ and 2x; comparisons such as 0 < x <= 1;\n"
+    "and, or, not and ?:; and sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh\n"
+    "atanh exp log (natural) log2 log10 sqrt cbrt pow hypot erf erfc abs sign floor ceil\n"
+    "rint min max sum avg. in(2) or in(name) is 1 in that group of cells (in --g, of\n"
+    "facets) and 0 elsewhere, and tag is the first group.\n"
     "\n"
     "Exit status: 0 on success, 1 for a run that failed, 2 for bad input.\n"
     "\n"

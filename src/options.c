@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "formula.h"
+#include "formula_tokens.h"
 
 typedef struct argument {
   const char *flag, *value;

@@ -133,6 +133,7 @@ static outcome make_problem(run *r) {
     CALL(ndls_coefficient_create(r->context, linear_terms, &r->formulas, &r->coefficient));
     CALL(ndls_problem_create(r->space, r->coefficient, &r->linear));
   }
+  r->formulas.problem = problem_of(r);
   return configure(r->chosen, &r->formulas, problem_of(r));
 }
 
@@ -197,7 +198,7 @@ static ndls_status call_solver(run *r) {
 static outcome solve(run *r) {
   if (is_adaptive(r->chosen)) TRY(make_adaptive_loop(r));
   const ndls_status status = call_solver(r);
-  warn_unless_elliptic(r->context, r->results.dimension, &r->formulas);
+  TRY(judge_ellipticity(r->context, r->results.dimension, status, &r->formulas));
   const outcome result = outcome_of(status);
   /* PETSc judges its options only now. */
   TRY(status == NDLS_ERROR_DEPENDENCY && r->chosen->petsc ? BAD_INPUT : result);
@@ -241,7 +242,7 @@ static outcome run_phases(run *r) {
   TRY(timed(r, PHASE_MESH, make_mesh));
   r->results.dimension = ndls_mesh_dimension(r->mesh);
   r->results.measure = ndls_mesh_measure(r->mesh);
-  TRY(parse_equation(r->chosen, r->results.dimension, &r->formulas));
+  TRY(parse_equation(r->chosen, r->mesh, &r->formulas));
   TRY(check_probes(r));
   TRY(timed(r, PHASE_REFINE, refine_mesh));
   TRY(timed(r, PHASE_SPACE, make_problem));
