@@ -1,0 +1,23 @@
+/** @file
+ * The whole API, but for the parts that need the headers of MPI or PETSc.
+ */
+#ifndef NONDIVLS_NONDIVLS_H
+#define NONDIVLS_NONDIVLS_H
+
+#include "adapt.h"
+#include "base.h"
+#include "callback.h"
+#include "context.h"
+#include "evolution.h"
+#include "hjb.h"
+#include "io.h"
+#include "mesh.h"
+#include "mesh_builder.h"
+#include "monge_ampere.h"
+#include "nonlinear.h"
+#include "problem.h"
+#include "refine.h"
+#include "solution.h"
+#include "space.h"
+
+#endif
