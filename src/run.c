@@ -55,12 +55,15 @@ static int obstacle_to_writing(const char *path) {
   return obstacle;
 }
 
+static bool ends_with(const char *text, const char *end) {
+  return strlen(text) >= strlen(end) && strcmp(text + strlen(text) - strlen(end), end) == 0;
+}
+
 /* A mistyped path should not cost the user a whole solve. */
 static outcome check_output_path(const run *r) {
   const char *const path = r->chosen->output;
   if (!path) return SUCCEEDED;
-  const char *const extension = strrchr(path, '.');
-  REQUIRE(!extension || strcmp(extension, ".msh") != 0,
+  REQUIRE(!ends_with(path, ".msh") && !ends_with(path, ".msh.gz"),
           "--output needs FILE.h5, and will not replace the mesh %s", path);
   int obstacle = ndls_context_rank(r->context) == 0 ? obstacle_to_writing(path) : 0;
   MPI_Bcast(&obstacle, 1, MPI_INT, 0, ndls_context_comm(r->context));

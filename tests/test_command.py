@@ -153,6 +153,7 @@ class Command(unittest.TestCase):
             f"solve {SQUARE} --output absent/u.h5": "absent/u.h5",
             f"solve {SQUARE} --output /proc/u.h5": "/proc/u.h5",
             "solve --mesh domain.msh --output domain.msh": "will not replace",
+            "solve --mesh domain.msh --output domain.msh.gz": "will not replace",
             f"solve {SQUARE} -- -pc_type nonsense": "nonsense",
             f"solve {SQUARE} --exact 1/0 --adapt-unknowns 500": "exact solution",
             f"monge-ampere {SQUARE} --c 1": "--c",

@@ -3,6 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
+#define ZLIB_CONST
+#include <zlib.h>
 
 #include "support/harness.h"
 
@@ -138,6 +140,38 @@ static void broken_utf16_is_refused(void **state) {
   append("\xFF\xFE", 2);
   for (int i = 0; i < 10000; i++) append("\xDC\xDC", 2); /* second halves of pairs */
   assert_fails(read_loaded(&mesh), NDLS_ERROR_FORMAT, "not a Gmsh mesh");
+}
+
+static void append_gzip(const char *bytes, size_t size) {
+  z_stream stream = {.next_in = (const unsigned char *)bytes,
+                     .avail_in = (unsigned)size,
+                     .next_out = (unsigned char *)file.bytes + file.size,
+                     .avail_out = (unsigned)(sizeof file.bytes - file.size)};
+  assert_int_equal(deflateInit2(&stream, 9, Z_DEFLATED, 16 + MAX_WBITS, 8, Z_DEFAULT_STRATEGY),
+                   Z_OK);
+  assert_int_equal(deflate(&stream, Z_FINISH), Z_STREAM_END);
+  file.size += stream.total_out;
+  assert_int_equal(deflateEnd(&stream), Z_OK);
+}
+
+static void gzip_loads_only_if_it_is_whole(void **state) {
+  (void)state;
+  enum { FIRST_MEMBER = 100, PADDING = 50000 }; /* which shrinks more than a mesh does */
+  static content plain;
+  load(SQUARE_41);
+  plain = file;
+  memset(plain.bytes + plain.size, '\n', PADDING);
+  file.size = 0;
+  append_gzip(plain.bytes, FIRST_MEMBER);
+  append_gzip(plain.bytes + FIRST_MEMBER, plain.size + PADDING - FIRST_MEMBER);
+  assert_loaded_is_the_square("steel");
+  ndls_mesh *mesh = NULL;
+  file.bytes[file.size - 8] ^= 1; /* in the checksum */
+  assert_fails(read_loaded(&mesh), NDLS_ERROR_FORMAT, "gzip file that is damaged");
+  file.bytes[file.size - 8] ^= 1;
+  file.size--;
+  assert_fails(read_loaded(&mesh), NDLS_ERROR_FORMAT, "gzip file that is truncated");
+  while (file.size-- > 0) assert_fails(read_loaded(&mesh), NDLS_ERROR_FORMAT, "_edited.msh");
 }
 
 static void append_swapped(const uint32_t *words, size_t count) {
@@ -360,6 +394,7 @@ int main(int argc, char **argv) {
       cmocka_unit_test(text_loads_as_editors_leave_it),
       cmocka_unit_test(utf16_loads_with_its_names),
       cmocka_unit_test(broken_utf16_is_refused),
+      cmocka_unit_test(gzip_loads_only_if_it_is_whole),
       cmocka_unit_test(the_other_byte_order_loads),
       cmocka_unit_test(a_raised_plane_is_two_dimensional),
       cmocka_unit_test(a_cell_repeated_far_from_itself_is_one),

@@ -278,6 +278,25 @@ static void parts_that_touch_without_joining_get_a_warning(void **state) {
   }
 }
 
+static void a_star_overlaps_in_any_units_and_on_any_ranks(void **state) {
+  (void)state;
+  /* No vertex of either triangle lies in the other. */
+  static const double star[] = {0, 1, 6, 1, 3, 7, 0, 5, 6, 5, 3, -1};
+  static const int32_t cells[] = {0, 1, 2, 3, 4, 5};
+  static const double units[][2] = {{1, 0}, {1e-30, 0}, {1e30, 0}, {1e-3, 1e6}};
+  for (size_t u = 0; u < sizeof units / sizeof *units; u++) {
+    double x[12];
+    for (int i = 0; i < 12; i++) x[i] = units[u][0] * star[i] + units[u][1];
+    ndls_mesh_builder *builder = deal_cells(2, cells);
+    assert_ok(ndls_mesh_builder_set_vertices(builder, 6, x, square_ids));
+    ndls_mesh *mesh = NULL;
+    assert_ok(ndls_mesh_builder_build(builder, &mesh));
+    expect_warning("overlap, such as the cells 0 and 1");
+    ndls_mesh_destroy(&mesh);
+    ndls_mesh_builder_destroy(&builder);
+  }
+}
+
 static void check_and_checksum_notice_damage(void **state) {
   (void)state;
   ndls_mesh *mesh = unit_box(world, 2, 6);
@@ -378,6 +397,7 @@ int main(int argc, char **argv) {
       cmocka_unit_test(invalid_vertices_and_tags_are_refused),
       cmocka_unit_test(flatness_does_not_depend_on_units),
       cmocka_unit_test_setup(parts_that_touch_without_joining_get_a_warning, listen_for_warnings),
+      cmocka_unit_test_setup(a_star_overlaps_in_any_units_and_on_any_ranks, listen_for_warnings),
       cmocka_unit_test(check_and_checksum_notice_damage),
       cmocka_unit_test(migration_reports_where_cells_came_from),
       cmocka_unit_test(any_graph_is_split_evenly_without_disturbing_the_host),

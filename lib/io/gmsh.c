@@ -29,28 +29,56 @@ static ndls_status find_dimension(ndls_gmsh_file *file, int32_t *dimension) {
       in->path, file->simplices[1].count > 0 ? "only lines" : "no lines");
 }
 
-/* Triangles must lie in a plane z = constant, to within the digits that other programs keep. */
-static ndls_status require_plane(const ndls_gmsh_file *file) {
+/* Whether the triangles lie in a plane across `axis`, to within the digits that other programs
+ * keep. Gives the node that lies farthest from that of the first node. */
+static bool lies_across(const ndls_gmsh_file *file, int axis, int32_t *farthest) {
   const ndls_gmsh_simplices *const triangles = &file->simplices[2];
   double(*const x)[3] = file->nodes.x;
-  const int32_t first = triangles->corners[0];
-  int32_t farthest = first;
+  const double *const first = x[ *farthest = triangles->corners[0]];
+  const int a = (axis + 1) % 3, b = (axis + 2) % 3;
   double width = 0;
   for (int32_t i = 0; i < 3 * triangles->count; i++) {
     const int32_t node = triangles->corners[i];
-    width = fmax(width, fabs(x[node][0] - x[first][0]) + fabs(x[node][1] - x[first][1]));
-    if (fabs(x[node][2] - x[first][2]) > fabs(x[farthest][2] - x[first][2])) farthest = node;
+    width = fmax(width, fabs(x[node][a] - first[a]) + fabs(x[node][b] - first[b]));
+    if (fabs(x[node][axis] - first[axis]) > fabs(x[*farthest][axis] - first[axis]))
+      *farthest = node;
   }
-  if (fabs(x[farthest][2] - x[first][2]) <= 1e-7 * width + 1e-14 * fabs(x[first][2]))
+  return fabs(x[*farthest][axis] - first[axis]) <= 1e-7 * width + 1e-14 * fabs(first[axis]);
+}
+
+/* Drops the coordinate `axis`, and says so, since callbacks will know the others by new names. */
+static void lay_flat(ndls_gmsh_file *file, int axis) {
+  for (int32_t n = 0; n < file->nodes.count; n++) {
+    for (int i = axis; i < 2; i++) file->nodes.x[n][i] = file->nodes.x[n][i + 1];
+  }
+  ndls_warn(file->in.context, "%s lies in a plane %s: in coefficients and results, %s",
+            file->in.path, axis == 0 ? "x = constant" : "y = constant",
+            axis == 0 ? "its y is called x, and its z is called y" : "its z is called y");
+}
+
+static ndls_status require_plane(ndls_gmsh_file *file) {
+  int32_t farthest = 0, ignored = 0;
+  if (lies_across(file, 2, &farthest)) return NDLS_OK;
+  for (int axis = 0; axis < 2; axis++) {
+    if (!lies_across(file, axis, &ignored)) continue;
+    if (ndls_gmsh_omits_volumes(file)) {
+      return NDLS_FAIL(
+          file->in.context, NDLS_ERROR_FORMAT,
+          "%s has only one side of a solid, and no tetrahedra: mesh with -3 and put the "
+          "volume in a physical group",
+          file->in.path);
+    }
+    lay_flat(file, axis);
     return NDLS_OK;
-  return NDLS_FAIL(file->in.context, NDLS_ERROR_FORMAT,
-                   "%s is a surface curved or tilted in 3D: node %" PRId64
-                   " has z = %.9g, and node "
-                   "%" PRId64
-                   " has z = %.9g. Triangles must lie in a plane z = constant; for a "
-                   "solid, mesh with -3 and put the volume in a physical group",
-                   file->in.path, file->nodes.numbers[first], x[first][2],
-                   file->nodes.numbers[farthest], x[farthest][2]);
+  }
+  const int32_t first = file->simplices[2].corners[0];
+  return NDLS_FAIL(
+      file->in.context, NDLS_ERROR_FORMAT,
+      "%s is a surface curved or tilted in 3D: node %" PRId64 " has z = %.9g, and node %" PRId64
+      " has z = %.9g. Triangles must lie in a plane where x, y or z is constant; for a "
+      "solid, mesh with -3 and put the volume in a physical group",
+      file->in.path, file->nodes.numbers[first], file->nodes.x[first][2],
+      file->nodes.numbers[farthest], file->nodes.x[farthest][2]);
 }
 
 static ndls_status read_file(ndls_context *context, const char *path, ndls_gmsh_file *file,
@@ -59,8 +87,10 @@ static ndls_status read_file(ndls_context *context, const char *path, ndls_gmsh_
   const ndls_status status = ndls_gmsh_parse(context, path, file);
   uselocale(host);
   NDLS_TRY(status);
+  NDLS_TRY(ndls_gmsh_require_whole(file));
   NDLS_TRY(find_dimension(file, dimension));
   if (*dimension == 2) NDLS_TRY(require_plane(file));
+  ndls_gmsh_warn_of_omissions(file, *dimension);
   ndls_gmsh_simplices *const cells = &file->simplices[*dimension];
   if (!file->in.binary) ndls_gmsh_find_lines(&file->in, cells->count, cells->offsets);
   ndls_gmsh_close(&file->in);
@@ -142,7 +172,7 @@ static ndls_status tag_by_entity(const ndls_gmsh_file *file, int32_t dimension, 
     for (; end < list->count && list->owners[end] == list->owners[first]; end++)
       indices[end - first] = end;
     if (list->owners[first] < 0) continue;
-    const ndls_gmsh_entity *const entity = &file->entities[list->owners[first]];
+    const ndls_gmsh_entity *const entity = &file->entities.items[list->owners[first]];
     const int32_t count = end - first, *const corners = &list->corners[first * (dimension + 1)];
     for (int32_t t = 0; t < entity->tag_count; t++) {
       for (int32_t i = 0; i < count; i++) tags[i] = entity->tags[t];

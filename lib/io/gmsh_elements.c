@@ -128,13 +128,19 @@ static ndls_status finish_element(ndls_gmsh_file *file, const element_head *head
   return NDLS_OK;
 }
 
-/* Of the tags in version 2, only the first is physical. */
-static ndls_status parse_tags(ndls_gmsh_input *in, int32_t count, element_head *head) {
+/* The tags of version 2 are the physical one, the entity, and a count of partitions that follow. */
+static ndls_status parse_tags(ndls_gmsh_file *file, int32_t count, element_head *head) {
+  enum { FIRST_PARTITION = 3 };
+  ndls_gmsh_input *const in = &file->in;
   NDLS_GMSH_REQUIRE(in, count >= 0, "element %" PRId64 " has %d tags", head->number, count);
   head->owner = 0;
   if (count > 0) NDLS_TRY(ndls_gmsh_parse_tag(in, &head->owner));
-  int32_t ignored = 0;
-  for (int32_t i = 1; i < count; i++) NDLS_TRY(ndls_gmsh_int(in, "a tag", &ignored));
+  bool lists_partitions = false;
+  for (int32_t i = 1, tag = 0; i < count; i++) {
+    NDLS_TRY(ndls_gmsh_int(in, "a tag", &tag));
+    if (lists_partitions) ndls_gmsh_note_partition(file, shapes[head->type.shape].dimension, tag);
+    if (i == FIRST_PARTITION - 1) lists_partitions = tag == count - FIRST_PARTITION;
+  }
   return NDLS_OK;
 }
 
@@ -145,7 +151,7 @@ static ndls_status parse_line_2(ndls_gmsh_file *file) {
   NDLS_TRY(parse_number(in, &head));
   NDLS_TRY(parse_type(in, &head.type));
   NDLS_TRY(ndls_gmsh_int(in, "the number of tags", &tags));
-  NDLS_TRY(parse_tags(in, tags, &head));
+  NDLS_TRY(parse_tags(file, tags, &head));
   return finish_element(file, &head);
 }
 
@@ -157,17 +163,21 @@ static ndls_status parse_block(ndls_gmsh_file *file, int32_t *left) {
   if (file->version == 4) {
     NDLS_TRY(ndls_gmsh_int(in, "the dimension of an entity", &dimension));
     NDLS_TRY(ndls_gmsh_int(in, "the tag of an entity", &entity));
-    head.owner = ndls_gmsh_find_entity(file, dimension, entity);
+    head.owner = ndls_gmsh_find_entity(&file->entities, dimension, entity);
   }
   NDLS_TRY(parse_type(in, &head.type));
   NDLS_TRY(ndls_gmsh_count(in, "the number of elements in a block", 2, &count));
   NDLS_GMSH_REQUIRE(in, count <= *left, "there are more elements than the %d announced",
                     file->element_count);
   *left -= count;
+  if (file->version == 4 && head.owner >= 0 && count > 0) {
+    const int32_t whole = file->entities.items[head.owner].whole;
+    if (whole >= 0) file->geometry.items[whole].has_elements = true;
+  }
   if (file->version == 2) NDLS_TRY(ndls_gmsh_int(in, "the number of tags", &tags));
   for (int32_t i = 0; i < count; i++) {
     NDLS_TRY(parse_number(in, &head));
-    if (file->version == 2) NDLS_TRY(parse_tags(in, tags, &head));
+    if (file->version == 2) NDLS_TRY(parse_tags(file, tags, &head));
     NDLS_TRY(finish_element(file, &head));
   }
   return NDLS_OK;

@@ -71,26 +71,54 @@ static ndls_status parse_names(ndls_gmsh_file *file) {
   return NDLS_OK;
 }
 
-/* Passes a count, and `width` ints for each. */
-static ndls_status skip_list(ndls_gmsh_input *in, const char *what, int width) {
+static ndls_status skip_bounding_entities(ndls_gmsh_input *in) {
   int32_t count = 0, ignored = 0;
-  NDLS_TRY(ndls_gmsh_count(in, what, width, &count));
-  for (int32_t i = 0; i < count * width; i++) NDLS_TRY(ndls_gmsh_int(in, "a tag", &ignored));
+  NDLS_TRY(ndls_gmsh_count(in, "the number of bounding entities", 1, &count));
+  for (int32_t i = 0; i < count; i++) NDLS_TRY(ndls_gmsh_int(in, "a tag", &ignored));
   return NDLS_OK;
 }
 
-static ndls_status parse_entity(ndls_gmsh_input *in, bool partitioned, ndls_gmsh_entity *entity) {
+static ndls_status parse_partitions(ndls_gmsh_file *file, int32_t dimension) {
+  int32_t count = 0, partition = 0;
+  NDLS_TRY(ndls_gmsh_count(&file->in, "the number of partitions", 1, &count));
+  for (int32_t i = 0; i < count; i++) {
+    NDLS_TRY(ndls_gmsh_int(&file->in, "a partition", &partition));
+    ndls_gmsh_note_partition(file, dimension, partition);
+  }
+  return NDLS_OK;
+}
+
+/* A file has ghost cells only if there are other partitions for them to come from. */
+static ndls_status parse_ghost_entities(ndls_gmsh_file *file) {
+  int32_t count = 0, ignored = 0;
+  NDLS_TRY(ndls_gmsh_count(&file->in, "the number of ghost entities", 2, &count));
+  for (int32_t i = 0; i < 2 * count; i++) NDLS_TRY(ndls_gmsh_int(&file->in, "a tag", &ignored));
+  if (count > 0) ndls_gmsh_note_partition(file, 0, -1);
+  return NDLS_OK;
+}
+
+static ndls_status parse_bounds(ndls_gmsh_input *in, ndls_gmsh_entity *entity) {
+  double bounds[6] = {0};
+  for (int i = 0; i < (entity->dimension == 0 ? 3 : 6); i++) {
+    NDLS_TRY(ndls_gmsh_real(in, "a coordinate of an entity", &bounds[i]));
+  }
+  entity->has_extent = bounds[0] < bounds[3] || bounds[1] < bounds[4] || bounds[2] < bounds[5];
+  return NDLS_OK;
+}
+
+static ndls_status parse_entity(ndls_gmsh_file *file, bool partitioned, ndls_gmsh_entity *entity) {
+  ndls_gmsh_input *const in = &file->in;
   int32_t parent_dimension = entity->dimension, parent = 0;
   NDLS_TRY(ndls_gmsh_int(in, "the tag of an entity", &entity->number));
   if (partitioned) {
     NDLS_TRY(ndls_gmsh_int(in, "the dimension of a parent", &parent_dimension));
     NDLS_TRY(ndls_gmsh_int(in, "the tag of a parent", &parent));
-    NDLS_TRY(skip_list(in, "the number of partitions", 1));
+    NDLS_TRY(parse_partitions(file, entity->dimension));
+    entity->whole = parent_dimension == entity->dimension
+                        ? ndls_gmsh_find_entity(&file->geometry, parent_dimension, parent)
+                        : -1;
   }
-  double bound = 0;
-  for (int i = 0; i < (entity->dimension == 0 ? 3 : 6); i++) {
-    NDLS_TRY(ndls_gmsh_real(in, "a coordinate of an entity", &bound));
-  }
+  NDLS_TRY(parse_bounds(in, entity));
   int32_t *tags = NULL;
   NDLS_TRY(ndls_gmsh_count(in, "the number of physical tags", 1, &entity->tag_count));
   if (entity->tag_count > 0) {
@@ -100,7 +128,7 @@ static ndls_status parse_entity(ndls_gmsh_input *in, bool partitioned, ndls_gmsh
   entity->tags = tags;
   /* An interface between partitions has the tags of the cells around it. */
   if (parent_dimension != entity->dimension) entity->tag_count = 0;
-  return entity->dimension > 0 ? skip_list(in, "the number of bounding entities", 1) : NDLS_OK;
+  return entity->dimension > 0 ? skip_bounding_entities(in) : NDLS_OK;
 }
 
 static int compare_entities(const void *first, const void *second) {
@@ -109,12 +137,13 @@ static int compare_entities(const void *first, const void *second) {
   return (a->number > b->number) - (a->number < b->number);
 }
 
-int32_t ndls_gmsh_find_entity(const ndls_gmsh_file *file, int32_t dimension, int32_t number) {
-  if (file->entity_count == 0) return -1;
+int32_t ndls_gmsh_find_entity(const ndls_gmsh_entities *entities, int32_t dimension,
+                              int32_t number) {
+  if (entities->count == 0) return -1;
   const ndls_gmsh_entity key = {.dimension = dimension, .number = number};
   const ndls_gmsh_entity *const found =
-      bsearch(&key, file->entities, (size_t)file->entity_count, sizeof key, compare_entities);
-  return found ? (int32_t)(found - file->entities) : -1;
+      bsearch(&key, entities->items, (size_t)entities->count, sizeof key, compare_entities);
+  return found ? (int32_t)(found - entities->items) : -1;
 }
 
 /* The elements of a partitioned mesh belong to its own entities, which replace the geometry's. */
@@ -122,23 +151,25 @@ static ndls_status parse_entities(ndls_gmsh_file *file, bool partitioned) {
   ndls_gmsh_input *const in = &file->in;
   NDLS_GMSH_REQUIRE(in, !file->has_elements, "the entities must come before $Elements");
   if (partitioned) {
-    int64_t partitions = 0;
-    NDLS_TRY(ndls_gmsh_size(in, "the number of partitions", &partitions));
-    NDLS_TRY(skip_list(in, "the number of ghost entities", 2));
+    NDLS_TRY(ndls_gmsh_size(in, "the number of partitions", &file->partition_count));
+    NDLS_TRY(parse_ghost_entities(file));
   }
   int32_t counts[4];
   for (int d = 0; d < 4; d++)
     NDLS_TRY(ndls_gmsh_count(in, "the number of entities", 5, &counts[d]));
-  file->entity_count = counts[0] + counts[1] + counts[2] + counts[3];
-  NDLS_SCRATCH(in->context, file->entities, file->entity_count);
-  ndls_gmsh_entity *entity = file->entities;
+  file->entities.count = counts[0] + counts[1] + counts[2] + counts[3];
+  NDLS_SCRATCH(in->context, file->entities.items, file->entities.count);
+  ndls_gmsh_entity *entity = file->entities.items;
   for (int32_t d = 0; d < 4; d++) {
     for (int32_t i = 0; i < counts[d]; i++, entity++) {
       entity->dimension = d;
-      NDLS_TRY(parse_entity(in, partitioned, entity));
+      NDLS_TRY(parse_entity(file, partitioned, entity));
     }
   }
-  qsort(file->entities, (size_t)file->entity_count, sizeof *entity, compare_entities);
+  qsort(file->entities.items, (size_t)file->entities.count, sizeof *entity, compare_entities);
+  if (partitioned) return NDLS_OK;
+  file->geometry = file->entities;
+  for (int32_t e = 0; e < file->geometry.count; e++) file->geometry.items[e].whole = e;
   return NDLS_OK;
 }
 
@@ -168,12 +199,7 @@ static ndls_status parse_start(ndls_gmsh_file *file) {
   while (ndls_gmsh_next_section(in, name) && strcmp(name, "Comments") == 0) {
     NDLS_TRY(ndls_gmsh_skip_section(in, name));
   }
-  if (strcmp(name, "MeshFormat") == 0) return parse_section(file, name);
-  const char *reason = "it does not start with $MeshFormat";
-  if (in->start == in->end) reason = "it is empty";
-  if (strcmp(name, "NOD") == 0) reason = "it has version 1, so save it again as 4.1 or 2.2";
-  return NDLS_FAIL(in->context, NDLS_ERROR_FORMAT, "%s is not a Gmsh mesh that can be read: %s",
-                   in->path, reason);
+  return strcmp(name, "MeshFormat") == 0 ? parse_section(file, name) : ndls_gmsh_refuse_foreign(in);
 }
 
 ndls_status ndls_gmsh_parse(ndls_context *context, const char *path, ndls_gmsh_file *file) {

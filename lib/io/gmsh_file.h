@@ -24,7 +24,21 @@ typedef struct ndls_gmsh_simplices {
 typedef struct ndls_gmsh_entity {
   int32_t dimension, number, tag_count;
   const int32_t *tags;
+  int32_t whole; /* the index in the geometry of itself, or of what it is a partition of; or -1 */
+  bool has_extent, has_elements;
 } ndls_gmsh_entity;
+
+/* Sorted by dimension and number. */
+typedef struct ndls_gmsh_entities {
+  int32_t count;
+  ndls_gmsh_entity *items;
+} ndls_gmsh_entities;
+
+/* The partitions that things of one dimension belong to. */
+typedef struct ndls_gmsh_partitions {
+  int32_t first; /* 0 if there is none */
+  bool several;
+} ndls_gmsh_partitions;
 
 typedef struct ndls_gmsh_name {
   int32_t dimension, tag;
@@ -38,8 +52,11 @@ typedef struct ndls_gmsh_file {
   bool has_elements;
   int32_t element_count;
   ndls_gmsh_simplices simplices[4]; /* by dimension */
-  int32_t entity_count, name_count;
-  ndls_gmsh_entity *entities; /* sorted by dimension and number */
+  ndls_gmsh_entities geometry;
+  ndls_gmsh_entities entities; /* those that elements belong to: the geometry, or its partitions */
+  int64_t partition_count;     /* 0 if the file does not say */
+  ndls_gmsh_partitions partitions[4]; /* by dimension; ghost cells count as points */
+  int32_t name_count;
   ndls_gmsh_name *names;
   /* The first of the elements of the highest dimension that are no simplices. */
   struct {
@@ -57,9 +74,25 @@ ndls_status ndls_gmsh_parse_elements(ndls_gmsh_file *file);
 
 /* The index of a node or an entity, or -1. */
 int32_t ndls_gmsh_find_node(const ndls_gmsh_nodes *nodes, int64_t number);
-int32_t ndls_gmsh_find_entity(const ndls_gmsh_file *file, int32_t dimension, int32_t number);
+int32_t ndls_gmsh_find_entity(const ndls_gmsh_entities *entities, int32_t dimension,
+                              int32_t number);
 
 /* Reads a physical tag, without the sign that Gmsh uses for an orientation. */
 ndls_status ndls_gmsh_parse_tag(ndls_gmsh_input *in, int32_t *tag);
+
+/* Fails, and says what the file is instead. */
+ndls_status ndls_gmsh_refuse_foreign(const ndls_gmsh_input *in);
+
+/* Records that an entity or element is in a partition, or is a ghost there if that is negative. */
+void ndls_gmsh_note_partition(ndls_gmsh_file *file, int32_t dimension, int32_t partition);
+
+/* Fails for one piece of a mesh that was saved in several files, or warns if that is not sure. */
+ndls_status ndls_gmsh_require_whole(const ndls_gmsh_file *file);
+
+/* Whether the file tells of a solid, but has no tetrahedra. */
+bool ndls_gmsh_omits_volumes(const ndls_gmsh_file *file);
+
+/* Warns of parts of the geometry that have no cells. */
+void ndls_gmsh_warn_of_omissions(const ndls_gmsh_file *file, int32_t dimension);
 
 #endif

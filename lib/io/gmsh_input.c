@@ -70,6 +70,7 @@ static bool comes_next(const ndls_gmsh_input *in, const char *text) {
 ndls_status ndls_gmsh_open(ndls_context *context, const char *path, ndls_gmsh_input *in) {
   *in = (ndls_gmsh_input){.context = context, .path = path};
   NDLS_TRY(load(in));
+  if (ndls_gmsh_is_gzip(in)) NDLS_TRY(ndls_gmsh_gunzip(in));
   if (comes_next(in, "\xFF\xFE")) return decode_utf16(in, 1);
   if (comes_next(in, "\xFE\xFF")) return decode_utf16(in, 0);
   if (comes_next(in, "\xEF\xBB\xBF")) in->at += 3;

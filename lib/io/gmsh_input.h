@@ -14,10 +14,15 @@ typedef struct ndls_gmsh_input {
   bool swapped;     /* they have the other byte order */
   int size_bytes;   /* the width of a count or of a node's number */
   bool in_record;   /* numbers must not come from the next line */
+  bool was_gzip;
 } ndls_gmsh_input;
 
-/* Loads the file into scratch memory, as UTF-8 if it is marked as Unicode. */
+/* Loads the file into scratch memory: unpacked, and as UTF-8 if it is marked as Unicode. */
 ndls_status ndls_gmsh_open(ndls_context *context, const char *path, ndls_gmsh_input *in);
+
+/* Whether the loaded bytes are compressed, and the call that replaces them by their content. */
+bool ndls_gmsh_is_gzip(const ndls_gmsh_input *in);
+ndls_status ndls_gmsh_gunzip(ndls_gmsh_input *in);
 
 /* Frees that memory ahead of the scratch. */
 void ndls_gmsh_close(ndls_gmsh_input *in);

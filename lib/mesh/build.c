@@ -272,7 +272,7 @@ static ndls_status construct(construction *work) {
   ndls_scratch_release(work->context, mark);
   if (source) take_numbers_of_file(work->mesh, source);
   if (work->is_whole) NDLS_TRY(ndls_mesh_distribute(work->mesh, &work->mesh));
-  return ndls_warn_of_contacts(work->mesh, source ? source->path : "", source ? "node" : "vertex");
+  return ndls_warn_of_contacts(work->mesh, source ? source->path : NULL);
 }
 
 ndls_status ndls_mesh_build(const ndls_mesh_builder *builder, const ndls_mesh_source *source,

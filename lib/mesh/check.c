@@ -174,7 +174,8 @@ static ndls_status describe_culprits(ndls_context *context, int32_t count, const
                      "%s at %s overlaps %s: they lie on the same side of the facet that they share",
                      cells[1].name.text, cells[1].place.text, cells[0].name.text);
   }
-  return NDLS_FAIL(context, NDLS_ERROR_MESH, "a facet is in three cells: %s at %s, %s and %s",
+  return NDLS_FAIL(context, NDLS_ERROR_MESH,
+                   "a facet is in three cells, so two of them overlap: %s at %s, %s and %s",
                    cells[0].name.text, cells[0].place.text, cells[1].name.text, cells[2].name.text);
 }
 

@@ -26,8 +26,11 @@ ndls_status ndls_check_keys(ndls_context *context, const ndls_piece *piece);
  * them, and their origins count on from rank to rank. */
 ndls_status ndls_check_facets(ndls_mesh *mesh, const ndls_naming *naming, int **cell_counts);
 
-/* Collective. Warns of boundary vertices that touch a cell of which they are not a corner. `kind`
- * is the word for a vertex origin, and the text starts with `prefix`. */
-ndls_status ndls_warn_of_contacts(const ndls_mesh *mesh, const char *prefix, const char *kind);
+/* Collective. Warns of cells that overlap, or else of boundary vertices that touch a cell of which
+ * they are not a corner. `path` is the file whose numbers the origins are, or NULL. */
+ndls_status ndls_warn_of_contacts(const ndls_mesh *mesh, const char *path);
+
+/* Collective. The first half of that. */
+ndls_status ndls_warn_of_overlap(const ndls_mesh *mesh, const char *path, bool *exists);
 
 #endif

@@ -35,7 +35,7 @@ static void add_finding(finding *sum, const finding *term) {
   sum->count = count;
 }
 
-ndls_status ndls_warn_of_contacts(const ndls_mesh *mesh, const char *prefix, const char *kind) {
+static ndls_status warn_of_slits(const ndls_mesh *mesh, const char *prefix, const char *kind) {
   enum { COINCIDENT, HANGING, KIND_COUNT };
   static const char *const texts[KIND_COUNT] = {
       "coincident but unmerged vertices",
@@ -68,4 +68,11 @@ ndls_status ndls_warn_of_contacts(const ndls_mesh *mesh, const char *prefix, con
               ndls_point_text(mesh->dimension, sum.x).text);
   }
   return NDLS_OK;
+}
+
+ndls_status ndls_warn_of_contacts(const ndls_mesh *mesh, const char *path) {
+  bool overlaps = false;
+  NDLS_TRY(ndls_warn_of_overlap(mesh, path, &overlaps));
+  /* Every vertex within an overlap touches a cell of the other part. */
+  return overlaps ? NDLS_OK : warn_of_slits(mesh, path ? path : "", path ? "node" : "vertex");
 }
