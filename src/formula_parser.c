@@ -294,7 +294,7 @@ static outcome parse_number(parser *p, int32_t *value) {
   EXPECT(isfinite(number.number), p, number.start, "this number is too large");
   *value = add_constant(p->code, number.number);
   advance(p);
-  if (!is_name(&p->next, "e") || p->next.start != number.end) return SUCCEEDED;
+  if (!is_name(&p->next, "e")) return SUCCEEDED;
   const token sign = read_token(p->next.end);
   const bool is_sign =
       sign.kind == TOKEN_OPERATOR && (sign.what == OP_ADD || sign.what == OP_SUBTRACT);

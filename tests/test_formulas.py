@@ -98,6 +98,7 @@ class Formulas(unittest.TestCase):
             "x @2": "expected an operator", "x²@3": "expected an operator", "sin @x": "parentheses",
             "sin@²(x)": "sin(x)^2", "@pow(x)": "2 arguments, not 1", "1/2@x": "denominator",
             "e^2@x": "exponent", "1@e -3": "without spaces", "@!x < 1": "!(a < b)",
+            "1 @e-3": "without spaces",
             "x @= 1": "==", "@|x|": "abs(x)", "x ? 1@": "':'", "1 @if x else 2": "condition ?",
             "0@,5": "point for decimals", "(0@,5)": "decimals", "π·x × @α": "'α'",
             "in(@1)": "no groups of cells", "in(@)": "name of a group",

@@ -79,6 +79,7 @@ class MeshInput(unittest.TestCase):
                 (BRICKS + "Box(3) = {5, 0, 0, 1, 1, 1}; Physical Volume(1) = {2};", "", 1,
                  "leaves out Volume 1 and 1 more"),
                 (HALVES + "Physical Surface(1) = {1};", "-save_all", 1, None),
+                (HALVES + 'Physical Surface("a") = {1};', "-save_all -format msh22", 1, "tag 0"),
                 (HALVES + "Compound Surface{1, 2};", "", 1, None),
                 (BRICKS + "Physical Volume(1) = {1, 2};", "", 2, None)):
             found = self.solve(self.mesh(geometry, flags), warning)

@@ -92,7 +92,7 @@ ndls_status ndls_gmsh_require_whole(const ndls_gmsh_file *file);
 /* Whether the file tells of a solid, but has no tetrahedra. */
 bool ndls_gmsh_omits_volumes(const ndls_gmsh_file *file);
 
-/* Warns of parts of the geometry that have no cells. */
+/* Warns of parts of the geometry that have no cells, and of groups that lost theirs. */
 void ndls_gmsh_warn_of_omissions(const ndls_gmsh_file *file, int32_t dimension);
 
 #endif

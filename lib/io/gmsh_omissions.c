@@ -98,8 +98,24 @@ static const char *explain_omission(const ndls_gmsh_file *file, const ndls_gmsh_
          "it is no part of the domain";
 }
 
+/* Version 2 keeps the names of groups even if it drops all their members. */
+static bool has_only_empty_groups(const ndls_gmsh_file *file, int32_t dimension) {
+  const ndls_gmsh_simplices *const cells = &file->simplices[dimension];
+  bool is_named = false;
+  for (int32_t n = 0; n < file->name_count; n++) is_named |= file->names[n].dimension == dimension;
+  int32_t untagged = 0;
+  while (untagged < cells->count && cells->owners[untagged] == 0) untagged++;
+  return file->version == 2 && is_named && untagged == cells->count;
+}
+
 void ndls_gmsh_warn_of_omissions(const ndls_gmsh_file *file, int32_t dimension) {
   const ndls_gmsh_input *const in = &file->in;
+  if (has_only_empty_groups(file, dimension)) {
+    ndls_warn(
+        in->context,
+        "%s names groups of cells, but every cell has the tag 0, as after -save_all in format 2.2",
+        in->path);
+  }
   if (ndls_gmsh_omits_volumes(file)) {
     ndls_warn(
         in->context,
