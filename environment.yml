@@ -16,8 +16,6 @@ dependencies:
   - hdf5 * mpi_mpich*
   - metis
   - zlib
-  # The command
-  - muparser
   # The examples and the tests
   - cxx-compiler
   - cmocka

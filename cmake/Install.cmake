@@ -12,13 +12,15 @@ write_basic_package_version_file(nondivls-config-version.cmake COMPATIBILITY Sam
 install(FILES cmake/nondivls-config.cmake ${PROJECT_BINARY_DIR}/nondivls-config-version.cmake
         DESTINATION ${package_folder})
 
-# The pkg-config file.
+# The pkg-config file. It names PETSc by its paths, since a host's pkg-config may find another.
 function(nondivls_linker_flags result)
   set(flags)
+  set(known /lib /lib64 /usr/lib /usr/lib64 /usr/lib/${CMAKE_LIBRARY_ARCHITECTURE})
   foreach(library IN LISTS ARGN)
     if(library MATCHES "^(.*)/lib([^/]+)\\.(so|a)$")
-      if(NOT CMAKE_MATCH_1 IN_LIST CMAKE_C_IMPLICIT_LINK_DIRECTORIES)
-        list(APPEND flags -L${CMAKE_MATCH_1})
+      if(NOT CMAKE_MATCH_1 IN_LIST known)
+        list(APPEND known ${CMAKE_MATCH_1})
+        list(APPEND flags -L${CMAKE_MATCH_1} -Wl,-rpath,${CMAKE_MATCH_1})
       endif()
       list(APPEND flags -l${CMAKE_MATCH_2})
     else()
@@ -29,9 +31,9 @@ function(nondivls_linker_flags result)
   set(${result} ${${result}} PARENT_SCOPE)
 endfunction()
 
-nondivls_linker_flags(pc_libs ${MPI_C_LIBRARIES} m)
+nondivls_linker_flags(pc_libs ${nondivls_public_libraries})
 nondivls_linker_flags(pc_private_libs ${nondivls_private_libraries})
-list(TRANSFORM MPI_C_INCLUDE_DIRS PREPEND -I OUTPUT_VARIABLE pc_includes)
+list(TRANSFORM nondivls_public_includes PREPEND -I OUTPUT_VARIABLE pc_includes)
 list(TRANSFORM nondivls_public_definitions PREPEND -D OUTPUT_VARIABLE pc_definitions)
 string(JOIN " " pc_cflags ${pc_includes} ${pc_definitions})
 file(RELATIVE_PATH pc_prefix ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig ${CMAKE_INSTALL_PREFIX})

@@ -2,7 +2,8 @@
 # and 3 ranks, unless it has a line such as "// ranks: 1". Those in slow/ have the label `slow`.
 # Each meshes/NAME.geo becomes MESH_DIR/NAME.msh, and so does each slow/NAME.geo.
 pkg_check_modules(NONDIVLS_CMOCKA REQUIRED IMPORTED_TARGET cmocka)
-find_program(NONDIVLS_PYTHON python3 HINTS /usr/bin REQUIRED)
+# The Python that has h5py and meshio is that of the environment, or else that of the system.
+find_program(NONDIVLS_PYTHON python3 HINTS ${NONDIVLS_PETSC_PREFIX}/bin /usr/bin REQUIRED)
 
 set(mesh_folder ${CMAKE_CURRENT_BINARY_DIR}/meshes)
 nondivls_add_meshes(test_meshes ${CMAKE_CURRENT_SOURCE_DIR}/meshes ${mesh_folder})

@@ -33,6 +33,11 @@ extern ndls_context *alone; /* on this rank only, for results to compare with */
 #define assert_at_least(actual, bound)                                                             \
   check_range(#actual, (double)(actual), bound, INFINITY, __FILE__, __LINE__)
 
+/* cmocka 2 deprecates its own, and cmocka 1 lacks the successor. */
+#undef assert_in_range
+#define assert_in_range(actual, low, high)                                                         \
+  check_range(#actual, (double)(actual), low, high, __FILE__, __LINE__)
+
 int run_tests_on_ranks(const struct CMUnitTest *tests, size_t count, int argc, char **argv);
 void check_status(ndls_status actual, ndls_status expected, const char *words, const char *file,
                   int line);
