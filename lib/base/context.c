@@ -12,13 +12,13 @@ const char *ndls_version(void) {
   return VERSION_TEXT(NDLS_VERSION_MAJOR, NDLS_VERSION_MINOR, NDLS_VERSION_PATCH);
 }
 
-static int count_ranks_on_node(MPI_Comm comm) {
+/* Returns whether MPI did all of it. */
+static bool join_ranks(MPI_Comm comm, ndls_context *context) {
   MPI_Comm node = MPI_COMM_NULL;
-  int count = 1;
-  MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node);
-  MPI_Comm_size(node, &count);
-  MPI_Comm_free(&node);
-  return count;
+  return !(MPI_Comm_dup(comm, &context->comm) || MPI_Comm_dup(comm, &context->checkpoints) ||
+           MPI_Comm_rank(comm, &context->rank) || MPI_Comm_size(comm, &context->rank_count) ||
+           MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node) ||
+           MPI_Comm_size(node, &context->node_rank_count) || MPI_Comm_free(&node));
 }
 
 ndls_status ndls_context_create_mpi(MPI_Comm comm, ndls_context **context) {
@@ -27,20 +27,21 @@ ndls_status ndls_context_create_mpi(MPI_Comm comm, ndls_context **context) {
   MPI_Finalized(&ended);
   if (!context || !started || ended || comm == MPI_COMM_NULL) return NDLS_ERROR_ARGUMENT;
   int status = (int)ndls_start_petsc(comm);
-  ndls_context *const created = calloc(1, sizeof *created);
+  ndls_context *created = calloc(1, sizeof *created);
   if (!created) status = NDLS_ERROR_MEMORY;
-  MPI_Allreduce(MPI_IN_PLACE, &status, 1, MPI_INT, MPI_MAX, comm);
+  if (MPI_Allreduce(MPI_IN_PLACE, &status, 1, MPI_INT, MPI_MAX, comm) != MPI_SUCCESS)
+    status = NDLS_ERROR_DEPENDENCY;
   if (!created || status != NDLS_OK) {
     free(created);
     return (ndls_status)status;
   }
   created->references = 1;
   created->scratch.context = created;
-  MPI_Comm_dup(comm, &created->comm);
-  MPI_Comm_dup(comm, &created->checkpoints);
-  MPI_Comm_rank(comm, &created->rank);
-  MPI_Comm_size(comm, &created->rank_count);
-  created->node_rank_count = count_ranks_on_node(created->comm);
+  created->comm = created->checkpoints = MPI_COMM_NULL;
+  if (!join_ranks(comm, created)) {
+    ndls_context_destroy(&created);
+    return NDLS_ERROR_DEPENDENCY;
+  }
   *context = created;
   return NDLS_OK;
 }
@@ -51,6 +52,13 @@ ndls_status ndls_context_create(ndls_context **context) {
   return ndls_context_create_mpi(MPI_COMM_WORLD, context);
 }
 
+/* A rank that leaves alone has messages waiting, for which MPICH would abort. */
+static void free_communicator(MPI_Comm *comm) {
+  if (*comm == MPI_COMM_NULL) return;
+  MPI_Comm_set_errhandler(*comm, MPI_ERRORS_RETURN);
+  MPI_Comm_free(comm);
+}
+
 void ndls_context_destroy(ndls_context **context) {
   if (!context || !*context) return;
   ndls_context *const dropped = *context;
@@ -58,8 +66,8 @@ void ndls_context_destroy(ndls_context **context) {
   if (--dropped->references > 0) return;
   /* Freeing a communicator calls PETSc back, if PETSc has used it. */
   if (ndls_runtime_is_running()) {
-    MPI_Comm_free(&dropped->comm);
-    MPI_Comm_free(&dropped->checkpoints);
+    free_communicator(&dropped->comm);
+    free_communicator(&dropped->checkpoints);
   }
   free(dropped);
 }
@@ -86,7 +94,6 @@ MPI_Comm ndls_context_comm(const ndls_context *context) {
 
 ndls_mark ndls_enter(ndls_context *context) {
   context->references++; /* the call may drop the last handle that holds the context */
-  ndls_catch_petsc_errors();
   ndls_limit_blas_threads();
   return ndls_scratch_mark(context);
 }
@@ -95,7 +102,6 @@ ndls_status ndls_leave(ndls_context *context, ndls_mark mark, bool collective, n
   const ndls_status result = collective ? ndls_agree(context, status) : status;
   ndls_scratch_release(context, mark);
   ndls_restore_blas_threads();
-  ndls_restore_petsc_errors();
   ndls_context_destroy(&context);
   return result;
 }

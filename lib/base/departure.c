@@ -26,6 +26,13 @@ static void send_notices(void) {
   }
 }
 
+/* MPICH refuses to free a communicator on which a message waits. */
+static void receive_notices(bool notified) {
+  int senders = notified;
+  MPI_Allreduce(MPI_IN_PLACE, &senders, 1, MPI_INT, MPI_SUM, notices);
+  while (senders-- > 0) MPI_Recv(NULL, 0, MPI_BYTE, MPI_ANY_SOURCE, 0, notices, MPI_STATUS_IGNORE);
+}
+
 bool ndls_depart(bool failed) {
   const struct timespec nap = {.tv_nsec = 1000000};
   const double start = MPI_Wtime();
@@ -40,11 +47,12 @@ bool ndls_depart(bool failed) {
     }
     nanosleep(&nap, NULL);
   }
+  receive_notices(notified);
   MPI_Comm_free(&notices);
   return true;
 }
 
-/* Notices are never received, so that every context finds them. */
+/* Notices are not received before the end, so that every context finds them. */
 static int departed_rank(MPI_Comm comm) {
   int found = 0, size = 0, rank = -1;
   MPI_Iprobe(MPI_ANY_SOURCE, 0, notices, &found, MPI_STATUS_IGNORE);
@@ -63,22 +71,22 @@ static int departed_rank(MPI_Comm comm) {
   return found ? rank : -1;
 }
 
-int ndls_minimum_or_departure(MPI_Comm comm, int *value) {
-  if (notices == MPI_COMM_NULL) {
-    MPI_Allreduce(MPI_IN_PLACE, value, 1, MPI_INT, MPI_MIN, comm);
-    return -1;
-  }
+int ndls_minimum_or_departure(MPI_Comm comm, int *value, int *departed) {
+  *departed = -1;
+  if (notices == MPI_COMM_NULL)
+    return MPI_Allreduce(MPI_IN_PLACE, value, 1, MPI_INT, MPI_MIN, comm);
   static int buffer; /* outlives a reduction that is abandoned */
   buffer = *value;
   MPI_Request request = MPI_REQUEST_NULL;
-  MPI_Iallreduce(MPI_IN_PLACE, &buffer, 1, MPI_INT, MPI_MIN, comm, &request);
+  int code = MPI_Iallreduce(MPI_IN_PLACE, &buffer, 1, MPI_INT, MPI_MIN, comm, &request);
   double last_look = MPI_Wtime();
-  for (int departed = -1; !is_done(&request);) {
-    if (MPI_Wtime() - last_look < patience) continue;
-    if (departed >= 0) return departed;
-    departed = departed_rank(comm);
+  for (int done = 0, suspect = -1; code == MPI_SUCCESS && !done && *departed < 0;) {
+    code = MPI_Test(&request, &done, MPI_STATUS_IGNORE);
+    if (done || MPI_Wtime() - last_look < patience) continue;
+    *departed = suspect;
+    suspect = departed_rank(comm);
     last_look = MPI_Wtime();
   }
   *value = buffer;
-  return -1;
+  return code;
 }

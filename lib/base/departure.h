@@ -15,8 +15,8 @@ void ndls_watch_departures(void);
  * soon gives up and gets false: it should then leave MPI running, so that mpirun ends the job. */
 bool ndls_depart(bool failed);
 
-/* The minimum of `*value` over `comm`, in place. Returns -1, or a rank of `comm` that has exited
- * instead of taking part. */
-int ndls_minimum_or_departure(MPI_Comm comm, int *value);
+/* The minimum of `*value` over `comm`, in place. Sets `*departed` to -1, or to a rank of `comm`
+ * that has exited instead of taking part. Returns MPI's error code. */
+int ndls_minimum_or_departure(MPI_Comm comm, int *value, int *departed);
 
 #endif

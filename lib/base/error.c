@@ -54,24 +54,37 @@ ndls_text ndls_point_text(int32_t dimension, const double *x) {
   return point;
 }
 
-ndls_status ndls_agree(ndls_context *context, ndls_status status) {
-  if (context->rank_count == 1 || (status != NDLS_OK && context->failure_is_shared)) return status;
-  int first = status == NDLS_OK ? context->rank_count : context->rank;
-  const int departed = ndls_minimum_or_departure(context->checkpoints, &first);
+ndls_status ndls_mpi_status(ndls_context *context, int code) {
+  if (code == MPI_SUCCESS) return NDLS_OK;
+  char text[MPI_MAX_ERROR_STRING] = "";
+  int length = 0;
+  (void)MPI_Error_string(code, text, &length);
+  return NDLS_FAIL(context, NDLS_ERROR_DEPENDENCY, "MPI failed: %s", text);
+}
+
+static ndls_status share_failure(ndls_context *context, ndls_status status) {
+  int first = status == NDLS_OK ? context->rank_count : context->rank, departed = -1;
+  NDLS_MPI(context, ndls_minimum_or_departure(context->checkpoints, &first, &departed));
   if (departed >= 0) {
-    ndls_record_failure(context, NDLS_ERROR_DEPENDENCY,
-                        "rank %d has exited without making this collective call", departed);
-    context->failure_is_shared = true;
-    return context->failure;
+    return NDLS_FAIL(context, NDLS_ERROR_DEPENDENCY,
+                     "rank %d has exited without making this collective call", departed);
   }
-  if (first == context->rank_count) return status;
+  if (first == context->rank_count) return NDLS_OK;
   int shared = (int)status;
-  MPI_Bcast(&shared, 1, MPI_INT, first, context->checkpoints);
-  MPI_Bcast(context->message, NDLS_MESSAGE_SIZE, MPI_CHAR, first, context->checkpoints);
+  NDLS_MPI(context, MPI_Bcast(&shared, 1, MPI_INT, first, context->checkpoints));
+  NDLS_MPI(context,
+           MPI_Bcast(context->message, NDLS_MESSAGE_SIZE, MPI_CHAR, first, context->checkpoints));
   context->failure = (ndls_status)shared;
   context->failure_count++;
-  context->failure_is_shared = true;
   return context->failure;
+}
+
+ndls_status ndls_agree(ndls_context *context, ndls_status status) {
+  if (context->rank_count == 1 || (status != NDLS_OK && context->failure_is_shared)) return status;
+  const ndls_status shared = share_failure(context, status);
+  /* Also where the checkpoint itself failed, since another one would fare no better. */
+  if (shared != NDLS_OK) context->failure_is_shared = true;
+  return shared;
 }
 
 ndls_status ndls_petsc_status(ndls_context *context, int code) {

@@ -41,11 +41,24 @@ ndls_status ndls_agree(ndls_context *context, ndls_status status);
 
 #define NDLS_CHECKPOINT(context) NDLS_TRY(ndls_agree(context, NDLS_OK))
 
-/* Turns a PETSc error code into a status. */
+/* Makes an MPI call, and returns its failure if the communicator's error handler lets it return,
+ * as PETSc's does. */
+#define NDLS_MPI(context, call) NDLS_TRY(ndls_mpi_status(context, call))
+ndls_status ndls_mpi_status(ndls_context *context, int code);
+
+/* Between these, PETSc returns its errors silently instead of calling the host's handler. They
+ * nest, and enclose no code of the host. The second returns its argument. */
+void ndls_catch_petsc_errors(void);
+int ndls_restore_petsc_errors(int code);
+
+/* Yields the error code of a PETSc call made between the two. */
+#define NDLS_CATCH_PETSC(call) (ndls_catch_petsc_errors(), ndls_restore_petsc_errors((int)(call)))
+
+/* Turns that code into a status. */
 ndls_status ndls_petsc_status(ndls_context *context, int code);
 
 /* A PETSc call that does not communicate, and one that may. */
-#define NDLS_PETSC(context, call) NDLS_TRY(ndls_petsc_status(context, (int)(call)))
+#define NDLS_PETSC(context, call) NDLS_TRY(ndls_petsc_status(context, NDLS_CATCH_PETSC(call)))
 #define NDLS_PETSC_COLLECTIVE(context, call)                                                       \
   do {                                                                                             \
     NDLS_CHECKPOINT(context);                                                                      \

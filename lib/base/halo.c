@@ -47,14 +47,15 @@ ndls_status ndls_halo_update(const ndls_halo *halo, void *items, size_t size) {
   NDLS_CHECKPOINT(halo->context);
   /* PETSc would reuse a derived type of one int for a later reduction, which MPI refuses. */
   if (size == sizeof(int)) {
-    return ndls_petsc_status(halo->context, (int)broadcast(halo, MPI_INT, size, items));
+    return ndls_petsc_status(halo->context,
+                             NDLS_CATCH_PETSC(broadcast(halo, MPI_INT, size, items)));
   }
   MPI_Datatype type = MPI_DATATYPE_NULL;
-  MPI_Type_contiguous((int)(size / sizeof(int)), MPI_INT, &type);
-  MPI_Type_commit(&type);
-  const PetscErrorCode code = broadcast(halo, type, size, items);
+  NDLS_MPI(halo->context, MPI_Type_contiguous((int)(size / sizeof(int)), MPI_INT, &type));
+  NDLS_MPI(halo->context, MPI_Type_commit(&type));
+  const int code = NDLS_CATCH_PETSC(broadcast(halo, type, size, items));
   MPI_Type_free(&type);
-  return ndls_petsc_status(halo->context, (int)code);
+  return ndls_petsc_status(halo->context, code);
 }
 
 ndls_status ndls_halo_combine(const ndls_halo *halo, void *items, MPI_Datatype type,
@@ -62,7 +63,7 @@ ndls_status ndls_halo_combine(const ndls_halo *halo, void *items, MPI_Datatype t
   if (!halo->forest) return NDLS_OK;
   ndls_context *const context = halo->context;
   int size = 0;
-  MPI_Type_size(type, &size);
+  NDLS_MPI(context, MPI_Type_size(type, &size));
   const char *const ghosts = (char *)items + (size_t)halo->owned * (size_t)size;
   NDLS_PETSC_COLLECTIVE(context, PetscSFReduceBegin(halo->forest, type, ghosts, items, operation));
   NDLS_PETSC(context, PetscSFReduceEnd(halo->forest, type, ghosts, items, operation));

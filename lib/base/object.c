@@ -26,10 +26,7 @@ void ndls_release(void *object) {
 }
 
 static void destroy_petsc(void *address) {
-  if (!ndls_runtime_is_running()) return;
-  ndls_catch_petsc_errors();
-  (void)PetscObjectDestroy(address);
-  ndls_restore_petsc_errors();
+  if (ndls_runtime_is_running()) (void)NDLS_CATCH_PETSC(PetscObjectDestroy(address));
 }
 
 ndls_status ndls_hold_petsc(ndls_pool *pool, void *address) {

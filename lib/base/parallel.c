@@ -7,7 +7,7 @@
 ndls_status ndls_allreduce(ndls_context *context, void *values, int count, MPI_Datatype type,
                            MPI_Op operation) {
   NDLS_CHECKPOINT(context);
-  MPI_Allreduce(MPI_IN_PLACE, values, count, type, operation, context->comm);
+  NDLS_MPI(context, MPI_Allreduce(MPI_IN_PLACE, values, count, type, operation, context->comm));
   return NDLS_OK;
 }
 
@@ -15,7 +15,7 @@ ndls_status ndls_broadcast(ndls_context *context, void *data, size_t bytes) {
   NDLS_CHECKPOINT(context);
   for (size_t done = 0; done < bytes; done += INT_MAX) {
     const size_t part = bytes - done < INT_MAX ? bytes - done : INT_MAX;
-    MPI_Bcast((char *)data + done, (int)part, MPI_BYTE, 0, context->comm);
+    NDLS_MPI(context, MPI_Bcast((char *)data + done, (int)part, MPI_BYTE, 0, context->comm));
   }
   return NDLS_OK;
 }
@@ -23,7 +23,7 @@ ndls_status ndls_broadcast(ndls_context *context, void *data, size_t bytes) {
 ndls_status ndls_prefix_sum(ndls_context *context, int64_t count, int64_t *first, int64_t *total) {
   int64_t sum = count, through_here = 0;
   NDLS_TRY(ndls_allreduce(context, &sum, 1, MPI_INT64_T, MPI_SUM));
-  MPI_Scan(&count, &through_here, 1, MPI_INT64_T, MPI_SUM, context->comm);
+  NDLS_MPI(context, MPI_Scan(&count, &through_here, 1, MPI_INT64_T, MPI_SUM, context->comm));
   if (first) *first = through_here - count;
   if (total) *total = sum;
   return NDLS_OK;
@@ -39,11 +39,9 @@ ndls_status ndls_require_same(ndls_context *context, const char *name, double va
   return NDLS_OK;
 }
 
-static MPI_Datatype record_type(size_t size) {
-  MPI_Datatype type = MPI_DATATYPE_NULL;
-  MPI_Type_contiguous((int)size, MPI_BYTE, &type);
-  MPI_Type_commit(&type);
-  return type;
+static ndls_status create_record_type(ndls_context *context, size_t size, MPI_Datatype *type) {
+  NDLS_MPI(context, MPI_Type_contiguous((int)size, MPI_BYTE, type));
+  return ndls_mpi_status(context, MPI_Type_commit(type));
 }
 
 /* Turns the counts in first[1...] into offsets. */
@@ -70,11 +68,12 @@ static ndls_status all_to_all(ndls_context *context, const void *sent, const int
   NDLS_TRY(counts_of(context, sent_first, &sent_counts));
   NDLS_TRY(counts_of(context, received_first, &received_counts));
   NDLS_CHECKPOINT(context);
-  MPI_Datatype type = record_type(size);
-  MPI_Alltoallv(sent, sent_counts, sent_first, type, received, received_counts, received_first,
-                type, context->comm);
+  MPI_Datatype type = MPI_DATATYPE_NULL;
+  NDLS_TRY(create_record_type(context, size, &type));
+  const int code = MPI_Alltoallv(sent, sent_counts, sent_first, type, received, received_counts,
+                                 received_first, type, context->comm);
   MPI_Type_free(&type);
-  return NDLS_OK;
+  return ndls_mpi_status(context, code);
 }
 
 /* Makes room for the records whose counts are in inbox->first[1...]. */
@@ -93,7 +92,8 @@ ndls_status ndls_exchange(ndls_context *context, int32_t count, const int32_t *r
   NDLS_SCRATCH(context, inbox->sent_slots, count);
   for (int32_t i = 0; i < count; i++) inbox->sent_slots[i] = inbox->sent_first[ranks[i] + 1]++;
   NDLS_CHECKPOINT(context);
-  MPI_Alltoall(inbox->sent_first + 1, 1, MPI_INT, inbox->first + 1, 1, MPI_INT, context->comm);
+  NDLS_MPI(context, MPI_Alltoall(inbox->sent_first + 1, 1, MPI_INT, inbox->first + 1, 1, MPI_INT,
+                                 context->comm));
   NDLS_TRY(accumulate(context, inbox->sent_first));
   NDLS_TRY(open_inbox(context, size, inbox));
 
@@ -128,13 +128,15 @@ ndls_status ndls_allgather(ndls_context *context, int32_t count, const void *rec
   *inbox = (ndls_inbox){0};
   NDLS_SCRATCH(context, inbox->first, context->rank_count + 1);
   NDLS_CHECKPOINT(context);
-  MPI_Allgather(&count, 1, MPI_INT, inbox->first + 1, 1, MPI_INT, context->comm);
+  NDLS_MPI(context, MPI_Allgather(&count, 1, MPI_INT, inbox->first + 1, 1, MPI_INT, context->comm));
   NDLS_TRY(open_inbox(context, size, inbox));
   int *counts = NULL;
   NDLS_TRY(counts_of(context, inbox->first, &counts));
   NDLS_CHECKPOINT(context);
-  MPI_Datatype type = record_type(size);
-  MPI_Allgatherv(records, count, type, inbox->records, counts, inbox->first, type, context->comm);
+  MPI_Datatype type = MPI_DATATYPE_NULL;
+  NDLS_TRY(create_record_type(context, size, &type));
+  const int code = MPI_Allgatherv(records, count, type, inbox->records, counts, inbox->first, type,
+                                  context->comm);
   MPI_Type_free(&type);
-  return NDLS_OK;
+  return ndls_mpi_status(context, code);
 }

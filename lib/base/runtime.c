@@ -1,11 +1,12 @@
 #include "base/runtime.h"
 
-#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 #include "base/departure.h"
+#include "base/error.h"
+#include "base/host_state.h"
 
 static pid_t mpi_owner; /* the process in which the library started MPI */
 static bool owns_petsc;
@@ -33,22 +34,14 @@ static void end_mpi(int exit_status, void *unused) {
   MPI_Finalize();
 }
 
-/* Gives a variable of the environment a value, unless it has one. Returns whether it did. */
-static bool set_default(const char *name, const char *value) {
-  return !getenv(name) && setenv(name, value, 0) == 0;
-}
-
 /* Without a launcher, Open MPI would fork a daemon, which needs ssh, and probe for networks. */
 static int initialize_mpi(void) {
-  static const char daemon[] = "OMPI_MCA_ess_singleton_isolated", transport[] = "OMPI_MCA_pml";
-  const bool launched = getenv("PMIX_RANK") || getenv("PMI_RANK") || getenv("SLURM_PROCID");
-  const bool set_daemon = !launched && set_default(daemon, "1");
-  const bool set_transport = !launched && set_default(transport, "ob1");
+  if (!getenv("PMIX_RANK") && !getenv("PMI_RANK") && !getenv("SLURM_PROCID")) {
+    (void)setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
+    (void)setenv("OMPI_MCA_pml", "ob1", 0);
+  }
   int provided = 0;
-  const int code = MPI_Init_thread(NULL, NULL, MPI_THREAD_SERIALIZED, &provided);
-  if (set_daemon) unsetenv(daemon);
-  if (set_transport) unsetenv(transport);
-  return code;
+  return MPI_Init_thread(NULL, NULL, MPI_THREAD_SERIALIZED, &provided);
 }
 
 ndls_status ndls_start_mpi(void) {
@@ -56,13 +49,11 @@ ndls_status ndls_start_mpi(void) {
   MPI_Initialized(&started);
   if (started) return mpi_has_ended() ? NDLS_ERROR_DEPENDENCY : NDLS_OK;
 
-  /* Open MPI and its transports take over the signals that end a program. */
-  static const int signals[] = {SIGABRT, SIGBUS, SIGFPE, SIGILL, SIGINT, SIGSEGV, SIGTERM};
-  enum { SIGNAL_COUNT = sizeof signals / sizeof *signals };
-  struct sigaction actions[SIGNAL_COUNT];
-  for (int i = 0; i < SIGNAL_COUNT; i++) sigaction(signals[i], NULL, &actions[i]);
+  /* MPI takes over signals, and leaves variables that would mislead an mpirun of the host's. */
+  ndls_host_state host;
+  if (!ndls_save_host_state(&host)) return NDLS_ERROR_MEMORY;
   const int code = initialize_mpi();
-  for (int i = 0; i < SIGNAL_COUNT; i++) sigaction(signals[i], &actions[i], NULL);
+  ndls_restore_host_state(&host);
   if (code != MPI_SUCCESS) return NDLS_ERROR_DEPENDENCY;
 
   mpi_owner = getpid();
@@ -111,12 +102,17 @@ static PetscErrorCode initialize_petsc(MPI_Comm world) {
 ndls_status ndls_start_petsc(MPI_Comm comm) {
   /* Starting is collective on PETSc's world, which therefore holds only ranks that start it now. */
   int starting = !PetscInitializeCalled, world_size = 0;
-  MPI_Allreduce(MPI_IN_PLACE, &starting, 1, MPI_INT, MPI_SUM, comm);
+  if (MPI_Allreduce(MPI_IN_PLACE, &starting, 1, MPI_INT, MPI_SUM, comm) != MPI_SUCCESS)
+    return NDLS_ERROR_DEPENDENCY;
   if (PetscInitializeCalled) return NDLS_OK;
   MPI_Comm_size(MPI_COMM_WORLD, &world_size);
   end_petsc_in_mpi_finalize();
   MPI_Comm world = starting == world_size ? MPI_COMM_WORLD : MPI_COMM_SELF;
-  return initialize_petsc(world) == 0 ? NDLS_OK : NDLS_ERROR_DEPENDENCY;
+  ndls_host_state host;
+  if (!ndls_save_host_state(&host)) return NDLS_ERROR_MEMORY;
+  const PetscErrorCode code = initialize_petsc(world);
+  ndls_restore_host_state(&host);
+  return code == 0 ? NDLS_OK : NDLS_ERROR_DEPENDENCY;
 }
 
 static PetscErrorCode remember_error(MPI_Comm comm, int line, const char *function,
@@ -130,9 +126,21 @@ static PetscErrorCode remember_error(MPI_Comm comm, int line, const char *functi
   return code;
 }
 
-void ndls_catch_petsc_errors(void) { (void)PetscPushErrorHandler(remember_error, NULL); }
+/* Pushing needs memory. After a push that failed, a pop would remove the host's handler. */
+static int failed_pushes;
 
-void ndls_restore_petsc_errors(void) { (void)PetscPopErrorHandler(); }
+void ndls_catch_petsc_errors(void) {
+  if (PetscPushErrorHandler(remember_error, NULL) != 0) failed_pushes++;
+}
+
+int ndls_restore_petsc_errors(int code) {
+  if (failed_pushes > 0) {
+    failed_pushes--;
+  } else {
+    (void)PetscPopErrorHandler();
+  }
+  return code;
+}
 
 const char *ndls_petsc_last_error(void) { return last_petsc_error; }
 

@@ -16,9 +16,7 @@ ndls_status ndls_start_petsc(MPI_Comm comm);
 /* False once MPI or PETSc has ended, after which handles may only free their own memory. */
 bool ndls_runtime_is_running(void);
 
-/* Between these, PETSc returns its errors silently instead of printing or exiting. They nest. */
-void ndls_catch_petsc_errors(void);
-void ndls_restore_petsc_errors(void);
+/* The message of the last error that ndls_catch_petsc_errors() kept from the host. */
 const char *ndls_petsc_last_error(void);
 
 /* The "C" locale, for uselocale() around code that reads or writes numbers. */

@@ -15,7 +15,7 @@ typedef struct setting {
 } setting;
 
 static struct {
-  bool searched, ranks_compete, blas_is_on_openmp;
+  bool searched, wants_one_thread, blas_is_on_openmp;
   setting blas_threads, openmp_threads, openmp_levels;
 } process;
 
@@ -26,6 +26,12 @@ static setting find_setting(const char *getter, const char *setter) {
   memcpy(&found.get, &get, sizeof get); /* ISO C has no such cast */
   memcpy(&found.set, &set, sizeof set);
   return found;
+}
+
+/* 0 for a variable that is unset, empty or no number: the BLAS ignores those too. */
+static long count_in(const char *variable) {
+  const char *const value = getenv(variable);
+  return value ? strtol(value, NULL, 10) : 0;
 }
 
 static void find_settings(void) {
@@ -42,8 +48,12 @@ static void find_settings(void) {
     process.openmp_threads = find_setting("omp_get_max_threads", "omp_set_num_threads");
   int world_size = 0;
   MPI_Comm_size(MPI_COMM_WORLD, &world_size);
-  process.ranks_compete = world_size > 1 && !getenv("OMP_NUM_THREADS") &&
-                          !getenv(openblas.get ? "OPENBLAS_NUM_THREADS" : "MKL_NUM_THREADS");
+  /* On OpenMP, OpenBLAS ignores its own variable, and would take all cores if left alone. */
+  const long asked = count_in(openblas.get ? "OPENBLAS_NUM_THREADS" : "MKL_NUM_THREADS");
+  const bool is_chosen =
+      count_in("OMP_NUM_THREADS") > 0 || (asked > 0 && !process.blas_is_on_openmp);
+  process.wants_one_thread =
+      (world_size > 1 && !is_chosen) || (process.blas_is_on_openmp && asked == 1);
   process.searched = true;
 }
 
@@ -70,11 +80,11 @@ static void release_blas(void) {
 
 void ndls_limit_blas_threads(void) {
   if (!process.searched) find_settings();
-  if (process.ranks_compete) hold_blas_to_one_thread();
+  if (process.wants_one_thread) hold_blas_to_one_thread();
 }
 
 void ndls_restore_blas_threads(void) {
-  if (process.ranks_compete) release_blas();
+  if (process.wants_one_thread) release_blas();
 }
 
 void ndls_suspend_openmp(void) {

@@ -3,7 +3,7 @@
 #define NDLS_BASE_THREADS_H
 
 /* Between these, the BLAS of a job with several ranks has one thread, unless the environment asks
- * for more. They nest. */
+ * for more in a way that it heeds. So has any that was asked for one in vain. They nest. */
 void ndls_limit_blas_threads(void);
 void ndls_restore_blas_threads(void);
 

@@ -3,6 +3,9 @@
 #include <metis.h>
 #include <signal.h>
 #include <stdlib.h>
+#include <unistd.h>
+
+#include "base/sigterm.h"
 
 static int64_t weight_of(const int64_t *weights, int32_t i) { return weights ? weights[i] : 1; }
 
@@ -52,23 +55,31 @@ static ndls_status copy_weights(ndls_context *context, const int64_t *weights, i
   return NDLS_OK;
 }
 
-/* METIS seeds rand(), and restores two signal handlers without their flags. */
+/* METIS seeds rand(), takes over two signals, and restores their handlers without the flags. */
 typedef struct host_state {
-  struct sigaction on_abort, on_terminate;
+  struct sigaction on_abort;
+  ndls_sigterm_guard sigterm;
+  int attempts;
   char *random;
   int32_t own_random[32];
 } host_state;
 
 static void save_host_state(host_state *host) {
   (void)sigaction(SIGABRT, NULL, &host->on_abort);
-  (void)sigaction(SIGTERM, NULL, &host->on_terminate);
+  ndls_guard_sigterm(&host->sigterm);
   host->random = initstate(1, (char *)host->own_random, sizeof host->own_random);
 }
 
-static void restore_host_state(const host_state *host) {
+/* METIS_ERROR stands for a SIGTERM that METIS caught, which the host then gets after all. Returns
+ * whether the host has survived one, and so METIS should start again. */
+static bool restore_host_state(host_state *host, int code) {
+  enum { MOST_ATTEMPTS = 4 };
   (void)setstate(host->random);
   (void)sigaction(SIGABRT, &host->on_abort, NULL);
-  (void)sigaction(SIGTERM, &host->on_terminate, NULL);
+  ndls_end_sigterm_guard(&host->sigterm);
+  if (code != METIS_ERROR) return false;
+  (void)kill(getpid(), SIGTERM);
+  return ++host->attempts < MOST_ATTEMPTS;
 }
 
 static ndls_status metis_status(ndls_context *context, int code) {
@@ -89,9 +100,11 @@ ndls_status ndls_dissect_graph(ndls_context *context, const ndls_weighted_graph 
   METIS_SetDefaultOptions(options);
   options[METIS_OPTION_COMPRESS] = 0; /* no two vertices of a mesh have the same neighbours */
   host_state host = {0};
-  save_host_state(&host);
-  const int code = METIS_NodeND(&count, first, neighbours, NULL, options, order, inverse);
-  restore_host_state(&host);
+  int code = METIS_OK;
+  do {
+    save_host_state(&host);
+    code = METIS_NodeND(&count, first, neighbours, NULL, options, order, inverse);
+  } while (restore_host_state(&host, code));
   for (int32_t v = 0; v < graph->count; v++) positions[v] = (int32_t)inverse[v];
   return metis_status(context, code);
 }
@@ -108,10 +121,12 @@ static ndls_status split_with_metis(ndls_context *context, const ndls_weighted_g
   NDLS_SCRATCH(context, result, graph->count);
   idx_t count = graph->count, constraints = 1, wanted = part_count, cut = 0;
   host_state host = {0};
-  save_host_state(&host);
-  const int code = METIS_PartGraphKway(&count, &constraints, first, neighbours, vertex_weights,
-                                       NULL, edge_weights, &wanted, NULL, NULL, NULL, &cut, result);
-  restore_host_state(&host);
+  int code = METIS_OK;
+  do {
+    save_host_state(&host);
+    code = METIS_PartGraphKway(&count, &constraints, first, neighbours, vertex_weights, NULL,
+                               edge_weights, &wanted, NULL, NULL, NULL, &cut, result);
+  } while (restore_host_state(&host, code));
   NDLS_TRY(metis_status(context, code));
   for (int32_t v = 0; v < graph->count; v++) parts[v] = (int32_t)result[v];
   return NDLS_OK;
