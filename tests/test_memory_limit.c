@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include "base/memory_limit.h"
+#include "support/cases.h"
 #include "support/harness.h"
 
 static char folder[] = "/tmp/nondivls-test-XXXXXX";
@@ -17,6 +18,7 @@ static char folder[] = "/tmp/nondivls-test-XXXXXX";
 static int enter_folder(void **state) {
   (void)state;
   memset(strchr(folder, '\0') - 6, 'X', 6);
+  ndls_mock_cgroups(".");
   return !mkdtemp(folder) || chdir(folder) || mkdir("groups", 0700) || mkdir("groups/job", 0700) ||
          mkdir("groups/job/step", 0700);
 }
@@ -28,6 +30,7 @@ static int remove_entry(const char *path, const struct stat *status, int kind, s
 
 static int leave_folder(void **state) {
   (void)state;
+  ndls_mock_cgroups(NULL);
   return chdir("/") || nftw(folder, remove_entry, 4, FTW_DEPTH | FTW_PHYS);
 }
 
@@ -45,14 +48,14 @@ static void the_tightest_group_of_version_2_counts(void **state) {
       "22 1 8:1 / / rw - ext4 /dev/root rw\n"
       "30 22 0:26 / groups rw,nosuid shared:9 - cgroup2 cgroup2 rw,nsdelegate\n");
   put("groups/job/step/memory.max", "max\n");
-  assert_true(isinf(ndls_available_in_cgroup(".")));
+  assert_true(isinf(ndls_available_in_cgroup()));
   put("groups/job/memory.max", "9000\n");
   put("groups/job/memory.stat", "anon_thp 7\nanon 1000\nfile 5000\nshmem 200\n");
-  assert_near(ndls_available_in_cgroup("."), 7800, 0);
+  assert_near(ndls_available_in_cgroup(), 7800, 0);
   put("groups/job/step/memory.high", "4000\n");
-  assert_near(ndls_available_in_cgroup("."), 4000, 0);
+  assert_near(ndls_available_in_cgroup(), 4000, 0);
   put("groups/job/step/memory.stat", "anon 4100\n");
-  assert_near(ndls_available_in_cgroup("."), 0, 0);
+  assert_near(ndls_available_in_cgroup(), 0, 0);
 }
 
 static void a_container_sees_its_own_group_of_version_1(void **state) {
@@ -64,19 +67,56 @@ static void a_container_sees_its_own_group_of_version_1(void **state) {
       "33 22 0:28 /box groups rw - cgroup cgroup rw,blkio,memory\n");
   put("groups/job/step/memory.limit_in_bytes", "1\n");
   put("groups/job/memory.limit_in_bytes", "9223372036854771712\n");
-  assert_true(isinf(ndls_available_in_cgroup(".")));
+  assert_true(isinf(ndls_available_in_cgroup()));
   put("groups/memory.limit_in_bytes", "6000\n");
   put("groups/memory.stat", "rss 1\ntotal_cache 3000\ntotal_rss 500\ntotal_rss_huge 9\n");
-  assert_near(ndls_available_in_cgroup("."), 5500, 0);
+  assert_near(ndls_available_in_cgroup(), 5500, 0);
 }
 
 static void missing_or_strange_files_set_no_limit(void **state) {
   (void)state;
-  assert_true(isinf(ndls_available_in_cgroup(".")));
+  assert_true(isinf(ndls_available_in_cgroup()));
   put("cgroup", "\nnonsense\n0:\n0::/job\n");
   put("mountinfo", "\n - \n1 2 - cgroup2 a b\n30 22 0:26 / groups rw - cgroup2 cgroup2 rw\n");
   put("groups/job/memory.max", "");
-  assert_true(isinf(ndls_available_in_cgroup(".")));
+  assert_true(isinf(ndls_available_in_cgroup()));
+}
+
+static void limit_group_to(const char *bytes) {
+  put("cgroup", "0::/job\n");
+  put("mountinfo", "30 22 0:26 / groups rw - cgroup2 cgroup2 rw\n");
+  put("groups/job/memory.max", bytes);
+}
+
+static ndls_solver solver_of_auto(void) {
+  ndls_problem *problem = create_cube_problem(world, 2, 40, 1, sign_terms, NULL);
+  (void)iterations_of(problem, NDLS_SOLVER_AUTO);
+  const ndls_solver solver = ndls_problem_report(problem)->solver;
+  ndls_problem_destroy(&problem);
+  return solver;
+}
+
+static void auto_keeps_within_the_group_of_any_rank(void **state) {
+  (void)state;
+  assert_int_equal(solver_of_auto(), NDLS_SOLVER_DIRECT);
+  if (world->rank + 1 == world->rank_count) limit_group_to("8000000");
+  assert_int_equal(solver_of_auto(), NDLS_SOLVER_MULTIGRID);
+}
+
+static void a_factor_that_would_get_the_job_killed_is_refused(void **state) {
+  (void)state;
+  ndls_problem *problem = create_cube_problem(world, 3, 12, 1, sign_terms, NULL);
+  ndls_solution *solution = NULL;
+  assert_ok(ndls_problem_set_solver(problem, NDLS_SOLVER_DIRECT));
+  const char *const limits[] = {"1000000", "12000000"}; /* too little for the matrix, the factor */
+  for (int i = 0; i < 2; i++) {
+    limit_group_to(limits[i]);
+    assert_fails(ndls_problem_solve(problem, &solution), NDLS_ERROR_MEMORY,
+                 "out of memory in the Cholesky factorization: it needs roughly");
+  }
+  limit_group_to("120000000");
+  assert_int_equal(iterations_of(problem, NDLS_SOLVER_DIRECT), 1);
+  ndls_problem_destroy(&problem);
 }
 
 static void ranks_share_the_machine_even_across_contexts(void **state) {
@@ -115,6 +155,10 @@ int main(int argc, char **argv) {
                                       leave_folder),
       cmocka_unit_test_setup_teardown(missing_or_strange_files_set_no_limit, enter_folder,
                                       leave_folder),
+      cmocka_unit_test_setup_teardown(auto_keeps_within_the_group_of_any_rank, enter_folder,
+                                      leave_folder),
+      cmocka_unit_test_setup_teardown(a_factor_that_would_get_the_job_killed_is_refused,
+                                      enter_folder, leave_folder),
       cmocka_unit_test(ranks_share_the_machine_even_across_contexts),
       cmocka_unit_test(what_is_mapped_counts_against_ulimit),
   };

@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 static const char own_folder[] = "/proc/self";
+static const char *cgroup_source = own_folder;
 
 enum { LINE_SIZE = 2 * PATH_MAX };
 
@@ -67,9 +68,8 @@ static bool lists(char *list, const char *item) {
 }
 
 /* From the lines "ID:CONTROLLERS:GROUP". */
-static bool find_group(const char *process_folder, const cgroup_version *version,
-                       char group[PATH_MAX]) {
-  FILE *const file = open_in(process_folder, "cgroup");
+static bool find_group(const cgroup_version *version, char group[PATH_MAX]) {
+  FILE *const file = open_in(cgroup_source, "cgroup");
   if (!file) return false;
   bool found = false;
   for (char line[LINE_SIZE]; !found && fgets(line, sizeof line, file);) {
@@ -108,10 +108,9 @@ static double left_in_mount(const char *root, const char *mount_point, const cha
 }
 
 /* From the lines "ID PARENT DEVICE ROOT MOUNT_POINT ... - FILE_SYSTEM SOURCE OPTIONS". */
-static double left_in_version(const char *process_folder, const cgroup_version *version) {
+static double left_in_version(const cgroup_version *version) {
   char group[PATH_MAX];
-  FILE *const file =
-      find_group(process_folder, version, group) ? open_in(process_folder, "mountinfo") : NULL;
+  FILE *const file = find_group(version, group) ? open_in(cgroup_source, "mountinfo") : NULL;
   if (!file) return INFINITY;
   double left = INFINITY;
   for (char line[LINE_SIZE]; fgets(line, sizeof line, file);) {
@@ -126,10 +125,11 @@ static double left_in_version(const char *process_folder, const cgroup_version *
   return left;
 }
 
-double ndls_available_in_cgroup(const char *process_folder) {
-  return fmin(left_in_version(process_folder, &cgroup_versions[0]),
-              left_in_version(process_folder, &cgroup_versions[1]));
+double ndls_available_in_cgroup(void) {
+  return fmin(left_in_version(&cgroup_versions[0]), left_in_version(&cgroup_versions[1]));
 }
+
+void ndls_mock_cgroups(const char *folder) { cgroup_source = folder ? folder : own_folder; }
 
 /* Ranks outside the context need memory too, and only their launcher can tell of them. */
 static double ranks_on_node(const ndls_context *context) {
@@ -146,6 +146,6 @@ double ndls_available_memory(const ndls_context *context) {
   const double ranks = ranks_on_node(context);
   const double machine = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE);
   const double of_machine = fmax(0, machine / ranks - own_bytes("VmRSS:"));
-  const double of_group = ndls_available_in_cgroup(own_folder) / ranks;
+  const double of_group = ndls_available_in_cgroup() / ranks;
   return fmin(fmin(of_machine, of_group), ndls_available_address_space());
 }

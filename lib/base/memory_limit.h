@@ -12,8 +12,12 @@ double ndls_available_memory(const ndls_context *context);
 /* The bytes that may still be mapped under `ulimit -v` and `ulimit -d`, or infinity. */
 double ndls_available_address_space(void);
 
-/* The bytes left in the control groups of the process whose folder in /proc is given, or infinity.
- * Cached files count as free, since the kernel drops them before it kills. */
-double ndls_available_in_cgroup(const char *process_folder);
+/* The bytes left to all processes in the control groups of this one, or infinity. Cached files
+ * count as free, since the kernel drops them before it kills. */
+double ndls_available_in_cgroup(void);
+
+/* For tests: takes the files `cgroup` and `mountinfo` from `folder`, or from /proc again if NULL.
+ */
+void ndls_mock_cgroups(const char *folder);
 
 #endif

@@ -1,8 +1,9 @@
 #include "solver/costs.h"
 
 #include <math.h>
-#include <unistd.h>
 
+#include "base/blas_buffer.h"
+#include "base/memory_limit.h"
 #include "base/parallel.h"
 
 double ndls_update_cost(ndls_solver kind, const ndls_space *space) {
@@ -29,23 +30,48 @@ static double usual_iterations(const ndls_space *space, double n) {
   return space->degree > 1 ? by_degree[space->degree] : pow(n, 1.0 / space->mesh->dimension);
 }
 
+static double local_entries(const ndls_matrix *matrix) {
+  return (double)matrix->value_first[matrix->blocks.row_count];
+}
+
+ndls_status ndls_weigh_factor(const ndls_space *space, const ndls_matrix *matrix,
+                              ndls_factor_memory *memory) {
+  ndls_context *const context = space->object.context;
+  /* Measured: MUMPS needs more than CHOLMOD, and PETSc and it each hold the entries and indices. */
+  const double parallel_excess = 1.6, input_per_entry = 32;
+  const double analysis_per_entry = context->rank_count == 1 ? 0 : 24;
+  const double for_factor = ndls_available_address_space() - ndls_blas_buffer_to_come();
+  double entries = local_entries(matrix);
+  double most[2] = {entries, -fmin(ndls_available_memory(context), fmax(0, for_factor))};
+  NDLS_TRY(ndls_allreduce(context, &entries, 1, MPI_DOUBLE, MPI_SUM));
+  NDLS_TRY(ndls_allreduce(context, most, 2, MPI_DOUBLE, MPI_MAX));
+  const double share = context->rank_count == 1 ? 1 : parallel_excess / context->rank_count;
+  const double n = (double)space->unknowns.halo.total;
+  *memory = (ndls_factor_memory){.needed = share * factor_bytes(space->mesh->dimension, n, entries),
+                                 .for_input = input_per_entry * most[0],
+                                 .for_analysis = analysis_per_entry * entries,
+                                 .available = -most[1]};
+  return NDLS_OK;
+}
+
 ndls_status ndls_forecast_solvers(const ndls_space *space, const ndls_smoother *top,
                                   ndls_forecast *forecast) {
-  enum { ALWAYS_DIRECT = 2000 };
   ndls_context *const context = space->object.context;
-  double entries = (double)top->matrix->value_first[top->matrix->blocks.row_count];
-  double memory = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE);
-  NDLS_TRY(ndls_allreduce(context, &entries, 1, MPI_DOUBLE, MPI_SUM));
-  NDLS_TRY(ndls_allreduce(context, &memory, 1, MPI_DOUBLE, MPI_MIN));
   const int32_t d = space->mesh->dimension;
-  const double n = (double)space->unknowns.halo.total, share = factor_bytes(d, n, entries) / memory;
+  const double n = (double)space->unknowns.halo.total;
+  *forecast = (ndls_forecast){NDLS_SOLVER_DIRECT, INFINITY};
+  if (n <= NDLS_SMALL_SYSTEM) return NDLS_OK;
+  double entries = local_entries(top->matrix);
+  ndls_factor_memory memory;
+  NDLS_TRY(ndls_allreduce(context, &entries, 1, MPI_DOUBLE, MPI_SUM));
+  NDLS_TRY(ndls_weigh_factor(space, top->matrix, &memory));
   /* A factorization gains less from more ranks than iterations do. */
   const double cost = sqrt(context->rank_count) * factor_nanoseconds(d, n, entries) /
                       iteration_nanoseconds(top, entries);
-  const bool pays = n <= ALWAYS_DIRECT || (cost < usual_iterations(space, n) && share < 0.25);
+  const bool pays = cost < usual_iterations(space, n) && memory.needed < 0.25 * memory.available;
   /* A run that is far slower than usual goes on slowing down, so its own forecast is too kind. */
   const double patience = fmin(cost, fmax(cost / 3, 2 * usual_iterations(space, n)));
   *forecast = (ndls_forecast){pays ? NDLS_SOLVER_DIRECT : NDLS_SOLVER_MULTIGRID,
-                              share < 0.75 ? patience : INFINITY};
+                              memory.needed < 0.75 * memory.available ? patience : INFINITY};
   return NDLS_OK;
 }

@@ -11,6 +11,21 @@
 /* What updating a preconditioner costs, in iterations with it. */
 double ndls_update_cost(ndls_solver kind, const ndls_space *space);
 
+/* Up to this many unknowns a factorization costs next to nothing. */
+enum { NDLS_SMALL_SYSTEM = 2000 };
+
+/* Bytes on each rank, for the factorization of a system. */
+typedef struct ndls_factor_memory {
+  double needed;       /* roughly, and seldom too little */
+  double for_input;    /* of those, for the copies of the matrix that come first */
+  double for_analysis; /* and then for the whole graph, which MUMPS orders on one rank */
+  double available;    /* on the rank that has least */
+} ndls_factor_memory;
+
+/* Collective. `matrix` is that of the system on `space`. */
+ndls_status ndls_weigh_factor(const ndls_space *space, const ndls_matrix *matrix,
+                              ndls_factor_memory *memory);
+
 /* What `auto` goes by. */
 typedef struct ndls_forecast {
   ndls_solver first_choice;

@@ -4,6 +4,7 @@
 
 #include <petscksp.h>
 
+#include "solver/costs.h"
 #include "solver/interpolation.h"
 
 typedef enum ndls_delegate_kind {
@@ -20,6 +21,8 @@ typedef struct ndls_delegate {
   Mat mat;
   PC pc;
   Vec in, out;
+  int lacks_blas;            /* whether some rank has no room for its buffer */
+  ndls_factor_memory memory; /* for a large direct solver, from before its first update */
 } ndls_delegate;
 
 /* Follows the setting of the fields before `mat`. The delegate must stay at its address while

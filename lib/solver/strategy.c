@@ -3,8 +3,10 @@
 #include <math.h>
 #include <string.h>
 
+#include "base/blas_buffer.h"
 #include "solver/costs.h"
 #include "solver/export.h"
+#include "solver/monitors.h"
 #include "solver/options.h"
 
 static ndls_status solve_with_custom(ndls_krylov *krylov, double *step, ndls_report *report) {
@@ -16,6 +18,8 @@ static ndls_status solve_with_custom(ndls_krylov *krylov, double *step, ndls_rep
     krylov->preconditioner_is_current = report->reused_preconditioner = false;
     NDLS_TRY(ndls_matrix_export(&krylov->system->matrix, false, NDLS_PREFIX, &krylov->assembled));
   }
+  /* It may not need the BLAS, and so is not refused for want of the buffer. */
+  if (ndls_blas_buffer_fits_easily()) NDLS_TRY(ndls_map_blas_buffer(context));
   NDLS_PETSC_COLLECTIVE(context,
                         KSPSetOperators(krylov->ksp, krylov->assembled, krylov->assembled));
   NDLS_PETSC(context, KSPSetUp(krylov->ksp));
@@ -97,10 +101,33 @@ static ndls_status solve_cautiously(ndls_krylov *krylov, double patience, double
   }
 }
 
+/* Goes on with the direct solver if multigrid is too slow, and with multigrid if a factor does not
+ * fit after all. */
+static ndls_status solve_with_either(ndls_krylov *krylov, double patience, double *step,
+                                     ndls_report *report) {
+  ndls_context *const context = krylov->object.context;
+  if (report->solver != NDLS_SOLVER_DIRECT) {
+    const ndls_status status = solve_cautiously(krylov, patience, step, report);
+    if (status != NDLS_ERROR_CONVERGENCE || isinf(patience)) return status;
+    report->solver = NDLS_SOLVER_DIRECT;
+  }
+  const ndls_mark mark = ndls_scratch_mark(context);
+  const ndls_status status = ndls_agree(context, prepare(krylov, report));
+  ndls_scratch_release(context, mark);
+  if (status == NDLS_OK) return solve_with_current(krylov, INFINITY, step, report);
+  if (status != NDLS_ERROR_MEMORY ||
+      krylov->system->space->unknowns.halo.total <= NDLS_SMALL_SYSTEM)
+    return status;
+  report->solver = NDLS_SOLVER_MULTIGRID;
+  return solve_cautiously(krylov, INFINITY, step, report);
+}
+
 static ndls_status solve_with_ours(ndls_krylov *krylov, const ndls_solver_settings *settings,
                                    double *step, ndls_report *report) {
   ndls_forecast forecast = {settings->solver, INFINITY};
-  if (settings->solver == NDLS_SOLVER_AUTO) {
+  const bool has_factor =
+      krylov->preconditioner && krylov->preconditioner->kind == NDLS_SOLVER_DIRECT;
+  if (settings->solver == NDLS_SOLVER_AUTO && !has_factor) {
     NDLS_TRY(ndls_forecast_solvers(krylov->system->space, &krylov->smoother, &forecast));
   }
   report->solver = krylov->preconditioner ? krylov->preconditioner->kind : forecast.first_choice;
@@ -111,13 +138,11 @@ static ndls_status solve_with_ours(ndls_krylov *krylov, const ndls_solver_settin
       !krylov->preconditioner_is_current) {
     NDLS_TRY(ndls_preconditioner_is_near(krylov->preconditioner, &near));
   }
-  ndls_status status = near ? solve_with_old(krylov, step, report) : NDLS_ERROR_CONVERGENCE;
+  const ndls_status status = near ? solve_with_old(krylov, step, report) : NDLS_ERROR_CONVERGENCE;
   if (status != NDLS_ERROR_CONVERGENCE) return status;
-  const double patience = report->solver == NDLS_SOLVER_DIRECT ? INFINITY : forecast.patience;
-  status = solve_cautiously(krylov, patience, step, report);
-  if (status != NDLS_ERROR_CONVERGENCE || isinf(patience)) return status;
-  report->solver = NDLS_SOLVER_DIRECT;
-  return solve_with_current(krylov, INFINITY, step, report);
+  return settings->solver == NDLS_SOLVER_AUTO
+             ? solve_with_either(krylov, forecast.patience, step, report)
+             : solve_cautiously(krylov, INFINITY, step, report);
 }
 
 static ndls_status solve(ndls_krylov *krylov, const ndls_solver_settings *settings,
@@ -141,6 +166,7 @@ static ndls_status solve(ndls_krylov *krylov, const ndls_solver_settings *settin
     s->guess_noise = s->audit.noise;
   }
   NDLS_TRY(ndls_options_activate(context, krylov->options));
+  NDLS_TRY(ndls_wrap_monitors(context, krylov->ksp));
   bool ours = true;
   NDLS_PETSC(context, ndls_krylov_configure(krylov, settings, &ours));
   return ours ? solve_with_ours(krylov, settings, step, report)

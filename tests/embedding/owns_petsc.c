@@ -47,6 +47,67 @@ static void solve_with_own_ksp(ndls_problem *problem) {
   EXPECT(!KSPDestroy(&ksp) && !MatDestroy(&matrix) && !VecDestroy(&rhs) && !VecDestroy(&x));
 }
 
+/* An error of the host's own, which must reach its handler. */
+static void provoke(const int *errors) {
+  const int before = *errors;
+  EXPECT(PetscOptionsSetValue(NULL, "no dash", NULL) != 0 && *errors == before + 1);
+}
+
+static PetscErrorCode provoke_in_ksp(KSP ksp, PetscInt iteration, PetscReal norm, void *errors) {
+  (void)ksp, (void)iteration, (void)norm;
+  provoke((int *)errors);
+  return 0;
+}
+
+static PetscErrorCode fail_in_ksp(KSP ksp, PetscInt iteration, PetscReal norm, void *user) {
+  (void)ksp, (void)iteration, (void)norm, (void)user;
+  return PETSC_ERR_USER;
+}
+
+static int provoke_in_data(const ndls_points *at, ndls_values *out, void *errors) {
+  provoke((int *)errors);
+  return exact(at, out, NULL);
+}
+
+static int provoke_in_adapt(const ndls_adapt_step *step, ndls_solution *solution, bool *stop,
+                            void *errors) {
+  (void)step, (void)solution;
+  provoke((int *)errors);
+  *stop = true;
+  return 0;
+}
+
+static void provoke_in_callbacks(ndls_context *context, int *errors) {
+  ndls_problem *problem = square_problem(context);
+  ndls_solution *solution = NULL;
+  ndls_adapt *adapt = NULL;
+  KSP ksp = NULL;
+  int before = *errors;
+  EXPECT_OK(ndls_adapt_create(context, &adapt));
+  EXPECT_OK(ndls_adapt_set_monitor(adapt, provoke_in_adapt, errors));
+  EXPECT_OK(ndls_problem_solve_adaptive(problem, adapt, &solution));
+  ndls_adapt_destroy(&adapt);
+  expect_exact(solution);
+  EXPECT(*errors == ++before);
+
+  EXPECT_OK(ndls_problem_ksp(problem, &ksp));
+  EXPECT(!KSPMonitorSet(ksp, provoke_in_ksp, errors, NULL));
+  EXPECT_OK(ndls_problem_solve(problem, &solution));
+  ndls_solution_destroy(&solution);
+  EXPECT(*errors > before);
+  EXPECT(!KSPMonitorSet(ksp, fail_in_ksp, NULL, NULL));
+  EXPECT(ndls_problem_solve(problem, &solution) == NDLS_ERROR_DEPENDENCY);
+  EXPECT(strstr(ndls_context_message(context), "a monitor of the KSP failed"));
+  EXPECT(!KSPMonitorCancel(ksp));
+
+  before = *errors;
+  EXPECT_OK(ndls_problem_set_dirichlet(problem, provoke_in_data, errors));
+  EXPECT_OK(ndls_problem_solve(problem, &solution));
+  expect_exact(solution);
+  EXPECT(ndls_context_rank(context) > 0 || *errors > before);
+  ndls_problem_destroy(&problem);
+}
+
 int main(int argc, char **argv) {
   int errors = 0;
   char *options_before = NULL, *options_after = NULL;
@@ -71,10 +132,13 @@ int main(int argc, char **argv) {
   ndls_problem_destroy(&problem);
   ndls_mesh_destroy(&mesh);
 
-  EXPECT(errors == 0 && PetscOptionsSetValue(NULL, "no dash", NULL) != 0 && errors == 1);
+  EXPECT(errors == 0);
+  provoke_in_callbacks(context, &errors);
+  provoke(&errors);
   EXPECT(!PetscOptionsGetAll(NULL, &options_after) && strcmp(options_before, options_after) == 0);
   EXPECT(!PetscFree(options_before) && !PetscFree(options_after));
   expect_handlers(&handlers);
+  EXPECT(!PetscOptionsClear(NULL)); /* newer versions warn of those left unused */
   EXPECT(!PetscPopErrorHandler() && !PetscFinalize());
   ndls_problem_destroy(&outlives_petsc);
   ndls_context_destroy(&context);

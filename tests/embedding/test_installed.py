@@ -22,7 +22,7 @@ class Installed(unittest.TestCase):
     def setUp(self) -> None:
         self.folder = Path(tempfile.mkdtemp())
         self.addCleanup(shutil.rmtree, self.folder)
-        self.environment = dict(os.environ)
+        self.environment = dict(os.environ, MPIEXEC_TIMEOUT="120")
         self.call("cmake", "--install", BUILD, "--prefix", self.folder / "before")
         self.use_prefix((self.folder / "before").rename(self.folder / "moved"))
 
@@ -49,8 +49,7 @@ class Installed(unittest.TestCase):
         return program
 
     def on_ranks(self, ranks: int, *words: object, status: int = 0, silent: bool = False) -> str:
-        return self.call(os.environ["MPIEXEC"], "--timeout", 120, "-n", ranks, *words,
-                         status=status, silent=silent)
+        return self.call(os.environ["MPIEXEC"], "-n", ranks, *words, status=status, silent=silent)
 
 
 class Hosts(Installed):
@@ -86,7 +85,25 @@ class Hosts(Installed):
     def test_rank_that_exits_alone(self) -> None:
         program = self.compile(HOSTS / "exits_alone.c")
         self.assertIn("rank 1 has exited", self.on_ranks(2, program, 0))
+        self.assertIn("rank 1 has exited", self.on_ranks(2, program, 0, "tidily"))
         self.on_ranks(2, program, 7, status=7)
+
+    def test_rank_that_lingers(self) -> None:
+        self.on_ranks(3, self.compile(HOSTS / "lingers.c"), silent=True)
+
+    def test_host_that_launches_a_job(self) -> None:
+        program = self.compile(HOSTS / "plain.c")
+        self.call(program, os.environ["MPIEXEC"], "-n", 2, program, silent=True)
+
+    def test_host_that_is_short_of_memory(self) -> None:
+        program = self.compile(HOSTS / "short_of_memory.c")
+        for ranks in (1, 2):
+            # Too little for the buffer of OpenBLAS, which would wait for it for ever.
+            self.assertEqual(self.on_ranks(ranks, program, 60, 8, "auto"), "direct\n")
+            self.assertEqual(self.on_ranks(ranks, program, 100, 60, "auto"), "multigrid\n")
+            # Enough for that and the matrix, but not for the factor.
+            self.assertRegex(self.on_ranks(ranks, program, 150 + 160 // ranks, 150, "direct"),
+                             r"\Aout of memory in the Cholesky factorization: .*multigrid.*\n\Z")
 
     def test_ranks_do_not_compete_through_blas(self) -> None:
         program = self.compile(HOSTS / "threaded_blas.c", "-rdynamic")
@@ -99,6 +116,12 @@ class Hosts(Installed):
         self.assertEqual(self.on_ranks(2, program, "on OpenMP"), "1 1\n")
         self.environment["OPENBLAS_NUM_THREADS"] = "8"
         self.assertEqual(self.on_ranks(2, program), "8 8\n")
+        # On OpenMP it ignores that variable, and every BLAS ignores an empty one.
+        self.environment["OPENBLAS_NUM_THREADS"] = "1"
+        self.assertEqual(self.on_ranks(1, program, "on OpenMP"), "1 1\n")
+        self.assertEqual(self.on_ranks(2, program, "on OpenMP"), "1 1\n")
+        self.environment["OPENBLAS_NUM_THREADS"] = ""
+        self.assertEqual(self.on_ranks(2, program), "1 1\n")
 
 
 class Packaging(Installed):
@@ -119,7 +142,6 @@ class Packaging(Installed):
     def test_shared_library_and_command(self) -> None:
         linked = self.call("readelf", "--dynamic", self.libraries / "libnondivls.so")
         self.assertIn("soname: [libnondivls.so.1]", linked)
-        self.assertNotIn("muparser", linked)
         version = self.call("pkg-config", "--modversion", "nondivls")
         printed = self.call(self.prefix / "bin/nondivls", "--version")
         self.assertEqual(printed, f"nondivls {version}")
@@ -147,7 +169,7 @@ class Packaging(Installed):
     def test_debian_package(self) -> None:
         self.call("cpack", "--config", BUILD / "CPackConfig.cmake", "-B", self.folder)
         package = next(self.folder.glob("nondivls_*.deb"))
-        self.assertIn("libmuparser", self.call("dpkg-deb", "--field", package, "Depends"))
+        self.assertIn("libmetis5", self.call("dpkg-deb", "--field", package, "Depends"))
         self.call("dpkg-deb", "--extract", package, "root")
         self.use_prefix(self.folder / "root/usr")
         self.assertTrue((self.prefix / "share/man/man1/nondivls.1").exists())
