@@ -1,10 +1,12 @@
-#include <dirent.h>
+#include <errno.h>
 #include <hdf5.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/file.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "base/parallel.h"
@@ -12,39 +14,7 @@
 #include "mesh/table.h"
 #include "space/solution.h"
 #include "support/cases.h"
-#include "support/harness.h"
-
-/* The tests run inside a folder of their own. */
-static char folder[] = "/tmp/nondivls-test-XXXXXX";
-
-static int32_t count_files(bool and_remove) {
-  MPI_Barrier(MPI_COMM_WORLD);
-  int32_t count = 0;
-  DIR *const directory = opendir(".");
-  assert_non_null(directory);
-  for (const struct dirent *entry = NULL; world->rank == 0 && (entry = readdir(directory));) {
-    if (strcmp(entry->d_name, ".") == 0 || strcmp(entry->d_name, "..") == 0) continue;
-    count++;
-    if (and_remove) assert_int_equal(remove(entry->d_name), 0);
-  }
-  closedir(directory);
-  MPI_Bcast(&count, 1, MPI_INT32_T, 0, MPI_COMM_WORLD);
-  return count;
-}
-
-static int enter_folder(void **state) {
-  (void)state;
-  memset(strchr(folder, '\0') - 6, 'X', 6);
-  if (world->rank == 0 && !mkdtemp(folder)) return 1;
-  MPI_Bcast(folder, sizeof folder, MPI_CHAR, 0, MPI_COMM_WORLD);
-  return chdir(folder);
-}
-
-static int leave_folder(void **state) {
-  (void)state;
-  (void)count_files(true);
-  return chdir("/") || (world->rank == 0 && rmdir(folder));
-}
+#include "support/folder.h"
 
 static ndls_mesh *refine_near_origin(ndls_mesh *mesh) {
   bool *const marked = calloc(mesh->cell_count + 1, sizeof *marked);
@@ -183,7 +153,7 @@ static void solutions_return_bit_for_bit_on_any_number_of_ranks(void **state) {
     expect_in_file(world, "spread.h5", spread);
     expect_in_file(alone, "spread.xdmf", spread);
     if (world->rank == 0) assert_ok(ndls_solution_write(whole, "whole"));
-    assert_int_equal(count_files(false), 4);
+    assert_int_equal(count_files(), 4);
     expect_in_file(world, "whole", whole);
     ndls_mesh *mesh = NULL;
     assert_ok(ndls_mesh_read(world, "whole", &mesh));
@@ -235,17 +205,6 @@ static void files_of_version_1_stay_readable(void **state) {
   }
 }
 
-static int32_t occurrences(const char *path, const char *words) {
-  static char text[1 << 16];
-  FILE *const file = fopen(path, "r");
-  assert_non_null(file);
-  text[fread(text, 1, sizeof text - 1, file)] = '\0';
-  (void)fclose(file);
-  int32_t count = 0;
-  for (const char *at = text; (at = strstr(at, words)); at++) count++;
-  return count;
-}
-
 static void odd_names_and_links_are_honoured(void **state) {
   (void)state;
   char long_name[256] = "", long_path[600] = "";
@@ -259,7 +218,7 @@ static void odd_names_and_links_are_honoured(void **state) {
     expect_in_file(world, paths[i], solution);
   }
   assert_ok(ndls_solution_write(solution, "été.h5"));
-  assert_int_equal(occurrences("été.xdmf", ">./été.h5:/mesh/cells<"), 1);
+  assert_int_equal(occurrences("été.xdmf", ">./été.h5:/view/mesh/cells<"), 1);
   if (world->rank == 0) assert_int_equal(symlink("b.h5", "link.h5") | chmod("b.h5", 0640), 0);
   assert_ok(ndls_solution_set_time(solution, 2));
   assert_ok(ndls_solution_write(solution, "link.h5"));
@@ -267,7 +226,7 @@ static void odd_names_and_links_are_honoured(void **state) {
   struct stat status;
   assert_int_equal(stat("b.h5", &status), 0);
   assert_int_equal(status.st_mode & 0777, 0640);
-  assert_int_equal(count_files(false), 12);
+  assert_int_equal(count_files(), 12);
   ndls_solution_destroy(&solution);
 }
 
@@ -303,7 +262,7 @@ static void a_failed_write_leaves_the_earlier_file(void **state) {
                  "differs between ranks");
   }
   expect_in_file(world, "u.h5", first);
-  assert_int_equal(count_files(false), 3);
+  assert_int_equal(count_files(), 3);
   ndls_solution_destroy(&first);
   ndls_solution_destroy(&second);
 }
@@ -390,7 +349,7 @@ static void a_series_is_complete_after_each_step(void **state) {
   ndls_series *series = NULL;
   assert_fails(ndls_series_create(world, "none/heat.xdmf", &series), NDLS_ERROR_FILE, "none/heat");
   assert_ok(ndls_series_create(world, "heat.xdmf", &series));
-  assert_int_equal(count_files(false), 0);
+  assert_int_equal(count_files(), 0);
   for (int32_t step = 0; step < 3; step++) {
     ndls_solution *solution = sample_solution(world, 2, step + 1);
     char path[32];
@@ -407,11 +366,93 @@ static void a_series_is_complete_after_each_step(void **state) {
     ndls_solution_destroy(&solution);
   }
   assert_int_equal(occurrences("heat.xdmf", "<Time Value=\"0.25\"/>"), 1);
-  assert_int_equal(count_files(false), 4);
+  assert_int_equal(count_files(), 4);
   ndls_series_destroy(&series);
 }
 
-#define IN_FOLDER(test) cmocka_unit_test_setup_teardown(test, enter_folder, leave_folder)
+static void wide_cell_fields_are_declared_as_matrices(void **state) {
+  (void)state;
+  static const double zeros[100 * 10];
+  for (int32_t degree = 1; degree <= 2; degree++) {
+    ndls_solution *solution = sample_solution(world, 2, degree);
+    const int pieces = (int)ndls_mesh_cell_count(solution->space->mesh) * degree * degree;
+    for (int32_t width = 2; width <= 10; width++) {
+      char words[128];
+      assert_ok(ndls_solution_set_cell_field(solution, "cell", width, zeros));
+      assert_ok(ndls_solution_write(solution, "u.h5"));
+      (void)snprintf(words, sizeof words, "Dimensions=\"%d %d%s\">u.h5:%s/cell_fields/cell<",
+                     pieces, width, width == 3 ? "" : " 1", degree > 1 ? "/view" : "");
+      assert_int_equal(occurrences("u.xdmf", words), 1);
+      assert_int_equal(occurrences("u.xdmf", "Name=\"cell\""), 1);
+    }
+    ndls_solution_destroy(&solution);
+  }
+}
+
+static void write_constant(double value, const char *path) {
+  ndls_solution *solution = constant_solution(1, value, 0);
+  assert_ok(ndls_solution_write(solution, path));
+  ndls_solution_destroy(&solution);
+}
+
+static void endings_of_other_formats_get_a_warning(void **state) {
+  (void)state;
+  const char *const misleading[] = {"o.vtu", "o.VTK", "o.csv", "o.h5.gz", "o.XDMF", "o.vtkhdf"};
+  const char *const honest[] = {"o.h5", "o.H5", "o.hdf5", "o.xmf", "o", "t=0.25", ".o", "./o"};
+  for (size_t i = 0; i < sizeof misleading / sizeof *misleading; i++) {
+    write_constant(1, misleading[i]);
+    assert_true(was_warned("is an HDF5 file, whatever its ending says"));
+    assert_near(constant_in(misleading[i]), 1, 0);
+  }
+  for (size_t i = 0; i < sizeof honest / sizeof *honest; i++) write_constant(1, honest[i]);
+  assert_false(was_warned(""));
+}
+
+static void expect_unreadable(const char *path, const char *words) {
+  ndls_solution *solution = NULL;
+  ndls_mesh *mesh = NULL;
+  assert_fails(ndls_solution_read(world, path, &solution), NDLS_ERROR_FILE, words);
+  assert_fails(ndls_mesh_read(world, path, &mesh), NDLS_ERROR_FILE, words);
+}
+
+static void an_xdmf_file_leads_to_its_own_data(void **state) {
+  (void)state;
+  expect_unreadable("u.xdmf", "cannot read u.xdmf: No such");
+  expect_unreadable("none/u.xmf", "cannot read none/u.xmf: No such");
+  const char *const names[] = {"u.h5", "u.hdf5", "u", "u.h5"};
+  for (int32_t i = 0; i < 4; i++) {
+    write_constant(i, names[i]);
+    assert_near(constant_in("u.xdmf"), i, 0);
+  }
+  assert_false(was_warned(""));
+  if (world->rank == 0) assert_int_equal(rename("u.h5", "v.h5"), 0);
+  expect_unreadable("u.xdmf", "cannot read u.xdmf without its data in u.h5: No such");
+  assert_near(constant_in("v.xdmf"), 3, 0);
+  assert_true(was_warned("v.xdmf is missing, so v.h5 is read"));
+  if (world->rank == 0) assert_int_equal(rename("u.xdmf", "v.xdmf"), 0);
+  assert_near(constant_in("v.xdmf"), 3, 0);
+}
+
+static int lock_error; /* what the file system answers to a request for a lock, if not 0 */
+
+// NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name)
+int flock(int descriptor, int operation) {
+  if (lock_error == 0) return (int)syscall(SYS_flock, descriptor, operation);
+  errno = lock_error;
+  return -1;
+}
+
+static void trouble_with_locks_is_no_damage(void **state) {
+  (void)state;
+  write_constant(4, "u.h5");
+  lock_error = ENOLCK;
+  assert_near(constant_in("u.h5"), 4, 0);
+  lock_error = world->rank == world->rank_count - 1 ? EWOULDBLOCK : 0;
+  expect_unreadable("u.h5", "cannot read u.h5: another program holds it open");
+  write_constant(5, "u.h5");
+  lock_error = 0;
+  assert_near(constant_in("u.h5"), 5, 0);
+}
 
 int main(int argc, char **argv) {
   const struct CMUnitTest tests[] = {
@@ -422,6 +463,11 @@ int main(int argc, char **argv) {
       IN_FOLDER(a_failed_write_leaves_the_earlier_file),
       IN_FOLDER(damaged_and_newer_files_are_refused_in_silence),
       IN_FOLDER(a_series_is_complete_after_each_step),
+      IN_FOLDER(wide_cell_fields_are_declared_as_matrices),
+      IN_FOLDER(endings_of_other_formats_get_a_warning),
+      IN_FOLDER(an_xdmf_file_leads_to_its_own_data),
+      IN_FOLDER(trouble_with_locks_is_no_damage),
   };
+  unsetenv("HDF5_USE_FILE_LOCKING"); /* which clusters often turn off */
   return RUN_TESTS(tests, argc, argv);
 }

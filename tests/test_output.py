@@ -1,6 +1,8 @@
 """Opens the output with other people's readers, and reads it as docs/file-format.md says."""
 
+import collections
 import itertools
+import math
 import os
 import shutil
 import signal
@@ -46,7 +48,7 @@ class Output(unittest.TestCase):
             mesh, original = meshio.read(moved / f"{name}.xdmf"), meshio.read(source)
             kind = "triangle" if d == 2 else "tetra"
             cells = mesh.cells_dict[kind]
-            self.assertEqual(len(mesh.points), len(original.points))
+            self.assertEqual(len(cells), 3**d * len(original.cells_dict[kind]))
             edges = mesh.points[cells[:, 1:]] - mesh.points[cells[:, :1]]
             self.assertGreater(np.linalg.det(edges).min(), 0)
 
@@ -58,7 +60,73 @@ class Output(unittest.TestCase):
             self.assertEqual(mesh.cell_data["estimator"][0].shape, (len(cells),))
             self.assertEqual(set(mesh.cell_data["rank"][0]), set(range(ranks)))
             self.assertEqual(sorted(mesh.cell_data["tag"][0]),
-                             sorted(original.cell_data_dict["gmsh:physical"][kind]))
+                             sorted(original.cell_data_dict["gmsh:physical"][kind].repeat(3**d)))
+
+    def run_command(self, *arguments: str, ranks: int = 1) -> subprocess.CompletedProcess[str]:
+        launcher = [os.environ["MPIEXEC"], "-n", str(ranks)] if ranks > 1 else []
+        return subprocess.run([*launcher, os.environ["NONDIVLS"], "solve", *arguments],
+                              cwd=self.folder, capture_output=True, text=True, timeout=300)
+
+    def test_viewers_see_the_peak_between_the_vertices(self) -> None:
+        self.run_command("--box=0,0:1,1", "--cells=3", "--degree=6", "--output=u.h5",
+                         "--f=2*pi^2*sin(pi*x)*sin(pi*y)").check_returncode()
+        self.assertAlmostEqual(meshio.read(self.folder / "u.xdmf").point_data["u"].max(), 1, 4)
+
+    def expect_tiling(self, mesh: meshio.Mesh, d: int, k: int) -> None:
+        """The pieces fill the unit box of 2 layers, fit, and lie in their cells."""
+        pieces, n = mesh.cells[0].data, 2 * k
+        self.assertEqual(len(np.unique(pieces)), (n + 1)**d)
+        self.assertEqual(len(mesh.points), (n + 1)**d)
+        corners = mesh.points[pieces]
+        np.testing.assert_allclose(np.linalg.det(corners[:, 1:] - corners[:, :1]), n**-d)
+        sides = collections.Counter(side for piece in np.sort(pieces).tolist()
+                                    for side in itertools.combinations(piece, d))
+        self.assertEqual(len(pieces), math.factorial(d) * n**d)
+        self.assertEqual(max(sides.values()), 2)
+        self.assertEqual(list(sides.values()).count(1), 2 * math.factorial(d) * n**(d - 1))
+        parents = mesh.cell_data["cell"][0] if k > 1 else np.arange(len(pieces))
+        with h5py.File(self.folder / "u.h5") as file:
+            cells = file["mesh/coordinates"][()][file["mesh/cells"][()]]
+            for name in ("estimator", "rank"):
+                np.testing.assert_array_equal(mesh.cell_data[name][0],
+                                              file["cell_fields"][name][()][parents])
+        centres = np.zeros((len(cells), d))
+        np.add.at(centres, parents, corners.mean(axis=1) / k**d)
+        np.testing.assert_allclose(centres, cells.mean(axis=1))
+
+    def test_viewers_get_every_node_at_every_degree(self) -> None:
+        for d, k in itertools.product((2, 3), range(1, 7)):
+            with self.subTest(d=d, k=k):
+                u = f"((x + 2*y + z) / 4)^{k}"
+                f = f"-{k * (k - 1) * (d + 3) / 16} * ((x + 2*y + z) / 4)^{max(k - 2, 0)}"
+                self.run_command("--box=0,0:1,1" if d == 2 else "--box=0,0,0:1,1,1", "--cells=2",
+                                 f"--degree={k}", f"--f={f}", f"--g={u}", f"--exact={u} + x",
+                                 "--rtol=1e-11", "--output=u.h5",
+                                 ranks=1 + (d + k) % 3).check_returncode()
+                mesh = meshio.read(self.folder / "u.xdmf")
+                self.expect_tiling(mesh, d, k)
+                slope = np.array([1, 2, d - 2]) / 4
+                s = mesh.points @ slope[:d]
+                np.testing.assert_allclose(mesh.point_data["u"], s**k, atol=1e-7)
+                np.testing.assert_allclose(mesh.point_data["sigma"],
+                                           np.outer(k * s**(k - 1), slope), atol=1e-6)
+                np.testing.assert_allclose(mesh.point_data["error"], mesh.points[:, 0], atol=1e-7)
+
+    def test_an_ending_of_another_format_gets_a_warning(self) -> None:
+        run = self.run_command("--box=0,0:1,1", "--cells=2", "--output=o.vtu")
+        self.assertEqual(run.returncode, 0)
+        self.assertRegex(run.stderr, "o.vtu is an HDF5 file.* o.vtu.xdmf")
+        self.assertEqual(len(meshio.read(self.folder / "o.vtu.xdmf").points), 25)
+
+    @unittest.skipIf("HDF5_USE_FILE_LOCKING" in os.environ, "the environment may turn locks off")
+    def test_a_file_that_is_held_open_is_not_called_damaged(self) -> None:
+        self.solve(1, self.folder / "u.h5", "--box=0,0:1,1", "--cells=2")
+        with h5py.File(self.folder / "u.h5", "r+", locking=True):
+            run = self.run_command("--mesh=u.h5", ranks=2)
+        self.assertEqual(run.returncode, 2)
+        self.assertIn("cannot read u.h5: another program holds it open", run.stderr)
+        with h5py.File(self.folder / "u.h5", "r"):
+            self.run_command("--mesh=u.h5").check_returncode()
 
     def test_the_documented_format(self) -> None:
         self.solve(3, self.folder / "u.h5", "--box=0,0,0:1,2,3", "--cells=1")

@@ -25,6 +25,7 @@ NDLS_API ndls_status ndls_mesh_read(ndls_context *context, const char *path, ndl
 /** Writes a solution to one HDF5 file, with an XDMF file beside it for viewers. Collective.
  *
  * `u.h5` gets `u.xdmf`. Earlier files of these names are replaced only once both are complete.
+ * An ending such as `.vtu` chooses no other format, and gets a warning.
  * @return #NDLS_ERROR_FILE; the earlier files are then intact.
  */
 NDLS_API ndls_status ndls_solution_write(const ndls_solution *solution, const char *path);
@@ -50,11 +51,26 @@ NDLS_API ndls_status ndls_solution_read(ndls_context *context, const char *path,
 /** Starts a time series, whose XDMF file is `path`. Collective.
  *
  * For `heat.xdmf`, the solutions go to `heat_000000.h5`, `heat_000001.h5` and so on, each of which
- * ndls_solution_read() reads. Nothing is written before the first ndls_series_append().
+ * ndls_solution_read() reads. Nothing is written before the first ndls_series_append(). That
+ * call keeps an earlier series of this name in a new folder, `heat.old-1`, and warns of it.
  * @return #NDLS_ERROR_FILE if the folder cannot be written to.
  */
 NDLS_API ndls_status ndls_series_create(ndls_context *context, const char *path,
                                         ndls_series **series);
+
+/** Continues the series at `path` after its steps up to the time `until`. Collective.
+ *
+ * `until` is INFINITY for all of them. If there is no series yet, one is started, so a program's
+ * first run and its restarts make the same call. Unless `last` is NULL, it receives the last of
+ * those steps, for the caller to destroy, or NULL if there is none.
+ *
+ * Nothing is written before the first ndls_series_append(). If there are later steps, that call
+ * removes them, after it has kept the series as ndls_series_create() describes.
+ * @return #NDLS_ERROR_FILE, also if steps are there without their XDMF file; #NDLS_ERROR_FORMAT if
+ *         that file is not such a series; the errors of ndls_solution_read().
+ */
+NDLS_API ndls_status ndls_series_resume(ndls_context *context, const char *path, double until,
+                                        ndls_solution **last, ndls_series **series);
 
 /** Adds a solution, on any mesh, at its time, which is later than the last one's. Collective.
  *

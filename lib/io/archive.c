@@ -3,11 +3,12 @@
 #include "io/archive.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <hdf5.h>
 #include <limits.h>
 #include <stdio.h>
 #include <string.h>
-#include <sys/stat.h>
+#include <sys/file.h>
 #include <unistd.h>
 
 #include "base/parallel.h"
@@ -79,14 +80,19 @@ static hid_t format_name_type(void) {
   return type;
 }
 
-/* The layout of HDF5 1.8 has checksums on its metadata, and every viewer reads it. Drafts need no
- * locks, which some file systems refuse. */
-static hid_t file_access(void) {
+static hid_t access_without_locks(void) {
   const hid_t settings = H5Pcreate(H5P_FILE_ACCESS);
-  (void)H5Pset_libver_bounds(settings, H5F_LIBVER_V18, H5F_LIBVER_V18);
 #if H5_VERSION_GE(1, 12, 1) || (H5_VERS_MINOR == 10 && H5_VERS_RELEASE >= 7)
   (void)H5Pset_file_locking(settings, false, true);
 #endif
+  return settings;
+}
+
+/* The layout of HDF5 1.8 has checksums on its metadata, and every viewer reads it. Drafts need no
+ * locks, which some file systems refuse. */
+static hid_t file_access(void) {
+  const hid_t settings = access_without_locks();
+  (void)H5Pset_libver_bounds(settings, H5F_LIBVER_V18, H5F_LIBVER_V18);
   return settings;
 }
 
@@ -244,16 +250,11 @@ ndls_status ndls_archive_write(ndls_context *context, const char *path,
   return ndls_agree(context, writing_status(archive, is_closed));
 }
 
+static const char signature[] = "\211HDF\r\n\032\n";
+
 bool ndls_looks_like_hdf5(const char *path) {
-  static const char signature[] = "\211HDF\r\n\032\n";
-  struct stat status;
-  FILE *const file =
-      stat(path, &status) == 0 && S_ISREG(status.st_mode) ? fopen(path, "rbe") : NULL;
-  if (!file) return false;
-  char start[sizeof signature] = "";
-  const bool is_read = fread(start, sizeof start - 1, 1, file) == 1;
-  (void)fclose(file);
-  return is_read && strcmp(start, signature) == 0;
+  char start[sizeof signature];
+  return ndls_read_start(path, start, sizeof start) == 0 && strcmp(start, signature) == 0;
 }
 
 ndls_status ndls_archive_damaged(const ndls_archive *archive, const char *name, const char *fault) {
@@ -297,16 +298,43 @@ static ndls_status check_format(ndls_archive *archive) {
                    archive->path, version, ndls_version(), NDLS_FORMAT_VERSION);
 }
 
-ndls_status ndls_archive_open(ndls_context *context, const char *path, ndls_archive **archive) {
-  if (access(path, R_OK) != 0) {
-    return NDLS_FAIL(context, NDLS_ERROR_FILE, "cannot read %s: %s", path, strerror(errno));
+/* The errno of taking the lock that HDF5 takes to read, or 0. */
+static int obstacle_to_locking(const char *path) {
+  const int descriptor = open(path, O_RDONLY | O_CLOEXEC);
+  if (descriptor < 0) return errno;
+  const int code = flock(descriptor, LOCK_SH | LOCK_NB) == 0 ? 0 : errno;
+  (void)close(descriptor);
+  return code;
+}
+
+/* HDF5 also refuses a sound file: if a writer has locked it, or if the file system has no locks. */
+static ndls_status open_to_read(ndls_archive *archive) {
+  archive->file = H5Fopen(archive->path, H5F_ACC_RDONLY, H5P_DEFAULT);
+  if (archive->file > 0) return NDLS_OK;
+  if (obstacle_to_locking(archive->path) == EWOULDBLOCK) {
+    return NDLS_FAIL(archive->context, NDLS_ERROR_FILE,
+                     "cannot read %s: another program holds it open for writing. Close it there, "
+                     "or open it there only to read",
+                     archive->path);
   }
-  if (!ndls_looks_like_hdf5(path)) {
+  const hid_t settings = access_without_locks();
+  archive->reason[0] = '\0';
+  archive->file = H5Fopen(archive->path, H5F_ACC_RDONLY, settings);
+  drop(settings);
+  return archive->file > 0 ? NDLS_OK : ndls_archive_damaged(archive, "it", "cannot be opened");
+}
+
+ndls_status ndls_archive_open(ndls_context *context, const char *path, ndls_archive **archive) {
+  char start[sizeof signature];
+  const int code = ndls_read_start(path, start, sizeof start);
+  if (code != 0) {
+    return NDLS_FAIL(context, NDLS_ERROR_FILE, "cannot read %s: %s", path, strerror(code));
+  }
+  if (strcmp(start, signature) != 0) {
     return NDLS_FAIL(context, NDLS_ERROR_FORMAT, "%s is not an HDF5 file", path);
   }
   NDLS_TRY(enter_hdf5(context, path, archive));
-  (*archive)->file = H5Fopen(path, H5F_ACC_RDONLY, H5P_DEFAULT);
-  if ((*archive)->file < 0) return ndls_archive_damaged(*archive, "it", "cannot be opened");
+  NDLS_TRY(open_to_read(*archive));
   return check_format(*archive);
 }
 

@@ -35,6 +35,7 @@ typedef struct ndls_contents {
   int32_t attribute_count, dataset_count;
   ndls_attribute *attributes;
   ndls_dataset *datasets;
+  const char *shown; /* the group whose mesh and fields viewers get; "" for the root */
 } ndls_contents;
 
 /* Collective. Writes a draft for `path`, which rank 0 receives; the other ranks get NULL. */

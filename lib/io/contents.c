@@ -4,16 +4,18 @@
 #include <string.h>
 
 #include "base/parallel.h"
+#include "io/view.h"
 #include "mesh/geometry.h"
 #include "space/solution.h"
 
-enum { STANDARD_DATASETS = 23, ATTRIBUTES = 4 };
+enum { STANDARD_DATASETS = 32, ATTRIBUTES = 4 };
 
 typedef struct layout {
   ndls_context *context;
   const ndls_solution *solution;
   const ndls_mesh *mesh;
   const ndls_halo *vertices, *cells;
+  const double *error; /* at the owned nodes of u, or NULL */
   ndls_contents *contents;
 } layout;
 
@@ -136,22 +138,30 @@ static ndls_status add_values(const layout *file, ndls_field field) {
   return NDLS_OK;
 }
 
+static ndls_status sample_error(layout *file, ndls_function_fn exact, void *user) {
+  const ndls_solution *const solution = file->solution;
+  const ndls_halo *const nodes = &solution->space->nodes[NDLS_FIELD_U].halo;
+  double *error = NULL;
+  NDLS_SCRATCH(file->context, error, nodes->count);
+  NDLS_TRY(ndls_sample_function(solution->space, "the exact solution", exact, user, solution->time,
+                                error));
+  for (int32_t n = 0; n < nodes->owned; n++) error[n] -= solution->values[NDLS_FIELD_U][n];
+  file->error = error;
+  return NDLS_OK;
+}
+
 /* The owned vertices are the first nodes. ParaView takes only three components for a vector. */
-static ndls_status add_point_fields(const layout *file, ndls_function_fn exact, void *user) {
+static ndls_status add_point_fields(const layout *file) {
   const ndls_solution *const solution = file->solution;
   const int32_t d = file->mesh->dimension, count = file->vertices->owned;
-  double(*sigma)[3] = NULL, *error = NULL;
+  double(*sigma)[3] = NULL;
   NDLS_SCRATCH(file->context, sigma, count);
   for (int32_t i = 0; i < count * d; i++)
     sigma[i / d][i % d] = solution->values[NDLS_FIELD_SIGMA][i];
   add(file, NDLS_POINT_FIELDS "u", NDLS_DOUBLE, file->vertices, 1, solution->values[NDLS_FIELD_U]);
   add(file, NDLS_POINT_FIELDS "sigma", NDLS_DOUBLE, file->vertices, 3, sigma);
-  if (!exact) return NDLS_OK;
-  NDLS_SCRATCH(file->context, error, solution->space->nodes[NDLS_FIELD_U].halo.count);
-  NDLS_TRY(ndls_sample_function(solution->space, "the exact solution", exact, user, solution->time,
-                                error));
-  for (int32_t v = 0; v < count; v++) error[v] -= solution->values[NDLS_FIELD_U][v];
-  add(file, NDLS_POINT_FIELDS "error", NDLS_DOUBLE, file->vertices, 1, error);
+  if (file->error)
+    add(file, NDLS_POINT_FIELDS "error", NDLS_DOUBLE, file->vertices, 1, file->error);
   return NDLS_OK;
 }
 
@@ -175,18 +185,53 @@ static ndls_status add_cell_fields(const layout *file) {
   return NDLS_OK;
 }
 
+static ndls_status add_view_cell_fields(const layout *file, const ndls_view *view) {
+  for (int32_t i = 0, count = file->contents->dataset_count; i < count; i++) {
+    const ndls_dataset *const field = &file->contents->datasets[i];
+    if (strncmp(field->name, NDLS_CELL_FIELDS, strlen(NDLS_CELL_FIELDS)) != 0) continue;
+    char name[NDLS_DATASET_NAME_SIZE];
+    void *values = NULL;
+    (void)snprintf(name, sizeof name, NDLS_VIEW NDLS_CELL_FIELDS "%.*s", NDLS_NAME_SIZE,
+                   field->name + strlen(NDLS_CELL_FIELDS));
+    NDLS_TRY(ndls_view_spread(view, field, &values));
+    add(file, name, field->type, &view->pieces, field->columns, values);
+  }
+  /* The name is not reserved, so a caller's field goes first. */
+  if (ndls_solution_cell_field(file->solution, "cell", NULL)) return NDLS_OK;
+  add(file, NDLS_VIEW NDLS_CELL_FIELDS "cell", view->index_type, &view->pieces, 1, view->parents);
+  return NDLS_OK;
+}
+
+static ndls_status add_view(const layout *file) {
+  const ndls_halo *const nodes = &file->solution->space->nodes[NDLS_FIELD_U].halo;
+  const double *const u = file->solution->values[NDLS_FIELD_U];
+  const int32_t d = file->mesh->dimension;
+  ndls_view view;
+  NDLS_TRY(ndls_view_of(file->solution, &view));
+  add(file, NDLS_VIEW NDLS_COORDINATES, NDLS_DOUBLE, nodes, d, view.coordinates);
+  add(file, NDLS_VIEW NDLS_CELLS, view.index_type, &view.pieces, d + 1, view.vertices);
+  add(file, NDLS_VIEW NDLS_POINT_FIELDS "u", NDLS_DOUBLE, nodes, 1, u);
+  add(file, NDLS_VIEW NDLS_POINT_FIELDS "sigma", NDLS_DOUBLE, nodes, 3, view.sigma);
+  if (file->error)
+    add(file, NDLS_VIEW NDLS_POINT_FIELDS "error", NDLS_DOUBLE, nodes, 1, file->error);
+  file->contents->shown = NDLS_VIEW;
+  return add_view_cell_fields(file, &view);
+}
+
 ndls_status ndls_contents_of(const ndls_solution *solution, ndls_function_fn exact, void *user,
                              ndls_contents *contents) {
   const ndls_mesh *const mesh = solution->space->mesh;
-  const layout file = {.context = solution->object.context,
-                       .solution = solution,
-                       .mesh = mesh,
-                       .vertices = &mesh->entities[0].halo,
-                       .cells = &mesh->entities[mesh->dimension].halo,
-                       .contents = contents};
+  layout file = {.context = solution->object.context,
+                 .solution = solution,
+                 .mesh = mesh,
+                 .vertices = &mesh->entities[0].halo,
+                 .cells = &mesh->entities[mesh->dimension].halo,
+                 .contents = contents};
   int64_t capacity = STANDARD_DATASETS;
-  for (const ndls_cell_field *field = solution->cell_fields; field; field = field->next) capacity++;
-  *contents = (ndls_contents){.attribute_count = ATTRIBUTES};
+  for (const ndls_cell_field *field = solution->cell_fields; field; field = field->next) {
+    capacity += 2; /* by cell, and by piece */
+  }
+  *contents = (ndls_contents){.attribute_count = ATTRIBUTES, .shown = ""};
   NDLS_SCRATCH(file.context, contents->datasets, capacity);
   NDLS_SCRATCH(file.context, contents->attributes, ATTRIBUTES);
   contents->attributes[0] = (ndls_attribute){"dimension", NDLS_INT32, &mesh->dimension};
@@ -198,6 +243,8 @@ ndls_status ndls_contents_of(const ndls_solution *solution, ndls_function_fn exa
   NDLS_TRY(add_labels(&file));
   NDLS_TRY(add_values(&file, NDLS_FIELD_U));
   NDLS_TRY(add_values(&file, NDLS_FIELD_SIGMA));
-  NDLS_TRY(add_point_fields(&file, exact, user));
-  return add_cell_fields(&file);
+  if (exact) NDLS_TRY(sample_error(&file, exact, user));
+  NDLS_TRY(add_point_fields(&file));
+  NDLS_TRY(add_cell_fields(&file));
+  return solution->space->degree > 1 ? add_view(&file) : NDLS_OK;
 }

@@ -21,9 +21,9 @@
 #define NDLS_NODES(field) ((field) ? "/solution/sigma_nodes" : "/solution/u_nodes")
 #define NDLS_POINT_FIELDS "/point_fields/"
 #define NDLS_CELL_FIELDS "/cell_fields/"
+#define NDLS_VIEW "/view" /* has a mesh and fields of its own, under the same names */
 
-/* Collective. Lays out a solution in scratch memory. The coordinates are the first dataset and the
- * cells the second. `exact` may be NULL. */
+/* Collective. Lays out a solution in scratch memory. `exact` may be NULL. */
 ndls_status ndls_contents_of(const ndls_solution *solution, ndls_function_fn exact, void *user,
                              ndls_contents *contents);
 

@@ -6,6 +6,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <strings.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -43,6 +44,10 @@ const char *ndls_base_name(const char *path) {
   return slash ? slash + 1 : path;
 }
 
+ndls_status ndls_folder_of(ndls_context *context, const char *path, const char **folder) {
+  return ndls_join_text(context, path, (size_t)(ndls_base_name(path) - path), ".", folder);
+}
+
 static bool has_ending(const char *path, const char *ending, const char *other) {
   const char *const dot = strrchr(path, '.');
   return dot && (strcmp(dot, ending) == 0 || strcmp(dot, other) == 0);
@@ -51,6 +56,16 @@ static bool has_ending(const char *path, const char *ending, const char *other) 
 size_t ndls_stem_length(const char *path) {
   const bool is_known = has_ending(path, ".h5", ".hdf5") || has_ending(path, ".xdmf", ".xmf");
   return is_known ? (size_t)(strrchr(path, '.') - path) : strlen(path);
+}
+
+bool ndls_names_other_format(const char *path) {
+  enum { LONGEST_ENDING = 6 }; /* as in .vtkhdf; a longer one is taken for a part of the name */
+  const char *const name = ndls_base_name(path), *dot = strrchr(name, '.');
+  if (!dot || dot == name || ndls_stem_length(name) < strlen(name)) return false;
+  if (!strcasecmp(dot, ".h5") || !strcasecmp(dot, ".hdf5") || !strcasecmp(dot, ".hdf")) {
+    return false;
+  }
+  return strspn(dot + 1, "0123456789") == 0 && dot[1] && strlen(dot + 1) <= LONGEST_ENDING;
 }
 
 ndls_status ndls_pair_paths(ndls_context *context, const char *path, ndls_path_pair *pair) {
@@ -71,7 +86,7 @@ ndls_status ndls_path_for_mpi(ndls_context *context, const char *path, const cha
   if (strlen(path) <= LONGEST_SAFE_PATH && !strchr(path, ':')) return NDLS_OK;
   const char *const name = ndls_base_name(path), *folder = NULL;
   int *descriptor = NULL;
-  NDLS_TRY(ndls_join_text(context, path, (size_t)(name - path), ".", &folder));
+  NDLS_TRY(ndls_folder_of(context, path, &folder));
   NDLS_SCRATCH(context, descriptor, 1);
   *descriptor = open(folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
   if (*descriptor < 0) {
@@ -84,6 +99,35 @@ ndls_status ndls_path_for_mpi(ndls_context *context, const char *path, const cha
   return ndls_join_text(context, alias, strlen(alias), name, safe);
 }
 
+bool ndls_is_regular_file(const char *path) {
+  struct stat facts;
+  return stat(path, &facts) == 0 && S_ISREG(facts.st_mode);
+}
+
+int ndls_read_start(const char *path, char *text, size_t size) {
+  struct stat facts;
+  text[0] = '\0';
+  if (stat(path, &facts) != 0) return errno;
+  if (!S_ISREG(facts.st_mode)) return 0; /* a pipe would block, or lose what is read */
+  FILE *const file = fopen(path, "rbe");
+  if (!file) return errno;
+  text[fread(text, 1, size - 1, file)] = '\0';
+  const int code = ferror(file) ? errno : 0;
+  (void)fclose(file);
+  return code;
+}
+
+ndls_status ndls_read_text(ndls_context *context, const char *path, const char **text) {
+  struct stat facts;
+  const int64_t size = stat(path, &facts) == 0 ? facts.st_size + 1 : 1;
+  char *bytes = NULL;
+  NDLS_SCRATCH(context, bytes, size);
+  *text = bytes;
+  const int code = ndls_read_start(path, bytes, (size_t)size);
+  if (code == 0) return NDLS_OK;
+  return NDLS_FAIL(context, NDLS_ERROR_FILE, "cannot read %s: %s", path, strerror(code));
+}
+
 static ndls_status refuse(const ndls_draft *draft, const char *reason) {
   return NDLS_FAIL(draft->context, NDLS_ERROR_FILE, "cannot write %s: %s", draft->path, reason);
 }
@@ -92,6 +136,7 @@ static void discard(void *argument) {
   const ndls_draft *const draft = argument;
   if (draft->descriptor >= 0) (void)close(draft->descriptor);
   if (draft->exists) (void)unlink(draft->name);
+  if (draft->has_spare) (void)unlink(draft->spare);
 }
 
 /* Renaming would replace anything, so this refuses what writing in place would not change. `old`
@@ -117,6 +162,8 @@ static ndls_status open_unused_name(ndls_draft *draft) {
     char name[64];
     (void)snprintf(name, sizeof name, "nondivls-%ld-%d.partial", (long)getpid(), attempt);
     NDLS_TRY(ndls_join_text(draft->context, draft->target, folder_length, name, &draft->name));
+    (void)snprintf(name, sizeof name, "nondivls-%ld-%d-old.partial", (long)getpid(), attempt);
+    NDLS_TRY(ndls_join_text(draft->context, draft->target, folder_length, name, &draft->spare));
     draft->descriptor = open(draft->name, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
     draft->exists = draft->descriptor >= 0;
     if (!draft->exists && errno != EEXIST) return refuse(draft, strerror(errno));
@@ -159,15 +206,65 @@ ndls_status ndls_draft_reserve(const ndls_draft *draft, int64_t size) {
   return code == 0 || is_unsupported ? NDLS_OK : refuse(draft, strerror(code));
 }
 
-ndls_status ndls_publish_drafts(int32_t count, ndls_draft *const *drafts) {
-  for (int32_t i = 0; i < count; i++) {
-    if (fsync(drafts[i]->descriptor) != 0 && errno != EINVAL) {
-      return refuse(drafts[i], strerror(errno));
-    }
-  }
-  for (int32_t i = 0; i < count; i++) {
-    if (rename(drafts[i]->name, drafts[i]->target) != 0) return refuse(drafts[i], strerror(errno));
-    drafts[i]->exists = false;
-  }
+static ndls_status flush(const ndls_draft *draft) {
+  const bool is_flushed = fsync(draft->descriptor) == 0 || errno == EINVAL;
+  return is_flushed ? NDLS_OK : refuse(draft, strerror(errno));
+}
+
+static ndls_status take_name(ndls_draft *draft) {
+  if (rename(draft->name, draft->target) != 0) return refuse(draft, strerror(errno));
+  draft->exists = false;
   return NDLS_OK;
+}
+
+ndls_status ndls_publish(ndls_draft *draft) {
+  NDLS_TRY(flush(draft));
+  return take_name(draft);
+}
+
+/* Gives the file that a draft is to replace a second name, where the file system has hard links.
+ * Returns whether there is such a file. */
+static bool link_spare(ndls_draft *draft) {
+  (void)unlink(draft->spare); /* from a killed process with the same number */
+  draft->has_spare = linkat(AT_FDCWD, draft->target, AT_FDCWD, draft->spare, 0) == 0;
+  return draft->has_spare || errno != ENOENT;
+}
+
+/* Returns whether the target is now as it was before. */
+static bool put_back(const ndls_draft *draft, bool existed) {
+  if (!existed) return unlink(draft->target) == 0;
+  return draft->has_spare && rename(draft->spare, draft->target) == 0;
+}
+
+/* Tells in `has_old_data` whether a failure has left the earlier data in their place. */
+static ndls_status take_names(ndls_draft *data, ndls_draft *index, bool *has_old_data) {
+  const bool existed = link_spare(data);
+  *has_old_data = true;
+  NDLS_TRY(take_name(data));
+  const ndls_status status = take_name(index);
+  if (status != NDLS_OK) *has_old_data = put_back(data, existed);
+  return status;
+}
+
+ndls_status ndls_publish_pair(ndls_draft *data, ndls_draft *index, ndls_draft *interim) {
+  NDLS_TRY(flush(data));
+  NDLS_TRY(flush(index));
+  bool existed = true, has_old_data = true;
+  if (interim) {
+    existed = link_spare(index);
+    NDLS_TRY(ndls_publish(interim));
+  } else {
+    existed = index->has_spare = rename(index->target, index->spare) == 0;
+    if (!existed && errno != ENOENT) return refuse(index, strerror(errno));
+  }
+  const ndls_status status = take_names(data, index, &has_old_data);
+  if (status != NDLS_OK && has_old_data) (void)put_back(index, existed);
+  return status;
+}
+
+ndls_status ndls_publish_addition(ndls_draft *data, ndls_draft *index) {
+  NDLS_TRY(flush(data));
+  NDLS_TRY(flush(index));
+  bool has_old_data = true;
+  return take_names(data, index, &has_old_data);
 }

@@ -1,22 +1,75 @@
 /* Reads meshes of either format, and solutions. */
+#include <errno.h>
 #include <nondivls/io.h>
 #include <stdio.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "base/parallel.h"
 #include "io/gmsh.h"
+#include "io/old_steps.h"
 #include "io/reader.h"
+#include "io/xdmf.h"
 #include "space/solution.h"
+
+/* Fails in the words of the path that was given, if the file that it stands for is absent. */
+static ndls_status require_data(ndls_context *context, const char *xdmf, const char *hdf5) {
+  const int xdmf_code = access(xdmf, F_OK) == 0 ? 0 : errno;
+  const int hdf5_code = access(hdf5, F_OK) == 0 ? 0 : errno;
+  const bool is_series = ndls_xdmf_is_series(xdmf);
+  if (hdf5_code == 0) {
+    if (xdmf_code != 0 || is_series) {
+      ndls_warn(context, "%s is %s, so %s is read in its place", xdmf,
+                is_series ? "a series" : "missing", hdf5);
+    }
+    return NDLS_OK;
+  }
+  if (xdmf_code != 0) {
+    return NDLS_FAIL(context, NDLS_ERROR_FILE, "cannot read %s: %s", xdmf, strerror(xdmf_code));
+  }
+  if (!is_series) {
+    return NDLS_FAIL(context, NDLS_ERROR_FILE, "cannot read %s without its data in %s: %s", xdmf,
+                     hdf5, strerror(hdf5_code));
+  }
+  const char *step = NULL;
+  NDLS_TRY(ndls_step_path(context, xdmf, 0, &step));
+  return NDLS_FAIL(context, NDLS_ERROR_FILE,
+                   "cannot read %s, which is a series: give one of its steps, such as %s", xdmf,
+                   step);
+}
+
+/* The path itself, or for an XDMF file the one with its data. Writing u.h5, u.hdf5 or u all give
+ * u.xdmf, so its text decides. */
+static ndls_status find_data(ndls_context *context, const char *path, const char **data) {
+  static const char *const endings[] = {".h5", ".hdf5", ""};
+  enum { ENDING_COUNT = sizeof endings / sizeof *endings };
+  ndls_path_pair paths;
+  NDLS_TRY(ndls_require_path(context, path));
+  NDLS_TRY(ndls_pair_paths(context, path, &paths));
+  *data = path;
+  if (paths.hdf5 == path) return NDLS_OK;
+  const char *candidates[ENDING_COUNT];
+  int32_t chosen = 0;
+  for (int32_t i = 0; i < ENDING_COUNT; i++) {
+    NDLS_TRY(ndls_join_text(context, path, ndls_stem_length(path), endings[i], &candidates[i]));
+    if (context->rank == 0 && ndls_xdmf_shows(path, candidates[i])) chosen = i;
+  }
+  /* The data may have been renamed since. */
+  if (!ndls_is_regular_file(candidates[chosen]) && ndls_is_regular_file(candidates[0])) chosen = 0;
+  if (context->rank == 0) NDLS_TRY(require_data(context, path, candidates[chosen]));
+  NDLS_TRY(ndls_broadcast(context, &chosen, sizeof chosen));
+  *data = candidates[chosen];
+  return NDLS_OK;
+}
 
 static ndls_status read_mesh(ndls_context *context, const char *path, ndls_mesh **mesh) {
   NDLS_REQUIRE_POINTER(context, mesh);
-  NDLS_TRY(ndls_require_path(context, path));
-  ndls_path_pair paths;
-  NDLS_TRY(ndls_pair_paths(context, path, &paths));
-  bool is_hdf5 = context->rank == 0 && (paths.hdf5 != path || ndls_looks_like_hdf5(path));
+  const char *data = NULL;
+  NDLS_TRY(find_data(context, path, &data));
+  bool is_hdf5 = context->rank == 0 && (data != path || ndls_looks_like_hdf5(path));
   NDLS_TRY(ndls_broadcast(context, &is_hdf5, sizeof is_hdf5));
   ndls_reader reader;
-  NDLS_TRY(is_hdf5 ? ndls_reader_open(context, paths.hdf5, &reader)
+  NDLS_TRY(is_hdf5 ? ndls_reader_open(context, data, &reader)
                    : ndls_gmsh_read(context, path, &reader.mesh));
   NDLS_RETURN_OBJECT(mesh, reader.mesh);
 }
@@ -105,13 +158,12 @@ static ndls_status read_space(const ndls_reader *reader, ndls_space **space) {
 static ndls_status read_solution(ndls_context *context, const char *path,
                                  ndls_solution **solution) {
   NDLS_REQUIRE_POINTER(context, solution);
-  NDLS_TRY(ndls_require_path(context, path));
-  ndls_path_pair paths;
+  const char *data = NULL;
   ndls_reader reader;
   ndls_space *space = NULL;
   ndls_solution *created = NULL;
-  NDLS_TRY(ndls_pair_paths(context, path, &paths));
-  NDLS_TRY(ndls_reader_open(context, paths.hdf5, &reader));
+  NDLS_TRY(find_data(context, path, &data));
+  NDLS_TRY(ndls_reader_open(context, data, &reader));
   NDLS_TRY(read_space(&reader, &space));
   NDLS_TRY(ndls_solution_new(space, &created));
   NDLS_TRY(ndls_archive_read_attribute(reader.archive, "time", NDLS_DOUBLE, &created->time));

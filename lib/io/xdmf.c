@@ -1,12 +1,26 @@
 #include "io/xdmf.h"
 
 #include <inttypes.h>
+#include <limits.h>
+#include <math.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "base/runtime.h"
 #include "io/contents.h"
+
+/* A series is resumed by these words, so those that release 1 wrote must stay known. */
+#define DOCUMENT_START                                                                             \
+  "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<Xdmf Version=\"3.0\">\n  <Domain>\n"
+#define DOCUMENT_END "  </Domain>\n</Xdmf>\n"
+#define SERIES_START                                                                               \
+  "  <Grid Name=\"series\" GridType=\"Collection\" CollectionType=\"Temporal\">\n"
+#define SERIES_END "  </Grid>\n"
+#define GRID_START "    <Grid Name=\"solution\" GridType=\"Uniform\">\n"
+#define GRID_END "    </Grid>\n"
+#define TIME_START "      <Time Value=\""
 
 /* Text that is printed twice: first without room, to find its length. */
 typedef struct text {
@@ -24,83 +38,138 @@ NDLS_PRINTF(2, 3) static void print(text *out, const char *format, ...) {
   va_end(arguments);
 }
 
-static void print_data_item(text *out, const char *file_name, const ndls_dataset *dataset) {
-  print(out,
-        "        <DataItem Format=\"HDF\" DataType=\"%s\" Precision=\"%d\" Dimensions=\"%" PRId64,
-        dataset->type == NDLS_DOUBLE ? "Float" : "Int", ndls_number_size(dataset->type),
-        dataset->total);
-  if (dataset->columns > 1) print(out, " %d", dataset->columns);
-  print(out, "\">");
-  for (const char *c = file_name; *c; c++) {
+/* The name is relative, so that the files can move together. Readers strip leading blanks, and one
+ * of ParaView's takes all bytes beyond ASCII for blanks. */
+static void print_file_name(text *out, const char *hdf5_path) {
+  const char *const name = ndls_base_name(hdf5_path);
+  print(out, ">%s", (signed char)name[0] <= ' ' ? "./" : "");
+  for (const char *c = name; *c; c++) {
     if (strchr("&<>", *c)) {
       print(out, "&#%d;", *c);
     } else {
       print(out, "%c", *c);
     }
   }
-  print(out, ":%s</DataItem>\n", dataset->name);
+  print(out, ":");
 }
 
-static void print_field(text *out, const char *file_name, const ndls_dataset *dataset,
-                        const char *folder, const char *centre) {
-  if (strncmp(dataset->name, folder, strlen(folder)) != 0) return;
-  const char *kind = "Matrix";
-  if (dataset->columns == 1) kind = "Scalar";
-  if (dataset->columns == 3) kind = "Vector";
-  print(out, "      <Attribute Name=\"%s\" AttributeType=\"%s\" Center=\"%s\">\n",
-        dataset->name + strlen(folder), kind, centre);
-  print_data_item(out, file_name, dataset);
-  print(out, "      </Attribute>\n");
+/* Without a matrix's last dimension of 1, VTK's older reader takes several widths for those of
+ * vectors or tensors, and garbles the values. */
+static void print_data_item(text *out, const char *hdf5_path, const ndls_dataset *dataset,
+                            bool is_matrix) {
+  print(out,
+        "        <DataItem Format=\"HDF\" DataType=\"%s\" Precision=\"%d\" Dimensions=\"%" PRId64,
+        dataset->type == NDLS_DOUBLE ? "Float" : "Int", ndls_number_size(dataset->type),
+        dataset->total);
+  if (dataset->columns > 1) print(out, " %d", dataset->columns);
+  print(out, "%s\"", is_matrix ? " 1" : "");
+  print_file_name(out, hdf5_path);
+  print(out, "%s</DataItem>\n", dataset->name);
 }
 
-static void print_grid(text *out, const ndls_contents *contents, const char *file_name,
+/* What follows `start` in `words`, or NULL if that is NULL or starts otherwise. */
+static const char *after(const char *words, const char *start) {
+  return words && strncmp(words, start, strlen(start)) == 0 ? words + strlen(start) : NULL;
+}
+
+static void print_fields(text *out, const ndls_contents *contents, const char *hdf5_path,
+                         const char *folder, const char *centre) {
+  for (int32_t i = 0; i < contents->dataset_count; i++) {
+    const ndls_dataset *const dataset = &contents->datasets[i];
+    const char *const name = after(after(dataset->name, contents->shown), folder);
+    if (!name) continue;
+    const bool is_matrix = dataset->columns != 1 && dataset->columns != 3;
+    const char *const kind = dataset->columns == 1 ? "Scalar" : "Vector";
+    print(out, "      <Attribute Name=\"%s\" AttributeType=\"%s\" Center=\"%s\">\n", name,
+          is_matrix ? "Matrix" : kind, centre);
+    print_data_item(out, hdf5_path, dataset, is_matrix);
+    print(out, "      </Attribute>\n");
+  }
+}
+
+/* The contents have such a dataset. */
+static const ndls_dataset *shown_dataset(const ndls_contents *contents, const char *name) {
+  const ndls_dataset *dataset = contents->datasets;
+  while (!after(after(dataset->name, contents->shown), name)) dataset++;
+  return dataset;
+}
+
+static void print_grid(text *out, const ndls_contents *contents, const char *hdf5_path,
                        const double *time) {
-  const ndls_dataset *const coordinates = &contents->datasets[0], *cells = &contents->datasets[1];
+  const ndls_dataset *const coordinates = shown_dataset(contents, NDLS_COORDINATES);
+  const ndls_dataset *const cells = shown_dataset(contents, NDLS_CELLS);
   const bool is_flat = coordinates->columns == 2;
-  print(out, "    <Grid Name=\"solution\" GridType=\"Uniform\">\n");
-  if (time) print(out, "      <Time Value=\"%.17g\"/>\n", *time);
+  print(out, GRID_START);
+  if (time) print(out, TIME_START "%.17g\"/>\n", *time);
   print(out, "      <Topology TopologyType=\"%s\" NumberOfElements=\"%" PRId64 "\">\n",
         is_flat ? "Triangle" : "Tetrahedron", cells->total);
-  print_data_item(out, file_name, cells);
+  print_data_item(out, hdf5_path, cells, false);
   print(out, "      </Topology>\n      <Geometry GeometryType=\"%s\">\n", is_flat ? "XY" : "XYZ");
-  print_data_item(out, file_name, coordinates);
+  print_data_item(out, hdf5_path, coordinates, false);
   print(out, "      </Geometry>\n");
-  for (int32_t i = 0; i < contents->dataset_count; i++) {
-    print_field(out, file_name, &contents->datasets[i], NDLS_POINT_FIELDS, "Node");
-    print_field(out, file_name, &contents->datasets[i], NDLS_CELL_FIELDS, "Cell");
-  }
-  print(out, "    </Grid>\n");
+  print_fields(out, contents, hdf5_path, NDLS_POINT_FIELDS, "Node");
+  print_fields(out, contents, hdf5_path, NDLS_CELL_FIELDS, "Cell");
+  print(out, GRID_END);
 }
 
 ndls_status ndls_xdmf_grid(ndls_context *context, const ndls_contents *contents,
                            const char *hdf5_path, const double *time, const char **grid) {
-  /* The name is relative, so that the files can move together. Readers strip leading blanks, and
-   * one of ParaView's takes all bytes beyond ASCII for blanks. */
-  const char *file_name = ndls_base_name(hdf5_path);
-  if ((signed char)file_name[0] <= ' ') {
-    NDLS_TRY(ndls_join_text(context, "./", 2, file_name, &file_name));
-  }
   text measured = {0};
-  print_grid(&measured, contents, file_name, time);
+  print_grid(&measured, contents, hdf5_path, time);
   text out = {.capacity = measured.length + 1};
   NDLS_SCRATCH(context, out.bytes, (int64_t)out.capacity);
-  print_grid(&out, contents, file_name, time);
+  print_grid(&out, contents, hdf5_path, time);
   *grid = out.bytes;
   return NDLS_OK;
 }
 
 ndls_status ndls_xdmf_write(ndls_context *context, const char *path, bool is_series,
                             const char *grids, ndls_draft **draft) {
-  const char *const parts[] = {
-      "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<Xdmf Version=\"3.0\">\n  <Domain>\n",
-      is_series ? "  <Grid Name=\"series\" GridType=\"Collection\" CollectionType=\"Temporal\">\n"
-                : "",
-      grids, is_series ? "  </Grid>\n" : "", "  </Domain>\n</Xdmf>\n"};
+  const char *const parts[] = {is_series ? DOCUMENT_START SERIES_START : DOCUMENT_START, grids,
+                               is_series ? SERIES_END DOCUMENT_END : DOCUMENT_END};
   NDLS_TRY(ndls_draft_create(context, path, draft));
   for (size_t i = 0; i < sizeof parts / sizeof *parts; i++) {
     NDLS_TRY(ndls_draft_append(*draft, parts[i], strlen(parts[i])));
   }
   return NDLS_OK;
+}
+
+enum { LONGEST_ESCAPED_NAME = 5 * NAME_MAX + 8 };
+
+/* Where a document first refers to a file, or NULL. */
+static const char *find_file_name(const char *document, const char *hdf5_path) {
+  if (strlen(ndls_base_name(hdf5_path)) > NAME_MAX) return NULL;
+  char name[LONGEST_ESCAPED_NAME];
+  print_file_name(&(text){.bytes = name, .capacity = sizeof name}, hdf5_path);
+  return strstr(document, name);
+}
+
+bool ndls_xdmf_is_series(const char *path) {
+  char start[sizeof DOCUMENT_START SERIES_START];
+  return ndls_read_start(path, start, sizeof start) == 0 && ndls_xdmf_series_grids(start);
+}
+
+bool ndls_xdmf_shows(const char *path, const char *hdf5_path) {
+  char start[2 * LONGEST_ESCAPED_NAME]; /* the first name comes within the first half */
+  return ndls_read_start(path, start, sizeof start) == 0 && find_file_name(start, hdf5_path);
+}
+
+const char *ndls_xdmf_series_grids(const char *document) {
+  return after(document, DOCUMENT_START SERIES_START);
+}
+
+bool ndls_xdmf_ends_series(const char *rest) { return after(rest, SERIES_END DOCUMENT_END); }
+
+const char *ndls_xdmf_skip_step(const char *rest, const char *hdf5_path, double *time) {
+  const char *const number = after(rest, GRID_START TIME_START);
+  if (!number) return NULL;
+  char *number_end = NULL;
+  const locale_t host = uselocale(ndls_c_locale());
+  *time = strtod(number, &number_end);
+  uselocale(host);
+  if (number_end == number || *number_end != '"' || !isfinite(*time)) return NULL;
+  const char *const end = strstr(rest, GRID_END), *name = find_file_name(rest, hdf5_path);
+  return end && name && name < end ? end + strlen(GRID_END) : NULL;
 }
 
 /* UTF-8 without control characters, and without the colon that ends a file name in XDMF. */

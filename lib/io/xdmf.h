@@ -13,6 +13,24 @@ ndls_status ndls_xdmf_grid(ndls_context *context, const ndls_contents *contents,
 ndls_status ndls_xdmf_write(ndls_context *context, const char *path, bool is_series,
                             const char *grids, ndls_draft **draft);
 
+/* These read what the two above wrote, in any release. They parse no other XML. */
+
+/* Whether the file at `path` is a series. */
+bool ndls_xdmf_is_series(const char *path);
+
+/* Whether the first grid of the file at `path` is in the file at `hdf5_path`. */
+bool ndls_xdmf_shows(const char *path, const char *hdf5_path);
+
+/* Where the grids start in the text of a series; NULL for any other text. */
+const char *ndls_xdmf_series_grids(const char *document);
+
+/* Whether `rest` is what follows the last grid of a series. */
+bool ndls_xdmf_ends_series(const char *rest);
+
+/* Reads the time of the grid with which `rest` starts, and returns what follows that grid. NULL
+ * unless it is a step, and in the file at `hdf5_path`. */
+const char *ndls_xdmf_skip_step(const char *rest, const char *hdf5_path, double *time);
+
 /* Warns if XDMF has no way to refer to a file of this name. */
 void ndls_xdmf_check_name(const ndls_context *context, const char *hdf5_path);
 
