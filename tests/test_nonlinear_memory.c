@@ -42,6 +42,19 @@ static void assert_flat(const usage *u) {
   assert_at_most(u->bytes[WINDOWS] - u->bytes[0], 1e6);
 }
 
+/* MPICH takes a megabyte when it first has to keep a message that came early, and only chance
+ * decides at which solve that would be. */
+static void let_messages_come_early(void) {
+  enum { BYTES = 1000 };
+  static char sent[BYTES], received[BYTES];
+  const int size = world->rank_count, next = (world->rank + 1) % size;
+  MPI_Request request = MPI_REQUEST_NULL;
+  MPI_Isend(sent, BYTES, MPI_CHAR, next, 0, world->comm, &request);
+  MPI_Probe(MPI_ANY_SOURCE, 0, world->comm, MPI_STATUS_IGNORE);
+  MPI_Recv(received, BYTES, MPI_CHAR, MPI_ANY_SOURCE, 0, world->comm, MPI_STATUS_IGNORE);
+  MPI_Wait(&request, MPI_STATUS_IGNORE);
+}
+
 static int reading_terms(const ndls_points *at, ndls_terms *out, void *user) {
   (void)user;
   for (int32_t q = 0; q < at->count; q++) {
@@ -54,6 +67,7 @@ static int reading_terms(const ndls_points *at, ndls_terms *out, void *user) {
 static void a_hand_written_loop_stays_flat(void **state) {
   (void)state;
   const ndls_solver solvers[] = {NDLS_SOLVER_MULTIGRID, NDLS_SOLVER_DIRECT};
+  let_messages_come_early();
   for (int32_t s = 0; s < 2; s++) {
     ndls_problem *problem = create_cube_problem(world, 2, 3, 2, reading_terms, NULL);
     ndls_solution *last = NULL;
