@@ -18,6 +18,7 @@ dependencies:
   - zlib
   # The examples and the tests
   - cxx-compiler
+  - binutils
   - cmocka
   - git
   - gmsh

@@ -16,6 +16,11 @@ STRICT = ["-Wall", "-Wextra", "-pedantic", "-Werror"]
 CODE_BLOCK = re.compile(r"^```(c|cpp)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
+def is_on_debians_packages() -> bool:
+    cache = (BUILD / "CMakeCache.txt").read_text()
+    return bool(shutil.which("dpkg-deb")) and "NONDIVLS_PETSC_PREFIX:INTERNAL=/usr/lib/" in cache
+
+
 class Installed(unittest.TestCase):
     """Each test has an empty folder, and a prefix that was moved after installing."""
 
@@ -75,6 +80,7 @@ class Hosts(Installed):
         printed = self.on_ranks(2, self.compile(HOSTS / "owns_mpi.c"), "all")
         self.assertEqual(printed.count("There are no unused options"), 1)
 
+    @unittest.skipUnless(Path("/usr/share/i18n/locales/de_DE").exists(), "no source of locales")
     def test_decimal_commas(self) -> None:
         program = self.compile(HOSTS / "decimal_comma.c")
         self.call("localedef", "-i", "de_DE", "-f", "ISO-8859-1", self.folder / "de_DE")
@@ -166,6 +172,7 @@ class Packaging(Installed):
         self.call(*git, "commit", "--no-gpg-sign", "--message=The working tree")
         self.build_cmake_project(f"-DREPOSITORY={repository.as_uri()}", "-DCMAKE_BUILD_TYPE=Debug")
 
+    @unittest.skipUnless(is_on_debians_packages(), "the dependencies are not Debian's")
     def test_debian_package(self) -> None:
         self.call("cpack", "--config", BUILD / "CPackConfig.cmake", "-B", self.folder)
         package = next(self.folder.glob("nondivls_*.deb"))
