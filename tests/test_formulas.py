@@ -119,10 +119,13 @@ class Formulas(unittest.TestCase):
             self.assertAlmostEqual(found["probes"][0], 0.0368, delta=1e-4)
 
     def test_membership_follows_refinement(self) -> None:
-        line = "--mesh halves.msh --degree 1 --adapt-unknowns 3000 --f '{0}' --exact '{0}'"
+        line = "--mesh halves.msh --degree 1 --adapt-unknowns 4000 --f '{0}' --exact '{0}'"
         named, placed = (self.results(line.format(f), 2, "step") for f in ("in(heated)", "x > .5"))
         self.assertGreater(len(named["history"]), 2)
-        self.assertEqual(named["history"], placed["history"])
+        # On several ranks, the last digit of MUMPS depends on the order in which messages arrive.
+        for step, other in zip(named["history"], placed["history"], strict=True):
+            for key, value in step.items():
+                self.assertAlmostEqual(value, other[key], delta=1e-12 * abs(value))
 
     def test_membership_of_facets(self) -> None:
         for mesh, f, ranks in (("walls_2d", "y", 1), ("walls_2d", "y", 3), ("walls_3d", "yz", 3)):

@@ -60,7 +60,9 @@ class MeshInput(unittest.TestCase):
                                ("-part_no_topo", False), ("-format msh22", False)):
             self.mesh(HALVES + "Physical Surface(1) = {1, 2};", f"-part 2 -part_split {flags}")
             (self.folder / "a_1.msh").rename(self.folder / "b.msh")
-            if is_sure:
+            # Newer versions of Gmsh list the surfaces of the second piece too.
+            second = r"(?sm)^\$PartitionedEntities.*^\d+ 2 \d 1 2 .*^\$EndPartitionedEntities"
+            if is_sure or re.search(second, (self.folder / "b.msh").read_text()):
                 self.assertIn("only the piece 1", self.refusal("b.msh"))
             else:
                 self.solve("b.msh", "partition 1 alone.* -part_split")

@@ -171,8 +171,9 @@ static ndls_status parse_block(ndls_gmsh_file *file, int32_t *left) {
                     file->element_count);
   *left -= count;
   if (file->version == 4 && head.owner >= 0 && count > 0) {
-    const int32_t whole = file->entities.items[head.owner].whole;
-    if (whole >= 0) file->geometry.items[whole].has_elements = true;
+    const ndls_gmsh_entity *const owner = &file->entities.items[head.owner];
+    if (owner->whole >= 0) file->geometry.items[owner->whole].has_elements = true;
+    ndls_gmsh_note_partition(file, owner->dimension, owner->partition);
   }
   if (file->version == 2) NDLS_TRY(ndls_gmsh_int(in, "the number of tags", &tags));
   for (int32_t i = 0; i < count; i++) {

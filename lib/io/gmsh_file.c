@@ -78,12 +78,13 @@ static ndls_status skip_bounding_entities(ndls_gmsh_input *in) {
   return NDLS_OK;
 }
 
-static ndls_status parse_partitions(ndls_gmsh_file *file, int32_t dimension) {
-  int32_t count = 0, partition = 0;
+/* Newer versions of Gmsh list the entities of all pieces in each, so only elements tell its own. */
+static ndls_status parse_partitions(ndls_gmsh_file *file, ndls_gmsh_entity *entity) {
+  int32_t count = 0;
   NDLS_TRY(ndls_gmsh_count(&file->in, "the number of partitions", 1, &count));
   for (int32_t i = 0; i < count; i++) {
-    NDLS_TRY(ndls_gmsh_int(&file->in, "a partition", &partition));
-    ndls_gmsh_note_partition(file, dimension, partition);
+    NDLS_TRY(ndls_gmsh_int(&file->in, "a partition", &entity->partition));
+    ndls_gmsh_note_partition(file, 0, entity->partition);
   }
   return NDLS_OK;
 }
@@ -113,7 +114,7 @@ static ndls_status parse_entity(ndls_gmsh_file *file, bool partitioned, ndls_gms
   if (partitioned) {
     NDLS_TRY(ndls_gmsh_int(in, "the dimension of a parent", &parent_dimension));
     NDLS_TRY(ndls_gmsh_int(in, "the tag of a parent", &parent));
-    NDLS_TRY(parse_partitions(file, entity->dimension));
+    NDLS_TRY(parse_partitions(file, entity));
     entity->whole = parent_dimension == entity->dimension
                         ? ndls_gmsh_find_entity(&file->geometry, parent_dimension, parent)
                         : -1;

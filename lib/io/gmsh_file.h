@@ -25,6 +25,7 @@ typedef struct ndls_gmsh_entity {
   int32_t dimension, number, tag_count;
   const int32_t *tags;
   int32_t whole; /* the index in the geometry of itself, or of what it is a partition of; or -1 */
+  int32_t partition; /* one that it is in, or 0 */
   bool has_extent, has_elements;
 } ndls_gmsh_entity;
 
@@ -55,7 +56,7 @@ typedef struct ndls_gmsh_file {
   ndls_gmsh_entities geometry;
   ndls_gmsh_entities entities; /* those that elements belong to: the geometry, or its partitions */
   int64_t partition_count;     /* 0 if the file does not say */
-  ndls_gmsh_partitions partitions[4]; /* by dimension; ghost cells count as points */
+  ndls_gmsh_partitions partitions[4]; /* of elements by dimension; [0] has all other traces */
   int32_t name_count;
   ndls_gmsh_name *names;
   /* The first of the elements of the highest dimension that are no simplices. */

@@ -65,6 +65,13 @@ ndls_status ndls_gmsh_require_whole(const ndls_gmsh_file *file) {
   return NDLS_OK;
 }
 
+/* Newer versions of Gmsh list a compound beside its members, which get its elements. */
+static bool is_compound(const ndls_gmsh_file *file, const ndls_gmsh_entity *entity) {
+  enum { OFFSET = 100000 }; /* of its number from that of its first member */
+  return entity->number > OFFSET && entity->tag_count == 0 &&
+         ndls_gmsh_find_entity(&file->geometry, entity->dimension, entity->number - OFFSET) >= 0;
+}
+
 /* Counts the entities of the geometry that have an extent but no elements, and gives the first. */
 static int32_t count_omitted(const ndls_gmsh_file *file, int32_t dimension,
                              const ndls_gmsh_entity **first) {
@@ -72,6 +79,7 @@ static int32_t count_omitted(const ndls_gmsh_file *file, int32_t dimension,
   for (int32_t e = 0; e < file->geometry.count; e++) {
     const ndls_gmsh_entity *const entity = &file->geometry.items[e];
     if (entity->dimension != dimension || !entity->has_extent || entity->has_elements) continue;
+    if (is_compound(file, entity)) continue;
     if (count++ == 0) *first = entity;
   }
   return count;
