@@ -13,6 +13,7 @@ option(NONDIVLS_BUILD_EXAMPLES "Build the examples and benchmarks" ${PROJECT_IS_
 option(NONDIVLS_BUILD_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
 option(NONDIVLS_INSTALL "Add the rules to install and to package" ${PROJECT_IS_TOP_LEVEL})
 option(NONDIVLS_WERROR "Treat warnings as errors" OFF)
+option(NONDIVLS_ASSERTIONS "Check the library's invariants, as a Debug build does" OFF)
 option(NONDIVLS_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
 
 if(PROJECT_IS_TOP_LEVEL)

@@ -7,6 +7,8 @@ target_include_directories(nondivls_objects SYSTEM PRIVATE ${nondivls_public_inc
                                                            ${nondivls_private_includes})
 target_compile_options(nondivls_objects PRIVATE -fopenmp-simd -fno-math-errno
                        -fno-semantic-interposition -ffp-contract=off)
+target_compile_definitions(nondivls_objects PRIVATE
+                           NDLS_ASSERTIONS=$<OR:$<BOOL:${NONDIVLS_ASSERTIONS}>,$<CONFIG:Debug>>)
 
 # A loop that Clang cannot vectorize, as under a sanitizer, is no fault.
 target_compile_options(nondivls_objects PRIVATE $<$<C_COMPILER_ID:Clang>:-Wno-pass-failed>)
