@@ -1,4 +1,4 @@
-file(GLOB sources CONFIGURE_DEPENDS */*.c)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c)
 add_library(nondivls_objects OBJECT ${sources})
 set_target_properties(nondivls_objects PROPERTIES POSITION_INDEPENDENT_CODE ON
                                                   C_VISIBILITY_PRESET hidden)
@@ -13,10 +13,15 @@ target_compile_definitions(nondivls_objects PRIVATE
 # A loop that Clang cannot vectorize, as under a sanitizer, is no fault.
 target_compile_options(nondivls_objects PRIVATE $<$<C_COMPILER_ID:Clang>:-Wno-pass-failed>)
 
-# Only the numerical kernels fuse multiplications with additions: geometry must round alike
-# everywhere.
-file(GLOB kernels CONFIGURE_DEPENDS form/*.c solver/*.c)
-set_source_files_properties(${kernels} PROPERTIES COMPILE_OPTIONS -ffp-contract=fast)
+# Only the files that define a kernel fuse multiplications with additions: geometry must round alike
+# everywhere. The kernels that derive a loop's terms do not either. A file's first kernel takes
+# effect when CMake next runs.
+foreach(source IN LISTS sources)
+  file(STRINGS ${source} kernels REGEX "NDLS_KERNEL" LIMIT_COUNT 1)
+  if(NOT kernels STREQUAL "" AND NOT source MATCHES "/(overlay|monge_ampere)[.]c$")
+    set_source_files_properties(${source} PROPERTIES COMPILE_OPTIONS -ffp-contract=fast)
+  endif()
+endforeach()
 
 add_library(nondivls SHARED $<TARGET_OBJECTS:nondivls_objects>)
 add_library(nondivls_static STATIC $<TARGET_OBJECTS:nondivls_objects>)
