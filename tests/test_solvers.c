@@ -191,10 +191,10 @@ static void sweeps_that_diverge_between_ranks_get_more_damping(void **state) {
   if (ndls_context_rank_count(world) < 3) return; /* two ranks sweep exactly as one does */
   ndls_problem *problem = create_cube_problem(world, 3, 2, 5, sign_terms, NULL);
   const int32_t usual = iterations_of(problem, NDLS_SOLVER_MULTIGRID);
-  problem->krylov->smoother.caution = 1.0 / 64;
+  problem->krylov->op.diagonal.caution = 1.0 / 64;
   assert_ok(ndls_problem_set_preconditioner_reuse(problem, false));
   assert_at_most(iterations_of(problem, NDLS_SOLVER_MULTIGRID), 3 * usual);
-  assert_at_least(problem->krylov->smoother.caution, 1.0 / 16);
+  assert_at_least(problem->krylov->op.diagonal.caution, 1.0 / 16);
   ndls_problem_destroy(&problem);
 }
 

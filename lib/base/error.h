@@ -9,6 +9,8 @@
 
 #include <nondivls/base.h>
 
+#include "base/assert.h"
+
 #define NDLS_PRINTF(string, first) __attribute__((format(printf, string, first)))
 
 #define NDLS_TRY(call)                                                                             \

@@ -32,7 +32,32 @@ ndls_status ndls_halo_create(ndls_pool *pool, int32_t owned, int32_t ghosts,
   NDLS_TRY(ndls_prefix_sum(context, owned, &halo->first, &halo->total));
   int32_t most_ghosts = ghosts;
   NDLS_TRY(ndls_allreduce(context, &most_ghosts, 1, MPI_INT32_T, MPI_MAX));
-  return most_ghosts > 0 ? create_forest(halo) : NDLS_OK;
+  if (most_ghosts > 0) NDLS_TRY(create_forest(halo));
+  NDLS_ASSERT(ndls_halo_is_valid(halo));
+  return NDLS_OK;
+}
+
+bool ndls_halo_is_valid(const ndls_halo *halo) {
+  if (halo->owned < 0 || halo->count < halo->owned) return false;
+  if (halo->first < 0 || halo->first + halo->owned > halo->total) return false;
+  if (!halo->forest) return halo->count == halo->owned;
+  for (int32_t i = 0; i < halo->count - halo->owned; i++) {
+    const ndls_remote owner = halo->owners[i];
+    if (owner.rank < 0 || owner.rank >= halo->context->rank_count) return false;
+    if (owner.rank == halo->context->rank || owner.index < 0) return false;
+  }
+  const PetscInt *first = NULL, *asked = NULL;
+#if PETSC_VERSION_LT(3, 22, 0)
+  PetscInt askers = 0;
+#else
+  PetscMPIInt askers = 0;
+#endif
+  if (NDLS_CATCH_PETSC(PetscSFGetLeafRanks(halo->forest, &askers, NULL, &first, &asked)))
+    return false;
+  for (PetscInt k = 0; askers > 0 && k < first[askers]; k++) {
+    if (asked[k] >= halo->owned) return false;
+  }
+  return true;
 }
 
 static PetscErrorCode broadcast(const ndls_halo *halo, MPI_Datatype type, size_t size,
@@ -43,6 +68,7 @@ static PetscErrorCode broadcast(const ndls_halo *halo, MPI_Datatype type, size_t
 }
 
 ndls_status ndls_halo_update(const ndls_halo *halo, void *items, size_t size) {
+  NDLS_ASSERT(size % sizeof(int) == 0);
   if (!halo->forest) return NDLS_OK;
   NDLS_CHECKPOINT(halo->context);
   /* PETSc would reuse a derived type of one int for a later reduction, which MPI refuses. */
@@ -75,4 +101,14 @@ ndls_status ndls_halo_numbers(const ndls_halo *halo, int64_t **numbers) {
   NDLS_SCRATCH(halo->context, *numbers, halo->count);
   for (int32_t i = 0; i < halo->owned; i++) (*numbers)[i] = halo->first + i;
   return ndls_halo_update(halo, *numbers, sizeof **numbers);
+}
+
+PetscErrorCode ndls_spread(const ndls_halo *halo, double *x) {
+  return halo->forest ? broadcast(halo, MPI_DOUBLE, sizeof *x, (char *)x) : 0;
+}
+
+PetscErrorCode ndls_collect(const ndls_halo *halo, double *x) {
+  if (!halo->forest) return 0;
+  PetscCall(PetscSFReduceBegin(halo->forest, MPI_DOUBLE, x + halo->owned, x, MPI_SUM));
+  return PetscSFReduceEnd(halo->forest, MPI_DOUBLE, x + halo->owned, x, MPI_SUM);
 }

@@ -23,8 +23,12 @@ typedef struct ndls_halo {
 ndls_status ndls_halo_create(ndls_pool *pool, int32_t owned, int32_t ghosts,
                              const ndls_remote *owners, ndls_halo *halo);
 
+/* Whether each ghost names another rank, and each item that others ask of this rank is its own. */
+bool ndls_halo_is_valid(const ndls_halo *halo);
+
 /* The rank that owns a local item, and its index there. */
 static inline ndls_remote ndls_halo_owner(const ndls_halo *halo, int32_t item) {
+  NDLS_ASSERT(item >= 0 && item < halo->count);
   return item < halo->owned ? (ndls_remote){halo->context->rank, item}
                             : halo->owners[item - halo->owned];
 }
@@ -40,5 +44,10 @@ ndls_status ndls_halo_combine(const ndls_halo *halo, void *items, MPI_Datatype t
 
 /* Collective. The global number of each local item, in scratch memory. */
 ndls_status ndls_halo_numbers(const ndls_halo *halo, int64_t **numbers);
+
+/* Collective, but with no checkpoint, for use inside an iteration. Copy owners to ghosts, and add
+ * ghosts to owners. */
+PetscErrorCode ndls_spread(const ndls_halo *halo, double *x);
+PetscErrorCode ndls_collect(const ndls_halo *halo, double *x);
 
 #endif

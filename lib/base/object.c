@@ -19,6 +19,7 @@ void *ndls_retain(void *object) {
 
 void ndls_release(void *object) {
   ndls_object *const dropped = object;
+  NDLS_ASSERT(!dropped || dropped->references > 0);
   if (!dropped || --dropped->references > 0) return;
   ndls_pool pool = dropped->pool;
   ndls_pool_release(&pool, NULL);

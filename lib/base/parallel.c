@@ -90,7 +90,10 @@ ndls_status ndls_exchange(ndls_context *context, int32_t count, const int32_t *r
   NDLS_SCRATCH(context, inbox->first, context->rank_count + 1);
   NDLS_SCRATCH(context, inbox->sent_first, context->rank_count + 1);
   NDLS_SCRATCH(context, inbox->sent_slots, count);
-  for (int32_t i = 0; i < count; i++) inbox->sent_slots[i] = inbox->sent_first[ranks[i] + 1]++;
+  for (int32_t i = 0; i < count; i++) {
+    NDLS_ASSERT(ranks[i] >= 0 && ranks[i] < context->rank_count);
+    inbox->sent_slots[i] = inbox->sent_first[ranks[i] + 1]++;
+  }
   NDLS_CHECKPOINT(context);
   NDLS_MPI(context, MPI_Alltoall(inbox->sent_first + 1, 1, MPI_INT, inbox->first + 1, 1, MPI_INT,
                                  context->comm));

@@ -129,6 +129,7 @@ void ndls_pool_free(ndls_pool *pool, const void *block) {
 void ndls_pool_release(ndls_pool *pool, ndls_mark mark) {
   while (pool->newest != mark) {
     ndls_pool_entry *const entry = pool->newest;
+    NDLS_ASSERT(entry); /* or the mark is of another pool, or was released already */
     pool->newest = entry->older;
     if (entry->action) entry->action(entry->argument);
     free_entry(entry);

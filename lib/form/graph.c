@@ -1,6 +1,15 @@
 #include "form/graph.h"
 
-#include <string.h>
+bool ndls_graph_is_valid(const ndls_graph *graph) {
+  if (graph->row_count < 0 || graph->first[0] != 0) return false;
+  for (int32_t i = 0; i < graph->row_count; i++) {
+    if (ndls_row_length(graph, i) < 0) return false;
+  }
+  for (int32_t k = 0; k < ndls_graph_size(graph); k++) {
+    if (graph->targets[k] < 0 || graph->targets[k] >= graph->column_count) return false;
+  }
+  return true;
+}
 
 ndls_status ndls_require_indexable(ndls_context *context, int64_t count) {
   if (count <= INT32_MAX) return NDLS_OK;
@@ -31,11 +40,13 @@ ndls_status ndls_graph_from_pairs(ndls_context *context, int32_t row_count, int3
   start_cursors(graph);
   for (int32_t k = 0; k < pair_count; k++)
     graph->targets[graph->first[pairs[k].row + 1]++] = pairs[k].column;
+  NDLS_ASSERT(ndls_graph_is_valid(graph));
   return NDLS_OK;
 }
 
 ndls_status ndls_graph_transpose(ndls_context *context, const ndls_graph *graph,
                                  ndls_graph *transpose) {
+  NDLS_ASSERT(ndls_graph_is_valid(graph));
   const int32_t size = ndls_graph_size(graph);
   NDLS_TRY(
       ndls_graph_create(&context->scratch, graph->column_count, graph->row_count, size, transpose));
@@ -66,6 +77,7 @@ static inline int64_t append_new(const ndls_graph *from, int32_t row, int32_t li
 
 ndls_status ndls_graph_product(ndls_context *context, const ndls_graph *a, const ndls_graph *b,
                                bool lower, ndls_graph *product) {
+  NDLS_ASSERT(ndls_graph_is_valid(a) && ndls_graph_is_valid(b) && a->column_count == b->row_count);
   /* Room that is never written costs no memory, so a loose bound beats a counting pass. */
   int64_t bound = 1, size = 0;
   for (int32_t k = 0; k < ndls_graph_size(a); k++) bound += ndls_row_length(b, a->targets[k]);
@@ -95,6 +107,7 @@ static void insertion_sort(int32_t *items, int64_t count) {
 
 ndls_status ndls_graph_union(ndls_pool *pool, const ndls_graph *a, const ndls_graph *b, bool lower,
                              ndls_graph *sum) {
+  NDLS_ASSERT(ndls_graph_is_valid(a) && ndls_graph_is_valid(b) && a->row_count == b->row_count);
   const int64_t bound = (int64_t)ndls_graph_size(a) + ndls_graph_size(b);
   NDLS_TRY(ndls_graph_create(pool, a->row_count, a->column_count, bound, sum));
   int32_t *marks = NULL;

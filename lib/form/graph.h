@@ -22,6 +22,9 @@ static inline int32_t ndls_row_length(const ndls_graph *graph, int32_t row) {
   return graph->first[row + 1] - graph->first[row];
 }
 
+/* Whether the rows follow one another from 0, and all targets are columns. */
+bool ndls_graph_is_valid(const ndls_graph *graph);
+
 /* An empty graph with room for `capacity` targets. */
 ndls_status ndls_graph_create(ndls_pool *pool, int32_t row_count, int32_t column_count,
                               int64_t capacity, ndls_graph *graph);

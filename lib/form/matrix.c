@@ -79,7 +79,35 @@ ndls_status ndls_matrix_create(ndls_pool *pool, const ndls_layout *layout,
     matrix->value_first[i + 1] = matrix->value_first[i] + width * ndls_block_size(layout, i);
   }
   NDLS_ALLOCATE(pool, matrix->values, matrix->value_first[rows] + NDLS_MATRIX_PADDING);
+  NDLS_ASSERT(ndls_matrix_is_valid(matrix));
   return NDLS_OK;
+}
+
+static bool row_is_valid(const ndls_matrix *matrix, int32_t i) {
+  const ndls_layout *const layout = &matrix->layout;
+  const int32_t m = ndls_block_size(layout, i);
+  if (m < 1 || m > NDLS_TALLEST_ROW || (layout->uniform && m != layout->uniform)) return false;
+  int32_t last = -1, width = 0;
+  for (int32_t k = matrix->blocks.first[i]; k < matrix->blocks.first[i + 1]; k++) {
+    if (matrix->blocks.targets[k] <= last) return false;
+    last = matrix->blocks.targets[k];
+    for (int32_t c = layout->start[last]; c < layout->start[last + 1]; c++, width++) {
+      if (!layout->uniform && matrix->columns.targets[matrix->columns.first[i] + width] != c)
+        return false;
+    }
+  }
+  return last == i && matrix->value_first[i + 1] - matrix->value_first[i] == (int64_t)m * width;
+}
+
+bool ndls_matrix_is_valid(const ndls_matrix *matrix) {
+  const ndls_layout *const layout = &matrix->layout;
+  const ndls_halo *const blocks = layout->blocks;
+  bool valid = ndls_graph_is_valid(&matrix->blocks) && matrix->blocks.row_count == blocks->count &&
+               layout->start[blocks->owned] == layout->unknowns->owned &&
+               layout->start[blocks->count] == layout->unknowns->count &&
+               layout->interior <= (layout->uniform ? 0 : blocks->owned);
+  for (int32_t i = 0; valid && i < blocks->count; i++) valid = row_is_valid(matrix, i);
+  return valid;
 }
 
 void ndls_matrix_clear(ndls_matrix *matrix) {

@@ -1,7 +1,7 @@
 /* Numbers the edges and faces of a mesh. Since cells agree on the order of their vertices, an
  * entity is known by its first vertex and the rest, and is found among the few that start there. */
 #include "element/simplex.h"
-#include "mesh/mesh.h"
+#include "mesh/invariants.h"
 #include "mesh/ownership.h"
 
 /* The entities' vertices after the first: `width` per entity, bucketed by the first. */
@@ -145,6 +145,7 @@ ndls_status ndls_mesh_build_entities(ndls_mesh *mesh, int32_t entity_dimension) 
   ndls_scratch_release(context, scratch);
   if (status == NDLS_OK) {
     mesh->entities[entity_dimension].of_cell = of_cell;
+    NDLS_ASSERT(ndls_mesh_is_valid(mesh));
   } else {
     ndls_pool_release(&mesh->object.pool, kept);
   }

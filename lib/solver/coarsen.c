@@ -12,6 +12,7 @@
 #include "solver/independent_set.h"
 #include "solver/interpolation.h"
 
+/* A point takes d + 2 anchors: one more than linear functions need. */
 enum { MOST_ANCHORS = 5 };
 
 typedef struct anchor {
@@ -68,7 +69,7 @@ static ndls_status spread_anchors(const ndls_neighbourhood *neighbours, int32_t 
 }
 
 /* The weights of least norm Σ w_j² |x − x_j|⁴. The regularization covers anchors in a line or a
- * plane that misses x. */
+ * plane that misses x, and is too small to matter elsewhere. */
 static void find_weights(stencil *s) {
   const double regularization = 1e-3, nearest = square_distance(&s->anchors[0]);
   double gram[4 * 4] = {0}, moments[MOST_ANCHORS][4];
@@ -94,11 +95,11 @@ static void find_weights(stencil *s) {
 
 /* Doing without the anchors of little weight halves the coarse matrices. */
 static void weigh_anchors(stencil *s) {
-  const double least = 0.05;
+  const double least_weight = 0.05;
   find_weights(s);
   int32_t kept = 1;
   for (int32_t j = 1; j < s->count; j++) {
-    if (fabs(s->anchors[j].weight) >= least) s->anchors[kept++] = s->anchors[j];
+    if (fabs(s->anchors[j].weight) >= least_weight) s->anchors[kept++] = s->anchors[j];
   }
   if (kept == s->count) return;
   s->count = kept;
@@ -144,6 +145,7 @@ static int32_t local_index(const ndls_halo *halo, const ndls_remote *point) {
   if (point->rank == halo->context->rank) return point->index;
   const ndls_remote *const ghost =
       bsearch(point, halo->owners, halo->count - halo->owned, sizeof *point, ndls_compare_remotes);
+  NDLS_ASSERT(ghost);
   return halo->owned + (int32_t)(ghost - halo->owners);
 }
 
@@ -155,6 +157,7 @@ static ndls_status build_interpolation(ndls_pool *pool, const ndls_cloud *fine,
   NDLS_TRY(ndls_graph_create(pool, rows, coarse->blocks.count, (int64_t)rows * MOST_ANCHORS,
                              &p->parents));
   for (int32_t i = 0, size = 0; i < rows; i++) {
+    NDLS_ASSERT(stencils[i].count > 0); /* since the coarse points are a maximal set */
     for (int32_t j = 0; j < stencils[i].count; j++) {
       p->parents.targets[size++] = local_index(&coarse->blocks, &stencils[i].anchors[j].point);
     }

@@ -6,25 +6,31 @@
 #include "base/memory_limit.h"
 #include "base/parallel.h"
 
-double ndls_update_cost(ndls_solver kind, const ndls_space *space) {
-  if (kind == NDLS_SOLVER_DIRECT) return space->mesh->dimension == 2 ? 8 : 20;
-  return kind == NDLS_SOLVER_GAMG ? 6 : 3;
-}
+/* The shares of the available memory that a factor may fill: as a first choice, where multigrid
+ * would do too, and as a last resort. */
+static const double SHARE_BY_CHOICE = 0.25, SHARE_IN_NEED = 0.75;
 
-/* Of a system with n unknowns and this many stored entries. */
+/* Of a system with n unknowns and this many stored entries, with the fill of nested dissection. */
 static double factor_bytes(int32_t dimension, double n, double entries) {
-  return 16 * (entries + (dimension == 2 ? 8 * n * log2(n) : 25 * pow(n, 4.0 / 3)));
+  const double per_entry = 16, fill_2d = 8, fill_3d = 25;
+  return per_entry *
+         (entries + (dimension == 2 ? fill_2d * n * log2(n) : fill_3d * pow(n, 4.0 / 3)));
 }
 
+/* The powers are below the 1.5 and 2 of the operations, since larger dense blocks run faster. */
 static double factor_nanoseconds(int32_t dimension, double n, double entries) {
-  return 40 * entries + (dimension == 2 ? 900 * pow(n, 1.15) : 25 * pow(n, 1.7));
+  static const struct { double scale, power; } fits[2] = {{900, 1.15}, {25, 1.7}};
+  const double per_entry = 40; /* to copy the matrix and to analyse it */
+  return per_entry * entries + fits[dimension - 2].scale * pow(n, fits[dimension - 2].power);
 }
 
-/* A pass takes about a nanosecond per entry, and the coarse levels cost about two more passes. */
+/* A pass takes about a nanosecond per entry. */
 static double iteration_nanoseconds(const ndls_smoother *top, double entries) {
-  return entries * (fmax(2, 4 * top->steps) + 3);
+  enum { PRODUCT_PASSES = 1, COARSE_LEVEL_PASSES = 2 };
+  return entries * (top->passes + PRODUCT_PASSES + COARSE_LEVEL_PASSES);
 }
 
+/* Of multigrid. At degree 1 they grow like 1/h. */
 static double usual_iterations(const ndls_space *space, double n) {
   static const double by_degree[NDLS_MAX_DEGREE + 1] = {0, 0, 12, 20, 25, 35, 45};
   return space->degree > 1 ? by_degree[space->degree] : pow(n, 1.0 / space->mesh->dimension);
@@ -39,7 +45,7 @@ ndls_status ndls_weigh_factor(const ndls_space *space, const ndls_matrix *matrix
   ndls_context *const context = space->object.context;
   /* Measured: MUMPS needs more than CHOLMOD, and PETSc and it each hold the entries and indices. */
   const double parallel_excess = 1.6, input_per_entry = 32;
-  const double analysis_per_entry = context->rank_count == 1 ? 0 : 24;
+  const double analysis_per_entry = context->rank_count == 1 ? 0 : 24; /* MUMPS's whole graph */
   const double for_factor = ndls_available_address_space() - ndls_blas_buffer_to_come();
   double entries = local_entries(matrix);
   double most[2] = {entries, -fmin(ndls_available_memory(context), fmax(0, for_factor))};
@@ -61,17 +67,21 @@ ndls_status ndls_forecast_solvers(const ndls_space *space, const ndls_smoother *
   const double n = (double)space->unknowns.halo.total;
   *forecast = (ndls_forecast){NDLS_SOLVER_DIRECT, INFINITY};
   if (n <= NDLS_SMALL_SYSTEM) return NDLS_OK;
-  double entries = local_entries(top->matrix);
+  double entries = local_entries(top->op->matrix);
   ndls_factor_memory memory;
   NDLS_TRY(ndls_allreduce(context, &entries, 1, MPI_DOUBLE, MPI_SUM));
-  NDLS_TRY(ndls_weigh_factor(space, top->matrix, &memory));
+  NDLS_TRY(ndls_weigh_factor(space, top->op->matrix, &memory));
   /* A factorization gains less from more ranks than iterations do. */
   const double cost = sqrt(context->rank_count) * factor_nanoseconds(d, n, entries) /
                       iteration_nanoseconds(top, entries);
-  const bool pays = cost < usual_iterations(space, n) && memory.needed < 0.25 * memory.available;
+  const bool pays =
+      cost < usual_iterations(space, n) && memory.needed < SHARE_BY_CHOICE * memory.available;
   /* A run that is far slower than usual goes on slowing down, so its own forecast is too kind. */
-  const double patience = fmin(cost, fmax(cost / 3, 2 * usual_iterations(space, n)));
-  *forecast = (ndls_forecast){pays ? NDLS_SOLVER_DIRECT : NDLS_SOLVER_MULTIGRID,
-                              memory.needed < 0.75 * memory.available ? patience : INFINITY};
+  const double far_slower = 2, too_kind = 3;
+  const double patience =
+      fmin(cost, fmax(cost / too_kind, far_slower * usual_iterations(space, n)));
+  *forecast =
+      (ndls_forecast){pays ? NDLS_SOLVER_DIRECT : NDLS_SOLVER_MULTIGRID,
+                      memory.needed < SHARE_IN_NEED * memory.available ? patience : INFINITY};
   return NDLS_OK;
 }

@@ -8,9 +8,6 @@
 #include "solver/smoother.h"
 #include "space/space.h"
 
-/* What updating a preconditioner costs, in iterations with it. */
-double ndls_update_cost(ndls_solver kind, const ndls_space *space);
-
 /* Up to this many unknowns a factorization costs next to nothing. */
 enum { NDLS_SMALL_SYSTEM = 2000 };
 

@@ -12,6 +12,7 @@
 #include "solver/export.h"
 #include "solver/options.h"
 #include "solver/ordering.h"
+#include "solver/preconditioner.h"
 
 #if defined(PETSC_HAVE_MUMPS)
 #define PARALLEL_CHOLESKY MATSOLVERMUMPS
@@ -63,6 +64,7 @@ static void withdraw_defaults(void *defaults) {
 
 static PetscErrorCode add_defaults(passing_defaults *added, const char *const *pairs) {
   for (const char *const *pair = pairs; *pair; pair += 2) {
+    NDLS_ASSERT((size_t)added->count < sizeof added->names / sizeof *added->names);
     char *const name = added->names[added->count];
     PetscBool found = PETSC_FALSE;
     (void)snprintf(name, sizeof *added->names, "-%s%s", added->prefix, *pair);
@@ -75,9 +77,10 @@ static PetscErrorCode add_defaults(passing_defaults *added, const char *const *p
 /* Where memory may not suffice, MUMPS is told how much there is. It then gives up after its
  * analysis, and is not killed halfway. */
 static PetscErrorCode limit_mumps(const ndls_delegate *delegate, passing_defaults *added) {
-  const double usable = 0.85; /* MUMPS does not count all that it allocates */
+  const double usable = 0.85;    /* MUMPS does not count all that it allocates */
+  const double safe_share = 0.5; /* the estimate of its need is seldom short by half */
   const ndls_factor_memory *const memory = &delegate->memory;
-  if (!is_large_factor(delegate) || memory->needed < memory->available / 2) return 0;
+  if (!is_large_factor(delegate) || memory->needed < safe_share * memory->available) return 0;
   char megabytes[32];
   (void)snprintf(megabytes, sizeof megabytes, "%.0f",
                  fmax(1, usable * (memory->available - memory->for_input) / 1e6));
@@ -108,7 +111,8 @@ static PetscErrorCode set_defaults(const ndls_delegate *delegate, passing_defaul
       "pc_factor_mat_ordering_type", MATORDERINGND,
       "redundant_pc_factor_mat_solver_type", MATSOLVERPETSC,
       "redundant_pc_factor_mat_ordering_type", MATORDERINGND, NULL};
-  /* The system is of fourth order: it needs a W-cycle, and small aggregates. */
+  /* The system is of fourth order: it needs a W-cycle, and small aggregates. It ends where
+   * a factorization costs nothing. */
   static const char *const gamg[] = {
       "pc_mg_cycle_type", "w",
       "pc_gamg_aggressive_coarsening", "0",
@@ -244,7 +248,8 @@ static PetscErrorCode find_failure(PC pc, PCFailedReason *reason) {
   return 0;
 }
 
-ndls_status ndls_delegate_update(ndls_delegate *delegate) {
+ndls_status ndls_delegate_update(void *state) {
+  ndls_delegate *const delegate = state;
   ndls_context *const context = delegate->matrix->layout.blocks->context;
   const bool is_first = !delegate->pc;
   if (is_first) NDLS_TRY(plan_memory(delegate));
@@ -266,7 +271,8 @@ ndls_status ndls_delegate_update(ndls_delegate *delegate) {
                    "the system is singular: its Cholesky factorization broke down");
 }
 
-PetscErrorCode ndls_delegate_apply(const ndls_delegate *delegate, const double *b, double *x) {
+PetscErrorCode ndls_delegate_apply(const void *state, const double *b, double *x) {
+  const ndls_delegate *const delegate = state;
   PetscCall(VecPlaceArray(delegate->in, b));
   PetscCall(VecPlaceArray(delegate->out, x));
   const PetscErrorCode code = PCApply(delegate->pc, delegate->in, delegate->out);
@@ -274,3 +280,14 @@ PetscErrorCode ndls_delegate_apply(const ndls_delegate *delegate, const double *
   PetscCall(VecResetArray(delegate->out));
   return code;
 }
+
+static ndls_status create_direct(ndls_preconditioner *p) {
+  ndls_delegate *direct = NULL;
+  NDLS_ALLOCATE(&p->object.pool, direct, 1);
+  *direct = (ndls_delegate){NDLS_DELEGATE_DIRECT, p->top->op->matrix, .space = p->space};
+  p->state = direct;
+  return ndls_delegate_init(&p->object.pool, direct);
+}
+
+const ndls_preconditioner_operations ndls_direct_operations = {
+    create_direct, ndls_delegate_update, ndls_delegate_apply, .update_cost = {8, 20}};

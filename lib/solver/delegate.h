@@ -29,9 +29,8 @@ typedef struct ndls_delegate {
  * `pool` lives. */
 ndls_status ndls_delegate_init(ndls_pool *pool, ndls_delegate *delegate);
 
-/* Collective. Follows the matrix's values, and keeps what depends on its pattern alone. */
-ndls_status ndls_delegate_update(ndls_delegate *delegate);
-
-PetscErrorCode ndls_delegate_apply(const ndls_delegate *delegate, const double *b, double *x);
+/* Those of a preconditioner, whose state is a delegate. */
+ndls_status ndls_delegate_update(void *state);
+PetscErrorCode ndls_delegate_apply(const void *state, const double *b, double *x);
 
 #endif

@@ -7,7 +7,7 @@
 
 static bool is_fixed(const ndls_space *space, int32_t vertex) {
   const int32_t node = ndls_first_node(&space->nodes[NDLS_FIELD_U], space->mesh, 0, vertex);
-  return space->boundary_tags[node] >= 0;
+  return space->fixed_tags[node] >= 0;
 }
 
 static double unit_of(const ndls_mesh *mesh) {

@@ -5,6 +5,8 @@
 #include "form/lanes.h"
 #include "solver/interpolation.h"
 
+_Static_assert(NDLS_LANES == 4, "a vector holds the d + 1 unknowns of a point");
+
 ndls_status ndls_galerkin_create(ndls_pool *pool, const ndls_matrix *fine,
                                  const ndls_interpolation *p, ndls_matrix *coarse) {
   ndls_context *const context = pool->context;
@@ -111,6 +113,7 @@ ndls_status ndls_galerkin_compute(const ndls_matrix *fine, const ndls_interpolat
   const ndls_mark mark = ndls_scratch_mark(context);
   int64_t reach = 0; /* no block has more than d + 2 parents */
   for (int32_t i = 0; i < fine->blocks.row_count; i++) {
+    NDLS_ASSERT(ndls_row_length(&p->parents, i) <= p->coarse->uniform + 1);
     const int64_t bound = (int64_t)ndls_row_length(&fine->blocks, i) * (p->coarse->uniform + 1);
     reach = bound > reach ? bound : reach;
   }

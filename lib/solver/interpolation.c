@@ -27,6 +27,9 @@ ndls_status ndls_cloud_create(ndls_pool *pool, int32_t dimension, int32_t owned,
 
 ndls_status ndls_interpolation_allocate(ndls_pool *pool, ndls_interpolation *p) {
   const int32_t rows = p->parents.row_count;
+  NDLS_ASSERT(ndls_graph_is_valid(&p->parents) && p->coarse->uniform > 0);
+  NDLS_ASSERT(rows == p->fine->blocks->count &&
+              p->parents.column_count == p->coarse->blocks->count);
   NDLS_ALLOCATE(pool, p->value_first, rows + 1);
   for (int32_t i = 0; i < rows; i++) {
     p->value_first[i + 1] = p->value_first[i] + ndls_row_length(&p->parents, i) *

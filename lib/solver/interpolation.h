@@ -11,7 +11,7 @@ typedef struct ndls_cloud {
   ndls_halo blocks, unknowns;
   ndls_layout layout;
   double (*x)[3];        /* of the owned points */
-  bool *fixed;           /* there u is on the boundary: a zero column of P */
+  bool *fixed;           /* there u is given: a zero column of P */
   double fixed_diagonal; /* what the matrix gets there instead */
   ndls_graph edges;      /* this rank's share of the lower triangle, ghosts included */
 } ndls_cloud;
@@ -48,5 +48,11 @@ ndls_status ndls_galerkin_create(ndls_pool *pool, const ndls_matrix *fine,
                                  const ndls_interpolation *p, ndls_matrix *coarse);
 ndls_status ndls_galerkin_compute(const ndls_matrix *fine, const ndls_interpolation *p,
                                   ndls_matrix *coarse);
+
+/* The kernels in plain loops, which say what they compute. Only tests call them. */
+void ndls_reference_prolong(const ndls_interpolation *p, const double *coarse, double *fine);
+void ndls_reference_restrict(const ndls_interpolation *p, const double *fine, double *coarse);
+void ndls_reference_galerkin(const ndls_matrix *fine, const ndls_interpolation *p,
+                             ndls_matrix *coarse);
 
 #endif

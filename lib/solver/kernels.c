@@ -1,12 +1,13 @@
 #include "solver/kernels.h"
 
-#include <string.h>
-
 #include "solver/dense.h"
-#include "space/space.h"
 
-/* A row of blocks has height m. Each of its targets stands for `run` adjacent columns: a block's
- * worth if the blocks are uniform, else one.
+_Static_assert(NDLS_LANES == 4, "the masks, shuffles and sums here are written for four lanes");
+_Static_assert(NDLS_TALLEST_ROW % NDLS_LANES == 0, "a column must fit in whole vectors");
+_Static_assert(NDLS_MATRIX_PADDING >= NDLS_LANES * NDLS_TALLEST_ROW, "a last strip reads on");
+
+/* matrix.h draws the layout. A row of blocks has height m. Each of its targets stands for `run`
+ * adjacent columns: a block's worth if the blocks are uniform, else one.
  *
  * Columns are read as whole vectors, and four at a time. What is read beyond a column or a row is
  * other entries or padding, and is ignored or multiplied by zero. */
@@ -18,8 +19,9 @@ typedef struct row {
 } row;
 
 enum {
-  VECTORS = NDLS_MAX_BLOCK_SIZE / NDLS_LANES,
-  PREFETCH = 512,       /* values ahead in the matrix */
+  VECTORS = NDLS_TALLEST_ROW / NDLS_LANES,
+  CACHE_LINE = 8,       /* values */
+  PREFETCH = 512,       /* values ahead in the matrix: a page, where the processor's own stops */
   VECTOR_PREFETCH = 192 /* and in the vectors, where the targets drift along with the rows */
 };
 
@@ -30,24 +32,24 @@ typedef double unaligned __attribute__((vector_size(sizeof(ndls_lanes)), aligned
 static const double ONES_THEN_ZEROS[] = {1, 1, 1, 1, 0, 0, 0, 0};
 #define FIRST_LANES(n) LOAD(ONES_THEN_ZEROS + ((n) < NDLS_LANES ? NDLS_LANES - (n) : 0))
 
-/* Columns go in groups of up to four, in the direction of the pass, which keeps the processor's
- * prefetcher on track. A group is known by its first target. */
-NDLS_INLINE int64_t group_step(int32_t run) { return run > 1 ? 1 : NDLS_LANES; }
+/* Columns go in strips of up to four, in the direction of the pass, which keeps the processor's
+ * prefetcher on track. A strip is known by its first target. */
+NDLS_INLINE int64_t strip_step(int32_t run) { return run > 1 ? 1 : NDLS_LANES; }
 
-NDLS_INLINE int64_t first_group(const row *i, int32_t run, int32_t direction) {
-  return direction > 0 ? 0 : (i->count - 1) & -group_step(run);
+NDLS_INLINE int64_t first_strip(const row *i, int32_t run, int32_t direction) {
+  return direction > 0 ? 0 : (i->count - 1) & -strip_step(run);
 }
 
-NDLS_INLINE bool has_group(const row *i, int64_t k, int32_t direction) {
+NDLS_INLINE bool has_strip(const row *i, int64_t k, int32_t direction) {
   return direction > 0 ? k < i->count : k >= 0;
 }
 
 NDLS_INLINE void prefetch(int32_t m, int32_t direction, const double *values) {
-  for (int32_t line = 0; line < m * NDLS_LANES; line += 8)
+  for (int32_t line = 0; line < m * NDLS_LANES; line += CACHE_LINE)
     __builtin_prefetch(values + direction * PREFETCH + line);
 }
 
-/* The unknown of column c in the group at target k. */
+/* The unknown of column c in the strip at target k. */
 NDLS_INLINE int64_t unknown_of(int32_t run, const row *i, int64_t k, int32_t c) {
   return run > 1 ? (int64_t)i->targets[k] * run + c : i->targets[k + c];
 }
@@ -57,8 +59,8 @@ NDLS_INLINE void gather(int32_t m, int32_t run, int32_t direction, const row *i,
                         ndls_lanes *sum) {
   for (int32_t v = 0; v * NDLS_LANES < m; v++) {
     ndls_lanes parts[NDLS_LANES] = {{0}};
-    for (int64_t k = first_group(i, run, direction); has_group(i, k, direction);
-         k += direction * group_step(run)) {
+    for (int64_t k = first_strip(i, run, direction); has_strip(i, k, direction);
+         k += direction * strip_step(run)) {
       const double *const values = i->values + k * run * m + v * NDLS_LANES;
       if (v == 0) prefetch(m, direction, values);
       for (int32_t c = 0; c < (run > 1 ? run : NDLS_LANES); c++) {
@@ -84,8 +86,8 @@ NDLS_INLINE void sum_lanes(const ndls_lanes p[NDLS_LANES], ndls_lanes *sums) {
 NDLS_INLINE void scatter(int32_t m, int32_t run, int32_t direction, bool first_reader, const row *i,
                          const ndls_lanes *x, double *restrict w) {
   const int32_t width = run > 1 ? run : NDLS_LANES;
-  for (int64_t k = first_group(i, run, direction); has_group(i, k, direction);
-       k += direction * group_step(run)) {
+  for (int64_t k = first_strip(i, run, direction); has_strip(i, k, direction);
+       k += direction * strip_step(run)) {
     const double *const values = i->values + k * run * m;
     if (first_reader) prefetch(m, direction, values);
     __builtin_prefetch(w + unknown_of(run, i, k, 0) + direction * VECTOR_PREFETCH);
@@ -136,7 +138,7 @@ NDLS_INLINE void relax_row(ndls_pass pass, int32_t m, int32_t run, const row *i,
   const bool backward = ndls_is_backward(pass), known = pass == NDLS_PASS_BACKWARD_FROM_LOWER;
   const int32_t direction = backward ? -1 : 1;
   ndls_lanes sum[VECTORS], x[VECTORS];
-  double rest[NDLS_MAX_BLOCK_SIZE];
+  double rest[NDLS_TALLEST_ROW];
   double *const w = o->w + i->start;
   if (!known) gather(m, run, direction, i, o->x, sum);
   for (int32_t r = 0; r < m; r++) {
@@ -243,6 +245,8 @@ NDLS_KERNEL static void dispatch(const ndls_matrix *matrix, ndls_pass pass, int3
 
 void ndls_run_pass(const ndls_matrix *matrix, ndls_pass pass, int32_t first, int32_t end,
                    const ndls_operands *operands) {
+  NDLS_ASSERT(0 <= first && first <= end && end <= matrix->blocks.row_count);
+  NDLS_ASSERT(!operands->inverses || end <= matrix->layout.blocks->owned);
   dispatch(matrix, pass, first, end, operands);
 }
 

@@ -34,4 +34,9 @@ void ndls_run_pass(const ndls_matrix *matrix, ndls_pass pass, int32_t first, int
 /* Inverts the owned diagonal blocks. Returns the first that is not positive definite, or -1. */
 int32_t ndls_invert_diagonal(const ndls_matrix *matrix, double *inverses);
 
+/* The same in plain loops, which say what the kernels compute. Only tests call them. */
+void ndls_reference_pass(const ndls_matrix *matrix, ndls_pass pass, int32_t first, int32_t end,
+                         const ndls_operands *operands);
+bool ndls_reference_inverse(int32_t n, const double *a, double *inverse);
+
 #endif

@@ -11,7 +11,7 @@ static PetscErrorCode multiply(Mat shell, Vec x, Vec y) {
   PetscCall(MatShellGetContext(shell, &krylov));
   PetscCall(VecGetArrayRead(x, &in));
   PetscCall(VecGetArrayWrite(y, &out));
-  PetscCall(ndls_smoother_multiply(&krylov->smoother, in, out));
+  PetscCall(ndls_operator_multiply(&krylov->op, in, out));
   PetscCall(VecRestoreArrayWrite(y, &out));
   return VecRestoreArrayRead(x, &in);
 }
@@ -25,7 +25,7 @@ static PetscErrorCode precondition(PC shell, Vec b, Vec x) {
              "the problem has not been solved yet");
   PetscCall(VecGetArrayRead(b, &in));
   PetscCall(VecGetArrayWrite(x, &out));
-  PetscCall(ndls_preconditioner_apply(krylov->preconditioner, in, out));
+  PetscCall(krylov->preconditioner->operations->apply(krylov->preconditioner->state, in, out));
   PetscCall(VecRestoreArrayWrite(x, &out));
   return VecRestoreArrayRead(b, &in);
 }
@@ -57,7 +57,7 @@ static PetscErrorCode create_ksp(ndls_krylov *krylov) {
   return KSPSetFromOptions(krylov->ksp);
 }
 
-/* The higher the degree, the more the vertex space leaves to the smoother. */
+/* By dimension and degree. The higher that is, the more the vertex space leaves to the smoother. */
 static int32_t smoothing_steps(const ndls_space *space) {
   static const int32_t steps[2][NDLS_MAX_DEGREE] = {{1, 0, 2, 3, 3, 4}, {1, 1, 3, 4, 5, 5}};
   return steps[space->mesh->dimension - 2][space->degree - 1];
@@ -75,8 +75,8 @@ ndls_status ndls_krylov_create(ndls_system *system, const char *options, ndls_kr
   NDLS_TRY(ndls_hold(pool, system));
   k->system = system;
   NDLS_TRY(ndls_options_create(pool, options, &k->options));
-  NDLS_TRY(
-      ndls_smoother_create(pool, &system->matrix, smoothing_steps(system->space), &k->smoother));
+  NDLS_TRY(ndls_operator_create(pool, &system->matrix, &k->op));
+  NDLS_TRY(ndls_gauss_seidel_create(pool, &k->op, smoothing_steps(system->space), &k->smoother));
   NDLS_TRY(ndls_pool_defer(pool, drop_preconditioner, k));
   void *const handles[] = {&k->b, &k->x, &k->shell, &k->assembled, &k->ksp};
   for (size_t i = 0; i < sizeof handles / sizeof *handles; i++)
@@ -132,31 +132,23 @@ static PetscErrorCode iterate(ndls_krylov *krylov, double *step, bool from_zero)
   return code;
 }
 
-/* An indefinite preconditioner can fool CG, but not the true residual. */
-static bool residual_confirms(ndls_stopping *s) {
-  s->norm = fmax(s->norm, hypot(s->guess_norm, s->audit.norm));
-  const double claimed =
-      s->natural ? ndls_stopping_target(s) : fmax(sqrt(s->goal.rtol), 1e-6) * s->norm / 100;
-  return s->audit.residual <= 100 * claimed + 1e-5 * sqrt(s->audit.noise);
-}
-
 ndls_status ndls_krylov_run(ndls_krylov *krylov, double *step, bool from_zero,
                             ndls_report *report) {
   ndls_context *const context = krylov->object.context;
   ndls_stopping *const s = &krylov->stopping;
   const double start = MPI_Wtime();
+  NDLS_ASSERT(krylov->smoother_is_current && s->op == &krylov->op);
   KSPConvergedReason reason = KSP_CONVERGED_ITERATING;
   PetscInt iterations = 0;
   NDLS_PETSC_COLLECTIVE(context, iterate(krylov, step, from_zero));
   NDLS_PETSC(context, KSPGetConvergedReason(krylov->ksp, &reason));
   NDLS_PETSC(context, KSPGetIterationNumber(krylov->ksp, &iterations));
-  if (reason > 0 && s->audited_iteration != iterations) {
-    NDLS_PETSC_COLLECTIVE(context, ndls_audit_step(s->smoother, s->b, s->energy, step, &s->audit));
-  }
+  if (reason > 0 && s->audited_iteration != iterations)
+    NDLS_PETSC_COLLECTIVE(context, ndls_audit_step(s, step));
   NDLS_CHECKPOINT(context);
   report->iterations += (int32_t)iterations;
   report->solve_seconds += MPI_Wtime() - start;
-  if (reason > 0 && residual_confirms(s)) {
+  if (reason > 0 && ndls_residual_confirms(s)) {
     report->algebraic_error = s->natural ? s->error : s->audit.residual;
     return NDLS_OK;
   }

@@ -22,9 +22,10 @@ typedef struct ndls_krylov {
   Mat shell;
   Mat assembled; /* only for a preconditioner that the user chose */
   Vec b, x;
-  ndls_smoother smoother;
+  ndls_operator op;
+  ndls_smoother *smoother;
   ndls_preconditioner *preconditioner;
-  /* Whoever changes the matrix clears the first. */
+  /* Whoever changes the matrix clears the first, which covers the operator too. */
   bool smoother_is_current, preconditioner_is_current;
   ndls_stopping stopping;
 } ndls_krylov;

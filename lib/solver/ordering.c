@@ -9,6 +9,7 @@ static ndls_status dissect_vertices(const ndls_space *space, const ndls_graph *l
                                     int32_t *positions) {
   ndls_context *const context = space->object.context;
   const int32_t count = space->mesh->vertex_count, offset = lower->row_count - count;
+  NDLS_ASSERT(context->rank_count == 1 && space->unknowns.block_of[0][0] == offset);
   ndls_pair *pairs = NULL;
   int32_t size = 0;
   NDLS_SCRATCH(context, pairs, 2 * (int64_t)(ndls_graph_size(lower) - lower->first[offset]));

@@ -1,21 +1,35 @@
-/* One of the three preconditioners. */
+/* What CG asks of a preconditioner. A new one is a file that fills the table. */
 #ifndef NDLS_SOLVER_PRECONDITIONER_H
 #define NDLS_SOLVER_PRECONDITIONER_H
 
 #include <nondivls/problem.h>
 
-#include "solver/delegate.h"
-#include "solver/multigrid.h"
+#include "solver/smoother.h"
+#include "space/space.h"
 
-typedef struct ndls_preconditioner {
+typedef struct ndls_preconditioner ndls_preconditioner;
+
+/* All are collective. */
+typedef struct ndls_preconditioner_operations {
+  ndls_status (*create)(ndls_preconditioner *p); /* sets the state, from the mesh alone */
+  ndls_status (*update)(void *state);            /* follows the matrix's values */
+  PetscErrorCode (*apply)(const void *state, const double *b, double *x);
+  double update_cost[2]; /* in iterations with it, roughly, in 2D and in 3D */
+} ndls_preconditioner_operations;
+
+extern const ndls_preconditioner_operations ndls_multigrid_operations, ndls_gamg_operations,
+    ndls_direct_operations;
+
+struct ndls_preconditioner {
   ndls_object object;
   ndls_solver kind;
-  const ndls_smoother *top;
-  ndls_multigrid *multigrid; /* NULL for `direct` */
-  ndls_delegate factor;
+  const ndls_preconditioner_operations *operations;
+  void *state;
+  const ndls_space *space;
+  const ndls_smoother *top;    /* of the system on that space */
   double *diagonal;            /* of the matrix, at the last update */
   double iterations_per_digit; /* of the solve after that update */
-} ndls_preconditioner;
+};
 
 /* Collective. The preconditioner is held by the scratch, and needs an update before its use. */
 ndls_status ndls_preconditioner_create(ndls_solver kind, const ndls_space *space,
@@ -27,8 +41,5 @@ ndls_status ndls_preconditioner_update(ndls_preconditioner *preconditioner);
 /* Collective. Whether the matrix is still near that of the last update. CG measures its error
  * through the preconditioner, so one of another scale would end it too early. */
 ndls_status ndls_preconditioner_is_near(const ndls_preconditioner *preconditioner, bool *near);
-
-PetscErrorCode ndls_preconditioner_apply(const ndls_preconditioner *preconditioner, const double *b,
-                                         double *x);
 
 #endif

@@ -5,7 +5,7 @@
 
 #include <petscksp.h>
 
-#include "solver/smoother.h"
+#include "solver/operator.h"
 #include "space/space.h"
 
 /* The algebraic error must fall below `rtol` times the norm of the solution, and below `fraction`
@@ -26,10 +26,11 @@ typedef struct ndls_audit {
   double residual; /* in the inverse of the block diagonal: about the error or less */
 } ndls_audit;
 
+/* The iterations over which CG's rate is taken, since that of a single one varies widely. */
 enum { NDLS_RATE_WINDOW = 8 };
 
 typedef struct ndls_stopping {
-  const ndls_smoother *smoother;
+  const ndls_operator *op;
   const double *b;
   double energy, guess_norm, guess_noise;
   ndls_goal goal;
@@ -49,16 +50,15 @@ typedef struct ndls_stopping {
   PetscInt audited_iteration;
 } ndls_stopping;
 
-/* Collective. Overwrites the smoother's vectors. */
-PetscErrorCode ndls_audit_step(const ndls_smoother *smoother, const double *b, double energy,
-                               const double *step, ndls_audit *audit);
+/* Collective. Fills stopping->audit, with one product. */
+PetscErrorCode ndls_audit_step(ndls_stopping *stopping, const double *step);
+
+/* Whether the audit bears out CG's claim, which an indefinite preconditioner can falsify. */
+bool ndls_residual_confirms(ndls_stopping *stopping);
 
 /* A convergence test for KSP, whose context is an ndls_stopping. */
 PetscErrorCode ndls_stopping_test(KSP ksp, PetscInt iteration, PetscReal norm,
                                   KSPConvergedReason *reason, void *context);
-
-/* The algebraic error that meets the goal, by what is known so far. */
-double ndls_stopping_target(const ndls_stopping *stopping);
 
 /* Whether the goal can only be met by another solve, from the result of this one. */
 bool ndls_needs_refinement(const ndls_stopping *stopping);

@@ -9,6 +9,19 @@
 #include "solver/monitors.h"
 #include "solver/options.h"
 
+/* The iterations before an old preconditioner is judged: few, since an update costs few. */
+enum { OLD_WARM_UP = 2 };
+/* A solve that reduces its error by less than this tells too little of its rate. */
+static const double TELLING_REDUCTION = 10;
+/* Each attempt costs a solve, so caution grows in a few large steps, and no more than three. */
+static const double CAUTION_GROWTH = 4, MOST_CAUTION = 64;
+
+static ndls_status update_smoother(ndls_krylov *krylov, double caution) {
+  krylov->preconditioner_is_current = false;
+  NDLS_TRY(ndls_operator_update(&krylov->op, caution));
+  return krylov->smoother->operations->update(krylov->smoother);
+}
+
 static ndls_status solve_with_custom(ndls_krylov *krylov, double *step, ndls_report *report) {
   ndls_context *const context = krylov->object.context;
   const double start = MPI_Wtime();
@@ -35,7 +48,7 @@ static ndls_status replace_preconditioner(ndls_krylov *krylov, ndls_solver kind)
   NDLS_ASSIGN(krylov->preconditioner, NULL);
   krylov->preconditioner_is_current = false;
   ndls_preconditioner *created = NULL;
-  NDLS_TRY(ndls_preconditioner_create(kind, krylov->system->space, &krylov->smoother, &created));
+  NDLS_TRY(ndls_preconditioner_create(kind, krylov->system->space, krylov->smoother, &created));
   NDLS_CHECKPOINT(context);
   NDLS_ASSIGN(krylov->preconditioner, created);
   ndls_scratch_release(context, mark);
@@ -63,8 +76,9 @@ static ndls_status prepare(ndls_krylov *krylov, ndls_report *report) {
 /* Tries the preconditioner of an earlier matrix, while that promises to beat an update. */
 static ndls_status solve_with_old(ndls_krylov *krylov, double *step, ndls_report *report) {
   const ndls_preconditioner *const old = krylov->preconditioner;
-  krylov->stopping.warm_up = 2;
-  krylov->stopping.patience = ndls_update_cost(old->kind, krylov->system->space);
+  krylov->stopping.warm_up = OLD_WARM_UP;
+  krylov->stopping.patience =
+      old->operations->update_cost[krylov->system->space->mesh->dimension - 2];
   krylov->stopping.rival_per_digit = old->iterations_per_digit;
   return ndls_krylov_run(krylov, step, true, report);
 }
@@ -78,7 +92,7 @@ static ndls_status solve_with_current(ndls_krylov *krylov, double patience, doub
   s->patience = patience;
   s->rival_per_digit = 0;
   NDLS_TRY(ndls_krylov_run(krylov, step, !s->stalled, report)); /* a stalled run's gain is kept */
-  if (s->error > 0 && s->first_error > 10 * s->error) {
+  if (s->error > 0 && s->first_error > TELLING_REDUCTION * s->error) {
     krylov->preconditioner->iterations_per_digit =
         (report->iterations - before) / log10(s->first_error / s->error);
   }
@@ -89,15 +103,13 @@ static ndls_status solve_with_current(ndls_krylov *krylov, double patience, doub
  * needed. So the damping grows once they have been seen to diverge. */
 static ndls_status solve_cautiously(ndls_krylov *krylov, double patience, double *step,
                                     ndls_report *report) {
-  const double growth = 4, most = 64;
   for (;;) {
     const ndls_status status = solve_with_current(krylov, patience, step, report);
     const bool sweeps_diverged = status == NDLS_ERROR_CONVERGENCE && krylov->stopping.broke_down &&
                                  report->solver != NDLS_SOLVER_DIRECT &&
                                  krylov->object.context->rank_count > 1;
-    if (!sweeps_diverged || krylov->smoother.caution >= most) return status;
-    krylov->preconditioner_is_current = false;
-    NDLS_TRY(ndls_smoother_update(&krylov->smoother, growth * krylov->smoother.caution));
+    if (!sweeps_diverged || krylov->op.diagonal.caution >= MOST_CAUTION) return status;
+    NDLS_TRY(update_smoother(krylov, CAUTION_GROWTH * krylov->op.diagonal.caution));
   }
 }
 
@@ -128,7 +140,7 @@ static ndls_status solve_with_ours(ndls_krylov *krylov, const ndls_solver_settin
   const bool has_factor =
       krylov->preconditioner && krylov->preconditioner->kind == NDLS_SOLVER_DIRECT;
   if (settings->solver == NDLS_SOLVER_AUTO && !has_factor) {
-    NDLS_TRY(ndls_forecast_solvers(krylov->system->space, &krylov->smoother, &forecast));
+    NDLS_TRY(ndls_forecast_solvers(krylov->system->space, krylov->smoother, &forecast));
   }
   report->solver = krylov->preconditioner ? krylov->preconditioner->kind : forecast.first_choice;
   NDLS_PETSC_COLLECTIVE(krylov->object.context,
@@ -150,18 +162,17 @@ static ndls_status solve(ndls_krylov *krylov, const ndls_solver_settings *settin
   ndls_context *const context = krylov->object.context;
   const ndls_system *const system = krylov->system;
   ndls_stopping *const s = &krylov->stopping;
-  *s = (ndls_stopping){.smoother = &krylov->smoother,
+  *s = (ndls_stopping){.op = &krylov->op,
                        .b = system->rhs,
                        .energy = system->energy,
                        .eta = sqrt(fabs(system->energy)),
                        .patience = INFINITY};
   if (!krylov->smoother_is_current) {
-    krylov->preconditioner_is_current = false;
-    NDLS_TRY(ndls_smoother_update(&krylov->smoother, krylov->smoother.caution));
+    NDLS_TRY(update_smoother(krylov, krylov->op.diagonal.caution));
     krylov->smoother_is_current = true;
   }
   if (guess) {
-    NDLS_PETSC_COLLECTIVE(context, ndls_audit_step(s->smoother, s->b, s->energy, guess, &s->audit));
+    NDLS_PETSC_COLLECTIVE(context, ndls_audit_step(s, guess));
     s->guess_norm = s->audit.norm;
     s->guess_noise = s->audit.noise;
   }

@@ -93,10 +93,10 @@ ndls_status ndls_sample_boundary(const ndls_space *space, ndls_function_fn g, vo
   if (g) {
     sampler s = {.space = space, .name = "g", .function = g, .user = user, .time = time};
     s.values = values;
-    return sample(&s, space->boundary_tags);
+    return sample(&s, space->fixed_tags);
   }
   for (int32_t node = 0; node < space->nodes[NDLS_FIELD_U].halo.owned; node++) {
-    if (space->boundary_tags[node] >= 0) values[node] = 0;
+    if (space->fixed_tags[node] >= 0) values[node] = 0;
   }
   return NDLS_OK;
 }

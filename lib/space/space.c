@@ -3,33 +3,36 @@
 #include <nondivls/nondivls_petsc.h>
 
 #include "base/parallel.h"
+#include "mesh/invariants.h"
 
-static void tag_facet_nodes(const ndls_space *space, int32_t cell, int32_t facet) {
+static void tag_facet_nodes(const ndls_space *space, int32_t cell, int32_t facet, int32_t *tags) {
   const ndls_nodes *const nodes = &space->nodes[NDLS_FIELD_U];
   const ndls_mesh *const mesh = space->mesh;
   const int32_t tag = ndls_label_tag(mesh->labels, mesh->cell_data[cell].facet_labels[facet]);
   for (int32_t i = 0; i < nodes->basis.size; i++) {
-    int32_t *const known =
-        &space->boundary_tags[nodes->of_cell[(int64_t)cell * nodes->basis.size + i]];
+    int32_t *const known = &tags[nodes->of_cell[(int64_t)cell * nodes->basis.size + i]];
     if (nodes->basis.lattice[i][facet] == 0 && tag > *known) *known = tag;
   }
 }
 
-static ndls_status find_boundary(ndls_space *space) {
+/* Tags the nodes of the boundary facets in `masks`, or of all for NULL. */
+static ndls_status tag_nodes(ndls_space *space, const uint8_t *masks, int32_t **tags) {
   const ndls_mesh *const mesh = space->mesh;
   const ndls_halo *const halo = &space->nodes[NDLS_FIELD_U].halo;
-  NDLS_ALLOCATE(&space->object.pool, space->boundary_tags, halo->count);
-  for (int32_t node = 0; node < halo->count; node++) space->boundary_tags[node] = -1;
+  NDLS_ALLOCATE(&space->object.pool, *tags, halo->count);
+  for (int32_t node = 0; node < halo->count; node++) (*tags)[node] = -1;
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+    const int32_t facets = mesh->cell_data[cell].boundary & (masks ? masks[cell] : UINT8_MAX);
     for (int32_t facet = 0; facet <= mesh->dimension; facet++) {
-      if (mesh->cell_data[cell].boundary >> facet & 1) tag_facet_nodes(space, cell, facet);
+      if (facets >> facet & 1) tag_facet_nodes(space, cell, facet, *tags);
     }
   }
   /* A rank may touch the boundary in a vertex or an edge alone. */
-  return ndls_halo_combine(halo, space->boundary_tags, MPI_INT, MPI_MAX);
+  return ndls_halo_combine(halo, *tags, MPI_INT, MPI_MAX);
 }
 
-static ndls_status create(ndls_mesh *mesh, int32_t degree, ndls_space **space) {
+static ndls_status create(ndls_mesh *mesh, int32_t degree, const uint8_t *fixed_facets,
+                          ndls_space **space) {
   ndls_context *const context = mesh->object.context;
   NDLS_REQUIRE_POINTER(context, space);
   NDLS_REQUIRE(context, degree >= 1 && degree <= NDLS_MAX_DEGREE,
@@ -44,13 +47,21 @@ static ndls_status create(ndls_mesh *mesh, int32_t degree, ndls_space **space) {
   NDLS_TRY(ndls_nodes_create(pool, mesh, degree, &created->nodes[NDLS_FIELD_U]));
   NDLS_TRY(ndls_nodes_create(pool, mesh, degree > 1 ? degree - 1 : 1,
                              &created->nodes[NDLS_FIELD_SIGMA]));
-  NDLS_TRY(find_boundary(created));
+  NDLS_TRY(tag_nodes(created, NULL, &created->boundary_tags));
+  created->fixed_tags = created->boundary_tags;
+  if (fixed_facets) NDLS_TRY(tag_nodes(created, fixed_facets, &created->fixed_tags));
   NDLS_TRY(ndls_space_number_unknowns(created));
+  NDLS_ASSERT(ndls_mesh_is_valid(mesh) && ndls_space_is_valid(created));
   NDLS_RETURN_OBJECT(space, created);
 }
 
+ndls_status ndls_space_create_fixing(ndls_mesh *mesh, int32_t degree, const uint8_t *fixed_facets,
+                                     ndls_space **space) {
+  NDLS_COLLECTIVE(ndls_context_of(mesh), create(mesh, degree, fixed_facets, space));
+}
+
 ndls_status ndls_space_create(ndls_mesh *mesh, int32_t degree, ndls_space **space) {
-  NDLS_COLLECTIVE(ndls_context_of(mesh), create(mesh, degree, space));
+  return ndls_space_create_fixing(mesh, degree, NULL, space);
 }
 
 ndls_space *ndls_space_retain(ndls_space *space) { return ndls_retain(space); }

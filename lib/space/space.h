@@ -16,7 +16,7 @@ typedef struct ndls_unknowns {
   ndls_halo blocks, halo;  /* of the blocks, and of the single unknowns */
   int32_t *block_start;    /* block b is block_start[b] to block_start[b + 1] - 1 */
   int32_t *block_of[4];    /* for the entities of each dimension; -1 or NULL where there is none */
-  int32_t *of_node[2];     /* by field: the first unknown of a node; -1 for u on the boundary */
+  int32_t *of_node[2];     /* by field: the first unknown of a node; -1 where u is fixed */
   int32_t interior_blocks; /* the size of the first class */
 } ndls_unknowns;
 
@@ -27,7 +27,17 @@ struct ndls_space {
   ndls_nodes nodes[2]; /* by field */
   ndls_unknowns unknowns;
   int32_t *boundary_tags; /* per node of u: the highest tag of its boundary facets, or -1 */
+  int32_t *fixed_tags;    /* the same of the facets on which u is given, and so is no unknown */
 };
+
+/* Collective. ndls_space_create(), but u is given only on the boundary facets v of each cell c with
+ * bit v in fixed_facets[c]. NULL, on all ranks, stands for the whole boundary. */
+ndls_status ndls_space_create_fixing(ndls_mesh *mesh, int32_t degree, const uint8_t *fixed_facets,
+                                     ndls_space **space);
+
+/* Whether this rank numbers just the nodes that are not fixed, and only boundary nodes are fixed.
+ */
+bool ndls_space_is_valid(const ndls_space *space);
 
 /* Collective. The last step in creating a space. */
 ndls_status ndls_space_number_unknowns(ndls_space *space);
@@ -40,7 +50,7 @@ static inline int32_t ndls_field_components(const ndls_space *space, ndls_field 
   return field == NDLS_FIELD_U ? 1 : space->mesh->dimension;
 }
 
-/* Spaces of one degree on one mesh are numbered alike. */
+/* Spaces of one degree on one mesh have the same nodes. */
 static inline bool ndls_spaces_match(const ndls_space *a, const ndls_space *b) {
   return a->mesh == b->mesh && a->degree == b->degree;
 }

@@ -18,7 +18,7 @@ static void number_entity(numbering *next, int32_t e, int32_t entity) {
     const int32_t first = ndls_first_node(&space->nodes[field], space->mesh, e, entity);
     const int32_t end = first + space->nodes[field].basis.per_entity[e];
     for (int32_t node = first; node < end; node++) {
-      const bool fixed = field == NDLS_FIELD_U && space->boundary_tags[node] >= 0;
+      const bool fixed = field == NDLS_FIELD_U && space->fixed_tags[node] >= 0;
       unknowns->of_node[field][node] = fixed ? -1 : next->unknowns;
       if (!fixed) next->unknowns += ndls_field_components(space, field);
     }
@@ -122,4 +122,21 @@ ndls_status ndls_space_number_unknowns(ndls_space *space) {
   return NDLS_FAIL(pool->context, NDLS_ERROR_LIMIT,
                    "%lld unknowns are too many for this PETSc's indices: build it with 64-bit ones",
                    (long long)unknowns->halo.total);
+}
+
+bool ndls_space_is_valid(const ndls_space *space) {
+  const ndls_halo *const halo = &space->unknowns.halo;
+  int32_t count = 0;
+  for (ndls_field field = NDLS_FIELD_U; field <= NDLS_FIELD_SIGMA; field++) {
+    const ndls_halo *const nodes = &space->nodes[field].halo;
+    for (int32_t node = 0; node < nodes->count; node++) {
+      const int32_t first = space->unknowns.of_node[field][node];
+      const bool fixed = field == NDLS_FIELD_U && space->fixed_tags[node] >= 0;
+      if (fixed != (first < 0) || (fixed && space->boundary_tags[node] < 0)) return false;
+      if (fixed) continue;
+      if (first >= halo->count || (first < halo->owned) != (node < nodes->owned)) return false;
+      count += ndls_field_components(space, field);
+    }
+  }
+  return count == halo->count;
 }
