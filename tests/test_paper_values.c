@@ -1,4 +1,6 @@
-/* The errors of an independent implementation, with a direct solver, on the paper's problems. */
+/* The errors of an independent implementation, with a direct solver, on the paper's problems. Each
+ * has a relative tolerance, just above what is reproduced: the table's five digits for most, and
+ * less where the data are singular. */
 // ranks: 2
 #include <stdio.h>
 #include <stdlib.h>
@@ -8,18 +10,12 @@
 #include "support/harness.h"
 #include "support/refinement.h"
 
-enum { ROW_COUNT = 101, COLUMN_COUNT = 14 };
+enum { CASE, DEGREE, SCALING, FUNCTIONAL, LEVELS, CELLS, MEASURES };
 enum {
-  CASE,
-  DEGREE,
-  SCALING,
-  FUNCTIONAL,
-  LEVELS,
-  CELLS,
-  MEASURES,
-  TOLERANCE = 12,
-  HESSIAN_TOLERANCE
+  TOLERANCES = MEASURES + PAPER_MEASURE_COUNT,
+  COLUMN_COUNT = TOLERANCES + PAPER_MEASURE_COUNT
 };
+enum { ROW_COUNT = 101 };
 
 static ndls_functional functional_named(const char *name) {
   if (strcmp(name, "standard") == 0) return NDLS_FUNCTIONAL_STANDARD;
@@ -54,7 +50,7 @@ static int32_t count_misses(char *const *row) {
   int32_t misses = 0;
   for (int32_t m = 0; m < PAPER_MEASURE_COUNT; m++) {
     const double expected = strtod(row[MEASURES + m], NULL);
-    const double tolerance = strtod(row[m < PAPER_A_HESSIAN ? TOLERANCE : HESSIAN_TOLERANCE], NULL);
+    const double tolerance = strtod(row[TOLERANCES + m], NULL);
     /* Where A:D²u = 0 and D²u_h = 0, the table holds rounding errors. */
     if (fabs(step.measures[m] - expected) <= fmax(tolerance * expected, 1e-16)) continue;
     print_error("%s, degree %s, %s, %s, level %s: measure %d is %.4e, not %.4e\n", row[CASE],
