@@ -5,7 +5,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "solver/cholmod.h"
+#include "solver/petsc/cholmod.h"
 #include "support/cases.h"
 #include "support/harness.h"
 

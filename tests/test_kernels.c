@@ -2,10 +2,10 @@
 // ranks: 1 3
 #include <string.h>
 
+#include "algebra/dense.h"
+#include "algebra/kernels.h"
 #include "form/system.h"
-#include "solver/dense.h"
-#include "solver/interpolation.h"
-#include "solver/kernels.h"
+#include "solver/multigrid/interpolation.h"
 #include "support/cases.h"
 #include "support/harness.h"
 

@@ -2,8 +2,8 @@
 #ifndef NDLS_FORM_SYSTEM_H
 #define NDLS_FORM_SYSTEM_H
 
+#include "algebra/matrix.h"
 #include "form/coefficient.h"
-#include "form/matrix.h"
 
 /* One of the entities of a cell. Its block has the cell's unknowns in `unknowns`, less some of
  * the first where u is fixed. */

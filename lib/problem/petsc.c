@@ -3,8 +3,8 @@
 
 #include "base/parallel.h"
 #include "problem/problem.h"
-#include "solver/export.h"
-#include "solver/options.h"
+#include "solver/petsc/export.h"
+#include "solver/petsc/options.h"
 
 static PetscErrorCode copy_rhs(const ndls_system *system, Vec *rhs) {
   const ndls_halo *const halo = system->matrix.layout.unknowns;

@@ -3,7 +3,7 @@
 #ifndef NDLS_PROBLEM_PROBLEM_H
 #define NDLS_PROBLEM_PROBLEM_H
 
-#include "solver/krylov.h"
+#include "solver/krylov/krylov.h"
 
 struct ndls_problem {
   ndls_object object;

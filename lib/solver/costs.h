@@ -5,7 +5,7 @@
 
 #include <nondivls/problem.h>
 
-#include "solver/smoother.h"
+#include "solver/multigrid/smoother.h"
 #include "space/space.h"
 
 /* Up to this many unknowns a factorization costs next to nothing. */

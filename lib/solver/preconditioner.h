@@ -4,7 +4,7 @@
 
 #include <nondivls/problem.h>
 
-#include "solver/smoother.h"
+#include "solver/multigrid/smoother.h"
 #include "space/space.h"
 
 typedef struct ndls_preconditioner ndls_preconditioner;

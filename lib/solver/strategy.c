@@ -5,9 +5,9 @@
 
 #include "base/blas_buffer.h"
 #include "solver/costs.h"
-#include "solver/export.h"
-#include "solver/monitors.h"
-#include "solver/options.h"
+#include "solver/krylov/monitors.h"
+#include "solver/petsc/export.h"
+#include "solver/petsc/options.h"
 
 /* The iterations before an old preconditioner is judged: few, since an update costs few. */
 enum { OLD_WARM_UP = 2 };

@@ -2,7 +2,7 @@
 #ifndef NDLS_SOLVER_STRATEGY_H
 #define NDLS_SOLVER_STRATEGY_H
 
-#include "solver/krylov.h"
+#include "solver/krylov/krylov.h"
 
 /* Collective. Solves the system as assembled at the unknowns `guess`, or at zero for NULL. Leaves
  * the step in `step` and what is known of it in krylov->stopping, and adds to the report. */

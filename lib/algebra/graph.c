@@ -1,0 +1,123 @@
+#include "algebra/graph.h"
+
+bool ndls_graph_is_valid(const ndls_graph *graph) {
+  if (graph->row_count < 0 || graph->first[0] != 0) return false;
+  for (int32_t i = 0; i < graph->row_count; i++) {
+    if (ndls_row_length(graph, i) < 0) return false;
+  }
+  for (int32_t k = 0; k < ndls_graph_size(graph); k++) {
+    if (graph->targets[k] < 0 || graph->targets[k] >= graph->column_count) return false;
+  }
+  return true;
+}
+
+ndls_status ndls_require_indexable(ndls_context *context, int64_t count) {
+  if (count <= INT32_MAX) return NDLS_OK;
+  return NDLS_FAIL(context, NDLS_ERROR_LIMIT,
+                   "the matrix needs %lld indices on rank %d, too many for 32 bits: use more ranks",
+                   (long long)count, context->rank);
+}
+
+ndls_status ndls_graph_create(ndls_pool *pool, int32_t row_count, int32_t column_count,
+                              int64_t capacity, ndls_graph *graph) {
+  NDLS_TRY(ndls_require_indexable(pool->context, capacity));
+  *graph = (ndls_graph){.row_count = row_count, .column_count = column_count};
+  NDLS_ALLOCATE(pool, graph->first, (int64_t)row_count + 2);
+  NDLS_ALLOCATE(pool, graph->targets, capacity + 1); /* for a write that is then not counted */
+  return NDLS_OK;
+}
+
+/* A counting sort holds the length of row i in first[i + 2]. This turns first[i + 1] into the
+ * row's cursor, which filling the row moves to its proper value. */
+static void start_cursors(const ndls_graph *graph) {
+  for (int32_t i = 2; i <= graph->row_count; i++) graph->first[i] += graph->first[i - 1];
+}
+
+ndls_status ndls_graph_from_pairs(ndls_context *context, int32_t row_count, int32_t column_count,
+                                  int32_t pair_count, const ndls_pair *pairs, ndls_graph *graph) {
+  NDLS_TRY(ndls_graph_create(&context->scratch, row_count, column_count, pair_count, graph));
+  for (int32_t k = 0; k < pair_count; k++) graph->first[pairs[k].row + 2]++;
+  start_cursors(graph);
+  for (int32_t k = 0; k < pair_count; k++)
+    graph->targets[graph->first[pairs[k].row + 1]++] = pairs[k].column;
+  NDLS_ASSERT(ndls_graph_is_valid(graph));
+  return NDLS_OK;
+}
+
+ndls_status ndls_graph_transpose(ndls_context *context, const ndls_graph *graph,
+                                 ndls_graph *transpose) {
+  NDLS_ASSERT(ndls_graph_is_valid(graph));
+  const int32_t size = ndls_graph_size(graph);
+  NDLS_TRY(
+      ndls_graph_create(&context->scratch, graph->column_count, graph->row_count, size, transpose));
+  int32_t *const cursors = transpose->first + 1;
+  for (int32_t k = 0; k < size; k++) cursors[graph->targets[k] + 1]++;
+  start_cursors(transpose);
+  for (int32_t i = 0; i < graph->row_count; i++) {
+    const int32_t end = graph->first[i + 1];
+    for (int32_t k = graph->first[i]; k < end; k++)
+      transpose->targets[cursors[graph->targets[k]]++] = i;
+  }
+  return NDLS_OK;
+}
+
+/* Appends the targets of a row up to `limit` that lack the mark, and returns the new size. It has
+ * no branch on the data, which no processor could predict. */
+static inline int64_t append_new(const ndls_graph *from, int32_t row, int32_t limit, int32_t mark,
+                                 int32_t *marks, int32_t *targets, int64_t size) {
+  const int32_t end = from->first[row + 1];
+  for (int32_t k = from->first[row]; k < end; k++) {
+    const int32_t target = from->targets[k];
+    targets[size] = target;
+    size += (marks[target] != mark) & (target <= limit);
+    marks[target] = mark;
+  }
+  return size;
+}
+
+ndls_status ndls_graph_product(ndls_context *context, const ndls_graph *a, const ndls_graph *b,
+                               bool lower, ndls_graph *product) {
+  NDLS_ASSERT(ndls_graph_is_valid(a) && ndls_graph_is_valid(b) && a->column_count == b->row_count);
+  /* Room that is never written costs no memory, so a loose bound beats a counting pass. */
+  int64_t bound = 1, size = 0;
+  for (int32_t k = 0; k < ndls_graph_size(a); k++) bound += ndls_row_length(b, a->targets[k]);
+  int32_t *marks = NULL;
+  NDLS_TRY(ndls_graph_create(&context->scratch, a->row_count, b->column_count, 0, product));
+  NDLS_SCRATCH(context, product->targets, bound);
+  NDLS_SCRATCH(context, marks, b->column_count);
+  for (int32_t i = 0; i < a->row_count; i++) {
+    for (int32_t k = a->first[i]; k < a->first[i + 1]; k++) {
+      size =
+          append_new(b, a->targets[k], lower ? i : INT32_MAX, i + 1, marks, product->targets, size);
+    }
+    product->first[i + 1] = (int32_t)size;
+  }
+  return ndls_require_indexable(context, size);
+}
+
+/* Rows are short and nearly in order. */
+static void insertion_sort(int32_t *items, int64_t count) {
+  for (int64_t i = 1; i < count; i++) {
+    const int32_t item = items[i];
+    int64_t j = i;
+    for (; j > 0 && items[j - 1] > item; j--) items[j] = items[j - 1];
+    items[j] = item;
+  }
+}
+
+ndls_status ndls_graph_union(ndls_pool *pool, const ndls_graph *a, const ndls_graph *b, bool lower,
+                             ndls_graph *sum) {
+  NDLS_ASSERT(ndls_graph_is_valid(a) && ndls_graph_is_valid(b) && a->row_count == b->row_count);
+  const int64_t bound = (int64_t)ndls_graph_size(a) + ndls_graph_size(b);
+  NDLS_TRY(ndls_graph_create(pool, a->row_count, a->column_count, bound, sum));
+  int32_t *marks = NULL;
+  NDLS_SCRATCH(pool->context, marks, a->column_count);
+  for (int32_t i = 0; i < a->row_count; i++) {
+    const int32_t limit = lower ? i : INT32_MAX;
+    int64_t size = append_new(a, i, limit, i + 1, marks, sum->targets, sum->first[i]);
+    size = append_new(b, i, limit, i + 1, marks, sum->targets, size);
+    insertion_sort(sum->targets + sum->first[i], size - sum->first[i]);
+    sum->first[i + 1] = (int32_t)size;
+  }
+  return NDLS_OK;
+}

@@ -1,0 +1,270 @@
+#include "algebra/kernels.h"
+
+#include "algebra/dense.h"
+
+_Static_assert(NDLS_LANES == 4, "the masks, shuffles and sums here are written for four lanes");
+_Static_assert(NDLS_TALLEST_ROW % NDLS_LANES == 0, "a column must fit in whole vectors");
+_Static_assert(NDLS_MATRIX_PADDING >= NDLS_LANES * NDLS_TALLEST_ROW, "a last strip reads on");
+
+/* matrix.h draws the layout. A row of blocks has height m. Each of its targets stands for `run`
+ * adjacent columns: a block's worth if the blocks are uniform, else one.
+ *
+ * Columns are read as whole vectors, and four at a time. What is read beyond a column or a row is
+ * other entries or padding, and is ignored or multiplied by zero. */
+typedef struct row {
+  int64_t start;
+  int64_t count; /* of targets, without those of the diagonal block */
+  const int32_t *targets;
+  const double *values;
+} row;
+
+enum {
+  VECTORS = NDLS_TALLEST_ROW / NDLS_LANES,
+  CACHE_LINE = 8,       /* values */
+  PREFETCH = 512,       /* values ahead in the matrix: a page, where the processor's own stops */
+  VECTOR_PREFETCH = 192 /* and in the vectors, where the targets drift along with the rows */
+};
+
+typedef double unaligned __attribute__((vector_size(sizeof(ndls_lanes)), aligned(sizeof(double))));
+#define LOAD(address) (*(const unaligned *)(address))
+
+/* FIRST_LANES(n) is 1 in the first n lanes, and 0 in the others. */
+static const double ONES_THEN_ZEROS[] = {1, 1, 1, 1, 0, 0, 0, 0};
+#define FIRST_LANES(n) LOAD(ONES_THEN_ZEROS + ((n) < NDLS_LANES ? NDLS_LANES - (n) : 0))
+
+/* Columns go in strips of up to four, in the direction of the pass, which keeps the processor's
+ * prefetcher on track. A strip is known by its first target. */
+NDLS_INLINE int64_t strip_step(int32_t run) { return run > 1 ? 1 : NDLS_LANES; }
+
+NDLS_INLINE int64_t first_strip(const row *i, int32_t run, int32_t direction) {
+  return direction > 0 ? 0 : (i->count - 1) & -strip_step(run);
+}
+
+NDLS_INLINE bool has_strip(const row *i, int64_t k, int32_t direction) {
+  return direction > 0 ? k < i->count : k >= 0;
+}
+
+NDLS_INLINE void prefetch(int32_t m, int32_t direction, const double *values) {
+  for (int32_t line = 0; line < m * NDLS_LANES; line += CACHE_LINE)
+    __builtin_prefetch(values + direction * PREFETCH + line);
+}
+
+/* The unknown of column c in the strip at target k. */
+NDLS_INLINE int64_t unknown_of(int32_t run, const row *i, int64_t k, int32_t c) {
+  return run > 1 ? (int64_t)i->targets[k] * run + c : i->targets[k + c];
+}
+
+/* sum = L_i x */
+NDLS_INLINE void gather(int32_t m, int32_t run, int32_t direction, const row *i, const double *x,
+                        ndls_lanes *sum) {
+  for (int32_t v = 0; v * NDLS_LANES < m; v++) {
+    ndls_lanes parts[NDLS_LANES] = {{0}};
+    for (int64_t k = first_strip(i, run, direction); has_strip(i, k, direction);
+         k += direction * strip_step(run)) {
+      const double *const values = i->values + k * run * m + v * NDLS_LANES;
+      if (v == 0) prefetch(m, direction, values);
+      for (int32_t c = 0; c < (run > 1 ? run : NDLS_LANES); c++) {
+        const double factor = x[unknown_of(run, i, k, c)];
+        parts[c] += LOAD(values + c * m) *
+                    (run > 1 || c == 0 ? factor : factor * FIRST_LANES(i->count - k)[c]);
+      }
+    }
+    sum[v] = (parts[0] + parts[1]) + (parts[2] + parts[3]);
+  }
+}
+
+/* Lane c of `sums` becomes the sum of the lanes of p[c]. */
+NDLS_INLINE void sum_lanes(const ndls_lanes p[NDLS_LANES], ndls_lanes *sums) {
+  const ndls_lanes low =
+      NDLS_SHUFFLE(p[0], p[1], 0, 4, 2, 6) + NDLS_SHUFFLE(p[0], p[1], 1, 5, 3, 7);
+  const ndls_lanes high =
+      NDLS_SHUFFLE(p[2], p[3], 0, 4, 2, 6) + NDLS_SHUFFLE(p[2], p[3], 1, 5, 3, 7);
+  *sums = NDLS_SHUFFLE(low, high, 0, 1, 6, 7) + NDLS_SHUFFLE(low, high, 2, 3, 4, 5);
+}
+
+/* w -= L_iᵀ x, where x is zero beyond its m entries. */
+NDLS_INLINE void scatter(int32_t m, int32_t run, int32_t direction, bool first_reader, const row *i,
+                         const ndls_lanes *x, double *restrict w) {
+  const int32_t width = run > 1 ? run : NDLS_LANES;
+  for (int64_t k = first_strip(i, run, direction); has_strip(i, k, direction);
+       k += direction * strip_step(run)) {
+    const double *const values = i->values + k * run * m;
+    if (first_reader) prefetch(m, direction, values);
+    __builtin_prefetch(w + unknown_of(run, i, k, 0) + direction * VECTOR_PREFETCH);
+    ndls_lanes products[NDLS_LANES] = {{0}}, sums;
+    for (int32_t c = 0; c < width; c++) products[c] = LOAD(values + c * m) * x[0];
+    for (int32_t v = 1; v * NDLS_LANES < m; v++) {
+      for (int32_t c = 0; c < width; c++)
+        products[c] += LOAD(values + c * m + v * NDLS_LANES) * x[v];
+    }
+    sum_lanes(products, &sums);
+    if (run == 1) sums *= FIRST_LANES(i->count - k);
+    for (int32_t c = 0; c < width; c++) w[unknown_of(run, i, k, c)] -= sums[c];
+  }
+}
+
+/* y = block x, with zeros beyond its m entries. */
+NDLS_INLINE void multiply_block(int32_t m, const double *block, const double *x, ndls_lanes *y) {
+  for (int32_t v = 0; v * NDLS_LANES < m; v++) {
+    ndls_lanes sum = LOAD(block + v * NDLS_LANES) * x[0];
+    for (int32_t c = 1; c < m; c++) sum += LOAD(block + c * m + v * NDLS_LANES) * x[c];
+    y[v] = sum * FIRST_LANES(m - v * NDLS_LANES);
+  }
+}
+
+#define ENTRY(vectors, r) (vectors)[(r) / NDLS_LANES][(r) % NDLS_LANES]
+
+NDLS_INLINE void multiply_row(double sign, int32_t m, int32_t run, const row *i,
+                              const ndls_operands *o) {
+  ndls_lanes sum[VECTORS], x[VECTORS], diagonal[VECTORS];
+  for (int32_t v = 0; v * NDLS_LANES < m; v++) {
+    x[v] = -sign * LOAD(o->x + i->start + v * NDLS_LANES) * FIRST_LANES(m - v * NDLS_LANES);
+  }
+  gather(m, run, 1, i, o->x, sum);
+  scatter(m, run, 1, false, i, x, o->w);
+  multiply_block(m, i->values + i->count * run * m, o->x + i->start, diagonal);
+  for (int32_t r = 0; r < m; r++) o->w[i->start + r] += sign * (ENTRY(sum, r) + ENTRY(diagonal, r));
+}
+
+/* An entry of L x: the known one, or the one just gathered. */
+NDLS_INLINE double lower_entry(bool known, const ndls_operands *o, int64_t unknown,
+                               double gathered) {
+  if (known) return o->lower ? o->lower[unknown] : 0;
+  if (o->lower) o->lower[unknown] = gathered;
+  return gathered;
+}
+
+NDLS_INLINE void relax_row(ndls_pass pass, int32_t m, int32_t run, const row *i, ndls_operands *o) {
+  const bool backward = ndls_is_backward(pass), known = pass == NDLS_PASS_BACKWARD_FROM_LOWER;
+  const int32_t direction = backward ? -1 : 1;
+  ndls_lanes sum[VECTORS], x[VECTORS];
+  double rest[NDLS_TALLEST_ROW];
+  double *const w = o->w + i->start;
+  if (!known) gather(m, run, direction, i, o->x, sum);
+  for (int32_t r = 0; r < m; r++) {
+    rest[r] =
+        o->b[i->start + r] + w[r] - lower_entry(known, o, i->start + r, known ? 0 : ENTRY(sum, r));
+  }
+  if (backward) o->inverses -= m * m;
+  multiply_block(m, o->inverses, rest, x);
+  if (!backward) o->inverses += m * m;
+  for (int32_t r = 0; r < m; r++) {
+    o->x[i->start + r] = ENTRY(x, r);
+    if (!backward) w[r] = pass == NDLS_PASS_FORWARD ? 0 : -w[r];
+  }
+  if (pass != NDLS_PASS_FORWARD) scatter(m, run, direction, known, i, x, o->w);
+}
+
+/* The same for the short rows of height 1, where vectors would be mostly empty. */
+NDLS_INLINE void visit_single_row(ndls_pass pass, const row *i, ndls_operands *o) {
+  double sum = 0, factor = o->x[i->start];
+  double *const w = o->w + i->start;
+  for (int64_t k = 0; pass != NDLS_PASS_BACKWARD_FROM_LOWER && k < i->count; k++)
+    sum += i->values[k] * o->x[i->targets[k]];
+  if (pass == NDLS_PASS_ADD_PRODUCT || pass == NDLS_PASS_SUBTRACT_PRODUCT) {
+    const double sign = pass == NDLS_PASS_ADD_PRODUCT ? 1 : -1;
+    *w += sign * (sum + i->values[i->count] * factor);
+    factor *= -sign;
+  } else {
+    sum = lower_entry(pass == NDLS_PASS_BACKWARD_FROM_LOWER, o, i->start, sum);
+    factor = o->x[i->start] =
+        (ndls_is_backward(pass) ? *--o->inverses : *o->inverses++) * (o->b[i->start] + *w - sum);
+    if (!ndls_is_backward(pass)) *w = pass == NDLS_PASS_FORWARD ? 0 : -*w;
+  }
+  for (int64_t k = 0; pass != NDLS_PASS_FORWARD && k < i->count; k++)
+    o->w[i->targets[k]] -= i->values[k] * factor;
+}
+
+/* Visits rows from `index` on, towards `stop`, while their size is m. Returns the next row. */
+NDLS_INLINE int32_t visit_rows(ndls_pass pass, int32_t m, int32_t run, const ndls_matrix *matrix,
+                               int32_t index, int32_t stop, ndls_operands *o) {
+  const ndls_graph graph = run > 1 ? matrix->blocks : matrix->columns;
+  const int32_t *const start = matrix->layout.start;
+  const bool backward = ndls_is_backward(pass);
+  const double *values = matrix->values + matrix->value_first[index + backward];
+  for (; index != stop && (run > 1 || start[index + 1] - start[index] == m);
+       index += backward ? -1 : 1) {
+    const int64_t length = ndls_row_length(&graph, index);
+    if (backward) values -= length * run * m;
+    const row i = {run > 1 ? (int64_t)index * m : start[index], length - m / run,
+                   graph.targets + graph.first[index], values};
+    __builtin_prefetch(values + (backward ? -PREFETCH : PREFETCH));
+    __builtin_prefetch(i.targets + (backward ? -PREFETCH : PREFETCH));
+    if (m == 1) {
+      visit_single_row(pass, &i, o);
+    } else if (pass == NDLS_PASS_ADD_PRODUCT || pass == NDLS_PASS_SUBTRACT_PRODUCT) {
+      multiply_row(pass == NDLS_PASS_ADD_PRODUCT ? 1 : -1, m, run, &i, o);
+    } else {
+      relax_row(pass, m, run, &i, o);
+    }
+    if (!backward) values += length * run * m;
+  }
+  return index;
+}
+
+/* The sizes that matter at degrees up to 4 get loops of their own. */
+NDLS_INLINE void run_pass(ndls_pass pass, const ndls_matrix *matrix, int32_t first, int32_t end,
+                          ndls_operands o) {
+  int32_t index = ndls_is_backward(pass) ? end - 1 : first;
+  const int32_t stop = ndls_is_backward(pass) ? first - 1 : end;
+  if (matrix->layout.uniform == 3) index = visit_rows(pass, 3, 3, matrix, index, stop, &o);
+  if (matrix->layout.uniform == 4) index = visit_rows(pass, 4, 4, matrix, index, stop, &o);
+  while (index != stop) {
+    const int32_t m = ndls_block_size(&matrix->layout, index);
+    switch (m) {
+      case 1:
+        index = visit_rows(pass, 1, 1, matrix, index, stop, &o);
+        break;
+      case 3:
+        index = visit_rows(pass, 3, 1, matrix, index, stop, &o);
+        break;
+      case 4:
+        index = visit_rows(pass, 4, 1, matrix, index, stop, &o);
+        break;
+      case 5:
+        index = visit_rows(pass, 5, 1, matrix, index, stop, &o);
+        break;
+      default:
+        index = visit_rows(pass, m, 1, matrix, index, stop, &o);
+    }
+  }
+}
+
+NDLS_KERNEL static void dispatch(const ndls_matrix *matrix, ndls_pass pass, int32_t first,
+                                 int32_t end, const ndls_operands *o) {
+#define RUN_IF(constant)                                                                           \
+  if (pass == (constant)) run_pass(constant, matrix, first, end, *o)
+  RUN_IF(NDLS_PASS_ADD_PRODUCT);
+  RUN_IF(NDLS_PASS_SUBTRACT_PRODUCT);
+  RUN_IF(NDLS_PASS_BACKWARD);
+  RUN_IF(NDLS_PASS_BACKWARD_FROM_LOWER);
+  RUN_IF(NDLS_PASS_FORWARD);
+  RUN_IF(NDLS_PASS_FORWARD_TO_RESIDUAL);
+#undef RUN_IF
+}
+
+void ndls_run_pass(const ndls_matrix *matrix, ndls_pass pass, int32_t first, int32_t end,
+                   const ndls_operands *operands) {
+  NDLS_ASSERT(0 <= first && first <= end && end <= matrix->blocks.row_count);
+  NDLS_ASSERT(!operands->inverses || end <= matrix->layout.blocks->owned);
+  dispatch(matrix, pass, first, end, operands);
+}
+
+NDLS_INLINE bool invert(int32_t m, const double *block, double *inverse) {
+  for (int32_t k = 0; k < m * m; k++) inverse[k] = block[k];
+  return ndls_invert_definite(m, inverse);
+}
+
+int32_t ndls_invert_diagonal(const ndls_matrix *matrix, double *inverses) {
+  for (int32_t i = 0; i < matrix->layout.blocks->owned; i++) {
+    const int32_t m = ndls_block_size(&matrix->layout, i);
+    const double *const block = ndls_matrix_diagonal(matrix, i);
+    const bool definite = m == 1   ? invert(1, block, inverses)
+                          : m == 3 ? invert(3, block, inverses)
+                          : m == 4 ? invert(4, block, inverses)
+                                   : invert(m, block, inverses);
+    if (!definite) return i;
+    inverses += m * m;
+  }
+  return -1;
+}

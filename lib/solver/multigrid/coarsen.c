@@ -1,0 +1,233 @@
+/* Interpolates each fine point from the nearest coarse points that the graph leads to, so never
+ * across a slit:
+ *
+ *     u(x) = Σ w_j (u_j + ½ σ_j·(x − x_j + r)),   σ(x) = Σ w_j σ_j,   r = Σ w_j (x − x_j).
+ *
+ * The weights sum to 1 and nearly reproduce linear functions; r makes up for the rest, so that
+ * (p, ∇p) is exact for affine p. */
+#include <stdlib.h>
+#include <string.h>
+
+#include "algebra/dense.h"
+#include "solver/multigrid/independent_set.h"
+#include "solver/multigrid/interpolation.h"
+
+/* A point takes d + 2 anchors: one more than linear functions need. */
+enum { MOST_ANCHORS = 5 };
+
+typedef struct anchor {
+  ndls_remote point; /* on the coarse level */
+  int32_t fixed;
+  double offset[3]; /* x − x_j */
+  double weight;
+} anchor;
+
+/* The coarse points of one fine point, nearest first. */
+typedef struct stencil {
+  int32_t count, fixed, is_coarse;
+  double x[3];
+  anchor anchors[MOST_ANCHORS];
+} stencil;
+
+static double square_distance(const anchor *a) {
+  return a->offset[0] * a->offset[0] + a->offset[1] * a->offset[1] + a->offset[2] * a->offset[2];
+}
+
+/* Considers one of a neighbour's anchors. */
+static void offer(stencil *s, int32_t most, const stencil *neighbour, anchor candidate) {
+  for (int32_t k = 0; k < s->count; k++) {
+    const ndls_remote *const known = &s->anchors[k].point;
+    if (known->index == candidate.point.index && known->rank == candidate.point.rank) return;
+  }
+  for (int32_t c = 0; c < 3; c++) candidate.offset[c] += s->x[c] - neighbour->x[c];
+  const double distance = square_distance(&candidate);
+  int32_t k = s->count;
+  for (; k > 0 && square_distance(&s->anchors[k - 1]) > distance; k--) {
+    if (k < most) s->anchors[k] = s->anchors[k - 1];
+  }
+  if (k < most) s->anchors[k] = candidate;
+  if (s->count < most) s->count++;
+}
+
+/* The first round brings the coarse neighbours, and the second those of all neighbours. */
+static ndls_status spread_anchors(const ndls_neighbourhood *neighbours, int32_t most,
+                                  stencil *stencils) {
+  const ndls_graph *const graph = &neighbours->graph;
+  for (int32_t round = 0; round < 2; round++) {
+    NDLS_TRY(ndls_halo_update(&neighbours->ring, stencils, sizeof *stencils));
+    for (int32_t i = 0; i < graph->row_count; i++) {
+      if (stencils[i].is_coarse) continue;
+      for (int32_t k = graph->first[i]; k < graph->first[i + 1]; k++) {
+        const stencil *const neighbour = &stencils[graph->targets[k]];
+        if (neighbour->is_coarse == round) continue;
+        for (int32_t a = 0; a < neighbour->count; a++)
+          offer(&stencils[i], most, neighbour, neighbour->anchors[a]);
+      }
+    }
+  }
+  return NDLS_OK;
+}
+
+/* The weights of least norm Σ w_j² |x − x_j|⁴. The regularization covers anchors in a line or a
+ * plane that misses x, and is too small to matter elsewhere. */
+static void find_weights(stencil *s) {
+  const double regularization = 1e-3, nearest = square_distance(&s->anchors[0]);
+  double gram[4 * 4] = {0}, moments[MOST_ANCHORS][4];
+  for (int32_t j = 0; j < s->count; j++) s->anchors[j].weight = j == 0;
+  if (s->count == 1 || nearest == 0) return;
+  const double unit = 1 / sqrt(nearest);
+  for (int32_t c = 1; c < 4; c++) gram[c * 4 + c] = regularization;
+  for (int32_t j = 0; j < s->count; j++) {
+    const double closeness = nearest / square_distance(&s->anchors[j]);
+    const double *const offset = s->anchors[j].offset;
+    const double monomials[4] = {1, unit * offset[0], unit * offset[1], unit * offset[2]};
+    for (int32_t r = 0; r < 4; r++) {
+      moments[j][r] = closeness * closeness * monomials[r];
+      for (int32_t c = 0; c < 4; c++) gram[r * 4 + c] += moments[j][r] * monomials[c];
+    }
+  }
+  if (!ndls_invert_definite(4, gram)) return;
+  for (int32_t j = 0; j < s->count; j++) {
+    s->anchors[j].weight = 0;
+    for (int32_t r = 0; r < 4; r++) s->anchors[j].weight += gram[r] * moments[j][r];
+  }
+}
+
+/* Doing without the anchors of little weight halves the coarse matrices. */
+static void weigh_anchors(stencil *s) {
+  const double least_weight = 0.05;
+  find_weights(s);
+  int32_t kept = 1;
+  for (int32_t j = 1; j < s->count; j++) {
+    if (fabs(s->anchors[j].weight) >= least_weight) s->anchors[kept++] = s->anchors[j];
+  }
+  if (kept == s->count) return;
+  s->count = kept;
+  find_weights(s);
+}
+
+static void fill_row(int32_t d, const stencil *s, double *values) {
+  double rest[3] = {0};
+  for (const anchor *a = s->anchors; a < s->anchors + s->count; a++) {
+    for (int32_t c = 0; c < d; c++) rest[c] += a->weight * a->offset[c];
+  }
+  for (const anchor *a = s->anchors; a < s->anchors + s->count; a++, values += (d + 1) * (d + 1)) {
+    values[0] = s->fixed || a->fixed ? 0 : a->weight;
+    for (int32_t c = 0; c < d; c++) {
+      values[1 + c] = s->fixed ? 0 : 0.5 * a->weight * (a->offset[c] + rest[c]);
+      values[(1 + c) * (d + 2)] = a->weight;
+    }
+  }
+}
+
+/* The anchors that other ranks own, each once and in order. */
+static ndls_status list_ghosts(const ndls_halo *fine, const stencil *stencils, ndls_remote **ghosts,
+                               int32_t *ghost_count) {
+  int32_t count = 0;
+  NDLS_SCRATCH(fine->context, *ghosts, (int64_t)fine->count * MOST_ANCHORS);
+  ndls_remote *const list = *ghosts;
+  for (int32_t i = 0; fine->context->rank_count > 1 && i < fine->count; i++) {
+    for (int32_t j = 0; j < stencils[i].count; j++) {
+      if (stencils[i].anchors[j].point.rank != fine->context->rank)
+        list[count++] = stencils[i].anchors[j].point;
+    }
+  }
+  qsort(list, count, sizeof *list, ndls_compare_remotes);
+  *ghost_count = 0;
+  for (int32_t k = 0; k < count; k++) {
+    if (k == 0 || ndls_compare_remotes(&list[*ghost_count - 1], &list[k]) != 0)
+      list[(*ghost_count)++] = list[k];
+  }
+  return NDLS_OK;
+}
+
+static int32_t local_index(const ndls_halo *halo, const ndls_remote *point) {
+  if (point->rank == halo->context->rank) return point->index;
+  const ndls_remote *const ghost =
+      bsearch(point, halo->owners, halo->count - halo->owned, sizeof *point, ndls_compare_remotes);
+  NDLS_ASSERT(ghost);
+  return halo->owned + (int32_t)(ghost - halo->owners);
+}
+
+static ndls_status build_interpolation(ndls_pool *pool, const ndls_cloud *fine,
+                                       const stencil *stencils, const ndls_cloud *coarse,
+                                       ndls_interpolation *p) {
+  const int32_t rows = fine->blocks.count;
+  *p = (ndls_interpolation){.fine = &fine->layout, .coarse = &coarse->layout};
+  NDLS_TRY(ndls_graph_create(pool, rows, coarse->blocks.count, (int64_t)rows * MOST_ANCHORS,
+                             &p->parents));
+  for (int32_t i = 0, size = 0; i < rows; i++) {
+    NDLS_ASSERT(stencils[i].count > 0); /* since the coarse points are a maximal set */
+    for (int32_t j = 0; j < stencils[i].count; j++) {
+      p->parents.targets[size++] = local_index(&coarse->blocks, &stencils[i].anchors[j].point);
+    }
+    p->parents.first[i + 1] = size;
+  }
+  NDLS_TRY(ndls_interpolation_allocate(pool, p));
+  for (int32_t i = 0; i < rows; i++)
+    fill_row(fine->dimension, &stencils[i], p->values + p->value_first[i]);
+  return NDLS_OK;
+}
+
+static ndls_status find_stencils(const ndls_cloud *fine, stencil **stencils,
+                                 int32_t *coarse_count) {
+  ndls_context *const context = fine->blocks.context;
+  ndls_neighbourhood *neighbours = NULL;
+  int32_t *numbers = NULL;
+  NDLS_TRY(ndls_find_neighbours(&fine->layout, &fine->edges, &neighbours));
+  NDLS_SCRATCH(context, numbers, fine->blocks.owned);
+  NDLS_TRY(ndls_choose_independent(neighbours, fine->fixed, numbers, coarse_count));
+  /* The ghosts of the ring, and later those of the matrix, follow the owned points. */
+  NDLS_SCRATCH(context, *stencils,
+               neighbours->ring.count + fine->blocks.count - fine->blocks.owned);
+  for (int32_t i = 0; i < fine->blocks.owned; i++) {
+    stencil *const s = &(*stencils)[i];
+    s->fixed = fine->fixed[i];
+    s->count = s->is_coarse = numbers[i] >= 0;
+    s->anchors[0] = (anchor){.point = {context->rank, numbers[i]}, .fixed = s->fixed};
+    memcpy(s->x, fine->x[i], sizeof s->x);
+  }
+  NDLS_TRY(spread_anchors(neighbours, fine->dimension + 2, *stencils));
+  for (int32_t i = 0; i < fine->blocks.owned; i++) weigh_anchors(&(*stencils)[i]);
+  return ndls_halo_update(&fine->blocks, *stencils, sizeof **stencils);
+}
+
+/* Coarse points are neighbours if they are the nearest to the two ends of a fine edge. The coarse
+ * matrix's own pattern reaches further, and would make the next level too sparse. */
+static ndls_status connect(ndls_pool *pool, const ndls_graph *edges, const ndls_graph *parents,
+                           ndls_graph *coarse) {
+  ndls_pair *pairs = NULL;
+  int32_t count = 0;
+  NDLS_SCRATCH(pool->context, pairs, ndls_graph_size(edges));
+  for (int32_t i = 0; i < edges->row_count; i++) {
+    const int32_t a = parents->targets[parents->first[i]];
+    for (int32_t k = edges->first[i]; k < edges->first[i + 1]; k++) {
+      const int32_t b = parents->targets[parents->first[edges->targets[k]]];
+      if (a != b) pairs[count++] = a > b ? (ndls_pair){a, b} : (ndls_pair){b, a};
+    }
+  }
+  ndls_graph repeated;
+  NDLS_TRY(ndls_graph_from_pairs(pool->context, parents->column_count, parents->column_count, count,
+                                 pairs, &repeated));
+  return ndls_graph_union(pool, &repeated, &repeated, true, coarse);
+}
+
+ndls_status ndls_coarsen(ndls_pool *pool, const ndls_cloud *fine, ndls_cloud *coarse,
+                         ndls_interpolation *p) {
+  const ndls_mark mark = ndls_scratch_mark(pool->context);
+  stencil *stencils = NULL;
+  ndls_remote *ghosts = NULL;
+  int32_t owned = 0, ghost_count = 0;
+  NDLS_TRY(find_stencils(fine, &stencils, &owned));
+  NDLS_TRY(list_ghosts(&fine->blocks, stencils, &ghosts, &ghost_count));
+  NDLS_TRY(ndls_cloud_create(pool, fine->dimension, owned, ghost_count, ghosts, coarse));
+  for (int32_t i = 0; i < fine->blocks.owned; i++) {
+    if (!stencils[i].is_coarse) continue;
+    memcpy(coarse->x[stencils[i].anchors[0].point.index], fine->x[i], sizeof fine->x[i]);
+    coarse->fixed[stencils[i].anchors[0].point.index] = fine->fixed[i];
+  }
+  NDLS_TRY(build_interpolation(pool, fine, stencils, coarse, p));
+  NDLS_TRY(connect(pool, &fine->edges, &p->parents, &coarse->edges));
+  ndls_scratch_release(pool->context, mark);
+  return NDLS_OK;
+}

@@ -1,0 +1,122 @@
+/* Embeds the vertex space by u(x) = Σ λ_a(x) (u_a + ½ σ_a·(x − x_a)) and σ(x) = Σ λ_a(x) σ_a,
+ * which is exact for quadratics. Its unit of length is a typical cell's size, so that what GAMG
+ * does with it depends on no units. */
+#include <math.h>
+
+#include "solver/multigrid/interpolation.h"
+
+static bool is_fixed(const ndls_space *space, int32_t vertex) {
+  const int32_t node = ndls_first_node(&space->nodes[NDLS_FIELD_U], space->mesh, 0, vertex);
+  return space->fixed_tags[node] >= 0;
+}
+
+static double unit_of(const ndls_mesh *mesh) {
+  return pow(mesh->measure / (double)ndls_mesh_cell_count(mesh), 1.0 / mesh->dimension);
+}
+
+static ndls_status create_vertices(ndls_pool *pool, const ndls_space *space, ndls_cloud *cloud) {
+  const ndls_mesh *const mesh = space->mesh;
+  const ndls_halo *const halo = &mesh->entities[0].halo;
+  NDLS_TRY(ndls_cloud_create(pool, mesh->dimension, halo->owned, halo->count - halo->owned,
+                             halo->owners, cloud));
+  const double unit = unit_of(mesh);
+  cloud->fixed_diagonal = pow(unit, mesh->dimension - 2);
+  for (int32_t v = 0; v < halo->owned; v++) {
+    for (int32_t c = 0; c < mesh->dimension; c++)
+      cloud->x[v][c] =
+          (mesh->coordinates[(int64_t)v * mesh->dimension + c] - mesh->lower[c]) / unit;
+    cloud->fixed[v] = is_fixed(space, v);
+  }
+  return NDLS_OK;
+}
+
+/* The parents of a block are the vertices of its entity. */
+static ndls_status list_parents(ndls_pool *pool, const ndls_space *space, ndls_graph *parents) {
+  const ndls_mesh *const mesh = space->mesh;
+  const int32_t d = mesh->dimension, rows = space->unknowns.blocks.count;
+  NDLS_TRY(ndls_graph_create(pool, rows, mesh->vertex_count, (int64_t)rows * (d + 1), parents));
+  for (int32_t e = 0; e <= d && space->unknowns.block_of[e]; e++) {
+    for (int32_t i = 0; i < mesh->entities[e].halo.count; i++) {
+      if (space->unknowns.block_of[e][i] >= 0)
+        parents->first[space->unknowns.block_of[e][i] + 1] = e + 1;
+    }
+  }
+  for (int32_t i = 0; i < rows; i++) parents->first[i + 1] += parents->first[i];
+  for (int32_t e = 0; e <= d && space->unknowns.block_of[e]; e++) {
+    for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+      for (int32_t i = 0; i < ndls_simplex_entity_count(d, e); i++) {
+        const int32_t block = space->unknowns.block_of[e][ndls_cell_entity(mesh, cell, e, i)];
+        for (int32_t k = 0; block >= 0 && k <= e; k++) {
+          parents->targets[parents->first[block] + k] =
+              mesh->cells[(int64_t)cell * (d + 1) + ndls_simplex_entity(d, e, i)[k]];
+        }
+      }
+    }
+  }
+  return NDLS_OK;
+}
+
+/* The barycentric coordinates of the nodes inside an entity, which are those of the first entity
+ * of its dimension in the reference cell. */
+typedef struct entity_nodes {
+  int32_t count;
+  double lambda[NDLS_MAX_BLOCK_SIZE][4];
+} entity_nodes;
+
+static void find_entity_nodes(const ndls_basis *basis, int32_t e, entity_nodes *nodes) {
+  int32_t first = 0;
+  for (int32_t lower = 0; lower < e; lower++) {
+    first += ndls_simplex_entity_count(basis->dimension, lower) * basis->per_entity[lower];
+  }
+  nodes->count = basis->per_entity[e];
+  for (int32_t j = 0; j < nodes->count; j++) {
+    for (int32_t k = 0; k <= e; k++)
+      nodes->lambda[j][k] = (double)basis->lattice[first + j][k] / basis->degree;
+  }
+}
+
+static void fill_block(const ndls_space *space, const entity_nodes nodes[2], int32_t block,
+                       double per_unit, const ndls_interpolation *p) {
+  const int64_t d = space->mesh->dimension;
+  const int32_t *const parents = p->parents.targets + p->parents.first[block];
+  const int32_t count = ndls_row_length(&p->parents, block);
+  const int64_t free_u = ndls_block_size(p->fine, block) - d * nodes[NDLS_FIELD_SIGMA].count;
+  const double *const x = space->mesh->coordinates;
+  double *row = p->values + p->value_first[block];
+  for (int32_t k = 0; k < count; k++) {
+    for (int32_t j = 0; j < free_u; j++, row += d + 1) {
+      const double *const lambda = nodes[NDLS_FIELD_U].lambda[j];
+      row[0] = is_fixed(space, parents[k]) ? 0 : lambda[k];
+      for (int32_t c = 0; c < d; c++) {
+        double offset = 0;
+        for (int32_t v = 0; v < count; v++)
+          offset += lambda[v] * (x[parents[v] * d + c] - x[parents[k] * d + c]);
+        row[1 + c] = 0.5 * lambda[k] * offset * per_unit;
+      }
+    }
+    for (int32_t j = 0; j < nodes[NDLS_FIELD_SIGMA].count; j++) {
+      for (int32_t c = 0; c < d; c++, row += d + 1)
+        row[1 + c] = nodes[NDLS_FIELD_SIGMA].lambda[j][k] * per_unit;
+    }
+  }
+}
+
+ndls_status ndls_embed_vertices(ndls_pool *pool, const ndls_space *space, const ndls_layout *layout,
+                                ndls_cloud *vertices, ndls_interpolation *p) {
+  NDLS_TRY(create_vertices(pool, space, vertices));
+  *p = (ndls_interpolation){.fine = layout, .coarse = &vertices->layout};
+  NDLS_TRY(list_parents(pool, space, &p->parents));
+  NDLS_TRY(ndls_interpolation_allocate(pool, p));
+  const double per_unit = 1 / unit_of(space->mesh);
+  for (int32_t e = 0; e <= space->mesh->dimension && space->unknowns.block_of[e]; e++) {
+    entity_nodes nodes[2] = {{0}};
+    for (ndls_field field = NDLS_FIELD_U; field <= NDLS_FIELD_SIGMA; field++) {
+      find_entity_nodes(&space->nodes[field].basis, e, &nodes[field]);
+    }
+    for (int32_t i = 0; i < space->mesh->entities[e].halo.count; i++) {
+      if (space->unknowns.block_of[e][i] >= 0)
+        fill_block(space, nodes, space->unknowns.block_of[e][i], per_unit, p);
+    }
+  }
+  return NDLS_OK;
+}

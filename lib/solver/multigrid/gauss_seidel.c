@@ -1,0 +1,150 @@
+/* Block Gauss–Seidel. A sweep takes the layout's interior blocks and the others in two phases, with
+ * an exchange before each. So it is a true Gauss–Seidel sweep except between blocks of the second
+ * phase that different ranks own. */
+#include <math.h>
+
+#include "algebra/kernels.h"
+#include "solver/multigrid/smoother.h"
+
+typedef struct gauss_seidel {
+  ndls_smoother smoother;
+  const ndls_matrix *matrix; /* this and the next two are the operator's */
+  const ndls_diagonal *diagonal;
+  ndls_workspace work;
+  int32_t steps;
+  double *lower, *previous, *previous_lower; /* L x, and both before a step; NULL up to one step */
+  double *pull;                              /* zero between uses */
+  double *shifted;                           /* the right-hand side less the pull of other ranks */
+} gauss_seidel;
+
+/* w -= R x, for the part R of the matrix that is not in the owned rows as the sweeps see them. */
+static PetscErrorCode subtract_couplings(const gauss_seidel *s, double *w) {
+  const ndls_layout *const layout = &s->matrix->layout;
+  const ndls_diagonal *const d = s->diagonal;
+  const ndls_operands operands = {.x = s->work.x, .w = w};
+  PetscCall(ndls_spread(layout->unknowns, s->work.x));
+  ndls_clear(w + layout->unknowns->owned, layout->unknowns->count - layout->unknowns->owned);
+  ndls_run_pass(s->matrix, NDLS_PASS_SUBTRACT_PRODUCT, layout->blocks->owned, layout->blocks->count,
+                &operands);
+  for (const ndls_border_block *b = d->border; b < d->border + d->border_count; b++) {
+    const int32_t m = ndls_block_size(layout, b->block), start = layout->start[b->block];
+    const double *const block = ndls_matrix_diagonal(s->matrix, b->block);
+    const double extra = d->caution * b->damping;
+    for (int32_t r = 0; extra > 0 && r < m; r++) {
+      for (int32_t c = 0; c < m; c++)
+        w[start + r] += extra * block[r * m + c] * s->work.x[start + c];
+    }
+  }
+  return 0;
+}
+
+/* Brings the right-hand side of one phase up to date with the other ranks. */
+static PetscErrorCode shift(const gauss_seidel *s, const double *b, bool interior) {
+  const ndls_layout *const layout = &s->matrix->layout;
+  PetscCall(subtract_couplings(s, s->pull));
+  if (!interior) PetscCall(ndls_collect(layout->unknowns, s->pull));
+  for (int32_t k = 0; k < s->diagonal->border_count; k++) {
+    const int32_t block = s->diagonal->border[k].block;
+    for (int32_t i = layout->start[block]; i < layout->start[block + 1]; i++) {
+      if ((block < layout->interior) == interior) s->shifted[i] = b[i] + s->pull[i];
+      s->pull[i] = 0;
+    }
+  }
+  return 0;
+}
+
+static PetscErrorCode sweep(const gauss_seidel *s, ndls_pass pass, const double *b) {
+  const ndls_layout *const layout = &s->matrix->layout;
+  const bool backward = ndls_is_backward(pass), shared = layout->unknowns->forest != NULL;
+  const int32_t bounds[3] = {0, layout->interior, layout->blocks->owned};
+  for (int32_t turn = 0; turn < 2; turn++) {
+    const int32_t phase = backward ? 1 - turn : turn;
+    if (phase == 0 && layout->uniform) continue; /* no rank has interior blocks */
+    if (shared) PetscCall(shift(s, b, phase == 0));
+    const ndls_operands operands = {s->work.x, s->work.residual, shared ? s->shifted : b,
+                                    s->diagonal->inverses + s->diagonal->offsets[phase + backward],
+                                    s->lower};
+    ndls_run_pass(s->matrix, pass, bounds[phase], bounds[phase + 1], &operands);
+  }
+  return 0;
+}
+
+static void overshoot(double factor, const double *from, double *to, int32_t count) {
+  for (int32_t i = 0; i < count; i++) to[i] = from[i] + factor * (to[i] - from[i]);
+}
+
+/* Symmetric steps, all but the last overshooting by the reciprocal roots of a Chebyshev polynomial
+ * of the fourth kind: n of them do the work of about n² plain ones. The bound on the spectrum that
+ * this needs is exactly 1 for a sweep followed by its adjoint. */
+static PetscErrorCode take_steps(const gauss_seidel *s, const double *b, bool from_zero,
+                                 ndls_pass last) {
+  const int32_t count = s->matrix->layout.unknowns->owned;
+  ndls_pass backward = from_zero ? NDLS_PASS_BACKWARD_FROM_LOWER : NDLS_PASS_BACKWARD;
+  if (from_zero && s->lower) ndls_clear(s->lower, count);
+  for (int32_t step = 1; step < s->steps; step++) {
+    const double factor = pow(sin(step * M_PI / (2 * s->steps + 1)), -2);
+    ndls_copy(s->previous, s->work.x, count);
+    PetscCall(sweep(s, backward, b));
+    ndls_copy(s->previous_lower, s->lower, count);
+    PetscCall(sweep(s, NDLS_PASS_FORWARD, b));
+    overshoot(factor, s->previous, s->work.x, count);
+    overshoot(factor, s->previous_lower, s->lower, count);
+    backward = NDLS_PASS_BACKWARD_FROM_LOWER;
+  }
+  PetscCall(sweep(s, backward, b));
+  return sweep(s, last, b);
+}
+
+static PetscErrorCode before(const ndls_smoother *smoother, const double *b, bool from_zero) {
+  const gauss_seidel *const s = (const gauss_seidel *)smoother;
+  const ndls_layout *const layout = &s->matrix->layout;
+  const ndls_halo *const halo = layout->unknowns;
+  if (from_zero) ndls_clear(s->work.residual, halo->owned);
+  if (from_zero && (halo->forest || s->steps > 1)) ndls_clear(s->work.x, halo->owned);
+  if (from_zero && halo->forest) ndls_copy(s->shifted, b, halo->owned);
+  PetscCall(s->steps > 0 ? take_steps(s, b, from_zero, NDLS_PASS_FORWARD_TO_RESIDUAL)
+                         : sweep(s, NDLS_PASS_FORWARD_TO_RESIDUAL, b));
+  for (int32_t k = 0; k < s->diagonal->border_count; k++) {
+    const int32_t block = s->diagonal->border[k].block;
+    for (int32_t i = layout->start[block]; i < layout->start[block + 1]; i++)
+      s->work.residual[i] += b[i] - s->shifted[i];
+  }
+  return subtract_couplings(s, s->work.residual);
+}
+
+static PetscErrorCode after(const ndls_smoother *smoother, const double *b) {
+  const gauss_seidel *const s = (const gauss_seidel *)smoother;
+  ndls_clear(s->work.residual, s->matrix->layout.unknowns->owned);
+  return s->steps > 0 ? take_steps(s, b, false, NDLS_PASS_FORWARD)
+                      : sweep(s, NDLS_PASS_BACKWARD, b);
+}
+
+/* A failed solve may have left a NaN. */
+static ndls_status update(ndls_smoother *smoother) {
+  const ndls_halo *const halo = smoother->op->matrix->layout.unknowns;
+  if (halo->forest) ndls_clear(((gauss_seidel *)smoother)->pull, halo->count);
+  return NDLS_OK;
+}
+
+ndls_status ndls_gauss_seidel_create(ndls_pool *pool, const ndls_operator *op, int32_t steps,
+                                     ndls_smoother **smoother) {
+  static const ndls_smoother_operations operations = {update, before, after};
+  const ndls_halo *const halo = op->matrix->layout.unknowns;
+  const int64_t length = halo->count + NDLS_MATRIX_PADDING;
+  gauss_seidel *s = NULL;
+  NDLS_ALLOCATE(pool, s, 1);
+  *s = (gauss_seidel){.smoother = {&operations, op, .passes = steps > 0 ? 4 * steps : 2},
+                      .matrix = op->matrix,
+                      .diagonal = &op->diagonal,
+                      .work = op->work,
+                      .steps = steps};
+  if (steps > 1) {
+    NDLS_ALLOCATE(pool, s->lower, length);
+    NDLS_ALLOCATE(pool, s->previous, length);
+    NDLS_ALLOCATE(pool, s->previous_lower, length);
+  }
+  NDLS_ALLOCATE(pool, s->pull, halo->forest ? length : 0);
+  NDLS_ALLOCATE(pool, s->shifted, halo->forest ? length : 0);
+  *smoother = &s->smoother;
+  return NDLS_OK;
+}
