@@ -33,7 +33,7 @@ ndls_allocator ndls_swap_cholmod_allocator(ndls_allocator allocator) {
   return before;
 }
 
-/* A control group grants any block, and kills the process that fills it. And on small pages,
+/* A cgroup grants any block, and kills the process that fills it. And on small pages,
  * faults can take as long as the factorization itself. */
 static void *allocate_for_factor(size_t bytes) {
   enum { WORTH_A_LOOK = 4 << 20 }; /* reading the limits costs less than filling such a block */
