@@ -18,7 +18,7 @@ target_compile_options(nondivls_objects PRIVATE $<$<C_COMPILER_ID:Clang>:-Wno-pa
 # effect when CMake next runs.
 foreach(source IN LISTS sources)
   file(STRINGS ${source} kernels REGEX "NDLS_KERNEL" LIMIT_COUNT 1)
-  if(NOT kernels STREQUAL "" AND NOT source MATCHES "/(overlay|monge_ampere)[.]c$")
+  if(NOT kernels STREQUAL "" AND NOT source MATCHES "/monge_ampere[.]c$")
     set_source_files_properties(${source} PROPERTIES COMPILE_OPTIONS -ffp-contract=fast)
   endif()
 endforeach()

@@ -5,15 +5,17 @@
 #include "run.h"
 
 static outcome obey(ndls_context *context, const options *chosen) {
+  outcome result = SUCCEEDED;
   if (chosen->command == HELP) {
     print_help();
   } else if (chosen->command == VERSION) {
     print_result("nondivls %s\n", ndls_version());
   } else {
     if (chosen->json) reserve_output_for_results();
-    TRY(run_command(context, chosen));
+    result = run_command(context, chosen);
   }
-  return close_console();
+  const outcome closing = close_console();
+  return result == SUCCEEDED ? closing : result;
 }
 
 int main(int argc, char **argv) {

@@ -111,6 +111,7 @@ typedef enum flag {
   FLAG_REFINE,
   FLAG_DEGREE,
   FLAG_SCALING,
+  FLAG_WEIGHTS,
   FLAG_FUNCTIONAL,
   FLAG_A,
   FLAG_B,
@@ -123,6 +124,8 @@ typedef enum flag {
   FLAG_SOLVER,
   FLAG_RTOL,
   FLAG_QUADRATURE,
+  FLAG_ACCURACY,
+  FLAG_VERIFY,
   FLAG_ADAPT_TOLERANCE,
   FLAG_ADAPT_UNKNOWNS,
   FLAG_ADAPT_FRACTION,
@@ -138,6 +141,7 @@ static const char *const flag_names[FLAG_COUNT] = {
     [FLAG_REFINE] = "--refine",
     [FLAG_DEGREE] = "--degree",
     [FLAG_SCALING] = "--scaling",
+    [FLAG_WEIGHTS] = "--weights",
     [FLAG_FUNCTIONAL] = "--functional",
     [FLAG_A] = "--A",
     [FLAG_B] = "--b",
@@ -150,6 +154,8 @@ static const char *const flag_names[FLAG_COUNT] = {
     [FLAG_SOLVER] = "--solver",
     [FLAG_RTOL] = "--rtol",
     [FLAG_QUADRATURE] = "--quadrature",
+    [FLAG_ACCURACY] = "--accuracy",
+    [FLAG_VERIFY] = "--verify",
     [FLAG_ADAPT_TOLERANCE] = "--adapt-tolerance",
     [FLAG_ADAPT_UNKNOWNS] = "--adapt-unknowns",
     [FLAG_ADAPT_FRACTION] = "--adapt-fraction",
@@ -178,12 +184,16 @@ static outcome parse_value(flag f, const char *value, options *chosen) {
       return parse_count(given, &chosen->quadrature);
     case FLAG_SCALING:
       return parse_choice(given, "normalized|none", &chosen->scaling);
+    case FLAG_WEIGHTS:
+      return parse_choice(given, "auto|none", &chosen->weights);
     case FLAG_FUNCTIONAL:
       return parse_choice(given, "standard|inverse-h|coefficient", &chosen->functional);
     case FLAG_SOLVER:
       return parse_choice(given, "auto|multigrid|gamg|direct", &chosen->solver);
     case FLAG_RTOL:
       return parse_positive(given, &chosen->rtol);
+    case FLAG_ACCURACY:
+      return parse_positive(given, &chosen->accuracy);
     case FLAG_ADAPT_TOLERANCE:
       return parse_positive(given, &chosen->adapt_tolerance);
     case FLAG_ADAPT_FRACTION:
@@ -213,6 +223,10 @@ static outcome combine_flags(const char *const *values, options *chosen) {
       "monge-ampere takes none of --A, --b, --c and --scaling");
   REQUIRE(!values[FLAG_ADAPT_FRACTION] || is_adaptive(chosen),
           "--adapt-fraction needs --adapt-tolerance or --adapt-unknowns");
+  REQUIRE(chosen->accuracy < 1, "--accuracy is a share of max |u| below 1, such as 1e-3, not '%s'",
+          values[FLAG_ACCURACY]);
+  REQUIRE(!values[FLAG_ACCURACY] || !(values[FLAG_ADAPT_TOLERANCE] || values[FLAG_ADAPT_FRACTION]),
+          "--accuracy chooses how to refine, and takes neither --adapt-tolerance nor --adapt-fraction");
   const char *const box = values[FLAG_BOX], *const cells = values[FLAG_CELLS];
   REQUIRE(chosen->mesh ? !box && !cells : box && cells,
           "give either --mesh FILE, or --box=X0,Y0[,Z0]:X1,Y1[,Z1] with --cells N");
@@ -238,9 +252,9 @@ static outcome parse_flags(char **words, options *chosen) {
     const flag f = find_flag(*words);
     REQUIRE(f < FLAG_COUNT, "unknown argument '%s'; see nondivls --help", *words);
     const char *const equals = strchr(*words, '=');
-    if (f == FLAG_JSON) {
-      REQUIRE(!equals, "--json takes no value");
-      chosen->json = true;
+    if (f == FLAG_JSON || f == FLAG_VERIFY) {
+      REQUIRE(!equals, "%s takes no value", flag_names[f]);
+      *(f == FLAG_JSON ? &chosen->json : &chosen->verify) = true;
       continue;
     }
     values[f] = equals ? equals + 1 : *++words;
@@ -256,9 +270,9 @@ outcome parse_options(int argc, char **argv, options *chosen) {
   *chosen = (options){.degree = 2,
                       .quadrature = ABSENT,
                       .scaling = ABSENT,
-                      .functional = ABSENT,
+                      .weights = ABSENT, .functional = ABSENT,
                       .solver = ABSENT,
-                      .rtol = ABSENT,
+                      .rtol = ABSENT, .accuracy = ABSENT,
                       .adapt_tolerance = ABSENT,
                       .adapt_fraction = ABSENT,
                       .adapt_unknowns = ABSENT};

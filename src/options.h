@@ -20,14 +20,14 @@ typedef struct options {
   const char *mesh, *output;
   point lower, upper;
   int32_t cells[3], refine, degree, quadrature;
-  int32_t scaling, functional, solver;
+  int32_t scaling, weights, functional, solver;
   const char *A, *b, *c, *f, *g, *exact, *exact_gradient;
-  double rtol, adapt_tolerance, adapt_fraction;
+  double rtol, accuracy, adapt_tolerance, adapt_fraction;
   int64_t adapt_unknowns;
   int32_t probe_count;
   point *probes;
   char *petsc;
-  bool json;
+  bool verify, json;
 } options;
 
 /* `chosen` is to be freed even if this fails. */
@@ -35,7 +35,7 @@ outcome parse_options(int argc, char **argv, options *chosen);
 void free_options(options *chosen);
 
 static inline bool is_adaptive(const options *chosen) {
-  return chosen->adapt_tolerance > 0 || chosen->adapt_unknowns > 0;
+  return chosen->accuracy > 0 || chosen->adapt_tolerance > 0 || chosen->adapt_unknowns > 0;
 }
 
 void print_help(void);

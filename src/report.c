@@ -12,7 +12,7 @@ static const char *const error_names[ERROR_KINDS] = {[NDLS_NORM_U] = "error_u",
 
 static const char *const phase_names[PHASE_COUNT] = {"mesh",   "space",    "assembly", "setup",
                                                      "solve",  "estimate", "refine",   "transfer",
-                                                     "errors", "output",   "total"};
+                                                     "verify", "errors", "output",   "total"};
 
 bool measures_error(const options *chosen, ndls_norm norm) {
   if (norm == NDLS_NORM_MAX) return chosen->exact && chosen->command == MONGE_AMPERE;
@@ -27,6 +27,7 @@ static void print_table_head(const options *chosen) {
   print_progress("step   vertices      cells   unknowns iterations");
   if (chosen->command == MONGE_AMPERE) print_progress(" newton");
   print_progress("    estimator");
+  if (chosen->accuracy > 0) print_progress(" degree relative_error");
   for (ndls_norm norm = NDLS_NORM_U; norm <= NDLS_NORM_SIGMA; norm++) {
     if (measures_error(chosen, norm)) print_progress(" %12s", error_names[norm]);
   }
@@ -40,6 +41,7 @@ void print_row(const options *chosen, const report *results) {
                  last->vertices, last->cells, last->unknowns, last->iterations);
   if (chosen->command == MONGE_AMPERE) print_progress(" %6d", last->steps);
   print_progress(" %12.4e", last->estimator);
+  if (chosen->accuracy > 0) print_progress(" %6d %14.2e", last->degree, last->relative_error);
   for (ndls_norm norm = NDLS_NORM_U; norm <= NDLS_NORM_SIGMA; norm++) {
     if (measures_error(chosen, norm)) print_progress(" %12.4e", last->errors[norm]);
   }
@@ -47,10 +49,22 @@ void print_row(const options *chosen, const report *results) {
 }
 
 const char *describe_stop(ndls_adapt_stop stop) {
-  if (stop == NDLS_ADAPT_TOLERANCE) return "the estimator reached the tolerance";
-  if (stop == NDLS_ADAPT_UNKNOWNS) return "the next mesh would have too many unknowns";
-  if (stop == NDLS_ADAPT_PRECISION) return "cells would be too small for double precision";
-  return "no cell is left to refine";
+  switch (stop) {
+    case NDLS_ADAPT_TOLERANCE:
+      return "the estimator reached the tolerance";
+    case NDLS_ADAPT_ACCURACY:
+      return "the relative error reached the accuracy";
+    case NDLS_ADAPT_UNKNOWNS:
+      return "the next mesh would have too many unknowns";
+    case NDLS_ADAPT_PRECISION:
+      return "the cells or the error are too small for double precision";
+    case NDLS_ADAPT_STALLED:
+      return "refining no longer lowers the error";
+    case NDLS_ADAPT_UNMARKED:
+      return "no cell is left to refine";
+    default:
+      return ndls_adapt_stop_name(stop);
+  }
 }
 
 void print_summary(const options *chosen, const report *results) {
@@ -59,11 +73,14 @@ void print_summary(const options *chosen, const report *results) {
   print_result("mesh          %" PRId64 " vertices, %" PRId64 " %s %.10g\n", last->vertices,
                last->cells, results->dimension == 2 ? "triangles, area" : "tetrahedra, volume",
                results->measure);
-  print_result("unknowns      %" PRId64 " at degree %d\n", last->unknowns, chosen->degree);
+  print_result("unknowns      %" PRId64 " at degree %d\n", last->unknowns, last->degree);
   print_result("solver        %s, %d iteration%s\n", ndls_solver_name(results->solver),
                last->iterations, last->iterations == 1 ? "" : "s");
   if (chosen->command == MONGE_AMPERE) print_result("Newton steps  %d\n", last->steps);
   print_result("estimator     %.4e\n", last->estimator);
+  print_result("imbalance     %.1e%s\n", last->imbalance, results->doubtful ? ", doubtful" : "");
+  if (!isnan(last->relative_error))
+    print_result("error         about %.1e of max |u|\n", last->relative_error);
   for (ndls_norm norm = NDLS_NORM_U; norm <= NDLS_NORM_SIGMA; norm++) {
     if (measures_error(chosen, norm))
       print_result("%-13s %.4e\n", error_names[norm], last->errors[norm]);
@@ -95,10 +112,17 @@ static void print_level(const options *chosen, const level *shown, const char *g
   print_result("\"vertices\": %" PRId64 ",%s", shown->vertices, gap);
   print_result("\"cells\": %" PRId64 ",%s", shown->cells, gap);
   print_result("\"unknowns\": %" PRId64 ",%s", shown->unknowns, gap);
+  print_result("\"degree\": %d,%s", shown->degree, gap);
   print_result("\"iterations\": %d,%s", shown->iterations, gap);
   if (chosen->command == MONGE_AMPERE) print_result("\"steps\": %d,%s", shown->steps, gap);
   print_result("\"estimator\": ");
   print_number(shown->estimator);
+  print_result(",%s\"imbalance\": ", gap);
+  print_number(shown->imbalance);
+  if (!isnan(shown->relative_error)) {
+    print_result(",%s\"relative_error\": ", gap);
+    print_number(shown->relative_error);
+  }
   for (ndls_norm norm = NDLS_NORM_U; norm <= NDLS_NORM_SIGMA; norm++) {
     if (!measures_error(chosen, norm)) continue;
     print_result(",%s\"%s\": ", gap, error_names[norm]);
@@ -111,6 +135,7 @@ void print_json(const options *chosen, const report *results) {
   print_number(results->measure);
   print_result(",\n  \"solver\": \"%s\",\n  ", ndls_solver_name(results->solver));
   print_level(chosen, last_level(results), "\n  ");
+  print_result(",\n  \"doubtful\": %s", results->doubtful ? "true" : "false");
   print_result(",\n  \"probes\": [");
   for (int32_t p = 0; p < chosen->probe_count; p++) {
     if (p > 0) print_result(", ");

@@ -9,9 +9,10 @@ enum { ERROR_KINDS = NDLS_NORM_SIGMA + 1 };
 /* What is known of the solution on one mesh. */
 typedef struct level {
   int64_t vertices, cells, unknowns;
-  int32_t iterations;
+  int32_t degree, iterations;
   int32_t steps; /* of Newton's method */
-  double estimator;
+  double estimator, imbalance;
+  double relative_error; /* NaN unless it was asked for */
   double errors[ERROR_KINDS]; /* by ndls_norm, where measures_error() holds */
 } level;
 
@@ -24,6 +25,7 @@ typedef enum phase {
   PHASE_ESTIMATE,
   PHASE_REFINE,
   PHASE_TRANSFER,
+  PHASE_VERIFY,
   PHASE_ERRORS,
   PHASE_OUTPUT,
   PHASE_TOTAL,
@@ -37,12 +39,14 @@ typedef struct report {
   int32_t level_count; /* 1 without adaptivity */
   level *levels;
   ndls_adapt_stop stop;
+  bool doubtful;
   double *probes; /* NaN outside the mesh */
   double seconds[PHASE_COUNT];
 } report;
 
 bool measures_error(const options *chosen, ndls_norm norm);
 
+/* Why an adaptive run ended, as a clause. */
 const char *describe_stop(ndls_adapt_stop stop);
 
 /* The row of the last level, after the table's head if it is the first. */

@@ -118,6 +118,7 @@ static outcome configure(const options *chosen, equation *formulas, ndls_problem
   if (chosen->g) CALL(ndls_problem_set_dirichlet(problem, boundary_values, formulas));
   if (chosen->scaling != ABSENT)
     CALL(ndls_problem_set_scaling(problem, (ndls_scaling)chosen->scaling));
+  if (chosen->weights != ABSENT) CALL(ndls_problem_set_weights(problem, (ndls_weights)chosen->weights));
   if (chosen->functional != ABSENT)
     CALL(ndls_problem_set_functional(problem, (ndls_functional)chosen->functional));
   if (chosen->solver != ABSENT) CALL(ndls_problem_set_solver(problem, (ndls_solver)chosen->solver));
@@ -150,7 +151,7 @@ static outcome record_level(run *r, const ndls_solution *solution) {
                    .cells = ndls_mesh_cell_count(ndls_space_mesh(space)),
                    .unknowns = ndls_space_unknown_count(space),
                    .steps = ndls_nonlinear_step_count(r->nonlinear),
-                   .estimator = ndls_solution_estimator(solution)};
+                   .degree = ndls_space_degree(space), .estimator = ndls_solution_estimator(solution), .imbalance = ndls_solution_imbalance(solution), .relative_error = ndls_solution_relative_error(solution)};
   for (int32_t s = 0; s < added->steps; s++) {
     added->iterations += ndls_nonlinear_history(r->nonlinear, s)->iterations;
   }
@@ -172,6 +173,7 @@ static int after_adaptive_step(const ndls_adapt_step *step, ndls_solution *solut
   run *const r = user;
   r->results.seconds[PHASE_REFINE] += step->refine_seconds;
   r->results.seconds[PHASE_TRANSFER] += step->transfer_seconds;
+  r->results.seconds[PHASE_VERIFY] += step->verify_seconds;
   r->recording = record_level(r, solution);
   *stop = r->recording != SUCCEEDED;
   if (!*stop) print_row(r->chosen, &r->results);
@@ -190,6 +192,11 @@ static outcome make_adaptive_loop(run *r) {
 }
 
 static ndls_status call_solver(run *r) {
+  const double accuracy = r->chosen->accuracy;
+  if (accuracy > 0) {
+    return r->linear ? ndls_problem_solve_accurately(r->linear, accuracy, r->adapt, &r->solution)
+                     : ndls_nonlinear_solve_accurately(r->nonlinear, accuracy, r->adapt, NULL, &r->solution);
+  }
   if (r->linear) {
     return r->adapt ? ndls_problem_solve_adaptive(r->linear, r->adapt, &r->solution)
                     : ndls_problem_solve(r->linear, &r->solution);
@@ -216,6 +223,13 @@ static outcome solve(run *r) {
                   describe_stop(r->results.stop));
   }
   return SUCCEEDED;
+}
+
+static outcome verify(run *r) {
+  if (!r->chosen->verify || r->chosen->accuracy > 0) return SUCCEEDED;
+  double *const error = &r->results.levels[r->results.level_count - 1].relative_error;
+  return outcome_of(r->linear ? ndls_problem_verify(r->linear, r->solution, error)
+                              : ndls_nonlinear_verify(r->nonlinear, r->solution, error));
 }
 
 static outcome evaluate_probes(run *r) {
@@ -250,6 +264,8 @@ static outcome run_phases(run *r) {
   TRY(timed(r, PHASE_REFINE, refine_mesh));
   TRY(timed(r, PHASE_SPACE, make_problem));
   TRY(solve(r));
+  TRY(timed(r, PHASE_VERIFY, verify));
+  r->results.doubtful = ndls_solution_is_doubtful(r->solution);
   TRY(timed(r, PHASE_OUTPUT, evaluate_probes));
   return timed(r, PHASE_OUTPUT, write_output);
 }
@@ -268,5 +284,7 @@ outcome run_command(ndls_context *context, const options *chosen) {
   free_equation(&r.formulas);
   free(r.results.levels);
   free(r.results.probes);
-  return result;
+  /* The library has said what was reached, and why no more. */
+  const bool fell_short = chosen->accuracy > 0 && r.results.stop != NDLS_ADAPT_ACCURACY;
+  return result == SUCCEEDED && fell_short ? RUN_FAILED : result;
 }

@@ -23,7 +23,9 @@ typedef enum ndls_adapt_stop {
   NDLS_ADAPT_STEPS = 3,      /**< The last step allowed was taken. */
   NDLS_ADAPT_MONITOR = 4,    /**< The monitor asked to stop. */
   NDLS_ADAPT_PRECISION = 5,  /**< Cells or η are too small for double precision. Warns. */
-  NDLS_ADAPT_UNMARKED = 6    /**< The marker left no cell marked. */
+  NDLS_ADAPT_UNMARKED = 6,   /**< The marker left no cell marked. */
+  NDLS_ADAPT_ACCURACY = 7,   /**< The relative error fell to the accuracy; see accuracy.h. */
+  NDLS_ADAPT_STALLED = 8     /**< On the way there, refining ceased to lower it. */
 } ndls_adapt_stop;
 
 /** The solve on one mesh. Counts are global, and times this rank's wall-clock seconds. */
@@ -38,6 +40,9 @@ typedef struct ndls_adapt_step {
   double refine_seconds;   /**< Marking, refining and rebalancing to get this mesh. */
   double transfer_seconds; /**< Carrying the last solution and the inputs to it. */
   double solve_seconds;    /**< Creating the space, solving and estimating. */
+  int32_t degree;          /**< Of the space. */
+  double relative_error;   /**< In a run to an accuracy; otherwise NaN. */
+  double verify_seconds;   /**< Estimating that. */
 } ndls_adapt_step;
 
 /** Sees each step, on every rank, while the problem is on the step's space.

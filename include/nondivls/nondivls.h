@@ -4,6 +4,7 @@
 #ifndef NONDIVLS_NONDIVLS_H
 #define NONDIVLS_NONDIVLS_H
 
+#include "accuracy.h"
 #include "adapt.h"
 #include "base.h"
 #include "callback.h"

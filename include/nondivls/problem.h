@@ -24,6 +24,12 @@ typedef enum ndls_scaling {
   NDLS_SCALING_CUSTOM = 2 /**< What the callback stores in ndls_terms::gamma. */
 } ndls_scaling;
 
+/** Whether the scaling `normalized` also weighs the cells. */
+typedef enum ndls_weights {
+  NDLS_WEIGHTS_AUTO = 0, /**< At re-entrant corners, outflow layers and stretched cells. Default. */
+  NDLS_WEIGHTS_NONE = 1  /**< Nowhere. */
+} ndls_weights;
+
 /** Variants of J. */
 typedef enum ndls_functional {
   NDLS_FUNCTIONAL_STANDARD = 0,   /**< J as it stands. Default. */
@@ -107,6 +113,9 @@ NDLS_API ndls_status ndls_problem_set_time(ndls_problem *problem, double time);
 
 /** Chooses γ. Collective. */
 NDLS_API ndls_status ndls_problem_set_scaling(ndls_problem *problem, ndls_scaling scaling);
+
+/** Switches the weights on or off. Other scalings than `normalized` have none. Collective. */
+NDLS_API ndls_status ndls_problem_set_weights(ndls_problem *problem, ndls_weights weights);
 
 /** Chooses the variant of J. Collective. */
 NDLS_API ndls_status ndls_problem_set_functional(ndls_problem *problem, ndls_functional functional);

@@ -84,6 +84,25 @@ NDLS_API double ndls_solution_estimator(const ndls_solution *solution);
 /** η_K for each local cell, whose squares sum to η²; NULL while η is unknown. Local. */
 NDLS_API const double *ndls_solution_indicators(const ndls_solution *solution);
 
+/** By how much the solve left the equation out of balance, as a share of u from 0 to 1. Local.
+ *
+ * It is a rough guess at the error, and also counts data that the mesh misses. NaN unless the
+ * solution came from a solve.
+ */
+NDLS_API double ndls_solution_imbalance(const ndls_solution *solution);
+
+/** Whether u may be several percent off, or missed the accuracy that was asked for. Local.
+ *
+ * The call that found it so has raised a warning, which says where and why.
+ */
+NDLS_API bool ndls_solution_is_doubtful(const ndls_solution *solution);
+
+/** The estimated largest error of u, as a share of max |u|. Local.
+ *
+ * NaN unless one of the functions of accuracy.h has found it.
+ */
+NDLS_API double ndls_solution_relative_error(const ndls_solution *solution);
+
 /** Attaches `components` values per local cell, which files then include. Collective.
  *
  * Replaces a field of the same name. A name has 1 to 63 ASCII letters, digits or underscores, and

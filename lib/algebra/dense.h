@@ -5,7 +5,7 @@
 #include <math.h>
 #include <stdbool.h>
 
-#include "form/lanes.h"
+#include "element/lanes.h"
 
 /* Inverts a symmetric matrix in place by Gauss–Jordan steps, which need no pivoting as long as it
  * is positive definite. False if it is not. */

@@ -1,9 +1,11 @@
 /* Adds the cells' matrices and loads to the system. */
 #include <string.h>
 
+#include "base/parallel.h"
 #include "form/cell_matrix.h"
-#include "form/residual.h"
+#include "form/load.h"
 #include "form/system.h"
+#include "form/unit.h"
 #include "form/void_cells.h"
 
 /* Where one part of one cell lies in the system. */
@@ -111,17 +113,20 @@ static ndls_status add_cells(ndls_system *system, const ndls_form *form,
   ndls_samples samples;
   ndls_cell_matrix matrix;
   ndls_lanes *load = NULL, energy;
-  NDLS_TRY(ndls_functional_begin(form, system->space, &sweep));
+  NDLS_TRY(ndls_functional_begin(form, system->space, ndls_form_quadrature(form, system->space), &sweep));
+  sweep.per_unit = 1 / system->unit;
   NDLS_TRY(ndls_samples_begin(cells, origin, &samples));
   if (with_matrix) NDLS_TRY(ndls_cell_matrix_begin(&sweep, samples.tables, &matrix));
   NDLS_SCRATCH(system->object.context, load, 4 * NDLS_MAX_BASIS_SIZE);
   const bool from_zero = is_zero(origin);
   while (ndls_sweep_next(cells)) {
-    NDLS_TRY(ndls_functional_load(&sweep));
-    ndls_find_void_cells(&sweep.equation, is_void);
-    if (!from_zero) ndls_samples_load(cells, &samples);
+    NDLS_TRY(ndls_terms_load(&sweep.equation));
+    NDLS_TRY(ndls_functional_weigh(&sweep, system->weights));
+    ndls_find_void_cells(&sweep, is_void);
+    ndls_functional_sample(&sweep, from_zero ? NULL : &samples);
     for (int32_t g = 0; g < cells->group_count; g++) {
-      ndls_group_residual(&sweep, g, samples.tables, from_zero ? NULL : &samples, &energy, load);
+      ndls_group_energy(&sweep, g, &energy);
+      ndls_group_load(&sweep, g, samples.tables, load);
       for (int32_t lane = 0; lane < NDLS_LANES; lane++) system->energy += energy[lane];
       if (with_matrix) ndls_cell_matrix_compute(&sweep, g, &matrix);
       add_group(system, &cells->groups[g], load, with_matrix ? &matrix : NULL);
@@ -130,21 +135,39 @@ static ndls_status add_cells(ndls_system *system, const ndls_form *form,
   return NDLS_OK;
 }
 
-ndls_status ndls_system_assemble(ndls_system *system, const ndls_form *form,
-                                 const ndls_solution *origin, bool with_matrix) {
+static ndls_status assemble_in_unit(ndls_system *system, const ndls_form *form,
+                                    const ndls_solution *origin, bool with_matrix) {
   ndls_context *const context = system->object.context;
-  const ndls_halo *const unknowns = system->matrix.layout.unknowns;
   const ndls_mark mark = ndls_scratch_mark(context);
-  if (with_matrix && !system->matrix_is_zero) ndls_matrix_clear(&system->matrix);
-  system->matrix_is_zero = system->matrix_is_zero && !with_matrix;
-  memset(system->rhs, 0, unknowns->count * sizeof(double));
+  memset(system->rhs, 0, system->matrix.layout.unknowns->count * sizeof(double));
   system->energy = 0;
   bool *is_void = NULL;
   NDLS_SCRATCH(context, is_void, system->space->mesh->cell_count);
   NDLS_TRY(add_cells(system, form, origin, with_matrix, is_void));
   NDLS_TRY(ndls_require_equation(system->space, is_void));
   ndls_scratch_release(context, mark);
-  NDLS_TRY(ndls_sum_functional(context, &system->energy));
-  NDLS_TRY(ndls_halo_combine(unknowns, system->rhs, MPI_DOUBLE, MPI_SUM));
+  return ndls_allreduce(context, &system->energy, 1, MPI_DOUBLE, MPI_SUM);
+}
+
+static ndls_status begin_matrix(ndls_system *system, const ndls_form *form) {
+  const ndls_mark mark = ndls_scratch_mark(system->object.context);
+  ndls_cell_weights *weights = NULL;
+  NDLS_TRY(ndls_find_weights(form, system->space, &weights));
+  NDLS_ASSIGN(system->weights, weights);
+  ndls_scratch_release(system->object.context, mark);
+  if (!system->matrix_is_zero) ndls_matrix_clear(&system->matrix);
+  system->matrix_is_zero = false;
+  return NDLS_OK;
+}
+
+ndls_status ndls_system_assemble(ndls_system *system, const ndls_form *form,
+                                 const ndls_solution *origin, bool with_matrix) {
+  if (with_matrix) NDLS_TRY(begin_matrix(system, form));
+  system->unit = 1;
+  NDLS_TRY(assemble_in_unit(system, form, origin, with_matrix));
+  while (ndls_change_unit(system->energy, &system->unit))
+    NDLS_TRY(assemble_in_unit(system, form, origin, false));
+  NDLS_TRY(ndls_require_finite_functional(system->object.context, system->energy));
+  NDLS_TRY(ndls_halo_combine(system->matrix.layout.unknowns, system->rhs, MPI_DOUBLE, MPI_SUM));
   return with_matrix ? ndls_matrix_finish(&system->matrix) : NDLS_OK;
 }

@@ -83,12 +83,12 @@ NDLS_INLINE void add_products(const ndls_cell_matrix *m, int64_t first, int64_t 
 }
 
 /* The equation's residual of each basis function at point q. */
-NDLS_INLINE void equation_row(int32_t d, const ndls_terms_sweep *equation, const ndls_group *group,
+NDLS_INLINE void equation_row(int32_t d, const ndls_functional_sweep *sweep, const ndls_group *group,
                               const ndls_table tables[2], int64_t q, ndls_lanes *row) {
   const int64_t nu = tables[NDLS_FIELD_U].size, ns = tables[NDLS_FIELD_SIGMA].size;
   ndls_point_terms t;
-  ndls_pull_back(d, &equation->terms, group, (int32_t)q, &t);
-  for (int64_t i = 0; equation->has_c && i < nu; i++)
+  ndls_pull_back(d, sweep, group, (int32_t)q, &t);
+  for (int64_t i = 0; sweep->equation.has_c && i < nu; i++)
     row[i] = -t.c * tables[NDLS_FIELD_U].values[q * nu + i];
   for (int64_t a = 0; a < ns; a++) {
     const double psi = tables[NDLS_FIELD_SIGMA].values[q * ns + a];
@@ -101,28 +101,29 @@ NDLS_INLINE void equation_row(int32_t d, const ndls_terms_sweep *equation, const
   }
 }
 
-NDLS_INLINE void add_equation_term(int32_t d, const ndls_terms_sweep *equation, int32_t g,
+NDLS_INLINE void add_equation_term(int32_t d, const ndls_functional_sweep *sweep, int32_t g,
                                    const ndls_cell_matrix *m) {
+  const ndls_terms_sweep *const equation = &sweep->equation;
   const int64_t count = equation->cells.rule.size;
   const int64_t first = equation->has_c ? 0 : m->tables[NDLS_FIELD_U].size;
   for (int64_t done = 0; done < count; done += ROWS) {
     const int64_t rows = count - done < ROWS ? count - done : ROWS;
     for (int64_t k = 0; k < rows; k++) {
-      equation_row(d, equation, &equation->cells.groups[g], m->tables, done + k,
+      equation_row(d, sweep, &equation->cells.groups[g], m->tables, done + k,
                    m->left + k * m->stride);
     }
     add_products(m, first, rows, m->left, m->left);
   }
 }
 
-NDLS_INLINE void set_stiffness(int32_t d, const ndls_group *group, const ndls_lanes *measure,
+/* slopes[c][r] is component c of M ∇λ_(r+1). */
+NDLS_INLINE void set_stiffness(int32_t d, const ndls_group *group, ndls_lanes slopes[3][3],
                                const ndls_cell_matrix *m) {
   const int64_t nu = m->tables[NDLS_FIELD_U].size;
   ndls_lanes metric[6] = {{0}};
   for (int32_t r = 0, k = 0; r < d; r++) {
     for (int32_t s = 0; s <= r; s++, k++) {
-      for (int32_t c = 0; c < d; c++) metric[k] += group->inverse[r][c] * group->inverse[s][c];
-      metric[k] *= *measure;
+      for (int32_t c = 0; c < d; c++) metric[k] += group->inverse[r][c] * slopes[c][s];
     }
   }
   for (int64_t i = 0; i < nu; i++) {
@@ -134,23 +135,27 @@ NDLS_INLINE void set_stiffness(int32_t d, const ndls_group *group, const ndls_la
   }
 }
 
-NDLS_INLINE void set_isotropic_term(int32_t d, const ndls_group *group, const ndls_lanes *measure,
-                                    const ndls_cell_matrix *m) {
+NDLS_INLINE void set_constant_gap_term(int32_t d, const ndls_group *group,
+                                       const ndls_group_matrix *gap, const ndls_cell_matrix *m) {
   const int64_t nu = m->tables[NDLS_FIELD_U].size, ns = m->tables[NDLS_FIELD_SIGMA].size;
-  set_stiffness(d, group, measure, m);
+  const ndls_group_matrix weight = *gap;
+  ndls_lanes slopes[3][3] = {{{0}}};
   for (int32_t c = 0; c < d; c++) {
-    ndls_lanes slopes[3];
-    for (int32_t r = 0; r < d; r++) slopes[r] = -*measure * group->inverse[r][c];
+    for (int32_t r = 0; r < d; r++) {
+      for (int32_t k = 0; k < d; k++) slopes[c][r] += weight.at[c][k] * group->inverse[r][k];
+    }
+  }
+  set_stiffness(d, group, slopes, m);
+  for (int32_t c = 0; c < d; c++) {
     for (int64_t a = 0; a < ns; a++) {
       ndls_lanes *const row = m->entries + (nu + a * d + c) * m->stride;
       for (int64_t i = 0; i < nu; i++) {
         ndls_lanes sum = {0};
-        for (int32_t r = 0; r < d; r++) sum += m->mixed[a * nu + i][r] * slopes[r];
+        for (int32_t r = 0; r < d; r++) sum -= m->mixed[a * nu + i][r] * slopes[c][r];
         row[i] = sum;
       }
       for (int64_t b = 0; b <= a; b++) {
-        for (int32_t k = 0; k < d; k++) row[nu + b * d + k] = (ndls_lanes){0};
-        row[nu + b * d + c] = m->mass[a * ns + b] * *measure;
+        for (int32_t k = 0; k < d; k++) row[nu + b * d + k] = m->mass[a * ns + b] * weight.at[c][k];
       }
     }
   }
@@ -168,7 +173,7 @@ NDLS_INLINE void gap_rows(int32_t d, const ndls_functional_sweep *sweep, int32_t
       for (int32_t c = 0; c < d; c++)
         gap[c] -= m->tables[NDLS_FIELD_U].gradients[q * nu + i][r] * group->inverse[r][c];
     }
-    ndls_apply_metric(d, sweep, g, (int32_t)q, gap, weighted);
+    ndls_weigh_gap(d, sweep, g, (int32_t)q, gap, weighted);
     for (int32_t c = 0; c < d; c++) {
       m->left[(first_row + c) * m->stride + i] = gap[c];
       m->right[(first_row + c) * m->stride + i] = weighted[c];
@@ -176,7 +181,7 @@ NDLS_INLINE void gap_rows(int32_t d, const ndls_functional_sweep *sweep, int32_t
   }
 }
 
-NDLS_INLINE void set_anisotropic_term(int32_t d, const ndls_functional_sweep *sweep, int32_t g,
+NDLS_INLINE void set_varying_gap_term(int32_t d, const ndls_functional_sweep *sweep, int32_t g,
                                       const ndls_cell_matrix *m) {
   const int64_t count = sweep->equation.cells.rule.size, most = ROWS / d;
   memset(m->entries, 0, (size_t)m->size * m->stride * sizeof *m->entries);
@@ -189,12 +194,12 @@ NDLS_INLINE void set_anisotropic_term(int32_t d, const ndls_functional_sweep *sw
 
 NDLS_INLINE void compute(int32_t d, const ndls_functional_sweep *sweep, int32_t g,
                          const ndls_cell_matrix *m) {
-  if (sweep->isotropic) {
-    set_isotropic_term(d, &sweep->equation.cells.groups[g], &sweep->measures[g], m);
+  if (sweep->gap_is_constant) {
+    set_constant_gap_term(d, &sweep->equation.cells.groups[g], &sweep->cell_gaps[g], m);
   } else {
-    set_anisotropic_term(d, sweep, g, m);
+    set_varying_gap_term(d, sweep, g, m);
   }
-  add_equation_term(d, &sweep->equation, g, m);
+  add_equation_term(d, sweep, g, m);
 }
 
 NDLS_KERNEL static void compute_group(const ndls_functional_sweep *sweep, int32_t g,

@@ -1,4 +1,4 @@
-/* The Hessian of J on a group of cells. */
+/* The Hessian of J on a group of cells: a fast kernel, which a test holds to form/functional.h. */
 #ifndef NDLS_FORM_CELL_MATRIX_H
 #define NDLS_FORM_CELL_MATRIX_H
 

@@ -25,7 +25,55 @@ void ndls_coefficient_destroy(ndls_coefficient **coefficient) { NDLS_DESTROY(coe
 
 int32_t ndls_form_quadrature(const ndls_form *form, const ndls_space *space) {
   const int32_t least = 2 * space->degree;
+  /* A linearization's terms vary within a cell as the iterate does. */
+  if (form->quadrature == 0 && form->linearization.function) return least + 2;
   return form->quadrature > least ? form->quadrature : least;
+}
+
+ndls_status ndls_terms_allocate(ndls_context *context, int32_t count, ndls_terms *terms) {
+  NDLS_SCRATCH(context, terms->f, (int64_t)TERM_ARRAYS * count);
+  terms->c = terms->f + count;
+  terms->gamma = terms->c + count;
+  for (int64_t i = 0; i < 3; i++) {
+    terms->b[i] = terms->f + (3 + i) * count;
+    for (int64_t j = 0; j < 3; j++) terms->A[i][j] = terms->f + (6 + 3 * i + j) * count;
+  }
+  return NDLS_OK;
+}
+
+void ndls_terms_clear(const ndls_terms *terms, int32_t count) {
+  memset(terms->f, 0, (size_t)TERM_ARRAYS * count * sizeof(double));
+}
+
+NDLS_INLINE void find_residual(int32_t d, int32_t count, const ndls_terms *terms,
+                               const ndls_state *state, double *residual) {
+  const ndls_terms t = *terms;
+  const ndls_state s = *state;
+#pragma omp simd
+  for (int32_t q = 0; q < count; q++) {
+    double sum = t.c[q] * s.u[q] - t.f[q];
+    NDLS_UNROLL for (int32_t i = 0; i < d; i++) {
+      sum += t.b[i][q] * s.sigma[i][q] - t.A[i][i][q] * s.grad_sigma[i][i][q];
+      NDLS_UNROLL for (int32_t j = 0; j < i; j++) {
+        sum -= (t.A[i][j][q] + t.A[j][i][q]) * (s.grad_sigma[i][j][q] + s.grad_sigma[j][i][q]) / 2;
+      }
+    }
+    residual[q] = sum;
+  }
+}
+
+NDLS_KERNEL static void find_batch_residual(const ndls_points *at, const ndls_terms *terms,
+                                            const ndls_state *state, double *residual) {
+  NDLS_WITH_DIMENSION(at->dimension, find_residual, at->count, terms, state, residual);
+}
+
+void ndls_terms_residual(const ndls_points *at, const ndls_terms *terms, const ndls_state *state,
+                         double *residual) {
+  if (state) {
+    find_batch_residual(at, terms, state, residual);
+  } else {
+    for (int32_t q = 0; q < at->count; q++) residual[q] = -terms->f[q];
+  }
 }
 
 static ndls_status begin_inputs(ndls_terms_sweep *sweep) {
@@ -42,6 +90,12 @@ static ndls_status begin_inputs(ndls_terms_sweep *sweep) {
   }
   sweep->cells.batch.points.input_count = form->input_count;
   sweep->cells.batch.points.inputs = states;
+  const ndls_solution *const added[] = {form->linearization.iterate, form->linearization.trial,
+                                        form->derivative.past};
+  ndls_samples *const samples[] = {&sweep->iterate, &sweep->trial, &sweep->past};
+  for (size_t i = 0; i < sizeof added / sizeof *added; i++) {
+    if (added[i]) NDLS_TRY(ndls_samples_begin(&sweep->cells, added[i], samples[i]));
+  }
   return NDLS_OK;
 }
 
@@ -49,15 +103,7 @@ ndls_status ndls_terms_begin(const ndls_form *form, const ndls_mesh *mesh,
                              int32_t quadrature_degree, ndls_terms_sweep *sweep) {
   *sweep = (ndls_terms_sweep){.form = form};
   NDLS_TRY(ndls_sweep_begin(mesh, quadrature_degree, form->time, &sweep->cells));
-  const int64_t capacity = sweep->cells.batch.capacity;
-  ndls_terms *const terms = &sweep->terms;
-  NDLS_SCRATCH(mesh->object.context, terms->f, TERM_ARRAYS * capacity);
-  terms->c = terms->f + capacity;
-  terms->gamma = terms->f + 2 * capacity;
-  for (int64_t i = 0; i < 3; i++) {
-    terms->b[i] = terms->f + (3 + i) * capacity;
-    for (int64_t j = 0; j < 3; j++) terms->A[i][j] = terms->f + (6 + 3 * i + j) * capacity;
-  }
+  NDLS_TRY(ndls_terms_allocate(mesh->object.context, sweep->cells.batch.capacity, &sweep->terms));
   return begin_inputs(sweep);
 }
 
@@ -99,15 +145,57 @@ static ndls_status name_the_term(const ndls_points *at, const ndls_terms *terms)
                    ndls_points_text(at, 0).text);
 }
 
-ndls_status ndls_terms_load(ndls_terms_sweep *sweep) {
-  const ndls_form *const form = sweep->form;
+static ndls_status linearize(ndls_terms_sweep *sweep, ndls_samples *samples, ndls_terms out) {
+  const ndls_linearization *const l = &sweep->form->linearization;
   const ndls_points *const at = &sweep->cells.batch.points;
-  for (int32_t i = 0; i < form->input_count; i++)
-    ndls_samples_load(&sweep->cells, &sweep->inputs[i]);
-  memset(sweep->terms.f, 0, (size_t)TERM_ARRAYS * sweep->cells.batch.capacity * sizeof(double));
+  ndls_samples_load(&sweep->cells, samples);
+  const int64_t failures = at->context->failure_count;
+  const int result = l->function(at, &samples->state, &out, l->user);
+  return ndls_callback_status(at, "the nonlinear equation", result, failures);
+}
+
+static ndls_status match_trial(ndls_terms_sweep *sweep) {
+  const ndls_points *const at = &sweep->cells.batch.points;
+  const ndls_mark mark = ndls_scratch_mark(at->context);
+  ndls_terms own;
+  double *linear = NULL, *exact = NULL;
+  NDLS_TRY(ndls_terms_allocate(at->context, at->count, &own));
+  NDLS_SCRATCH(at->context, linear, at->count);
+  NDLS_SCRATCH(at->context, exact, at->count);
+  NDLS_TRY(linearize(sweep, &sweep->trial, own));
+  ndls_terms_residual(at, &sweep->terms, &sweep->trial.state, linear);
+  ndls_terms_residual(at, &own, &sweep->trial.state, exact);
+  for (int32_t q = 0; q < at->count; q++) sweep->terms.f[q] += linear[q] - exact[q];
+  ndls_scratch_release(at->context, mark);
+  return NDLS_OK;
+}
+
+static ndls_status call_coefficient(ndls_terms_sweep *sweep) {
+  const ndls_coefficient *const coefficient = sweep->form->coefficient;
+  const ndls_points *const at = &sweep->cells.batch.points;
   ndls_terms out = sweep->terms; /* a copy, whose pointers the callback may advance */
   const int64_t failures = at->context->failure_count;
-  const int result = form->coefficient->terms(at, &out, form->coefficient->user);
-  NDLS_TRY(ndls_callback_status(at, "the equation's terms", result, failures));
-  return inspect_batch(sweep) ? NDLS_OK : name_the_term(at, &sweep->terms);
+  const int result = coefficient->terms(at, &out, coefficient->user);
+  return ndls_callback_status(at, "the equation's terms", result, failures);
+}
+
+static void add_time_derivative(ndls_terms_sweep *sweep) {
+  const double rate = sweep->form->derivative.rate;
+  ndls_samples_load(&sweep->cells, &sweep->past);
+  for (int32_t q = 0; q < sweep->cells.batch.points.count; q++) {
+    sweep->terms.c[q] += rate;
+    sweep->terms.f[q] += rate * sweep->past.u[q];
+  }
+}
+
+ndls_status ndls_terms_load(ndls_terms_sweep *sweep) {
+  const ndls_form *const form = sweep->form;
+  for (int32_t i = 0; i < form->input_count; i++)
+    ndls_samples_load(&sweep->cells, &sweep->inputs[i]);
+  ndls_terms_clear(&sweep->terms, sweep->cells.batch.capacity);
+  NDLS_TRY(form->linearization.function ? linearize(sweep, &sweep->iterate, sweep->terms)
+                                        : call_coefficient(sweep));
+  if (form->linearization.trial) NDLS_TRY(match_trial(sweep));
+  if (form->derivative.past) add_time_derivative(sweep);
+  return inspect_batch(sweep) ? NDLS_OK : name_the_term(&sweep->cells.batch.points, &sweep->terms);
 }

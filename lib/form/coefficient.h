@@ -2,6 +2,7 @@
 #ifndef NDLS_FORM_COEFFICIENT_H
 #define NDLS_FORM_COEFFICIENT_H
 
+#include <nondivls/nonlinear.h>
 #include <nondivls/problem.h>
 
 #include "form/samples.h"
@@ -12,27 +13,52 @@ struct ndls_coefficient {
   void *user;
 };
 
-/* The inputs that a caller may set, and those with the ones that the library's loops add. */
-enum { NDLS_MAX_USER_INPUTS = 32, NDLS_MAX_INPUTS = 40 };
+enum { NDLS_MAX_INPUTS = 32 };
 
-/* All that defines J, but for the space. */
+/* A nonlinear equation, linearized at `iterate`. With a `trial`, f is shifted so that the trial's
+ * residual is F there: A, b, c and γ stay, and so J keeps its weights. */
+typedef struct ndls_linearization {
+  ndls_linearization_fn function; /* NULL for a linear equation */
+  void *user;
+  const ndls_solution *iterate, *trial;
+  /* The normalized γ takes tr A for the size of the equation, and the factor that the function
+   * stores in ndls_terms::gamma. */
+  bool is_sized_by_trace;
+  /* NULL, or fills a weight in any unit for the places where a residual moves u more than the
+   * linearization suggests. The alarm then looks at the residual with and without it. */
+  ndls_status (*influence)(const ndls_points *at, const ndls_state *iterate, double *influence,
+                           void *user);
+} ndls_linearization;
+
+/* ∂u/∂t ≈ rate (u − past), after the time `elapsed` since the initial solution. */
+typedef struct ndls_time_derivative {
+  double rate; /* 0 for a stationary equation */
+  const ndls_solution *past;
+  double elapsed;
+} ndls_time_derivative;
+
+/* All that defines J, but for the space. A loop adds its parts to a copy of the problem's form. */
 typedef struct ndls_form {
   ndls_coefficient *coefficient;
   int32_t input_count;
   ndls_solution *inputs[NDLS_MAX_INPUTS];
+  ndls_function_fn g; /* NULL for zero */
+  void *g_user;
   double time;
   ndls_scaling scaling;
-  bool brings_gamma; /* a loop's callback stores a normalized γ of its own */
+  ndls_weights weights;
   ndls_functional functional;
   int32_t quadrature; /* the degree; 0 for the default */
+  ndls_linearization linearization;
+  ndls_time_derivative derivative;
 } ndls_form;
 
 /* A sweep that calls the coefficient. */
 typedef struct ndls_terms_sweep {
   ndls_sweep cells;
   const ndls_form *form;
-  ndls_samples *inputs;
-  ndls_terms terms;  /* finite, with A symmetric */
+  ndls_samples *inputs, iterate, trial, past;
+  ndls_terms terms;  /* finite, with A symmetric, and with the time derivative */
   bool has_b, has_c; /* anywhere in the batch */
 } ndls_terms_sweep;
 
@@ -44,5 +70,15 @@ ndls_status ndls_terms_begin(const ndls_form *form, const ndls_mesh *mesh,
 
 /* Fills sweep->terms for the present batch of sweep->cells. */
 ndls_status ndls_terms_load(ndls_terms_sweep *sweep);
+
+/* Zeroed terms for `count` points, in scratch memory. */
+ndls_status ndls_terms_allocate(ndls_context *context, int32_t count, ndls_terms *terms);
+
+/* Zeroes such terms again. */
+void ndls_terms_clear(const ndls_terms *terms, int32_t count);
+
+/* The equation's residual −A:∇σ + b·σ + c u − f at the points of a batch. NULL is the zero state. */
+void ndls_terms_residual(const ndls_points *at, const ndls_terms *terms, const ndls_state *state,
+                         double *residual);
 
 #endif

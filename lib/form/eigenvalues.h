@@ -1,17 +1,11 @@
-/* Symmetric matrices and their spectrum. The inline functions have no branch on the data, so that
- * loops over points vectorize. */
+/* The spectrum of A. */
 #ifndef NDLS_FORM_EIGENVALUES_H
 #define NDLS_FORM_EIGENVALUES_H
 
 #include <math.h>
 #include <nondivls/callback.h>
 
-#include "form/lanes.h"
-
-/* In 2D, the entries with a z are zero. */
-typedef struct ndls_symmetric {
-  double xx, yy, zz, xy, xz, yz;
-} ndls_symmetric;
+#include "element/symmetric.h"
 
 /* The symmetric part of a batch's matrix at point p. */
 #define NDLS_SYMMETRIC_AT(d, m, p)                                                                 \
@@ -19,29 +13,6 @@ typedef struct ndls_symmetric {
                     ((m)[0][1][p] + (m)[1][0][p]) / 2,                                             \
                     (d) == 3 ? ((m)[0][2][p] + (m)[2][0][p]) / 2 : 0,                              \
                     (d) == 3 ? ((m)[1][2][p] + (m)[2][1][p]) / 2 : 0})
-
-NDLS_INLINE double ndls_trace(ndls_symmetric a) { return a.xx + a.yy + a.zz; }
-
-/* a:b */
-NDLS_INLINE double ndls_contract(ndls_symmetric a, ndls_symmetric b) {
-  return a.xx * b.xx + a.yy * b.yy + a.zz * b.zz + 2 * (a.xy * b.xy + a.xz * b.xz + a.yz * b.yz);
-}
-
-NDLS_INLINE ndls_symmetric ndls_scaled(double s, ndls_symmetric a) {
-  return (ndls_symmetric){s * a.xx, s * a.yy, s * a.zz, s * a.xy, s * a.xz, s * a.yz};
-}
-
-/* a + shift I */
-NDLS_INLINE ndls_symmetric ndls_shifted(int32_t d, ndls_symmetric a, double shift) {
-  return (ndls_symmetric){a.xx + shift, a.yy + shift, d == 3 ? a.zz + shift : 0, a.xy, a.xz, a.yz};
-}
-
-NDLS_INLINE ndls_symmetric ndls_cofactors(int32_t d, ndls_symmetric a) {
-  if (d == 2) return (ndls_symmetric){.xx = a.yy, .yy = a.xx, .xy = -a.xy};
-  return (ndls_symmetric){a.yy * a.zz - a.yz * a.yz, a.xx * a.zz - a.xz * a.xz,
-                          a.xx * a.yy - a.xy * a.xy, a.xz * a.yz - a.xy * a.zz,
-                          a.xy * a.yz - a.xz * a.yy, a.xy * a.xz - a.yz * a.xx};
-}
 
 /* The smallest eigenvalue of A at `count` points, to the rounding of its largest entry. */
 void ndls_smallest_eigenvalues(int32_t dimension, int32_t count, const ndls_terms *terms,

@@ -1,48 +1,9 @@
 #include "form/functional.h"
 
+#include <string.h>
+
 #include "form/eigenvalues.h"
-
-NDLS_INLINE void normalize(int32_t d, const ndls_points *at, const ndls_terms *terms,
-                           bool has_lower_order, double *gamma) {
-  const ndls_terms t = *terms;
-  const double *const h = at->h;
-  const int32_t count = at->count;
-#pragma omp simd
-  for (int32_t p = 0; p < count; p++) {
-    double square_norm = 0, trace = 0, b_square = 0;
-    NDLS_UNROLL for (int32_t i = 0; i < d; i++) {
-      NDLS_UNROLL for (int32_t j = 0; j < d; j++) {
-        const double entry = 0.5 * (t.A[i][j][p] + t.A[j][i][p]);
-        square_norm += entry * entry;
-      }
-      trace += t.A[i][i][p];
-      b_square += t.b[i][p] * t.b[i][p];
-    }
-    const double lower_order = has_lower_order ? h[p] * (sqrt(b_square) + h[p] * fabs(t.c[p])) : 0;
-    gamma[p] = ndls_normalized_gamma(square_norm, trace, lower_order);
-  }
-}
-
-NDLS_KERNEL static void normalize_batch(const ndls_points *at, const ndls_terms *terms,
-                                        bool has_lower_order, double *gamma) {
-  if (has_lower_order) {
-    NDLS_WITH_DIMENSION(at->dimension, normalize, at, terms, true, gamma);
-  } else {
-    NDLS_WITH_DIMENSION(at->dimension, normalize, at, terms, false, gamma);
-  }
-}
-
-void ndls_normalized_gammas(const ndls_points *at, const ndls_terms *terms, double *gamma) {
-  normalize_batch(at, terms, true, gamma);
-}
-
-double ndls_length_weight(const ndls_mesh *mesh, ndls_scaling scaling) {
-  if (scaling != NDLS_SCALING_NORMALIZED) return 1;
-  double longest = 0;
-  for (int32_t c = 0; c < mesh->dimension; c++)
-    longest = fmax(longest, mesh->upper[c] - mesh->lower[c]);
-  return longest / 2;
-}
+#include "form/gamma.h"
 
 ndls_status ndls_check_functional(ndls_functional functional, const ndls_space *space) {
   NDLS_REQUIRE(space->object.context, functional != NDLS_FUNCTIONAL_INVERSE_H || space->degree > 1,
@@ -51,45 +12,110 @@ ndls_status ndls_check_functional(ndls_functional functional, const ndls_space *
 }
 
 ndls_status ndls_functional_begin(const ndls_form *form, const ndls_space *space,
-                                  ndls_functional_sweep *sweep) {
+                                  int32_t quadrature_degree, ndls_functional_sweep *sweep) {
   ndls_context *const context = space->object.context;
   NDLS_TRY(ndls_check_functional(form->functional, space));
-  *sweep = (ndls_functional_sweep){.space = space,
-                                   .isotropic = form->functional != NDLS_FUNCTIONAL_COEFFICIENT};
-  NDLS_TRY(
-      ndls_terms_begin(form, space->mesh, ndls_form_quadrature(form, space), &sweep->equation));
+  *sweep = (ndls_functional_sweep){.space = space, .per_unit = 1, .gap_is_constant = form->functional != NDLS_FUNCTIONAL_COEFFICIENT};
+  NDLS_TRY(ndls_terms_begin(form, space->mesh, quadrature_degree, &sweep->equation));
   const ndls_sweep *const cells = &sweep->equation.cells;
-  NDLS_SCRATCH(context, sweep->measures, cells->group_capacity);
+  const int64_t capacity = cells->batch.capacity;
+  NDLS_SCRATCH(context, sweep->residual_weights, (3 + 3 + 9) * capacity);
+  sweep->residuals = sweep->residual_weights + capacity;
+  sweep->even_h = sweep->residuals + capacity;
+  for (int64_t i = 0; i < 3; i++) {
+    sweep->gaps[i] = sweep->residual_weights + (3 + i) * capacity;
+    for (int64_t j = 0; j < 3; j++)
+      sweep->point_gaps[i][j] = sweep->residual_weights + (6 + 3 * i + j) * capacity;
+  }
+  NDLS_SCRATCH(context, sweep->cell_gaps, cells->group_capacity);
   NDLS_SCRATCH(context, sweep->root_weights, cells->rule.size);
   for (int32_t q = 0; q < cells->rule.size; q++)
     sweep->root_weights[q] = sqrt(cells->rule.weights[q]);
-  for (int32_t i = 0; i < 3 && !sweep->isotropic; i++) {
-    for (int32_t j = 0; j < 3; j++)
-      NDLS_SCRATCH(context, sweep->metric[i][j], cells->batch.capacity);
-  }
-  return NDLS_OK;
+  return ndls_terms_allocate(context, cells->batch.capacity, &sweep->even_terms);
 }
 
-/* Leaves γ in terms.gamma. */
-static ndls_status find_gamma(ndls_terms_sweep *equation) {
-  const ndls_points *const at = &equation->cells.batch.points;
-  double *const gamma = equation->terms.gamma;
-  if (equation->form->scaling == NDLS_SCALING_NORMALIZED && !equation->form->brings_gamma) {
-    normalize_batch(at, &equation->terms, equation->has_b || equation->has_c, gamma);
-    return NDLS_OK;
+/* Takes A, b and h to the coordinates in which each cell is even. */
+NDLS_INLINE void even_out(int32_t d, const ndls_functional_sweep *sweep, const ndls_group *group,
+                          const ndls_cell_metric *metrics) {
+  const ndls_terms *const from = &sweep->equation.terms, *const to = &sweep->even_terms;
+  ndls_lanes map[3][3] = {{{0}}}, h = {0};
+  for (int32_t l = 0; l < NDLS_LANES; l++) {
+    const ndls_cell_metric *const metric = &metrics[group->cells[l]];
+    for (int32_t k = 0; k < d * d; k++) map[k / d][k % d][l] = metric->map.at[k / d][k % d];
+    h[l] = metric->h;
   }
-  for (int32_t p = 0; p < at->count; p++) {
-    if (equation->form->scaling == NDLS_SCALING_NONE) gamma[p] = 1;
-    if (gamma[p] >= 0 && isfinite(gamma[p])) continue;
-    return NDLS_FAIL(at->context, NDLS_ERROR_VALUE,
-                     "gamma is %g at %s, but must be finite and not negative", gamma[p],
-                     ndls_points_text(at, p).text);
+  for (int32_t q = 0; q < sweep->equation.cells.rule.size; q++) {
+    ndls_group_part(group, sweep->even_h)[q] = h;
+    for (int32_t i = 0; i < d; i++) {
+      ndls_lanes b = {0}, row[3] = {{0}};
+      for (int32_t k = i; k < d; k++) {
+        b += map[i][k] * ndls_group_part(group, from->b[k])[q];
+        for (int32_t j = 0; j < d; j++) row[j] += map[i][k] * ndls_group_part(group, from->A[k][j])[q];
+      }
+      ndls_group_part(group, to->b[i])[q] = b;
+      for (int32_t j = 0; j < d; j++) {
+        ndls_lanes entry = {0};
+        for (int32_t k = j; k < d; k++) entry += row[k] * map[j][k];
+        ndls_group_part(group, to->A[i][j])[q] = entry;
+      }
+    }
   }
-  return NDLS_OK;
+}
+
+NDLS_KERNEL static void even_out_batch(const ndls_functional_sweep *sweep,
+                                       const ndls_cell_metric *metrics) {
+  const ndls_sweep *const cells = &sweep->equation.cells;
+  for (int32_t g = 0; g < cells->group_count; g++)
+    NDLS_WITH_DIMENSION(cells->mesh->dimension, even_out, sweep, &cells->groups[g], metrics);
+}
+
+/* What ndls_functional_weigh() knows of a batch. */
+typedef struct weighing {
+  const double *omega;             /* per cell; NULL for ones */
+  const ndls_cell_metric *metrics; /* per cell; NULL for the Euclidean one */
+  const ndls_terms *sized;         /* A and b in the cells' metrics */
+  double *h;
+  double length; /* w at degree 1 */
+} weighing;
+
+/* The factor in front of the whole term of each cell. */
+NDLS_INLINE void find_measures(const ndls_functional_sweep *sweep, const weighing *w,
+                               const ndls_group *group, ndls_lanes *measures) {
+  const ndls_lanes h = *ndls_group_part(group, w->h);
+  *measures = group->volume;
+  if (sweep->equation.form->functional == NDLS_FUNCTIONAL_INVERSE_H) *measures /= h * h;
+  for (int32_t l = 0; w->omega && l < NDLS_LANES; l++)
+    (*measures)[l] *= w->omega[group->cells[l]] * w->omega[group->cells[l]];
+}
+
+/* Turns γ into W, and sets M where it is constant. */
+NDLS_INLINE void weigh_group(int32_t d, const ndls_functional_sweep *sweep, const weighing *w,
+                             int32_t g) {
+  const ndls_group *const group = &sweep->equation.cells.groups[g];
+  ndls_lanes measures, root = {0};
+  find_measures(sweep, w, group, &measures);
+  for (int32_t l = 0; l < NDLS_LANES; l++) root[l] = sqrt(measures[l]);
+  root = sweep->space->degree > 1 ? root * *ndls_group_part(group, w->h) : root * w->length;
+  for (int32_t q = 0; q < sweep->equation.cells.rule.size; q++)
+    ndls_group_part(group, sweep->residual_weights)[q] *= sweep->root_weights[q] * root;
+  ndls_group_matrix *const gap = &sweep->cell_gaps[g];
+  for (int32_t i = 0; i < d; i++) {
+    for (int32_t j = 0; j < d; j++) gap->at[i][j] = i == j ? measures : (ndls_lanes){0};
+  }
+  for (int32_t l = 0; w->metrics && l < NDLS_LANES; l++) {
+    const ndls_square shape = ndls_entries(w->metrics[group->cells[l]].shape);
+    for (int32_t k = 0; k < d * d; k++) gap->at[k / d][k % d][l] = measures[l] * shape.at[k / d][k % d];
+  }
+}
+
+NDLS_KERNEL static void weigh_batch(const ndls_functional_sweep *sweep, const weighing *w) {
+  for (int32_t g = 0; g < sweep->equation.cells.group_count; g++)
+    NDLS_WITH_DIMENSION(sweep->space->mesh->dimension, weigh_group, sweep, w, g);
 }
 
 /* M for the `coefficient` functional, at point p of the batch. */
-static ndls_status set_metric(const ndls_functional_sweep *sweep, int32_t p, double weight) {
+static ndls_status set_point_gap(const ndls_functional_sweep *sweep, const weighing *w, int32_t p,
+                                 double measure) {
   const ndls_points *const at = &sweep->equation.cells.batch.points;
   const ndls_terms *const terms = &sweep->equation.terms;
   const ndls_spectrum spectrum = ndls_spectrum_at(at->dimension, terms, p);
@@ -100,65 +126,97 @@ static ndls_status set_metric(const ndls_functional_sweep *sweep, int32_t p, dou
         spectrum.smallest, ndls_points_text(at, p).text);
   }
   const double scale = sweep->equation.form->scaling == NDLS_SCALING_NORMALIZED
-                           ? ndls_normalized_gamma(spectrum.square_norm, spectrum.trace, 0)
+                           ? ndls_gamma_of_diffusion(at->dimension, w->sized, p)
                            : 1;
   for (int32_t i = 0; i < at->dimension; i++) {
     for (int32_t j = 0; j < at->dimension; j++)
-      sweep->metric[i][j][p] = weight * scale * terms->A[i][j][p];
+      sweep->point_gaps[i][j][p] = measure * (scale * terms->A[i][j][p]);
   }
   return NDLS_OK;
 }
 
-static ndls_status set_metrics(const ndls_functional_sweep *sweep) {
+static ndls_status set_point_gaps(const ndls_functional_sweep *sweep, const weighing *w) {
   const ndls_sweep *const cells = &sweep->equation.cells;
   int32_t p = 0;
   for (int32_t g = 0; g < cells->group_count; g++) {
+    ndls_lanes measures;
+    find_measures(sweep, w, &cells->groups[g], &measures);
     for (int32_t q = 0; q < cells->rule.size; q++) {
-      for (int32_t l = 0; l < NDLS_LANES; l++) {
-        NDLS_TRY(set_metric(sweep, p++, cells->rule.weights[q] * cells->groups[g].volume[l]));
-      }
+      for (int32_t l = 0; l < NDLS_LANES; l++)
+        NDLS_TRY(set_point_gap(sweep, w, p++, cells->rule.weights[q] * measures[l]));
     }
   }
   return NDLS_OK;
 }
 
-/* Multiplies the equation by w γ and by the root of each point's share of the measure. */
-NDLS_INLINE void weigh_group(int32_t d, const ndls_functional_sweep *sweep, int32_t g,
-                             double length_weight) {
-  const ndls_terms *const t = &sweep->equation.terms;
-  const ndls_group *const group = &sweep->equation.cells.groups[g];
-  const bool inverse_h = sweep->equation.form->functional == NDLS_FUNCTIONAL_INVERSE_H;
-  sweep->measures[g] = inverse_h ? group->volume / (group->h * group->h) : group->volume;
-  ndls_lanes cell_weight = {0};
-  for (int32_t l = 0; l < NDLS_LANES; l++) {
-    cell_weight[l] =
-        sqrt(sweep->measures[g][l]) * (sweep->space->degree > 1 ? group->h[l] : length_weight);
-  }
-  for (int32_t q = 0; q < sweep->equation.cells.rule.size; q++) {
-    const ndls_lanes weight =
-        sweep->root_weights[q] * cell_weight * ndls_group_part(group, t->gamma)[q];
-    for (int32_t i = 0; i < d; i++) {
-      for (int32_t j = 0; j < d; j++) ndls_group_part(group, t->A[i][j])[q] *= weight;
-      ndls_group_part(group, t->b[i])[q] *= weight;
-    }
-    ndls_group_part(group, t->c)[q] *= weight;
-    ndls_group_part(group, t->f)[q] *= weight;
-  }
-}
-
-NDLS_KERNEL static void weigh_batch(const ndls_functional_sweep *sweep) {
+ndls_status ndls_functional_weigh(ndls_functional_sweep *sweep, const ndls_cell_weights *weights) {
   const ndls_mesh *const mesh = sweep->space->mesh;
-  const double length_weight =
-      sweep->space->degree > 1 ? 0 : ndls_length_weight(mesh, sweep->equation.form->scaling);
-  for (int32_t g = 0; g < sweep->equation.cells.group_count; g++) {
-    NDLS_WITH_DIMENSION(mesh->dimension, weigh_group, sweep, g, length_weight);
+  const int32_t d = mesh->dimension;
+  weighing w = {.omega = weights ? weights->omega : NULL,
+                .metrics = weights ? weights->metrics : NULL,
+                .sized = &sweep->equation.terms,
+                .h = sweep->equation.cells.batch.h,
+                .length = 1};
+  if (w.metrics) {
+    even_out_batch(sweep, w.metrics);
+    w.sized = &sweep->even_terms;
+    w.h = sweep->even_h;
+  }
+  if (sweep->space->degree == 1 && sweep->equation.form->scaling == NDLS_SCALING_NORMALIZED) {
+    const ndls_symmetric stretch = w.metrics ? mesh->proportions.stretch : ndls_identity(d);
+    w.length = ndls_mesh_longest_side(mesh, ndls_cofactors(d, stretch)) / 2;
+  }
+  NDLS_TRY(ndls_find_gammas(&sweep->equation, w.sized, w.h, sweep->residual_weights));
+  weigh_batch(sweep, &w);
+  return sweep->gap_is_constant ? NDLS_OK : set_point_gaps(sweep, &w);
+}
+
+NDLS_KERNEL static void scale_samples(const ndls_functional_sweep *sweep,
+                                      const ndls_samples *samples) {
+  const ndls_points *const at = &sweep->equation.cells.batch.points;
+  const int32_t count = at->count;
+  const double per_unit = sweep->per_unit;
+  double *const residuals = sweep->residuals;
+  for (int32_t p = 0; per_unit != 1 && p < count; p++) residuals[p] *= per_unit;
+  for (int32_t i = 0; samples && i < at->dimension; i++) {
+    const double *const sigma = samples->sigma[i], *const slope = samples->grad_u[i];
+    double *const gap = sweep->gaps[i];
+#pragma omp simd
+    for (int32_t p = 0; p < count; p++) gap[p] = per_unit * (sigma[p] - slope[p]);
   }
 }
 
-ndls_status ndls_functional_load(ndls_functional_sweep *sweep) {
-  NDLS_TRY(ndls_terms_load(&sweep->equation));
-  NDLS_TRY(find_gamma(&sweep->equation));
-  if (!sweep->isotropic) NDLS_TRY(set_metrics(sweep));
-  weigh_batch(sweep);
-  return NDLS_OK;
+void ndls_functional_sample(ndls_functional_sweep *sweep, ndls_samples *samples) {
+  const ndls_points *const at = &sweep->equation.cells.batch.points;
+  if (samples) ndls_samples_load(&sweep->equation.cells, samples);
+  for (int32_t i = 0; !samples && i < at->dimension; i++)
+    memset(sweep->gaps[i], 0, at->count * sizeof(double));
+  ndls_terms_residual(at, &sweep->equation.terms, samples ? &samples->state : NULL,
+                      sweep->residuals);
+  scale_samples(sweep, samples);
+}
+
+NDLS_INLINE void sum_energy(int32_t d, const ndls_functional_sweep *sweep, int32_t g,
+                            ndls_lanes *energy) {
+  const ndls_group *const group = &sweep->equation.cells.groups[g];
+  ndls_lanes sum = {0};
+  for (int32_t q = 0; q < sweep->equation.cells.rule.size; q++) {
+    const ndls_lanes residual = ndls_group_part(group, sweep->residual_weights)[q] *
+                                ndls_group_part(group, sweep->residuals)[q];
+    ndls_lanes gap[3], weighted[3];
+    for (int32_t i = 0; i < d; i++) gap[i] = ndls_group_part(group, sweep->gaps[i])[q];
+    ndls_weigh_gap(d, sweep, g, q, gap, weighted);
+    sum += residual * residual;
+    for (int32_t i = 0; i < d; i++) sum += gap[i] * weighted[i];
+  }
+  *energy = sum;
+}
+
+NDLS_KERNEL static void sum_group_energy(const ndls_functional_sweep *sweep, int32_t g,
+                                         ndls_lanes *energy) {
+  NDLS_WITH_DIMENSION(sweep->space->mesh->dimension, sum_energy, sweep, g, energy);
+}
+
+void ndls_group_energy(const ndls_functional_sweep *sweep, int32_t g, ndls_lanes *energy) {
+  sum_group_energy(sweep, g, energy);
 }

@@ -1,81 +1,88 @@
-/* The definition of J, which assembly and the estimator share. At the quadrature points,
+/* The one definition of J. Summed over the quadrature points,
  *
- *     J(v, τ) = Σ (f + A:∇τ − b·τ − c v)² + (τ − ∇v)·M (τ − ∇v),
+ *     J(v, τ) = Σ (W r)² + (τ − ∇v)·M (τ − ∇v),
  *
- * once the weights, the scaling and the variant are folded into the terms and the metric M. */
+ * with the residual r of ndls_terms_residual(). ndls_functional_weigh() folds the rule, the scaling,
+ * the variant and the cells' weights into W and M, and ndls_group_energy() takes the sum. */
 #ifndef NDLS_FORM_FUNCTIONAL_H
 #define NDLS_FORM_FUNCTIONAL_H
 
-#include <math.h>
-
-#include "form/coefficient.h"
-
-/* The normalized γ, from ‖A‖², tr A and lower_order = h‖b‖ + h²|c|. */
-NDLS_INLINE double ndls_normalized_gamma(double square_norm, double trace, double lower_order) {
-  const double factor = square_norm > 0 ? fabs(trace) : 1;
-  const double size = square_norm + factor * lower_order;
-  return (size > 0 ? factor : 0) / (size > 0 ? size : 1);
-}
-
-/* The normalized γ at all points of a batch, for callbacks that hold it fixed. */
-void ndls_normalized_gammas(const ndls_points *at, const ndls_terms *terms, double *gamma);
-
-/* The weight w of the equation at degree 1. */
-double ndls_length_weight(const ndls_mesh *mesh, ndls_scaling scaling);
+#include "form/weights.h"
 
 /* Fails if the variant is not defined on this space. */
 ndls_status ndls_check_functional(ndls_functional functional, const ndls_space *space);
 
+typedef struct ndls_group_matrix {
+  ndls_lanes at[3][3];
+} ndls_group_matrix;
+
 typedef struct ndls_functional_sweep {
-  ndls_terms_sweep equation; /* its terms are weighted once loaded */
+  ndls_terms_sweep equation;
   const ndls_space *space;
-  bool isotropic;       /* M is the rule's weight times a number per cell, times the identity */
-  ndls_lanes *measures; /* that number, per group */
-  double *metric[3][3]; /* M otherwise */
-  double *root_weights; /* of the rule */
+  double per_unit; /* a factor on v, τ and f; 1 at first. See form/unit.h. */
+
+  double *residual_weights;     /* W at each point of the batch */
+  bool gap_is_constant;         /* M is the rule's weight times a matrix per cell */
+  ndls_group_matrix *cell_gaps; /* that matrix, per group */
+  double *point_gaps[3][3];     /* M otherwise */
+
+  double *residuals, *gaps[3]; /* r and τ − ∇v of the sampled solution, times per_unit */
+
+  double *root_weights;  /* of the rule */
+  ndls_terms even_terms; /* room for A and b in the coordinates in which their cell is even */
+  double *even_h;
 } ndls_functional_sweep;
 
 ndls_status ndls_functional_begin(const ndls_form *form, const ndls_space *space,
-                                  ndls_functional_sweep *sweep);
+                                  int32_t quadrature_degree, ndls_functional_sweep *sweep);
 
-/* Sets J up on the present batch of sweep->equation.cells. */
-ndls_status ndls_functional_load(ndls_functional_sweep *sweep);
+/* Sets W and M on the present batch, whose terms are loaded. NULL weights give the plain J. */
+ndls_status ndls_functional_weigh(ndls_functional_sweep *sweep, const ndls_cell_weights *weights);
 
-/* product = M vector, at point q of group g. */
-NDLS_INLINE void ndls_apply_metric(int32_t d, const ndls_functional_sweep *sweep, int32_t g,
-                                   int32_t q, const ndls_lanes vector[3], ndls_lanes product[3]) {
+/* Sets r and τ − ∇v on the present batch, for the samples' solution or for zero if NULL. */
+void ndls_functional_sample(ndls_functional_sweep *sweep, ndls_samples *samples);
+
+/* The terms of J of the cells of group g, once the batch is weighed and sampled. */
+void ndls_group_energy(const ndls_functional_sweep *sweep, int32_t g, ndls_lanes *energy);
+
+/* product = M gap, at point q of group g. */
+NDLS_INLINE void ndls_weigh_gap(int32_t d, const ndls_functional_sweep *sweep, int32_t g, int32_t q,
+                                const ndls_lanes gap[3], ndls_lanes product[3]) {
   const ndls_sweep *const cells = &sweep->equation.cells;
-  if (sweep->isotropic) {
-    const ndls_lanes weight = cells->rule.weights[q] * sweep->measures[g];
-    for (int32_t i = 0; i < d; i++) product[i] = weight * vector[i];
-    return;
-  }
   for (int32_t i = 0; i < d; i++) {
-    product[i] = (ndls_lanes){0};
-    for (int32_t j = 0; j < d; j++) {
-      product[i] += ndls_group_part(&cells->groups[g], sweep->metric[i][j])[q] * vector[j];
+    ndls_lanes sum = {0};
+    if (sweep->gap_is_constant) {
+      for (int32_t j = 0; j < d; j++) sum += sweep->cell_gaps[g].at[i][j] * gap[j];
+      sum *= cells->rule.weights[q];
+    } else {
+      for (int32_t j = 0; j < d; j++)
+        sum += ndls_group_part(&cells->groups[g], sweep->point_gaps[i][j])[q] * gap[j];
     }
+    product[i] = sum;
   }
 }
 
-/* The terms at one point, with A pulled back to the reference cell: the equation's residual of
- * the function with component c equal to ψ is Σ_r A[c][r] ∂ψ/∂λ_(r+1) − b[c] ψ. */
+/* For the kernels of J's derivatives: the terms at one point times W, with A pulled back to the
+ * reference cell. If component c of τ is ψ, then −W r gains Σ_r A[c][r] ∂ψ/∂λ_(r+1) − b[c] ψ. */
 typedef struct ndls_point_terms {
   ndls_lanes A[3][3], b[3], c;
 } ndls_point_terms;
 
-NDLS_INLINE void ndls_pull_back(int32_t d, const ndls_terms *terms, const ndls_group *group,
-                                int32_t q, ndls_point_terms *point) {
+NDLS_INLINE void ndls_pull_back(int32_t d, const ndls_functional_sweep *sweep,
+                                const ndls_group *group, int32_t q, ndls_point_terms *point) {
+  const ndls_terms *const terms = &sweep->equation.terms;
+  const ndls_lanes weight = ndls_group_part(group, sweep->residual_weights)[q];
   for (int32_t c = 0; c < d; c++) {
+    ndls_lanes row[3];
+    for (int32_t j = 0; j < d; j++) row[j] = weight * ndls_group_part(group, terms->A[c][j])[q];
     for (int32_t r = 0; r < d; r++) {
       ndls_lanes sum = {0};
-      for (int32_t j = 0; j < d; j++)
-        sum += ndls_group_part(group, terms->A[c][j])[q] * group->inverse[r][j];
+      for (int32_t j = 0; j < d; j++) sum += row[j] * group->inverse[r][j];
       point->A[c][r] = sum;
     }
-    point->b[c] = ndls_group_part(group, terms->b[c])[q];
+    point->b[c] = weight * ndls_group_part(group, terms->b[c])[q];
   }
-  point->c = ndls_group_part(group, terms->c)[q];
+  point->c = weight * ndls_group_part(group, terms->c)[q];
 }
 
 #endif

@@ -3,6 +3,7 @@
 
 #include "base/parallel.h"
 #include "form/measures.h"
+#include "form/unit.h"
 
 static const char *const EXACT = "the exact solution";
 
@@ -19,6 +20,7 @@ typedef struct comparison {
   ndls_sweep *sweep;
   ndls_terms_sweep *equation; /* if set, the Hessian is contracted with its A */
   ndls_samples samples;
+  double per_unit;
   double (*hessians)[3][3]; /* of the basis of u, laid out as an ndls_table */
 } comparison;
 
@@ -62,6 +64,7 @@ static void add_hessian_error(const comparison *c, const ndls_group *group, ndls
     ndls_lanes square = {0}, contracted = {0};
     for (int32_t i = 0; i < d; i++) {
       for (int32_t j = 0; j < d; j++) {
+        error[i][j] *= c->per_unit;
         square += error[i][j] * error[i][j];
         if (c->equation)
           contracted += error[i][j] * ndls_group_part(group, c->equation->terms.A[i][j])[q];
@@ -72,11 +75,12 @@ static void add_hessian_error(const comparison *c, const ndls_group *group, ndls
   }
 }
 
-static void add_difference(const ndls_rule *rule, const ndls_group *group, double *exact,
+static void add_difference(const comparison *c, const ndls_group *group, double *exact,
                            double *approximate, ndls_lanes *sum) {
+  const ndls_rule *const rule = &c->sweep->rule;
   for (int32_t q = 0; q < rule->size; q++) {
     const ndls_lanes error =
-        ndls_group_part(group, exact)[q] - ndls_group_part(group, approximate)[q];
+        c->per_unit * (ndls_group_part(group, exact)[q] - ndls_group_part(group, approximate)[q]);
     *sum += rule->weights[q] * group->volume * error * error;
   }
 }
@@ -86,21 +90,19 @@ static void add_group(const comparison *c, const ndls_group *group, ndls_lanes *
   if (c->norm == NDLS_NORM_H_HESSIAN) {
     add_hessian_error(c, group, sum);
   } else if (c->norm == NDLS_NORM_U) {
-    add_difference(&c->sweep->rule, group, exact->u, c->samples.u, sum);
+    add_difference(c, group, exact->u, c->samples.u, sum);
   } else {
     double *const *const approximate =
         c->norm == NDLS_NORM_SIGMA ? c->samples.sigma : c->samples.grad_u;
     for (int32_t i = 0; i < c->sweep->mesh->dimension; i++) {
-      add_difference(&c->sweep->rule, group, exact->gradient[i], approximate[i], sum);
+      add_difference(c, group, exact->gradient[i], approximate[i], sum);
     }
   }
 }
 
-static ndls_status integrate(comparison *c, double *result) {
-  const int32_t derivatives = c->norm == NDLS_NORM_H_HESSIAN ? 2 : c->norm != NDLS_NORM_U;
-  NDLS_TRY(ndls_samples_begin(c->sweep, c->solution, &c->samples));
-  if (derivatives == 2) NDLS_TRY(tabulate_hessians(c));
+static ndls_status sum_squares(comparison *c, int32_t derivatives, double *sum) {
   ndls_lanes sums = {0};
+  c->sweep->next_cell = 0;
   while (ndls_sweep_next(c->sweep)) {
     if (c->equation) NDLS_TRY(ndls_terms_load(c->equation));
     if (c->exact)
@@ -108,10 +110,21 @@ static ndls_status integrate(comparison *c, double *result) {
     if (derivatives < 2) ndls_samples_load(c->sweep, &c->samples);
     for (int32_t g = 0; g < c->sweep->group_count; g++) add_group(c, &c->sweep->groups[g], &sums);
   }
-  double sum = 0;
-  for (int32_t l = 0; l < NDLS_LANES; l++) sum += sums[l];
-  NDLS_TRY(ndls_allreduce(c->solution->object.context, &sum, 1, MPI_DOUBLE, MPI_SUM));
-  *result = sqrt(sum);
+  *sum = 0;
+  for (int32_t l = 0; l < NDLS_LANES; l++) *sum += sums[l];
+  return ndls_allreduce(c->solution->object.context, sum, 1, MPI_DOUBLE, MPI_SUM);
+}
+
+static ndls_status integrate(comparison *c, double *result) {
+  const int32_t derivatives = c->norm == NDLS_NORM_H_HESSIAN ? 2 : c->norm != NDLS_NORM_U;
+  NDLS_TRY(ndls_samples_begin(c->sweep, c->solution, &c->samples));
+  if (derivatives == 2) NDLS_TRY(tabulate_hessians(c));
+  double sum = 0, unit = 1;
+  do {
+    c->per_unit = 1 / unit;
+    NDLS_TRY(sum_squares(c, derivatives, &sum));
+  } while (ndls_change_unit(sum, &unit));
+  *result = unit * sqrt(sum);
   return NDLS_OK;
 }
 

@@ -70,12 +70,15 @@ static ndls_status find_positions(ndls_system *system, const ndls_graph *block_c
   return NDLS_OK;
 }
 
+static void drop_weights(void *system) { NDLS_ASSIGN(((ndls_system *)system)->weights, NULL); }
+
 ndls_status ndls_system_create(ndls_space *space, ndls_system **system) {
   ndls_context *const context = space->object.context;
   ndls_system *created = NULL;
   NDLS_CREATE(context, created);
   ndls_pool *const pool = &created->object.pool;
   NDLS_TRY(ndls_hold(pool, space));
+  NDLS_TRY(ndls_pool_defer(pool, drop_weights, created));
   created->space = space;
   created->matrix_is_zero = true;
   list_parts(created);

@@ -13,7 +13,7 @@ ndls_status ndls_sweep_begin(const ndls_mesh *mesh, int32_t quadrature_degree, d
   ndls_context *const context = mesh->object.context;
   const int32_t size = ndls_quadrature_size(mesh->dimension, quadrature_degree);
   const int32_t group_points = size * NDLS_LANES;
-  *sweep = (ndls_sweep){.mesh = mesh, .rule.size = size};
+  *sweep = (ndls_sweep){.mesh = mesh, .rule.size = size, .selection.count = mesh->cell_count};
   sweep->group_capacity = group_points < BATCH_POINTS ? BATCH_POINTS / group_points : 1;
   NDLS_SCRATCH(context, sweep->rule.points, size);
   NDLS_SCRATCH(context, sweep->rule.weights, size);
@@ -112,7 +112,7 @@ NDLS_INLINE void load_group(int32_t d, ndls_sweep *sweep, ndls_group *group) {
 }
 
 NDLS_KERNEL static void load_groups(ndls_sweep *sweep) {
-  const int32_t cell_count = sweep->mesh->cell_count;
+  const int32_t cell_count = sweep->selection.count, *const chosen = sweep->selection.cells;
   sweep->group_count = 0;
   while (sweep->group_count < sweep->group_capacity && sweep->next_cell < cell_count) {
     ndls_group *const group = &sweep->groups[sweep->group_count];
@@ -120,7 +120,8 @@ NDLS_KERNEL static void load_groups(ndls_sweep *sweep) {
     group->count = left < NDLS_LANES ? left : NDLS_LANES;
     group->offset = sweep->group_count++ * sweep->rule.size;
     for (int32_t l = 0; l < NDLS_LANES; l++) {
-      group->cells[l] = sweep->next_cell + (l < group->count ? l : group->count - 1);
+      const int32_t index = sweep->next_cell + (l < group->count ? l : group->count - 1);
+      group->cells[l] = chosen ? chosen[index] : index;
     }
     sweep->next_cell += group->count;
     NDLS_WITH_DIMENSION(sweep->mesh->dimension, load_group, sweep, group);
@@ -131,4 +132,15 @@ bool ndls_sweep_next(ndls_sweep *sweep) {
   load_groups(sweep);
   sweep->batch.points.count = sweep->group_count * sweep->rule.size * NDLS_LANES;
   return sweep->group_count > 0;
+}
+
+ndls_status ndls_select_boundary_cells(const ndls_mesh *mesh, ndls_selection *selection) {
+  int32_t count = 0;
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) count += mesh->cell_data[cell].boundary != 0;
+  NDLS_SCRATCH(mesh->object.context, selection->cells, count);
+  selection->count = 0;
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+    if (mesh->cell_data[cell].boundary) selection->cells[selection->count++] = cell;
+  }
+  return NDLS_OK;
 }

@@ -2,7 +2,7 @@
 #ifndef NDLS_FORM_SWEEP_H
 #define NDLS_FORM_SWEEP_H
 
-#include "form/lanes.h"
+#include "element/lanes.h"
 #include "mesh/mesh.h"
 #include "space/batch.h"
 
@@ -21,13 +21,20 @@ typedef struct ndls_group {
   ndls_lanes h;
 } ndls_group;
 
+/* Some of a rank's cells. */
+typedef struct ndls_selection {
+  int32_t count;
+  int32_t *cells; /* NULL for the first `count` */
+} ndls_selection;
+
 typedef struct ndls_sweep {
   const ndls_mesh *mesh;
   ndls_rule rule;
   ndls_batch batch;
   ndls_group *groups;
   int32_t group_count, group_capacity;
-  int32_t next_cell;
+  ndls_selection selection; /* all cells, unless it is changed before the first batch */
+  int32_t next_cell;        /* of the selection */
 } ndls_sweep;
 
 /* Prepares a pass, in scratch memory. */
@@ -36,6 +43,9 @@ ndls_status ndls_sweep_begin(const ndls_mesh *mesh, int32_t quadrature_degree, d
 
 /* Loads the next batch's groups and points. False when no cell is left. */
 bool ndls_sweep_next(ndls_sweep *sweep);
+
+/* The cells with a facet on the boundary, in scratch memory. */
+ndls_status ndls_select_boundary_cells(const ndls_mesh *mesh, ndls_selection *selection);
 
 /* A group's part of one of the batch's arrays: a vector per quadrature point. */
 static inline ndls_lanes *ndls_group_part(const ndls_group *group, double *array) {

@@ -5,7 +5,9 @@
 static const char *const CAUSES =
     "A, b and c are all zero or gamma is (the normalized one is zero where A has no trace)";
 
-static bool vanishes(int32_t dimension, const ndls_terms *terms, int32_t p) {
+static bool vanishes(int32_t dimension, const ndls_functional_sweep *sweep, int32_t p) {
+  const ndls_terms *const terms = &sweep->equation.terms;
+  if (sweep->residual_weights[p] == 0) return true;
   for (int32_t i = 0; i < dimension; i++) {
     for (int32_t j = 0; j <= i; j++) {
       if (terms->A[i][j][p] != 0) return false;
@@ -15,13 +17,13 @@ static bool vanishes(int32_t dimension, const ndls_terms *terms, int32_t p) {
   return terms->c[p] == 0;
 }
 
-void ndls_find_void_cells(const ndls_terms_sweep *equation, bool *is_void) {
-  const ndls_sweep *const cells = &equation->cells;
+void ndls_find_void_cells(const ndls_functional_sweep *sweep, bool *is_void) {
+  const ndls_sweep *const cells = &sweep->equation.cells;
   for (const ndls_group *group = cells->groups; group < cells->groups + cells->group_count;
        group++) {
     for (int32_t lane = 0; lane < group->count; lane++) {
       int32_t q = 0;
-      while (q < cells->rule.size && vanishes(cells->mesh->dimension, &equation->terms,
+      while (q < cells->rule.size && vanishes(cells->mesh->dimension, sweep,
                                               (group->offset + q) * NDLS_LANES + lane))
         q++;
       if (q == cells->rule.size) is_void[group->cells[lane]] = true;
@@ -47,7 +49,7 @@ ndls_status ndls_require_equation(const ndls_space *space, const bool *is_void) 
     reached[mesh->cells[k]] |= !is_void[k / (d + 1)];
   NDLS_TRY(ndls_halo_combine(&mesh->entities[0].halo, reached, MPI_INT, MPI_MAX));
   for (int32_t v = 0; v < mesh->entities[0].halo.owned; v++) {
-    if (reached[v] || space->boundary_tags[v] >= 0) continue;
+    if (reached[v] || space->fixed_tags[v] >= 0) continue;
     return NDLS_FAIL(context, NDLS_ERROR_SINGULAR,
                      "the system is singular: there is no equation around %s, as %s",
                      ndls_point_text(mesh->dimension, mesh->coordinates + v * d).text, CAUSES);

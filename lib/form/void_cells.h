@@ -2,10 +2,10 @@
 #ifndef NDLS_FORM_VOID_CELLS_H
 #define NDLS_FORM_VOID_CELLS_H
 
-#include "form/coefficient.h"
+#include "form/functional.h"
 
 /* Sets is_void[cell] for the void cells of the present batch. */
-void ndls_find_void_cells(const ndls_terms_sweep *equation, bool *is_void);
+void ndls_find_void_cells(const ndls_functional_sweep *sweep, bool *is_void);
 
 /* Collective. Fails with NDLS_ERROR_SINGULAR if all cells are void, or all around an inner vertex.
  * Iterations would converge there, to one of many solutions. */

@@ -22,21 +22,17 @@ bool ndls_bisection_is_valid(int32_t dimension, uint16_t bisection) {
          (!cell.flagged || cell.peaks[0] == cell.peaks[1]);
 }
 
-/* Squared lengths relative to the domain, in single precision, so that edges that differ only by
- * rounding tie in any units. The odd factor keeps round numbers off the steps of that precision. */
-static void measure_edges(const ndls_mesh *mesh, int32_t cell, float *lengths) {
+/* Squared lengths in a metric, relative to the domain. In single precision, edges
+ * that differ only by rounding tie in any units. The odd factor keeps round numbers off its steps. */
+static void measure_edges(const ndls_mesh *mesh, int32_t cell, ndls_symmetric metric, float *lengths) {
   const int32_t d = mesh->dimension;
   const int32_t *vertices = ndls_mesh_cell(mesh, cell);
-  double extent = 0;
-  for (int32_t i = 0; i < d; i++) extent = fmax(extent, mesh->upper[i] - mesh->lower[i]);
-  const double scale = 0.9189385332046727 / extent;
+  const double scale = 0.9189385332046727 / ndls_mesh_longest_side(mesh, metric);
   for (int32_t e = 0; e < ndls_simplex_entity_count(d, 1); e++) {
     const int32_t *ends = ndls_simplex_entity(d, 1, e);
-    const double *a = ndls_mesh_vertex(mesh, vertices[ends[0]]);
-    const double *b = ndls_mesh_vertex(mesh, vertices[ends[1]]);
-    double sum = 0;
-    for (int32_t i = 0; i < d; i++) sum += scale * (a[i] - b[i]) * scale * (a[i] - b[i]);
-    lengths[e] = (float)sum;
+    double edge[3];
+    ndls_mesh_edge(mesh, vertices[ends[0]], vertices[ends[1]], edge);
+    lengths[e] = (float)(scale * scale * ndls_bilinear(metric, edge, edge));
   }
 }
 
@@ -53,9 +49,13 @@ static const int32_t *longest_edge(int32_t dimension, const float *lengths, int3
 }
 
 uint16_t ndls_bisection_of(const ndls_mesh *mesh, int32_t cell) {
-  if (mesh->cell_data[cell].bisection) return mesh->cell_data[cell].bisection;
+  const uint16_t stored = mesh->cell_data[cell].bisection;
+  return stored ? stored : ndls_bisection_towards(mesh, cell, mesh->proportions.stretch);
+}
+
+uint16_t ndls_bisection_towards(const ndls_mesh *mesh, int32_t cell, ndls_symmetric shape) {
   float lengths[6] = {0};
-  measure_edges(mesh, cell, lengths);
+  measure_edges(mesh, cell, ndls_cofactors(mesh->dimension, shape), lengths);
   const int32_t *ends = longest_edge(mesh->dimension, lengths, -1);
   int32_t peaks[2] = {0};
   for (int32_t i = 0; i < 2 && mesh->dimension == 3; i++) {

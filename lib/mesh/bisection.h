@@ -27,6 +27,9 @@ bool ndls_bisection_is_valid(int32_t dimension, uint16_t bisection);
 /* The state of a mesh's cell, never 0: that of an unrefined cell comes from its edges' lengths. */
 uint16_t ndls_bisection_of(const ndls_mesh *mesh, int32_t cell);
 
+/* A fresh state, with the edges marked that are longest in the metric of a shape. */
+uint16_t ndls_bisection_towards(const ndls_mesh *mesh, int32_t cell, ndls_symmetric shape);
+
 static inline ndls_marked_cell ndls_marked_cell_load(int32_t dimension, const int32_t *vertices,
                                                      uint16_t bisection) {
   return (ndls_marked_cell){

@@ -2,6 +2,7 @@
 #include "mesh/mesh.h"
 
 #include "base/parallel.h"
+#include "mesh/geometry.h"
 
 ndls_status ndls_require_dimension(ndls_context *context, int32_t dimension) {
   NDLS_REQUIRE(context, dimension == 2 || dimension == 3, "the dimension is %d, but must be 2 or 3",
@@ -51,4 +52,28 @@ const int64_t *ndls_mesh_local_vertex_origins(const ndls_mesh *mesh) {
 
 const int64_t *ndls_mesh_local_cell_origins(const ndls_mesh *mesh) {
   return mesh ? mesh->cell_origins : NULL;
+}
+
+ndls_status ndls_locate_largest(const ndls_mesh *mesh, const double *values, double place[3]) {
+  typedef struct candidate {
+    double value, x[3];
+  } candidate;
+  candidate best = {.value = -1};
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+    if (fabs(values[cell]) <= best.value) continue;
+    best.value = fabs(values[cell]);
+    ndls_cell_centre(mesh->dimension, mesh->coordinates, ndls_mesh_cell(mesh, cell), best.x);
+  }
+  ndls_inbox all;
+  NDLS_TRY(ndls_allgather(mesh->object.context, 1, &best, sizeof best, &all));
+  const candidate *const ranks = all.records;
+  best = ranks[0];
+  for (int32_t r = 1; r < all.count; r++) best = ranks[r].value > best.value ? ranks[r] : best;
+  for (int32_t i = 0; i < 3; i++) place[i] = best.x[i];
+  return NDLS_OK;
+}
+
+double ndls_mesh_cell_measure(const ndls_mesh *mesh, int32_t cell) {
+  const int32_t d = mesh->dimension;
+  return fabs(ndls_cell_determinant(d, mesh->coordinates, ndls_mesh_cell(mesh, cell))) / (d == 2 ? 2 : 6);
 }

@@ -12,6 +12,7 @@
 #include "base/object.h"
 #include "mesh/labels.h"
 #include "mesh/lineage.h"
+#include "mesh/proportions.h"
 
 /* The vertices, edges, faces or cells of a rank's cells. The lowest rank that has one owns it. */
 typedef struct ndls_entities {
@@ -42,6 +43,8 @@ struct ndls_mesh {
   int64_t *vertex_origins, *cell_origins; /* in the caller's numbering; NULL if there is none */
   struct ndls_cell_tree *tree;            /* built by the first search */
   ndls_lineage lineage;
+  ndls_proportions proportions;
+  bool lacks_corners; /* a search for re-entrant ones has found none */
 };
 
 static inline const double *ndls_mesh_vertex(const ndls_mesh *mesh, int32_t vertex) {
@@ -52,11 +55,28 @@ static inline const int32_t *ndls_mesh_cell(const ndls_mesh *mesh, int32_t cell)
   return mesh->cells + (int64_t)cell * (mesh->dimension + 1);
 }
 
+/* The vector from one vertex to another, with a zero for z in 2D. */
+static inline void ndls_mesh_edge(const ndls_mesh *mesh, int32_t from, int32_t to, double edge[3]) {
+  const double *const a = ndls_mesh_vertex(mesh, from), *const b = ndls_mesh_vertex(mesh, to);
+  edge[0] = b[0] - a[0];
+  edge[1] = b[1] - a[1];
+  edge[2] = mesh->dimension == 3 ? b[2] - a[2] : 0;
+}
+
+static inline bool ndls_facet_is_on_boundary(const ndls_mesh *mesh, int32_t cell, int32_t facet) {
+  return mesh->cell_data[cell].boundary >> facet & 1;
+}
+
 /* The facet opposite vertex v of a cell, once the facets are built. */
 static inline int32_t ndls_mesh_facet(const ndls_mesh *mesh, int32_t cell, int32_t v) {
   const int32_t d = mesh->dimension;
   return mesh->entities[d - 1].of_cell[(int64_t)cell * (d + 1) + d - v];
 }
+
+double ndls_mesh_cell_measure(const ndls_mesh *mesh, int32_t cell);
+
+/* Collective. The centre of a cell whose value is the largest in magnitude. */
+ndls_status ndls_locate_largest(const ndls_mesh *mesh, const double *values, double place[3]);
 
 /* So that the cells' edges can be counted in 32 bits. */
 enum { NDLS_MAX_LOCAL_CELLS = INT32_MAX / 6 };
@@ -95,5 +115,13 @@ ndls_status ndls_mesh_from_piece(ndls_context *context, const ndls_piece *piece,
  * cell. A cell's vertices keep their order. */
 ndls_status ndls_mesh_migrate(const ndls_mesh *mesh, const int32_t *ranks, ndls_remote **sources,
                               ndls_mesh **moved);
+
+/* Collective. Bisects each cell as often as `counts` says, all of its descendants alike, and others
+ * as far as conformity needs. The scratch holds the mesh. */
+ndls_status ndls_mesh_bisect(ndls_mesh *mesh, const int32_t *counts, ndls_mesh **refined);
+
+/* Collective. The same for thin cells, whose children would be as thin under bisection. Here d counts
+ * halve a cell's long edges alone, and a cell that is still thin is halved once at most. */
+ndls_status ndls_mesh_slice(ndls_mesh *mesh, const int32_t *counts, ndls_mesh **refined);
 
 #endif

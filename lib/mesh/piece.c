@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "base/parallel.h"
+#include "mesh/invariants.h"
 #include "mesh/geometry.h"
 #include "mesh/mesh.h"
 #include "mesh/morton.h"
@@ -227,6 +228,8 @@ ndls_status ndls_mesh_from_piece(ndls_context *context, const ndls_piece *piece,
                             &created->entities[piece->dimension].halo));
   NDLS_TRY(find_bounds(created));
   NDLS_TRY(find_totals(created));
+  NDLS_TRY(ndls_mesh_find_proportions(created));
+  NDLS_ASSERT(ndls_mesh_is_valid(created));
   *mesh = created;
   return NDLS_OK;
 }

@@ -3,6 +3,7 @@
 
 #include "base/parallel.h"
 #include "mesh/closure.h"
+#include "mesh/geometry.h"
 
 /* The cells of the refined mesh, as they are found. */
 typedef struct leaves {
@@ -85,20 +86,81 @@ static ndls_status build_mesh(ndls_mesh *mesh, ndls_closure *closure, bool remem
   return ndls_lineage_record(*refined, mesh, sources, remember_parent);
 }
 
+static ndls_status cut_down(ndls_closure *closure, const ndls_marked_cell *cell, int32_t count) {
+  int32_t midpoint = 0;
+  NDLS_TRY(ndls_closure_cut(closure, cell->vertices[cell->ends[0]], cell->vertices[cell->ends[1]], &midpoint));
+  for (int32_t side = 0; side < 2 && count > 1; side++) {
+    const ndls_marked_cell child = ndls_marked_cell_child(closure->mesh->dimension, cell, side, midpoint);
+    NDLS_TRY(cut_down(closure, &child, count - 1));
+  }
+  return NDLS_OK;
+}
+
+ndls_status ndls_mesh_bisect(ndls_mesh *mesh, const int32_t *counts, ndls_mesh **refined) {
+  ndls_closure closure;
+  NDLS_TRY(ndls_closure_init(mesh, &closure));
+  for (int32_t c = 0; c < mesh->cell_count; c++) {
+    if (counts[c] == 0) continue;
+    const ndls_marked_cell cell = ndls_closure_root(&closure, c);
+    NDLS_TRY(cut_down(&closure, &cell, counts[c]));
+  }
+  return build_mesh(mesh, &closure, true, refined);
+}
+
+static ndls_status cut_long_edges(ndls_closure *closure, int32_t cell, double diameter) {
+  /* Above 1/2, so that the halves of an edge that a neighbour has cut are not cut again. */
+  static const double LONG = 0.6;
+  const int32_t *const vertices = ndls_mesh_cell(closure->mesh, cell);
+  for (int32_t i = 1, midpoint = 0; i <= closure->mesh->dimension; i++) {
+    for (int32_t j = 0; j < i; j++) {
+      double edge[3];
+      ndls_mesh_edge(closure->mesh, vertices[i], vertices[j], edge);
+      if (sqrt(ndls_dot(edge, edge)) >= LONG * diameter)
+        NDLS_TRY(ndls_closure_cut(closure, vertices[i], vertices[j], &midpoint));
+    }
+  }
+  return NDLS_OK;
+}
+
+/* Replaces `*mesh`, which has come from `first` by `level` such calls. */
+static ndls_status slice_once(const ndls_mesh *first, const int32_t *counts, int32_t level,
+                              ndls_mesh **mesh) {
+  /* A cell is thin if its measure is below this share of that of a cube on its longest edge. Only
+   * one end of it may need refining, and it takes another solve to tell which. */
+  static const double THIN = 0.02;
+  const int32_t d = first->dimension;
+  const ndls_remote *const ancestors = level > 0 ? ndls_lineage_find(*mesh, first) : NULL;
+  ndls_closure closure;
+  NDLS_TRY(ndls_closure_init(*mesh, &closure));
+  for (int32_t c = 0; c < (*mesh)->cell_count; c++) {
+    closure.states[c] = ndls_bisection_towards(*mesh, c, ndls_identity(d));
+    if (counts[ancestors ? ancestors[c].index : c] <= level * d) continue;
+    const double h = ndls_cell_diameter(d, (*mesh)->coordinates, ndls_mesh_cell(*mesh, c));
+    if (level == 0 || ndls_mesh_cell_measure(*mesh, c) >= THIN * pow(h, d))
+      NDLS_TRY(cut_long_edges(&closure, c, h));
+  }
+  return build_mesh(*mesh, &closure, level == 0, mesh);
+}
+
+ndls_status ndls_mesh_slice(ndls_mesh *mesh, const int32_t *counts, ndls_mesh **refined) {
+  int32_t most = 0;
+  for (int32_t c = 0; c < mesh->cell_count; c++) most = counts[c] > most ? counts[c] : most;
+  NDLS_TRY(ndls_allreduce(ndls_context_of(mesh), &most, 1, MPI_INT32_T, MPI_MAX));
+  *refined = mesh;
+  for (int32_t level = 0; level * mesh->dimension < most; level++)
+    NDLS_TRY(slice_once(mesh, counts, level, refined));
+  return NDLS_OK;
+}
+
 static ndls_status refine(ndls_mesh *mesh, const bool *marked, ndls_mesh **refined) {
   ndls_context *const context = ndls_context_of(mesh);
   if (mesh->cell_count > 0) NDLS_REQUIRE_POINTER(context, marked);
   NDLS_REQUIRE_POINTER(context, refined);
-  ndls_closure closure;
-  NDLS_TRY(ndls_closure_init(mesh, &closure));
-  for (int32_t c = 0, midpoint = 0; c < mesh->cell_count; c++) {
-    if (!marked[c]) continue;
-    const ndls_marked_cell cell = ndls_closure_root(&closure, c);
-    NDLS_TRY(ndls_closure_cut(&closure, cell.vertices[cell.ends[0]], cell.vertices[cell.ends[1]],
-                              &midpoint));
-  }
+  int32_t *counts = NULL;
+  NDLS_SCRATCH(context, counts, mesh->cell_count);
+  for (int32_t c = 0; c < mesh->cell_count; c++) counts[c] = marked[c];
   ndls_mesh *result = NULL;
-  NDLS_TRY(build_mesh(mesh, &closure, true, &result));
+  NDLS_TRY(ndls_mesh_bisect(mesh, counts, &result));
   NDLS_RETURN_OBJECT(refined, result);
 }
 

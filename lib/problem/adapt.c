@@ -1,53 +1,17 @@
+/* The adaptive loop that goes by η: solve, mark the bulk, and bisect. */
 #include "problem/adapt.h"
 
 #include <math.h>
 #include <nondivls/refine.h>
 
 #include "base/parallel.h"
-#include "problem/problem.h"
+#include "form/unit.h"
 
 /* The share of the solution's values below which differences between nodes are noise. */
 static const double NOISE = 1e-13;
 
-typedef struct loop {
-  ndls_object object;
-  ndls_adapt *adapt;
-  ndls_problem *problem;
-  ndls_step_solver_fn solver;
-  void *user;
-  ndls_solution *solution; /* the last one, counted */
-  ndls_adapt_stop stop;
-} loop;
-
-/* A failure of the library inside the callback keeps its status and its message. */
-static ndls_status callback_status(const loop *run, const char *name, int result,
-                                   int64_t failures_before) {
-  ndls_context *const context = run->object.context;
-  if (result == 0) return NDLS_OK;
-  const int32_t step = run->adapt->step_count - 1;
-  if (context->failure_count == failures_before) {
-    return NDLS_FAIL(context, NDLS_ERROR_CALLBACK, "the %s returned %d at adaptive step %d", name,
-                     result, step);
-  }
-  return NDLS_FAIL(context, context->failure, "in the %s at adaptive step %d: %s", name, step,
-                   context->message);
-}
-
-static ndls_status call_monitor(loop *run, const ndls_adapt_step *step) {
-  ndls_context *const context = run->object.context;
-  if (!run->adapt->monitor) return NDLS_OK;
-  NDLS_CHECKPOINT(context);
-  bool stop = false;
-  const int64_t failures = context->failure_count;
-  const int result = run->adapt->monitor(step, run->solution, &stop, run->adapt->monitor_user);
-  NDLS_TRY(callback_status(run, "monitor", result, failures));
-  NDLS_TRY(ndls_allreduce(context, &stop, 1, MPI_C_BOOL, MPI_LOR));
-  if (stop) run->stop = NDLS_ADAPT_MONITOR;
-  return NDLS_OK;
-}
-
 /* Once η is the noise of the nodal values, refining only makes it grow, and without end. */
-static ndls_status stop_at_noise(loop *run, const ndls_adapt_step *step) {
+static ndls_status stop_at_noise(ndls_adapt_run *run, const ndls_adapt_step *step) {
   if (step->index == 0 || step->estimator < run->adapt->steps[step->index - 1]->estimator)
     return NDLS_OK;
   const ndls_mesh *mesh = run->solution->space->mesh;
@@ -61,44 +25,47 @@ static ndls_status stop_at_noise(loop *run, const ndls_adapt_step *step) {
   return NDLS_OK;
 }
 
-static ndls_status solve_step(loop *run, ndls_solution *guess, ndls_adapt_step *step) {
-  ndls_adapt *const adapt = run->adapt;
+static ndls_status solve_step(ndls_adapt_run *run, const ndls_solution *guess,
+                              ndls_adapt_step *step) {
   ndls_solution *solution = NULL;
-  const double start = MPI_Wtime();
-  NDLS_TRY(run->solver(run->problem, guess, step, &solution, run->user));
-  NDLS_CHECKPOINT(run->object.context);
-  NDLS_ASSIGN(run->solution, solution);
-  step->solve_seconds += MPI_Wtime() - start;
-  step->vertices = ndls_mesh_vertex_count(solution->space->mesh);
-  step->cells = ndls_mesh_cell_count(solution->space->mesh);
-  step->unknowns = ndls_space_unknown_count(solution->space);
-  step->estimator = solution->estimator;
-  adapt->step_count++;
-
-  NDLS_TRY(call_monitor(run, step));
-  if (step->estimator <= adapt->tolerance) run->stop = NDLS_ADAPT_TOLERANCE;
-  if (!run->stop && adapt->max_steps > 0 && adapt->step_count >= adapt->max_steps)
-    run->stop = NDLS_ADAPT_STEPS;
+  NDLS_TRY(ndls_adapt_solve(run, guess, step, &solution));
+  NDLS_TRY(ndls_adapt_record(run, solution, step));
+  if (step->estimator <= run->adapt->tolerance) run->stop = NDLS_ADAPT_TOLERANCE;
   return run->stop ? NDLS_OK : stop_at_noise(run, step);
 }
 
-static ndls_status mark_cells(loop *run, bool *marked) {
+/* Under weights, a cell with a small ω takes on the errors of the others. Marks by η alone would
+ * refine it for ever, so each cell counts with its shares of both functionals. */
+static ndls_status mark_bulk(const ndls_solution *solution, double fraction, bool *marked) {
+  const ndls_mesh *const mesh = solution->space->mesh;
+  const double *const even = solution->even_indicators;
+  if (!even || solution->minimum == 0)
+    return ndls_mesh_mark_bulk(mesh, solution->indicators, fraction, marked);
+  double *shares = NULL, total = 0;
+  NDLS_SCRATCH(mesh->object.context, shares, mesh->cell_count);
+  NDLS_TRY(ndls_root_sum_square(mesh->object.context, mesh->cell_count, even, &total));
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++)
+    shares[cell] = hypot(even[cell] / total, solution->weighted_indicators[cell] / solution->minimum);
+  return ndls_mesh_mark_bulk(mesh, shares, fraction, marked);
+}
+
+static ndls_status mark_cells(ndls_adapt_run *run, bool *marked) {
   ndls_context *const context = run->object.context;
-  const ndls_mesh *mesh = run->solution->space->mesh;
-  NDLS_TRY(ndls_mesh_mark_bulk(mesh, run->solution->indicators, run->adapt->fraction, marked));
-  if (!run->adapt->marker) return NDLS_OK;
+  const ndls_adapt *const adapt = run->adapt;
+  NDLS_TRY(mark_bulk(run->solution, adapt->fraction, marked));
+  if (!adapt->marker) return NDLS_OK;
   const int64_t failures = context->failure_count;
-  const int result = run->adapt->marker(run->solution, marked, run->adapt->marker_user);
-  NDLS_TRY(callback_status(run, "marker", result, failures));
+  const int result = adapt->marker(run->solution, marked, adapt->marker_user);
+  NDLS_TRY(ndls_monitor_status(context, "marker", "adaptive", adapt->step_count - 1, result, failures));
   bool any = false;
-  for (int32_t c = 0; c < mesh->cell_count; c++) any |= marked[c];
+  for (int32_t c = 0; c < run->solution->space->mesh->cell_count; c++) any |= marked[c];
   NDLS_TRY(ndls_allreduce(context, &any, 1, MPI_C_BOOL, MPI_LOR));
   if (!any) run->stop = NDLS_ADAPT_UNMARKED;
   return NDLS_OK;
 }
 
 /* Gives the next mesh, held by the scratch, or a reason to stop. */
-static ndls_status next_mesh(loop *run, ndls_mesh **next) {
+static ndls_status next_mesh(ndls_adapt_run *run, ndls_mesh **next) {
   ndls_context *const context = run->object.context;
   ndls_mesh *const mesh = run->solution->space->mesh;
   bool *marked = NULL;
@@ -118,30 +85,8 @@ static ndls_status next_mesh(loop *run, ndls_mesh **next) {
   return status == NDLS_OK ? ndls_adopt(*next) : status;
 }
 
-/* Carries a solution to the mesh of `space`, at its own degree. The scratch holds the result. */
-static ndls_status carry(const ndls_solution *solution, ndls_space *space,
-                         ndls_solution **carried) {
-  ndls_space *target = space;
-  if (solution->space->degree != space->degree) {
-    NDLS_TRY(ndls_space_create(space->mesh, solution->space->degree, &target));
-    NDLS_TRY(ndls_adopt(target));
-  }
-  NDLS_TRY(ndls_solution_transfer(solution, target, carried));
-  return ndls_adopt(*carried);
-}
-
-static ndls_status move_problem(ndls_problem *problem, ndls_space *space) {
-  ndls_solution *inputs[NDLS_MAX_INPUTS] = {NULL};
-  for (int32_t i = 0; i < problem->form.input_count; i++)
-    NDLS_TRY(carry(problem->form.inputs[i], space, &inputs[i]));
-  NDLS_CHECKPOINT(problem->object.context);
-  ndls_problem_assign_space(problem, space);
-  ndls_problem_assign_inputs(problem, problem->form.input_count, inputs);
-  return NDLS_OK;
-}
-
 /* Moves the problem to the next space and gives the guess there, or finds a reason to stop. */
-static ndls_status advance(loop *run, ndls_adapt_step *step, ndls_solution **guess) {
+static ndls_status advance(ndls_adapt_run *run, ndls_adapt_step *step, ndls_solution **guess) {
   const double start = MPI_Wtime();
   ndls_mesh *mesh = NULL;
   NDLS_TRY(next_mesh(run, &mesh));
@@ -155,8 +100,9 @@ static ndls_status advance(loop *run, ndls_adapt_step *step, ndls_solution **gue
     return NDLS_OK;
   }
   const double numbered = MPI_Wtime();
-  NDLS_TRY(move_problem(run->problem, space));
-  NDLS_TRY(carry(run->solution, space, guess));
+  NDLS_TRY(ndls_problem_move(run->task.problem, space));
+  NDLS_TRY(ndls_solution_transfer(run->solution, space, guess));
+  NDLS_TRY(ndls_adopt(*guess));
   NDLS_ASSIGN(run->solution, NULL); /* frees the old mesh before the solve needs the memory */
   step->refine_seconds = refined - start;
   step->solve_seconds = numbered - refined;
@@ -164,7 +110,8 @@ static ndls_status advance(loop *run, ndls_adapt_step *step, ndls_solution **gue
   return NDLS_OK;
 }
 
-static ndls_status iterate(loop *run) {
+static ndls_status iterate(ndls_adapt_run *run, void *user) {
+  (void)user;
   ndls_context *const context = run->object.context;
   const ndls_mark mark = ndls_scratch_mark(context);
   while (!run->stop) {
@@ -172,86 +119,31 @@ static ndls_status iterate(loop *run) {
     ndls_solution *guess = NULL;
     NDLS_TRY(ndls_adapt_reserve_step(run->adapt, &step));
     if (step->index > 0) NDLS_TRY(advance(run, step, &guess));
-    if (!run->stop) NDLS_TRY(solve_step(run, guess, step));
+    if (!run->stop) NDLS_TRY(solve_step(run, guess ? guess : run->first_guess, step));
     ndls_scratch_release(context, mark);
   }
+  NDLS_CHECKPOINT(context);
+  ndls_warn_if_doubtful(run->solution);
   return NDLS_OK;
 }
 
-static void drop_solution(void *object) { NDLS_ASSIGN(((loop *)object)->solution, NULL); }
-
-/* Keeps alive what callbacks might destroy, and what a failure must put back. */
-static ndls_status hold_everything(loop *run) {
-  ndls_pool *const pool = &run->object.pool;
-  const ndls_problem *problem = run->problem;
-  NDLS_TRY(ndls_pool_defer(pool, drop_solution, run));
-  NDLS_TRY(ndls_hold(pool, run->adapt));
-  NDLS_TRY(ndls_hold(pool, run->problem));
-  NDLS_TRY(ndls_hold(pool, problem->space));
-  NDLS_TRY(ndls_hold(pool, problem->guess));
-  for (int32_t i = 0; i < problem->form.input_count; i++)
-    NDLS_TRY(ndls_hold(pool, problem->form.inputs[i]));
-  return NDLS_OK;
-}
-
-static void restore(ndls_problem *problem, const ndls_problem *before) {
-  ndls_problem_assign_space(problem, before->space);
-  ndls_problem_assign_inputs(problem, before->form.input_count, before->form.inputs);
-  NDLS_ASSIGN(problem->guess, before->guess);
-  problem->report = before->report;
-}
-
-ndls_status ndls_adapt_run(ndls_adapt *adapt, ndls_problem *problem, ndls_step_solver_fn solver,
-                           void *user, ndls_solution **solution) {
-  ndls_context *const context = problem->object.context;
+static ndls_status solve(ndls_task task, ndls_adapt *adapt, const ndls_solution *guess,
+                         ndls_solution **solution) {
+  ndls_context *const context = task.problem->object.context;
   NDLS_REQUIRE_POINTER(context, adapt);
-  NDLS_REQUIRE(context, adapt->object.context == context,
-               "the adaptive loop and the problem belong to different contexts");
-  NDLS_REQUIRE(context, !adapt->running, "the adaptive loop is already running");
   NDLS_REQUIRE(
       context,
       adapt->tolerance > 0 || adapt->max_unknowns > 0 || adapt->max_steps > 0 || adapt->monitor,
       "the adaptive loop would never end: set a tolerance, a limit or a monitor");
-  loop *run = NULL;
-  NDLS_CREATE(context, run);
-  *run = (loop){
-      .object = run->object, .adapt = adapt, .problem = problem, .solver = solver, .user = user};
-  NDLS_TRY(hold_everything(run));
-  NDLS_CHECKPOINT(context);
-
-  const ndls_problem before = *problem;
-  adapt->step_count = 0;
-  adapt->stop = NDLS_ADAPT_UNFINISHED;
-  adapt->running = true;
-  const ndls_status status = ndls_agree(context, iterate(run));
-  adapt->running = false;
-  if (status != NDLS_OK) {
-    restore(problem, &before);
-    return status;
-  }
-  adapt->stop = run->stop;
-  *solution = run->solution;
-  return NDLS_OK;
-}
-
-static ndls_status solve_linear(ndls_problem *problem, ndls_solution *guess, ndls_adapt_step *step,
-                                ndls_solution **solution, void *user) {
-  (void)user;
-  if (guess) NDLS_ASSIGN(problem->guess, guess);
-  NDLS_TRY(ndls_problem_solve(problem, solution));
-  step->iterations = problem->report.iterations;
-  return ndls_adopt(*solution);
-}
-
-static ndls_status solve_adaptive(ndls_problem *problem, ndls_adapt *adapt,
-                                  ndls_solution **solution) {
-  NDLS_REQUIRE_POINTER(problem->object.context, solution);
-  ndls_solution *last = NULL;
-  NDLS_TRY(ndls_adapt_run(adapt, problem, solve_linear, NULL, &last));
-  NDLS_RETURN_OBJECT(solution, last);
+  return ndls_adapt_drive(adapt, task, guess, iterate, NULL, solution);
 }
 
 ndls_status ndls_problem_solve_adaptive(ndls_problem *problem, ndls_adapt *adapt,
                                         ndls_solution **solution) {
-  NDLS_COLLECTIVE(ndls_context_of(problem), solve_adaptive(problem, adapt, solution));
+  NDLS_COLLECTIVE(ndls_context_of(problem), solve((ndls_task){.problem = problem}, adapt, NULL, solution));
+}
+
+ndls_status ndls_nonlinear_solve_adaptive(ndls_nonlinear *nonlinear, ndls_adapt *adapt,
+                                          const ndls_solution *guess, ndls_solution **solution) {
+  NDLS_COLLECTIVE(ndls_context_of(nonlinear), solve(ndls_nonlinear_task(nonlinear), adapt, guess, solution));
 }

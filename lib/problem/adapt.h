@@ -1,10 +1,10 @@
-/* The adaptive loop around any way of solving on one space. */
+/* The handle of the adaptive loops, and what their runs share. */
 #ifndef NDLS_PROBLEM_ADAPT_H
 #define NDLS_PROBLEM_ADAPT_H
 
 #include <nondivls/adapt.h>
 
-#include "base/object.h"
+#include "problem/task.h"
 
 struct ndls_adapt {
   ndls_object object;
@@ -24,16 +24,32 @@ struct ndls_adapt {
 /* Points at the place for one more step, which does not yet count. */
 ndls_status ndls_adapt_reserve_step(ndls_adapt *adapt, ndls_adapt_step **step);
 
-/* Collective. Solves on the space to which the loop has just moved the problem and its inputs.
- * `guess` is the last solution, transferred, or NULL at the first step. Gives a solution with
- * indicators, held by the scratch, and fills `iterations` and `nonlinear_steps` of the step. */
-typedef ndls_status (*ndls_step_solver_fn)(ndls_problem *problem, ndls_solution *guess,
-                                           ndls_adapt_step *step, ndls_solution **solution,
-                                           void *user);
+typedef struct ndls_adapt_run {
+  ndls_object object;
+  ndls_adapt *adapt;
+  ndls_task task;
+  const ndls_solution *first_guess;
+  ndls_solution *solution, *reference; /* counted: the last one, and what verified it if any */
+  ndls_adapt_stop stop;
+} ndls_adapt_run;
 
-/* Collective. Checks `adapt` and runs it, in the caller's frame. The scratch holds the last
- * solution. It ends with a checkpoint, and a failure puts the problem back as it was. */
-ndls_status ndls_adapt_run(ndls_adapt *adapt, ndls_problem *problem, ndls_step_solver_fn solver,
-                           void *user, ndls_solution **solution);
+/* The following are collective. */
+
+/* Takes steps until the run has a reason to stop. */
+typedef ndls_status (*ndls_adapt_loop_fn)(ndls_adapt_run *run, void *user);
+
+/* The body of a public call: checks the arguments, runs the loop, and gives the caller its last
+ * solution. A failure puts the problem back as it was. */
+ndls_status ndls_adapt_drive(ndls_adapt *adapt, ndls_task task, const ndls_solution *guess,
+                             ndls_adapt_loop_fn loop, void *user, ndls_solution **solution);
+
+/* Solves on the problem's present space, and fills in the step. The scratch holds the solution. */
+ndls_status ndls_adapt_solve(const ndls_adapt_run *run, const ndls_solution *guess,
+                             ndls_adapt_step *step, ndls_solution **solution);
+
+/* Makes the step count, shows it to the monitor, and stops the run if that or the limit on the
+ * steps says so. */
+ndls_status ndls_adapt_record(ndls_adapt_run *run, ndls_solution *solution,
+                              const ndls_adapt_step *step);
 
 #endif

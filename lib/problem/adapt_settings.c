@@ -131,6 +131,6 @@ const char *ndls_adapt_stop_name(ndls_adapt_stop reason) {
       [NDLS_ADAPT_UNFINISHED] = "unfinished", [NDLS_ADAPT_TOLERANCE] = "tolerance",
       [NDLS_ADAPT_UNKNOWNS] = "unknowns",     [NDLS_ADAPT_STEPS] = "steps",
       [NDLS_ADAPT_MONITOR] = "monitor",       [NDLS_ADAPT_PRECISION] = "precision",
-      [NDLS_ADAPT_UNMARKED] = "unmarked"};
+      [NDLS_ADAPT_UNMARKED] = "unmarked", [NDLS_ADAPT_ACCURACY] = "accuracy", [NDLS_ADAPT_STALLED] = "stalled"};
   return (size_t)reason < sizeof names / sizeof *names ? names[reason] : NULL;
 }

@@ -3,20 +3,11 @@
 #include "problem/convex_data.h"
 
 #include "base/parallel.h"
-#include "form/functional.h"
 #include "mesh/geometry.h"
 
 /* Second differences of g may be this far below zero: relative to the size of u, and to the
  * curvature that its variation over the domain suggests. */
 static const double ROUNDING = 1e-12, NEGLIGIBLE_CURVATURE = 1e-3;
-
-static const int32_t *vertices_of(const ndls_mesh *mesh, int32_t cell) {
-  return mesh->cells + (int64_t)cell * (mesh->dimension + 1);
-}
-
-static bool is_on_boundary(const ndls_mesh *mesh, int32_t cell, int32_t facet) {
-  return mesh->cell_data[cell].boundary >> facet & 1;
-}
 
 /* For each vertex, the sum of the unit normals of its boundary facets in sums[0] to sums[2], and
  * their number in sums[3]. */
@@ -25,12 +16,12 @@ static ndls_status sum_normals(const ndls_mesh *mesh, double *sums[4]) {
   for (int32_t i = 0; i < 4; i++) NDLS_SCRATCH(mesh->object.context, sums[i], mesh->vertex_count);
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
     if (!mesh->cell_data[cell].boundary) continue;
-    const int32_t *const vertices = vertices_of(mesh, cell);
+    const int32_t *const vertices = ndls_mesh_cell(mesh, cell);
     double gradients[4][3];
     ndls_cell_gradients(d, mesh->coordinates, vertices, gradients);
     for (int32_t facet = 0; facet <= d; facet++) {
       const double norm = sqrt(ndls_dot(gradients[facet], gradients[facet]));
-      for (int32_t v = 0; v <= d && is_on_boundary(mesh, cell, facet); v++) {
+      for (int32_t v = 0; v <= d && ndls_facet_is_on_boundary(mesh, cell, facet); v++) {
         if (v == facet) continue;
         for (int32_t i = 0; i < d; i++) sums[i][vertices[v]] += gradients[facet][i] / norm;
         sums[3][vertices[v]]++;
@@ -45,7 +36,7 @@ static ndls_status sum_normals(const ndls_mesh *mesh, double *sums[4]) {
 
 static bool is_flat(const ndls_mesh *mesh, double *const sums[4], int32_t cell, int32_t facet) {
   for (int32_t v = 0; v <= mesh->dimension; v++) {
-    const int32_t vertex = vertices_of(mesh, cell)[v];
+    const int32_t vertex = ndls_mesh_cell(mesh, cell)[v];
     const double sum[3] = {sums[0][vertex], sums[1][vertex], sums[2][vertex]};
     if (v != facet && sqrt(ndls_dot(sum, sum)) >= (1 - ROUNDING) * sums[3][vertex]) return true;
   }
@@ -62,7 +53,7 @@ typedef struct probe {
 static ndls_status test_direction(probe *p, int32_t cell, int32_t facet, int32_t a, int32_t b) {
   const ndls_mesh *const mesh = p->problem->space->mesh;
   const int32_t d = mesh->dimension;
-  const int32_t *const vertices = vertices_of(mesh, cell);
+  const int32_t *const vertices = ndls_mesh_cell(mesh, cell);
   double square_step = 0;
   for (int32_t i = 0; i < d; i++) {
     double x[4] = {0}, centre = 0; /* from vertex a, so that a constant coordinate stays exact */
@@ -77,7 +68,7 @@ static ndls_status test_direction(probe *p, int32_t cell, int32_t facet, int32_t
     p->batch.tag[q] = ndls_label_tag(mesh->labels, mesh->cell_data[cell].facet_labels[facet]);
     p->batch.h[q] = ndls_cell_diameter(d, mesh->coordinates, vertices);
   }
-  NDLS_TRY(ndls_batch_call(&p->batch, "g", p->problem->g, p->problem->g_user, 0));
+  NDLS_TRY(ndls_batch_call(&p->batch, "g", p->problem->form.g, p->problem->form.g_user, 0));
   const double *const g = p->batch.values.u;
   if (g[0] - 2 * g[1] + g[2] >= -p->rounding - p->curvature * square_step) return NDLS_OK;
   return NDLS_FAIL(mesh->object.context, NDLS_ERROR_VALUE,
@@ -104,7 +95,7 @@ static ndls_status begin_probe(const ndls_problem *problem, const ndls_solution 
     extremes[1] = fmax(extremes[1], -solution->values[NDLS_FIELD_U][node]);
   }
   NDLS_TRY(ndls_allreduce(mesh->object.context, extremes, 2, MPI_DOUBLE, MPI_MAX));
-  const double length = ndls_length_weight(mesh, NDLS_SCALING_NORMALIZED);
+  const double length = ndls_mesh_longest_side(mesh, ndls_identity(mesh->dimension)) / 2;
   p->problem = problem;
   p->rounding = ROUNDING * fmax(extremes[0], extremes[1]);
   p->curvature = NEGLIGIBLE_CURVATURE * (extremes[0] + extremes[1]) / (length * length);
@@ -119,9 +110,9 @@ ndls_status ndls_require_convex_data(const ndls_problem *problem, const ndls_sol
   probe p;
   NDLS_TRY(sum_normals(mesh, sums));
   NDLS_TRY(begin_probe(problem, solution, &p));
-  for (int32_t cell = 0; problem->g && cell < mesh->cell_count; cell++) {
+  for (int32_t cell = 0; problem->form.g && cell < mesh->cell_count; cell++) {
     for (int32_t facet = 0; facet <= mesh->dimension; facet++) {
-      if (!is_on_boundary(mesh, cell, facet) || !is_flat(mesh, sums, cell, facet)) continue;
+      if (!ndls_facet_is_on_boundary(mesh, cell, facet) || !is_flat(mesh, sums, cell, facet)) continue;
       NDLS_TRY(test_facet(&p, cell, facet));
     }
   }

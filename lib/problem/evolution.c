@@ -1,11 +1,9 @@
 /* Backward Euler and BDF2 with steps of any length. */
 #include <math.h>
 #include <nondivls/evolution.h>
-#include <nondivls/refine.h>
 
 #include "base/parallel.h"
-#include "problem/nonlinear.h"
-#include "problem/overlay.h"
+#include "problem/task.h"
 
 struct ndls_evolution {
   ndls_object object;
@@ -17,6 +15,7 @@ struct ndls_evolution {
    * adding up in the time. */
   double dt, origin;
   int64_t count;
+  double elapsed; /* the sum of all steps */
 };
 
 static void drop_solutions(void *object) {
@@ -70,13 +69,6 @@ typedef struct stage {
   ndls_time_derivative derivative;
 } stage;
 
-static ndls_status follow(ndls_solution *solution, ndls_space *space, ndls_solution **moved) {
-  *moved = solution;
-  if (ndls_spaces_match(solution->space, space)) return NDLS_OK;
-  NDLS_TRY(ndls_solution_transfer(solution, space, moved));
-  return ndls_adopt(*moved);
-}
-
 /* latest + share (latest − earlier). */
 static ndls_status extrapolate(const ndls_solution *latest, const ndls_solution *earlier,
                                double share, ndls_solution **result) {
@@ -85,52 +77,30 @@ static ndls_status extrapolate(const ndls_solution *latest, const ndls_solution 
 }
 
 static ndls_status prepare(const ndls_evolution *evolution, double dt, stage *s) {
-  NDLS_TRY(follow(evolution->latest, evolution->problem->space, &s->latest));
+  NDLS_TRY(ndls_solution_in(evolution->problem->space, evolution->latest, &s->latest));
   s->guess = s->latest;
-  s->derivative = (ndls_time_derivative){.rate = 1 / dt, .past = s->latest};
+  s->derivative = (ndls_time_derivative){.rate = 1 / dt, .past = s->latest, .elapsed = evolution->elapsed + dt};
   if (!evolution->earlier) return NDLS_OK;
   /* The derivative, at the new time, of the parabola through the three solutions. */
   const double ratio = dt / evolution->dt;
-  ndls_solution *earlier = NULL;
-  NDLS_TRY(follow(evolution->earlier, evolution->problem->space, &earlier));
+  ndls_solution *earlier = NULL, *past = NULL;
+  NDLS_TRY(ndls_solution_in(evolution->problem->space, evolution->earlier, &earlier));
   s->derivative.rate = (1 + 2 * ratio) / (1 + ratio) / dt;
-  NDLS_TRY(extrapolate(s->latest, earlier, ratio * ratio / (1 + 2 * ratio), &s->derivative.past));
+  NDLS_TRY(extrapolate(s->latest, earlier, ratio * ratio / (1 + 2 * ratio), &past));
+  s->derivative.past = past;
   /* An extrapolated guess might leave the domain of a nonlinear F. */
   return evolution->nonlinear ? NDLS_OK : extrapolate(s->latest, earlier, ratio, &s->guess);
 }
 
-typedef struct linear_step {
-  const ndls_coefficient *stationary;
-  int32_t host_inputs;
-  ndls_rate_term rate_term;
-} linear_step;
-
-static int linear_step_terms(const ndls_points *at, ndls_terms *out, void *user) {
-  const linear_step *const step = user;
-  ndls_points seen = *at;
-  seen.input_count = step->host_inputs;
-  ndls_terms copy = *out; /* whose pointers the callback may advance */
-  const int result = step->stationary->terms(&seen, &copy, step->stationary->user);
-  if (result == 0) ndls_rate_term_add(&step->rate_term, at, out);
-  return result;
-}
-
-static ndls_status solve_linear(ndls_problem *problem, const stage *s, ndls_solution **solution) {
-  linear_step step = {.stationary = problem->form.coefficient,
-                      .host_inputs = problem->form.input_count};
-  const ndls_mark mark = ndls_scratch_mark(problem->object.context);
-  NDLS_TRY(ndls_overlay_begin(problem, linear_step_terms, &step, s->guess));
-  step.rate_term = ndls_rate_term_begin(problem, &s->derivative);
-  const ndls_status status = ndls_problem_solve(problem, solution);
-  ndls_scratch_release(problem->object.context, mark);
-  return status == NDLS_OK ? ndls_adopt(*solution) : status;
-}
-
 static ndls_status solve_stage(const ndls_evolution *evolution, const stage *s,
                                ndls_solution **solution) {
-  if (!evolution->nonlinear) return solve_linear(evolution->problem, s, solution);
-  const ndls_equation equation = {.nonlinear = evolution->nonlinear, .derivative = &s->derivative};
-  return ndls_newton(&equation, s->guess, solution);
+  if (evolution->nonlinear) {
+    const ndls_equation equation = {.nonlinear = evolution->nonlinear, .derivative = s->derivative};
+    return ndls_newton(&equation, s->guess, solution);
+  }
+  ndls_form form = evolution->problem->form;
+  form.derivative = s->derivative;
+  return ndls_problem_minimize(evolution->problem, &form, s->guess, solution);
 }
 
 static ndls_status step(ndls_evolution *evolution, double dt) {
@@ -158,8 +128,11 @@ static ndls_status step(ndls_evolution *evolution, double dt) {
     evolution->problem->form.time = time_before;
     return status;
   }
+  /* A run of doubtful steps gets one warning. */
+  if (evolution->elapsed == 0 || !evolution->latest->trust.is_doubtful) ndls_warn_if_doubtful(solution);
   if (evolution->scheme == NDLS_SCHEME_BDF2) NDLS_ASSIGN(evolution->earlier, s.latest);
   NDLS_ASSIGN(evolution->latest, solution);
+  evolution->elapsed = s.derivative.elapsed;
   evolution->dt = dt;
   evolution->origin = origin;
   evolution->count = count;

@@ -4,7 +4,6 @@
 
 #include "base/parallel.h"
 #include "problem/nonlinear.h"
-#include "problem/overlay.h"
 
 /* Where controls tie, as at a zero guess, the chosen one may point uphill. Policy iteration
  * converges with whole steps all the same. */
@@ -101,23 +100,19 @@ typedef struct recorder {
   double *field;
 } recorder;
 
-/* The solution is the last input. */
-static int record_control(const ndls_points *at, ndls_terms *out, void *user) {
+static int record_control(const ndls_points *at, const ndls_state *iterate, ndls_terms *out,
+                          void *user) {
   const recorder *const r = user;
-  ndls_points seen = *at;
-  seen.input_count--;
-  return optimize(r->equation, &seen, at->inputs[seen.input_count], out, r->field);
+  return optimize(r->equation, at, iterate, out, r->field);
 }
 
 static ndls_status add_control_field(const ndls_nonlinear *nonlinear, ndls_solution *solution) {
   enum { CENTROID_RULE = 1 };
   ndls_context *const context = nonlinear->object.context;
   const ndls_mesh *const mesh = solution->space->mesh;
-  recorder r = {.equation = nonlinear->user};
-  ndls_coefficient coefficient = {.terms = record_control, .user = &r};
+  recorder r = {.equation = nonlinear->linearization.user};
   ndls_form form = nonlinear->problem->form;
-  form.coefficient = &coefficient;
-  form.inputs[form.input_count++] = solution;
+  form.linearization = (ndls_linearization){.function = record_control, .user = &r, .iterate = solution};
   ndls_terms_sweep sweep;
   NDLS_SCRATCH(context, r.field, (int64_t)mesh->cell_count * r.equation->components);
   NDLS_TRY(ndls_terms_begin(&form, mesh, CENTROID_RULE, &sweep));
@@ -129,7 +124,7 @@ static ndls_status add_control_field(const ndls_nonlinear *nonlinear, ndls_solut
 static ndls_status new_equation(ndls_space *space, ndls_nonlinear **nonlinear, hjb **equation) {
   NDLS_TRY(ndls_nonlinear_new(space, linearize, nonlinear));
   NDLS_ALLOCATE(&(*nonlinear)->object.pool, *equation, 1);
-  (*nonlinear)->user = *equation;
+  (*nonlinear)->linearization.user = *equation;
   (*nonlinear)->add_fields = add_control_field;
   (*nonlinear)->uphill_steps = UPHILL_STEPS;
   return NDLS_OK;

@@ -1,10 +1,9 @@
 /* What a problem can tell of a solution, or of its own coefficient, without solving. */
 #include "form/measures.h"
 
-#include <math.h>
 #include <string.h>
 
-#include "form/residual.h"
+#include "form/estimate.h"
 #include "problem/problem.h"
 
 static ndls_status check_solution(const ndls_problem *problem, const ndls_solution *solution) {
@@ -18,11 +17,11 @@ static ndls_status estimate(const ndls_problem *problem, ndls_solution *solution
                             double *estimator) {
   NDLS_TRY(check_solution(problem, solution));
   const int32_t count = problem->space->mesh->cell_count;
-  double *indicators = NULL, energy = 0;
-  NDLS_SCRATCH(problem->object.context, indicators, count);
-  NDLS_TRY(ndls_evaluate_functional(&problem->form, solution, false, indicators, &energy));
-  memcpy(solution->indicators, indicators, count * sizeof *indicators);
-  solution->estimator = sqrt(energy);
+  ndls_estimate found = {0};
+  NDLS_SCRATCH(problem->object.context, found.indicators, count);
+  NDLS_TRY(ndls_run_estimate(&problem->form, solution, &found));
+  memcpy(solution->indicators, found.indicators, count * sizeof(double));
+  solution->estimator = found.plain;
   if (estimator) *estimator = solution->estimator;
   return NDLS_OK;
 }
@@ -36,9 +35,9 @@ static ndls_status measure_norm(const ndls_problem *problem, const ndls_solution
                                 double *norm) {
   NDLS_TRY(check_solution(problem, solution));
   NDLS_REQUIRE_POINTER(problem->object.context, norm);
-  double energy = 0;
-  NDLS_TRY(ndls_evaluate_functional(&problem->form, solution, true, NULL, &energy));
-  *norm = sqrt(energy);
+  ndls_estimate found = {.is_homogeneous = true};
+  NDLS_TRY(ndls_run_estimate(&problem->form, solution, &found));
+  *norm = found.plain;
   return NDLS_OK;
 }
 

@@ -2,7 +2,9 @@
  *
  * This F is the maximum of −B:H + d (f det B)^(1/d) over the semi-definite B of trace 1. So it is
  * elliptic at every H, has no root that is not convex, and stays defined at f = 0. Its A is the
- * cofactor matrix of H − t I over its trace. At H = 0 the Newton step is Δu = d f^(1/d). */
+ * cofactor matrix of H − t I over its trace. At H = 0 the Newton step is Δu = d f^(1/d).
+ *
+ * On a stretched mesh all this holds in the coordinates in which the cells are even. */
 #include <float.h>
 #include <nondivls/monge_ampere.h>
 #include <string.h>
@@ -23,6 +25,7 @@ static const double LEAST_GAMMA = 0.2;
 typedef struct monge_ampere {
   ndls_density_fn density;
   void *user;
+  const ndls_problem *problem;
 } monge_ampere;
 
 /* These have no branch and call no function, so that the loops over points vectorize. */
@@ -105,15 +108,31 @@ NDLS_INLINE void fill_terms(int32_t d, int32_t count, ndls_state iterate, ndls_d
   }
 }
 
+/* Replaces each matrix m in A by t m tᵀ. */
+NDLS_INLINE void transform(int32_t d, int32_t count, ndls_square t, ndls_terms terms) {
+  NDLS_INDEPENDENT
+  for (int32_t q = 0; q < count; q++)
+    store_matrix(d, ndls_congruent(&t, NDLS_SYMMETRIC_AT(d, terms.A, q)), &terms, q);
+}
+
+/* A factor t of a shape, tᵀt, makes a Hessian even and keeps its determinant. `stretch` may be
+ * NULL. */
 NDLS_KERNEL static void linearize_batch(const ndls_points *at, const ndls_state *iterate,
-                                        const ndls_density *density, const hessians *h) {
+                                        const ndls_density *density, const ndls_symmetric *stretch,
+                                        const hessians *h) {
+  const int32_t d = at->dimension;
+  ndls_square forth = {0}, back = {0};
+  if (stretch) forth = ndls_rounding_map(d, ndls_cofactors(d, *stretch));
+  for (int32_t k = 0; k < 9; k++) back.at[k / 3][k % 3] = forth.at[k % 3][k / 3];
   for (int32_t i = 0; i < at->dimension; i++) {
     for (int32_t j = 0; j < at->dimension; j++)
       memcpy(h->terms.A[i][j], iterate->grad_sigma[i][j], at->count * sizeof(double));
   }
+  if (stretch) NDLS_WITH_DIMENSION(d, transform, at->count, forth, h->terms);
   ndls_smallest_eigenvalues(at->dimension, at->count, &h->terms, h->smallest);
   NDLS_WITH_DIMENSION(at->dimension, find_roots, at->count, density->f, h);
   NDLS_WITH_DIMENSION(at->dimension, fill_terms, at->count, *iterate, *density, h);
+  if (stretch) NDLS_WITH_DIMENSION(d, transform, at->count, back, h->terms);
 }
 
 static ndls_status find_density(const monge_ampere *equation, const ndls_points *at,
@@ -139,6 +158,12 @@ static ndls_status find_density(const monge_ampere *equation, const ndls_points 
   return NDLS_OK;
 }
 
+/* NULL if the mesh's own coordinates will do. */
+static const ndls_symmetric *stretch_of(const monge_ampere *equation) {
+  const ndls_proportions *const shapes = &equation->problem->space->mesh->proportions;
+  return shapes->is_stretched && ndls_form_has_weights(&equation->problem->form) ? &shapes->stretch : NULL;
+}
+
 static int linearize(const ndls_points *at, const ndls_state *iterate, ndls_terms *out,
                      void *user) {
   const monge_ampere *const equation = user;
@@ -148,9 +173,23 @@ static int linearize(const ndls_points *at, const ndls_state *iterate, ndls_term
   hessians h = {.terms = *out};
   NDLS_SCRATCH(at->context, h.smallest, 2 * (int64_t)at->count);
   h.t = h.smallest + at->count;
-  linearize_batch(at, iterate, &density, &h);
+  linearize_batch(at, iterate, &density, stretch_of(equation), &h);
   ndls_scratch_release(at->context, mark);
   return 0;
+}
+
+/* What moves u is the mass of det H − f, and where f is large a small F hides much of it. */
+static ndls_status find_influence(const ndls_points *at, const ndls_state *iterate,
+                                  double *influence, void *user) {
+  const ndls_mark mark = ndls_scratch_mark(at->context);
+  ndls_density density = {0};
+  NDLS_TRY(find_density(user, at, iterate, &density));
+  for (int32_t q = 0; q < at->count; q++) {
+    const double f = density.f[q];
+    influence[q] = at->dimension == 2 ? sqrt(f) : cbrt(f) * cbrt(f);
+  }
+  ndls_scratch_release(at->context, mark);
+  return NDLS_OK;
 }
 
 static ndls_status check_data(const ndls_nonlinear *nonlinear, const ndls_solution *solution) {
@@ -165,10 +204,11 @@ static ndls_status create(ndls_space *space, ndls_density_fn density, void *user
   monge_ampere *equation = NULL;
   NDLS_TRY(ndls_nonlinear_new(space, linearize, &created));
   NDLS_ALLOCATE(&created->object.pool, equation, 1);
-  *equation = (monge_ampere){.density = density, .user = user};
-  created->user = equation;
+  *equation = (monge_ampere){.density = density, .user = user, .problem = created->problem};
+  created->linearization.user = equation;
   created->check_data = check_data;
-  created->problem->form.brings_gamma = true;
+  created->linearization.is_sized_by_trace = true;
+  created->linearization.influence = find_influence;
   NDLS_RETURN_OBJECT(nonlinear, created);
 }
 

@@ -3,14 +3,14 @@
  * Where F has kinks the whole update need not tend to zero, and the weights of J move with the
  * iterate. So once the update is below η, the loop goes on only while it finds lower values of η,
  * which a cycle cannot. */
+#include <float.h>
 #include <math.h>
 #include <nondivls/refine.h>
 #include <string.h>
 
 #include "base/parallel.h"
-#include "form/functional.h"
+#include "form/estimate.h"
 #include "problem/nonlinear.h"
-#include "problem/overlay.h"
 
 enum { MOST_HALVINGS = 20 };
 
@@ -24,16 +24,19 @@ typedef struct loop {
   ndls_context *context;
   ndls_solution **iterate;
   double guess_size;    /* the scale of rounding errors if the solution is zero */
-  double lowest;        /* of J after the steps whose update was below η */
+  double lowest;        /* of √J after the steps whose update was below η */
   int32_t idle_steps;   /* such steps since J was last lower than ever */
   int32_t uphill_steps; /* that are left */
 } loop;
 
 /* The linearization's advice, and what the line search made of it. */
 typedef struct move {
+  ndls_form form;
+  const ndls_cell_weights *weights;
   ndls_solution *target, *update;
+  double unit;      /* √J is counted in this, so that J cannot overflow */
   double size;      /* of the update, in the norm of J */
-  double estimator; /* the η that the linearization promises */
+  double estimator; /* the √J that the linearization promises */
   double change;    /* of the nodal values, relative */
   bool comparable;  /* the iterate has the boundary values, so its J may be compared */
   double length;
@@ -45,7 +48,7 @@ static double square(double x) { return x * x; }
 /* The largest owned nodal value, with σ in the units of u. */
 static double local_size(const ndls_solution *solution) {
   const ndls_space *const space = solution->space;
-  const double length = ndls_length_weight(space->mesh, NDLS_SCALING_NORMALIZED);
+  const double length = ndls_mesh_longest_side(space->mesh, ndls_identity(space->mesh->dimension)) / 2;
   double size = 0;
   for (ndls_field field = NDLS_FIELD_U; field <= NDLS_FIELD_SIGMA; field++) {
     const int64_t count =
@@ -60,25 +63,61 @@ static double local_boundary_size(const ndls_solution *solution) {
   const ndls_space *const space = solution->space;
   double size = 0;
   for (int32_t node = 0; node < space->nodes[NDLS_FIELD_U].halo.owned; node++) {
-    if (space->boundary_tags[node] < 0) continue;
+    if (space->fixed_tags[node] < 0) continue;
     size = fmax(size, fabs(solution->values[NDLS_FIELD_U][node]));
   }
   return size;
 }
 
+/* The linear problem that stands for the equation near `iterate`. */
+static ndls_status linearize(const loop *l, const ndls_solution *iterate, ndls_form *form) {
+  const ndls_problem *const problem = l->nonlinear->problem;
+  NDLS_REQUIRE(l->context, ndls_spaces_match(iterate->space, problem->space),
+               "the problem's space was changed during the nonlinear loop");
+  *form = problem->form;
+  form->linearization = l->nonlinear->linearization;
+  form->linearization.iterate = iterate;
+  form->derivative = l->equation->derivative;
+  return NDLS_OK;
+}
+
+/* Evaluates the nonlinear J at a solution, with the weights that the solution itself gives. */
+static ndls_status assess(const loop *l, ndls_solution *solution, bool with_alarm) {
+  ndls_form form;
+  ndls_cell_weights *weights = NULL;
+  NDLS_TRY(linearize(l, solution, &form));
+  NDLS_TRY(ndls_find_weights(&form, solution->space, &weights));
+  return with_alarm ? ndls_problem_judge(l->nonlinear->problem, &form, weights, solution)
+                    : ndls_assess(&form, weights, NDLS_SCRUTINY_NONE, solution);
+}
+
+static ndls_status solve_linearization(const loop *l, move *m) {
+  ndls_problem *const problem = l->nonlinear->problem;
+  NDLS_TRY(linearize(l, *l->iterate, &m->form));
+  NDLS_TRY(ndls_problem_minimize(problem, &m->form, *l->iterate, &m->target));
+  m->weights = problem->system->weights;
+  NDLS_TRY(ndls_solution_combine(1, m->target, -1, *l->iterate, &m->update));
+  NDLS_TRY(ndls_adopt(m->update));
+  ndls_estimate norm = {.weights = m->weights, .is_homogeneous = true};
+  NDLS_TRY(ndls_run_estimate(&m->form, m->update, &norm));
+  const double larger = fmax(norm.weighted, m->target->minimum);
+  m->unit = larger >= DBL_MIN ? ldexp(1, ilogb(larger)) : 1;
+  m->size = norm.weighted / m->unit;
+  m->estimator = m->target->minimum / m->unit;
+  return NDLS_OK;
+}
+
 static ndls_status propose(const loop *l, move *m) {
   ndls_solution *const iterate = *l->iterate;
-  NDLS_TRY(ndls_linearized_solve(l->equation, iterate, &m->target, &m->update, &m->size));
-  m->estimator = m->target->estimator;
+  NDLS_TRY(solve_linearization(l, m));
   double sizes[3] = {fmax(local_size(m->target), l->guess_size), local_size(m->update),
                      local_boundary_size(m->update)};
   NDLS_TRY(ndls_allreduce(l->context, sizes, 3, MPI_DOUBLE, MPI_MAX));
   m->change = sizes[1] > 0 ? sizes[1] / sizes[0] : 0;
   m->comparable = sizes[2] <= SURELY_ROUNDING * sizes[0];
-  if (m->comparable && isnan(iterate->estimator)) {
-    NDLS_TRY(ndls_linearized_estimate(l->equation, iterate, iterate));
-  }
-  m->before = m->after = square(iterate->estimator);
+  if (m->comparable && isnan(iterate->minimum))
+    NDLS_TRY(ndls_assess(&m->form, m->weights, NDLS_SCRUTINY_NONE, iterate));
+  m->before = m->after = square(iterate->minimum / m->unit);
   return NDLS_OK;
 }
 
@@ -94,7 +133,7 @@ static double negligible_fall(const loop *l, const move *m) {
 }
 
 static ndls_status accept(loop *l, ndls_solution *trial) {
-  NDLS_TRY(ndls_linearized_estimate(l->equation, trial, trial));
+  NDLS_TRY(assess(l, trial, false));
   NDLS_ASSIGN(*l->iterate, trial);
   return NDLS_OK;
 }
@@ -108,8 +147,11 @@ static ndls_status try_length(loop *l, move *m, bool *accepted) {
   }
   double after = m->before;
   if (m->comparable && !meets_tolerance(l, m) && m->change > SURELY_ROUNDING) {
-    NDLS_TRY(ndls_linearized_estimate(l->equation, *l->iterate, trial));
-    after = square(trial->estimator);
+    ndls_form form = m->form;
+    form.linearization.trial = trial;
+    ndls_estimate frozen = {.weights = m->weights};
+    NDLS_TRY(ndls_run_estimate(&form, trial, &frozen));
+    after = square(frozen.weighted / m->unit);
     if (after > m->before - SUFFICIENT_DECREASE * m->length * square(m->size)) return NDLS_OK;
   }
   NDLS_TRY(accept(l, trial));
@@ -143,8 +185,9 @@ static ndls_status search_line(loop *l, move *m) {
 
 static bool has_settled(loop *l, const move *m) {
   if (!m->comparable || !is_near(m)) return false;
-  const double reached = square((*l->iterate)->estimator);
-  l->idle_steps = reached < l->lowest - negligible_fall(l, m) ? 0 : l->idle_steps + 1;
+  const double reached = (*l->iterate)->minimum;
+  const bool is_lower = square(reached / m->unit) < square(l->lowest / m->unit) - negligible_fall(l, m);
+  l->idle_steps = is_lower ? 0 : l->idle_steps + 1;
   l->lowest = fmin(l->lowest, reached);
   /* While the updates are sizable, a rising η may only mean that its weights are rising. */
   const int32_t patience = m->size > 0.1 * m->estimator ? 10 : 3;
@@ -181,11 +224,9 @@ static ndls_status call_monitor(const loop *l, const ndls_nonlinear_step *step,
   const ndls_nonlinear *const nonlinear = l->nonlinear;
   if (!nonlinear->monitor) return NDLS_OK;
   bool asked = false;
+  const int64_t failures = l->context->failure_count;
   const int result = nonlinear->monitor(step, *l->iterate, &asked, nonlinear->monitor_user);
-  if (result != 0) {
-    return NDLS_FAIL(l->context, NDLS_ERROR_CALLBACK,
-                     "the monitor returned %d at nonlinear step %d", result, step->index);
-  }
+  NDLS_TRY(ndls_monitor_status(l->context, "monitor", "nonlinear", step->index, result, failures));
   int any = asked;
   NDLS_TRY(ndls_allreduce(l->context, &any, 1, MPI_INT, MPI_MAX));
   if (any && *stop == NDLS_NONLINEAR_UNFINISHED) *stop = NDLS_NONLINEAR_MONITOR;
@@ -204,7 +245,7 @@ static ndls_status take_step(loop *l, int32_t index, ndls_nonlinear_stop *stop) 
   }
   const ndls_nonlinear_step step = {.index = index,
                                     .iterations = l->nonlinear->problem->report.iterations,
-                                    .update = m.size,
+                                    .update = m.unit * m.size,
                                     .length = m.length,
                                     .estimator = (*l->iterate)->estimator};
   NDLS_TRY(record(l->nonlinear, &step));
@@ -220,8 +261,10 @@ static ndls_status take_step(loop *l, int32_t index, ndls_nonlinear_stop *stop) 
   return NDLS_FAIL(l->context, NDLS_ERROR_CONVERGENCE,
                    "the nonlinear loop did not end in %d steps: the last update was %g, and the "
                    "estimator %g",
-                   index + 1, m.size, step.estimator);
+                   index + 1, step.update, step.estimator);
 }
+
+static void release_slot(void *slot) { ndls_release(*(ndls_solution **)slot); }
 
 /* The first iterate: the guess's values in the problem's space, and nothing else of it. */
 static ndls_status start(loop *l, const ndls_solution *guess) {
@@ -255,7 +298,8 @@ ndls_status ndls_newton(const ndls_equation *equation, const ndls_solution *gues
   nonlinear->step_count = 0;
   nonlinear->stop = NDLS_NONLINEAR_UNFINISHED;
   NDLS_TRY(ndls_hold(&l.context->scratch, nonlinear)); /* the monitor may drop it */
-  NDLS_TRY(ndls_scratch_slot(l.context, &l.iterate));
+  NDLS_SCRATCH(l.context, l.iterate, 1); /* a reference that outlives the marks of the steps */
+  NDLS_TRY(ndls_pool_defer(&l.context->scratch, release_slot, l.iterate));
   NDLS_TRY(start(&l, guess));
   ndls_nonlinear_stop stop = NDLS_NONLINEAR_UNFINISHED;
   for (int32_t index = 0; stop == NDLS_NONLINEAR_UNFINISHED; index++) {
@@ -267,6 +311,7 @@ ndls_status ndls_newton(const ndls_equation *equation, const ndls_solution *gues
   if (nonlinear->check_data && !equation->data_is_checked) {
     NDLS_TRY(nonlinear->check_data(nonlinear, *solution));
   }
+  NDLS_TRY(assess(&l, *solution, true));
   if (nonlinear->add_fields) NDLS_TRY(nonlinear->add_fields(nonlinear, *solution));
   NDLS_CHECKPOINT(l.context);
   nonlinear->stop = stop;

@@ -2,7 +2,6 @@
 #include "problem/nonlinear.h"
 
 #include "base/parallel.h"
-#include "problem/adapt.h"
 
 static int refuse(const ndls_points *at, ndls_terms *out, void *user) {
   (void)out, (void)user;
@@ -21,7 +20,7 @@ ndls_status ndls_nonlinear_new(ndls_space *space, ndls_linearization_fn lineariz
   NDLS_CREATE(context, created);
   NDLS_TRY(ndls_problem_create(space, coefficient, &created->problem));
   NDLS_TRY(ndls_pool_defer(&created->object.pool, ndls_release, created->problem));
-  created->linearization = linearization;
+  created->linearization.function = linearization;
   created->tolerance = 0.02;
   created->max_steps = 200;
   *nonlinear = created;
@@ -34,7 +33,7 @@ static ndls_status create(ndls_space *space, ndls_linearization_fn linearization
   NDLS_REQUIRE_POINTER(space->object.context, nonlinear);
   ndls_nonlinear *created = NULL;
   NDLS_TRY(ndls_nonlinear_new(space, linearization, &created));
-  created->user = user;
+  created->linearization.user = user;
   NDLS_RETURN_OBJECT(nonlinear, created);
 }
 
@@ -87,7 +86,7 @@ ndls_status ndls_nonlinear_set_monitor(ndls_nonlinear *nonlinear, ndls_nonlinear
   NDLS_COLLECTIVE(ndls_context_of(nonlinear), set_monitor(nonlinear, monitor, user));
 }
 
-static ndls_status check_guess(ndls_context *context, const ndls_solution *guess) {
+ndls_status ndls_check_guess(ndls_context *context, const ndls_solution *guess) {
   NDLS_REQUIRE(context, !guess || guess->object.context == context,
                "the guess belongs to another context");
   return ndls_require_same(context, "guess", guess != NULL);
@@ -96,54 +95,16 @@ static ndls_status check_guess(ndls_context *context, const ndls_solution *guess
 static ndls_status solve(ndls_nonlinear *nonlinear, const ndls_solution *guess,
                          ndls_solution **solution) {
   NDLS_REQUIRE_POINTER(nonlinear->object.context, solution);
-  NDLS_TRY(check_guess(nonlinear->object.context, guess));
+  NDLS_TRY(ndls_check_guess(nonlinear->object.context, guess));
   ndls_solution *found = NULL;
   NDLS_TRY(ndls_newton(&(ndls_equation){.nonlinear = nonlinear}, guess, &found));
+  ndls_warn_if_doubtful(found);
   NDLS_RETURN_OBJECT(solution, found);
 }
 
 ndls_status ndls_nonlinear_solve(ndls_nonlinear *nonlinear, const ndls_solution *guess,
                                  ndls_solution **solution) {
   NDLS_COLLECTIVE(ndls_context_of(nonlinear), solve(nonlinear, guess, solution));
-}
-
-typedef struct adaptive_run {
-  ndls_nonlinear *nonlinear;
-  const ndls_solution *first_guess;
-} adaptive_run;
-
-static ndls_status solve_on_mesh(ndls_problem *problem, ndls_solution *guess, ndls_adapt_step *step,
-                                 ndls_solution **solution, void *user) {
-  (void)problem;
-  const adaptive_run *const run = user;
-  ndls_nonlinear *const nonlinear = run->nonlinear;
-  /* The first mesh defines the domain: later ones split the chords of a curved boundary, which
-   * would then pass for flat. */
-  const ndls_equation equation = {.nonlinear = nonlinear, .data_is_checked = guess != NULL};
-  NDLS_TRY(ndls_newton(&equation, guess ? guess : run->first_guess, solution));
-  step->nonlinear_steps = nonlinear->step_count;
-  step->iterations = 0;
-  for (int32_t i = 0; i < nonlinear->step_count; i++) {
-    step->iterations += nonlinear->history[i].iterations;
-  }
-  return NDLS_OK;
-}
-
-static ndls_status solve_adaptive(ndls_nonlinear *nonlinear, ndls_adapt *adapt,
-                                  const ndls_solution *guess, ndls_solution **solution) {
-  ndls_context *const context = nonlinear->object.context;
-  NDLS_REQUIRE_POINTER(context, solution);
-  NDLS_TRY(check_guess(context, guess));
-  NDLS_TRY(ndls_hold(&context->scratch, nonlinear)); /* a monitor may drop it */
-  adaptive_run run = {.nonlinear = nonlinear, .first_guess = guess};
-  ndls_solution *found = NULL;
-  NDLS_TRY(ndls_adapt_run(adapt, nonlinear->problem, solve_on_mesh, &run, &found));
-  NDLS_RETURN_OBJECT(solution, found);
-}
-
-ndls_status ndls_nonlinear_solve_adaptive(ndls_nonlinear *nonlinear, ndls_adapt *adapt,
-                                          const ndls_solution *guess, ndls_solution **solution) {
-  NDLS_COLLECTIVE(ndls_context_of(nonlinear), solve_adaptive(nonlinear, adapt, guess, solution));
 }
 
 ndls_nonlinear_stop ndls_nonlinear_stop_reason(const ndls_nonlinear *nonlinear) {

@@ -4,13 +4,12 @@
 
 #include <nondivls/nonlinear.h>
 
-#include "problem/rate.h"
+#include "problem/problem.h"
 
 struct ndls_nonlinear {
   ndls_object object;
   ndls_problem *problem;
-  ndls_linearization_fn linearization;
-  void *user;
+  ndls_linearization linearization; /* without an iterate */
 
   /* For the library's own equations. Both functions are collective, and may be NULL. */
   ndls_status (*check_data)(const ndls_nonlinear *nonlinear, const ndls_solution *solution);
@@ -31,25 +30,19 @@ struct ndls_nonlinear {
 ndls_status ndls_nonlinear_new(ndls_space *space, ndls_linearization_fn linearization,
                                ndls_nonlinear **nonlinear);
 
+/* Collective. For the argument of a public call. */
+ndls_status ndls_check_guess(ndls_context *context, const ndls_solution *guess);
+
 /* The equation that one run of the loop solves: F = 0, or ∂u/∂t + F = 0. */
 typedef struct ndls_equation {
   ndls_nonlinear *nonlinear;
-  const ndls_time_derivative *derivative; /* or NULL */
+  ndls_time_derivative derivative;
   bool data_is_checked;
 } ndls_equation;
 
-/* Collective. Runs the loop from `guess`, or from zero. The scratch holds the solution. */
+/* Collective. Runs the loop from `guess`, or from zero. The scratch holds the solution,
+ * which has had the alarm but raises no warning. */
 ndls_status ndls_newton(const ndls_equation *equation, const ndls_solution *guess,
                         ndls_solution **solution);
-
-/* Collective. Solves the linearization at `iterate`, and measures the way from there to its
- * solution, `target`, in the norm of J. The scratch holds the target and the update. */
-ndls_status ndls_linearized_solve(const ndls_equation *equation, ndls_solution *iterate,
-                                  ndls_solution **target, ndls_solution **update, double *size);
-
-/* Collective. Stores η of the nonlinear equation in `solution`, with the weights of the
- * linearization at `weighted_at`, which may be the solution itself. */
-ndls_status ndls_linearized_estimate(const ndls_equation *equation, ndls_solution *weighted_at,
-                                     ndls_solution *solution);
 
 #endif

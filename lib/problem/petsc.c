@@ -14,7 +14,7 @@ static PetscErrorCode copy_rhs(const ndls_system *system, Vec *rhs) {
   PetscCall(VecSetSizes(*rhs, halo->owned, (PetscInt)halo->total));
   PetscCall(VecSetType(*rhs, VECSTANDARD));
   PetscCall(VecGetArrayWrite(*rhs, &values));
-  PetscCall(PetscArraycpy(values, system->rhs, halo->owned));
+  for (int32_t i = 0; i < halo->owned; i++) values[i] = system->unit * system->rhs[i];
   return VecRestoreArrayWrite(*rhs, &values);
 }
 
@@ -30,9 +30,9 @@ static ndls_status assemble(ndls_problem *problem, Mat *matrix, Vec *rhs) {
   NDLS_TRY(ndls_hold_petsc(&context->scratch, &made->matrix));
   NDLS_TRY(ndls_hold_petsc(&context->scratch, &made->rhs));
   ndls_solution *origin = NULL;
-  bool reused = false;
-  NDLS_TRY(ndls_problem_lift(problem, NULL, &origin));
-  NDLS_TRY(ndls_problem_assemble_at(problem, origin, &reused));
+  bool reuse = !matrix; /* no check of the promise about changing terms follows here */
+  NDLS_TRY(ndls_problem_lift(problem, &problem->form, NULL, &origin));
+  NDLS_TRY(ndls_problem_assemble_at(problem, &problem->form, origin, &reuse));
   if (matrix)
     NDLS_TRY(ndls_matrix_export(&problem->system->matrix, false, NDLS_PREFIX, &made->matrix));
   if (rhs) NDLS_PETSC_COLLECTIVE(context, copy_rhs(problem->system, &made->rhs));
@@ -48,13 +48,13 @@ ndls_status ndls_problem_assemble(ndls_problem *problem, Mat *matrix, Vec *rhs) 
   NDLS_COLLECTIVE(ndls_context_of(problem), assemble(problem, matrix, rhs));
 }
 
-static ndls_status from_vec(const ndls_problem *problem, Vec x, ndls_solution **solution) {
+static ndls_status from_vec(ndls_problem *problem, Vec x, ndls_solution **solution) {
   ndls_context *const context = problem->object.context;
   NDLS_REQUIRE_POINTER(context, solution);
   NDLS_TRY(ndls_require_system_vec(problem->space, x));
   ndls_solution *created = NULL;
   const double *unknowns = NULL;
-  NDLS_TRY(ndls_problem_lift(problem, NULL, &created));
+  NDLS_TRY(ndls_problem_lift(problem, &problem->form, NULL, &created));
   NDLS_PETSC(context, VecGetArrayRead(x, &unknowns));
   int32_t finite = 0;
   while (finite < problem->space->unknowns.halo.owned && isfinite(unknowns[finite])) finite++;
@@ -64,7 +64,10 @@ static ndls_status from_vec(const ndls_problem *problem, Vec x, ndls_solution **
                "entry %lld of the Vec is not finite",
                (long long)(problem->space->unknowns.halo.first + finite));
   NDLS_TRY(ndls_solution_update_ghosts(created));
-  NDLS_TRY(ndls_problem_fill_indicators(problem, created));
+  ndls_cell_weights *weights = NULL;
+  NDLS_TRY(ndls_find_weights(&problem->form, problem->space, &weights));
+  NDLS_TRY(ndls_problem_judge(problem, &problem->form, weights, created));
+  ndls_warn_if_doubtful(created);
   NDLS_RETURN_OBJECT(solution, created);
 }
 

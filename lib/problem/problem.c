@@ -16,15 +16,37 @@ void ndls_problem_assign_inputs(ndls_problem *problem, int32_t count,
   for (int32_t i = 0; i < before.input_count; i++) ndls_release(before.inputs[i]);
 }
 
-void ndls_problem_assign_space(ndls_problem *problem, ndls_space *space) {
-  if (space == problem->space) return;
+void ndls_problem_drop_system(ndls_problem *problem) {
   NDLS_ASSIGN(problem->krylov, NULL);
   NDLS_ASSIGN(problem->system, NULL);
-  problem->matrix_is_current = false;
+  problem->has_matrix = false;
+}
+
+void ndls_problem_assign_space(ndls_problem *problem, ndls_space *space) {
+  if (space == problem->space) return;
+  ndls_problem_drop_system(problem);
+  problem->data_were_resolved = false;
   if (problem->guess && !(space && ndls_spaces_match(problem->guess->space, space))) {
     NDLS_ASSIGN(problem->guess, NULL);
   }
   NDLS_ASSIGN(problem->space, space);
+}
+
+ndls_status ndls_problem_save(const ndls_problem *problem, ndls_problem_state **state) {
+  ndls_pool *const scratch = &problem->object.context->scratch;
+  NDLS_ALLOCATE(scratch, *state, 1);
+  **state = (ndls_problem_state){problem->space, problem->form, problem->guess, problem->report};
+  NDLS_TRY(ndls_hold(scratch, problem->space));
+  for (int32_t i = 0; i < problem->form.input_count; i++)
+    NDLS_TRY(ndls_hold(scratch, problem->form.inputs[i]));
+  return ndls_hold(scratch, problem->guess);
+}
+
+void ndls_problem_restore(ndls_problem *problem, const ndls_problem_state *state) {
+  ndls_problem_assign_space(problem, state->space);
+  ndls_problem_assign_inputs(problem, state->form.input_count, state->form.inputs);
+  NDLS_ASSIGN(problem->guess, state->guess);
+  problem->report = state->report;
 }
 
 static void drop_references(void *object) {
@@ -82,8 +104,8 @@ ndls_status ndls_problem_set_space(ndls_problem *problem, ndls_space *space) {
 
 static ndls_status set_dirichlet(ndls_problem *problem, ndls_function_fn g, void *user) {
   NDLS_CHECKPOINT(problem->object.context);
-  problem->g = g;
-  problem->g_user = user;
+  problem->form.g = g;
+  problem->form.g_user = user;
   return NDLS_OK;
 }
 
@@ -93,8 +115,8 @@ ndls_status ndls_problem_set_dirichlet(ndls_problem *problem, ndls_function_fn g
 
 static ndls_status set_inputs(ndls_problem *problem, int32_t count, ndls_solution *const *inputs) {
   ndls_context *const context = problem->object.context;
-  NDLS_REQUIRE(context, count >= 0 && count <= NDLS_MAX_USER_INPUTS,
-               "a problem takes 0 to %d inputs, not %d", NDLS_MAX_USER_INPUTS, count);
+  NDLS_REQUIRE(context, count >= 0 && count <= NDLS_MAX_INPUTS,
+               "a problem takes 0 to %d inputs, not %d", NDLS_MAX_INPUTS, count);
   for (int32_t i = 0; i < count; i++) {
     NDLS_REQUIRE(context, inputs && inputs[i], "input %d is NULL", i);
     NDLS_REQUIRE(context, inputs[i]->object.context == context,
@@ -144,7 +166,6 @@ static ndls_status check_range(const ndls_problem *problem, const char *name, in
 
 static ndls_status set_scaling(ndls_problem *problem, ndls_scaling scaling) {
   NDLS_TRY(check_range(problem, "scaling", (int)scaling, 0, NDLS_SCALING_CUSTOM));
-  if (scaling != problem->form.scaling) problem->matrix_is_current = false;
   problem->form.scaling = scaling;
   return NDLS_OK;
 }
@@ -153,10 +174,19 @@ ndls_status ndls_problem_set_scaling(ndls_problem *problem, ndls_scaling scaling
   NDLS_COLLECTIVE(ndls_context_of(problem), set_scaling(problem, scaling));
 }
 
+static ndls_status set_weights(ndls_problem *problem, ndls_weights weights) {
+  NDLS_TRY(check_range(problem, "weights", (int)weights, 0, NDLS_WEIGHTS_NONE));
+  problem->form.weights = weights;
+  return NDLS_OK;
+}
+
+ndls_status ndls_problem_set_weights(ndls_problem *problem, ndls_weights weights) {
+  NDLS_COLLECTIVE(ndls_context_of(problem), set_weights(problem, weights));
+}
+
 static ndls_status set_functional(ndls_problem *problem, ndls_functional functional) {
   NDLS_TRY(ndls_check_functional(functional, problem->space));
   NDLS_TRY(check_range(problem, "functional", (int)functional, 0, NDLS_FUNCTIONAL_COEFFICIENT));
-  if (functional != problem->form.functional) problem->matrix_is_current = false;
   problem->form.functional = functional;
   return NDLS_OK;
 }
@@ -168,7 +198,6 @@ ndls_status ndls_problem_set_functional(ndls_problem *problem, ndls_functional f
 static ndls_status set_quadrature(ndls_problem *problem, int32_t degree) {
   const int32_t least = degree == 0 ? 0 : 2 * problem->space->degree;
   NDLS_TRY(check_range(problem, "quadrature degree", degree, least, NDLS_MAX_QUADRATURE_DEGREE));
-  if (degree != problem->form.quadrature) problem->matrix_is_current = false;
   problem->form.quadrature = degree;
   return NDLS_OK;
 }
@@ -255,4 +284,15 @@ static ndls_status set_reuse(ndls_problem *problem, bool reuse) {
 
 ndls_status ndls_problem_set_preconditioner_reuse(ndls_problem *problem, bool reuse) {
   NDLS_COLLECTIVE(ndls_context_of(problem), set_reuse(problem, reuse));
+}
+
+ndls_status ndls_monitor_status(ndls_context *context, const char *name, const char *loop,
+                                int32_t step, int result, int64_t failures_before) {
+  if (result == 0) return NDLS_OK;
+  if (context->failure_count == failures_before) {
+    return NDLS_FAIL(context, NDLS_ERROR_CALLBACK, "the %s returned %d at %s step %d", name, result,
+                     loop, step);
+  }
+  return NDLS_FAIL(context, context->failure, "in the %s at %s step %d: %s", name, loop, step,
+                   context->message);
 }

@@ -1,8 +1,8 @@
-/* The linear problem. Loops may change `form` directly, and then clear `matrix_is_current` unless
- * only f changed. */
+/* The linear problem: its settings, and what it keeps from one solve to the next. */
 #ifndef NDLS_PROBLEM_PROBLEM_H
 #define NDLS_PROBLEM_PROBLEM_H
 
+#include "form/alarm.h"
 #include "solver/krylov/krylov.h"
 
 struct ndls_problem {
@@ -11,43 +11,68 @@ struct ndls_problem {
   ndls_space *space;
   ndls_form form;
   ndls_solution *guess; /* NULL for zero */
-  ndls_function_fn g;
-  void *g_user;
   ndls_solver_settings settings;
   char *petsc_options;
   uint32_t changing_terms;
-  double rate; /* what a time step is adding to c; otherwise 0 */
 
   /* Built when first needed. */
   ndls_system *system;
   ndls_krylov *krylov;
-  bool matrix_is_current; /* as far as the settings go */
-  double matrix_rate;     /* the rate that the matrix holds */
+  ndls_form matrix_form; /* of the matrix, if has_matrix. It holds no references. */
+  bool has_matrix;
+  bool data_were_resolved; /* by this space, at the last solve */
 
   ndls_report report;
   ndls_ellipticity ellipticity;
 };
 
-/* Sets up to NDLS_MAX_INPUTS inputs without any check. `inputs` may be the problem's own. */
+/* Sets the inputs without any check. `inputs` may be the problem's own. */
 void ndls_problem_assign_inputs(ndls_problem *problem, int32_t count, ndls_solution *const *inputs);
 
 /* Moves the problem to `space` without any check, and forgets the guess unless it still fits. */
 void ndls_problem_assign_space(ndls_problem *problem, ndls_space *space);
 
+/* Frees the matrix and the solver, which the next solve builds again. */
+void ndls_problem_drop_system(ndls_problem *problem);
+
+/* What an adaptive step changes. */
+typedef struct ndls_problem_state {
+  ndls_space *space;
+  ndls_form form;
+  ndls_solution *guess;
+  ndls_report report;
+} ndls_problem_state;
+
+/* The scratch holds the state. */
+ndls_status ndls_problem_save(const ndls_problem *problem, ndls_problem_state **state);
+void ndls_problem_restore(ndls_problem *problem, const ndls_problem_state *state);
+
+/* The status for the `result` of a callback that may call the library, at a step of a loop. A
+ * failure of the library inside it keeps its status and its message. */
+ndls_status ndls_monitor_status(ndls_context *context, const char *name, const char *loop,
+                                int32_t step, int result, int64_t failures_before);
+
 /* Collective. Build problem->system and problem->krylov, unless they exist. */
 ndls_status ndls_problem_need_system(ndls_problem *problem);
 ndls_status ndls_problem_need_krylov(ndls_problem *problem);
 
-/* Collective. A solution held by the scratch, with g on the boundary, and elsewhere `guess` or
- * zero for NULL. */
-ndls_status ndls_problem_lift(const ndls_problem *problem, const ndls_solution *guess,
-                              ndls_solution **lifted);
+/* The following are collective. `form` is the problem's, or a loop's copy of it. */
 
-/* Collective. Assembles the system at `origin`, with the matrix unless that can be reused. */
-ndls_status ndls_problem_assemble_at(ndls_problem *problem, const ndls_solution *origin,
-                                     bool *reused_matrix);
+/* A solution held by the scratch, with g on the boundary, and elsewhere `guess` or zero for NULL. */
+ndls_status ndls_problem_lift(const ndls_problem *problem, const ndls_form *form,
+                              const ndls_solution *guess, ndls_solution **lifted);
 
-/* Collective. Fills in η and the indicators of a solution that no caller has seen yet. */
-ndls_status ndls_problem_fill_indicators(const ndls_problem *problem, ndls_solution *solution);
+/* Assembles the system at `origin`, with the matrix unless that may be and can be reused. */
+ndls_status ndls_problem_assemble_at(ndls_problem *problem, const ndls_form *form,
+                                     const ndls_solution *origin, bool *reuse_matrix);
+
+/* The minimizer of J from `guess` or from zero, held by the scratch. It is assessed, with the alarm
+ * unless the form is a linearization, but raises no warning. Fills the problem's report. */
+ndls_status ndls_problem_minimize(ndls_problem *problem, const ndls_form *form,
+                                  const ndls_solution *guess, ndls_solution **solution);
+
+/* Assesses a solution with the alarm, under the weights that it was found with. */
+ndls_status ndls_problem_judge(ndls_problem *problem, const ndls_form *form,
+                               const ndls_cell_weights *weights, ndls_solution *solution);
 
 #endif

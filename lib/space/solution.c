@@ -17,7 +17,8 @@ ndls_status ndls_solution_new(ndls_space *space, ndls_solution **solution) {
   ndls_pool *const pool = &created->object.pool;
   NDLS_TRY(ndls_hold(pool, space));
   created->space = space;
-  created->estimator = NAN;
+  created->estimator = created->minimum = NAN;
+  created->trust = (ndls_trust){.imbalance = NAN, .relative_error = NAN};
   for (ndls_field field = NDLS_FIELD_U; field <= NDLS_FIELD_SIGMA; field++) {
     NDLS_ALLOCATE(pool, created->values[field], value_count(space, field, true));
   }
@@ -98,6 +99,7 @@ static ndls_status duplicate(const ndls_solution *solution, ndls_solution **copy
   ndls_solution_copy_values(solution, created);
   created->time = solution->time;
   created->estimator = solution->estimator;
+  created->trust = solution->trust;
   memcpy(created->indicators, solution->indicators,
          solution->space->mesh->cell_count * sizeof(double));
   for (const ndls_cell_field *field = solution->cell_fields; field; field = field->next) {
@@ -163,6 +165,18 @@ const double *ndls_solution_local_values(const ndls_solution *solution, ndls_fie
 
 double ndls_solution_estimator(const ndls_solution *solution) {
   return solution ? solution->estimator : 0;
+}
+
+double ndls_solution_imbalance(const ndls_solution *solution) {
+  return solution ? solution->trust.imbalance : 0;
+}
+
+bool ndls_solution_is_doubtful(const ndls_solution *solution) {
+  return solution && solution->trust.is_doubtful;
+}
+
+double ndls_solution_relative_error(const ndls_solution *solution) {
+  return solution ? solution->trust.relative_error : 0;
 }
 
 const double *ndls_solution_indicators(const ndls_solution *solution) {

@@ -15,6 +15,25 @@ typedef struct ndls_cell_field {
   double values[];
 } ndls_cell_field;
 
+/* Each of these tends to bring on the later ones. */
+typedef enum ndls_doubt {
+  NDLS_DOUBT_TERMS,    /* the equation's terms vary between the quadrature points */
+  NDLS_DOUBT_G,        /* g varies between the nodes */
+  NDLS_DOUBT_RESIDUAL, /* the equation is out of balance over large regions */
+  NDLS_DOUBT_COARSE,   /* u varies too fast for some cell */
+  NDLS_DOUBT_KINDS
+} ndls_doubt;
+
+/* How far a solution can be trusted. The numbers are shares of u, and NaN while unknown. */
+typedef struct ndls_trust {
+  double imbalance;
+  double missed, spread; /* its parts from data that J has not seen, and from large regions */
+  double relative_error;
+  bool is_doubtful;
+  ndls_doubt cause;
+  double place[3];
+} ndls_trust;
+
 struct ndls_solution {
   ndls_object object;
   ndls_space *space;
@@ -22,8 +41,19 @@ struct ndls_solution {
   double time;
   double estimator;   /* NaN while unknown */
   double *indicators; /* per cell; meaningful once the estimator is known */
+  double minimum; /* the root of the J that its solve minimized, which may have weights */
+  /* NULL unless it had weights: the indicators of that J, and those with the cells' metrics but
+   * without ω. Unlike the plain ones, neither depends on the units of the axes. */
+  double *weighted_indicators, *even_indicators;
+  bool has_thin_cells; /* as its weights found */
+  ndls_trust trust;
   ndls_cell_field *cell_fields;
 };
+
+/* The indicators that tell best where the largest errors are. */
+static inline const double *ndls_local_indicators(const ndls_solution *solution) {
+  return solution->even_indicators ? solution->even_indicators : solution->indicators;
+}
 
 /* A zero solution held by the scratch, for its creator to fill. */
 ndls_status ndls_solution_new(ndls_space *space, ndls_solution **solution);

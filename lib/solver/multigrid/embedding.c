@@ -1,6 +1,6 @@
 /* Embeds the vertex space by u(x) = Σ λ_a(x) (u_a + ½ σ_a·(x − x_a)) and σ(x) = Σ λ_a(x) σ_a,
- * which is exact for quadratics. Its unit of length is a typical cell's size, so that what GAMG
- * does with it depends on no units. */
+ * which is exact for quadratics. In its coordinates a typical cell is even and of size 1, so that
+ * the coarser levels depend on the unit of no axis. */
 #include <math.h>
 
 #include "solver/multigrid/interpolation.h"
@@ -14,17 +14,26 @@ static double unit_of(const ndls_mesh *mesh) {
   return pow(mesh->measure / (double)ndls_mesh_cell_count(mesh), 1.0 / mesh->dimension);
 }
 
+/* The map to the coordinates of the vertex space. */
+static ndls_square map_of(const ndls_mesh *mesh) {
+  ndls_square map = ndls_rounding_map(mesh->dimension, mesh->proportions.stretch);
+  const double unit = unit_of(mesh);
+  for (int32_t i = 0; i < 9; i++) map.at[i / 3][i % 3] /= unit;
+  return map;
+}
+
 static ndls_status create_vertices(ndls_pool *pool, const ndls_space *space, ndls_cloud *cloud) {
   const ndls_mesh *const mesh = space->mesh;
   const ndls_halo *const halo = &mesh->entities[0].halo;
   NDLS_TRY(ndls_cloud_create(pool, mesh->dimension, halo->owned, halo->count - halo->owned,
                              halo->owners, cloud));
-  const double unit = unit_of(mesh);
-  cloud->fixed_diagonal = pow(unit, mesh->dimension - 2);
+  const ndls_square map = map_of(mesh);
+  cloud->fixed_diagonal = pow(unit_of(mesh), mesh->dimension - 2);
   for (int32_t v = 0; v < halo->owned; v++) {
-    for (int32_t c = 0; c < mesh->dimension; c++)
-      cloud->x[v][c] =
-          (mesh->coordinates[(int64_t)v * mesh->dimension + c] - mesh->lower[c]) / unit;
+    for (int32_t c = 0; c < mesh->dimension; c++) {
+      for (int32_t i = c; i < mesh->dimension; i++)
+        cloud->x[v][c] += map.at[c][i] * (ndls_mesh_vertex(mesh, v)[i] - mesh->lower[i]);
+    }
     cloud->fixed[v] = is_fixed(space, v);
   }
   return NDLS_OK;
@@ -76,7 +85,7 @@ static void find_entity_nodes(const ndls_basis *basis, int32_t e, entity_nodes *
 }
 
 static void fill_block(const ndls_space *space, const entity_nodes nodes[2], int32_t block,
-                       double per_unit, const ndls_interpolation *p) {
+                       const ndls_square *map, const ndls_interpolation *p) {
   const int64_t d = space->mesh->dimension;
   const int32_t *const parents = p->parents.targets + p->parents.first[block];
   const int32_t count = ndls_row_length(&p->parents, block);
@@ -91,12 +100,14 @@ static void fill_block(const ndls_space *space, const entity_nodes nodes[2], int
         double offset = 0;
         for (int32_t v = 0; v < count; v++)
           offset += lambda[v] * (x[parents[v] * d + c] - x[parents[k] * d + c]);
-        row[1 + c] = 0.5 * lambda[k] * offset * per_unit;
+        for (int32_t i = 0; i <= c; i++) row[1 + i] += 0.5 * lambda[k] * offset * map->at[i][c];
       }
     }
     for (int32_t j = 0; j < nodes[NDLS_FIELD_SIGMA].count; j++) {
-      for (int32_t c = 0; c < d; c++, row += d + 1)
-        row[1 + c] = nodes[NDLS_FIELD_SIGMA].lambda[j][k] * per_unit;
+      for (int32_t c = 0; c < d; c++, row += d + 1) {
+        for (int32_t i = 0; i <= c; i++)
+          row[1 + i] = nodes[NDLS_FIELD_SIGMA].lambda[j][k] * map->at[i][c];
+      }
     }
   }
 }
@@ -107,7 +118,7 @@ ndls_status ndls_embed_vertices(ndls_pool *pool, const ndls_space *space, const 
   *p = (ndls_interpolation){.fine = layout, .coarse = &vertices->layout};
   NDLS_TRY(list_parents(pool, space, &p->parents));
   NDLS_TRY(ndls_interpolation_allocate(pool, p));
-  const double per_unit = 1 / unit_of(space->mesh);
+  const ndls_square map = map_of(space->mesh);
   for (int32_t e = 0; e <= space->mesh->dimension && space->unknowns.block_of[e]; e++) {
     entity_nodes nodes[2] = {{0}};
     for (ndls_field field = NDLS_FIELD_U; field <= NDLS_FIELD_SIGMA; field++) {
@@ -115,7 +126,7 @@ ndls_status ndls_embed_vertices(ndls_pool *pool, const ndls_space *space, const 
     }
     for (int32_t i = 0; i < space->mesh->entities[e].halo.count; i++) {
       if (space->unknowns.block_of[e][i] >= 0)
-        fill_block(space, nodes, space->unknowns.block_of[e][i], per_unit, p);
+        fill_block(space, nodes, space->unknowns.block_of[e][i], &map, p);
     }
   }
   return NDLS_OK;

@@ -2,7 +2,7 @@
  * rank has P for its ghosts, the product needs no communication. */
 #include <string.h>
 
-#include "form/lanes.h"
+#include "element/lanes.h"
 #include "solver/multigrid/interpolation.h"
 
 _Static_assert(NDLS_LANES == 4, "a vector holds the d + 1 unknowns of a point");

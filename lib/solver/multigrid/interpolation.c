@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "form/lanes.h"
+#include "element/lanes.h"
 
 ndls_status ndls_cloud_create(ndls_pool *pool, int32_t dimension, int32_t owned, int32_t ghosts,
                               const ndls_remote *owners, ndls_cloud *cloud) {

@@ -1,6 +1,6 @@
 /* Kernels work on groups of cells, one cell in each lane of a vector. */
-#ifndef NDLS_FORM_LANES_H
-#define NDLS_FORM_LANES_H
+#ifndef NDLS_ELEMENT_LANES_H
+#define NDLS_ELEMENT_LANES_H
 
 #include <stdint.h>
 
