@@ -225,8 +225,9 @@ static outcome combine_flags(const char *const *values, options *chosen) {
           "--adapt-fraction needs --adapt-tolerance or --adapt-unknowns");
   REQUIRE(chosen->accuracy < 1, "--accuracy is a share of max |u| below 1, such as 1e-3, not '%s'",
           values[FLAG_ACCURACY]);
-  REQUIRE(!values[FLAG_ACCURACY] || !(values[FLAG_ADAPT_TOLERANCE] || values[FLAG_ADAPT_FRACTION]),
-          "--accuracy chooses how to refine, and takes neither --adapt-tolerance nor --adapt-fraction");
+  REQUIRE(
+      !values[FLAG_ACCURACY] || !(values[FLAG_ADAPT_TOLERANCE] || values[FLAG_ADAPT_FRACTION]),
+      "--accuracy chooses how to refine, and takes neither --adapt-tolerance nor --adapt-fraction");
   const char *const box = values[FLAG_BOX], *const cells = values[FLAG_CELLS];
   REQUIRE(chosen->mesh ? !box && !cells : box && cells,
           "give either --mesh FILE, or --box=X0,Y0[,Z0]:X1,Y1[,Z1] with --cells N");
@@ -270,9 +271,11 @@ outcome parse_options(int argc, char **argv, options *chosen) {
   *chosen = (options){.degree = 2,
                       .quadrature = ABSENT,
                       .scaling = ABSENT,
-                      .weights = ABSENT, .functional = ABSENT,
+                      .weights = ABSENT,
+                      .functional = ABSENT,
                       .solver = ABSENT,
-                      .rtol = ABSENT, .accuracy = ABSENT,
+                      .rtol = ABSENT,
+                      .accuracy = ABSENT,
                       .adapt_tolerance = ABSENT,
                       .adapt_fraction = ABSENT,
                       .adapt_unknowns = ABSENT};

@@ -12,7 +12,7 @@ static const char *const error_names[ERROR_KINDS] = {[NDLS_NORM_U] = "error_u",
 
 static const char *const phase_names[PHASE_COUNT] = {"mesh",   "space",    "assembly", "setup",
                                                      "solve",  "estimate", "refine",   "transfer",
-                                                     "verify", "errors", "output",   "total"};
+                                                     "verify", "errors",   "output",   "total"};
 
 bool measures_error(const options *chosen, ndls_norm norm) {
   if (norm == NDLS_NORM_MAX) return chosen->exact && chosen->command == MONGE_AMPERE;

@@ -12,7 +12,7 @@ typedef struct level {
   int32_t degree, iterations;
   int32_t steps; /* of Newton's method */
   double estimator, imbalance;
-  double relative_error; /* NaN unless it was asked for */
+  double relative_error;      /* NaN unless it was asked for */
   double errors[ERROR_KINDS]; /* by ndls_norm, where measures_error() holds */
 } level;
 

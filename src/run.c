@@ -118,7 +118,8 @@ static outcome configure(const options *chosen, equation *formulas, ndls_problem
   if (chosen->g) CALL(ndls_problem_set_dirichlet(problem, boundary_values, formulas));
   if (chosen->scaling != ABSENT)
     CALL(ndls_problem_set_scaling(problem, (ndls_scaling)chosen->scaling));
-  if (chosen->weights != ABSENT) CALL(ndls_problem_set_weights(problem, (ndls_weights)chosen->weights));
+  if (chosen->weights != ABSENT)
+    CALL(ndls_problem_set_weights(problem, (ndls_weights)chosen->weights));
   if (chosen->functional != ABSENT)
     CALL(ndls_problem_set_functional(problem, (ndls_functional)chosen->functional));
   if (chosen->solver != ABSENT) CALL(ndls_problem_set_solver(problem, (ndls_solver)chosen->solver));
@@ -151,7 +152,10 @@ static outcome record_level(run *r, const ndls_solution *solution) {
                    .cells = ndls_mesh_cell_count(ndls_space_mesh(space)),
                    .unknowns = ndls_space_unknown_count(space),
                    .steps = ndls_nonlinear_step_count(r->nonlinear),
-                   .degree = ndls_space_degree(space), .estimator = ndls_solution_estimator(solution), .imbalance = ndls_solution_imbalance(solution), .relative_error = ndls_solution_relative_error(solution)};
+                   .degree = ndls_space_degree(space),
+                   .estimator = ndls_solution_estimator(solution),
+                   .imbalance = ndls_solution_imbalance(solution),
+                   .relative_error = ndls_solution_relative_error(solution)};
   for (int32_t s = 0; s < added->steps; s++) {
     added->iterations += ndls_nonlinear_history(r->nonlinear, s)->iterations;
   }
@@ -195,7 +199,8 @@ static ndls_status call_solver(run *r) {
   const double accuracy = r->chosen->accuracy;
   if (accuracy > 0) {
     return r->linear ? ndls_problem_solve_accurately(r->linear, accuracy, r->adapt, &r->solution)
-                     : ndls_nonlinear_solve_accurately(r->nonlinear, accuracy, r->adapt, NULL, &r->solution);
+                     : ndls_nonlinear_solve_accurately(r->nonlinear, accuracy, r->adapt, NULL,
+                                                       &r->solution);
   }
   if (r->linear) {
     return r->adapt ? ndls_problem_solve_adaptive(r->linear, r->adapt, &r->solution)

@@ -1,5 +1,6 @@
-# Each test_*.c is one cmocka program, which may use the library's internal headers. It runs on 1, 2
-# and 3 ranks, unless it has a line such as "// ranks: 1". Those in slow/ have the label `slow`.
+# The folders mirror those of lib/. Each test_*.c in them is one cmocka program, which may use the
+# library's internal headers. It runs on 1, 2 and 3 ranks, unless it has a line such as
+# "// ranks: 1". Those in slow/ have the label `slow`.
 # Each meshes/NAME.geo becomes MESH_DIR/NAME.msh, and so does each slow/NAME.geo.
 pkg_check_modules(NONDIVLS_CMOCKA REQUIRED IMPORTED_TARGET cmocka)
 # The Python that has h5py and meshio is that of the environment, or else that of the system.
@@ -36,7 +37,9 @@ function(add_test_programs pattern prefix label timeout)
   endforeach()
 endfunction()
 
-add_test_programs(test_*.c "" library 600)
+foreach(layer base element algebra mesh space form solver problem loops equations io)
+  add_test_programs(${layer}/test_*.c "" library 600)
+endforeach()
 add_test_programs(slow/test_*.c slow_ slow 3600 slow_meshes)
 
 add_test(NAME slow_test_faults_2 COMMAND ${MPIEXEC_EXECUTABLE} -n 2 $<TARGET_FILE:test_faults>)
@@ -50,12 +53,12 @@ endif()
 set_property(TEST test_nonlinear_memory_1 test_nonlinear_memory_2 APPEND
              PROPERTY ENVIRONMENT GLIBC_TUNABLES=glibc.malloc.tcache_count=0)
 
-# Each test_*.py is a unittest program that drives the command, whose path is in NONDIVLS.
+# Each command/test_*.py is a unittest program that drives the command, whose path is in NONDIVLS.
 set(environment ${nondivls_test_environment} MPIEXEC=${MPIEXEC_EXECUTABLE} MESH_DIR=${mesh_folder})
 if(TARGET nondivls_command)
   list(APPEND environment NONDIVLS=$<TARGET_FILE:nondivls_command>)
   add_dependencies(nondivls_command test_meshes)
-  file(GLOB scripts CONFIGURE_DEPENDS test_*.py)
+  file(GLOB scripts CONFIGURE_DEPENDS command/test_*.py)
   foreach(script IN LISTS scripts)
     get_filename_component(name ${script} NAME_WE)
     add_test(NAME ${name} COMMAND ${NONDIVLS_PYTHON} -B ${script})
@@ -82,7 +85,7 @@ endforeach()
 
 # The fuzzer steers by the coverage of the reader, which is compiled once more.
 if(NONDIVLS_SANITIZE AND CMAKE_C_COMPILER_ID STREQUAL Clang)
-  file(GLOB fuzzed ${PROJECT_SOURCE_DIR}/lib/io/gmsh*.c)
+  file(GLOB fuzzed ${PROJECT_SOURCE_DIR}/lib/io/gmsh/*.c)
   add_executable(fuzz_gmsh fuzz/gmsh.c ${fuzzed})
   target_compile_options(fuzz_gmsh PRIVATE -fsanitize=fuzzer)
   target_link_options(fuzz_gmsh PRIVATE -fsanitize=fuzzer)

@@ -76,41 +76,41 @@ void ndls_terms_residual(const ndls_points *at, const ndls_terms *terms, const n
   }
 }
 
-static ndls_status begin_inputs(ndls_terms_sweep *sweep) {
-  const ndls_form *const form = sweep->form;
-  ndls_context *const context = sweep->cells.mesh->object.context;
+static ndls_status begin_inputs(ndls_terms_pass *pass) {
+  const ndls_form *const form = pass->form;
+  ndls_context *const context = pass->cells.mesh->object.context;
   const ndls_state **states = NULL;
   NDLS_SCRATCH(context, states, form->input_count);
-  NDLS_SCRATCH(context, sweep->inputs, form->input_count);
+  NDLS_SCRATCH(context, pass->inputs, form->input_count);
   for (int32_t i = 0; i < form->input_count; i++) {
-    NDLS_REQUIRE(context, form->inputs[i]->space->mesh == sweep->cells.mesh,
+    NDLS_REQUIRE(context, form->inputs[i]->space->mesh == pass->cells.mesh,
                  "input %d is not on the problem's mesh: transfer it", i);
-    NDLS_TRY(ndls_samples_begin(&sweep->cells, form->inputs[i], &sweep->inputs[i]));
-    states[i] = &sweep->inputs[i].state;
+    NDLS_TRY(ndls_samples_begin(&pass->cells, form->inputs[i], &pass->inputs[i]));
+    states[i] = &pass->inputs[i].state;
   }
-  sweep->cells.batch.points.input_count = form->input_count;
-  sweep->cells.batch.points.inputs = states;
+  pass->cells.batch.points.input_count = form->input_count;
+  pass->cells.batch.points.inputs = states;
   const ndls_solution *const added[] = {form->linearization.iterate, form->linearization.trial,
                                         form->derivative.past};
-  ndls_samples *const samples[] = {&sweep->iterate, &sweep->trial, &sweep->past};
+  ndls_samples *const samples[] = {&pass->iterate, &pass->trial, &pass->past};
   for (size_t i = 0; i < sizeof added / sizeof *added; i++) {
-    if (added[i]) NDLS_TRY(ndls_samples_begin(&sweep->cells, added[i], samples[i]));
+    if (added[i]) NDLS_TRY(ndls_samples_begin(&pass->cells, added[i], samples[i]));
   }
   return NDLS_OK;
 }
 
 ndls_status ndls_terms_begin(const ndls_form *form, const ndls_mesh *mesh,
-                             int32_t quadrature_degree, ndls_terms_sweep *sweep) {
-  *sweep = (ndls_terms_sweep){.form = form};
-  NDLS_TRY(ndls_sweep_begin(mesh, quadrature_degree, form->time, &sweep->cells));
-  NDLS_TRY(ndls_terms_allocate(mesh->object.context, sweep->cells.batch.capacity, &sweep->terms));
-  return begin_inputs(sweep);
+                             int32_t quadrature_degree, ndls_terms_pass *pass) {
+  *pass = (ndls_terms_pass){.form = form};
+  NDLS_TRY(ndls_pass_begin(mesh, quadrature_degree, form->time, &pass->cells));
+  NDLS_TRY(ndls_terms_allocate(mesh->object.context, pass->cells.batch.capacity, &pass->terms));
+  return begin_inputs(pass);
 }
 
 /* Symmetrizes A, notes whether b and c occur, and returns whether all terms are finite. */
-NDLS_INLINE bool inspect(int32_t d, ndls_terms_sweep *sweep) {
-  const ndls_terms t = sweep->terms;
-  const int32_t count = sweep->cells.batch.points.count;
+NDLS_INLINE bool inspect(int32_t d, ndls_terms_pass *pass) {
+  const ndls_terms t = pass->terms;
+  const int32_t count = pass->cells.batch.points.count;
   double poison = 0, b_size = 0, c_size = 0; /* 0 · x is NaN unless x is finite */
 #pragma omp simd reduction(+ : poison, b_size, c_size)
   for (int32_t p = 0; p < count; p++) {
@@ -125,13 +125,13 @@ NDLS_INLINE bool inspect(int32_t d, ndls_terms_sweep *sweep) {
     c_size += fabs(t.c[p]);
     poison += 0 * sum;
   }
-  sweep->has_b = b_size > 0;
-  sweep->has_c = c_size > 0;
+  pass->has_b = b_size > 0;
+  pass->has_c = c_size > 0;
   return poison == 0;
 }
 
-NDLS_KERNEL static bool inspect_batch(ndls_terms_sweep *sweep) {
-  return NDLS_WITH_DIMENSION(sweep->cells.mesh->dimension, inspect, sweep);
+NDLS_KERNEL static bool inspect_batch(ndls_terms_pass *pass) {
+  return NDLS_WITH_DIMENSION(pass->cells.mesh->dimension, inspect, pass);
 }
 
 static ndls_status name_the_term(const ndls_points *at, const ndls_terms *terms) {
@@ -145,57 +145,56 @@ static ndls_status name_the_term(const ndls_points *at, const ndls_terms *terms)
                    ndls_points_text(at, 0).text);
 }
 
-static ndls_status linearize(ndls_terms_sweep *sweep, ndls_samples *samples, ndls_terms out) {
-  const ndls_linearization *const l = &sweep->form->linearization;
-  const ndls_points *const at = &sweep->cells.batch.points;
-  ndls_samples_load(&sweep->cells, samples);
+static ndls_status linearize(ndls_terms_pass *pass, ndls_samples *samples, ndls_terms out) {
+  const ndls_linearization *const l = &pass->form->linearization;
+  const ndls_points *const at = &pass->cells.batch.points;
+  ndls_samples_load(&pass->cells, samples);
   const int64_t failures = at->context->failure_count;
   const int result = l->function(at, &samples->state, &out, l->user);
   return ndls_callback_status(at, "the nonlinear equation", result, failures);
 }
 
-static ndls_status match_trial(ndls_terms_sweep *sweep) {
-  const ndls_points *const at = &sweep->cells.batch.points;
+static ndls_status match_trial(ndls_terms_pass *pass) {
+  const ndls_points *const at = &pass->cells.batch.points;
   const ndls_mark mark = ndls_scratch_mark(at->context);
   ndls_terms own;
   double *linear = NULL, *exact = NULL;
   NDLS_TRY(ndls_terms_allocate(at->context, at->count, &own));
   NDLS_SCRATCH(at->context, linear, at->count);
   NDLS_SCRATCH(at->context, exact, at->count);
-  NDLS_TRY(linearize(sweep, &sweep->trial, own));
-  ndls_terms_residual(at, &sweep->terms, &sweep->trial.state, linear);
-  ndls_terms_residual(at, &own, &sweep->trial.state, exact);
-  for (int32_t q = 0; q < at->count; q++) sweep->terms.f[q] += linear[q] - exact[q];
+  NDLS_TRY(linearize(pass, &pass->trial, own));
+  ndls_terms_residual(at, &pass->terms, &pass->trial.state, linear);
+  ndls_terms_residual(at, &own, &pass->trial.state, exact);
+  for (int32_t q = 0; q < at->count; q++) pass->terms.f[q] += linear[q] - exact[q];
   ndls_scratch_release(at->context, mark);
   return NDLS_OK;
 }
 
-static ndls_status call_coefficient(ndls_terms_sweep *sweep) {
-  const ndls_coefficient *const coefficient = sweep->form->coefficient;
-  const ndls_points *const at = &sweep->cells.batch.points;
-  ndls_terms out = sweep->terms; /* a copy, whose pointers the callback may advance */
+static ndls_status call_coefficient(ndls_terms_pass *pass) {
+  const ndls_coefficient *const coefficient = pass->form->coefficient;
+  const ndls_points *const at = &pass->cells.batch.points;
+  ndls_terms out = pass->terms; /* a copy, whose pointers the callback may advance */
   const int64_t failures = at->context->failure_count;
   const int result = coefficient->terms(at, &out, coefficient->user);
   return ndls_callback_status(at, "the equation's terms", result, failures);
 }
 
-static void add_time_derivative(ndls_terms_sweep *sweep) {
-  const double rate = sweep->form->derivative.rate;
-  ndls_samples_load(&sweep->cells, &sweep->past);
-  for (int32_t q = 0; q < sweep->cells.batch.points.count; q++) {
-    sweep->terms.c[q] += rate;
-    sweep->terms.f[q] += rate * sweep->past.u[q];
+static void add_time_derivative(ndls_terms_pass *pass) {
+  const double rate = pass->form->derivative.rate;
+  ndls_samples_load(&pass->cells, &pass->past);
+  for (int32_t q = 0; q < pass->cells.batch.points.count; q++) {
+    pass->terms.c[q] += rate;
+    pass->terms.f[q] += rate * pass->past.u[q];
   }
 }
 
-ndls_status ndls_terms_load(ndls_terms_sweep *sweep) {
-  const ndls_form *const form = sweep->form;
-  for (int32_t i = 0; i < form->input_count; i++)
-    ndls_samples_load(&sweep->cells, &sweep->inputs[i]);
-  ndls_terms_clear(&sweep->terms, sweep->cells.batch.capacity);
-  NDLS_TRY(form->linearization.function ? linearize(sweep, &sweep->iterate, sweep->terms)
-                                        : call_coefficient(sweep));
-  if (form->linearization.trial) NDLS_TRY(match_trial(sweep));
-  if (form->derivative.past) add_time_derivative(sweep);
-  return inspect_batch(sweep) ? NDLS_OK : name_the_term(&sweep->cells.batch.points, &sweep->terms);
+ndls_status ndls_terms_load(ndls_terms_pass *pass) {
+  const ndls_form *const form = pass->form;
+  for (int32_t i = 0; i < form->input_count; i++) ndls_samples_load(&pass->cells, &pass->inputs[i]);
+  ndls_terms_clear(&pass->terms, pass->cells.batch.capacity);
+  NDLS_TRY(form->linearization.function ? linearize(pass, &pass->iterate, pass->terms)
+                                        : call_coefficient(pass));
+  if (form->linearization.trial) NDLS_TRY(match_trial(pass));
+  if (form->derivative.past) add_time_derivative(pass);
+  return inspect_batch(pass) ? NDLS_OK : name_the_term(&pass->cells.batch.points, &pass->terms);
 }

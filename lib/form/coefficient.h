@@ -53,23 +53,23 @@ typedef struct ndls_form {
   ndls_time_derivative derivative;
 } ndls_form;
 
-/* A sweep that calls the coefficient. */
-typedef struct ndls_terms_sweep {
-  ndls_sweep cells;
+/* A pass that calls the coefficient. */
+typedef struct ndls_terms_pass {
+  ndls_pass cells;
   const ndls_form *form;
   ndls_samples *inputs, iterate, trial, past;
   ndls_terms terms;  /* finite, with A symmetric, and with the time derivative */
   bool has_b, has_c; /* anywhere in the batch */
-} ndls_terms_sweep;
+} ndls_terms_pass;
 
 /* The degree of the rule with which J is integrated on `space`. */
 int32_t ndls_form_quadrature(const ndls_form *form, const ndls_space *space);
 
 ndls_status ndls_terms_begin(const ndls_form *form, const ndls_mesh *mesh,
-                             int32_t quadrature_degree, ndls_terms_sweep *sweep);
+                             int32_t quadrature_degree, ndls_terms_pass *pass);
 
-/* Fills sweep->terms for the present batch of sweep->cells. */
-ndls_status ndls_terms_load(ndls_terms_sweep *sweep);
+/* Fills pass->terms for the present batch of pass->cells. */
+ndls_status ndls_terms_load(ndls_terms_pass *pass);
 
 /* Zeroed terms for `count` points, in scratch memory. */
 ndls_status ndls_terms_allocate(ndls_context *context, int32_t count, ndls_terms *terms);
@@ -77,7 +77,8 @@ ndls_status ndls_terms_allocate(ndls_context *context, int32_t count, ndls_terms
 /* Zeroes such terms again. */
 void ndls_terms_clear(const ndls_terms *terms, int32_t count);
 
-/* The equation's residual −A:∇σ + b·σ + c u − f at the points of a batch. NULL is the zero state. */
+/* The equation's residual −A:∇σ + b·σ + c u − f at the points of a batch. NULL is the zero state.
+ */
 void ndls_terms_residual(const ndls_points *at, const ndls_terms *terms, const ndls_state *state,
                          double *residual);
 

@@ -19,9 +19,9 @@ typedef struct survey {
   double degenerate, indefinite;
 } survey;
 
-static void examine_point(const ndls_terms_sweep *sweep, int32_t p, double weight, survey *found) {
-  const ndls_points *const at = &sweep->cells.batch.points;
-  const ndls_spectrum s = ndls_spectrum_at(at->dimension, &sweep->terms, p);
+static void examine_point(const ndls_terms_pass *pass, int32_t p, double weight, survey *found) {
+  const ndls_points *const at = &pass->cells.batch.points;
+  const ndls_spectrum s = ndls_spectrum_at(at->dimension, &pass->terms, p);
   extremum here = {s.smallest, {at->x[0][p], at->x[1][p], at->x[2][p]}};
   keep_lower(&found->eigenvalue, &here);
   here.value = (s.square_norm > 0 ? s.trace * s.trace / s.square_norm : 0) - (at->dimension - 1);
@@ -34,17 +34,17 @@ static void examine_point(const ndls_terms_sweep *sweep, int32_t p, double weigh
 }
 
 static ndls_status examine_cells(const ndls_form *form, const ndls_space *space, survey *found) {
-  ndls_terms_sweep sweep;
-  NDLS_TRY(ndls_terms_begin(form, space->mesh, ndls_form_quadrature(form, space), &sweep));
-  const ndls_rule *const rule = &sweep.cells.rule;
-  while (ndls_sweep_next(&sweep.cells)) {
-    NDLS_TRY(ndls_terms_load(&sweep));
-    for (int32_t g = 0; g < sweep.cells.group_count; g++) {
-      const ndls_group *const group = &sweep.cells.groups[g];
+  ndls_terms_pass pass;
+  NDLS_TRY(ndls_terms_begin(form, space->mesh, ndls_form_quadrature(form, space), &pass));
+  const ndls_rule *const rule = &pass.cells.rule;
+  while (ndls_pass_next(&pass.cells)) {
+    NDLS_TRY(ndls_terms_load(&pass));
+    for (int32_t g = 0; g < pass.cells.pack_count; g++) {
+      const ndls_pack *const pack = &pass.cells.packs[g];
       for (int32_t q = 0; q < rule->size; q++) {
-        for (int32_t l = 0; l < group->count; l++) {
-          examine_point(&sweep, (group->offset + q) * NDLS_LANES + l,
-                        rule->weights[q] * group->volume[l], found);
+        for (int32_t l = 0; l < pack->count; l++) {
+          examine_point(&pass, (pack->offset + q) * NDLS_LANES + l,
+                        rule->weights[q] * pack->volume[l], found);
         }
       }
     }

@@ -2,7 +2,7 @@
 #ifndef NDLS_FORM_ESTIMATE_H
 #define NDLS_FORM_ESTIMATE_H
 
-#include "form/balance.h"
+#include "form/alarm/balance.h"
 
 /* One pass over the cells. Its arrays have an entry per local cell, and each may be NULL. */
 typedef struct ndls_estimate {

@@ -2,61 +2,62 @@
  *
  *     J(v, τ) = Σ (W r)² + (τ − ∇v)·M (τ − ∇v),
  *
- * with the residual r of ndls_terms_residual(). ndls_functional_weigh() folds the rule, the scaling,
- * the variant and the cells' weights into W and M, and ndls_group_energy() takes the sum. */
+ * with the residual r of ndls_terms_residual(). ndls_functional_weigh() folds the rule, the
+ * scaling, the variant and the cells' weights into W and M, and ndls_pack_energy() takes the sum.
+ */
 #ifndef NDLS_FORM_FUNCTIONAL_H
 #define NDLS_FORM_FUNCTIONAL_H
 
-#include "form/weights.h"
+#include "form/weights/weights.h"
 
 /* Fails if the variant is not defined on this space. */
 ndls_status ndls_check_functional(ndls_functional functional, const ndls_space *space);
 
-typedef struct ndls_group_matrix {
+typedef struct ndls_pack_matrix {
   ndls_lanes at[3][3];
-} ndls_group_matrix;
+} ndls_pack_matrix;
 
-typedef struct ndls_functional_sweep {
-  ndls_terms_sweep equation;
+typedef struct ndls_functional_pass {
+  ndls_terms_pass equation;
   const ndls_space *space;
   double per_unit; /* a factor on v, τ and f; 1 at first. See form/unit.h. */
 
-  double *residual_weights;     /* W at each point of the batch */
-  bool gap_is_constant;         /* M is the rule's weight times a matrix per cell */
-  ndls_group_matrix *cell_gaps; /* that matrix, per group */
-  double *point_gaps[3][3];     /* M otherwise */
+  double *residual_weights;    /* W at each point of the batch */
+  bool gap_is_constant;        /* M is the rule's weight times a matrix per cell */
+  ndls_pack_matrix *cell_gaps; /* that matrix, per pack */
+  double *point_gaps[3][3];    /* M otherwise */
 
   double *residuals, *gaps[3]; /* r and τ − ∇v of the sampled solution, times per_unit */
 
   double *root_weights;  /* of the rule */
   ndls_terms even_terms; /* room for A and b in the coordinates in which their cell is even */
   double *even_h;
-} ndls_functional_sweep;
+} ndls_functional_pass;
 
 ndls_status ndls_functional_begin(const ndls_form *form, const ndls_space *space,
-                                  int32_t quadrature_degree, ndls_functional_sweep *sweep);
+                                  int32_t quadrature_degree, ndls_functional_pass *pass);
 
 /* Sets W and M on the present batch, whose terms are loaded. NULL weights give the plain J. */
-ndls_status ndls_functional_weigh(ndls_functional_sweep *sweep, const ndls_cell_weights *weights);
+ndls_status ndls_functional_weigh(ndls_functional_pass *pass, const ndls_cell_weights *weights);
 
 /* Sets r and τ − ∇v on the present batch, for the samples' solution or for zero if NULL. */
-void ndls_functional_sample(ndls_functional_sweep *sweep, ndls_samples *samples);
+void ndls_functional_sample(ndls_functional_pass *pass, ndls_samples *samples);
 
-/* The terms of J of the cells of group g, once the batch is weighed and sampled. */
-void ndls_group_energy(const ndls_functional_sweep *sweep, int32_t g, ndls_lanes *energy);
+/* The terms of J of the cells of pack g, once the batch is weighed and sampled. */
+void ndls_pack_energy(const ndls_functional_pass *pass, int32_t g, ndls_lanes *energy);
 
-/* product = M gap, at point q of group g. */
-NDLS_INLINE void ndls_weigh_gap(int32_t d, const ndls_functional_sweep *sweep, int32_t g, int32_t q,
+/* product = M gap, at point q of pack g. */
+NDLS_INLINE void ndls_weigh_gap(int32_t d, const ndls_functional_pass *pass, int32_t g, int32_t q,
                                 const ndls_lanes gap[3], ndls_lanes product[3]) {
-  const ndls_sweep *const cells = &sweep->equation.cells;
+  const ndls_pass *const cells = &pass->equation.cells;
   for (int32_t i = 0; i < d; i++) {
     ndls_lanes sum = {0};
-    if (sweep->gap_is_constant) {
-      for (int32_t j = 0; j < d; j++) sum += sweep->cell_gaps[g].at[i][j] * gap[j];
+    if (pass->gap_is_constant) {
+      for (int32_t j = 0; j < d; j++) sum += pass->cell_gaps[g].at[i][j] * gap[j];
       sum *= cells->rule.weights[q];
     } else {
       for (int32_t j = 0; j < d; j++)
-        sum += ndls_group_part(&cells->groups[g], sweep->point_gaps[i][j])[q] * gap[j];
+        sum += ndls_pack_part(&cells->packs[g], pass->point_gaps[i][j])[q] * gap[j];
     }
     product[i] = sum;
   }
@@ -68,21 +69,21 @@ typedef struct ndls_point_terms {
   ndls_lanes A[3][3], b[3], c;
 } ndls_point_terms;
 
-NDLS_INLINE void ndls_pull_back(int32_t d, const ndls_functional_sweep *sweep,
-                                const ndls_group *group, int32_t q, ndls_point_terms *point) {
-  const ndls_terms *const terms = &sweep->equation.terms;
-  const ndls_lanes weight = ndls_group_part(group, sweep->residual_weights)[q];
+NDLS_INLINE void ndls_pull_back(int32_t d, const ndls_functional_pass *pass, const ndls_pack *pack,
+                                int32_t q, ndls_point_terms *point) {
+  const ndls_terms *const terms = &pass->equation.terms;
+  const ndls_lanes weight = ndls_pack_part(pack, pass->residual_weights)[q];
   for (int32_t c = 0; c < d; c++) {
     ndls_lanes row[3];
-    for (int32_t j = 0; j < d; j++) row[j] = weight * ndls_group_part(group, terms->A[c][j])[q];
+    for (int32_t j = 0; j < d; j++) row[j] = weight * ndls_pack_part(pack, terms->A[c][j])[q];
     for (int32_t r = 0; r < d; r++) {
       ndls_lanes sum = {0};
-      for (int32_t j = 0; j < d; j++) sum += row[j] * group->inverse[r][j];
+      for (int32_t j = 0; j < d; j++) sum += row[j] * pack->inverse[r][j];
       point->A[c][r] = sum;
     }
-    point->b[c] = weight * ndls_group_part(group, terms->b[c])[q];
+    point->b[c] = weight * ndls_pack_part(pack, terms->b[c])[q];
   }
-  point->c = weight * ndls_group_part(group, terms->c)[q];
+  point->c = weight * ndls_pack_part(pack, terms->c)[q];
 }
 
 #endif

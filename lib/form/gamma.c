@@ -8,7 +8,9 @@
 static const double LEAST_SHARE = 1e-6;
 
 /* 1 / x, and 0 for 0, in a form that vectorizes. */
-NDLS_INLINE double reciprocal(double x) { return (x >= DBL_MIN ? 1.0 : 0.0) / (x >= DBL_MIN ? x : 1); }
+NDLS_INLINE double reciprocal(double x) {
+  return (x >= DBL_MIN ? 1.0 : 0.0) / (x >= DBL_MIN ? x : 1);
+}
 
 /* ‖A‖² / |tr A|, which is infinite where A has no trace but is not zero. No entry is squared as it
  * comes, so that any units will do. */
@@ -24,12 +26,13 @@ NDLS_INLINE double size_of_drift(int32_t d, const ndls_terms *t, int32_t p) {
   double sum = 0, square = 0;
   NDLS_UNROLL for (int32_t i = 0; i < d; i++) sum += fabs(t->b[i][p]);
   const double per_sum = reciprocal(sum);
-  NDLS_UNROLL for (int32_t i = 0; i < d; i++) square += (t->b[i][p] * per_sum) * (t->b[i][p] * per_sum);
+  NDLS_UNROLL for (int32_t i = 0; i < d; i++) square +=
+      (t->b[i][p] * per_sum) * (t->b[i][p] * per_sum);
   return sum * sqrt(square);
 }
 
 /* The size s of the stationary terms, which is 1 / γ without a time derivative. */
-NDLS_INLINE void find_sizes(int32_t d, const ndls_terms_sweep *equation, const ndls_terms *sized,
+NDLS_INLINE void find_sizes(int32_t d, const ndls_terms_pass *equation, const ndls_terms *sized,
                             const double *h, double *size) {
   const ndls_terms t = *sized;
   const int32_t count = equation->cells.batch.points.count;
@@ -59,7 +62,7 @@ NDLS_INLINE void add_inertia(int32_t count, double rate, const double *h, double
   }
 }
 
-NDLS_KERNEL static void normalize(const ndls_terms_sweep *equation, const ndls_terms *sized,
+NDLS_KERNEL static void normalize(const ndls_terms_pass *equation, const ndls_terms *sized,
                                   const double *h, double *gamma) {
   const ndls_form *const form = equation->form;
   const int32_t count = equation->cells.batch.points.count;
@@ -71,7 +74,7 @@ NDLS_KERNEL static void normalize(const ndls_terms_sweep *equation, const ndls_t
   for (int32_t p = 0; p < count; p++) gamma[p] *= equation->terms.gamma[p];
 }
 
-ndls_status ndls_find_gammas(const ndls_terms_sweep *equation, const ndls_terms *sized,
+ndls_status ndls_find_gammas(const ndls_terms_pass *equation, const ndls_terms *sized,
                              const double *h, double *gamma) {
   const ndls_points *const at = &equation->cells.batch.points;
   if (equation->form->scaling == NDLS_SCALING_NORMALIZED) {

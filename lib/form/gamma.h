@@ -6,7 +6,7 @@
 
 /* γ at the points of the present batch. `sized` and `h` give A, b and the cells' diameters in the
  * coordinates in which the equation is to be measured. */
-ndls_status ndls_find_gammas(const ndls_terms_sweep *equation, const ndls_terms *sized,
+ndls_status ndls_find_gammas(const ndls_terms_pass *equation, const ndls_terms *sized,
                              const double *h, double *gamma);
 
 /* The normalized γ of A alone, at point p. */

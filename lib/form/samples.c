@@ -15,9 +15,9 @@ ndls_status ndls_tabulate(const ndls_space *space, const ndls_rule *rule, ndls_t
   return NDLS_OK;
 }
 
-ndls_status ndls_samples_begin(const ndls_sweep *sweep, const ndls_solution *solution,
+ndls_status ndls_samples_begin(const ndls_pass *pass, const ndls_solution *solution,
                                ndls_samples *samples) {
-  const int64_t capacity = sweep->batch.capacity;
+  const int64_t capacity = pass->batch.capacity;
   samples->solution = solution;
   NDLS_SCRATCH(solution->object.context, samples->u, (1 + 3 + 3 + 9) * capacity);
   samples->state.u = samples->u;
@@ -29,12 +29,12 @@ ndls_status ndls_samples_begin(const ndls_sweep *sweep, const ndls_solution *sol
       samples->state.grad_sigma[i][j] = samples->grad_sigma[i][j];
     }
   }
-  return ndls_tabulate(solution->space, &sweep->rule, samples->tables);
+  return ndls_tabulate(solution->space, &pass->rule, samples->tables);
 }
 
-/* One scalar component and its gradient at a group's points. */
+/* One scalar component and its gradient at a pack's points. */
 NDLS_INLINE void evaluate(int32_t d, const ndls_table *table, int32_t point_count,
-                          const ndls_group *group, ndls_lanes *nodal, double *values,
+                          const ndls_pack *pack, ndls_lanes *nodal, double *values,
                           double *const gradients[3]) {
   /* Differences from one node keep the gradient's digits on tiny cells. */
   const int64_t size = table->size;
@@ -45,34 +45,32 @@ NDLS_INLINE void evaluate(int32_t d, const ndls_table *table, int32_t point_coun
       value += table->values[q * size + i] * nodal[i];
       for (int32_t r = 0; r < d; r++) slopes[r] += table->gradients[q * size + i][r] * nodal[i];
     }
-    ndls_group_part(group, values)[q] = value;
+    ndls_pack_part(pack, values)[q] = value;
     for (int32_t c = 0; c < d; c++) {
-      ndls_lanes derivative = slopes[0] * group->inverse[0][c];
-      for (int32_t r = 1; r < d; r++) derivative += slopes[r] * group->inverse[r][c];
-      ndls_group_part(group, gradients[c])[q] = derivative;
+      ndls_lanes derivative = slopes[0] * pack->inverse[0][c];
+      for (int32_t r = 1; r < d; r++) derivative += slopes[r] * pack->inverse[r][c];
+      ndls_pack_part(pack, gradients[c])[q] = derivative;
     }
   }
 }
 
-NDLS_INLINE void load_group(int32_t d, int32_t point_count, const ndls_group *group,
-                            const ndls_samples *s) {
+NDLS_INLINE void load_pack(int32_t d, int32_t point_count, const ndls_pack *pack,
+                           const ndls_samples *s) {
   ndls_lanes nodal[NDLS_MAX_BASIS_SIZE];
-  ndls_gather_nodal(s->solution, NDLS_FIELD_U, 0, group, nodal);
-  evaluate(d, &s->tables[NDLS_FIELD_U], point_count, group, nodal, s->u, s->grad_u);
+  ndls_gather_nodal(s->solution, NDLS_FIELD_U, 0, pack, nodal);
+  evaluate(d, &s->tables[NDLS_FIELD_U], point_count, pack, nodal, s->u, s->grad_u);
   for (int32_t c = 0; c < d; c++) {
-    ndls_gather_nodal(s->solution, NDLS_FIELD_SIGMA, c, group, nodal);
-    evaluate(d, &s->tables[NDLS_FIELD_SIGMA], point_count, group, nodal, s->sigma[c],
+    ndls_gather_nodal(s->solution, NDLS_FIELD_SIGMA, c, pack, nodal);
+    evaluate(d, &s->tables[NDLS_FIELD_SIGMA], point_count, pack, nodal, s->sigma[c],
              s->grad_sigma[c]);
   }
 }
 
-NDLS_KERNEL static void load_groups(const ndls_sweep *sweep, const ndls_samples *samples) {
-  for (int32_t g = 0; g < sweep->group_count; g++) {
-    NDLS_WITH_DIMENSION(sweep->mesh->dimension, load_group, sweep->rule.size, &sweep->groups[g],
+NDLS_KERNEL static void load_packs(const ndls_pass *pass, const ndls_samples *samples) {
+  for (int32_t g = 0; g < pass->pack_count; g++) {
+    NDLS_WITH_DIMENSION(pass->mesh->dimension, load_pack, pass->rule.size, &pass->packs[g],
                         samples);
   }
 }
 
-void ndls_samples_load(const ndls_sweep *sweep, ndls_samples *samples) {
-  load_groups(sweep, samples);
-}
+void ndls_samples_load(const ndls_pass *pass, ndls_samples *samples) { load_packs(pass, samples); }

@@ -6,9 +6,9 @@
 #include <unistd.h>
 
 #include "base/parallel.h"
-#include "io/gmsh.h"
+#include "io/gmsh/gmsh.h"
 #include "io/old_steps.h"
-#include "io/reader.h"
+#include "io/restore.h"
 #include "io/xdmf.h"
 #include "space/solution.h"
 
@@ -68,10 +68,10 @@ static ndls_status read_mesh(ndls_context *context, const char *path, ndls_mesh 
   NDLS_TRY(find_data(context, path, &data));
   bool is_hdf5 = context->rank == 0 && (data != path || ndls_looks_like_hdf5(path));
   NDLS_TRY(ndls_broadcast(context, &is_hdf5, sizeof is_hdf5));
-  ndls_reader reader;
-  NDLS_TRY(is_hdf5 ? ndls_reader_open(context, data, &reader)
-                   : ndls_gmsh_read(context, path, &reader.mesh));
-  NDLS_RETURN_OBJECT(mesh, reader.mesh);
+  ndls_restore restore;
+  NDLS_TRY(is_hdf5 ? ndls_restore_open(context, data, &restore)
+                   : ndls_gmsh_read(context, path, &restore.mesh));
+  NDLS_RETURN_OBJECT(mesh, restore.mesh);
 }
 
 ndls_status ndls_mesh_read(ndls_context *context, const char *path, ndls_mesh **mesh) {
@@ -79,79 +79,79 @@ ndls_status ndls_mesh_read(ndls_context *context, const char *path, ndls_mesh **
 }
 
 /* Brings a dataset with `columns` numbers per cell into the mesh's order. */
-static ndls_status read_by_cell(const ndls_reader *reader, const char *name, int32_t columns,
+static ndls_status read_by_cell(const ndls_restore *restore, const char *name, int32_t columns,
                                 double **values) {
   void *stored = NULL;
-  NDLS_TRY(ndls_reader_cell_rows(reader, name, NDLS_DOUBLE, columns, &stored));
-  NDLS_SCRATCH(reader->context, *values, (int64_t)reader->cell_count * columns);
-  for (int64_t c = 0; c < reader->cell_count; c++) {
-    memcpy(*values + c * columns, (const double *)stored + (int64_t)reader->rows[c] * columns,
+  NDLS_TRY(ndls_restore_cell_rows(restore, name, NDLS_DOUBLE, columns, &stored));
+  NDLS_SCRATCH(restore->context, *values, (int64_t)restore->cell_count * columns);
+  for (int64_t c = 0; c < restore->cell_count; c++) {
+    memcpy(*values + c * columns, (const double *)stored + (int64_t)restore->rows[c] * columns,
            (size_t)columns * sizeof(double));
   }
   return NDLS_OK;
 }
 
-static ndls_status read_values(const ndls_reader *reader, ndls_field field,
+static ndls_status read_values(const ndls_restore *restore, ndls_field field,
                                ndls_solution *solution) {
-  const ndls_mark mark = ndls_scratch_mark(reader->context);
+  const ndls_mark mark = ndls_scratch_mark(restore->context);
   const ndls_nodes *const nodes = &solution->space->nodes[field];
   const int32_t components = ndls_field_components(solution->space, field);
   double *values = NULL;
-  NDLS_TRY(read_by_cell(reader, NDLS_VALUES(field), nodes->basis.size * components, &values));
-  for (int64_t i = 0; i < (int64_t)reader->cell_count * nodes->basis.size; i++) {
+  NDLS_TRY(read_by_cell(restore, NDLS_VALUES(field), nodes->basis.size * components, &values));
+  for (int64_t i = 0; i < (int64_t)restore->cell_count * nodes->basis.size; i++) {
     for (int32_t k = 0; k < components; k++) {
       const double value = values[i * components + k];
       if (!isfinite(value)) {
-        return ndls_archive_damaged(reader->archive, NDLS_VALUES(field), "is not finite");
+        return ndls_archive_damaged(restore->archive, NDLS_VALUES(field), "is not finite");
       }
       solution->values[field][nodes->of_cell[i] * components + k] = value;
     }
   }
-  ndls_scratch_release(reader->context, mark);
+  ndls_scratch_release(restore->context, mark);
   return NDLS_OK;
 }
 
-static ndls_status read_indicators(const ndls_reader *reader, ndls_solution *solution) {
+static ndls_status read_indicators(const ndls_restore *restore, ndls_solution *solution) {
   NDLS_TRY(
-      ndls_archive_read_attribute(reader->archive, "estimator", NDLS_DOUBLE, &solution->estimator));
+      ndls_archive_read_attribute(restore->archive, "estimator", NDLS_DOUBLE, &solution->estimator));
   if (isnan(solution->estimator)) return NDLS_OK;
   double *values = NULL;
-  NDLS_TRY(read_by_cell(reader, NDLS_CELL_FIELDS "estimator", 1, &values));
-  memcpy(solution->indicators, values, (size_t)reader->cell_count * sizeof *values);
+  NDLS_TRY(read_by_cell(restore, NDLS_CELL_FIELDS "estimator", 1, &values));
+  memcpy(solution->indicators, values, (size_t)restore->cell_count * sizeof *values);
   return NDLS_OK;
 }
 
-static ndls_status read_cell_field(const ndls_reader *reader, const char *name,
+static ndls_status read_cell_field(const ndls_restore *restore, const char *name,
                                    ndls_solution *solution) {
   ndls_dataset dataset = {0};
   (void)snprintf(dataset.name, sizeof dataset.name, NDLS_CELL_FIELDS "%s", name);
   double *values = NULL;
-  NDLS_TRY(ndls_archive_measure(reader->archive, &dataset));
-  NDLS_TRY(read_by_cell(reader, dataset.name, dataset.columns, &values));
+  NDLS_TRY(ndls_archive_measure(restore->archive, &dataset));
+  NDLS_TRY(read_by_cell(restore, dataset.name, dataset.columns, &values));
   const ndls_status status = ndls_solution_set_cell_field(solution, name, dataset.columns, values);
   if (status != NDLS_ERROR_ARGUMENT) return status;
-  return ndls_archive_damaged(reader->archive, dataset.name, "is not the name of a field");
+  return ndls_archive_damaged(restore->archive, dataset.name, "is not the name of a field");
 }
 
-static ndls_status read_cell_fields(const ndls_reader *reader, ndls_solution *solution) {
+static ndls_status read_cell_fields(const ndls_restore *restore, ndls_solution *solution) {
   for (int32_t i = 0;; i++) {
     char name[NDLS_NAME_SIZE];
-    NDLS_TRY(ndls_archive_member(reader->archive, NDLS_CELL_FIELDS, i, name, sizeof name));
+    NDLS_TRY(ndls_archive_member(restore->archive, NDLS_CELL_FIELDS, i, name, sizeof name));
     if (!name[0]) return NDLS_OK;
     if (!strcmp(name, "estimator") || !strcmp(name, "tag") || !strcmp(name, "rank")) continue;
-    const ndls_mark mark = ndls_scratch_mark(reader->context);
-    NDLS_TRY(read_cell_field(reader, name, solution));
-    ndls_scratch_release(reader->context, mark);
+    const ndls_mark mark = ndls_scratch_mark(restore->context);
+    NDLS_TRY(read_cell_field(restore, name, solution));
+    ndls_scratch_release(restore->context, mark);
   }
 }
 
-static ndls_status read_space(const ndls_reader *reader, ndls_space **space) {
+static ndls_status read_space(const ndls_restore *restore, ndls_space **space) {
   int32_t degree = 0;
-  NDLS_TRY(ndls_archive_read_attribute(reader->archive, "degree", NDLS_INT32, &degree));
+  NDLS_TRY(ndls_archive_read_attribute(restore->archive, "degree", NDLS_INT32, &degree));
   if (degree < 1 || degree > NDLS_MAX_DEGREE) {
-    return ndls_archive_damaged(reader->archive, "degree", "is out of range");
+    return ndls_archive_damaged(restore->archive, "degree", "is out of range");
   }
-  NDLS_TRY(ndls_space_create(reader->mesh, degree, space));
+  NDLS_TRY(ndls_space_create(restore->mesh, degree, space));
   return ndls_adopt(*space);
 }
 
@@ -159,21 +159,21 @@ static ndls_status read_solution(ndls_context *context, const char *path,
                                  ndls_solution **solution) {
   NDLS_REQUIRE_POINTER(context, solution);
   const char *data = NULL;
-  ndls_reader reader;
+  ndls_restore restore;
   ndls_space *space = NULL;
   ndls_solution *created = NULL;
   NDLS_TRY(find_data(context, path, &data));
-  NDLS_TRY(ndls_reader_open(context, data, &reader));
-  NDLS_TRY(read_space(&reader, &space));
+  NDLS_TRY(ndls_restore_open(context, data, &restore));
+  NDLS_TRY(read_space(&restore, &space));
   NDLS_TRY(ndls_solution_new(space, &created));
-  NDLS_TRY(ndls_archive_read_attribute(reader.archive, "time", NDLS_DOUBLE, &created->time));
+  NDLS_TRY(ndls_archive_read_attribute(restore.archive, "time", NDLS_DOUBLE, &created->time));
   if (!isfinite(created->time))
-    return ndls_archive_damaged(reader.archive, "time", "is not finite");
-  NDLS_TRY(read_values(&reader, NDLS_FIELD_U, created));
-  NDLS_TRY(read_values(&reader, NDLS_FIELD_SIGMA, created));
+    return ndls_archive_damaged(restore.archive, "time", "is not finite");
+  NDLS_TRY(read_values(&restore, NDLS_FIELD_U, created));
+  NDLS_TRY(read_values(&restore, NDLS_FIELD_SIGMA, created));
   NDLS_TRY(ndls_solution_update_ghosts(created));
-  NDLS_TRY(read_indicators(&reader, created));
-  NDLS_TRY(read_cell_fields(&reader, created));
+  NDLS_TRY(read_indicators(&restore, created));
+  NDLS_TRY(read_cell_fields(&restore, created));
   NDLS_RETURN_OBJECT(solution, created);
 }
 

@@ -1,8 +1,8 @@
 /* Numbers the edges and faces of a mesh. Since cells agree on the order of their vertices, an
  * entity is known by its first vertex and the rest, and is found among the few that start there. */
 #include "element/simplex.h"
+#include "mesh/distribution/ownership.h"
 #include "mesh/invariants.h"
-#include "mesh/ownership.h"
 
 /* The entities' vertices after the first: `width` per entity, bucketed by the first. */
 typedef struct buckets {

@@ -75,5 +75,6 @@ ndls_status ndls_locate_largest(const ndls_mesh *mesh, const double *values, dou
 
 double ndls_mesh_cell_measure(const ndls_mesh *mesh, int32_t cell) {
   const int32_t d = mesh->dimension;
-  return fabs(ndls_cell_determinant(d, mesh->coordinates, ndls_mesh_cell(mesh, cell))) / (d == 2 ? 2 : 6);
+  return fabs(ndls_cell_determinant(d, mesh->coordinates, ndls_mesh_cell(mesh, cell))) /
+         (d == 2 ? 2 : 6);
 }

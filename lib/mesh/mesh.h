@@ -11,8 +11,8 @@
 #include "base/halo.h"
 #include "base/object.h"
 #include "mesh/labels.h"
-#include "mesh/lineage.h"
 #include "mesh/proportions.h"
+#include "mesh/refinement/lineage.h"
 
 /* The vertices, edges, faces or cells of a rank's cells. The lowest rank that has one owns it. */
 typedef struct ndls_entities {
@@ -120,8 +120,8 @@ ndls_status ndls_mesh_migrate(const ndls_mesh *mesh, const int32_t *ranks, ndls_
  * as far as conformity needs. The scratch holds the mesh. */
 ndls_status ndls_mesh_bisect(ndls_mesh *mesh, const int32_t *counts, ndls_mesh **refined);
 
-/* Collective. The same for thin cells, whose children would be as thin under bisection. Here d counts
- * halve a cell's long edges alone, and a cell that is still thin is halved once at most. */
+/* Collective. The same for thin cells, whose children would be as thin under bisection. Here d
+ * counts halve a cell's long edges alone, and a cell that is still thin is halved once at most. */
 ndls_status ndls_mesh_slice(ndls_mesh *mesh, const int32_t *counts, ndls_mesh **refined);
 
 #endif

@@ -79,7 +79,8 @@ NDLS_INLINE bool sum_moments(int32_t d, const ndls_mesh *mesh, moments *result) 
 
 static void find_stretch(int32_t d, ndls_symmetric mean, ndls_proportions *p) {
   const double last = d == 3 ? mean.zz : mean.yy;
-  const double ratio = sqrt(fmax(fmax(mean.xx, mean.yy), last) / fmin(fmin(mean.xx, mean.yy), last));
+  const double ratio =
+      sqrt(fmax(fmax(mean.xx, mean.yy), last) / fmin(fmin(mean.xx, mean.yy), last));
   ndls_symmetric axes = ndls_identity(d), whole = axes;
   (void)ndls_shape_of(d, (ndls_symmetric){.xx = mean.xx, .yy = mean.yy, .zz = mean.zz}, &axes);
   (void)ndls_shape_of(d, mean, &whole);
@@ -94,7 +95,8 @@ ndls_status ndls_mesh_find_proportions(ndls_mesh *mesh) {
   ndls_proportions *const p = &mesh->proportions;
   moments m;
   const bool any = NDLS_WITH_DIMENSION(d, sum_moments, mesh, &m);
-  NDLS_TRY(ndls_allreduce(mesh->object.context, &m, sizeof m / sizeof(double), MPI_DOUBLE, MPI_SUM));
+  NDLS_TRY(
+      ndls_allreduce(mesh->object.context, &m, sizeof m / sizeof(double), MPI_DOUBLE, MPI_SUM));
   const ndls_symmetric between_cells = ndls_mix(1, m.centres, -1, ndls_outer(m.x));
   p->extent = ndls_mix(12, between_cells, 12.0 / ((d + 1) * (d + 2)), m.scatter);
   ndls_symmetric shape = ndls_identity(d);

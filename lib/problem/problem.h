@@ -2,7 +2,7 @@
 #ifndef NDLS_PROBLEM_PROBLEM_H
 #define NDLS_PROBLEM_PROBLEM_H
 
-#include "form/alarm.h"
+#include "form/alarm/alarm.h"
 #include "solver/krylov/krylov.h"
 
 struct ndls_problem {
@@ -58,7 +58,8 @@ ndls_status ndls_problem_need_krylov(ndls_problem *problem);
 
 /* The following are collective. `form` is the problem's, or a loop's copy of it. */
 
-/* A solution held by the scratch, with g on the boundary, and elsewhere `guess` or zero for NULL. */
+/* A solution held by the scratch, with g on the boundary, and elsewhere `guess` or zero for NULL.
+ */
 ndls_status ndls_problem_lift(const ndls_problem *problem, const ndls_form *form,
                               const ndls_solution *guess, ndls_solution **lifted);
 

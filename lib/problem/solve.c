@@ -58,7 +58,8 @@ ndls_status ndls_problem_assemble_at(ndls_problem *problem, const ndls_form *for
 ndls_status ndls_problem_judge(ndls_problem *problem, const ndls_form *form,
                                const ndls_cell_weights *weights, ndls_solution *solution) {
   NDLS_TRY(ndls_assess(form, weights,
-                       problem->data_were_resolved ? NDLS_SCRUTINY_LIGHT : NDLS_SCRUTINY_THOROUGH, solution));
+                       problem->data_were_resolved ? NDLS_SCRUTINY_LIGHT : NDLS_SCRUTINY_THOROUGH,
+                       solution));
   NDLS_CHECKPOINT(problem->object.context);
   problem->data_were_resolved = solution->trust.missed <= NDLS_NEGLIGIBLE_MISS;
   return NDLS_OK;
@@ -94,8 +95,10 @@ static ndls_status check_energy(ndls_problem *problem, double minimum, bool reus
   static const double LEAST_UNIT = 1e-280;
   const ndls_stopping *const s = &problem->krylov->stopping;
   const double unit = problem->system->unit, energy = (minimum / unit) * (minimum / unit);
-  const double slack = OF_ENERGY * s->energy + OF_STEP_NOISE * s->audit.noise + OF_GUESS_NOISE * s->guess_noise;
-  if (fabs(energy - s->audit.energy) <= slack || unit * sqrt(s->energy) < LEAST_UNIT) return NDLS_OK;
+  const double slack =
+      OF_ENERGY * s->energy + OF_STEP_NOISE * s->audit.noise + OF_GUESS_NOISE * s->guess_noise;
+  if (fabs(energy - s->audit.energy) <= slack || unit * sqrt(s->energy) < LEAST_UNIT)
+    return NDLS_OK;
   problem->has_matrix = false;
   if (reused_matrix) {
     return NDLS_FAIL(problem->object.context, NDLS_ERROR_VALUE,

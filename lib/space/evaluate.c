@@ -2,8 +2,8 @@
 #include <string.h>
 
 #include "base/parallel.h"
-#include "mesh/locate.h"
-#include "mesh/morton.h"
+#include "mesh/distribution/morton.h"
+#include "mesh/search/locate.h"
 #include "space/solution.h"
 
 /* So many points of each rank are in flight at a time, which bounds the memory. */

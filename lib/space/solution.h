@@ -41,7 +41,7 @@ struct ndls_solution {
   double time;
   double estimator;   /* NaN while unknown */
   double *indicators; /* per cell; meaningful once the estimator is known */
-  double minimum; /* the root of the J that its solve minimized, which may have weights */
+  double minimum;     /* the root of the J that its solve minimized, which may have weights */
   /* NULL unless it had weights: the indicators of that J, and those with the cells' metrics but
    * without ω. Unlike the plain ones, neither depends on the units of the axes. */
   double *weighted_indicators, *even_indicators;

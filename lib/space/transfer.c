@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "mesh/geometry.h"
-#include "mesh/locate.h"
+#include "mesh/search/locate.h"
 #include "space/solution.h"
 
 /* How far below zero a barycentric coordinate may be by rounding. */

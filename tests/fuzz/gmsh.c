@@ -1,5 +1,5 @@
 /* A libFuzzer harness: any bytes give either a valid mesh, or an error that names the file. */
-#include "io/gmsh.h"
+#include "io/gmsh/gmsh.h"
 
 #include <fcntl.h>
 #include <nondivls/nondivls.h>

@@ -2,7 +2,7 @@
 #ifndef NDLS_SOLVER_KRYLOV_KRYLOV_H
 #define NDLS_SOLVER_KRYLOV_KRYLOV_H
 
-#include "form/system.h"
+#include "form/assembly/system.h"
 #include "solver/krylov/stopping.h"
 #include "solver/preconditioner.h"
 

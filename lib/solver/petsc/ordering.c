@@ -2,7 +2,7 @@
  * Each other block goes just before the first of its vertices, whose neighbours include its own. */
 #include "solver/petsc/ordering.h"
 
-#include "mesh/partition.h"
+#include "mesh/distribution/partition.h"
 
 /* On one rank the blocks of the vertices come last, in their order. */
 static ndls_status dissect_vertices(const ndls_space *space, const ndls_graph *lower,

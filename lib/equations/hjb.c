@@ -1,0 +1,180 @@
+/* Policy iteration is Newton's method: the linearization is the equation under the best control. */
+#include <math.h>
+#include <nondivls/hjb.h>
+
+#include "base/parallel.h"
+#include "loops/nonlinear.h"
+
+/* Where controls tie, as at a zero guess, the chosen one may point uphill. Policy iteration
+ * converges with whole steps all the same. */
+enum { UPHILL_STEPS = 4, MOST_COMPONENTS = 1024 };
+
+typedef struct hjb {
+  int32_t components;
+  ndls_optimizer_fn optimizer;
+  void *user;
+} hjb;
+
+typedef struct finite_controls {
+  double sign; /* 1 for a maximum, −1 for a minimum */
+  int32_t count;
+  ndls_control_fn terms;
+  void *user;
+} finite_controls;
+
+static void copy_point(int32_t d, int32_t q, const ndls_terms *from, const ndls_terms *to) {
+  for (int32_t i = 0; i < d; i++) {
+    for (int32_t j = 0; j < d; j++) to->A[i][j][q] = from->A[i][j][q];
+    to->b[i][q] = from->b[i][q];
+  }
+  to->c[q] = from->c[q];
+  to->f[q] = from->f[q];
+  to->gamma[q] = from->gamma[q];
+}
+
+static ndls_status call_control(const finite_controls *set, const ndls_points *at, int32_t control,
+                                const ndls_terms *terms) {
+  ndls_terms_clear(terms, at->count);
+  ndls_terms out = *terms; /* a copy, whose pointers the callback may advance */
+  const int64_t failures = at->context->failure_count;
+  const ndls_status status = ndls_callback_status(
+      at, "the equation's terms", set->terms(at, control, &out, set->user), failures);
+  if (status == NDLS_OK) return NDLS_OK;
+  return NDLS_FAIL(at->context, status, "under control %d, %s", control, at->context->message);
+}
+
+/* The optimizer over a finite set. Its caller releases the scratch. */
+static int try_each_control(const ndls_points *at, const ndls_state *iterate, ndls_terms *out,
+                            double *const *control, void *user) {
+  const finite_controls *const set = user;
+  ndls_terms terms;
+  double *residual = NULL, *best = NULL;
+  NDLS_TRY(ndls_terms_allocate(at->context, at->count, &terms));
+  NDLS_SCRATCH(at->context, residual, at->count);
+  NDLS_SCRATCH(at->context, best, at->count);
+  for (int32_t k = 0; k < set->count; k++) {
+    NDLS_TRY(call_control(set, at, k, &terms));
+    ndls_terms_residual(at, &terms, iterate, residual);
+    for (int32_t q = 0; q < at->count; q++) {
+      if (!isfinite(residual[q])) {
+        return NDLS_FAIL(at->context, NDLS_ERROR_VALUE,
+                         "under control %d, a term is not finite at %s", k,
+                         ndls_points_text(at, q).text);
+      }
+      if (k > 0 && set->sign * residual[q] <= best[q]) continue;
+      best[q] = set->sign * residual[q];
+      control[0][q] = k;
+      copy_point(at->dimension, q, &terms, out);
+    }
+  }
+  return 0;
+}
+
+/* Fills the terms, and the control at each point's cell in `field` unless that is NULL. */
+static ndls_status optimize(const hjb *equation, const ndls_points *at, const ndls_state *iterate,
+                            ndls_terms *out, double *field) {
+  const int64_t components = equation->components;
+  const ndls_mark mark = ndls_scratch_mark(at->context);
+  double *values = NULL, **control = NULL;
+  NDLS_SCRATCH(at->context, values, components * at->count);
+  NDLS_SCRATCH(at->context, control, components);
+  for (int64_t i = 0; i < components; i++) control[i] = values + i * at->count;
+  const int64_t failures = at->context->failure_count;
+  const int result = equation->optimizer(at, iterate, out, control, equation->user);
+  NDLS_TRY(ndls_callback_status(at, "the optimal control", result, failures));
+  for (int64_t i = 0; field && i < components; i++) {
+    NDLS_TRY(ndls_require_finite(at, "the control", control[i]));
+    for (int32_t q = 0; q < at->count; q++) field[at->cell[q] * components + i] = control[i][q];
+  }
+  ndls_scratch_release(at->context, mark);
+  return NDLS_OK;
+}
+
+static int linearize(const ndls_points *at, const ndls_state *iterate, ndls_terms *out,
+                     void *user) {
+  return optimize(user, at, iterate, out, NULL);
+}
+
+typedef struct recorder {
+  const hjb *equation;
+  double *field;
+} recorder;
+
+static int record_control(const ndls_points *at, const ndls_state *iterate, ndls_terms *out,
+                          void *user) {
+  const recorder *const r = user;
+  return optimize(r->equation, at, iterate, out, r->field);
+}
+
+static ndls_status add_control_field(const ndls_nonlinear *nonlinear, ndls_solution *solution) {
+  enum { CENTROID_RULE = 1 };
+  ndls_context *const context = nonlinear->object.context;
+  const ndls_mesh *const mesh = solution->space->mesh;
+  recorder r = {.equation = nonlinear->linearization.user};
+  ndls_form form = nonlinear->problem->form;
+  form.linearization =
+      (ndls_linearization){.function = record_control, .user = &r, .iterate = solution};
+  ndls_terms_pass pass;
+  NDLS_SCRATCH(context, r.field, (int64_t)mesh->cell_count * r.equation->components);
+  NDLS_TRY(ndls_terms_begin(&form, mesh, CENTROID_RULE, &pass));
+  while (ndls_pass_next(&pass.cells)) NDLS_TRY(ndls_terms_load(&pass));
+  return ndls_solution_set_cell_field(solution, "control", r.equation->components, r.field);
+}
+
+/* An equation held by the scratch, whose optimizer is yet to be set. */
+static ndls_status new_equation(ndls_space *space, ndls_nonlinear **nonlinear, hjb **equation) {
+  NDLS_TRY(ndls_nonlinear_new(space, linearize, nonlinear));
+  NDLS_ALLOCATE(&(*nonlinear)->object.pool, *equation, 1);
+  (*nonlinear)->linearization.user = *equation;
+  (*nonlinear)->add_fields = add_control_field;
+  (*nonlinear)->uphill_steps = UPHILL_STEPS;
+  return NDLS_OK;
+}
+
+static ndls_status create_finite(ndls_space *space, ndls_hjb_sense sense, int32_t control_count,
+                                 ndls_control_fn terms, void *user, ndls_nonlinear **nonlinear) {
+  ndls_context *const context = space->object.context;
+  NDLS_REQUIRE(context, sense == NDLS_HJB_MAX || sense == NDLS_HJB_MIN,
+               "`sense` must be NDLS_HJB_MAX or NDLS_HJB_MIN, not %d", (int)sense);
+  NDLS_REQUIRE(context, control_count > 0, "`control_count` must be positive, not %d",
+               control_count);
+  NDLS_REQUIRE_POINTER(context, terms);
+  NDLS_REQUIRE_POINTER(context, nonlinear);
+  NDLS_TRY(ndls_require_same(context, "sense", sense));
+  NDLS_TRY(ndls_require_same(context, "control_count", control_count));
+  ndls_nonlinear *created = NULL;
+  hjb *equation = NULL;
+  finite_controls *set = NULL;
+  NDLS_TRY(new_equation(space, &created, &equation));
+  NDLS_ALLOCATE(&created->object.pool, set, 1);
+  *set = (finite_controls){sense == NDLS_HJB_MAX ? 1 : -1, control_count, terms, user};
+  *equation = (hjb){.components = 1, .optimizer = try_each_control, .user = set};
+  NDLS_RETURN_OBJECT(nonlinear, created);
+}
+
+ndls_status ndls_hjb_create(ndls_space *space, ndls_hjb_sense sense, int32_t control_count,
+                            ndls_control_fn terms, void *user, ndls_nonlinear **nonlinear) {
+  NDLS_COLLECTIVE(ndls_context_of(space),
+                  create_finite(space, sense, control_count, terms, user, nonlinear));
+}
+
+static ndls_status create(ndls_space *space, int32_t components, ndls_optimizer_fn optimizer,
+                          void *user, ndls_nonlinear **nonlinear) {
+  ndls_context *const context = space->object.context;
+  NDLS_REQUIRE(context, components > 0 && components <= MOST_COMPONENTS,
+               "`components` must be from 1 to %d, not %d", MOST_COMPONENTS, components);
+  NDLS_REQUIRE_POINTER(context, optimizer);
+  NDLS_REQUIRE_POINTER(context, nonlinear);
+  NDLS_TRY(ndls_require_same(context, "components", components));
+  ndls_nonlinear *created = NULL;
+  hjb *equation = NULL;
+  NDLS_TRY(new_equation(space, &created, &equation));
+  *equation = (hjb){.components = components, .optimizer = optimizer, .user = user};
+  NDLS_RETURN_OBJECT(nonlinear, created);
+}
+
+ndls_status ndls_hjb_create_with_optimizer(ndls_space *space, int32_t components,
+                                           ndls_optimizer_fn optimizer, void *user,
+                                           ndls_nonlinear **nonlinear) {
+  NDLS_COLLECTIVE(ndls_context_of(space), create(space, components, optimizer, user, nonlinear));
+}

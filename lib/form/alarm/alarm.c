@@ -1,0 +1,268 @@
+/* Neither η nor the size of the residual tells a wrong answer from a right one: a residual that
+ * changes its sign from cell to cell hardly moves u. What moves u is the part that is left when the
+ * residual is averaged over large regions. The imbalance is that part, as a share of u. */
+#include "form/alarm/alarm.h"
+
+#include <math.h>
+
+#include "base/parallel.h"
+#include "form/alarm/scan.h"
+#include "form/unit.h"
+#include "mesh/geometry.h"
+
+/* In tests/pass, every result that is 5% off has an imbalance of 1.5 times this or more. */
+static const double DOUBTFUL = 0.03;
+/* A cell's indicator is raised if a second look finds this many times as much. */
+static const double OVERLOOKED = 4;
+
+/* The regions are the hat functions of a grid over the bounding box. */
+enum { INTERVALS = 8, GRID_SIDE = INTERVALS + 1, REGIONS = GRID_SIDE * GRID_SIDE * GRID_SIDE };
+
+NDLS_INLINE void add_to_regions(int32_t d, const ndls_mesh *mesh, int32_t cell, double value,
+                                double *sums) {
+  double centre[3], shares[3];
+  ndls_cell_centre(d, mesh->coordinates, mesh->cells + (int64_t)cell * (d + 1), centre);
+  int32_t first = 0;
+  for (int32_t i = d - 1; i >= 0; i--) {
+    const double position =
+        INTERVALS * (centre[i] - mesh->lower[i]) / (mesh->upper[i] - mesh->lower[i]);
+    const int32_t interval = position < INTERVALS ? (int32_t)position : INTERVALS - 1;
+    shares[i] = position - interval;
+    first = first * GRID_SIDE + interval;
+  }
+  NDLS_UNROLL for (int32_t corner = 0; corner < 1 << d; corner++) {
+    double part = value;
+    int32_t index = first;
+    NDLS_UNROLL for (int32_t i = 0, stride = 1; i < d; i++, stride *= GRID_SIDE) {
+      part *= corner >> i & 1 ? shares[i] : 1 - shares[i];
+      index += corner >> i & 1 ? stride : 0;
+    }
+    sums[index] += part;
+  }
+}
+
+/* A cell with a small ω has a large residual by design. At an outflow the flow carries its effect
+ * out of the domain, but past a corner it may carry it on. */
+static double harm_of(const ndls_cell_weights *weights, int32_t cell) {
+  if (!weights || !weights->omega) return 1;
+  return weights->has_corners ? sqrt(sqrt(weights->omega[cell])) : weights->omega[cell];
+}
+
+/* The sum of the magnitudes of the regions' sums. Cell c has values[c * stride]. */
+static ndls_status sum_by_regions(const ndls_mesh *mesh, const ndls_cell_weights *weights,
+                                  const double *values, int64_t stride, double *total) {
+  double sums[REGIONS] = {0};
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+    const double value = values[cell * stride];
+    if (value != 0)
+      NDLS_WITH_DIMENSION(mesh->dimension, add_to_regions, mesh, cell,
+                          harm_of(weights, cell) * value, sums);
+  }
+  const int32_t count = mesh->dimension == 3 ? REGIONS : GRID_SIDE * GRID_SIDE;
+  NDLS_TRY(ndls_allreduce(mesh->object.context, sums, count, MPI_DOUBLE, MPI_SUM));
+  *total = 0;
+  for (int32_t i = 0; i < count; i++) *total += fabs(sums[i]);
+  return NDLS_OK;
+}
+
+typedef struct sizes {
+  double u, g;          /* the largest at a node, and at a boundary node */
+  double source, whole; /* the sums of the balances */
+} sizes;
+
+static ndls_status find_sizes(const ndls_solution *solution, const ndls_cell_balance *balances,
+                              sizes *found) {
+  const ndls_space *const space = solution->space;
+  double largest[2] = {0}, sums[2] = {0};
+  for (int32_t node = 0; node < space->nodes[NDLS_FIELD_U].halo.owned; node++) {
+    const double size = fabs(solution->values[NDLS_FIELD_U][node]);
+    largest[0] = ndls_larger(largest[0], size);
+    if (space->boundary_tags[node] >= 0) largest[1] = ndls_larger(largest[1], size);
+  }
+  for (int32_t cell = 0; cell < space->mesh->cell_count; cell++) {
+    sums[0] += balances[cell].source;
+    sums[1] += balances[cell].whole;
+  }
+  NDLS_TRY(ndls_allreduce(space->object.context, largest, 2, MPI_DOUBLE, MPI_MAX));
+  NDLS_TRY(ndls_allreduce(space->object.context, sums, 2, MPI_DOUBLE, MPI_SUM));
+  *found = (sizes){largest[0], largest[1], sums[0], sums[1]};
+  return NDLS_OK;
+}
+
+/* What a residual is compared with. Near a resonance, and on closed streamlines, u is far larger
+ * than the data suggest, and magnifies a residual as it magnifies them. Where the data cancel, it
+ * is smaller. */
+static double scale_of(const sizes *s) {
+  return fmin(s->source + s->whole * s->g, 2 * s->whole * s->u);
+}
+
+/* Otherwise u is zero, but for rounding. */
+static bool has_data(const sizes *s) { return s->source > 0 || s->g > 0; }
+
+static double share_of(double part, double whole) {
+  return part > 0 ? part / fmax(part, whole) : 0;
+}
+
+/* Lets the indicators count what J has missed, so that the adaptive loop refines there. */
+static ndls_status raise_indicators(const ndls_form *form, const ndls_scan *scan,
+                                    const double shares[NDLS_DOUBT_KINDS],
+                                    ndls_solution *solution) {
+  const ndls_mesh *const mesh = solution->space->mesh;
+  const int32_t d = mesh->dimension;
+  const bool by_terms = shares[NDLS_DOUBT_TERMS] > NDLS_NEGLIGIBLE_MISS,
+             by_g = shares[NDLS_DOUBT_G] > NDLS_NEGLIGIBLE_MISS;
+  if (!by_terms && !by_g) return NDLS_OK;
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+    const double h = ndls_cell_diameter(d, mesh->coordinates, ndls_mesh_cell(mesh, cell));
+    /* The norm in J of a function of that height which lives on the cell. */
+    const double of_g = scan->g_errors[cell] * (d == 3 ? sqrt(h) : 1) /
+                        (form->functional == NDLS_FUNCTIONAL_INVERSE_H ? h : 1);
+    const double missed = hypot(by_terms ? scan->indicators[cell] : 0, by_g ? of_g : 0);
+    const double seen = solution->indicators[cell];
+    if (missed <= OVERLOOKED * seen) continue;
+    solution->indicators[cell] = missed;
+    double *const even = solution->even_indicators;
+    if (even) even[cell] = seen > 0 ? even[cell] / seen * missed : missed;
+  }
+  return ndls_root_sum_square(mesh->object.context, mesh->cell_count, solution->indicators,
+                              &solution->estimator);
+}
+
+static ndls_status find_residual_share(const ndls_cell_weights *weights,
+                                       const ndls_solution *solution,
+                                       const ndls_cell_balance *balances, sizes *s, double *share) {
+  double total = 0;
+  NDLS_TRY(find_sizes(solution, balances, s));
+  NDLS_TRY(sum_by_regions(solution->space->mesh, weights, &balances->residual,
+                          sizeof *balances / sizeof(double), &total));
+  *share = has_data(s) ? share_of(total, scale_of(s)) : 0;
+  return NDLS_OK;
+}
+
+/* The share of the residual without the linearization's influence. */
+static ndls_status find_plain_share(const ndls_form *form, const ndls_cell_weights *weights,
+                                    const ndls_solution *solution, double *share) {
+  ndls_form plain = *form;
+  plain.linearization.influence = NULL;
+  ndls_estimate estimate = {0};
+  sizes s;
+  NDLS_SCRATCH(solution->object.context, estimate.balances, solution->space->mesh->cell_count);
+  NDLS_TRY(ndls_run_estimate(&plain, solution, &estimate));
+  return find_residual_share(weights, solution, estimate.balances, &s, share);
+}
+
+static ndls_status find_missed_shares(const ndls_mesh *mesh, const ndls_cell_weights *weights,
+                                      const ndls_scan *scan, const sizes *s,
+                                      double shares[NDLS_DOUBT_KINDS]) {
+  double total = 0, g_error = 0;
+  NDLS_TRY(sum_by_regions(mesh, weights, scan->residuals, 1, &total));
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++)
+    g_error = ndls_larger(g_error, scan->g_errors[cell]);
+  NDLS_TRY(ndls_allreduce(mesh->object.context, &g_error, 1, MPI_DOUBLE, MPI_MAX));
+  const bool is_rounding = !has_data(s) && s->u > 0 && total < s->u * s->whole;
+  shares[NDLS_DOUBT_TERMS] = is_rounding ? 0 : share_of(total, scale_of(s));
+  shares[NDLS_DOUBT_G] = share_of(g_error, s->u);
+  return NDLS_OK;
+}
+
+/* On a mesh that is simply too coarse, the residual changes its sign and u is wrong all the same.
+ * That shows in the largest indicator, once it is in the units of u. */
+static ndls_status find_local_share(const ndls_form *form, const ndls_solution *solution,
+                                    const sizes *s, double *share) {
+  const ndls_mesh *const mesh = solution->space->mesh;
+  const int32_t d = mesh->dimension;
+  const double *const indicators =
+      solution->weighted_indicators ? solution->weighted_indicators : solution->indicators;
+  /* Typical of the paper's problems: that indicator over the largest error, by degree. */
+  static const double PER_ERROR[NDLS_MAX_DEGREE + 1] = {0, 0.35, 7, 16, 25, 36, 49};
+  /* The power of the measure in the indicator of a function of height 1 that lives on one cell. */
+  const bool has_other_h =
+      form->functional == NDLS_FUNCTIONAL_INVERSE_H || solution->space->degree == 1;
+  const double power = 0.5 - (has_other_h ? 2.0 : 1.0) / d;
+  double largest = 0;
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+    const double size = power == 0 ? 1 : pow(ndls_mesh_cell_measure(mesh, cell), power);
+    largest = ndls_larger(largest, indicators[cell] / size);
+  }
+  NDLS_TRY(ndls_allreduce(mesh->object.context, &largest, 1, MPI_DOUBLE, MPI_MAX));
+  if (solution->space->degree == 1) largest /= pow(mesh->measure, 1.0 / d);
+  *share = share_of(largest / PER_ERROR[solution->space->degree], s->u);
+  return NDLS_OK;
+}
+
+static ndls_status judge(const ndls_form *form, const ndls_cell_weights *weights,
+                         const ndls_cell_balance *balances, bool is_thorough,
+                         ndls_solution *solution) {
+  sizes s;
+  ndls_scan scan;
+  double shares[NDLS_DOUBT_KINDS], plain = 0;
+  NDLS_TRY(find_residual_share(weights, solution, balances, &s, &shares[NDLS_DOUBT_RESIDUAL]));
+  if (form->linearization.influence) NDLS_TRY(find_plain_share(form, weights, solution, &plain));
+  shares[NDLS_DOUBT_RESIDUAL] = fmax(shares[NDLS_DOUBT_RESIDUAL], plain);
+  shares[NDLS_DOUBT_COARSE] = 0;
+  if (form->scaling == NDLS_SCALING_NORMALIZED && has_data(&s))
+    NDLS_TRY(find_local_share(form, solution, &s, &shares[NDLS_DOUBT_COARSE]));
+  NDLS_TRY(ndls_scan_data(form, solution, balances, scale_of(&s), is_thorough, &scan));
+  NDLS_TRY(find_missed_shares(solution->space->mesh, weights, &scan, &s, shares));
+  NDLS_TRY(raise_indicators(form, &scan, shares, solution));
+  ndls_trust *const trust = &solution->trust;
+  trust->missed = fmax(shares[NDLS_DOUBT_TERMS], shares[NDLS_DOUBT_G]);
+  trust->spread = shares[NDLS_DOUBT_RESIDUAL];
+  trust->imbalance = fmax(fmax(trust->spread, trust->missed), shares[NDLS_DOUBT_COARSE]);
+  trust->cause = 0;
+  while (trust->cause + 1 < NDLS_DOUBT_KINDS && shares[trust->cause] <= DOUBTFUL) trust->cause++;
+  trust->is_doubtful = trust->imbalance > DOUBTFUL;
+  if (!trust->is_doubtful) return NDLS_OK;
+  const double *const where[NDLS_DOUBT_KINDS] = {
+      [NDLS_DOUBT_TERMS] = scan.residuals,
+      [NDLS_DOUBT_G] = scan.g_errors,
+      [NDLS_DOUBT_RESIDUAL] = ndls_local_indicators(solution),
+      [NDLS_DOUBT_COARSE] = ndls_local_indicators(solution)};
+  return ndls_locate_largest(solution->space->mesh, where[trust->cause], trust->place);
+}
+
+ndls_status ndls_assess(const ndls_form *form, const ndls_cell_weights *weights,
+                        ndls_scrutiny scrutiny, ndls_solution *solution) {
+  ndls_context *const context = solution->object.context;
+  const int32_t count = solution->space->mesh->cell_count;
+  if (weights && !solution->weighted_indicators) {
+    NDLS_ALLOCATE(&solution->object.pool, solution->weighted_indicators, 2 * (int64_t)count);
+    solution->even_indicators = solution->weighted_indicators + count;
+  }
+  const ndls_mark mark = ndls_scratch_mark(context);
+  ndls_estimate estimate = {.weights = weights,
+                            .indicators = solution->indicators,
+                            .weighted_indicators = solution->weighted_indicators};
+  if (scrutiny != NDLS_SCRUTINY_NONE) NDLS_SCRATCH(context, estimate.balances, count);
+  NDLS_TRY(ndls_run_estimate(form, solution, &estimate));
+  solution->estimator = estimate.plain;
+  solution->minimum = estimate.weighted;
+  solution->has_thin_cells = weights && weights->has_thin_cells;
+  for (int32_t cell = 0; weights && cell < count; cell++)
+    solution->even_indicators[cell] =
+        solution->weighted_indicators[cell] / (weights->omega ? weights->omega[cell] : 1);
+  if (scrutiny != NDLS_SCRUTINY_NONE)
+    NDLS_TRY(judge(form, weights, estimate.balances, scrutiny == NDLS_SCRUTINY_THOROUGH, solution));
+  ndls_scratch_release(context, mark);
+  return NDLS_OK;
+}
+
+void ndls_warn_if_doubtful(const ndls_solution *solution) {
+  static const char *const causes[NDLS_DOUBT_KINDS][2] = {
+      [NDLS_DOUBT_RESIDUAL] =
+          {"the equation is out of balance",
+           "The mesh may be too coarse there, or the problem may have no solution"},
+      [NDLS_DOUBT_COARSE] = {"the cells are too large", "The solution varies too fast for them"},
+      [NDLS_DOUBT_TERMS] = {"the mesh misses a part of f or of the coefficients",
+                            "They vary between the quadrature points"},
+      [NDLS_DOUBT_G] = {"the mesh misses a part of g",
+                        "It has a kink or a jump between the nodes"}};
+  const ndls_trust *const trust = &solution->trust;
+  if (!trust->is_doubtful) return;
+  ndls_warn(solution->object.context,
+            "the solution is doubtful: %s, most of all near %s (imbalance %.2f). "
+            "%s. " NDLS_ADVICE_ON_DOUBT,
+            causes[trust->cause][0],
+            ndls_point_text(solution->space->mesh->dimension, trust->place).text, trust->imbalance,
+            causes[trust->cause][1]);
+}

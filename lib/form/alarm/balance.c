@@ -1,0 +1,103 @@
+#include "form/alarm/balance.h"
+
+#include <float.h>
+
+#include "form/eigenvalues.h"
+
+/* On a box of side 1, u is up to f / (13.6 a) under diffusion alone, and f / |b| under drift. */
+static const double PER_DIFFUSION = 6.8, PER_DRIFT = 1;
+/* A negative c may bring the operator near an eigenvalue, which magnifies a residual by a factor
+ * that no single pass can find. That takes −c of about 1.5 μ for diffusion, and 3 μ for drift. The
+ * residual's weight rises to this factor, tuned on tests/pass, as −c nears 1.5 times that. */
+static const double RESONANT_DIFFUSION = 2.2, RESONANT_DRIFT = 4.5, RESONANCE = 10;
+
+typedef union absolute {
+  ndls_lanes values;
+  int64_t __attribute__((vector_size(sizeof(ndls_lanes)))) bits;
+} absolute;
+
+#define ABS(x) ((absolute){.bits = (absolute){x}.bits & INT64_MAX}.values)
+
+/* The parts of μ, from the means of a cell's terms. */
+typedef struct operator_size {
+  ndls_lanes diffusion, drift, reaction; /* the last has the sign of c */
+} operator_size;
+
+NDLS_INLINE void find_operator_size(int32_t d, const ndls_terms_pass *equation,
+                                    const ndls_pack *pack, operator_size *size) {
+  const ndls_square metric = ndls_entries(equation->cells.mesh->proportions.per_extent);
+  const ndls_time_derivative *const derivative = &equation->form->derivative;
+  const ndls_terms *const t = &equation->terms;
+  ndls_lanes diffusion = {0}, b[3] = {{0}}, c = {0};
+  for (int32_t q = 0; q < equation->cells.rule.size; q++) {
+    const double weight = equation->cells.rule.weights[q];
+    for (int32_t i = 0; i < d; i++) {
+      for (int32_t j = 0; j <= i; j++)
+        diffusion +=
+            weight * (i == j ? 1 : 2) * metric.at[i][j] * ndls_pack_part(pack, t->A[i][j])[q];
+    }
+    for (int32_t i = 0; equation->has_b && i < d; i++)
+      b[i] += weight * ndls_pack_part(pack, t->b[i])[q];
+    if (equation->has_c) c += weight * (ndls_pack_part(pack, t->c)[q] - derivative->rate);
+  }
+  *size = (operator_size){.diffusion = PER_DIFFUSION * ABS(diffusion), .reaction = c};
+  if (!equation->has_b) return;
+  const ndls_lanes unit = ABS(b[0]) + ABS(b[1]) + ABS(b[2]) + DBL_MIN;
+  ndls_lanes square = {0};
+  for (int32_t i = 0; i < d; i++) b[i] /= unit;
+  for (int32_t k = 0; k < d * d; k++) square += metric.at[k / d][k % d] * b[k / d] * b[k % d];
+  for (int32_t l = 0; l < NDLS_LANES; l++)
+    size->drift[l] = PER_DRIFT * unit[l] * sqrt(fabs(square[l]));
+}
+
+NDLS_INLINE void balance_pack(int32_t d, const ndls_functional_pass *pass, const ndls_pack *pack,
+                              ndls_cell_balance *balances) {
+  const ndls_terms_pass *const equation = &pass->equation;
+  const ndls_lanes share = pack->volume / equation->cells.mesh->measure;
+  ndls_lanes residual = {0}, size = {0}, source = {0}, whole = {0};
+  for (int32_t q = 0; q < equation->cells.rule.size; q++) {
+    ndls_lanes weight = equation->cells.rule.weights[q] * share;
+    if (equation->form->linearization.influence)
+      weight *= ndls_pack_part(pack, pass->residual_weights)[q];
+    whole += weight;
+    const ndls_lanes r = ndls_pack_part(pack, pass->residuals)[q];
+    residual += weight * r;
+    size += weight * ABS(r);
+    source += weight * ABS(ndls_pack_part(pack, equation->terms.f)[q]);
+  }
+  operator_size parts;
+  find_operator_size(d, equation, pack, &parts);
+  /* In time, a residual has been at work for no longer than the whole run. */
+  const ndls_time_derivative *const derivative = &equation->form->derivative;
+  const double per_time = derivative->rate > 0 ? 1 / derivative->elapsed : 0;
+  const ndls_lanes per_mu = 1 / (parts.diffusion + parts.drift + ABS(parts.reaction) + per_time);
+  for (int32_t l = 0; l < pack->count; l++) {
+    if (isinf(per_mu[l])) continue; /* there is no equation */
+    double factor = per_mu[l] / pass->per_unit;
+    if (parts.reaction[l] < 0) {
+      const double nearness = -parts.reaction[l] / (RESONANT_DIFFUSION * parts.diffusion[l] +
+                                                    RESONANT_DRIFT * parts.drift[l] + per_time);
+      factor *= 1 + RESONANCE * fmin(1, nearness * nearness);
+    }
+    balances[pack->cells[l]] = (ndls_cell_balance){factor * residual[l], factor * size[l],
+                                                   per_mu[l] * source[l], whole[l]};
+  }
+}
+
+NDLS_KERNEL static void balance_packs(const ndls_functional_pass *pass,
+                                      ndls_cell_balance *balances) {
+  const ndls_pass *const cells = &pass->equation.cells;
+  for (int32_t g = 0; g < cells->pack_count; g++)
+    NDLS_WITH_DIMENSION(cells->mesh->dimension, balance_pack, pass, &cells->packs[g], balances);
+}
+
+ndls_status ndls_balance_batch(const ndls_functional_pass *pass, ndls_cell_balance *balances) {
+  const ndls_terms_pass *const equation = &pass->equation;
+  const ndls_linearization *const l = &equation->form->linearization;
+  if (l->influence) {
+    NDLS_TRY(l->influence(&equation->cells.batch.points, &equation->iterate.state,
+                          pass->residual_weights, l->user));
+  }
+  balance_packs(pass, balances);
+  return NDLS_OK;
+}

@@ -1,0 +1,22 @@
+/* The residual of the equation in the units of u.
+ *
+ * It is divided by μ, the size of the equation's operator on functions that vary over the whole
+ * domain. A residual that keeps its sign over a large region then moves u by about its mean. */
+#ifndef NDLS_FORM_ALARM_BALANCE_H
+#define NDLS_FORM_ALARM_BALANCE_H
+
+#include "form/functional.h"
+
+/* Integrals over a cell, divided by the measure of the domain, and weighted by the influence of a
+ * linearization if it has one. */
+typedef struct ndls_cell_balance {
+  double residual; /* of r / μ, raised where a negative c may magnify it */
+  double size;     /* of the magnitude of that */
+  double source;   /* of |f| / μ */
+  double whole;    /* of 1 */
+} ndls_cell_balance;
+
+/* Fills the entries of the cells of the present batch, which is sampled. Overwrites its weights. */
+ndls_status ndls_balance_batch(const ndls_functional_pass *pass, ndls_cell_balance *balances);
+
+#endif

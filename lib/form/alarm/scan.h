@@ -1,0 +1,20 @@
+/* A second look at the data, between the points at which J has sampled them. */
+#ifndef NDLS_FORM_ALARM_SCAN_H
+#define NDLS_FORM_ALARM_SCAN_H
+
+#include "form/estimate.h"
+
+/* What J has missed, for each local cell, in scratch memory. */
+typedef struct ndls_scan {
+  double *residuals;  /* what ndls_cell_balance::residual gains under a finer rule */
+  double *g_errors;   /* the largest |g − u_h| on the cell's boundary facets */
+  double *indicators; /* η_K under the finer rule; 0 where that was not needed */
+} ndls_scan;
+
+/* Collective. `balances` are those by the rule of J, and `scale` is the size of u. A thorough scan
+ * takes some milliseconds even on the smallest mesh. */
+ndls_status ndls_scan_data(const ndls_form *form, const ndls_solution *solution,
+                           const ndls_cell_balance *balances, double scale, bool is_thorough,
+                           ndls_scan *scan);
+
+#endif

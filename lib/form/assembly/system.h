@@ -1,0 +1,41 @@
+/* The linear system for the step from a given solution to the minimizer of J. */
+#ifndef NDLS_FORM_ASSEMBLY_SYSTEM_H
+#define NDLS_FORM_ASSEMBLY_SYSTEM_H
+
+#include "algebra/matrix.h"
+#include "form/weights/weights.h"
+
+/* One of the entities of a cell. Its block has the cell's unknowns in `unknowns`, less some of
+ * the first where u is fixed. */
+typedef struct ndls_cell_part {
+  int32_t dimension, index;
+  int32_t size, unknowns[NDLS_MAX_BLOCK_SIZE];
+} ndls_cell_part;
+
+typedef struct ndls_system {
+  ndls_object object;
+  ndls_space *space;
+  ndls_matrix matrix;
+  ndls_cell_weights *weights; /* those that the matrix holds */
+  double unit;                /* of the solution, in the right-hand side and the energy */
+  double *rhs;                /* at the owned unknowns, with room for the ghosts */
+  double energy;              /* J at the given solution */
+  int32_t part_count;
+  ndls_cell_part parts[NDLS_MAX_CELL_ENTITIES];
+  int32_t *blocks; /* of the parts of each cell; -1 where all is fixed */
+  /* For each cell and each pair q <= p of its parts, the block's first column within its row. */
+  int32_t *positions;
+  bool matrix_is_zero;
+} ndls_system;
+
+static inline int64_t ndls_part_pair(int64_t p, int64_t q) { return p * (p + 1) / 2 + q; }
+
+/* Collective. Finds the sparsity. The system is held by the scratch. */
+ndls_status ndls_system_create(ndls_space *space, ndls_system **system);
+
+/* Collective. Fills the right-hand side and the energy at `origin`. If asked, finds the weights
+ * anew and fills the matrix too. */
+ndls_status ndls_system_assemble(ndls_system *system, const ndls_form *form,
+                                 const ndls_solution *origin, bool with_matrix);
+
+#endif

@@ -1,0 +1,143 @@
+/* Two boundary facets meet in a ridge: a vertex in 2D, an edge in 3D. Each facet is sent to the
+ * ranks that own its ridges, which pair the facets up and measure the angle between them. */
+#include "form/weights/corners.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "algebra/matrix.h"
+#include "base/parallel.h"
+#include "mesh/geometry.h"
+
+/* Flatter corners have an exponent so near 1 that they do no harm. */
+static const double LEAST_ANGLE = 1.02 * M_PI;
+/* The two sides of a slit lie in one plane to within this angle. */
+static const double SLIT = 1e-9;
+
+/* A facet, as seen from one of its ridges. */
+typedef struct side {
+  ndls_remote ends[2];
+  double start[3], along[3];
+  double away[3];   /* from the start to the facet's other vertex */
+  double inward[3]; /* a normal */
+  ndls_mean_terms terms;
+} side;
+
+/* A cell's vertices are ordered by their coordinates, so all facets agree on a ridge's start. */
+static side describe_side(const ndls_mesh *mesh, int32_t cell, int32_t facet, int32_t other) {
+  const int32_t d = mesh->dimension, *const vertices = ndls_mesh_cell(mesh, cell);
+  int32_t ends[4] = {0}, count = 0;
+  for (int32_t v = 0; v <= d; v++) {
+    if (v != facet && v != other) ends[count++] = vertices[v];
+  }
+  const int32_t last = d == 3 ? ends[1] : ends[0];
+  const ndls_halo *const halo = &mesh->entities[0].halo;
+  side s = {.ends = {ndls_halo_owner(halo, ends[0]), ndls_halo_owner(halo, last)}};
+  memcpy(s.start, ndls_mesh_vertex(mesh, ends[0]), d * sizeof(double));
+  ndls_mesh_edge(mesh, ends[0], last, s.along);
+  ndls_mesh_edge(mesh, ends[0], vertices[other], s.away);
+  double gradients[4][3];
+  ndls_cell_gradients(d, mesh->coordinates, vertices, gradients);
+  memcpy(s.inward, gradients[facet], d * sizeof(double));
+  return s;
+}
+
+static ndls_status send_sides(const ndls_mesh *mesh, const ndls_cell_means *boundary,
+                              ndls_inbox *inbox) {
+  ndls_context *const context = mesh->object.context;
+  const int32_t d = mesh->dimension;
+  int64_t facets = 0;
+  for (int32_t i = 0; i < boundary->selection.count; i++)
+    facets += __builtin_popcount(mesh->cell_data[boundary->selection.cells[i]].boundary);
+  side *sides = NULL;
+  int32_t *ranks = NULL, count = 0;
+  NDLS_SCRATCH(context, sides, d * facets);
+  NDLS_SCRATCH(context, ranks, d * facets);
+  for (int32_t i = 0; i < boundary->selection.count; i++) {
+    const int32_t cell = boundary->selection.cells[i];
+    for (int32_t facet = 0; facet <= d; facet++) {
+      for (int32_t other = 0; other <= d && ndls_facet_is_on_boundary(mesh, cell, facet); other++) {
+        if (other == facet) continue;
+        sides[count] = describe_side(mesh, cell, facet, other);
+        sides[count].terms = boundary->terms[i];
+        ranks[count] = sides[count].ends[0].rank;
+        count++;
+      }
+    }
+  }
+  return ndls_exchange(context, count, ranks, sides, sizeof *sides, inbox);
+}
+
+static int compare_ridges(const void *first, const void *second) {
+  const side *const a = *(const side *const *)first, *const b = *(const side *const *)second;
+  const int order = ndls_compare_remotes(&a->ends[0], &b->ends[0]);
+  return order != 0 ? order : ndls_compare_remotes(&a->ends[1], &b->ends[1]);
+}
+
+/* v·w in a metric, without their parts along a ridge. */
+static double dot_across(ndls_symmetric metric, const double *ridge, const double *v,
+                         const double *w) {
+  const double square = ndls_bilinear(metric, ridge, ridge);
+  const double share = square > 0 ? ndls_bilinear(metric, v, ridge) / square : 0;
+  return ndls_bilinear(metric, v, w) - share * ndls_bilinear(metric, w, ridge);
+}
+
+/* The angle inside the domain, in the metric of a shape. */
+static double angle_between(int32_t d, ndls_symmetric shape, const side *a, const side *b) {
+  const ndls_symmetric metric = ndls_cofactors(d, shape);
+  const double length_a = sqrt(dot_across(metric, a->along, a->away, a->away));
+  const double length_b = sqrt(dot_across(metric, a->along, b->away, b->away));
+  const double cosine = dot_across(metric, a->along, a->away, b->away) / length_a / length_b;
+  const double sine =
+      ndls_dot(a->inward, b->away) / length_b / sqrt(ndls_bilinear(shape, a->inward, a->inward));
+  const double angle = atan2(sine, cosine);
+  return angle > SLIT ? angle : angle + 2 * M_PI;
+}
+
+static ndls_corner corner_between(const ndls_mesh *mesh, const side *const pair[2]) {
+  const int32_t d = mesh->dimension;
+  const ndls_symmetric stretch = mesh->proportions.stretch;
+  ndls_corner corner = {.shape = stretch};
+  /* A may jump between the two sides. */
+  (void)ndls_shape_of(d,
+                      ndls_mix(1, ndls_shape_of_diffusion(d, &pair[0]->terms, stretch), 1,
+                               ndls_shape_of_diffusion(d, &pair[1]->terms, stretch)),
+                      &corner.shape);
+  memcpy(corner.start, pair[0]->start, sizeof corner.start);
+  memcpy(corner.along, pair[0]->along, sizeof corner.along);
+  corner.exponent = fmax(0.5, M_PI / angle_between(d, corner.shape, pair[0], pair[1]));
+  return corner;
+}
+
+/* Ridges in which the domain touches itself have more than two sides, and are passed over. */
+static ndls_status pair_sides(const ndls_mesh *mesh, const ndls_inbox *inbox, int32_t *count,
+                              ndls_corner **corners) {
+  const side **sides = NULL;
+  NDLS_SCRATCH(mesh->object.context, sides, inbox->count);
+  NDLS_SCRATCH(mesh->object.context, *corners, inbox->count / 2);
+  for (int32_t i = 0; i < inbox->count; i++) sides[i] = (const side *)inbox->records + i;
+  qsort(sides, inbox->count, sizeof *sides, compare_ridges);
+  *count = 0;
+  for (int32_t i = 0, end = 0; i < inbox->count; i = end) {
+    while (end < inbox->count && compare_ridges(&sides[i], &sides[end]) == 0) end++;
+    if (end - i == 2 && angle_between(mesh->dimension, mesh->proportions.stretch, sides[i],
+                                      sides[i + 1]) > LEAST_ANGLE)
+      (*corners)[(*count)++] = corner_between(mesh, &sides[i]);
+  }
+  return NDLS_OK;
+}
+
+ndls_status ndls_find_corners(ndls_mesh *mesh, const ndls_cell_means *boundary, int32_t *count,
+                              ndls_corner **corners) {
+  *count = 0;
+  if (mesh->lacks_corners) return NDLS_OK;
+  ndls_inbox sides, all;
+  NDLS_TRY(send_sides(mesh, boundary, &sides));
+  NDLS_TRY(pair_sides(mesh, &sides, count, corners));
+  NDLS_TRY(ndls_allgather(mesh->object.context, *count, *corners, sizeof **corners, &all));
+  NDLS_CHECKPOINT(mesh->object.context);
+  *count = all.count;
+  *corners = all.records;
+  mesh->lacks_corners = all.count == 0;
+  return NDLS_OK;
+}

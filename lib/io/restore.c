@@ -1,0 +1,243 @@
+#include "io/restore.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/parallel.h"
+#include "mesh/geometry.h"
+#include "mesh/input/check.h"
+#include "mesh/refinement/bisection.h"
+#include "mesh/table.h"
+
+static ndls_dataset dataset_named(const char *name, ndls_number_type type) {
+  ndls_dataset dataset = {.type = type};
+  (void)snprintf(dataset.name, sizeof dataset.name, "%s", name);
+  return dataset;
+}
+
+ndls_status ndls_restore_cell_rows(const ndls_restore *restore, const char *name,
+                                  ndls_number_type type, int32_t columns, void **values) {
+  ndls_dataset dataset = dataset_named(name, type);
+  dataset.columns = columns;
+  dataset.total = restore->cell_total;
+  dataset.first = restore->first_cell;
+  dataset.count = restore->cell_count;
+  NDLS_TRY(ndls_archive_read(restore->archive, &dataset));
+  *values = dataset.values;
+  return NDLS_OK;
+}
+
+/* A short vector that every rank reads whole. */
+static ndls_status read_list(const ndls_restore *restore, const char *name, ndls_number_type type,
+                             ndls_dataset *list) {
+  *list = dataset_named(name, type);
+  NDLS_TRY(ndls_archive_measure(restore->archive, list));
+  if (list->total >= INT32_MAX) return ndls_archive_damaged(restore->archive, name, "is too long");
+  list->columns = 1;
+  list->count = (int32_t)list->total;
+  return ndls_archive_read(restore->archive, list);
+}
+
+static ndls_status read_groups(const ndls_restore *restore, ndls_entity entity, ndls_labels *labels) {
+  ndls_dataset tag_list, names;
+  NDLS_TRY(read_list(restore, NDLS_GROUP_TAGS(entity), NDLS_INT32, &tag_list));
+  NDLS_TRY(read_list(restore, NDLS_GROUP_NAMES(entity), NDLS_UINT8, &names));
+  const int32_t *const tags = tag_list.values;
+  NDLS_TRY(ndls_labels_set_groups(labels, entity, tag_list.count, tags));
+  const char *name = names.values, *const end = name + names.count;
+  for (int32_t i = 0; i < tag_list.count; i++, name += strlen(name) + 1) {
+    if (tags[i] < 1) return ndls_archive_damaged(restore->archive, tag_list.name, "is not positive");
+    if (!memchr(name, '\0', (size_t)(end - name))) {
+      return ndls_archive_damaged(restore->archive, names.name, "ends too early");
+    }
+    NDLS_TRY(ndls_labels_set_name(labels, entity, tags[i], name));
+  }
+  return NDLS_OK;
+}
+
+static ndls_status read_labels(const ndls_restore *restore, ndls_labels **labels) {
+  ndls_dataset offsets, tags;
+  NDLS_TRY(read_list(restore, NDLS_LABEL_OFFSETS, NDLS_INT32, &offsets));
+  NDLS_TRY(read_list(restore, NDLS_LABEL_TAGS, NDLS_INT32, &tags));
+  const int32_t *const first = offsets.values;
+  const int32_t count = offsets.count - 1;
+  bool is_valid = count >= 1 && first[0] == 0 && first[1] == 0 && first[count] == tags.count;
+  for (int32_t label = 1; label < count; label++) is_valid &= first[label] < first[label + 1];
+  if (!is_valid)
+    return ndls_archive_damaged(restore->archive, offsets.name, "does not fit the tags");
+  NDLS_TRY(ndls_labels_create(restore->context, count, tags.count, labels));
+  memcpy((*labels)->first, first, (size_t)offsets.count * sizeof *first);
+  memcpy((*labels)->tags, tags.values, (size_t)tags.count * sizeof(int32_t));
+  for (int32_t i = 0; i < tags.count; i++) {
+    if ((*labels)->tags[i] < 1)
+      return ndls_archive_damaged(restore->archive, tags.name, "is not positive");
+  }
+  NDLS_TRY(read_groups(restore, NDLS_ENTITY_CELL, *labels));
+  return read_groups(restore, NDLS_ENTITY_FACET, *labels);
+}
+
+/* As many ranks as wrote the file get their cells back. Otherwise each takes an equal run, which is
+ * compact since the cells follow a space-filling curve. */
+static ndls_status choose_cells(ndls_restore *restore) {
+  const int32_t rank = restore->context->rank, rank_count = restore->context->rank_count;
+  ndls_dataset partition, cells = dataset_named(NDLS_CELLS, NDLS_INT64);
+  NDLS_TRY(ndls_archive_measure(restore->archive, &cells));
+  NDLS_TRY(read_list(restore, NDLS_PARTITION, NDLS_INT32, &partition));
+  const int32_t *const counts = partition.values;
+  int64_t total = 0, first = 0;
+  bool is_valid = cells.total > 0;
+  for (int32_t r = 0; r < partition.count; r++) {
+    if (r == rank) first = total;
+    is_valid &= counts[r] >= 0;
+    total += counts[r];
+  }
+  if (!is_valid || total != cells.total) {
+    return ndls_archive_damaged(restore->archive, partition.name, "does not count the cells");
+  }
+  const bool is_same = partition.count == rank_count;
+  restore->cell_total = total;
+  restore->first_cell = is_same ? first : total * rank / rank_count;
+  const int64_t count =
+      is_same ? counts[rank] : total * (rank + 1) / rank_count - restore->first_cell;
+  NDLS_TRY(ndls_require_cell_count(restore->context, (double)count));
+  restore->cell_count = (int32_t)count;
+  return NDLS_OK;
+}
+
+static ndls_status read_cell_data(const ndls_restore *restore, ndls_piece *piece) {
+  const int32_t corners = piece->dimension + 1, label_count = piece->labels->count;
+  void *labels = NULL, *facet_labels = NULL, *bisection = NULL, *boundary = NULL;
+  ndls_cell_data *data = NULL;
+  NDLS_SCRATCH(restore->context, data, restore->cell_count);
+  NDLS_TRY(ndls_restore_cell_rows(restore, NDLS_CELL_LABELS, NDLS_INT32, 1, &labels));
+  NDLS_TRY(ndls_restore_cell_rows(restore, NDLS_FACET_LABELS, NDLS_INT32, corners, &facet_labels));
+  NDLS_TRY(ndls_restore_cell_rows(restore, NDLS_BISECTION, NDLS_INT32, 1, &bisection));
+  NDLS_TRY(ndls_restore_cell_rows(restore, NDLS_BOUNDARY, NDLS_UINT8, 1, &boundary));
+  for (int32_t c = 0; c < restore->cell_count; c++) {
+    const char *fault = NULL;
+    data[c].label = ((const int32_t *)labels)[c];
+    if (data[c].label < 0 || data[c].label >= label_count) fault = NDLS_CELL_LABELS;
+    for (int32_t v = 0; v < corners; v++) {
+      const int32_t label = ((const int32_t *)facet_labels)[c * corners + v];
+      data[c].facet_labels[v] = label;
+      if (label < 0 || label >= label_count) fault = NDLS_FACET_LABELS;
+    }
+    data[c].boundary = ((const uint8_t *)boundary)[c];
+    if (data[c].boundary >> corners) fault = NDLS_BOUNDARY;
+    data[c].bisection = (uint16_t)((const int32_t *)bisection)[c];
+    if (data[c].bisection != ((const int32_t *)bisection)[c] ||
+        !ndls_bisection_is_valid(piece->dimension, data[c].bisection)) {
+      fault = NDLS_BISECTION;
+    }
+    if (fault) return ndls_archive_damaged(restore->archive, fault, "has a value out of range");
+  }
+  piece->cell_data = data;
+  return NDLS_OK;
+}
+
+static int compare_keys(const void *a, const void *b) {
+  const int64_t left = *(const int64_t *)a, right = *(const int64_t *)b;
+  return (left > right) - (left < right);
+}
+
+/* The piece's keys are the rows of its vertices. They ascend, so that vertices that coincide keep
+ * the order in which they were written. */
+static ndls_status read_cells(const ndls_restore *restore, ndls_piece *piece, int32_t *cells) {
+  const int32_t count = restore->cell_count * (piece->dimension + 1);
+  void *rows = NULL;
+  NDLS_TRY(ndls_restore_cell_rows(restore, NDLS_CELLS, NDLS_INT64, piece->dimension + 1, &rows));
+  const int64_t *const distinct = rows;
+  NDLS_TRY(ndls_compact_keys(restore->context, count, rows, cells, &piece->vertex_count));
+  int64_t *keys = NULL;
+  NDLS_SCRATCH(restore->context, keys, piece->vertex_count);
+  memcpy(keys, distinct, (size_t)piece->vertex_count * sizeof *keys);
+  qsort(keys, (size_t)piece->vertex_count, sizeof *keys, compare_keys);
+  ndls_table table;
+  NDLS_TRY(ndls_table_create(restore->context, piece->vertex_count, keys, 1, 1, &table));
+  for (int32_t i = 0; i < count; i++) cells[i] = ndls_table_find(&table, &distinct[cells[i]]);
+  piece->keys = keys;
+  piece->cells = cells;
+  return NDLS_OK;
+}
+
+/* Each rank reads a run of vertices, and serves them to those that need them. */
+static ndls_status read_coordinates(const ndls_restore *restore, ndls_piece *piece) {
+  ndls_context *const context = restore->context;
+  const int64_t d = piece->dimension;
+  ndls_dataset stored = dataset_named(NDLS_COORDINATES, NDLS_DOUBLE);
+  NDLS_TRY(ndls_archive_measure(restore->archive, &stored));
+  const int64_t run = stored.total / context->rank_count + 1;
+  if (run > INT32_MAX) return ndls_archive_damaged(restore->archive, stored.name, "is too long");
+  stored.columns = piece->dimension;
+  stored.first = run * context->rank < stored.total ? run * context->rank : stored.total;
+  stored.count = (int32_t)(stored.first + run < stored.total ? run : stored.total - stored.first);
+  NDLS_TRY(ndls_archive_read(restore->archive, &stored));
+
+  int32_t *ranks = NULL;
+  NDLS_SCRATCH(context, ranks, piece->vertex_count);
+  for (int32_t v = 0; v < piece->vertex_count; v++) {
+    if (piece->keys[v] < 0 || piece->keys[v] >= stored.total) {
+      return ndls_archive_damaged(restore->archive, NDLS_CELLS, "has a value out of range");
+    }
+    ranks[v] = (int32_t)(piece->keys[v] / run);
+  }
+  ndls_inbox inbox;
+  NDLS_TRY(
+      ndls_exchange(context, piece->vertex_count, ranks, piece->keys, sizeof(int64_t), &inbox));
+  double *replies = NULL, *coordinates = NULL;
+  NDLS_SCRATCH(context, replies, inbox.count * d);
+  NDLS_SCRATCH(context, coordinates, piece->vertex_count * d);
+  for (int32_t i = 0; i < inbox.count; i++) {
+    const int64_t row = ((const int64_t *)inbox.records)[i] - stored.first;
+    memcpy(replies + i * d, (const double *)stored.values + row * d, d * sizeof *replies);
+  }
+  piece->coordinates = coordinates;
+  return ndls_reply(context, &inbox, replies, d * sizeof *replies, coordinates);
+}
+
+/* The data of a cell refers to the lexicographic order of its vertices, not to the file's. */
+static void sort_corners(const ndls_piece *piece, int32_t *vertices) {
+  const int64_t d = piece->dimension;
+  for (int32_t i = 1; i <= d; i++) {
+    const int32_t vertex = vertices[i];
+    int32_t j = i;
+    for (; j > 0 && ndls_point_precedes(piece->dimension, piece->coordinates + vertex * d,
+                                        piece->coordinates + vertices[j - 1] * d);
+         j--) {
+      vertices[j] = vertices[j - 1];
+    }
+    vertices[j] = vertex;
+  }
+}
+
+static ndls_status read_mesh(ndls_restore *restore) {
+  ndls_context *const context = restore->context;
+  ndls_piece piece = {0};
+  NDLS_TRY(ndls_archive_read_attribute(restore->archive, "dimension", NDLS_INT32, &piece.dimension));
+  if (piece.dimension != 2 && piece.dimension != 3) {
+    return ndls_archive_damaged(restore->archive, "dimension", "is neither 2 nor 3");
+  }
+  NDLS_TRY(choose_cells(restore));
+  piece.cell_count = restore->cell_count;
+  const int64_t corners = piece.dimension + 1;
+  int32_t *cells = NULL;
+  NDLS_SCRATCH(context, cells, piece.cell_count * corners);
+  NDLS_SCRATCH(context, restore->rows, piece.cell_count);
+  NDLS_TRY(read_labels(restore, &piece.labels));
+  NDLS_TRY(read_cell_data(restore, &piece));
+  NDLS_TRY(read_cells(restore, &piece, cells));
+  NDLS_TRY(read_coordinates(restore, &piece));
+  for (int32_t c = 0; c < piece.cell_count; c++) sort_corners(&piece, cells + c * corners);
+  NDLS_TRY(ndls_check_cells(context, &piece, NULL));
+  NDLS_TRY(ndls_mesh_from_piece(context, &piece, restore->rows, &restore->mesh));
+  return ndls_mesh_check(restore->mesh);
+}
+
+ndls_status ndls_restore_open(ndls_context *context, const char *path, ndls_restore *restore) {
+  *restore = (ndls_restore){.context = context};
+  NDLS_TRY(ndls_archive_open(context, path, &restore->archive));
+  const ndls_status status = ndls_agree(context, read_mesh(restore));
+  if (status != NDLS_ERROR_MESH && status != NDLS_ERROR_LIMIT) return status;
+  return NDLS_FAIL(context, status, "%s: %s", path, context->message);
+}

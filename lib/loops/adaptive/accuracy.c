@@ -1,0 +1,178 @@
+/* The adaptive loop that verifies each solution, and ends at a relative error. */
+#include <math.h>
+#include <nondivls/accuracy.h>
+#include <string.h>
+
+#include "base/memory_limit.h"
+#include "base/parallel.h"
+#include "loops/adaptive/adapt.h"
+#include "loops/adaptive/plan.h"
+
+/* Without a budget, the run has stalled if the error has not halved while the unknowns grew by this
+ * factor and beyond this number. That ends a hopeless run in seconds, rather than when the memory
+ * is full; in 2D an order of 1/2 would halve the error. */
+static const double STALL_GROWTH = 16, STALL_UNKNOWNS = 2.5e5;
+/* Errors below this may be rounding, and then rise under refinement. */
+static const double ROUNDING = 1e-11;
+
+typedef struct pursuit {
+  ndls_aim aim;
+  ndls_verdict verdict;     /* on the run's solution */
+  double largest, unknowns; /* when the error was last halved */
+} pursuit;
+
+static ndls_adapt_stop judge(const ndls_adapt_run *run, pursuit *p) {
+  const ndls_verdict *const v = &p->verdict;
+  const double unknowns = (double)ndls_space_unknown_count(run->solution->space);
+  if (v->largest <= p->aim.accuracy) return NDLS_ADAPT_ACCURACY;
+  if (v->largest < p->largest / 2) {
+    p->largest = v->largest;
+    p->unknowns = unknowns;
+    return NDLS_ADAPT_UNFINISHED;
+  }
+  if (p->largest < ROUNDING) return NDLS_ADAPT_PRECISION;
+  const bool has_stalled = unknowns >= fmax(STALL_UNKNOWNS, STALL_GROWTH * p->unknowns);
+  return has_stalled && p->aim.max_unknowns == 0 ? NDLS_ADAPT_STALLED : NDLS_ADAPT_UNFINISHED;
+}
+
+/* Solves and verifies on the problem's space. */
+static ndls_status solve_step(ndls_adapt_run *run, pursuit *p, const ndls_solution *guess,
+                              ndls_adapt_step *step, ndls_solution **solution) {
+  NDLS_TRY(ndls_adapt_solve(run, guess, step, solution));
+  const double start = MPI_Wtime();
+  ndls_problem_drop_system(run->task.problem); /* the reference needs the memory */
+  ndls_verdict verdict;
+  NDLS_TRY(ndls_verify(run->task, *solution, &verdict));
+  NDLS_CHECKPOINT(run->object.context);
+  NDLS_ASSIGN(run->reference, verdict.reference);
+  p->verdict = verdict;
+  step->relative_error = (*solution)->trust.relative_error = verdict.largest;
+  step->verify_seconds = MPI_Wtime() - start;
+  (*solution)->trust.is_doubtful = verdict.largest > p->aim.accuracy;
+  return NDLS_OK;
+}
+
+/* Leaves `*solution` NULL if no further space is allowed. */
+static ndls_status go_further(ndls_adapt_run *run, pursuit *p, ndls_adapt_step *step,
+                              ndls_solution **solution) {
+  const double start = MPI_Wtime();
+  ndls_space *space = NULL;
+  NDLS_TRY(ndls_plan_space(&p->aim, run->solution, &p->verdict, &space));
+  if (!space) return NDLS_OK;
+  const double planned = MPI_Wtime();
+  ndls_solution *guess = NULL;
+  NDLS_TRY(ndls_problem_move(run->task.problem, space));
+  /* At the highest degree the reference lies on another mesh. */
+  const bool is_nested = run->reference->space->mesh == run->solution->space->mesh;
+  NDLS_TRY(ndls_solution_in(space, is_nested ? run->reference : run->solution, &guess));
+  step->refine_seconds = planned - start;
+  step->transfer_seconds = MPI_Wtime() - planned;
+  return solve_step(run, p, guess, step, solution);
+}
+
+/* The stop for a failure that leaves the last solution worth having. */
+static ndls_adapt_stop stop_for(ndls_status status) {
+  switch (status) {
+    case NDLS_ERROR_LIMIT:
+      return NDLS_ADAPT_PRECISION;
+    case NDLS_ERROR_CONVERGENCE:
+    case NDLS_ERROR_SINGULAR:
+      return NDLS_ADAPT_STALLED;
+    default:
+      return NDLS_ADAPT_UNFINISHED;
+  }
+}
+
+static ndls_status take_step(ndls_adapt_run *run, pursuit *p, char failure[NDLS_MESSAGE_SIZE]) {
+  ndls_context *const context = run->object.context;
+  ndls_adapt_step *step = NULL;
+  ndls_solution *solution = NULL;
+  ndls_problem_state *before = NULL;
+  NDLS_TRY(ndls_adapt_reserve_step(run->adapt, &step));
+  NDLS_TRY(ndls_problem_save(run->task.problem, &before));
+  const ndls_status status =
+      ndls_agree(context, step->index == 0 ? solve_step(run, p, run->first_guess, step, &solution)
+                                           : go_further(run, p, step, &solution));
+  if (status != NDLS_OK) {
+    run->stop = stop_for(status);
+    if (step->index == 0 || !run->stop) return status;
+    memcpy(failure, context->message, NDLS_MESSAGE_SIZE);
+    ndls_problem_restore(run->task.problem, before);
+    return NDLS_OK;
+  }
+  if (!solution) {
+    run->stop = NDLS_ADAPT_UNKNOWNS;
+    return NDLS_OK;
+  }
+  NDLS_TRY(ndls_adapt_record(run, solution, step));
+  const ndls_adapt_stop own = judge(run, p);
+  if (own == NDLS_ADAPT_ACCURACY || !run->stop) run->stop = own;
+  return NDLS_OK;
+}
+
+static void warn_of_shortfall(const ndls_adapt_run *run, const pursuit *p, const char *failure) {
+  const char *why = "the run was stopped";
+  if (run->stop == NDLS_ADAPT_UNKNOWNS) {
+    why = p->aim.max_unknowns > 0 ? "more would exceed the budget of unknowns"
+                                  : "more unknowns would not fit in memory";
+  } else if (run->stop == NDLS_ADAPT_PRECISION) {
+    why = "double precision allows no more; g or u may jump there";
+  } else if (run->stop == NDLS_ADAPT_STALLED) {
+    why = *failure ? "the next step failed"
+                   : "refining has not lowered it: a layer there may be too thin, or the problem "
+                     "may have no solution. Give a budget of unknowns to go on";
+  }
+  ndls_warn(run->object.context,
+            "the accuracy %g was not reached: the error is about %.2g of max |u| near %s, and %.1g "
+            "on average, and %s%s%s%s",
+            p->aim.accuracy, p->verdict.largest,
+            ndls_point_text(run->solution->space->mesh->dimension, p->verdict.place).text,
+            p->verdict.typical, why, *failure ? " (" : "", failure, *failure ? ")" : "");
+}
+
+static ndls_status pursue(ndls_adapt_run *run, void *user) {
+  ndls_context *const context = run->object.context;
+  pursuit p = {.aim = {*(const double *)user, run->adapt->max_unknowns,
+                       ndls_available_memory(context), run->adapt->max_imbalance},
+               .largest = INFINITY};
+  NDLS_TRY(ndls_allreduce(context, &p.aim.bytes, 1, MPI_DOUBLE, MPI_MIN));
+  p.aim.bytes *= context->rank_count;
+  char message[NDLS_MESSAGE_SIZE], failure[NDLS_MESSAGE_SIZE] = "";
+  memcpy(message, context->message, sizeof message);
+  while (!run->stop) {
+    const ndls_mark mark = ndls_scratch_mark(context);
+    NDLS_TRY(take_step(run, &p, failure));
+    ndls_scratch_release(context, mark);
+  }
+  NDLS_CHECKPOINT(context);
+  memcpy(context->message, message, sizeof message);
+  if (run->stop != NDLS_ADAPT_ACCURACY) warn_of_shortfall(run, &p, failure);
+  return NDLS_OK;
+}
+
+static ndls_status solve(ndls_task task, double accuracy, ndls_adapt *adapt,
+                         const ndls_solution *guess, ndls_solution **solution) {
+  ndls_context *const context = task.problem->object.context;
+  NDLS_REQUIRE(context, accuracy > 0 && accuracy < 1,
+               "`accuracy` is a share of max |u| above 0 and below 1, not %g", accuracy);
+  NDLS_TRY(ndls_require_same(context, "accuracy", accuracy));
+  NDLS_TRY(ndls_require_same(context, "adapt", adapt != NULL));
+  if (!adapt) {
+    NDLS_TRY(ndls_adapt_create(context, &adapt));
+    NDLS_TRY(ndls_adopt(adapt));
+  }
+  return ndls_adapt_drive(adapt, task, guess, pursue, &accuracy, solution);
+}
+
+ndls_status ndls_problem_solve_accurately(ndls_problem *problem, double accuracy, ndls_adapt *adapt,
+                                          ndls_solution **solution) {
+  NDLS_COLLECTIVE(ndls_context_of(problem),
+                  solve((ndls_task){.problem = problem}, accuracy, adapt, NULL, solution));
+}
+
+ndls_status ndls_nonlinear_solve_accurately(ndls_nonlinear *nonlinear, double accuracy,
+                                            ndls_adapt *adapt, const ndls_solution *guess,
+                                            ndls_solution **solution) {
+  NDLS_COLLECTIVE(ndls_context_of(nonlinear),
+                  solve(ndls_nonlinear_task(nonlinear), accuracy, adapt, guess, solution));
+}

@@ -1,0 +1,20 @@
+/* The next space on the way to an accuracy. */
+#ifndef NDLS_LOOPS_ADAPTIVE_PLAN_H
+#define NDLS_LOOPS_ADAPTIVE_PLAN_H
+
+#include "loops/adaptive/verify.h"
+
+typedef struct ndls_aim {
+  double accuracy;
+  int64_t max_unknowns; /* 0 for what fits in `bytes` */
+  double bytes;         /* on all ranks together */
+  double max_imbalance; /* of the ranks' loads */
+} ndls_aim;
+
+/* Collective. Either raises the degree or refines the mesh of `solution`, by as much as the verdict
+ * asks for and the limits allow. The scratch holds the space, which is NULL if none is allowed.
+ * NDLS_ERROR_LIMIT means that cells would be too small. */
+ndls_status ndls_plan_space(const ndls_aim *aim, const ndls_solution *solution,
+                            const ndls_verdict *verdict, ndls_space **space);
+
+#endif

@@ -1,0 +1,18 @@
+/* The error of a solution, from a more accurate one. */
+#ifndef NDLS_LOOPS_ADAPTIVE_VERIFY_H
+#define NDLS_LOOPS_ADAPTIVE_VERIFY_H
+
+#include "loops/task.h"
+
+/* The errors are shares of max |u|. */
+typedef struct ndls_verdict {
+  ndls_solution *reference; /* held by the scratch */
+  double largest, place[3];
+  double typical; /* the mean over the domain */
+  double kept;    /* the share of η that the reference keeps, at most 1 */
+} ndls_verdict;
+
+/* Collective. Leaves the task and the solution as they are. */
+ndls_status ndls_verify(ndls_task task, ndls_solution *solution, ndls_verdict *verdict);
+
+#endif

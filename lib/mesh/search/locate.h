@@ -1,0 +1,16 @@
+/* Finding the cells that hold points, on whatever rank. */
+#ifndef NDLS_MESH_SEARCH_LOCATE_H
+#define NDLS_MESH_SEARCH_LOCATE_H
+
+#include "mesh/search/tree.h"
+
+/* Collective. Finds a cell for each of this rank's points, the same on any number of ranks. A point
+ * outside the mesh gets rank -1. */
+ndls_status ndls_mesh_locate(const ndls_mesh *mesh, int32_t count, const double *points,
+                             ndls_remote *cells);
+
+/* Collective. Finds, for each of some local vertices, a cell that holds it without having it. */
+ndls_status ndls_mesh_find_contacts(const ndls_mesh *mesh, int32_t count, const int32_t *vertices,
+                                    ndls_hit *hits);
+
+#endif
