@@ -32,7 +32,7 @@ typedef double unaligned __attribute__((vector_size(sizeof(ndls_lanes)), aligned
 static const double ONES_THEN_ZEROS[] = {1, 1, 1, 1, 0, 0, 0, 0};
 #define FIRST_LANES(n) LOAD(ONES_THEN_ZEROS + ((n) < NDLS_LANES ? NDLS_LANES - (n) : 0))
 
-/* Columns go in strips of up to four, in the direction of the pass, which keeps the processor's
+/* Columns go in strips of up to four, in the direction of the sweep, which keeps the processor's
  * prefetcher on track. A strip is known by its first target. */
 NDLS_INLINE int64_t strip_step(int32_t run) { return run > 1 ? 1 : NDLS_LANES; }
 
@@ -134,8 +134,9 @@ NDLS_INLINE double lower_entry(bool known, const ndls_operands *o, int64_t unkno
   return gathered;
 }
 
-NDLS_INLINE void relax_row(ndls_pass pass, int32_t m, int32_t run, const row *i, ndls_operands *o) {
-  const bool backward = ndls_is_backward(pass), known = pass == NDLS_PASS_BACKWARD_FROM_LOWER;
+NDLS_INLINE void relax_row(ndls_sweep_kind kind, int32_t m, int32_t run, const row *i,
+                           ndls_operands *o) {
+  const bool backward = ndls_is_backward(kind), known = kind == NDLS_SWEEP_BACKWARD_FROM_LOWER;
   const int32_t direction = backward ? -1 : 1;
   ndls_lanes sum[VECTORS], x[VECTORS];
   double rest[NDLS_TALLEST_ROW];
@@ -150,37 +151,38 @@ NDLS_INLINE void relax_row(ndls_pass pass, int32_t m, int32_t run, const row *i,
   if (!backward) o->inverses += m * m;
   for (int32_t r = 0; r < m; r++) {
     o->x[i->start + r] = ENTRY(x, r);
-    if (!backward) w[r] = pass == NDLS_PASS_FORWARD ? 0 : -w[r];
+    if (!backward) w[r] = kind == NDLS_SWEEP_FORWARD ? 0 : -w[r];
   }
-  if (pass != NDLS_PASS_FORWARD) scatter(m, run, direction, known, i, x, o->w);
+  if (kind != NDLS_SWEEP_FORWARD) scatter(m, run, direction, known, i, x, o->w);
 }
 
 /* The same for the short rows of height 1, where vectors would be mostly empty. */
-NDLS_INLINE void visit_single_row(ndls_pass pass, const row *i, ndls_operands *o) {
+NDLS_INLINE void visit_single_row(ndls_sweep_kind kind, const row *i, ndls_operands *o) {
   double sum = 0, factor = o->x[i->start];
   double *const w = o->w + i->start;
-  for (int64_t k = 0; pass != NDLS_PASS_BACKWARD_FROM_LOWER && k < i->count; k++)
+  for (int64_t k = 0; kind != NDLS_SWEEP_BACKWARD_FROM_LOWER && k < i->count; k++)
     sum += i->values[k] * o->x[i->targets[k]];
-  if (pass == NDLS_PASS_ADD_PRODUCT || pass == NDLS_PASS_SUBTRACT_PRODUCT) {
-    const double sign = pass == NDLS_PASS_ADD_PRODUCT ? 1 : -1;
+  if (kind == NDLS_SWEEP_ADD_PRODUCT || kind == NDLS_SWEEP_SUBTRACT_PRODUCT) {
+    const double sign = kind == NDLS_SWEEP_ADD_PRODUCT ? 1 : -1;
     *w += sign * (sum + i->values[i->count] * factor);
     factor *= -sign;
   } else {
-    sum = lower_entry(pass == NDLS_PASS_BACKWARD_FROM_LOWER, o, i->start, sum);
+    sum = lower_entry(kind == NDLS_SWEEP_BACKWARD_FROM_LOWER, o, i->start, sum);
     factor = o->x[i->start] =
-        (ndls_is_backward(pass) ? *--o->inverses : *o->inverses++) * (o->b[i->start] + *w - sum);
-    if (!ndls_is_backward(pass)) *w = pass == NDLS_PASS_FORWARD ? 0 : -*w;
+        (ndls_is_backward(kind) ? *--o->inverses : *o->inverses++) * (o->b[i->start] + *w - sum);
+    if (!ndls_is_backward(kind)) *w = kind == NDLS_SWEEP_FORWARD ? 0 : -*w;
   }
-  for (int64_t k = 0; pass != NDLS_PASS_FORWARD && k < i->count; k++)
+  for (int64_t k = 0; kind != NDLS_SWEEP_FORWARD && k < i->count; k++)
     o->w[i->targets[k]] -= i->values[k] * factor;
 }
 
 /* Visits rows from `index` on, towards `stop`, while their size is m. Returns the next row. */
-NDLS_INLINE int32_t visit_rows(ndls_pass pass, int32_t m, int32_t run, const ndls_matrix *matrix,
-                               int32_t index, int32_t stop, ndls_operands *o) {
+NDLS_INLINE int32_t visit_rows(ndls_sweep_kind kind, int32_t m, int32_t run,
+                               const ndls_matrix *matrix, int32_t index, int32_t stop,
+                               ndls_operands *o) {
   const ndls_graph graph = run > 1 ? matrix->blocks : matrix->columns;
   const int32_t *const start = matrix->layout.start;
-  const bool backward = ndls_is_backward(pass);
+  const bool backward = ndls_is_backward(kind);
   const double *values = matrix->values + matrix->value_first[index + backward];
   for (; index != stop && (run > 1 || start[index + 1] - start[index] == m);
        index += backward ? -1 : 1) {
@@ -191,11 +193,11 @@ NDLS_INLINE int32_t visit_rows(ndls_pass pass, int32_t m, int32_t run, const ndl
     __builtin_prefetch(values + (backward ? -PREFETCH : PREFETCH));
     __builtin_prefetch(i.targets + (backward ? -PREFETCH : PREFETCH));
     if (m == 1) {
-      visit_single_row(pass, &i, o);
-    } else if (pass == NDLS_PASS_ADD_PRODUCT || pass == NDLS_PASS_SUBTRACT_PRODUCT) {
-      multiply_row(pass == NDLS_PASS_ADD_PRODUCT ? 1 : -1, m, run, &i, o);
+      visit_single_row(kind, &i, o);
+    } else if (kind == NDLS_SWEEP_ADD_PRODUCT || kind == NDLS_SWEEP_SUBTRACT_PRODUCT) {
+      multiply_row(kind == NDLS_SWEEP_ADD_PRODUCT ? 1 : -1, m, run, &i, o);
     } else {
-      relax_row(pass, m, run, &i, o);
+      relax_row(kind, m, run, &i, o);
     }
     if (!backward) values += length * run * m;
   }
@@ -203,51 +205,51 @@ NDLS_INLINE int32_t visit_rows(ndls_pass pass, int32_t m, int32_t run, const ndl
 }
 
 /* The sizes that matter at degrees up to 4 get loops of their own. */
-NDLS_INLINE void run_pass(ndls_pass pass, const ndls_matrix *matrix, int32_t first, int32_t end,
-                          ndls_operands o) {
-  int32_t index = ndls_is_backward(pass) ? end - 1 : first;
-  const int32_t stop = ndls_is_backward(pass) ? first - 1 : end;
-  if (matrix->layout.uniform == 3) index = visit_rows(pass, 3, 3, matrix, index, stop, &o);
-  if (matrix->layout.uniform == 4) index = visit_rows(pass, 4, 4, matrix, index, stop, &o);
+NDLS_INLINE void run_sweep(ndls_sweep_kind kind, const ndls_matrix *matrix, int32_t first,
+                           int32_t end, ndls_operands o) {
+  int32_t index = ndls_is_backward(kind) ? end - 1 : first;
+  const int32_t stop = ndls_is_backward(kind) ? first - 1 : end;
+  if (matrix->layout.uniform == 3) index = visit_rows(kind, 3, 3, matrix, index, stop, &o);
+  if (matrix->layout.uniform == 4) index = visit_rows(kind, 4, 4, matrix, index, stop, &o);
   while (index != stop) {
     const int32_t m = ndls_block_size(&matrix->layout, index);
     switch (m) {
       case 1:
-        index = visit_rows(pass, 1, 1, matrix, index, stop, &o);
+        index = visit_rows(kind, 1, 1, matrix, index, stop, &o);
         break;
       case 3:
-        index = visit_rows(pass, 3, 1, matrix, index, stop, &o);
+        index = visit_rows(kind, 3, 1, matrix, index, stop, &o);
         break;
       case 4:
-        index = visit_rows(pass, 4, 1, matrix, index, stop, &o);
+        index = visit_rows(kind, 4, 1, matrix, index, stop, &o);
         break;
       case 5:
-        index = visit_rows(pass, 5, 1, matrix, index, stop, &o);
+        index = visit_rows(kind, 5, 1, matrix, index, stop, &o);
         break;
       default:
-        index = visit_rows(pass, m, 1, matrix, index, stop, &o);
+        index = visit_rows(kind, m, 1, matrix, index, stop, &o);
     }
   }
 }
 
-NDLS_KERNEL static void dispatch(const ndls_matrix *matrix, ndls_pass pass, int32_t first,
+NDLS_KERNEL static void dispatch(const ndls_matrix *matrix, ndls_sweep_kind kind, int32_t first,
                                  int32_t end, const ndls_operands *o) {
 #define RUN_IF(constant)                                                                           \
-  if (pass == (constant)) run_pass(constant, matrix, first, end, *o)
-  RUN_IF(NDLS_PASS_ADD_PRODUCT);
-  RUN_IF(NDLS_PASS_SUBTRACT_PRODUCT);
-  RUN_IF(NDLS_PASS_BACKWARD);
-  RUN_IF(NDLS_PASS_BACKWARD_FROM_LOWER);
-  RUN_IF(NDLS_PASS_FORWARD);
-  RUN_IF(NDLS_PASS_FORWARD_TO_RESIDUAL);
+  if (kind == (constant)) run_sweep(constant, matrix, first, end, *o)
+  RUN_IF(NDLS_SWEEP_ADD_PRODUCT);
+  RUN_IF(NDLS_SWEEP_SUBTRACT_PRODUCT);
+  RUN_IF(NDLS_SWEEP_BACKWARD);
+  RUN_IF(NDLS_SWEEP_BACKWARD_FROM_LOWER);
+  RUN_IF(NDLS_SWEEP_FORWARD);
+  RUN_IF(NDLS_SWEEP_FORWARD_TO_RESIDUAL);
 #undef RUN_IF
 }
 
-void ndls_run_pass(const ndls_matrix *matrix, ndls_pass pass, int32_t first, int32_t end,
-                   const ndls_operands *operands) {
+void ndls_run_sweep(const ndls_matrix *matrix, ndls_sweep_kind kind, int32_t first, int32_t end,
+                    const ndls_operands *operands) {
   NDLS_ASSERT(0 <= first && first <= end && end <= matrix->blocks.row_count);
   NDLS_ASSERT(!operands->inverses || end <= matrix->layout.blocks->owned);
-  dispatch(matrix, pass, first, end, operands);
+  dispatch(matrix, kind, first, end, operands);
 }
 
 NDLS_INLINE bool invert(int32_t m, const double *block, double *inverse) {

@@ -5,19 +5,19 @@
 
 #include "algebra/matrix.h"
 
-typedef enum ndls_pass {
-  NDLS_PASS_ADD_PRODUCT,      /* w += (L + D + Lᵀ) x */
-  NDLS_PASS_SUBTRACT_PRODUCT, /* w -= (L + D + Lᵀ) x */
+typedef enum ndls_sweep_kind {
+  NDLS_SWEEP_ADD_PRODUCT,      /* w += (L + D + Lᵀ) x */
+  NDLS_SWEEP_SUBTRACT_PRODUCT, /* w -= (L + D + Lᵀ) x */
   /* Gauss–Seidel sweeps. A backward one takes w = 0 and leaves w = −Lᵀ x. A forward one takes
    * that, and leaves w = 0 or the residual. */
-  NDLS_PASS_BACKWARD,
-  NDLS_PASS_BACKWARD_FROM_LOWER, /* is given L x, and so does half the work */
-  NDLS_PASS_FORWARD,
-  NDLS_PASS_FORWARD_TO_RESIDUAL
-} ndls_pass;
+  NDLS_SWEEP_BACKWARD,
+  NDLS_SWEEP_BACKWARD_FROM_LOWER, /* is given L x, and so does half the work */
+  NDLS_SWEEP_FORWARD,
+  NDLS_SWEEP_FORWARD_TO_RESIDUAL
+} ndls_sweep_kind;
 
-static inline bool ndls_is_backward(ndls_pass pass) {
-  return pass == NDLS_PASS_BACKWARD || pass == NDLS_PASS_BACKWARD_FROM_LOWER;
+static inline bool ndls_is_backward(ndls_sweep_kind kind) {
+  return kind == NDLS_SWEEP_BACKWARD || kind == NDLS_SWEEP_BACKWARD_FROM_LOWER;
 }
 
 typedef struct ndls_operands {
@@ -28,15 +28,15 @@ typedef struct ndls_operands {
 } ndls_operands;
 
 /* Runs over the rows of blocks from `first` to `end - 1`. */
-void ndls_run_pass(const ndls_matrix *matrix, ndls_pass pass, int32_t first, int32_t end,
-                   const ndls_operands *operands);
+void ndls_run_sweep(const ndls_matrix *matrix, ndls_sweep_kind kind, int32_t first, int32_t end,
+                    const ndls_operands *operands);
 
 /* Inverts the owned diagonal blocks. Returns the first that is not positive definite, or -1. */
 int32_t ndls_invert_diagonal(const ndls_matrix *matrix, double *inverses);
 
 /* The same in plain loops, which say what the kernels compute. Only tests call them. */
-void ndls_reference_pass(const ndls_matrix *matrix, ndls_pass pass, int32_t first, int32_t end,
-                         const ndls_operands *operands);
+void ndls_reference_sweep(const ndls_matrix *matrix, ndls_sweep_kind kind, int32_t first,
+                          int32_t end, const ndls_operands *operands);
 bool ndls_reference_inverse(int32_t n, const double *a, double *inverse);
 
 #endif

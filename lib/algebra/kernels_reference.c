@@ -41,13 +41,13 @@ static void multiply_row(const ndls_matrix *a, int32_t i, double sign, const ndl
 }
 
 /* x_i = D_i⁻¹ (b_i + w_i − L_i x) */
-static void relax_row(const ndls_matrix *a, ndls_pass pass, int32_t i, const double *inverse,
+static void relax_row(const ndls_matrix *a, ndls_sweep_kind kind, int32_t i, const double *inverse,
                       const ndls_operands *o) {
   const int32_t m = ndls_block_size(&a->layout, i), start = a->layout.start[i];
   double lower[NDLS_TALLEST_ROW] = {0}, *const x = o->x + start, *const w = o->w + start;
-  if (pass != NDLS_PASS_BACKWARD_FROM_LOWER) gather(a, i, o->x, lower);
+  if (kind != NDLS_SWEEP_BACKWARD_FROM_LOWER) gather(a, i, o->x, lower);
   for (int32_t r = 0; o->lower && r < m; r++) {
-    if (pass == NDLS_PASS_BACKWARD_FROM_LOWER) lower[r] = o->lower[start + r];
+    if (kind == NDLS_SWEEP_BACKWARD_FROM_LOWER) lower[r] = o->lower[start + r];
     o->lower[start + r] = lower[r];
   }
   for (int32_t r = 0; r < m; r++) {
@@ -55,23 +55,23 @@ static void relax_row(const ndls_matrix *a, ndls_pass pass, int32_t i, const dou
     for (int32_t c = 0; c < m; c++)
       x[r] += inverse[c * m + r] * (o->b[start + c] + w[c] - lower[c]);
   }
-  for (int32_t r = 0; !ndls_is_backward(pass) && r < m; r++)
-    w[r] = pass == NDLS_PASS_FORWARD ? 0 : -w[r];
-  if (pass != NDLS_PASS_FORWARD) scatter(a, i, -1, o->x, o->w);
+  for (int32_t r = 0; !ndls_is_backward(kind) && r < m; r++)
+    w[r] = kind == NDLS_SWEEP_FORWARD ? 0 : -w[r];
+  if (kind != NDLS_SWEEP_FORWARD) scatter(a, i, -1, o->x, o->w);
 }
 
-void ndls_reference_pass(const ndls_matrix *matrix, ndls_pass pass, int32_t first, int32_t end,
-                         const ndls_operands *operands) {
-  const bool backward = ndls_is_backward(pass);
+void ndls_reference_sweep(const ndls_matrix *matrix, ndls_sweep_kind kind, int32_t first,
+                          int32_t end, const ndls_operands *operands) {
+  const bool backward = ndls_is_backward(kind);
   const double *inverse = operands->inverses;
   for (int32_t k = 0; k < end - first; k++) {
     const int32_t i = backward ? end - 1 - k : first + k, m = ndls_block_size(&matrix->layout, i);
-    if (pass == NDLS_PASS_ADD_PRODUCT || pass == NDLS_PASS_SUBTRACT_PRODUCT) {
-      multiply_row(matrix, i, pass == NDLS_PASS_ADD_PRODUCT ? 1 : -1, operands);
+    if (kind == NDLS_SWEEP_ADD_PRODUCT || kind == NDLS_SWEEP_SUBTRACT_PRODUCT) {
+      multiply_row(matrix, i, kind == NDLS_SWEEP_ADD_PRODUCT ? 1 : -1, operands);
       continue;
     }
     if (backward) inverse -= m * m;
-    relax_row(matrix, pass, i, inverse, operands);
+    relax_row(matrix, kind, i, inverse, operands);
     if (!backward) inverse += m * m;
   }
 }

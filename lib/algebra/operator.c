@@ -79,7 +79,7 @@ PetscErrorCode ndls_operator_multiply(const ndls_operator *op, const double *x, 
   ndls_copy(operands.x, x, halo->owned);
   ndls_clear(operands.w, halo->count);
   PetscCall(ndls_spread(halo, operands.x));
-  ndls_run_pass(op->matrix, NDLS_PASS_ADD_PRODUCT, 0, op->matrix->blocks.row_count, &operands);
+  ndls_run_sweep(op->matrix, NDLS_SWEEP_ADD_PRODUCT, 0, op->matrix->blocks.row_count, &operands);
   PetscCall(ndls_collect(halo, operands.w));
   ndls_copy(y, operands.w, halo->owned);
   return 0;

@@ -69,30 +69,30 @@ static const double *check_inverses(const ndls_matrix *a, const double **end) {
   return inverses;
 }
 
-static void check_pass(const ndls_matrix *a, ndls_pass pass, int32_t first, int32_t end,
-                       const double *inverses, bool with_lower) {
+static void check_sweep(const ndls_matrix *a, ndls_sweep_kind kind, int32_t first, int32_t end,
+                        const double *inverses, bool with_lower) {
   const int32_t n = a->layout.unknowns->count;
   const ndls_operands fast = {random_vector(n), random_vector(n), random_vector(n), inverses,
                               with_lower ? random_vector(n) : NULL};
   const ndls_operands plain = {copy_of(fast.x, n), copy_of(fast.w, n), fast.b, inverses,
                                copy_of(fast.lower, n)};
-  ndls_run_pass(a, pass, first, end, &fast);
-  ndls_reference_pass(a, pass, first, end, &plain);
+  ndls_run_sweep(a, kind, first, end, &fast);
+  ndls_reference_sweep(a, kind, first, end, &plain);
   assert_same(fast.x, plain.x, n);
   assert_same(fast.w, plain.w, n);
   if (with_lower) assert_same(fast.lower, plain.lower, n);
 }
 
-static void check_passes(const ndls_matrix *a) {
+static void check_sweeps(const ndls_matrix *a) {
   const int32_t owned = a->layout.blocks->owned, rows = a->blocks.row_count;
-  check_pass(a, NDLS_PASS_ADD_PRODUCT, 0, rows, NULL, false);
-  check_pass(a, NDLS_PASS_SUBTRACT_PRODUCT, rows / 2, rows, NULL, false);
+  check_sweep(a, NDLS_SWEEP_ADD_PRODUCT, 0, rows, NULL, false);
+  check_sweep(a, NDLS_SWEEP_SUBTRACT_PRODUCT, rows / 2, rows, NULL, false);
   const double *end = NULL, *const start = check_inverses(a, &end);
-  for (ndls_pass pass = NDLS_PASS_BACKWARD; pass <= NDLS_PASS_FORWARD_TO_RESIDUAL; pass++) {
-    const bool backward = ndls_is_backward(pass);
-    check_pass(a, pass, 0, owned, backward ? end : start, true);
-    check_pass(a, pass, backward ? owned / 2 : 0, backward ? owned : owned / 2,
-               backward ? end : start, false);
+  for (ndls_sweep_kind kind = NDLS_SWEEP_BACKWARD; kind <= NDLS_SWEEP_FORWARD_TO_RESIDUAL; kind++) {
+    const bool backward = ndls_is_backward(kind);
+    check_sweep(a, kind, 0, owned, backward ? end : start, true);
+    check_sweep(a, kind, backward ? owned / 2 : 0, backward ? owned : owned / 2,
+                backward ? end : start, false);
   }
 }
 
@@ -132,11 +132,11 @@ static void check_levels(int32_t dimension, int32_t degree) {
   assert_ok(ndls_system_create(space, &system));
   ndls_pool *const pool = &system->object.pool;
   fill_matrix(&system->matrix);
-  check_passes(&system->matrix);
+  check_sweeps(&system->matrix);
   assert_ok(ndls_embed_vertices(pool, space, &system->matrix.layout, &vertices, &p));
   check_interpolation(pool, &system->matrix, &p, &coarse);
   fill_matrix(&coarse);
-  check_passes(&coarse);
+  check_sweeps(&coarse);
   vertices.edges = coarse.blocks;
   assert_ok(ndls_coarsen(pool, &vertices, &points, &p));
   check_interpolation(pool, &coarse, &p, &coarser);

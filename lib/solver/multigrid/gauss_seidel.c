@@ -24,8 +24,8 @@ static PetscErrorCode subtract_couplings(const gauss_seidel *s, double *w) {
   const ndls_operands operands = {.x = s->work.x, .w = w};
   PetscCall(ndls_spread(layout->unknowns, s->work.x));
   ndls_clear(w + layout->unknowns->owned, layout->unknowns->count - layout->unknowns->owned);
-  ndls_run_pass(s->matrix, NDLS_PASS_SUBTRACT_PRODUCT, layout->blocks->owned, layout->blocks->count,
-                &operands);
+  ndls_run_sweep(s->matrix, NDLS_SWEEP_SUBTRACT_PRODUCT, layout->blocks->owned,
+                 layout->blocks->count, &operands);
   for (const ndls_border_block *b = d->border; b < d->border + d->border_count; b++) {
     const int32_t m = ndls_block_size(layout, b->block), start = layout->start[b->block];
     const double *const block = ndls_matrix_diagonal(s->matrix, b->block);
@@ -53,9 +53,9 @@ static PetscErrorCode shift(const gauss_seidel *s, const double *b, bool interio
   return 0;
 }
 
-static PetscErrorCode sweep(const gauss_seidel *s, ndls_pass pass, const double *b) {
+static PetscErrorCode sweep(const gauss_seidel *s, ndls_sweep_kind kind, const double *b) {
   const ndls_layout *const layout = &s->matrix->layout;
-  const bool backward = ndls_is_backward(pass), shared = layout->unknowns->forest != NULL;
+  const bool backward = ndls_is_backward(kind), shared = layout->unknowns->forest != NULL;
   const int32_t bounds[3] = {0, layout->interior, layout->blocks->owned};
   for (int32_t turn = 0; turn < 2; turn++) {
     const int32_t phase = backward ? 1 - turn : turn;
@@ -64,7 +64,7 @@ static PetscErrorCode sweep(const gauss_seidel *s, ndls_pass pass, const double 
     const ndls_operands operands = {s->work.x, s->work.residual, shared ? s->shifted : b,
                                     s->diagonal->inverses + s->diagonal->offsets[phase + backward],
                                     s->lower};
-    ndls_run_pass(s->matrix, pass, bounds[phase], bounds[phase + 1], &operands);
+    ndls_run_sweep(s->matrix, kind, bounds[phase], bounds[phase + 1], &operands);
   }
   return 0;
 }
@@ -77,19 +77,19 @@ static void overshoot(double factor, const double *from, double *to, int32_t cou
  * of the fourth kind: n of them do the work of about n² plain ones. The bound on the spectrum that
  * this needs is exactly 1 for a sweep followed by its adjoint. */
 static PetscErrorCode take_steps(const gauss_seidel *s, const double *b, bool from_zero,
-                                 ndls_pass last) {
+                                 ndls_sweep_kind last) {
   const int32_t count = s->matrix->layout.unknowns->owned;
-  ndls_pass backward = from_zero ? NDLS_PASS_BACKWARD_FROM_LOWER : NDLS_PASS_BACKWARD;
+  ndls_sweep_kind backward = from_zero ? NDLS_SWEEP_BACKWARD_FROM_LOWER : NDLS_SWEEP_BACKWARD;
   if (from_zero && s->lower) ndls_clear(s->lower, count);
   for (int32_t step = 1; step < s->steps; step++) {
     const double factor = pow(sin(step * M_PI / (2 * s->steps + 1)), -2);
     ndls_copy(s->previous, s->work.x, count);
     PetscCall(sweep(s, backward, b));
     ndls_copy(s->previous_lower, s->lower, count);
-    PetscCall(sweep(s, NDLS_PASS_FORWARD, b));
+    PetscCall(sweep(s, NDLS_SWEEP_FORWARD, b));
     overshoot(factor, s->previous, s->work.x, count);
     overshoot(factor, s->previous_lower, s->lower, count);
-    backward = NDLS_PASS_BACKWARD_FROM_LOWER;
+    backward = NDLS_SWEEP_BACKWARD_FROM_LOWER;
   }
   PetscCall(sweep(s, backward, b));
   return sweep(s, last, b);
@@ -102,8 +102,8 @@ static PetscErrorCode before(const ndls_smoother *smoother, const double *b, boo
   if (from_zero) ndls_clear(s->work.residual, halo->owned);
   if (from_zero && (halo->forest || s->steps > 1)) ndls_clear(s->work.x, halo->owned);
   if (from_zero && halo->forest) ndls_copy(s->shifted, b, halo->owned);
-  PetscCall(s->steps > 0 ? take_steps(s, b, from_zero, NDLS_PASS_FORWARD_TO_RESIDUAL)
-                         : sweep(s, NDLS_PASS_FORWARD_TO_RESIDUAL, b));
+  PetscCall(s->steps > 0 ? take_steps(s, b, from_zero, NDLS_SWEEP_FORWARD_TO_RESIDUAL)
+                         : sweep(s, NDLS_SWEEP_FORWARD_TO_RESIDUAL, b));
   for (int32_t k = 0; k < s->diagonal->border_count; k++) {
     const int32_t block = s->diagonal->border[k].block;
     for (int32_t i = layout->start[block]; i < layout->start[block + 1]; i++)
@@ -115,8 +115,8 @@ static PetscErrorCode before(const ndls_smoother *smoother, const double *b, boo
 static PetscErrorCode after(const ndls_smoother *smoother, const double *b) {
   const gauss_seidel *const s = (const gauss_seidel *)smoother;
   ndls_clear(s->work.residual, s->matrix->layout.unknowns->owned);
-  return s->steps > 0 ? take_steps(s, b, false, NDLS_PASS_FORWARD)
-                      : sweep(s, NDLS_PASS_BACKWARD, b);
+  return s->steps > 0 ? take_steps(s, b, false, NDLS_SWEEP_FORWARD)
+                      : sweep(s, NDLS_SWEEP_BACKWARD, b);
 }
 
 /* A failed solve may have left a NaN. */
@@ -133,7 +133,7 @@ ndls_status ndls_gauss_seidel_create(ndls_pool *pool, const ndls_operator *op, i
   const int64_t length = halo->count + NDLS_MATRIX_PADDING;
   gauss_seidel *s = NULL;
   NDLS_ALLOCATE(pool, s, 1);
-  *s = (gauss_seidel){.smoother = {&operations, op, .passes = steps > 0 ? 4 * steps : 2},
+  *s = (gauss_seidel){.smoother = {&operations, op, .sweeps = steps > 0 ? 4 * steps : 2},
                       .matrix = op->matrix,
                       .diagonal = &op->diagonal,
                       .work = op->work,
