@@ -277,6 +277,12 @@ ndls_status ndls_archive_read_attribute(ndls_archive *archive, const char *name,
   return ndls_archive_damaged(archive, name, "is missing, or is not one number");
 }
 
+ndls_status ndls_archive_read_optional(ndls_archive *archive, const char *name,
+                                       ndls_number_type type, void *value) {
+  if (H5Aexists(archive->file, name) == 0) return NDLS_OK;
+  return ndls_archive_read_attribute(archive, name, type, value);
+}
+
 static ndls_status check_format(ndls_archive *archive) {
   const htri_t is_named = H5Aexists(archive->file, "format");
   if (is_named < 0) return ndls_archive_damaged(archive, "its root", "cannot be read");

@@ -58,6 +58,10 @@ ndls_status ndls_archive_damaged(const ndls_archive *archive, const char *name, 
 ndls_status ndls_archive_read_attribute(ndls_archive *archive, const char *name,
                                         ndls_number_type type, void *value);
 
+/* Local. The same for one that may be absent, and then leaves `value` alone. */
+ndls_status ndls_archive_read_optional(ndls_archive *archive, const char *name,
+                                       ndls_number_type type, void *value);
+
 /* Local. Finds the `total` and `columns` of the dataset with this name. */
 ndls_status ndls_archive_measure(ndls_archive *archive, ndls_dataset *dataset);
 

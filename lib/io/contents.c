@@ -1,5 +1,6 @@
 #include "io/contents.h"
 
+#include <math.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -8,7 +9,7 @@
 #include "mesh/geometry.h"
 #include "space/solution.h"
 
-enum { STANDARD_DATASETS = 32, ATTRIBUTES = 4 };
+enum { STANDARD_DATASETS = 32, MOST_ATTRIBUTES = 7 };
 
 typedef struct layout {
   ndls_context *context;
@@ -40,6 +41,30 @@ static void add(const layout *file, const char *name, ndls_number_type type, con
 static void add_list(const layout *file, const char *name, int32_t count, const int32_t *values) {
   const ndls_halo rows = on_first_rank(file, count);
   add(file, name, NDLS_INT32, &rows, 1, values);
+}
+
+static void add_attribute(const layout *file, const char *name, ndls_number_type type,
+                          const void *value) {
+  NDLS_ASSERT(file->contents->attribute_count < MOST_ATTRIBUTES);
+  file->contents->attributes[file->contents->attribute_count++] =
+      (ndls_attribute){name, type, value};
+}
+
+static ndls_status add_attributes(const layout *file) {
+  static const int32_t truth[] = {0, 1};
+  const ndls_solution *const solution = file->solution;
+  const ndls_trust *const trust = &solution->trust;
+  NDLS_SCRATCH(file->context, file->contents->attributes, MOST_ATTRIBUTES);
+  add_attribute(file, "dimension", NDLS_INT32, &file->mesh->dimension);
+  add_attribute(file, "degree", NDLS_INT32, &solution->space->degree);
+  add_attribute(file, "time", NDLS_DOUBLE, &solution->time);
+  add_attribute(file, "estimator", NDLS_DOUBLE, &solution->estimator);
+  const bool has_imbalance = !isnan(trust->imbalance), has_error = !isnan(trust->relative_error);
+  if (has_imbalance) add_attribute(file, "imbalance", NDLS_DOUBLE, &trust->imbalance);
+  if (has_error) add_attribute(file, "relative_error", NDLS_DOUBLE, &trust->relative_error);
+  if (has_imbalance || has_error)
+    add_attribute(file, "doubtful", NDLS_INT32, &truth[trust->is_doubtful]);
+  return NDLS_OK;
 }
 
 /* Viewers want cells positively oriented, which swapping the last two vertices achieves. */
@@ -231,13 +256,9 @@ ndls_status ndls_contents_of(const ndls_solution *solution, ndls_function_fn exa
   for (const ndls_cell_field *field = solution->cell_fields; field; field = field->next) {
     capacity += 2; /* by cell, and by piece */
   }
-  *contents = (ndls_contents){.attribute_count = ATTRIBUTES, .shown = ""};
+  *contents = (ndls_contents){.shown = ""};
   NDLS_SCRATCH(file.context, contents->datasets, capacity);
-  NDLS_SCRATCH(file.context, contents->attributes, ATTRIBUTES);
-  contents->attributes[0] = (ndls_attribute){"dimension", NDLS_INT32, &mesh->dimension};
-  contents->attributes[1] = (ndls_attribute){"degree", NDLS_INT32, &solution->space->degree};
-  contents->attributes[2] = (ndls_attribute){"time", NDLS_DOUBLE, &solution->time};
-  contents->attributes[3] = (ndls_attribute){"estimator", NDLS_DOUBLE, &solution->estimator};
+  NDLS_TRY(add_attributes(&file));
   NDLS_TRY(add_cells(&file));
   NDLS_TRY(add_cell_data(&file));
   NDLS_TRY(add_labels(&file));

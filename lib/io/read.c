@@ -112,12 +112,22 @@ static ndls_status read_values(const ndls_restore *restore, ndls_field field,
 }
 
 static ndls_status read_indicators(const ndls_restore *restore, ndls_solution *solution) {
-  NDLS_TRY(
-      ndls_archive_read_attribute(restore->archive, "estimator", NDLS_DOUBLE, &solution->estimator));
+  NDLS_TRY(ndls_archive_read_attribute(restore->archive, "estimator", NDLS_DOUBLE,
+                                       &solution->estimator));
   if (isnan(solution->estimator)) return NDLS_OK;
   double *values = NULL;
   NDLS_TRY(read_by_cell(restore, NDLS_CELL_FIELDS "estimator", 1, &values));
   memcpy(solution->indicators, values, (size_t)restore->cell_count * sizeof *values);
+  return NDLS_OK;
+}
+
+static ndls_status read_trust(ndls_archive *archive, ndls_trust *trust) {
+  int32_t doubtful = 0;
+  NDLS_TRY(ndls_archive_read_optional(archive, "imbalance", NDLS_DOUBLE, &trust->imbalance));
+  NDLS_TRY(
+      ndls_archive_read_optional(archive, "relative_error", NDLS_DOUBLE, &trust->relative_error));
+  NDLS_TRY(ndls_archive_read_optional(archive, "doubtful", NDLS_INT32, &doubtful));
+  trust->is_doubtful = doubtful != 0;
   return NDLS_OK;
 }
 
@@ -173,6 +183,7 @@ static ndls_status read_solution(ndls_context *context, const char *path,
   NDLS_TRY(read_values(&restore, NDLS_FIELD_SIGMA, created));
   NDLS_TRY(ndls_solution_update_ghosts(created));
   NDLS_TRY(read_indicators(&restore, created));
+  NDLS_TRY(read_trust(restore.archive, &created->trust));
   NDLS_TRY(read_cell_fields(&restore, created));
   NDLS_RETURN_OBJECT(solution, created);
 }
