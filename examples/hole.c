@@ -1,12 +1,12 @@
-/* An adaptive solve on a Gmsh mesh with a hole, and an A that jumps between two materials.
+/* A solve to a given accuracy, on a Gmsh mesh with a hole and an A that jumps at an inclusion.
  *
  * `examples/run` builds and runs it. By hand, with the library installed:
  *
  *     gmsh -2 meshes/hole.geo -o hole.msh
  *     cc hole.c $(pkg-config --cflags --libs nondivls) -o hole
- *     mpirun -n 2 ./hole hole.msh hole.h5 [UNKNOWNS]
+ *     mpirun -n 2 ./hole hole.msh hole.h5 [ACCURACY]
  */
-// test: hole.msh hole_test.h5 3000
+// test: hole.msh hole_test.h5 2e-2
 #include <nondivls/nondivls.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -36,15 +36,21 @@ static int print_step(const ndls_adapt_step *step, ndls_solution *solution, bool
   (void)solution;
   *stop = false;
   if (ndls_context_rank(context) != 0) return 0;
-  if (step->index == 0) printf("step   cells  unknowns  iterations  estimator\n");
-  printf("%4d %7lld %9lld %11d %10.2e\n", step->index, (long long)step->cells,
-         (long long)step->unknowns, step->iterations, step->estimator);
+  if (step->index == 0) printf("step   cells  degree  unknowns  relative error\n");
+  printf("%4d %7lld %7d %9lld %15.1e\n", step->index, (long long)step->cells, step->degree,
+         (long long)step->unknowns, step->relative_error);
   return 0;
+}
+
+/* The library prints nothing unasked, not even that a result is doubtful. */
+static void print_warning(const char *message, void *user) {
+  (void)user;
+  (void)fprintf(stderr, "warning: %s\n", message);
 }
 
 int main(int argc, char **argv) {
   if (argc < 3) {
-    (void)fprintf(stderr, "usage: %s MESH.msh OUTPUT.h5 [UNKNOWNS]\n", argv[0]);
+    (void)fprintf(stderr, "usage: %s MESH.msh OUTPUT.h5 [ACCURACY]\n", argv[0]);
     return EXIT_FAILURE;
   }
   ndls_context *context = NULL;
@@ -56,16 +62,19 @@ int main(int argc, char **argv) {
   ndls_solution *solution = NULL;
 
   if (ndls_context_create(&context) != NDLS_OK) return EXIT_FAILURE;
+  ndls_context_set_warning_handler(context, print_warning, NULL);
   CHECK(ndls_mesh_read(context, argv[1], &mesh));
   int32_t inclusion = ndls_mesh_find_group(mesh, NDLS_ENTITY_CELL, "inclusion");
   CHECK(ndls_space_create(mesh, 2, &space));
   CHECK(ndls_coefficient_create(context, equation, &inclusion, &coefficient));
   CHECK(ndls_problem_create(space, coefficient, &problem));
 
+  /* The largest error of u, as a share of max |u|. Without a monitor, `adapt` could be NULL. */
+  const double accuracy = argc > 3 ? strtod(argv[3], NULL) : 1e-3;
   CHECK(ndls_adapt_create(context, &adapt));
-  CHECK(ndls_adapt_set_max_unknowns(adapt, argc > 3 ? strtoll(argv[3], NULL, 10) : 30000));
   CHECK(ndls_adapt_set_monitor(adapt, print_step, context));
-  CHECK(ndls_problem_solve_adaptive(problem, adapt, &solution));
+  CHECK(ndls_problem_solve_accurately(problem, accuracy, adapt, &solution));
+  const bool is_doubtful = ndls_solution_is_doubtful(solution);
   CHECK(ndls_solution_write(solution, argv[2]));
 
   ndls_solution_destroy(&solution);
@@ -75,5 +84,5 @@ int main(int argc, char **argv) {
   ndls_space_destroy(&space);
   ndls_mesh_destroy(&mesh);
   ndls_context_destroy(&context);
-  return EXIT_SUCCESS;
+  return is_doubtful ? EXIT_FAILURE : EXIT_SUCCESS;
 }
