@@ -4,7 +4,8 @@ if(NOT sources)
 endif()
 
 add_executable(nondivls_command ${sources})
-target_link_libraries(nondivls_command PRIVATE nondivls)
+find_package(Threads REQUIRED)
+target_link_libraries(nondivls_command PRIVATE nondivls Threads::Threads)
 # Formulas set no errno and raise no traps, which lets their loops vectorize.
 set_source_files_properties(formula_program.c PROPERTIES COMPILE_OPTIONS
                             "-fno-math-errno;-fno-trapping-math")

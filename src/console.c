@@ -7,6 +7,8 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "status_line.h"
+
 static const ndls_context *source;
 static FILE *results;
 
@@ -39,6 +41,7 @@ outcome close_console(void) {
 #define PRINT(stream, before, format, after)                                                       \
   do {                                                                                             \
     if (ndls_context_rank(source) != 0) return;                                                    \
+    hide_status_line();                                                                            \
     va_list arguments;                                                                             \
     va_start(arguments, format);                                                                   \
     (void)fputs(before, stream);                                                                   \
@@ -60,6 +63,7 @@ void print_error(const char *format, ...) { PRINT(stderr, "nondivls: error: ", f
 
 void *or_exit(void *allocation) {
   if (allocation) return allocation;
+  hide_status_line();
   (void)fputs("nondivls: error: out of memory\n", stderr);
   exit(RUN_FAILED);
 }

@@ -10,9 +10,12 @@ static const char *const error_names[ERROR_KINDS] = {[NDLS_NORM_U] = "error_u",
                                                      [NDLS_NORM_GRAD_U] = "error_grad_u",
                                                      [NDLS_NORM_SIGMA] = "error_sigma"};
 
-static const char *const phase_names[PHASE_COUNT] = {"mesh",   "space",    "assembly", "setup",
-                                                     "solve",  "estimate", "refine",   "transfer",
-                                                     "verify", "errors",   "output",   "total"};
+const char *phase_name(phase which) {
+  static const char *const names[PHASE_COUNT] = {"mesh",   "space",    "assembly", "setup",
+                                                 "solve",  "estimate", "refine",   "transfer",
+                                                 "verify", "errors",   "output",   "total"};
+  return names[which];
+}
 
 bool measures_error(const options *chosen, ndls_norm norm) {
   if (norm == NDLS_NORM_MAX) return chosen->exact && chosen->command == MONGE_AMPERE;
@@ -151,8 +154,8 @@ void print_json(const options *chosen, const report *results) {
     print_result("}");
   }
   print_result("\n  ],\n  \"seconds\": {");
-  for (int p = 0; p < PHASE_COUNT; p++) {
-    print_result("%s\"%s\": %.6f", p > 0 ? ", " : "", phase_names[p], results->seconds[p]);
+  for (phase p = PHASE_MESH; p < PHASE_COUNT; p++) {
+    print_result("%s\"%s\": %.6f", p > 0 ? ", " : "", phase_name(p), results->seconds[p]);
   }
   print_result("}\n}\n");
 }

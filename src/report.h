@@ -44,6 +44,8 @@ typedef struct report {
   double seconds[PHASE_COUNT];
 } report;
 
+const char *phase_name(phase which);
+
 bool measures_error(const options *chosen, ndls_norm norm);
 
 /* Why an adaptive run ended, as a clause. */

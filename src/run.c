@@ -10,6 +10,7 @@
 
 #include "equation.h"
 #include "report.h"
+#include "status_line.h"
 
 #define CALL(call) TRY(outcome_of(call))
 
@@ -34,6 +35,7 @@ static ndls_problem *problem_of(const run *r) {
 
 static outcome timed(run *r, phase which, outcome (*work)(run *)) {
   const double start = MPI_Wtime();
+  set_status(phase_name(which));
   const outcome result = work(r);
   r->results.seconds[which] += MPI_Wtime() - start;
   return result;
@@ -181,6 +183,7 @@ static int after_adaptive_step(const ndls_adapt_step *step, ndls_solution *solut
   r->recording = record_level(r, solution);
   *stop = r->recording != SUCCEEDED;
   if (!*stop) print_row(r->chosen, &r->results);
+  set_status(phase_name(PHASE_REFINE));
   return 0;
 }
 
@@ -277,7 +280,9 @@ static outcome run_phases(run *r) {
 
 outcome run_command(ndls_context *context, const options *chosen) {
   run r = {.context = context, .chosen = chosen};
+  if (!chosen->petsc) start_status_line(context); /* PETSc's monitors would print over it */
   const outcome result = timed(&r, PHASE_TOTAL, run_phases);
+  stop_status_line(context);
   if (result == SUCCEEDED) (chosen->json ? print_json : print_summary)(chosen, &r.results);
   ndls_solution_destroy(&r.solution);
   ndls_adapt_destroy(&r.adapt);

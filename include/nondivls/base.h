@@ -9,8 +9,9 @@
  *   and with the same settings. A *local* call may be made by any rank alone.
  * - **Errors.** A failed call changes nothing, and ndls_context_message() names the cause. A
  *   collective call returns the same status on every rank. Any call that returns a status may
- *   return #NDLS_ERROR_ARGUMENT, #NDLS_ERROR_MEMORY or #NDLS_ERROR_DEPENDENCY; headers list the
- *   others. A call that returns a value gives zero or NULL for a NULL handle.
+ *   return #NDLS_ERROR_ARGUMENT, #NDLS_ERROR_MEMORY, #NDLS_ERROR_DEPENDENCY or, with a progress
+ *   handler, #NDLS_ERROR_CANCELLED; headers list the others. A call that returns a value gives zero
+ * or NULL for a NULL handle.
  * - **Structs** belong to the library and grow only at their end.
  */
 #ifndef NONDIVLS_BASE_H
@@ -47,7 +48,8 @@ typedef enum ndls_status {
   NDLS_ERROR_SINGULAR = 8,    /**< The equation does not determine a solution. */
   NDLS_ERROR_CONVERGENCE = 9, /**< An iteration did not reach its tolerance. */
   NDLS_ERROR_LIMIT = 10,      /**< The problem exceeds an index range or double precision. */
-  NDLS_ERROR_DEPENDENCY = 11  /**< MPI, PETSc, METIS or HDF5 failed. */
+  NDLS_ERROR_DEPENDENCY = 11, /**< MPI, PETSc, METIS or HDF5 failed. */
+  NDLS_ERROR_CANCELLED = 12   /**< The progress handler ended the call. */
 } ndls_status;
 
 typedef struct ndls_context ndls_context;         /**< A group of ranks, and its last error. */

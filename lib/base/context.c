@@ -82,6 +82,23 @@ void ndls_context_set_warning_handler(ndls_context *context, ndls_warning_fn han
   context->warn_user = user;
 }
 
+void ndls_context_set_progress_handler(ndls_context *context, ndls_progress_fn handler,
+                                       void *user) {
+  if (!context) return;
+  context->progress = handler;
+  context->progress_user = user;
+}
+
+ndls_status ndls_report_progress(ndls_context *context, ndls_stage stage, double fraction,
+                                 int32_t iteration) {
+  static const char *const names[] = {"inspection", "assembly", "setup", "solve", "estimate"};
+  if (!context->progress) return NDLS_OK;
+  const ndls_progress progress = {stage, names[stage], fraction, iteration};
+  if (context->progress(&progress, context->progress_user) == 0) return NDLS_OK;
+  return NDLS_FAIL(context, NDLS_ERROR_CANCELLED,
+                   "the progress handler cancelled the call in the stage `%s`", progress.name);
+}
+
 int32_t ndls_context_rank(const ndls_context *context) { return context ? context->rank : 0; }
 
 int32_t ndls_context_rank_count(const ndls_context *context) {

@@ -18,6 +18,8 @@ struct ndls_context {
   ndls_pool scratch;   /* released when the public call that filled it ends */
   ndls_warning_fn warn;
   void *warn_user;
+  ndls_progress_fn progress;
+  void *progress_user;
   ndls_status failure; /* the last one */
   int64_t failure_count;
   bool failure_is_shared;
@@ -34,6 +36,10 @@ static inline void ndls_scratch_release(ndls_context *context, ndls_mark mark) {
 }
 
 #define NDLS_SCRATCH(context, pointer, count) NDLS_ALLOCATE(&(context)->scratch, pointer, count)
+
+/* Local. Calls the progress handler, if there is one, and fails if that cancels. */
+ndls_status ndls_report_progress(ndls_context *context, ndls_stage stage, double fraction,
+                                 int32_t iteration);
 
 ndls_mark ndls_enter(ndls_context *context);
 ndls_status ndls_leave(ndls_context *context, ndls_mark mark, bool collective, ndls_status status);

@@ -111,6 +111,7 @@ const char *ndls_status_string(ndls_status status) {
       [NDLS_ERROR_CONVERGENCE] = "no convergence",
       [NDLS_ERROR_LIMIT] = "beyond the library's limits",
       [NDLS_ERROR_DEPENDENCY] = "a dependency failed",
+      [NDLS_ERROR_CANCELLED] = "cancelled",
   };
   return (size_t)status < sizeof strings / sizeof *strings ? strings[status] : "unknown status";
 }

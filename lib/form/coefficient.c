@@ -190,6 +190,7 @@ static void add_time_derivative(ndls_terms_pass *pass) {
 
 ndls_status ndls_terms_load(ndls_terms_pass *pass) {
   const ndls_form *const form = pass->form;
+  NDLS_TRY(ndls_pass_report(&pass->cells));
   for (int32_t i = 0; i < form->input_count; i++) ndls_samples_load(&pass->cells, &pass->inputs[i]);
   ndls_terms_clear(&pass->terms, pass->cells.batch.capacity);
   NDLS_TRY(form->linearization.function ? linearize(pass, &pass->iterate, pass->terms)

@@ -59,6 +59,7 @@ ndls_status ndls_run_estimate(const ndls_form *form, const ndls_solution *soluti
   NDLS_TRY(ndls_functional_begin(
       form, space, estimate->quadrature ? estimate->quadrature : ndls_form_quadrature(form, space),
       &pass));
+  pass.equation.cells.stage = NDLS_STAGE_ESTIMATE;
   if (estimate->selected) pass.equation.cells.selection = *estimate->selected;
   NDLS_TRY(ndls_samples_begin(&pass.equation.cells, solution, &samples));
   double sums[SUM_COUNT], unit = 1;

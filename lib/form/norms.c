@@ -103,8 +103,9 @@ static void add_pack(const comparison *c, const ndls_pack *pack, ndls_lanes *sum
 static ndls_status sum_squares(comparison *c, int32_t derivatives, double *sum) {
   ndls_lanes sums = {0};
   c->pass->next_cell = 0;
+  c->pass->stage = NDLS_STAGE_ESTIMATE;
   while (ndls_pass_next(c->pass)) {
-    if (c->equation) NDLS_TRY(ndls_terms_load(c->equation));
+    NDLS_TRY(c->equation ? ndls_terms_load(c->equation) : ndls_pass_report(c->pass));
     if (c->exact) NDLS_TRY(ndls_batch_call(&c->pass->batch, EXACT, c->exact, c->user, derivatives));
     if (derivatives < 2) ndls_samples_load(c->pass, &c->samples);
     for (int32_t g = 0; g < c->pass->pack_count; g++) add_pack(c, &c->pass->packs[g], &sums);

@@ -7,6 +7,8 @@
 
 /* Enough points to make a callback worth its call, and few enough to stay in the first cache. */
 enum { BATCH_POINTS = 128 };
+/* Enough to hide the cost of an interpreted handler, and milliseconds even with such a callback. */
+enum { BATCHES_PER_REPORT = 64 };
 
 ndls_status ndls_pass_begin(const ndls_mesh *mesh, int32_t quadrature_degree, double time,
                             ndls_pass *pass) {
@@ -131,6 +133,16 @@ bool ndls_pass_next(ndls_pass *pass) {
   load_packs(pass);
   pass->batch.points.count = pass->pack_count * pass->rule.size * NDLS_LANES;
   return pass->pack_count > 0;
+}
+
+ndls_status ndls_pass_report(const ndls_pass *pass) {
+  ndls_context *const context = pass->mesh->object.context;
+  if (!context->progress) return NDLS_OK;
+  const int32_t batch_cells = pass->pack_capacity * NDLS_LANES;
+  const int32_t batch = (pass->next_cell - 1) / batch_cells;
+  if (batch % BATCHES_PER_REPORT != 0) return NDLS_OK;
+  const double fraction = (double)batch * batch_cells / pass->selection.count;
+  return ndls_report_progress(context, pass->stage, fraction, 0);
 }
 
 ndls_status ndls_select_boundary_cells(const ndls_mesh *mesh, ndls_selection *selection) {

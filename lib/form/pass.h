@@ -35,6 +35,7 @@ typedef struct ndls_pass {
   int32_t pack_count, pack_capacity;
   ndls_selection selection; /* all cells, unless it is changed before the first batch */
   int32_t next_cell;        /* of the selection */
+  ndls_stage stage;         /* as the progress handler sees it; inspection at first */
 } ndls_pass;
 
 /* Prepares a pass, in scratch memory. */
@@ -43,6 +44,9 @@ ndls_status ndls_pass_begin(const ndls_mesh *mesh, int32_t quadrature_degree, do
 
 /* Loads the next batch's packs and points. False when no cell is left. */
 bool ndls_pass_next(ndls_pass *pass);
+
+/* Tells the progress handler of the present batch, if it is due. */
+ndls_status ndls_pass_report(const ndls_pass *pass);
 
 /* The cells with a facet on the boundary, in scratch memory. */
 ndls_status ndls_select_boundary_cells(const ndls_mesh *mesh, ndls_selection *selection);

@@ -22,10 +22,15 @@ static ndls_status update_smoother(ndls_krylov *krylov, double caution) {
   return krylov->smoother->operations->update(krylov->smoother);
 }
 
+static ndls_status announce_setup(ndls_context *context) {
+  return ndls_agree(context, ndls_report_progress(context, NDLS_STAGE_SETUP, NAN, 0));
+}
+
 static ndls_status solve_with_custom(ndls_krylov *krylov, double *step, ndls_report *report) {
   ndls_context *const context = krylov->object.context;
   const double start = MPI_Wtime();
   report->solver = NDLS_SOLVER_CUSTOM;
+  NDLS_TRY(announce_setup(context));
   if (!krylov->preconditioner_is_current || krylov->preconditioner || !krylov->assembled) {
     NDLS_ASSIGN(krylov->preconditioner, NULL);
     krylov->preconditioner_is_current = report->reused_preconditioner = false;
@@ -58,6 +63,7 @@ static ndls_status replace_preconditioner(ndls_krylov *krylov, ndls_solver kind)
 /* Makes the preconditioner one of the report's kind, for the present matrix. */
 static ndls_status prepare(ndls_krylov *krylov, ndls_report *report) {
   const double start = MPI_Wtime();
+  NDLS_TRY(announce_setup(krylov->object.context));
   if (!krylov->preconditioner || krylov->preconditioner->kind != report->solver) {
     NDLS_TRY(replace_preconditioner(krylov, report->solver));
   }

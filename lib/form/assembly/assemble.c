@@ -116,6 +116,7 @@ static ndls_status add_cells(ndls_system *system, const ndls_form *form,
   NDLS_TRY(
       ndls_functional_begin(form, system->space, ndls_form_quadrature(form, system->space), &pass));
   pass.per_unit = 1 / system->unit;
+  cells->stage = NDLS_STAGE_ASSEMBLY;
   NDLS_TRY(ndls_samples_begin(cells, origin, &samples));
   if (with_matrix) NDLS_TRY(ndls_cell_matrix_begin(&pass, samples.tables, &matrix));
   NDLS_SCRATCH(system->object.context, load, 4 * NDLS_MAX_BASIS_SIZE);

@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "base/parallel.h"
 #include "solver/petsc/options.h"
 
 static PetscErrorCode multiply(Mat shell, Vec x, Vec y) {
@@ -140,7 +141,11 @@ ndls_status ndls_krylov_run(ndls_krylov *krylov, double *step, bool from_zero,
   NDLS_ASSERT(krylov->smoother_is_current && s->op == &krylov->op);
   KSPConvergedReason reason = KSP_CONVERGED_ITERATING;
   PetscInt iterations = 0;
-  NDLS_PETSC_COLLECTIVE(context, iterate(krylov, step, from_zero));
+  s->is_watched = context->progress != NULL;
+  NDLS_TRY(ndls_allreduce(context, &s->is_watched, 1, MPI_C_BOOL, MPI_LOR));
+  const int code = NDLS_CATCH_PETSC(iterate(krylov, step, from_zero));
+  NDLS_TRY(s->cancellation);
+  NDLS_TRY(ndls_petsc_status(context, code));
   NDLS_PETSC(context, KSPGetConvergedReason(krylov->ksp, &reason));
   NDLS_PETSC(context, KSPGetIterationNumber(krylov->ksp, &iterations));
   if (reason > 0 && s->audited_iteration != iterations)

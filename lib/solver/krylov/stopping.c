@@ -99,6 +99,24 @@ static bool is_reduced(const ndls_stopping *s) {
   return s->error <= (by_rtol ? s->goal.rtol : DEFAULT_REDUCTION) * s->first_error;
 }
 
+/* The share of its digits that the solve has gained. */
+static double fraction_done(const ndls_stopping *s) {
+  if (s->error >= s->first_error) return 0;
+  if (!s->natural) return NAN;
+  return s->error <= target(s) ? 1
+                               : log(s->first_error / s->error) / log(s->first_error / target(s));
+}
+
+/* No rank may leave the KSP alone. The handler is the host's code, and gets its error handler. */
+static ndls_status report_iteration(const ndls_stopping *s, PetscInt iteration) {
+  ndls_context *const context = s->op->matrix->layout.unknowns->context;
+  (void)ndls_restore_petsc_errors(0);
+  const ndls_status status =
+      ndls_report_progress(context, NDLS_STAGE_SOLVE, fraction_done(s), (int32_t)iteration);
+  ndls_catch_petsc_errors();
+  return ndls_agree(context, status);
+}
+
 PetscErrorCode ndls_stopping_test(KSP ksp, PetscInt iteration, PetscReal norm,
                                   KSPConvergedReason *reason, void *context) {
   ndls_stopping *const s = context;
@@ -106,6 +124,11 @@ PetscErrorCode ndls_stopping_test(KSP ksp, PetscInt iteration, PetscReal norm,
   if (*reason) return 0;
   s->error = norm;
   if (iteration == 0) s->first_error = norm;
+  if (s->is_watched) s->cancellation = report_iteration(s, iteration);
+  if (s->cancellation != NDLS_OK) {
+    *reason = KSP_DIVERGED_ITS;
+    return 0;
+  }
   if (!s->natural) {
     if (is_reduced(s)) *reason = KSP_CONVERGED_RTOL;
     return 0;

@@ -45,6 +45,8 @@ typedef struct ndls_stopping {
   bool natural;      /* the KSP's norm estimates the algebraic error */
   bool stalled;      /* CG gave up */
   bool broke_down;   /* the preconditioner proved not to be positive definite */
+  bool is_watched;   /* some rank has a progress handler */
+  ndls_status cancellation;
   double first_error, error, history[NDLS_RATE_WINDOW + 1];
   ndls_audit audit;
   PetscInt audited_iteration;

@@ -86,6 +86,7 @@ static ndls_status update(void *state) {
   hierarchy *const h = state;
   const ndls_matrix *finer = h->top->op->matrix;
   for (level *l = &h->vertices; l; finer = &l->matrix, l = l->coarser) {
+    NDLS_TRY(ndls_report_progress(l->cloud.blocks.context, NDLS_STAGE_SETUP, NAN, 0));
     NDLS_TRY(ndls_galerkin_compute(finer, &l->up, &l->matrix));
     NDLS_TRY(ndls_matrix_finish(&l->matrix));
     for (int32_t i = 0; i < l->cloud.blocks.owned; i++) {
