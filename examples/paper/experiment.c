@@ -100,6 +100,7 @@ ndls_status paper_run(ndls_context *context, paper_experiment *experiment) {
     status =
         paper_create_problem(context, experiment->test, mesh, experiment->degree, &current.problem);
   if (!status) status = ndls_problem_set_scaling(current.problem, experiment->scaling);
+  if (!status) status = ndls_problem_set_weights(current.problem, experiment->weights);
   if (!status) status = ndls_problem_set_quadrature(current.problem, 2 * experiment->degree + 2);
   if (!status)
     status = experiment->adaptive ? run_adaptive(context, &current) : run_uniform(&current);

@@ -27,6 +27,7 @@ typedef struct paper_experiment {
   const paper_case *test;
   int32_t degree;
   ndls_scaling scaling;
+  ndls_weights weights;
   bool adaptive;
   int64_t max_unknowns;
   double gradient_tolerance;  /* stops an adaptive run when ‖∇e‖ falls to it */

@@ -22,7 +22,7 @@ typedef struct series {
   double gradient_tolerance;
 } series;
 
-/* Each runs at degrees 1 to 3. The paper does not scale the equation. */
+/* Each runs at degrees 1 to 3. The paper neither scales the equation nor weighs the cells. */
 static const series ALL_SERIES[] = {{"smooth-A1", false, NDLS_SCALING_NONE, 0},
                                     {"smooth-A2", false, NDLS_SCALING_NONE, 0},
                                     {"smooth-A3", false, NDLS_SCALING_NONE, 0},
@@ -128,6 +128,7 @@ static ndls_status run_one(ndls_context *context, const options *given, const se
   paper_experiment run = {.test = paper_find_case(which->name),
                           .degree = degree,
                           .scaling = which->scaling,
+                          .weights = NDLS_WEIGHTS_NONE,
                           .adaptive = which->adaptive,
                           .max_unknowns = given->unknowns,
                           .gradient_tolerance = which->gradient_tolerance,

@@ -87,8 +87,8 @@ class Command(unittest.TestCase):
         start = f"{problem} --box=-1,-1:1,1 --cells 2"
         whole = self.results(f"{start} --adapt-unknowns 900 --adapt-fraction 0.4 --exact 0")
         history = whole["history"]
-        self.assertEqual(list(history[0]),
-                         ["vertices", "cells", "unknowns", "iterations", "estimator", "error_u"])
+        self.assertEqual(list(history[0]), ["vertices", "cells", "unknowns", "degree", "iterations",
+                                            "estimator", "imbalance", "error_u"])
         self.assertEqual({key: whole[key] for key in history[-1]}, history[-1])
         self.assertTrue(450 < whole["unknowns"] <= 900 and whole["stop"] == "unknowns")
 
@@ -113,7 +113,8 @@ class Command(unittest.TestCase):
         self.assertLess(adapted["error_max"], found["error_max"] / 2)
 
     def test_petsc_options_leave_the_json_alone(self) -> None:
-        done = self.call(f"solve {SQUARE} --f 1 --json -- -ksp_monitor -pc_type jacobi -typo", 2)
+        done = self.call(f"solve {SQUARE} --degree 3 --f 1 --json "
+                         "-- -ksp_monitor -pc_type jacobi -typo", 2)
         self.assertEqual(json.loads(done.stdout)["solver"], "custom")
         self.assertIn("KSP Residual norm", done.stderr)
         self.assertEqual(done.stderr.count("warning"), 1)
@@ -121,7 +122,7 @@ class Command(unittest.TestCase):
     def test_warns_unless_elliptic(self) -> None:
         cube = "--box=0,0,0:1,1,1 --cells 2"
         for flags, ranks, warning in (
-                (f"{SQUARE} --A '1e-20, 3e-20, -3e-20, 1e-26'", 1, "^$"),
+                (f"{SQUARE} --A '1e-20, 3e-20, -3e-20, 1e-26' --g=-5e19*x^2", 1, "^$"),
                 (f"{SQUARE} --A '1, 0, 0, x > 0.9 && y > 0.9 ? -1 : 1'", 3, r"negative .* \(0\.9"),
                 (f"{SQUARE} --A '1, 1, 1, 1'", 1, "singular"),
                 (f"{cube} --A '1,.9,.9, .9,1,-.9, .9,-.9,1'", 1, "negative")):

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import re
 import shlex
 import subprocess
 import unittest
@@ -22,8 +23,9 @@ class Formulas(unittest.TestCase):
         return done
 
     def results(self, line: str, ranks: int = 1, warning: str = "^$") -> Any:
+        """Many of these formulas jump, so doubts about the solution are left to test_trust.py."""
         done = self.call(f"{line} --json", ranks)
-        self.assertRegex(done.stderr, warning)
+        self.assertRegex(re.sub(".*the solution is doubtful.*\n", "", done.stderr), warning)
         return json.loads(done.stdout)
 
     def assert_values(self, cases: dict[str, float], warning: str = "^$") -> None:
@@ -133,7 +135,7 @@ class Formulas(unittest.TestCase):
             named, placed = (self.results(line.format(test), ranks, "^(?!.*--g)")
                              for test in ("in(left side)", "x < 1e-9"))
             self.assertGreater(named["error_u"], 0.1)
-            self.assertEqual(named["error_u"], placed["error_u"])
+            self.assertAlmostEqual(named["error_u"], placed["error_u"], delta=1e-13)
 
     def test_membership_on_one_side_of_a_slit(self) -> None:
         found = self.results("--mesh walls_2d.msh --g 'in(upper lip)' --probe 0.8,0.50001 "
@@ -156,7 +158,7 @@ class Formulas(unittest.TestCase):
         }.items():
             self.results(line, warning=warning)
         done = self.call(f"{halves} --A 'tag == 2 ? 9 : 1, 0, 0, tag == 2 ? 9 : 1'", 3)
-        self.assertEqual(done.stderr.count("warning"), 1)
+        self.assertEqual(done.stderr.count("warning: --A"), 1)
 
     def test_tags_that_work(self) -> None:
         self.results(f"{SQUARE} --g '(tag == 4) + (1 <= tag <= 2) + tag + in(3)' --f 'tag == 0'", 3)

@@ -104,7 +104,8 @@ static void the_meshes_do_not_depend_on_the_ranks(void **state) {
     assert_ok(ndls_mesh_checksum(solution->space->mesh, &checksums[0]));
     assert_ok(ndls_mesh_checksum(expected->space->mesh, &checksums[1]));
     assert_int_equal(checksums[0], checksums[1]);
-    assert_relative(solution->estimator, expected->estimator, 1e-6);
+    /* Under weights it is this, and not η, that the solver's error changes only to second order. */
+    assert_relative(solution->minimum, expected->minimum, 1e-8);
     ndls_solution_destroy(&expected);
     ndls_adapt_destroy(&loop);
     ndls_problem_destroy(&serial);

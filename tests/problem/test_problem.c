@@ -255,6 +255,10 @@ static int faulty(const ndls_points *at, ndls_terms *out, void *user) {
     out->A[0][0][q] = out->A[1][1][q] = kind != NO_EQUATION;
     out->A[2][2][q] = NAN; /* ignored in 2D */
     out->gamma[q] = out->f[q] = 1;
+    if (kind == HUGE_F) { /* u itself would be no double */
+      out->A[0][0][q] = out->A[1][1][q] = 1e-120;
+      out->gamma[q] = 1e120;
+    }
     if (at->x[0][q] < 0.8 || at->x[1][q] < 0.8) continue;
     if (kind == RETURNS) return 7;
     if (kind == EXPLAINS) return ndls_points_fail(at, q, "the table ends");

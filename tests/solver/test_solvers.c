@@ -126,7 +126,7 @@ static void petsc_options_override_the_solver(void **state) {
   static const char *const overrides[] = {"-ndls_pc_type jacobi -ndls_ksp_rtol 1e-12",
                                           "-pc_type redundant -ksp_type preonly",
                                           "-ksp_type gmres -ksp_rtol 1e-12"};
-  ndls_problem *problem = create_cube_problem(world, 2, 6, 2, sign_terms, NULL);
+  ndls_problem *problem = create_cube_problem(world, 2, 6, 3, sign_terms, NULL);
   ndls_solution *expected = solution_of(problem);
   char warnings[1024] = "", *before = NULL, *after = NULL;
   ndls_context_set_warning_handler(world, remember, warnings);

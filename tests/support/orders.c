@@ -47,27 +47,55 @@ void check_uniform_orders(int32_t levels_less) {
   }
 }
 
-static void check_estimator(const char *name, int32_t degree, bool adaptive, int64_t max_unknowns,
-                            double low, double high) {
+static paper_experiment run_case(const char *name, int32_t degree, bool adaptive,
+                                 ndls_weights weights, int64_t max_unknowns) {
   paper_experiment experiment = {.test = paper_find_case(name),
                                  .degree = degree,
+                                 .weights = weights,
                                  .adaptive = adaptive,
-                                 .max_unknowns = max_unknowns};
+                                 .max_unknowns = max_unknowns,
+                                 .last_measure = PAPER_GRAD_U};
   run(&experiment);
-  check_order(&experiment, PAPER_ESTIMATOR, low, high);
+  return experiment;
+}
+
+/* η alone could fall while u went wrong. */
+static void check_true_orders(const paper_experiment *experiment, double of_u, double of_gradient) {
+  check_order(experiment, PAPER_U, of_u, INFINITY);
+  check_order(experiment, PAPER_GRAD_U, of_gradient, INFINITY);
+}
+
+/* Weights move cells to where u gains most, which costs η a little. */
+static void check_gain_by_weights(const paper_experiment *plain, double least_order) {
+  const paper_experiment weighted =
+      run_case(plain->test->name, plain->degree, true, NDLS_WEIGHTS_AUTO, plain->max_unknowns);
+  check_true_orders(&weighted, plain->degree, least_order);
+  assert_at_most(weighted.steps[weighted.step_count - 1].measures[PAPER_U],
+                 0.75 * plain->steps[plain->step_count - 1].measures[PAPER_U]);
 }
 
 void check_adaptive_orders(int64_t max_unknowns) {
   const char *const names[] = {"lshape-A5", "lshape-A6", "lshape-A7", "corner"};
   for (int32_t i = 0; i < 4; i++) {
-    for (int32_t k = 1; k <= 3; k++)
-      check_estimator(names[i], k, true, max_unknowns, k - 0.25, k + 0.25);
+    for (int32_t k = 1; k <= 3; k++) {
+      const paper_experiment plain = run_case(names[i], k, true, NDLS_WEIGHTS_NONE, max_unknowns);
+      check_order(&plain, PAPER_ESTIMATOR, k - 0.25, k + 0.25);
+      check_true_orders(&plain, k - 0.25, 0.8 * k);
+      if (i == 0 && k > 1) check_gain_by_weights(&plain, 0.85 * k);
+    }
   }
-  check_estimator("degenerate", 2, true, max_unknowns, 1.8, 2.25);
-  check_estimator("degenerate", 3, true, max_unknowns, 2.2, 3.25);
+  for (int32_t k = 2; k <= 3; k++) {
+    const paper_experiment plain = run_case("degenerate", k, true, NDLS_WEIGHTS_NONE, max_unknowns);
+    check_order(&plain, PAPER_ESTIMATOR, k == 2 ? 1.8 : 2.2, k + 0.25);
+    check_true_orders(&plain, k == 2 ? 1.2 : 2, k == 2 ? 1 : 1.3);
+  }
 }
 
 void check_edge_orders(int64_t max_unknowns) {
-  check_estimator("edge-3d", 2, true, max_unknowns, 1.6, 2.25);
-  check_estimator("edge-3d", 2, false, max_unknowns, 0.6, 0.75);
+  const paper_experiment adaptive = run_case("edge-3d", 2, true, NDLS_WEIGHTS_NONE, max_unknowns);
+  check_order(&adaptive, PAPER_ESTIMATOR, 1.6, 2.25);
+  check_true_orders(&adaptive, 1.4, 1.4);
+  check_gain_by_weights(&adaptive, 1.5);
+  const paper_experiment uniform = run_case("edge-3d", 2, false, NDLS_WEIGHTS_NONE, max_unknowns);
+  check_order(&uniform, PAPER_ESTIMATOR, 0.6, 0.75);
 }

@@ -9,7 +9,8 @@
  * one level earlier. */
 void check_uniform_orders(int32_t levels_less);
 
-/* η falls with order k in N^(−1/2) at singular points, and nearly so along singular lines. */
+/* η falls with order k in N^(−1/2) at singular points, and nearly so along singular lines. The
+ * true errors follow it, and weights lower that of u. */
 void check_adaptive_orders(int64_t max_unknowns);
 
 /* At a re-entrant edge, adaptivity at degree 2 has more than twice the uniform order. */
