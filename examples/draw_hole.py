@@ -33,7 +33,7 @@ def main() -> None:
     left.set_title("u")
     right.tripcolor(cells, tags, edgecolors="#223", linewidth=0.15,
                     cmap=ListedColormap(["white", "#fde3b0"]))
-    right.set_title(f"Adapted mesh, degree {degree}; A jumps at the inclusion")
+    right.set_title(f"Mesh at degree {degree}; A jumps at the inclusion")
     for axes in (left, right):
         axes.set(aspect="equal", xlim=(-1.01, 1.01), ylim=(-1.01, 1.01))
         axes.set_axis_off()

@@ -2,9 +2,9 @@
  * The error of u in terms that need no theory: the largest, as a share of max |u|.
  *
  * It is estimated by solving again, more accurately: at the next degree, or at the highest degree
- * on a mesh with all edges halved. That costs several solves. The estimate is usually one to three
- * times the true error. It includes the cells of a layer that the mesh does not resolve, and a jump
- * of g, near which the error stays large on any mesh.
+ * on a mesh with all edges halved. That costs several solves. The estimate is no bound, and is
+ * usually one to four times the true error. It includes the cells of a layer that the mesh does not
+ * resolve, and a jump of g, near which the error stays large on any mesh.
  */
 #ifndef NONDIVLS_ACCURACY_H
 #define NONDIVLS_ACCURACY_H
@@ -18,7 +18,8 @@ extern "C" {
 /** Estimates the relative error of a solution on the problem's mesh. Collective.
  *
  * Stores it in the solution, and in `*relative_error` unless that is NULL. Above 5% the solution
- * becomes doubtful, with a warning. The problem stays as it is.
+ * becomes doubtful, with a warning. The problem stays as it is. It is taken as stationary, so this
+ * does not serve the steps of an evolution.
  * @return What ndls_problem_solve() returns.
  */
 NDLS_API ndls_status ndls_problem_verify(ndls_problem *problem, ndls_solution *solution,

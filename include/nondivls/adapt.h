@@ -3,6 +3,9 @@
  *
  * A handle holds the loop's settings and the history of its last run. It serves any number of
  * problems, linear or not. At first it has no limit, and a run needs one or a monitor.
+ *
+ * This loop keeps the degree and goes by η. That of accuracy.h goes by the error of u, and takes
+ * the same handle for its limits, its monitor and its history.
  */
 #ifndef NONDIVLS_ADAPT_H
 #define NONDIVLS_ADAPT_H
@@ -22,7 +25,7 @@ typedef enum ndls_adapt_stop {
   NDLS_ADAPT_UNKNOWNS = 2,   /**< The next mesh would exceed the budget of unknowns. */
   NDLS_ADAPT_STEPS = 3,      /**< The last step allowed was taken. */
   NDLS_ADAPT_MONITOR = 4,    /**< The monitor asked to stop. */
-  NDLS_ADAPT_PRECISION = 5,  /**< Cells or η are too small for double precision. Warns. */
+  NDLS_ADAPT_PRECISION = 5,  /**< Cells or errors are too small for double precision. Warns. */
   NDLS_ADAPT_UNMARKED = 6,   /**< The marker left no cell marked. */
   NDLS_ADAPT_ACCURACY = 7,   /**< The relative error fell to the accuracy; see accuracy.h. */
   NDLS_ADAPT_STALLED = 8     /**< On the way there, refining ceased to lower it. */
@@ -92,7 +95,8 @@ NDLS_API ndls_status ndls_adapt_set_marker(ndls_adapt *adapt, ndls_adapt_marker_
  *
  * Each solve starts from the solution before. The problem ends on the last space, with its inputs
  * transferred there. Meeting any limit is a success: ndls_adapt_stop_reason() tells which. A
- * failed run leaves the problem as it was, and its completed steps in the history.
+ * failed run leaves the problem as it was, and its completed steps in the history. Only the last
+ * solution gets a warning if it is doubtful.
  * @return What ndls_problem_solve() returns.
  */
 NDLS_API ndls_status ndls_problem_solve_adaptive(ndls_problem *problem, ndls_adapt *adapt,
@@ -107,8 +111,8 @@ NDLS_API const ndls_adapt_step *ndls_adapt_history(const ndls_adapt *adapt, int3
 /** Why the last run ended. Local. */
 NDLS_API ndls_adapt_stop ndls_adapt_stop_reason(const ndls_adapt *adapt);
 
-/** "unfinished", "tolerance", "unknowns", "steps", "monitor", "precision" or "unmarked"; NULL for
- * any other value. Local. */
+/** "unfinished", "tolerance", "unknowns", "steps", "monitor", "precision", "unmarked", "accuracy"
+ * or "stalled"; NULL for any other value. Local. */
 NDLS_API const char *ndls_adapt_stop_name(ndls_adapt_stop reason);
 
 #ifdef __cplusplus

@@ -6,7 +6,8 @@
  *     J(v, τ) = Σ_K ‖w γ (f + A:∇τ − b·τ − c v)‖²_K + ‖τ − ∇v‖²_K .
  *
  * w is the diameter h of the cell K. At degree 1 it is 1 or, when normalized, half the longest
- * side of the bounding box. Solving again reuses all that still holds.
+ * side of the bounding box. By default the terms of some cells also get weights: see
+ * ::ndls_weights. Solving again reuses all that still holds.
  */
 #ifndef NONDIVLS_PROBLEM_H
 #define NONDIVLS_PROBLEM_H
@@ -24,7 +25,11 @@ typedef enum ndls_scaling {
   NDLS_SCALING_CUSTOM = 2 /**< What the callback stores in ndls_terms::gamma. */
 } ndls_scaling;
 
-/** Whether the scaling `normalized` also weighs the cells. */
+/** Whether the scaling `normalized` also weighs the cells.
+ *
+ * Weights keep the error at a corner or in a layer from spreading over the domain. A solve then
+ * minimizes the weighted J, but η and the indicators remain those of the plain one.
+ */
 typedef enum ndls_weights {
   NDLS_WEIGHTS_AUTO = 0, /**< At re-entrant corners, outflow layers and stretched cells. Default. */
   NDLS_WEIGHTS_NONE = 1  /**< Nowhere. */
@@ -67,7 +72,7 @@ typedef struct ndls_report {
   double assembly_seconds;    /**< Sparsity, matrix and right-hand side. */
   double setup_seconds;       /**< Building the preconditioner. */
   double solve_seconds;       /**< Iterating. */
-  double estimate_seconds;    /**< Computing the indicators. */
+  double estimate_seconds;    /**< Computing the indicators and the imbalance. */
 } ndls_report;
 
 /** What the symmetric part of A is like at the quadrature points. */
@@ -126,11 +131,15 @@ NDLS_API ndls_status ndls_problem_set_quadrature(ndls_problem *problem, int32_t 
 /** Chooses the linear solver. Collective. */
 NDLS_API ndls_status ndls_problem_set_solver(ndls_problem *problem, ndls_solver solver);
 
-/** Sets when CG stops. Collective.
+/** Sets when the linear solver stops. The default suits most uses. Collective.
  *
- * It stops once the algebraic error, in the norm of J, is below `rtol` times the norm of the
- * solution or below `estimator_fraction` times η. Zero turns either test off. With both off, as at
- * first, it goes on until the algebraic error shows in no norm of the error.
+ * The solver estimates its own error, that is, its distance from the exact solution of the linear
+ * system, in the norm of J. It stops as soon as that is below either of:
+ * - `rtol` times the norm of the solution;
+ * - `estimator_fraction` times η, the error that the mesh causes anyway.
+ *
+ * Zero turns a test off. Two zeros, as at first, choose tolerances so tight that iterating on would
+ * not visibly change the error of u or σ.
  */
 NDLS_API ndls_status ndls_problem_set_tolerances(ndls_problem *problem, double rtol,
                                                  double estimator_fraction);
@@ -147,7 +156,8 @@ NDLS_API ndls_status ndls_problem_set_petsc_options(ndls_problem *problem, const
 
 /** Promises that only these ::ndls_term bits change between solves; all, at first. Collective.
  *
- * While the promise leaves out A, b, c and γ, solves reuse the matrix.
+ * While the promise leaves out A, b, c and γ, solves reuse the matrix. One that finds the promise
+ * broken fails with #NDLS_ERROR_VALUE.
  */
 NDLS_API ndls_status ndls_problem_set_changing_terms(ndls_problem *problem, uint32_t terms);
 
@@ -162,6 +172,9 @@ NDLS_API ndls_status ndls_problem_set_preconditioner_reuse(ndls_problem *problem
 NDLS_API ndls_status ndls_problem_set_guess(ndls_problem *problem, ndls_solution *guess);
 
 /** Solves the problem, and gives a new solution with its indicators. Collective.
+ *
+ * Success does not mean that the mesh was fine enough. A result that may be far off gets a warning,
+ * and ndls_solution_is_doubtful() is true. accuracy.h has solves that control the error.
  * @return #NDLS_ERROR_CALLBACK, #NDLS_ERROR_VALUE, #NDLS_ERROR_SINGULAR, #NDLS_ERROR_CONVERGENCE,
  *         #NDLS_ERROR_LIMIT.
  */
@@ -170,7 +183,7 @@ NDLS_API ndls_status ndls_problem_solve(ndls_problem *problem, ndls_solution **s
 /** The report on the last successful solve, which the next one overwrites. Local. */
 NDLS_API const ndls_report *ndls_problem_report(const ndls_problem *problem);
 
-/** Evaluates η = √J at any solution on the problem's mesh. Collective.
+/** Evaluates η = √J, without weights, at any solution on the problem's mesh. Collective.
  *
  * Stores η and the indicators in the solution, and η in `*estimator` unless that is NULL.
  * @return #NDLS_ERROR_CALLBACK, #NDLS_ERROR_VALUE.

@@ -93,7 +93,7 @@ NDLS_API double ndls_solution_imbalance(const ndls_solution *solution);
 
 /** Whether u may be several percent off, or missed the accuracy that was asked for. Local.
  *
- * The call that found it so has raised a warning, which says where and why.
+ * The call that found it so has raised a warning, which says where and why. Files keep the verdict.
  */
 NDLS_API bool ndls_solution_is_doubtful(const ndls_solution *solution);
 
