@@ -12,6 +12,9 @@
  * factor and beyond this number. That ends a hopeless run in seconds, rather than when the memory
  * is full; in 2D an order of 1/2 would halve the error. */
 static const double STALL_GROWTH = 16, STALL_UNKNOWNS = 2.5e5;
+/* Above this error nothing is resolved yet, and its ups and downs mean little. The run then gives
+ * up before a step that would take it beyond those unknowns and this multiple of its first ones. */
+static const double UNRESOLVED = 0.25, UNRESOLVED_GROWTH = 10;
 /* Errors below this may be rounding, and then rise under refinement. */
 static const double ROUNDING = 1e-11;
 
@@ -20,6 +23,12 @@ typedef struct pursuit {
   ndls_verdict verdict;     /* on the run's solution */
   double largest, unknowns; /* when the error was last halved */
 } pursuit;
+
+static bool is_hopeless(const ndls_adapt_run *run, const pursuit *p, const ndls_space *next) {
+  const double first = (double)run->adapt->steps[0]->unknowns;
+  return p->aim.max_unknowns == 0 && p->verdict.largest > UNRESOLVED &&
+         (double)ndls_space_unknown_count(next) > fmax(STALL_UNKNOWNS, UNRESOLVED_GROWTH * first);
+}
 
 static ndls_adapt_stop judge(const ndls_adapt_run *run, pursuit *p) {
   const ndls_verdict *const v = &p->verdict;
@@ -52,13 +61,16 @@ static ndls_status solve_step(ndls_adapt_run *run, pursuit *p, const ndls_soluti
   return NDLS_OK;
 }
 
-/* Leaves `*solution` NULL if no further space is allowed. */
+/* Gives the next solution, or a reason to stop. */
 static ndls_status go_further(ndls_adapt_run *run, pursuit *p, ndls_adapt_step *step,
                               ndls_solution **solution) {
   const double start = MPI_Wtime();
   ndls_space *space = NULL;
   NDLS_TRY(ndls_plan_space(&p->aim, run->solution, &p->verdict, &space));
-  if (!space) return NDLS_OK;
+  if (!space || is_hopeless(run, p, space)) {
+    run->stop = space ? NDLS_ADAPT_STALLED : NDLS_ADAPT_UNKNOWNS;
+    return NDLS_OK;
+  }
   const double planned = MPI_Wtime();
   ndls_solution *guess = NULL;
   NDLS_TRY(ndls_problem_move(run->task.problem, space));
@@ -100,10 +112,7 @@ static ndls_status take_step(ndls_adapt_run *run, pursuit *p, char failure[NDLS_
     ndls_problem_restore(run->task.problem, before);
     return NDLS_OK;
   }
-  if (!solution) {
-    run->stop = NDLS_ADAPT_UNKNOWNS;
-    return NDLS_OK;
-  }
+  if (!solution) return NDLS_OK;
   NDLS_TRY(ndls_adapt_record(run, solution, step));
   const ndls_adapt_stop own = judge(run, p);
   if (own == NDLS_ADAPT_ACCURACY || !run->stop) run->stop = own;

@@ -12,6 +12,9 @@
 /* A step aims at this share of the accuracy, so that it does not just miss, but lowers the error by
  * no more than this factor, beyond which the indicators are no guide. */
 static const double MARGIN = 0.5, LONGEST_STRIDE = 16;
+/* A thin cell is halved once in a step. A longer stride would only refine the ripples that its
+ * error sends into its neighbours. */
+static const double THIN_STRIDE = 3;
 /* The largest of the errors that spread over the domain, over their mean. */
 static const double SPREAD_PEAK = 3;
 /* Factors by which the cells grow in a step. Up to the first, refining costs nothing beside the
@@ -60,12 +63,19 @@ static ndls_status raise_excess(const ndls_mesh *mesh, const double *indicators,
   return NDLS_OK;
 }
 
+/* By what factor the step shall lower the largest error. */
+static double stride_for(const ndls_aim *aim, const ndls_solution *solution,
+                         const ndls_verdict *verdict) {
+  return fmin(solution->has_thin_cells ? THIN_STRIDE : LONGEST_STRIDE,
+              verdict->largest / (MARGIN * aim->accuracy));
+}
+
 /* By what factor each cell's error should fall. The indicators tell where the largest error arises,
  * and those of the weighted J where the error that spreads over the domain does. */
 static ndls_status find_excess(const ndls_aim *aim, const ndls_solution *solution,
                                const ndls_verdict *verdict, double **excess) {
   const ndls_mesh *const mesh = solution->space->mesh;
-  const double goal = fmax(MARGIN * aim->accuracy, verdict->largest / LONGEST_STRIDE);
+  const double goal = verdict->largest / stride_for(aim, solution, verdict);
   NDLS_SCRATCH(mesh->object.context, *excess, mesh->cell_count);
   NDLS_TRY(raise_excess(mesh, ndls_local_indicators(solution), verdict->largest / goal, *excess));
   if (!solution->weighted_indicators) return NDLS_OK;
@@ -120,9 +130,10 @@ static bool wants_higher_degree(const ndls_solution *solution, const ndls_verdic
                                 double growth) {
   const int32_t degree = solution->space->degree;
   if (degree == 1) return true;
-  /* The highest degree is kept for the reference. */
-  return degree + 1 < NDLS_MAX_DEGREE &&
-         verdict->kept < (growth > COSTLY_GROWTH ? FAIR_SHARE : SMOOTH_SHARE);
+  if (degree + 1 >= NDLS_MAX_DEGREE) return false; /* the highest is kept for the reference */
+  if (growth <= COSTLY_GROWTH) return verdict->kept < SMOOTH_SHARE;
+  /* Near a resonance the error is everywhere, and η stays as it is until u has been found. */
+  return verdict->kept < FAIR_SHARE || 2 * SPREAD_PEAK * verdict->typical > verdict->largest;
 }
 
 ndls_status ndls_plan_space(const ndls_aim *aim, const ndls_solution *solution,
@@ -138,7 +149,7 @@ ndls_status ndls_plan_space(const ndls_aim *aim, const ndls_solution *solution,
   if (wants_higher_degree(solution, verdict, r.growth) && is_allowed(aim, *space, 1))
     return NDLS_OK;
   /* Shorter and shorter steps, down to one that bisects the worst cells alone. */
-  const double most = fmin(LONGEST_STRIDE, verdict->largest / (MARGIN * aim->accuracy));
+  const double most = stride_for(aim, solution, verdict);
   for (int32_t attempt = 0; attempt < ATTEMPTS; attempt++) {
     if (attempt > 0)
       NDLS_TRY(count_bisections(&r, old->degree + 1, pow(most, (double)attempt / ATTEMPTS)));
