@@ -20,6 +20,9 @@ typedef enum ndls_entity {
   NDLS_ENTITY_FACET = 1 /**< Their sides, on the boundary or inside. */
 } ndls_entity;
 
+/** In the place of a tag, stands for all facets on the boundary. */
+enum { NDLS_ALL_FACETS = -1 };
+
 /** Meshes a box with `cells[i]` layers along axis i. Collective; no rank holds it whole.
  *
  * Each small box is cut into d! simplices around its rising diagonal. The lower and upper sides

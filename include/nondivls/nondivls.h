@@ -9,6 +9,7 @@
 #include "base.h"
 #include "callback.h"
 #include "context.h"
+#include "curved.h"
 #include "evolution.h"
 #include "hjb.h"
 #include "io.h"

@@ -14,7 +14,8 @@ static uint64_t hash_label(uint64_t hash, const ndls_labels *labels, int32_t lab
 
 static uint64_t hash_cell(const ndls_mesh *mesh, int32_t cell) {
   const ndls_cell_data *const data = &mesh->cell_data[cell];
-  uint64_t hash = hash_label(ndls_hash(0, data->boundary), mesh->labels, data->label);
+  const uint64_t facets = data->boundary | (uint64_t)data->curved << 4;
+  uint64_t hash = hash_label(ndls_hash(0, facets), mesh->labels, data->label);
   for (int32_t v = 0; v <= mesh->dimension; v++) {
     for (int32_t i = 0; i < mesh->dimension; i++) {
       const double x = ndls_mesh_vertex(mesh, ndls_mesh_cell(mesh, cell)[v])[i];

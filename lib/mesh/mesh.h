@@ -10,6 +10,7 @@
 
 #include "base/halo.h"
 #include "base/object.h"
+#include "mesh/curved/curves.h"
 #include "mesh/labels.h"
 #include "mesh/proportions.h"
 #include "mesh/refinement/lineage.h"
@@ -27,6 +28,7 @@ typedef struct ndls_cell_data {
   int32_t facet_labels[4];
   uint16_t bisection; /* the state of refinement; 0 before the first */
   uint8_t boundary;   /* bit v: facet v lies on the boundary of the domain */
+  uint8_t curved;     /* bit v: it stands for a curved part of it */
 } ndls_cell_data;
 
 struct ndls_mesh {
@@ -42,6 +44,8 @@ struct ndls_mesh {
   int64_t boundary_facet_count;           /* on all ranks */
   int64_t *vertex_origins, *cell_origins; /* in the caller's numbering; NULL if there is none */
   struct ndls_cell_tree *tree;            /* built by the first search */
+  bool is_curved;                         /* some facet is, on some rank */
+  ndls_curves curves;
   ndls_lineage lineage;
   ndls_proportions proportions;
   bool lacks_corners; /* a search for re-entrant ones has found none */

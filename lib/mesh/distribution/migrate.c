@@ -1,7 +1,7 @@
 /* Moves cells between ranks. A cell travels with the addresses of its vertices, and its new rank
  * then fetches each of them once. */
 #include "base/parallel.h"
-#include "mesh/mesh.h"
+#include "mesh/curved/curved.h"
 #include "mesh/table.h"
 
 typedef struct moving_cell {
@@ -108,8 +108,11 @@ ndls_status ndls_mesh_migrate(const ndls_mesh *mesh, const int32_t *ranks, ndls_
   NDLS_TRY(unpack_vertices(mesh, addresses, &piece));
   NDLS_SCRATCH(context, order, piece.cell_count);
   NDLS_TRY(ndls_mesh_from_piece(context, &piece, order, moved));
-  if (!sources) return NDLS_OK;
-  NDLS_SCRATCH(context, *sources, piece.cell_count);
-  for (int32_t c = 0; c < piece.cell_count; c++) (*sources)[c] = received[order[c]].source;
+  if (!sources && !mesh->is_curved) return NDLS_OK;
+  ndls_remote *former = NULL;
+  NDLS_SCRATCH(context, former, piece.cell_count);
+  for (int32_t c = 0; c < piece.cell_count; c++) former[c] = received[order[c]].source;
+  if (sources) *sources = former;
+  if (mesh->is_curved) NDLS_TRY(ndls_curves_migrate(*moved, mesh, former));
   return NDLS_OK;
 }

@@ -74,16 +74,18 @@ static void copy_cell(const ndls_piece *piece, const vertex_list *list, int32_t 
   const int32_t corners = piece->dimension + 1;
   const ndls_cell_data *const from = &piece->cell_data[source];
   ndls_cell_data *const to = &mesh->cell_data[cell];
-  int32_t boundary = 0;
+  int32_t boundary = 0, curved = 0;
   for (int32_t v = 0; v < corners; v++) {
     const int32_t corner = order >> 2 * v & 3;
     mesh->cells[cell * corners + v] = list->positions[piece->cells[source * corners + corner]];
     to->facet_labels[v] = from->facet_labels[corner];
     boundary |= (from->boundary >> corner & 1) << v;
+    curved |= (from->curved >> corner & 1) << v;
   }
   to->label = from->label;
   to->bisection = from->bisection;
   to->boundary = (uint8_t)boundary;
+  to->curved = (uint8_t)curved;
   if (piece->cell_origins) mesh->cell_origins[cell] = piece->cell_origins[source];
 }
 

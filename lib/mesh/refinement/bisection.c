@@ -88,5 +88,6 @@ void ndls_marked_cell_store(int32_t dimension, const ndls_marked_cell *cell,
     if (cell->inner >> slot & 1) continue;
     data->facet_labels[place[slot]] = root->facet_labels[slot];
     data->boundary |= (uint8_t)((root->boundary >> slot & 1) << place[slot]);
+    data->curved |= (uint8_t)((root->curved >> slot & 1) << place[slot]);
   }
 }

@@ -2,6 +2,9 @@
 #include <nondivls/refine.h>
 
 #include "base/parallel.h"
+#include "mesh/curved/curved.h"
+#include "mesh/curved/fit.h"
+#include "mesh/curved/level_set.h"
 #include "mesh/geometry.h"
 #include "mesh/refinement/closure.h"
 
@@ -61,9 +64,9 @@ static ndls_status collect_leaves(const ndls_closure *closure, leaves *out) {
   return NDLS_OK;
 }
 
-/* Completes the closure, and makes its mesh. */
-static ndls_status build_mesh(ndls_mesh *mesh, ndls_closure *closure, bool remember_parent,
-                              ndls_mesh **refined) {
+/* Completes the closure, and makes its mesh, with each new vertex in the middle of its edge. */
+static ndls_status build_nested(ndls_mesh *mesh, ndls_closure *closure, bool remember_parent,
+                                ndls_mesh **refined) {
   ndls_context *const context = ndls_context_of(mesh);
   NDLS_TRY(ndls_closure_close(closure));
   leaves cells = {0};
@@ -83,6 +86,7 @@ static ndls_status build_mesh(ndls_mesh *mesh, ndls_closure *closure, bool remem
   NDLS_TRY(ndls_mesh_from_piece(context, &piece, order, refined));
   for (int32_t c = 0; c < cells.count; c++)
     sources[c] = (ndls_remote){context->rank, cells.roots[order[c]]};
+  if (mesh->is_curved) NDLS_TRY(ndls_curves_inherit(*refined, mesh, sources));
   return ndls_lineage_record(*refined, mesh, sources, remember_parent);
 }
 
@@ -96,6 +100,39 @@ static ndls_status cut_down(ndls_closure *closure, const ndls_marked_cell *cell,
     NDLS_TRY(cut_down(closure, &child, count - 1));
   }
   return NDLS_OK;
+}
+
+static ndls_status cut_edges(ndls_closure *closure, int32_t cell) {
+  const int32_t *const vertices = ndls_mesh_cell(closure->mesh, cell);
+  for (int32_t i = 1, midpoint = 0; i <= closure->mesh->dimension; i++) {
+    for (int32_t j = 0; j < i; j++)
+      NDLS_TRY(ndls_closure_cut(closure, vertices[i], vertices[j], &midpoint));
+  }
+  return NDLS_OK;
+}
+
+/* Replaces a nested refinement by one that fits the true boundary. A cell that no move of vertices
+ * can save, as when all of them lie on the boundary, is cut first: that gives it free ones. */
+static ndls_status fit_to_boundary(ndls_mesh **mesh) {
+  enum { MAX_EXTRA_CUTS = 3 };
+  for (int32_t cuts = 0;; cuts++) {
+    ndls_fit fit;
+    NDLS_TRY(ndls_fit_find(*mesh, NDLS_SEARCH_REACH, &fit));
+    if (fit.worst < NDLS_SQUASHED || cuts == MAX_EXTRA_CUTS)
+      return ndls_fit_apply(*mesh, &fit, mesh);
+    ndls_closure closure;
+    NDLS_TRY(ndls_closure_init(*mesh, &closure));
+    for (int32_t c = 0; c < (*mesh)->cell_count; c++) {
+      if (fit.damage[c] >= NDLS_SQUASHED) NDLS_TRY(cut_edges(&closure, c));
+    }
+    NDLS_TRY(build_nested(*mesh, &closure, false, mesh));
+  }
+}
+
+static ndls_status build_mesh(ndls_mesh *mesh, ndls_closure *closure, bool remember_parent,
+                              ndls_mesh **refined) {
+  NDLS_TRY(build_nested(mesh, closure, remember_parent, refined));
+  return mesh->is_curved ? fit_to_boundary(refined) : NDLS_OK;
 }
 
 ndls_status ndls_mesh_bisect(ndls_mesh *mesh, const int32_t *counts, ndls_mesh **refined) {
@@ -173,13 +210,7 @@ ndls_status ndls_mesh_refine(ndls_mesh *mesh, const bool *marked, ndls_mesh **re
 static ndls_status halve_edges(ndls_mesh *mesh, bool remember_parent, ndls_mesh **refined) {
   ndls_closure closure;
   NDLS_TRY(ndls_closure_init(mesh, &closure));
-  for (int32_t c = 0, midpoint = 0; c < mesh->cell_count; c++) {
-    const int32_t *vertices = ndls_mesh_cell(mesh, c);
-    for (int32_t i = 1; i <= mesh->dimension; i++) {
-      for (int32_t j = 0; j < i; j++)
-        NDLS_TRY(ndls_closure_cut(&closure, vertices[i], vertices[j], &midpoint));
-    }
-  }
+  for (int32_t c = 0; c < mesh->cell_count; c++) NDLS_TRY(cut_edges(&closure, c));
   return build_mesh(mesh, &closure, remember_parent, refined);
 }
 

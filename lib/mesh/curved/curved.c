@@ -1,0 +1,197 @@
+#include "mesh/curved/curved.h"
+
+#include <string.h>
+
+#include "mesh/curved/level_set.h"
+#include "mesh/curved/patch.h"
+
+int32_t ndls_level_set_of(const ndls_mesh *mesh, int32_t label) {
+  for (int32_t s = mesh->curves.level_set_count - 1; s >= 0; s--) {
+    const int32_t tag = mesh->curves.level_sets[s].tag;
+    if (tag == NDLS_ALL_FACETS || ndls_label_has(mesh->labels, label, tag)) return s;
+  }
+  return -1;
+}
+
+static int32_t curved_before(const ndls_mesh *mesh, int32_t cell, int32_t facet) {
+  int32_t count = 0;
+  for (int32_t v = 0; v < facet; v++) count += ndls_facet_is_curved(mesh, cell, v);
+  return count;
+}
+
+double *ndls_patch_of(const ndls_mesh *mesh, int32_t cell, int32_t facet) {
+  const int64_t index = mesh->curves.first[cell] + curved_before(mesh, cell, facet);
+  return mesh->curves.patches + index * ndls_patch_size(mesh->dimension, mesh->curves.degree);
+}
+
+enum { GROUP_SIZE = 64 };
+
+/* At most GROUP_SIZE points. */
+static ndls_status move_group(const ndls_mesh *mesh, int32_t count, const int32_t *cells,
+                              const int32_t *facets, ndls_plane *planes) {
+  ndls_landing landings[GROUP_SIZE];
+  double normals[GROUP_SIZE][3];
+  int32_t landing_count = 0, places[GROUP_SIZE];
+  for (int32_t q = 0; q < count; q++) {
+    const ndls_facet facet = ndls_facet_of(mesh, cells[q], facets[q]);
+    memcpy(planes[q].normal, facet.normal, sizeof facet.normal);
+    if (!ndls_facet_is_curved(mesh, cells[q], facets[q])) continue;
+    const int32_t label = mesh->cell_data[cells[q]].facet_labels[facets[q]];
+    const int32_t level_set = ndls_level_set_of(mesh, label);
+    const double *const x = planes[q].point;
+    if (level_set < 0) {
+      const double *const patch = ndls_patch_of(mesh, cells[q], facets[q]);
+      planes[q] = ndls_patch_tangent(&facet, mesh->curves.degree, patch, x);
+      continue;
+    }
+    places[landing_count] = q;
+    landings[landing_count++] = (ndls_landing){.x = {x[0], x[1], x[2]},
+                                               .freedom = ndls_full_freedom(mesh->dimension),
+                                               .size = facet.size,
+                                               .cell = cells[q],
+                                               .tag = ndls_label_tag(mesh->labels, label),
+                                               .count = 1,
+                                               .level_sets = {level_set}};
+  }
+  if (landing_count == 0) return NDLS_OK;
+  NDLS_TRY(ndls_land(mesh, landing_count, landings, NDLS_SEARCH_REACH));
+  NDLS_TRY(ndls_level_set_normals(mesh, landing_count, landings, normals));
+  for (int32_t i = 0; i < landing_count; i++) {
+    ndls_plane *const plane = &planes[places[i]];
+    ndls_normalize_towards(plane->normal, normals[i]);
+    memcpy(plane->normal, normals[i], sizeof plane->normal);
+    memcpy(plane->point, landings[i].x, sizeof plane->point);
+  }
+  return NDLS_OK;
+}
+
+ndls_status ndls_mesh_true_boundary(const ndls_mesh *mesh, int32_t count, const int32_t *cells,
+                                    const int32_t *facets, double *const x[3],
+                                    double *const normal[3]) {
+  for (int32_t first = 0; first < count; first += GROUP_SIZE) {
+    const int32_t size = count - first < GROUP_SIZE ? count - first : GROUP_SIZE;
+    ndls_plane planes[GROUP_SIZE];
+    for (int32_t q = 0; q < size; q++) {
+      for (int32_t i = 0; i < 3; i++)
+        planes[q].point[i] = i < mesh->dimension ? x[i][first + q] : 0;
+    }
+    NDLS_TRY(move_group(mesh, size, cells + first, facets + first, planes));
+    for (int32_t q = 0; q < size; q++) {
+      for (int32_t i = 0; i < 3; i++) {
+        x[i][first + q] = planes[q].point[i];
+        normal[i][first + q] = planes[q].normal[i];
+      }
+    }
+  }
+  return NDLS_OK;
+}
+
+ndls_status ndls_curves_create(ndls_mesh *mesh, const ndls_curves *like) {
+  ndls_pool *const pool = &mesh->object.pool;
+  ndls_curves *const curves = &mesh->curves;
+  mesh->is_curved = true;
+  *curves = (ndls_curves){.level_set_count = like->level_set_count, .degree = like->degree};
+  NDLS_ALLOCATE(pool, curves->level_sets, like->level_set_count);
+  for (int32_t s = 0; s < like->level_set_count; s++) curves->level_sets[s] = like->level_sets[s];
+  NDLS_ALLOCATE(pool, curves->first, (int64_t)mesh->cell_count + 1);
+  for (int32_t c = 0; c < mesh->cell_count; c++)
+    curves->first[c + 1] = curves->first[c] + curved_before(mesh, c, mesh->dimension + 1);
+  if (curves->degree == 0) return NDLS_OK;
+  const int64_t size = ndls_patch_size(mesh->dimension, curves->degree);
+  NDLS_ALLOCATE(pool, curves->patches, size * curves->first[mesh->cell_count]);
+  return NDLS_OK;
+}
+
+/* The facet of the parent's cell that holds a child's facet: that whose plane is nearest. */
+static int32_t find_whole(const ndls_mesh *parent, int32_t cell, const ndls_facet *part) {
+  int32_t nearest = 0;
+  double least = INFINITY;
+  for (int32_t v = 0; v <= parent->dimension; v++) {
+    if (!ndls_facet_is_curved(parent, cell, v)) continue;
+    const ndls_facet whole = ndls_facet_of(parent, cell, v);
+    double distance = 0;
+    for (int32_t k = 0; k < parent->dimension; k++)
+      distance += fabs(ndls_height(part->corners[k], whole.corners[0], whole.normal));
+    if (distance >= least) continue;
+    least = distance;
+    nearest = v;
+  }
+  return nearest;
+}
+
+ndls_status ndls_curves_inherit(ndls_mesh *mesh, const ndls_mesh *parent,
+                                const ndls_remote *sources) {
+  const int32_t d = mesh->dimension, degree = parent->curves.degree;
+  NDLS_TRY(ndls_curves_create(mesh, &parent->curves));
+  for (int32_t i = 0; degree > 0 && i < mesh->cell_count * (d + 1); i++) {
+    const int32_t c = i / (d + 1), v = i % (d + 1), source = sources[c].index;
+    if (!ndls_facet_is_curved(mesh, c, v)) continue;
+    const ndls_facet part = ndls_facet_of(mesh, c, v);
+    const int32_t facet = find_whole(parent, source, &part);
+    const ndls_facet whole = ndls_facet_of(parent, source, facet);
+    double corners[3][3] = {0};
+    for (int32_t k = 0; k < d; k++) ndls_facet_barycentric(&whole, part.corners[k], corners[k]);
+    ndls_patch_restrict(d, degree, ndls_patch_of(parent, source, facet), corners,
+                        ndls_patch_of(mesh, c, v));
+  }
+  return NDLS_OK;
+}
+
+ndls_status ndls_curves_migrate(ndls_mesh *mesh, const ndls_mesh *old, const ndls_remote *sources) {
+  ndls_context *const context = ndls_context_of(mesh);
+  NDLS_TRY(ndls_curves_create(mesh, &old->curves));
+  if (old->curves.degree == 0) return NDLS_OK;
+  const int32_t *const first = mesh->curves.first, count = first[mesh->cell_count];
+  int32_t *old_first = NULL;
+  ndls_remote *wanted = NULL;
+  NDLS_SCRATCH(context, old_first, mesh->cell_count);
+  NDLS_SCRATCH(context, wanted, count);
+  NDLS_TRY(
+      ndls_fetch(context, mesh->cell_count, sources, old->curves.first, sizeof *first, old_first));
+  for (int32_t c = 0; c < mesh->cell_count; c++) {
+    for (int32_t i = first[c]; i < first[c + 1]; i++)
+      wanted[i] = (ndls_remote){sources[c].rank, old_first[c] + i - first[c]};
+  }
+  const size_t size = (size_t)ndls_patch_size(mesh->dimension, old->curves.degree) * sizeof(double);
+  return ndls_fetch(context, count, wanted, old->curves.patches, size, mesh->curves.patches);
+}
+
+static ndls_status sample_facet(const ndls_mesh *mesh, int32_t cell, int32_t v, int32_t degree,
+                                double *patch) {
+  const int32_t d = mesh->dimension, count = ndls_patch_node_count(d, degree);
+  const ndls_facet facet = ndls_facet_of(mesh, cell, v);
+  int32_t cells[NDLS_MAX_PATCH_NODES] = {0}, facets[NDLS_MAX_PATCH_NODES] = {0};
+  double nodes[NDLS_MAX_PATCH_NODES][3], x[3][NDLS_MAX_PATCH_NODES], n[3][NDLS_MAX_PATCH_NODES];
+  for (int32_t q = 0; q < count; q++) {
+    double lambda[3];
+    ndls_patch_node(degree, q, lambda);
+    ndls_facet_point(&facet, lambda, nodes[q]);
+    for (int32_t i = 0; i < 3; i++) x[i][q] = nodes[q][i];
+    cells[q] = cell;
+    facets[q] = v;
+  }
+  NDLS_TRY(ndls_mesh_true_boundary(mesh, count, cells, facets, (double *[]){x[0], x[1], x[2]},
+                                   (double *[]){n[0], n[1], n[2]}));
+  for (int32_t q = 0; q < count; q++) {
+    for (int32_t i = 0; i < d; i++) *patch++ = x[i][q] - nodes[q][i];
+  }
+  return NDLS_OK;
+}
+
+ndls_status ndls_curves_as_patches(const ndls_mesh *mesh, ndls_curves *curves) {
+  /* Well above the degree of any solution. In 3D, a patch then takes a kilobyte. */
+  enum { DEGREE_2D = NDLS_MAX_PATCH_DEGREE, DEGREE_3D = 8 };
+  const int32_t d = mesh->dimension, degree = d == 2 ? DEGREE_2D : DEGREE_3D;
+  *curves = mesh->curves;
+  if (curves->level_set_count == 0) return NDLS_OK;
+  if (curves->degree < degree) curves->degree = degree;
+  const int64_t size = ndls_patch_size(d, curves->degree);
+  NDLS_SCRATCH(ndls_context_of(mesh), curves->patches, size * curves->first[mesh->cell_count]);
+  double *next = curves->patches;
+  for (int32_t i = 0; i < mesh->cell_count * (d + 1); i++) {
+    if (!ndls_facet_is_curved(mesh, i / (d + 1), i % (d + 1))) continue;
+    NDLS_TRY(sample_facet(mesh, i / (d + 1), i % (d + 1), curves->degree, next));
+    next += size;
+  }
+  return NDLS_OK;
+}

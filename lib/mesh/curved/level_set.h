@@ -1,0 +1,42 @@
+/* The zeros of level sets and their normals, from values alone. */
+#ifndef NDLS_MESH_CURVED_LEVEL_SET_H
+#define NDLS_MESH_CURVED_LEVEL_SET_H
+
+#include "mesh/curved/facet.h"
+
+/* The directions in which a point may move, as the orthogonal projection onto them. */
+typedef struct ndls_freedom {
+  double rows[3][3];
+} ndls_freedom;
+
+static inline ndls_freedom ndls_full_freedom(int32_t dimension) {
+  return (ndls_freedom){{{1, 0, 0}, {0, 1, 0}, {0, 0, dimension == 3}}};
+}
+
+/* Forbids moves along a unit normal, unless its free part is shorter than `least`: then returns
+ * false. `move` receives the shortest move, free until now, that advances by 1 along it. */
+bool ndls_freedom_remove(ndls_freedom *freedom, const double normal[3], double least,
+                         double move[3]);
+
+/* How far from a facet its shape is sought, in sizes of the facet, once the two are known to fit.
+ * Refinement may cut a facet several times before it moves the new vertices. */
+#define NDLS_SEARCH_REACH 8.0
+
+/* A point on its way to the zeros of up to three level sets. */
+typedef struct ndls_landing {
+  double x[3];
+  ndls_freedom freedom;
+  double size;       /* of the facets at the point */
+  int32_t cell, tag; /* for the callback */
+  int32_t count, level_sets[3];
+} ndls_landing;
+
+/* Local. Moves the points there, each independently of the others. Fails with NDLS_ERROR_ARGUMENT
+ * if one would go farther than `reach` times its size. */
+ndls_status ndls_land(const ndls_mesh *mesh, int32_t count, ndls_landing *points, double reach);
+
+/* Local. The unit normal, of either sign, of each point's first level set. */
+ndls_status ndls_level_set_normals(const ndls_mesh *mesh, int32_t count, const ndls_landing *points,
+                                   double (*normals)[3]);
+
+#endif

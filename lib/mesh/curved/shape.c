@@ -1,0 +1,123 @@
+/* Gives a group of boundary facets the shape of a level set. */
+#include <nondivls/curved.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "mesh/curved/curved.h"
+#include "mesh/curved/fit.h"
+#include "mesh/curved/level_set.h"
+#include "mesh/curved/patch.h"
+
+/* How far the shape may be from the vertices and from the centres of its facets, in sizes of the
+ * facets. The second admits a tetrahedron for a ball, but no diameter for a half circle. */
+static const double VERTEX_REACH = 0.2, CENTRE_REACH = 0.45;
+
+static bool is_in_group(const ndls_mesh *mesh, int32_t cell, int32_t facet, int32_t tag) {
+  return ndls_facet_is_on_boundary(mesh, cell, facet) &&
+         (tag == NDLS_ALL_FACETS || ndls_mesh_facet_in_group(mesh, cell, facet, tag));
+}
+
+static ndls_status require_group(const ndls_mesh *mesh, int32_t tag) {
+  const ndls_groups *const groups = &mesh->labels->groups[NDLS_ENTITY_FACET];
+  if (tag == NDLS_ALL_FACETS || ndls_groups_find(groups, tag) >= 0) return NDLS_OK;
+  char list[NDLS_MESSAGE_SIZE / 2] = "none";
+  for (size_t i = 0, length = 0; i < (size_t)groups->count && length < sizeof list; i++) {
+    const char *const name = groups->names[i];
+    length +=
+        (size_t)snprintf(list + length, sizeof list - length, "%s%d%s%s%s", i ? ", " : "",
+                         groups->tags[i], name ? " (" : "", name ? name : "", name ? ")" : "");
+  }
+  return NDLS_FAIL(ndls_context_of(mesh), NDLS_ERROR_ARGUMENT,
+                   "the mesh has no group of facets with the tag %d; it has %s", tag, list);
+}
+
+static ndls_status measure_group(const ndls_mesh *mesh, int32_t tag, double *extent) {
+  ndls_context *const context = ndls_context_of(mesh);
+  const int32_t d = mesh->dimension;
+  ndls_box box = ndls_empty_box();
+  for (int32_t i = 0; i < mesh->cell_count * (d + 1); i++) {
+    if (!is_in_group(mesh, i / (d + 1), i % (d + 1), tag)) continue;
+    const ndls_facet facet = ndls_facet_of(mesh, i / (d + 1), i % (d + 1));
+    for (int32_t k = 0; k < d; k++) ndls_box_include(&box, d, facet.corners[k]);
+  }
+  NDLS_TRY(ndls_allreduce(context, box.lower, 3, MPI_DOUBLE, MPI_MIN));
+  NDLS_TRY(ndls_allreduce(context, box.upper, 3, MPI_DOUBLE, MPI_MAX));
+  *extent = ndls_box_longest_side(&box, d);
+  NDLS_REQUIRE(context, *extent > 0,
+               "the group %d has no facet on the boundary, and only those can be curved", tag);
+  return NDLS_OK;
+}
+
+/* A copy of the mesh that has one more level set, with its vertices where they were. */
+static ndls_status add_level_set(ndls_mesh *mesh, const ndls_level_set *set, ndls_mesh **copy) {
+  ndls_context *const context = ndls_context_of(mesh);
+  const int32_t d = mesh->dimension;
+  int32_t *ranks = NULL;
+  ndls_remote *sources = NULL;
+  NDLS_SCRATCH(context, ranks, mesh->cell_count);
+  for (int32_t c = 0; c < mesh->cell_count; c++) ranks[c] = context->rank;
+  NDLS_TRY(ndls_mesh_migrate(mesh, ranks, &sources, copy));
+  NDLS_TRY(ndls_lineage_record(*copy, mesh, sources, true));
+  for (int32_t i = 0; i < mesh->cell_count * (d + 1); i++) {
+    if (is_in_group(*copy, i / (d + 1), i % (d + 1), set->tag))
+      (*copy)->cell_data[i / (d + 1)].curved |= (uint8_t)(1 << i % (d + 1));
+  }
+  ndls_curves curves = mesh->curves;
+  NDLS_SCRATCH(context, curves.level_sets, curves.level_set_count + 1);
+  for (int32_t s = 0; s < curves.level_set_count; s++)
+    curves.level_sets[s] = mesh->curves.level_sets[s];
+  curves.level_sets[curves.level_set_count++] = *set;
+  NDLS_TRY(ndls_curves_create(*copy, &curves));
+  for (int32_t i = 0; curves.degree > 0 && i < mesh->cell_count * (d + 1); i++) {
+    const int32_t c = i / (d + 1), v = i % (d + 1);
+    if (!ndls_facet_is_curved(mesh, sources[c].index, v)) continue;
+    memcpy(ndls_patch_of(*copy, c, v), ndls_patch_of(mesh, sources[c].index, v),
+           (size_t)ndls_patch_size(d, curves.degree) * sizeof(double));
+  }
+  return NDLS_OK;
+}
+
+/* Vertices on the shape do not prove that the facets between them follow it. */
+static ndls_status check_centres(const ndls_mesh *mesh, int32_t tag) {
+  const int32_t d = mesh->dimension;
+  const double centre[3] = {1.0 / d, 1.0 / d, d == 3 ? 1.0 / d : 0};
+  ndls_landing *points = NULL;
+  int32_t count = 0;
+  NDLS_SCRATCH(ndls_context_of(mesh), points, mesh->curves.first[mesh->cell_count]);
+  for (int32_t i = 0; i < mesh->cell_count * (d + 1); i++) {
+    const int32_t c = i / (d + 1), v = i % (d + 1);
+    if (!is_in_group(mesh, c, v, tag)) continue;
+    const ndls_facet facet = ndls_facet_of(mesh, c, v);
+    points[count] = (ndls_landing){.freedom = ndls_full_freedom(d),
+                                   .size = facet.size,
+                                   .cell = c,
+                                   .tag = ndls_mesh_facet_tag(mesh, c, v),
+                                   .count = 1,
+                                   .level_sets = {mesh->curves.level_set_count - 1}};
+    ndls_facet_point(&facet, centre, points[count++].x);
+  }
+  return ndls_land(mesh, count, points, CENTRE_REACH);
+}
+
+static ndls_status curve(ndls_mesh *mesh, int32_t tag, ndls_function_fn level_set, void *user,
+                         ndls_mesh **curved) {
+  ndls_context *const context = ndls_context_of(mesh);
+  NDLS_REQUIRE_POINTER(context, level_set);
+  NDLS_REQUIRE_POINTER(context, curved);
+  NDLS_TRY(ndls_require_same(context, "tag", tag));
+  NDLS_TRY(require_group(mesh, tag));
+  ndls_level_set set = {.tag = tag, .function = level_set, .user = user};
+  ndls_mesh *copy = NULL, *fitted = NULL;
+  ndls_fit fit;
+  NDLS_TRY(measure_group(mesh, tag, &set.extent));
+  NDLS_TRY(add_level_set(mesh, &set, &copy));
+  NDLS_TRY(check_centres(copy, tag));
+  NDLS_TRY(ndls_fit_find(copy, VERTEX_REACH, &fit));
+  NDLS_TRY(ndls_fit_apply(copy, &fit, &fitted));
+  NDLS_RETURN_OBJECT(curved, fitted);
+}
+
+ndls_status ndls_mesh_curve(ndls_mesh *mesh, int32_t tag, ndls_function_fn level_set, void *user,
+                            ndls_mesh **curved) {
+  NDLS_COLLECTIVE(ndls_context_of(mesh), curve(mesh, tag, level_set, user, curved));
+}
