@@ -15,6 +15,9 @@ typedef enum outcome { SUCCEEDED = 0, RUN_FAILED = 1, BAD_INPUT = 2 } outcome;
     if (tried_ != SUCCEEDED) return tried_;                                                        \
   } while (0)
 
+/* The same for a call of the library. */
+#define CALL(call) TRY(outcome_of(call))
+
 /* Reports bad input and returns from the calling function, unless `condition` holds. */
 #define REQUIRE(condition, ...)                                                                    \
   do {                                                                                             \

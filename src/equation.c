@@ -10,14 +10,12 @@ outcome parse_equation(const options *chosen, const ndls_mesh *mesh, equation *p
   const int32_t dimension = ndls_mesh_dimension(mesh);
   parsed->terms.names = parsed->exact.names = parsed->exact_gradient.names =
       (vocabulary){.mesh = mesh, .entity = NDLS_ENTITY_CELL};
-  parsed->g.names = (vocabulary){.mesh = mesh, .entity = NDLS_ENTITY_FACET};
   const char *const identity = dimension == 2 ? "1,0, 0,1" : "1,0,0, 0,1,0, 0,0,1";
   TRY(parse_formula("--A", chosen->A ? chosen->A : identity, dimension * dimension,
                     &parsed->terms));
   TRY(parse_formula("--b", chosen->b, dimension, &parsed->terms));
   TRY(parse_formula("--c", chosen->c, 1, &parsed->terms));
   TRY(parse_formula("--f", chosen->f, 1, &parsed->terms));
-  TRY(parse_formula("--g", chosen->g, 1, &parsed->g));
   TRY(parse_formula("--exact", chosen->exact, 1, &parsed->exact));
   return parse_formula("--exact-gradient", chosen->exact_gradient, dimension,
                        &parsed->exact_gradient);
@@ -25,7 +23,6 @@ outcome parse_equation(const options *chosen, const ndls_mesh *mesh, equation *p
 
 void free_equation(equation *parsed) {
   free_formula(&parsed->terms);
-  free_formula(&parsed->g);
   free_formula(&parsed->exact);
   free_formula(&parsed->exact_gradient);
 }
@@ -124,12 +121,6 @@ int density(const ndls_points *at, const ndls_state *iterate, ndls_density *out,
   double *values[MOST_TERMS] = {NULL};
   values[parsed->terms.code.output_count - 1] = out->f;
   evaluate(parsed, &parsed->terms, at, values);
-  return 0;
-}
-
-int boundary_values(const ndls_points *at, ndls_values *out, void *user) {
-  equation *const parsed = user;
-  evaluate(parsed, &parsed->g, at, &out->u);
   return 0;
 }
 

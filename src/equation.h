@@ -10,7 +10,7 @@ typedef enum definiteness { DEFINITE, SINGULAR, NEGATIVE, INDEFINITE } definiten
 
 typedef struct equation {
   formula terms; /* A row by row, b, c and f */
-  formula g, exact, exact_gradient;
+  formula exact, exact_gradient;
   const ndls_problem *problem; /* has the mesh that callbacks are called on; set by the caller */
   definiteness worst;          /* of A, at the points where this rank has evaluated it */
   double worst_point[3];
@@ -23,7 +23,6 @@ void free_equation(equation *parsed);
 
 int linear_terms(const ndls_points *at, ndls_terms *out, void *user);
 int density(const ndls_points *at, const ndls_state *iterate, ndls_density *out, void *user);
-int boundary_values(const ndls_points *at, ndls_values *out, void *user);
 int exact_solution(const ndls_points *at, ndls_values *out, void *user);
 
 /* Warns if A is not elliptic, or fails if that is why a solve ended with `status`. Goes by the

@@ -118,6 +118,14 @@ typedef enum flag {
   FLAG_C,
   FLAG_F,
   FLAG_G,
+  FLAG_DIRICHLET, /* these five in the order of ndls_condition */
+  FLAG_NEUMANN,
+  FLAG_ROBIN,
+  FLAG_OBLIQUE,
+  FLAG_FREE,
+  FLAG_SHAPE,
+  FLAG_CURVED,
+  FLAG_ERGODIC,
   FLAG_EXACT,
   FLAG_EXACT_GRADIENT,
   FLAG_PROBE,
@@ -148,6 +156,14 @@ static const char *const flag_names[FLAG_COUNT] = {
     [FLAG_C] = "--c",
     [FLAG_F] = "--f",
     [FLAG_G] = "--g",
+    [FLAG_DIRICHLET] = "--dirichlet",
+    [FLAG_NEUMANN] = "--neumann",
+    [FLAG_ROBIN] = "--robin",
+    [FLAG_OBLIQUE] = "--oblique",
+    [FLAG_FREE] = "--free",
+    [FLAG_SHAPE] = "--shape",
+    [FLAG_CURVED] = "--curved",
+    [FLAG_ERGODIC] = "--ergodic",
     [FLAG_EXACT] = "--exact",
     [FLAG_EXACT_GRADIENT] = "--exact-gradient",
     [FLAG_PROBE] = "--probe",
@@ -175,6 +191,10 @@ static flag find_flag(const char *word) {
 /* Checks the values that are numbers or choices. */
 static outcome parse_value(flag f, const char *value, options *chosen) {
   const argument given = {flag_names[f], value};
+  if (f >= FLAG_DIRICHLET && f <= FLAG_SHAPE) {
+    chosen->clauses[chosen->clause_count++] =
+        (clause){given.flag, value, f == FLAG_SHAPE, (ndls_condition)(f - FLAG_DIRICHLET)};
+  }
   switch (f) {
     case FLAG_REFINE:
       return parse_count(given, &chosen->refine);
@@ -232,6 +252,8 @@ static outcome combine_flags(const char *const *values, options *chosen) {
   REQUIRE(chosen->mesh ? !box && !cells : box && cells,
           "give either --mesh FILE, or --box=X0,Y0[,Z0]:X1,Y1[,Z1] with --cells N");
   if (chosen->mesh) return SUCCEEDED;
+  REQUIRE(!chosen->curved,
+          "--curved needs --mesh with a Gmsh file of order 2 or more; or give --shape");
   TRY(parse_box(box, chosen));
   return parse_cells(cells, chosen);
 }
@@ -247,15 +269,24 @@ static void join_petsc_options(char **words, options *chosen) {
   }
 }
 
+/* NULL for a flag that takes a value. */
+static bool *switch_of(flag f, options *chosen) {
+  bool *const switches[FLAG_COUNT] = {[FLAG_CURVED] = &chosen->curved,
+                                      [FLAG_ERGODIC] = &chosen->ergodic,
+                                      [FLAG_VERIFY] = &chosen->verify,
+                                      [FLAG_JSON] = &chosen->json};
+  return switches[f];
+}
+
 static outcome parse_flags(char **words, options *chosen) {
   const char *values[FLAG_COUNT] = {NULL};
   for (; *words && strcmp(*words, "--") != 0; words++) {
     const flag f = find_flag(*words);
     REQUIRE(f < FLAG_COUNT, "unknown argument '%s'; see nondivls --help", *words);
     const char *const equals = strchr(*words, '=');
-    if (f == FLAG_JSON || f == FLAG_VERIFY) {
+    if (switch_of(f, chosen)) {
       REQUIRE(!equals, "%s takes no value", flag_names[f]);
-      *(f == FLAG_JSON ? &chosen->json : &chosen->verify) = true;
+      *switch_of(f, chosen) = true;
       continue;
     }
     values[f] = equals ? equals + 1 : *++words;
@@ -289,10 +320,12 @@ outcome parse_options(int argc, char **argv, options *chosen) {
   REQUIRE(chosen->command == MONGE_AMPERE || strcmp(argv[1], "solve") == 0,
           "the command is solve or monge-ampere, not '%s'; see nondivls --help", argv[1]);
   chosen->probes = or_exit(calloc((size_t)argc, sizeof *chosen->probes));
+  chosen->clauses = or_exit(calloc((size_t)argc, sizeof *chosen->clauses));
   return parse_flags(argv + 2, chosen);
 }
 
 void free_options(options *chosen) {
   free(chosen->probes);
+  free(chosen->clauses);
   free(chosen->petsc);
 }

@@ -12,6 +12,13 @@ typedef struct point {
   double x[3];
 } point;
 
+/* A flag of the form 'TAGS: formulas'. */
+typedef struct clause {
+  const char *flag, *text;
+  bool is_shape;
+  ndls_condition condition; /* otherwise */
+} clause;
+
 /* What a flag that was not given leaves: NULL for text, and this for a number or a choice. */
 enum { ABSENT = -1 };
 
@@ -26,8 +33,10 @@ typedef struct options {
   int64_t adapt_unknowns;
   int32_t probe_count;
   point *probes;
+  int32_t clause_count;
+  clause *clauses; /* in the order given */
   char *petsc;
-  bool verify, json;
+  bool curved, ergodic, verify, json;
 } options;
 
 /* `chosen` is to be freed even if this fails. */

@@ -88,12 +88,15 @@ void print_summary(const options *chosen, const report *results) {
     if (measures_error(chosen, norm))
       print_result("%-13s %.4e\n", error_names[norm], last->errors[norm]);
   }
+  if (chosen->ergodic) print_result("constant      %.10g\n", last->constant);
   for (int32_t p = 0; p < chosen->probe_count; p++) {
     print_result("probe         u(%s) ", chosen->probes[p].text);
-    if (isnan(results->probes[p])) {
+    if (isnan(results->probes[p].u)) {
       print_result("is outside the mesh\n");
     } else {
-      print_result("= %.10g\n", results->probes[p]);
+      print_result("= %.10g", results->probes[p].u);
+      if (chosen->ergodic) print_result(", density %.6g", results->probes[p].density);
+      print_result("\n");
     }
   }
   if (chosen->output) print_result("wrote         %s\n", chosen->output);
@@ -122,6 +125,10 @@ static void print_level(const options *chosen, const level *shown, const char *g
   print_number(shown->estimator);
   print_result(",%s\"imbalance\": ", gap);
   print_number(shown->imbalance);
+  if (chosen->ergodic) {
+    print_result(",%s\"constant\": ", gap);
+    print_number(shown->constant);
+  }
   if (!isnan(shown->relative_error)) {
     print_result(",%s\"relative_error\": ", gap);
     print_number(shown->relative_error);
@@ -133,18 +140,40 @@ static void print_level(const options *chosen, const level *shown, const char *g
   }
 }
 
+static void print_gradient(int32_t dimension, const reading *probe) {
+  for (int32_t i = 0; i < dimension; i++) {
+    print_result("%s", i > 0 ? ", " : "[");
+    print_number(probe->gradient[i]);
+  }
+  print_result("]");
+}
+
+static void print_probes(const options *chosen, const report *results) {
+  enum { VALUES, GRADIENTS, DENSITIES };
+  static const char *const keys[] = {"probes", "probe_gradients", "probe_densities"};
+  for (int32_t key = VALUES; key <= (chosen->ergodic ? DENSITIES : GRADIENTS); key++) {
+    print_result(",\n  \"%s\": [", keys[key]);
+    for (int32_t p = 0; p < chosen->probe_count; p++) {
+      const reading *const probe = &results->probes[p];
+      if (p > 0) print_result(", ");
+      if (key == GRADIENTS) {
+        print_gradient(results->dimension, probe);
+      } else {
+        print_number(key == VALUES ? probe->u : probe->density);
+      }
+    }
+    print_result("]");
+  }
+  print_result(",\n");
+}
+
 void print_json(const options *chosen, const report *results) {
   print_result("{\n  \"dimension\": %d,\n  \"measure\": ", results->dimension);
   print_number(results->measure);
   print_result(",\n  \"solver\": \"%s\",\n  ", ndls_solver_name(results->solver));
   print_level(chosen, last_level(results), "\n  ");
   print_result(",\n  \"doubtful\": %s", results->doubtful ? "true" : "false");
-  print_result(",\n  \"probes\": [");
-  for (int32_t p = 0; p < chosen->probe_count; p++) {
-    if (p > 0) print_result(", ");
-    print_number(results->probes[p]);
-  }
-  print_result("],\n");
+  print_probes(chosen, results);
   if (is_adaptive(chosen))
     print_result("  \"stop\": \"%s\",\n", ndls_adapt_stop_name(results->stop));
   print_result("  \"history\": [");

@@ -11,10 +11,15 @@ typedef struct level {
   int64_t vertices, cells, unknowns;
   int32_t degree, iterations;
   int32_t steps; /* of Newton's method */
-  double estimator, imbalance;
+  double estimator, imbalance, constant;
   double relative_error;      /* NaN unless it was asked for */
   double errors[ERROR_KINDS]; /* by ndls_norm, where measures_error() holds */
 } level;
+
+/* The solution at a probe; NaN outside the mesh. */
+typedef struct reading {
+  double u, gradient[3], density;
+} reading;
 
 typedef enum phase {
   PHASE_MESH,
@@ -40,7 +45,7 @@ typedef struct report {
   level *levels;
   ndls_adapt_stop stop;
   bool doubtful;
-  double *probes; /* NaN outside the mesh */
+  reading *probes;
   double seconds[PHASE_COUNT];
 } report;
 

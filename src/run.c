@@ -8,18 +8,18 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "boundary.h"
 #include "equation.h"
 #include "report.h"
 #include "status_line.h"
-
-#define CALL(call) TRY(outcome_of(call))
 
 typedef struct run {
   ndls_context *context;
   const options *chosen;
   equation formulas;
+  boundary sides;
   report results;
-  ndls_mesh *mesh;
+  ndls_mesh *given, *mesh; /* before and after --refine; the first goes once all is parsed */
   ndls_space *space;
   ndls_coefficient *coefficient;
   ndls_problem *linear;      /* for `solve` */
@@ -75,16 +75,22 @@ static outcome check_output_path(const run *r) {
 
 static outcome make_mesh(run *r) {
   const options *const chosen = r->chosen;
-  if (chosen->mesh) return outcome_of(ndls_mesh_read(r->context, chosen->mesh, &r->mesh));
-  return outcome_of(ndls_mesh_create_box(r->context, chosen->lower.dimension, chosen->lower.x,
-                                         chosen->upper.x, chosen->cells, &r->mesh));
+  if (chosen->mesh) {
+    CALL(ndls_mesh_read(r->context, chosen->mesh, &r->given));
+  } else {
+    CALL(ndls_mesh_create_box(r->context, chosen->lower.dimension, chosen->lower.x, chosen->upper.x,
+                              chosen->cells, &r->given));
+  }
+  return apply_shapes(chosen, &r->sides, &r->given);
 }
 
 static outcome refine_mesh(run *r) {
-  if (r->chosen->refine == 0) return SUCCEEDED;
+  if (r->chosen->refine == 0) {
+    r->mesh = ndls_mesh_retain(r->given);
+    return SUCCEEDED;
+  }
   ndls_mesh *refined = NULL;
-  CALL(ndls_mesh_refine_uniform(r->mesh, r->chosen->refine, &refined));
-  ndls_mesh_destroy(&r->mesh);
+  CALL(ndls_mesh_refine_uniform(r->given, r->chosen->refine, &refined));
   const ndls_status status = ndls_mesh_rebalance(refined, 1.15, &r->mesh);
   ndls_mesh_destroy(&refined);
   return outcome_of(status);
@@ -116,8 +122,7 @@ static int after_newton_step(const ndls_nonlinear_step *step, ndls_solution *ite
   return 0;
 }
 
-static outcome configure(const options *chosen, equation *formulas, ndls_problem *problem) {
-  if (chosen->g) CALL(ndls_problem_set_dirichlet(problem, boundary_values, formulas));
+static outcome configure(const options *chosen, ndls_problem *problem) {
   if (chosen->scaling != ABSENT)
     CALL(ndls_problem_set_scaling(problem, (ndls_scaling)chosen->scaling));
   if (chosen->weights != ABSENT)
@@ -141,7 +146,10 @@ static outcome make_problem(run *r) {
     CALL(ndls_problem_create(r->space, r->coefficient, &r->linear));
   }
   r->formulas.problem = problem_of(r);
-  return configure(r->chosen, &r->formulas, problem_of(r));
+  ndls_space_destroy(&r->space); /* the conditions may replace it */
+  TRY(apply_conditions(r->chosen, r->given, &r->sides, problem_of(r)));
+  ndls_mesh_destroy(&r->given);
+  return configure(r->chosen, problem_of(r));
 }
 
 /* Adds the solution on one mesh to the results. */
@@ -157,6 +165,7 @@ static outcome record_level(run *r, const ndls_solution *solution) {
                    .degree = ndls_space_degree(space),
                    .estimator = ndls_solution_estimator(solution),
                    .imbalance = ndls_solution_imbalance(solution),
+                   .constant = ndls_solution_constant(solution),
                    .relative_error = ndls_solution_relative_error(solution)};
   for (int32_t s = 0; s < added->steps; s++) {
     added->iterations += ndls_nonlinear_history(r->nonlinear, s)->iterations;
@@ -241,13 +250,16 @@ static outcome verify(run *r) {
 }
 
 static outcome evaluate_probes(run *r) {
-  double *const values = or_exit(calloc((size_t)r->chosen->probe_count + 1, sizeof *values));
+  reading *const values = or_exit(calloc((size_t)r->chosen->probe_count + 1, sizeof *values));
   r->results.probes = values;
   const int32_t count = ndls_context_rank(r->context) == 0 ? 1 : 0;
   for (int32_t p = 0; p < r->chosen->probe_count; p++) {
     const point *const probe = &r->chosen->probes[p];
-    CALL(ndls_solution_evaluate(r->solution, count, probe->x, &values[p], NULL, NULL, NULL));
-    if (isnan(values[p])) print_warning("the probe %s is outside the mesh", probe->text);
+    CALL(ndls_solution_evaluate(r->solution, count, probe->x, &values[p].u, values[p].gradient,
+                                NULL, NULL));
+    if (r->chosen->ergodic)
+      CALL(ndls_solution_evaluate_density(r->solution, count, probe->x, &values[p].density));
+    if (isnan(values[p].u)) print_warning("the probe %s is outside the mesh", probe->text);
   }
   return SUCCEEDED;
 }
@@ -265,9 +277,9 @@ static outcome write_output(run *r) {
 static outcome run_phases(run *r) {
   TRY(check_output_path(r));
   TRY(timed(r, PHASE_MESH, make_mesh));
-  r->results.dimension = ndls_mesh_dimension(r->mesh);
-  r->results.measure = ndls_mesh_measure(r->mesh);
-  TRY(parse_equation(r->chosen, r->mesh, &r->formulas));
+  r->results.dimension = ndls_mesh_dimension(r->given);
+  r->results.measure = ndls_mesh_measure(r->given);
+  TRY(parse_equation(r->chosen, r->given, &r->formulas));
   TRY(check_probes(r));
   TRY(timed(r, PHASE_REFINE, refine_mesh));
   TRY(timed(r, PHASE_SPACE, make_problem));
@@ -291,7 +303,9 @@ outcome run_command(ndls_context *context, const options *chosen) {
   ndls_coefficient_destroy(&r.coefficient);
   ndls_space_destroy(&r.space);
   ndls_mesh_destroy(&r.mesh);
+  ndls_mesh_destroy(&r.given);
   free_equation(&r.formulas);
+  free_boundary(&r.sides);
   free(r.results.levels);
   free(r.results.probes);
   /* The library has said what was reached, and why no more. */

@@ -36,6 +36,11 @@ typedef struct ndls_points {
   int32_t input_count; /**< The number of `inputs`. */
   const ndls_state *const *inputs; /**< The solutions given to ndls_problem_set_inputs(). */
   ndls_context *context;           /**< The context of the call, borrowed. */
+  /** `normal[i][q]`, the outward unit normal for an ::ndls_boundary_fn, and otherwise zero. */
+  const double *normal[3];
+  /** For an ::ndls_boundary_fn of a nonlinear equation, the iterate at which it may linearize its
+   * condition. Otherwise NULL. */
+  const ndls_state *iterate;
 } ndls_points;
 
 /** The equation's terms at the points of a batch. */

@@ -7,6 +7,7 @@
 #include "accuracy.h"
 #include "adapt.h"
 #include "base.h"
+#include "boundary.h"
 #include "callback.h"
 #include "context.h"
 #include "curved.h"

@@ -53,13 +53,14 @@ typedef enum ndls_solver {
 
 /** The terms of the problem, as bits to be combined with `|`. */
 enum ndls_term {
-  NDLS_TERM_A = 1,      /**< A. */
-  NDLS_TERM_B = 2,      /**< b. */
-  NDLS_TERM_C = 4,      /**< c. */
-  NDLS_TERM_GAMMA = 8,  /**< A custom γ. */
-  NDLS_TERM_F = 16,     /**< f. */
-  NDLS_TERM_G = 32,     /**< The boundary data. */
-  NDLS_TERM_ALL = 65535 /**< All of them. */
+  NDLS_TERM_A = 1,           /**< A. */
+  NDLS_TERM_B = 2,           /**< b. */
+  NDLS_TERM_C = 4,           /**< c. */
+  NDLS_TERM_GAMMA = 8,       /**< A custom γ. */
+  NDLS_TERM_F = 16,          /**< f. */
+  NDLS_TERM_G = 32,          /**< The boundary data. */
+  NDLS_TERM_CONDITIONS = 64, /**< α and β of Robin and oblique conditions. */
+  NDLS_TERM_ALL = 65535      /**< All of them. */
 };
 
 /** How a solve went. Times are this rank's wall-clock seconds. */

@@ -24,3 +24,9 @@ ndls_square ndls_rounding_map(int32_t dimension, ndls_symmetric shape) {
   t.at[1][2] = -shape.yz / shape.zz * t.at[1][1];
   return t;
 }
+
+double ndls_scale_down(const double v[3], double scaled[3]) {
+  const double largest = fmax(fabs(v[0]), fmax(fabs(v[1]), fabs(v[2])));
+  for (int32_t i = 0; i < 3; i++) scaled[i] = largest > 0 ? v[i] / largest : 0;
+  return largest;
+}

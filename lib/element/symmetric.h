@@ -62,6 +62,9 @@ NDLS_INLINE double ndls_determinant(int32_t d, ndls_symmetric a) {
   return ndls_contract(a, ndls_cofactors(d, a)) / d;
 }
 
+/* v over its largest entry, so that any units will do. Returns that entry. */
+double ndls_scale_down(const double v[3], double scaled[3]);
+
 typedef struct ndls_square {
   double at[3][3];
 } ndls_square;

@@ -3,6 +3,7 @@
 #include "equations/convex_data.h"
 
 #include "base/parallel.h"
+#include "form/boundary/facets.h"
 #include "mesh/geometry.h"
 
 /* Second differences of g may be this far below zero: relative to the size of u, and to the
@@ -43,52 +44,26 @@ static bool is_flat(const ndls_mesh *mesh, double *const sums[4], int32_t cell, 
   return false;
 }
 
-typedef struct probe {
-  const ndls_problem *problem;
-  ndls_batch batch; /* of three points in a row */
-  double rounding, curvature;
-} probe;
-
-/* Tests g through the facet's centre, along the edge from vertex a to vertex b of the cell. */
-static ndls_status test_direction(probe *p, int32_t cell, int32_t facet, int32_t a, int32_t b) {
-  const ndls_mesh *const mesh = p->problem->space->mesh;
+/* Three points in a row through a facet's centre, along each of its edges. */
+static ndls_status place_rows(const ndls_mesh *mesh, ndls_rule *rule) {
   const int32_t d = mesh->dimension;
-  const int32_t *const vertices = ndls_mesh_cell(mesh, cell);
-  double square_step = 0;
-  for (int32_t i = 0; i < d; i++) {
-    double x[4] = {0}, centre = 0; /* from vertex a, so that a constant coordinate stays exact */
-    for (int32_t v = 0; v <= d; v++) x[v] = mesh->coordinates[(int64_t)vertices[v] * d + i];
-    for (int32_t v = 0; v <= d; v++) centre += v == facet ? 0 : (x[v] - x[a]) / d;
-    const double step = (x[b] - x[a]) / (d + 1);
-    for (int32_t q = 0; q < 3; q++) p->batch.x[i][q] = x[a] + centre + (q - 1) * step;
-    square_step += step * step;
-  }
-  for (int32_t q = 0; q < 3; q++) {
-    p->batch.cell[q] = cell;
-    p->batch.tag[q] = ndls_label_tag(mesh->labels, mesh->cell_data[cell].facet_labels[facet]);
-    p->batch.h[q] = ndls_cell_diameter(d, mesh->coordinates, vertices);
-  }
-  NDLS_TRY(ndls_batch_call(&p->batch, "g", p->problem->form.g, p->problem->form.g_user, 0));
-  const double *const g = p->batch.values.u;
-  if (g[0] - 2 * g[1] + g[2] >= -p->rounding - p->curvature * square_step) return NDLS_OK;
-  return NDLS_FAIL(mesh->object.context, NDLS_ERROR_VALUE,
-                   "g is concave along the flat boundary at %s, so no convex function has these "
-                   "boundary values",
-                   ndls_points_text(&p->batch.points, 1).text);
-}
-
-static ndls_status test_facet(probe *p, int32_t cell, int32_t facet) {
-  for (int32_t b = 1; b <= p->batch.points.dimension; b++) {
-    for (int32_t a = 0; a < b; a++) {
-      if (a != facet && b != facet) NDLS_TRY(test_direction(p, cell, facet, a, b));
-    }
+  *rule = (ndls_rule){.size = d == 2 ? 3 : 9};
+  NDLS_SCRATCH(mesh->object.context, rule->points, rule->size);
+  for (int32_t q = 0; q < rule->size; q++) {
+    const double step = (q % 3 - 1.0) / (d + 1);
+    for (int32_t v = 0; v < d; v++) rule->points[q][v] = 1.0 / d;
+    rule->points[q][q / 3] -= step;
+    rule->points[q][(q / 3 + 1) % d] += step;
   }
   return NDLS_OK;
 }
 
-static ndls_status begin_probe(const ndls_problem *problem, const ndls_solution *solution,
-                               probe *p) {
-  const ndls_mesh *const mesh = problem->space->mesh;
+typedef struct slack {
+  double rounding, curvature;
+} slack;
+
+static ndls_status find_slack(const ndls_solution *solution, slack *found) {
+  const ndls_mesh *const mesh = solution->space->mesh;
   double extremes[2] = {-INFINITY, -INFINITY}; /* of u and of −u */
   for (int32_t node = 0; node < solution->space->nodes[NDLS_FIELD_U].halo.owned; node++) {
     extremes[0] = fmax(extremes[0], solution->values[NDLS_FIELD_U][node]);
@@ -96,25 +71,41 @@ static ndls_status begin_probe(const ndls_problem *problem, const ndls_solution 
   }
   NDLS_TRY(ndls_allreduce(mesh->object.context, extremes, 2, MPI_DOUBLE, MPI_MAX));
   const double length = ndls_mesh_longest_side(mesh, ndls_identity(mesh->dimension)) / 2;
-  p->problem = problem;
-  p->rounding = ROUNDING * fmax(extremes[0], extremes[1]);
-  p->curvature = NEGLIGIBLE_CURVATURE * (extremes[0] + extremes[1]) / (length * length);
-  NDLS_TRY(ndls_batch_init(mesh->object.context, mesh->dimension, 3, solution->time, &p->batch));
-  p->batch.points.count = 3;
+  found->rounding = ROUNDING * fmax(extremes[0], extremes[1]);
+  found->curvature = NEGLIGIBLE_CURVATURE * (extremes[0] + extremes[1]) / (length * length);
   return NDLS_OK;
+}
+
+/* Tests the row that starts at point p. */
+static ndls_status test_row(const ndls_facet_pass *pass, int32_t p, slack allowed) {
+  double step[3];
+  for (int32_t i = 0; i < 3; i++) step[i] = pass->batch.x[i][p + 1] - pass->batch.x[i][p];
+  const double *const g = pass->terms.g + p;
+  if (g[0] - 2 * g[1] + g[2] >= -allowed.rounding - allowed.curvature * ndls_dot(step, step))
+    return NDLS_OK;
+  return NDLS_FAIL(pass->mesh->object.context, NDLS_ERROR_VALUE,
+                   "g is concave along the flat boundary at %s, so no convex function has these "
+                   "boundary values",
+                   ndls_points_text(&pass->batch.points, p + 1).text);
 }
 
 ndls_status ndls_require_convex_data(const ndls_problem *problem, const ndls_solution *solution) {
   const ndls_mesh *const mesh = problem->space->mesh;
   double *sums[4];
-  probe p;
+  slack allowed;
+  ndls_rule rows;
+  ndls_facet_pass pass;
+  ndls_form form = problem->form;
+  form.linearization.iterate = solution;
   NDLS_TRY(sum_normals(mesh, sums));
-  NDLS_TRY(begin_probe(problem, solution, &p));
-  for (int32_t cell = 0; problem->form.g && cell < mesh->cell_count; cell++) {
-    for (int32_t facet = 0; facet <= mesh->dimension; facet++) {
-      if (!ndls_facet_is_on_boundary(mesh, cell, facet) || !is_flat(mesh, sums, cell, facet))
-        continue;
-      NDLS_TRY(test_facet(&p, cell, facet));
+  NDLS_TRY(find_slack(solution, &allowed));
+  NDLS_TRY(place_rows(mesh, &rows));
+  NDLS_TRY(ndls_facets_begin(&form, mesh, rows, NDLS_FACET_FIXES, &pass));
+  while (ndls_facets_next(&pass)) {
+    NDLS_TRY(ndls_facets_load(&pass));
+    for (int32_t p = 0; p < pass.batch.points.count; p += 3) {
+      if (is_flat(mesh, sums, pass.batch.cell[p], pass.indices[p]))
+        NDLS_TRY(test_row(&pass, p, allowed));
     }
   }
   return NDLS_OK;

@@ -76,20 +76,28 @@ void ndls_terms_residual(const ndls_points *at, const ndls_terms *terms, const n
   }
 }
 
-static ndls_status begin_inputs(ndls_terms_pass *pass) {
-  const ndls_form *const form = pass->form;
-  ndls_context *const context = pass->cells.mesh->object.context;
+ndls_status ndls_offer_inputs(const ndls_form *form, const ndls_mesh *mesh, ndls_batch *batch,
+                              ndls_samples **inputs) {
+  ndls_context *const context = mesh->object.context;
   const ndls_state **states = NULL;
   NDLS_SCRATCH(context, states, form->input_count);
-  NDLS_SCRATCH(context, pass->inputs, form->input_count);
+  NDLS_SCRATCH(context, *inputs, form->input_count);
   for (int32_t i = 0; i < form->input_count; i++) {
-    NDLS_REQUIRE(context, form->inputs[i]->space->mesh == pass->cells.mesh,
+    NDLS_REQUIRE(context, form->inputs[i]->space->mesh == mesh,
                  "input %d is not on the problem's mesh: transfer it", i);
-    NDLS_TRY(ndls_samples_begin(&pass->cells, form->inputs[i], &pass->inputs[i]));
-    states[i] = &pass->inputs[i].state;
+    NDLS_TRY(ndls_samples_allocate(form->inputs[i], batch->capacity, &(*inputs)[i]));
+    states[i] = &(*inputs)[i].state;
   }
-  pass->cells.batch.points.input_count = form->input_count;
-  pass->cells.batch.points.inputs = states;
+  batch->points.input_count = form->input_count;
+  batch->points.inputs = states;
+  return NDLS_OK;
+}
+
+static ndls_status begin_inputs(ndls_terms_pass *pass) {
+  const ndls_form *const form = pass->form;
+  NDLS_TRY(ndls_offer_inputs(form, pass->cells.mesh, &pass->cells.batch, &pass->inputs));
+  for (int32_t i = 0; i < form->input_count; i++)
+    NDLS_TRY(ndls_tabulate(form->inputs[i]->space, &pass->cells.rule, pass->inputs[i].tables));
   const ndls_solution *const added[] = {form->linearization.iterate, form->linearization.trial,
                                         form->derivative.past};
   ndls_samples *const samples[] = {&pass->iterate, &pass->trial, &pass->past};
@@ -101,8 +109,15 @@ static ndls_status begin_inputs(ndls_terms_pass *pass) {
 
 ndls_status ndls_terms_begin(const ndls_form *form, const ndls_mesh *mesh,
                              int32_t quadrature_degree, ndls_terms_pass *pass) {
+  ndls_rule rule;
+  NDLS_TRY(ndls_rule_create(mesh->object.context, mesh->dimension, quadrature_degree, &rule));
+  return ndls_terms_begin_at(form, mesh, rule, pass);
+}
+
+ndls_status ndls_terms_begin_at(const ndls_form *form, const ndls_mesh *mesh, ndls_rule rule,
+                                ndls_terms_pass *pass) {
   *pass = (ndls_terms_pass){.form = form};
-  NDLS_TRY(ndls_pass_begin(mesh, quadrature_degree, form->time, &pass->cells));
+  NDLS_TRY(ndls_pass_begin_at(mesh, rule, form->time, &pass->cells));
   NDLS_TRY(ndls_terms_allocate(mesh->object.context, pass->cells.batch.capacity, &pass->terms));
   return begin_inputs(pass);
 }
@@ -197,5 +212,7 @@ ndls_status ndls_terms_load(ndls_terms_pass *pass) {
                                         : call_coefficient(pass));
   if (form->linearization.trial) NDLS_TRY(match_trial(pass));
   if (form->derivative.past) add_time_derivative(pass);
+  if (form->is_homogeneous)
+    memset(pass->terms.f, 0, pass->cells.batch.points.count * sizeof(double));
   return inspect_batch(pass) ? NDLS_OK : name_the_term(&pass->cells.batch.points, &pass->terms);
 }

@@ -5,6 +5,7 @@
 #include <nondivls/nonlinear.h>
 #include <nondivls/problem.h>
 
+#include "form/boundary/conditions.h"
 #include "form/samples.h"
 
 struct ndls_coefficient {
@@ -44,6 +45,9 @@ typedef struct ndls_form {
   ndls_solution *inputs[NDLS_MAX_INPUTS];
   ndls_function_fn g; /* NULL for zero */
   void *g_user;
+  ndls_conditions conditions;
+  bool is_ergodic;     /* the residual gains the solution's constant */
+  bool is_homogeneous; /* f and the g in the terms of J count as zero, so that √J is a norm */
   double time;
   ndls_scaling scaling;
   ndls_weights weights;
@@ -67,6 +71,14 @@ int32_t ndls_form_quadrature(const ndls_form *form, const ndls_space *space);
 
 ndls_status ndls_terms_begin(const ndls_form *form, const ndls_mesh *mesh,
                              int32_t quadrature_degree, ndls_terms_pass *pass);
+
+/* The same at the points of any rule. */
+ndls_status ndls_terms_begin_at(const ndls_form *form, const ndls_mesh *mesh, ndls_rule rule,
+                                ndls_terms_pass *pass);
+
+/* Shows a batch's callbacks the form's inputs, through scratch samples that have no tables yet. */
+ndls_status ndls_offer_inputs(const ndls_form *form, const ndls_mesh *mesh, ndls_batch *batch,
+                              ndls_samples **inputs);
 
 /* Fills pass->terms for the present batch of pass->cells. */
 ndls_status ndls_terms_load(ndls_terms_pass *pass);

@@ -7,13 +7,13 @@
 /* One pass over the cells. Its arrays have an entry per local cell, and each may be NULL. */
 typedef struct ndls_estimate {
   const ndls_cell_weights *weights;
-  bool is_homogeneous;            /* takes f = 0, so that √J is a norm */
   int32_t quadrature;             /* 0 for the rule of J */
   const ndls_selection *selected; /* NULL for all cells */
   bool is_lenient;                /* passes over batches with values that are not admissible */
 
   double *indicators, *weighted_indicators; /* the roots of the cells' terms */
   ndls_cell_balance *balances;
+  ndls_cell_hold *holds;  /* set to scratch memory if there are balances, and terms on facets */
   double plain, weighted; /* √J without the weights, which is η, and with them */
 } ndls_estimate;
 

@@ -154,9 +154,15 @@ static ndls_status set_point_gaps(const ndls_functional_pass *pass, const weighi
   return NDLS_OK;
 }
 
+double ndls_lowest_order_length(const ndls_form *form, const ndls_mesh *mesh, bool has_metrics) {
+  if (form->scaling != NDLS_SCALING_NORMALIZED) return 1;
+  const int32_t d = mesh->dimension;
+  const ndls_symmetric stretch = has_metrics ? mesh->proportions.stretch : ndls_identity(d);
+  return ndls_mesh_longest_side(mesh, ndls_cofactors(d, stretch)) / 2;
+}
+
 ndls_status ndls_functional_weigh(ndls_functional_pass *pass, const ndls_cell_weights *weights) {
   const ndls_mesh *const mesh = pass->space->mesh;
-  const int32_t d = mesh->dimension;
   weighing w = {.omega = weights ? weights->omega : NULL,
                 .metrics = weights ? weights->metrics : NULL,
                 .sized = &pass->equation.terms,
@@ -167,10 +173,8 @@ ndls_status ndls_functional_weigh(ndls_functional_pass *pass, const ndls_cell_we
     w.sized = &pass->even_terms;
     w.h = pass->even_h;
   }
-  if (pass->space->degree == 1 && pass->equation.form->scaling == NDLS_SCALING_NORMALIZED) {
-    const ndls_symmetric stretch = w.metrics ? mesh->proportions.stretch : ndls_identity(d);
-    w.length = ndls_mesh_longest_side(mesh, ndls_cofactors(d, stretch)) / 2;
-  }
+  if (pass->space->degree == 1)
+    w.length = ndls_lowest_order_length(pass->equation.form, mesh, w.metrics != NULL);
   NDLS_TRY(ndls_find_gammas(&pass->equation, w.sized, w.h, pass->residual_weights));
   weigh_batch(pass, &w);
   return pass->gap_is_constant ? NDLS_OK : set_point_gaps(pass, &w);
@@ -182,6 +186,9 @@ NDLS_KERNEL static void scale_samples(const ndls_functional_pass *pass,
   const int32_t count = at->count;
   const double per_unit = pass->per_unit;
   double *const residuals = pass->residuals;
+  const double constant =
+      samples && pass->equation.form->is_ergodic ? samples->solution->constant : 0;
+  for (int32_t p = 0; constant != 0 && p < count; p++) residuals[p] += constant;
   for (int32_t p = 0; per_unit != 1 && p < count; p++) residuals[p] *= per_unit;
   for (int32_t i = 0; samples && i < at->dimension; i++) {
     const double *const sigma = samples->sigma[i], *const slope = samples->grad_u[i];

@@ -4,7 +4,8 @@
  *
  * with the residual r of ndls_terms_residual(). ndls_functional_weigh() folds the rule, the
  * scaling, the variant and the cells' weights into W and M, and ndls_pack_energy() takes the sum.
- */
+
+ * Boundary conditions add the term in form/boundary/term.h. */
 #ifndef NDLS_FORM_FUNCTIONAL_H
 #define NDLS_FORM_FUNCTIONAL_H
 
@@ -36,6 +37,9 @@ typedef struct ndls_functional_pass {
 
 ndls_status ndls_functional_begin(const ndls_form *form, const ndls_space *space,
                                   int32_t quadrature_degree, ndls_functional_pass *pass);
+
+/* The w of degree 1, where it is not the cell's diameter. */
+double ndls_lowest_order_length(const ndls_form *form, const ndls_mesh *mesh, bool has_metrics);
 
 /* Sets W and M on the present batch, whose terms are loaded. NULL weights give the plain J. */
 ndls_status ndls_functional_weigh(ndls_functional_pass *pass, const ndls_cell_weights *weights);

@@ -10,16 +10,28 @@ enum { BATCH_POINTS = 128 };
 /* Enough to hide the cost of an interpreted handler, and milliseconds even with such a callback. */
 enum { BATCHES_PER_REPORT = 64 };
 
+ndls_status ndls_rule_create(ndls_context *context, int32_t dimension, int32_t degree,
+                             ndls_rule *rule) {
+  rule->size = ndls_quadrature_size(dimension, degree);
+  NDLS_SCRATCH(context, rule->points, rule->size);
+  NDLS_SCRATCH(context, rule->weights, rule->size);
+  ndls_quadrature_fill(dimension, degree, rule->points, rule->weights);
+  return NDLS_OK;
+}
+
 ndls_status ndls_pass_begin(const ndls_mesh *mesh, int32_t quadrature_degree, double time,
                             ndls_pass *pass) {
+  ndls_rule rule;
+  NDLS_TRY(ndls_rule_create(mesh->object.context, mesh->dimension, quadrature_degree, &rule));
+  return ndls_pass_begin_at(mesh, rule, time, pass);
+}
+
+ndls_status ndls_pass_begin_at(const ndls_mesh *mesh, ndls_rule rule, double time,
+                               ndls_pass *pass) {
   ndls_context *const context = mesh->object.context;
-  const int32_t size = ndls_quadrature_size(mesh->dimension, quadrature_degree);
-  const int32_t pack_points = size * NDLS_LANES;
-  *pass = (ndls_pass){.mesh = mesh, .rule.size = size, .selection.count = mesh->cell_count};
+  const int32_t pack_points = rule.size * NDLS_LANES;
+  *pass = (ndls_pass){.mesh = mesh, .rule = rule, .selection.count = mesh->cell_count};
   pass->pack_capacity = pack_points < BATCH_POINTS ? BATCH_POINTS / pack_points : 1;
-  NDLS_SCRATCH(context, pass->rule.points, size);
-  NDLS_SCRATCH(context, pass->rule.weights, size);
-  ndls_quadrature_fill(mesh->dimension, quadrature_degree, pass->rule.points, pass->rule.weights);
   NDLS_SCRATCH(context, pass->packs, pass->pack_capacity);
   return ndls_batch_init(context, mesh->dimension, pass->pack_capacity * pack_points, time,
                          &pass->batch);

@@ -38,7 +38,12 @@ typedef struct ndls_pass {
   ndls_stage stage;         /* as the progress handler sees it; inspection at first */
 } ndls_pass;
 
-/* Prepares a pass, in scratch memory. */
+/* The rule on a simplex of any dimension that is exact up to `degree`, in scratch memory. */
+ndls_status ndls_rule_create(ndls_context *context, int32_t dimension, int32_t degree,
+                             ndls_rule *rule);
+
+/* Prepare a pass, in scratch memory. */
+ndls_status ndls_pass_begin_at(const ndls_mesh *mesh, ndls_rule rule, double time, ndls_pass *pass);
 ndls_status ndls_pass_begin(const ndls_mesh *mesh, int32_t quadrature_degree, double time,
                             ndls_pass *pass);
 

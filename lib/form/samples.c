@@ -15,9 +15,8 @@ ndls_status ndls_tabulate(const ndls_space *space, const ndls_rule *rule, ndls_t
   return NDLS_OK;
 }
 
-ndls_status ndls_samples_begin(const ndls_pass *pass, const ndls_solution *solution,
-                               ndls_samples *samples) {
-  const int64_t capacity = pass->batch.capacity;
+ndls_status ndls_samples_allocate(const ndls_solution *solution, int64_t capacity,
+                                  ndls_samples *samples) {
   samples->solution = solution;
   NDLS_SCRATCH(solution->object.context, samples->u, (1 + 3 + 3 + 9) * capacity);
   samples->state.u = samples->u;
@@ -29,6 +28,12 @@ ndls_status ndls_samples_begin(const ndls_pass *pass, const ndls_solution *solut
       samples->state.grad_sigma[i][j] = samples->grad_sigma[i][j];
     }
   }
+  return NDLS_OK;
+}
+
+ndls_status ndls_samples_begin(const ndls_pass *pass, const ndls_solution *solution,
+                               ndls_samples *samples) {
+  NDLS_TRY(ndls_samples_allocate(solution, pass->batch.capacity, samples));
   return ndls_tabulate(solution->space, &pass->rule, samples->tables);
 }
 

@@ -23,6 +23,11 @@ typedef struct ndls_samples {
   ndls_state state; /* the same arrays */
 } ndls_samples;
 
+/* The arrays alone, for `capacity` points, in scratch memory. */
+ndls_status ndls_samples_allocate(const ndls_solution *solution, int64_t capacity,
+                                  ndls_samples *samples);
+
+/* The arrays and the tables for a pass over cells. */
 ndls_status ndls_samples_begin(const ndls_pass *pass, const ndls_solution *solution,
                                ndls_samples *samples);
 

@@ -9,7 +9,7 @@
 #include "mesh/geometry.h"
 #include "space/solution.h"
 
-enum { STANDARD_DATASETS = 32, MOST_ATTRIBUTES = 7 };
+enum { STANDARD_DATASETS = 32, MOST_ATTRIBUTES = 8 };
 
 typedef struct layout {
   ndls_context *context;
@@ -59,6 +59,7 @@ static ndls_status add_attributes(const layout *file) {
   add_attribute(file, "degree", NDLS_INT32, &solution->space->degree);
   add_attribute(file, "time", NDLS_DOUBLE, &solution->time);
   add_attribute(file, "estimator", NDLS_DOUBLE, &solution->estimator);
+  if (solution->constant != 0) add_attribute(file, "constant", NDLS_DOUBLE, &solution->constant);
   const bool has_imbalance = !isnan(trust->imbalance), has_error = !isnan(trust->relative_error);
   if (has_imbalance) add_attribute(file, "imbalance", NDLS_DOUBLE, &trust->imbalance);
   if (has_error) add_attribute(file, "relative_error", NDLS_DOUBLE, &trust->relative_error);
@@ -214,6 +215,7 @@ static ndls_status add_view_cell_fields(const layout *file, const ndls_view *vie
   for (int32_t i = 0, count = file->contents->dataset_count; i < count; i++) {
     const ndls_dataset *const field = &file->contents->datasets[i];
     if (strncmp(field->name, NDLS_CELL_FIELDS, strlen(NDLS_CELL_FIELDS)) != 0) continue;
+    if (strcmp(field->name, NDLS_CELL_FIELDS NDLS_DENSITY_NODES) == 0) continue; /* no picture */
     char name[NDLS_DATASET_NAME_SIZE];
     void *values = NULL;
     (void)snprintf(name, sizeof name, NDLS_VIEW NDLS_CELL_FIELDS "%.*s", NDLS_NAME_SIZE,

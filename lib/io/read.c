@@ -183,6 +183,8 @@ static ndls_status read_solution(ndls_context *context, const char *path,
   NDLS_TRY(read_values(&restore, NDLS_FIELD_SIGMA, created));
   NDLS_TRY(ndls_solution_update_ghosts(created));
   NDLS_TRY(read_indicators(&restore, created));
+  NDLS_TRY(
+      ndls_archive_read_optional(restore.archive, "constant", NDLS_DOUBLE, &created->constant));
   NDLS_TRY(read_trust(restore.archive, &created->trust));
   NDLS_TRY(read_cell_fields(&restore, created));
   NDLS_RETURN_OBJECT(solution, created);

@@ -108,6 +108,8 @@ static ndls_status step(ndls_evolution *evolution, double dt) {
   ndls_context *const context = evolution->object.context;
   NDLS_REQUIRE(context, dt > 0 && isfinite(dt) && isfinite(2 / dt),
                "`dt` must be positive and finite, not %g", dt);
+  NDLS_REQUIRE(context, !evolution->problem->form.is_ergodic,
+               "an ergodic problem takes no time steps, in which the past fixes u");
   NDLS_TRY(ndls_require_same(context, "dt", dt));
   NDLS_TRY(ndls_hold(&context->scratch, evolution)); /* a monitor may drop it */
   const double now = evolution->latest->time;

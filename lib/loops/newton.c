@@ -99,8 +99,10 @@ static ndls_status solve_linearization(const loop *l, move *m) {
   m->weights = problem->system->weights;
   NDLS_TRY(ndls_solution_combine(1, m->target, -1, *l->iterate, &m->update));
   NDLS_TRY(ndls_adopt(m->update));
-  ndls_estimate norm = {.weights = m->weights, .is_homogeneous = true};
-  NDLS_TRY(ndls_run_estimate(&m->form, m->update, &norm));
+  ndls_form homogeneous = m->form;
+  homogeneous.is_homogeneous = true;
+  ndls_estimate norm = {.weights = m->weights};
+  NDLS_TRY(ndls_run_estimate(&homogeneous, m->update, &norm));
   const double larger = fmax(norm.weighted, m->target->minimum);
   m->unit = larger >= DBL_MIN ? ldexp(1, ilogb(larger)) : 1;
   m->size = norm.weighted / m->unit;
@@ -288,6 +290,13 @@ static ndls_status start(loop *l, const ndls_solution *guess) {
   return NDLS_OK;
 }
 
+/* That of the linearization at the solution itself. */
+static ndls_status add_density(const loop *l, ndls_solution *solution) {
+  ndls_form form;
+  NDLS_TRY(linearize(l, solution, &form));
+  return ndls_problem_renew_density(l->nonlinear->problem, &form, solution);
+}
+
 ndls_status ndls_newton(const ndls_equation *equation, const ndls_solution *guess,
                         ndls_solution **solution) {
   ndls_nonlinear *const nonlinear = equation->nonlinear;
@@ -314,6 +323,7 @@ ndls_status ndls_newton(const ndls_equation *equation, const ndls_solution *gues
     NDLS_TRY(nonlinear->check_data(nonlinear, *solution));
   }
   NDLS_TRY(assess(&l, *solution, true));
+  if (nonlinear->problem->form.is_ergodic) NDLS_TRY(add_density(&l, *solution));
   if (nonlinear->add_fields) NDLS_TRY(nonlinear->add_fields(nonlinear, *solution));
   NDLS_CHECKPOINT(l.context);
   nonlinear->stop = stop;

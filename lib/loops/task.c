@@ -34,6 +34,7 @@ ndls_status ndls_solution_in(ndls_space *space, ndls_solution *solution, ndls_so
 
 ndls_status ndls_problem_move(ndls_problem *problem, ndls_space *space) {
   ndls_solution *inputs[NDLS_MAX_INPUTS] = {NULL};
+  NDLS_TRY(ndls_fit_space(&problem->form.conditions, space, &space));
   for (int32_t i = 0; i < problem->form.input_count; i++) {
     ndls_solution *const input = problem->form.inputs[i];
     ndls_space *own = input->space->mesh == space->mesh ? input->space : space;

@@ -1,4 +1,5 @@
 /* What a caller can ask about the groups of a mesh. */
+#include <stdio.h>
 #include <string.h>
 
 #include "base/parallel.h"
@@ -91,4 +92,33 @@ static ndls_status count_members(const ndls_mesh *mesh, ndls_entity entity, int3
 ndls_status ndls_mesh_group_size(const ndls_mesh *mesh, ndls_entity entity, int32_t tag,
                                  int64_t *size) {
   NDLS_COLLECTIVE(ndls_context_of(mesh), count_members(mesh, entity, tag, size));
+}
+
+static ndls_status refuse_tag(const ndls_mesh *mesh, int32_t tag) {
+  const ndls_groups *const groups = &mesh->labels->groups[NDLS_ENTITY_FACET];
+  char list[NDLS_MESSAGE_SIZE / 2] = "none";
+  for (size_t i = 0, length = 0; i < (size_t)groups->count && length < sizeof list; i++) {
+    const char *const name = groups->names[i];
+    length +=
+        (size_t)snprintf(list + length, sizeof list - length, "%s%d%s%s%s", i ? ", " : "",
+                         groups->tags[i], name ? " (" : "", name ? name : "", name ? ")" : "");
+  }
+  return NDLS_FAIL(mesh->object.context, NDLS_ERROR_ARGUMENT,
+                   "the mesh has no group of facets with the tag %d; it has %s", tag, list);
+}
+
+ndls_status ndls_require_boundary_group(const ndls_mesh *mesh, int32_t tag) {
+  if (tag == NDLS_ALL_FACETS) return NDLS_OK;
+  if (ndls_groups_find(&mesh->labels->groups[NDLS_ENTITY_FACET], tag) < 0)
+    return refuse_tag(mesh, tag);
+  bool any = false;
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+    for (int32_t facet = 0; mesh->cell_data[cell].boundary && facet <= mesh->dimension; facet++) {
+      any |= ndls_facet_is_on_boundary(mesh, cell, facet) &&
+             ndls_label_has(mesh->labels, mesh->cell_data[cell].facet_labels[facet], tag);
+    }
+  }
+  NDLS_TRY(ndls_allreduce(mesh->object.context, &any, 1, MPI_C_BOOL, MPI_LOR));
+  NDLS_REQUIRE(mesh->object.context, any, "the group %d has no facet on the boundary", tag);
+  return NDLS_OK;
 }

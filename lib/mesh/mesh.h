@@ -82,6 +82,10 @@ double ndls_mesh_cell_measure(const ndls_mesh *mesh, int32_t cell);
 /* Collective. The centre of a cell whose value is the largest in magnitude. */
 ndls_status ndls_locate_largest(const ndls_mesh *mesh, const double *values, double place[3]);
 
+/* Collective. Fails, and lists the groups, unless `tag` is NDLS_ALL_FACETS or has boundary facets.
+ */
+ndls_status ndls_require_boundary_group(const ndls_mesh *mesh, int32_t tag);
+
 /* So that the cells' edges can be counted in 32 bits. */
 enum { NDLS_MAX_LOCAL_CELLS = INT32_MAX / 6 };
 

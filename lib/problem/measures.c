@@ -35,8 +35,10 @@ static ndls_status measure_norm(const ndls_problem *problem, const ndls_solution
                                 double *norm) {
   NDLS_TRY(check_solution(problem, solution));
   NDLS_REQUIRE_POINTER(problem->object.context, norm);
-  ndls_estimate found = {.is_homogeneous = true};
-  NDLS_TRY(ndls_run_estimate(&problem->form, solution, &found));
+  ndls_form form = problem->form;
+  form.is_homogeneous = true;
+  ndls_estimate found = {0};
+  NDLS_TRY(ndls_run_estimate(&form, solution, &found));
   *norm = found.plain;
   return NDLS_OK;
 }

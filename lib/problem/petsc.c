@@ -20,6 +20,8 @@ static PetscErrorCode copy_rhs(const ndls_system *system, Vec *rhs) {
 
 static ndls_status assemble(ndls_problem *problem, Mat *matrix, Vec *rhs) {
   ndls_context *const context = problem->object.context;
+  NDLS_REQUIRE(context, !problem->form.is_ergodic,
+               "an ergodic problem has no Mat, since its constant is one more unknown");
   NDLS_TRY(ndls_require_same(context, "matrix", matrix != NULL));
   NDLS_TRY(ndls_require_same(context, "rhs", rhs != NULL));
   struct {

@@ -19,6 +19,7 @@ void ndls_problem_assign_inputs(ndls_problem *problem, int32_t count,
 void ndls_problem_drop_system(ndls_problem *problem) {
   NDLS_ASSIGN(problem->krylov, NULL);
   NDLS_ASSIGN(problem->system, NULL);
+  NDLS_ASSIGN(problem->response, NULL);
   problem->has_matrix = false;
 }
 
@@ -63,6 +64,7 @@ static ndls_status create(ndls_context *context, ndls_space *space, ndls_coeffic
   NDLS_REQUIRE_POINTER(context, problem);
   NDLS_REQUIRE(context, coefficient->object.context == context,
                "the space and the coefficient belong to different contexts");
+  NDLS_TRY(ndls_fit_space(&(ndls_conditions){0}, space, &space));
   ndls_problem *created = NULL;
   NDLS_CREATE(context, created);
   NDLS_TRY(ndls_pool_defer(&created->object.pool, drop_references, created));
@@ -93,6 +95,7 @@ static ndls_status set_space(ndls_problem *problem, ndls_space *space) {
   ndls_context *const context = problem->object.context;
   NDLS_REQUIRE_POINTER(context, space);
   NDLS_REQUIRE(context, space->object.context == context, "the space belongs to another context");
+  NDLS_TRY(ndls_fit_space(&problem->form.conditions, space, &space));
   NDLS_CHECKPOINT(context);
   ndls_problem_assign_space(problem, space);
   return NDLS_OK;

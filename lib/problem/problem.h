@@ -10,7 +10,8 @@ struct ndls_problem {
   /* The problem holds a reference to each object here, those in `form` included. */
   ndls_space *space;
   ndls_form form;
-  ndls_solution *guess; /* NULL for zero */
+  ndls_solution *guess;    /* NULL for zero */
+  ndls_solution *response; /* of an ergodic problem to λ = 1, from its last solve; may be NULL */
   ndls_solver_settings settings;
   char *petsc_options;
   uint32_t changing_terms;
@@ -21,6 +22,7 @@ struct ndls_problem {
   ndls_form matrix_form; /* of the matrix, if has_matrix. It holds no references. */
   bool has_matrix;
   bool data_were_resolved; /* by this space, at the last solve */
+  bool sides_were_checked; /* for a condition too many */
 
   ndls_report report;
   ndls_ellipticity ellipticity;
@@ -29,7 +31,8 @@ struct ndls_problem {
 /* Sets the inputs without any check. `inputs` may be the problem's own. */
 void ndls_problem_assign_inputs(ndls_problem *problem, int32_t count, ndls_solution *const *inputs);
 
-/* Moves the problem to `space` without any check, and forgets the guess unless it still fits. */
+/* Moves the problem to a space that fits its conditions, without any check, and forgets the guess
+ * unless it still fits. */
 void ndls_problem_assign_space(ndls_problem *problem, ndls_space *space);
 
 /* Frees the matrix and the solver, which the next solve builds again. */
@@ -67,10 +70,28 @@ ndls_status ndls_problem_lift(const ndls_problem *problem, const ndls_form *form
 ndls_status ndls_problem_assemble_at(ndls_problem *problem, const ndls_form *form,
                                      const ndls_solution *origin, bool *reuse_matrix);
 
+/* Moves `solution`, which has the boundary values, to the minimizer of J at its λ, with the matrix
+ * that is there. Adds to the report. */
+ndls_status ndls_problem_descend(ndls_problem *problem, const ndls_form *form,
+                                 ndls_solution *solution, ndls_report *report);
+
+/* Goes on from such a descent to the minimizer over all λ, of mean zero. */
+ndls_status ndls_problem_find_constant(ndls_problem *problem, const ndls_form *form,
+                                       ndls_solution **solution, ndls_report *report);
+
+/* Gives a solution the invariant density of `form`, whose matrix is assembled anew. */
+ndls_status ndls_problem_renew_density(ndls_problem *problem, const ndls_form *form,
+                                       ndls_solution *solution);
+
 /* The minimizer of J from `guess` or from zero, held by the scratch. It is assessed, with the alarm
  * unless the form is a linearization, but raises no warning. Fills the problem's report. */
 ndls_status ndls_problem_minimize(ndls_problem *problem, const ndls_form *form,
                                   const ndls_solution *guess, ndls_solution **solution);
+
+/* Doubts the solution if a free side needs a condition. Warns once if u is given where it must not
+ * be. */
+ndls_status ndls_problem_check_sides(ndls_problem *problem, const ndls_form *form,
+                                     ndls_solution *solution);
 
 /* Assesses a solution with the alarm, under the weights that it was found with. */
 ndls_status ndls_problem_judge(ndls_problem *problem, const ndls_form *form,

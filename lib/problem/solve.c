@@ -2,6 +2,7 @@
  * cell: rounding in the matrix then touches only the step. */
 #include <math.h>
 
+#include "form/boundary/facets.h"
 #include "problem/problem.h"
 #include "solver/strategy.h"
 
@@ -25,13 +26,18 @@ ndls_status ndls_problem_lift(const ndls_problem *problem, const ndls_form *form
   NDLS_TRY(ndls_solution_new(problem->space, lifted));
   if (guess) ndls_solution_copy_values(guess, *lifted);
   (*lifted)->time = form->time;
-  NDLS_TRY(ndls_sample_boundary(problem->space, form->g, form->g_user, form->time,
-                                (*lifted)->values[NDLS_FIELD_U]));
+  if (!form->is_ergodic) (*lifted)->constant = 0;
+  NDLS_TRY(ndls_sample_dirichlet(form, problem->space, (*lifted)->values[NDLS_FIELD_U]));
   return ndls_solution_update_ghosts(*lifted);
 }
 
 static bool matrix_still_holds(const ndls_problem *problem, const ndls_form *form) {
-  const uint32_t matrix_terms = NDLS_TERM_A | NDLS_TERM_B | NDLS_TERM_C | NDLS_TERM_GAMMA;
+  uint32_t matrix_terms = NDLS_TERM_A | NDLS_TERM_B | NDLS_TERM_C | NDLS_TERM_GAMMA;
+  for (int32_t i = 0; i < form->conditions.count; i++) {
+    const ndls_condition kind = form->conditions.clauses[i].kind;
+    if (kind == NDLS_CONDITION_ROBIN || kind == NDLS_CONDITION_OBLIQUE)
+      matrix_terms |= NDLS_TERM_CONDITIONS;
+  }
   const ndls_form *const old = &problem->matrix_form;
   return problem->has_matrix && !(problem->changing_terms & matrix_terms) &&
          !form->linearization.function && form->scaling == old->scaling &&
@@ -62,7 +68,7 @@ ndls_status ndls_problem_judge(ndls_problem *problem, const ndls_form *form,
                        solution));
   NDLS_CHECKPOINT(problem->object.context);
   problem->data_were_resolved = solution->trust.missed <= NDLS_NEGLIGIBLE_MISS;
-  return NDLS_OK;
+  return ndls_problem_check_sides(problem, form, solution);
 }
 
 /* Moves `solution` by the step for the assembled system. */
@@ -101,9 +107,11 @@ static ndls_status check_energy(ndls_problem *problem, double minimum, bool reus
     return NDLS_OK;
   problem->has_matrix = false;
   if (reused_matrix) {
-    return NDLS_FAIL(problem->object.context, NDLS_ERROR_VALUE,
-                     "A, b, c or gamma changed since the last solve, against the promise given to "
-                     "ndls_problem_set_changing_terms");
+    return NDLS_FAIL(
+        problem->object.context, NDLS_ERROR_VALUE,
+        "%sA, b, c or gamma changed since the last solve, against the promise given to "
+        "ndls_problem_set_changing_terms",
+        problem->form.conditions.count > 0 ? "alpha, beta, " : "");
   }
   return NDLS_FAIL(problem->object.context, NDLS_ERROR_VALUE,
                    "the coefficient gave different values on two calls for the same points: the "
@@ -111,30 +119,44 @@ static ndls_status check_energy(ndls_problem *problem, double minimum, bool reus
                    minimum, unit * sqrt(fabs(s->audit.energy)));
 }
 
+static ndls_status assemble_load(const ndls_problem *problem, const ndls_form *form,
+                                 const ndls_solution *origin, ndls_report *report) {
+  const double start = MPI_Wtime();
+  NDLS_TRY(ndls_system_assemble(problem->system, form, origin, false));
+  report->assembly_seconds += MPI_Wtime() - start;
+  return NDLS_OK;
+}
+
+/* From the system as it is assembled at `solution`. */
 static ndls_status descend(ndls_problem *problem, const ndls_form *form, bool from_zero,
                            ndls_solution *solution, ndls_report *report) {
   enum { MOST_STEPS = 4 }; /* each gains the digits that the matrix's rounding allows */
-  double start = MPI_Wtime();
-  NDLS_TRY(ndls_problem_assemble_at(problem, form, solution, &report->reused_matrix));
-  report->assembly_seconds = MPI_Wtime() - start;
   NDLS_TRY(ndls_problem_need_krylov(problem));
   NDLS_TRY(take_step(problem, solution, from_zero, report));
   for (int32_t steps = 1; steps < MOST_STEPS && ndls_needs_refinement(&problem->krylov->stopping);
        steps++) {
-    start = MPI_Wtime();
-    NDLS_TRY(ndls_system_assemble(problem->system, form, solution, false));
-    report->assembly_seconds += MPI_Wtime() - start;
+    NDLS_TRY(assemble_load(problem, form, solution, report));
     NDLS_TRY(take_step(problem, solution, false, report));
   }
   return NDLS_OK;
+}
+
+ndls_status ndls_problem_descend(ndls_problem *problem, const ndls_form *form,
+                                 ndls_solution *solution, ndls_report *report) {
+  NDLS_TRY(assemble_load(problem, form, solution, report));
+  return descend(problem, form, false, solution, report);
 }
 
 ndls_status ndls_problem_minimize(ndls_problem *problem, const ndls_form *form,
                                   const ndls_solution *guess, ndls_solution **solution) {
   ndls_report report = {.reused_matrix = true, .reused_preconditioner = true};
   NDLS_TRY(ndls_problem_lift(problem, form, guess, solution));
+  double start = MPI_Wtime();
+  NDLS_TRY(ndls_problem_assemble_at(problem, form, *solution, &report.reused_matrix));
+  report.assembly_seconds = MPI_Wtime() - start;
   NDLS_TRY(descend(problem, form, !guess, *solution, &report));
-  const double start = MPI_Wtime();
+  if (form->is_ergodic) NDLS_TRY(ndls_problem_find_constant(problem, form, solution, &report));
+  start = MPI_Wtime();
   const ndls_cell_weights *const weights = problem->system->weights;
   NDLS_TRY(form->linearization.function ? ndls_assess(form, weights, NDLS_SCRUTINY_NONE, *solution)
                                         : ndls_problem_judge(problem, form, weights, *solution));

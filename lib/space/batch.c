@@ -21,7 +21,9 @@ ndls_status ndls_batch_init(ndls_context *context, int32_t dimension, int32_t ca
   NDLS_SCRATCH(context, batch->values.u, (int64_t)VALUE_ARRAYS * capacity);
   for (int64_t i = 0; i < 3; i++) {
     NDLS_SCRATCH(context, batch->x[i], capacity);
+    NDLS_SCRATCH(context, batch->normal[i], capacity);
     batch->points.x[i] = batch->x[i];
+    batch->points.normal[i] = batch->normal[i];
     batch->values.gradient[i] = batch->values.u + (1 + i) * capacity;
     for (int64_t j = 0; j < 3; j++) {
       batch->values.hessian[i][j] = batch->values.u + (4 + 3 * i + j) * capacity;

@@ -10,7 +10,7 @@
 typedef struct ndls_batch {
   ndls_points points;
   int32_t capacity;
-  double *x[3], *h;
+  double *x[3], *normal[3], *h;
   int32_t *tag, *cell;
   ndls_values values;
 } ndls_batch;

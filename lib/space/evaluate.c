@@ -1,4 +1,5 @@
 /* A solution at any points: each goes to the rank whose cell holds it. */
+#include <nondivls/boundary.h>
 #include <string.h>
 
 #include "base/parallel.h"
@@ -14,21 +15,17 @@ typedef struct request {
   int64_t cell;
 } request;
 
-/* d and d² of the entries are in use. */
-typedef struct point_values {
-  double u, sigma[3], grad_sigma[9];
-} point_values;
-
 typedef struct outputs {
   double *u, *sigma, *grad_sigma;
   bool *inside;
+  const double *stand_in; /* NULL, or values at each cell's nodes that are evaluated for u */
 } outputs;
 
 static const int32_t *nodes_of_cell(const ndls_nodes *nodes, int32_t cell) {
   return nodes->of_cell + (int64_t)cell * nodes->basis.size;
 }
 
-static double evaluate_u(const ndls_solution *solution, int32_t cell, const double *lambda) {
+double ndls_u_in_cell(const ndls_solution *solution, int32_t cell, const double *lambda) {
   const ndls_nodes *const nodes = &solution->space->nodes[NDLS_FIELD_U];
   double shapes[NDLS_MAX_BASIS_SIZE], u = 0;
   ndls_basis_evaluate(&nodes->basis, lambda, shapes, NULL, NULL);
@@ -38,8 +35,8 @@ static double evaluate_u(const ndls_solution *solution, int32_t cell, const doub
   return u;
 }
 
-static void evaluate_sigma(const ndls_solution *solution, int32_t cell, const double *lambda,
-                           double gradients[4][3], point_values *values) {
+void ndls_sigma_in_cell(const ndls_solution *solution, int32_t cell, const double *lambda,
+                        double gradients[4][3], ndls_point_values *values) {
   const ndls_nodes *const nodes = &solution->space->nodes[NDLS_FIELD_SIGMA];
   const int32_t d = nodes->basis.dimension;
   double shapes[NDLS_MAX_BASIS_SIZE], slopes[NDLS_MAX_BASIS_SIZE][3];
@@ -60,25 +57,35 @@ static void evaluate_sigma(const ndls_solution *solution, int32_t cell, const do
   }
 }
 
+static double evaluate_nodal(const ndls_basis *basis, const double *nodal, int64_t cell,
+                             const double *lambda) {
+  double shapes[NDLS_MAX_BASIS_SIZE], value = 0;
+  ndls_basis_evaluate(basis, lambda, shapes, NULL, NULL);
+  for (int32_t n = 0; n < basis->size; n++) value += shapes[n] * nodal[cell * basis->size + n];
+  return value;
+}
+
 /* Answers the requests of all ranks, and gives this rank's answers in the order asked. */
 static ndls_status serve(const ndls_solution *solution, const ndls_inbox *inbox, bool with_sigma,
-                         point_values *answers) {
+                         const double *stand_in, ndls_point_values *answers) {
   ndls_context *const context = solution->object.context;
   const request *const asked = inbox->records;
-  point_values *replies = NULL;
+  ndls_point_values *replies = NULL;
   NDLS_SCRATCH(context, replies, inbox->count);
   for (int32_t i = 0; i < inbox->count; i++) {
     const int32_t cell = (int32_t)asked[i].cell;
     double lambda[4], gradients[4][3];
     ndls_mesh_barycentric(solution->space->mesh, cell, asked[i].x, lambda, gradients);
-    replies[i].u = evaluate_u(solution, cell, lambda);
-    if (with_sigma) evaluate_sigma(solution, cell, lambda, gradients, &replies[i]);
+    replies[i].u = stand_in ? evaluate_nodal(&solution->space->nodes[NDLS_FIELD_U].basis, stand_in,
+                                             cell, lambda)
+                            : ndls_u_in_cell(solution, cell, lambda);
+    if (with_sigma) ndls_sigma_in_cell(solution, cell, lambda, gradients, &replies[i]);
   }
   return ndls_reply(context, inbox, replies, sizeof *replies, answers);
 }
 
 /* `values` is NULL for a point outside. */
-static void store(const outputs *out, int32_t d, int64_t point, const point_values *values) {
+static void store(const outputs *out, int32_t d, int64_t point, const ndls_point_values *values) {
   if (out->inside) out->inside[point] = values != NULL;
   if (out->u) out->u[point] = values ? values->u : NAN;
   for (int32_t i = 0; out->sigma && i < d; i++) {
@@ -102,7 +109,7 @@ static ndls_status evaluate_round(const ndls_solution *solution, int32_t count,
   }
   ndls_remote *cells = NULL;
   request *requests = NULL;
-  point_values *answers = NULL;
+  ndls_point_values *answers = NULL;
   int32_t *ranks = NULL, sent = 0;
   NDLS_SCRATCH(context, cells, count);
   NDLS_SCRATCH(context, requests, count);
@@ -117,7 +124,7 @@ static ndls_status evaluate_round(const ndls_solution *solution, int32_t count,
   }
   ndls_inbox inbox;
   NDLS_TRY(ndls_exchange(context, sent, ranks, requests, sizeof *requests, &inbox));
-  NDLS_TRY(serve(solution, &inbox, with_sigma, answers));
+  NDLS_TRY(serve(solution, &inbox, with_sigma, out->stand_in, answers));
   for (int32_t p = 0; p < count; p++)
     store(out, d, indices[p], cells[p].rank < 0 ? NULL : answers++);
   return NDLS_OK;
@@ -159,6 +166,23 @@ static ndls_status evaluate(const ndls_solution *solution, int32_t count, const 
 ndls_status ndls_solution_evaluate(const ndls_solution *solution, int32_t count,
                                    const double *points, double *u, double *sigma,
                                    double *grad_sigma, bool *inside) {
-  NDLS_COLLECTIVE(ndls_context_of(solution),
-                  evaluate(solution, count, points, &(outputs){u, sigma, grad_sigma, inside}));
+  NDLS_COLLECTIVE(
+      ndls_context_of(solution),
+      evaluate(solution, count, points, &(outputs){u, sigma, grad_sigma, inside, NULL}));
+}
+
+static ndls_status evaluate_density(const ndls_solution *solution, int32_t count,
+                                    const double *points, double *density) {
+  int32_t components = 0;
+  outputs out = {.stand_in = ndls_solution_cell_field(solution, NDLS_DENSITY_NODES, &components)};
+  out.u = density;
+  NDLS_REQUIRE(solution->object.context,
+               out.stand_in && components == solution->space->nodes[NDLS_FIELD_U].basis.size,
+               "the solution has no density: only the solve of an ergodic problem gives one");
+  return evaluate(solution, count, points, &out);
+}
+
+ndls_status ndls_solution_evaluate_density(const ndls_solution *solution, int32_t count,
+                                           const double *points, double *density) {
+  NDLS_COLLECTIVE(ndls_context_of(solution), evaluate_density(solution, count, points, density));
 }

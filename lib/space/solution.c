@@ -1,6 +1,7 @@
 #include "space/solution.h"
 
 #include <math.h>
+#include <nondivls/boundary.h>
 #include <nondivls/nondivls_petsc.h>
 #include <string.h>
 
@@ -28,6 +29,7 @@ ndls_status ndls_solution_new(ndls_space *space, ndls_solution **solution) {
 }
 
 void ndls_solution_copy_values(const ndls_solution *from, ndls_solution *to) {
+  to->constant = from->constant;
   for (ndls_field field = NDLS_FIELD_U; field <= NDLS_FIELD_SIGMA; field++) {
     memcpy(to->values[field], from->values[field],
            value_count(from->space, field, true) * sizeof(double));
@@ -124,6 +126,7 @@ static ndls_status combine(double a, const ndls_solution *x, double b, const ndl
   ndls_solution *created = NULL;
   NDLS_TRY(ndls_solution_new(x->space, &created));
   created->time = x->time;
+  created->constant = a * x->constant + b * y->constant;
   for (ndls_field field = NDLS_FIELD_U; field <= NDLS_FIELD_SIGMA; field++) {
     const int64_t count = value_count(x->space, field, true);
     for (int64_t i = 0; i < count; i++) {
@@ -165,6 +168,10 @@ const double *ndls_solution_local_values(const ndls_solution *solution, ndls_fie
 
 double ndls_solution_estimator(const ndls_solution *solution) {
   return solution ? solution->estimator : 0;
+}
+
+double ndls_solution_constant(const ndls_solution *solution) {
+  return solution ? solution->constant : 0;
 }
 
 double ndls_solution_imbalance(const ndls_solution *solution) {

@@ -8,6 +8,9 @@
 
 enum { NDLS_NAME_SIZE = 64 };
 
+/* The cell field with the invariant density at each cell's nodes of u. */
+#define NDLS_DENSITY_NODES "density_nodes"
+
 typedef struct ndls_cell_field {
   struct ndls_cell_field *next;
   char name[NDLS_NAME_SIZE];
@@ -21,6 +24,8 @@ typedef enum ndls_doubt {
   NDLS_DOUBT_G,        /* g varies between the nodes */
   NDLS_DOUBT_RESIDUAL, /* the equation is out of balance over large regions */
   NDLS_DOUBT_COARSE,   /* u varies too fast for some cell */
+  NDLS_DOUBT_LEVEL,    /* so little fixes u that a small residual shifts all of it */
+  NDLS_DOUBT_FREE,     /* a side without a condition needs one */
   NDLS_DOUBT_KINDS
 } ndls_doubt;
 
@@ -38,6 +43,7 @@ struct ndls_solution {
   ndls_object object;
   ndls_space *space;
   double *values[2]; /* by field, at owned and ghost nodes */
+  double constant;   /* λ, which is one more unknown of an ergodic problem */
   double time;
   double estimator;   /* NaN while unknown */
   double *indicators; /* per cell; meaningful once the estimator is known */
@@ -72,6 +78,17 @@ ndls_status ndls_sample_function(const ndls_space *space, const char *name,
 /* Writes boundary data, or zeros for NULL, to the owned boundary nodes of u in `values`. */
 ndls_status ndls_sample_boundary(const ndls_space *space, ndls_function_fn g, void *user,
                                  double time, double *values);
+
+/* d and d² of the entries are in use. */
+typedef struct ndls_point_values {
+  double u, sigma[3], grad_sigma[9];
+} ndls_point_values;
+
+/* A cell's polynomials at any barycentric coordinates, whose gradients are given. The second adds
+ * σ and its gradient to `values`. */
+double ndls_u_in_cell(const ndls_solution *solution, int32_t cell, const double *lambda);
+void ndls_sigma_in_cell(const ndls_solution *solution, int32_t cell, const double *lambda,
+                        double gradients[4][3], ndls_point_values *values);
 
 /* Read, and add to, the values that are the owned unknowns of the linear system. */
 void ndls_solution_get_unknowns(const ndls_solution *solution, double *unknowns);

@@ -3,6 +3,7 @@
 #include <nondivls/nondivls_petsc.h>
 
 #include "base/parallel.h"
+#include "mesh/curved/curved.h"
 #include "mesh/invariants.h"
 
 static void tag_facet_nodes(const ndls_space *space, int32_t cell, int32_t facet, int32_t *tags) {
@@ -31,6 +32,20 @@ static ndls_status tag_nodes(ndls_space *space, const uint8_t *masks, int32_t **
   return ndls_halo_combine(halo, *tags, MPI_INT, MPI_MAX);
 }
 
+/* On a curved facet the nodes are not on the boundary, so u is never given at them. */
+static ndls_status fix_facets(ndls_space *space, const uint8_t *masks) {
+  const ndls_mesh *const mesh = space->mesh;
+  NDLS_ALLOCATE(&space->object.pool, space->fixed_facets, mesh->cell_count);
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+    const int32_t facets = mesh->cell_data[cell].boundary & (masks ? masks[cell] : UINT8_MAX);
+    for (int32_t facet = 0; facets && facet <= mesh->dimension; facet++) {
+      if (facets >> facet & 1 && !ndls_facet_is_curved(mesh, cell, facet))
+        space->fixed_facets[cell] |= 1 << facet;
+    }
+  }
+  return tag_nodes(space, space->fixed_facets, &space->fixed_tags);
+}
+
 static ndls_status create(ndls_mesh *mesh, int32_t degree, const uint8_t *fixed_facets,
                           ndls_space **space) {
   ndls_context *const context = mesh->object.context;
@@ -49,7 +64,7 @@ static ndls_status create(ndls_mesh *mesh, int32_t degree, const uint8_t *fixed_
                              &created->nodes[NDLS_FIELD_SIGMA]));
   NDLS_TRY(tag_nodes(created, NULL, &created->boundary_tags));
   created->fixed_tags = created->boundary_tags;
-  if (fixed_facets) NDLS_TRY(tag_nodes(created, fixed_facets, &created->fixed_tags));
+  if (fixed_facets || mesh->is_curved) NDLS_TRY(fix_facets(created, fixed_facets));
   NDLS_TRY(ndls_space_number_unknowns(created));
   NDLS_ASSERT(ndls_mesh_is_valid(mesh) && ndls_space_is_valid(created));
   NDLS_RETURN_OBJECT(space, created);

@@ -28,10 +28,15 @@ struct ndls_space {
   ndls_unknowns unknowns;
   int32_t *boundary_tags; /* per node of u: the highest tag of its boundary facets, or -1 */
   int32_t *fixed_tags;    /* the same of the facets on which u is given, and so is no unknown */
+  uint8_t *fixed_facets;  /* per cell, a bit for each such facet; NULL for the whole boundary */
 };
 
+static inline uint8_t ndls_fixed_facets(const ndls_space *space, int32_t cell) {
+  return space->fixed_facets ? space->fixed_facets[cell] : space->mesh->cell_data[cell].boundary;
+}
+
 /* Collective. ndls_space_create(), but u is given only on the boundary facets v of each cell c with
- * bit v in fixed_facets[c]. NULL, on all ranks, stands for the whole boundary. */
+ * bit v in fixed_facets[c]. NULL, on all ranks, stands for all that are straight. */
 ndls_status ndls_space_create_fixing(ndls_mesh *mesh, int32_t degree, const uint8_t *fixed_facets,
                                      ndls_space **space);
 

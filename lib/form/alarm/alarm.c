@@ -10,7 +10,7 @@
 #include "form/unit.h"
 #include "mesh/geometry.h"
 
-/* In tests/pass, every result that is 5% off has an imbalance of 1.5 times this or more. */
+/* In tests/sweep, every result that is 5% off has an imbalance of 1.5 times this or more. */
 static const double DOUBTFUL = 0.03;
 /* A cell's indicator is raised if a second look finds this many times as much. */
 static const double OVERLOOKED = 4;
@@ -66,7 +66,7 @@ static ndls_status sum_by_regions(const ndls_mesh *mesh, const ndls_cell_weights
 }
 
 typedef struct sizes {
-  double u, g;          /* the largest at a node, and at a boundary node */
+  double u, g;          /* the largest at a node, and where u is given */
   double source, whole; /* the sums of the balances */
 } sizes;
 
@@ -77,7 +77,7 @@ static ndls_status find_sizes(const ndls_solution *solution, const ndls_cell_bal
   for (int32_t node = 0; node < space->nodes[NDLS_FIELD_U].halo.owned; node++) {
     const double size = fabs(solution->values[NDLS_FIELD_U][node]);
     largest[0] = ndls_larger(largest[0], size);
-    if (space->boundary_tags[node] >= 0) largest[1] = ndls_larger(largest[1], size);
+    if (space->fixed_tags[node] >= 0) largest[1] = ndls_larger(largest[1], size);
   }
   for (int32_t cell = 0; cell < space->mesh->cell_count; cell++) {
     sums[0] += balances[cell].source;
@@ -190,16 +190,40 @@ static ndls_status find_local_share(const ndls_form *form, const ndls_solution *
   return NDLS_OK;
 }
 
+/* Where c, α and the Dirichlet sides hold u only loosely, the sum of all residuals shifts it by far
+ * more than their share of the data. */
+static ndls_status find_level_share(const ndls_cell_weights *weights, const ndls_space *space,
+                                    const ndls_cell_hold *holds, const sizes *s, double *share) {
+  enum { RESIDUAL, HOLD, FIXED, BOUNDARY, SUMS };
+  const ndls_mesh *const mesh = space->mesh;
+  double sums[SUMS] = {0};
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+    sums[RESIDUAL] += harm_of(weights, cell) * holds[cell].residual;
+    sums[HOLD] += holds[cell].hold;
+    if (!mesh->cell_data[cell].boundary) continue;
+    const double size = pow(ndls_mesh_cell_measure(mesh, cell), 1 - 1.0 / mesh->dimension);
+    sums[FIXED] += ndls_fixed_facets(space, cell) ? size : 0;
+    sums[BOUNDARY] += size;
+  }
+  NDLS_TRY(ndls_allreduce(mesh->object.context, sums, SUMS, MPI_DOUBLE, MPI_SUM));
+  /* A small Dirichlet patch holds more than its share of the boundary. */
+  const double hold = fabs(sums[HOLD]) + s->whole * sqrt(sums[FIXED] / sums[BOUNDARY]);
+  *share = has_data(s) ? share_of(fabs(sums[RESIDUAL]), hold * s->u) : 0;
+  return NDLS_OK;
+}
+
 static ndls_status judge(const ndls_form *form, const ndls_cell_weights *weights,
-                         const ndls_cell_balance *balances, bool is_thorough,
-                         ndls_solution *solution) {
+                         const ndls_estimate *estimate, bool is_thorough, ndls_solution *solution) {
+  const ndls_cell_balance *const balances = estimate->balances;
   sizes s;
   ndls_scan scan;
-  double shares[NDLS_DOUBT_KINDS], plain = 0;
+  double shares[NDLS_DOUBT_KINDS] = {0}, plain = 0;
   NDLS_TRY(find_residual_share(weights, solution, balances, &s, &shares[NDLS_DOUBT_RESIDUAL]));
   if (form->linearization.influence) NDLS_TRY(find_plain_share(form, weights, solution, &plain));
   shares[NDLS_DOUBT_RESIDUAL] = fmax(shares[NDLS_DOUBT_RESIDUAL], plain);
-  shares[NDLS_DOUBT_COARSE] = 0;
+  if (form->conditions.count > 0 && !form->is_ergodic)
+    NDLS_TRY(
+        find_level_share(weights, solution->space, estimate->holds, &s, &shares[NDLS_DOUBT_LEVEL]));
   if (form->scaling == NDLS_SCALING_NORMALIZED && has_data(&s))
     NDLS_TRY(find_local_share(form, solution, &s, &shares[NDLS_DOUBT_COARSE]));
   NDLS_TRY(ndls_scan_data(form, solution, balances, scale_of(&s), is_thorough, &scan));
@@ -207,17 +231,18 @@ static ndls_status judge(const ndls_form *form, const ndls_cell_weights *weights
   NDLS_TRY(raise_indicators(form, &scan, shares, solution));
   ndls_trust *const trust = &solution->trust;
   trust->missed = fmax(shares[NDLS_DOUBT_TERMS], shares[NDLS_DOUBT_G]);
-  trust->spread = shares[NDLS_DOUBT_RESIDUAL];
+  trust->spread = fmax(shares[NDLS_DOUBT_RESIDUAL], shares[NDLS_DOUBT_LEVEL]);
   trust->imbalance = fmax(fmax(trust->spread, trust->missed), shares[NDLS_DOUBT_COARSE]);
   trust->cause = 0;
-  while (trust->cause + 1 < NDLS_DOUBT_KINDS && shares[trust->cause] <= DOUBTFUL) trust->cause++;
+  while (trust->cause < NDLS_DOUBT_LEVEL && shares[trust->cause] <= DOUBTFUL) trust->cause++;
   trust->is_doubtful = trust->imbalance > DOUBTFUL;
   if (!trust->is_doubtful) return NDLS_OK;
   const double *const where[NDLS_DOUBT_KINDS] = {
       [NDLS_DOUBT_TERMS] = scan.residuals,
       [NDLS_DOUBT_G] = scan.g_errors,
       [NDLS_DOUBT_RESIDUAL] = ndls_local_indicators(solution),
-      [NDLS_DOUBT_COARSE] = ndls_local_indicators(solution)};
+      [NDLS_DOUBT_COARSE] = ndls_local_indicators(solution),
+      [NDLS_DOUBT_LEVEL] = ndls_local_indicators(solution)};
   return ndls_locate_largest(solution->space->mesh, where[trust->cause], trust->place);
 }
 
@@ -242,7 +267,7 @@ ndls_status ndls_assess(const ndls_form *form, const ndls_cell_weights *weights,
     solution->even_indicators[cell] =
         solution->weighted_indicators[cell] / (weights->omega ? weights->omega[cell] : 1);
   if (scrutiny != NDLS_SCRUTINY_NONE)
-    NDLS_TRY(judge(form, weights, estimate.balances, scrutiny == NDLS_SCRUTINY_THOROUGH, solution));
+    NDLS_TRY(judge(form, weights, &estimate, scrutiny == NDLS_SCRUTINY_THOROUGH, solution));
   ndls_scratch_release(context, mark);
   return NDLS_OK;
 }
@@ -253,12 +278,23 @@ void ndls_warn_if_doubtful(const ndls_solution *solution) {
           {"the equation is out of balance",
            "The mesh may be too coarse there, or the problem may have no solution"},
       [NDLS_DOUBT_COARSE] = {"the cells are too large", "The solution varies too fast for them"},
+      [NDLS_DOUBT_LEVEL] =
+          {"a residual shifts all of u",
+           "Little fixes u, since c and alpha are small and the Dirichlet sides short or absent"},
       [NDLS_DOUBT_TERMS] = {"the mesh misses a part of f or of the coefficients",
                             "They vary between the quadrature points"},
       [NDLS_DOUBT_G] = {"the mesh misses a part of g",
                         "It has a kink or a jump between the nodes"}};
   const ndls_trust *const trust = &solution->trust;
   if (!trust->is_doubtful) return;
+  if (trust->cause == NDLS_DOUBT_FREE) {
+    ndls_warn(
+        solution->object.context,
+        "the solution is doubtful: the free side needs a condition near %s, where the diffusion "
+        "or the drift leads out of the domain. Without one the equation has many solutions",
+        ndls_point_text(solution->space->mesh->dimension, trust->place).text);
+    return;
+  }
   ndls_warn(solution->object.context,
             "the solution is doubtful: %s, most of all near %s (imbalance %.2f). "
             "%s. " NDLS_ADVICE_ON_DOUBT,

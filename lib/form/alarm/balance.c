@@ -3,13 +3,17 @@
 #include <float.h>
 
 #include "form/eigenvalues.h"
+#include "mesh/geometry.h"
 
 /* On a box of side 1, u is up to f / (13.6 a) under diffusion alone, and f / |b| under drift. */
 static const double PER_DIFFUSION = 6.8, PER_DRIFT = 1;
 /* A negative c may bring the operator near an eigenvalue, which magnifies a residual by a factor
  * that no single pass can find. That takes −c of about 1.5 μ for diffusion, and 3 μ for drift. The
- * residual's weight rises to this factor, tuned on tests/pass, as −c nears 1.5 times that. */
+ * residual's weight rises to this factor, tuned on tests/sweep, as −c nears 1.5 times that. */
 static const double RESONANT_DIFFUSION = 2.2, RESONANT_DRIFT = 4.5, RESONANCE = 10;
+
+/* A wrong value at the boundary acts as the flux of a gradient over this share of the domain. */
+static const double VALUE_REACH = 0.3;
 
 typedef union absolute {
   ndls_lanes values;
@@ -50,8 +54,20 @@ NDLS_INLINE void find_operator_size(int32_t d, const ndls_terms_pass *equation,
     size->drift[l] = PER_DRIFT * unit[l] * sqrt(fabs(square[l]));
 }
 
+static ndls_symmetric mean_diffusion(const ndls_terms_pass *equation, const ndls_pack *pack,
+                                     int32_t lane) {
+  const ndls_pass *const cells = &equation->cells;
+  ndls_symmetric mean = {0};
+  for (int32_t q = 0; q < cells->rule.size; q++) {
+    const int32_t p = (pack->offset + q) * NDLS_LANES + lane;
+    mean = ndls_mix(1, mean, cells->rule.weights[q],
+                    NDLS_SYMMETRIC_AT(cells->mesh->dimension, equation->terms.A, p));
+  }
+  return mean;
+}
+
 NDLS_INLINE void balance_pack(int32_t d, const ndls_functional_pass *pass, const ndls_pack *pack,
-                              ndls_cell_balance *balances) {
+                              ndls_cell_balance *balances, ndls_cell_hold *holds) {
   const ndls_terms_pass *const equation = &pass->equation;
   const ndls_lanes share = pack->volume / equation->cells.mesh->measure;
   ndls_lanes residual = {0}, size = {0}, source = {0}, whole = {0};
@@ -74,6 +90,11 @@ NDLS_INLINE void balance_pack(int32_t d, const ndls_functional_pass *pass, const
   for (int32_t l = 0; l < pack->count; l++) {
     if (isinf(per_mu[l])) continue; /* there is no equation */
     double factor = per_mu[l] / pass->per_unit;
+    if (holds) {
+      holds[pack->cells[l]] = (ndls_cell_hold){
+          ndls_scaled(per_mu[l] * (whole[l] / share[l]), mean_diffusion(equation, pack, l)),
+          whole[l] * per_mu[l] * (parts.reaction[l] + per_time), factor * residual[l]};
+    }
     if (parts.reaction[l] < 0) {
       const double nearness = -parts.reaction[l] / (RESONANT_DIFFUSION * parts.diffusion[l] +
                                                     RESONANT_DRIFT * parts.drift[l] + per_time);
@@ -84,20 +105,48 @@ NDLS_INLINE void balance_pack(int32_t d, const ndls_functional_pass *pass, const
   }
 }
 
-NDLS_KERNEL static void balance_packs(const ndls_functional_pass *pass,
-                                      ndls_cell_balance *balances) {
+NDLS_KERNEL static void balance_packs(const ndls_functional_pass *pass, ndls_cell_balance *balances,
+                                      ndls_cell_hold *holds) {
   const ndls_pass *const cells = &pass->equation.cells;
   for (int32_t g = 0; g < cells->pack_count; g++)
-    NDLS_WITH_DIMENSION(cells->mesh->dimension, balance_pack, pass, &cells->packs[g], balances);
+    NDLS_WITH_DIMENSION(cells->mesh->dimension, balance_pack, pass, &cells->packs[g], balances,
+                        holds);
 }
 
-ndls_status ndls_balance_batch(const ndls_functional_pass *pass, ndls_cell_balance *balances) {
+ndls_status ndls_balance_batch(const ndls_functional_pass *pass, ndls_cell_balance *balances,
+                               ndls_cell_hold *holds) {
   const ndls_terms_pass *const equation = &pass->equation;
   const ndls_linearization *const l = &equation->form->linearization;
   if (l->influence) {
     NDLS_TRY(l->influence(&equation->cells.batch.points, &equation->iterate.state,
                           pass->residual_weights, l->user));
   }
-  balance_packs(pass, balances);
+  balance_packs(pass, balances, holds);
   return NDLS_OK;
+}
+
+void ndls_balance_facets(const ndls_boundary_pass *pass, ndls_cell_balance *balances,
+                         ndls_cell_hold *holds) {
+  const ndls_facet_pass *const facets = &pass->facets;
+  const ndls_mesh *const mesh = facets->mesh;
+  for (int32_t p = 0; p < facets->batch.points.count; p++) {
+    const ndls_batch_facet *const facet = &facets->facets[p / facets->rule.size];
+    double n[3], beta[3];
+    ndls_vector_at(facets->batch.normal, p, n);
+    ndls_vector_at(facets->terms.beta, p, beta);
+    const double alpha = facets->terms.alpha[p], crossing = ndls_dot(beta, n);
+    const double reach = VALUE_REACH * sqrt(ndls_bilinear(mesh->proportions.extent, n, n));
+    const double share = facets->rule.weights[p % facets->rule.size] *
+                         ndls_facet_measure(mesh, facet, ndls_identity(mesh->dimension)) /
+                         mesh->measure;
+    const double weight =
+        share * ndls_bilinear(holds[facet->cell].A, n, n) /
+        copysign(fabs(crossing) + reach * fabs(alpha), crossing != 0 ? crossing : alpha);
+    const double flux = weight * pass->residuals[p] / pass->per_unit;
+    balances[facet->cell].residual += flux;
+    balances[facet->cell].size += fabs(flux);
+    balances[facet->cell].source += fabs(weight * facets->terms.g[p]);
+    holds[facet->cell].residual += flux;
+    holds[facet->cell].hold += weight * alpha;
+  }
 }

@@ -5,6 +5,7 @@
 #ifndef NDLS_FORM_ALARM_BALANCE_H
 #define NDLS_FORM_ALARM_BALANCE_H
 
+#include "form/boundary/term.h"
 #include "form/functional.h"
 
 /* Integrals over a cell, divided by the measure of the domain, and weighted by the influence of a
@@ -16,7 +17,21 @@ typedef struct ndls_cell_balance {
   double whole;    /* of 1 */
 } ndls_cell_balance;
 
-/* Fills the entries of the cells of the present batch, which is sampled. Overwrites its weights. */
-ndls_status ndls_balance_batch(const ndls_functional_pass *pass, ndls_cell_balance *balances);
+/* What the balance of a cell needs besides where a condition is a term of J. */
+typedef struct ndls_cell_hold {
+  ndls_symmetric A; /* its mean, over μ and times the mean influence */
+  double hold;      /* the balance of a residual that a shift of u by 1 would leave */
+  double residual;  /* as in the balance, but never raised */
+} ndls_cell_hold;
+
+/* Fills the entries of the cells of the present batch, which is sampled. Overwrites its weights.
+ * `holds` may be NULL. */
+ndls_status ndls_balance_batch(const ndls_functional_pass *pass, ndls_cell_balance *balances,
+                               ndls_cell_hold *holds);
+
+/* Adds the facets of a loaded batch to their cells. The residual of a condition is a flux through
+ * the boundary, and acts as a source there. */
+void ndls_balance_facets(const ndls_boundary_pass *pass, ndls_cell_balance *balances,
+                         ndls_cell_hold *holds);
 
 #endif

@@ -12,8 +12,7 @@
 enum {
   THOROUGH_POINTS = 1 << 17, /* in all: a spacing of 1/360 of a square, or 1/50 of a cube */
   MOST_CELL_POINTS = 512,
-  CENTROID_RULE = 1,
-  G_BATCH = 256
+  CENTROID_RULE = 1
 };
 
 /* A cell stands out if its residual at the centroid is this many times that at the rule's points,
@@ -80,94 +79,43 @@ static ndls_status scan_cells(const ndls_form *form, const ndls_solution *soluti
   return NDLS_OK;
 }
 
-/* Compares g with u_h at the centres of a lattice on each boundary facet. */
-typedef struct boundary_scan {
-  const ndls_form *form;
-  const ndls_solution *solution;
-  int32_t point_count;
-  double (*points[4])[4]; /* on each facet of the reference cell */
-  double *values[4];      /* of the basis at those points */
-  ndls_batch batch;
-  double u[G_BATCH];
-  double *errors;
-} boundary_scan;
-
-static ndls_status place_lattice(boundary_scan *s, int32_t steps) {
-  const ndls_basis *const basis = &s->solution->space->nodes[NDLS_FIELD_U].basis;
-  const int32_t d = basis->dimension;
-  s->point_count = d == 2 ? steps : steps * (steps + 1) / 2;
-  for (int32_t facet = 0; facet <= d; facet++) {
-    NDLS_SCRATCH(s->solution->object.context, s->points[facet], s->point_count);
-    NDLS_SCRATCH(s->solution->object.context, s->values[facet], s->point_count * basis->size);
-    for (int32_t i = 0, q = 0; i < steps; i++) {
-      for (int32_t j = 0; j < (d == 2 ? 1 : steps - i); j++, q++) {
-        const int32_t lattice[3] = {i, steps - 1 - i - j, j};
-        for (int32_t v = 0; v < d; v++)
-          s->points[facet][q][v + (v >= facet)] = (lattice[v] + 1.0 / d) / steps;
-        ndls_basis_evaluate(basis, s->points[facet][q], s->values[facet] + q * basis->size, NULL,
-                            NULL);
-      }
+/* The centres of a lattice on a facet. */
+static ndls_status place_lattice(const ndls_mesh *mesh, int32_t steps, ndls_rule *rule) {
+  const int32_t d = mesh->dimension;
+  *rule = (ndls_rule){.size = d == 2 ? steps : steps * (steps + 1) / 2};
+  NDLS_SCRATCH(mesh->object.context, rule->points, rule->size);
+  for (int32_t i = 0, q = 0; i < steps; i++) {
+    for (int32_t j = 0; j < (d == 2 ? 1 : steps - i); j++, q++) {
+      const int32_t lattice[3] = {i, steps - 1 - i - j, j};
+      for (int32_t v = 0; v < d; v++) rule->points[q][v] = (lattice[v] + 1.0 / d) / steps;
     }
   }
   return NDLS_OK;
 }
 
-static ndls_status compare_batch(boundary_scan *s) {
-  const int32_t count = s->batch.points.count;
-  const ndls_status status =
-      count > 0 ? ndls_batch_call(&s->batch, "g", s->form->g, s->form->g_user, 0) : NDLS_OK;
-  if (status != NDLS_ERROR_VALUE) NDLS_TRY(status);
-  for (int32_t q = 0; q < count && status == NDLS_OK; q++) {
-    double *const error = &s->errors[s->batch.cell[q]];
-    *error = ndls_larger(*error, fabs(s->batch.values.u[q] - s->u[q]));
-  }
-  s->batch.points.count = 0;
-  return NDLS_OK;
-}
-
-static ndls_status scan_facet(boundary_scan *s, int32_t cell, int32_t facet) {
-  const ndls_mesh *const mesh = s->solution->space->mesh;
-  const ndls_nodes *const nodes = &s->solution->space->nodes[NDLS_FIELD_U];
-  const int32_t d = mesh->dimension, size = nodes->basis.size;
-  const int32_t *const vertices = ndls_mesh_cell(mesh, cell);
-  const double h = ndls_cell_diameter(d, mesh->coordinates, vertices);
-  const double *const origin = ndls_mesh_vertex(mesh, vertices[facet == 0]);
-  for (int32_t q = 0; q < s->point_count; q++) {
-    const int32_t p = s->batch.points.count++;
-    for (int32_t i = 0; i < d; i++) {
-      double offset = 0; /* so that a constant coordinate stays exact */
-      for (int32_t v = 0; v <= d; v++)
-        offset += s->points[facet][q][v] * (ndls_mesh_vertex(mesh, vertices[v])[i] - origin[i]);
-      s->batch.x[i][p] = origin[i] + offset;
-    }
-    s->u[p] = 0;
-    for (int32_t n = 0; n < size; n++) {
-      s->u[p] += s->values[facet][q * size + n] *
-                 s->solution->values[NDLS_FIELD_U][nodes->of_cell[(int64_t)cell * size + n]];
-    }
-    s->batch.tag[p] = ndls_label_tag(mesh->labels, mesh->cell_data[cell].facet_labels[facet]);
-    s->batch.cell[p] = cell;
-    s->batch.h[p] = h;
-    if (p + 1 == G_BATCH) NDLS_TRY(compare_batch(s));
-  }
-  return NDLS_OK;
-}
-
+/* Compares g with u_h on the Dirichlet facets. */
 static ndls_status scan_boundary(const ndls_form *form, const ndls_solution *solution,
                                  double points, ndls_scan *scan) {
   const ndls_mesh *const mesh = solution->space->mesh;
-  const int32_t d = mesh->dimension;
   const double per_facet = fmin(MOST_CELL_POINTS, points / (double)mesh->boundary_facet_count);
-  const double steps = fmax(solution->space->degree, d == 2 ? per_facet : sqrt(2 * per_facet));
-  boundary_scan s = {.form = form, .solution = solution, .errors = scan->g_errors};
-  NDLS_TRY(place_lattice(&s, (int32_t)steps));
-  NDLS_TRY(ndls_batch_init(mesh->object.context, d, G_BATCH, form->time, &s.batch));
-  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
-    for (int32_t facet = 0; mesh->cell_data[cell].boundary && facet <= d; facet++) {
-      if (ndls_facet_is_on_boundary(mesh, cell, facet)) NDLS_TRY(scan_facet(&s, cell, facet));
+  const double steps =
+      fmax(solution->space->degree, mesh->dimension == 2 ? per_facet : sqrt(2 * per_facet));
+  ndls_rule lattice;
+  ndls_facet_pass pass;
+  NDLS_TRY(place_lattice(mesh, (int32_t)steps, &lattice));
+  NDLS_TRY(ndls_facets_begin(form, mesh, lattice, NDLS_FACET_FIXES | NDLS_FACET_ADDS, &pass));
+  while (ndls_facets_next(&pass)) {
+    if (ndls_clause_kind(&form->conditions, pass.clause) != NDLS_CONDITION_DIRICHLET) continue;
+    const ndls_status status = ndls_facets_load(&pass);
+    if (status == NDLS_ERROR_VALUE) continue;
+    NDLS_TRY(status);
+    for (int32_t p = 0; p < pass.batch.points.count; p++) {
+      const int32_t cell = pass.batch.cell[p];
+      const double u = ndls_u_in_cell(solution, cell, pass.lambda[p]);
+      scan->g_errors[cell] = ndls_larger(scan->g_errors[cell], fabs(pass.terms.g[p] - u));
     }
   }
-  return compare_batch(&s);
+  return NDLS_OK;
 }
 
 ndls_status ndls_scan_data(const ndls_form *form, const ndls_solution *solution,
@@ -183,7 +131,8 @@ ndls_status ndls_scan_data(const ndls_form *form, const ndls_solution *solution,
   const ndls_mark mark = ndls_scratch_mark(context);
   const double points = is_thorough ? THOROUGH_POINTS : 0;
   NDLS_TRY(scan_cells(form, solution, balances, scale, points, scan));
-  if (form->g) NDLS_TRY(scan_boundary(form, solution, points / 8, scan));
+  if (form->g || form->conditions.count > 0)
+    NDLS_TRY(scan_boundary(form, solution, points / 8, scan));
   ndls_scratch_release(context, mark);
   memcpy(context->message, message,
          sizeof message); /* a batch that was passed over is no failure */

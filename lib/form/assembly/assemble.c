@@ -2,10 +2,13 @@
 #include <string.h>
 
 #include "base/parallel.h"
+#include "form/assembly/anchors.h"
 #include "form/assembly/cell_matrix.h"
 #include "form/assembly/load.h"
 #include "form/assembly/system.h"
 #include "form/assembly/void_cells.h"
+#include "form/boundary/sides.h"
+#include "form/boundary/term.h"
 #include "form/unit.h"
 
 /* Where one part of one cell lies in the system. */
@@ -103,50 +106,108 @@ static bool is_zero(const ndls_solution *solution) {
       if (solution->values[field][i] != 0) return false;
     }
   }
-  return true;
+  return solution->constant == 0;
 }
 
-static ndls_status add_cells(ndls_system *system, const ndls_form *form,
-                             const ndls_solution *origin, bool with_matrix, bool *is_void) {
+/* What the passes over cells and facets share. */
+typedef struct assembly {
+  ndls_system *system;
+  const ndls_form *form;
+  const ndls_solution *origin;
+  ndls_cell_matrix *matrix; /* NULL for the right-hand side alone */
+  ndls_lanes *load;
+  bool *is_void, *is_anchored; /* per cell; the second is NULL if u is given everywhere */
+} assembly;
+
+static ndls_status add_cells(const assembly *a) {
+  ndls_system *const system = a->system;
   ndls_functional_pass pass;
   ndls_pass *const cells = &pass.equation.cells;
   ndls_samples samples;
-  ndls_cell_matrix matrix;
-  ndls_lanes *load = NULL, energy;
-  NDLS_TRY(
-      ndls_functional_begin(form, system->space, ndls_form_quadrature(form, system->space), &pass));
+  ndls_lanes energy;
+  NDLS_TRY(ndls_functional_begin(a->form, system->space,
+                                 ndls_form_quadrature(a->form, system->space), &pass));
   pass.per_unit = 1 / system->unit;
   cells->stage = NDLS_STAGE_ASSEMBLY;
-  NDLS_TRY(ndls_samples_begin(cells, origin, &samples));
-  if (with_matrix) NDLS_TRY(ndls_cell_matrix_begin(&pass, samples.tables, &matrix));
-  NDLS_SCRATCH(system->object.context, load, 4 * NDLS_MAX_BASIS_SIZE);
-  const bool from_zero = is_zero(origin);
+  NDLS_TRY(ndls_samples_begin(cells, a->origin, &samples));
+  if (a->matrix) NDLS_TRY(ndls_cell_matrix_begin(&pass, samples.tables, a->matrix));
+  const bool from_zero = is_zero(a->origin);
   while (ndls_pass_next(cells)) {
     NDLS_TRY(ndls_terms_load(&pass.equation));
     NDLS_TRY(ndls_functional_weigh(&pass, system->weights));
-    ndls_find_void_cells(&pass, is_void);
+    ndls_find_void_cells(&pass, a->is_void);
+    if (a->is_anchored) ndls_find_anchored_cells(&pass.equation, a->is_anchored);
     ndls_functional_sample(&pass, from_zero ? NULL : &samples);
     for (int32_t g = 0; g < cells->pack_count; g++) {
       ndls_pack_energy(&pass, g, &energy);
-      ndls_pack_load(&pass, g, samples.tables, load);
+      ndls_pack_load(&pass, g, samples.tables, a->load);
       for (int32_t lane = 0; lane < NDLS_LANES; lane++) system->energy += energy[lane];
-      if (with_matrix) ndls_cell_matrix_compute(&pass, g, &matrix);
-      add_pack(system, &cells->packs[g], load, with_matrix ? &matrix : NULL);
+      if (a->matrix) ndls_cell_matrix_compute(&pass, g, a->matrix);
+      add_pack(system, &cells->packs[g], a->load, a->matrix);
     }
   }
   return NDLS_OK;
 }
 
+/* A facet goes the way of a pack of one cell. */
+static void add_facet(const assembly *a, const ndls_boundary_pass *pass,
+                      const ndls_batch_facet *facet) {
+  const ndls_nodes *const nodes = pass->space->nodes;
+  const int32_t size = nodes[NDLS_FIELD_U].basis.size +
+                       pass->space->mesh->dimension * nodes[NDLS_FIELD_SIGMA].basis.size;
+  const ndls_cell_matrix *const m = a->matrix;
+  memset(a->load, 0, size * sizeof *a->load);
+  if (m) memset(m->entries, 0, (size_t)size * m->stride * sizeof *m->entries);
+  for (int32_t p = facet->first; p < facet->first + pass->facets.rule.size; p++) {
+    double slopes[4 * NDLS_MAX_BASIS_SIZE];
+    ndls_boundary_slopes(pass, p, slopes);
+    for (int64_t i = 0; i < size; i++) {
+      if (slopes[i] == 0) continue;
+      a->load[i][0] -= slopes[i] * (pass->weights[p] * pass->residuals[p]);
+      for (int64_t j = 0; m && j <= i; j++)
+        m->entries[i * m->stride + j][0] += slopes[i] * slopes[j];
+    }
+    if (a->is_anchored) a->is_anchored[facet->cell] |= pass->facets.terms.alpha[p] != 0;
+  }
+  a->system->energy += ndls_facet_energy(pass, facet);
+  add_pack(a->system, &(ndls_pack){.count = 1, .cells = {facet->cell}}, a->load, m);
+}
+
+static ndls_status add_facets(const assembly *a) {
+  ndls_boundary_pass pass;
+  int32_t *crossings = NULL;
+  NDLS_SCRATCH(a->system->object.context, crossings, a->form->conditions.count);
+  NDLS_TRY(ndls_boundary_begin(a->form, a->origin, ndls_form_quadrature(a->form, a->system->space),
+                               &pass));
+  pass.per_unit = 1 / a->system->unit;
+  while (ndls_facets_next(&pass.facets)) {
+    NDLS_TRY(ndls_boundary_load(&pass));
+    ndls_boundary_weigh(&pass, a->system->weights);
+    ndls_note_crossings(&pass.facets, crossings);
+    for (int32_t f = 0; f < pass.facets.facet_count; f++)
+      add_facet(a, &pass, &pass.facets.facets[f]);
+  }
+  return ndls_check_crossings(a->system->object.context, &a->form->conditions, crossings);
+}
+
 static ndls_status assemble_in_unit(ndls_system *system, const ndls_form *form,
                                     const ndls_solution *origin, bool with_matrix) {
   ndls_context *const context = system->object.context;
+  const ndls_mesh *const mesh = system->space->mesh;
   const ndls_mark mark = ndls_scratch_mark(context);
   memset(system->rhs, 0, system->matrix.layout.unknowns->count * sizeof(double));
   system->energy = 0;
-  bool *is_void = NULL;
-  NDLS_SCRATCH(context, is_void, system->space->mesh->cell_count);
-  NDLS_TRY(add_cells(system, form, origin, with_matrix, is_void));
-  NDLS_TRY(ndls_require_equation(system->space, is_void));
+  ndls_cell_matrix matrix;
+  assembly a = {
+      .system = system, .form = form, .origin = origin, .matrix = with_matrix ? &matrix : NULL};
+  const bool may_float = with_matrix && (form->conditions.count > 0 || form->is_ergodic);
+  NDLS_SCRATCH(context, a.load, 4 * NDLS_MAX_BASIS_SIZE);
+  NDLS_SCRATCH(context, a.is_void, mesh->cell_count);
+  if (may_float) NDLS_SCRATCH(context, a.is_anchored, mesh->cell_count);
+  NDLS_TRY(add_cells(&a));
+  if (!ndls_boundary_is_plain(&form->conditions, mesh)) NDLS_TRY(add_facets(&a));
+  NDLS_TRY(ndls_require_equation(system->space, a.is_void));
+  if (may_float) NDLS_TRY(ndls_check_anchors(form, system->space, a.is_anchored));
   ndls_scratch_release(context, mark);
   return ndls_allreduce(context, &system->energy, 1, MPI_DOUBLE, MPI_SUM);
 }
@@ -171,5 +232,7 @@ ndls_status ndls_system_assemble(ndls_system *system, const ndls_form *form,
     NDLS_TRY(assemble_in_unit(system, form, origin, false));
   NDLS_TRY(ndls_require_finite_functional(system->object.context, system->energy));
   NDLS_TRY(ndls_halo_combine(system->matrix.layout.unknowns, system->rhs, MPI_DOUBLE, MPI_SUM));
-  return with_matrix ? ndls_matrix_finish(&system->matrix) : NDLS_OK;
+  if (!with_matrix) return NDLS_OK;
+  NDLS_TRY(ndls_matrix_finish(&system->matrix));
+  return form->is_ergodic ? ndls_anchor_one_vertex(system->space, &system->matrix) : NDLS_OK;
 }

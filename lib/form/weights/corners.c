@@ -7,10 +7,14 @@
 
 #include "algebra/matrix.h"
 #include "base/parallel.h"
+#include "mesh/curved/curved.h"
 #include "mesh/geometry.h"
 
 /* Flatter corners have an exponent so near 1 that they do no harm. */
 static const double LEAST_ANGLE = 1.02 * M_PI;
+/* At a slit between a Dirichlet and a Neumann side. Oblique conditions may give less, but a weight
+ * for that would let go of the corner. */
+static const double LEAST_EXPONENT = 0.25;
 /* The two sides of a slit lie in one plane to within this angle. */
 static const double SLIT = 1e-9;
 
@@ -21,6 +25,7 @@ typedef struct side {
   double away[3];   /* from the start to the facet's other vertex */
   double inward[3]; /* a normal */
   ndls_mean_terms terms;
+  ndls_mean_condition condition;
 } side;
 
 /* A cell's vertices are ordered by their coordinates, so all facets agree on a ridge's start. */
@@ -42,6 +47,21 @@ static side describe_side(const ndls_mesh *mesh, int32_t cell, int32_t facet, in
   return s;
 }
 
+/* Turns the side of a curved facet to the true boundary's tangent at the middle of the ridge. */
+static ndls_status follow_curve(const ndls_mesh *mesh, int32_t cell, int32_t facet, side *s) {
+  if (!ndls_facet_is_curved(mesh, cell, facet)) return NDLS_OK;
+  double x[3], n[3];
+  for (int32_t i = 0; i < 3; i++) x[i] = s->start[i] + s->along[i] / 2;
+  NDLS_TRY(ndls_mesh_true_boundary(mesh, 1, &cell, &facet, (double *const[]){x, x + 1, x + 2},
+                                   (double *const[]){n, n + 1, n + 2}));
+  const double rise = ndls_dot(s->away, n);
+  for (int32_t i = 0; i < 3; i++) {
+    s->inward[i] = -n[i];
+    s->away[i] -= rise * n[i];
+  }
+  return NDLS_OK;
+}
+
 static ndls_status send_sides(const ndls_mesh *mesh, const ndls_cell_means *boundary,
                               ndls_inbox *inbox) {
   ndls_context *const context = mesh->object.context;
@@ -60,6 +80,8 @@ static ndls_status send_sides(const ndls_mesh *mesh, const ndls_cell_means *boun
         if (other == facet) continue;
         sides[count] = describe_side(mesh, cell, facet, other);
         sides[count].terms = boundary->terms[i];
+        sides[count].condition = ndls_condition_of(boundary, i, facet);
+        NDLS_TRY(follow_curve(mesh, cell, facet, &sides[count]));
         ranks[count] = sides[count].ends[0].rank;
         count++;
       }
@@ -94,6 +116,22 @@ static double angle_between(int32_t d, ndls_symmetric shape, const side *a, cons
   return angle > SLIT ? angle : angle + 2 * M_PI;
 }
 
+static bool bounds_derivative(const side *s) {
+  return !s->condition.holds_u && s->condition.kind != NDLS_CONDITION_FREE;
+}
+
+/* The angle, in the metric of a shape, between the side and the inward direction of its β. A side
+ * that holds u has a known derivative along itself, and so the angle 0. */
+static double angle_of_beta(int32_t d, ndls_symmetric shape, const side *s) {
+  if (!bounds_derivative(s)) return 0;
+  const double *const beta =
+      s->condition.kind == NDLS_CONDITION_OBLIQUE ? s->condition.beta : s->inward;
+  side direction;
+  for (int32_t i = 0; i < 3; i++)
+    direction.away[i] = ndls_dot(beta, s->inward) < 0 ? -beta[i] : beta[i];
+  return fmin(M_PI, angle_between(d, shape, s, &direction));
+}
+
 static ndls_corner corner_between(const ndls_mesh *mesh, const side *const pair[2]) {
   const int32_t d = mesh->dimension;
   const ndls_symmetric stretch = mesh->proportions.stretch;
@@ -105,8 +143,21 @@ static ndls_corner corner_between(const ndls_mesh *mesh, const side *const pair[
                       &corner.shape);
   memcpy(corner.start, pair[0]->start, sizeof corner.start);
   memcpy(corner.along, pair[0]->along, sizeof corner.along);
-  corner.exponent = fmax(0.5, M_PI / angle_between(d, corner.shape, pair[0], pair[1]));
+  const double betas =
+      angle_of_beta(d, corner.shape, pair[0]) + angle_of_beta(d, corner.shape, pair[1]);
+  const double angle = angle_between(d, corner.shape, pair[0], pair[1]);
+  corner.exponent = betas > 0 ? fmax(LEAST_EXPONENT, betas / angle) : fmax(0.5, M_PI / angle);
   return corner;
+}
+
+static bool is_corner(const ndls_mesh *mesh, const side *const pair[2]) {
+  const double angle = angle_between(mesh->dimension, mesh->proportions.stretch, pair[0], pair[1]);
+  const ndls_mean_condition *const a = &pair[0]->condition, *const b = &pair[1]->condition;
+  const bool has_free_side = a->kind == NDLS_CONDITION_FREE || b->kind == NDLS_CONDITION_FREE;
+  if (has_free_side || (a->holds_u && b->holds_u)) return angle > LEAST_ANGLE;
+  /* One condition's β changes from facet to facet, but does not jump at the ridge. */
+  if (a->clause == b->clause && a->holds_u == b->holds_u && angle <= LEAST_ANGLE) return false;
+  return corner_between(mesh, pair).exponent < M_PI / LEAST_ANGLE;
 }
 
 /* Ridges in which the domain touches itself have more than two sides, and are passed over. */
@@ -120,8 +171,7 @@ static ndls_status pair_sides(const ndls_mesh *mesh, const ndls_inbox *inbox, in
   *count = 0;
   for (int32_t i = 0, end = 0; i < inbox->count; i = end) {
     while (end < inbox->count && compare_ridges(&sides[i], &sides[end]) == 0) end++;
-    if (end - i == 2 && angle_between(mesh->dimension, mesh->proportions.stretch, sides[i],
-                                      sides[i + 1]) > LEAST_ANGLE)
+    if (end - i == 2 && is_corner(mesh, &sides[i]))
       (*corners)[(*count)++] = corner_between(mesh, &sides[i]);
   }
   return NDLS_OK;
@@ -130,7 +180,7 @@ static ndls_status pair_sides(const ndls_mesh *mesh, const ndls_inbox *inbox, in
 ndls_status ndls_find_corners(ndls_mesh *mesh, const ndls_cell_means *boundary, int32_t *count,
                               ndls_corner **corners) {
   *count = 0;
-  if (mesh->lacks_corners) return NDLS_OK;
+  if (mesh->lacks_corners && !boundary->conditions) return NDLS_OK;
   ndls_inbox sides, all;
   NDLS_TRY(send_sides(mesh, boundary, &sides));
   NDLS_TRY(pair_sides(mesh, &sides, count, corners));
@@ -138,6 +188,6 @@ ndls_status ndls_find_corners(ndls_mesh *mesh, const ndls_cell_means *boundary, 
   NDLS_CHECKPOINT(mesh->object.context);
   *count = all.count;
   *corners = all.records;
-  mesh->lacks_corners = all.count == 0;
+  if (!boundary->conditions) mesh->lacks_corners = all.count == 0;
   return NDLS_OK;
 }

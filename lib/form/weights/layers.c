@@ -18,22 +18,23 @@ static const double REACH = 0.25, POWER = 3, DETOUR = 3;
 /* A drift at a smaller angle to a facet runs along it. */
 static const double GRAZING = 1e-9;
 
-/* v over its largest entry, so that any units will do. Returns that entry. */
-static double scale_down(const double v[3], double scaled[3]) {
-  const double largest = fmax(fabs(v[0]), fmax(fabs(v[1]), fabs(v[2])));
-  for (int32_t i = 0; i < 3; i++) scaled[i] = largest > 0 ? v[i] / largest : 0;
-  return largest;
-}
-
 /* Infinite unless the drift leaves through the facet, whose normal `inward` has any length. */
 static double layer_width(const ndls_proportions *domain, const ndls_mean_terms *terms,
                           const double inward[3]) {
   double b[3];
-  const double speed = scale_down(terms->b, b);
+  const double speed = ndls_scale_down(terms->b, b);
   const double across = sqrt(ndls_bilinear(domain->extent, inward, inward));
   const double outflow = -ndls_dot(b, inward);
   if (outflow <= GRAZING * across * sqrt(ndls_bilinear(domain->per_extent, b, b))) return INFINITY;
   return fmax(0, ndls_bilinear(terms->A, inward, inward)) / speed / outflow / across;
+}
+
+/* A condition on the derivative leaves a weak layer, which does harm only if it is thinner than its
+ * cell. `inward` is the gradient of a barycentric coordinate. */
+static bool has_layer(const ndls_proportions *domain, ndls_mean_condition condition,
+                      const double inward[3], double width) {
+  if (condition.kind == NDLS_CONDITION_FREE) return false;
+  return condition.holds_u || width * sqrt(ndls_bilinear(domain->extent, inward, inward)) < 1;
 }
 
 /* Returns whether there is a layer. */
@@ -48,6 +49,9 @@ static bool start_at_exits(const ndls_mesh *mesh, const ndls_cell_means *boundar
     for (int32_t facet = 0; facet <= d; facet++) {
       if (!ndls_facet_is_on_boundary(mesh, cell, facet)) continue;
       const double width = layer_width(&mesh->proportions, &boundary->terms[i], gradients[facet]);
+      if (!has_layer(&mesh->proportions, ndls_condition_of(boundary, i, facet), gradients[facet],
+                     width))
+        continue;
       for (int32_t v = 0; v <= d && width < REACH; v++) {
         if (v != facet) distances[vertices[v]] = fmin(distances[vertices[v]], width);
       }
@@ -83,7 +87,7 @@ ndls_status ndls_weigh_layers(const ndls_mesh *mesh, double *widths, ndls_mean_t
   const flow f = {mesh->proportions.per_extent, means};
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
     double *const b = means[cell].b;
-    if (scale_down(b, b) == 0) continue;
+    if (ndls_scale_down(b, b) == 0) continue;
     const double length = sqrt(ndls_bilinear(f.metric, b, b));
     for (int32_t i = 0; i < 3; i++) b[i] /= length;
   }

@@ -2,8 +2,14 @@
 
 #include <float.h>
 
+#include "form/boundary/facets.h"
+#include "mesh/geometry.h"
+
 /* Of the trace: a degenerate A must not flatten a cell altogether. */
 static const double LEAST_DIFFUSION = 0.005;
+/* Beyond the distance β / α, a Robin condition acts as Dirichlet's. It counts as that if the
+ * distance is below this share of the domain. */
+static const double ROBIN_REACH = 0.05;
 
 ndls_symmetric ndls_shape_of_diffusion(int32_t dimension, const ndls_mean_terms *terms,
                                        ndls_symmetric near) {
@@ -51,5 +57,47 @@ ndls_status ndls_find_means(const ndls_form *form, const ndls_space *space,
     }
   }
   ndls_scratch_release(context, mark);
+  return NDLS_OK;
+}
+
+static void describe_condition(const ndls_facet_pass *pass, int32_t p, ndls_mean_condition *found) {
+  double n[3];
+  ndls_vector_at(pass->batch.normal, p, n);
+  ndls_vector_at(pass->terms.beta, p, found->beta);
+  const double across = sqrt(ndls_bilinear(pass->mesh->proportions.extent, n, n));
+  found->holds_u =
+      fabs(pass->terms.alpha[p]) * ROBIN_REACH * across > fabs(ndls_dot(found->beta, n));
+  ndls_scale_down(found->beta, found->beta);
+}
+
+ndls_status ndls_find_mean_conditions(const ndls_form *form, const ndls_mesh *mesh,
+                                      ndls_cell_means *means) {
+  ndls_context *const context = mesh->object.context;
+  if (form->conditions.count == 0) return NDLS_OK;
+  int32_t *positions = NULL;
+  NDLS_SCRATCH(context, means->conditions, means->selection.count);
+  NDLS_SCRATCH(context, positions, mesh->cell_count);
+  for (int32_t i = 0; i < means->selection.count; i++) {
+    const int32_t cell = means->selection.cells[i];
+    positions[cell] = i;
+    for (int32_t facet = 0; facet <= mesh->dimension; facet++) {
+      const int32_t clause = ndls_facet_clause(&form->conditions, mesh, cell, facet);
+      const ndls_condition kind = ndls_clause_kind(&form->conditions, clause);
+      means->conditions[i][facet] =
+          (ndls_mean_condition){clause, kind, kind == NDLS_CONDITION_DIRICHLET, {0}};
+    }
+  }
+  ndls_rule centre;
+  ndls_facet_pass pass;
+  NDLS_TRY(ndls_rule_create(context, mesh->dimension - 1, 1, &centre));
+  NDLS_TRY(ndls_facets_begin(form, mesh, centre, NDLS_FACET_ADDS, &pass));
+  while (ndls_facets_next(&pass)) {
+    const ndls_condition kind = ndls_clause_kind(&form->conditions, pass.clause);
+    if (kind != NDLS_CONDITION_ROBIN && kind != NDLS_CONDITION_OBLIQUE) continue;
+    NDLS_TRY(ndls_facets_load(&pass));
+    for (int32_t p = 0; p < pass.batch.points.count; p++)
+      describe_condition(&pass, p,
+                         &means->conditions[positions[pass.batch.cell[p]]][pass.indices[p]]);
+  }
   return NDLS_OK;
 }

@@ -21,9 +21,10 @@ typedef struct troubles {
 } troubles;
 
 static ndls_status find_troubles(const ndls_form *form, const ndls_space *space, troubles *found) {
-  ndls_cell_means boundary;
+  ndls_cell_means boundary = {0};
   NDLS_TRY(ndls_select_boundary_cells(space->mesh, &boundary.selection));
   NDLS_TRY(ndls_find_means(form, space, &boundary));
+  NDLS_TRY(ndls_find_mean_conditions(form, space->mesh, &boundary));
   NDLS_TRY(ndls_find_layers(space->mesh, &boundary, &found->layer_widths));
   return ndls_find_corners(space->mesh, &boundary, &found->corner_count, &found->corners);
 }

@@ -97,6 +97,7 @@ static ndls_status advance(ndls_adapt_run *run, ndls_adapt_step *step, ndls_solu
   ndls_space *space = NULL;
   NDLS_TRY(ndls_space_create(mesh, run->solution->space->degree, &space));
   NDLS_TRY(ndls_adopt(space));
+  NDLS_TRY(ndls_fit_space(&run->task.problem->form.conditions, space, &space));
   if (run->adapt->max_unknowns > 0 && ndls_space_unknown_count(space) > run->adapt->max_unknowns) {
     run->stop = NDLS_ADAPT_UNKNOWNS;
     return NDLS_OK;

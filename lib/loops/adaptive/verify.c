@@ -47,6 +47,9 @@ static ndls_status create_twin(ndls_task task, ndls_space *space, ndls_task *twi
   ndls_form *const form = &twin->problem->form;
   form->g = problem->form.g;
   form->g_user = problem->form.g_user;
+  form->conditions = problem->form.conditions;
+  form->is_ergodic = problem->form.is_ergodic;
+  twin->problem->sides_were_checked = true;
   form->time = problem->form.time;
   if (problem->form.scaling == NDLS_SCALING_CUSTOM) form->scaling = NDLS_SCALING_CUSTOM;
   if (problem->form.quadrature > 0)

@@ -1,0 +1,19 @@
+/* What keeps a constant from being added to u: a given value, an α or a c. */
+#ifndef NDLS_FORM_ASSEMBLY_ANCHORS_H
+#define NDLS_FORM_ASSEMBLY_ANCHORS_H
+
+#include "algebra/matrix.h"
+#include "form/coefficient.h"
+
+/* Flags the cells of the present batch in which c is not zero. */
+void ndls_find_anchored_cells(const ndls_terms_pass *pass, bool *is_anchored);
+
+/* Collective. Fails unless each connected part of the domain has an anchor. An ergodic problem must
+ * have none, and one part. The cells in which u is given need not be flagged. */
+ndls_status ndls_check_anchors(const ndls_form *form, const ndls_space *space, bool *is_anchored);
+
+/* Collective. Makes a matrix definite whose kernel is the constants. The solutions of a consistent
+ * system stay solutions, and the one that is zero at some vertex is singled out. */
+ndls_status ndls_anchor_one_vertex(const ndls_space *space, const ndls_matrix *matrix);
+
+#endif

@@ -1,0 +1,70 @@
+#include "form/boundary/conditions.h"
+
+#include <stdio.h>
+#include <string.h>
+
+#include "base/parallel.h"
+#include "mesh/curved/curved.h"
+
+int32_t ndls_facet_clause(const ndls_conditions *conditions, const ndls_mesh *mesh, int32_t cell,
+                          int32_t facet) {
+  const int32_t label = mesh->cell_data[cell].facet_labels[facet];
+  for (int32_t i = conditions->count - 1; i >= 0; i--) {
+    const int32_t tag = conditions->clauses[i].tag;
+    if (tag == NDLS_ALL_FACETS || ndls_label_has(mesh->labels, label, tag)) return i;
+  }
+  return NDLS_NO_CLAUSE;
+}
+
+ndls_facet_role ndls_role_of(ndls_condition kind, const ndls_mesh *mesh, int32_t cell,
+                             int32_t facet) {
+  if (kind == NDLS_CONDITION_FREE) return NDLS_FACET_IS_FREE;
+  const bool fixes = kind == NDLS_CONDITION_DIRICHLET && !ndls_facet_is_curved(mesh, cell, facet);
+  return fixes ? NDLS_FACET_FIXES : NDLS_FACET_ADDS;
+}
+
+ndls_text ndls_clause_text(const ndls_conditions *conditions, int32_t clause) {
+  static const char *const kinds[] = {"Dirichlet", "Neumann", "Robin", "oblique", "free"};
+  const char *const kind = kinds[ndls_clause_kind(conditions, clause)];
+  ndls_text words;
+  if (clause == NDLS_NO_CLAUSE || conditions->clauses[clause].tag == NDLS_ALL_FACETS) {
+    (void)snprintf(words.text, sizeof words.text, "the %s condition", kind);
+  } else {
+    (void)snprintf(words.text, sizeof words.text, "the %s condition on the group %d", kind,
+                   conditions->clauses[clause].tag);
+  }
+  return words;
+}
+
+static void find_fixed_facets(const ndls_conditions *conditions, const ndls_mesh *mesh,
+                              uint8_t *masks) {
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+    for (int32_t facet = 0; mesh->cell_data[cell].boundary && facet <= mesh->dimension; facet++) {
+      if (!ndls_facet_is_on_boundary(mesh, cell, facet)) continue;
+      const ndls_condition kind =
+          ndls_clause_kind(conditions, ndls_facet_clause(conditions, mesh, cell, facet));
+      if (ndls_role_of(kind, mesh, cell, facet) == NDLS_FACET_FIXES)
+        masks[cell] |= (uint8_t)(1 << facet);
+    }
+  }
+}
+
+ndls_status ndls_fit_space(const ndls_conditions *conditions, ndls_space *space,
+                           ndls_space **fitted) {
+  ndls_mesh *const mesh = space->mesh;
+  ndls_context *const context = mesh->object.context;
+  *fitted = space;
+  if (ndls_boundary_is_plain(conditions, mesh) && !space->fixed_facets) return NDLS_OK;
+  for (int32_t i = 0; i < conditions->count; i++)
+    NDLS_TRY(ndls_require_boundary_group(mesh, conditions->clauses[i].tag));
+  uint8_t *masks = NULL;
+  NDLS_SCRATCH(context, masks, mesh->cell_count);
+  find_fixed_facets(conditions, mesh, masks);
+  bool fits = true;
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++)
+    fits &= masks[cell] == ndls_fixed_facets(space, cell);
+  NDLS_TRY(ndls_allreduce(context, &fits, 1, MPI_C_BOOL, MPI_LAND));
+  if (fits) return NDLS_OK;
+  NDLS_TRY(ndls_space_create_fixing(mesh, space->degree, masks, fitted));
+  return ndls_adopt(*fitted);
+}

@@ -1,0 +1,95 @@
+/* Each facet gives values at its own nodes, with its own normal. At a node on several facets the
+ * latest clause counts, then the highest tag, and then the middle of the values that are left. */
+#include <math.h>
+
+#include "form/boundary/facets.h"
+
+/* The nodes of u on a facet, and their indices in the cell for each of its facets. */
+typedef struct facet_nodes {
+  ndls_rule rule;
+  int32_t of_facet[4][NDLS_MAX_BASIS_SIZE];
+} facet_nodes;
+
+static bool lies_at(const ndls_basis *basis, int32_t node, int32_t facet, const int32_t *lattice) {
+  bool same = basis->lattice[node][facet] == 0;
+  for (int32_t v = 0; v < basis->dimension; v++)
+    same &= basis->lattice[node][v + (v >= facet)] == lattice[v];
+  return same;
+}
+
+static ndls_status find_facet_nodes(const ndls_space *space, facet_nodes *nodes) {
+  const ndls_basis *const basis = &space->nodes[NDLS_FIELD_U].basis;
+  const int32_t d = basis->dimension;
+  nodes->rule = (ndls_rule){0};
+  NDLS_SCRATCH(space->object.context, nodes->rule.points, basis->size);
+  for (int32_t i = 0; i < basis->size; i++) {
+    if (basis->lattice[i][d] != 0) continue;
+    const int32_t q = nodes->rule.size++;
+    for (int32_t v = 0; v < d; v++)
+      nodes->rule.points[q][v] = (double)basis->lattice[i][v] / basis->degree;
+    for (int32_t facet = 0; facet <= d; facet++) {
+      for (int32_t node = 0; node < basis->size; node++) {
+        if (lies_at(basis, node, facet, basis->lattice[i])) nodes->of_facet[facet][q] = node;
+      }
+    }
+  }
+  return NDLS_OK;
+}
+
+/* Per node. `negated` is the largest of −g, so that one reduction serves for both ends. */
+typedef struct claims {
+  double *rank, *largest, *negated;
+} claims;
+
+static void add_claims(const ndls_facet_pass *pass, const ndls_nodes *nodes,
+                       const facet_nodes *places, const claims *c) {
+  for (int32_t p = 0; p < pass->batch.points.count; p++) {
+    const int32_t local = places->of_facet[pass->indices[p]][p % pass->rule.size];
+    const int32_t node = nodes->of_cell[(int64_t)pass->batch.cell[p] * nodes->basis.size + local];
+    const double rank = ldexp(pass->clause + 2, 32) + pass->batch.tag[p], g = pass->terms.g[p];
+    if (rank < c->rank[node]) continue;
+    const bool ties = rank == c->rank[node];
+    c->largest[node] = ties ? fmax(c->largest[node], g) : g;
+    c->negated[node] = ties ? fmax(c->negated[node], -g) : -g;
+    c->rank[node] = rank;
+  }
+}
+
+static ndls_status settle_claims(const ndls_halo *halo, const claims *c, double *values) {
+  double *highest = NULL;
+  NDLS_SCRATCH(halo->context, highest, halo->count);
+  for (int32_t node = 0; node < halo->count; node++) highest[node] = c->rank[node];
+  NDLS_TRY(ndls_halo_combine(halo, highest, MPI_DOUBLE, MPI_MAX));
+  for (int32_t node = 0; node < halo->count; node++) {
+    if (c->rank[node] < highest[node]) c->largest[node] = c->negated[node] = -INFINITY;
+  }
+  NDLS_TRY(ndls_halo_combine(halo, c->largest, MPI_DOUBLE, MPI_MAX));
+  NDLS_TRY(ndls_halo_combine(halo, c->negated, MPI_DOUBLE, MPI_MAX));
+  for (int32_t node = 0; node < halo->owned; node++) {
+    if (highest[node] > 0) values[node] = c->largest[node] / 2 - c->negated[node] / 2;
+  }
+  return NDLS_OK;
+}
+
+ndls_status ndls_sample_dirichlet(const ndls_form *form, const ndls_space *space, double *values) {
+  if (ndls_boundary_is_plain(&form->conditions, space->mesh))
+    return ndls_sample_boundary(space, form->g, form->g_user, form->time, values);
+  ndls_context *const context = space->object.context;
+  const ndls_nodes *const nodes = &space->nodes[NDLS_FIELD_U];
+  const ndls_mark mark = ndls_scratch_mark(context);
+  facet_nodes places;
+  ndls_facet_pass pass;
+  claims c;
+  NDLS_SCRATCH(context, c.rank, nodes->halo.count);
+  NDLS_SCRATCH(context, c.largest, nodes->halo.count);
+  NDLS_SCRATCH(context, c.negated, nodes->halo.count);
+  NDLS_TRY(find_facet_nodes(space, &places));
+  NDLS_TRY(ndls_facets_begin(form, space->mesh, places.rule, NDLS_FACET_FIXES, &pass));
+  while (ndls_facets_next(&pass)) {
+    NDLS_TRY(ndls_facets_load(&pass));
+    add_claims(&pass, nodes, &places, &c);
+  }
+  NDLS_TRY(settle_claims(&nodes->halo, &c, values));
+  ndls_scratch_release(context, mark);
+  return NDLS_OK;
+}

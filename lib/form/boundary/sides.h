@@ -1,0 +1,26 @@
+/* Whether the equation takes a condition on a side. It does where the diffusion with the generator
+ * A:D² − b·∇ can cross it. */
+#ifndef NDLS_FORM_BOUNDARY_SIDES_H
+#define NDLS_FORM_BOUNDARY_SIDES_H
+
+#include "form/boundary/facets.h"
+
+typedef struct ndls_misfit {
+  bool is_found;
+  int32_t tag;
+  double place[3];
+} ndls_misfit;
+
+/* Collective. Looks for a free facet that needs a condition, and for a Dirichlet facet that takes
+ * none. A facet on which either would do is neither. */
+ndls_status ndls_examine_sides(const ndls_form *form, const ndls_mesh *mesh, ndls_misfit *lack,
+                               ndls_misfit *excess);
+
+/* Notes, in its clause's entry, in which directions the β of a loaded batch cross the boundary. */
+void ndls_note_crossings(const ndls_facet_pass *pass, int32_t *crossings);
+
+/* Collective. Fails if a β crosses both ways, and so is tangential in between. */
+ndls_status ndls_check_crossings(ndls_context *context, const ndls_conditions *conditions,
+                                 int32_t *crossings);
+
+#endif

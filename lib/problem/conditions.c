@@ -1,0 +1,76 @@
+/* A problem's boundary conditions: setting them, and checking that they suit the equation. */
+#include "base/parallel.h"
+#include "form/boundary/sides.h"
+#include "problem/problem.h"
+
+/* The old clauses that the new one leaves in force, and then the new one. */
+static void append(const ndls_conditions *old, ndls_clause clause, ndls_conditions *longer) {
+  for (int32_t i = 0; i < old->count && clause.tag != NDLS_ALL_FACETS; i++) {
+    if (old->clauses[i].tag != clause.tag) longer->clauses[longer->count++] = old->clauses[i];
+  }
+  longer->clauses[longer->count++] = clause;
+}
+
+static ndls_status set_condition(ndls_problem *problem, ndls_clause clause) {
+  ndls_context *const context = problem->object.context;
+  ndls_conditions *const old = &problem->form.conditions;
+  NDLS_REQUIRE(context, (uint32_t)clause.kind <= NDLS_CONDITION_FREE, "%d is no kind of condition",
+               (int)clause.kind);
+  NDLS_REQUIRE(context, clause.terms || clause.kind != NDLS_CONDITION_OBLIQUE,
+               "an oblique condition needs a callback for its beta");
+  NDLS_TRY(ndls_require_same(context, "tag", clause.tag));
+  NDLS_TRY(ndls_require_same(context, "condition", clause.kind));
+  ndls_conditions longer = {0};
+  ndls_clause *kept = NULL;
+  ndls_space *space = NULL;
+  NDLS_SCRATCH(context, longer.clauses, old->count + 1);
+  append(old, clause, &longer);
+  NDLS_TRY(ndls_fit_space(&longer, problem->space, &space));
+  NDLS_ALLOCATE(&problem->object.pool, kept, longer.count);
+  NDLS_CHECKPOINT(context);
+  for (int32_t i = 0; i < longer.count; i++) kept[i] = longer.clauses[i];
+  ndls_pool_free(&problem->object.pool, old->clauses);
+  *old = (ndls_conditions){longer.count, kept};
+  ndls_problem_assign_space(problem, space);
+  problem->has_matrix = problem->data_were_resolved = problem->sides_were_checked = false;
+  return NDLS_OK;
+}
+
+ndls_status ndls_problem_set_condition(ndls_problem *problem, int32_t tag, ndls_condition condition,
+                                       ndls_boundary_fn terms, void *user) {
+  NDLS_COLLECTIVE(ndls_context_of(problem),
+                  set_condition(problem, (ndls_clause){tag, condition, terms, user}));
+}
+
+static bool has_free_side(const ndls_conditions *conditions) {
+  bool any = false;
+  for (int32_t i = 0; i < conditions->count; i++)
+    any |= conditions->clauses[i].kind == NDLS_CONDITION_FREE;
+  return any;
+}
+
+ndls_status ndls_problem_check_sides(ndls_problem *problem, const ndls_form *form,
+                                     ndls_solution *solution) {
+  const ndls_mesh *const mesh = problem->space->mesh;
+  /* Monge–Ampère's A degenerates at flat sides that do take values. */
+  const bool looks_for_excess =
+      !problem->sides_were_checked && !form->linearization.is_sized_by_trace;
+  if (!looks_for_excess && !has_free_side(&form->conditions)) return NDLS_OK;
+  ndls_misfit lack, excess;
+  NDLS_TRY(ndls_examine_sides(form, mesh, &lack, &excess));
+  NDLS_CHECKPOINT(problem->object.context);
+  problem->sides_were_checked = true;
+  if (lack.is_found) {
+    solution->trust.is_doubtful = true;
+    solution->trust.cause = NDLS_DOUBT_FREE;
+    for (int32_t i = 0; i < 3; i++) solution->trust.place[i] = lack.place[i];
+  }
+  if (!looks_for_excess || !excess.is_found) return NDLS_OK;
+  ndls_warn(
+      problem->object.context,
+      "the side with the tag %d takes no condition near %s: the diffusion across it vanishes, "
+      "and the drift does not lead out. Its Dirichlet value is wrong unless the equation "
+      "gives it anyway. Leave the side free (--free, or NDLS_CONDITION_FREE)",
+      excess.tag, ndls_point_text(mesh->dimension, excess.place).text);
+  return NDLS_OK;
+}
