@@ -29,6 +29,7 @@ typedef struct ndls_linearization {
    * linearization suggests. The alarm then looks at the residual with and without it. */
   ndls_status (*influence)(const ndls_points *at, const ndls_state *iterate, double *influence,
                            void *user);
+  const double *fading; /* a factor on the influence for each cell, which the alarm sets */
 } ndls_linearization;
 
 /* ∂u/∂t ≈ rate (u − past), after the time `elapsed` since the initial solution. */

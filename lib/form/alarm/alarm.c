@@ -6,6 +6,7 @@
 #include <math.h>
 
 #include "base/parallel.h"
+#include "form/alarm/fading.h"
 #include "form/alarm/scan.h"
 #include "form/unit.h"
 #include "mesh/geometry.h"
@@ -255,6 +256,13 @@ ndls_status ndls_assess(const ndls_form *form, const ndls_cell_weights *weights,
     solution->even_indicators = solution->weighted_indicators + count;
   }
   const ndls_mark mark = ndls_scratch_mark(context);
+  ndls_form faded = *form;
+  if (scrutiny != NDLS_SCRUTINY_NONE && form->linearization.influence) {
+    double *fading = NULL;
+    NDLS_TRY(ndls_find_fading(solution->space, &fading));
+    faded.linearization.fading = fading;
+    form = &faded;
+  }
   ndls_estimate estimate = {.weights = weights,
                             .indicators = solution->indicators,
                             .weighted_indicators = solution->weighted_indicators};

@@ -120,6 +120,8 @@ ndls_status ndls_balance_batch(const ndls_functional_pass *pass, ndls_cell_balan
   if (l->influence) {
     NDLS_TRY(l->influence(&equation->cells.batch.points, &equation->iterate.state,
                           pass->residual_weights, l->user));
+    for (int32_t p = 0; p < equation->cells.batch.points.count; p++)
+      pass->residual_weights[p] *= l->fading[equation->cells.batch.cell[p]];
   }
   balance_packs(pass, balances, holds);
   return NDLS_OK;

@@ -8,13 +8,13 @@
 #include "loops/adaptive/adapt.h"
 #include "loops/adaptive/plan.h"
 
-/* Without a budget, the run has stalled if the error has not halved while the unknowns grew by this
- * factor and beyond this number. That ends a hopeless run in seconds, rather than when the memory
- * is full; in 2D an order of 1/2 would halve the error. */
-static const double STALL_GROWTH = 16, STALL_UNKNOWNS = 2.5e5;
+/* Without a budget, the run has stalled if the steps since the error last halved have had this many
+ * times the unknowns of that step, and this many in all. That ends a hopeless run in seconds,
+ * rather than when the memory is full; in 2D an order of 1/2 would halve the error. */
+static const double STALL_WORK = 24, STALL_UNKNOWNS = 4e5;
 /* Above this error nothing is resolved yet, and its ups and downs mean little. The run then gives
- * up before a step that would take it beyond those unknowns and this multiple of its first ones. */
-static const double UNRESOLVED = 0.25, UNRESOLVED_GROWTH = 10;
+ * up before a step that would take it beyond both these unknowns and this multiple of its first. */
+static const double UNRESOLVED = 0.25, UNRESOLVED_UNKNOWNS = 2.5e5, UNRESOLVED_GROWTH = 10;
 /* Errors below this may be rounding, and then rise under refinement. */
 static const double ROUNDING = 1e-11;
 
@@ -22,12 +22,14 @@ typedef struct pursuit {
   ndls_aim aim;
   ndls_verdict verdict;     /* on the run's solution */
   double largest, unknowns; /* when the error was last halved */
+  double work;              /* the sum of the unknowns of the steps since */
 } pursuit;
 
 static bool is_hopeless(const ndls_adapt_run *run, const pursuit *p, const ndls_space *next) {
   const double first = (double)run->adapt->steps[0]->unknowns;
   return p->aim.max_unknowns == 0 && p->verdict.largest > UNRESOLVED &&
-         (double)ndls_space_unknown_count(next) > fmax(STALL_UNKNOWNS, UNRESOLVED_GROWTH * first);
+         (double)ndls_space_unknown_count(next) >
+             fmax(UNRESOLVED_UNKNOWNS, UNRESOLVED_GROWTH * first);
 }
 
 static ndls_adapt_stop judge(const ndls_adapt_run *run, pursuit *p) {
@@ -37,10 +39,12 @@ static ndls_adapt_stop judge(const ndls_adapt_run *run, pursuit *p) {
   if (v->largest < p->largest / 2) {
     p->largest = v->largest;
     p->unknowns = unknowns;
+    p->work = 0;
     return NDLS_ADAPT_UNFINISHED;
   }
   if (p->largest < ROUNDING) return NDLS_ADAPT_PRECISION;
-  const bool has_stalled = unknowns >= fmax(STALL_UNKNOWNS, STALL_GROWTH * p->unknowns);
+  p->work += unknowns;
+  const bool has_stalled = p->work >= fmax(STALL_UNKNOWNS, STALL_WORK * p->unknowns);
   return has_stalled && p->aim.max_unknowns == 0 ? NDLS_ADAPT_STALLED : NDLS_ADAPT_UNFINISHED;
 }
 
