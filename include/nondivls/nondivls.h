@@ -22,5 +22,6 @@
 #include "refine.h"
 #include "solution.h"
 #include "space.h"
+#include "transport.h"
 
 #endif

@@ -15,11 +15,12 @@ extern "C" {
 
 /** Measures of a difference e = u − u_h. */
 typedef enum ndls_norm {
-  NDLS_NORM_U = 0,        /**< ‖e‖ in L². */
-  NDLS_NORM_MAX = 1,      /**< The largest |e| at a node. */
-  NDLS_NORM_GRAD_U = 2,   /**< ‖∇e‖ in L². Needs the gradient. */
-  NDLS_NORM_SIGMA = 3,    /**< ‖∇u − σ_h‖ in L². Needs the gradient. */
-  NDLS_NORM_H_HESSIAN = 4 /**< ‖h D²e‖ in L², cell by cell. Needs the Hessian. */
+  NDLS_NORM_U = 0,         /**< ‖e‖ in L². */
+  NDLS_NORM_MAX = 1,       /**< The largest |e| at a node. */
+  NDLS_NORM_GRAD_U = 2,    /**< ‖∇e‖ in L². Needs the gradient. */
+  NDLS_NORM_SIGMA = 3,     /**< ‖∇u − σ_h‖ in L². Needs the gradient. */
+  NDLS_NORM_H_HESSIAN = 4, /**< ‖h D²e‖ in L², cell by cell. Needs the Hessian. */
+  NDLS_NORM_SIGMA_MAX = 5  /**< The largest |∇u − σ_h| at a node of σ. Needs the gradient. */
 } ndls_norm;
 
 /** Creates a solution from nodal values, laid out as by ndls_solution_local_values(). Collective.

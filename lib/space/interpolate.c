@@ -88,6 +88,15 @@ ndls_status ndls_sample_function(const ndls_space *space, const char *name,
   return sample_everywhere(&s);
 }
 
+ndls_status ndls_sample_gradient(const ndls_space *space, const char *name,
+                                 ndls_function_fn function, void *user, double time,
+                                 double *values) {
+  sampler s = {.space = space, .name = name, .function = function, .user = user, .time = time};
+  s.field = NDLS_FIELD_SIGMA;
+  s.values = values;
+  return sample_everywhere(&s);
+}
+
 ndls_status ndls_sample_boundary(const ndls_space *space, ndls_function_fn g, void *user,
                                  double time, double *values) {
   if (g) {

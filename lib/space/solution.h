@@ -75,6 +75,11 @@ ndls_status ndls_sample_function(const ndls_space *space, const char *name,
                                  ndls_function_fn function, void *user, double time,
                                  double *values);
 
+/* Collective. The same for its gradient, at the owned nodes of σ. */
+ndls_status ndls_sample_gradient(const ndls_space *space, const char *name,
+                                 ndls_function_fn function, void *user, double time,
+                                 double *values);
+
 /* Writes boundary data, or zeros for NULL, to the owned boundary nodes of u in `values`. */
 ndls_status ndls_sample_boundary(const ndls_space *space, ndls_function_fn g, void *user,
                                  double time, double *values);
