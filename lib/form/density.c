@@ -2,8 +2,12 @@
 #include "form/density.h"
 
 #include "algebra/dense.h"
+#include "base/parallel.h"
 #include "form/functional.h"
 #include "form/integral.h"
+
+/* Of its mass. The density is an order less accurate than the gradient of u. */
+static const double DOUBTFUL_ERROR = 0.1;
 
 /* The matrix that takes values times weights at the rule's points to the projection's nodal values.
  */
@@ -79,4 +83,25 @@ ndls_status ndls_add_density(const ndls_form *form, const ndls_cell_weights *wei
   NDLS_TRY(ndls_solution_set_cell_field(solution, "density", 1, means));
   ndls_scratch_release(context, mark);
   return NDLS_OK;
+}
+
+/* Its error in L¹ is about its distance from its cell means, to the power of its order. The nodes,
+ * which lie far out in their cells, show twice that distance. */
+ndls_status ndls_judge_density(ndls_solution *solution) {
+  const ndls_mesh *const mesh = solution->space->mesh;
+  int32_t n = 0;
+  const double *const nodal = ndls_solution_cell_field(solution, NDLS_DENSITY_NODES, &n);
+  const double *const means = ndls_solution_cell_field(solution, "density", NULL);
+  if (!nodal || !means || ndls_has_lasting_doubt(solution)) return NDLS_OK;
+  double *parts = NULL, distance = 0;
+  NDLS_SCRATCH(mesh->object.context, parts, mesh->cell_count);
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+    for (int32_t i = 0; i < n; i++) parts[cell] += fabs(nodal[(int64_t)cell * n + i] - means[cell]);
+    distance += parts[cell] *= ndls_mesh_cell_measure(mesh, cell) / (2 * n);
+  }
+  NDLS_TRY(ndls_allreduce(mesh->object.context, &distance, 1, MPI_DOUBLE, MPI_SUM));
+  if (pow(distance, fmax(1, solution->space->degree - 1)) <= DOUBTFUL_ERROR) return NDLS_OK;
+  solution->trust.is_doubtful = true;
+  solution->trust.cause = NDLS_DOUBT_DENSITY;
+  return ndls_locate_largest(mesh, parts, solution->trust.place);
 }

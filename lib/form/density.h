@@ -10,4 +10,7 @@
 ndls_status ndls_add_density(const ndls_form *form, const ndls_cell_weights *weights,
                              const ndls_solution *response, ndls_solution *solution);
 
+/* Collective. Doubts an assessed solution if it has a density that its cells do not resolve. */
+ndls_status ndls_judge_density(ndls_solution *solution);
+
 #endif

@@ -96,7 +96,8 @@ ndls_status ndls_problem_renew_density(ndls_problem *problem, const ndls_form *f
   NDLS_TRY(ndls_problem_assemble_at(problem, form, solution, &report.reused_matrix));
   NDLS_TRY(find_response(problem, form, &report));
   NDLS_TRY(remove_mean(solution)); /* a damped step leaves a part of the guess's mean */
-  return add_density(problem, form, solution);
+  NDLS_TRY(add_density(problem, form, solution));
+  return ndls_judge_density(solution);
 }
 
 static ndls_status set_ergodic(ndls_problem *problem, bool ergodic) {

@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "form/boundary/facets.h"
+#include "form/density.h"
 #include "problem/problem.h"
 #include "solver/strategy.h"
 
@@ -68,7 +69,8 @@ ndls_status ndls_problem_judge(ndls_problem *problem, const ndls_form *form,
                        solution));
   NDLS_CHECKPOINT(problem->object.context);
   problem->data_were_resolved = solution->trust.missed <= NDLS_NEGLIGIBLE_MISS;
-  return ndls_problem_check_sides(problem, form, solution);
+  NDLS_TRY(ndls_problem_check_sides(problem, form, solution));
+  return form->is_ergodic ? ndls_judge_density(solution) : NDLS_OK;
 }
 
 /* Moves `solution` by the step for the assembled system. */

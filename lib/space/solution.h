@@ -25,7 +25,9 @@ typedef enum ndls_doubt {
   NDLS_DOUBT_RESIDUAL, /* the equation is out of balance over large regions */
   NDLS_DOUBT_COARSE,   /* u varies too fast for some cell */
   NDLS_DOUBT_LEVEL,    /* so little fixes u that a small residual shifts all of it */
-  NDLS_DOUBT_FREE,     /* a side without a condition needs one */
+  /* No accuracy of u removes these two. */
+  NDLS_DOUBT_DENSITY, /* the invariant density varies too fast for the cells */
+  NDLS_DOUBT_FREE,    /* a side without a condition needs one */
   NDLS_DOUBT_KINDS
 } ndls_doubt;
 
@@ -55,6 +57,10 @@ struct ndls_solution {
   ndls_trust trust;
   ndls_cell_field *cell_fields;
 };
+
+static inline bool ndls_has_lasting_doubt(const ndls_solution *solution) {
+  return solution->trust.is_doubtful && solution->trust.cause >= NDLS_DOUBT_DENSITY;
+}
 
 /* The indicators that tell best where the largest errors are. */
 static inline const double *ndls_local_indicators(const ndls_solution *solution) {

@@ -7,6 +7,7 @@
 
 #include "base/parallel.h"
 #include "form/alarm/fading.h"
+#include "form/alarm/level.h"
 #include "form/alarm/scan.h"
 #include "form/unit.h"
 #include "mesh/geometry.h"
@@ -42,13 +43,6 @@ NDLS_INLINE void add_to_regions(int32_t d, const ndls_mesh *mesh, int32_t cell, 
   }
 }
 
-/* A cell with a small ω has a large residual by design. At an outflow the flow carries its effect
- * out of the domain, but past a corner it may carry it on. */
-static double harm_of(const ndls_cell_weights *weights, int32_t cell) {
-  if (!weights || !weights->omega) return 1;
-  return weights->has_corners ? sqrt(sqrt(weights->omega[cell])) : weights->omega[cell];
-}
-
 /* The sum of the magnitudes of the regions' sums. Cell c has values[c * stride]. */
 static ndls_status sum_by_regions(const ndls_mesh *mesh, const ndls_cell_weights *weights,
                                   const double *values, int64_t stride, double *total) {
@@ -57,7 +51,7 @@ static ndls_status sum_by_regions(const ndls_mesh *mesh, const ndls_cell_weights
     const double value = values[cell * stride];
     if (value != 0)
       NDLS_WITH_DIMENSION(mesh->dimension, add_to_regions, mesh, cell,
-                          harm_of(weights, cell) * value, sums);
+                          ndls_harm_of(weights, cell) * value, sums);
   }
   const int32_t count = mesh->dimension == 3 ? REGIONS : GRID_SIDE * GRID_SIDE;
   NDLS_TRY(ndls_allreduce(mesh->object.context, sums, count, MPI_DOUBLE, MPI_SUM));
@@ -191,25 +185,13 @@ static ndls_status find_local_share(const ndls_form *form, const ndls_solution *
   return NDLS_OK;
 }
 
-/* Where c, α and the Dirichlet sides hold u only loosely, the sum of all residuals shifts it by far
- * more than their share of the data. */
 static ndls_status find_level_share(const ndls_cell_weights *weights, const ndls_space *space,
-                                    const ndls_cell_hold *holds, const sizes *s, double *share) {
-  enum { RESIDUAL, HOLD, FIXED, BOUNDARY, SUMS };
-  const ndls_mesh *const mesh = space->mesh;
-  double sums[SUMS] = {0};
-  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
-    sums[RESIDUAL] += harm_of(weights, cell) * holds[cell].residual;
-    sums[HOLD] += holds[cell].hold;
-    if (!mesh->cell_data[cell].boundary) continue;
-    const double size = pow(ndls_mesh_cell_measure(mesh, cell), 1 - 1.0 / mesh->dimension);
-    sums[FIXED] += ndls_fixed_facets(space, cell) ? size : 0;
-    sums[BOUNDARY] += size;
-  }
-  NDLS_TRY(ndls_allreduce(mesh->object.context, sums, SUMS, MPI_DOUBLE, MPI_SUM));
-  /* A small Dirichlet patch holds more than its share of the boundary. */
-  const double hold = fabs(sums[HOLD]) + s->whole * sqrt(sums[FIXED] / sums[BOUNDARY]);
-  *share = has_data(s) ? share_of(fabs(sums[RESIDUAL]), hold * s->u) : 0;
+                                    const ndls_cell_hold *holds, const sizes *s,
+                                    double shares[NDLS_DOUBT_KINDS]) {
+  double shift = 0;
+  NDLS_TRY(ndls_find_shift(space, weights, holds, s->whole,
+                           shares[NDLS_DOUBT_RESIDUAL] * scale_of(s), &shift));
+  shares[NDLS_DOUBT_LEVEL] = has_data(s) ? share_of(shift, s->u) : 0;
   return NDLS_OK;
 }
 
@@ -223,8 +205,7 @@ static ndls_status judge(const ndls_form *form, const ndls_cell_weights *weights
   if (form->linearization.influence) NDLS_TRY(find_plain_share(form, weights, solution, &plain));
   shares[NDLS_DOUBT_RESIDUAL] = fmax(shares[NDLS_DOUBT_RESIDUAL], plain);
   if (form->conditions.count > 0 && !form->is_ergodic)
-    NDLS_TRY(
-        find_level_share(weights, solution->space, estimate->holds, &s, &shares[NDLS_DOUBT_LEVEL]));
+    NDLS_TRY(find_level_share(weights, solution->space, estimate->holds, &s, shares));
   if (form->scaling == NDLS_SCALING_NORMALIZED && has_data(&s))
     NDLS_TRY(find_local_share(form, solution, &s, &shares[NDLS_DOUBT_COARSE]));
   NDLS_TRY(ndls_scan_data(form, solution, balances, scale_of(&s), is_thorough, &scan));
@@ -289,18 +270,22 @@ void ndls_warn_if_doubtful(const ndls_solution *solution) {
       [NDLS_DOUBT_LEVEL] =
           {"a residual shifts all of u",
            "Little fixes u, since c and alpha are small and the Dirichlet sides short or absent"},
+      [NDLS_DOUBT_DENSITY] = {"the invariant density varies too fast for the cells",
+                              "Refine the mesh, or raise the degree"},
+      [NDLS_DOUBT_FREE] = {"the free side needs a condition",
+                           "The diffusion or the drift leads out of the domain there, so without "
+                           "one the equation has many solutions"},
       [NDLS_DOUBT_TERMS] = {"the mesh misses a part of f or of the coefficients",
                             "They vary between the quadrature points"},
       [NDLS_DOUBT_G] = {"the mesh misses a part of g",
                         "It has a kink or a jump between the nodes"}};
   const ndls_trust *const trust = &solution->trust;
   if (!trust->is_doubtful) return;
-  if (trust->cause == NDLS_DOUBT_FREE) {
-    ndls_warn(
-        solution->object.context,
-        "the solution is doubtful: the free side needs a condition near %s, where the diffusion "
-        "or the drift leads out of the domain. Without one the equation has many solutions",
-        ndls_point_text(solution->space->mesh->dimension, trust->place).text);
+  if (ndls_has_lasting_doubt(solution)) {
+    ndls_warn(solution->object.context, "the solution is doubtful: %s near %s. %s",
+              causes[trust->cause][0],
+              ndls_point_text(solution->space->mesh->dimension, trust->place).text,
+              causes[trust->cause][1]);
     return;
   }
   ndls_warn(solution->object.context,

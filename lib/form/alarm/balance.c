@@ -3,6 +3,7 @@
 #include <float.h>
 
 #include "form/eigenvalues.h"
+#include "mesh/curved/curved.h"
 #include "mesh/geometry.h"
 
 /* On a box of side 1, u is up to f / (13.6 a) under diffusion alone, and f / |b| under drift. */
@@ -93,7 +94,8 @@ NDLS_INLINE void balance_pack(int32_t d, const ndls_functional_pass *pass, const
     if (holds) {
       holds[pack->cells[l]] = (ndls_cell_hold){
           ndls_scaled(per_mu[l] * (whole[l] / share[l]), mean_diffusion(equation, pack, l)),
-          whole[l] * per_mu[l] * (parts.reaction[l] + per_time), factor * residual[l]};
+          whole[l] * per_mu[l] * (parts.reaction[l] + per_time), factor * residual[l],
+          parts.drift[l] > 0};
     }
     if (parts.reaction[l] < 0) {
       const double nearness = -parts.reaction[l] / (RESONANT_DIFFUSION * parts.diffusion[l] +
@@ -127,6 +129,16 @@ ndls_status ndls_balance_batch(const ndls_functional_pass *pass, ndls_cell_balan
   return NDLS_OK;
 }
 
+static bool is_conormal(ndls_symmetric A, const double n[3], const double beta[3]) {
+  const ndls_square entries = ndls_entries(A);
+  double conormal[3], direction[3], across[3];
+  for (int32_t i = 0; i < 3; i++) conormal[i] = ndls_dot(entries.at[i], n);
+  ndls_scale_down(conormal, conormal);
+  ndls_scale_down(beta, direction);
+  ndls_cross(conormal, direction, across);
+  return ndls_scale_down(across, across) <= NDLS_ALIKE;
+}
+
 void ndls_balance_facets(const ndls_boundary_pass *pass, ndls_cell_balance *balances,
                          ndls_cell_hold *holds) {
   const ndls_facet_pass *const facets = &pass->facets;
@@ -150,5 +162,7 @@ void ndls_balance_facets(const ndls_boundary_pass *pass, ndls_cell_balance *bala
     balances[facet->cell].source += fabs(weight * facets->terms.g[p]);
     holds[facet->cell].residual += flux;
     holds[facet->cell].hold += weight * alpha;
+    holds[facet->cell].is_skew |= !is_conormal(holds[facet->cell].A, n, beta) ||
+                                  ndls_facet_is_curved(mesh, facet->cell, facet->index);
   }
 }

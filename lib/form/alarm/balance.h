@@ -5,8 +5,13 @@
 #ifndef NDLS_FORM_ALARM_BALANCE_H
 #define NDLS_FORM_ALARM_BALANCE_H
 
+#include <math.h>
+
 #include "form/boundary/term.h"
 #include "form/functional.h"
+
+/* Coefficients that differ by less than this share are the same but for rounding. */
+#define NDLS_ALIKE 1e-6
 
 /* Integrals over a cell, divided by the measure of the domain, and weighted by the influence of a
  * linearization if it has one. */
@@ -22,7 +27,15 @@ typedef struct ndls_cell_hold {
   ndls_symmetric A; /* its mean, over μ and times the mean influence */
   double hold;      /* the balance of a residual that a shift of u by 1 would leave */
   double residual;  /* as in the balance, but never raised */
+  bool is_skew;     /* it has a drift, or a condition whose β is not along An or that is curved */
 } ndls_cell_hold;
+
+/* A cell with a small ω has a large residual by design. At an outflow the flow carries its effect
+ * out of the domain, but past a corner it may carry it on. */
+static inline double ndls_harm_of(const ndls_cell_weights *weights, int32_t cell) {
+  if (!weights || !weights->omega) return 1;
+  return weights->has_corners ? sqrt(sqrt(weights->omega[cell])) : weights->omega[cell];
+}
 
 /* Fills the entries of the cells of the present batch, which is sampled. Overwrites its weights.
  * `holds` may be NULL. */
