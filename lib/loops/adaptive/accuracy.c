@@ -61,7 +61,8 @@ static ndls_status solve_step(ndls_adapt_run *run, pursuit *p, const ndls_soluti
   p->verdict = verdict;
   step->relative_error = (*solution)->trust.relative_error = verdict.largest;
   step->verify_seconds = MPI_Wtime() - start;
-  (*solution)->trust.is_doubtful = verdict.largest > p->aim.accuracy;
+  (*solution)->trust.is_doubtful =
+      verdict.largest > p->aim.accuracy || ndls_has_lasting_doubt(*solution);
   return NDLS_OK;
 }
 
@@ -145,9 +146,10 @@ static void warn_of_shortfall(const ndls_adapt_run *run, const pursuit *p, const
 
 static ndls_status pursue(ndls_adapt_run *run, void *user) {
   ndls_context *const context = run->object.context;
-  pursuit p = {.aim = {*(const double *)user, run->adapt->max_unknowns,
-                       ndls_available_memory(context), run->adapt->max_imbalance},
-               .largest = INFINITY};
+  pursuit p = {
+      .aim = {*(const double *)user, run->adapt->max_unknowns, ndls_available_memory(context),
+              run->adapt->max_imbalance, &run->task.problem->form.conditions},
+      .largest = INFINITY};
   NDLS_TRY(ndls_allreduce(context, &p.aim.bytes, 1, MPI_DOUBLE, MPI_MIN));
   p.aim.bytes *= context->rank_count;
   char message[NDLS_MESSAGE_SIZE], failure[NDLS_MESSAGE_SIZE] = "";
@@ -160,6 +162,7 @@ static ndls_status pursue(ndls_adapt_run *run, void *user) {
   NDLS_CHECKPOINT(context);
   memcpy(context->message, message, sizeof message);
   if (run->stop != NDLS_ADAPT_ACCURACY) warn_of_shortfall(run, &p, failure);
+  if (ndls_has_lasting_doubt(run->solution)) ndls_warn_if_doubtful(run->solution);
   return NDLS_OK;
 }
 

@@ -123,7 +123,8 @@ static ndls_status refine_space(const ndls_aim *aim, const ndls_solution *soluti
   NDLS_TRY(ndls_mesh_rebalance(mesh, aim->max_imbalance, &balanced));
   NDLS_TRY(ndls_adopt(balanced));
   NDLS_TRY(ndls_space_create(balanced, solution->space->degree, refined));
-  return ndls_adopt(*refined);
+  NDLS_TRY(ndls_adopt(*refined));
+  return ndls_fit_space(aim->conditions, *refined, refined);
 }
 
 static bool wants_higher_degree(const ndls_solution *solution, const ndls_verdict *verdict,

@@ -6,9 +6,10 @@
 
 typedef struct ndls_aim {
   double accuracy;
-  int64_t max_unknowns; /* 0 for what fits in `bytes` */
-  double bytes;         /* on all ranks together */
-  double max_imbalance; /* of the ranks' loads */
+  int64_t max_unknowns;              /* 0 for what fits in `bytes` */
+  double bytes;                      /* on all ranks together */
+  double max_imbalance;              /* of the ranks' loads */
+  const ndls_conditions *conditions; /* on which the unknowns depend */
 } ndls_aim;
 
 /* Collective. Either raises the degree or refines the mesh of `solution`, by as much as the verdict
