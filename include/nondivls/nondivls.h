@@ -18,6 +18,7 @@
 #include "mesh_builder.h"
 #include "monge_ampere.h"
 #include "nonlinear.h"
+#include "obstacle.h"
 #include "problem.h"
 #include "refine.h"
 #include "solution.h"

@@ -3,6 +3,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "form/contact.h"
+
 enum { TERM_ARRAYS = 9 + 3 + 3 };
 
 static ndls_status create(ndls_context *context, ndls_terms_fn terms, void *user,
@@ -160,13 +162,26 @@ static ndls_status name_the_term(const ndls_points *at, const ndls_terms *terms)
                    ndls_points_text(at, 0).text);
 }
 
-static ndls_status linearize(ndls_terms_pass *pass, ndls_samples *samples, ndls_terms out) {
+static void add_time_derivative(const ndls_terms_pass *pass, const ndls_terms *terms) {
+  const double rate = pass->form->derivative.rate;
+  for (int32_t q = 0; pass->form->derivative.past && q < pass->cells.batch.points.count; q++) {
+    terms->c[q] += rate;
+    terms->f[q] += rate * pass->past.u[q];
+  }
+}
+
+static ndls_status linearize(ndls_terms_pass *pass, ndls_samples *samples, const ndls_terms *terms,
+                             double *sides) {
   const ndls_linearization *const l = &pass->form->linearization;
   const ndls_points *const at = &pass->cells.batch.points;
   ndls_samples_load(&pass->cells, samples);
+  ndls_terms out = *terms; /* a copy, whose pointers the callback may advance */
   const int64_t failures = at->context->failure_count;
   const int result = l->function(at, &samples->state, &out, l->user);
-  return ndls_callback_status(at, "the nonlinear equation", result, failures);
+  NDLS_TRY(ndls_callback_status(at, "the nonlinear equation", result, failures));
+  add_time_derivative(pass, terms);
+  if (pass->contact) ndls_contact_impose(pass, &samples->state, terms, sides);
+  return NDLS_OK;
 }
 
 static ndls_status match_trial(ndls_terms_pass *pass) {
@@ -177,7 +192,7 @@ static ndls_status match_trial(ndls_terms_pass *pass) {
   NDLS_TRY(ndls_terms_allocate(at->context, at->count, &own));
   NDLS_SCRATCH(at->context, linear, at->count);
   NDLS_SCRATCH(at->context, exact, at->count);
-  NDLS_TRY(linearize(pass, &pass->trial, own));
+  NDLS_TRY(linearize(pass, &pass->trial, &own, exact));
   ndls_terms_residual(at, &pass->terms, &pass->trial.state, linear);
   ndls_terms_residual(at, &own, &pass->trial.state, exact);
   for (int32_t q = 0; q < at->count; q++) pass->terms.f[q] += linear[q] - exact[q];
@@ -191,27 +206,21 @@ static ndls_status call_coefficient(ndls_terms_pass *pass) {
   ndls_terms out = pass->terms; /* a copy, whose pointers the callback may advance */
   const int64_t failures = at->context->failure_count;
   const int result = coefficient->terms(at, &out, coefficient->user);
+  add_time_derivative(pass, &pass->terms);
   return ndls_callback_status(at, "the equation's terms", result, failures);
-}
-
-static void add_time_derivative(ndls_terms_pass *pass) {
-  const double rate = pass->form->derivative.rate;
-  ndls_samples_load(&pass->cells, &pass->past);
-  for (int32_t q = 0; q < pass->cells.batch.points.count; q++) {
-    pass->terms.c[q] += rate;
-    pass->terms.f[q] += rate * pass->past.u[q];
-  }
 }
 
 ndls_status ndls_terms_load(ndls_terms_pass *pass) {
   const ndls_form *const form = pass->form;
   NDLS_TRY(ndls_pass_report(&pass->cells));
   for (int32_t i = 0; i < form->input_count; i++) ndls_samples_load(&pass->cells, &pass->inputs[i]);
+  if (form->derivative.past) ndls_samples_load(&pass->cells, &pass->past);
+  if (pass->contact) NDLS_TRY(ndls_contact_load(pass));
   ndls_terms_clear(&pass->terms, pass->cells.batch.capacity);
-  NDLS_TRY(form->linearization.function ? linearize(pass, &pass->iterate, pass->terms)
-                                        : call_coefficient(pass));
+  NDLS_TRY(form->linearization.function
+               ? linearize(pass, &pass->iterate, &pass->terms, pass->contact)
+               : call_coefficient(pass));
   if (form->linearization.trial) NDLS_TRY(match_trial(pass));
-  if (form->derivative.past) add_time_derivative(pass);
   if (form->is_homogeneous)
     memset(pass->terms.f, 0, pass->cells.batch.points.count * sizeof(double));
   return inspect_batch(pass) ? NDLS_OK : name_the_term(&pass->cells.batch.points, &pass->terms);

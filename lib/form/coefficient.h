@@ -39,6 +39,13 @@ typedef struct ndls_time_derivative {
   double elapsed;
 } ndls_time_derivative;
 
+typedef enum ndls_side { NDLS_OBSTACLE, NDLS_CEILING, NDLS_SIDES } ndls_side;
+
+typedef struct ndls_bound {
+  ndls_function_fn function; /* NULL for none */
+  void *user;
+} ndls_bound;
+
 /* All that defines J, but for the space. A loop adds its parts to a copy of the problem's form. */
 typedef struct ndls_form {
   ndls_coefficient *coefficient;
@@ -47,7 +54,8 @@ typedef struct ndls_form {
   ndls_function_fn g; /* NULL for zero */
   void *g_user;
   ndls_conditions conditions;
-  bool is_ergodic;     /* the residual gains the solution's constant */
+  ndls_bound bounds[NDLS_SIDES]; /* of a nonlinear equation; see form/contact.h */
+  bool is_ergodic;               /* the residual gains the solution's constant */
   bool is_homogeneous; /* f and the g in the terms of J count as zero, so that √J is a norm */
   double time;
   ndls_scaling scaling;
@@ -65,6 +73,9 @@ typedef struct ndls_terms_pass {
   ndls_samples *inputs, iterate, trial, past;
   ndls_terms terms;  /* finite, with A symmetric, and with the time derivative */
   bool has_b, has_c; /* anywhere in the batch */
+  /* NULL unless the pass imposes bounds: 1 at a point on the obstacle, −1 on the ceiling, else 0 */
+  double *contact;
+  double *bounds[NDLS_SIDES], *stiffness;
 } ndls_terms_pass;
 
 /* The degree of the rule with which J is integrated on `space`. */

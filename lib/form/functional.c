@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "form/contact.h"
 #include "form/eigenvalues.h"
 #include "form/gamma.h"
 
@@ -20,6 +21,7 @@ ndls_status ndls_functional_begin(const ndls_form *form, const ndls_space *space
                              .per_unit = 1,
                              .gap_is_constant = form->functional != NDLS_FUNCTIONAL_COEFFICIENT};
   NDLS_TRY(ndls_terms_begin(form, space->mesh, quadrature_degree, &pass->equation));
+  NDLS_TRY(ndls_contact_begin(&pass->equation));
   const ndls_pass *const cells = &pass->equation.cells;
   const int64_t capacity = cells->batch.capacity;
   NDLS_SCRATCH(context, pass->residual_weights, (3 + 3 + 9) * capacity);

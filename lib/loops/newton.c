@@ -10,6 +10,7 @@
 
 #include "base/parallel.h"
 #include "form/estimate.h"
+#include "loops/bounds.h"
 #include "loops/nonlinear.h"
 
 enum { MOST_HALVINGS = 20 };
@@ -297,6 +298,12 @@ static ndls_status add_density(const loop *l, ndls_solution *solution) {
   return ndls_problem_renew_density(l->nonlinear->problem, &form, solution);
 }
 
+static ndls_status add_contact(const loop *l, ndls_solution *solution) {
+  ndls_form form;
+  NDLS_TRY(linearize(l, solution, &form));
+  return ndls_add_contact_field(&form, solution);
+}
+
 ndls_status ndls_newton(const ndls_equation *equation, const ndls_solution *guess,
                         ndls_solution **solution) {
   ndls_nonlinear *const nonlinear = equation->nonlinear;
@@ -311,6 +318,9 @@ ndls_status ndls_newton(const ndls_equation *equation, const ndls_solution *gues
   NDLS_TRY(ndls_hold(&l.context->scratch, nonlinear)); /* the monitor may drop it */
   NDLS_SCRATCH(l.context, l.iterate, 1); /* a reference that outlives the marks of the steps */
   NDLS_TRY(ndls_pool_defer(&l.context->scratch, release_slot, l.iterate));
+  const ndls_problem *const problem = nonlinear->problem;
+  if (ndls_has_bounds(&problem->form))
+    NDLS_TRY(ndls_check_bounds(&problem->form, problem->space->mesh));
   NDLS_TRY(start(&l, guess));
   ndls_nonlinear_stop stop = NDLS_NONLINEAR_UNFINISHED;
   for (int32_t index = 0; stop == NDLS_NONLINEAR_UNFINISHED; index++) {
@@ -324,6 +334,7 @@ ndls_status ndls_newton(const ndls_equation *equation, const ndls_solution *gues
   }
   NDLS_TRY(assess(&l, *solution, true));
   if (nonlinear->problem->form.is_ergodic) NDLS_TRY(add_density(&l, *solution));
+  if (ndls_has_bounds(&problem->form)) NDLS_TRY(add_contact(&l, *solution));
   if (nonlinear->add_fields) NDLS_TRY(nonlinear->add_fields(nonlinear, *solution));
   NDLS_CHECKPOINT(l.context);
   nonlinear->stop = stop;

@@ -1,0 +1,118 @@
+#include "loops/bounds.h"
+
+#include <nondivls/obstacle.h>
+
+#include "base/parallel.h"
+#include "form/boundary/facets.h"
+#include "loops/nonlinear.h"
+
+/* g may pass a bound by this share of the bound's size near the boundary: both may be zero there
+ * but for rounding, in the mesh's coordinates too. */
+static const double SLACK = 1e-6;
+
+static ndls_status find_size_near_boundary(const ndls_form *form, const ndls_mesh *mesh,
+                                           ndls_side side, double *size) {
+  enum { CENTROID_RULE = 1 };
+  ndls_terms_pass pass;
+  NDLS_TRY(ndls_terms_begin(form, mesh, CENTROID_RULE, &pass));
+  NDLS_TRY(ndls_select_boundary_cells(mesh, &pass.cells.selection));
+  ndls_batch *const batch = &pass.cells.batch;
+  *size = 0;
+  while (ndls_pass_next(&pass.cells)) {
+    for (int32_t i = 0; i < form->input_count; i++) ndls_samples_load(&pass.cells, &pass.inputs[i]);
+    NDLS_TRY(ndls_bound_load(form, side, batch));
+    for (int32_t p = 0; p < batch->points.count; p++) {
+      if (isfinite(batch->values.u[p])) *size = fmax(*size, fabs(batch->values.u[p]));
+    }
+  }
+  return ndls_allreduce(mesh->object.context, size, 1, MPI_DOUBLE, MPI_MAX);
+}
+
+static ndls_status compare_with_g(ndls_facet_pass *pass, ndls_side side, double slack) {
+  const ndls_mesh *const mesh = pass->mesh;
+  ndls_batch *const batch = &pass->batch;
+  NDLS_TRY(ndls_facets_load(pass));
+  for (int32_t p = 0; p < batch->points.count; p++)
+    batch->tag[p] = ndls_label_tag(mesh->labels, mesh->cell_data[batch->cell[p]].label);
+  const ndls_status status = ndls_bound_load(pass->form, side, batch);
+  if (status == NDLS_ERROR_VALUE) return NDLS_OK; /* J needs no values on the boundary */
+  NDLS_TRY(status);
+  for (int32_t p = 0; p < batch->points.count; p++) {
+    const double g = pass->terms.g[p], bound = batch->values.u[p];
+    if (ndls_bound_sign(side) * (g - bound) >= -slack) continue;
+    return NDLS_FAIL(mesh->object.context, NDLS_ERROR_VALUE,
+                     "%s (%g) lies %s the given boundary value (%g) at %s, so no u can meet both",
+                     ndls_bound_name(side), bound, side == NDLS_OBSTACLE ? "above" : "below", g,
+                     ndls_points_text(&batch->points, p).text);
+  }
+  return NDLS_OK;
+}
+
+/* At the vertices alone, since the facets between them may be chords of a curve. */
+static ndls_status check_side(const ndls_form *form, const ndls_mesh *mesh, ndls_side side) {
+  double vertices[3][4] = {{1}, {0, 1}, {0, 0, 1}}, size = 0;
+  ndls_facet_pass pass;
+  NDLS_TRY(find_size_near_boundary(form, mesh, side, &size));
+  NDLS_TRY(ndls_facets_begin(form, mesh, (ndls_rule){mesh->dimension, vertices, NULL},
+                             NDLS_FACET_FIXES | NDLS_FACET_ADDS, &pass));
+  while (ndls_facets_next(&pass)) {
+    if (ndls_clause_kind(&form->conditions, pass.clause) == NDLS_CONDITION_DIRICHLET)
+      NDLS_TRY(compare_with_g(&pass, side, SLACK * size));
+  }
+  return NDLS_OK;
+}
+
+ndls_status ndls_check_bounds(const ndls_form *form, const ndls_mesh *mesh) {
+  ndls_context *const context = mesh->object.context;
+  NDLS_REQUIRE(context, !form->is_ergodic,
+               "an ergodic problem takes no obstacle or ceiling, since it fixes u only up to a "
+               "constant");
+  const ndls_mark mark = ndls_scratch_mark(context);
+  for (ndls_side side = NDLS_OBSTACLE; side < NDLS_SIDES; side++) {
+    if (form->bounds[side].function) NDLS_TRY(check_side(form, mesh, side));
+  }
+  ndls_scratch_release(context, mark);
+  return NDLS_OK;
+}
+
+ndls_status ndls_add_contact_field(const ndls_form *form, ndls_solution *solution) {
+  const ndls_mesh *const mesh = solution->space->mesh;
+  ndls_terms_pass pass;
+  double *field = NULL;
+  NDLS_SCRATCH(mesh->object.context, field, mesh->cell_count);
+  NDLS_TRY(ndls_terms_begin(form, mesh, ndls_form_quadrature(form, solution->space), &pass));
+  NDLS_TRY(ndls_contact_begin(&pass));
+  const ndls_rule *const rule = &pass.cells.rule;
+  while (ndls_pass_next(&pass.cells)) {
+    NDLS_TRY(ndls_terms_load(&pass));
+    for (int32_t g = 0; g < pass.cells.pack_count; g++) {
+      const ndls_pack *const pack = &pass.cells.packs[g];
+      ndls_lanes share = {0};
+      for (int32_t q = 0; q < rule->size; q++)
+        share += rule->weights[q] * ndls_pack_part(pack, pass.contact)[q];
+      for (int32_t l = 0; l < pack->count; l++)
+        field[pack->cells[l]] = (share[l] > 0.5) - (share[l] < -0.5);
+    }
+  }
+  return ndls_solution_set_cell_field(solution, "contact", 1, field);
+}
+
+static ndls_status set_bound(ndls_nonlinear *nonlinear, ndls_side side, ndls_bound bound) {
+  NDLS_TRY(ndls_require_same(nonlinear->object.context,
+                             side == NDLS_OBSTACLE ? "obstacle" : "ceiling",
+                             bound.function != NULL));
+  nonlinear->problem->form.bounds[side] = bound;
+  return NDLS_OK;
+}
+
+ndls_status ndls_nonlinear_set_obstacle(ndls_nonlinear *nonlinear, ndls_function_fn obstacle,
+                                        void *user) {
+  NDLS_COLLECTIVE(ndls_context_of(nonlinear),
+                  set_bound(nonlinear, NDLS_OBSTACLE, (ndls_bound){obstacle, user}));
+}
+
+ndls_status ndls_nonlinear_set_ceiling(ndls_nonlinear *nonlinear, ndls_function_fn ceiling,
+                                       void *user) {
+  NDLS_COLLECTIVE(ndls_context_of(nonlinear),
+                  set_bound(nonlinear, NDLS_CEILING, (ndls_bound){ceiling, user}));
+}

@@ -1,0 +1,13 @@
+/* What Newton's method does for an equation with bounds, before and after its steps. */
+#ifndef NDLS_LOOPS_BOUNDS_H
+#define NDLS_LOOPS_BOUNDS_H
+
+#include "form/contact.h"
+
+/* Collective. Fails if the problem cannot keep its bounds. */
+ndls_status ndls_check_bounds(const ndls_form *form, const ndls_mesh *mesh);
+
+/* Collective. Adds the cell field `contact` to the solution at which `form` is linearized. */
+ndls_status ndls_add_contact_field(const ndls_form *form, ndls_solution *solution);
+
+#endif
