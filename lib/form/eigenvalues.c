@@ -53,7 +53,10 @@ void ndls_smallest_eigenvalues(int32_t dimension, int32_t count, const ndls_term
 }
 
 ndls_spectrum ndls_spectrum_at(int32_t dimension, const ndls_terms *terms, int32_t p) {
-  const ndls_symmetric a = NDLS_SYMMETRIC_AT(dimension, terms->A, p);
+  return ndls_spectrum_of(dimension, NDLS_SYMMETRIC_AT(dimension, terms->A, p));
+}
+
+ndls_spectrum ndls_spectrum_of(int32_t dimension, ndls_symmetric a) {
   return (ndls_spectrum){NDLS_WITH_DIMENSION(dimension, smallest_eigenvalue, a), ndls_trace(a),
                          ndls_contract(a, a)};
 }

@@ -22,6 +22,8 @@ typedef struct ndls_spectrum {
   double smallest, trace, square_norm;
 } ndls_spectrum;
 
+ndls_spectrum ndls_spectrum_of(int32_t dimension, ndls_symmetric a);
+
 /* Of A at point p. */
 ndls_spectrum ndls_spectrum_at(int32_t dimension, const ndls_terms *terms, int32_t p);
 

@@ -19,6 +19,18 @@ typedef struct survey {
   double degenerate, indefinite;
 } survey;
 
+/* Axes in very different units make a sound A look singular, but stretch the cells with it. */
+static bool is_singular_in_cell_units(const ndls_terms_pass *pass, int32_t p) {
+  const int32_t d = pass->cells.mesh->dimension;
+  const ndls_symmetric a = NDLS_SYMMETRIC_AT(d, pass->terms.A, p);
+  const ndls_symmetric stretch = pass->cells.mesh->proportions.stretch;
+  const double x = sqrt(stretch.xx), y = sqrt(stretch.yy), z = d == 3 ? sqrt(stretch.zz) : 1;
+  const ndls_spectrum s =
+      ndls_spectrum_of(d, (ndls_symmetric){a.xx / (x * x), a.yy / (y * y), a.zz / (z * z),
+                                           a.xy / (x * y), a.xz / (x * z), a.yz / (y * z)});
+  return s.smallest <= ndls_negligible_eigenvalue(&s);
+}
+
 static void examine_point(const ndls_terms_pass *pass, int32_t p, double weight, survey *found) {
   const ndls_points *const at = &pass->cells.batch.points;
   const ndls_spectrum s = ndls_spectrum_at(at->dimension, &pass->terms, p);
@@ -28,7 +40,7 @@ static void examine_point(const ndls_terms_pass *pass, int32_t p, double weight,
   keep_lower(&found->cordes, &here);
   if (ndls_is_indefinite(&s)) {
     found->indefinite += weight;
-  } else if (s.smallest <= ndls_negligible_eigenvalue(&s)) {
+  } else if (s.smallest <= ndls_negligible_eigenvalue(&s) && is_singular_in_cell_units(pass, p)) {
     found->degenerate += weight;
   }
 }

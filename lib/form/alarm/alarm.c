@@ -162,12 +162,10 @@ static ndls_status find_missed_shares(const ndls_mesh *mesh, const ndls_cell_wei
 
 /* On a mesh that is simply too coarse, the residual changes its sign and u is wrong all the same.
  * That shows in the largest indicator, once it is in the units of u. */
-static ndls_status find_local_share(const ndls_form *form, const ndls_solution *solution,
-                                    const sizes *s, double *share) {
+static ndls_status share_of_indicators(const ndls_form *form, const ndls_solution *solution,
+                                       const double *indicators, const sizes *s, double *share) {
   const ndls_mesh *const mesh = solution->space->mesh;
   const int32_t d = mesh->dimension;
-  const double *const indicators =
-      solution->weighted_indicators ? solution->weighted_indicators : solution->indicators;
   /* Typical of the paper's problems: that indicator over the largest error, by degree. */
   static const double PER_ERROR[NDLS_MAX_DEGREE + 1] = {0, 0.35, 7, 16, 25, 36, 49};
   /* The power of the measure in the indicator of a function of height 1 that lives on one cell. */
@@ -183,6 +181,32 @@ static ndls_status find_local_share(const ndls_form *form, const ndls_solution *
   if (solution->space->degree == 1) largest /= pow(mesh->measure, 1.0 / d);
   *share = share_of(largest / PER_ERROR[solution->space->degree], s->u);
   return NDLS_OK;
+}
+
+/* Only normalized indicators are in the units of u. Another scaling may meet the equation and leave
+ * all the error in σ − ∇u; its indicators bound that part, and so tell when to find those. */
+static ndls_status find_local_share(const ndls_form *form, const ndls_solution *solution,
+                                    const sizes *s, double *share) {
+  const double *const own =
+      solution->weighted_indicators ? solution->weighted_indicators : solution->indicators;
+  NDLS_TRY(share_of_indicators(form, solution, own, s, share));
+  if (form->scaling == NDLS_SCALING_NORMALIZED) return NDLS_OK;
+  if (*share <= DOUBTFUL) {
+    *share = 0;
+    return NDLS_OK;
+  }
+  ndls_form normalized = *form;
+  normalized.scaling = NDLS_SCALING_NORMALIZED;
+  ndls_cell_weights *weights = NULL;
+  double *indicators = NULL;
+  NDLS_SCRATCH(solution->object.context, indicators, solution->space->mesh->cell_count);
+  NDLS_TRY(ndls_find_weights(&normalized, solution->space, &weights));
+  ndls_estimate estimate = {.weights = weights,
+                            .is_lenient = true,
+                            .indicators = weights ? NULL : indicators,
+                            .weighted_indicators = indicators};
+  NDLS_TRY(ndls_run_estimate(&normalized, solution, &estimate));
+  return share_of_indicators(form, solution, indicators, s, share);
 }
 
 static ndls_status find_level_share(const ndls_cell_weights *weights, const ndls_space *space,
@@ -206,8 +230,7 @@ static ndls_status judge(const ndls_form *form, const ndls_cell_weights *weights
   shares[NDLS_DOUBT_RESIDUAL] = fmax(shares[NDLS_DOUBT_RESIDUAL], plain);
   if (form->conditions.count > 0 && !form->is_ergodic)
     NDLS_TRY(find_level_share(weights, solution->space, estimate->holds, &s, shares));
-  if (form->scaling == NDLS_SCALING_NORMALIZED && has_data(&s))
-    NDLS_TRY(find_local_share(form, solution, &s, &shares[NDLS_DOUBT_COARSE]));
+  if (has_data(&s)) NDLS_TRY(find_local_share(form, solution, &s, &shares[NDLS_DOUBT_COARSE]));
   NDLS_TRY(ndls_scan_data(form, solution, balances, scale_of(&s), is_thorough, &scan));
   NDLS_TRY(find_missed_shares(solution->space->mesh, weights, &scan, &s, shares));
   NDLS_TRY(raise_indicators(form, &scan, shares, solution));
