@@ -9,6 +9,7 @@
 #include "base/context.h"
 #include "support/cases.h"
 #include "support/harness.h"
+#include "support/mapped.h"
 
 static int64_t fault;  /* the allocation to fail on this rank, or -1 */
 static int32_t misses; /* the calls that failed in this run of a scenario */
@@ -192,6 +193,42 @@ static double adapt(void) {
   return norm_of(&solution);
 }
 
+/* A dent, a layer and stretched cells bring in all the weights. */
+static double verify_under_weights(void) {
+  mapped_case dent = {.dimension = 2, .n = 2, .is_dented = true, .drift = {50, 0}};
+  set_map(&dent, 0, (double[]){100, 1, 1});
+  ndls_problem *problem = create_mapped_problem(world, &dent, 2);
+  ndls_solution *solution = solution_of(problem);
+  double error = 0;
+  start_faults();
+  INSIST(ndls_problem_verify(problem, solution, &error));
+  ndls_problem_destroy(&problem);
+  return error + norm_of(&solution);
+}
+
+/* The first step is a solve and a verification, which other scenarios cover. */
+static int start_faults_once(const ndls_adapt_step *step, ndls_solution *solution, bool *stop,
+                             void *user) {
+  (void)solution, (void)user;
+  *stop = step->index == 1;
+  if (step->index == 0 && misses == 0) start_faults();
+  return 0;
+}
+
+static double pursue_an_accuracy(void) {
+  ndls_problem *problem = create_sign_problem(2, 2);
+  ndls_adapt *loop = NULL;
+  ndls_solution *solution = NULL;
+  assert_ok(ndls_adapt_create(world, &loop));
+  assert_ok(ndls_adapt_set_monitor(loop, start_faults_once, NULL));
+  assert_ok(ndls_adapt_set_max_unknowns(loop, 60));
+  INSIST(ndls_problem_solve_accurately(problem, 1e-3, loop, &solution));
+  assert_int_equal(ndls_adapt_step_count(loop), 2);
+  ndls_adapt_destroy(&loop);
+  ndls_problem_destroy(&problem);
+  return norm_of(&solution);
+}
+
 static int density(const ndls_points *at, const ndls_state *iterate, ndls_density *out,
                    void *user) {
   (void)iterate, (void)user;
@@ -280,6 +317,8 @@ int main(int argc, char **argv) {
       SCENARIO(assemble_and_measure),
       SCENARIO(evaluate_write_and_read_back),
       SCENARIO(adapt),
+      SCENARIO(verify_under_weights),
+      SCENARIO(pursue_an_accuracy),
       SCENARIO(solve_monge_ampere),
       SCENARIO(step_hjb_in_time),
   };

@@ -1,6 +1,6 @@
 /* The errors of an independent implementation, with a direct solver, on the paper's problems. Each
  * has a relative tolerance, just above what is reproduced: the table's five digits for most, and
- * less where the data are singular. */
+ * less where the data are singular. No row within 1% of u may raise the alarm. */
 // ranks: 2
 #include <stdio.h>
 #include <stdlib.h>
@@ -38,6 +38,9 @@ static paper_step solve_row(char *const *row) {
   assert_ok(ndls_problem_solve(problem, &solution));
   paper_step step;
   assert_ok(paper_take_measures(test, problem, solution, PAPER_HESSIAN, &step));
+  double size = 0;
+  assert_ok(ndls_solution_norm(solution, NDLS_NORM_U, &size));
+  if (step.measures[PAPER_U] < 0.01 * size) assert_false(ndls_solution_is_doubtful(solution));
   ndls_solution_destroy(&solution);
   ndls_problem_destroy(&problem);
   ndls_mesh_destroy(&mesh);

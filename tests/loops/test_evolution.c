@@ -224,6 +224,34 @@ static void short_steps_do_not_add_error(void **state) {
   assert_relative(cooling_error(0, 50), interpolated, 0.01);
 }
 
+/* Each long step divides the mode by 1 + 2π² Δt, with one matrix, until u² is long past zero. */
+static void heat_decays_to_any_size(void **state) {
+  (void)state;
+  const double length = 1e7;
+  double a = 1;
+  ndls_space *space = create_unit_space(world, 2, 6, 3);
+  ndls_problem *problem = create_problem(world, ndls_space_mesh(space), 3, heat, &a);
+  ndls_solution *initial = NULL;
+  ndls_evolution *evolution = NULL;
+  assert_ok(ndls_problem_set_changing_terms(problem, NDLS_TERM_F));
+  assert_ok(ndls_solution_interpolate(space, cooling, &a, 0, 0, &initial));
+  assert_ok(ndls_evolution_create(problem, NDLS_SCHEME_BACKWARD_EULER, initial, &evolution));
+  double before = 1;
+  while (before > 1e-250) {
+    assert_ok(ndls_evolution_step(evolution, length));
+    const ndls_solution *const now = ndls_evolution_solution(evolution);
+    double after = 0;
+    assert_ok(ndls_solution_evaluate(now, 1, (double[]){0.5, 0.5}, &after, NULL, NULL, NULL));
+    assert_relative(before / after, 1 + 2 * M_PI * M_PI * length, 1e-3);
+    assert_false(ndls_solution_is_doubtful(now));
+    before = after;
+  }
+  ndls_evolution_destroy(&evolution);
+  ndls_solution_destroy(&initial);
+  ndls_problem_destroy(&problem);
+  ndls_space_destroy(&space);
+}
+
 int main(int argc, char **argv) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(the_schemes_have_their_orders),
@@ -232,6 +260,7 @@ int main(int argc, char **argv) {
       cmocka_unit_test(a_failed_step_changes_nothing),
       cmocka_unit_test(the_solutions_follow_the_problem_to_a_finer_mesh),
       cmocka_unit_test(short_steps_do_not_add_error),
+      cmocka_unit_test(heat_decays_to_any_size),
   };
   return RUN_TESTS(tests, argc, argv);
 }

@@ -148,6 +148,13 @@ double nonlinear_error(ndls_nonlinear *nonlinear, ndls_function_fn exact, ndls_n
   ndls_solution *solution = NULL;
   assert_ok(ndls_nonlinear_solve(nonlinear, NULL, &solution));
   const double error = error_of(solution, exact, NULL, norm);
+  bool is_right = true;
+  for (ndls_norm each = NDLS_NORM_U; each <= NDLS_NORM_MAX; each++) {
+    double size = 0;
+    assert_ok(ndls_solution_norm(solution, each, &size));
+    is_right = is_right && error_of(solution, exact, NULL, each) < 0.01 * size;
+  }
+  assert_false(is_right && ndls_solution_is_doubtful(solution));
   ndls_solution_destroy(&solution);
   return error;
 }

@@ -25,7 +25,7 @@ ndls_nonlinear *create_monge_ampere(ndls_context *context, const monge_ampere_ca
 ndls_nonlinear *create_rotations(ndls_context *context, int32_t n, int32_t degree);
 int rotations_exact(const ndls_points *at, ndls_values *out, void *user);
 
-/* Solves from zero, and returns the error. */
+/* Solves from zero, and returns the error. A solution within 1% must not be doubtful. */
 double nonlinear_error(ndls_nonlinear *nonlinear, ndls_function_fn exact, ndls_norm norm);
 
 #endif

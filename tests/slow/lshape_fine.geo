@@ -1,0 +1,3 @@
+Include "../meshes/lshape.inc";
+Mesh.MeshSizeMin = 0.0125;
+Mesh.MeshSizeMax = 0.0125;
