@@ -5,8 +5,9 @@
  * cofactor matrix of H − t I over its trace. At H = 0 the Newton step is Δu = d f^(1/d).
  *
  * On a stretched mesh all this holds in the coordinates in which the cells are even. */
+#include "equations/monge_ampere.h"
+
 #include <float.h>
-#include <nondivls/monge_ampere.h>
 #include <string.h>
 
 #include "equations/convex_data.h"
@@ -135,11 +136,26 @@ NDLS_KERNEL static void linearize_batch(const ndls_points *at, const ndls_state 
   if (stretch) NDLS_WITH_DIMENSION(d, transform, at->count, back, h->terms);
 }
 
-static ndls_status find_density(const monge_ampere *equation, const ndls_points *at,
-                                const ndls_state *iterate, ndls_density *density) {
+ndls_status ndls_linearize_determinant(const ndls_points *at, const ndls_state *iterate,
+                                       const ndls_density *density, const ndls_symmetric *stretch,
+                                       const ndls_terms *out) {
+  hessians h = {.terms = *out};
+  NDLS_SCRATCH(at->context, h.smallest, 2 * (int64_t)at->count);
+  h.t = h.smallest + at->count;
+  linearize_batch(at, iterate, density, stretch, &h);
+  return NDLS_OK;
+}
+
+ndls_status ndls_density_allocate(const ndls_points *at, ndls_density *density) {
   NDLS_SCRATCH(at->context, density->f, 5 * (int64_t)at->count);
   density->df_du = density->f + at->count;
   for (int64_t i = 0; i < 3; i++) density->df_dsigma[i] = density->f + (2 + i) * at->count;
+  return NDLS_OK;
+}
+
+static ndls_status find_density(const monge_ampere *equation, const ndls_points *at,
+                                const ndls_state *iterate, ndls_density *density) {
+  NDLS_TRY(ndls_density_allocate(at, density));
   ndls_density out = *density; /* a copy, whose pointers the callback may advance */
   const int64_t failures = at->context->failure_count;
   const int result = equation->density(at, iterate, &out, equation->user);
@@ -171,10 +187,7 @@ static int linearize(const ndls_points *at, const ndls_state *iterate, ndls_term
   const ndls_mark mark = ndls_scratch_mark(at->context);
   ndls_density density = {0};
   NDLS_TRY(find_density(equation, at, iterate, &density));
-  hessians h = {.terms = *out};
-  NDLS_SCRATCH(at->context, h.smallest, 2 * (int64_t)at->count);
-  h.t = h.smallest + at->count;
-  linearize_batch(at, iterate, &density, stretch_of(equation), &h);
+  NDLS_TRY(ndls_linearize_determinant(at, iterate, &density, stretch_of(equation), out));
   ndls_scratch_release(at->context, mark);
   return 0;
 }

@@ -9,7 +9,7 @@
 #include "mesh/geometry.h"
 #include "space/solution.h"
 
-enum { STANDARD_DATASETS = 32, MOST_ATTRIBUTES = 8 };
+enum { STANDARD_DATASETS = 34, MOST_ATTRIBUTES = 9 };
 
 typedef struct layout {
   ndls_context *context;
@@ -60,6 +60,7 @@ static ndls_status add_attributes(const layout *file) {
   add_attribute(file, "time", NDLS_DOUBLE, &solution->time);
   add_attribute(file, "estimator", NDLS_DOUBLE, &solution->estimator);
   if (solution->constant != 0) add_attribute(file, "constant", NDLS_DOUBLE, &solution->constant);
+  if (solution->is_map) add_attribute(file, "map", NDLS_INT32, &truth[1]);
   const bool has_imbalance = !isnan(trust->imbalance), has_error = !isnan(trust->relative_error);
   if (has_imbalance) add_attribute(file, "imbalance", NDLS_DOUBLE, &trust->imbalance);
   if (has_error) add_attribute(file, "relative_error", NDLS_DOUBLE, &trust->relative_error);
@@ -176,6 +177,19 @@ static ndls_status sample_error(layout *file, ndls_function_fn exact, void *user
   return NDLS_OK;
 }
 
+/* σ − x, by which a viewer warps the mesh to its image. */
+static ndls_status add_displacement(const layout *file, const char *name, const ndls_halo *points,
+                                    const double *coordinates, double (*sigma)[3]) {
+  const int32_t d = file->mesh->dimension;
+  double(*displacement)[3] = NULL;
+  if (!file->solution->is_map) return NDLS_OK;
+  NDLS_SCRATCH(file->context, displacement, points->owned);
+  for (int64_t i = 0; i < (int64_t)points->owned * d; i++)
+    displacement[i / d][i % d] = sigma[i / d][i % d] - coordinates[i];
+  add(file, name, NDLS_DOUBLE, points, 3, displacement);
+  return NDLS_OK;
+}
+
 /* The owned vertices are the first nodes. ParaView takes only three components for a vector. */
 static ndls_status add_point_fields(const layout *file) {
   const ndls_solution *const solution = file->solution;
@@ -186,6 +200,8 @@ static ndls_status add_point_fields(const layout *file) {
     sigma[i / d][i % d] = solution->values[NDLS_FIELD_SIGMA][i];
   add(file, NDLS_POINT_FIELDS "u", NDLS_DOUBLE, file->vertices, 1, solution->values[NDLS_FIELD_U]);
   add(file, NDLS_POINT_FIELDS "sigma", NDLS_DOUBLE, file->vertices, 3, sigma);
+  NDLS_TRY(add_displacement(file, NDLS_POINT_FIELDS "displacement", file->vertices,
+                            file->mesh->coordinates, sigma));
   if (file->error)
     add(file, NDLS_POINT_FIELDS "error", NDLS_DOUBLE, file->vertices, 1, file->error);
   return NDLS_OK;
@@ -239,6 +255,8 @@ static ndls_status add_view(const layout *file) {
   add(file, NDLS_VIEW NDLS_CELLS, view.index_type, &view.pieces, d + 1, view.vertices);
   add(file, NDLS_VIEW NDLS_POINT_FIELDS "u", NDLS_DOUBLE, nodes, 1, u);
   add(file, NDLS_VIEW NDLS_POINT_FIELDS "sigma", NDLS_DOUBLE, nodes, 3, view.sigma);
+  NDLS_TRY(add_displacement(file, NDLS_VIEW NDLS_POINT_FIELDS "displacement", nodes,
+                            view.coordinates, view.sigma));
   if (file->error)
     add(file, NDLS_VIEW NDLS_POINT_FIELDS "error", NDLS_DOUBLE, nodes, 1, file->error);
   file->contents->shown = NDLS_VIEW;

@@ -185,6 +185,9 @@ static ndls_status read_solution(ndls_context *context, const char *path,
   NDLS_TRY(read_indicators(&restore, created));
   NDLS_TRY(
       ndls_archive_read_optional(restore.archive, "constant", NDLS_DOUBLE, &created->constant));
+  int32_t is_map = 0;
+  NDLS_TRY(ndls_archive_read_optional(restore.archive, "map", NDLS_INT32, &is_map));
+  created->is_map = is_map != 0;
   NDLS_TRY(read_trust(restore.archive, &created->trust));
   NDLS_TRY(read_cell_fields(&restore, created));
   NDLS_RETURN_OBJECT(solution, created);

@@ -28,6 +28,7 @@ typedef struct loop {
   double lowest;        /* of √J after the steps whose update was below η */
   int32_t idle_steps;   /* such steps since J was last lower than ever */
   int32_t uphill_steps; /* that are left */
+  bool is_stuck;
 } loop;
 
 /* The linearization's advice, and what the line search made of it. */
@@ -256,7 +257,8 @@ static ndls_status take_step(loop *l, int32_t index, ndls_nonlinear_stop *stop) 
   NDLS_TRY(record(l->nonlinear, &step));
   NDLS_TRY(call_monitor(l, &step, stop));
   if (*stop != NDLS_NONLINEAR_UNFINISHED) return NDLS_OK;
-  if (m.length == 0) {
+  l->is_stuck = m.length == 0;
+  if (l->is_stuck && !l->equation->stage_steps) {
     return NDLS_FAIL(l->context, NDLS_ERROR_CONVERGENCE,
                      "no part of nonlinear step %d lowers the estimator from %g: the equation may "
                      "have no solution near the guess, or its linearization may be wrong",
@@ -313,9 +315,11 @@ ndls_status ndls_newton(const ndls_equation *equation, const ndls_solution *gues
             .lowest = INFINITY,
             .uphill_steps = nonlinear->uphill_steps};
   NDLS_CHECKPOINT(l.context);
-  nonlinear->step_count = 0;
+  if (!equation->stage_steps) nonlinear->step_count = 0;
   nonlinear->stop = NDLS_NONLINEAR_UNFINISHED;
   NDLS_TRY(ndls_hold(&l.context->scratch, nonlinear)); /* the monitor may drop it */
+  if (nonlinear->driver && !equation->stage_steps)
+    return nonlinear->driver(equation, guess, solution);
   NDLS_SCRATCH(l.context, l.iterate, 1); /* a reference that outlives the marks of the steps */
   NDLS_TRY(ndls_pool_defer(&l.context->scratch, release_slot, l.iterate));
   const ndls_problem *const problem = nonlinear->problem;
@@ -325,10 +329,15 @@ ndls_status ndls_newton(const ndls_equation *equation, const ndls_solution *gues
   ndls_nonlinear_stop stop = NDLS_NONLINEAR_UNFINISHED;
   for (int32_t index = 0; stop == NDLS_NONLINEAR_UNFINISHED; index++) {
     const ndls_mark mark = ndls_scratch_mark(l.context);
-    NDLS_TRY(take_step(&l, index, &stop));
+    NDLS_TRY(take_step(&l, nonlinear->step_count, &stop));
     ndls_scratch_release(l.context, mark);
+    if (l.is_stuck || index + 1 == equation->stage_steps) break;
   }
   *solution = *l.iterate;
+  if (equation->stage_steps) {
+    nonlinear->stop = stop;
+    return NDLS_OK;
+  }
   if (nonlinear->check_data && !equation->data_is_checked) {
     NDLS_TRY(nonlinear->check_data(nonlinear, *solution));
   }

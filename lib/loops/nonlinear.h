@@ -6,6 +6,8 @@
 
 #include "problem/problem.h"
 
+struct ndls_equation;
+
 struct ndls_nonlinear {
   ndls_object object;
   ndls_problem *problem;
@@ -14,6 +16,9 @@ struct ndls_nonlinear {
   /* For the library's own equations. Both functions are collective, and may be NULL. */
   ndls_status (*check_data)(const ndls_nonlinear *nonlinear, const ndls_solution *solution);
   ndls_status (*add_fields)(const ndls_nonlinear *nonlinear, ndls_solution *solution);
+  /* NULL, or stands in for ndls_newton(), which it calls for the stages of a continuation. */
+  ndls_status (*driver)(const struct ndls_equation *equation, const ndls_solution *guess,
+                        ndls_solution **solution);
   int32_t uphill_steps; /* how often to take the whole step when no part of it lowers J */
 
   double tolerance;
@@ -38,6 +43,9 @@ typedef struct ndls_equation {
   ndls_nonlinear *nonlinear;
   ndls_time_derivative derivative;
   bool data_is_checked;
+  /* Not 0 in a driver's stage, which adds to the history and has no alarm. After this many steps,
+   * or if none lowers J, it ends as unfinished but does not fail. */
+  int32_t stage_steps;
 } ndls_equation;
 
 /* Collective. Runs the loop from `guess`, or from zero. The scratch holds the solution,

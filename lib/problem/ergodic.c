@@ -61,7 +61,7 @@ static ndls_status find_best_multiple(const ndls_problem *problem, const ndls_fo
   return NDLS_OK;
 }
 
-static ndls_status remove_mean(ndls_solution *solution) {
+ndls_status ndls_remove_mean(ndls_solution *solution) {
   const ndls_nodes *const nodes = &solution->space->nodes[NDLS_FIELD_U];
   double *const u = solution->values[NDLS_FIELD_U];
   ndls_integral integral;
@@ -83,10 +83,10 @@ ndls_status ndls_problem_find_constant(ndls_problem *problem, const ndls_form *f
   if (!problem->response || !report->reused_matrix) NDLS_TRY(find_response(problem, form, report));
   NDLS_TRY(find_best_multiple(problem, form, *solution, &multiple));
   NDLS_TRY(add_response(problem, *solution, multiple, solution));
-  NDLS_TRY(remove_mean(*solution));
+  NDLS_TRY(ndls_remove_mean(*solution));
   /* The first descent stopped by an η that the wrong λ had raised. */
   NDLS_TRY(ndls_problem_descend(problem, form, *solution, report));
-  NDLS_TRY(remove_mean(*solution));
+  NDLS_TRY(ndls_remove_mean(*solution));
   return form->linearization.function ? NDLS_OK : add_density(problem, form, *solution);
 }
 
@@ -95,7 +95,7 @@ ndls_status ndls_problem_renew_density(ndls_problem *problem, const ndls_form *f
   ndls_report report = {0};
   NDLS_TRY(ndls_problem_assemble_at(problem, form, solution, &report.reused_matrix));
   NDLS_TRY(find_response(problem, form, &report));
-  NDLS_TRY(remove_mean(solution)); /* a damped step leaves a part of the guess's mean */
+  NDLS_TRY(ndls_remove_mean(solution)); /* a damped step leaves a part of the guess's mean */
   NDLS_TRY(add_density(problem, form, solution));
   return ndls_judge_density(solution);
 }

@@ -79,6 +79,9 @@ ndls_status ndls_problem_descend(ndls_problem *problem, const ndls_form *form,
 ndls_status ndls_problem_find_constant(ndls_problem *problem, const ndls_form *form,
                                        ndls_solution **solution, ndls_report *report);
 
+/* Shifts u to the mean zero. */
+ndls_status ndls_remove_mean(ndls_solution *solution);
+
 /* Gives a solution the invariant density of `form`, whose matrix is assembled anew. */
 ndls_status ndls_problem_renew_density(ndls_problem *problem, const ndls_form *form,
                                        ndls_solution *solution);

@@ -102,6 +102,7 @@ static ndls_status duplicate(const ndls_solution *solution, ndls_solution **copy
   created->time = solution->time;
   created->estimator = solution->estimator;
   created->trust = solution->trust;
+  created->is_map = solution->is_map;
   memcpy(created->indicators, solution->indicators,
          solution->space->mesh->cell_count * sizeof(double));
   for (const ndls_cell_field *field = solution->cell_fields; field; field = field->next) {

@@ -25,9 +25,12 @@ typedef enum ndls_doubt {
   NDLS_DOUBT_RESIDUAL, /* the equation is out of balance over large regions */
   NDLS_DOUBT_COARSE,   /* u varies too fast for some cell */
   NDLS_DOUBT_LEVEL,    /* so little fixes u that a small residual shifts all of it */
-  /* No accuracy of u removes these two. */
+  /* No accuracy of u removes these. */
   NDLS_DOUBT_DENSITY, /* the invariant density varies too fast for the cells */
   NDLS_DOUBT_FREE,    /* a side without a condition needs one */
+  NDLS_DOUBT_MASS,    /* a map does not keep the mass */
+  NDLS_DOUBT_FOLD,    /* it is not monotone */
+  NDLS_DOUBT_RIM,     /* it does not take the boundary to the target's */
   NDLS_DOUBT_KINDS
 } ndls_doubt;
 
@@ -46,6 +49,7 @@ struct ndls_solution {
   ndls_space *space;
   double *values[2]; /* by field, at owned and ghost nodes */
   double constant;   /* λ, which is one more unknown of an ergodic problem */
+  bool is_map;       /* σ is a transport map, and is what counts */
   double time;
   double estimator;   /* NaN while unknown */
   double *indicators; /* per cell; meaningful once the estimator is known */
@@ -65,6 +69,11 @@ static inline bool ndls_has_lasting_doubt(const ndls_solution *solution) {
 /* The indicators that tell best where the largest errors are. */
 static inline const double *ndls_local_indicators(const ndls_solution *solution) {
   return solution->even_indicators ? solution->even_indicators : solution->indicators;
+}
+
+/* What its relative error is a share of, for messages. */
+static inline const char *ndls_error_unit(const ndls_solution *solution) {
+  return solution->is_map ? "the displacement" : "max |u|";
 }
 
 /* A zero solution held by the scratch, for its creator to fill. */

@@ -300,6 +300,11 @@ void ndls_warn_if_doubtful(const ndls_solution *solution) {
                            "one the equation has many solutions"},
       [NDLS_DOUBT_TERMS] = {"the mesh misses a part of f or of the coefficients",
                             "They vary between the quadrature points"},
+      [NDLS_DOUBT_MASS] = {"the map does not keep the mass",
+                           "The mesh may be too coarse for the densities"},
+      [NDLS_DOUBT_FOLD] = {"the map folds", "The mesh may be too coarse for the densities"},
+      [NDLS_DOUBT_RIM] = {"the map misses the target's boundary",
+                          "The mesh may be too coarse there"},
       [NDLS_DOUBT_G] = {"the mesh misses a part of g",
                         "It has a kink or a jump between the nodes"}};
   const ndls_trust *const trust = &solution->trust;

@@ -137,9 +137,9 @@ static void warn_of_shortfall(const ndls_adapt_run *run, const pursuit *p, const
                      "may have no solution. Give a budget of unknowns to go on";
   }
   ndls_warn(run->object.context,
-            "the accuracy %g was not reached: the error is about %.2g of max |u| near %s, and %.1g "
+            "the accuracy %g was not reached: the error is about %.2g of %s near %s, and %.1g "
             "on average, and %s%s%s%s",
-            p->aim.accuracy, p->verdict.largest,
+            p->aim.accuracy, p->verdict.largest, ndls_error_unit(run->solution),
             ndls_point_text(run->solution->space->mesh->dimension, p->verdict.place).text,
             p->verdict.typical, why, *failure ? " (" : "", failure, *failure ? ")" : "");
 }

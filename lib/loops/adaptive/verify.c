@@ -7,6 +7,7 @@
 #include "base/parallel.h"
 #include "element/quadrature.h"
 #include "form/unit.h"
+#include "loops/adaptive/map_gaps.h"
 #include "mesh/geometry.h"
 
 /* The factor between the error and the difference to the reference lies between these. */
@@ -37,6 +38,7 @@ static ndls_status create_twin(ndls_task task, ndls_space *space, ndls_task *twi
     NDLS_TRY(ndls_nonlinear_new(space, NULL, &twin->nonlinear));
     twin->problem = twin->nonlinear->problem;
     twin->nonlinear->linearization = task.nonlinear->linearization;
+    twin->nonlinear->driver = task.nonlinear->driver;
     twin->nonlinear->uphill_steps = task.nonlinear->uphill_steps;
     twin->nonlinear->max_steps =
         (int32_t)fmax(twin->nonlinear->max_steps, task.nonlinear->max_steps);
@@ -90,8 +92,9 @@ static ndls_status compare(const ndls_solution *solution, ndls_verdict *verdict)
                                                               reference->values[NDLS_FIELD_U];
   double *gaps = NULL, mean = 0, largest[2] = {0};
   NDLS_SCRATCH(mesh->object.context, gaps, mesh->cell_count);
+  if (reference->is_map) NDLS_TRY(ndls_find_map_gaps(solution, reference, gaps, &largest[1]));
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
-    for (int32_t i = 0; i < nodes->basis.size; i++) {
+    for (int32_t i = 0; i < nodes->basis.size && !reference->is_map; i++) {
       const int32_t node = nodes->of_cell[(int64_t)cell * nodes->basis.size + i];
       gaps[cell] = ndls_larger(gaps[cell], fabs(u[node] - better[node]));
       largest[1] = ndls_larger(largest[1], fabs(better[node]));
@@ -136,9 +139,9 @@ static ndls_status verify(ndls_task task, ndls_solution *solution, double *relat
   if (verdict.largest <= DOUBTFUL_ERROR || solution->trust.is_doubtful) return NDLS_OK;
   solution->trust.is_doubtful = true;
   ndls_warn(context,
-            "the solution is doubtful: its error is about %.0f%% of max |u| near %s, and %.1g%% on "
+            "the solution is doubtful: its error is about %.0f%% of %s near %s, and %.1g%% on "
             "average. " NDLS_ADVICE_ON_DOUBT,
-            100 * verdict.largest,
+            100 * verdict.largest, ndls_error_unit(solution),
             ndls_point_text(solution->space->mesh->dimension, verdict.place).text,
             100 * verdict.typical);
   return NDLS_OK;

@@ -1,0 +1,160 @@
+/* The alarm for a map. The size of u says nothing here, since it grows with the distance between
+ * source and target. So the map is held to its definition: it keeps the mass, does not fold, takes
+ * the boundary to the boundary, and is a gradient. */
+#include <math.h>
+
+#include "base/parallel.h"
+#include "equations/transport/mover.h"
+#include "form/boundary/facets.h"
+#include "mesh/geometry.h"
+
+/* Each flaw is scaled so that this much of it makes the map doubtful. */
+static const double DOUBTFUL = 0.03;
+/* Inside a cell, errors of the mass that cancel count this much. They are of a lower order. */
+static const double WITHIN_CELL = 0.2;
+/* A fold is doubtful from this share of the mass on. */
+static const double DOUBTFUL_FOLD = 1e-4;
+
+/* Shares of the mass, by cell. */
+typedef struct audit {
+  double *surplus, *scatter; /* the integrals of ρ(σ) det ∇σ − f, and of its magnitude */
+  double *folded;            /* the mass where σ is not monotone */
+  double *gap;               /* the integral of f |σ − ∇u|², in the target's chart */
+  double *rim;               /* the distance of σ from the target's boundary, in that chart */
+} audit;
+
+/* det ∇σ over that of the affine map, which `even` takes to a multiple of the identity. */
+static double find_growth(int32_t d, const ndls_samples *map, int32_t p, bool *is_folded) {
+  double j[3][3] = {{0}, {0}, {0, 0, 1}};
+  for (int32_t k = 0; k < d * d; k++) j[k / d][k % d] = map->grad_sigma[k / d][k % d][p];
+  const double minor = j[0][0] * j[1][1] - j[0][1] * j[1][0];
+  const double determinant = j[2][2] * minor - j[2][1] * (j[0][0] * j[1][2] - j[0][2] * j[1][0]) +
+                             j[2][0] * (j[0][1] * j[1][2] - j[0][2] * j[1][1]);
+  *is_folded = determinant <= 0 || j[0][0] <= 0 || j[1][1] <= 0 || j[2][2] <= 0;
+  return determinant;
+}
+
+static void audit_point(const ndls_mover *mover, const ndls_pass *pass, const ndls_samples *map,
+                        int32_t p, double f, double rho, const audit *a) {
+  const int32_t d = pass->mesh->dimension, row = p / NDLS_LANES, cell = pass->batch.cell[p];
+  const double weight = pass->rule.weights[row % pass->rule.size] *
+                        pass->packs[row / pass->rule.size].volume[p % NDLS_LANES];
+  bool is_folded = false;
+  const double source = weight * f / (mover->f.mean * mover->f.measure);
+  const double image =
+      weight * find_growth(d, map, p, &is_folded) * rho / (mover->rho.mean * mover->rho.measure);
+  double gap[3] = {0}, z[3];
+  for (int32_t i = 0; i < d; i++) gap[i] = map->sigma[i][p] - map->grad_u[i][p];
+  ndls_apply(&mover->target.chart.inverse, gap, z);
+  a->surplus[cell] += image - source;
+  a->scatter[cell] += fabs(image - source);
+  a->folded[cell] += is_folded ? source : 0;
+  a->gap[cell] += source * ndls_dot(z, z);
+}
+
+static void place_images(const ndls_target *target, const ndls_samples *map, int32_t count,
+                         ndls_vector *z) {
+  for (int32_t p = 0; p < count; p++) {
+    double y[3] = {0};
+    for (int32_t i = 0; i < target->dimension; i++) y[i] = map->sigma[i][p];
+    ndls_to_chart(&target->chart, y, z[p]);
+  }
+}
+
+static ndls_status audit_cells(const ndls_mover *mover, const ndls_solution *solution,
+                               const audit *a) {
+  const ndls_target *const target = &mover->target;
+  ndls_pass pass;
+  ndls_samples map;
+  ndls_vector *z = NULL;
+  NDLS_TRY(ndls_pass_begin(solution->space->mesh, ndls_dense_quadrature(solution->space),
+                           solution->time, &pass));
+  NDLS_TRY(ndls_samples_begin(&pass, solution, &map));
+  NDLS_SCRATCH(target->context, z, pass.batch.capacity);
+  double *const f = pass.batch.values.u, *const rho = pass.batch.values.gradient[0];
+  while (ndls_pass_next(&pass)) {
+    const int32_t count = pass.batch.points.count;
+    NDLS_TRY(ndls_pass_report(&pass));
+    ndls_samples_load(&pass, &map);
+    place_images(target, &map, count, z);
+    if (mover->data.target) NDLS_TRY(ndls_target_confine(target, count, z));
+    NDLS_TRY(ndls_target_density(target, solution->time, count, z, rho));
+    NDLS_TRY(ndls_source_density(mover, &pass.batch.points, f));
+    for (int32_t p = 0; p < count; p++) audit_point(mover, &pass, &map, p, f[p], rho[p], a);
+  }
+  return NDLS_OK;
+}
+
+static ndls_status audit_rim(const ndls_mover *mover, const ndls_problem *problem,
+                             const ndls_solution *solution, const audit *a) {
+  const ndls_mesh *const mesh = solution->space->mesh;
+  ndls_context *const context = mesh->object.context;
+  ndls_rule rule;
+  ndls_facet_pass pass;
+  ndls_samples map;
+  ndls_vector *z = NULL;
+  NDLS_TRY(ndls_rule_create(context, mesh->dimension - 1, 2 * solution->space->degree, &rule));
+  NDLS_TRY(ndls_facets_begin(&problem->form, mesh, rule, NDLS_FACET_ADDS, &pass));
+  NDLS_TRY(ndls_samples_allocate(solution, pass.batch.capacity, &map));
+  NDLS_SCRATCH(context, z, pass.batch.capacity);
+  double *const gauges = pass.batch.values.u;
+  while (ndls_facets_next(&pass)) {
+    NDLS_TRY(ndls_facets_place(&pass));
+    ndls_facets_sample(&pass, &map);
+    place_images(&mover->target, &map, pass.batch.points.count, z);
+    NDLS_TRY(ndls_target_gauges(&mover->target, pass.batch.points.count, z, gauges));
+    for (int32_t p = 0; p < pass.batch.points.count; p++)
+      a->rim[pass.batch.cell[p]] = ndls_larger(a->rim[pass.batch.cell[p]], fabs(gauges[p] - 1));
+  }
+  return NDLS_OK;
+}
+
+/* The chart's unit is half the target's width. */
+static ndls_status weigh_flaws(const ndls_mesh *mesh, const audit *a,
+                               double flaws[NDLS_DOUBT_KINDS]) {
+  enum { SURPLUS, SCATTER, FOLDED, GAP, SUMS };
+  double sums[SUMS] = {0}, rim = 0;
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+    sums[SURPLUS] += fabs(a->surplus[cell]);
+    sums[SCATTER] += a->scatter[cell];
+    sums[FOLDED] += a->folded[cell];
+    sums[GAP] += a->gap[cell];
+    rim = ndls_larger(rim, a->rim[cell]);
+  }
+  NDLS_TRY(ndls_allreduce(mesh->object.context, sums, SUMS, MPI_DOUBLE, MPI_SUM));
+  NDLS_TRY(ndls_allreduce(mesh->object.context, &rim, 1, MPI_DOUBLE, MPI_MAX));
+  flaws[NDLS_DOUBT_MASS] = fmax(sums[SURPLUS], WITHIN_CELL * sums[SCATTER]);
+  flaws[NDLS_DOUBT_FOLD] = fmin(sums[FOLDED] * DOUBTFUL / DOUBTFUL_FOLD, 2 * DOUBTFUL);
+  flaws[NDLS_DOUBT_RIM] = rim / 2;
+  flaws[NDLS_DOUBT_COARSE] = sqrt(sums[GAP]) / 2;
+  return NDLS_OK;
+}
+
+ndls_status ndls_judge_map(const ndls_mover *mover, const ndls_problem *problem,
+                           ndls_solution *solution) {
+  const ndls_mesh *const mesh = solution->space->mesh;
+  ndls_context *const context = mesh->object.context;
+  const ndls_mark mark = ndls_scratch_mark(context);
+  audit a;
+  double **const arrays[] = {&a.surplus, &a.scatter, &a.folded, &a.gap, &a.rim};
+  for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++)
+    NDLS_SCRATCH(context, *arrays[i], mesh->cell_count);
+  double flaws[NDLS_DOUBT_KINDS] = {0};
+  NDLS_TRY(audit_cells(mover, solution, &a));
+  NDLS_TRY(audit_rim(mover, problem, solution, &a));
+  NDLS_TRY(weigh_flaws(mesh, &a, flaws));
+  const double *const where[NDLS_DOUBT_KINDS] = {[NDLS_DOUBT_MASS] = a.scatter,
+                                                 [NDLS_DOUBT_FOLD] = a.folded,
+                                                 [NDLS_DOUBT_RIM] = a.rim,
+                                                 [NDLS_DOUBT_COARSE] = a.gap};
+  ndls_trust *const trust = &solution->trust;
+  *trust = (ndls_trust){.cause = NDLS_DOUBT_MASS, .relative_error = NAN};
+  for (ndls_doubt cause = 0; cause < NDLS_DOUBT_KINDS; cause++) {
+    if (flaws[cause] > flaws[trust->cause]) trust->cause = cause;
+  }
+  trust->imbalance = fmin(1, flaws[trust->cause]);
+  trust->is_doubtful = trust->imbalance > DOUBTFUL;
+  if (trust->is_doubtful) NDLS_TRY(ndls_locate_largest(mesh, where[trust->cause], trust->place));
+  ndls_scratch_release(context, mark);
+  return NDLS_OK;
+}

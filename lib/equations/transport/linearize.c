@@ -1,0 +1,166 @@
+/* det D²u = f / ρ(∇u) and "∇u is on the target's boundary", near an iterate. */
+#include <math.h>
+#include <string.h>
+
+#include "equations/monge_ampere.h"
+#include "equations/transport/mover.h"
+#include "mesh/geometry.h"
+
+/* This share of its mean is added to ρ, so that f / ρ exists. */
+static const double LEAST_DENSITY = 1e-10;
+/* The least cosine between the normals of source and target that counts as oblique. */
+static const double OBLIQUE = 0.03;
+/* A convex body holds a ball of this radius in its chart. */
+static const double INNER_RADIUS = 0.25;
+
+static double difference_step(const ndls_target *target) {
+  return fmax(1e-6, sqrt(ndls_chart_rounding(&target->chart)));
+}
+
+static void map_to_chart(const ndls_target *target, const ndls_state *map, int32_t q, double z[3]) {
+  const double y[3] = {map->sigma[0][q], map->sigma[1][q],
+                       target->dimension == 3 ? map->sigma[2][q] : 0};
+  ndls_to_chart(&target->chart, y, z);
+}
+
+/* Outside the target ρ is that at its boundary, and so does not vary on the way there. */
+static void flatten_outside(const double stray[3], const double confined[3], double slope[3]) {
+  double way[3];
+  for (int32_t i = 0; i < 3; i++) way[i] = stray[i] - confined[i];
+  const double square = ndls_dot(way, way), along = ndls_dot(way, slope);
+  for (int32_t i = 0; square > 0 && i < 3; i++) slope[i] -= along / square * way[i];
+}
+
+/* ρ at σ in the first `count` values. Then follow those at a point a little nearer to the centre,
+ * and a step from there along each axis, which convexity keeps inside. */
+static ndls_status sample_target(const ndls_target *target, const ndls_points *at,
+                                 const ndls_state *iterate, ndls_vector *z, double *rho) {
+  const int64_t count = at->count;
+  const double step = difference_step(target);
+  for (int32_t q = 0; q < count; q++) map_to_chart(target, iterate, q, z[q]);
+  NDLS_TRY(ndls_target_confine(target, at->count, z));
+  for (int32_t k = 0; k <= at->dimension; k++) {
+    for (int32_t q = 0; q < count; q++) {
+      for (int32_t i = 0; i < 3; i++)
+        z[(k + 1) * count + q][i] = (1 - step / INNER_RADIUS) * z[q][i] + (k == i + 1 ? step : 0);
+    }
+  }
+  return ndls_target_density(target, at->time, (at->dimension + 2) * at->count, z, rho);
+}
+
+static ndls_status divide_by_target(const ndls_mover *mover, const ndls_points *at,
+                                    const ndls_state *iterate, const ndls_density *ratio) {
+  const ndls_target *const target = &mover->target;
+  const int64_t count = at->count;
+  ndls_vector *z = NULL;
+  double *rho = NULL;
+  NDLS_SCRATCH(at->context, z, (at->dimension + 2) * count);
+  NDLS_SCRATCH(at->context, rho, (at->dimension + 2) * count);
+  NDLS_TRY(sample_target(target, at, iterate, z, rho));
+  const ndls_square back = ndls_transposed(&target->chart.inverse);
+  const double per_step = 1 / (difference_step(target) * mover->rho.mean);
+  for (int32_t q = 0; q < count; q++) {
+    const double density = rho[q] / mover->rho.mean + mover->flood + LEAST_DENSITY;
+    double stray[3], slope[3] = {0}, gradient[3];
+    for (int32_t i = 0; i < at->dimension; i++)
+      slope[i] = (rho[(i + 2) * count + q] - rho[count + q]) * per_step;
+    map_to_chart(target, iterate, q, stray);
+    flatten_outside(stray, z[q], slope);
+    ndls_apply(&back, slope, gradient);
+    ratio->f[q] *= (1 + mover->flood) / density;
+    for (int32_t i = 0; i < 3; i++) ratio->df_dsigma[i][q] = -ratio->f[q] * gradient[i] / density;
+  }
+  return NDLS_OK;
+}
+
+int ndls_linearize_transport(const ndls_points *at, const ndls_state *iterate, ndls_terms *out,
+                             void *user) {
+  const ndls_mover *const mover = user;
+  const ndls_mark mark = ndls_scratch_mark(at->context);
+  ndls_density ratio;
+  NDLS_TRY(ndls_density_allocate(at, &ratio));
+  NDLS_TRY(ndls_source_density(mover, at, ratio.f));
+  const double growth = mover->rho.measure / mover->f.measure / (1 + mover->flood);
+  for (int32_t q = 0; q < at->count; q++)
+    ratio.f[q] = growth * (ratio.f[q] / mover->f.mean + mover->flood);
+  if (mover->data.target) NDLS_TRY(divide_by_target(mover, at, iterate, &ratio));
+  NDLS_TRY(ndls_linearize_determinant(at, iterate, &ratio, &mover->evening, out));
+  for (int32_t q = 0; q < at->count; q++) out->gamma[q] *= mover->equation_weight;
+  ndls_scratch_release(at->context, mark);
+  return 0;
+}
+
+/* A boundary point in search of a plane that touches the target, all in the target's chart. */
+typedef struct suitor {
+  int32_t point;
+  double z[3], normal[3];
+} suitor;
+
+/* The gauge is convex, and 1 on the boundary. Its tangent at `z` gives the condition, unless that
+ * is not oblique. `gauges` are those of the stencil around z. */
+static bool take_tangent(const ndls_mover *mover, const suitor *s, const double z[3],
+                         const double *gauges, const ndls_points *at, ndls_boundary_terms *out) {
+  const ndls_target *const target = &mover->target;
+  const ndls_square back = ndls_transposed(&target->chart.inverse);
+  double slope[3] = {0}, beta[3], residual = gauges[0] - 1;
+  for (int32_t i = 0; i < at->dimension; i++) {
+    slope[i] = (gauges[2 * i + 1] - gauges[2 * i + 2]) / (2 * difference_step(target));
+    residual += slope[i] * (s->z[i] - z[i]);
+  }
+  if (ndls_dot(slope, s->normal) <= OBLIQUE * sqrt(ndls_dot(slope, slope))) return false;
+  ndls_apply(&back, slope, beta);
+  out->g[s->point] = -mover->condition_unit * residual;
+  for (int32_t i = 0; i < at->dimension; i++) {
+    out->beta[i][s->point] = mover->condition_unit * beta[i];
+    out->g[s->point] += out->beta[i][s->point] * at->iterate->sigma[i][s->point];
+  }
+  return true;
+}
+
+static void place_stencil(const ndls_target *target, const suitor *s, double push, ndls_vector *z) {
+  for (int32_t k = 0; k <= 2 * target->dimension; k++) {
+    for (int32_t i = 0; i < 3; i++) z[k][i] = s->z[i] + push * s->normal[i];
+    if (k > 0) z[k][(k - 1) / 2] += (k % 2 ? 1 : -1) * difference_step(target);
+  }
+}
+
+static suitor suitor_at(const ndls_target *target, const ndls_points *at, int32_t q) {
+  suitor s = {.point = q};
+  map_to_chart(target, at->iterate, q, s.z);
+  ndls_apply(&target->chart.inverse,
+             (const double[]){at->normal[0][q], at->normal[1][q], at->normal[2][q]}, s.normal);
+  const double length = sqrt(ndls_dot(s.normal, s.normal));
+  for (int32_t i = 0; i < 3; i++) s.normal[i] /= length;
+  return s;
+}
+
+/* An optimal map takes a point of the boundary to a side that faces the same way. An iterate may be
+ * nearer to another, above all at a corner. It is then pushed outward until the side suits. */
+int ndls_linearize_rim(const ndls_points *at, ndls_boundary_terms *out, void *user) {
+  static const double FIRST_PUSH = 0.01, LAST_PUSH = 1e6;
+  const ndls_mover *const mover = user;
+  const int64_t size = 2 * at->dimension + 1;
+  NDLS_REQUIRE(at->context, at->iterate, "transport has a boundary condition only during a solve");
+  const ndls_mark mark = ndls_scratch_mark(at->context);
+  suitor *suitors = NULL;
+  ndls_vector *z = NULL;
+  double *gauges = NULL, push = 0;
+  NDLS_SCRATCH(at->context, suitors, at->count);
+  NDLS_SCRATCH(at->context, z, size * at->count);
+  NDLS_SCRATCH(at->context, gauges, size * at->count);
+  for (int32_t q = 0; q < at->count; q++) suitors[q] = suitor_at(&mover->target, at, q);
+  for (int32_t active = at->count, left = 0; active > 0; active = left, left = 0) {
+    if (push > LAST_PUSH)
+      return ndls_points_reject(at, suitors->point, "the map misses the target");
+    for (int32_t k = 0; k < active; k++)
+      place_stencil(&mover->target, &suitors[k], push, z + k * size);
+    NDLS_TRY(ndls_target_gauges(&mover->target, (int32_t)size * active, z, gauges));
+    for (int32_t k = 0; k < active; k++) {
+      if (!take_tangent(mover, &suitors[k], z[k * size], gauges + k * size, at, out))
+        suitors[left++] = suitors[k];
+    }
+    push = fmax(FIRST_PUSH, 2 * push);
+  }
+  ndls_scratch_release(at->context, mark);
+  return 0;
+}

@@ -1,0 +1,54 @@
+/* The state of a transport equation, which its files share. */
+#ifndef NDLS_EQUATIONS_TRANSPORT_MOVER_H
+#define NDLS_EQUATIONS_TRANSPORT_MOVER_H
+
+#include "equations/transport/target.h"
+#include "loops/nonlinear.h"
+
+/* A density over its domain, as the host gives it. */
+typedef struct ndls_census {
+  double measure, mean, least, most;
+} ndls_census;
+
+typedef struct ndls_mover {
+  ndls_transport data;
+  ndls_target target;
+
+  /* Found at each solve. */
+  bool knows_target;
+  ndls_census f, rho;
+  double centroid[3];     /* of the source's domain */
+  ndls_symmetric affine;  /* the Hessian of the start, which takes one domain about to the other */
+  ndls_symmetric evening; /* the shape in which that Hessian is round */
+  double equation_weight, condition_unit;
+
+  /* In a continuation, this share of its mean is added to each density. */
+  double flood;
+} ndls_mover;
+
+/* Collective. Fills all that a solve on the problem's space finds; the target's part if unknown. */
+ndls_status ndls_mover_survey(ndls_mover *mover, const ndls_problem *problem);
+
+/* f as the host gives it. */
+ndls_status ndls_source_density(const ndls_mover *mover, const ndls_points *at, double *density);
+
+/* The degree of a rule that sees more of the data than that of J. */
+int32_t ndls_dense_quadrature(const ndls_space *space);
+
+/* Collective. ∫|σ − x|² f / ∫f. */
+ndls_status ndls_mover_cost(const ndls_mover *mover, const ndls_solution *solution, double *cost);
+
+/* The equation and its boundary condition, for a mover at `user`. */
+int ndls_linearize_transport(const ndls_points *at, const ndls_state *iterate, ndls_terms *out,
+                             void *user);
+int ndls_linearize_rim(const ndls_points *at, ndls_boundary_terms *out, void *user);
+
+/* The driver of the equation's solves. */
+ndls_status ndls_drive_transport(const ndls_equation *equation, const ndls_solution *guess,
+                                 ndls_solution **solution);
+
+/* Collective. Replaces the solution's trust by that in its map. */
+ndls_status ndls_judge_map(const ndls_mover *mover, const ndls_problem *problem,
+                           ndls_solution *solution);
+
+#endif

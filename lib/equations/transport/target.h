@@ -1,0 +1,42 @@
+/* The convex target and its density. Points z are in the target's chart, where it has about the
+ * radius 1. All is local, and gives the same on every rank. */
+#ifndef NDLS_EQUATIONS_TRANSPORT_TARGET_H
+#define NDLS_EQUATIONS_TRANSPORT_TARGET_H
+
+#include <nondivls/transport.h>
+
+#include "equations/transport/chart.h"
+#include "form/pass.h"
+
+typedef double ndls_vector[3];
+
+typedef struct ndls_target {
+  ndls_context *context;
+  int32_t dimension;
+  const ndls_transport *data;
+  ndls_chart chart; /* the box is (−1, 1)^d in it, and a shape has the box's second moments */
+} ndls_target;
+
+/* Finds the chart, with `mesh` as the first place to look. Fails unless the target is a bounded
+ * convex body. */
+ndls_status ndls_target_find(const ndls_mesh *mesh, ndls_target *target);
+
+/* The values of the shape's function, which are infinite where it has none. */
+ndls_status ndls_target_levels(const ndls_target *target, int32_t count, ndls_vector *z,
+                               double *levels);
+
+/* The gauge of each z: the g ≥ 0 for which z / g is on the boundary. It is 0 if there is none. */
+ndls_status ndls_target_gauges(const ndls_target *target, int32_t count, ndls_vector *z,
+                               double *gauges);
+
+/* Moves the points that lie outside onto the boundary, on its inner side. */
+ndls_status ndls_target_confine(const ndls_target *target, int32_t count, ndls_vector *z);
+
+/* ρ as the host gives it, at points inside. */
+ndls_status ndls_target_density(const ndls_target *target, double time, int32_t count,
+                                ndls_vector *z, double *density);
+
+/* Fails with NDLS_ERROR_VALUE, naming the point, unless all values are finite and not negative. */
+ndls_status ndls_require_density(const ndls_points *at, const char *name, const double *values);
+
+#endif
