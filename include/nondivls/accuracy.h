@@ -18,9 +18,9 @@ extern "C" {
 /** Estimates the relative error of a solution on the problem's mesh. Collective.
  *
  * Stores it in the solution, and in `*relative_error` unless that is NULL. Above 5% the solution
- * becomes doubtful, with a warning. The problem stays as it is. It is taken as stationary, so this
- * does not serve the steps of an evolution.
- * @return What ndls_problem_solve() returns.
+ * becomes doubtful, with a warning. The problem stays as it is.
+ * @return #NDLS_ERROR_ARGUMENT for a solution of an evolution, which ndls_evolution_verify()
+ * serves; what ndls_problem_solve() returns.
  */
 NDLS_API ndls_status ndls_problem_verify(ndls_problem *problem, ndls_solution *solution,
                                          double *relative_error);

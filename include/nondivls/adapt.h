@@ -46,6 +46,7 @@ typedef struct ndls_adapt_step {
   int32_t degree;          /**< Of the space. */
   double relative_error;   /**< In a run to an accuracy; otherwise NaN. */
   double verify_seconds;   /**< Estimating that. */
+  int32_t time_steps;      /**< Of an evolution's run, which the counts above sum over; else 0. */
 } ndls_adapt_step;
 
 /** Sees each step, on every rank, while the problem is on the step's space.

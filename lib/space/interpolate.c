@@ -135,7 +135,7 @@ static void add_cell_gradients(const ndls_solution *solution, int32_t cell, basi
   }
 }
 
-static ndls_status average_gradient(ndls_solution *solution) {
+ndls_status ndls_average_gradient(ndls_solution *solution) {
   ndls_context *const context = solution->object.context;
   const ndls_space *const space = solution->space;
   const ndls_nodes *const sigma = &space->nodes[NDLS_FIELD_SIGMA];
@@ -185,7 +185,7 @@ static ndls_status interpolate(ndls_space *space, ndls_function_fn function, voi
     s.values = created->values[s.field];
     NDLS_TRY(sample_everywhere(&s));
   }
-  if (!derivatives) NDLS_TRY(average_gradient(created));
+  if (!derivatives) NDLS_TRY(ndls_average_gradient(created));
   NDLS_TRY(ndls_solution_update_ghosts(created));
   NDLS_RETURN_OBJECT(solution, created);
 }

@@ -103,6 +103,7 @@ static ndls_status duplicate(const ndls_solution *solution, ndls_solution **copy
   created->estimator = solution->estimator;
   created->trust = solution->trust;
   created->is_map = solution->is_map;
+  created->is_time_step = solution->is_time_step;
   memcpy(created->indicators, solution->indicators,
          solution->space->mesh->cell_count * sizeof(double));
   for (const ndls_cell_field *field = solution->cell_fields; field; field = field->next) {

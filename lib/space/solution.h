@@ -58,6 +58,7 @@ struct ndls_solution {
    * without ω. Unlike the plain ones, neither depends on the units of the axes. */
   double *weighted_indicators, *even_indicators;
   bool has_thin_cells; /* as its weights found */
+  bool is_time_step;   /* and so no solution of the stationary equation */
   ndls_trust trust;
   ndls_cell_field *cell_fields;
 };
@@ -84,6 +85,9 @@ void ndls_solution_copy_values(const ndls_solution *from, ndls_solution *to);
 
 /* Collective. Copies the owners' values to the ghost nodes. */
 ndls_status ndls_solution_update_ghosts(ndls_solution *solution);
+
+/* Collective. Sets σ at the owned nodes to the mean of ∇u over the cells there. */
+ndls_status ndls_average_gradient(ndls_solution *solution);
 
 /* Collective. Writes a function's values at the owned nodes of u to `values`. */
 ndls_status ndls_sample_function(const ndls_space *space, const char *name,

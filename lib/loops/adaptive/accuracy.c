@@ -1,4 +1,6 @@
 /* The adaptive loop that verifies each solution, and ends at a relative error. */
+#include "loops/adaptive/accuracy.h"
+
 #include <math.h>
 #include <nondivls/accuracy.h>
 #include <string.h>
@@ -23,6 +25,9 @@ typedef struct pursuit {
   ndls_verdict verdict;     /* on the run's solution */
   double largest, unknowns; /* when the error was last halved */
   double work;              /* the sum of the unknowns of the steps since */
+  ndls_attempt_fn attempt;  /* NULL for a stationary equation */
+  void *user;
+  const char *impasse;
 } pursuit;
 
 static bool is_hopeless(const ndls_adapt_run *run, const pursuit *p, const ndls_space *next) {
@@ -36,6 +41,7 @@ static ndls_adapt_stop judge(const ndls_adapt_run *run, pursuit *p) {
   const ndls_verdict *const v = &p->verdict;
   const double unknowns = (double)ndls_space_unknown_count(run->solution->space);
   if (v->largest <= p->aim.accuracy) return NDLS_ADAPT_ACCURACY;
+  if (p->impasse) return NDLS_ADAPT_STALLED;
   if (v->largest < p->largest / 2) {
     p->largest = v->largest;
     p->unknowns = unknowns;
@@ -48,21 +54,31 @@ static ndls_adapt_stop judge(const ndls_adapt_run *run, pursuit *p) {
   return has_stalled && p->aim.max_unknowns == 0 ? NDLS_ADAPT_STALLED : NDLS_ADAPT_UNFINISHED;
 }
 
+static ndls_status attempt_solve(const ndls_adapt_run *run, const ndls_solution *guess,
+                                 ndls_adapt_step *step, ndls_attempt *attempt) {
+  NDLS_TRY(ndls_adapt_solve(run, guess, step, &attempt->solution));
+  const double start = MPI_Wtime();
+  ndls_problem_drop_system(run->task.problem); /* the reference needs the memory */
+  NDLS_TRY(ndls_verify(run->task, attempt->solution, &attempt->verdict));
+  step->verify_seconds = MPI_Wtime() - start;
+  return NDLS_OK;
+}
+
 /* Solves and verifies on the problem's space. */
 static ndls_status solve_step(ndls_adapt_run *run, pursuit *p, const ndls_solution *guess,
                               ndls_adapt_step *step, ndls_solution **solution) {
-  NDLS_TRY(ndls_adapt_solve(run, guess, step, solution));
-  const double start = MPI_Wtime();
-  ndls_problem_drop_system(run->task.problem); /* the reference needs the memory */
-  ndls_verdict verdict;
-  NDLS_TRY(ndls_verify(run->task, *solution, &verdict));
+  ndls_attempt attempt = {0};
+  NDLS_TRY(p->attempt ? p->attempt(run->task, p->user, step, &attempt)
+                      : attempt_solve(run, guess, step, &attempt));
   NDLS_CHECKPOINT(run->object.context);
-  NDLS_ASSIGN(run->reference, verdict.reference);
-  p->verdict = verdict;
-  step->relative_error = (*solution)->trust.relative_error = verdict.largest;
-  step->verify_seconds = MPI_Wtime() - start;
+  *solution = attempt.solution;
+  ndls_adapt_describe(*solution, step);
+  NDLS_ASSIGN(run->reference, attempt.verdict.reference);
+  p->verdict = attempt.verdict;
+  p->impasse = attempt.impasse;
+  step->relative_error = (*solution)->trust.relative_error = p->verdict.largest;
   (*solution)->trust.is_doubtful =
-      verdict.largest > p->aim.accuracy || ndls_has_lasting_doubt(*solution);
+      p->verdict.largest > p->aim.accuracy || ndls_has_lasting_doubt(*solution);
   return NDLS_OK;
 }
 
@@ -126,7 +142,9 @@ static ndls_status take_step(ndls_adapt_run *run, pursuit *p, char failure[NDLS_
 
 static void warn_of_shortfall(const ndls_adapt_run *run, const pursuit *p, const char *failure) {
   const char *why = "the run was stopped";
-  if (run->stop == NDLS_ADAPT_UNKNOWNS) {
+  if (p->impasse) {
+    why = p->impasse;
+  } else if (run->stop == NDLS_ADAPT_UNKNOWNS) {
     why = p->aim.max_unknowns > 0 ? "more would exceed the budget of unknowns"
                                   : "more unknowns would not fit in memory";
   } else if (run->stop == NDLS_ADAPT_PRECISION) {
@@ -146,10 +164,9 @@ static void warn_of_shortfall(const ndls_adapt_run *run, const pursuit *p, const
 
 static ndls_status pursue(ndls_adapt_run *run, void *user) {
   ndls_context *const context = run->object.context;
-  pursuit p = {
-      .aim = {*(const double *)user, run->adapt->max_unknowns, ndls_available_memory(context),
-              run->adapt->max_imbalance, &run->task.problem->form.conditions},
-      .largest = INFINITY};
+  pursuit p = *(const pursuit *)user;
+  p.aim = (ndls_aim){p.aim.accuracy, run->adapt->max_unknowns, ndls_available_memory(context),
+                     run->adapt->max_imbalance, &run->task.problem->form.conditions};
   NDLS_TRY(ndls_allreduce(context, &p.aim.bytes, 1, MPI_DOUBLE, MPI_MIN));
   p.aim.bytes *= context->rank_count;
   char message[NDLS_MESSAGE_SIZE], failure[NDLS_MESSAGE_SIZE] = "";
@@ -166,7 +183,7 @@ static ndls_status pursue(ndls_adapt_run *run, void *user) {
   return NDLS_OK;
 }
 
-static ndls_status solve(ndls_task task, double accuracy, ndls_adapt *adapt,
+static ndls_status solve(ndls_task task, double accuracy, pursuit p, ndls_adapt *adapt,
                          const ndls_solution *guess, ndls_solution **solution) {
   ndls_context *const context = task.problem->object.context;
   NDLS_REQUIRE(context, accuracy > 0 && accuracy < 1,
@@ -177,18 +194,25 @@ static ndls_status solve(ndls_task task, double accuracy, ndls_adapt *adapt,
     NDLS_TRY(ndls_adapt_create(context, &adapt));
     NDLS_TRY(ndls_adopt(adapt));
   }
-  return ndls_adapt_drive(adapt, task, guess, pursue, &accuracy, solution);
+  p.aim.accuracy = accuracy;
+  p.largest = INFINITY;
+  return ndls_adapt_drive(adapt, task, guess, pursue, &p, solution);
+}
+
+ndls_status ndls_solve_accurately_by(ndls_task task, ndls_attempt_fn attempt, void *user,
+                                     double accuracy, ndls_adapt *adapt, ndls_solution **solution) {
+  return solve(task, accuracy, (pursuit){.attempt = attempt, .user = user}, adapt, NULL, solution);
 }
 
 ndls_status ndls_problem_solve_accurately(ndls_problem *problem, double accuracy, ndls_adapt *adapt,
                                           ndls_solution **solution) {
-  NDLS_COLLECTIVE(ndls_context_of(problem),
-                  solve((ndls_task){.problem = problem}, accuracy, adapt, NULL, solution));
+  NDLS_COLLECTIVE(ndls_context_of(problem), solve((ndls_task){.problem = problem}, accuracy,
+                                                  (pursuit){0}, adapt, NULL, solution));
 }
 
 ndls_status ndls_nonlinear_solve_accurately(ndls_nonlinear *nonlinear, double accuracy,
                                             ndls_adapt *adapt, const ndls_solution *guess,
                                             ndls_solution **solution) {
-  NDLS_COLLECTIVE(ndls_context_of(nonlinear),
-                  solve(ndls_nonlinear_task(nonlinear), accuracy, adapt, guess, solution));
+  NDLS_COLLECTIVE(ndls_context_of(nonlinear), solve(ndls_nonlinear_task(nonlinear), accuracy,
+                                                    (pursuit){0}, adapt, guess, solution));
 }

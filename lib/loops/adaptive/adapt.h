@@ -33,6 +33,9 @@ typedef struct ndls_adapt_run {
   ndls_adapt_stop stop;
 } ndls_adapt_run;
 
+/* Fills in what a step takes from its solution. */
+void ndls_adapt_describe(const ndls_solution *solution, ndls_adapt_step *step);
+
 /* The following are collective. */
 
 /* Takes steps until the run has a reason to stop. */

@@ -4,20 +4,24 @@
 #include "base/parallel.h"
 #include "loops/adaptive/adapt.h"
 
-ndls_status ndls_adapt_solve(const ndls_adapt_run *run, const ndls_solution *guess,
-                             ndls_adapt_step *step, ndls_solution **solution) {
-  const double start = MPI_Wtime();
-  NDLS_TRY(ndls_task_solve(run->task, guess, step->index == 0, solution));
-  const ndls_space *const space = (*solution)->space;
-  step->solve_seconds += MPI_Wtime() - start;
-  step->iterations = ndls_task_iterations(run->task);
-  step->nonlinear_steps = ndls_nonlinear_step_count(run->task.nonlinear);
+void ndls_adapt_describe(const ndls_solution *solution, ndls_adapt_step *step) {
+  const ndls_space *const space = solution->space;
   step->vertices = ndls_mesh_vertex_count(space->mesh);
   step->cells = ndls_mesh_cell_count(space->mesh);
   step->unknowns = ndls_space_unknown_count(space);
   step->degree = space->degree;
-  step->estimator = (*solution)->estimator;
+  step->estimator = solution->estimator;
   step->relative_error = NAN;
+}
+
+ndls_status ndls_adapt_solve(const ndls_adapt_run *run, const ndls_solution *guess,
+                             ndls_adapt_step *step, ndls_solution **solution) {
+  const double start = MPI_Wtime();
+  NDLS_TRY(ndls_task_solve(run->task, guess, step->index == 0, solution));
+  step->solve_seconds += MPI_Wtime() - start;
+  step->iterations = ndls_task_iterations(run->task);
+  step->nonlinear_steps = ndls_nonlinear_step_count(run->task.nonlinear);
+  ndls_adapt_describe(*solution, step);
   return NDLS_OK;
 }
 

@@ -52,6 +52,7 @@ static ndls_status create_twin(ndls_task task, ndls_space *space, ndls_task *twi
   form->conditions = problem->form.conditions;
   form->is_ergodic = problem->form.is_ergodic;
   twin->problem->sides_were_checked = true;
+  twin->problem->changing_terms = problem->changing_terms;
   form->time = problem->form.time;
   if (problem->form.scaling == NDLS_SCALING_CUSTOM) form->scaling = NDLS_SCALING_CUSTOM;
   if (problem->form.quadrature > 0)
@@ -60,13 +61,14 @@ static ndls_status create_twin(ndls_task task, ndls_space *space, ndls_task *twi
   return ndls_problem_move(twin->problem, space);
 }
 
-static ndls_status solve_twin(ndls_task task, const ndls_solution *guess,
-                              ndls_solution **reference) {
+static ndls_status solve_twin(ndls_task task, ndls_twin_fn solve, void *user,
+                              const ndls_solution *guess, ndls_solution **reference) {
   ndls_context *const context = guess->object.context;
   const ndls_mark mark = ndls_scratch_mark(context);
   ndls_task twin;
   NDLS_TRY(create_twin(task, guess->space, &twin));
-  NDLS_TRY(ndls_task_solve(twin, guess, false, reference));
+  NDLS_TRY(solve ? solve(twin, guess, user, reference)
+                 : ndls_task_solve(twin, guess, false, reference));
   ndls_retain(*reference);
   ndls_scratch_release(context, mark);
   return ndls_adopt(*reference);
@@ -116,14 +118,19 @@ static ndls_status compare(const ndls_solution *solution, ndls_verdict *verdict)
   return ndls_locate_largest(mesh, gaps, verdict->place);
 }
 
-ndls_status ndls_verify(ndls_task task, ndls_solution *solution, ndls_verdict *verdict) {
+ndls_status ndls_verify_by(ndls_task task, ndls_twin_fn solve, void *user, ndls_solution *solution,
+                           ndls_verdict *verdict) {
   ndls_space *finer = NULL;
   ndls_solution *guess = NULL;
   NDLS_TRY(create_reference_space(solution->space, &finer));
   NDLS_TRY(ndls_solution_in(finer, solution, &guess));
-  NDLS_TRY(solve_twin(task, guess, &verdict->reference));
+  NDLS_TRY(solve_twin(task, solve, user, guess, &verdict->reference));
   NDLS_TRY(compare_estimators(solution, verdict));
   return compare(guess, verdict);
+}
+
+ndls_status ndls_verify(ndls_task task, ndls_solution *solution, ndls_verdict *verdict) {
+  return ndls_verify_by(task, NULL, NULL, solution, verdict);
 }
 
 static ndls_status verify(ndls_task task, ndls_solution *solution, double *relative_error) {
@@ -131,6 +138,9 @@ static ndls_status verify(ndls_task task, ndls_solution *solution, double *relat
   NDLS_REQUIRE_POINTER(context, solution);
   NDLS_REQUIRE(context, solution->space->mesh == task.problem->space->mesh,
                "the solution is not on the problem's mesh: transfer it");
+  NDLS_REQUIRE(context, !solution->is_time_step,
+               "the solution is that of a time step, not of the stationary equation: use "
+               "ndls_evolution_verify");
   ndls_verdict verdict;
   NDLS_TRY(ndls_verify(task, solution, &verdict));
   NDLS_CHECKPOINT(context);

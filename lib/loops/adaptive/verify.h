@@ -15,4 +15,12 @@ typedef struct ndls_verdict {
 /* Collective. Leaves the task and the solution as they are. */
 ndls_status ndls_verify(ndls_task task, ndls_solution *solution, ndls_verdict *verdict);
 
+/* Solves a copy of the task on the finer space. The scratch holds the solution. */
+typedef ndls_status (*ndls_twin_fn)(ndls_task twin, const ndls_solution *guess, void *user,
+                                    ndls_solution **solution);
+
+/* The same for a solution that did not come from ndls_task_solve(). */
+ndls_status ndls_verify_by(ndls_task task, ndls_twin_fn solve, void *user, ndls_solution *solution,
+                           ndls_verdict *verdict);
+
 #endif

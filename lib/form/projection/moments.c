@@ -1,0 +1,254 @@
+/* A fixed rule is of second order across a kink, whatever its degree. So cells are cut into pieces,
+ * level by level, where a polynomial does not fit the function. The polynomial interpolates at
+ * nodes that include the piece's corners, which any straight kink separates. */
+#include "form/projection/moments.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "base/parallel.h"
+#include "form/pass.h"
+#include "mesh/geometry.h"
+
+enum {
+  LEAST_POINTS = 1 << 17, /* a small mesh starts from pieces, to see as much as the alarm's scan */
+  /* A level has at most so many pieces, and so many more per cell: that bounds the work on a
+   * function that is rough everywhere. */
+  LEVEL_PIECES = 1 << 14,
+  LEVEL_PIECES_PER_CELL = 4,
+  MOST_LEVELS = 12,
+  BATCH_PIECES = 16
+};
+
+/* The nodes move this share towards the centre, so that a jump between cells is not in either. */
+static const double INSET = 1e-6;
+/* A piece may be off by this share of h^(k+1), where h is its cell's size over the domain's. */
+static const double TOLERANCE = 0.1, ROUNDING = 1e-12;
+
+typedef struct piece {
+  int32_t cell;
+  float corners[4][4]; /* barycentric, and exact since they come from halving */
+} piece;
+
+typedef struct level {
+  int64_t count;
+  piece *pieces;
+  double share; /* of its cell that each piece has */
+} level;
+
+typedef struct integrator {
+  const ndls_mesh *mesh;
+  const ndls_basis *basis;
+  const ndls_function *f;
+  ndls_moments *moments;
+  ndls_rule rule;
+  int32_t node_count, point_count; /* per piece; the rule's points come first */
+  double (*points)[4];
+  double *fit, *table; /* at the rule's points: the interpolating basis, and that of u */
+  ndls_batch batch;
+} integrator;
+
+static ndls_status begin(integrator *in) {
+  ndls_context *const context = in->mesh->object.context;
+  const int32_t d = in->mesh->dimension, k = in->basis->degree;
+  ndls_basis fit;
+  ndls_basis_init(&fit, d, k + 2 < NDLS_MAX_DEGREE ? k + 2 : NDLS_MAX_DEGREE);
+  NDLS_TRY(ndls_rule_create(context, d, fit.degree + k, &in->rule));
+  in->node_count = fit.size;
+  in->point_count = in->rule.size + fit.size;
+  NDLS_SCRATCH(context, in->points, in->point_count);
+  NDLS_SCRATCH(context, in->fit, (int64_t)in->rule.size * fit.size);
+  NDLS_SCRATCH(context, in->table, (int64_t)in->rule.size * in->basis->size);
+  for (int64_t q = 0; q < in->rule.size; q++) {
+    double inner[4] = {0};
+    for (int32_t v = 0; v <= d; v++) {
+      in->points[q][v] = in->rule.points[q][v];
+      inner[v] = (in->points[q][v] - INSET / (d + 1)) / (1 - INSET);
+    }
+    ndls_basis_evaluate(&fit, inner, in->fit + q * fit.size, NULL, NULL);
+    ndls_basis_evaluate(in->basis, in->points[q], in->table + q * in->basis->size, NULL, NULL);
+  }
+  for (int32_t i = 0; i < fit.size; i++) {
+    for (int32_t v = 0; v <= d; v++)
+      in->points[in->rule.size + i][v] =
+          (1 - INSET) * fit.lattice[i][v] / fit.degree + INSET / (d + 1);
+  }
+  return ndls_batch_init(context, d, BATCH_PIECES * in->point_count, in->f->time, &in->batch);
+}
+
+/* Halves the first of the longest edges. */
+static void bisect(int32_t d, piece *kept, piece *other) {
+  int32_t ends[2] = {0, 1};
+  float longest = 0;
+  for (int32_t a = 0; a < d; a++) {
+    for (int32_t b = a + 1; b <= d; b++) {
+      float square = 0;
+      for (int32_t v = 0; v <= d; v++) {
+        const float gap = kept->corners[a][v] - kept->corners[b][v];
+        square += gap * gap;
+      }
+      if (square > longest) longest = square, ends[0] = a, ends[1] = b;
+    }
+  }
+  *other = *kept;
+  for (int32_t v = 0; v <= d; v++) {
+    kept->corners[ends[0]][v] = other->corners[ends[1]][v] =
+        (kept->corners[ends[0]][v] + kept->corners[ends[1]][v]) / 2;
+  }
+}
+
+/* Replaces each piece by 2^d of about half the size. */
+static ndls_status split(const ndls_mesh *mesh, level *l) {
+  const int32_t d = mesh->dimension;
+  piece *pieces = NULL;
+  NDLS_SCRATCH(mesh->object.context, pieces, l->count << d);
+  memcpy(pieces, l->pieces, (size_t)l->count * sizeof *pieces);
+  for (int32_t round = 0; round < d; round++, l->count *= 2) {
+    for (int64_t p = 0; p < l->count; p++) bisect(d, &pieces[p], &pieces[l->count + p]);
+  }
+  l->pieces = pieces;
+  l->share /= 1 << d;
+  return NDLS_OK;
+}
+
+static ndls_status first_level(const integrator *in, level *l) {
+  const ndls_mesh *const mesh = in->mesh;
+  *l = (level){.count = mesh->cell_count, .share = 1};
+  NDLS_SCRATCH(mesh->object.context, l->pieces, l->count);
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+    l->pieces[cell].cell = cell;
+    for (int32_t v = 0; v <= mesh->dimension; v++) l->pieces[cell].corners[v][v] = 1;
+  }
+  while (2 * (double)ndls_mesh_cell_count(mesh) * in->point_count < LEAST_POINTS * l->share)
+    NDLS_TRY(split(mesh, l));
+  return NDLS_OK;
+}
+
+static void place(integrator *in, const piece *p) {
+  const ndls_mesh *const mesh = in->mesh;
+  const int32_t d = mesh->dimension, *const vertices = ndls_mesh_cell(mesh, p->cell);
+  const int32_t tag = ndls_label_tag(mesh->labels, mesh->cell_data[p->cell].label);
+  const double h = ndls_cell_diameter(d, mesh->coordinates, vertices);
+  double corners[4][3] = {{0}};
+  for (int32_t a = 0; a <= d; a++) {
+    for (int32_t v = 0; v <= d; v++) {
+      for (int32_t c = 0; c < d; c++)
+        corners[a][c] += (double)p->corners[a][v] * ndls_mesh_vertex(mesh, vertices[v])[c];
+    }
+  }
+  for (int32_t q = 0; q < in->point_count; q++) {
+    const int32_t at = in->batch.points.count++;
+    for (int32_t c = 0; c < d; c++) {
+      double x = 0;
+      for (int32_t a = 0; a <= d; a++) x += in->points[q][a] * corners[a][c];
+      in->batch.x[c][at] = x;
+    }
+    in->batch.tag[at] = tag;
+    in->batch.cell[at] = p->cell;
+    in->batch.h[at] = h;
+  }
+}
+
+/* The function on piece p of a level, for p = 0, 1, ... in turn. */
+static ndls_status sample(integrator *in, const level *l, int64_t p, double **values) {
+  if (p % BATCH_PIECES == 0) {
+    in->batch.points.count = 0;
+    for (int64_t i = p; i < l->count && i < p + BATCH_PIECES; i++) place(in, &l->pieces[i]);
+    NDLS_TRY(ndls_batch_call(&in->batch, in->f->name, in->f->values, in->f->user, 0));
+  }
+  *values = in->batch.values.u + p % BATCH_PIECES * in->point_count;
+  return NDLS_OK;
+}
+
+/* The nodes do not count: a function that is singular at a vertex is huge at one. */
+static ndls_status find_unit(integrator *in, const level *l) {
+  double largest = 0, *values = NULL;
+  for (int64_t p = 0; p < l->count; p++) {
+    NDLS_TRY(sample(in, l, p, &values));
+    for (int32_t q = 0; q < in->rule.size; q++) largest = ndls_larger(largest, fabs(values[q]));
+  }
+  NDLS_TRY(ndls_allreduce(in->mesh->object.context, &largest, 1, MPI_DOUBLE, MPI_MAX));
+  in->moments->unit = largest > 0 ? largest : 1;
+  return NDLS_OK;
+}
+
+static bool is_rough(const integrator *in, int32_t cell, double share, const double *values) {
+  double misfit = 0;
+  for (int64_t q = 0; q < in->rule.size; q++) {
+    double gap = values[q];
+    for (int32_t i = 0; i < in->node_count; i++)
+      gap -= in->fit[q * in->node_count + i] * values[in->rule.size + i];
+    misfit += in->rule.weights[q] * fabs(gap);
+  }
+  if (misfit <= ROUNDING) return false;
+  const double size = ndls_mesh_cell_measure(in->mesh, cell) / in->mesh->measure;
+  return share * misfit > TOLERANCE * pow(size, (in->basis->degree + 1.0) / in->mesh->dimension);
+}
+
+/* On a piece, each basis function of the cell is a combination of the piece's own. */
+static void add_piece(const integrator *in, const piece *p, double share, const double *values) {
+  const ndls_basis *const basis = in->basis;
+  double *const products = in->moments->products + (int64_t)p->cell * basis->size;
+  double own[NDLS_MAX_BASIS_SIZE] = {0}, of_cell[NDLS_MAX_BASIS_SIZE];
+  for (int64_t q = 0; q < in->rule.size; q++) {
+    const double weighted = share * in->rule.weights[q] * values[q];
+    in->moments->squares[p->cell] += weighted * values[q];
+    for (int32_t j = 0; j < basis->size; j++) own[j] += weighted * in->table[q * basis->size + j];
+  }
+  for (int32_t j = 0; j < basis->size; j++) {
+    if (share == 1) {
+      products[j] += own[j];
+      continue;
+    }
+    double lambda[4] = {0};
+    for (int32_t a = 0; a <= basis->dimension; a++) {
+      for (int32_t v = 0; v <= basis->dimension; v++)
+        lambda[v] += (double)p->corners[a][v] * basis->lattice[j][a] / basis->degree;
+    }
+    ndls_basis_evaluate(basis, lambda, of_cell, NULL, NULL);
+    for (int32_t i = 0; i < basis->size; i++) products[i] += own[j] * of_cell[i];
+  }
+}
+
+/* Adds the pieces that are smooth, or all if `is_last`, and leaves the others in the level. */
+static ndls_status add_level(integrator *in, level *l, bool is_last) {
+  int64_t left = 0;
+  double *values = NULL;
+  for (int64_t p = 0; p < l->count; p++) {
+    NDLS_TRY(sample(in, l, p, &values));
+    for (int32_t q = 0; q < in->point_count; q++) values[q] /= in->moments->unit;
+    if (!is_last && is_rough(in, l->pieces[p].cell, l->share, values)) {
+      l->pieces[left++] = l->pieces[p];
+    } else {
+      add_piece(in, &l->pieces[p], l->share, values);
+    }
+  }
+  l->count = left;
+  return NDLS_OK;
+}
+
+ndls_status ndls_find_moments(const ndls_space *space, const ndls_function *f,
+                              ndls_moments *moments) {
+  ndls_context *const context = space->object.context;
+  const ndls_mesh *const mesh = space->mesh;
+  integrator in = {
+      .mesh = mesh, .basis = &space->nodes[NDLS_FIELD_U].basis, .f = f, .moments = moments};
+  NDLS_SCRATCH(context, moments->products, (int64_t)mesh->cell_count * in.basis->size);
+  NDLS_SCRATCH(context, moments->squares, mesh->cell_count);
+  const ndls_mark mark = ndls_scratch_mark(context);
+  level l;
+  NDLS_TRY(begin(&in));
+  NDLS_TRY(first_level(&in, &l));
+  NDLS_TRY(find_unit(&in, &l));
+  const int64_t budget = LEVEL_PIECES + LEVEL_PIECES_PER_CELL * ndls_mesh_cell_count(mesh);
+  for (int32_t depth = 0; depth < MOST_LEVELS; depth++) {
+    NDLS_TRY(add_level(&in, &l, false));
+    int64_t rough = l.count;
+    NDLS_TRY(ndls_allreduce(context, &rough, 1, MPI_INT64_T, MPI_SUM));
+    if (rough == 0 || rough << mesh->dimension > budget) break;
+    NDLS_TRY(split(mesh, &l));
+  }
+  NDLS_TRY(add_level(&in, &l, true));
+  ndls_scratch_release(context, mark);
+  return NDLS_OK;
+}

@@ -1,0 +1,13 @@
+/* The projection in L² of a host's function. Its error at a kink is as large as that of the
+ * interpolant, but has no mean, and so diffusion wipes it out. */
+#ifndef NDLS_FORM_PROJECTION_PROJECTION_H
+#define NDLS_FORM_PROJECTION_PROJECTION_H
+
+#include "form/projection/moments.h"
+#include "space/solution.h"
+
+/* Collective. The scratch holds the solution, whose σ is the averaged gradient. Its trust has, as
+ * `missed` and `place`, the largest root mean square of the error on a cell, over max |u|. */
+ndls_status ndls_project(ndls_space *space, const ndls_function *f, ndls_solution **projection);
+
+#endif

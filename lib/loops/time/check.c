@@ -1,0 +1,186 @@
+/* Early errors may have vanished by the end, as those at a kink do, or not, and only another run
+ * tells which. So the alarm takes what a run has noticed as a suspicion, which it then checks. */
+#include "loops/time/check.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "base/parallel.h"
+#include "mesh/geometry.h"
+
+/* From here on, half the steps are still enough to show their order. */
+enum { HALVABLE_STEPS = 16 };
+
+/* Shares of u: what is worth a check, what makes the alarm ring, and what a verified solution. */
+static const double SUSPICIOUS = 0.03, ALARMING = 0.04, DOUBTFUL = 0.05;
+/* Data are rough if they leave the straight line by this share of their change in a step. Smooth
+ * ones reach that at 7 steps per period, and a jump has 1/3. */
+static const double ROUGH = 0.1;
+static const double ROUNDING = 1e-10;
+/* The order in time is taken as this share of the scheme's, to be on the safe side. */
+static const double ORDER_SHARE = 0.75;
+/* Where u has fallen to this share of its peak, a warning says so. */
+static const double FADED = 0.01;
+
+static bool has_rough_data(const ndls_passage *p, double negligible) {
+  return p->variation.deviation > ROUGH * p->variation.change &&
+         p->deviations > fmax(negligible * p->size, ROUNDING * p->peak);
+}
+
+/* The largest difference at a node, as a share of the better solution a. */
+static ndls_status find_gap(const ndls_solution *a, const ndls_solution *b, double *gap,
+                            double place[3]) {
+  const ndls_mesh *const mesh = a->space->mesh;
+  const ndls_nodes *const nodes = &a->space->nodes[NDLS_FIELD_U];
+  const double *const u = a->values[NDLS_FIELD_U], *const v = b->values[NDLS_FIELD_U];
+  const int32_t *node = nodes->of_cell;
+  double *gaps = NULL, largest[2] = {0};
+  NDLS_SCRATCH(mesh->object.context, gaps, mesh->cell_count);
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+    for (int32_t i = 0; i < nodes->basis.size; i++, node++) {
+      gaps[cell] = ndls_larger(gaps[cell], fabs(u[*node] - v[*node]));
+      largest[1] = ndls_larger(largest[1], fabs(u[*node]));
+    }
+    largest[0] = ndls_larger(largest[0], gaps[cell]);
+  }
+  NDLS_TRY(ndls_allreduce(mesh->object.context, largest, 2, MPI_DOUBLE, MPI_MAX));
+  *gap = largest[0] > 0 ? largest[0] / fmax(largest[0], largest[1]) : 0;
+  return ndls_locate_largest(mesh, gaps, place);
+}
+
+/* Raises the error of the steps to what a run with other steps shows. */
+static ndls_status compare_with(const ndls_span *span, ndls_task task, ndls_solution *solution,
+                                int32_t steps, ndls_run_errors *errors) {
+  ndls_span other = *span;
+  ndls_passage passage;
+  other.steps = steps;
+  other.monitor = NULL;
+  NDLS_TRY(ndls_span_run(&other, task, &passage));
+  const bool is_shorter = steps < span->steps;
+  double gap = 0, place[3];
+  NDLS_TRY(find_gap(is_shorter ? solution : passage.solution,
+                    is_shorter ? passage.solution : solution, &gap, place));
+  const double order = ORDER_SHARE * (span->is_second_order ? 2 : 1);
+  const double error = gap / fabs(1 - pow((double)span->steps / steps, order));
+  if (error >= errors->of_steps) {
+    errors->of_steps = error;
+    memcpy(errors->place, place, sizeof place);
+  }
+  if (is_shorter) errors->short_run = passage.solution, errors->short_steps = steps;
+  return NDLS_OK;
+}
+
+ndls_status ndls_check_steps(const ndls_span *span, ndls_task task, const ndls_passage *passage,
+                             double negligible, ndls_run_errors *errors) {
+  *errors = (ndls_run_errors){.short_run = passage->solution, .short_steps = span->steps};
+  if (span->steps >= HALVABLE_STEPS)
+    NDLS_TRY(compare_with(span, task, passage->solution, span->steps / 2, errors));
+  /* A large difference is not yet that of the order. */
+  if (span->steps >= HALVABLE_STEPS && errors->of_steps <= SUSPICIOUS &&
+      !has_rough_data(passage, negligible))
+    return NDLS_OK;
+  /* These steps end where the passage has looked at the data. */
+  return compare_with(span, task, passage->solution, NDLS_LOOK_PARTS * span->steps, errors);
+}
+
+static ndls_status run_twin(ndls_task twin, const ndls_solution *guess, void *user,
+                            ndls_solution **solution) {
+  (void)guess;
+  ndls_passage passage;
+  NDLS_TRY(ndls_span_run(user, twin, &passage));
+  *solution = passage.solution;
+  return NDLS_OK;
+}
+
+ndls_status ndls_check_space(const ndls_span *span, ndls_task task, ndls_run_errors *errors) {
+  ndls_span same = *span;
+  same.steps = errors->short_steps;
+  same.monitor = NULL;
+  ndls_problem_drop_system(task.problem); /* the reference needs the memory */
+  return ndls_verify_by(task, run_twin, &same, errors->short_run, &errors->of_space);
+}
+
+ndls_verdict ndls_whole_verdict(const ndls_run_errors *errors) {
+  ndls_verdict whole = errors->of_space;
+  if (errors->of_steps > whole.largest) memcpy(whole.place, errors->place, sizeof whole.place);
+  whole.largest += errors->of_steps;
+  return whole;
+}
+
+static void doubt(const ndls_span *span, const ndls_passage *p, const ndls_run_errors *errors) {
+  const ndls_verdict whole = ndls_whole_verdict(errors);
+  char cause[128], faded[96] = "";
+  if (errors->of_steps > errors->of_space.largest) {
+    (void)snprintf(cause, sizeof cause, "%d time step%s too few", span->steps,
+                   span->steps == 1 ? " is" : "s are");
+  } else if (p->worst_time == span->start->time) {
+    (void)snprintf(cause, sizeof cause, "the mesh misses a part of the initial value");
+  } else {
+    (void)snprintf(cause, sizeof cause, "the mesh is too coarse, most of all in step %.0f",
+                   ceil(span->steps * (1 - ROUNDING) * (p->worst_time - span->start->time) /
+                        (span->end - span->start->time)));
+  }
+  if (p->size < FADED * p->peak)
+    (void)snprintf(faded, sizeof faded, " By then u is under %.0f%% of its peak.", 100 * FADED);
+  p->solution->trust.is_doubtful = true;
+  ndls_warn(p->solution->object.context,
+            "the solution is doubtful: %s, and at the time %g the error is about %.0f%% of max |u| "
+            "near %s.%s Refine, or ask for an accuracy (--accuracy 1e-3, or "
+            "ndls_evolution_run_accurately)",
+            cause, span->end, 100 * whole.largest,
+            ndls_point_text(p->solution->space->mesh->dimension, whole.place).text, faded);
+}
+
+void ndls_inherit_doubt(const ndls_span *span, ndls_solution *solution) {
+  if (solution->trust.is_doubtful || !span->start->trust.is_doubtful) return;
+  solution->trust.is_doubtful = true;
+  ndls_warn(solution->object.context,
+            "the solution is doubtful, since the one at the time %g was, from which it goes on",
+            span->start->time);
+}
+
+static ndls_status check_suspicions(const ndls_span *span, ndls_task task, const ndls_passage *p,
+                                    ndls_run_errors *errors) {
+  const bool of_space = p->worst.imbalance > SUSPICIOUS || p->worst.is_doubtful;
+  *errors = (ndls_run_errors){0};
+  if (of_space || p->local_errors > SUSPICIOUS || has_rough_data(p, SUSPICIOUS))
+    NDLS_TRY(ndls_check_steps(span, task, p, SUSPICIOUS, errors));
+  return of_space && errors->of_steps <= ALARMING ? ndls_check_space(span, task, errors) : NDLS_OK;
+}
+
+ndls_status ndls_judge_run(const ndls_span *span, ndls_task task, const ndls_passage *passage) {
+  ndls_context *const context = task.problem->object.context;
+  ndls_trust *const trust = &passage->solution->trust;
+  ndls_warn_if_doubtful(passage->solution);
+  ndls_inherit_doubt(span, passage->solution);
+  if (trust->is_doubtful) return NDLS_OK;
+  char message[NDLS_MESSAGE_SIZE];
+  memcpy(message, context->message, sizeof message);
+  ndls_run_errors errors;
+  const ndls_status status = ndls_agree(context, check_suspicions(span, task, passage, &errors));
+  if (status == NDLS_ERROR_CONVERGENCE || status == NDLS_ERROR_SINGULAR ||
+      status == NDLS_ERROR_VALUE) {
+    trust->is_doubtful = true;
+    ndls_warn(context, "the solution is doubtful, and a run to check it failed: %s",
+              context->message);
+    memcpy(context->message, message, sizeof message);
+    return NDLS_OK;
+  }
+  NDLS_TRY(status);
+  const double error = ndls_whole_verdict(&errors).largest;
+  trust->imbalance = fmax(trust->imbalance, fmin(error, 1));
+  if (error > ALARMING) doubt(span, passage, &errors);
+  return NDLS_OK;
+}
+
+ndls_status ndls_verify_run(const ndls_span *span, ndls_task task, const ndls_passage *passage) {
+  ndls_run_errors errors;
+  NDLS_TRY(ndls_check_steps(span, task, passage, 0, &errors));
+  NDLS_TRY(ndls_check_space(span, task, &errors));
+  NDLS_CHECKPOINT(task.problem->object.context);
+  ndls_trust *const trust = &passage->solution->trust;
+  trust->relative_error = ndls_whole_verdict(&errors).largest;
+  if (trust->relative_error > DOUBTFUL && !trust->is_doubtful) doubt(span, passage, &errors);
+  return NDLS_OK;
+}

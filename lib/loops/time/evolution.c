@@ -1,0 +1,270 @@
+/* The evolution's handle: where it stands, and the run that took it there. */
+#include <math.h>
+
+#include "base/parallel.h"
+#include "form/projection/projection.h"
+#include "loops/time/check.h"
+#include "loops/time/schedule.h"
+#include "loops/time/stepper.h"
+
+/* The checks of a run take three times its steps, in parts. */
+enum { MOST_STEPS = INT32_MAX / 4 };
+
+struct ndls_evolution {
+  ndls_object object;
+  ndls_task task;
+  ndls_stepper *stepper;
+  ndls_function initial; /* has `values` while the latest solution is its projection */
+  /* The latest single steps: this many of length dt since `origin`. Counting keeps rounding errors
+   * from adding up in the time. */
+  double origin;
+  int64_t count;
+  ndls_time_monitor_fn monitor;
+  void *monitor_user;
+  bool is_running;
+  ndls_span span; /* its start is counted, and NULL unless this run gave the latest solution */
+  ndls_passage passage;
+};
+
+static void drop_references(void *object) {
+  ndls_evolution *const evolution = object;
+  ndls_release(evolution->stepper);
+  ndls_release(evolution->span.start);
+}
+
+/* The scratch holds it. */
+static ndls_status new_evolution(ndls_task task, bool is_second_order, ndls_solution *initial,
+                                 ndls_evolution **evolution) {
+  ndls_stepper *stepper = NULL;
+  NDLS_TRY(ndls_stepper_create(initial, is_second_order, &stepper));
+  NDLS_CREATE(task.problem->object.context, *evolution);
+  ndls_pool *const pool = &(*evolution)->object.pool;
+  NDLS_TRY(ndls_hold(pool, task.nonlinear ? (void *)task.nonlinear : (void *)task.problem));
+  NDLS_TRY(ndls_pool_defer(pool, drop_references, *evolution));
+  (*evolution)->task = task;
+  (*evolution)->stepper = ndls_retain(stepper);
+  return NDLS_OK;
+}
+
+static ndls_status create(ndls_task task, ndls_scheme scheme, ndls_solution *initial,
+                          ndls_evolution **evolution) {
+  ndls_context *const context = task.problem->object.context;
+  NDLS_REQUIRE(context, scheme == NDLS_SCHEME_BACKWARD_EULER || scheme == NDLS_SCHEME_BDF2,
+               "`scheme` must be NDLS_SCHEME_BACKWARD_EULER or NDLS_SCHEME_BDF2, not %d",
+               (int)scheme);
+  NDLS_REQUIRE_POINTER(context, initial);
+  NDLS_REQUIRE_POINTER(context, evolution);
+  NDLS_REQUIRE(context, initial->object.context == context,
+               "the initial solution belongs to another context");
+  NDLS_TRY(ndls_require_same(context, "scheme", scheme));
+  ndls_evolution *created = NULL;
+  NDLS_TRY(new_evolution(task, scheme == NDLS_SCHEME_BDF2, initial, &created));
+  NDLS_RETURN_OBJECT(evolution, created);
+}
+
+ndls_status ndls_evolution_create(ndls_problem *problem, ndls_scheme scheme, ndls_solution *initial,
+                                  ndls_evolution **evolution) {
+  NDLS_COLLECTIVE(ndls_context_of(problem),
+                  create((ndls_task){.problem = problem}, scheme, initial, evolution));
+}
+
+ndls_status ndls_evolution_create_nonlinear(ndls_nonlinear *nonlinear, ndls_scheme scheme,
+                                            ndls_solution *initial, ndls_evolution **evolution) {
+  NDLS_COLLECTIVE(ndls_context_of(nonlinear),
+                  create(ndls_nonlinear_task(nonlinear), scheme, initial, evolution));
+}
+
+static ndls_status start(ndls_task task, ndls_function_fn function, void *user,
+                         ndls_evolution **evolution) {
+  ndls_context *const context = task.problem->object.context;
+  NDLS_REQUIRE_POINTER(context, evolution);
+  NDLS_TRY(ndls_require_same(context, "initial", function != NULL));
+  const ndls_function initial = {"the initial value", function, user, task.problem->form.time};
+  ndls_solution *first = NULL;
+  NDLS_TRY(function ? ndls_project(task.problem->space, &initial, &first)
+                    : ndls_solution_new(task.problem->space, &first));
+  first->time = initial.time;
+  ndls_evolution *created = NULL;
+  NDLS_TRY(new_evolution(task, true, first, &created));
+  created->initial = initial;
+  NDLS_RETURN_OBJECT(evolution, created);
+}
+
+ndls_status ndls_evolution_start(ndls_problem *problem, ndls_function_fn initial, void *user,
+                                 ndls_evolution **evolution) {
+  NDLS_COLLECTIVE(ndls_context_of(problem),
+                  start((ndls_task){.problem = problem}, initial, user, evolution));
+}
+
+ndls_status ndls_evolution_start_nonlinear(ndls_nonlinear *nonlinear, ndls_function_fn initial,
+                                           void *user, ndls_evolution **evolution) {
+  NDLS_COLLECTIVE(ndls_context_of(nonlinear),
+                  start(ndls_nonlinear_task(nonlinear), initial, user, evolution));
+}
+
+void ndls_evolution_destroy(ndls_evolution **evolution) { NDLS_DESTROY(evolution); }
+
+ndls_solution *ndls_evolution_solution(const ndls_evolution *evolution) {
+  return evolution ? evolution->stepper->latest : NULL;
+}
+
+static ndls_status set_monitor(ndls_evolution *evolution, ndls_time_monitor_fn monitor,
+                               void *user) {
+  NDLS_TRY(ndls_require_same(evolution->object.context, "monitor", monitor != NULL));
+  evolution->monitor = monitor;
+  evolution->monitor_user = user;
+  return NDLS_OK;
+}
+
+ndls_status ndls_evolution_set_monitor(ndls_evolution *evolution, ndls_time_monitor_fn monitor,
+                                       void *user) {
+  NDLS_COLLECTIVE(ndls_context_of(evolution), set_monitor(evolution, monitor, user));
+}
+
+/* A monitor may drop the evolution, but not move it. */
+static ndls_status take_hold(ndls_evolution *evolution) {
+  NDLS_REQUIRE(evolution->object.context, !evolution->is_running, "the evolution is in a run");
+  return ndls_hold(&evolution->object.context->scratch, evolution);
+}
+
+static ndls_status step(ndls_evolution *evolution, double dt) {
+  ndls_context *const context = evolution->object.context;
+  NDLS_REQUIRE(context, dt > 0 && isfinite(dt) && isfinite(2 / dt),
+               "`dt` must be positive and finite, not %g", dt);
+  NDLS_TRY(ndls_require_same(context, "dt", dt));
+  NDLS_TRY(take_hold(evolution));
+  ndls_stepper *const stepper = evolution->stepper;
+  const double now = stepper->latest->time;
+  const bool goes_on =
+      dt == stepper->dt && now == evolution->origin + (double)evolution->count * dt;
+  const double origin = goes_on ? evolution->origin : now;
+  const int64_t count = goes_on ? evolution->count + 1 : 1;
+  /* Doubtful steps in a row get one warning. */
+  const bool has_warned = stepper->elapsed > 0 && stepper->latest->trust.is_doubtful;
+  NDLS_TRY(ndls_stepper_advance(stepper, evolution->task, dt, origin + (double)count * dt));
+  if (!has_warned) ndls_warn_if_doubtful(stepper->latest);
+  evolution->origin = origin;
+  evolution->count = count;
+  evolution->initial.values = NULL;
+  NDLS_ASSIGN(evolution->span.start, NULL);
+  return NDLS_OK;
+}
+
+ndls_status ndls_evolution_step(ndls_evolution *evolution, double dt) {
+  NDLS_COLLECTIVE(ndls_context_of(evolution), step(evolution, dt));
+}
+
+/* The arguments of a run. */
+typedef struct order {
+  ndls_span span;
+  bool has_accuracy;
+  double accuracy;
+  ndls_adapt *adapt;
+} order;
+
+static ndls_status show_end(const ndls_span *span, const ndls_passage *passage) {
+  bool stop = false;
+  return ndls_span_show(span, &passage->last, passage->solution, &stop);
+}
+
+/* The monitor sees the last step once it has been judged. */
+static ndls_status run_in_steps(ndls_span *span, ndls_task task, ndls_passage *passage) {
+  NDLS_TRY(ndls_span_run(span, task, passage));
+  const bool was_stopped = passage->last.index < span->steps;
+  span->end = passage->solution->time;
+  span->steps = passage->last.index;
+  if (span->steps == 0) return NDLS_OK;
+  const ndls_report report = task.problem->report;
+  NDLS_TRY(ndls_judge_run(span, task, passage));
+  task.problem->report = report;
+  return was_stopped ? NDLS_OK : show_end(span, passage);
+}
+
+static ndls_status run_to_accuracy(order *o, ndls_task task, ndls_passage *passage) {
+  NDLS_TRY(ndls_span_pursue(&o->span, task, o->accuracy, o->adapt, passage));
+  ndls_inherit_doubt(&o->span, passage->solution);
+  if (!o->span.monitor) return NDLS_OK;
+  ndls_passage again;
+  NDLS_TRY(ndls_span_run(&o->span, task, &again));
+  return again.last.index < o->span.steps ? NDLS_OK : show_end(&o->span, passage);
+}
+
+static ndls_status obey(order *o, ndls_task task, ndls_passage *passage, ndls_stepper **after) {
+  NDLS_TRY(o->has_accuracy ? run_to_accuracy(o, task, passage)
+                           : run_in_steps(&o->span, task, passage));
+  return ndls_stepper_create(passage->solution, o->span.is_second_order, after);
+}
+
+static ndls_status run(ndls_evolution *evolution, double end, int32_t steps, order o) {
+  ndls_context *const context = evolution->object.context;
+  ndls_problem *const problem = evolution->task.problem;
+  ndls_solution *const first = evolution->stepper->latest;
+  NDLS_REQUIRE(context, end > first->time && isfinite(end),
+               "`end` must be finite and after the present time %g, not %g", first->time, end);
+  const int32_t least = o.has_accuracy ? 0 : 1;
+  NDLS_REQUIRE(context, steps >= least && steps <= MOST_STEPS,
+               "`steps` must be from %d to %d, not %d", least, MOST_STEPS, steps);
+  NDLS_TRY(ndls_require_same(context, "end", end));
+  NDLS_TRY(ndls_require_same(context, "steps", steps));
+  NDLS_TRY(take_hold(evolution));
+  o.span = (ndls_span){.initial = evolution->initial,
+                       .start = first,
+                       .end = end,
+                       .steps = steps,
+                       .is_second_order = evolution->stepper->is_second_order,
+                       .monitor = evolution->monitor,
+                       .monitor_user = evolution->monitor_user};
+  ndls_problem_state *before = NULL;
+  ndls_passage passage = {0};
+  ndls_stepper *after = NULL;
+  NDLS_TRY(ndls_problem_save(problem, &before));
+  NDLS_CHECKPOINT(context);
+  evolution->is_running = true;
+  const ndls_status status = ndls_agree(context, obey(&o, evolution->task, &passage, &after));
+  evolution->is_running = false;
+  problem->form.time = status == NDLS_OK ? o.span.end : before->form.time;
+  if (status != NDLS_OK) ndls_problem_restore(problem, before);
+  if (status != NDLS_OK || o.span.steps == 0) return status;
+  NDLS_ASSIGN(evolution->span.start, first);
+  evolution->span = o.span;
+  evolution->passage = passage;
+  evolution->initial.values = NULL;
+  after->elapsed = evolution->stepper->elapsed + (o.span.end - first->time);
+  NDLS_ASSIGN(evolution->stepper, after);
+  return NDLS_OK;
+}
+
+ndls_status ndls_evolution_run(ndls_evolution *evolution, double end, int32_t steps) {
+  NDLS_COLLECTIVE(ndls_context_of(evolution), run(evolution, end, steps, (order){0}));
+}
+
+ndls_status ndls_evolution_run_accurately(ndls_evolution *evolution, double end, int32_t steps,
+                                          double accuracy, ndls_adapt *adapt) {
+  const order o = {.has_accuracy = true, .accuracy = accuracy, .adapt = adapt};
+  NDLS_COLLECTIVE(ndls_context_of(evolution), run(evolution, end, steps, o));
+}
+
+static ndls_status verify(ndls_evolution *evolution, double *relative_error) {
+  ndls_context *const context = evolution->object.context;
+  ndls_problem *const problem = evolution->task.problem;
+  const ndls_solution *const latest = evolution->stepper->latest;
+  NDLS_REQUIRE(context, evolution->span.start,
+               "only a run can be verified: call ndls_evolution_run, and no single step after it");
+  NDLS_REQUIRE(context, ndls_spaces_match(latest->space, problem->space),
+               "the problem has left the space of the run");
+  NDLS_TRY(take_hold(evolution));
+  const double time = problem->form.time;
+  const ndls_report report = problem->report;
+  evolution->is_running = true;
+  const ndls_status status =
+      ndls_agree(context, ndls_verify_run(&evolution->span, evolution->task, &evolution->passage));
+  evolution->is_running = false;
+  problem->form.time = time;
+  problem->report = report;
+  if (status == NDLS_OK && relative_error) *relative_error = latest->trust.relative_error;
+  return status;
+}
+
+ndls_status ndls_evolution_verify(ndls_evolution *evolution, double *relative_error) {
+  NDLS_COLLECTIVE(ndls_context_of(evolution), verify(evolution, relative_error));
+}

@@ -1,0 +1,82 @@
+#include "loops/time/schedule.h"
+
+#include <math.h>
+
+#include "loops/adaptive/accuracy.h"
+#include "loops/time/check.h"
+
+/* A run gives up rather than go beyond the last, once it has enough steps to foresee that. */
+enum { FIRST_STEPS = 16, TELLING_STEPS = 500, MOST_STEPS = 20000 };
+
+/* The steps aim at this share of the accuracy, but at no less than this share of the error in
+ * space, which is about what the next space leaves of it. */
+static const double OF_ACCURACY = 0.3, OF_SPACE = 0.1;
+static const double LEAST_GROWTH = 1.3, MOST_GROWTH = 6;
+
+typedef struct schedule {
+  ndls_span span;
+  double accuracy;
+  int32_t next_steps, divisor; /* the steps are the next multiple of the second */
+  ndls_passage passage;        /* on the last space that succeeded */
+} schedule;
+
+static double steps_for(const schedule *s, const ndls_run_errors *errors) {
+  const double goal = fmax(OF_ACCURACY * s->accuracy, OF_SPACE * errors->of_space.largest);
+  return s->span.steps * pow(errors->of_steps / goal, s->span.is_second_order ? 0.5 : 1);
+}
+
+/* Sets the next steps, and tells whether they should be tried on this space. */
+static bool plan_steps(schedule *s, const ndls_run_errors *errors, ndls_attempt *attempt) {
+  const double steps = s->span.steps, needed = steps_for(s, errors);
+  if (attempt->verdict.largest <= s->accuracy) return false;
+  const bool are_to_blame = errors->of_steps > errors->of_space.largest;
+  if (needed > steps) {
+    s->next_steps =
+        (int32_t)fmin(MOST_STEPS, fmin(fmax(needed, LEAST_GROWTH * steps), MOST_GROWTH * steps));
+  }
+  if (!are_to_blame) return false;
+  if (steps < TELLING_STEPS || (needed <= MOST_STEPS && steps < MOST_STEPS)) return true;
+  attempt->impasse =
+      "it would take too many time steps: the data may jump in time, or u may have "
+      "all but vanished by the end";
+  return false;
+}
+
+static ndls_status attempt_span(ndls_task task, void *user, ndls_adapt_step *step,
+                                ndls_attempt *attempt) {
+  schedule *const s = user;
+  ndls_context *const context = task.problem->object.context;
+  const ndls_mark mark = ndls_scratch_mark(context);
+  ndls_passage passage;
+  ndls_run_errors errors;
+  do {
+    ndls_scratch_release(context, mark);
+    s->span.steps = (s->next_steps + s->divisor - 1) / s->divisor * s->divisor;
+    const double start = MPI_Wtime();
+    NDLS_TRY(ndls_span_run(&s->span, task, &passage));
+    const double solved = MPI_Wtime();
+    NDLS_TRY(ndls_check_steps(&s->span, task, &passage, OF_SPACE * s->accuracy, &errors));
+    NDLS_TRY(ndls_check_space(&s->span, task, &errors));
+    step->solve_seconds += solved - start;
+    step->verify_seconds += MPI_Wtime() - solved;
+    *attempt = (ndls_attempt){.solution = passage.solution, .verdict = ndls_whole_verdict(&errors)};
+  } while (plan_steps(s, &errors, attempt));
+  step->iterations = passage.iterations;
+  step->nonlinear_steps = passage.nonlinear_steps;
+  step->time_steps = s->span.steps;
+  s->passage = passage;
+  return NDLS_OK;
+}
+
+ndls_status ndls_span_pursue(ndls_span *span, ndls_task task, double accuracy, ndls_adapt *adapt,
+                             ndls_passage *passage) {
+  schedule s = {.span = *span, .accuracy = accuracy, .next_steps = FIRST_STEPS};
+  s.divisor = span->steps > 0 ? span->steps : 1;
+  s.span.monitor = NULL;
+  ndls_solution *solution = NULL;
+  NDLS_TRY(ndls_solve_accurately_by(task, attempt_span, &s, accuracy, adapt, &solution));
+  NDLS_TRY(ndls_adopt(solution));
+  *passage = s.passage;
+  span->steps = passage->last.count;
+  return NDLS_OK;
+}

@@ -1,0 +1,12 @@
+/* A run to an accuracy: the loop of adaptive/accuracy.c, with the steps chosen on each space. */
+#ifndef NDLS_LOOPS_TIME_SCHEDULE_H
+#define NDLS_LOOPS_TIME_SCHEDULE_H
+
+#include "loops/time/span.h"
+
+/* Collective. Sets span->steps, to a multiple of what it was unless that is 0.
+ * The scratch holds the passage's solution. */
+ndls_status ndls_span_pursue(ndls_span *span, ndls_task task, double accuracy, ndls_adapt *adapt,
+                             ndls_passage *passage);
+
+#endif

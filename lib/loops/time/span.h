@@ -1,0 +1,41 @@
+/* A run over a span of time, and what it notices on its way. All is collective. */
+#ifndef NDLS_LOOPS_TIME_SPAN_H
+#define NDLS_LOOPS_TIME_SPAN_H
+
+#include <nondivls/evolution.h>
+
+#include "form/projection/moments.h"
+#include "loops/time/between.h"
+
+/* Holds no references. */
+typedef struct ndls_span {
+  ndls_function initial; /* without `values` if the run begins from a solution */
+  ndls_solution *start;  /* that solution, or the function's projection */
+  double end;
+  int32_t steps;
+  bool is_second_order;
+  ndls_time_monitor_fn monitor; /* may be NULL */
+  void *monitor_user;
+} ndls_span;
+
+/* The record of a run. Its signs of trouble are cheap, and err on the side of doubt. */
+typedef struct ndls_passage {
+  ndls_solution *solution; /* held by the scratch; its indicators speak for the whole run */
+  ndls_time_step last;     /* which the monitor has not seen unless it stopped the run there */
+  int32_t iterations, nonlinear_steps;
+  double peak, size; /* of |u|, over the run and at its end */
+  ndls_trust worst;  /* of the initial value or the step that was most in doubt */
+  double worst_time;
+  double local_errors;      /* the sum of those of the steps, as a share of u */
+  ndls_variation variation; /* the largest over the steps */
+  double deviations;        /* the sum */
+} ndls_passage;
+
+/* Runs on the problem's present space, and raises no warning. */
+ndls_status ndls_span_run(const ndls_span *span, ndls_task task, ndls_passage *passage);
+
+/* Shows a step to the monitor, if there is one. */
+ndls_status ndls_span_show(const ndls_span *span, const ndls_time_step *step,
+                           ndls_solution *solution, bool *stop);
+
+#endif
