@@ -36,7 +36,8 @@ int main(void) {
   if (failed) {
     (void)fprintf(stderr, "%s\n", ndls_context_message(context));
   } else if (ndls_context_rank(context) == 0) {
-    printf("estimated error %.2e; open u.xdmf in ParaView\n", ndls_solution_estimator(solution));
+    printf("%s; open u.xdmf in ParaView\n",
+           ndls_solution_is_doubtful(solution) ? "doubtful" : "ok");
   }
 
   ndls_solution_destroy(&solution);

@@ -2,7 +2,7 @@
  * For programs that use PETSc themselves.
  *
  * The linear system is symmetric positive definite. Its unknowns are all values of u and σ but
- * those of u on the boundary.
+ * those of u that a Dirichlet condition fixes.
  */
 #ifndef NONDIVLS_NONDIVLS_PETSC_H
 #define NONDIVLS_NONDIVLS_PETSC_H
@@ -52,7 +52,7 @@ NDLS_API ndls_status ndls_problem_ksp(ndls_problem *problem, KSP *ksp);
 
 /** Writes the row of the system for each value of ndls_solution_local_values(). Collective.
  *
- * A value of u on the boundary gets −1.
+ * A fixed value of u gets −1. With boundary conditions, ask the space of ndls_problem_space().
  */
 NDLS_API ndls_status ndls_space_local_rows(const ndls_space *space, ndls_field field,
                                            PetscInt *rows);

@@ -1,5 +1,6 @@
 /** @file
- * The linear problem −A:D²u + b·∇u + c u = f in Ω, u = g on the boundary.
+ * The linear problem −A:D²u + b·∇u + c u = f in Ω, u = g on the boundary. boundary.h has other
+ * conditions.
  *
  * A solve minimizes, over the pairs (v, τ) of the space with v = g at the boundary nodes,
  *
@@ -157,8 +158,8 @@ NDLS_API ndls_status ndls_problem_set_petsc_options(ndls_problem *problem, const
 
 /** Promises that only these ::ndls_term bits change between solves; all, at first. Collective.
  *
- * While the promise leaves out A, b, c and γ, solves reuse the matrix. One that finds the promise
- * broken fails with #NDLS_ERROR_VALUE.
+ * While the promise leaves out A, b, c, γ and any α and β, solves reuse the matrix. One that finds
+ * the promise broken fails with #NDLS_ERROR_VALUE.
  */
 NDLS_API ndls_status ndls_problem_set_changing_terms(ndls_problem *problem, uint32_t terms);
 

@@ -39,7 +39,7 @@ NDLS_API ndls_mesh *ndls_space_mesh(const ndls_space *space);
 /** The degree of u. Local. */
 NDLS_API int32_t ndls_space_degree(const ndls_space *space);
 
-/** The size of the linear system: all values of u and σ but those of u on the boundary. Local. */
+/** The size of the linear system: all values of u and σ but the fixed ones of u. Local. */
 NDLS_API int64_t ndls_space_unknown_count(const ndls_space *space);
 
 /** The number of this rank's nodes of a field. Local. */

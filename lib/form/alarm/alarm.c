@@ -17,6 +17,10 @@ static const double DOUBTFUL = 0.03;
 /* A cell's indicator is raised if a second look finds this many times as much. */
 static const double OVERLOOKED = 4;
 
+/* At a very singular corner a higher degree k lowers the residual, and hardly the error. Their
+ * ratio grew as k − 1 to this power on random polygons with mixed conditions. */
+static const double STRONG_CORNER_POWER = 0.8;
+
 /* The regions are the hat functions of a grid over the bounding box. */
 enum { INTERVALS = 8, GRID_SIDE = INTERVALS + 1, REGIONS = GRID_SIDE * GRID_SIDE * GRID_SIDE };
 
@@ -130,6 +134,8 @@ static ndls_status find_residual_share(const ndls_cell_weights *weights,
   NDLS_TRY(find_sizes(solution, balances, s));
   NDLS_TRY(sum_by_regions(solution->space->mesh, weights, &balances->residual,
                           sizeof *balances / sizeof(double), &total));
+  if (weights && weights->has_strong_corners)
+    total *= pow(fmax(1, solution->space->degree - 1), STRONG_CORNER_POWER);
   *share = has_data(s) ? share_of(total, scale_of(s)) : 0;
   return NDLS_OK;
 }

@@ -35,7 +35,7 @@ static ndls_status solve_step(ndls_adapt_run *run, const ndls_solution *guess,
 }
 
 /* Under weights, a cell with a small ω takes on the errors of the others. Marks by η alone would
- * refine it for ever, so each cell counts with its shares of both functionals. */
+ * spend steps on it, so each cell counts with its shares of both functionals. */
 static ndls_status mark_bulk(const ndls_solution *solution, double fraction, bool *marked) {
   const ndls_mesh *const mesh = solution->space->mesh;
   const double *const even = solution->even_indicators;
