@@ -80,7 +80,7 @@ static ndls_status add_density(const ndls_problem *problem, const ndls_form *for
 ndls_status ndls_problem_find_constant(ndls_problem *problem, const ndls_form *form,
                                        ndls_solution **solution, ndls_report *report) {
   double multiple = 0;
-  if (!problem->response || !report->reused_matrix) NDLS_TRY(find_response(problem, form, report));
+  NDLS_TRY(find_response(problem, form, report));
   NDLS_TRY(find_best_multiple(problem, form, *solution, &multiple));
   NDLS_TRY(add_response(problem, *solution, multiple, solution));
   NDLS_TRY(ndls_remove_mean(*solution));

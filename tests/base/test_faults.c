@@ -206,6 +206,37 @@ static double verify_under_weights(void) {
   return error + norm_of(&solution);
 }
 
+static int bulge(const ndls_points *at, ndls_values *out, void *user) {
+  (void)user;
+  for (int32_t q = 0; q < at->count; q++)
+    out->u[q] = at->x[0][q] + (at->x[1][q] * at->x[1][q] - 1) / 50 - 1;
+  return 0;
+}
+
+/* A fixed side, a curved one, and then none that fixes u. */
+static double solve_with_conditions(void) {
+  ndls_mesh *box = create_cube(world, 2, 2), *curved = NULL;
+  ndls_solution *solution = NULL, *ergodic = NULL;
+  ndls_problem *problem = create_problem(world, box, 2, sign_terms, NULL);
+  ndls_space *space = NULL;
+  double density = 0;
+  assert_ok(ndls_mesh_curve(box, 2, bulge, NULL, &curved));
+  start_faults();
+  INSIST(ndls_problem_set_condition(problem, 1, NDLS_CONDITION_ROBIN, NULL, NULL));
+  INSIST(ndls_space_create(curved, 2, &space));
+  INSIST(ndls_problem_set_space(problem, space));
+  INSIST(ndls_problem_solve(problem, &solution));
+  INSIST(ndls_problem_set_condition(problem, NDLS_ALL_FACETS, NDLS_CONDITION_NEUMANN, NULL, NULL));
+  INSIST(ndls_problem_set_ergodic(problem, true));
+  INSIST(ndls_problem_solve(problem, &ergodic));
+  INSIST(ndls_solution_evaluate_density(ergodic, 1, (const double[]){0.3, 0.4}, &density));
+  ndls_problem_destroy(&problem);
+  ndls_space_destroy(&space);
+  ndls_mesh_destroy(&box);
+  ndls_mesh_destroy(&curved);
+  return density + norm_of(&solution) + norm_of(&ergodic);
+}
+
 /* The first step is a solve and a verification, which other scenarios cover. */
 static int start_faults_once(const ndls_adapt_step *step, ndls_solution *solution, bool *stop,
                              void *user) {
@@ -318,6 +349,7 @@ int main(int argc, char **argv) {
       SCENARIO(evaluate_write_and_read_back),
       SCENARIO(adapt),
       SCENARIO(verify_under_weights),
+      SCENARIO(solve_with_conditions),
       SCENARIO(pursue_an_accuracy),
       SCENARIO(solve_monge_ampere),
       SCENARIO(step_hjb_in_time),
