@@ -19,11 +19,11 @@ static const double DOUBTFUL_FOLD = 1e-4;
 typedef struct audit {
   double *surplus, *scatter; /* the integrals of ρ(σ) det ∇σ − f, and of its magnitude */
   double *folded;            /* the mass where σ is not monotone */
-  double *gap;               /* the integral of f |σ − ∇u|², in the target's chart */
-  double *rim;               /* the distance of σ from the target's boundary, in that chart */
+  double *gap; /* the integral of f |σ − ∇u|², with the target's radius for unit */
+  double *rim; /* the distance of σ from the target's boundary, in that chart */
 } audit;
 
-/* det ∇σ over that of the affine map, which `even` takes to a multiple of the identity. */
+/* det ∇σ. */
 static double find_growth(int32_t d, const ndls_samples *map, int32_t p, bool *is_folded) {
   double j[3][3] = {{0}, {0}, {0, 0, 1}};
   for (int32_t k = 0; k < d * d; k++) j[k / d][k % d] = map->grad_sigma[k / d][k % d][p];
@@ -43,13 +43,13 @@ static void audit_point(const ndls_mover *mover, const ndls_pass *pass, const nd
   const double source = weight * f / (mover->f.mean * mover->f.measure);
   const double image =
       weight * find_growth(d, map, p, &is_folded) * rho / (mover->rho.mean * mover->rho.measure);
-  double gap[3] = {0}, z[3];
-  for (int32_t i = 0; i < d; i++) gap[i] = map->sigma[i][p] - map->grad_u[i][p];
-  ndls_apply(&mover->target.chart.inverse, gap, z);
+  double gap[3] = {0};
+  for (int32_t i = 0; i < d; i++)
+    gap[i] = (map->sigma[i][p] - map->grad_u[i][p]) / mover->condition_unit;
   a->surplus[cell] += image - source;
   a->scatter[cell] += fabs(image - source);
   a->folded[cell] += is_folded ? source : 0;
-  a->gap[cell] += source * ndls_dot(z, z);
+  a->gap[cell] += source * ndls_bilinear(mover->cells, gap, gap);
 }
 
 static void place_images(const ndls_target *target, const ndls_samples *map, int32_t count,

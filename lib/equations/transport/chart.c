@@ -38,7 +38,7 @@ static void rotate(double cosine, double sine, double *a, double *b) {
 }
 
 /* By Jacobi's rotations, which keep the small eigenvalues of a matrix in stretched units. */
-static ndls_symmetric square_root(int32_t d, ndls_symmetric matrix) {
+ndls_square ndls_diagonalize(int32_t d, ndls_symmetric matrix, double values[3]) {
   enum { SWEEPS = 12 };
   ndls_square a = ndls_entries(matrix), vectors = ndls_entries(ndls_identity(d));
   for (int32_t turn = 0; turn < SWEEPS * d; turn++) {
@@ -57,9 +57,16 @@ static ndls_symmetric square_root(int32_t d, ndls_symmetric matrix) {
     a.at[q][r] = a.at[r][q];
     for (int32_t i = 0; i < d; i++) rotate(cosine, sine, &vectors.at[i][p], &vectors.at[i][q]);
   }
-  const ndls_symmetric roots = {
-      .xx = sqrt(fabs(a.at[0][0])), .yy = sqrt(fabs(a.at[1][1])), .zz = sqrt(fabs(a.at[2][2]))};
-  return ndls_congruent(&vectors, roots);
+  for (int32_t i = 0; i < 3; i++) values[i] = fabs(a.at[i][i]);
+  return vectors;
+}
+
+static ndls_symmetric square_root(int32_t d, ndls_symmetric matrix) {
+  double values[3];
+  const ndls_square vectors = ndls_diagonalize(d, matrix, values);
+  return ndls_congruent(
+      &vectors,
+      (ndls_symmetric){.xx = sqrt(values[0]), .yy = sqrt(values[1]), .zz = sqrt(values[2])});
 }
 
 ndls_symmetric ndls_linear_transport(int32_t dimension, ndls_symmetric from, ndls_symmetric to) {

@@ -24,6 +24,16 @@ NDLS_INLINE ndls_square ndls_transposed(const ndls_square *t) {
   return result;
 }
 
+NDLS_INLINE ndls_square ndls_product(const ndls_square *s, const ndls_square *t) {
+  ndls_square result;
+  for (int32_t k = 0; k < 9; k++) {
+    const double *const row = s->at[k / 3];
+    result.at[k / 3][k % 3] =
+        row[0] * t->at[0][k % 3] + row[1] * t->at[1][k % 3] + row[2] * t->at[2][k % 3];
+  }
+  return result;
+}
+
 NDLS_INLINE void ndls_from_chart(const ndls_chart *chart, const double z[3], double y[3]) {
   ndls_apply(&chart->axes, z, y);
   for (int32_t i = 0; i < 3; i++) y[i] += chart->centre[i];
@@ -37,6 +47,9 @@ NDLS_INLINE void ndls_to_chart(const ndls_chart *chart, const double y[3], doubl
 
 /* The error in z that comes from rounding y. */
 double ndls_chart_rounding(const ndls_chart *chart);
+
+/* The eigenvalues of a positive definite matrix, and its eigenvectors as the result's columns. */
+ndls_square ndls_diagonalize(int32_t d, ndls_symmetric matrix, double values[3]);
 
 /* The positive definite M with M from M = to: the optimal map between ellipsoids of these spreads.
  */

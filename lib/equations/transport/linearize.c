@@ -49,7 +49,8 @@ static ndls_status sample_target(const ndls_target *target, const ndls_points *a
 }
 
 static ndls_status divide_by_target(const ndls_mover *mover, const ndls_points *at,
-                                    const ndls_state *iterate, const ndls_density *ratio) {
+                                    const ndls_state *iterate, const ndls_density *ratio,
+                                    double *densities) {
   const ndls_target *const target = &mover->target;
   const int64_t count = at->count;
   ndls_vector *z = NULL;
@@ -67,10 +68,60 @@ static ndls_status divide_by_target(const ndls_mover *mover, const ndls_points *
     map_to_chart(target, iterate, q, stray);
     flatten_outside(stray, z[q], slope);
     ndls_apply(&back, slope, gradient);
-    ratio->f[q] *= (1 + mover->flood) / density;
+    densities[q] = density / (1 + mover->flood);
+    ratio->f[q] /= densities[q];
     for (int32_t i = 0; i < 3; i++) ratio->df_dsigma[i][q] = -ratio->f[q] * gradient[i] / density;
   }
   return NDLS_OK;
+}
+
+/* Of ∂σ_i/∂x_j and ∂σ_j/∂x_i, one may have errors that dwarf the other. The determinant of their
+ * mean would square those, so it is linearized at a weighted mean instead. */
+static ndls_status weigh_hessians(const ndls_principal_axes *axes, const ndls_points *at,
+                                  ndls_state *state) {
+  const int32_t d = at->dimension;
+  const int64_t count = at->count;
+  const ndls_square across = ndls_transposed(&axes->forth);
+  double *entries = NULL;
+  NDLS_SCRATCH(at->context, entries, count * d * d);
+  for (int32_t q = 0; q < count; q++) {
+    ndls_square g = {0};
+    for (int32_t k = 0; k < d * d; k++) g.at[k / d][k % d] = state->grad_sigma[k / d][k % d][q];
+    g = ndls_product(&axes->forth, &g);
+    g = ndls_product(&g, &across);
+    for (int32_t k = 0; k < 9; k++) g.at[k / 3][k % 3] *= axes->trust.at[k / 3][k % 3];
+    const ndls_symmetric mean = {2 * g.at[0][0],          2 * g.at[1][1],
+                                 2 * g.at[2][2],          g.at[0][1] + g.at[1][0],
+                                 g.at[0][2] + g.at[2][0], g.at[1][2] + g.at[2][1]};
+    g = ndls_entries(ndls_congruent(&axes->back, mean));
+    for (int32_t k = 0; k < d * d; k++) entries[k * count + q] = g.at[k / d][k % d];
+  }
+  for (int32_t k = 0; k < d * d; k++) state->grad_sigma[k / d][k % d] = entries + k * count;
+  return NDLS_OK;
+}
+
+/* The determinant's F stays bounded where the map leaps over a ridge of ρ within a thin layer, and
+ * J would favour that. So F counts more where it stands for more mass. The full factor would keep
+ * Newton's method from settling; its root does both jobs. */
+static void weigh_by_mass(const ndls_mover *mover, const ndls_points *at, const ndls_state *state,
+                          const double *rho, double *gamma) {
+  const int32_t d = at->dimension;
+  const double per_scale = d / ndls_contract(mover->evening, mover->affine);
+  const ndls_symmetric shape = ndls_cofactors(d, mover->evening);
+  for (int32_t q = 0; q < at->count; q++) {
+    const double *const(*const g)[3] = (const double *const(*)[3])state->grad_sigma;
+    ndls_symmetric hessian = {
+        .xx = g[0][0][q], .yy = g[1][1][q], .xy = (g[0][1][q] + g[1][0][q]) / 2};
+    if (d == 3) {
+      hessian.zz = g[2][2][q];
+      hessian.xz = (g[0][2][q] + g[2][0][q]) / 2;
+      hessian.yz = (g[1][2][q] + g[2][1][q]) / 2;
+    }
+    hessian = ndls_scaled(per_scale, hessian);
+    const double minors = d == 2 ? ndls_contract(mover->evening, hessian)
+                                 : ndls_contract(shape, ndls_cofactors(d, hessian));
+    gamma[q] *= mover->equation_weight * sqrt(ndls_larger(1, rho[q] * minors / d));
+  }
 }
 
 int ndls_linearize_transport(const ndls_points *at, const ndls_state *iterate, ndls_terms *out,
@@ -83,9 +134,14 @@ int ndls_linearize_transport(const ndls_points *at, const ndls_state *iterate, n
   const double growth = mover->rho.measure / mover->f.measure / (1 + mover->flood);
   for (int32_t q = 0; q < at->count; q++)
     ratio.f[q] = growth * (ratio.f[q] / mover->f.mean + mover->flood);
-  if (mover->data.target) NDLS_TRY(divide_by_target(mover, at, iterate, &ratio));
-  NDLS_TRY(ndls_linearize_determinant(at, iterate, &ratio, &mover->evening, out));
-  for (int32_t q = 0; q < at->count; q++) out->gamma[q] *= mover->equation_weight;
+  double *rho = NULL;
+  NDLS_SCRATCH(at->context, rho, at->count);
+  for (int32_t q = 0; q < at->count; q++) rho[q] = 1;
+  if (mover->data.target) NDLS_TRY(divide_by_target(mover, at, iterate, &ratio, rho));
+  ndls_state state = *iterate;
+  if (mover->axes.are_uneven) NDLS_TRY(weigh_hessians(&mover->axes, at, &state));
+  NDLS_TRY(ndls_linearize_determinant(at, &state, &ratio, &mover->evening, out));
+  weigh_by_mass(mover, at, &state, rho, out->gamma);
   ndls_scratch_release(at->context, mark);
   return 0;
 }

@@ -10,6 +10,13 @@ typedef struct ndls_census {
   double measure, mean, least, most;
 } ndls_census;
 
+/* The coordinates in which the cells are even and the affine map is diagonal. */
+typedef struct ndls_principal_axes {
+  bool are_uneven;
+  ndls_square forth, back; /* a Hessian H is forth H forthᵀ there */
+  ndls_square trust;       /* the share of ∂σ_i/∂x_j in the entry ij of the Hessian */
+} ndls_principal_axes;
+
 typedef struct ndls_mover {
   ndls_transport data;
   ndls_target target;
@@ -20,7 +27,9 @@ typedef struct ndls_mover {
   double centroid[3];     /* of the source's domain */
   ndls_symmetric affine;  /* the Hessian of the start, which takes one domain about to the other */
   ndls_symmetric evening; /* the shape in which that Hessian is round */
+  ndls_symmetric cells;   /* the shape in which J measures */
   double equation_weight, condition_unit;
+  ndls_principal_axes axes;
 
   /* In a continuation, this share of its mean is added to each density. */
   double flood;

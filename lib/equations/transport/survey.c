@@ -235,6 +235,26 @@ static ndls_status survey_target(ndls_mover *mover, double time) {
                    "the target density is zero everywhere on the target");
 }
 
+/* The error of a component of σ goes with its range. */
+static ndls_principal_axes find_axes(int32_t d, ndls_symmetric affine, ndls_symmetric cells) {
+  static const double UNEVEN = 2; /* the ratio of two ranges from which that matters */
+  ndls_chart even = {0};
+  double ranges[3];
+  (void)ndls_chart_set_spread(d, cells, &even);
+  const ndls_square to_even = ndls_transposed(&even.axes),
+                    from_even = ndls_transposed(&even.inverse);
+  const ndls_square vectors = ndls_diagonalize(d, ndls_congruent(&to_even, affine), ranges);
+  const ndls_square rows = ndls_transposed(&vectors);
+  ndls_principal_axes axes = {.forth = ndls_product(&rows, &to_even),
+                              .back = ndls_product(&from_even, &vectors)};
+  for (int32_t k = 0; k < d * d; k++) {
+    const double ratio = ranges[k / d] / ranges[k % d];
+    axes.trust.at[k / d][k % d] = 1 / (1 + ratio * ratio);
+    axes.are_uneven |= ratio > UNEVEN;
+  }
+  return axes;
+}
+
 /* Where the affine map stretches one direction far more than another, J would overlook the short
  * one. The equation and the condition are therefore weighed as shares of the target. */
 static void set_weights(const ndls_problem *problem, ndls_symmetric spread, ndls_mover *mover) {
@@ -247,6 +267,8 @@ static void set_weights(const ndls_problem *problem, ndls_symmetric spread, ndls
   mover->evening = ndls_cofactors(d, shape);
   mover->equation_weight =
       ndls_contract(shape, cells) / d * ndls_contract(mover->evening, ndls_cofactors(d, cells)) / d;
+  mover->cells = cells;
+  mover->axes = find_axes(d, shape, cells);
   mover->condition_unit = sqrt(ndls_contract(spread, cells) / d);
 }
 
