@@ -58,8 +58,8 @@ static const char *usage_of(const clause *given, int32_t dimension) {
   return dimension == 2 ? "alpha, b1, b2, g" : "alpha, b1, b2, b3, g";
 }
 
-static vocabulary boundary_names(const ndls_mesh *mesh) {
-  return (vocabulary){mesh, NDLS_ENTITY_FACET, NORMAL_NAMES, normal_names};
+static vocabulary boundary_names(const options *chosen, const ndls_mesh *mesh) {
+  return (vocabulary){mesh, NDLS_ENTITY_FACET, NORMAL_NAMES, normal_names, is_in_time(chosen)};
 }
 
 static outcome parse_clause(const clause *given, const ndls_mesh *mesh, tag_list *list,
@@ -75,7 +75,7 @@ static outcome parse_clause(const clause *given, const ndls_mesh *mesh, tag_list
   TRY(parse_tags(given, (size_t)(colon - given->text), mesh, list));
   int32_t count = 1;
   for (const char *letter = usage; *letter; letter++) count += *letter == ',';
-  parsed->values.names = boundary_names(mesh);
+  parsed->values.names.mesh = mesh;
   if (given->is_shape) parsed->values.names.variable_count = 0;
   return parse_formula(given->flag, colon + 1, count, &parsed->values);
 }
@@ -90,6 +90,12 @@ static int single_value(const ndls_points *at, ndls_values *out, void *user) {
   return 0;
 }
 
+/* A shape outlives the problem's meshes, and has no groups to look up. */
+static int shape_value(const ndls_points *at, ndls_values *out, void *user) {
+  evaluate_formula(&((side *)user)->values, NULL, at, NULL, &out->u);
+  return 0;
+}
+
 static int condition_terms(const ndls_points *at, ndls_boundary_terms *out, void *user) {
   side *const parsed = user;
   double *values[MOST_VALUES], **next = values;
@@ -101,18 +107,22 @@ static int condition_terms(const ndls_points *at, ndls_boundary_terms *out, void
   return 0;
 }
 
-static void make_room(const options *chosen, boundary *parsed) {
+static void make_room(const options *chosen, const ndls_mesh *mesh, boundary *parsed) {
   if (parsed->sides) return;
   parsed->count = 1 + chosen->clause_count;
   parsed->sides = or_exit(calloc((size_t)parsed->count, sizeof *parsed->sides));
+  for (int32_t i = 0; i < parsed->count; i++)
+    parsed->sides[i].values.names = boundary_names(chosen, mesh);
 }
 
 static outcome apply_shape(const clause *given, tag_list *list, side *parsed, ndls_mesh **mesh) {
   TRY(parse_clause(given, *mesh, list, parsed));
   REQUIRE(parsed->values.membership_count == 0, "--shape cannot use in(): give one flag per group");
+  REQUIRE(!uses_input(&parsed->values, INPUT_TIME),
+          "--shape cannot use t: the domain stays as it is");
   for (int32_t i = 0; i < list->count; i++) {
     ndls_mesh *curved = NULL;
-    CALL(ndls_mesh_curve(*mesh, list->tags[i], single_value, parsed, &curved));
+    CALL(ndls_mesh_curve(*mesh, list->tags[i], shape_value, parsed, &curved));
     ndls_mesh_destroy(mesh);
     *mesh = curved;
   }
@@ -120,7 +130,7 @@ static outcome apply_shape(const clause *given, tag_list *list, side *parsed, nd
 }
 
 outcome apply_shapes(const options *chosen, boundary *parsed, ndls_mesh **mesh) {
-  make_room(chosen, parsed);
+  make_room(chosen, *mesh, parsed);
   for (int32_t i = 0; i < chosen->clause_count; i++) {
     if (!chosen->clauses[i].is_shape) continue;
     tag_list list = {0};
@@ -133,17 +143,14 @@ outcome apply_shapes(const options *chosen, boundary *parsed, ndls_mesh **mesh) 
 
 static bool uses_normal(const formula *parsed) {
   bool any = false;
-  for (int32_t s = 0; s < parsed->code.step_count; s++) {
-    const instruction *const step = &parsed->code.steps[s];
-    any |= step->what == OP_INPUT && step->input >= INPUT_VARIABLES &&
-           step->input < INPUT_VARIABLES + NORMAL_NAMES;
-  }
+  for (int32_t i = 0; i < NORMAL_NAMES; i++) any |= uses_input(parsed, INPUT_VARIABLES + i);
   return any;
 }
 
 static outcome apply_g(const char *text, const ndls_mesh *mesh, side *parsed,
                        ndls_problem *problem) {
-  *parsed = (side){.values.names = boundary_names(mesh), .problem = problem};
+  parsed->values.names.mesh = mesh;
+  parsed->problem = problem;
   TRY(parse_formula("--g", text, 1, &parsed->values));
   /* Only the callback of a condition gets the normal. */
   return outcome_of(uses_normal(&parsed->values)
@@ -165,7 +172,7 @@ static outcome apply_condition(const clause *given, const ndls_mesh *mesh, tag_l
 
 outcome apply_conditions(const options *chosen, const ndls_mesh *mesh, boundary *parsed,
                          ndls_problem *problem) {
-  make_room(chosen, parsed);
+  make_room(chosen, mesh, parsed);
   if (chosen->g) TRY(apply_g(chosen->g, mesh, parsed->sides, problem));
   for (int32_t i = 0; i < chosen->clause_count; i++) {
     if (chosen->clauses[i].is_shape) continue;
@@ -176,6 +183,17 @@ outcome apply_conditions(const options *chosen, const ndls_mesh *mesh, boundary 
     TRY(result);
   }
   return outcome_of(ndls_problem_set_ergodic(problem, chosen->ergodic));
+}
+
+uint32_t changing_conditions(const boundary *parsed) {
+  uint32_t terms = 0;
+  for (int32_t i = 0; i < parsed->count; i++) {
+    const formula *const values = &parsed->sides[i].values;
+    if (uses_input(values, INPUT_TIME)) terms |= NDLS_TERM_G;
+    if (reads_input(values, 0, values->code.output_count - 1, INPUT_TIME))
+      terms |= NDLS_TERM_CONDITIONS;
+  }
+  return terms;
 }
 
 void free_boundary(boundary *parsed) {

@@ -25,6 +25,9 @@ outcome apply_shapes(const options *chosen, boundary *parsed, ndls_mesh **mesh);
 outcome apply_conditions(const options *chosen, const ndls_mesh *mesh, boundary *parsed,
                          ndls_problem *problem);
 
+/* The ndls_term bits of what depends on the time. Local. */
+uint32_t changing_conditions(const boundary *parsed);
+
 void free_boundary(boundary *parsed);
 
 #endif

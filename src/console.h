@@ -3,6 +3,7 @@
 #define SRC_CONSOLE_H
 
 #include <nondivls/nondivls.h>
+#include <stddef.h>
 
 #define PRINTF_LIKE __attribute__((format(printf, 1, 2)))
 

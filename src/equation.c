@@ -1,104 +1,72 @@
 #include "equation.h"
 
-#include <math.h>
-#include <nondivls/nondivls_mpi.h>
-#include <stdio.h>
-
 enum { MOST_TERMS = 9 + 3 + 2 };
 
-outcome parse_equation(const options *chosen, const ndls_mesh *mesh, equation *parsed) {
-  const int32_t dimension = ndls_mesh_dimension(mesh);
-  parsed->terms.names = parsed->exact.names = parsed->exact_gradient.names =
-      (vocabulary){.mesh = mesh, .entity = NDLS_ENTITY_CELL};
+static outcome parse_terms(const options *chosen, vocabulary names, equation *parsed) {
+  const int32_t dimension = ndls_mesh_dimension(names.mesh);
+  if (chosen->controls) TRY(parse_controls(chosen->controls, &names, &parsed->controls));
+  parsed->terms.names = names;
   const char *const identity = dimension == 2 ? "1,0, 0,1" : "1,0,0, 0,1,0, 0,0,1";
   TRY(parse_formula("--A", chosen->A ? chosen->A : identity, dimension * dimension,
                     &parsed->terms));
   TRY(parse_formula("--b", chosen->b, dimension, &parsed->terms));
   TRY(parse_formula("--c", chosen->c, 1, &parsed->terms));
   TRY(parse_formula("--f", chosen->f, 1, &parsed->terms));
+  for (int32_t i = 0; i < names.variable_count; i++) {
+    if (!uses_input(&parsed->terms, INPUT_VARIABLES + i))
+      print_warning("the control %s is in none of --A, --b, --c and --f", names.variables[i]);
+  }
+  return SUCCEEDED;
+}
+
+static outcome parse_fields(const options *chosen, vocabulary names, equation *parsed) {
+  const argument given[ROLES] = {
+      {"--obstacle", chosen->obstacle}, {"--ceiling", chosen->ceiling},
+      {"--initial", chosen->initial},   {"--source", chosen->source},
+      {"--target", chosen->target},     {"--target-shape", chosen->target_shape}};
+  for (role r = OBSTACLE; r < ROLES; r++) {
+    formula *const value = &parsed->fields[r].value;
+    parsed->fields[r] = (field){.value.names = names, .owner = parsed};
+    TRY(parse_formula(given[r].flag, given[r].value, 1, value));
+    REQUIRE(r < TARGET || (value->membership_count == 0 && !uses_input(value, INPUT_TAG)),
+            "%s cannot use in() or tag: the target has no mesh", given[r].flag);
+  }
+  return SUCCEEDED;
+}
+
+outcome parse_equation(const options *chosen, const ndls_mesh *mesh, equation *parsed) {
+  const vocabulary names = {
+      .mesh = mesh, .entity = NDLS_ENTITY_CELL, .has_time = is_in_time(chosen)};
+  TRY(parse_terms(chosen, names, parsed));
+  TRY(parse_fields(chosen, names, parsed));
+  parsed->exact.names = parsed->exact_gradient.names = names;
   TRY(parse_formula("--exact", chosen->exact, 1, &parsed->exact));
-  return parse_formula("--exact-gradient", chosen->exact_gradient, dimension,
+  return parse_formula("--exact-gradient", chosen->exact_gradient, ndls_mesh_dimension(mesh),
                        &parsed->exact_gradient);
 }
 
 void free_equation(equation *parsed) {
   free_formula(&parsed->terms);
+  free_controls(&parsed->controls);
   free_formula(&parsed->exact);
   free_formula(&parsed->exact_gradient);
+  for (role r = OBSTACLE; r < ROLES; r++) free_formula(&parsed->fields[r].value);
 }
 
-/* No eigenvalue is negative if no sum of principal minors is. The sums are compared with the powers
- * of the matrix's size, so that neither units nor rounding matter. */
-static definiteness classify(const ndls_terms *terms, int32_t dimension, int32_t q,
-                             bool *has_positive) {
-  double *const(*A)[3] = terms->A;
-  const double xx = A[0][0][q], yy = A[1][1][q], xy = (A[0][1][q] + A[1][0][q]) / 2;
-  double zz = 0, xz = 0, yz = 0;
-  if (dimension == 3) {
-    zz = A[2][2][q];
-    xz = (A[0][2][q] + A[2][0][q]) / 2;
-    yz = (A[1][2][q] + A[2][1][q]) / 2;
-  }
-  const double size = fabs(xx) + fabs(yy) + fabs(zz) + fabs(xy) + fabs(xz) + fabs(yz);
-  const double minors[3] = {
-      xx + yy + zz, xx * yy + xx * zz + yy * zz - xy * xy - xz * xz - yz * yz,
-      xx * (yy * zz - yz * yz) - xy * (xy * zz - yz * xz) + xz * (xy * yz - yy * xz)};
-  double rounding = 1e-14;
-  bool positive = true, negative = true;
-  for (int32_t k = 0; k < dimension; k++) {
-    rounding *= size;
-    if (minors[k] < -rounding) positive = false;
-    if ((k == 1 ? minors[k] : -minors[k]) < -rounding) negative = false;
-  }
-  if (!positive) return negative ? NEGATIVE : INDEFINITE;
-  *has_positive = *has_positive || minors[0] > 0;
-  return isfinite(size) && minors[dimension - 1] <= rounding ? SINGULAR : DEFINITE;
-}
-
-static void watch_ellipticity(const ndls_points *at, const ndls_terms *terms, equation *parsed) {
-  const int32_t dimension = at->dimension == 2 ? 2 : 3;
-  for (int32_t q = 0; q < at->count && parsed->worst != INDEFINITE; q++) {
-    const definiteness here = classify(terms, dimension, q, &parsed->has_positive);
-    if (here <= parsed->worst) continue;
-    parsed->worst = here;
-    for (int i = 0; i < 3; i++) parsed->worst_point[i] = at->x[i][q];
-  }
-}
-
-static const char *explain_negative(definiteness worst, bool has_positive) {
-  if (worst == INDEFINITE)
-    return "and a positive one, as in a wave equation, which this method does not solve";
-  if (has_positive) return "but positive ones elsewhere";
-  return "and no positive one anywhere. The equation is -A:D^2u + b.grad u + c u = f, with the "
-         "minus sign built in: for -Laplace u = f, A is the identity";
-}
-
-outcome judge_ellipticity(const ndls_context *context, int32_t dimension, ndls_status status,
-                          equation *parsed) {
-  MPI_Comm comm = ndls_context_comm(context);
-  int worst[2] = {(int)parsed->worst, ndls_context_rank(context)};
-  MPI_Allreduce(MPI_IN_PLACE, worst, 1, MPI_2INT, MPI_MAXLOC, comm);
-  if (worst[0] == DEFINITE) return SUCCEEDED;
-  MPI_Allreduce(MPI_IN_PLACE, &parsed->has_positive, 1, MPI_C_BOOL, MPI_LOR, comm);
-  double *const x = parsed->worst_point;
-  MPI_Bcast(x, 3, MPI_DOUBLE, worst[1], comm);
-  char z[32] = "";
-  if (dimension == 3) (void)snprintf(z, sizeof z, ", %g", x[2]);
-  if (worst[0] == SINGULAR) {
-    print_warning("A is not strictly elliptic: it is singular at (%g, %g%s)", x[0], x[1], z);
-    return SUCCEEDED;
-  }
-  /* The library sees only the consequence: without a trace, A leaves its equation no weight. */
-  const bool is_cause = worst[0] == INDEFINITE && status == NDLS_ERROR_SINGULAR;
-  (is_cause ? print_error : print_warning)(
-      "A is not elliptic: it has a negative eigenvalue at (%g, %g%s), %s", x[0], x[1], z,
-      explain_negative((definiteness)worst[0], parsed->has_positive));
-  return is_cause ? BAD_INPUT : SUCCEEDED;
+uint32_t changing_terms(const equation *parsed, int32_t dimension) {
+  const int32_t f = dimension * dimension + dimension + 1;
+  const bool has_changing_data = uses_input(&parsed->terms, INPUT_TIME) ||
+                                 uses_input(&parsed->fields[OBSTACLE].value, INPUT_TIME) ||
+                                 uses_input(&parsed->fields[CEILING].value, INPUT_TIME);
+  if (reads_input(&parsed->terms, 0, f, INPUT_TIME)) return NDLS_TERM_ALL;
+  return has_changing_data ? NDLS_TERM_F : 0;
 }
 
 static void evaluate(const equation *parsed, formula *which, const ndls_points *at,
                      double *const *values) {
-  evaluate_formula(which, ndls_space_mesh(ndls_problem_space(parsed->problem)), at, NULL, values);
+  const ndls_mesh *const mesh =
+      parsed->problem ? ndls_space_mesh(ndls_problem_space(parsed->problem)) : parsed->first_mesh;
+  evaluate_formula(which, mesh, at, parsed->controls.columns, values);
 }
 
 int linear_terms(const ndls_points *at, ndls_terms *out, void *user) {
@@ -111,8 +79,14 @@ int linear_terms(const ndls_points *at, ndls_terms *out, void *user) {
   *next++ = out->c;
   *next = out->f;
   evaluate(parsed, &parsed->terms, at, values);
-  watch_ellipticity(at, out, parsed);
+  watch_ellipticity(at, out, &parsed->seen);
   return 0;
+}
+
+int controlled_terms(const ndls_points *at, int32_t control, ndls_terms *out, void *user) {
+  equation *const parsed = user;
+  choose_control(&parsed->controls, control, at->count);
+  return linear_terms(at, out, user);
 }
 
 int density(const ndls_points *at, const ndls_state *iterate, ndls_density *out, void *user) {
@@ -128,5 +102,11 @@ int exact_solution(const ndls_points *at, ndls_values *out, void *user) {
   equation *const parsed = user;
   evaluate(parsed, &parsed->exact, at, &out->u);
   if (at->derivatives > 0) evaluate(parsed, &parsed->exact_gradient, at, out->gradient);
+  return 0;
+}
+
+int field_value(const ndls_points *at, ndls_values *out, void *user) {
+  field *const parsed = user;
+  evaluate(parsed->owner, &parsed->value, at, &out->u);
   return 0;
 }

@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "formula.h"
+#include "formula_names.h"
 
 /* Far beyond any real formula, and well within the stack. */
 enum { DEEPEST = 1000 };
@@ -121,33 +121,6 @@ static outcome parse_bracket(parser *p, int32_t *value) {
   return close_bracket(p, &open);
 }
 
-typedef struct function {
-  const char *name;
-  operation what;
-  int32_t arguments; /* 0 for any number */
-} function;
-
-static const function *find_function(const token *word) {
-  static const function functions[] = {
-      {"sin", OP_SIN, 1},     {"cos", OP_COS, 1},       {"tan", OP_TAN, 1},
-      {"asin", OP_ASIN, 1},   {"acos", OP_ACOS, 1},     {"atan", OP_ATAN, 1},
-      {"arcsin", OP_ASIN, 1}, {"arccos", OP_ACOS, 1},   {"arctan", OP_ATAN, 1},
-      {"atan2", OP_ATAN2, 2}, {"arctan2", OP_ATAN2, 2}, {"sinh", OP_SINH, 1},
-      {"cosh", OP_COSH, 1},   {"tanh", OP_TANH, 1},     {"asinh", OP_ASINH, 1},
-      {"acosh", OP_ACOSH, 1}, {"atanh", OP_ATANH, 1},   {"exp", OP_EXP, 1},
-      {"log", OP_LOG, 1},     {"ln", OP_LOG, 1},        {"log2", OP_LOG2, 1},
-      {"log10", OP_LOG10, 1}, {"sqrt", OP_SQRT, 1},     {"cbrt", OP_CBRT, 1},
-      {"pow", OP_POW, 2},     {"hypot", OP_HYPOT, 2},   {"erf", OP_ERF, 1},
-      {"erfc", OP_ERFC, 1},   {"abs", OP_ABS, 1},       {"fabs", OP_ABS, 1},
-      {"sign", OP_SIGN, 1},   {"sgn", OP_SIGN, 1},      {"floor", OP_FLOOR, 1},
-      {"ceil", OP_CEIL, 1},   {"rint", OP_RINT, 1},     {"min", OP_MIN, 0},
-      {"max", OP_MAX, 0},     {"sum", OP_ADD, 0},       {"avg", OP_ADD, 0}};
-  for (size_t f = 0; f < sizeof functions / sizeof *functions; f++) {
-    if (is_name(word, functions[f].name)) return &functions[f];
-  }
-  return NULL;
-}
-
 static outcome parse_call(parser *p, const function *called, int32_t *value) {
   const token name = p->last, open = p->next;
   EXPECT(open.kind != TOKEN_SUPERSCRIPT && !next_is(p, OP_POW), p, open.start,
@@ -225,28 +198,6 @@ static outcome parse_in(parser *p, int32_t *value) {
   return close_bracket(p, &open);
 }
 
-/* The input that a name stands for, or -1. */
-static int32_t find_variable(const vocabulary *names, const token *word) {
-  for (int32_t v = 0; v < names->variable_count; v++) {
-    const char *const name = names->variables[v];
-    if (is_name(word, name) && strncmp(word->name, name, (size_t)word->length) == 0)
-      return INPUT_VARIABLES + v;
-  }
-  static const char *const given[INPUT_VARIABLES] = {"x", "y", "z", "tag"};
-  for (int32_t i = 0; i < INPUT_VARIABLES; i++) {
-    if (is_name(word, given[i])) return i;
-  }
-  return -1;
-}
-
-/* Whether a name is a product of different coordinates, as xy is. */
-static bool joins_coordinates(const token *word) {
-  for (int i = 0; i < word->length; i++) {
-    if (!strchr("xyz", word->name[i]) || memchr(word->name, word->name[i], (size_t)i)) return false;
-  }
-  return true;
-}
-
 static outcome refuse_name(const parser *p, const token *word) {
   const vocabulary *const names = &p->parsed->names;
   char *const name = or_exit(strndup(word->name, (size_t)word->length));
@@ -256,7 +207,10 @@ static outcome refuse_name(const parser *p, const token *word) {
   EXPECT(!is_group, p, word->start, "write in(%.*s) to test for that group", length, word->start);
   EXPECT(!is_name(word, "if") && !is_name(word, "else"), p, word->start,
          "write a choice as: condition ? a : b");
+  EXPECT(!is_name(word, "t") || names->has_time, p, word->start,
+         "t is the time, which needs --time");
   char variables[256] = "";
+  if (names->has_time) memcpy(variables, "t, ", sizeof "t, ");
   for (int32_t v = 0; v < names->variable_count; v++) {
     const size_t used = strlen(variables);
     (void)snprintf(variables + used, sizeof variables - used, "%s, ", names->variables[v]);
@@ -268,7 +222,8 @@ static outcome refuse_name(const parser *p, const token *word) {
 }
 
 static outcome parse_name(parser *p, int32_t *value) {
-  if (find_variable(&p->parsed->names, &p->next) < 0 && joins_coordinates(&p->next)) {
+  if (find_variable(&p->parsed->names, &p->next) < 0 &&
+      joins_coordinates(&p->parsed->names, &p->next)) {
     p->next.end = p->next.start + 1;
     p->next.length = 1;
   }

@@ -1,108 +1,9 @@
 #include "options.h"
 
-#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "formula_tokens.h"
-
-typedef struct argument {
-  const char *flag, *value;
-} argument;
-
-/* Reads up to three finite numbers with commas between them. Returns how many, or 0. */
-static int32_t read_list(const char *text, double *numbers) {
-  for (int32_t count = 0; count < 3; count++) {
-    char *after = NULL;
-    numbers[count] = strtod(text, &after);
-    if (after == text || !isfinite(numbers[count])) return 0;
-    after += strspn(after, " ");
-    if (*after != ',') return *after ? 0 : count + 1;
-    text = after + 1;
-  }
-  return 0;
-}
-
-static int32_t read_numbers(const char *text, double numbers[3]) {
-  char *const plain = plain_text(text);
-  const int32_t count = read_list(plain, numbers);
-  free(plain);
-  return count;
-}
-
-static bool is_whole(double number, double least, double most) {
-  return number == floor(number) && number >= least && number <= most;
-}
-
-static outcome parse_positive(argument given, double *number) {
-  double numbers[3];
-  REQUIRE(read_numbers(given.value, numbers) == 1 && numbers[0] > 0,
-          "%s needs a number above 0, not '%s'", given.flag, given.value);
-  *number = numbers[0];
-  return SUCCEEDED;
-}
-
-static outcome parse_count(argument given, int32_t *count) {
-  double numbers[3];
-  REQUIRE(read_numbers(given.value, numbers) == 1 && is_whole(numbers[0], 0, INT32_MAX),
-          "%s needs a whole number, not '%s'", given.flag, given.value);
-  *count = (int32_t)numbers[0];
-  return SUCCEEDED;
-}
-
-static outcome parse_budget(argument given, int64_t *budget) {
-  double numbers[3];
-  REQUIRE(read_numbers(given.value, numbers) == 1 && is_whole(numbers[0], 1, 1e18),
-          "%s needs a whole number above 0, not '%s'", given.flag, given.value);
-  *budget = (int64_t)numbers[0];
-  return SUCCEEDED;
-}
-
-/* `names` lists the values of one of the library's enums in order, with '|' between them. */
-static outcome parse_choice(argument given, const char *names, int32_t *choice) {
-  const char *name = names;
-  for (*choice = 0; *name; ++*choice) {
-    const size_t length = strcspn(name, "|");
-    if (strlen(given.value) == length && strncmp(given.value, name, length) == 0) return SUCCEEDED;
-    name += length + (name[length] == '|');
-  }
-  print_error("%s needs one of %s, not '%s'", given.flag, names, given.value);
-  return BAD_INPUT;
-}
-
-static outcome parse_probe(argument given, options *chosen) {
-  point *const probe = &chosen->probes[chosen->probe_count++];
-  probe->text = given.value;
-  probe->dimension = read_numbers(given.value, probe->x);
-  REQUIRE(probe->dimension >= 2, "--probe needs X,Y or X,Y,Z, not '%s'", given.value);
-  return SUCCEEDED;
-}
-
-static outcome parse_box(const char *box, options *chosen) {
-  char *const plain = plain_text(box);
-  char *const colon = strchr(plain, ':');
-  if (colon) {
-    *colon = '\0';
-    chosen->lower.dimension = read_list(plain, chosen->lower.x);
-    chosen->upper.dimension = read_list(colon + 1, chosen->upper.x);
-  }
-  free(plain);
-  REQUIRE(chosen->lower.dimension >= 2 && chosen->lower.dimension == chosen->upper.dimension,
-          "--box needs X0,Y0:X1,Y1 or X0,Y0,Z0:X1,Y1,Z1, not '%s'", box);
-  return SUCCEEDED;
-}
-
-static outcome parse_cells(const char *cells, options *chosen) {
-  double numbers[3];
-  const int32_t count = read_numbers(cells, numbers), dimension = chosen->lower.dimension;
-  for (int32_t i = 0; i < dimension; i++) {
-    const int32_t k = count == 1 ? 0 : i;
-    REQUIRE((count == 1 || count == dimension) && is_whole(numbers[k], 1, INT32_MAX),
-            "--cells needs a whole number above 0, or one for each axis, not '%s'", cells);
-    chosen->cells[i] = (int32_t)numbers[k];
-  }
-  return SUCCEEDED;
-}
+static const char *const command_names[HELP] = {"solve", "hjb", "monge-ampere", "transport"};
 
 typedef enum flag {
   FLAG_MESH,
@@ -126,6 +27,18 @@ typedef enum flag {
   FLAG_SHAPE,
   FLAG_CURVED,
   FLAG_ERGODIC,
+  FLAG_CONTROLS,
+  FLAG_SENSE,
+  FLAG_OBSTACLE,
+  FLAG_CEILING,
+  FLAG_TIME,
+  FLAG_STEPS,
+  FLAG_INITIAL,
+  FLAG_RESUME,
+  FLAG_SOURCE,
+  FLAG_TARGET,
+  FLAG_TARGET_BOX,
+  FLAG_TARGET_SHAPE,
   FLAG_EXACT,
   FLAG_EXACT_GRADIENT,
   FLAG_PROBE,
@@ -142,55 +55,88 @@ typedef enum flag {
   FLAG_COUNT
 } flag;
 
-static const char *const flag_names[FLAG_COUNT] = {
-    [FLAG_MESH] = "--mesh",
-    [FLAG_BOX] = "--box",
-    [FLAG_CELLS] = "--cells",
-    [FLAG_REFINE] = "--refine",
-    [FLAG_DEGREE] = "--degree",
-    [FLAG_SCALING] = "--scaling",
-    [FLAG_WEIGHTS] = "--weights",
-    [FLAG_FUNCTIONAL] = "--functional",
-    [FLAG_A] = "--A",
-    [FLAG_B] = "--b",
-    [FLAG_C] = "--c",
-    [FLAG_F] = "--f",
-    [FLAG_G] = "--g",
-    [FLAG_DIRICHLET] = "--dirichlet",
-    [FLAG_NEUMANN] = "--neumann",
-    [FLAG_ROBIN] = "--robin",
-    [FLAG_OBLIQUE] = "--oblique",
-    [FLAG_FREE] = "--free",
-    [FLAG_SHAPE] = "--shape",
-    [FLAG_CURVED] = "--curved",
-    [FLAG_ERGODIC] = "--ergodic",
-    [FLAG_EXACT] = "--exact",
-    [FLAG_EXACT_GRADIENT] = "--exact-gradient",
-    [FLAG_PROBE] = "--probe",
-    [FLAG_SOLVER] = "--solver",
-    [FLAG_RTOL] = "--rtol",
-    [FLAG_QUADRATURE] = "--quadrature",
-    [FLAG_ACCURACY] = "--accuracy",
-    [FLAG_VERIFY] = "--verify",
-    [FLAG_ADAPT_TOLERANCE] = "--adapt-tolerance",
-    [FLAG_ADAPT_UNKNOWNS] = "--adapt-unknowns",
-    [FLAG_ADAPT_FRACTION] = "--adapt-fraction",
-    [FLAG_OUTPUT] = "--output",
-    [FLAG_JSON] = "--json",
+/* Sets of commands. */
+enum {
+  WITH_TERMS = 1 << SOLVE | 1 << HJB,
+  WITH_DATA = WITH_TERMS | 1 << MONGE_AMPERE,
+  ANY = WITH_DATA | 1 << TRANSPORT
+};
+
+static const struct {
+  const char *name;
+  unsigned commands; /* that take it */
+} flags[FLAG_COUNT] = {
+    [FLAG_MESH] = {"--mesh", ANY},
+    [FLAG_BOX] = {"--box", ANY},
+    [FLAG_CELLS] = {"--cells", ANY},
+    [FLAG_REFINE] = {"--refine", ANY},
+    [FLAG_DEGREE] = {"--degree", ANY},
+    [FLAG_SCALING] = {"--scaling", WITH_TERMS},
+    [FLAG_WEIGHTS] = {"--weights", ANY},
+    [FLAG_FUNCTIONAL] = {"--functional", ANY},
+    [FLAG_A] = {"--A", WITH_TERMS},
+    [FLAG_B] = {"--b", WITH_TERMS},
+    [FLAG_C] = {"--c", WITH_TERMS},
+    [FLAG_F] = {"--f", WITH_DATA},
+    [FLAG_G] = {"--g", WITH_DATA},
+    [FLAG_DIRICHLET] = {"--dirichlet", WITH_DATA},
+    [FLAG_NEUMANN] = {"--neumann", WITH_DATA},
+    [FLAG_ROBIN] = {"--robin", WITH_DATA},
+    [FLAG_OBLIQUE] = {"--oblique", WITH_DATA},
+    [FLAG_FREE] = {"--free", WITH_DATA},
+    [FLAG_SHAPE] = {"--shape", ANY},
+    [FLAG_CURVED] = {"--curved", ANY},
+    [FLAG_ERGODIC] = {"--ergodic", WITH_DATA},
+    [FLAG_CONTROLS] = {"--controls", 1 << HJB},
+    [FLAG_SENSE] = {"--sense", 1 << HJB},
+    [FLAG_OBSTACLE] = {"--obstacle", WITH_TERMS},
+    [FLAG_CEILING] = {"--ceiling", WITH_TERMS},
+    [FLAG_TIME] = {"--time", WITH_TERMS},
+    [FLAG_STEPS] = {"--steps", WITH_TERMS},
+    [FLAG_INITIAL] = {"--initial", WITH_TERMS},
+    [FLAG_RESUME] = {"--resume", WITH_TERMS},
+    [FLAG_SOURCE] = {"--source", 1 << TRANSPORT},
+    [FLAG_TARGET] = {"--target", 1 << TRANSPORT},
+    [FLAG_TARGET_BOX] = {"--target-box", 1 << TRANSPORT},
+    [FLAG_TARGET_SHAPE] = {"--target-shape", 1 << TRANSPORT},
+    [FLAG_EXACT] = {"--exact", ANY},
+    [FLAG_EXACT_GRADIENT] = {"--exact-gradient", ANY},
+    [FLAG_PROBE] = {"--probe", ANY},
+    [FLAG_SOLVER] = {"--solver", ANY},
+    [FLAG_RTOL] = {"--rtol", ANY},
+    [FLAG_QUADRATURE] = {"--quadrature", ANY},
+    [FLAG_ACCURACY] = {"--accuracy", ANY},
+    [FLAG_VERIFY] = {"--verify", ANY},
+    [FLAG_ADAPT_TOLERANCE] = {"--adapt-tolerance", ANY},
+    [FLAG_ADAPT_UNKNOWNS] = {"--adapt-unknowns", ANY},
+    [FLAG_ADAPT_FRACTION] = {"--adapt-fraction", ANY},
+    [FLAG_OUTPUT] = {"--output", ANY},
+    [FLAG_JSON] = {"--json", ANY},
 };
 
 /* The flag that `word` names before any '=', or FLAG_COUNT. */
 static flag find_flag(const char *word) {
   const size_t length = strcspn(word, "=");
   flag f = FLAG_MESH;
-  while (f < FLAG_COUNT && (strncmp(word, flag_names[f], length) != 0 || flag_names[f][length]))
+  while (f < FLAG_COUNT && (strncmp(word, flags[f].name, length) != 0 || flags[f].name[length]))
     f++;
   return f;
 }
 
+static outcome check_command(flag f, command chosen) {
+  if (flags[f].commands & 1U << chosen) return SUCCEEDED;
+  char takers[64] = "", *end = takers;
+  for (command c = SOLVE; c < HELP; c++) {
+    if (flags[f].commands & 1U << c)
+      end = stpcpy(stpcpy(end, *takers ? ", " : ""), command_names[c]);
+  }
+  print_error("%s takes no %s, which is for: %s", command_names[chosen], flags[f].name, takers);
+  return BAD_INPUT;
+}
+
 /* Checks the values that are numbers or choices. */
 static outcome parse_value(flag f, const char *value, options *chosen) {
-  const argument given = {flag_names[f], value};
+  const argument given = {flags[f].name, value};
   if (f >= FLAG_DIRICHLET && f <= FLAG_SHAPE) {
     chosen->clauses[chosen->clause_count++] =
         (clause){given.flag, value, f == FLAG_SHAPE, (ndls_condition)(f - FLAG_DIRICHLET)};
@@ -221,14 +167,23 @@ static outcome parse_value(flag f, const char *value, options *chosen) {
     case FLAG_ADAPT_UNKNOWNS:
       return parse_budget(given, &chosen->adapt_unknowns);
     case FLAG_PROBE:
-      return parse_probe(given, chosen);
+      return parse_point(given, &chosen->probes[chosen->probe_count++]);
+    case FLAG_BOX:
+      return parse_box(given, &chosen->domain);
+    case FLAG_TARGET_BOX:
+      return parse_box(given, &chosen->target_box);
+    case FLAG_SENSE:
+      return parse_choice(given, "max|min", &chosen->sense);
+    case FLAG_TIME:
+      return parse_positive(given, &chosen->time);
+    case FLAG_STEPS:
+      return parse_budget(given, &chosen->steps);
     default:
       return SUCCEEDED;
   }
 }
 
-/* Takes the values that are text, and checks what concerns several flags. */
-static outcome combine_flags(const char *const *values, options *chosen) {
+static void take_texts(const char *const *values, options *chosen) {
   chosen->mesh = values[FLAG_MESH];
   chosen->output = values[FLAG_OUTPUT];
   chosen->A = values[FLAG_A];
@@ -236,26 +191,15 @@ static outcome combine_flags(const char *const *values, options *chosen) {
   chosen->c = values[FLAG_C];
   chosen->f = values[FLAG_F];
   chosen->g = values[FLAG_G];
+  chosen->controls = values[FLAG_CONTROLS];
+  chosen->obstacle = values[FLAG_OBSTACLE];
+  chosen->ceiling = values[FLAG_CEILING];
+  chosen->initial = values[FLAG_INITIAL];
+  chosen->source = values[FLAG_SOURCE];
+  chosen->target = values[FLAG_TARGET];
+  chosen->target_shape = values[FLAG_TARGET_SHAPE];
   chosen->exact = values[FLAG_EXACT];
   chosen->exact_gradient = values[FLAG_EXACT_GRADIENT];
-  REQUIRE(
-      chosen->command == SOLVE || !(chosen->A || chosen->b || chosen->c || values[FLAG_SCALING]),
-      "monge-ampere takes none of --A, --b, --c and --scaling");
-  REQUIRE(!values[FLAG_ADAPT_FRACTION] || is_adaptive(chosen),
-          "--adapt-fraction needs --adapt-tolerance or --adapt-unknowns");
-  REQUIRE(chosen->accuracy < 1, "--accuracy is a share of max |u| below 1, such as 1e-3, not '%s'",
-          values[FLAG_ACCURACY]);
-  REQUIRE(
-      !values[FLAG_ACCURACY] || !(values[FLAG_ADAPT_TOLERANCE] || values[FLAG_ADAPT_FRACTION]),
-      "--accuracy chooses how to refine, and takes neither --adapt-tolerance nor --adapt-fraction");
-  const char *const box = values[FLAG_BOX], *const cells = values[FLAG_CELLS];
-  REQUIRE(chosen->mesh ? !box && !cells : box && cells,
-          "give either --mesh FILE, or --box=X0,Y0[,Z0]:X1,Y1[,Z1] with --cells N");
-  if (chosen->mesh) return SUCCEEDED;
-  REQUIRE(!chosen->curved,
-          "--curved needs --mesh with a Gmsh file of order 2 or more; or give --shape");
-  TRY(parse_box(box, chosen));
-  return parse_cells(cells, chosen);
 }
 
 /* PETSc splits the text at spaces outside double quotes. */
@@ -273,6 +217,7 @@ static void join_petsc_options(char **words, options *chosen) {
 static bool *switch_of(flag f, options *chosen) {
   bool *const switches[FLAG_COUNT] = {[FLAG_CURVED] = &chosen->curved,
                                       [FLAG_ERGODIC] = &chosen->ergodic,
+                                      [FLAG_RESUME] = &chosen->resume,
                                       [FLAG_VERIFY] = &chosen->verify,
                                       [FLAG_JSON] = &chosen->json};
   return switches[f];
@@ -283,19 +228,27 @@ static outcome parse_flags(char **words, options *chosen) {
   for (; *words && strcmp(*words, "--") != 0; words++) {
     const flag f = find_flag(*words);
     REQUIRE(f < FLAG_COUNT, "unknown argument '%s'; see nondivls --help", *words);
+    TRY(check_command(f, chosen->command));
     const char *const equals = strchr(*words, '=');
     if (switch_of(f, chosen)) {
-      REQUIRE(!equals, "%s takes no value", flag_names[f]);
+      REQUIRE(!equals, "%s takes no value", flags[f].name);
       *switch_of(f, chosen) = true;
       continue;
     }
     values[f] = equals ? equals + 1 : *++words;
     REQUIRE(values[f] && *values[f] && find_flag(values[f]) == FLAG_COUNT, "%s needs a value",
-            flag_names[f]);
+            flags[f].name);
     TRY(parse_value(f, values[f], chosen));
   }
   if (*words) join_petsc_options(words + 1, chosen);
-  return combine_flags(values, chosen);
+  take_texts(values, chosen);
+  TRY(check_combinations(chosen));
+  const char *const cells = values[FLAG_CELLS];
+  REQUIRE(chosen->mesh ? !values[FLAG_BOX] && !cells : values[FLAG_BOX] && cells,
+          "give either --mesh FILE, or --box=X0,Y0[,Z0]:X1,Y1[,Z1] with --cells N");
+  if (chosen->mesh) return SUCCEEDED;
+  return parse_cells((argument){flags[FLAG_CELLS].name, cells}, chosen->domain.lower.dimension,
+                     chosen->cells);
 }
 
 outcome parse_options(int argc, char **argv, options *chosen) {
@@ -305,6 +258,7 @@ outcome parse_options(int argc, char **argv, options *chosen) {
                       .weights = ABSENT,
                       .functional = ABSENT,
                       .solver = ABSENT,
+                      .sense = ABSENT,
                       .rtol = ABSENT,
                       .accuracy = ABSENT,
                       .adapt_tolerance = ABSENT,
@@ -315,10 +269,12 @@ outcome parse_options(int argc, char **argv, options *chosen) {
     if (strcmp(argv[i], "--version") == 0) chosen->command = VERSION;
   }
   if (chosen->command != SOLVE) return SUCCEEDED;
-  REQUIRE(argc > 1, "give a command, solve or monge-ampere; see nondivls --help");
-  if (strcmp(argv[1], "monge-ampere") == 0) chosen->command = MONGE_AMPERE;
-  REQUIRE(chosen->command == MONGE_AMPERE || strcmp(argv[1], "solve") == 0,
-          "the command is solve or monge-ampere, not '%s'; see nondivls --help", argv[1]);
+  REQUIRE(argc > 1, "give a command: solve, hjb, monge-ampere or transport; see nondivls --help");
+  while (chosen->command < HELP && strcmp(argv[1], command_names[chosen->command]) != 0)
+    chosen->command++;
+  REQUIRE(chosen->command < HELP,
+          "the command is solve, hjb, monge-ampere or transport, not '%s'; see nondivls --help",
+          argv[1]);
   chosen->probes = or_exit(calloc((size_t)argc, sizeof *chosen->probes));
   chosen->clauses = or_exit(calloc((size_t)argc, sizeof *chosen->clauses));
   return parse_flags(argv + 2, chosen);

@@ -2,15 +2,9 @@
 #ifndef SRC_OPTIONS_H
 #define SRC_OPTIONS_H
 
-#include "console.h"
+#include "values.h"
 
-typedef enum command { SOLVE, MONGE_AMPERE, HELP, VERSION } command;
-
-typedef struct point {
-  const char *text;
-  int32_t dimension;
-  double x[3];
-} point;
+typedef enum command { SOLVE, HJB, MONGE_AMPERE, TRANSPORT, HELP, VERSION } command;
 
 /* A flag of the form 'TAGS: formulas'. */
 typedef struct clause {
@@ -25,10 +19,13 @@ enum { ABSENT = -1 };
 typedef struct options {
   command command;
   const char *mesh, *output;
-  point lower, upper;
+  box domain, target_box; /* of dimension 0 unless given */
   int32_t cells[3], refine, degree, quadrature;
-  int32_t scaling, weights, functional, solver;
+  int32_t scaling, weights, functional, solver, sense;
   const char *A, *b, *c, *f, *g, *exact, *exact_gradient;
+  const char *controls, *obstacle, *ceiling, *initial, *source, *target, *target_shape;
+  double time;   /* 0 for a stationary problem */
+  int64_t steps; /* 0 unless given */
   double rtol, accuracy, adapt_tolerance, adapt_fraction;
   int64_t adapt_unknowns;
   int32_t probe_count;
@@ -36,12 +33,23 @@ typedef struct options {
   int32_t clause_count;
   clause *clauses; /* in the order given */
   char *petsc;
-  bool curved, ergodic, verify, json;
+  bool curved, ergodic, resume, verify, json;
 } options;
 
 /* `chosen` is to be freed even if this fails. */
 outcome parse_options(int argc, char **argv, options *chosen);
 void free_options(options *chosen);
+
+/* The last part of parsing. */
+outcome check_combinations(const options *chosen);
+
+static inline bool is_in_time(const options *chosen) { return chosen->time > 0; }
+
+static inline bool has_bounds(const options *chosen) { return chosen->obstacle || chosen->ceiling; }
+
+static inline bool is_nonlinear(const options *chosen) {
+  return chosen->command != SOLVE || has_bounds(chosen);
+}
 
 static inline bool is_adaptive(const options *chosen) {
   return chosen->accuracy > 0 || chosen->adapt_tolerance > 0 || chosen->adapt_unknowns > 0;

@@ -4,14 +4,16 @@
 
 #include "options.h"
 
-enum { ERROR_KINDS = NDLS_NORM_SIGMA + 1 };
+#define LAST_NORM NDLS_NORM_SIGMA_MAX
+enum { ERROR_KINDS = LAST_NORM + 1 };
 
 /* What is known of the solution on one mesh. */
 typedef struct level {
   int64_t vertices, cells, unknowns;
   int32_t degree, iterations;
-  int32_t steps; /* of Newton's method */
-  double estimator, imbalance, constant;
+  int32_t steps;      /* of Newton's method */
+  int32_t time_steps; /* over which the two counts before are summed */
+  double estimator, imbalance, constant, cost;
   double relative_error;      /* NaN unless it was asked for */
   double errors[ERROR_KINDS]; /* by ndls_norm, where measures_error() holds */
 } level;
@@ -39,7 +41,7 @@ typedef enum phase {
 
 typedef struct report {
   int32_t dimension;
-  double measure;
+  double measure, start_time;
   ndls_solver solver;
   int32_t level_count; /* 1 without adaptivity */
   level *levels;

@@ -10,7 +10,7 @@
 
 static const double QUIET_SECONDS = 1, REDRAW_SECONDS = 0.2;
 /* The longest line, and a stack that a tight limit on memory does not feel. */
-enum { WIDTH = 48, STACK_BYTES = 1 << 19 };
+enum { WIDTH = 64, STACK_BYTES = 1 << 19 };
 
 static pthread_t painter;
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
@@ -21,6 +21,7 @@ static struct {
   bool is_running, is_drawn;
   double started, last_output;
   ndls_progress progress;
+  int32_t step, steps;
 } line;
 
 static double now(void) {
@@ -37,10 +38,11 @@ static void overwrite(const char *text) {
 
 static void draw(void) {
   const ndls_progress *const p = &line.progress;
-  char share[16] = "", iteration[24] = "", text[WIDTH + 1];
+  char step[32] = "", share[16] = "", iteration[24] = "", text[WIDTH + 1];
+  if (line.step > 0) (void)snprintf(step, sizeof step, "step %d of %d, ", line.step, line.steps);
   if (!isnan(p->fraction)) (void)snprintf(share, sizeof share, " %d%%", (int)(100 * p->fraction));
   if (p->iteration > 0) (void)snprintf(iteration, sizeof iteration, ", iteration %d", p->iteration);
-  if (snprintf(text, sizeof text, "  %.0f s: %s%s%s", now() - line.started, p->name, share,
+  if (snprintf(text, sizeof text, "  %.0f s: %s%s%s%s", now() - line.started, step, p->name, share,
                iteration) > 0)
     overwrite(text);
 }
@@ -91,6 +93,13 @@ static int note_progress(const ndls_progress *progress, void *user) {
 
 void set_status(const char *name) {
   note_progress(&(ndls_progress){.name = name, .fraction = NAN}, NULL);
+}
+
+void set_status_step(int32_t step, int32_t steps) {
+  pthread_mutex_lock(&lock);
+  line.step = step;
+  line.steps = steps;
+  pthread_mutex_unlock(&lock);
 }
 
 void start_status_line(ndls_context *context) {

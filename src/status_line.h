@@ -12,6 +12,9 @@ void stop_status_line(ndls_context *context);
 /* Names work of which the library reports no progress. `name` must stay valid. */
 void set_status(const char *name);
 
+/* Names the time step that is being taken, or none for 0. */
+void set_status_step(int32_t step, int32_t steps);
+
 /* Makes room for other output. */
 void hide_status_line(void);
 

@@ -56,7 +56,7 @@ class Command(unittest.TestCase):
                              "--g z^3 --exact z^3 --probe 0.5,0.5,1.5", 2)
         self.assertEqual((found["dimension"], found["cells"]), (3, 96))
         self.assertAlmostEqual(found["probes"][0], 1.5**3, 6)
-        self.assertEqual([key for key in found if "error" in key], ["error_u"])
+        self.assertEqual([key for key in found if "error" in key], ["error_u", "error_max"])
 
     def test_settings_reach_the_library(self) -> None:
         flags = ("", "--scaling none", "--functional inverse-h", "--functional coefficient",
@@ -88,7 +88,7 @@ class Command(unittest.TestCase):
         whole = self.results(f"{start} --adapt-unknowns 900 --adapt-fraction 0.4 --exact 0")
         history = whole["history"]
         self.assertEqual(list(history[0]), ["vertices", "cells", "unknowns", "degree", "iterations",
-                                            "estimator", "imbalance", "error_u"])
+                                            "estimator", "imbalance", "error_u", "error_max"])
         self.assertEqual({key: whole[key] for key in history[-1]}, history[-1])
         self.assertTrue(450 < whole["unknowns"] <= 900 and whole["stop"] == "unknowns")
 
@@ -180,7 +180,7 @@ class Command(unittest.TestCase):
         for page in (text, man_page, (SOURCE / "docs/command.md").read_text()):
             self.assertEqual(flags - set(re.findall(r"--[\w-]+", page)), set())
         examples = re.findall(r"nondivls (.*)", text.split("Examples:")[1].replace("\\\n", ""))
-        self.assertEqual(len(examples), 4)
+        self.assertEqual(len(examples), 8)
         for example in examples:
             self.call(example)
 
