@@ -15,6 +15,16 @@
 extern "C" {
 #endif
 
+/** As ndls_mesh_read(), with the boundary that the high-order nodes of a Gmsh file give.
+ * Collective.
+ *
+ * Flat facets stay straight. A file of order 1 gets a warning. The library's own files keep their
+ * curved boundary under either function.
+ * @return #NDLS_ERROR_FILE, #NDLS_ERROR_FORMAT, #NDLS_ERROR_MESH.
+ */
+NDLS_API ndls_status ndls_mesh_read_curved(ndls_context *context, const char *path,
+                                           ndls_mesh **mesh);
+
 /** Makes a new mesh, whose boundary facets in the group `tag` follow the zero set of a function.
  * Collective.
  *

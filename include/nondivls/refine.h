@@ -34,6 +34,7 @@ NDLS_API ndls_status ndls_mesh_refine(ndls_mesh *mesh, const bool *marked, ndls_
 /** Halves every edge by bisection, `levels` times. Zero levels give `mesh` itself. Collective.
  *
  * A level makes 2^d cells of each, or a few more of tetrahedra that were refined locally before.
+ * A curved mesh may get more; see curved.h.
  * @return #NDLS_ERROR_LIMIT if cells would be too small for double precision, or too many.
  */
 NDLS_API ndls_status ndls_mesh_refine_uniform(ndls_mesh *mesh, int32_t levels, ndls_mesh **refined);
@@ -49,8 +50,9 @@ NDLS_API ndls_status ndls_mesh_rebalance(ndls_mesh *mesh, double max_imbalance,
 /** Interpolates a solution in another space, of any degree and on any mesh. Collective.
  *
  * This is exact if the new mesh comes from the solution's by refining and rebalancing, and the
- * degree does not fall. It needs no search if at most three calls lie between the meshes. The
- * result takes the time, and each cell the cell fields found at its centre. Its η is unknown.
+ * degree does not fall; on a curved mesh it is accurate to full order. It needs no search if at
+ * most three calls lie between the meshes. The result takes the time, and each cell the cell fields
+ * found at its centre. Its η is unknown.
  * @return #NDLS_ERROR_ARGUMENT if the new mesh reaches outside the solution's.
  */
 NDLS_API ndls_status ndls_solution_transfer(const ndls_solution *solution, ndls_space *space,

@@ -71,6 +71,7 @@ NDLS_API const double *ndls_solution_local_values(const ndls_solution *solution,
  * `grad_sigma` the d² values ∂σ_i/∂x_j row by row, and `inside` whether the point is in the mesh.
  * Any output may be NULL. The values at a point outside are NaN, which is not an error.
  *
+ * A curved mesh ends at its true boundary, to which the nearest cell's polynomials are extended.
  * A point on the boundary is inside, to within rounding. Where cells meet, and ∇σ jumps, the same
  * one of them is used on any number of ranks. The first call on a mesh builds a search tree. If
  * memory runs out, a part of the outputs may have been written.

@@ -283,6 +283,10 @@ ndls_status ndls_archive_read_optional(ndls_archive *archive, const char *name,
   return ndls_archive_read_attribute(archive, name, type, value);
 }
 
+bool ndls_archive_has(const ndls_archive *archive, const char *name) {
+  return H5Lexists(archive->file, name, H5P_DEFAULT) != 0;
+}
+
 static ndls_status check_format(ndls_archive *archive) {
   const htri_t is_named = H5Aexists(archive->file, "format");
   if (is_named < 0) return ndls_archive_damaged(archive, "its root", "cannot be read");

@@ -62,6 +62,9 @@ ndls_status ndls_archive_read_attribute(ndls_archive *archive, const char *name,
 ndls_status ndls_archive_read_optional(ndls_archive *archive, const char *name,
                                        ndls_number_type type, void *value);
 
+/* Local. Whether there is anything of this name, in a group that exists. */
+bool ndls_archive_has(const ndls_archive *archive, const char *name);
+
 /* Local. Finds the `total` and `columns` of the dataset with this name. */
 ndls_status ndls_archive_measure(ndls_archive *archive, ndls_dataset *dataset);
 

@@ -6,10 +6,12 @@
 
 #include "base/parallel.h"
 #include "io/view.h"
+#include "mesh/curved/curved.h"
+#include "mesh/curved/patch.h"
 #include "mesh/geometry.h"
 #include "space/solution.h"
 
-enum { STANDARD_DATASETS = 34, MOST_ATTRIBUTES = 9 };
+enum { STANDARD_DATASETS = 36, MOST_ATTRIBUTES = 9 };
 
 typedef struct layout {
   ndls_context *context;
@@ -111,6 +113,21 @@ static ndls_status add_cell_data(const layout *file) {
   add(file, NDLS_FACET_LABELS, NDLS_INT32, file->cells, corners, facet_labels);
   add(file, NDLS_BISECTION, NDLS_INT32, file->cells, 1, bisection);
   add(file, NDLS_BOUNDARY, NDLS_UINT8, file->cells, 1, boundary);
+  return NDLS_OK;
+}
+
+static ndls_status add_curves(const layout *file) {
+  const ndls_mesh *const mesh = file->mesh;
+  ndls_curves curves;
+  uint8_t *curved = NULL;
+  NDLS_TRY(ndls_curves_as_patches(file->solution->space->mesh, &curves));
+  NDLS_SCRATCH(file->context, curved, mesh->cell_count);
+  for (int32_t c = 0; c < mesh->cell_count; c++) curved[c] = mesh->cell_data[c].curved;
+  ndls_halo rows = {.owned = curves.first[mesh->cell_count]};
+  NDLS_TRY(ndls_prefix_sum(file->context, rows.owned, &rows.first, &rows.total));
+  add(file, NDLS_CURVED, NDLS_UINT8, file->cells, 1, curved);
+  add(file, NDLS_PATCHES, NDLS_DOUBLE, &rows, ndls_patch_size(mesh->dimension, curves.degree),
+      curves.patches);
   return NDLS_OK;
 }
 
@@ -281,6 +298,7 @@ ndls_status ndls_contents_of(const ndls_solution *solution, ndls_function_fn exa
   NDLS_TRY(add_attributes(&file));
   NDLS_TRY(add_cells(&file));
   NDLS_TRY(add_cell_data(&file));
+  if (mesh->is_curved) NDLS_TRY(add_curves(&file));
   NDLS_TRY(add_labels(&file));
   NDLS_TRY(add_values(&file, NDLS_FIELD_U));
   NDLS_TRY(add_values(&file, NDLS_FIELD_SIGMA));

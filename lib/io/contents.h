@@ -13,6 +13,8 @@
 #define NDLS_FACET_LABELS "/mesh/facet_labels"
 #define NDLS_BOUNDARY "/mesh/boundary"
 #define NDLS_BISECTION "/mesh/bisection"
+#define NDLS_CURVED "/mesh/curved"
+#define NDLS_PATCHES "/mesh/patches"
 #define NDLS_LABEL_OFFSETS "/groups/label_offsets"
 #define NDLS_LABEL_TAGS "/groups/label_tags"
 #define NDLS_GROUP_TAGS(entity) ((entity) ? "/groups/facet_tags" : "/groups/cell_tags")

@@ -1,5 +1,6 @@
 /* Reads meshes of either format, and solutions. */
 #include <errno.h>
+#include <nondivls/curved.h>
 #include <nondivls/io.h>
 #include <stdio.h>
 #include <string.h>
@@ -62,7 +63,8 @@ static ndls_status find_data(ndls_context *context, const char *path, const char
   return NDLS_OK;
 }
 
-static ndls_status read_mesh(ndls_context *context, const char *path, ndls_mesh **mesh) {
+static ndls_status read_mesh(ndls_context *context, const char *path, bool curved,
+                             ndls_mesh **mesh) {
   NDLS_REQUIRE_POINTER(context, mesh);
   const char *data = NULL;
   NDLS_TRY(find_data(context, path, &data));
@@ -70,12 +72,19 @@ static ndls_status read_mesh(ndls_context *context, const char *path, ndls_mesh 
   NDLS_TRY(ndls_broadcast(context, &is_hdf5, sizeof is_hdf5));
   ndls_restore restore;
   NDLS_TRY(is_hdf5 ? ndls_restore_open(context, data, &restore)
-                   : ndls_gmsh_read(context, path, &restore.mesh));
+                   : ndls_gmsh_read(context, path, curved, &restore.mesh));
+  if (curved && is_hdf5 && !restore.mesh->is_curved)
+    ndls_warn(context, "%s was written without a curved boundary, so its boundary stays straight",
+              path);
   NDLS_RETURN_OBJECT(mesh, restore.mesh);
 }
 
 ndls_status ndls_mesh_read(ndls_context *context, const char *path, ndls_mesh **mesh) {
-  NDLS_COLLECTIVE(context, read_mesh(context, path, mesh));
+  NDLS_COLLECTIVE(context, read_mesh(context, path, false, mesh));
+}
+
+ndls_status ndls_mesh_read_curved(ndls_context *context, const char *path, ndls_mesh **mesh) {
+  NDLS_COLLECTIVE(context, read_mesh(context, path, true, mesh));
 }
 
 /* Brings a dataset with `columns` numbers per cell into the mesh's order. */

@@ -5,6 +5,8 @@
 #include <string.h>
 
 #include "base/parallel.h"
+#include "mesh/curved/curved.h"
+#include "mesh/curved/patch.h"
 #include "mesh/geometry.h"
 #include "mesh/input/check.h"
 #include "mesh/refinement/bisection.h"
@@ -17,7 +19,7 @@ static ndls_dataset dataset_named(const char *name, ndls_number_type type) {
 }
 
 ndls_status ndls_restore_cell_rows(const ndls_restore *restore, const char *name,
-                                  ndls_number_type type, int32_t columns, void **values) {
+                                   ndls_number_type type, int32_t columns, void **values) {
   ndls_dataset dataset = dataset_named(name, type);
   dataset.columns = columns;
   dataset.total = restore->cell_total;
@@ -39,7 +41,8 @@ static ndls_status read_list(const ndls_restore *restore, const char *name, ndls
   return ndls_archive_read(restore->archive, list);
 }
 
-static ndls_status read_groups(const ndls_restore *restore, ndls_entity entity, ndls_labels *labels) {
+static ndls_status read_groups(const ndls_restore *restore, ndls_entity entity,
+                               ndls_labels *labels) {
   ndls_dataset tag_list, names;
   NDLS_TRY(read_list(restore, NDLS_GROUP_TAGS(entity), NDLS_INT32, &tag_list));
   NDLS_TRY(read_list(restore, NDLS_GROUP_NAMES(entity), NDLS_UINT8, &names));
@@ -47,7 +50,8 @@ static ndls_status read_groups(const ndls_restore *restore, ndls_entity entity, 
   NDLS_TRY(ndls_labels_set_groups(labels, entity, tag_list.count, tags));
   const char *name = names.values, *const end = name + names.count;
   for (int32_t i = 0; i < tag_list.count; i++, name += strlen(name) + 1) {
-    if (tags[i] < 1) return ndls_archive_damaged(restore->archive, tag_list.name, "is not positive");
+    if (tags[i] < 1)
+      return ndls_archive_damaged(restore->archive, tag_list.name, "is not positive");
     if (!memchr(name, '\0', (size_t)(end - name))) {
       return ndls_archive_damaged(restore->archive, names.name, "ends too early");
     }
@@ -211,10 +215,55 @@ static void sort_corners(const ndls_piece *piece, int32_t *vertices) {
   }
 }
 
+/* Marks the curved facets. Those of row r have this rank's patches from first[r] on. */
+static ndls_status read_curved_facets(const ndls_restore *restore, int32_t *first) {
+  void *rows = NULL;
+  NDLS_TRY(ndls_restore_cell_rows(restore, NDLS_CURVED, NDLS_UINT8, 1, &rows));
+  const uint8_t *const curved = rows;
+  for (int32_t c = 0; c < restore->cell_count; c++) {
+    ndls_cell_data *const data = &restore->mesh->cell_data[c];
+    data->curved = curved[restore->rows[c]];
+    if (data->curved & ~data->boundary)
+      return ndls_archive_damaged(restore->archive, NDLS_CURVED, "has a value out of range");
+    first[c + 1] = first[c];
+    for (int32_t v = 0; v < 4; v++) first[c + 1] += curved[c] >> v & 1;
+  }
+  return NDLS_OK;
+}
+
+static ndls_status read_curves(const ndls_restore *restore) {
+  ndls_mesh *const mesh = restore->mesh;
+  int32_t *first = NULL;
+  NDLS_SCRATCH(restore->context, first, (int64_t)restore->cell_count + 1);
+  NDLS_TRY(read_curved_facets(restore, first));
+  ndls_dataset patches = dataset_named(NDLS_PATCHES, NDLS_DOUBLE);
+  NDLS_TRY(ndls_archive_measure(restore->archive, &patches));
+  ndls_curves curves = {.degree = NDLS_MAX_PATCH_DEGREE};
+  while (curves.degree > 1 && ndls_patch_size(mesh->dimension, curves.degree) > patches.columns)
+    curves.degree--;
+  /* Reading then refuses any other shape. */
+  const int64_t size = patches.columns = ndls_patch_size(mesh->dimension, curves.degree);
+  patches.count = first[restore->cell_count];
+  NDLS_TRY(ndls_prefix_sum(restore->context, patches.count, &patches.first, &patches.total));
+  NDLS_TRY(ndls_archive_read(restore->archive, &patches));
+  NDLS_TRY(ndls_curves_create(mesh, &curves));
+  double *next = mesh->curves.patches;
+  for (int32_t c = 0; c < mesh->cell_count; c++) {
+    const int32_t row = restore->rows[c];
+    for (int64_t i = first[row] * size; i < first[row + 1] * size; i++, next++) {
+      *next = ((const double *)patches.values)[i];
+      if (!isfinite(*next))
+        return ndls_archive_damaged(restore->archive, NDLS_PATCHES, "is not finite");
+    }
+  }
+  return NDLS_OK;
+}
+
 static ndls_status read_mesh(ndls_restore *restore) {
   ndls_context *const context = restore->context;
   ndls_piece piece = {0};
-  NDLS_TRY(ndls_archive_read_attribute(restore->archive, "dimension", NDLS_INT32, &piece.dimension));
+  NDLS_TRY(
+      ndls_archive_read_attribute(restore->archive, "dimension", NDLS_INT32, &piece.dimension));
   if (piece.dimension != 2 && piece.dimension != 3) {
     return ndls_archive_damaged(restore->archive, "dimension", "is neither 2 nor 3");
   }
@@ -231,6 +280,7 @@ static ndls_status read_mesh(ndls_restore *restore) {
   for (int32_t c = 0; c < piece.cell_count; c++) sort_corners(&piece, cells + c * corners);
   NDLS_TRY(ndls_check_cells(context, &piece, NULL));
   NDLS_TRY(ndls_mesh_from_piece(context, &piece, restore->rows, &restore->mesh));
+  if (ndls_archive_has(restore->archive, NDLS_CURVED)) NDLS_TRY(read_curves(restore));
   return ndls_mesh_check(restore->mesh);
 }
 

@@ -24,6 +24,7 @@ static bool is_label(const ndls_mesh *mesh, int32_t label) {
 static bool cell_is_valid(const ndls_mesh *mesh, int32_t cell) {
   const int32_t d = mesh->dimension, *const vertices = ndls_mesh_cell(mesh, cell);
   const ndls_cell_data *const data = &mesh->cell_data[cell];
+  if (data->curved & ~data->boundary) return false;
   for (int32_t v = 0; v <= d; v++) {
     const double *const x = ndls_mesh_vertex(mesh, vertices[v]);
     if (v > 0 && ndls_point_precedes(d, x, ndls_mesh_vertex(mesh, vertices[v - 1]))) return false;

@@ -1,10 +1,12 @@
 /* A solution at any points: each goes to the rank whose cell holds it. */
+#include "space/evaluate.h"
+
 #include <nondivls/boundary.h>
 #include <string.h>
 
 #include "base/parallel.h"
 #include "mesh/distribution/morton.h"
-#include "mesh/search/locate.h"
+#include "mesh/search/gap.h"
 #include "space/solution.h"
 
 /* So many points of each rank are in flight at a time, which bounds the memory. */
@@ -19,6 +21,7 @@ typedef struct outputs {
   double *u, *sigma, *grad_sigma;
   bool *inside;
   const double *stand_in; /* NULL, or values at each cell's nodes that are evaluated for u */
+  ndls_region region;     /* that counts as inside */
 } outputs;
 
 static const int32_t *nodes_of_cell(const ndls_nodes *nodes, int32_t cell) {
@@ -115,7 +118,7 @@ static ndls_status evaluate_round(const ndls_solution *solution, int32_t count,
   NDLS_SCRATCH(context, requests, count);
   NDLS_SCRATCH(context, answers, count);
   NDLS_SCRATCH(context, ranks, count);
-  NDLS_TRY(ndls_mesh_locate(solution->space->mesh, count, x, cells));
+  NDLS_TRY(ndls_mesh_locate_in(solution->space->mesh, out->region, count, x, cells));
   for (int32_t p = 0; p < count; p++) {
     if (cells[p].rank < 0) continue;
     memcpy(requests[sent].x, x + (int64_t)p * d, (size_t)d * sizeof *x);
@@ -166,9 +169,9 @@ static ndls_status evaluate(const ndls_solution *solution, int32_t count, const 
 ndls_status ndls_solution_evaluate(const ndls_solution *solution, int32_t count,
                                    const double *points, double *u, double *sigma,
                                    double *grad_sigma, bool *inside) {
-  NDLS_COLLECTIVE(
-      ndls_context_of(solution),
-      evaluate(solution, count, points, &(outputs){u, sigma, grad_sigma, inside, NULL}));
+  NDLS_COLLECTIVE(ndls_context_of(solution),
+                  evaluate(solution, count, points,
+                           &(outputs){u, sigma, grad_sigma, inside, NULL, NDLS_TRUE_DOMAIN}));
 }
 
 static ndls_status evaluate_density(const ndls_solution *solution, int32_t count,
@@ -185,4 +188,10 @@ static ndls_status evaluate_density(const ndls_solution *solution, int32_t count
 ndls_status ndls_solution_evaluate_density(const ndls_solution *solution, int32_t count,
                                            const double *points, double *density) {
   NDLS_COLLECTIVE(ndls_context_of(solution), evaluate_density(solution, count, points, density));
+}
+
+ndls_status ndls_solution_extend(const ndls_solution *solution, int32_t count, const double *points,
+                                 double *u, double *sigma, bool *inside) {
+  return evaluate(solution, count, points,
+                  &(outputs){u, sigma, NULL, inside, NULL, NDLS_NEAR_CELLS});
 }

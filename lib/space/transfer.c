@@ -1,11 +1,13 @@
 /* Interpolation from one space to another. Each new cell has a source: the old cell that holds its
  * centre, known from the lineage or found by a search. Nodes outside that cell, which only meshes
- * that are not nested have, are evaluated one by one. */
+ * that are not nested have, are evaluated one by one. Refining at a curved boundary gives such
+ * meshes. */
 #include <nondivls/refine.h>
 #include <string.h>
 
 #include "mesh/geometry.h"
-#include "mesh/search/locate.h"
+#include "mesh/search/gap.h"
+#include "space/evaluate.h"
 #include "space/solution.h"
 
 /* How far below zero a barycentric coordinate may be by rounding. */
@@ -40,7 +42,8 @@ static ndls_status search_sources(transfer *work, ndls_remote *sources) {
       for (int32_t i = 0; i < d; i++) centres[c * d + i] += x[i] / (d + 1);
     }
   }
-  NDLS_TRY(ndls_mesh_locate(work->from->space->mesh, mesh->cell_count, centres, sources));
+  NDLS_TRY(ndls_mesh_locate_in(work->from->space->mesh, NDLS_NEAR_CELLS, mesh->cell_count, centres,
+                               sources));
   for (int32_t c = 0; c < mesh->cell_count; c++) {
     if (sources[c].rank < 0) return fail_outside(mesh, centres + c * d);
   }
@@ -51,7 +54,7 @@ static ndls_status find_sources(transfer *work) {
   const ndls_mesh *old = work->from->space->mesh, *mesh = work->to->space->mesh;
   ndls_context *const context = ndls_context_of(mesh);
   work->sources = ndls_lineage_find(mesh, old);
-  work->nested = work->sources || mesh == old;
+  work->nested = (work->sources && !mesh->is_curved) || mesh == old;
   if (work->sources) return NDLS_OK;
   ndls_remote *sources = NULL;
   NDLS_SCRATCH(context, sources, mesh->cell_count);
@@ -199,8 +202,8 @@ static ndls_status evaluate_remaining_nodes(transfer *work, ndls_field field) {
   gather(points, d, nodes, count, points);
   NDLS_SCRATCH(context, values, (int64_t)count * components);
   NDLS_SCRATCH(context, inside, count);
-  NDLS_TRY(ndls_solution_evaluate(work->from, count, points, field == NDLS_FIELD_U ? values : NULL,
-                                  field == NDLS_FIELD_U ? NULL : values, NULL, inside));
+  NDLS_TRY(ndls_solution_extend(work->from, count, points, field == NDLS_FIELD_U ? values : NULL,
+                                field == NDLS_FIELD_U ? NULL : values, inside));
   for (int32_t i = 0; i < count; i++) {
     if (!inside[i]) return fail_outside(space->mesh, points + (size_t)i * d);
     memcpy(work->to->values[field] + (size_t)nodes[i] * components, values + (size_t)i * components,

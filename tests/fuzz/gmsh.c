@@ -31,20 +31,20 @@ static void start(void) {
   (void)snprintf(path, sizeof path, "/proc/self/fd/%d", descriptor);
 }
 
-static ndls_status read_and_check(void) {
+static ndls_status read_and_check(bool curved) {
   ndls_mesh *mesh = NULL;
-  NDLS_TRY(ndls_gmsh_read(context, path, &mesh));
+  NDLS_TRY(ndls_gmsh_read(context, path, curved, &mesh));
   require(ndls_mesh_check(mesh) == NDLS_OK && ndls_mesh_cell_count(mesh) > 0);
   return NDLS_OK;
 }
 
-static ndls_status read_in_frame(void) { NDLS_COLLECTIVE(context, read_and_check()); }
+static ndls_status read_in_frame(bool curved) { NDLS_COLLECTIVE(context, read_and_check(curved)); }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
   if (!context) start();
   require(ftruncate(descriptor, (off_t)size) == 0);
   require(pwrite(descriptor, data, size, 0) == (ssize_t)size);
-  const ndls_status status = read_in_frame();
+  const ndls_status status = read_in_frame(size % 2 == 0); /* a mutation may try either */
   require(status != NDLS_ERROR_ARGUMENT && status != NDLS_ERROR_MEMORY);
   require(status == NDLS_OK || strstr(ndls_context_message(context), path));
   require(context->references == 1 && !context->scratch.newest);

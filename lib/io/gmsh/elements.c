@@ -30,32 +30,76 @@ static const struct {
 typedef struct element_type {
   shape shape;
   int32_t nodes; /* the corners come first */
+  int32_t order; /* of triangles and tetrahedra; else 0 */
 } element_type;
 
+enum { MOST_NODES = 286 };
+
 /* By Gmsh's number: simplices up to order 10, complete or not, and other shapes up to order 3. */
-static const element_type types[] = {
-    [15] = {POINT, 1},          [1] = {LINE, 2},           [8] = {LINE, 3},
-    [26] = {LINE, 4},           [27] = {LINE, 5},          [28] = {LINE, 6},
-    [62] = {LINE, 7},           [63] = {LINE, 8},          [64] = {LINE, 9},
-    [65] = {LINE, 10},          [66] = {LINE, 11},         [2] = {TRIANGLE, 3},
-    [9] = {TRIANGLE, 6},        [20] = {TRIANGLE, 9},      [21] = {TRIANGLE, 10},
-    [22] = {TRIANGLE, 12},      [23] = {TRIANGLE, 15},     [24] = {TRIANGLE, 15},
-    [25] = {TRIANGLE, 21},      [42] = {TRIANGLE, 28},     [43] = {TRIANGLE, 36},
-    [44] = {TRIANGLE, 45},      [45] = {TRIANGLE, 55},     [46] = {TRIANGLE, 66},
-    [52] = {TRIANGLE, 18},      [53] = {TRIANGLE, 21},     [54] = {TRIANGLE, 24},
-    [55] = {TRIANGLE, 27},      [56] = {TRIANGLE, 30},     [4] = {TETRAHEDRON, 4},
-    [11] = {TETRAHEDRON, 10},   [29] = {TETRAHEDRON, 20},  [30] = {TETRAHEDRON, 35},
-    [31] = {TETRAHEDRON, 56},   [32] = {TETRAHEDRON, 22},  [33] = {TETRAHEDRON, 28},
-    [71] = {TETRAHEDRON, 84},   [72] = {TETRAHEDRON, 120}, [73] = {TETRAHEDRON, 165},
-    [74] = {TETRAHEDRON, 220},  [75] = {TETRAHEDRON, 286}, [79] = {TETRAHEDRON, 34},
-    [80] = {TETRAHEDRON, 40},   [81] = {TETRAHEDRON, 46},  [82] = {TETRAHEDRON, 52},
-    [83] = {TETRAHEDRON, 58},   [137] = {TETRAHEDRON, 16}, [3] = {QUADRILATERAL, 4},
-    [10] = {QUADRILATERAL, 9},  [16] = {QUADRILATERAL, 8}, [36] = {QUADRILATERAL, 16},
-    [39] = {QUADRILATERAL, 12}, [5] = {HEXAHEDRON, 8},     [12] = {HEXAHEDRON, 27},
-    [17] = {HEXAHEDRON, 20},    [92] = {HEXAHEDRON, 64},   [6] = {PRISM, 6},
-    [13] = {PRISM, 18},         [18] = {PRISM, 15},        [90] = {PRISM, 40},
-    [7] = {PYRAMID, 5},         [14] = {PYRAMID, 14},      [19] = {PYRAMID, 13},
-    [118] = {PYRAMID, 30}};
+static const element_type types[] = {[15] = {POINT, 1, 0},
+                                     [1] = {LINE, 2, 0},
+                                     [8] = {LINE, 3, 0},
+                                     [26] = {LINE, 4, 0},
+                                     [27] = {LINE, 5, 0},
+                                     [28] = {LINE, 6, 0},
+                                     [62] = {LINE, 7, 0},
+                                     [63] = {LINE, 8, 0},
+                                     [64] = {LINE, 9, 0},
+                                     [65] = {LINE, 10, 0},
+                                     [66] = {LINE, 11, 0},
+                                     [2] = {TRIANGLE, 3, 1},
+                                     [9] = {TRIANGLE, 6, 2},
+                                     [20] = {TRIANGLE, 9, 3},
+                                     [21] = {TRIANGLE, 10, 3},
+                                     [22] = {TRIANGLE, 12, 4},
+                                     [23] = {TRIANGLE, 15, 4},
+                                     [24] = {TRIANGLE, 15, 5},
+                                     [25] = {TRIANGLE, 21, 5},
+                                     [42] = {TRIANGLE, 28, 6},
+                                     [43] = {TRIANGLE, 36, 7},
+                                     [44] = {TRIANGLE, 45, 8},
+                                     [45] = {TRIANGLE, 55, 9},
+                                     [46] = {TRIANGLE, 66, 10},
+                                     [52] = {TRIANGLE, 18, 6},
+                                     [53] = {TRIANGLE, 21, 7},
+                                     [54] = {TRIANGLE, 24, 8},
+                                     [55] = {TRIANGLE, 27, 9},
+                                     [56] = {TRIANGLE, 30, 10},
+                                     [4] = {TETRAHEDRON, 4, 1},
+                                     [11] = {TETRAHEDRON, 10, 2},
+                                     [29] = {TETRAHEDRON, 20, 3},
+                                     [30] = {TETRAHEDRON, 35, 4},
+                                     [31] = {TETRAHEDRON, 56, 5},
+                                     [32] = {TETRAHEDRON, 22, 4},
+                                     [33] = {TETRAHEDRON, 28, 5},
+                                     [71] = {TETRAHEDRON, 84, 6},
+                                     [72] = {TETRAHEDRON, 120, 7},
+                                     [73] = {TETRAHEDRON, 165, 8},
+                                     [74] = {TETRAHEDRON, 220, 9},
+                                     [75] = {TETRAHEDRON, 286, 10},
+                                     [79] = {TETRAHEDRON, 34, 6},
+                                     [80] = {TETRAHEDRON, 40, 7},
+                                     [81] = {TETRAHEDRON, 46, 8},
+                                     [82] = {TETRAHEDRON, 52, 9},
+                                     [83] = {TETRAHEDRON, 58, 10},
+                                     [137] = {TETRAHEDRON, 16, 3},
+                                     [3] = {QUADRILATERAL, 4, 0},
+                                     [10] = {QUADRILATERAL, 9, 0},
+                                     [16] = {QUADRILATERAL, 8, 0},
+                                     [36] = {QUADRILATERAL, 16, 0},
+                                     [39] = {QUADRILATERAL, 12, 0},
+                                     [5] = {HEXAHEDRON, 8, 0},
+                                     [12] = {HEXAHEDRON, 27, 0},
+                                     [17] = {HEXAHEDRON, 20, 0},
+                                     [92] = {HEXAHEDRON, 64, 0},
+                                     [6] = {PRISM, 6, 0},
+                                     [13] = {PRISM, 18, 0},
+                                     [18] = {PRISM, 15, 0},
+                                     [90] = {PRISM, 40, 0},
+                                     [7] = {PYRAMID, 5, 0},
+                                     [14] = {PYRAMID, 14, 0},
+                                     [19] = {PYRAMID, 13, 0},
+                                     [118] = {PYRAMID, 30, 0}};
 
 /* An element up to its nodes. */
 typedef struct element_head {
@@ -80,9 +124,26 @@ static ndls_status parse_number(ndls_gmsh_input *in, element_head *head) {
   return ndls_gmsh_size(in, "the number of an element", &head->number);
 }
 
+static ndls_status keep_all_nodes(ndls_gmsh_file *file, const element_head *head,
+                                  const int32_t *nodes, ndls_gmsh_simplices *list) {
+  const int32_t count = head->type.nodes;
+  if (list->count == 0) {
+    list->order = head->type.order;
+    list->node_count = count;
+    NDLS_SCRATCH(file->in.context, list->nodes, (int64_t)file->element_count * count);
+  }
+  NDLS_GMSH_REQUIRE(&file->in, list->order == head->type.order && list->node_count == count,
+                    "element %" PRId64
+                    " has %d nodes and order %d, unlike the first of its shape: a curved boundary "
+                    "needs elements of one type",
+                    head->number, count, head->type.order);
+  for (int32_t i = 0; i < count; i++) list->nodes[(int64_t)list->count * count + i] = nodes[i];
+  return NDLS_OK;
+}
+
 /* Each list has room for all elements. What stays untouched takes no memory. */
 static ndls_status keep_simplex(ndls_gmsh_file *file, const element_head *head,
-                                const int32_t *corners) {
+                                const int32_t *nodes) {
   const int32_t dimension = shapes[head->type.shape].dimension, width = dimension + 1;
   ndls_gmsh_simplices *const list = &file->simplices[dimension];
   if (list->count == 0) {
@@ -92,8 +153,9 @@ static ndls_status keep_simplex(ndls_gmsh_file *file, const element_head *head,
     NDLS_SCRATCH(context, list->numbers, file->element_count);
     NDLS_SCRATCH(context, list->offsets, file->element_count);
   }
+  if (file->keeps_all_nodes && dimension > 1) NDLS_TRY(keep_all_nodes(file, head, nodes, list));
   const int32_t added = list->count++;
-  for (int32_t v = 0; v < width; v++) list->corners[added * width + v] = corners[v];
+  for (int32_t v = 0; v < width; v++) list->corners[added * width + v] = nodes[v];
   list->owners[added] = head->owner;
   list->numbers[added] = head->number;
   list->offsets[added] = head->place - file->in.start;
@@ -104,7 +166,8 @@ static ndls_status keep_simplex(ndls_gmsh_file *file, const element_head *head,
 /* Reads the element's nodes, which end its record. */
 static ndls_status finish_element(ndls_gmsh_file *file, const element_head *head) {
   ndls_gmsh_input *const in = &file->in;
-  int32_t corners[4] = {0};
+  int32_t nodes[MOST_NODES];
+  nodes[0] = nodes[1] = nodes[2] = nodes[3] = 0; /* clearing all would slow every element */
   for (int32_t i = 0; i < head->type.nodes; i++) {
     int64_t number = 0;
     NDLS_TRY(ndls_gmsh_size(in, "the number of a node", &number));
@@ -114,12 +177,12 @@ static ndls_status finish_element(ndls_gmsh_file *file, const element_head *head
                             "element %" PRId64 " has node %" PRId64 ", which is not in the file",
                             head->number, number);
     }
-    if (i < 4) corners[i] = node;
+    nodes[i] = node;
   }
   NDLS_TRY(ndls_gmsh_end_record(in));
   const char *const refused_as = shapes[head->type.shape].refused_as;
   const int32_t dimension = shapes[head->type.shape].dimension;
-  if (!refused_as) return dimension > 0 ? keep_simplex(file, head, corners) : NDLS_OK;
+  if (!refused_as) return dimension > 0 ? keep_simplex(file, head, nodes) : NDLS_OK;
   if (dimension > file->refused.dimension) {
     file->refused.shape = refused_as;
     file->refused.place = head->place;

@@ -203,8 +203,9 @@ static ndls_status parse_start(ndls_gmsh_file *file) {
   return strcmp(name, "MeshFormat") == 0 ? parse_section(file, name) : ndls_gmsh_refuse_foreign(in);
 }
 
-ndls_status ndls_gmsh_parse(ndls_context *context, const char *path, ndls_gmsh_file *file) {
-  *file = (ndls_gmsh_file){0};
+ndls_status ndls_gmsh_parse(ndls_context *context, const char *path, bool keep_all_nodes,
+                            ndls_gmsh_file *file) {
+  *file = (ndls_gmsh_file){.keeps_all_nodes = keep_all_nodes};
   NDLS_TRY(ndls_gmsh_open(context, path, &file->in));
   NDLS_TRY(parse_start(file));
   char name[NDLS_GMSH_SECTION_SIZE] = "";

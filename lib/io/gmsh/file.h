@@ -18,6 +18,8 @@ typedef struct ndls_gmsh_simplices {
   int32_t *corners; /* indices of nodes */
   int32_t *owners;  /* in version 2 the physical tag; in version 4 an index of an entity, or -1 */
   int64_t *numbers, *offsets;
+  /* Only if the file keeps all nodes: the order and the count of nodes that its elements share. */
+  int32_t order, node_count, *nodes;
 } ndls_gmsh_simplices;
 
 /* A curve, surface or volume of the geometry, with its physical groups. */
@@ -50,7 +52,7 @@ typedef struct ndls_gmsh_file {
   ndls_gmsh_input in;
   int32_t version; /* 2 or 4 */
   ndls_gmsh_nodes nodes;
-  bool has_elements;
+  bool has_elements, keeps_all_nodes;
   int32_t element_count;
   ndls_gmsh_simplices simplices[4]; /* by dimension */
   ndls_gmsh_entities geometry;
@@ -67,7 +69,8 @@ typedef struct ndls_gmsh_file {
 } ndls_gmsh_file;
 
 /* Local. Reads the file into scratch memory, and leaves its input open. */
-ndls_status ndls_gmsh_parse(ndls_context *context, const char *path, ndls_gmsh_file *file);
+ndls_status ndls_gmsh_parse(ndls_context *context, const char *path, bool keep_all_nodes,
+                            ndls_gmsh_file *file);
 
 /* These read the content of the sections of their names. */
 ndls_status ndls_gmsh_parse_nodes(ndls_gmsh_file *file, bool parametric);

@@ -7,8 +7,7 @@
 
 #include "base/parallel.h"
 #include "base/runtime.h"
-#include "io/gmsh/file.h"
-#include "mesh/input/builder.h"
+#include "io/gmsh/high_order.h"
 
 static ndls_status find_dimension(ndls_gmsh_file *file, int32_t *dimension) {
   ndls_gmsh_input *const in = &file->in;
@@ -81,10 +80,10 @@ static ndls_status require_plane(ndls_gmsh_file *file) {
       file->nodes.numbers[farthest], file->nodes.x[farthest][2]);
 }
 
-static ndls_status read_file(ndls_context *context, const char *path, ndls_gmsh_file *file,
-                             int32_t *dimension) {
+static ndls_status read_file(ndls_context *context, const char *path, bool curved,
+                             ndls_gmsh_file *file, int32_t *dimension) {
   const locale_t host = uselocale(ndls_c_locale());
-  const ndls_status status = ndls_gmsh_parse(context, path, file);
+  const ndls_status status = ndls_gmsh_parse(context, path, curved, file);
   uselocale(host);
   NDLS_TRY(status);
   NDLS_TRY(ndls_gmsh_require_whole(file));
@@ -154,6 +153,8 @@ static ndls_status tag_repeated_cells(ndls_context *context, ndls_gmsh_simplices
     const int32_t kept = targets[c] = cells->count++;
     for (int32_t v = 0; v < width; v++)
       cells->corners[kept * width + v] = cells->corners[c * width + v];
+    for (int64_t i = 0, n = cells->node_count; i < n; i++)
+      cells->nodes[kept * n + i] = cells->nodes[c * n + i];
     cells->numbers[kept] = cells->numbers[c];
     cells->offsets[kept] = cells->offsets[c];
   }
@@ -223,10 +224,14 @@ static ndls_status fill_builder(ndls_gmsh_file *file, int32_t dimension,
   return NDLS_OK;
 }
 
-ndls_status ndls_gmsh_read(ndls_context *context, const char *path, ndls_mesh **mesh) {
+static ndls_status curve(const ndls_mesh_builder *builder, const void *cells, ndls_mesh *mesh) {
+  return ndls_gmsh_curve(cells, builder, mesh);
+}
+
+ndls_status ndls_gmsh_read(ndls_context *context, const char *path, bool curved, ndls_mesh **mesh) {
   ndls_gmsh_file file = {0};
   int32_t dimension = 2;
-  if (context->rank == 0) NDLS_TRY(read_file(context, path, &file, &dimension));
+  if (context->rank == 0) NDLS_TRY(read_file(context, path, curved, &file, &dimension));
   NDLS_TRY(ndls_broadcast(context, &dimension, sizeof dimension));
   ndls_mesh_builder *builder = NULL;
   NDLS_TRY(ndls_mesh_builder_create(context, dimension, &builder));
@@ -237,13 +242,20 @@ ndls_status ndls_gmsh_read(ndls_context *context, const char *path, ndls_mesh **
   const ndls_mesh_source source = {.path = path,
                                    .node_numbers = file.nodes.numbers,
                                    .element_numbers = cells->numbers,
-                                   .element_lines = file.in.binary ? NULL : cells->offsets};
+                                   .element_lines = file.in.binary ? NULL : cells->offsets,
+                                   .finish = curved ? curve : NULL,
+                                   .user = cells};
   NDLS_TRY(ndls_mesh_build(builder, &source, mesh));
-  if (cells->high_order_count > 0) {
-    ndls_warn(
-        context,
-        "%s has cells of high order: only their corners are used, so their sides are straight",
-        path);
+  if (curved && cells->high_order_count == 0) {
+    ndls_warn(context,
+              "%s has no cells of high order, so its boundary stays straight: mesh with -order 3, "
+              "say, or give the shape by a level set",
+              path);
+  } else if (!curved && cells->high_order_count > 0) {
+    ndls_warn(context,
+              "%s has cells of high order: only their corners are used, so their sides are "
+              "straight. For a curved boundary, use --curved or ndls_mesh_read_curved()",
+              path);
   }
   return NDLS_OK;
 }

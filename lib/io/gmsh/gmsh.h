@@ -4,7 +4,8 @@
 
 #include <nondivls/base.h>
 
-/* Collective. Rank 0 reads the file. The mesh is distributed, and held by the scratch. */
-ndls_status ndls_gmsh_read(ndls_context *context, const char *path, ndls_mesh **mesh);
+/* Collective. Rank 0 reads the file. The mesh is distributed, and held by the scratch. If it
+ * is to be `curved`, its boundary follows the high-order nodes. */
+ndls_status ndls_gmsh_read(ndls_context *context, const char *path, bool curved, ndls_mesh **mesh);
 
 #endif

@@ -37,21 +37,14 @@ static ndls_status move_group(const ndls_mesh *mesh, int32_t count, const int32_
     memcpy(planes[q].normal, facet.normal, sizeof facet.normal);
     if (!ndls_facet_is_curved(mesh, cells[q], facets[q])) continue;
     const int32_t label = mesh->cell_data[cells[q]].facet_labels[facets[q]];
-    const int32_t level_set = ndls_level_set_of(mesh, label);
     const double *const x = planes[q].point;
-    if (level_set < 0) {
+    if (ndls_level_set_of(mesh, label) < 0) {
       const double *const patch = ndls_patch_of(mesh, cells[q], facets[q]);
       planes[q] = ndls_patch_tangent(&facet, mesh->curves.degree, patch, x);
       continue;
     }
     places[landing_count] = q;
-    landings[landing_count++] = (ndls_landing){.x = {x[0], x[1], x[2]},
-                                               .freedom = ndls_full_freedom(mesh->dimension),
-                                               .size = facet.size,
-                                               .cell = cells[q],
-                                               .tag = ndls_label_tag(mesh->labels, label),
-                                               .count = 1,
-                                               .level_sets = {level_set}};
+    landings[landing_count++] = ndls_facet_landing(mesh, cells[q], facets[q], x);
   }
   if (landing_count == 0) return NDLS_OK;
   NDLS_TRY(ndls_land(mesh, landing_count, landings, NDLS_SEARCH_REACH));
@@ -90,7 +83,9 @@ ndls_status ndls_curves_create(ndls_mesh *mesh, const ndls_curves *like) {
   ndls_pool *const pool = &mesh->object.pool;
   ndls_curves *const curves = &mesh->curves;
   mesh->is_curved = true;
-  *curves = (ndls_curves){.level_set_count = like->level_set_count, .degree = like->degree};
+  *curves = (ndls_curves){.level_set_count = like->level_set_count,
+                          .lacks_ears = like->lacks_ears,
+                          .degree = like->degree};
   NDLS_ALLOCATE(pool, curves->level_sets, like->level_set_count);
   for (int32_t s = 0; s < like->level_set_count; s++) curves->level_sets[s] = like->level_sets[s];
   NDLS_ALLOCATE(pool, curves->first, (int64_t)mesh->cell_count + 1);
@@ -154,44 +149,4 @@ ndls_status ndls_curves_migrate(ndls_mesh *mesh, const ndls_mesh *old, const ndl
   }
   const size_t size = (size_t)ndls_patch_size(mesh->dimension, old->curves.degree) * sizeof(double);
   return ndls_fetch(context, count, wanted, old->curves.patches, size, mesh->curves.patches);
-}
-
-static ndls_status sample_facet(const ndls_mesh *mesh, int32_t cell, int32_t v, int32_t degree,
-                                double *patch) {
-  const int32_t d = mesh->dimension, count = ndls_patch_node_count(d, degree);
-  const ndls_facet facet = ndls_facet_of(mesh, cell, v);
-  int32_t cells[NDLS_MAX_PATCH_NODES] = {0}, facets[NDLS_MAX_PATCH_NODES] = {0};
-  double nodes[NDLS_MAX_PATCH_NODES][3], x[3][NDLS_MAX_PATCH_NODES], n[3][NDLS_MAX_PATCH_NODES];
-  for (int32_t q = 0; q < count; q++) {
-    double lambda[3];
-    ndls_patch_node(degree, q, lambda);
-    ndls_facet_point(&facet, lambda, nodes[q]);
-    for (int32_t i = 0; i < 3; i++) x[i][q] = nodes[q][i];
-    cells[q] = cell;
-    facets[q] = v;
-  }
-  NDLS_TRY(ndls_mesh_true_boundary(mesh, count, cells, facets, (double *[]){x[0], x[1], x[2]},
-                                   (double *[]){n[0], n[1], n[2]}));
-  for (int32_t q = 0; q < count; q++) {
-    for (int32_t i = 0; i < d; i++) *patch++ = x[i][q] - nodes[q][i];
-  }
-  return NDLS_OK;
-}
-
-ndls_status ndls_curves_as_patches(const ndls_mesh *mesh, ndls_curves *curves) {
-  /* Well above the degree of any solution. In 3D, a patch then takes a kilobyte. */
-  enum { DEGREE_2D = NDLS_MAX_PATCH_DEGREE, DEGREE_3D = 8 };
-  const int32_t d = mesh->dimension, degree = d == 2 ? DEGREE_2D : DEGREE_3D;
-  *curves = mesh->curves;
-  if (curves->level_set_count == 0) return NDLS_OK;
-  if (curves->degree < degree) curves->degree = degree;
-  const int64_t size = ndls_patch_size(d, curves->degree);
-  NDLS_SCRATCH(ndls_context_of(mesh), curves->patches, size * curves->first[mesh->cell_count]);
-  double *next = curves->patches;
-  for (int32_t i = 0; i < mesh->cell_count * (d + 1); i++) {
-    if (!ndls_facet_is_curved(mesh, i / (d + 1), i % (d + 1))) continue;
-    NDLS_TRY(sample_facet(mesh, i / (d + 1), i % (d + 1), curves->degree, next));
-    next += size;
-  }
-  return NDLS_OK;
 }

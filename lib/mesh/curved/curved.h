@@ -34,8 +34,8 @@ ndls_status ndls_curves_inherit(ndls_mesh *mesh, const ndls_mesh *parent,
 /* Collective. The same for a mesh whose cell c is the cell sources[c] of `old`. */
 ndls_status ndls_curves_migrate(ndls_mesh *mesh, const ndls_mesh *old, const ndls_remote *sources);
 
-/* Local. Patches of one degree for all curved facets, level sets included, in scratch memory. The
- * other members are the mesh's. */
-ndls_status ndls_curves_as_patches(const ndls_mesh *mesh, ndls_curves *curves);
+/* Collective. Patches of one degree for all curved facets, level sets included, in scratch memory.
+ * The other members are the mesh's. */
+ndls_status ndls_curves_as_patches(ndls_mesh *mesh, ndls_curves *curves);
 
 #endif

@@ -15,6 +15,7 @@ typedef struct ndls_level_set {
 typedef struct ndls_curves {
   int32_t level_set_count;
   ndls_level_set *level_sets;
+  bool lacks_ears; /* a search has found none, and refinement makes none; see hazards.h */
   int32_t degree;  /* of the patches; 0 if there are none */
   int32_t *first;  /* for each cell and one more, the number of curved facets before it */
   double *patches; /* one for each curved facet; see patch.h */

@@ -37,6 +37,11 @@ void ndls_facet_point(const ndls_facet *facet, const double lambda[3], double x[
     x[i] = facet->corners[0][i] + (lambda[1] * facet->edges[0][i] + lambda[2] * facet->edges[1][i]);
 }
 
+void ndls_facet_centre(const ndls_facet *facet, double x[3]) {
+  const double share = 1.0 / facet->dimension;
+  ndls_facet_point(facet, (double[]){share, share, facet->dimension == 3 ? share : 0}, x);
+}
+
 void ndls_facet_barycentric(const ndls_facet *facet, const double x[3], double lambda[3]) {
   double offset[3], whole[3], first[3], second[3];
   ndls_subtract(x, facet->corners[0], offset);

@@ -65,6 +65,8 @@ ndls_facet ndls_facet_of(const ndls_mesh *mesh, int32_t cell, int32_t facet);
 void ndls_facet_point(const ndls_facet *facet, const double lambda[3], double x[3]);
 void ndls_facet_barycentric(const ndls_facet *facet, const double x[3], double lambda[3]);
 
+void ndls_facet_centre(const ndls_facet *facet, double x[3]);
+
 /* The point of the facet that is nearest to x. */
 void ndls_facet_nearest(const ndls_facet *facet, const double x[3], double nearest[3]);
 

@@ -7,11 +7,9 @@
 #include "mesh/curved/star.h"
 #include "mesh/refinement/bisection.h"
 
-/* Moves x onto the patches at a vertex. Those from a mesh generator agree on the place. Those that
- * stand for level sets may miss each other's edge, or a straight side: their tangents then lead to
- * where they cross. */
+/* Moves x onto the patches at a vertex. They agree on the place, but may miss a straight side or an
+ * interface a little: their tangents then lead to where they cross it. */
 static void land_on_patches(ndls_star star, ndls_freedom freedom, double x[3]) {
-  static const double CROSSING = 0.1; /* the sine of an angle at which surfaces are distinct */
   bool is_first = true;
   for (const ndls_star_cell *cell = star.cells; cell < star.cells + star.count; cell++) {
     for (int32_t k = 0; k < cell->tangent_count; k++, is_first = false) {
@@ -19,50 +17,25 @@ static void land_on_patches(ndls_star star, ndls_freedom freedom, double x[3]) {
       double move[3];
       ndls_subtract(tangent->point, x, move);
       for (int32_t i = 0; i < 3 && is_first; i++) x[i] += ndls_dot(freedom.rows[i], move);
-      if (ndls_freedom_remove(&freedom, tangent->normal, CROSSING, move))
+      if (ndls_freedom_remove(&freedom, tangent->normal, NDLS_CROSSING, move))
         ndls_add_multiple(ndls_height(tangent->point, x, tangent->normal), move, x);
     }
   }
-}
-
-static void add_level_set(ndls_landing *point, int32_t level_set) {
-  for (int32_t k = 0; k < point->count; k++) {
-    if (point->level_sets[k] == level_set) return;
-  }
-  if (point->count < 3) point->level_sets[point->count++] = level_set;
-}
-
-static ndls_landing plan_landing(const ndls_mesh *mesh, ndls_star star, int32_t local_cell) {
-  const int32_t d = mesh->dimension;
-  ndls_landing point = {.freedom = ndls_star_planes(d, star), .cell = local_cell};
-  memcpy(point.x, star.cells->before.x[star.cells->slot], sizeof point.x);
-  land_on_patches(star, point.freedom, point.x);
-  for (const ndls_star_cell *cell = star.cells; cell < star.cells + star.count; cell++) {
-    for (int32_t v = 0; v <= d; v++) {
-      if (v == cell->slot || !(cell->data.curved >> v & 1)) continue;
-      point.size = fmax(point.size, ndls_facet_between(d, &cell->before, v).size);
-      const int32_t label = cell->data.facet_labels[v], level_set = ndls_level_set_of(mesh, label);
-      if (level_set < 0) continue;
-      if (point.count == 0) point.tag = ndls_label_tag(mesh->labels, label);
-      add_level_set(&point, level_set);
-    }
-  }
-  return point;
 }
 
 static ndls_status move_to_boundary(const ndls_mesh *mesh, const int *is_on_curve, double reach,
                                     double *coordinates) {
   ndls_context *const context = ndls_context_of(mesh);
   const int32_t d = mesh->dimension;
-  int32_t count = 0, *cell_at = NULL;
+  int32_t count = 0;
   ndls_star *stars = NULL;
   ndls_landing *points = NULL;
   NDLS_TRY(ndls_gather_stars(mesh, coordinates, is_on_curve, &count, &stars));
   NDLS_SCRATCH(context, points, count);
-  NDLS_SCRATCH(context, cell_at, mesh->vertex_count);
-  for (int32_t i = 0; i < mesh->cell_count * (d + 1); i++) cell_at[mesh->cells[i]] = i / (d + 1);
-  for (int32_t s = 0; s < count; s++)
-    points[s] = plan_landing(mesh, stars[s], cell_at[stars[s].cells->vertex]);
+  for (int32_t s = 0; s < count; s++) {
+    points[s] = ndls_star_landing(mesh, stars[s]);
+    land_on_patches(stars[s], points[s].freedom, points[s].x);
+  }
   NDLS_TRY(ndls_land(mesh, count, points, reach));
   for (int32_t s = 0; s < count; s++) {
     const ndls_star_cell *const cell = stars[s].cells;
@@ -77,7 +50,7 @@ ndls_status ndls_fit_find(const ndls_mesh *mesh, double reach, ndls_fit *fit) {
   ndls_context *const context = ndls_context_of(mesh);
   const int32_t d = mesh->dimension;
   NDLS_SCRATCH(context, fit->coordinates, (int64_t)mesh->vertex_count * d);
-  NDLS_SCRATCH(context, fit->damage, mesh->cell_count);
+  NDLS_SCRATCH(context, fit->health, mesh->cell_count);
   memcpy(fit->coordinates, mesh->coordinates, (size_t)mesh->vertex_count * d * sizeof(double));
   const ndls_mark mark = ndls_scratch_mark(context);
   int *is_on_curve = NULL;
@@ -135,7 +108,7 @@ static ndls_status refuse_inversion(const ndls_mesh *mesh, const ndls_fit *fit) 
   ndls_context *const context = ndls_context_of(mesh);
   double *damage = NULL, place[3];
   NDLS_SCRATCH(context, damage, mesh->cell_count);
-  for (int32_t c = 0; c < mesh->cell_count; c++) damage[c] = fit->damage[c];
+  for (int32_t c = 0; c < mesh->cell_count; c++) damage[c] = fmax(1 - fit->health[c], 0);
   NDLS_TRY(ndls_locate_largest(mesh, damage, place));
   return NDLS_FAIL(context, NDLS_ERROR_MESH,
                    "the curved boundary leaves no room for the cells at %s: it may cross another "
@@ -164,7 +137,7 @@ static ndls_status sort_cells(const ndls_mesh *mesh, ndls_piece *piece) {
 
 ndls_status ndls_fit_apply(ndls_mesh *mesh, const ndls_fit *fit, ndls_mesh **fitted) {
   ndls_context *const context = ndls_context_of(mesh);
-  if (fit->worst == NDLS_INVERTED) return refuse_inversion(mesh, fit);
+  if (fit->worst < NDLS_FLAT) return refuse_inversion(mesh, fit);
   int64_t *keys = mesh->vertex_origins;
   if (!keys) NDLS_TRY(ndls_halo_numbers(&mesh->entities[0].halo, &keys));
   ndls_piece piece = {.dimension = mesh->dimension,

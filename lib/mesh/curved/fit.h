@@ -5,24 +5,26 @@
 
 #include "mesh/mesh.h"
 
-/* What has become of a cell's shape. */
-typedef enum ndls_damage { NDLS_SOUND, NDLS_WORN, NDLS_SQUASHED, NDLS_INVERTED } ndls_damage;
+/* A cell's health is 1 or more while its shape is good, or nearly what it was. Below these values,
+ * it is worth cutting the cell, and it is as good as flat. */
+#define NDLS_SQUASHED 0.4
+#define NDLS_FLAT 0.01
 
 typedef struct ndls_fit {
   double *coordinates; /* of all local vertices */
-  uint8_t *damage;     /* by cell */
-  int32_t worst;       /* on all ranks */
+  double *health;      /* by cell */
+  double worst;        /* on all ranks */
 } ndls_fit;
 
 /* Collective. Finds the new places, in scratch memory. A level set must be within `reach` facet
  * sizes of its vertices. */
 ndls_status ndls_fit_find(const ndls_mesh *mesh, double reach, ndls_fit *fit);
 
-/* Its second half: moves the vertices that are not `pinned`, and fills in the damage. */
-ndls_status ndls_fit_relax(const ndls_mesh *mesh, const int *pinned, ndls_fit *fit);
+/* Its second half: smooths the vertices of worn cells, and fills in the health. */
+ndls_status ndls_fit_relax(const ndls_mesh *mesh, const int *is_on_curve, ndls_fit *fit);
 
 /* Collective. The mesh with those places and the same ancestors, held by the scratch. Fails with
- * NDLS_ERROR_MESH if a cell is inverted. */
+ * NDLS_ERROR_MESH if a cell is flat or inverted. */
 ndls_status ndls_fit_apply(ndls_mesh *mesh, const ndls_fit *fit, ndls_mesh **fitted);
 
 #endif

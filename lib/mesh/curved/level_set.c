@@ -3,6 +3,8 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "mesh/curved/curved.h"
+
 enum {
   GROUP_SIZE = 16, /* points whose stencils make one batch */
   ARM = 4,         /* values on each side of a difference of order 8 */
@@ -21,6 +23,18 @@ bool ndls_freedom_remove(ndls_freedom *freedom, const double normal[3], double l
     ndls_add_multiple(-move[i], part, freedom->rows[i]);
   }
   return true;
+}
+
+ndls_landing ndls_facet_landing(const ndls_mesh *mesh, int32_t cell, int32_t facet,
+                                const double x[3]) {
+  const int32_t label = mesh->cell_data[cell].facet_labels[facet];
+  return (ndls_landing){.x = {x[0], x[1], x[2]},
+                        .freedom = ndls_full_freedom(mesh->dimension),
+                        .size = ndls_facet_of(mesh, cell, facet).size,
+                        .cell = cell,
+                        .tag = ndls_label_tag(mesh->labels, label),
+                        .count = 1,
+                        .level_sets = {ndls_level_set_of(mesh, label)}};
 }
 
 typedef struct batch {
@@ -153,9 +167,9 @@ static double newton_step(const ndls_landing *point, const descent *state, doubl
 /* A point that finds no zero ends at infinity. */
 static void advance(const ndls_mesh *mesh, int32_t iteration, double reach, ndls_landing *point,
                     descent *state) {
-  /* Surfaces that touch are followed to the first angle. If they seem to miss each other, as the
-   * first half of the steps shows, only those that cross at the second count. */
-  static const double TOUCHING = 1e-4, CROSSING = 0.1;
+  /* Surfaces that touch are followed to this angle. If they seem to miss each other, as the
+   * first half of the steps shows, only those that clearly cross count. */
+  static const double TOUCHING = 1e-4;
   /* Formulas may round worse than coordinates do, and callbacks may work in single precision. */
   static const double ROUGH_NOISE = 1e3, LAST_RESORT = 1e-5;
   const ndls_level_set *const set = &mesh->curves.level_sets[point->level_sets[0]];
@@ -163,7 +177,7 @@ static void advance(const ndls_mesh *mesh, int32_t iteration, double reach, ndls
   const bool is_last = iteration == MAX_NEWTON_STEPS;
   double step[3] = {0};
   const double gap =
-      newton_step(point, state, iteration < MAX_NEWTON_STEPS / 2 ? TOUCHING : CROSSING, step);
+      newton_step(point, state, iteration < MAX_NEWTON_STEPS / 2 ? TOUCHING : NDLS_CROSSING, step);
   state->has_landed = gap <= noise || (gap <= ROUGH_NOISE * noise && gap > state->last_gap / 2) ||
                       (is_last && gap <= LAST_RESORT * point->size);
   if (state->has_landed) return;
@@ -240,8 +254,7 @@ static ndls_status find_normals(const ndls_mesh *mesh, int32_t level_set, int32_
     errors[p] = place_of(&points[p], level_set) == 0 ? INFINITY : 0;
   for (int32_t attempt = 0; attempt < ATTEMPTS; attempt++, step /= SHRINKAGE) {
     int32_t open[GROUP_SIZE], open_count = 0;
-    batch stencils;
-    stencils.count = 0;
+    batch stencils = {0};
     for (int32_t p = 0; p < count; p++) {
       if (errors[p] <= AGREEMENT + noise_at(set, points[p].x) / step) continue;
       open[open_count++] = p;

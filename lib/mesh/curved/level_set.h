@@ -22,6 +22,9 @@ bool ndls_freedom_remove(ndls_freedom *freedom, const double normal[3], double l
  * Refinement may cut a facet several times before it moves the new vertices. */
 #define NDLS_SEARCH_REACH 8.0
 
+/* The sine of an angle at which two surfaces clearly cross. */
+#define NDLS_CROSSING 0.1
+
 /* A point on its way to the zeros of up to three level sets. */
 typedef struct ndls_landing {
   double x[3];
@@ -30,6 +33,10 @@ typedef struct ndls_landing {
   int32_t cell, tag; /* for the callback */
   int32_t count, level_sets[3];
 } ndls_landing;
+
+/* The point x of a facet that follows a level set, free in all directions. */
+ndls_landing ndls_facet_landing(const ndls_mesh *mesh, int32_t cell, int32_t facet,
+                                const double x[3]);
 
 /* Local. Moves the points there, each independently of the others. Fails with NDLS_ERROR_ARGUMENT
  * if one would go farther than `reach` times its size. */

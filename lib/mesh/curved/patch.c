@@ -45,6 +45,30 @@ void ndls_patch_offset(int32_t dimension, int32_t degree, const double *patch,
   accumulate(dimension, degree, patch, lambda, offset, NULL);
 }
 
+bool ndls_patch_node_is_inner(int32_t degree, int32_t node) {
+  int32_t lattice[3];
+  ndls_patch_lattice(degree, node, lattice);
+  return lattice[0] > 0 && lattice[1] > 0 && lattice[2] > 0;
+}
+
+/* Each edge's offset is t (1 - t) times a polynomial, which is continued across the triangle. */
+void ndls_patch_blend(int32_t degree, double *patch) {
+  for (int32_t node = 0; node < ndls_patch_node_count(3, degree); node++) {
+    if (!ndls_patch_node_is_inner(degree, node)) continue;
+    double lambda[3], offset[3] = {0};
+    ndls_patch_node(degree, node, lambda);
+    for (int32_t a = 0; a < 3; a++) {
+      const int32_t b = (a + 1) % 3;
+      double on_edge[3] = {0}, of_edge[3];
+      on_edge[b] = (1 + lambda[b] - lambda[a]) / 2;
+      on_edge[a] = 1 - on_edge[b];
+      ndls_patch_offset(3, degree, patch, on_edge, of_edge);
+      ndls_add_multiple(lambda[a] * lambda[b] / (on_edge[a] * on_edge[b]), of_edge, offset);
+    }
+    memcpy(patch + node * 3, offset, sizeof offset);
+  }
+}
+
 ndls_plane ndls_patch_tangent(const ndls_facet *facet, int32_t degree, const double *patch,
                               const double x[3]) {
   double lambda[3], tangents[2][3];
@@ -56,6 +80,20 @@ ndls_plane ndls_patch_tangent(const ndls_facet *facet, int32_t degree, const dou
   ndls_cross(tangents[0], tangents[1], plane.normal);
   ndls_normalize_towards(facet->normal, plane.normal);
   return plane;
+}
+
+bool ndls_patch_folds(const ndls_facet *facet, int32_t degree, const double *patch) {
+  double straight[3];
+  ndls_cross(facet->edges[0], facet->edges[1], straight);
+  for (int32_t sample = 0; sample < ndls_patch_node_count(facet->dimension, degree); sample++) {
+    double lambda[3], offset[3] = {0}, tangents[2][3], normal[3];
+    ndls_patch_node(degree, sample, lambda);
+    memcpy(tangents, facet->edges, sizeof tangents);
+    accumulate(facet->dimension, degree, patch, lambda, offset, tangents);
+    ndls_cross(tangents[0], tangents[1], normal);
+    if (ndls_dot(normal, straight) <= 0) return true;
+  }
+  return false;
 }
 
 void ndls_patch_restrict(int32_t dimension, int32_t degree, const double *patch,

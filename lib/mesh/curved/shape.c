@@ -63,6 +63,7 @@ static ndls_status add_level_set(ndls_mesh *mesh, const ndls_level_set *set, ndl
       (*copy)->cell_data[i / (d + 1)].curved |= (uint8_t)(1 << i % (d + 1));
   }
   ndls_curves curves = mesh->curves;
+  curves.lacks_ears = false;
   NDLS_SCRATCH(context, curves.level_sets, curves.level_set_count + 1);
   for (int32_t s = 0; s < curves.level_set_count; s++)
     curves.level_sets[s] = mesh->curves.level_sets[s];
@@ -80,7 +81,6 @@ static ndls_status add_level_set(ndls_mesh *mesh, const ndls_level_set *set, ndl
 /* Vertices on the shape do not prove that the facets between them follow it. */
 static ndls_status check_centres(const ndls_mesh *mesh, int32_t tag) {
   const int32_t d = mesh->dimension;
-  const double centre[3] = {1.0 / d, 1.0 / d, d == 3 ? 1.0 / d : 0};
   ndls_landing *points = NULL;
   int32_t count = 0;
   NDLS_SCRATCH(ndls_context_of(mesh), points, mesh->curves.first[mesh->cell_count]);
@@ -88,13 +88,9 @@ static ndls_status check_centres(const ndls_mesh *mesh, int32_t tag) {
     const int32_t c = i / (d + 1), v = i % (d + 1);
     if (!is_in_group(mesh, c, v, tag)) continue;
     const ndls_facet facet = ndls_facet_of(mesh, c, v);
-    points[count] = (ndls_landing){.freedom = ndls_full_freedom(d),
-                                   .size = facet.size,
-                                   .cell = c,
-                                   .tag = ndls_mesh_facet_tag(mesh, c, v),
-                                   .count = 1,
-                                   .level_sets = {mesh->curves.level_set_count - 1}};
-    ndls_facet_point(&facet, centre, points[count++].x);
+    double x[3];
+    ndls_facet_centre(&facet, x);
+    points[count++] = ndls_facet_landing(mesh, c, v, x);
   }
   return ndls_land(mesh, count, points, CENTRE_REACH);
 }

@@ -1,6 +1,6 @@
-/* A vertex minimizes the sum over its cells of S^d / χ(D)², where S is the sum of a cell's squared
- * edges and D its determinant. χ(D) = (D + √(D² + ε²)) / 2 is near D for a sound cell, so that the
- * term is its inverse quality squared, and stays positive for an inverted one. */
+/* A vertex minimizes the sum over its cells of q² S^d / χ(D)², where S is the sum of a cell's
+ * squared edges, D its determinant and q its expected quality. χ(D) = (D + √(D² + ε²)) / 2 is near
+ * D for a sound cell, whose term is then 1 / health², and stays positive for an inverted one. */
 #include "mesh/curved/smoothing.h"
 
 #include <string.h>
@@ -40,6 +40,14 @@ double ndls_cell_quality(int32_t dimension, const ndls_corners *cell) {
   return dimension == 2 ? volume / (square * sqrt(0.75)) : volume / (square * sqrt(square / 2));
 }
 
+double ndls_expected_quality(int32_t dimension, const ndls_corners *former) {
+  /* The gap under a facet falls to half per level, relative to its size. So with a share well above
+   * a half, the wear of a cell's descendants stays bounded. */
+  static const double SHARE = 0.85, GOOD = 0.4;
+  const double quality = ndls_cell_quality(dimension, former);
+  return copysign(fmin(SHARE * fabs(quality), GOOD), quality);
+}
+
 typedef struct energy {
   double value, gradient[3], hessian[3][3]; /* the last is a positive stand-in */
 } energy;
@@ -48,14 +56,14 @@ static void add_cell(int32_t d, const ndls_star_cell *cell, const double x[3], e
   ndls_corners now = cell->now;
   memcpy(now.x[cell->slot], x, sizeof now.x[0]);
   double rise[3], spread[3] = {0};
-  /* D and S in units of their former values, which keeps their powers in range. */
   const double former = determinant(d, &cell->before, cell->slot, rise);
   const double former_edges = squared_edges(d, &cell->before);
   const double volume = determinant(d, &now, cell->slot, rise) / former;
   const double edges = squared_edges(d, &now) + BULK * former_edges;
   const double root = sqrt(volume * volume + SOFTNESS * SOFTNESS);
   const double chi = volume > 0 ? (volume + root) / 2 : SOFTNESS * SOFTNESS / (2 * (root - volume));
-  const double badness = (d == 2 ? edges : edges * sqrt(edges)) / (chi * former);
+  const double badness = ndls_expected_quality(d, &cell->before) *
+                         (d == 2 ? edges : edges * sqrt(edges)) / (chi * former);
   const double value = badness * badness;
   for (int32_t i = 0; i < 3; i++) {
     rise[i] /= former * root;
@@ -93,18 +101,16 @@ static void find_step(const energy *at, const ndls_freedom *freedom, double step
   for (int32_t i = 0; i < 3; i++) step[i] = ndls_dot(p[i], solution);
 }
 
-bool ndls_smooth_vertex(int32_t dimension, ndls_star star, double x[3]) {
+void ndls_smooth_vertex(int32_t dimension, ndls_star star, const ndls_freedom *freedom,
+                        double x[3]) {
   enum { MAX_TRIALS = 24 };
-  /* Shares of the energy: a step that promises less ends the search, and a move must gain more. */
-  static const double CONVERGED = 1e-3, WORTHWHILE = 0.01;
-  const ndls_freedom freedom = ndls_star_freedom(dimension, star);
+  static const double CONVERGED = 1e-3; /* the share of the energy that a step must promise */
   memcpy(x, star.cells->now.x[star.cells->slot], 3 * sizeof *x);
   energy best = energy_at(dimension, star, x);
-  const double first = best.value;
   double length = 1;
   for (int32_t trial = 0; trial < MAX_TRIALS; trial++) {
     double step[3], y[3] = {x[0], x[1], x[2]};
-    find_step(&best, &freedom, step);
+    find_step(&best, freedom, step);
     if (!(-ndls_dot(step, best.gradient) > CONVERGED * best.value)) break;
     ndls_add_multiple(length, step, y);
     const energy tried = energy_at(dimension, star, y);
@@ -113,5 +119,10 @@ bool ndls_smooth_vertex(int32_t dimension, ndls_star star, double x[3]) {
     best = tried;
     memcpy(x, y, sizeof y);
   }
-  return best.value < (1 - WORTHWHILE) * first;
+}
+
+bool ndls_is_better_place(int32_t dimension, ndls_star star, const double x[3]) {
+  static const double WORTHWHILE = 0.01; /* of the energy */
+  const double present = energy_at(dimension, star, star.cells->now.x[star.cells->slot]).value;
+  return energy_at(dimension, star, x).value < (1 - WORTHWHILE) * present;
 }

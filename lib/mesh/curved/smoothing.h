@@ -7,8 +7,16 @@
 /* A cell's signed measure over that of the regular simplex with the same mean square of edges. */
 double ndls_cell_quality(int32_t dimension, const ndls_corners *cell);
 
-/* Finds a place for the vertex that makes its cells rounder, and turns inverted ones back. Returns
- * false if there is none that is clearly better than the present one. */
-bool ndls_smooth_vertex(int32_t dimension, ndls_star star, double x[3]);
+/* The quality that a cell should keep, with its sign: most of what it had, or else a good one. Its
+ * health is its quality over this. */
+double ndls_expected_quality(int32_t dimension, const ndls_corners *former);
+
+/* Finds a place for the vertex, within its freedom, that makes its cells healthier and turns
+ * inverted ones back. */
+void ndls_smooth_vertex(int32_t dimension, ndls_star star, const ndls_freedom *freedom,
+                        double x[3]);
+
+/* Whether a place is clearly better than the vertex's present one. */
+bool ndls_is_better_place(int32_t dimension, ndls_star star, const double x[3]);
 
 #endif

@@ -12,6 +12,7 @@ static const double COPLANAR = 1e-9;
 static ndls_star_cell describe(const ndls_mesh *mesh, const double *coordinates, int32_t cell,
                                int32_t slot) {
   ndls_star_cell record = {.slot = slot,
+                           .cell = {ndls_context_of(mesh)->rank, cell},
                            .data = mesh->cell_data[cell],
                            .before = ndls_corners_of(mesh, mesh->coordinates, cell),
                            .now = ndls_corners_of(mesh, coordinates, cell)};
@@ -131,11 +132,48 @@ static walls find_walls(int32_t dimension, ndls_star star) {
   return found;
 }
 
-ndls_freedom ndls_star_planes(int32_t dimension, ndls_star star) {
-  return find_walls(dimension, star).freedom;
+/* Whether the vertex is on a patch, or between curved facets of different groups. */
+static bool is_tied_to_curve(int32_t dimension, ndls_star star) {
+  int32_t label = -1;
+  for (const ndls_star_cell *cell = star.cells; cell < star.cells + star.count; cell++) {
+    if (cell->tangent_count > 0) return true;
+    for (int32_t v = 0; v <= dimension; v++) {
+      if (v == cell->slot || !(cell->data.curved >> v & 1)) continue;
+      if (label >= 0 && label != cell->data.facet_labels[v]) return true;
+      label = cell->data.facet_labels[v];
+    }
+  }
+  return false;
 }
 
 ndls_freedom ndls_star_freedom(int32_t dimension, ndls_star star) {
   const walls found = find_walls(dimension, star);
-  return found.ends_here || found.count >= dimension ? (ndls_freedom){0} : found.freedom;
+  const bool is_fixed =
+      found.ends_here || found.count >= dimension || is_tied_to_curve(dimension, star);
+  return is_fixed ? (ndls_freedom){0} : found.freedom;
+}
+
+static void add_level_set(ndls_landing *point, int32_t level_set) {
+  for (int32_t k = 0; k < point->count; k++) {
+    if (point->level_sets[k] == level_set) return;
+  }
+  if (point->count < 3) point->level_sets[point->count++] = level_set;
+}
+
+ndls_landing ndls_star_landing(const ndls_mesh *mesh, ndls_star star) {
+  const int32_t d = mesh->dimension;
+  ndls_landing point = {.freedom = find_walls(d, star).freedom};
+  memcpy(point.x, star.cells->now.x[star.cells->slot], sizeof point.x);
+  for (const ndls_star_cell *cell = star.cells; cell < star.cells + star.count; cell++) {
+    if (cell->cell.rank == ndls_context_of(mesh)->rank) point.cell = cell->cell.index;
+    for (int32_t v = 0; v <= d; v++) {
+      if (v == cell->slot || !(cell->data.curved >> v & 1)) continue;
+      point.size = fmax(point.size, ndls_facet_between(d, &cell->before, v).size);
+      const int32_t label = cell->data.facet_labels[v], level_set = ndls_level_set_of(mesh, label);
+      if (level_set < 0) continue;
+      if (point.count == 0) point.tag = ndls_label_tag(mesh->labels, label);
+      add_level_set(&point, level_set);
+    }
+  }
+  return point;
 }

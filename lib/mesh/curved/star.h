@@ -7,6 +7,7 @@
 
 typedef struct ndls_star_cell {
   int32_t vertex, slot; /* the owner's index of the vertex, and its place in the cell */
+  ndls_remote cell;
   ndls_cell_data data;
   ndls_corners before, now; /* in the mesh, and at the moved coordinates */
   ndls_plane tangents[3];   /* to the patches at the vertex */
@@ -23,11 +24,11 @@ typedef struct ndls_star {
 ndls_status ndls_gather_stars(const ndls_mesh *mesh, const double *coordinates, const int *wanted,
                               int32_t *count, ndls_star **stars);
 
-/* The moves that keep the vertex in its straight boundary facets and in the interfaces between
- * groups of cells. */
-ndls_freedom ndls_star_planes(int32_t dimension, ndls_star star);
+/* The vertex, at its moved coordinates, with the level sets of its facets. Its freedom keeps it in
+ * its straight boundary facets, and in the interfaces between groups of cells. */
+ndls_landing ndls_star_landing(const ndls_mesh *mesh, ndls_star star);
 
-/* Those that change no group and no straight side at all. */
+/* The moves that change no group and no straight side at all. Patches allow none. */
 ndls_freedom ndls_star_freedom(int32_t dimension, ndls_star star);
 
 #endif

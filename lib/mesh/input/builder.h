@@ -38,6 +38,9 @@ typedef struct ndls_mesh_source {
   const int64_t *node_numbers;    /* per vertex */
   const int64_t *element_numbers; /* per cell */
   const int64_t *element_lines;   /* per cell; NULL in a binary file */
+  /* Collective, or NULL. Sees the mesh before it is distributed, while its origins are indices. */
+  ndls_status (*finish)(const ndls_mesh_builder *builder, const void *user, ndls_mesh *mesh);
+  const void *user;
 } ndls_mesh_source;
 
 /* Collective. As ndls_mesh_builder_build(), with the mesh held by the scratch. `source` is NULL on

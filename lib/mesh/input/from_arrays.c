@@ -270,6 +270,7 @@ static ndls_status construct(construction *work) {
   NDLS_TRY(find_boundary(work));
   NDLS_TRY(assign_groups(work));
   ndls_scratch_release(work->context, mark);
+  if (source && source->finish) NDLS_TRY(source->finish(work->builder, source->user, work->mesh));
   if (source) take_numbers_of_file(work->mesh, source);
   if (work->is_whole) NDLS_TRY(ndls_mesh_distribute(work->mesh, &work->mesh));
   return ndls_warn_of_contacts(work->mesh, source ? source->path : NULL);

@@ -55,9 +55,12 @@ uint16_t ndls_bisection_of(const ndls_mesh *mesh, int32_t cell) {
   return stored ? stored : ndls_bisection_towards(mesh, cell, mesh->proportions.stretch);
 }
 
-uint16_t ndls_bisection_towards(const ndls_mesh *mesh, int32_t cell, ndls_symmetric shape) {
+static uint16_t fresh_state(const ndls_mesh *mesh, int32_t cell, ndls_symmetric shape,
+                            int32_t preferred) {
+  static const float PREFERENCE = 0x1p80F; /* beyond any ratio of squared edges within a cell */
   float lengths[6] = {0};
   measure_edges(mesh, cell, ndls_cofactors(mesh->dimension, shape), lengths);
+  for (int32_t e = 0; preferred >> e; e++) lengths[e] *= preferred >> e & 1 ? PREFERENCE : 1;
   const int32_t *ends = longest_edge(mesh->dimension, lengths, -1);
   int32_t peaks[2] = {0};
   for (int32_t i = 0; i < 2 && mesh->dimension == 3; i++) {
@@ -65,6 +68,14 @@ uint16_t ndls_bisection_towards(const ndls_mesh *mesh, int32_t cell, ndls_symmet
     peaks[i] = 6 - ends[i] - marked[0] - marked[1];
   }
   return pack(mesh->dimension, ends, peaks, false);
+}
+
+uint16_t ndls_bisection_towards(const ndls_mesh *mesh, int32_t cell, ndls_symmetric shape) {
+  return fresh_state(mesh, cell, shape, 0);
+}
+
+uint16_t ndls_bisection_preferring(const ndls_mesh *mesh, int32_t cell, int32_t edges) {
+  return fresh_state(mesh, cell, mesh->proportions.stretch, edges);
 }
 
 void ndls_marked_cell_store(int32_t dimension, const ndls_marked_cell *cell,

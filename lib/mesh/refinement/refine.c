@@ -2,147 +2,19 @@
 #include <nondivls/refine.h>
 
 #include "base/parallel.h"
-#include "mesh/curved/curved.h"
-#include "mesh/curved/fit.h"
-#include "mesh/curved/level_set.h"
 #include "mesh/geometry.h"
-#include "mesh/refinement/closure.h"
-
-/* The cells of the refined mesh, as they are found. */
-typedef struct leaves {
-  int32_t count;
-  int32_t *vertices, *roots;
-  ndls_cell_data *data;
-} leaves;
-
-static void collect(const ndls_closure *closure, int32_t root, const ndls_marked_cell *cell,
-                    leaves *out) {
-  const ndls_mesh *mesh = closure->mesh;
-  const int32_t d = mesh->dimension;
-  const int32_t midpoint =
-      ndls_closure_find(closure, cell->vertices[cell->ends[0]], cell->vertices[cell->ends[1]]);
-  if (!midpoint) {
-    ndls_marked_cell_store(d, cell, closure->coordinates, &mesh->cell_data[root],
-                           out->vertices + (size_t)out->count * (d + 1), &out->data[out->count]);
-    out->roots[out->count++] = root;
-    return;
-  }
-  for (int32_t side = 0; side < 2; side++) {
-    const ndls_marked_cell child = ndls_marked_cell_child(d, cell, side, midpoint);
-    collect(closure, root, &child, out);
-  }
-}
-
-static void keep_cell(const ndls_closure *closure, int32_t cell, leaves *out) {
-  const ndls_mesh *mesh = closure->mesh;
-  const int32_t corners = mesh->dimension + 1;
-  for (int32_t v = 0; v < corners; v++) {
-    out->vertices[out->count * corners + v] = ndls_mesh_cell(mesh, cell)[v];
-  }
-  out->data[out->count] = mesh->cell_data[cell];
-  out->data[out->count].bisection = closure->states[cell];
-  out->roots[out->count++] = cell;
-}
-
-static ndls_status collect_leaves(const ndls_closure *closure, leaves *out) {
-  const ndls_mesh *mesh = closure->mesh;
-  ndls_context *const context = ndls_context_of(mesh);
-  int64_t count = 0;
-  for (int32_t c = 0; c < mesh->cell_count; c++) count += closure->leaf_counts[c];
-  NDLS_TRY(ndls_require_cell_count(context, (double)count));
-  NDLS_SCRATCH(context, out->vertices, count * (mesh->dimension + 1));
-  NDLS_SCRATCH(context, out->roots, count);
-  NDLS_SCRATCH(context, out->data, count);
-  for (int32_t c = 0; c < mesh->cell_count; c++) {
-    if (closure->leaf_counts[c] == 1) {
-      keep_cell(closure, c, out);
-    } else {
-      const ndls_marked_cell root = ndls_closure_root(closure, c);
-      collect(closure, c, &root, out);
-    }
-  }
-  return NDLS_OK;
-}
-
-/* Completes the closure, and makes its mesh, with each new vertex in the middle of its edge. */
-static ndls_status build_nested(ndls_mesh *mesh, ndls_closure *closure, bool remember_parent,
-                                ndls_mesh **refined) {
-  ndls_context *const context = ndls_context_of(mesh);
-  NDLS_TRY(ndls_closure_close(closure));
-  leaves cells = {0};
-  NDLS_TRY(collect_leaves(closure, &cells));
-  const ndls_piece piece = {.dimension = mesh->dimension,
-                            .vertex_count = closure->vertex_count,
-                            .cell_count = cells.count,
-                            .coordinates = closure->coordinates,
-                            .keys = closure->keys,
-                            .cells = cells.vertices,
-                            .cell_data = cells.data,
-                            .labels = mesh->labels};
-  int32_t *order = NULL;
-  ndls_remote *sources = NULL;
-  NDLS_SCRATCH(context, order, cells.count);
-  NDLS_SCRATCH(context, sources, cells.count);
-  NDLS_TRY(ndls_mesh_from_piece(context, &piece, order, refined));
-  for (int32_t c = 0; c < cells.count; c++)
-    sources[c] = (ndls_remote){context->rank, cells.roots[order[c]]};
-  if (mesh->is_curved) NDLS_TRY(ndls_curves_inherit(*refined, mesh, sources));
-  return ndls_lineage_record(*refined, mesh, sources, remember_parent);
-}
-
-static ndls_status cut_down(ndls_closure *closure, const ndls_marked_cell *cell, int32_t count) {
-  int32_t midpoint = 0;
-  NDLS_TRY(ndls_closure_cut(closure, cell->vertices[cell->ends[0]], cell->vertices[cell->ends[1]],
-                            &midpoint));
-  for (int32_t side = 0; side < 2 && count > 1; side++) {
-    const ndls_marked_cell child =
-        ndls_marked_cell_child(closure->mesh->dimension, cell, side, midpoint);
-    NDLS_TRY(cut_down(closure, &child, count - 1));
-  }
-  return NDLS_OK;
-}
-
-static ndls_status cut_edges(ndls_closure *closure, int32_t cell) {
-  const int32_t *const vertices = ndls_mesh_cell(closure->mesh, cell);
-  for (int32_t i = 1, midpoint = 0; i <= closure->mesh->dimension; i++) {
-    for (int32_t j = 0; j < i; j++)
-      NDLS_TRY(ndls_closure_cut(closure, vertices[i], vertices[j], &midpoint));
-  }
-  return NDLS_OK;
-}
-
-/* Replaces a nested refinement by one that fits the true boundary. A cell that no move of vertices
- * can save, as when all of them lie on the boundary, is cut first: that gives it free ones. */
-static ndls_status fit_to_boundary(ndls_mesh **mesh) {
-  enum { MAX_EXTRA_CUTS = 3 };
-  for (int32_t cuts = 0;; cuts++) {
-    ndls_fit fit;
-    NDLS_TRY(ndls_fit_find(*mesh, NDLS_SEARCH_REACH, &fit));
-    if (fit.worst < NDLS_SQUASHED || cuts == MAX_EXTRA_CUTS)
-      return ndls_fit_apply(*mesh, &fit, mesh);
-    ndls_closure closure;
-    NDLS_TRY(ndls_closure_init(*mesh, &closure));
-    for (int32_t c = 0; c < (*mesh)->cell_count; c++) {
-      if (fit.damage[c] >= NDLS_SQUASHED) NDLS_TRY(cut_edges(&closure, c));
-    }
-    NDLS_TRY(build_nested(*mesh, &closure, false, mesh));
-  }
-}
+#include "mesh/refinement/fitted.h"
+#include "mesh/refinement/nested.h"
 
 static ndls_status build_mesh(ndls_mesh *mesh, ndls_closure *closure, bool remember_parent,
                               ndls_mesh **refined) {
-  NDLS_TRY(build_nested(mesh, closure, remember_parent, refined));
-  return mesh->is_curved ? fit_to_boundary(refined) : NDLS_OK;
+  NDLS_TRY(ndls_closure_build(mesh, closure, remember_parent, refined));
+  return mesh->is_curved ? ndls_fit_refinement(refined) : NDLS_OK;
 }
 
 ndls_status ndls_mesh_bisect(ndls_mesh *mesh, const int32_t *counts, ndls_mesh **refined) {
   ndls_closure closure;
-  NDLS_TRY(ndls_closure_init(mesh, &closure));
-  for (int32_t c = 0; c < mesh->cell_count; c++) {
-    if (counts[c] == 0) continue;
-    const ndls_marked_cell cell = ndls_closure_root(&closure, c);
-    NDLS_TRY(cut_down(&closure, &cell, counts[c]));
-  }
+  NDLS_TRY(ndls_closure_cut_cells(mesh, counts, &closure));
   return build_mesh(mesh, &closure, true, refined);
 }
 
@@ -210,7 +82,7 @@ ndls_status ndls_mesh_refine(ndls_mesh *mesh, const bool *marked, ndls_mesh **re
 static ndls_status halve_edges(ndls_mesh *mesh, bool remember_parent, ndls_mesh **refined) {
   ndls_closure closure;
   NDLS_TRY(ndls_closure_init(mesh, &closure));
-  for (int32_t c = 0; c < mesh->cell_count; c++) NDLS_TRY(cut_edges(&closure, c));
+  for (int32_t c = 0; c < mesh->cell_count; c++) NDLS_TRY(ndls_closure_cut_edges(&closure, c, 0));
   return build_mesh(mesh, &closure, remember_parent, refined);
 }
 

@@ -1,6 +1,8 @@
 /* Ranks publish the tops of their trees, and a point goes to each rank that may hold it. */
 #include "mesh/search/locate.h"
 
+#include <string.h>
+
 #include "base/parallel.h"
 
 enum { PUBLISHED_NODES = 32 };
@@ -21,9 +23,12 @@ static bool may_hold(const ndls_inbox *tops, int32_t rank, int32_t dimension, co
   return false;
 }
 
-/* Sends the queries off. Copy i of those sent is one of queries[(*senders)[i]]. */
-static ndls_status send_queries(const ndls_mesh *mesh, int32_t count, const query *queries,
-                                int32_t **senders, ndls_inbox *inbox) {
+static const double *point_of(const void *queries, size_t size, int32_t index) {
+  return (const double *)queries + index * (size / sizeof(double));
+}
+
+ndls_status ndls_send_queries(const ndls_mesh *mesh, int32_t count, const void *queries,
+                              size_t size, int32_t **senders, ndls_inbox *inbox) {
   ndls_context *const context = mesh->object.context;
   const int32_t nodes = 2 * mesh->tree->leaf_count;
   ndls_inbox tops;
@@ -32,27 +37,27 @@ static ndls_status send_queries(const ndls_mesh *mesh, int32_t count, const quer
   int64_t total = 0;
   for (int32_t q = 0; q < count; q++) {
     for (int32_t r = 0; r < context->rank_count; r++) {
-      total += may_hold(&tops, r, mesh->dimension, queries[q].x);
+      total += may_hold(&tops, r, mesh->dimension, point_of(queries, size, q));
     }
   }
   if (total > INT32_MAX) {
     return NDLS_FAIL(context, NDLS_ERROR_LIMIT, "%d points are too many for one call", count);
   }
-  query *copies = NULL;
+  char *copies = NULL;
   int32_t *ranks = NULL;
-  NDLS_SCRATCH(context, copies, total);
+  NDLS_SCRATCH(context, copies, total * (int64_t)size);
   NDLS_SCRATCH(context, ranks, total);
   NDLS_SCRATCH(context, *senders, total);
   int32_t sent = 0;
   for (int32_t q = 0; q < count; q++) {
     for (int32_t r = 0; r < context->rank_count; r++) {
-      if (!may_hold(&tops, r, mesh->dimension, queries[q].x)) continue;
-      copies[sent] = queries[q];
+      if (!may_hold(&tops, r, mesh->dimension, point_of(queries, size, q))) continue;
+      memcpy(copies + sent * size, point_of(queries, size, q), size);
       ranks[sent] = r;
       (*senders)[sent++] = q;
     }
   }
-  return ndls_exchange(context, sent, ranks, copies, sizeof *copies, inbox);
+  return ndls_exchange(context, sent, ranks, copies, size, inbox);
 }
 
 static ndls_status search_all_ranks(const ndls_mesh *mesh, int32_t count, const query *queries,
@@ -60,7 +65,7 @@ static ndls_status search_all_ranks(const ndls_mesh *mesh, int32_t count, const 
   ndls_context *const context = mesh->object.context;
   int32_t *senders = NULL;
   ndls_inbox inbox;
-  NDLS_TRY(send_queries(mesh, count, queries, &senders, &inbox));
+  NDLS_TRY(ndls_send_queries(mesh, count, queries, sizeof *queries, &senders, &inbox));
   const query *const asked = inbox.records;
   ndls_hit *replies = NULL, *answers = NULL;
   NDLS_SCRATCH(context, replies, inbox.count);

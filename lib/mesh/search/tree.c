@@ -2,12 +2,9 @@
 
 enum { MAX_DEPTH = 32 };
 
-/* A point may lie outside a cell by this share of the cell's size, and by a rounding error. */
-static const double margin = 1e-10;
-
 /* Widens a cell's box by the distance that is tolerated, and returns that distance. */
 static double pad(int32_t dimension, ndls_box *box) {
-  const double tolerance = margin * ndls_box_longest_side(box, dimension) +
+  const double tolerance = NDLS_MARGIN * ndls_box_longest_side(box, dimension) +
                            NDLS_ROUNDING * ndls_box_reach(box, dimension);
   for (int32_t i = 0; i < dimension; i++) {
     box->lower[i] -= tolerance;
@@ -21,12 +18,25 @@ static int32_t leaf_end(const ndls_mesh *mesh, int32_t leaf) {
                                                         : mesh->cell_count;
 }
 
+static void include_gap(const ndls_mesh *mesh, int32_t cell, ndls_box *box) {
+  const int32_t d = mesh->dimension, *const vertices = ndls_mesh_cell(mesh, cell);
+  const double reach = NDLS_GAP_REACH * ndls_cell_diameter(d, mesh->coordinates, vertices);
+  const ndls_box own = ndls_cell_box(d, mesh->coordinates, vertices);
+  for (int32_t i = 0; i < d; i++) {
+    box->lower[i] = fmin(box->lower[i], own.lower[i] - reach);
+    box->upper[i] = fmax(box->upper[i], own.upper[i] + reach);
+  }
+}
+
 static ndls_box leaf_box(const ndls_mesh *mesh, int32_t leaf) {
   const int32_t d = mesh->dimension;
   ndls_box box = ndls_empty_box();
   if (leaf * NDLS_LEAF_SIZE >= mesh->cell_count) return box;
   for (int32_t i = leaf * NDLS_LEAF_SIZE * (d + 1); i < leaf_end(mesh, leaf) * (d + 1); i++) {
     ndls_box_include(&box, d, ndls_mesh_vertex(mesh, mesh->cells[i]));
+  }
+  for (int32_t c = leaf * NDLS_LEAF_SIZE; mesh->is_curved && c < leaf_end(mesh, leaf); c++) {
+    if (mesh->cell_data[c].boundary) include_gap(mesh, c, &box);
   }
   (void)pad(d, &box);
   return box;
@@ -118,4 +128,21 @@ ndls_hit ndls_tree_search(const ndls_mesh *mesh, const double *x, const int64_t 
     }
   }
   return best;
+}
+
+static ndls_status visit_node(const ndls_mesh *mesh, int32_t node, const double *x,
+                              ndls_visit_fn visit, void *user) {
+  if (!ndls_box_holds(&mesh->tree->boxes[node], mesh->dimension, x)) return NDLS_OK;
+  const int32_t leaf = node - mesh->tree->leaf_count;
+  if (leaf < 0) {
+    NDLS_TRY(visit_node(mesh, 2 * node, x, visit, user));
+    return visit_node(mesh, 2 * node + 1, x, visit, user);
+  }
+  for (int32_t c = leaf * NDLS_LEAF_SIZE; c < leaf_end(mesh, leaf); c++) NDLS_TRY(visit(c, user));
+  return NDLS_OK;
+}
+
+ndls_status ndls_tree_visit(const ndls_mesh *mesh, const double *x, ndls_visit_fn visit,
+                            void *user) {
+  return visit_node(mesh, 1, x, visit, user);
 }

@@ -7,6 +7,12 @@
 
 enum { NDLS_LEAF_SIZE = 8 }; /* cells */
 
+/* A point may lie outside a cell by this share of the cell's size, and by a rounding error. */
+#define NDLS_MARGIN 1e-10
+
+/* The true boundary is sought within this share of a curved facet's size. */
+#define NDLS_GAP_REACH 0.5
+
 /* Node 1 is the root, and node n has the children 2n and 2n + 1. The leaves take the cells in their
  * order, which is that of a space-filling curve. */
 typedef struct ndls_cell_tree {
@@ -40,6 +46,13 @@ static inline bool ndls_hit_is_better(int32_t dimension, const ndls_hit *hit,
  * is `avoided` do not count. */
 ndls_hit ndls_tree_search(const ndls_mesh *mesh, const double *x, const int64_t *numbers,
                           int64_t avoided);
+
+typedef ndls_status (*ndls_visit_fn)(int32_t cell, void *user);
+
+/* Visits at least the local cells that hold x, or in a curved mesh have a boundary facet within
+ * reach. */
+ndls_status ndls_tree_visit(const ndls_mesh *mesh, const double *x, ndls_visit_fn visit,
+                            void *user);
 
 /* The barycentric coordinates of x in a cell, and their gradients. The fourth is 0 in 2D. */
 void ndls_mesh_barycentric(const ndls_mesh *mesh, int32_t cell, const double *x, double lambda[4],

@@ -1,0 +1,13 @@
+/* The true boundary from the high-order nodes of a Gmsh file's cells. */
+#ifndef NDLS_IO_GMSH_HIGH_ORDER_H
+#define NDLS_IO_GMSH_HIGH_ORDER_H
+
+#include "io/gmsh/file.h"
+#include "mesh/input/builder.h"
+
+/* Collective. Curves the boundary facets that are not flat. The mesh is still whole on rank 0,
+ * which alone has the `cells`, and its origins are indices into them and the builder's vertices. */
+ndls_status ndls_gmsh_curve(const ndls_gmsh_simplices *cells, const ndls_mesh_builder *builder,
+                            ndls_mesh *mesh);
+
+#endif

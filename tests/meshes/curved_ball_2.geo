@@ -1,0 +1,2 @@
+Include "curved_ball.inc";
+Mesh.ElementOrder = 2;

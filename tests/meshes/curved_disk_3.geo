@@ -1,0 +1,2 @@
+Include "curved_disk.inc";
+Mesh.ElementOrder = 3;
