@@ -81,7 +81,7 @@ NDLS_API ndls_status ndls_evolution_set_monitor(ndls_evolution *evolution,
 
 /** Advances to the time `end` in equal steps. Collective.
  *
- * The first steps are taken in parts, which the monitor does not see, so that a rough initial value
+ * The first steps may be taken in parts, which the monitor does not see, so that a rough initial value
  * or a restart keeps the order. The last solution is doubtful, with one warning, if the mesh or the
  * steps were too coarse at any time in a way that shows in it, or if the first one was doubtful. A
  * failed run leaves the evolution where it began.

@@ -74,16 +74,20 @@ ndls_status ndls_evolution_create_nonlinear(ndls_nonlinear *nonlinear, ndls_sche
                   create(ndls_nonlinear_task(nonlinear), scheme, initial, evolution));
 }
 
+static int zero(const ndls_points *at, ndls_values *out, void *user) {
+  (void)at, (void)out, (void)user;
+  return 0;
+}
+
 static ndls_status start(ndls_task task, ndls_function_fn function, void *user,
                          ndls_evolution **evolution) {
   ndls_context *const context = task.problem->object.context;
   NDLS_REQUIRE_POINTER(context, evolution);
   NDLS_TRY(ndls_require_same(context, "initial", function != NULL));
-  const ndls_function initial = {"the initial value", function, user, task.problem->form.time};
+  const ndls_function initial = {"the initial value", function ? function : zero, user,
+                                 task.problem->form.time};
   ndls_solution *first = NULL;
-  NDLS_TRY(function ? ndls_project(task.problem->space, &initial, &first)
-                    : ndls_solution_new(task.problem->space, &first));
-  first->time = initial.time;
+  NDLS_TRY(ndls_project(task.problem->space, &initial, &first));
   ndls_evolution *created = NULL;
   NDLS_TRY(new_evolution(task, true, first, &created));
   created->initial = initial;
