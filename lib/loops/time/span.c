@@ -136,11 +136,22 @@ static ndls_status note_data(const journey *j, double from) {
   return NDLS_OK;
 }
 
+static bool shares_matrix(const journey *j) {
+  const uint32_t of_matrix =
+      NDLS_TERM_A | NDLS_TERM_B | NDLS_TERM_C | NDLS_TERM_GAMMA | NDLS_TERM_CONDITIONS;
+  return !j->task.nonlinear && !(j->task.problem->changing_terms & of_matrix);
+}
+
 static ndls_status take_part(journey *j, double from, double to, ndls_time_step *step) {
   ndls_context *const context = j->stepper->object.context;
   const double before = j->stepper->latest->time, dt = (to - from) * j->dt;
   const double time = to == j->span->steps ? j->span->end : j->start + to * j->dt;
+  /* A matrix that many steps share deserves a preconditioner of its own. */
+  ndls_solver_settings *const settings = &j->task.problem->settings;
+  const ndls_solver_settings given = *settings;
+  if (shares_matrix(j) && from >= 1) settings->reuse_preconditioner = false;
   const ndls_status status = ndls_stepper_advance(j->stepper, j->task, dt, time);
+  *settings = given;
   if (status == NDLS_ERROR_CONVERGENCE || status == NDLS_ERROR_VALUE)
     return NDLS_FAIL(context, status, "at the time %g, %s", time, context->message);
   NDLS_TRY(status);
