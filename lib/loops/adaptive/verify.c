@@ -51,6 +51,7 @@ static ndls_status create_twin(ndls_task task, ndls_space *space, ndls_task *twi
   form->g_user = problem->form.g_user;
   form->conditions = problem->form.conditions;
   form->is_ergodic = problem->form.is_ergodic;
+  for (int32_t side = 0; side < NDLS_SIDES; side++) form->bounds[side] = problem->form.bounds[side];
   twin->problem->sides_were_checked = true;
   twin->problem->changing_terms = problem->changing_terms;
   form->time = problem->form.time;
