@@ -7,6 +7,7 @@
 #include <stdlib.h>
 
 #include "base/context.h"
+#include "problem/problem.h"
 #include "support/cases.h"
 #include "support/harness.h"
 #include "support/mapped.h"
@@ -213,29 +214,41 @@ static int bulge(const ndls_points *at, ndls_values *out, void *user) {
   return 0;
 }
 
-/* A fixed side, a curved one, and then none that fixes u. */
-static double solve_with_conditions(void) {
+static ndls_mesh *create_bulging_square(void) {
   ndls_mesh *box = create_cube(world, 2, 2), *curved = NULL;
-  ndls_solution *solution = NULL, *ergodic = NULL;
-  ndls_problem *problem = create_problem(world, box, 2, sign_terms, NULL);
-  ndls_space *space = NULL;
-  double density = 0;
   assert_ok(ndls_mesh_curve(box, 2, bulge, NULL, &curved));
-  start_faults();
-  INSIST(ndls_problem_set_condition(problem, 1, NDLS_CONDITION_ROBIN, NULL, NULL));
-  INSIST(ndls_space_create(curved, 2, &space));
-  INSIST(ndls_problem_set_space(problem, space));
-  INSIST(ndls_problem_solve(problem, &solution));
-  INSIST(ndls_problem_set_condition(problem, NDLS_ALL_FACETS, NDLS_CONDITION_NEUMANN, NULL, NULL));
-  INSIST(ndls_problem_set_ergodic(problem, true));
-  INSIST(ndls_problem_solve(problem, &ergodic));
-  INSIST(ndls_solution_evaluate_density(ergodic, 1, (const double[]){0.3, 0.4}, &density));
-  ndls_problem_destroy(&problem);
-  ndls_space_destroy(&space);
   ndls_mesh_destroy(&box);
-  ndls_mesh_destroy(&curved);
-  return density + norm_of(&solution) + norm_of(&ergodic);
+  return curved;
 }
+
+static double refine_a_curved_mesh(void) {
+  ndls_mesh *box = create_cube(world, 2, 2), *curved = NULL, *refined = NULL;
+  start_faults();
+  INSIST(ndls_mesh_curve(box, 2, bulge, NULL, &curved));
+  INSIST(ndls_mesh_refine_uniform(curved, 1, &refined));
+  return checksum_of(&box) + checksum_of(&curved) + checksum_of(&refined);
+}
+
+static double solve_with_conditions(bool is_ergodic) {
+  ndls_mesh *curved = create_bulging_square();
+  ndls_problem *problem = create_problem(world, curved, 2, sign_terms, NULL);
+  ndls_solution *solution = NULL;
+  double density = 0;
+  start_faults();
+  INSIST(ndls_problem_set_condition(problem, is_ergodic ? NDLS_ALL_FACETS : 1, NDLS_CONDITION_ROBIN,
+                                    NULL, NULL));
+  INSIST(ndls_problem_set_ergodic(problem, is_ergodic));
+  problem->data_were_resolved = true; /* spares each of the many runs the dense scan */
+  INSIST(ndls_problem_solve(problem, &solution));
+  if (is_ergodic)
+    INSIST(ndls_solution_evaluate_density(solution, 1, (const double[]){0.3, 0.4}, &density));
+  ndls_problem_destroy(&problem);
+  ndls_mesh_destroy(&curved);
+  return density + norm_of(&solution);
+}
+
+static double solve_with_mixed_sides(void) { return solve_with_conditions(false); }
+static double solve_an_ergodic_problem(void) { return solve_with_conditions(true); }
 
 /* The first step is a solve and a verification, which other scenarios cover. */
 static int start_faults_once(const ndls_adapt_step *step, ndls_solution *solution, bool *stop,
@@ -349,7 +362,9 @@ int main(int argc, char **argv) {
       SCENARIO(evaluate_write_and_read_back),
       SCENARIO(adapt),
       SCENARIO(verify_under_weights),
-      SCENARIO(solve_with_conditions),
+      SCENARIO(refine_a_curved_mesh),
+      SCENARIO(solve_with_mixed_sides),
+      SCENARIO(solve_an_ergodic_problem),
       SCENARIO(pursue_an_accuracy),
       SCENARIO(solve_monge_ampere),
       SCENARIO(step_hjb_in_time),

@@ -1,6 +1,5 @@
 /* Gives a group of boundary facets the shape of a level set. */
 #include <nondivls/curved.h>
-#include <stdio.h>
 #include <string.h>
 
 #include "mesh/curved/curved.h"
@@ -17,20 +16,6 @@ static bool is_in_group(const ndls_mesh *mesh, int32_t cell, int32_t facet, int3
          (tag == NDLS_ALL_FACETS || ndls_mesh_facet_in_group(mesh, cell, facet, tag));
 }
 
-static ndls_status require_group(const ndls_mesh *mesh, int32_t tag) {
-  const ndls_groups *const groups = &mesh->labels->groups[NDLS_ENTITY_FACET];
-  if (tag == NDLS_ALL_FACETS || ndls_groups_find(groups, tag) >= 0) return NDLS_OK;
-  char list[NDLS_MESSAGE_SIZE / 2] = "none";
-  for (size_t i = 0, length = 0; i < (size_t)groups->count && length < sizeof list; i++) {
-    const char *const name = groups->names[i];
-    length +=
-        (size_t)snprintf(list + length, sizeof list - length, "%s%d%s%s%s", i ? ", " : "",
-                         groups->tags[i], name ? " (" : "", name ? name : "", name ? ")" : "");
-  }
-  return NDLS_FAIL(ndls_context_of(mesh), NDLS_ERROR_ARGUMENT,
-                   "the mesh has no group of facets with the tag %d; it has %s", tag, list);
-}
-
 static ndls_status measure_group(const ndls_mesh *mesh, int32_t tag, double *extent) {
   ndls_context *const context = ndls_context_of(mesh);
   const int32_t d = mesh->dimension;
@@ -43,8 +28,6 @@ static ndls_status measure_group(const ndls_mesh *mesh, int32_t tag, double *ext
   NDLS_TRY(ndls_allreduce(context, box.lower, 3, MPI_DOUBLE, MPI_MIN));
   NDLS_TRY(ndls_allreduce(context, box.upper, 3, MPI_DOUBLE, MPI_MAX));
   *extent = ndls_box_longest_side(&box, d);
-  NDLS_REQUIRE(context, *extent > 0,
-               "the group %d has no facet on the boundary, and only those can be curved", tag);
   return NDLS_OK;
 }
 
@@ -101,7 +84,7 @@ static ndls_status curve(ndls_mesh *mesh, int32_t tag, ndls_function_fn level_se
   NDLS_REQUIRE_POINTER(context, level_set);
   NDLS_REQUIRE_POINTER(context, curved);
   NDLS_TRY(ndls_require_same(context, "tag", tag));
-  NDLS_TRY(require_group(mesh, tag));
+  NDLS_TRY(ndls_require_boundary_group(mesh, tag));
   ndls_level_set set = {.tag = tag, .function = level_set, .user = user};
   ndls_mesh *copy = NULL, *fitted = NULL;
   ndls_fit fit;
