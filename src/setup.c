@@ -26,7 +26,8 @@ outcome make_mesh(run *r) {
   const options *const chosen = r->chosen;
   const box *const domain = &chosen->domain;
   if (chosen->mesh) {
-    CALL(ndls_mesh_read(r->context, chosen->mesh, &r->given));
+    CALL((chosen->curved ? ndls_mesh_read_curved : ndls_mesh_read)(r->context, chosen->mesh,
+                                                                   &r->given));
   } else {
     CALL(ndls_mesh_create_box(r->context, domain->lower.dimension, domain->lower.x, domain->upper.x,
                               chosen->cells, &r->given));

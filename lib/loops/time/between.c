@@ -10,6 +10,15 @@
 
 enum { CENTROID_RULE = 1, TIMES = 3 };
 
+static ndls_form form_at(ndls_task task, const ndls_solution *solution) {
+  ndls_form form = task.problem->form;
+  if (task.nonlinear) {
+    form.linearization = task.nonlinear->linearization;
+    form.linearization.iterate = solution;
+  }
+  return form;
+}
+
 /* A residual in a cell acts on u for the length of the step. */
 static ndls_status sample_cells(const ndls_form *form, const ndls_solution *solution, double dt,
                                 double *values) {
@@ -61,11 +70,7 @@ ndls_status ndls_look_between(ndls_task task, double from, const ndls_solution *
   const int32_t count = solution->space->mesh->cell_count;
   const double dt = solution->time - from, share = 1.0 / NDLS_LOOK_PARTS;
   const double times[TIMES] = {from, from + share * dt, solution->time};
-  ndls_form form = task.problem->form;
-  if (task.nonlinear) {
-    form.linearization = task.nonlinear->linearization;
-    form.linearization.iterate = solution;
-  }
+  ndls_form form = form_at(task, solution);
   double *values[TIMES] = {NULL}, largest[2] = {0};
   for (int32_t i = 0; i < TIMES; i++) {
     form.time = times[i];
@@ -81,4 +86,16 @@ ndls_status ndls_look_between(ndls_task task, double from, const ndls_solution *
   NDLS_TRY(ndls_allreduce(context, largest, 2, MPI_DOUBLE, MPI_MAX));
   *variation = (ndls_variation){largest[0], largest[1]};
   return NDLS_OK;
+}
+
+ndls_status ndls_look_for_drift(ndls_task task, const ndls_solution *solution, bool *has_drift) {
+  const ndls_form form = form_at(task, solution);
+  ndls_terms_pass pass;
+  *has_drift = false;
+  NDLS_TRY(ndls_terms_begin(&form, solution->space->mesh, CENTROID_RULE, &pass));
+  while (!*has_drift && ndls_pass_next(&pass.cells)) {
+    NDLS_TRY(ndls_terms_load(&pass));
+    *has_drift = pass.has_b;
+  }
+  return ndls_allreduce(solution->object.context, has_drift, 1, MPI_C_BOOL, MPI_LOR);
 }

@@ -18,4 +18,7 @@ typedef struct ndls_variation {
 ndls_status ndls_look_between(ndls_task task, double from, const ndls_solution *solution,
                               ndls_variation *variation);
 
+/* Collective. Whether b is anywhere not zero, at the time of `solution`. */
+ndls_status ndls_look_for_drift(ndls_task task, const ndls_solution *solution, bool *has_drift);
+
 #endif

@@ -14,6 +14,9 @@ enum { HALVABLE_STEPS = 16 };
 
 /* Shares of u: what is worth a check, what makes the alarm ring, and what a verified solution. */
 static const double SUSPICIOUS = 0.03, ALARMING = 0.04, DOUBTFUL = 0.05;
+/* A drift carries the errors of the mesh along with u, and they add up: to this many times the
+ * passage's lag for a pulse that is a few cells wide. */
+static const double PER_DRIFT = 20;
 /* Data are rough if they leave the straight line by this share of their change in a step. Smooth
  * ones reach that at 7 steps per period, and a jump has 1/3. */
 static const double ROUGH = 0.1;
@@ -28,14 +31,13 @@ static bool has_rough_data(const ndls_passage *p, double negligible) {
          p->deviations > fmax(negligible * p->size, ROUNDING * p->peak);
 }
 
-/* The largest difference at a node, as a share of the better solution a. */
-static ndls_status find_gap(const ndls_solution *a, const ndls_solution *b, double *gap,
-                            double place[3]) {
+/* The differences at the nodes, as shares of the better solution a. */
+static ndls_status find_gap(const ndls_solution *a, const ndls_solution *b, ndls_verdict *gap) {
   const ndls_mesh *const mesh = a->space->mesh;
   const ndls_nodes *const nodes = &a->space->nodes[NDLS_FIELD_U];
   const double *const u = a->values[NDLS_FIELD_U], *const v = b->values[NDLS_FIELD_U];
   const int32_t *node = nodes->of_cell;
-  double *gaps = NULL, largest[2] = {0};
+  double *gaps = NULL, mean = 0, largest[2] = {0};
   NDLS_SCRATCH(mesh->object.context, gaps, mesh->cell_count);
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
     for (int32_t i = 0; i < nodes->basis.size; i++, node++) {
@@ -43,10 +45,13 @@ static ndls_status find_gap(const ndls_solution *a, const ndls_solution *b, doub
       largest[1] = ndls_larger(largest[1], fabs(u[*node]));
     }
     largest[0] = ndls_larger(largest[0], gaps[cell]);
+    mean += gaps[cell] * (ndls_mesh_cell_measure(mesh, cell) / mesh->measure);
   }
+  NDLS_TRY(ndls_allreduce(mesh->object.context, &mean, 1, MPI_DOUBLE, MPI_SUM));
   NDLS_TRY(ndls_allreduce(mesh->object.context, largest, 2, MPI_DOUBLE, MPI_MAX));
-  *gap = largest[0] > 0 ? largest[0] / fmax(largest[0], largest[1]) : 0;
-  return ndls_locate_largest(mesh, gaps, place);
+  const double size = largest[0] > 0 ? fmax(largest[0], largest[1]) : 1;
+  *gap = (ndls_verdict){.largest = largest[0] / size, .typical = mean / size};
+  return ndls_locate_largest(mesh, gaps, gap->place);
 }
 
 /* Raises the error of the steps to what a run with other steps shows. */
@@ -58,14 +63,15 @@ static ndls_status compare_with(const ndls_span *span, ndls_task task, ndls_solu
   other.monitor = NULL;
   NDLS_TRY(ndls_span_run(&other, task, &passage));
   const bool is_shorter = steps < span->steps;
-  double gap = 0, place[3];
+  ndls_verdict gap;
   NDLS_TRY(find_gap(is_shorter ? solution : passage.solution,
-                    is_shorter ? passage.solution : solution, &gap, place));
+                    is_shorter ? passage.solution : solution, &gap));
   const double order = ORDER_SHARE * (span->is_second_order ? 2 : 1);
-  const double error = gap / fabs(1 - pow((double)span->steps / steps, order));
-  if (error >= errors->of_steps) {
-    errors->of_steps = error;
-    memcpy(errors->place, place, sizeof place);
+  const double factor = 1 / fabs(1 - pow((double)span->steps / steps, order));
+  if (factor * gap.largest >= errors->of_steps) {
+    errors->of_steps = factor * gap.largest;
+    errors->typical = factor * gap.typical;
+    memcpy(errors->place, gap.place, sizeof gap.place);
   }
   if (is_shorter) errors->short_run = passage.solution, errors->short_steps = steps;
   return NDLS_OK;
@@ -114,6 +120,8 @@ static void doubt(const ndls_span *span, const ndls_passage *p, const ndls_run_e
   if (errors->of_steps > errors->of_space.largest) {
     (void)snprintf(cause, sizeof cause, "%d time step%s too few", span->steps,
                    span->steps == 1 ? " is" : "s are");
+  } else if (p->worst.imbalance <= SUSPICIOUS) {
+    (void)snprintf(cause, sizeof cause, "the errors of the mesh add up over the run");
   } else if (p->worst_time == span->start->time) {
     (void)snprintf(cause, sizeof cause, "the mesh misses a part of the initial value");
   } else {
@@ -142,11 +150,15 @@ void ndls_inherit_doubt(const ndls_span *span, ndls_solution *solution) {
 
 static ndls_status check_suspicions(const ndls_span *span, ndls_task task, const ndls_passage *p,
                                     ndls_run_errors *errors) {
-  const bool of_space = p->worst.imbalance > SUSPICIOUS || p->worst.is_doubtful;
-  *errors = (ndls_run_errors){0};
-  if (of_space || p->local_errors > SUSPICIOUS || has_rough_data(p, SUSPICIOUS))
+  bool has_drift = false;
+  if (PER_DRIFT * p->lag > SUSPICIOUS) NDLS_TRY(ndls_look_for_drift(task, p->solution, &has_drift));
+  const bool of_space = p->worst.is_doubtful ||
+                        fmax(p->worst.imbalance, (has_drift ? PER_DRIFT : 1) * p->lag) > SUSPICIOUS;
+  *errors = (ndls_run_errors){.short_run = p->solution, .short_steps = span->steps};
+  if (p->local_errors > SUSPICIOUS || has_rough_data(p, SUSPICIOUS) ||
+      (of_space && span->steps >= HALVABLE_STEPS))
     NDLS_TRY(ndls_check_steps(span, task, p, SUSPICIOUS, errors));
-  return of_space && errors->of_steps <= ALARMING ? ndls_check_space(span, task, errors) : NDLS_OK;
+  return of_space ? ndls_check_space(span, task, errors) : NDLS_OK;
 }
 
 ndls_status ndls_judge_run(const ndls_span *span, ndls_task task, const ndls_passage *passage) {
@@ -160,7 +172,7 @@ ndls_status ndls_judge_run(const ndls_span *span, ndls_task task, const ndls_pas
   ndls_run_errors errors;
   const ndls_status status = ndls_agree(context, check_suspicions(span, task, passage, &errors));
   if (status == NDLS_ERROR_CONVERGENCE || status == NDLS_ERROR_SINGULAR ||
-      status == NDLS_ERROR_VALUE) {
+      status == NDLS_ERROR_VALUE || status == NDLS_ERROR_MEMORY) {
     trust->is_doubtful = true;
     ndls_warn(context, "the solution is doubtful, and a run to check it failed: %s",
               context->message);

@@ -7,7 +7,7 @@
 
 /* The errors are shares of max |u| at the end. */
 typedef struct ndls_run_errors {
-  double of_steps, place[3];
+  double of_steps, place[3], typical; /* the last is their mean over the domain */
   ndls_verdict of_space;
   /* The cheapest run so far, which the one on a finer space is compared with. */
   ndls_solution *short_run;

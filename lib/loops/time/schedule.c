@@ -36,6 +36,7 @@ static bool plan_steps(schedule *s, const ndls_run_errors *errors, ndls_attempt 
   }
   if (!are_to_blame) return false;
   if (steps < TELLING_STEPS || (needed <= MOST_STEPS && steps < MOST_STEPS)) return true;
+  attempt->verdict.typical += errors->typical;
   attempt->impasse =
       "it would take too many time steps: the data may jump in time, or u may have "
       "all but vanished by the end";

@@ -49,7 +49,7 @@ static double end_of_part(int32_t index, int32_t part, int32_t parts) {
 static ndls_status note_values(journey *j, double dt) {
   const ndls_solution *const solution = j->stepper->latest;
   const double *const u = solution->values[NDLS_FIELD_U];
-  double weights[KEPT] = {0}, largest[2] = {0}, *const oldest = j->past[KEPT - 1];
+  double weights[KEPT] = {0}, largest[3] = {0}, *const oldest = j->past[KEPT - 1];
   for (int32_t a = 0; a < KEPT; a++) j->ago[a] += dt;
   const int32_t known = j->parts < KEPT ? 0 : j->span->is_second_order ? KEPT : KEPT - 1;
   for (int32_t a = 0; a < known; a++) {
@@ -62,15 +62,18 @@ static ndls_status note_values(journey *j, double dt) {
     for (int32_t a = 0; a < KEPT; a++) surprise -= weights[a] * j->past[a][node];
     largest[0] = ndls_larger(largest[0], fabs(u[node]));
     largest[1] = ndls_larger(largest[1], fabs(surprise));
+    largest[2] = ndls_larger(largest[2], fabs(u[node] - j->past[0][node]));
     oldest[node] = u[node];
   }
-  NDLS_TRY(ndls_allreduce(solution->object.context, largest, 2, MPI_DOUBLE, MPI_MAX));
+  NDLS_TRY(ndls_allreduce(solution->object.context, largest, 3, MPI_DOUBLE, MPI_MAX));
   for (int32_t a = KEPT - 1; a >= 0; a--) {
     j->past[a] = a > 0 ? j->past[a - 1] : oldest;
     j->ago[a] = a > 0 ? j->ago[a - 1] : 0;
   }
   j->passage->size = largest[0];
   j->passage->peak = fmax(j->passage->peak, largest[0]);
+  if (j->parts > 0 && largest[2] > 0)
+    j->passage->lag += solution->trust.imbalance * largest[2] / fmax(largest[0], largest[2]);
   if (known == 0 || largest[1] == 0) return NDLS_OK;
   j->errors += ERROR_PER_SURPRISE * largest[1];
   j->shares += ERROR_PER_SURPRISE * largest[1] / fmax(largest[0], largest[1]);

@@ -26,7 +26,8 @@ typedef struct ndls_passage {
   double peak, size; /* of |u|, over the run and at its end */
   ndls_trust worst;  /* of the initial value or the step that was most in doubt */
   double worst_time;
-  double local_errors;      /* the sum of those of the steps, as a share of u */
+  double local_errors; /* the sum of those of the steps, as a share of u */
+  double lag; /* the sum of the steps' imbalances, each times the share by which u changed */
   ndls_variation variation; /* the largest over the steps */
   double deviations;        /* the sum */
 } ndls_passage;
