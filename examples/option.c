@@ -19,7 +19,7 @@
 #include <stdlib.h>
 
 static const double RATE = 0.05, EXPIRY = 0.5, STRIKES[3] = {80, 100, 120};
-enum { CELLS = 32, DEGREE = 2, STEPS = 12, LEVELS = 3, CONTROLS = LEVELS * LEVELS * 2 };
+enum { CELLS = 14, DEGREE = 3, STEPS = 20, LEVELS = 3, CONTROLS = LEVELS * LEVELS * 2 };
 
 typedef struct market {
   double s[2], rho;
@@ -54,12 +54,27 @@ static double closed_form(double x, double y, double t) {
   return exp(-RATE * t) * price;
 }
 
-/* It serves as the boundary data too: the boundary is too far to reach before expiry. */
-static int middle_price(const ndls_points *at, ndls_values *out, void *user) {
+static int payoff(const ndls_points *at, ndls_values *out, void *user) {
   (void)user;
-  for (int32_t q = 0; q < at->count; q++)
-    out->u[q] = closed_form(at->x[0][q], at->x[1][q], at->time);
+  for (int32_t q = 0; q < at->count; q++) out->u[q] = closed_form(at->x[0][q], at->x[1][q], 0);
   return 0;
+}
+
+/* In any market the price depends on x₁ + x₂ alone: (1, −1)·∇u = 0, with β pointing outwards. */
+static int level_lines(const ndls_points *at, ndls_boundary_terms *out, void *user) {
+  (void)user;
+  for (int32_t q = 0; q < at->count; q++) {
+    out->beta[0][q] = at->normal[0][q] - at->normal[1][q];
+    out->beta[1][q] = -out->beta[0][q];
+  }
+  return 0;
+}
+
+static int write_step(const ndls_time_step *step, ndls_solution *solution, bool *stop,
+                      void *series) {
+  (void)step;
+  *stop = false;
+  return ndls_series_append(series, solution) != NDLS_OK;
 }
 
 /* The terms are linear in ρ, so its two ends suffice. Each volatility takes LEVELS values. */
@@ -85,21 +100,17 @@ static int terms(const ndls_points *at, int32_t control, ndls_terms *out, void *
 /* The price at S₁ = S₂ = 100, with the intervals scaled by `uncertainty`. `series` may be NULL. */
 static double worst_price(ndls_space *space, double uncertainty, ndls_series *series) {
   ndls_nonlinear *hjb = NULL;
-  ndls_solution *payoff = NULL;
   ndls_evolution *evolution = NULL;
   check(ndls_hjb_create(space, NDLS_HJB_MIN, CONTROLS, terms, &uncertainty, &hjb));
-  check(ndls_problem_set_dirichlet(ndls_nonlinear_problem(hjb), middle_price, NULL));
-  check(ndls_solution_interpolate(space, middle_price, NULL, 0, 0, &payoff));
-  check(ndls_evolution_create_nonlinear(hjb, NDLS_SCHEME_BDF2, payoff, &evolution));
-  for (int step = 0; step < STEPS; step++) {
-    check(ndls_evolution_step(evolution, EXPIRY / STEPS));
-    if (series) check(ndls_series_append(series, ndls_evolution_solution(evolution)));
-  }
+  check(ndls_problem_set_condition(ndls_nonlinear_problem(hjb), NDLS_ALL_FACETS,
+                                   NDLS_CONDITION_OBLIQUE, level_lines, NULL));
+  check(ndls_evolution_start_nonlinear(hjb, payoff, NULL, &evolution));
+  if (series) check(ndls_evolution_set_monitor(evolution, write_step, series));
+  check(ndls_evolution_run(evolution, EXPIRY, STEPS));
   double price = 0;
   check(ndls_solution_evaluate(ndls_evolution_solution(evolution), 1, (double[]){0, 0}, &price,
                                NULL, NULL, NULL));
   ndls_evolution_destroy(&evolution);
-  ndls_solution_destroy(&payoff);
   ndls_nonlinear_destroy(&hjb);
   return price;
 }

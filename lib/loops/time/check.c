@@ -9,8 +9,9 @@
 #include "base/parallel.h"
 #include "mesh/geometry.h"
 
-/* From here on, half the steps are still enough to show their order. */
-enum { HALVABLE_STEPS = 16 };
+/* From here on, half the steps are still enough to show their order; and from the second on, to
+ * show that they are far too few. */
+enum { HALVABLE_STEPS = 16, HALVABLE_FOR_ALARM = 6 };
 
 /* Shares of u: what is worth a check, what makes the alarm ring, and what a verified solution. */
 static const double SUSPICIOUS = 0.03, ALARMING = 0.04, DOUBTFUL = 0.05;
@@ -77,17 +78,22 @@ static ndls_status compare_with(const ndls_span *span, ndls_task task, ndls_solu
   return NDLS_OK;
 }
 
-ndls_status ndls_check_steps(const ndls_span *span, ndls_task task, const ndls_passage *passage,
-                             double negligible, ndls_run_errors *errors) {
+static ndls_status check_steps(const ndls_span *span, ndls_task task, const ndls_passage *passage,
+                               int32_t halvable, double negligible, ndls_run_errors *errors) {
   *errors = (ndls_run_errors){.short_run = passage->solution, .short_steps = span->steps};
-  if (span->steps >= HALVABLE_STEPS)
+  if (span->steps >= halvable) {
     NDLS_TRY(compare_with(span, task, passage->solution, span->steps / 2, errors));
-  /* A large difference is not yet that of the order. */
-  if (span->steps >= HALVABLE_STEPS && errors->of_steps <= SUSPICIOUS &&
-      !has_rough_data(passage, negligible))
-    return NDLS_OK;
+    /* A large difference is not yet that of the order. */
+    if (errors->of_steps <= SUSPICIOUS && !has_rough_data(passage, negligible)) return NDLS_OK;
+    if (span->steps < HALVABLE_STEPS) errors->of_steps = 0;
+  }
   /* These steps end where the passage has looked at the data. */
   return compare_with(span, task, passage->solution, NDLS_LOOK_PARTS * span->steps, errors);
+}
+
+ndls_status ndls_check_steps(const ndls_span *span, ndls_task task, const ndls_passage *passage,
+                             double negligible, ndls_run_errors *errors) {
+  return check_steps(span, task, passage, HALVABLE_STEPS, negligible, errors);
 }
 
 static ndls_status run_twin(ndls_task twin, const ndls_solution *guess, void *user,
@@ -156,8 +162,8 @@ static ndls_status check_suspicions(const ndls_span *span, ndls_task task, const
                         fmax(p->worst.imbalance, (has_drift ? PER_DRIFT : 1) * p->lag) > SUSPICIOUS;
   *errors = (ndls_run_errors){.short_run = p->solution, .short_steps = span->steps};
   if (p->local_errors > SUSPICIOUS || has_rough_data(p, SUSPICIOUS) ||
-      (of_space && span->steps >= HALVABLE_STEPS))
-    NDLS_TRY(ndls_check_steps(span, task, p, SUSPICIOUS, errors));
+      (of_space && span->steps >= HALVABLE_FOR_ALARM))
+    NDLS_TRY(check_steps(span, task, p, HALVABLE_FOR_ALARM, SUSPICIOUS, errors));
   return of_space ? ndls_check_space(span, task, errors) : NDLS_OK;
 }
 

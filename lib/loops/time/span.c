@@ -31,12 +31,12 @@ typedef struct journey {
 /* A free boundary or a switch of controls moves as √t. So then do the parts of the steps, until
  * they are whole ones after a quarter of the run. A linear equation needs none, and its equal steps
  * share a matrix: the error of the first, by backward Euler, even cancels two thirds of that of the
- * others on a rough initial value. But restarts would add such errors up, and give it a quarter. */
+ * others on a rough initial value. But restarts would add such errors up, and give it a ninth. */
 static int32_t count_parts(const journey *j, int32_t index) {
   if (!j->span->is_second_order) return 1;
   const double graded = sqrt(j->span->steps) * (sqrt(index) - sqrt(index - 1));
   const bool is_restart = index == 1 && !j->span->initial.values;
-  return (int32_t)fmax(is_restart ? 2 : 1, j->task.nonlinear ? ceil(graded) : 1);
+  return (int32_t)fmax(is_restart ? 3 : 1, j->task.nonlinear ? ceil(graded) : 1);
 }
 
 /* In steps since the start. */

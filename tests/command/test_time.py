@@ -1,0 +1,96 @@
+"""The command in time: its formulas, its errors, its series, and two options."""
+
+import math
+import re
+import unittest
+
+from driver import Driver
+
+SQUARE = "solve --box=0,0:1,1 --cells 4"
+WAVE = "sin(pi x) sin(pi y) exp(-2pi^2 t)"
+COOLING = f"{SQUARE} --initial '{WAVE}' --exact '{WAVE}'"
+HESTON = ("solve --box=0,0:800,2 --A 'y x^2/2, -x y/4, -x y/4, y/2' --b '0.01x, 4(y - 0.25)' "
+          "--c 0.01 --free 1,3 --neumann '2, 4: 0' --time 1 --probe 100,0.04")
+
+
+class Time(Driver):
+    def times(self, name: str) -> list[float]:
+        text = (self.folder / name).read_text()
+        return [round(float(time), 12) for time in re.findall(r'<Time Value="([^"]*)"', text)]
+
+    def test_every_formula_knows_the_time(self) -> None:
+        u = "(1 + t)(x^2 + y)"  # the steps are exact on it
+        line = (f"{SQUARE} --time 2 --steps 3 --A '1 + t, 0, 0, 1' --b '0, t' --c t --g '{u}' "
+                f"--f 'x^2 + y - 2(1 + t)^2 + t(1 + t) + t {u}' --initial '{u}' --exact '{u}' "
+                f"--robin '2: t, t {u} + 2(1 + t)' --neumann '4: 1 + t' "
+                "--exact-gradient '2x + 2xt, 1 + t' --probe 0.5,1")
+        for ranks in (1, 3):
+            found = self.results(line, ranks)
+            self.assertEqual((found["time"], found["time_steps"]), (2, 3))
+            self.assertLess(max(found["error_max"], found["error_sigma"]), 1e-7)
+            self.assertAlmostEqual(found["probes"][0], 3.75, 6)
+
+    def test_a_condition_alone_may_change_the_matrix(self) -> None:
+        found = self.results("solve --box=0,0,0:1,1,1 --cells 2 --time 1 --steps 4 --initial x "
+                             "--g x --robin '2: t, t + 1' --exact x", 2)
+        self.assertLess(found["error_max"], 1e-7)
+
+    def test_heston(self) -> None:
+        method = "--cells 32,8 --degree 4 --steps 80"
+        call = self.results(f"{HESTON} {method} --initial 'max(x - 100, 0)' "
+                            "--neumann '2: exp(-0.02t)'")
+        put = self.results(f"{HESTON} {method} --initial 'max(100 - x, 0)'", 2)
+        self.assertAlmostEqual(call["probes"][0], 16.0701549170, delta=1e-3)
+        self.assertAlmostEqual(put["probes"][0], 17.0552709613, delta=1e-3)
+
+    def test_accuracy_and_its_series(self) -> None:
+        found = self.results(f"{COOLING} --time 0.1 --steps 4 --accuracy 2e-3 --output u.xdmf", 2)
+        error = found["error_max"] / math.exp(-0.2 * math.pi**2)
+        self.assertTrue(error <= found["relative_error"] <= 2e-3 and found["stop"] == "accuracy")
+        self.assertEqual(self.times("u.xdmf"), [0, 0.025, 0.05, 0.075, 0.1])
+
+    def test_the_alarm(self) -> None:
+        self.results(f"{COOLING} --degree 3 --time 0.3 --steps 4", 2, "4 time steps are too few")
+        pulse = "exp(-((x - 0.25 - t)^2 + (y - 0.5)^2)/(0.004 + 0.004t))/(1 + t)"
+        found = self.results("solve --box=0,0:1,1 --cells 8 --degree 3 --A '1e-3, 0, 0, 1e-3' "
+                             f"--b 1,0 --time 0.5 --steps 120 --initial '{pulse}' "
+                             f"--exact '{pulse}'", 1, "the errors of the mesh add up")
+        self.assertTrue(found["doubtful"] and found["error_max"] > 0.1)
+        # A hot plate with a cold edge is wrong at first, and right in the end.
+        found = self.results(f"{SQUARE} --degree 3 --initial 1 --time 0.1 --steps 20 "
+                             "--probe 0.5,0.5 --verify")
+        self.assertAlmostEqual(found["probes"][0] / 0.225138, 1, delta=found["relative_error"])
+
+    def test_resuming(self) -> None:
+        line = f"{COOLING} --degree 5 --output u.h5 --resume"
+        self.results(f"{line} --time 0.02 --steps 4", 1, "no step to go on from")
+        found = self.results(f"{line} --time 0.04 --steps 8 --verify", 3)
+        whole = self.results(f"{COOLING} --degree 5 --time 0.04 --steps 8")
+        self.assertEqual(found["time_steps"], 4)
+        self.assertLess(found["error_max"], 1.2 * whole["error_max"])
+        self.assertEqual(self.times("u.xdmf"), [round(0.005 * step, 12) for step in range(9)])
+        again = self.results(f"{line} --time 0.04 --steps 8", 1, "already")
+        self.assertAlmostEqual(again["error_max"], found["error_max"], 12)
+        self.refuses({f"{line} --time 0.03 --steps 6": "beyond --time"})
+        self.assertEqual(len(self.times("u.xdmf")), 9)
+
+    def test_bad_input(self) -> None:
+        run = f"{SQUARE} --time 1 --steps 2"
+        self.refuses({
+            f"{SQUARE} --f t": "needs --time",
+            f"{SQUARE} --initial x": "need --time",
+            f"{SQUARE} --time 1": "--steps",
+            f"{SQUARE} --time -1 --steps 2": "--time needs a number above 0",
+            f"{run} --steps 0": "--steps needs a whole number above 0",
+            f"{run} --f 'T - t'": "'T' is not",
+            f"{run} --adapt-unknowns 1000": "only --accuracy",
+            f"{run} --ergodic": "stationary",
+            f"{run} --resume": "--output",
+            f"{run} --shape '1: x - t'": "cannot use t",
+            f"{run} --initial 'log(x - 0.5)'": "the initial value",
+            f"{run} --f '1/(1 - t)'": "at the time 1",
+            "monge-ampere --box=0,0:1,1 --cells 2 --time 1": "takes no --time"})
+
+
+if __name__ == "__main__":
+    unittest.main()
