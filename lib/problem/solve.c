@@ -157,7 +157,8 @@ ndls_status ndls_problem_minimize(ndls_problem *problem, const ndls_form *form,
   NDLS_TRY(ndls_problem_assemble_at(problem, form, *solution, &report.reused_matrix));
   report.assembly_seconds = MPI_Wtime() - start;
   NDLS_TRY(descend(problem, form, !guess, *solution, &report));
-  if (form->is_ergodic) NDLS_TRY(ndls_problem_find_constant(problem, form, solution, &report));
+  if (form->is_ergodic && !form->linearization.holds_constant)
+    NDLS_TRY(ndls_problem_find_constant(problem, form, solution, &report));
   start = MPI_Wtime();
   const ndls_cell_weights *const weights = problem->system->weights;
   NDLS_TRY(form->linearization.function ? ndls_assess(form, weights, NDLS_SCRUTINY_NONE, *solution)

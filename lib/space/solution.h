@@ -26,11 +26,14 @@ typedef enum ndls_doubt {
   NDLS_DOUBT_COARSE,   /* u varies too fast for some cell */
   NDLS_DOUBT_LEVEL,    /* so little fixes u that a small residual shifts all of it */
   /* No accuracy of u removes these. */
-  NDLS_DOUBT_DENSITY, /* the invariant density varies too fast for the cells */
-  NDLS_DOUBT_FREE,    /* a side without a condition needs one */
-  NDLS_DOUBT_MASS,    /* a map does not keep the mass */
-  NDLS_DOUBT_FOLD,    /* it is not monotone */
-  NDLS_DOUBT_RIM,     /* it does not take the boundary to the target's */
+  NDLS_DOUBT_DENSITY,    /* the invariant density varies too fast for the cells */
+  NDLS_DOUBT_FREE,       /* a side without a condition needs one */
+  NDLS_DOUBT_MASS,       /* a map does not keep the mass */
+  NDLS_DOUBT_FOLD,       /* it is not monotone */
+  NDLS_DOUBT_RIM,        /* it does not take the boundary to the target's */
+  NDLS_DOUBT_FLOOD,      /* it is that of densities which were raised */
+  NDLS_DOUBT_HOLLOW,     /* it is wrong, and its source is not convex */
+  NDLS_DOUBT_UNFINISHED, /* its nonlinear loop did not converge */
   NDLS_DOUBT_KINDS
 } ndls_doubt;
 
@@ -50,6 +53,8 @@ struct ndls_solution {
   double *values[2]; /* by field, at owned and ghost nodes */
   double constant;   /* λ, which is one more unknown of an ergodic problem */
   bool is_map;       /* σ is a transport map, and is what counts */
+  double flood;      /* of a map: the share of their means that its solve added to the densities */
+  double *relevance; /* of a map that was solved for: how much an error in each cell counts */
   double time;
   double estimator;   /* NaN while unknown */
   double *indicators; /* per cell; meaningful once the estimator is known */

@@ -6,21 +6,28 @@
 #include "base/parallel.h"
 #include "equations/transport/mover.h"
 #include "form/boundary/facets.h"
+#include "loops/adaptive/map_gaps.h"
 #include "mesh/geometry.h"
 
-/* Each flaw is scaled so that this much of it makes the map doubtful. */
+/* Each flaw is scaled so that this much of it makes the map doubtful: 3% of the target's width. */
 static const double DOUBTFUL = 0.03;
+/* The shares of the mass that may be misplaced, and that may lie in folds. */
+static const double DOUBTFUL_MASS = 0.05, DOUBTFUL_FOLD = 1e-4;
 /* Inside a cell, errors of the mass that cancel count this much. They are of a lower order. */
 static const double WITHIN_CELL = 0.2;
-/* A fold is doubtful from this share of the mass on. */
-static const double DOUBTFUL_FOLD = 1e-4;
+/* Below this share of its mean f carries next to nothing, and errors count in proportion to it. */
+static const double FAINT = 0.01;
+/* The effect of a flood over that of its last ebb, if it goes as the flood's root. */
+static const double FLOOD_PER_EBB = 1.4;
 
-/* Shares of the mass, by cell. */
+/* By cell. The first four are shares of the whole mass. */
 typedef struct audit {
+  double *mass;
   double *surplus, *scatter; /* the integrals of ρ(σ) det ∇σ − f, and of its magnitude */
   double *folded;            /* the mass where σ is not monotone */
   double *gap; /* the integral of f |σ − ∇u|², with the target's radius for unit */
-  double *rim; /* the distance of σ from the target's boundary, in that chart */
+  double *rim; /* the distance of σ from the target's boundary, in its chart */
+  double *ebb; /* how far the last ebb moved σ, as a share of the target's width */
 } audit;
 
 /* det ∇σ. */
@@ -46,6 +53,7 @@ static void audit_point(const ndls_mover *mover, const ndls_pass *pass, const nd
   double gap[3] = {0};
   for (int32_t i = 0; i < d; i++)
     gap[i] = (map->sigma[i][p] - map->grad_u[i][p]) / mover->condition_unit;
+  a->mass[cell] += source;
   a->surplus[cell] += image - source;
   a->scatter[cell] += fabs(image - source);
   a->folded[cell] += is_folded ? source : 0;
@@ -104,57 +112,116 @@ static ndls_status audit_rim(const ndls_mover *mover, const ndls_problem *proble
     place_images(&mover->target, &map, pass.batch.points.count, z);
     NDLS_TRY(ndls_target_gauges(&mover->target, pass.batch.points.count, z, gauges));
     for (int32_t p = 0; p < pass.batch.points.count; p++)
-      a->rim[pass.batch.cell[p]] = ndls_larger(a->rim[pass.batch.cell[p]], fabs(gauges[p] - 1));
+      a->rim[pass.batch.cell[p]] =
+          ndls_larger(a->rim[pass.batch.cell[p]],
+                      solution->relevance[pass.batch.cell[p]] * fabs(gauges[p] - 1));
   }
   return NDLS_OK;
 }
 
-/* The chart's unit is half the target's width. */
+static ndls_status begin_audit(const ndls_mover *mover, ndls_solution *solution, audit *a) {
+  const ndls_mesh *const mesh = solution->space->mesh;
+  double **const arrays[] = {&a->mass, &a->surplus, &a->scatter, &a->folded,
+                             &a->gap,  &a->rim,     &a->ebb};
+  for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++)
+    NDLS_SCRATCH(mesh->object.context, *arrays[i], mesh->cell_count);
+  NDLS_TRY(audit_cells(mover, solution, a));
+  if (!solution->relevance)
+    NDLS_ALLOCATE(&solution->object.pool, solution->relevance, mesh->cell_count);
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+    const double density = a->mass[cell] * mesh->measure / ndls_mesh_cell_measure(mesh, cell);
+    solution->relevance[cell] = fmin(1, density / FAINT);
+  }
+  return NDLS_OK;
+}
+
 static ndls_status weigh_flaws(const ndls_mesh *mesh, const audit *a,
                                double flaws[NDLS_DOUBT_KINDS]) {
   enum { SURPLUS, SCATTER, FOLDED, GAP, SUMS };
-  double sums[SUMS] = {0}, rim = 0;
+  double sums[SUMS] = {0}, largest[2] = {0};
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
     sums[SURPLUS] += fabs(a->surplus[cell]);
     sums[SCATTER] += a->scatter[cell];
     sums[FOLDED] += a->folded[cell];
     sums[GAP] += a->gap[cell];
-    rim = ndls_larger(rim, a->rim[cell]);
+    largest[0] = ndls_larger(largest[0], a->rim[cell]);
+    largest[1] = ndls_larger(largest[1], a->ebb[cell]);
   }
   NDLS_TRY(ndls_allreduce(mesh->object.context, sums, SUMS, MPI_DOUBLE, MPI_SUM));
-  NDLS_TRY(ndls_allreduce(mesh->object.context, &rim, 1, MPI_DOUBLE, MPI_MAX));
-  flaws[NDLS_DOUBT_MASS] = fmax(sums[SURPLUS], WITHIN_CELL * sums[SCATTER]);
-  flaws[NDLS_DOUBT_FOLD] = fmin(sums[FOLDED] * DOUBTFUL / DOUBTFUL_FOLD, 2 * DOUBTFUL);
-  flaws[NDLS_DOUBT_RIM] = rim / 2;
+  NDLS_TRY(ndls_allreduce(mesh->object.context, largest, 2, MPI_DOUBLE, MPI_MAX));
+  flaws[NDLS_DOUBT_MASS] =
+      fmax(sums[SURPLUS], WITHIN_CELL * sums[SCATTER]) * DOUBTFUL / DOUBTFUL_MASS;
+  flaws[NDLS_DOUBT_FOLD] = DOUBTFUL * fmin(sums[FOLDED] / DOUBTFUL_FOLD, 2);
+  flaws[NDLS_DOUBT_RIM] = largest[0] / 2;
   flaws[NDLS_DOUBT_COARSE] = sqrt(sums[GAP]) / 2;
+  flaws[NDLS_DOUBT_FLOOD] = FLOOD_PER_EBB * largest[1];
   return NDLS_OK;
 }
 
-ndls_status ndls_judge_map(const ndls_mover *mover, const ndls_problem *problem,
-                           ndls_solution *solution) {
-  const ndls_mesh *const mesh = solution->space->mesh;
-  ndls_context *const context = mesh->object.context;
-  const ndls_mark mark = ndls_scratch_mark(context);
+ndls_status ndls_find_misplaced_mass(const ndls_mover *mover, ndls_solution *solution,
+                                     double *share) {
+  const ndls_mark mark = ndls_scratch_mark(solution->object.context);
   audit a;
-  double **const arrays[] = {&a.surplus, &a.scatter, &a.folded, &a.gap, &a.rim};
-  for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++)
-    NDLS_SCRATCH(context, *arrays[i], mesh->cell_count);
   double flaws[NDLS_DOUBT_KINDS] = {0};
-  NDLS_TRY(audit_cells(mover, solution, &a));
-  NDLS_TRY(audit_rim(mover, problem, solution, &a));
+  NDLS_TRY(begin_audit(mover, solution, &a));
+  NDLS_TRY(weigh_flaws(solution->space->mesh, &a, flaws));
+  *share = flaws[NDLS_DOUBT_MASS] * DOUBTFUL_MASS / DOUBTFUL;
+  ndls_scratch_release(solution->object.context, mark);
+  return NDLS_OK;
+}
+
+/* Refinement goes by the weighted indicators if there are any. */
+static ndls_status discount_indicators(ndls_solution *solution) {
+  const int32_t count = solution->space->mesh->cell_count;
+  const bool has_own = solution->weighted_indicators;
+  if (!has_own)
+    NDLS_ALLOCATE(&solution->object.pool, solution->weighted_indicators, 2 * (int64_t)count);
+  double *const weighted = solution->weighted_indicators, *const even = weighted + count;
+  solution->even_indicators = even;
+  for (int32_t cell = 0; cell < count; cell++) {
+    weighted[cell] = solution->relevance[cell] * (has_own ? weighted : solution->indicators)[cell];
+    even[cell] = solution->relevance[cell] * (has_own ? even : solution->indicators)[cell];
+  }
+  return NDLS_OK;
+}
+
+static ndls_status explain_doubt(const ndls_mesh *mesh, const double *where, ndls_trust *trust) {
+  bool is_hollow = false;
+  NDLS_TRY(ndls_find_hollow(mesh, &is_hollow, trust->place));
+  if (!is_hollow) return ndls_locate_largest(mesh, where, trust->place);
+  trust->cause = NDLS_DOUBT_HOLLOW;
+  return NDLS_OK;
+}
+
+ndls_status ndls_judge_map(const ndls_nonlinear *nonlinear, const ndls_solution *higher,
+                           ndls_solution *solution) {
+  const ndls_mover *const mover = nonlinear->linearization.user;
+  const ndls_mesh *const mesh = solution->space->mesh;
+  const ndls_mark mark = ndls_scratch_mark(mesh->object.context);
+  audit a;
+  double flaws[NDLS_DOUBT_KINDS] = {0}, size = 1;
+  NDLS_TRY(begin_audit(mover, solution, &a));
+  NDLS_TRY(audit_rim(mover, nonlinear->problem, solution, &a));
+  if (solution->flood > 0 && higher) NDLS_TRY(ndls_find_map_gaps(higher, solution, a.ebb, &size));
   NDLS_TRY(weigh_flaws(mesh, &a, flaws));
-  const double *const where[NDLS_DOUBT_KINDS] = {[NDLS_DOUBT_MASS] = a.scatter,
-                                                 [NDLS_DOUBT_FOLD] = a.folded,
-                                                 [NDLS_DOUBT_RIM] = a.rim,
-                                                 [NDLS_DOUBT_COARSE] = a.gap};
+  if (solution->flood > 0 && !higher) flaws[NDLS_DOUBT_FLOOD] = 2 * DOUBTFUL;
+  if (nonlinear->stop == NDLS_NONLINEAR_UNFINISHED) flaws[NDLS_DOUBT_UNFINISHED] = 2 * DOUBTFUL;
+  const double *const where[NDLS_DOUBT_KINDS] = {
+      [NDLS_DOUBT_MASS] = a.scatter, [NDLS_DOUBT_FOLD] = a.folded,
+      [NDLS_DOUBT_RIM] = a.rim,      [NDLS_DOUBT_COARSE] = a.gap,
+      [NDLS_DOUBT_FLOOD] = a.ebb,    [NDLS_DOUBT_UNFINISHED] = solution->indicators};
+  /* A verification adds what its reference has missed. */
   ndls_trust *const trust = &solution->trust;
-  *trust = (ndls_trust){.cause = NDLS_DOUBT_MASS, .relative_error = NAN};
+  *trust =
+      (ndls_trust){.cause = NDLS_DOUBT_MASS,
+                   .relative_error = NAN,
+                   .missed = fmax(flaws[NDLS_DOUBT_FLOOD] / size, flaws[NDLS_DOUBT_UNFINISHED])};
   for (ndls_doubt cause = 0; cause < NDLS_DOUBT_KINDS; cause++) {
     if (flaws[cause] > flaws[trust->cause]) trust->cause = cause;
   }
   trust->imbalance = fmin(1, flaws[trust->cause]);
   trust->is_doubtful = trust->imbalance > DOUBTFUL;
-  if (trust->is_doubtful) NDLS_TRY(ndls_locate_largest(mesh, where[trust->cause], trust->place));
-  ndls_scratch_release(context, mark);
-  return NDLS_OK;
+  if (trust->is_doubtful) NDLS_TRY(explain_doubt(mesh, where[trust->cause], trust));
+  ndls_scratch_release(mesh->object.context, mark);
+  return discount_indicators(solution);
 }

@@ -25,9 +25,12 @@ bool ndls_chart_set_spread(int32_t dimension, ndls_symmetric spread, ndls_chart 
 }
 
 double ndls_chart_rounding(const ndls_chart *chart) {
-  double sum = 1;
-  for (int32_t k = 0; k < 9; k++)
-    sum += fabs(chart->inverse.at[k / 3][k % 3] * chart->centre[k % 3]);
+  double sum = 0;
+  for (int32_t j = 0; j < 3; j++) {
+    const double *const row = chart->axes.at[j];
+    const double size = fabs(chart->centre[j]) + fabs(row[0]) + fabs(row[1]) + fabs(row[2]);
+    for (int32_t i = 0; i < 3; i++) sum += fabs(chart->inverse.at[i][j]) * size;
+  }
   return DBL_EPSILON * sum;
 }
 

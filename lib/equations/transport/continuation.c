@@ -1,9 +1,12 @@
 /* Newton's method finds a map from the affine start only while the densities vary little. So both
- * are flooded with a constant, which then ebbs in stages. */
+ * are flooded with a constant, which then ebbs in stages.
+ *
+ * Where ρ is small the map is steep. A mesh that cannot follow it misplaces mass everywhere, far
+ * more than a low flood does. The ebb then stops, and goes on when the mesh is finer. */
 #include <math.h>
+#include <string.h>
 
 #include "equations/transport/mover.h"
-#include "form/integral.h"
 #include "mesh/geometry.h"
 
 /* The first flood and the last, as shares of the mean, and the factor between two. */
@@ -12,7 +15,23 @@ static const double FIRST_FLOOD = 3, LAST_FLOOD = 1e-6, EBB = 3;
 static const double SAFE_CHANGE = 4;
 /* The stages before the last only have to come near. */
 static const double STAGE_TOLERANCE = 0.5;
-enum { STAGE_STEPS = 6 };
+enum { STAGE_STEPS = 8, LAST_STAGE_STEPS = 30 };
+/* A stage is refused if it misplaces this multiple of the least mass so far, and this share. */
+static const double WORSE = 1.3, NEGLIGIBLE_MASS = 1e-4;
+/* A guess that leads to this much misplaced mass may have misled. */
+static const double MISLED = 0.1;
+
+/* With equal masses the ergodic constant is 0. Left free, it lets a coarse map lose mass, and
+ * doubles the cost of a step. It is freed once a map misplaces less than this, since the error of
+ * the two masses may then matter. */
+static const double RESOLVED = 3e-3;
+
+/* The last two maps of a continuation, held by the scratch. */
+typedef struct course {
+  ndls_solution *map, *higher;
+  double misplaced; /* by `map` */
+  ndls_nonlinear_stop stop;
+} course;
 
 static int affine_map(const ndls_points *at, ndls_values *out, void *user) {
   const ndls_mover *const mover = user;
@@ -35,10 +54,10 @@ static double change_of(const ndls_census *c, double from, double to) {
   return (least + from) / (1 + from) * (1 + to) / (least + to);
 }
 
+/* The lowest flood that is safe to try after `flood`, which is infinite at the affine start. */
 static double next_flood(const ndls_mover *mover, double flood) {
-  double next = isinf(flood) ? FIRST_FLOOD * fmax(1, fmax(mover->f.most / mover->f.mean,
-                                                          mover->rho.most / mover->rho.mean))
-                             : flood / EBB;
+  const double peak = fmax(mover->f.most / mover->f.mean, mover->rho.most / mover->rho.mean);
+  double next = isinf(flood) ? FIRST_FLOOD * peak : flood / EBB;
   while (next > 0) {
     const double lower = next > LAST_FLOOD ? next / EBB : 0;
     if (fmax(change_of(&mover->f, flood, lower), change_of(&mover->rho, flood, lower)) >
@@ -49,51 +68,107 @@ static double next_flood(const ndls_mover *mover, double flood) {
   return next > LAST_FLOOD ? next : 0;
 }
 
-static ndls_status run_stage(const ndls_equation *equation, double flood,
-                             const ndls_solution *guess, ndls_solution **solution) {
+static ndls_status run_stage(const ndls_equation *equation, double flood, bool is_last,
+                             const ndls_solution *guess, course *c) {
   ndls_nonlinear *const nonlinear = equation->nonlinear;
   ndls_mover *const mover = nonlinear->linearization.user;
   const double tolerance = nonlinear->tolerance;
   ndls_equation stage = *equation;
-  stage.stage_steps = flood > 0 ? STAGE_STEPS : INT32_MAX;
+  stage.stage_steps = is_last ? LAST_STAGE_STEPS : STAGE_STEPS;
   mover->flood = flood;
-  if (flood > 0) nonlinear->tolerance = fmax(tolerance, STAGE_TOLERANCE);
-  const ndls_status status = ndls_newton(&stage, guess, solution);
+  if (!is_last) nonlinear->tolerance = fmax(tolerance, STAGE_TOLERANCE);
+  const ndls_status status = ndls_newton(&stage, guess, &c->map);
   nonlinear->tolerance = tolerance;
-  mover->flood = 0;
-  return status;
-}
-
-static ndls_status start_afresh(const ndls_equation *equation, ndls_solution **solution) {
-  const ndls_nonlinear *const nonlinear = equation->nonlinear;
-  ndls_mover *const mover = nonlinear->linearization.user;
-  NDLS_TRY(ndls_solution_interpolate(nonlinear->problem->space, affine_map, mover, 1,
-                                     nonlinear->problem->form.time, solution));
-  NDLS_TRY(ndls_adopt(*solution));
-  double flood = INFINITY;
-  do {
-    flood = next_flood(mover, flood);
-    NDLS_TRY(run_stage(equation, flood, *solution, solution));
-  } while (flood > 0 && nonlinear->stop != NDLS_NONLINEAR_MONITOR);
+  NDLS_TRY(status);
+  c->map->flood = flood;
+  c->stop = nonlinear->stop;
+  NDLS_TRY(ndls_find_misplaced_mass(mover, c->map, &c->misplaced));
   return NDLS_OK;
 }
 
-/* The usual alarm lets the indicators count the data that J has missed. */
-static ndls_status finish(const ndls_nonlinear *nonlinear, ndls_solution *solution) {
-  ndls_problem *const problem = nonlinear->problem;
-  ndls_form form = problem->form;
-  form.linearization = nonlinear->linearization;
-  form.linearization.iterate = solution;
-  ndls_cell_weights *weights = NULL;
-  solution->is_map = true;
-  NDLS_TRY(ndls_remove_mean(solution));
-  NDLS_TRY(ndls_find_weights(&form, solution->space, &weights));
-  NDLS_TRY(ndls_problem_judge(problem, &form, weights, solution));
-  return ndls_judge_map(nonlinear->linearization.user, problem, solution);
+/* A stage whose systems have no solution counts as one that misplaces all. */
+static ndls_status try_stage(const ndls_equation *equation, double flood,
+                             const ndls_solution *guess, course *c) {
+  const ndls_nonlinear *const nonlinear = equation->nonlinear;
+  ndls_context *const context = nonlinear->object.context;
+  char message[NDLS_MESSAGE_SIZE];
+  memcpy(message, context->message, sizeof message);
+  const ndls_status status = ndls_agree(context, run_stage(equation, flood, flood == 0, guess, c));
+  const bool is_out_of_steps = nonlinear->step_count >= nonlinear->max_steps;
+  if (status != NDLS_ERROR_SINGULAR && (status != NDLS_ERROR_CONVERGENCE || is_out_of_steps))
+    return status;
+  memcpy(context->message, message, sizeof message);
+  *c = (course){.misplaced = INFINITY};
+  return NDLS_OK;
 }
 
-ndls_status ndls_drive_transport(const ndls_equation *equation, const ndls_solution *guess,
-                                 ndls_solution **solution) {
+/* Goes on from the stage in `c`. */
+static ndls_status ebb(const ndls_equation *equation, course *c) {
+  const ndls_mover *const mover = equation->nonlinear->linearization.user;
+  double least = c->misplaced;
+  while (c->map->flood > 0 && c->stop != NDLS_NONLINEAR_MONITOR) {
+    course next = {.higher = c->map};
+    NDLS_TRY(try_stage(equation, next_flood(mover, c->map->flood), c->map, &next));
+    if (next.stop != NDLS_NONLINEAR_MONITOR && next.misplaced > WORSE * least + NEGLIGIBLE_MASS)
+      return run_stage(equation, c->map->flood, true, c->map, c);
+    *c = next;
+    least = fmin(least, c->misplaced);
+  }
+  return NDLS_OK;
+}
+
+static ndls_status start_afresh(const ndls_equation *equation, course *c) {
+  const ndls_problem *const problem = equation->nonlinear->problem;
+  ndls_mover *const mover = equation->nonlinear->linearization.user;
+  const double flood = next_flood(mover, INFINITY);
+  NDLS_TRY(ndls_solution_interpolate(problem->space, affine_map, mover, 1, problem->form.time,
+                                     &c->higher));
+  NDLS_TRY(ndls_adopt(c->higher));
+  equation->nonlinear->linearization.holds_constant = true;
+  NDLS_TRY(run_stage(equation, flood, flood == 0, c->higher, c));
+  return ebb(equation, c);
+}
+
+/* A flooded guess is taken up one stage higher, so that the effect of its flood can be seen. */
+static ndls_status start_from(const ndls_equation *equation, const ndls_solution *guess,
+                              course *c) {
+  equation->nonlinear->linearization.holds_constant = guess->constant == 0;
+  NDLS_TRY(try_stage(equation, EBB * guess->flood, guess, c));
+  if (c->map) NDLS_TRY(ebb(equation, c));
+  const bool has_ended = c->stop != NDLS_NONLINEAR_UNFINISHED && c->misplaced <= MISLED;
+  if (has_ended || c->stop == NDLS_NONLINEAR_MONITOR) return NDLS_OK;
+  course fresh = {0};
+  NDLS_TRY(start_afresh(equation, &fresh));
+  if (fresh.misplaced < c->misplaced || fresh.stop == NDLS_NONLINEAR_MONITOR) *c = fresh;
+  return NDLS_OK;
+}
+
+static ndls_status free_constant(const ndls_equation *equation, course *c) {
+  if (c->map->constant != 0 || c->map->flood > 0 || c->misplaced > RESOLVED ||
+      c->stop == NDLS_NONLINEAR_MONITOR)
+    return NDLS_OK;
+  equation->nonlinear->linearization.holds_constant = false;
+  return run_stage(equation, 0, true, c->map, c);
+}
+
+/* The usual alarm runs first, since it lets the indicators count the data that J has missed. */
+static ndls_status finish(ndls_nonlinear *nonlinear, const course *c) {
+  ndls_problem *const problem = nonlinear->problem;
+  ndls_mover *const mover = nonlinear->linearization.user;
+  ndls_form form = problem->form;
+  form.linearization = nonlinear->linearization;
+  form.linearization.iterate = c->map;
+  ndls_cell_weights *weights = NULL;
+  mover->flood = c->map->flood;
+  nonlinear->stop = c->stop;
+  c->map->is_map = true;
+  NDLS_TRY(ndls_remove_mean(c->map));
+  NDLS_TRY(ndls_find_weights(&form, c->map->space, &weights));
+  NDLS_TRY(ndls_problem_judge(problem, &form, weights, c->map));
+  return ndls_judge_map(nonlinear, c->higher, c->map);
+}
+
+static ndls_status drive(const ndls_equation *equation, const ndls_solution *guess, course *c) {
   ndls_nonlinear *const nonlinear = equation->nonlinear;
   ndls_mover *const mover = nonlinear->linearization.user;
   NDLS_REQUIRE(nonlinear->object.context, !equation->derivative.past,
@@ -101,6 +176,17 @@ ndls_status ndls_drive_transport(const ndls_equation *equation, const ndls_solut
   /* The host may have changed the densities since its last call. */
   mover->knows_target &= equation->data_is_checked;
   NDLS_TRY(ndls_mover_survey(mover, nonlinear->problem));
-  NDLS_TRY(guess ? run_stage(equation, 0, guess, solution) : start_afresh(equation, solution));
-  return finish(nonlinear, *solution);
+  NDLS_TRY(guess ? start_from(equation, guess, c) : start_afresh(equation, c));
+  NDLS_TRY(free_constant(equation, c));
+  return finish(nonlinear, c);
+}
+
+ndls_status ndls_drive_transport(const ndls_equation *equation, const ndls_solution *guess,
+                                 ndls_solution **solution) {
+  course c = {0};
+  const ndls_status status =
+      ndls_agree(equation->nonlinear->object.context, drive(equation, guess, &c));
+  if (status != NDLS_OK) equation->nonlinear->stop = NDLS_NONLINEAR_UNFINISHED;
+  *solution = c.map;
+  return status;
 }

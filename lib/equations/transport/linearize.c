@@ -6,7 +6,7 @@
 #include "equations/transport/mover.h"
 #include "mesh/geometry.h"
 
-/* This share of its mean is added to ρ, so that f / ρ exists. */
+/* This share of its mean is added to each density, so that f / ρ exists. */
 static const double LEAST_DENSITY = 1e-10;
 /* The least cosine between the normals of source and target that counts as oblique. */
 static const double OBLIQUE = 0.03;
@@ -133,7 +133,7 @@ int ndls_linearize_transport(const ndls_points *at, const ndls_state *iterate, n
   NDLS_TRY(ndls_source_density(mover, at, ratio.f));
   const double growth = mover->rho.measure / mover->f.measure / (1 + mover->flood);
   for (int32_t q = 0; q < at->count; q++)
-    ratio.f[q] = growth * (ratio.f[q] / mover->f.mean + mover->flood);
+    ratio.f[q] = growth * (ratio.f[q] / mover->f.mean + mover->flood + LEAST_DENSITY);
   double *rho = NULL;
   NDLS_SCRATCH(at->context, rho, at->count);
   for (int32_t q = 0; q < at->count; q++) rho[q] = 1;

@@ -56,8 +56,16 @@ int ndls_linearize_rim(const ndls_points *at, ndls_boundary_terms *out, void *us
 ndls_status ndls_drive_transport(const ndls_equation *equation, const ndls_solution *guess,
                                  ndls_solution **solution);
 
-/* Collective. Replaces the solution's trust by that in its map. */
-ndls_status ndls_judge_map(const ndls_mover *mover, const ndls_problem *problem,
+/* Collective. Finds the share of the mass that a map misplaces, and gives it its relevance. */
+ndls_status ndls_find_misplaced_mass(const ndls_mover *mover, ndls_solution *solution,
+                                     double *share);
+
+/* Collective. Replaces the solution's trust by that in its map. If it is flooded, `higher` is the
+ * map of the flood before, or NULL. */
+ndls_status ndls_judge_map(const ndls_nonlinear *nonlinear, const ndls_solution *higher,
                            ndls_solution *solution);
+
+/* Collective. Whether the mesh has a marked dent or a hole, and where. */
+ndls_status ndls_find_hollow(const ndls_mesh *mesh, bool *is_found, double place[3]);
 
 #endif

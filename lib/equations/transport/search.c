@@ -36,7 +36,7 @@ static int32_t place_star(int32_t d, ndls_vector *z) {
 static ndls_status look_at(const ndls_target *target, int32_t count, ndls_vector *z, double *levels,
                            sighting *best) {
   NDLS_TRY(ndls_target_levels(target, count, z, levels));
-  for (int32_t q = 0; q < count; q++) {
+  for (int32_t q = 0; q < count && best->level >= 0; q++) {
     if (levels[q] >= best->level) continue;
     best->level = levels[q];
     ndls_from_chart(&target->chart, z[q], best->y);
@@ -218,6 +218,14 @@ static ndls_status test_rays(const ndls_target *target, const outline *o, ndls_v
   return NDLS_OK;
 }
 
+/* A ray along a strip ends only where rounding swallows the strip's width. */
+static bool is_endless(const outline *o) {
+  static const double LEAST_GAUGE = 1e-10;
+  bool any = false;
+  for (int32_t k = 0; k < o->count; k++) any |= o->gauges[k] < LEAST_GAUGE;
+  return any;
+}
+
 static ndls_status round_chart(ndls_target *target, const outline *o, ndls_vector *z,
                                double *levels) {
   static const double ROUND = 1e-3, THINNEST = 1e-6; /* changes and rounding errors in the chart */
@@ -227,6 +235,7 @@ static ndls_status round_chart(ndls_target *target, const outline *o, ndls_vecto
     double centroid[3] = {0}, centre[3];
     if (ndls_chart_rounding(&target->chart) > THINNEST) break;
     NDLS_TRY(trace_outline(target, o));
+    if (is_endless(o)) break;
     NDLS_TRY(test_chords(target, o, z, levels));
     const ndls_symmetric spread = find_moments(d, o, centroid);
     const ndls_symmetric change = ndls_shifted(d, spread, -1);

@@ -265,8 +265,10 @@ static void set_weights(const ndls_problem *problem, ndls_symmetric spread, ndls
   ndls_symmetric shape = ndls_identity(d);
   (void)ndls_shape_of(d, mover->affine, &shape);
   mover->evening = ndls_cofactors(d, shape);
-  mover->equation_weight =
-      ndls_contract(shape, cells) / d * ndls_contract(mover->evening, ndls_cofactors(d, cells)) / d;
+  /* More weight on the equation locks σ where the map is steep, and less lets it lose mass. */
+  static const double BY_DEGREE[NDLS_MAX_DEGREE + 1] = {0, 1, 0.5, 0.3, 0.3, 0.3, 0.3};
+  mover->equation_weight = BY_DEGREE[problem->space->degree] * ndls_contract(shape, cells) / d *
+                           ndls_contract(mover->evening, ndls_cofactors(d, cells)) / d;
   mover->cells = cells;
   mover->axes = find_axes(d, shape, cells);
   mover->condition_unit = sqrt(ndls_contract(spread, cells) / d);

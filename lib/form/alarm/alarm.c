@@ -309,6 +309,13 @@ void ndls_warn_if_doubtful(const ndls_solution *solution) {
       [NDLS_DOUBT_MASS] = {"the map does not keep the mass",
                            "The mesh may be too coarse for the densities"},
       [NDLS_DOUBT_FOLD] = {"the map folds", "The mesh may be too coarse for the densities"},
+      [NDLS_DOUBT_FLOOD] = {"the map is that of densities with a constant added",
+                            "Where they are so small, it is too steep for the mesh"},
+      [NDLS_DOUBT_HOLLOW] = {"the map is wrong, and the source is not convex",
+                             "Such a source may have no map onto the target's boundary: then mesh "
+                             "its convex hull, and let the density be 0 in the gaps"},
+      [NDLS_DOUBT_UNFINISHED] = {"Newton's method has not converged",
+                                 "The mesh may be too coarse for the densities"},
       [NDLS_DOUBT_RIM] = {"the map misses the target's boundary",
                           "The mesh may be too coarse there"},
       [NDLS_DOUBT_G] = {"the mesh misses a part of g",

@@ -52,7 +52,7 @@ ndls_status ndls_find_map_gaps(const ndls_solution *solution, const ndls_solutio
         gap[i] = (solution->values[NDLS_FIELD_SIGMA][k] - reference->values[NDLS_FIELD_SIGMA][k]) /
                  ranges[IMAGE][i];
       }
-      gaps[cell] = ndls_larger(gaps[cell], sqrt(ndls_dot(gap, gap)));
+      gaps[cell] = ndls_larger(gaps[cell], reference->relevance[cell] * sqrt(ndls_dot(gap, gap)));
     }
   }
   return NDLS_OK;
