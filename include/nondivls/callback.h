@@ -41,6 +41,9 @@ typedef struct ndls_points {
   /** For an ::ndls_boundary_fn of a nonlinear equation, the iterate at which it may linearize its
    * condition. Otherwise NULL. */
   const ndls_state *iterate;
+  /** The mesh that `cell` refers to, borrowed; a loop may be on another than the problem's. NULL
+   * for a level set and for the target of a transport. */
+  const ndls_mesh *mesh;
 } ndls_points;
 
 /** The equation's terms at the points of a batch. */

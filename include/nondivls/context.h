@@ -71,6 +71,13 @@ NDLS_API void ndls_context_set_warning_handler(ndls_context *context, ndls_warni
 NDLS_API void ndls_context_set_progress_handler(ndls_context *context, ndls_progress_fn handler,
                                                 void *user);
 
+/** Gives callbacks about this many points at a time, up to 2²⁰, or the default for 0. Local.
+ *
+ * The default, a few hundred, suits compiled code. An interpreter needs thousands to hide the cost
+ * of a call. Results change by rounding at most. Searches, as along a level set, keep their sizes.
+ */
+NDLS_API ndls_status ndls_context_set_batch_size(ndls_context *context, int32_t points);
+
 /** This rank's number, from 0. Local. */
 NDLS_API int32_t ndls_context_rank(const ndls_context *context);
 

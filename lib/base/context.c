@@ -89,6 +89,18 @@ void ndls_context_set_progress_handler(ndls_context *context, ndls_progress_fn h
   context->progress_user = user;
 }
 
+static ndls_status set_batch_size(ndls_context *context, int32_t points) {
+  enum { MOST_POINTS = 1 << 20 }; /* far from where an index into a batch's arrays overflows */
+  NDLS_REQUIRE(context, points >= 0 && points <= MOST_POINTS,
+               "the batch size must be from 0 to %d, not %d", MOST_POINTS, points);
+  context->batch_size = points;
+  return NDLS_OK;
+}
+
+ndls_status ndls_context_set_batch_size(ndls_context *context, int32_t points) {
+  NDLS_LOCAL(context, set_batch_size(context, points));
+}
+
 ndls_status ndls_report_progress(ndls_context *context, ndls_stage stage, double fraction,
                                  int32_t iteration) {
   static const char *const names[] = {"inspection", "assembly", "setup", "solve", "estimate"};

@@ -20,6 +20,7 @@ struct ndls_context {
   void *warn_user;
   ndls_progress_fn progress;
   void *progress_user;
+  int32_t batch_size;  /* 0 for the default */
   ndls_status failure; /* the last one */
   int64_t failure_count;
   bool failure_is_shared;
@@ -36,6 +37,11 @@ static inline void ndls_scratch_release(ndls_context *context, ndls_mark mark) {
 }
 
 #define NDLS_SCRATCH(context, pointer, count) NDLS_ALLOCATE(&(context)->scratch, pointer, count)
+
+/* The number of points that a callback should get at a time, where `usual` suits compiled code. */
+static inline int32_t ndls_batch_size(const ndls_context *context, int32_t usual) {
+  return context->batch_size > 0 ? context->batch_size : usual;
+}
 
 /* Local. Calls the progress handler, if there is one, and fails if that cancels. */
 ndls_status ndls_report_progress(ndls_context *context, ndls_stage stage, double fraction,

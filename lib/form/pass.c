@@ -8,7 +8,7 @@
 /* Enough points to make a callback worth its call, and few enough to stay in the first cache. */
 enum { BATCH_POINTS = 128 };
 /* Enough to hide the cost of an interpreted handler, and milliseconds even with such a callback. */
-enum { BATCHES_PER_REPORT = 64 };
+enum { POINTS_PER_REPORT = 8192 };
 
 ndls_status ndls_rule_create(ndls_context *context, int32_t dimension, int32_t degree,
                              ndls_rule *rule) {
@@ -31,10 +31,11 @@ ndls_status ndls_pass_begin_at(const ndls_mesh *mesh, ndls_rule rule, double tim
   ndls_context *const context = mesh->object.context;
   const int32_t pack_points = rule.size * NDLS_LANES;
   *pass = (ndls_pass){.mesh = mesh, .rule = rule, .selection.count = mesh->cell_count};
-  pass->pack_capacity = pack_points < BATCH_POINTS ? BATCH_POINTS / pack_points : 1;
+  const int32_t wanted = ndls_batch_size(context, BATCH_POINTS) / pack_points;
+  const int32_t enough = mesh->cell_count / NDLS_LANES + 1;
+  pass->pack_capacity = wanted > enough ? enough : wanted > 0 ? wanted : 1;
   NDLS_SCRATCH(context, pass->packs, pass->pack_capacity);
-  return ndls_batch_init(context, mesh->dimension, pass->pack_capacity * pack_points, time,
-                         &pass->batch);
+  return ndls_batch_init_on(mesh, pass->pack_capacity * pack_points, time, &pass->batch);
 }
 
 /* The first vertex of each cell, and the edges from it to the others. */
@@ -152,7 +153,8 @@ ndls_status ndls_pass_report(const ndls_pass *pass) {
   if (!context->progress) return NDLS_OK;
   const int32_t batch_cells = pass->pack_capacity * NDLS_LANES;
   const int32_t batch = (pass->next_cell - 1) / batch_cells;
-  if (batch % BATCHES_PER_REPORT != 0) return NDLS_OK;
+  const int32_t stride = POINTS_PER_REPORT / pass->batch.capacity;
+  if (stride > 1 && batch % stride != 0) return NDLS_OK;
   const double fraction = (double)batch * batch_cells / pass->selection.count;
   return ndls_report_progress(context, pass->stage, fraction, 0);
 }

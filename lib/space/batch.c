@@ -3,6 +3,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "mesh/mesh.h"
+
 enum { VALUE_ARRAYS = 1 + 3 + 9 };
 
 ndls_status ndls_batch_init(ndls_context *context, int32_t dimension, int32_t capacity, double time,
@@ -29,6 +31,13 @@ ndls_status ndls_batch_init(ndls_context *context, int32_t dimension, int32_t ca
       batch->values.hessian[i][j] = batch->values.u + (4 + 3 * i + j) * capacity;
     }
   }
+  return NDLS_OK;
+}
+
+ndls_status ndls_batch_init_on(const ndls_mesh *mesh, int32_t capacity, double time,
+                               ndls_batch *batch) {
+  NDLS_TRY(ndls_batch_init(mesh->object.context, mesh->dimension, capacity, time, batch));
+  batch->points.mesh = mesh;
   return NDLS_OK;
 }
 

@@ -19,6 +19,10 @@ typedef struct ndls_batch {
 ndls_status ndls_batch_init(ndls_context *context, int32_t dimension, int32_t capacity, double time,
                             ndls_batch *batch);
 
+/* The same for points in the cells of `mesh`. */
+ndls_status ndls_batch_init_on(const ndls_mesh *mesh, int32_t capacity, double time,
+                               ndls_batch *batch);
+
 /* Fills batch->values up to the given derivatives. `name` is the function's role, for messages. */
 ndls_status ndls_batch_call(ndls_batch *batch, const char *name, ndls_function_fn function,
                             void *user, int32_t derivatives);

@@ -18,7 +18,7 @@ typedef struct sampler {
   double time;
   double *values;
   ndls_batch batch;
-  int32_t nodes[BATCH_SIZE];
+  int32_t *nodes; /* of the batch's points */
 } sampler;
 
 static ndls_status flush(sampler *s) {
@@ -42,7 +42,10 @@ static ndls_status sample(sampler *s, const int32_t *tags) {
   const ndls_nodes *const nodes = &s->space->nodes[s->field];
   bool *done = NULL;
   NDLS_SCRATCH(mesh->object.context, done, nodes->halo.owned);
-  NDLS_TRY(ndls_batch_init(mesh->object.context, mesh->dimension, BATCH_SIZE, s->time, &s->batch));
+  const int32_t wanted = ndls_batch_size(mesh->object.context, BATCH_SIZE);
+  const int32_t capacity = wanted <= nodes->halo.owned ? wanted : nodes->halo.owned + 1;
+  NDLS_SCRATCH(mesh->object.context, s->nodes, capacity);
+  NDLS_TRY(ndls_batch_init_on(mesh, capacity, s->time, &s->batch));
   const int32_t *node = nodes->of_cell;
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
     for (int32_t i = 0; i < nodes->basis.size; i++, node++) {
@@ -57,7 +60,7 @@ static ndls_status sample(sampler *s, const int32_t *tags) {
       s->batch.h[q] = ndls_cell_diameter(mesh->dimension, mesh->coordinates,
                                          mesh->cells + (int64_t)cell * (mesh->dimension + 1));
       s->nodes[q] = *node;
-      if (q + 1 == BATCH_SIZE) NDLS_TRY(flush(s));
+      if (q + 1 == capacity) NDLS_TRY(flush(s));
     }
   }
   return flush(s);

@@ -29,15 +29,14 @@ static ndls_status begin_samples(ndls_facet_pass *pass) {
 ndls_status ndls_facets_begin(const ndls_form *form, const ndls_mesh *mesh, ndls_rule rule,
                               uint32_t roles, ndls_facet_pass *pass) {
   ndls_context *const context = mesh->object.context;
-  *pass = (ndls_facet_pass){.form = form,
-                            .mesh = mesh,
-                            .rule = rule,
-                            .roles = roles,
-                            .clause = NDLS_NO_CLAUSE,
-                            .facet_capacity = BATCH_POINTS / rule.size + mesh->dimension + 1};
-  const int32_t capacity = pass->facet_capacity * rule.size;
+  *pass = (ndls_facet_pass){
+      .form = form, .mesh = mesh, .rule = rule, .roles = roles, .clause = NDLS_NO_CLAUSE};
   NDLS_TRY(ndls_select_boundary_cells(mesh, &pass->selection));
-  NDLS_TRY(ndls_batch_init(context, mesh->dimension, capacity, form->time, &pass->batch));
+  const int32_t wanted = ndls_batch_size(context, BATCH_POINTS) / rule.size;
+  const int64_t enough = 2 * (int64_t)pass->selection.count;
+  pass->facet_capacity = (wanted < enough ? wanted : (int32_t)enough) + mesh->dimension + 1;
+  const int32_t capacity = pass->facet_capacity * rule.size;
+  NDLS_TRY(ndls_batch_init_on(mesh, capacity, form->time, &pass->batch));
   NDLS_SCRATCH(context, pass->facets, pass->facet_capacity);
   NDLS_SCRATCH(context, pass->indices, capacity);
   NDLS_SCRATCH(context, pass->lambda, capacity);

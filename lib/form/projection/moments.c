@@ -73,7 +73,7 @@ static ndls_status begin(integrator *in) {
       in->points[in->rule.size + i][v] =
           (1 - INSET) * fit.lattice[i][v] / fit.degree + INSET / (d + 1);
   }
-  return ndls_batch_init(context, d, BATCH_PIECES * in->point_count, in->f->time, &in->batch);
+  return ndls_batch_init_on(in->mesh, BATCH_PIECES * in->point_count, in->f->time, &in->batch);
 }
 
 /* Halves the first of the longest edges. */
