@@ -7,6 +7,38 @@
 
 #include "element/lanes.h"
 
+typedef double ndls_unaligned_lanes
+    __attribute__((vector_size(sizeof(ndls_lanes)), aligned(sizeof(double))));
+#define NDLS_LOAD(address) (*(const ndls_unaligned_lanes *)(address))
+
+/* NDLS_FIRST_LANES(n) is 1 in the first n lanes, and 0 in the others. */
+static const double NDLS_ONES_THEN_ZEROS[] = {1, 1, 1, 1, 0, 0, 0, 0};
+#define NDLS_FIRST_LANES(n)                                                                        \
+  NDLS_LOAD(NDLS_ONES_THEN_ZEROS + ((n) < NDLS_LANES ? NDLS_LANES - (n) : 0))
+
+static inline int32_t ndls_vectors_for(int32_t height) {
+  return (height + NDLS_LANES - 1) / NDLS_LANES;
+}
+
+/* Calls `body(v, ...)` with the vectors for a height of up to 28 as a constant. */
+#define NDLS_WITH_VECTORS(height, body, ...)                                                       \
+  ((height) <= 4    ? body(1, __VA_ARGS__)                                                         \
+   : (height) <= 8  ? body(2, __VA_ARGS__)                                                         \
+   : (height) <= 12 ? body(3, __VA_ARGS__)                                                         \
+   : (height) <= 16 ? body(4, __VA_ARGS__)                                                         \
+   : (height) <= 20 ? body(5, __VA_ARGS__)                                                         \
+   : (height) <= 24 ? body(6, __VA_ARGS__)                                                         \
+                    : body(7, __VA_ARGS__))
+
+/* Lane c of `sums` becomes the sum of the lanes of p[c]. */
+NDLS_INLINE void ndls_sum_lanes(const ndls_lanes p[NDLS_LANES], ndls_lanes *sums) {
+  const ndls_lanes low =
+      NDLS_SHUFFLE(p[0], p[1], 0, 4, 2, 6) + NDLS_SHUFFLE(p[0], p[1], 1, 5, 3, 7);
+  const ndls_lanes high =
+      NDLS_SHUFFLE(p[2], p[3], 0, 4, 2, 6) + NDLS_SHUFFLE(p[2], p[3], 1, 5, 3, 7);
+  *sums = NDLS_SHUFFLE(low, high, 0, 1, 6, 7) + NDLS_SHUFFLE(low, high, 2, 3, 4, 5);
+}
+
 /* Inverts a symmetric matrix in place by Gauss–Jordan steps, which need no pivoting as long as it
  * is positive definite. False if it is not. */
 NDLS_INLINE bool ndls_invert_definite(int32_t n, double *a) {

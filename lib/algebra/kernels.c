@@ -25,13 +25,6 @@ enum {
   VECTOR_PREFETCH = 192 /* and in the vectors, where the targets drift along with the rows */
 };
 
-typedef double unaligned __attribute__((vector_size(sizeof(ndls_lanes)), aligned(sizeof(double))));
-#define LOAD(address) (*(const unaligned *)(address))
-
-/* FIRST_LANES(n) is 1 in the first n lanes, and 0 in the others. */
-static const double ONES_THEN_ZEROS[] = {1, 1, 1, 1, 0, 0, 0, 0};
-#define FIRST_LANES(n) LOAD(ONES_THEN_ZEROS + ((n) < NDLS_LANES ? NDLS_LANES - (n) : 0))
-
 /* Columns go in strips of up to four, in the direction of the sweep, which keeps the processor's
  * prefetcher on track. A strip is known by its first target. */
 NDLS_INLINE int64_t strip_step(int32_t run) { return run > 1 ? 1 : NDLS_LANES; }
@@ -65,21 +58,12 @@ NDLS_INLINE void gather(int32_t m, int32_t run, int32_t direction, const row *i,
       if (v == 0) prefetch(m, direction, values);
       for (int32_t c = 0; c < (run > 1 ? run : NDLS_LANES); c++) {
         const double factor = x[unknown_of(run, i, k, c)];
-        parts[c] += LOAD(values + c * m) *
-                    (run > 1 || c == 0 ? factor : factor * FIRST_LANES(i->count - k)[c]);
+        parts[c] += NDLS_LOAD(values + c * m) *
+                    (run > 1 || c == 0 ? factor : factor * NDLS_FIRST_LANES(i->count - k)[c]);
       }
     }
     sum[v] = (parts[0] + parts[1]) + (parts[2] + parts[3]);
   }
-}
-
-/* Lane c of `sums` becomes the sum of the lanes of p[c]. */
-NDLS_INLINE void sum_lanes(const ndls_lanes p[NDLS_LANES], ndls_lanes *sums) {
-  const ndls_lanes low =
-      NDLS_SHUFFLE(p[0], p[1], 0, 4, 2, 6) + NDLS_SHUFFLE(p[0], p[1], 1, 5, 3, 7);
-  const ndls_lanes high =
-      NDLS_SHUFFLE(p[2], p[3], 0, 4, 2, 6) + NDLS_SHUFFLE(p[2], p[3], 1, 5, 3, 7);
-  *sums = NDLS_SHUFFLE(low, high, 0, 1, 6, 7) + NDLS_SHUFFLE(low, high, 2, 3, 4, 5);
 }
 
 /* w -= L_iᵀ x, where x is zero beyond its m entries. */
@@ -92,13 +76,13 @@ NDLS_INLINE void scatter(int32_t m, int32_t run, int32_t direction, bool first_r
     if (first_reader) prefetch(m, direction, values);
     __builtin_prefetch(w + unknown_of(run, i, k, 0) + direction * VECTOR_PREFETCH);
     ndls_lanes products[NDLS_LANES] = {{0}}, sums;
-    for (int32_t c = 0; c < width; c++) products[c] = LOAD(values + c * m) * x[0];
+    for (int32_t c = 0; c < width; c++) products[c] = NDLS_LOAD(values + c * m) * x[0];
     for (int32_t v = 1; v * NDLS_LANES < m; v++) {
       for (int32_t c = 0; c < width; c++)
-        products[c] += LOAD(values + c * m + v * NDLS_LANES) * x[v];
+        products[c] += NDLS_LOAD(values + c * m + v * NDLS_LANES) * x[v];
     }
-    sum_lanes(products, &sums);
-    if (run == 1) sums *= FIRST_LANES(i->count - k);
+    ndls_sum_lanes(products, &sums);
+    if (run == 1) sums *= NDLS_FIRST_LANES(i->count - k);
     for (int32_t c = 0; c < width; c++) w[unknown_of(run, i, k, c)] -= sums[c];
   }
 }
@@ -106,9 +90,9 @@ NDLS_INLINE void scatter(int32_t m, int32_t run, int32_t direction, bool first_r
 /* y = block x, with zeros beyond its m entries. */
 NDLS_INLINE void multiply_block(int32_t m, const double *block, const double *x, ndls_lanes *y) {
   for (int32_t v = 0; v * NDLS_LANES < m; v++) {
-    ndls_lanes sum = LOAD(block + v * NDLS_LANES) * x[0];
-    for (int32_t c = 1; c < m; c++) sum += LOAD(block + c * m + v * NDLS_LANES) * x[c];
-    y[v] = sum * FIRST_LANES(m - v * NDLS_LANES);
+    ndls_lanes sum = NDLS_LOAD(block + v * NDLS_LANES) * x[0];
+    for (int32_t c = 1; c < m; c++) sum += NDLS_LOAD(block + c * m + v * NDLS_LANES) * x[c];
+    y[v] = sum * NDLS_FIRST_LANES(m - v * NDLS_LANES);
   }
 }
 
@@ -118,12 +102,57 @@ NDLS_INLINE void multiply_row(double sign, int32_t m, int32_t run, const row *i,
                               const ndls_operands *o) {
   ndls_lanes sum[VECTORS], x[VECTORS], diagonal[VECTORS];
   for (int32_t v = 0; v * NDLS_LANES < m; v++) {
-    x[v] = -sign * LOAD(o->x + i->start + v * NDLS_LANES) * FIRST_LANES(m - v * NDLS_LANES);
+    x[v] =
+        -sign * NDLS_LOAD(o->x + i->start + v * NDLS_LANES) * NDLS_FIRST_LANES(m - v * NDLS_LANES);
   }
   gather(m, run, 1, i, o->x, sum);
   scatter(m, run, 1, false, i, x, o->w);
   multiply_block(m, i->values + i->count * run * m, o->x + i->start, diagonal);
   for (int32_t r = 0; r < m; r++) o->w[i->start + r] += sign * (ENTRY(sum, r) + ENTRY(diagonal, r));
+}
+
+/* sum += `count` columns from k on times x, and w −= their transpose times `own`. */
+NDLS_INLINE void multiply_columns(int32_t v, int32_t count, int64_t m, const row *i, int64_t k,
+                                  const ndls_lanes *own, ndls_lanes sum[2][VECTORS],
+                                  const ndls_operands *o) {
+  const double *const values = i->values + k * m;
+  ndls_lanes products[NDLS_LANES] = {{0}}, sums;
+  for (int64_t line = 0; line < v * count * NDLS_LANES; line += CACHE_LINE)
+    __builtin_prefetch(values + PREFETCH + line);
+  for (int64_t c = 0; c < count; c++) {
+    const double factor = o->x[i->targets[k + c]];
+    for (int64_t r = 0; r < v; r++) {
+      const ndls_lanes entries = NDLS_LOAD(values + c * m + r * NDLS_LANES);
+      sum[v <= 2 ? c % 2 : 0][r] += entries * factor;
+      products[c] = r > 0 ? products[c] + entries * own[r] : entries * own[r];
+    }
+  }
+  ndls_sum_lanes(products, &sums);
+  for (int64_t c = 0; c < count; c++) o->w[i->targets[k + c]] -= sums[c];
+}
+
+/* multiply_row() for any height m that fills v vectors, with one reading of each column. */
+NDLS_INLINE void multiply_any_row(int32_t v, double sign, int64_t m, const row *i,
+                                  const ndls_operands *o) {
+  ndls_lanes sum[2][VECTORS], own[VECTORS], total[VECTORS];
+  for (int64_t r = 0; r < v; r++) {
+    sum[0][r] = sum[1][r] = (ndls_lanes){0};
+    own[r] = -sign * NDLS_LOAD(o->x + i->start + r * NDLS_LANES);
+  }
+  own[v - 1] *= NDLS_FIRST_LANES(m - (v - 1) * NDLS_LANES);
+  int64_t k = 0;
+  for (; k + NDLS_LANES <= i->count; k += NDLS_LANES)
+    multiply_columns(v, NDLS_LANES, m, i, k, own, sum, o);
+  for (; k < i->count; k++) multiply_columns(v, 1, m, i, k, own, sum, o);
+  for (int64_t c = 0; c < m; c++) {
+    const double *const column = i->values + (i->count + c) * m;
+    for (int64_t r = 0; r < v; r++) {
+      if (r % 2 == 0) __builtin_prefetch(column + PREFETCH + r * NDLS_LANES);
+      sum[0][r] += NDLS_LOAD(column + r * NDLS_LANES) * o->x[i->start + c];
+    }
+  }
+  for (int32_t r = 0; r < v; r++) total[r] = sign * (sum[0][r] + sum[1][r]);
+  for (int64_t r = 0; r < m; r++) o->w[i->start + r] += ((const double *)total)[r];
 }
 
 /* An entry of L x: the known one, or the one just gathered. */
@@ -195,7 +224,9 @@ NDLS_INLINE int32_t visit_rows(ndls_sweep_kind kind, int32_t m, int32_t run,
     if (m == 1) {
       visit_single_row(kind, &i, o);
     } else if (kind == NDLS_SWEEP_ADD_PRODUCT || kind == NDLS_SWEEP_SUBTRACT_PRODUCT) {
-      multiply_row(kind == NDLS_SWEEP_ADD_PRODUCT ? 1 : -1, m, run, &i, o);
+      const double sign = kind == NDLS_SWEEP_ADD_PRODUCT ? 1 : -1;
+      if (run > 1) multiply_row(sign, m, run, &i, o);
+      if (run == 1) NDLS_WITH_VECTORS(m, multiply_any_row, sign, m, &i, o);
     } else {
       relax_row(kind, m, run, &i, o);
     }

@@ -53,7 +53,7 @@ ndls_status ndls_problem_assemble_at(ndls_problem *problem, const ndls_form *for
   *reuse_matrix = *reuse_matrix && matrix_still_holds(problem, form);
   if (!*reuse_matrix) {
     problem->has_matrix = false;
-    if (problem->krylov) problem->krylov->smoother_is_current = false;
+    if (problem->krylov) problem->krylov->operator_is_current = false;
   }
   NDLS_TRY(ndls_system_assemble(problem->system, form, origin, !*reuse_matrix));
   NDLS_CHECKPOINT(problem->object.context);

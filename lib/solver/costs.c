@@ -24,16 +24,19 @@ static double factor_nanoseconds(int32_t dimension, double n, double entries) {
   return per_entry * entries + fits[dimension - 2].scale * pow(n, fits[dimension - 2].power);
 }
 
-/* A pass takes about a nanosecond per entry. */
-static double iteration_nanoseconds(const ndls_smoother *top, double entries) {
-  enum { PRODUCT_PASSES = 1, COARSE_LEVEL_PASSES = 2 };
-  return entries * (top->passes + PRODUCT_PASSES + COARSE_LEVEL_PASSES);
+/* Of multigrid, by dimension and degree. */
+static double iteration_nanoseconds(const ndls_space *space, double entries) {
+  static const double per_entry[2][NDLS_MAX_DEGREE] = {{7, 5, 5, 4.5, 3.5, 3.5},
+                                                       {7, 7, 6, 5, 5, 5}};
+  return entries * per_entry[space->mesh->dimension - 2][space->degree - 1];
 }
 
 /* Of multigrid. At degree 1 they grow like 1/h. */
 static double usual_iterations(const ndls_space *space, double n) {
-  static const double by_degree[NDLS_MAX_DEGREE + 1] = {0, 0, 12, 20, 25, 35, 45};
-  return space->degree > 1 ? by_degree[space->degree] : pow(n, 1.0 / space->mesh->dimension);
+  static const double by_degree[2][NDLS_MAX_DEGREE] = {{0, 12, 14, 17, 20, 24},
+                                                       {0, 12, 15, 15, 15, 15}};
+  const int32_t d = space->mesh->dimension;
+  return space->degree > 1 ? by_degree[d - 2][space->degree - 1] : pow(n, 1.0 / d);
 }
 
 static double local_entries(const ndls_matrix *matrix) {
@@ -60,20 +63,20 @@ ndls_status ndls_weigh_factor(const ndls_space *space, const ndls_matrix *matrix
   return NDLS_OK;
 }
 
-ndls_status ndls_forecast_solvers(const ndls_space *space, const ndls_smoother *top,
+ndls_status ndls_forecast_solvers(const ndls_space *space, const ndls_matrix *matrix,
                                   ndls_forecast *forecast) {
   ndls_context *const context = space->object.context;
   const int32_t d = space->mesh->dimension;
   const double n = (double)space->unknowns.halo.total;
   *forecast = (ndls_forecast){NDLS_SOLVER_DIRECT, INFINITY};
   if (n <= NDLS_SMALL_SYSTEM) return NDLS_OK;
-  double entries = local_entries(top->op->matrix);
+  double entries = local_entries(matrix);
   ndls_factor_memory memory;
   NDLS_TRY(ndls_allreduce(context, &entries, 1, MPI_DOUBLE, MPI_SUM));
-  NDLS_TRY(ndls_weigh_factor(space, top->op->matrix, &memory));
+  NDLS_TRY(ndls_weigh_factor(space, matrix, &memory));
   /* A factorization gains less from more ranks than iterations do. */
   const double cost = sqrt(context->rank_count) * factor_nanoseconds(d, n, entries) /
-                      iteration_nanoseconds(top, entries);
+                      iteration_nanoseconds(space, entries);
   const bool pays =
       cost < usual_iterations(space, n) && memory.needed < SHARE_BY_CHOICE * memory.available;
   /* A run that is far slower than usual goes on slowing down, so its own forecast is too kind. */

@@ -5,7 +5,7 @@
 
 #include <nondivls/problem.h>
 
-#include "solver/multigrid/smoother.h"
+#include "algebra/matrix.h"
 #include "space/space.h"
 
 /* Up to this many unknowns a factorization costs next to nothing. */
@@ -31,8 +31,8 @@ typedef struct ndls_forecast {
   double patience;
 } ndls_forecast;
 
-/* Collective. `top` is the smoother of the system on `space`. */
-ndls_status ndls_forecast_solvers(const ndls_space *space, const ndls_smoother *top,
+/* Collective. `matrix` is that of the system on `space`. */
+ndls_status ndls_forecast_solvers(const ndls_space *space, const ndls_matrix *matrix,
                                   ndls_forecast *forecast);
 
 #endif

@@ -16,10 +16,20 @@ static const double TELLING_REDUCTION = 10;
 /* Each attempt costs a solve, so caution grows in a few large steps, and no more than three. */
 static const double CAUTION_GROWTH = 4, MOST_CAUTION = 64;
 
-static ndls_status update_smoother(ndls_krylov *krylov, double caution) {
-  krylov->preconditioner_is_current = false;
-  NDLS_TRY(ndls_operator_update(&krylov->op, caution));
-  return krylov->smoother->operations->update(krylov->smoother);
+static ndls_status update_operator(ndls_krylov *krylov, double caution) {
+  krylov->smoother_is_current = krylov->preconditioner_is_current = false;
+  return ndls_operator_update(&krylov->op, caution);
+}
+
+/* Also under an old preconditioner, the smoother must have the present matrix. */
+static ndls_status need_smoother(ndls_krylov *krylov, ndls_report *report) {
+  if (report->solver == NDLS_SOLVER_DIRECT || krylov->smoother_is_current) return NDLS_OK;
+  const double start = MPI_Wtime();
+  NDLS_TRY(
+      ndls_agree(krylov->object.context, krylov->smoother->operations->update(krylov->smoother)));
+  krylov->smoother_is_current = true;
+  report->setup_seconds += MPI_Wtime() - start;
+  return NDLS_OK;
 }
 
 static ndls_status announce_setup(ndls_context *context) {
@@ -76,12 +86,13 @@ static ndls_status prepare(ndls_krylov *krylov, ndls_report *report) {
     krylov->preconditioner_is_current = true;
   }
   report->setup_seconds += MPI_Wtime() - start;
-  return NDLS_OK;
+  return need_smoother(krylov, report);
 }
 
 /* Tries the preconditioner of an earlier matrix, while that promises to beat an update. */
 static ndls_status solve_with_old(ndls_krylov *krylov, double *step, ndls_report *report) {
   const ndls_preconditioner *const old = krylov->preconditioner;
+  NDLS_TRY(need_smoother(krylov, report));
   krylov->stopping.warm_up = OLD_WARM_UP;
   krylov->stopping.patience =
       old->operations->update_cost[krylov->system->space->mesh->dimension - 2];
@@ -115,7 +126,7 @@ static ndls_status solve_cautiously(ndls_krylov *krylov, double patience, double
                                  report->solver != NDLS_SOLVER_DIRECT &&
                                  krylov->object.context->rank_count > 1;
     if (!sweeps_diverged || krylov->op.diagonal.caution >= MOST_CAUTION) return status;
-    NDLS_TRY(update_smoother(krylov, CAUTION_GROWTH * krylov->op.diagonal.caution));
+    NDLS_TRY(update_operator(krylov, CAUTION_GROWTH * krylov->op.diagonal.caution));
   }
 }
 
@@ -146,7 +157,7 @@ static ndls_status solve_with_ours(ndls_krylov *krylov, const ndls_solver_settin
   const bool has_factor =
       krylov->preconditioner && krylov->preconditioner->kind == NDLS_SOLVER_DIRECT;
   if (settings->solver == NDLS_SOLVER_AUTO && !has_factor) {
-    NDLS_TRY(ndls_forecast_solvers(krylov->system->space, krylov->smoother, &forecast));
+    NDLS_TRY(ndls_forecast_solvers(krylov->system->space, &krylov->system->matrix, &forecast));
   }
   report->solver = krylov->preconditioner ? krylov->preconditioner->kind : forecast.first_choice;
   NDLS_PETSC_COLLECTIVE(krylov->object.context,
@@ -173,9 +184,9 @@ static ndls_status solve(ndls_krylov *krylov, const ndls_solver_settings *settin
                        .energy = system->energy,
                        .eta = sqrt(fabs(system->energy)),
                        .patience = INFINITY};
-  if (!krylov->smoother_is_current) {
-    NDLS_TRY(update_smoother(krylov, krylov->op.diagonal.caution));
-    krylov->smoother_is_current = true;
+  if (!krylov->operator_is_current) {
+    NDLS_TRY(update_operator(krylov, krylov->op.diagonal.caution));
+    krylov->operator_is_current = true;
   }
   if (guess) {
     NDLS_PETSC_COLLECTIVE(context, ndls_audit_step(s, guess));
@@ -198,7 +209,7 @@ ndls_status ndls_solve_system(ndls_krylov *krylov, const ndls_solver_settings *s
   memcpy(message, context->message, sizeof message);
   const ndls_status status = ndls_agree(context, solve(krylov, settings, guess, step, report));
   ndls_scratch_release(context, mark);
-  if (status != NDLS_OK) krylov->smoother_is_current = false; /* its vectors may hold NaN */
+  if (status != NDLS_OK) krylov->operator_is_current = false; /* its vectors may hold NaN */
   NDLS_TRY(status);
   memcpy(context->message, message, sizeof message); /* an attempt that failed is no failure */
   if (krylov->options_were_checked) return NDLS_OK;

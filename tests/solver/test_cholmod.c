@@ -76,7 +76,7 @@ static void auto_turns_to_multigrid_if_the_factor_is_denied(void **state) {
   }
   const ndls_allocator usual = ndls_swap_cholmod_allocator(deny_large);
   PetscErrorPrintf = count_printing;
-  ndls_problem *problem = create_cube_problem(world, 2, 24, 4, sign_terms, NULL);
+  ndls_problem *problem = create_cube_problem(world, 2, 64, 1, sign_terms, NULL);
   ndls_solution *solution = NULL;
   assert_at_least(iterations_of(problem, NDLS_SOLVER_AUTO), 2);
   assert_int_equal(ndls_problem_report(problem)->solver, NDLS_SOLVER_MULTIGRID);
@@ -87,7 +87,7 @@ static void auto_turns_to_multigrid_if_the_factor_is_denied(void **state) {
   ndls_problem_destroy(&problem);
   (void)ndls_swap_cholmod_allocator(usual);
 
-  problem = create_cube_problem(world, 2, 24, 4, sign_terms, NULL);
+  problem = create_cube_problem(world, 2, 64, 1, sign_terms, NULL);
   assert_int_equal(iterations_of(problem, NDLS_SOLVER_AUTO), 1);
   ndls_problem_destroy(&problem);
 }

@@ -17,8 +17,9 @@ static int32_t sign_iterations(ndls_context *context, int32_t d, int32_t n, int3
 
 static void iterations_are_few_on_any_number_of_ranks(void **state) {
   (void)state;
-  static const int32_t cases[][4] = {{2, 32, 2, 16}, {2, 75, 2, 16}, {3, 8, 2, 16},
-                                     {3, 11, 2, 16}, {2, 30, 3, 25}, {3, 5, 3, 35}};
+  static const int32_t cases[][4] = {{2, 32, 2, 16}, {2, 75, 2, 16}, {3, 8, 2, 16},  {3, 11, 2, 16},
+                                     {2, 30, 3, 14}, {3, 5, 3, 16},  {2, 12, 4, 15}, {2, 10, 5, 18},
+                                     {2, 8, 6, 18},  {3, 3, 4, 15},  {3, 2, 5, 15},  {3, 2, 6, 15}};
   for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
     const int32_t *const c = cases[i];
     const int32_t iterations = sign_iterations(world, c[0], c[1], c[2], NDLS_SOLVER_MULTIGRID);
@@ -87,7 +88,7 @@ static void auto_picks_by_the_problem_and_turns_to_direct(void **state) {
   (void)state;
   static const int32_t cases[][4] = {{2, 4, 2, NDLS_SOLVER_DIRECT},
                                      {2, 100, 1, NDLS_SOLVER_DIRECT},
-                                     {2, 8, 6, NDLS_SOLVER_DIRECT},
+                                     {3, 3, 4, NDLS_SOLVER_MULTIGRID},
                                      {2, 48, 2, NDLS_SOLVER_MULTIGRID},
                                      {3, 8, 2, NDLS_SOLVER_MULTIGRID}};
   for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {

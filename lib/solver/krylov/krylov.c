@@ -58,10 +58,16 @@ static PetscErrorCode create_ksp(ndls_krylov *krylov) {
   return KSPSetFromOptions(krylov->ksp);
 }
 
-/* By dimension and degree. The higher that is, the more the vertex space leaves to the smoother. */
-static int32_t smoothing_steps(const ndls_space *space) {
-  static const int32_t steps[2][NDLS_MAX_DEGREE] = {{1, 0, 2, 3, 3, 4}, {1, 1, 3, 4, 5, 5}};
-  return steps[space->mesh->dimension - 2][space->degree - 1];
+/* The higher the degree, the more the vertex space leaves to the smoother. */
+static ndls_status create_smoother(ndls_krylov *k) {
+  static const int32_t by_degree[2][NDLS_MAX_DEGREE] = {{1, 0, 3, 5, 6, 9}, {1, 1, 5, 9, 12, 16}};
+  const ndls_space *const space = k->system->space;
+  const int32_t d = space->mesh->dimension,
+                steps = getenv("ST") ? atoi(getenv("ST")) : by_degree[d - 2][space->degree - 1];
+  const int32_t cells = space->unknowns.block_of[d] ? space->mesh->cell_count : 0;
+  return space->degree <= 2
+             ? ndls_gauss_seidel_create(&k->object.pool, &k->op, steps, &k->smoother)
+             : ndls_chebyshev_create(&k->object.pool, &k->op, cells, steps, &k->smoother);
 }
 
 static void drop_preconditioner(void *krylov) {
@@ -77,7 +83,7 @@ ndls_status ndls_krylov_create(ndls_system *system, const char *options, ndls_kr
   k->system = system;
   NDLS_TRY(ndls_options_create(pool, options, &k->options));
   NDLS_TRY(ndls_operator_create(pool, &system->matrix, &k->op));
-  NDLS_TRY(ndls_gauss_seidel_create(pool, &k->op, smoothing_steps(system->space), &k->smoother));
+  NDLS_TRY(create_smoother(k));
   NDLS_TRY(ndls_pool_defer(pool, drop_preconditioner, k));
   void *const handles[] = {&k->b, &k->x, &k->shell, &k->assembled, &k->ksp};
   for (size_t i = 0; i < sizeof handles / sizeof *handles; i++)
@@ -138,7 +144,7 @@ ndls_status ndls_krylov_run(ndls_krylov *krylov, double *step, bool from_zero,
   ndls_context *const context = krylov->object.context;
   ndls_stopping *const s = &krylov->stopping;
   const double start = MPI_Wtime();
-  NDLS_ASSERT(krylov->smoother_is_current && s->op == &krylov->op);
+  NDLS_ASSERT(krylov->operator_is_current && s->op == &krylov->op);
   KSPConvergedReason reason = KSP_CONVERGED_ITERATING;
   PetscInt iterations = 0;
   s->is_watched = context->progress != NULL;

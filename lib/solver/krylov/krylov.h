@@ -25,8 +25,8 @@ typedef struct ndls_krylov {
   ndls_operator op;
   ndls_smoother *smoother;
   ndls_preconditioner *preconditioner;
-  /* Whoever changes the matrix clears the first, which covers the operator too. */
-  bool smoother_is_current, preconditioner_is_current;
+  /* Whoever changes the matrix clears the first, and the others follow. */
+  bool operator_is_current, smoother_is_current, preconditioner_is_current;
   ndls_stopping stopping;
 } ndls_krylov;
 

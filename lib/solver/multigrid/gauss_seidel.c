@@ -133,7 +133,7 @@ ndls_status ndls_gauss_seidel_create(ndls_pool *pool, const ndls_operator *op, i
   const int64_t length = halo->count + NDLS_MATRIX_PADDING;
   gauss_seidel *s = NULL;
   NDLS_ALLOCATE(pool, s, 1);
-  *s = (gauss_seidel){.smoother = {&operations, op, .passes = steps > 0 ? 4 * steps : 2},
+  *s = (gauss_seidel){.smoother = {&operations, op},
                       .matrix = op->matrix,
                       .diagonal = &op->diagonal,
                       .work = op->work,

@@ -22,11 +22,15 @@ typedef struct ndls_smoother_operations {
 struct ndls_smoother {
   const ndls_smoother_operations *operations;
   const ndls_operator *op;
-  int32_t passes; /* over the matrix, before and after together */
 };
 
 /* Takes `steps` symmetric steps on either side of a coarse correction, or for 0 a single sweep. */
 ndls_status ndls_gauss_seidel_create(ndls_pool *pool, const ndls_operator *op, int32_t steps,
                                      ndls_smoother **smoother);
+
+/* Eliminates the first `cells` blocks, and takes `steps` steps on either side of a coarse
+ * correction. It takes its memory from `pool` at its first update. */
+ndls_status ndls_chebyshev_create(ndls_pool *pool, const ndls_operator *op, int32_t cells,
+                                  int32_t steps, ndls_smoother **smoother);
 
 #endif
