@@ -81,10 +81,10 @@ NDLS_API ndls_status ndls_evolution_set_monitor(ndls_evolution *evolution,
 
 /** Advances to the time `end` in equal steps. Collective.
  *
- * The first steps may be taken in parts, which the monitor does not see, so that a rough initial
- * value or a restart keeps the order. The last solution is doubtful, with one warning, if the mesh
- * or the steps were too coarse at any time in a way that shows in it, or if the first one was
- * doubtful. A failed run leaves the evolution where it began.
+ * Steps may be taken in parts, which the monitor does not see, so that a jump of the data in time,
+ * a rough initial value or a restart keeps the order. The last solution is doubtful, with one
+ * warning, if the mesh or the steps were too coarse at any time in a way that shows in it, or if
+ * the first one was doubtful. A failed run leaves the evolution where it began.
  * @return The errors of ndls_problem_solve() or ndls_nonlinear_solve().
  */
 NDLS_API ndls_status ndls_evolution_run(ndls_evolution *evolution, double end, int32_t steps);

@@ -35,6 +35,14 @@ class Time(Driver):
                              "--g x --robin '2: t, t + 1' --exact x", 2)
         self.assertLess(found["error_max"], 1e-7)
 
+    def test_a_step_ends_where_the_data_jump(self) -> None:
+        line = f"{SQUARE} --neumann 'all: 0' --time 1 --steps 5 --probe 0.5,0.5"
+        for source, heat, ranks in (("0.31 < t < 0.345", 0.035, 2), ("t >= 0.4", 0.6, 1),
+                                    ("t < 0.4", 0.4, 1), ("t < 0.5 ? 1 : 3", 2, 3)):
+            found = self.results(f"{line} --f '{source}'", ranks)
+            self.assertAlmostEqual(found["probes"][0] / heat, 1, delta=1e-5)
+        self.results(f"{line} --f 'exp(-((t - 0.33)/0.01)^2)'", 1, "too few")
+
     def test_heston(self) -> None:
         method = "--cells 32,8 --degree 4 --steps 80"
         call = self.results(f"{HESTON} {method} --initial 'max(x - 100, 0)' "

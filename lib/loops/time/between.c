@@ -3,12 +3,18 @@
 #include "loops/time/between.h"
 
 #include <math.h>
+#include <string.h>
 
 #include "base/parallel.h"
 #include "form/boundary/facets.h"
 #include "mesh/geometry.h"
 
-enum { CENTROID_RULE = 1, TIMES = 3 };
+enum { CENTROID_RULE = 1, BISECTIONS = 22 };
+
+/* A jump has this share of the change in a part, however narrowly it is enclosed. */
+static const double JUMP_SHARE = 0.3;
+/* Changes below this share of the data are rounding. */
+static const double ROUNDING = 1e-9;
 
 static ndls_form form_at(ndls_task task, const ndls_solution *solution) {
   ndls_form form = task.problem->form;
@@ -64,27 +70,105 @@ static ndls_status sample_facets(const ndls_form *form, const ndls_solution *sol
   return NDLS_OK;
 }
 
-ndls_status ndls_look_between(ndls_task task, double from, const ndls_solution *solution,
-                              ndls_variation *variation) {
+typedef struct survey {
+  ndls_form form;
+  const ndls_solution *solution;
+  ndls_look *look;
+  int32_t count; /* of cells */
+} survey;
+
+/* The data at one time, with a value per cell. */
+typedef struct snapshot {
+  double time;
+  double *values;
+} snapshot;
+
+static ndls_status take_snapshot(survey *s, double time, snapshot *shot) {
+  ndls_context *const context = s->solution->object.context;
+  if (!shot->values) NDLS_SCRATCH(context, shot->values, s->count);
+  const ndls_mark mark = ndls_scratch_mark(context);
+  s->form.time = shot->time = time;
+  NDLS_TRY(sample_cells(&s->form, s->solution, s->look->to - s->look->from, shot->values));
+  NDLS_TRY(sample_facets(&s->form, s->solution, shot->values));
+  ndls_scratch_release(context, mark);
+  return NDLS_OK;
+}
+
+/* The largest distance of `shot` from the point at `share` of the way from a to b. */
+static ndls_status find_distance(const survey *s, const snapshot *shot, const snapshot *a,
+                                 const snapshot *b, double share, double *distance) {
+  *distance = 0;
+  for (int32_t cell = 0; cell < s->count; cell++) {
+    const double line = a->values[cell] + share * (b->values[cell] - a->values[cell]);
+    const double gap = fabs(shot->values[cell] - line);
+    if (gap > ROUNDING * fabs(line)) *distance = ndls_larger(*distance, gap);
+  }
+  return ndls_allreduce(s->solution->object.context, distance, 1, MPI_DOUBLE, MPI_MAX);
+}
+
+static double end_of_part(const ndls_look *look, int32_t part) {
+  return part == look->parts ? look->to : look->from + (look->to - look->from) * part / look->parts;
+}
+
+static ndls_status find_variation(survey *s) {
+  ndls_look *const look = s->look;
+  snapshot first = {0}, last = {0}, inner = {0};
+  NDLS_TRY(take_snapshot(s, look->from, &first));
+  NDLS_TRY(take_snapshot(s, look->to, &last));
+  NDLS_TRY(find_distance(s, &last, &first, &first, 0, &look->variation.change));
+  for (int32_t part = 1; part < look->parts; part++) {
+    double distance = 0;
+    NDLS_TRY(take_snapshot(s, end_of_part(look, part), &inner));
+    NDLS_TRY(find_distance(s, &inner, &first, &last, (double)part / look->parts, &distance));
+    look->variation.deviation += distance / (look->parts - 1);
+  }
+  return NDLS_OK;
+}
+
+/* Goes on with the half that changes more, until that change has shrunk as a smooth one does. */
+static ndls_status enclose_jump(survey *s, int32_t part, snapshot shots[3]) {
+  double whole = 0;
+  NDLS_TRY(take_snapshot(s, end_of_part(s->look, part), &shots[0]));
+  NDLS_TRY(take_snapshot(s, end_of_part(s->look, part + 1), &shots[1]));
+  NDLS_TRY(find_distance(s, &shots[1], &shots[0], &shots[0], 0, &whole));
+  if (whole <= JUMP_SHARE * s->look->variation.deviation) return NDLS_OK;
+  for (int32_t round = 0; round < BISECTIONS; round++) {
+    double changes[2];
+    NDLS_TRY(take_snapshot(s, (shots[0].time + shots[1].time) / 2, &shots[2]));
+    for (int32_t side = 0; side < 2; side++)
+      NDLS_TRY(find_distance(s, &shots[2], &shots[side], &shots[side], 0, &changes[side]));
+    if (fmax(changes[0], changes[1]) < JUMP_SHARE * whole) return NDLS_OK;
+    const int32_t replaced = changes[0] >= changes[1];
+    const snapshot spare = shots[replaced];
+    shots[replaced] = shots[2];
+    shots[2] = spare;
+  }
+  s->look->has_jump = true;
+  s->look->before = shots[0].time;
+  s->look->after = shots[1].time;
+  return NDLS_OK;
+}
+
+static ndls_status look_between(survey *s) {
+  const ndls_look *const look = s->look;
+  snapshot shots[3] = {{0}};
+  NDLS_TRY(find_variation(s));
+  if (!look->seeks_jump || !ndls_is_rough(look->variation)) return NDLS_OK;
+  for (int32_t part = 0; part < look->parts && !look->has_jump; part++)
+    NDLS_TRY(enclose_jump(s, part, shots));
+  return NDLS_OK;
+}
+
+ndls_status ndls_look_between(ndls_task task, const ndls_solution *solution, ndls_look *look) {
   ndls_context *const context = solution->object.context;
-  const int32_t count = solution->space->mesh->cell_count;
-  const double dt = solution->time - from, share = 1.0 / NDLS_LOOK_PARTS;
-  const double times[TIMES] = {from, from + share * dt, solution->time};
-  ndls_form form = form_at(task, solution);
-  double *values[TIMES] = {NULL}, largest[2] = {0};
-  for (int32_t i = 0; i < TIMES; i++) {
-    form.time = times[i];
-    NDLS_SCRATCH(context, values[i], count);
-    NDLS_TRY(sample_cells(&form, solution, dt, values[i]));
-    NDLS_TRY(sample_facets(&form, solution, values[i]));
-  }
-  for (int32_t cell = 0; cell < count; cell++) {
-    const double change = values[2][cell] - values[0][cell];
-    largest[0] = ndls_larger(largest[0], fabs(change));
-    largest[1] = ndls_larger(largest[1], fabs(values[1][cell] - values[0][cell] - share * change));
-  }
-  NDLS_TRY(ndls_allreduce(context, largest, 2, MPI_DOUBLE, MPI_MAX));
-  *variation = (ndls_variation){largest[0], largest[1]};
+  survey s = {form_at(task, solution), solution, look, solution->space->mesh->cell_count};
+  char message[NDLS_MESSAGE_SIZE];
+  memcpy(message, context->message, sizeof message);
+  const ndls_mark mark = ndls_scratch_mark(context);
+  const ndls_status status = ndls_agree(context, look_between(&s));
+  ndls_scratch_release(context, mark);
+  if (status != NDLS_ERROR_VALUE) return status;
+  memcpy(context->message, message, sizeof message);
   return NDLS_OK;
 }
 

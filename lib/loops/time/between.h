@@ -4,19 +4,30 @@
 
 #include "loops/task.h"
 
-/* The look is at the first of this many parts of a step. Unlike the middle, that is seldom a zero
- * of a wave that the steps miss. */
-enum { NDLS_LOOK_PARTS = 3 };
-
 /* The largest over the domain, as changes of u. */
 typedef struct ndls_variation {
   double change;    /* of the data over the step */
-  double deviation; /* of the data inside the step from the straight line */
+  double deviation; /* of the data inside the step from the straight line, on average */
 } ndls_variation;
 
-/* Collective. For the step from the time `from` to `solution`. */
-ndls_status ndls_look_between(ndls_task task, double from, const ndls_solution *solution,
-                              ndls_variation *variation);
+/* Smooth data are that far from a line below about 9 steps per period. A jump is at any number. */
+static inline bool ndls_is_rough(ndls_variation variation) {
+  return variation.deviation > 0.08 * variation.change;
+}
+
+typedef struct ndls_look {
+  double from, to;
+  int32_t parts; /* the data are seen at their ends */
+  bool seeks_jump;
+
+  ndls_variation variation;
+  bool has_jump;
+  double before, after; /* the first jump, to within a ten millionth of the step */
+} ndls_look;
+
+/* Collective. Fills in the second half of `look`. A nonlinear equation is taken at `solution`. Data
+ * that are not finite end the look, and are left for a step to find. */
+ndls_status ndls_look_between(ndls_task task, const ndls_solution *solution, ndls_look *look);
 
 /* Collective. Whether b is anywhere not zero, at the time of `solution`. */
 ndls_status ndls_look_for_drift(ndls_task task, const ndls_solution *solution, bool *has_drift);

@@ -13,14 +13,13 @@
  * show that they are far too few. */
 enum { HALVABLE_STEPS = 16, HALVABLE_FOR_ALARM = 6 };
 
+enum { FINER = 3 }; /* times the steps, where half of them will not do */
+
 /* Shares of u: what is worth a check, what makes the alarm ring, and what a verified solution. */
 static const double SUSPICIOUS = 0.03, ALARMING = 0.04, DOUBTFUL = 0.05;
 /* A drift carries the errors of the mesh along with u, and they add up: to this many times the
  * passage's lag for a pulse that is a few cells wide. */
 static const double PER_DRIFT = 20;
-/* Data are rough if they leave the straight line by this share of their change in a step. Smooth
- * ones reach that at 7 steps per period, and a jump has 1/3. */
-static const double ROUGH = 0.1;
 static const double ROUNDING = 1e-10;
 /* The order in time is taken as this share of the scheme's, to be on the safe side. */
 static const double ORDER_SHARE = 0.75;
@@ -28,7 +27,7 @@ static const double ORDER_SHARE = 0.75;
 static const double FADED = 0.01;
 
 static bool has_rough_data(const ndls_passage *p, double negligible) {
-  return p->variation.deviation > ROUGH * p->variation.change &&
+  return ndls_is_rough(p->variation) &&
          p->deviations > fmax(negligible * p->size, ROUNDING * p->peak);
 }
 
@@ -87,8 +86,9 @@ static ndls_status check_steps(const ndls_span *span, ndls_task task, const ndls
     if (errors->of_steps <= SUSPICIOUS && !has_rough_data(passage, negligible)) return NDLS_OK;
     if (span->steps < HALVABLE_STEPS) errors->of_steps = 0;
   }
-  /* These steps end where the passage has looked at the data. */
-  return compare_with(span, task, passage->solution, NDLS_LOOK_PARTS * span->steps, errors);
+  /* For rough data, these steps end wherever the passage has seen them. */
+  const int32_t parts = has_rough_data(passage, negligible) ? passage->looks : FINER;
+  return compare_with(span, task, passage->solution, parts * span->steps, errors);
 }
 
 ndls_status ndls_check_steps(const ndls_span *span, ndls_task task, const ndls_passage *passage,

@@ -29,6 +29,7 @@ typedef struct ndls_passage {
   double local_errors; /* the sum of those of the steps, as a share of u */
   double lag; /* the sum of the steps' imbalances, each times the share by which u changed */
   ndls_variation variation; /* the largest over the steps */
+  int32_t looks;            /* the parts of a step at which it has seen the data */
   double deviations;        /* the sum */
 } ndls_passage;
 
