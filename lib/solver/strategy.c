@@ -160,6 +160,9 @@ static ndls_status solve_with_ours(ndls_krylov *krylov, const ndls_solver_settin
     NDLS_TRY(ndls_forecast_solvers(krylov->system->space, &krylov->system->matrix, &forecast));
   }
   report->solver = krylov->preconditioner ? krylov->preconditioner->kind : forecast.first_choice;
+  /* Each repeat wins back some iterations' worth of a factorization's cost. */
+  static const double GAIN_PER_REPEAT = 4;
+  if (forecast.patience < GAIN_PER_REPEAT * settings->repeats) report->solver = NDLS_SOLVER_DIRECT;
   NDLS_PETSC_COLLECTIVE(krylov->object.context,
                         KSPSetOperators(krylov->ksp, krylov->shell, krylov->shell));
   bool near = false;

@@ -49,6 +49,7 @@ class Time(Driver):
                             "--neumann '2: exp(-0.02t)'")
         put = self.results(f"{HESTON} {method} --initial 'max(100 - x, 0)'", 2)
         self.assertAlmostEqual(call["probes"][0], 16.0701549170, delta=1e-3)
+        self.assertEqual((call["solver"], call["iterations"]), ("direct", 80))  # one factor for all
         self.assertAlmostEqual(put["probes"][0], 17.0552709613, delta=1e-3)
 
     def test_accuracy_and_its_series(self) -> None:

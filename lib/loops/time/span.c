@@ -68,7 +68,10 @@ static ndls_status advance(journey *j, double from, double to, double data_time)
   /* A matrix that many steps share deserves a preconditioner of its own. */
   ndls_solver_settings *const settings = &j->task.problem->settings;
   const ndls_solver_settings given = *settings;
-  if (shares_matrix(j) && to - from == 1) settings->reuse_preconditioner = false;
+  if (shares_matrix(j) && to - from == 1) {
+    settings->reuse_preconditioner = false;
+    settings->repeats = j->span->steps - (int32_t)to;
+  }
   const ndls_status status =
       ndls_stepper_advance(j->stepper, j->task, (to - from) * j->dt, data_time);
   *settings = given;

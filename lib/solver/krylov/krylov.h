@@ -11,6 +11,7 @@ typedef struct ndls_solver_settings {
   double rtol, estimator_fraction;
   int32_t max_iterations;
   bool reuse_preconditioner;
+  int32_t repeats; /* the later solves that a loop expects with the same matrix */
 } ndls_solver_settings;
 
 typedef struct ndls_krylov {
