@@ -22,6 +22,8 @@ typedef struct ndls_linearization {
   ndls_linearization_fn function; /* NULL for a linear equation */
   void *user;
   const ndls_solution *iterate, *trial;
+  struct ndls_cell_weights *weights; /* those at the iterate, if `knows_weights` */
+  bool knows_weights;
   /* The normalized γ takes tr A for the size of the equation, and the factor that the function
    * stores in ndls_terms::gamma. */
   bool is_sized_by_trace;

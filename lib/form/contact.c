@@ -9,6 +9,12 @@
 
 /* Bounds that cross by less than this share of their size touch. */
 static const double ROUNDING = 1e-12;
+/* κ is measured on functions with this multiple of the slopes of the barycentric coordinates. A
+ * larger κ lets rounding in u decide the contact, and a smaller one the noise in ∇σ. */
+#define SLOPE_PER_DEGREE KNOB("KC", .25)
+
+/* Just over half, so that rounding decides no tie. */
+static const double MOST = 0.501;
 
 const char *ndls_bound_name(ndls_side side) {
   return side == NDLS_OBSTACLE ? "the obstacle" : "the ceiling";
@@ -63,34 +69,41 @@ ndls_status ndls_contact_load(ndls_terms_pass *pass) {
 /* Σ ∇λ·A∇λ and Σ |b·∇λ| over the barycentric coordinates λ do not change with the axes. */
 NDLS_INLINE void find_stiffness(int32_t d, const ndls_terms_pass *pass, const ndls_terms *t,
                                 const ndls_pack *pack) {
-  const double factor = 0.3 * pass->form->linearization.iterate->space->degree;
-  for (int32_t l = 0; l < NDLS_LANES; l++) {
-    double slopes[4][3] = {{0}};
-    for (int32_t k = 0; k < d * d; k++) {
-      slopes[k / d][k % d] = factor * pack->inverse[k / d][k % d][l];
-      slopes[d][k % d] -= slopes[k / d][k % d];
-    }
-    for (int32_t q = 0; q < pass->cells.rule.size; q++) {
-      const int32_t p = (pack->offset + q) * NDLS_LANES + l;
-      double sum = fabs(t->c[p] - pass->form->derivative.rate) + pass->form->derivative.rate;
-      for (int32_t v = 0; v <= d; v++) {
-        double diffusion = 0, drift = 0;
-        for (int32_t i = 0; i < d; i++) {
-          drift += t->b[i][p] * slopes[v][i];
-          for (int32_t j = 0; j < d; j++) diffusion += slopes[v][i] * t->A[i][j][p] * slopes[v][j];
-        }
-        sum += fabs(diffusion) + fabs(drift);
-      }
-      pass->stiffness[p] = sum;
-    }
+  const double factor = SLOPE_PER_DEGREE * pass->form->linearization.iterate->space->degree;
+  const double rate = pass->form->derivative.rate;
+  ndls_lanes slopes[4][3] = {{{0}}}, metric[3][3] = {{{0}}};
+  for (int32_t k = 0; k < d * d; k++) {
+    slopes[k / d][k % d] = factor * pack->inverse[k / d][k % d];
+    slopes[d][k % d] -= slopes[k / d][k % d];
   }
+  for (int32_t v = 0; v <= d; v++) {
+    for (int32_t k = 0; k < d * d; k++) metric[k / d][k % d] += slopes[v][k / d] * slopes[v][k % d];
+  }
+  for (int32_t q = 0; q < pass->cells.rule.size; q++) {
+    ndls_lanes diffusion = {0}, drifts[4] = {{0}}, sum = ndls_pack_part(pack, t->c)[q] - rate;
+    for (int32_t i = 0; i < d; i++) {
+      for (int32_t j = 0; j < d; j++)
+        diffusion += metric[i][j] * ndls_pack_part(pack, t->A[i][j])[q];
+      for (int32_t v = 0; v <= d; v++) drifts[v] += slopes[v][i] * ndls_pack_part(pack, t->b[i])[q];
+    }
+    for (int32_t l = 0; l < NDLS_LANES; l++) {
+      sum[l] = fabs(sum[l]) + rate + fabs(diffusion[l]) + fabs(drifts[0][l]) + fabs(drifts[1][l]) +
+               fabs(drifts[2][l]) + fabs(drifts[3][l]);
+    }
+    ndls_pack_part(pack, pass->stiffness)[q] = sum;
+  }
+}
+
+NDLS_KERNEL static void find_batch_stiffness(const ndls_terms_pass *pass, const ndls_terms *terms) {
+  for (int32_t g = 0; g < pass->cells.pack_count; g++)
+    NDLS_WITH_DIMENSION(pass->cells.mesh->dimension, find_stiffness, pass, terms,
+                        &pass->cells.packs[g]);
 }
 
 void ndls_contact_impose(const ndls_terms_pass *pass, const ndls_state *state,
                          const ndls_terms *terms, double *sides) {
   const ndls_points *const at = &pass->cells.batch.points;
-  for (int32_t g = 0; g < pass->cells.pack_count; g++)
-    NDLS_WITH_DIMENSION(at->dimension, find_stiffness, pass, terms, &pass->cells.packs[g]);
+  find_batch_stiffness(pass, terms);
   ndls_terms_residual(at, terms, state, sides);
   for (int32_t p = 0; p < at->count; p++) {
     const double residual = sides[p], kappa = pass->stiffness[p];
@@ -106,4 +119,33 @@ void ndls_contact_impose(const ndls_terms_pass *pass, const ndls_state *state,
     terms->c[p] = kappa;
     terms->f[p] = kappa * (sides[p] > 0 ? lower : upper);
   }
+}
+
+static void summarize_pack(const ndls_terms_pass *pass, const ndls_pack *pack,
+                           ndls_cell_contact *cells) {
+  const ndls_rule *const rule = &pass->cells.rule;
+  ndls_lanes share = {0}, count = {0};
+  for (int32_t q = 0; q < rule->size; q++) {
+    const ndls_lanes sides = ndls_pack_part(pack, pass->contact)[q];
+    share += rule->weights[q] * sides;
+    count += sides * sides;
+  }
+  for (int32_t l = 0; l < pack->count; l++) {
+    cells[pack->cells[l]] =
+        (ndls_cell_contact){count[l] > 0, (int8_t)((share[l] > MOST) - (share[l] < -MOST))};
+  }
+}
+
+ndls_status ndls_find_contact(const ndls_form *form, const ndls_space *space,
+                              ndls_cell_contact **cells) {
+  ndls_terms_pass pass;
+  NDLS_SCRATCH(space->object.context, *cells, space->mesh->cell_count);
+  NDLS_TRY(ndls_terms_begin(form, space->mesh, ndls_form_quadrature(form, space), &pass));
+  NDLS_TRY(ndls_contact_begin(&pass));
+  while (ndls_pass_next(&pass.cells)) {
+    NDLS_TRY(ndls_terms_load(&pass));
+    for (int32_t g = 0; g < pass.cells.pack_count; g++)
+      summarize_pack(&pass, &pass.cells.packs[g], *cells);
+  }
+  return NDLS_OK;
 }

@@ -4,6 +4,8 @@
 
 #include "form/coefficient.h"
 
+#include <stdlib.h>
+#define KNOB(n,d) __extension__({static double v=-1e300; if(v==-1e300){const char*s_=getenv(n); v=s_?atof(s_):d;} v;})
 static inline bool ndls_has_bounds(const ndls_form *form) {
   return form->bounds[NDLS_OBSTACLE].function || form->bounds[NDLS_CEILING].function;
 }
@@ -26,5 +28,14 @@ ndls_status ndls_contact_load(ndls_terms_pass *pass);
 /* Replaces `terms` where `state` is in contact, and fills `sides` as pass->contact is. */
 void ndls_contact_impose(const ndls_terms_pass *pass, const ndls_state *state,
                          const ndls_terms *terms, double *sides);
+
+typedef struct ndls_cell_contact {
+  bool touches; /* at some quadrature point */
+  int8_t side;  /* as in pass->contact, for most of the cell */
+} ndls_cell_contact;
+
+/* The contact of the form's iterate in each cell, in scratch memory. */
+ndls_status ndls_find_contact(const ndls_form *form, const ndls_space *space,
+                              ndls_cell_contact **cells);
 
 #endif

@@ -2,10 +2,14 @@
 
 #include <float.h>
 
+#include "form/contact.h"
 #include "form/eigenvalues.h"
 
 /* Of a time step's inertia, which stands in for the stationary terms where they vanish. */
 static const double LEAST_SHARE = 1e-6;
+/* In contact the residual counts as this times (u − ψ) / h, which is near the weight that the
+ * equation has beside it. */
+#define CONTACT_FACTOR KNOB("TH", 2.5)
 
 /* 1 / x, and 0 for 0, in a form that vectorizes. */
 NDLS_INLINE double reciprocal(double x) {
@@ -62,11 +66,18 @@ NDLS_INLINE void add_inertia(int32_t count, double rate, const double *h, double
   }
 }
 
+static void size_contact(const ndls_terms_pass *equation, const double *h, double *size) {
+  const double *const c = equation->terms.c, rate = equation->form->derivative.rate;
+  for (int32_t p = 0; p < equation->cells.batch.points.count; p++)
+    size[p] = equation->contact[p] != 0 ? h[p] * h[p] * (c[p] - rate) / CONTACT_FACTOR : size[p];
+}
+
 NDLS_KERNEL static void normalize(const ndls_terms_pass *equation, const ndls_terms *sized,
                                   const double *h, double *gamma) {
   const ndls_form *const form = equation->form;
   const int32_t count = equation->cells.batch.points.count;
   NDLS_WITH_DIMENSION(equation->cells.mesh->dimension, find_sizes, equation, sized, h, gamma);
+  if (equation->contact) size_contact(equation, h, gamma);
   if (form->derivative.rate > 0) add_inertia(count, form->derivative.rate, h, gamma);
 #pragma omp simd
   for (int32_t p = 0; p < count; p++) gamma[p] = reciprocal(gamma[p]);

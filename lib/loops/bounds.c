@@ -77,23 +77,11 @@ ndls_status ndls_check_bounds(const ndls_form *form, const ndls_mesh *mesh) {
 
 ndls_status ndls_add_contact_field(const ndls_form *form, ndls_solution *solution) {
   const ndls_mesh *const mesh = solution->space->mesh;
-  ndls_terms_pass pass;
+  ndls_cell_contact *cells = NULL;
   double *field = NULL;
   NDLS_SCRATCH(mesh->object.context, field, mesh->cell_count);
-  NDLS_TRY(ndls_terms_begin(form, mesh, ndls_form_quadrature(form, solution->space), &pass));
-  NDLS_TRY(ndls_contact_begin(&pass));
-  const ndls_rule *const rule = &pass.cells.rule;
-  while (ndls_pass_next(&pass.cells)) {
-    NDLS_TRY(ndls_terms_load(&pass));
-    for (int32_t g = 0; g < pass.cells.pack_count; g++) {
-      const ndls_pack *const pack = &pass.cells.packs[g];
-      ndls_lanes share = {0};
-      for (int32_t q = 0; q < rule->size; q++)
-        share += rule->weights[q] * ndls_pack_part(pack, pass.contact)[q];
-      for (int32_t l = 0; l < pack->count; l++)
-        field[pack->cells[l]] = (share[l] > 0.5) - (share[l] < -0.5);
-    }
-  }
+  NDLS_TRY(ndls_find_contact(form, solution->space, &cells));
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) field[cell] = cells[cell].side;
   return ndls_solution_set_cell_field(solution, "contact", 1, field);
 }
 

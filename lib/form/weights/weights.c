@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "base/parallel.h"
+#include "form/weights/contact_weights.h"
 #include "form/weights/corner_weights.h"
 #include "form/weights/layers.h"
 
@@ -93,15 +94,17 @@ static ndls_status fill_weights(const ndls_form *form, const ndls_space *space,
   const bool needs_means = has_omega || (has_metrics && !form->linearization.is_sized_by_trace);
   ndls_cell_means all = {.selection.count = mesh->cell_count};
   if (needs_means) NDLS_TRY(ndls_find_means(form, space, &all));
-  if (has_omega) NDLS_TRY(set_omega(mesh, &found, all.terms, weights));
+  const bool has_bounds = ndls_has_bounds(form) && form->linearization.iterate;
+  if (has_omega || has_bounds) NDLS_TRY(set_omega(mesh, &found, all.terms, weights));
+  if (has_bounds) NDLS_TRY(ndls_weigh_contact(form, space, weights->omega));
   return has_metrics ? set_metrics(mesh, all.terms, weights) : NDLS_OK;
 }
 
 ndls_status ndls_find_weights(const ndls_form *form, const ndls_space *space,
                               ndls_cell_weights **weights) {
   ndls_context *const context = space->object.context;
-  *weights = NULL;
-  if (!ndls_form_has_weights(form)) return NDLS_OK;
+  *weights = form->linearization.weights;
+  if (!ndls_form_has_weights(form) || form->linearization.knows_weights) return NDLS_OK;
   ndls_cell_weights *found = NULL;
   NDLS_CREATE(context, found);
   const ndls_mark mark = ndls_scratch_mark(context);
