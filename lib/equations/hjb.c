@@ -5,9 +5,7 @@
 #include "base/parallel.h"
 #include "loops/nonlinear.h"
 
-/* Where controls tie, as at a zero guess, the chosen one may point uphill. Policy iteration
- * converges with whole steps all the same. */
-enum { UPHILL_STEPS = 4, MOST_COMPONENTS = 1024 };
+enum { MOST_COMPONENTS = 1024 };
 
 typedef struct hjb {
   int32_t components;
@@ -127,7 +125,7 @@ static ndls_status new_equation(ndls_space *space, ndls_nonlinear **nonlinear, h
   NDLS_ALLOCATE(&(*nonlinear)->object.pool, *equation, 1);
   (*nonlinear)->linearization.user = *equation;
   (*nonlinear)->add_fields = add_control_field;
-  (*nonlinear)->uphill_steps = UPHILL_STEPS;
+  (*nonlinear)->uphill_steps = NDLS_POLICY_UPHILL_STEPS;
   return NDLS_OK;
 }
 

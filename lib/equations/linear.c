@@ -24,7 +24,6 @@ static ndls_status create(ndls_space *space, ndls_coefficient *coefficient,
   NDLS_TRY(ndls_nonlinear_new(space, linearize, &created));
   NDLS_TRY(ndls_hold(&created->object.pool, coefficient));
   created->linearization.user = coefficient;
-  created->uphill_steps = 4;
   NDLS_RETURN_OBJECT(nonlinear, created);
 }
 

@@ -24,6 +24,7 @@ typedef struct ndls_linearization {
   const ndls_solution *iterate, *trial;
   struct ndls_cell_weights *weights; /* those at the iterate, if `knows_weights` */
   bool knows_weights;
+  bool is_coarse; /* it only serves to start the loop on a finer mesh */
   /* The normalized γ takes tr A for the size of the equation, and the factor that the function
    * stores in ndls_terms::gamma. */
   bool is_sized_by_trace;

@@ -10,8 +10,8 @@
 /* Bounds that cross by less than this share of their size touch. */
 static const double ROUNDING = 1e-12;
 /* κ is measured on functions with this multiple of the slopes of the barycentric coordinates. A
- * larger κ lets rounding in u decide the contact, and a smaller one the noise in ∇σ. */
-#define SLOPE_PER_DEGREE KNOB("KC", .25)
+ * larger κ lets the error of u decide the contact, and a smaller one that of ∇σ. */
+static const double SLOPE_PER_DEGREE = 0.25;
 
 /* Just over half, so that rounding decides no tie. */
 static const double MOST = 0.501;

@@ -4,8 +4,6 @@
 
 #include "form/coefficient.h"
 
-#include <stdlib.h>
-#define KNOB(n,d) __extension__({static double v=-1e300; if(v==-1e300){const char*s_=getenv(n); v=s_?atof(s_):d;} v;})
 static inline bool ndls_has_bounds(const ndls_form *form) {
   return form->bounds[NDLS_OBSTACLE].function || form->bounds[NDLS_CEILING].function;
 }

@@ -2,14 +2,14 @@
 
 #include <float.h>
 
-#include "form/contact.h"
 #include "form/eigenvalues.h"
 
 /* Of a time step's inertia, which stands in for the stationary terms where they vanish. */
 static const double LEAST_SHARE = 1e-6;
-/* In contact the residual counts as this times (u − ψ) / h, which is near the weight that the
- * equation has beside it. */
-#define CONTACT_FACTOR KNOB("TH", 2.5)
+/* In contact the residual counts as this times k² (u − ψ) / h at degree k, which is near the weight
+ * that the equation has beside it. Less lets u sag through the bound, and more stiffens cut cells.
+ */
+static const double CONTACT_FACTOR = 0.65;
 
 /* 1 / x, and 0 for 0, in a form that vectorizes. */
 NDLS_INLINE double reciprocal(double x) {
@@ -68,8 +68,10 @@ NDLS_INLINE void add_inertia(int32_t count, double rate, const double *h, double
 
 static void size_contact(const ndls_terms_pass *equation, const double *h, double *size) {
   const double *const c = equation->terms.c, rate = equation->form->derivative.rate;
+  const int32_t degree = equation->form->linearization.iterate->space->degree;
+  const double share = 1 / (CONTACT_FACTOR * degree * degree);
   for (int32_t p = 0; p < equation->cells.batch.points.count; p++)
-    size[p] = equation->contact[p] != 0 ? h[p] * h[p] * (c[p] - rate) / CONTACT_FACTOR : size[p];
+    size[p] = equation->contact[p] != 0 ? share * h[p] * h[p] * (c[p] - rate) : size[p];
 }
 
 NDLS_KERNEL static void normalize(const ndls_terms_pass *equation, const ndls_terms *sized,

@@ -90,6 +90,7 @@ static ndls_status set_bound(ndls_nonlinear *nonlinear, ndls_side side, ndls_bou
                              side == NDLS_OBSTACLE ? "obstacle" : "ceiling",
                              bound.function != NULL));
   nonlinear->problem->form.bounds[side] = bound;
+  if (bound.function) nonlinear->uphill_steps = NDLS_POLICY_UPHILL_STEPS;
   return NDLS_OK;
 }
 

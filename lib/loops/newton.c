@@ -11,23 +11,37 @@
 #include "base/parallel.h"
 #include "form/estimate.h"
 #include "loops/bounds.h"
-#include "loops/nonlinear.h"
+#include "loops/start/start.h"
+#include "loops/update.h"
 
-enum { MOST_HALVINGS = 20 };
+enum { MOST_HALVINGS = 20, MOST_SETBACKS = 2 };
 
 static const double SUFFICIENT_DECREASE = 1e-4;
-/* Relative changes of the nodal values that are rounding errors, and that may be. */
-static const double SURELY_ROUNDING = 1e-14, PERHAPS_ROUNDING = 1e-8;
+/* Relative changes of the nodal values that may be rounding errors. */
+static const double PERHAPS_ROUNDING = 1e-8;
+/* A step has kept its promise if J is off by less than this share of the promised fall. */
+static const double PROMISE_SHARE = 0.25;
+
+/* The iterate, and the weights that it gives once it is assessed. Both are counted references, and
+ * outlive the marks of the steps. */
+typedef struct position {
+  ndls_solution *iterate;
+  ndls_cell_weights *weights;
+  bool is_assessed, is_judged;
+} position;
 
 typedef struct loop {
   const ndls_equation *equation;
   ndls_nonlinear *nonlinear;
   ndls_context *context;
-  ndls_solution **iterate;
+  position *at;
   double guess_size;    /* the scale of rounding errors if the solution is zero */
   double lowest;        /* of √J after the steps whose update was below η */
   int32_t idle_steps;   /* such steps since J was last lower than ever */
   int32_t uphill_steps; /* that are left */
+  double least;         /* of √J after any step */
+  int32_t setbacks;     /* steps that set no such low */
+  int32_t halvings;     /* of the last step */
   bool is_stuck;
 } loop;
 
@@ -47,31 +61,6 @@ typedef struct move {
 
 static double square(double x) { return x * x; }
 
-/* The largest owned nodal value, with σ in the units of u. */
-static double local_size(const ndls_solution *solution) {
-  const ndls_space *const space = solution->space;
-  const double length =
-      ndls_mesh_longest_side(space->mesh, ndls_identity(space->mesh->dimension)) / 2;
-  double size = 0;
-  for (ndls_field field = NDLS_FIELD_U; field <= NDLS_FIELD_SIGMA; field++) {
-    const int64_t count =
-        (int64_t)space->nodes[field].halo.owned * ndls_field_components(space, field);
-    const double unit = field == NDLS_FIELD_U ? 1 : length;
-    for (int64_t i = 0; i < count; i++) size = fmax(size, unit * fabs(solution->values[field][i]));
-  }
-  return size;
-}
-
-static double local_boundary_size(const ndls_solution *solution) {
-  const ndls_space *const space = solution->space;
-  double size = 0;
-  for (int32_t node = 0; node < space->nodes[NDLS_FIELD_U].halo.owned; node++) {
-    if (space->fixed_tags[node] < 0) continue;
-    size = fmax(size, fabs(solution->values[NDLS_FIELD_U][node]));
-  }
-  return size;
-}
-
 /* The linear problem that stands for the equation near `iterate`. */
 static ndls_status linearize(const loop *l, const ndls_solution *iterate, ndls_form *form) {
   const ndls_problem *const problem = l->nonlinear->problem;
@@ -84,45 +73,47 @@ static ndls_status linearize(const loop *l, const ndls_solution *iterate, ndls_f
   return NDLS_OK;
 }
 
-/* Evaluates the nonlinear J at a solution, with the weights that the solution itself gives. */
-static ndls_status assess(const loop *l, ndls_solution *solution, bool with_alarm) {
-  ndls_form form;
-  ndls_cell_weights *weights = NULL;
-  NDLS_TRY(linearize(l, solution, &form));
-  NDLS_TRY(ndls_find_weights(&form, solution->space, &weights));
-  return with_alarm ? ndls_problem_judge(l->nonlinear->problem, &form, weights, solution)
-                    : ndls_assess(&form, weights, NDLS_SCRUTINY_NONE, solution);
+/* A cell that enters and leaves the contact set by turns takes its weight along, and the loop would
+ * cycle. So after some setbacks weights no longer rise. */
+static void hold_weights_down(const loop *l, ndls_cell_weights *weights) {
+  const ndls_cell_weights *const old = l->at->weights;
+  const ndls_problem *const problem = l->nonlinear->problem;
+  if (l->setbacks < MOST_SETBACKS || !ndls_has_bounds(&problem->form) || !weights || !old) return;
+  for (int32_t cell = 0; cell < problem->space->mesh->cell_count; cell++)
+    weights->omega[cell] = fmin(weights->omega[cell], old->omega[cell]);
 }
 
-static ndls_status solve_linearization(const loop *l, move *m) {
-  ndls_problem *const problem = l->nonlinear->problem;
-  NDLS_TRY(linearize(l, *l->iterate, &m->form));
-  NDLS_TRY(ndls_problem_minimize(problem, &m->form, *l->iterate, &m->target));
-  m->weights = problem->system->weights;
-  NDLS_TRY(ndls_solution_combine(1, m->target, -1, *l->iterate, &m->update));
-  NDLS_TRY(ndls_adopt(m->update));
-  ndls_form homogeneous = m->form;
-  homogeneous.is_homogeneous = true;
-  ndls_estimate norm = {.weights = m->weights};
-  NDLS_TRY(ndls_run_estimate(&homogeneous, m->update, &norm));
-  const double larger = fmax(norm.weighted, m->target->minimum);
-  m->unit = larger >= DBL_MIN ? ldexp(1, ilogb(larger)) : 1;
-  m->size = norm.weighted / m->unit;
-  m->estimator = m->target->minimum / m->unit;
-  return NDLS_OK;
+/* Evaluates the nonlinear J at a position, with the weights that its iterate gives. */
+static ndls_status assess(const loop *l, bool with_alarm, position *p) {
+  ndls_form form;
+  NDLS_TRY(linearize(l, p->iterate, &form));
+  if (!p->is_assessed) {
+    NDLS_TRY(ndls_find_weights(&form, p->iterate->space, &p->weights));
+    hold_weights_down(l, p->weights);
+  }
+  p->is_assessed = true;
+  p->is_judged = with_alarm;
+  return with_alarm ? ndls_problem_judge(l->nonlinear->problem, &form, p->weights, p->iterate)
+                    : ndls_assess(&form, p->weights, NDLS_SCRUTINY_NONE, p->iterate);
 }
 
 static ndls_status propose(const loop *l, move *m) {
-  ndls_solution *const iterate = *l->iterate;
-  NDLS_TRY(solve_linearization(l, m));
-  double sizes[3] = {fmax(local_size(m->target), l->guess_size), local_size(m->update),
-                     local_boundary_size(m->update)};
-  NDLS_TRY(ndls_allreduce(l->context, sizes, 3, MPI_DOUBLE, MPI_MAX));
-  m->change = sizes[1] > 0 ? sizes[1] / sizes[0] : 0;
-  m->comparable = sizes[2] <= SURELY_ROUNDING * sizes[0];
-  if (m->comparable && isnan(iterate->minimum))
-    NDLS_TRY(ndls_assess(&m->form, m->weights, NDLS_SCRUTINY_NONE, iterate));
-  m->before = m->after = square(iterate->minimum / m->unit);
+  ndls_problem *const problem = l->nonlinear->problem;
+  ndls_update u;
+  NDLS_TRY(linearize(l, l->at->iterate, &m->form));
+  m->form.linearization.weights = l->at->weights;
+  m->form.linearization.knows_weights = l->at->is_assessed;
+  NDLS_TRY(ndls_find_update(problem, &m->form, l->nonlinear->tolerance, l->guess_size, &u));
+  const double larger = fmax(u.size, u.promised);
+  m->weights = problem->system->weights;
+  m->target = u.target;
+  m->update = u.step;
+  m->unit = larger >= DBL_MIN ? ldexp(1, ilogb(larger)) : 1;
+  m->size = u.size / m->unit;
+  m->estimator = u.promised / m->unit;
+  m->change = u.change;
+  m->comparable = u.keeps_boundary;
+  m->before = m->after = square(u.before / m->unit);
   return NDLS_OK;
 }
 
@@ -137,29 +128,48 @@ static double negligible_fall(const loop *l, const move *m) {
   return square(l->nonlinear->tolerance * m->estimator);
 }
 
-static ndls_status accept(loop *l, ndls_solution *trial) {
-  NDLS_TRY(assess(l, trial, false));
-  NDLS_ASSIGN(*l->iterate, trial);
+static void move_to(const loop *l, const position *p) {
+  NDLS_ASSIGN(l->at->iterate, p->iterate);
+  NDLS_ASSIGN(l->at->weights, p->weights);
+  l->at->is_assessed = p->is_assessed;
+  l->at->is_judged = p->is_judged;
+}
+
+/* Whether J is what the linearization promised. It then needs no second look with the old weights.
+ */
+static bool keeps_promise(const move *m, const position *p) {
+  const double miss = fabs(square(p->iterate->minimum / m->unit) - square(m->estimator));
+  return miss <= fmin(PROMISE_SHARE * square(m->size), square(m->estimator));
+}
+
+/* J at a trial, with the weights and the γ of the iterate. */
+static ndls_status find_frozen(const move *m, const ndls_solution *trial, double *value) {
+  ndls_form form = m->form;
+  form.linearization.trial = trial;
+  ndls_estimate frozen = {.weights = m->weights};
+  NDLS_TRY(ndls_run_estimate(&form, trial, &frozen));
+  *value = square(frozen.weighted / m->unit);
   return NDLS_OK;
 }
 
 /* Moves the iterate by m->length of the update, if that is good enough. */
 static ndls_status try_length(loop *l, move *m, bool *accepted) {
-  ndls_solution *trial = m->target;
+  position trial = {.iterate = m->target};
   if (m->length < 1) {
-    NDLS_TRY(ndls_solution_combine(1, *l->iterate, m->length, m->update, &trial));
-    NDLS_TRY(ndls_adopt(trial));
+    NDLS_TRY(ndls_solution_combine(1, l->at->iterate, m->length, m->update, &trial.iterate));
+    NDLS_TRY(ndls_adopt(trial.iterate));
+  } else {
+    const bool is_last = meets_tolerance(l, m) && !l->equation->stage_steps;
+    NDLS_TRY(assess(l, is_last, &trial));
   }
   double after = m->before;
-  if (m->comparable && !meets_tolerance(l, m) && m->change > SURELY_ROUNDING) {
-    ndls_form form = m->form;
-    form.linearization.trial = trial;
-    ndls_estimate frozen = {.weights = m->weights};
-    NDLS_TRY(ndls_run_estimate(&form, trial, &frozen));
-    after = square(frozen.weighted / m->unit);
+  if (m->comparable && !meets_tolerance(l, m) && m->change > NDLS_SURELY_ROUNDING) {
+    after = square(trial.iterate->minimum / m->unit);
+    if (m->length < 1 || !keeps_promise(m, &trial)) NDLS_TRY(find_frozen(m, trial.iterate, &after));
     if (after > m->before - SUFFICIENT_DECREASE * m->length * square(m->size)) return NDLS_OK;
   }
-  NDLS_TRY(accept(l, trial));
+  if (!trial.is_assessed) NDLS_TRY(assess(l, false, &trial));
+  move_to(l, &trial);
   m->after = after;
   *accepted = true;
   return NDLS_OK;
@@ -172,11 +182,15 @@ static ndls_status search_line(loop *l, move *m) {
   memcpy(message, l->context->message, sizeof message);
   ndls_status status = NDLS_OK;
   bool accepted = false;
-  for (int32_t halvings = 0; halvings <= MOST_HALVINGS && !accepted; halvings++) {
+  /* Among the kinks near the solution, one short step follows another. */
+  const bool goes_on = l->halvings > 0 && m->comparable && is_near(m) && !meets_tolerance(l, m);
+  const int32_t first = goes_on ? l->halvings - 1 : 0;
+  for (int32_t halvings = first; halvings <= MOST_HALVINGS && !accepted; halvings++) {
+    l->halvings = halvings;
     m->length = ldexp(1, -halvings);
     const bool is_futile = 2 * m->length * square(m->size) < negligible_fall(l, m) ||
-                           m->length * m->change < SURELY_ROUNDING;
-    if (halvings > 0 && is_futile && status == NDLS_OK) break;
+                           m->length * m->change < NDLS_SURELY_ROUNDING;
+    if (halvings > first && is_futile && status == NDLS_OK) break;
     const ndls_mark mark = ndls_scratch_mark(l->context);
     status = try_length(l, m, &accepted);
     ndls_scratch_release(l->context, mark);
@@ -190,7 +204,7 @@ static ndls_status search_line(loop *l, move *m) {
 
 static bool has_settled(loop *l, const move *m) {
   if (!m->comparable || !is_near(m)) return false;
-  const double reached = (*l->iterate)->minimum;
+  const double reached = l->at->iterate->minimum;
   const bool is_lower =
       square(reached / m->unit) < square(l->lowest / m->unit) - negligible_fall(l, m);
   l->idle_steps = is_lower ? 0 : l->idle_steps + 1;
@@ -203,7 +217,7 @@ static bool has_settled(loop *l, const move *m) {
 static ndls_nonlinear_stop judge(loop *l, const move *m) {
   if (!m->comparable && m->length < 1) return NDLS_NONLINEAR_UNFINISHED;
   if (meets_tolerance(l, m)) return NDLS_NONLINEAR_TOLERANCE;
-  if (m->change <= SURELY_ROUNDING) return NDLS_NONLINEAR_PRECISION;
+  if (m->change <= NDLS_SURELY_ROUNDING) return NDLS_NONLINEAR_PRECISION;
   if (has_settled(l, m)) return NDLS_NONLINEAR_SETTLED;
   const bool is_stuck = m->comparable && !is_near(m) && m->after >= 0.9 * m->before;
   return is_stuck && m->change <= PERHAPS_ROUNDING ? NDLS_NONLINEAR_PRECISION
@@ -231,11 +245,19 @@ static ndls_status call_monitor(const loop *l, const ndls_nonlinear_step *step,
   if (!nonlinear->monitor) return NDLS_OK;
   bool asked = false;
   const int64_t failures = l->context->failure_count;
-  const int result = nonlinear->monitor(step, *l->iterate, &asked, nonlinear->monitor_user);
+  const int result = nonlinear->monitor(step, l->at->iterate, &asked, nonlinear->monitor_user);
   NDLS_TRY(ndls_monitor_status(l->context, "monitor", "nonlinear", step->index, result, failures));
   int any = asked;
   NDLS_TRY(ndls_allreduce(l->context, &any, 1, MPI_INT, MPI_MAX));
   if (any && *stop == NDLS_NONLINEAR_UNFINISHED) *stop = NDLS_NONLINEAR_MONITOR;
+  return NDLS_OK;
+}
+
+/* For a guess that no step has improved. */
+static ndls_status assess_in_place(const loop *l) {
+  position same = {.iterate = l->at->iterate};
+  NDLS_TRY(assess(l, false, &same));
+  move_to(l, &same);
   return NDLS_OK;
 }
 
@@ -247,13 +269,18 @@ static ndls_status take_step(loop *l, int32_t index, ndls_nonlinear_stop *stop) 
   if (*stop == NDLS_NONLINEAR_UNFINISHED && m.length == 0 && l->uphill_steps > 0) {
     l->uphill_steps--;
     m.length = 1;
-    NDLS_TRY(accept(l, m.target));
+    position whole = {.iterate = m.target};
+    NDLS_TRY(assess(l, false, &whole));
+    move_to(l, &whole);
   }
+  if (!l->at->is_assessed) NDLS_TRY(assess_in_place(l));
+  l->setbacks += l->at->iterate->minimum >= l->least;
+  l->least = fmin(l->least, l->at->iterate->minimum);
   const ndls_nonlinear_step step = {.index = index,
                                     .iterations = l->nonlinear->problem->report.iterations,
                                     .update = m.unit * m.size,
                                     .length = m.length,
-                                    .estimator = (*l->iterate)->estimator};
+                                    .estimator = l->at->iterate->estimator};
   NDLS_TRY(record(l->nonlinear, &step));
   NDLS_TRY(call_monitor(l, &step, stop));
   if (*stop != NDLS_NONLINEAR_UNFINISHED) return NDLS_OK;
@@ -271,7 +298,11 @@ static ndls_status take_step(loop *l, int32_t index, ndls_nonlinear_stop *stop) 
                    index + 1, step.update, step.estimator);
 }
 
-static void release_slot(void *slot) { ndls_release(*(ndls_solution **)slot); }
+static void release_position(void *slot) {
+  const position *const p = slot;
+  ndls_release(p->iterate);
+  ndls_release(p->weights);
+}
 
 /* The first iterate: the guess's values in the problem's space, and nothing else of it. */
 static ndls_status start(loop *l, const ndls_solution *guess) {
@@ -287,44 +318,37 @@ static ndls_status start(loop *l, const ndls_solution *guess) {
   NDLS_TRY(ndls_solution_new(problem->space, &first));
   if (guess) ndls_solution_copy_values(guess, first);
   first->time = problem->form.time;
-  l->guess_size = local_size(first);
-  NDLS_ASSIGN(*l->iterate, first);
+  l->guess_size = ndls_local_size(first);
+  NDLS_ASSIGN(l->at->iterate, first);
   ndls_scratch_release(l->context, mark);
   return NDLS_OK;
 }
 
-/* That of the linearization at the solution itself. */
-static ndls_status add_density(const loop *l, ndls_solution *solution) {
+/* The alarm, and all else that a caller gets with the last iterate. */
+static ndls_status finish(const loop *l) {
+  const ndls_nonlinear *const nonlinear = l->nonlinear;
+  ndls_solution *const solution = l->at->iterate;
   ndls_form form;
+  if (nonlinear->check_data && !l->equation->data_is_checked)
+    NDLS_TRY(nonlinear->check_data(nonlinear, solution));
+  if (!l->at->is_judged) NDLS_TRY(assess(l, true, l->at));
   NDLS_TRY(linearize(l, solution, &form));
-  return ndls_problem_renew_density(l->nonlinear->problem, &form, solution);
+  if (form.is_ergodic) NDLS_TRY(ndls_problem_renew_density(nonlinear->problem, &form, solution));
+  if (ndls_has_bounds(&form)) NDLS_TRY(ndls_add_contact_field(&form, solution));
+  return nonlinear->add_fields ? nonlinear->add_fields(nonlinear, solution) : NDLS_OK;
 }
 
-static ndls_status add_contact(const loop *l, ndls_solution *solution) {
-  ndls_form form;
-  NDLS_TRY(linearize(l, solution, &form));
-  return ndls_add_contact_field(&form, solution);
-}
-
-ndls_status ndls_newton(const ndls_equation *equation, const ndls_solution *guess,
-                        ndls_solution **solution) {
+static ndls_status run(const ndls_equation *equation, const ndls_solution *guess,
+                       ndls_solution **solution) {
   ndls_nonlinear *const nonlinear = equation->nonlinear;
   loop l = {.equation = equation,
             .nonlinear = nonlinear,
             .context = nonlinear->object.context,
             .lowest = INFINITY,
+            .least = INFINITY,
             .uphill_steps = nonlinear->uphill_steps};
-  NDLS_CHECKPOINT(l.context);
-  if (!equation->stage_steps) nonlinear->step_count = 0;
-  nonlinear->stop = NDLS_NONLINEAR_UNFINISHED;
-  NDLS_TRY(ndls_hold(&l.context->scratch, nonlinear)); /* the monitor may drop it */
-  if (nonlinear->driver && !equation->stage_steps)
-    return nonlinear->driver(equation, guess, solution);
-  NDLS_SCRATCH(l.context, l.iterate, 1); /* a reference that outlives the marks of the steps */
-  NDLS_TRY(ndls_pool_defer(&l.context->scratch, release_slot, l.iterate));
-  const ndls_problem *const problem = nonlinear->problem;
-  if (ndls_has_bounds(&problem->form))
-    NDLS_TRY(ndls_check_bounds(&problem->form, problem->space->mesh));
+  NDLS_SCRATCH(l.context, l.at, 1);
+  NDLS_TRY(ndls_pool_defer(&l.context->scratch, release_position, l.at));
   NDLS_TRY(start(&l, guess));
   ndls_nonlinear_stop stop = NDLS_NONLINEAR_UNFINISHED;
   for (int32_t index = 0; stop == NDLS_NONLINEAR_UNFINISHED; index++) {
@@ -333,19 +357,32 @@ ndls_status ndls_newton(const ndls_equation *equation, const ndls_solution *gues
     ndls_scratch_release(l.context, mark);
     if (l.is_stuck || index + 1 == equation->stage_steps) break;
   }
-  *solution = *l.iterate;
-  if (equation->stage_steps) {
-    nonlinear->stop = stop;
-    return NDLS_OK;
-  }
-  if (nonlinear->check_data && !equation->data_is_checked) {
-    NDLS_TRY(nonlinear->check_data(nonlinear, *solution));
-  }
-  NDLS_TRY(assess(&l, *solution, true));
-  if (nonlinear->problem->form.is_ergodic) NDLS_TRY(add_density(&l, *solution));
-  if (ndls_has_bounds(&problem->form)) NDLS_TRY(add_contact(&l, *solution));
-  if (nonlinear->add_fields) NDLS_TRY(nonlinear->add_fields(nonlinear, *solution));
+  *solution = l.at->iterate;
+  if (!equation->stage_steps) NDLS_TRY(finish(&l));
   NDLS_CHECKPOINT(l.context);
   nonlinear->stop = stop;
   return NDLS_OK;
+}
+
+ndls_status ndls_newton(const ndls_equation *equation, const ndls_solution *guess,
+                        ndls_solution **solution) {
+  ndls_nonlinear *const nonlinear = equation->nonlinear;
+  ndls_context *const context = nonlinear->object.context;
+  const ndls_problem *const problem = nonlinear->problem;
+  NDLS_CHECKPOINT(context);
+  if (!equation->stage_steps) nonlinear->step_count = 0;
+  nonlinear->stop = NDLS_NONLINEAR_UNFINISHED;
+  NDLS_TRY(ndls_hold(&context->scratch, nonlinear)); /* the monitor may drop it */
+  if (nonlinear->driver && !equation->stage_steps)
+    return nonlinear->driver(equation, guess, solution);
+  if (ndls_has_bounds(&problem->form) && !equation->stage_steps)
+    NDLS_TRY(ndls_check_bounds(&problem->form, problem->space->mesh));
+  if (guess || nonlinear->driver || !ndls_is_large(problem->space))
+    return run(equation, guess, solution);
+  ndls_solution *cheap = NULL;
+  NDLS_TRY(ndls_find_cheap_start(nonlinear, &cheap));
+  const ndls_status status = ndls_agree(context, run(equation, cheap, solution));
+  /* F may be undefined at the coarse solution, where the fine mesh has other points. */
+  const bool is_bad_start = cheap && status == NDLS_ERROR_VALUE && nonlinear->step_count == 0;
+  return is_bad_start ? run(equation, NULL, solution) : status;
 }

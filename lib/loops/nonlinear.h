@@ -6,6 +6,10 @@
 
 #include "problem/problem.h"
 
+/* Where controls tie, as at a zero guess, the chosen one may point uphill. Policy iteration
+ * converges with whole steps all the same. */
+enum { NDLS_POLICY_UPHILL_STEPS = 4 };
+
 struct ndls_equation;
 
 struct ndls_nonlinear {

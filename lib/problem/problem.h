@@ -75,6 +75,15 @@ ndls_status ndls_problem_assemble_at(ndls_problem *problem, const ndls_form *for
 ndls_status ndls_problem_descend(ndls_problem *problem, const ndls_form *form,
                                  ndls_solution *solution, ndls_report *report);
 
+/* The same, from the system as it is assembled at `solution`. */
+ndls_status ndls_problem_solve_assembled(ndls_problem *problem, const ndls_form *form,
+                                         bool from_zero, ndls_solution *solution,
+                                         ndls_report *report);
+
+/* Assesses the solver's latest result, and fails unless J is what the matrix implies. */
+ndls_status ndls_problem_confirm(ndls_problem *problem, const ndls_form *form,
+                                 ndls_solution *solution, ndls_report *report);
+
 /* Goes on from such a descent to the minimizer over all λ, of mean zero. */
 ndls_status ndls_problem_find_constant(ndls_problem *problem, const ndls_form *form,
                                        ndls_solution **solution, ndls_report *report);

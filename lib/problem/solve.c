@@ -129,9 +129,9 @@ static ndls_status assemble_load(const ndls_problem *problem, const ndls_form *f
   return NDLS_OK;
 }
 
-/* From the system as it is assembled at `solution`. */
-static ndls_status descend(ndls_problem *problem, const ndls_form *form, bool from_zero,
-                           ndls_solution *solution, ndls_report *report) {
+ndls_status ndls_problem_solve_assembled(ndls_problem *problem, const ndls_form *form,
+                                         bool from_zero, ndls_solution *solution,
+                                         ndls_report *report) {
   enum { MOST_STEPS = 4 }; /* each gains the digits that the matrix's rounding allows */
   NDLS_TRY(ndls_problem_need_krylov(problem));
   NDLS_TRY(take_step(problem, solution, from_zero, report));
@@ -146,25 +146,30 @@ static ndls_status descend(ndls_problem *problem, const ndls_form *form, bool fr
 ndls_status ndls_problem_descend(ndls_problem *problem, const ndls_form *form,
                                  ndls_solution *solution, ndls_report *report) {
   NDLS_TRY(assemble_load(problem, form, solution, report));
-  return descend(problem, form, false, solution, report);
+  return ndls_problem_solve_assembled(problem, form, false, solution, report);
+}
+
+ndls_status ndls_problem_confirm(ndls_problem *problem, const ndls_form *form,
+                                 ndls_solution *solution, ndls_report *report) {
+  const double start = MPI_Wtime();
+  const ndls_cell_weights *const weights = problem->system->weights;
+  NDLS_TRY(form->linearization.function ? ndls_assess(form, weights, NDLS_SCRUTINY_NONE, solution)
+                                        : ndls_problem_judge(problem, form, weights, solution));
+  report->estimate_seconds = MPI_Wtime() - start;
+  return check_energy(problem, solution->minimum, report->reused_matrix);
 }
 
 ndls_status ndls_problem_minimize(ndls_problem *problem, const ndls_form *form,
                                   const ndls_solution *guess, ndls_solution **solution) {
   ndls_report report = {.reused_matrix = true, .reused_preconditioner = true};
   NDLS_TRY(ndls_problem_lift(problem, form, guess, solution));
-  double start = MPI_Wtime();
+  const double start = MPI_Wtime();
   NDLS_TRY(ndls_problem_assemble_at(problem, form, *solution, &report.reused_matrix));
   report.assembly_seconds = MPI_Wtime() - start;
-  NDLS_TRY(descend(problem, form, !guess, *solution, &report));
+  NDLS_TRY(ndls_problem_solve_assembled(problem, form, !guess, *solution, &report));
   if (form->is_ergodic && !form->linearization.holds_constant)
     NDLS_TRY(ndls_problem_find_constant(problem, form, solution, &report));
-  start = MPI_Wtime();
-  const ndls_cell_weights *const weights = problem->system->weights;
-  NDLS_TRY(form->linearization.function ? ndls_assess(form, weights, NDLS_SCRUTINY_NONE, *solution)
-                                        : ndls_problem_judge(problem, form, weights, *solution));
-  report.estimate_seconds = MPI_Wtime() - start;
-  NDLS_TRY(check_energy(problem, (*solution)->minimum, report.reused_matrix));
+  NDLS_TRY(ndls_problem_confirm(problem, form, *solution, &report));
   NDLS_CHECKPOINT(problem->object.context);
   problem->report = report;
   return NDLS_OK;

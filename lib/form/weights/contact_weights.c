@@ -6,7 +6,7 @@
 #include <math.h>
 
 /* ω is 1 on a mesh with so many cells a side. Fewer would slow multigrid and Newton's method. */
-#define CELLS_A_SIDE KNOB("OC", 12)
+static const double CELLS_A_SIDE = 12;
 
 ndls_status ndls_weigh_contact(const ndls_form *form, const ndls_space *space, double *omega) {
   const ndls_mesh *const mesh = space->mesh;
