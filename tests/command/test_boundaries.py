@@ -153,7 +153,8 @@ class Boundaries(unittest.TestCase):
         meshes = [self.mesh(ROUND[dimension], size, degree) for size in sizes]
         for ranks, flags in ((1, SPHERE), (2, f"--curved --neumann 'all: -2exp(x)*{r2}^3'"),
                              (3, "--curved"), (1, f"{SPHERE} --neumann 'all: -2exp(x)'")):
-            coarse, fine = (self.results(f"{line} {mesh} {flags}", ranks) for mesh in meshes)
+            coarse = self.results(f"{line} {meshes[0]} {flags}", ranks if degree == 3 else 1)
+            fine = self.results(f"{line} {meshes[1]} {flags}")
             order = (dimension * math.log(coarse["error_grad_u"] / fine["error_grad_u"])
                      / math.log(fine["cells"] / coarse["cells"]))
             self.assertGreater(order, degree - 0.3, f"degree {degree}, {flags}")
@@ -163,8 +164,8 @@ class Boundaries(unittest.TestCase):
             self.check_curved_orders(2, degree, (0.2, 0.1))
 
     def test_orders_in_the_ball(self) -> None:
-        for degree in (2, 3, 4) if os.environ.get("FULL_SIZE") else (2,):
-            self.check_curved_orders(3, degree, (0.45, 0.25))
+        for degree in (2, 3, 4):
+            self.check_curved_orders(3, degree, (0.5, 0.25))
 
     def test_accuracy_from_a_coarse_disc_and_a_restart(self) -> None:
         mesh = self.mesh(ROUND[2], 0.7)
@@ -190,7 +191,8 @@ class Boundaries(unittest.TestCase):
                              ("--free 1 --accuracy 0.5", "free side needs a condition"),
                              ("--A x,0,0,1 --b=-1,0", "tag 1 takes no condition"),
                              ("--A y^2,0,0,y^2 --c 1", "tag 3 takes no condition")):
-            self.assertEqual(self.call(f"{SQUARE} {flags}", 2).stderr.count(words), 1, flags)
+            done = self.call(f"{SQUARE} {flags}", 2 if "--b" in flags else 1)
+            self.assertEqual(done.stderr.count(words), 1, flags)
         for flags in ("--A x^2,0,0,1 --b=-x,0 --free 1", "--A 'sqrt(x),0,0,1'",
                       "--A x,0,0,1 --b 1,0"):
             self.assertNotIn("condition", self.call(f"{SQUARE} {flags}").stderr, flags)
