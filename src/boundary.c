@@ -80,22 +80,6 @@ static outcome parse_clause(const clause *given, const ndls_mesh *mesh, tag_list
   return parse_formula(given->flag, colon + 1, count, &parsed->values);
 }
 
-static void evaluate(side *parsed, const ndls_points *at, double *const *values) {
-  const ndls_mesh *const mesh = ndls_space_mesh(ndls_problem_space(parsed->problem));
-  evaluate_formula(&parsed->values, mesh, at, at->normal, values);
-}
-
-static int single_value(const ndls_points *at, ndls_values *out, void *user) {
-  evaluate(user, at, &out->u);
-  return 0;
-}
-
-/* A shape outlives the problem's meshes, and has no groups to look up. */
-static int shape_value(const ndls_points *at, ndls_values *out, void *user) {
-  evaluate_formula(&((side *)user)->values, NULL, at, NULL, &out->u);
-  return 0;
-}
-
 static int condition_terms(const ndls_points *at, ndls_boundary_terms *out, void *user) {
   side *const parsed = user;
   double *values[MOST_VALUES], **next = values;
@@ -103,7 +87,7 @@ static int condition_terms(const ndls_points *at, ndls_boundary_terms *out, void
   if (is_oblique || parsed->condition == NDLS_CONDITION_ROBIN) *next++ = out->alpha;
   for (int32_t i = 0; is_oblique && i < at->dimension; i++) *next++ = out->beta[i];
   *next = out->g;
-  evaluate(parsed, at, values);
+  evaluate_formula(&parsed->values, at, at->normal, values);
   return 0;
 }
 
@@ -122,7 +106,7 @@ static outcome apply_shape(const clause *given, tag_list *list, side *parsed, nd
           "--shape cannot use t: the domain stays as it is");
   for (int32_t i = 0; i < list->count; i++) {
     ndls_mesh *curved = NULL;
-    CALL(ndls_mesh_curve(*mesh, list->tags[i], shape_value, parsed, &curved));
+    CALL(ndls_mesh_curve(*mesh, list->tags[i], formula_value, &parsed->values, &curved));
     ndls_mesh_destroy(mesh);
     *mesh = curved;
   }
@@ -150,19 +134,17 @@ static bool uses_normal(const formula *parsed) {
 static outcome apply_g(const char *text, const ndls_mesh *mesh, side *parsed,
                        ndls_problem *problem) {
   parsed->values.names.mesh = mesh;
-  parsed->problem = problem;
   TRY(parse_formula("--g", text, 1, &parsed->values));
   /* Only the callback of a condition gets the normal. */
   return outcome_of(uses_normal(&parsed->values)
                         ? ndls_problem_set_condition(problem, NDLS_ALL_FACETS,
                                                      NDLS_CONDITION_DIRICHLET, condition_terms,
                                                      parsed)
-                        : ndls_problem_set_dirichlet(problem, single_value, parsed));
+                        : ndls_problem_set_dirichlet(problem, formula_value, &parsed->values));
 }
 
 static outcome apply_condition(const clause *given, const ndls_mesh *mesh, tag_list *list,
                                side *parsed, ndls_problem *problem) {
-  parsed->problem = problem;
   TRY(parse_clause(given, mesh, list, parsed));
   for (int32_t i = 0; i < list->count; i++)
     CALL(ndls_problem_set_condition(problem, list->tags[i], given->condition, condition_terms,

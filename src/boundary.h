@@ -9,7 +9,6 @@
 typedef struct side {
   ndls_condition condition;
   formula values;
-  const ndls_problem *problem;
 } side;
 
 /* Starts zeroed, and outlives the meshes and the problem. */

@@ -25,8 +25,8 @@ static outcome parse_fields(const options *chosen, vocabulary names, equation *p
       {"--initial", chosen->initial},   {"--source", chosen->source},
       {"--target", chosen->target},     {"--target-shape", chosen->target_shape}};
   for (role r = OBSTACLE; r < ROLES; r++) {
-    formula *const value = &parsed->fields[r].value;
-    parsed->fields[r] = (field){.value.names = names, .owner = parsed};
+    formula *const value = &parsed->fields[r];
+    value->names = names;
     TRY(parse_formula(given[r].flag, given[r].value, 1, value));
     REQUIRE(r < TARGET || (value->membership_count == 0 && !uses_input(value, INPUT_TAG)),
             "%s cannot use in() or tag: the target has no mesh", given[r].flag);
@@ -50,23 +50,16 @@ void free_equation(equation *parsed) {
   free_controls(&parsed->controls);
   free_formula(&parsed->exact);
   free_formula(&parsed->exact_gradient);
-  for (role r = OBSTACLE; r < ROLES; r++) free_formula(&parsed->fields[r].value);
+  for (role r = OBSTACLE; r < ROLES; r++) free_formula(&parsed->fields[r]);
 }
 
 uint32_t changing_terms(const equation *parsed, int32_t dimension) {
   const int32_t f = dimension * dimension + dimension + 1;
   const bool has_changing_data = uses_input(&parsed->terms, INPUT_TIME) ||
-                                 uses_input(&parsed->fields[OBSTACLE].value, INPUT_TIME) ||
-                                 uses_input(&parsed->fields[CEILING].value, INPUT_TIME);
+                                 uses_input(&parsed->fields[OBSTACLE], INPUT_TIME) ||
+                                 uses_input(&parsed->fields[CEILING], INPUT_TIME);
   if (reads_input(&parsed->terms, 0, f, INPUT_TIME)) return NDLS_TERM_ALL;
   return has_changing_data ? NDLS_TERM_F : 0;
-}
-
-static void evaluate(const equation *parsed, formula *which, const ndls_points *at,
-                     double *const *values) {
-  const ndls_mesh *const mesh =
-      parsed->problem ? ndls_space_mesh(ndls_problem_space(parsed->problem)) : parsed->first_mesh;
-  evaluate_formula(which, mesh, at, parsed->controls.columns, values);
 }
 
 int linear_terms(const ndls_points *at, ndls_terms *out, void *user) {
@@ -78,7 +71,7 @@ int linear_terms(const ndls_points *at, ndls_terms *out, void *user) {
   for (int32_t i = 0; i < at->dimension; i++) *next++ = out->b[i];
   *next++ = out->c;
   *next = out->f;
-  evaluate(parsed, &parsed->terms, at, values);
+  evaluate_formula(&parsed->terms, at, parsed->controls.columns, values);
   watch_ellipticity(at, out, &parsed->seen);
   return 0;
 }
@@ -94,19 +87,13 @@ int density(const ndls_points *at, const ndls_state *iterate, ndls_density *out,
   equation *const parsed = user;
   double *values[MOST_TERMS] = {NULL};
   values[parsed->terms.code.output_count - 1] = out->f;
-  evaluate(parsed, &parsed->terms, at, values);
+  evaluate_formula(&parsed->terms, at, parsed->controls.columns, values);
   return 0;
 }
 
 int exact_solution(const ndls_points *at, ndls_values *out, void *user) {
   equation *const parsed = user;
-  evaluate(parsed, &parsed->exact, at, &out->u);
-  if (at->derivatives > 0) evaluate(parsed, &parsed->exact_gradient, at, out->gradient);
-  return 0;
-}
-
-int field_value(const ndls_points *at, ndls_values *out, void *user) {
-  field *const parsed = user;
-  evaluate(parsed->owner, &parsed->value, at, &out->u);
+  evaluate_formula(&parsed->exact, at, NULL, &out->u);
+  if (at->derivatives > 0) evaluate_formula(&parsed->exact_gradient, at, NULL, out->gradient);
   return 0;
 }

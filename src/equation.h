@@ -6,22 +6,14 @@
 #include "ellipticity.h"
 #include "options.h"
 
-/* A formula of one entry, and the `user` of field_value(). */
-typedef struct field {
-  formula value;
-  const struct equation *owner;
-} field;
-
 typedef enum role { OBSTACLE, CEILING, INITIAL, SOURCE, TARGET, TARGET_SHAPE, ROLES } role;
 
-/* The `user` of the other callbacks. */
+/* The `user` of the callbacks below. */
 typedef struct equation {
   formula terms; /* A row by row, b, c and f */
   control_set controls;
   formula exact, exact_gradient;
-  field fields[ROLES];
-  const ndls_problem *problem; /* has the mesh that callbacks are called on; set by the caller */
-  const ndls_mesh *first_mesh; /* is that mesh until then */
+  formula fields[ROLES];
   ellipticity seen;
 } equation;
 
@@ -36,6 +28,5 @@ int linear_terms(const ndls_points *at, ndls_terms *out, void *user);
 int controlled_terms(const ndls_points *at, int32_t control, ndls_terms *out, void *user);
 int density(const ndls_points *at, const ndls_state *iterate, ndls_density *out, void *user);
 int exact_solution(const ndls_points *at, ndls_values *out, void *user);
-int field_value(const ndls_points *at, ndls_values *out, void *user);
 
 #endif

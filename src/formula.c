@@ -10,8 +10,8 @@ static void make_room(formula *parsed, int32_t count) {
   parsed->capacity = count;
 }
 
-void evaluate_formula(formula *parsed, const ndls_mesh *mesh, const ndls_points *at,
-                      const double *const *variables, double *const *values) {
+void evaluate_formula(formula *parsed, const ndls_points *at, const double *const *variables,
+                      double *const *values) {
   if (at->count <= 0) return;
   if (at->count > parsed->capacity) make_room(parsed, at->count);
   const double **input = parsed->inputs;
@@ -25,10 +25,15 @@ void evaluate_formula(formula *parsed, const ndls_mesh *mesh, const ndls_points 
   for (int32_t v = 0; v < parsed->names.variable_count; v++) *input++ = variables[v];
   for (int32_t m = 0; m < parsed->membership_count; m++) {
     column += at->count;
-    test_membership(&parsed->memberships[m], mesh, at, column);
+    test_membership(&parsed->memberships[m], at->mesh, at, column);
     *input++ = column;
   }
   run_program(&parsed->code, at->count, parsed->inputs, values);
+}
+
+int formula_value(const ndls_points *at, ndls_values *out, void *user) {
+  evaluate_formula(user, at, at->normal, &out->u);
+  return 0;
 }
 
 bool reads_input(const formula *parsed, int32_t first, int32_t end, int32_t input) {

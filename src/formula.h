@@ -36,9 +36,13 @@ typedef struct formula {
 outcome parse_formula(const char *flag, const char *text, int32_t count, formula *parsed);
 
 /* Fills values[e][q] for each entry e and point q, unless values[e] is NULL. The points' cells are
- * those of `mesh`, which descends from the vocabulary's. variables[v][q] is variable v. */
-void evaluate_formula(formula *parsed, const ndls_mesh *mesh, const ndls_points *at,
-                      const double *const *variables, double *const *values);
+ * those of a mesh that descends from the vocabulary's. variables[v][q] is variable v. */
+void evaluate_formula(formula *parsed, const ndls_points *at, const double *const *variables,
+                      double *const *values);
+
+/* The callback for a formula of one entry, which is its `user`. Its variables, if any, are the
+ * normal. */
+int formula_value(const ndls_points *at, ndls_values *out, void *user);
 
 /* Whether any of the entries from `first` to `end` - 1 reads this input. */
 bool reads_input(const formula *parsed, int32_t first, int32_t end, int32_t input);

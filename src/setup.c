@@ -72,12 +72,12 @@ static outcome configure(const options *chosen, ndls_problem *problem) {
 
 static outcome create_transport(run *r) {
   const options *const chosen = r->chosen;
-  field *const fields = r->formulas.fields;
-  ndls_transport transport = {.source = chosen->source ? field_value : NULL,
+  formula *const fields = r->formulas.fields;
+  ndls_transport transport = {.source = chosen->source ? formula_value : NULL,
                               .source_user = &fields[SOURCE],
-                              .target = chosen->target ? field_value : NULL,
+                              .target = chosen->target ? formula_value : NULL,
                               .target_user = &fields[TARGET],
-                              .shape = chosen->target_shape ? field_value : NULL,
+                              .shape = chosen->target_shape ? formula_value : NULL,
                               .shape_user = &fields[TARGET_SHAPE]};
   REQUIRE(transport.shape || chosen->target_box.lower.dimension == r->results.dimension,
           "--target-box needs %d coordinates per corner on this mesh", r->results.dimension);
@@ -109,15 +109,13 @@ outcome make_problem(run *r) {
   const options *const chosen = r->chosen;
   const int32_t least = r->resumed ? ndls_space_degree(ndls_solution_space(r->resumed)) : 0;
   CALL(ndls_space_create(r->mesh, chosen->degree > least ? chosen->degree : least, &r->space));
-  r->formulas.first_mesh = r->mesh;
   TRY(create_equation(r));
-  r->formulas.problem = problem_of(r);
-  field *const fields = r->formulas.fields;
+  formula *const fields = r->formulas.fields;
   if (r->nonlinear) CALL(ndls_nonlinear_set_monitor(r->nonlinear, after_newton_step, r));
   if (chosen->obstacle)
-    CALL(ndls_nonlinear_set_obstacle(r->nonlinear, field_value, &fields[OBSTACLE]));
+    CALL(ndls_nonlinear_set_obstacle(r->nonlinear, formula_value, &fields[OBSTACLE]));
   if (chosen->ceiling)
-    CALL(ndls_nonlinear_set_ceiling(r->nonlinear, field_value, &fields[CEILING]));
+    CALL(ndls_nonlinear_set_ceiling(r->nonlinear, formula_value, &fields[CEILING]));
   ndls_space_destroy(&r->space); /* the conditions may replace it */
   if (chosen->command != TRANSPORT)
     TRY(apply_conditions(chosen, r->given, &r->sides, problem_of(r)));

@@ -69,8 +69,8 @@ static ndls_status start_evolution(run *r) {
                      : ndls_evolution_create_nonlinear(r->nonlinear, NDLS_SCHEME_BDF2, r->resumed,
                                                        &r->evolution);
   }
-  const ndls_function_fn initial = r->chosen->initial ? field_value : NULL;
-  field *const user = &r->formulas.fields[INITIAL];
+  const ndls_function_fn initial = r->chosen->initial ? formula_value : NULL;
+  formula *const user = &r->formulas.fields[INITIAL];
   return r->linear ? ndls_evolution_start(r->linear, initial, user, &r->evolution)
                    : ndls_evolution_start_nonlinear(r->nonlinear, initial, user, &r->evolution);
 }

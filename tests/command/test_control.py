@@ -1,6 +1,7 @@
 """The command's controls, obstacles and transport."""
 
 import unittest
+from pathlib import Path
 
 from driver import Driver
 
@@ -37,6 +38,13 @@ class Control(Driver):
                              f"--exact '{u}' --verify", 2)
         self.assertLess(found["error_max"] / 0.36, found["relative_error"])
         self.assertLess(found["relative_error"], 0.02)
+
+    def test_groups_on_the_finer_mesh_of_a_verification(self) -> None:
+        mesh = Path(__file__).resolve().parents[1] / "meshes/square_41.msh"
+        u = "--g 'x^2' --exact 'x^2' --degree 6 --verify"
+        found = self.results(f"solve --mesh '{mesh}' --A '1 + in(3), 0, 0, 1' {u} "
+                             "--f 'tag == 3 ? -4 : -2'")
+        self.assertLess(found["relative_error"], 1e-7)
 
     def test_transport(self) -> None:
         for ranks in (1, 2):
