@@ -17,11 +17,16 @@ static double factor_bytes(int32_t dimension, double n, double entries) {
          (entries + (dimension == 2 ? fill_2d * n * log2(n) : fill_3d * pow(n, 4.0 / 3)));
 }
 
-/* The powers are below the 1.5 and 2 of the operations, since larger dense blocks run faster. */
-static double factor_nanoseconds(int32_t dimension, double n, double entries) {
+/* Times the number of ranks. The powers are below the 1.5 and 2 of the operations, since larger
+ * dense blocks run faster. */
+static double factor_nanoseconds(int32_t dimension, int32_t ranks, double n, double entries) {
+  enum { MOST_RANKS_FOR_FRONTS = 4 }; /* beyond that the interface is too large for them */
+  if (dimension == 2 && ranks <= MOST_RANKS_FOR_FRONTS) return 5 * entries + 120 * pow(n, 1.25);
   static const struct { double scale, power; } fits[2] = {{900, 1.15}, {25, 1.7}};
   const double per_entry = 40; /* to copy the matrix and to analyse it */
-  return per_entry * entries + fits[dimension - 2].scale * pow(n, fits[dimension - 2].power);
+  /* MUMPS gains less from more ranks than iterations do. */
+  return sqrt(ranks) *
+         (per_entry * entries + fits[dimension - 2].scale * pow(n, fits[dimension - 2].power));
 }
 
 /* Of multigrid, by dimension and degree. */
@@ -31,12 +36,13 @@ static double iteration_nanoseconds(const ndls_space *space, double entries) {
   return entries * per_entry[space->mesh->dimension - 2][space->degree - 1];
 }
 
-/* Of multigrid. At degree 1 they grow like 1/h. */
-static double usual_iterations(const ndls_space *space, double n) {
-  static const double by_degree[2][NDLS_MAX_DEGREE] = {{0, 12, 14, 17, 20, 24},
+/* Of multigrid. At degree 1, or if A is degenerate, they grow like 1/h. */
+static double usual_iterations(const ndls_space *space, double n, bool is_degenerate) {
+  static const double by_degree[2][NDLS_MAX_DEGREE] = {{0, 12, 14, 18, 26, 30},
                                                        {0, 12, 15, 15, 15, 15}};
   const int32_t d = space->mesh->dimension;
-  return space->degree > 1 ? by_degree[d - 2][space->degree - 1] : pow(n, 1.0 / d);
+  return fmax(by_degree[d - 2][space->degree - 1],
+              space->degree == 1 || is_degenerate ? pow(n, 1.0 / d) : 0);
 }
 
 static double local_entries(const ndls_matrix *matrix) {
@@ -63,8 +69,17 @@ ndls_status ndls_weigh_factor(const ndls_space *space, const ndls_matrix *matrix
   return NDLS_OK;
 }
 
-ndls_status ndls_forecast_solvers(const ndls_space *space, const ndls_matrix *matrix,
-                                  ndls_forecast *forecast) {
+ndls_status ndls_fail_for_factor(ndls_context *context, const ndls_factor_memory *memory) {
+  return NDLS_FAIL(context, NDLS_ERROR_MEMORY,
+                   "out of memory in the Cholesky factorization: it needs roughly %.0f MB%s, and "
+                   "%.0f MB are available; the multigrid solver needs far less",
+                   memory->needed / 1e6, context->rank_count > 1 ? " on each rank" : "",
+                   memory->available / 1e6);
+}
+
+ndls_status ndls_forecast_solvers(const ndls_system *system, ndls_forecast *forecast) {
+  const ndls_space *const space = system->space;
+  const ndls_matrix *const matrix = &system->matrix;
   ndls_context *const context = space->object.context;
   const int32_t d = space->mesh->dimension;
   const double n = (double)space->unknowns.halo.total;
@@ -74,15 +89,15 @@ ndls_status ndls_forecast_solvers(const ndls_space *space, const ndls_matrix *ma
   ndls_factor_memory memory;
   NDLS_TRY(ndls_allreduce(context, &entries, 1, MPI_DOUBLE, MPI_SUM));
   NDLS_TRY(ndls_weigh_factor(space, matrix, &memory));
-  /* A factorization gains less from more ranks than iterations do. */
-  const double cost = sqrt(context->rank_count) * factor_nanoseconds(d, n, entries) /
+  int64_t vote = system->degeneracy_vote;
+  NDLS_TRY(ndls_allreduce(context, &vote, 1, MPI_INT64_T, MPI_SUM));
+  const double usual = usual_iterations(space, n, vote > 0);
+  const double cost = factor_nanoseconds(d, context->rank_count, n, entries) /
                       iteration_nanoseconds(space, entries);
-  const bool pays =
-      cost < usual_iterations(space, n) && memory.needed < SHARE_BY_CHOICE * memory.available;
+  const bool pays = cost < usual && memory.needed < SHARE_BY_CHOICE * memory.available;
   /* A run that is far slower than usual goes on slowing down, so its own forecast is too kind. */
   const double far_slower = 2, too_kind = 3;
-  const double patience =
-      fmin(cost, fmax(cost / too_kind, far_slower * usual_iterations(space, n)));
+  const double patience = fmin(cost, fmax(cost / too_kind, far_slower * usual));
   *forecast =
       (ndls_forecast){pays ? NDLS_SOLVER_DIRECT : NDLS_SOLVER_MULTIGRID,
                       memory.needed < SHARE_IN_NEED * memory.available ? patience : INFINITY};

@@ -5,8 +5,7 @@
 
 #include <nondivls/problem.h>
 
-#include "algebra/matrix.h"
-#include "space/space.h"
+#include "form/assembly/system.h"
 
 /* Up to this many unknowns a factorization costs next to nothing. */
 enum { NDLS_SMALL_SYSTEM = 2000 };
@@ -23,6 +22,9 @@ typedef struct ndls_factor_memory {
 ndls_status ndls_weigh_factor(const ndls_space *space, const ndls_matrix *matrix,
                               ndls_factor_memory *memory);
 
+/* Records that the factor does not fit. */
+ndls_status ndls_fail_for_factor(ndls_context *context, const ndls_factor_memory *memory);
+
 /* What `auto` goes by. */
 typedef struct ndls_forecast {
   ndls_solver first_choice;
@@ -31,8 +33,7 @@ typedef struct ndls_forecast {
   double patience;
 } ndls_forecast;
 
-/* Collective. `matrix` is that of the system on `space`. */
-ndls_status ndls_forecast_solvers(const ndls_space *space, const ndls_matrix *matrix,
-                                  ndls_forecast *forecast);
+/* Collective. */
+ndls_status ndls_forecast_solvers(const ndls_system *system, ndls_forecast *forecast);
 
 #endif

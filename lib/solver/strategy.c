@@ -157,7 +157,7 @@ static ndls_status solve_with_ours(ndls_krylov *krylov, const ndls_solver_settin
   const bool has_factor =
       krylov->preconditioner && krylov->preconditioner->kind == NDLS_SOLVER_DIRECT;
   if (settings->solver == NDLS_SOLVER_AUTO && !has_factor) {
-    NDLS_TRY(ndls_forecast_solvers(krylov->system->space, &krylov->system->matrix, &forecast));
+    NDLS_TRY(ndls_forecast_solvers(krylov->system, &forecast));
   }
   report->solver = krylov->preconditioner ? krylov->preconditioner->kind : forecast.first_choice;
   /* Each repeat wins back some iterations' worth of a factorization's cost. */

@@ -43,6 +43,13 @@ static bool asks_for_huge_pages(uintptr_t address) {
   return asks;
 }
 
+/* An option of PETSc's factorization selects that one. */
+static ndls_problem *create_for_cholmod(int32_t degree) {
+  ndls_problem *const problem = create_cube_problem(world, 2, 64, degree, sign_terms, NULL);
+  assert_ok(ndls_problem_set_petsc_options(problem, "-direct_pc_type cholesky"));
+  return problem;
+}
+
 static void the_factor_gets_huge_pages_from_the_hosts_allocator(void **state) {
   (void)state;
   if (!has_cholmod || access("/sys/kernel/mm/transparent_hugepage", F_OK) != 0) {
@@ -50,7 +57,7 @@ static void the_factor_gets_huge_pages_from_the_hosts_allocator(void **state) {
     return;
   }
   const ndls_allocator usual = ndls_swap_cholmod_allocator(note_largest);
-  ndls_problem *problem = create_cube_problem(world, 2, 64, 2, sign_terms, NULL);
+  ndls_problem *problem = create_for_cholmod(2);
   assert_int_equal(iterations_of(problem, NDLS_SOLVER_DIRECT), 1);
   assert_true(ndls_swap_cholmod_allocator(usual) == note_largest);
   assert_at_least(largest.bytes, 8e6);
@@ -76,7 +83,7 @@ static void auto_turns_to_multigrid_if_the_factor_is_denied(void **state) {
   }
   const ndls_allocator usual = ndls_swap_cholmod_allocator(deny_large);
   PetscErrorPrintf = count_printing;
-  ndls_problem *problem = create_cube_problem(world, 2, 64, 1, sign_terms, NULL);
+  ndls_problem *problem = create_for_cholmod(1);
   ndls_solution *solution = NULL;
   assert_at_least(iterations_of(problem, NDLS_SOLVER_AUTO), 2);
   assert_int_equal(ndls_problem_report(problem)->solver, NDLS_SOLVER_MULTIGRID);
@@ -87,7 +94,7 @@ static void auto_turns_to_multigrid_if_the_factor_is_denied(void **state) {
   ndls_problem_destroy(&problem);
   (void)ndls_swap_cholmod_allocator(usual);
 
-  problem = create_cube_problem(world, 2, 64, 1, sign_terms, NULL);
+  problem = create_for_cholmod(1);
   assert_int_equal(iterations_of(problem, NDLS_SOLVER_AUTO), 1);
   ndls_problem_destroy(&problem);
 }

@@ -9,6 +9,7 @@
 #include "form/assembly/void_cells.h"
 #include "form/boundary/sides.h"
 #include "form/boundary/term.h"
+#include "form/eigenvalues.h"
 #include "form/unit.h"
 
 /* Where one part of one cell lies in the system. */
@@ -119,6 +120,21 @@ typedef struct assembly {
   bool *is_void, *is_anchored; /* per cell; the second is NULL if u is given everywhere */
 } assembly;
 
+/* One point of each pack votes. A large c hides what A lacks. */
+static int32_t vote_on_degeneracy(const ndls_terms_pass *pass) {
+  const ndls_pass *const cells = &pass->cells;
+  int32_t vote = 0;
+  for (int32_t g = 0; g < cells->pack_count; g++) {
+    const int32_t p = cells->packs[g].offset * NDLS_LANES;
+    const ndls_spectrum a = ndls_spectrum_at(cells->mesh->dimension, &pass->terms, p);
+    const double h = cells->batch.h[p];
+    const bool is_degenerate =
+        a.smallest <= ndls_negligible_eigenvalue(&a) && h * h * fabs(pass->terms.c[p]) < a.trace;
+    vote += is_degenerate ? 1 : -1;
+  }
+  return vote;
+}
+
 static ndls_status add_cells(const assembly *a) {
   ndls_system *const system = a->system;
   ndls_functional_pass pass;
@@ -136,6 +152,7 @@ static ndls_status add_cells(const assembly *a) {
     NDLS_TRY(ndls_terms_load(&pass.equation));
     NDLS_TRY(ndls_functional_weigh(&pass, system->weights));
     ndls_find_void_cells(&pass, a->is_void);
+    if (a->matrix) system->degeneracy_vote += vote_on_degeneracy(&pass.equation);
     if (a->is_anchored) ndls_find_anchored_cells(&pass.equation, a->is_anchored);
     ndls_functional_sample(&pass, from_zero ? NULL : &samples);
     for (int32_t g = 0; g < cells->pack_count; g++) {
@@ -220,6 +237,7 @@ static ndls_status begin_matrix(ndls_system *system, const ndls_form *form) {
   ndls_scratch_release(system->object.context, mark);
   if (!system->matrix_is_zero) ndls_matrix_clear(&system->matrix);
   system->matrix_is_zero = false;
+  system->degeneracy_vote = 0;
   return NDLS_OK;
 }
 

@@ -26,6 +26,7 @@ typedef struct ndls_system {
   /* For each cell and each pair q <= p of its parts, the block's first column within its row. */
   int32_t *positions;
   bool matrix_is_zero;
+  int64_t degeneracy_vote; /* positive if A is degenerate in most of this rank's cells */
 } ndls_system;
 
 static inline int64_t ndls_part_pair(int64_t p, int64_t q) { return p * (p + 1) / 2 + q; }

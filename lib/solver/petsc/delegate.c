@@ -188,11 +188,7 @@ static ndls_status fail_for_memory(const ndls_delegate *delegate) {
   ndls_context *const context = delegate->matrix->layout.blocks->context;
   if (!is_large_factor(delegate))
     return NDLS_FAIL(context, NDLS_ERROR_MEMORY, "out of memory in setting up the preconditioner");
-  return NDLS_FAIL(context, NDLS_ERROR_MEMORY,
-                   "out of memory in the Cholesky factorization: it needs roughly %.0f MB%s, and "
-                   "%.0f MB are available; the multigrid solver needs far less",
-                   delegate->memory.needed / 1e6, context->rank_count > 1 ? " on each rank" : "",
-                   delegate->memory.available / 1e6);
+  return ndls_fail_for_factor(context, &delegate->memory);
 }
 
 /* Fails for what is sure not to fit: inside PETSc, a rank that fails alone leaves the others
@@ -289,5 +285,5 @@ static ndls_status create_direct(ndls_preconditioner *p) {
   return ndls_delegate_init(&p->object.pool, direct);
 }
 
-const ndls_preconditioner_operations ndls_direct_operations = {
+const ndls_preconditioner_operations ndls_delegate_operations = {
     create_direct, ndls_delegate_update, ndls_delegate_apply, .update_cost = {8, 20}};

@@ -1,0 +1,29 @@
+/* An order of elimination on one rank, by nested dissection of its cells.
+ *
+ * Each set of cells has a front, which eliminates the blocks that lie in those cells alone and
+ * were not eliminated in one of their halves. Its border is the other unknowns of its cells. */
+#ifndef NDLS_SOLVER_DIRECT_DISSECTION_H
+#define NDLS_SOLVER_DIRECT_DISSECTION_H
+
+#include "algebra/graph.h"
+#include "space/space.h"
+
+typedef struct ndls_front {
+  int32_t children[2], parent; /* -1 for none */
+  int32_t depth;
+  int32_t first, pivots; /* it eliminates the places from `first` on */
+} ndls_front;
+
+/* Children come before their parents. The last front has the blocks that ranks share, and the one
+ * before it is its only child. */
+typedef struct ndls_dissection {
+  int32_t front_count;
+  ndls_front *fronts;
+  ndls_graph blocks;  /* that each front eliminates, in their order */
+  ndls_graph borders; /* of each front, as ascending places */
+  int32_t *places;    /* of each block's first unknown in the order, ghosts included */
+} ndls_dissection;
+
+ndls_status ndls_dissect_cells(ndls_pool *pool, const ndls_space *space, ndls_dissection *order);
+
+#endif
