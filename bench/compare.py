@@ -2,14 +2,17 @@
 import argparse
 import json
 import sys
+from functools import partial
 from math import comb
 from pathlib import Path
 from typing import Callable
 
-from runner import HERE, Case, Result, Runner
+from accuracy import CONTESTS, draw, race, seconds_to
+from runner import Case, Runner
 
 SQUARE, CUBE = Case("sign", 2, 400, 2), Case("sign", 3, 32, 2)
 SQUARE_3, CUBE_3 = Case("sign", 2, 160, 3), Case("sign", 3, 16, 3)
+LOWEST, DEGENERATE = Case("sign", 2, 365, 1), Case("degenerate", 2, 258, 2)
 missed: list[str] = []
 
 
@@ -17,16 +20,74 @@ def row(what: str, value: float, relation: str, target: float, detail: str) -> N
     holds = value >= target if relation == ">=" else value <= target
     if not holds:
         missed.append(what)
-    print(f"{what:<58} {value:6.3g} {relation} {target:<4g} {'ok' if holds else 'MISSED':<6} "
+    print(f"{what:<66} {value:6.3g} {relation} {target:<4g} {'ok' if holds else 'MISSED':<6} "
           f"{detail}", flush=True)
 
 
-def whole_runs(runner: Runner) -> None:
-    """time and memory beside DOLFINx"""
+def release_1(runner: Runner) -> None:
+    """time, memory and error beside release 1"""
+    high = [Case("sign", dimension, n, degree)
+            for dimension, sides in ((2, (108, 84, 68)), (3, (14, 10, 8)))
+            for degree, n in zip((4, 5, 6), sides)]
+    loops = [Case(problem, 2, 128, degree)
+             for problem in ("monge-ampere", "monge-ampere-c1", "hjb") for degree in (2, 3)]
+    for cases, speed in (([SQUARE, CUBE], 1.3), ([SQUARE_3, CUBE_3], 2), (high, 3),
+                         ([LOWEST, DEGENERATE], 2), (loops, 3)):
+        for case in filter(runner.wants, cases):
+            new, old = runner.in_turns(partial(runner.once, case),
+                                       partial(runner.once_in_release_1, case))
+            row(f"speed-up, {case}", old["total_s"] / new["total_s"], ">=", speed,
+                f"{new['unknowns']:,} unknowns; {old['total_s']:.2f} s ({old['solver']}) to "
+                f"{new['total_s']:.2f} s ({new['solver']})")
+            row(f"error, {case}", new["error_u"] / old["error_u"], "<=", 1.05,
+                f"{old['error_u']:.4g} to {new['error_u']:.4g}")
+            if case in high:
+                row(f"memory, {case}", new["peak_mb"] / old["peak_mb"], "<=", 0.5,
+                    f"{old['peak_mb']:.0f} to {new['peak_mb']:.0f} MB")
+    for small, large in ((Case("sign", 2, 116, 1), LOWEST),
+                         (Case("degenerate", 2, 82, 2), DEGENERATE)):
+        if runner.wants(large):
+            results = runner.in_turns(partial(runner.once, small), partial(runner.once, large))
+            before, after = (1e6 * r["total_s"] / r["unknowns"] for r in results)
+            row(f"growth of time per unknown, {large}", after / before, "<=", 1.5,
+                f"{before:.3g} µs at a tenth of the size, then {after:.3g} µs")
+
+
+def command(runner: Runner) -> None:
+    """the command's formulas beside callbacks in C"""
+    f = ("-exp(x/2) * (2*((0.25 - 2*pi^2)*sin(pi*x) + pi*cos(pi*x))*sin(pi*y)"
+         " + 2*sign(x*y)*(sin(pi*x)/2 + pi*cos(pi*x))*pi*cos(pi*y))")
+    u = "exp(x/2)*sin(pi*x)*sin(pi*y)"
+    flags = ["--box=-1,-1:1,1", f"--cells={SQUARE.mesh}", "--A=2, sign(x*y), sign(x*y), 2",
+             f"--f={f}", f"--g={u}", f"--exact={u}"]
+    if runner.wants(SQUARE):
+        formulas, in_c = runner.in_turns(partial(runner.seconds_of, "../nondivls", "solve", *flags),
+                                         partial(runner.seconds_of, "solve",
+                                                 *runner.arguments(SQUARE)))
+        row(f"the command's time, {SQUARE}", formulas["total_s"] / in_c["total_s"], "<=", 1.3,
+            f"{formulas['total_s']:.2f} s, in C {in_c['total_s']:.2f} s")
+
+
+def accuracy(runner: Runner) -> None:
+    """time to a given error beside a method for u alone; redraws docs/images/"""
+    results = {contest: race(runner, contest) for contest in filter(runner.wants, CONTESTS)}
+    for contest, sides in results.items():
+        for error in contest.errors:
+            ours, peer = (seconds_to(error, ladders) for ladders in sides)
+            row(f"speed-up to an error of {error:.0e}, {contest}", peer.seconds / ours.seconds,
+                ">=", contest.target, f"{ours}; peer {peer}")
+    if len(results) == len(CONTESTS):
+        draw(results)
+
+
+def same_method(runner: Runner) -> None:
+    """time and memory beside the same method in DOLFINx"""
     targets = [(SQUARE, 3, 0.4), (CUBE, 4, 1), (SQUARE_3, 2, 0), (CUBE_3, 2, 0),
                (Case("sign", 2, "plate", 2), 3, 0), (Case("sign", 3, "block", 2), 3, 0),
-               (Case("sign", 2, 365, 1), 1, 0), (Case("degenerate", 2, 258, 2), 1, 0)]
+               (LOWEST, 1, 0), (DEGENERATE, 1, 0)]
     for case, speed, memory in targets:
+        if not runner.wants(case):
+            continue
         ours, peer = runner.side_by_side(case)
         row(f"speed-up, {case}", peer["total_s"] / ours["total_s"], ">=", speed,
             f"{ours['unknowns']:,} unknowns; {ours['total_s']:.2f} s ({ours['solver']}), "
@@ -35,7 +96,7 @@ def whole_runs(runner: Runner) -> None:
             f"errors {ours['error_u']:.4g} and {peer['error_u']:.4g}")
         if memory:
             row(f"share of memory, {case}", ours["peak_mb"] / peer["peak_mb"], "<=", memory, "")
-    for case in (SQUARE, CUBE, SQUARE_3, CUBE_3):
+    for case in filter(runner.wants, (SQUARE, CUBE, SQUARE_3, CUBE_3)):
         ours, peer = runner.side_by_side(case)
         row(f"speed-up of assembly, {case}", peer["assembly_s"] / ours["assembly_s"], ">=", 3,
             f"{ours['assembly_s']:.2f} s, peer {peer['assembly_s']:.2f} s")
@@ -44,7 +105,8 @@ def whole_runs(runner: Runner) -> None:
 def growth(runner: Runner) -> None:
     """cost per unknown from 300,000 to 3 million unknowns"""
     for dimension, sizes in ((2, (224, 708)), (3, (30, 65))):
-        small, large = runner.in_turns(*((Case("sign", dimension, n, 2), 1) for n in sizes))
+        small, large = runner.in_turns(*(partial(runner.once, Case("sign", dimension, n, 2))
+                                         for n in sizes))
         for what, key, unit, factor in (("time", "total_s", "µs", 1e6),
                                         ("memory", "peak_mb", "bytes", 2**20)):
             before, after = (factor * r[key] / r["unknowns"] for r in (small, large))
@@ -54,15 +116,18 @@ def growth(runner: Runner) -> None:
 
 def two_ranks(runner: Runner) -> None:
     """2 ranks against 1"""
-    for case in (SQUARE, CUBE):
-        one, two = runner.in_turns((case, 1), (case, 2))
-        row(f"speed-up on 2 ranks, {case}", one["total_s"] / two["total_s"], ">=", 1.5,
-            f"{one['total_s']:.2f} to {two['total_s']:.2f} s")
+    at_degree_4 = [Case("sign", 2, 108, 4), Case("sign", 3, 10, 4)]
+    for cases, target in (([SQUARE, CUBE, SQUARE_3, CUBE_3, *at_degree_4], 1.8),
+                          ([LOWEST, DEGENERATE, Case("sign", 2, 68, 6)], 1)):
+        for case in filter(runner.wants, cases):
+            one, two = runner.in_turns(partial(runner.once, case), partial(runner.once, case, 2))
+            row(f"speed-up on 2 ranks, {case}", one["total_s"] / two["total_s"], ">=", target,
+                f"{one['total_s']:.2f} to {two['total_s']:.2f} s ({two['solver']})")
 
 
 def iterations(runner: Runner) -> None:
     """iterations of `multigrid` at 1e-8"""
-    for case, most in ((SQUARE, 16), (CUBE, 16), (SQUARE_3, 25), (CUBE_3, 35)):
+    for case, most in ((SQUARE, 16), (CUBE, 16), (SQUARE_3, 16), (CUBE_3, 16)):
         row(f"iterations, {case}", runner.iterate(case)["iterations"], "<=", most, "")
     for dimension, sizes in ((2, (32, 64, 128)), (3, (4, 6, 8))):
         for degree in (4, 5, 6):
@@ -91,9 +156,10 @@ def hardware(runner: Runner) -> None:
     machine = json.loads(runner.program("machine"))
     print(f"one core reads {machine['bytes_per_s'] / 1e9:.1f} GB/s and computes "
           f"{machine['flops_per_s'] / 1e9:.1f} Gflop/s")
-    # The passes over the stored triangle in one iteration, and the points of the default rule.
-    for case, passes, points in ((SQUARE, 3, 6), (CUBE, 5, 14), (SQUARE_3, 9, 12),
-                                 (CUBE_3, 13, 24)):
+    # What an iteration reads, in stored triangles, and the points of the default rule. At degree 3
+    # that is three products, and 12 or 20 sweeps over a copy of 0.43 or 0.58 times the bytes.
+    for case, passes, points in ((SQUARE, 3, 6), (CUBE, 5, 14), (SQUARE_3, 8.2, 12),
+                                 (CUBE_3, 14.6, 24)):
         result = runner.iterate(case, COUNT_NONZEROS="1")
         traffic = passes * 8 * result["nonzeros"] / 2 * (result["iterations"] + 1)
         sigmas = case.dimension * comb(case.degree - 1 + case.dimension, case.dimension)
@@ -110,40 +176,22 @@ def loops(runner: Runner) -> None:
         print(runner.program(name), end="")
 
 
-def plot(runner: Runner) -> None:
-    """redraws error against time in docs/images/"""
-    from matplotlib.figure import Figure
-    figure = Figure(figsize=(9, 3.8), layout="constrained")
-    for dimension, axes in zip((2, 3), figure.subplots(1, 2)):
-        for degree in range(1, 7):
-            results: list[Result] = []
-            n = 4.0 if dimension == 2 else 2.0
-            while not results or (results[-1]["total_s"] < 2 and results[-1]["error_u"] > 1e-12):
-                results.append(runner.once(Case("sign", dimension, 2 * round(n / 2), degree)))
-                n = 2 * n if dimension == 2 else max(n + 2, 1.5 * n)
-            axes.loglog([r["total_s"] for r in results], [r["error_u"] for r in results], "o-",
-                        markersize=3, label=f"degree {degree}")
-        axes.set(title=f"sign, {dimension}D", xlabel="seconds for the whole run, on one core",
-                 ylabel="‖u − u_h‖")
-        axes.grid(alpha=0.3)
-    figure.axes[0].legend(fontsize="small")
-    figure.savefig(HERE.parent / "docs" / "images" / "error-against-time.png", dpi=90)
-
-
 def main() -> None:
-    usual: list[Callable[[Runner], None]] = [whole_runs, growth, two_ranks, iterations, many_ranks,
-                                             hardware, loops]
-    sections = {section.__name__: section for section in [*usual, plot]}
+    usual: list[Callable[[Runner], None]] = [release_1, command, two_ranks, accuracy]
+    others = [same_method, growth, iterations, many_ranks, hardware, loops]
+    sections = {section.__name__: section for section in usual + others}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter,
         epilog="\n".join(f"  {name:<12}{section.__doc__}" for name, section in sections.items()))
-    parser.add_argument("sections", nargs="*", help="all but `plot` unless given")
+    parser.add_argument("sections", nargs="*", help="the first four unless given")
+    parser.add_argument("--only", default="", metavar="TEXT",
+                        help="in the first five, just the cases with this text, as '3D, degree 4'")
     parser.add_argument("--build", type=Path, required=True)
     parser.add_argument("--repeats", type=int, default=3, help="runs for each median")
     options = parser.parse_args()
     for name in set(options.sections) - set(sections):
         parser.error(f"there is no section `{name}`")
-    runner = Runner(options.build, options.repeats)
+    runner = Runner(options.build, options.repeats, options.only)
     for section in [sections[name] for name in options.sections] or usual:
         section(runner)
     sys.exit(f"missed: {'; '.join(missed)}" if missed else 0)

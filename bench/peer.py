@@ -21,7 +21,7 @@ from petsc4py import PETSc
 
 def mesh_maker(problem: str, dimension: int, source: str) -> Callable[[], Any]:
     if source.isdigit():
-        corners = [np.full(dimension, -1.0 if problem == "sign" else 0.0), np.ones(dimension)]
+        corners = [np.full(dimension, 0.0 if problem == "degenerate" else -1.0), np.ones(dimension)]
         create = mesh.create_rectangle if dimension == 2 else mesh.create_box
         return lambda: create(MPI.COMM_WORLD, corners, [int(source)] * dimension)
     data = meshio.read(source, "gmsh")
@@ -47,8 +47,9 @@ def equation(problem: str, x: Any, dimension: int) -> tuple[Any, Any]:
         direction = ufl.as_vector([x[0] ** (1 / 3), -x[1] ** (1 / 3)])
         return ufl.outer(direction, direction), 0
     axes = range(dimension)
-    matrix = ufl.as_matrix([[dimension if i == j else ufl.sign(x[i] * x[j]) for j in axes]
-                            for i in axes])
+    side = ufl.sign(ufl.dot(x, x) - 0.4)
+    matrix = ufl.as_matrix([[dimension if i == j else side if problem == "crossing"
+                             else ufl.sign(x[i] * x[j]) for j in axes] for i in axes])
     return matrix, -ufl.inner(matrix, ufl.grad(ufl.grad(exact(problem, x, dimension, ufl))))
 
 

@@ -4,15 +4,17 @@ import os
 import statistics
 import subprocess
 import sys
+import time
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any, Optional
+from typing import Any, Callable, Optional
 
 Result = dict[str, Any]
 HERE = Path(__file__).resolve().parent
 # CHOLMOD asks OpenMP for four threads whatever OMP_NUM_THREADS says.
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OMP_THREAD_LIMIT": "1", "OPENBLAS_NUM_THREADS": "1"}
+LONG_SECONDS = 6
 
 
 @dataclass(frozen=True)
@@ -33,9 +35,13 @@ def medians(results: list[Result]) -> Result:
 
 
 class Runner:
-    def __init__(self, build: Path, repeats: int) -> None:
+    def __init__(self, build: Path, repeats: int, only: str) -> None:
         self.folder = build.resolve() / "bench"
         self.repeats = repeats
+        self.only = only
+
+    def wants(self, row: object) -> bool:
+        return self.only in str(row)
 
     def arguments(self, case: Case) -> list[str]:
         source = str(case.mesh)
@@ -54,6 +60,22 @@ class Runner:
     def once(self, case: Case, ranks: int = 1) -> Result:
         """With default options."""
         return json.loads(self.program("solve", *self.arguments(case), ranks=ranks))
+
+    def once_warm(self, case: Case) -> Result:
+        """The second of two solves in one process, as the peers' are."""
+        output = subprocess.check_output([self.folder / "solve", *self.arguments(case)],
+                                         env=os.environ | ONE_THREAD | {"WARM_UP": "1"})
+        return json.loads(output.splitlines()[-1])
+
+    def once_in_release_1(self, case: Case) -> Result:
+        return json.loads(self.program("release_1/build/bench/solve", *self.arguments(case)))
+
+    def seconds_of(self, name: str, *arguments: str) -> Result:
+        """Of the whole process, without mpirun."""
+        start = time.perf_counter()
+        subprocess.run([self.folder / name, *arguments], env=os.environ | ONE_THREAD, check=True,
+                       stdout=subprocess.DEVNULL)
+        return {"total_s": time.perf_counter() - start}
 
     def iterate(self, case: Case, ranks: int = 1, **variables: str) -> Result:
         """With `multigrid` to 1e-8: under `auto`, a factorization could make any count 1."""
@@ -106,10 +128,11 @@ class Runner:
             ours.append(self.once(case))
         return medians(ours), medians(theirs)
 
-    def in_turns(self, *runs: tuple[Case, int]) -> list[Result]:
-        """Our medians for each case and number of ranks."""
-        rounds = [[self.once(case, ranks=ranks) for case, ranks in runs]
-                  for _ in range(self.repeats)]
+    def in_turns(self, *runs: Callable[[], Result]) -> list[Result]:
+        """The medians of each run. Long ones vary little, and are not repeated."""
+        rounds = [[run() for run in runs]]
+        if sum(result["total_s"] for result in rounds[0]) < LONG_SECONDS:
+            rounds += [[run() for run in runs] for _ in range(self.repeats - 1)]
         return [medians(list(results)) for results in zip(*rounds)]
 
 

@@ -1,8 +1,10 @@
 /* One timed run, with default options, or with `multigrid` to RTOL. Prints one line of JSON.
  *
- *     mpirun -n RANKS solve sign|degenerate DIMENSION CELLS_A_SIDE|FILE.msh DEGREE [RTOL]
+ *     mpirun -n RANKS solve PROBLEM DIMENSION CELLS_A_SIDE|FILE.msh DEGREE [RTOL]
  *
+ * It calls only what release 1 has, since it is built against that too.
  * With COUNT_NONZEROS in the environment it also counts the entries of the matrix, afterwards.
+ * With WARM_UP it does all twice.
  */
 // test: sign 2 16 2
 #include <nondivls/nondivls_petsc.h>
@@ -10,6 +12,7 @@
 #include <stdlib.h>
 #include <sys/resource.h>
 
+#include "nonlinear.h"
 #include "problems.h"
 
 static ndls_context *context;
@@ -61,30 +64,31 @@ static void print_report(const ndls_report *report) {
       report->setup_seconds, report->solve_seconds, report->estimate_seconds);
 }
 
-int main(int argc, char **argv) {
-  const benchmark_problem *const p = argc == 5 || argc == 6 ? find_problem(argv[1]) : NULL;
-  if (!p) {
-    (void)fprintf(stderr, "usage: solve sign|degenerate DIMENSION CELLS|FILE DEGREE [RTOL]\n");
-    return 2;
-  }
-  check(ndls_context_create(&context));
+static void run(const benchmark_problem *p, int32_t dimension, const char *source, int32_t degree,
+                const char *rtol) {
   ndls_space *space = NULL;
   ndls_coefficient *coefficient = NULL;
-  ndls_problem *problem = NULL;
+  ndls_problem *linear = NULL;
+  ndls_nonlinear *loop = NULL;
   ndls_solution *solution = NULL;
 
   const double start = now();
-  ndls_mesh *mesh = make_mesh(p, (int32_t)strtol(argv[2], NULL, 10), argv[3]);
-  check(ndls_space_create(mesh, (int32_t)strtol(argv[4], NULL, 10), &space));
+  ndls_mesh *mesh = make_mesh(p, dimension, source);
+  check(ndls_space_create(mesh, degree, &space));
   const double meshed = now();
-  check(ndls_coefficient_create(context, p->terms, NULL, &coefficient));
-  check(ndls_problem_create(space, coefficient, &problem));
+  if (p->terms) check(ndls_coefficient_create(context, p->terms, NULL, &coefficient));
+  check(p->terms ? ndls_problem_create(space, coefficient, &linear)
+        : p->density
+            ? ndls_monge_ampere_create(space, p->density, NULL, &loop)
+            : ndls_hjb_create(space, NDLS_HJB_MIN, HJB_CONTROLS, p->controls, NULL, &loop));
+  ndls_problem *const problem = loop ? ndls_nonlinear_problem(loop) : linear;
   check(ndls_problem_set_dirichlet(problem, p->exact, NULL));
-  if (argc == 6) {
+  if (rtol) {
     check(ndls_problem_set_solver(problem, NDLS_SOLVER_MULTIGRID));
-    check(ndls_problem_set_tolerances(problem, strtod(argv[5], NULL), 0));
+    check(ndls_problem_set_tolerances(problem, strtod(rtol, NULL), 0));
   }
-  check(ndls_problem_solve(problem, &solution));
+  check(loop ? ndls_nonlinear_solve(loop, NULL, &solution)
+             : ndls_problem_solve(problem, &solution));
   const double solved = now(), peak = peak_megabytes();
 
   double error = 0;
@@ -99,10 +103,24 @@ int main(int argc, char **argv) {
     print_report(ndls_problem_report(problem));
   }
   ndls_solution_destroy(&solution);
-  ndls_problem_destroy(&problem);
+  ndls_nonlinear_destroy(&loop);
+  ndls_problem_destroy(&linear);
   ndls_coefficient_destroy(&coefficient);
   ndls_space_destroy(&space);
   ndls_mesh_destroy(&mesh);
+}
+
+int main(int argc, char **argv) {
+  const benchmark_problem *const p = argc == 5 || argc == 6 ? find_problem(argv[1]) : NULL;
+  if (!p) {
+    (void)fprintf(stderr, "usage: solve PROBLEM DIMENSION CELLS|FILE DEGREE [RTOL]\n");
+    return 2;
+  }
+  check(ndls_context_create(&context));
+  const int32_t dimension = (int32_t)strtol(argv[2], NULL, 10),
+                degree = (int32_t)strtol(argv[4], NULL, 10);
+  if (getenv("WARM_UP")) run(p, dimension, argv[3], degree, argv[5]);
+  run(p, dimension, argv[3], degree, argv[5]);
   ndls_context_destroy(&context);
   return 0;
 }

@@ -3,20 +3,15 @@
 #include <math.h>
 #include <string.h>
 
+#include "nonlinear.h"
+
 static const double PI = 3.14159265358979323846;
 
 static double sign(double x) { return (x > 0) - (x < 0); }
 
-/* A has d on its diagonal and sign(x_i x_j) off it, and u = exp(x/2) Π sin πx_i. */
-static int sign_terms(const ndls_points *at, ndls_terms *out, void *user) {
-  (void)user;
+/* The f of u = exp(x/2) Π sin πx_i, for an A that has d on its diagonal. */
+static void set_f(const ndls_points *at, ndls_terms *out) {
   const int32_t d = at->dimension;
-  for (int32_t i = 0; i < d; i++) {
-    for (int32_t j = 0; j < d; j++) {
-      for (int32_t q = 0; q < at->count; q++)
-        out->A[i][j][q] = i == j ? d : sign(at->x[i][q] * at->x[j][q]);
-    }
-  }
   for (int32_t q = 0; q < at->count; q++) {
     const double x = at->x[0][q], y = at->x[1][q], z = at->x[2][q];
     const double sx = sin(PI * x), cx = PI * cos(PI * x), sy = sin(PI * y), cy = PI * cos(PI * y);
@@ -27,6 +22,32 @@ static int sign_terms(const ndls_points *at, ndls_terms *out, void *user) {
                          out->A[1][2][q] * sx * cy * cz;
     out->f[q] = -exp(x / 2) * (d * laplacian + 2 * mixed);
   }
+}
+
+/* Off its diagonal, A has sign(x_i x_j), which jumps at facets. */
+static int sign_terms(const ndls_points *at, ndls_terms *out, void *user) {
+  (void)user;
+  const int32_t d = at->dimension;
+  for (int32_t i = 0; i < d; i++) {
+    for (int32_t j = 0; j < d; j++) {
+      for (int32_t q = 0; q < at->count; q++)
+        out->A[i][j][q] = i == j ? d : sign(at->x[i][q] * at->x[j][q]);
+    }
+  }
+  set_f(at, out);
+  return 0;
+}
+
+/* Here it has sign(r² − 0.4), which jumps inside cells. */
+static int crossing_terms(const ndls_points *at, ndls_terms *out, void *user) {
+  (void)user;
+  const int32_t d = at->dimension;
+  for (int32_t q = 0; q < at->count; q++) {
+    const double x = at->x[0][q], y = at->x[1][q], z = at->x[2][q];
+    const double side = sign(x * x + y * y + z * z - 0.4);
+    for (int32_t k = 0; k < d * d; k++) out->A[k / d][k % d][q] = k / d == k % d ? d : side;
+  }
+  set_f(at, out);
   return 0;
 }
 
@@ -61,8 +82,12 @@ static int degenerate_exact(const ndls_points *at, ndls_values *out, void *user)
 
 const benchmark_problem *find_problem(const char *name) {
   static const benchmark_problem problems[] = {
-      {"sign", -1, 1, sign_terms, sign_exact},
-      {"degenerate", 0, 1, degenerate_terms, degenerate_exact},
+      {"sign", -1, 1, sign_exact, .terms = sign_terms},
+      {"crossing", -1, 1, sign_exact, .terms = crossing_terms},
+      {"degenerate", 0, 1, degenerate_exact, .terms = degenerate_terms},
+      {"monge-ampere", 0, 1, smooth_exact, .density = smooth_density},
+      {"monge-ampere-c1", 0, 1, flat_exact, .density = flat_density},
+      {"hjb", 0, 1, hjb_exact, .controls = hjb_terms},
   };
   for (size_t i = 0; i < sizeof problems / sizeof *problems; i++) {
     if (strcmp(name, problems[i].name) == 0) return &problems[i];

@@ -1,4 +1,4 @@
-/* The benchmark's problems, which peer.py states too. */
+/* The benchmark's problems, of which the peers state the linear ones too. */
 #ifndef BENCH_PROBLEMS_H
 #define BENCH_PROBLEMS_H
 
@@ -7,11 +7,13 @@
 typedef struct benchmark_problem {
   const char *name;
   double lower, upper; /* of the box, along every axis */
-  ndls_terms_fn terms;
   ndls_function_fn exact;
+  ndls_terms_fn terms; /* one of these three is set */
+  ndls_density_fn density;
+  ndls_control_fn controls;
 } benchmark_problem;
 
-/* "sign" or "degenerate"; NULL for any other name. */
+/* NULL for an unknown name. */
 const benchmark_problem *find_problem(const char *name);
 
 #endif
