@@ -28,8 +28,9 @@ typedef struct ndls_linearization {
   /* The normalized γ takes tr A for the size of the equation, and the factor that the function
    * stores in ndls_terms::gamma. */
   bool is_sized_by_trace;
-  /* It makes them oblique, and gives their residuals the units of σ whatever the length of β. */
-  bool sizes_its_conditions;
+  /* Its conditions are oblique, with residuals in the units of σ whatever the length of β. Its
+   * drift makes no layers, and mass lost in a cell is lost to all, so no cell gets an ω. */
+  bool is_transport;
   bool holds_constant; /* an ergodic problem keeps the λ of its guess */
   /* NULL, or fills a weight in any unit for the places where a residual moves u more than the
    * linearization suggests. The alarm then looks at the residual with and without it. */

@@ -223,5 +223,6 @@ ndls_status ndls_judge_map(const ndls_nonlinear *nonlinear, const ndls_solution 
   trust->is_doubtful = trust->imbalance > DOUBTFUL;
   if (trust->is_doubtful) NDLS_TRY(explain_doubt(mesh, where[trust->cause], trust));
   ndls_scratch_release(mesh->object.context, mark);
-  return discount_indicators(solution);
+  /* Until the flood is gone, it is the faint places that hold it up. */
+  return solution->flood > 0 ? NDLS_OK : discount_indicators(solution);
 }

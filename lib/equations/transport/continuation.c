@@ -9,13 +9,14 @@
 #include "equations/transport/mover.h"
 #include "mesh/geometry.h"
 
-/* The first flood and the last, as shares of the mean, and the factor between two. */
-static const double FIRST_FLOOD = 3, LAST_FLOOD = 1e-6, EBB = 3;
-/* A stage is left out if the next one changes no density by more than this factor. */
-static const double SAFE_CHANGE = 4;
+/* Densities up to this contrast need no flood. A stage lowers the flood by the factor EBB, or
+ * further while no contrast grows by more than SAFE_RISE. */
+static const double SAFE_CONTRAST = 10.5, SAFE_RISE = 2, EBB = 2.5;
+/* A lower flood, as a share of the mean, counts as none. */
+static const double LAST_FLOOD = 1e-6;
 /* The stages before the last only have to come near. */
 static const double STAGE_TOLERANCE = 0.5;
-enum { STAGE_STEPS = 8, LAST_STAGE_STEPS = 30 };
+enum { STAGE_STEPS = 8, LAST_STAGE_STEPS = 20 };
 /* A stage is refused if it misplaces this multiple of the least mass so far, and this share. */
 static const double WORSE = 1.3, NEGLIGIBLE_MASS = 1e-4;
 /* A guess that leads to this much misplaced mass may have misled. */
@@ -47,24 +48,23 @@ static int affine_map(const ndls_points *at, ndls_values *out, void *user) {
   return 0;
 }
 
-/* The largest factor by which a density changes between two floods. */
-static double change_of(const ndls_census *c, double from, double to) {
-  const double least = c->least / c->mean, most = c->most / c->mean;
-  if (isinf(from)) return fmax((most + to) / (1 + to), (1 + to) / (least + to));
-  return (least + from) / (1 + from) * (1 + to) / (least + to);
+/* The ratio of a density's largest value to its least, under a flood. */
+static double contrast_of(const ndls_census *c, double flood) {
+  return isinf(flood) ? 1 : (c->most / c->mean + flood) / (c->least / c->mean + flood);
+}
+
+static bool is_safe(const ndls_mover *mover, double from, double to) {
+  const double rise = fmax(contrast_of(&mover->f, to) / contrast_of(&mover->f, from),
+                           contrast_of(&mover->rho, to) / contrast_of(&mover->rho, from));
+  return rise <= (isinf(from) && to == 0 ? SAFE_CONTRAST : SAFE_RISE);
 }
 
 /* The lowest flood that is safe to try after `flood`, which is infinite at the affine start. */
 static double next_flood(const ndls_mover *mover, double flood) {
+  if (is_safe(mover, flood, 0)) return 0;
   const double peak = fmax(mover->f.most / mover->f.mean, mover->rho.most / mover->rho.mean);
-  double next = isinf(flood) ? FIRST_FLOOD * peak : flood / EBB;
-  while (next > 0) {
-    const double lower = next > LAST_FLOOD ? next / EBB : 0;
-    if (fmax(change_of(&mover->f, flood, lower), change_of(&mover->rho, flood, lower)) >
-        SAFE_CHANGE)
-      break;
-    next = lower;
-  }
+  double next = isinf(flood) ? peak : flood / EBB;
+  while (next > LAST_FLOOD && is_safe(mover, flood, next / sqrt(EBB))) next /= sqrt(EBB);
   return next > LAST_FLOOD ? next : 0;
 }
 
@@ -135,7 +135,9 @@ static ndls_status start_from(const ndls_equation *equation, const ndls_solution
   equation->nonlinear->linearization.holds_constant = guess->constant == 0;
   NDLS_TRY(try_stage(equation, EBB * guess->flood, guess, c));
   if (c->map) NDLS_TRY(ebb(equation, c));
-  const bool has_ended = c->stop != NDLS_NONLINEAR_UNFINISHED && c->misplaced <= MISLED;
+  const bool has_ended =
+      c->map &&
+      (guess->flood > 0 || (c->stop != NDLS_NONLINEAR_UNFINISHED && c->misplaced <= MISLED));
   if (has_ended || c->stop == NDLS_NONLINEAR_MONITOR) return NDLS_OK;
   course fresh = {0};
   NDLS_TRY(start_afresh(equation, &fresh));
@@ -159,7 +161,7 @@ static ndls_status finish(ndls_nonlinear *nonlinear, const course *c) {
   form.linearization = nonlinear->linearization;
   form.linearization.iterate = c->map;
   ndls_cell_weights *weights = NULL;
-  mover->flood = c->map->flood;
+  mover->flood = c->map->flood / EBB; /* so that the mesh is refined for the stage to come */
   nonlinear->stop = c->stop;
   c->map->is_map = true;
   NDLS_TRY(ndls_remove_mean(c->map));

@@ -100,27 +100,32 @@ static ndls_status weigh_hessians(const ndls_principal_axes *axes, const ndls_po
   return NDLS_OK;
 }
 
+/* The mean of the Hessian's minors of size d − 1, as a share of the affine map's. */
+static double mean_minor(const ndls_mover *mover, int32_t d, const ndls_state *state, int32_t q) {
+  double g[3][3] = {{0}};
+  for (int32_t k = 0; k < d * d; k++) g[k / d][k % d] = state->grad_sigma[k / d][k % d][q];
+  const ndls_symmetric hessian =
+      ndls_scaled(d / ndls_contract(mover->evening, mover->affine),
+                  (ndls_symmetric){g[0][0], g[1][1], g[2][2], (g[0][1] + g[1][0]) / 2,
+                                   (g[0][2] + g[2][0]) / 2, (g[1][2] + g[2][1]) / 2});
+  return ndls_contract(ndls_cofactors(d, mover->evening), ndls_cofactors(d, hessian)) / d;
+}
+
 /* The determinant's F stays bounded where the map leaps over a ridge of ρ within a thin layer, and
- * J would favour that. So F counts more where it stands for more mass. The full factor would keep
- * Newton's method from settling; its root does both jobs. */
+ * J would favour that. So F is raised where it stands for more mass; by the root of that factor,
+ * since the whole keeps Newton's method from settling. It is F that is raised, and γ only undoes
+ * the normalization by tr A, so that J is the same function at every step. */
 static void weigh_by_mass(const ndls_mover *mover, const ndls_points *at, const ndls_state *state,
-                          const double *rho, double *gamma) {
+                          const double *rho, const ndls_terms *out) {
   const int32_t d = at->dimension;
-  const double per_scale = d / ndls_contract(mover->evening, mover->affine);
-  const ndls_symmetric shape = ndls_cofactors(d, mover->evening);
   for (int32_t q = 0; q < at->count; q++) {
-    const double *const(*const g)[3] = (const double *const(*)[3])state->grad_sigma;
-    ndls_symmetric hessian = {
-        .xx = g[0][0][q], .yy = g[1][1][q], .xy = (g[0][1][q] + g[1][0][q]) / 2};
-    if (d == 3) {
-      hessian.zz = g[2][2][q];
-      hessian.xz = (g[0][2][q] + g[2][0][q]) / 2;
-      hessian.yz = (g[1][2][q] + g[2][1][q]) / 2;
+    const double factor = sqrt(ndls_larger(1, rho[q] * mean_minor(mover, d, state, q)));
+    out->gamma[q] = mover->equation_weight * factor;
+    out->f[q] *= factor;
+    for (int32_t i = 0; i < d; i++) {
+      out->b[i][q] *= factor;
+      for (int32_t j = 0; j < d; j++) out->A[i][j][q] *= factor;
     }
-    hessian = ndls_scaled(per_scale, hessian);
-    const double minors = d == 2 ? ndls_contract(mover->evening, hessian)
-                                 : ndls_contract(shape, ndls_cofactors(d, hessian));
-    gamma[q] *= mover->equation_weight * sqrt(ndls_larger(1, rho[q] * minors / d));
   }
 }
 
@@ -141,7 +146,7 @@ int ndls_linearize_transport(const ndls_points *at, const ndls_state *iterate, n
   ndls_state state = *iterate;
   if (mover->axes.are_uneven) NDLS_TRY(weigh_hessians(&mover->axes, at, &state));
   NDLS_TRY(ndls_linearize_determinant(at, &state, &ratio, &mover->evening, out));
-  weigh_by_mass(mover, at, &state, rho, out->gamma);
+  weigh_by_mass(mover, at, &state, rho, out);
   ndls_scratch_release(at->context, mark);
   return 0;
 }

@@ -35,7 +35,7 @@ static ndls_status create(ndls_space *space, const ndls_transport *transport,
   NDLS_TRY(ndls_problem_set_ergodic(created->problem, true));
   created->linearization.user = mover;
   created->linearization.is_sized_by_trace = true;
-  created->linearization.sizes_its_conditions = true;
+  created->linearization.is_transport = true;
   created->driver = ndls_drive_transport;
   NDLS_RETURN_OBJECT(nonlinear, created);
 }

@@ -192,7 +192,7 @@ static ndls_status fill_terms(ndls_facet_pass *pass, const ndls_boundary_terms *
   if (ndls_clause_kind(&pass->form->conditions, pass->clause) != NDLS_CONDITION_OBLIQUE)
     return NDLS_OK;
   for (int32_t i = 0; i < 3; i++) NDLS_TRY(ndls_require_finite(at, "beta", terms->beta[i]));
-  if (pass->form->linearization.sizes_its_conditions) return NDLS_OK;
+  if (pass->form->linearization.is_transport) return NDLS_OK;
   for (int32_t p = 0; p < at->count; p++) NDLS_TRY(require_oblique(pass, terms, p));
   return NDLS_OK;
 }

@@ -46,7 +46,7 @@ static void weigh_facet(const ndls_boundary_pass *pass, const ndls_cell_weights 
     const double size = largest * sqrt(ndls_bilinear(ndls_cofactors(d, shape), beta, beta)) +
                         h * fabs(facets->terms.alpha[p]);
     pass->weights[p] = factor * sqrt(facets->rule.weights[q]) /
-                       (facets->form->linearization.sizes_its_conditions ? 1 : size);
+                       (facets->form->linearization.is_transport ? 1 : size);
   }
 }
 

@@ -83,8 +83,8 @@ static ndls_status set_metrics(const ndls_mesh *mesh, const ndls_mean_terms *mea
 static ndls_status fill_weights(const ndls_form *form, const ndls_space *space,
                                 ndls_cell_weights *weights) {
   const ndls_mesh *const mesh = space->mesh;
-  troubles found;
-  NDLS_TRY(find_troubles(form, space, &found));
+  troubles found = {0};
+  if (!form->linearization.is_transport) NDLS_TRY(find_troubles(form, space, &found));
   weights->has_corners = found.corner_count > 0;
   for (int32_t i = 0; i < found.corner_count; i++)
     weights->has_strong_corners |= found.corners[i].exponent < STRONG_EXPONENT;

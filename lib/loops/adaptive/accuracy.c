@@ -9,6 +9,7 @@
 #include "base/parallel.h"
 #include "loops/adaptive/adapt.h"
 #include "loops/adaptive/plan.h"
+#include "loops/adaptive/rough_map.h"
 
 /* Without a budget, the run has stalled if the steps since the error last halved have had this many
  * times the unknowns of that step, and this many in all. That ends a hopeless run in seconds,
@@ -54,9 +55,11 @@ static ndls_adapt_stop judge(const ndls_adapt_run *run, pursuit *p) {
   return has_stalled && p->aim.max_unknowns == 0 ? NDLS_ADAPT_STALLED : NDLS_ADAPT_UNFINISHED;
 }
 
-static ndls_status attempt_solve(const ndls_adapt_run *run, const ndls_solution *guess,
-                                 ndls_adapt_step *step, ndls_attempt *attempt) {
+static ndls_status attempt_solve(const ndls_adapt_run *run, double accuracy,
+                                 const ndls_solution *guess, ndls_adapt_step *step,
+                                 ndls_attempt *attempt) {
   NDLS_TRY(ndls_adapt_solve(run, guess, step, &attempt->solution));
+  if (ndls_judge_rough_map(step->index, accuracy, attempt)) return NDLS_OK;
   const double start = MPI_Wtime();
   ndls_problem_drop_system(run->task.problem); /* the reference needs the memory */
   NDLS_TRY(ndls_verify(run->task, attempt->solution, &attempt->verdict));
@@ -69,7 +72,7 @@ static ndls_status solve_step(ndls_adapt_run *run, pursuit *p, const ndls_soluti
                               ndls_adapt_step *step, ndls_solution **solution) {
   ndls_attempt attempt = {0};
   NDLS_TRY(p->attempt ? p->attempt(run->task, p->user, step, &attempt)
-                      : attempt_solve(run, guess, step, &attempt));
+                      : attempt_solve(run, p->aim.accuracy, guess, step, &attempt));
   NDLS_CHECKPOINT(run->object.context);
   *solution = attempt.solution;
   ndls_adapt_describe(*solution, step);
