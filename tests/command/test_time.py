@@ -60,6 +60,8 @@ class Time(Driver):
 
     def test_the_alarm(self) -> None:
         self.results(f"{COOLING} --degree 3 --time 0.3 --steps 4", 2, "4 time steps are too few")
+        self.results(f"{SQUARE} --c=-3 --neumann 'all: 0' --initial 1 --time 1 --steps 12", 1,
+                     "12 time steps are too few")  # growth keeps the error of the first
         pulse = "exp(-((x - 0.25 - t)^2 + (y - 0.5)^2)/(0.004 + 0.004t))/(1 + t)"
         found = self.results("solve --box=0,0:1,1 --cells 8 --degree 3 --A '1e-3, 0, 0, 1e-3' "
                              f"--b 1,0 --time 0.5 --steps 120 --initial '{pulse}' "

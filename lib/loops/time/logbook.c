@@ -8,16 +8,20 @@
 
 enum { KEPT = NDLS_KEPT_VALUES };
 
-/* A step of BDF2 adds to the error about this share of u's distance from the parabola through the
- * three values before. */
-static const double ERROR_PER_SURPRISE = 1.0 / 3;
+/* A step adds to the error about this share of u's distance from the polynomial through so many
+ * values before it: two for backward Euler, which also starts BDF2, and three for that. */
+static const double ERROR_PER_SURPRISE[KEPT + 1] = {0, 0, 0.75, 1.0 / 3};
+/* Where u starts from zero, errors count in full from this share of the run on. Earlier ones are
+ * large shares of a u that the data are yet to build. */
+static const double BUILT = 0.25;
 
 static ndls_status note_values(ndls_logbook *book, double dt) {
   const ndls_solution *const solution = book->stepper->latest;
   const double *const u = solution->values[NDLS_FIELD_U];
   double weights[KEPT] = {0}, largest[3] = {0}, *const oldest = book->past[KEPT - 1];
   for (int32_t a = 0; a < KEPT; a++) book->ago[a] += dt;
-  const int32_t known = book->entries < KEPT ? 0 : book->stepper->is_second_order ? KEPT : KEPT - 1;
+  const int32_t most = book->stepper->is_second_order ? KEPT : KEPT - 1;
+  const int32_t known = book->entries < most ? (int32_t)book->entries : most;
   for (int32_t a = 0; a < known; a++) {
     weights[a] = 1;
     for (int32_t b = 0; b < known; b++)
@@ -40,9 +44,12 @@ static ndls_status note_values(ndls_logbook *book, double dt) {
   book->passage->peak = fmax(book->passage->peak, largest[0]);
   if (book->entries > 0 && largest[2] > 0)
     book->passage->lag += solution->trust.imbalance * largest[2] / fmax(largest[0], largest[2]);
-  if (known == 0 || largest[1] == 0) return NDLS_OK;
-  book->errors += ERROR_PER_SURPRISE * largest[1];
-  book->shares += ERROR_PER_SURPRISE * largest[1] / fmax(largest[0], largest[1]);
+  if (book->entries == 0) book->starts_from_zero = largest[0] == 0;
+  if (largest[1] == 0) return NDLS_OK;
+  const double weight =
+      book->starts_from_zero ? fmin(1, book->stepper->elapsed / (BUILT * book->length)) : 1;
+  book->passage->local_errors +=
+      weight * ERROR_PER_SURPRISE[known] * largest[1] / fmax(largest[0], largest[1]);
   return NDLS_OK;
 }
 
@@ -125,7 +132,6 @@ ndls_status ndls_logbook_close(const ndls_logbook *book) {
   p->solution = book->stepper->latest;
   if (book->entries == 0) return NDLS_OK;
   if (isinf(book->gravity)) p->solution->trust = p->worst;
-  /* An error decays with u at least, and does not grow with it. */
-  p->local_errors = book->entries <= KEPT ? INFINITY : fmin(book->shares, book->errors / p->size);
+  if (book->entries <= KEPT) p->local_errors = INFINITY;
   return merge_indicators(book, p->solution);
 }

@@ -15,8 +15,8 @@ typedef struct ndls_logbook {
   int64_t entries;                /* after that of the initial value */
   double *past[NDLS_KEPT_VALUES]; /* the latest values of u, */
   double ago[NDLS_KEPT_VALUES];   /* and how long before the last they were */
-  double errors, shares;          /* the sums of the steps' errors, and of their shares of u */
-  double gravity;                 /* of the worst doubt */
+  bool starts_from_zero;
+  double gravity; /* of the worst doubt */
   double *indicators[NDLS_INDICATOR_KINDS];
 } ndls_logbook;
 
