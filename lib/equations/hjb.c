@@ -125,6 +125,7 @@ static ndls_status new_equation(ndls_space *space, ndls_nonlinear **nonlinear, h
   NDLS_ALLOCATE(&(*nonlinear)->object.pool, *equation, 1);
   (*nonlinear)->linearization.user = *equation;
   (*nonlinear)->add_fields = add_control_field;
+  (*nonlinear)->is_bellman = true;
   (*nonlinear)->uphill_steps = NDLS_POLICY_UPHILL_STEPS;
   return NDLS_OK;
 }

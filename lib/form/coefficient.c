@@ -170,6 +170,18 @@ static void add_time_derivative(const ndls_terms_pass *pass, const ndls_terms *t
   }
 }
 
+static void add_viscosity(const ndls_terms_pass *pass, const ndls_terms *terms) {
+  const ndls_mesh *const mesh = pass->cells.mesh;
+  const ndls_square added =
+      ndls_entries(ndls_scaled(pass->form->linearization.viscosity, mesh->proportions.extent));
+  for (int32_t i = 0; i < mesh->dimension; i++) {
+    for (int32_t j = 0; j < mesh->dimension; j++) {
+      for (int32_t q = 0; q < pass->cells.batch.points.count; q++)
+        terms->A[i][j][q] += added.at[i][j];
+    }
+  }
+}
+
 static ndls_status linearize(ndls_terms_pass *pass, ndls_samples *samples, const ndls_terms *terms,
                              double *sides) {
   const ndls_linearization *const l = &pass->form->linearization;
@@ -179,6 +191,7 @@ static ndls_status linearize(ndls_terms_pass *pass, ndls_samples *samples, const
   const int64_t failures = at->context->failure_count;
   const int result = l->function(at, &samples->state, &out, l->user);
   NDLS_TRY(ndls_callback_status(at, "the nonlinear equation", result, failures));
+  if (l->viscosity > 0) add_viscosity(pass, terms);
   add_time_derivative(pass, terms);
   if (pass->contact) ndls_contact_impose(pass, &samples->state, terms, sides);
   return NDLS_OK;

@@ -24,7 +24,8 @@ typedef struct ndls_linearization {
   const ndls_solution *iterate, *trial;
   struct ndls_cell_weights *weights; /* those at the iterate, if `knows_weights` */
   bool knows_weights;
-  bool is_coarse; /* it only serves to start the loop on a finer mesh */
+  double viscosity; /* A gains this multiple of the domain's extent */
+  bool is_coarse;   /* it only serves to start the loop for another equation or mesh */
   /* The normalized γ takes tr A for the size of the equation, and the factor that the function
    * stores in ndls_terms::gamma. */
   bool is_sized_by_trace;
@@ -80,7 +81,8 @@ typedef struct ndls_terms_pass {
   ndls_samples *inputs, iterate, trial, past;
   ndls_terms terms;  /* finite, with A symmetric, and with the time derivative */
   bool has_b, has_c; /* anywhere in the batch */
-  /* NULL unless the pass imposes bounds: 1 at a point on the obstacle, −1 on the ceiling, else 0 */
+  /* NULL unless the pass imposes bounds. Up to 1 at a point on the obstacle, down to −1 on the
+   * ceiling, and else 0. It fades to 0 as the point is about to come off. */
   double *contact;
   double *bounds[NDLS_SIDES], *stiffness;
 } ndls_terms_pass;

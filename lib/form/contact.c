@@ -108,9 +108,9 @@ void ndls_contact_impose(const ndls_terms_pass *pass, const ndls_state *state,
   for (int32_t p = 0; p < at->count; p++) {
     const double residual = sides[p], kappa = pass->stiffness[p];
     const double lower = pass->bounds[NDLS_OBSTACLE][p], upper = pass->bounds[NDLS_CEILING][p];
-    sides[p] = kappa * (state->u[p] - lower) < residual   ? 1
-               : kappa * (state->u[p] - upper) > residual ? -1
-                                                          : 0;
+    const double above = kappa * (state->u[p] - lower), below = kappa * (state->u[p] - upper);
+    const double own = above < residual ? above : below > residual ? below : residual;
+    sides[p] = own == residual ? 0 : (residual - own) / (fabs(residual) + fabs(own));
     if (sides[p] == 0) continue;
     for (int32_t i = 0; i < at->dimension; i++) {
       for (int32_t j = 0; j < at->dimension; j++) terms->A[i][j][p] = 0;
@@ -124,15 +124,17 @@ void ndls_contact_impose(const ndls_terms_pass *pass, const ndls_state *state,
 static void summarize_pack(const ndls_terms_pass *pass, const ndls_pack *pack,
                            ndls_cell_contact *cells) {
   const ndls_rule *const rule = &pass->cells.rule;
-  ndls_lanes share = {0}, count = {0};
+  ndls_lanes share = {0}, firmness = {0};
   for (int32_t q = 0; q < rule->size; q++) {
     const ndls_lanes sides = ndls_pack_part(pack, pass->contact)[q];
-    share += rule->weights[q] * sides;
-    count += sides * sides;
+    for (int32_t l = 0; l < NDLS_LANES; l++) {
+      share[l] += rule->weights[q] * ((sides[l] > 0) - (sides[l] < 0));
+      firmness[l] += rule->weights[q] * fabs(sides[l]);
+    }
   }
   for (int32_t l = 0; l < pack->count; l++) {
     cells[pack->cells[l]] =
-        (ndls_cell_contact){count[l] > 0, (int8_t)((share[l] > MOST) - (share[l] < -MOST))};
+        (ndls_cell_contact){firmness[l], (int8_t)((share[l] > MOST) - (share[l] < -MOST))};
   }
 }
 

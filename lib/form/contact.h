@@ -28,8 +28,8 @@ void ndls_contact_impose(const ndls_terms_pass *pass, const ndls_state *state,
                          const ndls_terms *terms, double *sides);
 
 typedef struct ndls_cell_contact {
-  bool touches; /* at some quadrature point */
-  int8_t side;  /* as in pass->contact, for most of the cell */
+  double firmness; /* the mean magnitude of pass->contact */
+  int8_t side;     /* its sign in most of the cell */
 } ndls_cell_contact;
 
 /* The contact of the form's iterate in each cell, in scratch memory. */

@@ -3,8 +3,10 @@
 #include <nondivls/obstacle.h>
 
 #include "base/parallel.h"
+#include "form/alarm/alarm.h"
 #include "form/boundary/facets.h"
 #include "loops/nonlinear.h"
+#include "mesh/geometry.h"
 
 /* g may pass a bound by this share of the bound's size near the boundary: both may be zero there
  * but for rounding, in the mesh's coordinates too. */
@@ -73,6 +75,45 @@ ndls_status ndls_check_bounds(const ndls_form *form, const ndls_mesh *mesh) {
   }
   ndls_scratch_release(context, mark);
   return NDLS_OK;
+}
+
+/* The nodes of u, moved a little into their cell, where a bound that jumps has one value. */
+static ndls_status create_node_rule(const ndls_space *space, ndls_rule *rule) {
+  static const double INSET = 1e-3;
+  const ndls_basis *const basis = &space->nodes[NDLS_FIELD_U].basis;
+  *rule = (ndls_rule){.size = basis->size};
+  NDLS_SCRATCH(space->object.context, rule->points, basis->size);
+  for (int32_t i = 0; i < basis->size; i++) {
+    for (int32_t v = 0; v <= basis->dimension; v++) {
+      rule->points[i][v] =
+          (1 - INSET) * basis->lattice[i][v] / basis->degree + INSET / (basis->dimension + 1);
+    }
+  }
+  return NDLS_OK;
+}
+
+ndls_status ndls_judge_bounds(const ndls_form *form, ndls_solution *solution) {
+  const ndls_mesh *const mesh = solution->space->mesh;
+  ndls_terms_pass pass;
+  ndls_rule rule;
+  double *excess = NULL;
+  NDLS_SCRATCH(mesh->object.context, excess, mesh->cell_count);
+  NDLS_TRY(create_node_rule(solution->space, &rule));
+  NDLS_TRY(ndls_terms_begin_at(form, mesh, rule, &pass));
+  NDLS_TRY(ndls_contact_begin(&pass));
+  const ndls_points *const at = &pass.cells.batch.points;
+  while (ndls_pass_next(&pass.cells)) {
+    for (int32_t i = 0; i < form->input_count; i++) ndls_samples_load(&pass.cells, &pass.inputs[i]);
+    ndls_samples_load(&pass.cells, &pass.iterate);
+    NDLS_TRY(ndls_contact_load(&pass));
+    for (int32_t p = 0; p < at->count; p++) {
+      const double u = pass.iterate.u[p];
+      const double beyond =
+          ndls_larger(pass.bounds[NDLS_OBSTACLE][p] - u, u - pass.bounds[NDLS_CEILING][p]);
+      excess[at->cell[p]] = ndls_larger(excess[at->cell[p]], beyond);
+    }
+  }
+  return ndls_add_doubt(NDLS_DOUBT_BOUND, excess, solution);
 }
 
 ndls_status ndls_add_contact_field(const ndls_form *form, ndls_solution *solution) {

@@ -7,6 +7,10 @@
 /* Collective. Fails if the problem cannot keep its bounds. */
 ndls_status ndls_check_bounds(const ndls_form *form, const ndls_mesh *mesh);
 
+/* Collective. Adds to the alarm how far the solution at which `form` is linearized passes a bound.
+ */
+ndls_status ndls_judge_bounds(const ndls_form *form, ndls_solution *solution);
+
 /* Collective. Adds the cell field `contact` to the solution at which `form` is linearized. */
 ndls_status ndls_add_contact_field(const ndls_form *form, ndls_solution *solution);
 

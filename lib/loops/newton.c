@@ -9,6 +9,7 @@
 #include <string.h>
 
 #include "base/parallel.h"
+#include "form/drift.h"
 #include "form/estimate.h"
 #include "loops/bounds.h"
 #include "loops/start/start.h"
@@ -74,13 +75,13 @@ static ndls_status linearize(const loop *l, const ndls_solution *iterate, ndls_f
 }
 
 /* A cell that enters and leaves the contact set by turns takes its weight along, and the loop would
- * cycle. So after some setbacks weights no longer rise. */
-static void hold_weights_down(const loop *l, ndls_cell_weights *weights) {
+ * cycle. So after some setbacks the weights move only half of the way. */
+static void damp_weights(const loop *l, ndls_cell_weights *weights) {
   const ndls_cell_weights *const old = l->at->weights;
   const ndls_problem *const problem = l->nonlinear->problem;
   if (l->setbacks < MOST_SETBACKS || !ndls_has_bounds(&problem->form) || !weights || !old) return;
   for (int32_t cell = 0; cell < problem->space->mesh->cell_count; cell++)
-    weights->omega[cell] = fmin(weights->omega[cell], old->omega[cell]);
+    weights->omega[cell] = sqrt(weights->omega[cell] * old->omega[cell]);
 }
 
 /* Evaluates the nonlinear J at a position, with the weights that its iterate gives. */
@@ -89,7 +90,7 @@ static ndls_status assess(const loop *l, bool with_alarm, position *p) {
   NDLS_TRY(linearize(l, p->iterate, &form));
   if (!p->is_assessed) {
     NDLS_TRY(ndls_find_weights(&form, p->iterate->space, &p->weights));
-    hold_weights_down(l, p->weights);
+    damp_weights(l, p->weights);
   }
   p->is_assessed = true;
   p->is_judged = with_alarm;
@@ -334,6 +335,8 @@ static ndls_status finish(const loop *l) {
   if (!l->at->is_judged) NDLS_TRY(assess(l, true, l->at));
   NDLS_TRY(linearize(l, solution, &form));
   if (form.is_ergodic) NDLS_TRY(ndls_problem_renew_density(nonlinear->problem, &form, solution));
+  if (nonlinear->is_bellman) NDLS_TRY(ndls_judge_kinks(&form, solution));
+  if (ndls_has_bounds(&form)) NDLS_TRY(ndls_judge_bounds(&form, solution));
   if (ndls_has_bounds(&form)) NDLS_TRY(ndls_add_contact_field(&form, solution));
   return nonlinear->add_fields ? nonlinear->add_fields(nonlinear, solution) : NDLS_OK;
 }
@@ -377,8 +380,7 @@ ndls_status ndls_newton(const ndls_equation *equation, const ndls_solution *gues
     return nonlinear->driver(equation, guess, solution);
   if (ndls_has_bounds(&problem->form) && !equation->stage_steps)
     NDLS_TRY(ndls_check_bounds(&problem->form, problem->space->mesh));
-  if (guess || nonlinear->driver || !ndls_is_large(problem->space))
-    return run(equation, guess, solution);
+  if (guess || nonlinear->driver) return run(equation, guess, solution);
   ndls_solution *cheap = NULL;
   NDLS_TRY(ndls_find_cheap_start(nonlinear, &cheap));
   const ndls_status status = ndls_agree(context, run(equation, cheap, solution));

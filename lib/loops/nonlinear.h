@@ -23,6 +23,7 @@ struct ndls_nonlinear {
   /* NULL, or stands in for ndls_newton(), which it calls for the stages of a continuation. */
   ndls_status (*driver)(const struct ndls_equation *equation, const ndls_solution *guess,
                         ndls_solution **solution);
+  bool is_bellman;      /* it may be nearly of first order, and then has false solutions */
   int32_t uphill_steps; /* how often to take the whole step when no part of it lowers J */
 
   double tolerance;

@@ -34,6 +34,8 @@ typedef enum ndls_doubt {
   NDLS_DOUBT_FLOOD,      /* it is that of densities which were raised */
   NDLS_DOUBT_HOLLOW,     /* it is wrong, and its source is not convex */
   NDLS_DOUBT_UNFINISHED, /* its nonlinear loop did not converge */
+  NDLS_DOUBT_BOUND,      /* u passes the obstacle or the ceiling */
+  NDLS_DOUBT_KINK,       /* it has a kink that the viscosity solution cannot have */
   NDLS_DOUBT_KINDS
 } ndls_doubt;
 

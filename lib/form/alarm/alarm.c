@@ -290,11 +290,36 @@ ndls_status ndls_assess(const ndls_form *form, const ndls_cell_weights *weights,
   return NDLS_OK;
 }
 
+ndls_status ndls_add_doubt(ndls_doubt cause, const double *errors, ndls_solution *solution) {
+  const ndls_space *const space = solution->space;
+  ndls_trust *const trust = &solution->trust;
+  double largest[2] = {0};
+  for (int32_t cell = 0; cell < space->mesh->cell_count; cell++)
+    largest[0] = ndls_larger(largest[0], errors[cell]);
+  for (int32_t node = 0; node < space->nodes[NDLS_FIELD_U].halo.owned; node++)
+    largest[1] = ndls_larger(largest[1], fabs(solution->values[NDLS_FIELD_U][node]));
+  NDLS_TRY(ndls_allreduce(space->object.context, largest, 2, MPI_DOUBLE, MPI_MAX));
+  const double share = share_of(largest[0], largest[1]);
+  /* A verification starts from this solution, and so shares its kinks. */
+  if (cause == NDLS_DOUBT_KINK && share > DOUBTFUL) trust->spread = fmax(trust->spread, share);
+  if (share <= trust->imbalance) return NDLS_OK;
+  trust->imbalance = share;
+  if (share <= DOUBTFUL) return NDLS_OK;
+  trust->is_doubtful = true;
+  trust->cause = cause;
+  return ndls_locate_largest(space->mesh, errors, trust->place);
+}
+
 void ndls_warn_if_doubtful(const ndls_solution *solution) {
   static const char *const causes[NDLS_DOUBT_KINDS][2] = {
       [NDLS_DOUBT_RESIDUAL] =
           {"the equation is out of balance",
            "The mesh may be too coarse there, or the problem may have no solution"},
+      [NDLS_DOUBT_BOUND] = {"u passes its obstacle or ceiling",
+                            "That has a kink, a step or a peak which the cells do not resolve"},
+      [NDLS_DOUBT_KINK] = {"u has a kink that the viscosity solution cannot have",
+                           "The drift outweighs the diffusion, and the loop may have found a false "
+                           "solution; a guess can cause that"},
       [NDLS_DOUBT_COARSE] = {"the cells are too large", "The solution varies too fast for them"},
       [NDLS_DOUBT_LEVEL] =
           {"a residual shifts all of u",

@@ -22,6 +22,9 @@ typedef enum ndls_scrutiny {
 ndls_status ndls_assess(const ndls_form *form, const ndls_cell_weights *weights,
                         ndls_scrutiny scrutiny, ndls_solution *solution);
 
+/* Collective. Adds a further guess at the error of u in each cell to a solution's alarm. */
+ndls_status ndls_add_doubt(ndls_doubt cause, const double *errors, ndls_solution *solution);
+
 /* Warns if the solution is doubtful. */
 void ndls_warn_if_doubtful(const ndls_solution *solution);
 

@@ -7,6 +7,8 @@
 
 /* ω is 1 on a mesh with so many cells a side. Fewer would slow multigrid and Newton's method. */
 static const double CELLS_A_SIDE = 12;
+/* ω sets in gradually up to this, so that the loop has one end whatever its start. */
+static const double FULL_FIRMNESS = 0.1;
 
 ndls_status ndls_weigh_contact(const ndls_form *form, const ndls_space *space, double *omega) {
   const ndls_mesh *const mesh = space->mesh;
@@ -14,10 +16,11 @@ ndls_status ndls_weigh_contact(const ndls_form *form, const ndls_space *space, d
   ndls_cell_contact *cells = NULL;
   NDLS_TRY(ndls_find_contact(form, space, &cells));
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
-    if (!cells[cell].touches) continue;
+    if (cells[cell].firmness == 0) continue;
     const double share = ndls_mesh_cell_measure(mesh, cell) / mesh->measure;
     const double side = mesh->dimension == 2 ? sqrt(2 * share) : cbrt(6 * share);
-    omega[cell] = fmin(omega[cell], CELLS_A_SIDE * side);
+    omega[cell] =
+        fmin(omega[cell], pow(CELLS_A_SIDE * side, fmin(1, cells[cell].firmness / FULL_FIRMNESS)));
   }
   ndls_scratch_release(mesh->object.context, mark);
   return NDLS_OK;

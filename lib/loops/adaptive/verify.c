@@ -39,6 +39,7 @@ static ndls_status create_twin(ndls_task task, ndls_space *space, ndls_task *twi
     twin->problem = twin->nonlinear->problem;
     twin->nonlinear->linearization = task.nonlinear->linearization;
     twin->nonlinear->driver = task.nonlinear->driver;
+    twin->nonlinear->is_bellman = task.nonlinear->is_bellman;
     twin->nonlinear->uphill_steps = task.nonlinear->uphill_steps;
     twin->nonlinear->max_steps =
         (int32_t)fmax(twin->nonlinear->max_steps, task.nonlinear->max_steps);

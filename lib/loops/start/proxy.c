@@ -14,7 +14,7 @@ typedef struct memo {
 typedef struct translator {
   const ndls_mesh *mesh; /* that the callbacks know */
   int32_t rule_size;
-  memo *memos; /* for each point of that rule in each coarse cell */
+  memo *memos; /* for each point of that rule in each coarse cell; NULL on the same mesh */
 } translator;
 
 /* One of the equation's callbacks. */
@@ -49,7 +49,6 @@ static ndls_status translate(const translator *t, const ndls_points *at, ndls_po
     cells[p] = found->cell;
     h[p] = found->h;
   }
-  *seen = *at;
   seen->cell = cells;
   seen->h = h;
   return NDLS_OK;
@@ -57,8 +56,8 @@ static ndls_status translate(const translator *t, const ndls_points *at, ndls_po
 
 static int call(const relay *r, const ndls_points *at, const ndls_state *iterate, void *out) {
   const ndls_mark mark = ndls_scratch_mark(at->context);
-  ndls_points seen;
-  NDLS_TRY(translate(r->translator, at, &seen));
+  ndls_points seen = *at;
+  if (r->translator->memos) NDLS_TRY(translate(r->translator, at, &seen));
   const int result = r->linearization ? r->linearization(&seen, iterate, out, r->user)
                      : r->function    ? r->function(&seen, out, r->user)
                                       : r->condition(&seen, out, r->user);
@@ -119,6 +118,7 @@ static ndls_status create_translator(ndls_pool *pool, const ndls_problem *proble
   form.linearization.function = relay_linearization; /* which decides the rule */
   NDLS_ALLOCATE(pool, *t, 1);
   (*t)->mesh = problem->space->mesh;
+  if (coarse->mesh == (*t)->mesh) return NDLS_OK;
   (*t)->rule_size =
       ndls_quadrature_size(coarse->mesh->dimension, ndls_form_quadrature(&form, coarse));
   NDLS_ALLOCATE(pool, (*t)->memos, (int64_t)coarse->mesh->cell_count * (*t)->rule_size);
@@ -137,6 +137,7 @@ ndls_status ndls_create_proxy(const ndls_nonlinear *nonlinear, ndls_space *space
   l->is_coarse = true;
   l->is_sized_by_trace = nonlinear->linearization.is_sized_by_trace;
   NDLS_TRY(insert(pool, (relay){t, .linearization = nonlinear->linearization.function}, &l->user));
+  (*proxy)->is_bellman = nonlinear->is_bellman;
   (*proxy)->uphill_steps = nonlinear->uphill_steps;
 
   ndls_problem *const copy = (*proxy)->problem;

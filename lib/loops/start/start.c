@@ -28,6 +28,7 @@ bool ndls_is_large(const ndls_space *space) {
 }
 
 static ndls_status create_coarse_space(const ndls_problem *problem, ndls_space **space) {
+  if (!ndls_is_large(problem->space)) return NDLS_OK;
   const ndls_mesh *const mesh = problem->space->mesh;
   ndls_mesh *coarse = NULL;
   NDLS_TRY(ndls_mesh_coarsen(mesh, &coarse));
@@ -43,7 +44,7 @@ static ndls_status solve_coarsely(const ndls_nonlinear *nonlinear, ndls_solution
   const ndls_problem *const problem = nonlinear->problem;
   ndls_space *space = NULL;
   NDLS_TRY(create_coarse_space(problem, &space));
-  if (!space) return NDLS_OK;
+  if (!space) return nonlinear->is_bellman ? ndls_solve_viscously(nonlinear, guess) : NDLS_OK;
   ndls_equation equation = {.stage_steps = MOST_STEPS};
   ndls_solution *found = NULL;
   NDLS_TRY(ndls_create_proxy(nonlinear, space, &equation.nonlinear));

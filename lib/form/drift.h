@@ -1,0 +1,25 @@
+/* The drift of a linearization, where it outweighs the diffusion. */
+#ifndef NDLS_FORM_DRIFT_H
+#define NDLS_FORM_DRIFT_H
+
+#include "form/coefficient.h"
+
+/* Means over the domain, with lengths as shares of it. So both are rates. */
+typedef struct ndls_drift {
+  double speed;
+  double diffusion; /* along the drift */
+} ndls_drift;
+
+/* Beyond this Péclet number, a policy that traps the process has a cost too large for J to see. */
+static inline bool ndls_drift_dominates(ndls_drift drift) {
+  return drift.speed > 20 * drift.diffusion;
+}
+
+/* Collective. */
+ndls_status ndls_measure_drift(const ndls_form *form, const ndls_mesh *mesh, ndls_drift *drift);
+
+/* Collective. Adds to the alarm of the solution at which `form` is linearized: a kink that the
+ * viscosity solution cannot have. */
+ndls_status ndls_judge_kinks(const ndls_form *form, ndls_solution *solution);
+
+#endif
