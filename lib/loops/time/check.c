@@ -175,7 +175,7 @@ ndls_status ndls_judge_run(const ndls_span *span, ndls_task task, const ndls_pas
   if (trust->is_doubtful) return NDLS_OK;
   char message[NDLS_MESSAGE_SIZE];
   memcpy(message, context->message, sizeof message);
-  ndls_run_errors errors;
+  ndls_run_errors errors = {0};
   const ndls_status status = ndls_agree(context, check_suspicions(span, task, passage, &errors));
   if (status == NDLS_ERROR_CONVERGENCE || status == NDLS_ERROR_SINGULAR ||
       status == NDLS_ERROR_VALUE || status == NDLS_ERROR_MEMORY) {

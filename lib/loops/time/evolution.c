@@ -164,6 +164,7 @@ typedef struct order {
   bool has_accuracy;
   double accuracy;
   ndls_adapt *adapt;
+  double elapsed; /* before the run */
 } order;
 
 static ndls_status show_end(const ndls_span *span, const ndls_passage *passage) {
@@ -196,7 +197,9 @@ static ndls_status run_to_accuracy(order *o, ndls_task task, ndls_passage *passa
 static ndls_status obey(order *o, ndls_task task, ndls_passage *passage, ndls_stepper **after) {
   NDLS_TRY(o->has_accuracy ? run_to_accuracy(o, task, passage)
                            : run_in_steps(&o->span, task, passage));
-  return ndls_stepper_create(passage->solution, o->span.is_second_order, after);
+  NDLS_TRY(ndls_stepper_create(passage->solution, o->span.is_second_order, after));
+  (*after)->elapsed = o->elapsed + (o->span.end - o->span.start->time);
+  return NDLS_OK;
 }
 
 static ndls_status run(ndls_evolution *evolution, double end, int32_t steps, order o) {
@@ -218,6 +221,7 @@ static ndls_status run(ndls_evolution *evolution, double end, int32_t steps, ord
                        .is_second_order = evolution->stepper->is_second_order,
                        .monitor = evolution->monitor,
                        .monitor_user = evolution->monitor_user};
+  o.elapsed = evolution->stepper->elapsed;
   ndls_problem_state *before = NULL;
   ndls_passage passage = {0};
   ndls_stepper *after = NULL;
@@ -233,7 +237,6 @@ static ndls_status run(ndls_evolution *evolution, double end, int32_t steps, ord
   evolution->span = o.span;
   evolution->passage = passage;
   evolution->initial.values = NULL;
-  after->elapsed = evolution->stepper->elapsed + (o.span.end - first->time);
   NDLS_ASSIGN(evolution->stepper, after);
   return NDLS_OK;
 }

@@ -59,12 +59,12 @@ static void note_indicators(const ndls_logbook *book, double dt) {
   const ndls_solution *const s = book->stepper->latest;
   const double length = book->length, share = book->stepper->elapsed / length;
   const double weight = sqrt(4 * share * share * share * dt / length);
-  const double *const kinds[NDLS_INDICATOR_KINDS] = {s->indicators, s->weighted_indicators,
-                                                     s->even_indicators};
+  const double *const kinds[NDLS_INDICATOR_KINDS] = {
+      s->indicators, s->weighted_indicators ? s->weighted_indicators : s->indicators,
+      ndls_local_indicators(s)};
   for (int32_t k = 0; k < NDLS_INDICATOR_KINDS; k++) {
-    const double *const values = kinds[k] ? kinds[k] : s->indicators;
     for (int32_t cell = 0; cell < s->space->mesh->cell_count; cell++)
-      book->indicators[k][cell] = hypot(book->indicators[k][cell], weight * values[cell]);
+      book->indicators[k][cell] = hypot(book->indicators[k][cell], weight * kinds[k][cell]);
   }
 }
 
