@@ -13,8 +13,10 @@
 static const double OPPOSED = 0.8;
 /* The size of the diffusion on functions that vary over the domain, as in the alarm's balance. */
 static const double PER_DIFFUSION = 6.8;
+/* The error at a true kink, per rise of u along the drift from a vertex to the points around it. */
+static const double PER_RISE = 2;
 
-enum { VOLUME, SPEED, DIFFUSION, SPREAD, RESIDUAL, REACTION, B, SUMS = B + 3 };
+enum { VOLUME, SPEED, DIFFUSION, SPREAD, RESIDUAL, REACTION, RISE, B, SUMS = B + 3 };
 
 /* Adds point p to the sums. SPREAD is positive where b points away from `centre`. */
 static void add_point(const ndls_terms_pass *pass, int32_t p, double weight, const double *centre,
@@ -36,6 +38,9 @@ static void add_point(const ndls_terms_pass *pass, int32_t p, double weight, con
   sums[SPEED] += weight * largest * length;
   sums[DIFFUSION] +=
       weight * ndls_bilinear(NDLS_SYMMETRIC_AT(at->dimension, pass->terms.A, p), along, along);
+  double slope = 0;
+  for (int32_t i = 0; i < at->dimension; i++) slope += b[i] / length * pass->iterate.sigma[i][p];
+  sums[RISE] += weight * fabs(slope) * sqrt(ndls_bilinear(metric, offset, offset));
   sums[SPREAD] += weight * largest * ndls_bilinear(metric, b, offset);
 }
 
@@ -102,16 +107,21 @@ static ndls_status sum_patches(const ndls_form *form, const ndls_mesh *mesh,
   return NDLS_OK;
 }
 
-/* By how much the residual around a vertex moves u, if characteristics begin there. */
-static double harm_at(const ndls_form *form, const ndls_mesh *mesh, double *const patches[SUMS],
-                      int32_t vertex) {
+/* Raises the errors that a false and a true kink at the vertex would cause. */
+static void judge_patch(const ndls_form *form, const ndls_mesh *mesh, double *const patches[SUMS],
+                        int32_t vertex, double *of_false, double *of_true) {
   double s[SUMS];
   for (int32_t k = 0; k < SUMS; k++) s[k] = patches[k][vertex] / patches[VOLUME][vertex];
   const double largest = ndls_scale_down(s + B, s + B);
   const double mean = largest * sqrt(ndls_bilinear(mesh->proportions.per_extent, s + B, s + B));
-  if (s[SPREAD] <= 0 || mean >= OPPOSED * s[SPEED]) return 0;
+  if (mean >= OPPOSED * s[SPEED] || isinf(s[REACTION])) return;
   const double per_time = form->derivative.rate > 0 ? 1 / form->derivative.elapsed : 0;
-  return fabs(s[RESIDUAL]) / (s[SPEED] + PER_DIFFUSION * s[DIFFUSION] + s[REACTION] + per_time);
+  const double size = s[SPEED] + PER_DIFFUSION * s[DIFFUSION] + s[REACTION] + per_time;
+  if (s[SPREAD] > 0) {
+    *of_false = fmax(*of_false, fabs(s[RESIDUAL]) / size);
+  } else {
+    *of_true = fmax(*of_true, PER_RISE * s[RISE]);
+  }
 }
 
 ndls_status ndls_judge_kinks(const ndls_form *form, ndls_solution *solution) {
@@ -119,12 +129,15 @@ ndls_status ndls_judge_kinks(const ndls_form *form, ndls_solution *solution) {
   ndls_drift drift;
   NDLS_TRY(ndls_measure_drift(form, mesh, &drift));
   if (!ndls_drift_dominates(drift)) return NDLS_OK;
-  double *patches[SUMS], *harms = NULL;
+  double *patches[SUMS], *of_false = NULL, *of_true = NULL;
   NDLS_TRY(sum_patches(form, mesh, patches));
-  NDLS_SCRATCH(mesh->object.context, harms, mesh->cell_count);
+  NDLS_SCRATCH(mesh->object.context, of_false, mesh->cell_count);
+  NDLS_SCRATCH(mesh->object.context, of_true, mesh->cell_count);
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
     for (int32_t v = 0; v <= mesh->dimension; v++)
-      harms[cell] = fmax(harms[cell], harm_at(form, mesh, patches, ndls_mesh_cell(mesh, cell)[v]));
+      judge_patch(form, mesh, patches, ndls_mesh_cell(mesh, cell)[v], &of_false[cell],
+                  &of_true[cell]);
   }
-  return ndls_add_doubt(NDLS_DOUBT_KINK, harms, solution);
+  NDLS_TRY(ndls_add_doubt(NDLS_DOUBT_COARSE, of_true, solution));
+  return ndls_add_doubt(NDLS_DOUBT_KINK, of_false, solution);
 }

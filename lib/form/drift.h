@@ -18,8 +18,8 @@ static inline bool ndls_drift_dominates(ndls_drift drift) {
 /* Collective. */
 ndls_status ndls_measure_drift(const ndls_form *form, const ndls_mesh *mesh, ndls_drift *drift);
 
-/* Collective. Adds to the alarm of the solution at which `form` is linearized: a kink that the
- * viscosity solution cannot have. */
+/* Collective. Adds to the alarm of the solution at which `form` is linearized: kinks that the
+ * viscosity solution cannot have, and those that the cells round off. */
 ndls_status ndls_judge_kinks(const ndls_form *form, ndls_solution *solution);
 
 #endif
