@@ -12,6 +12,7 @@ import h5py
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.tri import LinearTriInterpolator, Triangulation
+from PIL import Image
 
 TOP = Path(__file__).resolve().parent.parent
 SQUARES = 64
@@ -30,7 +31,7 @@ def main() -> None:
     grid = np.meshgrid(ticks, ticks)
     x, y = (grid[i] + LinearTriInterpolator(pieces, displacement[:, i])(*grid) for i in (0, 1))
 
-    figure = Figure(figsize=(8, 4.2), layout="constrained")
+    figure = Figure(figsize=(8, 4.4), layout="constrained")
     left, right = figure.subplots(1, 2)
     left.plot(x, y, x.T, y.T, color="#223", linewidth=0.35)
     left.set_title(f"{SQUARES} × {SQUARES} equal squares, moved")
@@ -39,7 +40,9 @@ def main() -> None:
     for axes in (left, right):
         axes.set(aspect="equal", xlim=(-0.01, 1.01), ylim=(-0.01, 1.01))
         axes.set_axis_off()
-    figure.savefig(TOP / "docs/images/moved_mesh.png", dpi=90)
+    path = TOP / "docs/images/moved_mesh.png"
+    figure.savefig(path, dpi=100)
+    Image.open(path).convert("L").quantize(8).save(path, optimize=True)  # a quarter of the size
 
 
 if __name__ == "__main__":

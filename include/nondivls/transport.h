@@ -38,7 +38,8 @@ typedef struct ndls_transport {
  *
  * The alarm and the functions of accuracy.h judge the map instead of u. A relative error is the
  * largest error of the map, as a share of the range of the displacement ∇u − x, or of the target's
- * width if that is less. A map that folds, or that does not keep the mass, is doubtful.
+ * width if that is less. Errors count less where f is below 1% of its mean. A map that folds, or
+ * that does not keep the mass, is doubtful, and so is one at which the loop stopped as unfinished.
  * @return #NDLS_ERROR_ARGUMENT if the target is empty, unbounded or not convex;
  *         #NDLS_ERROR_CALLBACK.
  */

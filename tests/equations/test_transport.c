@@ -212,6 +212,20 @@ static void a_source_that_fades_is_followed(void **state) {
   assert_image(map, (double[]){0.25, 0}, (double[]){image, 0}, (double[]){5e-3, 5e-3});
 }
 
+static double two_hills(double x, double y) {
+  return exp(-20 * (disc(x - 0.5, y) + 1)) + exp(-20 * (disc(x + 0.5, y) + 1)) + 0.08;
+}
+
+/* The drift is strong there, as at a boundary layer, but the cells must keep their weight. */
+static void a_slope_of_the_target_may_meet_its_boundary(void **state) {
+  (void)state;
+  if (!is_alone()) skip();
+  ndls_solution *map = NULL;
+  assert_ok(move(NULL, two_hills, NULL, 16, 3, &map));
+  assert_false(ndls_solution_is_doubtful(map));
+  assert_image(map, (double[]){-1, 0}, (double[]){-1, 0}, (double[]){5e-3, 5e-3});
+}
+
 static void a_map_that_is_not_resolved_is_doubted(void **state) {
   (void)state;
   ndls_solution *map = solve(create_moved_mesh(world, ring_density, 6, 2));
@@ -274,6 +288,7 @@ int main(int argc, char **argv) {
       cmocka_unit_test(the_target_density_is_asked_inside_only),
       cmocka_unit_test(bad_data_are_refused),
       cmocka_unit_test(a_source_that_fades_is_followed),
+      cmocka_unit_test(a_slope_of_the_target_may_meet_its_boundary),
       IN_FOLDER(a_map_that_is_not_resolved_is_doubted),
       IN_FOLDER(a_source_that_is_not_convex_is_named),
       IN_FOLDER(the_displacement_survives_a_restart),
