@@ -109,7 +109,8 @@ static ndls_status ebb(const ndls_equation *equation, course *c) {
   while (c->map->flood > 0 && c->stop != NDLS_NONLINEAR_MONITOR) {
     course next = {.higher = c->map};
     NDLS_TRY(try_stage(equation, next_flood(mover, c->map->flood), c->map, &next));
-    if (next.stop != NDLS_NONLINEAR_MONITOR && next.misplaced > WORSE * least + NEGLIGIBLE_MASS)
+    const bool is_no_worse = next.misplaced <= WORSE * least + NEGLIGIBLE_MASS;
+    if (!next.map || (!is_no_worse && next.stop != NDLS_NONLINEAR_MONITOR))
       return run_stage(equation, c->map->flood, true, c->map, c);
     *c = next;
     least = fmin(least, c->misplaced);
@@ -141,7 +142,7 @@ static ndls_status start_from(const ndls_equation *equation, const ndls_solution
   if (has_ended || c->stop == NDLS_NONLINEAR_MONITOR) return NDLS_OK;
   course fresh = {0};
   NDLS_TRY(start_afresh(equation, &fresh));
-  if (fresh.misplaced < c->misplaced || fresh.stop == NDLS_NONLINEAR_MONITOR) *c = fresh;
+  if (!c->map || fresh.misplaced < c->misplaced || fresh.stop == NDLS_NONLINEAR_MONITOR) *c = fresh;
   return NDLS_OK;
 }
 
