@@ -10,6 +10,7 @@ symmetric. For each line of input it prints one line of JSON, or null if the sol
 Compiling the forms is not timed.
 """
 import json
+import logging
 import sys
 import time
 from typing import Any, Optional
@@ -85,6 +86,7 @@ def run(problem: str, dimension: int, side: str, degree: int,
 
 
 def main() -> None:
+    logging.disable(logging.WARNING)  # the form compiler is talkative
     for line in sys.stdin:
         problem, dimension, side, degree, solver = line.split()
         print(json.dumps(run(problem, int(dimension), side, int(degree), solver)), flush=True)

@@ -5,6 +5,7 @@
 #include "element/lanes.h"
 
 typedef float floats __attribute__((vector_size(NDLS_STRIP * sizeof(float))));
+typedef float unaligned __attribute__((vector_size(sizeof(floats)), aligned(sizeof(float))));
 typedef int32_t integers __attribute__((vector_size(sizeof(floats))));
 typedef uint32_t words __attribute__((vector_size(sizeof(floats))));
 
@@ -17,9 +18,12 @@ enum {
 static int32_t pairs_of(int32_t height) { return (height + 1) / 2; }
 
 static int32_t count_strips(const ndls_dense_rows *rows) {
-  int32_t count = rows->width > 0;
-  for (int32_t c = 1; c < rows->width; c++)
-    count += (rows->columns[c] ^ rows->columns[c - 1]) >= NDLS_STRIP;
+  int32_t count = 0;
+  for (int32_t c = 0, start = -NDLS_STRIP; c < rows->width; c++) {
+    const bool is_new = rows->columns[c] >= start + NDLS_STRIP;
+    count += is_new;
+    start = is_new ? rows->columns[c] : start;
+  }
   return count;
 }
 
@@ -74,11 +78,12 @@ NDLS_INLINE void append_panel(int32_t height, int32_t first, const ndls_dense_ro
   const int64_t pairs = pairs_of(height);
   uint32_t *const out = matrix->words + matrix->word_count;
   int32_t *const strips = matrix->strips + matrix->strip_count;
-  int32_t strip = -1, last = -1;
+  int32_t strip = -1, start = -NDLS_STRIP;
   for (int32_t c = 0; c < rows->width; c++, values += rows->stride) {
-    const int32_t column = rows->columns[c], start = column & -NDLS_STRIP;
-    strip += start != last;
-    strips[strip] = last = start;
+    const int32_t column = rows->columns[c];
+    const bool is_new = column >= start + NDLS_STRIP;
+    strip += is_new;
+    strips[strip] = start = is_new ? column : start;
     for (int32_t r = 0; r < height; r += 2) {
       out[(strip * pairs + r / 2) * NDLS_STRIP + column - start] =
           pack(scale * values[r], r + 1 < height ? scale * values[r + 1] : 0);
@@ -134,7 +139,7 @@ NDLS_INLINE void gather_panel(int32_t pairs, const ndls_panel *panel, const int3
   floats parts[2 * NDLS_MOST_PAIRS + 2];
   for (int32_t r = 0; r < 2 * pairs + 2; r++) parts[r] = (floats){0};
   for (int32_t s = 0; s < panel->strips; s++, in += pairs) {
-    const floats factor = *(const floats *)(x + strips[s]);
+    const floats factor = *(const unaligned *)(x + strips[s]);
     for (int64_t p = 0; p < pairs; p++) {
       if (p % 2 == 0) __builtin_prefetch(in + p + PREFETCH);
       parts[2 * p] += FIRST_ROW(in[p]) * factor;
@@ -162,7 +167,7 @@ NDLS_INLINE void scatter_panel(int32_t pairs, const ndls_panel *panel, const int
       first += FIRST_ROW(here[p]) * factors[2 * p];
       second += SECOND_ROW(here[p]) * factors[2 * p + 1];
     }
-    *(floats *)(y + strips[s]) -= first + second;
+    *(unaligned *)(y + strips[s]) -= first + second;
   }
 }
 

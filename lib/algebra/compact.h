@@ -1,10 +1,10 @@
 /* Rows of a sparse matrix on one rank, with entries of 16 bits, for vectors in single precision.
  *
- * Columns go in strips of eight that start at a multiple of eight, and rows in panels that have
+ * Columns go in strips of eight adjacent ones, and rows in panels that have
  * the same strips. A word holds the entries of two rows in one column. The first is the whole word
  * and the second its lower half, so that one shift takes them apart:
  *
- *                 strip 2: columns 16 to 23     strip 5: columns 40 to 47
+ *                 columns 13 to 20              columns 42 to 49
  *               +-----------------------------+-----------------------------+
  *     rows 0, 1 | words 0 to 7                | words 16 to 23              |
  *     rows 2, 3 | words 8 to 15               | words 24 to 31              |
@@ -46,7 +46,7 @@ void ndls_compact_rewind(ndls_compact *matrix);
 void ndls_compact_append(ndls_compact *matrix, const ndls_dense_rows *rows);
 
 /* y −= M x from the first row to the last, and y −= Mᵀ x from the last to the first. With y = x and
- * a strictly lower M, they solve with I + M and its transpose. The vectors come from a pool, and
+ * a strictly lower M, they solve with I + M and its transpose. The vectors
  * have NDLS_STRIP finite values beyond the last row and column. */
 void ndls_compact_gather(const ndls_compact *matrix, const float *x, float *y);
 void ndls_compact_scatter(const ndls_compact *matrix, const float *x, float *y);
