@@ -29,10 +29,10 @@ class Contest:
         return f"{self.problem} {self.dimension}D"
 
 
-CONTESTS = [Contest("sign", 2, (1e-4, 1e-6, 1e-8), 2, (6, 5, 4, 3), 0.5),
-            Contest("sign", 3, (1e-3, 1e-4), 2, (6, 5, 4), 2),
-            Contest("crossing", 2, (1e-4, 1e-6), 1, (6, 5, 4, 3), 0.5),
-            Contest("degenerate", 2, (1e-4, 1e-5), 1, (6, 4, 2), 0.5)]
+CONTESTS = [Contest("sign", 2, (1e-4, 1e-6, 1e-8), 2, (6, 5, 4, 3), 1),
+            Contest("sign", 3, (1e-3, 1e-4), 2, (6, 5, 4), 4),
+            Contest("crossing", 2, (1e-4, 1e-6), 1, (6, 5, 4, 3), 1),
+            Contest("degenerate", 2, (1e-4, 1e-5), 1, (6, 4, 2), 1)]
 
 
 @dataclass(frozen=True, order=True)
@@ -41,7 +41,7 @@ class Entry:
     method: str
 
     def __str__(self) -> str:
-        return f"{1e3 * self.seconds:.3g} ms ({self.method})" if self.method else "not reached"
+        return f"{self.seconds:.3g} s ({self.method})" if self.method else "not reached"
 
 
 def seconds_to(error: float, ladders: Ladders) -> Entry:

@@ -21,7 +21,9 @@ static double factor_bytes(int32_t dimension, double n, double entries) {
  * dense blocks run faster. */
 static double factor_nanoseconds(int32_t dimension, int32_t ranks, double n, double entries) {
   enum { MOST_RANKS_FOR_FRONTS = 4 }; /* beyond that the interface is too large for them */
-  if (dimension == 2 && ranks <= MOST_RANKS_FOR_FRONTS) return 5 * entries + 120 * pow(n, 1.25);
+  const double for_interface = 1 + 0.05 * (ranks - 1) * (ranks - 1);
+  if (dimension == 2 && ranks <= MOST_RANKS_FOR_FRONTS)
+    return for_interface * (5 * entries + 120 * pow(n, 1.25));
   static const struct { double scale, power; } fits[2] = {{900, 1.15}, {25, 1.7}};
   const double per_entry = 40; /* to copy the matrix and to analyse it */
   /* MUMPS gains less from more ranks than iterations do. */

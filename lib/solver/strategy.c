@@ -117,16 +117,22 @@ static ndls_status solve_with_current(ndls_krylov *krylov, double patience, doub
 }
 
 /* Sweeps on different ranks converge for certain only if they are damped far more than is usually
- * needed. So the damping grows once they have been seen to diverge. */
+ * needed. So the damping grows once they have been seen to diverge. And where the terms of J are
+ * far out of balance, a smoother that rounds the matrix can diverge on its own. */
 static ndls_status solve_cautiously(ndls_krylov *krylov, double patience, double *step,
                                     ndls_report *report) {
   for (;;) {
     const ndls_status status = solve_with_current(krylov, patience, step, report);
     const bool sweeps_diverged = status == NDLS_ERROR_CONVERGENCE && krylov->stopping.broke_down &&
-                                 report->solver != NDLS_SOLVER_DIRECT &&
-                                 krylov->object.context->rank_count > 1;
-    if (!sweeps_diverged || krylov->op.diagonal.caution >= MOST_CAUTION) return status;
-    NDLS_TRY(update_operator(krylov, CAUTION_GROWTH * krylov->op.diagonal.caution));
+                                 report->solver != NDLS_SOLVER_DIRECT;
+    const double caution = krylov->op.diagonal.caution;
+    const bool may_damp = krylov->object.context->rank_count > 1 && caution < MOST_CAUTION;
+    if (!sweeps_diverged || !(may_damp || krylov->smoother_rounds)) return status;
+    if (krylov->smoother_rounds && (!may_damp || caution >= CAUTION_GROWTH)) {
+      NDLS_TRY(ndls_krylov_create_smoother(krylov, false));
+    } else {
+      NDLS_TRY(update_operator(krylov, CAUTION_GROWTH * caution));
+    }
   }
 }
 

@@ -105,6 +105,16 @@ static void auto_picks_by_the_problem_and_turns_to_direct(void **state) {
   ndls_problem_destroy(&problem);
 }
 
+/* Sixteen bits are too few for the elimination of such cells. */
+static void multigrid_converges_where_rounding_breaks_its_smoother(void **state) {
+  (void)state;
+  ndls_problem *problem = create_cube_problem(world, 2, 2, 6, hard_terms, NULL);
+  assert_ok(ndls_problem_set_scaling(problem, NDLS_SCALING_NONE));
+  iterations_of(problem, NDLS_SOLVER_MULTIGRID);
+  assert_false(problem->krylov->smoother_rounds);
+  ndls_problem_destroy(&problem);
+}
+
 static void too_few_iterations_are_an_error_that_changes_nothing(void **state) {
   (void)state;
   ndls_problem *problem = create_cube_problem(world, 2, 24, 2, sign_terms, NULL);
@@ -205,6 +215,7 @@ int main(int argc, char **argv) {
       cmocka_unit_test(the_default_tolerance_does_not_show_in_the_error),
       cmocka_unit_test(a_tolerance_on_eta_bounds_the_algebraic_error),
       cmocka_unit_test(auto_picks_by_the_problem_and_turns_to_direct),
+      cmocka_unit_test(multigrid_converges_where_rounding_breaks_its_smoother),
       cmocka_unit_test(too_few_iterations_are_an_error_that_changes_nothing),
       cmocka_unit_test(petsc_options_override_the_solver),
       cmocka_unit_test(bad_petsc_options_are_errors),

@@ -58,16 +58,26 @@ static PetscErrorCode create_ksp(ndls_krylov *krylov) {
   return KSPSetFromOptions(krylov->ksp);
 }
 
-/* The higher the degree, the more the vertex space leaves to the smoother. */
-static ndls_status create_smoother(ndls_krylov *k) {
-  static const int32_t by_degree[2][NDLS_MAX_DEGREE] = {{1, 0, 3, 5, 6, 9}, {1, 1, 5, 9, 12, 16}};
+/* The steps go by dimension and degree. The higher that is, the more the vertex space leaves to the
+ * smoother. Up to degree 2, so few are needed that a copy of the matrix does not pay. */
+ndls_status ndls_krylov_create_smoother(ndls_krylov *k, bool may_round) {
+  static const int32_t plain[2][NDLS_MAX_DEGREE] = {{1, 0, 2, 3, 3, 4}, {1, 1, 3, 4, 5, 5}};
+  static const int32_t rounded[2][NDLS_MAX_DEGREE] = {{0, 0, 3, 5, 6, 9}, {0, 0, 5, 9, 12, 16}};
   const ndls_space *const space = k->system->space;
-  const int32_t d = space->mesh->dimension,
-                steps = getenv("ST") ? atoi(getenv("ST")) : by_degree[d - 2][space->degree - 1];
+  const int32_t d = space->mesh->dimension, steps = rounded[d - 2][space->degree - 1];
   const int32_t cells = space->unknowns.block_of[d] ? space->mesh->cell_count : 0;
-  return space->degree <= 2
-             ? ndls_gauss_seidel_create(&k->object.pool, &k->op, steps, &k->smoother)
-             : ndls_chebyshev_create(&k->object.pool, &k->op, cells, steps, &k->smoother);
+  const bool rounds = may_round && steps > 0;
+  ndls_pool *const pool = &k->object.pool;
+  ndls_smoother *created = NULL;
+  NDLS_TRY(rounds
+               ? ndls_chebyshev_create(pool, &k->op, cells, steps, &created)
+               : ndls_gauss_seidel_create(pool, &k->op, plain[d - 2][space->degree - 1], &created));
+  NDLS_CHECKPOINT(pool->context);
+  NDLS_ASSIGN(k->preconditioner, NULL);
+  k->smoother = created;
+  k->smoother_rounds = rounds;
+  k->smoother_is_current = k->preconditioner_is_current = false;
+  return NDLS_OK;
 }
 
 static void drop_preconditioner(void *krylov) {
@@ -83,7 +93,7 @@ ndls_status ndls_krylov_create(ndls_system *system, const char *options, ndls_kr
   k->system = system;
   NDLS_TRY(ndls_options_create(pool, options, &k->options));
   NDLS_TRY(ndls_operator_create(pool, &system->matrix, &k->op));
-  NDLS_TRY(create_smoother(k));
+  NDLS_TRY(ndls_krylov_create_smoother(k, true));
   NDLS_TRY(ndls_pool_defer(pool, drop_preconditioner, k));
   void *const handles[] = {&k->b, &k->x, &k->shell, &k->assembled, &k->ksp};
   for (size_t i = 0; i < sizeof handles / sizeof *handles; i++)
