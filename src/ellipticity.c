@@ -29,7 +29,8 @@ static definiteness classify(const ndls_terms *terms, int32_t dimension, int32_t
   }
   if (!positive) return negative ? NEGATIVE : INDEFINITE;
   *has_positive = *has_positive || minors[0] > 0;
-  return isfinite(size) && minors[dimension - 1] <= rounding ? SINGULAR : DEFINITE;
+  const double diagonal = xx * yy * (dimension == 3 ? zz : 1); /* in the units of each axis */
+  return isfinite(size) && minors[dimension - 1] <= 1e-14 * fabs(diagonal) ? SINGULAR : DEFINITE;
 }
 
 void watch_ellipticity(const ndls_points *at, const ndls_terms *terms, ellipticity *seen) {

@@ -21,7 +21,7 @@ typedef enum ndls_entity {
 } ndls_entity;
 
 /** In the place of a tag, stands for all facets on the boundary. */
-enum { NDLS_ALL_FACETS = -1 };
+#define NDLS_ALL_FACETS (-1)
 
 /** Meshes a box with `cells[i]` layers along axis i. Collective; no rank holds it whole.
  *

@@ -8,10 +8,21 @@
 #include "form/integral.h"
 #include "problem/problem.h"
 
+/* Of λ: the rounding of f − λ and of the search for λ, with room to spare. */
+static const double ROUNDING = 1e-13;
+
 static ndls_form without_data(const ndls_form *form) {
   ndls_form homogeneous = *form;
   homogeneous.is_homogeneous = true;
   return homogeneous;
+}
+
+static ndls_status find_root_of_j(const ndls_problem *problem, const ndls_form *form,
+                                  const ndls_solution *solution, double *root) {
+  ndls_estimate estimate = {.weights = problem->system->weights};
+  NDLS_TRY(ndls_run_estimate(form, solution, &estimate));
+  *root = estimate.weighted;
+  return NDLS_OK;
 }
 
 static ndls_status find_response(ndls_problem *problem, const ndls_form *form,
@@ -22,16 +33,9 @@ static ndls_status find_response(ndls_problem *problem, const ndls_form *form,
   if (problem->response) ndls_solution_copy_values(problem->response, response);
   response->constant = 1;
   NDLS_TRY(ndls_problem_descend(problem, &homogeneous, response, report));
+  NDLS_TRY(find_root_of_j(problem, &homogeneous, response, &response->minimum));
   NDLS_CHECKPOINT(problem->object.context);
   NDLS_ASSIGN(problem->response, response);
-  return NDLS_OK;
-}
-
-static ndls_status find_root_of_j(const ndls_problem *problem, const ndls_form *form,
-                                  const ndls_solution *solution, double *root) {
-  ndls_estimate estimate = {.weights = problem->system->weights};
-  NDLS_TRY(ndls_run_estimate(form, solution, &estimate));
-  *root = estimate.weighted;
   return NDLS_OK;
 }
 
@@ -44,10 +48,9 @@ static ndls_status add_response(const ndls_problem *problem, const ndls_solution
 /* From three values of the parabola. The multiple that it probes is a bound on the best one. */
 static ndls_status find_best_multiple(const ndls_problem *problem, const ndls_form *form,
                                       const ndls_solution *solution, double *multiple) {
-  const ndls_form homogeneous = without_data(form);
-  double here = 0, slope = 0, there = 0;
+  const double slope = problem->response->minimum;
+  double here = 0, there = 0;
   NDLS_TRY(find_root_of_j(problem, form, solution, &here));
-  NDLS_TRY(find_root_of_j(problem, &homogeneous, problem->response, &slope));
   *multiple = 0;
   if (here == 0) return NDLS_OK;
   if (!isfinite(here / slope)) {
@@ -77,6 +80,23 @@ static ndls_status add_density(const ndls_problem *problem, const ndls_form *for
   return ndls_add_density(&homogeneous, problem->system->weights, problem->response, solution);
 }
 
+double ndls_problem_constant_noise(const ndls_problem *problem, const ndls_solution *solution) {
+  return problem->response ? ROUNDING * fabs(solution->constant) * problem->response->minimum : 0;
+}
+
+/* For a constant f, u is rounding alone, which no relative measure could tell from an error. */
+static ndls_status drop_noise(const ndls_problem *problem, const ndls_form *form,
+                              ndls_solution **solution) {
+  ndls_solution *zero = NULL;
+  double root = 0;
+  NDLS_TRY(ndls_solution_new(problem->space, &zero));
+  zero->time = (*solution)->time;
+  zero->constant = (*solution)->constant;
+  NDLS_TRY(find_root_of_j(problem, form, zero, &root));
+  if (root <= ndls_problem_constant_noise(problem, zero)) *solution = zero;
+  return NDLS_OK;
+}
+
 ndls_status ndls_problem_find_constant(ndls_problem *problem, const ndls_form *form,
                                        ndls_solution **solution, ndls_report *report) {
   double multiple = 0;
@@ -87,6 +107,7 @@ ndls_status ndls_problem_find_constant(ndls_problem *problem, const ndls_form *f
   /* The first descent stopped by an η that the wrong λ had raised. */
   NDLS_TRY(ndls_problem_descend(problem, form, *solution, report));
   NDLS_TRY(ndls_remove_mean(*solution));
+  NDLS_TRY(drop_noise(problem, form, solution));
   return form->linearization.function ? NDLS_OK : add_density(problem, form, *solution);
 }
 

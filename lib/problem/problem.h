@@ -91,6 +91,9 @@ ndls_status ndls_problem_find_constant(ndls_problem *problem, const ndls_form *f
 /* Shifts u to the mean zero. */
 ndls_status ndls_remove_mean(ndls_solution *solution);
 
+/* How far the rounding of a solution's λ may move √J. Local. */
+double ndls_problem_constant_noise(const ndls_problem *problem, const ndls_solution *solution);
+
 /* Gives a solution the invariant density of `form`, whose matrix is assembled anew. */
 ndls_status ndls_problem_renew_density(ndls_problem *problem, const ndls_form *form,
                                        ndls_solution *solution);

@@ -96,15 +96,18 @@ static ndls_status take_step(ndls_problem *problem, ndls_solution *solution, boo
 }
 
 /* J from the cells must be the J that the matrix implies, or they describe different equations. */
-static ndls_status check_energy(ndls_problem *problem, double minimum, bool reused_matrix) {
+static ndls_status check_energy(ndls_problem *problem, const ndls_solution *solution,
+                                bool reused_matrix) {
   /* They may differ by a share of J at the guess, and by the rounding of the step and the guess. */
   static const double OF_ENERGY = 1e-6, OF_STEP_NOISE = 1e3, OF_GUESS_NOISE = 1e-5;
   /* Solutions in a smaller unit have lost digits to underflow. */
   static const double LEAST_UNIT = 1e-280;
   const ndls_stopping *const s = &problem->krylov->stopping;
+  const double minimum = solution->minimum;
   const double unit = problem->system->unit, energy = (minimum / unit) * (minimum / unit);
-  const double slack =
-      OF_ENERGY * s->energy + OF_STEP_NOISE * s->audit.noise + OF_GUESS_NOISE * s->guess_noise;
+  const double noise = ndls_problem_constant_noise(problem, solution) / unit;
+  const double slack = noise * (noise + 2 * sqrt(energy)) + OF_ENERGY * s->energy +
+                       OF_STEP_NOISE * s->audit.noise + OF_GUESS_NOISE * s->guess_noise;
   if (fabs(energy - s->audit.energy) <= slack || unit * sqrt(s->energy) < LEAST_UNIT)
     return NDLS_OK;
   problem->has_matrix = false;
@@ -156,7 +159,7 @@ ndls_status ndls_problem_confirm(ndls_problem *problem, const ndls_form *form,
   NDLS_TRY(form->linearization.function ? ndls_assess(form, weights, NDLS_SCRUTINY_NONE, solution)
                                         : ndls_problem_judge(problem, form, weights, solution));
   report->estimate_seconds = MPI_Wtime() - start;
-  return check_energy(problem, solution->minimum, report->reused_matrix);
+  return check_energy(problem, solution, report->reused_matrix);
 }
 
 ndls_status ndls_problem_minimize(ndls_problem *problem, const ndls_form *form,

@@ -92,6 +92,15 @@ class Boundaries(unittest.TestCase):
                                  f"--f '{JUMP_F} + 3' --neumann 'all: {FLUX}'", degree)
             self.assertAlmostEqual(found["constant"], 3, delta=1.5 * error)
 
+    def test_a_constant_may_take_up_all_of_f(self) -> None:
+        line = "--box=0,0:1,1 --cells 4 --neumann all:0 --ergodic --probe 0.2,0.3"
+        for flags, constant in (("solve --f 3", 3), ("solve --f 0.7 --b y,1 --accuracy 1e-3", 0.7),
+                                ("solve --f '1e9 + x - 0.5' --degree 3", 1e9),
+                                ("hjb --controls 'a = 1:2:2' --f a --sense max", 1)):
+            found = self.results(f"{flags} {line}")
+            self.assertAlmostEqual(found["constant"] / constant, 1, delta=1e-12)
+            self.assertFalse(found["doubtful"], flags)
+
     def test_a_density_is_right_or_doubtful(self) -> None:
         for a, is_resolved in ((0.05, True), (0.001, False)):
             found = self.results(f"solve --box=-1,-1:1,1 --cells 32 --degree 3 --ergodic --b x,y "
@@ -196,6 +205,8 @@ class Boundaries(unittest.TestCase):
         for flags in ("--A x^2,0,0,1 --b=-x,0 --free 1", "--A 'sqrt(x),0,0,1'",
                       "--A x,0,0,1 --b 1,0"):
             self.assertNotIn("condition", self.call(f"{SQUARE} {flags}").stderr, flags)
+        units = "--box=0,0,0:1e3,1,1e-3 --cells 4 --A 1e6,0,0,0,1,0,0,0,1e-6"
+        self.assertEqual(self.call(f"solve {units} --g 1").stderr, "")
         self.assertIn("--curved", self.call(f"solve {self.mesh(ROUND[2], 0.5, 2)}").stderr)
 
     def test_errors(self) -> None:

@@ -21,6 +21,9 @@ static const double OVERLOOKED = 4;
  * ratio grew as k − 1 to this power on random polygons with mixed conditions. */
 static const double STRONG_CORNER_POWER = 0.8;
 
+/* Of the size that f alone would give u. */
+static const double LEAST_ERGODIC_U = 1e-9;
+
 /* The regions are the hat functions of a grid over the bounding box. */
 enum { INTERVALS = 8, GRID_SIDE = INTERVALS + 1, REGIONS = GRID_SIDE * GRID_SIDE * GRID_SIDE };
 
@@ -84,6 +87,8 @@ static ndls_status find_sizes(const ndls_solution *solution, const ndls_cell_bal
   }
   NDLS_TRY(ndls_allreduce(space->object.context, largest, 2, MPI_DOUBLE, MPI_MAX));
   NDLS_TRY(ndls_allreduce(space->object.context, sums, 2, MPI_DOUBLE, MPI_SUM));
+  /* Where λ takes up all of f, its rounding is not to be held against a u of zero. */
+  if (solution->constant != 0) largest[0] = fmax(largest[0], LEAST_ERGODIC_U * sums[0] / sums[1]);
   *found = (sizes){largest[0], largest[1], sums[0], sums[1]};
   return NDLS_OK;
 }
