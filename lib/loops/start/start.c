@@ -65,6 +65,7 @@ static bool is_of_coarse_mesh(ndls_status status) {
 
 ndls_status ndls_find_cheap_start(const ndls_nonlinear *nonlinear, ndls_solution **guess) {
   ndls_context *const context = nonlinear->object.context;
+  NDLS_CHECKPOINT(context); /* an earlier failure must not pass for one of the easier problem */
   char message[NDLS_MESSAGE_SIZE];
   memcpy(message, context->message, sizeof message);
   const ndls_mark mark = ndls_scratch_mark(context);
