@@ -62,7 +62,8 @@ ndls_status ndls_mpi_status(ndls_context *context, int code) {
   return NDLS_FAIL(context, NDLS_ERROR_DEPENDENCY, "MPI failed: %s", text);
 }
 
-static ndls_status share_failure(ndls_context *context, ndls_status status) {
+/* A failure also leaves in `*all_rejoin` whether that held on every rank. */
+static ndls_status share_failure(ndls_context *context, ndls_status status, int *all_rejoin) {
   int first = status == NDLS_OK ? context->rank_count : context->rank, departed = -1;
   NDLS_MPI(context, ndls_minimum_or_departure(context->checkpoints, &first, &departed));
   if (departed >= 0) {
@@ -74,6 +75,8 @@ static ndls_status share_failure(ndls_context *context, ndls_status status) {
   NDLS_MPI(context, MPI_Bcast(&shared, 1, MPI_INT, first, context->checkpoints));
   NDLS_MPI(context,
            MPI_Bcast(context->message, NDLS_MESSAGE_SIZE, MPI_CHAR, first, context->checkpoints));
+  NDLS_MPI(context,
+           MPI_Allreduce(MPI_IN_PLACE, all_rejoin, 1, MPI_INT, MPI_LAND, context->checkpoints));
   context->failure = (ndls_status)shared;
   context->failure_count++;
   return context->failure;
@@ -81,10 +84,20 @@ static ndls_status share_failure(ndls_context *context, ndls_status status) {
 
 ndls_status ndls_agree(ndls_context *context, ndls_status status) {
   if (context->rank_count == 1 || (status != NDLS_OK && context->failure_is_shared)) return status;
-  const ndls_status shared = share_failure(context, status);
+  int all_rejoin = false;
+  const ndls_status shared = share_failure(context, status, &all_rejoin);
   /* Also where the checkpoint itself failed, since another one would fare no better. */
   if (shared != NDLS_OK) context->failure_is_shared = true;
   return shared;
+}
+
+ndls_status ndls_rejoin(ndls_context *context, ndls_status status) {
+  for (int all_rejoin = context->rank_count == 1; !all_rejoin;) {
+    all_rejoin = true;
+    status = share_failure(context, status, &all_rejoin);
+    if (status != NDLS_OK) context->failure_is_shared = true;
+  }
+  return status;
 }
 
 ndls_status ndls_petsc_status(ndls_context *context, int code) {

@@ -41,6 +41,10 @@ void ndls_record_failure(ndls_context *context, ndls_status status, const char *
  * that the ranks already share passes through without communication. */
 ndls_status ndls_agree(ndls_context *context, ndls_status status);
 
+/* The checkpoint after code of the host that all ranks entered, and that may make collective calls.
+ * If it failed here, this fails those calls of the other ranks until they have left it too. */
+ndls_status ndls_rejoin(ndls_context *context, ndls_status status);
+
 #define NDLS_CHECKPOINT(context) NDLS_TRY(ndls_agree(context, NDLS_OK))
 
 /* Makes an MPI call, and returns its failure if the communicator's error handler lets it return,

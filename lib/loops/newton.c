@@ -244,6 +244,7 @@ static ndls_status call_monitor(const loop *l, const ndls_nonlinear_step *step,
                                 ndls_nonlinear_stop *stop) {
   const ndls_nonlinear *const nonlinear = l->nonlinear;
   if (!nonlinear->monitor) return NDLS_OK;
+  NDLS_CHECKPOINT(l->context);
   bool asked = false;
   const int64_t failures = l->context->failure_count;
   const int result = nonlinear->monitor(step, l->at->iterate, &asked, nonlinear->monitor_user);

@@ -289,8 +289,8 @@ ndls_status ndls_problem_set_preconditioner_reuse(ndls_problem *problem, bool re
   NDLS_COLLECTIVE(ndls_context_of(problem), set_reuse(problem, reuse));
 }
 
-ndls_status ndls_monitor_status(ndls_context *context, const char *name, const char *loop,
-                                int32_t step, int result, int64_t failures_before) {
+static ndls_status own_monitor_status(ndls_context *context, const char *name, const char *loop,
+                                      int32_t step, int result, int64_t failures_before) {
   if (result == 0) return NDLS_OK;
   if (context->failure_count == failures_before) {
     return NDLS_FAIL(context, NDLS_ERROR_CALLBACK, "the %s returned %d at %s step %d", name, result,
@@ -298,4 +298,10 @@ ndls_status ndls_monitor_status(ndls_context *context, const char *name, const c
   }
   return NDLS_FAIL(context, context->failure, "in the %s at %s step %d: %s", name, loop, step,
                    context->message);
+}
+
+ndls_status ndls_monitor_status(ndls_context *context, const char *name, const char *loop,
+                                int32_t step, int result, int64_t failures_before) {
+  return ndls_rejoin(context,
+                     own_monitor_status(context, name, loop, step, result, failures_before));
 }

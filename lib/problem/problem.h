@@ -51,7 +51,8 @@ ndls_status ndls_problem_save(const ndls_problem *problem, ndls_problem_state **
 void ndls_problem_restore(ndls_problem *problem, const ndls_problem_state *state);
 
 /* The status for the `result` of a callback that may call the library, at a step of a loop. A
- * failure of the library inside it keeps its status and its message. */
+ * failure of the library inside it keeps its status and its message. Collective, and the callback
+ * must follow a checkpoint. */
 ndls_status ndls_monitor_status(ndls_context *context, const char *name, const char *loop,
                                 int32_t step, int result, int64_t failures_before);
 

@@ -133,11 +133,40 @@ static void loops_are_cancelled_too(void **state) {
   ndls_nonlinear_destroy(&calm);
 }
 
+/* The last rank fails at once. The others make two collective calls, and return `*user` if those
+ * fail. */
+static int fails_alone(const ndls_nonlinear_step *step, ndls_solution *iterate, bool *stop,
+                       void *user) {
+  (void)step;
+  *stop = false;
+  if (ndls_context_rank(world) == ndls_context_rank_count(world) - 1) return 1;
+  double norm = 0;
+  for (int32_t i = 0; i < 2; i++)
+    assert_int_equal(ndls_solution_norm(iterate, NDLS_NORM_U, &norm), NDLS_ERROR_CALLBACK);
+  return *(const int *)user;
+}
+
+static void a_monitor_may_fail_before_its_collective_calls(void **state) {
+  (void)state;
+  ndls_nonlinear *equation = create_monge_ampere(world, &smooth_case, 2, 3, 2);
+  ndls_solution *solution = NULL;
+  for (int result = 0; result < 2; result++) {
+    assert_ok(ndls_nonlinear_set_monitor(equation, fails_alone, &result));
+    assert_fails(ndls_nonlinear_solve(equation, NULL, &solution), NDLS_ERROR_CALLBACK,
+                 "the monitor returned 1");
+  }
+  assert_ok(ndls_nonlinear_set_monitor(equation, NULL, NULL));
+  assert_ok(ndls_nonlinear_solve(equation, NULL, &solution));
+  ndls_solution_destroy(&solution);
+  ndls_nonlinear_destroy(&equation);
+}
+
 int main(int argc, char **argv) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(every_stage_reports_often),
       cmocka_unit_test(a_cancelled_solve_can_be_repeated),
       cmocka_unit_test(loops_are_cancelled_too),
+      cmocka_unit_test(a_monitor_may_fail_before_its_collective_calls),
   };
   return RUN_TESTS(tests, argc, argv);
 }

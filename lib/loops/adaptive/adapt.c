@@ -55,6 +55,7 @@ static ndls_status mark_cells(ndls_adapt_run *run, bool *marked) {
   const ndls_adapt *const adapt = run->adapt;
   NDLS_TRY(mark_bulk(run->solution, adapt->fraction, marked));
   if (!adapt->marker) return NDLS_OK;
+  NDLS_CHECKPOINT(context);
   const int64_t failures = context->failure_count;
   const int result = adapt->marker(run->solution, marked, adapt->marker_user);
   NDLS_TRY(
