@@ -16,6 +16,13 @@ dependencies:
   - hdf5 * mpi_mpich*
   - metis
   - zlib
+  # The Python package
+  - python >=3.11
+  - cffi
+  - numpy
+  - matplotlib-base
+  - scipy
+  - pip
   # The examples and the tests
   - cxx-compiler
   - binutils
@@ -23,6 +30,8 @@ dependencies:
   - git
   - gmsh
   - occt * novtk*  # spares Gmsh half a gigabyte of viewers
-  - python
+  - pytest
+  - mpi4py
+  - petsc4py
   - h5py
   - meshio

@@ -18,3 +18,13 @@ if(NONDIVLS_INSTALL)
   install(TARGETS nondivls_command)
   install(FILES nondivls.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)
 endif()
+
+# The Python package, for the Python of the environment or else of the system, if that has cffi. An
+# interpreter could not load an instrumented library.
+find_program(NONDIVLS_PYTHON python3 HINTS ${NONDIVLS_PETSC_PREFIX}/bin /usr/bin)
+execute_process(COMMAND ${NONDIVLS_PYTHON} -c "import cffi" RESULT_VARIABLE lacks_cffi ERROR_QUIET)
+if(lacks_cffi)
+  message(STATUS "The Python package is left out: it needs a python3 with cffi")
+elseif(NOT NONDIVLS_SANITIZE)
+  add_subdirectory(python)
+endif()

@@ -1,0 +1,321 @@
+"""What all kinds of problem share: their data, their settings, and one solve."""
+
+import contextlib
+from typing import Any, Callable, Iterable, Iterator, Mapping, Optional, Sequence
+
+from ._batch import Batch
+from ._boundary import KINDS, Conditions, Side, sides_of
+from ._callbacks import Target, on_function, store
+from ._context import Handle, Resource
+from ._errors import ArgumentError
+from ._formulas import IN_CELLS, ITERATE, Coefficient, Formula, Scope, formula
+from ._groups import Groups
+from ._library import Pointer, choice, integer, lib
+from ._mesh import Mesh, Path, require_mesh
+from ._progress import StatusLine
+from ._run import Run
+from ._session import operation, session
+from ._shapes import MATRIX, SCALAR, VECTOR
+from ._solution import Solution, require_solution
+
+AXES = {"A": MATRIX, "b": VECTOR, "df_dgradient": VECTOR}
+DEFAULTS = {"A": 1.0, "source": 1.0, "target": 1.0, "obstacle": -float("inf"),
+            "ceiling": float("inf")}
+PLAIN_FUNCTIONS = ("g", "obstacle", "ceiling", "source", "target", "target_shape")
+MATRIX_TERMS = {"A": lib.NDLS_TERM_A, "b": lib.NDLS_TERM_B, "c": lib.NDLS_TERM_C,
+                "alpha": lib.NDLS_TERM_CONDITIONS, "beta": lib.NDLS_TERM_CONDITIONS}
+CHOICES = {"scaling": ("normalized", "none"), "weights": ("auto", "none"),
+           "functional": ("standard", "inverse-h", "coefficient"),
+           "solver": ("auto", "multigrid", "gamg", "direct")}
+
+
+class Equation(Resource):
+    """The base of Problem, HJB, MongeAmpere and Transport, which all take these keywords.
+
+    Boundary, each a value for all sides or a dict by tags or names of groups:
+
+    - `g`: u = g where no other condition applies; 0 by default.
+    - `dirichlet`: u = g. `neumann`: n·∇u = g. `robin`: (alpha, g) for αu + n·∇u = g.
+    - `oblique`: (alpha, beta, g) for αu + β·∇u = g. `free`: the groups without a condition.
+    - `ergodic`: adds an unknown constant to the left side, where nothing else fixes u.
+
+    `inputs` names solutions. A coefficient with a parameter of that name gets their State.
+
+    Method, as in the command: `degree` from 1 to 6, `scaling`, `weights`, `functional`,
+    `quadrature`, `solver`, `rtol`, and `petsc_options` such as "-ksp_monitor".
+    """
+
+    _has_time = False
+    _term_arguments: Sequence[str] = ()  # beyond those that every term may take
+
+    def __init__(self, mesh: Mesh, terms: Mapping[str, Any], *, g: Optional[Coefficient] = None,
+                 dirichlet: Optional[Conditions] = None, neumann: Optional[Conditions] = None,
+                 robin: Optional[Conditions] = None, oblique: Optional[Conditions] = None,
+                 free: Optional[Groups] = None, ergodic: bool = False,
+                 inputs: Optional[Mapping[str, Solution]] = None, degree: int = 2,
+                 scaling: str = "normalized", weights: str = "auto", functional: str = "standard",
+                 quadrature: Optional[int] = None, solver: str = "auto",
+                 rtol: Optional[float] = None, petsc_options: Optional[str] = None) -> None:
+        self._context = require_mesh(mesh)._context
+        self._mesh = mesh._descendant(mesh._handle.pointer)
+        self._inputs = {name: require_solution(f"inputs[{name!r}]", given)
+                        for name, given in (inputs or {}).items()}
+        self._input_names: list[str] = []  # in the library's order; callbacks share this list
+        self._formulas = {name: self._formula(name, given, self._inputs)
+                          for name, given in {**terms, "g": g}.items()}
+        self._sides = self._parse_sides(dict(dirichlet=dirichlet, neumann=neumann, robin=robin,
+                                             oblique=oblique, free=free), self._inputs)
+        self._targets: list[Target] = []
+        self._promise: Optional[set[str]] = None
+        self._is_running = self._has_matrix = self._A_was_checked = False
+        self._matrix_is_stale = True
+        self._handle = self._create(mesh._space(degree))
+        self._set_boundary(g is not None, ergodic)
+        chosen = dict(scaling=scaling, weights=weights, functional=functional, solver=solver)
+        self._configure(chosen, quadrature, rtol, petsc_options)
+
+    def _create(self, space: Handle) -> Handle:
+        raise NotImplementedError
+
+    def _check_terms(self, time: float, inputs: Mapping[str, Handle]) -> None:
+        """Warns of terms that are likely to be a mistake."""
+
+    def _add_fields(self, solution: Solution) -> None:
+        """Completes a solution before the caller or a file gets it."""
+
+    def _formula(self, name: str, given: Any, inputs: dict[str, Any]) -> Formula:
+        if name in ("target", "target_shape"):
+            scope = Scope(self._mesh._handle, has_groups=False)
+        elif name in PLAIN_FUNCTIONS:
+            scope = Scope(self._mesh._handle, IN_CELLS, has_groups=name != "g")
+        else:
+            names = (*IN_CELLS, *self._term_arguments, *filter(str.isidentifier, inputs))
+            scope = Scope(self._mesh._handle, names, inputs)
+        return formula(name, given, AXES.get(name, SCALAR), scope, DEFAULTS.get(name, 0.0))
+
+    def _parse_sides(self, conditions: Mapping[str, Any], inputs: dict[str, Any]) -> list[Side]:
+        names = (*IN_CELLS, "n", *ITERATE, *filter(str.isidentifier, inputs))
+        return sides_of(conditions, Scope(self._mesh._handle, names, inputs, has_groups=False))
+
+    def _user(self, function: Callable[..., None]) -> Pointer:
+        """A callback must not refer to `self`, or the memory would wait for the cycle collector."""
+        self._targets.append(Target(function))
+        return self._targets[-1].user
+
+    def _user_of(self, name: str) -> Pointer:
+        """For on_function."""
+        formulas = self._formulas
+
+        def evaluate(at: Pointer, out: Pointer) -> None:
+            batch = Batch(at)
+            store(out.u, formulas[name](batch), batch)
+        return self._user(evaluate)
+
+    @property
+    def _is_linear(self) -> bool:
+        return self._handle.kind == "problem"
+
+    @property
+    def _problem(self) -> Pointer:
+        pointer = self._handle.pointer
+        return pointer if self._is_linear else lib.ndls_nonlinear_problem(pointer)
+
+    @property
+    def _space(self) -> Pointer:
+        return lib.ndls_problem_space(self._problem)
+
+    def _set(self, setting: str, *values: Any) -> None:
+        self._context.call(getattr(lib, f"ndls_problem_set_{setting}"), self._problem, *values)
+
+    def _set_boundary(self, has_g: bool, ergodic: bool) -> None:
+        self._has_g = False
+        if has_g:
+            self._set_g()
+        for side in self._sides:
+            side.impose(self._context, self._problem, self._input_names)
+        self._is_ergodic = bool(ergodic)
+        if ergodic:
+            self._set("ergodic", True)
+
+    def _set_g(self) -> None:
+        if not self._has_g:
+            self._set("dirichlet", on_function, self._user_of("g"))
+        self._has_g = True
+
+    def _configure(self, chosen: Mapping[str, str], quadrature: Optional[int],
+                   rtol: Optional[float], petsc_options: Optional[str]) -> None:
+        for name, given in chosen.items():
+            if given != CHOICES[name][0]:
+                self._set(name, choice(name, given, f"NDLS_{name.upper()}_", *CHOICES[name]))
+        if quadrature is not None:
+            self._set("quadrature", integer("quadrature", quadrature))
+        if rtol is not None:
+            self._set("tolerances", rtol, 0)
+        if petsc_options is not None:
+            self._set("petsc_options", petsc_options.encode())
+
+    def _all_formulas(self) -> Iterator[tuple[str, str, Formula]]:
+        """Each with the keyword that gave it, and its own name."""
+        for name, found in self._formulas.items():
+            yield name, name, found
+        for side in self._sides:
+            for name, found in side.formulas.items():
+                yield side.kind, name, found
+
+    def _reads_iterate(self, formulas: Iterable[Formula]) -> bool:
+        return any((found.needs - set(self._inputs)) & set(ITERATE) for found in formulas)
+
+    def _reads_time(self, found: Formula) -> bool:
+        return "t" in found.needs and "t" not in (*self._inputs, *self._term_arguments)
+
+    def _promise_changes(self, in_time: bool) -> None:
+        """Tells the library what may differ from solve to solve, so that it can keep the matrix."""
+        may_have_changed = self._matrix_is_stale or any(
+            name in MATRIX_TERMS and not found.is_constant and
+            (self._promise is None or keyword in self._promise)
+            for keyword, name, found in self._all_formulas())
+        if not in_time:
+            bits = lib.NDLS_TERM_ALL if may_have_changed else lib.NDLS_TERM_F | lib.NDLS_TERM_G
+        else:
+            if may_have_changed and self._has_matrix:
+                self._move(self.mesh, self.degree)  # which drops the matrix of the run before
+            bits = 0
+            for _, name, found in self._all_formulas():
+                if self._reads_time(found):
+                    bits |= MATRIX_TERMS.get(name, lib.NDLS_TERM_F | lib.NDLS_TERM_G)
+        self._set("changing_terms", bits)
+
+    def _move(self, mesh: Mesh, degree: int) -> None:
+        self._set("space", mesh._space(degree))
+        self._mesh = mesh._descendant(mesh._handle.pointer)
+
+    def _offer_inputs(self) -> dict[str, Handle]:
+        handles = {name: (given if given.mesh == self._mesh else given.transfer(self._mesh))._handle
+                   for name, given in self._inputs.items()}
+        if handles:
+            self._set("inputs", len(handles), [handle.pointer for handle in handles.values()])
+        self._input_names[:] = handles
+        return handles
+
+    def _prepare(self, end: Optional[float]) -> None:
+        """For a run that ends at this time, or a stationary one for None."""
+        for keyword, _, found in self._all_formulas():
+            if end is None and self._reads_time(found):
+                raise TypeError(f"{keyword} has the parameter `t`, but no `time` is given")
+        self._promise_changes(end is not None)
+        self._set("time", 0)
+        self._check_terms(end or 0, self._offer_inputs())
+        self._has_matrix = True
+
+    @contextlib.contextmanager
+    def _running(self) -> Iterator[None]:
+        if self._is_running:
+            raise ArgumentError("the problem is being solved: its own monitor cannot use it")
+        handle = self._handle
+        try:
+            self._is_running = True
+            yield
+        finally:
+            self._is_running = False
+            if handle.release.alive:  # an adaptive run has moved it
+                self._mesh = self._mesh._descendant(lib.ndls_space_mesh(self._space))
+
+    @property
+    def mesh(self) -> Mesh:
+        """The present one, which an adaptive solve replaces."""
+        return self._mesh
+
+    @property
+    def degree(self) -> int:
+        """The present one, which a solve to an accuracy may raise."""
+        return lib.ndls_space_degree(self._space)
+
+    @property
+    def unknowns(self) -> int:
+        """The size of the linear system."""
+        return lib.ndls_space_unknown_count(self._space)
+
+    @operation
+    def solve(self, *, accuracy: Optional[float] = None, verify: bool = False,
+              adapt_tolerance: Optional[float] = None, adapt_unknowns: Optional[int] = None,
+              adapt_fraction: Optional[float] = None, guess: Optional[Coefficient] = None,
+              time: Optional[float] = None, steps: Optional[int] = None,
+              initial: Optional[Coefficient] = None, output: Optional[Path] = None,
+              resume: bool = False, monitor: Optional[Callable[[Solution], Any]] = None,
+              progress: Optional[bool] = None) -> Solution:
+        """Solves the problem, and reuses what still holds of the solve before.
+
+        - `accuracy`: refines and raises the degree until the largest error is at most this share
+          of max |u|. `verify` only estimates that error.
+        - `adapt_tolerance`, `adapt_unknowns`, `adapt_fraction`: refines at one degree, until the
+          estimator is this small or within so many unknowns. The latter also bounds `accuracy`.
+        - `guess`: a solution or a function to start from.
+        - `time`, `steps`, `initial`: adds ∂u/∂t to the left side, and goes up to `time`. `initial`
+          is the value at t = 0, or a solution, which has its own time.
+        - `output`: the file to write, or in time the series. `resume` goes on from its last step.
+        - `monitor`: sees the solution on each mesh, or at each time. Returning True ends the run.
+        - `progress`: whether to show a status line; by default in a terminal or a notebook.
+        """
+        run = Run(self, accuracy, verify, adapt_tolerance, adapt_unknowns, adapt_fraction, guess,
+                  time, steps, initial, output, resume, monitor)
+        if not session.calls:
+            session.status = StatusLine(self._context.rank == 0 and progress)
+        with self._running():
+            solution = run.go()
+            self._matrix_is_stale = False
+        return solution
+
+    @operation
+    def update(self, *, mesh: Optional[Mesh] = None, degree: Optional[int] = None,
+               inputs: Optional[Mapping[str, Solution]] = None, **data: Any) -> None:
+        """Replaces coefficients, boundary data or inputs, or moves to another mesh or degree.
+
+        What is not named stays. A side keeps its kind of condition.
+        """
+        with self._running():
+            known = self._inputs | {name: require_solution(f"inputs[{name!r}]", given)
+                                    for name, given in (inputs or {}).items()}
+            changes = self._changes(data, known)
+            if self._is_linear and self._reads_iterate(
+                    found for _, _, found in changes if not found.needs <= set(known)):
+                raise ArgumentError("a linear problem cannot come to depend on u: make a new one")
+            if mesh is not None or degree is not None:
+                self._move(self._mesh if mesh is None else require_mesh(mesh),
+                           self.degree if degree is None else degree)
+            self._inputs = known
+            for formulas, name, found in changes:
+                self._matrix_is_stale |= name in MATRIX_TERMS and not found.equals(formulas[name])
+                formulas[name] = found
+            self._A_was_checked &= "A" not in data
+            if "g" in data:
+                self._set_g()
+
+    def _changes(self, data: Mapping[str, Any],
+                 inputs: dict[str, Any]) -> list[tuple[dict[str, Formula], str, Formula]]:
+        changes = []
+        for name in [name for name in data if name not in KINDS]:
+            if name not in self._formulas or name == "target_shape":
+                raise TypeError(f"update() cannot change `{name}` in this {type(self).__name__}")
+            changes.append((self._formulas, name, self._formula(name, data[name], inputs)))
+        for new in self._parse_sides(data, inputs):
+            old = [side for side in self._sides if (side.kind, side.tags) == (new.kind, new.tags)]
+            if not old:
+                raise ArgumentError(f"update() cannot add {new.label}: it changes only the data of "
+                                    "the conditions that the problem was made with")
+            changes += [(old[0].formulas, name, found) for name, found in new.formulas.items()]
+        return changes
+
+    def close(self) -> None:
+        """Gives the memory back. The solutions stay valid."""
+        if self._is_running:
+            raise ArgumentError("the problem is being solved: its own monitor cannot close it")
+        super().close()
+        self._mesh = Mesh._of(self._context, self._handle)
+        self._inputs = {}
+
+    def __repr__(self) -> str:
+        if self.closed:
+            return f"<{type(self).__name__}, closed>"
+        cells = lib.ndls_mesh_cell_count(lib.ndls_space_mesh(self._space))
+        return (f"<{type(self).__name__} of degree {self.degree} on {cells:,} cells, "
+                f"{self.unknowns:,} unknowns>")

@@ -1,0 +1,158 @@
+"""A coefficient in any of its forms: a constant, a function, a solution, or one for each group."""
+
+import functools
+import inspect
+import math
+from dataclasses import dataclass
+from typing import Any, Callable, Mapping, Optional, Sequence, Union
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._batch import Batch, Subset
+from ._context import Handle, Resource
+from ._groups import tags_of
+from ._library import lib
+from ._shapes import SCALAR, components, diagonal
+
+Coefficient = Union[ArrayLike, Callable[..., Any], Mapping[Any, Any]]
+
+IN_CELLS = ("t", "tag", "h")
+ITERATE = ("u", "gradient", "hessian")
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What a coefficient may depend on."""
+
+    mesh: Handle
+    names: Sequence[str] = ()  # of the arguments after x
+    inputs: Optional[dict[str, Any]] = None  # a coefficient that is a solution adds itself
+    has_groups: bool = True  # of cells
+
+
+class Formula:
+    """A constant."""
+
+    needs: frozenset[str] = frozenset()
+    is_constant = True
+
+    def __init__(self, parts: list[Any]) -> None:
+        self.parts = [part.item() if isinstance(part, np.ndarray) else part for part in parts]
+
+    def __call__(self, batch: Batch) -> list[Any]:
+        """The components, row by row."""
+        return self.parts
+
+    def equals(self, other: "Formula") -> bool:
+        """Whether both are known to be the same."""
+        return type(self) is type(other) is Formula and self.parts == other.parts
+
+    def is_positive_multiple_of_identity(self) -> bool:
+        return (type(self) is Formula and self.parts[0] > 0 and
+                self.parts == diagonal(self.parts[0], math.isqrt(len(self.parts))))
+
+
+def parameters_of(function: Callable[..., Any]) -> list[inspect.Parameter]:
+    """Those after the first, which is x whatever its name."""
+    try:
+        found = list(inspect.signature(function).parameters.values())[1:]
+    except ValueError:  # a compiled function need not have a signature
+        return []
+    bound = function.keywords if isinstance(function, functools.partial) else ()
+    return [p for p in found
+            if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD) and p.name not in bound]
+
+
+def arguments_of(label: str, function: Callable[..., Any], offered: Sequence[str]) -> list[str]:
+    names = []
+    for parameter in parameters_of(function):
+        name, has_default = parameter.name, parameter.default is not parameter.empty
+        if has_default and name in offered:
+            raise TypeError(f"{label} has a default for its parameter `{name}`, which nondivls "
+                            "would also fill: drop the default, or rename the parameter")
+        if not has_default and name not in offered:
+            hint = "; the coordinates are x[0], x[1] and x[2]" if name in ("y", "z") else ""
+            if label == "g" and name not in ("y", "z"):
+                hint = "; the functions in `dirichlet` know more"
+            raise TypeError(f"{label} has the parameter `{name}`, but after x it may take only: "
+                            f"{', '.join(offered) or 'nothing'}{hint}")
+        if not has_default:
+            names.append(name)
+    return names
+
+
+class Function(Formula):
+    is_constant = False
+
+    def __init__(self, label: str, function: Callable[..., Any], axes: int, scope: Scope) -> None:
+        self.label, self.function, self.axes = label, function, axes
+        self.needs = frozenset(arguments_of(label, function, scope.names))
+
+    def __call__(self, batch: Batch) -> list[Any]:
+        try:
+            value = self.function(batch["x"], **{name: batch[name] for name in self.needs})
+        except Exception as error:
+            getattr(error, "add_note")(f"nondivls called {self.label} with x of the shape "
+                                       f"{(batch.dimension, batch.count)}.")
+            raise
+        return components(self.label, value, self.axes, batch.dimension, batch.count)
+
+
+class Input(Formula):
+    is_constant = False
+
+    def __init__(self, label: str, solution: Resource, axes: int, scope: Scope) -> None:
+        if scope.inputs is None:
+            raise TypeError(f"{label} cannot be a solution" +
+                            ", but a value in `dirichlet` can" * (label == "g"))
+        self.name, self.axes = f"<{label}>", axes
+        scope.inputs[self.name] = solution
+
+    def __call__(self, batch: Batch) -> list[Any]:
+        return components(self.name, batch[self.name].u, self.axes, batch.dimension, batch.count)
+
+
+class Piecewise(Formula):
+    """Each function sees only the points of its own group."""
+
+    def __init__(self, label: str, given: Mapping[Any, Any], axes: int, scope: Scope,
+                 default: float) -> None:
+        if not scope.has_groups:
+            raise TypeError(f"{label} cannot be a dict" + ", but `dirichlet` can" * (label == "g"))
+        inner = Scope(scope.mesh, scope.names, scope.inputs, has_groups=False)
+        pieces = [(tags_of(label, scope.mesh.pointer, lib.NDLS_ENTITY_CELL, key),
+                   formula(f"{label}[{key!r}]", value, axes, inner))
+                  for key, value in given.items()]
+        pieces.sort(key=lambda piece: piece[0] is not None)
+        self.pieces = [(None, formula(label, default, axes, inner)), *pieces][::-1]
+        self.needs = frozenset().union(*(piece.needs for _, piece in pieces))
+        self.is_constant = all(piece.is_constant for _, piece in pieces)
+        self.axes = axes
+
+    def __call__(self, batch: Batch) -> list[Any]:
+        values = np.empty((batch.dimension**self.axes, batch.count))
+        left = np.ones(batch.count, bool)
+        for tags, piece in self.pieces:
+            chosen = left & batch.members(tags)
+            if chosen.any():
+                for row, part in zip(values, piece(Subset(batch, chosen))):
+                    row[chosen] = part
+                left &= ~chosen
+        return list(values)
+
+
+def formula(label: str, given: Any, axes: int, scope: Scope, default: float = 0.0) -> Formula:
+    """`default` holds for None, and in the cells that a dict leaves out."""
+    if isinstance(given, Resource) and callable(given):
+        return Input(label, given, axes, scope)
+    if callable(given):
+        return Function(label, given, axes, scope)
+    if isinstance(given, Mapping):
+        return Piecewise(label, given, axes, scope, default)
+    dimension = lib.ndls_mesh_dimension(scope.mesh.pointer)
+    return Formula(components(label, default if given is None else given, axes, dimension, None))
+
+
+def scalar(label: str, given: Any, scope: Scope, default: float = 0.0) -> Formula:
+    return formula(label, given, SCALAR, scope, default)

@@ -1,0 +1,35 @@
+"""Keywords that pass through `**options`: they show in help(), and a wrong one is named."""
+
+import difflib
+import functools
+import inspect
+from typing import Any, Callable, Container, cast
+
+from ._session import Function
+
+
+def keywords_of(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
+    return {name: parameter for name, parameter in inspect.signature(function).parameters.items()
+            if parameter.kind == parameter.KEYWORD_ONLY}
+
+
+def takes_keywords_of(*sources: Callable[..., Any],
+                      but: Container[str] = ()) -> Callable[[Function], Function]:
+    def decorate(function: Function) -> Function:
+        signature = inspect.signature(function)
+        known = {name: p for name, p in signature.parameters.items() if p.kind != p.VAR_KEYWORD}
+        for source in sources:
+            known |= {name: p for name, p in keywords_of(source).items() if name not in but}
+
+        @functools.wraps(function)
+        def run(*arguments: Any, **keywords: Any) -> Any:
+            for name in keywords.keys() - known.keys():
+                near = [other for other in known if other.lower() == name.lower()]
+                near += difflib.get_close_matches(name, known, 1, 0.7)
+                raise TypeError(f"{function.__qualname__.removesuffix('.__init__')}() takes no "
+                                f"`{name}`" + (f"; did you mean `{near[0]}`?" if near else ""))
+            return function(*arguments, **keywords)
+
+        setattr(run, "__signature__", signature.replace(parameters=list(known.values())))
+        return cast(Function, run)
+    return decorate

@@ -1,0 +1,109 @@
+"""Meshes from arrays."""
+
+import itertools
+from typing import Any, Mapping
+
+import numpy as np
+
+from ._context import Context, Handle
+from ._errors import ArgumentError
+from ._groups import Group
+from ._library import Array, address, ffi, integer, lib, reals
+
+
+def indices(name: str, given: Any) -> Array:
+    array = np.asarray(given)
+    if array.size and array.dtype.kind not in "iu":
+        raise TypeError(f"{name} must be integers, not {array.dtype}")
+    narrow = np.ascontiguousarray(array, np.int32)
+    if not np.array_equal(narrow, np.atleast_1d(array)):
+        raise ArgumentError(f"{name} has an index beyond 2³¹")
+    return narrow
+
+
+def check_arrays(given_points: Any, given_cells: Any) -> tuple[Array, Array]:
+    points, cells = reals("points", given_points), indices("cells", given_cells)
+    if cells.ndim != 2 or cells.shape[1] not in (3, 4):
+        raise ArgumentError(f"cells has the shape {cells.shape}, but must have (m, 3) for "
+                            "triangles or (m, 4) for tetrahedra")
+    d = cells.shape[1] - 1
+    if d == 2 and points.shape[1:] == (3,) and np.all(points[:, 2] == points[:1, 2]):
+        points = np.ascontiguousarray(points[:, :2])  # as meshio gives a plane mesh
+    if points.shape[1:] != (d,):
+        raise ArgumentError(f"points has the shape {points.shape}, but must have (n, {d})")
+    if cells.size and not 0 <= cells.min() <= cells.max() < len(points):
+        raise ArgumentError(f"cells has indices from {cells.min()} to {cells.max()}, but the "
+                            f"points count from 0 to {len(points) - 1}")
+    return points, cells
+
+
+def boundary_facets(cells: Array) -> Array:
+    corners = list(itertools.combinations(range(cells.shape[1]), cells.shape[1] - 1))
+    facets = np.sort(cells[:, corners].reshape(-1, cells.shape[1] - 1), axis=1)
+    distinct, counts = np.unique(facets, axis=0, return_counts=True)
+    return distinct[counts == 1]
+
+
+def selected(label: str, given: Any, points: Array, simplices: Array) -> Array:
+    """The indices of the simplices that a function of their centres, or a mask, picks."""
+    mask = np.asarray(given(points[simplices].mean(axis=1).T) if callable(given) else given)
+    if mask.dtype != bool or mask.shape != (len(simplices),):
+        raise ArgumentError(f"{label} gives {mask.dtype} of the shape {mask.shape}, but must give "
+                            f"bool of the shape {(len(simplices),)}")
+    if not mask.any():
+        raise ArgumentError(f"{label} picks nothing")
+    return np.flatnonzero(mask).astype(np.int32)
+
+
+def members_of(entity: int, key: Group, given: Any, points: Array, cells: Array) -> Array:
+    if entity == lib.NDLS_ENTITY_CELL:
+        label = f"cell_groups[{key!r}]"
+        is_mask = callable(given) or np.asarray(given).dtype == bool
+        return selected(label, given, points, cells) if is_mask else indices(label, given).ravel()
+    label = f"facet_groups[{key!r}]"
+    if callable(given):
+        facets = boundary_facets(cells)
+        return facets[selected(label, given, points, facets)]
+    facets = indices(label, given)
+    if facets.shape[1:] != points.shape[1:]:
+        raise ArgumentError(f"{label} has the shape {facets.shape}, but must have "
+                            f"(m, {points.shape[1]})")
+    return facets
+
+
+def add_groups(context: Context, builder: Handle, entity: int, groups: Mapping[Group, Any],
+               points: Array, cells: Array) -> None:
+    free_tags = (tag for tag in itertools.count(1) if tag not in groups)
+    add = (lib.ndls_mesh_builder_tag_cells if entity == lib.NDLS_ENTITY_CELL
+           else lib.ndls_mesh_builder_tag_facets)
+    for key, given in groups.items():
+        tag = next(free_tags) if isinstance(key, str) else integer("a tag", key)
+        members = members_of(entity, key, given, points, cells)
+        context.check(add(builder.pointer, len(members), address(members),
+                          address(np.full(len(members), tag, np.int32))))
+        if isinstance(key, str):
+            context.check(lib.ndls_mesh_builder_name_group(builder.pointer, entity, tag,
+                                                           key.encode()))
+
+
+def build(context: Context, given_points: Any, given_cells: Any, cell_groups: Mapping[Group, Any],
+          facet_groups: Mapping[Group, Any]) -> Handle:
+    """From the arrays of rank 0."""
+    arrays = context.together(
+        lambda: check_arrays(given_points, given_cells) if context.rank == 0 else None)
+    dimension = context.gather(arrays and arrays[0].shape[1])[0]
+    builder = context.create("mesh_builder", lib.ndls_mesh_builder_create, context.pointer,
+                             dimension)
+
+    def fill() -> None:
+        if not arrays:
+            return
+        points, cells = arrays
+        context.check(lib.ndls_mesh_builder_set_vertices(builder.pointer, len(points),
+                                                         address(points), ffi.NULL))
+        context.check(lib.ndls_mesh_builder_set_cells(builder.pointer, len(cells), address(cells)))
+        add_groups(context, builder, lib.NDLS_ENTITY_CELL, cell_groups, points, cells)
+        add_groups(context, builder, lib.NDLS_ENTITY_FACET, facet_groups, points, cells)
+
+    context.together(fill)
+    return context.create("mesh", lib.ndls_mesh_builder_build, builder)

@@ -1,0 +1,349 @@
+"""Solutions."""
+
+import math
+import numbers
+import os
+from types import SimpleNamespace
+from typing import Any, Optional, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _plot
+from ._callbacks import Target, function_target, on_function
+from ._context import Context, Handle, Resource, context_for
+from ._errors import ArgumentError
+from ._formulas import IN_CELLS, Coefficient, Scope, formula, scalar
+from ._library import Array, Pointer, address, choice, copy, ffi, lib, reals
+from ._mesh import Mesh, Path, require_mesh
+from ._session import operation, session
+from ._shapes import VECTOR
+
+NORMS = ("u", "max", "grad_u", "sigma", "sigma_max")
+
+
+def refuse_mesh_file(path: Path) -> None:
+    if os.fsdecode(path).endswith((".msh", ".msh.gz")):
+        raise ArgumentError(f"a solution goes to FILE.h5, and will not replace the mesh {path}")
+
+
+class Solution(Resource):
+    """A function u on a mesh, with σ, its gradient. The values never change.
+
+    Call it with points of the shape (n, d), or (..., d), to get u there; NaN is outside the mesh.
+    Under MPI every rank makes such a call, each with points of its own or with none.
+
+    Solutions with one mesh and degree can be added, subtracted and multiplied by numbers.
+    """
+
+    mesh: Mesh
+    """That of the solution, which may be finer than the one that the solve began with."""
+    stop: Optional[str] = None
+    """What ended an adaptive run, such as "accuracy", "tolerance" or "unknowns"."""
+    history: Sequence[SimpleNamespace] = ()
+    """For each mesh of an adaptive run: `unknowns`, `degree`, `estimator`, `relative_error`, ..."""
+    solver: Optional[str] = None
+    """The linear solver that was used."""
+    iterations: Optional[int] = None
+    """Those of the linear solver on the last mesh, summed over Newton steps and time steps."""
+    steps: Optional[int] = None
+    """The Newton steps on the last mesh."""
+    time_steps: Optional[int] = None
+    """Those of a run in time."""
+    report: Optional[SimpleNamespace] = None
+    """On the last linear solve: `reused_matrix`, `assembly_seconds`, `solve_seconds`, ..."""
+    cost: Optional[float] = None
+    """Of a transport: ∫|∇u − x|² f, with f of mass 1."""
+
+    __array_ufunc__ = None  # so that a NumPy number times a solution is a solution
+
+    def __init__(self) -> None:
+        raise TypeError("solutions come from a solve, Solution.read or Solution.interpolate")
+
+    @classmethod
+    def _of(cls, context: Context, handle: Handle, shapes: tuple[Target, ...]) -> "Solution":
+        solution = cls.__new__(cls)
+        solution._context, solution._handle = context, handle
+        # Made now, since one rank alone could not add a handle later.
+        mesh = context.retain("mesh", lib.ndls_space_mesh(solution._space))
+        solution.mesh = Mesh._of(context, mesh, shapes)
+        return solution
+
+    @classmethod
+    def _on(cls, ancestor: Mesh, handle: Handle) -> "Solution":
+        return cls._of(ancestor._context, handle, ancestor._shapes)
+
+    @property
+    def _space(self) -> Pointer:
+        return lib.ndls_solution_space(self._handle.pointer)
+
+    @classmethod
+    @operation
+    def read(cls, path: Path, *, comm: Any = None) -> "Solution":
+        """Reads what write() or the command wrote, on any number of ranks."""
+        context = context_for(comm)
+        return cls._of(context, context.create("solution", lib.ndls_solution_read, context.pointer,
+                                               os.fsencode(path)), ())
+
+    @classmethod
+    @operation
+    def interpolate(cls, mesh: Mesh, function: Coefficient, *, degree: int = 2,
+                    gradient: Optional[Coefficient] = None, time: float = 0) -> "Solution":
+        """The solution with the values of `function` at its nodes.
+
+        σ comes from `gradient`, or else from averaging the gradient of u.
+        """
+        target = target_for(require_mesh(mesh), "function", function, gradient)
+        return cls._on(mesh, mesh._context.create(
+            "solution", lib.ndls_solution_interpolate, mesh._space(degree), on_function,
+            target.user, gradient is not None, time))
+
+    @operation
+    def write(self, path: Path, *, exact: Optional[Coefficient] = None) -> None:
+        """Writes FILE.h5, and FILE.xdmf for ParaView; with `exact` also the field `error`."""
+        refuse_mesh_file(path)
+        target = target_for(self.mesh, "exact", exact, None)
+        self._context.call(lib.ndls_solution_write_with_error, self._handle,
+                           None if exact is None else on_function, target.user, os.fsencode(path))
+
+    def _points(self, given: ArrayLike) -> Array:
+        points, d = reals("points", given), self._dimension
+        if points.shape == (0,):
+            return points.reshape(0, d)
+        if points.shape[-1:] != (d,):
+            hint = ": transpose it, as in u(x.T)" if points.shape[:1] == (d,) else ""
+            raise ArgumentError(f"points has the shape {points.shape}, not (n, {d}){hint}")
+        return points
+
+    def _evaluate(self, given: ArrayLike, order: int) -> Any:
+        points = self._points(given)
+        values = np.empty(points.shape[:-1] + points.shape[-1:] * order)
+        outputs = [address(values if k == order else None) for k in range(3)]
+        self._context.call(lib.ndls_solution_evaluate, self._handle, points[..., 0].size,
+                           address(points), *outputs, None)
+        return values if values.ndim else float(values)
+
+    @operation
+    def __call__(self, points: ArrayLike) -> Any:
+        """u at the points: shape (n,), or a float for a single point."""
+        return self._evaluate(points, 0)
+
+    @operation
+    def gradient(self, points: ArrayLike) -> Array:
+        """σ at the points, which for a transport is the map: shape (n, d)."""
+        return self._evaluate(points, 1)
+
+    @operation
+    def hessian(self, points: ArrayLike) -> Array:
+        """The symmetric part of ∇σ at the points: shape (n, d, d)."""
+        slopes = self._evaluate(points, 2)
+        return (slopes + slopes.swapaxes(-1, -2)) / 2
+
+    @operation
+    def density(self, points: ArrayLike) -> Any:
+        """The invariant density of an ergodic problem at the points."""
+        points = self._points(points)
+        values = np.empty(points.shape[:-1])
+        self._context.call(lib.ndls_solution_evaluate_density, self._handle, values.size,
+                           address(points), address(values))
+        return values if values.ndim else float(values)
+
+    @operation
+    def error(self, exact: Optional[Coefficient] = None, norm: str = "u", *,
+              gradient: Optional[Coefficient] = None) -> float:
+        """The distance to a known function, in one of these norms:
+
+        - "u" in L², and "max" at the nodes, which need `exact`;
+        - "grad_u" and "sigma" in L², and "sigma_max" at the nodes, which need its `gradient`.
+        """
+        code = choice("norm", norm, "NDLS_NORM_", *NORMS)
+        name, needed = ("exact", exact) if norm in NORMS[:2] else ("gradient", gradient)
+        if needed is None:
+            raise TypeError(f"the norm {norm!r} needs `{name}`")
+        target = target_for(self.mesh, "exact", exact, gradient)
+        return self._context.number(lib.ndls_solution_error, self._handle, on_function, target.user,
+                                    code)
+
+    @operation
+    def norm(self, norm: str = "u") -> float:
+        """The size of the solution, in one of the norms of error()."""
+        return self._context.number(lib.ndls_solution_norm, self._handle,
+                                    choice("norm", norm, "NDLS_NORM_", *NORMS))
+
+    @operation
+    def transfer(self, mesh: Optional[Mesh] = None, *, degree: Optional[int] = None) -> "Solution":
+        """The solution interpolated on another mesh of its domain, or at another degree."""
+        mesh = self.mesh if mesh is None else require_mesh(mesh)
+        space = mesh._space(self.degree if degree is None else degree)
+        return self._on(mesh, self._context.create("solution", lib.ndls_solution_transfer,
+                                                   self._handle, space))
+
+    def cell_field(self, name: str) -> Array:
+        """A value for each of this rank's cells: "contact", "control_NAME" or "density"."""
+        width = ffi.new("int32_t *")
+        values = lib.ndls_solution_cell_field(self._handle.pointer, name.encode(), width)
+        if not values and not width[0]:
+            raise ArgumentError(f"the solution has no cell field {name!r}")
+        field = copy(values, self._local_cell_count, width[0])
+        return field[:, 0] if width[0] == 1 else field
+
+    @operation
+    def set_cell_field(self, name: str, values: ArrayLike) -> None:
+        """Attaches a value, or a row of them, to each of this rank's cells. Files include it."""
+        def check() -> Array:
+            array = reals(name, values)
+            if array.ndim not in (1, 2) or len(array) != self._local_cell_count:
+                raise ArgumentError(f"{name} has the shape {array.shape}, but this rank has "
+                                    f"{self._local_cell_count} cells")
+            return array
+        array = self._context.together(check)
+        self._context.call(lib.ndls_solution_set_cell_field, self._handle, name.encode(),
+                           math.prod(array.shape[1:]), address(array))
+
+    @operation
+    def plot(self, field: str = "u", *, ax: Any = None, x: Optional[float] = None,
+             y: Optional[float] = None, z: Optional[float] = None, colorbar: bool = True,
+             **style: Any) -> Any:
+        """Draws u at its full degree, and returns Matplotlib's axes; None but on rank 0.
+
+        `field` may also be "gradient" for |σ|, "density", "indicators", or a cell field. In 3D one
+        of `x`, `y` and `z` places the slice, by default at the middle z. `style` goes to
+        Matplotlib, as `cmap`, `clim` and `norm` do.
+        """
+        functions: dict[str, Any] = {
+            "u": self, "density": self.density,
+            "gradient": lambda points: np.linalg.norm(self.gradient(points), axis=-1)}
+        label = field if colorbar else None
+        if field in functions:
+            return _plot.draw_function(self.mesh, functions[field], self.degree, label, ax,
+                                       (x, y, z), style)
+        values = self.indicators if field == "indicators" else self.cell_field(field)
+        if values.ndim > 1:
+            raise ArgumentError(f"{field} has {values.shape[1]} values in each cell")
+        return _plot.draw_cells(self.mesh, values, label, ax, (x, y, z),
+                                {"edgecolor": "face", "linewidth": 0.2} | style)
+
+    @property
+    def _dimension(self) -> int:
+        return lib.ndls_mesh_dimension(lib.ndls_space_mesh(self._space))
+
+    @property
+    def _local_cell_count(self) -> int:
+        return lib.ndls_mesh_local_cell_count(lib.ndls_space_mesh(self._space))
+
+    @property
+    def degree(self) -> int:
+        """That of u."""
+        return lib.ndls_space_degree(self._space)
+
+    @property
+    def unknowns(self) -> int:
+        """The size of the linear system."""
+        return lib.ndls_space_unknown_count(self._space)
+
+    @property
+    def time(self) -> float:
+        """The time that the solution belongs to."""
+        return lib.ndls_solution_time(self._handle.pointer)
+
+    @property
+    def estimator(self) -> float:
+        """η, the error in the method's own norm. NaN unless the solution came from a solve."""
+        return lib.ndls_solution_estimator(self._handle.pointer)
+
+    @property
+    def indicators(self) -> Array:
+        """The part of η in each of this rank's cells. Their squares sum to η²."""
+        if math.isnan(self.estimator):
+            raise ArgumentError("the solution has no indicators: it did not come from a solve")
+        return copy(lib.ndls_solution_indicators(self._handle.pointer), self._local_cell_count)
+
+    @property
+    def relative_error(self) -> float:
+        """The estimated largest error, as a share of max |u|. NaN without accuracy or verify."""
+        return lib.ndls_solution_relative_error(self._handle.pointer)
+
+    @property
+    def imbalance(self) -> float:
+        """A rough guess at that error, from 0 to 1, which every solve makes."""
+        return lib.ndls_solution_imbalance(self._handle.pointer)
+
+    @property
+    def doubtful(self) -> bool:
+        """Whether u may be several percent off, or missed the accuracy that was asked for."""
+        return lib.ndls_solution_is_doubtful(self._handle.pointer)
+
+    @property
+    def constant(self) -> float:
+        """The λ of an ergodic problem, and otherwise 0."""
+        return lib.ndls_solution_constant(self._handle.pointer)
+
+    @property
+    def nodes(self) -> Array:
+        """The positions of the nodes of u that this rank owns: shape (n, d)."""
+        space, d = self._space, self._dimension
+        nodes = np.empty((lib.ndls_space_local_node_count(space, lib.NDLS_FIELD_U), d))
+        with session.lock:
+            self._context.check(lib.ndls_space_local_coordinates(space, lib.NDLS_FIELD_U,
+                                                                 address(nodes)))
+        return nodes[:lib.ndls_space_owned_node_count(space, lib.NDLS_FIELD_U)]
+
+    @property
+    def values(self) -> Array:
+        """u at those nodes."""
+        return copy(lib.ndls_solution_local_values(self._handle.pointer, lib.NDLS_FIELD_U),
+                    lib.ndls_space_owned_node_count(self._space, lib.NDLS_FIELD_U))
+
+    def _combine(self, own_factor: object, factor: float, other: object) -> "Solution":
+        if not isinstance(own_factor, numbers.Real) or not isinstance(other, Solution):
+            return NotImplemented
+        return self._on(self.mesh, self._context.create(
+            "solution", lib.ndls_solution_combine, float(own_factor), self._handle, factor,
+            other._handle))
+
+    @operation
+    def __add__(self, other: "Solution") -> "Solution":
+        return self._combine(1, 1, other)
+
+    @operation
+    def __sub__(self, other: "Solution") -> "Solution":
+        return self._combine(1, -1, other)
+
+    @operation
+    def __mul__(self, factor: float) -> "Solution":
+        return self._combine(factor, 0, self)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: float) -> "Solution":
+        return self * (1 / divisor)
+
+    def __neg__(self) -> "Solution":
+        return self * -1
+
+    def close(self) -> None:
+        """Gives the memory back. A reference to `mesh` that was taken earlier stays valid."""
+        super().close()
+        self.mesh = Mesh._of(self._context, self._handle)
+
+    def __repr__(self) -> str:
+        if self.closed:
+            return "<Solution, closed>"
+        cells = lib.ndls_mesh_cell_count(lib.ndls_space_mesh(self._space))
+        facts = [f"of degree {self.degree} on {cells:,} cells", f"{self.unknowns:,} unknowns"]
+        facts += [f"time {self.time:g}"] * (self.time != 0)
+        facts += [f"{name} {value:.2g}" for name in ("estimator", "relative_error")
+                  if not math.isnan(value := getattr(self, name))]
+        return f"<Solution {', '.join(facts + ['doubtful'] * self.doubtful)}>"
+
+
+def target_for(mesh: Mesh, label: str, function: Any, gradient: Any) -> Target:
+    scope = Scope(mesh._handle, IN_CELLS)
+    slope = None if gradient is None else formula("gradient", gradient, VECTOR, scope)
+    return function_target(scalar(label, function, scope), slope)
+
+
+def require_solution(name: str, given: object) -> Solution:
+    if not isinstance(given, Solution):
+        raise TypeError(f"{name} must be a Solution, not {given!r:.60}")
+    return given

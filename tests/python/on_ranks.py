@@ -1,0 +1,108 @@
+"""What test_ranks.py runs under mpirun. It does without mpi4py."""
+
+import gc
+import os
+import signal
+import traceback
+import warnings
+from typing import Any, Callable
+
+import numpy as np
+
+import nondivls as nd
+
+RANK, IS_LAST = nd.rank(), nd.rank() == nd.rank_count() - 1
+MESH = nd.Mesh.box((0, 0), (1, 1), 8)
+
+
+def failure_of(call: Callable[[], Any]) -> BaseException:
+    try:
+        call()
+    except BaseException as error:
+        return error
+    raise AssertionError("the call succeeded")
+
+
+def fails_on_the_last_rank(x: Any) -> float:
+    return 1 / (not IS_LAST)
+
+
+def results_are_right() -> None:
+    points, cells = ([(0, 0), (1, 0), (0, 1)], [(0, 1, 2)]) if RANK == 0 else (None, None)
+    triangle = nd.Mesh(points, cells, cell_groups={"core": [0]},
+                       facet_groups={"floor": lambda x: x[1] == 0})
+    for mesh in triangle, triangle.refine(2):  # the first leaves ranks without cells
+        v = nd.Solution.interpolate(mesh, lambda x: x[1]**2)
+        u = nd.hjb(mesh, controls={"a": [1, 2]}, A={"core": lambda x, a: a}, f=-2, dirichlet=v,
+                   neumann={"floor": 0}, output="u.h5")
+        own = [[0.1, 0.2 * RANK]] * RANK
+        assert np.allclose(nd.Solution.read("u.h5")(own), (0.2 * RANK)**2)
+        assert np.all(u.cell_field("control_a") == 1)
+        assert (u.plot() is None) == (u.plot("control_a") is None) == (RANK > 0)
+    u = nd.solve(MESH, f=1, time=1, steps=20, output="u.xdmf", monitor=lambda u: IS_LAST and
+                 u.time > 0.49)
+    assert nd.solve(MESH, f=1, time=1, steps=20, output="u.xdmf", resume=True).time_steps == 10
+    problem = nd.Problem(MESH, g=1)
+    matrix, rhs = problem.assemble()
+    assert matrix.shape == (len(rhs), problem.unknowns) and len(rhs) < problem.unknowns
+
+
+def exceptions_reach_every_rank() -> None:
+    def monitor(u: nd.Solution) -> None:
+        fails_on_the_last_rank(u)
+        u([0.5, 0.5])  # the other ranks go on into a collective call
+
+    calls: list[dict[str, Any]] = [dict(f=fails_on_the_last_rank), dict(g=fails_on_the_last_rank),
+                                   dict(f=1, accuracy=1e-3, monitor=monitor),
+                                   dict(time=1, steps=2, monitor=monitor, output="v.xdmf")]
+    for options in calls:
+        error = failure_of(lambda: nd.solve(MESH, **options))
+        assert isinstance(error, ZeroDivisionError), error
+        assert "in fails_on_the_last_rank" in "".join(traceback.format_exception(error))
+    error = failure_of(lambda: nd.solve(MESH, f=lambda x: x if IS_LAST else 1))
+    assert "f returned the shape" in str(error)
+    error = failure_of(lambda: nd.solve(MESH, f=lambda x: os.kill(os.getpid(), signal.SIGINT)
+                                        if IS_LAST else 1))
+    assert isinstance(error, KeyboardInterrupt), error
+    u = nd.solve(MESH, f=1)
+    assert "`inputs`" in str(failure_of(lambda: nd.solve(MESH, f=lambda x: u(x.T))))
+    assert "cells has the shape" in str(failure_of(lambda: nd.Mesh([(0, 0)], [0])))
+
+
+def warnings_are_printed_once_and_raised_everywhere() -> None:
+    assert nd.solve(MESH, c=-19, f=1).doubtful
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert isinstance(failure_of(lambda: nd.solve(MESH, c=-19, f=1)), nd.DoubtfulWarning)
+
+
+def garbage_goes_once_all_have_dropped_it() -> None:
+    gc.collect()
+    nd.solve(MESH)
+    before = len(MESH._context.slots)
+    gc.disable()
+    for step in range(12):
+        cycle: list[Any] = [nd.Problem(MESH.refine(), f=1, solver="direct")]
+        cycle += [cycle, cycle[0].solve()]
+        if step % 3 == RANK:
+            cycle[0].close()
+        if step % (2 + RANK) == 0:
+            gc.collect()
+    del cycle
+    if RANK == 0:
+        gc.collect()
+    nd.solve(MESH)
+    assert len(MESH._context.slots) > before
+    gc.collect()
+    nd.solve(MESH)
+    assert len(MESH._context.slots) == before
+    gc.enable()
+
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+warnings.simplefilter("default", nd.DoubtfulWarning)
+results_are_right()
+exceptions_reach_every_rank()
+warnings_are_printed_once_and_raised_everywhere()
+garbage_goes_once_all_have_dropped_it()
+print("all passed")

@@ -1,0 +1,47 @@
+"""The package as an installed whole."""
+
+import inspect
+import os
+import site
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import nondivls as nd
+
+
+@pytest.mark.skipif("NONDIVLS_PREFIX" not in os.environ, reason="this copy is not installed")
+def test_package_and_library_come_from_the_prefix() -> None:
+    prefix = os.environ["NONDIVLS_PREFIX"]
+    assert nd.__file__.startswith(prefix)
+    loaded = [line for line in Path("/proc/self/maps").read_text().splitlines()
+              if "/libnondivls.so" in line]
+    assert loaded and all(prefix in line for line in loaded)
+    assert Path(nd.__file__).with_name("py.typed").exists()
+
+
+@pytest.mark.skipif(sys.prefix != "/usr", reason="this is not the system's Python")
+@pytest.mark.parametrize("prefix", ["/usr", "/usr/local"])
+def test_system_python_finds_the_usual_prefixes(prefix: str) -> None:
+    subprocess.run(["cmake", "--install", os.environ["BUILD_DIR"], "--prefix", prefix], check=True,
+                   env=os.environ | {"DESTDIR": os.getcwd()})
+    package = next(Path().rglob("bridge.so")).parent
+    assert f"/{package.parent}" in site.getsitepackages()
+
+
+def test_version_is_the_commands() -> None:
+    printed = subprocess.check_output([os.environ["NONDIVLS"], "--version"], text=True)
+    assert printed == f"nondivls {nd.__version__}\n"
+
+
+def test_everything_public_is_described() -> None:
+    things = [getattr(nd, name) for name in nd.__all__]
+    for kind in (nd.Mesh, nd.Solution, nd.Problem):
+        things += [member for name, member in inspect.getmembers(kind)
+                   if name[0] != "_" and (callable(member) or isinstance(member, property))]
+    assert [thing for thing in things if not thing.__doc__] == []
+    parameters = inspect.signature(nd.solve).parameters
+    assert {"A", "robin", "degree", "accuracy", "time"} <= parameters.keys()
+    assert all(p.annotation is not p.empty for p in parameters.values())
