@@ -96,6 +96,37 @@ static ndls_status create_node_rule(const ndls_space *space, ndls_rule *rule) {
   return NDLS_OK;
 }
 
+/* Raises each node's entry to the bound there. */
+static ndls_status sample_bounds(const ndls_form *form, const ndls_space *space, double *values) {
+  const ndls_nodes *const nodes = &space->nodes[NDLS_FIELD_U];
+  ndls_terms_pass pass;
+  ndls_rule rule;
+  NDLS_TRY(create_node_rule(space, &rule));
+  NDLS_TRY(ndls_terms_begin_at(form, space->mesh, rule, &pass));
+  ndls_batch *const batch = &pass.cells.batch;
+  const ndls_side side = form->bounds[NDLS_OBSTACLE].function ? NDLS_OBSTACLE : NDLS_CEILING;
+  while (ndls_pass_next(&pass.cells)) {
+    for (int32_t i = 0; i < form->input_count; i++) ndls_samples_load(&pass.cells, &pass.inputs[i]);
+    NDLS_TRY(ndls_bound_load(form, side, batch));
+    for (int32_t p = 0; p < batch->points.count; p++) {
+      const int32_t node =
+          nodes->of_cell[(int64_t)batch->cell[p] * rule.size + p / NDLS_LANES % rule.size];
+      if (isfinite(batch->values.u[p])) values[node] = fmax(values[node], batch->values.u[p]);
+    }
+  }
+  return ndls_halo_combine(&nodes->halo, values, MPI_DOUBLE, MPI_MAX);
+}
+
+ndls_status ndls_rest_on_bound(const ndls_form *form, ndls_space *space, ndls_solution **solution) {
+  const int32_t count = space->nodes[NDLS_FIELD_U].halo.count;
+  NDLS_TRY(ndls_solution_new(space, solution));
+  double *const u = (*solution)->values[NDLS_FIELD_U];
+  for (int32_t node = 0; node < count; node++) u[node] = -INFINITY;
+  NDLS_TRY(sample_bounds(form, space, u));
+  for (int32_t node = 0; node < count; node++) u[node] = isfinite(u[node]) ? u[node] : 0;
+  return NDLS_OK;
+}
+
 ndls_status ndls_judge_bounds(const ndls_form *form, ndls_solution *solution) {
   const ndls_mesh *const mesh = solution->space->mesh;
   ndls_terms_pass pass;

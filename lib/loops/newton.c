@@ -385,7 +385,12 @@ ndls_status ndls_newton(const ndls_equation *equation, const ndls_solution *gues
   ndls_solution *cheap = NULL;
   NDLS_TRY(ndls_find_cheap_start(nonlinear, &cheap));
   const ndls_status status = ndls_agree(context, run(equation, cheap, solution));
+  if (status == NDLS_OK || nonlinear->step_count > 0) return status;
   /* F may be undefined at the coarse solution, where the fine mesh has other points. */
-  const bool is_bad_start = cheap && status == NDLS_ERROR_VALUE && nonlinear->step_count == 0;
-  return is_bad_start ? run(equation, NULL, solution) : status;
+  if (cheap && status == NDLS_ERROR_VALUE) return run(equation, NULL, solution);
+  /* Nothing but a bound may fix u, and zero may lie clear of that. */
+  if (status != NDLS_ERROR_SINGULAR || !ndls_has_bounds(&problem->form)) return status;
+  ndls_solution *resting = NULL;
+  NDLS_TRY(ndls_rest_on_bound(&problem->form, problem->space, &resting));
+  return run(equation, resting, solution);
 }

@@ -222,6 +222,15 @@ static void in_time_the_bound_applies_to_the_whole_equation(void **state) {
   ndls_nonlinear_destroy(&nonlinear);
 }
 
+static void a_bound_alone_can_fix_u(void **state) {
+  (void)state;
+  double f = -1, level = -5;
+  ndls_nonlinear *nonlinear = create_diffusion(4, &f, constant, &level);
+  assert_ok(ndls_problem_set_condition(ndls_nonlinear_problem(nonlinear), NDLS_ALL_FACETS,
+                                       NDLS_CONDITION_NEUMANN, NULL, NULL));
+  assert_at_most(finish(nonlinear, constant, &level), 1e-9);
+}
+
 int main(int argc, char **argv) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(the_hemisphere_has_order_two_on_any_ranks),
@@ -232,6 +241,7 @@ int main(int argc, char **argv) {
       cmocka_unit_test(hjb_between_two_bounds_is_exact_in_the_space),
       cmocka_unit_test(bounds_that_cannot_hold_are_refused),
       cmocka_unit_test(a_ridge_converges_and_is_doubted_until_then),
+      cmocka_unit_test(a_bound_alone_can_fix_u),
       cmocka_unit_test(in_time_the_bound_applies_to_the_whole_equation),
   };
   return RUN_TESTS(tests, argc, argv);
