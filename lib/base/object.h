@@ -35,7 +35,7 @@ static inline ndls_status ndls_hold(ndls_pool *pool, void *object) {
 
 /* Hands the scratch the reference that a nested public call returned. */
 static inline ndls_status ndls_adopt(void *object) {
-  return ndls_pool_defer(&ndls_context_of(object)->scratch, ndls_release, object);
+  return ndls_pool_defer(&((ndls_object *)object)->context->scratch, ndls_release, object);
 }
 
 /* Makes the counted reference in `slot` one to `object`. Either may be NULL. */

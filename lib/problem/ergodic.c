@@ -90,7 +90,7 @@ static ndls_status drop_noise(const ndls_problem *problem, const ndls_form *form
   ndls_solution *zero = NULL;
   double root = 0;
   NDLS_TRY(ndls_solution_new(problem->space, &zero));
-  zero->time = (*solution)->time;
+  zero->time = form->time;
   zero->constant = (*solution)->constant;
   NDLS_TRY(find_root_of_j(problem, form, zero, &root));
   if (root <= ndls_problem_constant_noise(problem, zero)) *solution = zero;

@@ -106,7 +106,7 @@ static bool might_beat(int32_t d, const node *n, const double x[3], double best)
   if (n->power == 0) return false;
   const double reach[3] = {n->reach.xx, n->reach.yy, n->reach.zz};
   double square = 0;
-  for (int32_t i = 0; i < d; i++) {
+  for (int32_t i = 0; i < (d == 2 ? 2 : 3); i++) {
     const double gap = ndls_larger(0, ndls_larger(n->box.lower[i] - x[i], x[i] - n->box.upper[i]));
     square = ndls_larger(square, gap * gap / reach[i]);
   }

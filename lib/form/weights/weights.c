@@ -54,7 +54,8 @@ static ndls_symmetric shape_for(const ndls_mesh *mesh, int32_t cell, const ndls_
   const int32_t d = mesh->dimension;
   ndls_symmetric shape = ndls_cell_shape(mesh, cell);
   const double trace = terms ? ndls_trace(terms->A) : 0;
-  const double ratio = trace > 0 ? ndls_contract(terms->A, ndls_cofactors(d, shape)) / trace : 0;
+  const double ratio =
+      terms && trace > 0 ? ndls_contract(terms->A, ndls_cofactors(d, shape)) / trace : 0;
   const double share = fmin(1, (ratio - FROM) / (TO - FROM));
   if (share > 0)
     (void)ndls_shape_of(d, ndls_mix(1 - share, shape, share, ndls_identity(d)), &shape);
