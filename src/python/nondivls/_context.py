@@ -19,7 +19,7 @@ from ._library import Pointer, address, error_for, ffi, lib, text
 from ._session import callback, keep_failure, session
 
 # Python's cost per batch no longer shows, and NumPy's temporaries still fit the second cache.
-BATCH_POINTS = 4096
+BATCH_POINTS = 8000
 MOST_BYTES = 2**31 - 1  # in one message of MPI
 
 Result = TypeVar("Result")
