@@ -81,7 +81,7 @@ def test_solutions_serve_as_coefficients(square: nd.Mesh) -> None:
     v = nd.Solution.interpolate(other, quadratic, gradient=slope)
     u = nd.solve(square, c=1, f=lambda x, v: v.u - np.trace(v.hessian), inputs={"v": v},
                  dirichlet=v, neumann={1: lambda x, v: -v.gradient[0]}, solver="direct")
-    assert u.error(quadratic) < 1e-10
+    assert u.error(quadratic) < 1e-10 and u.error(2 * v) == pytest.approx(v.norm())
     direct = nd.solve(square, f=lambda x: v(x.T))
     assert (nd.solve(square, f=v) - direct).norm() < 1e-12 < direct.norm()
 
@@ -120,6 +120,8 @@ def test_batches_are_large() -> None:
     (dict(dirichlet={1: 0}, neumann={(1, 2): 0}), ValueError, "both give a condition"),
     (dict(robin={1: 5}), ValueError, r"robin\[1\] must be \(alpha, g\)"),
     (dict(f=1, neumann=0), nd.SingularError, "ergodic=True"),
+    (dict(free=True), TypeError, "takes tags, names"),
+    (dict(exact=1), TypeError, r"use u.error\(exact\)"),
     (dict(a=1), TypeError, "did you mean `A`"),
     (dict(degree=2.5), TypeError, "degree must be an integer"),
     (dict(degree=7), nd.ArgumentError, "degree"),

@@ -41,6 +41,10 @@ def r2(x: Any) -> Any:
     return x[0]**2 + x[1]**2
 
 
+def put(x: Any) -> Any:
+    return np.maximum(10 - x[0], 0)
+
+
 EXAMPLES = {
     "solve --box=-1,-1:1,1 --cells 8 --A '2, sign(x*y), sign(x*y), 2' --f 1 --accuracy 1e-3":
         lambda: nd.solve(box(8, (-1, -1)), f=1, accuracy=1e-3,
@@ -112,11 +116,41 @@ EXAMPLES = {
                              target_shape=lambda x: x[0]**2 + 4 * x[1]**2 - 1),
 }
 
+SLOW_EXAMPLES = {
+    "solve --box=0,0:20,1 --cells 80,16 --degree 3 --A 'y*x^2/2, 0.045*x*y, 0.045*x*y, 0.405*y'"
+    " --b '-0.1*x, -5*(0.16 - y)' --c 0.1 --free 1,3 --neumann '2,4: 0' --time 0.25 --steps 20"
+    " --initial 'max(10 - x, 0)' --obstacle 'max(10 - x, 0)'":
+        lambda: nd.solve(nd.Mesh.box((0, 0), (20, 1), (80, 16)), degree=3,
+                         A=lambda x: [[x[1] * x[0]**2 / 2, 0.045 * x[0] * x[1]],
+                                      [0.045 * x[0] * x[1], 0.405 * x[1]]],
+                         b=lambda x: [-0.1 * x[0], -5 * (0.16 - x[1])], c=0.1, free=(1, 3),
+                         neumann={(2, 4): 0}, time=0.25, steps=20, initial=put, obstacle=put),
+    "solve --box=0,0:800,2 --cells 32,8 --degree 4 --A 'y x^2/2, -x y/4, -x y/4, y/2' --c 0.01"
+    " --b '0.01x, 4(y - 0.25)' --free 1,3 --neumann '2: exp(-0.02t)' --neumann '4: 0'"
+    " --initial 'max(x - 100, 0)' --time 1 --steps 80":
+        lambda: nd.solve(nd.Mesh.box((0, 0), (800, 2), (32, 8)), degree=4, c=0.01,
+                         A=lambda x: [[x[1] * x[0]**2 / 2, -x[0] * x[1] / 4],
+                                      [-x[0] * x[1] / 4, x[1] / 2]],
+                         b=lambda x: [0.01 * x[0], 4 * (x[1] - 0.25)], free=(1, 3),
+                         neumann={2: lambda x, t: exp(-0.02 * t), 4: 0},
+                         initial=lambda x: np.maximum(x[0] - 100, 0), time=1, steps=80),
+    "solve --box=-1,-1:1,1 --cells 8 --initial 'x^2 + y^2 < 0.25' --neumann 'all: 0' --time 0.1"
+    " --accuracy 1e-3":
+        lambda: nd.solve(box(8, (-1, -1)), initial=lambda x: r2(x) < 0.25, neumann=0, time=0.1,
+                         accuracy=1e-3),
+    "transport --box 0,0:1,1 --cells 16 --degree 3 --target-box 0,0:1,1 --accuracy 1e-2"
+    " --target '1 + 20/cosh(200*((x - 0.5)^2 + (y - 0.5)^2 - 0.16))^2'":
+        lambda: nd.transport(box(16), degree=3, target_box=((0, 0), (1, 1)), accuracy=1e-2,
+                             target=lambda x: 1 + 20 / np.cosh(200 * (r2(x - 0.5) - 0.16))**2),
+}
 
-@pytest.mark.parametrize("line", EXAMPLES, ids=range(len(EXAMPLES)))
+
+@pytest.mark.parametrize("line", [
+    *(pytest.param(line, id=str(k)) for k, line in enumerate(EXAMPLES)),
+    *(pytest.param(line, id=f"slow{k}") for k, line in enumerate(SLOW_EXAMPLES))])
 def test_same_as_the_command(line: str, mesh_files: None) -> None:
-    u = EXAMPLES[line]()
-    probe = [0.45, 0.2, 0.7][:u.mesh.dimension]
+    u = (EXAMPLES | SLOW_EXAMPLES)[line]()
+    probe = (u.mesh.upper * [0.45, 0.2, 0.7][:u.mesh.dimension]).tolist()
     found = json.loads(subprocess.check_output(
         [os.environ["NONDIVLS"], *shlex.split(line), "--json", "--probe", str(probe)[1:-1]]))
     assert found["probes"] == pytest.approx([u(probe)], rel=1e-6)

@@ -52,7 +52,9 @@ def test_a_slice_is_whole_and_in_its_place(y: float) -> None:
 
 def test_cell_fields_are_drawn_as_they_are(square: nd.Mesh) -> None:
     u = nd.solve(square, f=1)
-    assert np.array_equal(u.plot("indicators").collections[0].get_array(), u.indicators)
+    drawn = u.plot("indicators", vmin=0).collections[0]
+    assert np.array_equal(drawn.get_array(), u.indicators)
+    assert drawn.get_clim() == (0, u.indicators.max())
     with pytest.raises(ValueError, match="no cell field 'contact'"):
         u.plot("contact")
 

@@ -1,6 +1,6 @@
 # The package is installed outside the checkout, and pytest runs there. Each route of pip builds the
 # library anew, so one of them does that without optimizing, and the other is slow.
-if(TARGET nondivls_python AND NONDIVLS_INSTALL)
+if(TARGET nondivls_python AND NONDIVLS_INSTALL AND NONDIVLS_BUILD_EXAMPLES)
   function(add_python_test name route label)
     add_test(NAME ${name} COMMAND ${NONDIVLS_PYTHON} -B ${CMAKE_CURRENT_LIST_DIR}/install_and_test.py
                                   ${route} ${ARGN})
@@ -8,8 +8,8 @@ if(TARGET nondivls_python AND NONDIVLS_INSTALL)
                          ENVIRONMENT "${environment};BUILD_DIR=${PROJECT_BINARY_DIR}")
   endfunction()
 
-  add_python_test(python_by_cmake cmake python)
-  add_python_test(python_by_pip sdist python -k "installation or coefficients or ranks")
+  add_python_test(python_by_cmake cmake python -k "not slow")
+  add_python_test(python_by_pip sdist python -k "installation or coefficients or program_on")
   set_property(TEST python_by_pip APPEND PROPERTY ENVIRONMENT CMAKE_ARGS=-DCMAKE_BUILD_TYPE=Debug)
   add_python_test(slow_python_by_pip git slow)
 endif()

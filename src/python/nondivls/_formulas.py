@@ -104,8 +104,8 @@ class Input(Formula):
 
     def __init__(self, label: str, solution: Resource, axes: int, scope: Scope) -> None:
         if scope.inputs is None:
-            raise TypeError(f"{label} cannot be a solution" +
-                            ", but a value in `dirichlet` can" * (label == "g"))
+            cure = "a value in `dirichlet`" if label == "g" else "on one rank `lambda x: v(x.T)`"
+            raise TypeError(f"{label} cannot be a solution v, but {cure} will do")
         self.name, self.axes = f"<{label}>", axes
         scope.inputs[self.name] = solution
 

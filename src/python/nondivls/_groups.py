@@ -21,6 +21,8 @@ def tags_of(label: str, mesh: Pointer, entity: int, given: Any) -> Optional[list
     known = groups_of(mesh, entity)
     tags = []
     for group in wanted:
+        if isinstance(group, bool):
+            raise TypeError(f'{label} takes tags, names or "all", not {group}')
         if not isinstance(group, str):
             found = [integer(f"a tag in {label}", group)] if group in known else []
         elif group == "all":

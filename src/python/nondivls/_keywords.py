@@ -3,9 +3,24 @@
 import difflib
 import functools
 import inspect
-from typing import Any, Callable, Container, cast
+from typing import Any, Callable, Collection, Container, cast
 
 from ._session import Function
+
+# The command's flags that are no keywords here.
+ELSEWHERE = {"exact": "u.error(exact)", "exact_gradient": 'u.error(norm="grad_u", gradient=...)',
+             "probe": "u(points)", "refine": "mesh.refine(levels)", "shape": "mesh.curve(shape)",
+             "curved": "Mesh.read(path, curved=True)", "cells": "Mesh.box(lower, upper, cells)"}
+
+
+def advice(name: str, known: Collection[str]) -> str:
+    if name in ELSEWHERE:
+        return f"; use {ELSEWHERE[name]}"
+    near = [other for other in known if other.lower() == name.lower()]
+    near += difflib.get_close_matches(name, known, 1, 0.7)
+    if near:
+        return f"; did you mean `{near[0]}`?"
+    return "" if "accuracy" in known else "; the keywords of a run go to its solve()"
 
 
 def keywords_of(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
@@ -24,10 +39,8 @@ def takes_keywords_of(*sources: Callable[..., Any],
         @functools.wraps(function)
         def run(*arguments: Any, **keywords: Any) -> Any:
             for name in keywords.keys() - known.keys():
-                near = [other for other in known if other.lower() == name.lower()]
-                near += difflib.get_close_matches(name, known, 1, 0.7)
                 raise TypeError(f"{function.__qualname__.removesuffix('.__init__')}() takes no "
-                                f"`{name}`" + (f"; did you mean `{near[0]}`?" if near else ""))
+                                f"`{name}`{advice(name, known)}")
             return function(*arguments, **keywords)
 
         setattr(run, "__signature__", signature.replace(parameters=list(known.values())))

@@ -114,7 +114,9 @@ def draw_cells(mesh: "Mesh", values: Array, label: Optional[str], ax: Any, posit
     if not (parts := joined(mesh, section.polygons[..., section.axes], values[section.cells])):
         return None
     ax = prepare_axes(mesh, ax, section)
+    limits = style.pop("vmin", None), style.pop("vmax", None)
     drawn = ax.add_collection(collections.PolyCollection(parts[0], array=parts[1], **style))
+    drawn.set_clim(*limits)
     if label:
         ax.figure.colorbar(drawn, ax=ax, label=label)
     return ax

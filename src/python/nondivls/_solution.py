@@ -155,8 +155,12 @@ class Solution(Resource):
 
         - "u" in L², and "max" at the nodes, which need `exact`;
         - "grad_u" and "sigma" in L², and "sigma_max" at the nodes, which need its `gradient`.
+
+        `exact` may also be a better solution, in whose space the two are then compared.
         """
         code = choice("norm", norm, "NDLS_NORM_", *NORMS)
+        if isinstance(exact, Solution):
+            return (self.transfer(exact.mesh, degree=exact.degree) - exact).norm(norm)
         name, needed = ("exact", exact) if norm in NORMS[:2] else ("gradient", gradient)
         if needed is None:
             raise TypeError(f"the norm {norm!r} needs `{name}`")
@@ -208,7 +212,7 @@ class Solution(Resource):
 
         `field` may also be "gradient" for |σ|, "density", "indicators", or a cell field. In 3D one
         of `x`, `y` and `z` places the slice, by default at the middle z. `style` goes to
-        Matplotlib, as `cmap`, `clim` and `norm` do.
+        Matplotlib, as `cmap`, `vmin`, `vmax` and `norm` do.
         """
         functions: dict[str, Any] = {
             "u": self, "density": self.density,
