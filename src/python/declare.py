@@ -10,8 +10,9 @@ from pathlib import Path
 from cffi import FFI
 
 NOT_DECLARATIONS = re.compile(
-    r"/\*.*?\*/|^#ifdef __cplusplus\n.*?^#endif|^#(?!define \w+ \d)[^\n]*|NDLS_API",
+    r"/\*.*?\*/|^#ifdef __cplusplus\n.*?^#endif|^#(?!define \w+ -?\d)[^\n]*|NDLS_API",
     re.DOTALL | re.MULTILINE)
+BRACKETED_CONSTANT = re.compile(r"^(#define \w+) +\((-?\d+)\)", re.MULTILINE)
 INCLUDE = re.compile(r'^#include (?:"|<nondivls/)(\w+\.h)', re.MULTILINE)
 
 
@@ -20,7 +21,7 @@ def declarations(header: Path, folder: Path, seen: set[str]) -> str:
     if header.name in seen:
         return ""
     seen.add(header.name)
-    text = header.read_text(encoding="utf-8")
+    text = BRACKETED_CONSTANT.sub(r"\1 \2", header.read_text(encoding="utf-8"))
     earlier = [declarations(folder / name, folder, seen) for name in INCLUDE.findall(text)]
     return "".join(earlier) + NOT_DECLARATIONS.sub("", text)
 

@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import re
 import site
 import subprocess
 import sys
@@ -10,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import nondivls as nd
+from nondivls._library import lib
 
 
 @pytest.mark.skipif("NONDIVLS_PREFIX" not in os.environ, reason="this copy is not installed")
@@ -29,6 +31,12 @@ def test_system_python_finds_the_usual_prefixes(prefix: str) -> None:
                    env=os.environ | {"DESTDIR": os.getcwd()})
     package = next(Path().rglob("bridge.so")).parent
     assert f"/{package.parent}" in site.getsitepackages()
+
+
+def test_the_headers_declare_all_that_the_package_names() -> None:
+    source = "".join(path.read_text() for path in Path(nd.__file__).parent.glob("*.py"))
+    names = set(re.findall(r"\blib\.(\w+)", source))
+    assert len(names) > 50 and [name for name in names if not hasattr(lib, name)] == []
 
 
 def test_version_is_the_commands() -> None:

@@ -4,12 +4,13 @@ if(TARGET nondivls_python AND NONDIVLS_INSTALL AND NONDIVLS_BUILD_EXAMPLES)
   function(add_python_test name route label)
     add_test(NAME ${name} COMMAND ${NONDIVLS_PYTHON} -B ${CMAKE_CURRENT_LIST_DIR}/install_and_test.py
                                   ${route} ${ARGN})
-    set_tests_properties(${name} PROPERTIES LABELS ${label} TIMEOUT 900 PROCESSORS 2
+    set_tests_properties(${name} PROPERTIES LABELS ${label} TIMEOUT 900
                          ENVIRONMENT "${environment};BUILD_DIR=${PROJECT_BINARY_DIR}")
   endfunction()
 
   add_python_test(python_by_cmake cmake python -k "not slow")
   add_python_test(python_by_pip sdist python -k "installation or coefficients or program_on")
   set_property(TEST python_by_pip APPEND PROPERTY ENVIRONMENT CMAKE_ARGS=-DCMAKE_BUILD_TYPE=Debug)
+  set_property(TEST python_by_pip PROPERTY PROCESSORS 2)
   add_python_test(slow_python_by_pip git slow)
 endif()
