@@ -128,11 +128,10 @@ static ndls_status solve_cautiously(ndls_krylov *krylov, double patience, double
     const double caution = krylov->op.diagonal.caution;
     const bool may_damp = krylov->object.context->rank_count > 1 && caution < MOST_CAUTION;
     if (!sweeps_diverged || !(may_damp || krylov->smoother_rounds)) return status;
-    if (krylov->smoother_rounds && (!may_damp || caution >= CAUTION_GROWTH)) {
-      NDLS_TRY(ndls_krylov_create_smoother(krylov, false));
-    } else {
-      NDLS_TRY(update_operator(krylov, CAUTION_GROWTH * caution));
-    }
+    const bool blames_rounding =
+        krylov->smoother_rounds && (!may_damp || caution >= CAUTION_GROWTH);
+    if (blames_rounding) NDLS_TRY(ndls_krylov_create_smoother(krylov, false));
+    NDLS_TRY(update_operator(krylov, blames_rounding ? caution : CAUTION_GROWTH * caution));
   }
 }
 

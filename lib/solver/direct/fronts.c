@@ -140,11 +140,9 @@ static ndls_status fail_as_singular(ndls_context *context) {
 }
 
 static ndls_status eliminate_front(elimination *e, int32_t f) {
-  enum { WORTH_A_REPORT = 256 }; /* pivots: some milliseconds */
   ndls_context *const context = e->fronts->matrix->layout.blocks->context;
   const ndls_front *const front = &e->fronts->order.fronts[f];
   const int32_t p = front->pivots, q = (int32_t)border_size(e->fronts, f), side = front->depth % 2;
-  if (p >= WORTH_A_REPORT) NDLS_TRY(ndls_report_progress(context, NDLS_STAGE_SETUP, NAN, 0));
   if (!ndls_eliminate_columns(p, q, load_front(e, f), e->tops[side]))
     return fail_as_singular(context);
   e->tops[1 - side] = add_children(e, front, p, p + q, q, e->tops[side]);

@@ -173,7 +173,10 @@ ndls_status ndls_krylov_run(ndls_krylov *krylov, double *step, bool from_zero,
     report->algebraic_error = s->natural ? s->error : s->audit.residual;
     return NDLS_OK;
   }
-  s->broke_down = reason > 0 || reason == KSP_DIVERGED_INDEFINITE_PC;
+  const bool may_overflow = krylov->smoother_rounds && krylov->smoother_is_current &&
+                            report->solver != NDLS_SOLVER_DIRECT;
+  s->broke_down = reason > 0 || reason == KSP_DIVERGED_INDEFINITE_PC ||
+                  (may_overflow && reason == KSP_DIVERGED_NANORINF);
   if (report->solver == NDLS_SOLVER_DIRECT && krylov->preconditioner_is_current &&
       (s->broke_down || reason == KSP_DIVERGED_INDEFINITE_MAT)) {
     return NDLS_FAIL(context, NDLS_ERROR_SINGULAR, "the system is singular to working precision");

@@ -4,6 +4,7 @@
  *
  * With T = I + L, the polynomial is one in B = T⁻¹ (I + L + Lᵀ + R) T⁻ᵀ, whose spectrum ends at 1.
  * For t = T⁻ᵀ d, Eisenstat's B d = t − T⁻¹ (t − d − R t) costs just the two substitutions. */
+#include <float.h>
 #include <math.h>
 
 #include "algebra/condensed.h"
@@ -132,8 +133,8 @@ static PetscErrorCode correct(const chebyshev *s, const double *residual) {
   float *const x = s->solution;
   double largest = ndls_condensed_scale(&s->matrix, residual, work->residual);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &largest, 1, MPI_DOUBLE, MPI_MAX, halo->context->comm));
+  if (largest < LARGEST_ENTRY * DBL_MIN) return 0;
   const double scale = LARGEST_ENTRY / largest;
-  if (isinf(scale)) return 0;
   for (int32_t i = 0; i < halo->owned; i++) x[i] = (float)(scale * work->residual[i]);
   clear_ghosts(s, x);
   ndls_compact_gather(cells, x, x);
