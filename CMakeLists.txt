@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.21)
 
 # The version is written once, in the public header.
 file(STRINGS include/nondivls/base.h version_lines REGEX "^#define NDLS_VERSION_")
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS include/nondivls/base.h)
 list(TRANSFORM version_lines REPLACE "^#define [A-Z_]+ ([0-9]+).*" "\\1")
 list(JOIN version_lines "." version)
 

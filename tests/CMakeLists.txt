@@ -45,7 +45,11 @@ add_test_programs(slow/test_*.c slow_ slow 3600 slow_meshes)
 add_test(NAME slow_test_faults_2 COMMAND ${MPIEXEC_EXECUTABLE} -n 2 $<TARGET_FILE:test_faults>)
 set_tests_properties(slow_test_faults_2 PROPERTIES LABELS slow PROCESSORS 2 TIMEOUT 3600
                      ENVIRONMENT "${nondivls_test_environment};FAULT_STRIDE=1")
-if(NONDIVLS_SANITIZE) # The run on one rank still fails every allocation.
+# Otherwise one rank fails every allocation, and two ranks, or an instrumented build, a sample.
+if(NONDIVLS_SANITIZE)
+  set_property(TEST test_faults_1 APPEND PROPERTY ENVIRONMENT FAULT_STRIDE=11)
+  set_property(TEST test_faults_2 APPEND PROPERTY ENVIRONMENT FAULT_STRIDE=53)
+else()
   set_property(TEST test_faults_2 APPEND PROPERTY ENVIRONMENT FAULT_STRIDE=11)
 endif()
 

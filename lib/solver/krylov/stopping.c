@@ -13,11 +13,11 @@ static const double NOISE_SHARE = 1e-3; /* of an η that is noise: what one solv
 
 /* By default the algebraic error must not show in ‖u − u_h‖. With h the relative spacing of the
  * nodes, it may be larger in L² than in the norm of J by 1/h, and from degree 3 on ‖u − u_h‖ is
- * smaller than η by another h. Of that bound it gets a share, for which degree 3 has more room. */
+ * smaller than η by another h. Of that bound it gets a share. */
 ndls_goal ndls_goal_for(const ndls_space *space, double rtol, double fraction) {
   if (rtol > 0 || fraction > 0) return (ndls_goal){rtol, fraction, false};
   const double h = pow((double)space->unknowns.halo.total, -1.0 / space->mesh->dimension);
-  const double share = space->degree == 3 ? 0.5 : 0.05;
+  const double share = 0.05;
   return (ndls_goal){DEFAULT_RTOL, space->degree <= 2 ? share * h : share * h * h, true};
 }
 
