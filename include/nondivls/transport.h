@@ -16,6 +16,8 @@ extern "C" {
 
 /** What is moved where. The functions are asked for values only, and each `user` must outlive the
  * equation. The densities need not have the same mass: each is scaled to the mass 1.
+ *
+ * Callers allocate this struct, so unlike the others it never grows.
  */
 typedef struct ndls_transport {
   ndls_function_fn source; /**< f ≥ 0 on the mesh; NULL for a constant. */

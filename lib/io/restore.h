@@ -20,6 +20,6 @@ ndls_status ndls_restore_open(ndls_context *context, const char *path, ndls_rest
 
 /* Collective. This rank's rows of a dataset with one row per cell, in the file's order. */
 ndls_status ndls_restore_cell_rows(const ndls_restore *restore, const char *name,
-                                  ndls_number_type type, int32_t columns, void **values);
+                                   ndls_number_type type, int32_t columns, void **values);
 
 #endif
