@@ -24,7 +24,7 @@ static double *random_vector(int64_t count) {
 }
 
 static double *copy_of(const double *x, int64_t count) {
-  return x ? memcpy(random_vector(count), x, count * sizeof *x) : NULL;
+  return x ? memcpy(random_vector(count), x, (uint32_t)count * sizeof *x) : NULL;
 }
 
 #define assert_same(fast, plain, count) check_same(#fast, fast, plain, count, __LINE__)

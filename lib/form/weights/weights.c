@@ -63,17 +63,30 @@ static ndls_symmetric shape_for(const ndls_mesh *mesh, int32_t cell, const ndls_
   return shape;
 }
 
+/* Away from the corners, where ω is 1, A may be far more anisotropic than at them. Its metric gains
+ * nothing there, and would slow multigrid. */
+static ndls_symmetric tempered(int32_t d, ndls_symmetric shape, ndls_symmetric at_corners,
+                               double omega) {
+  (void)ndls_shape_of(d, ndls_mix(1, shape, omega, at_corners), &shape);
+  return shape;
+}
+
 /* `means` may be NULL. */
-static ndls_status set_metrics(const ndls_mesh *mesh, const ndls_mean_terms *means,
-                               ndls_cell_weights *weights) {
+static ndls_status set_metrics(const ndls_mesh *mesh, const troubles *found,
+                               const ndls_mean_terms *means, ndls_cell_weights *weights) {
   const int32_t d = mesh->dimension;
+  ndls_symmetric at_corners = {0};
+  for (int32_t i = 0; i < found->corner_count; i++)
+    at_corners = ndls_mix(1, at_corners, 1.0 / found->corner_count, found->corners[i].shape);
   NDLS_ALLOCATE(&weights->object.pool, weights->metrics, mesh->cell_count);
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
     ndls_symmetric shape = ndls_identity(d);
     if (mesh->proportions.has_stretched_cells)
       shape = shape_for(mesh, cell, means ? &means[cell] : NULL, &weights->has_thin_cells);
     /* A corner's singularity reaches far, and is that of Laplace's equation in the metric of A. */
-    if (weights->has_corners) shape = ndls_shape_of_diffusion(d, &means[cell], shape);
+    if (weights->has_corners)
+      shape = tempered(d, ndls_shape_of_diffusion(d, &means[cell], shape), at_corners,
+                       weights->omega[cell]);
     weights->metrics[cell] =
         (ndls_cell_metric){shape, ndls_rounding_map(d, shape),
                            ndls_cell_diameter_in(mesh, cell, ndls_cofactors(d, shape))};
@@ -98,7 +111,7 @@ static ndls_status fill_weights(const ndls_form *form, const ndls_space *space,
   const bool has_bounds = ndls_has_bounds(form) && form->linearization.iterate;
   if (has_omega || has_bounds) NDLS_TRY(set_omega(mesh, &found, all.terms, weights));
   if (has_bounds) NDLS_TRY(ndls_weigh_contact(form, space, weights->omega));
-  return has_metrics ? set_metrics(mesh, all.terms, weights) : NDLS_OK;
+  return has_metrics ? set_metrics(mesh, &found, all.terms, weights) : NDLS_OK;
 }
 
 ndls_status ndls_find_weights(const ndls_form *form, const ndls_space *space,
