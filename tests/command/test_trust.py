@@ -30,10 +30,12 @@ class Trust(OrdinaryCase):
             self.assertLessEqual(found["iterations"], 25, name)
 
     def test_the_error_falls_at_an_edge(self) -> None:
-        errors = [self.results(f"solve --mesh step_{size}.msh --g {AT_EDGE} --exact {AT_EDGE}")
-                  ["error_u"] for size in (1, 2, 3)]
-        self.assertLess(errors[1], 0.8 * errors[0])
-        self.assertLess(errors[2], 0.8 * errors[1])
+        runs = [self.results(f"solve --mesh step_{size}.msh --g {AT_EDGE} --exact {AT_EDGE}")
+                for size in (1, 2, 3)]
+        for coarse, fine in zip(runs, runs[1:]):
+            # On so coarse a mesh, half the size is not half the h, and Gmsh's versions differ.
+            shrinking = (coarse["cells"] / fine["cells"]) ** (1 / 3)
+            self.assertLess(fine["error_u"] / coarse["error_u"], shrinking ** (1 / 3))
 
     def test_any_scale(self) -> None:
         for line, power in (("solve --mesh notch.msh --b 30,10 --probe=-0.1,0", 1),
