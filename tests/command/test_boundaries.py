@@ -2,14 +2,11 @@
 
 import json
 import math
-import os
-import shlex
-import shutil
 import subprocess
-import tempfile
 import unittest
-from pathlib import Path
 from typing import Any
+
+from driver import Driver
 
 U, S = "exp(x*y)*cos(2x + y)", "exp(x*y)*sin(2x + y)"
 UX, UY = f"(y*{U} - 2*{S})", f"(x*{U} - {S})"
@@ -27,19 +24,9 @@ WAVE = "--A 2,0.5,0.5,1 --exact 'sin(pi*(x^2 + y^2))/4'"
 WAVE_F = "--f 'pi^2*sin(pi*(x^2 + y^2))*(2x^2 + x*y + y^2) - 1.5pi*cos(pi*(x^2 + y^2))'"
 
 
-class Boundaries(unittest.TestCase):
-    def setUp(self) -> None:
-        self.folder = Path(tempfile.mkdtemp())
-        self.addCleanup(shutil.rmtree, self.folder)
-
-    def call(self, line: str, ranks: int = 1, status: int = 0) -> subprocess.CompletedProcess[str]:
-        launcher = [os.environ["MPIEXEC"], "-n", str(ranks)] if ranks > 1 else []
-        done = subprocess.run([*launcher, os.environ["NONDIVLS"], *shlex.split(line)], text=True,
-                              cwd=self.folder, capture_output=True, timeout=300)
-        self.assertEqual(done.returncode, status, f"{line}\n{done.stdout}{done.stderr}")
-        return done
-
-    def results(self, line: str, ranks: int = 1) -> Any:
+class Boundaries(Driver):
+    def json_of(self, line: str, ranks: int = 1) -> Any:
+        """With any warnings, since some of these runs are meant to be doubtful."""
         return json.loads(self.call(f"{line} --json", ranks).stdout)
 
     def mesh(self, geometry: str, size: float, order: int = 1) -> str:
@@ -68,10 +55,10 @@ class Boundaries(unittest.TestCase):
                 [(8.6e-3, 7.9e-3), (8.7e-5, 1.1e-4), (2.9e-6, 1.8e-6)]}
         for degree in (2, 3, 4):
             line = f"{JUMP} --degree {degree} --c 1 --f '{JUMP_F} + {U}' --solver multigrid"
-            dirichlet = self.results(f"{line} --cells 32 --g '{U}'")["iterations"]
+            dirichlet = self.json_of(f"{line} --cells 32 --g '{U}'")["iterations"]
             for ranks, (flags, errors) in enumerate(conditions.items(), 1):
-                coarse = self.results(f"{line} --cells 16 {flags}")
-                fine = self.results(f"{line} --cells 32 {flags}", 1 + (ranks + degree) % 3)
+                coarse = self.json_of(f"{line} --cells 16 {flags}")
+                fine = self.json_of(f"{line} --cells 32 {flags}", 1 + (ranks + degree) % 3)
                 self.assertLess(fine["error_u"], 1.5 * errors[degree - 2][0])
                 self.assertLess(fine["error_grad_u"], 1.5 * errors[degree - 2][1])
                 order = math.log2(coarse["error_grad_u"] / fine["error_grad_u"])
@@ -88,7 +75,7 @@ class Boundaries(unittest.TestCase):
 
     def test_the_ergodic_constant(self) -> None:
         for degree, error in ((2, 4.6e-3), (3, 4.2e-5)):
-            found = self.results(f"{JUMP} --cells 32 --degree {degree} --ergodic "
+            found = self.json_of(f"{JUMP} --cells 32 --degree {degree} --ergodic "
                                  f"--f '{JUMP_F} + 3' --neumann 'all: {FLUX}'", degree)
             self.assertAlmostEqual(found["constant"], 3, delta=1.5 * error)
 
@@ -97,13 +84,13 @@ class Boundaries(unittest.TestCase):
         for flags, constant in (("solve --f 3", 3), ("solve --f 0.7 --b y,1 --accuracy 1e-3", 0.7),
                                 ("solve --f '1e9 + x - 0.5' --degree 3", 1e9),
                                 ("hjb --controls 'a = 1:2:2' --f a --sense max", 1)):
-            found = self.results(f"{flags} {line}")
+            found = self.json_of(f"{flags} {line}")
             self.assertAlmostEqual(found["constant"] / constant, 1, delta=1e-12)
             self.assertFalse(found["doubtful"], flags)
 
     def test_a_density_is_right_or_doubtful(self) -> None:
         for a, is_resolved in ((0.05, True), (0.001, False)):
-            found = self.results(f"solve --box=-1,-1:1,1 --cells 32 --degree 3 --ergodic --b x,y "
+            found = self.json_of(f"solve --box=-1,-1:1,1 --cells 32 --degree 3 --ergodic --b x,y "
                                  f"--A {a},0,0,{a} --neumann all:0 --f x^2 --probe 0,0")
             self.assertAlmostEqual(found["constant"] / a, 1, delta=1e-3)
             peak = found["probe_densities"][0] * 2 * math.pi * a
@@ -118,13 +105,13 @@ class Boundaries(unittest.TestCase):
         errors = []
         for ranks, size in enumerate((0.1, 0.05, 0.025), 1):
             mesh = self.polygon([(0, 0), (1, 0), (1, 1), (-1, 1), (-1, 0)], size)
-            found = self.results(f"solve {mesh} --g '{u}' --neumann 'side 5: 0' {probes}", ranks)
+            found = self.json_of(f"solve {mesh} --g '{u}' --neumann 'side 5: 0' {probes}", ranks)
             errors.append(max(abs(a - b) for a, b in zip(found["probes"], exact)))
         self.assertEqual(errors, sorted(errors, reverse=True))
         self.assertLess(errors[-1], 0.005)
 
     def test_units_do_not_matter(self) -> None:
-        values = [self.results(f"solve --box=0,0:{s},1 --cells 8 --A {s * s},0,0,1 --f 1 "
+        values = [self.json_of(f"solve --box=0,0:{s},1 --cells 8 --A {s * s},0,0,1 --f 1 "
                                f"--neumann '1, 3: 0' --robin '2: 1/{s}, 0' --probe {s / 2},0.5",
                                ranks)["probes"][0] for s, ranks in ((1, 1), (1e3, 2), (1e-4, 3))]
         for value in values[1:]:
@@ -132,24 +119,24 @@ class Boundaries(unittest.TestCase):
 
     def test_an_outflow_needs_no_resolved_layer(self) -> None:
         for flags in ("--neumann 2,3,4:0", "--neumann 3,4:0 --robin 2:5,0"):
-            found = self.results("solve --box=0,0:1,1 --cells 32 --A 1e-4,0,0,1e-4 --b 1,0 --f 1 "
+            found = self.json_of("solve --box=0,0:1,1 --cells 32 --A 1e-4,0,0,1e-4 --b 1,0 --f 1 "
                                  f"{flags} --probe 0.9,0.5")
             self.assertAlmostEqual(found["probes"][0], 0.9, delta=1e-3)
 
     def test_a_loosely_held_level_is_right_or_doubtful(self) -> None:
         line = f"--cells 32 --c 0.01 --neumann 'all: {FLUX}'"
-        found = self.results(f"{JUMP} {line} --f '{JUMP_F} + 0.01*{U}'", 2)
+        found = self.json_of(f"{JUMP} {line} --f '{JUMP_F} + 0.01*{U}'", 2)
         self.assertEqual((found["error_u"] > 0.2, found["doubtful"]), (True, True))
-        found = self.results(f"solve --box=-1,-1:1,1 {EXACT} {line} --f '0.01*{U} - {UXX} - {UYY}'")
+        found = self.json_of(f"solve --box=-1,-1:1,1 {EXACT} {line} --f '0.01*{U} - {UXX} - {UYY}'")
         self.assertEqual((found["error_u"] > 0.01, found["doubtful"]), (False, False))
 
     def test_the_disc_at_each_degree(self) -> None:
         mesh = self.mesh(ROUND[2], 0.05)
         for degree, error in ((2, 9.5e-4), (3, 2.1e-6), (4, 1.8e-8)):
-            found = self.results(f"solve {mesh} {SPHERE} {WAVE} {WAVE_F} --degree {degree}",
+            found = self.json_of(f"solve {mesh} {SPHERE} {WAVE} {WAVE_F} --degree {degree}",
                                  degree - 1)
             self.assertLess(found["error_u"], 1.5 * error)
-        found = self.results(f"monge-ampere {mesh} {SPHERE} --degree 3 --f '2/(2 - x^2 - y^2)^2' "
+        found = self.json_of(f"monge-ampere {mesh} {SPHERE} --degree 3 --f '2/(2 - x^2 - y^2)^2' "
                              "--exact '1 - sqrt(2 - x^2 - y^2)'", 2)
         self.assertLess(found["error_max"], 2e-5)
 
@@ -162,8 +149,8 @@ class Boundaries(unittest.TestCase):
         meshes = [self.mesh(ROUND[dimension], size, degree) for size in sizes]
         for ranks, flags in ((1, SPHERE), (2, f"--curved --neumann 'all: -2exp(x)*{r2}^3'"),
                              (3, "--curved"), (1, f"{SPHERE} --neumann 'all: -2exp(x)'")):
-            coarse = self.results(f"{line} {meshes[0]} {flags}", ranks if degree == 3 else 1)
-            fine = self.results(f"{line} {meshes[1]} {flags}")
+            coarse = self.json_of(f"{line} {meshes[0]} {flags}", ranks if degree == 3 else 1)
+            fine = self.json_of(f"{line} {meshes[1]} {flags}")
             order = (dimension * math.log(coarse["error_grad_u"] / fine["error_grad_u"])
                      / math.log(fine["cells"] / coarse["cells"]))
             self.assertGreater(order, degree - 0.3, f"degree {degree}, {flags}")
@@ -179,16 +166,16 @@ class Boundaries(unittest.TestCase):
     def test_accuracy_from_a_coarse_disc_and_a_restart(self) -> None:
         mesh = self.mesh(ROUND[2], 0.7)
         line = f"solve {WAVE} {WAVE_F} --probe 0.3,0.4 --probe 0.7071,0.7071 --probe 0.71,0.71"
-        found = self.results(f"{line} {mesh} {SPHERE} --accuracy 1e-6 --output u.h5", 2)
+        found = self.json_of(f"{line} {mesh} {SPHERE} --accuracy 1e-6 --output u.h5", 2)
         self.assertLessEqual(found["history"][0]["cells"], 25)
-        again = self.results(f"{line} --mesh u.h5 --degree {found['degree']}", 3)
+        again = self.json_of(f"{line} --mesh u.h5 --degree {found['degree']}", 3)
         for probes in (found["probes"], again["probes"]):
             self.assertAlmostEqual(probes[0], math.sin(math.pi / 4) / 4, delta=0.25e-6)
             self.assertAlmostEqual(probes[1], math.sin(2 * math.pi * 0.7071**2) / 4, delta=0.25e-6)
             self.assertIsNone(probes[2])
 
     def test_later_flags_override_and_g_fills_in(self) -> None:
-        found = self.results("solve --box=0,0:1,1 --cells 4 --g '7 + ny' --dirichlet 1,2:1 "
+        found = self.json_of("solve --box=0,0:1,1 --cells 4 --g '7 + ny' --dirichlet 1,2:1 "
                              "--dirichlet '2: 3nx' --probe 0,0.5 --probe 1,0.5 --probe 0.5,0")
         for value, expected in zip(found["probes"], (1, 3, 6)):
             self.assertAlmostEqual(value, expected)
@@ -230,7 +217,7 @@ class Boundaries(unittest.TestCase):
         line = f"solve {mesh} --neumann all:0 --f 1"
         self.assertIn("part of the domain around (2.", self.call(f"{line} --c x<1", 3, 2).stderr)
         self.assertIn("connected", self.call(f"{line} --ergodic", 2, 2).stderr)
-        self.assertAlmostEqual(self.results(f"{line} --c 2 --probe 2.5,0.5", 3)["probes"][0], 0.5)
+        self.assertAlmostEqual(self.json_of(f"{line} --c 2 --probe 2.5,0.5", 3)["probes"][0], 0.5)
 
 
 if __name__ == "__main__":
