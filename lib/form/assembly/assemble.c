@@ -5,99 +5,12 @@
 #include "form/assembly/anchors.h"
 #include "form/assembly/cell_matrix.h"
 #include "form/assembly/load.h"
-#include "form/assembly/system.h"
+#include "form/assembly/scatter.h"
 #include "form/assembly/void_cells.h"
 #include "form/boundary/sides.h"
 #include "form/boundary/term.h"
 #include "form/eigenvalues.h"
 #include "form/unit.h"
-
-/* Where one part of one cell lies in the system. */
-typedef struct placement {
-  int32_t block, size;     /* size is 0 if there is no block */
-  const int32_t *unknowns; /* of the cell */
-  double *row;
-} placement;
-
-static inline void place_parts(const ndls_system *system, int32_t cell, placement *places) {
-  const ndls_matrix *const matrix = &system->matrix;
-  for (int32_t p = 0; p < system->part_count; p++) {
-    const int32_t block = system->blocks[(int64_t)cell * system->part_count + p];
-    const int32_t size = block < 0 ? 0 : ndls_block_size(&matrix->layout, block);
-    const ndls_cell_part *const part = &system->parts[p];
-    places[p] = (placement){block, size, part->unknowns + part->size - size,
-                            matrix->values + matrix->value_first[block < 0 ? 0 : block]};
-  }
-}
-
-static inline void add_load(const ndls_system *system, const placement *places,
-                            const ndls_lanes *load, int32_t lane) {
-  for (int32_t p = 0; p < system->part_count; p++) {
-    for (int32_t r = 0; r < places[p].size; r++) {
-      system->rhs[system->matrix.layout.start[places[p].block] + r] +=
-          load[places[p].unknowns[r]][lane];
-    }
-  }
-}
-
-NDLS_INLINE void add_block(int32_t height, int32_t width, const placement *row,
-                           const placement *column, const ndls_cell_matrix *m, int32_t lane,
-                           double *restrict values) {
-  for (int32_t c = 0; c < width; c++) {
-    const ndls_lanes *const entries = m->entries + (int64_t)column->unknowns[c] * m->stride;
-    for (int32_t r = 0; r < height; r++) values[c * height + r] += entries[row->unknowns[r]][lane];
-  }
-}
-
-/* The shapes that are common up to degree 3 get loops of their own. */
-NDLS_INLINE void add_any_block(const placement *row, const placement *column,
-                               const ndls_cell_matrix *m, int32_t lane, int32_t position) {
-  double *const values = row->row + (int64_t)position * row->size;
-#define SHAPE(height, width) ((height)*32 + (width))
-#define CASE(height, width)                                                                        \
-  case SHAPE(height, width):                                                                       \
-    add_block(height, width, row, column, m, lane, values);                                        \
-    break
-  switch (SHAPE(row->size, column->size)) {
-    CASE(1, 1);
-    CASE(3, 1);
-    CASE(3, 3);
-    CASE(3, 4);
-    CASE(4, 1);
-    CASE(4, 4);
-    CASE(4, 5);
-    CASE(5, 1);
-    CASE(5, 5);
-    default:
-      add_block(row->size, column->size, row, column, m, lane, values);
-  }
-#undef CASE
-#undef SHAPE
-}
-
-static inline void add_blocks(const ndls_system *system, int32_t cell, const placement *places,
-                              const ndls_cell_matrix *m, int32_t lane) {
-  const int32_t *position = system->positions + cell * ndls_part_pair(system->part_count, 0);
-  for (int32_t p = 0; p < system->part_count; p++) {
-    for (int32_t q = 0; q <= p; q++) {
-      const int32_t later = places[p].block < places[q].block ? q : p;
-      add_any_block(&places[later], &places[p + q - later], m, lane, *position++);
-    }
-  }
-}
-
-NDLS_KERNEL static void add_pack(const ndls_system *system, const ndls_pack *pack,
-                                 const ndls_lanes *load, const ndls_cell_matrix *m) {
-  for (int64_t i = 0; m && i < m->size; i++) {
-    for (int64_t j = 0; j < i; j++) m->entries[j * m->stride + i] = m->entries[i * m->stride + j];
-  }
-  for (int32_t lane = 0; lane < pack->count; lane++) {
-    placement places[NDLS_MAX_CELL_ENTITIES];
-    place_parts(system, pack->cells[lane], places);
-    add_load(system, places, load, lane);
-    if (m) add_blocks(system, pack->cells[lane], places, m, lane);
-  }
-}
 
 static bool is_zero(const ndls_solution *solution) {
   for (ndls_field field = NDLS_FIELD_U; field <= NDLS_FIELD_SIGMA; field++) {
@@ -160,7 +73,7 @@ static ndls_status add_cells(const assembly *a) {
       ndls_pack_load(&pass, g, samples.tables, a->load);
       for (int32_t lane = 0; lane < NDLS_LANES; lane++) system->energy += energy[lane];
       if (a->matrix) ndls_cell_matrix_compute(&pass, g, a->matrix);
-      add_pack(system, &cells->packs[g], a->load, a->matrix);
+      ndls_scatter_pack(system, &cells->packs[g], a->load, a->matrix);
     }
   }
   return NDLS_OK;
@@ -187,7 +100,7 @@ static void add_facet(const assembly *a, const ndls_boundary_pass *pass,
     if (a->is_anchored) a->is_anchored[facet->cell] |= pass->facets.terms.alpha[p] != 0;
   }
   a->system->energy += ndls_facet_energy(pass, facet);
-  add_pack(a->system, &(ndls_pack){.count = 1, .cells = {facet->cell}}, a->load, m);
+  ndls_scatter_pack(a->system, &(ndls_pack){.count = 1, .cells = {facet->cell}}, a->load, m);
 }
 
 static ndls_status add_facets(const assembly *a) {

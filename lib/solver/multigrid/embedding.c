@@ -14,20 +14,19 @@ static double unit_of(const ndls_mesh *mesh) {
   return pow(mesh->measure / (double)ndls_mesh_cell_count(mesh), 1.0 / mesh->dimension);
 }
 
-/* The map to the coordinates of the vertex space. */
-static ndls_square map_of(const ndls_mesh *mesh) {
+ndls_square ndls_vertex_map(const ndls_mesh *mesh) {
   ndls_square map = ndls_rounding_map(mesh->dimension, mesh->proportions.stretch);
   const double unit = unit_of(mesh);
   for (int32_t i = 0; i < 9; i++) map.at[i / 3][i % 3] /= unit;
   return map;
 }
 
-static ndls_status create_vertices(ndls_pool *pool, const ndls_space *space, ndls_cloud *cloud) {
+ndls_status ndls_cloud_of_vertices(ndls_pool *pool, const ndls_space *space, ndls_cloud *cloud) {
   const ndls_mesh *const mesh = space->mesh;
   const ndls_halo *const halo = &mesh->entities[0].halo;
   NDLS_TRY(ndls_cloud_create(pool, mesh->dimension, halo->owned, halo->count - halo->owned,
                              halo->owners, cloud));
-  const ndls_square map = map_of(mesh);
+  const ndls_square map = ndls_vertex_map(mesh);
   cloud->fixed_diagonal = pow(unit_of(mesh), mesh->dimension - 2);
   for (int32_t v = 0; v < halo->owned; v++) {
     for (int32_t c = 0; c < mesh->dimension; c++) {
@@ -114,11 +113,11 @@ static void fill_block(const ndls_space *space, const entity_nodes nodes[2], int
 
 ndls_status ndls_embed_vertices(ndls_pool *pool, const ndls_space *space, const ndls_layout *layout,
                                 ndls_cloud *vertices, ndls_interpolation *p) {
-  NDLS_TRY(create_vertices(pool, space, vertices));
+  NDLS_TRY(ndls_cloud_of_vertices(pool, space, vertices));
   *p = (ndls_interpolation){.fine = layout, .coarse = &vertices->layout};
   NDLS_TRY(list_parents(pool, space, &p->parents));
   NDLS_TRY(ndls_interpolation_allocate(pool, p));
-  const ndls_square map = map_of(space->mesh);
+  const ndls_square map = ndls_vertex_map(space->mesh);
   for (int32_t e = 0; e <= space->mesh->dimension && space->unknowns.block_of[e]; e++) {
     entity_nodes nodes[2] = {{0}};
     for (ndls_field field = NDLS_FIELD_U; field <= NDLS_FIELD_SIGMA; field++) {

@@ -31,6 +31,12 @@ typedef struct ndls_interpolation {
 /* Makes room for the values, once the layouts and the parents are set. */
 ndls_status ndls_interpolation_allocate(ndls_pool *pool, ndls_interpolation *p);
 
+/* The map to the coordinates of the vertex space. It is upper triangular. */
+ndls_square ndls_vertex_map(const ndls_mesh *mesh);
+
+/* Collective. The mesh's vertices, without their edges. */
+ndls_status ndls_cloud_of_vertices(ndls_pool *pool, const ndls_space *space, ndls_cloud *cloud);
+
 /* Collective. Embeds the space of the mesh's vertices in `space`. */
 ndls_status ndls_embed_vertices(ndls_pool *pool, const ndls_space *space, const ndls_layout *layout,
                                 ndls_cloud *vertices, ndls_interpolation *p);

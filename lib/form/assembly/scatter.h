@@ -1,0 +1,12 @@
+/* Adds what was computed on a pack of cells to the system. */
+#ifndef NDLS_FORM_ASSEMBLY_SCATTER_H
+#define NDLS_FORM_ASSEMBLY_SCATTER_H
+
+#include "form/assembly/cell_matrix.h"
+#include "form/assembly/system.h"
+
+/* Either of `load` and `matrix` may be NULL. May overwrite the latter's upper triangle. */
+void ndls_scatter_pack(const ndls_system *system, const ndls_pack *pack, const ndls_lanes *load,
+                       const ndls_cell_matrix *matrix);
+
+#endif
