@@ -3,6 +3,7 @@
 #include <nondivls/space.h>
 #include <string.h>
 
+#include "element/lanes.h"
 #include "element/simplex.h"
 
 /* Appends the nodes inside the entity with these `count` vertices. Their positive coordinates at
@@ -57,13 +58,13 @@ static void evaluate_factors(int32_t degree, double lambda, factors *out) {
 enum { NONE = -1 };
 
 /* The product's derivative by λ_i and λ_j, with all d + 1 coordinates independent. */
-static double partial(int32_t dimension, const double *const *factor, int32_t i, int32_t j) {
+NDLS_INLINE double partial(int32_t dimension, const double *const *factor, int32_t i, int32_t j) {
   double product = 1;
   for (int32_t v = 0; v <= dimension; v++) product *= factor[v][(v == i) + (v == j)];
   return product;
 }
 
-static void fill_gradient(int32_t dimension, const double *const *factor, double *gradient) {
+NDLS_INLINE void fill_gradient(int32_t dimension, const double *const *factor, double *gradient) {
   const double first = partial(dimension, factor, 0, NONE);
   gradient[2] = 0;
   for (int32_t i = 1; i <= dimension; i++) {
@@ -82,9 +83,8 @@ static void fill_hessian(int32_t dimension, const double *const *factor, double 
   }
 }
 
-void ndls_basis_evaluate(const ndls_basis *basis, const double *lambda, double *values,
-                         double (*gradients)[3], double (*hessians)[3][3]) {
-  const int32_t dimension = basis->dimension;
+NDLS_INLINE void evaluate(int32_t dimension, const ndls_basis *basis, const double *lambda,
+                          double *values, double (*gradients)[3], double (*hessians)[3][3]) {
   factors table[4];
   for (int32_t v = 0; v <= dimension; v++) evaluate_factors(basis->degree, lambda[v], &table[v]);
   for (int32_t n = 0; n < basis->size; n++) {
@@ -94,4 +94,9 @@ void ndls_basis_evaluate(const ndls_basis *basis, const double *lambda, double *
     if (gradients) fill_gradient(dimension, factor, gradients[n]);
     if (hessians) fill_hessian(dimension, factor, hessians[n]);
   }
+}
+
+void ndls_basis_evaluate(const ndls_basis *basis, const double *lambda, double *values,
+                         double (*gradients)[3], double (*hessians)[3][3]) {
+  NDLS_WITH_DIMENSION(basis->dimension, evaluate, basis, lambda, values, gradients, hessians);
 }

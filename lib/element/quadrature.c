@@ -12,36 +12,56 @@ typedef struct line_rule {
   double points[MAX_LINE_POINTS], weights[MAX_LINE_POINTS];
 } line_rule;
 
-/* Runs the recurrence of the orthonormal polynomials for the weight (1 − t)^alpha up to degree n.
- * Returns how often they change sign, which is the number of roots of the last above t, and stores
- * the sum of the squares of the others. */
-static int32_t roots_above(int32_t n, int32_t alpha, double t, double *squares) {
-  double previous = 0, current = 1, coupling = 0;
-  int32_t changes = 0;
-  *squares = 0;
+/* The polynomials that are orthonormal for the weight (1 − t)^alpha follow
+ * couplings[j + 1] p_(j+1) = (t − centres[j]) p_j − couplings[j] p_(j−1). */
+typedef struct recurrence {
+  double centres[MAX_LINE_POINTS], couplings[MAX_LINE_POINTS + 1];
+} recurrence;
+
+static recurrence jacobi_recurrence(int32_t n, int32_t alpha) {
+  recurrence r = {0};
   for (int32_t j = 1; j <= n; j++) {
     const double s = 2 * j + alpha;
-    const double centre = alpha ? 0.5 - 0.5 * alpha * alpha / ((s - 2) * s) : 0.5;
-    const double next_coupling = j * (j + alpha) / (s * sqrt(s * s - 1));
-    const double next = ((t - centre) * current - coupling * previous) / next_coupling;
-    *squares += current * current;
-    changes += (next < 0) != (current < 0);
-    previous = current;
-    current = next;
-    coupling = next_coupling;
+    r.centres[j - 1] = alpha ? 0.5 - 0.5 * alpha * alpha / ((s - 2) * s) : 0.5;
+    r.couplings[j] = j * (j + alpha) / (s * sqrt(s * s - 1));
   }
-  return changes;
+  return r;
 }
 
-static void gauss_jacobi(int32_t n, int32_t alpha, line_rule *rule) {
+/* Runs it up to degree n at each of the rule's points. Counts how often the polynomials change
+ * sign, which is the number of roots of the last above the point. Sums the squares of the others.
+ */
+static void count_roots_above(int32_t n, const recurrence *r, const line_rule *rule,
+                              double *changes, double *squares) {
+  double previous[MAX_LINE_POINTS], current[MAX_LINE_POINTS];
   for (int32_t i = 0; i < n; i++) {
-    double t = 0.5, squares = 1;
-    for (int32_t halving = 2; halving < 64; halving++) {
-      t += ldexp(roots_above(n, alpha, t, &squares) >= n - i ? 1 : -1, -halving);
-    }
-    rule->points[i] = t;
-    rule->weights[i] = 1 / squares;
+    previous[i] = changes[i] = squares[i] = 0;
+    current[i] = 1;
   }
+  for (int32_t j = 0; j < n; j++) {
+    for (int32_t i = 0; i < n; i++) {
+      const double next =
+          ((rule->points[i] - r->centres[j]) * current[i] - r->couplings[j] * previous[i]) /
+          r->couplings[j + 1];
+      squares[i] += current[i] * current[i];
+      changes[i] += fabs((next < 0 ? 1.0 : 0.0) - (current[i] < 0 ? 1.0 : 0.0));
+      previous[i] = current[i];
+      current[i] = next;
+    }
+  }
+}
+
+/* Bisects for all roots at once. */
+static void gauss_jacobi(int32_t n, int32_t alpha, line_rule *rule) {
+  const recurrence r = jacobi_recurrence(n, alpha);
+  double changes[MAX_LINE_POINTS], squares[MAX_LINE_POINTS], step = 0.25;
+  for (int32_t i = 0; i < n; i++) rule->points[i] = 0.5;
+  for (int32_t halving = 2; halving < 64; halving++) {
+    count_roots_above(n, &r, rule, changes, squares);
+    for (int32_t i = 0; i < n; i++) rule->points[i] += changes[i] >= n - i ? step : -step;
+    step /= 2;
+  }
+  for (int32_t i = 0; i < n; i++) rule->weights[i] = 1 / squares[i];
 }
 
 static int32_t collapsed_size(int32_t dimension, int32_t degree) {

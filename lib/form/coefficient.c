@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "form/contact.h"
+#include "form/record.h"
 
 enum { TERM_ARRAYS = 9 + 3 + 3 };
 
@@ -113,7 +114,9 @@ ndls_status ndls_terms_begin(const ndls_form *form, const ndls_mesh *mesh,
                              int32_t quadrature_degree, ndls_terms_pass *pass) {
   ndls_rule rule;
   NDLS_TRY(ndls_rule_create(mesh->object.context, mesh->dimension, quadrature_degree, &rule));
-  return ndls_terms_begin_at(form, mesh, rule, pass);
+  NDLS_TRY(ndls_terms_begin_at(form, mesh, rule, pass));
+  pass->degree = quadrature_degree;
+  return NDLS_OK;
 }
 
 ndls_status ndls_terms_begin_at(const ndls_form *form, const ndls_mesh *mesh, ndls_rule rule,
@@ -223,9 +226,8 @@ static ndls_status call_coefficient(ndls_terms_pass *pass) {
   return ndls_callback_status(at, "the equation's terms", result, failures);
 }
 
-ndls_status ndls_terms_load(ndls_terms_pass *pass) {
+ndls_status ndls_terms_evaluate(ndls_terms_pass *pass) {
   const ndls_form *const form = pass->form;
-  NDLS_TRY(ndls_pass_report(&pass->cells));
   for (int32_t i = 0; i < form->input_count; i++) ndls_samples_load(&pass->cells, &pass->inputs[i]);
   if (form->derivative.past) ndls_samples_load(&pass->cells, &pass->past);
   if (pass->contact) NDLS_TRY(ndls_contact_load(pass));
@@ -237,4 +239,16 @@ ndls_status ndls_terms_load(ndls_terms_pass *pass) {
   if (form->is_homogeneous)
     memset(pass->terms.f, 0, pass->cells.batch.points.count * sizeof(double));
   return inspect_batch(pass) ? NDLS_OK : name_the_term(&pass->cells.batch.points, &pass->terms);
+}
+
+ndls_status ndls_terms_load(ndls_terms_pass *pass) {
+  const ndls_form *const form = pass->form;
+  NDLS_TRY(ndls_pass_report(&pass->cells));
+  if (!ndls_record_replay(form->record, pass)) {
+    NDLS_TRY(ndls_terms_evaluate(pass));
+    if (!form->is_homogeneous) ndls_record_add(form->record, pass);
+  } else if (form->is_homogeneous) {
+    memset(pass->terms.f, 0, pass->cells.batch.points.count * sizeof(double));
+  }
+  return NDLS_OK;
 }

@@ -72,12 +72,14 @@ typedef struct ndls_form {
   int32_t quadrature; /* the degree; 0 for the default */
   ndls_linearization linearization;
   ndls_time_derivative derivative;
+  struct ndls_record *record; /* NULL, or keeps the terms during one solve; see form/record.h */
 } ndls_form;
 
 /* A pass that calls the coefficient. */
 typedef struct ndls_terms_pass {
   ndls_pass cells;
   const ndls_form *form;
+  int32_t degree; /* of the rule; 0 for another set of points */
   ndls_samples *inputs, iterate, trial, past;
   ndls_terms terms;  /* finite, with A symmetric, and with the time derivative */
   bool has_b, has_c; /* anywhere in the batch */
@@ -103,6 +105,9 @@ ndls_status ndls_offer_inputs(const ndls_form *form, const ndls_mesh *mesh, ndls
 
 /* Fills pass->terms for the present batch of pass->cells. */
 ndls_status ndls_terms_load(ndls_terms_pass *pass);
+
+/* The same from the callbacks, whatever the form's record holds, and without a report. */
+ndls_status ndls_terms_evaluate(ndls_terms_pass *pass);
 
 /* Zeroed terms for `count` points, in scratch memory. */
 ndls_status ndls_terms_allocate(ndls_context *context, int32_t count, ndls_terms *terms);

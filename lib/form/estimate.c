@@ -30,8 +30,13 @@ static void add_batch(const ndls_functional_pass *pass, double *indicators, doub
 static ndls_status visit_batch(ndls_functional_pass *pass, ndls_samples *samples,
                                const ndls_estimate *e, double sums[SUM_COUNT]) {
   NDLS_TRY(ndls_terms_load(&pass->equation));
-  ndls_functional_sample(pass, samples);
+  if (e->skips_j) {
+    ndls_functional_sample_residual(pass, samples);
+  } else {
+    ndls_functional_sample(pass, samples);
+  }
   if (e->balances) NDLS_TRY(ndls_balance_batch(pass, e->balances, e->holds));
+  if (e->skips_j) return NDLS_OK;
   NDLS_TRY(ndls_functional_weigh(pass, NULL));
   add_batch(pass, e->indicators, &sums[PLAIN]);
   if (!e->weights) return NDLS_OK;
@@ -100,8 +105,9 @@ ndls_status ndls_run_estimate(const ndls_form *form, const ndls_solution *soluti
     NDLS_TRY(visit_cells(&pass, &samples, estimate, sums));
     if (has_facets) NDLS_TRY(visit_facets(form, solution, estimate, unit, sums));
     NDLS_TRY(ndls_allreduce(context, sums, SUM_COUNT, MPI_DOUBLE, MPI_SUM));
-  } while (ndls_change_unit(sums[PLAIN], &unit));
+  } while (!estimate->skips_j && ndls_change_unit(sums[PLAIN], &unit));
   ndls_scratch_release(context, mark);
+  if (estimate->skips_j) return NDLS_OK;
   estimate->plain = unit * sqrt(sums[PLAIN]);
   estimate->weighted = estimate->weights ? unit * sqrt(sums[WEIGHTED]) : estimate->plain;
   return estimate->is_lenient ? NDLS_OK : ndls_require_finite_functional(context, estimate->plain);

@@ -10,6 +10,7 @@ typedef struct ndls_estimate {
   int32_t quadrature;             /* 0 for the rule of J */
   const ndls_selection *selected; /* NULL for all cells */
   bool is_lenient;                /* passes over batches with values that are not admissible */
+  bool skips_j;                   /* finds the balances alone */
 
   double *indicators, *weighted_indicators; /* the roots of the cells' terms */
   ndls_cell_balance *balances;

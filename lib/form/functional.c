@@ -182,17 +182,11 @@ ndls_status ndls_functional_weigh(ndls_functional_pass *pass, const ndls_cell_we
   return pass->gap_is_constant ? NDLS_OK : set_point_gaps(pass, &w);
 }
 
-NDLS_KERNEL static void scale_samples(const ndls_functional_pass *pass,
-                                      const ndls_samples *samples) {
+NDLS_KERNEL static void find_gaps(const ndls_functional_pass *pass, const ndls_samples *samples) {
   const ndls_points *const at = &pass->equation.cells.batch.points;
   const int32_t count = at->count;
   const double per_unit = pass->per_unit;
-  double *const residuals = pass->residuals;
-  const double constant =
-      samples && pass->equation.form->is_ergodic ? samples->solution->constant : 0;
-  for (int32_t p = 0; constant != 0 && p < count; p++) residuals[p] += constant;
-  for (int32_t p = 0; per_unit != 1 && p < count; p++) residuals[p] *= per_unit;
-  for (int32_t i = 0; samples && i < at->dimension; i++) {
+  for (int32_t i = 0; i < at->dimension; i++) {
     const double *const sigma = samples->sigma[i], *const slope = samples->grad_u[i];
     double *const gap = pass->gaps[i];
 #pragma omp simd
@@ -200,13 +194,37 @@ NDLS_KERNEL static void scale_samples(const ndls_functional_pass *pass,
   }
 }
 
+static void find_residuals(const ndls_functional_pass *pass, const ndls_samples *samples) {
+  const ndls_points *const at = &pass->equation.cells.batch.points;
+  const double per_unit = pass->per_unit;
+  double *const residuals = pass->residuals;
+  ndls_terms_residual(at, &pass->equation.terms, samples ? &samples->state : NULL, residuals);
+  const double constant =
+      samples && pass->equation.form->is_ergodic ? samples->solution->constant : 0;
+  for (int32_t p = 0; constant != 0 && p < at->count; p++) residuals[p] += constant;
+  for (int32_t p = 0; per_unit != 1 && p < at->count; p++) residuals[p] *= per_unit;
+}
+
+/* The iterate of a linearization has been sampled with the terms. */
+static const ndls_samples *load_samples(const ndls_terms_pass *equation, ndls_samples *samples,
+                                        bool needs_u) {
+  if (samples->solution == equation->iterate.solution) return &equation->iterate;
+  if (needs_u) ndls_samples_load_field(&equation->cells, NDLS_FIELD_U, samples);
+  ndls_samples_load_field(&equation->cells, NDLS_FIELD_SIGMA, samples);
+  return samples;
+}
+
 void ndls_functional_sample(ndls_functional_pass *pass, ndls_samples *samples) {
   const ndls_points *const at = &pass->equation.cells.batch.points;
-  if (samples) ndls_samples_load(&pass->equation.cells, samples);
-  for (int32_t i = 0; !samples && i < at->dimension; i++)
+  const ndls_samples *const loaded = samples ? load_samples(&pass->equation, samples, true) : NULL;
+  find_residuals(pass, loaded);
+  if (loaded) find_gaps(pass, loaded);
+  for (int32_t i = 0; !loaded && i < at->dimension; i++)
     memset(pass->gaps[i], 0, at->count * sizeof(double));
-  ndls_terms_residual(at, &pass->equation.terms, samples ? &samples->state : NULL, pass->residuals);
-  scale_samples(pass, samples);
+}
+
+void ndls_functional_sample_residual(ndls_functional_pass *pass, ndls_samples *samples) {
+  find_residuals(pass, load_samples(&pass->equation, samples, pass->equation.has_c));
 }
 
 NDLS_INLINE void sum_energy(int32_t d, const ndls_functional_pass *pass, int32_t g,

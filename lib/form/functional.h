@@ -47,6 +47,9 @@ ndls_status ndls_functional_weigh(ndls_functional_pass *pass, const ndls_cell_we
 /* Sets r and τ − ∇v on the present batch, for the samples' solution or for zero if NULL. */
 void ndls_functional_sample(ndls_functional_pass *pass, ndls_samples *samples);
 
+/* The same for r alone, and not for zero. */
+void ndls_functional_sample_residual(ndls_functional_pass *pass, ndls_samples *samples);
+
 /* The terms of J of the cells of pack g, once the batch is weighed and sampled. */
 void ndls_pack_energy(const ndls_functional_pass *pass, int32_t g, ndls_lanes *energy);
 

@@ -34,6 +34,9 @@ ndls_status ndls_samples_begin(const ndls_pass *pass, const ndls_solution *solut
 /* Evaluates the solution on the pass's present batch. */
 void ndls_samples_load(const ndls_pass *pass, ndls_samples *samples);
 
+/* The same for one of its fields. */
+void ndls_samples_load_field(const ndls_pass *pass, ndls_field field, ndls_samples *samples);
+
 /* One component of a field at the nodes of a pack's cells. */
 NDLS_INLINE void ndls_gather_nodal(const ndls_solution *solution, ndls_field field,
                                    int32_t component, const ndls_pack *pack, ndls_lanes *nodal) {

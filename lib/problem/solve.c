@@ -4,6 +4,7 @@
 
 #include "form/boundary/facets.h"
 #include "form/density.h"
+#include "form/record.h"
 #include "problem/problem.h"
 #include "solver/strategy.h"
 
@@ -59,6 +60,7 @@ ndls_status ndls_problem_assemble_at(ndls_problem *problem, const ndls_form *for
   NDLS_CHECKPOINT(problem->object.context);
   problem->has_matrix = true;
   problem->matrix_form = *form;
+  problem->matrix_form.record = NULL;
   return NDLS_OK;
 }
 
@@ -156,14 +158,15 @@ ndls_status ndls_problem_confirm(ndls_problem *problem, const ndls_form *form,
                                  ndls_solution *solution, ndls_report *report) {
   const double start = MPI_Wtime();
   const ndls_cell_weights *const weights = problem->system->weights;
+  NDLS_TRY(ndls_record_audit(form));
   NDLS_TRY(form->linearization.function ? ndls_assess(form, weights, NDLS_SCRUTINY_NONE, solution)
                                         : ndls_problem_judge(problem, form, weights, solution));
   report->estimate_seconds = MPI_Wtime() - start;
   return check_energy(problem, solution, report->reused_matrix);
 }
 
-ndls_status ndls_problem_minimize(ndls_problem *problem, const ndls_form *form,
-                                  const ndls_solution *guess, ndls_solution **solution) {
+static ndls_status minimize(ndls_problem *problem, const ndls_form *form,
+                            const ndls_solution *guess, ndls_solution **solution) {
   ndls_report report = {.reused_matrix = true, .reused_preconditioner = true};
   NDLS_TRY(ndls_problem_lift(problem, form, guess, solution));
   const double start = MPI_Wtime();
@@ -175,6 +178,15 @@ ndls_status ndls_problem_minimize(ndls_problem *problem, const ndls_form *form,
   NDLS_TRY(ndls_problem_confirm(problem, form, *solution, &report));
   NDLS_CHECKPOINT(problem->object.context);
   problem->report = report;
+  return NDLS_OK;
+}
+
+ndls_status ndls_problem_minimize(ndls_problem *problem, const ndls_form *form,
+                                  const ndls_solution *guess, ndls_solution **solution) {
+  ndls_form recorded = *form;
+  NDLS_TRY(ndls_record_create(form, problem->space, &recorded.record));
+  NDLS_TRY(minimize(problem, &recorded, guess, solution));
+  ndls_record_close(recorded.record);
   return NDLS_OK;
 }
 

@@ -116,12 +116,15 @@ static ndls_status raise_indicators(const ndls_form *form, const ndls_scan *scan
   const bool by_terms = shares[NDLS_DOUBT_TERMS] > NDLS_NEGLIGIBLE_MISS,
              by_g = shares[NDLS_DOUBT_G] > NDLS_NEGLIGIBLE_MISS;
   if (!by_terms && !by_g) return NDLS_OK;
+  double *finer = NULL;
+  NDLS_SCRATCH(mesh->object.context, finer, mesh->cell_count);
+  if (by_terms) NDLS_TRY(ndls_scan_indicators(form, solution, scan, finer));
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
     const double h = ndls_cell_diameter(d, mesh->coordinates, ndls_mesh_cell(mesh, cell));
     /* The norm in J of a function of that height which lives on the cell. */
     const double of_g = scan->g_errors[cell] * (d == 3 ? sqrt(h) : 1) /
                         (form->functional == NDLS_FUNCTIONAL_INVERSE_H ? h : 1);
-    const double missed = hypot(by_terms ? scan->indicators[cell] : 0, by_g ? of_g : 0);
+    const double missed = hypot(finer[cell], by_g ? of_g : 0);
     const double seen = solution->indicators[cell];
     if (missed <= OVERLOOKED * seen) continue;
     solution->indicators[cell] = missed;
@@ -150,7 +153,7 @@ static ndls_status find_plain_share(const ndls_form *form, const ndls_cell_weigh
                                     const ndls_solution *solution, double *share) {
   ndls_form plain = *form;
   plain.linearization.influence = NULL;
-  ndls_estimate estimate = {0};
+  ndls_estimate estimate = {.skips_j = true};
   sizes s;
   NDLS_SCRATCH(solution->object.context, estimate.balances, solution->space->mesh->cell_count);
   NDLS_TRY(ndls_run_estimate(&plain, solution, &estimate));

@@ -7,6 +7,8 @@
 
 #include "base/parallel.h"
 #include "element/quadrature.h"
+#include "form/alarm/trace.h"
+#include "mesh/curved/curved.h"
 #include "mesh/geometry.h"
 
 enum {
@@ -37,7 +39,8 @@ static ndls_status select_suspects(const ndls_form *form, const ndls_solution *s
                                    const ndls_cell_balance *balances, double scale,
                                    ndls_cell_balance *other, ndls_selection *suspects) {
   const ndls_mesh *const mesh = solution->space->mesh;
-  ndls_estimate centroids = {.quadrature = CENTROID_RULE, .is_lenient = true, .balances = other};
+  ndls_estimate centroids = {
+      .quadrature = CENTROID_RULE, .is_lenient = true, .skips_j = true, .balances = other};
   NDLS_TRY(ndls_run_estimate(form, solution, &centroids));
   NDLS_SCRATCH(mesh->object.context, suspects->cells, mesh->cell_count);
   const double rounding = NEGLIGIBLE * scale / (double)ndls_mesh_cell_count(mesh);
@@ -57,7 +60,7 @@ static ndls_status scan_cells(const ndls_form *form, const ndls_solution *soluti
   const int32_t d = mesh->dimension, degree = ndls_form_quadrature(form, solution->space);
   if (degree + 2 > NDLS_MAX_QUADRATURE_DEGREE) return NDLS_OK;
   ndls_selection chosen = {.count = mesh->cell_count};
-  ndls_estimate finer = {.selected = &chosen, .is_lenient = true, .indicators = scan->indicators};
+  ndls_estimate finer = {.selected = &chosen, .is_lenient = true, .skips_j = true};
   NDLS_SCRATCH(mesh->object.context, finer.balances, mesh->cell_count);
   double count = (double)ndls_mesh_cell_count(mesh);
   if (points < 2 * count * ndls_quadrature_size(d, degree)) {
@@ -72,6 +75,8 @@ static ndls_status scan_cells(const ndls_form *form, const ndls_solution *soluti
     finer.balances[cell] = balances[cell]; /* for the batches that are passed over */
   }
   NDLS_TRY(ndls_run_estimate(form, solution, &finer));
+  scan->quadrature = finer.quadrature;
+  scan->selection = chosen;
   for (int32_t i = 0; i < chosen.count; i++) {
     const int32_t cell = chosen.cells ? chosen.cells[i] : i;
     scan->residuals[cell] = finer.balances[cell].residual - balances[cell].residual;
@@ -93,6 +98,21 @@ static ndls_status place_lattice(const ndls_mesh *mesh, int32_t steps, ndls_rule
   return NDLS_OK;
 }
 
+/* The largest |g − u_h| on a facet of the present batch. */
+static double miss_of_g(const ndls_facet_pass *pass, const ndls_batch_facet *facet,
+                        const ndls_trace_table *table, const ndls_solution *solution, double *u) {
+  if (ndls_facet_is_curved(pass->mesh, facet->cell, facet->index)) {
+    for (int32_t q = 0; q < pass->rule.size; q++)
+      u[q] = ndls_u_in_cell(solution, facet->cell, pass->lambda[facet->first + q]);
+  } else {
+    ndls_trace_of_u(table, solution, facet->cell, facet->index, u);
+  }
+  double largest = 0;
+  for (int32_t q = 0; q < pass->rule.size; q++)
+    largest = ndls_larger(largest, fabs(pass->terms.g[facet->first + q] - u[q]));
+  return largest;
+}
+
 /* Compares g with u_h on the Dirichlet facets. */
 static ndls_status scan_boundary(const ndls_form *form, const ndls_solution *solution,
                                  double points, ndls_scan *scan) {
@@ -102,17 +122,20 @@ static ndls_status scan_boundary(const ndls_form *form, const ndls_solution *sol
       fmax(solution->space->degree, mesh->dimension == 2 ? per_facet : sqrt(2 * per_facet));
   ndls_rule lattice;
   ndls_facet_pass pass;
+  ndls_trace_table table;
+  double *u = NULL;
   NDLS_TRY(place_lattice(mesh, (int32_t)steps, &lattice));
+  NDLS_TRY(ndls_tabulate_trace(solution->space, &lattice, &table));
+  NDLS_SCRATCH(mesh->object.context, u, lattice.size);
   NDLS_TRY(ndls_facets_begin(form, mesh, lattice, NDLS_FACET_FIXES | NDLS_FACET_ADDS, &pass));
   while (ndls_facets_next(&pass)) {
     if (ndls_clause_kind(&form->conditions, pass.clause) != NDLS_CONDITION_DIRICHLET) continue;
     const ndls_status status = ndls_facets_load(&pass);
     if (status == NDLS_ERROR_VALUE) continue;
     NDLS_TRY(status);
-    for (int32_t p = 0; p < pass.batch.points.count; p++) {
-      const int32_t cell = pass.batch.cell[p];
-      const double u = ndls_u_in_cell(solution, cell, pass.lambda[p]);
-      scan->g_errors[cell] = ndls_larger(scan->g_errors[cell], fabs(pass.terms.g[p] - u));
+    for (int32_t f = 0; f < pass.facet_count; f++) {
+      double *const error = &scan->g_errors[pass.facets[f].cell];
+      *error = ndls_larger(*error, miss_of_g(&pass, &pass.facets[f], &table, solution, u));
     }
   }
   return NDLS_OK;
@@ -123,18 +146,30 @@ ndls_status ndls_scan_data(const ndls_form *form, const ndls_solution *solution,
                            ndls_scan *scan) {
   ndls_context *const context = solution->object.context;
   const int32_t count = solution->space->mesh->cell_count;
+  *scan = (ndls_scan){0};
   NDLS_SCRATCH(context, scan->residuals, count);
   NDLS_SCRATCH(context, scan->g_errors, count);
-  NDLS_SCRATCH(context, scan->indicators, count);
   char message[NDLS_MESSAGE_SIZE];
   memcpy(message, context->message, sizeof message);
-  const ndls_mark mark = ndls_scratch_mark(context);
   const double points = is_thorough ? THOROUGH_POINTS : 0;
   NDLS_TRY(scan_cells(form, solution, balances, scale, points, scan));
   if (form->g || form->conditions.count > 0)
     NDLS_TRY(scan_boundary(form, solution, points / 8, scan));
-  ndls_scratch_release(context, mark);
   memcpy(context->message, message,
          sizeof message); /* a batch that was passed over is no failure */
+  return NDLS_OK;
+}
+
+ndls_status ndls_scan_indicators(const ndls_form *form, const ndls_solution *solution,
+                                 const ndls_scan *scan, double *indicators) {
+  ndls_context *const context = solution->object.context;
+  if (scan->quadrature == 0) return NDLS_OK;
+  char message[NDLS_MESSAGE_SIZE];
+  memcpy(message, context->message, sizeof message);
+  ndls_estimate finer = {
+      .quadrature = scan->quadrature, .selected = &scan->selection, .is_lenient = true};
+  finer.indicators = indicators;
+  NDLS_TRY(ndls_run_estimate(form, solution, &finer));
+  memcpy(context->message, message, sizeof message);
   return NDLS_OK;
 }

@@ -6,9 +6,10 @@
 
 /* What J has missed, for each local cell, in scratch memory. */
 typedef struct ndls_scan {
-  double *residuals;  /* what ndls_cell_balance::residual gains under a finer rule */
-  double *g_errors;   /* the largest |g − u_h| on the cell's boundary facets */
-  double *indicators; /* η_K under the finer rule; 0 where that was not needed */
+  double *residuals;        /* what ndls_cell_balance::residual gains under a finer rule */
+  double *g_errors;         /* the largest |g − u_h| on the cell's boundary facets */
+  int32_t quadrature;       /* the degree of the finer rule; 0 if no cell needed it */
+  ndls_selection selection; /* the cells that did */
 } ndls_scan;
 
 /* Collective. `balances` are those by the rule of J, and `scale` is the size of u. A thorough scan
@@ -16,5 +17,9 @@ typedef struct ndls_scan {
 ndls_status ndls_scan_data(const ndls_form *form, const ndls_solution *solution,
                            const ndls_cell_balance *balances, double scale, bool is_thorough,
                            ndls_scan *scan);
+
+/* Collective. Stores η_K under the finer rule, in the cells that the scan gave it to. */
+ndls_status ndls_scan_indicators(const ndls_form *form, const ndls_solution *solution,
+                                 const ndls_scan *scan, double *indicators);
 
 #endif

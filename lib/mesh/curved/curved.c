@@ -32,8 +32,10 @@ static ndls_status move_group(const ndls_mesh *mesh, int32_t count, const int32_
   ndls_landing landings[GROUP_SIZE];
   double normals[GROUP_SIZE][3];
   int32_t landing_count = 0, places[GROUP_SIZE];
+  ndls_facet facet = {0};
   for (int32_t q = 0; q < count; q++) {
-    const ndls_facet facet = ndls_facet_of(mesh, cells[q], facets[q]);
+    if (q == 0 || cells[q] != cells[q - 1] || facets[q] != facets[q - 1])
+      facet = ndls_facet_of(mesh, cells[q], facets[q]);
     memcpy(planes[q].normal, facet.normal, sizeof facet.normal);
     if (!ndls_facet_is_curved(mesh, cells[q], facets[q])) continue;
     const int32_t label = mesh->cell_data[cells[q]].facet_labels[facets[q]];
