@@ -120,8 +120,9 @@ static double refine_and_transfer(void) {
   return norm_of(&moved);
 }
 
-static double solve_with(ndls_solver solver, int32_t n, int32_t degree) {
+static double solve_with(ndls_solver solver, const char *options, int32_t n, int32_t degree) {
   ndls_problem *problem = create_sign_problem(n, degree);
+  assert_ok(ndls_problem_set_petsc_options(problem, options));
   ndls_solution *solution = NULL;
   start_faults();
   INSIST(ndls_problem_set_solver(problem, solver));
@@ -130,10 +131,13 @@ static double solve_with(ndls_solver solver, int32_t n, int32_t degree) {
   return norm_of(&solution);
 }
 
-static double solve_directly(void) { return solve_with(NDLS_SOLVER_DIRECT, 3, 1); }
-static double solve_with_gamg(void) { return solve_with(NDLS_SOLVER_GAMG, 4, 2); }
-static double solve_with_multigrid(void) { return solve_with(NDLS_SOLVER_MULTIGRID, 24, 2); }
-static double solve_at_degree_3(void) { return solve_with(NDLS_SOLVER_AUTO, 3, 3); }
+static double solve_directly(void) { return solve_with(NDLS_SOLVER_DIRECT, NULL, 3, 1); }
+static double solve_with_petsc(void) {
+  return solve_with(NDLS_SOLVER_DIRECT, "-direct_pc_type cholesky", 3, 1);
+}
+static double solve_with_gamg(void) { return solve_with(NDLS_SOLVER_GAMG, NULL, 4, 2); }
+static double solve_with_multigrid(void) { return solve_with(NDLS_SOLVER_MULTIGRID, NULL, 24, 2); }
+static double solve_at_degree_3(void) { return solve_with(NDLS_SOLVER_AUTO, NULL, 3, 3); }
 
 static double assemble_and_measure(void) {
   ndls_space *space = create_space(2, 3, 2);
@@ -355,6 +359,7 @@ int main(int argc, char **argv) {
       SCENARIO(read_meshes),
       SCENARIO(refine_and_transfer),
       SCENARIO(solve_directly),
+      SCENARIO(solve_with_petsc),
       SCENARIO(solve_with_gamg),
       SCENARIO(solve_with_multigrid),
       SCENARIO(solve_at_degree_3),

@@ -37,6 +37,15 @@ static void fronts_match_petsc_at_every_degree(void **state) {
     compare_on(create_cube(world, 2, sides[degree - 1]), degree);
 }
 
+static void fronts_match_petsc_in_3d_and_with_fewer_cells_than_ranks(void **state) {
+  (void)state;
+  static const int32_t sides[NDLS_MAX_DEGREE] = {6, 4, 3, 2, 1, 1};
+  for (int32_t degree = 1; degree <= NDLS_MAX_DEGREE; degree++) {
+    compare_on(create_cube(world, 3, sides[degree - 1]), degree);
+    if (degree > 1) compare_on(create_cube(world, 2, 1), degree); /* or u would be 0 */
+  }
+}
+
 static void fronts_match_petsc_on_a_gmsh_mesh_and_a_strip(void **state) {
   (void)state;
   ndls_mesh *mesh = NULL;
@@ -74,6 +83,7 @@ static void auto_factorizes_a_degenerate_equation_at_once(void **state) {
 int main(int argc, char **argv) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(fronts_match_petsc_at_every_degree),
+      cmocka_unit_test(fronts_match_petsc_in_3d_and_with_fewer_cells_than_ranks),
       cmocka_unit_test(fronts_match_petsc_on_a_gmsh_mesh_and_a_strip),
       cmocka_unit_test(auto_factorizes_a_degenerate_equation_at_once),
   };

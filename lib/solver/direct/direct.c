@@ -1,9 +1,7 @@
 /* The solver `direct`: the library's own fronts where they suit, and else one of PETSc's. */
 #include <string.h>
 
-#include "base/blas_buffer.h"
 #include "base/parallel.h"
-#include "solver/direct/blas.h"
 #include "solver/direct/fronts.h"
 #include "solver/petsc/delegate.h"
 #include "solver/petsc/options.h"
@@ -20,27 +18,29 @@ static PetscErrorCode find_options(bool *found) {
   return PetscFree(text);
 }
 
-/* In 3D a graph's partitioner earns its time. A small system must be solved also where the BLAS
- * has no room. */
 static ndls_status may_use_fronts(const ndls_space *space, bool *may) {
   ndls_context *const context = space->object.context;
   bool has_options = false;
   NDLS_PETSC(context, find_options(&has_options));
-  *may = space->mesh->dimension == 2 && space->unknowns.halo.total > NDLS_SMALL_SYSTEM &&
-         !has_options && ndls_find_blas();
+  *may = !has_options;
   return ndls_allreduce(context, may, 1, MPI_C_BOOL, MPI_LAND);
 }
 
+/* The work beyond which PETSc's factorization is faster, with its graph's partitioner. A square of
+ * n unknowns takes about 50 n^1.5 products and a cube 12 n², but planes cut some meshes badly. In
+ * 3D that shows sooner, and most on large meshes. */
+static double most_products(const ndls_space *space) {
+  const double n = (double)space->unknowns.halo.total, large = 3e10;
+  return space->mesh->dimension == 2 ? 150 * n * sqrt(n) : fmin(24 * n * n, large);
+}
+
 static ndls_status plan_is_good(const ndls_space *space, const ndls_fronts *fronts, bool *good) {
-  /* A square takes about 10 s³ products, where s unknowns lie along a side. Planes can cut a mesh
-   * so badly that a graph's partitioner is faster in the end. */
-  const double poor = 30, side = sqrt(3 * (double)space->unknowns.halo.total);
   /* Every rank factorizes the interface. That may be as much work as its fronts, or a trifle. */
-  const double trifle = 1e9, size = fronts->interface_size;
+  const double trifle = 1e9, size = (double)fronts->interface.pivots;
   ndls_context *const context = space->object.context;
   double most = fronts->products;
   NDLS_TRY(ndls_allreduce(context, &most, 1, MPI_DOUBLE, MPI_MAX));
-  *good = most < poor * pow(side, 3) && pow(size, 3) / 6 < fmax(most, trifle);
+  *good = most <= most_products(space) && pow(size, 3) / 6 < fmax(most, trifle);
   return NDLS_OK;
 }
 
@@ -53,7 +53,6 @@ static ndls_status allocate(ndls_preconditioner *p, ndls_fronts *fronts) {
   memory.needed = ndls_fronts_bytes(fronts) + per_unknown * p->space->unknowns.halo.count;
   NDLS_TRY(ndls_allreduce(context, &memory.needed, 1, MPI_DOUBLE, MPI_MAX));
   if (memory.needed > memory.available) return ndls_fail_for_factor(context, &memory);
-  NDLS_TRY(ndls_map_blas_buffer(context));
   return ndls_fronts_allocate(&p->object.pool, fronts);
 }
 

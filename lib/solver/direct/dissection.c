@@ -18,7 +18,7 @@ typedef struct tree {
   ndls_dissection *order;
   extent *extents;
   int32_t leaf_cells;
-  int32_t *leaves; /* the front of each cell */
+  int32_t *first_cells; /* of each front among the extents; only leaves have any */
 } tree;
 
 /* The axes and the diagonals of the bounding box. */
@@ -87,76 +87,94 @@ static int32_t halve(extent *cells, int32_t count) {
   return below[best];
 }
 
-static int32_t add_front(ndls_dissection *order, int32_t depth, int32_t left, int32_t right) {
-  const int32_t f = order->front_count++;
-  order->fronts[f] = (ndls_front){.children = {left, right}, .parent = -1, .depth = depth};
-  if (left >= 0) order->fronts[left].parent = f;
-  if (right >= 0) order->fronts[right].parent = f;
+static int32_t add_front(const tree *t, int32_t depth, int32_t left, int32_t right, int32_t end) {
+  ndls_front *const fronts = t->order->fronts;
+  const int32_t f = t->order->front_count++;
+  fronts[f] = (ndls_front){.children = {left, right}, .parent = -1, .depth = depth};
+  if (left >= 0) fronts[left].parent = f;
+  if (right >= 0) fronts[right].parent = f;
+  t->first_cells[f + 1] = end;
   return f;
 }
 
-static int32_t grow(const tree *t, extent *cells, int32_t count, int32_t depth) {
-  if (count <= t->leaf_cells) {
-    for (int32_t i = 0; i < count; i++) t->leaves[cells[i].cell] = t->order->front_count;
-    return add_front(t->order, depth, -1, -1);
-  }
-  const int32_t half = halve(cells, count), left = grow(t, cells, half, depth + 1);
-  const int32_t right = grow(t, cells + half, count - half, depth + 1);
-  return add_front(t->order, depth, left, right);
+static int32_t grow(const tree *t, int32_t first, int32_t count, int32_t depth) {
+  if (count <= t->leaf_cells) return add_front(t, depth, -1, -1, first + count);
+  const int32_t half = halve(t->extents + first, count), left = grow(t, first, half, depth + 1);
+  const int32_t right = grow(t, first + half, count - half, depth + 1);
+  return add_front(t, depth, left, right, first + count);
 }
 
-/* For each block, the fronts of its cells. */
-static ndls_status find_leaves(const ndls_space *space, const int32_t *leaves, int32_t front_count,
-                               ndls_graph *graph) {
-  const ndls_mesh *const mesh = space->mesh;
-  const int32_t d = mesh->dimension;
-  const int64_t bound = (int64_t)mesh->cell_count * NDLS_MAX_CELL_ENTITIES;
-  ndls_pair *pairs = NULL;
-  int32_t count = 0;
-  NDLS_TRY(ndls_require_indexable(space->object.context, bound));
-  NDLS_SCRATCH(space->object.context, pairs, bound);
+/* The first and the last leaf that have a block, each plus 1. */
+typedef struct reach {
+  int32_t first, last;
+} reach;
+
+typedef struct survey {
+  ndls_graph blocks; /* of each leaf's cells, once each */
+  reach *reaches;
+  int32_t *met; /* the interior blocks, as the leaves first meet them */
+  int32_t met_count;
+} survey;
+
+static void survey_cell(const ndls_space *space, int32_t leaf, int32_t cell, survey *s) {
+  const int32_t d = space->mesh->dimension;
   for (int32_t e = 0; e <= d && space->unknowns.block_of[e]; e++) {
-    for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
-      for (int32_t i = 0; i < ndls_simplex_entity_count(d, e); i++) {
-        const int32_t block = space->unknowns.block_of[e][ndls_cell_entity(mesh, cell, e, i)];
-        if (block >= 0) pairs[count++] = (ndls_pair){block, leaves[cell]};
-      }
+    for (int32_t i = 0; i < ndls_simplex_entity_count(d, e); i++) {
+      const int32_t b = space->unknowns.block_of[e][ndls_cell_entity(space->mesh, cell, e, i)];
+      if (b < 0 || s->reaches[b].last == leaf + 1) continue;
+      s->reaches[b].last = leaf + 1;
+      s->blocks.targets[s->blocks.first[leaf + 1]++] = b;
+      if (s->reaches[b].first > 0) continue;
+      s->reaches[b].first = leaf + 1;
+      if (b < space->unknowns.interior_blocks) s->met[s->met_count++] = b;
     }
   }
-  return ndls_graph_from_pairs(space->object.context, space->unknowns.blocks.count, front_count,
-                               count, pairs, graph);
+}
+
+static ndls_status survey_leaves(const ndls_space *space, const tree *t, survey *s) {
+  ndls_context *const context = space->object.context;
+  const int32_t fronts = t->order->front_count, blocks = space->unknowns.blocks.count;
+  const int64_t bound = (int64_t)space->mesh->cell_count * NDLS_MAX_CELL_ENTITIES;
+  *s = (survey){0};
+  NDLS_TRY(ndls_graph_create(&context->scratch, fronts, blocks, bound, &s->blocks));
+  NDLS_SCRATCH(context, s->reaches, blocks);
+  NDLS_SCRATCH(context, s->met, blocks);
+  for (int32_t f = 0; f < fronts; f++) {
+    s->blocks.first[f + 1] = s->blocks.first[f];
+    for (int32_t i = t->first_cells[f]; i < t->first_cells[f + 1]; i++)
+      survey_cell(space, f, t->extents[i].cell, s);
+  }
+  NDLS_ASSERT(s->met_count == space->unknowns.interior_blocks);
+  return NDLS_OK;
 }
 
 /* The lowest front above all leaves of a block. */
-static int32_t eliminator(const ndls_dissection *order, const ndls_graph *leaves, int32_t block) {
-  int32_t first = INT32_MAX, last = 0;
-  for (int32_t k = leaves->first[block]; k < leaves->first[block + 1]; k++) {
-    first = PetscMin(first, leaves->targets[k]);
-    last = PetscMax(last, leaves->targets[k]);
-  }
-  while (first < last) first = order->fronts[first].parent;
-  return first;
+static int32_t eliminator(const ndls_dissection *order, reach leaves) {
+  int32_t f = leaves.first - 1;
+  while (f < leaves.last - 1) f = order->fronts[f].parent;
+  return f;
 }
 
-static ndls_status place_blocks(ndls_pool *pool, const ndls_unknowns *unknowns,
-                                const ndls_graph *leaves, ndls_dissection *order) {
+/* A front's blocks keep the order of the leaves, so that borders have few spans. */
+static ndls_status place_blocks(ndls_pool *pool, const ndls_unknowns *unknowns, survey *s,
+                                ndls_dissection *order) {
   const int32_t count = unknowns->blocks.count, fronts = order->front_count;
-  ndls_pair *pairs = NULL;
-  ndls_graph sorted;
-  NDLS_SCRATCH(pool->context, pairs, count);
-  for (int32_t b = 0; b < count; b++) {
-    pairs[b] =
-        (ndls_pair){b < unknowns->interior_blocks ? eliminator(order, leaves, b) : fronts - 1, b};
-  }
-  NDLS_TRY(ndls_graph_from_pairs(pool->context, fronts, count, count, pairs, &sorted));
-  NDLS_TRY(ndls_graph_create(pool, fronts, count, count, &order->blocks));
-  memcpy(order->blocks.first, sorted.first, (fronts + 1) * sizeof *sorted.first);
-  memcpy(order->blocks.targets, sorted.targets, count * sizeof *sorted.targets);
+  NDLS_TRY(ndls_graph_create(pool, fronts + 1, count, count, &order->blocks));
   NDLS_ALLOCATE(pool, order->places, count);
+  int32_t *const first = order->blocks.first, *const front_of = order->places;
+  order->blocks.row_count = fronts; /* one more served the counting */
+  for (int32_t b = 0; b < count; b++) {
+    if (b >= s->met_count) s->met[b] = b;
+    front_of[b] = b < s->met_count ? eliminator(order, s->reaches[b]) : fronts - 1;
+    first[front_of[b] + 2]++;
+  }
+  for (int32_t f = 0; f < fronts; f++) first[f + 2] += first[f + 1];
+  for (int32_t k = 0; k < count; k++)
+    order->blocks.targets[first[front_of[s->met[k]] + 1]++] = s->met[k];
   for (int32_t f = 0, place = 0; f < fronts; f++) {
     order->fronts[f].first = place;
-    for (int32_t k = sorted.first[f]; k < sorted.first[f + 1]; k++) {
-      const int32_t b = sorted.targets[k];
+    for (int32_t k = first[f]; k < first[f + 1]; k++) {
+      const int32_t b = order->blocks.targets[k];
       order->places[b] = place;
       place += unknowns->block_start[b + 1] - unknowns->block_start[b];
     }
@@ -165,40 +183,82 @@ static ndls_status place_blocks(ndls_pool *pool, const ndls_unknowns *unknowns,
   return NDLS_OK;
 }
 
-/* A block is in the border of each front on the way from its leaves to its own. Moves each front's
- * cursor past its unknowns, which it also lists if there are `targets`. */
-static void walk_borders(const ndls_dissection *order, const int32_t *start,
-                         const ndls_graph *leaves, int64_t *cursors, int32_t *last,
-                         int32_t *targets) {
-  for (int32_t f = 0; f < order->front_count; f++) last[f] = -1;
-  for (int32_t own = 0; own < order->front_count; own++) {
-    for (int32_t i = order->blocks.first[own]; i < order->blocks.first[own + 1]; i++) {
-      const int32_t b = order->blocks.targets[i], size = start[b + 1] - start[b];
-      for (int32_t k = leaves->first[b]; k < leaves->first[b + 1]; k++) {
-        for (int32_t f = leaves->targets[k]; f != own && last[f] != b;
-             f = order->fronts[f].parent) {
-          for (int32_t r = 0; targets && r < size; r++)
-            targets[cursors[f] + r] = order->places[b] + r;
-          cursors[f] += size;
-          last[f] = b;
-        }
-      }
-    }
+/* Adds to a border those places of a span that lie beyond all that the front has. */
+static inline void extend_border(ndls_front *front, ndls_span *spans, ndls_span span) {
+  const bool is_empty = front->end_span == front->first_span;
+  const ndls_span last =
+      is_empty ? (ndls_span){front->first, front->pivots} : spans[front->end_span - 1];
+  const int32_t known = last.first + last.count, first = PetscMax(span.first, known);
+  const int32_t count = span.first + span.count - first;
+  if (count <= 0) return;
+  front->border += count;
+  if (first == known && !is_empty) {
+    spans[front->end_span - 1].count += count;
+  } else {
+    spans[front->end_span++] = (ndls_span){first, count};
   }
 }
 
+/* Sorts in the room that the border will take. */
+static void list_leaf_border(const ndls_dissection *order, const int32_t *start,
+                             const ndls_graph *blocks, int32_t f) {
+  ndls_front *const front = &order->fronts[f];
+  ndls_span *const sorted = order->spans + front->first_span;
+  int32_t count = 0;
+  for (int32_t k = blocks->first[f]; k < blocks->first[f + 1]; k++) {
+    const int32_t b = blocks->targets[k], place = order->places[b];
+    if (place < front->first + front->pivots) continue;
+    int32_t i = count++;
+    for (; i > 0 && sorted[i - 1].first > place; i--) sorted[i] = sorted[i - 1];
+    sorted[i] = (ndls_span){place, start[b + 1] - start[b]};
+  }
+  for (int32_t i = 0; i < count; i++) extend_border(front, order->spans, sorted[i]);
+}
+
+static void merge_borders(const ndls_dissection *order, ndls_front *front) {
+  const ndls_front *const left = &order->fronts[front->children[0]];
+  const ndls_front *const right = &order->fronts[front->children[1]];
+  ndls_span *const spans = order->spans;
+  for (int32_t i = left->first_span, j = right->first_span;
+       i < left->end_span || j < right->end_span;) {
+    const bool from_left =
+        j == right->end_span || (i < left->end_span && spans[i].first < spans[j].first);
+    extend_border(front, spans, spans[from_left ? i++ : j++]);
+  }
+}
+
+static ndls_status reserve_spans(ndls_pool *pool, int32_t used, int64_t more, int64_t *capacity,
+                                 ndls_span **spans) {
+  if (used + more < *capacity) return NDLS_OK;
+  const ndls_span *const old = *spans;
+  NDLS_TRY(ndls_require_indexable(pool->context, used + more));
+  *capacity = 2 * (used + more) + 1;
+  NDLS_ALLOCATE(pool, *spans, *capacity);
+  if (!old) return NDLS_OK;
+  memcpy(*spans, old, used * sizeof *old);
+  ndls_pool_free(pool, old);
+  return NDLS_OK;
+}
+
 static ndls_status list_borders(ndls_pool *pool, const ndls_unknowns *unknowns,
-                                const ndls_graph *leaves, ndls_dissection *order) {
-  int64_t *cursors = NULL;
-  int32_t *last = NULL;
-  NDLS_SCRATCH(pool->context, cursors, order->front_count + 1);
-  NDLS_SCRATCH(pool->context, last, order->front_count);
-  walk_borders(order, unknowns->block_start, leaves, cursors + 1, last, NULL);
-  for (int32_t f = 0; f < order->front_count; f++) cursors[f + 1] += cursors[f];
-  NDLS_TRY(ndls_graph_create(pool, order->front_count, unknowns->halo.count,
-                             cursors[order->front_count], &order->borders));
-  for (int32_t f = 0; f <= order->front_count; f++) order->borders.first[f] = (int32_t)cursors[f];
-  walk_borders(order, unknowns->block_start, leaves, cursors, last, order->borders.targets);
+                                const ndls_graph *blocks, ndls_dissection *order) {
+  int64_t capacity = 0;
+  NDLS_TRY(reserve_spans(pool, 0, ndls_graph_size(blocks), &capacity, &order->spans));
+  for (int32_t f = 0, used = 0; f < order->front_count - 1; used = order->fronts[f++].end_span) {
+    ndls_front *const front = &order->fronts[f];
+    int64_t most = ndls_row_length(blocks, f);
+    for (int32_t k = 0; k < 2 && front->children[k] >= 0; k++) {
+      const ndls_front *const child = &order->fronts[front->children[k]];
+      most += child->end_span - child->first_span;
+    }
+    NDLS_TRY(reserve_spans(pool, used, most, &capacity, &order->spans));
+    front->first_span = front->end_span = used;
+    if (front->children[0] < 0) {
+      list_leaf_border(order, unknowns->block_start, blocks, f);
+    } else {
+      merge_borders(order, front);
+    }
+  }
   return NDLS_OK;
 }
 
@@ -208,15 +268,15 @@ ndls_status ndls_dissect_cells(ndls_pool *pool, const ndls_space *space, ndls_di
   const int32_t cells = space->mesh->cell_count;
   const double cells_per_unknown = cells / fmax(1, space->unknowns.halo.count);
   tree t = {order, .leaf_cells = (int32_t)fmax(1, LEAF_UNKNOWNS * cells_per_unknown)};
-  ndls_graph leaves;
+  survey leaves;
   *order = (ndls_dissection){0};
   NDLS_ALLOCATE(pool, order->fronts, 2 * (int64_t)cells + 2);
-  NDLS_SCRATCH(context, t.leaves, cells);
+  NDLS_SCRATCH(context, t.first_cells, 2 * (int64_t)cells + 3);
   NDLS_TRY(find_extents(space->mesh, &t.extents));
-  (void)add_front(order, 0, grow(&t, t.extents, cells, 1), -1);
-  NDLS_TRY(find_leaves(space, t.leaves, order->front_count, &leaves));
+  (void)add_front(&t, 0, grow(&t, 0, cells, 1), -1, cells);
+  NDLS_TRY(survey_leaves(space, &t, &leaves));
   NDLS_TRY(place_blocks(pool, &space->unknowns, &leaves, order));
-  NDLS_TRY(list_borders(pool, &space->unknowns, &leaves, order));
+  NDLS_TRY(list_borders(pool, &space->unknowns, &leaves.blocks, order));
   ndls_scratch_release(context, mark);
   return NDLS_OK;
 }

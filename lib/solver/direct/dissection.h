@@ -8,20 +8,27 @@
 #include "algebra/graph.h"
 #include "space/space.h"
 
+/* Places that follow one another. */
+typedef struct ndls_span {
+  int32_t first, count;
+} ndls_span;
+
 typedef struct ndls_front {
   int32_t children[2], parent; /* -1 for none */
   int32_t depth;
-  int32_t first, pivots; /* it eliminates the places from `first` on */
+  int32_t first, pivots;        /* it eliminates the places from `first` on */
+  int32_t first_span, end_span; /* of its border, in ascending order */
+  int32_t border;               /* the unknowns in those */
 } ndls_front;
 
-/* Children come before their parents. The last front has the blocks that ranks share, and the one
- * before it is its only child. */
+/* Children come before their parents. The last front has the blocks that ranks share, in their own
+ * order, and the one before it is its only child. */
 typedef struct ndls_dissection {
   int32_t front_count;
   ndls_front *fronts;
-  ndls_graph blocks;  /* that each front eliminates, in their order */
-  ndls_graph borders; /* of each front, as ascending places */
-  int32_t *places;    /* of each block's first unknown in the order, ghosts included */
+  ndls_graph blocks; /* that each front eliminates, in their order */
+  ndls_span *spans;
+  int32_t *places; /* of each block's first unknown in the order, ghosts included */
 } ndls_dissection;
 
 ndls_status ndls_dissect_cells(ndls_pool *pool, const ndls_space *space, ndls_dissection *order);

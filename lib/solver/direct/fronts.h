@@ -7,19 +7,26 @@
 
 #include "algebra/matrix.h"
 #include "solver/direct/dissection.h"
+#include "solver/direct/tiles.h"
 
 typedef struct ndls_fronts {
   const ndls_matrix *matrix;
   ndls_dissection order;
-  int64_t *column_first;  /* per front */
-  int64_t stack_sizes[2]; /* the updates of fronts at even and at odd depths wait apart */
-  double products;        /* that this rank's fronts take */
-  int32_t interface_size;
+  int64_t *panel_first;       /* per front */
+  int64_t stack_size;         /* for the updates that wait for their parents */
+  int64_t tallest;            /* the padded rows of any front, or of the interface */
+  double products;            /* that this rank's fronts take */
   int32_t *interface_numbers; /* of the local unknowns that are not interior */
-  double *columns;            /* of the factor: those of each front, over its pivots and border */
-  double *interface;          /* its factor */
-  double *x, *gathered;       /* in the order of elimination; in one front or the interface */
+  double *panels;             /* of the factor */
+  ndls_panel interface;
+  double *x, *gathered; /* in the order of elimination; in one panel */
+  ndls_lanes *sums;     /* for the substitution in one panel */
 } ndls_fronts;
+
+static inline ndls_panel ndls_panel_of(const ndls_fronts *fronts, int32_t f) {
+  const ndls_front *const front = &fronts->order.fronts[f];
+  return (ndls_panel){front->pivots, front->border, fronts->panels + fronts->panel_first[f]};
+}
 
 /* Collective. Finds the order and the sizes, but makes no room for the factor. */
 ndls_status ndls_fronts_plan(ndls_pool *pool, const ndls_space *space, const ndls_matrix *matrix,
@@ -30,7 +37,7 @@ double ndls_fronts_bytes(const ndls_fronts *fronts);
 
 ndls_status ndls_fronts_allocate(ndls_pool *pool, ndls_fronts *fronts);
 
-/* Collective. Those of a preconditioner, whose state is the fronts. They need ndls_find_blas(). */
+/* Collective. Those of a preconditioner, whose state is the fronts. */
 ndls_status ndls_fronts_factorize(void *state);
 PetscErrorCode ndls_fronts_solve(const void *state, const double *b, double *x);
 
