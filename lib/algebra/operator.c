@@ -46,13 +46,30 @@ static ndls_status list_border(ndls_pool *pool, const ndls_matrix *matrix, ndls_
   return NDLS_OK;
 }
 
-ndls_status ndls_operator_create(ndls_pool *pool, const ndls_matrix *matrix, ndls_operator *op) {
-  *op = (ndls_operator){.matrix = matrix, .diagonal.caution = 1};
+ndls_status ndls_workspace_create(ndls_pool *pool, const ndls_layout *layout,
+                                  ndls_workspace *work) {
+  NDLS_ALLOCATE(pool, work->x, layout->unknowns->count + NDLS_MATRIX_PADDING);
+  NDLS_ALLOCATE(pool, work->residual, layout->unknowns->count + NDLS_MATRIX_PADDING);
+  return NDLS_OK;
+}
+
+ndls_status ndls_operator_create_in(ndls_pool *pool, const ndls_matrix *matrix, ndls_workspace work,
+                                    ndls_operator *op) {
+  *op = (ndls_operator){.matrix = matrix, .diagonal.caution = 1, .work = work};
   NDLS_TRY(list_border(pool, matrix, &op->diagonal));
   NDLS_ALLOCATE(pool, op->diagonal.inverses, op->diagonal.offsets[2] + NDLS_MATRIX_PADDING);
-  NDLS_ALLOCATE(pool, op->work.x, matrix->layout.unknowns->count + NDLS_MATRIX_PADDING);
-  NDLS_ALLOCATE(pool, op->work.residual, matrix->layout.unknowns->count + NDLS_MATRIX_PADDING);
   return NDLS_OK;
+}
+
+ndls_status ndls_operator_create(ndls_pool *pool, const ndls_matrix *matrix, ndls_operator *op) {
+  ndls_workspace work;
+  NDLS_TRY(ndls_workspace_create(pool, &matrix->layout, &work));
+  return ndls_operator_create_in(pool, matrix, work, op);
+}
+
+ndls_status ndls_fail_for_diagonal(ndls_context *context) {
+  return NDLS_FAIL(context, NDLS_ERROR_SINGULAR,
+                   "the system is singular: J does not depend on some of the unknowns");
 }
 
 ndls_status ndls_operator_update(ndls_operator *op, double caution) {
@@ -61,10 +78,8 @@ ndls_status ndls_operator_update(ndls_operator *op, double caution) {
   /* The kernels read a little beyond what they use, which must not be a NaN from a failed solve. */
   ndls_clear(op->work.x, layout->unknowns->count);
   d->caution = caution;
-  if (ndls_invert_diagonal(op->matrix, d->inverses) >= 0) {
-    return NDLS_FAIL(layout->blocks->context, NDLS_ERROR_SINGULAR,
-                     "the system is singular: J does not depend on some of the unknowns");
-  }
+  if (ndls_invert_diagonal(op->matrix, d->inverses) >= 0)
+    return ndls_fail_for_diagonal(layout->blocks->context);
   for (const ndls_border_block *b = d->border; b < d->border + d->border_count; b++) {
     const int32_t m = ndls_block_size(layout, b->block);
     for (int32_t k = 0; k < m * m; k++) d->inverses[b->inverse + k] /= 1 + caution * b->damping;
@@ -72,31 +87,24 @@ ndls_status ndls_operator_update(ndls_operator *op, double caution) {
   return ndls_agree(layout->blocks->context, NDLS_OK);
 }
 
-PetscErrorCode ndls_operator_multiply(const ndls_operator *op, const double *x, double *y) {
-  const ndls_halo *const halo = op->matrix->layout.unknowns;
-  const ndls_operands operands = {.x = op->work.x, .w = op->work.residual};
+PetscErrorCode ndls_matrix_multiply(const ndls_matrix *matrix, const ndls_workspace *work,
+                                    const double *x, double *y) {
+  const ndls_halo *const halo = matrix->layout.unknowns;
+  const ndls_operands operands = {.x = work->x, .w = work->residual};
   NDLS_ASSERT(x != operands.w);
   ndls_copy(operands.x, x, halo->owned);
   ndls_clear(operands.w, halo->count);
   PetscCall(ndls_spread(halo, operands.x));
-  ndls_run_sweep(op->matrix, NDLS_SWEEP_ADD_PRODUCT, 0, op->matrix->blocks.row_count, &operands);
+  ndls_run_sweep(matrix, NDLS_SWEEP_ADD_PRODUCT, 0, matrix->blocks.row_count, &operands);
   PetscCall(ndls_collect(halo, operands.w));
   ndls_copy(y, operands.w, halo->owned);
   return 0;
 }
 
-double ndls_diagonal_product(const ndls_operator *op, const double *x, bool inverse) {
-  const ndls_layout *const layout = &op->matrix->layout;
-  const double *next_inverse = op->diagonal.inverses;
-  double sum = 0;
-  for (int32_t i = 0; i < layout->blocks->owned; i++) {
-    const int32_t m = ndls_block_size(layout, i);
-    const double *const block = inverse ? next_inverse : ndls_matrix_diagonal(op->matrix, i);
-    for (int32_t r = 0; r < m; r++) {
-      for (int32_t c = 0; c < m; c++) sum += x[r] * block[r * m + c] * x[c];
-    }
-    next_inverse += m * m;
-    x += m;
+void ndls_matrix_take_diagonal(const ndls_matrix *matrix, double *diagonal) {
+  for (int32_t i = 0; i < matrix->layout.blocks->owned; i++) {
+    const int64_t m = ndls_block_size(&matrix->layout, i);
+    const double *const block = ndls_matrix_diagonal(matrix, i);
+    for (int64_t r = 0; r < m; r++) *diagonal++ = block[r * (m + 1)];
   }
-  return sum;
 }

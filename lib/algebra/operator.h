@@ -1,6 +1,5 @@
-/* A matrix at work: its product, and its block diagonal D, by which a smoother relaxes and an
- * iteration measures. What returns PETSc's codes runs inside an iteration: it is collective, but
- * has no checkpoint. */
+/* A matrix at work: its product, and its block diagonal D, by which a smoother relaxes. What
+ * returns PETSc's codes runs inside an iteration: it is collective, but has no checkpoint. */
 #ifndef NDLS_ALGEBRA_OPERATOR_H
 #define NDLS_ALGEBRA_OPERATOR_H
 
@@ -36,17 +35,25 @@ typedef struct ndls_operator {
   ndls_workspace work;
 } ndls_operator;
 
-/* Collective. It needs an update before its use. */
+ndls_status ndls_workspace_create(ndls_pool *pool, const ndls_layout *layout, ndls_workspace *work);
+
+/* Collective. It needs an update before its use. The first makes a workspace of its own. */
 ndls_status ndls_operator_create(ndls_pool *pool, const ndls_matrix *matrix, ndls_operator *op);
+ndls_status ndls_operator_create_in(ndls_pool *pool, const ndls_matrix *matrix, ndls_workspace work,
+                                    ndls_operator *op);
 
 /* Collective. Follows a change in the matrix's values. `caution` is normally 1. */
 ndls_status ndls_operator_update(ndls_operator *op, double caution);
 
 /* y = A x on the owned unknowns. Overwrites the workspace, whose residual may be y. */
-PetscErrorCode ndls_operator_multiply(const ndls_operator *op, const double *x, double *y);
+PetscErrorCode ndls_matrix_multiply(const ndls_matrix *matrix, const ndls_workspace *work,
+                                    const double *x, double *y);
 
-/* x·D x or x·D⁻¹ x over the owned unknowns. */
-double ndls_diagonal_product(const ndls_operator *op, const double *x, bool inverse);
+/* The diagonal entries of a finished matrix, at the owned unknowns. */
+void ndls_matrix_take_diagonal(const ndls_matrix *matrix, double *diagonal);
+
+/* Records that a diagonal entry or block is not positive. */
+ndls_status ndls_fail_for_diagonal(ndls_context *context);
 
 static inline void ndls_clear(double *x, int32_t count) {
   if (count > 0) memset(x, 0, count * sizeof *x);

@@ -35,8 +35,10 @@ static ndls_status assemble(ndls_problem *problem, Mat *matrix, Vec *rhs) {
   bool reuse = !matrix; /* no check of the promise about changing terms follows here */
   NDLS_TRY(ndls_problem_lift(problem, &problem->form, NULL, &origin));
   NDLS_TRY(ndls_problem_assemble_at(problem, &problem->form, origin, &reuse));
-  if (matrix)
+  if (matrix) {
+    NDLS_TRY(ndls_system_need_matrix(problem->system));
     NDLS_TRY(ndls_matrix_export(&problem->system->matrix, false, NDLS_PREFIX, &made->matrix));
+  }
   if (rhs) NDLS_PETSC_COLLECTIVE(context, copy_rhs(problem->system, &made->rhs));
   NDLS_CHECKPOINT(context);
   if (matrix) *matrix = made->matrix;

@@ -33,7 +33,7 @@ static double factor_nanoseconds(int32_t dimension, int32_t ranks, double n, dou
 
 /* Of multigrid, by dimension and degree. */
 static double iteration_nanoseconds(const ndls_space *space, double entries) {
-  static const double per_entry[2][NDLS_MAX_DEGREE] = {{7, 5, 5, 4.5, 3.5, 3.5},
+  static const double per_entry[2][NDLS_MAX_DEGREE] = {{7, 5, 4.5, 4.5, 3.5, 3.5},
                                                        {7, 7, 6, 5, 5, 5}};
   return entries * per_entry[space->mesh->dimension - 2][space->degree - 1];
 }
@@ -47,18 +47,13 @@ static double usual_iterations(const ndls_space *space, double n, bool is_degene
               space->degree == 1 || is_degenerate ? pow(n, 1.0 / d) : 0);
 }
 
-static double local_entries(const ndls_matrix *matrix) {
-  return (double)matrix->value_first[matrix->blocks.row_count];
-}
-
-ndls_status ndls_weigh_factor(const ndls_space *space, const ndls_matrix *matrix,
-                              ndls_factor_memory *memory) {
+static ndls_status weigh_factor(const ndls_space *space, double entries,
+                                ndls_factor_memory *memory) {
   ndls_context *const context = space->object.context;
   /* Measured: MUMPS needs more than CHOLMOD, and PETSc and it each hold the entries and indices. */
   const double parallel_excess = 1.6, input_per_entry = 32;
   const double analysis_per_entry = context->rank_count == 1 ? 0 : 24; /* MUMPS's whole graph */
   const double for_factor = ndls_available_address_space() - ndls_blas_buffer_to_come();
-  double entries = local_entries(matrix);
   double most[2] = {entries, -fmin(ndls_available_memory(context), fmax(0, for_factor))};
   NDLS_TRY(ndls_allreduce(context, &entries, 1, MPI_DOUBLE, MPI_SUM));
   NDLS_TRY(ndls_allreduce(context, most, 2, MPI_DOUBLE, MPI_MAX));
@@ -71,6 +66,11 @@ ndls_status ndls_weigh_factor(const ndls_space *space, const ndls_matrix *matrix
   return NDLS_OK;
 }
 
+ndls_status ndls_weigh_factor(const ndls_space *space, const ndls_matrix *matrix,
+                              ndls_factor_memory *memory) {
+  return weigh_factor(space, (double)matrix->value_first[matrix->blocks.row_count], memory);
+}
+
 ndls_status ndls_fail_for_factor(ndls_context *context, const ndls_factor_memory *memory) {
   return NDLS_FAIL(context, NDLS_ERROR_MEMORY,
                    "out of memory in the Cholesky factorization: it needs roughly %.0f MB%s, and "
@@ -81,16 +81,16 @@ ndls_status ndls_fail_for_factor(ndls_context *context, const ndls_factor_memory
 
 ndls_status ndls_forecast_solvers(const ndls_system *system, ndls_forecast *forecast) {
   const ndls_space *const space = system->space;
-  const ndls_matrix *const matrix = &system->matrix;
   ndls_context *const context = space->object.context;
   const int32_t d = space->mesh->dimension;
   const double n = (double)space->unknowns.halo.total;
   *forecast = (ndls_forecast){NDLS_SOLVER_DIRECT, INFINITY};
   if (n <= NDLS_SMALL_SYSTEM) return NDLS_OK;
-  double entries = local_entries(matrix);
+  double entries = ndls_system_entries(system);
   ndls_factor_memory memory;
+  NDLS_TRY(weigh_factor(space, entries, &memory));
   NDLS_TRY(ndls_allreduce(context, &entries, 1, MPI_DOUBLE, MPI_SUM));
-  NDLS_TRY(ndls_weigh_factor(space, matrix, &memory));
+  if (!system->matrix.values) memory.needed += sizeof(double) * entries / context->rank_count;
   int64_t vote = system->degeneracy_vote;
   NDLS_TRY(ndls_allreduce(context, &vote, 1, MPI_INT64_T, MPI_SUM));
   const double usual = usual_iterations(space, n, vote > 0);

@@ -6,47 +6,48 @@
  * measure of its error is then off by about the root of this. */
 static const double DIAGONAL_RANGE = 4;
 
-ndls_status ndls_preconditioner_create(ndls_solver kind, const ndls_space *space,
-                                       const ndls_smoother *top, ndls_preconditioner **created) {
+static bool needs_entries(const ndls_preconditioner *p) {
+  return p->kind == NDLS_SOLVER_DIRECT || true;
+}
+
+ndls_status ndls_preconditioner_create(ndls_solver kind, ndls_system *system,
+                                       const ndls_smoothing *smoothing,
+                                       ndls_preconditioner **created) {
   static const ndls_preconditioner_operations *const kinds[] = {
       [NDLS_SOLVER_MULTIGRID] = &ndls_multigrid_operations,
       [NDLS_SOLVER_GAMG] = &ndls_gamg_operations,
       [NDLS_SOLVER_DIRECT] = &ndls_direct_operations};
   NDLS_ASSERT((size_t)kind < sizeof kinds / sizeof *kinds && kinds[kind]);
-  NDLS_CREATE(space->object.context, *created);
+  NDLS_CREATE(system->object.context, *created);
   ndls_preconditioner *const p = *created;
   p->kind = kind;
   p->operations = kinds[kind];
-  p->space = space;
-  p->top = top;
-  NDLS_ALLOCATE(&p->object.pool, p->diagonal, top->op->matrix->layout.unknowns->owned);
+  p->space = system->space;
+  p->system = system;
+  p->smoothing = smoothing;
+  NDLS_ALLOCATE(&p->object.pool, p->diagonal, p->space->unknowns.halo.owned);
+  if (needs_entries(p)) NDLS_TRY(ndls_system_need_pattern(system));
   return p->operations->create(p);
 }
 
-/* Stores the diagonal, or counts the entries that have left the range around the stored ones. */
-static int64_t visit_diagonal(const ndls_preconditioner *p, bool store) {
-  const ndls_matrix *const matrix = p->top->op->matrix;
-  double *known = p->diagonal;
-  int64_t far = 0;
-  for (int32_t i = 0; i < matrix->layout.blocks->owned; i++) {
-    const int32_t m = ndls_block_size(&matrix->layout, i);
-    const double *const block = ndls_matrix_diagonal(matrix, i);
-    for (int32_t r = 0; r < m; r++, known++) {
-      const double entry = block[r * (m + 1)];
-      if (store) *known = entry;
-      far += entry > DIAGONAL_RANGE * *known || *known > DIAGONAL_RANGE * entry;
-    }
-  }
-  return far;
+ndls_status ndls_preconditioner_refresh(ndls_preconditioner *p) {
+  if (!p->operations->refresh) return NDLS_OK;
+  if (needs_entries(p)) NDLS_TRY(ndls_system_need_matrix(p->system));
+  return p->operations->refresh(p->state);
 }
 
-ndls_status ndls_preconditioner_update(ndls_preconditioner *preconditioner) {
-  visit_diagonal(preconditioner, true);
-  return preconditioner->operations->update(preconditioner->state);
+ndls_status ndls_preconditioner_update(ndls_preconditioner *p) {
+  if (needs_entries(p)) NDLS_TRY(ndls_system_need_matrix(p->system));
+  ndls_copy(p->diagonal, p->system->diagonal, p->space->unknowns.halo.owned);
+  return p->operations->update(p->state);
 }
 
 ndls_status ndls_preconditioner_is_near(const ndls_preconditioner *preconditioner, bool *near) {
-  int64_t far = visit_diagonal(preconditioner, false);
+  const double *const known = preconditioner->diagonal, *const now =
+                                                            preconditioner->system->diagonal;
+  int64_t far = 0;
+  for (int32_t i = 0; i < preconditioner->space->unknowns.halo.owned; i++)
+    far += now[i] > DIAGONAL_RANGE * known[i] || known[i] > DIAGONAL_RANGE * now[i];
   NDLS_TRY(ndls_allreduce(preconditioner->object.context, &far, 1, MPI_INT64_T, MPI_SUM));
   *near = far == 0;
   return NDLS_OK;

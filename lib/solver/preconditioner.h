@@ -4,10 +4,15 @@
 
 #include <nondivls/problem.h>
 
-#include "solver/multigrid/smoother.h"
-#include "space/space.h"
+#include "form/assembly/system.h"
 
 typedef struct ndls_preconditioner ndls_preconditioner;
+
+/* What a solve that has broken down may change. */
+typedef struct ndls_smoothing {
+  double caution; /* see ndls_border_block */
+  bool rounds;    /* the finest smoother works on a copy of the matrix with fewer digits */
+} ndls_smoothing;
 
 /* All are collective. */
 typedef struct ndls_preconditioner_operations {
@@ -15,6 +20,9 @@ typedef struct ndls_preconditioner_operations {
   ndls_status (*update)(void *state);            /* follows the matrix's values */
   PetscErrorCode (*apply)(const void *state, const double *b, double *x);
   double update_cost[2]; /* in iterations with it, roughly, in 2D and in 3D */
+  /* Follows the matrix's values in its finest smoother, if it has one: before each update, and also
+   * where the rest stays as it is. */
+  ndls_status (*refresh)(void *state);
 } ndls_preconditioner_operations;
 
 extern const ndls_preconditioner_operations ndls_multigrid_operations, ndls_gamg_operations,
@@ -26,17 +34,21 @@ struct ndls_preconditioner {
   const ndls_preconditioner_operations *operations;
   void *state;
   const ndls_space *space;
-  const ndls_smoother *top;    /* of the system on that space */
+  ndls_system *system; /* on that space */
+  const ndls_smoothing *smoothing;
   double *diagonal;            /* of the matrix, at the last update */
   double iterations_per_digit; /* of the solve after that update */
 };
 
-/* Collective. The preconditioner is held by the scratch, and needs an update before its use. */
-ndls_status ndls_preconditioner_create(ndls_solver kind, const ndls_space *space,
-                                       const ndls_smoother *top, ndls_preconditioner **created);
+/* Collective. The preconditioner is held by the scratch, and needs a refresh and an update before
+ * its use. */
+ndls_status ndls_preconditioner_create(ndls_solver kind, ndls_system *system,
+                                       const ndls_smoothing *smoothing,
+                                       ndls_preconditioner **created);
 
-/* Collective. Follows the matrix's values. */
-ndls_status ndls_preconditioner_update(ndls_preconditioner *preconditioner);
+/* Collective. Each follows the matrix's values as the operation of its name does. */
+ndls_status ndls_preconditioner_refresh(ndls_preconditioner *p);
+ndls_status ndls_preconditioner_update(ndls_preconditioner *p);
 
 /* Collective. Whether the matrix is still near that of the last update. CG measures its error
  * through the preconditioner, so one of another scale would end it too early. */

@@ -16,17 +16,23 @@ static const double TELLING_REDUCTION = 10;
 /* Each attempt costs a solve, so caution grows in a few large steps, and no more than three. */
 static const double CAUTION_GROWTH = 4, MOST_CAUTION = 64;
 
-static ndls_status update_operator(ndls_krylov *krylov, double caution) {
+/* Takes note of a new matrix. */
+static ndls_status update_operator(ndls_krylov *krylov) {
+  const ndls_system *const system = krylov->system;
+  const ndls_halo *const halo = system->matrix.layout.unknowns;
   krylov->smoother_is_current = krylov->preconditioner_is_current = false;
-  return ndls_operator_update(&krylov->op, caution);
+  for (int32_t i = 0; i < halo->owned; i++) {
+    if (!(system->diagonal[i] > 0 && system->diagonal[i] < INFINITY))
+      return ndls_fail_for_diagonal(halo->context);
+  }
+  return NDLS_OK;
 }
 
 /* Also under an old preconditioner, the smoother must have the present matrix. */
 static ndls_status need_smoother(ndls_krylov *krylov, ndls_report *report) {
-  if (report->solver == NDLS_SOLVER_DIRECT || krylov->smoother_is_current) return NDLS_OK;
+  if (krylov->smoother_is_current) return NDLS_OK;
   const double start = MPI_Wtime();
-  NDLS_TRY(
-      ndls_agree(krylov->object.context, krylov->smoother->operations->update(krylov->smoother)));
+  NDLS_TRY(ndls_agree(krylov->object.context, ndls_preconditioner_refresh(krylov->preconditioner)));
   krylov->smoother_is_current = true;
   report->setup_seconds += MPI_Wtime() - start;
   return NDLS_OK;
@@ -44,6 +50,7 @@ static ndls_status solve_with_custom(ndls_krylov *krylov, double *step, ndls_rep
   if (!krylov->preconditioner_is_current || krylov->preconditioner || !krylov->assembled) {
     NDLS_ASSIGN(krylov->preconditioner, NULL);
     krylov->preconditioner_is_current = report->reused_preconditioner = false;
+    NDLS_TRY(ndls_system_need_matrix(krylov->system));
     NDLS_TRY(ndls_matrix_export(&krylov->system->matrix, false, NDLS_PREFIX, &krylov->assembled));
   }
   /* It may not need the BLAS, and so is not refused for want of the buffer. */
@@ -61,9 +68,9 @@ static ndls_status replace_preconditioner(ndls_krylov *krylov, ndls_solver kind)
   const ndls_mark mark = ndls_scratch_mark(context);
   NDLS_CHECKPOINT(context);
   NDLS_ASSIGN(krylov->preconditioner, NULL);
-  krylov->preconditioner_is_current = false;
+  krylov->smoother_is_current = krylov->preconditioner_is_current = false;
   ndls_preconditioner *created = NULL;
-  NDLS_TRY(ndls_preconditioner_create(kind, krylov->system->space, krylov->smoother, &created));
+  NDLS_TRY(ndls_preconditioner_create(kind, krylov->system, &krylov->smoothing, &created));
   NDLS_CHECKPOINT(context);
   NDLS_ASSIGN(krylov->preconditioner, created);
   ndls_scratch_release(context, mark);
@@ -72,11 +79,14 @@ static ndls_status replace_preconditioner(ndls_krylov *krylov, ndls_solver kind)
 
 /* Makes the preconditioner one of the report's kind, for the present matrix. */
 static ndls_status prepare(ndls_krylov *krylov, ndls_report *report) {
-  const double start = MPI_Wtime();
+  double start = MPI_Wtime();
   NDLS_TRY(announce_setup(krylov->object.context));
   if (!krylov->preconditioner || krylov->preconditioner->kind != report->solver) {
     NDLS_TRY(replace_preconditioner(krylov, report->solver));
   }
+  report->setup_seconds += MPI_Wtime() - start;
+  NDLS_TRY(need_smoother(krylov, report));
+  start = MPI_Wtime();
   if (!krylov->preconditioner_is_current) {
     report->reused_preconditioner = false;
     const ndls_status status =
@@ -86,7 +96,7 @@ static ndls_status prepare(ndls_krylov *krylov, ndls_report *report) {
     krylov->preconditioner_is_current = true;
   }
   report->setup_seconds += MPI_Wtime() - start;
-  return need_smoother(krylov, report);
+  return NDLS_OK;
 }
 
 /* Tries the preconditioner of an earlier matrix, while that promises to beat an update. */
@@ -125,13 +135,16 @@ static ndls_status solve_cautiously(ndls_krylov *krylov, double patience, double
     const ndls_status status = solve_with_current(krylov, patience, step, report);
     const bool sweeps_diverged = status == NDLS_ERROR_CONVERGENCE && krylov->stopping.broke_down &&
                                  report->solver != NDLS_SOLVER_DIRECT;
-    const double caution = krylov->op.diagonal.caution;
-    const bool may_damp = krylov->object.context->rank_count > 1 && caution < MOST_CAUTION;
-    if (!sweeps_diverged || !(may_damp || krylov->smoother_rounds)) return status;
-    const bool blames_rounding =
-        krylov->smoother_rounds && (!may_damp || caution >= CAUTION_GROWTH);
-    if (blames_rounding) NDLS_TRY(ndls_krylov_create_smoother(krylov, false));
-    NDLS_TRY(update_operator(krylov, blames_rounding ? caution : CAUTION_GROWTH * caution));
+    ndls_smoothing *const s = &krylov->smoothing;
+    const bool may_damp = krylov->object.context->rank_count > 1 && s->caution < MOST_CAUTION;
+    if (!sweeps_diverged || !(may_damp || s->rounds)) return status;
+    if (s->rounds && (!may_damp || s->caution >= CAUTION_GROWTH)) {
+      s->rounds = false;
+      NDLS_ASSIGN(krylov->preconditioner, NULL);
+    } else {
+      s->caution *= CAUTION_GROWTH;
+    }
+    krylov->smoother_is_current = krylov->preconditioner_is_current = false;
   }
 }
 
@@ -187,13 +200,15 @@ static ndls_status solve(ndls_krylov *krylov, const ndls_solver_settings *settin
   ndls_context *const context = krylov->object.context;
   const ndls_system *const system = krylov->system;
   ndls_stopping *const s = &krylov->stopping;
-  *s = (ndls_stopping){.op = &krylov->op,
+  *s = (ndls_stopping){.system = system,
                        .b = system->rhs,
                        .energy = system->energy,
                        .eta = sqrt(fabs(system->energy)),
                        .patience = INFINITY};
   if (!krylov->operator_is_current) {
-    NDLS_TRY(update_operator(krylov, krylov->op.diagonal.caution));
+    /* The kernels read a little beyond what they use, which must not be a NaN. */
+    ndls_clear(system->work.x, system->matrix.layout.unknowns->count);
+    NDLS_TRY(ndls_agree(context, update_operator(krylov)));
     krylov->operator_is_current = true;
   }
   if (guess) {

@@ -55,6 +55,12 @@ static inline int32_t ndls_field_components(const ndls_space *space, ndls_field 
   return field == NDLS_FIELD_U ? 1 : space->mesh->dimension;
 }
 
+/* The values of u and σ on one cell. */
+static inline int32_t ndls_cell_size(const ndls_space *space) {
+  return space->nodes[NDLS_FIELD_U].basis.size +
+         space->mesh->dimension * space->nodes[NDLS_FIELD_SIGMA].basis.size;
+}
+
 /* Spaces of one degree on one mesh have the same nodes. */
 static inline bool ndls_spaces_match(const ndls_space *a, const ndls_space *b) {
   return a->mesh == b->mesh && a->degree == b->degree;

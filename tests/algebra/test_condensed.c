@@ -67,7 +67,7 @@ static double *true_product(const ndls_condensed *c, const float *x) {
   for (int32_t i = 0; i < count; i++) wide[i] = x[i];
   ndls_condensed_add_scaled(c, 1, x, fast);
   assert_close(fast, scaled(c, true, wide), count, 1e-13);
-  assert_int_equal(ndls_operator_multiply(c->op, fast, wide), 0);
+  assert_int_equal(ndls_matrix_multiply(c->op->matrix, &c->op->work, fast, wide), 0);
   const double largest = ndls_condensed_scale(c, wide, fast);
   assert_close(fast, scaled(c, false, wide), count, 1e-12);
   for (int32_t i = 0; i < count; i++) assert_at_most(fabs(fast[i]), largest);
@@ -107,6 +107,7 @@ static void check_space(int32_t d, int32_t degree) {
   ndls_pool *const pool = &problem->object.pool;
   ndls_operator op;
   ndls_condensed c;
+  assert_ok(ndls_system_need_matrix(problem->system));
   assert_ok(ndls_operator_create(pool, &problem->system->matrix, &op));
   assert_ok(ndls_operator_update(&op, 1));
   assert_ok(ndls_condensed_create(pool, &op,

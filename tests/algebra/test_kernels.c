@@ -130,6 +130,7 @@ static void check_levels(int32_t dimension, int32_t degree) {
   ndls_interpolation p;
   ndls_matrix coarse, coarser;
   assert_ok(ndls_system_create(space, &system));
+  assert_ok(ndls_system_need_pattern(system));
   ndls_pool *const pool = &system->object.pool;
   fill_matrix(&system->matrix);
   check_sweeps(&system->matrix);

@@ -106,19 +106,22 @@ ndls_status ndls_check_anchors(const ndls_form *form, const ndls_space *space, b
 
 /* The anchor is weak, so that multigrid sees it as it sees a smooth error, and yet far above the
  * rounding of the matrix. */
-ndls_status ndls_anchor_one_vertex(const ndls_space *space, const ndls_matrix *matrix) {
+ndls_status ndls_find_anchor(const ndls_space *space, const double *diagonal, ndls_anchor *anchor) {
   ndls_context *const context = space->object.context;
   const ndls_halo *const vertices = &space->mesh->entities[0].halo;
-  double *largest = NULL;
-  for (int32_t v = 0; v < vertices->owned; v++) {
-    double *const entry = ndls_matrix_diagonal(matrix, space->unknowns.block_of[0][v]);
-    if (!largest || *entry > *largest) largest = entry;
-  }
   struct {
     double value;
     int rank;
-  } best = {largest ? *largest : -1, context->rank};
-  NDLS_TRY(ndls_allreduce(context, &best, 1, MPI_DOUBLE_INT, MPI_MAXLOC));
-  if (largest && best.rank == context->rank) *largest *= 1 + 1 / sqrt((double)vertices->total);
+  } largest = {-1, context->rank};
+  int32_t vertex = -1;
+  for (int32_t v = 0; v < vertices->owned; v++) {
+    const double entry = diagonal[space->unknowns.of_node[NDLS_FIELD_U][v]];
+    if (entry <= largest.value) continue;
+    largest.value = entry;
+    vertex = v;
+  }
+  NDLS_TRY(ndls_allreduce(context, &largest, 1, MPI_DOUBLE_INT, MPI_MAXLOC));
+  *anchor = (ndls_anchor){largest.rank == context->rank ? vertex : -1,
+                          largest.value / sqrt((double)vertices->total)};
   return NDLS_OK;
 }

@@ -2,7 +2,6 @@
 #ifndef NDLS_FORM_ASSEMBLY_ANCHORS_H
 #define NDLS_FORM_ASSEMBLY_ANCHORS_H
 
-#include "algebra/matrix.h"
 #include "form/coefficient.h"
 
 /* Flags the cells of the present batch in which c is not zero. */
@@ -12,8 +11,14 @@ void ndls_find_anchored_cells(const ndls_terms_pass *pass, bool *is_anchored);
  * have none, and one part. The cells in which u is given need not be flagged. */
 ndls_status ndls_check_anchors(const ndls_form *form, const ndls_space *space, bool *is_anchored);
 
-/* Collective. Makes a matrix definite whose kernel is the constants. The solutions of a consistent
- * system stay solutions, and the one that is zero at some vertex is singled out. */
-ndls_status ndls_anchor_one_vertex(const ndls_space *space, const ndls_matrix *matrix);
+/* What is added to the diagonal at the u of one vertex. Other ranks than its owner have −1. */
+typedef struct ndls_anchor {
+  int32_t vertex;
+  double entry;
+} ndls_anchor;
+
+/* Collective. The anchor that makes a matrix definite whose kernel is the constants. The solutions
+ * of a consistent system stay solutions, and the one that is zero at that vertex is singled out. */
+ndls_status ndls_find_anchor(const ndls_space *space, const double *diagonal, ndls_anchor *anchor);
 
 #endif

@@ -2,8 +2,8 @@
 #ifndef NDLS_FORM_ASSEMBLY_SCATTER_H
 #define NDLS_FORM_ASSEMBLY_SCATTER_H
 
-#include "form/assembly/cell_matrix.h"
 #include "form/assembly/system.h"
+#include "form/hessian/cell_matrix.h"
 
 /* Either of `load` and `matrix` may be NULL. May overwrite the latter's upper triangle. */
 void ndls_scatter_pack(const ndls_system *system, const ndls_pack *pack, const ndls_lanes *load,

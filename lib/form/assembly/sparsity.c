@@ -17,25 +17,37 @@ static void list_parts(ndls_system *system) {
   }
 }
 
-static ndls_status list_cell_blocks(ndls_system *system, ndls_graph *blocks) {
+static ndls_status list_cell_blocks(ndls_system *system) {
   const ndls_space *const space = system->space;
   const int32_t cell_count = space->mesh->cell_count;
-  const int64_t total = (int64_t)cell_count * system->part_count;
-  NDLS_TRY(ndls_graph_create(&system->object.context->scratch, cell_count,
-                             space->unknowns.blocks.count, total, blocks));
-  NDLS_ALLOCATE(&system->object.pool, system->blocks, total);
-  int32_t size = 0, *next = system->blocks;
+  NDLS_ALLOCATE(&system->object.pool, system->blocks, (int64_t)cell_count * system->part_count);
+  int32_t *next = system->blocks;
   for (int32_t cell = 0; cell < cell_count; cell++) {
     for (const ndls_cell_part *part = system->parts; part < system->parts + system->part_count;
          part++) {
       const int32_t entity = ndls_cell_entity(space->mesh, cell, part->dimension, part->index);
-      const int32_t block = space->unknowns.block_of[part->dimension][entity];
-      blocks->targets[size] = *next++ = block;
-      size += block >= 0;
+      *next++ = space->unknowns.block_of[part->dimension][entity];
     }
-    blocks->first[cell + 1] = size;
   }
   return NDLS_OK;
+}
+
+ndls_status ndls_system_find_pattern(const ndls_system *system, ndls_graph *block_cells,
+                                     ndls_graph *pattern) {
+  ndls_context *const context = system->object.context;
+  const int32_t cell_count = system->space->mesh->cell_count, *next = system->blocks;
+  ndls_graph cell_blocks;
+  NDLS_TRY(ndls_graph_create(&context->scratch, cell_count, system->space->unknowns.blocks.count,
+                             (int64_t)cell_count * system->part_count, &cell_blocks));
+  for (int32_t cell = 0, size = 0; cell < cell_count; cell++) {
+    for (int32_t p = 0; p < system->part_count; p++) {
+      cell_blocks.targets[size] = *next;
+      size += *next++ >= 0;
+    }
+    cell_blocks.first[cell + 1] = size;
+  }
+  NDLS_TRY(ndls_graph_transpose(context, &cell_blocks, block_cells));
+  return ndls_graph_product(context, block_cells, &cell_blocks, true, pattern);
 }
 
 /* Stores the positions of one cell's blocks in `row`, given the position of each column. Those of
@@ -70,30 +82,72 @@ static ndls_status find_positions(ndls_system *system, const ndls_graph *block_c
   return NDLS_OK;
 }
 
-static void drop_weights(void *system) { NDLS_ASSIGN(((ndls_system *)system)->weights, NULL); }
+static ndls_status create_pattern(ndls_system *system, const ndls_layout *layout) {
+  ndls_graph block_cells, pattern;
+  NDLS_TRY(ndls_system_find_pattern(system, &block_cells, &pattern));
+  NDLS_TRY(ndls_matrix_create(&system->object.pool, layout, &pattern, &system->matrix));
+  return find_positions(system, &block_cells);
+}
+
+ndls_status ndls_system_need_pattern(ndls_system *system) {
+  if (system->matrix.values) return NDLS_OK;
+  ndls_context *const context = system->object.context;
+  const ndls_mark mark = ndls_scratch_mark(context), own_mark = system->object.pool.newest;
+  const ndls_layout layout = system->matrix.layout;
+  const ndls_status status = ndls_agree(context, create_pattern(system, &layout));
+  ndls_scratch_release(context, mark);
+  system->matrix_is_zero = true;
+  if (status == NDLS_OK) return NDLS_OK;
+  ndls_pool_release(&system->object.pool, own_mark); /* a solver may do without */
+  system->matrix = (ndls_matrix){.layout = layout};
+  return status;
+}
+
+/* A bit for each. */
+static uint32_t vertices_of(const ndls_mesh *mesh, const ndls_cell_part *part) {
+  uint32_t bits = 0;
+  for (int32_t k = 0; k <= part->dimension; k++)
+    bits |= 1U << ndls_simplex_entity(mesh->dimension, part->dimension, part->index)[k];
+  return bits;
+}
+
+/* Each pair of entities of a cell spans one entity, which gets the pair's entries. */
+double ndls_system_entries(const ndls_system *system) {
+  const ndls_matrix *const matrix = &system->matrix;
+  if (matrix->values) return (double)matrix->value_first[matrix->blocks.row_count];
+  const ndls_mesh *const mesh = system->space->mesh;
+  double sum = 0;
+  for (int32_t p = 0; p < system->part_count; p++) {
+    for (int32_t q = 0; q <= p; q++) {
+      const ndls_cell_part *const a = &system->parts[p], *const b = &system->parts[q];
+      const int32_t e = __builtin_popcount(vertices_of(mesh, a) | vertices_of(mesh, b)) - 1;
+      const int32_t count = e == mesh->dimension ? mesh->cell_count : mesh->entities[e].halo.count;
+      sum += (double)a->size * b->size * count / ndls_simplex_entity_count(mesh->dimension, e);
+    }
+  }
+  return sum;
+}
+
+static void drop_members(void *state) {
+  ndls_system *const system = state;
+  NDLS_ASSIGN(system->weights, NULL);
+  NDLS_ASSIGN(system->hessian, NULL);
+}
 
 ndls_status ndls_system_create(ndls_space *space, ndls_system **system) {
-  ndls_context *const context = space->object.context;
-  ndls_system *created = NULL;
-  NDLS_CREATE(context, created);
-  ndls_pool *const pool = &created->object.pool;
+  NDLS_CREATE(space->object.context, *system);
+  ndls_system *const s = *system;
+  ndls_pool *const pool = &s->object.pool;
+  const ndls_unknowns *const unknowns = &space->unknowns;
   NDLS_TRY(ndls_hold(pool, space));
-  NDLS_TRY(ndls_pool_defer(pool, drop_weights, created));
-  created->space = space;
-  created->matrix_is_zero = true;
-  list_parts(created);
-  NDLS_ALLOCATE(pool, created->rhs, space->unknowns.halo.count);
-
-  const ndls_mark mark = ndls_scratch_mark(context);
-  const ndls_layout layout = {&space->unknowns.blocks, &space->unknowns.halo,
-                              space->unknowns.block_start, 0, space->unknowns.interior_blocks};
-  ndls_graph cell_blocks, block_cells, pattern;
-  NDLS_TRY(list_cell_blocks(created, &cell_blocks));
-  NDLS_TRY(ndls_graph_transpose(context, &cell_blocks, &block_cells));
-  NDLS_TRY(ndls_graph_product(context, &block_cells, &cell_blocks, true, &pattern));
-  NDLS_TRY(ndls_matrix_create(pool, &layout, &pattern, &created->matrix));
-  NDLS_TRY(find_positions(created, &block_cells));
-  ndls_scratch_release(context, mark);
-  *system = created;
-  return NDLS_OK;
+  NDLS_TRY(ndls_pool_defer(pool, drop_members, s));
+  s->space = space;
+  s->matrix.layout = (ndls_layout){&unknowns->blocks, &unknowns->halo, unknowns->block_start, 0,
+                                   unknowns->interior_blocks};
+  list_parts(s);
+  NDLS_ALLOCATE(pool, s->rhs, unknowns->halo.count + 1);
+  NDLS_ALLOCATE(pool, s->diagonal, unknowns->halo.count + 1);
+  NDLS_TRY(ndls_workspace_create(pool, &s->matrix.layout, &s->work));
+  NDLS_TRY(list_cell_blocks(s));
+  return ndls_is_matrix_free(space) ? NDLS_OK : ndls_system_need_pattern(s);
 }

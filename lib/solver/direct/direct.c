@@ -64,7 +64,7 @@ static ndls_status create(ndls_preconditioner *p) {
   NDLS_TRY(may_use_fronts(p->space, &use));
   if (use) {
     NDLS_ALLOCATE(pool, fronts, 1);
-    NDLS_TRY(ndls_fronts_plan(pool, p->space, p->top->op->matrix, fronts));
+    NDLS_TRY(ndls_fronts_plan(pool, p->space, &p->system->matrix, fronts));
     NDLS_TRY(plan_is_good(p->space, fronts, &use));
   }
   if (!use) {

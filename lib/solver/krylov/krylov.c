@@ -12,7 +12,7 @@ static PetscErrorCode multiply(Mat shell, Vec x, Vec y) {
   PetscCall(MatShellGetContext(shell, &krylov));
   PetscCall(VecGetArrayRead(x, &in));
   PetscCall(VecGetArrayWrite(y, &out));
-  PetscCall(ndls_operator_multiply(&krylov->op, in, out));
+  PetscCall(ndls_system_multiply(krylov->system, in, out));
   PetscCall(VecRestoreArrayWrite(y, &out));
   return VecRestoreArrayRead(x, &in);
 }
@@ -58,28 +58,6 @@ static PetscErrorCode create_ksp(ndls_krylov *krylov) {
   return KSPSetFromOptions(krylov->ksp);
 }
 
-/* The steps go by dimension and degree. The higher that is, the more the vertex space leaves to the
- * smoother. Up to degree 2, so few are needed that a copy of the matrix does not pay. */
-ndls_status ndls_krylov_create_smoother(ndls_krylov *k, bool may_round) {
-  static const int32_t plain[2][NDLS_MAX_DEGREE] = {{1, 0, 2, 3, 3, 4}, {1, 1, 3, 4, 5, 5}};
-  static const int32_t rounded[2][NDLS_MAX_DEGREE] = {{0, 0, 3, 5, 6, 9}, {0, 0, 5, 9, 12, 16}};
-  const ndls_space *const space = k->system->space;
-  const int32_t d = space->mesh->dimension, steps = rounded[d - 2][space->degree - 1];
-  const int32_t cells = space->unknowns.block_of[d] ? space->mesh->cell_count : 0;
-  const bool rounds = may_round && steps > 0;
-  ndls_pool *const pool = &k->object.pool;
-  ndls_smoother *created = NULL;
-  NDLS_TRY(rounds
-               ? ndls_chebyshev_create(pool, &k->op, cells, steps, &created)
-               : ndls_gauss_seidel_create(pool, &k->op, plain[d - 2][space->degree - 1], &created));
-  NDLS_CHECKPOINT(pool->context);
-  NDLS_ASSIGN(k->preconditioner, NULL);
-  k->smoother = created;
-  k->smoother_rounds = rounds;
-  k->smoother_is_current = k->preconditioner_is_current = false;
-  return NDLS_OK;
-}
-
 static void drop_preconditioner(void *krylov) {
   NDLS_ASSIGN(((ndls_krylov *)krylov)->preconditioner, NULL);
 }
@@ -92,8 +70,7 @@ ndls_status ndls_krylov_create(ndls_system *system, const char *options, ndls_kr
   NDLS_TRY(ndls_hold(pool, system));
   k->system = system;
   NDLS_TRY(ndls_options_create(pool, options, &k->options));
-  NDLS_TRY(ndls_operator_create(pool, &system->matrix, &k->op));
-  NDLS_TRY(ndls_krylov_create_smoother(k, true));
+  k->smoothing = (ndls_smoothing){.caution = 1, .rounds = ndls_is_matrix_free(system->space)};
   NDLS_TRY(ndls_pool_defer(pool, drop_preconditioner, k));
   void *const handles[] = {&k->b, &k->x, &k->shell, &k->assembled, &k->ksp};
   for (size_t i = 0; i < sizeof handles / sizeof *handles; i++)
@@ -154,7 +131,7 @@ ndls_status ndls_krylov_run(ndls_krylov *krylov, double *step, bool from_zero,
   ndls_context *const context = krylov->object.context;
   ndls_stopping *const s = &krylov->stopping;
   const double start = MPI_Wtime();
-  NDLS_ASSERT(krylov->operator_is_current && s->op == &krylov->op);
+  NDLS_ASSERT(krylov->operator_is_current && s->system == krylov->system);
   KSPConvergedReason reason = KSP_CONVERGED_ITERATING;
   PetscInt iterations = 0;
   s->is_watched = context->progress != NULL;
@@ -173,7 +150,7 @@ ndls_status ndls_krylov_run(ndls_krylov *krylov, double *step, bool from_zero,
     report->algebraic_error = s->natural ? s->error : s->audit.residual;
     return NDLS_OK;
   }
-  const bool may_overflow = krylov->smoother_rounds && krylov->smoother_is_current &&
+  const bool may_overflow = krylov->smoothing.rounds && krylov->smoother_is_current &&
                             report->solver != NDLS_SOLVER_DIRECT;
   s->broke_down = reason > 0 || reason == KSP_DIVERGED_INDEFINITE_PC ||
                   (may_overflow && reason == KSP_DIVERGED_NANORINF);

@@ -23,9 +23,7 @@ typedef struct ndls_krylov {
   Mat shell;
   Mat assembled; /* only for a preconditioner that the user chose */
   Vec b, x;
-  ndls_operator op;
-  ndls_smoother *smoother;
-  bool smoother_rounds; /* it works on a copy of the matrix with fewer digits */
+  ndls_smoothing smoothing;
   ndls_preconditioner *preconditioner;
   /* Whoever changes the matrix clears the first, and the others follow. */
   bool operator_is_current, smoother_is_current, preconditioner_is_current;
@@ -34,9 +32,6 @@ typedef struct ndls_krylov {
 
 /* Collective. Held by the scratch. `options` may be NULL. */
 ndls_status ndls_krylov_create(ndls_system *system, const char *options, ndls_krylov **krylov);
-
-/* Collective. Replaces the smoother, and drops the preconditioner. */
-ndls_status ndls_krylov_create_smoother(ndls_krylov *krylov, bool may_round);
 
 /* Applies the settings, over which the active options go. `ours` tells whether the KSP still has
  * the library's preconditioner. */

@@ -22,19 +22,18 @@ ndls_goal ndls_goal_for(const ndls_space *space, double rtol, double fraction) {
 }
 
 PetscErrorCode ndls_audit_step(ndls_stopping *s, const double *step) {
-  const ndls_halo *const halo = s->op->matrix->layout.unknowns;
-  const double *const b = s->b;
-  double *const r = s->op->work.residual;
-  PetscCall(ndls_operator_multiply(s->op, step, r));
+  const ndls_halo *const halo = s->system->matrix.layout.unknowns;
+  const double *const b = s->b, *const diagonal = s->system->diagonal;
+  double *const r = s->system->work.residual;
+  PetscCall(ndls_system_multiply(s->system, step, r));
   enum { LOAD, SQUARE, SIZE, RESIDUAL, SUMS };
   double sums[SUMS] = {0};
   for (int32_t i = 0; i < halo->owned; i++) {
     sums[LOAD] += step[i] * b[i];
     sums[SQUARE] += step[i] * r[i];
-    r[i] = b[i] - r[i];
+    sums[SIZE] += step[i] * diagonal[i] * step[i];
+    sums[RESIDUAL] += (b[i] - r[i]) / diagonal[i] * (b[i] - r[i]);
   }
-  sums[SIZE] = ndls_diagonal_product(s->op, step, false);
-  sums[RESIDUAL] = ndls_diagonal_product(s->op, r, true);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, SUMS, MPI_DOUBLE, MPI_SUM, halo->context->comm));
   s->audit = (ndls_audit){.energy = s->energy - 2 * sums[LOAD] + sums[SQUARE],
                           .noise = SUM_ROUNDING * s->energy + ROUNDING * sums[SIZE],
@@ -109,7 +108,7 @@ static double fraction_done(const ndls_stopping *s) {
 
 /* No rank may leave the KSP alone. The handler is the host's code, and gets its error handler. */
 static ndls_status report_iteration(const ndls_stopping *s, PetscInt iteration) {
-  ndls_context *const context = s->op->matrix->layout.unknowns->context;
+  ndls_context *const context = s->system->matrix.layout.unknowns->context;
   (void)ndls_restore_petsc_errors(0);
   const ndls_status status =
       ndls_report_progress(context, NDLS_STAGE_SOLVE, fraction_done(s), (int32_t)iteration);

@@ -5,8 +5,7 @@
 
 #include <petscksp.h>
 
-#include "algebra/operator.h"
-#include "space/space.h"
+#include "form/assembly/system.h"
 
 /* The algebraic error must fall below `rtol` times the norm of the solution, and below `fraction`
  * times η: both if `both`, else either. */
@@ -23,14 +22,14 @@ typedef struct ndls_audit {
   double energy;   /* J after the step */
   double noise;    /* how far rounding in A may have moved that value */
   double norm;     /* of the step */
-  double residual; /* in the inverse of the block diagonal: about the error or less */
+  double residual; /* in the inverse of the diagonal: about the error or less */
 } ndls_audit;
 
 /* The iterations over which CG's rate is taken, since that of a single one varies widely. */
 enum { NDLS_RATE_WINDOW = 8 };
 
 typedef struct ndls_stopping {
-  const ndls_operator *op;
+  const ndls_system *system;
   const double *b;
   double energy, guess_norm, guess_noise;
   ndls_goal goal;

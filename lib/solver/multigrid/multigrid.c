@@ -7,21 +7,44 @@
 _Static_assert((int)NDLS_MAX_BLOCK_SIZE <= NDLS_TALLEST_ROW, "the kernels must hold every block");
 
 typedef struct multigrid {
-  const ndls_smoother *top; /* always has the system's present values */
+  const ndls_smoothing *smoothing;
+  ndls_operator op;
+  ndls_smoother *top;
   ndls_hierarchy below;
 } multigrid;
 
+/* The steps go by dimension and degree. The higher that is, the more the vertex space leaves to the
+ * smoother. */
+static ndls_status create_top(ndls_preconditioner *p, multigrid *m) {
+  static const int32_t plain[2][NDLS_MAX_DEGREE] = {{1, 0, 2, 3, 3, 4}, {1, 1, 3, 4, 5, 5}};
+  static const int32_t rounded[2][NDLS_MAX_DEGREE] = {{0, 0, 3, 5, 6, 9}, {0, 0, 5, 9, 12, 16}};
+  ndls_pool *const pool = &p->object.pool;
+  const int32_t d = p->space->mesh->dimension, degree = p->space->degree;
+  const int32_t cells = p->space->unknowns.block_of[d] ? p->space->mesh->cell_count : 0;
+  NDLS_TRY(ndls_operator_create_in(pool, &p->system->matrix, p->system->work, &m->op));
+  if (p->smoothing->rounds)
+    return ndls_chebyshev_create(pool, &m->op, cells, rounded[d - 2][degree - 1], &m->top);
+  return ndls_gauss_seidel_create(pool, &m->op, plain[d - 2][degree - 1], &m->top);
+}
+
 static ndls_status create(ndls_preconditioner *p) {
   ndls_pool *const pool = &p->object.pool;
-  const ndls_matrix *const matrix = p->top->op->matrix;
+  const ndls_matrix *const matrix = &p->system->matrix;
   multigrid *m = NULL;
   NDLS_ALLOCATE(pool, m, 1);
   p->state = m;
-  m->top = p->top;
+  m->smoothing = p->smoothing;
+  NDLS_TRY(create_top(p, m));
   ndls_level *const l = &m->below.vertices;
   NDLS_TRY(ndls_embed_vertices(pool, p->space, &matrix->layout, &l->cloud, &l->up));
   NDLS_TRY(ndls_galerkin_create(pool, matrix, &l->up, &l->matrix));
   return ndls_hierarchy_create(pool, p->kind == NDLS_SOLVER_GAMG, &m->below);
+}
+
+static ndls_status refresh(void *state) {
+  multigrid *const m = state;
+  NDLS_TRY(ndls_operator_update(&m->op, m->smoothing->caution));
+  return m->top->operations->update(m->top);
 }
 
 static ndls_status update(void *state) {
@@ -38,7 +61,7 @@ static PetscErrorCode apply(const void *state, const double *b, double *x) {
   return PetscArraycpy(x, m->top->op->work.x, m->top->op->matrix->layout.unknowns->owned);
 }
 
-const ndls_preconditioner_operations ndls_multigrid_operations = {create, update, apply,
-                                                                  .update_cost = {3, 3}};
-const ndls_preconditioner_operations ndls_gamg_operations = {create, update, apply,
-                                                             .update_cost = {6, 6}};
+const ndls_preconditioner_operations ndls_multigrid_operations = {
+    create, update, apply, {3, 3}, refresh};
+const ndls_preconditioner_operations ndls_gamg_operations = {
+    create, update, apply, {6, 6}, refresh};

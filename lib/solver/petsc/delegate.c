@@ -280,7 +280,7 @@ PetscErrorCode ndls_delegate_apply(const void *state, const double *b, double *x
 static ndls_status create_direct(ndls_preconditioner *p) {
   ndls_delegate *direct = NULL;
   NDLS_ALLOCATE(&p->object.pool, direct, 1);
-  *direct = (ndls_delegate){NDLS_DELEGATE_DIRECT, p->top->op->matrix, .space = p->space};
+  *direct = (ndls_delegate){NDLS_DELEGATE_DIRECT, &p->system->matrix, .space = p->space};
   p->state = direct;
   return ndls_delegate_init(&p->object.pool, direct);
 }

@@ -1,0 +1,228 @@
+/* Each term goes from the nodes to its residuals by maps of the reference cell, is weighed there,
+ * and goes back by their transposes. */
+#include "form/hessian/product.h"
+
+#include <string.h>
+
+typedef double pair __attribute__((vector_size(2 * sizeof(double)), aligned(sizeof(double))));
+
+enum { MOST_VALUES = 3 * NDLS_MAX_BASIS_SIZE, MOST_SLOPES = 6 * NDLS_MAX_BASIS_SIZE };
+
+/* out_i = Σ_j matrix(i, j) in_j for d numbers, or the same with its transpose. */
+NDLS_INLINE void transform(int32_t d, bool transposed, const ndls_lanes *matrix,
+                           const ndls_lanes *in, ndls_lanes *out) {
+  ndls_lanes sums[3];
+  for (int32_t i = 0; i < d; i++) {
+    sums[i] = matrix[transposed ? i : i * d] * in[0];
+    for (int32_t j = 1; j < d; j++) sums[i] += matrix[transposed ? j * d + i : i * d + j] * in[j];
+  }
+  NDLS_UNROLL
+  for (int32_t i = 0; i < d; i++) out[i] = sums[i];
+}
+
+/* Sets y. ∇u lies in the space of σ, so σ − ∇u is known by its values at the nodes of σ. */
+NDLS_INLINE void set_gap_term(int32_t d, const ndls_hessian *h, const ndls_pack_factors *f,
+                              ndls_fields to, const ndls_cell_vector *x, ndls_cell_vector *y) {
+  const ndls_reference_cell *const cell = &h->cell;
+  const int64_t count = (int64_t)d * cell->sigma_size;
+  const ndls_lanes *const inverse = f->inverse, *const weight = f->gap;
+  const bool varies = f->gap_varies;
+  ndls_lanes nodal[MOST_VALUES], gap[3];
+  ndls_map_apply(&cell->u_slopes.forth, 1, x->u, nodal);
+  for (int64_t k = 0; k < count; k += d) {
+    transform(d, true, inverse, nodal + k, gap);
+    for (int32_t c = 0; c < d; c++) gap[c] = x->sigma[k + c] - gap[c];
+    if (!varies) transform(d, false, weight, gap, gap);
+    NDLS_UNROLL
+    for (int32_t c = 0; c < d; c++) nodal[k + c] = gap[c];
+  }
+  if (varies) {
+    ndls_map_apply(&cell->values[NDLS_FIELD_SIGMA].forth, d, nodal, h->work);
+    for (int64_t k = 0; k < (int64_t)d * cell->points; k += d)
+      transform(d, false, weight + k * d, h->work + k, h->work + k);
+  }
+  ndls_map_apply(varies ? &cell->values[NDLS_FIELD_SIGMA].back : &cell->mass, d,
+                 varies ? h->work : nodal, y->sigma);
+  if (!(to & NDLS_U_ALONE)) return;
+  for (int64_t k = 0; k < count; k += d) {
+    for (int32_t c = 0; c < d; c++) gap[c] = -y->sigma[k + c];
+    transform(d, false, inverse, gap, nodal + k);
+  }
+  ndls_map_apply(&cell->u_slopes.back, 1, nodal, y->u);
+}
+
+/* Where A is constant, A:∇σ is a polynomial, and its square the sum of those of its modes. */
+NDLS_INLINE void add_uniform_equation(int32_t d, const ndls_reference_cell *cell,
+                                      const ndls_lanes *terms, const ndls_cell_vector *x,
+                                      ndls_cell_vector *y) {
+  const int64_t count = (int64_t)d * cell->sigma_size;
+  ndls_lanes flux[MOST_VALUES], modes[NDLS_MAX_BASIS_SIZE], load[3];
+  for (int64_t k = 0; k < count; k += d) transform(d, true, terms, x->sigma + k, flux + k);
+  ndls_map_apply(&cell->divergence.forth, 1, flux, modes);
+  ndls_map_apply(&cell->divergence.back, 1, modes, flux);
+  for (int64_t k = 0; k < count; k += d) {
+    transform(d, false, terms, flux + k, load);
+    for (int32_t c = 0; c < d; c++) y->sigma[k + c] += load[c];
+  }
+}
+
+/* From ∂_r σ_c at r d + c to the factors of A's lower triangle in A:∇σ. */
+NDLS_INLINE void symmetrize(int32_t d, const ndls_lanes *inverse, const ndls_lanes *slopes,
+                            ndls_lanes *strain) {
+  for (int32_t i = 0; i < d; i++) {
+    for (int32_t j = 0; j <= i; j++) {
+      ndls_lanes sum = {0};
+      for (int32_t r = 0; r < d; r++) {
+        sum += inverse[r * d + j] * slopes[r * d + i];
+        if (j < i) sum += inverse[r * d + i] * slopes[r * d + j];
+      }
+      strain[ndls_triangle_index(i, j)] = sum;
+    }
+  }
+}
+
+NDLS_INLINE void symmetrize_back(int32_t d, const ndls_lanes *inverse, const ndls_lanes *strain,
+                                 ndls_lanes *slopes) {
+  for (int32_t r = 0; r < d; r++) {
+    for (int32_t i = 0; i < d; i++) {
+      ndls_lanes sum = {0};
+      for (int32_t j = 0; j < d; j++) sum += inverse[r * d + j] * strain[ndls_triangle_index(i, j)];
+      slopes[r * d + i] = sum;
+    }
+  }
+}
+
+/* Replaces ∇σ, σ and u at the points by the derivatives of ½ (W r)² with respect to them. */
+NDLS_INLINE void weigh_points(int32_t d, int32_t points, const ndls_pack_factors *f,
+                              ndls_lanes *strain, ndls_lanes *sigma, ndls_lanes *u) {
+  const int32_t n = ndls_triangle_index(d, 0);
+  const int64_t count = ndls_terms_per_point(d, f);
+  const bool has_b = f->has_b, has_c = f->has_c;
+  const ndls_lanes *t = f->terms;
+  for (int32_t q = 0; q < points; q++, t += count, strain += n, sigma += d) {
+    ndls_lanes residual = t[0] * strain[0];
+    for (int32_t k = 1; k < n; k++) residual += t[k] * strain[k];
+    for (int32_t c = 0; has_b && c < d; c++) residual -= t[n + c] * sigma[c];
+    if (has_c) residual -= t[count - 1] * u[q];
+    for (int32_t k = 0; k < n; k++) strain[k] = t[k] * residual;
+    for (int32_t c = 0; has_b && c < d; c++) sigma[c] = -t[n + c] * residual;
+    if (has_c) u[q] = -t[count - 1] * residual;
+  }
+}
+
+/* ∇σ goes to the points by way of its modes, which are far fewer. */
+NDLS_INLINE void add_equation(int32_t d, const ndls_hessian *h, const ndls_pack_factors *f,
+                              ndls_fields to, const ndls_cell_vector *x, ndls_cell_vector *y) {
+  const ndls_reference_cell *const cell = &h->cell;
+  const int32_t n = ndls_triangle_index(d, 0);
+  const int64_t room = cell->points + NDLS_MAP_OVERHANG;
+  ndls_lanes *const u = h->work, *const sigma = u + room, *const strain = sigma + d * room;
+  ndls_lanes slopes[MOST_SLOPES], modes[MOST_VALUES];
+  ndls_map_apply(&cell->sigma_slopes.forth, d, x->sigma, slopes);
+  for (int64_t m = 0; m < cell->modes; m++)
+    symmetrize(d, f->inverse, slopes + m * d * d, modes + m * n);
+  ndls_map_apply(&cell->mode_values.forth, n, modes, strain);
+  if (f->has_b) ndls_map_apply(&cell->values[NDLS_FIELD_SIGMA].forth, d, x->sigma, sigma);
+  if (f->has_c) ndls_map_apply(&cell->values[NDLS_FIELD_U].forth, 1, x->u, u);
+  weigh_points(d, cell->points, f, strain, sigma, u);
+  if (f->has_c && to & NDLS_U_ALONE) ndls_map_add(&cell->values[NDLS_FIELD_U].back, 1, u, y->u);
+  if (!(to & NDLS_SIGMA_ALONE)) return;
+  if (f->has_b) ndls_map_add(&cell->values[NDLS_FIELD_SIGMA].back, d, sigma, y->sigma);
+  ndls_map_apply(&cell->mode_values.back, n, strain, modes);
+  for (int64_t m = 0; m < cell->modes; m++)
+    symmetrize_back(d, f->inverse, modes + m * n, slopes + m * d * d);
+  ndls_map_add(&cell->sigma_slopes.back, d, slopes, y->sigma);
+}
+
+NDLS_INLINE void add_row(int32_t nu, int32_t count, const ndls_cell_row *row, ndls_fields to,
+                         const ndls_cell_vector *x, ndls_cell_vector *y) {
+  const double *const of_u = row->values, *const of_sigma = of_u + nu;
+  const int32_t lane = row->lane;
+  double residual = 0;
+#pragma omp simd reduction(+ : residual)
+  for (int32_t i = 0; i < nu; i++) residual += of_u[i] * x->u[i][lane];
+#pragma omp simd reduction(+ : residual)
+  for (int32_t i = 0; i < count; i++) residual += of_sigma[i] * x->sigma[i][lane];
+  ndls_lanes spread = {0};
+  spread[lane] = residual;
+  for (int32_t i = 0; to & NDLS_U_ALONE && i < nu; i++) y->u[i] += of_u[i] * spread;
+  for (int32_t i = 0; i < count; i++) y->sigma[i] += of_sigma[i] * spread;
+}
+
+NDLS_INLINE void multiply(int32_t d, const ndls_hessian *h, int32_t g, ndls_fields from,
+                          ndls_fields to, const ndls_cell_vector *x, ndls_cell_vector *y) {
+  const ndls_pack_factors *const f = &h->packs[g];
+  set_gap_term(d, h, f, to, x, y);
+  if (f->has_c || from & to & NDLS_SIGMA_ALONE)
+    f->is_uniform ? add_uniform_equation(d, &h->cell, f->terms, x, y)
+                  : add_equation(d, h, f, to, x, y);
+  for (const ndls_cell_row *row = f->rows; row; row = row->next)
+    add_row(h->cell.u_size, d * h->cell.sigma_size, row, to, x, y);
+}
+
+NDLS_KERNEL static void multiply_pack(const ndls_hessian *h, int32_t g, const ndls_cell_vector *x,
+                                      ndls_cell_vector *y) {
+  NDLS_WITH_DIMENSION(h->cell.dimension, multiply, h, g, NDLS_BOTH_FIELDS, NDLS_BOTH_FIELDS, x, y);
+}
+
+void ndls_pack_multiply(const ndls_hessian *h, int32_t g, const ndls_cell_vector *x,
+                        ndls_cell_vector *y) {
+  multiply_pack(h, g, x, y);
+}
+
+/* These move `count` adjacent values of each lane, two at a time where they can. */
+NDLS_INLINE void gather_node(int32_t count, const double *x, const int32_t *at, ndls_lanes *to) {
+  if (count != 2) {
+    x += count - 1;
+    to[count - 1] = (ndls_lanes){x[at[0]], x[at[1]], x[at[2]], x[at[3]]};
+    x -= count - 1;
+  }
+  if (count == 1) return;
+  pair p[NDLS_LANES];
+  for (int32_t l = 0; l < NDLS_LANES; l++) p[l] = *(const pair *)(x + at[l]);
+  const ndls_lanes even = {p[0][0], p[0][1], p[2][0], p[2][1]};
+  const ndls_lanes odd = {p[1][0], p[1][1], p[3][0], p[3][1]};
+  to[0] = NDLS_SHUFFLE(even, odd, 0, 4, 2, 6);
+  to[1] = NDLS_SHUFFLE(even, odd, 1, 5, 3, 7);
+}
+
+NDLS_INLINE void scatter_node(int32_t count, double factor, const ndls_lanes *from,
+                              const int32_t *at, double *y) {
+  for (int32_t l = 0; l < NDLS_LANES; l++) {
+    double *const to = y + at[l];
+    if (count > 1) *(pair *)to += factor * (pair){from[0][l], from[1][l]};
+    if (count != 2) to[count - 1] += factor * from[count - 1][l];
+  }
+}
+
+NDLS_INLINE void add_product(int32_t d, const ndls_hessian *h, ndls_fields from, ndls_fields to,
+                             double factor, const double *x, double *y) {
+  const int64_t nu = h->cell.u_size, ns = h->cell.sigma_size;
+  ndls_cell_vector in, out;
+  memset(&in, 0, sizeof in);
+  memset(&out, 0, sizeof out);
+  for (int32_t g = 0; g < h->pack_count; g++) {
+    ndls_lane_indices *const at = ndls_pack_unknowns(h, g);
+    for (int64_t i = 0; i < nu; i++) gather_node(1, x, at[i], in.u + i);
+    for (int64_t a = 0; from & NDLS_SIGMA_ALONE && a < ns; a++)
+      gather_node(d, x, at[nu + a], in.sigma + a * d);
+    multiply(d, h, g, from, to, &in, &out);
+    for (int64_t i = 0; to & NDLS_U_ALONE && i < nu; i++)
+      scatter_node(1, factor, out.u + i, at[i], y);
+    for (int64_t a = 0; to & NDLS_SIGMA_ALONE && a < ns; a++)
+      scatter_node(d, factor, out.sigma + a * d, at[nu + a], y);
+  }
+}
+
+NDLS_KERNEL static void add_products(const ndls_hessian *h, ndls_fields from, ndls_fields to,
+                                     double factor, const double *x, double *y) {
+  NDLS_WITH_DIMENSION(h->cell.dimension, add_product, h, from, to, factor, x, y);
+}
+
+void ndls_hessian_add_product(const ndls_hessian *h, ndls_fields from, ndls_fields to,
+                              double factor, double *x, double *y) {
+  const int32_t spare = h->space->unknowns.halo.count;
+  x[spare] = 0;
+  add_products(h, from, to, factor, x, y);
+  y[spare] = 0;
+}
