@@ -32,6 +32,7 @@ typedef struct ndls_linearization {
   /* Its conditions are oblique, with residuals in the units of σ whatever the length of β. Its
    * drift makes no layers, and mass lost in a cell is lost to all, so no cell gets an ω. */
   bool is_transport;
+  bool keeps_matrix;   /* that of the last iterate, which is near enough to find a small update */
   bool holds_constant; /* an ergodic problem keeps the λ of its guess */
   /* NULL, or fills a weight in any unit for the places where a residual moves u more than the
    * linearization suggests. The alarm then looks at the residual with and without it. */

@@ -36,6 +36,7 @@ static ndls_status visit_batch(ndls_functional_pass *pass, ndls_samples *samples
     ndls_functional_sample(pass, samples);
   }
   if (e->balances) NDLS_TRY(ndls_balance_batch(pass, e->balances, e->holds));
+  if (e->plain_balances) ndls_balance_plainly(pass, e->plain_balances, e->plain_holds);
   if (e->skips_j) return NDLS_OK;
   NDLS_TRY(ndls_functional_weigh(pass, NULL));
   add_batch(pass, e->indicators, &sums[PLAIN]);
@@ -78,6 +79,7 @@ static ndls_status visit_facets(const ndls_form *form, const ndls_solution *solu
     if (e->is_lenient && status == NDLS_ERROR_VALUE) continue;
     NDLS_TRY(status);
     if (e->balances) ndls_balance_facets(&pass, e->balances, e->holds);
+    if (e->plain_balances) ndls_balance_facets(&pass, e->plain_balances, e->plain_holds);
     add_facets(&pass, NULL, e->indicators, &sums[PLAIN]);
     if (e->weights) add_facets(&pass, e->weights, e->weighted_indicators, &sums[WEIGHTED]);
   }
@@ -91,6 +93,8 @@ ndls_status ndls_run_estimate(const ndls_form *form, const ndls_solution *soluti
   const bool has_facets = !ndls_boundary_is_plain(&form->conditions, space->mesh);
   if (has_facets && estimate->balances)
     NDLS_SCRATCH(context, estimate->holds, space->mesh->cell_count);
+  if (has_facets && estimate->plain_balances)
+    NDLS_SCRATCH(context, estimate->plain_holds, space->mesh->cell_count);
   const ndls_mark mark = ndls_scratch_mark(context);
   ndls_functional_pass pass;
   ndls_samples samples;

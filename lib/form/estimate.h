@@ -14,7 +14,9 @@ typedef struct ndls_estimate {
 
   double *indicators, *weighted_indicators; /* the roots of the cells' terms */
   ndls_cell_balance *balances;
-  ndls_cell_hold *holds;  /* set to scratch memory if there are balances, and terms on facets */
+  ndls_cell_balance *plain_balances; /* the same without the linearization's influence */
+  /* For either, set to scratch memory if there are terms on facets. */
+  ndls_cell_hold *holds, *plain_holds;
   double plain, weighted; /* √J without the weights, which is η, and with them */
 } ndls_estimate;
 

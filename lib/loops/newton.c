@@ -22,6 +22,9 @@ static const double SUFFICIENT_DECREASE = 1e-4;
 static const double PERHAPS_ROUNDING = 1e-8;
 /* A step has kept its promise if J is off by less than this share of the promised fall. */
 static const double PROMISE_SHARE = 0.25;
+/* If the next update seems below the first share of a step, it is sought with that step's matrix.
+ * It is accepted up to the second: the matrix is then off by about twice that. */
+static const double LINEAR_SHARE = 0.02, CHORD_SHARE = 0.05;
 
 /* The iterate, and the weights that it gives once it is assessed. Both are counted references, and
  * outlive the marks of the steps. */
@@ -43,6 +46,7 @@ typedef struct loop {
   double least;         /* of √J after any step */
   int32_t setbacks;     /* steps that set no such low */
   int32_t halvings;     /* of the last step */
+  double chord;         /* see ndls_update_goal */
   bool is_stuck;
 } loop;
 
@@ -104,7 +108,8 @@ static ndls_status propose(const loop *l, move *m) {
   NDLS_TRY(linearize(l, l->at->iterate, &m->form));
   m->form.linearization.weights = l->at->weights;
   m->form.linearization.knows_weights = l->at->is_assessed;
-  NDLS_TRY(ndls_find_update(problem, &m->form, l->nonlinear->tolerance, l->guess_size, &u));
+  const ndls_update_goal goal = {l->nonlinear->tolerance, l->guess_size, l->chord};
+  NDLS_TRY(ndls_find_update(problem, &m->form, goal, &u));
   const double larger = fmax(u.size, u.promised);
   m->weights = problem->system->weights;
   m->target = u.target;
@@ -136,11 +141,14 @@ static void move_to(const loop *l, const position *p) {
   l->at->is_judged = p->is_judged;
 }
 
+static double miss_of(const move *m, const position *p) {
+  return fabs(square(p->iterate->minimum / m->unit) - square(m->estimator));
+}
+
 /* Whether J is what the linearization promised. It then needs no second look with the old weights.
  */
 static bool keeps_promise(const move *m, const position *p) {
-  const double miss = fabs(square(p->iterate->minimum / m->unit) - square(m->estimator));
-  return miss <= fmin(PROMISE_SHARE * square(m->size), square(m->estimator));
+  return miss_of(m, p) <= fmin(PROMISE_SHARE * square(m->size), square(m->estimator));
 }
 
 /* J at a trial, with the weights and the γ of the iterate. */
@@ -263,6 +271,16 @@ static ndls_status assess_in_place(const loop *l) {
   return NDLS_OK;
 }
 
+/* Decides whether the next step may keep this matrix. The root of what J has missed its promise by
+ * is about the size of the next update. */
+static void look_ahead(loop *l, const move *m) {
+  const double next = m->length == 1 ? sqrt(miss_of(m, l->at)) : NAN;
+  const bool is_linear = next <= LINEAR_SHARE * m->size && !ndls_has_bounds(&m->form) &&
+                         !m->weights && !l->at->weights;
+  const bool may_end = next <= 2 * l->nonlinear->tolerance * m->estimator;
+  l->chord = is_linear && may_end ? CHORD_SHARE * m->unit * m->size : 0;
+}
+
 static ndls_status take_step(loop *l, int32_t index, ndls_nonlinear_stop *stop) {
   move m = {0};
   NDLS_TRY(propose(l, &m));
@@ -276,6 +294,7 @@ static ndls_status take_step(loop *l, int32_t index, ndls_nonlinear_stop *stop) 
     move_to(l, &whole);
   }
   if (!l->at->is_assessed) NDLS_TRY(assess_in_place(l));
+  look_ahead(l, &m);
   l->setbacks += l->at->iterate->minimum >= l->least;
   l->least = fmin(l->least, l->at->iterate->minimum);
   const ndls_nonlinear_step step = {.index = index,

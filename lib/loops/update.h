@@ -20,9 +20,14 @@ typedef struct ndls_update {
 /* The largest owned nodal value, with σ in the units of u. */
 double ndls_local_size(const ndls_solution *solution);
 
-/* Collective. Solves the linearization `form`, and fills the problem's report. An update that is
- * larger than `tolerance` times η is not the last, and may be found roughly. */
-ndls_status ndls_find_update(ndls_problem *problem, const ndls_form *form, double tolerance,
-                             double scale, ndls_update *update);
+typedef struct ndls_update_goal {
+  double tolerance; /* an update above this share of η is not the last, and may be found roughly */
+  double scale;     /* of the nodal values, if the solution is zero */
+  double chord;     /* an update up to this size may be found with the last matrix */
+} ndls_update_goal;
+
+/* Collective. Solves the linearization `form`, and fills the problem's report. */
+ndls_status ndls_find_update(ndls_problem *problem, const ndls_form *form, ndls_update_goal goal,
+                             ndls_update *update);
 
 #endif

@@ -41,8 +41,9 @@ static bool matrix_still_holds(const ndls_problem *problem, const ndls_form *for
       matrix_terms |= NDLS_TERM_CONDITIONS;
   }
   const ndls_form *const old = &problem->matrix_form;
-  return problem->has_matrix && !(problem->changing_terms & matrix_terms) &&
-         !form->linearization.function && form->scaling == old->scaling &&
+  const bool has_terms = form->linearization.function ? form->linearization.keeps_matrix
+                                                      : !(problem->changing_terms & matrix_terms);
+  return problem->has_matrix && has_terms && form->scaling == old->scaling &&
          form->weights == old->weights && form->functional == old->functional &&
          form->quadrature == old->quadrature && form->derivative.rate == old->derivative.rate;
 }

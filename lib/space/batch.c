@@ -74,7 +74,10 @@ ndls_status ndls_callback_status(const ndls_points *at, const char *name, int re
 }
 
 ndls_status ndls_require_finite(const ndls_points *at, const char *name, const double *values) {
-  for (int32_t q = 0; q < at->count; q++) {
+  double poison = 0; /* 0 · x is NaN unless x is finite */
+#pragma omp simd reduction(+ : poison) simdlen(8)
+  for (int32_t q = 0; q < at->count; q++) poison += 0 * values[q];
+  for (int32_t q = 0; poison != 0 && q < at->count; q++) {
     if (isfinite(values[q])) continue;
     return NDLS_FAIL(at->context, NDLS_ERROR_VALUE, "%s is not finite (%s) at %s", name,
                      isnan(values[q]) ? "NaN" : "infinite", ndls_points_text(at, q).text);

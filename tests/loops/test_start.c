@@ -52,6 +52,7 @@ static void coarser_meshes_cover_the_same(void **state) {
 
 /* A callback may keep its data by cell. `user` is the mesh. */
 static void check_cells(const ndls_points *at, const ndls_mesh *mesh) {
+  assert_ptr_equal(at->mesh, mesh);
   for (int32_t q = 0; q < at->count; q++)
     assert_inside(mesh, at->cell[q], (const double[]){at->x[0][q], at->x[1][q], at->x[2][q]});
 }
@@ -88,10 +89,41 @@ static void a_cheap_start_saves_steps_and_keeps_the_error(void **state) {
   ndls_space_destroy(&space);
 }
 
+static int note_reuse(const ndls_nonlinear_step *step, ndls_solution *iterate, bool *stop,
+                      void *nonlinear) {
+  (void)iterate;
+  *stop = false;
+  assert_int_equal(ndls_problem_report(ndls_nonlinear_problem(nonlinear))->reused_matrix,
+                   step->index > 0);
+  return 0;
+}
+
+/* The linear solver's own tolerance turns off both the rough steps and the old matrix. */
+static void a_smooth_solution_takes_one_matrix(void **state) {
+  (void)state;
+  ndls_nonlinear *nonlinear = create_monge_ampere(world, &smooth_case, 2, 112, 2);
+  ndls_solution *quick = NULL, *plain = NULL;
+  assert_ok(ndls_nonlinear_set_monitor(nonlinear, note_reuse, nonlinear));
+  assert_ok(ndls_nonlinear_solve(nonlinear, NULL, &quick));
+  assert_int_equal(ndls_nonlinear_step_count(nonlinear), 2);
+
+  assert_ok(ndls_nonlinear_set_monitor(nonlinear, NULL, NULL));
+  assert_ok(ndls_problem_set_tolerances(ndls_nonlinear_problem(nonlinear), 1e-11, 0));
+  assert_ok(ndls_nonlinear_solve(nonlinear, quick, &plain));
+  assert_at_most(ndls_nonlinear_history(nonlinear, 0)->update,
+                 1e-3 * ndls_solution_estimator(plain));
+  assert_relative(error_of(quick, smooth_case.exact, NULL, NDLS_NORM_U),
+                  error_of(plain, smooth_case.exact, NULL, NDLS_NORM_U), 0.01);
+  ndls_solution_destroy(&plain);
+  ndls_solution_destroy(&quick);
+  ndls_nonlinear_destroy(&nonlinear);
+}
+
 int main(int argc, char **argv) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(coarser_meshes_cover_the_same),
       cmocka_unit_test(a_cheap_start_saves_steps_and_keeps_the_error),
+      cmocka_unit_test(a_smooth_solution_takes_one_matrix),
   };
   return RUN_TESTS(tests, argc, argv);
 }

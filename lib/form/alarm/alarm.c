@@ -148,18 +148,6 @@ static ndls_status find_residual_share(const ndls_cell_weights *weights,
   return NDLS_OK;
 }
 
-/* The share of the residual without the linearization's influence. */
-static ndls_status find_plain_share(const ndls_form *form, const ndls_cell_weights *weights,
-                                    const ndls_solution *solution, double *share) {
-  ndls_form plain = *form;
-  plain.linearization.influence = NULL;
-  ndls_estimate estimate = {.skips_j = true};
-  sizes s;
-  NDLS_SCRATCH(solution->object.context, estimate.balances, solution->space->mesh->cell_count);
-  NDLS_TRY(ndls_run_estimate(&plain, solution, &estimate));
-  return find_residual_share(weights, solution, estimate.balances, &s, share);
-}
-
 static ndls_status find_missed_shares(const ndls_mesh *mesh, const ndls_cell_weights *weights,
                                       const ndls_scan *scan, const sizes *s,
                                       double shares[NDLS_DOUBT_KINDS]) {
@@ -239,8 +227,9 @@ static ndls_status judge(const ndls_form *form, const ndls_cell_weights *weights
   sizes s;
   ndls_scan scan;
   double shares[NDLS_DOUBT_KINDS] = {0}, plain = 0;
+  if (estimate->plain_balances)
+    NDLS_TRY(find_residual_share(weights, solution, estimate->plain_balances, &s, &plain));
   NDLS_TRY(find_residual_share(weights, solution, balances, &s, &shares[NDLS_DOUBT_RESIDUAL]));
-  if (form->linearization.influence) NDLS_TRY(find_plain_share(form, weights, solution, &plain));
   shares[NDLS_DOUBT_RESIDUAL] = fmax(shares[NDLS_DOUBT_RESIDUAL], plain);
   if (form->conditions.count > 0 && !form->is_ergodic)
     NDLS_TRY(find_level_share(weights, solution->space, estimate->holds, &s, shares));
@@ -285,6 +274,8 @@ ndls_status ndls_assess(const ndls_form *form, const ndls_cell_weights *weights,
                             .indicators = solution->indicators,
                             .weighted_indicators = solution->weighted_indicators};
   if (scrutiny != NDLS_SCRUTINY_NONE) NDLS_SCRATCH(context, estimate.balances, count);
+  if (scrutiny != NDLS_SCRUTINY_NONE && form->linearization.influence)
+    NDLS_SCRATCH(context, estimate.plain_balances, count);
   NDLS_TRY(ndls_run_estimate(form, solution, &estimate));
   solution->estimator = estimate.plain;
   solution->minimum = estimate.weighted;

@@ -68,14 +68,14 @@ static ndls_symmetric mean_diffusion(const ndls_terms_pass *equation, const ndls
 }
 
 NDLS_INLINE void balance_pack(int32_t d, const ndls_functional_pass *pass, const ndls_pack *pack,
-                              ndls_cell_balance *balances, ndls_cell_hold *holds) {
+                              double *influence, ndls_cell_balance *balances,
+                              ndls_cell_hold *holds) {
   const ndls_terms_pass *const equation = &pass->equation;
   const ndls_lanes share = pack->volume / equation->cells.mesh->measure;
   ndls_lanes residual = {0}, size = {0}, source = {0}, whole = {0};
   for (int32_t q = 0; q < equation->cells.rule.size; q++) {
     ndls_lanes weight = equation->cells.rule.weights[q] * share;
-    if (equation->form->linearization.influence)
-      weight *= ndls_pack_part(pack, pass->residual_weights)[q];
+    if (influence) weight *= ndls_pack_part(pack, influence)[q];
     whole += weight;
     const ndls_lanes r = ndls_pack_part(pack, pass->residuals)[q];
     residual += weight * r;
@@ -107,12 +107,12 @@ NDLS_INLINE void balance_pack(int32_t d, const ndls_functional_pass *pass, const
   }
 }
 
-NDLS_KERNEL static void balance_packs(const ndls_functional_pass *pass, ndls_cell_balance *balances,
-                                      ndls_cell_hold *holds) {
+NDLS_KERNEL static void balance_packs(const ndls_functional_pass *pass, double *influence,
+                                      ndls_cell_balance *balances, ndls_cell_hold *holds) {
   const ndls_pass *const cells = &pass->equation.cells;
   for (int32_t g = 0; g < cells->pack_count; g++)
-    NDLS_WITH_DIMENSION(cells->mesh->dimension, balance_pack, pass, &cells->packs[g], balances,
-                        holds);
+    NDLS_WITH_DIMENSION(cells->mesh->dimension, balance_pack, pass, &cells->packs[g], influence,
+                        balances, holds);
 }
 
 ndls_status ndls_balance_batch(const ndls_functional_pass *pass, ndls_cell_balance *balances,
@@ -125,8 +125,13 @@ ndls_status ndls_balance_batch(const ndls_functional_pass *pass, ndls_cell_balan
     for (int32_t p = 0; p < equation->cells.batch.points.count; p++)
       pass->residual_weights[p] *= l->fading[equation->cells.batch.cell[p]];
   }
-  balance_packs(pass, balances, holds);
+  balance_packs(pass, l->influence ? pass->residual_weights : NULL, balances, holds);
   return NDLS_OK;
+}
+
+void ndls_balance_plainly(const ndls_functional_pass *pass, ndls_cell_balance *balances,
+                          ndls_cell_hold *holds) {
+  balance_packs(pass, NULL, balances, holds);
 }
 
 static bool is_conormal(ndls_symmetric A, const double n[3], const double beta[3]) {

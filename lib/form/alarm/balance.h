@@ -42,6 +42,10 @@ static inline double ndls_harm_of(const ndls_cell_weights *weights, int32_t cell
 ndls_status ndls_balance_batch(const ndls_functional_pass *pass, ndls_cell_balance *balances,
                                ndls_cell_hold *holds);
 
+/* The same without the linearization's influence. */
+void ndls_balance_plainly(const ndls_functional_pass *pass, ndls_cell_balance *balances,
+                          ndls_cell_hold *holds);
+
 /* Adds the facets of a loaded batch to their cells. The residual of a condition is a flux through
  * the boundary, and acts as a source there. */
 void ndls_balance_facets(const ndls_boundary_pass *pass, ndls_cell_balance *balances,

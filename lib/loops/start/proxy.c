@@ -49,6 +49,7 @@ static ndls_status translate(const translator *t, const ndls_points *at, ndls_po
     cells[p] = found->cell;
     h[p] = found->h;
   }
+  seen->mesh = t->mesh;
   seen->cell = cells;
   seen->h = h;
   return NDLS_OK;

@@ -34,9 +34,12 @@ static ndls_status create_coarse_space(const ndls_problem *problem, ndls_space *
   NDLS_TRY(ndls_mesh_coarsen(mesh, &coarse));
   if ((double)cell_total(coarse) > MOST_SHARE * (double)cell_total(mesh)) return NDLS_OK;
   /* Newton's method squares the error of its start, unless it has a contact set to move. */
-  if (!ndls_has_bounds(&problem->form) && cell_total(coarse) > LARGE_CELLS)
-    NDLS_TRY(ndls_mesh_coarsen(coarse, &coarse));
-  NDLS_TRY(ndls_space_create(coarse, problem->space->degree, space));
+  const bool leaps = !ndls_has_bounds(&problem->form);
+  if (leaps && cell_total(coarse) > LARGE_CELLS) NDLS_TRY(ndls_mesh_coarsen(coarse, &coarse));
+  /* On a quarter of the cells, degree 3 has a better Hessian than degree 2, and fewer unknowns. */
+  const bool is_raised = leaps && problem->space->degree == 2 && cell_total(coarse) > LARGE_CELLS;
+  if (is_raised) NDLS_TRY(ndls_mesh_coarsen(coarse, &coarse));
+  NDLS_TRY(ndls_space_create(coarse, problem->space->degree + is_raised, space));
   return ndls_adopt(*space);
 }
 
