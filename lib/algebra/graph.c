@@ -46,14 +46,19 @@ ndls_status ndls_graph_from_pairs(ndls_context *context, int32_t row_count, int3
 
 ndls_status ndls_graph_transpose(ndls_context *context, const ndls_graph *graph,
                                  ndls_graph *transpose) {
+  return ndls_graph_transpose_from(context, graph, 0, transpose);
+}
+
+ndls_status ndls_graph_transpose_from(ndls_context *context, const ndls_graph *graph, int32_t first,
+                                      ndls_graph *transpose) {
   NDLS_ASSERT(ndls_graph_is_valid(graph));
-  const int32_t size = ndls_graph_size(graph);
-  NDLS_TRY(
-      ndls_graph_create(&context->scratch, graph->column_count, graph->row_count, size, transpose));
+  const int32_t skipped = graph->first[first], size = ndls_graph_size(graph);
+  NDLS_TRY(ndls_graph_create(&context->scratch, graph->column_count, graph->row_count,
+                             size - skipped, transpose));
   int32_t *const cursors = transpose->first + 1;
-  for (int32_t k = 0; k < size; k++) cursors[graph->targets[k] + 1]++;
+  for (int32_t k = skipped; k < size; k++) cursors[graph->targets[k] + 1]++;
   start_cursors(transpose);
-  for (int32_t i = 0; i < graph->row_count; i++) {
+  for (int32_t i = first; i < graph->row_count; i++) {
     const int32_t end = graph->first[i + 1];
     for (int32_t k = graph->first[i]; k < end; k++)
       transpose->targets[cursors[graph->targets[k]]++] = i;

@@ -42,6 +42,10 @@ ndls_status ndls_graph_from_pairs(ndls_context *context, int32_t row_count, int3
 ndls_status ndls_graph_transpose(ndls_context *context, const ndls_graph *graph,
                                  ndls_graph *transpose);
 
+/* The same without the rows before `first`. */
+ndls_status ndls_graph_transpose_from(ndls_context *context, const ndls_graph *graph, int32_t first,
+                                      ndls_graph *transpose);
+
 /* The pattern of a b, or of its lower triangle. */
 ndls_status ndls_graph_product(ndls_context *context, const ndls_graph *a, const ndls_graph *b,
                                bool lower, ndls_graph *product);

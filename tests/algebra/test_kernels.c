@@ -100,7 +100,7 @@ static void check_sweeps(const ndls_matrix *a) {
 static void check_interpolation(ndls_pool *pool, const ndls_matrix *fine, ndls_interpolation *p,
                                 ndls_matrix *coarse) {
   const int32_t n = p->fine->unknowns->count, m = p->coarse->unknowns->count;
-  for (int64_t k = 0; k < p->value_first[p->parents.row_count]; k++) p->values[k] = random_value();
+  for (int64_t k = 0; k < p->value_count; k++) p->values[k] = random_value();
   double *const x = random_vector(m), *const fast = random_vector(n),
                 *const plain = copy_of(fast, n);
   ndls_prolong(p, x, fast);
@@ -153,6 +153,40 @@ static void kernels_match_their_references_at_every_degree(void **state) {
   }
 }
 
+static void check_midpoints(ndls_mesh *mesh) {
+  ndls_space *space = NULL;
+  assert_ok(ndls_space_create(mesh, 2, &space));
+  const ndls_mark mark = ndls_scratch_mark(world);
+  ndls_system *system = NULL;
+  ndls_cloud vertices[2];
+  ndls_interpolation fast, plain;
+  assert_ok(ndls_system_create(space, &system));
+  ndls_pool *const pool = &system->object.pool;
+  assert_ok(ndls_embed_vertices(pool, space, &system->matrix.layout, &vertices[0], &fast));
+  assert_ok(ndls_embed_by_blocks(pool, space, &system->matrix.layout, &vertices[1], &plain));
+  assert_int_equal(fast.kind, NDLS_INTERPOLATE_MIDPOINTS);
+  const int32_t n = space->unknowns.halo.count;
+  double *const coarse = random_vector(vertices[0].unknowns.count), *const x = random_vector(n),
+                *const expected = copy_of(x, n);
+  ndls_prolong(&fast, coarse, x);
+  ndls_reference_prolong(&plain, coarse, expected);
+  assert_same(x, expected, n);
+  ndls_scratch_release(world, mark);
+  ndls_space_destroy(&space);
+  ndls_mesh_destroy(&mesh);
+}
+
+static void the_short_embedding_at_degree_2_is_the_general_one(void **state) {
+  (void)state;
+  for (int32_t dimension = 2; dimension <= 3; dimension++) {
+    ndls_mesh *mesh = NULL;
+    assert_ok(ndls_mesh_create_box(world, dimension, (const double[]){-1, 2, 0},
+                                   (const double[]){30, 3, 0.1}, (const int32_t[]){4, 3, 3},
+                                   &mesh));
+    check_midpoints(mesh);
+  }
+}
+
 static void inversion_matches_its_reference_and_refuses_the_same(void **state) {
   (void)state;
   double a[NDLS_TALLEST_ROW * NDLS_TALLEST_ROW], plain[NDLS_TALLEST_ROW * NDLS_TALLEST_ROW];
@@ -174,6 +208,7 @@ static void inversion_matches_its_reference_and_refuses_the_same(void **state) {
 int main(int argc, char **argv) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(kernels_match_their_references_at_every_degree),
+      cmocka_unit_test(the_short_embedding_at_degree_2_is_the_general_one),
       cmocka_unit_test(inversion_matches_its_reference_and_refuses_the_same),
   };
   return RUN_TESTS(tests, argc, argv);

@@ -111,12 +111,11 @@ static void fill_row(int32_t d, const stencil *s, double *values) {
   for (const anchor *a = s->anchors; a < s->anchors + s->count; a++) {
     for (int32_t c = 0; c < d; c++) rest[c] += a->weight * a->offset[c];
   }
-  for (const anchor *a = s->anchors; a < s->anchors + s->count; a++, values += (d + 1) * (d + 1)) {
+  for (const anchor *a = s->anchors; a < s->anchors + s->count; a++, values += d + 2) {
     values[0] = s->fixed || a->fixed ? 0 : a->weight;
-    for (int32_t c = 0; c < d; c++) {
+    for (int32_t c = 0; c < d; c++)
       values[1 + c] = s->fixed ? 0 : 0.5 * a->weight * (a->offset[c] + rest[c]);
-      values[(1 + c) * (d + 2)] = a->weight;
-    }
+    values[d + 1] = a->weight;
   }
 }
 
@@ -153,7 +152,8 @@ static ndls_status build_interpolation(ndls_pool *pool, const ndls_cloud *fine,
                                        const stencil *stencils, const ndls_cloud *coarse,
                                        ndls_interpolation *p) {
   const int32_t rows = fine->blocks.count;
-  *p = (ndls_interpolation){.fine = &fine->layout, .coarse = &coarse->layout};
+  *p = (ndls_interpolation){NDLS_INTERPOLATE_POINTS, .fine = &fine->layout,
+                            .coarse = &coarse->layout};
   NDLS_TRY(ndls_graph_create(pool, rows, coarse->blocks.count, (int64_t)rows * MOST_ANCHORS,
                              &p->parents));
   for (int32_t i = 0, size = 0; i < rows; i++) {
@@ -165,7 +165,8 @@ static ndls_status build_interpolation(ndls_pool *pool, const ndls_cloud *fine,
   }
   NDLS_TRY(ndls_interpolation_allocate(pool, p));
   for (int32_t i = 0; i < rows; i++)
-    fill_row(fine->dimension, &stencils[i], p->values + p->value_first[i]);
+    fill_row(fine->dimension, &stencils[i],
+             p->values + (int64_t)p->parents.first[i] * (fine->dimension + 2));
   return NDLS_OK;
 }
 

@@ -21,6 +21,15 @@ ndls_square ndls_vertex_map(const ndls_mesh *mesh) {
   return map;
 }
 
+static void map_vertex(const ndls_mesh *mesh, const ndls_square *map, int32_t v, double *x) {
+  for (int32_t c = 0; c < mesh->dimension; c++) {
+    double sum = 0;
+    for (int32_t i = c; i < mesh->dimension; i++)
+      sum += map->at[c][i] * (ndls_mesh_vertex(mesh, v)[i] - mesh->lower[i]);
+    x[c] = sum;
+  }
+}
+
 ndls_status ndls_cloud_of_vertices(ndls_pool *pool, const ndls_space *space, ndls_cloud *cloud) {
   const ndls_mesh *const mesh = space->mesh;
   const ndls_halo *const halo = &mesh->entities[0].halo;
@@ -29,13 +38,21 @@ ndls_status ndls_cloud_of_vertices(ndls_pool *pool, const ndls_space *space, ndl
   const ndls_square map = ndls_vertex_map(mesh);
   cloud->fixed_diagonal = pow(unit_of(mesh), mesh->dimension - 2);
   for (int32_t v = 0; v < halo->owned; v++) {
-    for (int32_t c = 0; c < mesh->dimension; c++) {
-      for (int32_t i = c; i < mesh->dimension; i++)
-        cloud->x[v][c] += map.at[c][i] * (ndls_mesh_vertex(mesh, v)[i] - mesh->lower[i]);
-    }
+    map_vertex(mesh, &map, v, cloud->x[v]);
     cloud->fixed[v] = is_fixed(space, v);
   }
   return NDLS_OK;
+}
+
+static void list_corners(const ndls_space *space, int32_t cell, int32_t e, ndls_graph *parents) {
+  const ndls_mesh *const mesh = space->mesh;
+  const int32_t d = mesh->dimension, *const vertices = ndls_mesh_cell(mesh, cell);
+  for (int32_t i = 0; i < ndls_simplex_entity_count(d, e); i++) {
+    const int32_t block = space->unknowns.block_of[e][ndls_cell_entity(mesh, cell, e, i)];
+    if (block < 0) continue;
+    int32_t *const row = parents->targets + parents->first[block];
+    for (int32_t k = 0; k <= e; k++) row[k] = vertices[ndls_simplex_entity(d, e, i)[k]];
+  }
 }
 
 /* The parents of a block are the vertices of its entity. */
@@ -50,18 +67,22 @@ static ndls_status list_parents(ndls_pool *pool, const ndls_space *space, ndls_g
     }
   }
   for (int32_t i = 0; i < rows; i++) parents->first[i + 1] += parents->first[i];
-  for (int32_t e = 0; e <= d && space->unknowns.block_of[e]; e++) {
-    for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
-      for (int32_t i = 0; i < ndls_simplex_entity_count(d, e); i++) {
-        const int32_t block = space->unknowns.block_of[e][ndls_cell_entity(mesh, cell, e, i)];
-        for (int32_t k = 0; block >= 0 && k <= e; k++) {
-          parents->targets[parents->first[block] + k] =
-              mesh->cells[(int64_t)cell * (d + 1) + ndls_simplex_entity(d, e, i)[k]];
-        }
-      }
-    }
+  for (int32_t v = 0; v < mesh->vertex_count; v++)
+    parents->targets[parents->first[space->unknowns.block_of[0][v]]] = v;
+  for (int32_t e = 1; e <= d && space->unknowns.block_of[e]; e++) {
+    for (int32_t cell = 0; cell < mesh->cell_count; cell++) list_corners(space, cell, e, parents);
   }
   return NDLS_OK;
+}
+
+static ndls_status begin_embedding(ndls_pool *pool, const ndls_space *space, ndls_cloud *vertices,
+                                   ndls_interpolation *p) {
+  NDLS_TRY(ndls_cloud_of_vertices(pool, space, vertices));
+  p->coarse = &vertices->layout;
+  NDLS_TRY(list_parents(pool, space, &p->parents));
+  while (p->inner_blocks < p->fine->interior && ndls_row_length(&p->parents, p->inner_blocks) > 1)
+    p->inner_blocks++;
+  return ndls_interpolation_allocate(pool, p);
 }
 
 /* The barycentric coordinates of the nodes inside an entity, which are those of the first entity
@@ -111,12 +132,11 @@ static void fill_block(const ndls_space *space, const entity_nodes nodes[2], int
   }
 }
 
-ndls_status ndls_embed_vertices(ndls_pool *pool, const ndls_space *space, const ndls_layout *layout,
-                                ndls_cloud *vertices, ndls_interpolation *p) {
-  NDLS_TRY(ndls_cloud_of_vertices(pool, space, vertices));
-  *p = (ndls_interpolation){.fine = layout, .coarse = &vertices->layout};
-  NDLS_TRY(list_parents(pool, space, &p->parents));
-  NDLS_TRY(ndls_interpolation_allocate(pool, p));
+ndls_status ndls_embed_by_blocks(ndls_pool *pool, const ndls_space *space,
+                                 const ndls_layout *layout, ndls_cloud *vertices,
+                                 ndls_interpolation *p) {
+  *p = (ndls_interpolation){NDLS_INTERPOLATE_BLOCKS, .fine = layout};
+  NDLS_TRY(begin_embedding(pool, space, vertices, p));
   const ndls_square map = ndls_vertex_map(space->mesh);
   for (int32_t e = 0; e <= space->mesh->dimension && space->unknowns.block_of[e]; e++) {
     entity_nodes nodes[2] = {{0}};
@@ -128,5 +148,32 @@ ndls_status ndls_embed_vertices(ndls_pool *pool, const ndls_space *space, const 
         fill_block(space, nodes, space->unknowns.block_of[e][i], &map, p);
     }
   }
+  return NDLS_OK;
+}
+
+/* At the middle of an edge, u = ½ (u_a + u_b) + ⅛ (σ_a − σ_b)·(x_b − x_a). Rounding in the mapped
+ * coordinates does no harm, since they drop out if σ is constant. */
+static void fill_midpoints(const ndls_space *space, ndls_interpolation *p) {
+  const ndls_mesh *const mesh = space->mesh;
+  const int64_t n = mesh->dimension + 1;
+  const ndls_square map = ndls_vertex_map(mesh);
+  p->at_vertex[0] = 1;
+  for (int32_t c = 0; c < mesh->dimension; c++) {
+    for (int32_t i = 0; i <= c; i++) p->at_vertex[(1 + c) * n + 1 + i] = map.at[i][c];
+  }
+  for (int32_t v = 0; v < mesh->vertex_count; v++) {
+    double *const values = p->values + v * n;
+    values[0] = is_fixed(space, v) ? 0 : 0.5;
+    map_vertex(mesh, &map, v, values + 1);
+    for (int32_t c = 1; c < n; c++) values[c] /= 8;
+  }
+}
+
+ndls_status ndls_embed_vertices(ndls_pool *pool, const ndls_space *space, const ndls_layout *layout,
+                                ndls_cloud *vertices, ndls_interpolation *p) {
+  if (space->degree != 2) return ndls_embed_by_blocks(pool, space, layout, vertices, p);
+  *p = (ndls_interpolation){NDLS_INTERPOLATE_MIDPOINTS, .fine = layout};
+  NDLS_TRY(begin_embedding(pool, space, vertices, p));
+  fill_midpoints(space, p);
   return NDLS_OK;
 }

@@ -16,13 +16,20 @@ static int64_t bottom_size(const ndls_cloud *vertices) {
   return PetscMin(PetscMax(LEAST, PetscMax(by_spacing, by_ranks)), MOST);
 }
 
-static ndls_status finish_level(ndls_pool *pool, int32_t steps, ndls_level *l) {
+/* The symmetric steps on a level, or 0 for a single sweep. In 3D the vertices set the rate of the
+ * whole cycle. From the third level on, steps cost next to nothing. */
+static int32_t steps_at(int32_t dimension, int32_t depth) {
+  return depth > 1 ? 1 : depth == 0 && dimension == 3 ? 2 : 0;
+}
+
+static ndls_status finish_level(ndls_pool *pool, int32_t depth, ndls_level *l) {
+  const int32_t steps = steps_at(l->cloud.dimension, depth);
   NDLS_ALLOCATE(pool, l->b, l->cloud.unknowns.count + NDLS_MATRIX_PADDING);
   NDLS_TRY(ndls_operator_create(pool, &l->matrix, &l->op));
   return ndls_gauss_seidel_create(pool, &l->op, steps, &l->smoother);
 }
 
-static ndls_status add_coarser(ndls_pool *pool, ndls_level *fine) {
+static ndls_status add_coarser(ndls_pool *pool, int32_t depth, ndls_level *fine) {
   ndls_level *coarse = NULL;
   NDLS_ALLOCATE(pool, coarse, 1);
   NDLS_TRY(ndls_coarsen(pool, &fine->cloud, &coarse->cloud, &coarse->up));
@@ -33,17 +40,17 @@ static ndls_status add_coarser(ndls_pool *pool, ndls_level *fine) {
   coarse->visits = (double)coarse->cloud.blocks.total < too_dear * points ? 2 : 1;
   fine->coarser = coarse;
   NDLS_TRY(ndls_galerkin_create(pool, &fine->matrix, &coarse->up, &coarse->matrix));
-  return finish_level(pool, 1, coarse);
+  return finish_level(pool, depth, coarse);
 }
 
 ndls_status ndls_hierarchy_create(ndls_pool *pool, bool with_gamg, ndls_hierarchy *h) {
   ndls_level *l = &h->vertices;
   l->visits = 1;
-  /* In 2D, more than one sweep on the vertices saves no iteration. */
-  NDLS_TRY(finish_level(pool, l->cloud.dimension == 3, l));
+  NDLS_TRY(finish_level(pool, 0, l));
   l->cloud.edges = l->matrix.blocks;
-  for (; !with_gamg && l->cloud.unknowns.total > bottom_size(&h->vertices.cloud); l = l->coarser) {
-    NDLS_TRY(add_coarser(pool, l));
+  const int64_t bottom = with_gamg ? INT64_MAX : bottom_size(&l->cloud);
+  for (int32_t depth = 1; l->cloud.unknowns.total > bottom; depth++, l = l->coarser) {
+    NDLS_TRY(add_coarser(pool, depth, l));
     if (!l->coarser) break;
   }
   h->bottom = (ndls_delegate){with_gamg ? NDLS_DELEGATE_GAMG : NDLS_DELEGATE_COARSE,

@@ -2,8 +2,6 @@
 
 #include <string.h>
 
-#include "element/lanes.h"
-
 ndls_status ndls_cloud_create(ndls_pool *pool, int32_t dimension, int32_t owned, int32_t ghosts,
                               const ndls_remote *owners, ndls_cloud *cloud) {
   const int32_t size = dimension + 1;
@@ -30,13 +28,18 @@ ndls_status ndls_interpolation_allocate(ndls_pool *pool, ndls_interpolation *p) 
   NDLS_ASSERT(ndls_graph_is_valid(&p->parents) && p->coarse->uniform > 0);
   NDLS_ASSERT(rows == p->fine->blocks->count &&
               p->parents.column_count == p->coarse->blocks->count);
-  NDLS_ALLOCATE(pool, p->value_first, rows + 1);
-  for (int32_t i = 0; i < rows; i++) {
-    p->value_first[i + 1] = p->value_first[i] + ndls_row_length(&p->parents, i) *
-                                                    ndls_block_size(p->fine, i) *
-                                                    p->coarse->uniform;
+  const int64_t n = p->coarse->uniform;
+  if (p->kind == NDLS_INTERPOLATE_BLOCKS) {
+    NDLS_ALLOCATE(pool, p->value_first, rows + 1);
+    for (int32_t i = 0; i < rows; i++) {
+      p->value_first[i + 1] =
+          p->value_first[i] + n * ndls_row_length(&p->parents, i) * ndls_block_size(p->fine, i);
+    }
   }
-  NDLS_ALLOCATE(pool, p->values, p->value_first[rows] + NDLS_MATRIX_PADDING);
+  p->value_count = p->kind == NDLS_INTERPOLATE_BLOCKS   ? p->value_first[rows]
+                   : p->kind == NDLS_INTERPOLATE_POINTS ? (n + 1) * ndls_graph_size(&p->parents)
+                                                        : n * p->parents.column_count;
+  NDLS_ALLOCATE(pool, p->values, p->value_count + NDLS_MATRIX_PADDING);
   return NDLS_OK;
 }
 
@@ -70,8 +73,8 @@ NDLS_INLINE void transfer_row(bool up, int32_t m, int32_t n, const ndls_interpol
   }
 }
 
-NDLS_INLINE void transfer(int32_t d, bool up, const ndls_interpolation *p, const double *from,
-                          double *to) {
+NDLS_INLINE void transfer_blocks(int32_t d, bool up, const ndls_interpolation *p,
+                                 const double *from, double *to) {
   for (int32_t i = 0; i < p->parents.row_count; i++) {
     const int32_t m = ndls_block_size(p->fine, i);
     if (m == 1) {
@@ -82,6 +85,86 @@ NDLS_INLINE void transfer(int32_t d, bool up, const ndls_interpolation *p, const
       transfer_row(up, m, d + 1, p, i, from, to);
     }
   }
+}
+
+NDLS_INLINE void prolong_points(int64_t n, const ndls_interpolation *p, const double *coarse,
+                                double *restrict fine) {
+  for (int64_t i = 0; i < p->parents.row_count; i++, fine += n) {
+    double products[4] = {0}, sigma[4] = {0};
+    for (int64_t k = p->parents.first[i]; k < p->parents.first[i + 1]; k++) {
+      const double *const weights = p->values + k * (n + 1);
+      const double *const parent = coarse + p->parents.targets[k] * n;
+      for (int64_t c = 0; c < n; c++) {
+        products[c] += weights[c] * parent[c];
+        sigma[c] += weights[n] * parent[c];
+      }
+    }
+    for (int64_t c = 1; c < n; c++) {
+      products[0] += products[c];
+      fine[c] += sigma[c];
+    }
+    fine[0] += products[0];
+  }
+}
+
+NDLS_INLINE void restrict_points(int64_t n, const ndls_interpolation *p, const double *fine,
+                                 double *restrict coarse) {
+  for (int64_t i = 0; i < p->parents.row_count; i++, fine += n) {
+    double sigma[4] = {0};
+    for (int64_t c = 1; c < n; c++) sigma[c] = fine[c];
+    for (int64_t k = p->parents.first[i]; k < p->parents.first[i + 1]; k++) {
+      const double *const weights = p->values + k * (n + 1);
+      double *const parent = coarse + p->parents.targets[k] * n;
+      for (int64_t c = 0; c < n; c++) parent[c] += weights[c] * fine[0] + weights[n] * sigma[c];
+    }
+  }
+}
+
+NDLS_INLINE void prolong_midpoint(int64_t n, const double *values, int64_t a, int64_t b,
+                                  const double *coarse, double *restrict fine) {
+  double sum = values[a] * coarse[a] + values[b] * coarse[b];
+  for (int64_t c = 1; c < n; c++)
+    sum += (values[b + c] - values[a + c]) * (coarse[a + c] - coarse[b + c]);
+  *fine += sum;
+}
+
+NDLS_INLINE void restrict_midpoint(int64_t n, const double *values, int64_t a, int64_t b,
+                                   double fine, double *restrict coarse) {
+  coarse[a] += values[a] * fine;
+  coarse[b] += values[b] * fine;
+  for (int64_t c = 1; c < n; c++) {
+    const double moment = (values[b + c] - values[a + c]) * fine;
+    coarse[a + c] += moment;
+    coarse[b + c] -= moment;
+  }
+}
+
+NDLS_INLINE void transfer_midpoints(int32_t n, bool up, const ndls_interpolation *p,
+                                    const double *from, double *restrict to) {
+  const int32_t *parents = p->parents.targets;
+  for (int32_t i = 0; i < p->parents.row_count; i++) {
+    const int32_t m = ndls_block_size(p->fine, i), start = p->fine->start[i];
+    const int64_t a = (int64_t)n * *parents++;
+    if (m == 1) {
+      const int64_t b = (int64_t)n * *parents++;
+      if (up) prolong_midpoint(n, p->values, a, b, from, to + start);
+      if (!up) restrict_midpoint(n, p->values, a, b, from[start], to);
+    } else if (m == n) {
+      if (up) prolong_block(n, n, p->at_vertex, from + a, to + start);
+      if (!up) restrict_block(n, n, p->at_vertex, from + start, to + a);
+    } else {
+      if (up) prolong_block(n - 1, n, p->at_vertex + n, from + a, to + start);
+      if (!up) restrict_block(n - 1, n, p->at_vertex + n, from + start, to + a);
+    }
+  }
+}
+
+NDLS_INLINE void transfer(int32_t d, bool up, const ndls_interpolation *p, const double *from,
+                          double *to) {
+  if (p->kind == NDLS_INTERPOLATE_BLOCKS) transfer_blocks(d, up, p, from, to);
+  if (p->kind == NDLS_INTERPOLATE_MIDPOINTS) transfer_midpoints(d + 1, up, p, from, to);
+  if (p->kind == NDLS_INTERPOLATE_POINTS && up) prolong_points(d + 1, p, from, to);
+  if (p->kind == NDLS_INTERPOLATE_POINTS && !up) restrict_points(d + 1, p, from, to);
 }
 
 NDLS_KERNEL static void transfer_up(const ndls_interpolation *p, const double *coarse,

@@ -4,8 +4,10 @@
 /* The weight of unknown c of a parent in unknown r of block i. `k` is the parent's place among the
  * graph's targets. */
 static double weight(const ndls_interpolation *p, int32_t i, int32_t k, int32_t r, int32_t c) {
-  const int32_t row = (k - p->parents.first[i]) * ndls_block_size(p->fine, i) + r;
-  return p->values[p->value_first[i] + row * p->coarse->uniform + c];
+  const int32_t m = ndls_block_size(p->fine, i), n = p->coarse->uniform;
+  ndls_lanes weights[NDLS_MAX_BLOCK_SIZE];
+  ndls_load_weights(p->kind, m, n, p, i, k, weights);
+  return weights[r][c];
 }
 
 static void transfer(const ndls_interpolation *p, bool up, const double *from, double *to) {

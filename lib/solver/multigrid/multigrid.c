@@ -16,7 +16,7 @@ typedef struct multigrid {
 /* The steps go by dimension and degree. The higher that is, the more the vertex space leaves to the
  * smoother. */
 static ndls_status create_top(ndls_preconditioner *p, multigrid *m) {
-  static const int32_t plain[2][NDLS_MAX_DEGREE] = {{1, 0, 2, 3, 3, 4}, {1, 1, 3, 4, 5, 5}};
+  static const int32_t plain[2][NDLS_MAX_DEGREE] = {{1, 0, 2, 3, 3, 4}, {1, 0, 3, 4, 5, 5}};
   static const int32_t rounded[2][NDLS_MAX_DEGREE] = {{0, 0, 3, 5, 6, 9}, {0, 0, 5, 9, 12, 16}};
   ndls_pool *const pool = &p->object.pool;
   const int32_t d = p->space->mesh->dimension, degree = p->space->degree;
