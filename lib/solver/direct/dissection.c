@@ -1,91 +1,18 @@
-/* Cells are parted by planes. That takes a tenth of the time of a graph's partitioner. */
 #include "solver/direct/dissection.h"
 
 #include <string.h>
 
+#include "solver/direct/cuts.h"
+
 /* Halving fewer unknowns than these saves less work than one more front costs. */
 static const double LEAF_UNKNOWNS = 24;
 
-enum { DIRECTIONS = 4 };
-
-/* How far a cell reaches in each direction. Whole numbers keep the vertices of a line in a tie. */
-typedef struct extent {
-  int32_t lowest[DIRECTIONS], highest[DIRECTIONS];
-  int32_t cell;
-} extent;
-
 typedef struct tree {
   ndls_dissection *order;
-  extent *extents;
+  ndls_cutter cutter;
   int32_t leaf_cells;
-  int32_t *first_cells; /* of each front among the extents; only leaves have any */
+  int32_t *first_cells; /* of each front in the cutter's order; only leaves have any */
 } tree;
-
-/* The axes and the diagonals of the bounding box. */
-static void find_heights(const ndls_mesh *mesh, int32_t vertex, int32_t heights[DIRECTIONS]) {
-  const double steps = 1 << 29, offset = 0.318; /* which no lattice puts on the edge of a step */
-  double x[3] = {0};
-  for (int32_t i = 0; i < mesh->dimension; i++) {
-    x[i] = steps * (ndls_mesh_vertex(mesh, vertex)[i] - mesh->lower[i]) /
-           (mesh->upper[i] - mesh->lower[i]);
-  }
-  const double along[DIRECTIONS] = {x[0], x[1], mesh->dimension == 2 ? x[0] + x[1] : x[2],
-                                    steps + x[0] - x[1]};
-  for (int32_t k = 0; k < DIRECTIONS; k++) heights[k] = (int32_t)(along[k] + offset);
-}
-
-static ndls_status find_extents(const ndls_mesh *mesh, extent **extents) {
-  int32_t(*heights)[DIRECTIONS] = NULL;
-  NDLS_SCRATCH(mesh->object.context, *extents, mesh->cell_count);
-  NDLS_SCRATCH(mesh->object.context, heights, mesh->vertex_count);
-  for (int32_t v = 0; v < mesh->vertex_count; v++) find_heights(mesh, v, heights[v]);
-  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
-    extent e = {{INT32_MAX, INT32_MAX, INT32_MAX, INT32_MAX}, {0}, cell};
-    for (int32_t v = 0; v <= mesh->dimension; v++) {
-      const int32_t *const height = heights[ndls_mesh_cell(mesh, cell)[v]];
-      for (int32_t k = 0; k < DIRECTIONS; k++) {
-        e.lowest[k] = PetscMin(e.lowest[k], height[k]);
-        e.highest[k] = PetscMax(e.highest[k], height[k]);
-      }
-    }
-    (*extents)[cell] = e;
-  }
-  return NDLS_OK;
-}
-
-/* Of the planes at the cells' mean, takes that which cuts the fewest for the sizes of its sides.
- * Moves the cells that reach below it to the front, and returns their number. */
-static int32_t halve(extent *cells, int32_t count) {
-  int64_t sums[DIRECTIONS] = {0};
-  int32_t planes[DIRECTIONS], below[DIRECTIONS] = {0}, inside[DIRECTIONS] = {0};
-  for (int32_t i = 0; i < count; i++) {
-    for (int32_t k = 0; k < DIRECTIONS; k++) sums[k] += cells[i].lowest[k];
-  }
-  for (int32_t k = 0; k < DIRECTIONS; k++) planes[k] = (int32_t)(sums[k] / count);
-  for (int32_t i = 0; i < count; i++) {
-    for (int32_t k = 0; k < DIRECTIONS; k++) {
-      below[k] += cells[i].lowest[k] <= planes[k];
-      inside[k] += cells[i].highest[k] <= planes[k];
-    }
-  }
-  int32_t best = -1;
-  double least = INFINITY;
-  for (int32_t k = 0; k < DIRECTIONS; k++) {
-    if (below[k] == count) continue;
-    const double cost = (below[k] - inside[k]) / ((double)below[k] * (count - below[k]));
-    if (cost < least) best = k;
-    least = fmin(least, cost);
-  }
-  if (best < 0) return count / 2;
-  for (int32_t i = 0, j = below[best]; i < below[best]; i++) {
-    if (cells[i].lowest[best] <= planes[best]) continue;
-    while (cells[j].lowest[best] > planes[best]) j++;
-    const extent other = cells[i];
-    cells[i] = cells[j];
-    cells[j] = other;
-  }
-  return below[best];
-}
 
 static int32_t add_front(const tree *t, int32_t depth, int32_t left, int32_t right, int32_t end) {
   ndls_front *const fronts = t->order->fronts;
@@ -97,11 +24,13 @@ static int32_t add_front(const tree *t, int32_t depth, int32_t left, int32_t rig
   return f;
 }
 
-static int32_t grow(const tree *t, int32_t first, int32_t count, int32_t depth) {
-  if (count <= t->leaf_cells) return add_front(t, depth, -1, -1, first + count);
-  const int32_t half = halve(t->extents + first, count), left = grow(t, first, half, depth + 1);
-  const int32_t right = grow(t, first + half, count - half, depth + 1);
-  return add_front(t, depth, left, right, first + count);
+static int32_t grow(const tree *t, ndls_region region, int32_t depth) {
+  const int32_t end = region.first + region.count;
+  if (region.count <= t->leaf_cells) return add_front(t, depth, -1, -1, end);
+  ndls_region parts[2];
+  ndls_split_region(&t->cutter, region, parts);
+  const int32_t left = grow(t, parts[0], depth + 1), right = grow(t, parts[1], depth + 1);
+  return add_front(t, depth, left, right, end);
 }
 
 /* The first and the last leaf that have a block, each plus 1. */
@@ -142,7 +71,7 @@ static ndls_status survey_leaves(const ndls_space *space, const tree *t, survey 
   for (int32_t f = 0; f < fronts; f++) {
     s->blocks.first[f + 1] = s->blocks.first[f];
     for (int32_t i = t->first_cells[f]; i < t->first_cells[f + 1]; i++)
-      survey_cell(space, f, t->extents[i].cell, s);
+      survey_cell(space, f, t->cutter.cells[i], s);
   }
   NDLS_ASSERT(s->met_count == space->unknowns.interior_blocks);
   return NDLS_OK;
@@ -267,13 +196,14 @@ ndls_status ndls_dissect_cells(ndls_pool *pool, const ndls_space *space, ndls_di
   const ndls_mark mark = ndls_scratch_mark(context);
   const int32_t cells = space->mesh->cell_count;
   const double cells_per_unknown = cells / fmax(1, space->unknowns.halo.count);
-  tree t = {order, .leaf_cells = (int32_t)fmax(1, LEAF_UNKNOWNS * cells_per_unknown)};
+  tree t = {.order = order, .leaf_cells = (int32_t)fmax(1, LEAF_UNKNOWNS * cells_per_unknown)};
+  ndls_region whole;
   survey leaves;
   *order = (ndls_dissection){0};
   NDLS_ALLOCATE(pool, order->fronts, 2 * (int64_t)cells + 2);
   NDLS_SCRATCH(context, t.first_cells, 2 * (int64_t)cells + 3);
-  NDLS_TRY(find_extents(space->mesh, &t.extents));
-  (void)add_front(&t, 0, grow(&t, 0, cells, 1), -1, cells);
+  NDLS_TRY(ndls_cutter_create(space, &t.cutter, &whole));
+  (void)add_front(&t, 0, grow(&t, whole, 1), -1, cells);
   NDLS_TRY(survey_leaves(space, &t, &leaves));
   NDLS_TRY(place_blocks(pool, &space->unknowns, &leaves, order));
   NDLS_TRY(list_borders(pool, &space->unknowns, &leaves.blocks, order));
