@@ -71,6 +71,11 @@ ndls_status ndls_weigh_factor(const ndls_space *space, const ndls_matrix *matrix
   return weigh_factor(space, (double)matrix->value_first[matrix->blocks.row_count], memory);
 }
 
+ndls_status ndls_find_least_memory(ndls_context *context, double *bytes) {
+  *bytes = ndls_available_memory(context);
+  return ndls_allreduce(context, bytes, 1, MPI_DOUBLE, MPI_MIN);
+}
+
 ndls_status ndls_fail_for_factor(ndls_context *context, const ndls_factor_memory *memory) {
   return NDLS_FAIL(context, NDLS_ERROR_MEMORY,
                    "out of memory in the Cholesky factorization: it needs roughly %.0f MB%s, and "

@@ -22,6 +22,9 @@ typedef struct ndls_factor_memory {
 ndls_status ndls_weigh_factor(const ndls_space *space, const ndls_matrix *matrix,
                               ndls_factor_memory *memory);
 
+/* Collective. The bytes that the rank with the least may still use. */
+ndls_status ndls_find_least_memory(ndls_context *context, double *bytes);
+
 /* Records that the factor does not fit. */
 ndls_status ndls_fail_for_factor(ndls_context *context, const ndls_factor_memory *memory);
 

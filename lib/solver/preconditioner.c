@@ -6,9 +6,7 @@
  * measure of its error is then off by about the root of this. */
 static const double DIAGONAL_RANGE = 4;
 
-static bool needs_entries(const ndls_preconditioner *p) {
-  return p->kind == NDLS_SOLVER_DIRECT || true;
-}
+static bool needs_entries(const ndls_preconditioner *p) { return p->kind != NDLS_SOLVER_DIRECT; }
 
 ndls_status ndls_preconditioner_create(ndls_solver kind, ndls_system *system,
                                        const ndls_smoothing *smoothing,

@@ -74,13 +74,13 @@ NDLS_KERNEL static int32_t find_extents(const ndls_space *space, const heights *
       touches |= has_neighbours && unknowns->block_of[0][vertices[v]] >= unknowns->interior_blocks;
     }
     c->extents[cell] = e;
-    c->cells[cell] = cell;
     if (touches) c->marks[marks++] = e.lowest;
   }
   return marks;
 }
 
-ndls_status ndls_cutter_create(const ndls_space *space, ndls_cutter *c, ndls_region *whole) {
+ndls_status ndls_cutter_create(const ndls_space *space, int32_t *cells, ndls_cutter *c,
+                               ndls_region *whole) {
   /* With fewer cells or unknowns, a better plane saves less than the search for it costs. */
   const double few_cells = 16, few_unknowns = 500;
   const ndls_mesh *const mesh = space->mesh;
@@ -88,12 +88,13 @@ ndls_status ndls_cutter_create(const ndls_space *space, ndls_cutter *c, ndls_reg
   const double cells_per_unknown = mesh->cell_count / fmax(1, space->unknowns.halo.count);
   heights *of_vertices = NULL;
   *c = (ndls_cutter){.dimension = mesh->dimension,
+                     .cells = cells,
                      .most_marks = (int32_t)PetscMin(4 * (int64_t)mesh->cell_count, INT32_MAX),
                      .few_cells = (int32_t)fmax(few_cells, few_unknowns * cells_per_unknown)};
-  NDLS_SCRATCH(context, c->cells, mesh->cell_count);
   NDLS_SCRATCH(context, c->extents, mesh->cell_count);
   NDLS_SCRATCH(context, c->marks, c->most_marks);
   NDLS_SCRATCH(context, of_vertices, mesh->vertex_count);
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) cells[cell] = cell;
   if (mesh->cell_count > 0) find_heights(mesh, of_vertices);
   *whole = (ndls_region){0, mesh->cell_count, 0, find_extents(space, of_vertices, c)};
   return NDLS_OK;

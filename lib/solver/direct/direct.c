@@ -27,7 +27,7 @@ static ndls_status may_use_fronts(const ndls_space *space, bool *may) {
 }
 
 /* The work beyond which PETSc's factorization is faster, with its graph's partitioner. A square of
- * n unknowns takes about 50 n^1.5 products and a cube 12 n², but planes cut some meshes badly. In
+ * n unknowns takes about 40 n^1.5 products and a cube 12 n², but planes cut some meshes badly. In
  * 3D that shows sooner, and most on large meshes. */
 static double most_products(const ndls_space *space) {
   const double n = (double)space->unknowns.halo.total, large = 3e10;
@@ -35,19 +35,21 @@ static double most_products(const ndls_space *space) {
 }
 
 static ndls_status plan_is_good(const ndls_space *space, const ndls_fronts *fronts, bool *good) {
-  /* Every rank factorizes the interface. That may be as much work as its fronts, or a trifle. */
+  /* Every rank factorizes the interface. That may be thrice the work of its fronts, or a trifle. */
   const double trifle = 1e9, size = (double)fronts->interface.pivots;
   ndls_context *const context = space->object.context;
   double most = fronts->products;
   NDLS_TRY(ndls_allreduce(context, &most, 1, MPI_DOUBLE, MPI_MAX));
-  *good = most <= most_products(space) && pow(size, 3) / 6 < fmax(most, trifle);
+  *good = most <= most_products(space) && pow(size, 3) / 6 < fmax(3 * most, trifle);
   return NDLS_OK;
 }
 
 static ndls_status allocate(ndls_preconditioner *p, ndls_fronts *fronts) {
   ndls_context *const context = p->object.context;
-  ndls_factor_memory memory;
-  NDLS_TRY(ndls_weigh_factor(p->space, fronts->matrix, &memory));
+  if (p->space->unknowns.halo.total <= NDLS_SMALL_SYSTEM)
+    return ndls_fronts_allocate(&p->object.pool, fronts);
+  ndls_factor_memory memory = {0};
+  NDLS_TRY(ndls_find_least_memory(context, &memory.available));
   /* The iteration's vectors come on top. */
   const double per_unknown = 16 * sizeof(double);
   memory.needed = ndls_fronts_bytes(fronts) + per_unknown * p->space->unknowns.halo.count;
@@ -64,7 +66,7 @@ static ndls_status create(ndls_preconditioner *p) {
   NDLS_TRY(may_use_fronts(p->space, &use));
   if (use) {
     NDLS_ALLOCATE(pool, fronts, 1);
-    NDLS_TRY(ndls_fronts_plan(pool, p->space, &p->system->matrix, fronts));
+    NDLS_TRY(ndls_fronts_plan(pool, p->system, fronts));
     NDLS_TRY(plan_is_good(p->space, fronts, &use));
   }
   if (!use) {

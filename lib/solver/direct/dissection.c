@@ -11,26 +11,28 @@ typedef struct tree {
   ndls_dissection *order;
   ndls_cutter cutter;
   int32_t leaf_cells;
-  int32_t *first_cells; /* of each front in the cutter's order; only leaves have any */
 } tree;
 
-static int32_t add_front(const tree *t, int32_t depth, int32_t left, int32_t right, int32_t end) {
+static int32_t add_front(const tree *t, int32_t depth, int32_t left, int32_t right) {
   ndls_front *const fronts = t->order->fronts;
   const int32_t f = t->order->front_count++;
   fronts[f] = (ndls_front){.children = {left, right}, .parent = -1, .depth = depth};
   if (left >= 0) fronts[left].parent = f;
   if (right >= 0) fronts[right].parent = f;
-  t->first_cells[f + 1] = end;
   return f;
 }
 
 static int32_t grow(const tree *t, ndls_region region, int32_t depth) {
-  const int32_t end = region.first + region.count;
-  if (region.count <= t->leaf_cells) return add_front(t, depth, -1, -1, end);
+  if (region.count <= t->leaf_cells) {
+    const int32_t f = add_front(t, depth, -1, -1);
+    t->order->fronts[f].first_cell = region.first;
+    t->order->fronts[f].end_cell = region.first + region.count;
+    return f;
+  }
   ndls_region parts[2];
   ndls_split_region(&t->cutter, region, parts);
   const int32_t left = grow(t, parts[0], depth + 1), right = grow(t, parts[1], depth + 1);
-  return add_front(t, depth, left, right, end);
+  return add_front(t, depth, left, right);
 }
 
 /* The first and the last leaf that have a block, each plus 1. */
@@ -60,9 +62,9 @@ static void survey_cell(const ndls_space *space, int32_t leaf, int32_t cell, sur
   }
 }
 
-static ndls_status survey_leaves(const ndls_space *space, const tree *t, survey *s) {
+static ndls_status survey_leaves(const ndls_space *space, const ndls_dissection *order, survey *s) {
   ndls_context *const context = space->object.context;
-  const int32_t fronts = t->order->front_count, blocks = space->unknowns.blocks.count;
+  const int32_t fronts = order->front_count, blocks = space->unknowns.blocks.count;
   const int64_t bound = (int64_t)space->mesh->cell_count * NDLS_MAX_CELL_ENTITIES;
   *s = (survey){0};
   NDLS_TRY(ndls_graph_create(&context->scratch, fronts, blocks, bound, &s->blocks));
@@ -70,8 +72,8 @@ static ndls_status survey_leaves(const ndls_space *space, const tree *t, survey 
   NDLS_SCRATCH(context, s->met, blocks);
   for (int32_t f = 0; f < fronts; f++) {
     s->blocks.first[f + 1] = s->blocks.first[f];
-    for (int32_t i = t->first_cells[f]; i < t->first_cells[f + 1]; i++)
-      survey_cell(space, f, t->cutter.cells[i], s);
+    for (int32_t i = order->fronts[f].first_cell; i < order->fronts[f].end_cell; i++)
+      survey_cell(space, f, order->cells[i], s);
   }
   NDLS_ASSERT(s->met_count == space->unknowns.interior_blocks);
   return NDLS_OK;
@@ -191,20 +193,24 @@ static ndls_status list_borders(ndls_pool *pool, const ndls_unknowns *unknowns,
   return NDLS_OK;
 }
 
-ndls_status ndls_dissect_cells(ndls_pool *pool, const ndls_space *space, ndls_dissection *order) {
+ndls_status ndls_dissect_cells(ndls_pool *pool, const ndls_space *space, int32_t most_leaf_cells,
+                               ndls_dissection *order) {
   ndls_context *const context = pool->context;
   const ndls_mark mark = ndls_scratch_mark(context);
   const int32_t cells = space->mesh->cell_count;
   const double cells_per_unknown = cells / fmax(1, space->unknowns.halo.count);
-  tree t = {.order = order, .leaf_cells = (int32_t)fmax(1, LEAF_UNKNOWNS * cells_per_unknown)};
+  tree t = {
+      .order = order,
+      .leaf_cells = (int32_t)fmax(1, fmin(LEAF_UNKNOWNS * cells_per_unknown, most_leaf_cells))};
   ndls_region whole;
   survey leaves;
   *order = (ndls_dissection){0};
   NDLS_ALLOCATE(pool, order->fronts, 2 * (int64_t)cells + 2);
-  NDLS_SCRATCH(context, t.first_cells, 2 * (int64_t)cells + 3);
-  NDLS_TRY(ndls_cutter_create(space, &t.cutter, &whole));
-  (void)add_front(&t, 0, grow(&t, whole, 1), -1, cells);
-  NDLS_TRY(survey_leaves(space, &t, &leaves));
+  NDLS_ALLOCATE(pool, order->cells, cells);
+  NDLS_TRY(ndls_cutter_create(space, order->cells, &t.cutter, &whole));
+  (void)add_front(&t, 0, grow(&t, whole, 1), -1);
+  ndls_scratch_release(context, mark);
+  NDLS_TRY(survey_leaves(space, order, &leaves));
   NDLS_TRY(place_blocks(pool, &space->unknowns, &leaves, order));
   NDLS_TRY(list_borders(pool, &space->unknowns, &leaves.blocks, order));
   ndls_scratch_release(context, mark);

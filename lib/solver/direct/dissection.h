@@ -16,6 +16,7 @@ typedef struct ndls_span {
 typedef struct ndls_front {
   int32_t children[2], parent; /* -1 for none */
   int32_t depth;
+  int32_t first_cell, end_cell; /* in the order's list; only a leaf has any */
   int32_t first, pivots;        /* it eliminates the places from `first` on */
   int32_t first_span, end_span; /* of its border, in ascending order */
   int32_t border;               /* the unknowns in those */
@@ -28,9 +29,12 @@ typedef struct ndls_dissection {
   ndls_front *fronts;
   ndls_graph blocks; /* that each front eliminates, in their order */
   ndls_span *spans;
+  int32_t *cells;
   int32_t *places; /* of each block's first unknown in the order, ghosts included */
 } ndls_dissection;
 
-ndls_status ndls_dissect_cells(ndls_pool *pool, const ndls_space *space, ndls_dissection *order);
+/* No leaf has more than `most_leaf_cells`. */
+ndls_status ndls_dissect_cells(ndls_pool *pool, const ndls_space *space, int32_t most_leaf_cells,
+                               ndls_dissection *order);
 
 #endif

@@ -1,8 +1,10 @@
-/* Each front takes its columns from the matrix, adds its children's updates, and eliminates. */
+/* Each front takes its columns from the matrix, adds its children's updates, and eliminates. Where
+ * there is no matrix, the cells count as the children of their leaves. */
 #include <string.h>
 
 #include "algebra/dense.h"
 #include "base/parallel.h"
+#include "solver/direct/cells.h"
 #include "solver/direct/fronts.h"
 
 typedef int64_t lane_mask __attribute__((vector_size(sizeof(ndls_lanes))));
@@ -26,10 +28,12 @@ typedef struct fit {
 
 typedef struct elimination {
   const ndls_fronts *fronts;
-  ndls_graph upper; /* the matrix's blocks, transposed */
-  int32_t *rows;    /* of each place in the present front */
-  int64_t *offsets; /* of each row in its panel */
+  ndls_graph upper;      /* the matrix's blocks, transposed */
+  ndls_cell_store cells; /* or else this */
+  int32_t *rows;         /* of each place in the present front */
+  int64_t *offsets;      /* of each row in its panel */
   fit fits[2];
+  int32_t fit_count;
   double
       *tops[2]; /* updates at even depths pile up from the stack's start, the others from its end */
 } elimination;
@@ -60,7 +64,7 @@ NDLS_INLINE void copy_block(int64_t m, int64_t n, const double *block, int64_t d
 
 /* Copies the n columns of block j, from the diagonal down. */
 NDLS_INLINE void load_columns(int64_t n, const elimination *e, int32_t j, double *panel) {
-  const ndls_matrix *const matrix = e->fronts->matrix;
+  const ndls_matrix *const matrix = &e->fronts->system->matrix;
   const int32_t *const places = e->fronts->order.places;
   const int64_t own = e->rows[places[j]];
   const double *block = matrix->values + matrix->value_first[j];
@@ -82,7 +86,7 @@ NDLS_INLINE void load_columns(int64_t n, const elimination *e, int32_t j, double
 }
 
 static void load_block(const elimination *e, int32_t j, double *panel) {
-  const int32_t n = ndls_block_size(&e->fronts->matrix->layout, j);
+  const int32_t n = ndls_block_size(&e->fronts->system->matrix.layout, j);
   if (n == 1) {
     load_columns(1, e, j, panel);
   } else if (n == 3) {
@@ -107,15 +111,15 @@ NDLS_INLINE void fit_rows(const elimination *e, int64_t padded, int64_t row, int
   f->border += count;
 }
 
-NDLS_INLINE void fit_child(const elimination *e, const ndls_front *parent, const ndls_front *child,
-                           fit *f) {
+NDLS_INLINE void fit_spans(const elimination *e, const ndls_front *parent, const ndls_span *spans,
+                           int32_t span_count, fit *f) {
   const int64_t padded = ndls_padded(parent->pivots);
   const int32_t beyond = parent->first + parent->pivots;
   int64_t row = 0, count = 0; /* of spans that join in the parent */
   f->border = f->pivots = 0;
   f->end = f->pieces;
-  for (int32_t k = child->first_span; k < child->end_span; k++) {
-    for (ndls_span span = e->fronts->order.spans[k]; span.count > 0;) {
+  for (int32_t k = 0; k < span_count; k++) {
+    for (ndls_span span = spans[k]; span.count > 0;) {
       const bool is_pivot = span.first < beyond;
       const int32_t length = is_pivot ? PetscMin(span.count, beyond - span.first) : span.count;
       if (e->rows[span.first] != row + count) {
@@ -149,26 +153,45 @@ NDLS_INLINE void add_columns(bool to_panel, const fit *f, const ndls_panel *pane
   }
 }
 
+NDLS_KERNEL static void add_to_panel(elimination *e, int32_t f, const double *update,
+                                     const ndls_span *spans, int32_t span_count) {
+  const ndls_panel panel = ndls_panel_of(e->fronts, f);
+  fit *const child = &e->fits[e->fit_count++];
+  child->update = update;
+  fit_spans(e, &e->fronts->order.fronts[f], spans, span_count, child);
+  add_columns(true, child, &panel, panel.values);
+}
+
+NDLS_KERNEL static void add_to_update(const elimination *e, const ndls_panel *panel,
+                                      double *update) {
+  for (int32_t k = 0; k < e->fit_count; k++) add_columns(false, &e->fits[k], panel, update);
+}
+
 /* Takes the children's updates off the stack. They stay intact until the front is done. */
-NDLS_KERNEL static void add_children_to_panel(elimination *e, const ndls_front *front,
-                                              const ndls_panel *panel) {
+static void add_children(elimination *e, int32_t f) {
+  const ndls_dissection *const order = &e->fronts->order;
   for (int32_t k = 1; k >= 0; k--) {
-    if (front->children[k] < 0) continue;
-    const ndls_front *const child = &e->fronts->order.fronts[front->children[k]];
+    if (order->fronts[f].children[k] < 0) continue;
+    const ndls_front *const child = &order->fronts[order->fronts[f].children[k]];
     const int64_t size = ndls_update_size(child->border);
     const bool is_even = child->depth % 2 == 0;
-    e->fits[k].update = is_even ? e->tops[0] - size : e->tops[1];
+    add_to_panel(e, f, is_even ? e->tops[0] - size : e->tops[1], order->spans + child->first_span,
+                 child->end_span - child->first_span);
     e->tops[!is_even] += is_even ? -size : size;
-    fit_child(e, front, child, &e->fits[k]);
-    add_columns(true, &e->fits[k], panel, panel->values);
   }
 }
 
-NDLS_KERNEL static void add_children_to_update(const elimination *e, const ndls_front *front,
-                                               const ndls_panel *panel, double *update) {
-  for (int32_t k = 1; k >= 0; k--) {
-    if (front->children[k] >= 0) add_columns(false, &e->fits[k], panel, update);
+/* The same for the matrices of a leaf's cells. */
+static void add_cells(elimination *e, int32_t f) {
+  const ndls_dissection *const order = &e->fronts->order;
+  const int32_t first = order->fronts[f].first_cell, end = order->fronts[f].end_cell;
+  for (int32_t i = first; i < end; i++) {
+    ndls_span spans[NDLS_MAX_CELL_ENTITIES];
+    int32_t count = 0;
+    const double *const matrix = ndls_fetch_cell(&e->cells, order->cells[i], spans, &count);
+    add_to_panel(e, f, matrix, spans, count);
   }
+  for (int32_t i = first; i < end; i++) ndls_discard_cell(&e->cells, order->cells[i]);
 }
 
 static ndls_panel load_panel(elimination *e, int32_t f) {
@@ -176,14 +199,19 @@ static ndls_panel load_panel(elimination *e, int32_t f) {
   const ndls_panel panel = ndls_panel_of(e->fronts, f);
   number_rows(e, &order->fronts[f]);
   memset(panel.values, 0, ndls_panel_size(panel.pivots, panel.border) * sizeof *panel.values);
-  for (int32_t k = order->blocks.first[f]; k < order->blocks.first[f + 1]; k++)
-    load_block(e, order->blocks.targets[k], panel.values);
-  add_children_to_panel(e, &order->fronts[f], &panel);
+  e->fit_count = 0;
+  if (ndls_is_matrix_free(e->fronts->system->space)) {
+    add_cells(e, f);
+  } else {
+    for (int32_t k = order->blocks.first[f]; k < order->blocks.first[f + 1]; k++)
+      load_block(e, order->blocks.targets[k], panel.values);
+  }
+  add_children(e, f);
   return panel;
 }
 
 static ndls_status fail_as_singular(const elimination *e) {
-  return NDLS_FAIL(e->fronts->matrix->layout.blocks->context, NDLS_ERROR_SINGULAR,
+  return NDLS_FAIL(e->fronts->system->object.context, NDLS_ERROR_SINGULAR,
                    "the system is singular: its Cholesky factorization broke down");
 }
 
@@ -196,7 +224,7 @@ static ndls_status eliminate_front(elimination *e, int32_t f) {
   NDLS_ASSERT(e->tops[0] <= e->tops[1]);
   const ndls_panel panel = load_panel(e, f);
   if (!ndls_eliminate_panel(&panel, update)) return fail_as_singular(e);
-  add_children_to_update(e, front, &panel, update);
+  add_to_update(e, &panel, update);
   return NDLS_OK;
 }
 
@@ -216,7 +244,7 @@ static ndls_status eliminate_interface(elimination *e) {
   }
   enum { AT_ONCE = 1 << 16 }; /* which keeps MPI's buffers small */
   for (int64_t first = 0; first < size; first += AT_ONCE) {
-    NDLS_TRY(ndls_allreduce(s->matrix->layout.blocks->context, whole->values + first,
+    NDLS_TRY(ndls_allreduce(s->system->object.context, whole->values + first,
                             (int)PetscMin(AT_ONCE, size - first), MPI_DOUBLE, MPI_SUM));
   }
   return ndls_eliminate_panel(whole, NULL) ? NDLS_OK : fail_as_singular(e);
@@ -225,23 +253,24 @@ static ndls_status eliminate_interface(elimination *e) {
 static ndls_status prepare(ndls_context *context, elimination *e) {
   const ndls_fronts *const s = e->fronts;
   double *stack = NULL;
-  NDLS_TRY(ndls_graph_transpose(context, &s->matrix->blocks, &e->upper));
-  NDLS_SCRATCH(context, e->rows, s->matrix->layout.unknowns->count);
+  NDLS_TRY(ndls_is_matrix_free(s->system->space)
+               ? ndls_cell_store_create(s->system, &s->order, s->waiting_cells, &e->cells)
+               : ndls_graph_transpose(context, &s->system->matrix.blocks, &e->upper));
+  NDLS_SCRATCH(context, e->rows, s->system->matrix.layout.unknowns->count);
   NDLS_SCRATCH(context, e->offsets, s->tallest);
   for (int32_t k = 0; k < 2; k++) {
     NDLS_SCRATCH(context, e->fits[k].rows, s->tallest);
     NDLS_SCRATCH(context, e->fits[k].pieces, s->tallest);
   }
-  /* A piece reads a whole vector, which may begin before an update or end after it. */
-  NDLS_SCRATCH(context, stack, 4 * (int64_t)NDLS_LANES + s->stack_size);
-  e->tops[0] = stack + 2 * (int64_t)NDLS_LANES;
+  NDLS_SCRATCH(context, stack, s->stack_size + 2 * (int64_t)NDLS_UPDATE_MARGIN);
+  e->tops[0] = stack + NDLS_UPDATE_MARGIN;
   e->tops[1] = e->tops[0] + s->stack_size;
   return NDLS_OK;
 }
 
 ndls_status ndls_fronts_factorize(void *state) {
   elimination e = {.fronts = state};
-  ndls_context *const context = e.fronts->matrix->layout.blocks->context;
+  ndls_context *const context = e.fronts->system->object.context;
   const ndls_mark mark = ndls_scratch_mark(context);
   NDLS_TRY(prepare(context, &e));
   for (int32_t f = 0; f < e.fronts->order.front_count - 1; f++) NDLS_TRY(eliminate_front(&e, f));

@@ -1,12 +1,13 @@
 #include "solver/direct/fronts.h"
 
 #include "base/parallel.h"
+#include "solver/direct/cells.h"
 
 static int32_t first_shared(const ndls_layout *layout) { return layout->start[layout->interior]; }
 
 static ndls_status number_interface(ndls_pool *pool, ndls_fronts *s) {
-  const ndls_halo *const halo = s->matrix->layout.unknowns;
-  const int32_t first = first_shared(&s->matrix->layout);
+  const ndls_halo *const halo = s->system->matrix.layout.unknowns;
+  const int32_t first = first_shared(&s->system->matrix.layout);
   int64_t offset = 0, total = 0;
   int32_t *numbers = NULL;
   NDLS_SCRATCH(pool->context, numbers, halo->count);
@@ -19,10 +20,13 @@ static ndls_status number_interface(ndls_pool *pool, ndls_fronts *s) {
   return NDLS_OK;
 }
 
-ndls_status ndls_fronts_plan(ndls_pool *pool, const ndls_space *space, const ndls_matrix *matrix,
-                             ndls_fronts *s) {
-  *s = (ndls_fronts){.matrix = matrix};
-  NDLS_TRY(ndls_dissect_cells(pool, space, &s->order));
+ndls_status ndls_fronts_plan(ndls_pool *pool, const ndls_system *system, ndls_fronts *s) {
+  const ndls_space *const space = system->space;
+  const bool from_cells = ndls_is_matrix_free(space);
+  *s = (ndls_fronts){.system = system};
+  NDLS_TRY(
+      ndls_dissect_cells(pool, space, from_cells ? NDLS_MOST_LEAF_CELLS : INT32_MAX, &s->order));
+  if (from_cells) NDLS_TRY(ndls_count_waiting_cells(space, &s->order, &s->waiting_cells));
   NDLS_TRY(number_interface(pool, s));
   NDLS_ALLOCATE(pool, s->panel_first, s->order.front_count + 1);
   s->tallest = ndls_padded(s->interface.pivots);
@@ -42,14 +46,15 @@ ndls_status ndls_fronts_plan(ndls_pool *pool, const ndls_space *space, const ndl
 }
 
 double ndls_fronts_bytes(const ndls_fronts *s) {
+  const int64_t cells = s->waiting_cells * ndls_update_size(ndls_cell_size(s->system->space));
   return sizeof(double) * ((double)ndls_panel_size(s->interface.pivots, 0) +
-                           (double)(s->panel_first[s->order.front_count] + s->stack_size));
+                           (double)(s->panel_first[s->order.front_count] + s->stack_size + cells));
 }
 
 ndls_status ndls_fronts_allocate(ndls_pool *pool, ndls_fronts *s) {
   NDLS_ALLOCATE(pool, s->panels, s->panel_first[s->order.front_count]);
   NDLS_ALLOCATE(pool, s->interface.values, ndls_panel_size(s->interface.pivots, 0));
-  NDLS_ALLOCATE(pool, s->x, s->matrix->layout.unknowns->count);
+  NDLS_ALLOCATE(pool, s->x, s->system->matrix.layout.unknowns->count);
   NDLS_ALLOCATE(pool, s->gathered, s->tallest);
   NDLS_ALLOCATE(pool, s->sums, s->tallest);
   return NDLS_OK;

@@ -5,15 +5,16 @@
 
 #include <petscsys.h>
 
-#include "algebra/matrix.h"
+#include "form/assembly/system.h"
 #include "solver/direct/dissection.h"
 #include "solver/direct/tiles.h"
 
 typedef struct ndls_fronts {
-  const ndls_matrix *matrix;
+  const ndls_system *system;
   ndls_dissection order;
   int64_t *panel_first;       /* per front */
   int64_t stack_size;         /* for the updates that wait for their parents */
+  int32_t waiting_cells;      /* the same of the cells' matrices, if the leaves take those */
   int64_t tallest;            /* the padded rows of any front, or of the interface */
   double products;            /* that this rank's fronts take */
   int32_t *interface_numbers; /* of the local unknowns that are not interior */
@@ -29,8 +30,7 @@ static inline ndls_panel ndls_panel_of(const ndls_fronts *fronts, int32_t f) {
 }
 
 /* Collective. Finds the order and the sizes, but makes no room for the factor. */
-ndls_status ndls_fronts_plan(ndls_pool *pool, const ndls_space *space, const ndls_matrix *matrix,
-                             ndls_fronts *fronts);
+ndls_status ndls_fronts_plan(ndls_pool *pool, const ndls_system *system, ndls_fronts *fronts);
 
 /* What this rank needs for the factor and while it computes that. */
 double ndls_fronts_bytes(const ndls_fronts *fronts);

@@ -49,7 +49,7 @@ static PetscErrorCode solve_interface(const ndls_fronts *s) {
   for (int32_t r = 0; r < last->pivots; r++)
     s->gathered[s->interface_numbers[r]] = s->x[last->first + r];
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, s->gathered, size, MPI_DOUBLE, MPI_SUM,
-                             s->matrix->layout.blocks->context->comm));
+                             s->system->object.context->comm));
   ndls_substitute_forward(&s->interface, s->gathered);
   ndls_substitute_backward(&s->interface, s->gathered, s->sums);
   for (int32_t r = 0; r < last->pivots; r++)
@@ -59,7 +59,7 @@ static PetscErrorCode solve_interface(const ndls_fronts *s) {
 
 PetscErrorCode ndls_fronts_solve(const void *state, const double *b, double *x) {
   const ndls_fronts *const s = state;
-  const ndls_layout *const layout = &s->matrix->layout;
+  const ndls_layout *const layout = &s->system->matrix.layout;
   const int32_t last = s->order.front_count - 1, owned = layout->unknowns->owned;
   for (int32_t i = 0; i < layout->blocks->owned; i++)
     copy_span(s->x + s->order.places[i], b + layout->start[i], ndls_block_size(layout, i));

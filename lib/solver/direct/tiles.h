@@ -21,6 +21,9 @@
 
 #include "element/lanes.h"
 
+/* Updates are read by whole vectors, which may reach this far beyond either end. */
+enum { NDLS_UPDATE_MARGIN = 2 * NDLS_LANES };
+
 typedef struct ndls_panel {
   int64_t pivots, border;
   double *values; /* aligned for vectors, as updates and the arguments below must be */

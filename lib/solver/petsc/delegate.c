@@ -40,7 +40,7 @@ static bool is_replicated(const ndls_delegate *delegate) {
 
 static bool is_ordered(const ndls_delegate *delegate) {
   return delegate->kind == NDLS_DELEGATE_DIRECT &&
-         delegate->space->object.context->rank_count == 1 && !delegate->lacks_blas;
+         delegate->system->space->object.context->rank_count == 1 && !delegate->lacks_blas;
 }
 
 static bool is_large_factor(const ndls_delegate *delegate) {
@@ -196,7 +196,7 @@ static ndls_status fail_for_memory(const ndls_delegate *delegate) {
 static ndls_status plan_memory(ndls_delegate *delegate) {
   ndls_context *const context = delegate->matrix->layout.blocks->context;
   if (is_large_factor(delegate)) {
-    NDLS_TRY(ndls_weigh_factor(delegate->space, delegate->matrix, &delegate->memory));
+    NDLS_TRY(ndls_weigh_factor(delegate->system->space, delegate->matrix, &delegate->memory));
     const ndls_factor_memory *const memory = &delegate->memory;
     if (memory->for_input + memory->for_analysis > memory->available)
       return fail_for_memory(delegate);
@@ -210,7 +210,7 @@ static ndls_status plan_memory(ndls_delegate *delegate) {
 static ndls_status create(ndls_delegate *delegate) {
   ndls_context *const context = delegate->matrix->layout.blocks->context;
   if (is_ordered(delegate))
-    NDLS_TRY(ndls_attach_ordering(delegate->space, delegate->matrix, delegate->mat));
+    NDLS_TRY(ndls_attach_ordering(delegate->system->space, delegate->matrix, delegate->mat));
   passing_defaults *added = NULL;
   NDLS_SCRATCH(context, added, 1);
   added->prefix = prefix_of(delegate);
@@ -280,10 +280,15 @@ PetscErrorCode ndls_delegate_apply(const void *state, const double *b, double *x
 static ndls_status create_direct(ndls_preconditioner *p) {
   ndls_delegate *direct = NULL;
   NDLS_ALLOCATE(&p->object.pool, direct, 1);
-  *direct = (ndls_delegate){NDLS_DELEGATE_DIRECT, &p->system->matrix, .space = p->space};
+  *direct = (ndls_delegate){NDLS_DELEGATE_DIRECT, &p->system->matrix, .system = p->system};
   p->state = direct;
   return ndls_delegate_init(&p->object.pool, direct);
 }
 
+static ndls_status update_direct(void *state) {
+  NDLS_TRY(ndls_system_need_matrix(((ndls_delegate *)state)->system));
+  return ndls_delegate_update(state);
+}
+
 const ndls_preconditioner_operations ndls_delegate_operations = {
-    create_direct, ndls_delegate_update, ndls_delegate_apply, .update_cost = {8, 20}};
+    create_direct, update_direct, ndls_delegate_apply, .update_cost = {8, 20}};

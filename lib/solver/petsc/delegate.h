@@ -17,7 +17,7 @@ typedef struct ndls_delegate {
   ndls_delegate_kind kind;
   const ndls_matrix *matrix;
   const ndls_cloud *cloud; /* for GAMG */
-  const ndls_space *space; /* for the direct solver */
+  ndls_system *system;     /* for the direct solver */
   Mat mat;
   PC pc;
   Vec in, out;
