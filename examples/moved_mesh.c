@@ -30,17 +30,17 @@ static int bell(const ndls_points *at, ndls_values *out, void *user) {
 }
 
 int main(int argc, char **argv) {
-  const ndls_transport transport = {.target = bell, .lower = {0, 0}, .upper = {1, 1}};
+  const double lower[] = {0, 0}, upper[] = {1, 1};
   const double accuracy = argc > 2 ? strtod(argv[2], NULL) : 1e-2;
   ndls_mesh *mesh = NULL;
   ndls_space *space = NULL;
   ndls_nonlinear *equation = NULL;
   ndls_solution *map = NULL;
   check(ndls_context_create(&context));
-  check(ndls_mesh_create_box(context, 2, transport.lower, transport.upper, (int32_t[]){12, 12},
-                             &mesh));
+  check(ndls_mesh_create_box(context, 2, lower, upper, (int32_t[]){12, 12}, &mesh));
   check(ndls_space_create(mesh, 3, &space));
-  check(ndls_transport_create(space, &transport, &equation));
+  check(ndls_transport_create_to_box(space, lower, upper, &equation));
+  check(ndls_transport_set_target(equation, bell, NULL));
   check(ndls_nonlinear_solve_accurately(equation, accuracy, NULL, NULL, &map));
   check(ndls_solution_write(map, argc > 1 ? argv[1] : "moved_mesh.h5"));
 

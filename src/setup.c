@@ -73,19 +73,18 @@ static outcome configure(const options *chosen, ndls_problem *problem) {
 static outcome create_transport(run *r) {
   const options *const chosen = r->chosen;
   formula *const fields = r->formulas.fields;
-  ndls_transport transport = {.source = chosen->source ? formula_value : NULL,
-                              .source_user = &fields[SOURCE],
-                              .target = chosen->target ? formula_value : NULL,
-                              .target_user = &fields[TARGET],
-                              .shape = chosen->target_shape ? formula_value : NULL,
-                              .shape_user = &fields[TARGET_SHAPE]};
-  REQUIRE(transport.shape || chosen->target_box.lower.dimension == r->results.dimension,
-          "--target-box needs %d coordinates per corner on this mesh", r->results.dimension);
-  for (int i = 0; i < 3; i++) {
-    transport.lower[i] = chosen->target_box.lower.x[i];
-    transport.upper[i] = chosen->target_box.upper.x[i];
+  const box *const target = &chosen->target_box;
+  if (chosen->target_shape) {
+    CALL(ndls_transport_create_to_shape(r->space, formula_value, &fields[TARGET_SHAPE],
+                                        &r->nonlinear));
+  } else {
+    REQUIRE(target->lower.dimension == r->results.dimension,
+            "--target-box needs %d coordinates per corner on this mesh", r->results.dimension);
+    CALL(ndls_transport_create_to_box(r->space, target->lower.x, target->upper.x, &r->nonlinear));
   }
-  return outcome_of(ndls_transport_create(r->space, &transport, &r->nonlinear));
+  if (chosen->source) CALL(ndls_transport_set_source(r->nonlinear, formula_value, &fields[SOURCE]));
+  if (chosen->target) CALL(ndls_transport_set_target(r->nonlinear, formula_value, &fields[TARGET]));
+  return SUCCEEDED;
 }
 
 static outcome create_equation(run *r) {

@@ -10,9 +10,9 @@
  * - **Errors.** A failed call changes nothing, and ndls_context_message() names the cause. A
  *   collective call returns the same status on every rank. Any call that returns a status may
  *   return #NDLS_ERROR_ARGUMENT, #NDLS_ERROR_MEMORY, #NDLS_ERROR_DEPENDENCY or, with a progress
- *   handler, #NDLS_ERROR_CANCELLED; headers list the others. A call that returns a value gives zero
- * or NULL for a NULL handle.
- * - **Structs** belong to the library and grow only at their end.
+ *   handler, #NDLS_ERROR_CANCELLED; headers list the others. A call that returns a value gives
+ *   zero or NULL for a NULL handle.
+ * - **Structs** belong to the library and grow only at their end. **Enums** may gain values.
  */
 #ifndef NONDIVLS_BASE_H
 #define NONDIVLS_BASE_H

@@ -1,13 +1,14 @@
 // ranks: 1 2
 /* Fails each of the library's allocations in turn, on one rank. The call must say so on every rank,
  * succeed when it is made again, and leave nothing behind. The ranks take turns, unless
- * FAULT_STRIDE gives another distance between the allocations that each rank fails. */
+ * FAULT_STRIDE gives another distance between the allocations that each rank fails. The
+ * longest scenarios are thinned out, unless that is set. */
 #include <nondivls/nondivls_petsc.h>
 #include <stdio.h>
 #include <stdlib.h>
 
 #include "base/context.h"
-#include "problem/problem.h"
+#include "equations/transport/mover.h"
 #include "support/cases.h"
 #include "support/harness.h"
 #include "support/mapped.h"
@@ -33,10 +34,10 @@ static bool ran_out_of_memory(ndls_status status) {
   } while (0)
 
 /* A scenario returns a number that depends on all that it did. */
-static void fail_each_allocation(double (*scenario)(void)) {
+static void fail_each_allocation(double (*scenario)(void), int64_t thinning) {
   const int64_t objects = world->references;
   const char *const chosen = getenv("FAULT_STRIDE");
-  const int64_t stride = chosen ? strtol(chosen, NULL, 10) : world->rank_count;
+  const int64_t stride = chosen ? strtol(chosen, NULL, 10) : thinning * world->rank_count;
   fault = -1;
   const double expected = scenario();
   for (int victim = 0; victim < world->rank_count; victim++) {
@@ -338,18 +339,107 @@ static double step_hjb_in_time(void) {
   return norm_of(&solution);
 }
 
-#define SCENARIO(name)                                                                             \
+static int ramp(const ndls_points *at, ndls_values *out, void *user) {
+  (void)user;
+  for (int32_t q = 0; q < at->count; q++) out->u[q] = 1 + (at->x[0][q] + at->x[1][q]) / 8;
+  return 0;
+}
+
+static int oval(const ndls_points *at, ndls_values *out, void *user) {
+  (void)user;
+  for (int32_t q = 0; q < at->count; q++) out->u[q] = hypot(at->x[0][q], 2 * at->x[1][q]) - 1;
+  return 0;
+}
+
+static double find_a_shape(void) {
+  ndls_space *space = create_space(2, 2, 2);
+  ndls_nonlinear *equation = NULL;
+  start_faults();
+  INSIST(ndls_transport_create_to_shape(space, oval, NULL, &equation));
+  const double size =
+      ((const ndls_mover *)equation->linearization.user)->target.chart.axes.at[0][0];
+  ndls_nonlinear_destroy(&equation);
+  ndls_space_destroy(&space);
+  return size;
+}
+
+static double transport(void) {
+  ndls_space *space = create_space(2, 2, 2);
+  ndls_nonlinear *equation = NULL;
+  ndls_solution *map = NULL;
+  double cost = 0;
+  start_faults();
+  INSIST(ndls_transport_create_to_box(space, (double[]){0, 0}, (double[]){1, 2}, &equation));
+  INSIST(ndls_transport_set_source(equation, ramp, NULL));
+  INSIST(ndls_transport_set_target(equation, ramp, NULL));
+  INSIST(ndls_nonlinear_set_tolerance(equation, 0.5));
+  INSIST(ndls_nonlinear_solve(equation, NULL, &map));
+  INSIST(ndls_transport_cost(equation, map, &cost));
+  ndls_nonlinear_destroy(&equation);
+  ndls_space_destroy(&space);
+  return cost + norm_of(&map);
+}
+
+static int heated(const ndls_points *at, ndls_terms *out, void *user) {
+  return controlled_terms(at, 0, out, user);
+}
+
+static int lid(const ndls_points *at, ndls_values *out, void *user) {
+  (void)user;
+  for (int32_t q = 0; q < at->count; q++) out->u[q] = 0.2;
+  return 0;
+}
+
+static double press_against_a_ceiling(void) {
+  ndls_space *space = create_space(2, 2, 2);
+  ndls_coefficient *coefficient = NULL;
+  ndls_nonlinear *equation = NULL;
+  ndls_solution *solution = NULL;
+  assert_ok(ndls_coefficient_create(world, heated, NULL, &coefficient));
+  start_faults();
+  INSIST(ndls_nonlinear_create_linear(space, coefficient, &equation));
+  INSIST(ndls_nonlinear_set_ceiling(equation, lid, NULL));
+  INSIST(ndls_nonlinear_set_tolerance(equation, 0.5));
+  INSIST(ndls_nonlinear_solve(equation, NULL, &solution));
+  ndls_nonlinear_destroy(&equation);
+  ndls_coefficient_destroy(&coefficient);
+  ndls_space_destroy(&space);
+  return norm_of(&solution);
+}
+
+static double run_in_time(bool verifies) {
+  ndls_problem *problem = create_cube_problem(world, 2, 2, 2, heated, NULL);
+  ndls_evolution *evolution = NULL;
+  double error = 0;
+  if (!verifies) start_faults();
+  INSIST(ndls_evolution_start(problem, lid, NULL, &evolution));
+  INSIST(ndls_evolution_run(evolution, 0.1, 2));
+  if (verifies) start_faults();
+  if (verifies) INSIST(ndls_evolution_verify(evolution, &error));
+  const double estimator = ndls_solution_estimator(ndls_evolution_solution(evolution));
+  ndls_evolution_destroy(&evolution);
+  ndls_problem_destroy(&problem);
+  return estimator + error;
+}
+
+static double run_over_a_span(void) { return run_in_time(false); }
+static double verify_a_run(void) { return run_in_time(true); }
+
+#define THINNED(name, thinning)                                                                    \
   {                                                                                                \
-#name, run_scenario, NULL, NULL, &(scenario) { name }                                          \
+#name, run_scenario, NULL, NULL, &(scenario) { name, thinning }                                \
   }
+#define SCENARIO(name) THINNED(name, 1)
 
 typedef struct scenario {
   double (*run)(void);
+  int64_t thinning;
 } scenario;
 
 static void run_scenario(void **state) {
   const int64_t before = fault_count;
-  fail_each_allocation(((const scenario *)*state)->run);
+  const scenario *const chosen = *state;
+  fail_each_allocation(chosen->run, chosen->thinning);
   assert_at_least(fault_count - before, 10);
   if (world->rank == 0) printf("%lld faults\n", (long long)(fault_count - before));
 }
@@ -373,6 +463,11 @@ int main(int argc, char **argv) {
       SCENARIO(pursue_an_accuracy),
       SCENARIO(solve_monge_ampere),
       SCENARIO(step_hjb_in_time),
+      THINNED(find_a_shape, 7),
+      THINNED(transport, 37),
+      THINNED(press_against_a_ceiling, 3),
+      THINNED(run_over_a_span, 37),
+      THINNED(verify_a_run, 499),
   };
   const int failed = RUN_TESTS(tests, argc, argv);
   printf("%lld faults in all\n", (long long)fault_count);

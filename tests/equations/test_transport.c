@@ -1,4 +1,5 @@
 #include "support/folder.h"
+#include "support/nonlinear_cases.h"
 #include "support/transport_cases.h"
 
 /* Solves from the default start, and destroys the equation. */
@@ -141,21 +142,19 @@ static double gaussian(double x, double y) { return exp(-disc(x, y) / 0.18); }
 /* From (−1, 1)² to itself, or to a shape. Any formula may be NULL. */
 static ndls_status move(formula source, formula target, formula shape, int32_t n, int32_t degree,
                         ndls_solution **map) {
-  const ndls_transport data = {source ? evaluate : NULL,
-                               &source,
-                               target ? evaluate : NULL,
-                               &target,
-                               shape ? evaluate : NULL,
-                               &shape,
-                               {-1, -1},
-                               {1, 1}};
+  const double lower[] = {-1, -1}, upper[] = {1, 1};
   ndls_mesh *mesh = NULL;
   ndls_space *space = NULL;
   ndls_nonlinear *nonlinear = NULL;
-  assert_ok(ndls_mesh_create_box(world, 2, data.lower, data.upper, (int32_t[]){n, n}, &mesh));
+  assert_ok(ndls_mesh_create_box(world, 2, lower, upper, (int32_t[]){n, n}, &mesh));
   assert_ok(ndls_space_create(mesh, degree, &space));
-  ndls_status status = ndls_transport_create(space, &data, &nonlinear);
-  if (status == NDLS_OK) status = ndls_nonlinear_solve(nonlinear, NULL, map);
+  ndls_status status = shape ? ndls_transport_create_to_shape(space, evaluate, &shape, &nonlinear)
+                             : ndls_transport_create_to_box(space, lower, upper, &nonlinear);
+  if (status == NDLS_OK) {
+    assert_ok(ndls_transport_set_source(nonlinear, source ? evaluate : NULL, &source));
+    assert_ok(ndls_transport_set_target(nonlinear, target ? evaluate : NULL, &target));
+    status = ndls_nonlinear_solve(nonlinear, NULL, map);
+  }
   ndls_nonlinear_destroy(&nonlinear);
   ndls_space_destroy(&space);
   ndls_mesh_destroy(&mesh);
@@ -248,9 +247,9 @@ static void a_source_that_is_not_convex_is_named(void **state) {
   assert_ok(ndls_mesh_create(world, 2, 8, points, 6, cells, &coarse));
   assert_ok(ndls_mesh_refine_uniform(coarse, 2, &mesh));
   assert_ok(ndls_space_create(mesh, 2, &space));
-  assert_fails(ndls_transport_create(space, &(ndls_transport){.upper = {1, 0}}, &nonlinear),
+  assert_fails(ndls_transport_create_to_box(space, (double[]){0, 0}, (double[]){1, 0}, &nonlinear),
                NDLS_ERROR_ARGUMENT, "target is empty");
-  assert_ok(ndls_transport_create(space, &(ndls_transport){.upper = {1, 1}}, &nonlinear));
+  assert_ok(ndls_transport_create_to_box(space, (double[]){0, 0}, (double[]){1, 1}, &nonlinear));
   ndls_solution *map = solve(nonlinear);
   assert_true(was_warned("source is not convex"));
   ndls_solution_destroy(&map);
@@ -276,6 +275,35 @@ static void the_displacement_survives_a_restart(void **state) {
   ndls_solution_destroy(&map);
 }
 
+static void densities_can_be_replaced(void **state) {
+  (void)state;
+  product p = tenfold_product(2);
+  ndls_nonlinear *nonlinear = create_product(world, 2, 4, 2, &p), *other = NULL;
+  ndls_solution *map = NULL;
+  double cost = 0;
+  assert_ok(ndls_nonlinear_solve(nonlinear, NULL, &map));
+  assert_ok(ndls_transport_cost(nonlinear, map, &cost));
+  assert_at_least(cost, 0.01);
+  ndls_solution_destroy(&map);
+  assert_ok(ndls_transport_set_source(nonlinear, NULL, NULL));
+  assert_ok(ndls_transport_set_target(nonlinear, NULL, NULL));
+  assert_ok(ndls_nonlinear_solve(nonlinear, NULL, &map));
+  assert_ok(ndls_transport_cost(nonlinear, map, &cost));
+  assert_at_most(cost, 1e-20);
+
+  ndls_space *const space = ndls_solution_space(map);
+  assert_fails(ndls_transport_create_to_shape(space, NULL, NULL, &other), NDLS_ERROR_ARGUMENT,
+               "shape");
+  assert_fails(ndls_transport_create_to_box(space, p.to[0], NULL, &other), NDLS_ERROR_ARGUMENT,
+               "upper");
+  other = create_monge_ampere(world, &smooth_case, 2, 4, 2);
+  assert_fails(ndls_transport_set_source(other, NULL, NULL), NDLS_ERROR_ARGUMENT,
+               "only a transport has a source");
+  ndls_nonlinear_destroy(&other);
+  ndls_solution_destroy(&map);
+  ndls_nonlinear_destroy(&nonlinear);
+}
+
 int main(int argc, char **argv) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(the_square_meets_its_target),
@@ -286,6 +314,7 @@ int main(int argc, char **argv) {
       cmocka_unit_test(verification_judges_the_displacement),
       cmocka_unit_test(a_shape_is_found_anywhere),
       cmocka_unit_test(the_target_density_is_asked_inside_only),
+      cmocka_unit_test(densities_can_be_replaced),
       cmocka_unit_test(bad_data_are_refused),
       cmocka_unit_test(a_source_that_fades_is_followed),
       cmocka_unit_test(a_slope_of_the_target_may_meet_its_boundary),

@@ -6,22 +6,25 @@
 
 static const double PI = 3.141592653589793;
 
-static ndls_nonlinear *create_on(ndls_mesh *mesh, int32_t degree, const ndls_transport *transport) {
+/* Holds the only reference to its mesh. */
+static ndls_space *space_on(ndls_mesh *mesh, int32_t degree) {
   ndls_space *space = NULL;
-  ndls_nonlinear *nonlinear = NULL;
   assert_ok(ndls_space_create(mesh, degree, &space));
-  assert_ok(ndls_transport_create(space, transport, &nonlinear));
-  ndls_space_destroy(&space);
   ndls_mesh_destroy(&mesh);
-  return nonlinear;
+  return space;
 }
 
-ndls_nonlinear *create_transport(ndls_context *context, int32_t dimension, const double *lower,
-                                 const double *upper, int32_t n, int32_t degree,
-                                 const ndls_transport *transport) {
+/* From one box, with n cells a side, to another. Each has its lower and its upper corner. */
+static ndls_nonlinear *create_between(ndls_context *context, int32_t dimension, double from[2][3],
+                                      double to[2][3], int32_t n, int32_t degree) {
   ndls_mesh *mesh = NULL;
-  assert_ok(ndls_mesh_create_box(context, dimension, lower, upper, (int32_t[]){n, n, n}, &mesh));
-  return create_on(mesh, degree, transport);
+  ndls_nonlinear *nonlinear = NULL;
+  assert_ok(
+      ndls_mesh_create_box(context, dimension, from[0], from[1], (int32_t[]){n, n, n}, &mesh));
+  ndls_space *space = space_on(mesh, degree);
+  assert_ok(ndls_transport_create_to_box(space, to[0], to[1], &nonlinear));
+  ndls_space_destroy(&space);
+  return nonlinear;
 }
 
 /* The function q of `square`, and its first two derivatives. */
@@ -57,8 +60,10 @@ int square_map(const ndls_points *at, ndls_values *out, void *user) {
 }
 
 ndls_nonlinear *create_square(ndls_context *context, int32_t n, int32_t degree) {
-  const ndls_transport data = {.source = square_source, .lower = {-0.5, -0.5}, .upper = {0.5, 0.5}};
-  return create_transport(context, 2, data.lower, data.upper, n, degree, &data);
+  double box[2][3] = {{-0.5, -0.5}, {0.5, 0.5}};
+  ndls_nonlinear *const nonlinear = create_between(context, 2, box, box, n, degree);
+  assert_ok(ndls_transport_set_source(nonlinear, square_source, NULL));
+  return nonlinear;
 }
 
 /* The image of the unit disc under the symmetric matrix whose xx, xy and yy are at `user`. */
@@ -98,7 +103,11 @@ ndls_nonlinear *create_ellipse(ndls_context *context, int32_t refinements, int32
   assert_ok(ndls_mesh_refine_uniform(curved, refinements, &mesh));
   ndls_mesh_destroy(&fan);
   ndls_mesh_destroy(&curved);
-  return create_on(mesh, degree, &(ndls_transport){.shape = ellipse_shape, .shape_user = target});
+  ndls_space *space = space_on(mesh, degree);
+  ndls_nonlinear *nonlinear = NULL;
+  assert_ok(ndls_transport_create_to_shape(space, ellipse_shape, target, &nonlinear));
+  ndls_space_destroy(&space);
+  return nonlinear;
 }
 
 static double share_in(double box[2][3], const ndls_points *at, int32_t i, int32_t q) {
@@ -143,12 +152,11 @@ product tenfold_product(int32_t dimension) {
 
 ndls_nonlinear *create_product(ndls_context *context, int32_t dimension, int32_t n, int32_t degree,
                                product *which) {
-  ndls_transport data = {product_source, which, product_target, which, NULL, NULL, {0}, {0}};
-  for (int32_t i = 0; i < 3; i++) {
-    data.lower[i] = which->to[0][i];
-    data.upper[i] = which->to[1][i];
-  }
-  return create_transport(context, dimension, which->from[0], which->from[1], n, degree, &data);
+  ndls_nonlinear *const nonlinear =
+      create_between(context, dimension, which->from, which->to, n, degree);
+  assert_ok(ndls_transport_set_source(nonlinear, product_source, which));
+  assert_ok(ndls_transport_set_target(nonlinear, product_target, which));
+  return nonlinear;
 }
 
 static void fill_peak(const ndls_points *at, double height, double sharpness, double square,
@@ -174,8 +182,10 @@ int bell_density(const ndls_points *at, ndls_values *out, void *user) {
 
 ndls_nonlinear *create_moved_mesh(ndls_context *context, ndls_function_fn density, int32_t n,
                                   int32_t degree) {
-  const ndls_transport data = {.target = density, .upper = {1, 1}};
-  return create_transport(context, 2, data.lower, data.upper, n, degree, &data);
+  double box[2][3] = {{0, 0}, {1, 1}};
+  ndls_nonlinear *const nonlinear = create_between(context, 2, box, box, n, degree);
+  assert_ok(ndls_transport_set_target(nonlinear, density, NULL));
+  return nonlinear;
 }
 
 /* An image's mass is summed over the images of PARTS² smaller squares. */

@@ -4,11 +4,6 @@
 
 #include <nondivls/nondivls.h>
 
-/* The equation on a box with n cells a side, which holds the only reference to its space. */
-ndls_nonlinear *create_transport(ndls_context *context, int32_t dimension, const double *lower,
-                                 const double *upper, int32_t n, int32_t degree,
-                                 const ndls_transport *transport);
-
 /* `square` and `ellipse` are from Benamou, Froese and Oberman (2014). */
 ndls_nonlinear *create_square(ndls_context *context, int32_t n, int32_t degree);
 int square_map(const ndls_points *at, ndls_values *out, void *user);

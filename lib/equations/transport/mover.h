@@ -18,7 +18,7 @@ typedef struct ndls_principal_axes {
 } ndls_principal_axes;
 
 typedef struct ndls_mover {
-  ndls_transport data;
+  ndls_transport_data data;
   ndls_target target;
 
   /* Found at each solve. */

@@ -30,7 +30,7 @@ static ndls_status call_at(const ndls_target *target, const char *name, ndls_fun
 ndls_status ndls_target_levels(const ndls_target *target, int32_t count, ndls_vector *z,
                                double *levels) {
   const ndls_mark mark = ndls_scratch_mark(target->context);
-  const ndls_transport *const data = target->data;
+  const ndls_transport_data *const data = target->data;
   ndls_batch batch;
   NDLS_TRY(ndls_batch_init(target->context, target->dimension, count, 0, &batch));
   NDLS_TRY(call_at(target, "the target's shape", data->shape, data->shape_user, z, &batch));
@@ -53,7 +53,7 @@ ndls_status ndls_require_density(const ndls_points *at, const char *name, const 
 ndls_status ndls_target_density(const ndls_target *target, double time, int32_t count,
                                 ndls_vector *z, double *density) {
   static const char *const NAME = "the target density";
-  const ndls_transport *const data = target->data;
+  const ndls_transport_data *const data = target->data;
   for (int32_t q = 0; q < count; q++) density[q] = 1;
   if (!data->target) return NDLS_OK;
   const ndls_mark mark = ndls_scratch_mark(target->context);

@@ -10,10 +10,18 @@
 
 typedef double ndls_vector[3];
 
+/* What the host has given. A density that is NULL is constant. */
+typedef struct ndls_transport_data {
+  ndls_function_fn source, target;
+  ndls_function_fn shape; /* NULL for the box */
+  void *source_user, *target_user, *shape_user;
+  double lower[3], upper[3];
+} ndls_transport_data;
+
 typedef struct ndls_target {
   ndls_context *context;
   int32_t dimension;
-  const ndls_transport *data;
+  const ndls_transport_data *data;
   ndls_chart chart; /* the box is (−1, 1)^d in it, and a shape has the box's second moments */
 } ndls_target;
 

@@ -16,19 +16,16 @@ static ndls_status find_target(const ndls_mesh *mesh, ndls_mover *mover) {
   return ndls_broadcast(context, &target->chart, sizeof target->chart);
 }
 
-static ndls_status create(ndls_space *space, const ndls_transport *transport,
+static ndls_status create(ndls_space *space, const ndls_transport_data *data,
                           ndls_nonlinear **nonlinear) {
   ndls_context *const context = space->object.context;
-  NDLS_REQUIRE_POINTER(context, transport);
   NDLS_REQUIRE_POINTER(context, nonlinear);
-  NDLS_TRY(ndls_require_same(context, "source", transport->source != NULL));
-  NDLS_TRY(ndls_require_same(context, "target", transport->target != NULL));
-  NDLS_TRY(ndls_require_same(context, "shape", transport->shape != NULL));
+  NDLS_TRY(ndls_require_same(context, "shape", data->shape != NULL));
   ndls_nonlinear *created = NULL;
   ndls_mover *mover = NULL;
   NDLS_TRY(ndls_nonlinear_new(space, ndls_linearize_transport, &created));
   NDLS_ALLOCATE(&created->object.pool, mover, 1);
-  mover->data = *transport;
+  mover->data = *data;
   NDLS_TRY(find_target(space->mesh, mover));
   NDLS_TRY(ndls_problem_set_condition(created->problem, NDLS_ALL_FACETS, NDLS_CONDITION_OBLIQUE,
                                       ndls_linearize_rim, mover));
@@ -40,9 +37,59 @@ static ndls_status create(ndls_space *space, const ndls_transport *transport,
   NDLS_RETURN_OBJECT(nonlinear, created);
 }
 
-ndls_status ndls_transport_create(ndls_space *space, const ndls_transport *transport,
-                                  ndls_nonlinear **nonlinear) {
-  NDLS_COLLECTIVE(ndls_context_of(space), create(space, transport, nonlinear));
+static ndls_status create_to_box(ndls_space *space, const double *lower, const double *upper,
+                                 ndls_nonlinear **nonlinear) {
+  NDLS_REQUIRE_POINTER(space->object.context, lower);
+  NDLS_REQUIRE_POINTER(space->object.context, upper);
+  ndls_transport_data data = {0};
+  for (int32_t i = 0; i < space->mesh->dimension; i++) {
+    data.lower[i] = lower[i];
+    data.upper[i] = upper[i];
+  }
+  return create(space, &data, nonlinear);
+}
+
+ndls_status ndls_transport_create_to_box(ndls_space *space, const double *lower,
+                                         const double *upper, ndls_nonlinear **nonlinear) {
+  NDLS_COLLECTIVE(ndls_context_of(space), create_to_box(space, lower, upper, nonlinear));
+}
+
+static ndls_status create_to_shape(ndls_space *space, ndls_function_fn shape, void *user,
+                                   ndls_nonlinear **nonlinear) {
+  NDLS_REQUIRE_POINTER(space->object.context, shape);
+  return create(space, &(ndls_transport_data){.shape = shape, .shape_user = user}, nonlinear);
+}
+
+ndls_status ndls_transport_create_to_shape(ndls_space *space, ndls_function_fn shape, void *user,
+                                           ndls_nonlinear **nonlinear) {
+  NDLS_COLLECTIVE(ndls_context_of(space), create_to_shape(space, shape, user, nonlinear));
+}
+
+static ndls_status require_transport(const ndls_nonlinear *nonlinear, const char *part) {
+  NDLS_REQUIRE(nonlinear->object.context, nonlinear->driver == ndls_drive_transport,
+               "only a transport has a %s", part);
+  return NDLS_OK;
+}
+
+static ndls_status set_density(ndls_nonlinear *nonlinear, bool is_source, ndls_function_fn density,
+                               void *user) {
+  const char *const name = is_source ? "source" : "target";
+  NDLS_TRY(require_transport(nonlinear, name));
+  NDLS_TRY(ndls_require_same(nonlinear->object.context, name, density != NULL));
+  ndls_transport_data *const data = &((ndls_mover *)nonlinear->linearization.user)->data;
+  *(is_source ? &data->source : &data->target) = density;
+  *(is_source ? &data->source_user : &data->target_user) = user;
+  return NDLS_OK;
+}
+
+ndls_status ndls_transport_set_source(ndls_nonlinear *nonlinear, ndls_function_fn source,
+                                      void *user) {
+  NDLS_COLLECTIVE(ndls_context_of(nonlinear), set_density(nonlinear, true, source, user));
+}
+
+ndls_status ndls_transport_set_target(ndls_nonlinear *nonlinear, ndls_function_fn target,
+                                      void *user) {
+  NDLS_COLLECTIVE(ndls_context_of(nonlinear), set_density(nonlinear, false, target, user));
 }
 
 static ndls_status find_cost(const ndls_nonlinear *nonlinear, const ndls_solution *solution,
@@ -50,8 +97,7 @@ static ndls_status find_cost(const ndls_nonlinear *nonlinear, const ndls_solutio
   ndls_context *const context = nonlinear->object.context;
   NDLS_REQUIRE_POINTER(context, solution);
   NDLS_REQUIRE_POINTER(context, cost);
-  NDLS_REQUIRE(context, nonlinear->driver == ndls_drive_transport,
-               "only an equation from ndls_transport_create has a cost");
+  NDLS_TRY(require_transport(nonlinear, "cost"));
   NDLS_REQUIRE(context, solution->object.context == context,
                "the solution belongs to another context");
   return ndls_mover_cost(nonlinear->linearization.user, solution, cost);

@@ -1,14 +1,16 @@
 """What the caller's functions see of a batch of points. All arrays are copies, and read-only."""
 
-from typing import Any, NamedTuple, Optional, Sequence
+from dataclasses import dataclass
+from typing import Any, Optional, Sequence
 
 import numpy as np
 
 from ._library import Array, Pointer, address, copy, ffi, lib
 
 
-class State(NamedTuple):
-    """One of a problem's `inputs` at n points."""
+@dataclass(frozen=True, eq=False)
+class State:
+    """One of a problem's `inputs` at n points. Later releases may add members."""
 
     u: Array
     """Shape (n,)."""
@@ -16,6 +18,9 @@ class State(NamedTuple):
     """σ, of shape (d, n)."""
     hessian: Array
     """The symmetric part of ∇σ, of shape (d, d, n)."""
+
+
+PARTS = ("u", "gradient", "hessian")
 
 
 def frozen(array: Array) -> Array:
@@ -46,8 +51,8 @@ class Batch:
         at = self.at
         if name in self.inputs:
             state = at.inputs[self.inputs.index(name)]
-            return State._make(self.part_of(state, part) for part in State._fields)
-        if name in State._fields:
+            return State(*(self.part_of(state, part) for part in PARTS))
+        if name in PARTS:
             return self.part_of(self.iterate, name)
         if name == "t":
             return at.time
@@ -91,5 +96,5 @@ class Subset(Batch):
     def find(self, name: str) -> Any:
         value = self.whole[name]
         if isinstance(value, State):
-            return State._make(frozen(part[..., self.chosen]) for part in value)
+            return State(*(frozen(getattr(value, part)[..., self.chosen]) for part in PARTS))
         return frozen(value[..., self.chosen]) if isinstance(value, np.ndarray) else value

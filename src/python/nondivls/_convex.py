@@ -12,7 +12,7 @@ from ._equation import Equation
 from ._errors import ArgumentError
 from ._formulas import Coefficient
 from ._keywords import takes_keywords_of
-from ._library import Array, Pointer, ffi, lib
+from ._library import Array, Pointer, lib
 from ._mesh import Mesh, corners_of_box, require_mesh
 from ._session import operation
 from ._solution import Solution
@@ -62,14 +62,16 @@ class Transport(Equation):
         del self._formulas["g"]
 
     def _create(self, space: Handle) -> Handle:
-        transport = ffi.new("ndls_transport *")
-        transport.source, transport.source_user = on_function, self._user_of("source")
-        transport.target, transport.target_user = on_function, self._user_of("target")
+        context = self._context
         if self._box:
-            transport.lower, transport.upper = (corner.tolist() for corner in self._box)
+            handle = context.create("nonlinear", lib.ndls_transport_create_to_box, space,
+                                    *(corner.tolist() for corner in self._box))
         else:
-            transport.shape, transport.shape_user = on_function, self._user_of("target_shape")
-        return self._context.create("nonlinear", lib.ndls_transport_create, space, transport)
+            handle = context.create("nonlinear", lib.ndls_transport_create_to_shape, space,
+                                    on_function, self._user_of("target_shape"))
+        context.call(lib.ndls_transport_set_source, handle, on_function, self._user_of("source"))
+        context.call(lib.ndls_transport_set_target, handle, on_function, self._user_of("target"))
+        return handle
 
     def _add_fields(self, solution: Solution) -> None:
         solution.cost = self._context.number(lib.ndls_transport_cost, self._handle,
