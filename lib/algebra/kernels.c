@@ -1,13 +1,13 @@
 #include "algebra/kernels.h"
 
 #include "algebra/dense.h"
+#include "algebra/short_rows.h"
 
 _Static_assert(NDLS_LANES == 4, "the masks, shuffles and sums here are written for four lanes");
 _Static_assert(NDLS_TALLEST_ROW % NDLS_LANES == 0, "a column must fit in whole vectors");
 _Static_assert(NDLS_MATRIX_PADDING >= NDLS_LANES * NDLS_TALLEST_ROW, "a last strip reads on");
 
-/* matrix.h draws the layout. A row of blocks has height m. Each of its targets stands for `run`
- * adjacent columns: a block's worth if the blocks are uniform, else one.
+/* matrix.h draws the layout. A row of blocks has height m, and a target for each column.
  *
  * Columns are read as whole vectors, and four at a time. What is read beyond a column or a row is
  * other entries or padding, and is ignored or multiplied by zero. */
@@ -27,10 +27,8 @@ enum {
 
 /* Columns go in strips of up to four, in the direction of the sweep, which keeps the processor's
  * prefetcher on track. A strip is known by its first target. */
-NDLS_INLINE int64_t strip_step(int32_t run) { return run > 1 ? 1 : NDLS_LANES; }
-
-NDLS_INLINE int64_t first_strip(const row *i, int32_t run, int32_t direction) {
-  return direction > 0 ? 0 : (i->count - 1) & -strip_step(run);
+NDLS_INLINE int64_t first_strip(const row *i, int32_t direction) {
+  return direction > 0 ? 0 : (i->count - 1) & -NDLS_LANES;
 }
 
 NDLS_INLINE bool has_strip(const row *i, int64_t k, int32_t direction) {
@@ -42,24 +40,19 @@ NDLS_INLINE void prefetch(int32_t m, int32_t direction, const double *values) {
     __builtin_prefetch(values + direction * PREFETCH + line);
 }
 
-/* The unknown of column c in the strip at target k. */
-NDLS_INLINE int64_t unknown_of(int32_t run, const row *i, int64_t k, int32_t c) {
-  return run > 1 ? (int64_t)i->targets[k] * run + c : i->targets[k + c];
-}
-
 /* sum = L_i x */
-NDLS_INLINE void gather(int32_t m, int32_t run, int32_t direction, const row *i, const double *x,
+NDLS_INLINE void gather(int32_t m, int32_t direction, const row *i, const double *x,
                         ndls_lanes *sum) {
   for (int32_t v = 0; v * NDLS_LANES < m; v++) {
     ndls_lanes parts[NDLS_LANES] = {{0}};
-    for (int64_t k = first_strip(i, run, direction); has_strip(i, k, direction);
-         k += direction * strip_step(run)) {
-      const double *const values = i->values + k * run * m + v * NDLS_LANES;
+    for (int64_t k = first_strip(i, direction); has_strip(i, k, direction);
+         k += direction * NDLS_LANES) {
+      const double *const values = i->values + k * m + v * NDLS_LANES;
       if (v == 0) prefetch(m, direction, values);
-      for (int32_t c = 0; c < (run > 1 ? run : NDLS_LANES); c++) {
-        const double factor = x[unknown_of(run, i, k, c)];
+      for (int32_t c = 0; c < NDLS_LANES; c++) {
+        const double factor = x[i->targets[k + c]];
         parts[c] += NDLS_LOAD(values + c * m) *
-                    (run > 1 || c == 0 ? factor : factor * NDLS_FIRST_LANES(i->count - k)[c]);
+                    (c == 0 ? factor : factor * NDLS_FIRST_LANES(i->count - k)[c]);
       }
     }
     sum[v] = (parts[0] + parts[1]) + (parts[2] + parts[3]);
@@ -67,23 +60,22 @@ NDLS_INLINE void gather(int32_t m, int32_t run, int32_t direction, const row *i,
 }
 
 /* w -= L_iᵀ x, where x is zero beyond its m entries. */
-NDLS_INLINE void scatter(int32_t m, int32_t run, int32_t direction, bool first_reader, const row *i,
+NDLS_INLINE void scatter(int32_t m, int32_t direction, bool first_reader, const row *i,
                          const ndls_lanes *x, double *restrict w) {
-  const int32_t width = run > 1 ? run : NDLS_LANES;
-  for (int64_t k = first_strip(i, run, direction); has_strip(i, k, direction);
-       k += direction * strip_step(run)) {
-    const double *const values = i->values + k * run * m;
+  for (int64_t k = first_strip(i, direction); has_strip(i, k, direction);
+       k += direction * NDLS_LANES) {
+    const double *const values = i->values + k * m;
     if (first_reader) prefetch(m, direction, values);
-    __builtin_prefetch(w + unknown_of(run, i, k, 0) + direction * VECTOR_PREFETCH);
+    __builtin_prefetch(w + i->targets[k] + direction * VECTOR_PREFETCH);
     ndls_lanes products[NDLS_LANES] = {{0}}, sums;
-    for (int32_t c = 0; c < width; c++) products[c] = NDLS_LOAD(values + c * m) * x[0];
+    for (int32_t c = 0; c < NDLS_LANES; c++) products[c] = NDLS_LOAD(values + c * m) * x[0];
     for (int32_t v = 1; v * NDLS_LANES < m; v++) {
-      for (int32_t c = 0; c < width; c++)
+      for (int32_t c = 0; c < NDLS_LANES; c++)
         products[c] += NDLS_LOAD(values + c * m + v * NDLS_LANES) * x[v];
     }
     ndls_sum_lanes(products, &sums);
-    if (run == 1) sums *= NDLS_FIRST_LANES(i->count - k);
-    for (int32_t c = 0; c < width; c++) w[unknown_of(run, i, k, c)] -= sums[c];
+    sums *= NDLS_FIRST_LANES(i->count - k);
+    for (int32_t c = 0; c < NDLS_LANES; c++) w[i->targets[k + c]] -= sums[c];
   }
 }
 
@@ -97,19 +89,6 @@ NDLS_INLINE void multiply_block(int32_t m, const double *block, const double *x,
 }
 
 #define ENTRY(vectors, r) (vectors)[(r) / NDLS_LANES][(r) % NDLS_LANES]
-
-NDLS_INLINE void multiply_row(double sign, int32_t m, int32_t run, const row *i,
-                              const ndls_operands *o) {
-  ndls_lanes sum[VECTORS], x[VECTORS], diagonal[VECTORS];
-  for (int32_t v = 0; v * NDLS_LANES < m; v++) {
-    x[v] =
-        -sign * NDLS_LOAD(o->x + i->start + v * NDLS_LANES) * NDLS_FIRST_LANES(m - v * NDLS_LANES);
-  }
-  gather(m, run, 1, i, o->x, sum);
-  scatter(m, run, 1, false, i, x, o->w);
-  multiply_block(m, i->values + i->count * run * m, o->x + i->start, diagonal);
-  for (int32_t r = 0; r < m; r++) o->w[i->start + r] += sign * (ENTRY(sum, r) + ENTRY(diagonal, r));
-}
 
 /* sum += `count` columns from k on times x, and w −= their transpose times `own`. */
 NDLS_INLINE void multiply_columns(int32_t v, int32_t count, int64_t m, const row *i, int64_t k,
@@ -131,9 +110,9 @@ NDLS_INLINE void multiply_columns(int32_t v, int32_t count, int64_t m, const row
   for (int64_t c = 0; c < count; c++) o->w[i->targets[k + c]] -= sums[c];
 }
 
-/* multiply_row() for any height m that fills v vectors, with one reading of each column. */
-NDLS_INLINE void multiply_any_row(int32_t v, double sign, int64_t m, const row *i,
-                                  const ndls_operands *o) {
+/* For a height m that fills v vectors, with one reading of each column. */
+NDLS_INLINE void multiply_row(int32_t v, double sign, int64_t m, const row *i,
+                              const ndls_operands *o) {
   ndls_lanes sum[2][VECTORS], own[VECTORS], total[VECTORS];
   for (int64_t r = 0; r < v; r++) {
     sum[0][r] = sum[1][r] = (ndls_lanes){0};
@@ -163,14 +142,13 @@ NDLS_INLINE double lower_entry(bool known, const ndls_operands *o, int64_t unkno
   return gathered;
 }
 
-NDLS_INLINE void relax_row(ndls_sweep_kind kind, int32_t m, int32_t run, const row *i,
-                           ndls_operands *o) {
+NDLS_INLINE void relax_row(ndls_sweep_kind kind, int32_t m, const row *i, ndls_operands *o) {
   const bool backward = ndls_is_backward(kind), known = kind == NDLS_SWEEP_BACKWARD_FROM_LOWER;
   const int32_t direction = backward ? -1 : 1;
   ndls_lanes sum[VECTORS], x[VECTORS];
   double rest[NDLS_TALLEST_ROW];
   double *const w = o->w + i->start;
-  if (!known) gather(m, run, direction, i, o->x, sum);
+  if (!known) gather(m, direction, i, o->x, sum);
   for (int32_t r = 0; r < m; r++) {
     rest[r] =
         o->b[i->start + r] + w[r] - lower_entry(known, o, i->start + r, known ? 0 : ENTRY(sum, r));
@@ -182,83 +160,46 @@ NDLS_INLINE void relax_row(ndls_sweep_kind kind, int32_t m, int32_t run, const r
     o->x[i->start + r] = ENTRY(x, r);
     if (!backward) w[r] = kind == NDLS_SWEEP_FORWARD ? 0 : -w[r];
   }
-  if (kind != NDLS_SWEEP_FORWARD) scatter(m, run, direction, known, i, x, o->w);
-}
-
-/* The same for the short rows of height 1, where vectors would be mostly empty. */
-NDLS_INLINE void visit_single_row(ndls_sweep_kind kind, const row *i, ndls_operands *o) {
-  double sum = 0, factor = o->x[i->start];
-  double *const w = o->w + i->start;
-  for (int64_t k = 0; kind != NDLS_SWEEP_BACKWARD_FROM_LOWER && k < i->count; k++)
-    sum += i->values[k] * o->x[i->targets[k]];
-  if (kind == NDLS_SWEEP_ADD_PRODUCT || kind == NDLS_SWEEP_SUBTRACT_PRODUCT) {
-    const double sign = kind == NDLS_SWEEP_ADD_PRODUCT ? 1 : -1;
-    *w += sign * (sum + i->values[i->count] * factor);
-    factor *= -sign;
-  } else {
-    sum = lower_entry(kind == NDLS_SWEEP_BACKWARD_FROM_LOWER, o, i->start, sum);
-    factor = o->x[i->start] =
-        (ndls_is_backward(kind) ? *--o->inverses : *o->inverses++) * (o->b[i->start] + *w - sum);
-    if (!ndls_is_backward(kind)) *w = kind == NDLS_SWEEP_FORWARD ? 0 : -*w;
-  }
-  for (int64_t k = 0; kind != NDLS_SWEEP_FORWARD && k < i->count; k++)
-    o->w[i->targets[k]] -= i->values[k] * factor;
+  if (kind != NDLS_SWEEP_FORWARD) scatter(m, direction, known, i, x, o->w);
 }
 
 /* Visits rows from `index` on, towards `stop`, while their size is m. Returns the next row. */
-NDLS_INLINE int32_t visit_rows(ndls_sweep_kind kind, int32_t m, int32_t run,
-                               const ndls_matrix *matrix, int32_t index, int32_t stop,
-                               ndls_operands *o) {
-  const ndls_graph graph = run > 1 ? matrix->blocks : matrix->columns;
+NDLS_INLINE int32_t visit_rows(ndls_sweep_kind kind, int32_t m, const ndls_matrix *matrix,
+                               int32_t index, int32_t stop, ndls_operands *o) {
+  const ndls_graph graph = matrix->columns;
   const int32_t *const start = matrix->layout.start;
   const bool backward = ndls_is_backward(kind);
   const double *values = matrix->values + matrix->value_first[index + backward];
-  for (; index != stop && (run > 1 || start[index + 1] - start[index] == m);
-       index += backward ? -1 : 1) {
+  for (; index != stop && start[index + 1] - start[index] == m; index += backward ? -1 : 1) {
     const int64_t length = ndls_row_length(&graph, index);
-    if (backward) values -= length * run * m;
-    const row i = {run > 1 ? (int64_t)index * m : start[index], length - m / run,
-                   graph.targets + graph.first[index], values};
+    if (backward) values -= length * m;
+    const row i = {start[index], length - m, graph.targets + graph.first[index], values};
     __builtin_prefetch(values + (backward ? -PREFETCH : PREFETCH));
     __builtin_prefetch(i.targets + (backward ? -PREFETCH : PREFETCH));
-    if (m == 1) {
-      visit_single_row(kind, &i, o);
-    } else if (kind == NDLS_SWEEP_ADD_PRODUCT || kind == NDLS_SWEEP_SUBTRACT_PRODUCT) {
-      const double sign = kind == NDLS_SWEEP_ADD_PRODUCT ? 1 : -1;
-      if (run > 1) multiply_row(sign, m, run, &i, o);
-      if (run == 1) NDLS_WITH_VECTORS(m, multiply_any_row, sign, m, &i, o);
+    if (kind == NDLS_SWEEP_ADD_PRODUCT || kind == NDLS_SWEEP_SUBTRACT_PRODUCT) {
+      NDLS_WITH_VECTORS(m, multiply_row, kind == NDLS_SWEEP_ADD_PRODUCT ? 1 : -1, m, &i, o);
     } else {
-      relax_row(kind, m, run, &i, o);
+      relax_row(kind, m, &i, o);
     }
-    if (!backward) values += length * run * m;
+    if (!backward) values += length * m;
   }
   return index;
 }
 
-/* The sizes that matter at degrees up to 4 get loops of their own. */
 NDLS_INLINE void run_sweep(ndls_sweep_kind kind, const ndls_matrix *matrix, int32_t first,
                            int32_t end, ndls_operands o) {
   int32_t index = ndls_is_backward(kind) ? end - 1 : first;
   const int32_t stop = ndls_is_backward(kind) ? first - 1 : end;
-  if (matrix->layout.uniform == 3) index = visit_rows(kind, 3, 3, matrix, index, stop, &o);
-  if (matrix->layout.uniform == 4) index = visit_rows(kind, 4, 4, matrix, index, stop, &o);
   while (index != stop) {
     const int32_t m = ndls_block_size(&matrix->layout, index);
-    switch (m) {
-      case 1:
-        index = visit_rows(kind, 1, 1, matrix, index, stop, &o);
-        break;
-      case 3:
-        index = visit_rows(kind, 3, 1, matrix, index, stop, &o);
-        break;
-      case 4:
-        index = visit_rows(kind, 4, 1, matrix, index, stop, &o);
-        break;
-      case 5:
-        index = visit_rows(kind, 5, 1, matrix, index, stop, &o);
-        break;
-      default:
-        index = visit_rows(kind, m, 1, matrix, index, stop, &o);
+    ndls_operands moved = o; /* so that the address of the others stays private */
+    if (ndls_is_short(m)) {
+      index = ndls_visit_short_rows(matrix, kind, index, stop, &moved);
+      o.inverses = moved.inverses;
+    } else if (m == 5) {
+      index = visit_rows(kind, 5, matrix, index, stop, &o);
+    } else {
+      index = visit_rows(kind, m, matrix, index, stop, &o);
     }
   }
 }

@@ -50,15 +50,20 @@ static ndls_status list_columns(ndls_pool *pool, ndls_matrix *matrix) {
   enum { RUN = 4 }; /* writing a fixed run first spares most blocks a loop of unknown length */
   NDLS_TRY(ndls_graph_create(pool, blocks->row_count, layout->unknowns->count, count + RUN,
                              &matrix->columns));
+  NDLS_ALLOCATE(pool, matrix->squares, blocks->row_count);
   int32_t *next = matrix->columns.targets;
   for (int32_t i = 0; i < blocks->row_count; i++) {
+    const int32_t height = ndls_block_size(layout, i);
+    int32_t alike = 0;
     for (int32_t k = blocks->first[i]; k < blocks->first[i + 1]; k++) {
       const int32_t start = layout->start[blocks->targets[k]];
       const int32_t size = ndls_block_size(layout, blocks->targets[k]);
       for (int32_t j = 0; j < RUN; j++) next[j] = start + j;
       for (int32_t j = RUN; j < size; j++) next[j] = start + j;
       next += size;
+      alike = size == height ? alike + 1 : 0;
     }
+    matrix->squares[i] = (uint8_t)PetscMin(alike - 1, UINT8_MAX);
     matrix->columns.first[i + 1] = (int32_t)(next - matrix->columns.targets);
   }
   return NDLS_OK;

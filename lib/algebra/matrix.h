@@ -36,8 +36,9 @@ typedef struct ndls_layout {
 
 typedef struct ndls_matrix {
   ndls_layout layout;
-  ndls_graph blocks;    /* ascending, so that each row ends with its diagonal block */
-  ndls_graph columns;   /* the same rows by single unknowns; unused if the blocks are uniform */
+  ndls_graph blocks;  /* ascending, so that each row ends with its diagonal block */
+  ndls_graph columns; /* the same rows by single unknowns; unused if the blocks are uniform */
+  uint8_t *squares;   /* per row: so many blocks before the diagonal one have its size; likewise */
   int64_t *value_first; /* of each row of blocks */
   double *values;
 } ndls_matrix;
