@@ -39,6 +39,19 @@ NDLS_INLINE void ndls_sum_lanes(const ndls_lanes p[NDLS_LANES], ndls_lanes *sums
   *sums = NDLS_SHUFFLE(low, high, 0, 1, 6, 7) + NDLS_SHUFFLE(low, high, 2, 3, 4, 5);
 }
 
+/* Lane c of to[r] becomes lane r of from[c]. */
+NDLS_INLINE void ndls_transpose_lanes(const ndls_lanes from[NDLS_LANES],
+                                      ndls_lanes to[NDLS_LANES]) {
+  const ndls_lanes even[2] = {NDLS_SHUFFLE(from[0], from[1], 0, 4, 2, 6),
+                              NDLS_SHUFFLE(from[2], from[3], 0, 4, 2, 6)};
+  const ndls_lanes odd[2] = {NDLS_SHUFFLE(from[0], from[1], 1, 5, 3, 7),
+                             NDLS_SHUFFLE(from[2], from[3], 1, 5, 3, 7)};
+  to[0] = NDLS_SHUFFLE(even[0], even[1], 0, 1, 4, 5);
+  to[1] = NDLS_SHUFFLE(odd[0], odd[1], 0, 1, 4, 5);
+  to[2] = NDLS_SHUFFLE(even[0], even[1], 2, 3, 6, 7);
+  to[3] = NDLS_SHUFFLE(odd[0], odd[1], 2, 3, 6, 7);
+}
+
 /* Inverts a symmetric matrix in place by Gauss–Jordan steps, which need no pivoting as long as it
  * is positive definite. False if it is not. */
 NDLS_INLINE bool ndls_invert_definite(int32_t n, double *a) {

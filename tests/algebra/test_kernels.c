@@ -4,7 +4,7 @@
 
 #include "algebra/dense.h"
 #include "algebra/kernels.h"
-#include "form/assembly/system.h"
+#include "form/assembly/regular_cells.h"
 #include "solver/multigrid/interpolation.h"
 #include "support/cases.h"
 #include "support/harness.h"
@@ -187,6 +187,51 @@ static void the_short_embedding_at_degree_2_is_the_general_one(void **state) {
   }
 }
 
+/* Returns the number of regular cells. */
+static int32_t scatter_both_ways(const ndls_system *fast, const ndls_system *plain) {
+  const ndls_space *const space = fast->space;
+  const int32_t size = space->nodes[NDLS_FIELD_U].basis.size +
+                       space->mesh->dimension * space->nodes[NDLS_FIELD_SIGMA].basis.size;
+  int32_t regular = 0;
+  for (int32_t cell = 0, turn = 0; cell < space->mesh->cell_count; turn++) {
+    ndls_pack pack = {0};
+    while (pack.count <= turn % NDLS_LANES && cell < space->mesh->cell_count)
+      pack.cells[pack.count++] = cell++;
+    const ndls_cell_matrix m = {
+        .size = size,
+        .stride = size + 1,
+        .entries = (ndls_lanes *)random_vector(NDLS_LANES * size * (size + 1))};
+    const ndls_lanes *const load = (ndls_lanes *)random_vector(NDLS_LANES * size);
+    regular += __builtin_popcount(ndls_scatter_regular_cells(fast, &pack, NULL, NULL));
+    ndls_scatter_pack(fast, &pack, load, &m);
+    ndls_scatter_cells(plain, &pack, load, &m);
+  }
+  return regular;
+}
+
+static void regular_cells_are_scattered_like_the_others(void **state) {
+  (void)state;
+  for (int32_t dimension = 2; dimension <= 3; dimension++) {
+    ndls_mesh *mesh = create_cube(world, dimension, dimension == 2 ? 9 : 6);
+    for (int32_t degree = 1; degree <= 2; degree++) {
+      ndls_space *space = NULL;
+      ndls_system *fast = NULL, *plain = NULL;
+      assert_ok(ndls_space_create(mesh, degree, &space));
+      const ndls_mark mark = ndls_scratch_mark(world);
+      assert_ok(ndls_system_create(space, &fast));
+      assert_ok(ndls_system_create(space, &plain));
+      assert_ok(ndls_system_need_pattern(fast));
+      assert_ok(ndls_system_need_pattern(plain));
+      assert_in_range(scatter_both_ways(fast, plain), 1, mesh->cell_count - 1);
+      assert_same(fast->rhs, plain->rhs, space->unknowns.halo.count);
+      assert_same(fast->matrix.values, plain->matrix.values, value_count(&plain->matrix));
+      ndls_scratch_release(world, mark);
+      ndls_space_destroy(&space);
+    }
+    ndls_mesh_destroy(&mesh);
+  }
+}
+
 static void inversion_matches_its_reference_and_refuses_the_same(void **state) {
   (void)state;
   double a[NDLS_TALLEST_ROW * NDLS_TALLEST_ROW], plain[NDLS_TALLEST_ROW * NDLS_TALLEST_ROW];
@@ -209,6 +254,7 @@ int main(int argc, char **argv) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(kernels_match_their_references_at_every_degree),
       cmocka_unit_test(the_short_embedding_at_degree_2_is_the_general_one),
+      cmocka_unit_test(regular_cells_are_scattered_like_the_others),
       cmocka_unit_test(inversion_matches_its_reference_and_refuses_the_same),
   };
   return RUN_TESTS(tests, argc, argv);

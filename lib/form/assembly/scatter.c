@@ -1,5 +1,7 @@
 #include "form/assembly/scatter.h"
 
+#include "form/assembly/regular_cells.h"
+
 /* Where one part of one cell lies in the system. */
 typedef struct placement {
   int32_t block, size;     /* size is 0 if there is no block */
@@ -74,12 +76,14 @@ static inline void add_blocks(const ndls_system *system, int32_t cell, const pla
   }
 }
 
-NDLS_KERNEL static void add_pack(const ndls_system *system, const ndls_pack *pack,
+/* Leaves out the lanes that have a bit in `done`. */
+NDLS_KERNEL static void add_pack(const ndls_system *system, const ndls_pack *pack, uint32_t done,
                                  const ndls_lanes *load, const ndls_cell_matrix *m) {
   for (int64_t i = 0; m && i < m->size; i++) {
     for (int64_t j = 0; j < i; j++) m->entries[j * m->stride + i] = m->entries[i * m->stride + j];
   }
   for (int32_t lane = 0; lane < pack->count; lane++) {
+    if (done >> lane & 1) continue;
     placement places[NDLS_MAX_CELL_ENTITIES];
     place_parts(system, pack->cells[lane], places);
     if (load) add_load(system, places, load, lane);
@@ -87,7 +91,13 @@ NDLS_KERNEL static void add_pack(const ndls_system *system, const ndls_pack *pac
   }
 }
 
+void ndls_scatter_cells(const ndls_system *system, const ndls_pack *pack, const ndls_lanes *load,
+                        const ndls_cell_matrix *matrix) {
+  add_pack(system, pack, 0, load, matrix);
+}
+
 void ndls_scatter_pack(const ndls_system *system, const ndls_pack *pack, const ndls_lanes *load,
                        const ndls_cell_matrix *matrix) {
-  add_pack(system, pack, load, matrix);
+  const uint32_t done = ndls_scatter_regular_cells(system, pack, load, matrix);
+  if (done != (1U << pack->count) - 1) add_pack(system, pack, done, load, matrix);
 }

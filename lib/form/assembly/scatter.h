@@ -9,4 +9,8 @@
 void ndls_scatter_pack(const ndls_system *system, const ndls_pack *pack, const ndls_lanes *load,
                        const ndls_cell_matrix *matrix);
 
+/* The same cell by cell, which is also the way of cells that are not regular. */
+void ndls_scatter_cells(const ndls_system *system, const ndls_pack *pack, const ndls_lanes *load,
+                        const ndls_cell_matrix *matrix);
+
 #endif

@@ -32,52 +32,105 @@ static ndls_status list_cell_blocks(ndls_system *system) {
   return NDLS_OK;
 }
 
+/* Calls `body(count, ...)`, with a constant for the parts of a cell at degree 2. */
+#define WITH_PART_COUNT(count, body, ...)                                                          \
+  ((count) == 6    ? body(6, __VA_ARGS__)                                                          \
+   : (count) == 10 ? body(10, __VA_ARGS__)                                                         \
+                   : body(count, __VA_ARGS__))
+
+static ndls_status list_block_cells(const ndls_system *system, ndls_graph *block_cells) {
+  const int32_t cell_count = system->space->mesh->cell_count, count = system->part_count;
+  const int32_t rows = system->space->unknowns.blocks.count, *const blocks = system->blocks;
+  const int64_t total = (int64_t)cell_count * count;
+  NDLS_TRY(
+      ndls_graph_create(&system->object.context->scratch, rows, cell_count, total, block_cells));
+  int32_t *const cursors = block_cells->first + 1;
+  for (int64_t k = 0; k < total; k++) cursors[blocks[k] + 1]++;
+  cursors[0] = 0; /* which has counted the parts without a block */
+  for (int32_t i = 1; i < rows; i++) cursors[i] += cursors[i - 1];
+  for (int32_t cell = 0; cell < cell_count; cell++) {
+    for (int64_t k = (int64_t)cell * count; k < (int64_t)(cell + 1) * count; k++) {
+      if (blocks[k] >= 0) block_cells->targets[cursors[blocks[k]]++] = cell;
+    }
+  }
+  return NDLS_OK;
+}
+
+/* It has no branch on the data, which no processor could predict. Returns the size. */
+NDLS_INLINE int64_t fill_upper(int64_t count, const int32_t *blocks, ndls_graph block_cells,
+                               int32_t *restrict marks, ndls_graph upper) {
+  int64_t size = 0;
+  for (int32_t i = 0; i < block_cells.row_count; i++) {
+    const int32_t end = block_cells.first[i + 1];
+    for (int32_t k = block_cells.first[i]; k < end; k++) {
+      const int32_t *const parts = blocks + block_cells.targets[k] * count;
+      for (int64_t q = 0; q < count; q++) {
+        const int32_t block = parts[q];
+        upper.targets[size] = block;
+        size += marks[block] <= i;
+        marks[block] = marks[block] > i ? marks[block] : i + 1;
+      }
+    }
+    marks[i] = INT32_MAX;
+    upper.first[i + 1] = (int32_t)size;
+  }
+  return size;
+}
+
+/* As the transpose of the upper triangle, its rows come out ascending. */
 ndls_status ndls_system_find_pattern(const ndls_system *system, ndls_graph *block_cells,
                                      ndls_graph *pattern) {
   ndls_context *const context = system->object.context;
-  const int32_t cell_count = system->space->mesh->cell_count, *next = system->blocks;
-  ndls_graph cell_blocks;
-  NDLS_TRY(ndls_graph_create(&context->scratch, cell_count, system->space->unknowns.blocks.count,
-                             (int64_t)cell_count * system->part_count, &cell_blocks));
-  for (int32_t cell = 0, size = 0; cell < cell_count; cell++) {
-    for (int32_t p = 0; p < system->part_count; p++) {
-      cell_blocks.targets[size] = *next;
-      size += *next++ >= 0;
-    }
-    cell_blocks.first[cell + 1] = size;
-  }
-  NDLS_TRY(ndls_graph_transpose(context, &cell_blocks, block_cells));
-  return ndls_graph_product(context, block_cells, &cell_blocks, true, pattern);
+  const int32_t rows = system->space->unknowns.blocks.count, count = system->part_count;
+  NDLS_TRY(list_block_cells(system, block_cells));
+  ndls_graph upper;
+  int32_t *marks = NULL; /* from -1 on, per block: above i if row i does not take it */
+  NDLS_TRY(ndls_graph_create(&context->scratch, rows, rows, 0, &upper));
+  NDLS_SCRATCH(context, upper.targets,
+               system->space->mesh->cell_count * ndls_part_pair(count, 0) + 1);
+  NDLS_SCRATCH(context, marks, rows + 1);
+  marks[0] = INT32_MAX;
+  NDLS_TRY(ndls_require_indexable(
+      context, WITH_PART_COUNT(count, fill_upper, system->blocks, *block_cells, marks + 1, upper)));
+  return ndls_graph_transpose(context, &upper, pattern);
 }
 
-/* Stores the positions of one cell's blocks in `row`, given the position of each column. Those of
- * later blocks come out wrong, which spares a branch: their own rows will overwrite them. */
-static void place_cell(const ndls_system *system, int32_t cell, int32_t row,
-                       const int32_t *column_positions) {
-  const int32_t count = system->part_count, *const blocks = system->blocks + (int64_t)cell * count;
-  int32_t *const positions = system->positions + cell * ndls_part_pair(count, 0);
-  int32_t p = 0;
-  for (int32_t q = 0; q < count; q++) p = blocks[q] == row ? q : p;
-  for (int32_t q = 0; q < count; q++) {
-    positions[ndls_part_pair(p > q ? p : q, p > q ? q : p)] =
-        column_positions[blocks[q] < 0 ? row : blocks[q]];
+/* Stores the positions of the blocks in one row for each of its cells, given those of the columns.
+ * Those of later blocks come out wrong, which spares a branch: their own rows will overwrite them.
+ */
+NDLS_INLINE void place_cells(int64_t count, const ndls_system *system,
+                             const ndls_graph *block_cells, int32_t row,
+                             uint8_t pairs[][NDLS_MAX_CELL_ENTITIES],
+                             const int32_t *column_positions) {
+  const int32_t end = block_cells->first[row + 1];
+  for (int32_t k = block_cells->first[row]; k < end; k++) {
+    const int64_t cell = block_cells->targets[k];
+    const int32_t *const blocks = system->blocks + cell * count;
+    int32_t *restrict const positions = system->positions + cell * ndls_part_pair(count, 0);
+    int64_t p = 0;
+    for (int64_t q = 1; q < count; q++) p += q * (blocks[q] == row);
+    for (int64_t q = 0; q < count; q++) positions[pairs[p][q]] = column_positions[blocks[q]];
   }
 }
 
 static ndls_status find_positions(ndls_system *system, const ndls_graph *block_cells) {
   const ndls_graph *const rows = &system->matrix.blocks;
+  const int32_t count = system->part_count;
   int32_t *column_positions = NULL;
-  NDLS_SCRATCH(system->object.context, column_positions, rows->row_count);
+  NDLS_SCRATCH(system->object.context, column_positions, rows->row_count + 1);
+  column_positions++; /* a part without a block gets the position 0 */
   NDLS_ALLOCATE(&system->object.pool, system->positions,
-                system->space->mesh->cell_count * ndls_part_pair(system->part_count, 0));
+                system->space->mesh->cell_count * ndls_part_pair(count, 0));
+  uint8_t pairs[NDLS_MAX_CELL_ENTITIES][NDLS_MAX_CELL_ENTITIES] = {{0}};
+  for (int32_t p = 0; p < count; p++) {
+    for (int32_t q = 0; q <= p; q++) pairs[p][q] = pairs[q][p] = (uint8_t)ndls_part_pair(p, q);
+  }
   for (int32_t i = 0; i < rows->row_count; i++) {
-    for (int32_t k = rows->first[i], position = 0; k < rows->first[i + 1]; k++) {
+    for (int32_t k = rows->first[i], end = rows->first[i + 1], position = 0; k < end; k++) {
       column_positions[rows->targets[k]] = position;
       position += ndls_block_size(&system->matrix.layout, rows->targets[k]);
     }
-    for (int32_t k = block_cells->first[i]; k < block_cells->first[i + 1]; k++) {
-      place_cell(system, block_cells->targets[k], i, column_positions);
-    }
+    WITH_PART_COUNT(count, place_cells, system, block_cells, i, pairs, column_positions);
   }
   return NDLS_OK;
 }
