@@ -10,25 +10,43 @@
  * would do too, and as a last resort. */
 static const double SHARE_BY_CHOICE = 0.25, SHARE_IN_NEED = 0.75;
 
+/* Whether the library's own factorization would serve, and not PETSc's. On more ranks its interface
+ * is too large. */
+static bool expects_fronts(const ndls_space *space) {
+  enum { MOST_RANKS = 4, MOST_UNKNOWNS_IN_3D = 50000 };
+  return space->object.context->rank_count <= MOST_RANKS &&
+         (space->mesh->dimension == 2 || space->unknowns.halo.total <= MOST_UNKNOWNS_IN_3D);
+}
+
 /* Of a system with n unknowns and this many stored entries, with the fill of nested dissection. */
-static double factor_bytes(int32_t dimension, double n, double entries) {
+static double petsc_bytes(int32_t dimension, double n, double entries) {
   const double per_entry = 16, fill_2d = 8, fill_3d = 25;
   return per_entry *
          (entries + (dimension == 2 ? fill_2d * n * log2(n) : fill_3d * pow(n, 4.0 / 3)));
 }
 
-/* Times the number of ranks. The powers are below the 1.5 and 2 of the operations, since larger
- * dense blocks run faster. */
-static double factor_nanoseconds(int32_t dimension, int32_t ranks, double n, double entries) {
-  enum { MOST_RANKS_FOR_FRONTS = 4 }; /* beyond that the interface is too large for them */
-  const double for_interface = 1 + 0.05 * (ranks - 1) * (ranks - 1);
-  if (dimension == 2 && ranks <= MOST_RANKS_FOR_FRONTS)
-    return for_interface * (5 * entries + 120 * pow(n, 1.25));
+/* On each rank. */
+static double fronts_bytes(int32_t dimension, int32_t ranks, double n) {
+  const double for_interface = 1 + 0.15 * (ranks - 1);
+  return for_interface * (dimension == 2 ? 70 * n * log2(n) : 230 * pow(n, 4.0 / 3)) / ranks;
+}
+
+/* Of a factorization and a solve, times the number of ranks. The powers are below the 1.5 and 2 of
+ * the operations, since larger dense blocks run faster. */
+static double petsc_nanoseconds(int32_t dimension, int32_t ranks, double n, double entries) {
   static const struct { double scale, power; } fits[2] = {{900, 1.15}, {25, 1.7}};
   const double per_entry = 40; /* to copy the matrix and to analyse it */
   /* MUMPS gains less from more ranks than iterations do. */
   return sqrt(ranks) *
          (per_entry * entries + fits[dimension - 2].scale * pow(n, fits[dimension - 2].power));
+}
+
+/* Likewise. The factor's size sets the pace of small systems, and the products that of large ones.
+ */
+static double fronts_nanoseconds(int32_t dimension, int32_t ranks, double n, double entries) {
+  const double for_interface = 1 + (dimension == 2 ? 0.07 : 0.2) * (ranks - 1) * (ranks - 1);
+  return 2 * entries + (dimension == 2 ? 680 * n + for_interface * 2.35 * n * sqrt(n)
+                                       : 1500 * n + for_interface * 0.7 * n * n);
 }
 
 /* Of multigrid, by dimension and degree. */
@@ -59,7 +77,7 @@ static ndls_status weigh_factor(const ndls_space *space, double entries,
   NDLS_TRY(ndls_allreduce(context, most, 2, MPI_DOUBLE, MPI_MAX));
   const double share = context->rank_count == 1 ? 1 : parallel_excess / context->rank_count;
   const double n = (double)space->unknowns.halo.total;
-  *memory = (ndls_factor_memory){.needed = share * factor_bytes(space->mesh->dimension, n, entries),
+  *memory = (ndls_factor_memory){.needed = share * petsc_bytes(space->mesh->dimension, n, entries),
                                  .for_input = input_per_entry * most[0],
                                  .for_analysis = analysis_per_entry * entries,
                                  .available = -most[1]};
@@ -84,6 +102,23 @@ ndls_status ndls_fail_for_factor(ndls_context *context, const ndls_factor_memory
                    memory->available / 1e6);
 }
 
+/* `entries` are this rank's. */
+static ndls_status foresee_memory(const ndls_system *system, double entries,
+                                  ndls_factor_memory *memory) {
+  const ndls_space *const space = system->space;
+  ndls_context *const context = space->object.context;
+  if (expects_fronts(space)) {
+    *memory =
+        (ndls_factor_memory){.needed = fronts_bytes(space->mesh->dimension, context->rank_count,
+                                                    (double)space->unknowns.halo.total)};
+    return ndls_find_least_memory(context, &memory->available);
+  }
+  NDLS_TRY(weigh_factor(space, entries, memory));
+  NDLS_TRY(ndls_allreduce(context, &entries, 1, MPI_DOUBLE, MPI_MAX));
+  if (!system->matrix.values) memory->needed += sizeof(double) * entries;
+  return NDLS_OK;
+}
+
 ndls_status ndls_forecast_solvers(const ndls_system *system, ndls_forecast *forecast) {
   const ndls_space *const space = system->space;
   ndls_context *const context = space->object.context;
@@ -93,13 +128,13 @@ ndls_status ndls_forecast_solvers(const ndls_system *system, ndls_forecast *fore
   if (n <= NDLS_SMALL_SYSTEM) return NDLS_OK;
   double entries = ndls_system_entries(system);
   ndls_factor_memory memory;
-  NDLS_TRY(weigh_factor(space, entries, &memory));
+  NDLS_TRY(foresee_memory(system, entries, &memory));
   NDLS_TRY(ndls_allreduce(context, &entries, 1, MPI_DOUBLE, MPI_SUM));
-  if (!system->matrix.values) memory.needed += sizeof(double) * entries / context->rank_count;
   int64_t vote = system->degeneracy_vote;
   NDLS_TRY(ndls_allreduce(context, &vote, 1, MPI_INT64_T, MPI_SUM));
   const double usual = usual_iterations(space, n, vote > 0);
-  const double cost = factor_nanoseconds(d, context->rank_count, n, entries) /
+  const double cost = (expects_fronts(space) ? fronts_nanoseconds : petsc_nanoseconds)(
+                          d, context->rank_count, n, entries) /
                       iteration_nanoseconds(space, entries);
   const bool pays = cost < usual && memory.needed < SHARE_BY_CHOICE * memory.available;
   /* A run that is far slower than usual goes on slowing down, so its own forecast is too kind. */

@@ -99,7 +99,7 @@ static ndls_solver solver_of_auto(void) {
 static void auto_keeps_within_the_group_of_any_rank(void **state) {
   (void)state;
   assert_int_equal(solver_of_auto(), NDLS_SOLVER_DIRECT);
-  if (world->rank + 1 == world->rank_count) limit_group_to("8000000");
+  if (world->rank + 1 == world->rank_count) limit_group_to("4000000");
   assert_int_equal(solver_of_auto(), NDLS_SOLVER_MULTIGRID);
 }
 

@@ -103,13 +103,21 @@ class Hosts(Installed):
 
     def test_host_that_is_short_of_memory(self) -> None:
         program = self.compile(HOSTS / "short_of_memory.c")
+        refusal = r"\Aout of memory in the Cholesky factorization: .*multigrid.*\n\Z"
         for ranks in (1, 2):
+            self.environment.pop("PETSC_OPTIONS", None)
             # Too little for the buffer of OpenBLAS, which would wait for it for ever.
             self.assertEqual(self.on_ranks(ranks, program, 60, 8, "auto"), "direct\n")
-            self.assertEqual(self.on_ranks(ranks, program, 100, 60, "auto"), "multigrid\n")
-            # Enough for that and the matrix, but not for the factor.
+            self.assertEqual(self.on_ranks(ranks, program, 100, 80, "auto"), "multigrid\n")
+            self.assertEqual(self.on_ranks(ranks, program, 100, 60, "direct"), "direct\n")
+            # Enough for the matrix, but not for the factor.
+            self.assertRegex(self.on_ranks(ranks, program, 50 + 90 // ranks, 150, "direct"),
+                             refusal)
+            # PETSc's factorization needs the buffer too, unless the system is small.
+            self.environment["PETSC_OPTIONS"] = "-ndls_direct_pc_factor_shift_type none"
+            self.assertEqual(self.on_ranks(ranks, program, 60, 8, "auto"), "direct\n")
             self.assertRegex(self.on_ranks(ranks, program, 150 + 160 // ranks, 150, "direct"),
-                             r"\Aout of memory in the Cholesky factorization: .*multigrid.*\n\Z")
+                             refusal)
 
     def test_ranks_do_not_compete_through_blas(self) -> None:
         program = self.compile(HOSTS / "threaded_blas.c", "-rdynamic")

@@ -47,6 +47,7 @@ int main(int argc, char **argv) {
   EXPECT_OK(ndls_context_create(&context));
   ndls_problem *const problem = square_problem(context);
   EXPECT_OK(ndls_problem_set_dirichlet(problem, note_threads, &during));
+  EXPECT_OK(ndls_problem_set_solver(problem, NDLS_SOLVER_MULTIGRID)); /* which calls CHOLMOD */
   EXPECT_OK(ndls_problem_solve(problem, &solution));
   EXPECT(blas_threads == 8 && openmp_threads == 3 && levels == 1);
   if (ndls_context_rank(context) == 0) printf("%d %d\n", during, while_suspended);

@@ -70,12 +70,12 @@ static int degenerate_terms(const ndls_points *at, ndls_terms *out, void *user) 
 static void auto_factorizes_a_degenerate_equation_at_once(void **state) {
   (void)state;
   double c = 0;
-  ndls_problem *problem = create_cube_problem(world, 2, 48, 2, degenerate_terms, &c);
+  ndls_problem *problem = create_cube_problem(world, 2, 72, 2, degenerate_terms, &c);
   assert_int_equal(iterations_of(problem, NDLS_SOLVER_AUTO), 1);
   assert_true(used_fronts(problem));
   ndls_problem_destroy(&problem);
   c = 1e8;
-  problem = create_cube_problem(world, 2, 48, 2, degenerate_terms, &c);
+  problem = create_cube_problem(world, 2, 72, 2, degenerate_terms, &c);
   assert_at_least(iterations_of(problem, NDLS_SOLVER_AUTO), 2);
   ndls_problem_destroy(&problem);
 }

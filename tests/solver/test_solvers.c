@@ -88,9 +88,9 @@ static void auto_picks_by_the_problem_and_turns_to_direct(void **state) {
   (void)state;
   static const int32_t cases[][4] = {{2, 4, 2, NDLS_SOLVER_DIRECT},
                                      {2, 100, 1, NDLS_SOLVER_DIRECT},
-                                     {3, 3, 4, NDLS_SOLVER_MULTIGRID},
-                                     {2, 48, 2, NDLS_SOLVER_MULTIGRID},
-                                     {3, 8, 2, NDLS_SOLVER_MULTIGRID}};
+                                     {3, 5, 4, NDLS_SOLVER_MULTIGRID},
+                                     {2, 80, 2, NDLS_SOLVER_MULTIGRID},
+                                     {3, 10, 2, NDLS_SOLVER_MULTIGRID}};
   for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
     ndls_problem *problem =
         create_cube_problem(world, cases[i][0], cases[i][1], cases[i][2], sign_terms, NULL);
@@ -98,7 +98,7 @@ static void auto_picks_by_the_problem_and_turns_to_direct(void **state) {
     assert_int_equal(ndls_problem_report(problem)->solver, cases[i][3]);
     ndls_problem_destroy(&problem);
   }
-  ndls_problem *problem = create_cube_problem(world, 2, 32, 3, hard_terms, NULL);
+  ndls_problem *problem = create_cube_problem(world, 2, 80, 2, hard_terms, NULL);
   assert_ok(ndls_problem_set_scaling(problem, NDLS_SCALING_NONE));
   assert_in_range(iterations_of(problem, NDLS_SOLVER_AUTO), 5, 40);
   assert_int_equal(ndls_problem_report(problem)->solver, NDLS_SOLVER_DIRECT);

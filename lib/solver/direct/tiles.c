@@ -14,7 +14,7 @@ enum {
 
 /* The vectors by which reading runs ahead, in a panel that lies in a cache and in one that does
  * not. */
-enum { NEAR = 24, AHEAD = 64 };
+enum { NEAR = 24, AHEAD = 32 };
 
 /* The columns that are eliminated together. */
 typedef struct chunk {
