@@ -1,121 +1,62 @@
 #include "algebra/compact.h"
 
-#include <math.h>
+#include <string.h>
 
 #include "element/lanes.h"
 
-typedef float floats __attribute__((vector_size(NDLS_STRIP * sizeof(float))));
-typedef float unaligned __attribute__((vector_size(sizeof(floats)), aligned(sizeof(float))));
+typedef float floats __attribute__((vector_size(2 * NDLS_GROUP * sizeof(float))));
 typedef int32_t integers __attribute__((vector_size(sizeof(floats))));
-typedef uint32_t words __attribute__((vector_size(sizeof(floats))));
+typedef uint32_t words __attribute__((vector_size(sizeof(floats)), aligned(sizeof(uint32_t))));
+typedef float two_floats __attribute__((vector_size(2 * sizeof(float)), may_alias));
+typedef double strip __attribute__((may_alias)); /* the bits of two floats, or of two words */
 
 enum {
-  HALF = 1 << 16,
-  LARGEST = HALF / 2 - 2, /* of an entry, with room for its rounding and for the lower half */
-  PREFETCH = 64           /* strips' worth of words ahead: half a page */
+  MOST_ROWS = 10, /* at a time: their sums must fit in the 16 vector registers */
+  PREFETCH = 512  /* words ahead: half a page */
 };
 
-static int32_t pairs_of(int32_t height) { return (height + 1) / 2; }
+static int32_t count_groups(ndls_slots slots, const ndls_graph *pattern, int32_t row) {
+  int32_t strips = 0;
+  for (int32_t k = pattern->first[row]; k < pattern->first[row + 1]; k++)
+    strips += (slots.sizes[pattern->targets[k]] + 1) / 2;
+  return (strips + NDLS_GROUP - 1) / NDLS_GROUP;
+}
 
-static int32_t count_strips(const ndls_dense_rows *rows) {
-  int32_t count = 0;
-  for (int32_t c = 0, start = -NDLS_STRIP; c < rows->width; c++) {
-    const bool is_new = rows->columns[c] >= start + NDLS_STRIP;
-    count += is_new;
-    start = is_new ? rows->columns[c] : start;
+static void list_strips(ndls_slots slots, const ndls_graph *pattern, int32_t row, int32_t *next,
+                        const int32_t *end) {
+  for (int32_t k = pattern->first[row]; k < pattern->first[row + 1]; k++) {
+    const int32_t block = pattern->targets[k];
+    for (int32_t c = 0; c < slots.sizes[block]; c += 2) *next++ = slots.first[block] + c;
   }
-  return count;
+  for (; next < end; next++) *next = next[-1];
 }
 
-static int32_t count_panels(const ndls_dense_rows *rows) {
-  return rows->width > 0 ? (pairs_of(rows->height) + NDLS_MOST_PAIRS - 1) / NDLS_MOST_PAIRS : 0;
-}
-
-void ndls_compact_reserve(ndls_compact *matrix, const ndls_dense_rows *rows) {
-  const int64_t strips = count_strips(rows);
-  matrix->panel_count += count_panels(rows);
-  matrix->strip_count += count_panels(rows) * strips;
-  matrix->word_count += pairs_of(rows->height) * strips * NDLS_STRIP;
-}
-
-ndls_status ndls_compact_allocate(ndls_pool *pool, ndls_compact *matrix) {
-  NDLS_ALLOCATE(pool, matrix->panels, matrix->panel_count);
-  NDLS_ALLOCATE(pool, matrix->strips, matrix->strip_count);
-  NDLS_ALLOCATE(pool, matrix->words, matrix->word_count);
+ndls_status ndls_compact_create(ndls_pool *pool, ndls_slots slots, const ndls_graph *pattern,
+                                int32_t first, int32_t end, ndls_compact *matrix) {
+  const int32_t count = matrix->panel_count = end - first;
+  NDLS_ALLOCATE(pool, matrix->panels, count + 1); /* a sweep looks at the one after the last */
+  NDLS_ALLOCATE(pool, matrix->starts, count + 1);
+  struct ndls_panel_start *const starts = matrix->starts;
+  for (int32_t i = 0; i < count; i++) {
+    const ndls_panel panel = {slots.first[first + i], slots.sizes[first + i],
+                              count_groups(slots, pattern, first + i), ndls_compact_unit(1)};
+    NDLS_ASSERT(panel.height <= NDLS_TALLEST_COMPACT_ROW);
+    matrix->panels[i] = panel;
+    starts[i + 1].strip = starts[i].strip + (int64_t)NDLS_GROUP * panel.groups;
+    starts[i + 1].word = starts[i].word + (int64_t)NDLS_GROUP * panel.groups * panel.height;
+  }
+  NDLS_ALLOCATE(pool, matrix->strips, starts[count].strip);
+  NDLS_ALLOCATE(pool, matrix->words, starts[count].word);
+  for (int32_t i = 0; i < count; i++) {
+    list_strips(slots, pattern, first + i, matrix->strips + starts[i].strip,
+                matrix->strips + starts[i + 1].strip);
+  }
   return NDLS_OK;
 }
 
-void ndls_compact_rewind(ndls_compact *matrix) {
-  matrix->panel_count = matrix->strip_count = matrix->word_count = 0;
+void ndls_compact_clear(const ndls_compact *matrix) {
+  memset(matrix->words, 0, matrix->starts[matrix->panel_count].word * sizeof *matrix->words);
 }
-
-/* Adding HALF first makes the conversion, which cuts towards zero, round to the nearest. */
-NDLS_INLINE uint32_t rounded(double x) { return (uint32_t)((int32_t)(x + (HALF + 0.5)) - HALF); }
-
-NDLS_INLINE uint32_t pack(double first, double second) {
-  const uint32_t lower = rounded(second) % HALF;
-  return rounded(first - lower * (1.0 / HALF)) * HALF + lower;
-}
-
-NDLS_INLINE double largest_entry(int32_t height, const double *values,
-                                 const ndls_dense_rows *rows) {
-  double largest[2 * NDLS_MOST_PAIRS] = {0};
-  for (int64_t c = 0; c < rows->width; c++) {
-    for (int32_t r = 0; r < height; r++) {
-      const double size = fabs(values[c * rows->stride + r]);
-      largest[r] = size > largest[r] ? size : largest[r];
-    }
-  }
-  for (int32_t r = 1; r < height; r++) largest[0] = fmax(largest[0], largest[r]);
-  return largest[0];
-}
-
-NDLS_INLINE void append_panel(int32_t height, int32_t first, const ndls_dense_rows *rows,
-                              ndls_compact *matrix) {
-  const double negligible = 1e-20; /* its unit would underflow */
-  const double *values = rows->values + first;
-  const double scale = LARGEST / fmax(negligible, largest_entry(height, values, rows));
-  const int64_t pairs = pairs_of(height);
-  uint32_t *const out = matrix->words + matrix->word_count;
-  int32_t *const strips = matrix->strips + matrix->strip_count;
-  int32_t strip = -1, start = -NDLS_STRIP;
-  for (int32_t c = 0; c < rows->width; c++, values += rows->stride) {
-    const int32_t column = rows->columns[c];
-    const bool is_new = column >= start + NDLS_STRIP;
-    strip += is_new;
-    strips[strip] = start = is_new ? column : start;
-    for (int32_t r = 0; r < height; r += 2) {
-      out[(strip * pairs + r / 2) * NDLS_STRIP + column - start] =
-          pack(scale * values[r], r + 1 < height ? scale * values[r + 1] : 0);
-    }
-  }
-  matrix->panels[matrix->panel_count++] =
-      (ndls_panel){rows->row + first, (int32_t)pairs, strip + 1, (float)(1 / (scale * HALF))};
-  matrix->strip_count += strip + 1;
-  matrix->word_count += (strip + 1) * pairs * NDLS_STRIP;
-}
-
-NDLS_KERNEL static void append_panels(ndls_compact *matrix, const ndls_dense_rows *rows) {
-  for (int32_t left = count_panels(rows), first = 0; left > 0; left--) {
-    const int32_t rest = rows->height - first;
-    const int32_t height = left > 1 ? 2 * (pairs_of(rest) / left) : rest;
-    if (height == 4) {
-      append_panel(4, first, rows, matrix);
-    } else if (height == 5) {
-      append_panel(5, first, rows, matrix);
-    } else {
-      append_panel(height, first, rows, matrix);
-    }
-    first += height;
-  }
-}
-
-void ndls_compact_append(ndls_compact *matrix, const ndls_dense_rows *rows) {
-  append_panels(matrix, rows);
-}
-
-#define FIRST_ROW(word) __builtin_convertvector((integers)(word), floats)
-#define SECOND_ROW(word) __builtin_convertvector((integers)((word) << 16), floats)
 
 #if defined(__clang__) || __GNUC__ >= 12
 #define SHUFFLE(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
@@ -123,82 +64,156 @@ void ndls_compact_append(ndls_compact *matrix, const ndls_dense_rows *rows) {
 #define SHUFFLE(a, b, ...) __builtin_shuffle(a, b, (integers){__VA_ARGS__})
 #endif
 
+/* Row r of a group of `height` rows. */
+NDLS_INLINE void unpack_row(int64_t height, int64_t r, const uint32_t *group, floats *row) {
+  words bits;
+  if (r % 2 == 0 && r == height - 1) {
+    const strip *const half = (const strip *)(group + r * NDLS_GROUP);
+    bits = (words)(ndls_lanes){half[0], half[1], half[0], half[1]}
+           << (words){0, 0, 0, 0, 16, 16, 16, 16};
+  } else {
+    bits = *(const words *)(group + (r - r % 2) * NDLS_GROUP) << (r % 2 * 16);
+  }
+  *row = __builtin_convertvector((integers)bits, floats);
+}
+
+NDLS_INLINE void load_strips(const float *x, const int32_t *at, floats *values) {
+  *values = (floats)(ndls_lanes){*(const strip *)(x + at[0]), *(const strip *)(x + at[1]),
+                                 *(const strip *)(x + at[2]), *(const strip *)(x + at[3])};
+}
+
 /* Lane r of `sums`, for r < 4, becomes the sum of the lanes of p[r]. */
-NDLS_INLINE void sum_lanes(const floats p[4], floats *sums) {
+NDLS_INLINE void sum_lanes(int64_t count, const floats p[4], floats *sums) {
   const floats low = SHUFFLE(p[0], p[1], 0, 8, 1, 9, 4, 12, 5, 13) +
                      SHUFFLE(p[0], p[1], 2, 10, 3, 11, 6, 14, 7, 15);
-  const floats high = SHUFFLE(p[2], p[3], 0, 8, 1, 9, 4, 12, 5, 13) +
-                      SHUFFLE(p[2], p[3], 2, 10, 3, 11, 6, 14, 7, 15);
+  const floats high = count <= 2 ? low
+                                 : SHUFFLE(p[2], p[3], 0, 8, 1, 9, 4, 12, 5, 13) +
+                                       SHUFFLE(p[2], p[3], 2, 10, 3, 11, 6, 14, 7, 15);
   const floats halves =
       SHUFFLE(low, high, 0, 1, 8, 9, 4, 5, 12, 13) + SHUFFLE(low, high, 2, 3, 10, 11, 6, 7, 14, 15);
   *sums = halves + SHUFFLE(halves, halves, 4, 5, 6, 7, 0, 1, 2, 3);
 }
 
-NDLS_INLINE void gather_panel(int32_t pairs, const ndls_panel *panel, const int32_t *strips,
-                              const words *in, const float *x, float *y) {
-  floats parts[2 * NDLS_MOST_PAIRS + 2];
-  for (int32_t r = 0; r < 2 * pairs + 2; r++) parts[r] = (floats){0};
-  for (int32_t s = 0; s < panel->strips; s++, in += pairs) {
-    const floats factor = *(const unaligned *)(x + strips[s]);
-    for (int64_t p = 0; p < pairs; p++) {
-      if (p % 2 == 0) __builtin_prefetch(in + p + PREFETCH);
-      parts[2 * p] += FIRST_ROW(in[p]) * factor;
-      parts[2 * p + 1] += SECOND_ROW(in[p]) * factor;
+/* Some rows of a panel, from an even one on. */
+typedef struct piece {
+  const int32_t *strips;
+  const uint32_t *words;
+  int64_t groups, stride; /* the latter in words, from group to group */
+  int64_t row;
+  float unit;
+} piece;
+
+NDLS_INLINE void gather_piece(int64_t height, piece p, const float *x, float *y) {
+  floats parts[MOST_ROWS + 2], factor, row, sums;
+  for (int64_t r = 0; r < (height + 3) / 4 * 4; r++) parts[r] = (floats){0};
+  for (int64_t g = 0; g < p.groups; g++, p.strips += NDLS_GROUP, p.words += p.stride) {
+    load_strips(x, p.strips, &factor);
+    for (int64_t r = 0; r < height; r++) {
+      if (r % 4 == 0) __builtin_prefetch(p.words + r * NDLS_GROUP + PREFETCH);
+      unpack_row(height, r, p.words, &row);
+      parts[r] += row * factor;
     }
   }
-  float *const out = y + panel->row;
-  for (int32_t first = 0; first < 2 * pairs; first += 4) {
-    floats sums;
-    sum_lanes(parts + first, &sums);
-    sums *= panel->unit;
-    for (int32_t r = 0; r < 4 && first + r < 2 * pairs; r++) out[first + r] -= sums[r];
+  two_floats *const out = (two_floats *)(y + p.row);
+  for (int64_t r = 0; r < height; r += 4) {
+    sum_lanes(height - r, parts + r, &sums);
+    sums *= p.unit;
+    out[r / 2] -= (two_floats){sums[0], sums[1]};
+    if (r + 2 < height) out[r / 2 + 1] -= (two_floats){sums[2], sums[3]};
   }
 }
 
-NDLS_INLINE void scatter_panel(int32_t pairs, const ndls_panel *panel, const int32_t *strips,
-                               const words *in, const float *x, float *y) {
-  float factors[2 * NDLS_MOST_PAIRS];
-  for (int32_t r = 0; r < 2 * pairs; r++) factors[r] = panel->unit * x[panel->row + r];
-  for (int64_t s = panel->strips - 1; s >= 0; s--) {
-    const words *const here = in + s * pairs;
-    floats first = FIRST_ROW(here[0]) * factors[0], second = SECOND_ROW(here[0]) * factors[1];
-    for (int64_t p = 0; p < pairs; p += 2) __builtin_prefetch(here + p - PREFETCH);
-    for (int64_t p = 1; p < pairs; p++) {
-      first += FIRST_ROW(here[p]) * factors[2 * p];
-      second += SECOND_ROW(here[p]) * factors[2 * p + 1];
+NDLS_INLINE void scatter_piece(int64_t height, piece p, const float *x, float *y) {
+  float factors[MOST_ROWS];
+  for (int64_t r = 0; r < height; r++) factors[r] = p.unit * x[p.row + r];
+  for (int64_t g = p.groups - 1; g >= 0; g--) {
+    const int32_t *const strips = p.strips + g * NDLS_GROUP;
+    const int32_t at[NDLS_GROUP] = {strips[0], strips[1], strips[2], strips[3]};
+    const uint32_t *const group = p.words + g * p.stride;
+    floats sum = {0}, row, old;
+    for (int64_t r = 0; r < height; r++) {
+      if (r % 4 == 0) __builtin_prefetch(group + r * NDLS_GROUP - PREFETCH);
+      unpack_row(height, r, group, &row);
+      sum = r == 0 ? row * factors[0] : sum + row * factors[r];
     }
-    *(unaligned *)(y + strips[s]) -= first + second;
+    load_strips(y, at, &old);
+    const ndls_lanes fresh = (ndls_lanes)(old - sum);
+    /* Backwards, so that a strip overwrites its repetitions. */
+    for (int32_t s = NDLS_GROUP - 1; s >= 0; s--) *(strip *)(y + at[s]) = fresh[s];
   }
 }
 
-_Static_assert(NDLS_MOST_PAIRS == 5, "each height has its own loop");
-#define WITH_PAIRS(pairs, body, ...)                                                               \
-  ((pairs) == 2   ? body(2, __VA_ARGS__)                                                           \
-   : (pairs) == 3 ? body(3, __VA_ARGS__)                                                           \
-   : (pairs) == 4 ? body(4, __VA_ARGS__)                                                           \
-   : (pairs) == 5 ? body(5, __VA_ARGS__)                                                           \
-                  : body(1, __VA_ARGS__))
+NDLS_INLINE void treat_piece(int64_t height, bool gathers, piece p, const float *x, float *y) {
+  if (p.groups > 0) gathers ? gather_piece(height, p, x, y) : scatter_piece(height, p, x, y);
+}
+
+/* Calls `body(height, ...)` with the height as a constant. */
+_Static_assert(MOST_ROWS == 10, "each height has its own loop");
+#define WITH_HEIGHT(height, body, ...)                                                             \
+  ((height) == 1   ? body(1, __VA_ARGS__)                                                          \
+   : (height) == 2 ? body(2, __VA_ARGS__)                                                          \
+   : (height) == 3 ? body(3, __VA_ARGS__)                                                          \
+   : (height) == 4 ? body(4, __VA_ARGS__)                                                          \
+   : (height) == 5 ? body(5, __VA_ARGS__)                                                          \
+   : (height) == 6 ? body(6, __VA_ARGS__)                                                          \
+   : (height) == 7 ? body(7, __VA_ARGS__)                                                          \
+   : (height) == 8 ? body(8, __VA_ARGS__)                                                          \
+   : (height) == 9 ? body(9, __VA_ARGS__)                                                          \
+                   : body(10, __VA_ARGS__))
+
+NDLS_INLINE piece piece_of(const ndls_compact *matrix, int64_t i, int64_t height) {
+  const ndls_panel *const panel = &matrix->panels[i];
+  return (piece){matrix->strips + matrix->starts[i].strip,
+                 matrix->words + matrix->starts[i].word,
+                 panel->groups,
+                 height * NDLS_GROUP,
+                 panel->row,
+                 panel->unit};
+}
+
+/* Takes the panels from i on while they have this height, and returns the next. */
+NDLS_INLINE int64_t treat_run(int64_t height, bool gathers, const ndls_compact *matrix, int64_t i,
+                              const float *x, float *y) {
+  const ndls_panel *const panels = matrix->panels;
+  const int64_t end = gathers ? matrix->panel_count : -1;
+  piece p = piece_of(matrix, gathers ? i : i + 1, height);
+  for (; i != end && panels[i].height == height; i += gathers ? 1 : -1) {
+    p.groups = panels[i].groups;
+    p.row = panels[i].row;
+    p.unit = panels[i].unit;
+    p.strips -= gathers ? 0 : NDLS_GROUP * p.groups;
+    p.words -= gathers ? 0 : p.stride * p.groups;
+    treat_piece(height, gathers, p, x, y);
+    p.strips += gathers ? NDLS_GROUP * p.groups : 0;
+    p.words += gathers ? p.stride * p.groups : 0;
+  }
+  return i;
+}
+
+/* In two pieces. */
+NDLS_INLINE int64_t treat_tall_panel(bool gathers, const ndls_compact *matrix, int64_t i,
+                                     const float *x, float *y) {
+  const int64_t height = matrix->panels[i].height, half = (height + 3) / 4 * 2;
+  piece p = piece_of(matrix, i, height);
+  for (int64_t left = height; left > 0; left -= half, p.row += half, p.words += half * NDLS_GROUP)
+    WITH_HEIGHT(left < half ? left : half, treat_piece, gathers, p, x, y);
+  return gathers ? i + 1 : i - 1;
+}
+
+NDLS_INLINE void treat_panels(bool gathers, const ndls_compact *matrix, const float *x, float *y) {
+  for (int64_t i = gathers ? 0 : matrix->panel_count - 1; i >= 0 && i < matrix->panel_count;) {
+    const int32_t height = matrix->panels[i].height;
+    i = height > MOST_ROWS ? treat_tall_panel(gathers, matrix, i, x, y)
+                           : WITH_HEIGHT(height, treat_run, gathers, matrix, i, x, y);
+  }
+}
 
 NDLS_KERNEL static void gather(const ndls_compact *matrix, const float *x, float *y) {
-  const int32_t *strips = matrix->strips;
-  const words *in = (const words *)matrix->words;
-  for (int64_t i = 0; i < matrix->panel_count; i++) {
-    const ndls_panel panel = matrix->panels[i];
-    WITH_PAIRS(panel.pairs, gather_panel, &panel, strips, in, x, y);
-    strips += panel.strips;
-    in += (int64_t)panel.strips * panel.pairs;
-  }
+  treat_panels(true, matrix, x, y);
 }
 
 NDLS_KERNEL static void scatter(const ndls_compact *matrix, const float *x, float *y) {
-  const int32_t *strips = matrix->strips + matrix->strip_count;
-  const words *in = (const words *)(matrix->words + matrix->word_count);
-  for (int64_t i = matrix->panel_count - 1; i >= 0; i--) {
-    const ndls_panel panel = matrix->panels[i];
-    strips -= panel.strips;
-    in -= (int64_t)panel.strips * panel.pairs;
-    WITH_PAIRS(panel.pairs, scatter_panel, &panel, strips, in, x, y);
-  }
+  treat_panels(false, matrix, x, y);
 }
 
 void ndls_compact_gather(const ndls_compact *matrix, const float *x, float *y) {

@@ -6,7 +6,10 @@
  * measure of its error is then off by about the root of this. */
 static const double DIAGONAL_RANGE = 4;
 
-static bool needs_entries(const ndls_preconditioner *p) { return p->kind != NDLS_SOLVER_DIRECT; }
+/* `direct` asks for the matrix itself, if it needs one. */
+static bool needs_entries(const ndls_preconditioner *p) {
+  return p->kind != NDLS_SOLVER_DIRECT && !p->smoothing->rounds;
+}
 
 ndls_status ndls_preconditioner_create(ndls_solver kind, ndls_system *system,
                                        const ndls_smoothing *smoothing,
@@ -19,7 +22,8 @@ ndls_status ndls_preconditioner_create(ndls_solver kind, ndls_system *system,
   NDLS_CREATE(system->object.context, *created);
   ndls_preconditioner *const p = *created;
   p->kind = kind;
-  p->operations = kinds[kind];
+  p->operations =
+      smoothing->rounds && kind != NDLS_SOLVER_DIRECT ? &ndls_field_cycle_operations : kinds[kind];
   p->space = system->space;
   p->system = system;
   p->smoothing = smoothing;
@@ -41,8 +45,8 @@ ndls_status ndls_preconditioner_update(ndls_preconditioner *p) {
 }
 
 ndls_status ndls_preconditioner_is_near(const ndls_preconditioner *preconditioner, bool *near) {
-  const double *const known = preconditioner->diagonal, *const now =
-                                                            preconditioner->system->diagonal;
+  const double *const known = preconditioner->diagonal;
+  const double *const now = preconditioner->system->diagonal;
   int64_t far = 0;
   for (int32_t i = 0; i < preconditioner->space->unknowns.halo.owned; i++)
     far += now[i] > DIAGONAL_RANGE * known[i] || known[i] > DIAGONAL_RANGE * now[i];

@@ -32,7 +32,11 @@ static ndls_status update_operator(ndls_krylov *krylov) {
 static ndls_status need_smoother(ndls_krylov *krylov, ndls_report *report) {
   if (krylov->smoother_is_current) return NDLS_OK;
   const double start = MPI_Wtime();
-  NDLS_TRY(ndls_agree(krylov->object.context, ndls_preconditioner_refresh(krylov->preconditioner)));
+  const ndls_status status =
+      ndls_agree(krylov->object.context, ndls_preconditioner_refresh(krylov->preconditioner));
+  /* Only the matrix itself can tell whether rounding is to blame. */
+  krylov->stopping.broke_down = status == NDLS_ERROR_SINGULAR && krylov->smoothing.rounds;
+  NDLS_TRY(krylov->stopping.broke_down ? NDLS_ERROR_CONVERGENCE : status);
   krylov->smoother_is_current = true;
   report->setup_seconds += MPI_Wtime() - start;
   return NDLS_OK;

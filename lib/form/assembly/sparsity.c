@@ -164,6 +164,14 @@ static uint32_t vertices_of(const ndls_mesh *mesh, const ndls_cell_part *part) {
   return bits;
 }
 
+/* Its unknowns, if fixed values of u were spread evenly. */
+static double usual_size(const ndls_space *space, const ndls_cell_part *part) {
+  const ndls_nodes *const u = &space->nodes[NDLS_FIELD_U];
+  const int32_t of_sigma = space->mesh->dimension * space->nodes[NDLS_FIELD_SIGMA].halo.count;
+  const double fixed = 1 - (space->unknowns.halo.count - of_sigma) / fmax(1, u->halo.count);
+  return part->size - fixed * u->basis.per_entity[part->dimension];
+}
+
 /* Each pair of entities of a cell spans one entity, which gets the pair's entries. */
 double ndls_system_entries(const ndls_system *system) {
   const ndls_matrix *const matrix = &system->matrix;
@@ -175,7 +183,8 @@ double ndls_system_entries(const ndls_system *system) {
       const ndls_cell_part *const a = &system->parts[p], *const b = &system->parts[q];
       const int32_t e = __builtin_popcount(vertices_of(mesh, a) | vertices_of(mesh, b)) - 1;
       const int32_t count = e == mesh->dimension ? mesh->cell_count : mesh->entities[e].halo.count;
-      sum += (double)a->size * b->size * count / ndls_simplex_entity_count(mesh->dimension, e);
+      sum += usual_size(system->space, a) * usual_size(system->space, b) * count /
+             ndls_simplex_entity_count(mesh->dimension, e);
     }
   }
   return sum;

@@ -6,6 +6,7 @@
 
 typedef double pair __attribute__((vector_size(2 * sizeof(double)), aligned(sizeof(double))));
 
+enum { AHEAD = 4 }; /* packs: the processor cannot foresee which values they need */
 enum { MOST_VALUES = 3 * NDLS_MAX_BASIS_SIZE, MOST_SLOPES = 6 * NDLS_MAX_BASIS_SIZE };
 
 /* out_i = Σ_j matrix(i, j) in_j for d numbers, or the same with its transpose. */
@@ -203,9 +204,17 @@ NDLS_INLINE void add_product(int32_t d, const ndls_hessian *h, ndls_fields from,
   memset(&out, 0, sizeof out);
   for (int32_t g = 0; g < h->pack_count; g++) {
     ndls_lane_indices *const at = ndls_pack_unknowns(h, g);
-    for (int64_t i = 0; i < nu; i++) gather_node(1, x, at[i], in.u + i);
-    for (int64_t a = 0; from & NDLS_SIGMA_ALONE && a < ns; a++)
+    ndls_lane_indices *const later = ndls_pack_unknowns(h, PetscMin(g + AHEAD, h->pack_count - 1));
+    for (int64_t i = 0; i < nu; i++) {
+      __builtin_prefetch(x + later[i][i % NDLS_LANES]);
+      __builtin_prefetch(y + later[i][i % NDLS_LANES], 1);
+      gather_node(1, x, at[i], in.u + i);
+    }
+    for (int64_t a = 0; from & NDLS_SIGMA_ALONE && a < ns; a++) {
+      __builtin_prefetch(x + later[nu + a][(a + 2) % NDLS_LANES]);
+      __builtin_prefetch(y + later[nu + a][(a + 2) % NDLS_LANES], 1);
       gather_node(d, x, at[nu + a], in.sigma + a * d);
+    }
     multiply(d, h, g, from, to, &in, &out);
     for (int64_t i = 0; to & NDLS_U_ALONE && i < nu; i++)
       scatter_node(1, factor, out.u + i, at[i], y);

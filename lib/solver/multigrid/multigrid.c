@@ -17,14 +17,10 @@ typedef struct multigrid {
  * smoother. */
 static ndls_status create_top(ndls_preconditioner *p, multigrid *m) {
   static const int32_t plain[2][NDLS_MAX_DEGREE] = {{1, 0, 2, 3, 3, 4}, {1, 0, 3, 4, 5, 5}};
-  static const int32_t rounded[2][NDLS_MAX_DEGREE] = {{0, 0, 3, 5, 6, 9}, {0, 0, 5, 9, 12, 16}};
   ndls_pool *const pool = &p->object.pool;
-  const int32_t d = p->space->mesh->dimension, degree = p->space->degree;
-  const int32_t cells = p->space->unknowns.block_of[d] ? p->space->mesh->cell_count : 0;
+  const int32_t steps = plain[p->space->mesh->dimension - 2][p->space->degree - 1];
   NDLS_TRY(ndls_operator_create_in(pool, &p->system->matrix, p->system->work, &m->op));
-  if (p->smoothing->rounds)
-    return ndls_chebyshev_create(pool, &m->op, cells, rounded[d - 2][degree - 1], &m->top);
-  return ndls_gauss_seidel_create(pool, &m->op, plain[d - 2][degree - 1], &m->top);
+  return ndls_gauss_seidel_create(pool, &m->op, steps, &m->top);
 }
 
 static ndls_status create(ndls_preconditioner *p) {

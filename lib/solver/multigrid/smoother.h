@@ -28,9 +28,4 @@ struct ndls_smoother {
 ndls_status ndls_gauss_seidel_create(ndls_pool *pool, const ndls_operator *op, int32_t steps,
                                      ndls_smoother **smoother);
 
-/* Eliminates the first `cells` blocks, and takes `steps` steps on either side of a coarse
- * correction. It takes its memory from `pool` at its first update. */
-ndls_status ndls_chebyshev_create(ndls_pool *pool, const ndls_operator *op, int32_t cells,
-                                  int32_t steps, ndls_smoother **smoother);
-
 #endif

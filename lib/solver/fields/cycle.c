@@ -1,0 +1,135 @@
+/* The top of multigrid from degree 3 on, where no matrix is assembled. It corrects u, σ, the vertex
+ * space, σ and u in turn. The slow errors are σ with next to no A:∇σ, so σ takes most of the steps,
+ * and its matrix has less than half the entries of the whole. */
+#include <float.h>
+#include <math.h>
+
+#include "form/hessian/product.h"
+#include "solver/fields/chebyshev.h"
+#include "solver/fields/vertices.h"
+#include "solver/multigrid/hierarchy.h"
+#include "solver/preconditioner.h"
+
+/* On either side of the vertices' correction: rounds of so many steps on u and on σ. The higher the
+ * degree, the more the vertex space leaves to them, and at degree 6 the fields' coupling too. */
+typedef struct schedule {
+  int32_t rounds, steps[2];
+} schedule;
+static const schedule SCHEDULES[2][NDLS_MAX_DEGREE + 1] = {
+    {[3] = {1, {1, 3}}, {1, {1, 4}}, {1, {2, 6}}, {2, {1, 4}}},
+    {[3] = {1, {1, 5}}, {1, {2, 9}}, {1, {2, 14}}, {2, {2, 12}}}};
+
+/* What the largest entry of a residual is scaled to: far from overflow, further from underflow. */
+enum { LARGEST_EXPONENT = 40 };
+
+typedef struct cycle {
+  const ndls_system *system;
+  const ndls_smoothing *smoothing;
+  schedule schedule;
+  ndls_chebyshev smoothers[2]; /* by field */
+  ndls_embedding embedding;
+  ndls_hierarchy below;
+} cycle;
+
+static ndls_status create(ndls_preconditioner *p) {
+  ndls_pool *const pool = &p->object.pool;
+  cycle *c = NULL;
+  NDLS_ALLOCATE(pool, c, 1);
+  p->state = c;
+  c->system = p->system;
+  c->smoothing = p->smoothing;
+  ndls_level *const l = &c->below.vertices;
+  c->schedule = SCHEDULES[p->space->mesh->dimension - 2][p->space->degree];
+  for (ndls_field field = NDLS_FIELD_U; field <= NDLS_FIELD_SIGMA; field++) {
+    NDLS_TRY(ndls_chebyshev_create(pool, p->system, field, c->schedule.steps[field],
+                                   &c->smoothers[field]));
+  }
+  NDLS_TRY(ndls_embedding_create(pool, p->space, &c->embedding));
+  NDLS_TRY(ndls_cloud_of_vertices(pool, p->space, &l->cloud));
+  NDLS_TRY(ndls_vertex_matrix_create(pool, p->space->mesh, &l->cloud.layout, &l->matrix));
+  return ndls_hierarchy_create(pool, p->kind == NDLS_SOLVER_GAMG, &c->below);
+}
+
+static ndls_status refresh(void *state) {
+  cycle *const c = state;
+  NDLS_TRY(ndls_chebyshev_update(&c->smoothers[NDLS_FIELD_U], c->smoothing->caution));
+  NDLS_TRY(ndls_report_progress(c->system->object.context, NDLS_STAGE_SETUP, NAN, 0));
+  return ndls_chebyshev_update(&c->smoothers[NDLS_FIELD_SIGMA], c->smoothing->caution);
+}
+
+static ndls_status update(void *state) {
+  cycle *const c = state;
+  NDLS_TRY(ndls_report_progress(c->system->object.context, NDLS_STAGE_SETUP, NAN, 0));
+  NDLS_TRY(ndls_vertex_matrix_compute(c->system->hessian, &c->below.vertices.matrix));
+  return ndls_hierarchy_update(&c->below, c->smoothing->caution);
+}
+
+NDLS_KERNEL static double weighted_square(int32_t count, const double *diagonal, const double *b) {
+  double sum = 0;
+#pragma omp simd reduction(+ : sum)
+  for (int32_t i = 0; i < count; i++) sum += b[i] / diagonal[i] * b[i];
+  return sum;
+}
+
+/* A power of 2, so that the cycle stays linear to the last bit. */
+static PetscErrorCode find_scale(const ndls_system *system, const double *b, double *scale) {
+  const ndls_halo *const halo = system->matrix.layout.unknowns;
+  double square = weighted_square(halo->owned, system->diagonal, b);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &square, 1, MPI_DOUBLE, MPI_SUM, halo->context->comm));
+  *scale = ldexp(1, LARGEST_EXPONENT - ilogb(fmin(fmax(square, DBL_MIN), DBL_MAX)) / 2);
+  return 0;
+}
+
+/* This rank's share of b − A x in the fields `to`, where x is zero but in the fields `from`. */
+static PetscErrorCode find_residual(const ndls_system *system, ndls_fields from, ndls_fields to,
+                                    const double *b) {
+  const ndls_halo *const halo = system->matrix.layout.unknowns;
+  const ndls_workspace *const work = &system->work;
+  ndls_copy(work->residual, b, halo->owned);
+  ndls_clear(work->residual + halo->owned, halo->count - halo->owned);
+  PetscCall(ndls_spread(halo, work->x));
+  ndls_hessian_add_product(system->hessian, from, to, -1, work->x, work->residual);
+  return 0;
+}
+
+static PetscErrorCode correct_field(const cycle *c, ndls_fields from, ndls_field field,
+                                    double scale, const double *b) {
+  const ndls_workspace *const work = &c->system->work;
+  PetscCall(
+      find_residual(c->system, from, field == NDLS_FIELD_U ? NDLS_U_ALONE : NDLS_SIGMA_ALONE, b));
+  PetscCall(ndls_collect(c->system->matrix.layout.unknowns, work->residual));
+  return ndls_chebyshev_correct(&c->smoothers[field], scale, work->residual, work->x);
+}
+
+static PetscErrorCode correct_vertices(const cycle *c, const double *b) {
+  const ndls_level *const l = &c->below.vertices;
+  PetscCall(find_residual(c->system, NDLS_BOTH_FIELDS, NDLS_BOTH_FIELDS, b));
+  ndls_embedding_restrict(&c->embedding, c->system->work.residual, l->b);
+  PetscCall(ndls_hierarchy_solve(&c->below));
+  ndls_embedding_prolong(&c->embedding, l->op.work.x, c->system->work.x);
+  return 0;
+}
+
+static PetscErrorCode apply(const void *state, const double *b, double *x) {
+  const cycle *const c = state;
+  const int32_t count = c->system->matrix.layout.unknowns->owned;
+  double scale = 1;
+  PetscCall(find_scale(c->system, b, &scale));
+  ndls_clear(c->system->work.x, count);
+  PetscCall(ndls_chebyshev_correct(&c->smoothers[NDLS_FIELD_U], scale, b, c->system->work.x));
+  PetscCall(correct_field(c, NDLS_U_ALONE, NDLS_FIELD_SIGMA, scale, b));
+  for (int32_t round = 1; round < c->schedule.rounds; round++) {
+    PetscCall(correct_field(c, NDLS_BOTH_FIELDS, NDLS_FIELD_U, scale, b));
+    PetscCall(correct_field(c, NDLS_BOTH_FIELDS, NDLS_FIELD_SIGMA, scale, b));
+  }
+  PetscCall(correct_vertices(c, b));
+  for (int32_t round = 0; round < c->schedule.rounds; round++) {
+    PetscCall(correct_field(c, NDLS_BOTH_FIELDS, NDLS_FIELD_SIGMA, scale, b));
+    PetscCall(correct_field(c, NDLS_BOTH_FIELDS, NDLS_FIELD_U, scale, b));
+  }
+  ndls_copy(x, c->system->work.x, count);
+  return 0;
+}
+
+const ndls_preconditioner_operations ndls_field_cycle_operations = {
+    create, update, apply, {2, 2}, refresh};

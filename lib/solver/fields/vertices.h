@@ -1,0 +1,35 @@
+/* The vertex space within that of a high degree, with no stored interpolation P. It is the
+ * embedding of multigrid/embedding.c, to which a test holds these kernels. A vertex's *jet* is its
+ * u and σ. With the barycentric coordinates λ,
+ *
+ *     u(x) = Σ λ_a (u_a + ½ σ_a·(x − x_a)),      σ(x) = Σ λ_a σ_a. */
+#ifndef NDLS_SOLVER_FIELDS_VERTICES_H
+#define NDLS_SOLVER_FIELDS_VERTICES_H
+
+#include "form/assembly/system.h"
+#include "solver/multigrid/interpolation.h"
+
+typedef struct ndls_embedding {
+  const ndls_space *space;
+  ndls_square map; /* to the coordinates of the vertex space */
+  /* For the entities of each dimension: the first unknown of u or -1, that of σ, the vertices. */
+  int32_t *entities[4];
+  double (*lambda)[2][NDLS_MAX_BLOCK_SIZE][4]; /* by dimension and field, at an entity's nodes */
+  ndls_lanes *places;                          /* per vertex: 0 and half its coordinates */
+  ndls_lanes *jets;                            /* room for one at each vertex */
+} ndls_embedding;
+
+ndls_status ndls_embedding_create(ndls_pool *pool, const ndls_space *space, ndls_embedding *p);
+
+/* fine += P coarse, and coarse = Pᵀ fine, on this rank's owned and ghost unknowns. */
+void ndls_embedding_prolong(const ndls_embedding *p, const double *coarse, double *fine);
+void ndls_embedding_restrict(const ndls_embedding *p, const double *fine, double *coarse);
+
+/* Collective. Creates the pattern of Pᵀ A P. */
+ndls_status ndls_vertex_matrix_create(ndls_pool *pool, const ndls_mesh *mesh,
+                                      const ndls_layout *layout, ndls_matrix *matrix);
+
+/* Fills it from the Hessian, unfinished. */
+ndls_status ndls_vertex_matrix_compute(const ndls_hessian *h, ndls_matrix *matrix);
+
+#endif
