@@ -1,7 +1,7 @@
 #include "element/quadrature.h"
 
 #include <math.h>
-#include <string.h>
+#include <stddef.h>
 
 #include "element/orbits.h"
 
@@ -101,16 +101,15 @@ static int32_t expand_orbit(int32_t dimension, const ndls_orbit *orbit, double (
   }
   values[last] = left / wanted[last];
 
+  /* Four bits count each letter. */
+  const int32_t tally = wanted[0] | wanted[1] << 4 | wanted[2] << 8 | wanted[3] << 12;
   int32_t count = 0;
   for (int32_t word = 0; word < 4 << 2 * dimension; word++) {
-    int32_t found[4] = {0};
-    double point[4] = {0};
-    for (int32_t v = 0; v <= dimension; v++) {
-      found[word >> 2 * v & 3]++;
-      point[v] = values[word >> 2 * v & 3];
-    }
-    if (memcmp(found, wanted, sizeof found) != 0) continue;
-    if (points) memcpy(points[count], point, sizeof point);
+    int32_t surplus = -tally;
+    for (int32_t v = 0; v <= dimension; v++) surplus += 1 << 4 * (word >> 2 * v & 3);
+    if (surplus != 0) continue;
+    for (int32_t v = 0; points && v < 4; v++)
+      points[count][v] = v <= dimension ? values[word >> 2 * v & 3] : 0;
     count++;
   }
   return count;
