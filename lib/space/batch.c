@@ -73,11 +73,21 @@ ndls_status ndls_callback_status(const ndls_points *at, const char *name, int re
                    result, ndls_points_text(at, 0).text);
 }
 
+/* Only an exponent of all ones carries into the sign bit. Unlike isfinite(), this vectorizes. */
+static bool are_finite(int32_t count, const double *values) {
+  const uint64_t one = (uint64_t)1 << 52, exponent = 0x7ff * one;
+  uint64_t carries = 0;
+  for (int32_t q = 0; q < count; q++) {
+    uint64_t bits = 0;
+    memcpy(&bits, &values[q], sizeof bits);
+    carries |= (bits & exponent) + one;
+  }
+  return carries >> 63 == 0;
+}
+
 ndls_status ndls_require_finite(const ndls_points *at, const char *name, const double *values) {
-  double poison = 0; /* 0 · x is NaN unless x is finite */
-#pragma omp simd reduction(+ : poison) simdlen(8)
-  for (int32_t q = 0; q < at->count; q++) poison += 0 * values[q];
-  for (int32_t q = 0; poison != 0 && q < at->count; q++) {
+  if (are_finite(at->count, values)) return NDLS_OK;
+  for (int32_t q = 0; q < at->count; q++) {
     if (isfinite(values[q])) continue;
     return NDLS_FAIL(at->context, NDLS_ERROR_VALUE, "%s is not finite (%s) at %s", name,
                      isnan(values[q]) ? "NaN" : "infinite", ndls_points_text(at, q).text);

@@ -95,7 +95,8 @@ ndls_status ndls_mesh_locate(const ndls_mesh *mesh, int32_t count, const double 
   int32_t *open = NULL, open_count = 0;
   NDLS_SCRATCH(context, open, count);
   for (int32_t p = 0; p < count; p++) {
-    const ndls_hit hit = ndls_tree_search(mesh, points + (int64_t)p * d, NULL, 0);
+    const int32_t last = p > 0 ? cells[p - 1].index : -1;
+    const ndls_hit hit = ndls_tree_search_from(mesh, points + (int64_t)p * d, last);
     cells[p] = hit.cell;
     if (!hit.is_interior && context->rank_count > 1) open[open_count++] = p;
   }

@@ -130,6 +130,12 @@ ndls_hit ndls_tree_search(const ndls_mesh *mesh, const double *x, const int64_t 
   return best;
 }
 
+ndls_hit ndls_tree_search_from(const ndls_mesh *mesh, const double *x, int32_t likely) {
+  ndls_hit hit;
+  if (likely >= 0 && try_cell(mesh, likely, x, &hit) && hit.is_interior) return hit;
+  return ndls_tree_search(mesh, x, NULL, 0);
+}
+
 static ndls_status visit_node(const ndls_mesh *mesh, int32_t node, const double *x,
                               ndls_visit_fn visit, void *user) {
   if (!ndls_box_holds(&mesh->tree->boxes[node], mesh->dimension, x)) return NDLS_OK;

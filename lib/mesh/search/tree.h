@@ -47,6 +47,9 @@ static inline bool ndls_hit_is_better(int32_t dimension, const ndls_hit *hit,
 ndls_hit ndls_tree_search(const ndls_mesh *mesh, const double *x, const int64_t *numbers,
                           int64_t avoided);
 
+/* The same among all cells, of which `likely` is tried first unless it is negative. */
+ndls_hit ndls_tree_search_from(const ndls_mesh *mesh, const double *x, int32_t likely);
+
 typedef ndls_status (*ndls_visit_fn)(int32_t cell, void *user);
 
 /* Visits at least the local cells that hold x, or in a curved mesh have a boundary facet within
