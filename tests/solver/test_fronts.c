@@ -1,5 +1,7 @@
 /* The library's own factorization against PETSc's, and when it gives way to that. */
+#include "base/parallel.h"
 #include "problem/problem.h"
+#include "solver/direct/fronts.h"
 #include "support/cases.h"
 #include "support/harness.h"
 
@@ -56,6 +58,66 @@ static void fronts_match_petsc_on_a_gmsh_mesh_and_a_strip(void **state) {
   compare_on(mesh, 2);
 }
 
+/* Only its counts, with the products of all ranks. */
+static ndls_fronts plan_for(ndls_mesh *mesh, int32_t degree, double *unknowns) {
+  ndls_context *const context = ndls_context_of(mesh);
+  const ndls_mark mark = ndls_scratch_mark(context);
+  ndls_space *space = NULL;
+  ndls_system *system = NULL;
+  ndls_fronts fronts;
+  assert_ok(ndls_space_create(mesh, degree, &space));
+  assert_ok(ndls_system_create(space, &system));
+  assert_ok(ndls_fronts_plan(&system->object.pool, system, &fronts));
+  assert_ok(ndls_allreduce(context, &fronts.products, 1, MPI_DOUBLE, MPI_SUM));
+  *unknowns = (double)ndls_space_unknown_count(space);
+  ndls_scratch_release(context, mark);
+  ndls_space_destroy(&space);
+  ndls_mesh_destroy(&mesh);
+  return (ndls_fronts){.products = fronts.products, .waiting_cells = fronts.waiting_cells};
+}
+
+/* Halving a square takes 829/84 s³ products, where s unknowns lie along a side. */
+static void cuts_beat_halving_whatever_the_shape_of_the_box(void **state) {
+  (void)state;
+  enum { CELLS = 64, PER_EDGE = 10 }; /* with one vertex, at degree 4 */
+  for (int32_t width = 1; width <= 1000; width *= 1000) {
+    ndls_mesh *mesh = NULL;
+    double unknowns = 0;
+    assert_ok(ndls_mesh_create_box(world, 2, (const double[]){0, 0}, (const double[]){width, 1},
+                                   (const int32_t[]){CELLS, CELLS}, &mesh));
+    const ndls_fronts plan = plan_for(mesh, 4, &unknowns);
+    assert_at_most(plan.products, 0.9 * 829 / 84 * pow(CELLS * PER_EDGE, 3));
+    assert_in_range(plan.waiting_cells, NDLS_LANES, 4 * CELLS);
+  }
+}
+
+/* Bisects the cells within a few of their own sizes from the origin, again and again. */
+static ndls_mesh *create_graded_square(int32_t levels) {
+  ndls_mesh *mesh = create_cube(alone, 2, 16);
+  for (int32_t level = 0; level < levels; level++) {
+    bool *const marked = test_calloc(mesh->cell_count, sizeof *marked);
+    for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+      const double *const x = ndls_mesh_vertex(mesh, ndls_mesh_cell(mesh, cell)[0]);
+      marked[cell] = hypot(x[0], x[1]) < pow(2, -0.5 * level);
+    }
+    ndls_mesh *finer = NULL;
+    assert_ok(ndls_mesh_refine(mesh, marked, &finer));
+    test_free(marked);
+    ndls_mesh_destroy(&mesh);
+    mesh = finer;
+  }
+  return mesh;
+}
+
+/* An even square takes 40 n^1.5 products. Planes through the finest cells would take six times
+ * that. */
+static void a_graded_mesh_takes_little_more_work_than_an_even_one(void **state) {
+  (void)state;
+  double n = 0;
+  const double products = plan_for(create_graded_square(48), 2, &n).products;
+  assert_at_most(products, 2 * 40 * n * sqrt(n));
+}
+
 static int degenerate_terms(const ndls_points *at, ndls_terms *out, void *user) {
   for (int32_t q = 0; q < at->count; q++) {
     const double slope = 2 + at->x[0][q];
@@ -85,6 +147,8 @@ int main(int argc, char **argv) {
       cmocka_unit_test(fronts_match_petsc_at_every_degree),
       cmocka_unit_test(fronts_match_petsc_in_3d_and_with_fewer_cells_than_ranks),
       cmocka_unit_test(fronts_match_petsc_on_a_gmsh_mesh_and_a_strip),
+      cmocka_unit_test(cuts_beat_halving_whatever_the_shape_of_the_box),
+      cmocka_unit_test(a_graded_mesh_takes_little_more_work_than_an_even_one),
       cmocka_unit_test(auto_factorizes_a_degenerate_equation_at_once),
   };
   return RUN_TESTS(tests, argc, argv);

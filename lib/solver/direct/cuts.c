@@ -159,10 +159,14 @@ NDLS_KERNEL static void take_census(const ndls_cutter *c, ndls_region region, ce
   }
 }
 
-/* Roughly the products of all fronts of a region, as fitted on boxes. Like the border, `across`
- * counts the cells that a plane cuts. */
+/* The cells that a plane through a square or a cube would cut. */
+static double cells_across(int32_t dimension, double cells) {
+  return dimension == 2 ? sqrt(2 * cells) : cbrt(6 * cells * cells);
+}
+
+/* Roughly the products of all fronts of a region, as fitted on boxes. Its border counts marks. */
 static double work_inside(int32_t dimension, double cells, double border) {
-  const double across = dimension == 2 ? sqrt(2 * cells) : cbrt(6 * cells * cells);
+  const double across = cells_across(dimension, cells);
   const double by_size = 23, by_border = 2.3;
   return across * (by_size * across * across + by_border * border * border);
 }
@@ -170,8 +174,10 @@ static double work_inside(int32_t dimension, double cells, double border) {
 /* The plane that promises the least work. It tends to cut off corners and to leave round parts,
  * which saves a quarter of the work of halving. */
 static plane find_cheapest(const ndls_cutter *c, ndls_region region) {
-  const double least_share = 0.15; /* of a part, which bounds the tree's depth */
+  const double least_share = 0.125; /* of a part, which bounds the tree's depth */
   const double q = region.end_mark - region.first_mark, fewest = least_share * region.count;
+  /* Where all cut more, they meet in a cluster of fine cells, and the model does not hold. */
+  const double longest = 1.2 * cells_across(c->dimension, region.count);
   census counts;
   take_census(c, region, &counts);
   plane best = {0};
@@ -184,6 +190,7 @@ static plane find_cheapest(const ndls_cutter *c, ndls_region region) {
       if (region.count - below < fewest) break;
       if (below < fewest || counts.begin[k][b] + counts.end[k][b] == 0) continue;
       const double p = below - inside;
+      if (p > longest) continue;
       const double work = p * (p * p / 3 + p * q + q * q) / 2 +
                           work_inside(c->dimension, below, marks + p) +
                           work_inside(c->dimension, region.count - below, q - marks + p);

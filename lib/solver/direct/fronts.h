@@ -29,7 +29,8 @@ static inline ndls_panel ndls_panel_of(const ndls_fronts *fronts, int32_t f) {
   return (ndls_panel){front->pivots, front->border, fronts->panels + fronts->panel_first[f]};
 }
 
-/* Collective. Finds the order and the sizes, but makes no room for the factor. */
+/* Collective. Finds the order and the sizes, but makes no room for the factor. `pool` is not the
+ * scratch. */
 ndls_status ndls_fronts_plan(ndls_pool *pool, const ndls_system *system, ndls_fronts *fronts);
 
 /* What this rank needs for the factor and while it computes that. */
