@@ -64,8 +64,11 @@ static ndls_pool_entry *map_entry(size_t bytes) {
   const size_t size = bytes + 2 * (size_t)HUGE_PAGE + (size_t)OFFSETS * OFFSET;
   char *const start = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
   if (start == MAP_FAILED) return NULL;
-  (void)madvise(start, size, MADV_HUGEPAGE);
-  void *const block = align_up(start, HUGE_PAGE) + (1 + turn++ % OFFSETS) * OFFSET;
+  char *const first = align_up(start, HUGE_PAGE);
+  const size_t offset = (1 + turn++ % OFFSETS) * OFFSET;
+  const size_t whole = (offset + bytes + HUGE_PAGE * 2 / 3) / HUGE_PAGE; /* not for a short tail */
+  (void)madvise(first, whole * HUGE_PAGE, MADV_HUGEPAGE);
+  void *const block = first + offset;
   ndls_pool_entry *const entry = (ndls_pool_entry *)block - 1;
   *entry = (ndls_pool_entry){.allocation = start, .mapped_bytes = size};
   return entry;
