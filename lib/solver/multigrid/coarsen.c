@@ -25,6 +25,7 @@ typedef struct anchor {
 /* The coarse points of one fine point, nearest first. */
 typedef struct stencil {
   int32_t count, fixed, is_coarse;
+  int32_t is_settled; /* it takes no more anchors, and has their weights */
   double x[3];
   anchor anchors[MOST_ANCHORS];
 } stencil;
@@ -34,11 +35,12 @@ static double square_distance(const anchor *a) {
 }
 
 /* Considers one of a neighbour's anchors. */
-static void offer(stencil *s, int32_t most, const stencil *neighbour, anchor candidate) {
+static void offer(stencil *s, int32_t most, const stencil *neighbour, const anchor *offered) {
   for (int32_t k = 0; k < s->count; k++) {
     const ndls_remote *const known = &s->anchors[k].point;
-    if (known->index == candidate.point.index && known->rank == candidate.point.rank) return;
+    if (known->index == offered->point.index && known->rank == offered->point.rank) return;
   }
+  anchor candidate = *offered;
   for (int32_t c = 0; c < 3; c++) candidate.offset[c] += s->x[c] - neighbour->x[c];
   const double distance = square_distance(&candidate);
   int32_t k = s->count;
@@ -49,6 +51,35 @@ static void offer(stencil *s, int32_t most, const stencil *neighbour, anchor can
   if (s->count < most) s->count++;
 }
 
+/* The square of the distance to the nearest neighbour. */
+static double spacing_at(const ndls_graph *graph, const stencil *stencils, int32_t i) {
+  double least = INFINITY;
+  for (int32_t k = graph->first[i]; k < graph->first[i + 1]; k++) {
+    const double *const x = stencils[i].x, *const y = stencils[graph->targets[k]].x;
+    const double square =
+        square_distance(&(anchor){.offset = {x[0] - y[0], x[1] - y[1], x[2] - y[2]}});
+    least = square < least ? square : least;
+  }
+  return least;
+}
+
+/* A point right between two anchors needs no others, as on any mesh that comes from halving. But
+ * along a long diagonal, two alone cost iterations. */
+static void settle_between(const ndls_graph *graph, stencil *stencils, int32_t i) {
+  const double straight = 1 - 1e-6, reach = 1.9; /* squares: of a cosine, and of the spacings */
+  stencil *const s = &stencils[i];
+  anchor *const a = &s->anchors[0], *const b = &s->anchors[1];
+  if (s->count != 2) return;
+  double opposed = 0;
+  for (int32_t c = 0; c < 3; c++) opposed -= a->offset[c] * b->offset[c];
+  const double near = square_distance(a), far = square_distance(b);
+  if (!(opposed > 0 && (opposed / near) * (opposed / far) > straight)) return;
+  if (far > reach * spacing_at(graph, stencils, i)) return;
+  b->weight = near / (near + opposed);
+  a->weight = 1 - b->weight;
+  s->is_settled = true;
+}
+
 /* The first round brings the coarse neighbours, and the second those of all neighbours. */
 static ndls_status spread_anchors(const ndls_neighbourhood *neighbours, int32_t most,
                                   stencil *stencils) {
@@ -56,13 +87,14 @@ static ndls_status spread_anchors(const ndls_neighbourhood *neighbours, int32_t 
   for (int32_t round = 0; round < 2; round++) {
     NDLS_TRY(ndls_halo_update(&neighbours->ring, stencils, sizeof *stencils));
     for (int32_t i = 0; i < graph->row_count; i++) {
-      if (stencils[i].is_coarse) continue;
+      if (stencils[i].is_settled) continue;
       for (int32_t k = graph->first[i]; k < graph->first[i + 1]; k++) {
         const stencil *const neighbour = &stencils[graph->targets[k]];
         if (neighbour->is_coarse == round) continue;
         for (int32_t a = 0; a < neighbour->count; a++)
-          offer(&stencils[i], most, neighbour, neighbour->anchors[a]);
+          offer(&stencils[i], most, neighbour, &neighbour->anchors[a]);
       }
+      if (round == 0) settle_between(graph, stencils, i);
     }
   }
   return NDLS_OK;
@@ -96,6 +128,7 @@ static void find_weights(stencil *s) {
 /* Doing without the anchors of little weight halves the coarse matrices. */
 static void weigh_anchors(stencil *s) {
   const double least_weight = 0.05;
+  if (s->is_settled) return;
   find_weights(s);
   int32_t kept = 1;
   for (int32_t j = 1; j < s->count; j++) {
@@ -184,8 +217,8 @@ static ndls_status find_stencils(const ndls_cloud *fine, stencil **stencils,
   for (int32_t i = 0; i < fine->blocks.owned; i++) {
     stencil *const s = &(*stencils)[i];
     s->fixed = fine->fixed[i];
-    s->count = s->is_coarse = numbers[i] >= 0;
-    s->anchors[0] = (anchor){.point = {context->rank, numbers[i]}, .fixed = s->fixed};
+    s->count = s->is_coarse = s->is_settled = numbers[i] >= 0;
+    s->anchors[0] = (anchor){.point = {context->rank, numbers[i]}, .fixed = s->fixed, .weight = 1};
     memcpy(s->x, fine->x[i], sizeof s->x);
   }
   NDLS_TRY(spread_anchors(neighbours, fine->dimension + 2, *stencils));
