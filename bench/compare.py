@@ -27,7 +27,7 @@ def row(what: str, value: float, relation: str, target: float, detail: str) -> N
 def release_1(runner: Runner) -> None:
     """time, memory and error beside release 1"""
     high = [Case("sign", dimension, n, degree)
-            for dimension, sides in ((2, (108, 84, 68)), (3, (14, 10, 8)))
+            for dimension, sides in ((2, (108, 84, 68)), (3, (14, 11, 9)))
             for degree, n in zip((4, 5, 6), sides)]
     loops = [Case(problem, 2, 128, degree)
              for problem in ("monge-ampere", "monge-ampere-c1", "hjb") for degree in (2, 3)]

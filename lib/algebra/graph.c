@@ -110,6 +110,17 @@ static void insertion_sort(int32_t *items, int64_t count) {
   }
 }
 
+/* Copies a row, and tells whether it ascends strictly, up to `limit` at most. */
+static bool copy_if_ascending(const ndls_graph *from, int32_t row, int32_t limit,
+                              int32_t *restrict targets) {
+  int32_t last = -1, ascends = true;
+  for (int32_t k = from->first[row], end = from->first[row + 1]; k < end; k++) {
+    ascends &= from->targets[k] > last;
+    last = *targets++ = from->targets[k];
+  }
+  return ascends && last <= limit;
+}
+
 ndls_status ndls_graph_union(ndls_pool *pool, const ndls_graph *a, const ndls_graph *b, bool lower,
                              ndls_graph *sum) {
   NDLS_ASSERT(ndls_graph_is_valid(a) && ndls_graph_is_valid(b) && a->row_count == b->row_count);
@@ -119,6 +130,11 @@ ndls_status ndls_graph_union(ndls_pool *pool, const ndls_graph *a, const ndls_gr
   NDLS_SCRATCH(pool->context, marks, a->column_count);
   for (int32_t i = 0; i < a->row_count; i++) {
     const int32_t limit = lower ? i : INT32_MAX;
+    if (ndls_row_length(b, i) == 0 &&
+        copy_if_ascending(a, i, limit, sum->targets + sum->first[i])) {
+      sum->first[i + 1] = sum->first[i] + ndls_row_length(a, i);
+      continue;
+    }
     int64_t size = append_new(a, i, limit, i + 1, marks, sum->targets, sum->first[i]);
     size = append_new(b, i, limit, i + 1, marks, sum->targets, size);
     insertion_sort(sum->targets + sum->first[i], size - sum->first[i]);

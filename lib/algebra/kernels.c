@@ -114,11 +114,8 @@ NDLS_INLINE void multiply_columns(int32_t v, int32_t count, int64_t m, const row
 NDLS_INLINE void multiply_row(int32_t v, double sign, int64_t m, const row *i,
                               const ndls_operands *o) {
   ndls_lanes sum[2][VECTORS], own[VECTORS], total[VECTORS];
-  for (int64_t r = 0; r < v; r++) {
-    sum[0][r] = sum[1][r] = (ndls_lanes){0};
-    own[r] = -sign * NDLS_LOAD(o->x + i->start + r * NDLS_LANES);
-  }
-  own[v - 1] *= NDLS_FIRST_LANES(m - (v - 1) * NDLS_LANES);
+  for (int64_t r = 0; r < v; r++) sum[0][r] = sum[1][r] = own[r] = (ndls_lanes){0};
+  for (int64_t r = 0; r < m; r++) ENTRY(own, r) = -sign * o->x[i->start + r];
   int64_t k = 0;
   for (; k + NDLS_LANES <= i->count; k += NDLS_LANES)
     multiply_columns(v, NDLS_LANES, m, i, k, own, sum, o);
@@ -131,7 +128,8 @@ NDLS_INLINE void multiply_row(int32_t v, double sign, int64_t m, const row *i,
     }
   }
   for (int32_t r = 0; r < v; r++) total[r] = sign * (sum[0][r] + sum[1][r]);
-  for (int64_t r = 0; r < m; r++) o->w[i->start + r] += ((const double *)total)[r];
+  double *const w = o->w + i->start;
+  for (int64_t r = 0; r < m; r++) w[r] = ENTRY(total, r) + (sign > 0 ? 0 : w[r]);
 }
 
 /* An entry of L x: the known one, or the one just gathered. */
@@ -176,8 +174,8 @@ NDLS_INLINE int32_t visit_rows(ndls_sweep_kind kind, int32_t m, const ndls_matri
     const row i = {start[index], length - m, graph.targets + graph.first[index], values};
     __builtin_prefetch(values + (backward ? -PREFETCH : PREFETCH));
     __builtin_prefetch(i.targets + (backward ? -PREFETCH : PREFETCH));
-    if (kind == NDLS_SWEEP_ADD_PRODUCT || kind == NDLS_SWEEP_SUBTRACT_PRODUCT) {
-      NDLS_WITH_VECTORS(m, multiply_row, kind == NDLS_SWEEP_ADD_PRODUCT ? 1 : -1, m, &i, o);
+    if (kind == NDLS_SWEEP_PRODUCT || kind == NDLS_SWEEP_SUBTRACT_PRODUCT) {
+      NDLS_WITH_VECTORS(m, multiply_row, kind == NDLS_SWEEP_PRODUCT ? 1 : -1, m, &i, o);
     } else {
       relax_row(kind, m, &i, o);
     }
@@ -208,7 +206,7 @@ NDLS_KERNEL static void dispatch(const ndls_matrix *matrix, ndls_sweep_kind kind
                                  int32_t end, const ndls_operands *o) {
 #define RUN_IF(constant)                                                                           \
   if (kind == (constant)) run_sweep(constant, matrix, first, end, *o)
-  RUN_IF(NDLS_SWEEP_ADD_PRODUCT);
+  RUN_IF(NDLS_SWEEP_PRODUCT);
   RUN_IF(NDLS_SWEEP_SUBTRACT_PRODUCT);
   RUN_IF(NDLS_SWEEP_BACKWARD);
   RUN_IF(NDLS_SWEEP_BACKWARD_FROM_LOWER);

@@ -6,7 +6,8 @@
 #include "algebra/matrix.h"
 
 typedef enum ndls_sweep_kind {
-  NDLS_SWEEP_ADD_PRODUCT,      /* w += (L + D + Lᵀ) x */
+  /* w = (L + D + Lᵀ) x at the rows visited, and w += that before them. It needs no padding. */
+  NDLS_SWEEP_PRODUCT,
   NDLS_SWEEP_SUBTRACT_PRODUCT, /* w -= (L + D + Lᵀ) x */
   /* Gauss–Seidel sweeps. A backward one takes w = 0 and leaves w = −Lᵀ x. A forward one takes
    * that, and leaves w = 0 or the residual. */

@@ -35,7 +35,7 @@ static void multiply_row(const ndls_matrix *a, int32_t i, double sign, const ndl
   for (int32_t r = 0; r < m; r++) {
     for (int32_t c = 0; c < m; c++)
       sum[r] += ndls_matrix_diagonal(a, i)[c * m + r] * o->x[start + c];
-    o->w[start + r] += sign * sum[r];
+    o->w[start + r] = sign > 0 ? sum[r] : o->w[start + r] - sum[r];
   }
   scatter(a, i, sign, o->x, o->w);
 }
@@ -66,8 +66,8 @@ void ndls_reference_sweep(const ndls_matrix *matrix, ndls_sweep_kind kind, int32
   const double *inverse = operands->inverses;
   for (int32_t k = 0; k < end - first; k++) {
     const int32_t i = backward ? end - 1 - k : first + k, m = ndls_block_size(&matrix->layout, i);
-    if (kind == NDLS_SWEEP_ADD_PRODUCT || kind == NDLS_SWEEP_SUBTRACT_PRODUCT) {
-      multiply_row(matrix, i, kind == NDLS_SWEEP_ADD_PRODUCT ? 1 : -1, operands);
+    if (kind == NDLS_SWEEP_PRODUCT || kind == NDLS_SWEEP_SUBTRACT_PRODUCT) {
+      multiply_row(matrix, i, kind == NDLS_SWEEP_PRODUCT ? 1 : -1, operands);
       continue;
     }
     if (backward) inverse -= m * m;

@@ -87,17 +87,42 @@ ndls_status ndls_operator_update(ndls_operator *op, double caution) {
   return ndls_agree(layout->blocks->context, NDLS_OK);
 }
 
+/* Visits, some more than once, the owned unknowns that other ranks or the ghost rows touch. Brings
+ * x to the workspace there, or else adds the workspace's residual to y. Both leave that zero. */
+static void visit_border(const ndls_matrix *matrix, const ndls_workspace *work, const double *x,
+                         double *y) {
+  const ndls_layout *const layout = &matrix->layout;
+  const int32_t *const listed =
+      matrix->blocks.targets + matrix->blocks.first[layout->blocks->owned];
+  const int32_t count =
+      (int32_t)(matrix->blocks.targets + ndls_graph_size(&matrix->blocks) - listed);
+  for (int32_t k = layout->interior - layout->blocks->owned; k < count; k++) {
+    const int32_t block = k < 0 ? layout->blocks->owned + k : listed[k];
+    if (k >= 0 && block >= layout->interior) continue;
+    for (int32_t i = layout->start[block]; i < layout->start[block + 1]; i++) {
+      if (x) work->x[i] = x[i];
+      if (y) y[i] += work->residual[i];
+      work->residual[i] = 0;
+    }
+  }
+}
+
+/* The owned rows need no copies. The others go through the workspace, which has room for ghosts. */
 PetscErrorCode ndls_matrix_multiply(const ndls_matrix *matrix, const ndls_workspace *work,
                                     const double *x, double *y) {
-  const ndls_halo *const halo = matrix->layout.unknowns;
-  const ndls_operands operands = {.x = work->x, .w = work->residual};
-  NDLS_ASSERT(x != operands.w);
-  ndls_copy(operands.x, x, halo->owned);
-  ndls_clear(operands.w, halo->count);
-  PetscCall(ndls_spread(halo, operands.x));
-  ndls_run_sweep(matrix, NDLS_SWEEP_ADD_PRODUCT, 0, matrix->blocks.row_count, &operands);
-  PetscCall(ndls_collect(halo, operands.w));
-  ndls_copy(y, operands.w, halo->owned);
+  const ndls_halo *const halo = matrix->layout.unknowns, *const blocks = matrix->layout.blocks;
+  NDLS_ASSERT(halo->owned == 0 || (x != y && x != work->residual));
+  if (halo->forest) {
+    visit_border(matrix, work, x, NULL);
+    PetscCall(ndls_spread(halo, work->x));
+  }
+  ndls_run_sweep(matrix, NDLS_SWEEP_PRODUCT, 0, blocks->owned,
+                 &(ndls_operands){.x = (double *)x, .w = y});
+  if (!halo->forest) return 0;
+  ndls_run_sweep(matrix, NDLS_SWEEP_PRODUCT, blocks->owned, blocks->count,
+                 &(ndls_operands){.x = work->x, .w = work->residual});
+  PetscCall(ndls_collect(halo, work->residual));
+  if (y != work->residual) visit_border(matrix, work, NULL, y);
   return 0;
 }
 

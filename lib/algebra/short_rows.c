@@ -27,7 +27,7 @@ typedef struct visit {
 } visit;
 
 NDLS_INLINE bool is_product(visit v) {
-  return v.kind == NDLS_SWEEP_ADD_PRODUCT || v.kind == NDLS_SWEEP_SUBTRACT_PRODUCT;
+  return v.kind == NDLS_SWEEP_PRODUCT || v.kind == NDLS_SWEEP_SUBTRACT_PRODUCT;
 }
 
 NDLS_INLINE int64_t direction_of(visit v) { return ndls_is_backward(v.kind) ? -1 : 1; }
@@ -124,14 +124,14 @@ NDLS_INLINE void multiply_block(int64_t m, const double *block, const ndls_lanes
 }
 
 NDLS_INLINE void multiply_row(visit v, const row *i, const ndls_operands *o) {
-  const double sign = v.kind == NDLS_SWEEP_ADD_PRODUCT ? 1 : -1;
+  const double sign = v.kind == NDLS_SWEEP_PRODUCT ? 1 : -1;
   ndls_lanes sum[2] = {{0}}, own, w;
   load(v.m, o->x + i->start, &own);
   multiply_block(v.m, i->values + (i->singles + i->squares * v.m) * v.m, &own, &sum[0]);
   own *= sign;
   read_row(v, &(reading){o->x, sum, &own, o->w}, true, i);
-  load(v.m, o->w + i->start, &w);
-  w += sign * (sum[0] + sum[1]);
+  if (sign < 0) load(v.m, o->w + i->start, &w);
+  w = sign < 0 ? w - (sum[0] + sum[1]) : sum[0] + sum[1];
   store(v.m, &w, o->w + i->start);
 }
 
@@ -189,10 +189,10 @@ NDLS_INLINE void visit_thin_row(visit v, int64_t count, const row *i, ndls_opera
   const bool backward = ndls_is_backward(v.kind), known = v.kind == NDLS_SWEEP_BACKWARD_FROM_LOWER;
   double *const w = o->w + i->start;
   if (is_product(v)) {
-    const double sign = v.kind == NDLS_SWEEP_ADD_PRODUCT ? 1 : -1, own = sign * o->x[i->start];
+    const double sign = v.kind == NDLS_SWEEP_PRODUCT ? 1 : -1, own = sign * o->x[i->start];
     double sum = i->values[count] * o->x[i->start];
     read_thin_row(i, count, o->x, &sum, &own, o->w);
-    *w += sign * sum;
+    *w = sign < 0 ? *w - sum : sum;
     return;
   }
   double sum = known && o->lower ? o->lower[i->start] : 0;
@@ -253,7 +253,7 @@ NDLS_KERNEL static int32_t visit_short(const ndls_matrix *matrix, ndls_sweep_kin
                                        int32_t index, int32_t stop, ndls_operands *o) {
 #define RUN_IF(constant)                                                                           \
   if (kind == (constant)) return visit_any(constant, matrix, index, stop, o)
-  RUN_IF(NDLS_SWEEP_ADD_PRODUCT);
+  RUN_IF(NDLS_SWEEP_PRODUCT);
   RUN_IF(NDLS_SWEEP_SUBTRACT_PRODUCT);
   RUN_IF(NDLS_SWEEP_BACKWARD);
   RUN_IF(NDLS_SWEEP_BACKWARD_FROM_LOWER);

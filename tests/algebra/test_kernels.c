@@ -85,7 +85,7 @@ static void check_sweep(const ndls_matrix *a, ndls_sweep_kind kind, int32_t firs
 
 static void check_sweeps(const ndls_matrix *a) {
   const int32_t owned = a->layout.blocks->owned, rows = a->blocks.row_count;
-  check_sweep(a, NDLS_SWEEP_ADD_PRODUCT, 0, rows, NULL, false);
+  check_sweep(a, NDLS_SWEEP_PRODUCT, 0, rows, NULL, false);
   check_sweep(a, NDLS_SWEEP_SUBTRACT_PRODUCT, rows / 2, rows, NULL, false);
   const double *end = NULL, *const start = check_inverses(a, &end);
   for (ndls_sweep_kind kind = NDLS_SWEEP_BACKWARD; kind <= NDLS_SWEEP_FORWARD_TO_RESIDUAL; kind++) {

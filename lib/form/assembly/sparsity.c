@@ -77,9 +77,10 @@ NDLS_INLINE int64_t fill_upper(int64_t count, const int32_t *blocks, ndls_graph 
   return size;
 }
 
-/* As the transpose of the upper triangle, its rows come out ascending. */
-ndls_status ndls_system_find_pattern(const ndls_system *system, ndls_graph *block_cells,
-                                     ndls_graph *pattern) {
+/* The cells of each block, and the lower triangle of those that share a cell, in scratch memory. As
+ * the transpose of the upper triangle, its rows come out ascending. */
+static ndls_status find_pattern(const ndls_system *system, ndls_graph *block_cells,
+                                ndls_graph *pattern) {
   ndls_context *const context = system->object.context;
   const int32_t rows = system->space->unknowns.blocks.count, count = system->part_count;
   NDLS_TRY(list_block_cells(system, block_cells));
@@ -137,7 +138,7 @@ static ndls_status find_positions(ndls_system *system, const ndls_graph *block_c
 
 static ndls_status create_pattern(ndls_system *system, const ndls_layout *layout) {
   ndls_graph block_cells, pattern;
-  NDLS_TRY(ndls_system_find_pattern(system, &block_cells, &pattern));
+  NDLS_TRY(find_pattern(system, &block_cells, &pattern));
   NDLS_TRY(ndls_matrix_create(&system->object.pool, layout, &pattern, &system->matrix));
   return find_positions(system, &block_cells);
 }

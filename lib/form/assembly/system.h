@@ -43,10 +43,6 @@ static inline bool ndls_is_matrix_free(const ndls_space *space) { return space->
 /* Collective. The system is held by the scratch. */
 ndls_status ndls_system_create(ndls_space *space, ndls_system **system);
 
-/* The cells of each block, and the lower triangle of those that share a cell, in scratch memory. */
-ndls_status ndls_system_find_pattern(const ndls_system *system, ndls_graph *block_cells,
-                                     ndls_graph *pattern);
-
 /* Collective. Gives the matrix its pattern and room, unless it has them. */
 ndls_status ndls_system_need_pattern(ndls_system *system);
 

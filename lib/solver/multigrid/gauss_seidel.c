@@ -14,7 +14,7 @@ typedef struct gauss_seidel {
   int32_t steps;
   double *lower, *previous, *previous_lower; /* L x, and both before a step; NULL up to one step */
   double *pull;                              /* zero between uses */
-  double *shifted;                           /* the right-hand side less the pull of other ranks */
+  double *applied; /* at the border: the pull of other ranks that the residual holds */
 } gauss_seidel;
 
 /* w -= R x, for the part R of the matrix that is not in the owned rows as the sweeps see them. */
@@ -38,15 +38,19 @@ static PetscErrorCode subtract_couplings(const gauss_seidel *s, double *w) {
   return 0;
 }
 
-/* Brings the right-hand side of one phase up to date with the other ranks. */
-static PetscErrorCode shift(const gauss_seidel *s, const double *b, bool interior) {
+/* Brings one phase up to date with the other ranks. A sweep treats their pull like that of Lᵀ, and
+ * so a forward one uses it up. */
+static PetscErrorCode shift(const gauss_seidel *s, bool interior, bool backward) {
   const ndls_layout *const layout = &s->matrix->layout;
   PetscCall(subtract_couplings(s, s->pull));
   if (!interior) PetscCall(ndls_collect(layout->unknowns, s->pull));
   for (int32_t k = 0; k < s->diagonal->border_count; k++) {
     const int32_t block = s->diagonal->border[k].block;
     for (int32_t i = layout->start[block]; i < layout->start[block + 1]; i++) {
-      if ((block < layout->interior) == interior) s->shifted[i] = b[i] + s->pull[i];
+      if ((block < layout->interior) == interior) {
+        s->work.residual[i] += s->pull[i] - s->applied[i];
+        s->applied[i] = backward ? s->pull[i] : 0;
+      }
       s->pull[i] = 0;
     }
   }
@@ -60,8 +64,8 @@ static PetscErrorCode sweep(const gauss_seidel *s, ndls_sweep_kind kind, const d
   for (int32_t turn = 0; turn < 2; turn++) {
     const int32_t phase = backward ? 1 - turn : turn;
     if (phase == 0 && layout->uniform) continue; /* no rank has interior blocks */
-    if (shared) PetscCall(shift(s, b, phase == 0));
-    const ndls_operands operands = {s->work.x, s->work.residual, shared ? s->shifted : b,
+    if (shared) PetscCall(shift(s, phase == 0, backward));
+    const ndls_operands operands = {s->work.x, s->work.residual, b,
                                     s->diagonal->inverses + s->diagonal->offsets[phase + backward],
                                     s->lower};
     ndls_run_sweep(s->matrix, kind, bounds[phase], bounds[phase + 1], &operands);
@@ -95,20 +99,25 @@ static PetscErrorCode take_steps(const gauss_seidel *s, const double *b, bool fr
   return sweep(s, last, b);
 }
 
-static PetscErrorCode before(const ndls_smoother *smoother, const double *b, bool from_zero) {
-  const gauss_seidel *const s = (const gauss_seidel *)smoother;
+/* A sweep from zero reads x only where it has been, or where other ranks do. */
+static void start_from_zero(const gauss_seidel *s) {
   const ndls_layout *const layout = &s->matrix->layout;
-  const ndls_halo *const halo = layout->unknowns;
-  if (from_zero) ndls_clear(s->work.residual, halo->owned);
-  if (from_zero && (halo->forest || s->steps > 1)) ndls_clear(s->work.x, halo->owned);
-  if (from_zero && halo->forest) ndls_copy(s->shifted, b, halo->owned);
-  PetscCall(s->steps > 0 ? take_steps(s, b, from_zero, NDLS_SWEEP_FORWARD_TO_RESIDUAL)
-                         : sweep(s, NDLS_SWEEP_FORWARD_TO_RESIDUAL, b));
+  const int32_t owned = layout->unknowns->owned;
+  const int32_t first = s->steps > 1 ? 0 : layout->start[layout->interior];
+  ndls_clear(s->work.residual, owned);
+  if (layout->unknowns->forest || s->steps > 1) ndls_clear(s->work.x + first, owned - first);
   for (int32_t k = 0; k < s->diagonal->border_count; k++) {
     const int32_t block = s->diagonal->border[k].block;
     for (int32_t i = layout->start[block]; i < layout->start[block + 1]; i++)
-      s->work.residual[i] += b[i] - s->shifted[i];
+      s->work.x[i] = s->applied[i] = 0;
   }
+}
+
+static PetscErrorCode before(const ndls_smoother *smoother, const double *b, bool from_zero) {
+  const gauss_seidel *const s = (const gauss_seidel *)smoother;
+  if (from_zero) start_from_zero(s);
+  PetscCall(s->steps > 0 ? take_steps(s, b, from_zero, NDLS_SWEEP_FORWARD_TO_RESIDUAL)
+                         : sweep(s, NDLS_SWEEP_FORWARD_TO_RESIDUAL, b));
   return subtract_couplings(s, s->work.residual);
 }
 
@@ -144,7 +153,7 @@ ndls_status ndls_gauss_seidel_create(ndls_pool *pool, const ndls_operator *op, i
     NDLS_ALLOCATE(pool, s->previous_lower, length);
   }
   NDLS_ALLOCATE(pool, s->pull, halo->forest ? length : 0);
-  NDLS_ALLOCATE(pool, s->shifted, halo->forest ? length : 0);
+  NDLS_ALLOCATE(pool, s->applied, halo->forest ? length : 0);
   *smoother = &s->smoother;
   return NDLS_OK;
 }

@@ -142,7 +142,12 @@ NDLS_INLINE void restrict_midpoint(int64_t n, const double *values, int64_t a, i
 NDLS_INLINE void transfer_midpoints(int32_t n, bool up, const ndls_interpolation *p,
                                     const double *from, double *restrict to) {
   const int32_t *parents = p->parents.targets;
-  for (int32_t i = 0; i < p->parents.row_count; i++) {
+  for (int32_t i = 0; i < p->inner_blocks; i++, parents += 2) {
+    const int64_t a = (int64_t)n * parents[0], b = (int64_t)n * parents[1];
+    if (up) prolong_midpoint(n, p->values, a, b, from, to + i);
+    if (!up) restrict_midpoint(n, p->values, a, b, from[i], to);
+  }
+  for (int32_t i = p->inner_blocks; i < p->parents.row_count; i++) {
     const int32_t m = ndls_block_size(p->fine, i), start = p->fine->start[i];
     const int64_t a = (int64_t)n * *parents++;
     if (m == 1) {
