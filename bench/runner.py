@@ -1,10 +1,12 @@
 """Runs the library and the peer, one after the other, and takes medians."""
 import json
+import mmap
 import os
 import statistics
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -14,7 +16,8 @@ Result = dict[str, Any]
 HERE = Path(__file__).resolve().parent
 # CHOLMOD asks OpenMP for four threads whatever OMP_NUM_THREADS says.
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OMP_THREAD_LIMIT": "1", "OPENBLAS_NUM_THREADS": "1"}
-LONG_SECONDS = 6
+LONG_SECONDS = 10
+WARM_BYTES = 1800 * 2**20  # more than release 1 needs in any row
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,15 @@ class Case:
 def medians(results: list[Result]) -> Result:
     return {key: value if isinstance(value, str) else statistics.median(r[key] for r in results)
             for key, value in results[0].items()}
+
+
+def warm_memory() -> None:
+    """A virtual machine may hand free pages back to its host within seconds, and the next program
+    to touch them can take three times as long. So this one touches them first."""
+    with mmap.mmap(-1, WARM_BYTES, flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS) as memory:
+        with suppress(OSError):  # a kernel without huge pages
+            memory.madvise(mmap.MADV_HUGEPAGE)
+        memory[::mmap.PAGESIZE] = bytes(WARM_BYTES // mmap.PAGESIZE)
 
 
 class Runner:
@@ -54,6 +66,7 @@ class Runner:
 
     def program(self, name: str, *arguments: str, ranks: int = 1, **variables: str) -> str:
         command = ["mpirun", "-n", str(ranks), str(self.folder / name), *arguments]
+        warm_memory()
         return subprocess.run(command, env=os.environ | ONE_THREAD | variables, check=True,
                               text=True, stdout=subprocess.PIPE).stdout
 
@@ -72,6 +85,7 @@ class Runner:
 
     def seconds_of(self, name: str, *arguments: str) -> Result:
         """Of the whole process, without mpirun."""
+        warm_memory()
         start = time.perf_counter()
         subprocess.run([self.folder / name, *arguments], env=os.environ | ONE_THREAD, check=True,
                        stdout=subprocess.DEVNULL)
@@ -87,6 +101,7 @@ class Runner:
     def peer_once(self, case: Case, solver: str, limit: Optional[float]) -> Optional[Result]:
         """None if the solver fails, or is still at it after `limit` seconds."""
         command = [sys.executable, str(HERE / "peer.py"), *self.arguments(case), solver]
+        warm_memory()
         with subprocess.Popen(command, env=os.environ | ONE_THREAD, text=True,
                               stdout=subprocess.PIPE, stderr=subprocess.PIPE) as peer:
             before = "".join(iter(lambda: peer_line(peer), ""))
