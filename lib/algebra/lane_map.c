@@ -1,7 +1,5 @@
 #include "algebra/lane_map.h"
 
-enum { SUMS = 12 }; /* with their factors, they fill the 16 vector registers */
-
 ndls_status ndls_map_create(ndls_pool *pool, int32_t rows, int32_t columns, ndls_lane_map *map) {
   *map = (ndls_lane_map){.rows = rows, .columns = columns, .stride = rows + NDLS_MAP_OVERHANG};
   NDLS_ALLOCATE(pool, map->values, (int64_t)map->stride * columns);
@@ -24,7 +22,7 @@ NDLS_INLINE void apply_tile(int64_t height, int64_t width, int64_t step, bool ad
                             ndls_lanes *out) {
   const double *column = map->values + row;
   const int64_t stride = map->stride;
-  ndls_lanes sums[SUMS];
+  ndls_lanes sums[NDLS_MAP_SUMS];
   for (int64_t k = 0; k < height * width; k++)
     sums[k] = adds ? out[(row + k / width) * step + k % width] : (ndls_lanes){0};
   for (int32_t left = map->columns; left > 0; left--, column += stride, in += step) {
@@ -36,7 +34,7 @@ NDLS_INLINE void apply_tile(int64_t height, int64_t width, int64_t step, bool ad
 
 NDLS_INLINE void apply_columns(int64_t width, int64_t step, bool adds, const ndls_lane_map *map,
                                const ndls_lanes *in, ndls_lanes *out) {
-  const int64_t tall = SUMS / width, low = width == 1 ? 4 : 2, rows = map->rows;
+  const int64_t tall = NDLS_MAP_SUMS / width, low = width == 1 ? 4 : 2, rows = map->rows;
   int64_t row = 0;
   for (; rows - row > tall - low; row += tall)
     apply_tile(tall, width, step, adds, map, row, in, out);

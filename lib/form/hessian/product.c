@@ -9,6 +9,26 @@ typedef double pair __attribute__((vector_size(2 * sizeof(double)), aligned(size
 enum { AHEAD = 4 }; /* packs: the processor cannot foresee which values they need */
 enum { MOST_VALUES = 3 * NDLS_MAX_BASIS_SIZE, MOST_SLOPES = 6 * NDLS_MAX_BASIS_SIZE };
 
+/* Those of the reference cell, for a compiler that may know them. */
+typedef struct sizes {
+  int32_t d, u, sigma, modes;
+  bool are_constant;
+} sizes;
+
+/* At degree 3 in 2D the maps are so small that their calls and loops would take most of the time.
+ */
+static const sizes CUBIC_TRIANGLE = {2, 10, 6, 3, true};
+
+NDLS_INLINE sizes sizes_of(int32_t d, const ndls_reference_cell *cell) {
+  return (sizes){d, cell->u_size, cell->sigma_size, cell->modes, false};
+}
+
+NDLS_INLINE void apply(sizes n, const ndls_lane_map *map, int32_t rows, int32_t columns,
+                       int32_t width, const ndls_lanes *in, ndls_lanes *out) {
+  n.are_constant ? ndls_map_apply_small(map, rows, columns, width, in, out)
+                 : ndls_map_apply(map, width, in, out);
+}
+
 /* out_i = Σ_j matrix(i, j) in_j for d numbers, or the same with its transpose. */
 NDLS_INLINE void transform(int32_t d, bool transposed, const ndls_lanes *matrix,
                            const ndls_lanes *in, ndls_lanes *out) {
@@ -22,14 +42,14 @@ NDLS_INLINE void transform(int32_t d, bool transposed, const ndls_lanes *matrix,
 }
 
 /* Sets y. ∇u lies in the space of σ, so σ − ∇u is known by its values at the nodes of σ. */
-NDLS_INLINE void set_gap_term(int32_t d, const ndls_hessian *h, const ndls_pack_factors *f,
+NDLS_INLINE void set_gap_term(sizes n, const ndls_hessian *h, const ndls_pack_factors *f,
                               ndls_fields to, const ndls_cell_vector *x, ndls_cell_vector *y) {
   const ndls_reference_cell *const cell = &h->cell;
-  const int64_t count = (int64_t)d * cell->sigma_size;
+  const int32_t d = n.d, count = d * n.sigma;
   const ndls_lanes *const inverse = f->inverse, *const weight = f->gap;
   const bool varies = f->gap_varies;
   ndls_lanes nodal[MOST_VALUES], gap[3];
-  ndls_map_apply(&cell->u_slopes.forth, 1, x->u, nodal);
+  apply(n, &cell->u_slopes.forth, count, n.u, 1, x->u, nodal);
   for (int64_t k = 0; k < count; k += d) {
     transform(d, true, inverse, nodal + k, gap);
     for (int32_t c = 0; c < d; c++) gap[c] = x->sigma[k + c] - gap[c];
@@ -41,26 +61,27 @@ NDLS_INLINE void set_gap_term(int32_t d, const ndls_hessian *h, const ndls_pack_
     ndls_map_apply(&cell->values[NDLS_FIELD_SIGMA].forth, d, nodal, h->work);
     for (int64_t k = 0; k < (int64_t)d * cell->points; k += d)
       transform(d, false, weight + k * d, h->work + k, h->work + k);
+    ndls_map_apply(&cell->values[NDLS_FIELD_SIGMA].back, d, h->work, y->sigma);
+  } else {
+    apply(n, &cell->mass, n.sigma, n.sigma, d, nodal, y->sigma);
   }
-  ndls_map_apply(varies ? &cell->values[NDLS_FIELD_SIGMA].back : &cell->mass, d,
-                 varies ? h->work : nodal, y->sigma);
   if (!(to & NDLS_U_ALONE)) return;
   for (int64_t k = 0; k < count; k += d) {
     for (int32_t c = 0; c < d; c++) gap[c] = -y->sigma[k + c];
     transform(d, false, inverse, gap, nodal + k);
   }
-  ndls_map_apply(&cell->u_slopes.back, 1, nodal, y->u);
+  apply(n, &cell->u_slopes.back, n.u, count, 1, nodal, y->u);
 }
 
 /* Where A is constant, A:∇σ is a polynomial, and its square the sum of those of its modes. */
-NDLS_INLINE void add_uniform_equation(int32_t d, const ndls_reference_cell *cell,
+NDLS_INLINE void add_uniform_equation(sizes n, const ndls_reference_cell *cell,
                                       const ndls_lanes *terms, const ndls_cell_vector *x,
                                       ndls_cell_vector *y) {
-  const int64_t count = (int64_t)d * cell->sigma_size;
+  const int32_t d = n.d, count = d * n.sigma;
   ndls_lanes flux[MOST_VALUES], modes[NDLS_MAX_BASIS_SIZE], load[3];
   for (int64_t k = 0; k < count; k += d) transform(d, true, terms, x->sigma + k, flux + k);
-  ndls_map_apply(&cell->divergence.forth, 1, flux, modes);
-  ndls_map_apply(&cell->divergence.back, 1, modes, flux);
+  apply(n, &cell->divergence.forth, n.modes, count, 1, flux, modes);
+  apply(n, &cell->divergence.back, count, n.modes, 1, modes, flux);
   for (int64_t k = 0; k < count; k += d) {
     transform(d, false, terms, flux + k, load);
     for (int32_t c = 0; c < d; c++) y->sigma[k + c] += load[c];
@@ -112,26 +133,26 @@ NDLS_INLINE void weigh_points(int32_t d, int32_t points, const ndls_pack_factors
 }
 
 /* ∇σ goes to the points by way of its modes, which are far fewer. */
-NDLS_INLINE void add_equation(int32_t d, const ndls_hessian *h, const ndls_pack_factors *f,
+NDLS_INLINE void add_equation(sizes n, const ndls_hessian *h, const ndls_pack_factors *f,
                               ndls_fields to, const ndls_cell_vector *x, ndls_cell_vector *y) {
   const ndls_reference_cell *const cell = &h->cell;
-  const int32_t n = ndls_triangle_index(d, 0);
+  const int32_t d = n.d, parts = ndls_triangle_index(d, 0);
   const int64_t room = cell->points + NDLS_MAP_OVERHANG;
   ndls_lanes *const u = h->work, *const sigma = u + room, *const strain = sigma + d * room;
   ndls_lanes slopes[MOST_SLOPES], modes[MOST_VALUES];
-  ndls_map_apply(&cell->sigma_slopes.forth, d, x->sigma, slopes);
-  for (int64_t m = 0; m < cell->modes; m++)
-    symmetrize(d, f->inverse, slopes + m * d * d, modes + m * n);
-  ndls_map_apply(&cell->mode_values.forth, n, modes, strain);
+  apply(n, &cell->sigma_slopes.forth, n.modes * d, n.sigma, d, x->sigma, slopes);
+  for (int64_t m = 0; m < n.modes; m++)
+    symmetrize(d, f->inverse, slopes + m * d * d, modes + m * parts);
+  ndls_map_apply(&cell->mode_values.forth, parts, modes, strain);
   if (f->has_b) ndls_map_apply(&cell->values[NDLS_FIELD_SIGMA].forth, d, x->sigma, sigma);
   if (f->has_c) ndls_map_apply(&cell->values[NDLS_FIELD_U].forth, 1, x->u, u);
   weigh_points(d, cell->points, f, strain, sigma, u);
   if (f->has_c && to & NDLS_U_ALONE) ndls_map_add(&cell->values[NDLS_FIELD_U].back, 1, u, y->u);
   if (!(to & NDLS_SIGMA_ALONE)) return;
   if (f->has_b) ndls_map_add(&cell->values[NDLS_FIELD_SIGMA].back, d, sigma, y->sigma);
-  ndls_map_apply(&cell->mode_values.back, n, strain, modes);
-  for (int64_t m = 0; m < cell->modes; m++)
-    symmetrize_back(d, f->inverse, modes + m * n, slopes + m * d * d);
+  apply(n, &cell->mode_values.back, n.modes, cell->points, parts, strain, modes);
+  for (int64_t m = 0; m < n.modes; m++)
+    symmetrize_back(d, f->inverse, modes + m * parts, slopes + m * d * d);
   ndls_map_add(&cell->sigma_slopes.back, d, slopes, y->sigma);
 }
 
@@ -150,20 +171,26 @@ NDLS_INLINE void add_row(int32_t nu, int32_t count, const ndls_cell_row *row, nd
   for (int32_t i = 0; i < count; i++) y->sigma[i] += of_sigma[i] * spread;
 }
 
-NDLS_INLINE void multiply(int32_t d, const ndls_hessian *h, int32_t g, ndls_fields from,
+NDLS_INLINE void multiply(sizes n, const ndls_hessian *h, int32_t g, ndls_fields from,
                           ndls_fields to, const ndls_cell_vector *x, ndls_cell_vector *y) {
   const ndls_pack_factors *const f = &h->packs[g];
-  set_gap_term(d, h, f, to, x, y);
+  set_gap_term(n, h, f, to, x, y);
   if (f->has_c || from & to & NDLS_SIGMA_ALONE)
-    f->is_uniform ? add_uniform_equation(d, &h->cell, f->terms, x, y)
-                  : add_equation(d, h, f, to, x, y);
+    f->is_uniform ? add_uniform_equation(n, &h->cell, f->terms, x, y)
+                  : add_equation(n, h, f, to, x, y);
   for (const ndls_cell_row *row = f->rows; row; row = row->next)
-    add_row(h->cell.u_size, d * h->cell.sigma_size, row, to, x, y);
+    add_row(n.u, n.d * n.sigma, row, to, x, y);
 }
+
+/* Calls `body(sizes, ...)` with as many of them constant as pays. */
+#define WITH_SIZES(cell, body, ...)                                                                \
+  ((cell)->dimension == 3               ? body(sizes_of(3, cell), __VA_ARGS__)                     \
+   : (cell)->u_size == CUBIC_TRIANGLE.u ? body(CUBIC_TRIANGLE, __VA_ARGS__)                        \
+                                        : body(sizes_of(2, cell), __VA_ARGS__))
 
 NDLS_KERNEL static void multiply_pack(const ndls_hessian *h, int32_t g, const ndls_cell_vector *x,
                                       ndls_cell_vector *y) {
-  NDLS_WITH_DIMENSION(h->cell.dimension, multiply, h, g, NDLS_BOTH_FIELDS, NDLS_BOTH_FIELDS, x, y);
+  WITH_SIZES(&h->cell, multiply, h, g, NDLS_BOTH_FIELDS, NDLS_BOTH_FIELDS, x, y);
 }
 
 void ndls_pack_multiply(const ndls_hessian *h, int32_t g, const ndls_cell_vector *x,
@@ -189,16 +216,18 @@ NDLS_INLINE void gather_node(int32_t count, const double *x, const int32_t *at, 
 
 NDLS_INLINE void scatter_node(int32_t count, double factor, const ndls_lanes *from,
                               const int32_t *at, double *y) {
+  double *const places[NDLS_LANES] = {y + at[0], y + at[1], y + at[2], y + at[3]};
   for (int32_t l = 0; l < NDLS_LANES; l++) {
-    double *const to = y + at[l];
+    double *const to = places[l];
     if (count > 1) *(pair *)to += factor * (pair){from[0][l], from[1][l]};
     if (count != 2) to[count - 1] += factor * from[count - 1][l];
   }
 }
 
-NDLS_INLINE void add_product(int32_t d, const ndls_hessian *h, ndls_fields from, ndls_fields to,
+NDLS_INLINE void add_product(sizes n, const ndls_hessian *h, ndls_fields from, ndls_fields to,
                              double factor, const double *x, double *y) {
-  const int64_t nu = h->cell.u_size, ns = h->cell.sigma_size;
+  const int32_t d = n.d;
+  const int64_t nu = n.u, ns = n.sigma;
   ndls_cell_vector in, out;
   memset(&in, 0, sizeof in);
   memset(&out, 0, sizeof out);
@@ -215,7 +244,7 @@ NDLS_INLINE void add_product(int32_t d, const ndls_hessian *h, ndls_fields from,
       __builtin_prefetch(y + later[nu + a][(a + 2) % NDLS_LANES], 1);
       gather_node(d, x, at[nu + a], in.sigma + a * d);
     }
-    multiply(d, h, g, from, to, &in, &out);
+    multiply(n, h, g, from, to, &in, &out);
     for (int64_t i = 0; to & NDLS_U_ALONE && i < nu; i++)
       scatter_node(1, factor, out.u + i, at[i], y);
     for (int64_t a = 0; to & NDLS_SIGMA_ALONE && a < ns; a++)
@@ -225,7 +254,7 @@ NDLS_INLINE void add_product(int32_t d, const ndls_hessian *h, ndls_fields from,
 
 NDLS_KERNEL static void add_products(const ndls_hessian *h, ndls_fields from, ndls_fields to,
                                      double factor, const double *x, double *y) {
-  NDLS_WITH_DIMENSION(h->cell.dimension, add_product, h, from, to, factor, x, y);
+  WITH_SIZES(&h->cell, add_product, h, from, to, factor, x, y);
 }
 
 void ndls_hessian_add_product(const ndls_hessian *h, ndls_fields from, ndls_fields to,
