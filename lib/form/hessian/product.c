@@ -224,6 +224,11 @@ NDLS_INLINE void scatter_node(int32_t count, double factor, const ndls_lanes *fr
   }
 }
 
+/* The start of a pack's factors, which is all of them if it is uniform. */
+NDLS_INLINE void prefetch_factors(int32_t d, const ndls_pack_factors *f) {
+  for (int32_t k = 0; k < 3 * d * d; k += 2) __builtin_prefetch(f->inverse + k);
+}
+
 NDLS_INLINE void add_product(sizes n, const ndls_hessian *h, ndls_fields from, ndls_fields to,
                              double factor, const double *x, double *y) {
   const int32_t d = n.d;
@@ -233,7 +238,10 @@ NDLS_INLINE void add_product(sizes n, const ndls_hessian *h, ndls_fields from, n
   memset(&out, 0, sizeof out);
   for (int32_t g = 0; g < h->pack_count; g++) {
     ndls_lane_indices *const at = ndls_pack_unknowns(h, g);
-    ndls_lane_indices *const later = ndls_pack_unknowns(h, PetscMin(g + AHEAD, h->pack_count - 1));
+    const int32_t ahead = PetscMin(g + AHEAD, h->pack_count - 1);
+    ndls_lane_indices *const later = ndls_pack_unknowns(h, ahead);
+    prefetch_factors(d, &h->packs[ahead]);
+    for (int64_t i = 0; i < nu + ns; i += 4) __builtin_prefetch(later + 2 * AHEAD * (nu + ns) + i);
     for (int64_t i = 0; i < nu; i++) {
       __builtin_prefetch(x + later[i][i % NDLS_LANES]);
       __builtin_prefetch(y + later[i][i % NDLS_LANES], 1);

@@ -1,5 +1,7 @@
 #include "solver/fields/blocks.h"
 
+enum { AHEAD = 64 }; /* blocks: the processor cannot follow their unknowns from stream to stream */
+
 static void list_parts(ndls_field_blocks *b) {
   const ndls_space *const space = b->system->space;
   int32_t first = b->field == NDLS_FIELD_U ? 0 : space->nodes[NDLS_FIELD_U].basis.size;
@@ -107,7 +109,7 @@ ndls_status ndls_field_blocks_create(ndls_pool *pool, const ndls_system *system,
   *blocks = (ndls_field_blocks){.system = system, .field = field};
   NDLS_ALLOCATE(pool, blocks->of_system, most);
   NDLS_ALLOCATE(pool, blocks->sizes, most);
-  NDLS_ALLOCATE(pool, blocks->unknowns, most);
+  NDLS_ALLOCATE(pool, blocks->unknowns, most + AHEAD);
   NDLS_ALLOCATE(pool, blocks->slots, most + 1);
   NDLS_ALLOCATE(pool, blocks->packed, most + 1);
   list_parts(blocks);
@@ -149,6 +151,7 @@ NDLS_INLINE int32_t scale_run(int32_t m, const ndls_field_blocks *b, int32_t i, 
   const double *factor = s.factors + b->packed[i];
   float *y = s.y + b->slots[i];
   for (; i < b->owned && b->sizes[i] == m; i++, factor += m * (m + 1) / 2, y += m + m % 2) {
+    __builtin_prefetch(s.x + b->unknowns[i + AHEAD]);
     s.to_slots ? scale_to_block(m, factor, s.scale, s.x + b->unknowns[i], y)
                : scale_from_block(m, factor, s.scale, y, s.x + b->unknowns[i]);
   }

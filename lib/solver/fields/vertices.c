@@ -1,6 +1,7 @@
 #include "solver/fields/vertices.h"
 
 enum { U, SIGMA, VERTICES }; /* the places in an entity's record */
+enum { AHEAD = 32 };         /* entities, whose values are fetched early */
 
 static int32_t first_unknown(const ndls_space *space, ndls_field field, int32_t e, int32_t entity) {
   const ndls_nodes *const nodes = &space->nodes[field];
@@ -48,7 +49,8 @@ ndls_status ndls_embedding_create(ndls_pool *pool, const ndls_space *space, ndls
   for (ndls_field field = NDLS_FIELD_U; field <= NDLS_FIELD_SIGMA; field++)
     find_nodes(&space->nodes[field].basis, field, p);
   for (int32_t e = 0; e <= mesh->dimension && space->unknowns.block_of[e]; e++) {
-    NDLS_ALLOCATE(pool, p->entities[e], (int64_t)(VERTICES + e + 1) * mesh->entities[e].halo.count);
+    NDLS_ALLOCATE(pool, p->entities[e],
+                  (int64_t)(VERTICES + e + 1) * (mesh->entities[e].halo.count + AHEAD));
     list_entities(space, e, p->entities[e]);
   }
   return NDLS_OK;
@@ -116,8 +118,13 @@ NDLS_INLINE void visit_entities(int32_t d, int32_t e, const ndls_embedding *p, c
                    nodes[NDLS_FIELD_SIGMA].basis.per_entity[e]};
   const int32_t count = p->entities[e] ? p->space->mesh->entities[e].halo.count : 0;
   const int32_t *record = p->entities[e];
-  for (int32_t i = 0; i < count; i++, record += VERTICES + e + 1)
+  for (int32_t i = 0; i < count; i++, record += VERTICES + e + 1) {
+    const int32_t *const later = record + AHEAD * (VERTICES + e + 1);
+    __builtin_prefetch((to ? to : from) + later[U]);
+    __builtin_prefetch(s.places + later[VERTICES + e]);
+    __builtin_prefetch(s.jets + later[VERTICES + e]);
     to ? prolong_entity(d, e, &s, record, to) : restrict_entity(d, e, &s, record, from);
+  }
 }
 
 NDLS_INLINE void visit_all(int32_t d, const ndls_embedding *p, const double *from, double *to) {
