@@ -61,9 +61,14 @@ static inline float ndls_compact_unit(double largest) {
 /* The number, within a panel, of the strip at place `column`. */
 static inline int32_t ndls_find_strip(const ndls_compact *matrix, int32_t panel, int32_t column) {
   const int32_t *const strips = matrix->strips + matrix->starts[panel].strip;
-  int32_t strip = 0;
-  for (int32_t left = NDLS_GROUP * matrix->panels[panel].groups; left > 1; left -= left / 2)
-    strip += strips[strip + left / 2 - 1] < column ? left / 2 : 0;
+  typedef int32_t group __attribute__((vector_size(NDLS_GROUP * sizeof(int32_t)), may_alias));
+  enum { SHORT = 6 }; /* groups: counting through so many is faster than halving */
+  int32_t strip = 0, left = matrix->panels[panel].groups;
+  for (; left > SHORT; left -= left / 2)
+    strip += strips[strip + left / 2 * NDLS_GROUP - 1] < column ? left / 2 * NDLS_GROUP : 0;
+  group before = {0};
+  for (const group *g = (const group *)(strips + strip); left > 0; left--) before -= *g++ < column;
+  strip += (before[0] + before[2]) + (before[1] + before[3]);
   NDLS_ASSERT(strips[strip] == column);
   return strip;
 }

@@ -229,6 +229,16 @@ NDLS_INLINE void prefetch_factors(int32_t d, const ndls_pack_factors *f) {
   for (int32_t k = 0; k < 3 * d * d; k += 2) __builtin_prefetch(f->inverse + k);
 }
 
+/* Each entity has several nodes of u, which share the lanes out. Its σ lies just behind them. */
+NDLS_INLINE void prefetch_node(const int32_t *at, int64_t turn, const double *x, const double *y) {
+  enum { LINE = 8 };
+  const int64_t near = at[turn % NDLS_LANES], behind = at[(turn + 2) % NDLS_LANES] + LINE;
+  __builtin_prefetch(x + near);
+  __builtin_prefetch(y + near, 1);
+  __builtin_prefetch(x + behind);
+  __builtin_prefetch(y + behind, 1);
+}
+
 NDLS_INLINE void add_product(sizes n, const ndls_hessian *h, ndls_fields from, ndls_fields to,
                              double factor, const double *x, double *y) {
   const int32_t d = n.d;
@@ -243,15 +253,11 @@ NDLS_INLINE void add_product(sizes n, const ndls_hessian *h, ndls_fields from, n
     prefetch_factors(d, &h->packs[ahead]);
     for (int64_t i = 0; i < nu + ns; i += 4) __builtin_prefetch(later + 2 * AHEAD * (nu + ns) + i);
     for (int64_t i = 0; i < nu; i++) {
-      __builtin_prefetch(x + later[i][i % NDLS_LANES]);
-      __builtin_prefetch(y + later[i][i % NDLS_LANES], 1);
+      prefetch_node(later[i], i, x, y);
       gather_node(1, x, at[i], in.u + i);
     }
-    for (int64_t a = 0; from & NDLS_SIGMA_ALONE && a < ns; a++) {
-      __builtin_prefetch(x + later[nu + a][(a + 2) % NDLS_LANES]);
-      __builtin_prefetch(y + later[nu + a][(a + 2) % NDLS_LANES], 1);
+    for (int64_t a = 0; from & NDLS_SIGMA_ALONE && a < ns; a++)
       gather_node(d, x, at[nu + a], in.sigma + a * d);
-    }
     multiply(n, h, g, from, to, &in, &out);
     for (int64_t i = 0; to & NDLS_U_ALONE && i < nu; i++)
       scatter_node(1, factor, out.u + i, at[i], y);
