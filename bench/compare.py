@@ -3,7 +3,6 @@ import argparse
 import json
 import sys
 from functools import partial
-from math import comb
 from pathlib import Path
 from typing import Callable
 
@@ -120,9 +119,12 @@ def two_ranks(runner: Runner) -> None:
     for cases, target in (([SQUARE, CUBE, SQUARE_3, CUBE_3, *at_degree_4], 1.8),
                           ([LOWEST, DEGENERATE, Case("sign", 2, 68, 6)], 1)):
         for case in filter(runner.wants, cases):
-            one, two = runner.in_turns(partial(runner.once, case), partial(runner.once, case, 2))
+            one, two, twins = runner.in_turns(partial(runner.once, case),
+                                              partial(runner.once, case, 2),
+                                              partial(runner.twice_at_once, case))
             row(f"speed-up on 2 ranks, {case}", one["total_s"] / two["total_s"], ">=", target,
-                f"{one['total_s']:.2f} to {two['total_s']:.2f} s ({two['solver']})")
+                f"{one['total_s']:.2f} to {two['total_s']:.2f} s ({two['solver']}); two separate "
+                f"runs at once gain {2 * one['total_s'] / twins['total_s']:.2f}")
 
 
 def iterations(runner: Runner) -> None:
@@ -152,22 +154,21 @@ def many_ranks(runner: Runner) -> None:
 
 
 def hardware(runner: Runner) -> None:
-    """how near the machine's limits an iteration and assembly come"""
+    """how near an iteration comes to the bandwidth of memory"""
     machine = json.loads(runner.program("machine"))
     print(f"one core reads {machine['bytes_per_s'] / 1e9:.1f} GB/s and computes "
           f"{machine['flops_per_s'] / 1e9:.1f} Gflop/s")
-    # What an iteration reads, in stored triangles, and the points of the default rule. At degree 3
-    # that is three products, and 12 or 20 sweeps over a copy of 0.43 or 0.58 times the bytes.
-    for case, passes, points in ((SQUARE, 3, 6), (CUBE, 5, 14), (SQUARE_3, 8.2, 12),
-                                 (CUBE_3, 14.6, 24)):
-        result = runner.iterate(case, COUNT_NONZEROS="1")
-        traffic = passes * 8 * result["nonzeros"] / 2 * (result["iterations"] + 1)
-        sigmas = case.dimension * comb(case.degree - 1 + case.dimension, case.dimension)
-        flops = result["cells"] * points * sigmas * (sigmas + 1)
-        print(f"{case}: iterations move the finest matrix at "
-              f"{traffic / result['solve_s'] / machine['bytes_per_s']:.0%} of that bandwidth; "
-              f"the products of assembly run at "
-              f"{flops / result['assembly_s'] / machine['flops_per_s']:.1%} of that arithmetic")
+    # The bytes for each unknown that an iteration reads of the finest level, without vectors. At
+    # degree 2 that is the stored triangle three times. Above, it is the cells' factors five times,
+    # and each compact copy twice in each step.
+    for case, traffic in ((SQUARE, None), (CUBE, None), (SQUARE_3, 490), (CUBE_3, 1980),
+                          (Case("sign", 3, 14, 4), 4840)):
+        once, = runner.in_turns(partial(runner.iterate, case))
+        read = (traffic * once["unknowns"] if traffic else
+                3 * 8 * runner.iterate(case, COUNT_NONZEROS="1")["nonzeros"] / 2)
+        speed = read * (once["iterations"] + 1) / once["solve_s"]
+        print(f"{case}: iterations read the finest level at "
+              f"{speed / machine['bytes_per_s']:.0%} of that bandwidth")
 
 
 def loops(runner: Runner) -> None:
@@ -187,7 +188,7 @@ def main() -> None:
     parser.add_argument("--only", default="", metavar="TEXT",
                         help="in the first five, just the cases with this text, as '3D, degree 4'")
     parser.add_argument("--build", type=Path, required=True)
-    parser.add_argument("--repeats", type=int, default=3, help="runs for each median")
+    parser.add_argument("--repeats", type=int, default=5, help="runs, of which the fastest counts")
     options = parser.parse_args()
     for name in set(options.sections) - set(sections):
         parser.error(f"there is no section `{name}`")

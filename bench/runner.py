@@ -1,22 +1,23 @@
-"""Runs the library and the peer, one after the other, and takes medians."""
+"""Runs the library and the peer, one after the other, and takes the fastest of some runs."""
 import json
 import mmap
 import os
-import statistics
 import subprocess
 import sys
 import time
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
+from itertools import chain
 from pathlib import Path
-from typing import Any, Callable, Optional
+from typing import Any, Callable, Iterable, Optional
 
 Result = dict[str, Any]
 HERE = Path(__file__).resolve().parent
 # CHOLMOD asks OpenMP for four threads whatever OMP_NUM_THREADS says.
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OMP_THREAD_LIMIT": "1", "OPENBLAS_NUM_THREADS": "1"}
-LONG_SECONDS = 10
+PATIENCE = 20  # the seconds on one row after which no further round starts
+PEER_RUNS = 2  # each takes up to a minute
 WARM_BYTES = 1800 * 2**20  # more than release 1 needs in any row
 
 
@@ -32,9 +33,9 @@ class Case:
         return f"{self.problem} {self.dimension}D, degree {self.degree}, {mesh}"
 
 
-def medians(results: list[Result]) -> Result:
-    return {key: value if isinstance(value, str) else statistics.median(r[key] for r in results)
-            for key, value in results[0].items()}
+def fastest(results: Iterable[Result]) -> Result:
+    """Whatever else a shared machine does can only add time."""
+    return min(results, key=lambda result: result["total_s"])
 
 
 def warm_memory() -> None:
@@ -73,6 +74,14 @@ class Runner:
     def once(self, case: Case, ranks: int = 1) -> Result:
         """With default options."""
         return json.loads(self.program("solve", *self.arguments(case), ranks=ranks))
+
+    def twice_at_once(self, case: Case) -> Result:
+        """The slower of two processes that share only the machine."""
+        warm_memory()
+        twins = [subprocess.Popen([self.folder / "solve", *self.arguments(case)],
+                                  env=os.environ | ONE_THREAD, stdout=subprocess.PIPE)
+                 for _ in range(2)]
+        return {"total_s": max(json.loads(twin.communicate()[0])["total_s"] for twin in twins)}
 
     def once_warm(self, case: Case) -> Result:
         """The second of two solves in one process, as the peers' are."""
@@ -136,19 +145,19 @@ class Runner:
         """Ours and the peer's. Their runs alternate, so that a drift of the machine hits both."""
         theirs = [self.best_peer(case)]
         ours = [self.once(case)]
-        for _ in range(self.repeats - 1):
+        for _ in range(min(self.repeats, PEER_RUNS) - 1):
             again = self.peer_once(case, theirs[0]["solver"], None)
             assert again is not None
             theirs.append(again)
             ours.append(self.once(case))
-        return medians(ours), medians(theirs)
+        return fastest(ours), fastest(theirs)
 
     def in_turns(self, *runs: Callable[[], Result]) -> list[Result]:
-        """The medians of each run. Long ones vary little, and are not repeated."""
-        rounds = [[run() for run in runs]]
-        if sum(result["total_s"] for result in rounds[0]) < LONG_SECONDS:
-            rounds += [[run() for run in runs] for _ in range(self.repeats - 1)]
-        return [medians(list(results)) for results in zip(*rounds)]
+        """The fastest of each run. Long ones vary little, and are repeated less or not at all."""
+        rounds: list[list[Result]] = []
+        while len(rounds) < self.repeats and sum(r["total_s"] for r in chain(*rounds)) < PATIENCE:
+            rounds.append([run() for run in runs])
+        return [fastest(results) for results in zip(*rounds)]
 
 
 def peer_line(peer: "subprocess.Popen[str]") -> str:

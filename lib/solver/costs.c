@@ -50,16 +50,16 @@ static double fronts_nanoseconds(int32_t dimension, int32_t ranks, double n, dou
 }
 
 /* Of multigrid, by dimension and degree. */
-static double iteration_nanoseconds(const ndls_space *space, double entries) {
-  static const double per_entry[2][NDLS_MAX_DEGREE] = {{7, 5, 4.5, 4.5, 3.5, 3.5},
-                                                       {7, 7, 6, 5, 5, 5}};
-  return entries * per_entry[space->mesh->dimension - 2][space->degree - 1];
+static double iteration_nanoseconds(const ndls_space *space, double n) {
+  static const double per_unknown[2][NDLS_MAX_DEGREE] = {{50, 52, 68, 75, 85, 135},
+                                                         {90, 93, 190, 260, 390, 820}};
+  return n * per_unknown[space->mesh->dimension - 2][space->degree - 1];
 }
 
 /* Of multigrid. At degree 1, or if A is degenerate, they grow like 1/h. */
 static double usual_iterations(const ndls_space *space, double n, bool is_degenerate) {
-  static const double by_degree[2][NDLS_MAX_DEGREE] = {{0, 12, 14, 18, 26, 30},
-                                                       {0, 12, 15, 15, 15, 15}};
+  static const double by_degree[2][NDLS_MAX_DEGREE] = {{0, 11, 15, 24, 32, 42},
+                                                       {0, 11, 13, 15, 15, 15}};
   const int32_t d = space->mesh->dimension;
   return fmax(by_degree[d - 2][space->degree - 1],
               space->degree == 1 || is_degenerate ? pow(n, 1.0 / d) : 0);
@@ -135,8 +135,9 @@ ndls_status ndls_forecast_solvers(const ndls_system *system, ndls_forecast *fore
   const double usual = usual_iterations(space, n, vote > 0);
   const double cost = (expects_fronts(space) ? fronts_nanoseconds : petsc_nanoseconds)(
                           d, context->rank_count, n, entries) /
-                      iteration_nanoseconds(space, entries);
-  const bool pays = cost < usual && memory.needed < SHARE_BY_CHOICE * memory.available;
+                      iteration_nanoseconds(space, n);
+  const double set_up = d == 2 ? 8 : 5; /* of multigrid, in iterations */
+  const bool pays = cost < set_up + usual && memory.needed < SHARE_BY_CHOICE * memory.available;
   /* A run that is far slower than usual goes on slowing down, so its own forecast is too kind. */
   const double far_slower = 2, too_kind = 3;
   const double patience = fmin(cost, fmax(cost / too_kind, far_slower * usual));

@@ -139,6 +139,7 @@ static double solve_with_petsc(void) {
 static double solve_with_gamg(void) { return solve_with(NDLS_SOLVER_GAMG, NULL, 4, 2); }
 static double solve_with_multigrid(void) { return solve_with(NDLS_SOLVER_MULTIGRID, NULL, 24, 2); }
 static double solve_at_degree_3(void) { return solve_with(NDLS_SOLVER_AUTO, NULL, 3, 3); }
+static double solve_field_by_field(void) { return solve_with(NDLS_SOLVER_MULTIGRID, NULL, 3, 4); }
 
 static double assemble_and_measure(void) {
   ndls_space *space = create_space(2, 3, 2);
@@ -453,6 +454,7 @@ int main(int argc, char **argv) {
       SCENARIO(solve_with_gamg),
       SCENARIO(solve_with_multigrid),
       SCENARIO(solve_at_degree_3),
+      SCENARIO(solve_field_by_field),
       SCENARIO(assemble_and_measure),
       SCENARIO(evaluate_write_and_read_back),
       SCENARIO(adapt),

@@ -54,6 +54,7 @@ static void the_default_tolerance_does_not_show_in_the_error(void **state) {
 static void a_tolerance_on_eta_bounds_the_algebraic_error(void **state) {
   (void)state;
   ndls_problem *problem = create_cube_problem(world, 2, 32, 2, sign_terms, NULL);
+  assert_ok(ndls_problem_set_solver(problem, NDLS_SOLVER_MULTIGRID));
   ndls_solution *exact = solution_of(problem), *difference = NULL;
   const int32_t default_iterations = ndls_problem_report(problem)->iterations;
   assert_ok(ndls_problem_set_tolerances(problem, 0, 1e-3));
