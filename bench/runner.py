@@ -18,7 +18,7 @@ HERE = Path(__file__).resolve().parent
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OMP_THREAD_LIMIT": "1", "OPENBLAS_NUM_THREADS": "1"}
 PATIENCE = 20  # the seconds on one row after which no further round starts
 PEER_RUNS = 2  # each takes up to a minute
-WARM_BYTES = 1800 * 2**20  # more than release 1 needs in any row
+OUR_MB, OTHERS_MB = 650, 1700  # of memory: about the most that a run needs
 
 
 @dataclass(frozen=True)
@@ -38,13 +38,13 @@ def fastest(results: Iterable[Result]) -> Result:
     return min(results, key=lambda result: result["total_s"])
 
 
-def warm_memory() -> None:
+def warm_memory(megabytes: int) -> None:
     """A virtual machine may hand free pages back to its host within seconds, and the next program
     to touch them can take three times as long. So this one touches them first."""
-    with mmap.mmap(-1, WARM_BYTES, flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS) as memory:
+    with mmap.mmap(-1, megabytes << 20, flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS) as memory:
         with suppress(OSError):  # a kernel without huge pages
             memory.madvise(mmap.MADV_HUGEPAGE)
-        memory[::mmap.PAGESIZE] = bytes(WARM_BYTES // mmap.PAGESIZE)
+        memory[::mmap.PAGESIZE] = bytes(len(memory) // mmap.PAGESIZE)
 
 
 class Runner:
@@ -67,7 +67,7 @@ class Runner:
 
     def program(self, name: str, *arguments: str, ranks: int = 1, **variables: str) -> str:
         command = ["mpirun", "-n", str(ranks), str(self.folder / name), *arguments]
-        warm_memory()
+        warm_memory(OTHERS_MB if name.startswith("release_1") else OUR_MB)
         return subprocess.run(command, env=os.environ | ONE_THREAD | variables, check=True,
                               text=True, stdout=subprocess.PIPE).stdout
 
@@ -77,7 +77,7 @@ class Runner:
 
     def twice_at_once(self, case: Case) -> Result:
         """The slower of two processes that share only the machine."""
-        warm_memory()
+        warm_memory(2 * OUR_MB)
         twins = [subprocess.Popen([self.folder / "solve", *self.arguments(case)],
                                   env=os.environ | ONE_THREAD, stdout=subprocess.PIPE)
                  for _ in range(2)]
@@ -94,7 +94,7 @@ class Runner:
 
     def seconds_of(self, name: str, *arguments: str) -> Result:
         """Of the whole process, without mpirun."""
-        warm_memory()
+        warm_memory(OUR_MB)
         start = time.perf_counter()
         subprocess.run([self.folder / name, *arguments], env=os.environ | ONE_THREAD, check=True,
                        stdout=subprocess.DEVNULL)
@@ -110,7 +110,7 @@ class Runner:
     def peer_once(self, case: Case, solver: str, limit: Optional[float]) -> Optional[Result]:
         """None if the solver fails, or is still at it after `limit` seconds."""
         command = [sys.executable, str(HERE / "peer.py"), *self.arguments(case), solver]
-        warm_memory()
+        warm_memory(OTHERS_MB)
         with subprocess.Popen(command, env=os.environ | ONE_THREAD, text=True,
                               stdout=subprocess.PIPE, stderr=subprocess.PIPE) as peer:
             before = "".join(iter(lambda: peer_line(peer), ""))

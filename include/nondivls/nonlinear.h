@@ -85,10 +85,11 @@ NDLS_API ndls_status ndls_nonlinear_set_max_steps(ndls_nonlinear *nonlinear, int
 NDLS_API ndls_status ndls_nonlinear_set_monitor(ndls_nonlinear *nonlinear,
                                                 ndls_nonlinear_monitor_fn monitor, void *user);
 
-/** Runs the loop from `guess`, or from zero for NULL, and gives a new solution. Collective.
+/** Runs the loop from `guess`, and gives a new solution. Collective.
  *
  * A guess from another space is transferred. If it lacks the boundary values, its J means nothing,
- * and the first step goes as far as F is defined.
+ * and the first step goes as far as F is defined. For NULL the loop starts from zero, on a coarser
+ * mesh if this one is large; the monitor and the history do not see the steps on that.
  * @return #NDLS_ERROR_CONVERGENCE if the steps ran out or none lowers J; the errors of
  *         ndls_problem_solve().
  */
