@@ -206,6 +206,22 @@ NDLS_INLINE void visit_thin_row(visit v, int64_t count, const row *i, ndls_opera
   if (v.kind != NDLS_SWEEP_FORWARD) read_thin_row(i, count, NULL, NULL, &own, o->w);
 }
 
+/* The first column of a later row, and the first of its squares, may lie far from the others. That
+ * row is as far ahead as its targets have been fetched. */
+NDLS_INLINE void prefetch_far(visit v, const ndls_graph *graph, const uint8_t *squares,
+                              int64_t index, const ndls_operands *o) {
+  const int64_t later = index + direction_of(v) * (v.m == 1 ? 32 : v.m == 3 || v.uniform ? 12 : 4);
+  if (later < 0 || later >= graph->row_count) return;
+  const int64_t first = graph->first[later], single = graph->targets[first] * (v.uniform ? v.m : 1);
+  __builtin_prefetch(o->x + single);
+  __builtin_prefetch(o->w + single);
+  if (v.uniform || v.m == 1) return;
+  const int64_t place = graph->first[later + 1] - (squares[later] + 1) * v.m;
+  const int64_t square = graph->targets[place > first ? place : first];
+  __builtin_prefetch(o->x + square);
+  __builtin_prefetch(o->w + square);
+}
+
 NDLS_INLINE int32_t visit_rows(visit v, const ndls_matrix *matrix, int64_t index, int64_t stop,
                                ndls_operands *operands) {
   const ndls_graph graph = v.uniform ? matrix->blocks : matrix->columns;
@@ -222,6 +238,7 @@ NDLS_INLINE int32_t visit_rows(visit v, const ndls_matrix *matrix, int64_t index
     row i = {v.uniform ? index * v.m : start[index], 0,     length - 1, length,
              graph.targets + graph.first[index],     values};
     __builtin_prefetch(i.targets + direction * PREFETCH);
+    prefetch_far(v, &graph, squares, index, &o);
     if (v.m == 1) {
       __builtin_prefetch(values + direction * PREFETCH);
       visit_thin_row(v, length - 1, &i, &o);

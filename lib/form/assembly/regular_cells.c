@@ -4,6 +4,8 @@
 
 enum { MOST_PARTS = 10, MOST_PAIRS = MOST_PARTS * (MOST_PARTS + 1) / 2 };
 
+enum { PREFETCH = 2048 }; /* values: the rows that cells reach first follow one another */
+
 typedef int64_t lane_mask __attribute__((vector_size(sizeof(ndls_lanes))));
 
 /* A cell has n = d + 1 vertices, whose parts come first, and so many edges with unknowns. */
@@ -44,6 +46,7 @@ NDLS_INLINE void add_column(int64_t n, const ndls_lanes *column, double *const *
   ndls_lanes cells[NDLS_LANES];
   ndls_transpose_lanes((const ndls_lanes[]){column[0], column[1], column[2], column[n - 1]}, cells);
   for (int64_t l = 0; l < NDLS_LANES; l++) {
+    __builtin_prefetch(to[l] + offset + PREFETCH, 1);
     if (n == NDLS_LANES) *(ndls_unaligned_lanes *)(to[l] + offset) += cells[l];
     for (int64_t r = 0; n < NDLS_LANES && r < n; r++) to[l][offset + r] += cells[l][r];
   }

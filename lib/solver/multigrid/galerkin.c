@@ -227,11 +227,23 @@ NDLS_INLINE void store_half_row(const product *g, int32_t point) {
   }
 }
 
+/* The rows of a point's children lie anywhere. */
+NDLS_INLINE void prefetch_children(const product *g, int32_t point) {
+  enum { CACHE_LINE = 8 }; /* values */
+  for (int32_t k = g->children.first[point]; k < g->children.first[point + 1]; k++) {
+    const int32_t i = g->children.targets[k];
+    __builtin_prefetch(g->fine.blocks.targets + g->fine.blocks.first[i]);
+    for (int64_t v = g->fine.value_first[i]; v < g->fine.value_first[i + 1]; v += CACHE_LINE)
+      __builtin_prefetch(g->fine.values + v);
+  }
+}
+
 NDLS_INLINE void fill_rows(int32_t d, ndls_interpolation_kind kind, const product *shared) {
   product g = *shared; /* which no store can alias */
   g.kind = kind;
   g.n = d + 1;
   for (int32_t point = 0; point < g.children.row_count; point++) {
+    if (point + 2 < g.children.row_count) prefetch_children(&g, point + 2);
     assign_slots(&g, point);
     find_half_row(&g, point);
     store_half_row(&g, point);

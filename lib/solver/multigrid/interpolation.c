@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+enum { AHEAD = 64 }; /* rows, whose parents are fetched early: they may lie anywhere */
+
 ndls_status ndls_cloud_create(ndls_pool *pool, int32_t dimension, int32_t owned, int32_t ghosts,
                               const ndls_remote *owners, ndls_cloud *cloud) {
   const int32_t size = dimension + 1;
@@ -87,9 +89,18 @@ NDLS_INLINE void transfer_blocks(int32_t d, bool up, const ndls_interpolation *p
   }
 }
 
+NDLS_INLINE void prefetch_point(int64_t n, const ndls_interpolation *p, int64_t i,
+                                const double *coarse, const double *fine) {
+  const int64_t k = p->parents.first[PetscMin(i + AHEAD, p->parents.row_count - 1)];
+  __builtin_prefetch(coarse + p->parents.targets[k] * n);
+  __builtin_prefetch(p->values + k * (n + 1));
+  __builtin_prefetch(fine + AHEAD * n);
+}
+
 NDLS_INLINE void prolong_points(int64_t n, const ndls_interpolation *p, const double *coarse,
                                 double *restrict fine) {
   for (int64_t i = 0; i < p->parents.row_count; i++, fine += n) {
+    prefetch_point(n, p, i, coarse, fine);
     double products[4] = {0}, sigma[4] = {0};
     for (int64_t k = p->parents.first[i]; k < p->parents.first[i + 1]; k++) {
       const double *const weights = p->values + k * (n + 1);
@@ -110,6 +121,7 @@ NDLS_INLINE void prolong_points(int64_t n, const ndls_interpolation *p, const do
 NDLS_INLINE void restrict_points(int64_t n, const ndls_interpolation *p, const double *fine,
                                  double *restrict coarse) {
   for (int64_t i = 0; i < p->parents.row_count; i++, fine += n) {
+    prefetch_point(n, p, i, coarse, fine);
     double sigma[4] = {0};
     for (int64_t c = 1; c < n; c++) sigma[c] = fine[c];
     for (int64_t k = p->parents.first[i]; k < p->parents.first[i + 1]; k++) {
@@ -143,6 +155,12 @@ NDLS_INLINE void transfer_midpoints(int32_t n, bool up, const ndls_interpolation
                                     const double *from, double *restrict to) {
   const int32_t *parents = p->parents.targets;
   for (int32_t i = 0; i < p->inner_blocks; i++, parents += 2) {
+    const int32_t *const later =
+        p->parents.targets + 2 * (int64_t)PetscMin(i + AHEAD, p->inner_blocks - 1);
+    for (int32_t k = 0; k < 2; k++) {
+      __builtin_prefetch((up ? from : to) + (int64_t)n * later[k]);
+      __builtin_prefetch(p->values + (int64_t)n * later[k]);
+    }
     const int64_t a = (int64_t)n * parents[0], b = (int64_t)n * parents[1];
     if (up) prolong_midpoint(n, p->values, a, b, from, to + i);
     if (!up) restrict_midpoint(n, p->values, a, b, from[i], to);
