@@ -14,7 +14,7 @@ typedef double vector __attribute__((vector_size(32)));
 #define WIDE
 #endif
 
-enum { CHAINS = 12, VECTORS = CHAINS << 20, STEPS = 20 << 20, TRIES = 5 };
+enum { CHAINS = 12, VECTORS = CHAINS << 20, STEPS = 20 << 20, TRIES = 40 };
 
 static volatile double sink = 1;
 

@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from itertools import chain
+from multiprocessing import Process
 from pathlib import Path
 from typing import Any, Callable, Iterable, Optional
 
@@ -38,13 +39,20 @@ def fastest(results: Iterable[Result]) -> Result:
     return min(results, key=lambda result: result["total_s"])
 
 
-def warm_memory(megabytes: int) -> None:
-    """A virtual machine may hand free pages back to its host within seconds, and the next program
-    to touch them can take three times as long. So this one touches them first."""
+def touch_memory(megabytes: int) -> None:
     with mmap.mmap(-1, megabytes << 20, flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS) as memory:
         with suppress(OSError):  # a kernel without huge pages
             memory.madvise(mmap.MADV_HUGEPAGE)
         memory[::mmap.PAGESIZE] = bytes(len(memory) // mmap.PAGESIZE)
+
+
+def warm_memory(megabytes: int) -> None:
+    """A virtual machine may hand free pages back to its host within seconds, and the next program
+    to touch them can take three times as long. So another process touches them first. This one
+    would pass its peak of memory on to the programs that it starts."""
+    toucher = Process(target=touch_memory, args=(megabytes,))
+    toucher.start()
+    toucher.join()
 
 
 class Runner:

@@ -60,14 +60,14 @@ static void check_substitution(const ndls_panel *panel, const double *l, bool tr
   for (int64_t r = 0; r < n; r++) assert_near(x[padded_row(p, r)], cos((double)r), 1e-12);
 }
 
-static void check_front(int64_t p, int64_t q) {
+static void check_front_with(ndls_instructions set, int64_t p, int64_t q) {
   const ndls_mark mark = ndls_scratch_mark(world);
   const int64_t n = p + q;
   const double *const l = eliminate_plainly(p, n);
   const ndls_panel panel = create_panel(p, q);
   double *const update = zeros(ndls_update_size(q));
   for (int64_t k = 0; k < ndls_update_size(q); k++) update[k] = NAN;
-  assert_true(ndls_eliminate_panel(&panel, update));
+  assert_true(ndls_eliminate_panel_with(set, &panel, update));
   for (int64_t r = 0; r < n; r++) {
     for (int64_t c = 0; c <= r; c++) {
       const double found =
@@ -78,6 +78,11 @@ static void check_front(int64_t p, int64_t q) {
   check_substitution(&panel, l, false);
   check_substitution(&panel, l, true);
   ndls_scratch_release(world, mark);
+}
+
+static void check_front(int64_t p, int64_t q) {
+  for (ndls_instructions set = NDLS_BASELINE; set <= ndls_best_instructions(); set++)
+    check_front_with(set, p, q);
 }
 
 static void every_small_shape_matches_plain_loops(void **state) {

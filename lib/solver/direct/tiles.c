@@ -14,11 +14,12 @@ enum {
 
 /* The vectors by which reading runs ahead, in a panel that lies in a cache and in one that does
  * not. */
-enum { NEAR = 24, AHEAD = 32 };
+enum { NEAR = 24, AHEAD = 96 };
 
 /* The columns that are eliminated together. */
 typedef struct chunk {
   int64_t first, end;
+  bool in_pairs; /* a constant: vectors hold two columns of a strip */
 } chunk;
 
 /* Minus the product of some strips with the transpose of another, by strip and column. */
@@ -30,12 +31,50 @@ NDLS_INLINE ndls_lanes *strip_at(const ndls_panel *panel, int64_t row) {
   return (ndls_lanes *)(panel->values + ndls_strip_offset(panel->pivots, row));
 }
 
+typedef double column_pair
+    __attribute__((vector_size(2 * sizeof(ndls_lanes)), aligned(sizeof(ndls_lanes)), may_alias));
+
+/* Sets the sums for an even number of columns. */
+NDLS_INLINE void multiply_pairs(int32_t count, ndls_lanes *const *strips, const ndls_lanes *other,
+                                int64_t first, int64_t end, products *sums) {
+  column_pair wide[STRIPS][TILE];
+  NDLS_UNROLL
+  for (int32_t s = 0; s < count; s++)
+    wide[s][0] = wide[s][1] = wide[s][2] = wide[s][3] = (column_pair){0};
+  for (int64_t k = first; k < end; k += 2) {
+    __builtin_prefetch(other + k + NEAR);
+    const column_pair both = *(const column_pair *)(other + k);
+    NDLS_UNROLL
+    for (int32_t c = 0; c < TILE; c++) {
+      const double a = both[c], b = both[TILE + c];
+      const column_pair factors = {a, a, a, a, b, b, b, b};
+      NDLS_UNROLL
+      for (int32_t s = 0; s < count; s++)
+        wide[s][c] -= *(const column_pair *)(strips[s] + k) * factors;
+    }
+  }
+  NDLS_UNROLL
+  for (int32_t s = 0; s < count; s++) {
+    NDLS_UNROLL
+    for (int32_t c = 0; c < TILE; c++) {
+      const column_pair w = wide[s][c];
+      sums->of[s][c] = (ndls_lanes){w[0], w[1], w[2], w[3]} + (ndls_lanes){w[4], w[5], w[6], w[7]};
+    }
+  }
+}
+
 NDLS_INLINE void multiply(int32_t count, ndls_lanes *const *strips, const ndls_lanes *other,
-                          int64_t first, int64_t end, products *sums) {
+                          chunk range, int64_t end, products *sums) {
+  enum { FEWEST_IN_PAIRS = 12 }; /* columns, that make up for adding the halves */
+  int64_t first = range.first;
   NDLS_UNROLL
   for (int32_t s = 0; s < count; s++) {
     NDLS_UNROLL
     for (int32_t c = 0; c < TILE; c++) sums->of[s][c] = (ndls_lanes){0};
+  }
+  if (range.in_pairs && end - first >= FEWEST_IN_PAIRS) {
+    first = end - (end - first) % 2;
+    multiply_pairs(count, strips, other, range.first, first, sums);
   }
 #pragma GCC unroll 2
   for (int64_t k = first; k < end; k++) {
@@ -54,7 +93,7 @@ NDLS_INLINE void finish_tiles(int32_t count, ndls_lanes *const *strips, const nd
                               chunk range, int64_t column) {
   const double(*const diagonal)[TILE] = (const double(*)[TILE])(pivots + column);
   products x;
-  multiply(count, strips, pivots, range.first, column, &x);
+  multiply(count, strips, pivots, range, column, &x);
   NDLS_UNROLL
   for (int32_t c = 0; c < TILE; c++) {
     if (column + c >= range.end) break;
@@ -73,7 +112,7 @@ NDLS_INLINE void finish_tiles(int32_t count, ndls_lanes *const *strips, const nd
 NDLS_INLINE void reduce_tiles(int32_t count, ndls_lanes *const *strips, const ndls_lanes *pivots,
                               chunk range, int64_t column, int64_t end) {
   products x;
-  multiply(count, strips, pivots, range.first, range.end, &x);
+  multiply(count, strips, pivots, range, range.end, &x);
   NDLS_UNROLL
   for (int32_t c = 0; c < TILE; c++) {
     if (column + c >= end) break;
@@ -91,7 +130,7 @@ NDLS_INLINE void update_tiles(int32_t count, ndls_lanes *const *strips, const nd
     __builtin_prefetch(target + c * stride + (int64_t)(count - 1) * TILE, 1);
   }
   products x;
-  multiply(count, strips, other, range.first, range.end, &x);
+  multiply(count, strips, other, range, range.end, &x);
   NDLS_UNROLL
   for (int64_t c = 0; c < TILE; c++) {
     ndls_lanes *const column = (ndls_lanes *)(target + c * stride);
@@ -106,7 +145,7 @@ NDLS_INLINE void update_tiles(int32_t count, ndls_lanes *const *strips, const nd
 /* Padding gets a zero for its reciprocal, and so stays zero in every solve. */
 NDLS_INLINE bool factorize_tile(ndls_lanes *strip, chunk range, int64_t column) {
   products x;
-  multiply(1, &strip, strip, range.first, column, &x);
+  multiply(1, &strip, strip, range, column, &x);
   ndls_lanes *const tile = x.of[0];
   NDLS_UNROLL
   for (int32_t c = 0; c < TILE; c++) tile[c] += strip[column + c];
@@ -188,12 +227,12 @@ NDLS_INLINE void sweep_update(int32_t count, const ndls_panel *panel, chunk rang
   }
 }
 
-NDLS_INLINE bool eliminate(const ndls_panel panel, double *update) {
+NDLS_INLINE bool eliminate(bool in_pairs, const ndls_panel panel, double *update) {
   const int64_t p = panel.pivots, q = panel.border, chunks = p / (DEEPEST + 1) + 1;
   const int64_t depth = ndls_padded((p + chunks - 1) / chunks);
-  chunk range = {0, 0};
+  chunk range = {0, 0, in_pairs};
   do {
-    range = (chunk){range.end, range.end + depth < p ? range.end + depth : p};
+    range = (chunk){range.end, range.end + depth < p ? range.end + depth : p, in_pairs};
     if (!factorize_triangle(&panel, range)) return false;
     for (int64_t row = range.end; row < p; row += GROUP)
       WITH_STRIPS(p - row, sweep_panel, &panel, range, row);
@@ -205,20 +244,39 @@ NDLS_INLINE bool eliminate(const ndls_panel panel, double *update) {
   return true;
 }
 
-/* As NDLS_KERNEL, but for every compiler: here AVX2 is worth a factor of four. */
+/* As NDLS_KERNEL, but for every compiler: here AVX2 is worth a factor of four, and AVX-512 up to
+ * two more. */
 #ifdef __x86_64__
 __attribute__((target("avx2,fma"))) static bool eliminate_with_avx2(const ndls_panel *panel,
                                                                     double *update) {
-  return eliminate(*panel, update);
+  return eliminate(false, *panel, update);
+}
+
+__attribute__((target("avx512f,avx512vl,fma"))) static bool eliminate_with_avx512(
+    const ndls_panel *panel, double *update) {
+  return eliminate(true, *panel, update);
 }
 #endif
 
-bool ndls_eliminate_panel(const ndls_panel *panel, double *update) {
+ndls_instructions ndls_best_instructions(void) {
 #ifdef __x86_64__
   if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
-    return eliminate_with_avx2(panel, update);
+    return __builtin_cpu_supports("avx512vl") ? NDLS_AVX512 : NDLS_AVX2;
 #endif
-  return eliminate(*panel, update);
+  return NDLS_BASELINE;
+}
+
+bool ndls_eliminate_panel_with(ndls_instructions set, const ndls_panel *panel, double *update) {
+#ifdef __x86_64__
+  if (set == NDLS_AVX512) return eliminate_with_avx512(panel, update);
+  if (set == NDLS_AVX2) return eliminate_with_avx2(panel, update);
+#endif
+  (void)set;
+  return eliminate(false, *panel, update);
+}
+
+bool ndls_eliminate_panel(const ndls_panel *panel, double *update) {
+  return ndls_eliminate_panel_with(ndls_best_instructions(), panel, update);
 }
 
 /* Substitutions read the whole factor in one stream, up or down. */
