@@ -1,6 +1,7 @@
 """Measures the library against its targets. Exits with 1 if it misses one."""
 import argparse
 import json
+import subprocess
 import sys
 from functools import partial
 from pathlib import Path
@@ -131,7 +132,7 @@ def iterations(runner: Runner) -> None:
     """iterations of `multigrid` at 1e-8"""
     for case, most in ((SQUARE, 16), (CUBE, 16), (SQUARE_3, 16), (CUBE_3, 16)):
         row(f"iterations, {case}", runner.iterate(case)["iterations"], "<=", most, "")
-    for dimension, sizes in ((2, (32, 64, 128)), (3, (4, 6, 8))):
+    for dimension, sizes in ((2, (32, 64, 128)), (3, (8, 10, 12))):
         for degree in (4, 5, 6):
             counts = [runner.iterate(Case("sign", dimension, n, degree))["iterations"]
                       for n in sizes]
@@ -174,7 +175,11 @@ def hardware(runner: Runner) -> None:
 def loops(runner: Runner) -> None:
     """what adaptivity and a repeated solve cost"""
     for name in ("adapt", "repeat"):
-        print(runner.program(name), end="")
+        try:
+            print(runner.program(name), end="")
+        except subprocess.CalledProcessError as failure:
+            print(failure.stdout, end="")
+            missed.append(name)
 
 
 def main() -> None:

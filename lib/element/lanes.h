@@ -18,7 +18,7 @@ typedef double ndls_lanes __attribute__((vector_size(NDLS_LANES * sizeof(double)
 #endif
 
 /* A kernel is compiled for AVX2 with FMA as well, and the loader picks what the processor runs.
- * AVX-512 gains nothing, since memory and the host's callbacks set the pace. */
+ * AVX-512 gains nothing here, since memory and the host's callbacks set the pace. */
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
 #define NDLS_KERNEL __attribute__((target_clones("arch=x86-64-v3", "default"), flatten))
 #else
