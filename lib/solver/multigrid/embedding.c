@@ -60,7 +60,7 @@ static ndls_status list_parents(ndls_pool *pool, const ndls_space *space, ndls_g
   const ndls_mesh *const mesh = space->mesh;
   const int32_t d = mesh->dimension, rows = space->unknowns.blocks.count;
   NDLS_TRY(ndls_graph_create(pool, rows, mesh->vertex_count, (int64_t)rows * (d + 1), parents));
-  for (int32_t e = 0; e <= d && space->unknowns.block_of[e]; e++) {
+  for (int32_t e = 0; e <= d && space->nodes[NDLS_FIELD_U].basis.per_entity[e] > 0; e++) {
     for (int32_t i = 0; i < mesh->entities[e].halo.count; i++) {
       if (space->unknowns.block_of[e][i] >= 0)
         parents->first[space->unknowns.block_of[e][i] + 1] = e + 1;
