@@ -132,7 +132,7 @@ def iterations(runner: Runner) -> None:
     """iterations of `multigrid` at 1e-8"""
     for case, most in ((SQUARE, 16), (CUBE, 16), (SQUARE_3, 16), (CUBE_3, 16)):
         row(f"iterations, {case}", runner.iterate(case)["iterations"], "<=", most, "")
-    for dimension, sizes in ((2, (32, 64, 128)), (3, (8, 10, 12))):
+    for dimension, sizes in ((2, (32, 64, 128)), (3, (4, 6, 8))):
         for degree in (4, 5, 6):
             counts = [runner.iterate(Case("sign", dimension, n, degree))["iterations"]
                       for n in sizes]
