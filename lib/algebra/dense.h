@@ -7,6 +7,8 @@
 
 #include "element/lanes.h"
 
+enum { NDLS_CACHE_LINE = 8 }; /* values */
+
 typedef double ndls_unaligned_lanes
     __attribute__((vector_size(sizeof(ndls_lanes)), aligned(sizeof(double))));
 #define NDLS_LOAD(address) (*(const ndls_unaligned_lanes *)(address))

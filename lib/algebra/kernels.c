@@ -20,7 +20,6 @@ typedef struct row {
 
 enum {
   VECTORS = NDLS_TALLEST_ROW / NDLS_LANES,
-  CACHE_LINE = 8,       /* values */
   PREFETCH = 512,       /* values ahead in the matrix: a page, where the processor's own stops */
   VECTOR_PREFETCH = 192 /* and in the vectors, where the targets drift along with the rows */
 };
@@ -36,7 +35,7 @@ NDLS_INLINE bool has_strip(const row *i, int64_t k, int32_t direction) {
 }
 
 NDLS_INLINE void prefetch(int32_t m, int32_t direction, const double *values) {
-  for (int32_t line = 0; line < m * NDLS_LANES; line += CACHE_LINE)
+  for (int32_t line = 0; line < m * NDLS_LANES; line += NDLS_CACHE_LINE)
     __builtin_prefetch(values + direction * PREFETCH + line);
 }
 
@@ -96,7 +95,7 @@ NDLS_INLINE void multiply_columns(int32_t v, int32_t count, int64_t m, const row
                                   const ndls_operands *o) {
   const double *const values = i->values + k * m;
   ndls_lanes products[NDLS_LANES] = {{0}}, sums;
-  for (int64_t line = 0; line < v * count * NDLS_LANES; line += CACHE_LINE)
+  for (int64_t line = 0; line < v * count * NDLS_LANES; line += NDLS_CACHE_LINE)
     __builtin_prefetch(values + PREFETCH + line);
   for (int64_t c = 0; c < count; c++) {
     const double factor = o->x[i->targets[k + c]];

@@ -7,7 +7,6 @@ _Static_assert(NDLS_LANES == 4, "the shuffles and sums here are written for four
 
 enum {
   VECTOR_PREFETCH = 192, /* in the vectors, where the targets drift along with the rows */
-  CACHE_LINE = 8,        /* values */
   PREFETCH = 512         /* values ahead in the matrix: a page, where the processor's own stops */
 };
 
@@ -37,7 +36,7 @@ NDLS_INLINE int64_t direction_of(visit v) { return ndls_is_backward(v.kind) ? -1
 NDLS_INLINE void prefetch(visit v, const row *i, int64_t k) {
   const int64_t direction = direction_of(v), place = direction > 0 ? k : i->length - k;
   const double *const values = i->values + place * (v.uniform ? v.m * v.m : v.m);
-  for (int64_t line = 0; line < v.m * NDLS_LANES; line += CACHE_LINE)
+  for (int64_t line = 0; line < v.m * NDLS_LANES; line += NDLS_CACHE_LINE)
     __builtin_prefetch(values + direction * (PREFETCH + line));
   if (!v.uniform) __builtin_prefetch(i->targets + place + direction * PREFETCH);
 }
@@ -138,7 +137,7 @@ NDLS_INLINE void multiply_row(visit v, const row *i, const ndls_operands *o) {
 NDLS_INLINE void prefetch_own(visit v, const row *i, const ndls_operands *o) {
   const int64_t ahead = i->start + direction_of(v) * VECTOR_PREFETCH;
   __builtin_prefetch(o->inverses + direction_of(v) * PREFETCH);
-  __builtin_prefetch(o->inverses + direction_of(v) * (PREFETCH + CACHE_LINE));
+  __builtin_prefetch(o->inverses + direction_of(v) * (PREFETCH + NDLS_CACHE_LINE));
   __builtin_prefetch(o->b + ahead);
   __builtin_prefetch(o->x + ahead);
   __builtin_prefetch(o->w + ahead);

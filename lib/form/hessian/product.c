@@ -4,6 +4,8 @@
 
 #include <string.h>
 
+#include "algebra/dense.h"
+
 typedef double pair __attribute__((vector_size(2 * sizeof(double)), aligned(sizeof(double))));
 
 enum { AHEAD = 4 }; /* packs: the processor cannot foresee which values they need */
@@ -231,8 +233,8 @@ NDLS_INLINE void prefetch_factors(int32_t d, const ndls_pack_factors *f) {
 
 /* Each entity has several nodes of u, which share the lanes out. Its σ lies just behind them. */
 NDLS_INLINE void prefetch_node(const int32_t *at, int64_t turn, const double *x, const double *y) {
-  enum { LINE = 8 };
-  const int64_t near = at[turn % NDLS_LANES], behind = at[(turn + 2) % NDLS_LANES] + LINE;
+  const int64_t near = at[turn % NDLS_LANES],
+                behind = at[(turn + 2) % NDLS_LANES] + NDLS_CACHE_LINE;
   __builtin_prefetch(x + near);
   __builtin_prefetch(y + near, 1);
   __builtin_prefetch(x + behind);

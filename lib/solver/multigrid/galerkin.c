@@ -229,11 +229,10 @@ NDLS_INLINE void store_half_row(const product *g, int32_t point) {
 
 /* The rows of a point's children lie anywhere. */
 NDLS_INLINE void prefetch_children(const product *g, int32_t point) {
-  enum { CACHE_LINE = 8 }; /* values */
   for (int32_t k = g->children.first[point]; k < g->children.first[point + 1]; k++) {
     const int32_t i = g->children.targets[k];
     __builtin_prefetch(g->fine.blocks.targets + g->fine.blocks.first[i]);
-    for (int64_t v = g->fine.value_first[i]; v < g->fine.value_first[i + 1]; v += CACHE_LINE)
+    for (int64_t v = g->fine.value_first[i]; v < g->fine.value_first[i + 1]; v += NDLS_CACHE_LINE)
       __builtin_prefetch(g->fine.values + v);
   }
 }
