@@ -87,21 +87,36 @@ ndls_status ndls_operator_update(ndls_operator *op, double caution) {
   return ndls_agree(layout->blocks->context, NDLS_OK);
 }
 
-/* Visits, some more than once, the owned unknowns that other ranks or the ghost rows touch. Brings
- * x to the workspace there, or else adds the workspace's residual to y. Both leave that zero. */
-static void visit_border(const ndls_matrix *matrix, const ndls_workspace *work, const double *x,
-                         double *y) {
-  const ndls_layout *const layout = &matrix->layout;
-  const int32_t *const listed =
-      matrix->blocks.targets + matrix->blocks.first[layout->blocks->owned];
-  const int32_t count =
-      (int32_t)(matrix->blocks.targets + ndls_graph_size(&matrix->blocks) - listed);
-  for (int32_t k = layout->interior - layout->blocks->owned; k < count; k++) {
-    const int32_t block = k < 0 ? layout->blocks->owned + k : listed[k];
-    if (k >= 0 && block >= layout->interior) continue;
-    for (int32_t i = layout->start[block]; i < layout->start[block + 1]; i++) {
-      if (x) work->x[i] = x[i];
-      if (y) y[i] += work->residual[i];
+/* The owned blocks that other ranks or the ghost rows touch, some more than once: the border, and
+ * then the interior ones among the ghost rows' columns. Start with `*place` at 0; -1 is the end. */
+static int32_t next_touched_block(const ndls_matrix *matrix, int32_t *place) {
+  const int32_t interior = matrix->layout.interior, owned = matrix->layout.blocks->owned;
+  if (interior + *place < owned) return interior + (*place)++;
+  const int32_t shift = matrix->blocks.first[owned] - (owned - interior);
+  while (shift + *place < ndls_graph_size(&matrix->blocks)) {
+    const int32_t block = matrix->blocks.targets[shift + (*place)++];
+    if (block < interior) return block;
+  }
+  return -1;
+}
+
+/* Brings x to the workspace in those blocks, and clears its residual there. */
+static void load_border(const ndls_matrix *matrix, const ndls_workspace *work, const double *x) {
+  const int32_t *const start = matrix->layout.start;
+  for (int32_t place = 0, block = 0; (block = next_touched_block(matrix, &place)) >= 0;) {
+    for (int32_t i = start[block]; i < start[block + 1]; i++) {
+      work->x[i] = x[i];
+      work->residual[i] = 0;
+    }
+  }
+}
+
+/* Adds the workspace's residual to y in those blocks. Clearing it makes each count once. */
+static void add_border(const ndls_matrix *matrix, const ndls_workspace *work, double *y) {
+  const int32_t *const start = matrix->layout.start;
+  for (int32_t place = 0, block = 0; (block = next_touched_block(matrix, &place)) >= 0;) {
+    for (int32_t i = start[block]; i < start[block + 1]; i++) {
+      y[i] += work->residual[i];
       work->residual[i] = 0;
     }
   }
@@ -113,7 +128,7 @@ PetscErrorCode ndls_matrix_multiply(const ndls_matrix *matrix, const ndls_worksp
   const ndls_halo *const halo = matrix->layout.unknowns, *const blocks = matrix->layout.blocks;
   NDLS_ASSERT(halo->owned == 0 || (x != y && x != work->residual));
   if (halo->forest) {
-    visit_border(matrix, work, x, NULL);
+    load_border(matrix, work, x);
     PetscCall(ndls_spread(halo, work->x));
   }
   ndls_run_sweep(matrix, NDLS_SWEEP_PRODUCT, 0, blocks->owned,
@@ -122,7 +137,7 @@ PetscErrorCode ndls_matrix_multiply(const ndls_matrix *matrix, const ndls_worksp
   ndls_run_sweep(matrix, NDLS_SWEEP_PRODUCT, blocks->owned, blocks->count,
                  &(ndls_operands){.x = work->x, .w = work->residual});
   PetscCall(ndls_collect(halo, work->residual));
-  if (y != work->residual) visit_border(matrix, work, NULL, y);
+  if (y != work->residual) add_border(matrix, work, y);
   return 0;
 }
 

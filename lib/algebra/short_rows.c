@@ -209,7 +209,11 @@ NDLS_INLINE void visit_thin_row(visit v, int64_t count, const row *i, ndls_opera
  * row is as far ahead as its targets have been fetched. */
 NDLS_INLINE void prefetch_far(visit v, const ndls_graph *graph, const uint8_t *squares,
                               int64_t index, const ndls_operands *o) {
-  const int64_t later = index + direction_of(v) * (v.m == 1 ? 32 : v.m == 3 || v.uniform ? 12 : 4);
+  enum { THIN_ROWS_AHEAD = 32, MEDIUM_ROWS_AHEAD = 12, LONG_ROWS_AHEAD = 4 };
+  const int64_t ahead = v.m == 1                ? THIN_ROWS_AHEAD
+                        : v.m == 3 || v.uniform ? MEDIUM_ROWS_AHEAD
+                                                : LONG_ROWS_AHEAD;
+  const int64_t later = index + direction_of(v) * ahead;
   if (later < 0 || later >= graph->row_count) return;
   const int64_t first = graph->first[later], single = graph->targets[first] * (v.uniform ? v.m : 1);
   __builtin_prefetch(o->x + single);

@@ -151,6 +151,13 @@ NDLS_INLINE void restrict_midpoint(int64_t n, const double *values, int64_t a, i
   }
 }
 
+/* Between the fine unknown `at` and the two `ends` of its edge. */
+NDLS_INLINE void transfer_midpoint(int64_t n, bool up, const double *values, const int32_t ends[2],
+                                   int32_t at, const double *from, double *restrict to) {
+  if (up) prolong_midpoint(n, values, n * ends[0], n * ends[1], from, to + at);
+  if (!up) restrict_midpoint(n, values, n * ends[0], n * ends[1], from[at], to);
+}
+
 NDLS_INLINE void transfer_midpoints(int32_t n, bool up, const ndls_interpolation *p,
                                     const double *from, double *restrict to) {
   const int32_t *parents = p->parents.targets;
@@ -161,17 +168,13 @@ NDLS_INLINE void transfer_midpoints(int32_t n, bool up, const ndls_interpolation
       __builtin_prefetch((up ? from : to) + (int64_t)n * later[k]);
       __builtin_prefetch(p->values + (int64_t)n * later[k]);
     }
-    const int64_t a = (int64_t)n * parents[0], b = (int64_t)n * parents[1];
-    if (up) prolong_midpoint(n, p->values, a, b, from, to + i);
-    if (!up) restrict_midpoint(n, p->values, a, b, from[i], to);
+    transfer_midpoint(n, up, p->values, parents, i, from, to);
   }
   for (int32_t i = p->inner_blocks; i < p->parents.row_count; i++) {
     const int32_t m = ndls_block_size(p->fine, i), start = p->fine->start[i];
-    const int64_t a = (int64_t)n * *parents++;
+    const int64_t a = (int64_t)n * parents[0];
     if (m == 1) {
-      const int64_t b = (int64_t)n * *parents++;
-      if (up) prolong_midpoint(n, p->values, a, b, from, to + start);
-      if (!up) restrict_midpoint(n, p->values, a, b, from[start], to);
+      transfer_midpoint(n, up, p->values, parents, start, from, to);
     } else if (m == n) {
       if (up) prolong_block(n, n, p->at_vertex, from + a, to + start);
       if (!up) restrict_block(n, n, p->at_vertex, from + start, to + a);
@@ -179,6 +182,7 @@ NDLS_INLINE void transfer_midpoints(int32_t n, bool up, const ndls_interpolation
       if (up) prolong_block(n - 1, n, p->at_vertex + n, from + a, to + start);
       if (!up) restrict_block(n - 1, n, p->at_vertex + n, from + start, to + a);
     }
+    parents += m == 1 ? 2 : 1;
   }
 }
 
