@@ -49,20 +49,20 @@ static double fronts_nanoseconds(int32_t dimension, int32_t ranks, double n, dou
                                        : 1500 * n + for_interface * 0.7 * n * n);
 }
 
-/* Of multigrid, by dimension and degree. */
-static double iteration_nanoseconds(const ndls_space *space, double n) {
-  static const double per_unknown[2][NDLS_MAX_DEGREE] = {{50, 52, 68, 75, 85, 135},
-                                                         {90, 93, 190, 260, 390, 820}};
-  return n * per_unknown[space->mesh->dimension - 2][space->degree - 1];
-}
+typedef struct multigrid_cost {
+  double nanoseconds;   /* of an iteration, for each unknown */
+  double set_up, usual; /* in iterations */
+} multigrid_cost;
 
-/* Of multigrid. At degree 1, or if A is degenerate, they grow like 1/h. */
-static double usual_iterations(const ndls_space *space, double n, bool is_degenerate) {
-  static const double by_degree[2][NDLS_MAX_DEGREE] = {{0, 11, 15, 24, 32, 42},
-                                                       {0, 11, 13, 15, 15, 15}};
+/* At degree 1, or if A is degenerate, the iterations grow like 1/h. */
+static multigrid_cost cost_of_multigrid(const ndls_space *space, double n, bool is_degenerate) {
+  static const multigrid_cost by_degree[2][NDLS_MAX_DEGREE] = {
+      {{50, 8, 0}, {52, 8, 11}, {68, 8, 15}, {75, 8, 24}, {78, 8, 34}, {140, 4, 28}},
+      {{90, 5, 0}, {93, 5, 11}, {190, 5, 13}, {390, 2, 12}, {510, 2, 14}, {720, 3, 16}}};
   const int32_t d = space->mesh->dimension;
-  return fmax(by_degree[d - 2][space->degree - 1],
-              space->degree == 1 || is_degenerate ? pow(n, 1.0 / d) : 0);
+  multigrid_cost cost = by_degree[d - 2][space->degree - 1];
+  if (space->degree == 1 || is_degenerate) cost.usual = fmax(cost.usual, pow(n, 1.0 / d));
+  return cost;
 }
 
 static ndls_status weigh_factor(const ndls_space *space, double entries,
@@ -132,15 +132,15 @@ ndls_status ndls_forecast_solvers(const ndls_system *system, ndls_forecast *fore
   NDLS_TRY(ndls_allreduce(context, &entries, 1, MPI_DOUBLE, MPI_SUM));
   int64_t vote = system->degeneracy_vote;
   NDLS_TRY(ndls_allreduce(context, &vote, 1, MPI_INT64_T, MPI_SUM));
-  const double usual = usual_iterations(space, n, vote > 0);
+  const multigrid_cost multigrid = cost_of_multigrid(space, n, vote > 0);
   const double cost = (expects_fronts(space) ? fronts_nanoseconds : petsc_nanoseconds)(
                           d, context->rank_count, n, entries) /
-                      iteration_nanoseconds(space, n);
-  const double set_up = d == 2 ? 8 : 5; /* of multigrid, in iterations */
-  const bool pays = cost < set_up + usual && memory.needed < SHARE_BY_CHOICE * memory.available;
+                      (n * multigrid.nanoseconds);
+  const bool pays = cost < multigrid.set_up + multigrid.usual &&
+                    memory.needed < SHARE_BY_CHOICE * memory.available;
   /* A run that is far slower than usual goes on slowing down, so its own forecast is too kind. */
   const double far_slower = 2, too_kind = 3;
-  const double patience = fmin(cost, fmax(cost / too_kind, far_slower * usual));
+  const double patience = fmin(cost, fmax(cost / too_kind, far_slower * multigrid.usual));
   *forecast =
       (ndls_forecast){pays ? NDLS_SOLVER_DIRECT : NDLS_SOLVER_MULTIGRID,
                       memory.needed < SHARE_IN_NEED * memory.available ? patience : INFINITY};

@@ -201,10 +201,54 @@ static void the_cycle_is_symmetric_and_has_no_memory(void **state) {
   }
 }
 
+static int scaled_laplacian(const ndls_points *at, ndls_terms *out, void *user) {
+  for (int32_t q = 0; q < at->count; q++) {
+    for (int32_t i = 0; i < at->dimension; i++) out->A[i][i][q] = *(const double *)user;
+    out->f[q] = 1;
+  }
+  return 0;
+}
+
+/* The Rayleigh quotient of the preconditioned matrix, in the norm of J. */
+static double quotient(const ndls_problem *problem, const double *x) {
+  const ndls_preconditioner *const p = problem->krylov->preconditioner;
+  const int32_t count = problem->space->unknowns.halo.owned;
+  double *const b = zeros(count, sizeof *b), *const y = zeros(count, sizeof *y);
+  assert_int_equal(ndls_system_multiply(p->system, x, b), 0);
+  assert_int_equal(p->operations->apply(p->state, b, y), 0);
+  return dot(b, y, count) / dot(b, x, count);
+}
+
+/* The vertex level of a softer matrix overshoots on smooth errors, such as the solution. A second
+ * cycle would turn that round, and CG would take such an error for small. */
+static void an_old_vertex_level_hides_no_error(void **state) {
+  (void)state;
+  double scale = 1;
+  ndls_problem *problem = create_cube_problem(world, 3, 6, 4, scaled_laplacian, &scale);
+  assert_ok(ndls_problem_set_scaling(problem, NDLS_SCALING_NONE));
+  assert_ok(ndls_problem_set_solver(problem, NDLS_SOLVER_MULTIGRID));
+  ndls_solution *u = solution_of(problem);
+  const ndls_mark mark = ndls_scratch_mark(world);
+  double *const x = zeros(problem->space->unknowns.halo.count, sizeof *x);
+  ndls_solution_get_unknowns(u, x);
+  const double fresh = quotient(problem, x);
+  assert_true(fresh > 0 && fresh <= 1);
+  scale *= 1.9;
+  assert_ok(ndls_problem_set_tolerances(problem, 0.9, 0));
+  ndls_solution *v = solution_of(problem);
+  assert_true(ndls_problem_report(problem)->reused_preconditioner);
+  assert_at_least(quotient(problem, x), fresh);
+  ndls_scratch_release(world, mark);
+  ndls_solution_destroy(&u);
+  ndls_solution_destroy(&v);
+  ndls_problem_destroy(&problem);
+}
+
 int main(int argc, char **argv) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(each_part_is_what_it_stands_for_at_every_degree),
       cmocka_unit_test(the_cycle_is_symmetric_and_has_no_memory),
+      cmocka_unit_test(an_old_vertex_level_hides_no_error),
   };
   return RUN_TESTS(tests, argc, argv);
 }

@@ -10,14 +10,19 @@
 #include "solver/multigrid/hierarchy.h"
 #include "solver/preconditioner.h"
 
-/* On either side of the vertices' correction: rounds of so many steps on u and on σ. The higher the
- * degree, the more the vertex space leaves to them, and at degree 6 the fields' coupling too. */
+/* The cycles of one iteration, and their steps on u and on σ on either side of the vertices. More
+ * steps would be wasted where A jumps across facets. A kink of u there costs less the higher the
+ * degree, and neither the vertex space nor one field alone can make it: only whole cycles do. */
 typedef struct schedule {
-  int32_t rounds, steps[2];
+  int32_t cycles, steps[2];
 } schedule;
 static const schedule SCHEDULES[2][NDLS_MAX_DEGREE + 1] = {
-    {[3] = {1, {1, 3}}, {1, {1, 4}}, {1, {2, 6}}, {2, {1, 4}}},
-    {[3] = {1, {1, 5}}, {1, {2, 9}}, {1, {2, 14}}, {2, {2, 12}}}};
+    {[3] = {1, {1, 3}}, {1, {1, 4}}, {1, {1, 5}}, {2, {1, 4}}},
+    {[3] = {1, {1, 5}}, {2, {1, 5}}, {2, {2, 6}}, {2, {2, 7}}}};
+
+/* A second cycle starts from this multiple θ of the first one's result. It turns an eigenvalue λ of
+ * one cycle into λ (1 + θ − θ λ), which but for a factor is the best for [1/θ, 1]. */
+static const double OVERSHOOT = 8;
 
 /* What the largest entry of a residual is scaled to: far from overflow, further from underflow. */
 enum { LARGEST_EXPONENT = 40 };
@@ -29,6 +34,7 @@ typedef struct cycle {
   ndls_chebyshev smoothers[2]; /* by field */
   ndls_embedding embedding;
   ndls_hierarchy below;
+  bool below_is_old; /* then λ may exceed 1, and a second cycle would make that negative */
 } cycle;
 
 static ndls_status create(ndls_preconditioner *p) {
@@ -52,6 +58,7 @@ static ndls_status create(ndls_preconditioner *p) {
 
 static ndls_status refresh(void *state) {
   cycle *const c = state;
+  c->below_is_old = true;
   NDLS_TRY(ndls_chebyshev_update(&c->smoothers[NDLS_FIELD_U], c->smoothing->caution));
   NDLS_TRY(ndls_report_progress(c->system->object.context, NDLS_STAGE_SETUP, NAN, 0));
   return ndls_chebyshev_update(&c->smoothers[NDLS_FIELD_SIGMA], c->smoothing->caution);
@@ -59,6 +66,7 @@ static ndls_status refresh(void *state) {
 
 static ndls_status update(void *state) {
   cycle *const c = state;
+  c->below_is_old = false;
   NDLS_TRY(ndls_report_progress(c->system->object.context, NDLS_STAGE_SETUP, NAN, 0));
   NDLS_TRY(ndls_vertex_matrix_compute(c->system->hessian, &c->below.vertices.matrix));
   return ndls_hierarchy_update(&c->below, c->smoothing->caution);
@@ -110,6 +118,26 @@ static PetscErrorCode correct_vertices(const cycle *c, const double *b) {
   return 0;
 }
 
+/* All of a cycle but its first correction of u. `from` are the fields in which x is not zero. */
+static PetscErrorCode finish_cycle(const cycle *c, ndls_fields from, double scale,
+                                   const double *b) {
+  PetscCall(correct_field(c, from, NDLS_FIELD_SIGMA, scale, b));
+  PetscCall(correct_vertices(c, b));
+  PetscCall(correct_field(c, NDLS_BOTH_FIELDS, NDLS_FIELD_SIGMA, scale, b));
+  return correct_field(c, NDLS_BOTH_FIELDS, NDLS_FIELD_U, scale, b);
+}
+
+static PetscErrorCode add_second_cycle(const cycle *c, double scale, const double *b) {
+  const int32_t count = c->system->matrix.layout.unknowns->owned;
+  const double peak = (1 + OVERSHOOT) * (1 + OVERSHOOT) / (4 * OVERSHOOT);
+  double *const x = c->system->work.x;
+  for (int32_t i = 0; i < count; i++) x[i] *= OVERSHOOT;
+  PetscCall(correct_field(c, NDLS_BOTH_FIELDS, NDLS_FIELD_U, scale, b));
+  PetscCall(finish_cycle(c, NDLS_BOTH_FIELDS, scale, b));
+  for (int32_t i = 0; i < count; i++) x[i] /= peak; /* CG measures its error through this */
+  return 0;
+}
+
 static PetscErrorCode apply(const void *state, const double *b, double *x) {
   const cycle *const c = state;
   const int32_t count = c->system->matrix.layout.unknowns->owned;
@@ -117,16 +145,8 @@ static PetscErrorCode apply(const void *state, const double *b, double *x) {
   PetscCall(find_scale(c->system, b, &scale));
   ndls_clear(c->system->work.x, count);
   PetscCall(ndls_chebyshev_correct(&c->smoothers[NDLS_FIELD_U], scale, b, c->system->work.x));
-  PetscCall(correct_field(c, NDLS_U_ALONE, NDLS_FIELD_SIGMA, scale, b));
-  for (int32_t round = 1; round < c->schedule.rounds; round++) {
-    PetscCall(correct_field(c, NDLS_BOTH_FIELDS, NDLS_FIELD_U, scale, b));
-    PetscCall(correct_field(c, NDLS_BOTH_FIELDS, NDLS_FIELD_SIGMA, scale, b));
-  }
-  PetscCall(correct_vertices(c, b));
-  for (int32_t round = 0; round < c->schedule.rounds; round++) {
-    PetscCall(correct_field(c, NDLS_BOTH_FIELDS, NDLS_FIELD_SIGMA, scale, b));
-    PetscCall(correct_field(c, NDLS_BOTH_FIELDS, NDLS_FIELD_U, scale, b));
-  }
+  PetscCall(finish_cycle(c, NDLS_U_ALONE, scale, b));
+  if (c->schedule.cycles == 2 && !c->below_is_old) PetscCall(add_second_cycle(c, scale, b));
   ndls_copy(x, c->system->work.x, count);
   return 0;
 }
