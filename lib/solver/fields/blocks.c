@@ -149,11 +149,14 @@ NDLS_INLINE void scale_from_block(int32_t m, const double *factor, double scale,
 /* Takes the blocks from i on while they have size m, and returns the next. */
 NDLS_INLINE int32_t scale_run(int32_t m, const ndls_field_blocks *b, int32_t i, scaling s) {
   const double *factor = s.factors + b->packed[i];
+  const int32_t owned = b->owned, *const unknowns = b->unknowns;
+  const uint8_t *const sizes = b->sizes;
   float *y = s.y + b->slots[i];
-  for (; i < b->owned && b->sizes[i] == m; i++, factor += m * (m + 1) / 2, y += m + m % 2) {
-    __builtin_prefetch(s.x + b->unknowns[i + AHEAD]);
-    s.to_slots ? scale_to_block(m, factor, s.scale, s.x + b->unknowns[i], y)
-               : scale_from_block(m, factor, s.scale, y, s.x + b->unknowns[i]);
+  for (; i < owned && sizes[i] == m; i++, factor += m * (m + 1) / 2, y += m + m % 2) {
+    __builtin_prefetch(s.x + unknowns[i + AHEAD]);
+    __builtin_prefetch(factor + AHEAD * (m * (m + 1) / 2));
+    s.to_slots ? scale_to_block(m, factor, s.scale, s.x + unknowns[i], y)
+               : scale_from_block(m, factor, s.scale, y, s.x + unknowns[i]);
   }
   return i;
 }

@@ -4,6 +4,7 @@
 
 #include <math.h>
 
+#include "algebra/dense.h"
 #include "base/parallel.h"
 
 enum { LARGEST_TRIANGLE = NDLS_TALLEST_COMPACT_ROW * (NDLS_TALLEST_COMPACT_ROW + 1) / 2 };
@@ -21,13 +22,34 @@ NDLS_INLINE ndls_lanes *entry_of(const workbench *w, int64_t i, int64_t j) {
   return w->m.entries + i * w->m.stride + j;
 }
 
+/* The rows of a pack's blocks lie far apart. Their places are fetched while its matrix is computed,
+ * and they themselves while that is scaled. */
+NDLS_INLINE void prefetch_places(const ndls_condensed *c, int32_t block) {
+  const ndls_compact *const part = &c->parts[NDLS_PART_INTERIOR];
+  if (block < c->blocks.cells) return;
+  __builtin_prefetch(part->starts + (block - c->blocks.cells));
+  __builtin_prefetch(part->panels + (block - c->blocks.cells));
+  __builtin_prefetch(c->factors + c->blocks.packed[block]);
+}
+
+NDLS_INLINE void prefetch_row(const ndls_condensed *c, int32_t block) {
+  const ndls_compact *const part = &c->parts[NDLS_PART_INTERIOR];
+  if (block < c->blocks.cells) return;
+  const struct ndls_panel_start start = part->starts[block - c->blocks.cells];
+  __builtin_prefetch(part->strips + start.strip);
+  __builtin_prefetch(part->words + start.word, 1);
+  __builtin_prefetch((const double *)(part->words + start.word) + NDLS_CACHE_LINE, 1);
+}
+
 static void load_pack(workbench *w, int32_t g) {
   const ndls_field_blocks *const b = &w->c->blocks;
   w->first_cell = g * NDLS_LANES;
   w->lanes = ndls_cells_in_pack(b->system->hessian, g);
   for (int32_t p = 0; p < b->part_count; p++) {
-    for (int32_t l = 0; l < NDLS_LANES; l++)
+    for (int32_t l = 0; l < NDLS_LANES; l++) {
       w->blocks[p][l] = l < w->lanes ? ndls_field_block(b, w->first_cell + l, p) : -1;
+      prefetch_places(w->c, w->blocks[p][l]);
+    }
   }
   ndls_cell_matrix_compute(&b->system->hessian->packs[g], &w->m);
 }
@@ -228,6 +250,8 @@ NDLS_INLINE void store_cells(const workbench *w) {
 
 NDLS_KERNEL static void add_other_blocks(const workbench *w) {
   const ndls_field_blocks *const b = &w->c->blocks;
+  for (int32_t k = 0; k < b->skeleton_parts * NDLS_LANES; k++)
+    prefetch_row(w->c, w->blocks[k / NDLS_LANES][k % NDLS_LANES]);
   eliminate_cell(w);
   for (int32_t p = 0; p < b->skeleton_parts; p++) WITH_SIZE(b->parts[p].size, scale_part, w, p);
   if (b->cells > 0) store_cells(w);
