@@ -160,10 +160,10 @@ def hardware(runner: Runner) -> None:
     print(f"one core reads {machine['bytes_per_s'] / 1e9:.1f} GB/s and computes "
           f"{machine['flops_per_s'] / 1e9:.1f} Gflop/s")
     # The bytes for each unknown that an iteration reads of the finest level, without vectors. At
-    # degree 2 that is the stored triangle three times. Above, it is the cells' factors five times,
-    # and each compact copy twice in each step.
+    # degree 2 that is the stored triangle three times. Above, it is the cells' factors five times
+    # in each cycle, and each compact copy twice in each step.
     for case, traffic in ((SQUARE, None), (CUBE, None), (SQUARE_3, 490), (CUBE_3, 1980),
-                          (Case("sign", 3, 14, 4), 4840)):
+                          (Case("sign", 3, 14, 4), 5440)):
         once, = runner.in_turns(partial(runner.iterate, case))
         read = (traffic * once["unknowns"] if traffic else
                 3 * 8 * runner.iterate(case, COUNT_NONZEROS="1")["nonzeros"] / 2)
