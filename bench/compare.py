@@ -163,7 +163,7 @@ def hardware(runner: Runner) -> None:
     # degree 2 that is the stored triangle three times. Above, it is the cells' factors five times
     # in each cycle, and each compact copy twice in each step.
     for case, traffic in ((SQUARE, None), (CUBE, None), (SQUARE_3, 490), (CUBE_3, 1980),
-                          (Case("sign", 3, 14, 4), 5440)):
+                          (Case("sign", 3, 14, 4), 6400)):
         once, = runner.in_turns(partial(runner.iterate, case))
         read = (traffic * once["unknowns"] if traffic else
                 3 * 8 * runner.iterate(case, COUNT_NONZEROS="1")["nonzeros"] / 2)

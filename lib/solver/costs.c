@@ -58,7 +58,7 @@ typedef struct multigrid_cost {
 static multigrid_cost cost_of_multigrid(const ndls_space *space, double n, bool is_degenerate) {
   static const multigrid_cost by_degree[2][NDLS_MAX_DEGREE] = {
       {{50, 8, 0}, {52, 8, 11}, {68, 8, 15}, {75, 8, 24}, {78, 8, 34}, {140, 4, 28}},
-      {{90, 5, 0}, {93, 5, 11}, {190, 5, 13}, {390, 2, 12}, {510, 2, 14}, {720, 3, 16}}};
+      {{90, 5, 0}, {93, 5, 11}, {190, 5, 13}, {430, 2, 11}, {510, 2, 14}, {720, 3, 16}}};
   const int32_t d = space->mesh->dimension;
   multigrid_cost cost = by_degree[d - 2][space->degree - 1];
   if (space->degree == 1 || is_degenerate) cost.usual = fmax(cost.usual, pow(n, 1.0 / d));

@@ -10,19 +10,17 @@
 #include "solver/multigrid/hierarchy.h"
 #include "solver/preconditioner.h"
 
-/* The cycles of one iteration, and their steps on u and on σ on either side of the vertices. More
- * steps would be wasted where A jumps across facets. A kink of u there costs less the higher the
- * degree, and neither the vertex space nor one field alone can make it: only whole cycles do. */
+/* Where A jumps across facets, a kink of u there costs less the higher the degree. Neither the
+ * vertex space nor one field alone can make it, so more steps do nothing for it, and a second cycle
+ * does. That starts from θ times the first one's result, and so turns an eigenvalue λ of one cycle
+ * into λ (1 + θ − θ λ): but for a factor, the best for [1/θ, 1]. */
 typedef struct schedule {
-  int32_t cycles, steps[2];
+  int32_t steps[2]; /* on u and on σ, on either side of the vertices' correction */
+  double overshoot; /* θ, or 0 for one cycle */
 } schedule;
 static const schedule SCHEDULES[2][NDLS_MAX_DEGREE + 1] = {
-    {[3] = {1, {1, 3}}, {1, {1, 4}}, {1, {1, 5}}, {2, {1, 4}}},
-    {[3] = {1, {1, 5}}, {2, {1, 5}}, {2, {2, 6}}, {2, {2, 7}}}};
-
-/* A second cycle starts from this multiple θ of the first one's result. It turns an eigenvalue λ of
- * one cycle into λ (1 + θ − θ λ), which but for a factor is the best for [1/θ, 1]. */
-static const double OVERSHOOT = 8;
+    {[3] = {{1, 3}, 0}, {{1, 4}, 0}, {{1, 5}, 0}, {{1, 4}, 8}},
+    {[3] = {{1, 5}, 0}, {{1, 6}, 4}, {{2, 6}, 5}, {{2, 7}, 8}}};
 
 /* What the largest entry of a residual is scaled to: far from overflow, further from underflow. */
 enum { LARGEST_EXPONENT = 40 };
@@ -129,9 +127,9 @@ static PetscErrorCode finish_cycle(const cycle *c, ndls_fields from, double scal
 
 static PetscErrorCode add_second_cycle(const cycle *c, double scale, const double *b) {
   const int32_t count = c->system->matrix.layout.unknowns->owned;
-  const double peak = (1 + OVERSHOOT) * (1 + OVERSHOOT) / (4 * OVERSHOOT);
+  const double theta = c->schedule.overshoot, peak = (1 + theta) * (1 + theta) / (4 * theta);
   double *const x = c->system->work.x;
-  for (int32_t i = 0; i < count; i++) x[i] *= OVERSHOOT;
+  for (int32_t i = 0; i < count; i++) x[i] *= theta;
   PetscCall(correct_field(c, NDLS_BOTH_FIELDS, NDLS_FIELD_U, scale, b));
   PetscCall(finish_cycle(c, NDLS_BOTH_FIELDS, scale, b));
   for (int32_t i = 0; i < count; i++) x[i] /= peak; /* CG measures its error through this */
@@ -146,7 +144,7 @@ static PetscErrorCode apply(const void *state, const double *b, double *x) {
   ndls_clear(c->system->work.x, count);
   PetscCall(ndls_chebyshev_correct(&c->smoothers[NDLS_FIELD_U], scale, b, c->system->work.x));
   PetscCall(finish_cycle(c, NDLS_U_ALONE, scale, b));
-  if (c->schedule.cycles == 2 && !c->below_is_old) PetscCall(add_second_cycle(c, scale, b));
+  if (c->schedule.overshoot > 0 && !c->below_is_old) PetscCall(add_second_cycle(c, scale, b));
   ndls_copy(x, c->system->work.x, count);
   return 0;
 }
