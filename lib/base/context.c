@@ -1,6 +1,7 @@
 #include "base/context.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #include "base/runtime.h"
 #include "base/threads.h"
@@ -121,15 +122,19 @@ MPI_Comm ndls_context_comm(const ndls_context *context) {
   return context ? context->comm : MPI_COMM_NULL;
 }
 
-ndls_mark ndls_enter(ndls_context *context) {
+void ndls_enter(ndls_context *context, ndls_call_frame *frame) {
   context->references++; /* the call may drop the last handle that holds the context */
   ndls_limit_blas_threads();
-  return ndls_scratch_mark(context);
+  frame->context = context;
+  frame->mark = ndls_scratch_mark(context);
+  memcpy(frame->message, context->message, strlen(context->message) + 1);
 }
 
-ndls_status ndls_leave(ndls_context *context, ndls_mark mark, bool collective, ndls_status status) {
+ndls_status ndls_leave(const ndls_call_frame *frame, bool collective, ndls_status status) {
+  ndls_context *context = frame->context;
   const ndls_status result = collective ? ndls_agree(context, status) : status;
-  ndls_scratch_release(context, mark);
+  if (result == NDLS_OK) memcpy(context->message, frame->message, strlen(frame->message) + 1);
+  ndls_scratch_release(context, frame->mark);
   ndls_restore_blas_threads();
   ndls_context_destroy(&context);
   return result;

@@ -47,16 +47,27 @@ static inline int32_t ndls_batch_size(const ndls_context *context, int32_t usual
 ndls_status ndls_report_progress(ndls_context *context, ndls_stage stage, double fraction,
                                  int32_t iteration);
 
-ndls_mark ndls_enter(ndls_context *context);
-ndls_status ndls_leave(ndls_context *context, ndls_mark mark, bool collective, ndls_status status);
+/* A public call in progress. */
+typedef struct ndls_call_frame {
+  ndls_context *context;
+  ndls_mark mark;
+  char message[NDLS_MESSAGE_SIZE]; /* as the call found it */
+} ndls_call_frame;
+
+void ndls_enter(ndls_context *context, ndls_call_frame *frame);
+
+/* A call that succeeds leaves the message as it found it. So code may recover from a failure, as a
+ * line search does, and need not cover its traces. */
+ndls_status ndls_leave(const ndls_call_frame *frame, bool collective, ndls_status status);
 
 /* The whole body of a public function: runs `call` in a frame and returns its status. Frames
  * nest. A collective `call` changes what its caller sees only after a last NDLS_CHECKPOINT. */
 #define NDLS_FRAME(context, collective, call)                                                      \
   ndls_context *const context_ = (context);                                                        \
   if (!context_) return NDLS_ERROR_ARGUMENT;                                                       \
-  const ndls_mark mark_ = ndls_enter(context_);                                                    \
-  return ndls_leave(context_, mark_, collective, call)
+  ndls_call_frame frame_;                                                                          \
+  ndls_enter(context_, &frame_);                                                                   \
+  return ndls_leave(&frame_, collective, call)
 
 #define NDLS_COLLECTIVE(context, call) NDLS_FRAME(context, true, call)
 #define NDLS_LOCAL(context, call) NDLS_FRAME(context, false, call)

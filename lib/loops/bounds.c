@@ -1,7 +1,6 @@
 #include "loops/bounds.h"
 
 #include <nondivls/obstacle.h>
-#include <string.h>
 
 #include "base/parallel.h"
 #include "form/alarm/alarm.h"
@@ -70,14 +69,11 @@ ndls_status ndls_check_bounds(const ndls_form *form, const ndls_mesh *mesh) {
   NDLS_REQUIRE(context, !form->is_ergodic,
                "an ergodic problem takes no obstacle or ceiling, since it fixes u only up to a "
                "constant");
-  char message[NDLS_MESSAGE_SIZE];
-  memcpy(message, context->message, sizeof message);
   const ndls_mark mark = ndls_scratch_mark(context);
   for (ndls_side side = NDLS_OBSTACLE; side < NDLS_SIDES; side++) {
     if (form->bounds[side].function) NDLS_TRY(check_side(form, mesh, side));
   }
   ndls_scratch_release(context, mark);
-  memcpy(context->message, message, sizeof message); /* a batch passed over is no failure */
   return NDLS_OK;
 }
 

@@ -6,7 +6,6 @@
 #include <float.h>
 #include <math.h>
 #include <nondivls/refine.h>
-#include <string.h>
 
 #include "base/parallel.h"
 #include "form/drift.h"
@@ -187,8 +186,6 @@ static ndls_status try_length(loop *l, move *m, bool *accepted) {
 /* Halves the step until it is accepted. Leaves the length 0 if none is, and then returns the
  * failure of the shortest, if it had one. */
 static ndls_status search_line(loop *l, move *m) {
-  char message[NDLS_MESSAGE_SIZE];
-  memcpy(message, l->context->message, sizeof message);
   ndls_status status = NDLS_OK;
   bool accepted = false;
   /* Among the kinks near the solution, one short step follows another. */
@@ -206,8 +203,6 @@ static ndls_status search_line(loop *l, move *m) {
     if (status != NDLS_OK && status != NDLS_ERROR_VALUE) return status;
   }
   if (!accepted) m->length = 0;
-  /* A failure that a shorter step cured is none of the host's concern. */
-  if (status == NDLS_OK) memcpy(l->context->message, message, sizeof message);
   return status;
 }
 

@@ -1,7 +1,6 @@
 #include "solver/strategy.h"
 
 #include <math.h>
-#include <string.h>
 
 #include "base/blas_buffer.h"
 #include "solver/costs.h"
@@ -232,13 +231,10 @@ ndls_status ndls_solve_system(ndls_krylov *krylov, const ndls_solver_settings *s
                               const double *guess, double *step, ndls_report *report) {
   ndls_context *const context = krylov->object.context;
   const ndls_mark mark = ndls_scratch_mark(context);
-  char message[NDLS_MESSAGE_SIZE];
-  memcpy(message, context->message, sizeof message);
   const ndls_status status = ndls_agree(context, solve(krylov, settings, guess, step, report));
   ndls_scratch_release(context, mark);
   if (status != NDLS_OK) krylov->operator_is_current = false; /* its vectors may hold NaN */
   NDLS_TRY(status);
-  memcpy(context->message, message, sizeof message); /* an attempt that failed is no failure */
   if (krylov->options_were_checked) return NDLS_OK;
   krylov->options_were_checked = true;
   return ndls_options_warn_unused(context, krylov->options);

@@ -92,7 +92,8 @@ ndls_mesh *create_slit(ndls_context *context) {
 
 int64_t edge_count(ndls_mesh *mesh) {
   ndls_context *const context = ndls_context_of(mesh);
-  const ndls_mark mark = ndls_enter(context);
-  assert_ok(ndls_leave(context, mark, true, ndls_mesh_build_entities(mesh, 1)));
+  ndls_call_frame frame;
+  ndls_enter(context, &frame);
+  assert_ok(ndls_leave(&frame, true, ndls_mesh_build_entities(mesh, 1)));
   return mesh->entities[1].halo.total;
 }

@@ -4,7 +4,6 @@
  * Where ρ is small the map is steep. A mesh that cannot follow it misplaces mass everywhere, far
  * more than a low flood does. The ebb then stops, and goes on when the mesh is finer. */
 #include <math.h>
-#include <string.h>
 
 #include "equations/transport/mover.h"
 #include "mesh/geometry.h"
@@ -91,13 +90,10 @@ static ndls_status try_stage(const ndls_equation *equation, double flood,
                              const ndls_solution *guess, course *c) {
   const ndls_nonlinear *const nonlinear = equation->nonlinear;
   ndls_context *const context = nonlinear->object.context;
-  char message[NDLS_MESSAGE_SIZE];
-  memcpy(message, context->message, sizeof message);
   const ndls_status status = ndls_agree(context, run_stage(equation, flood, flood == 0, guess, c));
   const bool is_out_of_steps = nonlinear->step_count >= nonlinear->max_steps;
   if (status != NDLS_ERROR_SINGULAR && (status != NDLS_ERROR_CONVERGENCE || is_out_of_steps))
     return status;
-  memcpy(context->message, message, sizeof message);
   *c = (course){.misplaced = INFINITY};
   return NDLS_OK;
 }

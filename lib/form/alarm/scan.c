@@ -3,7 +3,6 @@
 #include "form/alarm/scan.h"
 
 #include <math.h>
-#include <string.h>
 
 #include "base/parallel.h"
 #include "element/quadrature.h"
@@ -149,27 +148,18 @@ ndls_status ndls_scan_data(const ndls_form *form, const ndls_solution *solution,
   *scan = (ndls_scan){0};
   NDLS_SCRATCH(context, scan->residuals, count);
   NDLS_SCRATCH(context, scan->g_errors, count);
-  char message[NDLS_MESSAGE_SIZE];
-  memcpy(message, context->message, sizeof message);
   const double points = is_thorough ? THOROUGH_POINTS : 0;
   NDLS_TRY(scan_cells(form, solution, balances, scale, points, scan));
   if (form->g || form->conditions.count > 0)
     NDLS_TRY(scan_boundary(form, solution, points / 8, scan));
-  memcpy(context->message, message,
-         sizeof message); /* a batch that was passed over is no failure */
   return NDLS_OK;
 }
 
 ndls_status ndls_scan_indicators(const ndls_form *form, const ndls_solution *solution,
                                  const ndls_scan *scan, double *indicators) {
-  ndls_context *const context = solution->object.context;
   if (scan->quadrature == 0) return NDLS_OK;
-  char message[NDLS_MESSAGE_SIZE];
-  memcpy(message, context->message, sizeof message);
   ndls_estimate finer = {
       .quadrature = scan->quadrature, .selected = &scan->selection, .is_lenient = true};
   finer.indicators = indicators;
-  NDLS_TRY(ndls_run_estimate(form, solution, &finer));
-  memcpy(context->message, message, sizeof message);
-  return NDLS_OK;
+  return ndls_run_estimate(form, solution, &finer);
 }

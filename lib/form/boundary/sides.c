@@ -2,8 +2,6 @@
  * into its cell, which shows how n·An vanishes, and where the drift points. */
 #include "form/boundary/sides.h"
 
-#include <string.h>
-
 #include "base/parallel.h"
 #include "form/eigenvalues.h"
 #include "mesh/geometry.h"
@@ -140,8 +138,6 @@ static ndls_status examine_facets(const ndls_form *form, const ndls_mesh *mesh,
 ndls_status ndls_examine_sides(const ndls_form *form, const ndls_mesh *mesh, ndls_misfit *lack,
                                ndls_misfit *excess) {
   ndls_context *const context = mesh->object.context;
-  char message[NDLS_MESSAGE_SIZE];
-  memcpy(message, context->message, sizeof message);
   const ndls_mark mark = ndls_scratch_mark(context);
   ndls_selection boundary;
   ndls_misfit own[2] = {{0}};
@@ -154,8 +150,6 @@ ndls_status ndls_examine_sides(const ndls_form *form, const ndls_mesh *mesh, ndl
   for (int32_t i = 0; i < all.count; i++)
     keep_first(mesh->dimension, (const ndls_misfit *)all.records + i, i % 2 ? excess : lack);
   ndls_scratch_release(context, mark);
-  memcpy(context->message, message,
-         sizeof message); /* a batch that was passed over is no failure */
   return NDLS_OK;
 }
 

@@ -172,15 +172,13 @@ static ndls_status pursue(ndls_adapt_run *run, void *user) {
                      run->adapt->max_imbalance, &run->task.problem->form.conditions};
   NDLS_TRY(ndls_allreduce(context, &p.aim.bytes, 1, MPI_DOUBLE, MPI_MIN));
   p.aim.bytes *= context->rank_count;
-  char message[NDLS_MESSAGE_SIZE], failure[NDLS_MESSAGE_SIZE] = "";
-  memcpy(message, context->message, sizeof message);
+  char failure[NDLS_MESSAGE_SIZE] = "";
   while (!run->stop) {
     const ndls_mark mark = ndls_scratch_mark(context);
     NDLS_TRY(take_step(run, &p, failure));
     ndls_scratch_release(context, mark);
   }
   NDLS_CHECKPOINT(context);
-  memcpy(context->message, message, sizeof message);
   if (run->stop != NDLS_ADAPT_ACCURACY) warn_of_shortfall(run, &p, failure);
   if (ndls_has_lasting_doubt(run->solution)) ndls_warn_if_doubtful(run->solution);
   return NDLS_OK;

@@ -2,8 +2,6 @@
  * about one cell, has only a cell or two to go on each mesh. */
 #include "loops/start/start.h"
 
-#include <string.h>
-
 #include "form/contact.h"
 #include "loops/start/proxy.h"
 #include "loops/task.h"
@@ -69,14 +67,11 @@ static bool is_of_coarse_mesh(ndls_status status) {
 ndls_status ndls_find_cheap_start(const ndls_nonlinear *nonlinear, ndls_solution **guess) {
   ndls_context *const context = nonlinear->object.context;
   NDLS_CHECKPOINT(context); /* an earlier failure must not pass for one of the easier problem */
-  char message[NDLS_MESSAGE_SIZE];
-  memcpy(message, context->message, sizeof message);
   const ndls_mark mark = ndls_scratch_mark(context);
   ndls_solution *found = NULL;
   const ndls_status status = ndls_agree(context, solve_coarsely(nonlinear, &found));
   if (status != NDLS_OK && !is_of_coarse_mesh(status)) return status;
   *guess = status == NDLS_OK ? ndls_retain(found) : NULL;
   ndls_scratch_release(context, mark);
-  memcpy(context->message, message, sizeof message);
   return *guess ? ndls_adopt(*guess) : NDLS_OK;
 }

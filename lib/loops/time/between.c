@@ -3,7 +3,6 @@
 #include "loops/time/between.h"
 
 #include <math.h>
-#include <string.h>
 
 #include "base/parallel.h"
 #include "form/boundary/facets.h"
@@ -162,14 +161,10 @@ static ndls_status look_between(survey *s) {
 ndls_status ndls_look_between(ndls_task task, const ndls_solution *solution, ndls_look *look) {
   ndls_context *const context = solution->object.context;
   survey s = {form_at(task, solution), solution, look, solution->space->mesh->cell_count};
-  char message[NDLS_MESSAGE_SIZE];
-  memcpy(message, context->message, sizeof message);
   const ndls_mark mark = ndls_scratch_mark(context);
   const ndls_status status = ndls_agree(context, look_between(&s));
   ndls_scratch_release(context, mark);
-  if (status != NDLS_ERROR_VALUE) return status;
-  memcpy(context->message, message, sizeof message);
-  return NDLS_OK;
+  return status == NDLS_ERROR_VALUE ? NDLS_OK : status;
 }
 
 ndls_status ndls_look_for_drift(ndls_task task, const ndls_solution *solution, bool *has_drift) {

@@ -173,8 +173,6 @@ ndls_status ndls_judge_run(const ndls_span *span, ndls_task task, const ndls_pas
   ndls_warn_if_doubtful(passage->solution);
   ndls_inherit_doubt(span, passage->solution);
   if (trust->is_doubtful) return NDLS_OK;
-  char message[NDLS_MESSAGE_SIZE];
-  memcpy(message, context->message, sizeof message);
   ndls_run_errors errors = {0};
   const ndls_status status = ndls_agree(context, check_suspicions(span, task, passage, &errors));
   if (status == NDLS_ERROR_CONVERGENCE || status == NDLS_ERROR_SINGULAR ||
@@ -182,7 +180,6 @@ ndls_status ndls_judge_run(const ndls_span *span, ndls_task task, const ndls_pas
     trust->is_doubtful = true;
     ndls_warn(context, "the solution is doubtful, and a run to check it failed: %s",
               context->message);
-    memcpy(context->message, message, sizeof message);
     return NDLS_OK;
   }
   NDLS_TRY(status);
