@@ -11,7 +11,7 @@
 #include <string.h>
 
 #include "equations/convex_data.h"
-#include "form/eigenvalues.h"
+#include "form/terms/eigenvalues.h"
 #include "loops/nonlinear.h"
 
 /* A is taken at H − t I + DAMPING |t| I. That keeps it definite where f = 0, and fades with F, so

@@ -16,24 +16,24 @@ static const double SLOPE_PER_DEGREE = 0.25;
 /* Just over half, so that rounding decides no tie. */
 static const double MOST = 0.501;
 
-const char *ndls_bound_name(ndls_side side) {
-  return side == NDLS_OBSTACLE ? "the obstacle" : "the ceiling";
+const char *ndls_bound_name(ndls_bound_kind kind) {
+  return kind == NDLS_OBSTACLE ? "the obstacle" : "the ceiling";
 }
 
-ndls_status ndls_bound_load(const ndls_form *form, ndls_side side, ndls_batch *batch) {
-  const ndls_bound *const bound = &form->bounds[side];
+ndls_status ndls_bound_load(const ndls_form *form, ndls_bound_kind kind, ndls_batch *batch) {
+  const ndls_bound *const bound = &form->bounds[kind];
   const ndls_points *const at = &batch->points;
-  const double none = -ndls_bound_sign(side) * INFINITY;
+  const double none = -ndls_bound_sign(kind) * INFINITY;
   double *const values = batch->values.u;
   for (int32_t p = 0; p < at->count; p++) values[p] = bound->function ? 0 : none;
   if (!bound->function) return NDLS_OK;
   ndls_values out = batch->values; /* a copy, whose pointers the callback may advance */
   const int64_t failures = at->context->failure_count;
   const int result = bound->function(at, &out, bound->user);
-  NDLS_TRY(ndls_callback_status(at, ndls_bound_name(side), result, failures));
+  NDLS_TRY(ndls_callback_status(at, ndls_bound_name(kind), result, failures));
   for (int32_t p = 0; p < at->count; p++) {
     if (isfinite(values[p]) || values[p] == none) continue;
-    return NDLS_FAIL(at->context, NDLS_ERROR_VALUE, "%s is %g at %s", ndls_bound_name(side),
+    return NDLS_FAIL(at->context, NDLS_ERROR_VALUE, "%s is %g at %s", ndls_bound_name(kind),
                      values[p], ndls_points_text(at, p).text);
   }
   return NDLS_OK;
@@ -42,19 +42,19 @@ ndls_status ndls_bound_load(const ndls_form *form, ndls_side side, ndls_batch *b
 ndls_status ndls_contact_begin(ndls_terms_pass *pass) {
   if (!ndls_has_bounds(pass->form) || !pass->form->linearization.iterate) return NDLS_OK;
   const int64_t capacity = pass->cells.batch.capacity;
-  NDLS_SCRATCH(pass->cells.mesh->object.context, pass->contact, (2 + NDLS_SIDES) * capacity);
+  NDLS_SCRATCH(pass->cells.mesh->object.context, pass->contact, (2 + NDLS_BOUND_KINDS) * capacity);
   pass->stiffness = pass->contact + capacity;
-  for (int64_t side = 0; side < NDLS_SIDES; side++)
-    pass->bounds[side] = pass->contact + (2 + side) * capacity;
+  for (int64_t kind = 0; kind < NDLS_BOUND_KINDS; kind++)
+    pass->bounds[kind] = pass->contact + (2 + kind) * capacity;
   return NDLS_OK;
 }
 
 ndls_status ndls_contact_load(ndls_terms_pass *pass) {
   ndls_batch *const batch = &pass->cells.batch;
   const ndls_points *const at = &batch->points;
-  for (ndls_side side = NDLS_OBSTACLE; side < NDLS_SIDES; side++) {
-    NDLS_TRY(ndls_bound_load(pass->form, side, batch));
-    memcpy(pass->bounds[side], batch->values.u, at->count * sizeof(double));
+  for (ndls_bound_kind kind = NDLS_OBSTACLE; kind < NDLS_BOUND_KINDS; kind++) {
+    NDLS_TRY(ndls_bound_load(pass->form, kind, batch));
+    memcpy(pass->bounds[kind], batch->values.u, at->count * sizeof(double));
   }
   for (int32_t p = 0; p < at->count; p++) {
     const double lower = pass->bounds[NDLS_OBSTACLE][p], upper = pass->bounds[NDLS_CEILING][p];

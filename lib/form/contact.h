@@ -2,20 +2,22 @@
 #ifndef NDLS_FORM_CONTACT_H
 #define NDLS_FORM_CONTACT_H
 
-#include "form/coefficient.h"
+#include "form/terms/terms.h"
 
 static inline bool ndls_has_bounds(const ndls_form *form) {
   return form->bounds[NDLS_OBSTACLE].function || form->bounds[NDLS_CEILING].function;
 }
 
 /* The sign of u − ψ where u keeps the bound. */
-static inline double ndls_bound_sign(ndls_side side) { return side == NDLS_OBSTACLE ? 1 : -1; }
+static inline double ndls_bound_sign(ndls_bound_kind kind) {
+  return kind == NDLS_OBSTACLE ? 1 : -1;
+}
 
 /* "the obstacle" or "the ceiling". */
-const char *ndls_bound_name(ndls_side side);
+const char *ndls_bound_name(ndls_bound_kind kind);
 
 /* Fills batch->values.u with a bound, which is infinite where there is none. */
-ndls_status ndls_bound_load(const ndls_form *form, ndls_side side, ndls_batch *batch);
+ndls_status ndls_bound_load(const ndls_form *form, ndls_bound_kind kind, ndls_batch *batch);
 
 /* Makes a pass that has begun impose the form's bounds, if it has any. */
 ndls_status ndls_contact_begin(ndls_terms_pass *pass);
@@ -29,7 +31,7 @@ void ndls_contact_impose(const ndls_terms_pass *pass, const ndls_state *state,
 
 typedef struct ndls_cell_contact {
   double firmness; /* the mean magnitude of pass->contact */
-  int8_t side;     /* its sign in most of the cell */
+  int8_t sign;     /* its sign in most of the cell */
 } ndls_cell_contact;
 
 /* The contact of the form's iterate in each cell, in scratch memory. */

@@ -3,8 +3,8 @@
 
 #include "algebra/dense.h"
 #include "base/parallel.h"
-#include "form/functional.h"
-#include "form/integral.h"
+#include "form/cells/integral.h"
+#include "form/functional/functional.h"
 
 /* Of its mass. The density is an order less accurate than the gradient of u. */
 static const double DOUBTFUL_ERROR = 0.1;

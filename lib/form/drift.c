@@ -6,7 +6,7 @@
 #include "base/parallel.h"
 #include "form/alarm/alarm.h"
 #include "form/contact.h"
-#include "form/eigenvalues.h"
+#include "form/terms/eigenvalues.h"
 #include "mesh/geometry.h"
 
 /* Around a kink, the mean of b is shorter than this share of its mean length. */

@@ -2,7 +2,7 @@
 #ifndef NDLS_FORM_DRIFT_H
 #define NDLS_FORM_DRIFT_H
 
-#include "form/coefficient.h"
+#include "form/terms/terms.h"
 
 /* Means over the domain, with lengths as shares of it. So both are rates. */
 typedef struct ndls_drift {

@@ -13,7 +13,7 @@
 static const double SLACK = 1e-6;
 
 static ndls_status find_size_near_boundary(const ndls_form *form, const ndls_mesh *mesh,
-                                           ndls_side side, double *size) {
+                                           ndls_bound_kind kind, double *size) {
   enum { CENTROID_RULE = 1 };
   ndls_terms_pass pass;
   NDLS_TRY(ndls_terms_begin(form, mesh, CENTROID_RULE, &pass));
@@ -22,7 +22,7 @@ static ndls_status find_size_near_boundary(const ndls_form *form, const ndls_mes
   *size = 0;
   while (ndls_pass_next(&pass.cells)) {
     for (int32_t i = 0; i < form->input_count; i++) ndls_samples_load(&pass.cells, &pass.inputs[i]);
-    NDLS_TRY(ndls_bound_load(form, side, batch));
+    NDLS_TRY(ndls_bound_load(form, kind, batch));
     for (int32_t p = 0; p < batch->points.count; p++) {
       if (isfinite(batch->values.u[p])) *size = fmax(*size, fabs(batch->values.u[p]));
     }
@@ -30,36 +30,36 @@ static ndls_status find_size_near_boundary(const ndls_form *form, const ndls_mes
   return ndls_allreduce(mesh->object.context, size, 1, MPI_DOUBLE, MPI_MAX);
 }
 
-static ndls_status compare_with_g(ndls_facet_pass *pass, ndls_side side, double slack) {
+static ndls_status compare_with_g(ndls_facet_pass *pass, ndls_bound_kind kind, double slack) {
   const ndls_mesh *const mesh = pass->mesh;
   ndls_batch *const batch = &pass->batch;
   NDLS_TRY(ndls_facets_load(pass));
   for (int32_t p = 0; p < batch->points.count; p++)
     batch->tag[p] = ndls_label_tag(mesh->labels, mesh->cell_data[batch->cell[p]].label);
-  const ndls_status status = ndls_bound_load(pass->form, side, batch);
+  const ndls_status status = ndls_bound_load(pass->form, kind, batch);
   if (status == NDLS_ERROR_VALUE) return NDLS_OK; /* J needs no values on the boundary */
   NDLS_TRY(status);
   for (int32_t p = 0; p < batch->points.count; p++) {
     const double g = pass->terms.g[p], bound = batch->values.u[p];
-    if (ndls_bound_sign(side) * (g - bound) >= -slack) continue;
+    if (ndls_bound_sign(kind) * (g - bound) >= -slack) continue;
     return NDLS_FAIL(mesh->object.context, NDLS_ERROR_VALUE,
                      "%s (%g) lies %s the given boundary value (%g) at %s, so no u can meet both",
-                     ndls_bound_name(side), bound, side == NDLS_OBSTACLE ? "above" : "below", g,
+                     ndls_bound_name(kind), bound, kind == NDLS_OBSTACLE ? "above" : "below", g,
                      ndls_points_text(&batch->points, p).text);
   }
   return NDLS_OK;
 }
 
 /* At the vertices alone, since the facets between them may be chords of a curve. */
-static ndls_status check_side(const ndls_form *form, const ndls_mesh *mesh, ndls_side side) {
+static ndls_status check_bound(const ndls_form *form, const ndls_mesh *mesh, ndls_bound_kind kind) {
   double vertices[3][4] = {{1}, {0, 1}, {0, 0, 1}}, size = 0;
   ndls_facet_pass pass;
-  NDLS_TRY(find_size_near_boundary(form, mesh, side, &size));
+  NDLS_TRY(find_size_near_boundary(form, mesh, kind, &size));
   NDLS_TRY(ndls_facets_begin(form, mesh, (ndls_rule){mesh->dimension, vertices, NULL},
                              NDLS_FACET_FIXES | NDLS_FACET_ADDS, &pass));
   while (ndls_facets_next(&pass)) {
     if (ndls_clause_kind(&form->conditions, pass.clause) == NDLS_CONDITION_DIRICHLET)
-      NDLS_TRY(compare_with_g(&pass, side, SLACK * size));
+      NDLS_TRY(compare_with_g(&pass, kind, SLACK * size));
   }
   return NDLS_OK;
 }
@@ -70,8 +70,8 @@ ndls_status ndls_check_bounds(const ndls_form *form, const ndls_mesh *mesh) {
                "an ergodic problem takes no obstacle or ceiling, since it fixes u only up to a "
                "constant");
   const ndls_mark mark = ndls_scratch_mark(context);
-  for (ndls_side side = NDLS_OBSTACLE; side < NDLS_SIDES; side++) {
-    if (form->bounds[side].function) NDLS_TRY(check_side(form, mesh, side));
+  for (ndls_bound_kind kind = NDLS_OBSTACLE; kind < NDLS_BOUND_KINDS; kind++) {
+    if (form->bounds[kind].function) NDLS_TRY(check_bound(form, mesh, kind));
   }
   ndls_scratch_release(context, mark);
   return NDLS_OK;
@@ -100,10 +100,10 @@ static ndls_status sample_bounds(const ndls_form *form, const ndls_space *space,
   NDLS_TRY(create_node_rule(space, &rule));
   NDLS_TRY(ndls_terms_begin_at(form, space->mesh, rule, &pass));
   ndls_batch *const batch = &pass.cells.batch;
-  const ndls_side side = form->bounds[NDLS_OBSTACLE].function ? NDLS_OBSTACLE : NDLS_CEILING;
+  const ndls_bound_kind kind = form->bounds[NDLS_OBSTACLE].function ? NDLS_OBSTACLE : NDLS_CEILING;
   while (ndls_pass_next(&pass.cells)) {
     for (int32_t i = 0; i < form->input_count; i++) ndls_samples_load(&pass.cells, &pass.inputs[i]);
-    NDLS_TRY(ndls_bound_load(form, side, batch));
+    NDLS_TRY(ndls_bound_load(form, kind, batch));
     for (int32_t p = 0; p < batch->points.count; p++) {
       const int32_t node =
           nodes->of_cell[(int64_t)batch->cell[p] * rule.size + p / NDLS_LANES % rule.size];
@@ -153,15 +153,15 @@ ndls_status ndls_add_contact_field(const ndls_form *form, ndls_solution *solutio
   double *field = NULL;
   NDLS_SCRATCH(mesh->object.context, field, mesh->cell_count);
   NDLS_TRY(ndls_find_contact(form, solution->space, &cells));
-  for (int32_t cell = 0; cell < mesh->cell_count; cell++) field[cell] = cells[cell].side;
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) field[cell] = cells[cell].sign;
   return ndls_solution_set_cell_field(solution, "contact", 1, field);
 }
 
-static ndls_status set_bound(ndls_nonlinear *nonlinear, ndls_side side, ndls_bound bound) {
+static ndls_status set_bound(ndls_nonlinear *nonlinear, ndls_bound_kind kind, ndls_bound bound) {
   NDLS_TRY(ndls_require_same(nonlinear->object.context,
-                             side == NDLS_OBSTACLE ? "obstacle" : "ceiling",
+                             kind == NDLS_OBSTACLE ? "obstacle" : "ceiling",
                              bound.function != NULL));
-  nonlinear->problem->form.bounds[side] = bound;
+  nonlinear->problem->form.bounds[kind] = bound;
   if (bound.function) nonlinear->uphill_steps = NDLS_POLICY_UPHILL_STEPS;
   return NDLS_OK;
 }

@@ -9,7 +9,7 @@
 
 #include "base/parallel.h"
 #include "form/drift.h"
-#include "form/estimate.h"
+#include "form/functional/estimate.h"
 #include "loops/bounds.h"
 #include "loops/start/start.h"
 #include "loops/update.h"
@@ -155,7 +155,7 @@ static ndls_status find_frozen(const move *m, const ndls_solution *trial, double
   ndls_form form = m->form;
   form.linearization.trial = trial;
   ndls_estimate frozen = {.weights = m->weights};
-  NDLS_TRY(ndls_run_estimate(&form, trial, &frozen));
+  NDLS_TRY(ndls_evaluate_j(&form, trial, &frozen));
   *value = square(frozen.weighted / m->unit);
   return NDLS_OK;
 }

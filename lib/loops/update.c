@@ -6,7 +6,7 @@
 #include <string.h>
 
 #include "base/parallel.h"
-#include "form/estimate.h"
+#include "form/functional/estimate.h"
 #include "loops/start/start.h"
 #include "mesh/geometry.h"
 
@@ -143,7 +143,7 @@ static ndls_status measure_step(const ndls_problem *problem, const ndls_form *fo
   ndls_form homogeneous = *form;
   homogeneous.is_homogeneous = true;
   ndls_estimate norm = {.weights = problem->system->weights};
-  NDLS_TRY(ndls_run_estimate(&homogeneous, u->step, &norm));
+  NDLS_TRY(ndls_evaluate_j(&homogeneous, u->step, &norm));
   u->size = norm.weighted;
   return NDLS_OK;
 }

@@ -3,9 +3,9 @@
 #include <math.h>
 
 #include "base/parallel.h"
+#include "form/cells/integral.h"
 #include "form/density.h"
-#include "form/estimate.h"
-#include "form/integral.h"
+#include "form/functional/estimate.h"
 #include "problem/problem.h"
 
 /* Of λ: the rounding of f − λ and of the search for λ, with room to spare. */
@@ -20,7 +20,7 @@ static ndls_form without_data(const ndls_form *form) {
 static ndls_status find_root_of_j(const ndls_problem *problem, const ndls_form *form,
                                   const ndls_solution *solution, double *root) {
   ndls_estimate estimate = {.weights = problem->system->weights};
-  NDLS_TRY(ndls_run_estimate(form, solution, &estimate));
+  NDLS_TRY(ndls_evaluate_j(form, solution, &estimate));
   *root = estimate.weighted;
   return NDLS_OK;
 }

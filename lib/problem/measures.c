@@ -1,9 +1,9 @@
 /* What a problem can tell of a solution, or of its own coefficient, without solving. */
-#include "form/measures.h"
+#include "form/measures/measures.h"
 
 #include <string.h>
 
-#include "form/estimate.h"
+#include "form/functional/estimate.h"
 #include "problem/problem.h"
 
 static ndls_status check_solution(const ndls_problem *problem, const ndls_solution *solution) {
@@ -19,7 +19,7 @@ static ndls_status estimate(const ndls_problem *problem, ndls_solution *solution
   const int32_t count = problem->space->mesh->cell_count;
   ndls_estimate found = {0};
   NDLS_SCRATCH(problem->object.context, found.indicators, count);
-  NDLS_TRY(ndls_run_estimate(&problem->form, solution, &found));
+  NDLS_TRY(ndls_evaluate_j(&problem->form, solution, &found));
   memcpy(solution->indicators, found.indicators, count * sizeof(double));
   solution->estimator = found.plain;
   if (estimator) *estimator = solution->estimator;
@@ -38,7 +38,7 @@ static ndls_status measure_norm(const ndls_problem *problem, const ndls_solution
   ndls_form form = problem->form;
   form.is_homogeneous = true;
   ndls_estimate found = {0};
-  NDLS_TRY(ndls_run_estimate(&form, solution, &found));
+  NDLS_TRY(ndls_evaluate_j(&form, solution, &found));
   *norm = found.plain;
   return NDLS_OK;
 }

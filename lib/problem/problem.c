@@ -6,7 +6,7 @@
 
 #include "base/parallel.h"
 #include "element/quadrature.h"
-#include "form/functional.h"
+#include "form/functional/functional.h"
 
 void ndls_problem_assign_inputs(ndls_problem *problem, int32_t count,
                                 ndls_solution *const *inputs) {

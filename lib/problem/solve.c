@@ -4,7 +4,7 @@
 
 #include "form/boundary/facets.h"
 #include "form/density.h"
-#include "form/record.h"
+#include "form/terms/record.h"
 #include "problem/problem.h"
 #include "solver/strategy.h"
 

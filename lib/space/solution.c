@@ -103,7 +103,7 @@ static ndls_status duplicate(const ndls_solution *solution, ndls_solution **copy
   created->estimator = solution->estimator;
   created->trust = solution->trust;
   created->is_map = solution->is_map;
-  created->flood = solution->flood;
+  created->continuation = solution->continuation;
   created->is_time_step = solution->is_time_step;
   memcpy(created->indicators, solution->indicators,
          solution->space->mesh->cell_count * sizeof(double));

@@ -55,7 +55,8 @@ struct ndls_solution {
   double *values[2]; /* by field, at owned and ghost nodes */
   double constant;   /* λ, which is one more unknown of an ergodic problem */
   bool is_map;       /* σ is a transport map, and is what counts */
-  double flood;      /* of a map: the share of their means that its solve added to the densities */
+  double
+      continuation;  /* of a map: the share of their means that its solve added to the densities */
   double *relevance; /* of a map that was solved for: how much an error in each cell counts */
   double time;
   double estimator;   /* NaN while unknown */

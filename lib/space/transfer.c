@@ -247,7 +247,7 @@ static ndls_status transfer_solution(const ndls_solution *solution, ndls_space *
   work.to->time = solution->time;
   work.to->constant = solution->constant;
   work.to->is_map = solution->is_map;
-  work.to->flood = solution->flood;
+  work.to->continuation = solution->continuation;
   for (ndls_field field = NDLS_FIELD_U; field <= NDLS_FIELD_SIGMA; field++) {
     work.starts[field + 1] = work.starts[field] + solution->space->nodes[field].basis.size *
                                                       ndls_field_components(space, field);

@@ -8,7 +8,7 @@
 #include <stdlib.h>
 
 #include "base/context.h"
-#include "equations/transport/mover.h"
+#include "equations/transport/transport.h"
 #include "support/cases.h"
 #include "support/harness.h"
 #include "support/mapped.h"
@@ -358,7 +358,7 @@ static double find_a_shape(void) {
   start_faults();
   INSIST(ndls_transport_create_to_shape(space, oval, NULL, &equation));
   const double size =
-      ((const ndls_mover *)equation->linearization.user)->target.chart.axes.at[0][0];
+      ((const ndls_transport *)equation->linearization.user)->target.chart.axes.at[0][0];
   ndls_nonlinear_destroy(&equation);
   ndls_space_destroy(&space);
   return size;

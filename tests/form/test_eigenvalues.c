@@ -2,7 +2,7 @@
 // ranks: 1
 #include <float.h>
 
-#include "form/eigenvalues.h"
+#include "form/terms/eigenvalues.h"
 #include "support/harness.h"
 
 enum { TURNS = 101 };

@@ -2,7 +2,7 @@
 // ranks: 2
 #include <nondivls/nondivls_petsc.h>
 
-#include "form/estimate.h"
+#include "form/functional/estimate.h"
 #include "problem/problem.h"
 #include "support/cases.h"
 #include "support/harness.h"
@@ -28,7 +28,7 @@ static double plain_functional(ndls_problem *problem, Vec x) {
   ndls_solution *solution = NULL;
   assert_ok(ndls_problem_solution_from_vec(problem, x, &solution));
   ndls_estimate estimate = {.weights = problem->system->weights};
-  assert_ok(ndls_run_estimate(&problem->form, solution, &estimate));
+  assert_ok(ndls_evaluate_j(&problem->form, solution, &estimate));
   ndls_solution_destroy(&solution);
   return estimate.weighted * estimate.weighted;
 }

@@ -4,7 +4,7 @@
 #include <math.h>
 
 #include "base/parallel.h"
-#include "equations/transport/mover.h"
+#include "equations/transport/transport.h"
 #include "form/boundary/facets.h"
 #include "loops/adaptive/map_gaps.h"
 #include "mesh/geometry.h"
@@ -17,7 +17,8 @@ static const double DOUBTFUL_MASS = 0.05, DOUBTFUL_FOLD = 1e-4;
 static const double WITHIN_CELL = 0.2;
 /* Below this share of its mean f carries next to nothing, and errors count in proportion to it. */
 static const double FAINT = 0.01;
-/* The effect of a flood over that of its last ebb, if it goes as the flood's root. */
+/* The effect of a regularization over that of its last ebb, if it goes as the regularization's
+ * root. */
 static const double FLOOD_PER_EBB = 1.4;
 
 /* By cell. The first four are shares of the whole mass. */
@@ -25,9 +26,9 @@ typedef struct audit {
   double *mass;
   double *surplus, *scatter; /* the integrals of ρ(σ) det ∇σ − f, and of its magnitude */
   double *folded;            /* the mass where σ is not monotone */
-  double *gap; /* the integral of f |σ − ∇u|², with the target's radius for unit */
-  double *rim; /* the distance of σ from the target's boundary, in its chart */
-  double *ebb; /* how far the last ebb moved σ, as a share of the target's width */
+  double *gap;          /* the integral of f |σ − ∇u|², with the target's radius for unit */
+  double *boundary_gap; /* the distance of σ from the target's boundary, in its chart */
+  double *ebb;          /* how far the last ebb moved σ, as a share of the target's width */
 } audit;
 
 /* det ∇σ. */
@@ -41,23 +42,23 @@ static double find_growth(int32_t d, const ndls_samples *map, int32_t p, bool *i
   return determinant;
 }
 
-static void audit_point(const ndls_mover *mover, const ndls_pass *pass, const ndls_samples *map,
-                        int32_t p, double f, double rho, const audit *a) {
+static void audit_point(const ndls_transport *transport, const ndls_pass *pass,
+                        const ndls_samples *map, int32_t p, double f, double rho, const audit *a) {
   const int32_t d = pass->mesh->dimension, row = p / NDLS_LANES, cell = pass->batch.cell[p];
   const double weight = pass->rule.weights[row % pass->rule.size] *
                         pass->packs[row / pass->rule.size].volume[p % NDLS_LANES];
   bool is_folded = false;
-  const double source = weight * f / (mover->f.mean * mover->f.measure);
-  const double image =
-      weight * find_growth(d, map, p, &is_folded) * rho / (mover->rho.mean * mover->rho.measure);
+  const double source = weight * f / (transport->f.mean * transport->f.measure);
+  const double image = weight * find_growth(d, map, p, &is_folded) * rho /
+                       (transport->rho.mean * transport->rho.measure);
   double gap[3] = {0};
   for (int32_t i = 0; i < d; i++)
-    gap[i] = (map->sigma[i][p] - map->grad_u[i][p]) / mover->condition_unit;
+    gap[i] = (map->sigma[i][p] - map->grad_u[i][p]) / transport->condition_unit;
   a->mass[cell] += source;
   a->surplus[cell] += image - source;
   a->scatter[cell] += fabs(image - source);
   a->folded[cell] += is_folded ? source : 0;
-  a->gap[cell] += source * ndls_bilinear(mover->cells, gap, gap);
+  a->gap[cell] += source * ndls_bilinear(transport->cells, gap, gap);
 }
 
 static void place_images(const ndls_target *target, const ndls_samples *map, int32_t count,
@@ -69,9 +70,9 @@ static void place_images(const ndls_target *target, const ndls_samples *map, int
   }
 }
 
-static ndls_status audit_cells(const ndls_mover *mover, const ndls_solution *solution,
+static ndls_status audit_cells(const ndls_transport *transport, const ndls_solution *solution,
                                const audit *a) {
-  const ndls_target *const target = &mover->target;
+  const ndls_target *const target = &transport->target;
   ndls_pass pass;
   ndls_samples map;
   ndls_vector *z = NULL;
@@ -85,16 +86,16 @@ static ndls_status audit_cells(const ndls_mover *mover, const ndls_solution *sol
     NDLS_TRY(ndls_pass_report(&pass));
     ndls_samples_load(&pass, &map);
     place_images(target, &map, count, z);
-    if (mover->data.target) NDLS_TRY(ndls_target_confine(target, count, z));
+    if (transport->data.target) NDLS_TRY(ndls_target_confine(target, count, z));
     NDLS_TRY(ndls_target_density(target, solution->time, count, z, rho));
-    NDLS_TRY(ndls_source_density(mover, &pass.batch.points, f));
-    for (int32_t p = 0; p < count; p++) audit_point(mover, &pass, &map, p, f[p], rho[p], a);
+    NDLS_TRY(ndls_source_density(transport, &pass.batch.points, f));
+    for (int32_t p = 0; p < count; p++) audit_point(transport, &pass, &map, p, f[p], rho[p], a);
   }
   return NDLS_OK;
 }
 
-static ndls_status audit_rim(const ndls_mover *mover, const ndls_problem *problem,
-                             const ndls_solution *solution, const audit *a) {
+static ndls_status audit_boundary(const ndls_transport *transport, const ndls_problem *problem,
+                                  const ndls_solution *solution, const audit *a) {
   const ndls_mesh *const mesh = solution->space->mesh;
   ndls_context *const context = mesh->object.context;
   ndls_rule rule;
@@ -109,23 +110,23 @@ static ndls_status audit_rim(const ndls_mover *mover, const ndls_problem *proble
   while (ndls_facets_next(&pass)) {
     NDLS_TRY(ndls_facets_place(&pass));
     ndls_facets_sample(&pass, &map);
-    place_images(&mover->target, &map, pass.batch.points.count, z);
-    NDLS_TRY(ndls_target_gauges(&mover->target, pass.batch.points.count, z, gauges));
+    place_images(&transport->target, &map, pass.batch.points.count, z);
+    NDLS_TRY(ndls_target_gauges(&transport->target, pass.batch.points.count, z, gauges));
     for (int32_t p = 0; p < pass.batch.points.count; p++)
-      a->rim[pass.batch.cell[p]] =
-          ndls_larger(a->rim[pass.batch.cell[p]],
+      a->boundary_gap[pass.batch.cell[p]] =
+          ndls_larger(a->boundary_gap[pass.batch.cell[p]],
                       solution->relevance[pass.batch.cell[p]] * fabs(gauges[p] - 1));
   }
   return NDLS_OK;
 }
 
-static ndls_status begin_audit(const ndls_mover *mover, ndls_solution *solution, audit *a) {
+static ndls_status begin_audit(const ndls_transport *transport, ndls_solution *solution, audit *a) {
   const ndls_mesh *const mesh = solution->space->mesh;
-  double **const arrays[] = {&a->mass, &a->surplus, &a->scatter, &a->folded,
-                             &a->gap,  &a->rim,     &a->ebb};
+  double **const arrays[] = {&a->mass, &a->surplus,      &a->scatter, &a->folded,
+                             &a->gap,  &a->boundary_gap, &a->ebb};
   for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++)
     NDLS_SCRATCH(mesh->object.context, *arrays[i], mesh->cell_count);
-  NDLS_TRY(audit_cells(mover, solution, a));
+  NDLS_TRY(audit_cells(transport, solution, a));
   if (!solution->relevance)
     NDLS_ALLOCATE(&solution->object.pool, solution->relevance, mesh->cell_count);
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
@@ -144,7 +145,7 @@ static ndls_status weigh_flaws(const ndls_mesh *mesh, const audit *a,
     sums[SCATTER] += a->scatter[cell];
     sums[FOLDED] += a->folded[cell];
     sums[GAP] += a->gap[cell];
-    largest[0] = ndls_larger(largest[0], a->rim[cell]);
+    largest[0] = ndls_larger(largest[0], a->boundary_gap[cell]);
     largest[1] = ndls_larger(largest[1], a->ebb[cell]);
   }
   NDLS_TRY(ndls_allreduce(mesh->object.context, sums, SUMS, MPI_DOUBLE, MPI_SUM));
@@ -158,12 +159,12 @@ static ndls_status weigh_flaws(const ndls_mesh *mesh, const audit *a,
   return NDLS_OK;
 }
 
-ndls_status ndls_find_misplaced_mass(const ndls_mover *mover, ndls_solution *solution,
+ndls_status ndls_find_misplaced_mass(const ndls_transport *transport, ndls_solution *solution,
                                      double *share) {
   const ndls_mark mark = ndls_scratch_mark(solution->object.context);
   audit a;
   double flaws[NDLS_DOUBT_KINDS] = {0};
-  NDLS_TRY(begin_audit(mover, solution, &a));
+  NDLS_TRY(begin_audit(transport, solution, &a));
   NDLS_TRY(weigh_flaws(solution->space->mesh, &a, flaws));
   *share = flaws[NDLS_DOUBT_MASS] * DOUBTFUL_MASS / DOUBTFUL;
   ndls_scratch_release(solution->object.context, mark);
@@ -187,7 +188,7 @@ static ndls_status discount_indicators(ndls_solution *solution) {
 
 static ndls_status explain_doubt(const ndls_mesh *mesh, const double *where, ndls_trust *trust) {
   bool is_hollow = false;
-  NDLS_TRY(ndls_find_hollow(mesh, &is_hollow, trust->place));
+  NDLS_TRY(ndls_find_concavity(mesh, &is_hollow, trust->place));
   if (!is_hollow) return ndls_locate_largest(mesh, where, trust->place);
   trust->cause = NDLS_DOUBT_HOLLOW;
   return NDLS_OK;
@@ -195,21 +196,22 @@ static ndls_status explain_doubt(const ndls_mesh *mesh, const double *where, ndl
 
 ndls_status ndls_judge_map(const ndls_nonlinear *nonlinear, const ndls_solution *higher,
                            ndls_solution *solution) {
-  const ndls_mover *const mover = nonlinear->linearization.user;
+  const ndls_transport *const transport = nonlinear->linearization.user;
   const ndls_mesh *const mesh = solution->space->mesh;
   const ndls_mark mark = ndls_scratch_mark(mesh->object.context);
   audit a;
   double flaws[NDLS_DOUBT_KINDS] = {0}, size = 1;
-  NDLS_TRY(begin_audit(mover, solution, &a));
-  NDLS_TRY(audit_rim(mover, nonlinear->problem, solution, &a));
-  if (solution->flood > 0 && higher) NDLS_TRY(ndls_find_map_gaps(higher, solution, a.ebb, &size));
+  NDLS_TRY(begin_audit(transport, solution, &a));
+  NDLS_TRY(audit_boundary(transport, nonlinear->problem, solution, &a));
+  if (solution->continuation > 0 && higher)
+    NDLS_TRY(ndls_find_map_gaps(higher, solution, a.ebb, &size));
   NDLS_TRY(weigh_flaws(mesh, &a, flaws));
-  if (solution->flood > 0 && !higher) flaws[NDLS_DOUBT_FLOOD] = 2 * DOUBTFUL;
+  if (solution->continuation > 0 && !higher) flaws[NDLS_DOUBT_FLOOD] = 2 * DOUBTFUL;
   if (nonlinear->stop == NDLS_NONLINEAR_UNFINISHED) flaws[NDLS_DOUBT_UNFINISHED] = 2 * DOUBTFUL;
   const double *const where[NDLS_DOUBT_KINDS] = {
-      [NDLS_DOUBT_MASS] = a.scatter, [NDLS_DOUBT_FOLD] = a.folded,
-      [NDLS_DOUBT_RIM] = a.rim,      [NDLS_DOUBT_COARSE] = a.gap,
-      [NDLS_DOUBT_FLOOD] = a.ebb,    [NDLS_DOUBT_UNFINISHED] = solution->indicators};
+      [NDLS_DOUBT_MASS] = a.scatter,     [NDLS_DOUBT_FOLD] = a.folded,
+      [NDLS_DOUBT_RIM] = a.boundary_gap, [NDLS_DOUBT_COARSE] = a.gap,
+      [NDLS_DOUBT_FLOOD] = a.ebb,        [NDLS_DOUBT_UNFINISHED] = solution->indicators};
   /* A verification adds what its reference has missed. */
   ndls_trust *const trust = &solution->trust;
   *trust =
@@ -223,6 +225,6 @@ ndls_status ndls_judge_map(const ndls_nonlinear *nonlinear, const ndls_solution 
   trust->is_doubtful = trust->imbalance > DOUBTFUL;
   if (trust->is_doubtful) NDLS_TRY(explain_doubt(mesh, where[trust->cause], trust));
   ndls_scratch_release(mesh->object.context, mark);
-  /* Until the flood is gone, it is the faint places that hold it up. */
-  return solution->flood > 0 ? NDLS_OK : discount_indicators(solution);
+  /* Until the regularization is gone, it is the faint places that hold it up. */
+  return solution->continuation > 0 ? NDLS_OK : discount_indicators(solution);
 }

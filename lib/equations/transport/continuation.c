@@ -2,17 +2,17 @@
  * are flooded with a constant, which then ebbs in stages.
  *
  * Where ρ is small the map is steep. A mesh that cannot follow it misplaces mass everywhere, far
- * more than a low flood does. The ebb then stops, and goes on when the mesh is finer. */
+ * more than a low regularization does. The ebb then stops, and goes on when the mesh is finer. */
 #include <math.h>
 
-#include "equations/transport/mover.h"
+#include "equations/transport/transport.h"
 #include "mesh/geometry.h"
 
-/* Densities up to this contrast need no flood. A stage lowers the flood by the factor EBB, or
- * further while no contrast grows by more than SAFE_RISE. */
-static const double SAFE_CONTRAST = 10.5, SAFE_RISE = 2, EBB = 2.5;
-/* A lower flood, as a share of the mean, counts as none. */
-static const double LAST_FLOOD = 1e-6;
+/* Densities up to this contrast need no regularization. A stage lowers the regularization by the
+ * factor REDUCTION, or further while no contrast grows by more than SAFE_RISE. */
+static const double SAFE_CONTRAST = 10.5, SAFE_RISE = 2, REDUCTION = 2.5;
+/* A lower regularization, as a share of the mean, counts as none. */
+static const double LEAST_REGULARIZATION = 1e-6;
 /* The stages before the last only have to come near. */
 static const double STAGE_TOLERANCE = 0.5;
 enum { STAGE_STEPS = 8, LAST_STAGE_STEPS = 20 };
@@ -27,19 +27,19 @@ static const double MISLED = 0.1;
 static const double RESOLVED = 3e-3;
 
 /* The last two maps of a continuation, held by the scratch. */
-typedef struct course {
+typedef struct path {
   ndls_solution *map, *higher;
   double misplaced; /* by `map` */
   ndls_nonlinear_stop stop;
-} course;
+} path;
 
 static int affine_map(const ndls_points *at, ndls_values *out, void *user) {
-  const ndls_mover *const mover = user;
-  const ndls_square matrix = ndls_entries(mover->affine);
-  const double *const centre = mover->target.chart.centre;
+  const ndls_transport *const transport = user;
+  const ndls_square matrix = ndls_entries(transport->affine);
+  const double *const centre = transport->target.chart.centre;
   for (int32_t q = 0; q < at->count; q++) {
     double x[3], y[3];
-    for (int32_t i = 0; i < 3; i++) x[i] = at->x[i][q] - mover->centroid[i];
+    for (int32_t i = 0; i < 3; i++) x[i] = at->x[i][q] - transport->centroid[i];
     ndls_apply(&matrix, x, y);
     out->u[q] = ndls_dot(centre, x) + ndls_dot(x, y) / 2;
     for (int32_t i = 0; i < 3; i++) out->gradient[i][q] = centre[i] + y[i];
@@ -47,103 +47,110 @@ static int affine_map(const ndls_points *at, ndls_values *out, void *user) {
   return 0;
 }
 
-/* The ratio of a density's largest value to its least, under a flood. */
-static double contrast_of(const ndls_census *c, double flood) {
-  return isinf(flood) ? 1 : (c->most / c->mean + flood) / (c->least / c->mean + flood);
+/* The ratio of a density's largest value to its least, under a regularization. */
+static double contrast_of(const ndls_density_summary *c, double regularization) {
+  return isinf(regularization)
+             ? 1
+             : (c->most / c->mean + regularization) / (c->least / c->mean + regularization);
 }
 
-static bool is_safe(const ndls_mover *mover, double from, double to) {
-  const double rise = fmax(contrast_of(&mover->f, to) / contrast_of(&mover->f, from),
-                           contrast_of(&mover->rho, to) / contrast_of(&mover->rho, from));
+static bool is_safe(const ndls_transport *transport, double from, double to) {
+  const double rise = fmax(contrast_of(&transport->f, to) / contrast_of(&transport->f, from),
+                           contrast_of(&transport->rho, to) / contrast_of(&transport->rho, from));
   return rise <= (isinf(from) && to == 0 ? SAFE_CONTRAST : SAFE_RISE);
 }
 
-/* The lowest flood that is safe to try after `flood`, which is infinite at the affine start. */
-static double next_flood(const ndls_mover *mover, double flood) {
-  if (is_safe(mover, flood, 0)) return 0;
-  const double peak = fmax(mover->f.most / mover->f.mean, mover->rho.most / mover->rho.mean);
-  double next = isinf(flood) ? peak : flood / EBB;
-  while (next > LAST_FLOOD && is_safe(mover, flood, next / sqrt(EBB))) next /= sqrt(EBB);
-  return next > LAST_FLOOD ? next : 0;
+/* The lowest regularization that is safe to try after `regularization`, which is infinite at the
+ * affine start. */
+static double next_regularization(const ndls_transport *transport, double regularization) {
+  if (is_safe(transport, regularization, 0)) return 0;
+  const double peak =
+      fmax(transport->f.most / transport->f.mean, transport->rho.most / transport->rho.mean);
+  double next = isinf(regularization) ? peak : regularization / REDUCTION;
+  while (next > LEAST_REGULARIZATION && is_safe(transport, regularization, next / sqrt(REDUCTION)))
+    next /= sqrt(REDUCTION);
+  return next > LEAST_REGULARIZATION ? next : 0;
 }
 
-static ndls_status run_stage(const ndls_equation *equation, double flood, bool is_last,
-                             const ndls_solution *guess, course *c) {
+static ndls_status run_stage(const ndls_equation *equation, double regularization, bool is_last,
+                             const ndls_solution *guess, path *c) {
   ndls_nonlinear *const nonlinear = equation->nonlinear;
-  ndls_mover *const mover = nonlinear->linearization.user;
+  ndls_transport *const transport = nonlinear->linearization.user;
   const double tolerance = nonlinear->tolerance;
   ndls_equation stage = *equation;
   stage.stage_steps = is_last ? LAST_STAGE_STEPS : STAGE_STEPS;
-  mover->flood = flood;
+  transport->regularization = regularization;
   if (!is_last) nonlinear->tolerance = fmax(tolerance, STAGE_TOLERANCE);
   const ndls_status status = ndls_newton(&stage, guess, &c->map);
   nonlinear->tolerance = tolerance;
   NDLS_TRY(status);
-  c->map->flood = flood;
+  c->map->continuation = regularization;
   c->stop = nonlinear->stop;
-  NDLS_TRY(ndls_find_misplaced_mass(mover, c->map, &c->misplaced));
+  NDLS_TRY(ndls_find_misplaced_mass(transport, c->map, &c->misplaced));
   return NDLS_OK;
 }
 
 /* A stage whose systems have no solution counts as one that misplaces all. */
-static ndls_status try_stage(const ndls_equation *equation, double flood,
-                             const ndls_solution *guess, course *c) {
+static ndls_status try_stage(const ndls_equation *equation, double regularization,
+                             const ndls_solution *guess, path *c) {
   const ndls_nonlinear *const nonlinear = equation->nonlinear;
   ndls_context *const context = nonlinear->object.context;
-  const ndls_status status = ndls_agree(context, run_stage(equation, flood, flood == 0, guess, c));
+  const ndls_status status =
+      ndls_agree(context, run_stage(equation, regularization, regularization == 0, guess, c));
   const bool is_out_of_steps = nonlinear->step_count >= nonlinear->max_steps;
   if (status != NDLS_ERROR_SINGULAR && (status != NDLS_ERROR_CONVERGENCE || is_out_of_steps))
     return status;
-  *c = (course){.misplaced = INFINITY};
+  *c = (path){.misplaced = INFINITY};
   return NDLS_OK;
 }
 
 /* Goes on from the stage in `c`. */
-static ndls_status ebb(const ndls_equation *equation, course *c) {
-  const ndls_mover *const mover = equation->nonlinear->linearization.user;
+static ndls_status ebb(const ndls_equation *equation, path *c) {
+  const ndls_transport *const transport = equation->nonlinear->linearization.user;
   double least = c->misplaced;
-  while (c->map->flood > 0 && c->stop != NDLS_NONLINEAR_MONITOR) {
-    course next = {.higher = c->map};
-    NDLS_TRY(try_stage(equation, next_flood(mover, c->map->flood), c->map, &next));
+  while (c->map->continuation > 0 && c->stop != NDLS_NONLINEAR_MONITOR) {
+    path next = {.higher = c->map};
+    NDLS_TRY(
+        try_stage(equation, next_regularization(transport, c->map->continuation), c->map, &next));
     const bool is_no_worse = next.misplaced <= WORSE * least + NEGLIGIBLE_MASS;
     if (!next.map || (!is_no_worse && next.stop != NDLS_NONLINEAR_MONITOR))
-      return run_stage(equation, c->map->flood, true, c->map, c);
+      return run_stage(equation, c->map->continuation, true, c->map, c);
     *c = next;
     least = fmin(least, c->misplaced);
   }
   return NDLS_OK;
 }
 
-static ndls_status start_afresh(const ndls_equation *equation, course *c) {
+static ndls_status start_afresh(const ndls_equation *equation, path *c) {
   const ndls_problem *const problem = equation->nonlinear->problem;
-  ndls_mover *const mover = equation->nonlinear->linearization.user;
-  const double flood = next_flood(mover, INFINITY);
-  NDLS_TRY(ndls_solution_interpolate(problem->space, affine_map, mover, 1, problem->form.time,
+  ndls_transport *const transport = equation->nonlinear->linearization.user;
+  const double regularization = next_regularization(transport, INFINITY);
+  NDLS_TRY(ndls_solution_interpolate(problem->space, affine_map, transport, 1, problem->form.time,
                                      &c->higher));
   NDLS_TRY(ndls_adopt(c->higher));
   equation->nonlinear->linearization.holds_constant = true;
-  NDLS_TRY(run_stage(equation, flood, flood == 0, c->higher, c));
+  NDLS_TRY(run_stage(equation, regularization, regularization == 0, c->higher, c));
   return ebb(equation, c);
 }
 
-/* A flooded guess is taken up one stage higher, so that the effect of its flood can be seen. */
-static ndls_status start_from(const ndls_equation *equation, const ndls_solution *guess,
-                              course *c) {
+/* A flooded guess is taken up one stage higher, so that the effect of its regularization can be
+ * seen. */
+static ndls_status start_from(const ndls_equation *equation, const ndls_solution *guess, path *c) {
   equation->nonlinear->linearization.holds_constant = guess->constant == 0;
-  NDLS_TRY(try_stage(equation, EBB * guess->flood, guess, c));
+  NDLS_TRY(try_stage(equation, REDUCTION * guess->continuation, guess, c));
   if (c->map) NDLS_TRY(ebb(equation, c));
   const bool has_ended =
       c->map &&
-      (guess->flood > 0 || (c->stop != NDLS_NONLINEAR_UNFINISHED && c->misplaced <= MISLED));
+      (guess->continuation > 0 || (c->stop != NDLS_NONLINEAR_UNFINISHED && c->misplaced <= MISLED));
   if (has_ended || c->stop == NDLS_NONLINEAR_MONITOR) return NDLS_OK;
-  course fresh = {0};
+  path fresh = {0};
   NDLS_TRY(start_afresh(equation, &fresh));
   if (!c->map || fresh.misplaced < c->misplaced || fresh.stop == NDLS_NONLINEAR_MONITOR) *c = fresh;
   return NDLS_OK;
 }
 
-static ndls_status free_constant(const ndls_equation *equation, course *c) {
-  if (c->map->constant != 0 || c->map->flood > 0 || c->misplaced > RESOLVED ||
+static ndls_status free_constant(const ndls_equation *equation, path *c) {
+  if (c->map->constant != 0 || c->map->continuation > 0 || c->misplaced > RESOLVED ||
       c->stop == NDLS_NONLINEAR_MONITOR)
     return NDLS_OK;
   equation->nonlinear->linearization.holds_constant = false;
@@ -151,14 +158,15 @@ static ndls_status free_constant(const ndls_equation *equation, course *c) {
 }
 
 /* The usual alarm runs first, since it lets the indicators count the data that J has missed. */
-static ndls_status finish(ndls_nonlinear *nonlinear, const course *c) {
+static ndls_status finish(ndls_nonlinear *nonlinear, const path *c) {
   ndls_problem *const problem = nonlinear->problem;
-  ndls_mover *const mover = nonlinear->linearization.user;
+  ndls_transport *const transport = nonlinear->linearization.user;
   ndls_form form = problem->form;
   form.linearization = nonlinear->linearization;
   form.linearization.iterate = c->map;
   ndls_cell_weights *weights = NULL;
-  mover->flood = c->map->flood / EBB; /* so that the mesh is refined for the stage to come */
+  transport->regularization =
+      c->map->continuation / REDUCTION; /* so that the mesh is refined for the stage to come */
   nonlinear->stop = c->stop;
   c->map->is_map = true;
   NDLS_TRY(ndls_remove_mean(c->map));
@@ -167,14 +175,14 @@ static ndls_status finish(ndls_nonlinear *nonlinear, const course *c) {
   return ndls_judge_map(nonlinear, c->higher, c->map);
 }
 
-static ndls_status drive(const ndls_equation *equation, const ndls_solution *guess, course *c) {
+static ndls_status drive(const ndls_equation *equation, const ndls_solution *guess, path *c) {
   ndls_nonlinear *const nonlinear = equation->nonlinear;
-  ndls_mover *const mover = nonlinear->linearization.user;
+  ndls_transport *const transport = nonlinear->linearization.user;
   NDLS_REQUIRE(nonlinear->object.context, !equation->derivative.past,
                "transport takes no time steps");
   /* The host may have changed the densities since its last call. */
-  mover->knows_target &= equation->data_is_checked;
-  NDLS_TRY(ndls_mover_survey(mover, nonlinear->problem));
+  transport->knows_target &= equation->data_is_checked;
+  NDLS_TRY(ndls_transport_prepare(transport, nonlinear->problem));
   NDLS_TRY(guess ? start_from(equation, guess, c) : start_afresh(equation, c));
   NDLS_TRY(free_constant(equation, c));
   return finish(nonlinear, c);
@@ -182,7 +190,7 @@ static ndls_status drive(const ndls_equation *equation, const ndls_solution *gue
 
 ndls_status ndls_drive_transport(const ndls_equation *equation, const ndls_solution *guess,
                                  ndls_solution **solution) {
-  course c = {0};
+  path c = {0};
   const ndls_status status =
       ndls_agree(equation->nonlinear->object.context, drive(equation, guess, &c));
   if (status != NDLS_OK) equation->nonlinear->stop = NDLS_NONLINEAR_UNFINISHED;

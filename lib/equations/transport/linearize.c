@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "equations/monge_ampere.h"
-#include "equations/transport/mover.h"
+#include "equations/transport/transport.h"
 #include "mesh/geometry.h"
 
 /* This share of its mean is added to each density, so that f / ρ exists. */
@@ -48,10 +48,10 @@ static ndls_status sample_target(const ndls_target *target, const ndls_points *a
   return ndls_target_density(target, at->time, (at->dimension + 2) * at->count, z, rho);
 }
 
-static ndls_status divide_by_target(const ndls_mover *mover, const ndls_points *at,
+static ndls_status divide_by_target(const ndls_transport *transport, const ndls_points *at,
                                     const ndls_state *iterate, const ndls_density *ratio,
                                     double *densities) {
-  const ndls_target *const target = &mover->target;
+  const ndls_target *const target = &transport->target;
   const int64_t count = at->count;
   ndls_vector *z = NULL;
   double *rho = NULL;
@@ -59,16 +59,16 @@ static ndls_status divide_by_target(const ndls_mover *mover, const ndls_points *
   NDLS_SCRATCH(at->context, rho, (at->dimension + 2) * count);
   NDLS_TRY(sample_target(target, at, iterate, z, rho));
   const ndls_square back = ndls_transposed(&target->chart.inverse);
-  const double per_step = 1 / (difference_step(target) * mover->rho.mean);
+  const double per_step = 1 / (difference_step(target) * transport->rho.mean);
   for (int32_t q = 0; q < count; q++) {
-    const double density = rho[q] / mover->rho.mean + mover->flood + LEAST_DENSITY;
+    const double density = rho[q] / transport->rho.mean + transport->regularization + LEAST_DENSITY;
     double stray[3], slope[3] = {0}, gradient[3];
     for (int32_t i = 0; i < at->dimension; i++)
       slope[i] = (rho[(i + 2) * count + q] - rho[count + q]) * per_step;
     map_to_chart(target, iterate, q, stray);
     flatten_outside(stray, z[q], slope);
     ndls_apply(&back, slope, gradient);
-    densities[q] = density / (1 + mover->flood);
+    densities[q] = density / (1 + transport->regularization);
     ratio->f[q] /= densities[q];
     for (int32_t i = 0; i < 3; i++) ratio->df_dsigma[i][q] = -ratio->f[q] * gradient[i] / density;
   }
@@ -101,26 +101,27 @@ static ndls_status weigh_hessians(const ndls_principal_axes *axes, const ndls_po
 }
 
 /* The mean of the Hessian's minors of size d − 1, as a share of the affine map's. */
-static double mean_minor(const ndls_mover *mover, int32_t d, const ndls_state *state, int32_t q) {
+static double mean_minor(const ndls_transport *transport, int32_t d, const ndls_state *state,
+                         int32_t q) {
   double g[3][3] = {{0}};
   for (int32_t k = 0; k < d * d; k++) g[k / d][k % d] = state->grad_sigma[k / d][k % d][q];
   const ndls_symmetric hessian =
-      ndls_scaled(d / ndls_contract(mover->evening, mover->affine),
+      ndls_scaled(d / ndls_contract(transport->round_shape, transport->affine),
                   (ndls_symmetric){g[0][0], g[1][1], g[2][2], (g[0][1] + g[1][0]) / 2,
                                    (g[0][2] + g[2][0]) / 2, (g[1][2] + g[2][1]) / 2});
-  return ndls_contract(ndls_cofactors(d, mover->evening), ndls_cofactors(d, hessian)) / d;
+  return ndls_contract(ndls_cofactors(d, transport->round_shape), ndls_cofactors(d, hessian)) / d;
 }
 
 /* The determinant's F stays bounded where the map leaps over a ridge of ρ within a thin layer, and
  * J would favour that. So F is raised where it stands for more mass; by the root of that factor,
  * since the whole keeps Newton's method from settling. It is F that is raised, and γ only undoes
  * the normalization by tr A, so that J is the same function at every step. */
-static void weigh_by_mass(const ndls_mover *mover, const ndls_points *at, const ndls_state *state,
-                          const double *rho, const ndls_terms *out) {
+static void weigh_by_mass(const ndls_transport *transport, const ndls_points *at,
+                          const ndls_state *state, const double *rho, const ndls_terms *out) {
   const int32_t d = at->dimension;
   for (int32_t q = 0; q < at->count; q++) {
-    const double factor = sqrt(ndls_larger(1, rho[q] * mean_minor(mover, d, state, q)));
-    out->gamma[q] = mover->equation_weight * factor;
+    const double factor = sqrt(ndls_larger(1, rho[q] * mean_minor(transport, d, state, q)));
+    out->gamma[q] = transport->equation_weight * factor;
     out->f[q] *= factor;
     for (int32_t i = 0; i < d; i++) {
       out->b[i][q] *= factor;
@@ -131,37 +132,40 @@ static void weigh_by_mass(const ndls_mover *mover, const ndls_points *at, const 
 
 int ndls_linearize_transport(const ndls_points *at, const ndls_state *iterate, ndls_terms *out,
                              void *user) {
-  const ndls_mover *const mover = user;
+  const ndls_transport *const transport = user;
   const ndls_mark mark = ndls_scratch_mark(at->context);
   ndls_density ratio;
   NDLS_TRY(ndls_density_allocate(at, &ratio));
-  NDLS_TRY(ndls_source_density(mover, at, ratio.f));
-  const double growth = mover->rho.measure / mover->f.measure / (1 + mover->flood);
+  NDLS_TRY(ndls_source_density(transport, at, ratio.f));
+  const double growth =
+      transport->rho.measure / transport->f.measure / (1 + transport->regularization);
   for (int32_t q = 0; q < at->count; q++)
-    ratio.f[q] = growth * (ratio.f[q] / mover->f.mean + mover->flood + LEAST_DENSITY);
+    ratio.f[q] =
+        growth * (ratio.f[q] / transport->f.mean + transport->regularization + LEAST_DENSITY);
   double *rho = NULL;
   NDLS_SCRATCH(at->context, rho, at->count);
   for (int32_t q = 0; q < at->count; q++) rho[q] = 1;
-  if (mover->data.target) NDLS_TRY(divide_by_target(mover, at, iterate, &ratio, rho));
+  if (transport->data.target) NDLS_TRY(divide_by_target(transport, at, iterate, &ratio, rho));
   ndls_state state = *iterate;
-  if (mover->axes.are_uneven) NDLS_TRY(weigh_hessians(&mover->axes, at, &state));
-  NDLS_TRY(ndls_linearize_determinant(at, &state, &ratio, &mover->evening, out));
-  weigh_by_mass(mover, at, &state, rho, out);
+  if (transport->axes.are_uneven) NDLS_TRY(weigh_hessians(&transport->axes, at, &state));
+  NDLS_TRY(ndls_linearize_determinant(at, &state, &ratio, &transport->round_shape, out));
+  weigh_by_mass(transport, at, &state, rho, out);
   ndls_scratch_release(at->context, mark);
   return 0;
 }
 
 /* A boundary point in search of a plane that touches the target, all in the target's chart. */
-typedef struct suitor {
+typedef struct boundary_point {
   int32_t point;
   double z[3], normal[3];
-} suitor;
+} boundary_point;
 
 /* The gauge is convex, and 1 on the boundary. Its tangent at `z` gives the condition, unless that
  * is not oblique. `gauges` are those of the stencil around z. */
-static bool take_tangent(const ndls_mover *mover, const suitor *s, const double z[3],
-                         const double *gauges, const ndls_points *at, ndls_boundary_terms *out) {
-  const ndls_target *const target = &mover->target;
+static bool take_tangent(const ndls_transport *transport, const boundary_point *s,
+                         const double z[3], const double *gauges, const ndls_points *at,
+                         ndls_boundary_terms *out) {
+  const ndls_target *const target = &transport->target;
   const ndls_square back = ndls_transposed(&target->chart.inverse);
   double slope[3] = {0}, beta[3], residual = gauges[0] - 1;
   for (int32_t i = 0; i < at->dimension; i++) {
@@ -170,23 +174,25 @@ static bool take_tangent(const ndls_mover *mover, const suitor *s, const double 
   }
   if (ndls_dot(slope, s->normal) <= OBLIQUE * sqrt(ndls_dot(slope, slope))) return false;
   ndls_apply(&back, slope, beta);
-  out->g[s->point] = -mover->condition_unit * residual;
+  out->g[s->point] = -transport->condition_unit * residual;
   for (int32_t i = 0; i < at->dimension; i++) {
-    out->beta[i][s->point] = mover->condition_unit * beta[i];
+    out->beta[i][s->point] = transport->condition_unit * beta[i];
     out->g[s->point] += out->beta[i][s->point] * at->iterate->sigma[i][s->point];
   }
   return true;
 }
 
-static void place_stencil(const ndls_target *target, const suitor *s, double push, ndls_vector *z) {
+static void place_stencil(const ndls_target *target, const boundary_point *s, double push,
+                          ndls_vector *z) {
   for (int32_t k = 0; k <= 2 * target->dimension; k++) {
     for (int32_t i = 0; i < 3; i++) z[k][i] = s->z[i] + push * s->normal[i];
     if (k > 0) z[k][(k - 1) / 2] += (k % 2 ? 1 : -1) * difference_step(target);
   }
 }
 
-static suitor suitor_at(const ndls_target *target, const ndls_points *at, int32_t q) {
-  suitor s = {.point = q};
+static boundary_point boundary_point_at(const ndls_target *target, const ndls_points *at,
+                                        int32_t q) {
+  boundary_point s = {.point = q};
   map_to_chart(target, at->iterate, q, s.z);
   ndls_apply(&target->chart.inverse,
              (const double[]){at->normal[0][q], at->normal[1][q], at->normal[2][q]}, s.normal);
@@ -197,28 +203,27 @@ static suitor suitor_at(const ndls_target *target, const ndls_points *at, int32_
 
 /* An optimal map takes a point of the boundary to a side that faces the same way. An iterate may be
  * nearer to another, above all at a corner. It is then pushed outward until the side suits. */
-int ndls_linearize_rim(const ndls_points *at, ndls_boundary_terms *out, void *user) {
+int ndls_linearize_boundary(const ndls_points *at, ndls_boundary_terms *out, void *user) {
   static const double FIRST_PUSH = 0.01, LAST_PUSH = 1e6;
-  const ndls_mover *const mover = user;
+  const ndls_transport *const transport = user;
   const int64_t size = 2 * at->dimension + 1;
   NDLS_REQUIRE(at->context, at->iterate, "transport has a boundary condition only during a solve");
   const ndls_mark mark = ndls_scratch_mark(at->context);
-  suitor *suitors = NULL;
+  boundary_point *points = NULL;
   ndls_vector *z = NULL;
   double *gauges = NULL, push = 0;
-  NDLS_SCRATCH(at->context, suitors, at->count);
+  NDLS_SCRATCH(at->context, points, at->count);
   NDLS_SCRATCH(at->context, z, size * at->count);
   NDLS_SCRATCH(at->context, gauges, size * at->count);
-  for (int32_t q = 0; q < at->count; q++) suitors[q] = suitor_at(&mover->target, at, q);
+  for (int32_t q = 0; q < at->count; q++) points[q] = boundary_point_at(&transport->target, at, q);
   for (int32_t active = at->count, left = 0; active > 0; active = left, left = 0) {
-    if (push > LAST_PUSH)
-      return ndls_points_reject(at, suitors->point, "the map misses the target");
+    if (push > LAST_PUSH) return ndls_points_reject(at, points->point, "the map misses the target");
     for (int32_t k = 0; k < active; k++)
-      place_stencil(&mover->target, &suitors[k], push, z + k * size);
-    NDLS_TRY(ndls_target_gauges(&mover->target, (int32_t)size * active, z, gauges));
+      place_stencil(&transport->target, &points[k], push, z + k * size);
+    NDLS_TRY(ndls_target_gauges(&transport->target, (int32_t)size * active, z, gauges));
     for (int32_t k = 0; k < active; k++) {
-      if (!take_tangent(mover, &suitors[k], z[k * size], gauges + k * size, at, out))
-        suitors[left++] = suitors[k];
+      if (!take_tangent(transport, &points[k], z[k * size], gauges + k * size, at, out))
+        points[left++] = points[k];
     }
     push = fmax(FIRST_PUSH, 2 * push);
   }

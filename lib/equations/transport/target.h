@@ -6,7 +6,7 @@
 #include <nondivls/transport.h>
 
 #include "equations/transport/chart.h"
-#include "form/pass.h"
+#include "form/cells/pass.h"
 
 typedef double ndls_vector[3];
 

@@ -1,16 +1,18 @@
 /* Optimal transport as an ergodic Monge–Ampère equation with an oblique condition. Its constant
  * takes up what the two masses still differ by. */
-#include "base/parallel.h"
-#include "equations/transport/mover.h"
+#include "equations/transport/transport.h"
 
-static ndls_status find_target(const ndls_mesh *mesh, ndls_mover *mover) {
+#include "base/parallel.h"
+
+static ndls_status find_target(const ndls_mesh *mesh, ndls_transport *transport) {
   ndls_context *const context = mesh->object.context;
-  ndls_target *const target = &mover->target;
-  *target = (ndls_target){.context = context, .dimension = mesh->dimension, .data = &mover->data};
+  ndls_target *const target = &transport->target;
+  *target =
+      (ndls_target){.context = context, .dimension = mesh->dimension, .data = &transport->data};
   NDLS_TRY(ndls_target_find(mesh, target));
-  for (int32_t i = 0; i < mesh->dimension && !mover->data.shape; i++) {
-    NDLS_TRY(ndls_require_same(context, "lower", mover->data.lower[i]));
-    NDLS_TRY(ndls_require_same(context, "upper", mover->data.upper[i]));
+  for (int32_t i = 0; i < mesh->dimension && !transport->data.shape; i++) {
+    NDLS_TRY(ndls_require_same(context, "lower", transport->data.lower[i]));
+    NDLS_TRY(ndls_require_same(context, "upper", transport->data.upper[i]));
   }
   /* Unlike processors may round differently. */
   return ndls_broadcast(context, &target->chart, sizeof target->chart);
@@ -22,15 +24,15 @@ static ndls_status create(ndls_space *space, const ndls_transport_data *data,
   NDLS_REQUIRE_POINTER(context, nonlinear);
   NDLS_TRY(ndls_require_same(context, "shape", data->shape != NULL));
   ndls_nonlinear *created = NULL;
-  ndls_mover *mover = NULL;
+  ndls_transport *transport = NULL;
   NDLS_TRY(ndls_nonlinear_new(space, ndls_linearize_transport, &created));
-  NDLS_ALLOCATE(&created->object.pool, mover, 1);
-  mover->data = *data;
-  NDLS_TRY(find_target(space->mesh, mover));
+  NDLS_ALLOCATE(&created->object.pool, transport, 1);
+  transport->data = *data;
+  NDLS_TRY(find_target(space->mesh, transport));
   NDLS_TRY(ndls_problem_set_condition(created->problem, NDLS_ALL_FACETS, NDLS_CONDITION_OBLIQUE,
-                                      ndls_linearize_rim, mover));
+                                      ndls_linearize_boundary, transport));
   NDLS_TRY(ndls_problem_set_ergodic(created->problem, true));
-  created->linearization.user = mover;
+  created->linearization.user = transport;
   created->linearization.is_sized_by_trace = true;
   created->linearization.is_transport = true;
   created->driver = ndls_drive_transport;
@@ -76,7 +78,7 @@ static ndls_status set_density(ndls_nonlinear *nonlinear, bool is_source, ndls_f
   const char *const name = is_source ? "source" : "target";
   NDLS_TRY(require_transport(nonlinear, name));
   NDLS_TRY(ndls_require_same(nonlinear->object.context, name, density != NULL));
-  ndls_transport_data *const data = &((ndls_mover *)nonlinear->linearization.user)->data;
+  ndls_transport_data *const data = &((ndls_transport *)nonlinear->linearization.user)->data;
   *(is_source ? &data->source : &data->target) = density;
   *(is_source ? &data->source_user : &data->target_user) = user;
   return NDLS_OK;
@@ -100,7 +102,7 @@ static ndls_status find_cost(const ndls_nonlinear *nonlinear, const ndls_solutio
   NDLS_TRY(require_transport(nonlinear, "cost"));
   NDLS_REQUIRE(context, solution->object.context == context,
                "the solution belongs to another context");
-  return ndls_mover_cost(nonlinear->linearization.user, solution, cost);
+  return ndls_integrate_cost(nonlinear->linearization.user, solution, cost);
 }
 
 ndls_status ndls_transport_cost(const ndls_nonlinear *nonlinear, const ndls_solution *solution,

@@ -6,10 +6,10 @@
 #include <math.h>
 
 #include "base/parallel.h"
-#include "form/alarm/fading.h"
+#include "form/alarm/decay.h"
 #include "form/alarm/level.h"
 #include "form/alarm/scan.h"
-#include "form/unit.h"
+#include "form/functional/unit.h"
 #include "mesh/geometry.h"
 
 /* In tests/sweep, every result that is 5% off has an imbalance of 1.5 times this or more. */
@@ -58,7 +58,7 @@ static ndls_status sum_by_regions(const ndls_mesh *mesh, const ndls_cell_weights
     const double value = values[cell * stride];
     if (value != 0)
       NDLS_WITH_DIMENSION(mesh->dimension, add_to_regions, mesh, cell,
-                          ndls_harm_of(weights, cell) * value, sums);
+                          ndls_residual_factor(weights, cell) * value, sums);
   }
   const int32_t count = mesh->dimension == 3 ? REGIONS : GRID_SIDE * GRID_SIDE;
   NDLS_TRY(ndls_allreduce(mesh->object.context, sums, count, MPI_DOUBLE, MPI_SUM));
@@ -207,15 +207,15 @@ static ndls_status find_local_share(const ndls_form *form, const ndls_solution *
                             .is_lenient = true,
                             .indicators = weights ? NULL : indicators,
                             .weighted_indicators = indicators};
-  NDLS_TRY(ndls_run_estimate(&normalized, solution, &estimate));
+  NDLS_TRY(ndls_evaluate_j(&normalized, solution, &estimate));
   return share_of_indicators(form, solution, indicators, s, share);
 }
 
 static ndls_status find_level_share(const ndls_cell_weights *weights, const ndls_space *space,
-                                    const ndls_cell_hold *holds, const sizes *s,
+                                    const ndls_cell_level *levels, const sizes *s,
                                     double shares[NDLS_DOUBT_KINDS]) {
   double shift = 0;
-  NDLS_TRY(ndls_find_shift(space, weights, holds, s->whole,
+  NDLS_TRY(ndls_find_shift(space, weights, levels, s->whole,
                            shares[NDLS_DOUBT_RESIDUAL] * scale_of(s), &shift));
   shares[NDLS_DOUBT_LEVEL] = has_data(s) ? share_of(shift, s->u) : 0;
   return NDLS_OK;
@@ -232,7 +232,7 @@ static ndls_status judge(const ndls_form *form, const ndls_cell_weights *weights
   NDLS_TRY(find_residual_share(weights, solution, balances, &s, &shares[NDLS_DOUBT_RESIDUAL]));
   shares[NDLS_DOUBT_RESIDUAL] = fmax(shares[NDLS_DOUBT_RESIDUAL], plain);
   if (form->conditions.count > 0 && !form->is_ergodic)
-    NDLS_TRY(find_level_share(weights, solution->space, estimate->holds, &s, shares));
+    NDLS_TRY(find_level_share(weights, solution->space, estimate->levels, &s, shares));
   if (has_data(&s)) NDLS_TRY(find_local_share(form, solution, &s, &shares[NDLS_DOUBT_COARSE]));
   NDLS_TRY(ndls_scan_data(form, solution, balances, scale_of(&s), is_thorough, &scan));
   NDLS_TRY(find_missed_shares(solution->space->mesh, weights, &scan, &s, shares));
@@ -265,9 +265,9 @@ ndls_status ndls_assess(const ndls_form *form, const ndls_cell_weights *weights,
   const ndls_mark mark = ndls_scratch_mark(context);
   ndls_form faded = *form;
   if (scrutiny != NDLS_SCRUTINY_NONE && form->linearization.influence) {
-    double *fading = NULL;
-    NDLS_TRY(ndls_find_fading(solution->space, &fading));
-    faded.linearization.fading = fading;
+    double *decay = NULL;
+    NDLS_TRY(ndls_find_decay(solution->space, &decay));
+    faded.linearization.decay = decay;
     form = &faded;
   }
   ndls_estimate estimate = {.weights = weights,
@@ -276,7 +276,7 @@ ndls_status ndls_assess(const ndls_form *form, const ndls_cell_weights *weights,
   if (scrutiny != NDLS_SCRUTINY_NONE) NDLS_SCRATCH(context, estimate.balances, count);
   if (scrutiny != NDLS_SCRUTINY_NONE && form->linearization.influence)
     NDLS_SCRATCH(context, estimate.plain_balances, count);
-  NDLS_TRY(ndls_run_estimate(form, solution, &estimate));
+  NDLS_TRY(ndls_evaluate_j(form, solution, &estimate));
   solution->estimator = estimate.plain;
   solution->minimum = estimate.weighted;
   solution->has_thin_cells = weights && weights->has_thin_cells;

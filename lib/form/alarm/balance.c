@@ -2,7 +2,7 @@
 
 #include <float.h>
 
-#include "form/eigenvalues.h"
+#include "form/terms/eigenvalues.h"
 #include "mesh/curved/curved.h"
 #include "mesh/geometry.h"
 
@@ -69,7 +69,7 @@ static ndls_symmetric mean_diffusion(const ndls_terms_pass *equation, const ndls
 
 NDLS_INLINE void balance_pack(int32_t d, const ndls_functional_pass *pass, const ndls_pack *pack,
                               double *influence, ndls_cell_balance *balances,
-                              ndls_cell_hold *holds) {
+                              ndls_cell_level *levels) {
   const ndls_terms_pass *const equation = &pass->equation;
   const ndls_lanes share = pack->volume / equation->cells.mesh->measure;
   ndls_lanes residual = {0}, size = {0}, source = {0}, whole = {0};
@@ -91,8 +91,8 @@ NDLS_INLINE void balance_pack(int32_t d, const ndls_functional_pass *pass, const
   for (int32_t l = 0; l < pack->count; l++) {
     if (isinf(per_mu[l])) continue; /* there is no equation */
     double factor = per_mu[l] / pass->per_unit;
-    if (holds) {
-      holds[pack->cells[l]] = (ndls_cell_hold){
+    if (levels) {
+      levels[pack->cells[l]] = (ndls_cell_level){
           ndls_scaled(per_mu[l] * (whole[l] / share[l]), mean_diffusion(equation, pack, l)),
           whole[l] * per_mu[l] * (parts.reaction[l] + per_time), factor * residual[l],
           parts.drift[l] > 0};
@@ -108,30 +108,30 @@ NDLS_INLINE void balance_pack(int32_t d, const ndls_functional_pass *pass, const
 }
 
 NDLS_KERNEL static void balance_packs(const ndls_functional_pass *pass, double *influence,
-                                      ndls_cell_balance *balances, ndls_cell_hold *holds) {
+                                      ndls_cell_balance *balances, ndls_cell_level *levels) {
   const ndls_pass *const cells = &pass->equation.cells;
   for (int32_t g = 0; g < cells->pack_count; g++)
     NDLS_WITH_DIMENSION(cells->mesh->dimension, balance_pack, pass, &cells->packs[g], influence,
-                        balances, holds);
+                        balances, levels);
 }
 
 ndls_status ndls_balance_batch(const ndls_functional_pass *pass, ndls_cell_balance *balances,
-                               ndls_cell_hold *holds) {
+                               ndls_cell_level *levels) {
   const ndls_terms_pass *const equation = &pass->equation;
   const ndls_linearization *const l = &equation->form->linearization;
   if (l->influence) {
     NDLS_TRY(l->influence(&equation->cells.batch.points, &equation->iterate.state,
                           pass->residual_weights, l->user));
     for (int32_t p = 0; p < equation->cells.batch.points.count; p++)
-      pass->residual_weights[p] *= l->fading[equation->cells.batch.cell[p]];
+      pass->residual_weights[p] *= l->decay[equation->cells.batch.cell[p]];
   }
-  balance_packs(pass, l->influence ? pass->residual_weights : NULL, balances, holds);
+  balance_packs(pass, l->influence ? pass->residual_weights : NULL, balances, levels);
   return NDLS_OK;
 }
 
 void ndls_balance_plainly(const ndls_functional_pass *pass, ndls_cell_balance *balances,
-                          ndls_cell_hold *holds) {
-  balance_packs(pass, NULL, balances, holds);
+                          ndls_cell_level *levels) {
+  balance_packs(pass, NULL, balances, levels);
 }
 
 static bool is_conormal(ndls_symmetric A, const double n[3], const double beta[3]) {
@@ -145,7 +145,7 @@ static bool is_conormal(ndls_symmetric A, const double n[3], const double beta[3
 }
 
 void ndls_balance_facets(const ndls_boundary_pass *pass, ndls_cell_balance *balances,
-                         ndls_cell_hold *holds) {
+                         ndls_cell_level *levels) {
   const ndls_facet_pass *const facets = &pass->facets;
   const ndls_mesh *const mesh = facets->mesh;
   for (int32_t p = 0; p < facets->batch.points.count; p++) {
@@ -159,15 +159,15 @@ void ndls_balance_facets(const ndls_boundary_pass *pass, ndls_cell_balance *bala
                          ndls_facet_measure(mesh, facet, ndls_identity(mesh->dimension)) /
                          mesh->measure;
     const double weight =
-        share * ndls_bilinear(holds[facet->cell].A, n, n) /
+        share * ndls_bilinear(levels[facet->cell].A, n, n) /
         copysign(fabs(crossing) + reach * fabs(alpha), crossing != 0 ? crossing : alpha);
     const double flux = weight * pass->residuals[p] / pass->per_unit;
     balances[facet->cell].residual += flux;
     balances[facet->cell].size += fabs(flux);
     balances[facet->cell].source += fabs(weight * facets->terms.g[p]);
-    holds[facet->cell].residual += flux;
-    holds[facet->cell].hold += weight * alpha;
-    holds[facet->cell].is_skew |= !is_conormal(holds[facet->cell].A, n, beta) ||
-                                  ndls_facet_is_curved(mesh, facet->cell, facet->index);
+    levels[facet->cell].residual += flux;
+    levels[facet->cell].absorption += weight * alpha;
+    levels[facet->cell].is_skew |= !is_conormal(levels[facet->cell].A, n, beta) ||
+                                   ndls_facet_is_curved(mesh, facet->cell, facet->index);
   }
 }

@@ -40,7 +40,7 @@ static ndls_status select_suspects(const ndls_form *form, const ndls_solution *s
   const ndls_mesh *const mesh = solution->space->mesh;
   ndls_estimate centroids = {
       .quadrature = CENTROID_RULE, .is_lenient = true, .skips_j = true, .balances = other};
-  NDLS_TRY(ndls_run_estimate(form, solution, &centroids));
+  NDLS_TRY(ndls_evaluate_j(form, solution, &centroids));
   NDLS_SCRATCH(mesh->object.context, suspects->cells, mesh->cell_count);
   const double rounding = NEGLIGIBLE * scale / (double)ndls_mesh_cell_count(mesh);
   suspects->count = 0;
@@ -73,7 +73,7 @@ static ndls_status scan_cells(const ndls_form *form, const ndls_solution *soluti
     const int32_t cell = chosen.cells ? chosen.cells[i] : i;
     finer.balances[cell] = balances[cell]; /* for the batches that are passed over */
   }
-  NDLS_TRY(ndls_run_estimate(form, solution, &finer));
+  NDLS_TRY(ndls_evaluate_j(form, solution, &finer));
   scan->quadrature = finer.quadrature;
   scan->selection = chosen;
   for (int32_t i = 0; i < chosen.count; i++) {
@@ -161,5 +161,5 @@ ndls_status ndls_scan_indicators(const ndls_form *form, const ndls_solution *sol
   ndls_estimate finer = {
       .quadrature = scan->quadrature, .selected = &scan->selection, .is_lenient = true};
   finer.indicators = indicators;
-  return ndls_run_estimate(form, solution, &finer);
+  return ndls_evaluate_j(form, solution, &finer);
 }

@@ -2,7 +2,7 @@
 #ifndef NDLS_FORM_ALARM_SCAN_H
 #define NDLS_FORM_ALARM_SCAN_H
 
-#include "form/estimate.h"
+#include "form/functional/estimate.h"
 
 /* What J has missed, for each local cell, in scratch memory. */
 typedef struct ndls_scan {

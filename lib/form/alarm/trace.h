@@ -2,7 +2,7 @@
 #ifndef NDLS_FORM_ALARM_TRACE_H
 #define NDLS_FORM_ALARM_TRACE_H
 
-#include "form/samples.h"
+#include "form/cells/samples.h"
 
 typedef struct ndls_trace_table {
   int32_t point_count, size;

@@ -2,7 +2,7 @@
 #ifndef NDLS_FORM_ASSEMBLY_ANCHORS_H
 #define NDLS_FORM_ASSEMBLY_ANCHORS_H
 
-#include "form/coefficient.h"
+#include "form/terms/terms.h"
 
 /* Flags the cells of the present batch in which c is not zero. */
 void ndls_find_anchored_cells(const ndls_terms_pass *pass, bool *is_anchored);

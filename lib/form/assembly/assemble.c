@@ -8,8 +8,8 @@
 #include "form/assembly/void_cells.h"
 #include "form/boundary/sides.h"
 #include "form/boundary/term.h"
-#include "form/eigenvalues.h"
-#include "form/unit.h"
+#include "form/functional/unit.h"
+#include "form/terms/eigenvalues.h"
 
 static bool is_zero(const ndls_solution *solution) {
   for (ndls_field field = NDLS_FIELD_U; field <= NDLS_FIELD_SIGMA; field++) {

@@ -2,7 +2,7 @@
 #ifndef NDLS_FORM_ASSEMBLY_VOID_CELLS_H
 #define NDLS_FORM_ASSEMBLY_VOID_CELLS_H
 
-#include "form/functional.h"
+#include "form/functional/functional.h"
 
 /* Sets is_void[cell] for the void cells of the present batch. */
 void ndls_find_void_cells(const ndls_functional_pass *pass, bool *is_void);

@@ -4,7 +4,7 @@
 #ifndef NDLS_FORM_BOUNDARY_FACETS_H
 #define NDLS_FORM_BOUNDARY_FACETS_H
 
-#include "form/coefficient.h"
+#include "form/terms/terms.h"
 
 typedef struct ndls_batch_facet {
   int32_t cell, index;

@@ -3,7 +3,7 @@
 #include "form/boundary/sides.h"
 
 #include "base/parallel.h"
-#include "form/eigenvalues.h"
+#include "form/terms/eigenvalues.h"
 #include "mesh/geometry.h"
 
 enum { NEAR, MIDDLE, FAR, DEPTHS };

@@ -12,7 +12,7 @@
 typedef struct ndls_boundary_pass {
   ndls_facet_pass facets;
   const ndls_space *space;
-  double per_unit; /* a factor on v, τ and g; 1 at first. See form/unit.h. */
+  double per_unit; /* a factor on v, τ and g; 1 at first. See form/functional/unit.h. */
   ndls_samples samples;
   double *weights, *residuals; /* W, and r times per_unit, at each point of the batch */
 } ndls_boundary_pass;

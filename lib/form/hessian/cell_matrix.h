@@ -1,5 +1,5 @@
 /* The Hessian of J on a pack of cells as a matrix: a fast kernel, which a test holds to
- * form/functional.h. */
+ * form/functional/functional.h. */
 #ifndef NDLS_FORM_HESSIAN_CELL_MATRIX_H
 #define NDLS_FORM_HESSIAN_CELL_MATRIX_H
 

@@ -1,9 +1,9 @@
-/* The Hessian of J on a pack of cells, as the factors W and M of form/functional.h times the terms.
- * From degree 3 on these take far less room than the matrix that they stand for. */
+/* The Hessian of J on a pack of cells, as the factors W and M of form/functional/functional.h times
+ * the terms. From degree 3 on these take far less room than the matrix that they stand for. */
 #ifndef NDLS_FORM_HESSIAN_FACTORS_H
 #define NDLS_FORM_HESSIAN_FACTORS_H
 
-#include "form/functional.h"
+#include "form/functional/functional.h"
 #include "form/hessian/reference.h"
 
 /* A term v vᵀ on one cell, whose unknowns are its values of u, then those of σ node by node. */

@@ -4,7 +4,7 @@
 #define NDLS_FORM_HESSIAN_REFERENCE_H
 
 #include "algebra/lane_map.h"
-#include "form/samples.h"
+#include "form/cells/samples.h"
 
 typedef struct ndls_two_way_map {
   ndls_lane_map forth, back; /* the second is the transpose */

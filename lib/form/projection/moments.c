@@ -7,7 +7,7 @@
 #include <string.h>
 
 #include "base/parallel.h"
-#include "form/pass.h"
+#include "form/cells/pass.h"
 #include "mesh/geometry.h"
 
 enum {

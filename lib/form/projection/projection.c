@@ -5,7 +5,7 @@
 #include <math.h>
 
 #include "base/parallel.h"
-#include "form/pass.h"
+#include "form/cells/pass.h"
 #include "mesh/geometry.h"
 
 enum { MOST_ITERATIONS = 1000 }; /* degree 6 in 3D takes about a fifth of these */

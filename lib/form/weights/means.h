@@ -3,7 +3,7 @@
 #define NDLS_FORM_WEIGHTS_MEANS_H
 
 #include "element/symmetric.h"
-#include "form/coefficient.h"
+#include "form/terms/terms.h"
 
 typedef struct ndls_mean_terms {
   ndls_symmetric A;

@@ -17,13 +17,14 @@ bool ndls_form_has_weights(const ndls_form *form) {
 }
 
 /* What calls for weights. It is all found at the boundary, so that other problems pay little. */
-typedef struct troubles {
+typedef struct singularities {
   int32_t corner_count;
   ndls_corner *corners;
   double *layer_widths; /* or NULL */
-} troubles;
+} singularities;
 
-static ndls_status find_troubles(const ndls_form *form, const ndls_space *space, troubles *found) {
+static ndls_status find_singularities(const ndls_form *form, const ndls_space *space,
+                                      singularities *found) {
   ndls_cell_means boundary = {0};
   NDLS_TRY(ndls_select_boundary_cells(space->mesh, &boundary.selection));
   NDLS_TRY(ndls_find_means(form, space, &boundary));
@@ -32,8 +33,8 @@ static ndls_status find_troubles(const ndls_form *form, const ndls_space *space,
   return ndls_find_corners(space->mesh, &boundary, &found->corner_count, &found->corners);
 }
 
-static ndls_status set_omega(const ndls_mesh *mesh, const troubles *found, ndls_mean_terms *means,
-                             ndls_cell_weights *weights) {
+static ndls_status set_omega(const ndls_mesh *mesh, const singularities *found,
+                             ndls_mean_terms *means, ndls_cell_weights *weights) {
   NDLS_ALLOCATE(&weights->object.pool, weights->omega, mesh->cell_count);
   double *const omega = weights->omega;
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) omega[cell] = 1;
@@ -72,7 +73,7 @@ static ndls_symmetric tempered(int32_t d, ndls_symmetric shape, ndls_symmetric a
 }
 
 /* `means` may be NULL. */
-static ndls_status set_metrics(const ndls_mesh *mesh, const troubles *found,
+static ndls_status set_metrics(const ndls_mesh *mesh, const singularities *found,
                                const ndls_mean_terms *means, ndls_cell_weights *weights) {
   const int32_t d = mesh->dimension;
   ndls_symmetric at_corners = {0};
@@ -97,8 +98,8 @@ static ndls_status set_metrics(const ndls_mesh *mesh, const troubles *found,
 static ndls_status fill_weights(const ndls_form *form, const ndls_space *space,
                                 ndls_cell_weights *weights) {
   const ndls_mesh *const mesh = space->mesh;
-  troubles found = {0};
-  if (!form->linearization.is_transport) NDLS_TRY(find_troubles(form, space, &found));
+  singularities found = {0};
+  if (!form->linearization.is_transport) NDLS_TRY(find_singularities(form, space, &found));
   weights->has_corners = found.corner_count > 0;
   for (int32_t i = 0; i < found.corner_count; i++)
     weights->has_strong_corners |= found.corners[i].exponent < STRONG_EXPONENT;

@@ -8,7 +8,7 @@
 #define NDLS_FORM_WEIGHTS_WEIGHTS_H
 
 #include "element/symmetric.h"
-#include "form/coefficient.h"
+#include "form/terms/terms.h"
 
 typedef struct ndls_cell_metric {
   ndls_symmetric shape;

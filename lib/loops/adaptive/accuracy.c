@@ -21,28 +21,28 @@ static const double UNRESOLVED = 0.25, UNRESOLVED_UNKNOWNS = 2.5e5, UNRESOLVED_G
 /* Errors below this may be rounding, and then rise under refinement. */
 static const double ROUNDING = 1e-11;
 
-typedef struct pursuit {
-  ndls_aim aim;
-  ndls_verdict verdict;     /* on the run's solution */
+typedef struct accuracy_loop {
+  ndls_refinement_goal goal;
+  ndls_verification error;  /* on the run's solution */
   double largest, unknowns; /* when the error was last halved */
   double work;              /* the sum of the unknowns of the steps since */
   ndls_attempt_fn attempt;  /* NULL for a stationary equation */
   void *user;
-  const char *impasse;
-} pursuit;
+  const char *why_stalled;
+} accuracy_loop;
 
-static bool is_hopeless(const ndls_adapt_run *run, const pursuit *p, const ndls_space *next) {
+static bool is_hopeless(const ndls_adapt_run *run, const accuracy_loop *p, const ndls_space *next) {
   const double first = (double)run->adapt->steps[0]->unknowns;
-  return p->aim.max_unknowns == 0 && p->verdict.largest > UNRESOLVED &&
+  return p->goal.max_unknowns == 0 && p->error.largest > UNRESOLVED &&
          (double)ndls_space_unknown_count(next) >
              fmax(UNRESOLVED_UNKNOWNS, UNRESOLVED_GROWTH * first);
 }
 
-static ndls_adapt_stop judge(const ndls_adapt_run *run, pursuit *p) {
-  const ndls_verdict *const v = &p->verdict;
+static ndls_adapt_stop judge(const ndls_adapt_run *run, accuracy_loop *p) {
+  const ndls_verification *const v = &p->error;
   const double unknowns = (double)ndls_space_unknown_count(run->solution->space);
-  if (v->largest <= p->aim.accuracy) return NDLS_ADAPT_ACCURACY;
-  if (p->impasse) return NDLS_ADAPT_STALLED;
+  if (v->largest <= p->goal.accuracy) return NDLS_ADAPT_ACCURACY;
+  if (p->why_stalled) return NDLS_ADAPT_STALLED;
   if (v->largest < p->largest / 2) {
     p->largest = v->largest;
     p->unknowns = unknowns;
@@ -52,7 +52,7 @@ static ndls_adapt_stop judge(const ndls_adapt_run *run, pursuit *p) {
   if (p->largest < ROUNDING) return NDLS_ADAPT_PRECISION;
   p->work += unknowns;
   const bool has_stalled = p->work >= fmax(STALL_UNKNOWNS, STALL_WORK * p->unknowns);
-  return has_stalled && p->aim.max_unknowns == 0 ? NDLS_ADAPT_STALLED : NDLS_ADAPT_UNFINISHED;
+  return has_stalled && p->goal.max_unknowns == 0 ? NDLS_ADAPT_STALLED : NDLS_ADAPT_UNFINISHED;
 }
 
 static ndls_status attempt_solve(const ndls_adapt_run *run, double accuracy,
@@ -62,35 +62,35 @@ static ndls_status attempt_solve(const ndls_adapt_run *run, double accuracy,
   if (ndls_judge_rough_map(step->index, accuracy, attempt)) return NDLS_OK;
   const double start = MPI_Wtime();
   ndls_problem_drop_system(run->task.problem); /* the reference needs the memory */
-  NDLS_TRY(ndls_verify(run->task, attempt->solution, &attempt->verdict));
+  NDLS_TRY(ndls_verify(run->task, attempt->solution, &attempt->error));
   step->verify_seconds = MPI_Wtime() - start;
   return NDLS_OK;
 }
 
 /* Solves and verifies on the problem's space. */
-static ndls_status solve_step(ndls_adapt_run *run, pursuit *p, const ndls_solution *guess,
+static ndls_status solve_step(ndls_adapt_run *run, accuracy_loop *p, const ndls_solution *guess,
                               ndls_adapt_step *step, ndls_solution **solution) {
   ndls_attempt attempt = {0};
   NDLS_TRY(p->attempt ? p->attempt(run->task, p->user, step, &attempt)
-                      : attempt_solve(run, p->aim.accuracy, guess, step, &attempt));
+                      : attempt_solve(run, p->goal.accuracy, guess, step, &attempt));
   NDLS_CHECKPOINT(run->object.context);
   *solution = attempt.solution;
   ndls_adapt_describe(*solution, step);
-  NDLS_ASSIGN(run->reference, attempt.verdict.reference);
-  p->verdict = attempt.verdict;
-  p->impasse = attempt.impasse;
-  step->relative_error = (*solution)->trust.relative_error = p->verdict.largest;
+  NDLS_ASSIGN(run->reference, attempt.error.reference);
+  p->error = attempt.error;
+  p->why_stalled = attempt.why_stalled;
+  step->relative_error = (*solution)->trust.relative_error = p->error.largest;
   (*solution)->trust.is_doubtful =
-      p->verdict.largest > p->aim.accuracy || ndls_has_lasting_doubt(*solution);
+      p->error.largest > p->goal.accuracy || ndls_has_lasting_doubt(*solution);
   return NDLS_OK;
 }
 
 /* Gives the next solution, or a reason to stop. */
-static ndls_status go_further(ndls_adapt_run *run, pursuit *p, ndls_adapt_step *step,
+static ndls_status go_further(ndls_adapt_run *run, accuracy_loop *p, ndls_adapt_step *step,
                               ndls_solution **solution) {
   const double start = MPI_Wtime();
   ndls_space *space = NULL;
-  NDLS_TRY(ndls_plan_space(&p->aim, run->solution, &p->verdict, &space));
+  NDLS_TRY(ndls_plan_space(&p->goal, run->solution, &p->error, &space));
   if (!space || is_hopeless(run, p, space)) {
     run->stop = space ? NDLS_ADAPT_STALLED : NDLS_ADAPT_UNKNOWNS;
     return NDLS_OK;
@@ -119,7 +119,8 @@ static ndls_adapt_stop stop_for(ndls_status status) {
   }
 }
 
-static ndls_status take_step(ndls_adapt_run *run, pursuit *p, char failure[NDLS_MESSAGE_SIZE]) {
+static ndls_status take_step(ndls_adapt_run *run, accuracy_loop *p,
+                             char failure[NDLS_MESSAGE_SIZE]) {
   ndls_context *const context = run->object.context;
   ndls_adapt_step *step = NULL;
   ndls_solution *solution = NULL;
@@ -143,13 +144,14 @@ static ndls_status take_step(ndls_adapt_run *run, pursuit *p, char failure[NDLS_
   return NDLS_OK;
 }
 
-static void warn_of_shortfall(const ndls_adapt_run *run, const pursuit *p, const char *failure) {
+static void warn_of_shortfall(const ndls_adapt_run *run, const accuracy_loop *p,
+                              const char *failure) {
   const char *why = "the run was stopped";
-  if (p->impasse) {
-    why = p->impasse;
+  if (p->why_stalled) {
+    why = p->why_stalled;
   } else if (run->stop == NDLS_ADAPT_UNKNOWNS) {
-    why = p->aim.max_unknowns > 0 ? "more would exceed the budget of unknowns"
-                                  : "more unknowns would not fit in memory";
+    why = p->goal.max_unknowns > 0 ? "more would exceed the budget of unknowns"
+                                   : "more unknowns would not fit in memory";
   } else if (run->stop == NDLS_ADAPT_PRECISION) {
     why = "double precision allows no more; g or u may jump there";
   } else if (run->stop == NDLS_ADAPT_STALLED) {
@@ -160,18 +162,19 @@ static void warn_of_shortfall(const ndls_adapt_run *run, const pursuit *p, const
   ndls_warn(run->object.context,
             "the accuracy %g was not reached: the error is about %.2g of %s near %s, and %.1g "
             "on average, and %s%s%s%s",
-            p->aim.accuracy, p->verdict.largest, ndls_error_unit(run->solution),
-            ndls_point_text(run->solution->space->mesh->dimension, p->verdict.place).text,
-            p->verdict.typical, why, *failure ? " (" : "", failure, *failure ? ")" : "");
+            p->goal.accuracy, p->error.largest, ndls_error_unit(run->solution),
+            ndls_point_text(run->solution->space->mesh->dimension, p->error.place).text,
+            p->error.typical, why, *failure ? " (" : "", failure, *failure ? ")" : "");
 }
 
-static ndls_status pursue(ndls_adapt_run *run, void *user) {
+static ndls_status iterate(ndls_adapt_run *run, void *user) {
   ndls_context *const context = run->object.context;
-  pursuit p = *(const pursuit *)user;
-  p.aim = (ndls_aim){p.aim.accuracy, run->adapt->max_unknowns, ndls_available_memory(context),
-                     run->adapt->max_imbalance, &run->task.problem->form.conditions};
-  NDLS_TRY(ndls_allreduce(context, &p.aim.bytes, 1, MPI_DOUBLE, MPI_MIN));
-  p.aim.bytes *= context->rank_count;
+  accuracy_loop p = *(const accuracy_loop *)user;
+  p.goal = (ndls_refinement_goal){p.goal.accuracy, run->adapt->max_unknowns,
+                                  ndls_available_memory(context), run->adapt->max_imbalance,
+                                  &run->task.problem->form.conditions};
+  NDLS_TRY(ndls_allreduce(context, &p.goal.bytes, 1, MPI_DOUBLE, MPI_MIN));
+  p.goal.bytes *= context->rank_count;
   char failure[NDLS_MESSAGE_SIZE] = "";
   while (!run->stop) {
     const ndls_mark mark = ndls_scratch_mark(context);
@@ -184,7 +187,7 @@ static ndls_status pursue(ndls_adapt_run *run, void *user) {
   return NDLS_OK;
 }
 
-static ndls_status solve(ndls_task task, double accuracy, pursuit p, ndls_adapt *adapt,
+static ndls_status solve(ndls_task task, double accuracy, accuracy_loop p, ndls_adapt *adapt,
                          const ndls_solution *guess, ndls_solution **solution) {
   ndls_context *const context = task.problem->object.context;
   NDLS_REQUIRE(context, accuracy > 0 && accuracy < 1,
@@ -195,25 +198,26 @@ static ndls_status solve(ndls_task task, double accuracy, pursuit p, ndls_adapt 
     NDLS_TRY(ndls_adapt_create(context, &adapt));
     NDLS_TRY(ndls_adopt(adapt));
   }
-  p.aim.accuracy = accuracy;
+  p.goal.accuracy = accuracy;
   p.largest = INFINITY;
-  return ndls_adapt_drive(adapt, task, guess, pursue, &p, solution);
+  return ndls_adapt_drive(adapt, task, guess, iterate, &p, solution);
 }
 
 ndls_status ndls_solve_accurately_by(ndls_task task, ndls_attempt_fn attempt, void *user,
                                      double accuracy, ndls_adapt *adapt, ndls_solution **solution) {
-  return solve(task, accuracy, (pursuit){.attempt = attempt, .user = user}, adapt, NULL, solution);
+  return solve(task, accuracy, (accuracy_loop){.attempt = attempt, .user = user}, adapt, NULL,
+               solution);
 }
 
 ndls_status ndls_problem_solve_accurately(ndls_problem *problem, double accuracy, ndls_adapt *adapt,
                                           ndls_solution **solution) {
   NDLS_COLLECTIVE(ndls_context_of(problem), solve((ndls_task){.problem = problem}, accuracy,
-                                                  (pursuit){0}, adapt, NULL, solution));
+                                                  (accuracy_loop){0}, adapt, NULL, solution));
 }
 
 ndls_status ndls_nonlinear_solve_accurately(ndls_nonlinear *nonlinear, double accuracy,
                                             ndls_adapt *adapt, const ndls_solution *guess,
                                             ndls_solution **solution) {
   NDLS_COLLECTIVE(ndls_context_of(nonlinear), solve(ndls_nonlinear_task(nonlinear), accuracy,
-                                                    (pursuit){0}, adapt, guess, solution));
+                                                    (accuracy_loop){0}, adapt, guess, solution));
 }

@@ -6,8 +6,8 @@
 
 typedef struct ndls_attempt {
   ndls_solution *solution; /* held by the scratch */
-  ndls_verdict verdict;
-  const char *impasse; /* NULL, or why no finer space would help */
+  ndls_verification error;
+  const char *why_stalled; /* NULL, or why no finer space would help */
 } ndls_attempt;
 
 /* Solves and verifies on the problem's space. Gives the step its iterations and its seconds. */

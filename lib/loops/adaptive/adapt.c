@@ -5,7 +5,7 @@
 #include <nondivls/refine.h>
 
 #include "base/parallel.h"
-#include "form/unit.h"
+#include "form/functional/unit.h"
 
 /* The share of the solution's values below which differences between nodes are noise. */
 static const double NOISE = 1e-13;

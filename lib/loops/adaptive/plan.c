@@ -38,12 +38,12 @@ static double bytes_per_cell(int32_t d, int32_t degree) {
   return 2 * (1000 + 8 * size * size) * (degree == NDLS_MAX_DEGREE ? 1 << d : 1);
 }
 
-static bool is_allowed(const ndls_aim *aim, const ndls_space *space, double growth) {
-  if (aim->max_unknowns > 0)
-    return growth * (double)ndls_space_unknown_count(space) <= (double)aim->max_unknowns;
+static bool is_allowed(const ndls_refinement_goal *goal, const ndls_space *space, double growth) {
+  if (goal->max_unknowns > 0)
+    return growth * (double)ndls_space_unknown_count(space) <= (double)goal->max_unknowns;
   return growth * (double)ndls_mesh_cell_count(space->mesh) *
              bytes_per_cell(space->mesh->dimension, space->degree) <=
-         aim->bytes;
+         goal->bytes;
 }
 
 /* Raises each cell's `excess` to its indicator in the units of u, scaled so that the largest is
@@ -64,23 +64,23 @@ static ndls_status raise_excess(const ndls_mesh *mesh, const double *indicators,
 }
 
 /* By what factor the step shall lower the largest error. */
-static double stride_for(const ndls_aim *aim, const ndls_solution *solution,
-                         const ndls_verdict *verdict) {
+static double stride_for(const ndls_refinement_goal *goal, const ndls_solution *solution,
+                         const ndls_verification *error) {
   return fmin(solution->has_thin_cells ? THIN_STRIDE : LONGEST_STRIDE,
-              verdict->largest / (MARGIN * aim->accuracy));
+              error->largest / (MARGIN * goal->accuracy));
 }
 
 /* By what factor each cell's error should fall. The indicators tell where the largest error arises,
  * and those of the weighted J where the error that spreads over the domain does. */
-static ndls_status find_excess(const ndls_aim *aim, const ndls_solution *solution,
-                               const ndls_verdict *verdict, double **excess) {
+static ndls_status find_excess(const ndls_refinement_goal *goal, const ndls_solution *solution,
+                               const ndls_verification *error, double **excess) {
   const ndls_mesh *const mesh = solution->space->mesh;
-  const double goal = verdict->largest / stride_for(aim, solution, verdict);
+  const double wanted = error->largest / stride_for(goal, solution, error);
   NDLS_SCRATCH(mesh->object.context, *excess, mesh->cell_count);
-  NDLS_TRY(raise_excess(mesh, ndls_local_indicators(solution), verdict->largest / goal, *excess));
+  NDLS_TRY(raise_excess(mesh, ndls_local_indicators(solution), error->largest / wanted, *excess));
   if (!solution->weighted_indicators) return NDLS_OK;
   return raise_excess(mesh, solution->weighted_indicators,
-                      fmin(verdict->largest, SPREAD_PEAK * verdict->typical) / goal, *excess);
+                      fmin(error->largest, SPREAD_PEAK * error->typical) / wanted, *excess);
 }
 
 typedef struct refinement {
@@ -115,51 +115,50 @@ static ndls_status choose_bisections(refinement *r, int32_t degree) {
   return NDLS_OK;
 }
 
-static ndls_status refine_space(const ndls_aim *aim, const ndls_solution *solution,
+static ndls_status refine_space(const ndls_refinement_goal *goal, const ndls_solution *solution,
                                 const int32_t *bisections, ndls_space **refined) {
   ndls_mesh *mesh = NULL, *balanced = NULL;
   NDLS_TRY((solution->has_thin_cells ? ndls_mesh_slice : ndls_mesh_bisect)(solution->space->mesh,
                                                                            bisections, &mesh));
-  NDLS_TRY(ndls_mesh_rebalance(mesh, aim->max_imbalance, &balanced));
+  NDLS_TRY(ndls_mesh_rebalance(mesh, goal->max_imbalance, &balanced));
   NDLS_TRY(ndls_adopt(balanced));
   NDLS_TRY(ndls_space_create(balanced, solution->space->degree, refined));
   NDLS_TRY(ndls_adopt(*refined));
-  return ndls_fit_space(aim->conditions, *refined, refined);
+  return ndls_fit_space(goal->conditions, *refined, refined);
 }
 
-static bool wants_higher_degree(const ndls_solution *solution, const ndls_verdict *verdict,
+static bool wants_higher_degree(const ndls_solution *solution, const ndls_verification *error,
                                 double growth) {
   const int32_t degree = solution->space->degree;
   if (degree == 1) return true;
   if (degree + 1 >= NDLS_MAX_DEGREE) return false; /* the highest is kept for the reference */
-  if (growth <= COSTLY_GROWTH) return verdict->kept < SMOOTH_SHARE;
+  if (growth <= COSTLY_GROWTH) return error->kept < SMOOTH_SHARE;
   /* Near a resonance the error is everywhere, and η stays as it is until u has been found. */
-  return verdict->kept < FAIR_SHARE || 2 * SPREAD_PEAK * verdict->typical > verdict->largest;
+  return error->kept < FAIR_SHARE || 2 * SPREAD_PEAK * error->typical > error->largest;
 }
 
-ndls_status ndls_plan_space(const ndls_aim *aim, const ndls_solution *solution,
-                            const ndls_verdict *verdict, ndls_space **space) {
+ndls_status ndls_plan_space(const ndls_refinement_goal *goal, const ndls_solution *solution,
+                            const ndls_verification *error, ndls_space **space) {
   const ndls_space *const old = solution->space;
   refinement r = {.mesh = old->mesh};
   double *excess = NULL;
-  NDLS_TRY(find_excess(aim, solution, verdict, &excess));
+  NDLS_TRY(find_excess(goal, solution, error, &excess));
   NDLS_SCRATCH(old->object.context, r.bisections, old->mesh->cell_count);
   r.excess = excess;
   NDLS_TRY(choose_bisections(&r, old->degree));
-  *space = verdict->reference->space;
-  if (wants_higher_degree(solution, verdict, r.growth) && is_allowed(aim, *space, 1))
-    return NDLS_OK;
+  *space = error->reference->space;
+  if (wants_higher_degree(solution, error, r.growth) && is_allowed(goal, *space, 1)) return NDLS_OK;
   /* Shorter and shorter steps, down to one that bisects the worst cells alone. */
-  const double most = stride_for(aim, solution, verdict);
+  const double most = stride_for(goal, solution, error);
   for (int32_t attempt = 0; attempt < ATTEMPTS; attempt++) {
     if (attempt > 0)
       NDLS_TRY(count_bisections(&r, old->degree + 1, pow(most, (double)attempt / ATTEMPTS)));
-    if (r.growth == 1 || !is_allowed(aim, old, r.growth) ||
+    if (r.growth == 1 || !is_allowed(goal, old, r.growth) ||
         (r.growth > MOST_GROWTH && attempt + 1 < ATTEMPTS))
       continue;
     const ndls_mark mark = ndls_scratch_mark(old->object.context);
-    NDLS_TRY(refine_space(aim, solution, r.bisections, space));
-    if (is_allowed(aim, *space, 1)) return NDLS_OK;
+    NDLS_TRY(refine_space(goal, solution, r.bisections, space));
+    if (is_allowed(goal, *space, 1)) return NDLS_OK;
     ndls_scratch_release(old->object.context, mark);
   }
   *space = NULL;

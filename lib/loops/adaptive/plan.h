@@ -4,18 +4,18 @@
 
 #include "loops/adaptive/verify.h"
 
-typedef struct ndls_aim {
+typedef struct ndls_refinement_goal {
   double accuracy;
   int64_t max_unknowns;              /* 0 for what fits in `bytes` */
   double bytes;                      /* on all ranks together */
   double max_imbalance;              /* of the ranks' loads */
   const ndls_conditions *conditions; /* on which the unknowns depend */
-} ndls_aim;
+} ndls_refinement_goal;
 
-/* Collective. Either raises the degree or refines the mesh of `solution`, by as much as the verdict
+/* Collective. Either raises the degree or refines the mesh of `solution`, by as much as the error
  * asks for and the limits allow. The scratch holds the space, which is NULL if none is allowed.
  * NDLS_ERROR_LIMIT means that cells would be too small. */
-ndls_status ndls_plan_space(const ndls_aim *aim, const ndls_solution *solution,
-                            const ndls_verdict *verdict, ndls_space **space);
+ndls_status ndls_plan_space(const ndls_refinement_goal *goal, const ndls_solution *solution,
+                            const ndls_verification *error, ndls_space **space);
 
 #endif

@@ -8,7 +8,7 @@
 
 #include "loops/adaptive/accuracy.h"
 
-/* Whether the attempt's solution is such a map. If so, gives it a verdict by its imbalance, which
+/* Whether the attempt's solution is such a map. If so, gives it a error by its imbalance, which
  * is short of `accuracy` and leads to refinement. */
 static inline bool ndls_judge_rough_map(int32_t step, double accuracy, ndls_attempt *attempt) {
   /* A source that is not convex gets this many steps to show that it has a smooth map. */
@@ -17,14 +17,14 @@ static inline bool ndls_judge_rough_map(int32_t step, double accuracy, ndls_atte
   ndls_solution *const map = attempt->solution;
   const ndls_trust *const trust = &map->trust;
   if (!map->is_map || !trust->is_doubtful || map->space->degree == 1) return false;
-  attempt->verdict =
-      (ndls_verdict){.reference = map,
-                     .kept = 1,
-                     .largest = fmax(2 * accuracy, fmin(1, PER_IMBALANCE * trust->imbalance))};
-  attempt->verdict.typical = attempt->verdict.largest / 10;
-  memcpy(attempt->verdict.place, trust->place, sizeof trust->place);
+  attempt->error =
+      (ndls_verification){.reference = map,
+                          .kept = 1,
+                          .largest = fmax(2 * accuracy, fmin(1, PER_IMBALANCE * trust->imbalance))};
+  attempt->error.typical = attempt->error.largest / 10;
+  memcpy(attempt->error.place, trust->place, sizeof trust->place);
   if (trust->cause == NDLS_DOUBT_HOLLOW && step >= HOLLOW_STEPS)
-    attempt->impasse = "the source is not convex";
+    attempt->why_stalled = "the source is not convex";
   return true;
 }
 

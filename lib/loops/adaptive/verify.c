@@ -6,7 +6,7 @@
 
 #include "base/parallel.h"
 #include "element/quadrature.h"
-#include "form/unit.h"
+#include "form/functional/unit.h"
 #include "loops/adaptive/map_gaps.h"
 #include "mesh/geometry.h"
 
@@ -52,7 +52,8 @@ static ndls_status create_twin(ndls_task task, ndls_space *space, ndls_task *twi
   form->g_user = problem->form.g_user;
   form->conditions = problem->form.conditions;
   form->is_ergodic = problem->form.is_ergodic;
-  for (int32_t side = 0; side < NDLS_SIDES; side++) form->bounds[side] = problem->form.bounds[side];
+  for (int32_t side = 0; side < NDLS_BOUND_KINDS; side++)
+    form->bounds[side] = problem->form.bounds[side];
   twin->problem->sides_were_checked = true;
   twin->problem->changing_terms = problem->changing_terms;
   form->time = problem->form.time;
@@ -76,20 +77,20 @@ static ndls_status solve_twin(ndls_task task, ndls_twin_fn solve, void *user,
   return ndls_adopt(*reference);
 }
 
-static ndls_status compare_estimators(const ndls_solution *solution, ndls_verdict *verdict) {
-  const ndls_solution *const both[2] = {solution, verdict->reference};
+static ndls_status compare_estimators(const ndls_solution *solution, ndls_verification *error) {
+  const ndls_solution *const both[2] = {solution, error->reference};
   double etas[2];
   for (int32_t i = 0; i < 2; i++) {
     NDLS_TRY(ndls_root_sum_square(solution->object.context, both[i]->space->mesh->cell_count,
                                   ndls_local_indicators(both[i]), &etas[i]));
   }
-  verdict->kept = etas[1] < etas[0] ? etas[1] / etas[0] : 1;
+  error->kept = etas[1] < etas[0] ? etas[1] / etas[0] : 1;
   return NDLS_OK;
 }
 
 /* Compares two solutions in one space at its nodes. */
-static ndls_status compare(const ndls_solution *solution, ndls_verdict *verdict) {
-  const ndls_solution *const reference = verdict->reference;
+static ndls_status compare(const ndls_solution *solution, ndls_verification *error) {
+  const ndls_solution *const reference = error->reference;
   const ndls_mesh *const mesh = reference->space->mesh;
   const ndls_nodes *const nodes = &reference->space->nodes[NDLS_FIELD_U];
   const double *const u = solution->values[NDLS_FIELD_U], *const better =
@@ -110,29 +111,29 @@ static ndls_status compare(const ndls_solution *solution, ndls_verdict *verdict)
   NDLS_TRY(ndls_allreduce(mesh->object.context, &mean, 1, MPI_DOUBLE, MPI_SUM));
   /* Where u is singular, the reference keeps a share of the error, and the difference shows only
    * the rest. That share is about the root of the share of η that it keeps. */
-  const double safety = fmax(LEAST_SAFETY, 1 / fmax(1 / MOST_SAFETY, 1 - sqrt(verdict->kept)));
+  const double safety = fmax(LEAST_SAFETY, 1 / fmax(1 / MOST_SAFETY, 1 - sqrt(error->kept)));
   const double size = largest[0] > 0 ? fmax(largest[0], largest[1]) : 1;
   /* The reference has an error of its own, which its imbalance shows where it is not far smaller.
    */
   const ndls_trust *const own = &reference->trust;
-  verdict->largest = safety * largest[0] / size + fmax(own->spread, own->missed);
-  verdict->typical = safety * mean / size + own->spread;
-  return ndls_locate_largest(mesh, gaps, verdict->place);
+  error->largest = safety * largest[0] / size + fmax(own->spread, own->missed);
+  error->typical = safety * mean / size + own->spread;
+  return ndls_locate_largest(mesh, gaps, error->place);
 }
 
 ndls_status ndls_verify_by(ndls_task task, ndls_twin_fn solve, void *user, ndls_solution *solution,
-                           ndls_verdict *verdict) {
+                           ndls_verification *error) {
   ndls_space *finer = NULL;
   ndls_solution *guess = NULL;
   NDLS_TRY(create_reference_space(solution->space, &finer));
   NDLS_TRY(ndls_solution_in(finer, solution, &guess));
-  NDLS_TRY(solve_twin(task, solve, user, guess, &verdict->reference));
-  NDLS_TRY(compare_estimators(solution, verdict));
-  return compare(guess, verdict);
+  NDLS_TRY(solve_twin(task, solve, user, guess, &error->reference));
+  NDLS_TRY(compare_estimators(solution, error));
+  return compare(guess, error);
 }
 
-ndls_status ndls_verify(ndls_task task, ndls_solution *solution, ndls_verdict *verdict) {
-  return ndls_verify_by(task, NULL, NULL, solution, verdict);
+ndls_status ndls_verify(ndls_task task, ndls_solution *solution, ndls_verification *error) {
+  return ndls_verify_by(task, NULL, NULL, solution, error);
 }
 
 static ndls_status verify(ndls_task task, ndls_solution *solution, double *relative_error) {
@@ -143,19 +144,19 @@ static ndls_status verify(ndls_task task, ndls_solution *solution, double *relat
   NDLS_REQUIRE(context, !solution->is_time_step,
                "the solution is that of a time step, not of the stationary equation: use "
                "ndls_evolution_verify");
-  ndls_verdict verdict;
-  NDLS_TRY(ndls_verify(task, solution, &verdict));
+  ndls_verification error;
+  NDLS_TRY(ndls_verify(task, solution, &error));
   NDLS_CHECKPOINT(context);
-  solution->trust.relative_error = verdict.largest;
-  if (relative_error) *relative_error = verdict.largest;
-  if (verdict.largest <= DOUBTFUL_ERROR || solution->trust.is_doubtful) return NDLS_OK;
+  solution->trust.relative_error = error.largest;
+  if (relative_error) *relative_error = error.largest;
+  if (error.largest <= DOUBTFUL_ERROR || solution->trust.is_doubtful) return NDLS_OK;
   solution->trust.is_doubtful = true;
   ndls_warn(context,
             "the solution is doubtful: its error is about %.0f%% of %s near %s, and %.1g%% on "
             "average. " NDLS_ADVICE_ON_DOUBT,
-            100 * verdict.largest, ndls_error_unit(solution),
-            ndls_point_text(solution->space->mesh->dimension, verdict.place).text,
-            100 * verdict.typical);
+            100 * error.largest, ndls_error_unit(solution),
+            ndls_point_text(solution->space->mesh->dimension, error.place).text,
+            100 * error.typical);
   return NDLS_OK;
 }
 

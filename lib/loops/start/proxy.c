@@ -99,7 +99,7 @@ static ndls_status reroute(ndls_pool *pool, const translator *t, ndls_function_f
 
 static ndls_status reroute_form(ndls_pool *pool, const translator *t, ndls_form *form) {
   NDLS_TRY(reroute(pool, t, &form->g, &form->g_user));
-  for (ndls_side side = NDLS_OBSTACLE; side < NDLS_SIDES; side++)
+  for (ndls_bound_kind side = NDLS_OBSTACLE; side < NDLS_BOUND_KINDS; side++)
     NDLS_TRY(reroute(pool, t, &form->bounds[side].function, &form->bounds[side].user));
   const ndls_clause *const own = form->conditions.clauses;
   NDLS_ALLOCATE(pool, form->conditions.clauses, form->conditions.count);

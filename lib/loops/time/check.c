@@ -18,7 +18,7 @@ enum { FINER = 3 }; /* times the steps, where half of them will not do */
 /* Shares of u: what is worth a check, what makes the alarm ring, and what a verified solution. */
 static const double SUSPICIOUS = 0.03, ALARMING = 0.04, DOUBTFUL = 0.05;
 /* A drift carries the errors of the mesh along with u, and they add up: to this many times the
- * passage's lag for a pulse that is a few cells wide. */
+ * summary's carried_error for a pulse that is a few cells wide. */
 static const double PER_DRIFT = 20;
 static const double ROUNDING = 1e-10;
 /* The order in time is taken as this share of the scheme's, to be on the safe side. */
@@ -26,13 +26,14 @@ static const double ORDER_SHARE = 0.75;
 /* Where u has fallen to this share of its peak, a warning says so. */
 static const double FADED = 0.01;
 
-static bool has_rough_data(const ndls_passage *p, double negligible) {
+static bool has_rough_data(const ndls_span_summary *p, double negligible) {
   return ndls_is_rough(p->variation) &&
          p->deviations > fmax(negligible * p->size, ROUNDING * p->peak);
 }
 
 /* The differences at the nodes, as shares of the better solution a. */
-static ndls_status find_gap(const ndls_solution *a, const ndls_solution *b, ndls_verdict *gap) {
+static ndls_status find_gap(const ndls_solution *a, const ndls_solution *b,
+                            ndls_verification *gap) {
   const ndls_mesh *const mesh = a->space->mesh;
   const ndls_nodes *const nodes = &a->space->nodes[NDLS_FIELD_U];
   const double *const u = a->values[NDLS_FIELD_U], *const v = b->values[NDLS_FIELD_U];
@@ -50,22 +51,22 @@ static ndls_status find_gap(const ndls_solution *a, const ndls_solution *b, ndls
   NDLS_TRY(ndls_allreduce(mesh->object.context, &mean, 1, MPI_DOUBLE, MPI_SUM));
   NDLS_TRY(ndls_allreduce(mesh->object.context, largest, 2, MPI_DOUBLE, MPI_MAX));
   const double size = largest[0] > 0 ? fmax(largest[0], largest[1]) : 1;
-  *gap = (ndls_verdict){.largest = largest[0] / size, .typical = mean / size};
+  *gap = (ndls_verification){.largest = largest[0] / size, .typical = mean / size};
   return ndls_locate_largest(mesh, gaps, gap->place);
 }
 
 /* Raises the error of the steps to what a run with other steps shows. */
 static ndls_status compare_with(const ndls_span *span, ndls_task task, ndls_solution *solution,
-                                int32_t steps, ndls_run_errors *errors) {
+                                int32_t steps, ndls_span_errors *errors) {
   ndls_span other = *span;
-  ndls_passage passage;
+  ndls_span_summary summary;
   other.steps = steps;
   other.monitor = NULL;
-  NDLS_TRY(ndls_span_run(&other, task, &passage));
+  NDLS_TRY(ndls_span_run(&other, task, &summary));
   const bool is_shorter = steps < span->steps;
-  ndls_verdict gap;
-  NDLS_TRY(find_gap(is_shorter ? solution : passage.solution,
-                    is_shorter ? passage.solution : solution, &gap));
+  ndls_verification gap;
+  NDLS_TRY(find_gap(is_shorter ? solution : summary.solution,
+                    is_shorter ? summary.solution : solution, &gap));
   const double order = ORDER_SHARE * (span->is_second_order ? 2 : 1);
   const double factor = 1 / fabs(1 - pow((double)span->steps / steps, order));
   if (factor * gap.largest >= errors->of_steps) {
@@ -73,39 +74,41 @@ static ndls_status compare_with(const ndls_span *span, ndls_task task, ndls_solu
     errors->typical = factor * gap.typical;
     memcpy(errors->place, gap.place, sizeof gap.place);
   }
-  if (is_shorter) errors->short_run = passage.solution, errors->short_steps = steps;
+  if (is_shorter) errors->short_run = summary.solution, errors->short_steps = steps;
   return NDLS_OK;
 }
 
-static ndls_status check_steps(const ndls_span *span, ndls_task task, const ndls_passage *passage,
-                               int32_t halvable, double negligible, ndls_run_errors *errors) {
-  *errors = (ndls_run_errors){.short_run = passage->solution, .short_steps = span->steps};
+static ndls_status check_steps(const ndls_span *span, ndls_task task,
+                               const ndls_span_summary *summary, int32_t halvable,
+                               double negligible, ndls_span_errors *errors) {
+  *errors = (ndls_span_errors){.short_run = summary->solution, .short_steps = span->steps};
   if (span->steps >= halvable) {
-    NDLS_TRY(compare_with(span, task, passage->solution, span->steps / 2, errors));
+    NDLS_TRY(compare_with(span, task, summary->solution, span->steps / 2, errors));
     /* A large difference is not yet that of the order. */
-    if (errors->of_steps <= SUSPICIOUS && !has_rough_data(passage, negligible)) return NDLS_OK;
+    if (errors->of_steps <= SUSPICIOUS && !has_rough_data(summary, negligible)) return NDLS_OK;
     if (span->steps < HALVABLE_STEPS) errors->of_steps = 0;
   }
-  /* For rough data, these steps end wherever the passage has seen them. */
-  const int32_t parts = has_rough_data(passage, negligible) ? passage->looks : FINER;
-  return compare_with(span, task, passage->solution, parts * span->steps, errors);
+  /* For rough data, these steps end wherever the run has sampled them. */
+  const int32_t parts = has_rough_data(summary, negligible) ? summary->samples : FINER;
+  return compare_with(span, task, summary->solution, parts * span->steps, errors);
 }
 
-ndls_status ndls_check_steps(const ndls_span *span, ndls_task task, const ndls_passage *passage,
-                             double negligible, ndls_run_errors *errors) {
-  return check_steps(span, task, passage, HALVABLE_STEPS, negligible, errors);
+ndls_status ndls_check_steps(const ndls_span *span, ndls_task task,
+                             const ndls_span_summary *summary, double negligible,
+                             ndls_span_errors *errors) {
+  return check_steps(span, task, summary, HALVABLE_STEPS, negligible, errors);
 }
 
 static ndls_status run_twin(ndls_task twin, const ndls_solution *guess, void *user,
                             ndls_solution **solution) {
   (void)guess;
-  ndls_passage passage;
-  NDLS_TRY(ndls_span_run(user, twin, &passage));
-  *solution = passage.solution;
+  ndls_span_summary summary;
+  NDLS_TRY(ndls_span_run(user, twin, &summary));
+  *solution = summary.solution;
   return NDLS_OK;
 }
 
-ndls_status ndls_check_space(const ndls_span *span, ndls_task task, ndls_run_errors *errors) {
+ndls_status ndls_check_space(const ndls_span *span, ndls_task task, ndls_span_errors *errors) {
   ndls_span same = *span;
   same.steps = errors->short_steps;
   same.monitor = NULL;
@@ -113,15 +116,16 @@ ndls_status ndls_check_space(const ndls_span *span, ndls_task task, ndls_run_err
   return ndls_verify_by(task, run_twin, &same, errors->short_run, &errors->of_space);
 }
 
-ndls_verdict ndls_whole_verdict(const ndls_run_errors *errors) {
-  ndls_verdict whole = errors->of_space;
+ndls_verification ndls_total_error(const ndls_span_errors *errors) {
+  ndls_verification whole = errors->of_space;
   if (errors->of_steps > whole.largest) memcpy(whole.place, errors->place, sizeof whole.place);
   whole.largest += errors->of_steps;
   return whole;
 }
 
-static void doubt(const ndls_span *span, const ndls_passage *p, const ndls_run_errors *errors) {
-  const ndls_verdict whole = ndls_whole_verdict(errors);
+static void doubt(const ndls_span *span, const ndls_span_summary *p,
+                  const ndls_span_errors *errors) {
+  const ndls_verification whole = ndls_total_error(errors);
   char cause[128], faded[96] = "";
   if (errors->of_steps > errors->of_space.largest) {
     (void)snprintf(cause, sizeof cause, "%d time step%s too few", span->steps,
@@ -154,27 +158,30 @@ void ndls_inherit_doubt(const ndls_span *span, ndls_solution *solution) {
             span->start->time);
 }
 
-static ndls_status check_suspicions(const ndls_span *span, ndls_task task, const ndls_passage *p,
-                                    ndls_run_errors *errors) {
+static ndls_status check_suspicions(const ndls_span *span, ndls_task task,
+                                    const ndls_span_summary *p, ndls_span_errors *errors) {
   bool has_drift = false;
-  if (PER_DRIFT * p->lag > SUSPICIOUS) NDLS_TRY(ndls_look_for_drift(task, p->solution, &has_drift));
-  const bool of_space = p->worst.is_doubtful ||
-                        fmax(p->worst.imbalance, (has_drift ? PER_DRIFT : 1) * p->lag) > SUSPICIOUS;
-  *errors = (ndls_run_errors){.short_run = p->solution, .short_steps = span->steps};
+  if (PER_DRIFT * p->carried_error > SUSPICIOUS)
+    NDLS_TRY(ndls_has_drift(task, p->solution, &has_drift));
+  const bool of_space =
+      p->worst.is_doubtful ||
+      fmax(p->worst.imbalance, (has_drift ? PER_DRIFT : 1) * p->carried_error) > SUSPICIOUS;
+  *errors = (ndls_span_errors){.short_run = p->solution, .short_steps = span->steps};
   if (p->local_errors > SUSPICIOUS || has_rough_data(p, SUSPICIOUS) ||
       (of_space && span->steps >= HALVABLE_FOR_ALARM))
     NDLS_TRY(check_steps(span, task, p, HALVABLE_FOR_ALARM, SUSPICIOUS, errors));
   return of_space ? ndls_check_space(span, task, errors) : NDLS_OK;
 }
 
-ndls_status ndls_judge_run(const ndls_span *span, ndls_task task, const ndls_passage *passage) {
+ndls_status ndls_judge_span(const ndls_span *span, ndls_task task,
+                            const ndls_span_summary *summary) {
   ndls_context *const context = task.problem->object.context;
-  ndls_trust *const trust = &passage->solution->trust;
-  ndls_warn_if_doubtful(passage->solution);
-  ndls_inherit_doubt(span, passage->solution);
+  ndls_trust *const trust = &summary->solution->trust;
+  ndls_warn_if_doubtful(summary->solution);
+  ndls_inherit_doubt(span, summary->solution);
   if (trust->is_doubtful) return NDLS_OK;
-  ndls_run_errors errors = {0};
-  const ndls_status status = ndls_agree(context, check_suspicions(span, task, passage, &errors));
+  ndls_span_errors errors = {0};
+  const ndls_status status = ndls_agree(context, check_suspicions(span, task, summary, &errors));
   if (status == NDLS_ERROR_CONVERGENCE || status == NDLS_ERROR_SINGULAR ||
       status == NDLS_ERROR_VALUE || status == NDLS_ERROR_MEMORY) {
     trust->is_doubtful = true;
@@ -183,19 +190,20 @@ ndls_status ndls_judge_run(const ndls_span *span, ndls_task task, const ndls_pas
     return NDLS_OK;
   }
   NDLS_TRY(status);
-  const double error = ndls_whole_verdict(&errors).largest;
+  const double error = ndls_total_error(&errors).largest;
   trust->imbalance = fmax(trust->imbalance, fmin(error, 1));
-  if (error > ALARMING) doubt(span, passage, &errors);
+  if (error > ALARMING) doubt(span, summary, &errors);
   return NDLS_OK;
 }
 
-ndls_status ndls_verify_run(const ndls_span *span, ndls_task task, const ndls_passage *passage) {
-  ndls_run_errors errors;
-  NDLS_TRY(ndls_check_steps(span, task, passage, 0, &errors));
+ndls_status ndls_verify_span(const ndls_span *span, ndls_task task,
+                             const ndls_span_summary *summary) {
+  ndls_span_errors errors;
+  NDLS_TRY(ndls_check_steps(span, task, summary, 0, &errors));
   NDLS_TRY(ndls_check_space(span, task, &errors));
   NDLS_CHECKPOINT(task.problem->object.context);
-  ndls_trust *const trust = &passage->solution->trust;
-  trust->relative_error = ndls_whole_verdict(&errors).largest;
-  if (trust->relative_error > DOUBTFUL && !trust->is_doubtful) doubt(span, passage, &errors);
+  ndls_trust *const trust = &summary->solution->trust;
+  trust->relative_error = ndls_total_error(&errors).largest;
+  if (trust->relative_error > DOUBTFUL && !trust->is_doubtful) doubt(span, summary, &errors);
   return NDLS_OK;
 }

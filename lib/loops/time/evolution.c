@@ -23,7 +23,7 @@ struct ndls_evolution {
   void *monitor_user;
   bool is_running;
   ndls_span span; /* its start is counted, and NULL unless this run gave the latest solution */
-  ndls_passage passage;
+  ndls_span_summary summary;
 };
 
 static void drop_references(void *object) {
@@ -126,7 +126,7 @@ ndls_status ndls_evolution_set_monitor(ndls_evolution *evolution, ndls_time_moni
 }
 
 /* A monitor may drop the evolution, but not move it. */
-static ndls_status take_hold(ndls_evolution *evolution) {
+static ndls_status begin_call(ndls_evolution *evolution) {
   NDLS_REQUIRE(evolution->object.context, !evolution->is_running, "the evolution is in a run");
   return ndls_hold(&evolution->object.context->scratch, evolution);
 }
@@ -136,7 +136,7 @@ static ndls_status step(ndls_evolution *evolution, double dt) {
   NDLS_REQUIRE(context, dt > 0 && isfinite(dt) && isfinite(2 / dt),
                "`dt` must be positive and finite, not %g", dt);
   NDLS_TRY(ndls_require_same(context, "dt", dt));
-  NDLS_TRY(take_hold(evolution));
+  NDLS_TRY(begin_call(evolution));
   ndls_stepper *const stepper = evolution->stepper;
   const double now = stepper->latest->time;
   const bool goes_on =
@@ -159,50 +159,51 @@ ndls_status ndls_evolution_step(ndls_evolution *evolution, double dt) {
 }
 
 /* The arguments of a run. */
-typedef struct order {
+typedef struct request {
   ndls_span span;
   bool has_accuracy;
   double accuracy;
   ndls_adapt *adapt;
   double elapsed; /* before the run */
-} order;
+} request;
 
-static ndls_status show_end(const ndls_span *span, const ndls_passage *passage) {
+static ndls_status show_end(const ndls_span *span, const ndls_span_summary *summary) {
   bool stop = false;
-  return ndls_span_show(span, &passage->last, passage->solution, &stop);
+  return ndls_span_show(span, &summary->last, summary->solution, &stop);
 }
 
 /* The monitor sees the last step once it has been judged. */
-static ndls_status run_in_steps(ndls_span *span, ndls_task task, ndls_passage *passage) {
-  NDLS_TRY(ndls_span_run(span, task, passage));
-  const bool was_stopped = passage->last.index < span->steps;
-  span->end = passage->solution->time;
-  span->steps = passage->last.index;
+static ndls_status run_in_steps(ndls_span *span, ndls_task task, ndls_span_summary *summary) {
+  NDLS_TRY(ndls_span_run(span, task, summary));
+  const bool was_stopped = summary->last.index < span->steps;
+  span->end = summary->solution->time;
+  span->steps = summary->last.index;
   if (span->steps == 0) return NDLS_OK;
   const ndls_report report = task.problem->report;
-  NDLS_TRY(ndls_judge_run(span, task, passage));
+  NDLS_TRY(ndls_judge_span(span, task, summary));
   task.problem->report = report;
-  return was_stopped ? NDLS_OK : show_end(span, passage);
+  return was_stopped ? NDLS_OK : show_end(span, summary);
 }
 
-static ndls_status run_to_accuracy(order *o, ndls_task task, ndls_passage *passage) {
-  NDLS_TRY(ndls_span_pursue(&o->span, task, o->accuracy, o->adapt, passage));
-  ndls_inherit_doubt(&o->span, passage->solution);
+static ndls_status run_to_accuracy(request *o, ndls_task task, ndls_span_summary *summary) {
+  NDLS_TRY(ndls_span_run_accurately(&o->span, task, o->accuracy, o->adapt, summary));
+  ndls_inherit_doubt(&o->span, summary->solution);
   if (!o->span.monitor) return NDLS_OK;
-  ndls_passage again;
+  ndls_span_summary again;
   NDLS_TRY(ndls_span_run(&o->span, task, &again));
-  return again.last.index < o->span.steps ? NDLS_OK : show_end(&o->span, passage);
+  return again.last.index < o->span.steps ? NDLS_OK : show_end(&o->span, summary);
 }
 
-static ndls_status obey(order *o, ndls_task task, ndls_passage *passage, ndls_stepper **after) {
-  NDLS_TRY(o->has_accuracy ? run_to_accuracy(o, task, passage)
-                           : run_in_steps(&o->span, task, passage));
-  NDLS_TRY(ndls_stepper_create(passage->solution, o->span.is_second_order, after));
+static ndls_status advance(request *o, ndls_task task, ndls_span_summary *summary,
+                           ndls_stepper **after) {
+  NDLS_TRY(o->has_accuracy ? run_to_accuracy(o, task, summary)
+                           : run_in_steps(&o->span, task, summary));
+  NDLS_TRY(ndls_stepper_create(summary->solution, o->span.is_second_order, after));
   (*after)->elapsed = o->elapsed + (o->span.end - o->span.start->time);
   return NDLS_OK;
 }
 
-static ndls_status run(ndls_evolution *evolution, double end, int32_t steps, order o) {
+static ndls_status run(ndls_evolution *evolution, double end, int32_t steps, request o) {
   ndls_context *const context = evolution->object.context;
   ndls_problem *const problem = evolution->task.problem;
   ndls_solution *const first = evolution->stepper->latest;
@@ -213,7 +214,7 @@ static ndls_status run(ndls_evolution *evolution, double end, int32_t steps, ord
                "`steps` must be from %d to %d, not %d", least, MOST_STEPS, steps);
   NDLS_TRY(ndls_require_same(context, "end", end));
   NDLS_TRY(ndls_require_same(context, "steps", steps));
-  NDLS_TRY(take_hold(evolution));
+  NDLS_TRY(begin_call(evolution));
   o.span = (ndls_span){.initial = evolution->initial,
                        .start = first,
                        .end = end,
@@ -223,31 +224,31 @@ static ndls_status run(ndls_evolution *evolution, double end, int32_t steps, ord
                        .monitor_user = evolution->monitor_user};
   o.elapsed = evolution->stepper->elapsed;
   ndls_problem_state *before = NULL;
-  ndls_passage passage = {0};
+  ndls_span_summary summary = {0};
   ndls_stepper *after = NULL;
   NDLS_TRY(ndls_problem_save(problem, &before));
   NDLS_CHECKPOINT(context);
   evolution->is_running = true;
-  const ndls_status status = ndls_agree(context, obey(&o, evolution->task, &passage, &after));
+  const ndls_status status = ndls_agree(context, advance(&o, evolution->task, &summary, &after));
   evolution->is_running = false;
   problem->form.time = status == NDLS_OK ? o.span.end : before->form.time;
   if (status != NDLS_OK) ndls_problem_restore(problem, before);
   if (status != NDLS_OK || o.span.steps == 0) return status;
   NDLS_ASSIGN(evolution->span.start, first);
   evolution->span = o.span;
-  evolution->passage = passage;
+  evolution->summary = summary;
   evolution->initial.values = NULL;
   NDLS_ASSIGN(evolution->stepper, after);
   return NDLS_OK;
 }
 
 ndls_status ndls_evolution_run(ndls_evolution *evolution, double end, int32_t steps) {
-  NDLS_COLLECTIVE(ndls_context_of(evolution), run(evolution, end, steps, (order){0}));
+  NDLS_COLLECTIVE(ndls_context_of(evolution), run(evolution, end, steps, (request){0}));
 }
 
 ndls_status ndls_evolution_run_accurately(ndls_evolution *evolution, double end, int32_t steps,
                                           double accuracy, ndls_adapt *adapt) {
-  const order o = {.has_accuracy = true, .accuracy = accuracy, .adapt = adapt};
+  const request o = {.has_accuracy = true, .accuracy = accuracy, .adapt = adapt};
   NDLS_COLLECTIVE(ndls_context_of(evolution), run(evolution, end, steps, o));
 }
 
@@ -259,12 +260,12 @@ static ndls_status verify(ndls_evolution *evolution, double *relative_error) {
                "only a run can be verified: call ndls_evolution_run, and no single step after it");
   NDLS_REQUIRE(context, ndls_spaces_match(latest->space, problem->space),
                "the problem has left the space of the run");
-  NDLS_TRY(take_hold(evolution));
+  NDLS_TRY(begin_call(evolution));
   const double time = problem->form.time;
   const ndls_report report = problem->report;
   evolution->is_running = true;
   const ndls_status status =
-      ndls_agree(context, ndls_verify_run(&evolution->span, evolution->task, &evolution->passage));
+      ndls_agree(context, ndls_verify_span(&evolution->span, evolution->task, &evolution->summary));
   evolution->is_running = false;
   problem->form.time = time;
   problem->report = report;

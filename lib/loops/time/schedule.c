@@ -17,18 +17,18 @@ typedef struct schedule {
   ndls_span span;
   double accuracy;
   int32_t next_steps, divisor; /* the steps are the next multiple of the second */
-  ndls_passage passage;        /* on the last space that succeeded */
+  ndls_span_summary summary;   /* on the last space that succeeded */
 } schedule;
 
-static double steps_for(const schedule *s, const ndls_run_errors *errors) {
+static double steps_for(const schedule *s, const ndls_span_errors *errors) {
   const double goal = fmax(OF_ACCURACY * s->accuracy, OF_SPACE * errors->of_space.largest);
   return s->span.steps * pow(errors->of_steps / goal, s->span.is_second_order ? 0.5 : 1);
 }
 
 /* Sets the next steps, and tells whether they should be tried on this space. */
-static bool plan_steps(schedule *s, const ndls_run_errors *errors, ndls_attempt *attempt) {
+static bool plan_steps(schedule *s, const ndls_span_errors *errors, ndls_attempt *attempt) {
   const double steps = s->span.steps, needed = steps_for(s, errors);
-  if (attempt->verdict.largest <= s->accuracy) return false;
+  if (attempt->error.largest <= s->accuracy) return false;
   const bool are_to_blame = errors->of_steps > errors->of_space.largest;
   if (needed > steps) {
     s->next_steps =
@@ -36,8 +36,8 @@ static bool plan_steps(schedule *s, const ndls_run_errors *errors, ndls_attempt 
   }
   if (!are_to_blame) return false;
   if (steps < TELLING_STEPS || (needed <= MOST_STEPS && steps < MOST_STEPS)) return true;
-  attempt->verdict.typical += errors->typical;
-  attempt->impasse =
+  attempt->error.typical += errors->typical;
+  attempt->why_stalled =
       "it would take too many time steps: the data may jump in time, or u may have "
       "all but vanished by the end";
   return false;
@@ -48,36 +48,36 @@ static ndls_status attempt_span(ndls_task task, void *user, ndls_adapt_step *ste
   schedule *const s = user;
   ndls_context *const context = task.problem->object.context;
   const ndls_mark mark = ndls_scratch_mark(context);
-  ndls_passage passage;
-  ndls_run_errors errors;
+  ndls_span_summary summary;
+  ndls_span_errors errors;
   do {
     ndls_scratch_release(context, mark);
     s->span.steps = (s->next_steps + s->divisor - 1) / s->divisor * s->divisor;
     const double start = MPI_Wtime();
-    NDLS_TRY(ndls_span_run(&s->span, task, &passage));
+    NDLS_TRY(ndls_span_run(&s->span, task, &summary));
     const double solved = MPI_Wtime();
-    NDLS_TRY(ndls_check_steps(&s->span, task, &passage, OF_SPACE * s->accuracy, &errors));
+    NDLS_TRY(ndls_check_steps(&s->span, task, &summary, OF_SPACE * s->accuracy, &errors));
     NDLS_TRY(ndls_check_space(&s->span, task, &errors));
     step->solve_seconds += solved - start;
     step->verify_seconds += MPI_Wtime() - solved;
-    *attempt = (ndls_attempt){.solution = passage.solution, .verdict = ndls_whole_verdict(&errors)};
+    *attempt = (ndls_attempt){.solution = summary.solution, .error = ndls_total_error(&errors)};
   } while (plan_steps(s, &errors, attempt));
-  step->iterations = passage.iterations;
-  step->nonlinear_steps = passage.nonlinear_steps;
+  step->iterations = summary.iterations;
+  step->nonlinear_steps = summary.nonlinear_steps;
   step->time_steps = s->span.steps;
-  s->passage = passage;
+  s->summary = summary;
   return NDLS_OK;
 }
 
-ndls_status ndls_span_pursue(ndls_span *span, ndls_task task, double accuracy, ndls_adapt *adapt,
-                             ndls_passage *passage) {
+ndls_status ndls_span_run_accurately(ndls_span *span, ndls_task task, double accuracy,
+                                     ndls_adapt *adapt, ndls_span_summary *summary) {
   schedule s = {.span = *span, .accuracy = accuracy, .next_steps = FIRST_STEPS};
   s.divisor = span->steps > 0 ? span->steps : 1;
   s.span.monitor = NULL;
   ndls_solution *solution = NULL;
   NDLS_TRY(ndls_solve_accurately_by(task, attempt_span, &s, accuracy, adapt, &solution));
   NDLS_TRY(ndls_adopt(solution));
-  *passage = s.passage;
-  span->steps = passage->last.count;
+  *summary = s.summary;
+  span->steps = summary->last.count;
   return NDLS_OK;
 }

@@ -5,8 +5,8 @@
 #include "loops/time/span.h"
 
 /* Collective. Sets span->steps, to a multiple of what it was unless that is 0.
- * The scratch holds the passage's solution. */
-ndls_status ndls_span_pursue(ndls_span *span, ndls_task task, double accuracy, ndls_adapt *adapt,
-                             ndls_passage *passage);
+ * The scratch holds the summary's solution. */
+ndls_status ndls_span_run_accurately(ndls_span *span, ndls_task task, double accuracy,
+                                     ndls_adapt *adapt, ndls_span_summary *summary);
 
 #endif

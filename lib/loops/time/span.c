@@ -5,13 +5,13 @@
 
 #include "base/parallel.h"
 #include "form/projection/projection.h"
-#include "loops/time/logbook.h"
+#include "loops/time/history.h"
 
 enum {
   /* A run sees the data at least so often, and in so many parts of each step. Unlike the middle, a
    * third of a step is seldom a zero of a wave that the steps miss. */
-  LEAST_LOOKS = 96,
-  LEAST_LOOKS_PER_STEP = 3,
+  LEAST_SAMPLES = 96,
+  LEAST_SAMPLES_PER_STEP = 3,
   /* It stops at so many jumps, and one more in every few steps. A front that crosses the mesh jumps
    * at each cell, and gains nothing by it. */
   LEAST_JUMPS = 8,
@@ -25,28 +25,28 @@ static const double LONGEST_RATIO = 4;
 /* A jump within this share of a step from its end is taken to be there. */
 static const double NEAR = 1e-5;
 
-typedef struct journey {
+typedef struct march {
   const ndls_span *span;
   ndls_task task;
   ndls_stepper *stepper;
-  ndls_logbook book;
+  ndls_history history;
   double start, dt;
   bool starts_afresh;
   double unseen; /* the time from which the data are yet to be looked at */
   int32_t jumps_left;
-} journey;
+} march;
 
-static double time_at(const journey *j, double place) {
-  return place == j->span->steps ? j->span->end : j->start + place * j->dt;
+static double time_at(const march *m, double place) {
+  return place == m->span->steps ? m->span->end : m->start + place * m->dt;
 }
 
 /* A free boundary or a switch of controls moves as √t. So then do the parts of the steps, until
  * they are whole ones after a quarter of the run. A linear equation needs none, and its equal steps
  * share a matrix: the error of the first, by backward Euler, even cancels two thirds of that of the
  * others on a rough initial value. */
-static int32_t count_parts(const journey *j, int32_t index) {
-  if (!j->span->is_second_order || !j->task.nonlinear) return 1;
-  return (int32_t)ceil(sqrt(j->span->steps) * (sqrt(index) - sqrt(index - 1)));
+static int32_t count_parts(const march *m, int32_t index) {
+  if (!m->span->is_second_order || !m->task.nonlinear) return 1;
+  return (int32_t)ceil(sqrt(m->span->steps) * (sqrt(index) - sqrt(index - 1)));
 }
 
 static double end_of_part(int32_t index, int32_t part, int32_t parts) {
@@ -55,68 +55,70 @@ static double end_of_part(int32_t index, int32_t part, int32_t parts) {
   return root * root;
 }
 
-static bool shares_matrix(const journey *j) {
+static bool shares_matrix(const march *m) {
   const uint32_t of_matrix =
       NDLS_TERM_A | NDLS_TERM_B | NDLS_TERM_C | NDLS_TERM_GAMMA | NDLS_TERM_CONDITIONS;
-  return !j->task.nonlinear && !(j->task.problem->changing_terms & of_matrix);
+  return !m->task.nonlinear && !(m->task.problem->changing_terms & of_matrix);
 }
 
 /* One solve, with the data of a time that may be just before the end. */
-static ndls_status advance(journey *j, double from, double to, double data_time) {
-  ndls_context *const context = j->stepper->object.context;
+static ndls_status advance(march *m, double from, double to, double data_time) {
+  ndls_context *const context = m->stepper->object.context;
   const ndls_mark mark = ndls_scratch_mark(context);
   /* A matrix that many steps share deserves a preconditioner of its own. */
-  ndls_solver_settings *const settings = &j->task.problem->settings;
+  ndls_solver_settings *const settings = &m->task.problem->settings;
   const ndls_solver_settings given = *settings;
-  if (shares_matrix(j) && to - from == 1) {
+  if (shares_matrix(m) && to - from == 1) {
     settings->reuse_preconditioner = false;
-    settings->repeats = j->span->steps - (int32_t)to;
+    settings->repeats = m->span->steps - (int32_t)to;
   }
   const ndls_status status =
-      ndls_stepper_advance(j->stepper, j->task, (to - from) * j->dt, data_time);
+      ndls_stepper_advance(m->stepper, m->task, (to - from) * m->dt, data_time);
   *settings = given;
   if (status == NDLS_ERROR_CONVERGENCE || status == NDLS_ERROR_VALUE)
     return NDLS_FAIL(context, status, "at the time %g, %s", data_time, context->message);
   NDLS_TRY(status);
   ndls_scratch_release(context, mark);
-  j->stepper->latest->time = time_at(j, to);
-  return ndls_logbook_note(&j->book, j->task);
+  m->stepper->latest->time = time_at(m, to);
+  return ndls_history_add(&m->history, m->task);
 }
 
 /* Crosses a stretch in which the data have no jump. One from a jump to the next is the same for any
  * number of steps, so its parts grow with that, or a run with other steps would not see its error.
  */
-static ndls_status cross(journey *j, double from, double to, const ndls_look *look) {
-  const double data_time = look->has_jump ? look->before : time_at(j, to);
-  const bool is_pulse = j->starts_afresh && look->has_jump;
-  const int32_t parts = (int32_t)fmax(RESTART_PARTS, is_pulse ? ceil(sqrt(j->span->steps)) : 0);
+static ndls_status cross(march *m, double from, double to, const ndls_data_scan *scan) {
+  const double data_time = scan->has_jump ? scan->before : time_at(m, to);
+  const bool is_pulse = m->starts_afresh && scan->has_jump;
+  const int32_t parts = (int32_t)fmax(RESTART_PARTS, is_pulse ? ceil(sqrt(m->span->steps)) : 0);
   const bool is_too_long =
-      j->stepper->earlier && (to - from) * j->dt > LONGEST_RATIO * j->stepper->dt;
-  if (!j->span->is_second_order || !(j->starts_afresh || is_too_long))
-    return advance(j, from, to, data_time);
-  j->starts_afresh = false;
-  NDLS_ASSIGN(j->stepper->earlier, NULL);
+      m->stepper->earlier && (to - from) * m->dt > LONGEST_RATIO * m->stepper->dt;
+  if (!m->span->is_second_order || !(m->starts_afresh || is_too_long))
+    return advance(m, from, to, data_time);
+  m->starts_afresh = false;
+  NDLS_ASSIGN(m->stepper->earlier, NULL);
   double reached = from;
   for (int32_t part = 1; part < parts; part++) {
     const double next = from + (to - from) * part * part / parts / parts;
-    NDLS_TRY(advance(j, reached, next, time_at(j, next)));
+    NDLS_TRY(advance(m, reached, next, time_at(m, next)));
     reached = next;
   }
-  return advance(j, reached, to, data_time);
+  return advance(m, reached, to, data_time);
 }
 
-static ndls_status look_ahead(journey *j, double to, ndls_look *look) {
-  ndls_passage *const p = j->book.passage;
-  *look = (ndls_look){
-      .from = j->unseen, .to = time_at(j, to), .parts = p->looks, .seeks_jump = j->jumps_left > 0};
-  if (j->task.problem->changing_terms == 0 || look->from >= look->to) return NDLS_OK;
-  NDLS_TRY(ndls_look_between(j->task, j->stepper->latest, look));
-  j->unseen = look->has_jump ? look->after : look->to;
-  j->jumps_left -= look->has_jump;
-  ndls_look smooth = *look;
-  if (look->has_jump) {
-    smooth = (ndls_look){.from = look->from, .to = look->before, .parts = look->parts};
-    NDLS_TRY(ndls_look_between(j->task, j->stepper->latest, &smooth));
+static ndls_status scan_ahead(march *m, double to, ndls_data_scan *scan) {
+  ndls_span_summary *const p = m->history.summary;
+  *scan = (ndls_data_scan){.from = m->unseen,
+                           .to = time_at(m, to),
+                           .parts = p->samples,
+                           .seeks_jump = m->jumps_left > 0};
+  if (m->task.problem->changing_terms == 0 || scan->from >= scan->to) return NDLS_OK;
+  NDLS_TRY(ndls_scan_step(m->task, m->stepper->latest, scan));
+  m->unseen = scan->has_jump ? scan->after : scan->to;
+  m->jumps_left -= scan->has_jump;
+  ndls_data_scan smooth = *scan;
+  if (scan->has_jump) {
+    smooth = (ndls_data_scan){.from = scan->from, .to = scan->before, .parts = scan->parts};
+    NDLS_TRY(ndls_scan_step(m->task, m->stepper->latest, &smooth));
   }
   p->variation.change = fmax(p->variation.change, smooth.variation.change);
   p->variation.deviation = fmax(p->variation.deviation, smooth.variation.deviation);
@@ -125,47 +127,48 @@ static ndls_status look_ahead(journey *j, double to, ndls_look *look) {
 }
 
 /* A step across a jump of the data would be of first order. So one ends just before it. */
-static ndls_status take_part(journey *j, double from, double to) {
+static ndls_status take_part(march *m, double from, double to) {
   while (from < to) {
-    ndls_look look;
-    NDLS_TRY(look_ahead(j, to, &look));
-    const double place = look.has_jump ? (look.before - j->start) / j->dt : to;
-    if (!look.has_jump || place > from + NEAR) {
+    ndls_data_scan scan;
+    NDLS_TRY(scan_ahead(m, to, &scan));
+    const double place = scan.has_jump ? (scan.before - m->start) / m->dt : to;
+    if (!scan.has_jump || place > from + NEAR) {
       const double end = place > to - NEAR ? to : place;
-      NDLS_TRY(cross(j, from, end, &look));
+      NDLS_TRY(cross(m, from, end, &scan));
       from = end;
     }
-    j->starts_afresh |= look.has_jump;
+    m->starts_afresh |= scan.has_jump;
   }
   return NDLS_OK;
 }
 
-static ndls_status take_step(journey *j, int32_t index) {
-  ndls_passage *const p = j->book.passage;
-  const int32_t parts = count_parts(j, index);
-  p->last = (ndls_time_step){.index = index, .count = j->span->steps};
+static ndls_status take_step(march *m, int32_t index) {
+  ndls_span_summary *const p = m->history.summary;
+  const int32_t parts = count_parts(m, index);
+  p->last = (ndls_time_step){.index = index, .count = m->span->steps};
   for (int32_t part = 0; part < parts; part++)
-    NDLS_TRY(take_part(j, end_of_part(index, part, parts), end_of_part(index, part + 1, parts)));
+    NDLS_TRY(take_part(m, end_of_part(index, part, parts), end_of_part(index, part + 1, parts)));
   p->iterations = (int32_t)fmin((double)p->iterations + p->last.iterations, INT32_MAX);
   p->nonlinear_steps += p->last.nonlinear_steps;
   return NDLS_OK;
 }
 
-static ndls_status begin(journey *j, ndls_passage *passage) {
-  const ndls_span *const span = j->span;
-  ndls_space *const space = j->task.problem->space;
+static ndls_status begin(march *m, ndls_span_summary *summary) {
+  const ndls_span *const span = m->span;
+  ndls_space *const space = m->task.problem->space;
   ndls_solution *first = span->start;
   if (span->initial.values && !ndls_spaces_match(first->space, space))
     NDLS_TRY(ndls_project(space, &span->initial, &first));
   NDLS_TRY(ndls_solution_in(space, first, &first));
-  NDLS_TRY(ndls_stepper_create(first, span->is_second_order, &j->stepper));
-  NDLS_TRY(ndls_logbook_open(span, j->stepper, passage, &j->book));
-  passage->looks = (int32_t)fmax(LEAST_LOOKS_PER_STEP, ceil((double)LEAST_LOOKS / span->steps));
-  j->start = span->start->time;
-  j->dt = (span->end - j->start) / span->steps;
-  j->starts_afresh = !span->initial.values;
-  j->unseen = j->start + NEAR * j->dt; /* the data may be singular at the start */
-  j->jumps_left = LEAST_JUMPS + span->steps / STEPS_PER_JUMP;
+  NDLS_TRY(ndls_stepper_create(first, span->is_second_order, &m->stepper));
+  NDLS_TRY(ndls_history_begin(span, m->stepper, summary, &m->history));
+  summary->samples =
+      (int32_t)fmax(LEAST_SAMPLES_PER_STEP, ceil((double)LEAST_SAMPLES / span->steps));
+  m->start = span->start->time;
+  m->dt = (span->end - m->start) / span->steps;
+  m->starts_afresh = !span->initial.values;
+  m->unseen = m->start + NEAR * m->dt; /* the data may be singular at the start */
+  m->jumps_left = LEAST_JUMPS + span->steps / STEPS_PER_JUMP;
   return NDLS_OK;
 }
 
@@ -180,17 +183,17 @@ ndls_status ndls_span_show(const ndls_span *span, const ndls_time_step *step,
   return ndls_allreduce(context, stop, 1, MPI_C_BOOL, MPI_LOR);
 }
 
-ndls_status ndls_span_run(const ndls_span *span, ndls_task task, ndls_passage *passage) {
+ndls_status ndls_span_run(const ndls_span *span, ndls_task task, ndls_span_summary *summary) {
   ndls_context *const context = task.problem->object.context;
-  journey j = {.span = span, .task = task};
-  NDLS_TRY(begin(&j, passage));
+  march m = {.span = span, .task = task};
+  NDLS_TRY(begin(&m, summary));
   bool stop = false;
-  while (passage->last.index < span->steps) {
-    NDLS_TRY(ndls_span_show(span, &passage->last, j.stepper->latest, &stop));
+  while (summary->last.index < span->steps) {
+    NDLS_TRY(ndls_span_show(span, &summary->last, m.stepper->latest, &stop));
     if (stop) break;
-    NDLS_REQUIRE(context, ndls_spaces_match(j.stepper->latest->space, task.problem->space),
+    NDLS_REQUIRE(context, ndls_spaces_match(m.stepper->latest->space, task.problem->space),
                  "the problem's space was changed during a run: take single steps for that");
-    NDLS_TRY(take_step(&j, passage->last.index + 1));
+    NDLS_TRY(take_step(&m, summary->last.index + 1));
   }
-  return ndls_logbook_close(&j.book);
+  return ndls_history_end(&m.history);
 }

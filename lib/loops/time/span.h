@@ -5,7 +5,7 @@
 #include <nondivls/evolution.h>
 
 #include "form/projection/moments.h"
-#include "loops/time/between.h"
+#include "loops/time/variation.h"
 
 /* Holds no references. */
 typedef struct ndls_span {
@@ -19,7 +19,7 @@ typedef struct ndls_span {
 } ndls_span;
 
 /* The record of a run. Its signs of trouble are cheap, and err on the side of doubt. */
-typedef struct ndls_passage {
+typedef struct ndls_span_summary {
   ndls_solution *solution; /* held by the scratch; its indicators speak for the whole run */
   ndls_time_step last;     /* which the monitor has not seen unless it stopped the run there */
   int32_t iterations, nonlinear_steps;
@@ -27,14 +27,15 @@ typedef struct ndls_passage {
   ndls_trust worst;  /* of the initial value or the step that was most in doubt */
   double worst_time;
   double local_errors; /* the sum of those of the steps, as a share of u */
-  double lag; /* the sum of the steps' imbalances, each times the share by which u changed */
+  double
+      carried_error; /* the sum of the steps' imbalances, each times the share by which u changed */
   ndls_variation variation; /* the largest over the steps */
-  int32_t looks;            /* the parts of a step at which it has seen the data */
+  int32_t samples;          /* the parts of a step at which it has seen the data */
   double deviations;        /* the sum */
-} ndls_passage;
+} ndls_span_summary;
 
 /* Runs on the problem's present space, and raises no warning. */
-ndls_status ndls_span_run(const ndls_span *span, ndls_task task, ndls_passage *passage);
+ndls_status ndls_span_run(const ndls_span *span, ndls_task task, ndls_span_summary *summary);
 
 /* Shows a step to the monitor, if there is one. */
 ndls_status ndls_span_show(const ndls_span *span, const ndls_time_step *step,

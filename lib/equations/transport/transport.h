@@ -1,0 +1,73 @@
+/* The state of a transport equation, which its files share. */
+#ifndef NDLS_EQUATIONS_TRANSPORT_TRANSPORT_H
+#define NDLS_EQUATIONS_TRANSPORT_TRANSPORT_H
+
+#include "equations/transport/target.h"
+#include "loops/nonlinear.h"
+
+/* A density over its domain, as the host gives it. */
+typedef struct ndls_density_summary {
+  double measure, mean, least, most;
+} ndls_density_summary;
+
+/* The coordinates in which the cells are even and the affine map is diagonal. */
+typedef struct ndls_principal_axes {
+  bool are_uneven;
+  ndls_square forth, back; /* a Hessian H is forth H forthᵀ there */
+  ndls_square trust;       /* the share of ∂σ_i/∂x_j in the entry ij of the Hessian */
+} ndls_principal_axes;
+
+typedef struct ndls_transport {
+  ndls_transport_data data;
+  ndls_target target;
+
+  /* Found at each solve. */
+  bool knows_target;
+  ndls_density_summary f, rho;
+  double centroid[3];    /* of the source's domain */
+  ndls_symmetric affine; /* the Hessian of the start, which takes one domain about to the other */
+  ndls_symmetric round_shape; /* the shape in which that Hessian is round */
+  ndls_symmetric cells;       /* the shape in which J measures */
+  double equation_weight, condition_unit;
+  ndls_principal_axes axes;
+
+  /* In a continuation, this share of its mean is added to each density. */
+  double regularization;
+} ndls_transport;
+
+/* Collective. Fills all that a solve on the problem's space finds; the target's part if unknown. */
+ndls_status ndls_transport_prepare(ndls_transport *transport, const ndls_problem *problem);
+
+/* f as the host gives it. */
+ndls_status ndls_source_density(const ndls_transport *transport, const ndls_points *at,
+                                double *density);
+
+/* The degree of a rule that sees more of the data than that of J. */
+int32_t ndls_dense_quadrature(const ndls_space *space);
+
+/* Collective. ∫|σ − x|² f / ∫f. */
+ndls_status ndls_integrate_cost(const ndls_transport *transport, const ndls_solution *solution,
+                                double *cost);
+
+/* The equation and its boundary condition, for a transport at `user`. */
+int ndls_linearize_transport(const ndls_points *at, const ndls_state *iterate, ndls_terms *out,
+                             void *user);
+int ndls_linearize_boundary(const ndls_points *at, ndls_boundary_terms *out, void *user);
+
+/* The driver of the equation's solves. */
+ndls_status ndls_drive_transport(const ndls_equation *equation, const ndls_solution *guess,
+                                 ndls_solution **solution);
+
+/* Collective. Finds the share of the mass that a map misplaces, and gives it its relevance. */
+ndls_status ndls_find_misplaced_mass(const ndls_transport *transport, ndls_solution *solution,
+                                     double *share);
+
+/* Collective. Replaces the solution's trust by that in its map. If it is flooded, `higher` is the
+ * map of the regularization before, or NULL. */
+ndls_status ndls_judge_map(const ndls_nonlinear *nonlinear, const ndls_solution *higher,
+                           ndls_solution *solution);
+
+/* Collective. Whether the mesh has a marked dent or a hole, and where. */
+ndls_status ndls_find_concavity(const ndls_mesh *mesh, bool *is_found, double place[3]);
+
+#endif

@@ -1,0 +1,14 @@
+/* Integrals that need the coefficient but not J. All are collective. */
+#ifndef NDLS_FORM_MEASURES_MEASURES_H
+#define NDLS_FORM_MEASURES_MEASURES_H
+
+#include "form/terms/terms.h"
+
+ndls_status ndls_examine_ellipticity(const ndls_form *form, const ndls_space *space,
+                                     ndls_ellipticity *ellipticity);
+
+/* ‖h A:D²(u − u_h)‖. */
+ndls_status ndls_measure_hessian_error(const ndls_form *form, const ndls_solution *solution,
+                                       ndls_function_fn exact, void *user, double *error);
+
+#endif

@@ -1,0 +1,139 @@
+#include "loops/time/history.h"
+
+#include <math.h>
+
+#include "base/parallel.h"
+#include "form/functional/unit.h"
+#include "mesh/geometry.h"
+
+enum { KEPT = NDLS_KEPT_VALUES };
+
+/* A step adds to the error about this share of u's distance from the polynomial through so many
+ * values before it: two for backward Euler, which also starts BDF2, and three for that. */
+static const double ERROR_CONSTANTS[KEPT + 1] = {0, 0, 0.75, 1.0 / 3};
+/* Where u starts from zero, errors count in full from this share of the run on. Earlier ones are
+ * large shares of a u that the data are yet to build. */
+static const double BUILT = 0.25;
+
+static ndls_status note_values(ndls_history *history, double dt) {
+  const ndls_solution *const solution = history->stepper->latest;
+  const double *const u = solution->values[NDLS_FIELD_U];
+  double weights[KEPT] = {0}, largest[3] = {0}, *const oldest = history->past[KEPT - 1];
+  for (int32_t a = 0; a < KEPT; a++) history->ago[a] += dt;
+  const int32_t most = history->stepper->is_second_order ? KEPT : KEPT - 1;
+  const int32_t known = history->entries < most ? (int32_t)history->entries : most;
+  for (int32_t a = 0; a < known; a++) {
+    weights[a] = 1;
+    for (int32_t b = 0; b < known; b++)
+      weights[a] *= a == b ? 1 : history->ago[b] / (history->ago[b] - history->ago[a]);
+  }
+  for (int32_t node = 0; node < solution->space->nodes[NDLS_FIELD_U].halo.owned; node++) {
+    double misprediction = u[node];
+    for (int32_t a = 0; a < KEPT; a++) misprediction -= weights[a] * history->past[a][node];
+    largest[0] = ndls_larger(largest[0], fabs(u[node]));
+    largest[1] = ndls_larger(largest[1], fabs(misprediction));
+    largest[2] = ndls_larger(largest[2], fabs(u[node] - history->past[0][node]));
+    oldest[node] = u[node];
+  }
+  NDLS_TRY(ndls_allreduce(solution->object.context, largest, 3, MPI_DOUBLE, MPI_MAX));
+  for (int32_t a = KEPT - 1; a >= 0; a--) {
+    history->past[a] = a > 0 ? history->past[a - 1] : oldest;
+    history->ago[a] = a > 0 ? history->ago[a - 1] : 0;
+  }
+  history->summary->size = largest[0];
+  history->summary->peak = fmax(history->summary->peak, largest[0]);
+  if (history->entries > 0 && largest[2] > 0)
+    history->summary->carried_error +=
+        solution->trust.imbalance * largest[2] / fmax(largest[0], largest[2]);
+  if (history->entries == 0) history->starts_from_zero = largest[0] == 0;
+  if (largest[1] == 0) return NDLS_OK;
+  const double weight = history->starts_from_zero
+                            ? fmin(1, history->stepper->elapsed / (BUILT * history->length))
+                            : 1;
+  history->summary->local_errors +=
+      weight * ERROR_CONSTANTS[known] * largest[1] / fmax(largest[0], largest[1]);
+  return NDLS_OK;
+}
+
+/* Diffusion forgets early errors: the η² of a kink falls as about t^(1/2 − k). The weight t³ lets
+ * neither the start nor the end rule the sum. */
+static void note_indicators(const ndls_history *history, double dt) {
+  const ndls_solution *const s = history->stepper->latest;
+  const double length = history->length, share = history->stepper->elapsed / length;
+  const double weight = sqrt(4 * share * share * share * dt / length);
+  const double *const kinds[NDLS_INDICATOR_KINDS] = {
+      s->indicators, s->weighted_indicators ? s->weighted_indicators : s->indicators,
+      ndls_local_indicators(s)};
+  for (int32_t k = 0; k < NDLS_INDICATOR_KINDS; k++) {
+    for (int32_t cell = 0; cell < s->space->mesh->cell_count; cell++)
+      history->indicators[k][cell] = hypot(history->indicators[k][cell], weight * kinds[k][cell]);
+  }
+}
+
+static ndls_status merge_indicators(const ndls_history *history, ndls_solution *s) {
+  const int32_t count = s->space->mesh->cell_count;
+  double *const kinds[NDLS_INDICATOR_KINDS] = {s->indicators, s->weighted_indicators,
+                                               s->even_indicators};
+  for (int32_t k = 0; k < NDLS_INDICATOR_KINDS; k++) {
+    for (int32_t cell = 0; kinds[k] && cell < count; cell++)
+      kinds[k][cell] = fmax(kinds[k][cell], history->indicators[k][cell]);
+  }
+  return ndls_root_sum_square(s->object.context, count, s->indicators, &s->estimator);
+}
+
+/* A lasting doubt is one that no later step cures. */
+static double severity_of(const ndls_solution *solution) {
+  if (ndls_has_lasting_doubt(solution)) return INFINITY;
+  return solution->trust.imbalance + solution->trust.is_doubtful;
+}
+
+static void note_solve(ndls_history *history, ndls_task task) {
+  ndls_time_step *const step = &history->summary->last;
+  const ndls_report *const report = &task.problem->report;
+  step->iterations += ndls_task_iterations(task);
+  step->nonlinear_steps += ndls_nonlinear_step_count(task.nonlinear);
+  if (!task.nonlinear) {
+    step->assembly_seconds += report->assembly_seconds;
+    step->setup_seconds += report->setup_seconds;
+    step->solve_seconds += report->solve_seconds;
+    step->estimate_seconds += report->estimate_seconds;
+  }
+  if (severity_of(history->stepper->latest) <= history->severity) return;
+  history->severity = severity_of(history->stepper->latest);
+  history->summary->worst = history->stepper->latest->trust;
+  history->summary->worst_time = history->stepper->latest->time;
+}
+
+ndls_status ndls_history_begin(const ndls_span *span, const ndls_stepper *stepper,
+                               ndls_span_summary *summary, ndls_history *history) {
+  const ndls_solution *const first = stepper->latest;
+  const ndls_space *const space = first->space;
+  *history = (ndls_history){
+      .summary = summary, .stepper = stepper, .length = span->end - span->start->time};
+  for (int32_t a = 0; a < KEPT; a++)
+    NDLS_SCRATCH(space->object.context, history->past[a], space->nodes[NDLS_FIELD_U].halo.owned);
+  for (int32_t k = 0; k < NDLS_INDICATOR_KINDS; k++)
+    NDLS_SCRATCH(space->object.context, history->indicators[k], space->mesh->cell_count);
+  *summary = (ndls_span_summary){.last.count = span->steps, .worst_time = span->start->time};
+  if (span->initial.values) {
+    summary->worst = first->trust;
+    history->severity = summary->worst.imbalance = first->trust.missed;
+  }
+  return note_values(history, 0);
+}
+
+ndls_status ndls_history_add(ndls_history *history, ndls_task task) {
+  history->entries++;
+  note_solve(history, task);
+  note_indicators(history, history->stepper->dt);
+  return note_values(history, history->stepper->dt);
+}
+
+ndls_status ndls_history_end(const ndls_history *history) {
+  ndls_span_summary *const p = history->summary;
+  p->solution = history->stepper->latest;
+  if (history->entries == 0) return NDLS_OK;
+  if (isinf(history->severity)) p->solution->trust = p->worst;
+  if (history->entries <= KEPT) p->local_errors = INFINITY;
+  return merge_indicators(history, p->solution);
+}

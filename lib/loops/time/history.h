@@ -1,0 +1,33 @@
+/* What a run notes of its steps, for its summary. All is collective. */
+#ifndef NDLS_LOOPS_TIME_HISTORY_H
+#define NDLS_LOOPS_TIME_HISTORY_H
+
+#include "loops/time/span.h"
+#include "loops/time/stepper.h"
+
+enum { NDLS_KEPT_VALUES = 3, NDLS_INDICATOR_KINDS = 3 };
+
+/* Its arrays are in scratch memory. */
+typedef struct ndls_history {
+  ndls_span_summary *summary;
+  const ndls_stepper *stepper;
+  double length;                  /* of the run */
+  int64_t entries;                /* after that of the initial value */
+  double *past[NDLS_KEPT_VALUES]; /* the latest values of u, */
+  double ago[NDLS_KEPT_VALUES];   /* and how long before the last they were */
+  bool starts_from_zero;
+  double severity; /* of the worst doubt */
+  double *indicators[NDLS_INDICATOR_KINDS];
+} ndls_history;
+
+/* Starts the summary at the stepper's solution. */
+ndls_status ndls_history_begin(const ndls_span *span, const ndls_stepper *stepper,
+                               ndls_span_summary *summary, ndls_history *history);
+
+/* Notes the step that the stepper has just taken, in summary->last too. */
+ndls_status ndls_history_add(ndls_history *history, ndls_task task);
+
+/* Ends the summary at the stepper's solution. */
+ndls_status ndls_history_end(const ndls_history *history);
+
+#endif
