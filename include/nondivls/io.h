@@ -42,7 +42,7 @@ NDLS_API ndls_status ndls_solution_write_with_error(const ndls_solution *solutio
 /** Reads a solution back, with its space and mesh, on any number of ranks. Collective.
  *
  * Every value returns bit for bit, as do the groups, the time, the indicators, the cell fields,
- * the imbalance, the relative error and whether it is doubtful. The mesh refines as the one that
+ * the imbalance, the relative error and the findings. The mesh refines as the one that
  * was written would have, but that a level set returns as an approximation by polynomials.
  * @return #NDLS_ERROR_FILE, #NDLS_ERROR_FORMAT, #NDLS_ERROR_MESH.
  */

@@ -51,8 +51,8 @@ NDLS_API ndls_status ndls_mesh_rebalance(ndls_mesh *mesh, double max_imbalance,
  *
  * This is exact if the new mesh comes from the solution's by refining and rebalancing, and the
  * degree does not fall; on a curved mesh it is accurate to full order. It needs no search if at
- * most three calls lie between the meshes. The result takes the time, and each cell the cell fields
- * found at its centre. Its η is unknown.
+ * most three calls lie between the meshes. The result takes the time and the findings, and each
+ * cell the cell fields found at its centre. Its η is unknown, and it counts as not checked.
  * @return #NDLS_ERROR_ARGUMENT if the new mesh reaches outside the solution's.
  */
 NDLS_API ndls_status ndls_solution_transfer(const ndls_solution *solution, ndls_space *space,

@@ -23,6 +23,15 @@ typedef enum ndls_norm {
   NDLS_NORM_SIGMA_MAX = 5  /**< The largest |∇u − σ_h| at a node of σ. Needs the gradient. */
 } ndls_norm;
 
+/** A reason to doubt a solution. */
+typedef struct ndls_finding {
+  const char *cause; /**< A short name, such as "residual". The manual lists them; more may come. */
+  const char *message; /**< What is wrong, where, and what may help, as a warning says it. */
+  double size;         /**< The error that it suggests, as a share of max |u|; NaN if unknown. */
+  double place[3];     /**< Where it is largest; NaN if unknown. */
+  bool is_lasting;     /**< It stands even if u is found to be accurate, and after later steps. */
+} ndls_finding;
+
 /** Creates a solution from nodal values, laid out as by ndls_solution_local_values(). Collective.
  *
  * Only the values at owned nodes are read. NULL stands for zeros.
@@ -40,7 +49,7 @@ NDLS_API ndls_status ndls_solution_interpolate(ndls_space *space, ndls_function_
                                                void *user, int32_t derivatives, double time,
                                                ndls_solution **solution);
 
-/** Creates a copy, with the same time and cell fields. Collective. */
+/** Creates a copy, with the same time, cell fields and findings. Collective. */
 NDLS_API ndls_status ndls_solution_copy(const ndls_solution *solution, ndls_solution **copy);
 
 /** Creates `a x + b y`, at the time of `x`. Both share a mesh and a degree. Collective. */
@@ -95,9 +104,23 @@ NDLS_API double ndls_solution_imbalance(const ndls_solution *solution);
 
 /** Whether u may be several percent off, or missed the accuracy that was asked for. Local.
  *
- * The call that found it so has raised a warning, which says where and why. Files keep the verdict.
+ * That is so if it has a finding. The call that found it so has raised a warning, which says where
+ * and why. Copies, transfers and files keep the findings.
  */
 NDLS_API bool ndls_solution_is_doubtful(const ndls_solution *solution);
+
+/** Whether a solve or a verification has checked these very values. Local.
+ *
+ * Unless it has, as after interpolating, combining or transferring, the lack of a finding says
+ * nothing.
+ */
+NDLS_API bool ndls_solution_is_checked(const ndls_solution *solution);
+
+/** The finding of this index, from 0, or NULL beyond the last. Local.
+ *
+ * It is borrowed until the solution is next verified.
+ */
+NDLS_API const ndls_finding *ndls_solution_finding(const ndls_solution *solution, int32_t index);
 
 /** The estimated largest error of u, as a share of max |u|. Local.
  *

@@ -1,6 +1,5 @@
 #include "base/error.h"
 
-#include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -8,8 +7,7 @@
 #include "base/departure.h"
 #include "base/runtime.h"
 
-NDLS_PRINTF(3, 0)
-static void format_text(char *text, size_t size, const char *format, va_list arguments) {
+void ndls_format_text(char *text, size_t size, const char *format, va_list arguments) {
   const locale_t host = uselocale(ndls_c_locale());
   (void)vsnprintf(text, size, format, arguments);
   uselocale(host);
@@ -18,7 +16,7 @@ static void format_text(char *text, size_t size, const char *format, va_list arg
 NDLS_PRINTF(3, 4) static void print_text(char *text, size_t size, const char *format, ...) {
   va_list arguments;
   va_start(arguments, format);
-  format_text(text, size, format, arguments);
+  ndls_format_text(text, size, format, arguments);
   va_end(arguments);
 }
 
@@ -26,7 +24,7 @@ void ndls_record_failure(ndls_context *context, ndls_status status, const char *
   char message[NDLS_MESSAGE_SIZE] = "";
   va_list arguments;
   va_start(arguments, format);
-  format_text(message, sizeof message, format, arguments);
+  ndls_format_text(message, sizeof message, format, arguments);
   va_end(arguments);
   memcpy(context->message, message, sizeof message);
   context->failure = status;
@@ -39,7 +37,7 @@ void ndls_warn(const ndls_context *context, const char *format, ...) {
   char message[NDLS_MESSAGE_SIZE];
   va_list arguments;
   va_start(arguments, format);
-  format_text(message, sizeof message, format, arguments);
+  ndls_format_text(message, sizeof message, format, arguments);
   va_end(arguments);
   context->warn(message, context->warn_user);
 }

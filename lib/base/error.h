@@ -8,6 +8,8 @@
 #define NDLS_BASE_ERROR_H
 
 #include <nondivls/base.h>
+#include <stdarg.h>
+#include <stddef.h>
 
 #include "base/assert.h"
 
@@ -19,8 +21,11 @@
     if (tried_ != NDLS_OK) return tried_;                                                          \
   } while (0)
 
-/* Replaces the context's message, which may itself be an argument. Numbers get decimal points in
- * any locale. */
+/* vsnprintf(), with decimal points in any locale. */
+NDLS_PRINTF(3, 0)
+void ndls_format_text(char *text, size_t size, const char *format, va_list arguments);
+
+/* Replaces the context's message, which may itself be an argument. */
 NDLS_PRINTF(3, 4)
 void ndls_record_failure(ndls_context *context, ndls_status status, const char *format, ...);
 

@@ -5,13 +5,14 @@
 #include <string.h>
 
 #include "base/parallel.h"
+#include "io/verdict_file.h"
 #include "io/view.h"
 #include "mesh/curved/curved.h"
 #include "mesh/curved/patch.h"
 #include "mesh/geometry.h"
 #include "space/solution.h"
 
-enum { STANDARD_DATASETS = 36, MOST_ATTRIBUTES = 9 };
+enum { STANDARD_DATASETS = 38, MOST_ATTRIBUTES = 10 };
 
 typedef struct layout {
   ndls_context *context;
@@ -55,7 +56,7 @@ static void add_attribute(const layout *file, const char *name, ndls_number_type
 static ndls_status add_attributes(const layout *file) {
   static const int32_t truth[] = {0, 1};
   const ndls_solution *const solution = file->solution;
-  const ndls_trust *const trust = &solution->trust;
+  const ndls_verdict *const verdict = &solution->verdict;
   NDLS_SCRATCH(file->context, file->contents->attributes, MOST_ATTRIBUTES);
   add_attribute(file, "dimension", NDLS_INT32, &file->mesh->dimension);
   add_attribute(file, "degree", NDLS_INT32, &solution->space->degree);
@@ -63,11 +64,26 @@ static ndls_status add_attributes(const layout *file) {
   add_attribute(file, "estimator", NDLS_DOUBLE, &solution->estimator);
   if (solution->constant != 0) add_attribute(file, "constant", NDLS_DOUBLE, &solution->constant);
   if (solution->is_map) add_attribute(file, "map", NDLS_INT32, &truth[1]);
-  const bool has_imbalance = !isnan(trust->imbalance), has_error = !isnan(trust->relative_error);
-  if (has_imbalance) add_attribute(file, "imbalance", NDLS_DOUBLE, &trust->imbalance);
-  if (has_error) add_attribute(file, "relative_error", NDLS_DOUBLE, &trust->relative_error);
-  if (has_imbalance || has_error)
-    add_attribute(file, "doubtful", NDLS_INT32, &truth[trust->is_doubtful]);
+  if (solution->continuation != 0)
+    add_attribute(file, "continuation", NDLS_DOUBLE, &solution->continuation);
+  if (!isnan(verdict->imbalance))
+    add_attribute(file, "imbalance", NDLS_DOUBLE, &verdict->imbalance);
+  if (!isnan(verdict->relative_error))
+    add_attribute(file, "relative_error", NDLS_DOUBLE, &verdict->relative_error);
+  if (ndls_solution_is_checked(solution) || verdict->count > 0)
+    add_attribute(file, "doubtful", NDLS_INT32, &truth[verdict->count > 0]);
+  return NDLS_OK;
+}
+
+static ndls_status add_findings(const layout *file) {
+  double *numbers = NULL;
+  char *texts = NULL;
+  int32_t size = 0;
+  NDLS_TRY(ndls_tabulate_findings(file->solution, &numbers, &texts, &size));
+  const ndls_halo rows = on_first_rank(file, file->solution->verdict.count);
+  const ndls_halo bytes = on_first_rank(file, size);
+  add(file, NDLS_FINDING_NUMBERS, NDLS_DOUBLE, &rows, NDLS_FINDING_COLUMNS, numbers);
+  add(file, NDLS_FINDING_TEXTS, NDLS_UINT8, &bytes, 1, texts);
   return NDLS_OK;
 }
 
@@ -296,6 +312,7 @@ ndls_status ndls_contents_of(const ndls_solution *solution, ndls_function_fn exa
   *contents = (ndls_contents){.shown = ""};
   NDLS_SCRATCH(file.context, contents->datasets, capacity);
   NDLS_TRY(add_attributes(&file));
+  if (solution->verdict.count > 0) NDLS_TRY(add_findings(&file));
   NDLS_TRY(add_cells(&file));
   NDLS_TRY(add_cell_data(&file));
   if (mesh->is_curved) NDLS_TRY(add_curves(&file));

@@ -10,6 +10,7 @@
 #include "io/gmsh/gmsh.h"
 #include "io/old_steps.h"
 #include "io/restore.h"
+#include "io/verdict_file.h"
 #include "io/xdmf.h"
 #include "space/solution.h"
 
@@ -130,16 +131,6 @@ static ndls_status read_indicators(const ndls_restore *restore, ndls_solution *s
   return NDLS_OK;
 }
 
-static ndls_status read_trust(ndls_archive *archive, ndls_trust *trust) {
-  int32_t doubtful = 0;
-  NDLS_TRY(ndls_archive_read_optional(archive, "imbalance", NDLS_DOUBLE, &trust->imbalance));
-  NDLS_TRY(
-      ndls_archive_read_optional(archive, "relative_error", NDLS_DOUBLE, &trust->relative_error));
-  NDLS_TRY(ndls_archive_read_optional(archive, "doubtful", NDLS_INT32, &doubtful));
-  trust->is_doubtful = doubtful != 0;
-  return NDLS_OK;
-}
-
 static ndls_status read_cell_field(const ndls_restore *restore, const char *name,
                                    ndls_solution *solution) {
   ndls_dataset dataset = {0};
@@ -197,7 +188,11 @@ static ndls_status read_solution(ndls_context *context, const char *path,
   int32_t is_map = 0;
   NDLS_TRY(ndls_archive_read_optional(restore.archive, "map", NDLS_INT32, &is_map));
   created->is_map = is_map != 0;
-  NDLS_TRY(read_trust(restore.archive, &created->trust));
+  NDLS_TRY(ndls_archive_read_optional(restore.archive, "continuation", NDLS_DOUBLE,
+                                      &created->continuation));
+  if (!(created->continuation >= 0 && isfinite(created->continuation)))
+    return ndls_archive_damaged(restore.archive, "continuation", "is out of range");
+  NDLS_TRY(ndls_read_verdict(&restore, &created->verdict));
   NDLS_TRY(read_cell_fields(&restore, created));
   NDLS_RETURN_OBJECT(solution, created);
 }

@@ -30,13 +30,12 @@ ndls_status ndls_restore_cell_rows(const ndls_restore *restore, const char *name
   return NDLS_OK;
 }
 
-/* A short vector that every rank reads whole. */
-static ndls_status read_list(const ndls_restore *restore, const char *name, ndls_number_type type,
-                             ndls_dataset *list) {
+ndls_status ndls_restore_table(const ndls_restore *restore, const char *name, ndls_number_type type,
+                               int32_t columns, ndls_dataset *list) {
   *list = dataset_named(name, type);
   NDLS_TRY(ndls_archive_measure(restore->archive, list));
   if (list->total >= INT32_MAX) return ndls_archive_damaged(restore->archive, name, "is too long");
-  list->columns = 1;
+  list->columns = columns;
   list->count = (int32_t)list->total;
   return ndls_archive_read(restore->archive, list);
 }
@@ -44,8 +43,8 @@ static ndls_status read_list(const ndls_restore *restore, const char *name, ndls
 static ndls_status read_groups(const ndls_restore *restore, ndls_entity entity,
                                ndls_labels *labels) {
   ndls_dataset tag_list, names;
-  NDLS_TRY(read_list(restore, NDLS_GROUP_TAGS(entity), NDLS_INT32, &tag_list));
-  NDLS_TRY(read_list(restore, NDLS_GROUP_NAMES(entity), NDLS_UINT8, &names));
+  NDLS_TRY(ndls_restore_table(restore, NDLS_GROUP_TAGS(entity), NDLS_INT32, 1, &tag_list));
+  NDLS_TRY(ndls_restore_table(restore, NDLS_GROUP_NAMES(entity), NDLS_UINT8, 1, &names));
   const int32_t *const tags = tag_list.values;
   NDLS_TRY(ndls_labels_set_groups(labels, entity, tag_list.count, tags));
   const char *name = names.values, *const end = name + names.count;
@@ -62,8 +61,8 @@ static ndls_status read_groups(const ndls_restore *restore, ndls_entity entity,
 
 static ndls_status read_labels(const ndls_restore *restore, ndls_labels **labels) {
   ndls_dataset offsets, tags;
-  NDLS_TRY(read_list(restore, NDLS_LABEL_OFFSETS, NDLS_INT32, &offsets));
-  NDLS_TRY(read_list(restore, NDLS_LABEL_TAGS, NDLS_INT32, &tags));
+  NDLS_TRY(ndls_restore_table(restore, NDLS_LABEL_OFFSETS, NDLS_INT32, 1, &offsets));
+  NDLS_TRY(ndls_restore_table(restore, NDLS_LABEL_TAGS, NDLS_INT32, 1, &tags));
   const int32_t *const first = offsets.values;
   const int32_t count = offsets.count - 1;
   bool is_valid = count >= 1 && first[0] == 0 && first[1] == 0 && first[count] == tags.count;
@@ -87,7 +86,7 @@ static ndls_status choose_cells(ndls_restore *restore) {
   const int32_t rank = restore->context->rank, rank_count = restore->context->rank_count;
   ndls_dataset partition, cells = dataset_named(NDLS_CELLS, NDLS_INT64);
   NDLS_TRY(ndls_archive_measure(restore->archive, &cells));
-  NDLS_TRY(read_list(restore, NDLS_PARTITION, NDLS_INT32, &partition));
+  NDLS_TRY(ndls_restore_table(restore, NDLS_PARTITION, NDLS_INT32, 1, &partition));
   const int32_t *const counts = partition.values;
   int64_t total = 0, first = 0;
   bool is_valid = cells.total > 0;

@@ -22,4 +22,8 @@ ndls_status ndls_restore_open(ndls_context *context, const char *path, ndls_rest
 ndls_status ndls_restore_cell_rows(const ndls_restore *restore, const char *name,
                                    ndls_number_type type, int32_t columns, void **values);
 
+/* Collective. A short table, which every rank reads whole. */
+ndls_status ndls_restore_table(const ndls_restore *restore, const char *name, ndls_number_type type,
+                               int32_t columns, ndls_dataset *list);
+
 #endif

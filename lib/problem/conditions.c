@@ -3,6 +3,11 @@
 #include "form/boundary/sides.h"
 #include "problem/problem.h"
 
+static const ndls_cause FREE_SIDE = {"free_side", 0, true, "the free side needs a condition",
+                                     "The diffusion or the drift leads out of the domain there, so "
+                                     "without one the equation has many "
+                                     "solutions"};
+
 /* The old clauses that the new one leaves in force, and then the new one. */
 static void append(const ndls_conditions *old, ndls_clause clause, ndls_conditions *longer) {
   for (int32_t i = 0; i < old->count && clause.tag != NDLS_ALL_FACETS; i++) {
@@ -52,19 +57,14 @@ static bool has_free_side(const ndls_conditions *conditions) {
 ndls_status ndls_problem_check_sides(ndls_problem *problem, const ndls_form *form,
                                      ndls_solution *solution) {
   const ndls_mesh *const mesh = problem->space->mesh;
-  /* Monge–Ampère's A degenerates at flat sides that do take values. */
   const bool looks_for_excess =
-      !problem->sides_were_checked && !form->linearization.is_sized_by_trace;
+      !problem->sides_were_checked && !ndls_has_trait(form, NDLS_ALL_SIDES_TAKE_VALUES);
   if (!looks_for_excess && !has_free_side(&form->conditions)) return NDLS_OK;
   ndls_misfit lack, excess;
   NDLS_TRY(ndls_examine_sides(form, mesh, &lack, &excess));
   NDLS_CHECKPOINT(problem->object.context);
   problem->sides_were_checked = true;
-  if (lack.is_found) {
-    solution->trust.is_doubtful = true;
-    solution->trust.cause = NDLS_DOUBT_FREE;
-    for (int32_t i = 0; i < 3; i++) solution->trust.place[i] = lack.place[i];
-  }
+  if (lack.is_found) ndls_doubt_at(solution, &FREE_SIDE, NAN, lack.place);
   if (!looks_for_excess || !excess.is_found) return NDLS_OK;
   ndls_warn(
       problem->object.context,

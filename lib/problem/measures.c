@@ -35,8 +35,7 @@ static ndls_status measure_norm(const ndls_problem *problem, const ndls_solution
                                 double *norm) {
   NDLS_TRY(check_solution(problem, solution));
   NDLS_REQUIRE_POINTER(problem->object.context, norm);
-  ndls_form form = problem->form;
-  form.is_homogeneous = true;
+  const ndls_form form = ndls_form_without_data(&problem->form);
   ndls_estimate found = {0};
   NDLS_TRY(ndls_evaluate_j(&form, solution, &found));
   *norm = found.plain;

@@ -2,7 +2,7 @@
 #include <nondivls/nondivls_petsc.h>
 
 #include "base/parallel.h"
-#include "problem/problem.h"
+#include "problem/linear_solve.h"
 #include "solver/petsc/export.h"
 #include "solver/petsc/options.h"
 
@@ -20,7 +20,7 @@ static PetscErrorCode copy_rhs(const ndls_system *system, Vec *rhs) {
 
 static ndls_status assemble(ndls_problem *problem, Mat *matrix, Vec *rhs) {
   ndls_context *const context = problem->object.context;
-  NDLS_REQUIRE(context, !problem->form.is_ergodic,
+  NDLS_REQUIRE(context, !ndls_has_trait(&problem->form, NDLS_ADDS_CONSTANT),
                "an ergodic problem has no Mat, since its constant is one more unknown");
   NDLS_TRY(ndls_require_same(context, "matrix", matrix != NULL));
   NDLS_TRY(ndls_require_same(context, "rhs", rhs != NULL));
@@ -31,10 +31,11 @@ static ndls_status assemble(ndls_problem *problem, Mat *matrix, Vec *rhs) {
   NDLS_SCRATCH(context, made, 1);
   NDLS_TRY(ndls_hold_petsc(&context->scratch, &made->matrix));
   NDLS_TRY(ndls_hold_petsc(&context->scratch, &made->rhs));
-  ndls_solution *origin = NULL;
-  bool reuse = !matrix; /* no check of the promise about changing terms follows here */
-  NDLS_TRY(ndls_problem_lift(problem, &problem->form, NULL, &origin));
-  NDLS_TRY(ndls_problem_assemble_at(problem, &problem->form, origin, &reuse));
+  /* No check of the promise about changing terms follows here. */
+  ndls_linear_solve solve = {.form = &problem->form,
+                             .may_keep_matrix = !matrix && ndls_matrix_terms_stay(problem)};
+  NDLS_TRY(ndls_problem_lift(problem, &problem->form, NULL, &solve.solution));
+  NDLS_TRY(ndls_linear_assemble(problem, &solve, solve.solution));
   if (matrix) {
     NDLS_TRY(ndls_system_need_matrix(problem->system));
     NDLS_TRY(ndls_matrix_export(&problem->system->matrix, false, NDLS_PREFIX, &made->matrix));
@@ -70,7 +71,7 @@ static ndls_status from_vec(ndls_problem *problem, Vec x, ndls_solution **soluti
   NDLS_TRY(ndls_solution_update_ghosts(created));
   ndls_cell_weights *weights = NULL;
   NDLS_TRY(ndls_find_weights(&problem->form, problem->space, &weights));
-  NDLS_TRY(ndls_problem_judge(problem, &problem->form, weights, created));
+  NDLS_TRY(ndls_problem_alarm(problem, &problem->form, weights, created));
   ndls_warn_if_doubtful(created);
   NDLS_RETURN_OBJECT(solution, created);
 }

@@ -7,6 +7,7 @@
 #include "base/parallel.h"
 #include "element/quadrature.h"
 #include "form/functional/functional.h"
+#include "problem/linear_solve.h"
 
 void ndls_problem_assign_inputs(ndls_problem *problem, int32_t count,
                                 ndls_solution *const *inputs) {
@@ -19,7 +20,7 @@ void ndls_problem_assign_inputs(ndls_problem *problem, int32_t count,
 void ndls_problem_drop_system(ndls_problem *problem) {
   NDLS_ASSIGN(problem->krylov, NULL);
   NDLS_ASSIGN(problem->system, NULL);
-  NDLS_ASSIGN(problem->response, NULL);
+  NDLS_ASSIGN(problem->auxiliary, NULL);
   problem->has_matrix = false;
 }
 
@@ -54,31 +55,25 @@ static void drop_references(void *object) {
   ndls_problem *const problem = object;
   ndls_problem_assign_space(problem, NULL);
   ndls_problem_assign_inputs(problem, 0, NULL);
-  NDLS_ASSIGN(problem->form.coefficient, NULL);
 }
 
-static ndls_status create(ndls_context *context, ndls_space *space, ndls_coefficient *coefficient,
-                          ndls_problem **problem) {
-  NDLS_REQUIRE_POINTER(context, space);
-  NDLS_REQUIRE_POINTER(context, coefficient);
-  NDLS_REQUIRE_POINTER(context, problem);
-  NDLS_REQUIRE(context, coefficient->object.context == context,
-               "the space and the coefficient belong to different contexts");
+ndls_status ndls_problem_new(ndls_space *space, const ndls_equation_ops *ops, const void *data,
+                             size_t size, ndls_problem **problem) {
   NDLS_TRY(ndls_fit_space(&(ndls_conditions){0}, space, &space));
   ndls_problem *created = NULL;
-  NDLS_CREATE(context, created);
+  char *copy = NULL;
+  NDLS_CREATE(space->object.context, created);
   NDLS_TRY(ndls_pool_defer(&created->object.pool, drop_references, created));
+  NDLS_ALLOCATE(&created->object.pool, copy, (int64_t)size);
+  if (size > 0) memcpy(copy, data, size);
   created->space = ndls_retain(space);
-  created->form.coefficient = ndls_retain(coefficient);
+  created->form.stack[NDLS_BASE] = (ndls_equation){ops, copy};
+  created->method = &ndls_least_squares;
   created->settings = (ndls_solver_settings){.max_iterations = 2000, .reuse_preconditioner = true};
+  created->newton = (ndls_newton_record){.tolerance = 0.02, .max_steps = 200};
   created->changing_terms = NDLS_TERM_ALL;
-  NDLS_RETURN_OBJECT(problem, created);
-}
-
-ndls_status ndls_problem_create(ndls_space *space, ndls_coefficient *coefficient,
-                                ndls_problem **problem) {
-  ndls_context *const context = space ? ndls_context_of(space) : ndls_context_of(coefficient);
-  NDLS_COLLECTIVE(context, create(context, space, coefficient, problem));
+  *problem = created;
+  return NDLS_OK;
 }
 
 void ndls_problem_destroy(ndls_problem **problem) { NDLS_DESTROY(problem); }
@@ -287,21 +282,4 @@ static ndls_status set_reuse(ndls_problem *problem, bool reuse) {
 
 ndls_status ndls_problem_set_preconditioner_reuse(ndls_problem *problem, bool reuse) {
   NDLS_COLLECTIVE(ndls_context_of(problem), set_reuse(problem, reuse));
-}
-
-static ndls_status own_monitor_status(ndls_context *context, const char *name, const char *loop,
-                                      int32_t step, int result, int64_t failures_before) {
-  if (result == 0) return NDLS_OK;
-  if (context->failure_count == failures_before) {
-    return NDLS_FAIL(context, NDLS_ERROR_CALLBACK, "the %s returned %d at %s step %d", name, result,
-                     loop, step);
-  }
-  return NDLS_FAIL(context, context->failure, "in the %s at %s step %d: %s", name, loop, step,
-                   context->message);
-}
-
-ndls_status ndls_monitor_status(ndls_context *context, const char *name, const char *loop,
-                                int32_t step, int result, int64_t failures_before) {
-  return ndls_rejoin(context,
-                     own_monitor_status(context, name, loop, step, result, failures_before));
 }

@@ -19,13 +19,21 @@ ndls_status ndls_solution_new(ndls_space *space, ndls_solution **solution) {
   NDLS_TRY(ndls_hold(pool, space));
   created->space = space;
   created->estimator = created->minimum = NAN;
-  created->trust = (ndls_trust){.imbalance = NAN, .relative_error = NAN};
+  ndls_verdict_reset(&created->verdict);
   for (ndls_field field = NDLS_FIELD_U; field <= NDLS_FIELD_SIGMA; field++) {
     NDLS_ALLOCATE(pool, created->values[field], value_count(space, field, true));
   }
   NDLS_ALLOCATE(pool, created->indicators, space->mesh->cell_count);
   *solution = created;
   return NDLS_OK;
+}
+
+void ndls_solution_inherit(const ndls_solution *from, ndls_solution *to) {
+  to->time = from->time;
+  to->constant = from->constant;
+  to->continuation = from->continuation;
+  to->is_map = from->is_map;
+  ndls_keep_findings(&to->verdict, &from->verdict, false);
 }
 
 void ndls_solution_copy_values(const ndls_solution *from, ndls_solution *to) {
@@ -99,11 +107,10 @@ static ndls_status duplicate(const ndls_solution *solution, ndls_solution **copy
   ndls_solution *created = NULL;
   NDLS_TRY(ndls_solution_new(solution->space, &created));
   ndls_solution_copy_values(solution, created);
-  created->time = solution->time;
+  ndls_solution_inherit(solution, created);
   created->estimator = solution->estimator;
-  created->trust = solution->trust;
-  created->is_map = solution->is_map;
-  created->continuation = solution->continuation;
+  created->verdict.imbalance = solution->verdict.imbalance;
+  created->verdict.relative_error = solution->verdict.relative_error;
   created->is_time_step = solution->is_time_step;
   memcpy(created->indicators, solution->indicators,
          solution->space->mesh->cell_count * sizeof(double));
@@ -175,18 +182,6 @@ double ndls_solution_estimator(const ndls_solution *solution) {
 
 double ndls_solution_constant(const ndls_solution *solution) {
   return solution ? solution->constant : 0;
-}
-
-double ndls_solution_imbalance(const ndls_solution *solution) {
-  return solution ? solution->trust.imbalance : 0;
-}
-
-bool ndls_solution_is_doubtful(const ndls_solution *solution) {
-  return solution && solution->trust.is_doubtful;
-}
-
-double ndls_solution_relative_error(const ndls_solution *solution) {
-  return solution ? solution->trust.relative_error : 0;
 }
 
 const double *ndls_solution_indicators(const ndls_solution *solution) {

@@ -244,10 +244,7 @@ static ndls_status transfer_solution(const ndls_solution *solution, ndls_space *
 
   transfer work = {.from = solution, .starts = {(d + 1) * d}};
   NDLS_TRY(ndls_solution_new(space, &work.to));
-  work.to->time = solution->time;
-  work.to->constant = solution->constant;
-  work.to->is_map = solution->is_map;
-  work.to->continuation = solution->continuation;
+  ndls_solution_inherit(solution, work.to);
   for (ndls_field field = NDLS_FIELD_U; field <= NDLS_FIELD_SIGMA; field++) {
     work.starts[field + 1] = work.starts[field] + solution->space->nodes[field].basis.size *
                                                       ndls_field_components(space, field);

@@ -2,24 +2,42 @@
  * source and target. So the map is held to its definition: it keeps the mass, does not fold, takes
  * the boundary to the boundary, and is a gradient. */
 #include <math.h>
+#include <string.h>
 
 #include "base/parallel.h"
 #include "equations/transport/transport.h"
 #include "form/boundary/facets.h"
-#include "loops/adaptive/map_gaps.h"
 #include "mesh/geometry.h"
 
-/* Each flaw is scaled so that this much of it makes the map doubtful: 3% of the target's width. */
-static const double DOUBTFUL = 0.03;
+#define TOO_COARSE "The mesh may be too coarse for the densities"
+
+/* Each flaw is scaled so that the alarm's limit is 3% of the target's width. */
+static const ndls_cause LOST_MASS = {"mass", NDLS_ALARM_LIMIT, true,
+                                     "the map does not keep the mass", TOO_COARSE};
+static const ndls_cause FOLD = {"fold", NDLS_ALARM_LIMIT, true, "the map folds", TOO_COARSE};
+static const ndls_cause MISSED_BOUNDARY = {"target_boundary", NDLS_ALARM_LIMIT, true,
+                                           "the map misses the target's boundary",
+                                           "The mesh may be too coarse there"};
+static const ndls_cause REGULARIZED = {"regularized", NDLS_ALARM_LIMIT, true,
+                                       "the map is that of densities with a constant added",
+                                       "Where they are so small, it is too steep for the mesh"};
+static const ndls_cause UNFINISHED = {"unconverged", NDLS_ALARM_LIMIT, true,
+                                      "Newton's method has not converged", TOO_COARSE};
+static const ndls_cause NONCONVEX = {
+    "nonconvex_source", NDLS_ALARM_LIMIT, true, "the map is wrong, and the source is not convex",
+    "Such a source may have no map onto the target's boundary: then mesh its convex hull, and let "
+    "the density be 0 in the gaps"};
+
+enum { BY_MASS, BY_CELLS, BY_FOLD, BY_BOUNDARY, BY_REGULARIZATION, BY_NEWTON, FLAWS };
+
 /* The shares of the mass that may be misplaced, and that may lie in folds. */
 static const double DOUBTFUL_MASS = 0.05, DOUBTFUL_FOLD = 1e-4;
 /* Inside a cell, errors of the mass that cancel count this much. They are of a lower order. */
 static const double WITHIN_CELL = 0.2;
 /* Below this share of its mean f carries next to nothing, and errors count in proportion to it. */
 static const double FAINT = 0.01;
-/* The effect of a regularization over that of its last ebb, if it goes as the regularization's
- * root. */
-static const double FLOOD_PER_EBB = 1.4;
+/* The effect of the regularization over that of its last reduction, if it goes as a root. */
+static const double PER_REDUCTION = 1.4;
 
 /* By cell. The first four are shares of the whole mass. */
 typedef struct audit {
@@ -28,7 +46,8 @@ typedef struct audit {
   double *folded;            /* the mass where σ is not monotone */
   double *gap;          /* the integral of f |σ − ∇u|², with the target's radius for unit */
   double *boundary_gap; /* the distance of σ from the target's boundary, in its chart */
-  double *ebb;          /* how far the last ebb moved σ, as a share of the target's width */
+  double *moved;        /* how far the last stage moved σ, as a share of the target's width */
+  double *relevance;    /* how much an error counts */
 } audit;
 
 /* det ∇σ. */
@@ -115,29 +134,27 @@ static ndls_status audit_boundary(const ndls_transport *transport, const ndls_pr
     for (int32_t p = 0; p < pass.batch.points.count; p++)
       a->boundary_gap[pass.batch.cell[p]] =
           ndls_larger(a->boundary_gap[pass.batch.cell[p]],
-                      solution->relevance[pass.batch.cell[p]] * fabs(gauges[p] - 1));
+                      a->relevance[pass.batch.cell[p]] * fabs(gauges[p] - 1));
   }
   return NDLS_OK;
 }
 
-static ndls_status begin_audit(const ndls_transport *transport, ndls_solution *solution, audit *a) {
+static ndls_status begin_audit(const ndls_transport *transport, const ndls_solution *solution,
+                               audit *a) {
   const ndls_mesh *const mesh = solution->space->mesh;
   double **const arrays[] = {&a->mass, &a->surplus,      &a->scatter, &a->folded,
-                             &a->gap,  &a->boundary_gap, &a->ebb};
+                             &a->gap,  &a->boundary_gap, &a->moved,   &a->relevance};
   for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++)
     NDLS_SCRATCH(mesh->object.context, *arrays[i], mesh->cell_count);
   NDLS_TRY(audit_cells(transport, solution, a));
-  if (!solution->relevance)
-    NDLS_ALLOCATE(&solution->object.pool, solution->relevance, mesh->cell_count);
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
     const double density = a->mass[cell] * mesh->measure / ndls_mesh_cell_measure(mesh, cell);
-    solution->relevance[cell] = fmin(1, density / FAINT);
+    a->relevance[cell] = fmin(1, density / FAINT);
   }
   return NDLS_OK;
 }
 
-static ndls_status weigh_flaws(const ndls_mesh *mesh, const audit *a,
-                               double flaws[NDLS_DOUBT_KINDS]) {
+static ndls_status weigh_flaws(const ndls_mesh *mesh, const audit *a, double flaws[FLAWS]) {
   enum { SURPLUS, SCATTER, FOLDED, GAP, SUMS };
   double sums[SUMS] = {0}, largest[2] = {0};
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
@@ -146,33 +163,33 @@ static ndls_status weigh_flaws(const ndls_mesh *mesh, const audit *a,
     sums[FOLDED] += a->folded[cell];
     sums[GAP] += a->gap[cell];
     largest[0] = ndls_larger(largest[0], a->boundary_gap[cell]);
-    largest[1] = ndls_larger(largest[1], a->ebb[cell]);
+    largest[1] = ndls_larger(largest[1], a->moved[cell]);
   }
   NDLS_TRY(ndls_allreduce(mesh->object.context, sums, SUMS, MPI_DOUBLE, MPI_SUM));
   NDLS_TRY(ndls_allreduce(mesh->object.context, largest, 2, MPI_DOUBLE, MPI_MAX));
-  flaws[NDLS_DOUBT_MASS] =
-      fmax(sums[SURPLUS], WITHIN_CELL * sums[SCATTER]) * DOUBTFUL / DOUBTFUL_MASS;
-  flaws[NDLS_DOUBT_FOLD] = DOUBTFUL * fmin(sums[FOLDED] / DOUBTFUL_FOLD, 2);
-  flaws[NDLS_DOUBT_RIM] = largest[0] / 2;
-  flaws[NDLS_DOUBT_COARSE] = sqrt(sums[GAP]) / 2;
-  flaws[NDLS_DOUBT_FLOOD] = FLOOD_PER_EBB * largest[1];
+  flaws[BY_MASS] =
+      fmax(sums[SURPLUS], WITHIN_CELL * sums[SCATTER]) * NDLS_ALARM_LIMIT / DOUBTFUL_MASS;
+  flaws[BY_FOLD] = NDLS_ALARM_LIMIT * fmin(sums[FOLDED] / DOUBTFUL_FOLD, 2);
+  flaws[BY_BOUNDARY] = largest[0] / 2;
+  flaws[BY_CELLS] = sqrt(sums[GAP]) / 2;
+  flaws[BY_REGULARIZATION] = PER_REDUCTION * largest[1];
   return NDLS_OK;
 }
 
-ndls_status ndls_find_misplaced_mass(const ndls_transport *transport, ndls_solution *solution,
+ndls_status ndls_find_misplaced_mass(const ndls_transport *transport, const ndls_solution *solution,
                                      double *share) {
   const ndls_mark mark = ndls_scratch_mark(solution->object.context);
   audit a;
-  double flaws[NDLS_DOUBT_KINDS] = {0};
+  double flaws[FLAWS] = {0};
   NDLS_TRY(begin_audit(transport, solution, &a));
   NDLS_TRY(weigh_flaws(solution->space->mesh, &a, flaws));
-  *share = flaws[NDLS_DOUBT_MASS] * DOUBTFUL_MASS / DOUBTFUL;
+  *share = flaws[BY_MASS] * DOUBTFUL_MASS / NDLS_ALARM_LIMIT;
   ndls_scratch_release(solution->object.context, mark);
   return NDLS_OK;
 }
 
 /* Refinement goes by the weighted indicators if there are any. */
-static ndls_status discount_indicators(ndls_solution *solution) {
+static ndls_status discount_indicators(const double *relevance, ndls_solution *solution) {
   const int32_t count = solution->space->mesh->cell_count;
   const bool has_own = solution->weighted_indicators;
   if (!has_own)
@@ -180,51 +197,78 @@ static ndls_status discount_indicators(ndls_solution *solution) {
   double *const weighted = solution->weighted_indicators, *const even = weighted + count;
   solution->even_indicators = even;
   for (int32_t cell = 0; cell < count; cell++) {
-    weighted[cell] = solution->relevance[cell] * (has_own ? weighted : solution->indicators)[cell];
-    even[cell] = solution->relevance[cell] * (has_own ? even : solution->indicators)[cell];
+    weighted[cell] = relevance[cell] * (has_own ? weighted : solution->indicators)[cell];
+    even[cell] = relevance[cell] * (has_own ? even : solution->indicators)[cell];
   }
   return NDLS_OK;
 }
 
-static ndls_status explain_doubt(const ndls_mesh *mesh, const double *where, ndls_trust *trust) {
-  bool is_hollow = false;
-  NDLS_TRY(ndls_find_concavity(mesh, &is_hollow, trust->place));
-  if (!is_hollow) return ndls_locate_largest(mesh, where, trust->place);
-  trust->cause = NDLS_DOUBT_HOLLOW;
-  return NDLS_OK;
-}
-
-ndls_status ndls_judge_map(const ndls_nonlinear *nonlinear, const ndls_solution *higher,
-                           ndls_solution *solution) {
-  const ndls_transport *const transport = nonlinear->linearization.user;
-  const ndls_mesh *const mesh = solution->space->mesh;
-  const ndls_mark mark = ndls_scratch_mark(mesh->object.context);
-  audit a;
-  double flaws[NDLS_DOUBT_KINDS] = {0}, size = 1;
-  NDLS_TRY(begin_audit(transport, solution, &a));
-  NDLS_TRY(audit_boundary(transport, nonlinear->problem, solution, &a));
-  if (solution->continuation > 0 && higher)
-    NDLS_TRY(ndls_find_map_gaps(higher, solution, a.ebb, &size));
-  NDLS_TRY(weigh_flaws(mesh, &a, flaws));
-  if (solution->continuation > 0 && !higher) flaws[NDLS_DOUBT_FLOOD] = 2 * DOUBTFUL;
-  if (nonlinear->stop == NDLS_NONLINEAR_UNFINISHED) flaws[NDLS_DOUBT_UNFINISHED] = 2 * DOUBTFUL;
-  const double *const where[NDLS_DOUBT_KINDS] = {
-      [NDLS_DOUBT_MASS] = a.scatter,     [NDLS_DOUBT_FOLD] = a.folded,
-      [NDLS_DOUBT_RIM] = a.boundary_gap, [NDLS_DOUBT_COARSE] = a.gap,
-      [NDLS_DOUBT_FLOOD] = a.ebb,        [NDLS_DOUBT_UNFINISHED] = solution->indicators};
+/* The worst flaw comes first, unless the source's shape may be behind it. */
+static ndls_status give_verdict(const audit *a, const double flaws[FLAWS], double size,
+                                ndls_solution *solution) {
+  static const ndls_cause *const causes[FLAWS] = {
+      &LOST_MASS, &ndls_coarse_cells, &FOLD, &MISSED_BOUNDARY, &REGULARIZED, &UNFINISHED};
+  const double *const where[FLAWS] = {a->scatter,      a->gap,   a->folded,
+                                      a->boundary_gap, a->moved, solution->indicators};
+  int32_t worst = 0;
+  for (int32_t k = 0; k < FLAWS; k++) worst = flaws[k] > flaws[worst] ? k : worst;
+  ndls_verdict *const verdict = &solution->verdict;
+  ndls_verdict_reset(verdict);
+  verdict->imbalance = fmin(1, flaws[worst]);
   /* A verification adds what its reference has missed. */
-  ndls_trust *const trust = &solution->trust;
-  *trust =
-      (ndls_trust){.cause = NDLS_DOUBT_MASS,
-                   .relative_error = NAN,
-                   .missed = fmax(flaws[NDLS_DOUBT_FLOOD] / size, flaws[NDLS_DOUBT_UNFINISHED])};
-  for (ndls_doubt cause = 0; cause < NDLS_DOUBT_KINDS; cause++) {
-    if (flaws[cause] > flaws[trust->cause]) trust->cause = cause;
-  }
-  trust->imbalance = fmin(1, flaws[trust->cause]);
-  trust->is_doubtful = trust->imbalance > DOUBTFUL;
-  if (trust->is_doubtful) NDLS_TRY(explain_doubt(mesh, where[trust->cause], trust));
-  ndls_scratch_release(mesh->object.context, mark);
-  /* Until the regularization is gone, it is the faint places that hold it up. */
-  return solution->continuation > 0 ? NDLS_OK : discount_indicators(solution);
+  verdict->missed = fmax(flaws[BY_REGULARIZATION] / size, flaws[BY_NEWTON]);
+  if (verdict->imbalance <= NDLS_ALARM_LIMIT) return NDLS_OK;
+  bool is_concave = false;
+  double place[3];
+  NDLS_TRY(ndls_find_concavity(solution->space->mesh, &is_concave, place));
+  if (is_concave) ndls_doubt_at(solution, &NONCONVEX, verdict->imbalance, place);
+  for (int32_t i = 0, k = worst; i < FLAWS; i++, k = (k + 1) % FLAWS)
+    NDLS_TRY(ndls_doubt_cells(solution, causes[k], fmin(1, flaws[k]), where[k]));
+  return NDLS_OK;
+}
+
+ndls_status ndls_judge_map(const ndls_problem *problem, const ndls_solution *previous,
+                           ndls_solution *solution) {
+  const ndls_transport *const transport = ndls_transport_of(problem);
+  const bool is_regularized = solution->continuation > 0;
+  const ndls_mark mark = ndls_scratch_mark(problem->object.context);
+  audit a;
+  double flaws[FLAWS] = {0}, size = 1;
+  NDLS_TRY(begin_audit(transport, solution, &a));
+  NDLS_TRY(audit_boundary(transport, problem, solution, &a));
+  if (is_regularized && previous)
+    NDLS_TRY(ndls_find_map_gaps(previous, solution, a.relevance, a.moved, &size));
+  NDLS_TRY(weigh_flaws(solution->space->mesh, &a, flaws));
+  if (is_regularized && !previous) flaws[BY_REGULARIZATION] = 2 * NDLS_ALARM_LIMIT;
+  if (problem->newton.stop == NDLS_NONLINEAR_UNFINISHED) flaws[BY_NEWTON] = 2 * NDLS_ALARM_LIMIT;
+  NDLS_TRY(give_verdict(&a, flaws, size, solution));
+  /* While the regularization lasts, it is the places of little mass that need refining. */
+  if (!is_regularized) NDLS_TRY(discount_indicators(a.relevance, solution));
+  ndls_scratch_release(problem->object.context, mark);
+  return NDLS_OK;
+}
+
+ndls_status ndls_map_distance(const ndls_equation *self, const ndls_solution *solution,
+                              const ndls_solution *reference, double *gaps, double *size) {
+  audit a;
+  NDLS_TRY(begin_audit(self->data, reference, &a));
+  return ndls_find_map_gaps(solution, reference, a.relevance, gaps, size);
+}
+
+/* At a map that the alarm doubts, Newton's method would fare no better at a higher degree. What it
+ * needs is a finer mesh, and so its error is put short of the accuracy. */
+bool ndls_map_is_rough(int32_t step, double accuracy, ndls_attempt *attempt) {
+  /* A source that is not convex gets this many steps to show that it has a smooth map. */
+  enum { NONCONVEX_STEPS = 3 };
+  static const double PER_IMBALANCE = 3; /* the displacement is a part of the target's width */
+  ndls_solution *const map = attempt->solution;
+  const ndls_finding *const worst = ndls_solution_finding(map, 0);
+  if (!worst || map->space->degree == 1) return false;
+  const double error = fmax(2 * accuracy, fmin(1, PER_IMBALANCE * map->verdict.imbalance));
+  attempt->error =
+      (ndls_verification){.reference = map, .largest = error, .typical = error / 10, .kept = 1};
+  memcpy(attempt->error.place, worst->place, sizeof worst->place);
+  if (step >= NONCONVEX_STEPS && strcmp(worst->cause, NONCONVEX.name) == 0)
+    attempt->why_stalled = "the source is not convex";
+  return true;
 }

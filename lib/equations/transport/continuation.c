@@ -1,10 +1,12 @@
 /* Newton's method finds a map from the affine start only while the densities vary little. So both
- * are flooded with a constant, which then ebbs in stages.
+ * are regularized by adding a constant, which a continuation then lowers in stages.
  *
  * Where ρ is small the map is steep. A mesh that cannot follow it misplaces mass everywhere, far
- * more than a low regularization does. The ebb then stops, and goes on when the mesh is finer. */
+ * more than a small constant does. The continuation then stops, and goes on when the mesh is finer.
+ */
 #include <math.h>
 
+#include "equations/ergodic/ergodic.h"
 #include "equations/transport/transport.h"
 #include "mesh/geometry.h"
 
@@ -28,7 +30,7 @@ static const double RESOLVED = 3e-3;
 
 /* The last two maps of a continuation, held by the scratch. */
 typedef struct path {
-  ndls_solution *map, *higher;
+  ndls_solution *map, *previous;
   double misplaced; /* by `map` */
   ndls_nonlinear_stop stop;
 } path;
@@ -72,32 +74,25 @@ static double next_regularization(const ndls_transport *transport, double regula
   return next > LEAST_REGULARIZATION ? next : 0;
 }
 
-static ndls_status run_stage(const ndls_equation *equation, double regularization, bool is_last,
+static ndls_status run_stage(ndls_problem *problem, double regularization, bool is_last,
                              const ndls_solution *guess, path *c) {
-  ndls_nonlinear *const nonlinear = equation->nonlinear;
-  ndls_transport *const transport = nonlinear->linearization.user;
-  const double tolerance = nonlinear->tolerance;
-  ndls_equation stage = *equation;
-  stage.stage_steps = is_last ? LAST_STAGE_STEPS : STAGE_STEPS;
-  transport->regularization = regularization;
-  if (!is_last) nonlinear->tolerance = fmax(tolerance, STAGE_TOLERANCE);
-  const ndls_status status = ndls_newton(&stage, guess, &c->map);
-  nonlinear->tolerance = tolerance;
-  NDLS_TRY(status);
+  const double tolerance = problem->newton.tolerance;
+  const ndls_continuation_stage stage = {
+      .steps = is_last ? LAST_STAGE_STEPS : STAGE_STEPS,
+      .tolerance = is_last ? tolerance : fmax(tolerance, STAGE_TOLERANCE)};
+  ndls_transport_of(problem)->regularization = regularization;
+  NDLS_TRY(ndls_newton_stage(problem, stage, guess, &c->map));
   c->map->continuation = regularization;
-  c->stop = nonlinear->stop;
-  NDLS_TRY(ndls_find_misplaced_mass(transport, c->map, &c->misplaced));
-  return NDLS_OK;
+  c->stop = problem->newton.stop;
+  return ndls_find_misplaced_mass(ndls_transport_of(problem), c->map, &c->misplaced);
 }
 
 /* A stage whose systems have no solution counts as one that misplaces all. */
-static ndls_status try_stage(const ndls_equation *equation, double regularization,
+static ndls_status try_stage(ndls_problem *problem, double regularization,
                              const ndls_solution *guess, path *c) {
-  const ndls_nonlinear *const nonlinear = equation->nonlinear;
-  ndls_context *const context = nonlinear->object.context;
-  const ndls_status status =
-      ndls_agree(context, run_stage(equation, regularization, regularization == 0, guess, c));
-  const bool is_out_of_steps = nonlinear->step_count >= nonlinear->max_steps;
+  const ndls_status status = ndls_agree(
+      problem->object.context, run_stage(problem, regularization, regularization == 0, guess, c));
+  const bool is_out_of_steps = problem->newton.step_count >= problem->newton.max_steps;
   if (status != NDLS_ERROR_SINGULAR && (status != NDLS_ERROR_CONVERGENCE || is_out_of_steps))
     return status;
   *c = (path){.misplaced = INFINITY};
@@ -105,95 +100,82 @@ static ndls_status try_stage(const ndls_equation *equation, double regularizatio
 }
 
 /* Goes on from the stage in `c`. */
-static ndls_status ebb(const ndls_equation *equation, path *c) {
-  const ndls_transport *const transport = equation->nonlinear->linearization.user;
+static ndls_status follow(ndls_problem *problem, path *c) {
+  const ndls_transport *const transport = ndls_transport_of(problem);
   double least = c->misplaced;
   while (c->map->continuation > 0 && c->stop != NDLS_NONLINEAR_MONITOR) {
-    path next = {.higher = c->map};
+    path next = {.previous = c->map};
     NDLS_TRY(
-        try_stage(equation, next_regularization(transport, c->map->continuation), c->map, &next));
+        try_stage(problem, next_regularization(transport, c->map->continuation), c->map, &next));
     const bool is_no_worse = next.misplaced <= WORSE * least + NEGLIGIBLE_MASS;
     if (!next.map || (!is_no_worse && next.stop != NDLS_NONLINEAR_MONITOR))
-      return run_stage(equation, c->map->continuation, true, c->map, c);
+      return run_stage(problem, c->map->continuation, true, c->map, c);
     *c = next;
     least = fmin(least, c->misplaced);
   }
   return NDLS_OK;
 }
 
-static ndls_status start_afresh(const ndls_equation *equation, path *c) {
-  const ndls_problem *const problem = equation->nonlinear->problem;
-  ndls_transport *const transport = equation->nonlinear->linearization.user;
+static ndls_status start_afresh(ndls_problem *problem, path *c) {
+  ndls_transport *const transport = ndls_transport_of(problem);
   const double regularization = next_regularization(transport, INFINITY);
   NDLS_TRY(ndls_solution_interpolate(problem->space, affine_map, transport, 1, problem->form.time,
-                                     &c->higher));
-  NDLS_TRY(ndls_adopt(c->higher));
-  equation->nonlinear->linearization.holds_constant = true;
-  NDLS_TRY(run_stage(equation, regularization, regularization == 0, c->higher, c));
-  return ebb(equation, c);
+                                     &c->previous));
+  NDLS_TRY(ndls_adopt(c->previous));
+  ndls_fix_constant(problem, true);
+  NDLS_TRY(run_stage(problem, regularization, regularization == 0, c->previous, c));
+  return follow(problem, c);
 }
 
-/* A flooded guess is taken up one stage higher, so that the effect of its regularization can be
- * seen. */
-static ndls_status start_from(const ndls_equation *equation, const ndls_solution *guess, path *c) {
-  equation->nonlinear->linearization.holds_constant = guess->constant == 0;
-  NDLS_TRY(try_stage(equation, REDUCTION * guess->continuation, guess, c));
-  if (c->map) NDLS_TRY(ebb(equation, c));
+/* A regularized guess is taken up one stage earlier, so that the effect of that can be seen. */
+static ndls_status start_from(ndls_problem *problem, const ndls_solution *guess, path *c) {
+  ndls_fix_constant(problem, guess->constant == 0);
+  NDLS_TRY(try_stage(problem, REDUCTION * guess->continuation, guess, c));
+  if (c->map) NDLS_TRY(follow(problem, c));
   const bool has_ended =
       c->map &&
       (guess->continuation > 0 || (c->stop != NDLS_NONLINEAR_UNFINISHED && c->misplaced <= MISLED));
   if (has_ended || c->stop == NDLS_NONLINEAR_MONITOR) return NDLS_OK;
   path fresh = {0};
-  NDLS_TRY(start_afresh(equation, &fresh));
+  NDLS_TRY(start_afresh(problem, &fresh));
   if (!c->map || fresh.misplaced < c->misplaced || fresh.stop == NDLS_NONLINEAR_MONITOR) *c = fresh;
   return NDLS_OK;
 }
 
-static ndls_status free_constant(const ndls_equation *equation, path *c) {
+static ndls_status free_constant(ndls_problem *problem, path *c) {
   if (c->map->constant != 0 || c->map->continuation > 0 || c->misplaced > RESOLVED ||
       c->stop == NDLS_NONLINEAR_MONITOR)
     return NDLS_OK;
-  equation->nonlinear->linearization.holds_constant = false;
-  return run_stage(equation, 0, true, c->map, c);
+  ndls_fix_constant(problem, false);
+  return run_stage(problem, 0, true, c->map, c);
 }
 
 /* The usual alarm runs first, since it lets the indicators count the data that J has missed. */
-static ndls_status finish(ndls_nonlinear *nonlinear, const path *c) {
-  ndls_problem *const problem = nonlinear->problem;
-  ndls_transport *const transport = nonlinear->linearization.user;
-  ndls_form form = problem->form;
-  form.linearization = nonlinear->linearization;
-  form.linearization.iterate = c->map;
+static ndls_status finish(ndls_problem *problem, const path *c) {
+  const ndls_form form = ndls_form_at(&problem->form, c->map);
   ndls_cell_weights *weights = NULL;
-  transport->regularization =
-      c->map->continuation / REDUCTION; /* so that the mesh is refined for the stage to come */
-  nonlinear->stop = c->stop;
+  /* So that the mesh is refined for the stage to come. */
+  ndls_transport_of(problem)->regularization = c->map->continuation / REDUCTION;
+  problem->newton.stop = c->stop;
   c->map->is_map = true;
   NDLS_TRY(ndls_remove_mean(c->map));
   NDLS_TRY(ndls_find_weights(&form, c->map->space, &weights));
-  NDLS_TRY(ndls_problem_judge(problem, &form, weights, c->map));
-  return ndls_judge_map(nonlinear, c->higher, c->map);
+  NDLS_TRY(ndls_problem_alarm(problem, &form, weights, c->map));
+  return ndls_judge_map(problem, c->previous, c->map);
 }
 
-static ndls_status drive(const ndls_equation *equation, const ndls_solution *guess, path *c) {
-  ndls_nonlinear *const nonlinear = equation->nonlinear;
-  ndls_transport *const transport = nonlinear->linearization.user;
-  NDLS_REQUIRE(nonlinear->object.context, !equation->derivative.past,
-               "transport takes no time steps");
-  /* The host may have changed the densities since its last call. */
-  transport->knows_target &= equation->data_is_checked;
-  NDLS_TRY(ndls_transport_prepare(transport, nonlinear->problem));
-  NDLS_TRY(guess ? start_from(equation, guess, c) : start_afresh(equation, c));
-  NDLS_TRY(free_constant(equation, c));
-  return finish(nonlinear, c);
+static ndls_status solve(ndls_problem *problem, const ndls_solution *guess, path *c) {
+  NDLS_TRY(ndls_transport_prepare(ndls_transport_of(problem), problem));
+  NDLS_TRY(guess ? start_from(problem, guess, c) : start_afresh(problem, c));
+  NDLS_TRY(free_constant(problem, c));
+  return finish(problem, c);
 }
 
-ndls_status ndls_drive_transport(const ndls_equation *equation, const ndls_solution *guess,
+ndls_status ndls_solve_transport(ndls_problem *problem, const ndls_solution *guess,
                                  ndls_solution **solution) {
   path c = {0};
-  const ndls_status status =
-      ndls_agree(equation->nonlinear->object.context, drive(equation, guess, &c));
-  if (status != NDLS_OK) equation->nonlinear->stop = NDLS_NONLINEAR_UNFINISHED;
+  const ndls_status status = ndls_agree(problem->object.context, solve(problem, guess, &c));
+  if (status != NDLS_OK) problem->newton.stop = NDLS_NONLINEAR_UNFINISHED;
   *solution = c.map;
   return status;
 }

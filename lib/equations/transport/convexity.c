@@ -7,7 +7,7 @@
 #include "mesh/geometry.h"
 
 enum { DIRECTIONS = 27 }; /* {−1, 0, 1}³, in the unit box around the mesh */
-/* A hollow is marked if it is deeper than this share of the mesh's width. */
+/* A concavity is marked if it is deeper than this share of the mesh's width. */
 static const double MARKED = 0.05;
 
 typedef struct extreme_point {

@@ -252,7 +252,7 @@ static ndls_principal_axes find_axes(int32_t d, ndls_symmetric affine, ndls_symm
                               .back = ndls_product(&from_even, &vectors)};
   for (int32_t k = 0; k < d * d; k++) {
     const double ratio = ranges[k / d] / ranges[k % d];
-    axes.trust.at[k / d][k % d] = 1 / (1 + ratio * ratio);
+    axes.shares.at[k / d][k % d] = 1 / (1 + ratio * ratio);
     axes.are_uneven |= ratio > UNEVEN;
   }
   return axes;
@@ -283,8 +283,9 @@ ndls_status ndls_transport_prepare(ndls_transport *transport, const ndls_problem
   const int32_t d = mesh->dimension;
   tally t;
   NDLS_TRY(count_source(transport, problem->space, problem->form.time, NULL, &t));
-  if (!transport->knows_target) NDLS_TRY(measure_target(transport, problem->form.time));
-  transport->knows_target = true;
+  /* The host may have changed the target since its last call. */
+  if (problem->data_are_new || !(transport->rho.mean > 0))
+    NDLS_TRY(measure_target(transport, problem->form.time));
   const double measure = t.sums.measure;
   transport->f =
       (ndls_density_summary){measure, t.sums.mass / measure, -t.extremes[1], t.extremes[0]};

@@ -2,7 +2,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "equations/monge_ampere.h"
+#include "equations/monge_ampere/monge_ampere.h"
 #include "equations/transport/transport.h"
 #include "mesh/geometry.h"
 
@@ -89,7 +89,7 @@ static ndls_status weigh_hessians(const ndls_principal_axes *axes, const ndls_po
     for (int32_t k = 0; k < d * d; k++) g.at[k / d][k % d] = state->grad_sigma[k / d][k % d][q];
     g = ndls_product(&axes->forth, &g);
     g = ndls_product(&g, &across);
-    for (int32_t k = 0; k < 9; k++) g.at[k / 3][k % 3] *= axes->trust.at[k / 3][k % 3];
+    for (int32_t k = 0; k < 9; k++) g.at[k / 3][k % 3] *= axes->shares.at[k / 3][k % 3];
     const ndls_symmetric mean = {2 * g.at[0][0],          2 * g.at[1][1],
                                  2 * g.at[2][2],          g.at[0][1] + g.at[1][0],
                                  g.at[0][2] + g.at[2][0], g.at[1][2] + g.at[2][1]};
@@ -130,9 +130,9 @@ static void weigh_by_mass(const ndls_transport *transport, const ndls_points *at
   }
 }
 
-int ndls_linearize_transport(const ndls_points *at, const ndls_state *iterate, ndls_terms *out,
-                             void *user) {
-  const ndls_transport *const transport = user;
+ndls_status ndls_linearize_transport(const ndls_equation *self, const ndls_linearization *batch) {
+  const ndls_transport *const transport = self->data;
+  const ndls_points *const at = batch->at;
   const ndls_mark mark = ndls_scratch_mark(at->context);
   ndls_density ratio;
   NDLS_TRY(ndls_density_allocate(at, &ratio));
@@ -145,13 +145,14 @@ int ndls_linearize_transport(const ndls_points *at, const ndls_state *iterate, n
   double *rho = NULL;
   NDLS_SCRATCH(at->context, rho, at->count);
   for (int32_t q = 0; q < at->count; q++) rho[q] = 1;
-  if (transport->data.target) NDLS_TRY(divide_by_target(transport, at, iterate, &ratio, rho));
-  ndls_state state = *iterate;
+  if (transport->data.target)
+    NDLS_TRY(divide_by_target(transport, at, batch->iterate, &ratio, rho));
+  ndls_state state = *batch->iterate;
   if (transport->axes.are_uneven) NDLS_TRY(weigh_hessians(&transport->axes, at, &state));
-  NDLS_TRY(ndls_linearize_determinant(at, &state, &ratio, &transport->round_shape, out));
-  weigh_by_mass(transport, at, &state, rho, out);
+  NDLS_TRY(ndls_linearize_determinant(at, &state, &ratio, &transport->round_shape, batch->terms));
+  weigh_by_mass(transport, at, &state, rho, batch->terms);
   ndls_scratch_release(at->context, mark);
-  return 0;
+  return NDLS_OK;
 }
 
 /* A boundary point in search of a plane that touches the target, all in the target's chart. */

@@ -3,6 +3,7 @@
 #include "equations/transport/transport.h"
 
 #include "base/parallel.h"
+#include "equations/monge_ampere/monge_ampere.h"
 
 static ndls_status find_target(const ndls_mesh *mesh, ndls_transport *transport) {
   ndls_context *const context = mesh->object.context;
@@ -18,25 +19,33 @@ static ndls_status find_target(const ndls_mesh *mesh, ndls_transport *transport)
   return ndls_broadcast(context, &target->chart, sizeof target->chart);
 }
 
+static ndls_status check(const ndls_problem *problem) {
+  NDLS_REQUIRE(problem->object.context, !problem->form.stack[NDLS_TIME].ops,
+               "transport takes no time steps");
+  return NDLS_OK;
+}
+
+/* Its drift makes no layers, and mass lost in a cell is lost to all. */
+static const ndls_equation_ops TRANSPORT = {
+    .traits = NDLS_DETERMINANT_TRAITS | NDLS_OWN_CONDITIONS | NDLS_EVEN_WEIGHTS,
+    .linearize = ndls_linearize_transport,
+    .check = check,
+    .solve = ndls_solve_transport,
+    .distance = ndls_map_distance,
+    .error_unit = "the displacement",
+    .forgoes_reference = ndls_map_is_rough};
+
 static ndls_status create(ndls_space *space, const ndls_transport_data *data,
                           ndls_nonlinear **nonlinear) {
-  ndls_context *const context = space->object.context;
-  NDLS_REQUIRE_POINTER(context, nonlinear);
-  NDLS_TRY(ndls_require_same(context, "shape", data->shape != NULL));
-  ndls_nonlinear *created = NULL;
-  ndls_transport *transport = NULL;
-  NDLS_TRY(ndls_nonlinear_new(space, ndls_linearize_transport, &created));
-  NDLS_ALLOCATE(&created->object.pool, transport, 1);
-  transport->data = *data;
-  NDLS_TRY(find_target(space->mesh, transport));
-  NDLS_TRY(ndls_problem_set_condition(created->problem, NDLS_ALL_FACETS, NDLS_CONDITION_OBLIQUE,
-                                      ndls_linearize_boundary, transport));
-  NDLS_TRY(ndls_problem_set_ergodic(created->problem, true));
-  created->linearization.user = transport;
-  created->linearization.is_sized_by_trace = true;
-  created->linearization.is_transport = true;
-  created->driver = ndls_drive_transport;
-  NDLS_RETURN_OBJECT(nonlinear, created);
+  NDLS_TRY(ndls_require_same(space->object.context, "shape", data->shape != NULL));
+  const ndls_transport given = {.data = *data};
+  ndls_problem *created = NULL;
+  NDLS_TRY(ndls_problem_new(space, &TRANSPORT, &given, sizeof given, &created));
+  NDLS_TRY(find_target(space->mesh, ndls_transport_of(created)));
+  NDLS_TRY(ndls_problem_set_condition(created, NDLS_ALL_FACETS, NDLS_CONDITION_OBLIQUE,
+                                      ndls_linearize_boundary, ndls_transport_of(created)));
+  NDLS_TRY(ndls_problem_set_ergodic(created, true));
+  return ndls_return_nonlinear(created, nonlinear);
 }
 
 static ndls_status create_to_box(ndls_space *space, const double *lower, const double *upper,
@@ -68,7 +77,8 @@ ndls_status ndls_transport_create_to_shape(ndls_space *space, ndls_function_fn s
 }
 
 static ndls_status require_transport(const ndls_nonlinear *nonlinear, const char *part) {
-  NDLS_REQUIRE(nonlinear->object.context, nonlinear->driver == ndls_drive_transport,
+  NDLS_REQUIRE(ndls_context_of(nonlinear),
+               nonlinear->problem.form.stack[NDLS_BASE].ops == &TRANSPORT,
                "only a transport has a %s", part);
   return NDLS_OK;
 }
@@ -77,8 +87,8 @@ static ndls_status set_density(ndls_nonlinear *nonlinear, bool is_source, ndls_f
                                void *user) {
   const char *const name = is_source ? "source" : "target";
   NDLS_TRY(require_transport(nonlinear, name));
-  NDLS_TRY(ndls_require_same(nonlinear->object.context, name, density != NULL));
-  ndls_transport_data *const data = &((ndls_transport *)nonlinear->linearization.user)->data;
+  NDLS_TRY(ndls_require_same(ndls_context_of(nonlinear), name, density != NULL));
+  ndls_transport_data *const data = &ndls_transport_of(&nonlinear->problem)->data;
   *(is_source ? &data->source : &data->target) = density;
   *(is_source ? &data->source_user : &data->target_user) = user;
   return NDLS_OK;
@@ -96,13 +106,13 @@ ndls_status ndls_transport_set_target(ndls_nonlinear *nonlinear, ndls_function_f
 
 static ndls_status find_cost(const ndls_nonlinear *nonlinear, const ndls_solution *solution,
                              double *cost) {
-  ndls_context *const context = nonlinear->object.context;
+  ndls_context *const context = ndls_context_of(nonlinear);
   NDLS_REQUIRE_POINTER(context, solution);
   NDLS_REQUIRE_POINTER(context, cost);
   NDLS_TRY(require_transport(nonlinear, "cost"));
   NDLS_REQUIRE(context, solution->object.context == context,
                "the solution belongs to another context");
-  return ndls_integrate_cost(nonlinear->linearization.user, solution, cost);
+  return ndls_integrate_cost(ndls_transport_of(&nonlinear->problem), solution, cost);
 }
 
 ndls_status ndls_transport_cost(const ndls_nonlinear *nonlinear, const ndls_solution *solution,

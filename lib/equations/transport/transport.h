@@ -3,7 +3,8 @@
 #define NDLS_EQUATIONS_TRANSPORT_TRANSPORT_H
 
 #include "equations/transport/target.h"
-#include "loops/nonlinear.h"
+#include "loops/adaptive/accuracy.h"
+#include "loops/newton/newton.h"
 
 /* A density over its domain, as the host gives it. */
 typedef struct ndls_density_summary {
@@ -14,7 +15,7 @@ typedef struct ndls_density_summary {
 typedef struct ndls_principal_axes {
   bool are_uneven;
   ndls_square forth, back; /* a Hessian H is forth H forthᵀ there */
-  ndls_square trust;       /* the share of ∂σ_i/∂x_j in the entry ij of the Hessian */
+  ndls_square shares;      /* the share of ∂σ_i/∂x_j in the entry ij of the Hessian */
 } ndls_principal_axes;
 
 typedef struct ndls_transport {
@@ -22,7 +23,6 @@ typedef struct ndls_transport {
   ndls_target target;
 
   /* Found at each solve. */
-  bool knows_target;
   ndls_density_summary f, rho;
   double centroid[3];    /* of the source's domain */
   ndls_symmetric affine; /* the Hessian of the start, which takes one domain about to the other */
@@ -35,7 +35,7 @@ typedef struct ndls_transport {
   double regularization;
 } ndls_transport;
 
-/* Collective. Fills all that a solve on the problem's space finds; the target's part if unknown. */
+/* Collective. Fills all that a solve on the problem's space finds. */
 ndls_status ndls_transport_prepare(ndls_transport *transport, const ndls_problem *problem);
 
 /* f as the host gives it. */
@@ -49,22 +49,34 @@ int32_t ndls_dense_quadrature(const ndls_space *space);
 ndls_status ndls_integrate_cost(const ndls_transport *transport, const ndls_solution *solution,
                                 double *cost);
 
-/* The equation and its boundary condition, for a transport at `user`. */
-int ndls_linearize_transport(const ndls_points *at, const ndls_state *iterate, ndls_terms *out,
-                             void *user);
+static inline ndls_transport *ndls_transport_of(const ndls_problem *problem) {
+  return problem->form.stack[NDLS_BASE].data;
+}
+
+/* The boundary condition, for a transport at `user`. */
 int ndls_linearize_boundary(const ndls_points *at, ndls_boundary_terms *out, void *user);
 
-/* The driver of the equation's solves. */
-ndls_status ndls_drive_transport(const ndls_equation *equation, const ndls_solution *guess,
+/* The equation's `linearize`, `solve`, `distance` and `forgoes_reference`. */
+ndls_status ndls_linearize_transport(const ndls_equation *self, const ndls_linearization *batch);
+ndls_status ndls_solve_transport(ndls_problem *problem, const ndls_solution *guess,
                                  ndls_solution **solution);
+ndls_status ndls_map_distance(const ndls_equation *self, const ndls_solution *solution,
+                              const ndls_solution *reference, double *gaps, double *size);
+bool ndls_map_is_rough(int32_t step, double accuracy, ndls_attempt *attempt);
 
-/* Collective. Finds the share of the mass that a map misplaces, and gives it its relevance. */
-ndls_status ndls_find_misplaced_mass(const ndls_transport *transport, ndls_solution *solution,
+/* Collective. The largest difference of two maps at a node of each cell, times its `relevance`, and
+ * the size of the reference's displacement. Both are shares of the image's width along each axis.
+ */
+ndls_status ndls_find_map_gaps(const ndls_solution *solution, const ndls_solution *reference,
+                               const double *relevance, double *gaps, double *size);
+
+/* Collective. Finds the share of the mass that a map misplaces. */
+ndls_status ndls_find_misplaced_mass(const ndls_transport *transport, const ndls_solution *solution,
                                      double *share);
 
-/* Collective. Replaces the solution's trust by that in its map. If it is flooded, `higher` is the
- * map of the regularization before, or NULL. */
-ndls_status ndls_judge_map(const ndls_nonlinear *nonlinear, const ndls_solution *higher,
+/* Collective. Replaces the verdict on u by one on the map. If that is regularized, `previous` is
+ * the map of the stage before, or NULL. */
+ndls_status ndls_judge_map(const ndls_problem *problem, const ndls_solution *previous,
                            ndls_solution *solution);
 
 /* Collective. Whether the mesh has a marked dent or a hole, and where. */

@@ -12,8 +12,23 @@
 #include "form/functional/unit.h"
 #include "mesh/geometry.h"
 
-/* In tests/sweep, every result that is 5% off has an imbalance of 1.5 times this or more. */
-static const double DOUBTFUL = 0.03;
+/* Each of these tends to bring on the later ones. */
+enum { BY_TERMS, BY_G, BY_RESIDUAL, BY_CELLS, BY_LEVEL, SHARES };
+
+static const ndls_cause MISSED_TERMS = {"terms", NDLS_ALARM_LIMIT, false,
+                                        "the mesh misses a part of f or of the coefficients",
+                                        "They vary between the quadrature points"};
+static const ndls_cause MISSED_G = {"g", NDLS_ALARM_LIMIT, false, "the mesh misses a part of g",
+                                    "It has a kink or a jump between the nodes"};
+static const ndls_cause RESIDUAL = {
+    "residual", NDLS_ALARM_LIMIT, false, "the equation is out of balance",
+    "The mesh may be too coarse there, or the problem may have no solution"};
+const ndls_cause ndls_coarse_cells = {"cells", NDLS_ALARM_LIMIT, false, "the cells are too large",
+                                      "The solution varies too fast for them"};
+static const ndls_cause LEVEL = {
+    "level", NDLS_ALARM_LIMIT, false, "a residual shifts all of u",
+    "Little fixes u, since c and alpha are small and the Dirichlet sides short or absent"};
+
 /* A cell's indicator is raised if a second look finds this many times as much. */
 static const double OVERLOOKED = 4;
 
@@ -103,18 +118,13 @@ static double scale_of(const sizes *s) {
 /* Otherwise u is zero, but for rounding. */
 static bool has_data(const sizes *s) { return s->source > 0 || s->g > 0; }
 
-static double share_of(double part, double whole) {
-  return part > 0 ? part / fmax(part, whole) : 0;
-}
-
 /* Lets the indicators count what J has missed, so that the adaptive loop refines there. */
 static ndls_status raise_indicators(const ndls_form *form, const ndls_scan *scan,
-                                    const double shares[NDLS_DOUBT_KINDS],
-                                    ndls_solution *solution) {
+                                    const double shares[SHARES], ndls_solution *solution) {
   const ndls_mesh *const mesh = solution->space->mesh;
   const int32_t d = mesh->dimension;
-  const bool by_terms = shares[NDLS_DOUBT_TERMS] > NDLS_NEGLIGIBLE_MISS,
-             by_g = shares[NDLS_DOUBT_G] > NDLS_NEGLIGIBLE_MISS;
+  const bool by_terms = shares[BY_TERMS] > NDLS_NEGLIGIBLE_MISS,
+             by_g = shares[BY_G] > NDLS_NEGLIGIBLE_MISS;
   if (!by_terms && !by_g) return NDLS_OK;
   double *finer = NULL;
   NDLS_SCRATCH(mesh->object.context, finer, mesh->cell_count);
@@ -144,21 +154,21 @@ static ndls_status find_residual_share(const ndls_cell_weights *weights,
                           sizeof *balances / sizeof(double), &total));
   if (weights && weights->has_strong_corners)
     total *= pow(fmax(1, solution->space->degree - 1), STRONG_CORNER_POWER);
-  *share = has_data(s) ? share_of(total, scale_of(s)) : 0;
+  *share = has_data(s) ? ndls_share_of(total, scale_of(s)) : 0;
   return NDLS_OK;
 }
 
 static ndls_status find_missed_shares(const ndls_mesh *mesh, const ndls_cell_weights *weights,
                                       const ndls_scan *scan, const sizes *s,
-                                      double shares[NDLS_DOUBT_KINDS]) {
+                                      double shares[SHARES]) {
   double total = 0, g_error = 0;
   NDLS_TRY(sum_by_regions(mesh, weights, scan->residuals, 1, &total));
   for (int32_t cell = 0; cell < mesh->cell_count; cell++)
     g_error = ndls_larger(g_error, scan->g_errors[cell]);
   NDLS_TRY(ndls_allreduce(mesh->object.context, &g_error, 1, MPI_DOUBLE, MPI_MAX));
   const bool is_rounding = !has_data(s) && s->u > 0 && total < s->u * s->whole;
-  shares[NDLS_DOUBT_TERMS] = is_rounding ? 0 : share_of(total, scale_of(s));
-  shares[NDLS_DOUBT_G] = share_of(g_error, s->u);
+  shares[BY_TERMS] = is_rounding ? 0 : ndls_share_of(total, scale_of(s));
+  shares[BY_G] = ndls_share_of(g_error, s->u);
   return NDLS_OK;
 }
 
@@ -181,7 +191,7 @@ static ndls_status share_of_indicators(const ndls_form *form, const ndls_solutio
   }
   NDLS_TRY(ndls_allreduce(mesh->object.context, &largest, 1, MPI_DOUBLE, MPI_MAX));
   if (solution->space->degree == 1) largest /= pow(mesh->measure, 1.0 / d);
-  *share = share_of(largest / PER_ERROR[solution->space->degree], s->u);
+  *share = ndls_share_of(largest / PER_ERROR[solution->space->degree], s->u);
   return NDLS_OK;
 }
 
@@ -193,7 +203,7 @@ static ndls_status find_local_share(const ndls_form *form, const ndls_solution *
       solution->weighted_indicators ? solution->weighted_indicators : solution->indicators;
   NDLS_TRY(share_of_indicators(form, solution, own, s, share));
   if (form->scaling == NDLS_SCALING_NORMALIZED) return NDLS_OK;
-  if (*share <= DOUBTFUL) {
+  if (*share <= NDLS_ALARM_LIMIT) {
     *share = 0;
     return NDLS_OK;
   }
@@ -213,11 +223,28 @@ static ndls_status find_local_share(const ndls_form *form, const ndls_solution *
 
 static ndls_status find_level_share(const ndls_cell_weights *weights, const ndls_space *space,
                                     const ndls_cell_level *levels, const sizes *s,
-                                    double shares[NDLS_DOUBT_KINDS]) {
+                                    double shares[SHARES]) {
   double shift = 0;
-  NDLS_TRY(ndls_find_shift(space, weights, levels, s->whole,
-                           shares[NDLS_DOUBT_RESIDUAL] * scale_of(s), &shift));
-  shares[NDLS_DOUBT_LEVEL] = has_data(s) ? share_of(shift, s->u) : 0;
+  NDLS_TRY(
+      ndls_find_shift(space, weights, levels, s->whole, shares[BY_RESIDUAL] * scale_of(s), &shift));
+  shares[BY_LEVEL] = has_data(s) ? ndls_share_of(shift, s->u) : 0;
+  return NDLS_OK;
+}
+
+static ndls_status give_verdict(const double shares[SHARES], const ndls_scan *scan,
+                                ndls_solution *solution) {
+  static const ndls_cause *const causes[SHARES] = {&MISSED_TERMS, &MISSED_G, &RESIDUAL,
+                                                   &ndls_coarse_cells, &LEVEL};
+  ndls_verdict *const verdict = &solution->verdict;
+  ndls_verdict_reset(verdict);
+  verdict->missed = fmax(shares[BY_TERMS], shares[BY_G]);
+  verdict->spread = fmax(shares[BY_RESIDUAL], shares[BY_LEVEL]);
+  verdict->imbalance = fmax(fmax(verdict->spread, verdict->missed), shares[BY_CELLS]);
+  const double *const indicators = ndls_local_indicators(solution);
+  const double *const where[SHARES] = {scan->residuals, scan->g_errors, indicators, indicators,
+                                       indicators};
+  for (int32_t k = 0; k < SHARES; k++)
+    NDLS_TRY(ndls_doubt_cells(solution, causes[k], shares[k], where[k]));
   return NDLS_OK;
 }
 
@@ -226,32 +253,18 @@ static ndls_status judge(const ndls_form *form, const ndls_cell_weights *weights
   const ndls_cell_balance *const balances = estimate->balances;
   sizes s;
   ndls_scan scan;
-  double shares[NDLS_DOUBT_KINDS] = {0}, plain = 0;
+  double shares[SHARES] = {0}, plain = 0;
   if (estimate->plain_balances)
     NDLS_TRY(find_residual_share(weights, solution, estimate->plain_balances, &s, &plain));
-  NDLS_TRY(find_residual_share(weights, solution, balances, &s, &shares[NDLS_DOUBT_RESIDUAL]));
-  shares[NDLS_DOUBT_RESIDUAL] = fmax(shares[NDLS_DOUBT_RESIDUAL], plain);
-  if (form->conditions.count > 0 && !form->is_ergodic)
+  NDLS_TRY(find_residual_share(weights, solution, balances, &s, &shares[BY_RESIDUAL]));
+  shares[BY_RESIDUAL] = fmax(shares[BY_RESIDUAL], plain);
+  if (form->conditions.count > 0 && !ndls_has_trait(form, NDLS_ADDS_CONSTANT))
     NDLS_TRY(find_level_share(weights, solution->space, estimate->levels, &s, shares));
-  if (has_data(&s)) NDLS_TRY(find_local_share(form, solution, &s, &shares[NDLS_DOUBT_COARSE]));
-  NDLS_TRY(ndls_scan_data(form, solution, balances, scale_of(&s), is_thorough, &scan));
+  if (has_data(&s)) NDLS_TRY(find_local_share(form, solution, &s, &shares[BY_CELLS]));
+  NDLS_TRY(ndls_scan_data(form, solution, estimate, scale_of(&s), is_thorough, &scan));
   NDLS_TRY(find_missed_shares(solution->space->mesh, weights, &scan, &s, shares));
   NDLS_TRY(raise_indicators(form, &scan, shares, solution));
-  ndls_trust *const trust = &solution->trust;
-  trust->missed = fmax(shares[NDLS_DOUBT_TERMS], shares[NDLS_DOUBT_G]);
-  trust->spread = fmax(shares[NDLS_DOUBT_RESIDUAL], shares[NDLS_DOUBT_LEVEL]);
-  trust->imbalance = fmax(fmax(trust->spread, trust->missed), shares[NDLS_DOUBT_COARSE]);
-  trust->cause = 0;
-  while (trust->cause < NDLS_DOUBT_LEVEL && shares[trust->cause] <= DOUBTFUL) trust->cause++;
-  trust->is_doubtful = trust->imbalance > DOUBTFUL;
-  if (!trust->is_doubtful) return NDLS_OK;
-  const double *const where[NDLS_DOUBT_KINDS] = {
-      [NDLS_DOUBT_TERMS] = scan.residuals,
-      [NDLS_DOUBT_G] = scan.g_errors,
-      [NDLS_DOUBT_RESIDUAL] = ndls_local_indicators(solution),
-      [NDLS_DOUBT_COARSE] = ndls_local_indicators(solution),
-      [NDLS_DOUBT_LEVEL] = ndls_local_indicators(solution)};
-  return ndls_locate_largest(solution->space->mesh, where[trust->cause], trust->place);
+  return give_verdict(shares, &scan, solution);
 }
 
 ndls_status ndls_assess(const ndls_form *form, const ndls_cell_weights *weights,
@@ -263,19 +276,16 @@ ndls_status ndls_assess(const ndls_form *form, const ndls_cell_weights *weights,
     solution->even_indicators = solution->weighted_indicators + count;
   }
   const ndls_mark mark = ndls_scratch_mark(context);
-  ndls_form faded = *form;
-  if (scrutiny != NDLS_SCRUTINY_NONE && form->linearization.influence) {
-    double *decay = NULL;
-    NDLS_TRY(ndls_find_decay(solution->space, &decay));
-    faded.linearization.decay = decay;
-    form = &faded;
-  }
   ndls_estimate estimate = {.weights = weights,
                             .indicators = solution->indicators,
                             .weighted_indicators = solution->weighted_indicators};
   if (scrutiny != NDLS_SCRUTINY_NONE) NDLS_SCRATCH(context, estimate.balances, count);
-  if (scrutiny != NDLS_SCRUTINY_NONE && form->linearization.influence)
+  if (scrutiny != NDLS_SCRUTINY_NONE && form->stack[NDLS_BASE].ops->influence) {
+    double *decay = NULL;
+    NDLS_TRY(ndls_find_decay(solution->space, &decay));
     NDLS_SCRATCH(context, estimate.plain_balances, count);
+    estimate.decay = decay;
+  }
   NDLS_TRY(ndls_evaluate_j(form, solution, &estimate));
   solution->estimator = estimate.plain;
   solution->minimum = estimate.weighted;
@@ -287,76 +297,4 @@ ndls_status ndls_assess(const ndls_form *form, const ndls_cell_weights *weights,
     NDLS_TRY(judge(form, weights, &estimate, scrutiny == NDLS_SCRUTINY_THOROUGH, solution));
   ndls_scratch_release(context, mark);
   return NDLS_OK;
-}
-
-ndls_status ndls_add_doubt(ndls_doubt cause, const double *errors, ndls_solution *solution) {
-  const ndls_space *const space = solution->space;
-  ndls_trust *const trust = &solution->trust;
-  double largest[2] = {0};
-  for (int32_t cell = 0; cell < space->mesh->cell_count; cell++)
-    largest[0] = ndls_larger(largest[0], errors[cell]);
-  for (int32_t node = 0; node < space->nodes[NDLS_FIELD_U].halo.owned; node++)
-    largest[1] = ndls_larger(largest[1], fabs(solution->values[NDLS_FIELD_U][node]));
-  NDLS_TRY(ndls_allreduce(space->object.context, largest, 2, MPI_DOUBLE, MPI_MAX));
-  const double share = share_of(largest[0], largest[1]);
-  /* A verification starts from this solution, and so shares its kinks. */
-  if (cause == NDLS_DOUBT_KINK && share > DOUBTFUL) trust->spread = fmax(trust->spread, share);
-  if (share <= trust->imbalance) return NDLS_OK;
-  trust->imbalance = share;
-  if (share <= DOUBTFUL) return NDLS_OK;
-  trust->is_doubtful = true;
-  trust->cause = cause;
-  return ndls_locate_largest(space->mesh, errors, trust->place);
-}
-
-void ndls_warn_if_doubtful(const ndls_solution *solution) {
-  static const char *const causes[NDLS_DOUBT_KINDS][2] = {
-      [NDLS_DOUBT_RESIDUAL] =
-          {"the equation is out of balance",
-           "The mesh may be too coarse there, or the problem may have no solution"},
-      [NDLS_DOUBT_BOUND] = {"u passes its obstacle or ceiling",
-                            "That has a kink, a step or a peak which the cells do not resolve"},
-      [NDLS_DOUBT_KINK] = {"u has a kink that the viscosity solution cannot have",
-                           "The drift outweighs the diffusion, and the loop may have found a false "
-                           "solution; a guess can cause that"},
-      [NDLS_DOUBT_COARSE] = {"the cells are too large", "The solution varies too fast for them"},
-      [NDLS_DOUBT_LEVEL] =
-          {"a residual shifts all of u",
-           "Little fixes u, since c and alpha are small and the Dirichlet sides short or absent"},
-      [NDLS_DOUBT_DENSITY] = {"the invariant density varies too fast for the cells",
-                              "Refine the mesh, or raise the degree"},
-      [NDLS_DOUBT_FREE] = {"the free side needs a condition",
-                           "The diffusion or the drift leads out of the domain there, so without "
-                           "one the equation has many solutions"},
-      [NDLS_DOUBT_TERMS] = {"the mesh misses a part of f or of the coefficients",
-                            "They vary between the quadrature points"},
-      [NDLS_DOUBT_MASS] = {"the map does not keep the mass",
-                           "The mesh may be too coarse for the densities"},
-      [NDLS_DOUBT_FOLD] = {"the map folds", "The mesh may be too coarse for the densities"},
-      [NDLS_DOUBT_FLOOD] = {"the map is that of densities with a constant added",
-                            "Where they are so small, it is too steep for the mesh"},
-      [NDLS_DOUBT_HOLLOW] = {"the map is wrong, and the source is not convex",
-                             "Such a source may have no map onto the target's boundary: then mesh "
-                             "its convex hull, and let the density be 0 in the gaps"},
-      [NDLS_DOUBT_UNFINISHED] = {"Newton's method has not converged",
-                                 "The mesh may be too coarse for the densities"},
-      [NDLS_DOUBT_RIM] = {"the map misses the target's boundary",
-                          "The mesh may be too coarse there"},
-      [NDLS_DOUBT_G] = {"the mesh misses a part of g",
-                        "It has a kink or a jump between the nodes"}};
-  const ndls_trust *const trust = &solution->trust;
-  if (!trust->is_doubtful) return;
-  if (ndls_has_lasting_doubt(solution)) {
-    ndls_warn(solution->object.context, "the solution is doubtful: %s near %s. %s",
-              causes[trust->cause][0],
-              ndls_point_text(solution->space->mesh->dimension, trust->place).text,
-              causes[trust->cause][1]);
-    return;
-  }
-  ndls_warn(solution->object.context,
-            "the solution is doubtful: %s, most of all near %s (imbalance %.2f). "
-            "%s. " NDLS_ADVICE_ON_DOUBT,
-            causes[trust->cause][0],
-            ndls_point_text(solution->space->mesh->dimension, trust->place).text, trust->imbalance,
-            causes[trust->cause][1]);
 }

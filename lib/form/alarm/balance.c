@@ -115,23 +115,15 @@ NDLS_KERNEL static void balance_packs(const ndls_functional_pass *pass, double *
                         balances, levels);
 }
 
-ndls_status ndls_balance_batch(const ndls_functional_pass *pass, ndls_cell_balance *balances,
-                               ndls_cell_level *levels) {
-  const ndls_terms_pass *const equation = &pass->equation;
-  const ndls_linearization *const l = &equation->form->linearization;
-  if (l->influence) {
-    NDLS_TRY(l->influence(&equation->cells.batch.points, &equation->iterate.state,
-                          pass->residual_weights, l->user));
-    for (int32_t p = 0; p < equation->cells.batch.points.count; p++)
-      pass->residual_weights[p] *= l->decay[equation->cells.batch.cell[p]];
-  }
-  balance_packs(pass, l->influence ? pass->residual_weights : NULL, balances, levels);
+ndls_status ndls_balance_batch(const ndls_functional_pass *pass, const double *decay,
+                               ndls_cell_balance *balances, ndls_cell_level *levels) {
+  const ndls_equation *const base = &pass->equation.form->stack[NDLS_BASE];
+  const ndls_points *const at = &pass->equation.cells.batch.points;
+  double *const influence = decay ? pass->residual_weights : NULL;
+  if (decay) NDLS_TRY(base->ops->influence(base, at, &pass->equation.iterate.state, influence));
+  for (int32_t p = 0; decay && p < at->count; p++) influence[p] *= decay[at->cell[p]];
+  balance_packs(pass, influence, balances, levels);
   return NDLS_OK;
-}
-
-void ndls_balance_plainly(const ndls_functional_pass *pass, ndls_cell_balance *balances,
-                          ndls_cell_level *levels) {
-  balance_packs(pass, NULL, balances, levels);
 }
 
 static bool is_conormal(ndls_symmetric A, const double n[3], const double beta[3]) {

@@ -13,8 +13,8 @@
 /* Coefficients that differ by less than this share are the same but for rounding. */
 #define NDLS_ALIKE 1e-6
 
-/* Integrals over a cell, divided by the measure of the domain, and weighted by the influence of a
- * linearization if it has one. */
+/* Integrals over a cell, divided by the measure of the domain, and weighted by the influence of an
+ * equation if it has one. */
 typedef struct ndls_cell_balance {
   double residual; /* of r / μ, raised where a negative c may magnify it */
   double size;     /* of the magnitude of that */
@@ -37,14 +37,11 @@ static inline double ndls_residual_factor(const ndls_cell_weights *weights, int3
   return weights->has_corners ? sqrt(sqrt(weights->omega[cell])) : weights->omega[cell];
 }
 
-/* Fills the entries of the cells of the present batch, which is sampled. Overwrites its weights.
- * `levels` may be NULL. */
-ndls_status ndls_balance_batch(const ndls_functional_pass *pass, ndls_cell_balance *balances,
-                               ndls_cell_level *levels);
-
-/* The same without the linearization's influence. */
-void ndls_balance_plainly(const ndls_functional_pass *pass, ndls_cell_balance *balances,
-                          ndls_cell_level *levels);
+/* Fills the entries of the cells of the present batch, which is sampled. `levels` may be NULL.
+ * Given the factors of form/alarm/decay.h, it applies the equation's influence, and overwrites the
+ * batch's weights. */
+ndls_status ndls_balance_batch(const ndls_functional_pass *pass, const double *decay,
+                               ndls_cell_balance *balances, ndls_cell_level *levels);
 
 /* Adds the facets of a loaded batch to their cells. The residual of a condition is a flux through
  * the boundary, and acts as a source there. */

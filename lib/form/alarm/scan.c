@@ -35,17 +35,20 @@ static int32_t affordable_rule(int32_t dimension, int32_t least, double points) 
 
 /* `other` has room for a balance per cell. */
 static ndls_status select_suspects(const ndls_form *form, const ndls_solution *solution,
-                                   const ndls_cell_balance *balances, double scale,
+                                   const ndls_estimate *first, double scale,
                                    ndls_cell_balance *other, ndls_selection *suspects) {
   const ndls_mesh *const mesh = solution->space->mesh;
-  ndls_estimate centroids = {
-      .quadrature = CENTROID_RULE, .is_lenient = true, .skips_j = true, .balances = other};
+  ndls_estimate centroids = {.quadrature = CENTROID_RULE,
+                             .is_lenient = true,
+                             .skips_j = true,
+                             .decay = first->decay,
+                             .balances = other};
   NDLS_TRY(ndls_evaluate_j(form, solution, &centroids));
   NDLS_SCRATCH(mesh->object.context, suspects->cells, mesh->cell_count);
   const double rounding = NEGLIGIBLE * scale / (double)ndls_mesh_cell_count(mesh);
   suspects->count = 0;
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
-    const double size = balances[cell].size;
+    const double size = first->balances[cell].size;
     if (other[cell].size > SURPRISE * size + rounding || size > HEAVY * scale)
       suspects->cells[suspects->count++] = cell;
   }
@@ -53,17 +56,18 @@ static ndls_status select_suspects(const ndls_form *form, const ndls_solution *s
 }
 
 static ndls_status scan_cells(const ndls_form *form, const ndls_solution *solution,
-                              const ndls_cell_balance *balances, double scale, double points,
+                              const ndls_estimate *first, double scale, double points,
                               ndls_scan *scan) {
   const ndls_mesh *const mesh = solution->space->mesh;
   const int32_t d = mesh->dimension, degree = ndls_form_quadrature(form, solution->space);
   if (degree + 2 > NDLS_MAX_QUADRATURE_DEGREE) return NDLS_OK;
   ndls_selection chosen = {.count = mesh->cell_count};
-  ndls_estimate finer = {.selected = &chosen, .is_lenient = true, .skips_j = true};
+  ndls_estimate finer = {
+      .selected = &chosen, .is_lenient = true, .skips_j = true, .decay = first->decay};
   NDLS_SCRATCH(mesh->object.context, finer.balances, mesh->cell_count);
   double count = (double)ndls_mesh_cell_count(mesh);
   if (points < 2 * count * ndls_quadrature_size(d, degree)) {
-    NDLS_TRY(select_suspects(form, solution, balances, scale, finer.balances, &chosen));
+    NDLS_TRY(select_suspects(form, solution, first, scale, finer.balances, &chosen));
     count = chosen.count;
     NDLS_TRY(ndls_allreduce(mesh->object.context, &count, 1, MPI_DOUBLE, MPI_SUM));
     if (count == 0) return NDLS_OK;
@@ -71,14 +75,14 @@ static ndls_status scan_cells(const ndls_form *form, const ndls_solution *soluti
   finer.quadrature = affordable_rule(d, degree, points / count);
   for (int32_t i = 0; i < chosen.count; i++) {
     const int32_t cell = chosen.cells ? chosen.cells[i] : i;
-    finer.balances[cell] = balances[cell]; /* for the batches that are passed over */
+    finer.balances[cell] = first->balances[cell]; /* for the batches that are passed over */
   }
   NDLS_TRY(ndls_evaluate_j(form, solution, &finer));
   scan->quadrature = finer.quadrature;
   scan->selection = chosen;
   for (int32_t i = 0; i < chosen.count; i++) {
     const int32_t cell = chosen.cells ? chosen.cells[i] : i;
-    scan->residuals[cell] = finer.balances[cell].residual - balances[cell].residual;
+    scan->residuals[cell] = finer.balances[cell].residual - first->balances[cell].residual;
   }
   return NDLS_OK;
 }
@@ -141,7 +145,7 @@ static ndls_status scan_boundary(const ndls_form *form, const ndls_solution *sol
 }
 
 ndls_status ndls_scan_data(const ndls_form *form, const ndls_solution *solution,
-                           const ndls_cell_balance *balances, double scale, bool is_thorough,
+                           const ndls_estimate *first, double scale, bool is_thorough,
                            ndls_scan *scan) {
   ndls_context *const context = solution->object.context;
   const int32_t count = solution->space->mesh->cell_count;
@@ -149,7 +153,7 @@ ndls_status ndls_scan_data(const ndls_form *form, const ndls_solution *solution,
   NDLS_SCRATCH(context, scan->residuals, count);
   NDLS_SCRATCH(context, scan->g_errors, count);
   const double points = is_thorough ? THOROUGH_POINTS : 0;
-  NDLS_TRY(scan_cells(form, solution, balances, scale, points, scan));
+  NDLS_TRY(scan_cells(form, solution, first, scale, points, scan));
   if (form->g || form->conditions.count > 0)
     NDLS_TRY(scan_boundary(form, solution, points / 8, scan));
   return NDLS_OK;

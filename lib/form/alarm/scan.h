@@ -12,10 +12,10 @@ typedef struct ndls_scan {
   ndls_selection selection; /* the cells that did */
 } ndls_scan;
 
-/* Collective. `balances` are those by the rule of J, and `scale` is the size of u. A thorough scan
- * takes some milliseconds even on the smallest mesh. */
+/* Collective. `first` has the balances by the rule of J, and `scale` is the size of u. A thorough
+ * scan takes some milliseconds even on the smallest mesh. */
 ndls_status ndls_scan_data(const ndls_form *form, const ndls_solution *solution,
-                           const ndls_cell_balance *balances, double scale, bool is_thorough,
+                           const ndls_estimate *first, double scale, bool is_thorough,
                            ndls_scan *scan);
 
 /* Collective. Stores η_K under the finer rule, in the cells that the scan gave it to. */

@@ -86,14 +86,14 @@ ndls_status ndls_check_anchors(const ndls_form *form, const ndls_space *space, b
   bool any = false;
   for (int32_t cell = 0; cell < mesh->cell_count; cell++)
     any |= is_anchored[cell] |= ndls_fixed_facets(space, cell) != 0;
-  if (form->is_ergodic) return check_ergodic(mesh, is_anchored);
+  if (ndls_has_trait(form, NDLS_ADDS_CONSTANT)) return check_ergodic(mesh, is_anchored);
   NDLS_TRY(ndls_allreduce(context, &any, 1, MPI_C_BOOL, MPI_LOR));
   if (!any) {
     return NDLS_FAIL(context, NDLS_ERROR_SINGULAR,
                      "nothing fixes u%s: c and alpha are zero, and no side has a Dirichlet "
                      "condition. Give one of them, or solve the ergodic problem (--ergodic, or "
                      "ndls_problem_set_ergodic)",
-                     form->linearization.function ? " at this iterate" : "");
+                     form->iterate ? " at this iterate" : "");
   }
   int32_t loose = -1;
   NDLS_TRY(find_loose_cell(mesh, is_anchored, &loose));

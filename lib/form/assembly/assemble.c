@@ -189,7 +189,8 @@ static ndls_status assemble_in_unit(ndls_system *system, const ndls_form *form,
   ndls_clear(system->rhs, system->matrix.layout.unknowns->count + 1);
   system->energy = 0;
   assembly a = {.system = system, .form = form, .origin = origin, .with_matrix = with_matrix};
-  const bool may_float = with_matrix && (form->conditions.count > 0 || form->is_ergodic);
+  const bool may_float =
+      with_matrix && (form->conditions.count > 0 || ndls_has_trait(form, NDLS_ADDS_CONSTANT));
   NDLS_SCRATCH(context, a.load, 4 * NDLS_MAX_BASIS_SIZE);
   NDLS_SCRATCH(context, a.is_void, mesh->cell_count);
   if (may_float) NDLS_SCRATCH(context, a.is_anchored, mesh->cell_count);
@@ -201,12 +202,7 @@ static ndls_status assemble_in_unit(ndls_system *system, const ndls_form *form,
   return ndls_allreduce(context, &system->energy, 1, MPI_DOUBLE, MPI_SUM);
 }
 
-static ndls_status begin_matrix(ndls_system *system, const ndls_form *form) {
-  const ndls_mark mark = ndls_scratch_mark(system->object.context);
-  ndls_cell_weights *weights = NULL;
-  NDLS_TRY(ndls_find_weights(form, system->space, &weights));
-  NDLS_ASSIGN(system->weights, weights);
-  ndls_scratch_release(system->object.context, mark);
+static void begin_matrix(ndls_system *system) {
   system->degeneracy_vote = 0;
   system->matrix_is_current = false;
   if (ndls_is_matrix_free(system->space)) {
@@ -215,7 +211,6 @@ static ndls_status begin_matrix(ndls_system *system, const ndls_form *form) {
     if (!system->matrix_is_zero) ndls_matrix_clear(&system->matrix);
     system->matrix_is_zero = false;
   }
-  return NDLS_OK;
 }
 
 static ndls_status anchor_one_vertex(ndls_system *system) {
@@ -246,12 +241,12 @@ static ndls_status finish_matrix(ndls_system *system, const ndls_form *form) {
     ndls_matrix_take_diagonal(&system->matrix, system->diagonal);
     system->matrix_is_current = true;
   }
-  return form->is_ergodic ? anchor_one_vertex(system) : NDLS_OK;
+  return ndls_has_trait(form, NDLS_ADDS_CONSTANT) ? anchor_one_vertex(system) : NDLS_OK;
 }
 
 ndls_status ndls_system_assemble(ndls_system *system, const ndls_form *form,
                                  const ndls_solution *origin, bool with_matrix) {
-  if (with_matrix) NDLS_TRY(begin_matrix(system, form));
+  if (with_matrix) begin_matrix(system);
   system->unit = 1;
   NDLS_TRY(assemble_in_unit(system, form, origin, with_matrix));
   while (ndls_change_unit(system->energy, &system->unit))

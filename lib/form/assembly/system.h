@@ -46,8 +46,8 @@ ndls_status ndls_system_create(ndls_space *space, ndls_system **system);
 /* Collective. Gives the matrix its pattern and room, unless it has them. */
 ndls_status ndls_system_need_pattern(ndls_system *system);
 
-/* Collective. Fills the right-hand side and the energy at `origin`. If asked, finds the weights
- * anew and fills the matrix too. */
+/* Collective. Fills the right-hand side and the energy at `origin`. If asked, fills the matrix too,
+ * with the system's weights. */
 ndls_status ndls_system_assemble(ndls_system *system, const ndls_form *form,
                                  const ndls_solution *origin, bool with_matrix);
 

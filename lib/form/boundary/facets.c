@@ -20,10 +20,12 @@ static ndls_status allocate_terms(const ndls_batch *batch, ndls_boundary_terms *
 }
 
 static ndls_status begin_samples(ndls_facet_pass *pass) {
-  const ndls_linearization *const l = &pass->form->linearization;
   NDLS_TRY(ndls_offer_inputs(pass->form, pass->mesh, &pass->batch, &pass->inputs));
-  if (l->iterate) NDLS_TRY(ndls_samples_allocate(l->iterate, pass->batch.capacity, &pass->iterate));
-  return l->trial ? ndls_samples_allocate(l->trial, pass->batch.capacity, &pass->trial) : NDLS_OK;
+  if (pass->form->iterate)
+    NDLS_TRY(ndls_samples_allocate(pass->form->iterate, pass->batch.capacity, &pass->iterate));
+  return pass->form->trial
+             ? ndls_samples_allocate(pass->form->trial, pass->batch.capacity, &pass->trial)
+             : NDLS_OK;
 }
 
 ndls_status ndls_facets_begin(const ndls_form *form, const ndls_mesh *mesh, ndls_rule rule,
@@ -192,7 +194,7 @@ static ndls_status fill_terms(ndls_facet_pass *pass, const ndls_boundary_terms *
   if (ndls_clause_kind(&pass->form->conditions, pass->clause) != NDLS_CONDITION_OBLIQUE)
     return NDLS_OK;
   for (int32_t i = 0; i < 3; i++) NDLS_TRY(ndls_require_finite(at, "beta", terms->beta[i]));
-  if (pass->form->linearization.is_transport) return NDLS_OK;
+  if (ndls_has_trait(pass->form, NDLS_OWN_CONDITIONS)) return NDLS_OK;
   for (int32_t p = 0; p < at->count; p++) NDLS_TRY(require_oblique(pass, terms, p));
   return NDLS_OK;
 }
@@ -229,7 +231,7 @@ ndls_status ndls_facets_load(ndls_facet_pass *pass) {
   NDLS_TRY(ndls_facets_place(pass));
   for (int32_t i = 0; i < form->input_count; i++) ndls_facets_sample(pass, &pass->inputs[i]);
   NDLS_TRY(load_terms(pass, &pass->iterate, &pass->terms));
-  if (form->linearization.trial) NDLS_TRY(match_trial(pass));
+  if (form->trial) NDLS_TRY(match_trial(pass));
   if (form->is_homogeneous) memset(pass->terms.g, 0, pass->batch.points.count * sizeof(double));
   return NDLS_OK;
 }

@@ -39,14 +39,14 @@ static void weigh_facet(const ndls_boundary_pass *pass, const ndls_cell_weights 
   if (facets->form->functional == NDLS_FUNCTIONAL_INVERSE_H) factor /= h;
   if (pass->space->degree == 1)
     factor *= ndls_lowest_order_length(facets->form, facets->mesh, metric != NULL) / h;
+  const bool is_scaled = ndls_has_trait(facets->form, NDLS_OWN_CONDITIONS);
   for (int32_t q = 0, p = facet->first; q < facets->rule.size; q++, p++) {
     double beta[3];
     ndls_vector_at(facets->terms.beta, p, beta);
     const double largest = ndls_scale_down(beta, beta);
     const double size = largest * sqrt(ndls_bilinear(ndls_cofactors(d, shape), beta, beta)) +
                         h * fabs(facets->terms.alpha[p]);
-    pass->weights[p] = factor * sqrt(facets->rule.weights[q]) /
-                       (facets->form->linearization.is_transport ? 1 : size);
+    pass->weights[p] = factor * sqrt(facets->rule.weights[q]) / (is_scaled ? 1 : size);
   }
 }
 

@@ -35,8 +35,9 @@ static ndls_status visit_batch(ndls_functional_pass *pass, ndls_samples *samples
   } else {
     ndls_functional_sample(pass, samples);
   }
-  if (e->balances) NDLS_TRY(ndls_balance_batch(pass, e->balances, e->levels));
-  if (e->plain_balances) ndls_balance_plainly(pass, e->plain_balances, e->plain_levels);
+  if (e->balances) NDLS_TRY(ndls_balance_batch(pass, e->decay, e->balances, e->levels));
+  if (e->plain_balances)
+    NDLS_TRY(ndls_balance_batch(pass, NULL, e->plain_balances, e->plain_levels));
   if (e->skips_j) return NDLS_OK;
   NDLS_TRY(ndls_functional_weigh(pass, NULL));
   add_batch(pass, e->indicators, &sums[PLAIN]);

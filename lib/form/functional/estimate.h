@@ -11,10 +11,11 @@ typedef struct ndls_estimate {
   const ndls_selection *selected; /* NULL for all cells */
   bool is_lenient;                /* passes over batches with values that are not admissible */
   bool skips_j;                   /* finds the balances alone */
+  const double *decay;            /* NULL unless they have the equation's influence */
 
   double *indicators, *weighted_indicators; /* the roots of the cells' terms */
   ndls_cell_balance *balances;
-  ndls_cell_balance *plain_balances; /* the same without the linearization's influence */
+  ndls_cell_balance *plain_balances; /* the same without that influence */
   /* For either, set to scratch memory if there are terms on facets. */
   ndls_cell_level *levels, *plain_levels;
   double plain, weighted; /* √J without the weights, which is η, and with them */

@@ -2,7 +2,6 @@
 
 #include <string.h>
 
-#include "form/contact.h"
 #include "form/functional/gamma.h"
 #include "form/terms/eigenvalues.h"
 
@@ -21,7 +20,7 @@ ndls_status ndls_functional_begin(const ndls_form *form, const ndls_space *space
                              .per_unit = 1,
                              .gap_is_constant = form->functional != NDLS_FUNCTIONAL_COEFFICIENT};
   NDLS_TRY(ndls_terms_begin(form, space->mesh, quadrature_degree, &pass->equation));
-  NDLS_TRY(ndls_contact_begin(&pass->equation));
+  NDLS_TRY(ndls_terms_constrain(&pass->equation));
   const ndls_pass *const cells = &pass->equation.cells;
   const int64_t capacity = cells->batch.capacity;
   NDLS_SCRATCH(context, pass->residual_weights, (3 + 3 + 9) * capacity);
@@ -199,8 +198,9 @@ static void find_residuals(const ndls_functional_pass *pass, const ndls_samples 
   const double per_unit = pass->per_unit;
   double *const residuals = pass->residuals;
   ndls_terms_residual(at, &pass->equation.terms, samples ? &samples->state : NULL, residuals);
-  const double constant =
-      samples && pass->equation.form->is_ergodic ? samples->solution->constant : 0;
+  const double constant = samples && ndls_has_trait(pass->equation.form, NDLS_ADDS_CONSTANT)
+                              ? samples->solution->constant
+                              : 0;
   for (int32_t p = 0; constant != 0 && p < at->count; p++) residuals[p] += constant;
   for (int32_t p = 0; per_unit != 1 && p < at->count; p++) residuals[p] *= per_unit;
 }

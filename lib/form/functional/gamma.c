@@ -40,7 +40,7 @@ NDLS_INLINE void find_sizes(int32_t d, const ndls_terms_pass *equation, const nd
                             const double *h, double *size) {
   const ndls_terms t = *sized;
   const int32_t count = equation->cells.batch.points.count;
-  if (equation->form->linearization.is_sized_by_trace) {
+  if (ndls_has_trait(equation->form, NDLS_SIZED_BY_TRACE)) {
     NDLS_INDEPENDENT
     for (int32_t p = 0; p < count; p++) size[p] = ndls_trace(NDLS_SYMMETRIC_AT(d, t.A, p));
     return;
@@ -68,7 +68,7 @@ NDLS_INLINE void add_inertia(int32_t count, double rate, const double *h, double
 
 static void size_contact(const ndls_terms_pass *equation, const double *h, double *size) {
   const double *const c = equation->terms.c, rate = equation->form->derivative.rate;
-  const int32_t degree = equation->form->linearization.iterate->space->degree;
+  const int32_t degree = equation->form->iterate->space->degree;
   const double share = 1 / (CONTACT_FACTOR * degree * degree);
   for (int32_t p = 0; p < equation->cells.batch.points.count; p++)
     size[p] = equation->contact[p] != 0 ? share * h[p] * h[p] * (c[p] - rate) : size[p];
@@ -83,7 +83,7 @@ NDLS_KERNEL static void normalize(const ndls_terms_pass *equation, const ndls_te
   if (form->derivative.rate > 0) add_inertia(count, form->derivative.rate, h, gamma);
 #pragma omp simd
   for (int32_t p = 0; p < count; p++) gamma[p] = reciprocal(gamma[p]);
-  if (!form->linearization.is_sized_by_trace) return;
+  if (!ndls_has_trait(form, NDLS_SIZED_BY_TRACE)) return;
   for (int32_t p = 0; p < count; p++) gamma[p] *= equation->terms.gamma[p];
 }
 

@@ -109,23 +109,22 @@ static ndls_status find_misfit(const mass *m, const ndls_moments *moments,
   ndls_context *const context = projection->object.context;
   const double *const u = projection->values[NDLS_FIELD_U];
   const int64_t n = m->nodes->basis.size;
-  double *squares = NULL, largest[2] = {0};
-  NDLS_SCRATCH(context, squares, m->cell_count);
+  double largest[2] = {0};
   for (int32_t cell = 0; cell < m->cell_count; cell++) {
     double product[NDLS_MAX_BASIS_SIZE];
     multiply_in_cell(m, cell, u, product);
-    squares[cell] = moments->squares[cell];
+    double square = moments->squares[cell];
     for (int64_t i = 0; i < n; i++) {
       const double value = u[m->nodes->of_cell[cell * n + i]];
-      squares[cell] += value * (product[i] - 2 * moments->products[cell * n + i]);
+      square += value * (product[i] - 2 * moments->products[cell * n + i]);
       largest[1] = ndls_larger(largest[1], fabs(value));
     }
-    largest[0] = ndls_larger(largest[0], squares[cell]);
+    largest[0] = ndls_larger(largest[0], square);
   }
   NDLS_TRY(ndls_allreduce(context, largest, 2, MPI_DOUBLE, MPI_MAX));
   const double misfit = sqrt(largest[0]);
-  projection->trust.missed = misfit > 0 ? misfit / fmax(misfit, largest[1]) : 0;
-  return ndls_locate_largest(projection->space->mesh, squares, projection->trust.place);
+  projection->verdict.missed = misfit > 0 ? misfit / fmax(misfit, largest[1]) : 0;
+  return NDLS_OK;
 }
 
 ndls_status ndls_project(ndls_space *space, const ndls_function *f, ndls_solution **projection) {

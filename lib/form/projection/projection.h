@@ -6,8 +6,8 @@
 #include "form/projection/moments.h"
 #include "space/solution.h"
 
-/* Collective. The scratch holds the solution, whose σ is the averaged gradient. Its trust has, as
- * `missed` and `place`, the largest root mean square of the error on a cell, over max |u|. */
+/* Collective. The scratch holds the solution, whose σ is the averaged gradient. Its verdict has, as
+ * `missed`, the largest root mean square of the error on a cell, over max |u|. */
 ndls_status ndls_project(ndls_space *space, const ndls_function *f, ndls_solution **projection);
 
 #endif

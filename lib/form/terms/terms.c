@@ -3,33 +3,13 @@
 #include <math.h>
 #include <string.h>
 
-#include "form/contact.h"
 #include "form/terms/record.h"
 
 enum { TERM_ARRAYS = 9 + 3 + 3 };
 
-static ndls_status create(ndls_context *context, ndls_terms_fn terms, void *user,
-                          ndls_coefficient **coefficient) {
-  NDLS_REQUIRE_POINTER(context, terms);
-  NDLS_REQUIRE_POINTER(context, coefficient);
-  ndls_coefficient *created = NULL;
-  NDLS_CREATE(context, created);
-  created->terms = terms;
-  created->user = user;
-  NDLS_RETURN_OBJECT(coefficient, created);
-}
-
-ndls_status ndls_coefficient_create(ndls_context *context, ndls_terms_fn terms, void *user,
-                                    ndls_coefficient **coefficient) {
-  NDLS_COLLECTIVE(context, create(context, terms, user, coefficient));
-}
-
-void ndls_coefficient_destroy(ndls_coefficient **coefficient) { NDLS_DESTROY(coefficient); }
-
 int32_t ndls_form_quadrature(const ndls_form *form, const ndls_space *space) {
   const int32_t least = 2 * space->degree;
-  /* A linearization's terms vary within a cell as the iterate does. */
-  if (form->quadrature == 0 && form->linearization.function) return least + 2;
+  if (form->quadrature == 0 && ndls_has_trait(form, NDLS_NONLINEAR)) return least + 2;
   return form->quadrature > least ? form->quadrature : least;
 }
 
@@ -101,8 +81,7 @@ static ndls_status begin_inputs(ndls_terms_pass *pass) {
   NDLS_TRY(ndls_offer_inputs(form, pass->cells.mesh, &pass->cells.batch, &pass->inputs));
   for (int32_t i = 0; i < form->input_count; i++)
     NDLS_TRY(ndls_tabulate(form->inputs[i]->space, &pass->cells.rule, pass->inputs[i].tables));
-  const ndls_solution *const added[] = {form->linearization.iterate, form->linearization.trial,
-                                        form->derivative.past};
+  const ndls_solution *const added[] = {form->iterate, form->trial, form->derivative.past};
   ndls_samples *const samples[] = {&pass->iterate, &pass->trial, &pass->past};
   for (size_t i = 0; i < sizeof added / sizeof *added; i++) {
     if (added[i]) NDLS_TRY(ndls_samples_begin(&pass->cells, added[i], samples[i]));
@@ -125,6 +104,19 @@ ndls_status ndls_terms_begin_at(const ndls_form *form, const ndls_mesh *mesh, nd
   NDLS_TRY(ndls_pass_begin_at(mesh, rule, form->time, &pass->cells));
   NDLS_TRY(ndls_terms_allocate(mesh->object.context, pass->cells.batch.capacity, &pass->terms));
   return begin_inputs(pass);
+}
+
+ndls_status ndls_terms_constrain(ndls_terms_pass *pass) {
+  if (!pass->form->iterate) return NDLS_OK;
+  NDLS_FOR_STACK(pass->form, constrain, pass);
+  return NDLS_OK;
+}
+
+void ndls_terms_sample(ndls_terms_pass *pass) {
+  const ndls_form *const form = pass->form;
+  for (int32_t i = 0; i < form->input_count; i++) ndls_samples_load(&pass->cells, &pass->inputs[i]);
+  if (form->derivative.past) ndls_samples_load(&pass->cells, &pass->past);
+  if (form->iterate) ndls_samples_load(&pass->cells, &pass->iterate);
 }
 
 /* Symmetrizes A, notes whether b and c occur, and returns whether all terms are finite. */
@@ -165,38 +157,11 @@ static ndls_status name_the_term(const ndls_points *at, const ndls_terms *terms)
                    ndls_points_text(at, 0).text);
 }
 
-static void add_time_derivative(const ndls_terms_pass *pass, const ndls_terms *terms) {
-  const double rate = pass->form->derivative.rate;
-  for (int32_t q = 0; pass->form->derivative.past && q < pass->cells.batch.points.count; q++) {
-    terms->c[q] += rate;
-    terms->f[q] += rate * pass->past.u[q];
+static ndls_status linearize(const ndls_linearization *batch) {
+  const ndls_equation *const stack = batch->pass->form->stack;
+  for (const ndls_equation *part = stack; part < stack + NDLS_STACK_SIZE; part++) {
+    if (part->ops && part->ops->linearize) NDLS_TRY(part->ops->linearize(part, batch));
   }
-}
-
-static void add_viscosity(const ndls_terms_pass *pass, const ndls_terms *terms) {
-  const ndls_mesh *const mesh = pass->cells.mesh;
-  const ndls_square added =
-      ndls_entries(ndls_scaled(pass->form->linearization.viscosity, mesh->proportions.extent));
-  for (int32_t i = 0; i < mesh->dimension; i++) {
-    for (int32_t j = 0; j < mesh->dimension; j++) {
-      for (int32_t q = 0; q < pass->cells.batch.points.count; q++)
-        terms->A[i][j][q] += added.at[i][j];
-    }
-  }
-}
-
-static ndls_status linearize(ndls_terms_pass *pass, ndls_samples *samples, const ndls_terms *terms,
-                             double *sides) {
-  const ndls_linearization *const l = &pass->form->linearization;
-  const ndls_points *const at = &pass->cells.batch.points;
-  ndls_samples_load(&pass->cells, samples);
-  ndls_terms out = *terms; /* a copy, whose pointers the callback may advance */
-  const int64_t failures = at->context->failure_count;
-  const int result = l->function(at, &samples->state, &out, l->user);
-  NDLS_TRY(ndls_callback_status(at, "the nonlinear equation", result, failures));
-  if (l->viscosity > 0) add_viscosity(pass, terms);
-  add_time_derivative(pass, terms);
-  if (pass->contact) ndls_contact_impose(pass, &samples->state, terms, sides);
   return NDLS_OK;
 }
 
@@ -208,7 +173,9 @@ static ndls_status match_trial(ndls_terms_pass *pass) {
   NDLS_TRY(ndls_terms_allocate(at->context, at->count, &own));
   NDLS_SCRATCH(at->context, linear, at->count);
   NDLS_SCRATCH(at->context, exact, at->count);
-  NDLS_TRY(linearize(pass, &pass->trial, &own, exact));
+  ndls_samples_load(&pass->cells, &pass->trial);
+  NDLS_TRY(linearize(
+      &(ndls_linearization){at, &pass->trial.state, &own, pass, pass->contact ? exact : NULL}));
   ndls_terms_residual(at, &pass->terms, &pass->trial.state, linear);
   ndls_terms_residual(at, &own, &pass->trial.state, exact);
   for (int32_t q = 0; q < at->count; q++) pass->terms.f[q] += linear[q] - exact[q];
@@ -216,29 +183,19 @@ static ndls_status match_trial(ndls_terms_pass *pass) {
   return NDLS_OK;
 }
 
-static ndls_status call_coefficient(ndls_terms_pass *pass) {
-  const ndls_coefficient *const coefficient = pass->form->coefficient;
-  const ndls_points *const at = &pass->cells.batch.points;
-  ndls_terms out = pass->terms; /* a copy, whose pointers the callback may advance */
-  const int64_t failures = at->context->failure_count;
-  const int result = coefficient->terms(at, &out, coefficient->user);
-  add_time_derivative(pass, &pass->terms);
-  return ndls_callback_status(at, "the equation's terms", result, failures);
-}
-
 ndls_status ndls_terms_evaluate(ndls_terms_pass *pass) {
   const ndls_form *const form = pass->form;
-  for (int32_t i = 0; i < form->input_count; i++) ndls_samples_load(&pass->cells, &pass->inputs[i]);
-  if (form->derivative.past) ndls_samples_load(&pass->cells, &pass->past);
-  if (pass->contact) NDLS_TRY(ndls_contact_load(pass));
+  const ndls_points *const at = &pass->cells.batch.points;
+  NDLS_REQUIRE(at->context, form->iterate || !ndls_has_trait(form, NDLS_NONLINEAR),
+               "this problem belongs to a nonlinear equation, and has terms only during "
+               "ndls_nonlinear_solve");
+  ndls_terms_sample(pass);
   ndls_terms_clear(&pass->terms, pass->cells.batch.capacity);
-  NDLS_TRY(form->linearization.function
-               ? linearize(pass, &pass->iterate, &pass->terms, pass->contact)
-               : call_coefficient(pass));
-  if (form->linearization.trial) NDLS_TRY(match_trial(pass));
-  if (form->is_homogeneous)
-    memset(pass->terms.f, 0, pass->cells.batch.points.count * sizeof(double));
-  return inspect_batch(pass) ? NDLS_OK : name_the_term(&pass->cells.batch.points, &pass->terms);
+  const ndls_state *const iterate = form->iterate ? &pass->iterate.state : NULL;
+  NDLS_TRY(linearize(&(ndls_linearization){at, iterate, &pass->terms, pass, pass->contact}));
+  if (form->trial) NDLS_TRY(match_trial(pass));
+  if (form->is_homogeneous) memset(pass->terms.f, 0, at->count * sizeof(double));
+  return inspect_batch(pass) ? NDLS_OK : name_the_term(at, &pass->terms);
 }
 
 ndls_status ndls_terms_load(ndls_terms_pass *pass) {

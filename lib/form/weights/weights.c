@@ -3,7 +3,6 @@
 #include <math.h>
 
 #include "base/parallel.h"
-#include "form/weights/contact_weights.h"
 #include "form/weights/corner_weights.h"
 #include "form/weights/layers.h"
 
@@ -99,27 +98,26 @@ static ndls_status fill_weights(const ndls_form *form, const ndls_space *space,
                                 ndls_cell_weights *weights) {
   const ndls_mesh *const mesh = space->mesh;
   singularities found = {0};
-  if (!form->linearization.is_transport) NDLS_TRY(find_singularities(form, space, &found));
+  if (!ndls_has_trait(form, NDLS_EVEN_WEIGHTS)) NDLS_TRY(find_singularities(form, space, &found));
   weights->has_corners = found.corner_count > 0;
   for (int32_t i = 0; i < found.corner_count; i++)
     weights->has_strong_corners |= found.corners[i].exponent < STRONG_EXPONENT;
   const bool has_omega = weights->has_corners || found.layer_widths;
   const bool has_metrics = weights->has_corners || mesh->proportions.has_stretched_cells;
-  /* An A that is sized by its trace has been built in the mesh's own metric. */
-  const bool needs_means = has_omega || (has_metrics && !form->linearization.is_sized_by_trace);
+  const bool needs_means = has_omega || (has_metrics && !ndls_has_trait(form, NDLS_SIZED_BY_TRACE));
   ndls_cell_means all = {.selection.count = mesh->cell_count};
   if (needs_means) NDLS_TRY(ndls_find_means(form, space, &all));
-  const bool has_bounds = ndls_has_bounds(form) && form->linearization.iterate;
-  if (has_omega || has_bounds) NDLS_TRY(set_omega(mesh, &found, all.terms, weights));
-  if (has_bounds) NDLS_TRY(ndls_weigh_contact(form, space, weights->omega));
+  if (has_omega || ndls_has_trait(form, NDLS_ACTIVE_SET))
+    NDLS_TRY(set_omega(mesh, &found, all.terms, weights));
+  NDLS_FOR_STACK(form, weigh, form, space, weights->omega);
   return has_metrics ? set_metrics(mesh, &found, all.terms, weights) : NDLS_OK;
 }
 
 ndls_status ndls_find_weights(const ndls_form *form, const ndls_space *space,
                               ndls_cell_weights **weights) {
   ndls_context *const context = space->object.context;
-  *weights = form->linearization.weights;
-  if (!ndls_form_has_weights(form) || form->linearization.knows_weights) return NDLS_OK;
+  *weights = NULL;
+  if (!ndls_form_has_weights(form)) return NDLS_OK;
   ndls_cell_weights *found = NULL;
   NDLS_CREATE(context, found);
   const ndls_mark mark = ndls_scratch_mark(context);

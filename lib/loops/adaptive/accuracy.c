@@ -9,7 +9,6 @@
 #include "base/parallel.h"
 #include "loops/adaptive/adapt.h"
 #include "loops/adaptive/plan.h"
-#include "loops/adaptive/rough_map.h"
 
 /* Without a budget, the run has stalled if the steps since the error last halved have had this many
  * times the unknowns of that step, and this many in all. That ends a hopeless run in seconds,
@@ -59,19 +58,34 @@ static ndls_status attempt_solve(const ndls_adapt_run *run, double accuracy,
                                  const ndls_solution *guess, ndls_adapt_step *step,
                                  ndls_attempt *attempt) {
   NDLS_TRY(ndls_adapt_solve(run, guess, step, &attempt->solution));
-  if (ndls_judge_rough_map(step->index, accuracy, attempt)) return NDLS_OK;
+  const ndls_equation_ops *const base = run->problem->form.stack[NDLS_BASE].ops;
+  if (base->forgoes_reference && base->forgoes_reference(step->index, accuracy, attempt))
+    return NDLS_OK;
   const double start = MPI_Wtime();
-  ndls_problem_drop_system(run->task.problem); /* the reference needs the memory */
-  NDLS_TRY(ndls_verify(run->task, attempt->solution, &attempt->error));
+  ndls_problem_drop_system(run->problem); /* the reference needs the memory */
+  NDLS_TRY(ndls_verify(run->problem, NULL, NULL, attempt->solution, &attempt->error));
   step->verify_seconds = MPI_Wtime() - start;
   return NDLS_OK;
+}
+
+/* NULL if the solution is as accurate as was asked. */
+static const ndls_finding *doubt(const ndls_adapt_run *run, const accuracy_loop *p,
+                                 ndls_solution *solution, const char *why, const char *failure) {
+  const ndls_cause shortfall = {.name = "accuracy", .limit = p->goal.accuracy};
+  return ndls_doubt(
+      &solution->verdict, &shortfall, p->error.largest, p->error.place,
+      "the accuracy %g was not reached: the error is about %.2g of %s near %s, and %.1g "
+      "on average, and %s%s%s%s",
+      p->goal.accuracy, p->error.largest, ndls_error_unit(run->problem),
+      ndls_point_text(solution->space->mesh->dimension, p->error.place).text, p->error.typical, why,
+      *failure ? " (" : "", failure, *failure ? ")" : "");
 }
 
 /* Solves and verifies on the problem's space. */
 static ndls_status solve_step(ndls_adapt_run *run, accuracy_loop *p, const ndls_solution *guess,
                               ndls_adapt_step *step, ndls_solution **solution) {
   ndls_attempt attempt = {0};
-  NDLS_TRY(p->attempt ? p->attempt(run->task, p->user, step, &attempt)
+  NDLS_TRY(p->attempt ? p->attempt(run->problem, p->user, step, &attempt)
                       : attempt_solve(run, p->goal.accuracy, guess, step, &attempt));
   NDLS_CHECKPOINT(run->object.context);
   *solution = attempt.solution;
@@ -79,9 +93,9 @@ static ndls_status solve_step(ndls_adapt_run *run, accuracy_loop *p, const ndls_
   NDLS_ASSIGN(run->reference, attempt.error.reference);
   p->error = attempt.error;
   p->why_stalled = attempt.why_stalled;
-  step->relative_error = (*solution)->trust.relative_error = p->error.largest;
-  (*solution)->trust.is_doubtful =
-      p->error.largest > p->goal.accuracy || ndls_has_lasting_doubt(*solution);
+  step->relative_error = (*solution)->verdict.relative_error = p->error.largest;
+  ndls_drop_suspicions(&(*solution)->verdict);
+  doubt(run, p, *solution, "the run has not ended yet", "");
   return NDLS_OK;
 }
 
@@ -97,7 +111,7 @@ static ndls_status go_further(ndls_adapt_run *run, accuracy_loop *p, ndls_adapt_
   }
   const double planned = MPI_Wtime();
   ndls_solution *guess = NULL;
-  NDLS_TRY(ndls_problem_move(run->task.problem, space));
+  NDLS_TRY(ndls_problem_move(run->problem, space));
   /* At the highest degree the reference lies on another mesh. */
   const bool is_nested = run->reference->space->mesh == run->solution->space->mesh;
   NDLS_TRY(ndls_solution_in(space, is_nested ? run->reference : run->solution, &guess));
@@ -126,7 +140,7 @@ static ndls_status take_step(ndls_adapt_run *run, accuracy_loop *p,
   ndls_solution *solution = NULL;
   ndls_problem_state *before = NULL;
   NDLS_TRY(ndls_adapt_reserve_step(run->adapt, &step));
-  NDLS_TRY(ndls_problem_save(run->task.problem, &before));
+  NDLS_TRY(ndls_problem_save(run->problem, &before));
   const ndls_status status =
       ndls_agree(context, step->index == 0 ? solve_step(run, p, run->first_guess, step, &solution)
                                            : go_further(run, p, step, &solution));
@@ -134,7 +148,7 @@ static ndls_status take_step(ndls_adapt_run *run, accuracy_loop *p,
     run->stop = stop_for(status);
     if (step->index == 0 || !run->stop) return status;
     memcpy(failure, context->message, NDLS_MESSAGE_SIZE);
-    ndls_problem_restore(run->task.problem, before);
+    ndls_problem_restore(run->problem, before);
     return NDLS_OK;
   }
   if (!solution) return NDLS_OK;
@@ -159,12 +173,8 @@ static void warn_of_shortfall(const ndls_adapt_run *run, const accuracy_loop *p,
                    : "refining has not lowered it: a layer there may be too thin, or the problem "
                      "may have no solution. Give a budget of unknowns to go on";
   }
-  ndls_warn(run->object.context,
-            "the accuracy %g was not reached: the error is about %.2g of %s near %s, and %.1g "
-            "on average, and %s%s%s%s",
-            p->goal.accuracy, p->error.largest, ndls_error_unit(run->solution),
-            ndls_point_text(run->solution->space->mesh->dimension, p->error.place).text,
-            p->error.typical, why, *failure ? " (" : "", failure, *failure ? ")" : "");
+  const ndls_finding *const finding = doubt(run, p, run->solution, why, failure);
+  if (finding) ndls_warn(run->object.context, "%s", finding->message);
 }
 
 static ndls_status iterate(ndls_adapt_run *run, void *user) {
@@ -172,7 +182,7 @@ static ndls_status iterate(ndls_adapt_run *run, void *user) {
   accuracy_loop p = *(const accuracy_loop *)user;
   p.goal = (ndls_refinement_goal){p.goal.accuracy, run->adapt->max_unknowns,
                                   ndls_available_memory(context), run->adapt->max_imbalance,
-                                  &run->task.problem->form.conditions};
+                                  &run->problem->form.conditions};
   NDLS_TRY(ndls_allreduce(context, &p.goal.bytes, 1, MPI_DOUBLE, MPI_MIN));
   p.goal.bytes *= context->rank_count;
   char failure[NDLS_MESSAGE_SIZE] = "";
@@ -183,13 +193,13 @@ static ndls_status iterate(ndls_adapt_run *run, void *user) {
   }
   NDLS_CHECKPOINT(context);
   if (run->stop != NDLS_ADAPT_ACCURACY) warn_of_shortfall(run, &p, failure);
-  if (ndls_has_lasting_doubt(run->solution)) ndls_warn_if_doubtful(run->solution);
+  if (ndls_has_lasting_doubt(&run->solution->verdict)) ndls_warn_if_doubtful(run->solution);
   return NDLS_OK;
 }
 
-static ndls_status solve(ndls_task task, double accuracy, accuracy_loop p, ndls_adapt *adapt,
+static ndls_status solve(ndls_problem *problem, double accuracy, accuracy_loop p, ndls_adapt *adapt,
                          const ndls_solution *guess, ndls_solution **solution) {
-  ndls_context *const context = task.problem->object.context;
+  ndls_context *const context = problem->object.context;
   NDLS_REQUIRE(context, accuracy > 0 && accuracy < 1,
                "`accuracy` is a share of max |u| above 0 and below 1, not %g", accuracy);
   NDLS_TRY(ndls_require_same(context, "accuracy", accuracy));
@@ -200,24 +210,24 @@ static ndls_status solve(ndls_task task, double accuracy, accuracy_loop p, ndls_
   }
   p.goal.accuracy = accuracy;
   p.largest = INFINITY;
-  return ndls_adapt_drive(adapt, task, guess, iterate, &p, solution);
+  return ndls_adapt_drive(adapt, problem, guess, iterate, &p, solution);
 }
 
-ndls_status ndls_solve_accurately_by(ndls_task task, ndls_attempt_fn attempt, void *user,
+ndls_status ndls_solve_accurately_by(ndls_problem *problem, ndls_attempt_fn attempt, void *user,
                                      double accuracy, ndls_adapt *adapt, ndls_solution **solution) {
-  return solve(task, accuracy, (accuracy_loop){.attempt = attempt, .user = user}, adapt, NULL,
+  return solve(problem, accuracy, (accuracy_loop){.attempt = attempt, .user = user}, adapt, NULL,
                solution);
 }
 
 ndls_status ndls_problem_solve_accurately(ndls_problem *problem, double accuracy, ndls_adapt *adapt,
                                           ndls_solution **solution) {
-  NDLS_COLLECTIVE(ndls_context_of(problem), solve((ndls_task){.problem = problem}, accuracy,
-                                                  (accuracy_loop){0}, adapt, NULL, solution));
+  NDLS_COLLECTIVE(ndls_context_of(problem),
+                  solve(problem, accuracy, (accuracy_loop){0}, adapt, NULL, solution));
 }
 
 ndls_status ndls_nonlinear_solve_accurately(ndls_nonlinear *nonlinear, double accuracy,
                                             ndls_adapt *adapt, const ndls_solution *guess,
                                             ndls_solution **solution) {
-  NDLS_COLLECTIVE(ndls_context_of(nonlinear), solve(ndls_nonlinear_task(nonlinear), accuracy,
-                                                    (accuracy_loop){0}, adapt, guess, solution));
+  NDLS_COLLECTIVE(ndls_context_of(nonlinear),
+                  solve(&nonlinear->problem, accuracy, (accuracy_loop){0}, adapt, guess, solution));
 }

@@ -11,11 +11,11 @@ typedef struct ndls_attempt {
 } ndls_attempt;
 
 /* Solves and verifies on the problem's space. Gives the step its iterations and its seconds. */
-typedef ndls_status (*ndls_attempt_fn)(ndls_task task, void *user, ndls_adapt_step *step,
+typedef ndls_status (*ndls_attempt_fn)(ndls_problem *problem, void *user, ndls_adapt_step *step,
                                        ndls_attempt *attempt);
 
 /* Collective. The body of ndls_problem_solve_accurately(), with its arguments. */
-ndls_status ndls_solve_accurately_by(ndls_task task, ndls_attempt_fn attempt, void *user,
+ndls_status ndls_solve_accurately_by(ndls_problem *problem, ndls_attempt_fn attempt, void *user,
                                      double accuracy, ndls_adapt *adapt, ndls_solution **solution);
 
 #endif

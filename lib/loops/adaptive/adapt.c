@@ -58,11 +58,10 @@ static ndls_status mark_cells(ndls_adapt_run *run, bool *marked) {
   NDLS_CHECKPOINT(context);
   const int64_t failures = context->failure_count;
   const int result = adapt->marker(run->solution, marked, adapt->marker_user);
-  NDLS_TRY(
-      ndls_monitor_status(context, "marker", "adaptive", adapt->step_count - 1, result, failures));
   bool any = false;
   for (int32_t c = 0; c < run->solution->space->mesh->cell_count; c++) any |= marked[c];
-  NDLS_TRY(ndls_allreduce(context, &any, 1, MPI_C_BOOL, MPI_LOR));
+  NDLS_TRY(ndls_monitor_status(context, "marker", "adaptive", adapt->step_count - 1, result,
+                               failures, &any));
   if (!any) run->stop = NDLS_ADAPT_UNMARKED;
   return NDLS_OK;
 }
@@ -98,13 +97,13 @@ static ndls_status advance(ndls_adapt_run *run, ndls_adapt_step *step, ndls_solu
   ndls_space *space = NULL;
   NDLS_TRY(ndls_space_create(mesh, run->solution->space->degree, &space));
   NDLS_TRY(ndls_adopt(space));
-  NDLS_TRY(ndls_fit_space(&run->task.problem->form.conditions, space, &space));
+  NDLS_TRY(ndls_fit_space(&run->problem->form.conditions, space, &space));
   if (run->adapt->max_unknowns > 0 && ndls_space_unknown_count(space) > run->adapt->max_unknowns) {
     run->stop = NDLS_ADAPT_UNKNOWNS;
     return NDLS_OK;
   }
   const double numbered = MPI_Wtime();
-  NDLS_TRY(ndls_problem_move(run->task.problem, space));
+  NDLS_TRY(ndls_problem_move(run->problem, space));
   NDLS_TRY(ndls_solution_transfer(run->solution, space, guess));
   NDLS_TRY(ndls_adopt(*guess));
   NDLS_ASSIGN(run->solution, NULL); /* frees the old mesh before the solve needs the memory */
@@ -131,25 +130,23 @@ static ndls_status iterate(ndls_adapt_run *run, void *user) {
   return NDLS_OK;
 }
 
-static ndls_status solve(ndls_task task, ndls_adapt *adapt, const ndls_solution *guess,
+static ndls_status solve(ndls_problem *problem, ndls_adapt *adapt, const ndls_solution *guess,
                          ndls_solution **solution) {
-  ndls_context *const context = task.problem->object.context;
+  ndls_context *const context = problem->object.context;
   NDLS_REQUIRE_POINTER(context, adapt);
   NDLS_REQUIRE(
       context,
       adapt->tolerance > 0 || adapt->max_unknowns > 0 || adapt->max_steps > 0 || adapt->monitor,
       "the adaptive loop would never end: set a tolerance, a limit or a monitor");
-  return ndls_adapt_drive(adapt, task, guess, iterate, NULL, solution);
+  return ndls_adapt_drive(adapt, problem, guess, iterate, NULL, solution);
 }
 
 ndls_status ndls_problem_solve_adaptive(ndls_problem *problem, ndls_adapt *adapt,
                                         ndls_solution **solution) {
-  NDLS_COLLECTIVE(ndls_context_of(problem),
-                  solve((ndls_task){.problem = problem}, adapt, NULL, solution));
+  NDLS_COLLECTIVE(ndls_context_of(problem), solve(problem, adapt, NULL, solution));
 }
 
 ndls_status ndls_nonlinear_solve_adaptive(ndls_nonlinear *nonlinear, ndls_adapt *adapt,
                                           const ndls_solution *guess, ndls_solution **solution) {
-  NDLS_COLLECTIVE(ndls_context_of(nonlinear),
-                  solve(ndls_nonlinear_task(nonlinear), adapt, guess, solution));
+  NDLS_COLLECTIVE(ndls_context_of(nonlinear), solve(&nonlinear->problem, adapt, guess, solution));
 }

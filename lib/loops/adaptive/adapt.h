@@ -4,7 +4,7 @@
 
 #include <nondivls/adapt.h>
 
-#include "loops/task.h"
+#include "loops/solve.h"
 
 struct ndls_adapt {
   ndls_object object;
@@ -27,7 +27,7 @@ ndls_status ndls_adapt_reserve_step(ndls_adapt *adapt, ndls_adapt_step **step);
 typedef struct ndls_adapt_run {
   ndls_object object;
   ndls_adapt *adapt;
-  ndls_task task;
+  ndls_problem *problem;
   const ndls_solution *first_guess;
   ndls_solution *solution, *reference; /* counted: the last one, and what verified it if any */
   ndls_adapt_stop stop;
@@ -43,7 +43,7 @@ typedef ndls_status (*ndls_adapt_loop_fn)(ndls_adapt_run *run, void *user);
 
 /* The body of a public call: checks the arguments, runs the loop, and gives the caller its last
  * solution. A failure puts the problem back as it was. */
-ndls_status ndls_adapt_drive(ndls_adapt *adapt, ndls_task task, const ndls_solution *guess,
+ndls_status ndls_adapt_drive(ndls_adapt *adapt, ndls_problem *problem, const ndls_solution *guess,
                              ndls_adapt_loop_fn loop, void *user, ndls_solution **solution);
 
 /* Solves on the problem's present space, and fills in the step. The scratch holds the solution. */

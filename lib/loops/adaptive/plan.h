@@ -12,7 +12,7 @@ typedef struct ndls_refinement_goal {
   const ndls_conditions *conditions; /* on which the unknowns depend */
 } ndls_refinement_goal;
 
-/* Collective. Either raises the degree or refines the mesh of `solution`, by as much as the error
+/* Collective. Either raises the degree or refines the mesh of `solution`, by as much as its error
  * asks for and the limits allow. The scratch holds the space, which is NULL if none is allowed.
  * NDLS_ERROR_LIMIT means that cells would be too small. */
 ndls_status ndls_plan_space(const ndls_refinement_goal *goal, const ndls_solution *solution,

@@ -17,10 +17,12 @@ void ndls_adapt_describe(const ndls_solution *solution, ndls_adapt_step *step) {
 ndls_status ndls_adapt_solve(const ndls_adapt_run *run, const ndls_solution *guess,
                              ndls_adapt_step *step, ndls_solution **solution) {
   const double start = MPI_Wtime();
-  NDLS_TRY(ndls_task_solve(run->task, guess, step->index == 0, solution));
+  /* The first mesh defines the domain: later ones split the chords of a curved boundary, which
+   * would then pass for flat. */
+  NDLS_TRY(ndls_solve(run->problem, guess, step->index == 0, solution));
   step->solve_seconds += MPI_Wtime() - start;
-  step->iterations = ndls_task_iterations(run->task);
-  step->nonlinear_steps = ndls_nonlinear_step_count(run->task.nonlinear);
+  step->iterations = ndls_solve_iterations(run->problem);
+  step->nonlinear_steps = run->problem->newton.step_count;
   ndls_adapt_describe(*solution, step);
   return NDLS_OK;
 }
@@ -37,8 +39,8 @@ ndls_status ndls_adapt_record(ndls_adapt_run *run, ndls_solution *solution,
   bool stop = false;
   const int64_t failures = context->failure_count;
   const int result = adapt->monitor(step, solution, &stop, adapt->monitor_user);
-  NDLS_TRY(ndls_monitor_status(context, "monitor", "adaptive", step->index, result, failures));
-  NDLS_TRY(ndls_allreduce(context, &stop, 1, MPI_C_BOOL, MPI_LOR));
+  NDLS_TRY(
+      ndls_monitor_status(context, "monitor", "adaptive", step->index, result, failures, &stop));
   if (stop) run->stop = NDLS_ADAPT_MONITOR;
   return NDLS_OK;
 }
@@ -49,9 +51,9 @@ static void drop_solutions(void *object) {
   ndls_release(run->reference);
 }
 
-ndls_status ndls_adapt_drive(ndls_adapt *adapt, ndls_task task, const ndls_solution *guess,
+ndls_status ndls_adapt_drive(ndls_adapt *adapt, ndls_problem *problem, const ndls_solution *guess,
                              ndls_adapt_loop_fn loop, void *user, ndls_solution **solution) {
-  ndls_context *const context = task.problem->object.context;
+  ndls_context *const context = problem->object.context;
   NDLS_REQUIRE_POINTER(context, adapt);
   NDLS_REQUIRE_POINTER(context, solution);
   NDLS_REQUIRE(context, adapt->object.context == context,
@@ -61,13 +63,12 @@ ndls_status ndls_adapt_drive(ndls_adapt *adapt, ndls_task task, const ndls_solut
   ndls_adapt_run *run = NULL;
   ndls_problem_state *before = NULL;
   NDLS_CREATE(context, run);
-  *run =
-      (ndls_adapt_run){.object = run->object, .adapt = adapt, .task = task, .first_guess = guess};
+  *run = (ndls_adapt_run){
+      .object = run->object, .adapt = adapt, .problem = problem, .first_guess = guess};
   NDLS_TRY(ndls_pool_defer(&run->object.pool, drop_solutions, run));
-  void *const droppable[] = {adapt, task.problem, task.nonlinear}; /* by a callback */
-  for (size_t i = 0; i < sizeof droppable / sizeof *droppable; i++)
-    NDLS_TRY(ndls_hold(&run->object.pool, droppable[i]));
-  NDLS_TRY(ndls_problem_save(task.problem, &before));
+  NDLS_TRY(ndls_hold(&run->object.pool, adapt)); /* a callback may drop these */
+  NDLS_TRY(ndls_hold(&run->object.pool, problem));
+  NDLS_TRY(ndls_problem_save(problem, &before));
   NDLS_CHECKPOINT(context);
 
   adapt->step_count = 0;
@@ -76,7 +77,7 @@ ndls_status ndls_adapt_drive(ndls_adapt *adapt, ndls_task task, const ndls_solut
   const ndls_status status = ndls_agree(context, loop(run, user));
   adapt->running = false;
   if (status != NDLS_OK) {
-    ndls_problem_restore(task.problem, before);
+    ndls_problem_restore(problem, before);
     return status;
   }
   adapt->stop = run->stop;

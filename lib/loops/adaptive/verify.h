@@ -1,10 +1,13 @@
-/* The error of a solution, from a more accurate one. */
+/* The error of a solution, from a more accurate one. All is collective. */
 #ifndef NDLS_LOOPS_ADAPTIVE_VERIFY_H
 #define NDLS_LOOPS_ADAPTIVE_VERIFY_H
 
-#include "loops/task.h"
+#include "loops/solve.h"
 
-/* The errors are shares of max |u|. */
+/* A verified error that is large enough to make a solution doubtful. */
+extern const ndls_cause ndls_large_error;
+
+/* The errors are shares of max |u|, or of the size that the equation measures. */
 typedef struct ndls_verification {
   ndls_solution *reference; /* held by the scratch */
   double largest, place[3];
@@ -12,15 +15,21 @@ typedef struct ndls_verification {
   double kept;    /* the share of η that the reference keeps, at most 1 */
 } ndls_verification;
 
-/* Collective. Leaves the task and the solution as they are. */
-ndls_status ndls_verify(ndls_task task, ndls_solution *solution, ndls_verification *error);
+/* Local. The name of that size. */
+static inline const char *ndls_error_unit(const ndls_problem *problem) {
+  const char *const own = problem->form.stack[NDLS_BASE].ops->error_unit;
+  return own ? own : "max |u|";
+}
 
-/* Solves a copy of the task on the finer space. The scratch holds the solution. */
-typedef ndls_status (*ndls_twin_fn)(ndls_task twin, const ndls_solution *guess, void *user,
-                                    ndls_solution **solution);
+/* Fills in `factor` times the distance from error->reference, which is in the same space. */
+ndls_status ndls_measure_distance(const ndls_problem *problem, const ndls_solution *solution,
+                                  double factor, ndls_verification *error);
 
-/* The same for a solution that did not come from ndls_task_solve(). */
-ndls_status ndls_verify_by(ndls_task task, ndls_twin_fn solve, void *user, ndls_solution *solution,
-                           ndls_verification *error);
+/* Solves a clone of the problem on the finer space. The scratch holds the solution. */
+typedef ndls_status (*ndls_reference_fn)(ndls_problem *clone, void *user, ndls_solution **solution);
+
+/* Leaves the problem and the solution as they are. `solve` is NULL for one from ndls_solve(). */
+ndls_status ndls_verify(const ndls_problem *problem, ndls_reference_fn solve, void *user,
+                        ndls_solution *solution, ndls_verification *error);
 
 #endif

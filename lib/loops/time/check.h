@@ -15,12 +15,13 @@ typedef struct ndls_span_errors {
 } ndls_span_errors;
 
 /* Starts `errors`. Rough data whose effect is a share of u below `negligible` are passed over. */
-ndls_status ndls_check_steps(const ndls_span *span, ndls_task task,
+ndls_status ndls_check_steps(const ndls_span *span, ndls_problem *problem,
                              const ndls_span_summary *summary, double negligible,
                              ndls_span_errors *errors);
 
 /* Completes them. */
-ndls_status ndls_check_space(const ndls_span *span, ndls_task task, ndls_span_errors *errors);
+ndls_status ndls_check_space(const ndls_span *span, ndls_problem *problem,
+                             ndls_span_errors *errors);
 
 /* Both errors as one. */
 ndls_verification ndls_total_error(const ndls_span_errors *errors);
@@ -29,11 +30,11 @@ ndls_verification ndls_total_error(const ndls_span_errors *errors);
 void ndls_inherit_doubt(const ndls_span *span, ndls_solution *solution);
 
 /* The alarm: checks what the summary gives reason to, and warns if its solution is doubtful. */
-ndls_status ndls_judge_span(const ndls_span *span, ndls_task task,
+ndls_status ndls_judge_span(const ndls_span *span, ndls_problem *problem,
                             const ndls_span_summary *summary);
 
 /* Stores the relative error in the summary's solution, and warns if that makes it doubtful. */
-ndls_status ndls_verify_span(const ndls_span *span, ndls_task task,
+ndls_status ndls_verify_span(const ndls_span *span, ndls_problem *problem,
                              const ndls_span_summary *summary);
 
 #endif

@@ -12,7 +12,7 @@ enum { MOST_STEPS = INT32_MAX / 4 };
 
 struct ndls_evolution {
   ndls_object object;
-  ndls_task task;
+  ndls_problem *problem;
   ndls_stepper *stepper;
   ndls_function initial; /* has `values` while the latest solution is its projection */
   /* The latest single steps: this many of length dt since `origin`. Counting keeps rounding errors
@@ -33,22 +33,22 @@ static void drop_references(void *object) {
 }
 
 /* The scratch holds it. */
-static ndls_status new_evolution(ndls_task task, bool is_second_order, ndls_solution *initial,
-                                 ndls_evolution **evolution) {
+static ndls_status new_evolution(ndls_problem *problem, bool is_second_order,
+                                 ndls_solution *initial, ndls_evolution **evolution) {
   ndls_stepper *stepper = NULL;
   NDLS_TRY(ndls_stepper_create(initial, is_second_order, &stepper));
-  NDLS_CREATE(task.problem->object.context, *evolution);
+  NDLS_CREATE(problem->object.context, *evolution);
   ndls_pool *const pool = &(*evolution)->object.pool;
-  NDLS_TRY(ndls_hold(pool, task.nonlinear ? (void *)task.nonlinear : (void *)task.problem));
+  NDLS_TRY(ndls_hold(pool, problem));
   NDLS_TRY(ndls_pool_defer(pool, drop_references, *evolution));
-  (*evolution)->task = task;
+  (*evolution)->problem = problem;
   (*evolution)->stepper = ndls_retain(stepper);
   return NDLS_OK;
 }
 
-static ndls_status create(ndls_task task, ndls_scheme scheme, ndls_solution *initial,
+static ndls_status create(ndls_problem *problem, ndls_scheme scheme, ndls_solution *initial,
                           ndls_evolution **evolution) {
-  ndls_context *const context = task.problem->object.context;
+  ndls_context *const context = problem->object.context;
   NDLS_REQUIRE(context, scheme == NDLS_SCHEME_BACKWARD_EULER || scheme == NDLS_SCHEME_BDF2,
                "`scheme` must be NDLS_SCHEME_BACKWARD_EULER or NDLS_SCHEME_BDF2, not %d",
                (int)scheme);
@@ -58,20 +58,19 @@ static ndls_status create(ndls_task task, ndls_scheme scheme, ndls_solution *ini
                "the initial solution belongs to another context");
   NDLS_TRY(ndls_require_same(context, "scheme", scheme));
   ndls_evolution *created = NULL;
-  NDLS_TRY(new_evolution(task, scheme == NDLS_SCHEME_BDF2, initial, &created));
+  NDLS_TRY(new_evolution(problem, scheme == NDLS_SCHEME_BDF2, initial, &created));
   NDLS_RETURN_OBJECT(evolution, created);
 }
 
 ndls_status ndls_evolution_create(ndls_problem *problem, ndls_scheme scheme, ndls_solution *initial,
                                   ndls_evolution **evolution) {
-  NDLS_COLLECTIVE(ndls_context_of(problem),
-                  create((ndls_task){.problem = problem}, scheme, initial, evolution));
+  NDLS_COLLECTIVE(ndls_context_of(problem), create(problem, scheme, initial, evolution));
 }
 
 ndls_status ndls_evolution_create_nonlinear(ndls_nonlinear *nonlinear, ndls_scheme scheme,
                                             ndls_solution *initial, ndls_evolution **evolution) {
   NDLS_COLLECTIVE(ndls_context_of(nonlinear),
-                  create(ndls_nonlinear_task(nonlinear), scheme, initial, evolution));
+                  create(&nonlinear->problem, scheme, initial, evolution));
 }
 
 static int zero(const ndls_points *at, ndls_values *out, void *user) {
@@ -79,31 +78,29 @@ static int zero(const ndls_points *at, ndls_values *out, void *user) {
   return 0;
 }
 
-static ndls_status start(ndls_task task, ndls_function_fn function, void *user,
+static ndls_status start(ndls_problem *problem, ndls_function_fn function, void *user,
                          ndls_evolution **evolution) {
-  ndls_context *const context = task.problem->object.context;
+  ndls_context *const context = problem->object.context;
   NDLS_REQUIRE_POINTER(context, evolution);
   NDLS_TRY(ndls_require_same(context, "initial", function != NULL));
   const ndls_function initial = {"the initial value", function ? function : zero, user,
-                                 task.problem->form.time};
+                                 problem->form.time};
   ndls_solution *first = NULL;
-  NDLS_TRY(ndls_project(task.problem->space, &initial, &first));
+  NDLS_TRY(ndls_project(problem->space, &initial, &first));
   ndls_evolution *created = NULL;
-  NDLS_TRY(new_evolution(task, true, first, &created));
+  NDLS_TRY(new_evolution(problem, true, first, &created));
   created->initial = initial;
   NDLS_RETURN_OBJECT(evolution, created);
 }
 
 ndls_status ndls_evolution_start(ndls_problem *problem, ndls_function_fn initial, void *user,
                                  ndls_evolution **evolution) {
-  NDLS_COLLECTIVE(ndls_context_of(problem),
-                  start((ndls_task){.problem = problem}, initial, user, evolution));
+  NDLS_COLLECTIVE(ndls_context_of(problem), start(problem, initial, user, evolution));
 }
 
 ndls_status ndls_evolution_start_nonlinear(ndls_nonlinear *nonlinear, ndls_function_fn initial,
                                            void *user, ndls_evolution **evolution) {
-  NDLS_COLLECTIVE(ndls_context_of(nonlinear),
-                  start(ndls_nonlinear_task(nonlinear), initial, user, evolution));
+  NDLS_COLLECTIVE(ndls_context_of(nonlinear), start(&nonlinear->problem, initial, user, evolution));
 }
 
 void ndls_evolution_destroy(ndls_evolution **evolution) { NDLS_DESTROY(evolution); }
@@ -144,8 +141,8 @@ static ndls_status step(ndls_evolution *evolution, double dt) {
   const double origin = goes_on ? evolution->origin : now;
   const int64_t count = goes_on ? evolution->count + 1 : 1;
   /* Doubtful steps in a row get one warning. */
-  const bool has_warned = stepper->elapsed > 0 && stepper->latest->trust.is_doubtful;
-  NDLS_TRY(ndls_stepper_advance(stepper, evolution->task, dt, origin + (double)count * dt));
+  const bool has_warned = stepper->elapsed > 0 && ndls_solution_is_doubtful(stepper->latest);
+  NDLS_TRY(ndls_stepper_advance(stepper, evolution->problem, dt, origin + (double)count * dt));
   if (!has_warned) ndls_warn_if_doubtful(stepper->latest);
   evolution->origin = origin;
   evolution->count = count;
@@ -173,31 +170,32 @@ static ndls_status show_end(const ndls_span *span, const ndls_span_summary *summ
 }
 
 /* The monitor sees the last step once it has been judged. */
-static ndls_status run_in_steps(ndls_span *span, ndls_task task, ndls_span_summary *summary) {
-  NDLS_TRY(ndls_span_run(span, task, summary));
+static ndls_status run_in_steps(ndls_span *span, ndls_problem *problem,
+                                ndls_span_summary *summary) {
+  NDLS_TRY(ndls_span_run(span, problem, summary));
   const bool was_stopped = summary->last.index < span->steps;
   span->end = summary->solution->time;
   span->steps = summary->last.index;
   if (span->steps == 0) return NDLS_OK;
-  const ndls_report report = task.problem->report;
-  NDLS_TRY(ndls_judge_span(span, task, summary));
-  task.problem->report = report;
+  const ndls_report report = problem->report;
+  NDLS_TRY(ndls_judge_span(span, problem, summary));
+  problem->report = report;
   return was_stopped ? NDLS_OK : show_end(span, summary);
 }
 
-static ndls_status run_to_accuracy(request *o, ndls_task task, ndls_span_summary *summary) {
-  NDLS_TRY(ndls_span_run_accurately(&o->span, task, o->accuracy, o->adapt, summary));
+static ndls_status run_to_accuracy(request *o, ndls_problem *problem, ndls_span_summary *summary) {
+  NDLS_TRY(ndls_span_run_accurately(&o->span, problem, o->accuracy, o->adapt, summary));
   ndls_inherit_doubt(&o->span, summary->solution);
   if (!o->span.monitor) return NDLS_OK;
   ndls_span_summary again;
-  NDLS_TRY(ndls_span_run(&o->span, task, &again));
+  NDLS_TRY(ndls_span_run(&o->span, problem, &again));
   return again.last.index < o->span.steps ? NDLS_OK : show_end(&o->span, summary);
 }
 
-static ndls_status advance(request *o, ndls_task task, ndls_span_summary *summary,
+static ndls_status advance(request *o, ndls_problem *problem, ndls_span_summary *summary,
                            ndls_stepper **after) {
-  NDLS_TRY(o->has_accuracy ? run_to_accuracy(o, task, summary)
-                           : run_in_steps(&o->span, task, summary));
+  NDLS_TRY(o->has_accuracy ? run_to_accuracy(o, problem, summary)
+                           : run_in_steps(&o->span, problem, summary));
   NDLS_TRY(ndls_stepper_create(summary->solution, o->span.is_second_order, after));
   (*after)->elapsed = o->elapsed + (o->span.end - o->span.start->time);
   return NDLS_OK;
@@ -205,7 +203,7 @@ static ndls_status advance(request *o, ndls_task task, ndls_span_summary *summar
 
 static ndls_status run(ndls_evolution *evolution, double end, int32_t steps, request o) {
   ndls_context *const context = evolution->object.context;
-  ndls_problem *const problem = evolution->task.problem;
+  ndls_problem *const problem = evolution->problem;
   ndls_solution *const first = evolution->stepper->latest;
   NDLS_REQUIRE(context, end > first->time && isfinite(end),
                "`end` must be finite and after the present time %g, not %g", first->time, end);
@@ -229,7 +227,7 @@ static ndls_status run(ndls_evolution *evolution, double end, int32_t steps, req
   NDLS_TRY(ndls_problem_save(problem, &before));
   NDLS_CHECKPOINT(context);
   evolution->is_running = true;
-  const ndls_status status = ndls_agree(context, advance(&o, evolution->task, &summary, &after));
+  const ndls_status status = ndls_agree(context, advance(&o, evolution->problem, &summary, &after));
   evolution->is_running = false;
   problem->form.time = status == NDLS_OK ? o.span.end : before->form.time;
   if (status != NDLS_OK) ndls_problem_restore(problem, before);
@@ -254,7 +252,7 @@ ndls_status ndls_evolution_run_accurately(ndls_evolution *evolution, double end,
 
 static ndls_status verify(ndls_evolution *evolution, double *relative_error) {
   ndls_context *const context = evolution->object.context;
-  ndls_problem *const problem = evolution->task.problem;
+  ndls_problem *const problem = evolution->problem;
   const ndls_solution *const latest = evolution->stepper->latest;
   NDLS_REQUIRE(context, evolution->span.start,
                "only a run can be verified: call ndls_evolution_run, and no single step after it");
@@ -264,12 +262,12 @@ static ndls_status verify(ndls_evolution *evolution, double *relative_error) {
   const double time = problem->form.time;
   const ndls_report report = problem->report;
   evolution->is_running = true;
-  const ndls_status status =
-      ndls_agree(context, ndls_verify_span(&evolution->span, evolution->task, &evolution->summary));
+  const ndls_status status = ndls_agree(
+      context, ndls_verify_span(&evolution->span, evolution->problem, &evolution->summary));
   evolution->is_running = false;
   problem->form.time = time;
   problem->report = report;
-  if (status == NDLS_OK && relative_error) *relative_error = latest->trust.relative_error;
+  if (status == NDLS_OK && relative_error) *relative_error = latest->verdict.relative_error;
   return status;
 }
 

@@ -44,7 +44,7 @@ static ndls_status note_values(ndls_history *history, double dt) {
   history->summary->peak = fmax(history->summary->peak, largest[0]);
   if (history->entries > 0 && largest[2] > 0)
     history->summary->carried_error +=
-        solution->trust.imbalance * largest[2] / fmax(largest[0], largest[2]);
+        solution->verdict.imbalance * largest[2] / fmax(largest[0], largest[2]);
   if (history->entries == 0) history->starts_from_zero = largest[0] == 0;
   if (largest[1] == 0) return NDLS_OK;
   const double weight = history->starts_from_zero
@@ -81,27 +81,28 @@ static ndls_status merge_indicators(const ndls_history *history, ndls_solution *
   return ndls_root_sum_square(s->object.context, count, s->indicators, &s->estimator);
 }
 
-/* A lasting doubt is one that no later step cures. */
-static double severity_of(const ndls_solution *solution) {
-  if (ndls_has_lasting_doubt(solution)) return INFINITY;
-  return solution->trust.imbalance + solution->trust.is_doubtful;
+static double severity_of(const ndls_verdict *verdict) {
+  return ndls_has_lasting_doubt(verdict) ? INFINITY : verdict->imbalance + (verdict->count > 0);
 }
 
-static void note_solve(ndls_history *history, ndls_task task) {
+static void note_solve(ndls_history *history, ndls_problem *problem) {
   ndls_time_step *const step = &history->summary->last;
-  const ndls_report *const report = &task.problem->report;
-  step->iterations += ndls_task_iterations(task);
-  step->nonlinear_steps += ndls_nonlinear_step_count(task.nonlinear);
-  if (!task.nonlinear) {
+  const ndls_report *const report = &problem->report;
+  step->iterations += ndls_solve_iterations(problem);
+  step->nonlinear_steps += problem->newton.step_count;
+  if (!ndls_has_trait(&problem->form, NDLS_NONLINEAR)) {
     step->assembly_seconds += report->assembly_seconds;
     step->setup_seconds += report->setup_seconds;
     step->solve_seconds += report->solve_seconds;
     step->estimate_seconds += report->estimate_seconds;
   }
-  if (severity_of(history->stepper->latest) <= history->severity) return;
-  history->severity = severity_of(history->stepper->latest);
-  history->summary->worst = history->stepper->latest->trust;
-  history->summary->worst_time = history->stepper->latest->time;
+  const ndls_verdict *const verdict = &history->stepper->latest->verdict;
+  ndls_keep_findings(history->lasting, verdict, true);
+  if (severity_of(verdict) <= history->severity) return;
+  history->severity = severity_of(verdict);
+  history->summary->worst.time = history->stepper->latest->time;
+  history->summary->worst.imbalance = verdict->imbalance;
+  history->summary->worst.is_doubtful = verdict->count > 0;
 }
 
 ndls_status ndls_history_begin(const ndls_span *span, const ndls_stepper *stepper,
@@ -114,17 +115,15 @@ ndls_status ndls_history_begin(const ndls_span *span, const ndls_stepper *steppe
     NDLS_SCRATCH(space->object.context, history->past[a], space->nodes[NDLS_FIELD_U].halo.owned);
   for (int32_t k = 0; k < NDLS_INDICATOR_KINDS; k++)
     NDLS_SCRATCH(space->object.context, history->indicators[k], space->mesh->cell_count);
-  *summary = (ndls_span_summary){.last.count = span->steps, .worst_time = span->start->time};
-  if (span->initial.values) {
-    summary->worst = first->trust;
-    history->severity = summary->worst.imbalance = first->trust.missed;
-  }
+  *summary = (ndls_span_summary){.last.count = span->steps, .worst.time = span->start->time};
+  NDLS_SCRATCH(space->object.context, history->lasting, 1);
+  if (span->initial.values) history->severity = summary->worst.imbalance = first->verdict.missed;
   return note_values(history, 0);
 }
 
-ndls_status ndls_history_add(ndls_history *history, ndls_task task) {
+ndls_status ndls_history_add(ndls_history *history, ndls_problem *problem) {
   history->entries++;
-  note_solve(history, task);
+  note_solve(history, problem);
   note_indicators(history, history->stepper->dt);
   return note_values(history, history->stepper->dt);
 }
@@ -133,7 +132,10 @@ ndls_status ndls_history_end(const ndls_history *history) {
   ndls_span_summary *const p = history->summary;
   p->solution = history->stepper->latest;
   if (history->entries == 0) return NDLS_OK;
-  if (isinf(history->severity)) p->solution->trust = p->worst;
+  ndls_verdict *const verdict = &p->solution->verdict;
+  ndls_keep_findings(verdict, history->lasting, true);
+  if (history->lasting->count > 0)
+    verdict->imbalance = fmax(verdict->imbalance, p->worst.imbalance);
   if (history->entries <= KEPT) p->local_errors = INFINITY;
   return merge_indicators(history, p->solution);
 }

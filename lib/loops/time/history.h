@@ -16,7 +16,8 @@ typedef struct ndls_history {
   double *past[NDLS_KEPT_VALUES]; /* the latest values of u, */
   double ago[NDLS_KEPT_VALUES];   /* and how long before the last they were */
   bool starts_from_zero;
-  double severity; /* of the worst doubt */
+  double severity;       /* of the worst doubt */
+  ndls_verdict *lasting; /* the findings that no later step cures */
   double *indicators[NDLS_INDICATOR_KINDS];
 } ndls_history;
 
@@ -25,7 +26,7 @@ ndls_status ndls_history_begin(const ndls_span *span, const ndls_stepper *steppe
                                ndls_span_summary *summary, ndls_history *history);
 
 /* Notes the step that the stepper has just taken, in summary->last too. */
-ndls_status ndls_history_add(ndls_history *history, ndls_task task);
+ndls_status ndls_history_add(ndls_history *history, ndls_problem *problem);
 
 /* Ends the summary at the stepper's solution. */
 ndls_status ndls_history_end(const ndls_history *history);

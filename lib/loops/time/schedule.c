@@ -43,10 +43,10 @@ static bool plan_steps(schedule *s, const ndls_span_errors *errors, ndls_attempt
   return false;
 }
 
-static ndls_status attempt_span(ndls_task task, void *user, ndls_adapt_step *step,
+static ndls_status attempt_span(ndls_problem *problem, void *user, ndls_adapt_step *step,
                                 ndls_attempt *attempt) {
   schedule *const s = user;
-  ndls_context *const context = task.problem->object.context;
+  ndls_context *const context = problem->object.context;
   const ndls_mark mark = ndls_scratch_mark(context);
   ndls_span_summary summary;
   ndls_span_errors errors;
@@ -54,10 +54,10 @@ static ndls_status attempt_span(ndls_task task, void *user, ndls_adapt_step *ste
     ndls_scratch_release(context, mark);
     s->span.steps = (s->next_steps + s->divisor - 1) / s->divisor * s->divisor;
     const double start = MPI_Wtime();
-    NDLS_TRY(ndls_span_run(&s->span, task, &summary));
+    NDLS_TRY(ndls_span_run(&s->span, problem, &summary));
     const double solved = MPI_Wtime();
-    NDLS_TRY(ndls_check_steps(&s->span, task, &summary, OF_SPACE * s->accuracy, &errors));
-    NDLS_TRY(ndls_check_space(&s->span, task, &errors));
+    NDLS_TRY(ndls_check_steps(&s->span, problem, &summary, OF_SPACE * s->accuracy, &errors));
+    NDLS_TRY(ndls_check_space(&s->span, problem, &errors));
     step->solve_seconds += solved - start;
     step->verify_seconds += MPI_Wtime() - solved;
     *attempt = (ndls_attempt){.solution = summary.solution, .error = ndls_total_error(&errors)};
@@ -69,13 +69,13 @@ static ndls_status attempt_span(ndls_task task, void *user, ndls_adapt_step *ste
   return NDLS_OK;
 }
 
-ndls_status ndls_span_run_accurately(ndls_span *span, ndls_task task, double accuracy,
+ndls_status ndls_span_run_accurately(ndls_span *span, ndls_problem *problem, double accuracy,
                                      ndls_adapt *adapt, ndls_span_summary *summary) {
   schedule s = {.span = *span, .accuracy = accuracy, .next_steps = FIRST_STEPS};
   s.divisor = span->steps > 0 ? span->steps : 1;
   s.span.monitor = NULL;
   ndls_solution *solution = NULL;
-  NDLS_TRY(ndls_solve_accurately_by(task, attempt_span, &s, accuracy, adapt, &solution));
+  NDLS_TRY(ndls_solve_accurately_by(problem, attempt_span, &s, accuracy, adapt, &solution));
   NDLS_TRY(ndls_adopt(solution));
   *summary = s.summary;
   span->steps = summary->last.count;

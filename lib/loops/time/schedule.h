@@ -6,7 +6,7 @@
 
 /* Collective. Sets span->steps, to a multiple of what it was unless that is 0.
  * The scratch holds the summary's solution. */
-ndls_status ndls_span_run_accurately(ndls_span *span, ndls_task task, double accuracy,
+ndls_status ndls_span_run_accurately(ndls_span *span, ndls_problem *problem, double accuracy,
                                      ndls_adapt *adapt, ndls_span_summary *summary);
 
 #endif

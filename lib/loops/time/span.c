@@ -27,14 +27,16 @@ static const double NEAR = 1e-5;
 
 typedef struct march {
   const ndls_span *span;
-  ndls_task task;
+  ndls_problem *problem;
   ndls_stepper *stepper;
   ndls_history history;
   double start, dt;
   bool starts_afresh;
-  double unseen; /* the time from which the data are yet to be looked at */
+  double unseen; /* the time from which the data are yet to be sampled */
   int32_t jumps_left;
 } march;
+
+static bool is_linear(const march *m) { return !ndls_has_trait(&m->problem->form, NDLS_NONLINEAR); }
 
 static double time_at(const march *m, double place) {
   return place == m->span->steps ? m->span->end : m->start + place * m->dt;
@@ -45,7 +47,7 @@ static double time_at(const march *m, double place) {
  * share a matrix: the error of the first, by backward Euler, even cancels two thirds of that of the
  * others on a rough initial value. */
 static int32_t count_parts(const march *m, int32_t index) {
-  if (!m->span->is_second_order || !m->task.nonlinear) return 1;
+  if (!m->span->is_second_order || is_linear(m)) return 1;
   return (int32_t)ceil(sqrt(m->span->steps) * (sqrt(index) - sqrt(index - 1)));
 }
 
@@ -58,7 +60,7 @@ static double end_of_part(int32_t index, int32_t part, int32_t parts) {
 static bool shares_matrix(const march *m) {
   const uint32_t of_matrix =
       NDLS_TERM_A | NDLS_TERM_B | NDLS_TERM_C | NDLS_TERM_GAMMA | NDLS_TERM_CONDITIONS;
-  return !m->task.nonlinear && !(m->task.problem->changing_terms & of_matrix);
+  return is_linear(m) && !(m->problem->changing_terms & of_matrix);
 }
 
 /* One solve, with the data of a time that may be just before the end. */
@@ -66,21 +68,21 @@ static ndls_status advance(march *m, double from, double to, double data_time) {
   ndls_context *const context = m->stepper->object.context;
   const ndls_mark mark = ndls_scratch_mark(context);
   /* A matrix that many steps share deserves a preconditioner of its own. */
-  ndls_solver_settings *const settings = &m->task.problem->settings;
+  ndls_solver_settings *const settings = &m->problem->settings;
   const ndls_solver_settings given = *settings;
   if (shares_matrix(m) && to - from == 1) {
     settings->reuse_preconditioner = false;
     settings->repeats = m->span->steps - (int32_t)to;
   }
   const ndls_status status =
-      ndls_stepper_advance(m->stepper, m->task, (to - from) * m->dt, data_time);
+      ndls_stepper_advance(m->stepper, m->problem, (to - from) * m->dt, data_time);
   *settings = given;
   if (status == NDLS_ERROR_CONVERGENCE || status == NDLS_ERROR_VALUE)
     return NDLS_FAIL(context, status, "at the time %g, %s", data_time, context->message);
   NDLS_TRY(status);
   ndls_scratch_release(context, mark);
   m->stepper->latest->time = time_at(m, to);
-  return ndls_history_add(&m->history, m->task);
+  return ndls_history_add(&m->history, m->problem);
 }
 
 /* Crosses a stretch in which the data have no jump. One from a jump to the next is the same for any
@@ -111,14 +113,14 @@ static ndls_status scan_ahead(march *m, double to, ndls_data_scan *scan) {
                            .to = time_at(m, to),
                            .parts = p->samples,
                            .seeks_jump = m->jumps_left > 0};
-  if (m->task.problem->changing_terms == 0 || scan->from >= scan->to) return NDLS_OK;
-  NDLS_TRY(ndls_scan_step(m->task, m->stepper->latest, scan));
+  if (m->problem->changing_terms == 0 || scan->from >= scan->to) return NDLS_OK;
+  NDLS_TRY(ndls_scan_step(m->problem, m->stepper->latest, scan));
   m->unseen = scan->has_jump ? scan->after : scan->to;
   m->jumps_left -= scan->has_jump;
   ndls_data_scan smooth = *scan;
   if (scan->has_jump) {
     smooth = (ndls_data_scan){.from = scan->from, .to = scan->before, .parts = scan->parts};
-    NDLS_TRY(ndls_scan_step(m->task, m->stepper->latest, &smooth));
+    NDLS_TRY(ndls_scan_step(m->problem, m->stepper->latest, &smooth));
   }
   p->variation.change = fmax(p->variation.change, smooth.variation.change);
   p->variation.deviation = fmax(p->variation.deviation, smooth.variation.deviation);
@@ -155,7 +157,7 @@ static ndls_status take_step(march *m, int32_t index) {
 
 static ndls_status begin(march *m, ndls_span_summary *summary) {
   const ndls_span *const span = m->span;
-  ndls_space *const space = m->task.problem->space;
+  ndls_space *const space = m->problem->space;
   ndls_solution *first = span->start;
   if (span->initial.values && !ndls_spaces_match(first->space, space))
     NDLS_TRY(ndls_project(space, &span->initial, &first));
@@ -179,19 +181,19 @@ ndls_status ndls_span_show(const ndls_span *span, const ndls_time_step *step,
   NDLS_CHECKPOINT(context);
   const int64_t failures = context->failure_count;
   const int result = span->monitor(step, solution, stop, span->monitor_user);
-  NDLS_TRY(ndls_monitor_status(context, "monitor", "time", step->index, result, failures));
-  return ndls_allreduce(context, stop, 1, MPI_C_BOOL, MPI_LOR);
+  return ndls_monitor_status(context, "monitor", "time", step->index, result, failures, stop);
 }
 
-ndls_status ndls_span_run(const ndls_span *span, ndls_task task, ndls_span_summary *summary) {
-  ndls_context *const context = task.problem->object.context;
-  march m = {.span = span, .task = task};
+ndls_status ndls_span_run(const ndls_span *span, ndls_problem *problem,
+                          ndls_span_summary *summary) {
+  ndls_context *const context = problem->object.context;
+  march m = {.span = span, .problem = problem};
   NDLS_TRY(begin(&m, summary));
   bool stop = false;
   while (summary->last.index < span->steps) {
     NDLS_TRY(ndls_span_show(span, &summary->last, m.stepper->latest, &stop));
     if (stop) break;
-    NDLS_REQUIRE(context, ndls_spaces_match(m.stepper->latest->space, task.problem->space),
+    NDLS_REQUIRE(context, ndls_spaces_match(m.stepper->latest->space, problem->space),
                  "the problem's space was changed during a run: take single steps for that");
     NDLS_TRY(take_step(&m, summary->last.index + 1));
   }

@@ -18,24 +18,26 @@ typedef struct ndls_span {
   void *monitor_user;
 } ndls_span;
 
-/* The record of a run. Its signs of trouble are cheap, and err on the side of doubt. */
+/* What a run has noticed. Its signs of trouble are cheap, and err on the side of doubt. */
 typedef struct ndls_span_summary {
   ndls_solution *solution; /* held by the scratch; its indicators speak for the whole run */
   ndls_time_step last;     /* which the monitor has not seen unless it stopped the run there */
   int32_t iterations, nonlinear_steps;
   double peak, size; /* of |u|, over the run and at its end */
-  ndls_trust worst;  /* of the initial value or the step that was most in doubt */
-  double worst_time;
+  struct {
+    double time, imbalance;
+    bool is_doubtful;
+  } worst;             /* the initial value or the step that was most in doubt */
   double local_errors; /* the sum of those of the steps, as a share of u */
-  double
-      carried_error; /* the sum of the steps' imbalances, each times the share by which u changed */
+  /* The sum of the steps' imbalances, each times the share by which u changed. */
+  double carried_error;
   ndls_variation variation; /* the largest over the steps */
-  int32_t samples;          /* the parts of a step at which it has seen the data */
+  int32_t samples;          /* the parts of a step at which it has sampled the data */
   double deviations;        /* the sum */
 } ndls_span_summary;
 
 /* Runs on the problem's present space, and raises no warning. */
-ndls_status ndls_span_run(const ndls_span *span, ndls_task task, ndls_span_summary *summary);
+ndls_status ndls_span_run(const ndls_span *span, ndls_problem *problem, ndls_span_summary *summary);
 
 /* Shows a step to the monitor, if there is one. */
 ndls_status ndls_span_show(const ndls_span *span, const ndls_time_step *step,

@@ -30,8 +30,9 @@ static ndls_status extrapolate(const ndls_solution *latest, const ndls_solution 
   return ndls_adopt(*result);
 }
 
-static ndls_status prepare(const ndls_stepper *stepper, ndls_task task, double dt, stage *s) {
-  NDLS_TRY(ndls_solution_in(task.problem->space, stepper->latest, &s->latest));
+static ndls_status prepare(const ndls_stepper *stepper, ndls_problem *problem, double dt,
+                           stage *s) {
+  NDLS_TRY(ndls_solution_in(problem->space, stepper->latest, &s->latest));
   s->guess = s->latest;
   s->derivative =
       (ndls_time_derivative){.rate = 1 / dt, .past = s->latest, .elapsed = stepper->elapsed + dt};
@@ -39,37 +40,49 @@ static ndls_status prepare(const ndls_stepper *stepper, ndls_task task, double d
   /* The derivative, at the new time, of the parabola through the three solutions. */
   const double ratio = dt / stepper->dt;
   ndls_solution *earlier = NULL, *past = NULL;
-  NDLS_TRY(ndls_solution_in(task.problem->space, stepper->earlier, &earlier));
+  NDLS_TRY(ndls_solution_in(problem->space, stepper->earlier, &earlier));
   s->derivative.rate = (1 + 2 * ratio) / (1 + ratio) / dt;
   NDLS_TRY(extrapolate(s->latest, earlier, ratio * ratio / (1 + 2 * ratio), &past));
   s->derivative.past = past;
   /* An extrapolated guess might leave the domain of a nonlinear F. */
-  return task.nonlinear ? NDLS_OK : extrapolate(s->latest, earlier, ratio, &s->guess);
+  if (ndls_has_trait(&problem->form, NDLS_NONLINEAR)) return NDLS_OK;
+  return extrapolate(s->latest, earlier, ratio, &s->guess);
 }
 
-static ndls_status solve_stage(ndls_task task, const stage *s, ndls_solution **solution) {
-  if (task.nonlinear) {
-    const ndls_equation equation = {.nonlinear = task.nonlinear, .derivative = s->derivative};
-    return ndls_newton(&equation, s->guess, solution);
+static ndls_status add_derivative(const ndls_equation *self, const ndls_linearization *batch) {
+  (void)self;
+  const double rate = batch->pass->form->derivative.rate;
+  for (int32_t q = 0; q < batch->at->count; q++) {
+    batch->terms->c[q] += rate;
+    batch->terms->f[q] += rate * batch->pass->past.u[q];
   }
-  ndls_form form = task.problem->form;
-  form.derivative = s->derivative;
-  return ndls_problem_minimize(task.problem, &form, s->guess, solution);
+  return NDLS_OK;
 }
 
-ndls_status ndls_stepper_advance(ndls_stepper *stepper, ndls_task task, double dt, double time) {
+/* The equation is wrapped in ∂u/∂t for this one solve. */
+static ndls_status solve_stage(ndls_problem *problem, const stage *s, ndls_solution **solution) {
+  static const ndls_equation_ops in_time = {.linearize = add_derivative};
+  ndls_form *const form = &problem->form;
+  form->stack[NDLS_TIME].ops = &in_time;
+  form->derivative = s->derivative;
+  const ndls_status status = ndls_solve(problem, s->guess, true, solution);
+  form->stack[NDLS_TIME].ops = NULL;
+  form->derivative = (ndls_time_derivative){0};
+  return status;
+}
+
+ndls_status ndls_stepper_advance(ndls_stepper *stepper, ndls_problem *problem, double dt,
+                                 double time) {
   ndls_context *const context = stepper->object.context;
-  ndls_form *const form = &task.problem->form;
+  ndls_form *const form = &problem->form;
   const double now = stepper->latest->time, time_before = form->time;
-  NDLS_REQUIRE(context, !form->is_ergodic,
-               "an ergodic problem takes no time steps, in which the past fixes u");
   NDLS_REQUIRE(context, time > now && isfinite(time) && isfinite(2 / dt),
                "a step of %g cannot advance the time %g", dt, now);
   stage s;
-  NDLS_TRY(prepare(stepper, task, dt, &s));
+  NDLS_TRY(prepare(stepper, problem, dt, &s));
   ndls_solution *solution = NULL;
   form->time = time;
-  const ndls_status status = ndls_agree(context, solve_stage(task, &s, &solution));
+  const ndls_status status = ndls_agree(context, solve_stage(problem, &s, &solution));
   if (status != NDLS_OK) {
     form->time = time_before;
     return status;

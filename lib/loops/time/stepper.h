@@ -2,7 +2,7 @@
 #ifndef NDLS_LOOPS_TIME_STEPPER_H
 #define NDLS_LOOPS_TIME_STEPPER_H
 
-#include "loops/task.h"
+#include "loops/solve.h"
 
 /* What a step needs of those before it. */
 typedef struct ndls_stepper {
@@ -18,6 +18,7 @@ ndls_status ndls_stepper_create(ndls_solution *initial, bool is_second_order,
 
 /* Advances by `dt` to `time`, which the problem takes. The new solution has had the alarm, but
  * raises no warning. A failure changes nothing. */
-ndls_status ndls_stepper_advance(ndls_stepper *stepper, ndls_task task, double dt, double time);
+ndls_status ndls_stepper_advance(ndls_stepper *stepper, ndls_problem *problem, double dt,
+                                 double time);
 
 #endif

@@ -15,15 +15,6 @@ static const double JUMP_SHARE = 0.3;
 /* Changes below this share of the data are rounding. */
 static const double ROUNDING = 1e-9;
 
-static ndls_form form_at(ndls_task task, const ndls_solution *solution) {
-  ndls_form form = task.problem->form;
-  if (task.nonlinear) {
-    form.linearization = task.nonlinear->linearization;
-    form.linearization.iterate = solution;
-  }
-  return form;
-}
-
 /* A residual in a cell acts on u for the length of the step. */
 static ndls_status sample_cells(const ndls_form *form, const ndls_solution *solution, double dt,
                                 double *values) {
@@ -158,17 +149,19 @@ static ndls_status scan_step(scanner *s) {
   return NDLS_OK;
 }
 
-ndls_status ndls_scan_step(ndls_task task, const ndls_solution *solution, ndls_data_scan *scan) {
+ndls_status ndls_scan_step(ndls_problem *problem, const ndls_solution *solution,
+                           ndls_data_scan *scan) {
   ndls_context *const context = solution->object.context;
-  scanner s = {form_at(task, solution), solution, scan, solution->space->mesh->cell_count};
+  scanner s = {ndls_form_at(&problem->form, solution), solution, scan,
+               solution->space->mesh->cell_count};
   const ndls_mark mark = ndls_scratch_mark(context);
   const ndls_status status = ndls_agree(context, scan_step(&s));
   ndls_scratch_release(context, mark);
   return status == NDLS_ERROR_VALUE ? NDLS_OK : status;
 }
 
-ndls_status ndls_has_drift(ndls_task task, const ndls_solution *solution, bool *has_drift) {
-  const ndls_form form = form_at(task, solution);
+ndls_status ndls_has_drift(ndls_problem *problem, const ndls_solution *solution, bool *has_drift) {
+  const ndls_form form = ndls_form_at(&problem->form, solution);
   ndls_terms_pass pass;
   *has_drift = false;
   NDLS_TRY(ndls_terms_begin(&form, solution->space->mesh, CENTROID_RULE, &pass));

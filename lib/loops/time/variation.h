@@ -2,7 +2,7 @@
 #ifndef NDLS_LOOPS_TIME_VARIATION_H
 #define NDLS_LOOPS_TIME_VARIATION_H
 
-#include "loops/task.h"
+#include "loops/solve.h"
 
 /* The largest over the domain, as changes of u. */
 typedef struct ndls_variation {
@@ -27,9 +27,10 @@ typedef struct ndls_data_scan {
 
 /* Collective. Fills in the second half of `scan`. A nonlinear equation is taken at `solution`. Data
  * that are not finite end the scan, and are left for a step to find. */
-ndls_status ndls_scan_step(ndls_task task, const ndls_solution *solution, ndls_data_scan *scan);
+ndls_status ndls_scan_step(ndls_problem *problem, const ndls_solution *solution,
+                           ndls_data_scan *scan);
 
 /* Collective. Whether b is anywhere not zero, at the time of `solution`. */
-ndls_status ndls_has_drift(ndls_task task, const ndls_solution *solution, bool *has_drift);
+ndls_status ndls_has_drift(ndls_problem *problem, const ndls_solution *solution, bool *has_drift);
 
 #endif

@@ -1,0 +1,108 @@
+/* The density jumps where A does, so each cell has its own polynomial: the projection in L². */
+#include "equations/ergodic/density.h"
+
+#include "algebra/dense.h"
+#include "base/parallel.h"
+#include "form/alarm/alarm.h"
+#include "form/cells/integral.h"
+#include "form/functional/functional.h"
+
+/* The limit is a share of its mass. The density is an order less accurate than the gradient of u.
+ */
+static const ndls_cause UNRESOLVED = {"density", 0.1, true,
+                                      "the invariant density varies too fast for the cells",
+                                      "Refine the mesh, or raise the degree"};
+
+/* The matrix that takes values times weights at the rule's points to the projection's nodal values.
+ */
+static ndls_status find_projection(ndls_context *context, const ndls_rule *rule,
+                                   const ndls_table *table, double **projection) {
+  const int64_t n = table->size;
+  double *mass = NULL;
+  NDLS_SCRATCH(context, mass, n * n);
+  NDLS_SCRATCH(context, *projection, rule->size * n);
+  for (int64_t q = 0; q < rule->size; q++) {
+    for (int64_t k = 0; k < n * n; k++)
+      mass[k] += rule->weights[q] * table->values[q * n + k / n] * table->values[q * n + k % n];
+  }
+  (void)ndls_invert_definite(table->size, mass);
+  for (int64_t q = 0; q < rule->size; q++) {
+    for (int64_t k = 0; k < n * n; k++)
+      (*projection)[q * n + k / n] += mass[k] * table->values[q * n + k % n];
+  }
+  return NDLS_OK;
+}
+
+static void project_pack(const ndls_functional_pass *pass, const ndls_pack *pack, int64_t n,
+                         const double *projection, double *nodal) {
+  for (int64_t q = 0; q < pass->equation.cells.rule.size; q++) {
+    const ndls_lanes weight = ndls_pack_part(pack, pass->residual_weights)[q];
+    const ndls_lanes mass = weight * (weight * ndls_pack_part(pack, pass->residuals)[q]);
+    for (int32_t l = 0; l < pack->count; l++) {
+      for (int64_t i = 0; i < n; i++)
+        nodal[pack->cells[l] * n + i] += projection[q * n + i] * (mass[l] / pack->volume[l]);
+    }
+  }
+}
+
+static ndls_status project(const ndls_form *form, const ndls_cell_weights *weights,
+                           const ndls_solution *response, double *nodal) {
+  const ndls_space *const space = response->space;
+  ndls_functional_pass pass;
+  ndls_pass *const cells = &pass.equation.cells;
+  ndls_samples samples;
+  double *projection = NULL;
+  NDLS_TRY(ndls_functional_begin(form, space, ndls_form_quadrature(form, space), &pass));
+  NDLS_TRY(ndls_samples_begin(cells, response, &samples));
+  const ndls_table *const table = &samples.tables[NDLS_FIELD_U];
+  NDLS_TRY(find_projection(space->object.context, &cells->rule, table, &projection));
+  while (ndls_pass_next(cells)) {
+    NDLS_TRY(ndls_terms_load(&pass.equation));
+    NDLS_TRY(ndls_functional_weigh(&pass, weights));
+    ndls_functional_sample(&pass, &samples);
+    for (int32_t g = 0; g < cells->pack_count; g++)
+      project_pack(&pass, &cells->packs[g], table->size, projection, nodal);
+  }
+  return NDLS_OK;
+}
+
+ndls_status ndls_add_density(const ndls_form *form, const ndls_cell_weights *weights,
+                             const ndls_solution *response, ndls_solution *solution) {
+  ndls_context *const context = solution->object.context;
+  const ndls_basis *const basis = &solution->space->nodes[NDLS_FIELD_U].basis;
+  const int64_t n = basis->size, cell_count = solution->space->mesh->cell_count;
+  const ndls_mark mark = ndls_scratch_mark(context);
+  double *nodal = NULL, *means = NULL, shares[NDLS_MAX_BASIS_SIZE];
+  ndls_integral mass;
+  NDLS_SCRATCH(context, nodal, cell_count * n);
+  NDLS_SCRATCH(context, means, cell_count);
+  NDLS_TRY(project(form, weights, response, nodal));
+  NDLS_TRY(ndls_integrate(solution->space, nodal, NULL, &mass));
+  NDLS_TRY(ndls_find_basis_means(context, basis, shares));
+  for (int64_t k = 0; k < cell_count * n; k++) {
+    nodal[k] /= mass.value;
+    means[k / n] += shares[k % n] * nodal[k];
+  }
+  NDLS_TRY(ndls_solution_set_cell_field(solution, NDLS_DENSITY_NODES, basis->size, nodal));
+  NDLS_TRY(ndls_solution_set_cell_field(solution, "density", 1, means));
+  ndls_scratch_release(context, mark);
+  return NDLS_OK;
+}
+
+/* Its error in L¹ is about its distance from its cell means, to the power of its order. The nodes,
+ * which lie far out in their cells, show twice that distance. */
+ndls_status ndls_judge_density(ndls_solution *solution) {
+  const ndls_mesh *const mesh = solution->space->mesh;
+  int32_t n = 0;
+  const double *const nodal = ndls_solution_cell_field(solution, NDLS_DENSITY_NODES, &n);
+  const double *const means = ndls_solution_cell_field(solution, "density", NULL);
+  double *parts = NULL, distance = 0;
+  NDLS_SCRATCH(mesh->object.context, parts, mesh->cell_count);
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+    for (int32_t i = 0; i < n; i++) parts[cell] += fabs(nodal[(int64_t)cell * n + i] - means[cell]);
+    distance += parts[cell] *= ndls_mesh_cell_measure(mesh, cell) / (2 * n);
+  }
+  NDLS_TRY(ndls_allreduce(mesh->object.context, &distance, 1, MPI_DOUBLE, MPI_SUM));
+  const double error = pow(distance, fmax(1, solution->space->degree - 1));
+  return ndls_doubt_cells(solution, &UNRESOLVED, error, parts);
+}

@@ -1,0 +1,13 @@
+/* The wrapper that makes an equation F + λ = 0, with an unknown number λ. */
+#ifndef NDLS_EQUATIONS_ERGODIC_ERGODIC_H
+#define NDLS_EQUATIONS_ERGODIC_ERGODIC_H
+
+#include "problem/linear_solve.h"
+
+/* Makes the solves of an ergodic problem keep the λ of their guess, or seek it again. */
+void ndls_fix_constant(ndls_problem *problem, bool is_fixed);
+
+/* Collective. Shifts u to the mean zero. */
+ndls_status ndls_remove_mean(ndls_solution *solution);
+
+#endif

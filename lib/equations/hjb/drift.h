@@ -1,0 +1,29 @@
+/* The drift of a linearization, where it outweighs the diffusion. */
+#ifndef NDLS_EQUATIONS_HJB_DRIFT_H
+#define NDLS_EQUATIONS_HJB_DRIFT_H
+
+#include "problem/problem.h"
+
+/* Means over the domain, with lengths as shares of it. So both are rates. */
+typedef struct ndls_drift {
+  double speed;
+  double diffusion; /* along the drift */
+} ndls_drift;
+
+/* Beyond this Péclet number, a policy that traps the process has a cost too large for J to see. */
+static inline bool ndls_drift_dominates(ndls_drift drift) {
+  return drift.speed > 20 * drift.diffusion;
+}
+
+/* Collective. */
+ndls_status ndls_measure_drift(const ndls_form *form, const ndls_mesh *mesh, ndls_drift *drift);
+
+/* Collective. Adds to the alarm of the solution at which `form` is linearized: kinks that the
+ * viscosity solution cannot have, and those that the cells round off. */
+ndls_status ndls_judge_kinks(const ndls_form *form, ndls_solution *solution);
+
+/* Collective. A solution with a little more diffusion, held by the scratch. Leaves `*solution` as
+ * it is unless the drift outweighs the equation's own. */
+ndls_status ndls_solve_viscously(const ndls_problem *problem, ndls_solution **solution);
+
+#endif

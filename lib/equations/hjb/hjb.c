@@ -1,0 +1,168 @@
+/* Policy iteration is Newton's method: the linearization is the equation under the best control. */
+#include <math.h>
+#include <nondivls/hjb.h>
+
+#include "base/parallel.h"
+#include "equations/hjb/drift.h"
+#include "loops/newton/newton.h"
+
+enum { MOST_COMPONENTS = 1024 };
+
+typedef struct hjb {
+  int32_t components;
+  ndls_optimizer_fn optimizer;
+  void *user;
+} hjb;
+
+typedef struct finite_controls {
+  double sign; /* 1 for a maximum, −1 for a minimum */
+  int32_t count;
+  ndls_control_fn terms;
+  void *user;
+} finite_controls;
+
+static void copy_point(int32_t d, int32_t q, const ndls_terms *from, const ndls_terms *to) {
+  for (int32_t i = 0; i < d; i++) {
+    for (int32_t j = 0; j < d; j++) to->A[i][j][q] = from->A[i][j][q];
+    to->b[i][q] = from->b[i][q];
+  }
+  to->c[q] = from->c[q];
+  to->f[q] = from->f[q];
+  to->gamma[q] = from->gamma[q];
+}
+
+static ndls_status call_control(const finite_controls *set, const ndls_points *at, int32_t control,
+                                const ndls_terms *terms) {
+  ndls_terms_clear(terms, at->count);
+  ndls_terms out = *terms; /* a copy, whose pointers the callback may advance */
+  const int64_t failures = at->context->failure_count;
+  const ndls_status status = ndls_callback_status(
+      at, "the equation's terms", set->terms(at, control, &out, set->user), failures);
+  if (status == NDLS_OK) return NDLS_OK;
+  return NDLS_FAIL(at->context, status, "under control %d, %s", control, at->context->message);
+}
+
+/* The optimizer over a finite set. Its caller releases the scratch. */
+static int try_each_control(const ndls_points *at, const ndls_state *iterate, ndls_terms *out,
+                            double *const *control, void *user) {
+  const finite_controls *const set = user;
+  ndls_terms terms;
+  double *residual = NULL, *best = NULL;
+  NDLS_TRY(ndls_terms_allocate(at->context, at->count, &terms));
+  NDLS_SCRATCH(at->context, residual, at->count);
+  NDLS_SCRATCH(at->context, best, at->count);
+  for (int32_t k = 0; k < set->count; k++) {
+    NDLS_TRY(call_control(set, at, k, &terms));
+    ndls_terms_residual(at, &terms, iterate, residual);
+    for (int32_t q = 0; q < at->count; q++) {
+      if (!isfinite(residual[q])) {
+        return NDLS_FAIL(at->context, NDLS_ERROR_VALUE,
+                         "under control %d, a term is not finite at %s", k,
+                         ndls_points_text(at, q).text);
+      }
+      if (k > 0 && set->sign * residual[q] <= best[q]) continue;
+      best[q] = set->sign * residual[q];
+      control[0][q] = k;
+      copy_point(at->dimension, q, &terms, out);
+    }
+  }
+  return 0;
+}
+
+/* Fills the terms, and the control at each point's cell in `field` unless that is NULL. */
+static ndls_status optimize(const hjb *equation, const ndls_points *at, const ndls_state *iterate,
+                            ndls_terms out, double *field) {
+  const int64_t components = equation->components;
+  const ndls_mark mark = ndls_scratch_mark(at->context);
+  double *values = NULL, **control = NULL;
+  NDLS_SCRATCH(at->context, values, components * at->count);
+  NDLS_SCRATCH(at->context, control, components);
+  for (int64_t i = 0; i < components; i++) control[i] = values + i * at->count;
+  const int64_t failures = at->context->failure_count;
+  const int result = equation->optimizer(at, iterate, &out, control, equation->user);
+  NDLS_TRY(ndls_callback_status(at, "the optimal control", result, failures));
+  for (int64_t i = 0; field && i < components; i++) {
+    NDLS_TRY(ndls_require_finite(at, "the control", control[i]));
+    for (int32_t q = 0; q < at->count; q++) field[at->cell[q] * components + i] = control[i][q];
+  }
+  ndls_scratch_release(at->context, mark);
+  return NDLS_OK;
+}
+
+static ndls_status linearize(const ndls_equation *self, const ndls_linearization *batch) {
+  return optimize(self->data, batch->at, batch->iterate, *batch->terms, NULL);
+}
+
+static ndls_status add_control_field(const ndls_form *form, ndls_solution *solution) {
+  enum { CENTROID_RULE = 1 };
+  const hjb *const equation = form->stack[NDLS_BASE].data;
+  const ndls_mesh *const mesh = solution->space->mesh;
+  ndls_terms_pass pass;
+  double *field = NULL;
+  NDLS_SCRATCH(mesh->object.context, field, (int64_t)mesh->cell_count * equation->components);
+  NDLS_TRY(ndls_terms_begin(form, mesh, CENTROID_RULE, &pass));
+  while (ndls_pass_next(&pass.cells)) {
+    NDLS_TRY(ndls_pass_report(&pass.cells));
+    ndls_terms_sample(&pass);
+    ndls_terms_clear(&pass.terms, pass.cells.batch.capacity);
+    NDLS_TRY(optimize(equation, &pass.cells.batch.points, &pass.iterate.state, pass.terms, field));
+  }
+  return ndls_solution_set_cell_field(solution, "control", equation->components, field);
+}
+
+/* The equation may be nearly of first order, and then has false solutions. */
+static ndls_status judge(ndls_problem *problem, const ndls_form *form, ndls_solution *solution) {
+  NDLS_TRY(ndls_judge_kinks(form, solution));
+  return problem->is_clone ? NDLS_OK : add_control_field(form, solution);
+}
+
+static const ndls_equation_ops HJB = {.traits = NDLS_NONLINEAR | NDLS_PIECEWISE_LINEAR,
+                                      .linearize = linearize,
+                                      .judge = judge,
+                                      .solve = ndls_newton,
+                                      .start = ndls_solve_viscously};
+
+static ndls_status create_finite(ndls_space *space, ndls_hjb_sense sense, int32_t control_count,
+                                 ndls_control_fn terms, void *user, ndls_nonlinear **nonlinear) {
+  ndls_context *const context = space->object.context;
+  NDLS_REQUIRE(context, sense == NDLS_HJB_MAX || sense == NDLS_HJB_MIN,
+               "`sense` must be NDLS_HJB_MAX or NDLS_HJB_MIN, not %d", (int)sense);
+  NDLS_REQUIRE(context, control_count > 0, "`control_count` must be positive, not %d",
+               control_count);
+  NDLS_REQUIRE_POINTER(context, terms);
+  NDLS_TRY(ndls_require_same(context, "sense", sense));
+  NDLS_TRY(ndls_require_same(context, "control_count", control_count));
+  const hjb equation = {.components = 1, .optimizer = try_each_control};
+  ndls_problem *created = NULL;
+  finite_controls *set = NULL;
+  NDLS_TRY(ndls_problem_new(space, &HJB, &equation, sizeof equation, &created));
+  NDLS_ALLOCATE(&created->object.pool, set, 1);
+  *set = (finite_controls){sense == NDLS_HJB_MAX ? 1 : -1, control_count, terms, user};
+  ((hjb *)created->form.stack[NDLS_BASE].data)->user = set;
+  return ndls_return_nonlinear(created, nonlinear);
+}
+
+ndls_status ndls_hjb_create(ndls_space *space, ndls_hjb_sense sense, int32_t control_count,
+                            ndls_control_fn terms, void *user, ndls_nonlinear **nonlinear) {
+  NDLS_COLLECTIVE(ndls_context_of(space),
+                  create_finite(space, sense, control_count, terms, user, nonlinear));
+}
+
+static ndls_status create(ndls_space *space, int32_t components, ndls_optimizer_fn optimizer,
+                          void *user, ndls_nonlinear **nonlinear) {
+  ndls_context *const context = space->object.context;
+  NDLS_REQUIRE(context, components > 0 && components <= MOST_COMPONENTS,
+               "`components` must be from 1 to %d, not %d", MOST_COMPONENTS, components);
+  NDLS_REQUIRE_POINTER(context, optimizer);
+  NDLS_TRY(ndls_require_same(context, "components", components));
+  const hjb equation = {components, optimizer, user};
+  ndls_problem *created = NULL;
+  NDLS_TRY(ndls_problem_new(space, &HJB, &equation, sizeof equation, &created));
+  return ndls_return_nonlinear(created, nonlinear);
+}
+
+ndls_status ndls_hjb_create_with_optimizer(ndls_space *space, int32_t components,
+                                           ndls_optimizer_fn optimizer, void *user,
+                                           ndls_nonlinear **nonlinear) {
+  NDLS_COLLECTIVE(ndls_context_of(space), create(space, components, optimizer, user, nonlinear));
+}

@@ -1,0 +1,69 @@
+/* The plain case of an equation: a linear one, whose terms the host gives. */
+#include "problem/linear_solve.h"
+
+static ndls_status create_coefficient(ndls_context *context, ndls_terms_fn terms, void *user,
+                                      ndls_coefficient **coefficient) {
+  NDLS_REQUIRE_POINTER(context, terms);
+  NDLS_REQUIRE_POINTER(context, coefficient);
+  ndls_coefficient *created = NULL;
+  NDLS_CREATE(context, created);
+  created->terms = terms;
+  created->user = user;
+  NDLS_RETURN_OBJECT(coefficient, created);
+}
+
+ndls_status ndls_coefficient_create(ndls_context *context, ndls_terms_fn terms, void *user,
+                                    ndls_coefficient **coefficient) {
+  NDLS_COLLECTIVE(context, create_coefficient(context, terms, user, coefficient));
+}
+
+void ndls_coefficient_destroy(ndls_coefficient **coefficient) { NDLS_DESTROY(coefficient); }
+
+ndls_status ndls_call_coefficient(const ndls_equation *self, const ndls_linearization *batch) {
+  const ndls_coefficient *const coefficient = self->data;
+  ndls_terms out = *batch->terms; /* a copy, whose pointers the callback may advance */
+  const int64_t failures = batch->at->context->failure_count;
+  const int result = coefficient->terms(batch->at, &out, coefficient->user);
+  return ndls_callback_status(batch->at, "the equation's terms", result, failures);
+}
+
+ndls_status ndls_problem_with_coefficient(ndls_space *space, const ndls_equation_ops *ops,
+                                          const ndls_coefficient *coefficient,
+                                          ndls_problem **problem) {
+  ndls_context *const context = space->object.context;
+  NDLS_REQUIRE_POINTER(context, coefficient);
+  NDLS_REQUIRE(context, coefficient->object.context == context,
+               "the space and the coefficient belong to different contexts");
+  const ndls_coefficient callback = {.terms = coefficient->terms, .user = coefficient->user};
+  return ndls_problem_new(space, ops, &callback, sizeof callback, problem);
+}
+
+static ndls_status create(ndls_context *context, ndls_space *space, ndls_coefficient *coefficient,
+                          ndls_problem **problem) {
+  static const ndls_equation_ops linear = {.linearize = ndls_call_coefficient,
+                                           .solve = ndls_solve_linear};
+  NDLS_REQUIRE_POINTER(context, space);
+  NDLS_REQUIRE_POINTER(context, problem);
+  ndls_problem *created = NULL;
+  NDLS_TRY(ndls_problem_with_coefficient(space, &linear, coefficient, &created));
+  NDLS_RETURN_OBJECT(problem, created);
+}
+
+ndls_status ndls_problem_create(ndls_space *space, ndls_coefficient *coefficient,
+                                ndls_problem **problem) {
+  ndls_context *const context = space ? ndls_context_of(space) : ndls_context_of(coefficient);
+  NDLS_COLLECTIVE(context, create(context, space, coefficient, problem));
+}
+
+static ndls_status solve(ndls_problem *problem, ndls_solution **solution) {
+  NDLS_REQUIRE_POINTER(problem->object.context, solution);
+  ndls_solution *found = NULL;
+  NDLS_TRY(ndls_solve_linear(problem, NULL, &found));
+  *solution = ndls_retain(found);
+  ndls_warn_if_doubtful(found);
+  return NDLS_OK;
+}
+
+ndls_status ndls_problem_solve(ndls_problem *problem, ndls_solution **solution) {
+  NDLS_COLLECTIVE(ndls_context_of(problem), solve(problem, solution));
+}

@@ -1,0 +1,138 @@
+#include "problem/linear_solve.h"
+
+#include <string.h>
+
+#include "form/boundary/facets.h"
+#include "form/terms/record.h"
+
+/* Each gains the digits that the matrix's rounding allows. */
+enum { MOST_CORRECTIONS = 4 };
+
+ndls_status ndls_problem_lift(const ndls_problem *problem, const ndls_form *form,
+                              const ndls_solution *guess, ndls_solution **lifted) {
+  NDLS_TRY(ndls_solution_new(problem->space, lifted));
+  if (guess) ndls_solution_copy_values(guess, *lifted);
+  (*lifted)->time = form->time;
+  if (!ndls_has_trait(form, NDLS_ADDS_CONSTANT)) (*lifted)->constant = 0;
+  NDLS_TRY(ndls_sample_dirichlet(form, problem->space, (*lifted)->values[NDLS_FIELD_U]));
+  return ndls_solution_update_ghosts(*lifted);
+}
+
+bool ndls_matrix_terms_stay(const ndls_problem *problem) {
+  const ndls_conditions *const conditions = &problem->form.conditions;
+  uint32_t terms = NDLS_TERM_A | NDLS_TERM_B | NDLS_TERM_C | NDLS_TERM_GAMMA;
+  for (int32_t i = 0; i < conditions->count; i++) {
+    const ndls_condition kind = conditions->clauses[i].kind;
+    if (kind == NDLS_CONDITION_ROBIN || kind == NDLS_CONDITION_OBLIQUE)
+      terms |= NDLS_TERM_CONDITIONS;
+  }
+  return !(problem->changing_terms & terms);
+}
+
+static bool matrix_fits(const ndls_problem *problem, const ndls_form *form) {
+  const ndls_form *const old = &problem->matrix_form;
+  return problem->has_matrix && form->scaling == old->scaling && form->weights == old->weights &&
+         form->functional == old->functional && form->quadrature == old->quadrature &&
+         form->derivative.rate == old->derivative.rate;
+}
+
+static ndls_status assemble(ndls_problem *problem, ndls_linear_solve *solve,
+                            const ndls_solution *origin, bool with_matrix, double *root) {
+  const double start = MPI_Wtime();
+  NDLS_TRY(problem->method->assemble(problem, solve, origin, with_matrix, root));
+  solve->report.assembly_seconds += MPI_Wtime() - start;
+  return NDLS_OK;
+}
+
+ndls_status ndls_linear_assemble(ndls_problem *problem, ndls_linear_solve *solve,
+                                 const ndls_solution *origin) {
+  NDLS_CHECKPOINT(problem->object.context);
+  const bool keeps = solve->may_keep_matrix && matrix_fits(problem, solve->form);
+  problem->has_matrix = solve->report.reused_matrix = keeps;
+  NDLS_TRY(assemble(problem, solve, origin, !keeps, &solve->before));
+  NDLS_CHECKPOINT(problem->object.context);
+  problem->has_matrix = true;
+  problem->matrix_form = *solve->form;
+  return NDLS_OK;
+}
+
+/* Iterative refinement. `is_assembled` if the right-hand side is that at the solution. */
+static ndls_status correct(ndls_problem *problem, ndls_linear_solve *solve, bool is_assembled) {
+  bool needs_another = true;
+  for (int32_t count = 0; needs_another && count < MOST_CORRECTIONS; count++) {
+    const bool is_first = is_assembled && count == 0;
+    double root = 0;
+    if (!is_first) NDLS_TRY(assemble(problem, solve, solve->solution, false, &root));
+    NDLS_TRY(problem->method->correct(problem, solve, &needs_another));
+    solve->is_at_zero = false;
+    if (!is_first) solve->predicted = NAN;
+  }
+  return NDLS_OK;
+}
+
+ndls_status ndls_linear_correct(ndls_problem *problem, ndls_linear_solve *solve) {
+  return correct(problem, solve, true);
+}
+
+ndls_status ndls_linear_correct_again(ndls_problem *problem, ndls_linear_solve *solve) {
+  return correct(problem, solve, false);
+}
+
+/* The iterate is sampled for the terms anyway, and so is the cheaper origin if it is the same. */
+static const ndls_solution *origin_of(const ndls_linear_solve *solve) {
+  const ndls_solution *const iterate = solve->form->iterate, *const lifted = solve->solution;
+  const size_t bytes = lifted->space->nodes[NDLS_FIELD_U].halo.count * sizeof(double);
+  const bool is_same =
+      iterate && iterate->constant == lifted->constant &&
+      memcmp(iterate->values[NDLS_FIELD_U], lifted->values[NDLS_FIELD_U], bytes) == 0;
+  return is_same ? iterate : lifted;
+}
+
+ndls_status ndls_linear_solve_from(ndls_problem *problem, ndls_linear_solve *solve,
+                                   const ndls_solution *guess) {
+  NDLS_ASSERT(!solve->form->iterate || solve->form->iterate == guess);
+  NDLS_TRY(ndls_problem_lift(problem, solve->form, guess, &solve->solution));
+  solve->is_at_zero = !guess;
+  NDLS_TRY(ndls_linear_assemble(problem, solve, origin_of(solve)));
+  NDLS_TRY(ndls_linear_correct(problem, solve));
+  NDLS_FOR_STACK(solve->form, complete, problem, solve);
+  return NDLS_OK;
+}
+
+ndls_status ndls_problem_alarm(ndls_problem *problem, const ndls_form *form,
+                               const ndls_cell_weights *weights, ndls_solution *solution) {
+  NDLS_TRY(ndls_assess(form, weights,
+                       problem->data_were_resolved ? NDLS_SCRUTINY_LIGHT : NDLS_SCRUTINY_THOROUGH,
+                       solution));
+  NDLS_CHECKPOINT(problem->object.context);
+  problem->data_were_resolved = solution->verdict.missed <= NDLS_NEGLIGIBLE_MISS;
+  return ndls_problem_check_sides(problem, form, solution);
+}
+
+ndls_status ndls_linear_confirm(ndls_problem *problem, ndls_linear_solve *solve) {
+  const double start = MPI_Wtime();
+  const ndls_form *const form = solve->form;
+  NDLS_TRY(ndls_record_audit(form));
+  NDLS_TRY(form->iterate ? ndls_assess(form, solve->weights, NDLS_SCRUTINY_NONE, solve->solution)
+                         : ndls_problem_alarm(problem, form, solve->weights, solve->solution));
+  solve->report.estimate_seconds = MPI_Wtime() - start;
+  return problem->method->check(problem, solve);
+}
+
+ndls_status ndls_solve_linear(ndls_problem *problem, const ndls_solution *guess,
+                              ndls_solution **solution) {
+  ndls_form form = problem->form;
+  ndls_linear_solve solve = {.form = &form,
+                             .may_keep_matrix = ndls_matrix_terms_stay(problem),
+                             .report.reused_preconditioner = true};
+  NDLS_TRY(ndls_record_create(&form, problem->space, &form.record));
+  NDLS_TRY(ndls_linear_solve_from(problem, &solve, guess ? guess : problem->guess));
+  NDLS_TRY(ndls_linear_confirm(problem, &solve));
+  NDLS_FOR_STACK(&form, judge, problem, &form, solve.solution);
+  ndls_record_close(form.record);
+  NDLS_CHECKPOINT(problem->object.context);
+  problem->report = solve.report;
+  NDLS_ASSIGN(problem->guess, solve.solution);
+  *solution = solve.solution;
+  return NDLS_OK;
+}

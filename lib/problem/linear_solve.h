@@ -1,0 +1,68 @@
+/* The one path of a linear solve, for a linear problem and for a step of Newton's method. It finds
+ * the correction to a first guess, whose residual is integrated cell by cell: rounding in the
+ * matrix then touches only the correction. All is collective. */
+#ifndef NDLS_PROBLEM_LINEAR_SOLVE_H
+#define NDLS_PROBLEM_LINEAR_SOLVE_H
+
+#include "problem/problem.h"
+
+typedef struct ndls_linear_solve {
+  const ndls_form *form;
+  bool may_keep_matrix;       /* its terms are those of the last one, or near enough */
+  double estimator_fraction;  /* 0 for the problem's own tolerances */
+  bool knows_weights;         /* the caller has found them */
+  ndls_cell_weights *weights; /* those that the matrix holds */
+
+  ndls_solution *solution; /* held by the scratch */
+  bool is_at_zero;         /* but for its boundary values */
+  ndls_report report;      /* which each stage adds to */
+  /* Roots of J. The solver knows them, which spares passes over the cells. */
+  double before;    /* at the guess, once it has the boundary values */
+  double predicted; /* at the solution; NaN unless it was reached in one go and rounding is small */
+  double size;      /* of the correction, if so */
+  double noise;     /* how far the rounding of further unknowns may move such a root */
+} ndls_linear_solve;
+
+/* A discretization: how a form becomes a linear system, and how that is solved. */
+typedef struct ndls_method {
+  /* The right-hand side for the correction to `origin`, and the matrix if asked. Gives √J there. */
+  ndls_status (*assemble)(ndls_problem *problem, ndls_linear_solve *solve,
+                          const ndls_solution *origin, bool with_matrix, double *root);
+  /* Adds the system's solution to solve->solution. Tells whether rounding calls for another. */
+  ndls_status (*correct)(ndls_problem *problem, ndls_linear_solve *solve, bool *needs_another);
+  /* Fails unless the solution, which has been assessed, is the one that the system implies. */
+  ndls_status (*check)(ndls_problem *problem, const ndls_linear_solve *solve);
+} ndls_method;
+
+extern const ndls_method ndls_least_squares;
+
+/* A solution held by the scratch, with g on the boundary, and elsewhere `guess` or zero for NULL.
+ */
+ndls_status ndls_problem_lift(const ndls_problem *problem, const ndls_form *form,
+                              const ndls_solution *guess, ndls_solution **lifted);
+
+/* Local. Whether the host has promised that the terms of the matrix do not change. */
+bool ndls_matrix_terms_stay(const ndls_problem *problem);
+
+/* The whole solve from `guess`, or from zero for NULL. The next two are its stages. */
+ndls_status ndls_linear_solve_from(ndls_problem *problem, ndls_linear_solve *solve,
+                                   const ndls_solution *guess);
+
+/* Assembles the system at `origin`, with the matrix unless that may be and can be kept. */
+ndls_status ndls_linear_assemble(ndls_problem *problem, ndls_linear_solve *solve,
+                                 const ndls_solution *origin);
+
+/* Corrects the solution by the system as it is assembled there. */
+ndls_status ndls_linear_correct(ndls_problem *problem, ndls_linear_solve *solve);
+
+/* The same after a new right-hand side, for a solution that has moved since. */
+ndls_status ndls_linear_correct_again(ndls_problem *problem, ndls_linear_solve *solve);
+
+/* Assesses the solution, with the alarm unless the form is a linearization, and checks it. */
+ndls_status ndls_linear_confirm(ndls_problem *problem, ndls_linear_solve *solve);
+
+/* The `solve` of a linear equation. For no guess it starts from the problem's. */
+ndls_status ndls_solve_linear(ndls_problem *problem, const ndls_solution *guess,
+                              ndls_solution **solution);
+
+#endif
