@@ -1,27 +1,34 @@
-"""Runs the command lines of frozen/commands.json.
+"""Usage: test_commands.py RELEASE
 
-Each has its exit `status`, and may name the `ranks` to run on, the files that it `writes`, and a
-pattern for its `json`. A pattern is a value, the name of a type, an interval, or a list or object
-of patterns. An object may have more keys than its pattern.
+Runs the command lines of tests/RELEASE/frozen/commands.json.
+
+Each has its exit `status`, and may name the `ranks` to run on, the stored files that it `needs` a
+copy of, the files that it `writes`, and a pattern for its `json`. A pattern is a value, the name of
+a type, an interval, a list or object of patterns, or one for `each` entry of a list. An object may
+have more keys than its pattern.
 """
 
 import json
 import os
 import shlex
+import shutil
 import subprocess
+import sys
 import tempfile
 import unittest
 from pathlib import Path
 from typing import Any
 
-FROZEN = Path(__file__).resolve().parent / "frozen"
-TYPES = {"integer": (int,), "number": (int, float), "string": (str,)}
+FROZEN = Path(__file__).resolve().parent.parent / sys.argv[1] / "frozen"
+TYPES = {"integer": (int,), "number": (int, float), "string": (str,), "boolean": (bool,)}
 
 
 class Commands(unittest.TestCase):
     def match(self, value: Any, pattern: Any, place: str) -> None:
         if isinstance(pattern, dict) and "near" in pattern:
             self.assertAlmostEqual(value, pattern["near"], delta=pattern["within"], msg=place)
+        elif isinstance(pattern, dict) and "each" in pattern:
+            self.match(value, [pattern["each"]] * max(len(value), 1), place)
         elif isinstance(pattern, dict):
             for key, part in pattern.items():
                 self.assertIn(key, value, place)
@@ -36,6 +43,8 @@ class Commands(unittest.TestCase):
             self.assertEqual((type(value), value), (type(pattern), pattern), place)
 
     def check(self, case: dict[str, Any], ranks: int, folder: Path) -> None:
+        for name in case.get("needs", []):
+            shutil.copyfile(FROZEN / "files" / name, folder / name)
         launcher = [os.environ["MPIEXEC"], "-n", str(ranks)] if ranks > 1 else []
         words = [word.replace("{files}", str(FROZEN / "files"))
                  for word in shlex.split(case["line"])]
@@ -56,4 +65,4 @@ class Commands(unittest.TestCase):
 
 
 if __name__ == "__main__":
-    unittest.main()
+    unittest.main(argv=sys.argv[:1])

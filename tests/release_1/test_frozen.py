@@ -1,6 +1,7 @@
-"""Usage: test_frozen.py PROGRAM...
+"""Usage: test_frozen.py RELEASE PROGRAM...
 
-Checks that the frozen files are as they were, and that the programs call every function.
+Checks that the frozen files of tests/RELEASE are as they were, and that the programs call every
+function that this release added.
 """
 
 import hashlib
@@ -10,34 +11,47 @@ import sys
 import unittest
 from pathlib import Path
 
-HERE = Path(__file__).resolve().parent
-ROOT = HERE.parent.parent
+TESTS = Path(__file__).resolve().parent.parent
+ROOT = TESTS.parent
+RELEASE, *PROGRAMS = sys.argv[1:]
+FOLDER = TESTS / RELEASE
 
-# That of SHA256SUMS. If a test of release 1 fails, mend the library: never these files or sums.
-CHECKSUM_OF_SUMS = "9aea14ce3770169d4cbafc6d293d428a863a680a4b535b50b681bcee731b81a3"
+# Those of SHA256SUMS. If a test of a release fails, mend the library: never these files or sums.
+CHECKSUMS_OF_SUMS = {
+    "release_1": "9aea14ce3770169d4cbafc6d293d428a863a680a4b535b50b681bcee731b81a3",
+}
+# In the order of the releases.
+FUNCTION_COUNTS = {"release_1": 155}
 
 
 def checksum(path: Path) -> str:
     return hashlib.sha256(path.read_bytes()).hexdigest()
 
 
+def functions_of(release: str) -> set[str]:
+    headers = "".join(path.read_text(encoding="utf-8")
+                      for path in (TESTS / release / "frozen/include/nondivls").iterdir())
+    return set(re.findall(r"^NDLS_API [^(]*\b(ndls_\w+)\(", headers, re.MULTILINE))
+
+
 class Frozen(unittest.TestCase):
     def test_no_file_is_edited_added_or_lost(self) -> None:
-        self.assertEqual(checksum(HERE / "SHA256SUMS"), CHECKSUM_OF_SUMS)
-        lines = (HERE / "SHA256SUMS").read_text().splitlines()
+        self.assertEqual(checksum(FOLDER / "SHA256SUMS"), CHECKSUMS_OF_SUMS[RELEASE])
+        lines = (FOLDER / "SHA256SUMS").read_text().splitlines()
         sums = {ROOT / name: digest for digest, name in map(str.split, lines)}
         self.assertEqual([path for path, digest in sums.items() if checksum(path) != digest], [])
-        present = {path for path in (HERE / "frozen").rglob("*") if path.is_file()}
+        present = {path for path in (FOLDER / "frozen").rglob("*") if path.is_file()}
         self.assertEqual(present - set(sums), set())
 
-    def test_the_programs_call_every_function(self) -> None:
-        headers = "".join(path.read_text(encoding="utf-8")
-                          for path in (HERE / "frozen/include/nondivls").iterdir())
-        declared = set(re.findall(r"^NDLS_API [^(]*\b(ndls_\w+)\(", headers, re.MULTILINE))
-        self.assertEqual(len(declared), 155)
-        symbols = subprocess.check_output(["nm", "--dynamic", "--undefined-only", *sys.argv[1:]],
+    def test_the_programs_call_every_new_function(self) -> None:
+        declared, releases = functions_of(RELEASE), list(FUNCTION_COUNTS)
+        self.assertEqual(len(declared), FUNCTION_COUNTS[RELEASE])
+        added = declared.difference(*map(functions_of, releases[:releases.index(RELEASE)]))
+        symbols = subprocess.check_output(["nm", "--dynamic", "--undefined-only", *PROGRAMS],
                                           text=True)
-        self.assertEqual(set(re.findall(r" U (ndls_\w+)", symbols)), declared)
+        called = set(re.findall(r" U (ndls_\w+)", symbols))
+        self.assertEqual(added - called, set())
+        self.assertEqual(called - declared, set())
 
 
 if __name__ == "__main__":
