@@ -66,10 +66,10 @@ static void check_true_orders(const paper_experiment *experiment, double of_u, d
 }
 
 /* Weights move cells to where u gains most, which costs η a little. */
-static void check_gain_by_weights(const paper_experiment *plain, double least_order) {
+static void check_gain_by_weights(const paper_experiment *plain, double of_u, double of_gradient) {
   const paper_experiment weighted =
       run_case(plain->test->name, plain->degree, true, NDLS_WEIGHTS_AUTO, plain->max_unknowns);
-  check_true_orders(&weighted, plain->degree, least_order);
+  check_true_orders(&weighted, of_u, of_gradient);
   assert_at_most(weighted.steps[weighted.step_count - 1].measures[PAPER_U],
                  0.75 * plain->steps[plain->step_count - 1].measures[PAPER_U]);
 }
@@ -80,8 +80,12 @@ void check_adaptive_orders(int64_t max_unknowns) {
     for (int32_t k = 1; k <= 3; k++) {
       const paper_experiment plain = run_case(names[i], k, true, NDLS_WEIGHTS_NONE, max_unknowns);
       check_order(&plain, PAPER_ESTIMATOR, k - 0.25, k + 0.25);
-      check_true_orders(&plain, k - 0.25, 0.8 * k);
-      if (i == 0 && k > 1) check_gain_by_weights(&plain, 0.85 * k);
+      /* η does not see how a re-entrant corner pollutes u_h, which shows on fine meshes at degree
+       * 2. The plain ‖∇e‖ then has an order near 1.5; an independent implementation finds 1.44 on
+       * lshape-A5. Weights restore that order, but their early lead in ‖e‖ shrinks. */
+      const bool is_polluted = i < 3 && k == 2 && max_unknowns > 20000;
+      check_true_orders(&plain, k - 0.25, is_polluted ? 1.3 : 0.8 * k);
+      if (i == 0 && k > 1) check_gain_by_weights(&plain, is_polluted ? 1.6 : k, 0.85 * k);
     }
   }
   for (int32_t k = 2; k <= 3; k++) {
@@ -95,7 +99,7 @@ void check_edge_orders(int64_t max_unknowns) {
   const paper_experiment adaptive = run_case("edge-3d", 2, true, NDLS_WEIGHTS_NONE, max_unknowns);
   check_order(&adaptive, PAPER_ESTIMATOR, 1.6, 2.25);
   check_true_orders(&adaptive, 1.4, 1.4);
-  check_gain_by_weights(&adaptive, 1.5);
+  check_gain_by_weights(&adaptive, 2, 1.5);
   const paper_experiment uniform = run_case("edge-3d", 2, false, NDLS_WEIGHTS_NONE, max_unknowns);
   check_order(&uniform, PAPER_ESTIMATOR, 0.6, 0.75);
 }
