@@ -19,9 +19,10 @@ FOLDER = TESTS / RELEASE
 # Those of SHA256SUMS. If a test of a release fails, mend the library: never these files or sums.
 CHECKSUMS_OF_SUMS = {
     "release_1": "9aea14ce3770169d4cbafc6d293d428a863a680a4b535b50b681bcee731b81a3",
+    "release_2": "536a4d84ee59bd179b9257c66f2f6a61759039a77c59a5d6d0618d95d9bde932",
 }
 # In the order of the releases.
-FUNCTION_COUNTS = {"release_1": 155}
+FUNCTION_COUNTS = {"release_1": 155, "release_2": 186}
 
 
 def checksum(path: Path) -> str:

@@ -1,0 +1,66 @@
+/** @file
+ * Optimal transport: the map ∇u that moves a density f on the mesh to a density ρ on a convex
+ * target, at the least cost ∫|∇u − x|² f.
+ *
+ * u is convex and solves det D²u = f / ρ(∇u), and ∇u takes the boundary to that of the target. The
+ * map is the σ of a solution, and files have its point field `displacement`, σ − x.
+ */
+#ifndef NONDIVLS_TRANSPORT_H
+#define NONDIVLS_TRANSPORT_H
+
+#include "nonlinear.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/** Creates the equation for a target that is a box, with both densities constant. Collective.
+ *
+ * `lower` and `upper` have a coordinate for each dimension. The equation brings its own boundary
+ * condition, and its solves need no guess.
+ *
+ * The alarm and the functions of accuracy.h judge the map instead of u. A relative error is the
+ * largest error of the map, as a share of the range of the displacement ∇u − x, or of the target's
+ * width if that is less. Errors count less where f is below 1% of its mean. A map that folds, or
+ * that does not keep the mass, is doubtful, and so is one at which the loop stopped as unfinished.
+ * @return #NDLS_ERROR_ARGUMENT if the box is empty or unbounded.
+ */
+NDLS_API ndls_status ndls_transport_create_to_box(ndls_space *space, const double *lower,
+                                                  const double *upper, ndls_nonlinear **nonlinear);
+
+/** The same for the target on which `shape` is negative. Collective.
+ *
+ * It is asked for values only, anywhere in space and at time 0. A value that is not finite counts
+ * as outside. `user` must outlive the equation.
+ * @return #NDLS_ERROR_ARGUMENT if the target is empty, unbounded or not convex;
+ *         #NDLS_ERROR_CALLBACK.
+ */
+NDLS_API ndls_status ndls_transport_create_to_shape(ndls_space *space, ndls_function_fn shape,
+                                                    void *user, ndls_nonlinear **nonlinear);
+
+/** Sets the density f ≥ 0 on the mesh, or a constant for NULL. Collective.
+ *
+ * It is asked for values only, and scaled to the mass 1. A solve returns #NDLS_ERROR_VALUE, naming
+ * the point, if it is negative, or if it is zero everywhere. `user` must outlive the equation.
+ * @return #NDLS_ERROR_ARGUMENT unless `nonlinear` is a transport.
+ */
+NDLS_API ndls_status ndls_transport_set_source(ndls_nonlinear *nonlinear, ndls_function_fn source,
+                                               void *user);
+
+/** The same for ρ, which is asked inside the target only, at points in no cell. Collective. */
+NDLS_API ndls_status ndls_transport_set_target(ndls_nonlinear *nonlinear, ndls_function_fn target,
+                                               void *user);
+
+/** Finds ∫|σ − x|² f with f of mass 1, the square of the Wasserstein distance. Collective.
+ *
+ * `solution` may be on any mesh of the source.
+ * @return #NDLS_ERROR_ARGUMENT unless `nonlinear` is a transport;
+ *         #NDLS_ERROR_CALLBACK, #NDLS_ERROR_VALUE.
+ */
+NDLS_API ndls_status ndls_transport_cost(const ndls_nonlinear *nonlinear,
+                                         const ndls_solution *solution, double *cost);
+
+#ifdef __cplusplus
+}
+#endif
+#endif
