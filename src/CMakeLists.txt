@@ -1,13 +1,11 @@
-file(GLOB sources CONFIGURE_DEPENDS *.c)
-if(NOT sources)
-  return()
-endif()
-
+# Each of these folders includes only those before it.
+file(GLOB sources CONFIGURE_DEPENDS console/*.c formulas/*.c command/*.c)
 add_executable(nondivls_command ${sources})
+target_include_directories(nondivls_command PRIVATE .)
 find_package(Threads REQUIRED)
 target_link_libraries(nondivls_command PRIVATE nondivls Threads::Threads)
 # Formulas set no errno and raise no traps, which lets their loops vectorize.
-set_source_files_properties(formula_program.c PROPERTIES COMPILE_OPTIONS
+set_source_files_properties(formulas/program.c PROPERTIES COMPILE_OPTIONS
                             "-fno-math-errno;-fno-trapping-math")
 file(RELATIVE_PATH to_library ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
 set_target_properties(nondivls_command PROPERTIES OUTPUT_NAME nondivls

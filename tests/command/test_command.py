@@ -175,7 +175,7 @@ class Command(unittest.TestCase):
 
     def test_help_and_its_examples(self) -> None:
         text = self.call("--help", 2).stdout
-        flags = set(re.findall(r'"(--[\w-]+)"', (SOURCE / "src/options.c").read_text()))
+        flags = set(re.findall(r'"(--[\w-]+)"', (SOURCE / "src/command/options.c").read_text()))
         man_page = (SOURCE / "src/nondivls.1").read_text().replace("\\-", "-")
         for page in (text, man_page, (SOURCE / "docs/command.md").read_text()):
             self.assertEqual(flags - set(re.findall(r"--[\w-]+", page)), set())

@@ -1,0 +1,99 @@
+#include "command/equation.h"
+
+enum { MOST_TERMS = 9 + 3 + 2 };
+
+static outcome parse_terms(const options *chosen, vocabulary names, equation *parsed) {
+  const int32_t dimension = ndls_mesh_dimension(names.mesh);
+  if (chosen->controls) TRY(parse_controls(chosen->controls, &names, &parsed->controls));
+  parsed->terms.names = names;
+  const char *const identity = dimension == 2 ? "1,0, 0,1" : "1,0,0, 0,1,0, 0,0,1";
+  TRY(parse_formula("--A", chosen->A ? chosen->A : identity, dimension * dimension,
+                    &parsed->terms));
+  TRY(parse_formula("--b", chosen->b, dimension, &parsed->terms));
+  TRY(parse_formula("--c", chosen->c, 1, &parsed->terms));
+  TRY(parse_formula("--f", chosen->f, 1, &parsed->terms));
+  for (int32_t i = 0; i < names.variable_count; i++) {
+    if (!uses_input(&parsed->terms, INPUT_VARIABLES + i))
+      print_warning("the control %s is in none of --A, --b, --c and --f", names.variables[i]);
+  }
+  return SUCCEEDED;
+}
+
+static outcome parse_fields(const options *chosen, vocabulary names, equation *parsed) {
+  const argument given[ROLES] = {
+      {"--obstacle", chosen->obstacle}, {"--ceiling", chosen->ceiling},
+      {"--initial", chosen->initial},   {"--source", chosen->source},
+      {"--target", chosen->target},     {"--target-shape", chosen->target_shape}};
+  for (role r = OBSTACLE; r < ROLES; r++) {
+    formula *const value = &parsed->fields[r];
+    value->names = names;
+    TRY(parse_formula(given[r].flag, given[r].value, 1, value));
+    REQUIRE(r < TARGET || (value->membership_count == 0 && !uses_input(value, INPUT_TAG)),
+            "%s cannot use in() or tag: the target has no mesh", given[r].flag);
+  }
+  return SUCCEEDED;
+}
+
+outcome parse_equation(const options *chosen, const ndls_mesh *mesh, equation *parsed) {
+  const vocabulary names = {
+      .mesh = mesh, .entity = NDLS_ENTITY_CELL, .has_time = is_in_time(chosen)};
+  TRY(parse_terms(chosen, names, parsed));
+  TRY(parse_fields(chosen, names, parsed));
+  parsed->exact.names = parsed->exact_gradient.names = names;
+  TRY(parse_formula("--exact", chosen->exact, 1, &parsed->exact));
+  return parse_formula("--exact-gradient", chosen->exact_gradient, ndls_mesh_dimension(mesh),
+                       &parsed->exact_gradient);
+}
+
+void free_equation(equation *parsed) {
+  free_formula(&parsed->terms);
+  free_controls(&parsed->controls);
+  free_formula(&parsed->exact);
+  free_formula(&parsed->exact_gradient);
+  for (role r = OBSTACLE; r < ROLES; r++) free_formula(&parsed->fields[r]);
+}
+
+uint32_t changing_terms(const equation *parsed, int32_t dimension) {
+  const int32_t f = dimension * dimension + dimension + 1;
+  const bool has_changing_data = uses_input(&parsed->terms, INPUT_TIME) ||
+                                 uses_input(&parsed->fields[OBSTACLE], INPUT_TIME) ||
+                                 uses_input(&parsed->fields[CEILING], INPUT_TIME);
+  if (reads_input(&parsed->terms, 0, f, INPUT_TIME)) return NDLS_TERM_ALL;
+  return has_changing_data ? NDLS_TERM_F : 0;
+}
+
+int linear_terms(const ndls_points *at, ndls_terms *out, void *user) {
+  equation *const parsed = user;
+  double *values[MOST_TERMS], **next = values;
+  for (int32_t i = 0; i < at->dimension; i++) {
+    for (int32_t j = 0; j < at->dimension; j++) *next++ = out->A[i][j];
+  }
+  for (int32_t i = 0; i < at->dimension; i++) *next++ = out->b[i];
+  *next++ = out->c;
+  *next = out->f;
+  evaluate_formula(&parsed->terms, at, parsed->controls.columns, values);
+  watch_ellipticity(at, out, &parsed->seen);
+  return 0;
+}
+
+int controlled_terms(const ndls_points *at, int32_t control, ndls_terms *out, void *user) {
+  equation *const parsed = user;
+  choose_control(&parsed->controls, control, at->count);
+  return linear_terms(at, out, user);
+}
+
+int density(const ndls_points *at, const ndls_state *iterate, ndls_density *out, void *user) {
+  (void)iterate;
+  equation *const parsed = user;
+  double *values[MOST_TERMS] = {NULL};
+  values[parsed->terms.code.output_count - 1] = out->f;
+  evaluate_formula(&parsed->terms, at, parsed->controls.columns, values);
+  return 0;
+}
+
+int exact_solution(const ndls_points *at, ndls_values *out, void *user) {
+  equation *const parsed = user;
+  evaluate_formula(&parsed->exact, at, NULL, &out->u);
+  if (at->derivatives > 0) evaluate_formula(&parsed->exact_gradient, at, NULL, out->gradient);
+  return 0;
+}

@@ -1,0 +1,60 @@
+/* The command line. */
+#ifndef SRC_COMMAND_OPTIONS_H
+#define SRC_COMMAND_OPTIONS_H
+
+#include "command/values.h"
+
+typedef enum command { SOLVE, HJB, MONGE_AMPERE, TRANSPORT, HELP, VERSION } command;
+
+/* A flag of the form 'TAGS: formulas'. */
+typedef struct clause {
+  const char *flag, *text;
+  bool is_shape;
+  ndls_condition condition; /* otherwise */
+} clause;
+
+/* What a flag that was not given leaves: NULL for text, and this for a number or a choice. */
+enum { ABSENT = -1 };
+
+typedef struct options {
+  command command;
+  const char *mesh, *output;
+  box domain, target_box; /* of dimension 0 unless given */
+  int32_t cells[3], refine, degree, quadrature;
+  int32_t scaling, weights, functional, solver, sense;
+  const char *A, *b, *c, *f, *g, *exact, *exact_gradient;
+  const char *controls, *obstacle, *ceiling, *initial, *source, *target, *target_shape;
+  double time;   /* 0 for a stationary problem */
+  int64_t steps; /* 0 unless given */
+  double rtol, accuracy, adapt_tolerance, adapt_fraction;
+  int64_t adapt_unknowns;
+  int32_t probe_count;
+  point *probes;
+  int32_t clause_count;
+  clause *clauses; /* in the order given */
+  char *petsc;
+  bool curved, ergodic, resume, verify, json;
+} options;
+
+/* `chosen` is to be freed even if this fails. */
+outcome parse_options(int argc, char **argv, options *chosen);
+void free_options(options *chosen);
+
+/* The last part of parsing. */
+outcome check_combinations(const options *chosen);
+
+static inline bool is_in_time(const options *chosen) { return chosen->time > 0; }
+
+static inline bool has_bounds(const options *chosen) { return chosen->obstacle || chosen->ceiling; }
+
+static inline bool is_nonlinear(const options *chosen) {
+  return chosen->command != SOLVE || has_bounds(chosen);
+}
+
+static inline bool is_adaptive(const options *chosen) {
+  return chosen->accuracy > 0 || chosen->adapt_tolerance > 0 || chosen->adapt_unknowns > 0;
+}
+
+void print_help(void);
+
+#endif

@@ -1,0 +1,32 @@
+/* The values of flags that are numbers, points or choices. */
+#ifndef SRC_COMMAND_VALUES_H
+#define SRC_COMMAND_VALUES_H
+
+#include "console/console.h"
+
+typedef struct argument {
+  const char *flag, *value;
+} argument;
+
+typedef struct point {
+  const char *text;
+  int32_t dimension;
+  double x[3];
+} point;
+
+typedef struct box {
+  point lower, upper;
+} box;
+
+outcome parse_positive(argument given, double *number);
+outcome parse_count(argument given, int32_t *count);
+outcome parse_budget(argument given, int64_t *budget);
+
+/* `names` lists the values of one of the library's enums in order, with '|' between them. */
+outcome parse_choice(argument given, const char *names, int32_t *choice);
+
+outcome parse_point(argument given, point *parsed);
+outcome parse_box(argument given, box *parsed);
+outcome parse_cells(argument given, int32_t dimension, int32_t cells[3]);
+
+#endif

@@ -1,0 +1,59 @@
+/* Formulas, as docs/formulas.md describes them, evaluated on batches of points. */
+#ifndef SRC_FORMULAS_FORMULA_H
+#define SRC_FORMULAS_FORMULA_H
+
+#include "console/console.h"
+#include "formulas/groups.h"
+#include "formulas/program.h"
+#include "formulas/tokens.h"
+
+/* What a formula's names refer to. */
+typedef struct vocabulary {
+  const ndls_mesh *mesh; /* read while parsing only */
+  ndls_entity entity;    /* `tag` and in() are of cells, or of facets on the boundary */
+  int32_t variable_count;
+  const char *const *variables; /* besides x, y, z and tag; they hide any other meaning */
+  bool has_time;                /* t is a name too */
+} vocabulary;
+
+/* A program's inputs are these, then the vocabulary's variables, then the memberships. */
+enum { INPUT_X, INPUT_Y, INPUT_Z, INPUT_TAG, INPUT_TIME, INPUT_VARIABLES };
+
+/* A list of entries that are evaluated together, so that what they share is computed once. It
+ * starts zeroed but for `names`. */
+typedef struct formula {
+  vocabulary names;
+  program code;
+  int32_t membership_count;
+  membership *memberships;
+  const double **inputs;
+  int32_t capacity; /* the points that `columns` has room for */
+  double *columns;  /* the tags, the time, then the memberships */
+} formula;
+
+/* Appends the `count` entries of `text`, or zeros if it is NULL. `flag` names it in messages.
+ * Collective. */
+outcome parse_formula(const char *flag, const char *text, int32_t count, formula *parsed);
+
+/* Fills values[e][q] for each entry e and point q, unless values[e] is NULL. The points' cells are
+ * those of a mesh that descends from the vocabulary's. variables[v][q] is variable v. */
+void evaluate_formula(formula *parsed, const ndls_points *at, const double *const *variables,
+                      double *const *values);
+
+/* The callback for a formula of one entry, which is its `user`. Its variables, if any, are the
+ * normal. */
+int formula_value(const ndls_points *at, ndls_values *out, void *user);
+
+/* Whether any of the entries from `first` to `end` - 1 reads this input. */
+bool reads_input(const formula *parsed, int32_t first, int32_t end, int32_t input);
+
+static inline bool uses_input(const formula *parsed, int32_t input) {
+  return reads_input(parsed, 0, parsed->code.output_count, input);
+}
+
+/* Whether formulas give this name a meaning of their own. */
+bool is_reserved(const token *word);
+
+void free_formula(formula *parsed);
+
+#endif

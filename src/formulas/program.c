@@ -1,0 +1,198 @@
+#include "formulas/program.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "console/console.h"
+
+enum {
+  BLOCK = 128,         /* points at a time, so that a few dozen live values fit the first cache */
+  HIGHEST_PRODUCT = 16 /* up to this power, products beat pow() and lose only a few bits */
+};
+
+typedef void kernel(int32_t count, const double *first, const double *second, const double *third,
+                    double *restrict results);
+
+#define DEFINE_KERNEL(name, result)                                                                \
+  static void run_##name(int32_t count, const double *first, const double *second,                 \
+                         const double *third, double *restrict results) {                          \
+    for (int32_t q = 0; q < count; q++) {                                                          \
+      const double a = first[q], b = second[q], c = third[q];                                      \
+      (void)b, (void)c;                                                                            \
+      results[q] = (result);                                                                       \
+    }                                                                                              \
+  }
+FOR_EACH_OPERATION(DEFINE_KERNEL)
+
+#define LIST_KERNEL(name, result) [OP_##name] = run_##name,
+static kernel *const kernels[] = {FOR_EACH_OPERATION(LIST_KERNEL)};
+
+double apply_operation(operation what, double a, double b) {
+  double result = 0;
+  kernels[what](1, &a, &b, &a, &result);
+  return result;
+}
+
+static bool is_same_step(const instruction *a, const instruction *b) {
+  return a->what == b->what && memcmp(a->operands, b->operands, sizeof a->operands) == 0 &&
+         a->input == b->input && a->constant == b->constant &&
+         !signbit(a->constant) == !signbit(b->constant);
+}
+
+static int32_t add_step(program *code, instruction added) {
+  for (int32_t s = code->step_count - 1; s >= 0; s--) {
+    if (is_same_step(&code->steps[s], &added)) return s;
+  }
+  code->steps = or_exit(realloc(code->steps, (code->step_count + 1U) * sizeof added));
+  code->steps[code->step_count] = added;
+  return code->step_count++;
+}
+
+int32_t add_constant(program *code, double constant) {
+  return add_step(code, (instruction){.what = OP_CONSTANT, .constant = constant});
+}
+
+int32_t add_input(program *code, int32_t input) {
+  return add_step(code, (instruction){.what = OP_INPUT, .input = input});
+}
+
+static int32_t add_operation(program *code, operation what, int32_t a, int32_t b) {
+  const instruction *const first = &code->steps[a], *const second = &code->steps[b];
+  if (first->what == OP_CONSTANT && second->what == OP_CONSTANT) {
+    return add_constant(code, apply_operation(what, first->constant, second->constant));
+  }
+  const bool swap = b < a && (what == OP_ADD || what == OP_MULTIPLY); /* y*x is x*y */
+  return add_step(
+      code, (instruction){.what = what, .operands = {swap ? b : a, swap ? a : b, swap ? b : a}});
+}
+
+static int32_t add_product(program *code, int32_t base, int32_t factors) {
+  if (factors == 1) return base;
+  const int32_t half = add_product(code, base, factors / 2);
+  const int32_t square = add_operation(code, OP_MULTIPLY, half, half);
+  return factors % 2 ? add_operation(code, OP_MULTIPLY, square, base) : square;
+}
+
+static int32_t add_power(program *code, int32_t base, int32_t exponent) {
+  const instruction b = code->steps[base], e = code->steps[exponent];
+  if (b.what == OP_CONSTANT && b.constant == M_E) return add_unary(code, OP_EXP, exponent);
+  if (b.what != OP_CONSTANT && e.what == OP_CONSTANT) {
+    if (e.constant == 0.5) return add_unary(code, OP_SQRT, base);
+    if (e.constant >= 1 && e.constant <= HIGHEST_PRODUCT && e.constant == floor(e.constant)) {
+      return add_product(code, base, (int32_t)e.constant);
+    }
+  }
+  return add_operation(code, OP_POW, base, exponent);
+}
+
+int32_t add_unary(program *code, operation what, int32_t a) {
+  return add_operation(code, what, a, a);
+}
+
+int32_t add_binary(program *code, operation what, int32_t a, int32_t b) {
+  return what == OP_POW ? add_power(code, a, b) : add_operation(code, what, a, b);
+}
+
+int32_t add_choice(program *code, int32_t condition, int32_t if_true, int32_t if_false) {
+  const instruction *const asked = &code->steps[condition];
+  if (asked->what == OP_CONSTANT) return asked->constant != 0 ? if_true : if_false;
+  return add_step(code,
+                  (instruction){.what = OP_SELECT, .operands = {condition, if_true, if_false}});
+}
+
+void add_output(program *code, int32_t value) {
+  code->outputs = or_exit(realloc(code->outputs, (code->output_count + 1U) * sizeof value));
+  code->outputs[code->output_count++] = value;
+  free(code->memory);
+  code->memory = NULL;
+}
+
+static bool has_operands(const instruction *s) {
+  return s->what != OP_CONSTANT && s->what != OP_INPUT;
+}
+
+/* For each step, the last that reads it: step_count for an output, and 0 if none needs it. */
+static int32_t *find_last_readers(const program *code) {
+  int32_t *const last = or_exit(calloc(code->step_count + 1U, sizeof *last));
+  for (int32_t o = 0; o < code->output_count; o++) last[code->outputs[o]] = code->step_count;
+  for (int32_t s = code->step_count - 1; s >= 0; s--) {
+    for (int i = 0; i < 3 && last[s] && has_operands(&code->steps[s]); i++) {
+      const int32_t operand = code->steps[s].operands[i];
+      if (!last[operand]) last[operand] = s;
+    }
+  }
+  return last;
+}
+
+/* A slot is used again once its value has been read for the last time, unless it holds a constant.
+ * Returns the number of slots. */
+static int32_t assign_slots(program *code) {
+  int32_t *const last = find_last_readers(code);
+  int32_t *const vacant = or_exit(calloc(code->step_count + 1U, sizeof *vacant));
+  int32_t slot_count = 0, vacant_count = 0;
+  for (int32_t s = 0; s < code->step_count; s++) {
+    const instruction *const here = &code->steps[s];
+    code->slots[s] = -1;
+    if (!last[s]) continue;
+    const bool reuse = vacant_count > 0 && here->what != OP_CONSTANT;
+    code->slots[s] = reuse ? vacant[--vacant_count] : slot_count++;
+    for (int i = 0; i < 3 && has_operands(here); i++) {
+      const int32_t operand = here->operands[i];
+      if (last[operand] != s || code->steps[operand].what == OP_CONSTANT) continue;
+      vacant[vacant_count++] = code->slots[operand];
+      last[operand] = 0;
+    }
+  }
+  free(vacant);
+  free(last);
+  return slot_count;
+}
+
+static double *values_of(const program *code, int32_t s) {
+  return code->memory + (size_t)code->slots[s] * BLOCK;
+}
+
+static void prepare_memory(program *code) {
+  code->slots = or_exit(realloc(code->slots, (code->step_count + 1U) * sizeof *code->slots));
+  code->memory = or_exit(calloc(assign_slots(code) + 1U, BLOCK * sizeof *code->memory));
+  for (int32_t s = 0; s < code->step_count; s++) {
+    if (code->slots[s] < 0 || code->steps[s].what != OP_CONSTANT) continue;
+    for (int32_t q = 0; q < BLOCK; q++) values_of(code, s)[q] = code->steps[s].constant;
+  }
+}
+
+static void run_block(const program *code, int32_t first, int32_t count,
+                      const double *const *inputs, double *const *outputs) {
+  const size_t bytes = (size_t)count * sizeof(double);
+  for (int32_t s = 0; s < code->step_count; s++) {
+    const instruction *const here = &code->steps[s];
+    if (code->slots[s] < 0 || here->what == OP_CONSTANT) continue;
+    if (here->what == OP_INPUT) {
+      memcpy(values_of(code, s), inputs[here->input] + first, bytes);
+    } else {
+      kernels[here->what](count, values_of(code, here->operands[0]),
+                          values_of(code, here->operands[1]), values_of(code, here->operands[2]),
+                          values_of(code, s));
+    }
+  }
+  for (int32_t o = 0; o < code->output_count; o++) {
+    if (outputs[o]) memcpy(outputs[o] + first, values_of(code, code->outputs[o]), bytes);
+  }
+}
+
+void run_program(program *code, int32_t count, const double *const *inputs,
+                 double *const *outputs) {
+  if (code->output_count == 0) return;
+  if (!code->memory) prepare_memory(code);
+  for (int32_t first = 0; first < count; first += BLOCK) {
+    run_block(code, first, count - first < BLOCK ? count - first : BLOCK, inputs, outputs);
+  }
+}
+
+void free_program(program *code) {
+  free(code->steps);
+  free(code->outputs);
+  free(code->slots);
+  free(code->memory);
+}

@@ -1,0 +1,92 @@
+/* Arithmetic on arrays, as a list of steps. A value is known by the index of its step. Equal steps
+ * are made once, and steps on constants are done at once. */
+#ifndef SRC_FORMULAS_PROGRAM_H
+#define SRC_FORMULAS_PROGRAM_H
+
+#include <stdbool.h>
+#include <stdint.h>
+
+/* Each operation with its result, for the operands a, b and c. */
+#define FOR_EACH_OPERATION(DO)                                                                     \
+  DO(ADD, a + b)                                                                                   \
+  DO(SUBTRACT, a - b)                                                                              \
+  DO(MULTIPLY, (a) * (b))                                                                          \
+  DO(DIVIDE, a / b)                                                                                \
+  DO(NEGATE, -a)                                                                                   \
+  DO(LESS, a < b ? 1.0 : 0.0)                                                                      \
+  DO(AT_MOST, a <= b ? 1.0 : 0.0)                                                                  \
+  DO(GREATER, a > b ? 1.0 : 0.0)                                                                   \
+  DO(AT_LEAST, a >= b ? 1.0 : 0.0)                                                                 \
+  DO(EQUAL, a == b ? 1.0 : 0.0)                                                                    \
+  DO(UNEQUAL, a != b ? 1.0 : 0.0)                                                                  \
+  DO(AND, a != 0 && b != 0 ? 1.0 : 0.0)                                                            \
+  DO(OR, a != 0 || b != 0 ? 1.0 : 0.0)                                                             \
+  DO(NOT, a == 0 ? 1.0 : 0.0)                                                                      \
+  DO(SELECT, a != 0 ? b : c)                                                                       \
+  DO(MIN, b < a ? b : a)                                                                           \
+  DO(MAX, a < b ? b : a)                                                                           \
+  DO(SIGN, (a > 0 ? 1.0 : 0.0) - (a < 0 ? 1.0 : 0.0))                                              \
+  DO(ABS, fabs(a))                                                                                 \
+  DO(FLOOR, floor(a))                                                                              \
+  DO(CEIL, ceil(a))                                                                                \
+  DO(RINT, floor(a + 0.5))                                                                         \
+  DO(POW, pow(a, b))                                                                               \
+  DO(SQRT, sqrt(a))                                                                                \
+  DO(CBRT, cbrt(a))                                                                                \
+  DO(HYPOT, hypot(a, b))                                                                           \
+  DO(EXP, exp(a))                                                                                  \
+  DO(LOG, log(a))                                                                                  \
+  DO(LOG2, log2(a))                                                                                \
+  DO(LOG10, log10(a))                                                                              \
+  DO(ERF, erf(a))                                                                                  \
+  DO(ERFC, erfc(a))                                                                                \
+  DO(SIN, sin(a))                                                                                  \
+  DO(COS, cos(a))                                                                                  \
+  DO(TAN, tan(a))                                                                                  \
+  DO(ASIN, asin(a))                                                                                \
+  DO(ACOS, acos(a))                                                                                \
+  DO(ATAN, atan(a))                                                                                \
+  DO(ATAN2, atan2(a, b))                                                                           \
+  DO(SINH, sinh(a))                                                                                \
+  DO(COSH, cosh(a))                                                                                \
+  DO(TANH, tanh(a))                                                                                \
+  DO(ASINH, asinh(a))                                                                              \
+  DO(ACOSH, acosh(a))                                                                              \
+  DO(ATANH, atanh(a))
+
+#define NAME_OPERATION(name, result) OP_##name,
+typedef enum operation { OP_CONSTANT, OP_INPUT, FOR_EACH_OPERATION(NAME_OPERATION) } operation;
+#undef NAME_OPERATION
+
+typedef struct instruction {
+  operation what;
+  int32_t operands[3]; /* earlier steps; those that `what` has no use for repeat the first */
+  int32_t input;       /* for OP_INPUT */
+  double constant;     /* for OP_CONSTANT */
+} instruction;
+
+/* A zeroed program is empty. */
+typedef struct program {
+  int32_t step_count, output_count;
+  instruction *steps;
+  int32_t *outputs; /* steps */
+  int32_t *slots;   /* where in `memory` each step keeps its values; -1 if no output needs it */
+  double *memory;   /* NULL until the first run after a change */
+} program;
+
+int32_t add_constant(program *code, double constant);
+int32_t add_input(program *code, int32_t input);
+int32_t add_unary(program *code, operation what, int32_t a);
+int32_t add_binary(program *code, operation what, int32_t a, int32_t b);
+int32_t add_choice(program *code, int32_t condition, int32_t if_true, int32_t if_false);
+void add_output(program *code, int32_t value);
+
+/* The result of an operation of one or two operands. */
+double apply_operation(operation what, double a, double b);
+
+/* Fills outputs[o][q] from inputs[i][q], for each q below `count`. Skips outputs that are NULL. */
+void run_program(program *code, int32_t count, const double *const *inputs, double *const *outputs);
+
+void free_program(program *code);
+
+#endif
