@@ -1,6 +1,6 @@
-# The folders mirror those of lib/. Each test_*.c in them is one cmocka program, which may use the
-# library's internal headers. It runs on 1, 2 and 3 ranks, unless it has a line such as
-# "// ranks: 1". Those in slow/ have the label `slow`.
+# The folders mirror those of lib/, with runs/ for run/. Each test_*.c in them is one cmocka
+# program, which may use the library's internal headers. It runs on 1, 2 and 3 ranks, unless it has
+# a line such as "// ranks: 1". Those in slow/ have the label `slow`.
 # Each meshes/NAME.geo becomes MESH_DIR/NAME.msh, and so does each slow/NAME.geo.
 pkg_check_modules(NONDIVLS_CMOCKA REQUIRED IMPORTED_TARGET cmocka)
 # The Python that has h5py and meshio is that of the environment, or else that of the system.
@@ -37,7 +37,7 @@ function(add_test_programs pattern prefix label timeout)
   endforeach()
 endfunction()
 
-foreach(layer base element algebra mesh space form solver problem loops equations io)
+foreach(layer base element algebra mesh space form solver problem loops equations io runs)
   add_test_programs(${layer}/test_*.c "" library 600)
 endforeach()
 add_test_programs(slow/test_*.c slow_ slow 3600 slow_meshes)

@@ -21,7 +21,7 @@
 #include <stdint.h>
 
 #define NDLS_VERSION_MAJOR 1 /**< Never changes while old programs keep working. */
-#define NDLS_VERSION_MINOR 1 /**< Grows when the API does. */
+#define NDLS_VERSION_MINOR 2 /**< Grows when the API does. */
 #define NDLS_VERSION_PATCH 0 /**< Grows with corrections. */
 
 /** Marks the functions that the shared library exports. */

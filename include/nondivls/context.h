@@ -13,13 +13,15 @@ extern "C" {
 /** Receives a warning. The text is valid during the call only. */
 typedef void (*ndls_warning_fn)(const char *message, void *user);
 
-/** What a call is busy with. A solve has each stage once or more. Later releases may add values. */
+/** What a call is busy with. A solve has the first five once or more. Later releases may add
+ * values. */
 typedef enum ndls_stage {
   NDLS_STAGE_INSPECTION = 0, /**< "inspection": looking at the equation's terms, as for weights. */
   NDLS_STAGE_ASSEMBLY = 1,   /**< "assembly": computing the matrix or the right-hand side. */
   NDLS_STAGE_SETUP = 2,      /**< "setup": building the preconditioner, or a factorization. */
   NDLS_STAGE_SOLVE = 3,      /**< "solve": iterating on the linear system. */
-  NDLS_STAGE_ESTIMATE = 4    /**< "estimate": computing η, the imbalance or an integral norm. */
+  NDLS_STAGE_ESTIMATE = 4,   /**< "estimate": computing η, the imbalance or an integral norm. */
+  NDLS_STAGE_OUTPUT = 5      /**< "output": about to write a file, in ndls_run_solve() only. */
 } ndls_stage;
 
 /** How far a call has come. It is valid during the handler only. */

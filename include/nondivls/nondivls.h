@@ -21,6 +21,7 @@
 #include "obstacle.h"
 #include "problem.h"
 #include "refine.h"
+#include "run.h"
 #include "solution.h"
 #include "space.h"
 #include "transport.h"

@@ -103,7 +103,8 @@ ndls_status ndls_context_set_batch_size(ndls_context *context, int32_t points) {
 
 ndls_status ndls_report_progress(ndls_context *context, ndls_stage stage, double fraction,
                                  int32_t iteration) {
-  static const char *const names[] = {"inspection", "assembly", "setup", "solve", "estimate"};
+  static const char *const names[] = {"inspection", "assembly", "setup",
+                                      "solve",      "estimate", "output"};
   if (!context->progress) return NDLS_OK;
   const ndls_progress progress = {stage, names[stage], fraction, iteration};
   if (context->progress(&progress, context->progress_user) == 0) return NDLS_OK;

@@ -20,6 +20,9 @@ struct ndls_context {
   void *warn_user;
   ndls_progress_fn progress;
   void *progress_user;
+  /* NULL, or a run's check of A. */
+  void (*watch_terms)(const ndls_points *at, const ndls_terms *terms, int32_t control, void *user);
+  void *watch_user;
   int32_t batch_size;  /* 0 for the default */
   ndls_status failure; /* the last one */
   int64_t failure_count;
@@ -46,6 +49,15 @@ static inline int32_t ndls_batch_size(const ndls_context *context, int32_t usual
 /* Local. Calls the progress handler, if there is one, and fails if that cancels. */
 ndls_status ndls_report_progress(ndls_context *context, ndls_stage stage, double fraction,
                                  int32_t iteration);
+
+enum { NDLS_UNCONTROLLED = -1, NDLS_LINEARIZED = -2 };
+
+/* Local. Shows a run the terms that a callback gave, under a control or one of the two above. */
+static inline void ndls_show_terms(const ndls_points *at, const ndls_terms *terms,
+                                   int32_t control) {
+  if (at->context->watch_terms)
+    at->context->watch_terms(at, terms, control, at->context->watch_user);
+}
 
 ndls_mark ndls_enter(ndls_context *context);
 ndls_status ndls_leave(ndls_context *context, ndls_mark mark, bool collective, ndls_status status);

@@ -15,7 +15,7 @@ static void format_text(char *text, size_t size, const char *format, va_list arg
   uselocale(host);
 }
 
-NDLS_PRINTF(3, 4) static void print_text(char *text, size_t size, const char *format, ...) {
+void ndls_print_text(char *text, size_t size, const char *format, ...) {
   va_list arguments;
   va_start(arguments, format);
   format_text(text, size, format, arguments);
@@ -47,9 +47,9 @@ void ndls_warn(const ndls_context *context, const char *format, ...) {
 ndls_text ndls_point_text(int32_t dimension, const double *x) {
   ndls_text point;
   if (dimension == 2) {
-    print_text(point.text, sizeof point.text, "(%.9g, %.9g)", x[0], x[1]);
+    ndls_print_text(point.text, sizeof point.text, "(%.9g, %.9g)", x[0], x[1]);
   } else {
-    print_text(point.text, sizeof point.text, "(%.9g, %.9g, %.9g)", x[0], x[1], x[2]);
+    ndls_print_text(point.text, sizeof point.text, "(%.9g, %.9g, %.9g)", x[0], x[1], x[2]);
   }
   return point;
 }

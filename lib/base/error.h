@@ -8,6 +8,7 @@
 #define NDLS_BASE_ERROR_H
 
 #include <nondivls/base.h>
+#include <stddef.h>
 
 #include "base/assert.h"
 
@@ -73,6 +74,9 @@ ndls_status ndls_petsc_status(ndls_context *context, int code);
 
 /* Passes a warning to the host on rank 0, and does nothing on the other ranks. */
 NDLS_PRINTF(2, 3) void ndls_warn(const ndls_context *context, const char *format, ...);
+
+/* snprintf(), with decimal points in any locale. */
+NDLS_PRINTF(3, 4) void ndls_print_text(char *text, size_t size, const char *format, ...);
 
 /* "(x, y)" or "(x, y, z)" for a message: `ndls_point_text(dimension, x).text`. */
 typedef struct ndls_text {

@@ -52,6 +52,7 @@ static int try_each_control(const ndls_points *at, const ndls_state *iterate, nd
   NDLS_SCRATCH(at->context, best, at->count);
   for (int32_t k = 0; k < set->count; k++) {
     NDLS_TRY(call_control(set, at, k, &terms));
+    ndls_show_terms(at, &terms, k);
     ndls_terms_residual(at, &terms, iterate, residual);
     for (int32_t q = 0; q < at->count; q++) {
       if (!isfinite(residual[q])) {

@@ -9,7 +9,9 @@ static int linearize(const ndls_points *at, const ndls_state *iterate, ndls_term
   (void)iterate;
   const ndls_coefficient *const coefficient = user;
   const int64_t failures = at->context->failure_count;
+  const ndls_terms terms = *out; /* whose pointers the callback may advance */
   const int result = coefficient->terms(at, out, coefficient->user);
+  if (result == 0) ndls_show_terms(at, &terms, NDLS_UNCONTROLLED);
   return ndls_callback_status(at, "the equation's terms", result, failures);
 }
 

@@ -194,6 +194,7 @@ static ndls_status linearize(ndls_terms_pass *pass, ndls_samples *samples, const
   const int64_t failures = at->context->failure_count;
   const int result = l->function(at, &samples->state, &out, l->user);
   NDLS_TRY(ndls_callback_status(at, "the nonlinear equation", result, failures));
+  ndls_show_terms(at, terms, NDLS_LINEARIZED);
   if (l->viscosity > 0) add_viscosity(pass, terms);
   add_time_derivative(pass, terms);
   if (pass->contact) ndls_contact_impose(pass, &samples->state, terms, sides);
@@ -222,6 +223,7 @@ static ndls_status call_coefficient(ndls_terms_pass *pass) {
   ndls_terms out = pass->terms; /* a copy, whose pointers the callback may advance */
   const int64_t failures = at->context->failure_count;
   const int result = coefficient->terms(at, &out, coefficient->user);
+  if (result == 0) ndls_show_terms(at, &pass->terms, NDLS_UNCONTROLLED);
   add_time_derivative(pass, &pass->terms);
   return ndls_callback_status(at, "the equation's terms", result, failures);
 }

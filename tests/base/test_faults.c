@@ -426,6 +426,53 @@ static double run_in_time(bool verifies) {
 static double run_over_a_span(void) { return run_in_time(false); }
 static double verify_a_run(void) { return run_in_time(true); }
 
+static ndls_run *create_controlled_run(const char *path, bool resumes) {
+  ndls_space *space = create_space(2, 2, 2);
+  ndls_nonlinear *equation = NULL;
+  ndls_run *run = NULL;
+  assert_ok(ndls_hjb_create(space, NDLS_HJB_MIN, 2, controlled_terms, NULL, &equation));
+  start_faults();
+  INSIST(ndls_run_create_nonlinear(equation, &run));
+  INSIST(ndls_run_add_control(run, "a", 2, (const double[]){1, 2}));
+  INSIST(ndls_run_set_output(run, path, resumes));
+  ndls_nonlinear_destroy(&equation);
+  ndls_space_destroy(&space);
+  return run;
+}
+
+static double make_a_whole_run(void) {
+  ndls_run *run =
+      create_controlled_run(world->rank_count == 1 ? "faults_1.h5" : "faults_2.h5", false);
+  ndls_solution *solution = NULL;
+  INSIST(ndls_run_solve(run, &solution));
+  ndls_run_destroy(&run);
+  return norm_of(&solution);
+}
+
+/* A failed run may have written its one step, and is then finished when it is made again. */
+static double resume_a_whole_run(void) {
+  const char *const path = world->rank_count == 1 ? "faults_c.xdmf" : "faults_d.xdmf";
+  ndls_space *space = create_space(2, 2, 2);
+  ndls_solution *solution = NULL;
+  ndls_series *series = NULL;
+  assert_ok(ndls_solution_create(space, NULL, NULL, &solution));
+  assert_ok(ndls_series_create(world, path, &series));
+  assert_ok(ndls_series_append(series, solution));
+  ndls_series_destroy(&series);
+  ndls_solution_destroy(&solution);
+  ndls_space_destroy(&space);
+  ndls_run *run = create_controlled_run(path, true);
+  INSIST(ndls_run_set_time(run, 0.1, 1));
+  INSIST(ndls_run_solve(run, &solution));
+  ndls_run_destroy(&run);
+  for (int step = 0; step < 2 && world->rank == 0; step++) { /* or the next would keep them */
+    char name[32];
+    (void)snprintf(name, sizeof name, "%.8s_%06d.h5", path, step);
+    assert_int_equal(remove(name), 0);
+  }
+  return norm_of(&solution);
+}
+
 #define THINNED(name, thinning)                                                                    \
   {                                                                                                \
 #name, run_scenario, NULL, NULL, &(scenario) { name, thinning }                                \
@@ -470,6 +517,8 @@ int main(int argc, char **argv) {
       THINNED(press_against_a_ceiling, 3),
       THINNED(run_over_a_span, 37),
       THINNED(verify_a_run, 499),
+      THINNED(make_a_whole_run, 3),
+      THINNED(resume_a_whole_run, 17),
   };
   const int failed = RUN_TESTS(tests, argc, argv);
   printf("%lld faults in all\n", (long long)fault_count);

@@ -1,0 +1,102 @@
+/* A whole run: its settings, and what it holds while it is being solved. */
+#ifndef NDLS_RUN_RUN_H
+#define NDLS_RUN_RUN_H
+
+#include <nondivls/nondivls.h>
+
+#include "base/object.h"
+#include "base/parallel.h"
+
+enum { NDLS_LONGEST_CONTROL = 48 }; /* so that the name of its cell field fits */
+
+typedef struct ndls_named_control {
+  struct ndls_named_control *next;
+  char name[NDLS_LONGEST_CONTROL + 1];
+  int32_t count;  /* of its values; 0 for a component of an optimizer's control */
+  int32_t stride; /* the combinations of the controls before it */
+  double *values;
+} ndls_named_control;
+
+/* From good to bad. A negative matrix would be elliptic with the other sign. */
+typedef enum ndls_definiteness {
+  NDLS_DEFINITE,
+  NDLS_SINGULAR,
+  NDLS_NEGATIVE,
+  NDLS_INDEFINITE
+} ndls_definiteness;
+
+/* The worst A so far, and where it was. It starts zeroed. */
+typedef struct ndls_worst_matrix {
+  ndls_definiteness kind;
+  int32_t control;
+  double x[3];
+  bool has_positive; /* whether A was elliptic anywhere */
+} ndls_worst_matrix;
+
+struct ndls_run {
+  ndls_object object;
+  ndls_problem *problem;
+  ndls_nonlinear *nonlinear; /* whose problem that is; NULL for a linear one */
+  ndls_adapt *adapt;
+  ndls_solution *start;
+  double accuracy, end;
+  int32_t steps;
+  bool verifies, is_in_time, resumes, is_running;
+  char *path;
+  ndls_function_fn initial, exact;
+  ndls_time_monitor_fn monitor;
+  void *initial_user, *exact_user, *monitor_user;
+  ndls_named_control *controls;
+  ndls_run_summary summary;
+};
+
+/* One call of ndls_run_solve(). It holds a reference to the handles from `adapt` on. */
+typedef struct ndls_run_state {
+  ndls_run *run;
+  ndls_context *context;
+  ndls_run_summary *summary;
+  ndls_adapt *adapt; /* the run's, or one made for its accuracy; NULL if it does not refine */
+  ndls_series *series;
+  ndls_solution *resumed, *solution;
+  ndls_evolution *evolution;
+  int32_t steps; /* that are left, of those asked for */
+  ndls_worst_matrix given, linearized;
+  /* While it solves, these are the caller's, for which the run's own stand in. */
+  ndls_adapt_monitor_fn mesh_monitor;
+  ndls_nonlinear_monitor_fn newton_monitor;
+  void *mesh_user, *newton_user;
+} ndls_run_state;
+
+static inline double ndls_control_value(const ndls_named_control *control, int32_t combination) {
+  return control->values[combination / control->stride % control->count];
+}
+
+/* Local. Starts or stops the check of A, which must not see the solves of a monitor. */
+void ndls_run_watch_terms(ndls_run_state *state, bool watches);
+
+/* The following are collective. */
+
+/* A call of its own, for every setter: fails during the run, or if the ranks differ in `value`, or
+ * if `handle` is neither NULL nor of the same context. */
+ndls_status ndls_run_may_set(const ndls_run *run, const char *name, double value,
+                             const void *handle);
+
+/* Warns if A was not elliptic. Returns `status`, that of the solve, whose cause it may name. */
+ndls_status ndls_run_judge_ellipticity(const ndls_run_state *state, ndls_status status);
+
+/* Fails if the output could not be written, and opens the series of a run in time. */
+ndls_status ndls_run_open_output(ndls_run_state *state);
+
+/* Gives a solution the field `control_NAME` for each named control. */
+ndls_status ndls_run_add_fields(const ndls_run *run, ndls_solution *solution);
+
+/* To the file, or as the next frame of the series. */
+ndls_status ndls_run_write(const ndls_run_state *state, const ndls_solution *solution);
+
+/* Finds the time and the steps that are left, and moves the problem to a resumed series. */
+ndls_status ndls_run_find_start(ndls_run_state *state);
+
+/* Takes the time steps, and leaves the last one in `solution`, unwritten. */
+ndls_status ndls_run_evolve(ndls_run_state *state);
+
+#endif
