@@ -1,5 +1,5 @@
 # Each of these folders includes only those before it.
-file(GLOB sources CONFIGURE_DEPENDS console/*.c formulas/*.c command/*.c)
+file(GLOB sources CONFIGURE_DEPENDS support/*.c formulas/*.c command/*.c)
 add_executable(nondivls_command ${sources})
 target_include_directories(nondivls_command PRIVATE .)
 find_package(Threads REQUIRED)

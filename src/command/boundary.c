@@ -3,15 +3,19 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "formulas/formula.h"
+
 static const char *const normal_names[] = {"nx", "ny", "nz"};
 enum { NORMAL_NAMES = sizeof normal_names / sizeof *normal_names, MOST_VALUES = 5 };
 
 static const char SPACES[] = " \t\n";
 
-typedef struct tag_list {
-  int32_t count;
-  int32_t *tags;
-} tag_list;
+/* One flag as it was parsed, and the `user` of its callback. */
+typedef struct side {
+  ndls_condition condition;
+  formula values;
+  int32_t tag_count, *tags;
+} side;
 
 static char *trimmed(char *word) {
   word += strspn(word, SPACES);
@@ -36,19 +40,15 @@ static outcome parse_tag(const char *flag, const ndls_mesh *mesh, const char *wo
   return SUCCEEDED;
 }
 
-/* `list` is to be freed even if this fails. */
-static outcome parse_tags(const clause *given, size_t length, const ndls_mesh *mesh,
-                          tag_list *list) {
-  char *const words = or_exit(strndup(given->text, length));
-  list->tags = or_exit(calloc(length + 1, sizeof *list->tags));
-  outcome result = SUCCEEDED;
-  for (char *word = words, *comma = NULL; word && result == SUCCEEDED; word = comma) {
+static outcome parse_tags(const clause *given, size_t length, side *parsed) {
+  parsed->tags = allocate(length + 1, sizeof *parsed->tags);
+  for (char *word = copy_text(given->text, length), *comma = NULL; word; word = comma) {
     comma = strchr(word, ',');
     if (comma) *comma++ = '\0';
-    result = parse_tag(given->flag, mesh, trimmed(word), &list->tags[list->count++]);
+    TRY(parse_tag(given->flag, parsed->values.names.mesh, trimmed(word),
+                  &parsed->tags[parsed->tag_count++]));
   }
-  free(words);
-  return result;
+  return SUCCEEDED;
 }
 
 static const char *usage_of(const clause *given, int32_t dimension) {
@@ -58,24 +58,25 @@ static const char *usage_of(const clause *given, int32_t dimension) {
   return dimension == 2 ? "alpha, b1, b2, g" : "alpha, b1, b2, b3, g";
 }
 
-static vocabulary boundary_names(const options *chosen, const ndls_mesh *mesh) {
-  return (vocabulary){mesh, NDLS_ENTITY_FACET, NORMAL_NAMES, normal_names, is_in_time(chosen)};
+static side *new_side(const options *chosen, const ndls_mesh *mesh) {
+  side *const added = allocate(1, sizeof *added);
+  added->values.names =
+      (vocabulary){mesh, NDLS_ENTITY_FACET, NORMAL_NAMES, normal_names, is_in_time(chosen)};
+  return added;
 }
 
-static outcome parse_clause(const clause *given, const ndls_mesh *mesh, tag_list *list,
-                            side *parsed) {
+static outcome parse_clause(const clause *given, side *parsed) {
   parsed->condition = given->condition;
   if (!given->is_shape && given->condition == NDLS_CONDITION_FREE)
-    return parse_tags(given, strlen(given->text), mesh, list);
-  const char *const usage = usage_of(given, ndls_mesh_dimension(mesh));
+    return parse_tags(given, strlen(given->text), parsed);
+  const char *const usage = usage_of(given, ndls_mesh_dimension(parsed->values.names.mesh));
   const char *const colon = strchr(given->text, ':'), *const question = strchr(given->text, '?');
   REQUIRE(colon && (!question || question > colon),
           "%s needs 'TAGS: %s', where TAGS are numbers or names of groups, or `all`; not '%s'",
           given->flag, usage, given->text);
-  TRY(parse_tags(given, (size_t)(colon - given->text), mesh, list));
+  TRY(parse_tags(given, (size_t)(colon - given->text), parsed));
   int32_t count = 1;
   for (const char *letter = usage; *letter; letter++) count += *letter == ',';
-  parsed->values.names.mesh = mesh;
   if (given->is_shape) parsed->values.names.variable_count = 0;
   return parse_formula(given->flag, colon + 1, count, &parsed->values);
 }
@@ -91,38 +92,30 @@ static int condition_terms(const ndls_points *at, ndls_boundary_terms *out, void
   return 0;
 }
 
-static void make_room(const options *chosen, const ndls_mesh *mesh, boundary *parsed) {
-  if (parsed->sides) return;
-  parsed->count = 1 + chosen->clause_count;
-  parsed->sides = or_exit(calloc((size_t)parsed->count, sizeof *parsed->sides));
-  for (int32_t i = 0; i < parsed->count; i++)
-    parsed->sides[i].values.names = boundary_names(chosen, mesh);
-}
-
-static outcome apply_shape(const clause *given, tag_list *list, side *parsed, ndls_mesh **mesh) {
-  TRY(parse_clause(given, *mesh, list, parsed));
-  REQUIRE(parsed->values.membership_count == 0, "--shape cannot use in(): give one flag per group");
-  REQUIRE(!uses_input(&parsed->values, INPUT_TIME),
-          "--shape cannot use t: the domain stays as it is");
-  for (int32_t i = 0; i < list->count; i++) {
-    ndls_mesh *curved = NULL;
-    CALL(ndls_mesh_curve(*mesh, list->tags[i], formula_value, &parsed->values, &curved));
-    ndls_mesh_destroy(mesh);
-    *mesh = curved;
+outcome apply_shapes(const options *chosen, ndls_mesh **mesh) {
+  for (int32_t c = 0; c < chosen->clause_count; c++) {
+    if (!chosen->clauses[c].is_shape) continue;
+    side *const parsed = new_side(chosen, *mesh);
+    TRY(parse_clause(&chosen->clauses[c], parsed));
+    REQUIRE(parsed->values.membership_count == 0,
+            "--shape cannot use in(): give one flag per group");
+    REQUIRE(!uses_input(&parsed->values, INPUT_TIME),
+            "--shape cannot use t: the domain stays as it is");
+    for (int32_t i = 0; i < parsed->tag_count; i++) {
+      ndls_mesh *curved = NULL;
+      CALL(ndls_mesh_curve(*mesh, parsed->tags[i], formula_value, &parsed->values, &curved));
+      ndls_mesh_destroy(mesh);
+      *mesh = curved;
+    }
   }
   return SUCCEEDED;
 }
 
-outcome apply_shapes(const options *chosen, boundary *parsed, ndls_mesh **mesh) {
-  make_room(chosen, *mesh, parsed);
-  for (int32_t i = 0; i < chosen->clause_count; i++) {
-    if (!chosen->clauses[i].is_shape) continue;
-    tag_list list = {0};
-    const outcome result = apply_shape(&chosen->clauses[i], &list, &parsed->sides[1 + i], mesh);
-    free(list.tags);
-    TRY(result);
-  }
-  return SUCCEEDED;
+/* The last entry is g, and any others enter the matrix. */
+static uint32_t changing_parts(const formula *values) {
+  if (reads_input(values, 0, values->code.output_count - 1, INPUT_TIME))
+    return NDLS_TERM_G | NDLS_TERM_CONDITIONS;
+  return uses_input(values, INPUT_TIME) ? NDLS_TERM_G : 0;
 }
 
 static bool uses_normal(const formula *parsed) {
@@ -131,10 +124,9 @@ static bool uses_normal(const formula *parsed) {
   return any;
 }
 
-static outcome apply_g(const char *text, const ndls_mesh *mesh, side *parsed,
-                       ndls_problem *problem) {
-  parsed->values.names.mesh = mesh;
+static outcome apply_g(const char *text, side *parsed, ndls_problem *problem, uint32_t *changing) {
   TRY(parse_formula("--g", text, 1, &parsed->values));
+  *changing |= changing_parts(&parsed->values);
   /* Only the callback of a condition gets the normal. */
   return outcome_of(uses_normal(&parsed->values)
                         ? ndls_problem_set_condition(problem, NDLS_ALL_FACETS,
@@ -143,42 +135,17 @@ static outcome apply_g(const char *text, const ndls_mesh *mesh, side *parsed,
                         : ndls_problem_set_dirichlet(problem, formula_value, &parsed->values));
 }
 
-static outcome apply_condition(const clause *given, const ndls_mesh *mesh, tag_list *list,
-                               side *parsed, ndls_problem *problem) {
-  TRY(parse_clause(given, mesh, list, parsed));
-  for (int32_t i = 0; i < list->count; i++)
-    CALL(ndls_problem_set_condition(problem, list->tags[i], given->condition, condition_terms,
-                                    parsed));
-  return SUCCEEDED;
-}
-
-outcome apply_conditions(const options *chosen, const ndls_mesh *mesh, boundary *parsed,
-                         ndls_problem *problem) {
-  make_room(chosen, mesh, parsed);
-  if (chosen->g) TRY(apply_g(chosen->g, mesh, parsed->sides, problem));
-  for (int32_t i = 0; i < chosen->clause_count; i++) {
-    if (chosen->clauses[i].is_shape) continue;
-    tag_list list = {0};
-    const outcome result =
-        apply_condition(&chosen->clauses[i], mesh, &list, &parsed->sides[1 + i], problem);
-    free(list.tags);
-    TRY(result);
+outcome apply_conditions(const options *chosen, const ndls_mesh *mesh, ndls_problem *problem,
+                         uint32_t *changing) {
+  if (chosen->g) TRY(apply_g(chosen->g, new_side(chosen, mesh), problem, changing));
+  for (int32_t c = 0; c < chosen->clause_count; c++) {
+    if (chosen->clauses[c].is_shape) continue;
+    side *const parsed = new_side(chosen, mesh);
+    TRY(parse_clause(&chosen->clauses[c], parsed));
+    *changing |= changing_parts(&parsed->values);
+    for (int32_t i = 0; i < parsed->tag_count; i++)
+      CALL(ndls_problem_set_condition(problem, parsed->tags[i], parsed->condition, condition_terms,
+                                      parsed));
   }
   return outcome_of(ndls_problem_set_ergodic(problem, chosen->ergodic));
-}
-
-uint32_t changing_conditions(const boundary *parsed) {
-  uint32_t terms = 0;
-  for (int32_t i = 0; i < parsed->count; i++) {
-    const formula *const values = &parsed->sides[i].values;
-    if (uses_input(values, INPUT_TIME)) terms |= NDLS_TERM_G;
-    if (reads_input(values, 0, values->code.output_count - 1, INPUT_TIME))
-      terms |= NDLS_TERM_CONDITIONS;
-  }
-  return terms;
-}
-
-void free_boundary(boundary *parsed) {
-  for (int32_t i = 0; i < parsed->count; i++) free_formula(&parsed->sides[i].values);
-  free(parsed->sides);
 }

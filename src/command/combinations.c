@@ -2,13 +2,12 @@
 #include "command/options.h"
 
 static outcome check_refinement(const options *chosen) {
-  REQUIRE(chosen->adapt_fraction == ABSENT || is_adaptive(chosen),
+  REQUIRE(chosen->adapt_fraction == 0 || is_adaptive(chosen),
           "--adapt-fraction needs --adapt-tolerance or --adapt-unknowns");
   REQUIRE(chosen->accuracy < 1, "--accuracy is a share of max |u| below 1, such as 1e-3, not %g",
           chosen->accuracy);
   REQUIRE(
-      chosen->accuracy == ABSENT ||
-          (chosen->adapt_tolerance == ABSENT && chosen->adapt_fraction == ABSENT),
+      chosen->accuracy == 0 || (chosen->adapt_tolerance == 0 && chosen->adapt_fraction == 0),
       "--accuracy chooses how to refine, and takes neither --adapt-tolerance nor --adapt-fraction");
   return SUCCEEDED;
 }
@@ -24,7 +23,6 @@ static outcome check_time(const options *chosen) {
   REQUIRE(chosen->steps <= INT32_MAX, "--steps is too large");
   REQUIRE(chosen->accuracy > 0 || !is_adaptive(chosen),
           "with --time, only --accuracy refines the mesh; --adapt-unknowns may be its budget");
-  REQUIRE(!chosen->ergodic, "--ergodic is for a stationary problem: in time, --initial fixes u");
   REQUIRE(!chosen->resume || chosen->output, "--resume needs --output, the series to go on with");
   return SUCCEEDED;
 }
@@ -40,5 +38,9 @@ outcome check_combinations(const options *chosen) {
   REQUIRE(!chosen->ergodic || !has_bounds(chosen),
           "--ergodic takes neither --obstacle nor --ceiling, which would fix u");
   TRY(check_refinement(chosen));
-  return check_time(chosen);
+  TRY(check_time(chosen));
+  const bool has_box = chosen->domain.lower.dimension > 0;
+  REQUIRE(chosen->mesh ? !has_box && !chosen->cells_text : has_box && chosen->cells_text,
+          "give either --mesh FILE, or --box=X0,Y0[,Z0]:X1,Y1[,Z1] with --cells N");
+  return SUCCEEDED;
 }

@@ -1,12 +1,9 @@
 #include "command/controls.h"
 
 #include <math.h>
-#include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
-/* Each combination is tried at each point. A name must fit into that of a cell field. */
-enum { MOST_COMBINATIONS = 1000000, LONGEST_NAME = 48 };
+enum { MOST_COMBINATIONS = 1000000 }; /* each is tried at each point */
 
 static const char FLAG[] = "--controls";
 
@@ -24,57 +21,57 @@ static char *cut_at(char *text, token_kind kind) {
 
 static outcome parse_constant(const char *text, const ndls_mesh *mesh, double *number) {
   formula parsed = {.names.mesh = mesh, .names.entity = NDLS_ENTITY_CELL};
-  const outcome result = parse_formula(FLAG, text, 1, &parsed);
-  const instruction *const last =
-      result == SUCCEEDED ? &parsed.code.steps[*parsed.code.outputs] : NULL;
-  *number = last && last->what == OP_CONSTANT ? last->constant : NAN;
-  free_formula(&parsed);
-  TRY(result);
+  TRY(parse_formula(FLAG, text, 1, &parsed));
+  const instruction *const last = &parsed.code.steps[*parsed.code.outputs];
+  *number = last->what == OP_CONSTANT ? last->constant : NAN;
   REQUIRE(isfinite(*number), "%s: '%s' must be a finite number, the same everywhere", FLAG, text);
   return SUCCEEDED;
 }
 
-static outcome parse_range(const char *name, char *low, const ndls_mesh *mesh, range *parsed) {
-  char *const high = cut_at(low, TOKEN_COLON), *const last =
-                                                   high ? cut_at(high, TOKEN_COLON) : NULL;
-  REQUIRE(last, "%s: %s needs LOW:HIGH:COUNT, as in '%s = 0:1:11'", FLAG, name, name);
-  double count = 0;
-  TRY(parse_constant(low, mesh, &parsed->low));
-  TRY(parse_constant(high, mesh, &parsed->high));
-  TRY(parse_constant(last, mesh, &count));
-  const int least = parsed->low == parsed->high ? 1 : 2;
+static outcome parse_range(const char *name, char *text, const ndls_mesh *mesh, int32_t *size,
+                           double **values) {
+  char *const second = cut_at(text, TOKEN_COLON);
+  const char *const third = second ? cut_at(second, TOKEN_COLON) : NULL;
+  REQUIRE(third, "%s: %s needs LOW:HIGH:COUNT, as in '%s = 0:1:11'", FLAG, name, name);
+  double low = 0, high = 0, count = 0;
+  TRY(parse_constant(text, mesh, &low));
+  TRY(parse_constant(second, mesh, &high));
+  TRY(parse_constant(third, mesh, &count));
+  const int least = low == high ? 1 : 2;
   REQUIRE(count == floor(count) && count >= least && count <= MOST_COMBINATIONS,
           "%s: in LOW:HIGH:COUNT, %s needs a whole number of values from %d to %d, not %g", FLAG,
           name, least, MOST_COMBINATIONS, count);
-  parsed->count = (int32_t)count;
+  *size = (int32_t)count;
+  *values = allocate((size_t)count, sizeof **values);
+  for (int32_t k = 0; k < *size; k++) {
+    const double share = k / fmax(1, count - 1);
+    (*values)[k] = (1 - share) * low + share * high;
+  }
   return SUCCEEDED;
 }
 
 static outcome parse_control(char *entry, const vocabulary *names, control_set *set) {
   const token word = read_token(entry);
   char *const equals = strchr(entry, '=');
-  REQUIRE(word.kind == TOKEN_NAME && word.name == word.start && word.length <= LONGEST_NAME &&
+  REQUIRE(word.kind == TOKEN_NAME && word.name == word.start &&
               equals == word.end + strspn(word.end, " "),
           "%s needs 'NAME = LOW:HIGH:COUNT', with commas between controls, not '%s'", FLAG, entry);
   entry[word.end - entry] = '\0';
   REQUIRE(!is_reserved(&word) && !(names->has_time && strcmp(word.name, "t") == 0),
           "%s: formulas have a meaning for '%s' already; choose another name", FLAG, word.name);
-  for (int32_t i = 0; i < set->count; i++)
-    REQUIRE(strcmp(set->names[i], word.name) != 0, "%s names %s twice", FLAG, word.name);
   REQUIRE(set->count < MOST_CONTROLS, "%s takes at most %d controls", FLAG, MOST_CONTROLS);
-  range *const added = &set->ranges[set->count];
-  set->names[set->count++] = word.name;
-  TRY(parse_range(word.name, equals + 1, names->mesh, added));
-  REQUIRE(added->count <= MOST_COMBINATIONS / set->combinations,
+  const int32_t added = set->count++;
+  set->names[added] = word.name;
+  TRY(parse_range(word.name, equals + 1, names->mesh, &set->sizes[added], &set->values[added]));
+  REQUIRE(set->sizes[added] <= MOST_COMBINATIONS / set->combinations,
           "%s has more than %d combinations of values", FLAG, MOST_COMBINATIONS);
-  set->combinations *= added->count;
+  set->combinations *= set->sizes[added];
   return SUCCEEDED;
 }
 
 outcome parse_controls(const char *text, vocabulary *names, control_set *parsed) {
-  parsed->text = plain_text(text);
   parsed->combinations = 1;
-  for (char *entry = parsed->text, *rest = NULL; entry; entry = rest) {
+  for (char *entry = plain_text(text), *rest = NULL; entry; entry = rest) {
     rest = cut_at(entry, TOKEN_COMMA);
     TRY(parse_control(entry, names, parsed));
   }
@@ -83,45 +80,12 @@ outcome parse_controls(const char *text, vocabulary *names, control_set *parsed)
   return SUCCEEDED;
 }
 
-void free_controls(control_set *parsed) {
-  free(parsed->text);
-  free(parsed->values);
-}
-
-static double value_of(const control_set *set, int32_t control, int32_t combination) {
-  for (int32_t i = 0; i < control; i++) combination /= set->ranges[i].count;
-  const range *const r = &set->ranges[control];
-  const double share = r->count > 1 ? (double)(combination % r->count) / (r->count - 1) : 0;
-  return (1 - share) * r->low + share * r->high;
-}
-
 void choose_control(control_set *set, int32_t combination, int32_t points) {
-  if (points > set->capacity) {
-    set->values = or_exit(realloc(set->values, (size_t)set->count * points * sizeof(double)));
-    set->capacity = points;
+  const bool is_short = points > set->capacity;
+  if (is_short) set->capacity = 2 * points;
+  for (int32_t i = 0; i < set->count; combination /= set->sizes[i++]) {
+    if (is_short) set->columns[i] = allocate((size_t)set->capacity, sizeof(double));
+    const double value = set->values[i][combination % set->sizes[i]];
+    for (int32_t q = 0; q < points; q++) set->columns[i][q] = value;
   }
-  for (int32_t i = 0; i < set->count; i++) {
-    double *const column = set->values + (size_t)i * points;
-    const double value = value_of(set, i, combination);
-    for (int32_t q = 0; q < points; q++) column[q] = value;
-    set->columns[i] = column;
-  }
-}
-
-ndls_status add_control_fields(const control_set *set, ndls_solution *solution) {
-  int32_t components = 0;
-  const double *const chosen = ndls_solution_cell_field(solution, "control", &components);
-  if (components != 1) return NDLS_OK;
-  const int32_t cells = ndls_mesh_local_cell_count(ndls_space_mesh(ndls_solution_space(solution)));
-  double *const values = or_exit(calloc((size_t)cells + 1, sizeof *values));
-  ndls_status status = NDLS_OK;
-  for (int32_t i = 0; i < set->count && status == NDLS_OK; i++) {
-    char name[sizeof "control_" + LONGEST_NAME];
-    (void)snprintf(name, sizeof name, "control_%s", set->names[i]);
-    for (int32_t cell = 0; cell < cells; cell++)
-      values[cell] = value_of(set, i, (int32_t)chosen[cell]);
-    status = ndls_solution_set_cell_field(solution, name, 1, values);
-  }
-  free(values);
-  return status;
 }

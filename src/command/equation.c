@@ -20,10 +20,13 @@ static outcome parse_terms(const options *chosen, vocabulary names, equation *pa
 }
 
 static outcome parse_fields(const options *chosen, vocabulary names, equation *parsed) {
-  const argument given[ROLES] = {
-      {"--obstacle", chosen->obstacle}, {"--ceiling", chosen->ceiling},
-      {"--initial", chosen->initial},   {"--source", chosen->source},
-      {"--target", chosen->target},     {"--target-shape", chosen->target_shape}};
+  const argument given[ROLES] = {{"--obstacle", chosen->obstacle},
+                                 {"--ceiling", chosen->ceiling},
+                                 {"--initial", chosen->initial},
+                                 {"--exact", chosen->exact},
+                                 {"--source", chosen->source},
+                                 {"--target", chosen->target},
+                                 {"--target-shape", chosen->target_shape}};
   for (role r = OBSTACLE; r < ROLES; r++) {
     formula *const value = &parsed->fields[r];
     value->names = names;
@@ -39,22 +42,13 @@ outcome parse_equation(const options *chosen, const ndls_mesh *mesh, equation *p
       .mesh = mesh, .entity = NDLS_ENTITY_CELL, .has_time = is_in_time(chosen)};
   TRY(parse_terms(chosen, names, parsed));
   TRY(parse_fields(chosen, names, parsed));
-  parsed->exact.names = parsed->exact_gradient.names = names;
-  TRY(parse_formula("--exact", chosen->exact, 1, &parsed->exact));
+  parsed->exact_gradient.names = names;
   return parse_formula("--exact-gradient", chosen->exact_gradient, ndls_mesh_dimension(mesh),
                        &parsed->exact_gradient);
 }
 
-void free_equation(equation *parsed) {
-  free_formula(&parsed->terms);
-  free_controls(&parsed->controls);
-  free_formula(&parsed->exact);
-  free_formula(&parsed->exact_gradient);
-  for (role r = OBSTACLE; r < ROLES; r++) free_formula(&parsed->fields[r]);
-}
-
-uint32_t changing_terms(const equation *parsed, int32_t dimension) {
-  const int32_t f = dimension * dimension + dimension + 1;
+uint32_t changing_terms(const equation *parsed) {
+  const int32_t f = parsed->terms.code.output_count - 1;
   const bool has_changing_data = uses_input(&parsed->terms, INPUT_TIME) ||
                                  uses_input(&parsed->fields[OBSTACLE], INPUT_TIME) ||
                                  uses_input(&parsed->fields[CEILING], INPUT_TIME);
@@ -71,8 +65,7 @@ int linear_terms(const ndls_points *at, ndls_terms *out, void *user) {
   for (int32_t i = 0; i < at->dimension; i++) *next++ = out->b[i];
   *next++ = out->c;
   *next = out->f;
-  evaluate_formula(&parsed->terms, at, parsed->controls.columns, values);
-  watch_ellipticity(at, out, &parsed->seen);
+  evaluate_formula(&parsed->terms, at, (const double *const *)parsed->controls.columns, values);
   return 0;
 }
 
@@ -87,13 +80,13 @@ int density(const ndls_points *at, const ndls_state *iterate, ndls_density *out,
   equation *const parsed = user;
   double *values[MOST_TERMS] = {NULL};
   values[parsed->terms.code.output_count - 1] = out->f;
-  evaluate_formula(&parsed->terms, at, parsed->controls.columns, values);
+  evaluate_formula(&parsed->terms, at, NULL, values);
   return 0;
 }
 
 int exact_solution(const ndls_points *at, ndls_values *out, void *user) {
   equation *const parsed = user;
-  evaluate_formula(&parsed->exact, at, NULL, &out->u);
+  evaluate_formula(&parsed->fields[EXACT], at, NULL, &out->u);
   if (at->derivatives > 0) evaluate_formula(&parsed->exact_gradient, at, NULL, out->gradient);
   return 0;
 }

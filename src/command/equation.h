@@ -3,26 +3,22 @@
 #define SRC_COMMAND_EQUATION_H
 
 #include "command/controls.h"
-#include "command/ellipticity.h"
 #include "command/options.h"
 
-typedef enum role { OBSTACLE, CEILING, INITIAL, SOURCE, TARGET, TARGET_SHAPE, ROLES } role;
+typedef enum role { OBSTACLE, CEILING, INITIAL, EXACT, SOURCE, TARGET, TARGET_SHAPE, ROLES } role;
 
 /* The `user` of the callbacks below. */
 typedef struct equation {
   formula terms; /* A row by row, b, c and f */
   control_set controls;
-  formula exact, exact_gradient;
-  formula fields[ROLES];
-  ellipticity seen;
+  formula fields[ROLES], exact_gradient;
 } equation;
 
-/* Fills a zeroed equation, which is to be freed even if this fails. Collective. */
+/* Fills a zeroed equation. Collective. */
 outcome parse_equation(const options *chosen, const ndls_mesh *mesh, equation *parsed);
-void free_equation(equation *parsed);
 
 /* The ndls_term bits of what depends on the time. */
-uint32_t changing_terms(const equation *parsed, int32_t dimension);
+uint32_t changing_terms(const equation *parsed);
 
 int linear_terms(const ndls_points *at, ndls_terms *out, void *user);
 int controlled_terms(const ndls_points *at, int32_t control, ndls_terms *out, void *user);

@@ -43,7 +43,7 @@ static const char usage[] =
     "  --neumann 'TAGS: g'           n.grad u = g\n"
     "  --robin 'TAGS: alpha, g'      alpha u + n.grad u = g\n"
     "  --oblique 'TAGS: alpha, b1, b2[, b3], g'   alpha u + b.grad u = g\n"
-    "  --free TAGS                   no condition, where the diffusion dies\n"
+    "  --free TAGS                   no condition, where the normal diffusion vanishes\n"
     "  A box has the tags 1 and 2 at the lower and upper x, 3 and 4 for y, 5 and 6 for z.\n";
 
 static const char method[] =

@@ -13,21 +13,16 @@ typedef struct clause {
   ndls_condition condition; /* otherwise */
 } clause;
 
-/* What a flag that was not given leaves: NULL for text, and this for a number or a choice. */
-enum { ABSENT = -1 };
-
+/* A flag that was not given leaves zero, which for a choice is the default. */
 typedef struct options {
   command command;
-  const char *mesh, *output;
-  box domain, target_box; /* of dimension 0 unless given */
-  int32_t cells[3], refine, degree, quadrature;
-  int32_t scaling, weights, functional, solver, sense;
+  const char *mesh, *output, *cells_text;
+  box domain, target_box;
+  int32_t cells[3], scaling, weights, functional, solver, sense;
   const char *A, *b, *c, *f, *g, *exact, *exact_gradient;
   const char *controls, *obstacle, *ceiling, *initial, *source, *target, *target_shape;
-  double time;   /* 0 for a stationary problem */
-  int64_t steps; /* 0 unless given */
-  double rtol, accuracy, adapt_tolerance, adapt_fraction;
-  int64_t adapt_unknowns;
+  double time, rtol, accuracy, adapt_tolerance, adapt_fraction;
+  int64_t refine, degree, quadrature, steps, adapt_unknowns;
   int32_t probe_count;
   point *probes;
   int32_t clause_count;
@@ -36,9 +31,7 @@ typedef struct options {
   bool curved, ergodic, resume, verify, json;
 } options;
 
-/* `chosen` is to be freed even if this fails. */
 outcome parse_options(int argc, char **argv, options *chosen);
-void free_options(options *chosen);
 
 /* The last part of parsing. */
 outcome check_combinations(const options *chosen);

@@ -5,18 +5,11 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-static const char *const error_names[ERROR_KINDS] = {[NDLS_NORM_U] = "error_u",
-                                                     [NDLS_NORM_MAX] = "error_max",
-                                                     [NDLS_NORM_GRAD_U] = "error_grad_u",
-                                                     [NDLS_NORM_SIGMA] = "error_sigma",
-                                                     [NDLS_NORM_SIGMA_MAX] = "error_map_max"};
-
-const char *phase_name(phase which) {
-  static const char *const names[PHASE_COUNT] = {"mesh",   "space",    "assembly", "setup",
-                                                 "solve",  "estimate", "refine",   "transfer",
-                                                 "verify", "errors",   "output",   "total"};
-  return names[which];
-}
+static const char *const error_names[] = {[NDLS_NORM_U] = "error_u",
+                                          [NDLS_NORM_MAX] = "error_max",
+                                          [NDLS_NORM_GRAD_U] = "error_grad_u",
+                                          [NDLS_NORM_SIGMA] = "error_sigma",
+                                          [NDLS_NORM_SIGMA_MAX] = "error_map_max"};
 
 bool measures_error(const options *chosen, ndls_norm norm) {
   if (norm == NDLS_NORM_U || norm == NDLS_NORM_MAX) return chosen->exact != NULL;
@@ -43,9 +36,10 @@ static void print_table_head(const options *chosen) {
 void print_row(const options *chosen, const report *results) {
   if (results->level_count == 1) print_table_head(chosen);
   const level *const last = last_level(results);
-  print_progress("%4d %10" PRId64 " %10" PRId64 " %10" PRId64 " %10d", results->level_count - 1,
-                 last->vertices, last->cells, last->unknowns, last->iterations);
-  if (is_nonlinear(chosen)) print_progress(" %6d", last->steps);
+  print_progress("%4d %10" PRId64 " %10" PRId64 " %10" PRId64 " %10" PRId64,
+                 results->level_count - 1, last->vertices, last->cells, last->unknowns,
+                 last->iterations);
+  if (is_nonlinear(chosen)) print_progress(" %6" PRId64, last->steps);
   if (is_in_time(chosen)) print_progress(" %10d", last->time_steps);
   print_progress(" %12.4e", last->estimator);
   if (chosen->accuracy > 0) print_progress(" %6d %14.2e", last->degree, last->relative_error);
@@ -55,55 +49,46 @@ void print_row(const options *chosen, const report *results) {
   print_progress("\n");
 }
 
-const char *describe_stop(ndls_adapt_stop stop) {
-  switch (stop) {
-    case NDLS_ADAPT_TOLERANCE:
-      return "the estimator reached the tolerance";
-    case NDLS_ADAPT_ACCURACY:
-      return "the relative error reached the accuracy";
-    case NDLS_ADAPT_UNKNOWNS:
-      return "the next mesh would have too many unknowns";
-    case NDLS_ADAPT_PRECISION:
-      return "the cells or the error are too small for double precision";
-    case NDLS_ADAPT_STALLED:
-      return "refining no longer lowers the error";
-    case NDLS_ADAPT_UNMARKED:
-      return "no cell is left to refine";
-    default:
-      return ndls_adapt_stop_name(stop);
-  }
+/* Why an adaptive run ended, as a clause. */
+static const char *describe_stop(ndls_adapt_stop stop) {
+  if (stop == NDLS_ADAPT_TOLERANCE) return "the estimator reached the tolerance";
+  if (stop == NDLS_ADAPT_ACCURACY) return "the relative error reached the accuracy";
+  if (stop == NDLS_ADAPT_UNKNOWNS) return "the next mesh would have too many unknowns";
+  if (stop == NDLS_ADAPT_PRECISION)
+    return "the cells or the error are too small for double precision";
+  if (stop == NDLS_ADAPT_STALLED) return "refining no longer lowers the error";
+  return ndls_adapt_stop_name(stop);
 }
 
 static void print_probe(const options *chosen, const report *results, int32_t p) {
-  const reading *const probe = &results->probes[p];
   const bool is_map = chosen->command == TRANSPORT;
   print_result("probe         %s(%s) ", is_map ? "map" : "u", chosen->probes[p].text);
-  if (isnan(probe->u)) {
+  if (isnan(results->values[p])) {
     print_result("is outside the mesh");
   } else if (is_map) {
     for (int32_t i = 0; i < results->dimension; i++)
-      print_result("%s%.10g", i > 0 ? ", " : "= ", probe->gradient[i]);
+      print_result("%s%.10g", i > 0 ? ", " : "= ", results->gradients[p * results->dimension + i]);
   } else {
-    print_result("= %.10g", probe->u);
-    if (chosen->ergodic) print_result(", density %.6g", probe->density);
+    print_result("= %.10g", results->values[p]);
+    if (chosen->ergodic) print_result(", density %.6g", results->densities[p]);
   }
   print_result("\n");
 }
 
 void print_summary(const options *chosen, const report *results) {
   const level *const last = last_level(results);
-  if (is_adaptive(chosen)) print_result("\nstopped       %s\n", describe_stop(results->stop));
+  if (is_adaptive(chosen)) print_result("\nstopped       %s\n", describe_stop(results->run.stop));
   print_result("mesh          %" PRId64 " vertices, %" PRId64 " %s %.10g\n", last->vertices,
                last->cells, results->dimension == 2 ? "triangles, area" : "tetrahedra, volume",
                results->measure);
   print_result("unknowns      %" PRId64 " at degree %d\n", last->unknowns, last->degree);
   if (is_in_time(chosen)) {
-    print_result("time          %.10g to %.10g in %d step%s\n", results->start_time, chosen->time,
-                 last->time_steps, last->time_steps == 1 ? "" : "s");
+    print_result("time          %.10g to %.10g in %d step%s\n", results->run.start_time,
+                 chosen->time, last->time_steps, last->time_steps == 1 ? "" : "s");
   }
-  print_result("solver        %s, %d iteration%s\n", ndls_solver_name(results->solver),
+  print_result("solver        %s, %" PRId64 " iteration%s\n", ndls_solver_name(results->run.solver),
                last->iterations, last->iterations == 1 ? "" : "s");
-  if (is_nonlinear(chosen)) print_result("Newton steps  %d\n", last->steps);
+  if (is_nonlinear(chosen)) print_result("Newton steps  %" PRId64 "\n", last->steps);
   print_result("estimator     %.4e\n", last->estimator);
   print_result("imbalance     %.1e%s\n", last->imbalance, results->doubtful ? ", doubtful" : "");
   if (!isnan(last->relative_error))
@@ -118,7 +103,7 @@ void print_summary(const options *chosen, const report *results) {
   for (int32_t p = 0; p < chosen->probe_count; p++) print_probe(chosen, results, p);
   if (chosen->output)
     print_result("wrote         %s%s\n", is_in_time(chosen) ? "the series " : "", chosen->output);
-  print_result("seconds       %.3g\n", results->seconds[PHASE_TOTAL]);
+  print_result("seconds       %.3g\n", results->seconds.total);
 }
 
 /* With the fewest digits that read back as the same number. JSON has no NaN. */
@@ -131,87 +116,80 @@ static void print_number(double number) {
   print_result("%s", text);
 }
 
-/* `gap` goes after each comma. */
+/* One that follows another, with `gap` after the comma. */
+static void print_member(const char *gap, const char *key, double number) {
+  print_result(",%s\"%s\": ", gap, key);
+  print_number(number);
+}
+
 static void print_level(const options *chosen, const level *shown, const char *gap) {
-  print_result("\"vertices\": %" PRId64 ",%s", shown->vertices, gap);
-  print_result("\"cells\": %" PRId64 ",%s", shown->cells, gap);
-  print_result("\"unknowns\": %" PRId64 ",%s", shown->unknowns, gap);
-  print_result("\"degree\": %d,%s", shown->degree, gap);
-  print_result("\"iterations\": %d,%s", shown->iterations, gap);
-  if (is_nonlinear(chosen)) print_result("\"steps\": %d,%s", shown->steps, gap);
-  if (is_in_time(chosen)) print_result("\"time_steps\": %d,%s", shown->time_steps, gap);
-  print_result("\"estimator\": ");
-  print_number(shown->estimator);
-  print_result(",%s\"imbalance\": ", gap);
-  print_number(shown->imbalance);
-  if (chosen->ergodic) {
-    print_result(",%s\"constant\": ", gap);
-    print_number(shown->constant);
-  }
-  if (chosen->command == TRANSPORT) {
-    print_result(",%s\"cost\": ", gap);
-    print_number(shown->cost);
-  }
-  if (!isnan(shown->relative_error)) {
-    print_result(",%s\"relative_error\": ", gap);
-    print_number(shown->relative_error);
-  }
+  print_result("\"vertices\": %" PRId64, shown->vertices);
+  print_member(gap, "cells", (double)shown->cells);
+  print_member(gap, "unknowns", (double)shown->unknowns);
+  print_member(gap, "degree", shown->degree);
+  print_member(gap, "iterations", (double)shown->iterations);
+  if (is_nonlinear(chosen)) print_member(gap, "steps", (double)shown->steps);
+  if (is_in_time(chosen)) print_member(gap, "time_steps", shown->time_steps);
+  print_member(gap, "estimator", shown->estimator);
+  print_member(gap, "imbalance", shown->imbalance);
+  if (chosen->ergodic) print_member(gap, "constant", shown->constant);
+  if (chosen->command == TRANSPORT) print_member(gap, "cost", shown->cost);
+  if (!isnan(shown->relative_error)) print_member(gap, "relative_error", shown->relative_error);
   for (ndls_norm norm = NDLS_NORM_U; norm <= LAST_NORM; norm++) {
-    if (!measures_error(chosen, norm)) continue;
-    print_result(",%s\"%s\": ", gap, error_names[norm]);
-    print_number(shown->errors[norm]);
+    if (measures_error(chosen, norm)) print_member(gap, error_names[norm], shown->errors[norm]);
   }
 }
 
-static void print_gradient(int32_t dimension, const reading *probe) {
-  for (int32_t i = 0; i < dimension; i++) {
-    print_result("%s", i > 0 ? ", " : "[");
-    print_number(probe->gradient[i]);
+static void print_list(const char *before, int32_t count, const double *numbers) {
+  print_result("%s[", before);
+  for (int32_t i = 0; i < count; i++) {
+    if (i > 0) print_result(", ");
+    print_number(numbers[i]);
   }
   print_result("]");
 }
 
 static void print_probes(const options *chosen, const report *results) {
-  enum { VALUES, GRADIENTS, DENSITIES };
-  static const char *const keys[] = {"probes", "probe_gradients", "probe_densities"};
-  for (int32_t key = VALUES; key <= (chosen->ergodic ? DENSITIES : GRADIENTS); key++) {
-    print_result(",\n  \"%s\": [", keys[key]);
-    for (int32_t p = 0; p < chosen->probe_count; p++) {
-      const reading *const probe = &results->probes[p];
-      if (p > 0) print_result(", ");
-      if (key == GRADIENTS) {
-        print_gradient(results->dimension, probe);
-      } else {
-        print_number(key == VALUES ? probe->u : probe->density);
-      }
-    }
-    print_result("]");
-  }
+  print_list(",\n  \"probes\": ", chosen->probe_count, results->values);
+  print_result(",\n  \"probe_gradients\": [");
+  for (int64_t p = 0; p < chosen->probe_count; p++)
+    print_list(p > 0 ? ", " : "", results->dimension, results->gradients + p * results->dimension);
+  print_result("]");
+  if (chosen->ergodic)
+    print_list(",\n  \"probe_densities\": ", chosen->probe_count, results->densities);
   print_result(",\n");
 }
 
+static void print_seconds(const report *results) {
+  const ndls_run_summary *const run = &results->run;
+  print_result("  \"seconds\": {\"mesh\": %.6f, \"space\": %.6f, \"assembly\": %.6f, ",
+               results->seconds.mesh + run->read_seconds, results->seconds.space,
+               run->assembly_seconds);
+  print_result("\"setup\": %.6f, \"solve\": %.6f, \"estimate\": %.6f, ", run->setup_seconds,
+               run->solve_seconds, run->estimate_seconds);
+  print_result("\"refine\": %.6f, \"transfer\": %.6f, \"verify\": %.6f, ",
+               results->seconds.refine + run->refine_seconds, run->transfer_seconds,
+               run->verify_seconds);
+  print_result("\"errors\": %.6f, \"output\": %.6f, \"total\": %.6f}\n}\n", results->seconds.errors,
+               results->seconds.probes + run->output_seconds, results->seconds.total);
+}
+
 void print_json(const options *chosen, const report *results) {
-  print_result("{\n  \"dimension\": %d,\n  \"measure\": ", results->dimension);
-  print_number(results->measure);
-  if (is_in_time(chosen)) {
-    print_result(",\n  \"time\": ");
-    print_number(chosen->time);
-  }
-  print_result(",\n  \"solver\": \"%s\",\n  ", ndls_solver_name(results->solver));
+  print_result("{\n  \"dimension\": %d", results->dimension);
+  print_member("\n  ", "measure", results->measure);
+  if (is_in_time(chosen)) print_member("\n  ", "time", chosen->time);
+  print_result(",\n  \"solver\": \"%s\",\n  ", ndls_solver_name(results->run.solver));
   print_level(chosen, last_level(results), "\n  ");
   print_result(",\n  \"doubtful\": %s", results->doubtful ? "true" : "false");
   print_probes(chosen, results);
   if (is_adaptive(chosen))
-    print_result("  \"stop\": \"%s\",\n", ndls_adapt_stop_name(results->stop));
+    print_result("  \"stop\": \"%s\",\n", ndls_adapt_stop_name(results->run.stop));
   print_result("  \"history\": [");
   for (int32_t l = 0; l < results->level_count; l++) {
     print_result("%s\n    {", l > 0 ? "," : "");
     print_level(chosen, &results->levels[l], " ");
     print_result("}");
   }
-  print_result("\n  ],\n  \"seconds\": {");
-  for (phase p = PHASE_MESH; p < PHASE_COUNT; p++) {
-    print_result("%s\"%s\": %.6f", p > 0 ? ", " : "", phase_name(p), results->seconds[p]);
-  }
-  print_result("}\n}\n");
+  print_result("\n  ],\n");
+  print_seconds(results);
 }

@@ -7,7 +7,8 @@
 #include "formulas/tokens.h"
 
 /* Reads up to three finite numbers with commas between them. Returns how many, or 0. */
-static int32_t read_list(const char *text, double *numbers) {
+static int32_t read_numbers(const char *text, double numbers[3]) {
+  text = plain_text(text);
   for (int32_t count = 0; count < 3; count++) {
     char *after = NULL;
     numbers[count] = strtod(text, &after);
@@ -17,13 +18,6 @@ static int32_t read_list(const char *text, double *numbers) {
     text = after + 1;
   }
   return 0;
-}
-
-static int32_t read_numbers(const char *text, double numbers[3]) {
-  char *const plain = plain_text(text);
-  const int32_t count = read_list(plain, numbers);
-  free(plain);
-  return count;
 }
 
 static bool is_whole(double number, double least, double most) {
@@ -38,19 +32,12 @@ outcome parse_positive(argument given, double *number) {
   return SUCCEEDED;
 }
 
-outcome parse_count(argument given, int32_t *count) {
+outcome parse_whole(argument given, double least, double most, int64_t *number) {
   double numbers[3];
-  REQUIRE(read_numbers(given.value, numbers) == 1 && is_whole(numbers[0], 0, INT32_MAX),
-          "%s needs a whole number, not '%s'", given.flag, given.value);
-  *count = (int32_t)numbers[0];
-  return SUCCEEDED;
-}
-
-outcome parse_budget(argument given, int64_t *budget) {
-  double numbers[3];
-  REQUIRE(read_numbers(given.value, numbers) == 1 && is_whole(numbers[0], 1, 1e18),
-          "%s needs a whole number above 0, not '%s'", given.flag, given.value);
-  *budget = (int64_t)numbers[0];
+  REQUIRE(read_numbers(given.value, numbers) == 1 && is_whole(numbers[0], least, most),
+          "%s needs a whole number%s, not '%s'", given.flag, least > 0 ? " above 0" : "",
+          given.value);
+  *number = (int64_t)numbers[0];
   return SUCCEEDED;
 }
 
@@ -73,15 +60,14 @@ outcome parse_point(argument given, point *parsed) {
 }
 
 outcome parse_box(argument given, box *parsed) {
-  char *const plain = plain_text(given.value);
-  char *const colon = strchr(plain, ':');
+  char *const corners = copy_text(given.value, strlen(given.value));
+  char *const colon = strchr(corners, ':');
   *parsed = (box){0};
   if (colon) {
     *colon = '\0';
-    parsed->lower.dimension = read_list(plain, parsed->lower.x);
-    parsed->upper.dimension = read_list(colon + 1, parsed->upper.x);
+    parsed->lower.dimension = read_numbers(corners, parsed->lower.x);
+    parsed->upper.dimension = read_numbers(colon + 1, parsed->upper.x);
   }
-  free(plain);
   REQUIRE(parsed->lower.dimension >= 2 && parsed->lower.dimension == parsed->upper.dimension,
           "%s needs X0,Y0:X1,Y1 or X0,Y0,Z0:X1,Y1,Z1, not '%s'", given.flag, given.value);
   return SUCCEEDED;

@@ -2,7 +2,7 @@
 #ifndef SRC_COMMAND_VALUES_H
 #define SRC_COMMAND_VALUES_H
 
-#include "console/console.h"
+#include "support/console.h"
 
 typedef struct argument {
   const char *flag, *value;
@@ -19,8 +19,7 @@ typedef struct box {
 } box;
 
 outcome parse_positive(argument given, double *number);
-outcome parse_count(argument given, int32_t *count);
-outcome parse_budget(argument given, int64_t *budget);
+outcome parse_whole(argument given, double least, double most, int64_t *number);
 
 /* `names` lists the values of one of the library's enums in order, with '|' between them. */
 outcome parse_choice(argument given, const char *names, int32_t *choice);

@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "console/console.h"
+#include "support/console.h"
 
 typedef struct facet {
   double x[3][3];   /* in 2D the third vertex repeats the first */
@@ -64,11 +64,7 @@ void add_facet(facet_search *search, const ndls_mesh *mesh, int32_t cell, int32_
   away_from(added.x[0], added.x[1], apex, added.inward);
   away_from(added.x[0], added.x[1], added.x[2], across);
   orthonormalize(across, added.inward);
-  if ((search->count & (search->count - 1)) == 0) {
-    search->facets =
-        or_exit(realloc(search->facets, (2 * (size_t)search->count + 1) * sizeof added));
-  }
-  search->facets[search->count++] = added;
+  APPEND(search->facets, search->count, added);
 }
 
 static int by_key(const void *a, const void *b) {
@@ -102,28 +98,26 @@ static void build_tree(facet *facets, int32_t count) {
 void gather_facets(facet_search *search, const ndls_context *context) {
   MPI_Comm comm = ndls_context_comm(context);
   const int32_t ranks = ndls_context_rank_count(context);
-  int *const counts = or_exit(calloc(2 * (size_t)ranks + 1, sizeof *counts));
+  int *const counts = allocate(2 * (size_t)ranks + 1, sizeof *counts);
   int *const firsts = counts + ranks;
   MPI_Allgather(&search->count, 1, MPI_INT, counts, 1, MPI_INT, comm);
   for (int32_t r = 0; r < ranks; r++) firsts[r + 1] = firsts[r] + counts[r];
-  facet *const all = or_exit(calloc(firsts[ranks] + 1U, sizeof *all));
+  facet *const all = allocate((size_t)firsts[ranks], sizeof *all);
   MPI_Datatype type = MPI_DATATYPE_NULL;
   MPI_Type_contiguous((int)sizeof *all, MPI_BYTE, &type);
   MPI_Type_commit(&type);
   MPI_Allgatherv(search->facets, search->count, type, all, counts, firsts, type, comm);
   MPI_Type_free(&type);
-  free(search->facets);
   search->facets = all;
   search->count = firsts[ranks];
-  free(counts);
   build_tree(all, search->count);
 }
 
 static bool holds(const facet *f, int32_t dimension, const double *x) {
   if (fabs(offset(f->inward, f->x[0], x)) > f->slack) return false;
   for (int32_t v = 0; v < dimension; v++) {
-    const double *const a = f->x[(v + 1) % dimension], *const b =
-                                                           f->x[(v + dimension - 1) % dimension];
+    const double *const a = f->x[(v + 1) % dimension];
+    const double *const b = f->x[(v + dimension - 1) % dimension];
     double direction[3];
     away_from(a, b, f->x[v], direction);
     if (offset(direction, a, x) < -f->slack) return false;
@@ -168,16 +162,13 @@ static bool is_member_on_this_side(const facet *f, const query *asked) {
   return !any_facet(asked->search->facets, asked->search->count, &behind, opposes);
 }
 
-bool lies_on_member(const facet_search *search, const ndls_mesh *mesh, const ndls_points *at,
-                    int32_t q) {
+bool lies_on_member(const facet_search *search, const ndls_points *at, int32_t q) {
   query asked = {
       search->dimension, at->tag[q], {at->x[0][q], at->x[1][q], at->x[2][q]}, .search = search};
   for (int32_t corner = 0; corner <= search->dimension; corner++) {
     double x[3];
-    read_corner(mesh, at->cell[q], corner, x);
+    read_corner(at->mesh, at->cell[q], corner, x);
     for (int i = 0; i < 3; i++) asked.inside[i] += x[i] / (search->dimension + 1);
   }
   return any_facet(search->facets, search->count, &asked, is_member_on_this_side);
 }
-
-void free_facet_search(facet_search *search) { free(search->facets); }

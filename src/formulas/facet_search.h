@@ -16,10 +16,7 @@ void add_facet(facet_search *search, const ndls_mesh *mesh, int32_t cell, int32_
 /* Gives every rank the facets that any has added, and readies the search. Collective. */
 void gather_facets(facet_search *search, const ndls_context *context);
 
-/* Whether point q lies on a member that has its tag. Its cell is one of `mesh`. */
-bool lies_on_member(const facet_search *search, const ndls_mesh *mesh, const ndls_points *at,
-                    int32_t q);
-
-void free_facet_search(facet_search *search);
+/* Whether point q lies on a member that has its tag. */
+bool lies_on_member(const facet_search *search, const ndls_points *at, int32_t q);
 
 #endif

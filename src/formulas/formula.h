@@ -2,10 +2,10 @@
 #ifndef SRC_FORMULAS_FORMULA_H
 #define SRC_FORMULAS_FORMULA_H
 
-#include "console/console.h"
 #include "formulas/groups.h"
 #include "formulas/program.h"
 #include "formulas/tokens.h"
+#include "support/console.h"
 
 /* What a formula's names refer to. */
 typedef struct vocabulary {
@@ -51,9 +51,22 @@ static inline bool uses_input(const formula *parsed, int32_t input) {
   return reads_input(parsed, 0, parsed->code.output_count, input);
 }
 
+typedef struct function {
+  const char *name;
+  operation what;
+  int32_t arguments; /* 0 for any number */
+} function;
+
+/* NULL if there is none of that name. */
+const function *find_function(const token *word);
+
+/* The input that a name stands for, or -1. */
+int32_t find_variable(const vocabulary *names, const token *word);
+
+/* Whether a name is a product of different coordinates, as xy is. The time counts as one. */
+bool joins_coordinates(const vocabulary *names, const token *word);
+
 /* Whether formulas give this name a meaning of their own. */
 bool is_reserved(const token *word);
-
-void free_formula(formula *parsed);
 
 #endif

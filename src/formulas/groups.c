@@ -2,7 +2,6 @@
 
 #include <nondivls/nondivls_mpi.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
 /* The cells or the facets on the boundary, one after another. */
@@ -60,7 +59,7 @@ static int32_t position_of(const tag_set *set, int32_t tag) {
 /* The tags that the members of a group have, or that anything has if `group` is 0. Collective. */
 static tag_set find_tags(const ndls_mesh *mesh, ndls_entity entity, int32_t group) {
   tag_set set = {ndls_mesh_group_count(mesh, entity) + 1, ndls_mesh_group_tags(mesh, entity), NULL};
-  set.has = or_exit(calloc((size_t)set.size, sizeof *set.has));
+  set.has = allocate((size_t)set.size, sizeof *set.has);
   for (walk w = start_walk(mesh, entity); step_on(&w);) {
     if (group == 0 || is_member_at(&w, group)) set.has[position_of(&set, tag_at(&w))] = true;
   }
@@ -113,8 +112,7 @@ group_list list_groups(const ndls_mesh *mesh, ndls_entity entity) {
 
 static const char EMPTY_GROUPS[] =
     ". Gmsh empties all groups if it saves with -save_all in format 2.2: leave that flag out, or "
-    "use "
-    "format 4.1";
+    "use format 4.1";
 
 /* Says what tags there are, and why if groups were named but nothing is in them. */
 static group_list list_tags(const ndls_mesh *mesh, ndls_entity entity, const tag_set *in_use) {
@@ -148,27 +146,17 @@ membership make_membership(const char *flag, const ndls_mesh *mesh, ndls_entity 
     const tag_set in_use = find_tags(mesh, entity, 0);
     print_warning("%s: no %s is in the group %d: %s", flag, kind_of(entity), tag,
                   list_tags(mesh, entity, &in_use).text);
-    free(in_use.has);
   }
   if (entity == NDLS_ENTITY_FACET) group.facets = share_facets(mesh, tag, &of_members);
-  free(of_members.has);
   return group;
 }
 
-void test_membership(const membership *group, const ndls_mesh *mesh, const ndls_points *at,
-                     double *values) {
+void test_membership(const membership *group, const ndls_points *at, double *values) {
   for (int32_t q = 0; q < at->count; q++) {
     values[q] = group->entity == NDLS_ENTITY_CELL
-                    ? ndls_mesh_cell_in_group(mesh, at->cell[q], group->tag)
-                    : at->tag[q] == group->tag || lies_on_member(&group->facets, mesh, at, q);
+                    ? ndls_mesh_cell_in_group(at->mesh, at->cell[q], group->tag)
+                    : at->tag[q] == group->tag || lies_on_member(&group->facets, at, q);
   }
-}
-
-void free_membership(membership *group) { free_facet_search(&group->facets); }
-
-void note_tag_test(tag_uses *uses, tag_test test) {
-  uses->tests = or_exit(realloc(uses->tests, (uses->test_count + 1U) * sizeof test));
-  uses->tests[uses->test_count++] = test;
 }
 
 typedef struct inquiry {
@@ -190,7 +178,6 @@ static bool warn_if_hidden(const inquiry *ask, int32_t group, const tag_test *te
     if (passes(test, tag_of(&tags, i)) == passes(test, group)) tags.has[i] = false;
   }
   const int32_t other = other_tag(&tags, group);
-  free(tags.has);
   if (other < 0) return false;
   const char *const name = ndls_mesh_group_name(ask->mesh, ask->entity, group);
   print_warning(
@@ -265,5 +252,4 @@ void warn_of_tags(const char *flag, const ndls_mesh *mesh, ndls_entity entity,
   if (used_as_number && !warn_of_hidden_groups(&ask, NULL) && other_tag(&ask.in_use, 0) < 0) {
     print_warning("%s uses `tag`, but %s", flag, list_tags(mesh, entity, &ask.in_use).text);
   }
-  free(ask.in_use.has);
 }

@@ -3,9 +3,9 @@
 #ifndef SRC_FORMULAS_GROUPS_H
 #define SRC_FORMULAS_GROUPS_H
 
-#include "console/console.h"
 #include "formulas/facet_search.h"
 #include "formulas/program.h"
+#include "support/console.h"
 
 typedef struct membership {
   ndls_entity entity;
@@ -17,11 +17,8 @@ typedef struct membership {
 membership make_membership(const char *flag, const ndls_mesh *mesh, ndls_entity entity,
                            int32_t tag);
 
-/* Sets values[q] to 1 or 0. The points' cells are those of `mesh`. */
-void test_membership(const membership *group, const ndls_mesh *mesh, const ndls_points *at,
-                     double *values);
-
-void free_membership(membership *group);
+/* Sets values[q] to 1 or 0. */
+void test_membership(const membership *group, const ndls_points *at, double *values);
 
 /* A comparison of `tag` with a number. */
 typedef struct tag_test {
@@ -35,8 +32,6 @@ typedef struct tag_uses {
   int32_t test_count;
   tag_test *tests;
 } tag_uses;
-
-void note_tag_test(tag_uses *uses, tag_test test);
 
 /* Warns where `tag` cannot do what it seems meant to. Collective. */
 void warn_of_tags(const char *flag, const ndls_mesh *mesh, ndls_entity entity,

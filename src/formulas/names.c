@@ -1,6 +1,7 @@
-#include "formulas/names.h"
-
+/* What the names in a formula stand for. */
 #include <string.h>
+
+#include "formulas/formula.h"
 
 const function *find_function(const token *word) {
   static const function functions[] = {

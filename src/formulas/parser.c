@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "formulas/names.h"
+#include "formulas/formula.h"
 
 /* Far beyond any real formula, and well within the stack. */
 enum { DEEPEST = 1000 };
@@ -88,7 +88,7 @@ static int32_t combine(parser *p, operation what, int32_t a, int32_t b) {
   const instruction *const other = tag_first ? second : first;
   if ((tag_first || tag_second) && other->what == OP_CONSTANT && what >= OP_LESS &&
       what <= OP_UNEQUAL) {
-    note_tag_test(&p->uses, (tag_test){what, other->constant, tag_first});
+    APPEND(p->uses.tests, p->uses.test_count, ((tag_test){what, other->constant, tag_first}));
   }
   return add_binary(p->code, what, a, b);
 }
@@ -150,9 +150,8 @@ static void add_membership(parser *p, int32_t tag, int32_t *value) {
   int32_t m = 0;
   while (m < parsed->membership_count && parsed->memberships[m].tag != tag) m++;
   if (m == parsed->membership_count) {
-    parsed->memberships = or_exit(realloc(parsed->memberships, (m + 1U) * sizeof(membership)));
-    parsed->memberships[parsed->membership_count++] =
-        make_membership(p->flag, parsed->names.mesh, parsed->names.entity, tag);
+    APPEND(parsed->memberships, parsed->membership_count,
+           make_membership(p->flag, parsed->names.mesh, parsed->names.entity, tag));
     parsed->capacity = 0;
   }
   const int32_t member = add_input(p->code, INPUT_VARIABLES + parsed->names.variable_count + m);
@@ -200,9 +199,8 @@ static outcome parse_in(parser *p, int32_t *value) {
 
 static outcome refuse_name(const parser *p, const token *word) {
   const vocabulary *const names = &p->parsed->names;
-  char *const name = or_exit(strndup(word->name, (size_t)word->length));
+  const char *const name = copy_text(word->name, (size_t)word->length);
   const bool is_group = ndls_mesh_find_group(names->mesh, names->entity, name) != 0;
-  free(name);
   const int length = shown_length(word);
   EXPECT(!is_group, p, word->start, "write in(%.*s) to test for that group", length, word->start);
   EXPECT(!is_name(word, "if") && !is_name(word, "else"), p, word->start,
@@ -432,9 +430,7 @@ outcome parse_formula(const char *flag, const char *text, int32_t count, formula
   char *const plain = plain_text(text);
   parser p = {
       .flag = flag, .text = plain, .parsed = parsed, .code = &parsed->code, .next.end = plain};
-  const outcome result = parse_entries(&p, count);
-  if (result == SUCCEEDED) warn_of_tags(flag, parsed->names.mesh, parsed->names.entity, &p.uses);
-  free(p.uses.tests);
-  free(plain);
-  return result;
+  TRY(parse_entries(&p, count));
+  warn_of_tags(flag, parsed->names.mesh, parsed->names.entity, &p.uses);
+  return SUCCEEDED;
 }

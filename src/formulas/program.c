@@ -1,10 +1,9 @@
 #include "formulas/program.h"
 
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
-#include "console/console.h"
+#include "support/memory.h"
 
 enum {
   BLOCK = 128,         /* points at a time, so that a few dozen live values fit the first cache */
@@ -44,9 +43,8 @@ static int32_t add_step(program *code, instruction added) {
   for (int32_t s = code->step_count - 1; s >= 0; s--) {
     if (is_same_step(&code->steps[s], &added)) return s;
   }
-  code->steps = or_exit(realloc(code->steps, (code->step_count + 1U) * sizeof added));
-  code->steps[code->step_count] = added;
-  return code->step_count++;
+  APPEND(code->steps, code->step_count, added);
+  return code->step_count - 1;
 }
 
 int32_t add_constant(program *code, double constant) {
@@ -102,19 +100,13 @@ int32_t add_choice(program *code, int32_t condition, int32_t if_true, int32_t if
 }
 
 void add_output(program *code, int32_t value) {
-  code->outputs = or_exit(realloc(code->outputs, (code->output_count + 1U) * sizeof value));
-  code->outputs[code->output_count++] = value;
-  free(code->memory);
+  APPEND(code->outputs, code->output_count, value);
   code->memory = NULL;
-}
-
-static bool has_operands(const instruction *s) {
-  return s->what != OP_CONSTANT && s->what != OP_INPUT;
 }
 
 /* For each step, the last that reads it: step_count for an output, and 0 if none needs it. */
 static int32_t *find_last_readers(const program *code) {
-  int32_t *const last = or_exit(calloc(code->step_count + 1U, sizeof *last));
+  int32_t *const last = allocate((size_t)code->step_count, sizeof *last);
   for (int32_t o = 0; o < code->output_count; o++) last[code->outputs[o]] = code->step_count;
   for (int32_t s = code->step_count - 1; s >= 0; s--) {
     for (int i = 0; i < 3 && last[s] && has_operands(&code->steps[s]); i++) {
@@ -129,7 +121,7 @@ static int32_t *find_last_readers(const program *code) {
  * Returns the number of slots. */
 static int32_t assign_slots(program *code) {
   int32_t *const last = find_last_readers(code);
-  int32_t *const vacant = or_exit(calloc(code->step_count + 1U, sizeof *vacant));
+  int32_t *const vacant = allocate((size_t)code->step_count, sizeof *vacant);
   int32_t slot_count = 0, vacant_count = 0;
   for (int32_t s = 0; s < code->step_count; s++) {
     const instruction *const here = &code->steps[s];
@@ -144,8 +136,6 @@ static int32_t assign_slots(program *code) {
       last[operand] = 0;
     }
   }
-  free(vacant);
-  free(last);
   return slot_count;
 }
 
@@ -154,8 +144,8 @@ static double *values_of(const program *code, int32_t s) {
 }
 
 static void prepare_memory(program *code) {
-  code->slots = or_exit(realloc(code->slots, (code->step_count + 1U) * sizeof *code->slots));
-  code->memory = or_exit(calloc(assign_slots(code) + 1U, BLOCK * sizeof *code->memory));
+  code->slots = allocate((size_t)code->step_count, sizeof *code->slots);
+  code->memory = allocate((size_t)assign_slots(code), BLOCK * sizeof *code->memory);
   for (int32_t s = 0; s < code->step_count; s++) {
     if (code->slots[s] < 0 || code->steps[s].what != OP_CONSTANT) continue;
     for (int32_t q = 0; q < BLOCK; q++) values_of(code, s)[q] = code->steps[s].constant;
@@ -188,11 +178,4 @@ void run_program(program *code, int32_t count, const double *const *inputs,
   for (int32_t first = 0; first < count; first += BLOCK) {
     run_block(code, first, count - first < BLOCK ? count - first : BLOCK, inputs, outputs);
   }
-}
-
-void free_program(program *code) {
-  free(code->steps);
-  free(code->outputs);
-  free(code->slots);
-  free(code->memory);
 }

@@ -65,6 +65,8 @@ typedef struct instruction {
   double constant;     /* for OP_CONSTANT */
 } instruction;
 
+static inline bool has_operands(const instruction *step) { return step->what > OP_INPUT; }
+
 /* A zeroed program is empty. */
 typedef struct program {
   int32_t step_count, output_count;
@@ -86,7 +88,5 @@ double apply_operation(operation what, double a, double b);
 
 /* Fills outputs[o][q] from inputs[i][q], for each q below `count`. Skips outputs that are NULL. */
 void run_program(program *code, int32_t count, const double *const *inputs, double *const *outputs);
-
-void free_program(program *code);
 
 #endif

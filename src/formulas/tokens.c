@@ -6,7 +6,7 @@
 #include <string.h>
 #include <strings.h>
 
-#include "console/console.h"
+#include "support/memory.h"
 
 #define COUNT(array) (sizeof(array) / sizeof *(array))
 
@@ -26,7 +26,7 @@ char *plain_text(const char *text) {
       {"\u2212", "-"}, {"\u2013", "-"}, {"\u2010", "-"}, {"\u2011", "-"}, {"\u00A0", " "},
       {"\u2009", " "}, {"\u202F", " "}, {"\u200B", ""},  {"\uFEFF", ""},  {"\t", " "},
       {"\r", " "},     {"\n", " "},     {"\v", " "},     {"\f", " "}};
-  char *const plain = or_exit(calloc(strlen(text) + 1, 1));
+  char *const plain = allocate(strlen(text) + 1, 1);
   for (char *out = plain; *text;) {
     size_t r = 0;
     while (r < COUNT(replacements) && !skip(&text, replacements[r][0])) r++;

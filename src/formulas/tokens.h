@@ -32,7 +32,7 @@ token read_token(const char *text);
 /* Whether the token is this name, in capitals or not. */
 bool is_name(const token *word, const char *name);
 
-/* A copy with ASCII for the minus signs and blanks that pasted text has. The caller frees it. */
+/* A copy with ASCII for the minus signs and blanks that pasted text has. */
 char *plain_text(const char *text);
 
 /* Two lines for a message: the text around `place`, and a mark under it. */

@@ -19,6 +19,11 @@ class Control(Driver):
             self.assertGreater(found["steps"], 0)
         self.assertIn('Name="control_s"', (self.folder / "u.xdmf").read_text())
 
+    def test_a_warning_about_A_names_the_control(self) -> None:
+        line = f"hjb {SQUARE} --controls 'a = 1:0:2' --A '1, 0, 0, a' --g x"
+        self.results(f"{line} --neumann '3, 4: 0'", 2, "), a = 0\n")
+        self.assertNotIn("singular", self.call(f"{line} --free 3,4").stderr)
+
     def test_ergodic_control(self) -> None:
         found = self.results(f"hjb {SQUARE} --controls 'a = 0:1:5' --f '1 + (a - 0.25)^2' "
                              "--neumann 'all: 2x nx' --ergodic", 2)

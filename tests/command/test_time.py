@@ -85,6 +85,20 @@ class Time(Driver):
         self.refuses({f"{line} --time 0.03 --steps 6": "beyond --time"})
         self.assertEqual(len(self.times("u.xdmf")), 9)
 
+    def test_resuming_on_a_curved_box_finds_its_own_mesh(self) -> None:
+        line = (f"{SQUARE} --shape '2: x - 1 - sin(pi y)/40' --degree 3 --f 1 --output u.xdmf "
+                "--probe 0.5,0.5")
+        self.results(f"{line} --time 0.1 --steps 8")
+        found = self.results(f"{line} --time 0.2 --steps 16 --resume", 2)
+        whole = self.results(f"{line} --time 0.2 --steps 16 --output whole.xdmf")
+        self.assertAlmostEqual(found["probes"][0] / whole["probes"][0], 1, 2)
+
+    def test_a_series_that_cannot_be_resumed_is_bad_input(self) -> None:
+        line = f"{SQUARE} --time 1 --steps 2 --output u.xdmf"
+        self.results(line)
+        (self.folder / "u.xdmf").unlink()
+        self.refuses({f"{line} --resume": "it is missing"})
+
     def test_bad_input(self) -> None:
         run = f"{SQUARE} --time 1 --steps 2"
         self.refuses({

@@ -1,9 +1,10 @@
 /* What the command prints. Only rank 0 prints anything. */
-#ifndef SRC_CONSOLE_CONSOLE_H
-#define SRC_CONSOLE_CONSOLE_H
+#ifndef SRC_SUPPORT_CONSOLE_H
+#define SRC_SUPPORT_CONSOLE_H
 
 #include <nondivls/nondivls.h>
-#include <stddef.h>
+
+#include "support/memory.h"
 
 #define PRINTF_LIKE __attribute__((format(printf, 1, 2)))
 
@@ -41,9 +42,6 @@ PRINTF_LIKE void print_result(const char *format, ...);
 PRINTF_LIKE void print_progress(const char *format, ...);
 PRINTF_LIKE void print_warning(const char *format, ...);
 PRINTF_LIKE void print_error(const char *format, ...);
-
-/* Returns the result of an allocation, or ends the program if that failed. */
-void *or_exit(void *allocation);
 
 /* Prints the message of a failed call of the library, and says whose fault it was. */
 outcome outcome_of(ndls_status status);

@@ -1,5 +1,5 @@
 /* A thread draws the line, so that its clock also runs during a factorization. */
-#include "console/status_line.h"
+#include "support/status_line.h"
 
 #include <math.h>
 #include <pthread.h>
@@ -14,7 +14,7 @@ enum { WIDTH = 64, STACK_BYTES = 1 << 19 };
 
 static pthread_t painter;
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
-static pthread_cond_t stopping;
+static pthread_cond_t stopping = PTHREAD_COND_INITIALIZER;
 
 /* All of it is under the lock. */
 static struct {
@@ -58,7 +58,7 @@ static void *paint(void *unused) {
     if (now() - line.last_output >= QUIET_SECONDS && !is_in_background()) draw();
     const double next = now() + REDRAW_SECONDS;
     const struct timespec until = {(time_t)next, (long)(1e9 * (next - floor(next)))};
-    pthread_cond_timedwait(&stopping, &lock, &until);
+    pthread_cond_clockwait(&stopping, &lock, CLOCK_MONOTONIC, &until);
   }
   pthread_mutex_unlock(&lock);
   return unused;
@@ -66,11 +66,6 @@ static void *paint(void *unused) {
 
 /* The thread takes no signal: those are for the handlers that the main thread has arranged. */
 static bool start_painter(void) {
-  pthread_condattr_t clock;
-  pthread_condattr_init(&clock);
-  pthread_condattr_setclock(&clock, CLOCK_MONOTONIC);
-  pthread_cond_init(&stopping, &clock);
-  pthread_condattr_destroy(&clock);
   pthread_attr_t attributes;
   sigset_t all, before;
   pthread_attr_init(&attributes);
@@ -128,6 +123,5 @@ void stop_status_line(ndls_context *context) {
   if (!was_running) return;
   pthread_cond_signal(&stopping);
   pthread_join(painter, NULL);
-  pthread_cond_destroy(&stopping);
   hide_status_line();
 }

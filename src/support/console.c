@@ -1,13 +1,12 @@
-#include "console/console.h"
+#include "support/console.h"
 
 #include <errno.h>
 #include <stdarg.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
-#include "console/status_line.h"
+#include "support/status_line.h"
 
 static const ndls_context *source;
 static FILE *results;
@@ -60,13 +59,6 @@ void print_progress(const char *format, ...) {
 void print_warning(const char *format, ...) { PRINT(stderr, "nondivls: warning: ", format, "\n"); }
 
 void print_error(const char *format, ...) { PRINT(stderr, "nondivls: error: ", format, "\n"); }
-
-void *or_exit(void *allocation) {
-  if (allocation) return allocation;
-  hide_status_line();
-  (void)fputs("nondivls: error: out of memory\n", stderr);
-  exit(RUN_FAILED);
-}
 
 outcome outcome_of(ndls_status status) {
   if (status == NDLS_OK) return SUCCEEDED;

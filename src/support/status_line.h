@@ -1,7 +1,7 @@
 /* A line on the terminal that tells what a long run is doing. It appears once nothing else has been
  * printed for a second, and leaves no trace. */
-#ifndef SRC_CONSOLE_STATUS_LINE_H
-#define SRC_CONSOLE_STATUS_LINE_H
+#ifndef SRC_SUPPORT_STATUS_LINE_H
+#define SRC_SUPPORT_STATUS_LINE_H
 
 #include <nondivls/context.h>
 
