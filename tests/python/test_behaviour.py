@@ -55,6 +55,15 @@ def test_an_A_that_is_not_elliptic_warns(square: nd.Mesh, A: Any, words: str) ->
     assert any(words in str(warning.message) for warning in caught)
 
 
+def test_A_is_checked_at_every_time_and_in_every_solve(square: nd.Mesh) -> None:
+    problem = nd.Problem(square, A=lambda x, t: [[1, 0], [0, float(t > 0.6)]])
+    for _ in range(2):
+        with pytest.warns(nd.LibraryWarning, match="singular at"):
+            problem.solve(time=1, steps=2)
+    with pytest.raises(nd.SingularError, match="as in a wave equation"):
+        nd.solve(square, A=[[1, 0], [0, -1]], f=1)
+
+
 def test_ctrl_c_stops_a_solve_which_can_be_repeated() -> None:
     calls = []
 

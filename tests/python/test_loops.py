@@ -113,6 +113,26 @@ def test_a_run_that_was_stopped_resumes(square: nd.Mesh) -> None:
     assert nd.solve(square, **heat)(MIDDLE) == pytest.approx(rest(MIDDLE), rel=1e-6)
 
 
+def test_a_resumed_run_keeps_its_shape_and_its_inputs(square: nd.Mesh) -> None:
+    def shape(x: Any) -> Any:
+        return x[0] - 1 - np.sin(np.pi * x[1]) / 80
+
+    mesh = square.curve(shape, 2)
+    heat: dict[str, Any] = dict(f=nd.Solution.interpolate(mesh, 1), degree=4, output="u.xdmf")
+    nd.solve(mesh, **heat, time=0.1, steps=8)
+    points = nd.solve(mesh, **heat, time=0.2, steps=16, resume=True).mesh.refine().points
+    assert np.sum(abs(shape(points.T)) < 1e-13) == 17
+    with pytest.raises(ValueError, match="beyond time=0.1$"):
+        nd.solve(mesh, **heat, time=0.1, steps=8, resume=True)
+
+
+def test_a_finished_series_says_whether_it_was_accurate(square: nd.Mesh) -> None:
+    heat: dict[str, Any] = dict(f=1, time=0.1, output="u.xdmf")
+    nd.solve(square, **heat, accuracy=1e-2)
+    assert nd.solve(square, **heat, accuracy=1e-2, resume=True).stop == "accuracy"
+    assert nd.solve(square, **heat, accuracy=1e-9, resume=True).stop == "unfinished"
+
+
 def test_files_keep_a_solution(square: nd.Mesh) -> None:
     u = nd.solve(square, f=1, verify=True)
     u.set_cell_field("mark", u.indicators > np.median(u.indicators))

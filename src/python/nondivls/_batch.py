@@ -20,7 +20,7 @@ class State:
     """The symmetric part of ∇σ, of shape (d, d, n)."""
 
 
-PARTS = ("u", "gradient", "hessian")
+ITERATE = ("u", "gradient", "hessian")
 
 
 def frozen(array: Array) -> Array:
@@ -51,8 +51,8 @@ class Batch:
         at = self.at
         if name in self.inputs:
             state = at.inputs[self.inputs.index(name)]
-            return State(*(self.part_of(state, part) for part in PARTS))
-        if name in PARTS:
+            return State(*(self.part_of(state, part) for part in ITERATE))
+        if name in ITERATE:
             return self.part_of(self.iterate, name)
         if name == "t":
             return at.time
@@ -96,5 +96,5 @@ class Subset(Batch):
     def find(self, name: str) -> Any:
         value = self.whole[name]
         if isinstance(value, State):
-            return State(*(frozen(getattr(value, part)[..., self.chosen]) for part in PARTS))
+            return State(*(frozen(getattr(value, part)[..., self.chosen]) for part in ITERATE))
         return frozen(value[..., self.chosen]) if isinstance(value, np.ndarray) else value

@@ -28,8 +28,8 @@ class Side:
         if len(names) > 1 and not (isinstance(given, (tuple, list)) and len(given) == len(names)):
             raise ArgumentError(f"{label} must be ({', '.join(names)}), not {given!r:.60}")
         self.formulas: dict[str, Formula] = {
-            name: formula(f"{name} of {label}" if len(names) > 1 else label, value,
-                          VECTOR if name == "beta" else SCALAR, scope)
+            name: formula(f"{name} of {label}" if len(names) > 1 else label, value, scope,
+                          VECTOR if name == "beta" else SCALAR)
             for name, value in zip(names, given if len(names) > 1 else [given])}
 
     def impose(self, context: Context, problem: Pointer, inputs: list[str]) -> None:

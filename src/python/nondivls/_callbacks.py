@@ -67,11 +67,12 @@ def fill(out: Pointer, formulas: Mapping[str, Formula], names: Iterable[str], ba
         store(getattr(out, name), formulas[name](batch), batch)
 
 
-def function_target(value: Formula, gradient: Optional[Formula] = None) -> Target:
+def evaluator(value: Callable[[Batch], list[Any]],
+              gradient: Optional[Formula] = None) -> Callable[[Pointer, Pointer], None]:
     """For on_function."""
     def evaluate(at: Pointer, out: Pointer) -> None:
         batch = Batch(at)
         store(out.u, value(batch), batch)
         if gradient and at.derivatives > 0:
             store(out.gradient, gradient(batch), batch)
-    return Target(evaluate)
+    return evaluate

@@ -30,7 +30,7 @@ class Handle:
     """One reference to an object of the library. All ranks make theirs in the same order."""
 
     def __init__(self, context: "Context", kind: str) -> None:
-        self.kind = kind
+        self.context, self.kind = context, kind
         self.slot = ffi.new(f"ndls_{kind} **")
         self.serial = next(context.serials)
         context.slots[self.serial] = (kind, self.slot)
@@ -43,6 +43,10 @@ class Handle:
             name = "problem" if self.kind == "nonlinear" else self.kind
             raise ArgumentError(f"the {name} is closed")
         return self.slot[0]
+
+    def set(self, setting: str, *values: Any) -> None:
+        """Calls ndls_KIND_set_SETTING, which is collective."""
+        self.context.call(getattr(lib, f"ndls_{self.kind}_set_{setting}"), self, *values)
 
 
 class Failure(NamedTuple):

@@ -73,6 +73,7 @@ class Transport(Equation):
         context.call(lib.ndls_transport_set_target, handle, on_function, self._user_of("target"))
         return handle
 
-    def _add_fields(self, solution: Solution) -> None:
-        solution.cost = self._context.number(lib.ndls_transport_cost, self._handle,
-                                             solution._handle)
+    def _wrap(self, solution: Handle) -> Solution:
+        wrapped = super()._wrap(solution)
+        wrapped.cost = self._context.number(lib.ndls_transport_cost, self._handle, solution)
+        return wrapped

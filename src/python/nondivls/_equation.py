@@ -3,12 +3,12 @@
 import contextlib
 from typing import Any, Callable, Iterable, Iterator, Mapping, Optional, Sequence
 
-from ._batch import Batch
+from ._batch import ITERATE
 from ._boundary import KINDS, Conditions, Side, sides_of
-from ._callbacks import Target, on_function, store
+from ._callbacks import Target, evaluator, on_function
 from ._context import Handle, Resource
 from ._errors import ArgumentError
-from ._formulas import IN_CELLS, ITERATE, Coefficient, Formula, Scope, formula
+from ._formulas import IN_CELLS, Coefficient, Formula, Scope, formula
 from ._groups import Groups
 from ._library import Pointer, choice, integer, lib
 from ._mesh import Mesh, Path, require_mesh
@@ -65,23 +65,29 @@ class Equation(Resource):
                           for name, given in {**terms, "g": g}.items()}
         self._sides = self._parse_sides(dict(dirichlet=dirichlet, neumann=neumann, robin=robin,
                                              oblique=oblique, free=free), self._inputs)
-        self._targets: list[Target] = []
+        self._targets: dict[str, Target] = {}
         self._promise: Optional[set[str]] = None
-        self._is_running = self._has_matrix = self._A_was_checked = False
+        self._is_running = self._has_matrix = False
         self._matrix_is_stale = True
         self._handle = self._create(mesh._space(degree))
-        self._set_boundary(g is not None, ergodic)
+        if g is not None:
+            self._set("dirichlet", on_function, self._user_of("g"))
+        for side in self._sides:
+            side.impose(self._context, self._problem, self._input_names)
+        if ergodic:
+            self._set("ergodic", True)
         chosen = dict(scaling=scaling, weights=weights, functional=functional, solver=solver)
         self._configure(chosen, quadrature, rtol, petsc_options)
 
     def _create(self, space: Handle) -> Handle:
         raise NotImplementedError
 
-    def _check_terms(self, time: float, inputs: Mapping[str, Handle]) -> None:
-        """Warns of terms that are likely to be a mistake."""
+    def _create_run(self) -> Handle:
+        create = lib.ndls_run_create if self._is_linear else lib.ndls_run_create_nonlinear
+        return self._context.create("run", create, self._handle)
 
-    def _add_fields(self, solution: Solution) -> None:
-        """Completes a solution before the caller or a file gets it."""
+    def _wrap(self, solution: Handle) -> Solution:
+        return Solution._on(self._mesh, solution)
 
     def _formula(self, name: str, given: Any, inputs: dict[str, Any]) -> Formula:
         if name in ("target", "target_shape"):
@@ -91,25 +97,20 @@ class Equation(Resource):
         else:
             names = (*IN_CELLS, *self._term_arguments, *filter(str.isidentifier, inputs))
             scope = Scope(self._mesh._handle, names, inputs)
-        return formula(name, given, AXES.get(name, SCALAR), scope, DEFAULTS.get(name, 0.0))
+        return formula(name, given, scope, AXES.get(name, SCALAR), DEFAULTS.get(name, 0.0))
 
     def _parse_sides(self, conditions: Mapping[str, Any], inputs: dict[str, Any]) -> list[Side]:
         names = (*IN_CELLS, "n", *ITERATE, *filter(str.isidentifier, inputs))
         return sides_of(conditions, Scope(self._mesh._handle, names, inputs, has_groups=False))
 
-    def _user(self, function: Callable[..., None]) -> Pointer:
+    def _user(self, function: Callable[..., None], name: str = "terms") -> Pointer:
         """A callback must not refer to `self`, or the memory would wait for the cycle collector."""
-        self._targets.append(Target(function))
-        return self._targets[-1].user
+        return self._targets.setdefault(name, Target(function)).user
 
     def _user_of(self, name: str) -> Pointer:
         """For on_function."""
         formulas = self._formulas
-
-        def evaluate(at: Pointer, out: Pointer) -> None:
-            batch = Batch(at)
-            store(out.u, formulas[name](batch), batch)
-        return self._user(evaluate)
+        return self._user(evaluator(lambda batch: formulas[name](batch)), name)
 
     @property
     def _is_linear(self) -> bool:
@@ -126,21 +127,6 @@ class Equation(Resource):
 
     def _set(self, setting: str, *values: Any) -> None:
         self._context.call(getattr(lib, f"ndls_problem_set_{setting}"), self._problem, *values)
-
-    def _set_boundary(self, has_g: bool, ergodic: bool) -> None:
-        self._has_g = False
-        if has_g:
-            self._set_g()
-        for side in self._sides:
-            side.impose(self._context, self._problem, self._input_names)
-        self._is_ergodic = bool(ergodic)
-        if ergodic:
-            self._set("ergodic", True)
-
-    def _set_g(self) -> None:
-        if not self._has_g:
-            self._set("dirichlet", on_function, self._user_of("g"))
-        self._has_g = True
 
     def _configure(self, chosen: Mapping[str, str], quadrature: Optional[int],
                    rtol: Optional[float], petsc_options: Optional[str]) -> None:
@@ -189,22 +175,17 @@ class Equation(Resource):
         self._set("space", mesh._space(degree))
         self._mesh = mesh._descendant(mesh._handle.pointer)
 
-    def _offer_inputs(self) -> dict[str, Handle]:
-        handles = {name: (given if given.mesh == self._mesh else given.transfer(self._mesh))._handle
-                   for name, given in self._inputs.items()}
-        if handles:
-            self._set("inputs", len(handles), [handle.pointer for handle in handles.values()])
-        self._input_names[:] = handles
-        return handles
-
-    def _prepare(self, end: Optional[float]) -> None:
-        """For a run that ends at this time, or a stationary one for None."""
+    def _prepare(self, in_time: bool) -> None:
         for keyword, _, found in self._all_formulas():
-            if end is None and self._reads_time(found):
+            if not in_time and self._reads_time(found):
                 raise TypeError(f"{keyword} has the parameter `t`, but no `time` is given")
-        self._promise_changes(end is not None)
+        self._promise_changes(in_time)
         self._set("time", 0)
-        self._check_terms(end or 0, self._offer_inputs())
+        inputs = [given if given.mesh == self._mesh else given.transfer(self._mesh)
+                  for given in self._inputs.values()]
+        if inputs:
+            self._set("inputs", len(inputs), [given._handle.pointer for given in inputs])
+        self._input_names[:] = self._inputs
         self._has_matrix = True
 
     @contextlib.contextmanager
@@ -286,9 +267,8 @@ class Equation(Resource):
             for formulas, name, found in changes:
                 self._matrix_is_stale |= name in MATRIX_TERMS and not found.equals(formulas[name])
                 formulas[name] = found
-            self._A_was_checked &= "A" not in data
             if "g" in data:
-                self._set_g()
+                self._set("dirichlet", on_function, self._user_of("g"))
 
     def _changes(self, data: Mapping[str, Any],
                  inputs: dict[str, Any]) -> list[tuple[dict[str, Formula], str, Formula]]:

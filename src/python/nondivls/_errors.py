@@ -84,6 +84,7 @@ KEYWORDS = {
     r"--accuracy (\S+), or ndls_\w+": r"accuracy=\1",
     r"--(ergodic|curved),? or ndls_\w+(\(\))?": r"\1=True",
     r"--free, or NDLS_\w+": "free=TAGS",
+    r"--time (\S+) \(in C, ndls_\w+\)": r"time=\1",
     r"ndls_series_resume\(\)": "resume=True",
     r"given to ndls_problem_set_changing_terms": "of changing_terms",
 }

@@ -2,7 +2,6 @@
 
 import functools
 import inspect
-import math
 from dataclasses import dataclass
 from typing import Any, Callable, Mapping, Optional, Sequence, Union
 
@@ -13,12 +12,11 @@ from ._batch import Batch, Subset
 from ._context import Handle, Resource
 from ._groups import tags_of
 from ._library import lib
-from ._shapes import SCALAR, components, diagonal
+from ._shapes import SCALAR, components
 
 Coefficient = Union[ArrayLike, Callable[..., Any], Mapping[Any, Any]]
 
 IN_CELLS = ("t", "tag", "h")
-ITERATE = ("u", "gradient", "hessian")
 
 
 @dataclass(frozen=True)
@@ -47,10 +45,6 @@ class Formula:
     def equals(self, other: "Formula") -> bool:
         """Whether both are known to be the same."""
         return type(self) is type(other) is Formula and self.parts == other.parts
-
-    def is_positive_multiple_of_identity(self) -> bool:
-        return (type(self) is Formula and self.parts[0] > 0 and
-                self.parts == diagonal(self.parts[0], math.isqrt(len(self.parts))))
 
 
 def parameters_of(function: Callable[..., Any]) -> list[inspect.Parameter]:
@@ -122,10 +116,10 @@ class Piecewise(Formula):
             raise TypeError(f"{label} cannot be a dict" + ", but `dirichlet` can" * (label == "g"))
         inner = Scope(scope.mesh, scope.names, scope.inputs, has_groups=False)
         pieces = [(tags_of(label, scope.mesh.pointer, lib.NDLS_ENTITY_CELL, key),
-                   formula(f"{label}[{key!r}]", value, axes, inner))
+                   formula(f"{label}[{key!r}]", value, inner, axes))
                   for key, value in given.items()]
         pieces.sort(key=lambda piece: piece[0] is not None)
-        self.pieces = [(None, formula(label, default, axes, inner)), *pieces][::-1]
+        self.pieces = [(None, formula(label, default, inner, axes)), *pieces][::-1]
         self.needs = frozenset().union(*(piece.needs for _, piece in pieces))
         self.is_constant = all(piece.is_constant for _, piece in pieces)
         self.axes = axes
@@ -142,7 +136,8 @@ class Piecewise(Formula):
         return list(values)
 
 
-def formula(label: str, given: Any, axes: int, scope: Scope, default: float = 0.0) -> Formula:
+def formula(label: str, given: Any, scope: Scope, axes: int = SCALAR,
+            default: float = 0.0) -> Formula:
     """`default` holds for None, and in the cells that a dict leaves out."""
     if isinstance(given, Resource) and callable(given):
         return Input(label, given, axes, scope)
@@ -152,7 +147,3 @@ def formula(label: str, given: Any, axes: int, scope: Scope, default: float = 0.
         return Piecewise(label, given, axes, scope, default)
     dimension = lib.ndls_mesh_dimension(scope.mesh.pointer)
     return Formula(components(label, default if given is None else given, axes, dimension, None))
-
-
-def scalar(label: str, given: Any, scope: Scope, default: float = 0.0) -> Formula:
-    return formula(label, given, SCALAR, scope, default)

@@ -2,26 +2,23 @@
 
 import itertools
 import math
-import re
 from typing import Any, Mapping, Optional
 
 import numpy as np
 
-from ._batch import Batch
+from ._batch import ITERATE, Batch
 from ._callbacks import fill, on_control, on_optimizer, store
 from ._context import Handle
 from ._equation import Equation
 from ._errors import ArgumentError
-from ._formulas import IN_CELLS, ITERATE, Coefficient, Scope, scalar
+from ._formulas import IN_CELLS, Coefficient, Scope, formula
 from ._keywords import takes_keywords_of
-from ._library import Pointer, choice, lib, reals
+from ._library import Array, Pointer, choice, lib, reals
 from ._mesh import Mesh
 from ._problem import TERMS, SecondOrder
 from ._session import operation
-from ._solution import Solution
 
 MOST_COMBINATIONS = 1_000_000  # each is tried at each point
-FIELD_NAME = re.compile(r"[A-Za-z_]\w{0,47}", re.ASCII)  # a control's goes into a cell field's
 
 
 class HJB(SecondOrder):
@@ -33,11 +30,14 @@ class HJB(SecondOrder):
                  A: Coefficient = 1, b: Coefficient = 0, c: Coefficient = 0, f: Coefficient = 0,
                  obstacle: Optional[Coefficient] = None, ceiling: Optional[Coefficient] = None,
                  **options: Any) -> None:
-        check_controls(controls)
+        if not isinstance(controls, Mapping) or not controls:
+            raise TypeError('controls must be a dict, such as {"a": np.linspace(0, 1, 11)}')
+        if len({callable(given) for given in controls.values()}) > 1:
+            raise ArgumentError("the controls must be all lists of values, or all functions")
         self._sense = choice("sense", sense, "NDLS_HJB_", "max", "min")
         self._controls = dict(controls)
         self._term_arguments = tuple(controls)
-        self._combinations: list[dict[str, float]] = []
+        self._grid = {} if any(map(callable, controls.values())) else grid_of(controls)
         super().__init__(mesh, (A, b, c, f), (obstacle, ceiling), **options)
         for name in controls:
             if name in self._inputs:
@@ -46,10 +46,12 @@ class HJB(SecondOrder):
                 self._context.warn(f"the control {name} is a parameter of none of A, b, c and f")
 
     def _create(self, space: Handle) -> Handle:
-        if any(map(callable, self._controls.values())):
+        if not self._grid:
             return self._create_with_optimizer(space)
         formulas, inputs, names = self._formulas, self._input_names, set(self._controls)
-        combinations = self._combinations = combinations_of(self._controls)
+        backwards = dict(reversed(self._grid.items()))  # since the first control runs fastest
+        combinations = [dict(zip(backwards, each))
+                        for each in itertools.product(*backwards.values())]
         shared: dict[str, Any] = {}  # among the controls, which a batch gets in turn
 
         def evaluate(at: Pointer, control: int, out: Pointer) -> None:
@@ -69,7 +71,7 @@ class HJB(SecondOrder):
     def _create_with_optimizer(self, space: Handle) -> Handle:
         formulas, inputs = self._formulas, self._input_names
         offered = (*IN_CELLS, *ITERATE, *filter(str.isidentifier, self._inputs))
-        policies = {name: scalar(f"controls[{name!r}]", given, Scope(self._mesh._handle, offered))
+        policies = {name: formula(f"controls[{name!r}]", given, Scope(self._mesh._handle, offered))
                     for name, given in self._controls.items()}
 
         def optimize(at: Pointer, iterate: Pointer, out: Pointer, control: Pointer) -> None:
@@ -84,42 +86,22 @@ class HJB(SecondOrder):
         return self._context.create("nonlinear", lib.ndls_hjb_create_with_optimizer, space,
                                     len(policies), on_optimizer, self._user(optimize))
 
-    def _controls_of_A(self) -> list[dict[str, Any]]:
-        names = [name for name in self._controls if name in self._formulas["A"].needs]
-        distinct = dict.fromkeys(tuple(each[name] for name in names) for each in self._combinations)
-        return [dict(zip(names, values)) for values in distinct] if names else [{}]
-
-    def _add_fields(self, solution: Solution) -> None:
-        try:
-            chosen = solution.cell_field("control")
-        except ArgumentError:  # an initial value has none
-            return
-        for index, name in enumerate(self._controls):
-            if self._combinations:
-                values = np.array([each[name] for each in self._combinations])[chosen.astype(int)]
-            else:
-                values = chosen if chosen.ndim == 1 else chosen[:, index]
-            solution.set_cell_field(f"control_{name}", values)
+    def _create_run(self) -> Handle:
+        run = super()._create_run()
+        for name in self._controls:
+            values = self._grid.get(name, [])
+            self._context.call(lib.ndls_run_add_control, run, str(name).encode(), len(values),
+                               list(values))
+        return run
 
 
-def check_controls(controls: Any) -> None:
-    if not isinstance(controls, Mapping) or not controls:
-        raise TypeError('controls must be a dict, such as {"a": np.linspace(0, 1, 11)}')
-    for name in controls:
-        if not (isinstance(name, str) and FIELD_NAME.fullmatch(name)):
-            raise ArgumentError(f"a control needs a short name in ASCII, not {name!r:.60}")
-    if len({callable(given) for given in controls.values()}) > 1:
-        raise ArgumentError("the controls must be all lists of values, or all functions")
-
-
-def combinations_of(controls: Mapping[str, Any]) -> list[dict[str, float]]:
-    """The first control runs fastest, as in the command."""
+def grid_of(controls: Mapping[str, Any]) -> dict[str, Array]:
     ranges = {name: np.atleast_1d(reals(f"controls[{name!r}]", given))
-              for name, given in reversed(list(controls.items()))}
+              for name, given in controls.items()}
     for name, values in ranges.items():
         if values.ndim != 1 or not values.size:
             raise ArgumentError(f"controls[{name!r}] has the shape {values.shape}, but must be a "
                                 "list of numbers")
     if math.prod(map(len, ranges.values())) > MOST_COMBINATIONS:
         raise ArgumentError(f"the controls have more than {MOST_COMBINATIONS:,} combinations")
-    return [dict(zip(ranges, values)) for values in itertools.product(*ranges.values())]
+    return ranges

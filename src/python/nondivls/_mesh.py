@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _plot
-from ._callbacks import Target, function_target, on_function
+from ._callbacks import Target, evaluator, on_function
 from ._context import Context, Handle, Resource, context_for
 from ._errors import ArgumentError
-from ._formulas import Scope, scalar
+from ._formulas import Scope, formula
 from ._groups import Group, Groups, groups_of, tags_of
 from ._library import Array, Pointer, address, copy, integer, lib, reals
 from ._mesh_arrays import build
@@ -116,7 +116,7 @@ class Mesh(Resource):
         """A new mesh whose boundary facets in the groups `sides` follow shape(x) = 0."""
         if not callable(shape):
             raise TypeError(f"shape must be a function of x, not {shape!r:.60}")
-        target = function_target(scalar("shape", shape, Scope(self._handle)))
+        target = Target(evaluator(formula("shape", shape, Scope(self._handle))))
         tags = tags_of("sides", self._handle.pointer, lib.NDLS_ENTITY_FACET, sides)
         handle = self._context.retain("mesh", self._handle.pointer)
         for tag in [lib.NDLS_ALL_FACETS] if tags is None else tags:

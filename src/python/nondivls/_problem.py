@@ -1,18 +1,17 @@
 """The equation −A:D²u + b·∇u + c u = f."""
 
 import importlib
-from typing import Any, Iterable, Mapping, Optional
+from typing import Any, Iterable, Optional
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._batch import Batch
+from ._batch import ITERATE, Batch
 from ._callbacks import fill, on_function, on_linearization, on_terms
 from ._context import Handle
-from ._ellipticity import check_ellipticity
 from ._equation import Equation
 from ._errors import ArgumentError, DependencyError
-from ._formulas import ITERATE, Coefficient
+from ._formulas import Coefficient
 from ._keywords import takes_keywords_of
 from ._library import Array, Pointer, address, ffi, lib, reals
 from ._mesh import Mesh
@@ -35,19 +34,7 @@ class SecondOrder(Equation):
             raise ArgumentError("ergodic takes neither obstacle nor ceiling, which would fix u")
         super().__init__(mesh, dict(zip(TERMS, terms)) | given, **options)
         for name in given:
-            self._context.call(getattr(lib, f"ndls_nonlinear_set_{name}"), self._handle,
-                               on_function, self._user_of(name))
-
-    def _controls_of_A(self) -> list[dict[str, Any]]:
-        """Those under which A is to be examined; none if it depends on the solution."""
-        return [] if self._reads_iterate([self._formulas["A"]]) else [{}]
-
-    def _check_terms(self, time: float, inputs: Mapping[str, Handle]) -> None:
-        A = self._formulas["A"]
-        if not self._A_was_checked and not A.is_positive_multiple_of_identity():
-            check_ellipticity(self._context, self._space, time, A, inputs, self._controls_of_A(),
-                              any(side.kind == "free" for side in self._sides))
-        self._A_was_checked = True
+            self._handle.set(name, on_function, self._user_of(name))
 
 
 class Problem(SecondOrder):
@@ -94,7 +81,7 @@ class Problem(SecondOrder):
     def _prepare_system(self) -> None:
         if not self._is_linear:
             raise ArgumentError("only a linear problem without bounds has one linear system")
-        self._prepare(None)
+        self._prepare(False)
 
     @operation
     def assemble(self) -> tuple[Any, Array]:

@@ -65,8 +65,6 @@ def components(name: str, value: Any, axes: int, dimension: int, count: Optional
     except TypeError:
         verb = "be a function of x or" if count is None else "return"
         raise TypeError(f"{name} must {verb} real numbers, not {value!r:.60}") from None
-    return parts * dimension if axes == VECTOR else diagonal(parts[0], dimension)
-
-
-def diagonal(entry: Any, dimension: int) -> list[Any]:
-    return [entry if i == j else 0.0 for i in range(dimension) for j in range(dimension)]
+    if axes == VECTOR:
+        return parts * dimension
+    return [parts[0] if i == j else 0.0 for i in range(dimension) for j in range(dimension)]

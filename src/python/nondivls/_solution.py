@@ -10,21 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _plot
-from ._callbacks import Target, function_target, on_function
+from ._callbacks import Target, evaluator, on_function
 from ._context import Context, Handle, Resource, context_for
 from ._errors import ArgumentError
-from ._formulas import IN_CELLS, Coefficient, Scope, formula, scalar
+from ._formulas import IN_CELLS, Coefficient, Scope, formula
 from ._library import Array, Pointer, address, choice, copy, ffi, lib, reals
 from ._mesh import Mesh, Path, require_mesh
 from ._session import operation, session
 from ._shapes import VECTOR
 
 NORMS = ("u", "max", "grad_u", "sigma", "sigma_max")
-
-
-def refuse_mesh_file(path: Path) -> None:
-    if os.fsdecode(path).endswith((".msh", ".msh.gz")):
-        raise ArgumentError(f"a solution goes to FILE.h5, and will not replace the mesh {path}")
 
 
 class Solution(Resource):
@@ -101,7 +96,8 @@ class Solution(Resource):
     @operation
     def write(self, path: Path, *, exact: Optional[Coefficient] = None) -> None:
         """Writes FILE.h5, and FILE.xdmf for ParaView; with `exact` also the field `error`."""
-        refuse_mesh_file(path)
+        if os.fsdecode(path).endswith((".msh", ".msh.gz")):
+            raise ArgumentError(f"a solution goes to FILE.h5, and will not replace the mesh {path}")
         target = target_for(self.mesh, "exact", exact, None)
         self._context.call(lib.ndls_solution_write_with_error, self._handle,
                            None if exact is None else on_function, target.user, os.fsencode(path))
@@ -343,8 +339,8 @@ class Solution(Resource):
 
 def target_for(mesh: Mesh, label: str, function: Any, gradient: Any) -> Target:
     scope = Scope(mesh._handle, IN_CELLS)
-    slope = None if gradient is None else formula("gradient", gradient, VECTOR, scope)
-    return function_target(scalar(label, function, scope), slope)
+    slope = None if gradient is None else formula("gradient", gradient, scope, VECTOR)
+    return Target(evaluator(formula(label, function, scope), slope))
 
 
 def require_solution(name: str, given: object) -> Solution:
