@@ -53,6 +53,16 @@ NDLS_API ndls_status ndls_hjb_create_with_optimizer(ndls_space *space, int32_t c
                                                     ndls_optimizer_fn optimizer, void *user,
                                                     ndls_nonlinear **nonlinear);
 
+/** Names the next control, whose optimal value then is the cell field `control_NAME`. Collective.
+ *
+ * A name has 1 to 48 ASCII letters, digits or underscores. For ndls_hjb_create(), each control has
+ * `count` values, and the equation numbers all their combinations with the first control running
+ * fastest. For ndls_hjb_create_with_optimizer(), `count` is 0, and each call names one component.
+ * @return #NDLS_ERROR_ARGUMENT unless `nonlinear` is an HJB equation with such a control.
+ */
+NDLS_API ndls_status ndls_hjb_name_control(ndls_nonlinear *nonlinear, const char *name,
+                                           int32_t count, const double *values);
+
 #ifdef __cplusplus
 }
 #endif

@@ -67,7 +67,8 @@ NDLS_API void ndls_nonlinear_destroy(ndls_nonlinear **nonlinear);
 /** The linear problem that each step solves, borrowed. Local.
  *
  * Set the boundary data, the space, the inputs, the time, the scaling and the solver there. Its
- * default quadrature has degree 2k + 2. Only the loop can solve it or evaluate its terms.
+ * default quadrature has degree 2k + 2. Its terms exist only at an iterate, so that
+ * ndls_problem_solve() and the functions that evaluate them refuse it.
  */
 NDLS_API ndls_problem *ndls_nonlinear_problem(const ndls_nonlinear *nonlinear);
 

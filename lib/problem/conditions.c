@@ -47,19 +47,12 @@ ndls_status ndls_problem_set_condition(ndls_problem *problem, int32_t tag, ndls_
                   set_condition(problem, (ndls_clause){tag, condition, terms, user}));
 }
 
-static bool has_free_side(const ndls_conditions *conditions) {
-  bool any = false;
-  for (int32_t i = 0; i < conditions->count; i++)
-    any |= conditions->clauses[i].kind == NDLS_CONDITION_FREE;
-  return any;
-}
-
 ndls_status ndls_problem_check_sides(ndls_problem *problem, const ndls_form *form,
                                      ndls_solution *solution) {
   const ndls_mesh *const mesh = problem->space->mesh;
   const bool looks_for_excess =
       !problem->sides_were_checked && !ndls_has_trait(form, NDLS_ALL_SIDES_TAKE_VALUES);
-  if (!looks_for_excess && !has_free_side(&form->conditions)) return NDLS_OK;
+  if (!looks_for_excess && !ndls_has_free_side(&form->conditions)) return NDLS_OK;
   ndls_misfit lack, excess;
   NDLS_TRY(ndls_examine_sides(form, mesh, &lack, &excess));
   NDLS_CHECKPOINT(problem->object.context);

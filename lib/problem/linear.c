@@ -24,6 +24,7 @@ ndls_status ndls_call_coefficient(const ndls_equation *self, const ndls_lineariz
   ndls_terms out = *batch->terms; /* a copy, whose pointers the callback may advance */
   const int64_t failures = batch->at->context->failure_count;
   const int result = coefficient->terms(batch->at, &out, coefficient->user);
+  if (result == 0) ndls_show_terms(batch->at, batch->terms, NDLS_UNCONTROLLED);
   return ndls_callback_status(batch->at, "the equation's terms", result, failures);
 }
 

@@ -81,7 +81,7 @@ static void a_false_solution_from_a_guess_is_doubted(void **state) {
     ndls_solution *u = solve_eikonal(2, 24, 3, &e, crater);
     assert_at_least(error_of(u, distance, &e, NDLS_NORM_MAX), 0.1);
     assert_true(ndls_solution_is_doubtful(u));
-    assert_int_equal(u->trust.cause, NDLS_DOUBT_KINK);
+    assert_string_equal(ndls_gravest_finding(&u->verdict)->cause, "kink");
     ndls_solution_destroy(&u);
   }
 }

@@ -3,13 +3,14 @@
 #include <nondivls/hjb.h>
 
 #include "base/parallel.h"
+#include "equations/hjb/controls.h"
 #include "equations/hjb/drift.h"
 #include "loops/newton/newton.h"
 
 enum { MOST_COMPONENTS = 1024 };
 
 typedef struct hjb {
-  int32_t components;
+  ndls_control_names names;
   ndls_optimizer_fn optimizer;
   void *user;
 } hjb;
@@ -53,6 +54,7 @@ static int try_each_control(const ndls_points *at, const ndls_state *iterate, nd
   NDLS_SCRATCH(at->context, best, at->count);
   for (int32_t k = 0; k < set->count; k++) {
     NDLS_TRY(call_control(set, at, k, &terms));
+    ndls_show_terms(at, &terms, k);
     ndls_terms_residual(at, &terms, iterate, residual);
     for (int32_t q = 0; q < at->count; q++) {
       if (!isfinite(residual[q])) {
@@ -72,7 +74,7 @@ static int try_each_control(const ndls_points *at, const ndls_state *iterate, nd
 /* Fills the terms, and the control at each point's cell in `field` unless that is NULL. */
 static ndls_status optimize(const hjb *equation, const ndls_points *at, const ndls_state *iterate,
                             ndls_terms out, double *field) {
-  const int64_t components = equation->components;
+  const int64_t components = equation->names.components;
   const ndls_mark mark = ndls_scratch_mark(at->context);
   double *values = NULL, **control = NULL;
   NDLS_SCRATCH(at->context, values, components * at->count);
@@ -99,7 +101,7 @@ static ndls_status add_control_field(const ndls_form *form, ndls_solution *solut
   const ndls_mesh *const mesh = solution->space->mesh;
   ndls_terms_pass pass;
   double *field = NULL;
-  NDLS_SCRATCH(mesh->object.context, field, (int64_t)mesh->cell_count * equation->components);
+  NDLS_SCRATCH(mesh->object.context, field, (int64_t)mesh->cell_count * equation->names.components);
   NDLS_TRY(ndls_terms_begin(form, mesh, CENTROID_RULE, &pass));
   while (ndls_pass_next(&pass.cells)) {
     NDLS_TRY(ndls_pass_report(&pass.cells));
@@ -107,7 +109,8 @@ static ndls_status add_control_field(const ndls_form *form, ndls_solution *solut
     ndls_terms_clear(&pass.terms, pass.cells.batch.capacity);
     NDLS_TRY(optimize(equation, &pass.cells.batch.points, &pass.iterate.state, pass.terms, field));
   }
-  return ndls_solution_set_cell_field(solution, "control", equation->components, field);
+  NDLS_TRY(ndls_solution_set_cell_field(solution, "control", equation->names.components, field));
+  return ndls_add_named_fields(&equation->names, field, solution);
 }
 
 /* The equation may be nearly of first order, and then has false solutions. */
@@ -116,11 +119,16 @@ static ndls_status judge(ndls_problem *problem, const ndls_form *form, ndls_solu
   return problem->is_clone ? NDLS_OK : add_control_field(form, solution);
 }
 
+static void describe(const ndls_equation *self, int32_t control, char *text, size_t size) {
+  ndls_describe_combination(&((const hjb *)self->data)->names, control, text, size);
+}
+
 static const ndls_equation_ops HJB = {.traits = NDLS_NONLINEAR | NDLS_PIECEWISE_LINEAR,
                                       .linearize = linearize,
                                       .judge = judge,
                                       .solve = ndls_newton,
-                                      .start = ndls_solve_viscously};
+                                      .start = ndls_solve_viscously,
+                                      .describe = describe};
 
 static ndls_status create_finite(ndls_space *space, ndls_hjb_sense sense, int32_t control_count,
                                  ndls_control_fn terms, void *user, ndls_nonlinear **nonlinear) {
@@ -132,7 +140,7 @@ static ndls_status create_finite(ndls_space *space, ndls_hjb_sense sense, int32_
   NDLS_REQUIRE_POINTER(context, terms);
   NDLS_TRY(ndls_require_same(context, "sense", sense));
   NDLS_TRY(ndls_require_same(context, "control_count", control_count));
-  const hjb equation = {.components = 1, .optimizer = try_each_control};
+  const hjb equation = {{1, control_count, NULL}, .optimizer = try_each_control};
   ndls_problem *created = NULL;
   finite_controls *set = NULL;
   NDLS_TRY(ndls_problem_new(space, &HJB, &equation, sizeof equation, &created));
@@ -155,7 +163,7 @@ static ndls_status create(ndls_space *space, int32_t components, ndls_optimizer_
                "`components` must be from 1 to %d, not %d", MOST_COMPONENTS, components);
   NDLS_REQUIRE_POINTER(context, optimizer);
   NDLS_TRY(ndls_require_same(context, "components", components));
-  const hjb equation = {components, optimizer, user};
+  const hjb equation = {{.components = components}, optimizer, user};
   ndls_problem *created = NULL;
   NDLS_TRY(ndls_problem_new(space, &HJB, &equation, sizeof equation, &created));
   return ndls_return_nonlinear(created, nonlinear);
@@ -165,4 +173,17 @@ ndls_status ndls_hjb_create_with_optimizer(ndls_space *space, int32_t components
                                            ndls_optimizer_fn optimizer, void *user,
                                            ndls_nonlinear **nonlinear) {
   NDLS_COLLECTIVE(ndls_context_of(space), create(space, components, optimizer, user, nonlinear));
+}
+
+static ndls_status name_control(ndls_problem *problem, const char *name, int32_t count,
+                                const double *values) {
+  const ndls_equation *const base = &problem->form.stack[NDLS_BASE];
+  NDLS_REQUIRE(problem->object.context, base->ops == &HJB, "only an HJB equation has controls");
+  return ndls_name_control(&problem->object.pool, &((hjb *)base->data)->names, name, count, values);
+}
+
+ndls_status ndls_hjb_name_control(ndls_nonlinear *nonlinear, const char *name, int32_t count,
+                                  const double *values) {
+  NDLS_COLLECTIVE(ndls_context_of(nonlinear),
+                  name_control(&nonlinear->problem, name, count, values));
 }

@@ -30,6 +30,13 @@ static inline ndls_condition ndls_clause_kind(const ndls_conditions *conditions,
   return clause == NDLS_NO_CLAUSE ? NDLS_CONDITION_DIRICHLET : conditions->clauses[clause].kind;
 }
 
+static inline bool ndls_has_free_side(const ndls_conditions *conditions) {
+  bool any = false;
+  for (int32_t i = 0; i < conditions->count; i++)
+    any |= conditions->clauses[i].kind == NDLS_CONDITION_FREE;
+  return any;
+}
+
 /* Whether u = g holds at every boundary node, and there is nothing else to know. */
 static inline bool ndls_boundary_is_plain(const ndls_conditions *conditions,
                                           const ndls_mesh *mesh) {

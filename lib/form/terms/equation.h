@@ -90,6 +90,8 @@ typedef struct ndls_equation_ops {
   /* Whether the solution of this step towards an accuracy is too poor for a reference solution to
    * be found. If so, fills in a guess at its error. */
   bool (*forgoes_reference)(int32_t step, double accuracy, struct ndls_attempt *attempt);
+  /* Appends to `text` what the number stands for under which it called ndls_show_terms(). */
+  void (*describe)(const ndls_equation *self, int32_t control, char *text, size_t size);
 } ndls_equation_ops;
 
 struct ndls_equation {

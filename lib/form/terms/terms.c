@@ -161,6 +161,7 @@ static ndls_status linearize(const ndls_linearization *batch) {
   const ndls_equation *const stack = batch->pass->form->stack;
   for (const ndls_equation *part = stack; part < stack + NDLS_STACK_SIZE; part++) {
     if (part->ops && part->ops->linearize) NDLS_TRY(part->ops->linearize(part, batch));
+    if (part == stack && batch->iterate) ndls_show_terms(batch->at, batch->terms, NDLS_LINEARIZED);
   }
   return NDLS_OK;
 }

@@ -153,8 +153,8 @@ static ndls_corner corner_between(const ndls_mesh *mesh, const side *const pair[
 static bool is_corner(const ndls_mesh *mesh, const side *const pair[2]) {
   const double angle = angle_between(mesh->dimension, mesh->proportions.stretch, pair[0], pair[1]);
   const ndls_mean_condition *const a = &pair[0]->condition, *const b = &pair[1]->condition;
-  const bool has_free_side = a->kind == NDLS_CONDITION_FREE || b->kind == NDLS_CONDITION_FREE;
-  if (has_free_side || (a->holds_u && b->holds_u)) return angle > LEAST_ANGLE;
+  const bool ndls_has_free_side = a->kind == NDLS_CONDITION_FREE || b->kind == NDLS_CONDITION_FREE;
+  if (ndls_has_free_side || (a->holds_u && b->holds_u)) return angle > LEAST_ANGLE;
   /* One condition's β changes from facet to facet, but does not jump at the ridge. */
   if (a->clause == b->clause && a->holds_u == b->holds_u && angle <= LEAST_ANGLE) return false;
   return corner_between(mesh, pair).exponent < M_PI / LEAST_ANGLE;

@@ -1,4 +1,3 @@
-/* The adaptive loop that verifies each solution, and ends at a relative error. */
 #include "loops/adaptive/accuracy.h"
 
 #include <math.h>
@@ -197,8 +196,9 @@ static ndls_status iterate(ndls_adapt_run *run, void *user) {
   return NDLS_OK;
 }
 
-static ndls_status solve(ndls_problem *problem, double accuracy, accuracy_loop p, ndls_adapt *adapt,
-                         const ndls_solution *guess, ndls_solution **solution) {
+ndls_status ndls_solve_accurately(ndls_problem *problem, ndls_attempt_fn attempt, void *user,
+                                  double accuracy, ndls_adapt *adapt, const ndls_solution *guess,
+                                  ndls_solution **solution) {
   ndls_context *const context = problem->object.context;
   NDLS_REQUIRE(context, accuracy > 0 && accuracy < 1,
                "`accuracy` is a share of max |u| above 0 and below 1, not %g", accuracy);
@@ -208,26 +208,21 @@ static ndls_status solve(ndls_problem *problem, double accuracy, accuracy_loop p
     NDLS_TRY(ndls_adapt_create(context, &adapt));
     NDLS_TRY(ndls_adopt(adapt));
   }
-  p.goal.accuracy = accuracy;
-  p.largest = INFINITY;
+  accuracy_loop p = {
+      .goal.accuracy = accuracy, .largest = INFINITY, .attempt = attempt, .user = user};
   return ndls_adapt_drive(adapt, problem, guess, iterate, &p, solution);
-}
-
-ndls_status ndls_solve_accurately_by(ndls_problem *problem, ndls_attempt_fn attempt, void *user,
-                                     double accuracy, ndls_adapt *adapt, ndls_solution **solution) {
-  return solve(problem, accuracy, (accuracy_loop){.attempt = attempt, .user = user}, adapt, NULL,
-               solution);
 }
 
 ndls_status ndls_problem_solve_accurately(ndls_problem *problem, double accuracy, ndls_adapt *adapt,
                                           ndls_solution **solution) {
   NDLS_COLLECTIVE(ndls_context_of(problem),
-                  solve(problem, accuracy, (accuracy_loop){0}, adapt, NULL, solution));
+                  ndls_solve_accurately(problem, NULL, NULL, accuracy, adapt, NULL, solution));
 }
 
 ndls_status ndls_nonlinear_solve_accurately(ndls_nonlinear *nonlinear, double accuracy,
                                             ndls_adapt *adapt, const ndls_solution *guess,
                                             ndls_solution **solution) {
-  NDLS_COLLECTIVE(ndls_context_of(nonlinear),
-                  solve(&nonlinear->problem, accuracy, (accuracy_loop){0}, adapt, guess, solution));
+  NDLS_COLLECTIVE(
+      ndls_context_of(nonlinear),
+      ndls_solve_accurately(&nonlinear->problem, NULL, NULL, accuracy, adapt, guess, solution));
 }

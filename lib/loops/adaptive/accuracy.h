@@ -1,4 +1,4 @@
-/* The loop to an accuracy, for those who solve and verify in a way of their own. */
+/* The adaptive loop that verifies each solution, and ends at a relative error. */
 #ifndef NDLS_LOOPS_ADAPTIVE_ACCURACY_H
 #define NDLS_LOOPS_ADAPTIVE_ACCURACY_H
 
@@ -14,8 +14,10 @@ typedef struct ndls_attempt {
 typedef ndls_status (*ndls_attempt_fn)(ndls_problem *problem, void *user, ndls_adapt_step *step,
                                        ndls_attempt *attempt);
 
-/* Collective. The body of ndls_problem_solve_accurately(), with its arguments. */
-ndls_status ndls_solve_accurately_by(ndls_problem *problem, ndls_attempt_fn attempt, void *user,
-                                     double accuracy, ndls_adapt *adapt, ndls_solution **solution);
+/* Collective. The body of ndls_nonlinear_solve_accurately(), for any equation. `attempt` is NULL
+ * for a stationary one. */
+ndls_status ndls_solve_accurately(ndls_problem *problem, ndls_attempt_fn attempt, void *user,
+                                  double accuracy, ndls_adapt *adapt, const ndls_solution *guess,
+                                  ndls_solution **solution);
 
 #endif

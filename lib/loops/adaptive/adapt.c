@@ -130,23 +130,28 @@ static ndls_status iterate(ndls_adapt_run *run, void *user) {
   return NDLS_OK;
 }
 
-static ndls_status solve(ndls_problem *problem, ndls_adapt *adapt, const ndls_solution *guess,
-                         ndls_solution **solution) {
-  ndls_context *const context = problem->object.context;
-  NDLS_REQUIRE_POINTER(context, adapt);
+ndls_status ndls_adapt_require_end(ndls_context *context, const ndls_adapt *adapt) {
   NDLS_REQUIRE(
       context,
       adapt->tolerance > 0 || adapt->max_unknowns > 0 || adapt->max_steps > 0 || adapt->monitor,
       "the adaptive loop would never end: set a tolerance, a limit or a monitor");
+  return NDLS_OK;
+}
+
+ndls_status ndls_solve_adaptively(ndls_problem *problem, ndls_adapt *adapt,
+                                  const ndls_solution *guess, ndls_solution **solution) {
+  NDLS_REQUIRE_POINTER(problem->object.context, adapt);
+  NDLS_TRY(ndls_adapt_require_end(problem->object.context, adapt));
   return ndls_adapt_drive(adapt, problem, guess, iterate, NULL, solution);
 }
 
 ndls_status ndls_problem_solve_adaptive(ndls_problem *problem, ndls_adapt *adapt,
                                         ndls_solution **solution) {
-  NDLS_COLLECTIVE(ndls_context_of(problem), solve(problem, adapt, NULL, solution));
+  NDLS_COLLECTIVE(ndls_context_of(problem), ndls_solve_adaptively(problem, adapt, NULL, solution));
 }
 
 ndls_status ndls_nonlinear_solve_adaptive(ndls_nonlinear *nonlinear, ndls_adapt *adapt,
                                           const ndls_solution *guess, ndls_solution **solution) {
-  NDLS_COLLECTIVE(ndls_context_of(nonlinear), solve(&nonlinear->problem, adapt, guess, solution));
+  NDLS_COLLECTIVE(ndls_context_of(nonlinear),
+                  ndls_solve_adaptively(&nonlinear->problem, adapt, guess, solution));
 }

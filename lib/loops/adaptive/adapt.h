@@ -36,7 +36,14 @@ typedef struct ndls_adapt_run {
 /* Fills in what a step takes from its solution. */
 void ndls_adapt_describe(const ndls_solution *solution, ndls_adapt_step *step);
 
+/* Fails unless the loop by η has a limit or a monitor. */
+ndls_status ndls_adapt_require_end(ndls_context *context, const ndls_adapt *adapt);
+
 /* The following are collective. */
+
+/* The body of ndls_nonlinear_solve_adaptive(), for any equation. */
+ndls_status ndls_solve_adaptively(ndls_problem *problem, ndls_adapt *adapt,
+                                  const ndls_solution *guess, ndls_solution **solution);
 
 /* Takes steps until the run has a reason to stop. */
 typedef ndls_status (*ndls_adapt_loop_fn)(ndls_adapt_run *run, void *user);

@@ -3,7 +3,6 @@
 #include "loops/time/check.h"
 
 #include <math.h>
-#include <stdio.h>
 #include <string.h>
 
 /* From here on, half the steps are still enough to show their order; and from the second on, to
@@ -106,19 +105,19 @@ static void doubt(const ndls_cause *kind, const ndls_span *span, const ndls_span
   const ndls_verification whole = ndls_total_error(errors);
   char cause[128], faded[96] = "";
   if (errors->of_steps > errors->of_space.largest) {
-    (void)snprintf(cause, sizeof cause, "%d time step%s too few", span->steps,
-                   span->steps == 1 ? " is" : "s are");
+    ndls_print_text(cause, sizeof cause, "%d time step%s too few", span->steps,
+                    span->steps == 1 ? " is" : "s are");
   } else if (p->worst.imbalance <= SUSPICIOUS) {
-    (void)snprintf(cause, sizeof cause, "the errors of the mesh add up over the run");
+    ndls_print_text(cause, sizeof cause, "the errors of the mesh add up over the run");
   } else if (p->worst.time == span->start->time) {
-    (void)snprintf(cause, sizeof cause, "the mesh misses a part of the initial value");
+    ndls_print_text(cause, sizeof cause, "the mesh misses a part of the initial value");
   } else {
-    (void)snprintf(cause, sizeof cause, "the mesh is too coarse, most of all in step %.0f",
-                   ceil(span->steps * (1 - ROUNDING) * (p->worst.time - span->start->time) /
-                        (span->end - span->start->time)));
+    ndls_print_text(cause, sizeof cause, "the mesh is too coarse, most of all in step %.0f",
+                    ceil(span->steps * (1 - ROUNDING) * (p->worst.time - span->start->time) /
+                         (span->end - span->start->time)));
   }
   if (p->size < FADED * p->peak)
-    (void)snprintf(faded, sizeof faded, " By then u is under %.0f%% of its peak.", 100 * FADED);
+    ndls_print_text(faded, sizeof faded, " By then u is under %.0f%% of its peak.", 100 * FADED);
   const bool has_warned = ndls_solution_is_doubtful(p->solution);
   ndls_doubt(
       &p->solution->verdict, kind, whole.largest, whole.place,

@@ -75,7 +75,7 @@ ndls_status ndls_span_run_accurately(ndls_span *span, ndls_problem *problem, dou
   s.divisor = span->steps > 0 ? span->steps : 1;
   s.span.monitor = NULL;
   ndls_solution *solution = NULL;
-  NDLS_TRY(ndls_solve_accurately_by(problem, attempt_span, &s, accuracy, adapt, &solution));
+  NDLS_TRY(ndls_solve_accurately(problem, attempt_span, &s, accuracy, adapt, NULL, &solution));
   NDLS_TRY(ndls_adopt(solution));
   *summary = s.summary;
   span->steps = summary->last.count;

@@ -1,0 +1,151 @@
+#include "command/boundary.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "formulas/formula.h"
+
+static const char *const normal_names[] = {"nx", "ny", "nz"};
+enum { NORMAL_NAMES = sizeof normal_names / sizeof *normal_names, MOST_VALUES = 5 };
+
+static const char SPACES[] = " \t\n";
+
+/* One flag as it was parsed, and the `user` of its callback. */
+typedef struct side {
+  ndls_condition condition;
+  formula values;
+  int32_t tag_count, *tags;
+} side;
+
+static char *trimmed(char *word) {
+  word += strspn(word, SPACES);
+  size_t length = strlen(word);
+  while (length > 0 && strchr(SPACES, word[length - 1])) word[--length] = '\0';
+  return word;
+}
+
+/* A group's name goes before the word `all`, and a number before a name. */
+static outcome parse_tag(const char *flag, const ndls_mesh *mesh, const char *word, int32_t *tag) {
+  char *after = NULL;
+  const long number = strtol(word, &after, 10);
+  const int32_t *const tags = ndls_mesh_group_tags(mesh, NDLS_ENTITY_FACET);
+  *tag = ndls_mesh_find_group(mesh, NDLS_ENTITY_FACET, word);
+  for (int32_t i = 0; *word && !*after && i < ndls_mesh_group_count(mesh, NDLS_ENTITY_FACET); i++) {
+    if (tags[i] == number) *tag = tags[i];
+  }
+  if (*tag == 0 && strcmp(word, "all") == 0) *tag = NDLS_ALL_FACETS;
+  REQUIRE(*tag != 0,
+          "%s: the mesh has no group of facets '%s'; %s, and `all` is the whole boundary", flag,
+          word, list_groups(mesh, NDLS_ENTITY_FACET).text);
+  return SUCCEEDED;
+}
+
+static outcome parse_tags(const clause *given, size_t length, side *parsed) {
+  parsed->tags = allocate(length + 1, sizeof *parsed->tags);
+  for (char *word = copy_text(given->text, length), *comma = NULL; word; word = comma) {
+    comma = strchr(word, ',');
+    if (comma) *comma++ = '\0';
+    TRY(parse_tag(given->flag, parsed->values.names.mesh, trimmed(word),
+                  &parsed->tags[parsed->tag_count++]));
+  }
+  return SUCCEEDED;
+}
+
+static const char *usage_of(const clause *given, int32_t dimension) {
+  if (given->is_shape) return "phi";
+  if (given->condition == NDLS_CONDITION_ROBIN) return "alpha, g";
+  if (given->condition != NDLS_CONDITION_OBLIQUE) return "g";
+  return dimension == 2 ? "alpha, b1, b2, g" : "alpha, b1, b2, b3, g";
+}
+
+static side *new_side(const options *chosen, const ndls_mesh *mesh) {
+  side *const added = allocate(1, sizeof *added);
+  added->values.names =
+      (vocabulary){mesh, NDLS_ENTITY_FACET, NORMAL_NAMES, normal_names, is_in_time(chosen)};
+  return added;
+}
+
+static outcome parse_clause(const clause *given, side *parsed) {
+  parsed->condition = given->condition;
+  if (!given->is_shape && given->condition == NDLS_CONDITION_FREE)
+    return parse_tags(given, strlen(given->text), parsed);
+  const char *const usage = usage_of(given, ndls_mesh_dimension(parsed->values.names.mesh));
+  const char *const colon = strchr(given->text, ':'), *const question = strchr(given->text, '?');
+  REQUIRE(colon && (!question || question > colon),
+          "%s needs 'TAGS: %s', where TAGS are numbers or names of groups, or `all`; not '%s'",
+          given->flag, usage, given->text);
+  TRY(parse_tags(given, (size_t)(colon - given->text), parsed));
+  int32_t count = 1;
+  for (const char *letter = usage; *letter; letter++) count += *letter == ',';
+  if (given->is_shape) parsed->values.names.variable_count = 0;
+  return parse_formula(given->flag, colon + 1, count, &parsed->values);
+}
+
+static int condition_terms(const ndls_points *at, ndls_boundary_terms *out, void *user) {
+  side *const parsed = user;
+  double *values[MOST_VALUES], **next = values;
+  const bool is_oblique = parsed->condition == NDLS_CONDITION_OBLIQUE;
+  if (is_oblique || parsed->condition == NDLS_CONDITION_ROBIN) *next++ = out->alpha;
+  for (int32_t i = 0; is_oblique && i < at->dimension; i++) *next++ = out->beta[i];
+  *next = out->g;
+  evaluate_formula(&parsed->values, at, at->normal, values);
+  return 0;
+}
+
+outcome apply_shapes(const options *chosen, ndls_mesh **mesh) {
+  for (int32_t c = 0; c < chosen->clause_count; c++) {
+    if (!chosen->clauses[c].is_shape) continue;
+    side *const parsed = new_side(chosen, *mesh);
+    TRY(parse_clause(&chosen->clauses[c], parsed));
+    REQUIRE(parsed->values.membership_count == 0,
+            "--shape cannot use in(): give one flag per group");
+    REQUIRE(!uses_input(&parsed->values, INPUT_TIME),
+            "--shape cannot use t: the domain stays as it is");
+    for (int32_t i = 0; i < parsed->tag_count; i++) {
+      ndls_mesh *curved = NULL;
+      CALL(ndls_mesh_curve(*mesh, parsed->tags[i], formula_value, &parsed->values, &curved));
+      ndls_mesh_destroy(mesh);
+      *mesh = curved;
+    }
+  }
+  return SUCCEEDED;
+}
+
+/* The last entry is g, and any others enter the matrix. */
+static uint32_t changing_parts(const formula *values) {
+  if (reads_input(values, 0, values->code.output_count - 1, INPUT_TIME))
+    return NDLS_TERM_G | NDLS_TERM_CONDITIONS;
+  return uses_input(values, INPUT_TIME) ? NDLS_TERM_G : 0;
+}
+
+static bool uses_normal(const formula *parsed) {
+  bool any = false;
+  for (int32_t i = 0; i < NORMAL_NAMES; i++) any |= uses_input(parsed, INPUT_VARIABLES + i);
+  return any;
+}
+
+static outcome apply_g(const char *text, side *parsed, ndls_problem *problem, uint32_t *changing) {
+  TRY(parse_formula("--g", text, 1, &parsed->values));
+  *changing |= changing_parts(&parsed->values);
+  /* Only the callback of a condition gets the normal. */
+  return outcome_of(uses_normal(&parsed->values)
+                        ? ndls_problem_set_condition(problem, NDLS_ALL_FACETS,
+                                                     NDLS_CONDITION_DIRICHLET, condition_terms,
+                                                     parsed)
+                        : ndls_problem_set_dirichlet(problem, formula_value, &parsed->values));
+}
+
+outcome apply_conditions(const options *chosen, const ndls_mesh *mesh, ndls_problem *problem,
+                         uint32_t *changing) {
+  if (chosen->g) TRY(apply_g(chosen->g, new_side(chosen, mesh), problem, changing));
+  for (int32_t c = 0; c < chosen->clause_count; c++) {
+    if (chosen->clauses[c].is_shape) continue;
+    side *const parsed = new_side(chosen, mesh);
+    TRY(parse_clause(&chosen->clauses[c], parsed));
+    *changing |= changing_parts(&parsed->values);
+    for (int32_t i = 0; i < parsed->tag_count; i++)
+      CALL(ndls_problem_set_condition(problem, parsed->tags[i], parsed->condition, condition_terms,
+                                      parsed));
+  }
+  return outcome_of(ndls_problem_set_ergodic(problem, chosen->ergodic));
+}

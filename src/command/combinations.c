@@ -1,0 +1,46 @@
+/* Flags that need each other, and flags that make no sense together. */
+#include "command/options.h"
+
+static outcome check_refinement(const options *chosen) {
+  REQUIRE(chosen->adapt_fraction == 0 || is_adaptive(chosen),
+          "--adapt-fraction needs --adapt-tolerance or --adapt-unknowns");
+  REQUIRE(chosen->accuracy < 1, "--accuracy is a share of max |u| below 1, such as 1e-3, not %g",
+          chosen->accuracy);
+  REQUIRE(
+      chosen->accuracy == 0 || (chosen->adapt_tolerance == 0 && chosen->adapt_fraction == 0),
+      "--accuracy chooses how to refine, and takes neither --adapt-tolerance nor --adapt-fraction");
+  return SUCCEEDED;
+}
+
+static outcome check_time(const options *chosen) {
+  if (!is_in_time(chosen)) {
+    REQUIRE(chosen->steps == 0 && !chosen->initial && !chosen->resume,
+            "--steps, --initial and --resume need --time T");
+    return SUCCEEDED;
+  }
+  REQUIRE(chosen->steps > 0 || chosen->accuracy > 0,
+          "--time needs --steps N, or --accuracy to choose them");
+  REQUIRE(chosen->steps <= INT32_MAX, "--steps is too large");
+  REQUIRE(chosen->accuracy > 0 || !is_adaptive(chosen),
+          "with --time, only --accuracy refines the mesh; --adapt-unknowns may be its budget");
+  REQUIRE(!chosen->resume || chosen->output, "--resume needs --output, the series to go on with");
+  return SUCCEEDED;
+}
+
+outcome check_combinations(const options *chosen) {
+  REQUIRE(!chosen->curved || chosen->mesh,
+          "--curved needs --mesh with a Gmsh file of order 2 or more; or give --shape");
+  REQUIRE(chosen->command != HJB || chosen->controls,
+          "hjb needs --controls, such as 'a = 0:1:11, s = -1:1:2'");
+  REQUIRE(chosen->command != TRANSPORT ||
+              (chosen->target_box.lower.dimension > 0) != (chosen->target_shape != NULL),
+          "transport needs either --target-box X0,Y0[,Z0]:X1,Y1[,Z1] or --target-shape PHI");
+  REQUIRE(!chosen->ergodic || !has_bounds(chosen),
+          "--ergodic takes neither --obstacle nor --ceiling, which would fix u");
+  TRY(check_refinement(chosen));
+  TRY(check_time(chosen));
+  const bool has_box = chosen->domain.lower.dimension > 0;
+  REQUIRE(chosen->mesh ? !has_box && !chosen->cells_text : has_box && chosen->cells_text,
+          "give either --mesh FILE, or --box=X0,Y0[,Z0]:X1,Y1[,Z1] with --cells N");
+  return SUCCEEDED;
+}

@@ -1,0 +1,174 @@
+#include "command/options.h"
+
+#include <string.h>
+
+static const char *const command_names[HELP] = {"solve", "hjb", "monge-ampere", "transport"};
+
+/* What a flag's value is, and so the type of its member in `options`. */
+typedef enum kind {
+  SWITCH,
+  TEXT,
+  COUNT,
+  BUDGET,
+  POSITIVE,
+  CHOICE,
+  BOX,
+  PROBE,
+  SHAPE,
+  CONDITION
+} kind;
+
+/* Sets of commands. */
+enum {
+  WITH_TERMS = 1 << SOLVE | 1 << HJB,
+  WITH_DATA = WITH_TERMS | 1 << MONGE_AMPERE,
+  ANY = WITH_DATA | 1 << TRANSPORT
+};
+
+typedef struct flag {
+  const char *name;
+  unsigned commands; /* that take it */
+  kind value;
+  size_t offset;
+  const char *choices;
+  ndls_condition condition;
+} flag;
+
+#define MEMBER(name) .offset = offsetof(options, name)
+
+static const flag flags[] = {
+    {"--mesh", ANY, TEXT, MEMBER(mesh)},
+    {"--box", ANY, BOX, MEMBER(domain)},
+    {"--cells", ANY, TEXT, MEMBER(cells_text)},
+    {"--refine", ANY, COUNT, MEMBER(refine)},
+    {"--curved", ANY, SWITCH, MEMBER(curved)},
+    {"--shape", ANY, SHAPE, MEMBER(clauses)},
+    {"--A", WITH_TERMS, TEXT, MEMBER(A)},
+    {"--b", WITH_TERMS, TEXT, MEMBER(b)},
+    {"--c", WITH_TERMS, TEXT, MEMBER(c)},
+    {"--f", WITH_DATA, TEXT, MEMBER(f)},
+    {"--ergodic", WITH_DATA, SWITCH, MEMBER(ergodic)},
+    {"--obstacle", WITH_TERMS, TEXT, MEMBER(obstacle)},
+    {"--ceiling", WITH_TERMS, TEXT, MEMBER(ceiling)},
+    {"--controls", 1 << HJB, TEXT, MEMBER(controls)},
+    {"--sense", 1 << HJB, CHOICE, MEMBER(sense), .choices = "max|min"},
+    {"--g", WITH_DATA, TEXT, MEMBER(g)},
+    {"--dirichlet", WITH_DATA, CONDITION, .condition = NDLS_CONDITION_DIRICHLET},
+    {"--neumann", WITH_DATA, CONDITION, .condition = NDLS_CONDITION_NEUMANN},
+    {"--robin", WITH_DATA, CONDITION, .condition = NDLS_CONDITION_ROBIN},
+    {"--oblique", WITH_DATA, CONDITION, .condition = NDLS_CONDITION_OBLIQUE},
+    {"--free", WITH_DATA, CONDITION, .condition = NDLS_CONDITION_FREE},
+    {"--time", WITH_TERMS, POSITIVE, MEMBER(time)},
+    {"--steps", WITH_TERMS, BUDGET, MEMBER(steps)},
+    {"--initial", WITH_TERMS, TEXT, MEMBER(initial)},
+    {"--resume", WITH_TERMS, SWITCH, MEMBER(resume)},
+    {"--source", 1 << TRANSPORT, TEXT, MEMBER(source)},
+    {"--target", 1 << TRANSPORT, TEXT, MEMBER(target)},
+    {"--target-box", 1 << TRANSPORT, BOX, MEMBER(target_box)},
+    {"--target-shape", 1 << TRANSPORT, TEXT, MEMBER(target_shape)},
+    {"--accuracy", ANY, POSITIVE, MEMBER(accuracy)},
+    {"--verify", ANY, SWITCH, MEMBER(verify)},
+    {"--degree", ANY, COUNT, MEMBER(degree)},
+    {"--scaling", WITH_TERMS, CHOICE, MEMBER(scaling), .choices = "normalized|none"},
+    {"--weights", ANY, CHOICE, MEMBER(weights), .choices = "auto|none"},
+    {"--functional", ANY, CHOICE, MEMBER(functional), .choices = "standard|inverse-h|coefficient"},
+    {"--quadrature", ANY, COUNT, MEMBER(quadrature)},
+    {"--solver", ANY, CHOICE, MEMBER(solver), .choices = "auto|multigrid|gamg|direct"},
+    {"--rtol", ANY, POSITIVE, MEMBER(rtol)},
+    {"--adapt-tolerance", ANY, POSITIVE, MEMBER(adapt_tolerance)},
+    {"--adapt-unknowns", ANY, BUDGET, MEMBER(adapt_unknowns)},
+    {"--adapt-fraction", ANY, POSITIVE, MEMBER(adapt_fraction)},
+    {"--exact", ANY, TEXT, MEMBER(exact)},
+    {"--exact-gradient", ANY, TEXT, MEMBER(exact_gradient)},
+    {"--probe", ANY, PROBE, MEMBER(probes)},
+    {"--output", ANY, TEXT, MEMBER(output)},
+    {"--json", ANY, SWITCH, MEMBER(json)},
+};
+
+/* The flag that `word` names before any '=', or NULL. */
+static const flag *find_flag(const char *word) {
+  const size_t length = strcspn(word, "=");
+  for (const flag *f = flags; f < flags + sizeof flags / sizeof *flags; f++) {
+    if (strncmp(word, f->name, length) == 0 && !f->name[length]) return f;
+  }
+  return NULL;
+}
+
+static outcome check_command(const flag *f, command chosen) {
+  if (f->commands & 1U << chosen) return SUCCEEDED;
+  char takers[64] = "", *end = takers;
+  for (command c = SOLVE; c < HELP; c++) {
+    if (f->commands & 1U << c) end = stpcpy(stpcpy(end, *takers ? ", " : ""), command_names[c]);
+  }
+  print_error("%s takes no %s, which is for: %s", command_names[chosen], f->name, takers);
+  return BAD_INPUT;
+}
+
+static outcome parse_value(const flag *f, const char *value, options *chosen) {
+  const argument given = {f->name, value};
+  void *const member = (char *)chosen + f->offset;
+  if (f->value == COUNT) return parse_whole(given, 0, INT32_MAX, member);
+  if (f->value == BUDGET) return parse_whole(given, 1, 1e18, member);
+  if (f->value == POSITIVE) return parse_positive(given, member);
+  if (f->value == CHOICE) return parse_choice(given, f->choices, member);
+  if (f->value == BOX) return parse_box(given, member);
+  if (f->value == PROBE) return parse_point(given, &chosen->probes[chosen->probe_count++]);
+  if (f->value == TEXT) {
+    *(const char **)member = value;
+  } else {
+    chosen->clauses[chosen->clause_count++] =
+        (clause){f->name, value, f->value == SHAPE, f->condition};
+  }
+  return SUCCEEDED;
+}
+
+/* PETSc splits the text at spaces outside double quotes. */
+static void join_petsc_options(char **words, options *chosen) {
+  size_t size = 1;
+  for (char **word = words; *word; word++) size += strlen(*word) + 3;
+  char *out = chosen->petsc = allocate(size, 1);
+  for (char **word = words; *word; word++) {
+    const char *const quote = strchr(*word, ' ') && **word != '-' ? "\"" : "";
+    out = stpcpy(stpcpy(stpcpy(stpcpy(out, quote), *word), quote), " ");
+  }
+}
+
+static outcome parse_flags(char **words, options *chosen) {
+  for (; *words && strcmp(*words, "--") != 0; words++) {
+    const flag *const f = find_flag(*words);
+    REQUIRE(f, "unknown argument '%s'; see nondivls --help", *words);
+    TRY(check_command(f, chosen->command));
+    const char *const equals = strchr(*words, '=');
+    if (f->value == SWITCH) {
+      REQUIRE(!equals, "%s takes no value", f->name);
+      *(bool *)((char *)chosen + f->offset) = true;
+      continue;
+    }
+    const char *const value = equals ? equals + 1 : *++words;
+    REQUIRE(value && *value && !find_flag(value), "%s needs a value", f->name);
+    TRY(parse_value(f, value, chosen));
+  }
+  if (*words) join_petsc_options(words + 1, chosen);
+  TRY(check_combinations(chosen));
+  if (chosen->mesh) return SUCCEEDED;
+  return parse_cells((argument){"--cells", chosen->cells_text}, chosen->domain.lower.dimension,
+                     chosen->cells);
+}
+
+outcome parse_options(int argc, char **argv, options *chosen) {
+  *chosen = (options){.degree = 2};
+  for (int i = 1; i < argc && strcmp(argv[i], "--") != 0; i++) {
+    if (strcmp(argv[i], "--help") == 0 || strcmp(argv[i], "-h") == 0) chosen->command = HELP;
+    if (strcmp(argv[i], "--version") == 0) chosen->command = VERSION;
+  }
+  if (chosen->command != SOLVE) return SUCCEEDED;
+  REQUIRE(argc > 1, "give a command: solve, hjb, monge-ampere or transport; see nondivls --help");
+  while (chosen->command < HELP && strcmp(argv[1], command_names[chosen->command]) != 0)
+    chosen->command++;
+  REQUIRE(chosen->command < HELP,
+          "the command is solve, hjb, monge-ampere or transport, not '%s'; see nondivls --help",
+          argv[1]);
+  chosen->probes = allocate((size_t)argc, sizeof *chosen->probes);
+  chosen->clauses = allocate((size_t)argc, sizeof *chosen->clauses);
+  return parse_flags(argv + 2, chosen);
+}

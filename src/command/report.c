@@ -1,0 +1,230 @@
+#include "command/report.h"
+
+#include <inttypes.h>
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+static const char *const error_names[] = {[NDLS_NORM_U] = "error_u",
+                                          [NDLS_NORM_MAX] = "error_max",
+                                          [NDLS_NORM_GRAD_U] = "error_grad_u",
+                                          [NDLS_NORM_SIGMA] = "error_sigma",
+                                          [NDLS_NORM_SIGMA_MAX] = "error_map_max"};
+
+bool measures_error(const options *chosen, ndls_norm norm) {
+  if (norm == NDLS_NORM_U || norm == NDLS_NORM_MAX) return chosen->exact != NULL;
+  if (norm == NDLS_NORM_SIGMA_MAX) return chosen->exact_gradient && chosen->command == TRANSPORT;
+  return chosen->exact_gradient && norm != NDLS_NORM_H_HESSIAN;
+}
+
+static const level *last_level(const report *results) {
+  return &results->levels[results->level_count - 1];
+}
+
+static void print_table_head(const options *chosen) {
+  print_progress("step   vertices      cells   unknowns iterations");
+  if (is_nonlinear(chosen)) print_progress(" newton");
+  if (is_in_time(chosen)) print_progress(" time_steps");
+  print_progress("    estimator");
+  if (chosen->accuracy > 0) print_progress(" degree relative_error");
+  for (ndls_norm norm = NDLS_NORM_U; norm <= LAST_NORM; norm++) {
+    if (measures_error(chosen, norm)) print_progress(" %13s", error_names[norm]);
+  }
+  print_progress("\n");
+}
+
+void print_row(const options *chosen, const report *results) {
+  if (results->level_count == 1) print_table_head(chosen);
+  const level *const last = last_level(results);
+  print_progress("%4d %10" PRId64 " %10" PRId64 " %10" PRId64 " %10" PRId64,
+                 results->level_count - 1, last->vertices, last->cells, last->unknowns,
+                 last->iterations);
+  if (is_nonlinear(chosen)) print_progress(" %6" PRId64, last->steps);
+  if (is_in_time(chosen)) print_progress(" %10d", last->time_steps);
+  print_progress(" %12.4e", last->estimator);
+  if (chosen->accuracy > 0) print_progress(" %6d %14.2e", last->degree, last->relative_error);
+  for (ndls_norm norm = NDLS_NORM_U; norm <= LAST_NORM; norm++) {
+    if (measures_error(chosen, norm)) print_progress(" %13.4e", last->errors[norm]);
+  }
+  print_progress("\n");
+}
+
+/* Why an adaptive run ended, as a clause. */
+static const char *describe_stop(ndls_adapt_stop stop) {
+  if (stop == NDLS_ADAPT_TOLERANCE) return "the estimator reached the tolerance";
+  if (stop == NDLS_ADAPT_ACCURACY) return "the relative error reached the accuracy";
+  if (stop == NDLS_ADAPT_UNKNOWNS) return "the next mesh would have too many unknowns";
+  if (stop == NDLS_ADAPT_PRECISION)
+    return "the cells or the error are too small for double precision";
+  if (stop == NDLS_ADAPT_STALLED) return "refining no longer lowers the error";
+  return ndls_adapt_stop_name(stop);
+}
+
+static void print_probe(const options *chosen, const report *results, int32_t p) {
+  const bool is_map = chosen->command == TRANSPORT;
+  print_result("probe         %s(%s) ", is_map ? "map" : "u", chosen->probes[p].text);
+  if (isnan(results->values[p])) {
+    print_result("is outside the mesh");
+  } else if (is_map) {
+    for (int32_t i = 0; i < results->dimension; i++)
+      print_result("%s%.10g", i > 0 ? ", " : "= ", results->gradients[p * results->dimension + i]);
+  } else {
+    print_result("= %.10g", results->values[p]);
+    if (chosen->ergodic) print_result(", density %.6g", results->densities[p]);
+  }
+  print_result("\n");
+}
+
+void print_summary(const options *chosen, const report *results) {
+  const level *const last = last_level(results);
+  if (is_adaptive(chosen)) print_result("\nstopped       %s\n", describe_stop(results->run.stop));
+  print_result("mesh          %" PRId64 " vertices, %" PRId64 " %s %.10g\n", last->vertices,
+               last->cells, results->dimension == 2 ? "triangles, area" : "tetrahedra, volume",
+               results->measure);
+  print_result("unknowns      %" PRId64 " at degree %d\n", last->unknowns, last->degree);
+  if (is_in_time(chosen)) {
+    print_result("time          %.10g to %.10g in %d step%s\n", results->run.start_time,
+                 chosen->time, last->time_steps, last->time_steps == 1 ? "" : "s");
+  }
+  print_result("solver        %s, %" PRId64 " iteration%s\n", ndls_solver_name(results->run.solver),
+               last->iterations, last->iterations == 1 ? "" : "s");
+  if (is_nonlinear(chosen)) print_result("Newton steps  %" PRId64 "\n", last->steps);
+  print_result("estimator     %.4e\n", last->estimator);
+  print_result("imbalance     %.1e%s\n", last->imbalance,
+               ndls_solution_is_doubtful(results->solution) ? ", doubtful" : "");
+  if (!isnan(last->relative_error))
+    print_result("error         about %.1e of %s\n", last->relative_error,
+                 chosen->command == TRANSPORT ? "the displacement" : "max |u|");
+  for (ndls_norm norm = NDLS_NORM_U; norm <= LAST_NORM; norm++) {
+    if (measures_error(chosen, norm))
+      print_result("%-13s %.4e\n", error_names[norm], last->errors[norm]);
+  }
+  if (chosen->ergodic) print_result("constant      %.10g\n", last->constant);
+  if (chosen->command == TRANSPORT) print_result("cost          %.10g\n", last->cost);
+  for (int32_t p = 0; p < chosen->probe_count; p++) print_probe(chosen, results, p);
+  if (chosen->output)
+    print_result("wrote         %s%s\n", is_in_time(chosen) ? "the series " : "", chosen->output);
+  print_result("seconds       %.3g\n", results->seconds.total);
+}
+
+/* With the fewest digits that read back as the same number. JSON has no NaN. */
+static void print_number(double number) {
+  char text[32] = "null";
+  for (int digits = 15; isfinite(number) && digits <= 17; digits++) {
+    (void)snprintf(text, sizeof text, "%.*g", digits, number);
+    if (strtod(text, NULL) == number) break;
+  }
+  print_result("%s", text);
+}
+
+/* One that follows another, with `gap` after the comma. */
+static void print_member(const char *gap, const char *key, double number) {
+  print_result(",%s\"%s\": ", gap, key);
+  print_number(number);
+}
+
+static void print_level(const options *chosen, const level *shown, const char *gap) {
+  print_result("\"vertices\": %" PRId64, shown->vertices);
+  print_member(gap, "cells", (double)shown->cells);
+  print_member(gap, "unknowns", (double)shown->unknowns);
+  print_member(gap, "degree", shown->degree);
+  print_member(gap, "iterations", (double)shown->iterations);
+  if (is_nonlinear(chosen)) print_member(gap, "steps", (double)shown->steps);
+  if (is_in_time(chosen)) print_member(gap, "time_steps", shown->time_steps);
+  print_member(gap, "estimator", shown->estimator);
+  print_member(gap, "imbalance", shown->imbalance);
+  if (chosen->ergodic) print_member(gap, "constant", shown->constant);
+  if (chosen->command == TRANSPORT) print_member(gap, "cost", shown->cost);
+  if (!isnan(shown->relative_error)) print_member(gap, "relative_error", shown->relative_error);
+  for (ndls_norm norm = NDLS_NORM_U; norm <= LAST_NORM; norm++) {
+    if (measures_error(chosen, norm)) print_member(gap, error_names[norm], shown->errors[norm]);
+  }
+}
+
+static void print_list(const char *before, int32_t count, const double *numbers) {
+  print_result("%s[", before);
+  for (int32_t i = 0; i < count; i++) {
+    if (i > 0) print_result(", ");
+    print_number(numbers[i]);
+  }
+  print_result("]");
+}
+
+static void print_truth(const char *gap, const char *key, bool truth) {
+  print_result(",%s\"%s\": %s", gap, key, truth ? "true" : "false");
+}
+
+/* A message may quote a formula or a path. */
+static void print_string(const char *before, const char *text) {
+  print_result("%s\"", before);
+  for (const unsigned char *c = (const unsigned char *)text; *c; c++) {
+    if (*c < ' ' || *c == '"' || *c == '\\') {
+      print_result("\\u%04x", *c);
+    } else {
+      print_result("%c", *c);
+    }
+  }
+  print_result("\"");
+}
+
+static void print_verdict(const report *results) {
+  print_truth("\n  ", "doubtful", ndls_solution_is_doubtful(results->solution));
+  print_truth("\n  ", "checked", ndls_solution_is_checked(results->solution));
+  print_result(",\n  \"findings\": [");
+  const ndls_finding *finding = NULL;
+  for (int32_t i = 0; (finding = ndls_solution_finding(results->solution, i)); i++) {
+    print_result("%s\n    {", i > 0 ? "," : "");
+    print_string("\"cause\": ", finding->cause);
+    print_member(" ", "size", finding->size);
+    print_list(", \"place\": ", results->dimension, finding->place);
+    print_truth(" ", "lasting", finding->is_lasting);
+    print_string(", \"message\": ", finding->message);
+    print_result("}");
+  }
+  print_result("]");
+}
+
+static void print_probes(const options *chosen, const report *results) {
+  print_list(",\n  \"probes\": ", chosen->probe_count, results->values);
+  print_result(",\n  \"probe_gradients\": [");
+  for (int64_t p = 0; p < chosen->probe_count; p++)
+    print_list(p > 0 ? ", " : "", results->dimension, results->gradients + p * results->dimension);
+  print_result("]");
+  if (chosen->ergodic)
+    print_list(",\n  \"probe_densities\": ", chosen->probe_count, results->densities);
+  print_result(",\n");
+}
+
+static void print_seconds(const report *results) {
+  const ndls_run_summary *const run = &results->run;
+  print_result("  \"seconds\": {\"mesh\": %.6f, \"space\": %.6f, \"assembly\": %.6f, ",
+               results->seconds.mesh + run->read_seconds, results->seconds.space,
+               run->assembly_seconds);
+  print_result("\"setup\": %.6f, \"solve\": %.6f, \"estimate\": %.6f, ", run->setup_seconds,
+               run->solve_seconds, run->estimate_seconds);
+  print_result("\"refine\": %.6f, \"transfer\": %.6f, \"verify\": %.6f, ",
+               results->seconds.refine + run->refine_seconds, run->transfer_seconds,
+               run->verify_seconds);
+  print_result("\"errors\": %.6f, \"output\": %.6f, \"total\": %.6f}\n}\n", results->seconds.errors,
+               results->seconds.probes + run->output_seconds, results->seconds.total);
+}
+
+void print_json(const options *chosen, const report *results) {
+  print_result("{\n  \"dimension\": %d", results->dimension);
+  print_member("\n  ", "measure", results->measure);
+  if (is_in_time(chosen)) print_member("\n  ", "time", chosen->time);
+  print_result(",\n  \"solver\": \"%s\",\n  ", ndls_solver_name(results->run.solver));
+  print_level(chosen, last_level(results), "\n  ");
+  print_verdict(results);
+  print_probes(chosen, results);
+  if (is_adaptive(chosen))
+    print_result("  \"stop\": \"%s\",\n", ndls_adapt_stop_name(results->run.stop));
+  print_result("  \"history\": [");
+  for (int32_t l = 0; l < results->level_count; l++) {
+    print_result("%s\n    {", l > 0 ? "," : "");
+    print_level(chosen, &results->levels[l], " ");
+    print_result("}");
+  }
+  print_result("\n  ],\n");
+  print_seconds(results);
+}

@@ -1,0 +1,104 @@
+/* The mesh and the problem that the flags describe. */
+#include "command/job.h"
+
+/* The most cells on one rank, over the mean, as in the adaptive loop. */
+static const double MAX_IMBALANCE = 1.15;
+
+outcome make_mesh(job *j) {
+  const options *const chosen = j->chosen;
+  const box *const domain = &chosen->domain;
+  if (chosen->mesh) {
+    CALL((chosen->curved ? ndls_mesh_read_curved : ndls_mesh_read)(j->context, chosen->mesh,
+                                                                   &j->given));
+  } else {
+    CALL(ndls_mesh_create_box(j->context, domain->lower.dimension, domain->lower.x, domain->upper.x,
+                              chosen->cells, &j->given));
+  }
+  TRY(apply_shapes(chosen, &j->given));
+  const int32_t dimension = j->results.dimension = ndls_mesh_dimension(j->given);
+  j->results.measure = ndls_mesh_measure(j->given);
+  for (const point *probe = chosen->probes; probe < chosen->probes + chosen->probe_count; probe++)
+    REQUIRE(probe->dimension == dimension, "--probe %s needs %d coordinates on this mesh",
+            probe->text, dimension);
+  return SUCCEEDED;
+}
+
+outcome refine_mesh(job *j) {
+  if (j->chosen->refine == 0) {
+    j->mesh = ndls_mesh_retain(j->given);
+    return SUCCEEDED;
+  }
+  ndls_mesh *refined = NULL;
+  CALL(ndls_mesh_refine_uniform(j->given, (int32_t)j->chosen->refine, &refined));
+  const ndls_status status = ndls_mesh_rebalance(refined, MAX_IMBALANCE, &j->mesh);
+  ndls_mesh_destroy(&refined);
+  return outcome_of(status);
+}
+
+static outcome configure(const options *chosen, ndls_problem *problem) {
+  if (chosen->scaling) CALL(ndls_problem_set_scaling(problem, (ndls_scaling)chosen->scaling));
+  if (chosen->weights) CALL(ndls_problem_set_weights(problem, (ndls_weights)chosen->weights));
+  if (chosen->functional)
+    CALL(ndls_problem_set_functional(problem, (ndls_functional)chosen->functional));
+  if (chosen->solver) CALL(ndls_problem_set_solver(problem, (ndls_solver)chosen->solver));
+  if (chosen->quadrature) CALL(ndls_problem_set_quadrature(problem, (int32_t)chosen->quadrature));
+  if (chosen->rtol > 0) CALL(ndls_problem_set_tolerances(problem, chosen->rtol, 0));
+  if (chosen->petsc) CALL(ndls_problem_set_petsc_options(problem, chosen->petsc));
+  return SUCCEEDED;
+}
+
+static outcome create_hjb(job *j) {
+  const control_set *const set = &j->formulas.controls;
+  CALL(ndls_hjb_create(j->space, (ndls_hjb_sense)j->chosen->sense, set->combinations,
+                       controlled_terms, &j->formulas, &j->nonlinear));
+  for (int32_t i = 0; i < set->count; i++)
+    CALL(ndls_hjb_name_control(j->nonlinear, set->names[i], set->sizes[i], set->values[i]));
+  return SUCCEEDED;
+}
+
+static outcome create_transport(job *j) {
+  const options *const chosen = j->chosen;
+  formula *const fields = j->formulas.fields;
+  const box *const target = &chosen->target_box;
+  if (chosen->target_shape) {
+    CALL(ndls_transport_create_to_shape(j->space, formula_value, &fields[TARGET_SHAPE],
+                                        &j->nonlinear));
+  } else {
+    REQUIRE(target->lower.dimension == j->results.dimension,
+            "--target-box needs %d coordinates per corner on this mesh", j->results.dimension);
+    CALL(ndls_transport_create_to_box(j->space, target->lower.x, target->upper.x, &j->nonlinear));
+  }
+  if (chosen->source) CALL(ndls_transport_set_source(j->nonlinear, formula_value, &fields[SOURCE]));
+  if (chosen->target) CALL(ndls_transport_set_target(j->nonlinear, formula_value, &fields[TARGET]));
+  return SUCCEEDED;
+}
+
+static outcome create_equation(job *j) {
+  const options *const chosen = j->chosen;
+  if (chosen->command == TRANSPORT) return create_transport(j);
+  if (chosen->command == MONGE_AMPERE)
+    return outcome_of(ndls_monge_ampere_create(j->space, density, &j->formulas, &j->nonlinear));
+  if (chosen->command == HJB) return create_hjb(j);
+  CALL(ndls_coefficient_create(j->context, linear_terms, &j->formulas, &j->coefficient));
+  return outcome_of(has_bounds(chosen)
+                        ? ndls_nonlinear_create_linear(j->space, j->coefficient, &j->nonlinear)
+                        : ndls_problem_create(j->space, j->coefficient, &j->linear));
+}
+
+outcome make_problem(job *j) {
+  const options *const chosen = j->chosen;
+  CALL(ndls_space_create(j->mesh, (int32_t)chosen->degree, &j->space));
+  TRY(create_equation(j));
+  formula *const fields = j->formulas.fields;
+  if (chosen->obstacle)
+    CALL(ndls_nonlinear_set_obstacle(j->nonlinear, formula_value, &fields[OBSTACLE]));
+  if (chosen->ceiling)
+    CALL(ndls_nonlinear_set_ceiling(j->nonlinear, formula_value, &fields[CEILING]));
+  ndls_space_destroy(&j->space); /* the conditions may replace it */
+  ndls_problem *const problem = j->nonlinear ? ndls_nonlinear_problem(j->nonlinear) : j->linear;
+  uint32_t changing = changing_terms(&j->formulas);
+  if (chosen->command != TRANSPORT) TRY(apply_conditions(chosen, j->given, problem, &changing));
+  ndls_mesh_destroy(&j->given);
+  if (is_in_time(chosen)) CALL(ndls_problem_set_changing_terms(problem, changing));
+  return configure(chosen, problem);
+}
