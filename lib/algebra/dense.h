@@ -32,6 +32,11 @@ static inline int32_t ndls_vectors_for(int32_t height) {
    : (height) <= 24 ? body(6, __VA_ARGS__)                                                         \
                     : body(7, __VA_ARGS__))
 
+/* The place of (i, j) in a lower triangle that goes row by row, or of (j, i). */
+NDLS_INLINE int32_t ndls_triangle_index(int32_t i, int32_t j) {
+  return i > j ? i * (i + 1) / 2 + j : j * (j + 1) / 2 + i;
+}
+
 /* Lane c of `sums` becomes the sum of the lanes of p[c]. */
 NDLS_INLINE void ndls_sum_lanes(const ndls_lanes p[NDLS_LANES], ndls_lanes *sums) {
   const ndls_lanes low =

@@ -46,12 +46,28 @@ ndls_status ndls_graph_transpose(ndls_context *context, const ndls_graph *graph,
 ndls_status ndls_graph_transpose_from(ndls_context *context, const ndls_graph *graph, int32_t first,
                                       ndls_graph *transpose);
 
-/* The pattern of a b, or of its lower triangle. */
-ndls_status ndls_graph_product(ndls_context *context, const ndls_graph *a, const ndls_graph *b,
-                               bool lower, ndls_graph *product);
+/* Each of `cell_count` cells has `width` of the `item_count` items, or -1 in the place of some. */
+typedef struct ndls_cell_items {
+  int32_t cell_count, width, item_count;
+  const int32_t *items;
+} ndls_cell_items;
 
-/* The pattern of a + b, or of its lower triangle, from `pool`. Its rows are ascending. */
-ndls_status ndls_graph_union(ndls_pool *pool, const ndls_graph *a, const ndls_graph *b, bool lower,
+/* Calls `body(width, ...)`, with a constant for the blocks of a cell at degree 2. */
+#define NDLS_WITH_CELL_WIDTH(width, body, ...)                                                     \
+  ((width) == 6    ? body(6, __VA_ARGS__)                                                          \
+   : (width) == 10 ? body(10, __VA_ARGS__)                                                         \
+                   : body(width, __VA_ARGS__))
+
+/* The cells of each item, and the lower triangle of the items that share a cell. Rows ascend. */
+ndls_status ndls_graph_of_cells(ndls_context *context, ndls_cell_items cells,
+                                ndls_graph *item_cells, ndls_graph *pattern);
+
+/* The pattern of a b. */
+ndls_status ndls_graph_product(ndls_context *context, const ndls_graph *a, const ndls_graph *b,
+                               ndls_graph *product);
+
+/* The lower triangle of the pattern of a + b, from `pool`. Its rows are ascending. */
+ndls_status ndls_graph_union(ndls_pool *pool, const ndls_graph *a, const ndls_graph *b,
                              ndls_graph *sum);
 
 #endif

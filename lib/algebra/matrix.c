@@ -74,7 +74,7 @@ ndls_status ndls_matrix_create(ndls_pool *pool, const ndls_layout *layout,
   *matrix = (ndls_matrix){.layout = *layout};
   ndls_graph received;
   NDLS_TRY(receive_pattern(layout, pattern, &received));
-  NDLS_TRY(ndls_graph_union(pool, pattern, &received, true, &matrix->blocks));
+  NDLS_TRY(ndls_graph_union(pool, pattern, &received, &matrix->blocks));
   if (!layout->uniform) NDLS_TRY(list_columns(pool, matrix));
   const int32_t rows = pattern->row_count;
   NDLS_ALLOCATE(pool, matrix->value_first, rows + 1);

@@ -3,18 +3,17 @@
 
 #include "base/parallel.h"
 #include "problem/problem.h"
-#include "solver/petsc/export.h"
 #include "solver/petsc/options.h"
 
 static PetscErrorCode copy_rhs(const ndls_system *system, Vec *rhs) {
-  const ndls_halo *const halo = system->matrix.layout.unknowns;
+  const ndls_halo *const halo = system->linear.layout.unknowns;
   double *values = NULL;
   PetscCall(VecCreate(halo->context->comm, rhs));
   PetscCall(VecSetOptionsPrefix(*rhs, NDLS_PREFIX));
   PetscCall(VecSetSizes(*rhs, halo->owned, (PetscInt)halo->total));
   PetscCall(VecSetType(*rhs, VECSTANDARD));
   PetscCall(VecGetArrayWrite(*rhs, &values));
-  for (int32_t i = 0; i < halo->owned; i++) values[i] = system->unit * system->rhs[i];
+  for (int32_t i = 0; i < halo->owned; i++) values[i] = system->unit * system->linear.rhs[i];
   return VecRestoreArrayWrite(*rhs, &values);
 }
 
@@ -35,10 +34,8 @@ static ndls_status assemble(ndls_problem *problem, Mat *matrix, Vec *rhs) {
   bool reuse = !matrix; /* no check of the promise about changing terms follows here */
   NDLS_TRY(ndls_problem_lift(problem, &problem->form, NULL, &origin));
   NDLS_TRY(ndls_problem_assemble_at(problem, &problem->form, origin, &reuse));
-  if (matrix) {
-    NDLS_TRY(ndls_system_need_matrix(problem->system));
-    NDLS_TRY(ndls_matrix_export(&problem->system->matrix, false, NDLS_PREFIX, &made->matrix));
-  }
+  ndls_linear_system *const linear = &problem->system->linear;
+  if (matrix) NDLS_TRY(linear->operations->export_matrix(linear, &made->matrix));
   if (rhs) NDLS_PETSC_COLLECTIVE(context, copy_rhs(problem->system, &made->rhs));
   NDLS_CHECKPOINT(context);
   if (matrix) *matrix = made->matrix;

@@ -3,6 +3,7 @@
 #define NDLS_PROBLEM_PROBLEM_H
 
 #include "form/alarm/alarm.h"
+#include "form/assembly/system.h"
 #include "solver/krylov/krylov.h"
 
 struct ndls_problem {

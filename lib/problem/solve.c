@@ -19,7 +19,7 @@ ndls_status ndls_problem_need_krylov(ndls_problem *problem) {
   NDLS_TRY(ndls_problem_need_system(problem));
   if (problem->krylov) return NDLS_OK;
   ndls_krylov *krylov = NULL;
-  NDLS_TRY(ndls_krylov_create(problem->system, problem->petsc_options, &krylov));
+  NDLS_TRY(ndls_krylov_create(&problem->system->linear, problem->petsc_options, &krylov));
   NDLS_RETURN_OBJECT(&problem->krylov, krylov);
 }
 
@@ -90,7 +90,8 @@ static ndls_status take_step(ndls_problem *problem, ndls_solution *solution, boo
     ndls_solution_get_unknowns(solution, guess);
     for (int32_t i = 0; unit != 1 && i < count; i++) guess[i] /= unit;
   }
-  NDLS_TRY(ndls_solve_system(problem->krylov, &problem->settings, guess, step, report));
+  NDLS_TRY(ndls_solve_system(problem->krylov, &problem->settings, problem->system->energy, guess,
+                             step, report));
   report->algebraic_error *= unit;
   for (int32_t i = 0; unit != 1 && i < count; i++) step[i] *= unit;
   ndls_solution_add_unknowns(solution, step);

@@ -18,6 +18,40 @@ static bool expects_fronts(const ndls_space *space) {
          (space->mesh->dimension == 2 || space->unknowns.halo.total <= MOST_UNKNOWNS_IN_3D);
 }
 
+/* A bit for each. */
+static uint32_t vertices_of(const ndls_mesh *mesh, const ndls_cell_part *part) {
+  uint32_t bits = 0;
+  for (int32_t k = 0; k <= part->dimension; k++)
+    bits |= 1U << ndls_simplex_entity(mesh->dimension, part->dimension, part->index)[k];
+  return bits;
+}
+
+/* Its unknowns, if fixed values of u were spread evenly. */
+static double usual_size(const ndls_space *space, const ndls_cell_part *part) {
+  const ndls_nodes *const u = &space->nodes[NDLS_FIELD_U];
+  const int32_t of_sigma = space->mesh->dimension * space->nodes[NDLS_FIELD_SIGMA].halo.count;
+  const double fixed = 1 - (space->unknowns.halo.count - of_sigma) / fmax(1, u->halo.count);
+  return part->size - fixed * u->basis.per_entity[part->dimension];
+}
+
+/* Each pair of entities of a cell spans one entity, which gets the pair's entries. */
+double ndls_system_entries(const ndls_linear_system *system) {
+  const ndls_matrix *const matrix = &system->matrix;
+  if (matrix->values) return (double)matrix->value_first[matrix->blocks.row_count];
+  const ndls_mesh *const mesh = system->space->mesh;
+  double sum = 0;
+  for (int32_t p = 0; p < system->part_count; p++) {
+    for (int32_t q = 0; q <= p; q++) {
+      const ndls_cell_part *const a = &system->parts[p], *const b = &system->parts[q];
+      const int32_t e = __builtin_popcount(vertices_of(mesh, a) | vertices_of(mesh, b)) - 1;
+      const int32_t count = e == mesh->dimension ? mesh->cell_count : mesh->entities[e].halo.count;
+      sum += usual_size(system->space, a) * usual_size(system->space, b) * count /
+             ndls_simplex_entity_count(mesh->dimension, e);
+    }
+  }
+  return sum;
+}
+
 /* Of a system with n unknowns and this many stored entries, with the fill of nested dissection. */
 static double petsc_bytes(int32_t dimension, double n, double entries) {
   const double per_entry = 16, fill_2d = 8, fill_3d = 25;
@@ -103,7 +137,7 @@ ndls_status ndls_fail_for_factor(ndls_context *context, const ndls_factor_memory
 }
 
 /* `entries` are this rank's. */
-static ndls_status foresee_memory(const ndls_system *system, double entries,
+static ndls_status foresee_memory(const ndls_linear_system *system, double entries,
                                   ndls_factor_memory *memory) {
   const ndls_space *const space = system->space;
   ndls_context *const context = space->object.context;
@@ -119,7 +153,7 @@ static ndls_status foresee_memory(const ndls_system *system, double entries,
   return NDLS_OK;
 }
 
-ndls_status ndls_forecast_solvers(const ndls_system *system, ndls_forecast *forecast) {
+ndls_status ndls_forecast_solvers(const ndls_linear_system *system, ndls_forecast *forecast) {
   const ndls_space *const space = system->space;
   ndls_context *const context = space->object.context;
   const int32_t d = space->mesh->dimension;

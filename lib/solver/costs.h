@@ -5,10 +5,13 @@
 
 #include <nondivls/problem.h>
 
-#include "form/assembly/system.h"
+#include "solver/system.h"
 
 /* Up to this many unknowns a factorization costs next to nothing. */
 enum { NDLS_SMALL_SYSTEM = 2000 };
+
+/* How many entries this rank's matrix has, or roughly would have. */
+double ndls_system_entries(const ndls_linear_system *system);
 
 /* Bytes on each rank, for the factorization of a system. */
 typedef struct ndls_factor_memory {
@@ -37,6 +40,6 @@ typedef struct ndls_forecast {
 } ndls_forecast;
 
 /* Collective. */
-ndls_status ndls_forecast_solvers(const ndls_system *system, ndls_forecast *forecast);
+ndls_status ndls_forecast_solvers(const ndls_linear_system *system, ndls_forecast *forecast);
 
 #endif

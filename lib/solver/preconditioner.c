@@ -6,12 +6,7 @@
  * measure of its error is then off by about the root of this. */
 static const double DIAGONAL_RANGE = 4;
 
-/* `direct` asks for the matrix itself, if it needs one. */
-static bool needs_entries(const ndls_preconditioner *p) {
-  return p->kind != NDLS_SOLVER_DIRECT && !p->smoothing->rounds;
-}
-
-ndls_status ndls_preconditioner_create(ndls_solver kind, ndls_system *system,
+ndls_status ndls_preconditioner_create(ndls_solver kind, ndls_linear_system *system,
                                        const ndls_smoothing *smoothing,
                                        ndls_preconditioner **created) {
   static const ndls_preconditioner_operations *const kinds[] = {
@@ -28,18 +23,10 @@ ndls_status ndls_preconditioner_create(ndls_solver kind, ndls_system *system,
   p->system = system;
   p->smoothing = smoothing;
   NDLS_ALLOCATE(&p->object.pool, p->diagonal, p->space->unknowns.halo.owned);
-  if (needs_entries(p)) NDLS_TRY(ndls_system_need_pattern(system));
   return p->operations->create(p);
 }
 
-ndls_status ndls_preconditioner_refresh(ndls_preconditioner *p) {
-  if (!p->operations->refresh) return NDLS_OK;
-  if (needs_entries(p)) NDLS_TRY(ndls_system_need_matrix(p->system));
-  return p->operations->refresh(p->state);
-}
-
 ndls_status ndls_preconditioner_update(ndls_preconditioner *p) {
-  if (needs_entries(p)) NDLS_TRY(ndls_system_need_matrix(p->system));
   ndls_copy(p->diagonal, p->system->diagonal, p->space->unknowns.halo.owned);
   return p->operations->update(p->state);
 }

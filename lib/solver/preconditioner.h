@@ -4,7 +4,7 @@
 
 #include <nondivls/problem.h>
 
-#include "form/assembly/system.h"
+#include "solver/system.h"
 
 typedef struct ndls_preconditioner ndls_preconditioner;
 
@@ -34,7 +34,7 @@ struct ndls_preconditioner {
   const ndls_preconditioner_operations *operations;
   void *state;
   const ndls_space *space;
-  ndls_system *system; /* on that space */
+  ndls_linear_system *system; /* on that space */
   const ndls_smoothing *smoothing;
   double *diagonal;            /* of the matrix, at the last update */
   double iterations_per_digit; /* of the solve after that update */
@@ -42,12 +42,11 @@ struct ndls_preconditioner {
 
 /* Collective. The preconditioner is held by the scratch, and needs a refresh and an update before
  * its use. */
-ndls_status ndls_preconditioner_create(ndls_solver kind, ndls_system *system,
+ndls_status ndls_preconditioner_create(ndls_solver kind, ndls_linear_system *system,
                                        const ndls_smoothing *smoothing,
                                        ndls_preconditioner **created);
 
-/* Collective. Each follows the matrix's values as the operation of its name does. */
-ndls_status ndls_preconditioner_refresh(ndls_preconditioner *p);
+/* Collective. The operation `update`, which also takes note of the diagonal. */
 ndls_status ndls_preconditioner_update(ndls_preconditioner *p);
 
 /* Collective. Whether the matrix is still near that of the last update. CG measures its error

@@ -6,7 +6,6 @@
 #include "base/blas_buffer.h"
 #include "solver/costs.h"
 #include "solver/krylov/monitors.h"
-#include "solver/petsc/export.h"
 #include "solver/petsc/options.h"
 
 /* The iterations before an old preconditioner is judged: few, since an update costs few. */
@@ -18,10 +17,10 @@ static const double CAUTION_GROWTH = 4, MOST_CAUTION = 64;
 
 /* Takes note of a new matrix. */
 static ndls_status update_operator(ndls_krylov *krylov) {
-  const ndls_system *const system = krylov->system;
-  const ndls_halo *const halo = system->matrix.layout.unknowns;
+  const ndls_linear_system *const system = krylov->system;
+  const ndls_halo *const halo = system->layout.unknowns;
   krylov->smoother_is_current = krylov->preconditioner_is_current = false;
-  for (int32_t i = 0; i < halo->owned; i++) {
+  for (int32_t i = 0; system->is_definite && i < halo->owned; i++) {
     if (!(system->diagonal[i] > 0 && system->diagonal[i] < INFINITY))
       return ndls_fail_for_diagonal(halo->context);
   }
@@ -30,10 +29,10 @@ static ndls_status update_operator(ndls_krylov *krylov) {
 
 /* Also under an old preconditioner, the smoother must have the present matrix. */
 static ndls_status need_smoother(ndls_krylov *krylov, ndls_report *report) {
-  if (krylov->smoother_is_current) return NDLS_OK;
+  const ndls_preconditioner *const p = krylov->preconditioner;
+  if (krylov->smoother_is_current || !p->operations->refresh) return NDLS_OK;
   const double start = MPI_Wtime();
-  const ndls_status status =
-      ndls_agree(krylov->object.context, ndls_preconditioner_refresh(krylov->preconditioner));
+  const ndls_status status = ndls_agree(krylov->object.context, p->operations->refresh(p->state));
   /* Only the matrix itself can tell whether rounding is to blame. */
   krylov->stopping.broke_down = status == NDLS_ERROR_SINGULAR && krylov->smoothing.rounds;
   NDLS_TRY(krylov->stopping.broke_down ? NDLS_ERROR_CONVERGENCE : status);
@@ -54,8 +53,7 @@ static ndls_status solve_with_custom(ndls_krylov *krylov, double *step, ndls_rep
   if (!krylov->preconditioner_is_current || krylov->preconditioner || !krylov->assembled) {
     NDLS_ASSIGN(krylov->preconditioner, NULL);
     krylov->preconditioner_is_current = report->reused_preconditioner = false;
-    NDLS_TRY(ndls_system_need_matrix(krylov->system));
-    NDLS_TRY(ndls_matrix_export(&krylov->system->matrix, false, NDLS_PREFIX, &krylov->assembled));
+    NDLS_TRY(krylov->system->operations->export_matrix(krylov->system, &krylov->assembled));
   }
   /* It may not need the BLAS, and so is not refused for want of the buffer. */
   if (ndls_blas_buffer_fits_easily()) NDLS_TRY(ndls_map_blas_buffer(context));
@@ -199,19 +197,15 @@ static ndls_status solve_with_ours(ndls_krylov *krylov, const ndls_solver_settin
              : solve_cautiously(krylov, INFINITY, step, report);
 }
 
-static ndls_status solve(ndls_krylov *krylov, const ndls_solver_settings *settings,
+static ndls_status solve(ndls_krylov *krylov, const ndls_solver_settings *settings, double energy,
                          const double *guess, double *step, ndls_report *report) {
   ndls_context *const context = krylov->object.context;
-  const ndls_system *const system = krylov->system;
+  const ndls_linear_system *const system = krylov->system;
   ndls_stopping *const s = &krylov->stopping;
-  *s = (ndls_stopping){.system = system,
-                       .b = system->rhs,
-                       .energy = system->energy,
-                       .eta = sqrt(fabs(system->energy)),
-                       .patience = INFINITY};
+  *s = (ndls_stopping){system, energy, .eta = sqrt(fabs(energy)), .patience = INFINITY};
   if (!krylov->operator_is_current) {
     /* The kernels read a little beyond what they use, which must not be a NaN. */
-    ndls_clear(system->work.x, system->matrix.layout.unknowns->count);
+    ndls_clear(system->work.x, system->layout.unknowns->count);
     NDLS_TRY(ndls_agree(context, update_operator(krylov)));
     krylov->operator_is_current = true;
   }
@@ -229,12 +223,14 @@ static ndls_status solve(ndls_krylov *krylov, const ndls_solver_settings *settin
 }
 
 ndls_status ndls_solve_system(ndls_krylov *krylov, const ndls_solver_settings *settings,
-                              const double *guess, double *step, ndls_report *report) {
+                              double energy, const double *guess, double *step,
+                              ndls_report *report) {
   ndls_context *const context = krylov->object.context;
   const ndls_mark mark = ndls_scratch_mark(context);
   char message[NDLS_MESSAGE_SIZE];
   memcpy(message, context->message, sizeof message);
-  const ndls_status status = ndls_agree(context, solve(krylov, settings, guess, step, report));
+  const ndls_status status =
+      ndls_agree(context, solve(krylov, settings, energy, guess, step, report));
   ndls_scratch_release(context, mark);
   if (status != NDLS_OK) krylov->operator_is_current = false; /* its vectors may hold NaN */
   NDLS_TRY(status);

@@ -4,7 +4,7 @@
 
 #include "algebra/dense.h"
 #include "algebra/kernels.h"
-#include "form/assembly/regular_cells.h"
+#include "form/assembly/scatter.h"
 #include "solver/multigrid/interpolation.h"
 #include "support/cases.h"
 #include "support/harness.h"
@@ -131,11 +131,11 @@ static void check_levels(int32_t dimension, int32_t degree) {
   ndls_matrix coarse, coarser;
   assert_ok(ndls_system_create(space, &system));
   assert_ok(ndls_system_need_pattern(system));
-  ndls_pool *const pool = &system->object.pool;
-  fill_matrix(&system->matrix);
-  check_sweeps(&system->matrix);
-  assert_ok(ndls_embed_vertices(pool, space, &system->matrix.layout, &vertices, &p));
-  check_interpolation(pool, &system->matrix, &p, &coarse);
+  ndls_pool *const pool = &system->linear.object.pool;
+  fill_matrix(&system->linear.matrix);
+  check_sweeps(&system->linear.matrix);
+  assert_ok(ndls_embed_vertices(pool, space, &system->linear.layout, &vertices, &p));
+  check_interpolation(pool, &system->linear.matrix, &p, &coarse);
   fill_matrix(&coarse);
   check_sweeps(&coarse);
   vertices.edges = coarse.blocks;
@@ -161,9 +161,9 @@ static void check_midpoints(ndls_mesh *mesh) {
   ndls_cloud vertices[2];
   ndls_interpolation fast, plain;
   assert_ok(ndls_system_create(space, &system));
-  ndls_pool *const pool = &system->object.pool;
-  assert_ok(ndls_embed_vertices(pool, space, &system->matrix.layout, &vertices[0], &fast));
-  assert_ok(ndls_embed_by_blocks(pool, space, &system->matrix.layout, &vertices[1], &plain));
+  ndls_pool *const pool = &system->linear.object.pool;
+  assert_ok(ndls_embed_vertices(pool, space, &system->linear.layout, &vertices[0], &fast));
+  assert_ok(ndls_embed_by_blocks(pool, space, &system->linear.layout, &vertices[1], &plain));
   assert_int_equal(fast.kind, NDLS_INTERPOLATE_MIDPOINTS);
   const int32_t n = space->unknowns.halo.count;
   double *const coarse = random_vector(vertices[0].unknowns.count), *const x = random_vector(n),
@@ -189,7 +189,7 @@ static void the_short_embedding_at_degree_2_is_the_general_one(void **state) {
 
 /* Returns the number of regular cells. */
 static int32_t scatter_both_ways(const ndls_system *fast, const ndls_system *plain) {
-  const ndls_space *const space = fast->space;
+  const ndls_space *const space = fast->linear.space;
   const int32_t size = space->nodes[NDLS_FIELD_U].basis.size +
                        space->mesh->dimension * space->nodes[NDLS_FIELD_SIGMA].basis.size;
   int32_t regular = 0;
@@ -204,7 +204,7 @@ static int32_t scatter_both_ways(const ndls_system *fast, const ndls_system *pla
     const ndls_lanes *const load = (ndls_lanes *)random_vector(NDLS_LANES * size);
     regular += __builtin_popcount(ndls_scatter_regular_cells(fast, &pack, NULL, NULL));
     ndls_scatter_pack(fast, &pack, load, &m);
-    ndls_scatter_cells(plain, &pack, load, &m);
+    ndls_scatter_cells(plain, &pack, 0, load, &m);
   }
   return regular;
 }
@@ -223,8 +223,9 @@ static void regular_cells_are_scattered_like_the_others(void **state) {
       assert_ok(ndls_system_need_pattern(fast));
       assert_ok(ndls_system_need_pattern(plain));
       assert_in_range(scatter_both_ways(fast, plain), 1, mesh->cell_count - 1);
-      assert_same(fast->rhs, plain->rhs, space->unknowns.halo.count);
-      assert_same(fast->matrix.values, plain->matrix.values, value_count(&plain->matrix));
+      assert_same(fast->linear.rhs, plain->linear.rhs, space->unknowns.halo.count);
+      assert_same(fast->linear.matrix.values, plain->linear.matrix.values,
+                  value_count(&plain->linear.matrix));
       ndls_scratch_release(world, mark);
       ndls_space_destroy(&space);
     }

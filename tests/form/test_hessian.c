@@ -3,8 +3,8 @@
 // ranks: 1 3
 #include <nondivls/nondivls_petsc.h>
 
-#include "form/hessian/product.h"
 #include "problem/problem.h"
+#include "solver/costs.h"
 #include "support/cases.h"
 #include "support/harness.h"
 
@@ -33,14 +33,14 @@ static int robin(const ndls_points *at, ndls_boundary_terms *out, void *user) {
 
 static double *zeros(const ndls_system *system) {
   double *const x =
-      ndls_pool_allocate(&world->scratch, system->space->unknowns.halo.count + 1, sizeof *x);
+      ndls_pool_allocate(&world->scratch, system->linear.space->unknowns.halo.count + 1, sizeof *x);
   assert_non_null(x);
   return x;
 }
 
 /* Per unknown: its field, as a member of ndls_fields. */
 static double *list_fields(const ndls_system *system) {
-  const ndls_space *const space = system->space;
+  const ndls_space *const space = system->linear.space;
   double *const fields = zeros(system);
   for (int32_t i = 0; i < space->unknowns.halo.count; i++) fields[i] = NDLS_SIGMA_ALONE;
   for (int32_t node = 0; node < space->nodes[NDLS_FIELD_U].halo.count; node++) {
@@ -51,18 +51,19 @@ static double *list_fields(const ndls_system *system) {
 }
 
 static void check_product(const ndls_system *system, ndls_fields from, ndls_fields to) {
-  const ndls_halo *const halo = &system->space->unknowns.halo;
+  const ndls_halo *const halo = &system->linear.space->unknowns.halo;
   const double *const fields = list_fields(system);
   double *const x = zeros(system), *const fast = zeros(system), *const plain = zeros(system);
   for (int32_t i = 0; i < halo->owned; i++)
-    x[i] = (ndls_fields)fields[i] & from ? sin((double)i * i) / sqrt(system->diagonal[i]) : 0;
-  assert_int_equal(ndls_matrix_multiply(&system->matrix, &system->work, x, plain), 0);
+    x[i] =
+        (ndls_fields)fields[i] & from ? sin((double)i * i) / sqrt(system->linear.diagonal[i]) : 0;
+  assert_int_equal(ndls_matrix_multiply(&system->linear.matrix, &system->linear.work, x, plain), 0);
   assert_int_equal(ndls_spread(halo, x), 0);
   ndls_hessian_add_product(system->hessian, from, to, -2, x, fast);
   assert_int_equal(ndls_collect(halo, fast), 0);
   for (int32_t i = 0; i < halo->owned; i++) {
     const double expected = (ndls_fields)fields[i] & to ? -2 * plain[i] : 0;
-    assert_at_most(fabs(fast[i] - expected), 1e-11 * sqrt(system->diagonal[i]));
+    assert_at_most(fabs(fast[i] - expected), 1e-11 * sqrt(system->linear.diagonal[i]));
   }
 }
 
@@ -70,11 +71,11 @@ static void check_problem(ndls_problem *problem) {
   assert_ok(ndls_problem_assemble(problem, NULL, NULL));
   ndls_system *const system = problem->system;
   const ndls_mark mark = ndls_scratch_mark(world);
-  assert_ok(ndls_system_need_matrix(system));
+  assert_ok(system->linear.operations->need_matrix(&system->linear));
   double *const diagonal = zeros(system);
-  ndls_matrix_take_diagonal(&system->matrix, diagonal);
-  for (int32_t i = 0; i < system->space->unknowns.halo.owned; i++)
-    assert_at_most(fabs(system->diagonal[i] / diagonal[i] - 1), 1e-12);
+  ndls_matrix_take_diagonal(&system->linear.matrix, diagonal);
+  for (int32_t i = 0; i < system->linear.space->unknowns.halo.owned; i++)
+    assert_at_most(fabs(system->linear.diagonal[i] / diagonal[i] - 1), 1e-12);
   for (ndls_fields to = NDLS_U_ALONE; to <= NDLS_BOTH_FIELDS; to++) {
     check_product(system, NDLS_U_ALONE, to);
     check_product(system, NDLS_BOTH_FIELDS, to);
@@ -108,10 +109,10 @@ static void multigrid_assembles_no_matrix_from_degree_3_on(void **state) {
   (void)state;
   ndls_problem *problem = create_cube_problem(world, 3, 4, 3, sign_terms, NULL);
   iterations_of(problem, NDLS_SOLVER_MULTIGRID);
-  assert_null(problem->system->matrix.values);
-  const double foreseen = ndls_system_entries(problem->system);
+  assert_null(problem->system->linear.matrix.values);
+  const double foreseen = ndls_system_entries(&problem->system->linear);
   assert_ok(ndls_system_need_pattern(problem->system));
-  assert_at_most(fabs(foreseen / ndls_system_entries(problem->system) - 1), 0.25);
+  assert_at_most(fabs(foreseen / ndls_system_entries(&problem->system->linear) - 1), 0.25);
   ndls_problem_destroy(&problem);
 }
 

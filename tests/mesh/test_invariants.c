@@ -104,7 +104,7 @@ static void damage_is_found(void **state) {
     damage_halo(&mesh->entities[0].halo);
     damage_mesh(mesh);
     damage_space(space);
-    damage_matrix(&system->matrix);
+    damage_matrix(&system->linear.matrix);
     ndls_scratch_release(world, mark);
     ndls_space_destroy(&space);
     ndls_mesh_destroy(&mesh);

@@ -62,7 +62,7 @@ static float *true_product(const ndls_condensed *c, const float *x) {
   double *const in = zeros(count, sizeof *in), *const out = zeros(count, sizeof *out);
   float *const y = zeros(b->slots[b->count], sizeof *y);
   ndls_scale_from_slots(b, c->factors, 4, x, in);
-  assert_int_equal(ndls_system_multiply(b->system, in, out), 0);
+  assert_int_equal(b->system->operations->multiply(b->system, in, out), 0);
   ndls_scale_to_slots(b, c->factors, 0.25, out, y);
   return y;
 }
@@ -88,7 +88,7 @@ static float *condensed_product(const ndls_condensed *c, const float *x) {
   return y;
 }
 
-static void check_field(ndls_system *system, ndls_field field) {
+static void check_field(ndls_linear_system *system, ndls_field field) {
   ndls_condensed *const c = zeros(0, sizeof *c);
   const ndls_field_blocks *const b = &c->blocks;
   assert_ok(ndls_condensed_create(&system->object.pool, system, field, c));
@@ -126,20 +126,20 @@ static double *product_with(ndls_matrix *matrix) {
   return work.residual;
 }
 
-static void check_vertices(ndls_system *system) {
+static void check_vertices(ndls_linear_system *system) {
   ndls_pool *const pool = &system->object.pool;
   ndls_cloud *const cloud = zeros(0, sizeof *cloud);
   ndls_interpolation stored;
   ndls_embedding embedding;
   ndls_matrix fast, plain;
-  assert_ok(ndls_system_need_matrix(system));
+  assert_ok(system->operations->need_matrix(system));
   assert_ok(ndls_embed_vertices(pool, system->space, &system->matrix.layout, cloud, &stored));
   assert_ok(ndls_embedding_create(pool, system->space, &embedding));
   check_transfers(&embedding, &stored);
   assert_ok(ndls_galerkin_create(pool, &system->matrix, &stored, &plain));
   assert_ok(ndls_galerkin_compute(&system->matrix, &stored, &plain));
   assert_ok(ndls_vertex_matrix_create(pool, system->space->mesh, &cloud->layout, &fast));
-  assert_ok(ndls_vertex_matrix_compute(system->hessian, &fast));
+  assert_ok(ndls_vertex_matrix_compute(system, &fast));
   assert_close(product_with(&fast), product_with(&plain), cloud->unknowns.owned, 1e-10);
 }
 
@@ -153,9 +153,9 @@ static void check_space(int32_t d, int32_t degree) {
   assert_ok(ndls_problem_set_condition(problem, 2, NDLS_CONDITION_NEUMANN, NULL, NULL));
   assert_ok(ndls_problem_assemble(problem, NULL, NULL));
   const ndls_mark mark = ndls_scratch_mark(world);
-  check_field(problem->system, NDLS_FIELD_U);
-  check_field(problem->system, NDLS_FIELD_SIGMA);
-  check_vertices(problem->system);
+  check_field(&problem->system->linear, NDLS_FIELD_U);
+  check_field(&problem->system->linear, NDLS_FIELD_SIGMA);
+  check_vertices(&problem->system->linear);
   ndls_problem_destroy(&problem);
   ndls_scratch_release(world, mark);
   ndls_mesh_destroy(&mesh);
@@ -214,7 +214,7 @@ static double quotient(const ndls_problem *problem, const double *x) {
   const ndls_preconditioner *const p = problem->krylov->preconditioner;
   const int32_t count = problem->space->unknowns.halo.owned;
   double *const b = zeros(count, sizeof *b), *const y = zeros(count, sizeof *y);
-  assert_int_equal(ndls_system_multiply(p->system, x, b), 0);
+  assert_int_equal(p->system->operations->multiply(p->system, x, b), 0);
   assert_int_equal(p->operations->apply(p->state, b, y), 0);
   return dot(b, y, count) / dot(b, x, count);
 }

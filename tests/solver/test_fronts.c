@@ -67,7 +67,7 @@ static ndls_fronts plan_for(ndls_mesh *mesh, int32_t degree, double *unknowns) {
   ndls_fronts fronts;
   assert_ok(ndls_space_create(mesh, degree, &space));
   assert_ok(ndls_system_create(space, &system));
-  assert_ok(ndls_fronts_plan(&system->object.pool, system, &fronts));
+  assert_ok(ndls_fronts_plan(&system->linear.object.pool, &system->linear, &fronts));
   assert_ok(ndls_allreduce(context, &fronts.products, 1, MPI_DOUBLE, MPI_SUM));
   *unknowns = (double)ndls_space_unknown_count(space);
   ndls_scratch_release(context, mark);

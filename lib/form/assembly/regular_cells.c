@@ -1,6 +1,6 @@
-#include "form/assembly/regular_cells.h"
-
-#include "algebra/dense.h"
+/* A cell is regular if u is fixed nowhere on it and its edges' blocks precede its vertices', as
+ * they do away from the borders between ranks. Then all its blocks have known shapes. */
+#include "form/assembly/scatter.h"
 
 enum { MOST_PARTS = 10, MOST_PAIRS = MOST_PARTS * (MOST_PARTS + 1) / 2 };
 
@@ -102,11 +102,12 @@ NDLS_INLINE void add_matrix(shape s, const ndls_system *system, const ndls_pack 
   for (int64_t l = 0; l < NDLS_LANES; l++) {
     const bool taken = lanes >> l & 1;
     const int64_t cell = pack->cells[l];
-    d.blocks[l] = taken ? system->blocks + cell * parts : zeros;
+    d.blocks[l] = taken ? system->linear.blocks + cell * parts : zeros;
     d.positions[l] = taken ? system->positions + cell * ndls_part_pair(parts, 0) : zeros;
     for (int64_t p = 0; p < parts; p++)
       d.rows[l][p] =
-          taken ? system->matrix.values + system->matrix.value_first[d.blocks[l][p]] : sink;
+          taken ? system->linear.matrix.values + system->linear.matrix.value_first[d.blocks[l][p]]
+                : sink;
   }
   NDLS_UNROLL
   for (int64_t a = 0; a < s.n; a++) {
@@ -119,20 +120,21 @@ NDLS_INLINE void add_matrix(shape s, const ndls_system *system, const ndls_pack 
 
 NDLS_INLINE void add_load(shape s, const ndls_system *system, const int32_t *blocks,
                           const ndls_lanes *load, int64_t lane) {
-  const int32_t *const start = system->matrix.layout.start;
+  const int32_t *const start = system->linear.layout.start;
   for (int64_t a = 0; a < s.n; a++) {
-    double *const to = system->rhs + start[blocks[a]];
+    double *const to = system->linear.rhs + start[blocks[a]];
     for (int64_t r = 0; r < s.n; r++) to[r] += load[unknown_at(s, a, r)][lane];
   }
-  for (int64_t e = s.n; e < s.n + s.edges; e++) system->rhs[start[blocks[e]]] += load[e][lane];
+  for (int64_t e = s.n; e < s.n + s.edges; e++)
+    system->linear.rhs[start[blocks[e]]] += load[e][lane];
 }
 
 NDLS_INLINE uint32_t add_cells(shape s, const ndls_system *system, const ndls_pack *pack,
                                const ndls_lanes *load, const ndls_cell_matrix *m) {
   uint32_t lanes = 0;
   for (int32_t l = 0; l < pack->count; l++) {
-    const int32_t *const blocks = system->blocks + pack->cells[l] * (s.n + s.edges);
-    if (!is_regular(s, &system->matrix.layout, blocks)) continue;
+    const int32_t *const blocks = system->linear.blocks + pack->cells[l] * (s.n + s.edges);
+    if (!is_regular(s, &system->linear.layout, blocks)) continue;
     lanes |= 1U << l;
     if (load) add_load(s, system, blocks, load, l);
   }
@@ -142,15 +144,15 @@ NDLS_INLINE uint32_t add_cells(shape s, const ndls_system *system, const ndls_pa
 
 NDLS_KERNEL static uint32_t add_regular(const ndls_system *system, const ndls_pack *pack,
                                         const ndls_lanes *load, const ndls_cell_matrix *m) {
-  if (system->space->mesh->dimension == 2) {
-    return system->space->degree == 1 ? add_cells((shape){3, 0}, system, pack, load, m)
-                                      : add_cells((shape){3, 3}, system, pack, load, m);
+  if (system->linear.space->mesh->dimension == 2) {
+    return system->linear.space->degree == 1 ? add_cells((shape){3, 0}, system, pack, load, m)
+                                             : add_cells((shape){3, 3}, system, pack, load, m);
   }
-  return system->space->degree == 1 ? add_cells((shape){4, 0}, system, pack, load, m)
-                                    : add_cells((shape){4, 6}, system, pack, load, m);
+  return system->linear.space->degree == 1 ? add_cells((shape){4, 0}, system, pack, load, m)
+                                           : add_cells((shape){4, 6}, system, pack, load, m);
 }
 
 uint32_t ndls_scatter_regular_cells(const ndls_system *system, const ndls_pack *pack,
                                     const ndls_lanes *load, const ndls_cell_matrix *matrix) {
-  return system->space->degree <= 2 ? add_regular(system, pack, load, matrix) : 0;
+  return system->linear.space->degree <= 2 ? add_regular(system, pack, load, matrix) : 0;
 }

@@ -1,6 +1,16 @@
 #include "form/assembly/scatter.h"
 
-#include "form/assembly/regular_cells.h"
+void ndls_scatter_vector(const ndls_linear_system *system, int32_t cell, const double *values,
+                         int64_t step, double *vector) {
+  for (int32_t p = 0; p < system->part_count; p++) {
+    const int32_t block = system->blocks[(int64_t)cell * system->part_count + p];
+    if (block < 0) continue;
+    const int32_t size = ndls_block_size(&system->layout, block);
+    const int32_t *const unknowns = system->parts[p].unknowns + system->parts[p].size - size;
+    for (int32_t r = 0; r < size; r++)
+      vector[system->layout.start[block] + r] += values[unknowns[r] * step];
+  }
+}
 
 /* Where one part of one cell lies in the system. */
 typedef struct placement {
@@ -9,7 +19,7 @@ typedef struct placement {
   double *row;
 } placement;
 
-static inline void place_parts(const ndls_system *system, int32_t cell, placement *places) {
+static inline void place_parts(const ndls_linear_system *system, int32_t cell, placement *places) {
   const ndls_matrix *const matrix = &system->matrix;
   for (int32_t p = 0; p < system->part_count; p++) {
     const int32_t block = system->blocks[(int64_t)cell * system->part_count + p];
@@ -17,16 +27,6 @@ static inline void place_parts(const ndls_system *system, int32_t cell, placemen
     const ndls_cell_part *const part = &system->parts[p];
     places[p] = (placement){block, size, part->unknowns + part->size - size,
                             matrix->values + matrix->value_first[block < 0 ? 0 : block]};
-  }
-}
-
-static inline void add_load(const ndls_system *system, const placement *places,
-                            const ndls_lanes *load, int32_t lane) {
-  for (int32_t p = 0; p < system->part_count; p++) {
-    for (int32_t r = 0; r < places[p].size; r++) {
-      system->rhs[system->matrix.layout.start[places[p].block] + r] +=
-          load[places[p].unknowns[r]][lane];
-    }
   }
 }
 
@@ -65,10 +65,13 @@ NDLS_INLINE void add_any_block(const placement *row, const placement *column,
 #undef SHAPE
 }
 
-static inline void add_blocks(const ndls_system *system, int32_t cell, const placement *places,
-                              const ndls_cell_matrix *m, int32_t lane) {
-  const int32_t *position = system->positions + cell * ndls_part_pair(system->part_count, 0);
-  for (int32_t p = 0; p < system->part_count; p++) {
+static inline void add_blocks(const ndls_system *system, int32_t cell, const ndls_cell_matrix *m,
+                              int32_t lane) {
+  const int32_t count = system->linear.part_count;
+  const int32_t *position = system->positions + cell * ndls_part_pair(count, 0);
+  placement places[NDLS_MAX_CELL_ENTITIES];
+  place_parts(&system->linear, cell, places);
+  for (int32_t p = 0; p < count; p++) {
     for (int32_t q = 0; q <= p; q++) {
       const int32_t later = places[p].block < places[q].block ? q : p;
       add_any_block(&places[later], &places[p + q - later], m, lane, *position++);
@@ -76,28 +79,24 @@ static inline void add_blocks(const ndls_system *system, int32_t cell, const pla
   }
 }
 
-/* Leaves out the lanes that have a bit in `done`. */
 NDLS_KERNEL static void add_pack(const ndls_system *system, const ndls_pack *pack, uint32_t done,
-                                 const ndls_lanes *load, const ndls_cell_matrix *m) {
-  for (int64_t i = 0; m && i < m->size; i++) {
-    for (int64_t j = 0; j < i; j++) m->entries[j * m->stride + i] = m->entries[i * m->stride + j];
-  }
+                                 const double *load, const ndls_cell_matrix *m) {
+  const ndls_linear_system *const linear = &system->linear;
+  if (m) ndls_fill_upper_triangle(*m);
   for (int32_t lane = 0; lane < pack->count; lane++) {
     if (done >> lane & 1) continue;
-    placement places[NDLS_MAX_CELL_ENTITIES];
-    place_parts(system, pack->cells[lane], places);
-    if (load) add_load(system, places, load, lane);
-    if (m) add_blocks(system, pack->cells[lane], places, m, lane);
+    if (load) ndls_scatter_vector(linear, pack->cells[lane], load + lane, NDLS_LANES, linear->rhs);
+    if (m) add_blocks(system, pack->cells[lane], m, lane);
   }
 }
 
-void ndls_scatter_cells(const ndls_system *system, const ndls_pack *pack, const ndls_lanes *load,
-                        const ndls_cell_matrix *matrix) {
-  add_pack(system, pack, 0, load, matrix);
+void ndls_scatter_cells(const ndls_system *system, const ndls_pack *pack, uint32_t done,
+                        const ndls_lanes *load, const ndls_cell_matrix *matrix) {
+  if (done != (1U << pack->count) - 1) add_pack(system, pack, done, (const double *)load, matrix);
 }
 
 void ndls_scatter_pack(const ndls_system *system, const ndls_pack *pack, const ndls_lanes *load,
                        const ndls_cell_matrix *matrix) {
-  const uint32_t done = ndls_scatter_regular_cells(system, pack, load, matrix);
-  if (done != (1U << pack->count) - 1) add_pack(system, pack, done, load, matrix);
+  ndls_scatter_cells(system, pack, ndls_scatter_regular_cells(system, pack, load, matrix), load,
+                     matrix);
 }

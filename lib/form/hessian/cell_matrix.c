@@ -7,20 +7,21 @@ enum {
 
 /* The matrix's fields by value, which no store to the entries can alias. */
 typedef struct job {
+  const ndls_reference_cell *cell;
   ndls_cell_matrix m;
   ndls_pack_factors f;
   int64_t nu, ns;
   bool diagonal_alone;
 } job;
 
-ndls_status ndls_cell_matrix_begin(ndls_context *context, const ndls_reference_cell *cell,
-                                   ndls_fields fields, ndls_cell_matrix *matrix) {
-  const int32_t size = cell->u_size + cell->dimension * cell->sigma_size;
-  *matrix = (ndls_cell_matrix){.cell = cell,
-                               .size = size,
+ndls_status ndls_cell_matrix_begin(const ndls_space *space, ndls_fields fields,
+                                   ndls_cell_matrix *matrix) {
+  ndls_context *const context = space->object.context;
+  const int32_t size = ndls_cell_size(space), u_size = space->nodes[NDLS_FIELD_U].basis.size;
+  *matrix = (ndls_cell_matrix){.size = size,
                                .stride = size + TILE - 1, /* tiles may overhang */
-                               .first = fields & NDLS_U_ALONE ? 0 : cell->u_size,
-                               .end = fields & NDLS_SIGMA_ALONE ? size : cell->u_size};
+                               .first = fields & NDLS_U_ALONE ? 0 : u_size,
+                               .end = fields & NDLS_SIGMA_ALONE ? size : u_size};
   NDLS_SCRATCH(context, matrix->entries, (int64_t)matrix->stride * matrix->stride);
   NDLS_SCRATCH(context, matrix->left, (int64_t)ROWS * matrix->stride);
   NDLS_SCRATCH(context, matrix->right, (int64_t)ROWS * matrix->stride);
@@ -56,7 +57,7 @@ NDLS_INLINE void add_products(const job *w, int64_t first, int64_t rows, const n
 
 /* Mode k of the equation's residual of each basis function of σ. */
 NDLS_INLINE void uniform_row(int32_t d, const job *w, int64_t k, ndls_lanes *row) {
-  const double *const slopes = ndls_map_entry(&w->m.cell->divergence.back, 0, k);
+  const double *const slopes = ndls_map_entry(&w->cell->divergence.back, 0, k);
   for (int64_t a = 0; a < w->ns; a++) {
     for (int32_t c = 0; c < d; c++) {
       ndls_lanes sum = {0};
@@ -68,7 +69,7 @@ NDLS_INLINE void uniform_row(int32_t d, const job *w, int64_t k, ndls_lanes *row
 
 /* The equation's residual of each basis function at point q. */
 NDLS_INLINE void point_row(int32_t d, const job *w, int64_t q, ndls_lanes *row) {
-  const ndls_table *const tables = w->m.cell->tables;
+  const ndls_table *const tables = w->cell->tables;
   const int64_t count = ndls_terms_per_point(d, &w->f);
   const ndls_lanes *const terms = w->f.terms + q * count;
   for (int64_t i = w->m.first; w->f.has_c && i < w->nu; i++)
@@ -88,7 +89,7 @@ NDLS_INLINE void point_row(int32_t d, const job *w, int64_t q, ndls_lanes *row) 
 }
 
 NDLS_INLINE void add_equation_term(int32_t d, const job *w) {
-  const int64_t count = w->f.is_uniform ? w->m.cell->modes : w->m.cell->points;
+  const int64_t count = w->f.is_uniform ? w->cell->modes : w->cell->points;
   const int64_t first = w->f.has_c ? w->m.first : w->nu;
   for (int64_t done = 0; first < w->m.end && done < count; done += ROWS) {
     const int64_t rows = count - done < ROWS ? count - done : ROWS;
@@ -102,7 +103,7 @@ NDLS_INLINE void add_equation_term(int32_t d, const job *w) {
 
 /* slopes[c][r] is component c of M ∇λ_(r+1). */
 NDLS_INLINE void set_stiffness(int32_t d, const job *w, ndls_lanes slopes[3][3]) {
-  double(*const stiffness)[6] = w->m.cell->stiffness;
+  double(*const stiffness)[6] = w->cell->stiffness;
   ndls_lanes metric[6] = {{0}};
   for (int32_t r = 0, k = 0; r < d; r++) {
     for (int32_t s = 0; s <= r; s++, k++) {
@@ -119,7 +120,7 @@ NDLS_INLINE void set_stiffness(int32_t d, const job *w, ndls_lanes slopes[3][3])
 }
 
 NDLS_INLINE void set_constant_gap_term(int32_t d, const job *w) {
-  double(*const mixed)[3] = w->m.cell->mixed;
+  double(*const mixed)[3] = w->cell->mixed;
   ndls_lanes weight[3][3], slopes[3][3] = {{{0}}};
   for (int32_t c = 0; c < d; c++) {
     for (int32_t k = 0; k < d; k++) weight[c][k] = w->f.gap[c * d + k];
@@ -129,7 +130,7 @@ NDLS_INLINE void set_constant_gap_term(int32_t d, const job *w) {
   for (int32_t c = 0; w->m.end > w->nu && c < d; c++) {
     for (int64_t a = 0; a < w->ns; a++) {
       ndls_lanes *const row = w->m.entries + (w->nu + a * d + c) * w->m.stride;
-      const double *const mass = ndls_map_entry(&w->m.cell->mass, 0, a);
+      const double *const mass = ndls_map_entry(&w->cell->mass, 0, a);
       for (int64_t i = w->m.first; !w->diagonal_alone && i < w->nu; i++) {
         ndls_lanes sum = {0};
         for (int32_t r = 0; r < d; r++) sum -= mixed[a * w->nu + i][r] * slopes[c][r];
@@ -144,7 +145,7 @@ NDLS_INLINE void set_constant_gap_term(int32_t d, const job *w) {
 
 /* τ − ∇v of each basis function at point q, as d rows in `left`, and M times that in `right`. */
 NDLS_INLINE void gap_rows(int32_t d, const job *w, int64_t q, int64_t first_row) {
-  const ndls_table *const tables = w->m.cell->tables;
+  const ndls_table *const tables = w->cell->tables;
   const int64_t nu = w->nu, ns = w->ns;
   for (int64_t i = w->m.first; i < w->m.end; i++) {
     ndls_lanes gap[3] = {{0}};
@@ -161,7 +162,7 @@ NDLS_INLINE void gap_rows(int32_t d, const job *w, int64_t q, int64_t first_row)
 }
 
 NDLS_INLINE void set_varying_gap_term(int32_t d, const job *w) {
-  const int64_t count = w->m.cell->points, most = ROWS / d;
+  const int64_t count = w->cell->points, most = ROWS / d;
   for (int64_t i = w->m.first; i < w->m.end; i++) {
     for (int64_t j = w->diagonal_alone ? i : w->m.first; j <= i; j++)
       w->m.entries[i * w->m.stride + j] = (ndls_lanes){0};
@@ -178,20 +179,15 @@ NDLS_INLINE void compute(int32_t d, const job *w) {
   add_equation_term(d, w);
 }
 
-NDLS_KERNEL static void compute_pack(const ndls_pack_factors *factors, const ndls_cell_matrix *m,
-                                     bool diagonal_alone) {
-  const job w = {*m, *factors, m->cell->u_size, m->cell->sigma_size, diagonal_alone};
-  NDLS_WITH_DIMENSION(m->cell->dimension, compute, &w);
+NDLS_KERNEL static void compute_pack(const job w) {
+  NDLS_WITH_DIMENSION(w.cell->dimension, compute, &w);
 }
 
-void ndls_cell_matrix_compute(const ndls_pack_factors *factors, const ndls_cell_matrix *matrix) {
-  compute_pack(factors, matrix, false);
-  for (const ndls_cell_row *row = factors->rows; row; row = row->next)
+void ndls_cell_matrix_compute(const ndls_reference_cell *cell, const ndls_pack_factors *factors,
+                              bool diagonal_alone, const ndls_cell_matrix *matrix) {
+  compute_pack((job){cell, *matrix, *factors, cell->u_size, cell->sigma_size, diagonal_alone});
+  for (const ndls_cell_row *row = factors->rows; !diagonal_alone && row; row = row->next)
     ndls_cell_matrix_add_row(matrix, row->lane, row->values);
-}
-
-void ndls_cell_diagonal_compute(const ndls_pack_factors *factors, const ndls_cell_matrix *matrix) {
-  compute_pack(factors, matrix, true);
 }
 
 void ndls_cell_matrix_add_row(const ndls_cell_matrix *matrix, int32_t lane, const double *row) {

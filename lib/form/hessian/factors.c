@@ -21,36 +21,15 @@ NDLS_INLINE bool is_uniform(int32_t d, const ndls_functional_pass *pass, const n
   return true;
 }
 
-NDLS_KERNEL static bool pack_is_uniform(const ndls_functional_pass *pass, int32_t g) {
-  return NDLS_WITH_DIMENSION(pass->space->mesh->dimension, is_uniform, pass,
-                             &pass->equation.cells.packs[g]);
-}
-
-static int64_t count_vectors(const ndls_functional_pass *pass, const ndls_pack_factors *f) {
-  const int32_t d = pass->space->mesh->dimension, square = d * d;
-  const int64_t points = pass->equation.cells.rule.size;
-  return square + (f->gap_varies ? points : 1) * square +
-         (f->is_uniform ? square : points * ndls_terms_per_point(d, f));
-}
-
-int64_t ndls_plan_factors(const ndls_functional_pass *pass, int32_t g, ndls_pack_factors *factors) {
-  const ndls_terms_pass *const equation = &pass->equation;
-  *factors = (ndls_pack_factors){
-      .is_uniform = !equation->has_b && !equation->has_c && pack_is_uniform(pass, g),
-      .has_b = equation->has_b,
-      .has_c = equation->has_c,
-      .gap_varies = !pass->gap_is_constant};
-  return count_vectors(pass, factors);
-}
-
 int64_t ndls_most_factors(const ndls_functional_pass *pass) {
-  return count_vectors(
-      pass,
-      &(ndls_pack_factors){.has_b = true, .has_c = true, .gap_varies = !pass->gap_is_constant});
+  const int32_t d = pass->space->mesh->dimension, square = d * d;
+  const int64_t points = pass->equation.cells.rule.size, terms = ndls_triangle_index(d, 0) + d + 1;
+  return square + (pass->gap_is_constant ? 1 : points) * square + PetscMax(square, points * terms);
 }
 
-NDLS_INLINE void take_terms(int32_t d, const ndls_functional_pass *pass, const ndls_pack *pack,
-                            const ndls_pack_factors *f) {
+/* This and the next return the end of what they wrote. */
+NDLS_INLINE ndls_lanes *take_terms(int32_t d, const ndls_functional_pass *pass,
+                                   const ndls_pack *pack, const ndls_pack_factors *f) {
   const ndls_terms *const terms = &pass->equation.terms;
   ndls_lanes *next = f->terms;
   for (int32_t q = 0; q < pass->equation.cells.rule.size; q++) {
@@ -62,12 +41,15 @@ NDLS_INLINE void take_terms(int32_t d, const ndls_functional_pass *pass, const n
       *next++ = weight * ndls_pack_part(pack, terms->b[i])[q];
     if (f->has_c) *next++ = weight * ndls_pack_part(pack, terms->c)[q];
   }
+  return next;
 }
 
-NDLS_INLINE void take(int32_t d, const ndls_functional_pass *pass, int32_t g, ndls_lanes *room,
-                      ndls_pack_factors *f) {
+NDLS_INLINE ndls_lanes *take(int32_t d, const ndls_functional_pass *pass, int32_t g,
+                             ndls_lanes *room, ndls_pack_factors *f) {
   const ndls_pack *const pack = &pass->equation.cells.packs[g];
-  f->inverse = room;
+  const bool has_b = pass->equation.has_b, has_c = pass->equation.has_c;
+  *f = (ndls_pack_factors){!has_b && !has_c && is_uniform(d, pass, pack), has_b, has_c,
+                           .gap_varies = !pass->gap_is_constant, .inverse = room};
   for (int32_t k = 0; k < d * d; k++) *room++ = pack->inverse[k / d][k % d];
   f->gap = room;
   for (int32_t k = 0; !f->gap_varies && k < d * d; k++)
@@ -77,22 +59,20 @@ NDLS_INLINE void take(int32_t d, const ndls_functional_pass *pass, int32_t g, nd
       *room++ = ndls_pack_part(pack, pass->point_gaps[k / d][k % d])[q];
   }
   f->terms = room;
-  if (f->is_uniform) {
-    const double reciprocal = 1 / pass->root_weights[0];
-    ndls_point_terms first;
-    ndls_pull_back(d, pass, pack, 0, &first);
-    for (int32_t k = 0; k < d * d; k++) *room++ = reciprocal * first.A[k / d][k % d];
-  } else {
-    take_terms(d, pass, pack, f);
-  }
+  if (!f->is_uniform) return take_terms(d, pass, pack, f);
+  const double reciprocal = 1 / pass->root_weights[0];
+  ndls_point_terms first;
+  ndls_pull_back(d, pass, pack, 0, &first);
+  for (int32_t k = 0; k < d * d; k++) *room++ = reciprocal * first.A[k / d][k % d];
+  return room;
 }
 
-NDLS_KERNEL static void take_pack(const ndls_functional_pass *pass, int32_t g, ndls_lanes *room,
-                                  ndls_pack_factors *factors) {
-  NDLS_WITH_DIMENSION(pass->space->mesh->dimension, take, pass, g, room, factors);
+NDLS_KERNEL static int64_t take_pack(const ndls_functional_pass *pass, int32_t g, ndls_lanes *room,
+                                     ndls_pack_factors *factors) {
+  return NDLS_WITH_DIMENSION(pass->space->mesh->dimension, take, pass, g, room, factors) - room;
 }
 
-void ndls_take_factors(const ndls_functional_pass *pass, int32_t g, ndls_lanes *room,
-                       ndls_pack_factors *factors) {
-  take_pack(pass, g, room, factors);
+int64_t ndls_take_factors(const ndls_functional_pass *pass, int32_t g, ndls_lanes *room,
+                          ndls_pack_factors *factors) {
+  return take_pack(pass, g, room, factors);
 }

@@ -3,6 +3,7 @@
 #ifndef NDLS_FORM_HESSIAN_FACTORS_H
 #define NDLS_FORM_HESSIAN_FACTORS_H
 
+#include "algebra/dense.h"
 #include "form/functional.h"
 #include "form/hessian/reference.h"
 
@@ -26,23 +27,15 @@ typedef struct ndls_pack_factors {
   ndls_cell_row *rows; /* of boundary conditions */
 } ndls_pack_factors;
 
-/* The place of (i, j) in a lower triangle that goes row by row, or of (j, i). */
-NDLS_INLINE int32_t ndls_triangle_index(int32_t i, int32_t j) {
-  return i > j ? i * (i + 1) / 2 + j : j * (j + 1) / 2 + i;
-}
-
 NDLS_INLINE int64_t ndls_terms_per_point(int32_t d, const ndls_pack_factors *factors) {
   return ndls_triangle_index(d, 0) + (factors->has_b ? d : 0) + factors->has_c;
 }
 
-/* Sets the flags for pack g of a weighed batch, and returns how many vectors its factors take. */
-int64_t ndls_plan_factors(const ndls_functional_pass *pass, int32_t g, ndls_pack_factors *factors);
-
-/* The most that ndls_plan_factors() can return. */
+/* The most vectors that the factors of one pack can take. */
 int64_t ndls_most_factors(const ndls_functional_pass *pass);
 
-/* Writes planned factors to `room`. */
-void ndls_take_factors(const ndls_functional_pass *pass, int32_t g, ndls_lanes *room,
-                       ndls_pack_factors *factors);
+/* Writes those of pack g of a weighed batch to `room`, and returns how many vectors they took. */
+int64_t ndls_take_factors(const ndls_functional_pass *pass, int32_t g, ndls_lanes *room,
+                          ndls_pack_factors *factors);
 
 #endif

@@ -32,15 +32,15 @@ static void list_unknowns(const ndls_hessian *h, int32_t g) {
   }
 }
 
-ndls_status ndls_hessian_create(const ndls_functional_pass *pass, const ndls_table tables[2],
-                                ndls_hessian **hessian) {
+static ndls_status create(const ndls_functional_pass *pass, const ndls_table tables[2],
+                          ndls_hessian **hessian) {
   enum { WORK_PER_POINT = 10 }; /* ∇σ made symmetric, σ and u */
   NDLS_CREATE(pass->space->object.context, *hessian);
   ndls_hessian *const h = *hessian;
   ndls_pool *const pool = &h->object.pool;
   h->space = pass->space;
   h->quadrature = ndls_form_quadrature(pass->equation.form, h->space);
-  h->pack_count = (h->space->mesh->cell_count + NDLS_LANES - 1) / NDLS_LANES;
+  h->pack_count = ndls_pack_count(h->space->mesh);
   NDLS_TRY(
       ndls_reference_cell_create(pool, h->space, &pass->equation.cells.rule, tables, &h->cell));
   NDLS_ALLOCATE(pool, h->packs, h->pack_count);
@@ -52,12 +52,16 @@ ndls_status ndls_hessian_create(const ndls_functional_pass *pass, const ndls_tab
   return NDLS_OK;
 }
 
-bool ndls_hessian_suits(const ndls_hessian *h, const ndls_functional_pass *pass) {
-  return h->quadrature == ndls_form_quadrature(pass->equation.form, h->space) &&
-         ndls_most_factors(pass) <= h->chunk_size;
+ndls_status ndls_hessian_begin(const ndls_functional_pass *pass, const ndls_table tables[2],
+                               ndls_hessian **hessian) {
+  ndls_hessian *h = *hessian;
+  if (!h || h->quadrature != ndls_form_quadrature(pass->equation.form, h->space) ||
+      ndls_most_factors(pass) > h->chunk_size)
+    NDLS_TRY(create(pass, tables, &h));
+  h->chunk = NULL;
+  NDLS_ASSIGN(*hessian, h);
+  return NDLS_OK;
 }
-
-void ndls_hessian_rewind(ndls_hessian *h) { h->chunk = NULL; }
 
 static ndls_status find_room(ndls_hessian *h, int64_t count, ndls_lanes **room) {
   NDLS_ASSERT(count <= h->chunk_size);
@@ -69,15 +73,14 @@ static ndls_status find_room(ndls_hessian *h, int64_t count, ndls_lanes **room) 
     h->chunk_used = 0;
   }
   *room = h->chunk->vectors + h->chunk_used;
-  h->chunk_used += count;
   return NDLS_OK;
 }
 
 ndls_status ndls_hessian_store(ndls_hessian *h, const ndls_functional_pass *pass, int32_t g) {
   ndls_pack_factors *const factors = &h->packs[pass->equation.cells.packs[g].cells[0] / NDLS_LANES];
   ndls_lanes *room = NULL;
-  NDLS_TRY(find_room(h, ndls_plan_factors(pass, g, factors), &room));
-  ndls_take_factors(pass, g, room, factors);
+  NDLS_TRY(find_room(h, ndls_most_factors(pass), &room));
+  h->chunk_used += ndls_take_factors(pass, g, room, factors);
   return NDLS_OK;
 }
 
@@ -85,6 +88,7 @@ ndls_status ndls_hessian_add_row(ndls_hessian *h, int32_t cell, const double *ro
   ndls_pack_factors *const factors = &h->packs[cell / NDLS_LANES];
   ndls_lanes *room = NULL;
   NDLS_TRY(find_room(h, vectors_per_row(h), &room));
+  h->chunk_used += vectors_per_row(h);
   const ndls_cell_row head = {factors->rows, cell % NDLS_LANES};
   factors->rows = memcpy(room, &head, sizeof head);
   memcpy(factors->rows->values, row, ndls_cell_size(h->space) * sizeof *row);
@@ -94,7 +98,7 @@ ndls_status ndls_hessian_add_row(ndls_hessian *h, int32_t cell, const double *ro
 void ndls_hessian_add_to(const ndls_hessian *h, int32_t g, const ndls_lanes *values, int64_t step,
                          double *vector) {
   ndls_lane_indices *const unknowns = ndls_pack_unknowns(h, g);
-  const int32_t lanes = ndls_cells_in_pack(h, g);
+  const int32_t lanes = ndls_cells_in_pack(h->space->mesh, g);
   for (int32_t node = 0; node < h->cell.u_size + h->cell.sigma_size; node++) {
     for (int32_t c = 0; c < (node < h->cell.u_size ? 1 : h->cell.dimension); c++, values += step) {
       for (int32_t lane = 0; lane < lanes; lane++)

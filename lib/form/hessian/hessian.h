@@ -27,19 +27,10 @@ static inline ndls_lane_indices *ndls_pack_unknowns(const ndls_hessian *h, int64
   return h->unknowns + g * (h->cell.u_size + h->cell.sigma_size);
 }
 
-static inline int32_t ndls_cells_in_pack(const ndls_hessian *h, int32_t g) {
-  return PetscMin(NDLS_LANES, h->space->mesh->cell_count - g * NDLS_LANES);
-}
-
-/* For the rule of `pass`. It is held by the scratch, and has no factors yet. */
-ndls_status ndls_hessian_create(const ndls_functional_pass *pass, const ndls_table tables[2],
-                                ndls_hessian **hessian);
-
-/* Whether it can hold the factors of `pass`. */
-bool ndls_hessian_suits(const ndls_hessian *h, const ndls_functional_pass *pass);
-
-/* Forgets all factors and rows. */
-void ndls_hessian_rewind(ndls_hessian *h);
+/* Empties `*hessian` for the factors of `pass`. Where it is NULL or does not suit the rule, this
+ * counted reference is replaced by one to a new Hessian. */
+ndls_status ndls_hessian_begin(const ndls_functional_pass *pass, const ndls_table tables[2],
+                               ndls_hessian **hessian);
 
 /* Stores the factors of pack g of a weighed batch. */
 ndls_status ndls_hessian_store(ndls_hessian *h, const ndls_functional_pass *pass, int32_t g);
@@ -50,5 +41,11 @@ ndls_status ndls_hessian_add_row(ndls_hessian *h, int32_t cell, const double *ro
 /* Adds values[i * step] to `vector`, at each unknown i of the cells of pack g. */
 void ndls_hessian_add_to(const ndls_hessian *h, int32_t g, const ndls_lanes *values, int64_t step,
                          double *vector);
+
+/* The operations `multiply_pack` and `add_product` of a linear system. */
+void ndls_pack_multiply(const ndls_hessian *h, int32_t g, const ndls_cell_vector *x,
+                        ndls_cell_vector *y);
+void ndls_hessian_add_product(const ndls_hessian *h, ndls_fields from, ndls_fields to,
+                              double factor, double *x, double *y);
 
 #endif

@@ -1,10 +1,7 @@
-/* Each term goes from the nodes to its residuals by maps of the reference cell, is weighed there,
- * and goes back by their transposes. */
-#include "form/hessian/product.h"
-
-#include <string.h>
-
-#include "algebra/dense.h"
+/* The Hessian's product with a vector, which a test holds to the assembled matrix. Each term goes
+ * from the nodes to its residuals by maps of the reference cell, is weighed there, and goes back by
+ * their transposes. */
+#include "form/hessian/hessian.h"
 
 typedef double pair __attribute__((vector_size(2 * sizeof(double)), aligned(sizeof(double))));
 

@@ -12,7 +12,7 @@ ndls_status ndls_count_waiting_cells(const ndls_space *space, const ndls_dissect
   *most = 0;
   for (int32_t i = 0, computed = 0; i < cells; i++) {
     const int32_t pack = order->cells[i] / NDLS_LANES;
-    computed += is_computed[pack] ? 0 : PetscMin(NDLS_LANES, cells - pack * NDLS_LANES);
+    computed += is_computed[pack] ? 0 : ndls_cells_in_pack(space->mesh, pack);
     is_computed[pack] = true;
     /* The earlier cells of the same leaf are still in use. */
     *most = PetscMax(*most, computed - i + NDLS_MOST_LEAF_CELLS - 1);
@@ -21,7 +21,7 @@ ndls_status ndls_count_waiting_cells(const ndls_space *space, const ndls_dissect
   return NDLS_OK;
 }
 
-ndls_status ndls_cell_store_create(const ndls_system *system, const ndls_dissection *order,
+ndls_status ndls_cell_store_create(const ndls_linear_system *system, const ndls_dissection *order,
                                    int32_t most, ndls_cell_store *store) {
   ndls_context *const context = system->object.context;
   const int64_t size = ndls_update_size(ndls_cell_size(system->space));
@@ -31,13 +31,13 @@ ndls_status ndls_cell_store_create(const ndls_system *system, const ndls_dissect
   NDLS_SCRATCH(context, store->vacant, most);
   NDLS_SCRATCH(context, room, most * size + 2 * (int64_t)NDLS_UPDATE_MARGIN);
   for (int32_t k = 0; k < most; k++) store->vacant[k] = room + NDLS_UPDATE_MARGIN + k * size;
-  return ndls_cell_matrix_begin(context, &system->hessian->cell, NDLS_BOTH_FIELDS, &store->pack);
+  return system->operations->begin_cell_matrix(system->space, NDLS_BOTH_FIELDS, &store->pack);
 }
 
 /* The cell's parts that have unknowns, by their places. Returns their number. */
 static int32_t sort_parts(const ndls_cell_store *store, int32_t cell, ndls_span *spans,
                           const ndls_cell_part **parts) {
-  const ndls_system *const system = store->system;
+  const ndls_linear_system *const system = store->system;
   int32_t count = 0;
   for (int32_t p = 0; p < system->part_count; p++) {
     const int32_t block = system->blocks[(int64_t)cell * system->part_count + p];
@@ -47,7 +47,7 @@ static int32_t sort_parts(const ndls_cell_store *store, int32_t cell, ndls_span 
       spans[i] = spans[i - 1];
       parts[i] = parts[i - 1];
     }
-    spans[i] = (ndls_span){store->places[block], ndls_block_size(&system->matrix.layout, block)};
+    spans[i] = (ndls_span){store->places[block], ndls_block_size(&system->layout, block)};
     parts[i] = &system->parts[p];
   }
   return count;
@@ -71,17 +71,12 @@ static void extract_cell(const ndls_cell_store *store, int32_t cell, double *res
   }
 }
 
-NDLS_KERNEL static void fill_upper_triangle(int64_t size, int64_t stride, ndls_lanes *entries) {
-  for (int64_t i = 0; i < size; i++) {
-    for (int64_t j = 0; j < i; j++) entries[j * stride + i] = entries[i * stride + j];
-  }
-}
+NDLS_KERNEL static void fill_upper_triangle(ndls_cell_matrix m) { ndls_fill_upper_triangle(m); }
 
 static void compute_pack(ndls_cell_store *store, int32_t g) {
-  const ndls_hessian *const hessian = store->system->hessian;
-  ndls_cell_matrix_compute(&hessian->packs[g], &store->pack);
-  fill_upper_triangle(store->pack.size, store->pack.stride, store->pack.entries);
-  for (int32_t lane = 0; lane < ndls_cells_in_pack(hessian, g); lane++) {
+  store->system->operations->compute_cell_matrix(store->system, g, &store->pack);
+  fill_upper_triangle(store->pack);
+  for (int32_t lane = 0; lane < ndls_cells_in_pack(store->system->space->mesh, g); lane++) {
     const int32_t cell = g * NDLS_LANES + lane;
     NDLS_ASSERT(store->vacant_count > 0);
     store->matrices[cell] = store->vacant[--store->vacant_count];

@@ -4,14 +4,14 @@
 #ifndef NDLS_SOLVER_DIRECT_CELLS_H
 #define NDLS_SOLVER_DIRECT_CELLS_H
 
-#include "form/assembly/system.h"
 #include "solver/direct/dissection.h"
+#include "solver/system.h"
 
 /* A leaf has no more cells than another front has children. */
 enum { NDLS_MOST_LEAF_CELLS = 2 };
 
 typedef struct ndls_cell_store {
-  const ndls_system *system;
+  const ndls_linear_system *system;
   const int32_t *places;
   ndls_cell_matrix pack;
   double **matrices; /* per cell; NULL until its pack is computed */
@@ -24,7 +24,7 @@ ndls_status ndls_count_waiting_cells(const ndls_space *space, const ndls_dissect
                                      int32_t *most);
 
 /* In scratch memory, with room for `most` matrices. */
-ndls_status ndls_cell_store_create(const ndls_system *system, const ndls_dissection *order,
+ndls_status ndls_cell_store_create(const ndls_linear_system *system, const ndls_dissection *order,
                                    int32_t most, ndls_cell_store *store);
 
 /* Returns a cell's matrix, and lists its places as `*count` ascending spans. */

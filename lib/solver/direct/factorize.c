@@ -86,7 +86,7 @@ NDLS_INLINE void load_columns(int64_t n, const elimination *e, int32_t j, double
 }
 
 static void load_block(const elimination *e, int32_t j, double *panel) {
-  const int32_t n = ndls_block_size(&e->fronts->system->matrix.layout, j);
+  const int32_t n = ndls_block_size(&e->fronts->system->layout, j);
   if (n == 1) {
     load_columns(1, e, j, panel);
   } else if (n == 3) {
@@ -200,7 +200,7 @@ static ndls_panel load_panel(elimination *e, int32_t f) {
   number_rows(e, &order->fronts[f]);
   memset(panel.values, 0, ndls_panel_size(panel.pivots, panel.border) * sizeof *panel.values);
   e->fit_count = 0;
-  if (ndls_is_matrix_free(e->fronts->system->space)) {
+  if (e->fronts->system->is_matrix_free) {
     add_cells(e, f);
   } else {
     for (int32_t k = order->blocks.first[f]; k < order->blocks.first[f + 1]; k++)
@@ -253,10 +253,10 @@ static ndls_status eliminate_interface(elimination *e) {
 static ndls_status prepare(ndls_context *context, elimination *e) {
   const ndls_fronts *const s = e->fronts;
   double *stack = NULL;
-  NDLS_TRY(ndls_is_matrix_free(s->system->space)
+  NDLS_TRY(s->system->is_matrix_free
                ? ndls_cell_store_create(s->system, &s->order, s->waiting_cells, &e->cells)
                : ndls_graph_transpose(context, &s->system->matrix.blocks, &e->upper));
-  NDLS_SCRATCH(context, e->rows, s->system->matrix.layout.unknowns->count);
+  NDLS_SCRATCH(context, e->rows, s->system->layout.unknowns->count);
   NDLS_SCRATCH(context, e->offsets, s->tallest);
   for (int32_t k = 0; k < 2; k++) {
     NDLS_SCRATCH(context, e->fits[k].rows, s->tallest);

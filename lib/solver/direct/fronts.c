@@ -6,8 +6,8 @@
 static int32_t first_shared(const ndls_layout *layout) { return layout->start[layout->interior]; }
 
 static ndls_status number_interface(ndls_pool *pool, ndls_fronts *s) {
-  const ndls_halo *const halo = s->system->matrix.layout.unknowns;
-  const int32_t first = first_shared(&s->system->matrix.layout);
+  const ndls_halo *const halo = s->system->layout.unknowns;
+  const int32_t first = first_shared(&s->system->layout);
   int64_t offset = 0, total = 0;
   int32_t *numbers = NULL;
   NDLS_SCRATCH(pool->context, numbers, halo->count);
@@ -20,9 +20,9 @@ static ndls_status number_interface(ndls_pool *pool, ndls_fronts *s) {
   return NDLS_OK;
 }
 
-ndls_status ndls_fronts_plan(ndls_pool *pool, const ndls_system *system, ndls_fronts *s) {
+ndls_status ndls_fronts_plan(ndls_pool *pool, const ndls_linear_system *system, ndls_fronts *s) {
   const ndls_space *const space = system->space;
-  const bool from_cells = ndls_is_matrix_free(space);
+  const bool from_cells = system->is_matrix_free;
   *s = (ndls_fronts){.system = system};
   NDLS_TRY(
       ndls_dissect_cells(pool, space, from_cells ? NDLS_MOST_LEAF_CELLS : INT32_MAX, &s->order));
@@ -54,7 +54,7 @@ double ndls_fronts_bytes(const ndls_fronts *s) {
 ndls_status ndls_fronts_allocate(ndls_pool *pool, ndls_fronts *s) {
   NDLS_ALLOCATE(pool, s->panels, s->panel_first[s->order.front_count]);
   NDLS_ALLOCATE(pool, s->interface.values, ndls_panel_size(s->interface.pivots, 0));
-  NDLS_ALLOCATE(pool, s->x, s->system->matrix.layout.unknowns->count);
+  NDLS_ALLOCATE(pool, s->x, s->system->layout.unknowns->count);
   NDLS_ALLOCATE(pool, s->gathered, s->tallest);
   NDLS_ALLOCATE(pool, s->sums, s->tallest);
   return NDLS_OK;

@@ -5,12 +5,12 @@
 
 #include <petscsys.h>
 
-#include "form/assembly/system.h"
 #include "solver/direct/dissection.h"
 #include "solver/direct/tiles.h"
+#include "solver/system.h"
 
 typedef struct ndls_fronts {
-  const ndls_system *system;
+  const ndls_linear_system *system;
   ndls_dissection order;
   int64_t *panel_first;       /* per front */
   int64_t stack_size;         /* for the updates that wait for their parents */
@@ -31,7 +31,8 @@ static inline ndls_panel ndls_panel_of(const ndls_fronts *fronts, int32_t f) {
 
 /* Collective. Finds the order and the sizes, but makes no room for the factor. `pool` is not the
  * scratch. */
-ndls_status ndls_fronts_plan(ndls_pool *pool, const ndls_system *system, ndls_fronts *fronts);
+ndls_status ndls_fronts_plan(ndls_pool *pool, const ndls_linear_system *system,
+                             ndls_fronts *fronts);
 
 /* What this rank needs for the factor and while it computes that. */
 double ndls_fronts_bytes(const ndls_fronts *fronts);

@@ -59,7 +59,7 @@ static PetscErrorCode solve_interface(const ndls_fronts *s) {
 
 PetscErrorCode ndls_fronts_solve(const void *state, const double *b, double *x) {
   const ndls_fronts *const s = state;
-  const ndls_layout *const layout = &s->system->matrix.layout;
+  const ndls_layout *const layout = &s->system->layout;
   const int32_t last = s->order.front_count - 1, owned = layout->unknowns->owned;
   for (int32_t i = 0; i < layout->blocks->owned; i++)
     copy_span(s->x + s->order.places[i], b + layout->start[i], ndls_block_size(layout, i));

@@ -1,5 +1,7 @@
 #include "solver/fields/blocks.h"
 
+#include "algebra/dense.h"
+
 enum { AHEAD = 64 }; /* blocks: the processor cannot follow their unknowns from stream to stream */
 
 static void list_parts(ndls_field_blocks *b) {
@@ -19,7 +21,7 @@ static void list_parts(ndls_field_blocks *b) {
 /* Per block of the system. */
 static void find_sizes(const ndls_field_blocks *b, uint8_t *sizes) {
   const ndls_space *const space = b->system->space;
-  const ndls_layout *const layout = &b->system->matrix.layout;
+  const ndls_layout *const layout = &b->system->layout;
   const int32_t d = space->mesh->dimension;
   for (int32_t e = 0; e <= d && space->unknowns.block_of[e]; e++) {
     const int32_t of_sigma = d * space->nodes[NDLS_FIELD_SIGMA].basis.per_entity[e];
@@ -42,7 +44,7 @@ static int32_t block_in_turn(int32_t turn, int32_t first, int32_t end) {
 }
 
 static void number_blocks(ndls_field_blocks *b, const uint8_t *sizes) {
-  const ndls_layout *const layout = &b->system->matrix.layout;
+  const ndls_layout *const layout = &b->system->layout;
   const ndls_space *const space = b->system->space;
   const int32_t cells =
       space->unknowns.block_of[space->mesh->dimension] ? space->mesh->cell_count : 0;
@@ -64,7 +66,7 @@ static void number_blocks(ndls_field_blocks *b, const uint8_t *sizes) {
 /* The halo in which block j of the border has the items from first[j] to first[j + 1] - 1. */
 static ndls_status create_halo(ndls_pool *pool, const ndls_field_blocks *b, const int32_t *first,
                                ndls_halo *halo) {
-  const ndls_layout *const layout = &b->system->matrix.layout;
+  const ndls_layout *const layout = &b->system->layout;
   const int32_t owned = first[b->owned - b->interior],
                 ghosts = first[b->count - b->interior] - owned;
   int32_t *theirs = NULL;
@@ -101,9 +103,9 @@ static ndls_status create_border(ndls_pool *pool, ndls_field_blocks *b) {
   return create_halo(pool, b, packed, &b->border_packed);
 }
 
-ndls_status ndls_field_blocks_create(ndls_pool *pool, const ndls_system *system, ndls_field field,
-                                     ndls_field_blocks *blocks) {
-  const ndls_layout *const layout = &system->matrix.layout;
+ndls_status ndls_field_blocks_create(ndls_pool *pool, const ndls_linear_system *system,
+                                     ndls_field field, ndls_field_blocks *blocks) {
+  const ndls_layout *const layout = &system->layout;
   const int32_t most = layout->blocks->count;
   NDLS_TRY(ndls_require_indexable(pool->context, (int64_t)layout->unknowns->count + most));
   *blocks = (ndls_field_blocks){.system = system, .field = field};

@@ -5,7 +5,7 @@
 #define NDLS_SOLVER_FIELDS_BLOCKS_H
 
 #include "algebra/compact.h"
-#include "form/assembly/system.h"
+#include "solver/system.h"
 
 /* An entity of a cell that has values of the field. */
 typedef struct ndls_field_part {
@@ -14,7 +14,7 @@ typedef struct ndls_field_part {
 } ndls_field_part;
 
 typedef struct ndls_field_blocks {
-  const ndls_system *system;
+  const ndls_linear_system *system;
   ndls_field field;
   int32_t part_count, skeleton_parts; /* the cell itself may follow the latter */
   ndls_field_part parts[NDLS_MAX_CELL_ENTITIES];
@@ -32,8 +32,8 @@ typedef struct ndls_field_blocks {
 } ndls_field_blocks;
 
 /* Collective. The result must stay at its address. */
-ndls_status ndls_field_blocks_create(ndls_pool *pool, const ndls_system *system, ndls_field field,
-                                     ndls_field_blocks *blocks);
+ndls_status ndls_field_blocks_create(ndls_pool *pool, const ndls_linear_system *system,
+                                     ndls_field field, ndls_field_blocks *blocks);
 
 /* The block of part p of a cell, or -1 where u is fixed. */
 static inline int32_t ndls_field_block(const ndls_field_blocks *b, int64_t cell, int32_t p) {

@@ -121,8 +121,8 @@ ndls_status ndls_chebyshev_update(ndls_chebyshev *s, double caution) {
   return ndls_condensed_update(&s->matrix, caution);
 }
 
-ndls_status ndls_chebyshev_create(ndls_pool *pool, const ndls_system *system, ndls_field field,
-                                  int32_t steps, ndls_chebyshev *s) {
+ndls_status ndls_chebyshev_create(ndls_pool *pool, const ndls_linear_system *system,
+                                  ndls_field field, int32_t steps, ndls_chebyshev *s) {
   const ndls_field_blocks *const b = &s->matrix.blocks;
   s->steps = steps;
   NDLS_TRY(ndls_condensed_create(pool, system, field, &s->matrix));

@@ -1,6 +1,6 @@
 /* The smoother of one field: a Chebyshev polynomial in symmetric block Gauss–Seidel, on its
  * condensed matrix and in single precision. Rounding does no harm, since it only ever sees
- * residuals, which come from the Hessian itself. */
+ * residuals, which come from the system itself. */
 #ifndef NDLS_SOLVER_FIELDS_CHEBYSHEV_H
 #define NDLS_SOLVER_FIELDS_CHEBYSHEV_H
 
@@ -14,8 +14,8 @@ typedef struct ndls_chebyshev {
 } ndls_chebyshev;
 
 /* Collective. As ndls_condensed_create(). */
-ndls_status ndls_chebyshev_create(ndls_pool *pool, const ndls_system *system, ndls_field field,
-                                  int32_t steps, ndls_chebyshev *s);
+ndls_status ndls_chebyshev_create(ndls_pool *pool, const ndls_linear_system *system,
+                                  ndls_field field, int32_t steps, ndls_chebyshev *s);
 
 /* Collective. As ndls_condensed_update(). */
 ndls_status ndls_chebyshev_update(ndls_chebyshev *s, double caution);

@@ -9,13 +9,13 @@
 
 enum { LARGEST_TRIANGLE = NDLS_TALLEST_COMPACT_ROW * (NDLS_TALLEST_COMPACT_ROW + 1) / 2 };
 
-/* A pack on its way from the Hessian to the parts. */
+/* A pack on its way from its element matrices to the parts. */
 typedef struct workbench {
   const ndls_condensed *c;
   ndls_cell_matrix m;
   int32_t first_cell, lanes;
-  ndls_lane_indices blocks[NDLS_MAX_CELL_ENTITIES]; /* of the parts; -1 also in spare lanes */
-  ndls_lanes (*factors)[LARGEST_TRIANGLE];          /* likewise */
+  int32_t blocks[NDLS_MAX_CELL_ENTITIES][NDLS_LANES]; /* of the parts; -1 also in spare lanes */
+  ndls_lanes (*factors)[LARGEST_TRIANGLE];            /* likewise */
 } workbench;
 
 NDLS_INLINE ndls_lanes *entry_of(const workbench *w, int64_t i, int64_t j) {
@@ -26,10 +26,8 @@ NDLS_INLINE ndls_lanes *entry_of(const workbench *w, int64_t i, int64_t j) {
  * and they themselves while that is scaled. */
 NDLS_INLINE void prefetch_places(const ndls_condensed *c, int32_t block) {
   const ndls_compact *const part = &c->parts[NDLS_PART_INTERIOR];
-  if (block < c->blocks.cells) return;
   __builtin_prefetch(part->starts + (block - c->blocks.cells));
   __builtin_prefetch(part->panels + (block - c->blocks.cells));
-  __builtin_prefetch(c->factors + c->blocks.packed[block]);
 }
 
 NDLS_INLINE void prefetch_row(const ndls_condensed *c, int32_t block) {
@@ -41,17 +39,19 @@ NDLS_INLINE void prefetch_row(const ndls_condensed *c, int32_t block) {
   __builtin_prefetch((const double *)(part->words + start.word) + NDLS_CACHE_LINE, 1);
 }
 
-static void load_pack(workbench *w, int32_t g) {
+static void load_pack(workbench *w, int32_t g, bool for_rows) {
   const ndls_field_blocks *const b = &w->c->blocks;
   w->first_cell = g * NDLS_LANES;
-  w->lanes = ndls_cells_in_pack(b->system->hessian, g);
+  w->lanes = ndls_cells_in_pack(b->system->space->mesh, g);
   for (int32_t p = 0; p < b->part_count; p++) {
     for (int32_t l = 0; l < NDLS_LANES; l++) {
       w->blocks[p][l] = l < w->lanes ? ndls_field_block(b, w->first_cell + l, p) : -1;
-      prefetch_places(w->c, w->blocks[p][l]);
+      if (w->blocks[p][l] < b->cells) continue;
+      __builtin_prefetch(w->c->factors + b->packed[w->blocks[p][l]]);
+      if (for_rows) prefetch_places(w->c, w->blocks[p][l]);
     }
   }
-  ndls_cell_matrix_compute(&b->system->hessian->packs[g], &w->m);
+  b->system->operations->compute_cell_matrix(b->system, g, &w->m);
 }
 
 /* Cholesky's steps, from the last unknown backwards. They leave G, before the skeleton's scaling,
@@ -302,23 +302,23 @@ static ndls_status check_cells(const ndls_condensed *c) {
 }
 
 ndls_status ndls_condensed_update(ndls_condensed *c, double caution) {
-  const ndls_hessian *const h = c->blocks.system->hessian;
-  ndls_context *const context = h->object.context;
+  const ndls_linear_system *const system = c->blocks.system;
+  ndls_context *const context = system->object.context;
   const ndls_mark mark = ndls_scratch_mark(context);
   const ndls_fields field = c->blocks.field == NDLS_FIELD_U ? NDLS_U_ALONE : NDLS_SIGMA_ALONE;
   workbench w = {.c = c};
-  NDLS_TRY(ndls_cell_matrix_begin(context, &h->cell, field, &w.m));
+  NDLS_TRY(system->operations->begin_cell_matrix(system->space, field, &w.m));
   NDLS_SCRATCH(context, w.factors, c->blocks.skeleton_parts);
   if (!c->is_zero) clear(c);
   c->is_zero = false;
   c->caution = caution;
-  for (int32_t g = 0; g < h->pack_count; g++) {
-    load_pack(&w, g);
+  for (int32_t g = 0; g < ndls_pack_count(system->space->mesh); g++) {
+    load_pack(&w, g, false);
     add_diagonal_blocks(&w);
   }
   NDLS_TRY(ndls_agree(context, find_factors(c)));
-  for (int32_t g = 0; g < h->pack_count; g++) {
-    load_pack(&w, g);
+  for (int32_t g = 0; g < ndls_pack_count(system->space->mesh); g++) {
+    load_pack(&w, g, true);
     add_other_blocks(&w);
   }
   ndls_scratch_release(context, mark);

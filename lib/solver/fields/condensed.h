@@ -35,10 +35,10 @@ typedef struct ndls_condensed {
 } ndls_condensed;
 
 /* Collective. The result must stay at its address, and needs an update before its use. */
-ndls_status ndls_condensed_create(ndls_pool *pool, const ndls_system *system, ndls_field field,
-                                  ndls_condensed *c);
+ndls_status ndls_condensed_create(ndls_pool *pool, const ndls_linear_system *system,
+                                  ndls_field field, ndls_condensed *c);
 
-/* Collective. Follows the system's Hessian. Fails with NDLS_ERROR_SINGULAR if a diagonal block is
+/* Collective. Follows the system's matrix. Fails with NDLS_ERROR_SINGULAR if a diagonal block is
  * not definite, or if the matrix is too near to that for so few digits. */
 ndls_status ndls_condensed_update(ndls_condensed *c, double caution);
 

@@ -4,7 +4,6 @@
 #include <float.h>
 #include <math.h>
 
-#include "form/hessian/product.h"
 #include "solver/fields/chebyshev.h"
 #include "solver/fields/vertices.h"
 #include "solver/multigrid/hierarchy.h"
@@ -26,7 +25,7 @@ static const schedule SCHEDULES[2][NDLS_MAX_DEGREE + 1] = {
 enum { LARGEST_EXPONENT = 40 };
 
 typedef struct cycle {
-  const ndls_system *system;
+  const ndls_linear_system *system;
   const ndls_smoothing *smoothing;
   schedule schedule;
   ndls_chebyshev smoothers[2]; /* by field */
@@ -66,7 +65,7 @@ static ndls_status update(void *state) {
   cycle *const c = state;
   c->below_is_old = false;
   NDLS_TRY(ndls_report_progress(c->system->object.context, NDLS_STAGE_SETUP, NAN, 0));
-  NDLS_TRY(ndls_vertex_matrix_compute(c->system->hessian, &c->below.vertices.matrix));
+  NDLS_TRY(ndls_vertex_matrix_compute(c->system, &c->below.vertices.matrix));
   return ndls_hierarchy_update(&c->below, c->smoothing->caution);
 }
 
@@ -78,8 +77,8 @@ NDLS_KERNEL static double weighted_square(int32_t count, const double *diagonal,
 }
 
 /* A power of 2, so that the cycle stays linear to the last bit. */
-static PetscErrorCode find_scale(const ndls_system *system, const double *b, double *scale) {
-  const ndls_halo *const halo = system->matrix.layout.unknowns;
+static PetscErrorCode find_scale(const ndls_linear_system *system, const double *b, double *scale) {
+  const ndls_halo *const halo = system->layout.unknowns;
   double square = weighted_square(halo->owned, system->diagonal, b);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &square, 1, MPI_DOUBLE, MPI_SUM, halo->context->comm));
   *scale = ldexp(1, LARGEST_EXPONENT - ilogb(fmin(fmax(square, DBL_MIN), DBL_MAX)) / 2);
@@ -87,14 +86,14 @@ static PetscErrorCode find_scale(const ndls_system *system, const double *b, dou
 }
 
 /* This rank's share of b − A x in the fields `to`, where x is zero but in the fields `from`. */
-static PetscErrorCode find_residual(const ndls_system *system, ndls_fields from, ndls_fields to,
-                                    const double *b) {
-  const ndls_halo *const halo = system->matrix.layout.unknowns;
+static PetscErrorCode find_residual(const ndls_linear_system *system, ndls_fields from,
+                                    ndls_fields to, const double *b) {
+  const ndls_halo *const halo = system->layout.unknowns;
   const ndls_workspace *const work = &system->work;
   ndls_copy(work->residual, b, halo->owned);
   ndls_clear(work->residual + halo->owned, halo->count - halo->owned);
   PetscCall(ndls_spread(halo, work->x));
-  ndls_hessian_add_product(system->hessian, from, to, -1, work->x, work->residual);
+  system->operations->add_product(system, from, to, -1, work->x, work->residual);
   return 0;
 }
 
@@ -103,7 +102,7 @@ static PetscErrorCode correct_field(const cycle *c, ndls_fields from, ndls_field
   const ndls_workspace *const work = &c->system->work;
   PetscCall(
       find_residual(c->system, from, field == NDLS_FIELD_U ? NDLS_U_ALONE : NDLS_SIGMA_ALONE, b));
-  PetscCall(ndls_collect(c->system->matrix.layout.unknowns, work->residual));
+  PetscCall(ndls_collect(c->system->layout.unknowns, work->residual));
   return ndls_chebyshev_correct(&c->smoothers[field], scale, work->residual, work->x);
 }
 
@@ -126,7 +125,7 @@ static PetscErrorCode finish_cycle(const cycle *c, ndls_fields from, double scal
 }
 
 static PetscErrorCode add_second_cycle(const cycle *c, double scale, const double *b) {
-  const int32_t count = c->system->matrix.layout.unknowns->owned;
+  const int32_t count = c->system->layout.unknowns->owned;
   const double theta = c->schedule.overshoot, peak = (1 + theta) * (1 + theta) / (4 * theta);
   double *const x = c->system->work.x;
   for (int32_t i = 0; i < count; i++) x[i] *= theta;
@@ -138,7 +137,7 @@ static PetscErrorCode add_second_cycle(const cycle *c, double scale, const doubl
 
 static PetscErrorCode apply(const void *state, const double *b, double *x) {
   const cycle *const c = state;
-  const int32_t count = c->system->matrix.layout.unknowns->owned;
+  const int32_t count = c->system->layout.unknowns->owned;
   double scale = 1;
   PetscCall(find_scale(c->system, b, &scale));
   ndls_clear(c->system->work.x, count);

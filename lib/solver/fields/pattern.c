@@ -6,29 +6,23 @@ static ndls_slots slots_from(const ndls_field_blocks *b, int32_t block) {
   return (ndls_slots){b->slots + block, b->sizes + block};
 }
 
-/* The blocks of the skeleton around each cell. */
-static ndls_status list_skeletons(const ndls_field_blocks *b, ndls_graph *rows) {
-  const ndls_mesh *const mesh = b->system->space->mesh;
-  NDLS_TRY(ndls_graph_create(&mesh->object.context->scratch, mesh->cell_count, b->count,
-                             (int64_t)mesh->cell_count * b->skeleton_parts, rows));
-  for (int32_t cell = 0, size = 0; cell < mesh->cell_count; cell++) {
-    for (int32_t p = 0; p < b->skeleton_parts; p++) {
-      const int32_t block = ndls_field_block(b, cell, p);
+/* The blocks of the skeleton around each cell, and the lower triangle of those that share one. */
+static ndls_status find_pattern(const ndls_field_blocks *b, ndls_graph *rows, ndls_graph *pattern) {
+  ndls_context *const context = b->system->object.context;
+  const int32_t cells = b->system->space->mesh->cell_count, width = b->skeleton_parts;
+  int32_t *blocks = NULL;
+  ndls_graph block_cells;
+  NDLS_TRY(ndls_graph_create(&context->scratch, cells, b->count, (int64_t)cells * width, rows));
+  NDLS_SCRATCH(context, blocks, (int64_t)cells * width);
+  for (int32_t cell = 0, size = 0; cell < cells; cell++) {
+    for (int32_t p = 0; p < width; p++) {
+      const int32_t block = blocks[cell * width + p] = ndls_field_block(b, cell, p);
       if (block >= 0) rows->targets[size++] = block;
     }
     rows->first[cell + 1] = size;
   }
-  return NDLS_OK;
-}
-
-/* The lower triangle of the blocks that share a cell. Two transpositions sort its rows. */
-static ndls_status find_pattern(ndls_context *context, const ndls_graph *skeletons,
-                                ndls_graph *pattern) {
-  ndls_graph cells, upper;
-  NDLS_TRY(ndls_graph_transpose(context, skeletons, &cells));
-  NDLS_TRY(ndls_graph_product(context, &cells, skeletons, true, pattern));
-  NDLS_TRY(ndls_graph_transpose(context, pattern, &upper));
-  return ndls_graph_transpose(context, &upper, pattern);
+  return ndls_graph_of_cells(context, (ndls_cell_items){cells, width, b->count, blocks},
+                             &block_cells, pattern);
 }
 
 /* Moves the border's part of `pattern` to `border`, and drops the rest of the diagonal. */
@@ -83,16 +77,15 @@ static ndls_status find_damping(ndls_pool *pool, ndls_condensed *c) {
   return ndls_allreduce(pool->context, &c->has_rivals, 1, MPI_C_BOOL, MPI_LOR);
 }
 
-ndls_status ndls_condensed_create(ndls_pool *pool, const ndls_system *system, ndls_field field,
-                                  ndls_condensed *c) {
+ndls_status ndls_condensed_create(ndls_pool *pool, const ndls_linear_system *system,
+                                  ndls_field field, ndls_condensed *c) {
   const ndls_mark mark = ndls_scratch_mark(pool->context);
   const ndls_field_blocks *const b = &c->blocks;
   ndls_graph skeletons, pattern, border;
   *c = (ndls_condensed){.is_zero = true};
   NDLS_TRY(ndls_field_blocks_create(pool, system, field, &c->blocks));
   NDLS_ALLOCATE(pool, c->factors, b->packed[b->count]);
-  NDLS_TRY(list_skeletons(b, &skeletons));
-  NDLS_TRY(find_pattern(pool->context, &skeletons, &pattern));
+  NDLS_TRY(find_pattern(b, &skeletons, &pattern));
   NDLS_TRY(split_pattern(b, &pattern, &border));
   NDLS_TRY(ndls_compact_create(pool, slots_from(b, 0), &skeletons, 0, b->cells,
                                &c->parts[NDLS_PART_CELLS]));

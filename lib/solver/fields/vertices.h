@@ -6,8 +6,8 @@
 #ifndef NDLS_SOLVER_FIELDS_VERTICES_H
 #define NDLS_SOLVER_FIELDS_VERTICES_H
 
-#include "form/assembly/system.h"
 #include "solver/multigrid/interpolation.h"
+#include "solver/system.h"
 
 typedef struct ndls_embedding {
   const ndls_space *space;
@@ -29,7 +29,7 @@ void ndls_embedding_restrict(const ndls_embedding *p, const double *fine, double
 ndls_status ndls_vertex_matrix_create(ndls_pool *pool, const ndls_mesh *mesh,
                                       const ndls_layout *layout, ndls_matrix *matrix);
 
-/* Fills it from the Hessian, unfinished. */
-ndls_status ndls_vertex_matrix_compute(const ndls_hessian *h, ndls_matrix *matrix);
+/* Fills it from the cells of a matrix-free system, unfinished. */
+ndls_status ndls_vertex_matrix_compute(const ndls_linear_system *system, ndls_matrix *matrix);
 
 #endif

@@ -12,7 +12,7 @@ static PetscErrorCode multiply(Mat shell, Vec x, Vec y) {
   PetscCall(MatShellGetContext(shell, &krylov));
   PetscCall(VecGetArrayRead(x, &in));
   PetscCall(VecGetArrayWrite(y, &out));
-  PetscCall(ndls_system_multiply(krylov->system, in, out));
+  PetscCall(krylov->system->operations->multiply(krylov->system, in, out));
   PetscCall(VecRestoreArrayWrite(y, &out));
   return VecRestoreArrayRead(x, &in);
 }
@@ -32,7 +32,7 @@ static PetscErrorCode precondition(PC shell, Vec b, Vec x) {
 }
 
 static PetscErrorCode create_operator(ndls_krylov *krylov) {
-  const ndls_halo *const halo = krylov->system->matrix.layout.unknowns;
+  const ndls_halo *const halo = krylov->system->layout.unknowns;
   MPI_Comm comm = halo->context->comm;
   const PetscInt total = (PetscInt)halo->total;
   PetscCall(VecCreateMPIWithArray(comm, 1, halo->owned, total, NULL, &krylov->b));
@@ -40,19 +40,23 @@ static PetscErrorCode create_operator(ndls_krylov *krylov) {
   PetscCall(MatCreateShell(comm, halo->owned, halo->owned, total, total, krylov, &krylov->shell));
   PetscCall(MatSetOptionsPrefix(krylov->shell, NDLS_PREFIX));
   PetscCall(MatShellSetOperation(krylov->shell, MATOP_MULT, (void (*)(void))multiply));
-  return MatSetOption(krylov->shell, MAT_SPD, PETSC_TRUE);
+  return MatSetOption(krylov->shell, MAT_SPD, (PetscBool)krylov->system->is_definite);
 }
 
-static PetscErrorCode create_ksp(ndls_krylov *krylov) {
+static PetscErrorCode choose_our_cg(ndls_krylov *krylov) {
   PC pc = NULL;
-  PetscCall(KSPCreate(krylov->object.context->comm, &krylov->ksp));
-  PetscCall(KSPSetOptionsPrefix(krylov->ksp, NDLS_PREFIX));
   PetscCall(KSPSetType(krylov->ksp, KSPCG));
   PetscCall(KSPGetPC(krylov->ksp, &pc));
   PetscCall(PCSetType(pc, PCSHELL));
   PetscCall(PCShellSetName(pc, "nondivls"));
   PetscCall(PCShellSetContext(pc, krylov));
-  PetscCall(PCShellSetApply(pc, precondition));
+  return PCShellSetApply(pc, precondition);
+}
+
+static PetscErrorCode create_ksp(ndls_krylov *krylov) {
+  PetscCall(KSPCreate(krylov->object.context->comm, &krylov->ksp));
+  PetscCall(KSPSetOptionsPrefix(krylov->ksp, NDLS_PREFIX));
+  if (krylov->system->is_definite) PetscCall(choose_our_cg(krylov));
   /* A tolerance of zero stands for none, so that one from the options or the host shows. */
   PetscCall(KSPSetTolerances(krylov->ksp, 0, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
   return KSPSetFromOptions(krylov->ksp);
@@ -62,7 +66,8 @@ static void drop_preconditioner(void *krylov) {
   NDLS_ASSIGN(((ndls_krylov *)krylov)->preconditioner, NULL);
 }
 
-ndls_status ndls_krylov_create(ndls_system *system, const char *options, ndls_krylov **krylov) {
+ndls_status ndls_krylov_create(ndls_linear_system *system, const char *options,
+                               ndls_krylov **krylov) {
   ndls_context *const context = system->object.context;
   NDLS_CREATE(context, *krylov);
   ndls_krylov *const k = *krylov;
@@ -70,7 +75,7 @@ ndls_status ndls_krylov_create(ndls_system *system, const char *options, ndls_kr
   NDLS_TRY(ndls_hold(pool, system));
   k->system = system;
   NDLS_TRY(ndls_options_create(pool, options, &k->options));
-  k->smoothing = (ndls_smoothing){.caution = 1, .rounds = ndls_is_matrix_free(system->space)};
+  k->smoothing = (ndls_smoothing){.caution = 1, .rounds = system->is_matrix_free};
   NDLS_TRY(ndls_pool_defer(pool, drop_preconditioner, k));
   void *const handles[] = {&k->b, &k->x, &k->shell, &k->assembled, &k->ksp};
   for (size_t i = 0; i < sizeof handles / sizeof *handles; i++)

@@ -2,7 +2,6 @@
 #ifndef NDLS_SOLVER_KRYLOV_KRYLOV_H
 #define NDLS_SOLVER_KRYLOV_KRYLOV_H
 
-#include "form/assembly/system.h"
 #include "solver/krylov/stopping.h"
 #include "solver/preconditioner.h"
 
@@ -16,7 +15,7 @@ typedef struct ndls_solver_settings {
 
 typedef struct ndls_krylov {
   ndls_object object;
-  ndls_system *system;
+  ndls_linear_system *system;
   PetscOptions options;
   bool options_were_checked;
   KSP ksp;
@@ -31,7 +30,8 @@ typedef struct ndls_krylov {
 } ndls_krylov;
 
 /* Collective. Held by the scratch. `options` may be NULL. */
-ndls_status ndls_krylov_create(ndls_system *system, const char *options, ndls_krylov **krylov);
+ndls_status ndls_krylov_create(ndls_linear_system *system, const char *options,
+                               ndls_krylov **krylov);
 
 /* Applies the settings, over which the active options go. `ours` tells whether the KSP still has
  * the library's preconditioner. */

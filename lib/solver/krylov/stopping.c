@@ -22,17 +22,17 @@ ndls_goal ndls_goal_for(const ndls_space *space, double rtol, double fraction) {
 }
 
 PetscErrorCode ndls_audit_step(ndls_stopping *s, const double *step) {
-  const ndls_halo *const halo = s->system->matrix.layout.unknowns;
-  const double *const b = s->b, *const diagonal = s->system->diagonal;
+  const ndls_halo *const halo = s->system->layout.unknowns;
+  const double *const b = s->system->rhs, *const diagonal = s->system->diagonal;
   double *const r = s->system->work.residual;
-  PetscCall(ndls_system_multiply(s->system, step, r));
+  PetscCall(s->system->operations->multiply(s->system, step, r));
   enum { LOAD, SQUARE, SIZE, RESIDUAL, SUMS };
   double sums[SUMS] = {0};
   for (int32_t i = 0; i < halo->owned; i++) {
     sums[LOAD] += step[i] * b[i];
     sums[SQUARE] += step[i] * r[i];
-    sums[SIZE] += step[i] * diagonal[i] * step[i];
-    sums[RESIDUAL] += (b[i] - r[i]) / diagonal[i] * (b[i] - r[i]);
+    sums[SIZE] += step[i] * fabs(diagonal[i]) * step[i];
+    sums[RESIDUAL] += (b[i] - r[i]) / fabs(diagonal[i]) * (b[i] - r[i]);
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, SUMS, MPI_DOUBLE, MPI_SUM, halo->context->comm));
   s->audit = (ndls_audit){.energy = s->energy - 2 * sums[LOAD] + sums[SQUARE],
@@ -108,7 +108,7 @@ static double fraction_done(const ndls_stopping *s) {
 
 /* No rank may leave the KSP alone. The handler is the host's code, and gets its error handler. */
 static ndls_status report_iteration(const ndls_stopping *s, PetscInt iteration) {
-  ndls_context *const context = s->system->matrix.layout.unknowns->context;
+  ndls_context *const context = s->system->layout.unknowns->context;
   (void)ndls_restore_petsc_errors(0);
   const ndls_status status =
       ndls_report_progress(context, NDLS_STAGE_SOLVE, fraction_done(s), (int32_t)iteration);

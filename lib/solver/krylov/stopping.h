@@ -5,7 +5,7 @@
 
 #include <petscksp.h>
 
-#include "form/assembly/system.h"
+#include "solver/system.h"
 
 /* The algebraic error must fall below `rtol` times the norm of the solution, and below `fraction`
  * times η: both if `both`, else either. */
@@ -29,8 +29,7 @@ typedef struct ndls_audit {
 enum { NDLS_RATE_WINDOW = 8 };
 
 typedef struct ndls_stopping {
-  const ndls_system *system;
-  const double *b;
+  const ndls_linear_system *system;
   double energy, guess_norm, guess_noise;
   ndls_goal goal;
   /* CG gives up for a better preconditioner, which costs `patience` iterations to build and then

@@ -243,7 +243,7 @@ static ndls_status connect(ndls_pool *pool, const ndls_graph *edges, const ndls_
   ndls_graph repeated;
   NDLS_TRY(ndls_graph_from_pairs(pool->context, parents->column_count, parents->column_count, count,
                                  pairs, &repeated));
-  return ndls_graph_union(pool, &repeated, &repeated, true, coarse);
+  return ndls_graph_union(pool, &repeated, &repeated, coarse);
 }
 
 ndls_status ndls_coarsen(ndls_pool *pool, const ndls_cloud *fine, ndls_cloud *coarse,

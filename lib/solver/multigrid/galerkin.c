@@ -9,7 +9,7 @@ static ndls_status find_reach(const ndls_matrix *fine, const ndls_graph *parents
                               ndls_graph *reach) {
   ndls_context *const context = fine->layout.blocks->context;
   const ndls_graph *const rows = &fine->blocks;
-  if (first == 0) return ndls_graph_product(context, rows, parents, false, reach);
+  if (first == 0) return ndls_graph_product(context, rows, parents, reach);
   ndls_graph rest;
   NDLS_TRY(ndls_graph_create(&context->scratch, rows->row_count, rows->column_count,
                              ndls_graph_size(rows) - rows->first[first], &rest));
@@ -18,7 +18,7 @@ static ndls_status find_reach(const ndls_matrix *fine, const ndls_graph *parents
       rest.targets[size++] = rows->targets[k];
     rest.first[i + 1] = size;
   }
-  return ndls_graph_product(context, &rest, parents, false, reach);
+  return ndls_graph_product(context, &rest, parents, reach);
 }
 
 /* The inner blocks add nothing: they lie in this rank's cells, whose vertices are coupled anyway.
@@ -29,7 +29,7 @@ static ndls_status find_half(const ndls_matrix *fine, const ndls_interpolation *
   ndls_graph reach, children;
   NDLS_TRY(find_reach(fine, &p->parents, p->inner_blocks, &reach));
   NDLS_TRY(ndls_graph_transpose_from(context, &p->parents, p->inner_blocks, &children));
-  return ndls_graph_product(context, &children, &reach, false, half);
+  return ndls_graph_product(context, &children, &reach, half);
 }
 
 ndls_status ndls_galerkin_create(ndls_pool *pool, const ndls_matrix *fine,
@@ -39,7 +39,7 @@ ndls_status ndls_galerkin_create(ndls_pool *pool, const ndls_matrix *fine,
   ndls_graph half, mirrored, pattern;
   NDLS_TRY(find_half(fine, p, &half));
   NDLS_TRY(ndls_graph_transpose(context, &half, &mirrored));
-  NDLS_TRY(ndls_graph_union(&context->scratch, &mirrored, &half, true, &pattern));
+  NDLS_TRY(ndls_graph_union(&context->scratch, &mirrored, &half, &pattern));
   NDLS_TRY(ndls_matrix_create(pool, p->coarse, &pattern, coarse));
   ndls_scratch_release(context, mark);
   return NDLS_OK;

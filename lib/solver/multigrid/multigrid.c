@@ -7,6 +7,7 @@
 _Static_assert((int)NDLS_MAX_BLOCK_SIZE <= NDLS_TALLEST_ROW, "the kernels must hold every block");
 
 typedef struct multigrid {
+  ndls_linear_system *system;
   const ndls_smoothing *smoothing;
   ndls_operator op;
   ndls_smoother *top;
@@ -29,7 +30,9 @@ static ndls_status create(ndls_preconditioner *p) {
   multigrid *m = NULL;
   NDLS_ALLOCATE(pool, m, 1);
   p->state = m;
+  m->system = p->system;
   m->smoothing = p->smoothing;
+  NDLS_TRY(m->system->operations->need_matrix(m->system));
   NDLS_TRY(create_top(p, m));
   ndls_level *const l = &m->below.vertices;
   NDLS_TRY(ndls_embed_vertices(pool, p->space, &matrix->layout, &l->cloud, &l->up));
@@ -39,6 +42,7 @@ static ndls_status create(ndls_preconditioner *p) {
 
 static ndls_status refresh(void *state) {
   multigrid *const m = state;
+  NDLS_TRY(m->system->operations->need_matrix(m->system));
   NDLS_TRY(ndls_operator_update(&m->op, m->smoothing->caution));
   return m->top->operations->update(m->top);
 }

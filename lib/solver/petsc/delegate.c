@@ -34,18 +34,18 @@ static const char *prefix_of(const ndls_delegate *delegate) {
 
 static bool is_replicated(const ndls_delegate *delegate) {
   const char *const package = PARALLEL_CHOLESKY;
-  return delegate->matrix->layout.blocks->context->rank_count > 1 &&
+  return delegate->context->rank_count > 1 &&
          (delegate->kind == NDLS_DELEGATE_COARSE || !package || delegate->lacks_blas);
 }
 
 static bool is_ordered(const ndls_delegate *delegate) {
-  return delegate->kind == NDLS_DELEGATE_DIRECT &&
-         delegate->system->space->object.context->rank_count == 1 && !delegate->lacks_blas;
+  return delegate->kind == NDLS_DELEGATE_DIRECT && delegate->context->rank_count == 1 &&
+         !delegate->lacks_blas;
 }
 
 static bool is_large_factor(const ndls_delegate *delegate) {
   return delegate->kind == NDLS_DELEGATE_DIRECT &&
-         delegate->matrix->layout.unknowns->total > NDLS_SMALL_SYSTEM;
+         delegate->system->layout.unknowns->total > NDLS_SMALL_SYSTEM;
 }
 
 /* Defaults depend on the solver and on the memory at the time. Left in the problem's options, they
@@ -90,7 +90,7 @@ static PetscErrorCode limit_mumps(const ndls_delegate *delegate, passing_default
 }
 
 static PetscErrorCode set_defaults(const ndls_delegate *delegate, passing_defaults *added) {
-  const bool serial = delegate->matrix->layout.blocks->context->rank_count == 1;
+  const bool serial = delegate->context->rank_count == 1;
   // clang-format off
   const char *const cholesky[] = {
       "pc_type", "cholesky",
@@ -131,6 +131,7 @@ static PetscErrorCode set_defaults(const ndls_delegate *delegate, passing_defaul
 }
 
 ndls_status ndls_delegate_init(ndls_pool *pool, ndls_delegate *delegate) {
+  delegate->context = pool->context;
   NDLS_TRY(ndls_hold_petsc(pool, &delegate->mat));
   NDLS_TRY(ndls_hold_petsc(pool, &delegate->in));
   NDLS_TRY(ndls_hold_petsc(pool, &delegate->out));
@@ -185,7 +186,7 @@ static PetscErrorCode create_pc(ndls_delegate *delegate, passing_defaults *added
 }
 
 static ndls_status fail_for_memory(const ndls_delegate *delegate) {
-  ndls_context *const context = delegate->matrix->layout.blocks->context;
+  ndls_context *const context = delegate->context;
   if (!is_large_factor(delegate))
     return NDLS_FAIL(context, NDLS_ERROR_MEMORY, "out of memory in setting up the preconditioner");
   return ndls_fail_for_factor(context, &delegate->memory);
@@ -194,7 +195,7 @@ static ndls_status fail_for_memory(const ndls_delegate *delegate) {
 /* Fails for what is sure not to fit: inside PETSc, a rank that fails alone leaves the others
  * waiting, and the orderings of MUMPS exit. A small factorization can do without the BLAS. */
 static ndls_status plan_memory(ndls_delegate *delegate) {
-  ndls_context *const context = delegate->matrix->layout.blocks->context;
+  ndls_context *const context = delegate->context;
   if (is_large_factor(delegate)) {
     NDLS_TRY(ndls_weigh_factor(delegate->system->space, delegate->matrix, &delegate->memory));
     const ndls_factor_memory *const memory = &delegate->memory;
@@ -208,7 +209,7 @@ static ndls_status plan_memory(ndls_delegate *delegate) {
 }
 
 static ndls_status create(ndls_delegate *delegate) {
-  ndls_context *const context = delegate->matrix->layout.blocks->context;
+  ndls_context *const context = delegate->context;
   if (is_ordered(delegate))
     NDLS_TRY(ndls_attach_ordering(delegate->system->space, delegate->matrix, delegate->mat));
   passing_defaults *added = NULL;
@@ -246,7 +247,7 @@ static PetscErrorCode find_failure(PC pc, PCFailedReason *reason) {
 
 ndls_status ndls_delegate_update(void *state) {
   ndls_delegate *const delegate = state;
-  ndls_context *const context = delegate->matrix->layout.blocks->context;
+  ndls_context *const context = delegate->context;
   const bool is_first = !delegate->pc;
   if (is_first) NDLS_TRY(plan_memory(delegate));
   const bool triangular =
@@ -286,7 +287,8 @@ static ndls_status create_direct(ndls_preconditioner *p) {
 }
 
 static ndls_status update_direct(void *state) {
-  NDLS_TRY(ndls_system_need_matrix(((ndls_delegate *)state)->system));
+  ndls_linear_system *const system = ((ndls_delegate *)state)->system;
+  NDLS_TRY(system->operations->need_matrix(system));
   return ndls_delegate_update(state);
 }
 

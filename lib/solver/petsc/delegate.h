@@ -16,8 +16,9 @@ typedef enum ndls_delegate_kind {
 typedef struct ndls_delegate {
   ndls_delegate_kind kind;
   const ndls_matrix *matrix;
-  const ndls_cloud *cloud; /* for GAMG */
-  ndls_system *system;     /* for the direct solver */
+  const ndls_cloud *cloud;    /* for GAMG */
+  ndls_linear_system *system; /* for the direct solver */
+  ndls_context *context;
   Mat mat;
   PC pc;
   Vec in, out;
@@ -25,7 +26,7 @@ typedef struct ndls_delegate {
   ndls_factor_memory memory; /* for a large direct solver, from before its first update */
 } ndls_delegate;
 
-/* Follows the setting of the fields before `mat`. The delegate must stay at its address while
+/* Follows the setting of the fields before `context`. The delegate must stay at its address while
  * `pool` lives. */
 ndls_status ndls_delegate_init(ndls_pool *pool, ndls_delegate *delegate);
 
