@@ -10,12 +10,29 @@
  * would do too, and as a last resort. */
 static const double SHARE_BY_CHOICE = 0.25, SHARE_IN_NEED = 0.75;
 
-/* Whether the library's own factorization would serve, and not PETSc's. On more ranks its interface
- * is too large. */
+/* Nested dissection of a square and of a cube with n unknowns takes about so many products. */
+static double usual_products(int32_t dimension, double n) {
+  return dimension == 2 ? 40 * n * sqrt(n) : 12 * n * n;
+}
+
+/* PETSc's factorization partitions the graph, and so wins where planes cut a mesh badly. In 3D that
+ * shows sooner, and most on large meshes. It also wins where the interface, which every rank
+ * factorizes, takes thrice the work of a rank's own fronts and more than a trifle. */
+bool ndls_prefers_fronts(const ndls_space *space, double products, double interface) {
+  const double excess_2d = 3.75, excess_3d = 2, most_in_3d = 3e10, trifle = 1e9;
+  const int32_t d = space->mesh->dimension;
+  const double usual = usual_products(d, (double)space->unknowns.halo.total);
+  return products <= (d == 2 ? excess_2d * usual : fmin(excess_3d * usual, most_in_3d)) &&
+         pow(interface, 3) / 6 < fmax(3 * products, trifle);
+}
+
+/* That rule before there is a plan, for a square or a cube that the ranks share evenly. */
 static bool expects_fronts(const ndls_space *space) {
-  enum { MOST_RANKS = 4, MOST_UNKNOWNS_IN_3D = 50000 };
-  return space->object.context->rank_count <= MOST_RANKS &&
-         (space->mesh->dimension == 2 || space->unknowns.halo.total <= MOST_UNKNOWNS_IN_3D);
+  const double per_cut = 1.85; /* times n^(1 − 1/d): the unknowns on a rough cut across it */
+  const int32_t d = space->mesh->dimension, ranks = space->object.context->rank_count;
+  const double n = (double)space->unknowns.halo.total, cuts = d * (pow(ranks, 1.0 / d) - 1);
+  return ndls_prefers_fronts(space, usual_products(d, n / ranks),
+                             cuts * per_cut * pow(n, 1 - 1.0 / d));
 }
 
 /* A bit for each. */
@@ -99,8 +116,10 @@ static multigrid_cost cost_of_multigrid(const ndls_space *space, double n, bool 
   return cost;
 }
 
-static ndls_status weigh_factor(const ndls_space *space, double entries,
-                                ndls_factor_memory *memory) {
+ndls_status ndls_estimate_petsc_factor(const ndls_linear_system *system,
+                                       ndls_factor_memory *memory) {
+  const ndls_space *const space = system->space;
+  double entries = ndls_system_entries(system);
   ndls_context *const context = space->object.context;
   /* Measured: MUMPS needs more than CHOLMOD, and PETSc and it each hold the entries and indices. */
   const double parallel_excess = 1.6, input_per_entry = 32;
@@ -115,17 +134,15 @@ static ndls_status weigh_factor(const ndls_space *space, double entries,
                                  .for_input = input_per_entry * most[0],
                                  .for_analysis = analysis_per_entry * entries,
                                  .available = -most[1]};
+  if (!system->matrix.values) memory->needed += sizeof(double) * most[0];
   return NDLS_OK;
 }
 
-ndls_status ndls_weigh_factor(const ndls_space *space, const ndls_matrix *matrix,
-                              ndls_factor_memory *memory) {
-  return weigh_factor(space, (double)matrix->value_first[matrix->blocks.row_count], memory);
-}
-
-ndls_status ndls_find_least_memory(ndls_context *context, double *bytes) {
-  *bytes = ndls_available_memory(context);
-  return ndls_allreduce(context, bytes, 1, MPI_DOUBLE, MPI_MIN);
+ndls_status ndls_compare_memory(ndls_context *context, double needed, ndls_factor_memory *memory) {
+  double most[2] = {needed, -ndls_available_memory(context)};
+  NDLS_TRY(ndls_allreduce(context, most, 2, MPI_DOUBLE, MPI_MAX));
+  *memory = (ndls_factor_memory){.needed = most[0], .available = -most[1]};
+  return NDLS_OK;
 }
 
 ndls_status ndls_fail_for_factor(ndls_context *context, const ndls_factor_memory *memory) {
@@ -134,23 +151,6 @@ ndls_status ndls_fail_for_factor(ndls_context *context, const ndls_factor_memory
                    "%.0f MB are available; the multigrid solver needs far less",
                    memory->needed / 1e6, context->rank_count > 1 ? " on each rank" : "",
                    memory->available / 1e6);
-}
-
-/* `entries` are this rank's. */
-static ndls_status foresee_memory(const ndls_linear_system *system, double entries,
-                                  ndls_factor_memory *memory) {
-  const ndls_space *const space = system->space;
-  ndls_context *const context = space->object.context;
-  if (expects_fronts(space)) {
-    *memory =
-        (ndls_factor_memory){.needed = fronts_bytes(space->mesh->dimension, context->rank_count,
-                                                    (double)space->unknowns.halo.total)};
-    return ndls_find_least_memory(context, &memory->available);
-  }
-  NDLS_TRY(weigh_factor(space, entries, memory));
-  NDLS_TRY(ndls_allreduce(context, &entries, 1, MPI_DOUBLE, MPI_MAX));
-  if (!system->matrix.values) memory->needed += sizeof(double) * entries;
-  return NDLS_OK;
 }
 
 ndls_status ndls_forecast_solvers(const ndls_linear_system *system, ndls_forecast *forecast) {
@@ -162,14 +162,17 @@ ndls_status ndls_forecast_solvers(const ndls_linear_system *system, ndls_forecas
   if (n <= NDLS_SMALL_SYSTEM) return NDLS_OK;
   double entries = ndls_system_entries(system);
   ndls_factor_memory memory;
-  NDLS_TRY(foresee_memory(system, entries, &memory));
+  const bool by_fronts = expects_fronts(space);
+  NDLS_TRY(by_fronts
+               ? ndls_compare_memory(context, fronts_bytes(d, context->rank_count, n), &memory)
+               : ndls_estimate_petsc_factor(system, &memory));
   NDLS_TRY(ndls_allreduce(context, &entries, 1, MPI_DOUBLE, MPI_SUM));
   int64_t vote = system->degeneracy_vote;
   NDLS_TRY(ndls_allreduce(context, &vote, 1, MPI_INT64_T, MPI_SUM));
   const multigrid_cost multigrid = cost_of_multigrid(space, n, vote > 0);
-  const double cost = (expects_fronts(space) ? fronts_nanoseconds : petsc_nanoseconds)(
-                          d, context->rank_count, n, entries) /
-                      (n * multigrid.nanoseconds);
+  const double cost =
+      (by_fronts ? fronts_nanoseconds : petsc_nanoseconds)(d, context->rank_count, n, entries) /
+      (n * multigrid.nanoseconds);
   const bool pays = cost < multigrid.set_up + multigrid.usual &&
                     memory.needed < SHARE_BY_CHOICE * memory.available;
   /* A run that is far slower than usual goes on slowing down, so its own forecast is too kind. */

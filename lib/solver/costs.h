@@ -21,12 +21,14 @@ typedef struct ndls_factor_memory {
   double available;    /* on the rank that has least */
 } ndls_factor_memory;
 
-/* Collective. `matrix` is that of the system on `space`. */
-ndls_status ndls_weigh_factor(const ndls_space *space, const ndls_matrix *matrix,
-                              ndls_factor_memory *memory);
+/* Whether the library's own factorization is to be used, and not PETSc's, if it takes at most so
+ * many `products` on a rank and the ranks share `interface` unknowns. */
+bool ndls_prefers_fronts(const ndls_space *space, double products, double interface);
 
-/* Collective. The bytes that the rank with the least may still use. */
-ndls_status ndls_find_least_memory(ndls_context *context, double *bytes);
+/* Collective. These fill `memory`: for PETSc's factorization, and from what this rank needs. */
+ndls_status ndls_estimate_petsc_factor(const ndls_linear_system *system,
+                                       ndls_factor_memory *memory);
+ndls_status ndls_compare_memory(ndls_context *context, double needed, ndls_factor_memory *memory);
 
 /* Records that the factor does not fit. */
 ndls_status ndls_fail_for_factor(ndls_context *context, const ndls_factor_memory *memory);

@@ -26,7 +26,7 @@ typedef struct ndls_preconditioner_operations {
 } ndls_preconditioner_operations;
 
 extern const ndls_preconditioner_operations ndls_multigrid_operations, ndls_gamg_operations,
-    ndls_field_cycle_operations, ndls_direct_operations, ndls_delegate_operations;
+    ndls_field_cycle_operations, ndls_direct_operations;
 
 struct ndls_preconditioner {
   ndls_object object;

@@ -7,7 +7,7 @@
 
 static bool used_fronts(const ndls_problem *problem) {
   return ndls_problem_report(problem)->solver == NDLS_SOLVER_DIRECT &&
-         problem->krylov->preconditioner->operations != &ndls_delegate_operations;
+         problem->krylov->preconditioner->operations->apply == ndls_fronts_solve;
 }
 
 static ndls_solution *factorize(ndls_problem *problem, const char *options) {

@@ -44,18 +44,3 @@ ndls_status ndls_fronts_plan(ndls_pool *pool, const ndls_linear_system *system, 
   }
   return NDLS_OK;
 }
-
-double ndls_fronts_bytes(const ndls_fronts *s) {
-  const int64_t cells = s->waiting_cells * ndls_update_size(ndls_cell_size(s->system->space));
-  return sizeof(double) * ((double)ndls_panel_size(s->interface.pivots, 0) +
-                           (double)(s->panel_first[s->order.front_count] + s->stack_size + cells));
-}
-
-ndls_status ndls_fronts_allocate(ndls_pool *pool, ndls_fronts *s) {
-  NDLS_ALLOCATE(pool, s->panels, s->panel_first[s->order.front_count]);
-  NDLS_ALLOCATE(pool, s->interface.values, ndls_panel_size(s->interface.pivots, 0));
-  NDLS_ALLOCATE(pool, s->x, s->system->layout.unknowns->count);
-  NDLS_ALLOCATE(pool, s->gathered, s->tallest);
-  NDLS_ALLOCATE(pool, s->sums, s->tallest);
-  return NDLS_OK;
-}

@@ -34,11 +34,6 @@ static inline ndls_panel ndls_panel_of(const ndls_fronts *fronts, int32_t f) {
 ndls_status ndls_fronts_plan(ndls_pool *pool, const ndls_linear_system *system,
                              ndls_fronts *fronts);
 
-/* What this rank needs for the factor and while it computes that. */
-double ndls_fronts_bytes(const ndls_fronts *fronts);
-
-ndls_status ndls_fronts_allocate(ndls_pool *pool, ndls_fronts *fronts);
-
 /* Collective. Those of a preconditioner, whose state is the fronts. */
 ndls_status ndls_fronts_factorize(void *state);
 PetscErrorCode ndls_fronts_solve(const void *state, const double *b, double *x);

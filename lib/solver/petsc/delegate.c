@@ -12,7 +12,6 @@
 #include "solver/petsc/export.h"
 #include "solver/petsc/options.h"
 #include "solver/petsc/ordering.h"
-#include "solver/preconditioner.h"
 
 #if defined(PETSC_HAVE_MUMPS)
 #define PARALLEL_CHOLESKY MATSOLVERMUMPS
@@ -197,7 +196,7 @@ static ndls_status fail_for_memory(const ndls_delegate *delegate) {
 static ndls_status plan_memory(ndls_delegate *delegate) {
   ndls_context *const context = delegate->context;
   if (is_large_factor(delegate)) {
-    NDLS_TRY(ndls_weigh_factor(delegate->system->space, delegate->matrix, &delegate->memory));
+    NDLS_TRY(ndls_estimate_petsc_factor(delegate->system, &delegate->memory));
     const ndls_factor_memory *const memory = &delegate->memory;
     if (memory->for_input + memory->for_analysis > memory->available)
       return fail_for_memory(delegate);
@@ -249,6 +248,7 @@ ndls_status ndls_delegate_update(void *state) {
   ndls_delegate *const delegate = state;
   ndls_context *const context = delegate->context;
   const bool is_first = !delegate->pc;
+  if (delegate->system) NDLS_TRY(delegate->system->operations->need_matrix(delegate->system));
   if (is_first) NDLS_TRY(plan_memory(delegate));
   const bool triangular =
       delegate->kind == NDLS_DELEGATE_DIRECT && !is_replicated(delegate) && !delegate->lacks_blas;
@@ -277,20 +277,3 @@ PetscErrorCode ndls_delegate_apply(const void *state, const double *b, double *x
   PetscCall(VecResetArray(delegate->out));
   return code;
 }
-
-static ndls_status create_direct(ndls_preconditioner *p) {
-  ndls_delegate *direct = NULL;
-  NDLS_ALLOCATE(&p->object.pool, direct, 1);
-  *direct = (ndls_delegate){NDLS_DELEGATE_DIRECT, &p->system->matrix, .system = p->system};
-  p->state = direct;
-  return ndls_delegate_init(&p->object.pool, direct);
-}
-
-static ndls_status update_direct(void *state) {
-  ndls_linear_system *const system = ((ndls_delegate *)state)->system;
-  NDLS_TRY(system->operations->need_matrix(system));
-  return ndls_delegate_update(state);
-}
-
-const ndls_preconditioner_operations ndls_delegate_operations = {
-    create_direct, update_direct, ndls_delegate_apply, .update_cost = {8, 20}};
