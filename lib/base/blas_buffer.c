@@ -3,7 +3,6 @@
 #include <dlfcn.h>
 #include <math.h>
 #include <petscsys.h>
-#include <string.h>
 
 #include "base/memory_limit.h"
 
@@ -34,10 +33,8 @@ ndls_status ndls_map_blas_buffer(ndls_context *context) {
         "out of memory: OpenBLAS needs %.0f MB for this solver, and ulimit leaves %.0f MB",
         buffer_bytes / 1e6, room / 1e6);
   }
-  void *const symbol = dlsym(RTLD_DEFAULT, "dtrsm_");
-  if (!symbol) return NDLS_OK;
-  triangular_solve *solve = NULL;
-  memcpy(&solve, &symbol, sizeof symbol); /* ISO C has no such cast */
+  triangular_solve *const solve = __extension__(triangular_solve *) dlsym(RTLD_DEFAULT, "dtrsm_");
+  if (!solve) return NDLS_OK;
   const PetscBLASInt size = 1;
   const double one = 1;
   double x = 1;

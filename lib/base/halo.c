@@ -72,15 +72,13 @@ ndls_status ndls_halo_update(const ndls_halo *halo, void *items, size_t size) {
   if (!halo->forest) return NDLS_OK;
   NDLS_CHECKPOINT(halo->context);
   /* PETSc would reuse a derived type of one int for a later reduction, which MPI refuses. */
-  if (size == sizeof(int)) {
-    return ndls_petsc_status(halo->context,
-                             NDLS_CATCH_PETSC(broadcast(halo, MPI_INT, size, items)));
+  MPI_Datatype type = MPI_INT;
+  if (size != sizeof(int)) {
+    NDLS_MPI(halo->context, MPI_Type_contiguous((int)(size / sizeof(int)), MPI_INT, &type));
+    NDLS_MPI(halo->context, MPI_Type_commit(&type));
   }
-  MPI_Datatype type = MPI_DATATYPE_NULL;
-  NDLS_MPI(halo->context, MPI_Type_contiguous((int)(size / sizeof(int)), MPI_INT, &type));
-  NDLS_MPI(halo->context, MPI_Type_commit(&type));
   const int code = NDLS_CATCH_PETSC(broadcast(halo, type, size, items));
-  MPI_Type_free(&type);
+  if (size != sizeof(int)) MPI_Type_free(&type);
   return ndls_petsc_status(halo->context, code);
 }
 

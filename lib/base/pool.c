@@ -6,15 +6,11 @@
 #include "base/error.h"
 
 /* AddressSanitizer must see every block, and know where it ends. */
-#if defined(__has_feature)
-#if __has_feature(address_sanitizer)
+#ifndef __has_feature
+#define __has_feature(name) 0 /* NOLINT(bugprone-reserved-identifier) */
+#endif
+#if defined(__SANITIZE_ADDRESS__) || __has_feature(address_sanitizer)
 #define SANITIZED true
-#endif
-#endif
-#if defined(__SANITIZE_ADDRESS__) && !defined(SANITIZED)
-#define SANITIZED true
-#endif
-#ifdef SANITIZED
 #include <sanitizer/asan_interface.h>
 #else
 #define SANITIZED false

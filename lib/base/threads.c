@@ -5,7 +5,6 @@
 #include <mpi.h>
 #include <stdbool.h>
 #include <stdlib.h>
-#include <string.h>
 
 /* A number that another library keeps. */
 typedef struct setting {
@@ -20,12 +19,9 @@ static struct {
 } process;
 
 static setting find_setting(const char *getter, const char *setter) {
-  void *const get = dlsym(RTLD_DEFAULT, getter), *const set = dlsym(RTLD_DEFAULT, setter);
-  setting found = {0};
-  if (!get || !set) return found;
-  memcpy(&found.get, &get, sizeof get); /* ISO C has no such cast */
-  memcpy(&found.set, &set, sizeof set);
-  return found;
+  const setting found = {.get = __extension__(int (*)(void)) dlsym(RTLD_DEFAULT, getter),
+                         .set = __extension__(void (*)(int)) dlsym(RTLD_DEFAULT, setter)};
+  return found.get && found.set ? found : (setting){0};
 }
 
 /* 0 for a variable that is unset, empty or no number: the BLAS ignores those too. */

@@ -71,10 +71,11 @@ static ndls_status parse_names(ndls_gmsh_file *file) {
   return NDLS_OK;
 }
 
-static ndls_status skip_bounding_entities(ndls_gmsh_input *in) {
-  int32_t count = 0, ignored = 0;
-  NDLS_TRY(ndls_gmsh_count(in, "the number of bounding entities", 1, &count));
-  for (int32_t i = 0; i < count; i++) NDLS_TRY(ndls_gmsh_int(in, "a tag", &ignored));
+/* Passes a list of `*count` entities, with so many tags each. */
+static ndls_status skip_entities(ndls_gmsh_input *in, const char *what, int tags, int32_t *count) {
+  int32_t ignored = 0;
+  NDLS_TRY(ndls_gmsh_count(in, what, tags, count));
+  for (int32_t i = 0; i < tags * *count; i++) NDLS_TRY(ndls_gmsh_int(in, "a tag", &ignored));
   return NDLS_OK;
 }
 
@@ -89,15 +90,6 @@ static ndls_status parse_partitions(ndls_gmsh_file *file, ndls_gmsh_entity *enti
   return NDLS_OK;
 }
 
-/* A file has ghost cells only if there are other partitions for them to come from. */
-static ndls_status parse_ghost_entities(ndls_gmsh_file *file) {
-  int32_t count = 0, ignored = 0;
-  NDLS_TRY(ndls_gmsh_count(&file->in, "the number of ghost entities", 2, &count));
-  for (int32_t i = 0; i < 2 * count; i++) NDLS_TRY(ndls_gmsh_int(&file->in, "a tag", &ignored));
-  if (count > 0) ndls_gmsh_note_partition(file, 0, -1);
-  return NDLS_OK;
-}
-
 static ndls_status parse_bounds(ndls_gmsh_input *in, ndls_gmsh_entity *entity) {
   double bounds[6] = {0};
   for (int i = 0; i < (entity->dimension == 0 ? 3 : 6); i++) {
@@ -109,7 +101,7 @@ static ndls_status parse_bounds(ndls_gmsh_input *in, ndls_gmsh_entity *entity) {
 
 static ndls_status parse_entity(ndls_gmsh_file *file, bool partitioned, ndls_gmsh_entity *entity) {
   ndls_gmsh_input *const in = &file->in;
-  int32_t parent_dimension = entity->dimension, parent = 0;
+  int32_t parent_dimension = entity->dimension, parent = 0, count = 0;
   NDLS_TRY(ndls_gmsh_int(in, "the tag of an entity", &entity->number));
   if (partitioned) {
     NDLS_TRY(ndls_gmsh_int(in, "the dimension of a parent", &parent_dimension));
@@ -129,7 +121,8 @@ static ndls_status parse_entity(ndls_gmsh_file *file, bool partitioned, ndls_gms
   entity->tags = tags;
   /* An interface between partitions has the tags of the cells around it. */
   if (parent_dimension != entity->dimension) entity->tag_count = 0;
-  return entity->dimension > 0 ? skip_bounding_entities(in) : NDLS_OK;
+  return entity->dimension > 0 ? skip_entities(in, "the number of bounding entities", 1, &count)
+                               : NDLS_OK;
 }
 
 static int compare_entities(const void *first, const void *second) {
@@ -151,11 +144,13 @@ int32_t ndls_gmsh_find_entity(const ndls_gmsh_entities *entities, int32_t dimens
 static ndls_status parse_entities(ndls_gmsh_file *file, bool partitioned) {
   ndls_gmsh_input *const in = &file->in;
   NDLS_GMSH_REQUIRE(in, !file->has_elements, "the entities must come before $Elements");
+  int32_t ghosts = 0, counts[4];
   if (partitioned) {
     NDLS_TRY(ndls_gmsh_size(in, "the number of partitions", &file->partition_count));
-    NDLS_TRY(parse_ghost_entities(file));
+    NDLS_TRY(skip_entities(in, "the number of ghost entities", 2, &ghosts));
   }
-  int32_t counts[4];
+  /* A file has ghost cells only if there are other partitions for them to come from. */
+  if (ghosts > 0) ndls_gmsh_note_partition(file, 0, -1);
   for (int d = 0; d < 4; d++)
     NDLS_TRY(ndls_gmsh_count(in, "the number of entities", 5, &counts[d]));
   file->entities.count = counts[0] + counts[1] + counts[2] + counts[3];

@@ -3,11 +3,11 @@
 
 #include <inttypes.h>
 #include <math.h>
-#include <string.h>
 
 #include "base/parallel.h"
 #include "base/runtime.h"
 #include "io/gmsh/high_order.h"
+#include "mesh/table.h"
 
 static ndls_status find_dimension(ndls_gmsh_file *file, int32_t *dimension) {
   ndls_gmsh_input *const in = &file->in;
@@ -96,14 +96,11 @@ static ndls_status read_file(ndls_context *context, const char *path, bool curve
   return NDLS_OK;
 }
 
-static void sort_corners(const ndls_gmsh_simplices *cells, int32_t width, int32_t cell,
-                         int32_t sorted[4]) {
-  sorted[3] = 0;
+static void sort_corners(const int32_t *corners, int32_t width, int64_t *sorted) {
   for (int32_t v = 0; v < width; v++) {
-    const int32_t corner = cells->corners[cell * width + v];
     int32_t place = v;
-    for (; place > 0 && sorted[place - 1] > corner; place--) sorted[place] = sorted[place - 1];
-    sorted[place] = corner;
+    for (; place > 0 && sorted[place - 1] > corners[v]; place--) sorted[place] = sorted[place - 1];
+    sorted[place] = corners[v];
   }
 }
 
@@ -111,26 +108,23 @@ static void sort_corners(const ndls_gmsh_simplices *cells, int32_t width, int32_
  * corners of c. A repeat within one group stays its own original, for the builder to refuse. */
 static ndls_status find_originals(ndls_context *context, const ndls_gmsh_simplices *cells,
                                   int32_t width, int32_t *originals) {
-  const uint64_t size = 2 * (uint64_t)cells->count;
-  int32_t *table = NULL; /* cells plus 1 */
-  NDLS_SCRATCH(context, table, (int64_t)size);
+  const ndls_mark mark = ndls_scratch_mark(context);
+  int64_t *keys = NULL;
+  int32_t *repeats = NULL; /* the next cell with the same corners, or 0 */
+  ndls_table table;
+  NDLS_SCRATCH(context, keys, (int64_t)cells->count * width);
+  NDLS_SCRATCH(context, repeats, cells->count);
+  for (int32_t i = 0; i < cells->count * width; i += width)
+    sort_corners(cells->corners + i, width, keys + i);
+  NDLS_TRY(ndls_table_create(context, cells->count, keys, width, width, &table));
   for (int32_t c = 0; c < cells->count; c++) {
-    int32_t key[4], other_key[4];
-    sort_corners(cells, width, c, key);
-    uint64_t slot = 0;
-    for (int v = 0; v < 4; v++) slot = (slot + (uint64_t)key[v]) * UINT64_C(0x9E3779B97F4A7C15);
-    bool is_duplicate = false;
-    originals[c] = c;
-    for (slot = (slot >> 32) * size >> 32; table[slot] && !is_duplicate; slot = (slot + 1) % size) {
-      const int32_t other = table[slot] - 1;
-      sort_corners(cells, width, other, other_key);
-      if (memcmp(key, other_key, sizeof key) != 0) continue;
-      is_duplicate = cells->owners[other] == cells->owners[c];
-      originals[c] = is_duplicate ? c : originals[other];
+    originals[c] = ndls_table_find(&table, keys + c * width);
+    for (int32_t other = originals[c]; other != c && originals[c] != c; other = repeats[other]) {
+      if (cells->owners[other] == cells->owners[c]) originals[c] = c;
+      if (repeats[other] == 0) repeats[other] = c;
     }
-    if (!is_duplicate) table[slot] = c + 1;
   }
-  ndls_pool_free(&context->scratch, table);
+  ndls_scratch_release(context, mark);
   return NDLS_OK;
 }
 
@@ -224,10 +218,6 @@ static ndls_status fill_builder(ndls_gmsh_file *file, int32_t dimension,
   return NDLS_OK;
 }
 
-static ndls_status curve(const ndls_mesh_builder *builder, const void *cells, ndls_mesh *mesh) {
-  return ndls_gmsh_curve(cells, builder, mesh);
-}
-
 ndls_status ndls_gmsh_read(ndls_context *context, const char *path, bool curved, ndls_mesh **mesh) {
   ndls_gmsh_file file = {0};
   int32_t dimension = 2;
@@ -243,7 +233,7 @@ ndls_status ndls_gmsh_read(ndls_context *context, const char *path, bool curved,
                                    .node_numbers = file.nodes.numbers,
                                    .element_numbers = cells->numbers,
                                    .element_lines = file.in.binary ? NULL : cells->offsets,
-                                   .finish = curved ? curve : NULL,
+                                   .finish = curved ? ndls_gmsh_curve : NULL,
                                    .user = cells};
   NDLS_TRY(ndls_mesh_build(builder, &source, mesh));
   if (curved && cells->high_order_count == 0) {

@@ -15,10 +15,6 @@ static bool starts_member(const unsigned char *at, const char *end) {
   return end - (const char *)at >= 2 && at[0] == 0x1F && at[1] == 0x8B;
 }
 
-bool ndls_gmsh_is_gzip(const ndls_gmsh_input *in) {
-  return starts_member((const unsigned char *)in->start, in->end);
-}
-
 /* With its memory in the scratch, a stream needs no end. */
 static void *allocate(void *pool, unsigned count, unsigned size) {
   return ndls_pool_allocate(pool, count, size);
@@ -58,6 +54,7 @@ static ndls_status fail_to_inflate(const ndls_gmsh_input *in, const z_stream *st
 }
 
 ndls_status ndls_gmsh_gunzip(ndls_gmsh_input *in) {
+  if (!starts_member((const unsigned char *)in->start, in->end)) return NDLS_OK;
   z_stream stream = {.next_in = (const unsigned char *)in->start,
                      .zalloc = allocate,
                      .zfree = release,

@@ -104,15 +104,14 @@ static void fill_patches(const reading *from) {
             folded, place.text);
 }
 
-ndls_status ndls_gmsh_curve(const ndls_gmsh_simplices *cells, const ndls_mesh_builder *builder,
-                            ndls_mesh *mesh) {
+ndls_status ndls_gmsh_curve(const ndls_mesh_builder *builder, const void *cells, ndls_mesh *mesh) {
   const reading from = {cells, builder->coordinates, mesh};
   const int32_t corners = mesh->dimension + 1;
   ndls_curves curves = {0};
-  for (int32_t i = 0; cells->order > 1 && i < mesh->cell_count * corners; i++) {
+  for (int32_t i = 0; from.cells->order > 1 && i < mesh->cell_count * corners; i++) {
     if (!ndls_facet_is_on_boundary(mesh, i / corners, i % corners)) continue;
     NDLS_TRY(mark_if_curved(&from, i / corners, i % corners));
-    if (mesh->cell_data[i / corners].curved) curves.degree = cells->order;
+    if (mesh->cell_data[i / corners].curved) curves.degree = from.cells->order;
   }
   NDLS_TRY(ndls_broadcast(ndls_context_of(mesh), &curves.degree, sizeof curves.degree));
   if (curves.degree == 0) return NDLS_OK;

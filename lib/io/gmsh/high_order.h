@@ -6,8 +6,7 @@
 #include "mesh/input/builder.h"
 
 /* Collective. Curves the boundary facets that are not flat. The mesh is still whole on rank 0,
- * which alone has the `cells`, and its origins are indices into them and the builder's vertices. */
-ndls_status ndls_gmsh_curve(const ndls_gmsh_simplices *cells, const ndls_mesh_builder *builder,
-                            ndls_mesh *mesh);
+ * which alone has the simplices `cells`. Its origins index those and the builder's vertices. */
+ndls_status ndls_gmsh_curve(const ndls_mesh_builder *builder, const void *cells, ndls_mesh *mesh);
 
 #endif

@@ -1,4 +1,5 @@
 /* Files that are well formed, but hold only a part of what was meshed. */
+#include <limits.h>
 #include <stdio.h>
 #include <string.h>
 #include <unistd.h>
@@ -14,28 +15,15 @@ void ndls_gmsh_note_partition(ndls_gmsh_file *file, int32_t dimension, int32_t p
   if (seen->first != partition) seen->several = true;
 }
 
-/* Gmsh calls the pieces NAME_1.msh, NAME_2.msh and so on. Gives the place of the number, or NULL.
- */
-static const char *find_piece_number(const char *path, int32_t partition, const char **rest) {
-  char number[16];
+/* Gmsh calls the pieces NAME_1.msh, NAME_2.msh and so on. The first counts if the second exists. */
+static bool is_named_as_piece(const char *path, int32_t partition) {
+  char number[16], second[PATH_MAX];
   const int length = snprintf(number, sizeof number, "_%d", partition);
   const char *const place = strrchr(path, '_');
-  if (!place || strncmp(place, number, (size_t)length) != 0) return NULL;
-  *rest = place + length;
-  return **rest == '.' || **rest == '\0' ? place + 1 : NULL;
-}
-
-static ndls_status is_named_as_piece(const ndls_gmsh_input *in, int32_t partition, bool *named) {
-  const char *rest = NULL;
-  const char *const number = find_piece_number(in->path, partition, &rest);
-  *named = number != NULL;
-  if (!number || partition > 1) return NDLS_OK;
-  char *second = NULL;
-  NDLS_SCRATCH(in->context, second, (int64_t)strlen(in->path) + 1);
-  memcpy(second, in->path, strlen(in->path) + 1);
-  second[number - in->path] = '2';
-  *named = access(second, F_OK) == 0;
-  return NDLS_OK;
+  if (!place || strncmp(place, number, (size_t)length) != 0) return false;
+  if (place[length] != '.' && place[length] != '\0') return false;
+  (void)snprintf(second, sizeof second, "%.*s_2%s", (int)(place - path), path, place + length);
+  return partition > 1 || access(second, F_OK) == 0;
 }
 
 ndls_status ndls_gmsh_require_whole(const ndls_gmsh_file *file) {
@@ -44,8 +32,7 @@ ndls_status ndls_gmsh_require_whole(const ndls_gmsh_file *file) {
   const int32_t own = file->partitions[dimension].first;
   if (own == 0 || file->partitions[dimension].several || file->partition_count == 1) return NDLS_OK;
   /* A whole mesh too may lie in one partition, so a refusal needs a trace of the others. */
-  bool has_others = false;
-  NDLS_TRY(is_named_as_piece(&file->in, own, &has_others));
+  bool has_others = is_named_as_piece(file->in.path, own);
   for (int32_t d = 0; d < dimension; d++) {
     const ndls_gmsh_partitions *const seen = &file->partitions[d];
     has_others = has_others || seen->several || (seen->first != 0 && seen->first != own);

@@ -7,8 +7,6 @@
 #include <string.h>
 #include <sys/stat.h>
 
-static void close_file(void *file) { (void)fclose(file); }
-
 static ndls_status fail_to_read(const ndls_gmsh_input *in, const char *reason) {
   return NDLS_FAIL(in->context, NDLS_ERROR_FILE, "cannot read %s: %s", in->path, reason);
 }
@@ -19,15 +17,13 @@ static ndls_status load(ndls_gmsh_input *in) {
   if (!S_ISREG(facts.st_mode)) return fail_to_read(in, "it is not a regular file");
   char *bytes = NULL;
   NDLS_SCRATCH(in->context, bytes, facts.st_size + 1);
-  const ndls_mark mark = ndls_scratch_mark(in->context);
   FILE *const file = fopen(in->path, "rb");
   if (!file) return fail_to_read(in, strerror(errno));
-  NDLS_TRY(ndls_pool_defer(&in->context->scratch, close_file, file));
   in->start = in->at = in->last = bytes;
   in->end = bytes + fread(bytes, 1, (size_t)facts.st_size, file);
-  if (ferror(file)) return fail_to_read(in, strerror(errno));
-  ndls_scratch_release(in->context, mark);
-  return NDLS_OK;
+  const ndls_status status = ferror(file) ? fail_to_read(in, strerror(errno)) : NDLS_OK;
+  (void)fclose(file);
+  return status;
 }
 
 static char *put_utf8(char *out, uint32_t code) {
@@ -70,7 +66,7 @@ static bool comes_next(const ndls_gmsh_input *in, const char *text) {
 ndls_status ndls_gmsh_open(ndls_context *context, const char *path, ndls_gmsh_input *in) {
   *in = (ndls_gmsh_input){.context = context, .path = path};
   NDLS_TRY(load(in));
-  if (ndls_gmsh_is_gzip(in)) NDLS_TRY(ndls_gmsh_gunzip(in));
+  NDLS_TRY(ndls_gmsh_gunzip(in));
   if (comes_next(in, "\xFF\xFE")) return decode_utf16(in, 1);
   if (comes_next(in, "\xFE\xFF")) return decode_utf16(in, 0);
   if (comes_next(in, "\xEF\xBB\xBF")) in->at += 3;

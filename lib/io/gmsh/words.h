@@ -20,8 +20,7 @@ typedef struct ndls_gmsh_input {
 /* Loads the file into scratch memory: unpacked, and as UTF-8 if it is marked as Unicode. */
 ndls_status ndls_gmsh_open(ndls_context *context, const char *path, ndls_gmsh_input *in);
 
-/* Whether the loaded bytes are compressed, and the call that replaces them by their content. */
-bool ndls_gmsh_is_gzip(const ndls_gmsh_input *in);
+/* Replaces the loaded bytes by their content, if they are compressed. */
 ndls_status ndls_gmsh_gunzip(ndls_gmsh_input *in);
 
 /* Frees that memory ahead of the scratch. */

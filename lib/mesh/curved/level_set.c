@@ -105,14 +105,6 @@ typedef struct descent {
   bool has_landed;
 } descent;
 
-/* The place of a level set among those of a point, or -1. */
-static int32_t place_of(const ndls_landing *point, int32_t level_set) {
-  for (int32_t k = 0; k < point->count; k++) {
-    if (point->level_sets[k] == level_set) return k;
-  }
-  return -1;
-}
-
 /* Central differences are enough to show Newton's method the way. */
 static ndls_status linearize(const ndls_mesh *mesh, int32_t level_set, int32_t count,
                              const ndls_landing *points, descent *states) {
@@ -122,7 +114,7 @@ static ndls_status linearize(const ndls_mesh *mesh, int32_t level_set, int32_t c
   batch stencils;
   stencils.count = 0;
   for (int32_t p = 0; p < count; p++) {
-    if (states[p].has_landed || place_of(&points[p], level_set) < 0) continue;
+    if (states[p].has_landed || ndls_level_set_place(&points[p], level_set) < 0) continue;
     steps[p] = round_step(STEP * points[p].size + noise_at(set, points[p].x) / STEP);
     add_stencil(mesh, &points[p], 0, 0, &stencils);
     add_stencil(mesh, &points[p], 1, steps[p], &stencils);
@@ -131,7 +123,7 @@ static ndls_status linearize(const ndls_mesh *mesh, int32_t level_set, int32_t c
   const double *value = stencils.values;
   for (int32_t p = 0; p < count; p++) {
     if (steps[p] == 0) continue;
-    const int32_t k = place_of(&points[p], level_set);
+    const int32_t k = ndls_level_set_place(&points[p], level_set);
     states[p].values[k] = *value++;
     for (int32_t i = 0; i < mesh->dimension; i++, value += 2)
       states[p].gradients[k][i] = (value[0] - value[1]) / (2 * steps[p]);
@@ -251,7 +243,7 @@ static ndls_status find_normals(const ndls_mesh *mesh, int32_t level_set, int32_
   const ndls_level_set *const set = &mesh->curves.level_sets[level_set];
   double errors[GROUP_SIZE], step = round_step(FIRST_STEP * set->extent);
   for (int32_t p = 0; p < count; p++)
-    errors[p] = place_of(&points[p], level_set) == 0 ? INFINITY : 0;
+    errors[p] = ndls_level_set_place(&points[p], level_set) == 0 ? INFINITY : 0;
   for (int32_t attempt = 0; attempt < ATTEMPTS; attempt++, step /= SHRINKAGE) {
     int32_t open[GROUP_SIZE], open_count = 0;
     batch stencils = {0};

@@ -34,6 +34,14 @@ typedef struct ndls_landing {
   int32_t count, level_sets[3];
 } ndls_landing;
 
+/* The place of a level set among those of a point, or -1. */
+static inline int32_t ndls_level_set_place(const ndls_landing *point, int32_t level_set) {
+  for (int32_t k = 0; k < point->count; k++) {
+    if (point->level_sets[k] == level_set) return k;
+  }
+  return -1;
+}
+
 /* The point x of a facet that follows a level set, free in all directions. */
 ndls_landing ndls_facet_landing(const ndls_mesh *mesh, int32_t cell, int32_t facet,
                                 const double x[3]);

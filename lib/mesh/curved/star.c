@@ -153,13 +153,6 @@ ndls_freedom ndls_star_freedom(int32_t dimension, ndls_star star) {
   return is_fixed ? (ndls_freedom){0} : found.freedom;
 }
 
-static void add_level_set(ndls_landing *point, int32_t level_set) {
-  for (int32_t k = 0; k < point->count; k++) {
-    if (point->level_sets[k] == level_set) return;
-  }
-  if (point->count < 3) point->level_sets[point->count++] = level_set;
-}
-
 ndls_landing ndls_star_landing(const ndls_mesh *mesh, ndls_star star) {
   const int32_t d = mesh->dimension;
   ndls_landing point = {.freedom = find_walls(d, star).freedom};
@@ -170,9 +163,10 @@ ndls_landing ndls_star_landing(const ndls_mesh *mesh, ndls_star star) {
       if (v == cell->slot || !(cell->data.curved >> v & 1)) continue;
       point.size = fmax(point.size, ndls_facet_between(d, &cell->before, v).size);
       const int32_t label = cell->data.facet_labels[v], level_set = ndls_level_set_of(mesh, label);
-      if (level_set < 0) continue;
+      if (level_set < 0 || point.count == 3 || ndls_level_set_place(&point, level_set) >= 0)
+        continue;
       if (point.count == 0) point.tag = ndls_label_tag(mesh->labels, label);
-      add_level_set(&point, level_set);
+      point.level_sets[point.count++] = level_set;
     }
   }
   return point;
