@@ -58,12 +58,6 @@ void ndls_compact_clear(const ndls_compact *matrix) {
   memset(matrix->words, 0, matrix->starts[matrix->panel_count].word * sizeof *matrix->words);
 }
 
-#if defined(__clang__) || __GNUC__ >= 12
-#define SHUFFLE(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
-#else
-#define SHUFFLE(a, b, ...) __builtin_shuffle(a, b, (integers){__VA_ARGS__})
-#endif
-
 /* Row r of a group of `height` rows. */
 NDLS_INLINE void unpack_row(int64_t height, int64_t r, const uint32_t *group, floats *row) {
   words bits;
@@ -84,14 +78,14 @@ NDLS_INLINE void load_strips(const float *x, const int32_t *at, floats *values) 
 
 /* Lane r of `sums`, for r < 4, becomes the sum of the lanes of p[r]. */
 NDLS_INLINE void sum_lanes(int64_t count, const floats p[4], floats *sums) {
-  const floats low = SHUFFLE(p[0], p[1], 0, 8, 1, 9, 4, 12, 5, 13) +
-                     SHUFFLE(p[0], p[1], 2, 10, 3, 11, 6, 14, 7, 15);
+  const floats low = NDLS_SHUFFLE(p[0], p[1], 0, 8, 1, 9, 4, 12, 5, 13) +
+                     NDLS_SHUFFLE(p[0], p[1], 2, 10, 3, 11, 6, 14, 7, 15);
   const floats high = count <= 2 ? low
-                                 : SHUFFLE(p[2], p[3], 0, 8, 1, 9, 4, 12, 5, 13) +
-                                       SHUFFLE(p[2], p[3], 2, 10, 3, 11, 6, 14, 7, 15);
-  const floats halves =
-      SHUFFLE(low, high, 0, 1, 8, 9, 4, 5, 12, 13) + SHUFFLE(low, high, 2, 3, 10, 11, 6, 7, 14, 15);
-  *sums = halves + SHUFFLE(halves, halves, 4, 5, 6, 7, 0, 1, 2, 3);
+                                 : NDLS_SHUFFLE(p[2], p[3], 0, 8, 1, 9, 4, 12, 5, 13) +
+                                       NDLS_SHUFFLE(p[2], p[3], 2, 10, 3, 11, 6, 14, 7, 15);
+  const floats halves = NDLS_SHUFFLE(low, high, 0, 1, 8, 9, 4, 5, 12, 13) +
+                        NDLS_SHUFFLE(low, high, 2, 3, 10, 11, 6, 7, 14, 15);
+  *sums = halves + NDLS_SHUFFLE(halves, halves, 4, 5, 6, 7, 0, 1, 2, 3);
 }
 
 /* Some rows of a panel, from an even one on. */
@@ -208,18 +202,14 @@ NDLS_INLINE void treat_panels(bool gathers, const ndls_compact *matrix, const fl
   }
 }
 
-NDLS_KERNEL static void gather(const ndls_compact *matrix, const float *x, float *y) {
-  treat_panels(true, matrix, x, y);
-}
-
-NDLS_KERNEL static void scatter(const ndls_compact *matrix, const float *x, float *y) {
-  treat_panels(false, matrix, x, y);
+NDLS_KERNEL static void run(bool gathers, const ndls_compact *matrix, const float *x, float *y) {
+  gathers ? treat_panels(true, matrix, x, y) : treat_panels(false, matrix, x, y);
 }
 
 void ndls_compact_gather(const ndls_compact *matrix, const float *x, float *y) {
-  gather(matrix, x, y);
+  run(true, matrix, x, y);
 }
 
 void ndls_compact_scatter(const ndls_compact *matrix, const float *x, float *y) {
-  scatter(matrix, x, y);
+  run(false, matrix, x, y);
 }

@@ -9,6 +9,7 @@
 
 enum { NDLS_CACHE_LINE = 8 }; /* values */
 
+typedef int64_t ndls_lane_mask __attribute__((vector_size(sizeof(ndls_lanes))));
 typedef double ndls_unaligned_lanes
     __attribute__((vector_size(sizeof(ndls_lanes)), aligned(sizeof(double))));
 #define NDLS_LOAD(address) (*(const ndls_unaligned_lanes *)(address))
@@ -18,19 +19,11 @@ static const double NDLS_ONES_THEN_ZEROS[] = {1, 1, 1, 1, 0, 0, 0, 0};
 #define NDLS_FIRST_LANES(n)                                                                        \
   NDLS_LOAD(NDLS_ONES_THEN_ZEROS + ((n) < NDLS_LANES ? NDLS_LANES - (n) : 0))
 
-static inline int32_t ndls_vectors_for(int32_t height) {
-  return (height + NDLS_LANES - 1) / NDLS_LANES;
-}
-
-/* Calls `body(v, ...)` with the vectors for a height of up to 28 as a constant. */
-#define NDLS_WITH_VECTORS(height, body, ...)                                                       \
-  ((height) <= 4    ? body(1, __VA_ARGS__)                                                         \
-   : (height) <= 8  ? body(2, __VA_ARGS__)                                                         \
-   : (height) <= 12 ? body(3, __VA_ARGS__)                                                         \
-   : (height) <= 16 ? body(4, __VA_ARGS__)                                                         \
-   : (height) <= 20 ? body(5, __VA_ARGS__)                                                         \
-   : (height) <= 24 ? body(6, __VA_ARGS__)                                                         \
-                    : body(7, __VA_ARGS__))
+/* Calls `body(size, ...)`, with a constant for the blocks of an edge and a vertex at degree 2. */
+#define NDLS_WITH_BLOCK_SIZE(size, of_vertex, body, ...)                                           \
+  ((size) == 1             ? body(1, __VA_ARGS__)                                                  \
+   : (size) == (of_vertex) ? body(of_vertex, __VA_ARGS__)                                          \
+                           : body(size, __VA_ARGS__))
 
 /* The place of (i, j) in a lower triangle that goes row by row, or of (j, i). */
 NDLS_INLINE int32_t ndls_triangle_index(int32_t i, int32_t j) {

@@ -35,9 +35,9 @@ static void start_cursors(const ndls_graph *graph) {
   for (int32_t i = 2; i <= graph->row_count; i++) graph->first[i] += graph->first[i - 1];
 }
 
-ndls_status ndls_graph_from_pairs(ndls_context *context, int32_t row_count, int32_t column_count,
+ndls_status ndls_graph_from_pairs(ndls_pool *pool, int32_t row_count, int32_t column_count,
                                   int32_t pair_count, const ndls_pair *pairs, ndls_graph *graph) {
-  NDLS_TRY(ndls_graph_create(&context->scratch, row_count, column_count, pair_count, graph));
+  NDLS_TRY(ndls_graph_create(pool, row_count, column_count, pair_count, graph));
   for (int32_t k = 0; k < pair_count; k++) graph->first[pairs[k].row + 2]++;
   start_cursors(graph);
   for (int32_t k = 0; k < pair_count; k++)

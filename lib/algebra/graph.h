@@ -32,11 +32,11 @@ ndls_status ndls_graph_create(ndls_pool *pool, int32_t row_count, int32_t column
 /* Fails unless `count` entries of a sparse matrix can be indexed on one rank. */
 ndls_status ndls_require_indexable(ndls_context *context, int64_t count);
 
-/* The results of the following lie in scratch memory. */
-
 /* Keeps the order and the repetitions of the pairs. */
-ndls_status ndls_graph_from_pairs(ndls_context *context, int32_t row_count, int32_t column_count,
+ndls_status ndls_graph_from_pairs(ndls_pool *pool, int32_t row_count, int32_t column_count,
                                   int32_t pair_count, const ndls_pair *pairs, ndls_graph *graph);
+
+/* The results of the following lie in scratch memory. */
 
 /* Its rows are ascending. */
 ndls_status ndls_graph_transpose(ndls_context *context, const ndls_graph *graph,

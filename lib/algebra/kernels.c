@@ -18,11 +18,7 @@ typedef struct row {
   const double *values;
 } row;
 
-enum {
-  VECTORS = NDLS_TALLEST_ROW / NDLS_LANES,
-  PREFETCH = 512,       /* values ahead in the matrix: a page, where the processor's own stops */
-  VECTOR_PREFETCH = 192 /* and in the vectors, where the targets drift along with the rows */
-};
+enum { VECTORS = NDLS_TALLEST_ROW / NDLS_LANES };
 
 /* Columns go in strips of up to four, in the direction of the sweep, which keeps the processor's
  * prefetcher on track. A strip is known by its first target. */
@@ -109,7 +105,8 @@ NDLS_INLINE void multiply_columns(int32_t v, int32_t count, int64_t m, const row
   for (int64_t c = 0; c < count; c++) o->w[i->targets[k + c]] -= sums[c];
 }
 
-/* For a height m that fills v vectors, with one reading of each column. */
+/* For a height m that fills v vectors, with one reading of each column. Only v = 1 is common: a
+ * system with taller rows has a product without its matrix. */
 NDLS_INLINE void multiply_row(int32_t v, double sign, int64_t m, const row *i,
                               const ndls_operands *o) {
   ndls_lanes sum[2][VECTORS], own[VECTORS], total[VECTORS];
@@ -174,7 +171,9 @@ NDLS_INLINE int32_t visit_rows(ndls_sweep_kind kind, int32_t m, const ndls_matri
     __builtin_prefetch(values + (backward ? -PREFETCH : PREFETCH));
     __builtin_prefetch(i.targets + (backward ? -PREFETCH : PREFETCH));
     if (kind == NDLS_SWEEP_PRODUCT || kind == NDLS_SWEEP_SUBTRACT_PRODUCT) {
-      NDLS_WITH_VECTORS(m, multiply_row, kind == NDLS_SWEEP_PRODUCT ? 1 : -1, m, &i, o);
+      const double sign = kind == NDLS_SWEEP_PRODUCT ? 1 : -1;
+      m <= NDLS_LANES ? multiply_row(1, sign, m, &i, o)
+                      : multiply_row((m + NDLS_LANES - 1) / NDLS_LANES, sign, m, &i, o);
     } else {
       relax_row(kind, m, &i, o);
     }
@@ -203,15 +202,7 @@ NDLS_INLINE void run_sweep(ndls_sweep_kind kind, const ndls_matrix *matrix, int3
 
 NDLS_KERNEL static void dispatch(const ndls_matrix *matrix, ndls_sweep_kind kind, int32_t first,
                                  int32_t end, const ndls_operands *o) {
-#define RUN_IF(constant)                                                                           \
-  if (kind == (constant)) run_sweep(constant, matrix, first, end, *o)
-  RUN_IF(NDLS_SWEEP_PRODUCT);
-  RUN_IF(NDLS_SWEEP_SUBTRACT_PRODUCT);
-  RUN_IF(NDLS_SWEEP_BACKWARD);
-  RUN_IF(NDLS_SWEEP_BACKWARD_FROM_LOWER);
-  RUN_IF(NDLS_SWEEP_FORWARD);
-  RUN_IF(NDLS_SWEEP_FORWARD_TO_RESIDUAL);
-#undef RUN_IF
+  NDLS_WITH_SWEEP_KIND(kind, run_sweep, matrix, first, end, *o);
 }
 
 void ndls_run_sweep(const ndls_matrix *matrix, ndls_sweep_kind kind, int32_t first, int32_t end,

@@ -37,8 +37,8 @@ static ndls_status receive_pattern(const ndls_layout *layout, const ndls_graph *
   }
   ndls_inbox inbox;
   NDLS_TRY(ndls_exchange(context, count, ranks, pairs, sizeof *pairs, &inbox));
-  return ndls_graph_from_pairs(context, pattern->row_count, pattern->row_count, inbox.count,
-                               inbox.records, received);
+  return ndls_graph_from_pairs(&context->scratch, pattern->row_count, pattern->row_count,
+                               inbox.count, inbox.records, received);
 }
 
 static ndls_status list_columns(ndls_pool *pool, ndls_matrix *matrix) {

@@ -53,18 +53,12 @@ ndls_status ndls_workspace_create(ndls_pool *pool, const ndls_layout *layout,
   return NDLS_OK;
 }
 
-ndls_status ndls_operator_create_in(ndls_pool *pool, const ndls_matrix *matrix, ndls_workspace work,
-                                    ndls_operator *op) {
+ndls_status ndls_operator_create(ndls_pool *pool, const ndls_matrix *matrix, ndls_workspace work,
+                                 ndls_operator *op) {
   *op = (ndls_operator){.matrix = matrix, .diagonal.caution = 1, .work = work};
   NDLS_TRY(list_border(pool, matrix, &op->diagonal));
   NDLS_ALLOCATE(pool, op->diagonal.inverses, op->diagonal.offsets[2] + NDLS_MATRIX_PADDING);
   return NDLS_OK;
-}
-
-ndls_status ndls_operator_create(ndls_pool *pool, const ndls_matrix *matrix, ndls_operator *op) {
-  ndls_workspace work;
-  NDLS_TRY(ndls_workspace_create(pool, &matrix->layout, &work));
-  return ndls_operator_create_in(pool, matrix, work, op);
 }
 
 ndls_status ndls_fail_for_diagonal(ndls_context *context) {

@@ -37,10 +37,9 @@ typedef struct ndls_operator {
 
 ndls_status ndls_workspace_create(ndls_pool *pool, const ndls_layout *layout, ndls_workspace *work);
 
-/* Collective. It needs an update before its use. The first makes a workspace of its own. */
-ndls_status ndls_operator_create(ndls_pool *pool, const ndls_matrix *matrix, ndls_operator *op);
-ndls_status ndls_operator_create_in(ndls_pool *pool, const ndls_matrix *matrix, ndls_workspace work,
-                                    ndls_operator *op);
+/* Collective. It needs an update before its use. */
+ndls_status ndls_operator_create(ndls_pool *pool, const ndls_matrix *matrix, ndls_workspace work,
+                                 ndls_operator *op);
 
 /* Collective. Follows a change in the matrix's values. `caution` is normally 1. */
 ndls_status ndls_operator_update(ndls_operator *op, double caution);

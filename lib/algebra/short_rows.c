@@ -5,11 +5,6 @@
 
 _Static_assert(NDLS_LANES == 4, "the shuffles and sums here are written for four lanes");
 
-enum {
-  VECTOR_PREFETCH = 192, /* in the vectors, where the targets drift along with the rows */
-  PREFETCH = 512         /* values ahead in the matrix: a page, where the processor's own stops */
-};
-
 /* Left of its diagonal block, a row of height m has single columns, and then squares of m adjacent
  * ones. */
 typedef struct row {
@@ -271,15 +266,7 @@ NDLS_INLINE int32_t visit_any(ndls_sweep_kind kind, const ndls_matrix *matrix, i
 
 NDLS_KERNEL static int32_t visit_short(const ndls_matrix *matrix, ndls_sweep_kind kind,
                                        int32_t index, int32_t stop, ndls_operands *o) {
-#define RUN_IF(constant)                                                                           \
-  if (kind == (constant)) return visit_any(constant, matrix, index, stop, o)
-  RUN_IF(NDLS_SWEEP_PRODUCT);
-  RUN_IF(NDLS_SWEEP_SUBTRACT_PRODUCT);
-  RUN_IF(NDLS_SWEEP_BACKWARD);
-  RUN_IF(NDLS_SWEEP_BACKWARD_FROM_LOWER);
-  RUN_IF(NDLS_SWEEP_FORWARD);
-#undef RUN_IF
-  return visit_any(NDLS_SWEEP_FORWARD_TO_RESIDUAL, matrix, index, stop, o);
+  return NDLS_WITH_SWEEP_KIND(kind, visit_any, matrix, index, stop, o);
 }
 
 int32_t ndls_visit_short_rows(const ndls_matrix *matrix, ndls_sweep_kind kind, int32_t index,

@@ -4,6 +4,20 @@
 
 #include "algebra/kernels.h"
 
+enum {
+  PREFETCH = 512,       /* values ahead in the matrix: a page, where the processor's own stops */
+  VECTOR_PREFETCH = 192 /* and in the vectors, where the targets drift along with the rows */
+};
+
+/* Calls `body(kind, ...)` with the kind as a constant. */
+#define NDLS_WITH_SWEEP_KIND(kind, body, ...)                                                      \
+  ((kind) == NDLS_SWEEP_PRODUCT               ? body(NDLS_SWEEP_PRODUCT, __VA_ARGS__)              \
+   : (kind) == NDLS_SWEEP_SUBTRACT_PRODUCT    ? body(NDLS_SWEEP_SUBTRACT_PRODUCT, __VA_ARGS__)     \
+   : (kind) == NDLS_SWEEP_BACKWARD            ? body(NDLS_SWEEP_BACKWARD, __VA_ARGS__)             \
+   : (kind) == NDLS_SWEEP_BACKWARD_FROM_LOWER ? body(NDLS_SWEEP_BACKWARD_FROM_LOWER, __VA_ARGS__)  \
+   : (kind) == NDLS_SWEEP_FORWARD             ? body(NDLS_SWEEP_FORWARD, __VA_ARGS__)              \
+                                              : body(NDLS_SWEEP_FORWARD_TO_RESIDUAL, __VA_ARGS__))
+
 static inline bool ndls_is_short(int32_t height) {
   return height == 1 || height == 3 || height == 4;
 }

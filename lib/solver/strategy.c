@@ -81,14 +81,11 @@ static ndls_status replace_preconditioner(ndls_krylov *krylov, ndls_solver kind)
 
 /* Makes the preconditioner one of the report's kind, for the present matrix. */
 static ndls_status prepare(ndls_krylov *krylov, ndls_report *report) {
-  double start = MPI_Wtime();
+  const double start = MPI_Wtime(), before = report->setup_seconds;
   NDLS_TRY(announce_setup(krylov->object.context));
-  if (!krylov->preconditioner || krylov->preconditioner->kind != report->solver) {
+  if (!krylov->preconditioner || krylov->preconditioner->kind != report->solver)
     NDLS_TRY(replace_preconditioner(krylov, report->solver));
-  }
-  report->setup_seconds += MPI_Wtime() - start;
   NDLS_TRY(need_smoother(krylov, report));
-  start = MPI_Wtime();
   if (!krylov->preconditioner_is_current) {
     report->reused_preconditioner = false;
     const ndls_status status =
@@ -97,7 +94,7 @@ static ndls_status prepare(ndls_krylov *krylov, ndls_report *report) {
     NDLS_TRY(status);
     krylov->preconditioner_is_current = true;
   }
-  report->setup_seconds += MPI_Wtime() - start;
+  report->setup_seconds = before + (MPI_Wtime() - start);
   return NDLS_OK;
 }
 

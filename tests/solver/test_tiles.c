@@ -67,7 +67,7 @@ static void check_front_with(ndls_instructions set, int64_t p, int64_t q) {
   const ndls_panel panel = create_panel(p, q);
   double *const update = zeros(ndls_update_size(q));
   for (int64_t k = 0; k < ndls_update_size(q); k++) update[k] = NAN;
-  assert_true(ndls_eliminate_panel_with(set, &panel, update));
+  assert_true(ndls_eliminate_panel(set, &panel, update));
   for (int64_t r = 0; r < n; r++) {
     for (int64_t c = 0; c <= r; c++) {
       const double found =
@@ -106,7 +106,7 @@ static void a_pivot_that_is_not_positive_is_found(void **state) {
     for (int32_t k = 0; k < 3; k++) {
       const ndls_panel panel = create_panel(11, 0);
       *panel_entry(&panel, r, r) = values[k];
-      assert_false(ndls_eliminate_panel(&panel, NULL));
+      assert_false(ndls_eliminate_panel(ndls_best_instructions(), &panel, NULL));
     }
   }
   ndls_scratch_release(world, mark);

@@ -1,8 +1,7 @@
-#include "form/assembly/anchors.h"
-
 #include <math.h>
 
 #include "base/parallel.h"
+#include "form/assembly/singular.h"
 #include "mesh/geometry.h"
 
 void ndls_find_anchored_cells(const ndls_terms_pass *pass, bool *is_anchored) {
@@ -26,18 +25,14 @@ static ndls_status spread(const ndls_mesh *mesh, int32_t *flags) {
                          root = root_of(parents, vertices[0]);
     for (int32_t v = 1; v <= mesh->dimension; v++) parents[root_of(parents, vertices[v])] = root;
   }
-  for (bool has_news = true; has_news;) {
-    has_news = false;
+  for (int64_t flagged = 0, before = -1; flagged > before;) {
+    before = flagged;
+    flagged = 0;
+    for (int32_t v = 0; v < mesh->vertex_count; v++) flags[root_of(parents, v)] |= flags[v];
+    for (int32_t v = 0; v < mesh->vertex_count; v++)
+      flagged += flags[v] = flags[root_of(parents, v)];
     NDLS_TRY(ndls_halo_combine(&mesh->entities[0].halo, flags, MPI_INT, MPI_MAX));
-    for (int32_t v = 0; v < mesh->vertex_count; v++) {
-      has_news |= flags[v] > flags[root_of(parents, v)];
-      flags[root_of(parents, v)] |= flags[v];
-    }
-    for (int32_t v = 0; v < mesh->vertex_count; v++) {
-      has_news |= flags[v] < flags[root_of(parents, v)];
-      flags[v] = flags[root_of(parents, v)];
-    }
-    NDLS_TRY(ndls_allreduce(mesh->object.context, &has_news, 1, MPI_C_BOOL, MPI_LOR));
+    NDLS_TRY(ndls_allreduce(mesh->object.context, &flagged, 1, MPI_INT64_T, MPI_SUM));
   }
   return NDLS_OK;
 }

@@ -1,10 +1,9 @@
 /* Adds the cells' matrices and loads to the system. */
 #include "base/parallel.h"
-#include "form/assembly/anchors.h"
 #include "form/assembly/load.h"
 #include "form/assembly/scatter.h"
+#include "form/assembly/singular.h"
 #include "form/assembly/storage.h"
-#include "form/assembly/void_cells.h"
 #include "form/boundary/sides.h"
 #include "form/boundary/term.h"
 #include "form/eigenvalues.h"

@@ -6,8 +6,6 @@ enum { MOST_PARTS = 10, MOST_PAIRS = MOST_PARTS * (MOST_PARTS + 1) / 2 };
 
 enum { PREFETCH = 2048 }; /* values: the rows that cells reach first follow one another */
 
-typedef int64_t lane_mask __attribute__((vector_size(sizeof(ndls_lanes))));
-
 /* A cell has n = d + 1 vertices, whose parts come first, and so many edges with unknowns. */
 typedef struct shape {
   int64_t n, edges;
@@ -56,7 +54,7 @@ NDLS_INLINE void add_column(int64_t n, const ndls_lanes *column, double *const *
 NDLS_INLINE void add_vertex_pair(shape s, const destination *d, const ndls_cell_matrix *m,
                                  int64_t a, int64_t b) {
   double *to[NDLS_LANES];
-  lane_mask swapped = {0};
+  ndls_lane_mask swapped = {0};
   for (int64_t l = 0; l < NDLS_LANES; l++) {
     const bool swaps = d->blocks[l][a] < d->blocks[l][b];
     swapped[l] = -(int64_t)swaps;
@@ -66,8 +64,10 @@ NDLS_INLINE void add_vertex_pair(shape s, const destination *d, const ndls_cell_
   for (int64_t c = 0; c < s.n; c++) {
     ndls_lanes column[NDLS_LANES];
     for (int64_t r = 0; r < s.n; r++) {
-      const lane_mask straight = (lane_mask)*entry(m, unknown_at(s, a, r), unknown_at(s, b, c));
-      const lane_mask mirrored = (lane_mask)*entry(m, unknown_at(s, a, c), unknown_at(s, b, r));
+      const ndls_lane_mask straight =
+          (ndls_lane_mask)*entry(m, unknown_at(s, a, r), unknown_at(s, b, c));
+      const ndls_lane_mask mirrored =
+          (ndls_lane_mask)*entry(m, unknown_at(s, a, c), unknown_at(s, b, r));
       column[r] = (ndls_lanes)(straight ^ ((straight ^ mirrored) & swapped));
     }
     add_column(s.n, column, to, c * s.n);

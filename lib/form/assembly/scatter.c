@@ -1,17 +1,5 @@
 #include "form/assembly/scatter.h"
 
-void ndls_scatter_vector(const ndls_linear_system *system, int32_t cell, const double *values,
-                         int64_t step, double *vector) {
-  for (int32_t p = 0; p < system->part_count; p++) {
-    const int32_t block = system->blocks[(int64_t)cell * system->part_count + p];
-    if (block < 0) continue;
-    const int32_t size = ndls_block_size(&system->layout, block);
-    const int32_t *const unknowns = system->parts[p].unknowns + system->parts[p].size - size;
-    for (int32_t r = 0; r < size; r++)
-      vector[system->layout.start[block] + r] += values[unknowns[r] * step];
-  }
-}
-
 /* Where one part of one cell lies in the system. */
 typedef struct placement {
   int32_t block, size;     /* size is 0 if there is no block */
@@ -19,14 +7,19 @@ typedef struct placement {
   double *row;
 } placement;
 
-static inline void place_parts(const ndls_linear_system *system, int32_t cell, placement *places) {
-  const ndls_matrix *const matrix = &system->matrix;
+static inline placement place_part(const ndls_linear_system *system, int64_t cell, int32_t p) {
+  const int32_t block = system->blocks[cell * system->part_count + p];
+  const int32_t size = block < 0 ? 0 : ndls_block_size(&system->layout, block);
+  return (placement){block, size,
+                     .unknowns = system->parts[p].unknowns + system->parts[p].size - size};
+}
+
+void ndls_scatter_vector(const ndls_linear_system *system, int32_t cell, const double *values,
+                         int64_t step, double *vector) {
   for (int32_t p = 0; p < system->part_count; p++) {
-    const int32_t block = system->blocks[(int64_t)cell * system->part_count + p];
-    const int32_t size = block < 0 ? 0 : ndls_block_size(&matrix->layout, block);
-    const ndls_cell_part *const part = &system->parts[p];
-    places[p] = (placement){block, size, part->unknowns + part->size - size,
-                            matrix->values + matrix->value_first[block < 0 ? 0 : block]};
+    const placement at = place_part(system, cell, p);
+    for (int32_t r = 0; r < at.size; r++)
+      vector[system->layout.start[at.block] + r] += values[at.unknowns[r] * step];
   }
 }
 
@@ -67,11 +60,13 @@ NDLS_INLINE void add_any_block(const placement *row, const placement *column,
 
 static inline void add_blocks(const ndls_system *system, int32_t cell, const ndls_cell_matrix *m,
                               int32_t lane) {
+  const ndls_matrix *const matrix = &system->linear.matrix;
   const int32_t count = system->linear.part_count;
   const int32_t *position = system->positions + cell * ndls_part_pair(count, 0);
   placement places[NDLS_MAX_CELL_ENTITIES];
-  place_parts(&system->linear, cell, places);
   for (int32_t p = 0; p < count; p++) {
+    places[p] = place_part(&system->linear, cell, p);
+    places[p].row = matrix->values + matrix->value_first[PetscMax(places[p].block, 0)];
     for (int32_t q = 0; q <= p; q++) {
       const int32_t later = places[p].block < places[q].block ? q : p;
       add_any_block(&places[later], &places[p + q - later], m, lane, *position++);

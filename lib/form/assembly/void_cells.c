@@ -1,6 +1,5 @@
-#include "form/assembly/void_cells.h"
-
 #include "base/parallel.h"
+#include "form/assembly/singular.h"
 
 static const char *const CAUSES =
     "A, b and c are all zero or gamma is (the normalized one is zero where A has no trace)";

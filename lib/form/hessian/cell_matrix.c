@@ -57,7 +57,7 @@ NDLS_INLINE void add_products(const job *w, int64_t first, int64_t rows, const n
 
 /* Mode k of the equation's residual of each basis function of σ. */
 NDLS_INLINE void uniform_row(int32_t d, const job *w, int64_t k, ndls_lanes *row) {
-  const double *const slopes = ndls_map_entry(&w->cell->divergence.back, 0, k);
+  const double *const slopes = ndls_map_entry(&w->cell->divergence.transpose, 0, k);
   for (int64_t a = 0; a < w->ns; a++) {
     for (int32_t c = 0; c < d; c++) {
       ndls_lanes sum = {0};

@@ -24,7 +24,8 @@ NDLS_INLINE sizes sizes_of(int32_t d, const ndls_reference_cell *cell) {
 
 NDLS_INLINE void apply(sizes n, const ndls_lane_map *map, int32_t rows, int32_t columns,
                        int32_t width, const ndls_lanes *in, ndls_lanes *out) {
-  n.are_constant ? ndls_map_apply_small(map, rows, columns, width, in, out)
+  const ndls_lane_map known = {rows, columns, rows + NDLS_MAP_OVERHANG, map->values};
+  n.are_constant ? ndls_map_apply_tile(rows, width, width, false, known, 0, in, out)
                  : ndls_map_apply(map, width, in, out);
 }
 
@@ -48,7 +49,7 @@ NDLS_INLINE void set_gap_term(sizes n, const ndls_hessian *h, const ndls_pack_fa
   const ndls_lanes *const inverse = f->inverse, *const weight = f->gap;
   const bool varies = f->gap_varies;
   ndls_lanes nodal[MOST_VALUES], gap[3];
-  apply(n, &cell->u_slopes.forth, count, n.u, 1, x->u, nodal);
+  apply(n, &cell->u_slopes.map, count, n.u, 1, x->u, nodal);
   for (int64_t k = 0; k < count; k += d) {
     transform(d, true, inverse, nodal + k, gap);
     for (int32_t c = 0; c < d; c++) gap[c] = x->sigma[k + c] - gap[c];
@@ -57,10 +58,10 @@ NDLS_INLINE void set_gap_term(sizes n, const ndls_hessian *h, const ndls_pack_fa
     for (int32_t c = 0; c < d; c++) nodal[k + c] = gap[c];
   }
   if (varies) {
-    ndls_map_apply(&cell->values[NDLS_FIELD_SIGMA].forth, d, nodal, h->work);
+    ndls_map_apply(&cell->values[NDLS_FIELD_SIGMA].map, d, nodal, h->work);
     for (int64_t k = 0; k < (int64_t)d * cell->points; k += d)
       transform(d, false, weight + k * d, h->work + k, h->work + k);
-    ndls_map_apply(&cell->values[NDLS_FIELD_SIGMA].back, d, h->work, y->sigma);
+    ndls_map_apply(&cell->values[NDLS_FIELD_SIGMA].transpose, d, h->work, y->sigma);
   } else {
     apply(n, &cell->mass, n.sigma, n.sigma, d, nodal, y->sigma);
   }
@@ -69,7 +70,7 @@ NDLS_INLINE void set_gap_term(sizes n, const ndls_hessian *h, const ndls_pack_fa
     for (int32_t c = 0; c < d; c++) gap[c] = -y->sigma[k + c];
     transform(d, false, inverse, gap, nodal + k);
   }
-  apply(n, &cell->u_slopes.back, n.u, count, 1, nodal, y->u);
+  apply(n, &cell->u_slopes.transpose, n.u, count, 1, nodal, y->u);
 }
 
 /* Where A is constant, A:∇σ is a polynomial, and its square the sum of those of its modes. */
@@ -79,8 +80,8 @@ NDLS_INLINE void add_uniform_equation(sizes n, const ndls_reference_cell *cell,
   const int32_t d = n.d, count = d * n.sigma;
   ndls_lanes flux[MOST_VALUES], modes[NDLS_MAX_BASIS_SIZE], load[3];
   for (int64_t k = 0; k < count; k += d) transform(d, true, terms, x->sigma + k, flux + k);
-  apply(n, &cell->divergence.forth, n.modes, count, 1, flux, modes);
-  apply(n, &cell->divergence.back, count, n.modes, 1, modes, flux);
+  apply(n, &cell->divergence.map, n.modes, count, 1, flux, modes);
+  apply(n, &cell->divergence.transpose, count, n.modes, 1, modes, flux);
   for (int64_t k = 0; k < count; k += d) {
     transform(d, false, terms, flux + k, load);
     for (int32_t c = 0; c < d; c++) y->sigma[k + c] += load[c];
@@ -139,20 +140,21 @@ NDLS_INLINE void add_equation(sizes n, const ndls_hessian *h, const ndls_pack_fa
   const int64_t room = cell->points + NDLS_MAP_OVERHANG;
   ndls_lanes *const u = h->work, *const sigma = u + room, *const strain = sigma + d * room;
   ndls_lanes slopes[MOST_SLOPES], modes[MOST_VALUES];
-  apply(n, &cell->sigma_slopes.forth, n.modes * d, n.sigma, d, x->sigma, slopes);
+  apply(n, &cell->sigma_slopes.map, n.modes * d, n.sigma, d, x->sigma, slopes);
   for (int64_t m = 0; m < n.modes; m++)
     symmetrize(d, f->inverse, slopes + m * d * d, modes + m * parts);
-  ndls_map_apply(&cell->mode_values.forth, parts, modes, strain);
-  if (f->has_b) ndls_map_apply(&cell->values[NDLS_FIELD_SIGMA].forth, d, x->sigma, sigma);
-  if (f->has_c) ndls_map_apply(&cell->values[NDLS_FIELD_U].forth, 1, x->u, u);
+  ndls_map_apply(&cell->mode_values.map, parts, modes, strain);
+  if (f->has_b) ndls_map_apply(&cell->values[NDLS_FIELD_SIGMA].map, d, x->sigma, sigma);
+  if (f->has_c) ndls_map_apply(&cell->values[NDLS_FIELD_U].map, 1, x->u, u);
   weigh_points(d, cell->points, f, strain, sigma, u);
-  if (f->has_c && to & NDLS_U_ALONE) ndls_map_add(&cell->values[NDLS_FIELD_U].back, 1, u, y->u);
+  if (f->has_c && to & NDLS_U_ALONE)
+    ndls_map_add(&cell->values[NDLS_FIELD_U].transpose, 1, u, y->u);
   if (!(to & NDLS_SIGMA_ALONE)) return;
-  if (f->has_b) ndls_map_add(&cell->values[NDLS_FIELD_SIGMA].back, d, sigma, y->sigma);
-  apply(n, &cell->mode_values.back, n.modes, cell->points, parts, strain, modes);
+  if (f->has_b) ndls_map_add(&cell->values[NDLS_FIELD_SIGMA].transpose, d, sigma, y->sigma);
+  apply(n, &cell->mode_values.transpose, n.modes, cell->points, parts, strain, modes);
   for (int64_t m = 0; m < n.modes; m++)
     symmetrize_back(d, f->inverse, modes + m * parts, slopes + m * d * d);
-  ndls_map_add(&cell->sigma_slopes.back, d, slopes, y->sigma);
+  ndls_map_add(&cell->sigma_slopes.transpose, d, slopes, y->sigma);
 }
 
 NDLS_INLINE void add_row(int32_t nu, int32_t count, const ndls_cell_row *row, ndls_fields to,

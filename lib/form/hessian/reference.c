@@ -3,22 +3,18 @@
 #include <math.h>
 #include <string.h>
 
-static ndls_status add_way_back(ndls_pool *pool, ndls_two_way_map *map) {
-  return ndls_map_transpose(pool, &map->forth, &map->back);
-}
-
 static ndls_status copy_table(ndls_pool *pool, int32_t points, const ndls_table *from,
-                              ndls_table *to, ndls_two_way_map *values) {
+                              ndls_table *to, ndls_map_pair *values) {
   const int64_t count = (int64_t)points * from->size;
   to->size = from->size;
   NDLS_ALLOCATE(pool, to->values, count);
   NDLS_ALLOCATE(pool, to->gradients, count);
   memcpy(to->values, from->values, count * sizeof *to->values);
   memcpy(to->gradients, from->gradients, count * sizeof *to->gradients);
-  NDLS_TRY(ndls_map_create(pool, points, from->size, &values->forth));
+  NDLS_TRY(ndls_map_create(pool, points, from->size, &values->map));
   for (int64_t k = 0; k < count; k++)
-    *ndls_map_entry(&values->forth, k / from->size, k % from->size) = from->values[k];
-  return add_way_back(pool, values);
+    *ndls_map_entry(&values->map, k / from->size, k % from->size) = from->values[k];
+  return ndls_map_transpose(pool, values);
 }
 
 static double mean_product(const ndls_rule *rule, const double *x, const double *y) {
@@ -28,7 +24,7 @@ static double mean_product(const ndls_rule *rule, const double *x, const double 
 }
 
 static ndls_status find_mass(ndls_pool *pool, const ndls_rule *rule, ndls_reference_cell *cell) {
-  const ndls_lane_map *const psi = &cell->values[NDLS_FIELD_SIGMA].forth;
+  const ndls_lane_map *const psi = &cell->values[NDLS_FIELD_SIGMA].map;
   NDLS_TRY(ndls_map_create(pool, cell->sigma_size, cell->sigma_size, &cell->mass));
   for (int32_t a = 0; a < cell->sigma_size; a++) {
     for (int32_t b = 0; b <= a; b++) {
@@ -43,23 +39,23 @@ static ndls_status find_u_slopes(ndls_pool *pool, const ndls_space *space,
                                  ndls_reference_cell *cell) {
   const ndls_basis *const sigma = &space->nodes[NDLS_FIELD_SIGMA].basis;
   const int32_t d = cell->dimension;
-  NDLS_TRY(ndls_map_create(pool, d * cell->sigma_size, cell->u_size, &cell->u_slopes.forth));
+  NDLS_TRY(ndls_map_create(pool, d * cell->sigma_size, cell->u_size, &cell->u_slopes.map));
   for (int32_t a = 0; a < cell->sigma_size; a++) {
     double lambda[4] = {0}, gradients[NDLS_MAX_BASIS_SIZE][3];
     for (int32_t v = 0; v <= d; v++) lambda[v] = (double)sigma->lattice[a][v] / sigma->degree;
     ndls_basis_evaluate(&space->nodes[NDLS_FIELD_U].basis, lambda, NULL, gradients, NULL);
     for (int32_t i = 0; i < cell->u_size; i++) {
       for (int32_t r = 0; r < d; r++)
-        *ndls_map_entry(&cell->u_slopes.forth, a * d + r, i) = gradients[i][r];
+        *ndls_map_entry(&cell->u_slopes.map, a * d + r, i) = gradients[i][r];
     }
   }
-  return add_way_back(pool, &cell->u_slopes);
+  return ndls_map_transpose(pool, &cell->u_slopes);
 }
 
 /* ∇φ lies in the space of σ, so the mass matrix gives its integrals. */
 static void integrate_pair(const ndls_reference_cell *cell, int64_t i, int64_t j) {
   const int32_t d = cell->dimension;
-  const double *const slopes = ndls_map_entry(&cell->u_slopes.forth, 0, j);
+  const double *const slopes = ndls_map_entry(&cell->u_slopes.map, 0, j);
   double sums[3][3] = {{0}}, *entry = cell->stiffness[i * cell->u_size + j];
   for (int64_t a = 0; a < cell->sigma_size; a++) {
     for (int32_t r = 0; r < d; r++) {
@@ -77,7 +73,7 @@ static ndls_status integrate_u_slopes(ndls_pool *pool, ndls_reference_cell *cell
   NDLS_ALLOCATE(pool, cell->mixed, ns * nu);
   NDLS_ALLOCATE(pool, cell->stiffness, nu * nu);
   for (int64_t i = 0; i < nu; i++) {
-    const double *const slopes = ndls_map_entry(&cell->u_slopes.forth, 0, i);
+    const double *const slopes = ndls_map_entry(&cell->u_slopes.map, 0, i);
     for (int64_t a = 0; a < ns; a++) {
       const double *const mass = ndls_map_entry(&cell->mass, 0, a);
       for (int64_t r = 0; r < d; r++) {
@@ -94,7 +90,7 @@ static ndls_status integrate_u_slopes(ndls_pool *pool, ndls_reference_cell *cell
 /* Gram–Schmidt on a Lagrange basis, which is nearly orthogonal already. */
 static ndls_status find_modes(ndls_pool *pool, const ndls_rule *rule, int32_t degree,
                               ndls_reference_cell *cell) {
-  ndls_lane_map *const modes = &cell->mode_values.forth;
+  ndls_lane_map *const modes = &cell->mode_values.map;
   ndls_basis basis = {.size = 1};
   if (degree > 0) ndls_basis_init(&basis, cell->dimension, degree);
   cell->modes = basis.size;
@@ -113,28 +109,28 @@ static ndls_status find_modes(ndls_pool *pool, const ndls_rule *rule, int32_t de
     const double norm = sqrt(mean_product(rule, mode, mode));
     for (int32_t q = 0; q < rule->size; q++) mode[q] /= norm;
   }
-  return add_way_back(pool, &cell->mode_values);
+  return ndls_map_transpose(pool, &cell->mode_values);
 }
 
 static ndls_status find_sigma_slopes(ndls_pool *pool, const ndls_rule *rule,
                                      ndls_reference_cell *cell) {
   const int32_t d = cell->dimension, ns = cell->sigma_size;
   double(*const gradients)[3] = cell->tables[NDLS_FIELD_SIGMA].gradients;
-  NDLS_TRY(ndls_map_create(pool, d * cell->modes, ns, &cell->sigma_slopes.forth));
-  NDLS_TRY(ndls_map_create(pool, cell->modes, d * ns, &cell->divergence.forth));
+  NDLS_TRY(ndls_map_create(pool, d * cell->modes, ns, &cell->sigma_slopes.map));
+  NDLS_TRY(ndls_map_create(pool, cell->modes, d * ns, &cell->divergence.map));
   for (int32_t m = 0; m < cell->modes; m++) {
-    const double *const mode = ndls_map_entry(&cell->mode_values.forth, 0, m);
+    const double *const mode = ndls_map_entry(&cell->mode_values.map, 0, m);
     for (int32_t k = 0; k < d * ns; k++) {
       const int32_t a = k / d, r = k % d;
       double sum = 0;
       for (int64_t q = 0; q < rule->size; q++)
         sum += rule->weights[q] * mode[q] * gradients[q * ns + a][r];
-      *ndls_map_entry(&cell->sigma_slopes.forth, m * d + r, a) = sum;
-      *ndls_map_entry(&cell->divergence.forth, m, k) = sum;
+      *ndls_map_entry(&cell->sigma_slopes.map, m * d + r, a) = sum;
+      *ndls_map_entry(&cell->divergence.map, m, k) = sum;
     }
   }
-  NDLS_TRY(add_way_back(pool, &cell->sigma_slopes));
-  return add_way_back(pool, &cell->divergence);
+  NDLS_TRY(ndls_map_transpose(pool, &cell->sigma_slopes));
+  return ndls_map_transpose(pool, &cell->divergence);
 }
 
 ndls_status ndls_reference_cell_create(ndls_pool *pool, const ndls_space *space,

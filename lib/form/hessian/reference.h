@@ -6,10 +6,6 @@
 #include "algebra/lane_map.h"
 #include "form/samples.h"
 
-typedef struct ndls_two_way_map {
-  ndls_lane_map forth, back; /* the second is the transpose */
-} ndls_two_way_map;
-
 typedef struct ndls_reference_cell {
   int32_t dimension, u_size, sigma_size; /* the last two count nodes */
   int32_t points, modes;
@@ -21,10 +17,10 @@ typedef struct ndls_reference_cell {
   double (*stiffness)[6]; /* ∂_r φ_i ∂_s φ_j, plus its transpose where s < r */
 
   /* A pair (a, r) has the index a d + r. */
-  ndls_two_way_map u_slopes;               /* from i to (a, r): ∂_r φ_i at node a of σ */
-  ndls_two_way_map sigma_slopes;           /* from a to (m, r): mode m of ∂_r ψ_a */
-  ndls_two_way_map divergence;             /* the same numbers, from (a, r) to m */
-  ndls_two_way_map mode_values, values[2]; /* to the rule's points; the last by field */
+  ndls_map_pair u_slopes;               /* from i to (a, r): ∂_r φ_i at node a of σ */
+  ndls_map_pair sigma_slopes;           /* from a to (m, r): mode m of ∂_r ψ_a */
+  ndls_map_pair divergence;             /* the same numbers, from (a, r) to m */
+  ndls_map_pair mode_values, values[2]; /* to the rule's points; the last by field */
 } ndls_reference_cell;
 
 /* `tables` are those of `rule`. The result lies wholly in `pool`. */

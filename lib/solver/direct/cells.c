@@ -4,11 +4,9 @@
 
 ndls_status ndls_count_waiting_cells(const ndls_space *space, const ndls_dissection *order,
                                      int32_t *most) {
-  ndls_context *const context = space->object.context;
-  const ndls_mark mark = ndls_scratch_mark(context);
   const int32_t cells = space->mesh->cell_count;
   bool *is_computed = NULL;
-  NDLS_SCRATCH(context, is_computed, cells / NDLS_LANES + 1);
+  NDLS_SCRATCH(space->object.context, is_computed, ndls_pack_count(space->mesh));
   *most = 0;
   for (int32_t i = 0, computed = 0; i < cells; i++) {
     const int32_t pack = order->cells[i] / NDLS_LANES;
@@ -17,7 +15,6 @@ ndls_status ndls_count_waiting_cells(const ndls_space *space, const ndls_dissect
     /* The earlier cells of the same leaf are still in use. */
     *most = PetscMax(*most, computed - i + NDLS_MOST_LEAF_CELLS - 1);
   }
-  ndls_scratch_release(context, mark);
   return NDLS_OK;
 }
 

@@ -43,29 +43,27 @@ typedef struct reach {
 typedef struct survey {
   ndls_graph blocks; /* of each leaf's cells, once each */
   reach *reaches;
-  int32_t *met; /* the interior blocks, as the leaves first meet them */
+  ndls_pair *met; /* fronts and their blocks: the interior ones, as the leaves first meet them */
   int32_t met_count;
 } survey;
 
-static void survey_cell(const ndls_space *space, int32_t leaf, int32_t cell, survey *s) {
-  const int32_t d = space->mesh->dimension;
-  for (int32_t e = 0; e <= d && space->unknowns.block_of[e]; e++) {
-    for (int32_t i = 0; i < ndls_simplex_entity_count(d, e); i++) {
-      const int32_t b = space->unknowns.block_of[e][ndls_cell_entity(space->mesh, cell, e, i)];
-      if (b < 0 || s->reaches[b].last == leaf + 1) continue;
-      s->reaches[b].last = leaf + 1;
-      s->blocks.targets[s->blocks.first[leaf + 1]++] = b;
-      if (s->reaches[b].first > 0) continue;
-      s->reaches[b].first = leaf + 1;
-      if (b < space->unknowns.interior_blocks) s->met[s->met_count++] = b;
-    }
+static void survey_cell(const ndls_linear_system *system, int32_t leaf, int64_t cell, survey *s) {
+  for (int32_t p = 0; p < system->part_count; p++) {
+    const int32_t b = system->blocks[cell * system->part_count + p];
+    if (b < 0 || s->reaches[b].last == leaf + 1) continue;
+    s->reaches[b].last = leaf + 1;
+    s->blocks.targets[s->blocks.first[leaf + 1]++] = b;
+    if (s->reaches[b].first > 0) continue;
+    s->reaches[b].first = leaf + 1;
+    if (b < system->layout.interior) s->met[s->met_count++].column = b;
   }
 }
 
-static ndls_status survey_leaves(const ndls_space *space, const ndls_dissection *order, survey *s) {
-  ndls_context *const context = space->object.context;
-  const int32_t fronts = order->front_count, blocks = space->unknowns.blocks.count;
-  const int64_t bound = (int64_t)space->mesh->cell_count * NDLS_MAX_CELL_ENTITIES;
+static ndls_status survey_leaves(const ndls_linear_system *system, const ndls_dissection *order,
+                                 survey *s) {
+  ndls_context *const context = system->object.context;
+  const int32_t fronts = order->front_count, blocks = system->layout.blocks->count;
+  const int64_t bound = (int64_t)system->space->mesh->cell_count * system->part_count;
   *s = (survey){0};
   NDLS_TRY(ndls_graph_create(&context->scratch, fronts, blocks, bound, &s->blocks));
   NDLS_SCRATCH(context, s->reaches, blocks);
@@ -73,9 +71,9 @@ static ndls_status survey_leaves(const ndls_space *space, const ndls_dissection 
   for (int32_t f = 0; f < fronts; f++) {
     s->blocks.first[f + 1] = s->blocks.first[f];
     for (int32_t i = order->fronts[f].first_cell; i < order->fronts[f].end_cell; i++)
-      survey_cell(space, f, order->cells[i], s);
+      survey_cell(system, f, order->cells[i], s);
   }
-  NDLS_ASSERT(s->met_count == space->unknowns.interior_blocks);
+  NDLS_ASSERT(s->met_count == system->layout.interior);
   return NDLS_OK;
 }
 
@@ -90,21 +88,16 @@ static int32_t eliminator(const ndls_dissection *order, reach leaves) {
 static ndls_status place_blocks(ndls_pool *pool, const ndls_unknowns *unknowns, survey *s,
                                 ndls_dissection *order) {
   const int32_t count = unknowns->blocks.count, fronts = order->front_count;
-  NDLS_TRY(ndls_graph_create(pool, fronts + 1, count, count, &order->blocks));
-  NDLS_ALLOCATE(pool, order->places, count);
-  int32_t *const first = order->blocks.first, *const front_of = order->places;
-  order->blocks.row_count = fronts; /* one more served the counting */
-  for (int32_t b = 0; b < count; b++) {
-    if (b >= s->met_count) s->met[b] = b;
-    front_of[b] = b < s->met_count ? eliminator(order, s->reaches[b]) : fronts - 1;
-    first[front_of[b] + 2]++;
+  for (int32_t k = 0; k < count; k++) {
+    const int32_t b = s->met[k].column;
+    s->met[k] = k < s->met_count ? (ndls_pair){eliminator(order, s->reaches[b]), b}
+                                 : (ndls_pair){fronts - 1, k};
   }
-  for (int32_t f = 0; f < fronts; f++) first[f + 2] += first[f + 1];
-  for (int32_t k = 0; k < count; k++)
-    order->blocks.targets[first[front_of[s->met[k]] + 1]++] = s->met[k];
+  NDLS_TRY(ndls_graph_from_pairs(pool, fronts, count, count, s->met, &order->blocks));
+  NDLS_ALLOCATE(pool, order->places, count);
   for (int32_t f = 0, place = 0; f < fronts; f++) {
     order->fronts[f].first = place;
-    for (int32_t k = first[f]; k < first[f + 1]; k++) {
+    for (int32_t k = order->blocks.first[f]; k < order->blocks.first[f + 1]; k++) {
       const int32_t b = order->blocks.targets[k];
       order->places[b] = place;
       place += unknowns->block_start[b + 1] - unknowns->block_start[b];
@@ -193,10 +186,11 @@ static ndls_status list_borders(ndls_pool *pool, const ndls_unknowns *unknowns,
   return NDLS_OK;
 }
 
-ndls_status ndls_dissect_cells(ndls_pool *pool, const ndls_space *space, int32_t most_leaf_cells,
-                               ndls_dissection *order) {
+ndls_status ndls_dissect_cells(ndls_pool *pool, const ndls_linear_system *system,
+                               int32_t most_leaf_cells, ndls_dissection *order) {
   ndls_context *const context = pool->context;
   const ndls_mark mark = ndls_scratch_mark(context);
+  const ndls_space *const space = system->space;
   const int32_t cells = space->mesh->cell_count;
   const double cells_per_unknown = cells / fmax(1, space->unknowns.halo.count);
   tree t = {
@@ -210,7 +204,7 @@ ndls_status ndls_dissect_cells(ndls_pool *pool, const ndls_space *space, int32_t
   NDLS_TRY(ndls_cutter_create(space, order->cells, &t.cutter, &whole));
   (void)add_front(&t, 0, grow(&t, whole, 1), -1);
   ndls_scratch_release(context, mark);
-  NDLS_TRY(survey_leaves(space, order, &leaves));
+  NDLS_TRY(survey_leaves(system, order, &leaves));
   NDLS_TRY(place_blocks(pool, &space->unknowns, &leaves, order));
   NDLS_TRY(list_borders(pool, &space->unknowns, &leaves.blocks, order));
   ndls_scratch_release(context, mark);

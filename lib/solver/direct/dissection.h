@@ -5,8 +5,7 @@
 #ifndef NDLS_SOLVER_DIRECT_DISSECTION_H
 #define NDLS_SOLVER_DIRECT_DISSECTION_H
 
-#include "algebra/graph.h"
-#include "space/space.h"
+#include "solver/system.h"
 
 /* Places that follow one another. */
 typedef struct ndls_span {
@@ -34,7 +33,7 @@ typedef struct ndls_dissection {
 } ndls_dissection;
 
 /* No leaf has more than `most_leaf_cells`. */
-ndls_status ndls_dissect_cells(ndls_pool *pool, const ndls_space *space, int32_t most_leaf_cells,
-                               ndls_dissection *order);
+ndls_status ndls_dissect_cells(ndls_pool *pool, const ndls_linear_system *system,
+                               int32_t most_leaf_cells, ndls_dissection *order);
 
 #endif

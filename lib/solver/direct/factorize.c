@@ -7,14 +7,12 @@
 #include "solver/direct/cells.h"
 #include "solver/direct/fronts.h"
 
-typedef int64_t lane_mask __attribute__((vector_size(sizeof(ndls_lanes))));
-
 /* Rows that follow one another both in a child's update and in one strip of its parent. */
 typedef struct piece {
-  lane_mask mask;   /* their lanes in the strip */
-  int64_t source;   /* the child's row that falls on lane 0 */
-  int64_t end;      /* and that after the last */
-  int64_t in_panel; /* the strip's offset */
+  ndls_lane_mask mask; /* their lanes in the strip */
+  int64_t source;      /* the child's row that falls on lane 0 */
+  int64_t end;         /* and that after the last */
+  int64_t in_panel;    /* the strip's offset */
   int64_t in_update;
 } piece;
 
@@ -87,19 +85,13 @@ NDLS_INLINE void load_columns(int64_t n, const elimination *e, int32_t j, double
 
 static void load_block(const elimination *e, int32_t j, double *panel) {
   const int32_t n = ndls_block_size(&e->fronts->system->layout, j);
-  if (n == 1) {
-    load_columns(1, e, j, panel);
-  } else if (n == 3) {
-    load_columns(3, e, j, panel);
-  } else {
-    load_columns(n, e, j, panel);
-  }
+  NDLS_WITH_BLOCK_SIZE(n, 3, load_columns, e, j, panel);
 }
 
 /* Appends `count` rows of the child, which are the parent's from `row` on. */
 NDLS_INLINE void fit_rows(const elimination *e, int64_t padded, int64_t row, int64_t count,
                           fit *f) {
-  static const lane_mask from[NDLS_LANES + 1] = {
+  static const ndls_lane_mask from[NDLS_LANES + 1] = {
       {-1, -1, -1, -1}, {0, -1, -1, -1}, {0, 0, -1, -1}, {0, 0, 0, -1}, {0, 0, 0, 0}};
   const int64_t shift = f->border - row, end = row + count;
   for (int64_t r = row; r < end; r++) f->rows[r + shift] = (int32_t)r;
@@ -148,7 +140,7 @@ NDLS_INLINE void add_columns(bool to_panel, const fit *f, const ndls_panel *pane
     while (first->end <= c) first++;
     for (const piece *p = first; p < last; p++) {
       *(ndls_lanes *)(target + (to_panel ? p->in_panel : p->in_update)) +=
-          (ndls_lanes)((lane_mask)NDLS_LOAD(source + p->source) & p->mask);
+          (ndls_lanes)((ndls_lane_mask)NDLS_LOAD(source + p->source) & p->mask);
     }
   }
 }
@@ -223,7 +215,7 @@ static ndls_status eliminate_front(elimination *e, int32_t f) {
   e->tops[!is_even] += is_even ? size : -size;
   NDLS_ASSERT(e->tops[0] <= e->tops[1]);
   const ndls_panel panel = load_panel(e, f);
-  if (!ndls_eliminate_panel(&panel, update)) return fail_as_singular(e);
+  if (!ndls_eliminate_panel(ndls_best_instructions(), &panel, update)) return fail_as_singular(e);
   add_to_update(e, &panel, update);
   return NDLS_OK;
 }
@@ -247,7 +239,8 @@ static ndls_status eliminate_interface(elimination *e) {
     NDLS_TRY(ndls_allreduce(s->system->object.context, whole->values + first,
                             (int)PetscMin(AT_ONCE, size - first), MPI_DOUBLE, MPI_SUM));
   }
-  return ndls_eliminate_panel(whole, NULL) ? NDLS_OK : fail_as_singular(e);
+  return ndls_eliminate_panel(ndls_best_instructions(), whole, NULL) ? NDLS_OK
+                                                                     : fail_as_singular(e);
 }
 
 static ndls_status prepare(ndls_context *context, elimination *e) {

@@ -3,11 +3,9 @@
 #include "base/parallel.h"
 #include "solver/direct/cells.h"
 
-static int32_t first_shared(const ndls_layout *layout) { return layout->start[layout->interior]; }
-
 static ndls_status number_interface(ndls_pool *pool, ndls_fronts *s) {
   const ndls_halo *const halo = s->system->layout.unknowns;
-  const int32_t first = first_shared(&s->system->layout);
+  const int32_t first = s->system->layout.start[s->system->layout.interior];
   int64_t offset = 0, total = 0;
   int32_t *numbers = NULL;
   NDLS_SCRATCH(pool->context, numbers, halo->count);
@@ -25,7 +23,7 @@ ndls_status ndls_fronts_plan(ndls_pool *pool, const ndls_linear_system *system, 
   const bool from_cells = system->is_matrix_free;
   *s = (ndls_fronts){.system = system};
   NDLS_TRY(
-      ndls_dissect_cells(pool, space, from_cells ? NDLS_MOST_LEAF_CELLS : INT32_MAX, &s->order));
+      ndls_dissect_cells(pool, system, from_cells ? NDLS_MOST_LEAF_CELLS : INT32_MAX, &s->order));
   if (from_cells) NDLS_TRY(ndls_count_waiting_cells(space, &s->order, &s->waiting_cells));
   NDLS_TRY(number_interface(pool, s));
   NDLS_ALLOCATE(pool, s->panel_first, s->order.front_count + 1);

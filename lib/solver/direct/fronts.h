@@ -3,11 +3,8 @@
 #ifndef NDLS_SOLVER_DIRECT_FRONTS_H
 #define NDLS_SOLVER_DIRECT_FRONTS_H
 
-#include <petscsys.h>
-
 #include "solver/direct/dissection.h"
 #include "solver/direct/tiles.h"
-#include "solver/system.h"
 
 typedef struct ndls_fronts {
   const ndls_linear_system *system;

@@ -266,17 +266,13 @@ ndls_instructions ndls_best_instructions(void) {
   return NDLS_BASELINE;
 }
 
-bool ndls_eliminate_panel_with(ndls_instructions set, const ndls_panel *panel, double *update) {
+bool ndls_eliminate_panel(ndls_instructions set, const ndls_panel *panel, double *update) {
 #ifdef __x86_64__
   if (set == NDLS_AVX512) return eliminate_with_avx512(panel, update);
   if (set == NDLS_AVX2) return eliminate_with_avx2(panel, update);
 #endif
   (void)set;
   return eliminate(false, *panel, update);
-}
-
-bool ndls_eliminate_panel(const ndls_panel *panel, double *update) {
-  return ndls_eliminate_panel_with(ndls_best_instructions(), panel, update);
 }
 
 /* Substitutions read the whole factor in one stream, up or down. */

@@ -55,14 +55,12 @@ static inline int64_t ndls_update_column(int64_t border, int64_t column) {
          (column - first) * height - first;
 }
 
-/* Turns a panel, with zeros in its padding, into that of the factor, and sets the update. The
- * diagonal then holds reciprocals. False if a pivot is not positive. */
-bool ndls_eliminate_panel(const ndls_panel *panel, double *update);
-
-/* The same with any set of instructions up to the best that this processor has. */
 typedef enum ndls_instructions { NDLS_BASELINE, NDLS_AVX2, NDLS_AVX512 } ndls_instructions;
 ndls_instructions ndls_best_instructions(void);
-bool ndls_eliminate_panel_with(ndls_instructions set, const ndls_panel *panel, double *update);
+
+/* Turns a panel, with zeros in its padding, into that of the factor, and sets the update. The
+ * diagonal then holds reciprocals. False if a pivot is not positive. */
+bool ndls_eliminate_panel(ndls_instructions set, const ndls_panel *panel, double *update);
 
 /* Solve with the factor's panel and with its transpose. `x` has the pivots and then the border,
  * each padded with zeros. `sums` is room for a vector for each padded pivot. */

@@ -110,7 +110,7 @@ static PetscErrorCode correct_vertices(const cycle *c, const double *b) {
   const ndls_level *const l = &c->below.vertices;
   PetscCall(find_residual(c->system, NDLS_BOTH_FIELDS, NDLS_BOTH_FIELDS, b));
   ndls_embedding_restrict(&c->embedding, c->system->work.residual, l->b);
-  PetscCall(ndls_hierarchy_solve(&c->below));
+  PetscCall(ndls_solve_level(&c->below, l));
   ndls_embedding_prolong(&c->embedding, l->op.work.x, c->system->work.x);
   return 0;
 }

@@ -68,7 +68,7 @@ static ndls_status find_damping(ndls_pool *pool, ndls_condensed *c) {
   const ndls_halo *const halo = c->border.layout.blocks;
   ndls_operator op;
   NDLS_ALLOCATE(pool, c->damping, halo->count);
-  NDLS_TRY(ndls_operator_create_in(&pool->context->scratch, &c->border, (ndls_workspace){0}, &op));
+  NDLS_TRY(ndls_operator_create(&pool->context->scratch, &c->border, (ndls_workspace){0}, &op));
   for (int32_t k = 0; k < op.diagonal.border_count; k++) {
     c->damping[op.diagonal.border[k].block] = op.diagonal.border[k].damping;
     c->has_rivals |= op.diagonal.border[k].damping > 0;

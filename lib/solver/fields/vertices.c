@@ -9,49 +9,35 @@ static int32_t first_unknown(const ndls_space *space, ndls_field field, int32_t 
   return space->unknowns.of_node[field][ndls_first_node(nodes, space->mesh, e, entity)];
 }
 
-static void list_entities(const ndls_space *space, int32_t e, int32_t *records) {
-  const ndls_mesh *const mesh = space->mesh;
-  const int64_t size = VERTICES + e + 1;
-  for (int32_t i = 0; i < mesh->entities[e].halo.count; i++) {
-    records[i * size + U] = first_unknown(space, NDLS_FIELD_U, e, i);
-    records[i * size + SIGMA] = first_unknown(space, NDLS_FIELD_SIGMA, e, i);
-  }
-  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
-    for (int32_t i = 0; i < ndls_simplex_entity_count(mesh->dimension, e); i++) {
-      int32_t *const vertices = records + ndls_cell_entity(mesh, cell, e, i) * size + VERTICES;
-      for (int32_t k = 0; k <= e; k++)
-        vertices[k] = ndls_mesh_cell(mesh, cell)[ndls_simplex_entity(mesh->dimension, e, i)[k]];
-    }
-  }
-}
-
-/* Those inside the first entity of each dimension stand for all. */
-static void find_nodes(const ndls_basis *basis, ndls_field field, const ndls_embedding *p) {
-  for (int32_t e = 0, first = 0; e <= basis->dimension; e++) {
-    for (int32_t j = 0; j < basis->per_entity[e]; j++) {
-      for (int32_t k = 0; k <= e; k++)
-        p->lambda[e][field][j][k] = (double)basis->lattice[first + j][k] / basis->degree;
-    }
-    first += ndls_simplex_entity_count(basis->dimension, e) * basis->per_entity[e];
+/* An entity without a block has no unknowns, and needs no vertices. */
+static void list_entities(const ndls_space *space, const ndls_graph *vertices, int32_t e,
+                          int32_t *record) {
+  for (int32_t i = 0; i < space->mesh->entities[e].halo.count; i++, record += VERTICES + e + 1) {
+    const int32_t block = space->unknowns.block_of[e][i];
+    record[U] = first_unknown(space, NDLS_FIELD_U, e, i);
+    record[SIGMA] = first_unknown(space, NDLS_FIELD_SIGMA, e, i);
+    for (int32_t k = 0; block >= 0 && k <= e; k++)
+      record[VERTICES + k] = vertices->targets[vertices->first[block] + k];
   }
 }
 
 ndls_status ndls_embedding_create(ndls_pool *pool, const ndls_space *space, ndls_embedding *p) {
   const ndls_mesh *const mesh = space->mesh;
   *p = (ndls_embedding){.space = space, .map = ndls_vertex_map(mesh)};
-  NDLS_ALLOCATE(pool, p->lambda, mesh->dimension + 1);
+  NDLS_ALLOCATE(pool, p->nodes, mesh->dimension + 1);
   NDLS_ALLOCATE(pool, p->jets, mesh->vertex_count);
   NDLS_ALLOCATE(pool, p->places, mesh->vertex_count);
   for (int32_t v = 0; v < mesh->vertex_count; v++) {
     for (int32_t c = 0; c < mesh->dimension; c++)
       p->places[v][1 + c] = 0.5 * ndls_mesh_vertex(mesh, v)[c];
   }
-  for (ndls_field field = NDLS_FIELD_U; field <= NDLS_FIELD_SIGMA; field++)
-    find_nodes(&space->nodes[field].basis, field, p);
+  ndls_find_entity_nodes(space, p->nodes);
+  ndls_graph vertices;
+  NDLS_TRY(ndls_list_block_vertices(&pool->context->scratch, space, &vertices));
   for (int32_t e = 0; e <= mesh->dimension && space->unknowns.block_of[e]; e++) {
     NDLS_ALLOCATE(pool, p->entities[e],
                   (int64_t)(VERTICES + e + 1) * (mesh->entities[e].halo.count + AHEAD));
-    list_entities(space, e, p->entities[e]);
+    list_entities(space, &vertices, e, p->entities[e]);
   }
   return NDLS_OK;
 }
@@ -112,8 +98,8 @@ NDLS_INLINE void visit_entities(int32_t d, int32_t e, const ndls_embedding *p, c
   const ndls_nodes *const nodes = p->space->nodes;
   const sweep s = {p->places,
                    p->jets,
-                   p->lambda[e][NDLS_FIELD_U],
-                   p->lambda[e][NDLS_FIELD_SIGMA],
+                   p->nodes[e].lambda[NDLS_FIELD_U],
+                   p->nodes[e].lambda[NDLS_FIELD_SIGMA],
                    nodes[NDLS_FIELD_U].basis.per_entity[e],
                    nodes[NDLS_FIELD_SIGMA].basis.per_entity[e]};
   const int32_t count = p->entities[e] ? p->space->mesh->entities[e].halo.count : 0;

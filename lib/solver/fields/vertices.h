@@ -14,9 +14,9 @@ typedef struct ndls_embedding {
   ndls_square map; /* to the coordinates of the vertex space */
   /* For the entities of each dimension: the first unknown of u or -1, that of σ, the vertices. */
   int32_t *entities[4];
-  double (*lambda)[2][NDLS_MAX_BLOCK_SIZE][4]; /* by dimension and field, at an entity's nodes */
-  ndls_lanes *places;                          /* per vertex: 0 and half its coordinates */
-  ndls_lanes *jets;                            /* room for one at each vertex */
+  ndls_entity_nodes *nodes; /* by dimension */
+  ndls_lanes *places;       /* per vertex: 0 and half its coordinates */
+  ndls_lanes *jets;         /* room for one at each vertex */
 } ndls_embedding;
 
 ndls_status ndls_embedding_create(ndls_pool *pool, const ndls_space *space, ndls_embedding *p);

@@ -241,8 +241,8 @@ static ndls_status connect(ndls_pool *pool, const ndls_graph *edges, const ndls_
     }
   }
   ndls_graph repeated;
-  NDLS_TRY(ndls_graph_from_pairs(pool->context, parents->column_count, parents->column_count, count,
-                                 pairs, &repeated));
+  NDLS_TRY(ndls_graph_from_pairs(&pool->context->scratch, parents->column_count,
+                                 parents->column_count, count, pairs, &repeated));
   return ndls_graph_union(pool, &repeated, &repeated, coarse);
 }
 

@@ -55,8 +55,8 @@ static void list_corners(const ndls_space *space, int32_t cell, int32_t e, ndls_
   }
 }
 
-/* The parents of a block are the vertices of its entity. */
-static ndls_status list_parents(ndls_pool *pool, const ndls_space *space, ndls_graph *parents) {
+ndls_status ndls_list_block_vertices(ndls_pool *pool, const ndls_space *space,
+                                     ndls_graph *parents) {
   const ndls_mesh *const mesh = space->mesh;
   const int32_t d = mesh->dimension, rows = space->unknowns.blocks.count;
   NDLS_TRY(ndls_graph_create(pool, rows, mesh->vertex_count, (int64_t)rows * (d + 1), parents));
@@ -79,42 +79,39 @@ static ndls_status begin_embedding(ndls_pool *pool, const ndls_space *space, ndl
                                    ndls_interpolation *p) {
   NDLS_TRY(ndls_cloud_of_vertices(pool, space, vertices));
   p->coarse = &vertices->layout;
-  NDLS_TRY(list_parents(pool, space, &p->parents));
+  NDLS_TRY(ndls_list_block_vertices(pool, space, &p->parents));
   while (p->inner_blocks < p->fine->interior && ndls_row_length(&p->parents, p->inner_blocks) > 1)
     p->inner_blocks++;
   return ndls_interpolation_allocate(pool, p);
 }
 
-/* The barycentric coordinates of the nodes inside an entity, which are those of the first entity
- * of its dimension in the reference cell. */
-typedef struct entity_nodes {
-  int32_t count;
-  double lambda[NDLS_MAX_BLOCK_SIZE][4];
-} entity_nodes;
-
-static void find_entity_nodes(const ndls_basis *basis, int32_t e, entity_nodes *nodes) {
-  int32_t first = 0;
-  for (int32_t lower = 0; lower < e; lower++) {
-    first += ndls_simplex_entity_count(basis->dimension, lower) * basis->per_entity[lower];
-  }
-  nodes->count = basis->per_entity[e];
-  for (int32_t j = 0; j < nodes->count; j++) {
-    for (int32_t k = 0; k <= e; k++)
-      nodes->lambda[j][k] = (double)basis->lattice[first + j][k] / basis->degree;
+/* Those inside the first entity of each dimension stand for all. */
+void ndls_find_entity_nodes(const ndls_space *space, ndls_entity_nodes *nodes) {
+  for (ndls_field field = NDLS_FIELD_U; field <= NDLS_FIELD_SIGMA; field++) {
+    const ndls_basis *const basis = &space->nodes[field].basis;
+    for (int32_t e = 0, first = 0; e <= basis->dimension; e++) {
+      for (int32_t j = 0; j < basis->per_entity[e]; j++) {
+        for (int32_t k = 0; k <= e; k++)
+          nodes[e].lambda[field][j][k] = (double)basis->lattice[first + j][k] / basis->degree;
+      }
+      first += ndls_simplex_entity_count(basis->dimension, e) * basis->per_entity[e];
+    }
   }
 }
 
-static void fill_block(const ndls_space *space, const entity_nodes nodes[2], int32_t block,
+static void fill_block(const ndls_space *space, const ndls_entity_nodes *all, int32_t block,
                        const ndls_square *map, const ndls_interpolation *p) {
   const int64_t d = space->mesh->dimension;
   const int32_t *const parents = p->parents.targets + p->parents.first[block];
   const int32_t count = ndls_row_length(&p->parents, block);
-  const int64_t free_u = ndls_block_size(p->fine, block) - d * nodes[NDLS_FIELD_SIGMA].count;
+  const ndls_entity_nodes *const nodes = &all[count - 1];
+  const int32_t sigma_count = space->nodes[NDLS_FIELD_SIGMA].basis.per_entity[count - 1];
+  const int64_t free_u = ndls_block_size(p->fine, block) - d * sigma_count;
   const double *const x = space->mesh->coordinates;
   double *row = p->values + p->value_first[block];
   for (int32_t k = 0; k < count; k++) {
     for (int32_t j = 0; j < free_u; j++, row += d + 1) {
-      const double *const lambda = nodes[NDLS_FIELD_U].lambda[j];
+      const double *const lambda = nodes->lambda[NDLS_FIELD_U][j];
       row[0] = is_fixed(space, parents[k]) ? 0 : lambda[k];
       for (int32_t c = 0; c < d; c++) {
         double offset = 0;
@@ -123,10 +120,10 @@ static void fill_block(const ndls_space *space, const entity_nodes nodes[2], int
         for (int32_t i = 0; i <= c; i++) row[1 + i] += 0.5 * lambda[k] * offset * map->at[i][c];
       }
     }
-    for (int32_t j = 0; j < nodes[NDLS_FIELD_SIGMA].count; j++) {
+    for (int32_t j = 0; j < sigma_count; j++) {
       for (int32_t c = 0; c < d; c++, row += d + 1) {
         for (int32_t i = 0; i <= c; i++)
-          row[1 + i] = nodes[NDLS_FIELD_SIGMA].lambda[j][k] * map->at[i][c];
+          row[1 + i] = nodes->lambda[NDLS_FIELD_SIGMA][j][k] * map->at[i][c];
       }
     }
   }
@@ -138,16 +135,10 @@ ndls_status ndls_embed_by_blocks(ndls_pool *pool, const ndls_space *space,
   *p = (ndls_interpolation){NDLS_INTERPOLATE_BLOCKS, .fine = layout};
   NDLS_TRY(begin_embedding(pool, space, vertices, p));
   const ndls_square map = ndls_vertex_map(space->mesh);
-  for (int32_t e = 0; e <= space->mesh->dimension && space->unknowns.block_of[e]; e++) {
-    entity_nodes nodes[2] = {{0}};
-    for (ndls_field field = NDLS_FIELD_U; field <= NDLS_FIELD_SIGMA; field++) {
-      find_entity_nodes(&space->nodes[field].basis, e, &nodes[field]);
-    }
-    for (int32_t i = 0; i < space->mesh->entities[e].halo.count; i++) {
-      if (space->unknowns.block_of[e][i] >= 0)
-        fill_block(space, nodes, space->unknowns.block_of[e][i], &map, p);
-    }
-  }
+  ndls_entity_nodes nodes[4] = {0};
+  ndls_find_entity_nodes(space, nodes);
+  for (int32_t block = 0; block < p->parents.row_count; block++)
+    fill_block(space, nodes, block, &map, p);
   return NDLS_OK;
 }
 

@@ -79,12 +79,6 @@ NDLS_INLINE int32_t size_of(const product *g, int32_t block) {
   return g->kind == NDLS_INTERPOLATE_POINTS ? g->n : ndls_block_size(&g->fine.layout, block);
 }
 
-/* Calls `body(size, ...)`, with a constant for the sizes of an edge and a vertex at degree 2. */
-#define WITH_SIZE(g, size, body, ...)                                                              \
-  ((size) == 1        ? body(1, __VA_ARGS__)                                                       \
-   : (size) == (g)->n ? body((g)->n, __VA_ARGS__)                                                  \
-                      : body(size, __VA_ARGS__))
-
 NDLS_INLINE bool is_inner_edge(const product *g, int32_t block) {
   return g->kind == NDLS_INTERPOLATE_MIDPOINTS && block < g->p.inner_blocks;
 }
@@ -122,7 +116,7 @@ NDLS_INLINE void add_child(int32_t m, product *g, int32_t point, int32_t i) {
   for (; k < last; k++) {
     const int32_t j = rows->targets[k], width = size_of(g, j);
     ndls_lanes *const sums = columns_for(g, j, width);
-    WITH_SIZE(g, width, weigh_block, g, m, 1, block, weights, sums);
+    NDLS_WITH_BLOCK_SIZE(width, g->n, weigh_block, g, m, 1, block, weights, sums);
     block += m * width;
   }
   weigh_block(m, g, m, 0.5, block, weights, columns_for(g, i, m));
@@ -182,7 +176,7 @@ NDLS_INLINE void find_half_row(product *g, int32_t point) {
     if (is_inner_edge(g, i)) {
       add_inner_edge(g, point, i);
     } else {
-      WITH_SIZE(g, size_of(g, i), add_child, g, point, i);
+      NDLS_WITH_BLOCK_SIZE(size_of(g, i), g->n, add_child, g, point, i);
     }
   }
   for (int32_t k = 0; k < g->count; k++) {
@@ -192,7 +186,7 @@ NDLS_INLINE void find_half_row(product *g, int32_t point) {
     if (is_inner_edge(g, j)) {
       pass_to_ends(g, j, columns);
     } else {
-      WITH_SIZE(g, size_of(g, j), pass_to_parents, g, j, columns);
+      NDLS_WITH_BLOCK_SIZE(size_of(g, j), g->n, pass_to_parents, g, j, columns);
     }
   }
 }

@@ -25,7 +25,8 @@ static int32_t steps_at(int32_t dimension, int32_t depth) {
 static ndls_status finish_level(ndls_pool *pool, int32_t depth, ndls_level *l) {
   const int32_t steps = steps_at(l->cloud.dimension, depth);
   NDLS_ALLOCATE(pool, l->b, l->cloud.unknowns.count + NDLS_MATRIX_PADDING);
-  NDLS_TRY(ndls_operator_create(pool, &l->matrix, &l->op));
+  NDLS_TRY(ndls_workspace_create(pool, &l->matrix.layout, &l->op.work));
+  NDLS_TRY(ndls_operator_create(pool, &l->matrix, l->op.work, &l->op));
   return ndls_gauss_seidel_create(pool, &l->op, steps, &l->smoother);
 }
 
@@ -73,7 +74,7 @@ ndls_status ndls_hierarchy_update(ndls_hierarchy *h, double caution) {
   }
 }
 
-static PetscErrorCode solve_level(const ndls_hierarchy *h, const ndls_level *l) {
+PetscErrorCode ndls_solve_level(const ndls_hierarchy *h, const ndls_level *l) {
   double *const correction = l->op.work.x;
   PetscCall(ndls_collect(&l->cloud.unknowns, l->b));
   if (!l->coarser) PetscCall(ndls_delegate_apply(&h->bottom, l->b, correction));
@@ -82,15 +83,11 @@ static PetscErrorCode solve_level(const ndls_hierarchy *h, const ndls_level *l) 
   return ndls_spread(&l->cloud.unknowns, correction);
 }
 
-PetscErrorCode ndls_hierarchy_solve(const ndls_hierarchy *h) {
-  return solve_level(h, &h->vertices);
-}
-
 PetscErrorCode ndls_cycle(const ndls_hierarchy *h, const ndls_smoother *smoother, const double *b,
                           bool from_zero, const ndls_level *below) {
   PetscCall(smoother->operations->before(smoother, b, from_zero));
   ndls_restrict(&below->up, smoother->op->work.residual, below->b);
-  PetscCall(solve_level(h, below));
+  PetscCall(ndls_solve_level(h, below));
   ndls_prolong(&below->up, below->op.work.x, smoother->op->work.x);
   return smoother->operations->after(smoother, b);
 }

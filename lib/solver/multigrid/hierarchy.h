@@ -28,9 +28,9 @@ ndls_status ndls_hierarchy_create(ndls_pool *pool, bool with_gamg, ndls_hierarch
 /* Collective. Follows the vertices' matrix, which holds this rank's share and is unfinished. */
 ndls_status ndls_hierarchy_update(ndls_hierarchy *h, double caution);
 
-/* Takes this rank's share of a right-hand side from the vertices' b, and leaves the correction,
- * with its ghosts, in the x of their workspace. */
-PetscErrorCode ndls_hierarchy_solve(const ndls_hierarchy *h);
+/* Takes this rank's share of a right-hand side from the level's b, and leaves the correction, with
+ * its ghosts, in the x of its workspace. */
+PetscErrorCode ndls_solve_level(const ndls_hierarchy *h, const ndls_level *l);
 
 /* Smooths, corrects on the level `below`, and smooths again. */
 PetscErrorCode ndls_cycle(const ndls_hierarchy *h, const ndls_smoother *smoother, const double *b,

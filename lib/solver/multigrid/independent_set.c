@@ -32,7 +32,8 @@ ndls_status ndls_find_neighbours(const ndls_layout *layout, const ndls_graph *lo
   }
   NDLS_SCRATCH(context, *neighbours, 1);
   NDLS_TRY(ndls_halo_create(&context->scratch, owned, ghosts, owners, &(*neighbours)->ring));
-  return ndls_graph_from_pairs(context, owned, owned + ghosts, count, pairs, &(*neighbours)->graph);
+  return ndls_graph_from_pairs(&context->scratch, owned, owned + ghosts, count, pairs,
+                               &(*neighbours)->graph);
 }
 
 /* A point is `LATER` until its class has its turn. */

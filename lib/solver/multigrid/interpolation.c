@@ -61,7 +61,7 @@ NDLS_INLINE void restrict_block(int32_t m, int32_t n, const double *weights, con
   }
 }
 
-NDLS_INLINE void transfer_row(bool up, int32_t m, int32_t n, const ndls_interpolation *p, int32_t i,
+NDLS_INLINE void transfer_row(int32_t m, int32_t n, bool up, const ndls_interpolation *p, int32_t i,
                               const double *from, double *to) {
   const double *weights = p->values + p->value_first[i];
   const int32_t start = p->fine->start[i];
@@ -77,16 +77,9 @@ NDLS_INLINE void transfer_row(bool up, int32_t m, int32_t n, const ndls_interpol
 
 NDLS_INLINE void transfer_blocks(int32_t d, bool up, const ndls_interpolation *p,
                                  const double *from, double *to) {
-  for (int32_t i = 0; i < p->parents.row_count; i++) {
-    const int32_t m = ndls_block_size(p->fine, i);
-    if (m == 1) {
-      transfer_row(up, 1, d + 1, p, i, from, to);
-    } else if (m == d + 1) {
-      transfer_row(up, d + 1, d + 1, p, i, from, to);
-    } else {
-      transfer_row(up, m, d + 1, p, i, from, to);
-    }
-  }
+  for (int32_t i = 0; i < p->parents.row_count; i++)
+    NDLS_WITH_BLOCK_SIZE(ndls_block_size(p->fine, i), d + 1, transfer_row, d + 1, up, p, i, from,
+                         to);
 }
 
 NDLS_INLINE void prefetch_point(int64_t n, const ndls_interpolation *p, int64_t i,
@@ -194,21 +187,16 @@ NDLS_INLINE void transfer(int32_t d, bool up, const ndls_interpolation *p, const
   if (p->kind == NDLS_INTERPOLATE_POINTS && !up) restrict_points(d + 1, p, from, to);
 }
 
-NDLS_KERNEL static void transfer_up(const ndls_interpolation *p, const double *coarse,
-                                    double *fine) {
-  NDLS_WITH_DIMENSION(p->coarse->uniform - 1, transfer, true, p, coarse, fine);
-}
-
-NDLS_KERNEL static void transfer_down(const ndls_interpolation *p, const double *fine,
-                                      double *coarse) {
-  NDLS_WITH_DIMENSION(p->coarse->uniform - 1, transfer, false, p, fine, coarse);
+NDLS_KERNEL static void run(const ndls_interpolation *p, bool up, const double *from, double *to) {
+  up ? NDLS_WITH_DIMENSION(p->coarse->uniform - 1, transfer, true, p, from, to)
+     : NDLS_WITH_DIMENSION(p->coarse->uniform - 1, transfer, false, p, from, to);
 }
 
 void ndls_prolong(const ndls_interpolation *p, const double *coarse, double *fine) {
-  transfer_up(p, coarse, fine);
+  run(p, true, coarse, fine);
 }
 
 void ndls_restrict(const ndls_interpolation *p, const double *fine, double *coarse) {
   memset(coarse, 0, p->coarse->unknowns->count * sizeof *coarse);
-  transfer_down(p, fine, coarse);
+  run(p, false, fine, coarse);
 }

@@ -78,6 +78,17 @@ NDLS_INLINE void ndls_load_weights(ndls_interpolation_kind kind, int64_t m, int6
   }
 }
 
+/* The barycentric coordinates of the nodes inside an entity, by field. */
+typedef struct ndls_entity_nodes {
+  double lambda[2][NDLS_MAX_BLOCK_SIZE][4];
+} ndls_entity_nodes;
+
+/* For the entities of each dimension. */
+void ndls_find_entity_nodes(const ndls_space *space, ndls_entity_nodes *nodes);
+
+/* For each block of the space, the vertices of its entity. */
+ndls_status ndls_list_block_vertices(ndls_pool *pool, const ndls_space *space, ndls_graph *parents);
+
 /* The map to the coordinates of the vertex space. It is upper triangular. */
 ndls_square ndls_vertex_map(const ndls_mesh *mesh);
 

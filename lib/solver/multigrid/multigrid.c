@@ -14,26 +14,20 @@ typedef struct multigrid {
   ndls_hierarchy below;
 } multigrid;
 
-/* The steps go by dimension and degree. The higher that is, the more the vertex space leaves to the
- * smoother. */
-static ndls_status create_top(ndls_preconditioner *p, multigrid *m) {
-  static const int32_t plain[2][NDLS_MAX_DEGREE] = {{1, 0, 2, 3, 3, 4}, {1, 0, 3, 4, 5, 5}};
-  ndls_pool *const pool = &p->object.pool;
-  const int32_t steps = plain[p->space->mesh->dimension - 2][p->space->degree - 1];
-  NDLS_TRY(ndls_operator_create_in(pool, &p->system->matrix, p->system->work, &m->op));
-  return ndls_gauss_seidel_create(pool, &m->op, steps, &m->top);
-}
+/* By dimension and degree. The higher that is, the more the vertex space leaves to the smoother. */
+static const int32_t STEPS[2][NDLS_MAX_DEGREE] = {{1, 0, 2, 3, 3, 4}, {1, 0, 3, 4, 5, 5}};
 
 static ndls_status create(ndls_preconditioner *p) {
   ndls_pool *const pool = &p->object.pool;
   const ndls_matrix *const matrix = &p->system->matrix;
+  const int32_t steps = STEPS[p->space->mesh->dimension - 2][p->space->degree - 1];
   multigrid *m = NULL;
   NDLS_ALLOCATE(pool, m, 1);
   p->state = m;
-  m->system = p->system;
-  m->smoothing = p->smoothing;
+  *m = (multigrid){.system = p->system, .smoothing = p->smoothing};
   NDLS_TRY(m->system->operations->need_matrix(m->system));
-  NDLS_TRY(create_top(p, m));
+  NDLS_TRY(ndls_operator_create(pool, matrix, m->system->work, &m->op));
+  NDLS_TRY(ndls_gauss_seidel_create(pool, &m->op, steps, &m->top));
   ndls_level *const l = &m->below.vertices;
   NDLS_TRY(ndls_embed_vertices(pool, p->space, &matrix->layout, &l->cloud, &l->up));
   NDLS_TRY(ndls_galerkin_create(pool, matrix, &l->up, &l->matrix));
@@ -51,14 +45,14 @@ static ndls_status update(void *state) {
   multigrid *const m = state;
   ndls_level *const l = &m->below.vertices;
   NDLS_TRY(ndls_report_progress(l->cloud.blocks.context, NDLS_STAGE_SETUP, NAN, 0));
-  NDLS_TRY(ndls_galerkin_compute(m->top->op->matrix, &l->up, &l->matrix));
-  return ndls_hierarchy_update(&m->below, m->top->op->diagonal.caution);
+  NDLS_TRY(ndls_galerkin_compute(m->op.matrix, &l->up, &l->matrix));
+  return ndls_hierarchy_update(&m->below, m->op.diagonal.caution);
 }
 
 static PetscErrorCode apply(const void *state, const double *b, double *x) {
   const multigrid *const m = state;
   PetscCall(ndls_cycle(&m->below, m->top, b, true, &m->below.vertices));
-  return PetscArraycpy(x, m->top->op->work.x, m->top->op->matrix->layout.unknowns->owned);
+  return PetscArraycpy(x, m->op.work.x, m->op.matrix->layout.unknowns->owned);
 }
 
 const ndls_preconditioner_operations ndls_multigrid_operations = {

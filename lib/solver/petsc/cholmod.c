@@ -16,14 +16,12 @@ static bool ran_out;
 ndls_allocator ndls_swap_cholmod_allocator(ndls_allocator allocator) {
   /* Up to version 6 it is the first member of an exported struct. */
   ndls_allocator *const in_use = dlsym(RTLD_DEFAULT, "SuiteSparse_config");
-  void *const getter = dlsym(RTLD_DEFAULT, "SuiteSparse_config_malloc_func_get");
-  void *const setter = dlsym(RTLD_DEFAULT, "SuiteSparse_config_malloc_func_set");
+  ndls_allocator (*const get)(void) = __extension__(ndls_allocator(*)(void))
+      dlsym(RTLD_DEFAULT, "SuiteSparse_config_malloc_func_get");
+  void (*const set)(ndls_allocator) = __extension__(void (*)(ndls_allocator))
+      dlsym(RTLD_DEFAULT, "SuiteSparse_config_malloc_func_set");
   ndls_allocator before = NULL;
-  if (getter && setter) {
-    ndls_allocator (*get)(void) = NULL;
-    void (*set)(ndls_allocator) = NULL;
-    memcpy(&get, &getter, sizeof getter); /* ISO C has no such cast */
-    memcpy(&set, &setter, sizeof setter);
+  if (get && set) {
     before = get();
     set(allocator);
   } else if (in_use) {

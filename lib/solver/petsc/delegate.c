@@ -5,7 +5,6 @@
 #include <string.h>
 
 #include "base/blas_buffer.h"
-#include "base/object.h"
 #include "base/parallel.h"
 #include "base/sigterm.h"
 #include "solver/petsc/cholmod.h"
@@ -49,46 +48,26 @@ static bool is_large_factor(const ndls_delegate *delegate) {
 
 /* Defaults depend on the solver and on the memory at the time. Left in the problem's options, they
  * would pass for the user's choice in the next preconditioner. */
-typedef struct passing_defaults {
-  const char *prefix;
-  int32_t count;
-  char names[16][64];
-} passing_defaults;
-
-static void withdraw_defaults(void *defaults) {
-  const passing_defaults *const added = defaults;
-  for (int32_t i = 0; i < added->count; i++)
-    (void)NDLS_CATCH_PETSC(PetscOptionsClearValue(NULL, added->names[i]));
-}
-
-static PetscErrorCode add_defaults(passing_defaults *added, const char *const *pairs) {
-  for (const char *const *pair = pairs; *pair; pair += 2) {
-    NDLS_ASSERT((size_t)added->count < sizeof added->names / sizeof *added->names);
-    char *const name = added->names[added->count];
-    PetscBool found = PETSC_FALSE;
-    (void)snprintf(name, sizeof *added->names, "-%s%s", added->prefix, *pair);
-    PetscCall(PetscOptionsHasName(NULL, NULL, name, &found));
-    added->count += !found;
-  }
-  return ndls_options_default(added->prefix, pairs);
+static ndls_status add_defaults(const ndls_delegate *delegate, const char *const *pairs) {
+  return ndls_options_default(delegate->context, prefix_of(delegate), pairs, true);
 }
 
 /* Where memory may not suffice, MUMPS is told how much there is. It then gives up after its
  * analysis, and is not killed halfway. */
-static PetscErrorCode limit_mumps(const ndls_delegate *delegate, passing_defaults *added) {
+static ndls_status limit_mumps(const ndls_delegate *delegate) {
   const double usable = 0.85;    /* MUMPS does not count all that it allocates */
   const double safe_share = 0.5; /* the estimate of its need is seldom short by half */
   const ndls_factor_memory *const memory = &delegate->memory;
-  if (!is_large_factor(delegate) || memory->needed < safe_share * memory->available) return 0;
+  if (!is_large_factor(delegate) || memory->needed < safe_share * memory->available) return NDLS_OK;
   char megabytes[32];
   (void)snprintf(megabytes, sizeof megabytes, "%.0f",
                  fmax(1, usable * (memory->available - memory->for_input) / 1e6));
   /* Its workspace gets all that is left, so that a wide margin would only make it give up early. */
   const char *const limits[] = {"mat_mumps_icntl_23", megabytes, "mat_mumps_icntl_14", "10", NULL};
-  return add_defaults(added, limits);
+  return add_defaults(delegate, limits);
 }
 
-static PetscErrorCode set_defaults(const ndls_delegate *delegate, passing_defaults *added) {
+static ndls_status set_defaults(const ndls_delegate *delegate) {
   const bool serial = delegate->context->rank_count == 1;
   // clang-format off
   const char *const cholesky[] = {
@@ -119,14 +98,14 @@ static PetscErrorCode set_defaults(const ndls_delegate *delegate, passing_defaul
       "mg_levels_ksp_type", "chebyshev",
       "mg_levels_pc_type", "sor", NULL};
   // clang-format on
-  PetscCall(limit_mumps(delegate, added));
-  if (delegate->lacks_blas) PetscCall(add_defaults(added, without_blas));
-  if (is_ordered(delegate)) PetscCall(add_defaults(added, ordered));
+  NDLS_TRY(limit_mumps(delegate));
+  if (delegate->lacks_blas) NDLS_TRY(add_defaults(delegate, without_blas));
+  if (is_ordered(delegate)) NDLS_TRY(add_defaults(delegate, ordered));
   if (delegate->kind != NDLS_DELEGATE_GAMG)
-    return add_defaults(added, is_replicated(delegate) ? replicated : cholesky);
+    return add_defaults(delegate, is_replicated(delegate) ? replicated : cholesky);
   /* GAMG reads its own again at every update. */
-  PetscCall(ndls_options_default(prefix_of(delegate), gamg));
-  return add_defaults(added, (const char *const[]){"pc_type", "gamg", NULL});
+  NDLS_TRY(ndls_options_default(delegate->context, prefix_of(delegate), gamg, false));
+  return add_defaults(delegate, (const char *const[]){"pc_type", "gamg", NULL});
 }
 
 ndls_status ndls_delegate_init(ndls_pool *pool, ndls_delegate *delegate) {
@@ -169,7 +148,7 @@ static PetscErrorCode set_affine_modes(const ndls_cloud *cloud, Mat mat) {
   return MatNullSpaceDestroy(&space);
 }
 
-static PetscErrorCode create_pc(ndls_delegate *delegate, passing_defaults *added) {
+static PetscErrorCode create_pc(ndls_delegate *delegate) {
   const ndls_halo *const halo = delegate->matrix->layout.unknowns;
   const PetscInt total = (PetscInt)halo->total;
   PetscCall(VecCreateMPIWithArray(halo->context->comm, 1, halo->owned, total, NULL, &delegate->in));
@@ -177,7 +156,6 @@ static PetscErrorCode create_pc(ndls_delegate *delegate, passing_defaults *added
       VecCreateMPIWithArray(halo->context->comm, 1, halo->owned, total, NULL, &delegate->out));
   if (delegate->kind == NDLS_DELEGATE_GAMG)
     PetscCall(set_affine_modes(delegate->cloud, delegate->mat));
-  PetscCall(set_defaults(delegate, added));
   PetscCall(PCCreate(halo->context->comm, &delegate->pc));
   PetscCall(PCSetOptionsPrefix(delegate->pc, prefix_of(delegate)));
   PetscCall(PCSetOperators(delegate->pc, delegate->mat, delegate->mat));
@@ -185,10 +163,9 @@ static PetscErrorCode create_pc(ndls_delegate *delegate, passing_defaults *added
 }
 
 static ndls_status fail_for_memory(const ndls_delegate *delegate) {
-  ndls_context *const context = delegate->context;
-  if (!is_large_factor(delegate))
-    return NDLS_FAIL(context, NDLS_ERROR_MEMORY, "out of memory in setting up the preconditioner");
-  return ndls_fail_for_factor(context, &delegate->memory);
+  if (is_large_factor(delegate)) return ndls_fail_for_factor(delegate->context, &delegate->memory);
+  return NDLS_FAIL(delegate->context, NDLS_ERROR_MEMORY,
+                   "out of memory in setting up the preconditioner");
 }
 
 /* Fails for what is sure not to fit: inside PETSc, a rank that fails alone leaves the others
@@ -208,14 +185,9 @@ static ndls_status plan_memory(ndls_delegate *delegate) {
 }
 
 static ndls_status create(ndls_delegate *delegate) {
-  ndls_context *const context = delegate->context;
-  if (is_ordered(delegate))
-    NDLS_TRY(ndls_attach_ordering(delegate->system->space, delegate->matrix, delegate->mat));
-  passing_defaults *added = NULL;
-  NDLS_SCRATCH(context, added, 1);
-  added->prefix = prefix_of(delegate);
-  NDLS_TRY(ndls_pool_defer(&context->scratch, withdraw_defaults, added));
-  NDLS_PETSC_COLLECTIVE(context, create_pc(delegate, added));
+  if (is_ordered(delegate)) NDLS_TRY(ndls_attach_ordering(delegate->system->space, delegate->mat));
+  NDLS_TRY(set_defaults(delegate));
+  NDLS_PETSC_COLLECTIVE(delegate->context, create_pc(delegate));
   return NDLS_OK;
 }
 

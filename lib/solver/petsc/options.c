@@ -65,17 +65,23 @@ ndls_status ndls_options_activate(ndls_context *context, PetscOptions options) {
   return ndls_pool_defer(&context->scratch, deactivate, uselocale(ndls_c_locale()));
 }
 
-PetscErrorCode ndls_options_default(const char *prefix, const char *const *pairs) {
+static void withdraw(void *name) { (void)NDLS_CATCH_PETSC(PetscOptionsClearValue(NULL, name)); }
+
+ndls_status ndls_options_default(ndls_context *context, const char *prefix,
+                                 const char *const *pairs, bool is_temporary) {
   for (; *pairs; pairs += 2) {
-    char name[NAME_SIZE];
-    (void)snprintf(name, sizeof name, "-%s%s", prefix, pairs[0]);
+    char *name = NULL;
     PetscBool found = PETSC_FALSE;
-    PetscCall(PetscOptionsHasName(NULL, NULL, name, &found));
-    if (!found) PetscCall(PetscOptionsSetValue(NULL, name, pairs[1]));
+    NDLS_SCRATCH(context, name, NAME_SIZE);
+    (void)snprintf(name, NAME_SIZE, "-%s%s", prefix, pairs[0]);
+    NDLS_PETSC(context, PetscOptionsHasName(NULL, NULL, name, &found));
+    if (found) continue;
+    if (is_temporary) NDLS_TRY(ndls_pool_defer(&context->scratch, withdraw, name));
+    NDLS_PETSC(context, PetscOptionsSetValue(NULL, name, pairs[1]));
     /* Asking again counts as a use, so that no warning names a default. */
-    PetscCall(PetscOptionsHasName(NULL, NULL, name, &found));
+    NDLS_PETSC(context, PetscOptionsHasName(NULL, NULL, name, &found));
   }
-  return 0;
+  return NDLS_OK;
 }
 
 ndls_status ndls_options_warn_unused(ndls_context *context, PetscOptions options) {

@@ -15,9 +15,11 @@ ndls_status ndls_options_create(ndls_pool *pool, const char *text, PetscOptions 
 /* Makes `options` PETSc's database, read with decimal points, until the scratch is released. */
 ndls_status ndls_options_activate(ndls_context *context, PetscOptions options);
 
-/* Sets those of the active options that are not set yet. `pairs` holds names without "-" and the
- * prefix, each followed by its value, and ends with NULL. */
-PetscErrorCode ndls_options_default(const char *prefix, const char *const *pairs);
+/* Sets those of the active options that are not set yet: for good, or until the scratch is
+ * released. `pairs` holds names without "-" and the prefix, each followed by its value, and ends
+ * with NULL. */
+ndls_status ndls_options_default(ndls_context *context, const char *prefix,
+                                 const char *const *pairs, bool is_temporary);
 
 /* Warns of each option that nothing has asked for. */
 ndls_status ndls_options_warn_unused(ndls_context *context, PetscOptions options);

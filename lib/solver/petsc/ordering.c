@@ -3,46 +3,19 @@
 #include "solver/petsc/ordering.h"
 
 #include "mesh/distribution/partition.h"
+#include "solver/multigrid/independent_set.h"
+#include "solver/multigrid/interpolation.h"
 
-/* On one rank the blocks of the vertices come last, in their order. */
-static ndls_status dissect_vertices(const ndls_space *space, const ndls_graph *lower,
-                                    int32_t *positions) {
-  ndls_context *const context = space->object.context;
-  const int32_t count = space->mesh->vertex_count, offset = lower->row_count - count;
-  NDLS_ASSERT(context->rank_count == 1 && space->unknowns.block_of[0][0] == offset);
-  ndls_pair *pairs = NULL;
-  int32_t size = 0;
-  NDLS_SCRATCH(context, pairs, 2 * (int64_t)(ndls_graph_size(lower) - lower->first[offset]));
-  for (int32_t v = 0; v < count; v++) {
-    for (int32_t k = lower->first[offset + v]; k < lower->first[offset + v + 1] - 1; k++) {
-      if (lower->targets[k] < offset) continue;
-      pairs[size++] = (ndls_pair){v, lower->targets[k] - offset};
-      pairs[size++] = (ndls_pair){lower->targets[k] - offset, v};
-    }
-  }
-  ndls_graph edges;
-  NDLS_TRY(ndls_graph_from_pairs(context, count, count, size, pairs, &edges));
+static ndls_status dissect_vertices(const ndls_mesh *mesh, int32_t *positions) {
+  const ndls_cell_items cells = {mesh->cell_count, mesh->dimension + 1, mesh->vertex_count,
+                                 mesh->cells};
+  ndls_graph stars, lower;
+  ndls_neighbourhood *near = NULL;
+  NDLS_TRY(ndls_graph_of_cells(mesh->object.context, cells, &stars, &lower));
+  NDLS_TRY(ndls_find_neighbours(&(ndls_layout){.blocks = &mesh->entities[0].halo}, &lower, &near));
   const ndls_weighted_graph graph = {
-      .count = count, .first = edges.first, .neighbours = edges.targets};
-  return ndls_dissect_graph(context, &graph, positions);
-}
-
-/* For each block, the position of its first vertex. */
-static void place_blocks(const ndls_space *space, const int32_t *positions, ndls_pair *places) {
-  const ndls_mesh *const mesh = space->mesh;
-  const int32_t d = mesh->dimension;
-  for (int32_t e = 0; e <= d && space->unknowns.block_of[e]; e++) {
-    for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
-      const int32_t *const vertices = mesh->cells + (int64_t)cell * (d + 1);
-      for (int32_t i = 0; i < ndls_simplex_entity_count(d, e); i++) {
-        const int32_t block = space->unknowns.block_of[e][ndls_cell_entity(mesh, cell, e, i)];
-        int32_t first = INT32_MAX;
-        for (int32_t k = 0; k <= e; k++)
-          first = PetscMin(first, positions[vertices[ndls_simplex_entity(d, e, i)[k]]]);
-        if (block >= 0) places[block] = (ndls_pair){first, block};
-      }
-    }
-  }
+      .count = mesh->vertex_count, .first = near->graph.first, .neighbours = near->graph.targets};
+  return ndls_dissect_graph(mesh->object.context, &graph, positions);
 }
 
 static PetscErrorCode get_ordering(Mat mat, MatOrderingType type, IS *rows, IS *columns) {
@@ -65,21 +38,27 @@ static PetscErrorCode attach(Mat mat, int32_t count, const PetscInt *unknowns) {
   return ISDestroy(&order);
 }
 
-ndls_status ndls_attach_ordering(const ndls_space *space, const ndls_matrix *matrix, Mat mat) {
+ndls_status ndls_attach_ordering(const ndls_space *space, Mat mat) {
   ndls_context *const context = space->object.context;
   const ndls_mark mark = ndls_scratch_mark(context);
-  const int32_t block_count = matrix->blocks.row_count, *const start = matrix->layout.start;
+  const int32_t block_count = space->unknowns.blocks.count, *const start =
+                                                                space->unknowns.block_start;
   int32_t *positions = NULL, count = 0;
   ndls_pair *places = NULL;
   PetscInt *unknowns = NULL;
-  ndls_graph sorted;
+  ndls_graph vertices, sorted;
   NDLS_SCRATCH(context, positions, space->mesh->vertex_count);
   NDLS_SCRATCH(context, places, block_count);
   NDLS_SCRATCH(context, unknowns, start[block_count]);
-  NDLS_TRY(dissect_vertices(space, &matrix->blocks, positions));
-  place_blocks(space, positions, places);
-  NDLS_TRY(ndls_graph_from_pairs(context, space->mesh->vertex_count, block_count, block_count,
-                                 places, &sorted));
+  NDLS_TRY(dissect_vertices(space->mesh, positions));
+  NDLS_TRY(ndls_list_block_vertices(&context->scratch, space, &vertices));
+  for (int32_t b = 0; b < block_count; b++) {
+    places[b] = (ndls_pair){INT32_MAX, b};
+    for (int32_t k = vertices.first[b]; k < vertices.first[b + 1]; k++)
+      places[b].row = PetscMin(places[b].row, positions[vertices.targets[k]]);
+  }
+  NDLS_TRY(ndls_graph_from_pairs(&context->scratch, space->mesh->vertex_count, block_count,
+                                 block_count, places, &sorted));
   for (int32_t k = 0; k < block_count; k++) {
     for (int32_t i = start[sorted.targets[k]]; i < start[sorted.targets[k] + 1]; i++)
       unknowns[count++] = i;

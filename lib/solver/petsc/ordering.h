@@ -4,12 +4,11 @@
 
 #include <petscmat.h>
 
-#include "algebra/matrix.h"
 #include "space/space.h"
 
 #define NDLS_ORDERING "nondivls"
 
 /* Finds an order for the system on `space`, and makes it the ordering of that name for `mat`. */
-ndls_status ndls_attach_ordering(const ndls_space *space, const ndls_matrix *matrix, Mat mat);
+ndls_status ndls_attach_ordering(const ndls_space *space, Mat mat);
 
 #endif

@@ -1,8 +1,16 @@
-/* What keeps a constant from being added to u: a given value, an α or a c. */
-#ifndef NDLS_FORM_ASSEMBLY_ANCHORS_H
-#define NDLS_FORM_ASSEMBLY_ANCHORS_H
+/* What makes the system singular. A cell is *void* if its weighted A, b and c are all zero. An
+ * *anchor* keeps a constant from being added to u: a given value, an α or a c. */
+#ifndef NDLS_FORM_ASSEMBLY_SINGULAR_H
+#define NDLS_FORM_ASSEMBLY_SINGULAR_H
 
-#include "form/coefficient.h"
+#include "form/functional.h"
+
+/* Sets is_void[cell] for the void cells of the present batch. */
+void ndls_find_void_cells(const ndls_functional_pass *pass, bool *is_void);
+
+/* Collective. Fails with NDLS_ERROR_SINGULAR if all cells are void, or all around an inner vertex.
+ * Iterations would converge there, to one of many solutions. */
+ndls_status ndls_require_equation(const ndls_space *space, const bool *is_void);
 
 /* Flags the cells of the present batch in which c is not zero. */
 void ndls_find_anchored_cells(const ndls_terms_pass *pass, bool *is_anchored);
