@@ -38,8 +38,9 @@ ndls_status ndls_compact_create(ndls_pool *pool, ndls_slots slots, const ndls_gr
   NDLS_ALLOCATE(pool, matrix->starts, count + 1);
   struct ndls_panel_start *const starts = matrix->starts;
   for (int32_t i = 0; i < count; i++) {
-    const ndls_panel panel = {slots.first[first + i], slots.sizes[first + i],
-                              count_groups(slots, pattern, first + i), ndls_compact_unit(1)};
+    const ndls_compact_panel panel = {slots.first[first + i], slots.sizes[first + i],
+                                      count_groups(slots, pattern, first + i),
+                                      ndls_compact_unit(1)};
     NDLS_ASSERT(panel.height <= NDLS_TALLEST_COMPACT_ROW);
     matrix->panels[i] = panel;
     starts[i + 1].strip = starts[i].strip + (int64_t)NDLS_GROUP * panel.groups;
@@ -156,7 +157,7 @@ _Static_assert(MOST_ROWS == 10, "each height has its own loop");
                    : body(10, __VA_ARGS__))
 
 NDLS_INLINE piece piece_of(const ndls_compact *matrix, int64_t i, int64_t height) {
-  const ndls_panel *const panel = &matrix->panels[i];
+  const ndls_compact_panel *const panel = &matrix->panels[i];
   return (piece){matrix->strips + matrix->starts[i].strip,
                  matrix->words + matrix->starts[i].word,
                  panel->groups,
@@ -168,7 +169,7 @@ NDLS_INLINE piece piece_of(const ndls_compact *matrix, int64_t i, int64_t height
 /* Takes the panels from i on while they have this height, and returns the next. */
 NDLS_INLINE int64_t treat_run(int64_t height, bool gathers, const ndls_compact *matrix, int64_t i,
                               const float *x, float *y) {
-  const ndls_panel *const panels = matrix->panels;
+  const ndls_compact_panel *const panels = matrix->panels;
   const int64_t end = gathers ? matrix->panel_count : -1;
   piece p = piece_of(matrix, gathers ? i : i + 1, height);
   for (; i != end && panels[i].height == height; i += gathers ? 1 : -1) {

@@ -24,15 +24,15 @@ enum {
   NDLS_TALLEST_COMPACT_ROW = 20
 };
 
-typedef struct ndls_panel {
+typedef struct ndls_compact_panel {
   int32_t row, height; /* its first place in a vector, and its rows */
   int32_t groups;
   float unit; /* the value that a word of 1 stands for */
-} ndls_panel;
+} ndls_compact_panel;
 
 typedef struct ndls_compact {
   int32_t panel_count; /* one for each row of blocks */
-  ndls_panel *panels;
+  ndls_compact_panel *panels;
   struct ndls_panel_start {
     int64_t strip, word;
   } * starts;      /* of each panel, and their ends */

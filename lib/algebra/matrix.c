@@ -120,15 +120,15 @@ void ndls_matrix_clear(ndls_matrix *matrix) {
 }
 
 /* One number on its way to its owner, which knows it as entry (r, c) of a block. */
-typedef struct parcel {
+typedef struct sent_entry {
   ndls_pair block;
   int32_t r, c;
   double value;
-} parcel;
+} sent_entry;
 
 typedef struct outbox {
   int32_t count, *ranks;
-  parcel *parcels;
+  sent_entry *entries;
 } outbox;
 
 static void hand_over(ndls_matrix *matrix, int32_t row, int32_t column, outbox *out) {
@@ -138,9 +138,9 @@ static void hand_over(ndls_matrix *matrix, int32_t row, int32_t column, outbox *
   for (int32_t c = 0; c < ndls_block_size(&matrix->layout, column); c++) {
     for (int32_t r = 0; r < ndls_block_size(&matrix->layout, row); r++, value++) {
       out->ranks[out->count] = e.row.rank;
-      out->parcels[out->count++] = e.row.index >= e.column.index
-                                       ? (parcel){{e.row.index, e.column.index}, r, c, *value}
-                                       : (parcel){{e.column.index, e.row.index}, c, r, *value};
+      out->entries[out->count++] = e.row.index >= e.column.index
+                                       ? (sent_entry){{e.row.index, e.column.index}, r, c, *value}
+                                       : (sent_entry){{e.column.index, e.row.index}, c, r, *value};
       *value = 0;
     }
   }
@@ -154,16 +154,17 @@ ndls_status ndls_matrix_finish(ndls_matrix *matrix) {
   NDLS_TRY(ndls_require_indexable(halo->context, bound));
   outbox out = {0};
   NDLS_SCRATCH(halo->context, out.ranks, bound);
-  NDLS_SCRATCH(halo->context, out.parcels, bound);
+  NDLS_SCRATCH(halo->context, out.entries, bound);
   for (int32_t i = halo->owned; i < halo->count; i++) {
     for (int32_t k = matrix->blocks.first[i]; k < matrix->blocks.first[i + 1]; k++) {
       hand_over(matrix, i, matrix->blocks.targets[k], &out);
     }
   }
   ndls_inbox inbox;
-  NDLS_TRY(ndls_exchange(halo->context, out.count, out.ranks, out.parcels, sizeof(parcel), &inbox));
+  NDLS_TRY(
+      ndls_exchange(halo->context, out.count, out.ranks, out.entries, sizeof(sent_entry), &inbox));
   for (int32_t k = 0; k < inbox.count; k++) {
-    const parcel *const p = (const parcel *)inbox.records + k;
+    const sent_entry *const p = (const sent_entry *)inbox.records + k;
     const int32_t height = ndls_block_size(&matrix->layout, p->block.row);
     ndls_matrix_block(matrix, p->block.row, p->block.column)[p->c * height + p->r] += p->value;
   }

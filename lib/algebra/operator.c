@@ -2,14 +2,14 @@
 
 #include "algebra/kernels.h"
 
-/* Per rival rank. The system's blocks have rivals only where three ranks meet, so damping them
+/* Per concurrent rank. The system's blocks have such only where three ranks meet, so damping them
  * well costs no iterations. */
 static const double VERTEX_DAMPING = 0.1, SYSTEM_DAMPING = 0.5;
 
 typedef struct contacts {
   bool coupled;
-  int32_t rivals;     /* the other ranks that relax its neighbours at the same moment */
-  int32_t last_rival; /* plus 1 */
+  int32_t concurrent; /* the other ranks that relax its neighbours at the same moment */
+  int32_t last_rank;  /* plus 1 */
 } contacts;
 
 static ndls_status find_contacts(const ndls_matrix *matrix, contacts **found) {
@@ -22,8 +22,8 @@ static ndls_status find_contacts(const ndls_matrix *matrix, contacts **found) {
     contacts *const block = &(*found)[c->row];
     block->coupled = block->coupled || c->column.rank != context->rank;
     if (c->column.rank == context->rank || c->has_interior_end) continue;
-    block->rivals += block->last_rival != c->column.rank + 1;
-    block->last_rival = c->column.rank + 1;
+    block->concurrent += block->last_rank != c->column.rank + 1;
+    block->last_rank = c->column.rank + 1;
   }
   return NDLS_OK;
 }
@@ -37,7 +37,8 @@ static ndls_status list_border(ndls_pool *pool, const ndls_matrix *matrix, ndls_
   NDLS_ALLOCATE(pool, d->border, count);
   int64_t inverse = 0;
   for (int32_t i = 0; i < layout->blocks->owned; i++) {
-    const double damping = (layout->uniform ? VERTEX_DAMPING : SYSTEM_DAMPING) * found[i].rivals;
+    const double damping =
+        (layout->uniform ? VERTEX_DAMPING : SYSTEM_DAMPING) * found[i].concurrent;
     if (found[i].coupled) d->border[d->border_count++] = (ndls_border_block){i, inverse, damping};
     inverse += ndls_block_size(layout, i) * ndls_block_size(layout, i);
     if (i < layout->interior) d->offsets[1] = inverse;
@@ -55,7 +56,7 @@ ndls_status ndls_workspace_create(ndls_pool *pool, const ndls_layout *layout,
 
 ndls_status ndls_operator_create(ndls_pool *pool, const ndls_matrix *matrix, ndls_workspace work,
                                  ndls_operator *op) {
-  *op = (ndls_operator){.matrix = matrix, .diagonal.caution = 1, .work = work};
+  *op = (ndls_operator){.matrix = matrix, .diagonal.damping_scale = 1, .work = work};
   NDLS_TRY(list_border(pool, matrix, &op->diagonal));
   NDLS_ALLOCATE(pool, op->diagonal.inverses, op->diagonal.offsets[2] + NDLS_MATRIX_PADDING);
   return NDLS_OK;
@@ -66,17 +67,18 @@ ndls_status ndls_fail_for_diagonal(ndls_context *context) {
                    "the system is singular: J does not depend on some of the unknowns");
 }
 
-ndls_status ndls_operator_update(ndls_operator *op, double caution) {
+ndls_status ndls_operator_update(ndls_operator *op, double damping_scale) {
   const ndls_layout *const layout = &op->matrix->layout;
   ndls_diagonal *const d = &op->diagonal;
   /* The kernels read a little beyond what they use, which must not be a NaN from a failed solve. */
   ndls_clear(op->work.x, layout->unknowns->count);
-  d->caution = caution;
+  d->damping_scale = damping_scale;
   if (ndls_invert_diagonal(op->matrix, d->inverses) >= 0)
     return ndls_fail_for_diagonal(layout->blocks->context);
   for (const ndls_border_block *b = d->border; b < d->border + d->border_count; b++) {
     const int32_t m = ndls_block_size(layout, b->block);
-    for (int32_t k = 0; k < m * m; k++) d->inverses[b->inverse + k] /= 1 + caution * b->damping;
+    for (int32_t k = 0; k < m * m; k++)
+      d->inverses[b->inverse + k] /= 1 + damping_scale * b->damping;
   }
   return ndls_agree(layout->blocks->context, NDLS_OK);
 }

@@ -8,7 +8,7 @@
 #include "algebra/matrix.h"
 
 /* An owned block that is coupled with another rank's. Blocks that ranks relax at the same moment
- * could overshoot together, so their diagonal counts 1 + caution · damping times. */
+ * could overshoot together, so their diagonal counts 1 + damping_scale · damping times. */
 typedef struct ndls_border_block {
   int32_t block;
   int64_t inverse; /* its offset among the inverses */
@@ -20,7 +20,7 @@ typedef struct ndls_diagonal {
   int64_t offsets[3]; /* in those: of the interior blocks, of the others, and of their end */
   int32_t border_count;
   ndls_border_block *border;
-  double caution;
+  double damping_scale;
 } ndls_diagonal;
 
 /* Two vectors with the ghosts and the padding that kernels need. The product and a multigrid cycle
@@ -41,8 +41,8 @@ ndls_status ndls_workspace_create(ndls_pool *pool, const ndls_layout *layout, nd
 ndls_status ndls_operator_create(ndls_pool *pool, const ndls_matrix *matrix, ndls_workspace work,
                                  ndls_operator *op);
 
-/* Collective. Follows a change in the matrix's values. `caution` is normally 1. */
-ndls_status ndls_operator_update(ndls_operator *op, double caution);
+/* Collective. Follows a change in the matrix's values. `damping_scale` is normally 1. */
+ndls_status ndls_operator_update(ndls_operator *op, double damping_scale);
 
 /* y = A x on the owned unknowns. Overwrites the workspace, whose residual may be y. */
 PetscErrorCode ndls_matrix_multiply(const ndls_matrix *matrix, const ndls_workspace *work,

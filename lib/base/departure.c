@@ -4,7 +4,7 @@
 
 /* Seconds. A notice goes out only after this wait, so that an orderly exit sends none. It counts
  * only after this wait, since it may overtake the last messages of the rank that sent it. */
-static const double patience = 2;
+static const double grace_period = 2;
 
 static MPI_Comm notices = MPI_COMM_NULL;
 
@@ -40,7 +40,7 @@ bool ndls_depart(bool failed) {
   MPI_Request all_here = MPI_REQUEST_NULL;
   MPI_Ibarrier(notices, &all_here);
   while (!is_done(&all_here)) {
-    if (!notified && MPI_Wtime() - start > patience) {
+    if (!notified && MPI_Wtime() - start > grace_period) {
       if (failed) return false;
       send_notices();
       notified = true;
@@ -82,7 +82,7 @@ int ndls_minimum_or_departure(MPI_Comm comm, int *value, int *departed) {
   double last_look = MPI_Wtime();
   for (int done = 0, suspect = -1; code == MPI_SUCCESS && !done && *departed < 0;) {
     code = MPI_Test(&request, &done, MPI_STATUS_IGNORE);
-    if (done || MPI_Wtime() - last_look < patience) continue;
+    if (done || MPI_Wtime() - last_look < grace_period) continue;
     *departed = suspect;
     suspect = departed_rank(comm);
     last_look = MPI_Wtime();

@@ -177,9 +177,9 @@ ndls_status ndls_forecast_solvers(const ndls_linear_system *system, ndls_forecas
                     memory.needed < SHARE_BY_CHOICE * memory.available;
   /* A run that is far slower than usual goes on slowing down, so its own forecast is too kind. */
   const double far_slower = 2, too_kind = 3;
-  const double patience = fmin(cost, fmax(cost / too_kind, far_slower * multigrid.usual));
+  const double switch_cost = fmin(cost, fmax(cost / too_kind, far_slower * multigrid.usual));
   *forecast =
       (ndls_forecast){pays ? NDLS_SOLVER_DIRECT : NDLS_SOLVER_MULTIGRID,
-                      memory.needed < SHARE_IN_NEED * memory.available ? patience : INFINITY};
+                      memory.needed < SHARE_IN_NEED * memory.available ? switch_cost : INFINITY};
   return NDLS_OK;
 }

@@ -38,7 +38,7 @@ typedef struct ndls_forecast {
   ndls_solver first_choice;
   /* The multigrid iterations ahead at which a factorization is better; infinite if that would not
    * fit in memory. */
-  double patience;
+  double switch_cost;
 } ndls_forecast;
 
 /* Collective. */

@@ -17,8 +17,8 @@ ndls_status ndls_preconditioner_create(ndls_solver kind, ndls_linear_system *sys
   NDLS_CREATE(system->object.context, *created);
   ndls_preconditioner *const p = *created;
   p->kind = kind;
-  p->operations =
-      smoothing->rounds && kind != NDLS_SOLVER_DIRECT ? &ndls_field_cycle_operations : kinds[kind];
+  p->operations = smoothing->is_compact && kind != NDLS_SOLVER_DIRECT ? &ndls_field_cycle_operations
+                                                                      : kinds[kind];
   p->space = system->space;
   p->system = system;
   p->smoothing = smoothing;

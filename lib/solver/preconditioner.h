@@ -10,8 +10,8 @@ typedef struct ndls_preconditioner ndls_preconditioner;
 
 /* What a solve that has broken down may change. */
 typedef struct ndls_smoothing {
-  double caution; /* see ndls_border_block */
-  bool rounds;    /* the finest smoother works on a copy of the matrix with fewer digits */
+  double damping_scale; /* see ndls_border_block */
+  bool is_compact;      /* the finest smoother works on a copy of the matrix with fewer digits */
 } ndls_smoothing;
 
 /* All are collective. */

@@ -12,8 +12,8 @@
 enum { OLD_WARM_UP = 2 };
 /* A solve that reduces its error by less than this tells too little of its rate. */
 static const double TELLING_REDUCTION = 10;
-/* Each attempt costs a solve, so caution grows in a few large steps, and no more than three. */
-static const double CAUTION_GROWTH = 4, MOST_CAUTION = 64;
+/* Each attempt costs a solve, so the damping grows in a few large steps, and no more than three. */
+static const double DAMPING_GROWTH = 4, MOST_DAMPING = 64;
 
 /* Takes note of a new matrix. */
 static ndls_status update_operator(ndls_krylov *krylov) {
@@ -34,7 +34,7 @@ static ndls_status need_smoother(ndls_krylov *krylov, ndls_report *report) {
   const double start = MPI_Wtime();
   const ndls_status status = ndls_agree(krylov->object.context, p->operations->refresh(p->state));
   /* Only the matrix itself can tell whether rounding is to blame. */
-  krylov->stopping.broke_down = status == NDLS_ERROR_SINGULAR && krylov->smoothing.rounds;
+  krylov->stopping.broke_down = status == NDLS_ERROR_SINGULAR && krylov->smoothing.is_compact;
   NDLS_TRY(krylov->stopping.broke_down ? NDLS_ERROR_CONVERGENCE : status);
   krylov->smoother_is_current = true;
   report->setup_seconds += MPI_Wtime() - start;
@@ -103,20 +103,20 @@ static ndls_status solve_with_old(ndls_krylov *krylov, double *step, ndls_report
   const ndls_preconditioner *const old = krylov->preconditioner;
   NDLS_TRY(need_smoother(krylov, report));
   krylov->stopping.warm_up = OLD_WARM_UP;
-  krylov->stopping.patience =
+  krylov->stopping.switch_cost =
       old->operations->update_cost[krylov->system->space->mesh->dimension - 2];
-  krylov->stopping.rival_per_digit = old->iterations_per_digit;
+  krylov->stopping.other_per_digit = old->iterations_per_digit;
   return ndls_krylov_run(krylov, step, true, report);
 }
 
-static ndls_status solve_with_current(ndls_krylov *krylov, double patience, double *step,
+static ndls_status solve_with_current(ndls_krylov *krylov, double switch_cost, double *step,
                                       ndls_report *report) {
   ndls_stopping *const s = &krylov->stopping;
   const int32_t before = report->iterations;
   NDLS_TRY(prepare(krylov, report));
   s->warm_up = NDLS_RATE_WINDOW;
-  s->patience = patience;
-  s->rival_per_digit = 0;
+  s->switch_cost = switch_cost;
+  s->other_per_digit = 0;
   NDLS_TRY(ndls_krylov_run(krylov, step, !s->stalled, report)); /* a stalled run's gain is kept */
   if (s->error > 0 && s->first_error > TELLING_REDUCTION * s->error) {
     krylov->preconditioner->iterations_per_digit =
@@ -128,20 +128,20 @@ static ndls_status solve_with_current(ndls_krylov *krylov, double patience, doub
 /* Sweeps on different ranks converge for certain only if they are damped far more than is usually
  * needed. So the damping grows once they have been seen to diverge. And where the terms of J are
  * far out of balance, a smoother that rounds the matrix can diverge on its own. */
-static ndls_status solve_cautiously(ndls_krylov *krylov, double patience, double *step,
-                                    ndls_report *report) {
+static ndls_status solve_safeguarded(ndls_krylov *krylov, double switch_cost, double *step,
+                                     ndls_report *report) {
   for (;;) {
-    const ndls_status status = solve_with_current(krylov, patience, step, report);
+    const ndls_status status = solve_with_current(krylov, switch_cost, step, report);
     const bool sweeps_diverged = status == NDLS_ERROR_CONVERGENCE && krylov->stopping.broke_down &&
                                  report->solver != NDLS_SOLVER_DIRECT;
     ndls_smoothing *const s = &krylov->smoothing;
-    const bool may_damp = krylov->object.context->rank_count > 1 && s->caution < MOST_CAUTION;
-    if (!sweeps_diverged || !(may_damp || s->rounds)) return status;
-    if (s->rounds && (!may_damp || s->caution >= CAUTION_GROWTH)) {
-      s->rounds = false;
+    const bool may_damp = krylov->object.context->rank_count > 1 && s->damping_scale < MOST_DAMPING;
+    if (!sweeps_diverged || !(may_damp || s->is_compact)) return status;
+    if (s->is_compact && (!may_damp || s->damping_scale >= DAMPING_GROWTH)) {
+      s->is_compact = false;
       NDLS_ASSIGN(krylov->preconditioner, NULL);
     } else {
-      s->caution *= CAUTION_GROWTH;
+      s->damping_scale *= DAMPING_GROWTH;
     }
     krylov->smoother_is_current = krylov->preconditioner_is_current = false;
   }
@@ -149,12 +149,12 @@ static ndls_status solve_cautiously(ndls_krylov *krylov, double patience, double
 
 /* Goes on with the direct solver if multigrid is too slow, and with multigrid if a factor does not
  * fit after all. */
-static ndls_status solve_with_either(ndls_krylov *krylov, double patience, double *step,
+static ndls_status solve_with_either(ndls_krylov *krylov, double switch_cost, double *step,
                                      ndls_report *report) {
   ndls_context *const context = krylov->object.context;
   if (report->solver != NDLS_SOLVER_DIRECT) {
-    const ndls_status status = solve_cautiously(krylov, patience, step, report);
-    if (status != NDLS_ERROR_CONVERGENCE || isinf(patience)) return status;
+    const ndls_status status = solve_safeguarded(krylov, switch_cost, step, report);
+    if (status != NDLS_ERROR_CONVERGENCE || isinf(switch_cost)) return status;
     report->solver = NDLS_SOLVER_DIRECT;
   }
   const ndls_mark mark = ndls_scratch_mark(context);
@@ -165,7 +165,7 @@ static ndls_status solve_with_either(ndls_krylov *krylov, double patience, doubl
       krylov->system->space->unknowns.halo.total <= NDLS_SMALL_SYSTEM)
     return status;
   report->solver = NDLS_SOLVER_MULTIGRID;
-  return solve_cautiously(krylov, INFINITY, step, report);
+  return solve_safeguarded(krylov, INFINITY, step, report);
 }
 
 static ndls_status solve_with_ours(ndls_krylov *krylov, const ndls_solver_settings *settings,
@@ -179,7 +179,8 @@ static ndls_status solve_with_ours(ndls_krylov *krylov, const ndls_solver_settin
   report->solver = krylov->preconditioner ? krylov->preconditioner->kind : forecast.first_choice;
   /* Each repeat wins back some iterations' worth of a factorization's cost. */
   static const double GAIN_PER_REPEAT = 4;
-  if (forecast.patience < GAIN_PER_REPEAT * settings->repeats) report->solver = NDLS_SOLVER_DIRECT;
+  if (forecast.switch_cost < GAIN_PER_REPEAT * settings->repeats)
+    report->solver = NDLS_SOLVER_DIRECT;
   NDLS_PETSC_COLLECTIVE(krylov->object.context,
                         KSPSetOperators(krylov->ksp, krylov->shell, krylov->shell));
   bool near = false;
@@ -190,8 +191,8 @@ static ndls_status solve_with_ours(ndls_krylov *krylov, const ndls_solver_settin
   const ndls_status status = near ? solve_with_old(krylov, step, report) : NDLS_ERROR_CONVERGENCE;
   if (status != NDLS_ERROR_CONVERGENCE) return status;
   return settings->solver == NDLS_SOLVER_AUTO
-             ? solve_with_either(krylov, forecast.patience, step, report)
-             : solve_cautiously(krylov, INFINITY, step, report);
+             ? solve_with_either(krylov, forecast.switch_cost, step, report)
+             : solve_safeguarded(krylov, INFINITY, step, report);
 }
 
 static ndls_status solve(ndls_krylov *krylov, const ndls_solver_settings *settings, double energy,
@@ -199,7 +200,7 @@ static ndls_status solve(ndls_krylov *krylov, const ndls_solver_settings *settin
   ndls_context *const context = krylov->object.context;
   const ndls_linear_system *const system = krylov->system;
   ndls_stopping *const s = &krylov->stopping;
-  *s = (ndls_stopping){system, energy, .eta = sqrt(fabs(energy)), .patience = INFINITY};
+  *s = (ndls_stopping){system, energy, .eta = sqrt(fabs(energy)), .switch_cost = INFINITY};
   if (!krylov->operator_is_current) {
     /* The kernels read a little beyond what they use, which must not be a NaN. */
     ndls_clear(system->work.x, system->layout.unknowns->count);

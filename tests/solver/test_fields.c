@@ -100,7 +100,7 @@ static void check_field(ndls_linear_system *system, ndls_field field) {
       x[i] = (float)sin((double)i * i);
   }
   for (int32_t k = 0; k < NDLS_PART_COUNT; k++)
-    check_kernels(&c->parts[k], k != NDLS_PART_RIVALS, x, count);
+    check_kernels(&c->parts[k], k != NDLS_PART_OFF_RANK, x, count);
   /* Each of a row's entries is off by up to half a unit, either way. */
   assert_close(widened(condensed_product(c, x), owned), widened(true_product(c, x), owned), owned,
                sqrt(ndls_cell_size(system->space)) / NDLS_LARGEST_ENTRY);

@@ -112,7 +112,7 @@ static void multigrid_converges_where_rounding_breaks_its_smoother(void **state)
   ndls_problem *problem = create_cube_problem(world, 2, 2, 6, hard_terms, NULL);
   assert_ok(ndls_problem_set_scaling(problem, NDLS_SCALING_NONE));
   iterations_of(problem, NDLS_SOLVER_MULTIGRID);
-  assert_false(problem->krylov->smoothing.rounds);
+  assert_false(problem->krylov->smoothing.is_compact);
   ndls_problem_destroy(&problem);
 }
 
@@ -203,10 +203,10 @@ static void sweeps_that_diverge_between_ranks_get_more_damping(void **state) {
   if (ndls_context_rank_count(world) < 3) return; /* two ranks sweep exactly as one does */
   ndls_problem *problem = create_cube_problem(world, 3, 2, 5, sign_terms, NULL);
   const int32_t usual = iterations_of(problem, NDLS_SOLVER_MULTIGRID);
-  problem->krylov->smoothing.caution = 1.0 / 64;
+  problem->krylov->smoothing.damping_scale = 1.0 / 64;
   assert_ok(ndls_problem_set_preconditioner_reuse(problem, false));
   assert_at_most(iterations_of(problem, NDLS_SOLVER_MULTIGRID), 3 * usual);
-  assert_at_least(problem->krylov->smoothing.caution, 1.0 / 16);
+  assert_at_least(problem->krylov->smoothing.damping_scale, 1.0 / 16);
   ndls_problem_destroy(&problem);
 }
 

@@ -29,9 +29,9 @@ enum { GROUP_SIZE = 64 };
 /* At most GROUP_SIZE points. */
 static ndls_status move_group(const ndls_mesh *mesh, int32_t count, const int32_t *cells,
                               const int32_t *facets, ndls_plane *planes) {
-  ndls_landing landings[GROUP_SIZE];
+  ndls_footpoint feet[GROUP_SIZE];
   double normals[GROUP_SIZE][3];
-  int32_t landing_count = 0, places[GROUP_SIZE];
+  int32_t foot_count = 0, places[GROUP_SIZE];
   ndls_facet facet = {0};
   for (int32_t q = 0; q < count; q++) {
     if (q == 0 || cells[q] != cells[q - 1] || facets[q] != facets[q - 1])
@@ -45,17 +45,17 @@ static ndls_status move_group(const ndls_mesh *mesh, int32_t count, const int32_
       planes[q] = ndls_patch_tangent(&facet, mesh->curves.degree, patch, x);
       continue;
     }
-    places[landing_count] = q;
-    landings[landing_count++] = ndls_facet_landing(mesh, cells[q], facets[q], x);
+    places[foot_count] = q;
+    feet[foot_count++] = ndls_facet_footpoint(mesh, cells[q], facets[q], x);
   }
-  if (landing_count == 0) return NDLS_OK;
-  NDLS_TRY(ndls_land(mesh, landing_count, landings, NDLS_SEARCH_REACH));
-  NDLS_TRY(ndls_level_set_normals(mesh, landing_count, landings, normals));
-  for (int32_t i = 0; i < landing_count; i++) {
+  if (foot_count == 0) return NDLS_OK;
+  NDLS_TRY(ndls_find_footpoints(mesh, foot_count, feet, NDLS_SEARCH_REACH));
+  NDLS_TRY(ndls_level_set_normals(mesh, foot_count, feet, normals));
+  for (int32_t i = 0; i < foot_count; i++) {
     ndls_plane *const plane = &planes[places[i]];
     ndls_normalize_towards(plane->normal, normals[i]);
     memcpy(plane->normal, normals[i], sizeof plane->normal);
-    memcpy(plane->point, landings[i].x, sizeof plane->point);
+    memcpy(plane->point, feet[i].x, sizeof plane->point);
   }
   return NDLS_OK;
 }

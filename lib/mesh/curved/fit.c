@@ -9,7 +9,7 @@
 
 /* Moves x onto the patches at a vertex. They agree on the place, but may miss a straight side or an
  * interface a little: their tangents then lead to where they cross it. */
-static void land_on_patches(ndls_star star, ndls_freedom freedom, double x[3]) {
+static void project_on_patches(ndls_star star, ndls_freedom freedom, double x[3]) {
   bool is_first = true;
   for (const ndls_star_cell *cell = star.cells; cell < star.cells + star.count; cell++) {
     for (int32_t k = 0; k < cell->tangent_count; k++, is_first = false) {
@@ -29,14 +29,14 @@ static ndls_status move_to_boundary(const ndls_mesh *mesh, const int *is_on_curv
   const int32_t d = mesh->dimension;
   int32_t count = 0;
   ndls_star *stars = NULL;
-  ndls_landing *points = NULL;
+  ndls_footpoint *points = NULL;
   NDLS_TRY(ndls_gather_stars(mesh, coordinates, is_on_curve, &count, &stars));
   NDLS_SCRATCH(context, points, count);
   for (int32_t s = 0; s < count; s++) {
-    points[s] = ndls_star_landing(mesh, stars[s]);
-    land_on_patches(stars[s], points[s].freedom, points[s].x);
+    points[s] = ndls_star_footpoint(mesh, stars[s]);
+    project_on_patches(stars[s], points[s].freedom, points[s].x);
   }
-  NDLS_TRY(ndls_land(mesh, count, points, reach));
+  NDLS_TRY(ndls_find_footpoints(mesh, count, points, reach));
   for (int32_t s = 0; s < count; s++) {
     const ndls_star_cell *const cell = stars[s].cells;
     const double rounding = NDLS_ROUNDING * (ndls_length(points[s].x) + points[s].size);
@@ -50,7 +50,7 @@ ndls_status ndls_fit_find(const ndls_mesh *mesh, double reach, ndls_fit *fit) {
   ndls_context *const context = ndls_context_of(mesh);
   const int32_t d = mesh->dimension;
   NDLS_SCRATCH(context, fit->coordinates, (int64_t)mesh->vertex_count * d);
-  NDLS_SCRATCH(context, fit->health, mesh->cell_count);
+  NDLS_SCRATCH(context, fit->quality, mesh->cell_count);
   memcpy(fit->coordinates, mesh->coordinates, (size_t)mesh->vertex_count * d * sizeof(double));
   const ndls_mark mark = ndls_scratch_mark(context);
   int *is_on_curve = NULL;
@@ -108,7 +108,7 @@ static ndls_status refuse_inversion(const ndls_mesh *mesh, const ndls_fit *fit) 
   ndls_context *const context = ndls_context_of(mesh);
   double *damage = NULL, place[3];
   NDLS_SCRATCH(context, damage, mesh->cell_count);
-  for (int32_t c = 0; c < mesh->cell_count; c++) damage[c] = fmax(1 - fit->health[c], 0);
+  for (int32_t c = 0; c < mesh->cell_count; c++) damage[c] = fmax(1 - fit->quality[c], 0);
   NDLS_TRY(ndls_locate_largest(mesh, damage, place));
   return NDLS_FAIL(context, NDLS_ERROR_MESH,
                    "the curved boundary leaves no room for the cells at %s: it may cross another "

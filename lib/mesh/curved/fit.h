@@ -5,14 +5,14 @@
 
 #include "mesh/mesh.h"
 
-/* A cell's health is 1 or more while its shape is good, or nearly what it was. Below these values,
- * it is worth cutting the cell, and it is as good as flat. */
+/* A cell's relative quality is 1 or more while its shape is good, or nearly what it was. Below
+ * these values, it is worth cutting the cell, and it is as good as flat. */
 #define NDLS_SQUASHED 0.4
 #define NDLS_FLAT 0.01
 
 typedef struct ndls_fit {
   double *coordinates; /* of all local vertices */
-  double *health;      /* by cell */
+  double *quality;     /* relative, by cell */
   double worst;        /* on all ranks */
 } ndls_fit;
 
@@ -20,7 +20,7 @@ typedef struct ndls_fit {
  * sizes of its vertices. */
 ndls_status ndls_fit_find(const ndls_mesh *mesh, double reach, ndls_fit *fit);
 
-/* Its second half: smooths the vertices of worn cells, and fills in the health. */
+/* Its second half: smooths the vertices of distorted cells, and fills in the quality. */
 ndls_status ndls_fit_relax(const ndls_mesh *mesh, const int *is_on_curve, ndls_fit *fit);
 
 /* Collective. The mesh with those places and the same ancestors, held by the scratch. Fails with

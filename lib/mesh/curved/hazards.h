@@ -1,4 +1,4 @@
-/* Cells that would come to harm in later refinements, unless they are cut now. */
+/* Cells that would degenerate in later refinements, unless they are cut now. */
 #ifndef NDLS_MESH_CURVED_HAZARDS_H
 #define NDLS_MESH_CURVED_HAZARDS_H
 

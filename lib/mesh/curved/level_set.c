@@ -25,16 +25,16 @@ bool ndls_freedom_remove(ndls_freedom *freedom, const double normal[3], double l
   return true;
 }
 
-ndls_landing ndls_facet_landing(const ndls_mesh *mesh, int32_t cell, int32_t facet,
-                                const double x[3]) {
+ndls_footpoint ndls_facet_footpoint(const ndls_mesh *mesh, int32_t cell, int32_t facet,
+                                    const double x[3]) {
   const int32_t label = mesh->cell_data[cell].facet_labels[facet];
-  return (ndls_landing){.x = {x[0], x[1], x[2]},
-                        .freedom = ndls_full_freedom(mesh->dimension),
-                        .size = ndls_facet_of(mesh, cell, facet).size,
-                        .cell = cell,
-                        .tag = ndls_label_tag(mesh->labels, label),
-                        .count = 1,
-                        .level_sets = {ndls_level_set_of(mesh, label)}};
+  return (ndls_footpoint){.x = {x[0], x[1], x[2]},
+                          .freedom = ndls_full_freedom(mesh->dimension),
+                          .size = ndls_facet_of(mesh, cell, facet).size,
+                          .cell = cell,
+                          .tag = ndls_label_tag(mesh->labels, label),
+                          .count = 1,
+                          .level_sets = {ndls_level_set_of(mesh, label)}};
 }
 
 typedef struct batch {
@@ -44,8 +44,8 @@ typedef struct batch {
 
 /* Adds a point's neighbours at 1 to `arm` steps along each axis, the forward one first. With no
  * arm, adds the point itself. */
-static void add_stencil(const ndls_mesh *mesh, const ndls_landing *point, int32_t arm, double step,
-                        batch *to) {
+static void add_stencil(const ndls_mesh *mesh, const ndls_footpoint *point, int32_t arm,
+                        double step, batch *to) {
   const int32_t d = mesh->dimension;
   const double h = ndls_cell_diameter(d, mesh->coordinates, ndls_mesh_cell(mesh, point->cell));
   for (int32_t n = 0; n < (arm > 0 ? 2 * arm * d : 1); n++) {
@@ -99,22 +99,22 @@ static ndls_text name_shape(const ndls_level_set *set) {
 }
 
 /* The state of Newton's method for one point. */
-typedef struct descent {
+typedef struct newton_state {
   double start[3], last_gap;
   double values[3], gradients[3][3]; /* by the point's level sets */
-  bool has_landed;
-} descent;
+  bool is_done;
+} newton_state;
 
 /* Central differences are enough to show Newton's method the way. */
 static ndls_status linearize(const ndls_mesh *mesh, int32_t level_set, int32_t count,
-                             const ndls_landing *points, descent *states) {
+                             const ndls_footpoint *points, newton_state *states) {
   static const double STEP = 1e-5; /* of the facet, near the cube root of the rounding error */
   const ndls_level_set *const set = &mesh->curves.level_sets[level_set];
   double steps[GROUP_SIZE] = {0};
   batch stencils;
   stencils.count = 0;
   for (int32_t p = 0; p < count; p++) {
-    if (states[p].has_landed || ndls_level_set_place(&points[p], level_set) < 0) continue;
+    if (states[p].is_done || ndls_level_set_place(&points[p], level_set) < 0) continue;
     steps[p] = round_step(STEP * points[p].size + noise_at(set, points[p].x) / STEP);
     add_stencil(mesh, &points[p], 0, 0, &stencils);
     add_stencil(mesh, &points[p], 1, steps[p], &stencils);
@@ -137,7 +137,7 @@ static ndls_status linearize(const ndls_mesh *mesh, int32_t level_set, int32_t c
 /* The shortest free step to the zeros of the linearized level sets. One that meets the others at an
  * angle below `least` is left out, and the first then overrules the point's freedom. Returns the
  * largest distance from a zero. */
-static double newton_step(const ndls_landing *point, const descent *state, double least,
+static double newton_step(const ndls_footpoint *point, const newton_state *state, double least,
                           double step[3]) {
   ndls_freedom freedom = point->freedom;
   double gap = 0;
@@ -157,8 +157,8 @@ static double newton_step(const ndls_landing *point, const descent *state, doubl
 }
 
 /* A point that finds no zero ends at infinity. */
-static void advance(const ndls_mesh *mesh, int32_t iteration, double reach, ndls_landing *point,
-                    descent *state) {
+static void advance(const ndls_mesh *mesh, int32_t iteration, double reach, ndls_footpoint *point,
+                    newton_state *state) {
   /* Surfaces that touch are followed to this angle. If they seem to miss each other, as the
    * first half of the steps shows, only those that clearly cross count. */
   static const double TOUCHING = 1e-4;
@@ -170,22 +170,22 @@ static void advance(const ndls_mesh *mesh, int32_t iteration, double reach, ndls
   double step[3] = {0};
   const double gap =
       newton_step(point, state, iteration < MAX_NEWTON_STEPS / 2 ? TOUCHING : NDLS_CROSSING, step);
-  state->has_landed = gap <= noise || (gap <= ROUGH_NOISE * noise && gap > state->last_gap / 2) ||
-                      (is_last && gap <= LAST_RESORT * point->size);
-  if (state->has_landed) return;
+  state->is_done = gap <= noise || (gap <= ROUGH_NOISE * noise && gap > state->last_gap / 2) ||
+                   (is_last && gap <= LAST_RESORT * point->size);
+  if (state->is_done) return;
   state->last_gap = gap;
   ndls_add_multiple(fmin(1, 0.5 * point->size / ndls_length(step)), step, point->x);
   if (isfinite(gap) && !is_last && ndls_distance(point->x, state->start) <= 2 * reach * point->size)
     return;
   point->x[0] = INFINITY;
-  state->has_landed = true;
+  state->is_done = true;
 }
 
-static ndls_status land_group(const ndls_mesh *mesh, int32_t count, ndls_landing *points,
-                              double reach) {
-  descent states[GROUP_SIZE];
+static ndls_status project_group(const ndls_mesh *mesh, int32_t count, ndls_footpoint *points,
+                                 double reach) {
+  newton_state states[GROUP_SIZE];
   for (int32_t p = 0; p < count; p++) {
-    states[p] = (descent){.last_gap = INFINITY, .has_landed = points[p].count == 0};
+    states[p] = (newton_state){.last_gap = INFINITY, .is_done = points[p].count == 0};
     memcpy(states[p].start, points[p].x, sizeof points[p].x);
   }
   for (int32_t iteration = 0, moving = count; moving > 0; iteration++) {
@@ -193,8 +193,8 @@ static ndls_status land_group(const ndls_mesh *mesh, int32_t count, ndls_landing
       NDLS_TRY(linearize(mesh, s, count, points, states));
     moving = 0;
     for (int32_t p = 0; p < count; p++) {
-      if (!states[p].has_landed) advance(mesh, iteration, reach, &points[p], &states[p]);
-      moving += !states[p].has_landed;
+      if (!states[p].is_done) advance(mesh, iteration, reach, &points[p], &states[p]);
+      moving += !states[p].is_done;
     }
   }
   for (int32_t p = 0; p < count; p++) {
@@ -209,10 +209,11 @@ static ndls_status land_group(const ndls_mesh *mesh, int32_t count, ndls_landing
   return NDLS_OK;
 }
 
-ndls_status ndls_land(const ndls_mesh *mesh, int32_t count, ndls_landing *points, double reach) {
+ndls_status ndls_find_footpoints(const ndls_mesh *mesh, int32_t count, ndls_footpoint *points,
+                                 double reach) {
   for (int32_t first = 0; first < count; first += GROUP_SIZE) {
-    NDLS_TRY(land_group(mesh, count - first < GROUP_SIZE ? count - first : GROUP_SIZE,
-                        points + first, reach));
+    NDLS_TRY(project_group(mesh, count - first < GROUP_SIZE ? count - first : GROUP_SIZE,
+                           points + first, reach));
   }
   return NDLS_OK;
 }
@@ -237,7 +238,7 @@ static double differentiate(int32_t dimension, const double *values, double norm
 /* The step shrinks until the two orders agree, so that it finds the scale of the shape, and keeps
  * clear of kinks and of places where the level set is undefined. */
 static ndls_status find_normals(const ndls_mesh *mesh, int32_t level_set, int32_t count,
-                                const ndls_landing *points, double (*normals)[3]) {
+                                const ndls_footpoint *points, double (*normals)[3]) {
   enum { ATTEMPTS = 10, SHRINKAGE = 4 };
   static const double FIRST_STEP = 1.0 / 256, AGREEMENT = 1e-12;
   const ndls_level_set *const set = &mesh->curves.level_sets[level_set];
@@ -272,8 +273,8 @@ static ndls_status find_normals(const ndls_mesh *mesh, int32_t level_set, int32_
   return NDLS_OK;
 }
 
-ndls_status ndls_level_set_normals(const ndls_mesh *mesh, int32_t count, const ndls_landing *points,
-                                   double (*normals)[3]) {
+ndls_status ndls_level_set_normals(const ndls_mesh *mesh, int32_t count,
+                                   const ndls_footpoint *points, double (*normals)[3]) {
   for (int32_t first = 0; first < count; first += GROUP_SIZE) {
     for (int32_t s = 0; s < mesh->curves.level_set_count; s++) {
       NDLS_TRY(find_normals(mesh, s, count - first < GROUP_SIZE ? count - first : GROUP_SIZE,

@@ -25,17 +25,17 @@ bool ndls_freedom_remove(ndls_freedom *freedom, const double normal[3], double l
 /* The sine of an angle at which two surfaces clearly cross. */
 #define NDLS_CROSSING 0.1
 
-/* A point on its way to the zeros of up to three level sets. */
-typedef struct ndls_landing {
+/* A point that is to be projected onto the common zeros of up to three level sets. */
+typedef struct ndls_footpoint {
   double x[3];
   ndls_freedom freedom;
   double size;       /* of the facets at the point */
   int32_t cell, tag; /* for the callback */
   int32_t count, level_sets[3];
-} ndls_landing;
+} ndls_footpoint;
 
 /* The place of a level set among those of a point, or -1. */
-static inline int32_t ndls_level_set_place(const ndls_landing *point, int32_t level_set) {
+static inline int32_t ndls_level_set_place(const ndls_footpoint *point, int32_t level_set) {
   for (int32_t k = 0; k < point->count; k++) {
     if (point->level_sets[k] == level_set) return k;
   }
@@ -43,15 +43,16 @@ static inline int32_t ndls_level_set_place(const ndls_landing *point, int32_t le
 }
 
 /* The point x of a facet that follows a level set, free in all directions. */
-ndls_landing ndls_facet_landing(const ndls_mesh *mesh, int32_t cell, int32_t facet,
-                                const double x[3]);
+ndls_footpoint ndls_facet_footpoint(const ndls_mesh *mesh, int32_t cell, int32_t facet,
+                                    const double x[3]);
 
 /* Local. Moves the points there, each independently of the others. Fails with NDLS_ERROR_ARGUMENT
  * if one would go farther than `reach` times its size. */
-ndls_status ndls_land(const ndls_mesh *mesh, int32_t count, ndls_landing *points, double reach);
+ndls_status ndls_find_footpoints(const ndls_mesh *mesh, int32_t count, ndls_footpoint *points,
+                                 double reach);
 
 /* Local. The unit normal, of either sign, of each point's first level set. */
-ndls_status ndls_level_set_normals(const ndls_mesh *mesh, int32_t count, const ndls_landing *points,
-                                   double (*normals)[3]);
+ndls_status ndls_level_set_normals(const ndls_mesh *mesh, int32_t count,
+                                   const ndls_footpoint *points, double (*normals)[3]);
 
 #endif

@@ -1,13 +1,13 @@
-/* The vertices of worn cells, whose health is below 1, are smoothed in rounds. Those of one round
- * share no cell, so their order plays no part. Where a move wears further cells, their vertices
- * follow. */
+/* The vertices of distorted cells, of relative quality below 1, are smoothed in rounds. Those of
+ * one round share no cell, so their order plays no part. Where a move distorts further cells, their
+ * vertices follow. */
 #include <string.h>
 
 #include "mesh/curved/fit.h"
 #include "mesh/curved/smoothing.h"
 #include "mesh/table.h"
 
-/* Below this health, the vertices of level sets move too. */
+/* Below this quality, the vertices of level sets move too. */
 static const double SLIDING = 0.7;
 
 /* Enough to push through some dozens of thin layers. */
@@ -18,17 +18,17 @@ typedef struct flags {
   const int *pinned; /* or NULL */
   int *has_moved;    /* in the last round */
   int *is_awake;     /* a neighbour has moved since it was last smoothed */
-  int *is_active;    /* awake, and in a worn cell */
+  int *is_active;    /* awake, and in a distorted cell */
   int *yields;       /* to an active neighbour */
 } flags;
 
-static double health_of(const ndls_mesh *mesh, const double *coordinates, int32_t cell) {
+static double relative_quality(const ndls_mesh *mesh, const double *coordinates, int32_t cell) {
   const ndls_corners before = ndls_corners_of(mesh, mesh->coordinates, cell);
   const ndls_corners now = ndls_corners_of(mesh, coordinates, cell);
   return ndls_cell_quality(mesh->dimension, &now) / ndls_expected_quality(mesh->dimension, &before);
 }
 
-/* Brings the health and the active vertices up to date with the last moves. */
+/* Brings the quality and the active vertices up to date with the last moves. */
 static ndls_status survey(const ndls_mesh *mesh, const flags *is, ndls_fit *fit, int32_t *active) {
   const ndls_halo *const halo = &mesh->entities[0].halo;
   memset(is->is_active, 0, (size_t)mesh->vertex_count * sizeof(int));
@@ -36,10 +36,10 @@ static ndls_status survey(const ndls_mesh *mesh, const flags *is, ndls_fit *fit,
     const int32_t *const vertices = ndls_mesh_cell(mesh, c);
     int moved = 0;
     for (int32_t v = 0; v <= mesh->dimension; v++) moved += is->has_moved[vertices[v]];
-    if (moved) fit->health[c] = health_of(mesh, fit->coordinates, c);
-    for (int32_t v = 0; v <= mesh->dimension && (moved || fit->health[c] < 1); v++) {
+    if (moved) fit->quality[c] = relative_quality(mesh, fit->coordinates, c);
+    for (int32_t v = 0; v <= mesh->dimension && (moved || fit->quality[c] < 1); v++) {
       is->is_awake[vertices[v]] |= moved > is->has_moved[vertices[v]];
-      is->is_active[vertices[v]] |= fit->health[c] < 1;
+      is->is_active[vertices[v]] |= fit->quality[c] < 1;
     }
   }
   NDLS_TRY(ndls_halo_combine(halo, is->is_awake, MPI_INT, MPI_MAX));
@@ -110,7 +110,7 @@ static ndls_status propose(const ndls_mesh *mesh, ndls_star star, double x[3]) {
   static const double ALIGNED = 0.9;
   const double *const present = star.cells->now.x[star.cells->slot];
   ndls_freedom freedom = ndls_star_freedom(mesh->dimension, star);
-  ndls_landing point = ndls_star_landing(mesh, star);
+  ndls_footpoint point = ndls_star_footpoint(mesh, star);
   double normal[1][3], slide[3];
   if (point.count > 0) {
     NDLS_TRY(ndls_level_set_normals(mesh, 1, &point, normal));
@@ -121,7 +121,7 @@ static ndls_status propose(const ndls_mesh *mesh, ndls_star star, double x[3]) {
   ndls_subtract(x, point.x, slide);
   if (point.count == 0 || ndls_length(slide) == 0) return NDLS_OK;
   ndls_add_multiple(fmin(1, LONGEST_SLIDE * point.size / ndls_length(slide)), slide, point.x);
-  NDLS_TRY(ndls_land(mesh, 1, &point, NDLS_SEARCH_REACH));
+  NDLS_TRY(ndls_find_footpoints(mesh, 1, &point, NDLS_SEARCH_REACH));
   const double least = fmin(ALIGNED, alignment(mesh->dimension, star, present, normal[0]));
   NDLS_TRY(ndls_level_set_normals(mesh, 1, &point, normal));
   const bool tilts = alignment(mesh->dimension, star, point.x, normal[0]) < least;
@@ -157,7 +157,7 @@ static ndls_status run_rounds(const ndls_mesh *mesh, const flags *is, ndls_fit *
     NDLS_TRY(smooth(mesh, is, fit->coordinates));
   }
   fit->worst = 1;
-  for (int32_t c = 0; c < mesh->cell_count; c++) fit->worst = fmin(fit->worst, fit->health[c]);
+  for (int32_t c = 0; c < mesh->cell_count; c++) fit->worst = fmin(fit->worst, fit->quality[c]);
   return ndls_allreduce(ndls_context_of(mesh), &fit->worst, 1, MPI_DOUBLE, MPI_MIN);
 }
 
@@ -168,7 +168,7 @@ ndls_status ndls_fit_relax(const ndls_mesh *mesh, const int *is_on_curve, ndls_f
   NDLS_SCRATCH(context, is.is_awake, mesh->vertex_count);
   NDLS_SCRATCH(context, is.is_active, mesh->vertex_count);
   NDLS_SCRATCH(context, is.yields, mesh->vertex_count);
-  for (int32_t c = 0; c < mesh->cell_count; c++) fit->health[c] = 1;
+  for (int32_t c = 0; c < mesh->cell_count; c++) fit->quality[c] = 1;
   memcpy(is.has_moved, is_on_curve, (size_t)mesh->vertex_count * sizeof *is_on_curve);
   NDLS_TRY(run_rounds(mesh, &is, fit));
   if (fit->worst >= SLIDING || mesh->curves.level_set_count == 0) return NDLS_OK;

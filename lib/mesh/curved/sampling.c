@@ -55,7 +55,7 @@ static ndls_status find_seams(ndls_mesh *mesh, seams *all) {
   return NDLS_OK;
 }
 
-static void hold_to_seam(const seams *all, int32_t edge, ndls_landing *point) {
+static void hold_to_seam(const seams *all, int32_t edge, ndls_footpoint *point) {
   double normal[3], unused[3];
   for (int32_t i = 0; i < 3; i++) normal[i] = all->entries[NORMAL + i][edge];
   if (isfinite(normal[0]))
@@ -66,11 +66,11 @@ static void hold_to_seam(const seams *all, int32_t edge, ndls_landing *point) {
 }
 
 /* Leads the inner nodes, or the others, from their offsets so far to the level set. */
-static ndls_status land_nodes(const ndls_mesh *mesh, const seams *all, int32_t cell, int32_t v,
-                              bool inner, double *patch) {
+static ndls_status project_nodes(const ndls_mesh *mesh, const seams *all, int32_t cell, int32_t v,
+                                 bool inner, double *patch) {
   const int32_t d = mesh->dimension, count = ndls_patch_node_count(d, DEGREE);
   const ndls_facet facet = ndls_facet_of(mesh, cell, v);
-  ndls_landing points[NDLS_MAX_PATCH_NODES] = {0};
+  ndls_footpoint points[NDLS_MAX_PATCH_NODES] = {0};
   double straight[NDLS_MAX_PATCH_NODES][3];
   for (int32_t n = 0; n < count; n++) {
     double lambda[3];
@@ -79,13 +79,13 @@ static ndls_status land_nodes(const ndls_mesh *mesh, const seams *all, int32_t c
     if (ndls_patch_node_is_inner(DEGREE, n) != inner ||
         fmax(lambda[0], fmax(lambda[1], lambda[2])) == 1)
       continue;
-    points[n] = ndls_facet_landing(mesh, cell, v, straight[n]);
+    points[n] = ndls_facet_footpoint(mesh, cell, v, straight[n]);
     for (int32_t i = 0; i < d; i++) points[n].x[i] += patch[n * d + i];
     for (int32_t k = 0; k < 3 && d == 3; k++) {
       if (lambda[k] == 0) hold_to_seam(all, edge_of(mesh, cell, v, k), &points[n]);
     }
   }
-  NDLS_TRY(ndls_land(mesh, count, points, NDLS_SEARCH_REACH));
+  NDLS_TRY(ndls_find_footpoints(mesh, count, points, NDLS_SEARCH_REACH));
   for (int32_t n = 0; n < count; n++) {
     for (int32_t i = 0; i < d && points[n].count > 0; i++)
       patch[n * d + i] = points[n].x[i] - straight[n][i];
@@ -97,10 +97,10 @@ static ndls_status sample_facet(const ndls_mesh *mesh, const seams *all, int32_t
                                 double *patch) {
   const int32_t d = mesh->dimension;
   if (ndls_level_set_of(mesh, mesh->cell_data[cell].facet_labels[v]) >= 0) {
-    NDLS_TRY(land_nodes(mesh, all, cell, v, false, patch));
+    NDLS_TRY(project_nodes(mesh, all, cell, v, false, patch));
     if (d == 2) return NDLS_OK;
     ndls_patch_blend(DEGREE, patch);
-    return land_nodes(mesh, all, cell, v, true, patch);
+    return project_nodes(mesh, all, cell, v, true, patch);
   }
   for (int32_t n = 0; n < ndls_patch_node_count(d, DEGREE); n++) {
     double lambda[3], offset[3];

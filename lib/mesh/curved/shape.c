@@ -64,7 +64,7 @@ static ndls_status add_level_set(ndls_mesh *mesh, const ndls_level_set *set, ndl
 /* Vertices on the shape do not prove that the facets between them follow it. */
 static ndls_status check_centres(const ndls_mesh *mesh, int32_t tag) {
   const int32_t d = mesh->dimension;
-  ndls_landing *points = NULL;
+  ndls_footpoint *points = NULL;
   int32_t count = 0;
   NDLS_SCRATCH(ndls_context_of(mesh), points, mesh->curves.first[mesh->cell_count]);
   for (int32_t i = 0; i < mesh->cell_count * (d + 1); i++) {
@@ -73,9 +73,9 @@ static ndls_status check_centres(const ndls_mesh *mesh, int32_t tag) {
     const ndls_facet facet = ndls_facet_of(mesh, c, v);
     double x[3];
     ndls_facet_centre(&facet, x);
-    points[count++] = ndls_facet_landing(mesh, c, v, x);
+    points[count++] = ndls_facet_footpoint(mesh, c, v, x);
   }
-  return ndls_land(mesh, count, points, CENTRE_REACH);
+  return ndls_find_footpoints(mesh, count, points, CENTRE_REACH);
 }
 
 static ndls_status curve(ndls_mesh *mesh, int32_t tag, ndls_function_fn level_set, void *user,

@@ -42,7 +42,7 @@ double ndls_cell_quality(int32_t dimension, const ndls_corners *cell) {
 
 double ndls_expected_quality(int32_t dimension, const ndls_corners *former) {
   /* The gap under a facet falls to half per level, relative to its size. So with a share well above
-   * a half, the wear of a cell's descendants stays bounded. */
+   * a half, the distortion of a cell's descendants stays bounded. */
   static const double SHARE = 0.85, GOOD = 0.4;
   const double quality = ndls_cell_quality(dimension, former);
   return copysign(fmin(SHARE * fabs(quality), GOOD), quality);

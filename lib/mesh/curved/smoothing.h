@@ -8,10 +8,10 @@
 double ndls_cell_quality(int32_t dimension, const ndls_corners *cell);
 
 /* The quality that a cell should keep, with its sign: most of what it had, or else a good one. Its
- * health is its quality over this. */
+ * relative quality is its quality over this. */
 double ndls_expected_quality(int32_t dimension, const ndls_corners *former);
 
-/* Finds a place for the vertex, within its freedom, that makes its cells healthier and turns
+/* Finds a place for the vertex, within its freedom, that improves its cells and turns
  * inverted ones back. */
 void ndls_smooth_vertex(int32_t dimension, ndls_star star, const ndls_freedom *freedom,
                         double x[3]);

@@ -153,9 +153,9 @@ ndls_freedom ndls_star_freedom(int32_t dimension, ndls_star star) {
   return is_fixed ? (ndls_freedom){0} : found.freedom;
 }
 
-ndls_landing ndls_star_landing(const ndls_mesh *mesh, ndls_star star) {
+ndls_footpoint ndls_star_footpoint(const ndls_mesh *mesh, ndls_star star) {
   const int32_t d = mesh->dimension;
-  ndls_landing point = {.freedom = find_walls(d, star).freedom};
+  ndls_footpoint point = {.freedom = find_walls(d, star).freedom};
   memcpy(point.x, star.cells->now.x[star.cells->slot], sizeof point.x);
   for (const ndls_star_cell *cell = star.cells; cell < star.cells + star.count; cell++) {
     if (cell->cell.rank == ndls_context_of(mesh)->rank) point.cell = cell->cell.index;

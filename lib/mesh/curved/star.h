@@ -26,7 +26,7 @@ ndls_status ndls_gather_stars(const ndls_mesh *mesh, const double *coordinates, 
 
 /* The vertex, at its moved coordinates, with the level sets of its facets. Its freedom keeps it in
  * its straight boundary facets, and in the interfaces between groups of cells. */
-ndls_landing ndls_star_landing(const ndls_mesh *mesh, ndls_star star);
+ndls_footpoint ndls_star_footpoint(const ndls_mesh *mesh, ndls_star star);
 
 /* The moves that change no group and no straight side at all. Patches allow none. */
 ndls_freedom ndls_star_freedom(int32_t dimension, ndls_star star);

@@ -49,7 +49,7 @@ static ndls_status fit_to_boundary(ndls_mesh **mesh) {
     ndls_closure closure;
     NDLS_TRY(ndls_closure_init(nested, &closure));
     for (int32_t c = 0; c < nested->cell_count; c++) {
-      if (fit.health[c] < NDLS_SQUASHED)
+      if (fit.quality[c] < NDLS_SQUASHED)
         NDLS_TRY(ndls_closure_cut_edges(&closure, c, nested->cell_data[c].curved));
     }
     NDLS_TRY(ndls_closure_build(nested, &closure, false, &nested));

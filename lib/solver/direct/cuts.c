@@ -128,13 +128,14 @@ NDLS_KERNEL static plane find_middle(const extent *cells, int32_t count) {
 }
 
 /* By direction: how many cells begin and end, and how many marks lie, between two planes. */
-typedef struct census {
+typedef struct histogram {
   extent range;
   int32_t shifts[DIRECTIONS]; /* the planes are 2 to this power apart */
   int32_t begin[DIRECTIONS][BINS], end[DIRECTIONS][BINS], marks[DIRECTIONS][BINS];
-} census;
+} histogram;
 
-NDLS_KERNEL static void take_census(const ndls_cutter *c, ndls_region region, census *counts) {
+NDLS_KERNEL static void fill_histogram(const ndls_cutter *c, ndls_region region,
+                                       histogram *counts) {
   const extent *const cells = c->extents + region.first;
   extent range = cells[0];
   int32_t shifts[DIRECTIONS] = {0};
@@ -144,7 +145,7 @@ NDLS_KERNEL static void take_census(const ndls_cutter *c, ndls_region region, ce
   for (int32_t k = 0; k < DIRECTIONS; k++) {
     while ((high[k] - low[k]) >> shifts[k] >= bins) shifts[k]++;
   }
-  *counts = (census){range, .shifts = {shifts[0], shifts[1], shifts[2], shifts[3]}};
+  *counts = (histogram){range, .shifts = {shifts[0], shifts[1], shifts[2], shifts[3]}};
   for (int32_t i = 0; i < region.count; i++) {
     for (int32_t k = 0; k < DIRECTIONS; k++) {
       counts->begin[k][(cells[i].lowest.along[k] - low[k]) >> shifts[k]]++;
@@ -178,8 +179,8 @@ static plane find_cheapest(const ndls_cutter *c, ndls_region region) {
   const double q = region.end_mark - region.first_mark, fewest = least_share * region.count;
   /* Where all cut more, they meet in a cluster of fine cells, and the model does not hold. */
   const double longest = 1.2 * cells_across(c->dimension, region.count);
-  census counts;
-  take_census(c, region, &counts);
+  histogram counts;
+  fill_histogram(c, region, &counts);
   plane best = {0};
   double least = INFINITY;
   for (int32_t k = 0; k < DIRECTIONS; k++) {
@@ -206,7 +207,7 @@ static bool is_below(const heights *point, plane cut) {
   return point->along[cut.direction] <= cut.height;
 }
 
-static void part_cells(const ndls_cutter *c, int32_t first, plane cut) {
+static void split_cells(const ndls_cutter *c, int32_t first, plane cut) {
   extent *const extents = c->extents + first;
   int32_t *const cells = c->cells + first;
   for (int32_t i = 0, j = cut.below; i < cut.below; i++) {
@@ -223,7 +224,7 @@ static void part_cells(const ndls_cutter *c, int32_t first, plane cut) {
 
 /* Leaves on the stack: the marks above the plane, the new ones twice, and those below it. New ones
  * that find no room are left out, which can only make the later planes worse. */
-static void part_marks(const ndls_cutter *c, ndls_region region, plane cut, ndls_region parts[2]) {
+static void split_marks(const ndls_cutter *c, ndls_region region, plane cut, ndls_region parts[2]) {
   heights *const marks = c->marks;
   int32_t middle = region.first_mark, end = region.end_mark;
   for (int32_t i = middle; i < end; i++) {
@@ -251,6 +252,6 @@ void ndls_split_region(const ndls_cutter *c, ndls_region region, ndls_region par
   const int32_t below = cut.below > 0 ? cut.below : region.count / 2;
   parts[0] = (ndls_region){.first = region.first, .count = below};
   parts[1] = (ndls_region){.first = region.first + below, .count = region.count - below};
-  part_cells(c, region.first, cut);
-  if (!is_small) part_marks(c, region, cut, parts);
+  split_cells(c, region.first, cut);
+  if (!is_small) split_marks(c, region, cut, parts);
 }

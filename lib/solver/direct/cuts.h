@@ -1,4 +1,4 @@
-/* Parts a rank's cells by planes. That takes a tenth of the time of a graph's partitioner. */
+/* Bisects a rank's cells by planes. That takes a tenth of the time of a graph's partitioner. */
 #ifndef NDLS_SOLVER_DIRECT_CUTS_H
 #define NDLS_SOLVER_DIRECT_CUTS_H
 

@@ -36,61 +36,62 @@ static int32_t grow(const tree *t, ndls_region region, int32_t depth) {
 }
 
 /* The first and the last leaf that have a block, each plus 1. */
-typedef struct reach {
+typedef struct leaf_range {
   int32_t first, last;
-} reach;
+} leaf_range;
 
-typedef struct survey {
+typedef struct leaf_blocks {
   ndls_graph blocks; /* of each leaf's cells, once each */
-  reach *reaches;
+  leaf_range *ranges;
   ndls_pair *met; /* fronts and their blocks: the interior ones, as the leaves first meet them */
   int32_t met_count;
-} survey;
+} leaf_blocks;
 
-static void survey_cell(const ndls_linear_system *system, int32_t leaf, int64_t cell, survey *s) {
+static void list_cell(const ndls_linear_system *system, int32_t leaf, int64_t cell,
+                      leaf_blocks *s) {
   for (int32_t p = 0; p < system->part_count; p++) {
     const int32_t b = system->blocks[cell * system->part_count + p];
-    if (b < 0 || s->reaches[b].last == leaf + 1) continue;
-    s->reaches[b].last = leaf + 1;
+    if (b < 0 || s->ranges[b].last == leaf + 1) continue;
+    s->ranges[b].last = leaf + 1;
     s->blocks.targets[s->blocks.first[leaf + 1]++] = b;
-    if (s->reaches[b].first > 0) continue;
-    s->reaches[b].first = leaf + 1;
+    if (s->ranges[b].first > 0) continue;
+    s->ranges[b].first = leaf + 1;
     if (b < system->layout.interior) s->met[s->met_count++].column = b;
   }
 }
 
-static ndls_status survey_leaves(const ndls_linear_system *system, const ndls_dissection *order,
-                                 survey *s) {
+static ndls_status list_leaves(const ndls_linear_system *system, const ndls_dissection *order,
+                               leaf_blocks *s) {
   ndls_context *const context = system->object.context;
   const int32_t fronts = order->front_count, blocks = system->layout.blocks->count;
   const int64_t bound = (int64_t)system->space->mesh->cell_count * system->part_count;
-  *s = (survey){0};
+  *s = (leaf_blocks){0};
   NDLS_TRY(ndls_graph_create(&context->scratch, fronts, blocks, bound, &s->blocks));
-  NDLS_SCRATCH(context, s->reaches, blocks);
+  NDLS_SCRATCH(context, s->ranges, blocks);
   NDLS_SCRATCH(context, s->met, blocks);
   for (int32_t f = 0; f < fronts; f++) {
     s->blocks.first[f + 1] = s->blocks.first[f];
     for (int32_t i = order->fronts[f].first_cell; i < order->fronts[f].end_cell; i++)
-      survey_cell(system, f, order->cells[i], s);
+      list_cell(system, f, order->cells[i], s);
   }
   NDLS_ASSERT(s->met_count == system->layout.interior);
   return NDLS_OK;
 }
 
 /* The lowest front above all leaves of a block. */
-static int32_t eliminator(const ndls_dissection *order, reach leaves) {
+static int32_t eliminator(const ndls_dissection *order, leaf_range leaves) {
   int32_t f = leaves.first - 1;
   while (f < leaves.last - 1) f = order->fronts[f].parent;
   return f;
 }
 
 /* A front's blocks keep the order of the leaves, so that borders have few spans. */
-static ndls_status place_blocks(ndls_pool *pool, const ndls_unknowns *unknowns, survey *s,
+static ndls_status place_blocks(ndls_pool *pool, const ndls_unknowns *unknowns, leaf_blocks *s,
                                 ndls_dissection *order) {
   const int32_t count = unknowns->blocks.count, fronts = order->front_count;
   for (int32_t k = 0; k < count; k++) {
     const int32_t b = s->met[k].column;
-    s->met[k] = k < s->met_count ? (ndls_pair){eliminator(order, s->reaches[b]), b}
+    s->met[k] = k < s->met_count ? (ndls_pair){eliminator(order, s->ranges[b]), b}
                                  : (ndls_pair){fronts - 1, k};
   }
   NDLS_TRY(ndls_graph_from_pairs(pool, fronts, count, count, s->met, &order->blocks));
@@ -197,14 +198,14 @@ ndls_status ndls_dissect_cells(ndls_pool *pool, const ndls_linear_system *system
       .order = order,
       .leaf_cells = (int32_t)fmax(1, fmin(LEAF_UNKNOWNS * cells_per_unknown, most_leaf_cells))};
   ndls_region whole;
-  survey leaves;
+  leaf_blocks leaves;
   *order = (ndls_dissection){0};
   NDLS_ALLOCATE(pool, order->fronts, 2 * (int64_t)cells + 2);
   NDLS_ALLOCATE(pool, order->cells, cells);
   NDLS_TRY(ndls_cutter_create(space, order->cells, &t.cutter, &whole));
   (void)add_front(&t, 0, grow(&t, whole, 1), -1);
   ndls_scratch_release(context, mark);
-  NDLS_TRY(survey_leaves(system, order, &leaves));
+  NDLS_TRY(list_leaves(system, order, &leaves));
   NDLS_TRY(place_blocks(pool, &space->unknowns, &leaves, order));
   NDLS_TRY(list_borders(pool, &space->unknowns, &leaves.blocks, order));
   ndls_scratch_release(context, mark);

@@ -16,13 +16,13 @@ typedef struct piece {
   int64_t in_update;
 } piece;
 
-/* How a child's border lies in its parent. */
-typedef struct fit {
+/* How a child's border lies in its parent, for the extend-add. */
+typedef struct child_map {
   const double *update;
   int64_t border, pivots; /* its rows, and those that the parent eliminates */
   int32_t *rows;
   piece *pieces, *end;
-} fit;
+} child_map;
 
 typedef struct elimination {
   const ndls_fronts *fronts;
@@ -30,8 +30,8 @@ typedef struct elimination {
   ndls_cell_store cells; /* or else this */
   int32_t *rows;         /* of each place in the present front */
   int64_t *offsets;      /* of each row in its panel */
-  fit fits[2];
-  int32_t fit_count;
+  child_map children[2];
+  int32_t child_count;
   double
       *tops[2]; /* updates at even depths pile up from the stack's start, the others from its end */
 } elimination;
@@ -89,8 +89,8 @@ static void load_block(const elimination *e, int32_t j, double *panel) {
 }
 
 /* Appends `count` rows of the child, which are the parent's from `row` on. */
-NDLS_INLINE void fit_rows(const elimination *e, int64_t padded, int64_t row, int64_t count,
-                          fit *f) {
+NDLS_INLINE void map_rows(const elimination *e, int64_t padded, int64_t row, int64_t count,
+                          child_map *f) {
   static const ndls_lane_mask from[NDLS_LANES + 1] = {
       {-1, -1, -1, -1}, {0, -1, -1, -1}, {0, 0, -1, -1}, {0, 0, 0, -1}, {0, 0, 0, 0}};
   const int64_t shift = f->border - row, end = row + count;
@@ -103,8 +103,8 @@ NDLS_INLINE void fit_rows(const elimination *e, int64_t padded, int64_t row, int
   f->border += count;
 }
 
-NDLS_INLINE void fit_spans(const elimination *e, const ndls_front *parent, const ndls_span *spans,
-                           int32_t span_count, fit *f) {
+NDLS_INLINE void map_spans(const elimination *e, const ndls_front *parent, const ndls_span *spans,
+                           int32_t span_count, child_map *f) {
   const int64_t padded = ndls_padded(parent->pivots);
   const int32_t beyond = parent->first + parent->pivots;
   int64_t row = 0, count = 0; /* of spans that join in the parent */
@@ -115,7 +115,7 @@ NDLS_INLINE void fit_spans(const elimination *e, const ndls_front *parent, const
       const bool is_pivot = span.first < beyond;
       const int32_t length = is_pivot ? PetscMin(span.count, beyond - span.first) : span.count;
       if (e->rows[span.first] != row + count) {
-        if (count > 0) fit_rows(e, padded, row, count, f);
+        if (count > 0) map_rows(e, padded, row, count, f);
         row = e->rows[span.first];
         count = 0;
       }
@@ -124,11 +124,12 @@ NDLS_INLINE void fit_spans(const elimination *e, const ndls_front *parent, const
       span = (ndls_span){span.first + length, span.count - length};
     }
   }
-  if (count > 0) fit_rows(e, padded, row, count, f);
+  if (count > 0) map_rows(e, padded, row, count, f);
 }
 
 /* Adds the child's columns that fall in the parent's panel, or else the others to its update. */
-NDLS_INLINE void add_columns(bool to_panel, const fit *f, const ndls_panel *panel, double *sum) {
+NDLS_INLINE void add_columns(bool to_panel, const child_map *f, const ndls_panel *panel,
+                             double *sum) {
   const int64_t padded = ndls_padded(panel->pivots), border = panel->border;
   const int64_t end = to_panel ? f->pivots : f->border;
   const piece *first = f->pieces, *const last = f->end;
@@ -148,15 +149,15 @@ NDLS_INLINE void add_columns(bool to_panel, const fit *f, const ndls_panel *pane
 NDLS_KERNEL static void add_to_panel(elimination *e, int32_t f, const double *update,
                                      const ndls_span *spans, int32_t span_count) {
   const ndls_panel panel = ndls_panel_of(e->fronts, f);
-  fit *const child = &e->fits[e->fit_count++];
+  child_map *const child = &e->children[e->child_count++];
   child->update = update;
-  fit_spans(e, &e->fronts->order.fronts[f], spans, span_count, child);
+  map_spans(e, &e->fronts->order.fronts[f], spans, span_count, child);
   add_columns(true, child, &panel, panel.values);
 }
 
 NDLS_KERNEL static void add_to_update(const elimination *e, const ndls_panel *panel,
                                       double *update) {
-  for (int32_t k = 0; k < e->fit_count; k++) add_columns(false, &e->fits[k], panel, update);
+  for (int32_t k = 0; k < e->child_count; k++) add_columns(false, &e->children[k], panel, update);
 }
 
 /* Takes the children's updates off the stack. They stay intact until the front is done. */
@@ -191,7 +192,7 @@ static ndls_panel load_panel(elimination *e, int32_t f) {
   const ndls_panel panel = ndls_panel_of(e->fronts, f);
   number_rows(e, &order->fronts[f]);
   memset(panel.values, 0, ndls_panel_size(panel.pivots, panel.border) * sizeof *panel.values);
-  e->fit_count = 0;
+  e->child_count = 0;
   if (e->fronts->system->is_matrix_free) {
     add_cells(e, f);
   } else {
@@ -252,8 +253,8 @@ static ndls_status prepare(ndls_context *context, elimination *e) {
   NDLS_SCRATCH(context, e->rows, s->system->layout.unknowns->count);
   NDLS_SCRATCH(context, e->offsets, s->tallest);
   for (int32_t k = 0; k < 2; k++) {
-    NDLS_SCRATCH(context, e->fits[k].rows, s->tallest);
-    NDLS_SCRATCH(context, e->fits[k].pieces, s->tallest);
+    NDLS_SCRATCH(context, e->children[k].rows, s->tallest);
+    NDLS_SCRATCH(context, e->children[k].pieces, s->tallest);
   }
   NDLS_SCRATCH(context, stack, s->stack_size + 2 * (int64_t)NDLS_UPDATE_MARGIN);
   e->tops[0] = stack + NDLS_UPDATE_MARGIN;

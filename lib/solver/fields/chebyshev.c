@@ -9,7 +9,7 @@
 static const double RIPPLE = 0.4;
 /* Where the interval ends. Rounding moves the spectrum a little beyond 1, and R further, where
  * three ranks meet. More steps then keep the other end where it is. */
-static const double TOP = 1.02, TOP_WITH_RIVALS = 1.35;
+static const double TOP = 1.02, TOP_WITH_OFF_RANK = 1.35;
 
 static PetscErrorCode exchange(const ndls_chebyshev *s,
                                PetscErrorCode (*move)(const ndls_halo *, double *), float *x) {
@@ -42,13 +42,13 @@ static void clear_ghosts(const ndls_field_blocks *b, float *x) {
 }
 
 /* u −= R t */
-static void subtract_rivals(const ndls_chebyshev *s) {
+static void subtract_off_rank(const ndls_chebyshev *s) {
   const ndls_condensed *const c = &s->matrix;
   const ndls_field_blocks *const b = &c->blocks;
-  ndls_compact_gather(&c->parts[NDLS_PART_RIVALS], s->t, s->u);
-  ndls_compact_scatter(&c->parts[NDLS_PART_RIVALS], s->t, s->u);
+  ndls_compact_gather(&c->parts[NDLS_PART_OFF_RANK], s->t, s->u);
+  ndls_compact_scatter(&c->parts[NDLS_PART_OFF_RANK], s->t, s->u);
   for (int32_t j = b->interior; j < b->owned; j++) {
-    const float missing = (float)(1 - 1 / (1 + c->caution * c->damping[j - b->interior]));
+    const float missing = (float)(1 - 1 / (1 + c->damping_scale * c->damping[j - b->interior]));
     for (int32_t i = b->slots[j]; i < b->slots[j + 1]; i++) s->u[i] += missing * s->t[i];
   }
 }
@@ -71,7 +71,7 @@ NDLS_KERNEL static void advance(const ndls_chebyshev *s, float of_direction, flo
 NDLS_KERNEL static PetscErrorCode take_steps(const ndls_chebyshev *s) {
   const ndls_field_blocks *const b = &s->matrix.blocks;
   const int32_t first = b->slots[b->cells], end = b->slots[b->owned];
-  const double top = s->matrix.has_rivals ? TOP_WITH_RIVALS : TOP;
+  const double top = s->matrix.has_off_rank ? TOP_WITH_OFF_RANK : TOP;
   const int32_t steps = (int32_t)ceil(s->steps * sqrt(top / TOP));
   const double ratio = cosh(acosh(1 / RIPPLE) / steps); /* of the centre to the radius */
   const double radius = top / (1 + ratio);
@@ -89,7 +89,7 @@ NDLS_KERNEL static PetscErrorCode take_steps(const ndls_chebyshev *s) {
 #pragma omp simd
     for (int32_t i = first; i < end; i++) u[i] = t[i] - d[i];
     clear_ghosts(b, u);
-    if (s->matrix.has_rivals) subtract_rivals(s);
+    if (s->matrix.has_off_rank) subtract_off_rank(s);
     PetscCall(substitute_forward(s, u));
     const double next = 1 / (2 * ratio - rho);
     advance(s, (float)(next * rho), (float)(2 * next / radius));
@@ -113,12 +113,12 @@ PetscErrorCode ndls_chebyshev_correct(const ndls_chebyshev *s, double scale, con
   return 0;
 }
 
-ndls_status ndls_chebyshev_update(ndls_chebyshev *s, double caution) {
+ndls_status ndls_chebyshev_update(ndls_chebyshev *s, double damping_scale) {
   const ndls_field_blocks *const b = &s->matrix.blocks;
   float *const vectors[] = {s->solution, s->residual, s->direction, s->t, s->u};
   for (size_t k = 0; k < sizeof vectors / sizeof *vectors; k++)
     memset(vectors[k], 0, b->slots[b->count] * sizeof(float)); /* a failed solve may leave NaN */
-  return ndls_condensed_update(&s->matrix, caution);
+  return ndls_condensed_update(&s->matrix, damping_scale);
 }
 
 ndls_status ndls_chebyshev_create(ndls_pool *pool, const ndls_linear_system *system,

@@ -18,7 +18,7 @@ ndls_status ndls_chebyshev_create(ndls_pool *pool, const ndls_linear_system *sys
                                   ndls_field field, int32_t steps, ndls_chebyshev *s);
 
 /* Collective. As ndls_condensed_update(). */
-ndls_status ndls_chebyshev_update(ndls_chebyshev *s, double caution);
+ndls_status ndls_chebyshev_update(ndls_chebyshev *s, double damping_scale);
 
 /* Adds the correction for `residual` to the field's owned unknowns in x. Single precision must hold
  * `scale` times the residual over the root of the diagonal. */

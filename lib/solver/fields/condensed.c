@@ -10,15 +10,15 @@
 enum { LARGEST_TRIANGLE = NDLS_TALLEST_COMPACT_ROW * (NDLS_TALLEST_COMPACT_ROW + 1) / 2 };
 
 /* A pack on its way from its element matrices to the parts. */
-typedef struct workbench {
+typedef struct pack_state {
   const ndls_condensed *c;
   ndls_cell_matrix m;
   int32_t first_cell, lanes;
   int32_t blocks[NDLS_MAX_CELL_ENTITIES][NDLS_LANES]; /* of the parts; -1 also in spare lanes */
   ndls_lanes (*factors)[LARGEST_TRIANGLE];            /* likewise */
-} workbench;
+} pack_state;
 
-NDLS_INLINE ndls_lanes *entry_of(const workbench *w, int64_t i, int64_t j) {
+NDLS_INLINE ndls_lanes *entry_of(const pack_state *w, int64_t i, int64_t j) {
   return w->m.entries + i * w->m.stride + j;
 }
 
@@ -39,7 +39,7 @@ NDLS_INLINE void prefetch_row(const ndls_condensed *c, int32_t block) {
   __builtin_prefetch((const double *)(part->words + start.word) + NDLS_CACHE_LINE, 1);
 }
 
-static void load_pack(workbench *w, int32_t g, bool for_rows) {
+static void load_pack(pack_state *w, int32_t g, bool for_rows) {
   const ndls_field_blocks *const b = &w->c->blocks;
   w->first_cell = g * NDLS_LANES;
   w->lanes = ndls_cells_in_pack(b->system->space->mesh, g);
@@ -56,7 +56,7 @@ static void load_pack(workbench *w, int32_t g, bool for_rows) {
 
 /* Cholesky's steps, from the last unknown backwards. They leave G, before the skeleton's scaling,
  * in the cell's rows. A pivot that is not positive shows in the cell's F. */
-NDLS_INLINE void eliminate_cell(const workbench *w) {
+NDLS_INLINE void eliminate_cell(const pack_state *w) {
   const ndls_field_blocks *const b = &w->c->blocks;
   const int64_t first = w->m.first;
   const int64_t inner = b->cells > 0 ? b->parts[b->skeleton_parts].first : w->m.end;
@@ -74,7 +74,7 @@ NDLS_INLINE void eliminate_cell(const workbench *w) {
   }
 }
 
-NDLS_INLINE void add_diagonal_block(const workbench *w, int32_t p) {
+NDLS_INLINE void add_diagonal_block(const pack_state *w, int32_t p) {
   const ndls_field_part part = w->c->blocks.parts[p];
   for (int32_t l = 0; l < NDLS_LANES; l++) {
     if (w->blocks[p][l] < 0) continue;
@@ -85,7 +85,7 @@ NDLS_INLINE void add_diagonal_block(const workbench *w, int32_t p) {
   }
 }
 
-NDLS_KERNEL static void add_diagonal_blocks(const workbench *w) {
+NDLS_KERNEL static void add_diagonal_blocks(const pack_state *w) {
   const ndls_field_blocks *const b = &w->c->blocks;
   if (b->cells > 0) add_diagonal_block(w, b->skeleton_parts);
   eliminate_cell(w);
@@ -121,14 +121,14 @@ static ndls_status find_factors(const ndls_condensed *c) {
                              MPI_SUM));
   for (int32_t i = 0; i < b->count; i++) {
     const double share =
-        i < b->interior ? 1 : 1 / sqrt(1 + c->caution * c->damping[i - b->interior]);
+        i < b->interior ? 1 : 1 / sqrt(1 + c->damping_scale * c->damping[i - b->interior]);
     if (!find_factor(b->sizes[i], share, c->factors + b->packed[i]))
       return ndls_fail_for_diagonal(b->system->object.context);
   }
   return NDLS_OK;
 }
 
-NDLS_INLINE void gather_factor(const workbench *w, int32_t p) {
+NDLS_INLINE void gather_factor(const pack_state *w, int32_t p) {
   static const double zeros[LARGEST_TRIANGLE];
   const double *from[NDLS_LANES];
   for (int32_t l = 0; l < NDLS_LANES; l++)
@@ -157,7 +157,7 @@ NDLS_INLINE void scale_vectors(int32_t m, const ndls_lanes *factor, int64_t coun
               : body(m, __VA_ARGS__))
 
 /* Scales the columns below the diagonal block of part p, and the rows before it. */
-NDLS_INLINE void scale_part(int32_t m, const workbench *w, int32_t p) {
+NDLS_INLINE void scale_part(int32_t m, const pack_state *w, int32_t p) {
   const int32_t first = w->c->blocks.parts[p].first, stride = w->m.stride;
   gather_factor(w, p);
   scale_vectors(m, w->factors[p], w->m.end - first - m, stride, 1, entry_of(w, first + m, first));
@@ -182,7 +182,7 @@ NDLS_INLINE void add_block(int32_t height, dense_block block, const ndls_compact
 }
 
 /* Block (p, q) of one cell, or its transpose. */
-NDLS_INLINE dense_block block_of(const workbench *w, ndls_field_part p, ndls_field_part q,
+NDLS_INLINE dense_block block_of(const pack_state *w, ndls_field_part p, ndls_field_part q,
                                  int32_t lane, bool transposed) {
   const int64_t down = (int64_t)NDLS_LANES * w->m.stride;
   return (dense_block){(const double *)entry_of(w, p.first, q.first) + lane,
@@ -190,7 +190,7 @@ NDLS_INLINE dense_block block_of(const workbench *w, ndls_field_part p, ndls_fie
                        transposed ? p.size : q.size, NDLS_LARGEST_ENTRY};
 }
 
-static void add_to_border(const workbench *w, int32_t p, int32_t q, int32_t lane) {
+static void add_to_border(const pack_state *w, int32_t p, int32_t q, int32_t lane) {
   const ndls_field_blocks *const b = &w->c->blocks;
   const int32_t i = w->blocks[p][lane] - b->interior, j = w->blocks[q][lane] - b->interior;
   const int32_t height = ndls_block_size(&b->border, PetscMax(i, j));
@@ -203,7 +203,7 @@ static void add_to_border(const workbench *w, int32_t p, int32_t q, int32_t lane
   }
 }
 
-NDLS_INLINE void add_pair(const workbench *w, int32_t p, int32_t q) {
+NDLS_INLINE void add_pair(const pack_state *w, int32_t p, int32_t q) {
   const ndls_field_blocks *const b = &w->c->blocks;
   const ndls_compact *const part = &w->c->parts[NDLS_PART_INTERIOR];
   int32_t panels[NDLS_LANES], strips[NDLS_LANES]; /* the searches first, so that they overlap */
@@ -222,7 +222,7 @@ NDLS_INLINE void add_pair(const workbench *w, int32_t p, int32_t q) {
 }
 
 /* A cell's row of G has no bound on its entries, and so a unit of its own. */
-NDLS_INLINE void store_cells(const workbench *w) {
+NDLS_INLINE void store_cells(const pack_state *w) {
   const ndls_field_blocks *const b = &w->c->blocks;
   const ndls_compact *const part = &w->c->parts[NDLS_PART_CELLS];
   const ndls_field_part cell = b->parts[b->skeleton_parts];
@@ -248,7 +248,7 @@ NDLS_INLINE void store_cells(const workbench *w) {
   }
 }
 
-NDLS_KERNEL static void add_other_blocks(const workbench *w) {
+NDLS_KERNEL static void add_other_blocks(const pack_state *w) {
   const ndls_field_blocks *const b = &w->c->blocks;
   for (int32_t k = 0; k < b->skeleton_parts * NDLS_LANES; k++)
     prefetch_row(w->c, w->blocks[k / NDLS_LANES][k % NDLS_LANES]);
@@ -265,7 +265,7 @@ static void store_border_block(const ndls_condensed *c, int32_t i, int32_t j) {
   const ndls_halo *const halo = b->border.blocks;
   const bool is_owned = i < halo->owned;
   if (!is_owned && ndls_halo_owner(halo, i).rank == ndls_halo_owner(halo, j).rank) return;
-  const ndls_compact *const part = &c->parts[is_owned ? NDLS_PART_SHARED : NDLS_PART_RIVALS];
+  const ndls_compact *const part = &c->parts[is_owned ? NDLS_PART_SHARED : NDLS_PART_OFF_RANK];
   const int32_t panel = is_owned ? i : i - halo->owned;
   const dense_block block = {ndls_matrix_block(&c->border, i, j), 1, ndls_block_size(&b->border, i),
                              b->sizes[b->interior + j], NDLS_LARGEST_ENTRY};
@@ -301,17 +301,17 @@ static ndls_status check_cells(const ndls_condensed *c) {
   return NDLS_OK;
 }
 
-ndls_status ndls_condensed_update(ndls_condensed *c, double caution) {
+ndls_status ndls_condensed_update(ndls_condensed *c, double damping_scale) {
   const ndls_linear_system *const system = c->blocks.system;
   ndls_context *const context = system->object.context;
   const ndls_mark mark = ndls_scratch_mark(context);
   const ndls_fields field = c->blocks.field == NDLS_FIELD_U ? NDLS_U_ALONE : NDLS_SIGMA_ALONE;
-  workbench w = {.c = c};
+  pack_state w = {.c = c};
   NDLS_TRY(system->operations->begin_cell_matrix(system->space, field, &w.m));
   NDLS_SCRATCH(context, w.factors, c->blocks.skeleton_parts);
   if (!c->is_zero) clear(c);
   c->is_zero = false;
-  c->caution = caution;
+  c->damping_scale = damping_scale;
   for (int32_t g = 0; g < ndls_pack_count(system->space->mesh); g++) {
     load_pack(&w, g, false);
     add_diagonal_blocks(&w);

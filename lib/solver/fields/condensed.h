@@ -19,7 +19,7 @@ typedef enum ndls_condensed_part {
   NDLS_PART_CELLS,    /* G */
   NDLS_PART_INTERIOR, /* L in the interior columns, with this rank's share of the ghost rows */
   NDLS_PART_SHARED,   /* the rest of L, in the owned rows */
-  NDLS_PART_RIVALS,   /* this rank's share of one triangle of R */
+  NDLS_PART_OFF_RANK, /* this rank's share of one triangle of R */
   NDLS_PART_COUNT
 } ndls_condensed_part;
 
@@ -29,8 +29,8 @@ typedef struct ndls_condensed {
   double *factors;    /* F, ghosts included */
   ndls_matrix border; /* where the last two parts are summed */
   double *damping;    /* per block of the border, as in ndls_border_block */
-  double caution;
-  bool has_rivals; /* on any rank */
+  double damping_scale;
+  bool has_off_rank; /* on any rank */
   bool is_zero;
 } ndls_condensed;
 
@@ -40,6 +40,6 @@ ndls_status ndls_condensed_create(ndls_pool *pool, const ndls_linear_system *sys
 
 /* Collective. Follows the system's matrix. Fails with NDLS_ERROR_SINGULAR if a diagonal block is
  * not definite, or if the matrix is too near to that for so few digits. */
-ndls_status ndls_condensed_update(ndls_condensed *c, double caution);
+ndls_status ndls_condensed_update(ndls_condensed *c, double damping_scale);
 
 #endif

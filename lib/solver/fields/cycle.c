@@ -15,7 +15,7 @@
  * into λ (1 + θ − θ λ): but for a factor, the best for [1/θ, 1]. */
 typedef struct schedule {
   int32_t steps[2]; /* on u and on σ, on either side of the vertices' correction */
-  double overshoot; /* θ, or 0 for one cycle */
+  double theta;     /* θ, or 0 for one cycle */
 } schedule;
 static const schedule SCHEDULES[2][NDLS_MAX_DEGREE + 1] = {
     {[3] = {{1, 3}, 0}, {{1, 4}, 0}, {{1, 5}, 0}, {{1, 4}, 8}},
@@ -56,9 +56,9 @@ static ndls_status create(ndls_preconditioner *p) {
 static ndls_status refresh(void *state) {
   cycle *const c = state;
   c->below_is_old = true;
-  NDLS_TRY(ndls_chebyshev_update(&c->smoothers[NDLS_FIELD_U], c->smoothing->caution));
+  NDLS_TRY(ndls_chebyshev_update(&c->smoothers[NDLS_FIELD_U], c->smoothing->damping_scale));
   NDLS_TRY(ndls_report_progress(c->system->object.context, NDLS_STAGE_SETUP, NAN, 0));
-  return ndls_chebyshev_update(&c->smoothers[NDLS_FIELD_SIGMA], c->smoothing->caution);
+  return ndls_chebyshev_update(&c->smoothers[NDLS_FIELD_SIGMA], c->smoothing->damping_scale);
 }
 
 static ndls_status update(void *state) {
@@ -66,7 +66,7 @@ static ndls_status update(void *state) {
   c->below_is_old = false;
   NDLS_TRY(ndls_report_progress(c->system->object.context, NDLS_STAGE_SETUP, NAN, 0));
   NDLS_TRY(ndls_vertex_matrix_compute(c->system, &c->below.vertices.matrix));
-  return ndls_hierarchy_update(&c->below, c->smoothing->caution);
+  return ndls_hierarchy_update(&c->below, c->smoothing->damping_scale);
 }
 
 NDLS_KERNEL static double weighted_square(int32_t count, const double *diagonal, const double *b) {
@@ -126,7 +126,7 @@ static PetscErrorCode finish_cycle(const cycle *c, ndls_fields from, double scal
 
 static PetscErrorCode add_second_cycle(const cycle *c, double scale, const double *b) {
   const int32_t count = c->system->layout.unknowns->owned;
-  const double theta = c->schedule.overshoot, peak = (1 + theta) * (1 + theta) / (4 * theta);
+  const double theta = c->schedule.theta, peak = (1 + theta) * (1 + theta) / (4 * theta);
   double *const x = c->system->work.x;
   for (int32_t i = 0; i < count; i++) x[i] *= theta;
   PetscCall(correct_field(c, NDLS_BOTH_FIELDS, NDLS_FIELD_U, scale, b));
@@ -143,7 +143,7 @@ static PetscErrorCode apply(const void *state, const double *b, double *x) {
   ndls_clear(c->system->work.x, count);
   PetscCall(ndls_chebyshev_correct(&c->smoothers[NDLS_FIELD_U], scale, b, c->system->work.x));
   PetscCall(finish_cycle(c, NDLS_U_ALONE, scale, b));
-  if (c->schedule.overshoot > 0 && !c->below_is_old) PetscCall(add_second_cycle(c, scale, b));
+  if (c->schedule.theta > 0 && !c->below_is_old) PetscCall(add_second_cycle(c, scale, b));
   ndls_copy(x, c->system->work.x, count);
   return 0;
 }

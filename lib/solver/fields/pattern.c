@@ -61,7 +61,7 @@ static ndls_status create_border_parts(ndls_pool *pool, ndls_condensed *c) {
   }
   NDLS_TRY(ndls_compact_create(pool, slots, &rows, 0, halo->owned, &c->parts[NDLS_PART_SHARED]));
   return ndls_compact_create(pool, slots, &rows, halo->owned, halo->count,
-                             &c->parts[NDLS_PART_RIVALS]);
+                             &c->parts[NDLS_PART_OFF_RANK]);
 }
 
 static ndls_status find_damping(ndls_pool *pool, ndls_condensed *c) {
@@ -71,10 +71,10 @@ static ndls_status find_damping(ndls_pool *pool, ndls_condensed *c) {
   NDLS_TRY(ndls_operator_create(&pool->context->scratch, &c->border, (ndls_workspace){0}, &op));
   for (int32_t k = 0; k < op.diagonal.border_count; k++) {
     c->damping[op.diagonal.border[k].block] = op.diagonal.border[k].damping;
-    c->has_rivals |= op.diagonal.border[k].damping > 0;
+    c->has_off_rank |= op.diagonal.border[k].damping > 0;
   }
   NDLS_TRY(ndls_halo_update(halo, c->damping, sizeof *c->damping));
-  return ndls_allreduce(pool->context, &c->has_rivals, 1, MPI_C_BOOL, MPI_LOR);
+  return ndls_allreduce(pool->context, &c->has_off_rank, 1, MPI_C_BOOL, MPI_LOR);
 }
 
 ndls_status ndls_condensed_create(ndls_pool *pool, const ndls_linear_system *system,

@@ -17,7 +17,7 @@ ndls_status ndls_vertex_matrix_create(ndls_pool *pool, const ndls_mesh *mesh,
 }
 
 /* Function a (d + 1) + i of a pack is that of component i of the jet at vertex a. */
-typedef struct workbench {
+typedef struct pack_state {
   const ndls_linear_system *system;
   const ndls_mesh *mesh;
   int32_t u_size, sigma_size; /* the nodes of a cell */
@@ -26,10 +26,10 @@ typedef struct workbench {
   ndls_lanes u[MOST_FUNCTIONS][NDLS_MAX_BASIS_SIZE];
   ndls_cell_vector x, y;
   ndls_lanes entries[MOST_FUNCTIONS][MOST_FUNCTIONS];
-} workbench;
+} pack_state;
 
 /* Half the cells' vertices in the coordinates of the vertex space, less the first. */
-NDLS_INLINE void find_corners(int32_t d, const workbench *w, int32_t g, ndls_lanes corners[4][3]) {
+NDLS_INLINE void find_corners(int32_t d, const pack_state *w, int32_t g, ndls_lanes corners[4][3]) {
   const ndls_mesh *const mesh = w->mesh;
   for (int32_t l = 0; l < ndls_cells_in_pack(w->mesh, g); l++) {
     const int32_t *const v = ndls_mesh_cell(mesh, g * NDLS_LANES + l);
@@ -41,7 +41,7 @@ NDLS_INLINE void find_corners(int32_t d, const workbench *w, int32_t g, ndls_lan
   }
 }
 
-NDLS_INLINE void find_u(int32_t d, workbench *w, int32_t g) {
+NDLS_INLINE void find_u(int32_t d, pack_state *w, int32_t g) {
   const ndls_space *const space = w->system->space;
   const int32_t *const nodes =
       space->nodes[NDLS_FIELD_U].of_cell + (int64_t)g * NDLS_LANES * w->u_size;
@@ -64,7 +64,7 @@ NDLS_INLINE void find_u(int32_t d, workbench *w, int32_t g) {
   }
 }
 
-NDLS_INLINE void set_function(int32_t d, workbench *w, int32_t a, int32_t i) {
+NDLS_INLINE void set_function(int32_t d, pack_state *w, int32_t a, int32_t i) {
   for (int32_t j = 0; j < w->u_size; j++) w->x.u[j] = w->u[a * (d + 1) + i][j];
   for (int32_t j = 0; j < w->sigma_size; j++) {
     for (int32_t c = 0; c < d; c++) {
@@ -75,7 +75,7 @@ NDLS_INLINE void set_function(int32_t d, workbench *w, int32_t a, int32_t i) {
 }
 
 /* The products of y with the functions of vertex b. */
-NDLS_INLINE void test(int32_t d, const workbench *w, int32_t b, ndls_lanes *products) {
+NDLS_INLINE void test(int32_t d, const pack_state *w, int32_t b, ndls_lanes *products) {
   ndls_lanes sums[4] = {{0}}, moments[3] = {{0}};
   for (int32_t j = 0; j < w->u_size; j++) {
     for (int32_t i = 0; i <= d; i++) sums[i] += w->u[b * (d + 1) + i][j] * w->y.u[j];
@@ -91,7 +91,7 @@ NDLS_INLINE void test(int32_t d, const workbench *w, int32_t b, ndls_lanes *prod
 }
 
 /* The entries are known in the blocks b <= a. */
-NDLS_INLINE void add_cell(int32_t d, const workbench *w, int32_t cell, const ndls_matrix *matrix) {
+NDLS_INLINE void add_cell(int32_t d, const pack_state *w, int32_t cell, const ndls_matrix *matrix) {
   const int32_t *const v = ndls_mesh_cell(w->mesh, cell), n = d + 1;
   for (int32_t a = 0; a <= d; a++) {
     for (int32_t b = 0; b <= a; b++) {
@@ -105,7 +105,7 @@ NDLS_INLINE void add_cell(int32_t d, const workbench *w, int32_t cell, const ndl
   }
 }
 
-NDLS_INLINE void add_pack(int32_t d, workbench *w, int32_t g, const ndls_matrix *matrix) {
+NDLS_INLINE void add_pack(int32_t d, pack_state *w, int32_t g, const ndls_matrix *matrix) {
   find_u(d, w, g);
   for (int32_t f = 0; f < (d + 1) * (d + 1); f++) {
     set_function(d, w, f / (d + 1), f % (d + 1));
@@ -116,14 +116,14 @@ NDLS_INLINE void add_pack(int32_t d, workbench *w, int32_t g, const ndls_matrix 
     add_cell(d, w, g * NDLS_LANES + l, matrix);
 }
 
-NDLS_KERNEL static void add_packs(workbench *w, const ndls_matrix *matrix) {
+NDLS_KERNEL static void add_packs(pack_state *w, const ndls_matrix *matrix) {
   for (int32_t g = 0; g < ndls_pack_count(w->mesh); g++)
     NDLS_WITH_DIMENSION(w->mesh->dimension, add_pack, w, g, matrix);
 }
 
 ndls_status ndls_vertex_matrix_compute(const ndls_linear_system *system, ndls_matrix *matrix) {
   const ndls_mark mark = ndls_scratch_mark(system->object.context);
-  workbench *w = NULL;
+  pack_state *w = NULL;
   NDLS_SCRATCH(system->object.context, w, 1);
   w->system = system;
   w->mesh = system->space->mesh;

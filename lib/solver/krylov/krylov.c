@@ -75,7 +75,7 @@ ndls_status ndls_krylov_create(ndls_linear_system *system, const char *options,
   NDLS_TRY(ndls_hold(pool, system));
   k->system = system;
   NDLS_TRY(ndls_options_create(pool, options, &k->options));
-  k->smoothing = (ndls_smoothing){.caution = 1, .rounds = system->is_matrix_free};
+  k->smoothing = (ndls_smoothing){.damping_scale = 1, .is_compact = system->is_matrix_free};
   NDLS_TRY(ndls_pool_defer(pool, drop_preconditioner, k));
   void *const handles[] = {&k->b, &k->x, &k->shell, &k->assembled, &k->ksp};
   for (size_t i = 0; i < sizeof handles / sizeof *handles; i++)
@@ -155,7 +155,7 @@ ndls_status ndls_krylov_run(ndls_krylov *krylov, double *step, bool from_zero,
     report->algebraic_error = s->natural ? s->error : s->audit.residual;
     return NDLS_OK;
   }
-  const bool may_overflow = krylov->smoothing.rounds && krylov->smoother_is_current &&
+  const bool may_overflow = krylov->smoothing.is_compact && krylov->smoother_is_current &&
                             report->solver != NDLS_SOLVER_DIRECT;
   s->broke_down = reason > 0 || reason == KSP_DIVERGED_INDEFINITE_PC ||
                   (may_overflow && reason == KSP_DIVERGED_NANORINF);

@@ -82,14 +82,14 @@ static PetscErrorCode tighten_eta(KSP ksp, PetscInt iteration, ndls_stopping *s)
 }
 
 /* Extrapolates the rate of the last few iterations. */
-static bool is_hopeless(ndls_stopping *s, PetscInt iteration) {
+static bool should_switch(ndls_stopping *s, PetscInt iteration) {
   s->history[iteration % (NDLS_RATE_WINDOW + 1)] = s->error;
-  if (iteration < s->warm_up || isinf(s->patience)) return false;
+  if (iteration < s->warm_up || isinf(s->switch_cost)) return false;
   NDLS_ASSERT(iteration > 0);
   const PetscInt window = PetscMin((iteration + 1) / 2, NDLS_RATE_WINDOW);
   const double gain = log10(s->history[(iteration - window) % (NDLS_RATE_WINDOW + 1)] / s->error);
   const double digits = log10(s->error / target(s));
-  return (double)window * digits > (s->patience + s->rival_per_digit * digits) * gain;
+  return (double)window * digits > (s->switch_cost + s->other_per_digit * digits) * gain;
 }
 
 /* Other norms say nothing of J, so only their reduction counts. */
@@ -138,7 +138,7 @@ PetscErrorCode ndls_stopping_test(KSP ksp, PetscInt iteration, PetscReal norm,
   }
   if (norm <= target(s)) {
     *reason = KSP_CONVERGED_RTOL;
-  } else if (is_hopeless(s, iteration)) {
+  } else if (should_switch(s, iteration)) {
     s->stalled = true;
     *reason = KSP_DIVERGED_ITS;
   }

@@ -32,9 +32,9 @@ typedef struct ndls_stopping {
   const ndls_linear_system *system;
   double energy, guess_norm, guess_noise;
   ndls_goal goal;
-  /* CG gives up for a better preconditioner, which costs `patience` iterations to build and then
-   * takes `rival_per_digit`, once that promises to be faster. */
-  double patience, rival_per_digit;
+  /* CG gives up for a better preconditioner, which takes `switch_cost` iterations to build and
+   * then `other_per_digit`, once that promises to be faster. */
+  double switch_cost, other_per_digit;
   int32_t warm_up; /* the iterations before it first looks ahead */
 
   double norm;       /* of the solution; 0 before the first iteration */

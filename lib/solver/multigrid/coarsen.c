@@ -12,42 +12,42 @@
 #include "solver/multigrid/independent_set.h"
 #include "solver/multigrid/interpolation.h"
 
-/* A point takes d + 2 anchors: one more than linear functions need. */
-enum { MOST_ANCHORS = 5 };
+/* A point takes d + 2 parents: one more than linear functions need. */
+enum { MOST_PARENTS = 5 };
 
-typedef struct anchor {
+typedef struct parent {
   ndls_remote point; /* on the coarse level */
   int32_t fixed;
   double offset[3]; /* x − x_j */
   double weight;
-} anchor;
+} parent;
 
 /* The coarse points of one fine point, nearest first. */
 typedef struct stencil {
   int32_t count, fixed, is_coarse;
-  int32_t is_settled; /* it takes no more anchors, and has their weights */
+  int32_t is_final; /* it takes no more parents, and has their weights */
   double x[3];
-  anchor anchors[MOST_ANCHORS];
+  parent parents[MOST_PARENTS];
 } stencil;
 
-static double square_distance(const anchor *a) {
+static double square_distance(const parent *a) {
   return a->offset[0] * a->offset[0] + a->offset[1] * a->offset[1] + a->offset[2] * a->offset[2];
 }
 
-/* Considers one of a neighbour's anchors. */
-static void offer(stencil *s, int32_t most, const stencil *neighbour, const anchor *offered) {
+/* Considers one of a neighbour's parents. */
+static void offer(stencil *s, int32_t most, const stencil *neighbour, const parent *offered) {
   for (int32_t k = 0; k < s->count; k++) {
-    const ndls_remote *const known = &s->anchors[k].point;
+    const ndls_remote *const known = &s->parents[k].point;
     if (known->index == offered->point.index && known->rank == offered->point.rank) return;
   }
-  anchor candidate = *offered;
+  parent candidate = *offered;
   for (int32_t c = 0; c < 3; c++) candidate.offset[c] += s->x[c] - neighbour->x[c];
   const double distance = square_distance(&candidate);
   int32_t k = s->count;
-  for (; k > 0 && square_distance(&s->anchors[k - 1]) > distance; k--) {
-    if (k < most) s->anchors[k] = s->anchors[k - 1];
+  for (; k > 0 && square_distance(&s->parents[k - 1]) > distance; k--) {
+    if (k < most) s->parents[k] = s->parents[k - 1];
   }
-  if (k < most) s->anchors[k] = candidate;
+  if (k < most) s->parents[k] = candidate;
   if (s->count < most) s->count++;
 }
 
@@ -57,18 +57,18 @@ static double spacing_at(const ndls_graph *graph, const stencil *stencils, int32
   for (int32_t k = graph->first[i]; k < graph->first[i + 1]; k++) {
     const double *const x = stencils[i].x, *const y = stencils[graph->targets[k]].x;
     const double square =
-        square_distance(&(anchor){.offset = {x[0] - y[0], x[1] - y[1], x[2] - y[2]}});
+        square_distance(&(parent){.offset = {x[0] - y[0], x[1] - y[1], x[2] - y[2]}});
     least = square < least ? square : least;
   }
   return least;
 }
 
-/* A point right between two anchors needs no others, as on any mesh that comes from halving. But
+/* A point right between two parents needs no others, as on any mesh that comes from halving. But
  * along a long diagonal, two alone cost iterations. */
-static void settle_between(const ndls_graph *graph, stencil *stencils, int32_t i) {
+static void use_two_if_between(const ndls_graph *graph, stencil *stencils, int32_t i) {
   const double straight = 1 - 1e-6, reach = 1.9; /* squares: of a cosine, and of the spacings */
   stencil *const s = &stencils[i];
-  anchor *const a = &s->anchors[0], *const b = &s->anchors[1];
+  parent *const a = &s->parents[0], *const b = &s->parents[1];
   if (s->count != 2) return;
   double opposed = 0;
   for (int32_t c = 0; c < 3; c++) opposed -= a->offset[c] * b->offset[c];
@@ -77,41 +77,41 @@ static void settle_between(const ndls_graph *graph, stencil *stencils, int32_t i
   if (far > reach * spacing_at(graph, stencils, i)) return;
   b->weight = near / (near + opposed);
   a->weight = 1 - b->weight;
-  s->is_settled = true;
+  s->is_final = true;
 }
 
 /* The first round brings the coarse neighbours, and the second those of all neighbours. */
-static ndls_status spread_anchors(const ndls_neighbourhood *neighbours, int32_t most,
+static ndls_status spread_parents(const ndls_neighbourhood *neighbours, int32_t most,
                                   stencil *stencils) {
   const ndls_graph *const graph = &neighbours->graph;
   for (int32_t round = 0; round < 2; round++) {
     NDLS_TRY(ndls_halo_update(&neighbours->ring, stencils, sizeof *stencils));
     for (int32_t i = 0; i < graph->row_count; i++) {
-      if (stencils[i].is_settled) continue;
+      if (stencils[i].is_final) continue;
       for (int32_t k = graph->first[i]; k < graph->first[i + 1]; k++) {
         const stencil *const neighbour = &stencils[graph->targets[k]];
         if (neighbour->is_coarse == round) continue;
         for (int32_t a = 0; a < neighbour->count; a++)
-          offer(&stencils[i], most, neighbour, &neighbour->anchors[a]);
+          offer(&stencils[i], most, neighbour, &neighbour->parents[a]);
       }
-      if (round == 0) settle_between(graph, stencils, i);
+      if (round == 0) use_two_if_between(graph, stencils, i);
     }
   }
   return NDLS_OK;
 }
 
-/* The weights of least norm Σ w_j² |x − x_j|⁴. The regularization covers anchors in a line or a
+/* The weights of least norm Σ w_j² |x − x_j|⁴. The regularization covers parents in a line or a
  * plane that misses x, and is too small to matter elsewhere. */
 static void find_weights(stencil *s) {
-  const double regularization = 1e-3, nearest = square_distance(&s->anchors[0]);
-  double gram[4 * 4] = {0}, moments[MOST_ANCHORS][4];
-  for (int32_t j = 0; j < s->count; j++) s->anchors[j].weight = j == 0;
+  const double regularization = 1e-3, nearest = square_distance(&s->parents[0]);
+  double gram[4 * 4] = {0}, moments[MOST_PARENTS][4];
+  for (int32_t j = 0; j < s->count; j++) s->parents[j].weight = j == 0;
   if (s->count == 1 || nearest == 0) return;
   const double unit = 1 / sqrt(nearest);
   for (int32_t c = 1; c < 4; c++) gram[c * 4 + c] = regularization;
   for (int32_t j = 0; j < s->count; j++) {
-    const double closeness = nearest / square_distance(&s->anchors[j]);
-    const double *const offset = s->anchors[j].offset;
+    const double closeness = nearest / square_distance(&s->parents[j]);
+    const double *const offset = s->parents[j].offset;
     const double monomials[4] = {1, unit * offset[0], unit * offset[1], unit * offset[2]};
     for (int32_t r = 0; r < 4; r++) {
       moments[j][r] = closeness * closeness * monomials[r];
@@ -120,19 +120,19 @@ static void find_weights(stencil *s) {
   }
   if (!ndls_invert_definite(4, gram)) return;
   for (int32_t j = 0; j < s->count; j++) {
-    s->anchors[j].weight = 0;
-    for (int32_t r = 0; r < 4; r++) s->anchors[j].weight += gram[r] * moments[j][r];
+    s->parents[j].weight = 0;
+    for (int32_t r = 0; r < 4; r++) s->parents[j].weight += gram[r] * moments[j][r];
   }
 }
 
-/* Doing without the anchors of little weight halves the coarse matrices. */
-static void weigh_anchors(stencil *s) {
+/* Doing without the parents of little weight halves the coarse matrices. */
+static void weigh_parents(stencil *s) {
   const double least_weight = 0.05;
-  if (s->is_settled) return;
+  if (s->is_final) return;
   find_weights(s);
   int32_t kept = 1;
   for (int32_t j = 1; j < s->count; j++) {
-    if (fabs(s->anchors[j].weight) >= least_weight) s->anchors[kept++] = s->anchors[j];
+    if (fabs(s->parents[j].weight) >= least_weight) s->parents[kept++] = s->parents[j];
   }
   if (kept == s->count) return;
   s->count = kept;
@@ -141,10 +141,10 @@ static void weigh_anchors(stencil *s) {
 
 static void fill_row(int32_t d, const stencil *s, double *values) {
   double rest[3] = {0};
-  for (const anchor *a = s->anchors; a < s->anchors + s->count; a++) {
+  for (const parent *a = s->parents; a < s->parents + s->count; a++) {
     for (int32_t c = 0; c < d; c++) rest[c] += a->weight * a->offset[c];
   }
-  for (const anchor *a = s->anchors; a < s->anchors + s->count; a++, values += d + 2) {
+  for (const parent *a = s->parents; a < s->parents + s->count; a++, values += d + 2) {
     values[0] = s->fixed || a->fixed ? 0 : a->weight;
     for (int32_t c = 0; c < d; c++)
       values[1 + c] = s->fixed ? 0 : 0.5 * a->weight * (a->offset[c] + rest[c]);
@@ -152,16 +152,16 @@ static void fill_row(int32_t d, const stencil *s, double *values) {
   }
 }
 
-/* The anchors that other ranks own, each once and in order. */
+/* The parents that other ranks own, each once and in order. */
 static ndls_status list_ghosts(const ndls_halo *fine, const stencil *stencils, ndls_remote **ghosts,
                                int32_t *ghost_count) {
   int32_t count = 0;
-  NDLS_SCRATCH(fine->context, *ghosts, (int64_t)fine->count * MOST_ANCHORS);
+  NDLS_SCRATCH(fine->context, *ghosts, (int64_t)fine->count * MOST_PARENTS);
   ndls_remote *const list = *ghosts;
   for (int32_t i = 0; fine->context->rank_count > 1 && i < fine->count; i++) {
     for (int32_t j = 0; j < stencils[i].count; j++) {
-      if (stencils[i].anchors[j].point.rank != fine->context->rank)
-        list[count++] = stencils[i].anchors[j].point;
+      if (stencils[i].parents[j].point.rank != fine->context->rank)
+        list[count++] = stencils[i].parents[j].point;
     }
   }
   qsort(list, count, sizeof *list, ndls_compare_remotes);
@@ -187,12 +187,12 @@ static ndls_status build_interpolation(ndls_pool *pool, const ndls_cloud *fine,
   const int32_t rows = fine->blocks.count;
   *p = (ndls_interpolation){NDLS_INTERPOLATE_POINTS, .fine = &fine->layout,
                             .coarse = &coarse->layout};
-  NDLS_TRY(ndls_graph_create(pool, rows, coarse->blocks.count, (int64_t)rows * MOST_ANCHORS,
+  NDLS_TRY(ndls_graph_create(pool, rows, coarse->blocks.count, (int64_t)rows * MOST_PARENTS,
                              &p->parents));
   for (int32_t i = 0, size = 0; i < rows; i++) {
     NDLS_ASSERT(stencils[i].count > 0); /* since the coarse points are a maximal set */
     for (int32_t j = 0; j < stencils[i].count; j++) {
-      p->parents.targets[size++] = local_index(&coarse->blocks, &stencils[i].anchors[j].point);
+      p->parents.targets[size++] = local_index(&coarse->blocks, &stencils[i].parents[j].point);
     }
     p->parents.first[i + 1] = size;
   }
@@ -217,12 +217,12 @@ static ndls_status find_stencils(const ndls_cloud *fine, stencil **stencils,
   for (int32_t i = 0; i < fine->blocks.owned; i++) {
     stencil *const s = &(*stencils)[i];
     s->fixed = fine->fixed[i];
-    s->count = s->is_coarse = s->is_settled = numbers[i] >= 0;
-    s->anchors[0] = (anchor){.point = {context->rank, numbers[i]}, .fixed = s->fixed, .weight = 1};
+    s->count = s->is_coarse = s->is_final = numbers[i] >= 0;
+    s->parents[0] = (parent){.point = {context->rank, numbers[i]}, .fixed = s->fixed, .weight = 1};
     memcpy(s->x, fine->x[i], sizeof s->x);
   }
-  NDLS_TRY(spread_anchors(neighbours, fine->dimension + 2, *stencils));
-  for (int32_t i = 0; i < fine->blocks.owned; i++) weigh_anchors(&(*stencils)[i]);
+  NDLS_TRY(spread_parents(neighbours, fine->dimension + 2, *stencils));
+  for (int32_t i = 0; i < fine->blocks.owned; i++) weigh_parents(&(*stencils)[i]);
   return ndls_halo_update(&fine->blocks, *stencils, sizeof **stencils);
 }
 
@@ -257,8 +257,8 @@ ndls_status ndls_coarsen(ndls_pool *pool, const ndls_cloud *fine, ndls_cloud *co
   NDLS_TRY(ndls_cloud_create(pool, fine->dimension, owned, ghost_count, ghosts, coarse));
   for (int32_t i = 0; i < fine->blocks.owned; i++) {
     if (!stencils[i].is_coarse) continue;
-    memcpy(coarse->x[stencils[i].anchors[0].point.index], fine->x[i], sizeof fine->x[i]);
-    coarse->fixed[stencils[i].anchors[0].point.index] = fine->fixed[i];
+    memcpy(coarse->x[stencils[i].parents[0].point.index], fine->x[i], sizeof fine->x[i]);
+    coarse->fixed[stencils[i].parents[0].point.index] = fine->fixed[i];
   }
   NDLS_TRY(build_interpolation(pool, fine, stencils, coarse, p));
   NDLS_TRY(connect(pool, &fine->edges, &p->parents, &coarse->edges));

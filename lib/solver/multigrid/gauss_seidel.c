@@ -13,8 +13,8 @@ typedef struct gauss_seidel {
   ndls_workspace work;
   int32_t steps;
   double *lower, *previous, *previous_lower; /* L x, and both before a step; NULL up to one step */
-  double *pull;                              /* zero between uses */
-  double *applied; /* at the border: the pull of other ranks that the residual holds */
+  double *coupling;                          /* zero between uses */
+  double *applied; /* at the border: the coupling to other ranks that the residual holds */
 } gauss_seidel;
 
 /* w -= R x, for the part R of the matrix that is not in the owned rows as the sweeps see them. */
@@ -29,7 +29,7 @@ static PetscErrorCode subtract_couplings(const gauss_seidel *s, double *w) {
   for (const ndls_border_block *b = d->border; b < d->border + d->border_count; b++) {
     const int32_t m = ndls_block_size(layout, b->block), start = layout->start[b->block];
     const double *const block = ndls_matrix_diagonal(s->matrix, b->block);
-    const double extra = d->caution * b->damping;
+    const double extra = d->damping_scale * b->damping;
     for (int32_t r = 0; extra > 0 && r < m; r++) {
       for (int32_t c = 0; c < m; c++)
         w[start + r] += extra * block[r * m + c] * s->work.x[start + c];
@@ -38,20 +38,20 @@ static PetscErrorCode subtract_couplings(const gauss_seidel *s, double *w) {
   return 0;
 }
 
-/* Brings one phase up to date with the other ranks. A sweep treats their pull like that of Lᵀ, and
+/* Brings one phase up to date with the other ranks. A sweep treats their coupling like Lᵀ, and
  * so a forward one uses it up. */
-static PetscErrorCode shift(const gauss_seidel *s, bool interior, bool backward) {
+static PetscErrorCode exchange(const gauss_seidel *s, bool interior, bool backward) {
   const ndls_layout *const layout = &s->matrix->layout;
-  PetscCall(subtract_couplings(s, s->pull));
-  if (!interior) PetscCall(ndls_collect(layout->unknowns, s->pull));
+  PetscCall(subtract_couplings(s, s->coupling));
+  if (!interior) PetscCall(ndls_collect(layout->unknowns, s->coupling));
   for (int32_t k = 0; k < s->diagonal->border_count; k++) {
     const int32_t block = s->diagonal->border[k].block;
     for (int32_t i = layout->start[block]; i < layout->start[block + 1]; i++) {
       if ((block < layout->interior) == interior) {
-        s->work.residual[i] += s->pull[i] - s->applied[i];
-        s->applied[i] = backward ? s->pull[i] : 0;
+        s->work.residual[i] += s->coupling[i] - s->applied[i];
+        s->applied[i] = backward ? s->coupling[i] : 0;
       }
-      s->pull[i] = 0;
+      s->coupling[i] = 0;
     }
   }
   return 0;
@@ -64,7 +64,7 @@ static PetscErrorCode sweep(const gauss_seidel *s, ndls_sweep_kind kind, const d
   for (int32_t turn = 0; turn < 2; turn++) {
     const int32_t phase = backward ? 1 - turn : turn;
     if (phase == 0 && layout->uniform) continue; /* no rank has interior blocks */
-    if (shared) PetscCall(shift(s, phase == 0, backward));
+    if (shared) PetscCall(exchange(s, phase == 0, backward));
     const ndls_operands operands = {s->work.x, s->work.residual, b,
                                     s->diagonal->inverses + s->diagonal->offsets[phase + backward],
                                     s->lower};
@@ -73,11 +73,11 @@ static PetscErrorCode sweep(const gauss_seidel *s, ndls_sweep_kind kind, const d
   return 0;
 }
 
-static void overshoot(double factor, const double *from, double *to, int32_t count) {
+static void over_relax(double factor, const double *from, double *to, int32_t count) {
   for (int32_t i = 0; i < count; i++) to[i] = from[i] + factor * (to[i] - from[i]);
 }
 
-/* Symmetric steps, all but the last overshooting by the reciprocal roots of a Chebyshev polynomial
+/* Symmetric steps, all but the last over-relaxed by the reciprocal roots of a Chebyshev polynomial
  * of the fourth kind: n of them do the work of about n² plain ones. The bound on the spectrum that
  * this needs is exactly 1 for a sweep followed by its adjoint. */
 static PetscErrorCode take_steps(const gauss_seidel *s, const double *b, bool from_zero,
@@ -91,8 +91,8 @@ static PetscErrorCode take_steps(const gauss_seidel *s, const double *b, bool fr
     PetscCall(sweep(s, backward, b));
     ndls_copy(s->previous_lower, s->lower, count);
     PetscCall(sweep(s, NDLS_SWEEP_FORWARD, b));
-    overshoot(factor, s->previous, s->work.x, count);
-    overshoot(factor, s->previous_lower, s->lower, count);
+    over_relax(factor, s->previous, s->work.x, count);
+    over_relax(factor, s->previous_lower, s->lower, count);
     backward = NDLS_SWEEP_BACKWARD_FROM_LOWER;
   }
   PetscCall(sweep(s, backward, b));
@@ -131,7 +131,7 @@ static PetscErrorCode after(const ndls_smoother *smoother, const double *b) {
 /* A failed solve may have left a NaN. */
 static ndls_status update(ndls_smoother *smoother) {
   const ndls_halo *const halo = smoother->op->matrix->layout.unknowns;
-  if (halo->forest) ndls_clear(((gauss_seidel *)smoother)->pull, halo->count);
+  if (halo->forest) ndls_clear(((gauss_seidel *)smoother)->coupling, halo->count);
   return NDLS_OK;
 }
 
@@ -152,7 +152,7 @@ ndls_status ndls_gauss_seidel_create(ndls_pool *pool, const ndls_operator *op, i
     NDLS_ALLOCATE(pool, s->previous, length);
     NDLS_ALLOCATE(pool, s->previous_lower, length);
   }
-  NDLS_ALLOCATE(pool, s->pull, halo->forest ? length : 0);
+  NDLS_ALLOCATE(pool, s->coupling, halo->forest ? length : 0);
   NDLS_ALLOCATE(pool, s->applied, halo->forest ? length : 0);
   *smoother = &s->smoother;
   return NDLS_OK;

@@ -59,7 +59,7 @@ ndls_status ndls_hierarchy_create(ndls_pool *pool, bool with_gamg, ndls_hierarch
   return ndls_delegate_init(pool, &h->bottom);
 }
 
-ndls_status ndls_hierarchy_update(ndls_hierarchy *h, double caution) {
+ndls_status ndls_hierarchy_update(ndls_hierarchy *h, double damping_scale) {
   for (ndls_level *l = &h->vertices;; l = l->coarser) {
     NDLS_TRY(ndls_matrix_finish(&l->matrix));
     for (int32_t i = 0; i < l->cloud.blocks.owned; i++) {
@@ -67,7 +67,7 @@ ndls_status ndls_hierarchy_update(ndls_hierarchy *h, double caution) {
         *ndls_matrix_diagonal(&l->matrix, i) = h->vertices.cloud.fixed_diagonal;
     }
     if (!l->coarser) return ndls_delegate_update(&h->bottom);
-    NDLS_TRY(ndls_operator_update(&l->op, caution));
+    NDLS_TRY(ndls_operator_update(&l->op, damping_scale));
     NDLS_TRY(l->smoother->operations->update(l->smoother));
     NDLS_TRY(ndls_report_progress(l->cloud.blocks.context, NDLS_STAGE_SETUP, NAN, 0));
     NDLS_TRY(ndls_galerkin_compute(&l->matrix, &l->coarser->up, &l->coarser->matrix));

@@ -26,7 +26,7 @@ typedef struct ndls_hierarchy {
 ndls_status ndls_hierarchy_create(ndls_pool *pool, bool with_gamg, ndls_hierarchy *h);
 
 /* Collective. Follows the vertices' matrix, which holds this rank's share and is unfinished. */
-ndls_status ndls_hierarchy_update(ndls_hierarchy *h, double caution);
+ndls_status ndls_hierarchy_update(ndls_hierarchy *h, double damping_scale);
 
 /* Takes this rank's share of a right-hand side from the level's b, and leaves the correction, with
  * its ghosts, in the x of its workspace. */

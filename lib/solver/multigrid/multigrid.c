@@ -37,7 +37,7 @@ static ndls_status create(ndls_preconditioner *p) {
 static ndls_status refresh(void *state) {
   multigrid *const m = state;
   NDLS_TRY(m->system->operations->need_matrix(m->system));
-  NDLS_TRY(ndls_operator_update(&m->op, m->smoothing->caution));
+  NDLS_TRY(ndls_operator_update(&m->op, m->smoothing->damping_scale));
   return m->top->operations->update(m->top);
 }
 
@@ -46,7 +46,7 @@ static ndls_status update(void *state) {
   ndls_level *const l = &m->below.vertices;
   NDLS_TRY(ndls_report_progress(l->cloud.blocks.context, NDLS_STAGE_SETUP, NAN, 0));
   NDLS_TRY(ndls_galerkin_compute(m->op.matrix, &l->up, &l->matrix));
-  return ndls_hierarchy_update(&m->below, m->op.diagonal.caution);
+  return ndls_hierarchy_update(&m->below, m->op.diagonal.damping_scale);
 }
 
 static PetscErrorCode apply(const void *state, const double *b, double *x) {
