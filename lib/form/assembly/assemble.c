@@ -82,14 +82,14 @@ static ndls_status add_facet(const ndls_assembly *a, const ndls_boundary_pass *p
 }
 
 static ndls_status add_facets(const ndls_assembly *a) {
+  const ndls_space *const space = a->system->linear.space;
+  ndls_context *const context = space->object.context;
   ndls_boundary_pass pass;
   int32_t *crossings = NULL;
-  NDLS_SCRATCH(a->system->linear.object.context, crossings, a->form->conditions.count);
-  NDLS_TRY(ndls_boundary_begin(a->form, a->origin,
-                               ndls_form_quadrature(a->form, a->system->linear.space), &pass));
   double *rows = NULL;
-  NDLS_SCRATCH(a->system->linear.object.context, rows,
-               (int64_t)pass.facets.rule.size * ndls_cell_size(a->system->linear.space));
+  NDLS_SCRATCH(context, crossings, a->form->conditions.count);
+  NDLS_TRY(ndls_boundary_begin(a->form, a->origin, ndls_form_quadrature(a->form, space), &pass));
+  NDLS_SCRATCH(context, rows, (int64_t)pass.facets.rule.size * ndls_cell_size(space));
   pass.per_unit = 1 / a->system->unit;
   while (ndls_facets_next(&pass.facets)) {
     NDLS_TRY(ndls_boundary_load(&pass));
@@ -98,27 +98,26 @@ static ndls_status add_facets(const ndls_assembly *a) {
     for (int32_t f = 0; f < pass.facets.facet_count; f++)
       NDLS_TRY(add_facet(a, &pass, &pass.facets.facets[f], rows));
   }
-  return ndls_check_crossings(a->system->linear.object.context, &a->form->conditions, crossings);
+  return ndls_check_crossings(context, &a->form->conditions, crossings);
 }
 
 static ndls_status assemble_in_unit(ndls_system *system, const ndls_form *form,
                                     const ndls_solution *origin, bool with_matrix) {
   ndls_context *const context = system->linear.object.context;
-  const ndls_mesh *const mesh = system->linear.space->mesh;
+  const ndls_space *const space = system->linear.space;
   const ndls_mark mark = ndls_scratch_mark(context);
   ndls_clear(system->linear.rhs, system->linear.layout.unknowns->count + 1);
   system->energy = 0;
   ndls_assembly a = {.system = system, .form = form, .origin = origin, .with_matrix = with_matrix};
   const bool may_float = with_matrix && (form->conditions.count > 0 || form->is_ergodic);
   NDLS_SCRATCH(context, a.load, 4 * NDLS_MAX_BASIS_SIZE);
-  NDLS_SCRATCH(context, a.is_void, mesh->cell_count);
-  if (may_float) NDLS_SCRATCH(context, a.is_anchored, mesh->cell_count);
-  if (with_matrix)
-    NDLS_TRY(ndls_cell_matrix_begin(system->linear.space, NDLS_BOTH_FIELDS, &a.matrix));
+  NDLS_SCRATCH(context, a.is_void, space->mesh->cell_count);
+  if (may_float) NDLS_SCRATCH(context, a.is_anchored, space->mesh->cell_count);
+  if (with_matrix) NDLS_TRY(ndls_cell_matrix_begin(space, NDLS_BOTH_FIELDS, &a.matrix));
   NDLS_TRY(add_cells(&a));
-  if (!ndls_boundary_is_plain(&form->conditions, mesh)) NDLS_TRY(add_facets(&a));
-  NDLS_TRY(ndls_require_equation(system->linear.space, a.is_void));
-  if (may_float) NDLS_TRY(ndls_check_anchors(form, system->linear.space, a.is_anchored));
+  if (!ndls_boundary_is_plain(&form->conditions, space->mesh)) NDLS_TRY(add_facets(&a));
+  NDLS_TRY(ndls_require_equation(space, a.is_void));
+  if (may_float) NDLS_TRY(ndls_check_anchors(form, space, a.is_anchored));
   ndls_scratch_release(context, mark);
   return ndls_allreduce(context, &system->energy, 1, MPI_DOUBLE, MPI_SUM);
 }

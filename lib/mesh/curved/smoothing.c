@@ -1,6 +1,6 @@
 /* A vertex minimizes the sum over its cells of q² S^d / χ(D)², where S is the sum of a cell's
  * squared edges, D its determinant and q its expected quality. χ(D) = (D + √(D² + ε²)) / 2 is near
- * D for a sound cell, whose term is then 1 / health², and stays positive for an inverted one. */
+ * D for a sound cell, whose term is then (q / quality)², and stays positive for an inverted one. */
 #include "mesh/curved/smoothing.h"
 
 #include <string.h>

@@ -1,4 +1,5 @@
-/* PETSc's KSP on the library's matrix and preconditioners. */
+/* PETSc's KSP on a linear system: CG with the library's preconditioners, if the system is definite.
+ */
 #ifndef NDLS_SOLVER_KRYLOV_KRYLOV_H
 #define NDLS_SOLVER_KRYLOV_KRYLOV_H
 

@@ -21,23 +21,16 @@ static ndls_status find_reach(const ndls_matrix *fine, const ndls_graph *parents
   return ndls_graph_product(context, &rest, parents, reach);
 }
 
-/* The inner blocks add nothing: they lie in this rank's cells, whose vertices are coupled anyway.
- */
-static ndls_status find_half(const ndls_matrix *fine, const ndls_interpolation *p,
-                             ndls_graph *half) {
-  ndls_context *const context = fine->layout.blocks->context;
-  ndls_graph reach, children;
-  NDLS_TRY(find_reach(fine, &p->parents, p->inner_blocks, &reach));
-  NDLS_TRY(ndls_graph_transpose_from(context, &p->parents, p->inner_blocks, &children));
-  return ndls_graph_product(context, &children, &reach, half);
-}
-
+/* The inner blocks add nothing to the pattern: they lie in this rank's cells, whose vertices are
+ * coupled anyway. */
 ndls_status ndls_galerkin_create(ndls_pool *pool, const ndls_matrix *fine,
                                  const ndls_interpolation *p, ndls_matrix *coarse) {
   ndls_context *const context = pool->context;
   const ndls_mark mark = ndls_scratch_mark(context);
-  ndls_graph half, mirrored, pattern;
-  NDLS_TRY(find_half(fine, p, &half));
+  ndls_graph reach, children, half, mirrored, pattern;
+  NDLS_TRY(find_reach(fine, &p->parents, p->inner_blocks, &reach));
+  NDLS_TRY(ndls_graph_transpose_from(context, &p->parents, p->inner_blocks, &children));
+  NDLS_TRY(ndls_graph_product(context, &children, &reach, &half));
   NDLS_TRY(ndls_graph_transpose(context, &half, &mirrored));
   NDLS_TRY(ndls_graph_union(&context->scratch, &mirrored, &half, &pattern));
   NDLS_TRY(ndls_matrix_create(pool, p->coarse, &pattern, coarse));
