@@ -220,7 +220,8 @@ ndls_status ndls_delegate_update(void *state) {
   ndls_delegate *const delegate = state;
   ndls_context *const context = delegate->context;
   const bool is_first = !delegate->pc;
-  if (delegate->system) NDLS_TRY(delegate->system->operations->need_matrix(delegate->system));
+  if (delegate->kind == NDLS_DELEGATE_DIRECT)
+    NDLS_TRY(delegate->system->operations->need_matrix(delegate->system));
   if (is_first) NDLS_TRY(plan_memory(delegate));
   const bool triangular =
       delegate->kind == NDLS_DELEGATE_DIRECT && !is_replicated(delegate) && !delegate->lacks_blas;
