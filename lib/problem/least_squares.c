@@ -16,16 +16,17 @@ ndls_status ndls_problem_need_krylov(ndls_problem *problem) {
   NDLS_TRY(need_system(problem));
   if (problem->krylov) return NDLS_OK;
   ndls_krylov *krylov = NULL;
-  NDLS_TRY(ndls_krylov_create(problem->system, problem->petsc_options, &krylov));
+  NDLS_TRY(ndls_krylov_create(&problem->system->linear, problem->petsc_options, &krylov));
   NDLS_RETURN_OBJECT(&problem->krylov, krylov);
 }
 
 static ndls_status renew_weights(ndls_system *system, const ndls_linear_solve *solve) {
-  const ndls_mark mark = ndls_scratch_mark(system->object.context);
+  const ndls_mark mark = ndls_scratch_mark(system->linear.object.context);
   ndls_cell_weights *weights = solve->weights;
-  if (!solve->knows_weights) NDLS_TRY(ndls_find_weights(solve->form, system->space, &weights));
+  if (!solve->knows_weights)
+    NDLS_TRY(ndls_find_weights(solve->form, system->linear.space, &weights));
   NDLS_ASSIGN(system->weights, weights);
-  ndls_scratch_release(system->object.context, mark);
+  ndls_scratch_release(system->linear.object.context, mark);
   return NDLS_OK;
 }
 
@@ -55,7 +56,8 @@ static ndls_status add_correction(ndls_problem *problem, ndls_linear_solve *solv
   }
   ndls_solver_settings settings = problem->settings;
   if (solve->estimator_fraction > 0) settings.estimator_fraction = solve->estimator_fraction;
-  NDLS_TRY(ndls_solve_system(problem->krylov, &settings, guess, step, &solve->report));
+  NDLS_TRY(ndls_solve_system(problem->krylov, &settings, problem->system->energy, guess, step,
+                             &solve->report));
   solve->report.algebraic_error *= unit;
   for (int32_t i = 0; unit != 1 && i < count; i++) step[i] *= unit;
   ndls_solution_add_unknowns(solve->solution, step);

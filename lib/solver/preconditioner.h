@@ -4,14 +4,14 @@
 
 #include <nondivls/problem.h>
 
-#include "form/assembly/system.h"
+#include "solver/system.h"
 
 typedef struct ndls_preconditioner ndls_preconditioner;
 
 /* What a solve that has broken down may change. */
 typedef struct ndls_smoothing {
-  double caution; /* see ndls_border_block */
-  bool rounds;    /* the finest smoother works on a copy of the matrix with fewer digits */
+  double damping_scale; /* see ndls_border_block */
+  bool is_compact;      /* the finest smoother works on a copy of the matrix with fewer digits */
 } ndls_smoothing;
 
 /* All are collective. */
@@ -26,7 +26,7 @@ typedef struct ndls_preconditioner_operations {
 } ndls_preconditioner_operations;
 
 extern const ndls_preconditioner_operations ndls_multigrid_operations, ndls_gamg_operations,
-    ndls_field_cycle_operations, ndls_direct_operations, ndls_delegate_operations;
+    ndls_field_cycle_operations, ndls_direct_operations;
 
 struct ndls_preconditioner {
   ndls_object object;
@@ -34,7 +34,7 @@ struct ndls_preconditioner {
   const ndls_preconditioner_operations *operations;
   void *state;
   const ndls_space *space;
-  ndls_system *system; /* on that space */
+  ndls_linear_system *system; /* on that space */
   const ndls_smoothing *smoothing;
   double *diagonal;            /* of the matrix, at the last update */
   double iterations_per_digit; /* of the solve after that update */
@@ -42,12 +42,11 @@ struct ndls_preconditioner {
 
 /* Collective. The preconditioner is held by the scratch, and needs a refresh and an update before
  * its use. */
-ndls_status ndls_preconditioner_create(ndls_solver kind, ndls_system *system,
+ndls_status ndls_preconditioner_create(ndls_solver kind, ndls_linear_system *system,
                                        const ndls_smoothing *smoothing,
                                        ndls_preconditioner **created);
 
-/* Collective. Each follows the matrix's values as the operation of its name does. */
-ndls_status ndls_preconditioner_refresh(ndls_preconditioner *p);
+/* Collective. The operation `update`, which also takes note of the diagonal. */
 ndls_status ndls_preconditioner_update(ndls_preconditioner *p);
 
 /* Collective. Whether the matrix is still near that of the last update. CG measures its error

@@ -5,22 +5,21 @@
 #include "base/blas_buffer.h"
 #include "solver/costs.h"
 #include "solver/krylov/monitors.h"
-#include "solver/petsc/export.h"
 #include "solver/petsc/options.h"
 
 /* The iterations before an old preconditioner is judged: few, since an update costs few. */
 enum { OLD_WARM_UP = 2 };
 /* A solve that reduces its error by less than this tells too little of its rate. */
 static const double TELLING_REDUCTION = 10;
-/* Each attempt costs a solve, so caution grows in a few large steps, and no more than three. */
-static const double CAUTION_GROWTH = 4, MOST_CAUTION = 64;
+/* Each attempt costs a solve, so the damping grows in a few large steps, and no more than three. */
+static const double DAMPING_GROWTH = 4, MOST_DAMPING = 64;
 
 /* Takes note of a new matrix. */
 static ndls_status update_operator(ndls_krylov *krylov) {
-  const ndls_system *const system = krylov->system;
-  const ndls_halo *const halo = system->matrix.layout.unknowns;
+  const ndls_linear_system *const system = krylov->system;
+  const ndls_halo *const halo = system->layout.unknowns;
   krylov->smoother_is_current = krylov->preconditioner_is_current = false;
-  for (int32_t i = 0; i < halo->owned; i++) {
+  for (int32_t i = 0; system->is_definite && i < halo->owned; i++) {
     if (!(system->diagonal[i] > 0 && system->diagonal[i] < INFINITY))
       return ndls_fail_for_diagonal(halo->context);
   }
@@ -29,12 +28,12 @@ static ndls_status update_operator(ndls_krylov *krylov) {
 
 /* Also under an old preconditioner, the smoother must have the present matrix. */
 static ndls_status need_smoother(ndls_krylov *krylov, ndls_report *report) {
-  if (krylov->smoother_is_current) return NDLS_OK;
+  const ndls_preconditioner *const p = krylov->preconditioner;
+  if (krylov->smoother_is_current || !p->operations->refresh) return NDLS_OK;
   const double start = MPI_Wtime();
-  const ndls_status status =
-      ndls_agree(krylov->object.context, ndls_preconditioner_refresh(krylov->preconditioner));
+  const ndls_status status = ndls_agree(krylov->object.context, p->operations->refresh(p->state));
   /* Only the matrix itself can tell whether rounding is to blame. */
-  krylov->stopping.broke_down = status == NDLS_ERROR_SINGULAR && krylov->smoothing.rounds;
+  krylov->stopping.broke_down = status == NDLS_ERROR_SINGULAR && krylov->smoothing.is_compact;
   NDLS_TRY(krylov->stopping.broke_down ? NDLS_ERROR_CONVERGENCE : status);
   krylov->smoother_is_current = true;
   report->setup_seconds += MPI_Wtime() - start;
@@ -53,8 +52,7 @@ static ndls_status solve_with_custom(ndls_krylov *krylov, double *step, ndls_rep
   if (!krylov->preconditioner_is_current || krylov->preconditioner || !krylov->assembled) {
     NDLS_ASSIGN(krylov->preconditioner, NULL);
     krylov->preconditioner_is_current = report->reused_preconditioner = false;
-    NDLS_TRY(ndls_system_need_matrix(krylov->system));
-    NDLS_TRY(ndls_matrix_export(&krylov->system->matrix, false, NDLS_PREFIX, &krylov->assembled));
+    NDLS_TRY(krylov->system->operations->export_matrix(krylov->system, &krylov->assembled));
   }
   /* It may not need the BLAS, and so is not refused for want of the buffer. */
   if (ndls_blas_buffer_fits_easily()) NDLS_TRY(ndls_map_blas_buffer(context));
@@ -82,14 +80,11 @@ static ndls_status replace_preconditioner(ndls_krylov *krylov, ndls_solver kind)
 
 /* Makes the preconditioner one of the report's kind, for the present matrix. */
 static ndls_status prepare(ndls_krylov *krylov, ndls_report *report) {
-  double start = MPI_Wtime();
+  const double start = MPI_Wtime(), before = report->setup_seconds;
   NDLS_TRY(announce_setup(krylov->object.context));
-  if (!krylov->preconditioner || krylov->preconditioner->kind != report->solver) {
+  if (!krylov->preconditioner || krylov->preconditioner->kind != report->solver)
     NDLS_TRY(replace_preconditioner(krylov, report->solver));
-  }
-  report->setup_seconds += MPI_Wtime() - start;
   NDLS_TRY(need_smoother(krylov, report));
-  start = MPI_Wtime();
   if (!krylov->preconditioner_is_current) {
     report->reused_preconditioner = false;
     const ndls_status status =
@@ -98,7 +93,7 @@ static ndls_status prepare(ndls_krylov *krylov, ndls_report *report) {
     NDLS_TRY(status);
     krylov->preconditioner_is_current = true;
   }
-  report->setup_seconds += MPI_Wtime() - start;
+  report->setup_seconds = before + (MPI_Wtime() - start);
   return NDLS_OK;
 }
 
@@ -107,20 +102,20 @@ static ndls_status solve_with_old(ndls_krylov *krylov, double *step, ndls_report
   const ndls_preconditioner *const old = krylov->preconditioner;
   NDLS_TRY(need_smoother(krylov, report));
   krylov->stopping.warm_up = OLD_WARM_UP;
-  krylov->stopping.patience =
+  krylov->stopping.switch_cost =
       old->operations->update_cost[krylov->system->space->mesh->dimension - 2];
-  krylov->stopping.rival_per_digit = old->iterations_per_digit;
+  krylov->stopping.other_per_digit = old->iterations_per_digit;
   return ndls_krylov_run(krylov, step, true, report);
 }
 
-static ndls_status solve_with_current(ndls_krylov *krylov, double patience, double *step,
+static ndls_status solve_with_current(ndls_krylov *krylov, double switch_cost, double *step,
                                       ndls_report *report) {
   ndls_stopping *const s = &krylov->stopping;
   const int32_t before = report->iterations;
   NDLS_TRY(prepare(krylov, report));
   s->warm_up = NDLS_RATE_WINDOW;
-  s->patience = patience;
-  s->rival_per_digit = 0;
+  s->switch_cost = switch_cost;
+  s->other_per_digit = 0;
   NDLS_TRY(ndls_krylov_run(krylov, step, !s->stalled, report)); /* a stalled run's gain is kept */
   if (s->error > 0 && s->first_error > TELLING_REDUCTION * s->error) {
     krylov->preconditioner->iterations_per_digit =
@@ -132,20 +127,20 @@ static ndls_status solve_with_current(ndls_krylov *krylov, double patience, doub
 /* Sweeps on different ranks converge for certain only if they are damped far more than is usually
  * needed. So the damping grows once they have been seen to diverge. And where the terms of J are
  * far out of balance, a smoother that rounds the matrix can diverge on its own. */
-static ndls_status solve_cautiously(ndls_krylov *krylov, double patience, double *step,
-                                    ndls_report *report) {
+static ndls_status solve_safeguarded(ndls_krylov *krylov, double switch_cost, double *step,
+                                     ndls_report *report) {
   for (;;) {
-    const ndls_status status = solve_with_current(krylov, patience, step, report);
+    const ndls_status status = solve_with_current(krylov, switch_cost, step, report);
     const bool sweeps_diverged = status == NDLS_ERROR_CONVERGENCE && krylov->stopping.broke_down &&
                                  report->solver != NDLS_SOLVER_DIRECT;
     ndls_smoothing *const s = &krylov->smoothing;
-    const bool may_damp = krylov->object.context->rank_count > 1 && s->caution < MOST_CAUTION;
-    if (!sweeps_diverged || !(may_damp || s->rounds)) return status;
-    if (s->rounds && (!may_damp || s->caution >= CAUTION_GROWTH)) {
-      s->rounds = false;
+    const bool may_damp = krylov->object.context->rank_count > 1 && s->damping_scale < MOST_DAMPING;
+    if (!sweeps_diverged || !(may_damp || s->is_compact)) return status;
+    if (s->is_compact && (!may_damp || s->damping_scale >= DAMPING_GROWTH)) {
+      s->is_compact = false;
       NDLS_ASSIGN(krylov->preconditioner, NULL);
     } else {
-      s->caution *= CAUTION_GROWTH;
+      s->damping_scale *= DAMPING_GROWTH;
     }
     krylov->smoother_is_current = krylov->preconditioner_is_current = false;
   }
@@ -153,12 +148,12 @@ static ndls_status solve_cautiously(ndls_krylov *krylov, double patience, double
 
 /* Goes on with the direct solver if multigrid is too slow, and with multigrid if a factor does not
  * fit after all. */
-static ndls_status solve_with_either(ndls_krylov *krylov, double patience, double *step,
+static ndls_status solve_with_either(ndls_krylov *krylov, double switch_cost, double *step,
                                      ndls_report *report) {
   ndls_context *const context = krylov->object.context;
   if (report->solver != NDLS_SOLVER_DIRECT) {
-    const ndls_status status = solve_cautiously(krylov, patience, step, report);
-    if (status != NDLS_ERROR_CONVERGENCE || isinf(patience)) return status;
+    const ndls_status status = solve_safeguarded(krylov, switch_cost, step, report);
+    if (status != NDLS_ERROR_CONVERGENCE || isinf(switch_cost)) return status;
     report->solver = NDLS_SOLVER_DIRECT;
   }
   const ndls_mark mark = ndls_scratch_mark(context);
@@ -169,7 +164,7 @@ static ndls_status solve_with_either(ndls_krylov *krylov, double patience, doubl
       krylov->system->space->unknowns.halo.total <= NDLS_SMALL_SYSTEM)
     return status;
   report->solver = NDLS_SOLVER_MULTIGRID;
-  return solve_cautiously(krylov, INFINITY, step, report);
+  return solve_safeguarded(krylov, INFINITY, step, report);
 }
 
 static ndls_status solve_with_ours(ndls_krylov *krylov, const ndls_solver_settings *settings,
@@ -183,7 +178,8 @@ static ndls_status solve_with_ours(ndls_krylov *krylov, const ndls_solver_settin
   report->solver = krylov->preconditioner ? krylov->preconditioner->kind : forecast.first_choice;
   /* Each repeat wins back some iterations' worth of a factorization's cost. */
   static const double GAIN_PER_REPEAT = 4;
-  if (forecast.patience < GAIN_PER_REPEAT * settings->repeats) report->solver = NDLS_SOLVER_DIRECT;
+  if (forecast.switch_cost < GAIN_PER_REPEAT * settings->repeats)
+    report->solver = NDLS_SOLVER_DIRECT;
   NDLS_PETSC_COLLECTIVE(krylov->object.context,
                         KSPSetOperators(krylov->ksp, krylov->shell, krylov->shell));
   bool near = false;
@@ -194,23 +190,19 @@ static ndls_status solve_with_ours(ndls_krylov *krylov, const ndls_solver_settin
   const ndls_status status = near ? solve_with_old(krylov, step, report) : NDLS_ERROR_CONVERGENCE;
   if (status != NDLS_ERROR_CONVERGENCE) return status;
   return settings->solver == NDLS_SOLVER_AUTO
-             ? solve_with_either(krylov, forecast.patience, step, report)
-             : solve_cautiously(krylov, INFINITY, step, report);
+             ? solve_with_either(krylov, forecast.switch_cost, step, report)
+             : solve_safeguarded(krylov, INFINITY, step, report);
 }
 
-static ndls_status solve(ndls_krylov *krylov, const ndls_solver_settings *settings,
+static ndls_status solve(ndls_krylov *krylov, const ndls_solver_settings *settings, double energy,
                          const double *guess, double *step, ndls_report *report) {
   ndls_context *const context = krylov->object.context;
-  const ndls_system *const system = krylov->system;
+  const ndls_linear_system *const system = krylov->system;
   ndls_stopping *const s = &krylov->stopping;
-  *s = (ndls_stopping){.system = system,
-                       .b = system->rhs,
-                       .energy = system->energy,
-                       .eta = sqrt(fabs(system->energy)),
-                       .patience = INFINITY};
+  *s = (ndls_stopping){system, energy, .eta = sqrt(fabs(energy)), .switch_cost = INFINITY};
   if (!krylov->operator_is_current) {
     /* The kernels read a little beyond what they use, which must not be a NaN. */
-    ndls_clear(system->work.x, system->matrix.layout.unknowns->count);
+    ndls_clear(system->work.x, system->layout.unknowns->count);
     NDLS_TRY(ndls_agree(context, update_operator(krylov)));
     krylov->operator_is_current = true;
   }
@@ -228,10 +220,12 @@ static ndls_status solve(ndls_krylov *krylov, const ndls_solver_settings *settin
 }
 
 ndls_status ndls_solve_system(ndls_krylov *krylov, const ndls_solver_settings *settings,
-                              const double *guess, double *step, ndls_report *report) {
+                              double energy, const double *guess, double *step,
+                              ndls_report *report) {
   ndls_context *const context = krylov->object.context;
   const ndls_mark mark = ndls_scratch_mark(context);
-  const ndls_status status = ndls_agree(context, solve(krylov, settings, guess, step, report));
+  const ndls_status status =
+      ndls_agree(context, solve(krylov, settings, energy, guess, step, report));
   ndls_scratch_release(context, mark);
   if (status != NDLS_OK) krylov->operator_is_current = false; /* its vectors may hold NaN */
   NDLS_TRY(status);

@@ -16,7 +16,7 @@ static const ndls_cause UNRESOLVED = {"density", 0.1, true,
 /* The matrix that takes values times weights at the rule's points to the projection's nodal values.
  */
 static ndls_status find_projection(ndls_context *context, const ndls_rule *rule,
-                                   const ndls_table *table, double **projection) {
+                                   const ndls_basis_table *table, double **projection) {
   const int64_t n = table->size;
   double *mass = NULL;
   NDLS_SCRATCH(context, mass, n * n);
@@ -54,7 +54,7 @@ static ndls_status project(const ndls_form *form, const ndls_cell_weights *weigh
   double *projection = NULL;
   NDLS_TRY(ndls_functional_begin(form, space, ndls_form_quadrature(form, space), &pass));
   NDLS_TRY(ndls_samples_begin(cells, response, &samples));
-  const ndls_table *const table = &samples.tables[NDLS_FIELD_U];
+  const ndls_basis_table *const table = &samples.tables[NDLS_FIELD_U];
   NDLS_TRY(find_projection(space->object.context, &cells->rule, table, &projection));
   while (ndls_pass_next(cells)) {
     NDLS_TRY(ndls_terms_load(&pass.equation));

@@ -3,7 +3,7 @@
 #include <string.h>
 
 /* load[i * stride] += value φ_i + Σ_r slopes[r] ∂φ_i/∂λ_(r+1), at point q. */
-NDLS_INLINE void test(int32_t d, const ndls_table *table, int64_t q, const ndls_lanes *value,
+NDLS_INLINE void test(int32_t d, const ndls_basis_table *table, int64_t q, const ndls_lanes *value,
                       const ndls_lanes slopes[3], int64_t stride, ndls_lanes *load) {
   const int64_t size = table->size;
   const double *const values = table->values + q * size;
@@ -16,7 +16,7 @@ NDLS_INLINE void test(int32_t d, const ndls_table *table, int64_t q, const ndls_
 }
 
 NDLS_INLINE void test_point(int32_t d, const ndls_functional_pass *pass, int32_t g, int32_t q,
-                            const ndls_table tables[2], ndls_lanes *load) {
+                            const ndls_basis_table tables[2], ndls_lanes *load) {
   const ndls_pack *const pack = &pass->equation.cells.packs[g];
   const ndls_lanes residual =
       ndls_pack_part(pack, pass->residual_weights)[q] * ndls_pack_part(pack, pass->residuals)[q];
@@ -38,18 +38,18 @@ NDLS_INLINE void test_point(int32_t d, const ndls_functional_pass *pass, int32_t
 }
 
 NDLS_INLINE void integrate(int32_t d, const ndls_functional_pass *pass, int32_t g,
-                           const ndls_table tables[2], ndls_lanes *load) {
+                           const ndls_basis_table tables[2], ndls_lanes *load) {
   memset(load, 0, (tables[NDLS_FIELD_U].size + d * tables[NDLS_FIELD_SIGMA].size) * sizeof *load);
   for (int32_t q = 0; q < pass->equation.cells.rule.size; q++)
     test_point(d, pass, g, q, tables, load);
 }
 
 NDLS_KERNEL static void integrate_pack(const ndls_functional_pass *pass, int32_t g,
-                                       const ndls_table tables[2], ndls_lanes *load) {
+                                       const ndls_basis_table tables[2], ndls_lanes *load) {
   NDLS_WITH_DIMENSION(pass->space->mesh->dimension, integrate, pass, g, tables, load);
 }
 
-void ndls_pack_load(const ndls_functional_pass *pass, int32_t g, const ndls_table tables[2],
+void ndls_pack_load(const ndls_functional_pass *pass, int32_t g, const ndls_basis_table tables[2],
                     ndls_lanes *load) {
   integrate_pack(pass, g, tables, load);
 }

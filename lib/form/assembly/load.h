@@ -7,7 +7,7 @@
 
 /* −½ ∂J/∂x at the sampled solution, for the cells' unknowns x: the values of u, then those of σ
  * node by node. */
-void ndls_pack_load(const ndls_functional_pass *pass, int32_t g, const ndls_table tables[2],
+void ndls_pack_load(const ndls_functional_pass *pass, int32_t g, const ndls_basis_table tables[2],
                     ndls_lanes *load);
 
 #endif

@@ -1,9 +1,10 @@
 #include "form/cells/samples.h"
 
-ndls_status ndls_tabulate(const ndls_space *space, const ndls_rule *rule, ndls_table tables[2]) {
+ndls_status ndls_tabulate(const ndls_space *space, const ndls_rule *rule,
+                          ndls_basis_table tables[2]) {
   for (ndls_field field = NDLS_FIELD_U; field <= NDLS_FIELD_SIGMA; field++) {
     const ndls_basis *const basis = &space->nodes[field].basis;
-    ndls_table *const table = &tables[field];
+    ndls_basis_table *const table = &tables[field];
     table->size = basis->size;
     NDLS_SCRATCH(space->object.context, table->values, (int64_t)rule->size * basis->size);
     NDLS_SCRATCH(space->object.context, table->gradients, (int64_t)rule->size * basis->size);
@@ -68,7 +69,8 @@ NDLS_INLINE void gather(int32_t d, int64_t components, int64_t size, const ndls_
 
 /* All components at `points` points from q on, so that several sums are in flight at once. */
 NDLS_INLINE void evaluate(int32_t d, int32_t components, int64_t size, int32_t points, int64_t q,
-                          const ndls_table *table, const ndls_pack *pack, const pack_field *f) {
+                          const ndls_basis_table *table, const ndls_pack *pack,
+                          const pack_field *f) {
   ndls_lanes values[3], slopes[3][3];
   const int32_t sums = points * components;
   NDLS_UNROLL for (int32_t k = 0; k < sums; k++) {
@@ -95,7 +97,7 @@ NDLS_INLINE void evaluate(int32_t d, int32_t components, int64_t size, int32_t p
 
 NDLS_INLINE void load_field(int32_t d, int32_t components, int64_t size, int32_t point_count,
                             const ndls_pack *pack, const ndls_samples *s) {
-  const ndls_table table = s->tables[components == 1 ? NDLS_FIELD_U : NDLS_FIELD_SIGMA];
+  const ndls_basis_table table = s->tables[components == 1 ? NDLS_FIELD_U : NDLS_FIELD_SIGMA];
   pack_field f;
   gather(d, components, size, s, pack, &f);
   int64_t q = 0;

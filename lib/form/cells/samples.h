@@ -6,19 +6,20 @@
 #include "space/solution.h"
 
 /* A basis at the points of a rule: function i at point q is entry q * size + i. */
-typedef struct ndls_table {
+typedef struct ndls_basis_table {
   int32_t size;
   double *values;
   double (*gradients)[3];
-} ndls_table;
+} ndls_basis_table;
 
 /* The tables of both fields, in scratch memory. */
-ndls_status ndls_tabulate(const ndls_space *space, const ndls_rule *rule, ndls_table tables[2]);
+ndls_status ndls_tabulate(const ndls_space *space, const ndls_rule *rule,
+                          ndls_basis_table tables[2]);
 
 /* A solution at the points of a pass's batch, laid out as a callback reads it. */
 typedef struct ndls_samples {
   const ndls_solution *solution;
-  ndls_table tables[2];
+  ndls_basis_table tables[2];
   double *u, *grad_u[3], *sigma[3], *grad_sigma[3][3];
   ndls_state state; /* the same arrays */
 } ndls_samples;

@@ -21,7 +21,7 @@ typedef struct comparison {
   ndls_terms_pass *equation; /* if set, the Hessian is contracted with its A */
   ndls_samples samples;
   double per_unit;
-  double (*hessians)[3][3]; /* of the basis of u, laid out as an ndls_table */
+  double (*hessians)[3][3]; /* of the basis of u, laid out as an ndls_basis_table */
 } comparison;
 
 static ndls_status tabulate_hessians(comparison *c) {

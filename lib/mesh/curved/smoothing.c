@@ -1,6 +1,6 @@
 /* A vertex minimizes the sum over its cells of q² S^d / χ(D)², where S is the sum of a cell's
  * squared edges, D its determinant and q its expected quality. χ(D) = (D + √(D² + ε²)) / 2 is near
- * D for a sound cell, whose term is then 1 / health², and stays positive for an inverted one. */
+ * D for a sound cell, whose term is then (q / quality)², and stays positive for an inverted one. */
 #include "mesh/curved/smoothing.h"
 
 #include <string.h>
@@ -42,7 +42,7 @@ double ndls_cell_quality(int32_t dimension, const ndls_corners *cell) {
 
 double ndls_expected_quality(int32_t dimension, const ndls_corners *former) {
   /* The gap under a facet falls to half per level, relative to its size. So with a share well above
-   * a half, the wear of a cell's descendants stays bounded. */
+   * a half, the distortion of a cell's descendants stays bounded. */
   static const double SHARE = 0.85, GOOD = 0.4;
   const double quality = ndls_cell_quality(dimension, former);
   return copysign(fmin(SHARE * fabs(quality), GOOD), quality);

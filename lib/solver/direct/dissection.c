@@ -36,75 +36,69 @@ static int32_t grow(const tree *t, ndls_region region, int32_t depth) {
 }
 
 /* The first and the last leaf that have a block, each plus 1. */
-typedef struct reach {
+typedef struct leaf_range {
   int32_t first, last;
-} reach;
+} leaf_range;
 
-typedef struct survey {
+typedef struct leaf_blocks {
   ndls_graph blocks; /* of each leaf's cells, once each */
-  reach *reaches;
-  int32_t *met; /* the interior blocks, as the leaves first meet them */
+  leaf_range *ranges;
+  ndls_pair *met; /* fronts and their blocks: the interior ones, as the leaves first meet them */
   int32_t met_count;
-} survey;
+} leaf_blocks;
 
-static void survey_cell(const ndls_space *space, int32_t leaf, int32_t cell, survey *s) {
-  const int32_t d = space->mesh->dimension;
-  for (int32_t e = 0; e <= d && space->unknowns.block_of[e]; e++) {
-    for (int32_t i = 0; i < ndls_simplex_entity_count(d, e); i++) {
-      const int32_t b = space->unknowns.block_of[e][ndls_cell_entity(space->mesh, cell, e, i)];
-      if (b < 0 || s->reaches[b].last == leaf + 1) continue;
-      s->reaches[b].last = leaf + 1;
-      s->blocks.targets[s->blocks.first[leaf + 1]++] = b;
-      if (s->reaches[b].first > 0) continue;
-      s->reaches[b].first = leaf + 1;
-      if (b < space->unknowns.interior_blocks) s->met[s->met_count++] = b;
-    }
+static void list_cell(const ndls_linear_system *system, int32_t leaf, int64_t cell,
+                      leaf_blocks *s) {
+  for (int32_t p = 0; p < system->part_count; p++) {
+    const int32_t b = system->blocks[cell * system->part_count + p];
+    if (b < 0 || s->ranges[b].last == leaf + 1) continue;
+    s->ranges[b].last = leaf + 1;
+    s->blocks.targets[s->blocks.first[leaf + 1]++] = b;
+    if (s->ranges[b].first > 0) continue;
+    s->ranges[b].first = leaf + 1;
+    if (b < system->layout.interior) s->met[s->met_count++].column = b;
   }
 }
 
-static ndls_status survey_leaves(const ndls_space *space, const ndls_dissection *order, survey *s) {
-  ndls_context *const context = space->object.context;
-  const int32_t fronts = order->front_count, blocks = space->unknowns.blocks.count;
-  const int64_t bound = (int64_t)space->mesh->cell_count * NDLS_MAX_CELL_ENTITIES;
-  *s = (survey){0};
+static ndls_status list_leaves(const ndls_linear_system *system, const ndls_dissection *order,
+                               leaf_blocks *s) {
+  ndls_context *const context = system->object.context;
+  const int32_t fronts = order->front_count, blocks = system->layout.blocks->count;
+  const int64_t bound = (int64_t)system->space->mesh->cell_count * system->part_count;
+  *s = (leaf_blocks){0};
   NDLS_TRY(ndls_graph_create(&context->scratch, fronts, blocks, bound, &s->blocks));
-  NDLS_SCRATCH(context, s->reaches, blocks);
+  NDLS_SCRATCH(context, s->ranges, blocks);
   NDLS_SCRATCH(context, s->met, blocks);
   for (int32_t f = 0; f < fronts; f++) {
     s->blocks.first[f + 1] = s->blocks.first[f];
     for (int32_t i = order->fronts[f].first_cell; i < order->fronts[f].end_cell; i++)
-      survey_cell(space, f, order->cells[i], s);
+      list_cell(system, f, order->cells[i], s);
   }
-  NDLS_ASSERT(s->met_count == space->unknowns.interior_blocks);
+  NDLS_ASSERT(s->met_count == system->layout.interior);
   return NDLS_OK;
 }
 
 /* The lowest front above all leaves of a block. */
-static int32_t eliminator(const ndls_dissection *order, reach leaves) {
+static int32_t eliminator(const ndls_dissection *order, leaf_range leaves) {
   int32_t f = leaves.first - 1;
   while (f < leaves.last - 1) f = order->fronts[f].parent;
   return f;
 }
 
 /* A front's blocks keep the order of the leaves, so that borders have few spans. */
-static ndls_status place_blocks(ndls_pool *pool, const ndls_unknowns *unknowns, survey *s,
+static ndls_status place_blocks(ndls_pool *pool, const ndls_unknowns *unknowns, leaf_blocks *s,
                                 ndls_dissection *order) {
   const int32_t count = unknowns->blocks.count, fronts = order->front_count;
-  NDLS_TRY(ndls_graph_create(pool, fronts + 1, count, count, &order->blocks));
-  NDLS_ALLOCATE(pool, order->places, count);
-  int32_t *const first = order->blocks.first, *const front_of = order->places;
-  order->blocks.row_count = fronts; /* one more served the counting */
-  for (int32_t b = 0; b < count; b++) {
-    if (b >= s->met_count) s->met[b] = b;
-    front_of[b] = b < s->met_count ? eliminator(order, s->reaches[b]) : fronts - 1;
-    first[front_of[b] + 2]++;
+  for (int32_t k = 0; k < count; k++) {
+    const int32_t b = s->met[k].column;
+    s->met[k] = k < s->met_count ? (ndls_pair){eliminator(order, s->ranges[b]), b}
+                                 : (ndls_pair){fronts - 1, k};
   }
-  for (int32_t f = 0; f < fronts; f++) first[f + 2] += first[f + 1];
-  for (int32_t k = 0; k < count; k++)
-    order->blocks.targets[first[front_of[s->met[k]] + 1]++] = s->met[k];
+  NDLS_TRY(ndls_graph_from_pairs(pool, fronts, count, count, s->met, &order->blocks));
+  NDLS_ALLOCATE(pool, order->places, count);
   for (int32_t f = 0, place = 0; f < fronts; f++) {
     order->fronts[f].first = place;
-    for (int32_t k = first[f]; k < first[f + 1]; k++) {
+    for (int32_t k = order->blocks.first[f]; k < order->blocks.first[f + 1]; k++) {
       const int32_t b = order->blocks.targets[k];
       order->places[b] = place;
       place += unknowns->block_start[b + 1] - unknowns->block_start[b];
@@ -115,10 +109,10 @@ static ndls_status place_blocks(ndls_pool *pool, const ndls_unknowns *unknowns, 
 }
 
 /* Adds to a border those places of a span that lie beyond all that the front has. */
-static inline void extend_border(ndls_front *front, ndls_span *spans, ndls_span span) {
+static inline void extend_border(ndls_front *front, ndls_range *spans, ndls_range span) {
   const bool is_empty = front->end_span == front->first_span;
-  const ndls_span last =
-      is_empty ? (ndls_span){front->first, front->pivots} : spans[front->end_span - 1];
+  const ndls_range last =
+      is_empty ? (ndls_range){front->first, front->pivots} : spans[front->end_span - 1];
   const int32_t known = last.first + last.count, first = PetscMax(span.first, known);
   const int32_t count = span.first + span.count - first;
   if (count <= 0) return;
@@ -126,7 +120,7 @@ static inline void extend_border(ndls_front *front, ndls_span *spans, ndls_span 
   if (first == known && !is_empty) {
     spans[front->end_span - 1].count += count;
   } else {
-    spans[front->end_span++] = (ndls_span){first, count};
+    spans[front->end_span++] = (ndls_range){first, count};
   }
 }
 
@@ -134,14 +128,14 @@ static inline void extend_border(ndls_front *front, ndls_span *spans, ndls_span 
 static void list_leaf_border(const ndls_dissection *order, const int32_t *start,
                              const ndls_graph *blocks, int32_t f) {
   ndls_front *const front = &order->fronts[f];
-  ndls_span *const sorted = order->spans + front->first_span;
+  ndls_range *const sorted = order->spans + front->first_span;
   int32_t count = 0;
   for (int32_t k = blocks->first[f]; k < blocks->first[f + 1]; k++) {
     const int32_t b = blocks->targets[k], place = order->places[b];
     if (place < front->first + front->pivots) continue;
     int32_t i = count++;
     for (; i > 0 && sorted[i - 1].first > place; i--) sorted[i] = sorted[i - 1];
-    sorted[i] = (ndls_span){place, start[b + 1] - start[b]};
+    sorted[i] = (ndls_range){place, start[b + 1] - start[b]};
   }
   for (int32_t i = 0; i < count; i++) extend_border(front, order->spans, sorted[i]);
 }
@@ -149,7 +143,7 @@ static void list_leaf_border(const ndls_dissection *order, const int32_t *start,
 static void merge_borders(const ndls_dissection *order, ndls_front *front) {
   const ndls_front *const left = &order->fronts[front->children[0]];
   const ndls_front *const right = &order->fronts[front->children[1]];
-  ndls_span *const spans = order->spans;
+  ndls_range *const spans = order->spans;
   for (int32_t i = left->first_span, j = right->first_span;
        i < left->end_span || j < right->end_span;) {
     const bool from_left =
@@ -159,9 +153,9 @@ static void merge_borders(const ndls_dissection *order, ndls_front *front) {
 }
 
 static ndls_status reserve_spans(ndls_pool *pool, int32_t used, int64_t more, int64_t *capacity,
-                                 ndls_span **spans) {
+                                 ndls_range **spans) {
   if (used + more < *capacity) return NDLS_OK;
-  const ndls_span *const old = *spans;
+  const ndls_range *const old = *spans;
   NDLS_TRY(ndls_require_indexable(pool->context, used + more));
   *capacity = 2 * (used + more) + 1;
   NDLS_ALLOCATE(pool, *spans, *capacity);
@@ -193,24 +187,25 @@ static ndls_status list_borders(ndls_pool *pool, const ndls_unknowns *unknowns,
   return NDLS_OK;
 }
 
-ndls_status ndls_dissect_cells(ndls_pool *pool, const ndls_space *space, int32_t most_leaf_cells,
-                               ndls_dissection *order) {
+ndls_status ndls_dissect_cells(ndls_pool *pool, const ndls_linear_system *system,
+                               int32_t most_leaf_cells, ndls_dissection *order) {
   ndls_context *const context = pool->context;
   const ndls_mark mark = ndls_scratch_mark(context);
+  const ndls_space *const space = system->space;
   const int32_t cells = space->mesh->cell_count;
   const double cells_per_unknown = cells / fmax(1, space->unknowns.halo.count);
   tree t = {
       .order = order,
       .leaf_cells = (int32_t)fmax(1, fmin(LEAF_UNKNOWNS * cells_per_unknown, most_leaf_cells))};
   ndls_region whole;
-  survey leaves;
+  leaf_blocks leaves;
   *order = (ndls_dissection){0};
   NDLS_ALLOCATE(pool, order->fronts, 2 * (int64_t)cells + 2);
   NDLS_ALLOCATE(pool, order->cells, cells);
   NDLS_TRY(ndls_cutter_create(space, order->cells, &t.cutter, &whole));
   (void)add_front(&t, 0, grow(&t, whole, 1), -1);
   ndls_scratch_release(context, mark);
-  NDLS_TRY(survey_leaves(space, order, &leaves));
+  NDLS_TRY(list_leaves(system, order, &leaves));
   NDLS_TRY(place_blocks(pool, &space->unknowns, &leaves, order));
   NDLS_TRY(list_borders(pool, &space->unknowns, &leaves.blocks, order));
   ndls_scratch_release(context, mark);

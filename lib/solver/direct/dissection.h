@@ -5,13 +5,12 @@
 #ifndef NDLS_SOLVER_DIRECT_DISSECTION_H
 #define NDLS_SOLVER_DIRECT_DISSECTION_H
 
-#include "algebra/graph.h"
-#include "space/space.h"
+#include "solver/system.h"
 
 /* Places that follow one another. */
-typedef struct ndls_span {
+typedef struct ndls_range {
   int32_t first, count;
-} ndls_span;
+} ndls_range;
 
 typedef struct ndls_front {
   int32_t children[2], parent; /* -1 for none */
@@ -28,13 +27,13 @@ typedef struct ndls_dissection {
   int32_t front_count;
   ndls_front *fronts;
   ndls_graph blocks; /* that each front eliminates, in their order */
-  ndls_span *spans;
+  ndls_range *spans;
   int32_t *cells;
   int32_t *places; /* of each block's first unknown in the order, ghosts included */
 } ndls_dissection;
 
 /* No leaf has more than `most_leaf_cells`. */
-ndls_status ndls_dissect_cells(ndls_pool *pool, const ndls_space *space, int32_t most_leaf_cells,
-                               ndls_dissection *order);
+ndls_status ndls_dissect_cells(ndls_pool *pool, const ndls_linear_system *system,
+                               int32_t most_leaf_cells, ndls_dissection *order);
 
 #endif

@@ -7,24 +7,22 @@
 #include "solver/direct/cells.h"
 #include "solver/direct/fronts.h"
 
-typedef int64_t lane_mask __attribute__((vector_size(sizeof(ndls_lanes))));
-
 /* Rows that follow one another both in a child's update and in one strip of its parent. */
 typedef struct piece {
-  lane_mask mask;   /* their lanes in the strip */
-  int64_t source;   /* the child's row that falls on lane 0 */
-  int64_t end;      /* and that after the last */
-  int64_t in_panel; /* the strip's offset */
+  ndls_lane_mask mask; /* their lanes in the strip */
+  int64_t source;      /* the child's row that falls on lane 0 */
+  int64_t end;         /* and that after the last */
+  int64_t in_panel;    /* the strip's offset */
   int64_t in_update;
 } piece;
 
-/* How a child's border lies in its parent. */
-typedef struct fit {
+/* How a child's border lies in its parent, for the extend-add. */
+typedef struct child_map {
   const double *update;
   int64_t border, pivots; /* its rows, and those that the parent eliminates */
   int32_t *rows;
   piece *pieces, *end;
-} fit;
+} child_map;
 
 typedef struct elimination {
   const ndls_fronts *fronts;
@@ -32,19 +30,19 @@ typedef struct elimination {
   ndls_cell_store cells; /* or else this */
   int32_t *rows;         /* of each place in the present front */
   int64_t *offsets;      /* of each row in its panel */
-  fit fits[2];
-  int32_t fit_count;
+  child_map children[2];
+  int32_t child_count;
   double
       *tops[2]; /* updates at even depths pile up from the stack's start, the others from its end */
 } elimination;
 
 static void number_rows(const elimination *e, const ndls_front *front) {
-  const ndls_span *const spans = e->fronts->order.spans;
+  const ndls_range *const spans = e->fronts->order.spans;
   const int32_t p = front->pivots;
   for (int32_t r = 0; r < p; r++) e->rows[front->first + r] = r;
   int32_t row = (int32_t)ndls_padded(p);
   for (int32_t k = front->first_span; k < front->end_span; k++) {
-    const ndls_span span = spans[k];
+    const ndls_range span = spans[k];
     for (int32_t r = 0; r < span.count; r++) e->rows[span.first + r] = row++;
   }
   for (int64_t first = 0; first < row; first += NDLS_LANES) {
@@ -86,20 +84,14 @@ NDLS_INLINE void load_columns(int64_t n, const elimination *e, int32_t j, double
 }
 
 static void load_block(const elimination *e, int32_t j, double *panel) {
-  const int32_t n = ndls_block_size(&e->fronts->system->matrix.layout, j);
-  if (n == 1) {
-    load_columns(1, e, j, panel);
-  } else if (n == 3) {
-    load_columns(3, e, j, panel);
-  } else {
-    load_columns(n, e, j, panel);
-  }
+  const int32_t n = ndls_block_size(&e->fronts->system->layout, j);
+  NDLS_WITH_BLOCK_SIZE(n, 3, load_columns, e, j, panel);
 }
 
 /* Appends `count` rows of the child, which are the parent's from `row` on. */
-NDLS_INLINE void fit_rows(const elimination *e, int64_t padded, int64_t row, int64_t count,
-                          fit *f) {
-  static const lane_mask from[NDLS_LANES + 1] = {
+NDLS_INLINE void map_rows(const elimination *e, int64_t padded, int64_t row, int64_t count,
+                          child_map *f) {
+  static const ndls_lane_mask from[NDLS_LANES + 1] = {
       {-1, -1, -1, -1}, {0, -1, -1, -1}, {0, 0, -1, -1}, {0, 0, 0, -1}, {0, 0, 0, 0}};
   const int64_t shift = f->border - row, end = row + count;
   for (int64_t r = row; r < end; r++) f->rows[r + shift] = (int32_t)r;
@@ -111,32 +103,33 @@ NDLS_INLINE void fit_rows(const elimination *e, int64_t padded, int64_t row, int
   f->border += count;
 }
 
-NDLS_INLINE void fit_spans(const elimination *e, const ndls_front *parent, const ndls_span *spans,
-                           int32_t span_count, fit *f) {
+NDLS_INLINE void map_spans(const elimination *e, const ndls_front *parent, const ndls_range *spans,
+                           int32_t span_count, child_map *f) {
   const int64_t padded = ndls_padded(parent->pivots);
   const int32_t beyond = parent->first + parent->pivots;
   int64_t row = 0, count = 0; /* of spans that join in the parent */
   f->border = f->pivots = 0;
   f->end = f->pieces;
   for (int32_t k = 0; k < span_count; k++) {
-    for (ndls_span span = spans[k]; span.count > 0;) {
+    for (ndls_range span = spans[k]; span.count > 0;) {
       const bool is_pivot = span.first < beyond;
       const int32_t length = is_pivot ? PetscMin(span.count, beyond - span.first) : span.count;
       if (e->rows[span.first] != row + count) {
-        if (count > 0) fit_rows(e, padded, row, count, f);
+        if (count > 0) map_rows(e, padded, row, count, f);
         row = e->rows[span.first];
         count = 0;
       }
       count += length;
       f->pivots += is_pivot ? length : 0;
-      span = (ndls_span){span.first + length, span.count - length};
+      span = (ndls_range){span.first + length, span.count - length};
     }
   }
-  if (count > 0) fit_rows(e, padded, row, count, f);
+  if (count > 0) map_rows(e, padded, row, count, f);
 }
 
 /* Adds the child's columns that fall in the parent's panel, or else the others to its update. */
-NDLS_INLINE void add_columns(bool to_panel, const fit *f, const ndls_panel *panel, double *sum) {
+NDLS_INLINE void add_columns(bool to_panel, const child_map *f, const ndls_panel *panel,
+                             double *sum) {
   const int64_t padded = ndls_padded(panel->pivots), border = panel->border;
   const int64_t end = to_panel ? f->pivots : f->border;
   const piece *first = f->pieces, *const last = f->end;
@@ -148,23 +141,23 @@ NDLS_INLINE void add_columns(bool to_panel, const fit *f, const ndls_panel *pane
     while (first->end <= c) first++;
     for (const piece *p = first; p < last; p++) {
       *(ndls_lanes *)(target + (to_panel ? p->in_panel : p->in_update)) +=
-          (ndls_lanes)((lane_mask)NDLS_LOAD(source + p->source) & p->mask);
+          (ndls_lanes)((ndls_lane_mask)NDLS_LOAD(source + p->source) & p->mask);
     }
   }
 }
 
 NDLS_KERNEL static void add_to_panel(elimination *e, int32_t f, const double *update,
-                                     const ndls_span *spans, int32_t span_count) {
+                                     const ndls_range *spans, int32_t span_count) {
   const ndls_panel panel = ndls_panel_of(e->fronts, f);
-  fit *const child = &e->fits[e->fit_count++];
+  child_map *const child = &e->children[e->child_count++];
   child->update = update;
-  fit_spans(e, &e->fronts->order.fronts[f], spans, span_count, child);
+  map_spans(e, &e->fronts->order.fronts[f], spans, span_count, child);
   add_columns(true, child, &panel, panel.values);
 }
 
 NDLS_KERNEL static void add_to_update(const elimination *e, const ndls_panel *panel,
                                       double *update) {
-  for (int32_t k = 0; k < e->fit_count; k++) add_columns(false, &e->fits[k], panel, update);
+  for (int32_t k = 0; k < e->child_count; k++) add_columns(false, &e->children[k], panel, update);
 }
 
 /* Takes the children's updates off the stack. They stay intact until the front is done. */
@@ -186,7 +179,7 @@ static void add_cells(elimination *e, int32_t f) {
   const ndls_dissection *const order = &e->fronts->order;
   const int32_t first = order->fronts[f].first_cell, end = order->fronts[f].end_cell;
   for (int32_t i = first; i < end; i++) {
-    ndls_span spans[NDLS_MAX_CELL_ENTITIES];
+    ndls_range spans[NDLS_MAX_CELL_ENTITIES];
     int32_t count = 0;
     const double *const matrix = ndls_fetch_cell(&e->cells, order->cells[i], spans, &count);
     add_to_panel(e, f, matrix, spans, count);
@@ -199,8 +192,8 @@ static ndls_panel load_panel(elimination *e, int32_t f) {
   const ndls_panel panel = ndls_panel_of(e->fronts, f);
   number_rows(e, &order->fronts[f]);
   memset(panel.values, 0, ndls_panel_size(panel.pivots, panel.border) * sizeof *panel.values);
-  e->fit_count = 0;
-  if (ndls_is_matrix_free(e->fronts->system->space)) {
+  e->child_count = 0;
+  if (e->fronts->system->is_matrix_free) {
     add_cells(e, f);
   } else {
     for (int32_t k = order->blocks.first[f]; k < order->blocks.first[f + 1]; k++)
@@ -223,7 +216,7 @@ static ndls_status eliminate_front(elimination *e, int32_t f) {
   e->tops[!is_even] += is_even ? size : -size;
   NDLS_ASSERT(e->tops[0] <= e->tops[1]);
   const ndls_panel panel = load_panel(e, f);
-  if (!ndls_eliminate_panel(&panel, update)) return fail_as_singular(e);
+  if (!ndls_eliminate_panel(ndls_best_instructions(), &panel, update)) return fail_as_singular(e);
   add_to_update(e, &panel, update);
   return NDLS_OK;
 }
@@ -247,20 +240,21 @@ static ndls_status eliminate_interface(elimination *e) {
     NDLS_TRY(ndls_allreduce(s->system->object.context, whole->values + first,
                             (int)PetscMin(AT_ONCE, size - first), MPI_DOUBLE, MPI_SUM));
   }
-  return ndls_eliminate_panel(whole, NULL) ? NDLS_OK : fail_as_singular(e);
+  return ndls_eliminate_panel(ndls_best_instructions(), whole, NULL) ? NDLS_OK
+                                                                     : fail_as_singular(e);
 }
 
 static ndls_status prepare(ndls_context *context, elimination *e) {
   const ndls_fronts *const s = e->fronts;
   double *stack = NULL;
-  NDLS_TRY(ndls_is_matrix_free(s->system->space)
+  NDLS_TRY(s->system->is_matrix_free
                ? ndls_cell_store_create(s->system, &s->order, s->waiting_cells, &e->cells)
                : ndls_graph_transpose(context, &s->system->matrix.blocks, &e->upper));
-  NDLS_SCRATCH(context, e->rows, s->system->matrix.layout.unknowns->count);
+  NDLS_SCRATCH(context, e->rows, s->system->layout.unknowns->count);
   NDLS_SCRATCH(context, e->offsets, s->tallest);
   for (int32_t k = 0; k < 2; k++) {
-    NDLS_SCRATCH(context, e->fits[k].rows, s->tallest);
-    NDLS_SCRATCH(context, e->fits[k].pieces, s->tallest);
+    NDLS_SCRATCH(context, e->children[k].rows, s->tallest);
+    NDLS_SCRATCH(context, e->children[k].pieces, s->tallest);
   }
   NDLS_SCRATCH(context, stack, s->stack_size + 2 * (int64_t)NDLS_UPDATE_MARGIN);
   e->tops[0] = stack + NDLS_UPDATE_MARGIN;

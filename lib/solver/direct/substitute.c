@@ -13,7 +13,7 @@ static void gather(const ndls_fronts *s, const ndls_front *front) {
   for (int32_t k = 0; k < 2; k++) ends[k][-1] = (ndls_lanes){0};
   copy_span(s->gathered, s->x + front->first, front->pivots);
   for (int32_t k = front->first_span; k < front->end_span; k++) {
-    const ndls_span span = s->order.spans[k];
+    const ndls_range span = s->order.spans[k];
     copy_span(to, s->x + span.first, span.count);
     to += span.count;
   }
@@ -22,7 +22,7 @@ static void gather(const ndls_fronts *s, const ndls_front *front) {
 static void scatter_border(const ndls_fronts *s, const ndls_front *front) {
   const double *from = s->gathered + ndls_padded(front->pivots);
   for (int32_t k = front->first_span; k < front->end_span; k++) {
-    const ndls_span span = s->order.spans[k];
+    const ndls_range span = s->order.spans[k];
     copy_span(s->x + span.first, from, span.count);
     from += span.count;
   }
@@ -59,7 +59,7 @@ static PetscErrorCode solve_interface(const ndls_fronts *s) {
 
 PetscErrorCode ndls_fronts_solve(const void *state, const double *b, double *x) {
   const ndls_fronts *const s = state;
-  const ndls_layout *const layout = &s->system->matrix.layout;
+  const ndls_layout *const layout = &s->system->layout;
   const int32_t last = s->order.front_count - 1, owned = layout->unknowns->owned;
   for (int32_t i = 0; i < layout->blocks->owned; i++)
     copy_span(s->x + s->order.places[i], b + layout->start[i], ndls_block_size(layout, i));

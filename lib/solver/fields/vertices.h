@@ -6,17 +6,17 @@
 #ifndef NDLS_SOLVER_FIELDS_VERTICES_H
 #define NDLS_SOLVER_FIELDS_VERTICES_H
 
-#include "form/assembly/system.h"
 #include "solver/multigrid/interpolation.h"
+#include "solver/system.h"
 
 typedef struct ndls_embedding {
   const ndls_space *space;
   ndls_square map; /* to the coordinates of the vertex space */
   /* For the entities of each dimension: the first unknown of u or -1, that of σ, the vertices. */
   int32_t *entities[4];
-  double (*lambda)[2][NDLS_MAX_BLOCK_SIZE][4]; /* by dimension and field, at an entity's nodes */
-  ndls_lanes *places;                          /* per vertex: 0 and half its coordinates */
-  ndls_lanes *jets;                            /* room for one at each vertex */
+  ndls_entity_nodes *nodes; /* by dimension */
+  ndls_lanes *places;       /* per vertex: 0 and half its coordinates */
+  ndls_lanes *jets;         /* room for one at each vertex */
 } ndls_embedding;
 
 ndls_status ndls_embedding_create(ndls_pool *pool, const ndls_space *space, ndls_embedding *p);
@@ -29,7 +29,7 @@ void ndls_embedding_restrict(const ndls_embedding *p, const double *fine, double
 ndls_status ndls_vertex_matrix_create(ndls_pool *pool, const ndls_mesh *mesh,
                                       const ndls_layout *layout, ndls_matrix *matrix);
 
-/* Fills it from the Hessian, unfinished. */
-ndls_status ndls_vertex_matrix_compute(const ndls_hessian *h, ndls_matrix *matrix);
+/* Fills it from the cells of a matrix-free system, unfinished. */
+ndls_status ndls_vertex_matrix_compute(const ndls_linear_system *system, ndls_matrix *matrix);
 
 #endif

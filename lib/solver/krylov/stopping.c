@@ -22,17 +22,17 @@ ndls_goal ndls_goal_for(const ndls_space *space, double rtol, double fraction) {
 }
 
 PetscErrorCode ndls_audit_step(ndls_stopping *s, const double *step) {
-  const ndls_halo *const halo = s->system->matrix.layout.unknowns;
-  const double *const b = s->b, *const diagonal = s->system->diagonal;
+  const ndls_halo *const halo = s->system->layout.unknowns;
+  const double *const b = s->system->rhs, *const diagonal = s->system->diagonal;
   double *const r = s->system->work.residual;
-  PetscCall(ndls_system_multiply(s->system, step, r));
+  PetscCall(s->system->operations->multiply(s->system, step, r));
   enum { LOAD, SQUARE, SIZE, RESIDUAL, SUMS };
   double sums[SUMS] = {0};
   for (int32_t i = 0; i < halo->owned; i++) {
     sums[LOAD] += step[i] * b[i];
     sums[SQUARE] += step[i] * r[i];
-    sums[SIZE] += step[i] * diagonal[i] * step[i];
-    sums[RESIDUAL] += (b[i] - r[i]) / diagonal[i] * (b[i] - r[i]);
+    sums[SIZE] += step[i] * fabs(diagonal[i]) * step[i];
+    sums[RESIDUAL] += (b[i] - r[i]) / fabs(diagonal[i]) * (b[i] - r[i]);
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, SUMS, MPI_DOUBLE, MPI_SUM, halo->context->comm));
   s->audit = (ndls_audit){.energy = s->energy - 2 * sums[LOAD] + sums[SQUARE],
@@ -82,14 +82,14 @@ static PetscErrorCode tighten_eta(KSP ksp, PetscInt iteration, ndls_stopping *s)
 }
 
 /* Extrapolates the rate of the last few iterations. */
-static bool is_hopeless(ndls_stopping *s, PetscInt iteration) {
+static bool should_switch(ndls_stopping *s, PetscInt iteration) {
   s->history[iteration % (NDLS_RATE_WINDOW + 1)] = s->error;
-  if (iteration < s->warm_up || isinf(s->patience)) return false;
+  if (iteration < s->warm_up || isinf(s->switch_cost)) return false;
   NDLS_ASSERT(iteration > 0);
   const PetscInt window = PetscMin((iteration + 1) / 2, NDLS_RATE_WINDOW);
   const double gain = log10(s->history[(iteration - window) % (NDLS_RATE_WINDOW + 1)] / s->error);
   const double digits = log10(s->error / target(s));
-  return (double)window * digits > (s->patience + s->rival_per_digit * digits) * gain;
+  return (double)window * digits > (s->switch_cost + s->other_per_digit * digits) * gain;
 }
 
 /* Other norms say nothing of J, so only their reduction counts. */
@@ -108,7 +108,7 @@ static double fraction_done(const ndls_stopping *s) {
 
 /* No rank may leave the KSP alone. The handler is the host's code, and gets its error handler. */
 static ndls_status report_iteration(const ndls_stopping *s, PetscInt iteration) {
-  ndls_context *const context = s->system->matrix.layout.unknowns->context;
+  ndls_context *const context = s->system->layout.unknowns->context;
   (void)ndls_restore_petsc_errors(0);
   const ndls_status status =
       ndls_report_progress(context, NDLS_STAGE_SOLVE, fraction_done(s), (int32_t)iteration);
@@ -138,7 +138,7 @@ PetscErrorCode ndls_stopping_test(KSP ksp, PetscInt iteration, PetscReal norm,
   }
   if (norm <= target(s)) {
     *reason = KSP_CONVERGED_RTOL;
-  } else if (is_hopeless(s, iteration)) {
+  } else if (should_switch(s, iteration)) {
     s->stalled = true;
     *reason = KSP_DIVERGED_ITS;
   }

@@ -5,7 +5,7 @@
 
 #include <petscksp.h>
 
-#include "form/assembly/system.h"
+#include "solver/system.h"
 
 /* The algebraic error must fall below `rtol` times the norm of the solution, and below `fraction`
  * times η: both if `both`, else either. */
@@ -29,13 +29,12 @@ typedef struct ndls_audit {
 enum { NDLS_RATE_WINDOW = 8 };
 
 typedef struct ndls_stopping {
-  const ndls_system *system;
-  const double *b;
+  const ndls_linear_system *system;
   double energy, guess_norm, guess_noise;
   ndls_goal goal;
-  /* CG gives up for a better preconditioner, which costs `patience` iterations to build and then
-   * takes `rival_per_digit`, once that promises to be faster. */
-  double patience, rival_per_digit;
+  /* CG gives up for a better preconditioner, which takes `switch_cost` iterations to build and
+   * then `other_per_digit`, once that promises to be faster. */
+  double switch_cost, other_per_digit;
   int32_t warm_up; /* the iterations before it first looks ahead */
 
   double norm;       /* of the solution; 0 before the first iteration */

@@ -9,7 +9,7 @@ static ndls_status find_reach(const ndls_matrix *fine, const ndls_graph *parents
                               ndls_graph *reach) {
   ndls_context *const context = fine->layout.blocks->context;
   const ndls_graph *const rows = &fine->blocks;
-  if (first == 0) return ndls_graph_product(context, rows, parents, false, reach);
+  if (first == 0) return ndls_graph_product(context, rows, parents, reach);
   ndls_graph rest;
   NDLS_TRY(ndls_graph_create(&context->scratch, rows->row_count, rows->column_count,
                              ndls_graph_size(rows) - rows->first[first], &rest));
@@ -18,28 +18,21 @@ static ndls_status find_reach(const ndls_matrix *fine, const ndls_graph *parents
       rest.targets[size++] = rows->targets[k];
     rest.first[i + 1] = size;
   }
-  return ndls_graph_product(context, &rest, parents, false, reach);
+  return ndls_graph_product(context, &rest, parents, reach);
 }
 
-/* The inner blocks add nothing: they lie in this rank's cells, whose vertices are coupled anyway.
- */
-static ndls_status find_half(const ndls_matrix *fine, const ndls_interpolation *p,
-                             ndls_graph *half) {
-  ndls_context *const context = fine->layout.blocks->context;
-  ndls_graph reach, children;
-  NDLS_TRY(find_reach(fine, &p->parents, p->inner_blocks, &reach));
-  NDLS_TRY(ndls_graph_transpose_from(context, &p->parents, p->inner_blocks, &children));
-  return ndls_graph_product(context, &children, &reach, false, half);
-}
-
+/* The inner blocks add nothing to the pattern: they lie in this rank's cells, whose vertices are
+ * coupled anyway. */
 ndls_status ndls_galerkin_create(ndls_pool *pool, const ndls_matrix *fine,
                                  const ndls_interpolation *p, ndls_matrix *coarse) {
   ndls_context *const context = pool->context;
   const ndls_mark mark = ndls_scratch_mark(context);
-  ndls_graph half, mirrored, pattern;
-  NDLS_TRY(find_half(fine, p, &half));
+  ndls_graph reach, children, half, mirrored, pattern;
+  NDLS_TRY(find_reach(fine, &p->parents, p->inner_blocks, &reach));
+  NDLS_TRY(ndls_graph_transpose_from(context, &p->parents, p->inner_blocks, &children));
+  NDLS_TRY(ndls_graph_product(context, &children, &reach, &half));
   NDLS_TRY(ndls_graph_transpose(context, &half, &mirrored));
-  NDLS_TRY(ndls_graph_union(&context->scratch, &mirrored, &half, true, &pattern));
+  NDLS_TRY(ndls_graph_union(&context->scratch, &mirrored, &half, &pattern));
   NDLS_TRY(ndls_matrix_create(pool, p->coarse, &pattern, coarse));
   ndls_scratch_release(context, mark);
   return NDLS_OK;
@@ -79,12 +72,6 @@ NDLS_INLINE int32_t size_of(const product *g, int32_t block) {
   return g->kind == NDLS_INTERPOLATE_POINTS ? g->n : ndls_block_size(&g->fine.layout, block);
 }
 
-/* Calls `body(size, ...)`, with a constant for the sizes of an edge and a vertex at degree 2. */
-#define WITH_SIZE(g, size, body, ...)                                                              \
-  ((size) == 1        ? body(1, __VA_ARGS__)                                                       \
-   : (size) == (g)->n ? body((g)->n, __VA_ARGS__)                                                  \
-                      : body(size, __VA_ARGS__))
-
 NDLS_INLINE bool is_inner_edge(const product *g, int32_t block) {
   return g->kind == NDLS_INTERPOLATE_MIDPOINTS && block < g->p.inner_blocks;
 }
@@ -122,7 +109,7 @@ NDLS_INLINE void add_child(int32_t m, product *g, int32_t point, int32_t i) {
   for (; k < last; k++) {
     const int32_t j = rows->targets[k], width = size_of(g, j);
     ndls_lanes *const sums = columns_for(g, j, width);
-    WITH_SIZE(g, width, weigh_block, g, m, 1, block, weights, sums);
+    NDLS_WITH_BLOCK_SIZE(width, g->n, weigh_block, g, m, 1, block, weights, sums);
     block += m * width;
   }
   weigh_block(m, g, m, 0.5, block, weights, columns_for(g, i, m));
@@ -182,7 +169,7 @@ NDLS_INLINE void find_half_row(product *g, int32_t point) {
     if (is_inner_edge(g, i)) {
       add_inner_edge(g, point, i);
     } else {
-      WITH_SIZE(g, size_of(g, i), add_child, g, point, i);
+      NDLS_WITH_BLOCK_SIZE(size_of(g, i), g->n, add_child, g, point, i);
     }
   }
   for (int32_t k = 0; k < g->count; k++) {
@@ -192,7 +179,7 @@ NDLS_INLINE void find_half_row(product *g, int32_t point) {
     if (is_inner_edge(g, j)) {
       pass_to_ends(g, j, columns);
     } else {
-      WITH_SIZE(g, size_of(g, j), pass_to_parents, g, j, columns);
+      NDLS_WITH_BLOCK_SIZE(size_of(g, j), g->n, pass_to_parents, g, j, columns);
     }
   }
 }

@@ -5,14 +5,12 @@
 #include <string.h>
 
 #include "base/blas_buffer.h"
-#include "base/object.h"
 #include "base/parallel.h"
 #include "base/sigterm.h"
 #include "solver/petsc/cholmod.h"
 #include "solver/petsc/export.h"
 #include "solver/petsc/options.h"
 #include "solver/petsc/ordering.h"
-#include "solver/preconditioner.h"
 
 #if defined(PETSC_HAVE_MUMPS)
 #define PARALLEL_CHOLESKY MATSOLVERMUMPS
@@ -34,63 +32,43 @@ static const char *prefix_of(const ndls_delegate *delegate) {
 
 static bool is_replicated(const ndls_delegate *delegate) {
   const char *const package = PARALLEL_CHOLESKY;
-  return delegate->matrix->layout.blocks->context->rank_count > 1 &&
+  return delegate->context->rank_count > 1 &&
          (delegate->kind == NDLS_DELEGATE_COARSE || !package || delegate->lacks_blas);
 }
 
 static bool is_ordered(const ndls_delegate *delegate) {
-  return delegate->kind == NDLS_DELEGATE_DIRECT &&
-         delegate->system->space->object.context->rank_count == 1 && !delegate->lacks_blas;
+  return delegate->kind == NDLS_DELEGATE_DIRECT && delegate->context->rank_count == 1 &&
+         !delegate->lacks_blas;
 }
 
 static bool is_large_factor(const ndls_delegate *delegate) {
   return delegate->kind == NDLS_DELEGATE_DIRECT &&
-         delegate->matrix->layout.unknowns->total > NDLS_SMALL_SYSTEM;
+         delegate->system->layout.unknowns->total > NDLS_SMALL_SYSTEM;
 }
 
 /* Defaults depend on the solver and on the memory at the time. Left in the problem's options, they
  * would pass for the user's choice in the next preconditioner. */
-typedef struct passing_defaults {
-  const char *prefix;
-  int32_t count;
-  char names[16][64];
-} passing_defaults;
-
-static void withdraw_defaults(void *defaults) {
-  const passing_defaults *const added = defaults;
-  for (int32_t i = 0; i < added->count; i++)
-    (void)NDLS_CATCH_PETSC(PetscOptionsClearValue(NULL, added->names[i]));
-}
-
-static PetscErrorCode add_defaults(passing_defaults *added, const char *const *pairs) {
-  for (const char *const *pair = pairs; *pair; pair += 2) {
-    NDLS_ASSERT((size_t)added->count < sizeof added->names / sizeof *added->names);
-    char *const name = added->names[added->count];
-    PetscBool found = PETSC_FALSE;
-    (void)snprintf(name, sizeof *added->names, "-%s%s", added->prefix, *pair);
-    PetscCall(PetscOptionsHasName(NULL, NULL, name, &found));
-    added->count += !found;
-  }
-  return ndls_options_default(added->prefix, pairs);
+static ndls_status add_defaults(const ndls_delegate *delegate, const char *const *pairs) {
+  return ndls_options_default(delegate->context, prefix_of(delegate), pairs, true);
 }
 
 /* Where memory may not suffice, MUMPS is told how much there is. It then gives up after its
  * analysis, and is not killed halfway. */
-static PetscErrorCode limit_mumps(const ndls_delegate *delegate, passing_defaults *added) {
+static ndls_status limit_mumps(const ndls_delegate *delegate) {
   const double usable = 0.85;    /* MUMPS does not count all that it allocates */
   const double safe_share = 0.5; /* the estimate of its need is seldom short by half */
   const ndls_factor_memory *const memory = &delegate->memory;
-  if (!is_large_factor(delegate) || memory->needed < safe_share * memory->available) return 0;
+  if (!is_large_factor(delegate) || memory->needed < safe_share * memory->available) return NDLS_OK;
   char megabytes[32];
   (void)snprintf(megabytes, sizeof megabytes, "%.0f",
                  fmax(1, usable * (memory->available - memory->for_input) / 1e6));
   /* Its workspace gets all that is left, so that a wide margin would only make it give up early. */
   const char *const limits[] = {"mat_mumps_icntl_23", megabytes, "mat_mumps_icntl_14", "10", NULL};
-  return add_defaults(added, limits);
+  return add_defaults(delegate, limits);
 }
 
-static PetscErrorCode set_defaults(const ndls_delegate *delegate, passing_defaults *added) {
-  const bool serial = delegate->matrix->layout.blocks->context->rank_count == 1;
+static ndls_status set_defaults(const ndls_delegate *delegate) {
+  const bool serial = delegate->context->rank_count == 1;
   // clang-format off
   const char *const cholesky[] = {
       "pc_type", "cholesky",
@@ -120,17 +98,18 @@ static PetscErrorCode set_defaults(const ndls_delegate *delegate, passing_defaul
       "mg_levels_ksp_type", "chebyshev",
       "mg_levels_pc_type", "sor", NULL};
   // clang-format on
-  PetscCall(limit_mumps(delegate, added));
-  if (delegate->lacks_blas) PetscCall(add_defaults(added, without_blas));
-  if (is_ordered(delegate)) PetscCall(add_defaults(added, ordered));
+  NDLS_TRY(limit_mumps(delegate));
+  if (delegate->lacks_blas) NDLS_TRY(add_defaults(delegate, without_blas));
+  if (is_ordered(delegate)) NDLS_TRY(add_defaults(delegate, ordered));
   if (delegate->kind != NDLS_DELEGATE_GAMG)
-    return add_defaults(added, is_replicated(delegate) ? replicated : cholesky);
+    return add_defaults(delegate, is_replicated(delegate) ? replicated : cholesky);
   /* GAMG reads its own again at every update. */
-  PetscCall(ndls_options_default(prefix_of(delegate), gamg));
-  return add_defaults(added, (const char *const[]){"pc_type", "gamg", NULL});
+  NDLS_TRY(ndls_options_default(delegate->context, prefix_of(delegate), gamg, false));
+  return add_defaults(delegate, (const char *const[]){"pc_type", "gamg", NULL});
 }
 
 ndls_status ndls_delegate_init(ndls_pool *pool, ndls_delegate *delegate) {
+  delegate->context = pool->context;
   NDLS_TRY(ndls_hold_petsc(pool, &delegate->mat));
   NDLS_TRY(ndls_hold_petsc(pool, &delegate->in));
   NDLS_TRY(ndls_hold_petsc(pool, &delegate->out));
@@ -169,7 +148,7 @@ static PetscErrorCode set_affine_modes(const ndls_cloud *cloud, Mat mat) {
   return MatNullSpaceDestroy(&space);
 }
 
-static PetscErrorCode create_pc(ndls_delegate *delegate, passing_defaults *added) {
+static PetscErrorCode create_pc(ndls_delegate *delegate) {
   const ndls_halo *const halo = delegate->matrix->layout.unknowns;
   const PetscInt total = (PetscInt)halo->total;
   PetscCall(VecCreateMPIWithArray(halo->context->comm, 1, halo->owned, total, NULL, &delegate->in));
@@ -177,7 +156,6 @@ static PetscErrorCode create_pc(ndls_delegate *delegate, passing_defaults *added
       VecCreateMPIWithArray(halo->context->comm, 1, halo->owned, total, NULL, &delegate->out));
   if (delegate->kind == NDLS_DELEGATE_GAMG)
     PetscCall(set_affine_modes(delegate->cloud, delegate->mat));
-  PetscCall(set_defaults(delegate, added));
   PetscCall(PCCreate(halo->context->comm, &delegate->pc));
   PetscCall(PCSetOptionsPrefix(delegate->pc, prefix_of(delegate)));
   PetscCall(PCSetOperators(delegate->pc, delegate->mat, delegate->mat));
@@ -185,18 +163,17 @@ static PetscErrorCode create_pc(ndls_delegate *delegate, passing_defaults *added
 }
 
 static ndls_status fail_for_memory(const ndls_delegate *delegate) {
-  ndls_context *const context = delegate->matrix->layout.blocks->context;
-  if (!is_large_factor(delegate))
-    return NDLS_FAIL(context, NDLS_ERROR_MEMORY, "out of memory in setting up the preconditioner");
-  return ndls_fail_for_factor(context, &delegate->memory);
+  if (is_large_factor(delegate)) return ndls_fail_for_factor(delegate->context, &delegate->memory);
+  return NDLS_FAIL(delegate->context, NDLS_ERROR_MEMORY,
+                   "out of memory in setting up the preconditioner");
 }
 
 /* Fails for what is sure not to fit: inside PETSc, a rank that fails alone leaves the others
  * waiting, and the orderings of MUMPS exit. A small factorization can do without the BLAS. */
 static ndls_status plan_memory(ndls_delegate *delegate) {
-  ndls_context *const context = delegate->matrix->layout.blocks->context;
+  ndls_context *const context = delegate->context;
   if (is_large_factor(delegate)) {
-    NDLS_TRY(ndls_weigh_factor(delegate->system->space, delegate->matrix, &delegate->memory));
+    NDLS_TRY(ndls_estimate_petsc_factor(delegate->system, &delegate->memory));
     const ndls_factor_memory *const memory = &delegate->memory;
     if (memory->for_input + memory->for_analysis > memory->available)
       return fail_for_memory(delegate);
@@ -208,14 +185,9 @@ static ndls_status plan_memory(ndls_delegate *delegate) {
 }
 
 static ndls_status create(ndls_delegate *delegate) {
-  ndls_context *const context = delegate->matrix->layout.blocks->context;
-  if (is_ordered(delegate))
-    NDLS_TRY(ndls_attach_ordering(delegate->system->space, delegate->matrix, delegate->mat));
-  passing_defaults *added = NULL;
-  NDLS_SCRATCH(context, added, 1);
-  added->prefix = prefix_of(delegate);
-  NDLS_TRY(ndls_pool_defer(&context->scratch, withdraw_defaults, added));
-  NDLS_PETSC_COLLECTIVE(context, create_pc(delegate, added));
+  if (is_ordered(delegate)) NDLS_TRY(ndls_attach_ordering(delegate->system->space, delegate->mat));
+  NDLS_TRY(set_defaults(delegate));
+  NDLS_PETSC_COLLECTIVE(delegate->context, create_pc(delegate));
   return NDLS_OK;
 }
 
@@ -246,8 +218,10 @@ static PetscErrorCode find_failure(PC pc, PCFailedReason *reason) {
 
 ndls_status ndls_delegate_update(void *state) {
   ndls_delegate *const delegate = state;
-  ndls_context *const context = delegate->matrix->layout.blocks->context;
+  ndls_context *const context = delegate->context;
   const bool is_first = !delegate->pc;
+  if (delegate->kind == NDLS_DELEGATE_DIRECT)
+    NDLS_TRY(delegate->system->operations->need_matrix(delegate->system));
   if (is_first) NDLS_TRY(plan_memory(delegate));
   const bool triangular =
       delegate->kind == NDLS_DELEGATE_DIRECT && !is_replicated(delegate) && !delegate->lacks_blas;
@@ -276,19 +250,3 @@ PetscErrorCode ndls_delegate_apply(const void *state, const double *b, double *x
   PetscCall(VecResetArray(delegate->out));
   return code;
 }
-
-static ndls_status create_direct(ndls_preconditioner *p) {
-  ndls_delegate *direct = NULL;
-  NDLS_ALLOCATE(&p->object.pool, direct, 1);
-  *direct = (ndls_delegate){NDLS_DELEGATE_DIRECT, &p->system->matrix, .system = p->system};
-  p->state = direct;
-  return ndls_delegate_init(&p->object.pool, direct);
-}
-
-static ndls_status update_direct(void *state) {
-  NDLS_TRY(ndls_system_need_matrix(((ndls_delegate *)state)->system));
-  return ndls_delegate_update(state);
-}
-
-const ndls_preconditioner_operations ndls_delegate_operations = {
-    create_direct, update_direct, ndls_delegate_apply, .update_cost = {8, 20}};
