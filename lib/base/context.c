@@ -134,7 +134,8 @@ void ndls_enter(ndls_context *context, ndls_call_frame *frame) {
 ndls_status ndls_leave(const ndls_call_frame *frame, bool collective, ndls_status status) {
   ndls_context *context = frame->context;
   const ndls_status result = collective ? ndls_agree(context, status) : status;
-  if (result == NDLS_OK) memcpy(context->message, frame->message, strlen(frame->message) + 1);
+  if (result == NDLS_OK && context->kept_failure != context->failure_count)
+    memcpy(context->message, frame->message, strlen(frame->message) + 1);
   ndls_scratch_release(context, frame->mark);
   ndls_restore_blas_threads();
   ndls_context_destroy(&context);

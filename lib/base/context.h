@@ -27,6 +27,7 @@ struct ndls_context {
   ndls_status failure; /* the last one */
   int64_t failure_count;
   bool failure_is_shared;
+  int64_t kept_failure; /* the count of one whose message outlasts the success of its call */
   char message[NDLS_MESSAGE_SIZE];
 };
 

@@ -93,6 +93,7 @@ ndls_status ndls_run_judge_ellipticity(const ndls_run_state *state, ndls_status 
   if (worst.kind == NDLS_DEFINITE && linearized.kind > NDLS_SINGULAR && !linearized.has_positive)
     worst = linearized;
   char place[NDLS_MESSAGE_SIZE / 2], message[NDLS_MESSAGE_SIZE];
+  if (worst.kind == NDLS_DEFINITE) return status;
   describe_place(state->run->problem, &worst, place, sizeof place);
   /* At a free side the diffusion is meant to vanish. */
   if (worst.kind == NDLS_SINGULAR && !ndls_has_free_side(&state->run->problem->form.conditions))

@@ -24,6 +24,15 @@ class Trust(OrdinaryCase):
             found = self.run_row(name, flags)
             self.assertTrue(found["share"] > 0.2 and found["doubtful"], name)
 
+    def test_the_json_lists_the_findings(self) -> None:
+        square = "solve --box=0,0:1,1 --cells 8 --f 1"
+        sound = self.results(square)
+        self.assertEqual((sound["checked"], sound["findings"]), (True, []))
+        flawed = self.results(f"{square} --free 1")
+        free = next(each for each in flawed["findings"] if each["cause"] == "free_side")
+        self.assertEqual((free["lasting"], free["size"], free["place"][0]), (True, None, 0))
+        self.assertIn(free["message"], "".join(flawed["warnings"]))
+
     def test_multigrid_under_weights(self) -> None:
         for name, ranks in (("lshape", 1), ("lshape-cubic", 1), ("flow", 1), ("flow", 2)):
             found = self.run_row(name, "--solver multigrid", ranks)

@@ -79,6 +79,7 @@ static ndls_status next_mesh(ndls_adapt_run *run, ndls_mesh **next) {
   /* The solver's indices give out long before the mesh's, so this limit is that of precision. */
   if (status == NDLS_ERROR_LIMIT) {
     ndls_warn(context, "refinement stops: %s", context->message);
+    context->kept_failure = context->failure_count;
     run->stop = NDLS_ADAPT_PRECISION;
     return NDLS_OK;
   }
