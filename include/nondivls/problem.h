@@ -19,6 +19,13 @@
 extern "C" {
 #endif
 
+/** How the equation is discretized. Later releases may add values. */
+typedef enum ndls_method {
+  NDLS_METHOD_AUTO = 0,          /**< Least squares. Default. */
+  NDLS_METHOD_LEAST_SQUARES = 1, /**< Minimizes J. */
+  NDLS_METHOD_GALERKIN = 2       /**< Tests the residual against the elements of u. */
+} ndls_method;
+
 /** The choice of γ. */
 typedef enum ndls_scaling {
   NDLS_SCALING_NORMALIZED = 0, /**< 1 / (‖A‖²/|tr A| + h‖b‖ + h²|c|), free of units. Default. */
@@ -118,6 +125,15 @@ NDLS_API ndls_status ndls_problem_set_inputs(ndls_problem *problem, int32_t coun
 /** Sets the time that callbacks see and that solutions take; 0 at first. Collective. */
 NDLS_API ndls_status ndls_problem_set_time(ndls_problem *problem, double time);
 
+/** Chooses the method. Collective.
+ *
+ * Galerkin's finds u alone, and σ is its averaged gradient. The scaling, the weights and the
+ * variant of J then change only η and the indicators. The PETSc objects of nondivls_petsc.h are
+ * always those of least squares.
+ * @return #NDLS_ERROR_ARGUMENT for Galerkin's method and a transport.
+ */
+NDLS_API ndls_status ndls_problem_set_method(ndls_problem *problem, ndls_method method);
+
 /** Chooses γ. Collective. */
 NDLS_API ndls_status ndls_problem_set_scaling(ndls_problem *problem, ndls_scaling scaling);
 
@@ -211,6 +227,12 @@ NDLS_API ndls_status ndls_problem_hessian_error(ndls_problem *problem,
  */
 NDLS_API ndls_status ndls_problem_ellipticity(ndls_problem *problem,
                                               const ndls_ellipticity **ellipticity);
+
+/** The method that found a solution; `auto` if none did. Copies and files keep it. Local. */
+NDLS_API ndls_method ndls_solution_method(const ndls_solution *solution);
+
+/** "auto", "least-squares" or "galerkin"; NULL for any other value. Local. */
+NDLS_API const char *ndls_method_name(ndls_method method);
 
 /** "auto", "multigrid", "gamg", "direct" or "custom"; NULL for any other value. Local. */
 NDLS_API const char *ndls_solver_name(ndls_solver solver);

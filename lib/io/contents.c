@@ -12,7 +12,7 @@
 #include "mesh/geometry.h"
 #include "space/solution.h"
 
-enum { STANDARD_DATASETS = 38, MOST_ATTRIBUTES = 10 };
+enum { STANDARD_DATASETS = 38, MOST_ATTRIBUTES = 11 };
 
 typedef struct layout {
   ndls_context *context;
@@ -64,6 +64,7 @@ static ndls_status add_attributes(const layout *file) {
   add_attribute(file, "estimator", NDLS_DOUBLE, &solution->estimator);
   if (solution->constant != 0) add_attribute(file, "constant", NDLS_DOUBLE, &solution->constant);
   if (solution->is_map) add_attribute(file, "map", NDLS_INT32, &truth[1]);
+  if (solution->method) add_attribute(file, "method", NDLS_INT32, &solution->method);
   if (solution->continuation != 0)
     add_attribute(file, "continuation", NDLS_DOUBLE, &solution->continuation);
   if (!isnan(verdict->imbalance))

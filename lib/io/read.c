@@ -192,6 +192,9 @@ static ndls_status read_solution(ndls_context *context, const char *path,
                                       &created->continuation));
   if (!(created->continuation >= 0 && isfinite(created->continuation)))
     return ndls_archive_damaged(restore.archive, "continuation", "is out of range");
+  int32_t method = NDLS_METHOD_AUTO;
+  NDLS_TRY(ndls_archive_read_optional(restore.archive, "method", NDLS_INT32, &method));
+  if (ndls_method_name((ndls_method)method)) created->method = (ndls_method)method;
   NDLS_TRY(ndls_read_verdict(&restore, &created->verdict));
   NDLS_TRY(read_cell_fields(&restore, created));
   NDLS_RETURN_OBJECT(solution, created);

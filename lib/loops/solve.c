@@ -62,6 +62,8 @@ ndls_status ndls_problem_clone(const ndls_problem *problem, ndls_space *space,
   copy->form = problem->form;
   copy->form.stack[NDLS_TIME].ops = NULL;
   copy->form.derivative = (ndls_time_derivative){0};
+  copy->method = problem->method;
+  copy->discretization = problem->discretization;
   copy->changing_terms = problem->changing_terms;
   copy->newton.max_steps = (int32_t)fmax(copy->newton.max_steps, problem->newton.max_steps);
   copy->is_clone = copy->sides_were_checked = true;

@@ -105,4 +105,5 @@ static ndls_status check_energy(ndls_problem *problem, const ndls_linear_solve *
                    minimum, unit * sqrt(fabs(s->audit.energy)));
 }
 
-const ndls_method ndls_least_squares = {assemble, correct, check_energy};
+const ndls_discretization ndls_least_squares = {NDLS_METHOD_LEAST_SQUARES, assemble, correct,
+                                                check_energy};

@@ -13,6 +13,7 @@ ndls_status ndls_problem_lift(const ndls_problem *problem, const ndls_form *form
   NDLS_TRY(ndls_solution_new(problem->space, lifted));
   if (guess) ndls_solution_copy_values(guess, *lifted);
   (*lifted)->time = form->time;
+  (*lifted)->method = problem->discretization->method;
   if (!ndls_has_trait(form, NDLS_ADDS_CONSTANT)) (*lifted)->constant = 0;
   NDLS_TRY(ndls_sample_dirichlet(form, problem->space, (*lifted)->values[NDLS_FIELD_U]));
   return ndls_solution_update_ghosts(*lifted);
@@ -39,7 +40,7 @@ static bool matrix_fits(const ndls_problem *problem, const ndls_form *form) {
 static ndls_status assemble(ndls_problem *problem, ndls_linear_solve *solve,
                             const ndls_solution *origin, bool with_matrix, double *root) {
   const double start = MPI_Wtime();
-  NDLS_TRY(problem->method->assemble(problem, solve, origin, with_matrix, root));
+  NDLS_TRY(problem->discretization->assemble(problem, solve, origin, with_matrix, root));
   solve->report.assembly_seconds += MPI_Wtime() - start;
   return NDLS_OK;
 }
@@ -63,7 +64,7 @@ static ndls_status correct(ndls_problem *problem, ndls_linear_solve *solve, bool
     const bool is_first = is_assembled && count == 0;
     double root = 0;
     if (!is_first) NDLS_TRY(assemble(problem, solve, solve->solution, false, &root));
-    NDLS_TRY(problem->method->correct(problem, solve, &needs_another));
+    NDLS_TRY(problem->discretization->correct(problem, solve, &needs_another));
     solve->is_at_zero = false;
     if (!is_first) solve->predicted = NAN;
   }
@@ -113,10 +114,12 @@ ndls_status ndls_linear_confirm(ndls_problem *problem, ndls_linear_solve *solve)
   const double start = MPI_Wtime();
   const ndls_form *const form = solve->form;
   NDLS_TRY(ndls_record_audit(form));
+  if (!ndls_minimizes_j(problem))
+    NDLS_TRY(ndls_find_weights(form, problem->space, &solve->weights));
   NDLS_TRY(form->iterate ? ndls_assess(form, solve->weights, NDLS_SCRUTINY_NONE, solve->solution)
                          : ndls_problem_alarm(problem, form, solve->weights, solve->solution));
   solve->report.estimate_seconds = MPI_Wtime() - start;
-  return problem->method->check(problem, solve);
+  return problem->discretization->check(problem, solve);
 }
 
 ndls_status ndls_solve_linear(ndls_problem *problem, const ndls_solution *guess,

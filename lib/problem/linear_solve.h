@@ -24,7 +24,8 @@ typedef struct ndls_linear_solve {
 } ndls_linear_solve;
 
 /* A discretization: how a form becomes a linear system, and how that is solved. */
-typedef struct ndls_method {
+typedef struct ndls_discretization {
+  ndls_method method;
   /* The right-hand side for the correction to `origin`, and the matrix if asked. Gives √J there. */
   ndls_status (*assemble)(ndls_problem *problem, ndls_linear_solve *solve,
                           const ndls_solution *origin, bool with_matrix, double *root);
@@ -32,9 +33,22 @@ typedef struct ndls_method {
   ndls_status (*correct)(ndls_problem *problem, ndls_linear_solve *solve, bool *needs_another);
   /* Fails unless the solution, which has been assessed, is the one that the system implies. */
   ndls_status (*check)(ndls_problem *problem, const ndls_linear_solve *solve);
-} ndls_method;
+} ndls_discretization;
 
-extern const ndls_method ndls_least_squares;
+extern const ndls_discretization ndls_least_squares, ndls_galerkin;
+
+/* Local. Changes the discretization of later solves, but not the host's choice of a method. */
+void ndls_problem_discretize(ndls_problem *problem, const ndls_discretization *discretization);
+
+/* Local. */
+static inline bool ndls_minimizes_j(const ndls_problem *problem) {
+  return problem->discretization == &ndls_least_squares;
+}
+
+static inline ndls_nodal_settings ndls_nodal_settings_of(const ndls_problem *problem) {
+  const ndls_solver_settings *const own = &problem->settings;
+  return (ndls_nodal_settings){own->solver, own->rtol, own->max_iterations, .is_transposed = false};
+}
 
 /* A solution held by the scratch, with g on the boundary, and elsewhere `guess` or zero for NULL.
  */

@@ -34,7 +34,11 @@ static ndls_status assemble(ndls_problem *problem, Mat *matrix, Vec *rhs) {
   ndls_linear_solve solve = {.form = &problem->form,
                              .may_keep_matrix = !matrix && ndls_matrix_terms_stay(problem)};
   NDLS_TRY(ndls_problem_lift(problem, &problem->form, NULL, &solve.solution));
-  NDLS_TRY(ndls_linear_assemble(problem, &solve, solve.solution));
+  const ndls_discretization *const own = problem->discretization;
+  ndls_problem_discretize(problem, &ndls_least_squares);
+  const ndls_status status = ndls_linear_assemble(problem, &solve, solve.solution);
+  ndls_problem_discretize(problem, own);
+  NDLS_TRY(status);
   ndls_linear_system *const linear = &problem->system->linear;
   if (matrix) NDLS_TRY(linear->operations->export_matrix(linear, &made->matrix));
   if (rhs) NDLS_PETSC_COLLECTIVE(context, copy_rhs(problem->system, &made->rhs));

@@ -20,8 +20,14 @@ void ndls_problem_assign_inputs(ndls_problem *problem, int32_t count,
 void ndls_problem_drop_system(ndls_problem *problem) {
   NDLS_ASSIGN(problem->krylov, NULL);
   NDLS_ASSIGN(problem->system, NULL);
+  NDLS_ASSIGN(problem->galerkin, NULL);
   NDLS_ASSIGN(problem->auxiliary, NULL);
   problem->has_matrix = false;
+}
+
+void ndls_problem_discretize(ndls_problem *problem, const ndls_discretization *discretization) {
+  problem->has_matrix &= discretization == problem->discretization;
+  problem->discretization = discretization;
 }
 
 void ndls_problem_assign_space(ndls_problem *problem, ndls_space *space) {
@@ -68,7 +74,7 @@ ndls_status ndls_problem_new(ndls_space *space, const ndls_equation_ops *ops, co
   if (size > 0) memcpy(copy, data, size);
   created->space = ndls_retain(space);
   created->form.stack[NDLS_BASE] = (ndls_equation){ops, copy};
-  created->method = &ndls_least_squares;
+  created->discretization = &ndls_least_squares;
   created->settings = (ndls_solver_settings){.max_iterations = 2000, .reuse_preconditioner = true};
   created->newton = (ndls_newton_record){.tolerance = 0.02, .max_steps = 200};
   created->changing_terms = NDLS_TERM_ALL;
@@ -160,6 +166,21 @@ static ndls_status check_range(const ndls_problem *problem, const char *name, in
                "`%s` must be from %lld to %lld, not %lld", name, (long long)least, (long long)most,
                (long long)value);
   return ndls_require_same(problem->object.context, name, (double)value);
+}
+
+static ndls_status set_method(ndls_problem *problem, ndls_method method) {
+  NDLS_REQUIRE(problem->object.context,
+               method != NDLS_METHOD_GALERKIN || !ndls_has_trait(&problem->form, NDLS_SEEKS_SIGMA),
+               "only least squares serves this equation, since it is the gradient that is sought");
+  NDLS_TRY(check_range(problem, "method", (int)method, 0, NDLS_METHOD_GALERKIN));
+  problem->method = method;
+  ndls_problem_discretize(problem,
+                          method == NDLS_METHOD_GALERKIN ? &ndls_galerkin : &ndls_least_squares);
+  return NDLS_OK;
+}
+
+ndls_status ndls_problem_set_method(ndls_problem *problem, ndls_method method) {
+  NDLS_COLLECTIVE(ndls_context_of(problem), set_method(problem, method));
 }
 
 static ndls_status set_scaling(ndls_problem *problem, ndls_scaling scaling) {
@@ -256,6 +277,8 @@ static ndls_status set_petsc_options(ndls_problem *problem, const char *options)
   memcpy(copy, text, strlen(text) + 1);
   ndls_pool_free(&problem->object.pool, problem->petsc_options);
   problem->petsc_options = copy;
+  problem->has_matrix &= ndls_minimizes_j(problem);
+  NDLS_ASSIGN(problem->galerkin, NULL);
   NDLS_ASSIGN(problem->krylov, NULL);
   return NDLS_OK;
 }

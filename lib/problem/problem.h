@@ -6,6 +6,7 @@
 
 #include "form/alarm/alarm.h"
 #include "form/assembly/system.h"
+#include "form/galerkin/galerkin.h"
 #include "solver/krylov/krylov.h"
 
 /* The settings of Newton's method, and its last steps. A linear equation has none. */
@@ -25,7 +26,8 @@ struct ndls_problem {
   ndls_space *space;
   ndls_form form;
   ndls_solution *guess; /* NULL for zero */
-  const struct ndls_method *method;
+  ndls_method method;   /* as the host chose it */
+  const struct ndls_discretization *discretization;
   ndls_solver_settings settings;
   char *petsc_options;
   uint32_t changing_terms;
@@ -36,6 +38,7 @@ struct ndls_problem {
   /* Built when first needed. */
   ndls_system *system;
   ndls_krylov *krylov;
+  ndls_galerkin_system *galerkin;
   ndls_solution *auxiliary; /* NULL, or the equation's own guess for its next `complete` */
   ndls_form matrix_form;    /* of the matrix, if has_matrix. It holds no references. */
   bool has_matrix;

@@ -108,6 +108,7 @@ static ndls_status duplicate(const ndls_solution *solution, ndls_solution **copy
   NDLS_TRY(ndls_solution_new(solution->space, &created));
   ndls_solution_copy_values(solution, created);
   ndls_solution_inherit(solution, created);
+  created->method = solution->method;
   created->estimator = solution->estimator;
   created->verdict.imbalance = solution->verdict.imbalance;
   created->verdict.relative_error = solution->verdict.relative_error;
@@ -178,6 +179,15 @@ const double *ndls_solution_local_values(const ndls_solution *solution, ndls_fie
 
 double ndls_solution_estimator(const ndls_solution *solution) {
   return solution ? solution->estimator : 0;
+}
+
+ndls_method ndls_solution_method(const ndls_solution *solution) {
+  return solution ? solution->method : NDLS_METHOD_AUTO;
+}
+
+const char *ndls_method_name(ndls_method method) {
+  static const char *const names[] = {"auto", "least-squares", "galerkin"};
+  return (size_t)method < sizeof names / sizeof *names ? names[method] : NULL;
 }
 
 double ndls_solution_constant(const ndls_solution *solution) {

@@ -1,6 +1,7 @@
 #ifndef NDLS_SPACE_SOLUTION_H
 #define NDLS_SPACE_SOLUTION_H
 
+#include <nondivls/problem.h>
 #include <nondivls/solution.h>
 #include <petscvec.h>
 
@@ -31,6 +32,7 @@ struct ndls_solution {
       continuation; /* the parameter at which a continuation stopped short of its equation, or 0 */
   bool is_map;      /* σ moves the points of the domain, and viewers get its displacement */
   /* What the solve on this space has found. */
+  ndls_method method;
   double estimator;   /* NaN while unknown */
   double *indicators; /* per cell; meaningful once the estimator is known */
   double minimum;     /* the root of the J that its solve minimized, which may have weights */

@@ -70,6 +70,7 @@ static const flag flags[] = {
     {"--verify", ANY, SWITCH, MEMBER(verify)},
     {"--degree", ANY, COUNT, MEMBER(degree)},
     {"--scaling", WITH_TERMS, CHOICE, MEMBER(scaling), .choices = "normalized|none"},
+    {"--method", ANY, CHOICE, MEMBER(method), .choices = "auto|least-squares|galerkin"},
     {"--weights", ANY, CHOICE, MEMBER(weights), .choices = "auto|none"},
     {"--functional", ANY, CHOICE, MEMBER(functional), .choices = "standard|inverse-h|coefficient"},
     {"--quadrature", ANY, COUNT, MEMBER(quadrature)},

@@ -18,7 +18,7 @@ typedef struct options {
   command command;
   const char *mesh, *output, *cells_text;
   box domain, target_box;
-  int32_t cells[3], scaling, weights, functional, solver, sense;
+  int32_t cells[3], method, scaling, weights, functional, solver, sense;
   const char *A, *b, *c, *f, *g, *exact, *exact_gradient;
   const char *controls, *obstacle, *ceiling, *initial, *source, *target, *target_shape;
   double time, rtol, accuracy, adapt_tolerance, adapt_fraction;

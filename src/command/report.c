@@ -213,6 +213,7 @@ void print_json(const options *chosen, const report *results) {
   print_result("{\n  \"dimension\": %d", results->dimension);
   print_member("\n  ", "measure", results->measure);
   if (is_in_time(chosen)) print_member("\n  ", "time", chosen->time);
+  print_string(",\n  \"method\": ", ndls_method_name(ndls_solution_method(results->solution)));
   print_result(",\n  \"solver\": \"%s\",\n  ", ndls_solver_name(results->run.solver));
   print_level(chosen, last_level(results), "\n  ");
   print_verdict(results);

@@ -37,6 +37,7 @@ outcome refine_mesh(job *j) {
 
 static outcome configure(const options *chosen, ndls_problem *problem) {
   if (chosen->scaling) CALL(ndls_problem_set_scaling(problem, (ndls_scaling)chosen->scaling));
+  CALL(ndls_problem_set_method(problem, (ndls_method)chosen->method));
   if (chosen->weights) CALL(ndls_problem_set_weights(problem, (ndls_weights)chosen->weights));
   if (chosen->functional)
     CALL(ndls_problem_set_functional(problem, (ndls_functional)chosen->functional));

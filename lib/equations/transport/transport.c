@@ -27,7 +27,7 @@ static ndls_status check(const ndls_problem *problem) {
 
 /* Its drift makes no layers, and mass lost in a cell is lost to all. */
 static const ndls_equation_ops TRANSPORT = {
-    .traits = NDLS_DETERMINANT_TRAITS | NDLS_OWN_CONDITIONS | NDLS_EVEN_WEIGHTS,
+    .traits = NDLS_DETERMINANT_TRAITS | NDLS_OWN_CONDITIONS | NDLS_EVEN_WEIGHTS | NDLS_SEEKS_SIGMA,
     .linearize = ndls_linearize_transport,
     .check = check,
     .solve = ndls_solve_transport,

@@ -38,12 +38,44 @@ ndls_status ndls_samples_begin(const ndls_pass *pass, const ndls_solution *solut
   return ndls_tabulate(solution->space, &pass->rule, samples->tables);
 }
 
+ndls_status ndls_samples_derive_from_u(ndls_samples *samples) {
+  const ndls_nodes *const nodes = samples->solution->space->nodes;
+  const ndls_basis *const u = &nodes[NDLS_FIELD_U].basis, *const sigma =
+                                                              &nodes[NDLS_FIELD_SIGMA].basis;
+  NDLS_SCRATCH(samples->solution->object.context, samples->slopes, (int64_t)sigma->size * u->size);
+  for (int64_t a = 0; a < sigma->size; a++) {
+    double lambda[4];
+    for (int32_t v = 0; v < 4; v++) lambda[v] = (double)sigma->lattice[a][v] / sigma->degree;
+    ndls_basis_evaluate(u, lambda, NULL, samples->slopes + a * u->size, NULL);
+  }
+  return NDLS_OK;
+}
+
 /* A field on a pack: its values at the first node, the differences from those at the others, and
  * where its samples go. Differences keep the gradient's digits on tiny cells. */
 typedef struct pack_field {
   ndls_lanes nodal[3][NDLS_MAX_BASIS_SIZE];
   ndls_lanes *values[3], *gradients[3][3];
 } pack_field;
+
+/* ∇u at the nodes of σ, which represent it exactly. */
+NDLS_INLINE void differentiate(int32_t d, const ndls_samples *s, const ndls_pack *pack,
+                               pack_field *f) {
+  const int64_t size = s->tables[NDLS_FIELD_U].size;
+  ndls_lanes u[NDLS_MAX_BASIS_SIZE];
+  ndls_gather_nodal(s->solution, NDLS_FIELD_U, 0, pack, u);
+  for (int64_t a = 0; a < s->tables[NDLS_FIELD_SIGMA].size; a++) {
+    ndls_lanes slope[3] = {{0}};
+    for (int64_t i = 1; i < size; i++) {
+      for (int32_t r = 0; r < d; r++) slope[r] += s->slopes[a * size + i][r] * (u[i] - u[0]);
+    }
+    for (int32_t c = 0; c < d; c++) {
+      ndls_lanes value = {0};
+      for (int32_t r = 0; r < d; r++) value += slope[r] * pack->inverse[r][c];
+      f->nodal[c][a] = a == 0 ? value : value - f->nodal[c][0];
+    }
+  }
+}
 
 NDLS_INLINE void gather(int32_t d, int64_t components, int64_t size, const ndls_samples *s,
                         const ndls_pack *pack, pack_field *f) {
@@ -59,6 +91,7 @@ NDLS_INLINE void gather(int32_t d, int64_t components, int64_t size, const ndls_
       f->nodal[c][i] = i == 0 ? value : value - f->nodal[c][0];
     }
   }
+  if (components > 1 && s->slopes) differentiate(d, s, pack, f);
   for (int32_t c = 0; c < components; c++) {
     f->values[c] = ndls_pack_part(pack, components == 1 ? s->u : s->sigma[c]);
     for (int32_t j = 0; j < d; j++)

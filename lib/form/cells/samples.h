@@ -22,6 +22,8 @@ typedef struct ndls_samples {
   ndls_basis_table tables[2];
   double *u, *grad_u[3], *sigma[3], *grad_sigma[3][3];
   ndls_state state; /* the same arrays */
+  /* NULL, or the basis of u at the nodes of σ: then σ is the gradient of u in each cell. */
+  double (*slopes)[3];
 } ndls_samples;
 
 /* The arrays alone, for `capacity` points, in scratch memory. */
@@ -31,6 +33,9 @@ ndls_status ndls_samples_allocate(const ndls_solution *solution, int64_t capacit
 /* The arrays and the tables for a pass over cells. */
 ndls_status ndls_samples_begin(const ndls_pass *pass, const ndls_solution *solution,
                                ndls_samples *samples);
+
+/* Makes them take ∇u and the cellwise D²u for σ and ∇σ. */
+ndls_status ndls_samples_derive_from_u(ndls_samples *samples);
 
 /* Evaluates the solution on the pass's present batch. */
 void ndls_samples_load(const ndls_pass *pass, ndls_samples *samples);

@@ -34,7 +34,9 @@ typedef enum ndls_trait {
   /* It brings its own conditions, oblique and with residuals in the units of σ. */
   NDLS_OWN_CONDITIONS = 1 << 6,
   /* A residual does the same harm in any cell, so none gets an ω at a corner or in a layer. */
-  NDLS_EVEN_WEIGHTS = 1 << 7
+  NDLS_EVEN_WEIGHTS = 1 << 7,
+  /* It is σ that is sought, which only least squares has among its unknowns. */
+  NDLS_SEEKS_SIGMA = 1 << 8
 } ndls_trait;
 
 /* The terms to be found on one batch of points. */

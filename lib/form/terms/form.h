@@ -43,6 +43,7 @@ typedef struct ndls_form {
   /* With a trial, f is shifted so that the trial's residual is F there. A, b, c and γ stay those of
    * the iterate, and so J keeps its weights. */
   const ndls_solution *trial;
+  bool derives_from_u; /* the iterate gives ∇u and the cellwise D²u, and not σ and ∇σ */
   bool is_homogeneous; /* f and the g in the terms of J count as zero, so that √J is a norm */
   struct ndls_record *record; /* NULL, or keeps the terms during one solve */
 } ndls_form;

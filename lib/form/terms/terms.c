@@ -86,7 +86,7 @@ static ndls_status begin_inputs(ndls_terms_pass *pass) {
   for (size_t i = 0; i < sizeof added / sizeof *added; i++) {
     if (added[i]) NDLS_TRY(ndls_samples_begin(&pass->cells, added[i], samples[i]));
   }
-  return NDLS_OK;
+  return form->derives_from_u ? ndls_samples_derive_from_u(&pass->iterate) : NDLS_OK;
 }
 
 ndls_status ndls_terms_begin(const ndls_form *form, const ndls_mesh *mesh,
