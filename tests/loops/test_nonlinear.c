@@ -5,7 +5,7 @@
 #include "support/harness.h"
 #include "support/nonlinear_cases.h"
 
-typedef enum law { ARCTANGENT, LOGARITHM, REJECTING, FAILING, WRONG_SLOPE } law;
+typedef enum law { ARCTANGENT, LOGARITHM, REJECTING, REJECTING_ALONE, FAILING, WRONG_SLOPE } law;
 
 static double laplacian_of(const ndls_state *state, int32_t q) {
   return state->grad_sigma[0][0][q] + state->grad_sigma[1][1][q] + state->grad_sigma[2][2][q];
@@ -15,13 +15,15 @@ static int linearize(const ndls_points *at, const ndls_state *iterate, ndls_term
                      void *user) {
   const law which = *(const law *)user;
   const bool is_last = ndls_context_rank(at->context) + 1 == ndls_context_rank_count(at->context);
+  const bool is_lenient = which == FAILING || which == REJECTING_ALONE; /* but for the last rank */
   for (int32_t q = 0; q < at->count; q++) {
     const double z = laplacian_of(iterate, q);
-    if (z <= 0 && which == REJECTING) return ndls_points_reject(at, q, "Δu is not positive");
+    const bool rejects = which == REJECTING || (which == REJECTING_ALONE && is_last);
+    if (z <= 0 && rejects) return ndls_points_reject(at, q, "Δu is not positive");
     if (z <= 0 && which == FAILING && is_last) return ndls_points_fail(at, q, "no logarithm");
     const double slope = which == ARCTANGENT ? 1 / (1 + z * z) : 1 / z;
     const double F =
-        which == ARCTANGENT ? atan(4) - atan(z) : log(4) - log(which == FAILING ? fabs(z) : z);
+        which == ARCTANGENT ? atan(4) - atan(z) : log(4) - log(is_lenient ? fabs(z) : z);
     out->A[0][0][q] = out->A[1][1][q] = which == WRONG_SLOPE ? -slope : slope;
     out->f[q] = -out->A[0][0][q] * z - F;
   }
@@ -165,7 +167,7 @@ static void inputs_time_and_a_foreign_guess_reach_the_equation(void **state) {
 
 static void inadmissible_values_shorten_the_step(void **state) {
   (void)state;
-  for (law which = LOGARITHM; which <= REJECTING; which++) {
+  for (law which = LOGARITHM; which <= REJECTING_ALONE; which++) {
     fixture f;
     set_up(&f, which, 20);
     assert_fails(ndls_nonlinear_set_max_steps(f.nonlinear, 0), NDLS_ERROR_ARGUMENT, "`steps`");

@@ -201,7 +201,7 @@ static ndls_status search_line(loop *l, move *m) {
                            m->length * m->change < NDLS_SURELY_ROUNDING;
     if (halvings > first && is_futile && status == NDLS_OK) break;
     const ndls_mark mark = ndls_scratch_mark(l->context);
-    status = try_length(l, m, &accepted);
+    status = ndls_agree(l->context, try_length(l, m, &accepted));
     ndls_scratch_release(l->context, mark);
     if (status != NDLS_OK && status != NDLS_ERROR_VALUE) return status;
   }
