@@ -2,7 +2,9 @@
 // ranks: 1 3
 #include <string.h>
 
+#include "form/alarm/alarm.h"
 #include "support/cases.h"
+#include "support/folder.h"
 #include "support/harness.h"
 
 /* Neither is a node or a quadrature point of the meshes here. */
@@ -114,9 +116,29 @@ static void resolved_data_are_not(void **state) {
   }
 }
 
+static ndls_status doubt_cells(ndls_solution *solution, double error) {
+  const ndls_mesh *const mesh = solution->space->mesh;
+  double *errors = NULL, share = 0;
+  NDLS_SCRATCH(world, errors, mesh->cell_count);
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) errors[cell] = error;
+  return ndls_doubt_errors(solution, &ndls_coarse_cells, errors, &share);
+}
+
+static void a_smaller_error_does_not_replace_a_larger_one(void **state) {
+  (void)state;
+  ndls_solution *solution = constant_solution(2, 1, 0);
+  const ndls_mark mark = ndls_scratch_mark(world);
+  assert_ok(doubt_cells(solution, 0.5));
+  assert_ok(doubt_cells(solution, 0.1));
+  ndls_scratch_release(world, mark);
+  assert_near(ndls_solution_finding(solution, 0)->size, 0.5, 1e-12);
+  ndls_solution_destroy(&solution);
+}
+
 int main(int argc, char **argv) {
-  const struct CMUnitTest tests[] = {cmocka_unit_test(a_narrow_source_is_noticed),
-                                     cmocka_unit_test(a_kink_of_g_is_noticed),
-                                     cmocka_unit_test(resolved_data_are_not)};
+  const struct CMUnitTest tests[] = {
+      cmocka_unit_test(a_narrow_source_is_noticed), cmocka_unit_test(a_kink_of_g_is_noticed),
+      cmocka_unit_test(resolved_data_are_not),
+      cmocka_unit_test(a_smaller_error_does_not_replace_a_larger_one)};
   return RUN_TESTS(tests, argc, argv);
 }

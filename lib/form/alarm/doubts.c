@@ -29,14 +29,14 @@ ndls_status ndls_doubt_cells(ndls_solution *solution, const ndls_cause *cause, d
 
 ndls_status ndls_doubt_errors(ndls_solution *solution, const ndls_cause *cause,
                               const double *errors, double *share) {
-  const ndls_space *const space = solution->space;
-  double largest[2] = {0};
-  for (int32_t cell = 0; cell < space->mesh->cell_count; cell++)
-    largest[0] = ndls_larger(largest[0], errors[cell]);
-  for (int32_t node = 0; node < space->nodes[NDLS_FIELD_U].halo.owned; node++)
-    largest[1] = ndls_larger(largest[1], fabs(solution->values[NDLS_FIELD_U][node]));
-  NDLS_TRY(ndls_allreduce(space->object.context, largest, 2, MPI_DOUBLE, MPI_MAX));
-  *share = ndls_share_of(largest[0], largest[1]);
+  double largest = 0, size = 0;
+  for (int32_t cell = 0; cell < solution->space->mesh->cell_count; cell++)
+    largest = ndls_larger(largest, errors[cell]);
+  NDLS_TRY(ndls_allreduce(solution->object.context, &largest, 1, MPI_DOUBLE, MPI_MAX));
+  NDLS_TRY(ndls_solution_norm(solution, NDLS_NORM_MAX, &size));
+  *share = ndls_share_of(largest, size);
+  /* It would replace a larger finding of its cause, and add nothing to any other. */
+  if (!cause->is_lasting && *share <= solution->verdict.imbalance) return NDLS_OK;
   solution->verdict.imbalance = fmax(solution->verdict.imbalance, *share);
   return ndls_doubt_cells(solution, cause, *share, errors);
 }
