@@ -129,12 +129,13 @@ static ndls_status start_afresh(ndls_problem *problem, path *c) {
 
 /* A regularized guess is taken up one stage earlier, so that the effect of that can be seen. */
 static ndls_status start_from(ndls_problem *problem, const ndls_solution *guess, path *c) {
+  const bool is_regularized = guess->continuation > 0; /* a monitor may drop the guess */
   ndls_fix_constant(problem, guess->constant == 0);
   NDLS_TRY(try_stage(problem, REDUCTION * guess->continuation, guess, c));
   if (c->map) NDLS_TRY(follow(problem, c));
   const bool has_ended =
       c->map &&
-      (guess->continuation > 0 || (c->stop != NDLS_NONLINEAR_UNFINISHED && c->misplaced <= MISLED));
+      (is_regularized || (c->stop != NDLS_NONLINEAR_UNFINISHED && c->misplaced <= MISLED));
   if (has_ended || c->stop == NDLS_NONLINEAR_MONITOR) return NDLS_OK;
   path fresh = {0};
   NDLS_TRY(start_afresh(problem, &fresh));
