@@ -22,10 +22,10 @@ void ndls_coefficient_destroy(ndls_coefficient **coefficient) { NDLS_DESTROY(coe
 ndls_status ndls_call_coefficient(const ndls_equation *self, const ndls_linearization *batch) {
   const ndls_coefficient *const coefficient = self->data;
   ndls_terms out = *batch->terms; /* a copy, whose pointers the callback may advance */
-  const int64_t failures = batch->at->context->failure_count;
-  const int result = coefficient->terms(batch->at, &out, coefficient->user);
-  if (result == 0) ndls_show_terms(batch->at, batch->terms, NDLS_UNCONTROLLED);
-  return ndls_callback_status(batch->at, "the equation's terms", result, failures);
+  NDLS_TRY_CALLBACK(batch->at, "the equation's terms",
+                    coefficient->terms(batch->at, &out, coefficient->user));
+  ndls_show_terms(batch->at, batch->terms, NDLS_UNCONTROLLED);
+  return NDLS_OK;
 }
 
 ndls_status ndls_problem_with_coefficient(ndls_space *space, const ndls_equation_ops *ops,

@@ -108,8 +108,7 @@ ndls_status ndls_batch_call(ndls_batch *batch, const char *name, ndls_function_f
   batch->points.derivatives = derivatives;
   memset(values->u, 0, (size_t)VALUE_ARRAYS * batch->capacity * sizeof(double));
   ndls_values out = *values; /* a copy, whose pointers the callback may advance */
-  const int64_t failures = at->context->failure_count;
-  NDLS_TRY(ndls_callback_status(at, name, function(at, &out, user), failures));
+  NDLS_TRY_CALLBACK(at, name, function(at, &out, user));
   NDLS_TRY(ndls_require_finite(at, name, values->u));
   for (int32_t i = 0; derivatives >= 1 && i < at->dimension; i++) {
     NDLS_TRY(require_finite_derivative(at, "gradient", name, values->gradient[i]));

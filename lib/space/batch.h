@@ -33,6 +33,13 @@ ndls_status ndls_batch_call(ndls_batch *batch, const char *name, ndls_function_f
 ndls_status ndls_callback_status(const ndls_points *at, const char *name, int result,
                                  int64_t failures_before);
 
+/* Makes the `call` of a callback, and returns its failure. */
+#define NDLS_TRY_CALLBACK(at, name, call)                                                          \
+  do {                                                                                             \
+    const int64_t failures_ = (at)->context->failure_count;                                        \
+    NDLS_TRY(ndls_callback_status(at, name, call, failures_));                                     \
+  } while (0)
+
 /* Fails with NDLS_ERROR_VALUE, naming the point, unless all `at->count` values are finite. */
 ndls_status ndls_require_finite(const ndls_points *at, const char *name, const double *values);
 

@@ -17,9 +17,8 @@ static const double SLACK = 1e-6;
 
 static ndls_status find_size_near_boundary(const ndls_form *form, const ndls_mesh *mesh,
                                            ndls_bound_kind kind, double *size) {
-  enum { CENTROID_RULE = 1 };
   ndls_terms_pass pass;
-  NDLS_TRY(ndls_terms_begin(form, mesh, CENTROID_RULE, &pass));
+  NDLS_TRY(ndls_terms_begin(form, mesh, NDLS_CENTROID_RULE, &pass));
   NDLS_TRY(ndls_select_boundary_cells(mesh, &pass.cells.selection));
   ndls_batch *const batch = &pass.cells.batch;
   *size = 0;

@@ -31,9 +31,7 @@ ndls_status ndls_bound_load(const ndls_form *form, ndls_bound_kind kind, ndls_ba
   for (int32_t p = 0; p < at->count; p++) values[p] = bound->function ? 0 : none;
   if (!bound->function) return NDLS_OK;
   ndls_values out = batch->values; /* a copy, whose pointers the callback may advance */
-  const int64_t failures = at->context->failure_count;
-  const int result = bound->function(at, &out, bound->user);
-  NDLS_TRY(ndls_callback_status(at, ndls_bound_name(kind), result, failures));
+  NDLS_TRY_CALLBACK(at, ndls_bound_name(kind), bound->function(at, &out, bound->user));
   for (int32_t p = 0; p < at->count; p++) {
     if (isfinite(values[p]) || values[p] == none) continue;
     return NDLS_FAIL(at->context, NDLS_ERROR_VALUE, "%s is %g at %s", ndls_bound_name(kind),

@@ -48,11 +48,10 @@ static void add_point(const ndls_terms_pass *pass, int32_t p, double weight, con
 }
 
 ndls_status ndls_measure_drift(const ndls_form *form, const ndls_mesh *mesh, ndls_drift *drift) {
-  enum { CENTROID_RULE = 1 };
   const ndls_mark mark = ndls_scratch_mark(mesh->object.context);
   ndls_terms_pass pass;
   double sums[SUMS] = {0};
-  NDLS_TRY(ndls_terms_begin(form, mesh, CENTROID_RULE, &pass));
+  NDLS_TRY(ndls_terms_begin(form, mesh, NDLS_CENTROID_RULE, &pass));
   while (ndls_pass_next(&pass.cells)) {
     NDLS_TRY(ndls_terms_load(&pass));
     for (int32_t p = 0; pass.has_b && p < pass.cells.batch.points.count; p++) {

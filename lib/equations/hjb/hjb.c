@@ -80,9 +80,8 @@ static ndls_status optimize(const hjb *equation, const ndls_points *at, const nd
   NDLS_SCRATCH(at->context, values, components * at->count);
   NDLS_SCRATCH(at->context, control, components);
   for (int64_t i = 0; i < components; i++) control[i] = values + i * at->count;
-  const int64_t failures = at->context->failure_count;
-  const int result = equation->optimizer(at, iterate, &out, control, equation->user);
-  NDLS_TRY(ndls_callback_status(at, "the optimal control", result, failures));
+  NDLS_TRY_CALLBACK(at, "the optimal control",
+                    equation->optimizer(at, iterate, &out, control, equation->user));
   for (int64_t i = 0; field && i < components; i++) {
     NDLS_TRY(ndls_require_finite(at, "the control", control[i]));
     for (int32_t q = 0; q < at->count; q++) field[at->cell[q] * components + i] = control[i][q];
@@ -96,13 +95,12 @@ static ndls_status linearize(const ndls_equation *self, const ndls_linearization
 }
 
 static ndls_status add_control_field(const ndls_form *form, ndls_solution *solution) {
-  enum { CENTROID_RULE = 1 };
   const hjb *const equation = form->stack[NDLS_BASE].data;
   const ndls_mesh *const mesh = solution->space->mesh;
   ndls_terms_pass pass;
   double *field = NULL;
   NDLS_SCRATCH(mesh->object.context, field, (int64_t)mesh->cell_count * equation->names.components);
-  NDLS_TRY(ndls_terms_begin(form, mesh, CENTROID_RULE, &pass));
+  NDLS_TRY(ndls_terms_begin(form, mesh, NDLS_CENTROID_RULE, &pass));
   while (ndls_pass_next(&pass.cells)) {
     NDLS_TRY(ndls_pass_report(&pass.cells));
     ndls_terms_sample(&pass);

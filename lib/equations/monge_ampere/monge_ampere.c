@@ -157,9 +157,7 @@ static ndls_status find_density(const monge_ampere *equation, const ndls_points 
                                 const ndls_state *iterate, ndls_density *density) {
   NDLS_TRY(ndls_density_allocate(at, density));
   ndls_density out = *density; /* a copy, whose pointers the callback may advance */
-  const int64_t failures = at->context->failure_count;
-  const int result = equation->density(at, iterate, &out, equation->user);
-  NDLS_TRY(ndls_callback_status(at, "f", result, failures));
+  NDLS_TRY_CALLBACK(at, "f", equation->density(at, iterate, &out, equation->user));
   NDLS_TRY(ndls_require_finite(at, "f", density->f));
   NDLS_TRY(ndls_require_finite(at, "df_du", density->df_du));
   for (int32_t i = 0; i < at->dimension; i++) {

@@ -63,9 +63,8 @@ static double find_growth(int32_t d, const ndls_samples *map, int32_t p, bool *i
 
 static void audit_point(const ndls_transport *transport, const ndls_pass *pass,
                         const ndls_samples *map, int32_t p, double f, double rho, const audit *a) {
-  const int32_t d = pass->mesh->dimension, row = p / NDLS_LANES, cell = pass->batch.cell[p];
-  const double weight = pass->rule.weights[row % pass->rule.size] *
-                        pass->packs[row / pass->rule.size].volume[p % NDLS_LANES];
+  const int32_t d = pass->mesh->dimension, cell = pass->batch.cell[p];
+  const double weight = ndls_point_weight(pass, p);
   bool is_folded = false;
   const double source = weight * f / (transport->f.mean * transport->f.measure);
   const double image = weight * find_growth(d, map, p, &is_folded) * rho /

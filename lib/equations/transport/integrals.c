@@ -21,9 +21,7 @@ ndls_status ndls_source_density(const ndls_transport *transport, const ndls_poin
     out.gradient[i] = unused + i * at->count;
     for (int64_t j = 0; j < 3; j++) out.hessian[i][j] = unused + (3 + 3 * i + j) * at->count;
   }
-  const int64_t failures = at->context->failure_count;
-  const int result = transport->data.source(at, &out, transport->data.source_user);
-  NDLS_TRY(ndls_callback_status(at, SOURCE, result, failures));
+  NDLS_TRY_CALLBACK(at, SOURCE, transport->data.source(at, &out, transport->data.source_user));
   ndls_scratch_release(at->context, mark);
   return ndls_require_density(at, SOURCE, density);
 }
@@ -71,12 +69,9 @@ static ndls_status count_cells(const ndls_transport *transport, const ndls_space
     NDLS_TRY(ndls_pass_report(&pass));
     NDLS_TRY(ndls_source_density(transport, &pass.batch.points, f));
     if (map) ndls_samples_load(&pass, &samples);
-    for (int32_t p = 0; p < pass.batch.points.count; p++) {
-      const int32_t row = p / NDLS_LANES;
-      const double weight = pass.rule.weights[row % pass.rule.size] *
-                            pass.packs[row / pass.rule.size].volume[p % NDLS_LANES];
-      count_point(space->mesh, &pass.batch.points, p, weight, f[p], map ? &samples.state : NULL, t);
-    }
+    for (int32_t p = 0; p < pass.batch.points.count; p++)
+      count_point(space->mesh, &pass.batch.points, p, ndls_point_weight(&pass, p), f[p],
+                  map ? &samples.state : NULL, t);
   }
   return NDLS_OK;
 }

@@ -22,9 +22,9 @@ static ndls_status call_at(const ndls_target *target, const char *name, ndls_fun
     batch->cell[q] = -1;
   }
   ndls_values out = batch->values; /* a copy, whose pointers the callback may advance */
-  const int64_t failures = target->context->failure_count;
-  const int result = batch->capacity > 0 ? function(&batch->points, &out, user) : 0;
-  return ndls_callback_status(&batch->points, name, result, failures);
+  if (batch->capacity > 0)
+    NDLS_TRY_CALLBACK(&batch->points, name, function(&batch->points, &out, user));
+  return NDLS_OK;
 }
 
 ndls_status ndls_target_levels(const ndls_target *target, int32_t count, ndls_vector *z,

@@ -12,8 +12,7 @@
 
 enum {
   THOROUGH_POINTS = 1 << 17, /* in all: a spacing of 1/360 of a square, or 1/50 of a cube */
-  MOST_CELL_POINTS = 512,
-  CENTROID_RULE = 1
+  MOST_CELL_POINTS = 512
 };
 
 /* A cell stands out if its residual at the centroid is this many times that at the rule's points,
@@ -38,7 +37,7 @@ static ndls_status select_suspects(const ndls_form *form, const ndls_solution *s
                                    const ndls_estimate *first, double scale,
                                    ndls_cell_balance *other, ndls_selection *suspects) {
   const ndls_mesh *const mesh = solution->space->mesh;
-  ndls_estimate centroids = {.quadrature = CENTROID_RULE,
+  ndls_estimate centroids = {.quadrature = NDLS_CENTROID_RULE,
                              .is_lenient = true,
                              .skips_j = true,
                              .decay = first->decay,

@@ -146,10 +146,9 @@ static ndls_status call_clause(ndls_facet_pass *pass, ndls_boundary_terms out) {
     return NDLS_OK;
   }
   const ndls_clause *const clause = &form->conditions.clauses[pass->clause];
-  if (!clause->terms) return NDLS_OK;
-  const int64_t failures = at->context->failure_count;
-  const int result = clause->terms(at, &out, clause->user);
-  return ndls_callback_status(at, "the boundary data", result, failures);
+  if (clause->terms)
+    NDLS_TRY_CALLBACK(at, "the boundary data", clause->terms(at, &out, clause->user));
+  return NDLS_OK;
 }
 
 /* Sets the α and β that the kind implies. */

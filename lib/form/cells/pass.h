@@ -6,6 +6,8 @@
 #include "mesh/mesh.h"
 #include "space/batch.h"
 
+enum { NDLS_CENTROID_RULE = 1 }; /* the degree of the rule with one point */
+
 typedef struct ndls_rule {
   int32_t size;
   double (*points)[4];
@@ -59,6 +61,12 @@ ndls_status ndls_select_boundary_cells(const ndls_mesh *mesh, ndls_selection *se
 /* A pack's part of one of the batch's arrays: a vector per quadrature point. */
 static inline ndls_lanes *ndls_pack_part(const ndls_pack *pack, double *array) {
   return (ndls_lanes *)array + pack->offset;
+}
+
+/* The weight of point p of the batch in an integral over the mesh. */
+static inline double ndls_point_weight(const ndls_pass *pass, int32_t p) {
+  const int32_t row = p / NDLS_LANES, size = pass->rule.size;
+  return pass->rule.weights[row % size] * pass->packs[row / size].volume[p % NDLS_LANES];
 }
 
 #endif

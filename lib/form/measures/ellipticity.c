@@ -1,6 +1,7 @@
 #include "base/parallel.h"
 #include "form/measures/measures.h"
 #include "form/terms/eigenvalues.h"
+#include "mesh/geometry.h"
 
 typedef struct extremum {
   double value, x[3];
@@ -8,10 +9,9 @@ typedef struct extremum {
 
 /* Ties go to the lexicographically first point, whatever the order of the cells. */
 static void keep_lower(extremum *least, const extremum *candidate) {
-  if (candidate->value > least->value) return;
-  int32_t c = 0;
-  while (c < 2 && candidate->x[c] == least->x[c]) c++;
-  if (candidate->value < least->value || candidate->x[c] < least->x[c]) *least = *candidate;
+  if (candidate->value < least->value ||
+      (candidate->value == least->value && ndls_point_precedes(3, candidate->x, least->x)))
+    *least = *candidate;
 }
 
 typedef struct survey {
@@ -48,18 +48,10 @@ static void examine_point(const ndls_terms_pass *pass, int32_t p, double weight,
 static ndls_status examine_cells(const ndls_form *form, const ndls_space *space, survey *found) {
   ndls_terms_pass pass;
   NDLS_TRY(ndls_terms_begin(form, space->mesh, ndls_form_quadrature(form, space), &pass));
-  const ndls_rule *const rule = &pass.cells.rule;
   while (ndls_pass_next(&pass.cells)) {
     NDLS_TRY(ndls_terms_load(&pass));
-    for (int32_t g = 0; g < pass.cells.pack_count; g++) {
-      const ndls_pack *const pack = &pass.cells.packs[g];
-      for (int32_t q = 0; q < rule->size; q++) {
-        for (int32_t l = 0; l < pack->count; l++) {
-          examine_point(&pass, (pack->offset + q) * NDLS_LANES + l,
-                        rule->weights[q] * pack->volume[l], found);
-        }
-      }
-    }
+    for (int32_t p = 0; p < pass.cells.batch.points.count; p++)
+      examine_point(&pass, p, ndls_point_weight(&pass.cells, p), found);
   }
   return NDLS_OK;
 }

@@ -89,7 +89,7 @@ ndls_status ndls_find_mean_conditions(const ndls_form *form, const ndls_mesh *me
   }
   ndls_rule centre;
   ndls_facet_pass pass;
-  NDLS_TRY(ndls_rule_create(context, mesh->dimension - 1, 1, &centre));
+  NDLS_TRY(ndls_rule_create(context, mesh->dimension - 1, NDLS_CENTROID_RULE, &centre));
   NDLS_TRY(ndls_facets_begin(form, mesh, centre, NDLS_FACET_ADDS, &pass));
   while (ndls_facets_next(&pass)) {
     const ndls_condition kind = ndls_clause_kind(&form->conditions, pass.clause);

@@ -8,7 +8,7 @@
 #include "form/boundary/facets.h"
 #include "mesh/geometry.h"
 
-enum { CENTROID_RULE = 1, BISECTIONS = 22 };
+enum { BISECTIONS = 22 };
 
 /* A jump has this share of the change in a part, however narrowly it is enclosed. */
 static const double JUMP_SHARE = 0.3;
@@ -21,7 +21,7 @@ static ndls_status sample_cells(const ndls_form *form, const ndls_solution *solu
   ndls_terms_pass pass;
   ndls_samples samples;
   double *residuals = NULL;
-  NDLS_TRY(ndls_terms_begin(form, solution->space->mesh, CENTROID_RULE, &pass));
+  NDLS_TRY(ndls_terms_begin(form, solution->space->mesh, NDLS_CENTROID_RULE, &pass));
   NDLS_TRY(ndls_samples_begin(&pass.cells, solution, &samples));
   NDLS_SCRATCH(solution->object.context, residuals, pass.cells.batch.capacity);
   const ndls_points *const at = &pass.cells.batch.points;
@@ -41,7 +41,8 @@ static ndls_status sample_facets(const ndls_form *form, const ndls_solution *sol
   ndls_rule centre;
   ndls_facet_pass pass;
   ndls_samples samples;
-  NDLS_TRY(ndls_rule_create(mesh->object.context, mesh->dimension - 1, CENTROID_RULE, &centre));
+  NDLS_TRY(
+      ndls_rule_create(mesh->object.context, mesh->dimension - 1, NDLS_CENTROID_RULE, &centre));
   NDLS_TRY(ndls_facets_begin(form, mesh, centre, NDLS_FACET_FIXES | NDLS_FACET_ADDS, &pass));
   NDLS_TRY(ndls_samples_allocate(solution, pass.batch.capacity, &samples));
   while (ndls_facets_next(&pass)) {
@@ -164,7 +165,7 @@ ndls_status ndls_has_drift(ndls_problem *problem, const ndls_solution *solution,
   const ndls_form form = ndls_form_at(&problem->form, solution);
   ndls_terms_pass pass;
   *has_drift = false;
-  NDLS_TRY(ndls_terms_begin(&form, solution->space->mesh, CENTROID_RULE, &pass));
+  NDLS_TRY(ndls_terms_begin(&form, solution->space->mesh, NDLS_CENTROID_RULE, &pass));
   while (!*has_drift && ndls_pass_next(&pass.cells)) {
     NDLS_TRY(ndls_terms_load(&pass));
     *has_drift = pass.has_b;
