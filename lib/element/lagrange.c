@@ -100,3 +100,22 @@ void ndls_basis_evaluate(const ndls_basis *basis, const double *lambda, double *
                          double (*gradients)[3], double (*hessians)[3][3]) {
   NDLS_WITH_DIMENSION(basis->dimension, evaluate, basis, lambda, values, gradients, hessians);
 }
+
+/* The node on `facet` that lies where node n does on the last facet. */
+static int32_t counterpart(const ndls_basis *basis, int32_t n, int32_t facet) {
+  int32_t lattice[4] = {0}, m = 0;
+  for (int32_t v = 0; v < basis->dimension; v++) lattice[v + (v >= facet)] = basis->lattice[n][v];
+  while (memcmp(basis->lattice[m], lattice, sizeof lattice) != 0) m++;
+  return m;
+}
+
+int32_t ndls_basis_facet_nodes(const ndls_basis *basis, int32_t nodes[4][NDLS_MAX_BASIS_SIZE]) {
+  int32_t count = 0;
+  for (int32_t n = 0; n < basis->size; n++) {
+    if (basis->lattice[n][basis->dimension] != 0) continue;
+    for (int32_t facet = 0; facet <= basis->dimension; facet++)
+      nodes[facet][count] = counterpart(basis, n, facet);
+    count++;
+  }
+  return count;
+}

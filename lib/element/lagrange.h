@@ -23,4 +23,8 @@ void ndls_basis_init(ndls_basis *basis, int32_t dimension, int32_t degree);
 void ndls_basis_evaluate(const ndls_basis *basis, const double *lambda, double *values,
                          double (*gradients)[3], double (*hessians)[3][3]);
 
+/* Lists the nodes on each facet, and returns their number. Entry i lies at the same place on all.
+ */
+int32_t ndls_basis_facet_nodes(const ndls_basis *basis, int32_t nodes[4][NDLS_MAX_BASIS_SIZE]);
+
 #endif

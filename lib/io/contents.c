@@ -203,8 +203,8 @@ static ndls_status sample_error(layout *file, ndls_function_fn exact, void *user
   const ndls_halo *const nodes = &solution->space->nodes[NDLS_FIELD_U].halo;
   double *error = NULL;
   NDLS_SCRATCH(file->context, error, nodes->count);
-  NDLS_TRY(ndls_sample_function(solution->space, "the exact solution", exact, user, solution->time,
-                                error));
+  NDLS_TRY(ndls_sample_function(solution->space, NDLS_FIELD_U, "the exact solution", exact, user,
+                                solution->time, error));
   for (int32_t n = 0; n < nodes->owned; n++) error[n] -= solution->values[NDLS_FIELD_U][n];
   file->error = error;
   return NDLS_OK;

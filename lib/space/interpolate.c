@@ -83,19 +83,11 @@ static ndls_status sample_everywhere(sampler *s) {
   return sample(s, tags);
 }
 
-ndls_status ndls_sample_function(const ndls_space *space, const char *name,
+ndls_status ndls_sample_function(const ndls_space *space, ndls_field field, const char *name,
                                  ndls_function_fn function, void *user, double time,
                                  double *values) {
   sampler s = {.space = space, .name = name, .function = function, .user = user, .time = time};
-  s.values = values;
-  return sample_everywhere(&s);
-}
-
-ndls_status ndls_sample_gradient(const ndls_space *space, const char *name,
-                                 ndls_function_fn function, void *user, double time,
-                                 double *values) {
-  sampler s = {.space = space, .name = name, .function = function, .user = user, .time = time};
-  s.field = NDLS_FIELD_SIGMA;
+  s.field = field;
   s.values = values;
   return sample_everywhere(&s);
 }

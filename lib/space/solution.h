@@ -64,13 +64,8 @@ ndls_status ndls_solution_update_ghosts(ndls_solution *solution);
 /* Collective. Sets σ at the owned nodes to the mean of ∇u over the cells there. */
 ndls_status ndls_average_gradient(ndls_solution *solution);
 
-/* Collective. Writes a function's values at the owned nodes of u to `values`. */
-ndls_status ndls_sample_function(const ndls_space *space, const char *name,
-                                 ndls_function_fn function, void *user, double time,
-                                 double *values);
-
-/* Collective. The same for its gradient, at the owned nodes of σ. */
-ndls_status ndls_sample_gradient(const ndls_space *space, const char *name,
+/* Collective. Writes a function, or its gradient for σ, at the field's owned nodes to `values`. */
+ndls_status ndls_sample_function(const ndls_space *space, ndls_field field, const char *name,
                                  ndls_function_fn function, void *user, double time,
                                  double *values);
 

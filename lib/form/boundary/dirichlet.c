@@ -10,28 +10,14 @@ typedef struct facet_nodes {
   int32_t of_facet[4][NDLS_MAX_BASIS_SIZE];
 } facet_nodes;
 
-static bool lies_at(const ndls_basis *basis, int32_t node, int32_t facet, const int32_t *lattice) {
-  bool same = basis->lattice[node][facet] == 0;
-  for (int32_t v = 0; v < basis->dimension; v++)
-    same &= basis->lattice[node][v + (v >= facet)] == lattice[v];
-  return same;
-}
-
 static ndls_status find_facet_nodes(const ndls_space *space, facet_nodes *nodes) {
   const ndls_basis *const basis = &space->nodes[NDLS_FIELD_U].basis;
   const int32_t d = basis->dimension;
-  nodes->rule = (ndls_rule){0};
-  NDLS_SCRATCH(space->object.context, nodes->rule.points, basis->size);
-  for (int32_t i = 0; i < basis->size; i++) {
-    if (basis->lattice[i][d] != 0) continue;
-    const int32_t q = nodes->rule.size++;
+  nodes->rule = (ndls_rule){.size = ndls_basis_facet_nodes(basis, nodes->of_facet)};
+  NDLS_SCRATCH(space->object.context, nodes->rule.points, nodes->rule.size);
+  for (int32_t q = 0; q < nodes->rule.size; q++) {
     for (int32_t v = 0; v < d; v++)
-      nodes->rule.points[q][v] = (double)basis->lattice[i][v] / basis->degree;
-    for (int32_t facet = 0; facet <= d; facet++) {
-      for (int32_t node = 0; node < basis->size; node++) {
-        if (lies_at(basis, node, facet, basis->lattice[i])) nodes->of_facet[facet][q] = node;
-      }
-    }
+      nodes->rule.points[q][v] = (double)basis->lattice[nodes->of_facet[d][q]][v] / basis->degree;
   }
   return NDLS_OK;
 }

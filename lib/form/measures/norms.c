@@ -128,35 +128,19 @@ static ndls_status integrate(comparison *c, double *result) {
   return NDLS_OK;
 }
 
-static ndls_status largest_at_nodes(const comparison *c, double *result) {
+static ndls_status largest_at_nodes(const comparison *c, ndls_field field, double *result) {
   const ndls_solution *const solution = c->solution;
-  const int32_t count = solution->space->nodes[NDLS_FIELD_U].halo.owned;
-  double *exact = NULL, largest = 0;
-  NDLS_SCRATCH(solution->object.context, exact, count);
-  if (c->exact)
-    NDLS_TRY(
-        ndls_sample_function(solution->space, EXACT, c->exact, c->user, solution->time, exact));
-  for (int32_t node = 0; node < count; node++) {
-    largest = fmax(largest, fabs(exact[node] - solution->values[NDLS_FIELD_U][node]));
-  }
-  NDLS_TRY(ndls_allreduce(solution->object.context, &largest, 1, MPI_DOUBLE, MPI_MAX));
-  *result = largest;
-  return NDLS_OK;
-}
-
-static ndls_status largest_of_sigma(const comparison *c, double *result) {
-  const ndls_solution *const solution = c->solution;
-  const int64_t d = solution->space->mesh->dimension;
-  const int32_t count = solution->space->nodes[NDLS_FIELD_SIGMA].halo.owned;
+  const int64_t d = ndls_field_components(solution->space, field);
+  const int32_t count = solution->space->nodes[field].halo.owned;
   double *exact = NULL, largest = 0;
   NDLS_SCRATCH(solution->object.context, exact, d * count);
   if (c->exact)
-    NDLS_TRY(
-        ndls_sample_gradient(solution->space, EXACT, c->exact, c->user, solution->time, exact));
+    NDLS_TRY(ndls_sample_function(solution->space, field, EXACT, c->exact, c->user, solution->time,
+                                  exact));
   for (int32_t node = 0; node < count; node++) {
     double length = 0;
     for (int64_t i = node * d; i < (node + 1) * d; i++)
-      length = hypot(length, exact[i] - solution->values[NDLS_FIELD_SIGMA][i]);
+      length = hypot(length, exact[i] - solution->values[field][i]);
     largest = fmax(largest, length);
   }
   NDLS_TRY(ndls_allreduce(solution->object.context, &largest, 1, MPI_DOUBLE, MPI_MAX));
@@ -172,8 +156,8 @@ static ndls_status measure(const ndls_solution *solution, ndls_function_fn exact
   NDLS_TRY(ndls_require_same(context, "norm", norm));
   ndls_pass pass;
   comparison c = {.solution = solution, .exact = exact, .user = user, .norm = norm, .pass = &pass};
-  if (norm == NDLS_NORM_SIGMA_MAX) return largest_of_sigma(&c, result);
-  if (norm == NDLS_NORM_MAX) return largest_at_nodes(&c, result);
+  if (norm == NDLS_NORM_SIGMA_MAX) return largest_at_nodes(&c, NDLS_FIELD_SIGMA, result);
+  if (norm == NDLS_NORM_MAX) return largest_at_nodes(&c, NDLS_FIELD_U, result);
   NDLS_TRY(
       ndls_pass_begin(solution->space->mesh, quadrature_degree(solution), solution->time, &pass));
   return integrate(&c, result);
