@@ -1,5 +1,4 @@
 /* Samples the host's functions at the nodes. */
-#include <math.h>
 
 #include "base/parallel.h"
 #include "mesh/geometry.h"

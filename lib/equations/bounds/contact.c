@@ -5,8 +5,6 @@
 
 #include <string.h>
 
-#include "element/symmetric.h"
-
 /* Bounds that cross by less than this share of their size touch. */
 static const double ROUNDING = 1e-12;
 /* κ is measured on functions with this multiple of the slopes of the barycentric coordinates. A

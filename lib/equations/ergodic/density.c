@@ -45,20 +45,21 @@ static void project_pack(const ndls_functional_pass *pass, const ndls_pack *pack
   }
 }
 
-static ndls_status project(const ndls_form *form, const ndls_cell_weights *weights,
-                           const ndls_solution *response, double *nodal) {
+static ndls_status project(const ndls_linear_solve *solve, const ndls_solution *response,
+                           double *nodal) {
+  const ndls_form form = ndls_form_without_data(solve->form);
   const ndls_space *const space = response->space;
   ndls_functional_pass pass;
   ndls_pass *const cells = &pass.equation.cells;
   ndls_samples samples;
   double *projection = NULL;
-  NDLS_TRY(ndls_functional_begin(form, space, ndls_form_quadrature(form, space), &pass));
+  NDLS_TRY(ndls_functional_begin(&form, space, ndls_form_quadrature(&form, space), &pass));
   NDLS_TRY(ndls_samples_begin(cells, response, &samples));
   const ndls_basis_table *const table = &samples.tables[NDLS_FIELD_U];
   NDLS_TRY(find_projection(space->object.context, &cells->rule, table, &projection));
   while (ndls_pass_next(cells)) {
     NDLS_TRY(ndls_terms_load(&pass.equation));
-    NDLS_TRY(ndls_functional_weigh(&pass, weights));
+    NDLS_TRY(ndls_functional_weigh(&pass, solve->weights));
     ndls_functional_sample(&pass, &samples);
     for (int32_t g = 0; g < cells->pack_count; g++)
       project_pack(&pass, &cells->packs[g], table->size, projection, nodal);
@@ -66,8 +67,8 @@ static ndls_status project(const ndls_form *form, const ndls_cell_weights *weigh
   return NDLS_OK;
 }
 
-ndls_status ndls_add_density(const ndls_form *form, const ndls_cell_weights *weights,
-                             const ndls_solution *response, ndls_solution *solution) {
+ndls_status ndls_add_density(const ndls_linear_solve *solve, const ndls_solution *response) {
+  ndls_solution *const solution = solve->solution;
   ndls_context *const context = solution->object.context;
   const ndls_basis *const basis = &solution->space->nodes[NDLS_FIELD_U].basis;
   const int64_t n = basis->size, cell_count = solution->space->mesh->cell_count;
@@ -76,7 +77,7 @@ ndls_status ndls_add_density(const ndls_form *form, const ndls_cell_weights *wei
   ndls_integral mass;
   NDLS_SCRATCH(context, nodal, cell_count * n);
   NDLS_SCRATCH(context, means, cell_count);
-  NDLS_TRY(project(form, weights, response, nodal));
+  NDLS_TRY(project(solve, response, nodal));
   NDLS_TRY(ndls_integrate(solution->space, nodal, NULL, &mass));
   NDLS_TRY(ndls_find_basis_means(context, basis, shares));
   for (int64_t k = 0; k < cell_count * n; k++) {

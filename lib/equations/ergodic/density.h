@@ -4,11 +4,10 @@
 #ifndef NDLS_EQUATIONS_ERGODIC_DENSITY_H
 #define NDLS_EQUATIONS_ERGODIC_DENSITY_H
 
-#include "form/weights/weights.h"
+#include "problem/linear_solve.h"
 
-/* Collective. Gives `solution` the cell fields of the density. `form` has no data. */
-ndls_status ndls_add_density(const ndls_form *form, const ndls_cell_weights *weights,
-                             const ndls_solution *response, ndls_solution *solution);
+/* Collective. Gives the solve's solution the cell fields of the density. */
+ndls_status ndls_add_density(const ndls_linear_solve *solve, const ndls_solution *response);
 
 /* Collective. Doubts an assessed solution if its cells do not resolve its density. */
 ndls_status ndls_judge_density(ndls_solution *solution);

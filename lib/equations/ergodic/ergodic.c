@@ -70,11 +70,6 @@ ndls_status ndls_remove_mean(ndls_solution *solution) {
   return NDLS_OK;
 }
 
-static ndls_status add_density(const ndls_problem *problem, const ndls_linear_solve *solve) {
-  const ndls_form homogeneous = ndls_form_without_data(solve->form);
-  return ndls_add_density(&homogeneous, solve->weights, problem->auxiliary, solve->solution);
-}
-
 /* For a constant f, u is rounding alone, which no relative measure could tell from an error. */
 static ndls_status drop_noise(const ndls_problem *problem, ndls_linear_solve *solve) {
   ndls_solution *zero = NULL;
@@ -99,7 +94,7 @@ static ndls_status find_constant(ndls_problem *problem, ndls_linear_solve *solve
   NDLS_TRY(ndls_linear_correct_again(problem, solve));
   NDLS_TRY(ndls_remove_mean(solve->solution));
   NDLS_TRY(drop_noise(problem, solve));
-  return solve->form->iterate ? NDLS_OK : add_density(problem, solve);
+  return solve->form->iterate ? NDLS_OK : ndls_add_density(solve, problem->auxiliary);
 }
 
 /* The matrix has an anchor that J lacks, so the solver's J is not the true one. */
@@ -116,7 +111,7 @@ static ndls_status judge(ndls_problem *problem, const ndls_form *form, ndls_solu
     NDLS_TRY(ndls_linear_assemble(problem, &solve, solution));
     NDLS_TRY(find_response(problem, &solve));
     NDLS_TRY(ndls_remove_mean(solution)); /* a damped step leaves a part of the guess's mean */
-    NDLS_TRY(add_density(problem, &solve));
+    NDLS_TRY(ndls_add_density(&solve, problem->auxiliary));
   }
   return ndls_judge_density(solution);
 }

@@ -13,6 +13,7 @@
 #include "equations/monge_ampere/convex_data.h"
 #include "form/terms/eigenvalues.h"
 #include "loops/newton/newton.h"
+#include "mesh/geometry.h"
 
 /* A is taken at H − t I + DAMPING |t| I. That keeps it definite where f = 0, and fades with F, so
  * that the convergence stays quadratic. LEAST_SHIFT keeps rounding out of a vanishing cofactor. */
@@ -30,7 +31,6 @@ typedef struct monge_ampere {
 } monge_ampere;
 
 /* These have no branch and call no function, so that the loops over points vectorize. */
-NDLS_INLINE double greater(double a, double b) { return a > b ? a : b; }
 NDLS_INLINE double positive_part(double a) { return (a + fabs(a)) / 2; }
 
 /* a / b for b ≥ 0, with 0 / 0 = 0. */
@@ -43,7 +43,7 @@ NDLS_INLINE double find_shift(int32_t d, ndls_symmetric m, double f, double root
   const double minors = positive_part(ndls_trace(ndls_cofactors(d, m)));
   /* Each term of the cubic gives an upper bound. The least is under twice s, from where six steps
    * of Newton's method reach rounding. */
-  double s = quotient(f, greater(root * root, greater(sqrt(f * trace), minors)));
+  double s = quotient(f, ndls_larger(root * root, ndls_larger(sqrt(f * trace), minors)));
   NDLS_UNROLL for (int32_t i = 0; i < 6; i++) {
     s -= quotient(((s + trace) * s + minors) * s - f, (3 * s + 2 * trace) * s + minors);
   }
@@ -70,7 +70,7 @@ NDLS_INLINE void find_roots(int32_t d, int32_t count, const double *f, const hes
 
 NDLS_INLINE double find_gamma(int32_t d, double trace, double smallest) {
   const double concave = d * positive_part(-smallest);
-  return greater(1 - quotient(concave, positive_part(trace) + concave), LEAST_GAMMA);
+  return ndls_larger(1 - quotient(concave, positive_part(trace) + concave), LEAST_GAMMA);
 }
 
 NDLS_INLINE void store_matrix(int32_t d, ndls_symmetric a, const ndls_terms *out, int32_t q) {

@@ -79,15 +79,6 @@ static void audit_point(const ndls_transport *transport, const ndls_pass *pass,
   a->gap[cell] += source * ndls_bilinear(transport->cells, gap, gap);
 }
 
-static void place_images(const ndls_target *target, const ndls_samples *map, int32_t count,
-                         ndls_vector *z) {
-  for (int32_t p = 0; p < count; p++) {
-    double y[3] = {0};
-    for (int32_t i = 0; i < target->dimension; i++) y[i] = map->sigma[i][p];
-    ndls_to_chart(&target->chart, y, z[p]);
-  }
-}
-
 static ndls_status audit_cells(const ndls_transport *transport, const ndls_solution *solution,
                                const audit *a) {
   const ndls_target *const target = &transport->target;
@@ -103,7 +94,7 @@ static ndls_status audit_cells(const ndls_transport *transport, const ndls_solut
     const int32_t count = pass.batch.points.count;
     NDLS_TRY(ndls_pass_report(&pass));
     ndls_samples_load(&pass, &map);
-    place_images(target, &map, count, z);
+    for (int32_t p = 0; p < count; p++) ndls_image_of(target, &map.state, p, z[p]);
     if (transport->data.target) NDLS_TRY(ndls_target_confine(target, count, z));
     NDLS_TRY(ndls_target_density(target, solution->time, count, z, rho));
     NDLS_TRY(ndls_source_density(transport, &pass.batch.points, f));
@@ -128,7 +119,8 @@ static ndls_status audit_boundary(const ndls_transport *transport, const ndls_pr
   while (ndls_facets_next(&pass)) {
     NDLS_TRY(ndls_facets_place(&pass));
     ndls_facets_sample(&pass, &map);
-    place_images(&transport->target, &map, pass.batch.points.count, z);
+    for (int32_t p = 0; p < pass.batch.points.count; p++)
+      ndls_image_of(&transport->target, &map.state, p, z[p]);
     NDLS_TRY(ndls_target_gauges(&transport->target, pass.batch.points.count, z, gauges));
     for (int32_t p = 0; p < pass.batch.points.count; p++)
       a->boundary_gap[pass.batch.cell[p]] =

@@ -1,6 +1,5 @@
 /* det D²u = f / ρ(∇u) and "∇u is on the target's boundary", near an iterate. */
 #include <math.h>
-#include <string.h>
 
 #include "equations/monge_ampere/monge_ampere.h"
 #include "equations/transport/transport.h"
@@ -17,12 +16,6 @@ static double difference_step(const ndls_target *target) {
   return fmax(1e-6, sqrt(ndls_chart_rounding(&target->chart)));
 }
 
-static void map_to_chart(const ndls_target *target, const ndls_state *map, int32_t q, double z[3]) {
-  const double y[3] = {map->sigma[0][q], map->sigma[1][q],
-                       target->dimension == 3 ? map->sigma[2][q] : 0};
-  ndls_to_chart(&target->chart, y, z);
-}
-
 /* Outside the target ρ is that at its boundary, and so does not vary on the way there. */
 static void flatten_outside(const double stray[3], const double confined[3], double slope[3]) {
   double way[3];
@@ -37,7 +30,7 @@ static ndls_status sample_target(const ndls_target *target, const ndls_points *a
                                  const ndls_state *iterate, ndls_vector *z, double *rho) {
   const int64_t count = at->count;
   const double step = difference_step(target);
-  for (int32_t q = 0; q < count; q++) map_to_chart(target, iterate, q, z[q]);
+  for (int32_t q = 0; q < count; q++) ndls_image_of(target, iterate, q, z[q]);
   NDLS_TRY(ndls_target_confine(target, at->count, z));
   for (int32_t k = 0; k <= at->dimension; k++) {
     for (int32_t q = 0; q < count; q++) {
@@ -65,7 +58,7 @@ static ndls_status divide_by_target(const ndls_transport *transport, const ndls_
     double stray[3], slope[3] = {0}, gradient[3];
     for (int32_t i = 0; i < at->dimension; i++)
       slope[i] = (rho[(i + 2) * count + q] - rho[count + q]) * per_step;
-    map_to_chart(target, iterate, q, stray);
+    ndls_image_of(target, iterate, q, stray);
     flatten_outside(stray, z[q], slope);
     ndls_apply(&back, slope, gradient);
     densities[q] = density / (1 + transport->regularization);
@@ -194,7 +187,7 @@ static void place_stencil(const ndls_target *target, const boundary_point *s, do
 static boundary_point boundary_point_at(const ndls_target *target, const ndls_points *at,
                                         int32_t q) {
   boundary_point s = {.point = q};
-  map_to_chart(target, at->iterate, q, s.z);
+  ndls_image_of(target, at->iterate, q, s.z);
   ndls_apply(&target->chart.inverse,
              (const double[]){at->normal[0][q], at->normal[1][q], at->normal[2][q]}, s.normal);
   const double length = sqrt(ndls_dot(s.normal, s.normal));

@@ -1,6 +1,5 @@
 #include "equations/transport/target.h"
 
-#include <float.h>
 #include <math.h>
 #include <string.h>
 
@@ -101,6 +100,7 @@ static bool advance(ray *r, double level, double tolerance) {
 /* All rays advance together, so that the host's function gets batches. */
 static ndls_status shoot_rays(const ndls_target *target, int32_t count, ndls_vector *z,
                               double *gauges) {
+  const ndls_mark mark = ndls_scratch_mark(target->context);
   const double tolerance = fmin(1e-3, 4 * ndls_chart_rounding(&target->chart));
   ray *rays = NULL;
   ndls_vector *trials = NULL;
@@ -121,24 +121,21 @@ static ndls_status shoot_rays(const ndls_target *target, int32_t count, ndls_vec
       gauges[r.point] = r.ends[0] < ENDLESS ? 1 / fmax(r.ends[0], 1 / ENDLESS) : 0;
     }
   }
+  ndls_scratch_release(target->context, mark);
   return NDLS_OK;
 }
 
 ndls_status ndls_target_gauges(const ndls_target *target, int32_t count, ndls_vector *z,
                                double *gauges) {
-  if (!target->data->shape) {
-    for (int32_t q = 0; q < count; q++)
-      gauges[q] = fmax(fmax(fabs(z[q][0]), fabs(z[q][1])), fabs(z[q][2]));
-    return NDLS_OK;
-  }
-  const ndls_mark mark = ndls_scratch_mark(target->context);
-  NDLS_TRY(shoot_rays(target, count, z, gauges));
-  ndls_scratch_release(target->context, mark);
+  if (target->data->shape) return shoot_rays(target, count, z, gauges);
+  for (int32_t q = 0; q < count; q++)
+    gauges[q] = fmax(fmax(fabs(z[q][0]), fabs(z[q][1])), fabs(z[q][2]));
   return NDLS_OK;
 }
 
 static ndls_status confine_to_shape(const ndls_target *target, int32_t count, ndls_vector *z,
                                     double limit) {
+  const ndls_mark mark = ndls_scratch_mark(target->context);
   double *values = NULL;
   ndls_vector *strays = NULL;
   int32_t *points = NULL, stray_count = 0;
@@ -155,19 +152,15 @@ static ndls_status confine_to_shape(const ndls_target *target, int32_t count, nd
   for (int32_t k = 0; k < stray_count; k++) {
     for (int32_t i = 0; i < 3; i++) z[points[k]][i] *= limit / values[k];
   }
+  ndls_scratch_release(target->context, mark);
   return NDLS_OK;
 }
 
 ndls_status ndls_target_confine(const ndls_target *target, int32_t count, ndls_vector *z) {
   const double limit = 1 - INSET * ndls_chart_rounding(&target->chart);
-  if (!target->data->shape) {
-    for (int32_t q = 0; q < count; q++) {
-      for (int32_t i = 0; i < 3; i++) z[q][i] = -ndls_larger(-ndls_larger(z[q][i], -limit), -limit);
-    }
-    return NDLS_OK;
+  if (target->data->shape) return confine_to_shape(target, count, z, limit);
+  for (int32_t q = 0; q < count; q++) {
+    for (int32_t i = 0; i < 3; i++) z[q][i] = -ndls_larger(-ndls_larger(z[q][i], -limit), -limit);
   }
-  const ndls_mark mark = ndls_scratch_mark(target->context);
-  NDLS_TRY(confine_to_shape(target, count, z, limit));
-  ndls_scratch_release(target->context, mark);
   return NDLS_OK;
 }

@@ -25,6 +25,14 @@ typedef struct ndls_target {
   ndls_chart chart; /* the box is (−1, 1)^d in it, and a shape has the box's second moments */
 } ndls_target;
 
+/* σ at point q, in the chart. */
+static inline void ndls_image_of(const ndls_target *target, const ndls_state *map, int32_t q,
+                                 double z[3]) {
+  const double y[3] = {map->sigma[0][q], map->sigma[1][q],
+                       target->dimension == 3 ? map->sigma[2][q] : 0};
+  ndls_to_chart(&target->chart, y, z);
+}
+
 /* Finds the chart, with `mesh` as the first place to look. Fails unless the target is a bounded
  * convex body. */
 ndls_status ndls_target_find(const ndls_mesh *mesh, ndls_target *target);

@@ -1,7 +1,6 @@
 #include "form/boundary/conditions.h"
 
 #include <stdio.h>
-#include <string.h>
 
 #include "base/parallel.h"
 #include "mesh/curved/curved.h"

@@ -1,7 +1,6 @@
 #include "form/boundary/term.h"
 
 #include "form/functional/functional.h"
-#include "mesh/geometry.h"
 
 ndls_status ndls_boundary_begin(const ndls_form *form, const ndls_solution *solution,
                                 int32_t quadrature_degree, ndls_boundary_pass *pass) {

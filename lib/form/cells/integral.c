@@ -2,7 +2,6 @@
 
 #include "base/parallel.h"
 #include "form/boundary/facets.h"
-#include "mesh/geometry.h"
 
 ndls_status ndls_find_basis_means(ndls_context *context, const ndls_basis *basis, double *means) {
   ndls_rule rule;

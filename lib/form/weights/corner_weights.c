@@ -1,7 +1,6 @@
 /* ω is the least (r / R)^β over the corners, with r the distance from the cell's centre in the
  * metric of A. A tree of boxes finds it, since a curved wall has a corner at every edge. */
-#include "form/weights/corner_weights.h"
-
+#include "form/weights/corners.h"
 #include "form/weights/grading.h"
 #include "mesh/distribution/morton.h"
 #include "mesh/geometry.h"

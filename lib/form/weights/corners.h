@@ -19,4 +19,8 @@ typedef struct ndls_corner {
 ndls_status ndls_find_corners(ndls_mesh *mesh, const ndls_cell_means *boundary, int32_t *count,
                               ndls_corner **corners);
 
+/* Collective. Lowers each cell's ω to what the corners ask for. */
+ndls_status ndls_weigh_corners(const ndls_mesh *mesh, int32_t count, const ndls_corner *corners,
+                               double *omega);
+
 #endif

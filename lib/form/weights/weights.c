@@ -3,7 +3,7 @@
 #include <math.h>
 
 #include "base/parallel.h"
-#include "form/weights/corner_weights.h"
+#include "form/weights/corners.h"
 #include "form/weights/layers.h"
 
 /* Below this, a cell's term would be lost in the rounding of the others. */

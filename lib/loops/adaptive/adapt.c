@@ -4,7 +4,6 @@
 #include <math.h>
 #include <nondivls/refine.h>
 
-#include "base/parallel.h"
 #include "form/functional/unit.h"
 
 /* The share of the solution's values below which differences between nodes are noise. */

@@ -1,7 +1,6 @@
 /* What all adaptive loops share: the frame around a run, and the record of each step. */
 #include <math.h>
 
-#include "base/parallel.h"
 #include "loops/adaptive/adapt.h"
 
 void ndls_adapt_describe(const ndls_solution *solution, ndls_adapt_step *step) {

@@ -7,7 +7,6 @@
 #include <math.h>
 #include <nondivls/refine.h>
 
-#include "base/parallel.h"
 #include "form/functional/estimate.h"
 #include "loops/newton/start.h"
 #include "loops/newton/update.h"

@@ -3,7 +3,6 @@
 
 #include <math.h>
 
-#include "base/parallel.h"
 #include "form/projection/projection.h"
 #include "loops/time/history.h"
 
