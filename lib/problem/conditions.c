@@ -3,10 +3,10 @@
 #include "form/boundary/sides.h"
 #include "problem/problem.h"
 
-static const ndls_cause FREE_SIDE = {"free_side", 0, true, "the free side needs a condition",
-                                     "The diffusion or the drift leads out of the domain there, so "
-                                     "without one the equation has many "
-                                     "solutions"};
+static const ndls_cause FREE_SIDE = {
+    "free_side", 0, true, "the free side needs a condition",
+    "The diffusion or the drift leads out of the domain there, so without one the equation has "
+    "many solutions"};
 
 /* The old clauses that the new one leaves in force, and then the new one. */
 static void append(const ndls_conditions *old, ndls_clause clause, ndls_conditions *longer) {

@@ -77,36 +77,36 @@ static ndls_status check(const ndls_problem *problem) {
   return NDLS_OK;
 }
 
-/* The nodes of u, moved a little into their cell, where a bound that jumps has one value. */
-static ndls_status create_node_rule(const ndls_space *space, ndls_rule *rule) {
+/* A pass at the nodes of u, moved a little into their cell, where a bound that jumps has one value.
+ */
+static ndls_status begin_at_nodes(const ndls_form *form, const ndls_space *space,
+                                  ndls_terms_pass *pass) {
   static const double INSET = 1e-3;
   const ndls_basis *const basis = &space->nodes[NDLS_FIELD_U].basis;
-  *rule = (ndls_rule){.size = basis->size};
-  NDLS_SCRATCH(space->object.context, rule->points, basis->size);
+  ndls_rule rule = {.size = basis->size};
+  NDLS_SCRATCH(space->object.context, rule.points, basis->size);
   for (int32_t i = 0; i < basis->size; i++) {
     for (int32_t v = 0; v <= basis->dimension; v++) {
-      rule->points[i][v] =
+      rule.points[i][v] =
           (1 - INSET) * basis->lattice[i][v] / basis->degree + INSET / (basis->dimension + 1);
     }
   }
-  return NDLS_OK;
+  return ndls_terms_begin_at(form, space->mesh, rule, pass);
 }
 
 /* Raises each node's entry to the bound there. */
 static ndls_status sample_bounds(const ndls_form *form, const ndls_space *space, double *values) {
   const ndls_nodes *const nodes = &space->nodes[NDLS_FIELD_U];
+  const int64_t size = nodes->basis.size;
   ndls_terms_pass pass;
-  ndls_rule rule;
-  NDLS_TRY(create_node_rule(space, &rule));
-  NDLS_TRY(ndls_terms_begin_at(form, space->mesh, rule, &pass));
+  NDLS_TRY(begin_at_nodes(form, space, &pass));
   ndls_batch *const batch = &pass.cells.batch;
   const ndls_bound_kind kind = form->bounds[NDLS_OBSTACLE].function ? NDLS_OBSTACLE : NDLS_CEILING;
   while (ndls_pass_next(&pass.cells)) {
     ndls_terms_sample(&pass);
     NDLS_TRY(ndls_bound_load(form, kind, batch));
     for (int32_t p = 0; p < batch->points.count; p++) {
-      const int32_t node =
-          nodes->of_cell[(int64_t)batch->cell[p] * rule.size + p / NDLS_LANES % rule.size];
+      const int32_t node = nodes->of_cell[batch->cell[p] * size + p / NDLS_LANES % size];
       if (isfinite(batch->values.u[p])) values[node] = fmax(values[node], batch->values.u[p]);
     }
   }
@@ -129,11 +129,9 @@ static ndls_status rest_on_bound(const ndls_problem *problem, ndls_solution **so
 static ndls_status judge(ndls_problem *problem, const ndls_form *form, ndls_solution *solution) {
   const ndls_mesh *const mesh = problem->space->mesh;
   ndls_terms_pass pass;
-  ndls_rule rule;
   double *excess = NULL, share = 0;
   NDLS_SCRATCH(mesh->object.context, excess, mesh->cell_count);
-  NDLS_TRY(create_node_rule(solution->space, &rule));
-  NDLS_TRY(ndls_terms_begin_at(form, mesh, rule, &pass));
+  NDLS_TRY(begin_at_nodes(form, solution->space, &pass));
   NDLS_TRY(ndls_terms_constrain(&pass));
   const ndls_points *const at = &pass.cells.batch.points;
   while (ndls_pass_next(&pass.cells)) {

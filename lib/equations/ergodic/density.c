@@ -1,9 +1,9 @@
-/* The density jumps where A does, so each cell has its own polynomial: the projection in L². */
-#include "equations/ergodic/density.h"
-
+/* The invariant density. J's minimizer makes W² r orthogonal to all that the operator can reach,
+ * which is the adjoint equation. So the density is W² r of the response to λ. It jumps where A
+ * does, so each cell has its own polynomial: the projection in L². */
 #include "algebra/dense.h"
 #include "base/parallel.h"
-#include "form/alarm/alarm.h"
+#include "equations/ergodic/ergodic.h"
 #include "form/cells/integral.h"
 #include "form/functional/functional.h"
 

@@ -5,7 +5,6 @@
 #include <math.h>
 
 #include "base/parallel.h"
-#include "equations/ergodic/density.h"
 #include "form/cells/integral.h"
 #include "form/functional/estimate.h"
 

@@ -47,17 +47,18 @@ static void add_point(const ndls_terms_pass *pass, int32_t p, double weight, con
   sums[SPREAD] += weight * largest * ndls_bilinear(metric, b, offset);
 }
 
-ndls_status ndls_measure_drift(const ndls_form *form, const ndls_mesh *mesh, ndls_drift *drift) {
+ndls_status ndls_measure_drift(const ndls_form *form, const ndls_solution *iterate,
+                               ndls_drift *drift) {
+  const ndls_mesh *const mesh = iterate->space->mesh;
+  const ndls_form linear = ndls_form_at(form, iterate);
   const ndls_mark mark = ndls_scratch_mark(mesh->object.context);
   ndls_terms_pass pass;
   double sums[SUMS] = {0};
-  NDLS_TRY(ndls_terms_begin(form, mesh, NDLS_CENTROID_RULE, &pass));
+  NDLS_TRY(ndls_terms_begin(&linear, mesh, NDLS_CENTROID_RULE, &pass));
   while (ndls_pass_next(&pass.cells)) {
     NDLS_TRY(ndls_terms_load(&pass));
-    for (int32_t p = 0; pass.has_b && p < pass.cells.batch.points.count; p++) {
-      const double volume = pass.cells.packs[p / NDLS_LANES].volume[p % NDLS_LANES];
-      add_point(&pass, p, volume / mesh->measure, mesh->lower, sums);
-    }
+    for (int32_t p = 0; pass.has_b && p < pass.cells.batch.points.count; p++)
+      add_point(&pass, p, ndls_point_weight(&pass.cells, p) / mesh->measure, mesh->lower, sums);
   }
   ndls_scratch_release(mesh->object.context, mark);
   NDLS_TRY(ndls_allreduce(mesh->object.context, sums, SUMS, MPI_DOUBLE, MPI_SUM));
@@ -129,7 +130,7 @@ static void judge_patch(const ndls_form *form, const ndls_mesh *mesh, double *co
 ndls_status ndls_judge_kinks(const ndls_form *form, ndls_solution *solution) {
   const ndls_mesh *const mesh = solution->space->mesh;
   ndls_drift drift;
-  NDLS_TRY(ndls_measure_drift(form, mesh, &drift));
+  NDLS_TRY(ndls_measure_drift(form, solution, &drift));
   if (!ndls_drift_dominates(drift)) return NDLS_OK;
   double *patches[SUMS], *of_false = NULL, *of_true = NULL;
   NDLS_TRY(sum_patches(form, mesh, patches));

@@ -15,8 +15,9 @@ static inline bool ndls_drift_dominates(ndls_drift drift) {
   return drift.speed > 20 * drift.diffusion;
 }
 
-/* Collective. */
-ndls_status ndls_measure_drift(const ndls_form *form, const ndls_mesh *mesh, ndls_drift *drift);
+/* Collective. That of the form's linearization at `iterate`. */
+ndls_status ndls_measure_drift(const ndls_form *form, const ndls_solution *iterate,
+                               ndls_drift *drift);
 
 /* Collective. Adds to the alarm of the solution at which `form` is linearized: kinks that the
  * viscosity solution cannot have, and those that the cells round off. */

@@ -23,20 +23,14 @@ static ndls_status add_viscosity(const ndls_equation *self, const ndls_lineariza
   return NDLS_OK;
 }
 
-static ndls_status measure_at(const ndls_problem *problem, const ndls_solution *iterate,
-                              ndls_drift *drift) {
-  const ndls_form form = ndls_form_at(&problem->form, iterate);
-  return ndls_measure_drift(&form, iterate->space->mesh, drift);
-}
-
 /* At zero all controls may tie, and the first may have no drift. */
 static ndls_status probe(ndls_problem *problem, const ndls_solution *zero, ndls_drift *drift) {
   const ndls_continuation_stage one_step = {1, TOLERANCE, .is_rough = true};
   ndls_solution *next = NULL;
-  NDLS_TRY(measure_at(problem, zero, drift));
+  NDLS_TRY(ndls_measure_drift(&problem->form, zero, drift));
   if (ndls_drift_dominates(*drift)) return NDLS_OK;
   NDLS_TRY(ndls_newton_stage(problem, one_step, zero, &next));
-  return measure_at(problem, next, drift);
+  return ndls_measure_drift(&problem->form, next, drift);
 }
 
 ndls_status ndls_solve_viscously(const ndls_problem *problem, ndls_solution **solution) {

@@ -1,8 +1,7 @@
 /* A facet counts as flat if it has a vertex all of whose facets lie in one plane. The others may
  * stand for a curved boundary, on which any g is admissible. */
-#include "equations/monge_ampere/convex_data.h"
-
 #include "base/parallel.h"
+#include "equations/monge_ampere/monge_ampere.h"
 #include "form/boundary/facets.h"
 #include "mesh/geometry.h"
 

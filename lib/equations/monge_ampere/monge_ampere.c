@@ -10,7 +10,6 @@
 #include <float.h>
 #include <string.h>
 
-#include "equations/monge_ampere/convex_data.h"
 #include "form/terms/eigenvalues.h"
 #include "loops/newton/newton.h"
 #include "mesh/geometry.h"
@@ -153,22 +152,27 @@ ndls_status ndls_density_allocate(const ndls_points *at, ndls_density *density) 
   return NDLS_OK;
 }
 
+ndls_status ndls_require_density(const ndls_points *at, const char *name, const double *values,
+                                 const char *consequence) {
+  NDLS_TRY(ndls_require_finite(at, name, values));
+  for (int32_t q = 0; q < at->count; q++) {
+    if (values[q] >= 0) continue;
+    return NDLS_FAIL(at->context, NDLS_ERROR_VALUE, "%s is negative (%g) at %s%s", name, values[q],
+                     ndls_points_text(at, q).text, consequence);
+  }
+  return NDLS_OK;
+}
+
 static ndls_status find_density(const monge_ampere *equation, const ndls_points *at,
                                 const ndls_state *iterate, ndls_density *density) {
   NDLS_TRY(ndls_density_allocate(at, density));
   ndls_density out = *density; /* a copy, whose pointers the callback may advance */
   NDLS_TRY_CALLBACK(at, "f", equation->density(at, iterate, &out, equation->user));
-  NDLS_TRY(ndls_require_finite(at, "f", density->f));
+  NDLS_TRY(
+      ndls_require_density(at, "f", density->f, ", so no convex function has that determinant"));
   NDLS_TRY(ndls_require_finite(at, "df_du", density->df_du));
-  for (int32_t i = 0; i < at->dimension; i++) {
+  for (int32_t i = 0; i < at->dimension; i++)
     NDLS_TRY(ndls_require_finite(at, "df_dsigma", density->df_dsigma[i]));
-  }
-  for (int32_t q = 0; q < at->count; q++) {
-    if (density->f[q] >= 0) continue;
-    return NDLS_FAIL(at->context, NDLS_ERROR_VALUE,
-                     "f is negative (%g) at %s, so no convex function has that determinant",
-                     density->f[q], ndls_points_text(at, q).text);
-  }
   return NDLS_OK;
 }
 

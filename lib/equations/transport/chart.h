@@ -39,12 +39,6 @@ NDLS_INLINE void ndls_from_chart(const ndls_chart *chart, const double z[3], dou
   for (int32_t i = 0; i < 3; i++) y[i] += chart->centre[i];
 }
 
-NDLS_INLINE void ndls_to_chart(const ndls_chart *chart, const double y[3], double z[3]) {
-  double offset[3];
-  for (int32_t i = 0; i < 3; i++) offset[i] = y[i] - chart->centre[i];
-  ndls_apply(&chart->inverse, offset, z);
-}
-
 /* The error in z that comes from rounding y. */
 double ndls_chart_rounding(const ndls_chart *chart);
 

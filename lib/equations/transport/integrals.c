@@ -3,6 +3,7 @@
 
 #include "base/parallel.h"
 #include "element/quadrature.h"
+#include "equations/monge_ampere/monge_ampere.h"
 #include "equations/transport/transport.h"
 #include "form/boundary/facets.h"
 #include "mesh/geometry.h"
@@ -14,16 +15,13 @@ ndls_status ndls_source_density(const ndls_transport *transport, const ndls_poin
   for (int32_t q = 0; q < at->count; q++) density[q] = !transport->data.source;
   if (!transport->data.source) return NDLS_OK;
   const ndls_mark mark = ndls_scratch_mark(at->context);
-  double *unused = NULL; /* for a callback that fills derivatives unasked */
-  NDLS_SCRATCH(at->context, unused, 12 * (int64_t)at->count);
-  ndls_values out = {.u = density};
-  for (int64_t i = 0; i < 3; i++) {
-    out.gradient[i] = unused + i * at->count;
-    for (int64_t j = 0; j < 3; j++) out.hessian[i][j] = unused + (3 + 3 * i + j) * at->count;
-  }
+  ndls_batch room; /* for a callback that fills derivatives unasked */
+  NDLS_TRY(ndls_batch_init(at->context, at->dimension, at->count, at->time, &room));
+  ndls_values out = room.values;
+  out.u = density;
   NDLS_TRY_CALLBACK(at, SOURCE, transport->data.source(at, &out, transport->data.source_user));
   ndls_scratch_release(at->context, mark);
-  return ndls_require_density(at, SOURCE, density);
+  return ndls_require_density(at, SOURCE, density, "");
 }
 
 int32_t ndls_dense_quadrature(const ndls_space *space) {

@@ -106,7 +106,9 @@ static ndls_status find_inner_point(const ndls_mesh *mesh, const ndls_target *ta
 typedef struct outline {
   int32_t count;
   ndls_vector *z;
-  double *gauges; /* of the unit vectors */
+  double *gauges;      /* of the unit vectors */
+  ndls_vector *trials; /* room for as many test points, */
+  double *levels;      /* and for the shape's values there */
 } outline;
 
 static void place_direction(int32_t d, int32_t k, int32_t count, double z[3]) {
@@ -182,37 +184,37 @@ static double dent_of(const ndls_target *target) {
 }
 
 /* Tests points on chords. The steps are Fibonacci numbers, which lead to neighbours in 3D too. */
-static ndls_status test_chords(const ndls_target *target, const outline *o, ndls_vector *z,
-                               double *levels) {
+static ndls_status test_chords(const ndls_target *target, const outline *o) {
   const double inward = 1 - dent_of(target);
   for (int32_t step = 2, before = 1; step < o->count; step += before, before = step - before) {
     for (int32_t k = 0; k < o->count; k++) {
       const double share = 0.25 * (1 + k % 3), *const other = o->z[(k + step) % o->count];
       for (int32_t i = 0; i < 3; i++)
-        z[k][i] = inward * (share * o->z[k][i] + (1 - share) * other[i]);
+        o->trials[k][i] = inward * (share * o->z[k][i] + (1 - share) * other[i]);
     }
-    NDLS_TRY(ndls_target_levels(target, o->count, z, levels));
+    NDLS_TRY(ndls_target_levels(target, o->count, o->trials, o->levels));
     for (int32_t k = 0; k < o->count; k++) {
-      if (levels[k] >= 0) return refuse_dent(target, z[k], "is outside, between points inside");
+      if (o->levels[k] >= 0)
+        return refuse_dent(target, o->trials[k], "is outside, between points inside");
     }
   }
   return NDLS_OK;
 }
 
 /* Along each ray the function must change its sign once, or there is a hole or a second part. */
-static ndls_status test_rays(const ndls_target *target, const outline *o, ndls_vector *z,
-                             double *levels) {
+static ndls_status test_rays(const ndls_target *target, const outline *o) {
   enum { INNER = 16, OUTER = 48 };
   for (int32_t step = 0; step < INNER + OUTER; step++) {
     const bool is_inner = step < INNER;
     const double multiple = is_inner ? (double)step / INNER : pow(1.1, step - INNER + 1);
     for (int32_t k = 0; k < o->count; k++) {
-      for (int32_t i = 0; i < 3; i++) z[k][i] = multiple * o->z[k][i];
+      for (int32_t i = 0; i < 3; i++) o->trials[k][i] = multiple * o->z[k][i];
     }
-    NDLS_TRY(ndls_target_levels(target, o->count, z, levels));
+    NDLS_TRY(ndls_target_levels(target, o->count, o->trials, o->levels));
     for (int32_t k = 0; k < o->count; k++) {
-      if ((levels[k] < 0) == is_inner) continue;
-      return refuse_dent(target, z[k], is_inner ? "lies in a hole" : "lies in a second part of it");
+      if ((o->levels[k] < 0) == is_inner) continue;
+      return refuse_dent(target, o->trials[k],
+                         is_inner ? "lies in a hole" : "lies in a second part of it");
     }
   }
   return NDLS_OK;
@@ -226,8 +228,7 @@ static bool is_endless(const outline *o) {
   return any;
 }
 
-static ndls_status round_chart(ndls_target *target, const outline *o, ndls_vector *z,
-                               double *levels) {
+static ndls_status round_chart(ndls_target *target, const outline *o) {
   static const double ROUND = 1e-3, THINNEST = 1e-6; /* changes and rounding errors in the chart */
   const int32_t d = target->dimension;
   const ndls_chart first = target->chart;
@@ -236,7 +237,7 @@ static ndls_status round_chart(ndls_target *target, const outline *o, ndls_vecto
     if (ndls_chart_rounding(&target->chart) > THINNEST) break;
     NDLS_TRY(trace_outline(target, o));
     if (is_endless(o)) break;
-    NDLS_TRY(test_chords(target, o, z, levels));
+    NDLS_TRY(test_chords(target, o));
     const ndls_symmetric spread = find_moments(d, o, centroid);
     const ndls_symmetric change = ndls_shifted(d, spread, -1);
     if (ndls_contract(change, change) + ndls_dot(centroid, centroid) < ROUND * ROUND)
@@ -255,17 +256,15 @@ static ndls_status round_chart(ndls_target *target, const outline *o, ndls_vecto
 static ndls_status find_shape(const ndls_mesh *mesh, ndls_target *target) {
   sighting inner;
   outline o = {.count = target->dimension == 2 ? 512 : 2048};
-  ndls_vector *z = NULL;
-  double *levels = NULL;
   NDLS_SCRATCH(target->context, o.z, o.count);
   NDLS_SCRATCH(target->context, o.gauges, o.count);
-  NDLS_SCRATCH(target->context, z, o.count);
-  NDLS_SCRATCH(target->context, levels, o.count);
+  NDLS_SCRATCH(target->context, o.trials, o.count);
+  NDLS_SCRATCH(target->context, o.levels, o.count);
   NDLS_TRY(find_inner_point(mesh, target, &inner));
   target->chart = plain_chart(target->dimension, inner.y);
   NDLS_TRY(fit_chords(target));
-  NDLS_TRY(round_chart(target, &o, z, levels));
-  return test_rays(target, &o, z, levels);
+  NDLS_TRY(round_chart(target, &o));
+  return test_rays(target, &o);
 }
 
 static ndls_status chart_box(ndls_target *target) {

@@ -3,6 +3,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "equations/monge_ampere/monge_ampere.h"
 #include "mesh/geometry.h"
 
 /* A ray that is still inside at this multiple of its point never leaves. */
@@ -39,16 +40,6 @@ ndls_status ndls_target_levels(const ndls_target *target, int32_t count, ndls_ve
   return NDLS_OK;
 }
 
-ndls_status ndls_require_density(const ndls_points *at, const char *name, const double *values) {
-  NDLS_TRY(ndls_require_finite(at, name, values));
-  for (int32_t q = 0; q < at->count; q++) {
-    if (values[q] >= 0) continue;
-    return NDLS_FAIL(at->context, NDLS_ERROR_VALUE, "%s is negative (%g) at %s", name, values[q],
-                     ndls_points_text(at, q).text);
-  }
-  return NDLS_OK;
-}
-
 ndls_status ndls_target_density(const ndls_target *target, double time, int32_t count,
                                 ndls_vector *z, double *density) {
   static const char *const NAME = "the target density";
@@ -59,7 +50,7 @@ ndls_status ndls_target_density(const ndls_target *target, double time, int32_t 
   ndls_batch batch;
   NDLS_TRY(ndls_batch_init(target->context, target->dimension, count, time, &batch));
   NDLS_TRY(call_at(target, NAME, data->target, data->target_user, z, &batch));
-  NDLS_TRY(ndls_require_density(&batch.points, NAME, batch.values.u));
+  NDLS_TRY(ndls_require_density(&batch.points, NAME, batch.values.u, ""));
   memcpy(density, batch.values.u, count * sizeof *density);
   ndls_scratch_release(target->context, mark);
   return NDLS_OK;

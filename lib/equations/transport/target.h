@@ -28,9 +28,10 @@ typedef struct ndls_target {
 /* σ at point q, in the chart. */
 static inline void ndls_image_of(const ndls_target *target, const ndls_state *map, int32_t q,
                                  double z[3]) {
-  const double y[3] = {map->sigma[0][q], map->sigma[1][q],
-                       target->dimension == 3 ? map->sigma[2][q] : 0};
-  ndls_to_chart(&target->chart, y, z);
+  double offset[3] = {0};
+  for (int32_t i = 0; i < target->dimension; i++)
+    offset[i] = map->sigma[i][q] - target->chart.centre[i];
+  ndls_apply(&target->chart.inverse, offset, z);
 }
 
 /* Finds the chart, with `mesh` as the first place to look. Fails unless the target is a bounded
@@ -51,8 +52,5 @@ ndls_status ndls_target_confine(const ndls_target *target, int32_t count, ndls_v
 /* ρ as the host gives it, at points inside. */
 ndls_status ndls_target_density(const ndls_target *target, double time, int32_t count,
                                 ndls_vector *z, double *density);
-
-/* Fails with NDLS_ERROR_VALUE, naming the point, unless all values are finite and not negative. */
-ndls_status ndls_require_density(const ndls_points *at, const char *name, const double *values);
 
 #endif

@@ -116,14 +116,10 @@ static double angle_between(int32_t d, ndls_symmetric shape, const side *a, cons
   return angle > SLIT ? angle : angle + 2 * M_PI;
 }
 
-static bool bounds_derivative(const side *s) {
-  return !s->condition.holds_u && s->condition.kind != NDLS_CONDITION_FREE;
-}
-
 /* The angle, in the metric of a shape, between the side and the inward direction of its β. A side
  * that holds u has a known derivative along itself, and so the angle 0. */
 static double angle_of_beta(int32_t d, ndls_symmetric shape, const side *s) {
-  if (!bounds_derivative(s)) return 0;
+  if (s->condition.holds_u || s->condition.kind == NDLS_CONDITION_FREE) return 0;
   const double *const beta =
       s->condition.kind == NDLS_CONDITION_OBLIQUE ? s->condition.beta : s->inward;
   side direction;

@@ -36,7 +36,6 @@ static ndls_mean_terms mean_terms(const ndls_terms_pass *pass, const ndls_pack *
     for (int32_t j = 0; j <= i; j++) A[i][j] = mean_of(rule, pack, t->A[i][j], lane);
     if (pass->has_b) mean.b[i] = mean_of(rule, pack, t->b[i], lane);
   }
-  if (pass->has_c) mean.c = mean_of(rule, pack, t->c, lane) - pass->form->derivative.rate;
   mean.A = (ndls_symmetric){A[0][0], A[1][1], A[2][2], A[1][0], A[2][0], A[2][1]};
   return mean;
 }

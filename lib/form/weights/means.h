@@ -1,4 +1,4 @@
-/* The means of A, b and c over cells, from which the weights are found. */
+/* The means of A and b over cells, from which the weights are found. */
 #ifndef NDLS_FORM_WEIGHTS_MEANS_H
 #define NDLS_FORM_WEIGHTS_MEANS_H
 
@@ -7,7 +7,7 @@
 
 typedef struct ndls_mean_terms {
   ndls_symmetric A;
-  double b[3], c; /* without the time derivative */
+  double b[3];
 } ndls_mean_terms;
 
 /* The condition at the centre of a boundary facet. */

@@ -55,11 +55,11 @@ static ndls_status compare_with(const ndls_span *span, ndls_problem *problem,
   return NDLS_OK;
 }
 
-static ndls_status check_steps(const ndls_span *span, ndls_problem *problem,
-                               const ndls_span_summary *summary, int32_t halvable,
-                               double negligible, ndls_span_errors *errors) {
+ndls_status ndls_check_steps(const ndls_span *span, ndls_problem *problem,
+                             const ndls_span_summary *summary, bool is_for_alarm, double negligible,
+                             ndls_span_errors *errors) {
   *errors = (ndls_span_errors){.short_run = summary->solution, .short_steps = span->steps};
-  if (span->steps >= halvable) {
+  if (span->steps >= (is_for_alarm ? HALVABLE_FOR_ALARM : HALVABLE_STEPS)) {
     NDLS_TRY(compare_with(span, problem, summary->solution, span->steps / 2, errors));
     /* A large difference is not yet that of the order. */
     if (errors->of_steps <= SUSPICIOUS && !has_rough_data(summary, negligible)) return NDLS_OK;
@@ -68,12 +68,6 @@ static ndls_status check_steps(const ndls_span *span, ndls_problem *problem,
   /* For rough data, these steps end wherever the run has sampled them. */
   const int32_t parts = has_rough_data(summary, negligible) ? summary->samples : FINER;
   return compare_with(span, problem, summary->solution, parts * span->steps, errors);
-}
-
-ndls_status ndls_check_steps(const ndls_span *span, ndls_problem *problem,
-                             const ndls_span_summary *summary, double negligible,
-                             ndls_span_errors *errors) {
-  return check_steps(span, problem, summary, HALVABLE_STEPS, negligible, errors);
 }
 
 static ndls_status run_clone(ndls_problem *clone, void *user, ndls_solution **solution) {
@@ -150,7 +144,7 @@ static ndls_status check_suspicions(const ndls_span *span, ndls_problem *problem
   *errors = (ndls_span_errors){.short_run = p->solution, .short_steps = span->steps};
   if (p->local_errors > SUSPICIOUS || has_rough_data(p, SUSPICIOUS) ||
       (of_space && span->steps >= HALVABLE_FOR_ALARM))
-    NDLS_TRY(check_steps(span, problem, p, HALVABLE_FOR_ALARM, SUSPICIOUS, errors));
+    NDLS_TRY(ndls_check_steps(span, problem, p, true, SUSPICIOUS, errors));
   return of_space ? ndls_check_space(span, problem, errors) : NDLS_OK;
 }
 
@@ -179,7 +173,7 @@ ndls_status ndls_judge_span(const ndls_span *span, ndls_problem *problem,
 ndls_status ndls_verify_span(const ndls_span *span, ndls_problem *problem,
                              const ndls_span_summary *summary) {
   ndls_span_errors errors;
-  NDLS_TRY(ndls_check_steps(span, problem, summary, 0, &errors));
+  NDLS_TRY(ndls_check_steps(span, problem, summary, false, 0, &errors));
   NDLS_TRY(ndls_check_space(span, problem, &errors));
   NDLS_CHECKPOINT(problem->object.context);
   summary->solution->verdict.relative_error = ndls_total_error(&errors).largest;

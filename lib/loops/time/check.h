@@ -14,9 +14,10 @@ typedef struct ndls_span_errors {
   int32_t short_steps;
 } ndls_span_errors;
 
-/* Starts `errors`. Rough data whose effect is a share of u below `negligible` are passed over. */
+/* Starts `errors`. Rough data whose effect is a share of u below `negligible` are passed over.
+ * The alarm makes do with fewer steps. */
 ndls_status ndls_check_steps(const ndls_span *span, ndls_problem *problem,
-                             const ndls_span_summary *summary, double negligible,
+                             const ndls_span_summary *summary, bool is_for_alarm, double negligible,
                              ndls_span_errors *errors);
 
 /* Completes them. */

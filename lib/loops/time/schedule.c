@@ -56,7 +56,7 @@ static ndls_status attempt_span(ndls_problem *problem, void *user, ndls_adapt_st
     const double start = MPI_Wtime();
     NDLS_TRY(ndls_span_run(&s->span, problem, &summary));
     const double solved = MPI_Wtime();
-    NDLS_TRY(ndls_check_steps(&s->span, problem, &summary, OF_SPACE * s->accuracy, &errors));
+    NDLS_TRY(ndls_check_steps(&s->span, problem, &summary, false, OF_SPACE * s->accuracy, &errors));
     NDLS_TRY(ndls_check_space(&s->span, problem, &errors));
     step->solve_seconds += solved - start;
     step->verify_seconds += MPI_Wtime() - solved;
