@@ -13,7 +13,7 @@ static const double SLOPE_PER_DEGREE = 0.25;
 /* ω is 1 on a mesh with so many cells a side. Fewer would slow multigrid and Newton's method. */
 static const double CELLS_A_SIDE = 12;
 /* ω sets in gradually up to this, so that the loop has one end whatever its start. */
-static const double FULL_FIRMNESS = 0.1;
+static const double FULL_STRENGTH = 0.1;
 /* Just over half, so that rounding decides no tie. */
 static const double MOST = 0.501;
 
@@ -107,48 +107,48 @@ ndls_status ndls_contact_impose(const ndls_equation *self, const ndls_linearizat
   const ndls_points *const at = batch->at;
   const ndls_state *const state = batch->iterate;
   const ndls_terms *const terms = batch->terms;
-  double *const sides = batch->contact;
-  if (!sides) return NDLS_OK;
-  if (sides == pass->contact) NDLS_TRY(ndls_contact_load(pass)); /* a trial has the same bounds */
+  double *const contact = batch->contact;
+  if (!contact) return NDLS_OK;
+  if (contact == pass->contact) NDLS_TRY(ndls_contact_load(pass)); /* a trial has the same bounds */
   find_batch_stiffness(pass, terms);
-  ndls_terms_residual(at, terms, state, sides);
+  ndls_terms_residual(at, terms, state, contact);
   for (int32_t p = 0; p < at->count; p++) {
-    const double residual = sides[p], kappa = stiffness_of(pass)[p];
+    const double residual = contact[p], kappa = stiffness_of(pass)[p];
     const double lower = ndls_bound_values(pass, NDLS_OBSTACLE)[p],
                  upper = ndls_bound_values(pass, NDLS_CEILING)[p];
     const double above = kappa * (state->u[p] - lower), below = kappa * (state->u[p] - upper);
     const double own = above < residual ? above : below > residual ? below : residual;
-    sides[p] = own == residual ? 0 : (residual - own) / (fabs(residual) + fabs(own));
-    if (sides[p] == 0) continue;
+    contact[p] = own == residual ? 0 : (residual - own) / (fabs(residual) + fabs(own));
+    if (contact[p] == 0) continue;
     for (int32_t i = 0; i < at->dimension; i++) {
       for (int32_t j = 0; j < at->dimension; j++) terms->A[i][j][p] = 0;
       terms->b[i][p] = 0;
     }
     terms->c[p] = kappa;
-    terms->f[p] = kappa * (sides[p] > 0 ? lower : upper);
+    terms->f[p] = kappa * (contact[p] > 0 ? lower : upper);
   }
   return NDLS_OK;
 }
 
 typedef struct cell_contact {
-  double firmness; /* the mean magnitude of pass->contact */
+  double strength; /* the mean magnitude of pass->contact */
   int8_t sign;     /* its sign in most of the cell */
 } cell_contact;
 
 static void summarize_pack(const ndls_terms_pass *pass, const ndls_pack *pack,
                            cell_contact *cells) {
   const ndls_rule *const rule = &pass->cells.rule;
-  ndls_lanes share = {0}, firmness = {0};
+  ndls_lanes share = {0}, strength = {0};
   for (int32_t q = 0; q < rule->size; q++) {
-    const ndls_lanes sides = ndls_pack_part(pack, pass->contact)[q];
+    const ndls_lanes contact = ndls_pack_part(pack, pass->contact)[q];
     for (int32_t l = 0; l < NDLS_LANES; l++) {
-      share[l] += rule->weights[q] * ((sides[l] > 0) - (sides[l] < 0));
-      firmness[l] += rule->weights[q] * fabs(sides[l]);
+      share[l] += rule->weights[q] * ((contact[l] > 0) - (contact[l] < 0));
+      strength[l] += rule->weights[q] * fabs(contact[l]);
     }
   }
   for (int32_t l = 0; l < pack->count; l++) {
     cells[pack->cells[l]] =
-        (cell_contact){firmness[l], (int8_t)((share[l] > MOST) - (share[l] < -MOST))};
+        (cell_contact){strength[l], (int8_t)((share[l] > MOST) - (share[l] < -MOST))};
   }
 }
 
@@ -175,11 +175,11 @@ ndls_status ndls_contact_weigh(const ndls_form *form, const ndls_space *space, d
   cell_contact *cells = NULL;
   NDLS_TRY(find_contact(form, space, &cells));
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
-    if (cells[cell].firmness == 0) continue;
+    if (cells[cell].strength == 0) continue;
     const double share = ndls_mesh_cell_measure(mesh, cell) / mesh->measure;
     const double side = mesh->dimension == 2 ? sqrt(2 * share) : cbrt(6 * share);
     omega[cell] =
-        fmin(omega[cell], pow(CELLS_A_SIDE * side, fmin(1, cells[cell].firmness / FULL_FIRMNESS)));
+        fmin(omega[cell], pow(CELLS_A_SIDE * side, fmin(1, cells[cell].strength / FULL_STRENGTH)));
   }
   return NDLS_OK;
 }

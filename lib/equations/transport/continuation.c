@@ -75,108 +75,108 @@ static double next_regularization(const ndls_transport *transport, double regula
 }
 
 static ndls_status run_stage(ndls_problem *problem, double regularization, bool is_last,
-                             const ndls_solution *guess, path *c) {
+                             const ndls_solution *guess, path *p) {
   const double tolerance = problem->newton.tolerance;
   const ndls_continuation_stage stage = {
       .steps = is_last ? LAST_STAGE_STEPS : STAGE_STEPS,
       .tolerance = is_last ? tolerance : fmax(tolerance, STAGE_TOLERANCE)};
   ndls_transport_of(problem)->regularization = regularization;
-  NDLS_TRY(ndls_newton_stage(problem, stage, guess, &c->map));
-  c->map->continuation = regularization;
-  c->stop = problem->newton.stop;
-  return ndls_find_misplaced_mass(ndls_transport_of(problem), c->map, &c->misplaced);
+  NDLS_TRY(ndls_newton_stage(problem, stage, guess, &p->map));
+  p->map->continuation = regularization;
+  p->stop = problem->newton.stop;
+  return ndls_find_misplaced_mass(ndls_transport_of(problem), p->map, &p->misplaced);
 }
 
 /* A stage whose systems have no solution counts as one that misplaces all. */
 static ndls_status try_stage(ndls_problem *problem, double regularization,
-                             const ndls_solution *guess, path *c) {
+                             const ndls_solution *guess, path *p) {
   const ndls_status status = ndls_agree(
-      problem->object.context, run_stage(problem, regularization, regularization == 0, guess, c));
+      problem->object.context, run_stage(problem, regularization, regularization == 0, guess, p));
   const bool is_out_of_steps = problem->newton.step_count >= problem->newton.max_steps;
   if (status != NDLS_ERROR_SINGULAR && (status != NDLS_ERROR_CONVERGENCE || is_out_of_steps))
     return status;
-  *c = (path){.misplaced = INFINITY};
+  *p = (path){.misplaced = INFINITY};
   return NDLS_OK;
 }
 
-/* Goes on from the stage in `c`. */
-static ndls_status follow(ndls_problem *problem, path *c) {
+/* Goes on from the stage in `p`. */
+static ndls_status follow(ndls_problem *problem, path *p) {
   const ndls_transport *const transport = ndls_transport_of(problem);
-  double least = c->misplaced;
-  while (c->map->continuation > 0 && c->stop != NDLS_NONLINEAR_MONITOR) {
-    path next = {.previous = c->map};
+  double least = p->misplaced;
+  while (p->map->continuation > 0 && p->stop != NDLS_NONLINEAR_MONITOR) {
+    path next = {.previous = p->map};
     NDLS_TRY(
-        try_stage(problem, next_regularization(transport, c->map->continuation), c->map, &next));
+        try_stage(problem, next_regularization(transport, p->map->continuation), p->map, &next));
     const bool is_no_worse = next.misplaced <= WORSE * least + NEGLIGIBLE_MASS;
     if (!next.map || (!is_no_worse && next.stop != NDLS_NONLINEAR_MONITOR))
-      return run_stage(problem, c->map->continuation, true, c->map, c);
-    *c = next;
-    least = fmin(least, c->misplaced);
+      return run_stage(problem, p->map->continuation, true, p->map, p);
+    *p = next;
+    least = fmin(least, p->misplaced);
   }
   return NDLS_OK;
 }
 
-static ndls_status start_afresh(ndls_problem *problem, path *c) {
+static ndls_status start_afresh(ndls_problem *problem, path *p) {
   ndls_transport *const transport = ndls_transport_of(problem);
   const double regularization = next_regularization(transport, INFINITY);
   NDLS_TRY(ndls_solution_interpolate(problem->space, affine_map, transport, 1, problem->form.time,
-                                     &c->previous));
-  NDLS_TRY(ndls_adopt(c->previous));
+                                     &p->previous));
+  NDLS_TRY(ndls_adopt(p->previous));
   ndls_fix_constant(problem, true);
-  NDLS_TRY(run_stage(problem, regularization, regularization == 0, c->previous, c));
-  return follow(problem, c);
+  NDLS_TRY(run_stage(problem, regularization, regularization == 0, p->previous, p));
+  return follow(problem, p);
 }
 
 /* A regularized guess is taken up one stage earlier, so that the effect of that can be seen. */
-static ndls_status start_from(ndls_problem *problem, const ndls_solution *guess, path *c) {
+static ndls_status start_from(ndls_problem *problem, const ndls_solution *guess, path *p) {
   const bool is_regularized = guess->continuation > 0; /* a monitor may drop the guess */
   ndls_fix_constant(problem, guess->constant == 0);
-  NDLS_TRY(try_stage(problem, REDUCTION * guess->continuation, guess, c));
-  if (c->map) NDLS_TRY(follow(problem, c));
+  NDLS_TRY(try_stage(problem, REDUCTION * guess->continuation, guess, p));
+  if (p->map) NDLS_TRY(follow(problem, p));
   const bool has_ended =
-      c->map &&
-      (is_regularized || (c->stop != NDLS_NONLINEAR_UNFINISHED && c->misplaced <= MISLED));
-  if (has_ended || c->stop == NDLS_NONLINEAR_MONITOR) return NDLS_OK;
+      p->map &&
+      (is_regularized || (p->stop != NDLS_NONLINEAR_UNFINISHED && p->misplaced <= MISLED));
+  if (has_ended || p->stop == NDLS_NONLINEAR_MONITOR) return NDLS_OK;
   path fresh = {0};
   NDLS_TRY(start_afresh(problem, &fresh));
-  if (!c->map || fresh.misplaced < c->misplaced || fresh.stop == NDLS_NONLINEAR_MONITOR) *c = fresh;
+  if (!p->map || fresh.misplaced < p->misplaced || fresh.stop == NDLS_NONLINEAR_MONITOR) *p = fresh;
   return NDLS_OK;
 }
 
-static ndls_status free_constant(ndls_problem *problem, path *c) {
-  if (c->map->constant != 0 || c->map->continuation > 0 || c->misplaced > RESOLVED ||
-      c->stop == NDLS_NONLINEAR_MONITOR)
+static ndls_status free_constant(ndls_problem *problem, path *p) {
+  if (p->map->constant != 0 || p->map->continuation > 0 || p->misplaced > RESOLVED ||
+      p->stop == NDLS_NONLINEAR_MONITOR)
     return NDLS_OK;
   ndls_fix_constant(problem, false);
-  return run_stage(problem, 0, true, c->map, c);
+  return run_stage(problem, 0, true, p->map, p);
 }
 
 /* The usual alarm runs first, since it lets the indicators count the data that J has missed. */
-static ndls_status finish(ndls_problem *problem, const path *c) {
-  const ndls_form form = ndls_form_at(&problem->form, c->map);
+static ndls_status finish(ndls_problem *problem, const path *p) {
+  const ndls_form form = ndls_form_at(&problem->form, p->map);
   ndls_cell_weights *weights = NULL;
   /* So that the mesh is refined for the stage to come. */
-  ndls_transport_of(problem)->regularization = c->map->continuation / REDUCTION;
-  problem->newton.stop = c->stop;
-  c->map->is_map = true;
-  NDLS_TRY(ndls_remove_mean(c->map));
-  NDLS_TRY(ndls_find_weights(&form, c->map->space, &weights));
-  NDLS_TRY(ndls_problem_alarm(problem, &form, weights, c->map));
-  return ndls_judge_map(problem, c->previous, c->map);
+  ndls_transport_of(problem)->regularization = p->map->continuation / REDUCTION;
+  problem->newton.stop = p->stop;
+  p->map->is_map = true;
+  NDLS_TRY(ndls_remove_mean(p->map));
+  NDLS_TRY(ndls_find_weights(&form, p->map->space, &weights));
+  NDLS_TRY(ndls_problem_alarm(problem, &form, weights, p->map));
+  return ndls_judge_map(problem, p->previous, p->map);
 }
 
-static ndls_status solve(ndls_problem *problem, const ndls_solution *guess, path *c) {
+static ndls_status solve(ndls_problem *problem, const ndls_solution *guess, path *p) {
   NDLS_TRY(ndls_transport_prepare(ndls_transport_of(problem), problem));
-  NDLS_TRY(guess ? start_from(problem, guess, c) : start_afresh(problem, c));
-  NDLS_TRY(free_constant(problem, c));
-  return finish(problem, c);
+  NDLS_TRY(guess ? start_from(problem, guess, p) : start_afresh(problem, p));
+  NDLS_TRY(free_constant(problem, p));
+  return finish(problem, p);
 }
 
 ndls_status ndls_solve_transport(ndls_problem *problem, const ndls_solution *guess,
                                  ndls_solution **solution) {
-  path c = {0};
-  const ndls_status status = ndls_agree(problem->object.context, solve(problem, guess, &c));
+  path p = {0};
+  const ndls_status status = ndls_agree(problem->object.context, solve(problem, guess, &p));
   if (status != NDLS_OK) problem->newton.stop = NDLS_NONLINEAR_UNFINISHED;
-  *solution = c.map;
+  *solution = p.map;
   return status;
 }

@@ -214,13 +214,13 @@ static ndls_status integrate_target(const ndls_target *target, double time, int3
   return NDLS_OK;
 }
 
-/* Doubles the rule until the mass stands, from 4·10⁴ points to a few million. */
+/* Doubles the rule until the mass has converged, from 4·10⁴ points to a few million. */
 static ndls_status measure_target(ndls_transport *transport, double time) {
   static const double SETTLED = 1e-9;
-  const bool is_flat = transport->target.dimension == 2;
+  const bool is_planar = transport->target.dimension == 2;
   ndls_density_summary *const rho = &transport->rho;
   double before = 0;
-  for (int32_t intervals = is_flat ? 8 : 2; intervals <= (is_flat ? 128 : 16); intervals *= 2) {
+  for (int32_t intervals = is_planar ? 8 : 2; intervals <= (is_planar ? 128 : 16); intervals *= 2) {
     NDLS_TRY(integrate_target(&transport->target, time, intervals, rho));
     const double mass = rho->measure * rho->mean;
     if (fabs(mass - before) < SETTLED * mass) break;

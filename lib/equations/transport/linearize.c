@@ -17,9 +17,9 @@ static double difference_step(const ndls_target *target) {
 }
 
 /* Outside the target ρ is that at its boundary, and so does not vary on the way there. */
-static void flatten_outside(const double stray[3], const double confined[3], double slope[3]) {
+static void flatten_outside(const double image[3], const double confined[3], double slope[3]) {
   double way[3];
-  for (int32_t i = 0; i < 3; i++) way[i] = stray[i] - confined[i];
+  for (int32_t i = 0; i < 3; i++) way[i] = image[i] - confined[i];
   const double square = ndls_dot(way, way), along = ndls_dot(way, slope);
   for (int32_t i = 0; square > 0 && i < 3; i++) slope[i] -= along / square * way[i];
 }
@@ -55,11 +55,11 @@ static ndls_status divide_by_target(const ndls_transport *transport, const ndls_
   const double per_step = 1 / (difference_step(target) * transport->rho.mean);
   for (int32_t q = 0; q < count; q++) {
     const double density = rho[q] / transport->rho.mean + transport->regularization + LEAST_DENSITY;
-    double stray[3], slope[3] = {0}, gradient[3];
+    double image[3], slope[3] = {0}, gradient[3];
     for (int32_t i = 0; i < at->dimension; i++)
       slope[i] = (rho[(i + 2) * count + q] - rho[count + q]) * per_step;
-    ndls_image_of(target, iterate, q, stray);
-    flatten_outside(stray, z[q], slope);
+    ndls_image_of(target, iterate, q, image);
+    flatten_outside(image, z[q], slope);
     ndls_apply(&back, slope, gradient);
     densities[q] = density / (1 + transport->regularization);
     ratio->f[q] /= densities[q];

@@ -8,13 +8,13 @@
 
 /* A star has points in the directions {−1, 0, 1}^d, at distances of 2^−OCTAVES to 2^OCTAVES. */
 enum { OCTAVES = 50, STAR_SIZE = 27 * (2 * OCTAVES + 1) };
-enum { MOST_CUTS = 3000, MOST_ROUNDINGS = 60 };
-/* A dent below this share of the radius is no concern. */
-static const double DENT = 1e-6;
+enum { MOST_CUTS = 3000, MOST_FITS = 60 };
+/* A concavity below this share of the radius is tolerated. */
+static const double CONVEXITY_TOLERANCE = 1e-6;
 
-typedef struct sighting {
+typedef struct sample {
   double y[3], level;
-} sighting;
+} sample;
 
 static ndls_chart plain_chart(int32_t d, const double centre[3]) {
   ndls_chart chart = {.centre = {centre[0], centre[1], centre[2]}};
@@ -33,8 +33,8 @@ static int32_t place_star(int32_t d, ndls_vector *z) {
   return count;
 }
 
-static ndls_status look_at(const ndls_target *target, int32_t count, ndls_vector *z, double *levels,
-                           sighting *best) {
+static ndls_status sample_levels(const ndls_target *target, int32_t count, ndls_vector *z,
+                                 double *levels, sample *best) {
   NDLS_TRY(ndls_target_levels(target, count, z, levels));
   for (int32_t q = 0; q < count && best->level >= 0; q++) {
     if (levels[q] >= best->level) continue;
@@ -44,13 +44,13 @@ static ndls_status look_at(const ndls_target *target, int32_t count, ndls_vector
   return NDLS_OK;
 }
 
-static ndls_status look_around(ndls_target target, const double centre[3], sighting *best) {
+static ndls_status sample_star(ndls_target target, const double centre[3], sample *best) {
   ndls_vector *z = NULL;
   double *levels = NULL;
   NDLS_SCRATCH(target.context, z, STAR_SIZE);
   NDLS_SCRATCH(target.context, levels, STAR_SIZE);
   target.chart = plain_chart(target.dimension, centre);
-  return look_at(&target, place_star(target.dimension, z), z, levels, best);
+  return sample_levels(&target, place_star(target.dimension, z), z, levels, best);
 }
 
 /* Replaces the chart's ellipsoid by the least one around its half against the unit `slope`. */
@@ -65,8 +65,9 @@ static void cut(int32_t d, const double slope[3], ndls_chart *chart) {
   }
 }
 
-/* The ellipsoid method, which minds neither kinks nor units. Only `axes` of its chart is kept. */
-static ndls_status descend(ndls_target target, double radius, sighting *best) {
+/* The ellipsoid method, which needs neither smoothness nor a scale. Only `axes` of its chart is
+ * kept. */
+static ndls_status minimize_level(ndls_target target, double radius, sample *best) {
   static const double STEP = 1e-3;
   const int32_t d = target.dimension;
   ndls_vector z[7] = {{0}};
@@ -75,7 +76,7 @@ static ndls_status descend(ndls_target target, double radius, sighting *best) {
   for (int32_t i = 0; i < d; i++) target.chart.axes.at[i][i] = radius;
   for (int32_t cuts = 0; cuts < MOST_CUTS && best->level >= 0; cuts++) {
     double levels[7], slope[3] = {0};
-    NDLS_TRY(look_at(&target, 2 * d + 1, z, levels, best));
+    NDLS_TRY(sample_levels(&target, 2 * d + 1, z, levels, best));
     for (int64_t i = 0; i < d; i++) slope[i] = levels[2 * i] - levels[2 * i + 1];
     if (!isfinite(slope[0] + slope[1] + slope[2]) || ndls_scale_down(slope, slope) == 0) break;
     const double length = sqrt(ndls_dot(slope, slope));
@@ -86,15 +87,15 @@ static ndls_status descend(ndls_target target, double radius, sighting *best) {
 }
 
 static ndls_status find_inner_point(const ndls_mesh *mesh, const ndls_target *target,
-                                    sighting *best) {
+                                    sample *best) {
   const double origin[3] = {0};
   double middle[3] = {0};
   for (int32_t i = 0; i < mesh->dimension; i++) middle[i] = (mesh->lower[i] + mesh->upper[i]) / 2;
-  *best = (sighting){.level = INFINITY};
-  NDLS_TRY(look_around(*target, middle, best));
-  NDLS_TRY(look_around(*target, origin, best));
+  *best = (sample){.level = INFINITY};
+  NDLS_TRY(sample_star(*target, middle, best));
+  NDLS_TRY(sample_star(*target, origin, best));
   for (int32_t octave = -OCTAVES; octave <= OCTAVES + 10 && best->level >= 0; octave += 10)
-    NDLS_TRY(descend(*target, ldexp(1, octave), best));
+    NDLS_TRY(minimize_level(*target, ldexp(1, octave), best));
   NDLS_REQUIRE(target->context, best->level < 0,
                "the target is empty: its shape is negative nowhere. The least value found is %g, "
                "at %s",
@@ -172,20 +173,21 @@ static ndls_symmetric find_moments(int32_t d, const outline *o, double centroid[
   return ndls_mix(3 / total, second, -3, ndls_outer(centroid));
 }
 
-static ndls_status refuse_dent(const ndls_target *target, const double z[3], const char *what) {
+static ndls_status refuse_nonconvex(const ndls_target *target, const double z[3],
+                                    const char *what) {
   double y[3];
   ndls_from_chart(&target->chart, z, y);
   return NDLS_FAIL(target->context, NDLS_ERROR_ARGUMENT, "the target is not convex: %s %s",
                    ndls_point_text(target->dimension, y).text, what);
 }
 
-static double dent_of(const ndls_target *target) {
-  return DENT + 100 * ndls_chart_rounding(&target->chart);
+static double convexity_tolerance(const ndls_target *target) {
+  return CONVEXITY_TOLERANCE + 100 * ndls_chart_rounding(&target->chart);
 }
 
 /* Tests points on chords. The steps are Fibonacci numbers, which lead to neighbours in 3D too. */
 static ndls_status test_chords(const ndls_target *target, const outline *o) {
-  const double inward = 1 - dent_of(target);
+  const double inward = 1 - convexity_tolerance(target);
   for (int32_t step = 2, before = 1; step < o->count; step += before, before = step - before) {
     for (int32_t k = 0; k < o->count; k++) {
       const double share = 0.25 * (1 + k % 3), *const other = o->z[(k + step) % o->count];
@@ -195,7 +197,7 @@ static ndls_status test_chords(const ndls_target *target, const outline *o) {
     NDLS_TRY(ndls_target_levels(target, o->count, o->trials, o->levels));
     for (int32_t k = 0; k < o->count; k++) {
       if (o->levels[k] >= 0)
-        return refuse_dent(target, o->trials[k], "is outside, between points inside");
+        return refuse_nonconvex(target, o->trials[k], "is outside, between points inside");
     }
   }
   return NDLS_OK;
@@ -213,30 +215,30 @@ static ndls_status test_rays(const ndls_target *target, const outline *o) {
     NDLS_TRY(ndls_target_levels(target, o->count, o->trials, o->levels));
     for (int32_t k = 0; k < o->count; k++) {
       if ((o->levels[k] < 0) == is_inner) continue;
-      return refuse_dent(target, o->trials[k],
-                         is_inner ? "lies in a hole" : "lies in a second part of it");
+      return refuse_nonconvex(target, o->trials[k],
+                              is_inner ? "lies in a hole" : "lies in a second part of it");
     }
   }
   return NDLS_OK;
 }
 
-/* A ray along a strip ends only where rounding swallows the strip's width. */
-static bool is_endless(const outline *o) {
+/* A ray along a strip ends only where rounding errors exceed the strip's width. */
+static bool is_unbounded(const outline *o) {
   static const double LEAST_GAUGE = 1e-10;
   bool any = false;
   for (int32_t k = 0; k < o->count; k++) any |= o->gauges[k] < LEAST_GAUGE;
   return any;
 }
 
-static ndls_status round_chart(ndls_target *target, const outline *o) {
+static ndls_status fit_moments(ndls_target *target, const outline *o) {
   static const double ROUND = 1e-3, THINNEST = 1e-6; /* changes and rounding errors in the chart */
   const int32_t d = target->dimension;
   const ndls_chart first = target->chart;
-  for (int32_t turn = 0; turn < MOST_ROUNDINGS; turn++) {
+  for (int32_t turn = 0; turn < MOST_FITS; turn++) {
     double centroid[3] = {0}, centre[3];
     if (ndls_chart_rounding(&target->chart) > THINNEST) break;
     NDLS_TRY(trace_outline(target, o));
-    if (is_endless(o)) break;
+    if (is_unbounded(o)) break;
     NDLS_TRY(test_chords(target, o));
     const ndls_symmetric spread = find_moments(d, o, centroid);
     const ndls_symmetric change = ndls_shifted(d, spread, -1);
@@ -254,7 +256,7 @@ static ndls_status round_chart(ndls_target *target, const outline *o) {
 }
 
 static ndls_status find_shape(const ndls_mesh *mesh, ndls_target *target) {
-  sighting inner;
+  sample inner;
   outline o = {.count = target->dimension == 2 ? 512 : 2048};
   NDLS_SCRATCH(target->context, o.z, o.count);
   NDLS_SCRATCH(target->context, o.gauges, o.count);
@@ -263,7 +265,7 @@ static ndls_status find_shape(const ndls_mesh *mesh, ndls_target *target) {
   NDLS_TRY(find_inner_point(mesh, target, &inner));
   target->chart = plain_chart(target->dimension, inner.y);
   NDLS_TRY(fit_chords(target));
-  NDLS_TRY(round_chart(target, &o));
+  NDLS_TRY(fit_moments(target, &o));
   return test_rays(target, &o);
 }
 

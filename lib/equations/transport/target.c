@@ -7,7 +7,7 @@
 #include "mesh/geometry.h"
 
 /* A ray that is still inside at this multiple of its point never leaves. */
-static const double ENDLESS = 1e60;
+static const double UNBOUNDED = 1e60;
 /* Points are kept this many rounding errors inside, where a formula such as √(1 − r²) holds. */
 static const double INSET = 16;
 
@@ -84,8 +84,8 @@ static bool advance(ray *r, double level, double tolerance) {
   r->last_side = side;
   r->trials++;
   r->next = next_multiple(r, tolerance);
-  return r->ends[1] - r->ends[0] > tolerance * r->ends[0] && r->ends[0] < ENDLESS &&
-         r->ends[1] > 1 / ENDLESS;
+  return r->ends[1] - r->ends[0] > tolerance * r->ends[0] && r->ends[0] < UNBOUNDED &&
+         r->ends[1] > 1 / UNBOUNDED;
 }
 
 /* All rays advance together, so that the host's function gets batches. */
@@ -109,7 +109,7 @@ static ndls_status shoot_rays(const ndls_target *target, int32_t count, ndls_vec
     for (int32_t k = 0; k < active; k++) {
       ray r = rays[k];
       if (advance(&r, levels[k], tolerance)) rays[left++] = r;
-      gauges[r.point] = r.ends[0] < ENDLESS ? 1 / fmax(r.ends[0], 1 / ENDLESS) : 0;
+      gauges[r.point] = r.ends[0] < UNBOUNDED ? 1 / fmax(r.ends[0], 1 / UNBOUNDED) : 0;
     }
   }
   ndls_scratch_release(target->context, mark);
@@ -128,19 +128,19 @@ static ndls_status confine_to_shape(const ndls_target *target, int32_t count, nd
                                     double limit) {
   const ndls_mark mark = ndls_scratch_mark(target->context);
   double *values = NULL;
-  ndls_vector *strays = NULL;
-  int32_t *points = NULL, stray_count = 0;
+  ndls_vector *outside = NULL;
+  int32_t *points = NULL, outside_count = 0;
   NDLS_SCRATCH(target->context, values, count);
-  NDLS_SCRATCH(target->context, strays, count);
+  NDLS_SCRATCH(target->context, outside, count);
   NDLS_SCRATCH(target->context, points, count);
   NDLS_TRY(ndls_target_levels(target, count, z, values));
   for (int32_t q = 0; q < count; q++) {
     if (values[q] < 0) continue;
-    memcpy(strays[stray_count], z[q], sizeof *z);
-    points[stray_count++] = q;
+    memcpy(outside[outside_count], z[q], sizeof *z);
+    points[outside_count++] = q;
   }
-  NDLS_TRY(ndls_target_gauges(target, stray_count, strays, values));
-  for (int32_t k = 0; k < stray_count; k++) {
+  NDLS_TRY(ndls_target_gauges(target, outside_count, outside, values));
+  for (int32_t k = 0; k < outside_count; k++) {
     for (int32_t i = 0; i < 3; i++) z[points[k]][i] *= limit / values[k];
   }
   ndls_scratch_release(target->context, mark);

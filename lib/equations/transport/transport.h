@@ -79,7 +79,7 @@ ndls_status ndls_find_misplaced_mass(const ndls_transport *transport, const ndls
 ndls_status ndls_judge_map(const ndls_problem *problem, const ndls_solution *previous,
                            ndls_solution *solution);
 
-/* Collective. Whether the mesh has a marked dent or a hole, and where. */
+/* Collective. Whether the mesh has a marked concavity or a hole, and where. */
 ndls_status ndls_find_concavity(const ndls_mesh *mesh, bool *is_found, double place[3]);
 
 #endif

@@ -23,31 +23,31 @@ static ndls_status find_facet_nodes(const ndls_space *space, facet_nodes *nodes)
 }
 
 /* Per node. `negated` is the largest of −g, so that one reduction serves for both ends. */
-typedef struct claims {
-  double *rank, *largest, *negated;
-} claims;
+typedef struct candidates {
+  double *priority, *largest, *negated;
+} candidates;
 
-static void add_claims(const ndls_facet_pass *pass, const ndls_nodes *nodes,
-                       const facet_nodes *places, const claims *c) {
+static void add_candidates(const ndls_facet_pass *pass, const ndls_nodes *nodes,
+                           const facet_nodes *places, const candidates *c) {
   for (int32_t p = 0; p < pass->batch.points.count; p++) {
     const int32_t local = places->of_facet[pass->indices[p]][p % pass->rule.size];
     const int32_t node = nodes->of_cell[(int64_t)pass->batch.cell[p] * nodes->basis.size + local];
-    const double rank = ldexp(pass->clause + 2, 32) + pass->batch.tag[p], g = pass->terms.g[p];
-    if (rank < c->rank[node]) continue;
-    const bool ties = rank == c->rank[node];
+    const double priority = ldexp(pass->clause + 2, 32) + pass->batch.tag[p], g = pass->terms.g[p];
+    if (priority < c->priority[node]) continue;
+    const bool ties = priority == c->priority[node];
     c->largest[node] = ties ? fmax(c->largest[node], g) : g;
     c->negated[node] = ties ? fmax(c->negated[node], -g) : -g;
-    c->rank[node] = rank;
+    c->priority[node] = priority;
   }
 }
 
-static ndls_status settle_claims(const ndls_halo *halo, const claims *c, double *values) {
+static ndls_status choose_values(const ndls_halo *halo, const candidates *c, double *values) {
   double *highest = NULL;
   NDLS_SCRATCH(halo->context, highest, halo->count);
-  for (int32_t node = 0; node < halo->count; node++) highest[node] = c->rank[node];
+  for (int32_t node = 0; node < halo->count; node++) highest[node] = c->priority[node];
   NDLS_TRY(ndls_halo_combine(halo, highest, MPI_DOUBLE, MPI_MAX));
   for (int32_t node = 0; node < halo->count; node++) {
-    if (c->rank[node] < highest[node]) c->largest[node] = c->negated[node] = -INFINITY;
+    if (c->priority[node] < highest[node]) c->largest[node] = c->negated[node] = -INFINITY;
   }
   NDLS_TRY(ndls_halo_combine(halo, c->largest, MPI_DOUBLE, MPI_MAX));
   NDLS_TRY(ndls_halo_combine(halo, c->negated, MPI_DOUBLE, MPI_MAX));
@@ -65,17 +65,17 @@ ndls_status ndls_sample_dirichlet(const ndls_form *form, const ndls_space *space
   const ndls_mark mark = ndls_scratch_mark(context);
   facet_nodes places;
   ndls_facet_pass pass;
-  claims c;
-  NDLS_SCRATCH(context, c.rank, nodes->halo.count);
+  candidates c;
+  NDLS_SCRATCH(context, c.priority, nodes->halo.count);
   NDLS_SCRATCH(context, c.largest, nodes->halo.count);
   NDLS_SCRATCH(context, c.negated, nodes->halo.count);
   NDLS_TRY(find_facet_nodes(space, &places));
   NDLS_TRY(ndls_facets_begin(form, space->mesh, places.rule, NDLS_FACET_FIXES, &pass));
   while (ndls_facets_next(&pass)) {
     NDLS_TRY(ndls_facets_load(&pass));
-    add_claims(&pass, nodes, &places, &c);
+    add_candidates(&pass, nodes, &places, &c);
   }
-  NDLS_TRY(settle_claims(&nodes->halo, &c, values));
+  NDLS_TRY(choose_values(&nodes->halo, &c, values));
   ndls_scratch_release(context, mark);
   return NDLS_OK;
 }

@@ -33,7 +33,7 @@ typedef enum ndls_trait {
   NDLS_ALL_SIDES_TAKE_VALUES = 1 << 5,
   /* It brings its own conditions, oblique and with residuals in the units of σ. */
   NDLS_OWN_CONDITIONS = 1 << 6,
-  /* A residual does the same harm in any cell, so none gets an ω at a corner or in a layer. */
+  /* A residual moves u as much in any cell, so none gets an ω at a corner or in a layer. */
   NDLS_EVEN_WEIGHTS = 1 << 7
 } ndls_trait;
 

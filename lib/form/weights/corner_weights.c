@@ -8,8 +8,8 @@
 /* R, as a share of the domain. */
 static const double REACH = 0.25;
 
-/* β must exceed 1 − λ, or the singularity pollutes the whole domain; beyond about 1 + λ the corner
- * no longer holds the solution. Of the rules tried, this was the best at all angles. */
+/* β must exceed 1 − λ, or the singularity pollutes the whole domain; beyond about 1 + λ, J no
+ * longer controls u at the corner. Of the rules tried, this was the best at all angles. */
 static double power_for(double exponent) { return 2.2 * sqrt(1 - exponent); }
 
 enum { MAX_DEPTH = 34 };

@@ -10,10 +10,10 @@
 #include "mesh/curved/curved.h"
 #include "mesh/geometry.h"
 
-/* Flatter corners have an exponent so near 1 that they do no harm. */
+/* Flatter corners have an exponent so near 1 that they need no weight. */
 static const double LEAST_ANGLE = 1.02 * M_PI;
 /* At a slit between a Dirichlet and a Neumann side. Oblique conditions may give less, but a weight
- * for that would let go of the corner. */
+ * for that would leave u at the corner all but undetermined. */
 static const double LEAST_EXPONENT = 0.25;
 /* The two sides of a slit lie in one plane to within this angle. */
 static const double SLIT = 1e-9;
@@ -117,9 +117,9 @@ static double angle_between(int32_t d, ndls_symmetric shape, const side *a, cons
 }
 
 /* The angle, in the metric of a shape, between the side and the inward direction of its β. A side
- * that holds u has a known derivative along itself, and so the angle 0. */
+ * that fixes u has a known derivative along itself, and so the angle 0. */
 static double angle_of_beta(int32_t d, ndls_symmetric shape, const side *s) {
-  if (s->condition.holds_u || s->condition.kind == NDLS_CONDITION_FREE) return 0;
+  if (s->condition.fixes_u || s->condition.kind == NDLS_CONDITION_FREE) return 0;
   const double *const beta =
       s->condition.kind == NDLS_CONDITION_OBLIQUE ? s->condition.beta : s->inward;
   side direction;
@@ -149,10 +149,10 @@ static ndls_corner corner_between(const ndls_mesh *mesh, const side *const pair[
 static bool is_corner(const ndls_mesh *mesh, const side *const pair[2]) {
   const double angle = angle_between(mesh->dimension, mesh->proportions.stretch, pair[0], pair[1]);
   const ndls_mean_condition *const a = &pair[0]->condition, *const b = &pair[1]->condition;
-  const bool ndls_has_free_side = a->kind == NDLS_CONDITION_FREE || b->kind == NDLS_CONDITION_FREE;
-  if (ndls_has_free_side || (a->holds_u && b->holds_u)) return angle > LEAST_ANGLE;
+  const bool is_free = a->kind == NDLS_CONDITION_FREE || b->kind == NDLS_CONDITION_FREE;
+  if (is_free || (a->fixes_u && b->fixes_u)) return angle > LEAST_ANGLE;
   /* One condition's β changes from facet to facet, but does not jump at the ridge. */
-  if (a->clause == b->clause && a->holds_u == b->holds_u && angle <= LEAST_ANGLE) return false;
+  if (a->clause == b->clause && a->fixes_u == b->fixes_u && angle <= LEAST_ANGLE) return false;
   return corner_between(mesh, pair).exponent < M_PI / LEAST_ANGLE;
 }
 

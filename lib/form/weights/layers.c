@@ -1,5 +1,5 @@
 /* Where the drift leaves the domain, u has a layer of width n·An / b·n. Towards it, ω falls as a
- * power of that width plus the distance to the exit.
+ * power of that width plus the distance to the outflow.
  *
  * ω must not rise again downstream, as behind an obstacle: the flow would then take its values from
  * there. So the distance is that of the cheapest path through the mesh, on which steps across and
@@ -12,8 +12,8 @@
 #include "mesh/search/paths.h"
 
 /* ω = (distance / REACH)^POWER. A lower power leaves the layer's error upstream, and a higher one
- * or a longer reach gives up accuracy near the exit. A step across the drift costs 1 + DETOUR times
- * its length, and one against it 1 + 2 DETOUR. */
+ * or a longer reach gives up accuracy near the outflow. A step across the drift costs 1 + DETOUR
+ * times its length, and one against it 1 + 2 DETOUR. */
 static const double REACH = 0.25, POWER = 3, DETOUR = 3;
 /* A drift at a smaller angle to a facet runs along it. */
 static const double GRAZING = 1e-9;
@@ -29,17 +29,17 @@ static double layer_width(const ndls_proportions *domain, const ndls_mean_terms 
   return fmax(0, ndls_bilinear(terms->A, inward, inward)) / speed / outflow / across;
 }
 
-/* A condition on the derivative leaves a weak layer, which does harm only if it is thinner than its
- * cell. `inward` is the gradient of a barycentric coordinate. */
+/* A condition on the derivative leaves a weak layer, which pollutes u only if it is thinner than
+ * its cell. `inward` is the gradient of a barycentric coordinate. */
 static bool has_layer(const ndls_proportions *domain, ndls_mean_condition condition,
                       const double inward[3], double width) {
   if (condition.kind == NDLS_CONDITION_FREE) return false;
-  return condition.holds_u || width * sqrt(ndls_bilinear(domain->extent, inward, inward)) < 1;
+  return condition.fixes_u || width * sqrt(ndls_bilinear(domain->extent, inward, inward)) < 1;
 }
 
 /* Returns whether there is a layer. */
-static bool start_at_exits(const ndls_mesh *mesh, const ndls_cell_means *boundary,
-                           double *distances) {
+static bool start_at_outflow(const ndls_mesh *mesh, const ndls_cell_means *boundary,
+                             double *distances) {
   const int32_t d = mesh->dimension;
   bool any = false;
   for (int32_t i = 0; i < boundary->selection.count; i++) {
@@ -76,7 +76,7 @@ ndls_status ndls_find_layers(const ndls_mesh *mesh, const ndls_cell_means *bound
                              double **widths) {
   NDLS_SCRATCH(mesh->object.context, *widths, mesh->vertex_count);
   for (int32_t v = 0; v < mesh->vertex_count; v++) (*widths)[v] = INFINITY;
-  bool any = start_at_exits(mesh, boundary, *widths);
+  bool any = start_at_outflow(mesh, boundary, *widths);
   NDLS_TRY(ndls_allreduce(mesh->object.context, &any, 1, MPI_C_BOOL, MPI_LOR));
   if (!any) *widths = NULL;
   return NDLS_OK;

@@ -64,7 +64,7 @@ static void describe_condition(const ndls_facet_pass *pass, int32_t p, ndls_mean
   ndls_vector_at(pass->batch.normal, p, n);
   ndls_vector_at(pass->terms.beta, p, found->beta);
   const double across = sqrt(ndls_bilinear(pass->mesh->proportions.extent, n, n));
-  found->holds_u =
+  found->fixes_u =
       fabs(pass->terms.alpha[p]) * ROBIN_REACH * across > fabs(ndls_dot(found->beta, n));
   ndls_scale_down(found->beta, found->beta);
 }

@@ -14,7 +14,7 @@ typedef struct ndls_mean_terms {
 typedef struct ndls_mean_condition {
   int32_t clause;
   ndls_condition kind;
-  bool holds_u; /* it is Dirichlet's, or has so large an α that it acts like that */
+  bool fixes_u; /* it is Dirichlet's, or has so large an α that it acts like that */
   double beta[3];
 } ndls_mean_condition;
 

@@ -11,7 +11,7 @@ ndls_status ndls_newton(ndls_problem *problem, const ndls_solution *guess,
 /* A part of a continuation. */
 typedef struct ndls_continuation_stage {
   int32_t steps; /* after so many, or if none lowers J, it ends as unfinished but does not fail */
-  double tolerance; /* for the problem's own */
+  double tolerance; /* in place of the problem's */
   bool is_rough;    /* it only starts another loop, so that its last step may be inexact too */
 } ndls_continuation_stage;
 

@@ -30,10 +30,12 @@ static ndls_status create_coarse_space(const ndls_problem *problem, ndls_space *
   NDLS_TRY(ndls_mesh_coarsen(mesh, &coarse));
   if ((double)cell_total(coarse) > MOST_SHARE * (double)cell_total(mesh)) return NDLS_OK;
   /* Newton's method squares the error of its start, unless it has an active set to move. */
-  const bool leaps = !ndls_has_trait(&problem->form, NDLS_ACTIVE_SET);
-  if (leaps && cell_total(coarse) > LARGE_CELLS) NDLS_TRY(ndls_mesh_coarsen(coarse, &coarse));
+  const bool is_quadratic = !ndls_has_trait(&problem->form, NDLS_ACTIVE_SET);
+  if (is_quadratic && cell_total(coarse) > LARGE_CELLS)
+    NDLS_TRY(ndls_mesh_coarsen(coarse, &coarse));
   /* On a quarter of the cells, degree 3 has a better Hessian than degree 2, and fewer unknowns. */
-  const bool is_raised = leaps && problem->space->degree == 2 && cell_total(coarse) > LARGE_CELLS;
+  const bool is_raised =
+      is_quadratic && problem->space->degree == 2 && cell_total(coarse) > LARGE_CELLS;
   if (is_raised) NDLS_TRY(ndls_mesh_coarsen(coarse, &coarse));
   NDLS_TRY(ndls_space_create(coarse, problem->space->degree + is_raised, space));
   return ndls_adopt(*space);

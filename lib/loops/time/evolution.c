@@ -183,57 +183,57 @@ static ndls_status run_in_steps(ndls_span *span, ndls_problem *problem,
   return was_stopped ? NDLS_OK : show_end(span, summary);
 }
 
-static ndls_status run_to_accuracy(request *o, ndls_problem *problem, ndls_span_summary *summary) {
-  NDLS_TRY(ndls_span_run_accurately(&o->span, problem, o->accuracy, o->adapt, summary));
-  ndls_inherit_doubt(&o->span, summary->solution);
-  if (!o->span.monitor) return NDLS_OK;
+static ndls_status run_to_accuracy(request *r, ndls_problem *problem, ndls_span_summary *summary) {
+  NDLS_TRY(ndls_span_run_accurately(&r->span, problem, r->accuracy, r->adapt, summary));
+  ndls_inherit_doubt(&r->span, summary->solution);
+  if (!r->span.monitor) return NDLS_OK;
   ndls_span_summary again;
-  NDLS_TRY(ndls_span_run(&o->span, problem, &again));
-  return again.last.index < o->span.steps ? NDLS_OK : show_end(&o->span, summary);
+  NDLS_TRY(ndls_span_run(&r->span, problem, &again));
+  return again.last.index < r->span.steps ? NDLS_OK : show_end(&r->span, summary);
 }
 
-static ndls_status advance(request *o, ndls_problem *problem, ndls_span_summary *summary,
+static ndls_status advance(request *r, ndls_problem *problem, ndls_span_summary *summary,
                            ndls_stepper **after) {
-  NDLS_TRY(o->has_accuracy ? run_to_accuracy(o, problem, summary)
-                           : run_in_steps(&o->span, problem, summary));
-  NDLS_TRY(ndls_stepper_create(summary->solution, o->span.is_second_order, after));
-  (*after)->elapsed = o->elapsed + (o->span.end - o->span.start->time);
+  NDLS_TRY(r->has_accuracy ? run_to_accuracy(r, problem, summary)
+                           : run_in_steps(&r->span, problem, summary));
+  NDLS_TRY(ndls_stepper_create(summary->solution, r->span.is_second_order, after));
+  (*after)->elapsed = r->elapsed + (r->span.end - r->span.start->time);
   return NDLS_OK;
 }
 
-static ndls_status run(ndls_evolution *evolution, double end, int32_t steps, request o) {
+static ndls_status run(ndls_evolution *evolution, double end, int32_t steps, request r) {
   ndls_context *const context = evolution->object.context;
   ndls_problem *const problem = evolution->problem;
   ndls_solution *const first = evolution->stepper->latest;
   NDLS_REQUIRE(context, end > first->time && isfinite(end),
                "`end` must be finite and after the present time %g, not %g", first->time, end);
-  const int32_t least = o.has_accuracy ? 0 : 1;
+  const int32_t least = r.has_accuracy ? 0 : 1;
   NDLS_REQUIRE(context, steps >= least && steps <= MOST_STEPS,
                "`steps` must be from %d to %d, not %d", least, MOST_STEPS, steps);
   NDLS_TRY(ndls_require_same(context, "end", end));
   NDLS_TRY(ndls_require_same(context, "steps", steps));
   NDLS_TRY(begin_call(evolution));
-  o.span = (ndls_span){.initial = evolution->initial,
+  r.span = (ndls_span){.initial = evolution->initial,
                        .start = first,
                        .end = end,
                        .steps = steps,
                        .is_second_order = evolution->stepper->is_second_order,
                        .monitor = evolution->monitor,
                        .monitor_user = evolution->monitor_user};
-  o.elapsed = evolution->stepper->elapsed;
+  r.elapsed = evolution->stepper->elapsed;
   ndls_problem_state *before = NULL;
   ndls_span_summary summary = {0};
   ndls_stepper *after = NULL;
   NDLS_TRY(ndls_problem_save(problem, &before));
   NDLS_CHECKPOINT(context);
   evolution->is_running = true;
-  const ndls_status status = ndls_agree(context, advance(&o, evolution->problem, &summary, &after));
+  const ndls_status status = ndls_agree(context, advance(&r, evolution->problem, &summary, &after));
   evolution->is_running = false;
-  problem->form.time = status == NDLS_OK ? o.span.end : before->form.time;
+  problem->form.time = status == NDLS_OK ? r.span.end : before->form.time;
   if (status != NDLS_OK) ndls_problem_restore(problem, before);
-  if (status != NDLS_OK || o.span.steps == 0) return status;
+  if (status != NDLS_OK || r.span.steps == 0) return status;
   NDLS_ASSIGN(evolution->span.start, first);
-  evolution->span = o.span;
+  evolution->span = r.span;
   evolution->summary = summary;
   evolution->initial.values = NULL;
   NDLS_ASSIGN(evolution->stepper, after);
@@ -246,8 +246,8 @@ ndls_status ndls_evolution_run(ndls_evolution *evolution, double end, int32_t st
 
 ndls_status ndls_evolution_run_accurately(ndls_evolution *evolution, double end, int32_t steps,
                                           double accuracy, ndls_adapt *adapt) {
-  const request o = {.has_accuracy = true, .accuracy = accuracy, .adapt = adapt};
-  NDLS_COLLECTIVE(ndls_context_of(evolution), run(evolution, end, steps, o));
+  const request r = {.has_accuracy = true, .accuracy = accuracy, .adapt = adapt};
+  NDLS_COLLECTIVE(ndls_context_of(evolution), run(evolution, end, steps, r));
 }
 
 static ndls_status verify(ndls_evolution *evolution, double *relative_error) {

@@ -12,8 +12,8 @@ enum { KEPT = NDLS_KEPT_VALUES };
  * values before it: two for backward Euler, which also starts BDF2, and three for that. */
 static const double ERROR_CONSTANTS[KEPT + 1] = {0, 0, 0.75, 1.0 / 3};
 /* Where u starts from zero, errors count in full from this share of the run on. Earlier ones are
- * large shares of a u that the data are yet to build. */
-static const double BUILT = 0.25;
+ * large shares of a u that is still small. */
+static const double TRANSIENT = 0.25;
 
 static ndls_status note_values(ndls_history *history, double dt) {
   const ndls_solution *const solution = history->stepper->latest;
@@ -28,10 +28,10 @@ static ndls_status note_values(ndls_history *history, double dt) {
       weights[a] *= a == b ? 1 : history->ago[b] / (history->ago[b] - history->ago[a]);
   }
   for (int32_t node = 0; node < solution->space->nodes[NDLS_FIELD_U].halo.owned; node++) {
-    double misprediction = u[node];
-    for (int32_t a = 0; a < KEPT; a++) misprediction -= weights[a] * history->past[a][node];
+    double predictor_error = u[node];
+    for (int32_t a = 0; a < KEPT; a++) predictor_error -= weights[a] * history->past[a][node];
     largest[0] = ndls_larger(largest[0], fabs(u[node]));
-    largest[1] = ndls_larger(largest[1], fabs(misprediction));
+    largest[1] = ndls_larger(largest[1], fabs(predictor_error));
     largest[2] = ndls_larger(largest[2], fabs(u[node] - history->past[0][node]));
     oldest[node] = u[node];
   }
@@ -48,7 +48,7 @@ static ndls_status note_values(ndls_history *history, double dt) {
   if (history->entries == 0) history->starts_from_zero = largest[0] == 0;
   if (largest[1] == 0) return NDLS_OK;
   const double weight = history->starts_from_zero
-                            ? fmin(1, history->stepper->elapsed / (BUILT * history->length))
+                            ? fmin(1, history->stepper->elapsed / (TRANSIENT * history->length))
                             : 1;
   history->summary->local_errors +=
       weight * ERROR_CONSTANTS[known] * largest[1] / fmax(largest[0], largest[1]);

@@ -6,7 +6,7 @@
 #include "loops/time/check.h"
 
 /* A run gives up rather than go beyond the last, once it has enough steps to foresee that. */
-enum { FIRST_STEPS = 16, TELLING_STEPS = 500, MOST_STEPS = 20000 };
+enum { FIRST_STEPS = 16, ASYMPTOTIC_STEPS = 500, MOST_STEPS = 20000 };
 
 /* The steps aim at this share of the accuracy, but at no less than this share of the error in
  * space, which is about what the next space leaves of it. */
@@ -29,13 +29,13 @@ static double steps_for(const schedule *s, const ndls_span_errors *errors) {
 static bool plan_steps(schedule *s, const ndls_span_errors *errors, ndls_attempt *attempt) {
   const double steps = s->span.steps, needed = steps_for(s, errors);
   if (attempt->error.largest <= s->accuracy) return false;
-  const bool are_to_blame = errors->of_steps > errors->of_space.largest;
+  const bool steps_dominate = errors->of_steps > errors->of_space.largest;
   if (needed > steps) {
     s->next_steps =
         (int32_t)fmin(MOST_STEPS, fmin(fmax(needed, LEAST_GROWTH * steps), MOST_GROWTH * steps));
   }
-  if (!are_to_blame) return false;
-  if (steps < TELLING_STEPS || (needed <= MOST_STEPS && steps < MOST_STEPS)) return true;
+  if (!steps_dominate) return false;
+  if (steps < ASYMPTOTIC_STEPS || (needed <= MOST_STEPS && steps < MOST_STEPS)) return true;
   attempt->error.typical += errors->typical;
   attempt->why_stalled =
       "it would take too many time steps: the data may jump in time, or u may have "

@@ -15,11 +15,11 @@ enum {
    * at each cell, and gains nothing by it. */
   LEAST_JUMPS = 8,
   STEPS_PER_JUMP = 4,
-  /* Backward Euler starts afresh with a ninth of a step, so that its errors do not add up. */
+  /* Backward Euler restarts with a ninth of a step, so that its errors do not add up. */
   RESTART_PARTS = 3
 };
 
-/* BDF2 starts afresh rather than follow a step by one that is this many times as long. */
+/* BDF2 restarts rather than follow a step by one that is this many times as long. */
 static const double LONGEST_RATIO = 4;
 /* A jump within this share of a step from its end is taken to be there. */
 static const double NEAR = 1e-5;
@@ -30,8 +30,8 @@ typedef struct march {
   ndls_stepper *stepper;
   ndls_history history;
   double start, dt;
-  bool starts_afresh;
-  double unseen; /* the time from which the data are yet to be sampled */
+  bool restarts;
+  double sampled_to; /* the time from which the data are yet to be sampled */
   int32_t jumps_left;
 } march;
 
@@ -87,15 +87,15 @@ static ndls_status advance(march *m, double from, double to, double data_time) {
 /* Crosses a stretch in which the data have no jump. One from a jump to the next is the same for any
  * number of steps, so its parts grow with that, or a run with other steps would not see its error.
  */
-static ndls_status cross(march *m, double from, double to, const ndls_data_scan *scan) {
+static ndls_status advance_smoothly(march *m, double from, double to, const ndls_data_scan *scan) {
   const double data_time = scan->has_jump ? scan->before : time_at(m, to);
-  const bool is_pulse = m->starts_afresh && scan->has_jump;
+  const bool is_pulse = m->restarts && scan->has_jump;
   const int32_t parts = (int32_t)fmax(RESTART_PARTS, is_pulse ? ceil(sqrt(m->span->steps)) : 0);
   const bool is_too_long =
       m->stepper->earlier && (to - from) * m->dt > LONGEST_RATIO * m->stepper->dt;
-  if (!m->span->is_second_order || !(m->starts_afresh || is_too_long))
+  if (!m->span->is_second_order || !(m->restarts || is_too_long))
     return advance(m, from, to, data_time);
-  m->starts_afresh = false;
+  m->restarts = false;
   NDLS_ASSIGN(m->stepper->earlier, NULL);
   double reached = from;
   for (int32_t part = 1; part < parts; part++) {
@@ -108,13 +108,13 @@ static ndls_status cross(march *m, double from, double to, const ndls_data_scan 
 
 static ndls_status scan_ahead(march *m, double to, ndls_data_scan *scan) {
   ndls_span_summary *const p = m->history.summary;
-  *scan = (ndls_data_scan){.from = m->unseen,
+  *scan = (ndls_data_scan){.from = m->sampled_to,
                            .to = time_at(m, to),
                            .parts = p->samples,
                            .seeks_jump = m->jumps_left > 0};
   if (m->problem->changing_terms == 0 || scan->from >= scan->to) return NDLS_OK;
   NDLS_TRY(ndls_scan_step(m->problem, m->stepper->latest, scan));
-  m->unseen = scan->has_jump ? scan->after : scan->to;
+  m->sampled_to = scan->has_jump ? scan->after : scan->to;
   m->jumps_left -= scan->has_jump;
   ndls_data_scan smooth = *scan;
   if (scan->has_jump) {
@@ -135,10 +135,10 @@ static ndls_status take_part(march *m, double from, double to) {
     const double place = scan.has_jump ? (scan.before - m->start) / m->dt : to;
     if (!scan.has_jump || place > from + NEAR) {
       const double end = place > to - NEAR ? to : place;
-      NDLS_TRY(cross(m, from, end, &scan));
+      NDLS_TRY(advance_smoothly(m, from, end, &scan));
       from = end;
     }
-    m->starts_afresh |= scan.has_jump;
+    m->restarts |= scan.has_jump;
   }
   return NDLS_OK;
 }
@@ -167,8 +167,8 @@ static ndls_status begin(march *m, ndls_span_summary *summary) {
       (int32_t)fmax(LEAST_SAMPLES_PER_STEP, ceil((double)LEAST_SAMPLES / span->steps));
   m->start = span->start->time;
   m->dt = (span->end - m->start) / span->steps;
-  m->starts_afresh = !span->initial.values;
-  m->unseen = m->start + NEAR * m->dt; /* the data may be singular at the start */
+  m->restarts = !span->initial.values;
+  m->sampled_to = m->start + NEAR * m->dt; /* the data may be singular at the start */
   m->jumps_left = LEAST_JUMPS + span->steps / STEPS_PER_JUMP;
   return NDLS_OK;
 }
