@@ -11,9 +11,9 @@ typedef struct callback {
 static ndls_status linearize(const ndls_equation *self, const ndls_linearization *batch) {
   const callback *const given = self->data;
   ndls_terms out = *batch->terms; /* a copy, whose pointers the callback may advance */
-  const int64_t failures = batch->at->context->failure_count;
-  const int result = given->function(batch->at, batch->iterate, &out, given->user);
-  return ndls_callback_status(batch->at, "the nonlinear equation", result, failures);
+  NDLS_TRY_CALLBACK(batch->at, "the nonlinear equation",
+                    given->function(batch->at, batch->iterate, &out, given->user));
+  return NDLS_OK;
 }
 
 static ndls_status create(ndls_space *space, ndls_linearization_fn linearization, void *user,

@@ -11,16 +11,11 @@ enum { MOST_COMPONENTS = 1024 };
 
 typedef struct hjb {
   ndls_control_names names;
-  ndls_optimizer_fn optimizer;
+  ndls_optimizer_fn optimizer; /* NULL for a finite set of controls */
+  ndls_control_fn terms;       /* of each control in that set */
+  double sign;                 /* 1 for a maximum over it, −1 for a minimum */
   void *user;
 } hjb;
-
-typedef struct finite_controls {
-  double sign; /* 1 for a maximum, −1 for a minimum */
-  int32_t count;
-  ndls_control_fn terms;
-  void *user;
-} finite_controls;
 
 static void copy_point(int32_t d, int32_t q, const ndls_terms *from, const ndls_terms *to) {
   for (int32_t i = 0; i < d; i++) {
@@ -32,7 +27,7 @@ static void copy_point(int32_t d, int32_t q, const ndls_terms *from, const ndls_
   to->gamma[q] = from->gamma[q];
 }
 
-static ndls_status call_control(const finite_controls *set, const ndls_points *at, int32_t control,
+static ndls_status call_control(const hjb *set, const ndls_points *at, int32_t control,
                                 const ndls_terms *terms) {
   ndls_terms_clear(terms, at->count);
   ndls_terms out = *terms; /* a copy, whose pointers the callback may advance */
@@ -44,15 +39,15 @@ static ndls_status call_control(const finite_controls *set, const ndls_points *a
 }
 
 /* The optimizer over a finite set. Its caller releases the scratch. */
-static int try_each_control(const ndls_points *at, const ndls_state *iterate, ndls_terms *out,
-                            double *const *control, void *user) {
-  const finite_controls *const set = user;
+static ndls_status try_each_control(const hjb *set, const ndls_points *at,
+                                    const ndls_state *iterate, const ndls_terms *out,
+                                    double *control) {
   ndls_terms terms;
   double *residual = NULL, *best = NULL;
   NDLS_TRY(ndls_terms_allocate(at->context, at->count, &terms));
   NDLS_SCRATCH(at->context, residual, at->count);
   NDLS_SCRATCH(at->context, best, at->count);
-  for (int32_t k = 0; k < set->count; k++) {
+  for (int32_t k = 0; k < set->names.combinations; k++) {
     NDLS_TRY(call_control(set, at, k, &terms));
     ndls_show_terms(at, &terms, k);
     ndls_terms_residual(at, &terms, iterate, residual);
@@ -64,11 +59,11 @@ static int try_each_control(const ndls_points *at, const ndls_state *iterate, nd
       }
       if (k > 0 && set->sign * residual[q] <= best[q]) continue;
       best[q] = set->sign * residual[q];
-      control[0][q] = k;
+      control[q] = k;
       copy_point(at->dimension, q, &terms, out);
     }
   }
-  return 0;
+  return NDLS_OK;
 }
 
 /* Fills the terms, and the control at each point's cell in `field` unless that is NULL. */
@@ -80,8 +75,12 @@ static ndls_status optimize(const hjb *equation, const ndls_points *at, const nd
   NDLS_SCRATCH(at->context, values, components * at->count);
   NDLS_SCRATCH(at->context, control, components);
   for (int64_t i = 0; i < components; i++) control[i] = values + i * at->count;
-  NDLS_TRY_CALLBACK(at, "the optimal control",
-                    equation->optimizer(at, iterate, &out, control, equation->user));
+  if (equation->optimizer) {
+    NDLS_TRY_CALLBACK(at, "the optimal control",
+                      equation->optimizer(at, iterate, &out, control, equation->user));
+  } else {
+    NDLS_TRY(try_each_control(equation, at, iterate, &out, values));
+  }
   for (int64_t i = 0; field && i < components; i++) {
     NDLS_TRY(ndls_require_finite(at, "the control", control[i]));
     for (int32_t q = 0; q < at->count; q++) field[at->cell[q] * components + i] = control[i][q];
@@ -138,13 +137,10 @@ static ndls_status create_finite(ndls_space *space, ndls_hjb_sense sense, int32_
   NDLS_REQUIRE_POINTER(context, terms);
   NDLS_TRY(ndls_require_same(context, "sense", sense));
   NDLS_TRY(ndls_require_same(context, "control_count", control_count));
-  const hjb equation = {{1, control_count, NULL}, .optimizer = try_each_control};
+  const hjb equation = {
+      {1, control_count, NULL}, NULL, terms, sense == NDLS_HJB_MAX ? 1 : -1, user};
   ndls_problem *created = NULL;
-  finite_controls *set = NULL;
   NDLS_TRY(ndls_problem_new(space, &HJB, &equation, sizeof equation, &created));
-  NDLS_ALLOCATE(&created->object.pool, set, 1);
-  *set = (finite_controls){sense == NDLS_HJB_MAX ? 1 : -1, control_count, terms, user};
-  ((hjb *)created->form.stack[NDLS_BASE].data)->user = set;
   return ndls_return_nonlinear(created, nonlinear);
 }
 
@@ -161,7 +157,7 @@ static ndls_status create(ndls_space *space, int32_t components, ndls_optimizer_
                "`components` must be from 1 to %d, not %d", MOST_COMPONENTS, components);
   NDLS_REQUIRE_POINTER(context, optimizer);
   NDLS_TRY(ndls_require_same(context, "components", components));
-  const hjb equation = {{.components = components}, optimizer, user};
+  const hjb equation = {{.components = components}, optimizer, .user = user};
   ndls_problem *created = NULL;
   NDLS_TRY(ndls_problem_new(space, &HJB, &equation, sizeof equation, &created));
   return ndls_return_nonlinear(created, nonlinear);
