@@ -6,7 +6,7 @@
 static ndls_status need_system(ndls_problem *problem) {
   if (problem->galerkin) return NDLS_OK;
   ndls_galerkin_system *system = NULL;
-  NDLS_TRY(ndls_galerkin_create(problem->space, problem->petsc_options, &system));
+  NDLS_TRY(ndls_galerkin_system_create(problem->space, problem->petsc_options, &system));
   NDLS_RETURN_OBJECT(&problem->galerkin, system);
 }
 

@@ -3,6 +3,7 @@
 
 #include "base/parallel.h"
 #include "element/quadrature.h"
+#include "equations/monge_ampere/monge_ampere.h"
 #include "equations/transport/transport.h"
 #include "form/boundary/facets.h"
 #include "mesh/geometry.h"
@@ -14,18 +15,13 @@ ndls_status ndls_source_density(const ndls_transport *transport, const ndls_poin
   for (int32_t q = 0; q < at->count; q++) density[q] = !transport->data.source;
   if (!transport->data.source) return NDLS_OK;
   const ndls_mark mark = ndls_scratch_mark(at->context);
-  double *unused = NULL; /* for a callback that fills derivatives unasked */
-  NDLS_SCRATCH(at->context, unused, 12 * (int64_t)at->count);
-  ndls_values out = {.u = density};
-  for (int64_t i = 0; i < 3; i++) {
-    out.gradient[i] = unused + i * at->count;
-    for (int64_t j = 0; j < 3; j++) out.hessian[i][j] = unused + (3 + 3 * i + j) * at->count;
-  }
-  const int64_t failures = at->context->failure_count;
-  const int result = transport->data.source(at, &out, transport->data.source_user);
-  NDLS_TRY(ndls_callback_status(at, SOURCE, result, failures));
+  ndls_batch room; /* for a callback that fills derivatives unasked */
+  NDLS_TRY(ndls_batch_init(at->context, at->dimension, at->count, at->time, &room));
+  ndls_values out = room.values;
+  out.u = density;
+  NDLS_TRY_CALLBACK(at, SOURCE, transport->data.source(at, &out, transport->data.source_user));
   ndls_scratch_release(at->context, mark);
-  return ndls_require_density(at, SOURCE, density);
+  return ndls_require_density(at, SOURCE, density, "");
 }
 
 int32_t ndls_dense_quadrature(const ndls_space *space) {
@@ -71,12 +67,9 @@ static ndls_status count_cells(const ndls_transport *transport, const ndls_space
     NDLS_TRY(ndls_pass_report(&pass));
     NDLS_TRY(ndls_source_density(transport, &pass.batch.points, f));
     if (map) ndls_samples_load(&pass, &samples);
-    for (int32_t p = 0; p < pass.batch.points.count; p++) {
-      const int32_t row = p / NDLS_LANES;
-      const double weight = pass.rule.weights[row % pass.rule.size] *
-                            pass.packs[row / pass.rule.size].volume[p % NDLS_LANES];
-      count_point(space->mesh, &pass.batch.points, p, weight, f[p], map ? &samples.state : NULL, t);
-    }
+    for (int32_t p = 0; p < pass.batch.points.count; p++)
+      count_point(space->mesh, &pass.batch.points, p, ndls_point_weight(&pass, p), f[p],
+                  map ? &samples.state : NULL, t);
   }
   return NDLS_OK;
 }
@@ -221,13 +214,13 @@ static ndls_status integrate_target(const ndls_target *target, double time, int3
   return NDLS_OK;
 }
 
-/* Doubles the rule until the mass stands, from 4·10⁴ points to a few million. */
+/* Doubles the rule until the mass has converged, from 4·10⁴ points to a few million. */
 static ndls_status measure_target(ndls_transport *transport, double time) {
   static const double SETTLED = 1e-9;
-  const bool is_flat = transport->target.dimension == 2;
+  const bool is_planar = transport->target.dimension == 2;
   ndls_density_summary *const rho = &transport->rho;
   double before = 0;
-  for (int32_t intervals = is_flat ? 8 : 2; intervals <= (is_flat ? 128 : 16); intervals *= 2) {
+  for (int32_t intervals = is_planar ? 8 : 2; intervals <= (is_planar ? 128 : 16); intervals *= 2) {
     NDLS_TRY(integrate_target(&transport->target, time, intervals, rho));
     const double mass = rho->measure * rho->mean;
     if (fabs(mass - before) < SETTLED * mass) break;

@@ -1,13 +1,13 @@
 #include "equations/transport/target.h"
 
-#include <float.h>
 #include <math.h>
 #include <string.h>
 
+#include "equations/monge_ampere/monge_ampere.h"
 #include "mesh/geometry.h"
 
 /* A ray that is still inside at this multiple of its point never leaves. */
-static const double ENDLESS = 1e60;
+static const double UNBOUNDED = 1e60;
 /* Points are kept this many rounding errors inside, where a formula such as √(1 − r²) holds. */
 static const double INSET = 16;
 
@@ -22,9 +22,9 @@ static ndls_status call_at(const ndls_target *target, const char *name, ndls_fun
     batch->cell[q] = -1;
   }
   ndls_values out = batch->values; /* a copy, whose pointers the callback may advance */
-  const int64_t failures = target->context->failure_count;
-  const int result = batch->capacity > 0 ? function(&batch->points, &out, user) : 0;
-  return ndls_callback_status(&batch->points, name, result, failures);
+  if (batch->capacity > 0)
+    NDLS_TRY_CALLBACK(&batch->points, name, function(&batch->points, &out, user));
+  return NDLS_OK;
 }
 
 ndls_status ndls_target_levels(const ndls_target *target, int32_t count, ndls_vector *z,
@@ -40,16 +40,6 @@ ndls_status ndls_target_levels(const ndls_target *target, int32_t count, ndls_ve
   return NDLS_OK;
 }
 
-ndls_status ndls_require_density(const ndls_points *at, const char *name, const double *values) {
-  NDLS_TRY(ndls_require_finite(at, name, values));
-  for (int32_t q = 0; q < at->count; q++) {
-    if (values[q] >= 0) continue;
-    return NDLS_FAIL(at->context, NDLS_ERROR_VALUE, "%s is negative (%g) at %s", name, values[q],
-                     ndls_points_text(at, q).text);
-  }
-  return NDLS_OK;
-}
-
 ndls_status ndls_target_density(const ndls_target *target, double time, int32_t count,
                                 ndls_vector *z, double *density) {
   static const char *const NAME = "the target density";
@@ -60,7 +50,7 @@ ndls_status ndls_target_density(const ndls_target *target, double time, int32_t 
   ndls_batch batch;
   NDLS_TRY(ndls_batch_init(target->context, target->dimension, count, time, &batch));
   NDLS_TRY(call_at(target, NAME, data->target, data->target_user, z, &batch));
-  NDLS_TRY(ndls_require_density(&batch.points, NAME, batch.values.u));
+  NDLS_TRY(ndls_require_density(&batch.points, NAME, batch.values.u, ""));
   memcpy(density, batch.values.u, count * sizeof *density);
   ndls_scratch_release(target->context, mark);
   return NDLS_OK;
@@ -94,13 +84,14 @@ static bool advance(ray *r, double level, double tolerance) {
   r->last_side = side;
   r->trials++;
   r->next = next_multiple(r, tolerance);
-  return r->ends[1] - r->ends[0] > tolerance * r->ends[0] && r->ends[0] < ENDLESS &&
-         r->ends[1] > 1 / ENDLESS;
+  return r->ends[1] - r->ends[0] > tolerance * r->ends[0] && r->ends[0] < UNBOUNDED &&
+         r->ends[1] > 1 / UNBOUNDED;
 }
 
 /* All rays advance together, so that the host's function gets batches. */
 static ndls_status shoot_rays(const ndls_target *target, int32_t count, ndls_vector *z,
                               double *gauges) {
+  const ndls_mark mark = ndls_scratch_mark(target->context);
   const double tolerance = fmin(1e-3, 4 * ndls_chart_rounding(&target->chart));
   ray *rays = NULL;
   ndls_vector *trials = NULL;
@@ -118,56 +109,49 @@ static ndls_status shoot_rays(const ndls_target *target, int32_t count, ndls_vec
     for (int32_t k = 0; k < active; k++) {
       ray r = rays[k];
       if (advance(&r, levels[k], tolerance)) rays[left++] = r;
-      gauges[r.point] = r.ends[0] < ENDLESS ? 1 / fmax(r.ends[0], 1 / ENDLESS) : 0;
+      gauges[r.point] = r.ends[0] < UNBOUNDED ? 1 / fmax(r.ends[0], 1 / UNBOUNDED) : 0;
     }
   }
+  ndls_scratch_release(target->context, mark);
   return NDLS_OK;
 }
 
 ndls_status ndls_target_gauges(const ndls_target *target, int32_t count, ndls_vector *z,
                                double *gauges) {
-  if (!target->data->shape) {
-    for (int32_t q = 0; q < count; q++)
-      gauges[q] = fmax(fmax(fabs(z[q][0]), fabs(z[q][1])), fabs(z[q][2]));
-    return NDLS_OK;
-  }
-  const ndls_mark mark = ndls_scratch_mark(target->context);
-  NDLS_TRY(shoot_rays(target, count, z, gauges));
-  ndls_scratch_release(target->context, mark);
+  if (target->data->shape) return shoot_rays(target, count, z, gauges);
+  for (int32_t q = 0; q < count; q++)
+    gauges[q] = fmax(fmax(fabs(z[q][0]), fabs(z[q][1])), fabs(z[q][2]));
   return NDLS_OK;
 }
 
 static ndls_status confine_to_shape(const ndls_target *target, int32_t count, ndls_vector *z,
                                     double limit) {
+  const ndls_mark mark = ndls_scratch_mark(target->context);
   double *values = NULL;
-  ndls_vector *strays = NULL;
-  int32_t *points = NULL, stray_count = 0;
+  ndls_vector *outside = NULL;
+  int32_t *points = NULL, outside_count = 0;
   NDLS_SCRATCH(target->context, values, count);
-  NDLS_SCRATCH(target->context, strays, count);
+  NDLS_SCRATCH(target->context, outside, count);
   NDLS_SCRATCH(target->context, points, count);
   NDLS_TRY(ndls_target_levels(target, count, z, values));
   for (int32_t q = 0; q < count; q++) {
     if (values[q] < 0) continue;
-    memcpy(strays[stray_count], z[q], sizeof *z);
-    points[stray_count++] = q;
+    memcpy(outside[outside_count], z[q], sizeof *z);
+    points[outside_count++] = q;
   }
-  NDLS_TRY(ndls_target_gauges(target, stray_count, strays, values));
-  for (int32_t k = 0; k < stray_count; k++) {
+  NDLS_TRY(ndls_target_gauges(target, outside_count, outside, values));
+  for (int32_t k = 0; k < outside_count; k++) {
     for (int32_t i = 0; i < 3; i++) z[points[k]][i] *= limit / values[k];
   }
+  ndls_scratch_release(target->context, mark);
   return NDLS_OK;
 }
 
 ndls_status ndls_target_confine(const ndls_target *target, int32_t count, ndls_vector *z) {
   const double limit = 1 - INSET * ndls_chart_rounding(&target->chart);
-  if (!target->data->shape) {
-    for (int32_t q = 0; q < count; q++) {
-      for (int32_t i = 0; i < 3; i++) z[q][i] = -ndls_larger(-ndls_larger(z[q][i], -limit), -limit);
-    }
-    return NDLS_OK;
+  if (target->data->shape) return confine_to_shape(target, count, z, limit);
+  for (int32_t q = 0; q < count; q++) {
+    for (int32_t i = 0; i < 3; i++) z[q][i] = -ndls_larger(-ndls_larger(z[q][i], -limit), -limit);
   }
-  const ndls_mark mark = ndls_scratch_mark(target->context);
-  NDLS_TRY(confine_to_shape(target, count, z, limit));
-  ndls_scratch_release(target->context, mark);
   return NDLS_OK;
 }

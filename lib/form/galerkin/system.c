@@ -4,7 +4,7 @@
 #include "base/parallel.h"
 #include "form/galerkin/galerkin.h"
 
-ndls_status ndls_galerkin_create(ndls_space *space, const char *options,
+ndls_status ndls_galerkin_system_create(ndls_space *space, const char *options,
                                  ndls_galerkin_system **system) {
   const int32_t count = space->nodes[NDLS_FIELD_U].halo.count;
   ndls_nodal_system *matrix = NULL;

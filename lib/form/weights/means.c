@@ -36,7 +36,6 @@ static ndls_mean_terms mean_terms(const ndls_terms_pass *pass, const ndls_pack *
     for (int32_t j = 0; j <= i; j++) A[i][j] = mean_of(rule, pack, t->A[i][j], lane);
     if (pass->has_b) mean.b[i] = mean_of(rule, pack, t->b[i], lane);
   }
-  if (pass->has_c) mean.c = mean_of(rule, pack, t->c, lane) - pass->form->derivative.rate;
   mean.A = (ndls_symmetric){A[0][0], A[1][1], A[2][2], A[1][0], A[2][0], A[2][1]};
   return mean;
 }
@@ -65,7 +64,7 @@ static void describe_condition(const ndls_facet_pass *pass, int32_t p, ndls_mean
   ndls_vector_at(pass->batch.normal, p, n);
   ndls_vector_at(pass->terms.beta, p, found->beta);
   const double across = sqrt(ndls_bilinear(pass->mesh->proportions.extent, n, n));
-  found->holds_u =
+  found->fixes_u =
       fabs(pass->terms.alpha[p]) * ROBIN_REACH * across > fabs(ndls_dot(found->beta, n));
   ndls_scale_down(found->beta, found->beta);
 }
@@ -89,7 +88,7 @@ ndls_status ndls_find_mean_conditions(const ndls_form *form, const ndls_mesh *me
   }
   ndls_rule centre;
   ndls_facet_pass pass;
-  NDLS_TRY(ndls_rule_create(context, mesh->dimension - 1, 1, &centre));
+  NDLS_TRY(ndls_rule_create(context, mesh->dimension - 1, NDLS_CENTROID_RULE, &centre));
   NDLS_TRY(ndls_facets_begin(form, mesh, centre, NDLS_FACET_ADDS, &pass));
   while (ndls_facets_next(&pass)) {
     const ndls_condition kind = ndls_clause_kind(&form->conditions, pass.clause);

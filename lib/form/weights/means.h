@@ -1,4 +1,4 @@
-/* The means of A, b and c over cells, from which the weights are found. */
+/* The means of A and b over cells, from which the weights are found. */
 #ifndef NDLS_FORM_WEIGHTS_MEANS_H
 #define NDLS_FORM_WEIGHTS_MEANS_H
 
@@ -7,14 +7,14 @@
 
 typedef struct ndls_mean_terms {
   ndls_symmetric A;
-  double b[3], c; /* without the time derivative */
+  double b[3];
 } ndls_mean_terms;
 
 /* The condition at the centre of a boundary facet. */
 typedef struct ndls_mean_condition {
   int32_t clause;
   ndls_condition kind;
-  bool holds_u; /* it is Dirichlet's, or has so large an α that it acts like that */
+  bool fixes_u; /* it is Dirichlet's, or has so large an α that it acts like that */
   double beta[3];
 } ndls_mean_condition;
 
