@@ -100,16 +100,6 @@ ndls_status ndls_linear_solve_from(ndls_problem *problem, ndls_linear_solve *sol
   return NDLS_OK;
 }
 
-ndls_status ndls_problem_alarm(ndls_problem *problem, const ndls_form *form,
-                               const ndls_cell_weights *weights, ndls_solution *solution) {
-  NDLS_TRY(ndls_assess(form, weights,
-                       problem->data_were_resolved ? NDLS_SCRUTINY_LIGHT : NDLS_SCRUTINY_THOROUGH,
-                       solution));
-  NDLS_CHECKPOINT(problem->object.context);
-  problem->data_were_resolved = solution->verdict.missed <= NDLS_NEGLIGIBLE_MISS;
-  return ndls_problem_check_sides(problem, form, solution);
-}
-
 ndls_status ndls_linear_confirm(ndls_problem *problem, ndls_linear_solve *solve) {
   const double start = MPI_Wtime();
   const ndls_form *const form = solve->form;

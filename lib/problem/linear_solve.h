@@ -40,9 +40,20 @@ extern const ndls_discretization ndls_least_squares, ndls_galerkin;
 /* Local. Changes the discretization of later solves, but not the host's choice of a method. */
 void ndls_problem_discretize(ndls_problem *problem, const ndls_discretization *discretization);
 
+/* Local. Whether the host leaves the loops free to use Galerkin's method: it has named no method,
+ * and no setting that only least squares has. */
+bool ndls_may_choose_method(const ndls_problem *problem);
+
 /* Local. */
 static inline bool ndls_minimizes_j(const ndls_problem *problem) {
   return problem->discretization == &ndls_least_squares;
+}
+
+/* Whether the other method may fare better. Galerkin's also asks for the terms nearer to the
+ * facets. */
+static inline bool ndls_is_failure_of_method(ndls_status status) {
+  return status == NDLS_ERROR_SINGULAR || status == NDLS_ERROR_CONVERGENCE ||
+         status == NDLS_ERROR_VALUE;
 }
 
 static inline ndls_nodal_settings ndls_nodal_settings_of(const ndls_problem *problem) {

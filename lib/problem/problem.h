@@ -32,8 +32,9 @@ struct ndls_problem {
   char *petsc_options;
   uint32_t changing_terms;
   ndls_newton_record newton;
-  bool is_clone;     /* no host sees it or its solutions */
-  bool data_are_new; /* in this solve: no earlier space has had them */
+  bool is_clone;       /* no host sees it or its solutions */
+  bool seeks_accuracy; /* a loop verifies each of its solutions */
+  bool data_are_new;   /* in this solve: no earlier space has had them */
 
   /* Built when first needed. */
   ndls_system *system;

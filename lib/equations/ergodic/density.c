@@ -6,6 +6,7 @@
 #include "equations/ergodic/ergodic.h"
 #include "form/cells/integral.h"
 #include "form/functional/functional.h"
+#include "form/galerkin/test_functions.h"
 
 /* The limit is a share of its mass. The density is an order less accurate than the gradient of u.
  */
@@ -67,7 +68,50 @@ static ndls_status project(const ndls_linear_solve *solve, const ndls_solution *
   return NDLS_OK;
 }
 
-ndls_status ndls_add_density(const ndls_linear_solve *solve, const ndls_solution *response) {
+static void project_test_function(const ndls_test_pass *pass, const ndls_basis_table *table,
+                                  const ndls_nodes *nodes, const ndls_pack *pack, const double *v,
+                                  const double *projection, double *nodal) {
+  const int64_t n = table->size;
+  ndls_lanes tests[NDLS_MAX_BASIS_SIZE];
+  for (int64_t q = 0; q < pass->equation.cells.rule.size; q++) {
+    ndls_test_functions(nodes->basis.dimension, pass, table, pack, q, tests);
+    for (int32_t l = 0; l < pack->count; l++) {
+      double mass = 0;
+      for (int64_t i = 0; i < n; i++)
+        mass += tests[i][l] * v[nodes->of_cell[pack->cells[l] * n + i]];
+      for (int64_t i = 0; i < n; i++)
+        nodal[pack->cells[l] * n + i] += projection[q * n + i] * (mass / pack->volume[l]);
+    }
+  }
+}
+
+/* In Galerkin's method it is the test function that the transposed matrix takes to zero. */
+static ndls_status project_kernel(const ndls_problem *problem, const ndls_form *form,
+                                  double *nodal) {
+  const ndls_space *const space = problem->space;
+  ndls_context *const context = space->object.context;
+  ndls_rule rule;
+  ndls_test_pass pass;
+  ndls_pass *const cells = &pass.equation.cells;
+  ndls_basis_table tables[2];
+  double *kernel = NULL, *projection = NULL;
+  NDLS_TRY(ndls_galerkin_find_kernel(problem->galerkin, ndls_nodal_settings_of(problem), &kernel,
+                                     &(ndls_report){0}));
+  NDLS_TRY(
+      ndls_rule_create(context, space->mesh->dimension, ndls_form_quadrature(form, space), &rule));
+  NDLS_TRY(ndls_test_pass_begin(form, space, rule, &pass));
+  NDLS_TRY(ndls_tabulate(space, &rule, tables));
+  NDLS_TRY(find_projection(context, &rule, &tables[NDLS_FIELD_U], &projection));
+  while (ndls_pass_next(cells)) {
+    NDLS_TRY(ndls_test_pass_load(&pass));
+    for (int32_t g = 0; g < cells->pack_count; g++)
+      project_test_function(&pass, &tables[NDLS_FIELD_U], &space->nodes[NDLS_FIELD_U],
+                            &cells->packs[g], kernel, projection, nodal);
+  }
+  return NDLS_OK;
+}
+
+ndls_status ndls_add_density(const ndls_problem *problem, const ndls_linear_solve *solve) {
   ndls_solution *const solution = solve->solution;
   ndls_context *const context = solution->object.context;
   const ndls_basis *const basis = &solution->space->nodes[NDLS_FIELD_U].basis;
@@ -77,7 +121,8 @@ ndls_status ndls_add_density(const ndls_linear_solve *solve, const ndls_solution
   ndls_integral mass;
   NDLS_SCRATCH(context, nodal, cell_count * n);
   NDLS_SCRATCH(context, means, cell_count);
-  NDLS_TRY(project(solve, response, nodal));
+  NDLS_TRY(ndls_minimizes_j(problem) ? project(solve, problem->auxiliary, nodal)
+                                     : project_kernel(problem, solve->form, nodal));
   NDLS_TRY(ndls_integrate(solution->space, nodal, NULL, &mass));
   NDLS_TRY(ndls_find_basis_means(context, basis, shares));
   for (int64_t k = 0; k < cell_count * n; k++) {

@@ -37,6 +37,7 @@ static ndls_status find_response(ndls_problem *problem, ndls_linear_solve *solve
 static ndls_status add_response(const ndls_problem *problem, const ndls_solution *solution,
                                 double multiple, ndls_solution **sum) {
   NDLS_TRY(ndls_solution_combine(1, solution, multiple, problem->auxiliary, sum));
+  (*sum)->method = solution->method;
   return ndls_adopt(*sum);
 }
 
@@ -75,6 +76,7 @@ static ndls_status drop_noise(const ndls_problem *problem, ndls_linear_solve *so
   double root = 0;
   NDLS_TRY(ndls_solution_new(problem->space, &zero));
   zero->time = solve->form->time;
+  zero->method = solve->solution->method;
   zero->constant = solve->solution->constant;
   solve->noise = ROUNDING * fabs(zero->constant) * problem->auxiliary->minimum;
   NDLS_TRY(find_root_of_j(solve, zero, &root));
@@ -92,8 +94,14 @@ static ndls_status find_constant(ndls_problem *problem, ndls_linear_solve *solve
   /* The first solve stopped by an η that the wrong λ had raised. */
   NDLS_TRY(ndls_linear_correct_again(problem, solve));
   NDLS_TRY(ndls_remove_mean(solve->solution));
-  NDLS_TRY(drop_noise(problem, solve));
-  return solve->form->iterate ? NDLS_OK : ndls_add_density(solve, problem->auxiliary);
+  return drop_noise(problem, solve);
+}
+
+/* Galerkin's system has found the constant already. */
+static ndls_status complete(ndls_problem *problem, ndls_linear_solve *solve) {
+  NDLS_TRY(ndls_minimizes_j(problem) ? find_constant(problem, solve)
+                                     : ndls_remove_mean(solve->solution));
+  return solve->form->iterate ? NDLS_OK : ndls_add_density(problem, solve);
 }
 
 /* The matrix has an anchor that J lacks, so the solver's J is not the true one. */
@@ -108,9 +116,9 @@ static ndls_status judge(ndls_problem *problem, const ndls_form *form, ndls_solu
   if (form->iterate) {
     ndls_linear_solve solve = {form, .solution = solution};
     NDLS_TRY(ndls_linear_assemble(problem, &solve, solution));
-    NDLS_TRY(find_response(problem, &solve));
+    if (ndls_minimizes_j(problem)) NDLS_TRY(find_response(problem, &solve));
     NDLS_TRY(ndls_remove_mean(solution)); /* a damped step leaves a part of the guess's mean */
-    NDLS_TRY(ndls_add_density(&solve, problem->auxiliary));
+    NDLS_TRY(ndls_add_density(problem, &solve));
   }
   return ndls_judge_density(solution);
 }
@@ -124,8 +132,8 @@ static ndls_status check(const ndls_problem *problem) {
   return NDLS_OK;
 }
 
-static const ndls_equation_ops FREE = {NDLS_ADDS_CONSTANT, .check = check,
-                                       .complete = find_constant, .judge = judge};
+static const ndls_equation_ops FREE = {NDLS_ADDS_CONSTANT, .check = check, .complete = complete,
+                                       .judge = judge};
 static const ndls_equation_ops FIXED = {NDLS_ADDS_CONSTANT, .check = check,
                                         .complete = keep_constant};
 

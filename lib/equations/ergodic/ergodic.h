@@ -11,7 +11,7 @@ void ndls_fix_constant(ndls_problem *problem, bool is_fixed);
 ndls_status ndls_remove_mean(ndls_solution *solution);
 
 /* Collective. Gives the solve's solution the cell fields of the invariant density. */
-ndls_status ndls_add_density(const ndls_linear_solve *solve, const ndls_solution *response);
+ndls_status ndls_add_density(const ndls_problem *problem, const ndls_linear_solve *solve);
 
 /* Collective. Doubts an assessed solution if its cells do not resolve its density. */
 ndls_status ndls_judge_density(ndls_solution *solution);

@@ -260,6 +260,8 @@ static ndls_status judge(const ndls_form *form, const ndls_cell_weights *weights
   shares[BY_RESIDUAL] = fmax(shares[BY_RESIDUAL], plain);
   if (form->conditions.count > 0 && !ndls_has_trait(form, NDLS_ADDS_CONSTANT))
     NDLS_TRY(find_level_share(weights, solution->space, estimate->levels, &s, shares));
+  /* Galerkin's method leaves no residual over large regions, whatever that of its averaged σ. */
+  if (solution->method == NDLS_METHOD_GALERKIN) shares[BY_RESIDUAL] = shares[BY_LEVEL] = 0;
   if (has_data(&s)) NDLS_TRY(find_local_share(form, solution, &s, &shares[BY_CELLS]));
   NDLS_TRY(ndls_scan_data(form, solution, estimate, scale_of(&s), is_thorough, &scan));
   NDLS_TRY(find_missed_shares(solution->space->mesh, weights, &scan, &s, shares));

@@ -4,8 +4,11 @@
 #include "base/parallel.h"
 #include "form/galerkin/galerkin.h"
 
+/* Of the load of λ, with room to spare. */
+static const double ROUNDING = 1e-13;
+
 ndls_status ndls_galerkin_system_create(ndls_space *space, const char *options,
-                                 ndls_galerkin_system **system) {
+                                        ndls_galerkin_system **system) {
   const int32_t count = space->nodes[NDLS_FIELD_U].halo.count;
   ndls_nodal_system *matrix = NULL;
   NDLS_TRY(ndls_nodal_create(space, options, &matrix));
@@ -34,9 +37,10 @@ static ndls_status remove_constant(const ndls_galerkin_system *system, ndls_noda
                                    double *constant, ndls_report *report) {
   ndls_context *const context = system->object.context;
   const int32_t owned = system->matrix->space->nodes[NDLS_FIELD_U].halo.owned;
-  double *kernel = NULL, sums[2] = {0};
+  double *kernel = NULL, sums[2] = {0}, largest = 0;
   NDLS_TRY(ndls_galerkin_find_kernel(system, settings, &kernel, report));
   for (int32_t node = 0; node < owned; node++) {
+    largest = fmax(largest, fabs(system->unit_load[node]));
     sums[0] += kernel[node] * system->rhs[node];
     sums[1] += kernel[node] * system->unit_load[node];
   }
@@ -45,8 +49,15 @@ static ndls_status remove_constant(const ndls_galerkin_system *system, ndls_noda
   if (!isfinite(*constant))
     return NDLS_FAIL(context, NDLS_ERROR_SINGULAR,
                      "the problem is not ergodic: every constant has a solution");
-  for (int32_t node = 0; node < owned; node++)
+  bool is_left = false;
+  for (int32_t node = 0; node < owned; node++) {
     system->rhs[node] -= *constant * system->unit_load[node];
+    is_left |= fabs(system->rhs[node]) > ROUNDING * fabs(*constant) * largest;
+  }
+  /* For a constant f, u would be rounding alone, which no relative measure could tell from an
+   * error. */
+  NDLS_TRY(ndls_allreduce(context, &is_left, 1, MPI_C_BOOL, MPI_LOR));
+  for (int32_t node = 0; !is_left && node < owned; node++) system->rhs[node] = 0;
   return NDLS_OK;
 }
 

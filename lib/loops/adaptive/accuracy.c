@@ -19,6 +19,10 @@ static const double UNRESOLVED = 0.25, UNRESOLVED_UNKNOWNS = 2.5e5, UNRESOLVED_G
 /* Errors below this may be rounding, and then rise under refinement. */
 static const double ROUNDING = 1e-11;
 
+/* The error is taken as at most this many times the distance from the reference, and as about that
+ * distance if the reference keeps less than this share of η. */
+static const double MOST_FACTOR = 10, SMOOTH_SHARE = 0.35;
+
 typedef struct accuracy_loop {
   ndls_refinement_goal goal;
   ndls_verification error;  /* on the run's solution */
@@ -67,6 +71,39 @@ static ndls_status attempt_solve(const ndls_adapt_run *run, double accuracy,
   return NDLS_OK;
 }
 
+/* Where the error falls slowly, the reference keeps most of it. Then the solution moves from step
+ * to step by far more than its distance from the reference shrinks, and the ratio of the two is
+ * that of the error to the distance. A first step can only guess at it. */
+static ndls_status allow_for_rate(const ndls_adapt_run *run, const accuracy_loop *p,
+                                  ndls_attempt *attempt) {
+  ndls_verification *const error = &attempt->error;
+  double factor = error->kept < SMOOTH_SHARE ? 1 : MOST_FACTOR;
+  if (run->solution) {
+    ndls_solution *before = NULL;
+    ndls_verification moved = {.reference = attempt->solution};
+    NDLS_TRY(ndls_solution_in(attempt->solution->space, run->solution, &before));
+    NDLS_TRY(ndls_measure_distance(run->problem, before, 1, &moved));
+    factor =
+        moved.distance / fmax(p->error.distance - error->distance, moved.distance / MOST_FACTOR);
+  }
+  error->largest = fmax(error->largest, fmin(1, factor * error->distance));
+  return NDLS_OK;
+}
+
+/* Once Galerkin's method has failed, least squares takes over if it may. */
+static ndls_status attempt_either(const ndls_adapt_run *run, const accuracy_loop *p,
+                                  const ndls_solution *guess, ndls_adapt_step *step,
+                                  ndls_attempt *attempt) {
+  ndls_problem *const problem = run->problem;
+  const ndls_status status =
+      ndls_agree(run->object.context, attempt_solve(run, p->goal.accuracy, guess, step, attempt));
+  if (ndls_minimizes_j(problem)) return status;
+  if (status == NDLS_OK) return allow_for_rate(run, p, attempt);
+  if (!ndls_is_failure_of_method(status) || problem->method != NDLS_METHOD_AUTO) return status;
+  ndls_problem_discretize(problem, &ndls_least_squares);
+  return attempt_solve(run, p->goal.accuracy, guess, step, attempt);
+}
+
 /* NULL if the solution is as accurate as was asked. */
 static const ndls_finding *doubt(const ndls_adapt_run *run, const accuracy_loop *p,
                                  ndls_solution *solution, const char *why, const char *failure) {
@@ -85,7 +122,7 @@ static ndls_status solve_step(ndls_adapt_run *run, accuracy_loop *p, const ndls_
                               ndls_adapt_step *step, ndls_solution **solution) {
   ndls_attempt attempt = {0};
   NDLS_TRY(p->attempt ? p->attempt(run->problem, p->user, step, &attempt)
-                      : attempt_solve(run, p->goal.accuracy, guess, step, &attempt));
+                      : attempt_either(run, p, guess, step, &attempt));
   NDLS_CHECKPOINT(run->object.context);
   *solution = attempt.solution;
   ndls_adapt_describe(*solution, step);
@@ -210,7 +247,15 @@ ndls_status ndls_solve_accurately(ndls_problem *problem, ndls_attempt_fn attempt
   }
   accuracy_loop p = {
       .goal.accuracy = accuracy, .largest = INFINITY, .attempt = attempt, .user = user};
-  return ndls_adapt_drive(adapt, problem, guess, iterate, &p, solution);
+  const ndls_discretization *const own = problem->discretization;
+  const bool was_seeking = problem->seeks_accuracy;
+  NDLS_TRY(ndls_hold(&context->scratch, problem)); /* a monitor may drop it */
+  problem->seeks_accuracy = true;
+  if (!attempt && ndls_may_choose_method(problem)) ndls_problem_discretize(problem, &ndls_galerkin);
+  const ndls_status status = ndls_adapt_drive(adapt, problem, guess, iterate, &p, solution);
+  ndls_problem_discretize(problem, own);
+  problem->seeks_accuracy = was_seeking;
+  return status;
 }
 
 ndls_status ndls_problem_solve_accurately(ndls_problem *problem, double accuracy, ndls_adapt *adapt,

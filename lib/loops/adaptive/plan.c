@@ -77,6 +77,9 @@ static ndls_status find_excess(const ndls_refinement_goal *goal, const ndls_solu
   const ndls_mesh *const mesh = solution->space->mesh;
   const double wanted = error->largest / stride_for(goal, solution, error);
   NDLS_SCRATCH(mesh->object.context, *excess, mesh->cell_count);
+  /* No indicator shows a well that the solution has missed. */
+  for (int32_t cell = 0; error->is_unresolved && cell < mesh->cell_count; cell++)
+    (*excess)[cell] = LONGEST_STRIDE;
   NDLS_TRY(raise_excess(mesh, ndls_local_indicators(solution), error->largest / wanted, *excess));
   if (!solution->weighted_indicators) return NDLS_OK;
   return raise_excess(mesh, solution->weighted_indicators,

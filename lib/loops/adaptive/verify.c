@@ -12,6 +12,9 @@
 /* The factor between the error and the difference to the reference lies between these. */
 static const double LEAST_SAFETY = 1.25, MOST_SAFETY = 2.5;
 
+/* A magnification that changes by more than this share with the degree has not converged. */
+static const double MAGNIFICATION_SLACK = 0.2;
+
 const ndls_cause ndls_large_error = {.name = "error", .limit = 0.05};
 
 /* From degree 1, the next has the same order in u. */
@@ -45,7 +48,15 @@ static ndls_status find_reference(const ndls_problem *problem, ndls_reference_fn
   ndls_problem *clone = NULL;
   NDLS_TRY(ndls_problem_clone(problem, guess->space, &clone));
   choose_safe_settings(&clone->form);
-  NDLS_TRY(solve ? solve(clone, user, reference) : ndls_solve(clone, guess, false, reference));
+  const bool may_choose = !solve && !problem->seeks_accuracy && ndls_may_choose_method(problem);
+  if (may_choose) ndls_problem_discretize(clone, &ndls_galerkin);
+  ndls_status status = ndls_agree(
+      context, solve ? solve(clone, user, reference) : ndls_solve(clone, guess, false, reference));
+  if (may_choose && ndls_is_failure_of_method(status)) {
+    ndls_problem_discretize(clone, &ndls_least_squares);
+    status = ndls_solve(clone, guess, false, reference);
+  }
+  NDLS_TRY(status);
   ndls_retain(*reference);
   ndls_scratch_release(context, mark);
   return ndls_adopt(*reference);
@@ -92,6 +103,7 @@ ndls_status ndls_measure_distance(const ndls_problem *problem, const ndls_soluti
   NDLS_TRY(ndls_allreduce(mesh->object.context, largest, 2, MPI_DOUBLE, MPI_MAX));
   NDLS_TRY(ndls_allreduce(mesh->object.context, &mean, 1, MPI_DOUBLE, MPI_SUM));
   const double size = largest[0] > 0 ? fmax(largest[0], largest[1]) : 1;
+  error->distance = largest[0] / size;
   error->largest = factor * largest[0] / size;
   error->typical = factor * mean / size;
   return ndls_locate_largest(mesh, gaps, error->place);
@@ -114,6 +126,9 @@ ndls_status ndls_verify(const ndls_problem *problem, ndls_reference_fn solve, vo
   const ndls_verdict *const own = &error->reference->verdict;
   error->largest += fmax(own->spread, own->missed);
   error->typical += own->spread;
+  const double ratio = solution->magnification / error->reference->magnification;
+  error->is_unresolved = isnormal(ratio) && fabs(log(ratio)) > MAGNIFICATION_SLACK;
+  if (error->is_unresolved) error->largest = error->typical = fmax(error->largest, 1);
   return NDLS_OK;
 }
 

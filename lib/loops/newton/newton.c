@@ -8,6 +8,7 @@
 #include <nondivls/refine.h>
 
 #include "form/functional/estimate.h"
+#include "loops/newton/relaxation.h"
 #include "loops/newton/start.h"
 #include "loops/newton/update.h"
 
@@ -15,6 +16,11 @@ enum { MOST_HALVINGS = 20, MOST_SETBACKS = 2 };
 /* Where controls tie, as at a zero guess, the chosen one may point uphill. Policy iteration takes
  * the whole step all the same, this many times. */
 enum { MOST_UPHILL_STEPS = 4 };
+
+/* Relaxed steps have settled after so many without a smaller update. The last one must also change
+ * u by less than this share of the tolerance. */
+enum { MOST_IDLE_STEPS = 5 };
+static const double CHANGE_PER_TOLERANCE = 0.01;
 
 static const double SUFFICIENT_DECREASE = 1e-4;
 /* Relative changes of the nodal values that may be rounding errors. */
@@ -24,6 +30,10 @@ static const double PREDICTION_SHARE = 0.25;
 /* If the next update seems below the first share of a step, it is sought with that step's matrix.
  * It is accepted up to the second: the matrix is then off by about twice that. */
 static const double LINEAR_SHARE = 0.02, CHORD_SHARE = 0.05;
+
+static const ndls_cause UNSETTLED = {"unsettled", NDLS_ALARM_LIMIT, false,
+                                     "Newton's steps go to and fro",
+                                     "The mesh may be too coarse for a kink of u"};
 
 /* The iterate, and the weights that it gives once it is assessed. Both are counted references, and
  * outlive the marks of the steps. */
@@ -38,14 +48,15 @@ typedef struct loop {
   ndls_continuation_stage stage; /* all zero for a whole solve */
   ndls_context *context;
   position *at;
-  double guess_size;    /* the scale of rounding errors if the solution is zero */
-  double lowest;        /* of √J after the steps whose update was below η */
-  int32_t idle_steps;   /* such steps since J was last lower than ever */
-  int32_t uphill_steps; /* that are left */
-  double least;         /* of √J after any step */
-  int32_t setbacks;     /* steps that set no such low */
-  int32_t halvings;     /* of the last step */
-  double chord;         /* see ndls_update */
+  double guess_size;          /* the scale of rounding errors if the solution is zero */
+  double lowest;              /* of √J after the steps whose update was below η */
+  int32_t idle_steps;         /* such steps since J was last lower than ever */
+  int32_t uphill_steps;       /* that are left */
+  double least;               /* of √J after any step */
+  int32_t setbacks;           /* steps that set no such low */
+  int32_t halvings;           /* of the last step */
+  double chord;               /* see ndls_update */
+  ndls_relaxation relaxation; /* in place of the line search, unless J is minimized */
   bool is_stuck;
 } loop;
 
@@ -91,6 +102,7 @@ static void damp_weights(const loop *l, ndls_cell_weights *weights) {
 static ndls_status assess(const loop *l, bool with_alarm, position *p) {
   ndls_form form;
   NDLS_TRY(linearize(l, p->iterate, &form));
+  p->iterate->method = l->problem->discretization->method;
   if (!p->is_assessed) {
     NDLS_TRY(ndls_find_weights(&form, p->iterate->space, &p->weights));
     damp_weights(l, p->weights);
@@ -279,22 +291,61 @@ static void plan_chord(loop *l, const move *m) {
   l->chord = is_linear && may_end ? CHORD_SHARE * m->unit * m->size : 0;
 }
 
-static ndls_status take_step(loop *l, int32_t index, ndls_nonlinear_stop *stop) {
-  move m = {0};
-  NDLS_TRY(propose(l, &m));
-  NDLS_TRY(search_line(l, &m));
-  *stop = judge(l, &m);
-  if (*stop == NDLS_NONLINEAR_UNFINISHED && m.length == 0 && l->uphill_steps > 0) {
+static ndls_status descend(loop *l, move *m, ndls_nonlinear_stop *stop) {
+  NDLS_TRY(search_line(l, m));
+  *stop = judge(l, m);
+  if (*stop == NDLS_NONLINEAR_UNFINISHED && m->length == 0 && l->uphill_steps > 0) {
     l->uphill_steps--;
-    m.length = 1;
-    position whole = {.iterate = m.target};
+    m->length = 1;
+    position whole = {.iterate = m->target};
     NDLS_TRY(assess(l, false, &whole));
     move_to(l, &whole);
   }
   if (!l->at->is_assessed) NDLS_TRY(assess_in_place(l));
-  plan_chord(l, &m);
+  plan_chord(l, m);
   l->setbacks += l->at->iterate->minimum >= l->least;
   l->least = fmin(l->least, l->at->iterate->minimum);
+  return NDLS_OK;
+}
+
+/* An update that is small in J may still move u far, as it does in a well. */
+static ndls_nonlinear_stop judge_relaxed(const loop *l, const move *m) {
+  const ndls_relaxation *const r = &l->relaxation;
+  if (meets_tolerance(l, m) && r->change <= CHANGE_PER_TOLERANCE * tolerance_of(l))
+    return NDLS_NONLINEAR_TOLERANCE;
+  if (m->change <= (r->idle_steps > 0 ? PERHAPS_ROUNDING : NDLS_SURELY_ROUNDING))
+    return NDLS_NONLINEAR_PRECISION;
+  return is_near(m) && r->idle_steps >= MOST_IDLE_STEPS ? NDLS_NONLINEAR_SETTLED
+                                                        : NDLS_NONLINEAR_UNFINISHED;
+}
+
+static ndls_status move_by(const loop *l, const move *m) {
+  position next = {0};
+  NDLS_TRY(ndls_solution_combine(1, m->target, m->length - 1, m->update, &next.iterate));
+  NDLS_TRY(ndls_adopt(next.iterate));
+  NDLS_TRY(assess(l, false, &next));
+  move_to(l, &next);
+  return NDLS_OK;
+}
+
+/* A step is shortened further where F is not defined. */
+static ndls_status relax(loop *l, move *m, ndls_nonlinear_stop *stop) {
+  NDLS_TRY(ndls_relax(&l->relaxation, m->update, m->target));
+  *stop = judge_relaxed(l, m);
+  m->length = *stop == NDLS_NONLINEAR_TOLERANCE ? 1 : l->relaxation.length;
+  ndls_status status = ndls_agree(l->context, move_by(l, m));
+  for (int32_t halvings = 0; status == NDLS_ERROR_VALUE && halvings < MOST_HALVINGS; halvings++) {
+    l->relaxation.length = m->length /= 2;
+    *stop = NDLS_NONLINEAR_UNFINISHED;
+    status = ndls_agree(l->context, move_by(l, m));
+  }
+  return status;
+}
+
+static ndls_status take_step(loop *l, int32_t index, ndls_nonlinear_stop *stop) {
+  move m = {0};
+  NDLS_TRY(propose(l, &m));
+  NDLS_TRY((ndls_minimizes_j(l->problem) ? descend : relax)(l, &m, stop));
   const ndls_nonlinear_step step = {.index = index,
                                     .iterations = l->problem->report.iterations,
                                     .update = m.unit * m.size,
@@ -343,12 +394,16 @@ static ndls_status start(loop *l, const ndls_solution *guess) {
   return NDLS_OK;
 }
 
-static ndls_status finish(const loop *l) {
+static ndls_status finish(const loop *l, ndls_nonlinear_stop stop) {
   ndls_form form;
   if (!l->at->is_judged) NDLS_TRY(assess(l, true, l->at));
   NDLS_TRY(linearize(l, l->at->iterate, &form));
   NDLS_FOR_STACK(&form, judge, l->problem, &form, l->at->iterate);
-  return NDLS_OK;
+  if (stop != NDLS_NONLINEAR_SETTLED || ndls_minimizes_j(l->problem)) return NDLS_OK;
+  ndls_solution *const solution = l->at->iterate;
+  solution->verdict.imbalance = fmax(solution->verdict.imbalance, l->relaxation.change);
+  solution->verdict.spread = fmax(solution->verdict.spread, l->relaxation.change);
+  return ndls_doubt_cells(solution, &UNSETTLED, l->relaxation.change, solution->indicators);
 }
 
 static ndls_status run(ndls_problem *problem, ndls_continuation_stage stage,
@@ -361,6 +416,8 @@ static ndls_status run(ndls_problem *problem, ndls_continuation_stage stage,
   if (ndls_has_trait(&problem->form, NDLS_PIECEWISE_LINEAR)) l.uphill_steps = MOST_UPHILL_STEPS;
   NDLS_SCRATCH(l.context, l.at, 1);
   NDLS_TRY(ndls_pool_defer(&l.context->scratch, release_position, l.at));
+  NDLS_SCRATCH(l.context, l.relaxation.last,
+               ndls_minimizes_j(problem) ? 0 : problem->space->nodes[NDLS_FIELD_U].halo.owned);
   NDLS_TRY(start(&l, guess));
   ndls_nonlinear_stop stop = NDLS_NONLINEAR_UNFINISHED;
   for (int32_t index = 0; stop == NDLS_NONLINEAR_UNFINISHED; index++) {
@@ -370,7 +427,7 @@ static ndls_status run(ndls_problem *problem, ndls_continuation_stage stage,
     if (l.is_stuck || index + 1 == stage.steps) break;
   }
   *solution = l.at->iterate;
-  if (stage.steps == 0) NDLS_TRY(finish(&l));
+  if (stage.steps == 0) NDLS_TRY(finish(&l, stop));
   NDLS_CHECKPOINT(l.context);
   problem->newton.stop = stop;
   return NDLS_OK;

@@ -41,8 +41,9 @@ static double local_boundary_size(const ndls_solution *solution) {
 }
 
 static bool may_be_inexact(const ndls_problem *problem) {
-  return ndls_is_large(problem->space) && !ndls_has_trait(&problem->form, NDLS_ADDS_CONSTANT) &&
-         problem->settings.rtol == 0 && problem->settings.estimator_fraction == 0;
+  return ndls_minimizes_j(problem) && ndls_is_large(problem->space) &&
+         !ndls_has_trait(&problem->form, NDLS_ADDS_CONSTANT) && problem->settings.rtol == 0 &&
+         problem->settings.estimator_fraction == 0;
 }
 
 /* A callback that gives other values on another call shows here. */

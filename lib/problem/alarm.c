@@ -1,0 +1,109 @@
+/* The checks that a problem gives each solution. The first, of form/alarm, guesses at the error
+ * from the residual. The second solves for it. */
+#include "base/parallel.h"
+#include "form/cells/integral.h"
+#include "mesh/geometry.h"
+#include "problem/linear_solve.h"
+
+static const ndls_cause CORRECTION = {
+    "correction", NDLS_ALARM_LIMIT, false, "Galerkin's method would change it",
+    "The mesh may be too coarse for a well, a resonance, or a point where jumps of A meet"};
+
+/* So many nodes, in 2D and 3D, take a few hundredths of a second. */
+static const double FEW_NODES[2] = {10000, 3000};
+/* A node of that solve costs about as much as six unknowns of least squares. */
+static const double NODES_PER_UNKNOWN = 1.0 / 60;
+
+/* The highest degree that is affordable, or 0. Galerkin's own solution has no correction up to its
+ * degree. A problem that is solved over and over gets the least. */
+static int32_t correction_degree(const ndls_problem *problem, bool is_repeat) {
+  const ndls_space *const space = problem->space;
+  const int32_t d = space->mesh->dimension, own = space->degree;
+  const double vertices = (double)ndls_mesh_vertex_count(space->mesh);
+  const double most =
+      fmax(FEW_NODES[d - 2], NODES_PER_UNKNOWN * (double)ndls_space_unknown_count(space));
+  if (!ndls_minimizes_j(problem))
+    return own < NDLS_MAX_DEGREE && vertices * pow(own + 1, d) <= most ? own + 1 : 0;
+  int32_t degree = is_repeat ? 1 : own;
+  while (degree > 0 && vertices * pow(degree, d) > most) degree--;
+  return degree;
+}
+
+/* The largest value in each cell. */
+static ndls_status find_correction(const ndls_form *form, const ndls_solution *solution,
+                                   int32_t degree, double *sizes) {
+  ndls_mesh *const mesh = solution->space->mesh;
+  ndls_space *space = solution->space;
+  ndls_galerkin_system *system = NULL;
+  double constant = 0;
+  if (degree != space->degree) {
+    NDLS_TRY(ndls_space_create_fixing(mesh, degree, space->fixed_facets, &space));
+    NDLS_TRY(ndls_adopt(space));
+  }
+  NDLS_TRY(ndls_galerkin_system_create(space, NULL, &system));
+  system->matrix->options_were_checked = true; /* the host's are for the solve itself */
+  NDLS_TRY(ndls_galerkin_assemble(system, form, solution, true));
+  NDLS_TRY(ndls_galerkin_solve(system, form,
+                               (ndls_nodal_settings){.rtol = 1e-3, .max_iterations = 1000},
+                               &constant, &(ndls_report){0}));
+  const ndls_nodes *const nodes = &space->nodes[NDLS_FIELD_U];
+  ndls_integral mean = {0, 1};
+  if (ndls_has_trait(form, NDLS_ADDS_CONSTANT))
+    NDLS_TRY(ndls_integrate(space, system->rhs, nodes->of_cell, &mean));
+  for (int64_t k = 0; k < (int64_t)mesh->cell_count * nodes->basis.size; k++) {
+    double *const size = &sizes[k / nodes->basis.size];
+    *size = ndls_larger(*size, fabs(system->rhs[nodes->of_cell[k]] - mean.value / mean.measure));
+  }
+  return NDLS_OK;
+}
+
+/* Where Galerkin's method fails, it has nothing to say. */
+static ndls_status doubt_by_correction(const ndls_form *form, int32_t degree,
+                                       ndls_solution *solution) {
+  ndls_context *const context = solution->object.context;
+  const ndls_mark mark = ndls_scratch_mark(context);
+  double *sizes = NULL, share = 0;
+  NDLS_SCRATCH(context, sizes, solution->space->mesh->cell_count);
+  NDLS_CHECKPOINT(context);
+  const ndls_status status = ndls_agree(context, find_correction(form, solution, degree, sizes));
+  if (!ndls_is_failure_of_method(status)) {
+    NDLS_TRY(status);
+    NDLS_TRY(ndls_doubt_errors(solution, &CORRECTION, sizes, &share));
+  }
+  ndls_scratch_release(context, mark);
+  return NDLS_OK;
+}
+
+/* The mean size of the solution for f = 1 with zero data: for c = 0, the time to leave the domain.
+ */
+static ndls_status find_magnification(const ndls_problem *problem, ndls_solution *solution) {
+  const ndls_nodes *const nodes = &problem->space->nodes[NDLS_FIELD_U];
+  double *values = NULL;
+  ndls_integral integral;
+  NDLS_SCRATCH(problem->object.context, values, nodes->halo.count);
+  for (int32_t node = 0; node < nodes->halo.owned; node++)
+    values[node] = problem->galerkin->unit_load[node];
+  NDLS_TRY(ndls_nodal_solve(problem->galerkin->matrix, ndls_nodal_settings_of(problem), values,
+                            &(ndls_report){0}));
+  for (int32_t node = 0; node < nodes->halo.count; node++) values[node] = fabs(values[node]);
+  NDLS_TRY(ndls_integrate(problem->space, values, nodes->of_cell, &integral));
+  solution->magnification = integral.value / integral.measure;
+  return NDLS_OK;
+}
+
+ndls_status ndls_problem_alarm(ndls_problem *problem, const ndls_form *form,
+                               const ndls_cell_weights *weights, ndls_solution *solution) {
+  const bool is_repeat = problem->data_were_resolved;
+  NDLS_TRY(ndls_assess(form, weights, is_repeat ? NDLS_SCRUTINY_LIGHT : NDLS_SCRUTINY_THOROUGH,
+                       solution));
+  NDLS_CHECKPOINT(problem->object.context);
+  problem->data_were_resolved = solution->verdict.missed <= NDLS_NEGLIGIBLE_MISS;
+  NDLS_TRY(ndls_problem_check_sides(problem, form, solution));
+  if (form->derivative.past || ndls_has_trait(form, NDLS_SEEKS_SIGMA)) return NDLS_OK;
+  if (problem->is_clone || problem->seeks_accuracy) {
+    const bool is_regular = !ndls_minimizes_j(problem) && !ndls_has_trait(form, NDLS_ADDS_CONSTANT);
+    return is_regular ? find_magnification(problem, solution) : NDLS_OK;
+  }
+  const int32_t degree = correction_degree(problem, is_repeat);
+  return degree > 0 ? doubt_by_correction(form, degree, solution) : NDLS_OK;
+}
