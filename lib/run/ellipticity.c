@@ -92,12 +92,13 @@ ndls_status ndls_run_judge_ellipticity(const ndls_run_state *state, ndls_status 
   /* An iterate far from the solution may spoil a linearization, but hardly at every point. */
   if (worst.kind == NDLS_DEFINITE && linearized.kind > NDLS_SINGULAR && !linearized.has_positive)
     worst = linearized;
+  if (worst.kind == NDLS_DEFINITE) return status;
   char place[NDLS_MESSAGE_SIZE / 2], message[NDLS_MESSAGE_SIZE];
   describe_place(state->run->problem, &worst, place, sizeof place);
   /* At a free side the diffusion is meant to vanish. */
   if (worst.kind == NDLS_SINGULAR && !ndls_has_free_side(&state->run->problem->form.conditions))
     ndls_warn(context, "A is not strictly elliptic: it is singular at %s", place);
-  if (worst.kind <= NDLS_SINGULAR) return status;
+  if (worst.kind == NDLS_SINGULAR) return status;
   (void)snprintf(message, sizeof message,
                  "A is not elliptic: it has a negative eigenvalue at %s, %s", place,
                  explain_negative(&worst));

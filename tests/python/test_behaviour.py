@@ -55,6 +55,12 @@ def test_an_A_that_is_not_elliptic_warns(square: nd.Mesh, A: Any, words: str) ->
     assert any(words in str(warning.message) for warning in caught)
 
 
+def test_the_check_of_A_passes_controls_that_are_functions(square: nd.Mesh) -> None:
+    u = nd.hjb(square, controls={"a": lambda x: 2 + 0 * x[0]},
+               A=lambda x, a: [[a, 0], [0, a]], g=1)
+    assert u([0.5, 0.5]) == pytest.approx(1)
+
+
 def test_A_is_checked_at_every_time_and_in_every_solve(square: nd.Mesh) -> None:
     problem = nd.Problem(square, A=lambda x, t: [[1, 0], [0, float(t > 0.6)]])
     for _ in range(2):
