@@ -54,6 +54,20 @@ static inline bool ndls_box_holds(const ndls_box *box, int32_t dimension, const 
   return holds;
 }
 
+static inline bool ndls_boxes_meet(int32_t dimension, const ndls_box *a, const ndls_box *b) {
+  bool meet = true;
+  for (int32_t i = 0; i < dimension; i++)
+    meet &= (a->lower[i] <= b->upper[i]) & (b->lower[i] <= a->upper[i]);
+  return meet;
+}
+
+/* Around `count` points, of three numbers each. */
+static inline ndls_box ndls_box_around(int32_t dimension, int32_t count, const double *points) {
+  ndls_box box = ndls_empty_box();
+  for (int64_t p = 0; p < count; p++) ndls_box_include(&box, dimension, points + 3 * p);
+  return box;
+}
+
 static inline ndls_box ndls_cell_box(int32_t dimension, const double *coordinates,
                                      const int32_t *vertices) {
   ndls_box box = ndls_empty_box();

@@ -6,7 +6,7 @@
 
 #include "base/parallel.h"
 #include "mesh/input/check.h"
-#include "mesh/search/tree.h"
+#include "mesh/search/locate.h"
 
 /* The share of its way to the cell's centre that a facet is moved. Sides of a slit that cross by
  * less, as when coordinates were kept in single precision, do not count. */
@@ -16,10 +16,7 @@ static const double inset = 1e-3;
  */
 static const double least_depth = 1e-10;
 
-enum {
-  PUBLISHED_NODES = 32, /* of each rank's tree, by which the others choose what to send it */
-  MOST_CORNERS = 48     /* of a triangle cut four times, if each cut doubled them */
-};
+enum { MOST_CORNERS = 48 }; /* of a triangle cut four times, if each cut doubled them */
 
 typedef struct probe {
   double x[3][3]; /* the corners of a moved facet */
@@ -52,19 +49,6 @@ static probe make_probe(const ndls_mesh *mesh, int32_t cell, int32_t opposite) {
     for (int32_t i = 0; i < d; i++) made.x[v][i] = x[i] + inset * (centre[i] - x[i]);
   }
   return made;
-}
-
-static ndls_box box_around(int32_t dimension, const probe *facet) {
-  ndls_box box = ndls_empty_box();
-  for (int32_t v = 0; v < dimension; v++) ndls_box_include(&box, dimension, facet->x[v]);
-  return box;
-}
-
-static bool boxes_meet(int32_t dimension, const ndls_box *a, const ndls_box *b) {
-  bool meet = true;
-  for (int32_t i = 0; i < dimension; i++)
-    meet &= (a->lower[i] <= b->upper[i]) & (b->lower[i] <= a->upper[i]);
-  return meet;
 }
 
 typedef struct polygon {
@@ -117,74 +101,39 @@ static overlap cut_cell(const ndls_mesh *mesh, int32_t cell, const ndls_box *box
   return found;
 }
 
-static void search_node(const ndls_mesh *mesh, int32_t node, const probe *facet,
-                        const ndls_box *around, overlap *first) {
-  const int32_t d = mesh->dimension, leaf = node - mesh->tree->leaf_count;
-  if (!boxes_meet(d, &mesh->tree->boxes[node], around)) return;
-  if (leaf < 0) {
-    search_node(mesh, 2 * node, facet, around, first);
-    search_node(mesh, 2 * node + 1, facet, around, first);
-    return;
-  }
-  for (int32_t c = leaf * NDLS_LEAF_SIZE; c < (leaf + 1) * NDLS_LEAF_SIZE && c < mesh->cell_count;
-       c++) {
-    if (c == facet->cell.index && facet->cell.rank == mesh->object.context->rank) continue;
-    const ndls_box box = ndls_cell_box(d, mesh->coordinates, ndls_mesh_cell(mesh, c));
-    if (!boxes_meet(d, &box, around)) continue;
-    const overlap found = cut_cell(mesh, c, &box, facet);
-    keep_first(&found, first);
-  }
+typedef struct search {
+  const ndls_mesh *mesh;
+  const probe *facet;
+  ndls_box around; /* the facet */
+  overlap first;
+} search;
+
+static ndls_status try_cell(int32_t cell, void *user) {
+  search *const s = user;
+  const ndls_mesh *const mesh = s->mesh;
+  const ndls_remote own = s->facet->cell;
+  if (cell == own.index && own.rank == mesh->object.context->rank) return NDLS_OK;
+  const ndls_box box =
+      ndls_cell_box(mesh->dimension, mesh->coordinates, ndls_mesh_cell(mesh, cell));
+  if (!ndls_boxes_meet(mesh->dimension, &box, &s->around)) return NDLS_OK;
+  const overlap found = cut_cell(mesh, cell, &box, s->facet);
+  keep_first(&found, &s->first);
+  return NDLS_OK;
 }
 
-/* The root comes first, and the second half of a rank's nodes covers all its cells. */
-static bool may_cut(const ndls_inbox *tops, int32_t rank, int32_t dimension,
-                    const ndls_box *around) {
-  const ndls_box *const boxes = (const ndls_box *)tops->records + tops->first[rank];
-  const int32_t count = tops->first[rank + 1] - tops->first[rank];
-  if (!boxes_meet(dimension, &boxes[0], around)) return false;
-  for (int32_t i = count / 2; i < count; i++) {
-    if (boxes_meet(dimension, &boxes[i], around)) return true;
-  }
-  return false;
-}
-
-/* Counts a probe for each boundary facet and each rank that it may concern, and lists them unless
- * `probes` is NULL. */
-static int64_t list_probes(const ndls_mesh *mesh, const ndls_inbox *tops, probe *probes,
-                           int32_t *ranks) {
-  const int32_t d = mesh->dimension;
-  int64_t count = 0;
+/* One for each boundary facet. */
+static ndls_status send_probes(const ndls_mesh *mesh, ndls_inbox *inbox) {
+  probe *probes = NULL;
+  int32_t *senders = NULL, most = 0, count = 0;
+  for (int32_t c = 0; c < mesh->cell_count; c++)
+    most += __builtin_popcount(mesh->cell_data[c].boundary);
+  NDLS_SCRATCH(mesh->object.context, probes, most);
   for (int32_t c = 0; c < mesh->cell_count; c++) {
-    for (int32_t v = 0; v <= d; v++) {
-      if (!(mesh->cell_data[c].boundary >> v & 1)) continue;
-      const probe facet = make_probe(mesh, c, v);
-      const ndls_box around = box_around(d, &facet);
-      for (int32_t r = 0; r < mesh->object.context->rank_count; r++) {
-        if (!may_cut(tops, r, d, &around)) continue;
-        if (probes) probes[count] = facet, ranks[count] = r;
-        count++;
-      }
+    for (int32_t v = 0; v <= mesh->dimension; v++) {
+      if (ndls_facet_is_on_boundary(mesh, c, v)) probes[count++] = make_probe(mesh, c, v);
     }
   }
-  return count;
-}
-
-static ndls_status send_probes(const ndls_mesh *mesh, ndls_inbox *inbox) {
-  ndls_context *const context = mesh->object.context;
-  const int32_t nodes = 2 * mesh->tree->leaf_count;
-  ndls_inbox tops;
-  NDLS_TRY(ndls_allgather(context, (nodes < PUBLISHED_NODES ? nodes : PUBLISHED_NODES) - 1,
-                          &mesh->tree->boxes[1], sizeof(ndls_box), &tops));
-  const int64_t count = list_probes(mesh, &tops, NULL, NULL);
-  if (count > INT32_MAX) {
-    return NDLS_FAIL(context, NDLS_ERROR_LIMIT, "one rank has too many facets on the boundary");
-  }
-  probe *probes = NULL;
-  int32_t *ranks = NULL;
-  NDLS_SCRATCH(context, probes, count);
-  NDLS_SCRATCH(context, ranks, count);
-  (void)list_probes(mesh, &tops, probes, ranks);
-  return ndls_exchange(context, (int32_t)count, ranks, probes, sizeof *probes, inbox);
+  return ndls_send_queries(mesh, count, probes, sizeof *probes, mesh->dimension, &senders, inbox);
 }
 
 static ndls_status find_first_overlap(const ndls_mesh *mesh, overlap *first) {
@@ -193,14 +142,14 @@ static ndls_status find_first_overlap(const ndls_mesh *mesh, overlap *first) {
   const ndls_mark mark = ndls_scratch_mark(context);
   ndls_inbox inbox, all;
   NDLS_TRY(send_probes(mesh, &inbox));
-  overlap own = {0};
+  search s = {.mesh = mesh};
   for (int32_t p = 0; p < inbox.count; p++) {
-    const probe *const facet = (const probe *)inbox.records + p;
-    if (own.exists && facet->origin > own.origins[0]) continue;
-    const ndls_box around = box_around(mesh->dimension, facet);
-    search_node(mesh, 1, facet, &around, &own);
+    s.facet = (const probe *)inbox.records + p;
+    if (s.first.exists && s.facet->origin > s.first.origins[0]) continue;
+    s.around = ndls_box_around(mesh->dimension, mesh->dimension, (const double *)s.facet->x);
+    NDLS_TRY(ndls_tree_visit(mesh, s.around, try_cell, &s));
   }
-  NDLS_TRY(ndls_allgather(context, 1, &own, sizeof own, &all));
+  NDLS_TRY(ndls_allgather(context, 1, &s.first, sizeof s.first, &all));
   for (int32_t r = 0; r < all.count; r++) keep_first((const overlap *)all.records + r, first);
   ndls_scratch_release(context, mark);
   return NDLS_OK;

@@ -7,37 +7,37 @@
 #include "mesh/curved/curved.h"
 #include "mesh/curved/facet.h"
 
-typedef struct question {
+typedef struct query {
   double at[3]; /* where to look: the point, and later its nearest on the facets */
   double x[3];
   double centre[3]; /* of the nearest facet, once that is known */
   int64_t is_in_cell;
-} question;
+} query;
 
-typedef struct finding {
+typedef struct facet_hit {
   ndls_hit hit; /* its depth is minus the distance */
   double nearest[3], centre[3];
-} finding;
+} facet_hit;
 
-typedef struct inquiry {
+typedef struct facet_search {
   const ndls_mesh *mesh;
-  const question *asked;
-  finding best;
-  bool is_overruled;
-} inquiry;
+  const query *asked;
+  facet_hit best;
+  bool cells_are_wrong;
+} facet_search;
 
 static double tolerance_of(const ndls_facet *facet) {
   return NDLS_MARGIN * facet->size + NDLS_ROUNDING * ndls_length(facet->corners[0]);
 }
 
 static ndls_status find_nearest(int32_t cell, void *user) {
-  inquiry *const work = user;
+  facet_search *const work = user;
   const ndls_mesh *const mesh = work->mesh;
   const double *const x = work->asked->x;
   for (int32_t v = 0; v <= mesh->dimension; v++) {
     if (!ndls_facet_is_curved(mesh, cell, v)) continue;
     const ndls_facet facet = ndls_facet_of(mesh, cell, v);
-    finding found = {.hit.cell = {ndls_context_of(mesh)->rank, cell}};
+    facet_hit found = {.hit.cell = {ndls_context_of(mesh)->rank, cell}};
     ndls_facet_nearest(&facet, x, found.nearest);
     ndls_facet_centre(&facet, found.centre);
     found.hit.depth = -ndls_distance(x, found.nearest);
@@ -50,36 +50,36 @@ static ndls_status find_nearest(int32_t cell, void *user) {
   return NDLS_OK;
 }
 
-/* Whether x is on the inner side of a facet's true boundary. The search slides from `start` along
+/* Whether x is on the inner side of a facet's true boundary. The search moves from `start` along
  * the facet until the tangent plane leaves no doubt. */
 static ndls_status is_within(const ndls_mesh *mesh, int32_t cell, int32_t v, const double *start,
                              const double *x, bool *within) {
-  enum { MAX_SLIDES = 30 };
+  enum { MAX_STEPS = 30 };
   /* A patch only approximates its shape, whose own points must count as inside. */
   static const double SHARE_OF_GAP = 0.01;
   const ndls_facet facet = ndls_facet_of(mesh, cell, v);
   const bool is_exact = ndls_level_set_of(mesh, mesh->cell_data[cell].facet_labels[v]) >= 0;
   double foot[3] = {start[0], start[1], start[2]};
-  for (int32_t slide = 0; slide < MAX_SLIDES; slide++) {
-    double y[3] = {foot[0], foot[1], foot[2]}, n[3], aside[3];
+  for (int32_t step = 0; step < MAX_STEPS; step++) {
+    double y[3] = {foot[0], foot[1], foot[2]}, n[3], tangent[3];
     NDLS_TRY(ndls_mesh_true_boundary(mesh, 1, &cell, &v, (double *[]){y, y + 1, y + 2},
                                      (double *[]){n, n + 1, n + 2}));
     const double height = ndls_height(x, y, n), tolerance = tolerance_of(&facet);
     *within = height <= tolerance + (is_exact ? 0 : SHARE_OF_GAP * ndls_distance(y, foot));
-    ndls_subtract(x, y, aside);
-    ndls_add_multiple(-height, n, aside);
-    if (ndls_length(aside) <= fmax(fabs(height), tolerance)) break;
-    ndls_add_multiple(-ndls_dot(aside, facet.normal), facet.normal, aside);
-    ndls_add_multiple(1, aside, foot);
+    ndls_subtract(x, y, tangent);
+    ndls_add_multiple(-height, n, tangent);
+    if (ndls_length(tangent) <= fmax(fabs(height), tolerance)) break;
+    ndls_add_multiple(-ndls_dot(tangent, facet.normal), facet.normal, tangent);
+    ndls_add_multiple(1, tangent, foot);
     if (ndls_distance(foot, start) > NDLS_GAP_REACH * facet.size) break;
   }
   return NDLS_OK;
 }
 
-static ndls_status poll_facets(int32_t cell, void *user) {
-  inquiry *const work = user;
-  const question *const asked = work->asked;
-  for (int32_t v = 0; v <= work->mesh->dimension && work->is_overruled; v++) {
+static ndls_status test_facets(int32_t cell, void *user) {
+  facet_search *const work = user;
+  const query *const asked = work->asked;
+  for (int32_t v = 0; v <= work->mesh->dimension && work->cells_are_wrong; v++) {
     if (!ndls_facet_is_on_boundary(work->mesh, cell, v)) continue;
     const ndls_facet facet = ndls_facet_of(work->mesh, cell, v);
     double nearest[3];
@@ -92,34 +92,35 @@ static ndls_status poll_facets(int32_t cell, void *user) {
     if ((asked->is_in_cell ? -height : height) > tolerance) continue;
     bool within = false;
     NDLS_TRY(is_within(work->mesh, cell, v, nearest, asked->x, &within));
-    work->is_overruled = within != (asked->is_in_cell != 0);
+    work->cells_are_wrong = within != (asked->is_in_cell != 0);
   }
   return NDLS_OK;
 }
 
-/* The answers of all ranks to each question, merged: the nearest facet, and whether all agree. */
-static ndls_status inquire(const ndls_mesh *mesh, ndls_visit_fn visit, int32_t count,
-                           const question *questions, inquiry *results) {
+/* The answers of all ranks to each query, merged: the nearest facet, and whether all agree. */
+static ndls_status search_all_ranks(const ndls_mesh *mesh, ndls_visit_fn visit, int32_t count,
+                                    const query *queries, facet_search *results) {
   ndls_context *const context = ndls_context_of(mesh);
-  const inquiry fresh = {.mesh = mesh, .best.hit = ndls_no_hit(), .is_overruled = true};
+  const facet_search fresh = {.mesh = mesh, .best.hit = ndls_no_hit(), .cells_are_wrong = true};
   int32_t *senders = NULL;
   ndls_inbox inbox;
-  inquiry *replies = NULL, *answers = NULL;
-  NDLS_TRY(ndls_send_queries(mesh, count, questions, sizeof *questions, &senders, &inbox));
+  facet_search *replies = NULL, *answers = NULL;
+  NDLS_TRY(ndls_send_queries(mesh, count, queries, sizeof *queries, 1, &senders, &inbox));
   NDLS_SCRATCH(context, replies, inbox.count);
   NDLS_SCRATCH(context, answers, inbox.sent_count);
   for (int32_t i = 0; i < inbox.count; i++) {
     replies[i] = fresh;
-    replies[i].asked = (const question *)inbox.records + i;
-    NDLS_TRY(ndls_tree_visit(mesh, replies[i].asked->at, visit, &replies[i]));
+    replies[i].asked = (const query *)inbox.records + i;
+    NDLS_TRY(ndls_tree_visit(mesh, ndls_box_around(mesh->dimension, 1, replies[i].asked->at), visit,
+                             &replies[i]));
   }
   NDLS_TRY(ndls_reply(context, &inbox, replies, sizeof *replies, answers));
   for (int32_t q = 0; q < count; q++) results[q] = fresh;
   for (int32_t i = 0; i < inbox.sent_count; i++) {
-    inquiry *const result = &results[senders[i]];
+    facet_search *const result = &results[senders[i]];
     if (ndls_hit_is_better(mesh->dimension, &answers[i].best.hit, &result->best.hit))
       result->best = answers[i].best;
-    result->is_overruled &= answers[i].is_overruled;
+    result->cells_are_wrong &= answers[i].cells_are_wrong;
   }
   return NDLS_OK;
 }
@@ -128,34 +129,34 @@ static ndls_status search_gaps(const ndls_mesh *mesh, ndls_region region, int32_
                                const double *points, ndls_remote *cells) {
   ndls_context *const context = ndls_context_of(mesh);
   const int32_t d = mesh->dimension;
-  question *questions = NULL;
-  inquiry *results = NULL, *polls = NULL;
+  query *queries = NULL;
+  facet_search *results = NULL, *tests = NULL;
   int32_t *open = NULL, open_count = 0, near_count = 0;
-  NDLS_SCRATCH(context, questions, count);
+  NDLS_SCRATCH(context, queries, count);
   NDLS_SCRATCH(context, open, count);
   for (int32_t p = 0; p < count; p++) {
     if (region == NDLS_NEAR_CELLS && cells[p].rank >= 0) continue;
-    question *const next = &questions[open_count];
+    query *const next = &queries[open_count];
     for (int32_t i = 0; i < d; i++) next->at[i] = next->x[i] = points[(int64_t)p * d + i];
     next->is_in_cell = cells[p].rank >= 0;
     open[open_count++] = p;
   }
   NDLS_SCRATCH(context, results, open_count);
-  NDLS_TRY(inquire(mesh, find_nearest, open_count, questions, results));
+  NDLS_TRY(search_all_ranks(mesh, find_nearest, open_count, queries, results));
   for (int32_t q = 0; q < open_count; q++) {
     if (results[q].best.hit.cell.rank < 0) continue;
-    questions[near_count] = questions[q];
-    memcpy(questions[near_count].at, results[q].best.nearest, sizeof questions->at);
-    memcpy(questions[near_count].centre, results[q].best.centre, sizeof questions->centre);
+    queries[near_count] = queries[q];
+    memcpy(queries[near_count].at, results[q].best.nearest, sizeof queries->at);
+    memcpy(queries[near_count].centre, results[q].best.centre, sizeof queries->centre);
     results[near_count] = results[q];
     open[near_count++] = open[q];
   }
-  NDLS_SCRATCH(context, polls, near_count);
+  NDLS_SCRATCH(context, tests, near_count);
   if (region == NDLS_TRUE_DOMAIN)
-    NDLS_TRY(inquire(mesh, poll_facets, near_count, questions, polls));
+    NDLS_TRY(search_all_ranks(mesh, test_facets, near_count, queries, tests));
   for (int32_t q = 0; q < near_count; q++) {
-    if (region == NDLS_TRUE_DOMAIN && !polls[q].is_overruled) continue;
-    cells[open[q]] = questions[q].is_in_cell ? ndls_no_hit().cell : results[q].best.hit.cell;
+    if (region == NDLS_TRUE_DOMAIN && !tests[q].cells_are_wrong) continue;
+    cells[open[q]] = queries[q].is_in_cell ? ndls_no_hit().cell : results[q].best.hit.cell;
   }
   return NDLS_OK;
 }

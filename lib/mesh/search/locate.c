@@ -13,32 +13,31 @@ typedef struct query {
 } query;
 
 /* The root comes first, and the second half of the nodes covers all cells. */
-static bool may_hold(const ndls_inbox *tops, int32_t rank, int32_t dimension, const double *x) {
+static bool may_meet(const ndls_inbox *tops, int32_t rank, int32_t dimension, const ndls_box *box) {
   const ndls_box *const boxes = (const ndls_box *)tops->records + tops->first[rank];
   const int32_t count = tops->first[rank + 1] - tops->first[rank];
-  if (!ndls_box_holds(&boxes[0], dimension, x)) return false;
+  if (!ndls_boxes_meet(dimension, &boxes[0], box)) return false;
   for (int32_t i = count / 2; i < count; i++) {
-    if (ndls_box_holds(&boxes[i], dimension, x)) return true;
+    if (ndls_boxes_meet(dimension, &boxes[i], box)) return true;
   }
   return false;
 }
 
-static const double *point_of(const void *queries, size_t size, int32_t index) {
+static const double *points_of(const void *queries, size_t size, int32_t index) {
   return (const double *)queries + index * (size / sizeof(double));
 }
 
 ndls_status ndls_send_queries(const ndls_mesh *mesh, int32_t count, const void *queries,
-                              size_t size, int32_t **senders, ndls_inbox *inbox) {
+                              size_t size, int32_t corners, int32_t **senders, ndls_inbox *inbox) {
   ndls_context *const context = mesh->object.context;
-  const int32_t nodes = 2 * mesh->tree->leaf_count;
+  const int32_t d = mesh->dimension, nodes = 2 * mesh->tree->leaf_count;
   ndls_inbox tops;
   NDLS_TRY(ndls_allgather(context, (nodes < PUBLISHED_NODES ? nodes : PUBLISHED_NODES) - 1,
                           &mesh->tree->boxes[1], sizeof(ndls_box), &tops));
   int64_t total = 0;
   for (int32_t q = 0; q < count; q++) {
-    for (int32_t r = 0; r < context->rank_count; r++) {
-      total += may_hold(&tops, r, mesh->dimension, point_of(queries, size, q));
-    }
+    const ndls_box box = ndls_box_around(d, corners, points_of(queries, size, q));
+    for (int32_t r = 0; r < context->rank_count; r++) total += may_meet(&tops, r, d, &box);
   }
   if (total > INT32_MAX) {
     return NDLS_FAIL(context, NDLS_ERROR_LIMIT, "%d points are too many for one call", count);
@@ -50,9 +49,10 @@ ndls_status ndls_send_queries(const ndls_mesh *mesh, int32_t count, const void *
   NDLS_SCRATCH(context, *senders, total);
   int32_t sent = 0;
   for (int32_t q = 0; q < count; q++) {
+    const ndls_box box = ndls_box_around(d, corners, points_of(queries, size, q));
     for (int32_t r = 0; r < context->rank_count; r++) {
-      if (!may_hold(&tops, r, mesh->dimension, point_of(queries, size, q))) continue;
-      memcpy(copies + sent * size, point_of(queries, size, q), size);
+      if (!may_meet(&tops, r, d, &box)) continue;
+      memcpy(copies + sent * size, points_of(queries, size, q), size);
       ranks[sent] = r;
       (*senders)[sent++] = q;
     }
@@ -65,7 +65,7 @@ static ndls_status search_all_ranks(const ndls_mesh *mesh, int32_t count, const 
   ndls_context *const context = mesh->object.context;
   int32_t *senders = NULL;
   ndls_inbox inbox;
-  NDLS_TRY(ndls_send_queries(mesh, count, queries, sizeof *queries, &senders, &inbox));
+  NDLS_TRY(ndls_send_queries(mesh, count, queries, sizeof *queries, 1, &senders, &inbox));
   const query *const asked = inbox.records;
   ndls_hit *replies = NULL, *answers = NULL;
   NDLS_SCRATCH(context, replies, inbox.count);

@@ -13,9 +13,10 @@ ndls_status ndls_mesh_locate(const ndls_mesh *mesh, int32_t count, const double 
 ndls_status ndls_mesh_find_contacts(const ndls_mesh *mesh, int32_t count, const int32_t *vertices,
                                     ndls_hit *hits);
 
-/* Collective, once the tree is built. Sends queries of `size` bytes, each of which starts with a
- * point, to the ranks that may have cells there. Copy i of those sent is of query (*senders)[i]. */
+/* Collective, once the tree is built. Sends queries of `size` bytes, each of which starts with
+ * `corners` points, to the ranks that may have cells in the box around those. Copy i of those sent
+ * is of query (*senders)[i]. */
 ndls_status ndls_send_queries(const ndls_mesh *mesh, int32_t count, const void *queries,
-                              size_t size, int32_t **senders, ndls_inbox *inbox);
+                              size_t size, int32_t corners, int32_t **senders, ndls_inbox *inbox);
 
 #endif

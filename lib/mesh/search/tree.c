@@ -136,19 +136,18 @@ ndls_hit ndls_tree_search_from(const ndls_mesh *mesh, const double *x, int32_t l
   return ndls_tree_search(mesh, x, NULL, 0);
 }
 
-static ndls_status visit_node(const ndls_mesh *mesh, int32_t node, const double *x,
+static ndls_status visit_node(const ndls_mesh *mesh, int32_t node, const ndls_box *box,
                               ndls_visit_fn visit, void *user) {
-  if (!ndls_box_holds(&mesh->tree->boxes[node], mesh->dimension, x)) return NDLS_OK;
+  if (!ndls_boxes_meet(mesh->dimension, &mesh->tree->boxes[node], box)) return NDLS_OK;
   const int32_t leaf = node - mesh->tree->leaf_count;
   if (leaf < 0) {
-    NDLS_TRY(visit_node(mesh, 2 * node, x, visit, user));
-    return visit_node(mesh, 2 * node + 1, x, visit, user);
+    NDLS_TRY(visit_node(mesh, 2 * node, box, visit, user));
+    return visit_node(mesh, 2 * node + 1, box, visit, user);
   }
   for (int32_t c = leaf * NDLS_LEAF_SIZE; c < leaf_end(mesh, leaf); c++) NDLS_TRY(visit(c, user));
   return NDLS_OK;
 }
 
-ndls_status ndls_tree_visit(const ndls_mesh *mesh, const double *x, ndls_visit_fn visit,
-                            void *user) {
-  return visit_node(mesh, 1, x, visit, user);
+ndls_status ndls_tree_visit(const ndls_mesh *mesh, ndls_box box, ndls_visit_fn visit, void *user) {
+  return visit_node(mesh, 1, &box, visit, user);
 }

@@ -52,10 +52,9 @@ ndls_hit ndls_tree_search_from(const ndls_mesh *mesh, const double *x, int32_t l
 
 typedef ndls_status (*ndls_visit_fn)(int32_t cell, void *user);
 
-/* Visits at least the local cells that hold x, or in a curved mesh have a boundary facet within
- * reach. */
-ndls_status ndls_tree_visit(const ndls_mesh *mesh, const double *x, ndls_visit_fn visit,
-                            void *user);
+/* Visits at least the local cells that meet a box, or in a curved mesh have a boundary facet within
+ * reach of it. */
+ndls_status ndls_tree_visit(const ndls_mesh *mesh, ndls_box box, ndls_visit_fn visit, void *user);
 
 /* The barycentric coordinates of x in a cell, and their gradients. The fourth is 0 in 2D. */
 void ndls_mesh_barycentric(const ndls_mesh *mesh, int32_t cell, const double *x, double lambda[4],
