@@ -5,7 +5,7 @@
 #include "mesh/curved/level_set.h"
 #include "mesh/refinement/nested.h"
 
-/* Each hazard goes in a few passes. */
+/* A few passes remove each kind of cell that would degenerate. */
 enum { MAX_PASSES = 16 };
 
 /* Cuts the base of each ear before any other edge, which takes fresh states of bisection. */
@@ -33,7 +33,7 @@ static ndls_status divide_ears(ndls_mesh **mesh) {
 
 /* Replaces a nested refinement by one that fits the true boundary. Cells that no move of vertices
  * can save, as when all of them lie on the boundary, are cut inside, which gives them free ones.
- * That may do harm too, so the best attempt counts. */
+ * That may also lower the quality, so the best attempt is kept. */
 static ndls_status fit_to_boundary(ndls_mesh **mesh) {
   enum { MAX_EXTRA_CUTS = 3 };
   ndls_mesh *nested = *mesh;
@@ -50,13 +50,13 @@ static ndls_status fit_to_boundary(ndls_mesh **mesh) {
     NDLS_TRY(ndls_closure_init(nested, &closure));
     for (int32_t c = 0; c < nested->cell_count; c++) {
       if (fit.quality[c] < NDLS_SQUASHED)
-        NDLS_TRY(ndls_closure_cut_edges(&closure, c, nested->cell_data[c].curved));
+        NDLS_TRY(ndls_closure_cut_edges(&closure, c, nested->cell_data[c].curved, 0));
     }
     NDLS_TRY(ndls_closure_build(nested, &closure, false, &nested));
   }
 }
 
-static ndls_status resolve_hollows(ndls_mesh **mesh) {
+static ndls_status bisect_at_concave_boundary(ndls_mesh **mesh) {
   ndls_context *const context = (*mesh)->object.context;
   for (int32_t pass = 0, any = 0; pass < MAX_PASSES; pass++) {
     int32_t *counts = NULL;
@@ -74,5 +74,5 @@ static ndls_status resolve_hollows(ndls_mesh **mesh) {
 ndls_status ndls_fit_refinement(ndls_mesh **mesh) {
   NDLS_TRY(divide_ears(mesh));
   NDLS_TRY(fit_to_boundary(mesh));
-  return resolve_hollows(mesh);
+  return bisect_at_concave_boundary(mesh);
 }

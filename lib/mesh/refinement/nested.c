@@ -1,6 +1,7 @@
 #include "mesh/refinement/nested.h"
 
 #include "mesh/curved/curved.h"
+#include "mesh/geometry.h"
 
 /* The cells of the refined mesh, as they are found. */
 typedef struct leaves {
@@ -106,11 +107,14 @@ ndls_status ndls_closure_cut_cells(const ndls_mesh *mesh, const int32_t *counts,
   return NDLS_OK;
 }
 
-ndls_status ndls_closure_cut_edges(ndls_closure *closure, int32_t cell, int32_t spared) {
+ndls_status ndls_closure_cut_edges(ndls_closure *closure, int32_t cell, int32_t spared,
+                                   double shortest) {
   const int32_t *const vertices = ndls_mesh_cell(closure->mesh, cell);
   for (int32_t i = 1, midpoint = 0; i <= closure->mesh->dimension; i++) {
     for (int32_t j = 0; j < i; j++) {
-      if (spared & ~(1 << i | 1 << j)) continue;
+      double edge[3];
+      ndls_mesh_edge(closure->mesh, vertices[i], vertices[j], edge);
+      if (spared & ~(1 << i | 1 << j) || sqrt(ndls_dot(edge, edge)) < shortest) continue;
       NDLS_TRY(ndls_closure_cut(closure, vertices[i], vertices[j], &midpoint));
     }
   }

@@ -8,8 +8,9 @@
 ndls_status ndls_closure_cut_cells(const ndls_mesh *mesh, const int32_t *counts,
                                    ndls_closure *closure);
 
-/* Cuts a cell's edges, but for those of the facets whose bits are set in `spared`. */
-ndls_status ndls_closure_cut_edges(ndls_closure *closure, int32_t cell, int32_t spared);
+/* Cuts a cell's edges of at least this length, but for those of the facets in `spared`. */
+ndls_status ndls_closure_cut_edges(ndls_closure *closure, int32_t cell, int32_t spared,
+                                   double shortest);
 
 /* Collective. Completes the closure, and makes its mesh, which the scratch holds. */
 ndls_status ndls_closure_build(ndls_mesh *mesh, ndls_closure *closure, bool remember_parent,

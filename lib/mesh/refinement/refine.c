@@ -18,27 +18,14 @@ ndls_status ndls_mesh_bisect(ndls_mesh *mesh, const int32_t *counts, ndls_mesh *
   return build_mesh(mesh, &closure, true, refined);
 }
 
-static ndls_status cut_long_edges(ndls_closure *closure, int32_t cell, double diameter) {
-  /* Above 1/2, so that the halves of an edge that a neighbour has cut are not cut again. */
-  static const double LONG = 0.6;
-  const int32_t *const vertices = ndls_mesh_cell(closure->mesh, cell);
-  for (int32_t i = 1, midpoint = 0; i <= closure->mesh->dimension; i++) {
-    for (int32_t j = 0; j < i; j++) {
-      double edge[3];
-      ndls_mesh_edge(closure->mesh, vertices[i], vertices[j], edge);
-      if (sqrt(ndls_dot(edge, edge)) >= LONG * diameter)
-        NDLS_TRY(ndls_closure_cut(closure, vertices[i], vertices[j], &midpoint));
-    }
-  }
-  return NDLS_OK;
-}
-
 /* Replaces `*mesh`, which has come from `first` by `level` such calls. */
 static ndls_status slice_once(const ndls_mesh *first, const int32_t *counts, int32_t level,
                               ndls_mesh **mesh) {
   /* A cell is thin if its measure is below this share of that of a cube on its longest edge. Only
    * one end of it may need refining, and it takes another solve to tell which. */
   static const double THIN = 0.02;
+  /* Above 1/2, so that the halves of an edge that a neighbour has cut are not cut again. */
+  static const double LONG = 0.6;
   const int32_t d = first->dimension;
   const ndls_remote *const ancestors = level > 0 ? ndls_lineage_find(*mesh, first) : NULL;
   ndls_closure closure;
@@ -48,7 +35,7 @@ static ndls_status slice_once(const ndls_mesh *first, const int32_t *counts, int
     if (counts[ancestors ? ancestors[c].index : c] <= level * d) continue;
     const double h = ndls_cell_diameter(d, (*mesh)->coordinates, ndls_mesh_cell(*mesh, c));
     if (level == 0 || ndls_mesh_cell_measure(*mesh, c) >= THIN * pow(h, d))
-      NDLS_TRY(cut_long_edges(&closure, c, h));
+      NDLS_TRY(ndls_closure_cut_edges(&closure, c, 0, LONG * h));
   }
   return build_mesh(*mesh, &closure, level == 0, mesh);
 }
@@ -82,7 +69,8 @@ ndls_status ndls_mesh_refine(ndls_mesh *mesh, const bool *marked, ndls_mesh **re
 static ndls_status halve_edges(ndls_mesh *mesh, bool remember_parent, ndls_mesh **refined) {
   ndls_closure closure;
   NDLS_TRY(ndls_closure_init(mesh, &closure));
-  for (int32_t c = 0; c < mesh->cell_count; c++) NDLS_TRY(ndls_closure_cut_edges(&closure, c, 0));
+  for (int32_t c = 0; c < mesh->cell_count; c++)
+    NDLS_TRY(ndls_closure_cut_edges(&closure, c, 0, 0));
   return build_mesh(mesh, &closure, remember_parent, refined);
 }
 
