@@ -19,8 +19,8 @@ typedef struct layout {
   const ndls_solution *solution;
   const ndls_mesh *mesh;
   const ndls_halo *vertices, *cells;
-  const double *error; /* at the owned nodes of u, or NULL */
-  ndls_contents *contents;
+  const double *error;     /* at the owned nodes of u, or NULL */
+  ndls_contents *contents; /* datasets are added to its group `shown` */
 } layout;
 
 /* The rows of a table that rank 0 alone writes. */
@@ -38,7 +38,7 @@ static void add(const layout *file, const char *name, ndls_number_type type, con
                             .first = rows->first,
                             .count = rows->owned,
                             .values = (void *)values};
-  (void)snprintf(dataset->name, sizeof dataset->name, "%s", name);
+  (void)snprintf(dataset->name, sizeof dataset->name, "%s%s", file->contents->shown, name);
 }
 
 static void add_list(const layout *file, const char *name, int32_t count, const int32_t *values) {
@@ -210,34 +210,31 @@ static ndls_status sample_error(layout *file, ndls_function_fn exact, void *user
   return NDLS_OK;
 }
 
-/* σ − x, by which a viewer warps the mesh to its image. */
-static ndls_status add_displacement(const layout *file, const char *name, const ndls_halo *points,
+/* At the vertices, or at all nodes of u, of which the owned vertices are the first. */
+static ndls_status add_point_fields(const layout *file, const ndls_halo *points,
                                     const double *coordinates, double (*sigma)[3]) {
   const int32_t d = file->mesh->dimension;
-  double(*displacement)[3] = NULL;
-  if (!file->solution->is_map) return NDLS_OK;
-  NDLS_SCRATCH(file->context, displacement, points->owned);
-  for (int64_t i = 0; i < (int64_t)points->owned * d; i++)
-    displacement[i / d][i % d] = sigma[i / d][i % d] - coordinates[i];
-  add(file, name, NDLS_DOUBLE, points, 3, displacement);
+  add(file, NDLS_POINT_FIELDS "u", NDLS_DOUBLE, points, 1, file->solution->values[NDLS_FIELD_U]);
+  add(file, NDLS_POINT_FIELDS "sigma", NDLS_DOUBLE, points, 3, sigma);
+  if (file->solution->is_map) {
+    double(*displacement)[3] = NULL; /* σ − x, by which a viewer warps the mesh to its image */
+    NDLS_SCRATCH(file->context, displacement, points->owned);
+    for (int64_t i = 0; i < (int64_t)points->owned * d; i++)
+      displacement[i / d][i % d] = sigma[i / d][i % d] - coordinates[i];
+    add(file, NDLS_POINT_FIELDS "displacement", NDLS_DOUBLE, points, 3, displacement);
+  }
+  if (file->error) add(file, NDLS_POINT_FIELDS "error", NDLS_DOUBLE, points, 1, file->error);
   return NDLS_OK;
 }
 
-/* The owned vertices are the first nodes. ParaView takes only three components for a vector. */
-static ndls_status add_point_fields(const layout *file) {
-  const ndls_solution *const solution = file->solution;
+/* ParaView takes only three components for a vector. */
+static ndls_status add_vertex_fields(const layout *file) {
   const int32_t d = file->mesh->dimension, count = file->vertices->owned;
   double(*sigma)[3] = NULL;
   NDLS_SCRATCH(file->context, sigma, count);
   for (int32_t i = 0; i < count * d; i++)
-    sigma[i / d][i % d] = solution->values[NDLS_FIELD_SIGMA][i];
-  add(file, NDLS_POINT_FIELDS "u", NDLS_DOUBLE, file->vertices, 1, solution->values[NDLS_FIELD_U]);
-  add(file, NDLS_POINT_FIELDS "sigma", NDLS_DOUBLE, file->vertices, 3, sigma);
-  NDLS_TRY(add_displacement(file, NDLS_POINT_FIELDS "displacement", file->vertices,
-                            file->mesh->coordinates, sigma));
-  if (file->error)
-    add(file, NDLS_POINT_FIELDS "error", NDLS_DOUBLE, file->vertices, 1, file->error);
-  return NDLS_OK;
+    sigma[i / d][i % d] = file->solution->values[NDLS_FIELD_SIGMA][i];
+  return add_point_fields(file, file->vertices, file->mesh->coordinates, sigma);
 }
 
 static ndls_status add_cell_fields(const layout *file) {
@@ -265,34 +262,25 @@ static ndls_status add_view_cell_fields(const layout *file, const ndls_view *vie
     const ndls_dataset *const field = &file->contents->datasets[i];
     if (strncmp(field->name, NDLS_CELL_FIELDS, strlen(NDLS_CELL_FIELDS)) != 0) continue;
     if (strcmp(field->name, NDLS_CELL_FIELDS NDLS_DENSITY_NODES) == 0) continue; /* no picture */
-    char name[NDLS_DATASET_NAME_SIZE];
     void *values = NULL;
-    (void)snprintf(name, sizeof name, NDLS_VIEW NDLS_CELL_FIELDS "%.*s", NDLS_NAME_SIZE,
-                   field->name + strlen(NDLS_CELL_FIELDS));
     NDLS_TRY(ndls_view_spread(view, field, &values));
-    add(file, name, field->type, &view->pieces, field->columns, values);
+    add(file, field->name, field->type, &view->pieces, field->columns, values);
   }
   /* The name is not reserved, so a caller's field goes first. */
   if (ndls_solution_cell_field(file->solution, "cell", NULL)) return NDLS_OK;
-  add(file, NDLS_VIEW NDLS_CELL_FIELDS "cell", view->index_type, &view->pieces, 1, view->parents);
+  add(file, NDLS_CELL_FIELDS "cell", view->index_type, &view->pieces, 1, view->parents);
   return NDLS_OK;
 }
 
 static ndls_status add_view(const layout *file) {
   const ndls_halo *const nodes = &file->solution->space->nodes[NDLS_FIELD_U].halo;
-  const double *const u = file->solution->values[NDLS_FIELD_U];
   const int32_t d = file->mesh->dimension;
   ndls_view view;
   NDLS_TRY(ndls_view_of(file->solution, &view));
-  add(file, NDLS_VIEW NDLS_COORDINATES, NDLS_DOUBLE, nodes, d, view.coordinates);
-  add(file, NDLS_VIEW NDLS_CELLS, view.index_type, &view.pieces, d + 1, view.vertices);
-  add(file, NDLS_VIEW NDLS_POINT_FIELDS "u", NDLS_DOUBLE, nodes, 1, u);
-  add(file, NDLS_VIEW NDLS_POINT_FIELDS "sigma", NDLS_DOUBLE, nodes, 3, view.sigma);
-  NDLS_TRY(add_displacement(file, NDLS_VIEW NDLS_POINT_FIELDS "displacement", nodes,
-                            view.coordinates, view.sigma));
-  if (file->error)
-    add(file, NDLS_VIEW NDLS_POINT_FIELDS "error", NDLS_DOUBLE, nodes, 1, file->error);
   file->contents->shown = NDLS_VIEW;
+  add(file, NDLS_COORDINATES, NDLS_DOUBLE, nodes, d, view.coordinates);
+  add(file, NDLS_CELLS, view.index_type, &view.pieces, d + 1, view.vertices);
+  NDLS_TRY(add_point_fields(file, nodes, view.coordinates, view.sigma));
   return add_view_cell_fields(file, &view);
 }
 
@@ -320,7 +308,7 @@ ndls_status ndls_contents_of(const ndls_solution *solution, ndls_function_fn exa
   NDLS_TRY(add_values(&file, NDLS_FIELD_U));
   NDLS_TRY(add_values(&file, NDLS_FIELD_SIGMA));
   if (exact) NDLS_TRY(sample_error(&file, exact, user));
-  NDLS_TRY(add_point_fields(&file));
+  NDLS_TRY(add_vertex_fields(&file));
   NDLS_TRY(add_cell_fields(&file));
   return solution->space->degree > 1 ? add_view(&file) : NDLS_OK;
 }

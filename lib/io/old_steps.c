@@ -109,15 +109,11 @@ static ndls_status keep_file(ndls_context *context, const char *path, const char
 static ndls_status make_unused_folder(ndls_context *context, const char *series,
                                       const char **folder) {
   for (int32_t number = 1;; number++) {
-    char ending[32];
-    (void)snprintf(ending, sizeof ending, ".old-%d", number);
-    const size_t length = ndls_stem_length(series);
-    char name[PATH_MAX + sizeof ending];
-    (void)snprintf(name, sizeof name, "%.*s%s", (int)length, series, ending);
-    struct stat facts;
-    if (lstat(name, &facts) == 0) continue;
+    char name[PATH_MAX + 32];
+    (void)snprintf(name, sizeof name, "%.*s.old-%d", (int)ndls_stem_length(series), series, number);
     NDLS_TRY(ndls_join_text(context, name, strlen(name), "/", folder));
-    return mkdir(name, 0777) == 0 ? NDLS_OK : refuse(context, series, name);
+    if (mkdir(name, 0777) == 0) return NDLS_OK;
+    if (errno != EEXIST) return refuse(context, series, name);
   }
 }
 

@@ -1,5 +1,6 @@
 #include "io/restore.h"
 
+#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -7,7 +8,6 @@
 #include "base/parallel.h"
 #include "mesh/curved/curved.h"
 #include "mesh/curved/patch.h"
-#include "mesh/geometry.h"
 #include "mesh/input/check.h"
 #include "mesh/refinement/bisection.h"
 #include "mesh/table.h"
@@ -201,17 +201,9 @@ static ndls_status read_coordinates(const ndls_restore *restore, ndls_piece *pie
 
 /* The data of a cell refers to the lexicographic order of its vertices, not to the file's. */
 static void sort_corners(const ndls_piece *piece, int32_t *vertices) {
-  const int64_t d = piece->dimension;
-  for (int32_t i = 1; i <= d; i++) {
-    const int32_t vertex = vertices[i];
-    int32_t j = i;
-    for (; j > 0 && ndls_point_precedes(piece->dimension, piece->coordinates + vertex * d,
-                                        piece->coordinates + vertices[j - 1] * d);
-         j--) {
-      vertices[j] = vertices[j - 1];
-    }
-    vertices[j] = vertex;
-  }
+  const uint8_t order = ndls_order_corners(piece, vertices);
+  const int32_t stored[4] = {vertices[0], vertices[1], vertices[2], vertices[piece->dimension]};
+  for (int32_t v = 0; v <= piece->dimension; v++) vertices[v] = stored[order >> 2 * v & 3];
 }
 
 /* Marks the curved facets. Those of row r have this rank's patches from first[r] on. */
@@ -276,8 +268,8 @@ static ndls_status read_mesh(ndls_restore *restore) {
   NDLS_TRY(read_cell_data(restore, &piece));
   NDLS_TRY(read_cells(restore, &piece, cells));
   NDLS_TRY(read_coordinates(restore, &piece));
-  for (int32_t c = 0; c < piece.cell_count; c++) sort_corners(&piece, cells + c * corners);
   NDLS_TRY(ndls_check_cells(context, &piece, NULL));
+  for (int32_t c = 0; c < piece.cell_count; c++) sort_corners(&piece, cells + c * corners);
   NDLS_TRY(ndls_mesh_from_piece(context, &piece, restore->rows, &restore->mesh));
   if (ndls_archive_has(restore->archive, NDLS_CURVED)) NDLS_TRY(read_curves(restore));
   return ndls_mesh_check(restore->mesh);

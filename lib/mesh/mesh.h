@@ -112,6 +112,9 @@ typedef struct ndls_piece {
   bool may_overlap; /* look for shared vertices inside the piece too, not only around it */
 } ndls_piece;
 
+/* Lists a cell's corners in lexicographic order, two bits each. */
+uint8_t ndls_order_corners(const ndls_piece *piece, const int32_t *vertices);
+
 /* Collective. Joins valid pieces to a mesh held by the scratch; cells stay on their ranks.
  * `bisection` is copied as it is, so it refers to the lexicographic order. Unless NULL,
  * sources[c] receives the piece's index of the mesh's cell c. */

@@ -52,8 +52,7 @@ static ndls_status list_vertices(ndls_context *context, const ndls_piece *piece,
   return NDLS_OK;
 }
 
-/* Lists a cell's corners in lexicographic order, two bits each. */
-static uint8_t order_corners(const ndls_piece *piece, const int32_t *vertices) {
+uint8_t ndls_order_corners(const ndls_piece *piece, const int32_t *vertices) {
   const int32_t d = piece->dimension;
   int32_t ranks[4] = {0};
   for (int32_t a = 0; a < d; a++) {
@@ -102,7 +101,7 @@ static ndls_status place_cells(const ndls_piece *piece, const vertex_list *list,
   NDLS_SCRATCH(context, orders, mesh->cell_count);
   NDLS_SCRATCH(context, next, (int64_t)list->count + 1);
   for (int32_t c = 0; c < mesh->cell_count; c++) {
-    orders[c] = order_corners(piece, piece->cells + (int64_t)c * corners);
+    orders[c] = ndls_order_corners(piece, piece->cells + (int64_t)c * corners);
     next[list->positions[piece->cells[c * corners + (orders[c] & 3)]] + 1]++;
   }
   for (int32_t v = 0; v < list->count; v++) next[v + 1] += next[v];
