@@ -1,6 +1,4 @@
 /* A solution at any points: each goes to the rank whose cell holds it. */
-#include "space/evaluate.h"
-
 #include <nondivls/boundary.h>
 #include <string.h>
 
@@ -20,8 +18,8 @@ typedef struct request {
 typedef struct outputs {
   double *u, *sigma, *grad_sigma;
   bool *inside;
-  const double *stand_in; /* NULL, or values at each cell's nodes that are evaluated for u */
-  ndls_region region;     /* that counts as inside */
+  const double *nodal_values; /* NULL, or values at each cell's nodes that are evaluated for u */
+  ndls_region region;         /* that counts as inside */
 } outputs;
 
 static const int32_t *nodes_of_cell(const ndls_nodes *nodes, int32_t cell) {
@@ -70,7 +68,7 @@ static double evaluate_nodal(const ndls_basis *basis, const double *nodal, int64
 
 /* Answers the requests of all ranks, and gives this rank's answers in the order asked. */
 static ndls_status serve(const ndls_solution *solution, const ndls_inbox *inbox, bool with_sigma,
-                         const double *stand_in, ndls_point_values *answers) {
+                         const double *nodal_values, ndls_point_values *answers) {
   ndls_context *const context = solution->object.context;
   const request *const asked = inbox->records;
   ndls_point_values *replies = NULL;
@@ -79,9 +77,9 @@ static ndls_status serve(const ndls_solution *solution, const ndls_inbox *inbox,
     const int32_t cell = (int32_t)asked[i].cell;
     double lambda[4], gradients[4][3];
     ndls_mesh_barycentric(solution->space->mesh, cell, asked[i].x, lambda, gradients);
-    replies[i].u = stand_in ? evaluate_nodal(&solution->space->nodes[NDLS_FIELD_U].basis, stand_in,
-                                             cell, lambda)
-                            : ndls_u_in_cell(solution, cell, lambda);
+    replies[i].u = nodal_values ? evaluate_nodal(&solution->space->nodes[NDLS_FIELD_U].basis,
+                                                 nodal_values, cell, lambda)
+                                : ndls_u_in_cell(solution, cell, lambda);
     if (with_sigma) ndls_sigma_in_cell(solution, cell, lambda, gradients, &replies[i]);
   }
   return ndls_reply(context, inbox, replies, sizeof *replies, answers);
@@ -127,7 +125,7 @@ static ndls_status evaluate_round(const ndls_solution *solution, int32_t count,
   }
   ndls_inbox inbox;
   NDLS_TRY(ndls_exchange(context, sent, ranks, requests, sizeof *requests, &inbox));
-  NDLS_TRY(serve(solution, &inbox, with_sigma, out->stand_in, answers));
+  NDLS_TRY(serve(solution, &inbox, with_sigma, out->nodal_values, answers));
   for (int32_t p = 0; p < count; p++)
     store(out, d, indices[p], cells[p].rank < 0 ? NULL : answers++);
   return NDLS_OK;
@@ -177,10 +175,11 @@ ndls_status ndls_solution_evaluate(const ndls_solution *solution, int32_t count,
 static ndls_status evaluate_density(const ndls_solution *solution, int32_t count,
                                     const double *points, double *density) {
   int32_t components = 0;
-  outputs out = {.stand_in = ndls_solution_cell_field(solution, NDLS_DENSITY_NODES, &components)};
+  outputs out = {.nodal_values =
+                     ndls_solution_cell_field(solution, NDLS_DENSITY_NODES, &components)};
   out.u = density;
   NDLS_REQUIRE(solution->object.context,
-               out.stand_in && components == solution->space->nodes[NDLS_FIELD_U].basis.size,
+               out.nodal_values && components == solution->space->nodes[NDLS_FIELD_U].basis.size,
                "the solution has no density: only the solve of an ergodic problem gives one");
   return evaluate(solution, count, points, &out);
 }

@@ -57,8 +57,8 @@ static ndls_status sample(sampler *s, const int32_t *tags) {
       for (int32_t c = 0; c < 3; c++) s->batch.x[c][q] = x[c];
       s->batch.tag[q] = tags[*node];
       s->batch.cell[q] = cell;
-      s->batch.h[q] = ndls_cell_diameter(mesh->dimension, mesh->coordinates,
-                                         mesh->cells + (int64_t)cell * (mesh->dimension + 1));
+      s->batch.h[q] =
+          ndls_cell_diameter(mesh->dimension, mesh->coordinates, ndls_mesh_cell(mesh, cell));
       s->nodes[q] = *node;
       if (q + 1 == capacity) NDLS_TRY(flush(s));
     }
@@ -122,8 +122,7 @@ static void add_cell_gradients(const ndls_solution *solution, int32_t cell, basi
   const ndls_nodes *const u = &space->nodes[NDLS_FIELD_U], *sigma = &space->nodes[NDLS_FIELD_SIGMA];
   const int32_t d = space->mesh->dimension;
   double gradients[4][3];
-  ndls_cell_gradients(d, space->mesh->coordinates, space->mesh->cells + (int64_t)cell * (d + 1),
-                      gradients);
+  ndls_cell_gradients(d, space->mesh->coordinates, ndls_mesh_cell(space->mesh, cell), gradients);
   for (int32_t a = 0; a < sigma->basis.size; a++) {
     const int32_t node = sigma->of_cell[(int64_t)cell * sigma->basis.size + a];
     for (int32_t r = 0; r < d; r++) {
@@ -178,17 +177,11 @@ static ndls_status interpolate(ndls_space *space, ndls_function_fn function, voi
   ndls_solution *created = NULL;
   NDLS_TRY(ndls_solution_new(space, &created));
   NDLS_TRY(ndls_solution_set_time(created, time));
-  sampler s = {.space = space,
-               .name = "the function to interpolate",
-               .function = function,
-               .user = user,
-               .time = time};
-  for (s.field = NDLS_FIELD_U; s.field <= (derivatives ? NDLS_FIELD_SIGMA : NDLS_FIELD_U);
-       s.field++) {
-    s.values = created->values[s.field];
-    NDLS_TRY(sample_everywhere(&s));
-  }
-  if (!derivatives) NDLS_TRY(ndls_average_gradient(created));
+  const char *const name = "the function to interpolate";
+  NDLS_TRY(ndls_sample_function(space, name, function, user, time, created->values[NDLS_FIELD_U]));
+  double *const sigma = created->values[NDLS_FIELD_SIGMA];
+  NDLS_TRY(derivatives ? ndls_sample_gradient(space, name, function, user, time, sigma)
+                       : ndls_average_gradient(created));
   NDLS_TRY(ndls_solution_update_ghosts(created));
   NDLS_RETURN_OBJECT(solution, created);
 }

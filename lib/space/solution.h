@@ -89,6 +89,11 @@ double ndls_u_in_cell(const ndls_solution *solution, int32_t cell, const double 
 void ndls_sigma_in_cell(const ndls_solution *solution, int32_t cell, const double *lambda,
                         double gradients[4][3], ndls_point_values *values);
 
+/* Collective. As ndls_solution_evaluate(), but also a little beyond a curved boundary, where the
+ * cells of another mesh of the domain may reach. */
+ndls_status ndls_solution_extend(const ndls_solution *solution, int32_t count, const double *points,
+                                 double *u, double *sigma, bool *inside);
+
 /* Read, and add to, the values that are the owned unknowns of the linear system. */
 void ndls_solution_get_unknowns(const ndls_solution *solution, double *unknowns);
 void ndls_solution_add_unknowns(ndls_solution *solution, const double *unknowns);

@@ -7,7 +7,6 @@
 
 #include "mesh/geometry.h"
 #include "mesh/search/gap.h"
-#include "space/evaluate.h"
 #include "space/solution.h"
 
 /* How far below zero a barycentric coordinate may be by rounding. */
@@ -36,12 +35,8 @@ static ndls_status search_sources(transfer *work, ndls_remote *sources) {
   const int32_t d = mesh->dimension;
   double *centres = NULL;
   NDLS_SCRATCH(ndls_context_of(mesh), centres, (int64_t)mesh->cell_count * d);
-  for (int32_t c = 0; c < mesh->cell_count; c++) {
-    for (int32_t v = 0; v <= d; v++) {
-      const double *x = ndls_mesh_vertex(mesh, ndls_mesh_cell(mesh, c)[v]);
-      for (int32_t i = 0; i < d; i++) centres[c * d + i] += x[i] / (d + 1);
-    }
-  }
+  for (int32_t c = 0; c < mesh->cell_count; c++)
+    ndls_cell_centre(d, mesh->coordinates, ndls_mesh_cell(mesh, c), centres + (int64_t)c * d);
   NDLS_TRY(ndls_mesh_locate_in(work->from->space->mesh, NDLS_NEAR_CELLS, mesh->cell_count, centres,
                                sources));
   for (int32_t c = 0; c < mesh->cell_count; c++) {
