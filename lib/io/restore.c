@@ -177,26 +177,19 @@ static ndls_status read_coordinates(const ndls_restore *restore, ndls_piece *pie
   stored.count = (int32_t)(stored.first + run < stored.total ? run : stored.total - stored.first);
   NDLS_TRY(ndls_archive_read(restore->archive, &stored));
 
-  int32_t *ranks = NULL;
-  NDLS_SCRATCH(context, ranks, piece->vertex_count);
+  ndls_remote *readers = NULL;
+  double *coordinates = NULL;
+  NDLS_SCRATCH(context, readers, piece->vertex_count);
+  NDLS_SCRATCH(context, coordinates, piece->vertex_count * d);
   for (int32_t v = 0; v < piece->vertex_count; v++) {
     if (piece->keys[v] < 0 || piece->keys[v] >= stored.total) {
       return ndls_archive_damaged(restore->archive, NDLS_CELLS, "has a value out of range");
     }
-    ranks[v] = (int32_t)(piece->keys[v] / run);
-  }
-  ndls_inbox inbox;
-  NDLS_TRY(
-      ndls_exchange(context, piece->vertex_count, ranks, piece->keys, sizeof(int64_t), &inbox));
-  double *replies = NULL, *coordinates = NULL;
-  NDLS_SCRATCH(context, replies, inbox.count * d);
-  NDLS_SCRATCH(context, coordinates, piece->vertex_count * d);
-  for (int32_t i = 0; i < inbox.count; i++) {
-    const int64_t row = ((const int64_t *)inbox.records)[i] - stored.first;
-    memcpy(replies + i * d, (const double *)stored.values + row * d, d * sizeof *replies);
+    readers[v] = (ndls_remote){(int32_t)(piece->keys[v] / run), (int32_t)(piece->keys[v] % run)};
   }
   piece->coordinates = coordinates;
-  return ndls_reply(context, &inbox, replies, d * sizeof *replies, coordinates);
+  return ndls_fetch(context, piece->vertex_count, readers, stored.values, d * sizeof(double),
+                    coordinates);
 }
 
 /* The data of a cell refers to the lexicographic order of its vertices, not to the file's. */

@@ -11,11 +11,6 @@ typedef struct moving_cell {
   ndls_cell_data data;
 } moving_cell;
 
-typedef struct moving_vertex {
-  double x[3];
-  int64_t origin;
-} moving_vertex;
-
 static ndls_status send_cells(const ndls_mesh *mesh, const int32_t *ranks, ndls_inbox *inbox) {
   ndls_context *const context = mesh->object.context;
   moving_cell *sent = NULL;
@@ -58,40 +53,21 @@ static ndls_status unpack_cells(const ndls_mesh *mesh, const moving_cell *receiv
                            &piece->vertex_count);
 }
 
-static ndls_status fetch_vertices(const ndls_mesh *mesh, int32_t count, const int64_t *addresses,
-                                  moving_vertex *vertices) {
-  ndls_context *const context = mesh->object.context;
-  int32_t *ranks = NULL;
-  NDLS_SCRATCH(context, ranks, count);
-  for (int32_t v = 0; v < count; v++) ranks[v] = (int32_t)(addresses[v] >> 32);
-  ndls_inbox inbox;
-  NDLS_TRY(ndls_exchange(context, count, ranks, addresses, sizeof *addresses, &inbox));
-  moving_vertex *replies = NULL;
-  NDLS_SCRATCH(context, replies, inbox.count);
-  for (int32_t i = 0; i < inbox.count; i++) {
-    const int32_t v = (int32_t)(((const int64_t *)inbox.records)[i] & INT32_MAX);
-    for (int32_t k = 0; k < mesh->dimension; k++) replies[i].x[k] = ndls_mesh_vertex(mesh, v)[k];
-    replies[i].origin = mesh->vertex_origins ? mesh->vertex_origins[v] : 0;
-  }
-  return ndls_reply(context, &inbox, replies, sizeof *replies, vertices);
-}
-
 /* The addresses serve as keys, unless there are origins to keep. */
-static ndls_status unpack_vertices(const ndls_mesh *mesh, int64_t *addresses, ndls_piece *piece) {
+static ndls_status fetch_vertices(const ndls_mesh *mesh, int64_t *addresses, ndls_piece *piece) {
   ndls_context *const context = mesh->object.context;
-  const int32_t d = piece->dimension;
-  moving_vertex *vertices = NULL;
+  const int32_t d = piece->dimension, count = piece->vertex_count;
+  ndls_remote *owners = NULL;
   double *coordinates = NULL;
-  NDLS_SCRATCH(context, vertices, piece->vertex_count);
-  NDLS_SCRATCH(context, coordinates, (int64_t)piece->vertex_count * d);
-  NDLS_TRY(fetch_vertices(mesh, piece->vertex_count, addresses, vertices));
-  for (int32_t v = 0; v < piece->vertex_count; v++) {
-    for (int32_t k = 0; k < d; k++) coordinates[(int64_t)v * d + k] = vertices[v].x[k];
-    if (mesh->vertex_origins) addresses[v] = vertices[v].origin;
-  }
+  NDLS_SCRATCH(context, owners, count);
+  NDLS_SCRATCH(context, coordinates, (int64_t)count * d);
+  for (int32_t v = 0; v < count; v++)
+    owners[v] = (ndls_remote){(int32_t)(addresses[v] >> 32), (int32_t)(addresses[v] & INT32_MAX)};
+  NDLS_TRY(ndls_fetch(context, count, owners, mesh->coordinates, d * sizeof(double), coordinates));
   piece->coordinates = coordinates;
   piece->keys = addresses;
-  return NDLS_OK;
+  if (!mesh->vertex_origins) return NDLS_OK;
+  return ndls_fetch(context, count, owners, mesh->vertex_origins, sizeof *addresses, addresses);
 }
 
 ndls_status ndls_mesh_migrate(const ndls_mesh *mesh, const int32_t *ranks, ndls_remote **sources,
@@ -105,7 +81,7 @@ ndls_status ndls_mesh_migrate(const ndls_mesh *mesh, const int32_t *ranks, ndls_
   int64_t *addresses = NULL;
   int32_t *order = NULL;
   NDLS_TRY(unpack_cells(mesh, received, &piece, &addresses));
-  NDLS_TRY(unpack_vertices(mesh, addresses, &piece));
+  NDLS_TRY(fetch_vertices(mesh, addresses, &piece));
   NDLS_SCRATCH(context, order, piece.cell_count);
   NDLS_TRY(ndls_mesh_from_piece(context, &piece, order, moved));
   if (!sources && !mesh->is_curved) return NDLS_OK;
