@@ -12,6 +12,7 @@ typedef struct job {
   equation formulas;
   report results;
   ndls_mesh *given, *mesh; /* before and after --refine */
+  bool has_mesh_of_series; /* in place of that of the flags */
   ndls_space *space;
   ndls_coefficient *coefficient;
   ndls_problem *linear; /* this or the next */

@@ -1,8 +1,36 @@
 /* The mesh and the problem that the flags describe. */
+#include <math.h>
+#include <string.h>
+
 #include "command/job.h"
 
 /* The most cells on one rank, over the mean, as in the adaptive loop. */
 static const double MAX_IMBALANCE = 1.15;
+
+static bool same_groups(const ndls_mesh *a, const ndls_mesh *b, ndls_entity entity) {
+  return strcmp(list_groups(a, entity).text, list_groups(b, entity).text) == 0;
+}
+
+/* A resumed run moves to the mesh of its series, so it is that mesh whose groups the flags name.
+ * Any trouble with the series is for the run to report. */
+static void take_groups_of_series(job *j) {
+  ndls_series *series = NULL;
+  ndls_solution *last = NULL;
+  ndls_context_set_warning_handler(j->context, NULL, NULL);
+  (void)ndls_series_resume(j->context, j->chosen->output, INFINITY, &last, &series);
+  ndls_context_set_warning_handler(j->context, pass_on_warning, NULL);
+  ndls_mesh *const own = ndls_space_mesh(ndls_solution_space(last));
+  if (ndls_mesh_dimension(own) == ndls_mesh_dimension(j->given) &&
+      !(same_groups(own, j->given, NDLS_ENTITY_CELL) &&
+        same_groups(own, j->given, NDLS_ENTITY_FACET))) {
+    print_warning("the run goes on with the mesh of the series, which has other groups");
+    ndls_mesh_destroy(&j->given);
+    j->given = ndls_mesh_retain(own);
+    j->has_mesh_of_series = true;
+  }
+  ndls_solution_destroy(&last);
+  ndls_series_destroy(&series);
+}
 
 outcome make_mesh(job *j) {
   const options *const chosen = j->chosen;
@@ -14,6 +42,7 @@ outcome make_mesh(job *j) {
     CALL(ndls_mesh_create_box(j->context, domain->lower.dimension, domain->lower.x, domain->upper.x,
                               chosen->cells, &j->given));
   }
+  if (chosen->resume) take_groups_of_series(j);
   TRY(apply_shapes(chosen, &j->given));
   const int32_t dimension = j->results.dimension = ndls_mesh_dimension(j->given);
   j->results.measure = ndls_mesh_measure(j->given);
@@ -24,7 +53,7 @@ outcome make_mesh(job *j) {
 }
 
 outcome refine_mesh(job *j) {
-  if (j->chosen->refine == 0) {
+  if (j->chosen->refine == 0 || j->has_mesh_of_series) {
     j->mesh = ndls_mesh_retain(j->given);
     return SUCCEEDED;
   }

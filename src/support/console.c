@@ -11,7 +11,7 @@
 static const ndls_context *source;
 static FILE *results;
 
-static void pass_on_warning(const char *message, void *user) {
+void pass_on_warning(const char *message, void *user) {
   (void)user;
   print_warning("%s", message);
 }

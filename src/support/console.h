@@ -26,8 +26,9 @@ typedef enum outcome { SUCCEEDED = 0, RUN_FAILED = 1, BAD_INPUT = 2 } outcome;
     if (!(condition)) return print_error(__VA_ARGS__), BAD_INPUT;                                  \
   } while (0)
 
-/* Also takes over the library's warnings. */
+/* Also makes the second the handler of the library's warnings. */
 void open_console(ndls_context *context);
+void pass_on_warning(const char *message, void *user);
 
 /* The context that the console was opened on. */
 const ndls_context *console_context(void);

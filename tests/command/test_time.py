@@ -93,6 +93,15 @@ class Time(Driver):
         whole = self.results(f"{line} --time 0.2 --steps 16 --output whole.xdmf")
         self.assertAlmostEqual(found["probes"][0] / whole["probes"][0], 1, 2)
 
+    def test_the_flags_of_a_resumed_run_name_the_groups_of_its_series(self) -> None:
+        nodes = "$Nodes\n4\n1 0 0 0\n2 1 0 0\n3 1 1 0\n4 0 1 0\n$EndNodes\n"
+        cells = "$Elements\n3\n1 1 2 7 1 1 2\n2 2 2 1 1 1 2 3\n3 2 2 1 1 1 3 4\n$EndElements\n"
+        (self.folder / "m.msh").write_text("$MeshFormat\n2.2 0 8\n$EndMeshFormat\n" + nodes + cells)
+        line = "--refine 2 --degree 3 --initial 1 --g 1 --neumann 7:0 --output u.xdmf"
+        first = self.results(f"solve --mesh m.msh {line} --time 1 --steps 2")
+        found = self.results(f"{SQUARE} {line} --time 2 --steps 4 --resume", 2, "other groups")
+        self.assertEqual((found["time_steps"], found["cells"]), (2, first["cells"]))
+
     def test_a_series_that_cannot_be_resumed_is_bad_input(self) -> None:
         line = f"{SQUARE} --time 1 --steps 2 --output u.xdmf"
         self.results(line)
