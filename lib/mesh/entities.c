@@ -2,7 +2,7 @@
  * entity is known by its first vertex and the rest, and is found among the few that start there. */
 #include "element/simplex.h"
 #include "mesh/distribution/ownership.h"
-#include "mesh/invariants.h"
+#include "mesh/mesh.h"
 
 /* The entities' vertices after the first: `width` per entity, bucketed by the first. */
 typedef struct buckets {

@@ -1,7 +1,7 @@
-#include "mesh/invariants.h"
-
+/* What our own code must keep true of a mesh. What input can get wrong is in input/check.h. */
 #include "element/simplex.h"
 #include "mesh/geometry.h"
+#include "mesh/mesh.h"
 
 static bool entities_are_valid(const ndls_mesh *mesh, int32_t e) {
   const ndls_halo *const halo = &mesh->entities[e].halo;

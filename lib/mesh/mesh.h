@@ -77,6 +77,9 @@ static inline int32_t ndls_mesh_facet(const ndls_mesh *mesh, int32_t cell, int32
   return mesh->entities[d - 1].of_cell[(int64_t)cell * (d + 1) + d - v];
 }
 
+/* Whether this rank's part is as described above, with the entities that are built so far. */
+bool ndls_mesh_is_valid(const ndls_mesh *mesh);
+
 double ndls_mesh_cell_measure(const ndls_mesh *mesh, int32_t cell);
 
 /* Collective. The centre of a cell whose value is the largest in magnitude. */

@@ -3,8 +3,6 @@
 #include <nondivls/nondivls_petsc.h>
 
 #include "base/parallel.h"
-#include "mesh/curved/curved.h"
-#include "mesh/invariants.h"
 
 static void tag_facet_nodes(const ndls_space *space, int32_t cell, int32_t facet, int32_t *tags) {
   const ndls_nodes *const nodes = &space->nodes[NDLS_FIELD_U];
@@ -16,14 +14,14 @@ static void tag_facet_nodes(const ndls_space *space, int32_t cell, int32_t facet
   }
 }
 
-/* Tags the nodes of the boundary facets in `masks`, or of all for NULL. */
-static ndls_status tag_nodes(ndls_space *space, const uint8_t *masks, int32_t **tags) {
+/* Tags the nodes of the fixed facets, which at first are the whole boundary. */
+static ndls_status tag_nodes(ndls_space *space, int32_t **tags) {
   const ndls_mesh *const mesh = space->mesh;
   const ndls_halo *const halo = &space->nodes[NDLS_FIELD_U].halo;
   NDLS_ALLOCATE(&space->object.pool, *tags, halo->count);
   for (int32_t node = 0; node < halo->count; node++) (*tags)[node] = -1;
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
-    const int32_t facets = mesh->cell_data[cell].boundary & (masks ? masks[cell] : UINT8_MAX);
+    const int32_t facets = ndls_fixed_facets(space, cell);
     for (int32_t facet = 0; facet <= mesh->dimension; facet++) {
       if (facets >> facet & 1) tag_facet_nodes(space, cell, facet, *tags);
     }
@@ -37,13 +35,11 @@ static ndls_status fix_facets(ndls_space *space, const uint8_t *masks) {
   const ndls_mesh *const mesh = space->mesh;
   NDLS_ALLOCATE(&space->object.pool, space->fixed_facets, mesh->cell_count);
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
-    const int32_t facets = mesh->cell_data[cell].boundary & (masks ? masks[cell] : UINT8_MAX);
-    for (int32_t facet = 0; facets && facet <= mesh->dimension; facet++) {
-      if (facets >> facet & 1 && !ndls_facet_is_curved(mesh, cell, facet))
-        space->fixed_facets[cell] |= 1 << facet;
-    }
+    const ndls_cell_data *const data = &mesh->cell_data[cell];
+    space->fixed_facets[cell] =
+        (uint8_t)(data->boundary & ~data->curved & (masks ? masks[cell] : UINT8_MAX));
   }
-  return tag_nodes(space, space->fixed_facets, &space->fixed_tags);
+  return tag_nodes(space, &space->fixed_tags);
 }
 
 static ndls_status create(ndls_mesh *mesh, int32_t degree, const uint8_t *fixed_facets,
@@ -62,7 +58,7 @@ static ndls_status create(ndls_mesh *mesh, int32_t degree, const uint8_t *fixed_
   NDLS_TRY(ndls_nodes_create(pool, mesh, degree, &created->nodes[NDLS_FIELD_U]));
   NDLS_TRY(ndls_nodes_create(pool, mesh, degree > 1 ? degree - 1 : 1,
                              &created->nodes[NDLS_FIELD_SIGMA]));
-  NDLS_TRY(tag_nodes(created, NULL, &created->boundary_tags));
+  NDLS_TRY(tag_nodes(created, &created->boundary_tags));
   created->fixed_tags = created->boundary_tags;
   if (fixed_facets || mesh->is_curved) NDLS_TRY(fix_facets(created, fixed_facets));
   NDLS_TRY(ndls_space_number_unknowns(created));

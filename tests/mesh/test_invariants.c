@@ -5,7 +5,6 @@
 #include <signal.h>
 
 #include "form/assembly/system.h"
-#include "mesh/invariants.h"
 #include "support/cases.h"
 #include "support/harness.h"
 

@@ -5,7 +5,6 @@
 #include "mesh/distribution/morton.h"
 #include "mesh/distribution/ownership.h"
 #include "mesh/geometry.h"
-#include "mesh/invariants.h"
 #include "mesh/mesh.h"
 #include "mesh/table.h"
 

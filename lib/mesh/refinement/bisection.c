@@ -52,11 +52,11 @@ static const int32_t *longest_edge(int32_t dimension, const float *lengths, int3
 
 uint16_t ndls_bisection_of(const ndls_mesh *mesh, int32_t cell) {
   const uint16_t stored = mesh->cell_data[cell].bisection;
-  return stored ? stored : ndls_bisection_towards(mesh, cell, mesh->proportions.stretch);
+  return stored ? stored : ndls_initial_bisection(mesh, cell, mesh->proportions.stretch, 0);
 }
 
-static uint16_t fresh_state(const ndls_mesh *mesh, int32_t cell, ndls_symmetric shape,
-                            int32_t preferred) {
+uint16_t ndls_initial_bisection(const ndls_mesh *mesh, int32_t cell, ndls_symmetric shape,
+                                int32_t preferred) {
   static const float PREFERENCE = 0x1p80F; /* beyond any ratio of squared edges within a cell */
   float lengths[6] = {0};
   measure_edges(mesh, cell, ndls_cofactors(mesh->dimension, shape), lengths);
@@ -68,14 +68,6 @@ static uint16_t fresh_state(const ndls_mesh *mesh, int32_t cell, ndls_symmetric 
     peaks[i] = 6 - ends[i] - marked[0] - marked[1];
   }
   return pack(mesh->dimension, ends, peaks, false);
-}
-
-uint16_t ndls_bisection_towards(const ndls_mesh *mesh, int32_t cell, ndls_symmetric shape) {
-  return fresh_state(mesh, cell, shape, 0);
-}
-
-uint16_t ndls_bisection_preferring(const ndls_mesh *mesh, int32_t cell, int32_t edges) {
-  return fresh_state(mesh, cell, mesh->proportions.stretch, edges);
 }
 
 void ndls_marked_cell_store(int32_t dimension, const ndls_marked_cell *cell,

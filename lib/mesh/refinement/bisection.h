@@ -27,12 +27,10 @@ bool ndls_bisection_is_valid(int32_t dimension, uint16_t bisection);
 /* The state of a mesh's cell, never 0: that of an unrefined cell comes from its edges' lengths. */
 uint16_t ndls_bisection_of(const ndls_mesh *mesh, int32_t cell);
 
-/* A fresh state, with the edges marked that are longest in the metric of a shape. */
-uint16_t ndls_bisection_towards(const ndls_mesh *mesh, int32_t cell, ndls_symmetric shape);
-
-/* A fresh state in which the edges whose bits are set go before all others. The cells around an
- * edge must agree on its bit. */
-uint16_t ndls_bisection_preferring(const ndls_mesh *mesh, int32_t cell, int32_t edges);
+/* A fresh state, with the edges marked that are longest in the metric of a shape. Those with a bit
+ * in `preferred` go before all others, and the cells around an edge must agree on its bit. */
+uint16_t ndls_initial_bisection(const ndls_mesh *mesh, int32_t cell, ndls_symmetric shape,
+                                int32_t preferred);
 
 static inline ndls_marked_cell ndls_marked_cell_load(int32_t dimension, const int32_t *vertices,
                                                      uint16_t bisection) {

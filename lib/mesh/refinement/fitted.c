@@ -19,7 +19,7 @@ static ndls_status divide_ears(ndls_mesh **mesh) {
     if (!any) break;
     NDLS_TRY(ndls_closure_init(*mesh, &closure));
     for (int32_t c = 0, midpoint = 0; c < (*mesh)->cell_count; c++) {
-      closure.states[c] = ndls_bisection_preferring(*mesh, c, bases[c]);
+      closure.states[c] = ndls_initial_bisection(*mesh, c, (*mesh)->proportions.stretch, bases[c]);
       if (!bases[c]) continue;
       const ndls_marked_cell cell = ndls_closure_root(&closure, c);
       NDLS_TRY(ndls_closure_cut(&closure, cell.vertices[cell.ends[0]], cell.vertices[cell.ends[1]],

@@ -31,7 +31,7 @@ static ndls_status slice_once(const ndls_mesh *first, const int32_t *counts, int
   ndls_closure closure;
   NDLS_TRY(ndls_closure_init(*mesh, &closure));
   for (int32_t c = 0; c < (*mesh)->cell_count; c++) {
-    closure.states[c] = ndls_bisection_towards(*mesh, c, ndls_identity(d));
+    closure.states[c] = ndls_initial_bisection(*mesh, c, ndls_identity(d), 0);
     if (counts[ancestors ? ancestors[c].index : c] <= level * d) continue;
     const double h = ndls_cell_diameter(d, (*mesh)->coordinates, ndls_mesh_cell(*mesh, c));
     if (level == 0 || ndls_mesh_cell_measure(*mesh, c) >= THIN * pow(h, d))
