@@ -85,6 +85,7 @@ static overlap cut_cell(const ndls_mesh *mesh, int32_t cell, const ndls_box *box
   double gradients[4][3];
   ndls_cell_gradients(d, mesh->coordinates, vertices, gradients);
   polygon parts[2], *left = parts;
+  parts[1].count = 0;
   left->count = d;
   memcpy(left->x, facet->x, sizeof facet->x);
   for (int32_t v = 0; v <= d && left->count > 0; v++) {
