@@ -77,6 +77,9 @@ static inline int32_t ndls_mesh_facet(const ndls_mesh *mesh, int32_t cell, int32
   return mesh->entities[d - 1].of_cell[(int64_t)cell * (d + 1) + d - v];
 }
 
+/* Whether this rank's part is as described above, with the entities that are built so far. */
+bool ndls_mesh_is_valid(const ndls_mesh *mesh);
+
 double ndls_mesh_cell_measure(const ndls_mesh *mesh, int32_t cell);
 
 /* Collective. The centre of a cell whose value is the largest in magnitude. */
@@ -111,6 +114,9 @@ typedef struct ndls_piece {
   const int64_t *cell_origins; /* if given, the mesh keeps them, and the keys as vertex origins */
   bool may_overlap; /* look for shared vertices inside the piece too, not only around it */
 } ndls_piece;
+
+/* Lists a cell's corners in lexicographic order, two bits each. */
+uint8_t ndls_order_corners(const ndls_piece *piece, const int32_t *vertices);
 
 /* Collective. Joins valid pieces to a mesh held by the scratch; cells stay on their ranks.
  * `bisection` is copied as it is, so it refers to the lexicographic order. Unless NULL,
