@@ -6,3 +6,7 @@ if(TARGET nondivls_command)
   set_tests_properties(slow_sweep PROPERTIES LABELS slow TIMEOUT 3600
                        ENVIRONMENT "${sweep_environment}")
 endif()
+
+add_test(NAME test_references
+         COMMAND ${NONDIVLS_PYTHON} -B ${CMAKE_CURRENT_LIST_DIR}/test_references.py)
+set_tests_properties(test_references PROPERTIES LABELS command TIMEOUT 600)
