@@ -169,10 +169,12 @@ static ndls_status interpolate(ndls_space *space, ndls_function_fn function, voi
   NDLS_TRY(ndls_solution_new(space, &created));
   NDLS_TRY(ndls_solution_set_time(created, time));
   const char *const name = "the function to interpolate";
-  NDLS_TRY(ndls_sample_function(space, name, function, user, time, created->values[NDLS_FIELD_U]));
+  NDLS_TRY(ndls_sample_function(space, NDLS_FIELD_U, name, function, user, time,
+                                created->values[NDLS_FIELD_U]));
   double *const sigma = created->values[NDLS_FIELD_SIGMA];
-  NDLS_TRY(derivatives ? ndls_sample_gradient(space, name, function, user, time, sigma)
-                       : ndls_average_gradient(created));
+  NDLS_TRY(derivatives
+               ? ndls_sample_function(space, NDLS_FIELD_SIGMA, name, function, user, time, sigma)
+               : ndls_average_gradient(created));
   NDLS_TRY(ndls_solution_update_ghosts(created));
   NDLS_RETURN_OBJECT(solution, created);
 }
