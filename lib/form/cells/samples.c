@@ -18,7 +18,7 @@ ndls_status ndls_tabulate(const ndls_space *space, const ndls_rule *rule,
 
 ndls_status ndls_samples_allocate(const ndls_solution *solution, int64_t capacity,
                                   ndls_samples *samples) {
-  samples->solution = solution;
+  *samples = (ndls_samples){.solution = solution};
   NDLS_SCRATCH(solution->object.context, samples->u, (1 + 3 + 3 + 9) * capacity);
   samples->state.u = samples->u;
   for (int64_t i = 0; i < 3; i++) {
