@@ -10,7 +10,7 @@ enum { NDLS_LANES = 4 };
  * because that ABI differs between the instruction sets below. */
 typedef double ndls_lanes __attribute__((vector_size(NDLS_LANES * sizeof(double))));
 
-/* Picks four of the eight lanes of two vectors. */
+/* Picks lanes of two vectors; those of `b` are numbered after those of `a`. */
 #if defined(__clang__) || __GNUC__ >= 12
 #define NDLS_SHUFFLE(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
 #else

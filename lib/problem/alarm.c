@@ -75,19 +75,20 @@ static ndls_status doubt_by_correction(const ndls_form *form, int32_t degree,
 }
 
 /* The mean size of the solution for f = 1 with zero data: for c = 0, the time to leave the domain.
- */
+ * It is taken over the mean of γ, which is about the time that diffusion takes to cross it. */
 static ndls_status find_magnification(const ndls_problem *problem, ndls_solution *solution) {
   const ndls_nodes *const nodes = &problem->space->nodes[NDLS_FIELD_U];
-  double *values = NULL;
+  double *values = NULL, load = 0;
   ndls_integral integral;
   NDLS_SCRATCH(problem->object.context, values, nodes->halo.count);
   for (int32_t node = 0; node < nodes->halo.owned; node++)
-    values[node] = problem->galerkin->unit_load[node];
+    load += values[node] = problem->galerkin->unit_load[node];
+  NDLS_TRY(ndls_allreduce(problem->object.context, &load, 1, MPI_DOUBLE, MPI_SUM));
   NDLS_TRY(ndls_nodal_solve(problem->galerkin->matrix, ndls_nodal_settings_of(problem), values,
                             &(ndls_report){0}));
   for (int32_t node = 0; node < nodes->halo.count; node++) values[node] = fabs(values[node]);
   NDLS_TRY(ndls_integrate(problem->space, values, nodes->of_cell, &integral));
-  solution->magnification = integral.value / integral.measure;
+  solution->magnification = integral.value / load;
   return NDLS_OK;
 }
 

@@ -8,7 +8,17 @@
 static const double MAX_IMBALANCE = 1.15;
 
 static bool same_groups(const ndls_mesh *a, const ndls_mesh *b, ndls_entity entity) {
-  return strcmp(list_groups(a, entity).text, list_groups(b, entity).text) == 0;
+  const int32_t count = ndls_mesh_group_count(a, entity), *const tags =
+                                                              ndls_mesh_group_tags(a, entity);
+  bool same = count == ndls_mesh_group_count(b, entity);
+  for (int32_t i = 0; same && i < count; i++) {
+    const char *const name = ndls_mesh_group_name(a, entity, tags[i]), *const other =
+                                                                           ndls_mesh_group_name(
+                                                                               b, entity, tags[i]);
+    same = tags[i] == ndls_mesh_group_tags(b, entity)[i] &&
+           strcmp(name ? name : "", other ? other : "") == 0;
+  }
+  return same;
 }
 
 /* A resumed run moves to the mesh of its series, so it is that mesh whose groups the flags name.

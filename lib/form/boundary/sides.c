@@ -18,6 +18,8 @@ static const double ROUNDING = 1e-14;
 /* If n·An goes as the distance to a power below the first, the side is crossed. Above the second
  * it is not even reached. */
 static const double CROSSED_POWER = 0.9, UNREACHED_POWER = 1.9;
+/* Just below 1, so that rounding does not decide the limiting case, which is not reached. */
+static const double FELLER_SHARE = 0.99;
 /* An inward drift keeps a side out of reach while its layer is below this share of the cell. */
 static const double THIN_LAYER = 0.1;
 
@@ -44,8 +46,16 @@ static bool needs_condition(const profile *p) {
          p->diffusion[FAR] > THIN_LAYER * p->drift[NEAR];
 }
 
+/* Feller's condition: where n·An = a d at the distance d, a drift below a does not keep the process
+ * from the side. That may then take a value, or be left free. */
+static bool is_reached_against_drift(const profile *p) {
+  return power_of(p) < 2 - CROSSED_POWER &&
+         p->drift[NEAR] < FELLER_SHARE * p->diffusion[MIDDLE] / DEPTH[MIDDLE];
+}
+
 static bool takes_none(const profile *p) {
   const double power = power_of(p);
+  if (is_reached_against_drift(p)) return false;
   return drifts(p, 1) ? power > CROSSED_POWER : power > UNREACHED_POWER && !drifts(p, -1);
 }
 

@@ -25,13 +25,15 @@ static void apply_condition(const ndls_facet_pass *pass, const ndls_basis *basis
   }
 }
 
+/* From differences, so that a constant leaves no rounding for a well to magnify. */
 static double find_residual(const ndls_facet_pass *pass, const ndls_solution *origin, int32_t p) {
   const ndls_nodes *const nodes = &origin->space->nodes[NDLS_FIELD_U];
   const int32_t *const own = nodes->of_cell + (int64_t)pass->batch.cell[p] * nodes->basis.size;
-  double results[NDLS_MAX_BASIS_SIZE], residual = -pass->terms.g[p];
+  const double *const u = origin->values[NDLS_FIELD_U];
+  double results[NDLS_MAX_BASIS_SIZE],
+      residual = pass->terms.alpha[p] * u[own[0]] - pass->terms.g[p];
   apply_condition(pass, &nodes->basis, p, results);
-  for (int32_t j = 0; j < nodes->basis.size; j++)
-    residual += results[j] * origin->values[NDLS_FIELD_U][own[j]];
+  for (int32_t j = 1; j < nodes->basis.size; j++) residual += results[j] * (u[own[j]] - u[own[0]]);
   return residual;
 }
 

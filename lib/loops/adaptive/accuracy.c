@@ -28,6 +28,7 @@ typedef struct accuracy_loop {
   ndls_verification error;  /* on the run's solution */
   double largest, unknowns; /* when the error was last halved */
   double work;              /* the sum of the unknowns of the steps since */
+  bool is_slow;             /* the last refinement has not halved the distance from the reference */
   ndls_attempt_fn attempt;  /* NULL for a stationary equation */
   void *user;
   const char *why_stalled;
@@ -73,8 +74,9 @@ static ndls_status attempt_solve(const ndls_adapt_run *run, double accuracy,
 
 /* Where the error falls slowly, the reference keeps most of it. Then the solution moves from step
  * to step by far more than its distance from the reference shrinks, and the ratio of the two is
- * that of the error to the distance. A first step can only guess at it. */
-static ndls_status allow_for_rate(const ndls_adapt_run *run, const accuracy_loop *p,
+ * that of the error to the distance. A first step can only guess at it, and so can one that raises
+ * the degree where refining was slow. */
+static ndls_status allow_for_rate(const ndls_adapt_run *run, accuracy_loop *p,
                                   ndls_attempt *attempt) {
   ndls_verification *const error = &attempt->error;
   double factor = error->kept < SMOOTH_SHARE ? 1 : MOST_FACTOR;
@@ -85,13 +87,16 @@ static ndls_status allow_for_rate(const ndls_adapt_run *run, const accuracy_loop
     NDLS_TRY(ndls_measure_distance(run->problem, before, 1, &moved));
     factor =
         moved.distance / fmax(p->error.distance - error->distance, moved.distance / MOST_FACTOR);
+    const bool is_refined = attempt->solution->space->degree == run->solution->space->degree;
+    if (is_refined) p->is_slow = error->distance > p->error.distance / 2;
+    if (!is_refined && p->is_slow) factor = MOST_FACTOR;
   }
   error->largest = fmax(error->largest, fmin(1, factor * error->distance));
   return NDLS_OK;
 }
 
 /* Once Galerkin's method has failed, least squares takes over if it may. */
-static ndls_status attempt_either(const ndls_adapt_run *run, const accuracy_loop *p,
+static ndls_status attempt_either(const ndls_adapt_run *run, accuracy_loop *p,
                                   const ndls_solution *guess, ndls_adapt_step *step,
                                   ndls_attempt *attempt) {
   ndls_problem *const problem = run->problem;

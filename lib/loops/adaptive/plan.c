@@ -17,6 +17,8 @@ static const double MARGIN = 0.5, LONGEST_STRIDE = 16;
 static const double THIN_STRIDE = 3;
 /* The largest of the errors that spread over the domain, over their mean. */
 static const double SPREAD_PEAK = 3;
+/* Beyond this magnification the error arises where u is flat, and no indicator shows it. */
+static const double DEEP_WELL = 100;
 /* Factors by which the cells grow in a step. Up to the first, refining costs nothing beside the
  * next verification. From the second on, a higher degree may be cheaper. The third is never
  * exceeded. */
@@ -70,6 +72,10 @@ static double stride_for(const ndls_refinement_goal *goal, const ndls_solution *
               error->largest / (MARGIN * goal->accuracy));
 }
 
+static bool spreads(const ndls_verification *error) {
+  return 2 * SPREAD_PEAK * error->typical > error->largest;
+}
+
 /* By what factor each cell's error should fall. The indicators tell where the largest error arises,
  * and those of the weighted J where the error that spreads over the domain does. */
 static ndls_status find_excess(const ndls_refinement_goal *goal, const ndls_solution *solution,
@@ -77,9 +83,10 @@ static ndls_status find_excess(const ndls_refinement_goal *goal, const ndls_solu
   const ndls_mesh *const mesh = solution->space->mesh;
   const double wanted = error->largest / stride_for(goal, solution, error);
   NDLS_SCRATCH(mesh->object.context, *excess, mesh->cell_count);
-  /* No indicator shows a well that the solution has missed. */
-  for (int32_t cell = 0; error->is_unresolved && cell < mesh->cell_count; cell++)
-    (*excess)[cell] = LONGEST_STRIDE;
+  const bool is_everywhere =
+      error->is_unresolved || (solution->magnification > DEEP_WELL && spreads(error));
+  for (int32_t cell = 0; is_everywhere && cell < mesh->cell_count; cell++)
+    (*excess)[cell] = error->largest / wanted;
   NDLS_TRY(raise_excess(mesh, ndls_local_indicators(solution), error->largest / wanted, *excess));
   if (!solution->weighted_indicators) return NDLS_OK;
   return raise_excess(mesh, solution->weighted_indicators,
@@ -137,7 +144,7 @@ static bool wants_higher_degree(const ndls_solution *solution, const ndls_verifi
   if (degree + 1 >= NDLS_MAX_DEGREE) return false; /* the highest is kept for the reference */
   if (growth <= COSTLY_GROWTH) return error->kept < SMOOTH_SHARE;
   /* Near a resonance the error is everywhere, and η stays as it is until u has been found. */
-  return error->kept < FAIR_SHARE || 2 * SPREAD_PEAK * error->typical > error->largest;
+  return error->kept < FAIR_SHARE || spreads(error);
 }
 
 ndls_status ndls_plan_space(const ndls_refinement_goal *goal, const ndls_solution *solution,

@@ -83,6 +83,7 @@ static ndls_status create_matrix(const ndls_nodal_system *system, const ndls_hal
   ndls_context *const context = system->object.context;
   const ndls_halo *const rows = &nodes_of(system)->halo;
   const int64_t limits[2] = {columns->owned, columns->total - columns->owned};
+  const ndls_mark mark = ndls_scratch_mark(context);
   PetscInt *room[2];
   for (int32_t k = 0; k < 2; k++) {
     NDLS_SCRATCH(context, room[k], rows->owned);
@@ -91,6 +92,7 @@ static ndls_status create_matrix(const ndls_nodal_system *system, const ndls_hal
   }
   NDLS_TRY(ndls_options_activate(context, system->options));
   NDLS_PETSC_COLLECTIVE(context, create_aij(rows, columns, room[0], room[1], matrix));
+  ndls_scratch_release(context, mark);
   return NDLS_OK;
 }
 
