@@ -91,7 +91,10 @@ static ndls_status allow_for_rate(const ndls_adapt_run *run, accuracy_loop *p,
     if (is_refined) p->is_slow = error->distance > p->error.distance / 2;
     if (!is_refined && p->is_slow) factor = MOST_FACTOR;
   }
-  error->largest = fmax(error->largest, fmin(1, factor * error->distance));
+  const double larger = fmin(1, factor * error->distance);
+  if (larger <= error->largest) return NDLS_OK;
+  error->typical *= larger / error->largest;
+  error->largest = larger;
   return NDLS_OK;
 }
 
