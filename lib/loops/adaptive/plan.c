@@ -19,6 +19,8 @@ static const double THIN_STRIDE = 3;
 static const double SPREAD_PEAK = 3;
 /* Beyond this magnification the error arises where u is flat, and no indicator shows it. */
 static const double DEEP_WELL = 100;
+/* From this share of the error on, it is put down to data that the quadrature misses. */
+static const double MISSED_SHARE = 0.1;
 /* Factors by which the cells grow in a step. Up to the first, refining costs nothing beside the
  * next verification. From the second on, a higher degree may be cheaper. The third is never
  * exceeded. */
@@ -72,6 +74,12 @@ static double stride_for(const ndls_refinement_goal *goal, const ndls_solution *
               error->largest / (MARGIN * goal->accuracy));
 }
 
+/* Data that jump inside cells also shift all of u, but only smaller cells there mend that. */
+static bool misses_data(const ndls_solution *solution, const ndls_verification *error) {
+  return solution->method == NDLS_METHOD_GALERKIN &&
+         solution->verdict.missed > MISSED_SHARE * error->distance;
+}
+
 static bool spreads(const ndls_verification *error) {
   return 2 * SPREAD_PEAK * error->typical > error->largest;
 }
@@ -84,7 +92,8 @@ static ndls_status find_excess(const ndls_refinement_goal *goal, const ndls_solu
   const double wanted = error->largest / stride_for(goal, solution, error);
   NDLS_SCRATCH(mesh->object.context, *excess, mesh->cell_count);
   const bool is_everywhere =
-      error->is_unresolved || (solution->magnification > DEEP_WELL && spreads(error));
+      error->is_unresolved ||
+      (solution->magnification > DEEP_WELL && spreads(error) && !misses_data(solution, error));
   for (int32_t cell = 0; is_everywhere && cell < mesh->cell_count; cell++)
     (*excess)[cell] = error->largest / wanted;
   NDLS_TRY(raise_excess(mesh, ndls_local_indicators(solution), error->largest / wanted, *excess));
@@ -142,6 +151,7 @@ static bool wants_higher_degree(const ndls_solution *solution, const ndls_verifi
   const int32_t degree = solution->space->degree;
   if (degree == 1) return true;
   if (degree + 1 >= NDLS_MAX_DEGREE) return false; /* the highest is kept for the reference */
+  if (misses_data(solution, error) && !error->is_unresolved) return false;
   if (growth <= COSTLY_GROWTH) return error->kept < SMOOTH_SHARE;
   /* Near a resonance the error is everywhere, and η stays as it is until u has been found. */
   return error->kept < FAIR_SHARE || spreads(error);

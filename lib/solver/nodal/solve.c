@@ -17,11 +17,11 @@
 #endif
 
 /* The most nodes that `auto` factorizes at once, in 2D and 3D. */
-static const int64_t MOST_DIRECT_NODES[2] = {2000000, 10000};
+static const int64_t MOST_DIRECT_NODES[2] = {500000, 10000};
 /* Multigrid that needs more than this many iterations is slower than most factorizations. */
 enum { PATIENT_ITERATIONS = 150 };
 /* Of the preconditioned residual, which is about the error. */
-static const double DEFAULT_RTOL = 1e-9;
+static const double DEFAULT_RTOL = 1e-10;
 
 static ndls_status add_defaults(const ndls_nodal_system *system, const char *const *pairs) {
   return ndls_options_default(system->object.context, NDLS_GALERKIN_PREFIX, pairs, true);
@@ -32,6 +32,8 @@ static ndls_status set_defaults(const ndls_nodal_system *system) {
   static const char *const direct[] = {
       "ksp_type", "preonly", "pc_type", "lu", "pc_factor_mat_solver_type", LU_PACKAGE,
       "mat_mumps_icntl_14", "100", NULL};
+  /* In 2D, approximate minimum fill orders as well as dissection does, in a fraction of its time. */
+  static const char *const planar[] = {"mat_mumps_icntl_7", "2", NULL};
   static const char *const replicated[] = {"pc_type", "redundant", NULL};
   static const char *const krylov[] = {"ksp_type", "gmres", "ksp_gmres_restart", "50", NULL};
   static const char *const algebraic[] = {"pc_type", "gamg", "mg_levels_ksp_type", "richardson",
@@ -47,6 +49,7 @@ static ndls_status set_defaults(const ndls_nodal_system *system) {
   }
   if (system->object.context->rank_count > 1 && strcmp(LU_PACKAGE, MATSOLVERPETSC) == 0)
     NDLS_TRY(add_defaults(system, replicated));
+  if (system->space->mesh->dimension == 2) NDLS_TRY(add_defaults(system, planar));
   return add_defaults(system, direct);
 }
 
