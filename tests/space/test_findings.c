@@ -102,7 +102,7 @@ static void a_larger_suspicion_does_not_hide_a_lasting_doubt(void **state) {
   assert_ok(ndls_nonlinear_solve(bounded, NULL, &u));
   assert_true(was_warned("u passes its obstacle"));
   assert_true(finding_of(u, "bound")->is_lasting);
-  assert_at_least(finding_of(u, "terms")->size, finding_of(u, "bound")->size);
+  assert_at_least(finding_of(u, "residual")->size, finding_of(u, "bound")->size);
   ndls_solution_destroy(&u);
   ndls_nonlinear_destroy(&bounded);
   ndls_coefficient_destroy(&coefficient);
