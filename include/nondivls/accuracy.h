@@ -5,6 +5,9 @@
  * on a mesh with all edges halved. That costs several solves. The estimate is no bound, and is
  * usually one to four times the true error. It includes the cells of a layer that the mesh does not
  * resolve, and a jump of g, near which the error stays large on any mesh.
+ *
+ * Under #NDLS_METHOD_AUTO these solves are by Galerkin's method, and by least squares if that
+ * fails. ndls_solution_method() tells which gave a solution.
  */
 #ifndef NONDIVLS_ACCURACY_H
 #define NONDIVLS_ACCURACY_H

@@ -21,7 +21,9 @@ extern "C" {
 
 /** How the equation is discretized. Later releases may add values. */
 typedef enum ndls_method {
-  NDLS_METHOD_AUTO = 0,          /**< Least squares. Default. */
+  /** Default. Least squares, except that accuracy.h solves a stationary equation by Galerkin's
+   * method, unless a setting that only least squares has was changed. */
+  NDLS_METHOD_AUTO = 0,
   NDLS_METHOD_LEAST_SQUARES = 1, /**< Minimizes J. */
   NDLS_METHOD_GALERKIN = 2       /**< Tests the residual against the elements of u. */
 } ndls_method;

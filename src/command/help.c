@@ -52,6 +52,7 @@ static const char method[] =
     "  --verify                      only estimate it, by a second, more accurate solve\n"
     "Method:\n"
     "  --degree K                    1 to 6; 2 by default\n"
+    "  --method NAME                 auto (default), least-squares or galerkin\n"
     "  --scaling NAME                normalized (default) or none; for solve and hjb\n"
     "  --weights NAME                auto (default) or none: at corners, layers and thin cells\n"
     "  --functional NAME             standard (default), inverse-h or coefficient\n"

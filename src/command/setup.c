@@ -7,16 +7,15 @@
 /* The most cells on one rank, over the mean, as in the adaptive loop. */
 static const double MAX_IMBALANCE = 1.15;
 
+static bool same_name(const char *a, const char *b) { return strcmp(a ? a : "", b ? b : "") == 0; }
+
 static bool same_groups(const ndls_mesh *a, const ndls_mesh *b, ndls_entity entity) {
-  const int32_t count = ndls_mesh_group_count(a, entity), *const tags =
-                                                              ndls_mesh_group_tags(a, entity);
+  const int32_t count = ndls_mesh_group_count(a, entity);
   bool same = count == ndls_mesh_group_count(b, entity);
   for (int32_t i = 0; same && i < count; i++) {
-    const char *const name = ndls_mesh_group_name(a, entity, tags[i]), *const other =
-                                                                           ndls_mesh_group_name(
-                                                                               b, entity, tags[i]);
-    same = tags[i] == ndls_mesh_group_tags(b, entity)[i] &&
-           strcmp(name ? name : "", other ? other : "") == 0;
+    const int32_t tag = ndls_mesh_group_tags(a, entity)[i];
+    same = tag == ndls_mesh_group_tags(b, entity)[i] &&
+           same_name(ndls_mesh_group_name(a, entity, tag), ndls_mesh_group_name(b, entity, tag));
   }
   return same;
 }

@@ -51,9 +51,11 @@ static void assert_reproduces(ndls_problem *problem, int32_t *degree) {
   ndls_solution_destroy(&solution);
 }
 
-static void check_polynomials(int32_t dimension, int32_t cells, int32_t degree, bool each_kind) {
+static void check_polynomials(int32_t dimension, int32_t cells, int32_t degree, bool each_kind,
+                              ndls_method method) {
   ndls_problem *problem =
       create_cube_problem(world, dimension, cells, degree, polynomial_terms, &degree);
+  assert_ok(ndls_problem_set_method(problem, method));
   assert_ok(ndls_problem_set_dirichlet(problem, polynomial_exact, &degree));
   side sides[4];
   for (ndls_condition kind = NDLS_CONDITION_DIRICHLET; kind <= NDLS_CONDITION_OBLIQUE; kind++) {
@@ -73,8 +75,10 @@ static void check_polynomials(int32_t dimension, int32_t cells, int32_t degree, 
 static void polynomials_are_reproduced(void **state) {
   (void)state;
   for (int32_t degree = 1; degree <= NDLS_MAX_DEGREE; degree++) {
-    check_polynomials(2, 4, degree, true);
-    check_polynomials(3, degree <= 3 ? 2 : 1, degree, degree <= 3);
+    for (ndls_method method = NDLS_METHOD_LEAST_SQUARES; method <= NDLS_METHOD_GALERKIN; method++) {
+      check_polynomials(2, 4, degree, true, method);
+      check_polynomials(3, degree <= 3 ? 2 : 1, degree, degree <= 3, method);
+    }
   }
 }
 

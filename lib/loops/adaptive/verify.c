@@ -121,8 +121,7 @@ ndls_status ndls_verify(const ndls_problem *problem, ndls_reference_fn solve, vo
    * the rest. That share is about the root of the share of η that it keeps. */
   const double safety = fmax(LEAST_SAFETY, 1 / fmax(1 / MOST_SAFETY, 1 - sqrt(error->kept)));
   NDLS_TRY(ndls_measure_distance(problem, guess, safety, error));
-  /* The reference has an error of its own, which its imbalance shows where it is not far smaller.
-   */
+  /* The reference has an error of its own, which its imbalance shows unless it is far smaller. */
   const ndls_verdict *const own = &error->reference->verdict;
   error->largest += fmax(own->spread, own->missed);
   error->typical += own->spread;

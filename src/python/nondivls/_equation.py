@@ -24,7 +24,8 @@ DEFAULTS = {"A": 1.0, "source": 1.0, "target": 1.0, "obstacle": -float("inf"),
 PLAIN_FUNCTIONS = ("g", "obstacle", "ceiling", "source", "target", "target_shape")
 MATRIX_TERMS = {"A": lib.NDLS_TERM_A, "b": lib.NDLS_TERM_B, "c": lib.NDLS_TERM_C,
                 "alpha": lib.NDLS_TERM_CONDITIONS, "beta": lib.NDLS_TERM_CONDITIONS}
-CHOICES = {"scaling": ("normalized", "none"), "weights": ("auto", "none"),
+CHOICES = {"method": ("auto", "least-squares", "galerkin"),
+           "scaling": ("normalized", "none"), "weights": ("auto", "none"),
            "functional": ("standard", "inverse-h", "coefficient"),
            "solver": ("auto", "multigrid", "gamg", "direct")}
 
@@ -41,7 +42,7 @@ class Equation(Resource):
 
     `inputs` names solutions. A coefficient with a parameter of that name gets their State.
 
-    Method, as in the command: `degree` from 1 to 6, `scaling`, `weights`, `functional`,
+    Method, as in the command: `degree` from 1 to 6, `method`, `scaling`, `weights`, `functional`,
     `quadrature`, `solver`, `rtol`, and `petsc_options` such as "-ksp_monitor".
     """
 
@@ -55,7 +56,8 @@ class Equation(Resource):
                  inputs: Optional[Mapping[str, Solution]] = None, degree: int = 2,
                  scaling: str = "normalized", weights: str = "auto", functional: str = "standard",
                  quadrature: Optional[int] = None, solver: str = "auto",
-                 rtol: Optional[float] = None, petsc_options: Optional[str] = None) -> None:
+                 rtol: Optional[float] = None, petsc_options: Optional[str] = None,
+                 method: str = "auto") -> None:
         self._context = require_mesh(mesh)._context
         self._mesh = mesh._descendant(mesh._handle.pointer)
         self._inputs = {name: require_solution(f"inputs[{name!r}]", given)
@@ -76,7 +78,8 @@ class Equation(Resource):
             side.impose(self._context, self._problem, self._input_names)
         if ergodic:
             self._set("ergodic", True)
-        chosen = dict(scaling=scaling, weights=weights, functional=functional, solver=solver)
+        chosen = dict(method=method, scaling=scaling, weights=weights, functional=functional,
+                      solver=solver)
         self._configure(chosen, quadrature, rtol, petsc_options)
 
     def _create(self, space: Handle) -> Handle:

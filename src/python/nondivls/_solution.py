@@ -269,6 +269,12 @@ class Solution(Resource):
         return lib.ndls_solution_imbalance(self._handle.pointer)
 
     @property
+    def method(self) -> Optional[str]:
+        """The method that found it, "least-squares" or "galerkin". None if no solve did."""
+        method = lib.ndls_solution_method(self._handle.pointer)
+        return text(lib.ndls_method_name(method)) if method != lib.NDLS_METHOD_AUTO else None
+
+    @property
     def doubtful(self) -> bool:
         """Whether u may be several percent off, or missed the accuracy that was asked for."""
         return lib.ndls_solution_is_doubtful(self._handle.pointer)

@@ -1,0 +1,118 @@
+"""Problems on which least squares alone is far off: they are right, or say that they are not.
+
+The true values come from quadrature of the one-dimensional formulas and from closed forms. Those
+of the checkerboards are limits of monotone differences.
+"""
+
+import math
+import os
+import unittest
+from typing import Any
+
+from driver import Driver
+
+STRIP = "--box=-1,0:1,1 --neumann '3,4: 0' --dirichlet '2: 1' --probe 0,.5"
+BARRIER = "--A .05,0,0,.05 --b 'pi sin(2pi x)+.2, 0'"
+SQUARE = "--box=0,0:1,1 --f 1 --probe .5,.5"
+FELLER = ("solve --box=0,0:1,.1 --cells 10,1 --A .08x,0,0,0 --c .05 --robin '2: .05, 0' "
+          "--probe .04,.05")
+DISK = os.path.join(os.environ["MESH_DIR"], "curved_disk_5.msh")
+ENVELOPE = "monge-ampere --box=-1,-1:1,1 --f 0 --g=-x*y --probe 0,0"
+
+
+def checkerboard(coupling: float) -> str:
+    entry = f"{coupling}sign(sin(4pi x) sin(4pi y))"
+    return f"solve {SQUARE} --A '1, {entry}, {entry}, 1'"
+
+
+# The words, the accuracy, the true value, and max |u|.
+REACHED = {
+    "barrier": (f"solve {STRIP} --cells 8 {BARRIER}", 1e-4, 0.0179862, 1),
+    "barrier along z": ("solve --box=0,0,-1:.25,.25,1 --cells 1,1,8 --A .05,0,0,0,.05,0,0,0,.05 "
+                        "--b '0, 0, pi sin(2pi z)+.2' --neumann '1,2,3,4: 0' --dirichlet '6: 1' "
+                        "--probe .1,.1,0", 1e-2, 0.0179862, 1),
+    "passage": ("solve --box=-2,0:1,1 --cells 12,4 --A .1,0,0,.1 --b '4x(x^2-1), 0' --f 1 "
+                "--neumann '1,3,4: 0' --probe=-1,.5", 1e-3, 25527.09, 25527.3),
+    "tilted": ("solve --box=-2,0:2,1 --cells 16,4 --A .1,0,0,.1 --b '4x(x^2-1)+.1, 0' --f x "
+               "--neumann 'all: 0' --ergodic", 1e-3, -0.750609, 1),
+    "dividends": ("hjb --sense min --box=0,0:5,.5 --cells 10,1 --controls l=0:30:2 --A .5,0,0,0 "
+                  "--b l-.5,0 --c .1 --f l --free 3,4 --neumann '2: 1' --probe 1,.2",
+                  1e-3, 2.741689, 7.1228),
+    "checkerboard": (f"{checkerboard(0.98)} --cells 8", 1e-2, 0.08107, 0.08107),
+    "envelope": (f"{ENVELOPE} --cells 8", 1e-2, -1, 1),
+}
+
+# Plain solves that are over 5% off.
+FAR_OFF = {
+    "checkerboard": (f"{checkerboard(0.95)} --cells 32 --degree 4", 0.07992, 0.07992),
+    "mild checkerboard": (f"{checkerboard(0.8)} --cells 64", 0.077293, 0.077293),
+    "barrier": (f"solve {STRIP} --cells 32,16 --degree 3 {BARRIER}", 0.0179862, 1),
+    "envelope": (f"{ENVELOPE} --cells 32", -1, 1),
+}
+
+
+def value_of(found: Any) -> float:
+    return float(found["constant"] if "constant" in found else found["probes"][0])
+
+
+class Galerkin(Driver):
+    def check_reached(self, name: str, ranks: int) -> None:
+        words, accuracy, true, size = REACHED[name]
+        found = self.results(f"{words} --accuracy {accuracy}", ranks)
+        self.assertEqual((found["method"], found["doubtful"]), ("galerkin", False), name)
+        self.assertLess(abs(value_of(found) - true), 2 * accuracy * size, name)
+
+    def test_accuracies_are_reached(self) -> None:
+        for name in REACHED:
+            with self.subTest(name):
+                self.check_reached(name, 1)
+
+    def test_also_on_several_ranks(self) -> None:
+        for name, ranks in (("barrier", 2), ("tilted", 2), ("dividends", 3)):
+            self.check_reached(name, ranks)
+
+    def test_the_alarm_measures(self) -> None:
+        for name, (words, true, size) in FAR_OFF.items():
+            found = self.results(words, warning="doubtful")
+            self.assertEqual(found["method"], "least-squares")
+            self.assertGreater(abs(value_of(found) - true), 0.05 * size, name)
+            self.assertIn("correction", [each["cause"] for each in found["findings"]], name)
+
+    def test_verification_sees_a_barrier(self) -> None:
+        found = self.results(f"{FAR_OFF['barrier'][0]} --verify", warning="doubtful")
+        self.assertGreater(found["relative_error"], abs(value_of(found) - 0.0179862))
+
+    def test_a_slow_rate_is_allowed_for(self) -> None:
+        entries = "1+10x^2/(x^2+y^2), 10x y/(x^2+y^2), 10x y/(x^2+y^2), 1+10y^2/(x^2+y^2)"
+        found = self.results(f"solve --box=-1,-1:1,1 --cells 8 --A '{entries}' --probe 0,0 "
+                             "--g '(x^2+y^2)^0.6' --f '-3.84*(x^2+y^2)^(-0.4)' --accuracy 1e-2")
+        self.assertLess(abs(value_of(found)), 2e-2 * 2 ** 0.6)
+
+    def test_fellers_condition(self) -> None:
+        """The side x = 0 is reached if the drift there is below 0.08."""
+        self.results(f"{FELLER} --b x-.04,0 --free 1,3,4", warning="needs a condition")
+        self.results(f"{FELLER} --b x-.16,0 --free 1,3,4")
+        found = self.results(f"{FELLER} --b x-.04,0 --free 3,4 --dirichlet '1: 1' --accuracy 1e-2")
+        self.assertAlmostEqual(value_of(found), 0.917396, delta=2e-2)
+
+    def test_a_curved_side(self) -> None:
+        disk = f"solve --mesh {DISK} --method galerkin --degree 4 --f 1"
+        for flags, true in (("", 0.25), ("--robin 'all: 2, 0'", 0.5)):
+            found = self.results(f"{disk} --curved 'all: x^2+y^2-1' {flags} --probe 0,0", 2)
+            self.assertAlmostEqual(value_of(found), true, delta=1e-5)
+
+    def test_in_time(self) -> None:
+        found = self.results("solve --box=0,0:1,1 --cells 8 --degree 3 --method galerkin --f 0 "
+                             "--time .05 --steps 40 --initial 'sin(pi x) sin(pi y)' --probe .5,.5")
+        self.assertEqual(found["method"], "galerkin")
+        self.assertAlmostEqual(value_of(found), math.exp(-0.1 * math.pi ** 2), delta=3e-4)
+
+    def test_bad_input(self) -> None:
+        self.refuses({
+            f"solve {SQUARE} --cells 4 --method ritz": "least-squares",
+            "transport --box=0,0:1,1 --cells 4 --target-box=0,0:1,1 --method galerkin":
+            "only least squares"})
+
+
+if __name__ == "__main__":
+    unittest.main()
