@@ -28,7 +28,7 @@ NDLS_API ndls_status ndls_mesh_create_from_dmplex(ndls_context *context, DM dm, 
 /** Assembles the system into a new AIJ matrix and a new vector, which the caller destroys.
  * Collective. Either output may be NULL.
  *
- * It is the system that a solve would use, with its weights. A matrix is always computed anew.
+ * It is the system of least squares, with its weights. A matrix is always computed anew.
  * @return #NDLS_ERROR_CALLBACK, #NDLS_ERROR_VALUE, #NDLS_ERROR_LIMIT.
  */
 NDLS_API ndls_status ndls_problem_assemble(ndls_problem *problem, Mat *matrix, Vec *rhs);

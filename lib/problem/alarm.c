@@ -14,9 +14,16 @@ static const double FEW_NODES[2] = {10000, 3000};
 /* A node of that solve costs about as much as six unknowns of least squares. */
 static const double NODES_PER_UNKNOWN = 1.0 / 60;
 
+/* Of the domain: more than the cells along its outflow sides, on all but the coarsest meshes. It is
+ * no simple fraction, so that rounding decides nothing on a box. */
+static const double WIDE_SHARE = 0.237;
+/* A problem that is solved over and over is corrected again once η has moved by this share, or if
+ * the last correction was above this share of the limit. */
+static const double STEADY_SHARE = 0.2, HARMLESS_SHARE = 0.3;
+
 /* The highest degree that is affordable, or 0. Galerkin's own solution has no correction up to its
- * degree. A problem that is solved over and over gets the least. */
-static int32_t correction_degree(const ndls_problem *problem, bool is_repeat) {
+ * degree. */
+static int32_t correction_degree(const ndls_problem *problem) {
   const ndls_space *const space = problem->space;
   const int32_t d = space->mesh->dimension, own = space->degree;
   const double vertices = (double)ndls_mesh_vertex_count(space->mesh);
@@ -24,12 +31,12 @@ static int32_t correction_degree(const ndls_problem *problem, bool is_repeat) {
       fmax(FEW_NODES[d - 2], NODES_PER_UNKNOWN * (double)ndls_space_unknown_count(space));
   if (!ndls_minimizes_j(problem))
     return own < NDLS_MAX_DEGREE && vertices * pow(own + 1, d) <= most ? own + 1 : 0;
-  int32_t degree = is_repeat ? 1 : own;
+  int32_t degree = own;
   while (degree > 0 && vertices * pow(degree, d) > most) degree--;
   return degree;
 }
 
-/* The largest value in each cell. */
+/* The size of its mean over the nodes of each cell. */
 static ndls_status find_correction(const ndls_form *form, const ndls_solution *solution,
                                    int32_t degree, double *sizes) {
   ndls_mesh *const mesh = solution->space->mesh;
@@ -41,7 +48,7 @@ static ndls_status find_correction(const ndls_form *form, const ndls_solution *s
     NDLS_TRY(ndls_adopt(space));
   }
   NDLS_TRY(ndls_galerkin_system_create(space, NULL, &system));
-  system->matrix->options_were_checked = true; /* the host's are for the solve itself */
+  system->matrix->is_for_a_check = true;
   NDLS_TRY(ndls_galerkin_assemble(system, form, solution, true));
   NDLS_TRY(ndls_galerkin_solve(system, form,
                                (ndls_nodal_settings){.rtol = 1e-3, .max_iterations = 1000},
@@ -50,26 +57,54 @@ static ndls_status find_correction(const ndls_form *form, const ndls_solution *s
   ndls_integral mean = {0, 1};
   if (ndls_has_trait(form, NDLS_ADDS_CONSTANT))
     NDLS_TRY(ndls_integrate(space, system->rhs, nodes->of_cell, &mean));
-  for (int64_t k = 0; k < (int64_t)mesh->cell_count * nodes->basis.size; k++) {
-    double *const size = &sizes[k / nodes->basis.size];
-    *size = ndls_larger(*size, fabs(system->rhs[nodes->of_cell[k]] - mean.value / mean.measure));
+  const int32_t *node = nodes->of_cell;
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+    double sum = 0;
+    for (int32_t i = 0; i < nodes->basis.size; i++) sum += system->rhs[*node++];
+    sizes[cell] = fabs(sum / nodes->basis.size - mean.value / mean.measure);
   }
   return NDLS_OK;
 }
 
+/* Inside a layer that the mesh does not resolve, the two methods differ whatever the error
+ * elsewhere. So the sizes are scaled, until the largest is what they had on a wide region. */
+static ndls_status keep_what_spreads(const ndls_mesh *mesh, double *sizes) {
+  enum { BISECTIONS = 12 };
+  double largest = 0, share = 0;
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++)
+    largest = ndls_larger(largest, sizes[cell]);
+  NDLS_TRY(ndls_allreduce(mesh->object.context, &largest, 1, MPI_DOUBLE, MPI_MAX));
+  for (int32_t i = 1; i <= BISECTIONS; i++) {
+    const double trial = share + ldexp(1, -i);
+    double measure = 0;
+    for (int32_t cell = 0; cell < mesh->cell_count; cell++)
+      measure += sizes[cell] > trial * largest ? ndls_mesh_cell_measure(mesh, cell) : 0;
+    NDLS_TRY(ndls_allreduce(mesh->object.context, &measure, 1, MPI_DOUBLE, MPI_SUM));
+    if (measure > WIDE_SHARE * mesh->measure) share = trial;
+  }
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) sizes[cell] *= share;
+  return NDLS_OK;
+}
+
 /* Where Galerkin's method fails, it has nothing to say. */
-static ndls_status doubt_by_correction(const ndls_form *form, int32_t degree,
+static ndls_status doubt_by_correction(ndls_problem *problem, const ndls_form *form, int32_t degree,
                                        ndls_solution *solution) {
   ndls_context *const context = solution->object.context;
   const ndls_mark mark = ndls_scratch_mark(context);
   double *sizes = NULL, share = 0;
+  bool suits = false;
+  NDLS_TRY(ndls_suits_galerkin(problem, &suits));
+  if (!suits) return NDLS_OK;
   NDLS_SCRATCH(context, sizes, solution->space->mesh->cell_count);
   NDLS_CHECKPOINT(context);
   const ndls_status status = ndls_agree(context, find_correction(form, solution, degree, sizes));
   if (!ndls_is_failure_of_method(status)) {
     NDLS_TRY(status);
+    NDLS_TRY(keep_what_spreads(solution->space->mesh, sizes));
     NDLS_TRY(ndls_doubt_errors(solution, &CORRECTION, sizes, &share));
   }
+  problem->harmless_estimator =
+      share <= HARMLESS_SHARE * CORRECTION.limit ? solution->estimator : NAN;
   ndls_scratch_release(context, mark);
   return NDLS_OK;
 }
@@ -105,6 +140,8 @@ ndls_status ndls_problem_alarm(ndls_problem *problem, const ndls_form *form,
     const bool is_regular = !ndls_minimizes_j(problem) && !ndls_has_trait(form, NDLS_ADDS_CONSTANT);
     return is_regular ? find_magnification(problem, solution) : NDLS_OK;
   }
-  const int32_t degree = correction_degree(problem, is_repeat);
-  return degree > 0 ? doubt_by_correction(form, degree, solution) : NDLS_OK;
+  const double before = problem->harmless_estimator;
+  if (is_repeat && fabs(solution->estimator - before) <= STEADY_SHARE * before) return NDLS_OK;
+  const int32_t degree = correction_degree(problem);
+  return degree > 0 ? doubt_by_correction(problem, form, degree, solution) : NDLS_OK;
 }

@@ -1,6 +1,7 @@
 /* The discretization that tests the residual against the elements of u. */
 #include "form/galerkin/galerkin.h"
 
+#include "form/measures/measures.h"
 #include "problem/linear_solve.h"
 
 static ndls_status need_system(ndls_problem *problem) {
@@ -37,3 +38,24 @@ static ndls_status check(ndls_problem *problem, const ndls_linear_solve *solve) 
 }
 
 const ndls_discretization ndls_galerkin = {NDLS_METHOD_GALERKIN, assemble, correct, check};
+
+/* In Galerkin's form, div A acts as a drift. Where a singular A turns, that drift crosses the
+ * diffusion, and nothing damps it. */
+ndls_status ndls_suits_galerkin(const ndls_problem *problem, bool *suits) {
+  bool turns = false;
+  if (!ndls_has_trait(&problem->form, NDLS_NONLINEAR))
+    NDLS_TRY(ndls_find_turning_degeneracy(&problem->form, problem->space, &turns));
+  *suits = !turns && !ndls_has_trait(&problem->form, NDLS_SEEKS_SIGMA);
+  return NDLS_OK;
+}
+
+ndls_status ndls_may_choose_galerkin(const ndls_problem *problem, bool *may) {
+  const ndls_form *const form = &problem->form;
+  const ndls_solver solver = problem->settings.solver;
+  *may = problem->method == NDLS_METHOD_AUTO && form->scaling == NDLS_SCALING_NORMALIZED &&
+         form->weights == NDLS_WEIGHTS_AUTO && form->functional == NDLS_FUNCTIONAL_STANDARD &&
+         problem->settings.estimator_fraction == 0 &&
+         (solver == NDLS_SOLVER_AUTO || solver == NDLS_SOLVER_DIRECT) &&
+         !(problem->petsc_options && *problem->petsc_options);
+  return *may ? ndls_suits_galerkin(problem, may) : NDLS_OK;
+}

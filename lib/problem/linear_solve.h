@@ -40,9 +40,12 @@ extern const ndls_discretization ndls_least_squares, ndls_galerkin;
 /* Local. Changes the discretization of later solves, but not the host's choice of a method. */
 void ndls_problem_discretize(ndls_problem *problem, const ndls_discretization *discretization);
 
-/* Local. Whether the host leaves the loops free to use Galerkin's method: it has named no method,
- * and no setting that only least squares has. */
-bool ndls_may_choose_method(const ndls_problem *problem);
+/* Collective. Whether the loops are free to use Galerkin's method: it suits the equation, and the
+ * host has named no method, and no setting that only least squares has. */
+ndls_status ndls_may_choose_galerkin(const ndls_problem *problem, bool *may);
+
+/* Collective. Whether nothing in the equation speaks against that method. */
+ndls_status ndls_suits_galerkin(const ndls_problem *problem, bool *suits);
 
 /* Local. */
 static inline bool ndls_minimizes_j(const ndls_problem *problem) {

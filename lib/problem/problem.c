@@ -30,17 +30,6 @@ void ndls_problem_discretize(ndls_problem *problem, const ndls_discretization *d
   problem->discretization = discretization;
 }
 
-bool ndls_may_choose_method(const ndls_problem *problem) {
-  const ndls_form *const form = &problem->form;
-  const ndls_solver solver = problem->settings.solver;
-  return problem->method == NDLS_METHOD_AUTO && !ndls_has_trait(form, NDLS_SEEKS_SIGMA) &&
-         form->scaling == NDLS_SCALING_NORMALIZED && form->weights == NDLS_WEIGHTS_AUTO &&
-         form->functional == NDLS_FUNCTIONAL_STANDARD &&
-         problem->settings.estimator_fraction == 0 &&
-         (solver == NDLS_SOLVER_AUTO || solver == NDLS_SOLVER_DIRECT) &&
-         !(problem->petsc_options && *problem->petsc_options);
-}
-
 void ndls_problem_assign_space(ndls_problem *problem, ndls_space *space) {
   if (space == problem->space) return;
   ndls_problem_drop_system(problem);

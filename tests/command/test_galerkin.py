@@ -90,15 +90,15 @@ class Galerkin(Driver):
 
     def test_fellers_condition(self) -> None:
         """The side x = 0 is reached if the drift there is below 0.08."""
-        self.results(f"{FELLER} --b x-.04,0 --free 1,3,4", warning="needs a condition")
-        self.results(f"{FELLER} --b x-.16,0 --free 1,3,4")
-        found = self.results(f"{FELLER} --b x-.04,0 --free 3,4 --dirichlet '1: 1' --accuracy 1e-2")
+        fixed = f"{FELLER} --free 3,4 --dirichlet '1: 1'"
+        self.assertIn("takes no condition", self.call(f"{fixed} --b x-.16,0").stderr)
+        found = self.results(f"{fixed} --b x-.04,0 --accuracy 1e-2")
         self.assertAlmostEqual(value_of(found), 0.917396, delta=2e-2)
 
     def test_a_curved_side(self) -> None:
         disk = f"solve --mesh {DISK} --method galerkin --degree 4 --f 1"
         for flags, true in (("", 0.25), ("--robin 'all: 2, 0'", 0.5)):
-            found = self.results(f"{disk} --curved 'all: x^2+y^2-1' {flags} --probe 0,0", 2)
+            found = self.results(f"{disk} --curved {flags} --probe 0,0", 2)
             self.assertAlmostEqual(value_of(found), true, delta=1e-5)
 
     def test_in_time(self) -> None:

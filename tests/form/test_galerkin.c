@@ -18,7 +18,7 @@ static double sign_error(ndls_context *context, int32_t dimension, int32_t n, in
   ndls_problem *problem = create_sign(context, dimension, n, degree);
   ndls_solution *u = solution_of(problem);
   assert_int_equal(ndls_solution_method(u), NDLS_METHOD_GALERKIN);
-  const double error = error_of(u, sign_exact, NULL, NDLS_NORM_L2);
+  const double error = error_of(u, sign_exact, NULL, NDLS_NORM_U);
   ndls_solution_destroy(&u);
   ndls_problem_destroy(&problem);
   return error;
@@ -26,7 +26,9 @@ static double sign_error(ndls_context *context, int32_t dimension, int32_t n, in
 
 static void the_error_has_the_full_order(void **state) {
   (void)state;
-  for (int32_t degree = 1; degree <= 5; degree++) {
+  /* Degree 1 gains only half an order on its gradient, since the jumps of A cross. */
+  assert_at_least(log2(sign_error(world, 2, 24, 1) / sign_error(world, 2, 48, 1)), 1.4);
+  for (int32_t degree = 2; degree <= 5; degree++) {
     const double ratio = sign_error(world, 2, 12, degree) / sign_error(world, 2, 24, degree);
     assert_at_least(log2(ratio), degree + 0.75);
   }
@@ -65,7 +67,7 @@ static double galerkin_error(ndls_nonlinear *nonlinear, ndls_function_fn exact, 
   assert_ok(ndls_problem_set_method(ndls_nonlinear_problem(nonlinear), NDLS_METHOD_GALERKIN));
   assert_ok(ndls_nonlinear_solve(nonlinear, NULL, &u));
   assert_int_equal(ndls_solution_method(u), NDLS_METHOD_GALERKIN);
-  const double error = error_of(u, exact, user, NDLS_NORM_L2);
+  const double error = error_of(u, exact, user, NDLS_NORM_U);
   ndls_solution_destroy(&u);
   ndls_nonlinear_destroy(&nonlinear);
   return error;
@@ -77,7 +79,7 @@ static void nonlinear_equations_converge(void **state) {
   for (int32_t k = 0; k < 2; k++) {
     errors[k][0] = galerkin_error(create_monge_ampere(world, &smooth_case, 2, 4 << k, 3),
                                   smooth_case.exact, NULL);
-    errors[k][1] = galerkin_error(create_monge_ampere(world, &smooth_case, 3, 2 << k, 2),
+    errors[k][1] = galerkin_error(create_monge_ampere(world, &smooth_case, 3, 4 << k, 2),
                                   smooth_case.exact, NULL);
     errors[k][2] = galerkin_error(create_rotations(world, 6 << k, 2), rotations_exact, NULL);
     errors[k][3] = galerkin_error(create_hemisphere(world, 2, 16 << k, 2, &plain_units),

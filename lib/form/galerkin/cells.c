@@ -29,7 +29,7 @@ static ndls_status begin_work(const ndls_galerkin_assembly *a, cell_work *w) {
   NDLS_TRY(ndls_rule_create(context, basis->dimension, a->quadrature, &rule));
   NDLS_TRY(ndls_test_pass_begin(a->form, a->space, rule, &w->pass));
   ndls_pass *const cells = &w->pass.equation.cells;
-  cells->stage = NDLS_STAGE_ASSEMBLY;
+  cells->stage = ndls_nodal_stage(a->system->matrix, NDLS_STAGE_ASSEMBLY);
   NDLS_TRY(ndls_tabulate(a->space, &rule, tables));
   w->table = tables[NDLS_FIELD_U];
   NDLS_SCRATCH(context, w->hessians, rule.size * n);

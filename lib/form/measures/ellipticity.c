@@ -79,3 +79,41 @@ ndls_status ndls_examine_ellipticity(const ndls_form *form, const ndls_space *sp
   }
   return NDLS_OK;
 }
+
+static int32_t rank_of(int32_t dimension, ndls_symmetric a) {
+  const ndls_spectrum s = ndls_spectrum_of(dimension, a);
+  const double negligible = ndls_negligible_eigenvalue(&s);
+  if (s.smallest > negligible) return dimension;
+  return dimension == 3 && s.trace * s.trace - s.square_norm > negligible * s.trace ? 2 : 1;
+}
+
+/* The sum of two matrices has a higher rank than each just if their kernels differ. */
+static bool kernels_differ(const ndls_terms_pass *pass, int32_t p, int32_t q) {
+  const int32_t d = pass->cells.mesh->dimension;
+  const ndls_symmetric a = NDLS_SYMMETRIC_AT(d, pass->terms.A, p);
+  const int32_t rank = rank_of(d, a);
+  if (rank == d) return false;
+  const ndls_symmetric b = NDLS_SYMMETRIC_AT(d, pass->terms.A, q);
+  const ndls_symmetric sum = {a.xx + b.xx, a.yy + b.yy, a.zz + b.zz,
+                              a.xy + b.xy, a.xz + b.xz, a.yz + b.yz};
+  return rank_of(d, b) == rank && rank_of(d, sum) > rank;
+}
+
+ndls_status ndls_find_turning_degeneracy(const ndls_form *form, const ndls_space *space,
+                                         bool *turns) {
+  ndls_context *const context = space->object.context;
+  const ndls_mark mark = ndls_scratch_mark(context);
+  ndls_terms_pass pass;
+  *turns = false;
+  NDLS_TRY(ndls_terms_begin(form, space->mesh, 2, &pass));
+  while (!*turns && ndls_pass_next(&pass.cells)) {
+    NDLS_TRY(ndls_terms_load(&pass));
+    for (int32_t p = 0; p < pass.cells.batch.points.count; p++) {
+      const bool has_predecessor = p / NDLS_LANES % pass.cells.rule.size > 0;
+      *turns |= has_predecessor && kernels_differ(&pass, p, p - NDLS_LANES);
+    }
+  }
+  NDLS_TRY(ndls_allreduce(context, turns, 1, MPI_C_BOOL, MPI_LOR));
+  ndls_scratch_release(context, mark);
+  return NDLS_OK;
+}

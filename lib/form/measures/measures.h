@@ -7,6 +7,10 @@
 ndls_status ndls_examine_ellipticity(const ndls_form *form, const ndls_space *space,
                                      ndls_ellipticity *ellipticity);
 
+/* Whether A is singular in some cell, along directions that turn within it. */
+ndls_status ndls_find_turning_degeneracy(const ndls_form *form, const ndls_space *space,
+                                         bool *turns);
+
 /* ‖h A:D²(u − u_h)‖. */
 ndls_status ndls_measure_hessian_error(const ndls_form *form, const ndls_solution *solution,
                                        ndls_function_fn exact, void *user, double *error);

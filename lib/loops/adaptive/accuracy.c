@@ -19,17 +19,20 @@ static const double UNRESOLVED = 0.25, UNRESOLVED_UNKNOWNS = 2.5e5, UNRESOLVED_G
 /* Errors below this may be rounding, and then rise under refinement. */
 static const double ROUNDING = 1e-11;
 
-/* The error is taken as at most this many times the distance from the reference, and as about that
- * distance if the reference keeps less than this share of η. */
-static const double MOST_FACTOR = 10, SMOOTH_SHARE = 0.35;
+/* The error is about the distance from the reference if that keeps less than this share of η. */
+static const double SMOOTH_SHARE = 0.35;
+/* Otherwise it is taken as the first multiple of that distance, which suits an order of 0.3. It
+ * takes two steps in a row to show more, up to the second. */
+static const double SLOW_FACTOR = 5, MOST_FACTOR = 20;
 
 typedef struct accuracy_loop {
   ndls_refinement_goal goal;
   ndls_verification error;  /* on the run's solution */
   double largest, unknowns; /* when the error was last halved */
   double work;              /* the sum of the unknowns of the steps since */
-  bool is_slow;             /* the last refinement has not halved the distance from the reference */
-  ndls_attempt_fn attempt;  /* NULL for a stationary equation */
+  double factor; /* of the error to the distance from the reference, as the last step measured it */
+  bool is_slow;  /* the last refinement has not halved the distance from the reference */
+  ndls_attempt_fn attempt; /* NULL for a stationary equation */
   void *user;
   const char *why_stalled;
 } accuracy_loop;
@@ -79,17 +82,19 @@ static ndls_status attempt_solve(const ndls_adapt_run *run, double accuracy,
 static ndls_status allow_for_rate(const ndls_adapt_run *run, accuracy_loop *p,
                                   ndls_attempt *attempt) {
   ndls_verification *const error = &attempt->error;
-  double factor = error->kept < SMOOTH_SHARE ? 1 : MOST_FACTOR;
+  double factor = error->kept < SMOOTH_SHARE ? 1 : SLOW_FACTOR;
   if (run->solution) {
     ndls_solution *before = NULL;
     ndls_verification moved = {.reference = attempt->solution};
     NDLS_TRY(ndls_solution_in(attempt->solution->space, run->solution, &before));
     NDLS_TRY(ndls_measure_distance(run->problem, before, 1, &moved));
-    factor =
+    const double measured =
         moved.distance / fmax(p->error.distance - error->distance, moved.distance / MOST_FACTOR);
     const bool is_refined = attempt->solution->space->degree == run->solution->space->degree;
+    const double most = fmax(SLOW_FACTOR, p->factor);
     if (is_refined) p->is_slow = error->distance > p->error.distance / 2;
-    if (!is_refined && p->is_slow) factor = MOST_FACTOR;
+    factor = !is_refined && p->is_slow ? most : fmin(measured, most);
+    p->factor = measured;
   }
   const double larger = fmin(1, factor * error->distance);
   if (larger <= error->largest) return NDLS_OK;
@@ -255,11 +260,13 @@ ndls_status ndls_solve_accurately(ndls_problem *problem, ndls_attempt_fn attempt
   }
   accuracy_loop p = {
       .goal.accuracy = accuracy, .largest = INFINITY, .attempt = attempt, .user = user};
+  NDLS_TRY(ndls_hold(&context->scratch, problem)); /* a monitor may drop it */
+  bool may_choose = false;
+  if (!attempt) NDLS_TRY(ndls_may_choose_galerkin(problem, &may_choose));
   const ndls_discretization *const own = problem->discretization;
   const bool was_seeking = problem->seeks_accuracy;
-  NDLS_TRY(ndls_hold(&context->scratch, problem)); /* a monitor may drop it */
   problem->seeks_accuracy = true;
-  if (!attempt && ndls_may_choose_method(problem)) ndls_problem_discretize(problem, &ndls_galerkin);
+  if (may_choose) ndls_problem_discretize(problem, &ndls_galerkin);
   const ndls_status status = ndls_adapt_drive(adapt, problem, guess, iterate, &p, solution);
   ndls_problem_discretize(problem, own);
   problem->seeks_accuracy = was_seeking;

@@ -48,7 +48,8 @@ static ndls_status find_reference(const ndls_problem *problem, ndls_reference_fn
   ndls_problem *clone = NULL;
   NDLS_TRY(ndls_problem_clone(problem, guess->space, &clone));
   choose_safe_settings(&clone->form);
-  const bool may_choose = !solve && !problem->seeks_accuracy && ndls_may_choose_method(problem);
+  bool may_choose = false;
+  if (!solve && !problem->seeks_accuracy) NDLS_TRY(ndls_may_choose_galerkin(problem, &may_choose));
   if (may_choose) ndls_problem_discretize(clone, &ndls_galerkin);
   ndls_status status = ndls_agree(
       context, solve ? solve(clone, user, reference) : ndls_solve(clone, guess, false, reference));

@@ -3,6 +3,8 @@
 #include <float.h>
 #include <math.h>
 
+#include "solver/petsc/progress.h"
+
 /* No iteration gets nearer than this, relative to the solution. */
 static const double ROUNDING = 4 * DBL_EPSILON;
 static const double SUM_ROUNDING = 1e-12; /* of J, a sum over all cells, relative to itself */
@@ -106,16 +108,6 @@ static double fraction_done(const ndls_stopping *s) {
                                : log(s->first_error / s->error) / log(s->first_error / target(s));
 }
 
-/* No rank may leave the KSP alone. The handler is the host's code, and gets its error handler. */
-static ndls_status report_iteration(const ndls_stopping *s, PetscInt iteration) {
-  ndls_context *const context = s->system->layout.unknowns->context;
-  (void)ndls_restore_petsc_errors(0);
-  const ndls_status status =
-      ndls_report_progress(context, NDLS_STAGE_SOLVE, fraction_done(s), (int32_t)iteration);
-  ndls_catch_petsc_errors();
-  return ndls_agree(context, status);
-}
-
 PetscErrorCode ndls_stopping_test(KSP ksp, PetscInt iteration, PetscReal norm,
                                   KSPConvergedReason *reason, void *context) {
   ndls_stopping *const s = context;
@@ -123,7 +115,9 @@ PetscErrorCode ndls_stopping_test(KSP ksp, PetscInt iteration, PetscReal norm,
   if (*reason) return 0;
   s->error = norm;
   if (iteration == 0) s->first_error = norm;
-  if (s->is_watched) s->cancellation = report_iteration(s, iteration);
+  if (s->is_watched)
+    s->cancellation = ndls_report_from_petsc(s->system->layout.unknowns->context, NDLS_STAGE_SOLVE,
+                                             fraction_done(s), (int32_t)iteration);
   if (s->cancellation != NDLS_OK) {
     *reason = KSP_DIVERGED_ITS;
     return 0;

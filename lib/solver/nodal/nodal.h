@@ -18,9 +18,14 @@ typedef struct ndls_nodal_system {
   Mat matrix, interpolation; /* the second from the vertices, for multigrid */
   Vec b, x;
   KSP ksp;
-  ndls_solver solver; /* that the KSP was made for */
+  ndls_solver solver;  /* that the KSP was made for */
+  bool is_for_a_check; /* so that it is no stage of the solve, and not meant by any option */
   bool is_being_filled, is_set_up, options_were_checked;
 } ndls_nodal_system;
+
+static inline ndls_stage ndls_nodal_stage(const ndls_nodal_system *system, ndls_stage stage) {
+  return system->is_for_a_check ? NDLS_STAGE_ESTIMATE : stage;
+}
 
 /* Held by the scratch. `options` may be NULL. */
 ndls_status ndls_nodal_create(ndls_space *space, const char *options, ndls_nodal_system **system);
@@ -34,9 +39,8 @@ ndls_status ndls_nodal_add_cell(const ndls_nodal_system *system, int32_t cell,
 
 ndls_status ndls_nodal_end(ndls_nodal_system *system);
 
-/* Makes a matrix regular whose kernel is the constants, by adding to the diagonal at one node. That
- * is
- * `*node` on the rank that owns it, and −1 elsewhere. */
+/* Makes a matrix regular whose kernel is the constants, by adding to the diagonal at one node.
+ * That is `*node` on the rank that owns it, and −1 elsewhere. */
 ndls_status ndls_nodal_anchor(ndls_nodal_system *system, int32_t *node);
 
 typedef struct ndls_nodal_settings {

@@ -9,6 +9,7 @@
 #include "base/sigterm.h"
 #include "solver/nodal/nodal.h"
 #include "solver/petsc/options.h"
+#include "solver/petsc/progress.h"
 
 #if defined(PETSC_HAVE_MUMPS)
 #define LU_PACKAGE MATSOLVERMUMPS
@@ -32,7 +33,7 @@ static ndls_status set_defaults(const ndls_nodal_system *system) {
   static const char *const direct[] = {
       "ksp_type", "preonly", "pc_type", "lu", "pc_factor_mat_solver_type", LU_PACKAGE,
       "mat_mumps_icntl_14", "100", NULL};
-  /* In 2D, approximate minimum fill orders as well as dissection does, in a fraction of its time. */
+  /* In 2D, minimum fill orders as well as dissection does, in a fraction of the time. */
   static const char *const planar[] = {"mat_mumps_icntl_7", "2", NULL};
   static const char *const replicated[] = {"pc_type", "redundant", NULL};
   static const char *const krylov[] = {"ksp_type", "gmres", "ksp_gmres_restart", "50", NULL};
@@ -88,7 +89,8 @@ static ndls_status prepare(ndls_nodal_system *system, ndls_solver solver, ndls_r
   if (system->ksp && system->is_set_up) return NDLS_OK;
   NDLS_TRY(ndls_map_blas_buffer(context));
   if (!system->ksp) NDLS_PETSC_COLLECTIVE(context, create_ksp(system));
-  NDLS_TRY(ndls_agree(context, ndls_report_progress(context, NDLS_STAGE_SETUP, NAN, 0)));
+  NDLS_TRY(ndls_agree(
+      context, ndls_report_progress(context, ndls_nodal_stage(system, NDLS_STAGE_SETUP), NAN, 0)));
   NDLS_PETSC(context, set_up(system->ksp));
   NDLS_CHECKPOINT(context);
   system->is_set_up = true;
@@ -110,19 +112,37 @@ static PetscErrorCode load(const ndls_nodal_system *system, const double *values
 }
 
 typedef struct outcome {
+  const ndls_nodal_system *system;
+  double rtol, first_norm;
+  ndls_status cancellation;
   KSPConvergedReason reason;
   PCFailedReason failure;
   PetscInt iterations;
   double size; /* of the solution */
 } outcome;
 
+static PetscErrorCode test_convergence(KSP ksp, PetscInt iteration, PetscReal norm,
+                                       KSPConvergedReason *reason, void *user) {
+  (void)ksp;
+  outcome *const o = user;
+  if (iteration == 0) o->first_norm = norm;
+  const double done = norm < o->first_norm ? fmin(1, log(norm / o->first_norm) / log(o->rtol)) : 0;
+  o->cancellation = ndls_report_from_petsc(o->system->object.context,
+                                           ndls_nodal_stage(o->system, NDLS_STAGE_SOLVE), done,
+                                           (int32_t)iteration);
+  *reason = norm <= o->rtol * o->first_norm ? KSP_CONVERGED_RTOL : KSP_CONVERGED_ITERATING;
+  if (!isfinite(norm)) *reason = KSP_DIVERGED_NANORINF;
+  if (o->cancellation != NDLS_OK) *reason = KSP_DIVERGED_ITS;
+  return 0;
+}
+
 static PetscErrorCode run(const ndls_nodal_system *system, ndls_nodal_settings settings,
                           const double *values, outcome *o) {
   PC pc = NULL;
   double unit = 1;
   PetscCall(load(system, values, &unit));
-  PetscCall(KSPSetTolerances(system->ksp, settings.rtol > 0 ? settings.rtol : DEFAULT_RTOL, 0,
-                             PETSC_DEFAULT, settings.max_iterations));
+  PetscCall(KSPSetTolerances(system->ksp, o->rtol, 0, PETSC_DEFAULT, settings.max_iterations));
+  PetscCall(KSPSetConvergenceTest(system->ksp, test_convergence, o, NULL));
   PetscCall(
       (settings.is_transposed ? KSPSolveTranspose : KSPSolve)(system->ksp, system->b, system->x));
   PetscCall(KSPGetConvergedReason(system->ksp, &o->reason));
@@ -137,9 +157,8 @@ static ndls_status attempt(ndls_nodal_system *system, ndls_nodal_settings settin
                            const double *values, ndls_report *report) {
   ndls_context *const context = system->object.context;
   const ndls_mark mark = ndls_scratch_mark(context);
-  outcome o = {0};
+  outcome o = {.system = system, .rtol = settings.rtol > 0 ? settings.rtol : DEFAULT_RTOL};
   NDLS_TRY(prepare(system, settings.solver, report));
-  NDLS_TRY(ndls_agree(context, ndls_report_progress(context, NDLS_STAGE_SOLVE, NAN, 0)));
   const double start = MPI_Wtime();
   NDLS_PETSC(context, run(system, settings, values, &o));
   ndls_scratch_release(context, mark);
@@ -148,6 +167,7 @@ static ndls_status attempt(ndls_nodal_system *system, ndls_nodal_settings settin
   report->solve_seconds += MPI_Wtime() - start;
   if (o.reason > 0 && isfinite(o.size)) return NDLS_OK;
   NDLS_PETSC_COLLECTIVE(context, KSPDestroy(&system->ksp)); /* it would remember its failure */
+  NDLS_TRY(o.cancellation);
   if (o.failure == PC_FACTOR_OUTMEMORY)
     return NDLS_FAIL(context, NDLS_ERROR_MEMORY, "out of memory in factorizing Galerkin's matrix");
   if (settings.solver == NDLS_SOLVER_DIRECT) {
@@ -192,7 +212,7 @@ ndls_status ndls_nodal_solve(ndls_nodal_system *system, ndls_nodal_settings sett
     values[node] = system->rows[node] < 0 ? 0 : x[node];
   NDLS_PETSC(context, VecRestoreArrayRead(system->x, &x));
   NDLS_TRY(ndls_halo_update(halo, values, sizeof *values));
-  if (system->options_were_checked) return NDLS_OK;
+  if (system->options_were_checked || system->is_for_a_check) return NDLS_OK;
   system->options_were_checked = true;
   return ndls_options_warn_unused(context, system->options);
 }
