@@ -111,9 +111,10 @@ static ndls_status make_unused_folder(ndls_context *context, const char *series,
   for (int32_t number = 1;; number++) {
     char name[PATH_MAX + 32];
     (void)snprintf(name, sizeof name, "%.*s.old-%d", (int)ndls_stem_length(series), series, number);
+    struct stat facts;
+    if (lstat(name, &facts) == 0) continue;
     NDLS_TRY(ndls_join_text(context, name, strlen(name), "/", folder));
-    if (mkdir(name, 0777) == 0) return NDLS_OK;
-    if (errno != EEXIST) return refuse(context, series, name);
+    return mkdir(name, 0777) == 0 ? NDLS_OK : refuse(context, series, name);
   }
 }
 
