@@ -17,6 +17,8 @@ static const double NODES_PER_UNKNOWN = 1.0 / 60;
 /* Of the domain: more than the cells along its outflow sides, on all but the coarsest meshes. It is
  * no simple fraction, so that rounding decides nothing on a box. */
 static const double WIDE_SHARE = 0.237;
+/* The top of sin πx sin πy, over the level that it passes on that share of the square. */
+static const double BUMP_HEIGHT = 1.6;
 /* A problem that is solved over and over is corrected again once η has moved by this share, or if
  * the last correction was above this share of the limit. */
 static const double STEADY_SHARE = 0.2, HARMLESS_SHARE = 0.3;
@@ -67,7 +69,7 @@ static ndls_status find_correction(const ndls_form *form, const ndls_solution *s
 }
 
 /* Inside a layer that the mesh does not resolve, the two methods differ whatever the error
- * elsewhere. So the sizes are scaled, until the largest is what they had on a wide region. */
+ * elsewhere. So the sizes are scaled, to the top of a bump that is as high on a wide region. */
 static ndls_status keep_what_spreads(const ndls_mesh *mesh, double *sizes) {
   enum { BISECTIONS = 12 };
   double largest = 0, share = 0;
@@ -82,7 +84,8 @@ static ndls_status keep_what_spreads(const ndls_mesh *mesh, double *sizes) {
     NDLS_TRY(ndls_allreduce(mesh->object.context, &measure, 1, MPI_DOUBLE, MPI_SUM));
     if (measure > WIDE_SHARE * mesh->measure) share = trial;
   }
-  for (int32_t cell = 0; cell < mesh->cell_count; cell++) sizes[cell] *= share;
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++)
+    sizes[cell] *= fmin(1, BUMP_HEIGHT * share);
   return NDLS_OK;
 }
 

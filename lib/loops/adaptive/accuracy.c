@@ -31,7 +31,7 @@ typedef struct accuracy_loop {
   double largest, unknowns; /* when the error was last halved */
   double work;              /* the sum of the unknowns of the steps since */
   double factor; /* of the error to the distance from the reference, as the last step measured it */
-  bool is_slow;  /* the last refinement has not halved the distance from the reference */
+  double slow_error;       /* positive if the last refinement did not halve that distance */
   ndls_attempt_fn attempt; /* NULL for a stationary equation */
   void *user;
   const char *why_stalled;
@@ -77,29 +77,37 @@ static ndls_status attempt_solve(const ndls_adapt_run *run, double accuracy,
 
 /* Where the error falls slowly, the reference keeps most of it. Then the solution moves from step
  * to step by far more than its distance from the reference shrinks, and the ratio of the two is
- * that of the error to the distance. A first step can only guess at it, and so can one that raises
- * the degree where refining was slow. */
+ * that of the error to the distance. */
+static double error_by_rate(accuracy_loop *p, double distance, double moved, bool is_refined) {
+  const double factor = moved / fmax(p->error.distance - distance, moved / MOST_FACTOR);
+  const double error = fmin(factor, fmax(SLOW_FACTOR, p->factor)) * distance;
+  p->factor = factor;
+  if (is_refined) {
+    p->slow_error = distance > p->error.distance / 2 ? error : 0;
+    return error;
+  }
+  /* A higher degree shows no rate, but can gain no more than it moves u. */
+  p->slow_error -= moved;
+  return fmax(error, p->slow_error);
+}
+
 static ndls_status allow_for_rate(const ndls_adapt_run *run, accuracy_loop *p,
                                   ndls_attempt *attempt) {
   ndls_verification *const error = &attempt->error;
-  double factor = error->kept < SMOOTH_SHARE ? 1 : SLOW_FACTOR;
+  double larger = (error->kept < SMOOTH_SHARE ? 1 : SLOW_FACTOR) * error->distance;
   if (run->solution) {
     ndls_solution *before = NULL;
     ndls_verification moved = {.reference = attempt->solution};
     NDLS_TRY(ndls_solution_in(attempt->solution->space, run->solution, &before));
     NDLS_TRY(ndls_measure_distance(run->problem, before, 1, &moved));
-    const double measured =
-        moved.distance / fmax(p->error.distance - error->distance, moved.distance / MOST_FACTOR);
-    const bool is_refined = attempt->solution->space->degree == run->solution->space->degree;
-    const double most = fmax(SLOW_FACTOR, p->factor);
-    if (is_refined) p->is_slow = error->distance > p->error.distance / 2;
-    factor = !is_refined && p->is_slow ? most : fmin(measured, most);
-    p->factor = measured;
+    larger = error_by_rate(p, error->distance, moved.distance,
+                           attempt->solution->space->degree == run->solution->space->degree);
   }
-  const double larger = fmin(1, factor * error->distance);
-  if (larger <= error->largest) return NDLS_OK;
-  error->typical *= larger / error->largest;
-  error->largest = larger;
+  if (larger > 1) larger = 1;
+  if (larger > error->largest) {
+    error->typical *= larger / error->largest;
+    error->largest = larger;
+  }
   return NDLS_OK;
 }
 
