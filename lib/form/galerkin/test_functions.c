@@ -20,8 +20,7 @@ ndls_status ndls_test_pass_begin(const ndls_form *form, const ndls_space *space,
 }
 
 /* The adjoint solution times the size of A is continuous even where that size jumps, and so the
- * elements can follow it. A γ that depended on the cells would spoil what the equation conserves.
- */
+ * elements can follow it. A γ that depended on h would spoil what the equation conserves. */
 static void find_gammas(const ndls_test_pass *pass) {
   const ndls_terms_pass *const equation = &pass->equation;
   const ndls_mesh *const mesh = equation->cells.mesh;
