@@ -25,7 +25,7 @@ typedef struct ndls_galerkin_system {
 
 /* Collective. Held by the scratch. `options` may be NULL. */
 ndls_status ndls_galerkin_system_create(ndls_space *space, const char *options,
-                                 ndls_galerkin_system **system);
+                                        ndls_galerkin_system **system);
 
 /* Collective. The system for the correction to `origin`, which may have another degree. */
 ndls_status ndls_galerkin_assemble(ndls_galerkin_system *system, const ndls_form *form,
