@@ -19,9 +19,8 @@ static const double NODES_PER_UNKNOWN = 1.0 / 60;
 static const double WIDE_SHARE = 0.237;
 /* The top of sin πx sin πy, over the level that it passes on that share of the square. */
 static const double BUMP_HEIGHT = 1.6;
-/* A problem that is solved over and over is corrected again once η has moved by this share, or if
- * the last correction was above this share of the limit. */
-static const double STEADY_SHARE = 0.2, HARMLESS_SHARE = 0.3;
+/* While η stays within this share, a problem that is solved over and over keeps its correction. */
+static const double STEADY_SHARE = 0.2;
 
 /* The highest degree that is affordable, or 0. Galerkin's own solution has no correction up to its
  * degree. */
@@ -106,8 +105,8 @@ static ndls_status doubt_by_correction(ndls_problem *problem, const ndls_form *f
     NDLS_TRY(keep_what_spreads(solution->space->mesh, sizes));
     NDLS_TRY(ndls_doubt_errors(solution, &CORRECTION, sizes, &share));
   }
-  problem->harmless_estimator =
-      share <= HARMLESS_SHARE * CORRECTION.limit ? solution->estimator : NAN;
+  problem->correction = share;
+  problem->corrected_estimator = solution->estimator;
   ndls_scratch_release(context, mark);
   return NDLS_OK;
 }
@@ -130,6 +129,12 @@ static ndls_status find_magnification(const ndls_problem *problem, ndls_solution
   return NDLS_OK;
 }
 
+static bool keeps_harmless_correction(const ndls_problem *problem, const ndls_solution *solution) {
+  const double before = problem->corrected_estimator;
+  return fabs(solution->estimator - before) < STEADY_SHARE * before &&
+         problem->correction * solution->estimator <= CORRECTION.limit * before;
+}
+
 ndls_status ndls_problem_alarm(ndls_problem *problem, const ndls_form *form,
                                const ndls_cell_weights *weights, ndls_solution *solution) {
   const bool is_repeat = problem->data_were_resolved;
@@ -143,8 +148,10 @@ ndls_status ndls_problem_alarm(ndls_problem *problem, const ndls_form *form,
     const bool is_regular = !ndls_minimizes_j(problem) && !ndls_has_trait(form, NDLS_ADDS_CONSTANT);
     return is_regular ? find_magnification(problem, solution) : NDLS_OK;
   }
-  const double before = problem->harmless_estimator;
-  if (is_repeat && fabs(solution->estimator - before) <= STEADY_SHARE * before) return NDLS_OK;
+  if (is_repeat && keeps_harmless_correction(problem, solution)) {
+    solution->verdict.imbalance = fmax(solution->verdict.imbalance, problem->correction);
+    return NDLS_OK;
+  }
   const int32_t degree = correction_degree(problem);
   return degree > 0 ? doubt_by_correction(problem, form, degree, solution) : NDLS_OK;
 }

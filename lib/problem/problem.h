@@ -43,9 +43,10 @@ struct ndls_problem {
   ndls_solution *auxiliary; /* NULL, or the equation's own guess for its next `complete` */
   ndls_form matrix_form;    /* of the matrix, if has_matrix. It holds no references. */
   bool has_matrix;
-  bool data_were_resolved;   /* by this space, at the last solve */
-  double harmless_estimator; /* η when the alarm last found no correction to speak of, or NaN */
-  bool sides_were_checked;   /* for a condition too many */
+  bool data_were_resolved; /* by this space, at the last solve */
+  double correction,
+      corrected_estimator; /* the alarm's last, as a share of u, and η at that time */
+  bool sides_were_checked; /* for a condition too many */
 
   ndls_report report;
   ndls_ellipticity ellipticity;

@@ -24,13 +24,12 @@ static double sign_error(ndls_context *context, int32_t dimension, int32_t n, in
   return error;
 }
 
-static void the_error_has_the_full_order(void **state) {
+static void the_error_has_its_order(void **state) {
   (void)state;
-  /* Degree 1 gains only half an order on its gradient, since the jumps of A cross. */
-  assert_at_least(log2(sign_error(world, 2, 24, 1) / sign_error(world, 2, 48, 1)), 1.4);
-  for (int32_t degree = 2; degree <= 5; degree++) {
+  /* Where A jumps, an odd degree gains only half an order on its gradient. */
+  for (int32_t degree = 1; degree <= 5; degree++) {
     const double ratio = sign_error(world, 2, 12, degree) / sign_error(world, 2, 24, degree);
-    assert_at_least(log2(ratio), degree + 0.75);
+    assert_at_least(log2(ratio), degree + (degree % 2 ? 0.4 : 0.75));
   }
   assert_at_least(log2(sign_error(world, 3, 4, 2) / sign_error(world, 3, 8, 2)), 2.5);
 }
@@ -79,14 +78,15 @@ static void nonlinear_equations_converge(void **state) {
   for (int32_t k = 0; k < 2; k++) {
     errors[k][0] = galerkin_error(create_monge_ampere(world, &smooth_case, 2, 4 << k, 3),
                                   smooth_case.exact, NULL);
-    errors[k][1] = galerkin_error(create_monge_ampere(world, &smooth_case, 3, 4 << k, 2),
+    errors[k][1] = galerkin_error(create_monge_ampere(world, &smooth_case, 3, 3 << k, 2),
                                   smooth_case.exact, NULL);
-    errors[k][2] = galerkin_error(create_rotations(world, 6 << k, 2), rotations_exact, NULL);
+    errors[k][2] = galerkin_error(create_rotations(world, 6 << k, 3), rotations_exact, NULL);
     errors[k][3] = galerkin_error(create_hemisphere(world, 2, 16 << k, 2, &plain_units),
                                   hemisphere_exact, &plain_units);
   }
-  /* Those of the elements, less a half. At a free boundary, u allows no more than 2. */
-  static const double orders[4] = {3.5, 2.5, 2.5, 1.5};
+  /* A little below those of least squares, which are 4 at degree 3 and 2 at degree 2. A free
+   * boundary makes the order uneven. */
+  static const double orders[4] = {3.75, 1.9, 3.75, 1.5};
   for (int32_t i = 0; i < 4; i++) assert_at_least(log2(errors[0][i] / errors[1][i]), orders[i]);
 }
 
@@ -151,7 +151,7 @@ static void the_public_matrix_stays_symmetric(void **state) {
 
 int main(int argc, char **argv) {
   const struct CMUnitTest tests[] = {
-      cmocka_unit_test(the_error_has_the_full_order),
+      cmocka_unit_test(the_error_has_its_order),
       cmocka_unit_test(the_ranks_do_not_matter),
       cmocka_unit_test(multigrid_is_level),
       cmocka_unit_test(nonlinear_equations_converge),
