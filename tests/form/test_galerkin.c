@@ -80,12 +80,12 @@ static void nonlinear_equations_converge(void **state) {
                                   smooth_case.exact, NULL);
     errors[k][1] = galerkin_error(create_monge_ampere(world, &smooth_case, 3, 3 << k, 2),
                                   smooth_case.exact, NULL);
-    errors[k][2] = galerkin_error(create_rotations(world, 6 << k, 3), rotations_exact, NULL);
+    errors[k][2] = galerkin_error(create_rotations(world, 8 << k, 3), rotations_exact, NULL);
     errors[k][3] = galerkin_error(create_hemisphere(world, 2, 16 << k, 2, &plain_units),
                                   hemisphere_exact, &plain_units);
   }
-  /* A little below those of least squares, which are 4 at degree 3 and 2 at degree 2. A free
-   * boundary makes the order uneven. */
+  /* A little below those of least squares, which are 4 at degree 3 and 2 at degree 2. Switches of
+   * the control and a free boundary make them uneven from mesh to mesh. */
   static const double orders[4] = {3.75, 1.9, 3.75, 1.5};
   for (int32_t i = 0; i < 4; i++) assert_at_least(log2(errors[0][i] / errors[1][i]), orders[i]);
 }
