@@ -177,7 +177,7 @@ NDLS_API ndls_status ndls_problem_set_petsc_options(ndls_problem *problem, const
 /** Promises that only these ::ndls_term bits change between solves; all, at first. Collective.
  *
  * While the promise leaves out A, b, c, γ and any α and β, solves reuse the matrix. One that finds
- * the promise broken fails with #NDLS_ERROR_VALUE.
+ * the promise broken fails with #NDLS_ERROR_VALUE. Galerkin's method does not check it.
  */
 NDLS_API ndls_status ndls_problem_set_changing_terms(ndls_problem *problem, uint32_t terms);
 

@@ -19,19 +19,24 @@ static const double NODES_PER_UNKNOWN = 1.0 / 60;
 static const double WIDE_SHARE = 0.237;
 /* The top of sin πx sin πy, over the level that it passes on that share of the square. */
 static const double BUMP_HEIGHT = 1.6;
+/* Over ten times that of Poisson's equation. Galerkin's solution is then corrected at any cost. */
+static const double LARGE_MAGNIFICATION = 1;
 /* While η stays within this share, a problem that is solved over and over keeps its correction. */
 static const double STEADY_SHARE = 0.2;
 
 /* The highest degree that is affordable, or 0. Galerkin's own solution has no correction up to its
  * degree. */
-static int32_t correction_degree(const ndls_problem *problem) {
+static int32_t correction_degree(const ndls_problem *problem, double magnification) {
   const ndls_space *const space = problem->space;
   const int32_t d = space->mesh->dimension, own = space->degree;
   const double vertices = (double)ndls_mesh_vertex_count(space->mesh);
   const double most =
       fmax(FEW_NODES[d - 2], NODES_PER_UNKNOWN * (double)ndls_space_unknown_count(space));
-  if (!ndls_minimizes_j(problem))
-    return own < NDLS_MAX_DEGREE && vertices * pow(own + 1, d) <= most ? own + 1 : 0;
+  if (!ndls_minimizes_j(problem)) {
+    const bool is_worth_it =
+        vertices * pow(own + 1, d) <= most || magnification > LARGE_MAGNIFICATION;
+    return own < NDLS_MAX_DEGREE && is_worth_it ? own + 1 : 0;
+  }
   int32_t degree = own;
   while (degree > 0 && vertices * pow(degree, d) > most) degree--;
   return degree;
@@ -132,7 +137,7 @@ static ndls_status find_magnification(const ndls_problem *problem, ndls_solution
 static bool keeps_harmless_correction(const ndls_problem *problem, const ndls_solution *solution) {
   const double before = problem->corrected_estimator;
   return fabs(solution->estimator - before) < STEADY_SHARE * before &&
-         problem->correction * solution->estimator <= CORRECTION.limit * before;
+         problem->correction * fmax(solution->estimator, before) <= CORRECTION.limit * before;
 }
 
 ndls_status ndls_problem_alarm(ndls_problem *problem, const ndls_form *form,
@@ -144,14 +149,13 @@ ndls_status ndls_problem_alarm(ndls_problem *problem, const ndls_form *form,
   problem->data_were_resolved = solution->verdict.missed <= NDLS_NEGLIGIBLE_MISS;
   NDLS_TRY(ndls_problem_check_sides(problem, form, solution));
   if (form->derivative.past || ndls_has_trait(form, NDLS_SEEKS_SIGMA)) return NDLS_OK;
-  if (problem->is_clone || problem->seeks_accuracy) {
-    const bool is_regular = !ndls_minimizes_j(problem) && !ndls_has_trait(form, NDLS_ADDS_CONSTANT);
-    return is_regular ? find_magnification(problem, solution) : NDLS_OK;
-  }
+  if (!ndls_minimizes_j(problem) && problem->galerkin && !ndls_has_trait(form, NDLS_ADDS_CONSTANT))
+    NDLS_TRY(find_magnification(problem, solution));
+  if (problem->is_clone || problem->seeks_accuracy) return NDLS_OK;
   if (is_repeat && keeps_harmless_correction(problem, solution)) {
     solution->verdict.imbalance = fmax(solution->verdict.imbalance, problem->correction);
     return NDLS_OK;
   }
-  const int32_t degree = correction_degree(problem);
+  const int32_t degree = correction_degree(problem, solution->magnification);
   return degree > 0 ? doubt_by_correction(problem, form, degree, solution) : NDLS_OK;
 }

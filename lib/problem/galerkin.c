@@ -1,6 +1,10 @@
 /* The discretization that tests the residual against the elements of u. */
 #include "form/galerkin/galerkin.h"
 
+#include <string.h>
+
+#include "base/blas_buffer.h"
+#include "base/parallel.h"
 #include "form/measures/measures.h"
 #include "problem/linear_solve.h"
 
@@ -45,17 +49,19 @@ ndls_status ndls_suits_galerkin(const ndls_problem *problem, bool *suits) {
   bool turns = false;
   if (!ndls_has_trait(&problem->form, NDLS_NONLINEAR))
     NDLS_TRY(ndls_find_turning_degeneracy(&problem->form, problem->space, &turns));
-  *suits = !turns && !ndls_has_trait(&problem->form, NDLS_SEEKS_SIGMA);
-  return NDLS_OK;
+  *suits =
+      !turns && !ndls_has_trait(&problem->form, NDLS_SEEKS_SIGMA) && ndls_blas_buffer_fits_easily();
+  return ndls_allreduce(problem->object.context, suits, 1, MPI_C_BOOL, MPI_LAND);
 }
 
 ndls_status ndls_may_choose_galerkin(const ndls_problem *problem, bool *may) {
   const ndls_form *const form = &problem->form;
   const ndls_solver solver = problem->settings.solver;
+  const char *const options = problem->petsc_options;
   *may = problem->method == NDLS_METHOD_AUTO && form->scaling == NDLS_SCALING_NORMALIZED &&
          form->weights == NDLS_WEIGHTS_AUTO && form->functional == NDLS_FUNCTIONAL_STANDARD &&
          problem->settings.estimator_fraction == 0 &&
          (solver == NDLS_SOLVER_AUTO || solver == NDLS_SOLVER_DIRECT) &&
-         !(problem->petsc_options && *problem->petsc_options);
+         (!options || !*options || strstr(options, "galerkin_"));
   return *may ? ndls_suits_galerkin(problem, may) : NDLS_OK;
 }

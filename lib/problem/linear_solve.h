@@ -44,7 +44,7 @@ void ndls_problem_discretize(ndls_problem *problem, const ndls_discretization *d
  * host has named no method, and no setting that only least squares has. */
 ndls_status ndls_may_choose_galerkin(const ndls_problem *problem, bool *may);
 
-/* Collective. Whether nothing in the equation speaks against that method. */
+/* Collective. Whether neither the equation nor a limit on memory speaks against that method. */
 ndls_status ndls_suits_galerkin(const ndls_problem *problem, bool *suits);
 
 /* Local. */

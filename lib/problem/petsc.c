@@ -77,8 +77,17 @@ static ndls_status from_vec(ndls_problem *problem, Vec x, ndls_solution **soluti
   NDLS_RETURN_OBJECT(solution, created);
 }
 
+/* The host's vector is one of least squares, and gets its checks. */
+static ndls_status from_host(ndls_problem *problem, Vec x, ndls_solution **solution) {
+  const ndls_discretization *const own = problem->discretization;
+  ndls_problem_discretize(problem, &ndls_least_squares);
+  const ndls_status status = from_vec(problem, x, solution);
+  ndls_problem_discretize(problem, own);
+  return status;
+}
+
 ndls_status ndls_problem_solution_from_vec(ndls_problem *problem, Vec x, ndls_solution **solution) {
-  NDLS_COLLECTIVE(ndls_context_of(problem), from_vec(problem, x, solution));
+  NDLS_COLLECTIVE(ndls_context_of(problem), from_host(problem, x, solution));
 }
 
 static ndls_status lend_ksp(ndls_problem *problem, KSP *ksp) {

@@ -4,6 +4,7 @@ The true values come from quadrature of the one-dimensional formulas and from cl
 of the checkerboards are limits of monotone differences.
 """
 
+import json
 import math
 import os
 import unittest
@@ -106,6 +107,21 @@ class Galerkin(Driver):
                              "--time .05 --steps 40 --initial 'sin(pi x) sin(pi y)' --probe .5,.5")
         self.assertEqual(found["method"], "galerkin")
         self.assertAlmostEqual(value_of(found), math.exp(-0.1 * math.pi ** 2), delta=3e-4)
+
+    def test_its_own_solutions_are_checked(self) -> None:
+        for flags in ("--A .004,0,0,.004 --b=x-.5,y-.5", "--c=-19.7392"):
+            self.results(f"solve {SQUARE} --cells 40 --method galerkin {flags}", warning="doubtful")
+
+    def test_gmres_is_held_to_the_true_residual(self) -> None:
+        vortex = (f"solve {SQUARE} --cells 40 --degree 4 --method galerkin --solver multigrid "
+                  "--A 1e-5,0,0,1e-5 --b=.5-y,x-.5 --c .01 --g 100")
+        self.assertIn("try the direct solver", self.call(vortex, status=1).stderr)
+
+    def test_its_options_count(self) -> None:
+        line = f"solve {SQUARE} --cells 32 --method galerkin --solver multigrid --json"
+        counts = [json.loads(self.call(f"{line} {flags}").stdout)["iterations"]
+                  for flags in ("", "-- -galerkin_ksp_rtol 1e-3")]
+        self.assertLess(counts[1], counts[0])
 
     def test_bad_input(self) -> None:
         self.refuses({

@@ -136,13 +136,34 @@ static PetscErrorCode test_convergence(KSP ksp, PetscInt iteration, PetscReal no
   return 0;
 }
 
+/* An unstable incomplete factorization can hide any residual from GMRES. This overwrites b. */
+static PetscErrorCode check_residual(const ndls_nodal_system *system, bool is_transposed,
+                                     outcome *o) {
+  double before = 0, after = 0;
+  PetscCall(VecNorm(system->b, NORM_2, &before));
+  PetscCall(VecScale(system->b, -1));
+  PetscCall((is_transposed ? MatMultTransposeAdd : MatMultAdd)(system->matrix, system->x, system->b,
+                                                               system->b));
+  PetscCall(VecNorm(system->b, NORM_2, &after));
+  if (!(after <= sqrt(o->rtol) * before)) o->reason = KSP_DIVERGED_BREAKDOWN;
+  return 0;
+}
+
+static PetscErrorCode set_tolerances(const ndls_nodal_system *system, PetscInt most, outcome *o) {
+  if (!system->is_for_a_check) {
+    PetscCall(PetscOptionsGetReal(NULL, NDLS_GALERKIN_PREFIX, "-ksp_rtol", &o->rtol, NULL));
+    PetscCall(PetscOptionsGetInt(NULL, NDLS_GALERKIN_PREFIX, "-ksp_max_it", &most, NULL));
+  }
+  PetscCall(KSPSetTolerances(system->ksp, o->rtol, 0, PETSC_DEFAULT, most));
+  return KSPSetConvergenceTest(system->ksp, test_convergence, o, NULL);
+}
+
 static PetscErrorCode run(const ndls_nodal_system *system, ndls_nodal_settings settings,
                           const double *values, outcome *o) {
   PC pc = NULL;
   double unit = 1;
   PetscCall(load(system, values, &unit));
-  PetscCall(KSPSetTolerances(system->ksp, o->rtol, 0, PETSC_DEFAULT, settings.max_iterations));
-  PetscCall(KSPSetConvergenceTest(system->ksp, test_convergence, o, NULL));
+  PetscCall(set_tolerances(system, settings.max_iterations, o));
   PetscCall(
       (settings.is_transposed ? KSPSolveTranspose : KSPSolve)(system->ksp, system->b, system->x));
   PetscCall(KSPGetConvergedReason(system->ksp, &o->reason));
@@ -150,6 +171,8 @@ static PetscErrorCode run(const ndls_nodal_system *system, ndls_nodal_settings s
   PetscCall(KSPGetPC(system->ksp, &pc));
   PetscCall(PCGetFailedReason(pc, &o->failure));
   PetscCall(VecNorm(system->x, NORM_1, &o->size));
+  if (o->reason > 0 && system->solver != NDLS_SOLVER_DIRECT)
+    PetscCall(check_residual(system, settings.is_transposed, o));
   return VecScale(system->x, unit);
 }
 
@@ -159,8 +182,10 @@ static ndls_status attempt(ndls_nodal_system *system, ndls_nodal_settings settin
   const ndls_mark mark = ndls_scratch_mark(context);
   outcome o = {.system = system, .rtol = settings.rtol > 0 ? settings.rtol : DEFAULT_RTOL};
   NDLS_TRY(prepare(system, settings.solver, report));
+  NDLS_TRY(ndls_agree(
+      context, ndls_report_progress(context, ndls_nodal_stage(system, NDLS_STAGE_SOLVE), NAN, 0)));
   const double start = MPI_Wtime();
-  NDLS_PETSC(context, run(system, settings, values, &o));
+  NDLS_PETSC_COLLECTIVE(context, run(system, settings, values, &o));
   ndls_scratch_release(context, mark);
   report->solver = settings.solver;
   report->iterations += (int32_t)o.iterations;
