@@ -23,6 +23,8 @@ static const int64_t MOST_DIRECT_NODES[2] = {500000, 10000};
 enum { PATIENT_ITERATIONS = 150 };
 /* Of the preconditioned residual, which is about the error. */
 static const double DEFAULT_RTOL = 1e-10;
+/* The true residual lags behind that by up to the condition number of a large sound system. */
+static const double RESIDUAL_SLACK = 1e6;
 
 static ndls_status add_defaults(const ndls_nodal_system *system, const char *const *pairs) {
   return ndls_options_default(system->object.context, NDLS_GALERKIN_PREFIX, pairs, true);
@@ -145,7 +147,7 @@ static PetscErrorCode check_residual(const ndls_nodal_system *system, bool is_tr
   PetscCall((is_transposed ? MatMultTransposeAdd : MatMultAdd)(system->matrix, system->x, system->b,
                                                                system->b));
   PetscCall(VecNorm(system->b, NORM_2, &after));
-  if (!(after <= sqrt(o->rtol) * before)) o->reason = KSP_DIVERGED_BREAKDOWN;
+  if (!(after <= fmin(1, RESIDUAL_SLACK * o->rtol) * before)) o->reason = KSP_DIVERGED_BREAKDOWN;
   return 0;
 }
 
