@@ -94,7 +94,6 @@ ndls_status ndls_run_judge_ellipticity(const ndls_run_state *state, ndls_status 
     worst = linearized;
   if (worst.kind == NDLS_DEFINITE) return status;
   char place[NDLS_MESSAGE_SIZE / 2], message[NDLS_MESSAGE_SIZE];
-  if (worst.kind == NDLS_DEFINITE) return status;
   describe_place(state->run->problem, &worst, place, sizeof place);
   /* At a free side the diffusion is meant to vanish. */
   if (worst.kind == NDLS_SINGULAR && !ndls_has_free_side(&state->run->problem->form.conditions))
