@@ -38,13 +38,14 @@ NDLS_API ndls_status ndls_nonlinear_verify(ndls_nonlinear *nonlinear, ndls_solut
  * Collective.
  *
  * `accuracy` lies strictly between 0 and 1. The run is one of ndls_problem_solve_adaptive(), and
- * the problem ends on the last space. `adapt` may be NULL. Otherwise it gives the limits and the
- * monitor, and keeps the history and the reason to stop; its tolerance, fraction and marker are not
- * used. Without a budget of unknowns, the run ends when memory would run out or when refining has
- * ceased to lower the error.
+ * the problem ends on the solution's space. `adapt` may be NULL. Otherwise it gives the limits and
+ * the monitor, and keeps the history and the reason to stop; its tolerance, fraction and marker are
+ * not used. Without a budget of unknowns, the run ends when memory would run out or when refining
+ * has ceased to lower the error.
  *
  * A run that ends short of the accuracy still succeeds, so that its work is not lost. It warns, and
- * its solution is doubtful. ndls_solution_relative_error() tells what was reached.
+ * its solution is doubtful. That is the best of its steps, which need not be the last.
+ * ndls_solution_relative_error() tells what was reached.
  * @return What ndls_problem_solve() returns.
  */
 NDLS_API ndls_status ndls_problem_solve_accurately(ndls_problem *problem, double accuracy,

@@ -2,6 +2,7 @@
  * from the residual. The second solves for it. */
 #include "base/parallel.h"
 #include "form/cells/integral.h"
+#include "form/measures/measures.h"
 #include "mesh/geometry.h"
 #include "problem/linear_solve.h"
 
@@ -21,25 +22,42 @@ static const double WIDE_SHARE = 0.237;
 static const double BUMP_HEIGHT = 1.6;
 /* Over ten times that of Poisson's equation. Galerkin's solution is then corrected at any cost. */
 static const double LARGE_MAGNIFICATION = 1;
-/* While η stays within this share, a problem that is solved over and over keeps its correction. */
-static const double STEADY_SHARE = 0.2;
+/* The guess times its bound. On the sweeps, no correction above 1% is much over twice that. */
+static const double HARMLESS = 0.02;
+/* Where a residual may be magnified more, a low degree may not resolve the well. */
+static const double DEEP_WELL = 100;
+/* In time, a correction stands until the run has lasted this many times as long. */
+static const double RENEWAL = 2;
 
-/* The highest degree that is affordable, or 0. Galerkin's own solution has no correction up to its
- * degree. */
-static int32_t correction_degree(const ndls_problem *problem, double magnification) {
-  const ndls_space *const space = problem->space;
-  const int32_t d = space->mesh->dimension, own = space->degree;
-  const double vertices = (double)ndls_mesh_vertex_count(space->mesh);
-  const double most =
-      fmax(FEW_NODES[d - 2], NODES_PER_UNKNOWN * (double)ndls_space_unknown_count(space));
-  if (!ndls_minimizes_j(problem)) {
-    const bool is_worth_it =
-        vertices * pow(own + 1, d) <= most || magnification > LARGE_MAGNIFICATION;
-    return own < NDLS_MAX_DEGREE && is_worth_it ? own + 1 : 0;
-  }
-  int32_t degree = own;
-  while (degree > 0 && vertices * pow(degree, d) > most) degree--;
-  return degree;
+static double affordable_nodes(const ndls_space *space) {
+  return fmax(FEW_NODES[space->mesh->dimension - 2],
+              NODES_PER_UNKNOWN * (double)ndls_space_unknown_count(space));
+}
+
+static double nodes_at(const ndls_mesh *mesh, int32_t degree) {
+  return (double)ndls_mesh_vertex_count(mesh) * pow(degree, mesh->dimension);
+}
+
+/* Galerkin's own solution has no correction up to its degree. */
+static int32_t degree_for_galerkin(const ndls_solution *solution) {
+  const ndls_space *const space = solution->space;
+  const bool is_worth_it = nodes_at(space->mesh, space->degree + 1) <= affordable_nodes(space) ||
+                           solution->magnification > LARGE_MAGNIFICATION;
+  return space->degree < NDLS_MAX_DEGREE && is_worth_it ? space->degree + 1 : 0;
+}
+
+/* The degree of the correction, or 0 where it could not matter. */
+static ndls_status choose_degree(const ndls_problem *problem, const ndls_form *form,
+                                 const ndls_solution *solution, int32_t *degree) {
+  const ndls_space *const space = solution->space;
+  double bound = 0;
+  *degree = ndls_minimizes_j(problem) ? space->degree : degree_for_galerkin(solution);
+  if (!ndls_minimizes_j(problem)) return NDLS_OK;
+  NDLS_TRY(ndls_bound_magnification(form, space->mesh, &bound));
+  if (problem->is_reference && bound > DEEP_WELL) return NDLS_OK;
+  while (*degree > 1 && nodes_at(space->mesh, *degree) > affordable_nodes(space)) (*degree)--;
+  if (!problem->is_reference && bound * solution->verdict.imbalance <= HARMLESS) *degree = 0;
+  return NDLS_OK;
 }
 
 /* The size of its mean over the nodes of each cell. */
@@ -93,26 +111,56 @@ static ndls_status keep_what_spreads(const ndls_mesh *mesh, double *sizes) {
   return NDLS_OK;
 }
 
+/* The residual of a time step has been at work since the start. So it is corrected as in one step
+ * of that length, which has the same ∂u/∂t. */
+static ndls_status stretch_step(const ndls_solution *solution, ndls_time_derivative *derivative) {
+  const double steps = derivative->rate * derivative->elapsed;
+  ndls_solution *past = NULL;
+  NDLS_TRY(ndls_solution_combine(1 - steps, solution, steps, derivative->past, &past));
+  derivative->rate = 1 / derivative->elapsed;
+  derivative->past = past;
+  return ndls_adopt(past);
+}
+
 /* Where Galerkin's method fails, it has nothing to say. */
-static ndls_status doubt_by_correction(ndls_problem *problem, const ndls_form *form, int32_t degree,
-                                       ndls_solution *solution) {
+static ndls_status renew_correction(ndls_problem *problem, ndls_form form,
+                                    const ndls_solution *solution) {
   ndls_context *const context = solution->object.context;
-  const ndls_mark mark = ndls_scratch_mark(context);
-  double *sizes = NULL, share = 0;
+  const ndls_mesh *const mesh = solution->space->mesh;
+  ndls_correction *const found = &problem->correction;
+  double *sizes = NULL;
+  int32_t degree = 0;
   bool suits = false;
-  NDLS_TRY(ndls_suits_galerkin(problem, &suits));
-  if (!suits) return NDLS_OK;
-  NDLS_SCRATCH(context, sizes, solution->space->mesh->cell_count);
-  NDLS_CHECKPOINT(context);
-  const ndls_status status = ndls_agree(context, find_correction(form, solution, degree, sizes));
-  if (!ndls_is_failure_of_method(status)) {
-    NDLS_TRY(status);
-    NDLS_TRY(keep_what_spreads(solution->space->mesh, sizes));
-    NDLS_TRY(ndls_doubt_errors(solution, &CORRECTION, sizes, &share));
+  *found = (ndls_correction){.elapsed = form.derivative.elapsed};
+  if (form.derivative.past) {
+    form.record = NULL; /* its terms are those of the short step */
+    NDLS_TRY(stretch_step(solution, &form.derivative));
   }
-  problem->correction = share;
-  problem->corrected_estimator = solution->estimator;
-  ndls_scratch_release(context, mark);
+  NDLS_TRY(choose_degree(problem, &form, solution, &degree));
+  if (degree > 0) NDLS_TRY(ndls_suits_galerkin(problem, &suits));
+  if (!suits) return NDLS_OK;
+  NDLS_SCRATCH(context, sizes, mesh->cell_count);
+  NDLS_CHECKPOINT(context);
+  const ndls_status status = ndls_agree(context, find_correction(&form, solution, degree, sizes));
+  if (ndls_is_failure_of_method(status)) return NDLS_OK;
+  NDLS_TRY(status);
+  NDLS_TRY(keep_what_spreads(mesh, sizes));
+  NDLS_TRY(ndls_share_of_errors(solution, sizes, &found->share));
+  return ndls_locate_largest(mesh, sizes, found->place);
+}
+
+static ndls_status doubt_by_correction(ndls_problem *problem, const ndls_form *form,
+                                       ndls_solution *solution) {
+  const ndls_correction *const found = &problem->correction;
+  const double elapsed = form->derivative.elapsed;
+  if (elapsed <= found->elapsed || elapsed >= RENEWAL * found->elapsed) {
+    const ndls_mark mark = ndls_scratch_mark(problem->object.context);
+    NDLS_TRY(renew_correction(problem, *form, solution));
+    ndls_scratch_release(problem->object.context, mark);
+  }
+  if (found->share <= solution->verdict.imbalance) return NDLS_OK;
+  solution->verdict.imbalance = found->share;
+  ndls_doubt_at(solution, &CORRECTION, found->share, found->place);
   return NDLS_OK;
 }
 
@@ -134,12 +182,6 @@ static ndls_status find_magnification(const ndls_problem *problem, ndls_solution
   return NDLS_OK;
 }
 
-static bool keeps_harmless_correction(const ndls_problem *problem, const ndls_solution *solution) {
-  const double before = problem->corrected_estimator;
-  return fabs(solution->estimator - before) < STEADY_SHARE * before &&
-         problem->correction * fmax(solution->estimator, before) <= CORRECTION.limit * before;
-}
-
 ndls_status ndls_problem_alarm(ndls_problem *problem, const ndls_form *form,
                                const ndls_cell_weights *weights, ndls_solution *solution) {
   const bool is_repeat = problem->data_were_resolved;
@@ -148,14 +190,12 @@ ndls_status ndls_problem_alarm(ndls_problem *problem, const ndls_form *form,
   NDLS_CHECKPOINT(problem->object.context);
   problem->data_were_resolved = solution->verdict.missed <= NDLS_NEGLIGIBLE_MISS;
   NDLS_TRY(ndls_problem_check_sides(problem, form, solution));
-  if (form->derivative.past || ndls_has_trait(form, NDLS_SEEKS_SIGMA)) return NDLS_OK;
-  if (!ndls_minimizes_j(problem) && problem->galerkin && !ndls_has_trait(form, NDLS_ADDS_CONSTANT))
+  if (ndls_has_trait(form, NDLS_SEEKS_SIGMA)) return NDLS_OK;
+  const bool is_galerkin = !ndls_minimizes_j(problem);
+  if (is_galerkin && problem->galerkin && !form->derivative.past &&
+      !ndls_has_trait(form, NDLS_ADDS_CONSTANT))
     NDLS_TRY(find_magnification(problem, solution));
-  if (problem->is_clone || problem->seeks_accuracy) return NDLS_OK;
-  if (is_repeat && keeps_harmless_correction(problem, solution)) {
-    solution->verdict.imbalance = fmax(solution->verdict.imbalance, problem->correction);
-    return NDLS_OK;
-  }
-  const int32_t degree = correction_degree(problem, solution->magnification);
-  return degree > 0 ? doubt_by_correction(problem, form, degree, solution) : NDLS_OK;
+  const bool is_hosts = !problem->is_clone && !problem->seeks_accuracy;
+  if (!is_hosts && (is_galerkin || !problem->is_reference)) return NDLS_OK;
+  return doubt_by_correction(problem, form, solution);
 }

@@ -34,6 +34,7 @@ void ndls_problem_assign_space(ndls_problem *problem, ndls_space *space) {
   if (space == problem->space) return;
   ndls_problem_drop_system(problem);
   problem->data_were_resolved = false;
+  problem->correction = (ndls_correction){0};
   if (problem->guess && !(space && ndls_spaces_match(problem->guess->space, space))) {
     NDLS_ASSIGN(problem->guess, NULL);
   }

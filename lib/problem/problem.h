@@ -20,6 +20,12 @@ typedef struct ndls_newton_record {
   int32_t step_count, step_capacity;
 } ndls_newton_record;
 
+/* What Galerkin's method would change, as the alarm last found it. */
+typedef struct ndls_correction {
+  double share, place[3]; /* of max |u|, and where it is largest */
+  double elapsed;         /* of the run in time; 0 for a stationary equation */
+} ndls_correction;
+
 struct ndls_problem {
   ndls_object object;
   /* The problem holds a reference to each object here, those in `form` included. */
@@ -33,6 +39,7 @@ struct ndls_problem {
   uint32_t changing_terms;
   ndls_newton_record newton;
   bool is_clone;       /* no host sees it or its solutions */
+  bool is_reference;   /* a clone whose solution verifies another */
   bool seeks_accuracy; /* a loop verifies each of its solutions */
   bool data_are_new;   /* in this solve: no earlier space has had them */
 
@@ -44,9 +51,8 @@ struct ndls_problem {
   ndls_form matrix_form;    /* of the matrix, if has_matrix. It holds no references. */
   bool has_matrix;
   bool data_were_resolved; /* by this space, at the last solve */
-  double correction,
-      corrected_estimator; /* the alarm's last, as a share of u, and η at that time */
   bool sides_were_checked; /* for a condition too many */
+  ndls_correction correction;
 
   ndls_report report;
   ndls_ellipticity ellipticity;

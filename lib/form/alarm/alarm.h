@@ -42,8 +42,12 @@ void ndls_doubt_at(ndls_solution *solution, const ndls_cause *cause, double size
 ndls_status ndls_doubt_cells(ndls_solution *solution, const ndls_cause *cause, double size,
                              const double *where);
 
-/* Collective. The same for a further guess at the error of u in each cell, which also counts in the
- * imbalance. Stores the largest, as a share of u, in `*share`. */
+/* Collective. The largest of the cells' errors, as a share of u. */
+ndls_status ndls_share_of_errors(const ndls_solution *solution, const double *errors,
+                                 double *share);
+
+/* Collective. ndls_doubt_cells() for a further guess at the error of u in each cell, which also
+ * counts in the imbalance. Stores the largest, as a share of u, in `*share`. */
 ndls_status ndls_doubt_errors(ndls_solution *solution, const ndls_cause *cause,
                               const double *errors, double *share);
 

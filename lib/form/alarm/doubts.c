@@ -27,14 +27,20 @@ ndls_status ndls_doubt_cells(ndls_solution *solution, const ndls_cause *cause, d
   return NDLS_OK;
 }
 
-ndls_status ndls_doubt_errors(ndls_solution *solution, const ndls_cause *cause,
-                              const double *errors, double *share) {
+ndls_status ndls_share_of_errors(const ndls_solution *solution, const double *errors,
+                                 double *share) {
   double largest = 0, size = 0;
   for (int32_t cell = 0; cell < solution->space->mesh->cell_count; cell++)
     largest = ndls_larger(largest, errors[cell]);
   NDLS_TRY(ndls_allreduce(solution->object.context, &largest, 1, MPI_DOUBLE, MPI_MAX));
   NDLS_TRY(ndls_solution_norm(solution, NDLS_NORM_MAX, &size));
   *share = ndls_share_of(largest, size);
+  return NDLS_OK;
+}
+
+ndls_status ndls_doubt_errors(ndls_solution *solution, const ndls_cause *cause,
+                              const double *errors, double *share) {
+  NDLS_TRY(ndls_share_of_errors(solution, errors, share));
   /* It would replace a larger finding of its cause, and add nothing to any other. */
   if (!cause->is_lasting && *share <= solution->verdict.imbalance) return NDLS_OK;
   solution->verdict.imbalance = fmax(solution->verdict.imbalance, *share);

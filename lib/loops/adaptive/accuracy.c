@@ -7,6 +7,7 @@
 #include "base/memory_limit.h"
 #include "base/parallel.h"
 #include "loops/adaptive/adapt.h"
+#include "loops/adaptive/best.h"
 #include "loops/adaptive/plan.h"
 
 /* Without a budget, the run has stalled if the steps since the error last halved have had this many
@@ -35,6 +36,8 @@ typedef struct accuracy_loop {
   ndls_attempt_fn attempt; /* NULL for a stationary equation */
   void *user;
   const char *why_stalled;
+  ndls_best *best;
+  bool may_choose; /* Galerkin's method */
 } accuracy_loop;
 
 static bool is_hopeless(const ndls_adapt_run *run, const accuracy_loop *p, const ndls_space *next) {
@@ -61,12 +64,13 @@ static ndls_adapt_stop judge(const ndls_adapt_run *run, accuracy_loop *p) {
   return has_stalled && p->goal.max_unknowns == 0 ? NDLS_ADAPT_STALLED : NDLS_ADAPT_UNFINISHED;
 }
 
-static ndls_status attempt_solve(const ndls_adapt_run *run, double accuracy,
+static ndls_status attempt_solve(const ndls_adapt_run *run, const accuracy_loop *p,
                                  const ndls_solution *guess, ndls_adapt_step *step,
                                  ndls_attempt *attempt) {
+  if (p->attempt) return p->attempt(run->problem, p->user, step, attempt);
   NDLS_TRY(ndls_adapt_solve(run, guess, step, &attempt->solution));
   const ndls_equation_ops *const base = run->problem->form.stack[NDLS_BASE].ops;
-  if (base->forgoes_reference && base->forgoes_reference(step->index, accuracy, attempt))
+  if (base->forgoes_reference && base->forgoes_reference(step->index, p->goal.accuracy, attempt))
     return NDLS_OK;
   const double start = MPI_Wtime();
   ndls_problem_drop_system(run->problem); /* the reference needs the memory */
@@ -111,18 +115,26 @@ static ndls_status allow_for_rate(const ndls_adapt_run *run, accuracy_loop *p,
   return NDLS_OK;
 }
 
-/* Once Galerkin's method has failed, least squares takes over if it may. */
+/* Galerkin's method takes over where its correction shows that least squares is off. Once it has
+ * failed, least squares goes on alone. */
 static ndls_status attempt_either(const ndls_adapt_run *run, accuracy_loop *p,
                                   const ndls_solution *guess, ndls_adapt_step *step,
                                   ndls_attempt *attempt) {
   ndls_problem *const problem = run->problem;
+  if (ndls_minimizes_j(problem)) {
+    NDLS_TRY(attempt_solve(run, p, guess, step, attempt));
+    if (!p->may_choose || !attempt->error.is_by_correction ||
+        attempt->error.largest <= p->goal.accuracy)
+      return NDLS_OK;
+    ndls_problem_discretize(problem, &ndls_galerkin);
+  }
   const ndls_status status =
-      ndls_agree(run->object.context, attempt_solve(run, p->goal.accuracy, guess, step, attempt));
-  if (ndls_minimizes_j(problem)) return status;
+      ndls_agree(run->object.context, attempt_solve(run, p, guess, step, attempt));
   if (status == NDLS_OK) return allow_for_rate(run, p, attempt);
   if (!ndls_is_failure_of_method(status) || problem->method != NDLS_METHOD_AUTO) return status;
+  p->may_choose = false;
   ndls_problem_discretize(problem, &ndls_least_squares);
-  return attempt_solve(run, p->goal.accuracy, guess, step, attempt);
+  return attempt_solve(run, p, guess, step, attempt);
 }
 
 /* NULL if the solution is as accurate as was asked. */
@@ -142,8 +154,7 @@ static const ndls_finding *doubt(const ndls_adapt_run *run, const accuracy_loop 
 static ndls_status solve_step(ndls_adapt_run *run, accuracy_loop *p, const ndls_solution *guess,
                               ndls_adapt_step *step, ndls_solution **solution) {
   ndls_attempt attempt = {0};
-  NDLS_TRY(p->attempt ? p->attempt(run->problem, p->user, step, &attempt)
-                      : attempt_either(run, p, guess, step, &attempt));
+  NDLS_TRY(attempt_either(run, p, guess, step, &attempt));
   NDLS_CHECKPOINT(run->object.context);
   *solution = attempt.solution;
   ndls_adapt_describe(*solution, step);
@@ -210,6 +221,7 @@ static ndls_status take_step(ndls_adapt_run *run, accuracy_loop *p,
   }
   if (!solution) return NDLS_OK;
   NDLS_TRY(ndls_adapt_record(run, solution, step));
+  if (!p->attempt) ndls_best_consider(p->best, solution, &p->error);
   const ndls_adapt_stop own = judge(run, p);
   if (own == NDLS_ADAPT_ACCURACY || !run->stop) run->stop = own;
   return NDLS_OK;
@@ -242,12 +254,14 @@ static ndls_status iterate(ndls_adapt_run *run, void *user) {
                                   &run->problem->form.conditions};
   NDLS_TRY(ndls_allreduce(context, &p.goal.bytes, 1, MPI_DOUBLE, MPI_MIN));
   p.goal.bytes *= context->rank_count;
+  NDLS_TRY(ndls_best_create(context, &p.best));
   char failure[NDLS_MESSAGE_SIZE] = "";
   while (!run->stop) {
     const ndls_mark mark = ndls_scratch_mark(context);
     NDLS_TRY(take_step(run, &p, failure));
     ndls_scratch_release(context, mark);
   }
+  NDLS_TRY(ndls_best_restore(p.best, run, &p.error));
   NDLS_CHECKPOINT(context);
   if (run->stop != NDLS_ADAPT_ACCURACY) warn_of_shortfall(run, &p, failure);
   if (ndls_has_lasting_doubt(&run->solution->verdict)) ndls_warn_if_doubtful(run->solution);
@@ -269,12 +283,12 @@ ndls_status ndls_solve_accurately(ndls_problem *problem, ndls_attempt_fn attempt
   accuracy_loop p = {
       .goal.accuracy = accuracy, .largest = INFINITY, .attempt = attempt, .user = user};
   NDLS_TRY(ndls_hold(&context->scratch, problem)); /* a monitor may drop it */
-  bool may_choose = false;
-  if (!attempt) NDLS_TRY(ndls_may_choose_galerkin(problem, &may_choose));
+  NDLS_TRY(ndls_may_choose_galerkin(problem, &p.may_choose));
   const ndls_discretization *const own = problem->discretization;
   const bool was_seeking = problem->seeks_accuracy;
   problem->seeks_accuracy = true;
-  if (may_choose) ndls_problem_discretize(problem, &ndls_galerkin);
+  /* In time, least squares has the cheaper steps. */
+  if (p.may_choose && !attempt) ndls_problem_discretize(problem, &ndls_galerkin);
   const ndls_status status = ndls_adapt_drive(adapt, problem, guess, iterate, &p, solution);
   ndls_problem_discretize(problem, own);
   problem->seeks_accuracy = was_seeking;

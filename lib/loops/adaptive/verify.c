@@ -3,6 +3,7 @@
 #include <math.h>
 #include <nondivls/accuracy.h>
 #include <nondivls/refine.h>
+#include <string.h>
 
 #include "base/parallel.h"
 #include "element/quadrature.h"
@@ -41,23 +42,31 @@ static void choose_safe_settings(ndls_form *form) {
     form->quadrature = (int32_t)fmin(form->quadrature + 2, NDLS_MAX_QUADRATURE_DEGREE);
 }
 
+static ndls_status solve_clone(ndls_problem *clone, ndls_reference_fn solve, void *user,
+                               const ndls_solution *guess, ndls_solution **reference) {
+  return ndls_agree(clone->object.context, solve ? solve(clone, user, reference)
+                                                 : ndls_solve(clone, guess, false, reference));
+}
+
 static ndls_status find_reference(const ndls_problem *problem, ndls_reference_fn solve, void *user,
-                                  const ndls_solution *guess, ndls_solution **reference) {
+                                  const ndls_solution *guess, ndls_solution **reference,
+                                  ndls_correction *correction) {
   ndls_context *const context = guess->object.context;
   const ndls_mark mark = ndls_scratch_mark(context);
   ndls_problem *clone = NULL;
   NDLS_TRY(ndls_problem_clone(problem, guess->space, &clone));
   choose_safe_settings(&clone->form);
+  clone->is_reference = true;
   bool may_choose = false;
-  if (!solve && !problem->seeks_accuracy) NDLS_TRY(ndls_may_choose_galerkin(problem, &may_choose));
+  if (!problem->seeks_accuracy) NDLS_TRY(ndls_may_choose_galerkin(problem, &may_choose));
   if (may_choose) ndls_problem_discretize(clone, &ndls_galerkin);
-  ndls_status status = ndls_agree(
-      context, solve ? solve(clone, user, reference) : ndls_solve(clone, guess, false, reference));
+  ndls_status status = solve_clone(clone, solve, user, guess, reference);
   if (may_choose && ndls_is_failure_of_method(status)) {
     ndls_problem_discretize(clone, &ndls_least_squares);
-    status = ndls_solve(clone, guess, false, reference);
+    status = solve_clone(clone, solve, user, guess, reference);
   }
   NDLS_TRY(status);
+  *correction = clone->correction;
   ndls_retain(*reference);
   ndls_scratch_release(context, mark);
   return ndls_adopt(*reference);
@@ -114,9 +123,10 @@ ndls_status ndls_verify(const ndls_problem *problem, ndls_reference_fn solve, vo
                         ndls_solution *solution, ndls_verification *error) {
   ndls_space *finer = NULL;
   ndls_solution *guess = NULL;
+  ndls_correction correction;
   NDLS_TRY(create_reference_space(solution->space, &finer));
   NDLS_TRY(ndls_solution_in(finer, solution, &guess));
-  NDLS_TRY(find_reference(problem, solve, user, guess, &error->reference));
+  NDLS_TRY(find_reference(problem, solve, user, guess, &error->reference, &correction));
   NDLS_TRY(compare_estimators(solution, error));
   /* Where u is singular, the reference keeps a share of the error, and the difference shows only
    * the rest. That share is about the root of the share of η that it keeps. */
@@ -126,6 +136,12 @@ ndls_status ndls_verify(const ndls_problem *problem, ndls_reference_fn solve, vo
   const ndls_verdict *const own = &error->reference->verdict;
   error->largest += fmax(own->spread, own->missed);
   error->typical += own->spread;
+  /* Two degrees of least squares may agree on a wrong answer, which only the other method shows. */
+  error->is_by_correction = correction.share > error->largest;
+  if (error->is_by_correction) {
+    error->largest = error->typical = correction.share;
+    memcpy(error->place, correction.place, sizeof error->place);
+  }
   const double ratio = solution->magnification / error->reference->magnification;
   error->is_unresolved = isnormal(ratio) && fabs(log(ratio)) > MAGNIFICATION_SLACK;
   if (error->is_unresolved) error->largest = error->typical = fmax(error->largest, 1);

@@ -16,6 +16,7 @@ typedef struct ndls_verification {
   double distance; /* from the reference, on which the largest error is based */
   /* The two magnify a residual differently, so that both may miss a well and agree all the same. */
   bool is_unresolved;
+  bool is_by_correction; /* the error is Galerkin's correction to a reference by least squares */
 } ndls_verification;
 
 /* Local. The name of that size. */

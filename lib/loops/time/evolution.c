@@ -188,7 +188,12 @@ static ndls_status run_to_accuracy(request *r, ndls_problem *problem, ndls_span_
   ndls_inherit_doubt(&r->span, summary->solution);
   if (!r->span.monitor) return NDLS_OK;
   ndls_span_summary again;
-  NDLS_TRY(ndls_span_run(&r->span, problem, &again));
+  const ndls_discretization *const own = problem->discretization;
+  if (summary->solution->method == NDLS_METHOD_GALERKIN)
+    ndls_problem_discretize(problem, &ndls_galerkin);
+  const ndls_status status = ndls_span_run(&r->span, problem, &again);
+  ndls_problem_discretize(problem, own);
+  NDLS_TRY(status);
   return again.last.index < r->span.steps ? NDLS_OK : show_end(&r->span, summary);
 }
 
