@@ -26,6 +26,9 @@ static const double LARGE_MAGNIFICATION = 1;
 static const double HARMLESS = 0.02;
 /* Where a residual may be magnified more, a low degree may not resolve the well. */
 static const double DEEP_WELL = 100;
+/* While the guess times its bound stays within this share, a problem that is solved over and over
+ * keeps a harmless correction. */
+static const double STEADY_SHARE = 0.2;
 /* In time, a correction stands until the run has lasted this many times as long. */
 static const double RENEWAL = 2;
 
@@ -38,26 +41,26 @@ static double nodes_at(const ndls_mesh *mesh, int32_t degree) {
   return (double)ndls_mesh_vertex_count(mesh) * pow(degree, mesh->dimension);
 }
 
-/* Galerkin's own solution has no correction up to its degree. */
-static int32_t degree_for_galerkin(const ndls_solution *solution) {
+/* Galerkin's own solution has no correction up to its degree. Its magnification is known, but not
+ * how slowly it converges where an anisotropic A jumps. */
+static int32_t degree_for_galerkin(const ndls_solution *solution, double anisotropy) {
   const ndls_space *const space = solution->space;
   const bool is_worth_it = nodes_at(space->mesh, space->degree + 1) <= affordable_nodes(space) ||
-                           solution->magnification > LARGE_MAGNIFICATION;
+                           solution->magnification > LARGE_MAGNIFICATION ||
+                           anisotropy * solution->verdict.imbalance > HARMLESS;
   return space->degree < NDLS_MAX_DEGREE && is_worth_it ? space->degree + 1 : 0;
 }
 
 /* The degree of the correction, or 0 where it could not matter. */
-static ndls_status choose_degree(const ndls_problem *problem, const ndls_form *form,
-                                 const ndls_solution *solution, int32_t *degree) {
+static int32_t choose_degree(const ndls_problem *problem, const ndls_solution *solution,
+                             double bound, double anisotropy) {
   const ndls_space *const space = solution->space;
-  double bound = 0;
-  *degree = ndls_minimizes_j(problem) ? space->degree : degree_for_galerkin(solution);
-  if (!ndls_minimizes_j(problem)) return NDLS_OK;
-  NDLS_TRY(ndls_bound_magnification(form, space->mesh, &bound));
-  if (problem->is_reference && bound > DEEP_WELL) return NDLS_OK;
-  while (*degree > 1 && nodes_at(space->mesh, *degree) > affordable_nodes(space)) (*degree)--;
-  if (!problem->is_reference && bound * solution->verdict.imbalance <= HARMLESS) *degree = 0;
-  return NDLS_OK;
+  int32_t degree = space->degree;
+  if (!ndls_minimizes_j(problem)) return degree_for_galerkin(solution, anisotropy);
+  if (problem->is_reference && bound > DEEP_WELL) return degree;
+  if (!problem->is_reference && bound * solution->verdict.imbalance <= HARMLESS) return 0;
+  while (degree > 1 && nodes_at(space->mesh, degree) > affordable_nodes(space)) degree--;
+  return degree;
 }
 
 /* The size of its mean over the nodes of each cell. */
@@ -123,30 +126,46 @@ static ndls_status stretch_step(const ndls_solution *solution, ndls_time_derivat
 }
 
 /* Where Galerkin's method fails, it has nothing to say. */
-static ndls_status renew_correction(ndls_problem *problem, ndls_form form,
-                                    const ndls_solution *solution) {
+static ndls_status measure_correction(ndls_problem *problem, const ndls_form *form,
+                                      const ndls_solution *solution, int32_t degree) {
   ndls_context *const context = solution->object.context;
   const ndls_mesh *const mesh = solution->space->mesh;
   ndls_correction *const found = &problem->correction;
   double *sizes = NULL;
-  int32_t degree = 0;
   bool suits = false;
-  *found = (ndls_correction){.elapsed = form.derivative.elapsed};
-  if (form.derivative.past) {
-    form.record = NULL; /* its terms are those of the short step */
-    NDLS_TRY(stretch_step(solution, &form.derivative));
-  }
-  NDLS_TRY(choose_degree(problem, &form, solution, &degree));
-  if (degree > 0) NDLS_TRY(ndls_suits_galerkin(problem, &suits));
+  NDLS_TRY(ndls_suits_galerkin(problem, &suits));
   if (!suits) return NDLS_OK;
   NDLS_SCRATCH(context, sizes, mesh->cell_count);
   NDLS_CHECKPOINT(context);
-  const ndls_status status = ndls_agree(context, find_correction(&form, solution, degree, sizes));
+  const ndls_status status = ndls_agree(context, find_correction(form, solution, degree, sizes));
   if (ndls_is_failure_of_method(status)) return NDLS_OK;
   NDLS_TRY(status);
   NDLS_TRY(keep_what_spreads(mesh, sizes));
   NDLS_TRY(ndls_share_of_errors(solution, sizes, &found->share));
+  if (!ndls_minimizes_j(problem)) found->share = fmin(1, NDLS_SLOW_FACTOR * found->share);
   return ndls_locate_largest(mesh, sizes, found->place);
+}
+
+static ndls_status renew_correction(ndls_problem *problem, ndls_form form,
+                                    const ndls_solution *solution) {
+  ndls_correction *const last = &problem->correction;
+  double bound = 0, anisotropy = 0;
+  if (form.derivative.past) {
+    form.record = NULL; /* its terms are those of the short step */
+    NDLS_TRY(stretch_step(solution, &form.derivative));
+  }
+  NDLS_TRY(ndls_bound_magnification(&form, solution->space, &bound, &anisotropy));
+  const double feared = bound * solution->verdict.imbalance;
+  last->elapsed = form.derivative.elapsed;
+  if (bound <= DEEP_WELL && fabs(feared - last->feared) < STEADY_SHARE * last->feared &&
+      last->share <= HARMLESS)
+    return NDLS_OK;
+  const int32_t degree = choose_degree(problem, solution, bound, anisotropy);
+  *last = (ndls_correction){.elapsed = last->elapsed};
+  if (degree == 0) return NDLS_OK;
+  NDLS_TRY(measure_correction(problem, &form, solution, degree));
+  last->feared = feared;
+  return NDLS_OK;
 }
 
 static ndls_status doubt_by_correction(ndls_problem *problem, const ndls_form *form,

@@ -52,6 +52,9 @@ static inline bool ndls_minimizes_j(const ndls_problem *problem) {
   return problem->discretization == &ndls_least_squares;
 }
 
+/* Galerkin's error over its change with the degree, where it falls with an order of only 0.3. */
+#define NDLS_SLOW_FACTOR 5
+
 /* Whether the other method may fare better. Galerkin's also asks for the terms nearer to the
  * facets. */
 static inline bool ndls_is_failure_of_method(ndls_status status) {

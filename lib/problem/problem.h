@@ -23,6 +23,7 @@ typedef struct ndls_newton_record {
 /* What Galerkin's method would change, as the alarm last found it. */
 typedef struct ndls_correction {
   double share, place[3]; /* of max |u|, and where it is largest */
+  double feared;          /* what the guesses allowed for then; 0 if it was not solved for */
   double elapsed;         /* of the run in time; 0 for a stationary equation */
 } ndls_correction;
 

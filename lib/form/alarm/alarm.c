@@ -7,34 +7,29 @@
 
 #include "base/parallel.h"
 #include "form/alarm/decay.h"
-#include "form/alarm/level.h"
 #include "form/alarm/scan.h"
 #include "form/functional/unit.h"
 #include "mesh/geometry.h"
 
 /* Each of these tends to bring on the later ones. */
-enum { BY_TERMS, BY_G, BY_RESIDUAL, BY_CELLS, BY_LEVEL, SHARES };
+enum { BY_TERMS, BY_G, BY_SIDE, BY_RESIDUAL, BY_CELLS, SHARES };
 
 static const ndls_cause MISSED_TERMS = {"terms", NDLS_ALARM_LIMIT, false,
                                         "the mesh misses a part of f or of the coefficients",
                                         "They vary between the quadrature points"};
 static const ndls_cause MISSED_G = {"g", NDLS_ALARM_LIMIT, false, "the mesh misses a part of g",
                                     "It has a kink or a jump between the nodes"};
+static const ndls_cause MISSED_SIDE = {
+    "side", NDLS_ALARM_LIMIT, false, "the equation does not hold on a free side",
+    "The drift leads toward it, and stops too near it for the cells"};
 static const ndls_cause RESIDUAL = {
     "residual", NDLS_ALARM_LIMIT, false, "the equation is out of balance",
     "The mesh may be too coarse there, or the problem may have no solution"};
 const ndls_cause ndls_coarse_cells = {"cells", NDLS_ALARM_LIMIT, false, "the cells are too large",
                                       "The solution varies too fast for them"};
-static const ndls_cause LEVEL = {
-    "level", NDLS_ALARM_LIMIT, false, "a residual shifts all of u",
-    "Little fixes u, since c and alpha are small and the Dirichlet sides short or absent"};
 
 /* A cell's indicator is raised if a second look finds this many times as much. */
 static const double OVERLOOKED = 4;
-
-/* At a very singular corner a higher degree k lowers the residual, and hardly the error. Their
- * ratio grew as k − 1 to this power on random polygons with mixed conditions. */
-static const double STRONG_CORNER_POWER = 0.8;
 
 /* Of the size that f alone would give u. */
 static const double LEAST_ERGODIC_U = 1e-9;
@@ -124,7 +119,7 @@ static ndls_status raise_indicators(const ndls_form *form, const ndls_scan *scan
   const ndls_mesh *const mesh = solution->space->mesh;
   const int32_t d = mesh->dimension;
   const bool by_terms = shares[BY_TERMS] > NDLS_NEGLIGIBLE_MISS,
-             by_g = shares[BY_G] > NDLS_NEGLIGIBLE_MISS;
+             by_g = fmax(shares[BY_G], shares[BY_SIDE]) > NDLS_NEGLIGIBLE_MISS;
   if (!by_terms && !by_g) return NDLS_OK;
   double *finer = NULL;
   NDLS_SCRATCH(mesh->object.context, finer, mesh->cell_count);
@@ -132,7 +127,8 @@ static ndls_status raise_indicators(const ndls_form *form, const ndls_scan *scan
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
     const double h = ndls_cell_diameter(d, mesh->coordinates, ndls_mesh_cell(mesh, cell));
     /* The norm in J of a function of that height which lives on the cell. */
-    const double of_g = scan->g_errors[cell] * (d == 3 ? sqrt(h) : 1) /
+    const double of_g = fmax(scan->g_errors[cell], scan->side_errors[cell]) *
+                        (d == 3 ? sqrt(h) : 1) /
                         (form->functional == NDLS_FUNCTIONAL_INVERSE_H ? h : 1);
     const double missed = hypot(finer[cell], by_g ? of_g : 0);
     const double seen = solution->indicators[cell];
@@ -152,8 +148,6 @@ static ndls_status find_residual_share(const ndls_cell_weights *weights,
   NDLS_TRY(find_sizes(solution, balances, s));
   NDLS_TRY(sum_by_regions(solution->space->mesh, weights, &balances->residual,
                           sizeof *balances / sizeof(double), &total));
-  if (weights && weights->has_strong_corners)
-    total *= pow(fmax(1, solution->space->degree - 1), STRONG_CORNER_POWER);
   *share = has_data(s) ? ndls_share_of(total, scale_of(s)) : 0;
   return NDLS_OK;
 }
@@ -161,14 +155,17 @@ static ndls_status find_residual_share(const ndls_cell_weights *weights,
 static ndls_status find_missed_shares(const ndls_mesh *mesh, const ndls_cell_weights *weights,
                                       const ndls_scan *scan, const sizes *s,
                                       double shares[SHARES]) {
-  double total = 0, g_error = 0;
+  double total = 0, errors[2] = {0};
   NDLS_TRY(sum_by_regions(mesh, weights, scan->residuals, 1, &total));
-  for (int32_t cell = 0; cell < mesh->cell_count; cell++)
-    g_error = ndls_larger(g_error, scan->g_errors[cell]);
-  NDLS_TRY(ndls_allreduce(mesh->object.context, &g_error, 1, MPI_DOUBLE, MPI_MAX));
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+    errors[0] = ndls_larger(errors[0], scan->g_errors[cell]);
+    errors[1] = ndls_larger(errors[1], scan->side_errors[cell]);
+  }
+  NDLS_TRY(ndls_allreduce(mesh->object.context, errors, 2, MPI_DOUBLE, MPI_MAX));
   const bool is_rounding = !has_data(s) && s->u > 0 && total < s->u * s->whole;
   shares[BY_TERMS] = is_rounding ? 0 : ndls_share_of(total, scale_of(s));
-  shares[BY_G] = ndls_share_of(g_error, s->u);
+  shares[BY_G] = ndls_share_of(errors[0], s->u);
+  shares[BY_SIDE] = has_data(s) ? ndls_share_of(errors[1], s->u) : 0;
   return NDLS_OK;
 }
 
@@ -221,28 +218,18 @@ static ndls_status find_local_share(const ndls_form *form, const ndls_solution *
   return share_of_indicators(form, solution, indicators, s, share);
 }
 
-static ndls_status find_level_share(const ndls_cell_weights *weights, const ndls_space *space,
-                                    const ndls_cell_level *levels, const sizes *s,
-                                    double shares[SHARES]) {
-  double shift = 0;
-  NDLS_TRY(
-      ndls_find_shift(space, weights, levels, s->whole, shares[BY_RESIDUAL] * scale_of(s), &shift));
-  shares[BY_LEVEL] = has_data(s) ? ndls_share_of(shift, s->u) : 0;
-  return NDLS_OK;
-}
-
 static ndls_status give_verdict(const double shares[SHARES], const ndls_scan *scan,
                                 ndls_solution *solution) {
-  static const ndls_cause *const causes[SHARES] = {&MISSED_TERMS, &MISSED_G, &RESIDUAL,
-                                                   &ndls_coarse_cells, &LEVEL};
+  static const ndls_cause *const causes[SHARES] = {&MISSED_TERMS, &MISSED_G, &MISSED_SIDE,
+                                                   &RESIDUAL, &ndls_coarse_cells};
   ndls_verdict *const verdict = &solution->verdict;
   ndls_verdict_reset(verdict);
-  verdict->missed = fmax(shares[BY_TERMS], shares[BY_G]);
-  verdict->spread = fmax(shares[BY_RESIDUAL], shares[BY_LEVEL]);
+  verdict->missed = fmax(shares[BY_TERMS], fmax(shares[BY_G], shares[BY_SIDE]));
+  verdict->spread = shares[BY_RESIDUAL];
   verdict->imbalance = fmax(fmax(verdict->spread, verdict->missed), shares[BY_CELLS]);
   const double *const indicators = ndls_local_indicators(solution);
-  const double *const where[SHARES] = {scan->residuals, scan->g_errors, indicators, indicators,
-                                       indicators};
+  const double *const where[SHARES] = {scan->residuals, scan->g_errors, scan->side_errors,
+                                       indicators, indicators};
   for (int32_t k = 0; k < SHARES; k++)
     NDLS_TRY(ndls_doubt_cells(solution, causes[k], shares[k], where[k]));
   return NDLS_OK;
@@ -258,10 +245,8 @@ static ndls_status judge(const ndls_form *form, const ndls_cell_weights *weights
     NDLS_TRY(find_residual_share(weights, solution, estimate->plain_balances, &s, &plain));
   NDLS_TRY(find_residual_share(weights, solution, balances, &s, &shares[BY_RESIDUAL]));
   shares[BY_RESIDUAL] = fmax(shares[BY_RESIDUAL], plain);
-  if (form->conditions.count > 0 && !ndls_has_trait(form, NDLS_ADDS_CONSTANT))
-    NDLS_TRY(find_level_share(weights, solution->space, estimate->levels, &s, shares));
   /* Galerkin's method leaves no residual over large regions, whatever that of its averaged σ. */
-  if (solution->method == NDLS_METHOD_GALERKIN) shares[BY_RESIDUAL] = shares[BY_LEVEL] = 0;
+  if (solution->method == NDLS_METHOD_GALERKIN) shares[BY_RESIDUAL] = 0;
   if (has_data(&s)) NDLS_TRY(find_local_share(form, solution, &s, &shares[BY_CELLS]));
   NDLS_TRY(ndls_scan_data(form, solution, estimate, scale_of(&s), is_thorough, &scan));
   NDLS_TRY(find_missed_shares(solution->space->mesh, weights, &scan, &s, shares));

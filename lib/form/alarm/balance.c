@@ -3,15 +3,7 @@
 #include <float.h>
 
 #include "form/terms/eigenvalues.h"
-#include "mesh/curved/curved.h"
 #include "mesh/geometry.h"
-
-/* On a box of side 1, u is up to f / (13.6 a) under diffusion alone, and f / |b| under drift. */
-static const double PER_DIFFUSION = 6.8, PER_DRIFT = 1;
-/* A negative c may bring the operator near an eigenvalue, which magnifies a residual by a factor
- * that no single pass can find. That takes −c of about 1.5 μ for diffusion, and 3 μ for drift. The
- * residual's weight rises to this factor, tuned on tests/sweep, as −c nears 1.5 times that. */
-static const double RESONANT_DIFFUSION = 2.2, RESONANT_DRIFT = 4.5, RESONANCE = 10;
 
 /* A wrong value at the boundary acts as the flux of a gradient over this share of the domain. */
 static const double VALUE_REACH = 0.3;
@@ -23,13 +15,9 @@ typedef union absolute {
 
 #define ABS(x) ((absolute){.bits = (absolute){x}.bits & INT64_MAX}.values)
 
-/* The parts of μ, from the means of a cell's terms. */
-typedef struct operator_size {
-  ndls_lanes diffusion, drift, reaction; /* the last has the sign of c */
-} operator_size;
-
+/* μ, from the means of a cell's terms. */
 NDLS_INLINE void find_operator_size(int32_t d, const ndls_terms_pass *equation,
-                                    const ndls_pack *pack, operator_size *size) {
+                                    const ndls_pack *pack, ndls_lanes *size) {
   const ndls_square metric = ndls_entries(equation->cells.mesh->proportions.per_extent);
   const ndls_time_derivative *const derivative = &equation->form->derivative;
   const ndls_terms *const t = &equation->terms;
@@ -45,14 +33,13 @@ NDLS_INLINE void find_operator_size(int32_t d, const ndls_terms_pass *equation,
       b[i] += weight * ndls_pack_part(pack, t->b[i])[q];
     if (equation->has_c) c += weight * (ndls_pack_part(pack, t->c)[q] - derivative->rate);
   }
-  *size = (operator_size){.diffusion = PER_DIFFUSION * ABS(diffusion), .reaction = c};
+  *size = NDLS_PER_DIFFUSION * ABS(diffusion) + ABS(c);
   if (!equation->has_b) return;
   const ndls_lanes unit = ABS(b[0]) + ABS(b[1]) + ABS(b[2]) + DBL_MIN;
   ndls_lanes square = {0};
   for (int32_t i = 0; i < d; i++) b[i] /= unit;
   for (int32_t k = 0; k < d * d; k++) square += metric.at[k / d][k % d] * b[k / d] * b[k % d];
-  for (int32_t l = 0; l < NDLS_LANES; l++)
-    size->drift[l] = PER_DRIFT * unit[l] * sqrt(fabs(square[l]));
+  for (int32_t l = 0; l < NDLS_LANES; l++) (*size)[l] += unit[l] * sqrt(fabs(square[l]));
 }
 
 static ndls_symmetric mean_diffusion(const ndls_terms_pass *equation, const ndls_pack *pack,
@@ -69,7 +56,7 @@ static ndls_symmetric mean_diffusion(const ndls_terms_pass *equation, const ndls
 
 NDLS_INLINE void balance_pack(int32_t d, const ndls_functional_pass *pass, const ndls_pack *pack,
                               double *influence, ndls_cell_balance *balances,
-                              ndls_cell_level *levels) {
+                              ndls_symmetric *diffusions) {
   const ndls_terms_pass *const equation = &pass->equation;
   const ndls_lanes share = pack->volume / equation->cells.mesh->measure;
   ndls_lanes residual = {0}, size = {0}, source = {0}, whole = {0};
@@ -82,62 +69,44 @@ NDLS_INLINE void balance_pack(int32_t d, const ndls_functional_pass *pass, const
     size += weight * ABS(r);
     source += weight * ABS(ndls_pack_part(pack, equation->terms.f)[q]);
   }
-  operator_size parts;
-  find_operator_size(d, equation, pack, &parts);
+  ndls_lanes mu;
+  find_operator_size(d, equation, pack, &mu);
   /* In time, a residual has been at work for no longer than the whole run. */
   const ndls_time_derivative *const derivative = &equation->form->derivative;
   const double per_time = derivative->rate > 0 ? 1 / derivative->elapsed : 0;
-  const ndls_lanes per_mu = 1 / (parts.diffusion + parts.drift + ABS(parts.reaction) + per_time);
+  const ndls_lanes per_mu = 1 / (mu + per_time);
   for (int32_t l = 0; l < pack->count; l++) {
     if (isinf(per_mu[l])) continue; /* there is no equation */
-    double factor = per_mu[l] / pass->per_unit;
-    if (levels) {
-      levels[pack->cells[l]] = (ndls_cell_level){
-          ndls_scaled(per_mu[l] * (whole[l] / share[l]), mean_diffusion(equation, pack, l)),
-          whole[l] * per_mu[l] * (parts.reaction[l] + per_time), factor * residual[l],
-          parts.drift[l] > 0};
-    }
-    if (parts.reaction[l] < 0) {
-      const double nearness = -parts.reaction[l] / (RESONANT_DIFFUSION * parts.diffusion[l] +
-                                                    RESONANT_DRIFT * parts.drift[l] + per_time);
-      factor *= 1 + RESONANCE * fmin(1, nearness * nearness);
-    }
+    const double factor = per_mu[l] / pass->per_unit;
+    if (diffusions)
+      diffusions[pack->cells[l]] =
+          ndls_scaled(per_mu[l] * (whole[l] / share[l]), mean_diffusion(equation, pack, l));
     balances[pack->cells[l]] = (ndls_cell_balance){factor * residual[l], factor * size[l],
                                                    per_mu[l] * source[l], whole[l]};
   }
 }
 
 NDLS_KERNEL static void balance_packs(const ndls_functional_pass *pass, double *influence,
-                                      ndls_cell_balance *balances, ndls_cell_level *levels) {
+                                      ndls_cell_balance *balances, ndls_symmetric *diffusions) {
   const ndls_pass *const cells = &pass->equation.cells;
   for (int32_t g = 0; g < cells->pack_count; g++)
     NDLS_WITH_DIMENSION(cells->mesh->dimension, balance_pack, pass, &cells->packs[g], influence,
-                        balances, levels);
+                        balances, diffusions);
 }
 
 ndls_status ndls_balance_batch(const ndls_functional_pass *pass, const double *decay,
-                               ndls_cell_balance *balances, ndls_cell_level *levels) {
+                               ndls_cell_balance *balances, ndls_symmetric *diffusions) {
   const ndls_equation *const base = &pass->equation.form->stack[NDLS_BASE];
   const ndls_points *const at = &pass->equation.cells.batch.points;
   double *const influence = decay ? pass->residual_weights : NULL;
   if (decay) NDLS_TRY(base->ops->influence(base, at, &pass->equation.iterate.state, influence));
   for (int32_t p = 0; decay && p < at->count; p++) influence[p] *= decay[at->cell[p]];
-  balance_packs(pass, influence, balances, levels);
+  balance_packs(pass, influence, balances, diffusions);
   return NDLS_OK;
 }
 
-static bool is_conormal(ndls_symmetric A, const double n[3], const double beta[3]) {
-  const ndls_square entries = ndls_entries(A);
-  double conormal[3], direction[3], across[3];
-  for (int32_t i = 0; i < 3; i++) conormal[i] = ndls_dot(entries.at[i], n);
-  ndls_scale_down(conormal, conormal);
-  ndls_scale_down(beta, direction);
-  ndls_cross(conormal, direction, across);
-  return ndls_scale_down(across, across) <= NDLS_ALIKE;
-}
-
 void ndls_balance_facets(const ndls_boundary_pass *pass, ndls_cell_balance *balances,
-                         ndls_cell_level *levels) {
+                         const ndls_symmetric *diffusions) {
   const ndls_facet_pass *const facets = &pass->facets;
   const ndls_mesh *const mesh = facets->mesh;
   for (int32_t p = 0; p < facets->batch.points.count; p++) {
@@ -151,15 +120,11 @@ void ndls_balance_facets(const ndls_boundary_pass *pass, ndls_cell_balance *bala
                          ndls_facet_measure(mesh, facet, ndls_identity(mesh->dimension)) /
                          mesh->measure;
     const double weight =
-        share * ndls_bilinear(levels[facet->cell].A, n, n) /
+        share * ndls_bilinear(diffusions[facet->cell], n, n) /
         copysign(fabs(crossing) + reach * fabs(alpha), crossing != 0 ? crossing : alpha);
     const double flux = weight * pass->residuals[p] / pass->per_unit;
     balances[facet->cell].residual += flux;
     balances[facet->cell].size += fabs(flux);
     balances[facet->cell].source += fabs(weight * facets->terms.g[p]);
-    levels[facet->cell].residual += flux;
-    levels[facet->cell].absorption += weight * alpha;
-    levels[facet->cell].is_skew |= !is_conormal(levels[facet->cell].A, n, beta) ||
-                                   ndls_facet_is_curved(mesh, facet->cell, facet->index);
   }
 }

@@ -6,6 +6,7 @@
 
 #include "base/parallel.h"
 #include "element/quadrature.h"
+#include "form/alarm/free_sides.h"
 #include "form/alarm/trace.h"
 #include "mesh/curved/curved.h"
 #include "mesh/geometry.h"
@@ -151,6 +152,8 @@ ndls_status ndls_scan_data(const ndls_form *form, const ndls_solution *solution,
   *scan = (ndls_scan){0};
   NDLS_SCRATCH(context, scan->residuals, count);
   NDLS_SCRATCH(context, scan->g_errors, count);
+  NDLS_SCRATCH(context, scan->side_errors, count);
+  NDLS_TRY(ndls_scan_free_sides(form, solution, scan->side_errors));
   const double points = is_thorough ? THOROUGH_POINTS : 0;
   NDLS_TRY(scan_cells(form, solution, first, scale, points, scan));
   if (form->g || form->conditions.count > 0)

@@ -8,6 +8,7 @@
 typedef struct ndls_scan {
   double *residuals;        /* what ndls_cell_balance::residual gains under a finer rule */
   double *g_errors;         /* the largest |g − u_h| on the cell's boundary facets */
+  double *side_errors;      /* those of form/alarm/free_sides.h */
   int32_t quadrature;       /* the degree of the finer rule; 0 if no cell needed it */
   ndls_selection selection; /* the cells that did */
 } ndls_scan;

@@ -6,7 +6,7 @@
 #include "form/terms/eigenvalues.h"
 #include "mesh/geometry.h"
 
-enum { NEAR, MIDDLE, FAR, DEPTHS };
+enum { NEAR = NDLS_NEAR, MIDDLE, FAR = NDLS_FAR, DEPTHS };
 
 /* As shares of the cell's height. */
 static const double DEPTH[DEPTHS] = {1e-5, 1e-3, 0.3};
@@ -114,24 +114,31 @@ static void judge_facet(const ndls_terms_pass *pass, const ndls_pack *pack, int3
   keep_first(d, &misfit, &misfits[!is_free]);
 }
 
-/* The boundary facets that have this index in their cells. */
-static ndls_status examine_facets(const ndls_form *form, const ndls_mesh *mesh,
-                                  const ndls_selection *boundary, int32_t facet,
-                                  ndls_misfit misfits[2]) {
-  double points[DEPTHS][4] = {{0}};
+ndls_status ndls_begin_depths(const ndls_form *form, const ndls_mesh *mesh,
+                              const ndls_selection *boundary, int32_t facet,
+                              ndls_terms_pass *pass) {
+  ndls_rule rule = {.size = DEPTHS};
+  NDLS_SCRATCH(mesh->object.context, rule.points, DEPTHS);
   for (int32_t q = 0; q < DEPTHS; q++) {
     for (int32_t v = 0; v <= mesh->dimension; v++)
-      points[q][v] = v == facet ? DEPTH[q] : (1 - DEPTH[q]) / mesh->dimension;
+      rule.points[q][v] = v == facet ? DEPTH[q] : (1 - DEPTH[q]) / mesh->dimension;
   }
-  ndls_terms_pass pass;
-  ndls_selection *const chosen = &pass.cells.selection;
-  NDLS_TRY(ndls_terms_begin_at(form, mesh, (ndls_rule){DEPTHS, points, NULL}, &pass));
+  ndls_selection *const chosen = &pass->cells.selection;
+  NDLS_TRY(ndls_terms_begin_at(form, mesh, rule, pass));
   NDLS_SCRATCH(mesh->object.context, chosen->cells, boundary->count);
   chosen->count = 0;
   for (int32_t i = 0; i < boundary->count; i++) {
     if (ndls_facet_is_on_boundary(mesh, boundary->cells[i], facet))
       chosen->cells[chosen->count++] = boundary->cells[i];
   }
+  return NDLS_OK;
+}
+
+static ndls_status examine_facets(const ndls_form *form, const ndls_mesh *mesh,
+                                  const ndls_selection *boundary, int32_t facet,
+                                  ndls_misfit misfits[2]) {
+  ndls_terms_pass pass;
+  NDLS_TRY(ndls_begin_depths(form, mesh, boundary, facet, &pass));
   while (ndls_pass_next(&pass.cells)) {
     const ndls_status status = ndls_terms_load(&pass);
     if (status == NDLS_ERROR_VALUE) continue; /* J needs no values so near the boundary */

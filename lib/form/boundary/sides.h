@@ -5,6 +5,13 @@
 
 #include "form/boundary/facets.h"
 
+/* The first and the last point of a line from a facet's centre into its cell. */
+enum { NDLS_NEAR = 0, NDLS_FAR = 2 };
+
+/* Local. A pass over those lines, at the boundary facets that have this index in their cells. */
+ndls_status ndls_begin_depths(const ndls_form *form, const ndls_mesh *mesh,
+                              const ndls_selection *boundary, int32_t facet, ndls_terms_pass *pass);
+
 typedef struct ndls_misfit {
   bool is_found;
   int32_t tag;

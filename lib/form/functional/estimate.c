@@ -35,9 +35,9 @@ static ndls_status visit_batch(ndls_functional_pass *pass, ndls_samples *samples
   } else {
     ndls_functional_sample(pass, samples);
   }
-  if (e->balances) NDLS_TRY(ndls_balance_batch(pass, e->decay, e->balances, e->levels));
+  if (e->balances) NDLS_TRY(ndls_balance_batch(pass, e->decay, e->balances, e->diffusions));
   if (e->plain_balances)
-    NDLS_TRY(ndls_balance_batch(pass, NULL, e->plain_balances, e->plain_levels));
+    NDLS_TRY(ndls_balance_batch(pass, NULL, e->plain_balances, e->plain_diffusions));
   if (e->skips_j) return NDLS_OK;
   NDLS_TRY(ndls_functional_weigh(pass, NULL));
   add_batch(pass, e->indicators, &sums[PLAIN]);
@@ -79,8 +79,8 @@ static ndls_status visit_facets(const ndls_form *form, const ndls_solution *solu
     const ndls_status status = ndls_boundary_load(&pass);
     if (e->is_lenient && status == NDLS_ERROR_VALUE) continue;
     NDLS_TRY(status);
-    if (e->balances) ndls_balance_facets(&pass, e->balances, e->levels);
-    if (e->plain_balances) ndls_balance_facets(&pass, e->plain_balances, e->plain_levels);
+    if (e->balances) ndls_balance_facets(&pass, e->balances, e->diffusions);
+    if (e->plain_balances) ndls_balance_facets(&pass, e->plain_balances, e->plain_diffusions);
     add_facets(&pass, NULL, e->indicators, &sums[PLAIN]);
     if (e->weights) add_facets(&pass, e->weights, e->weighted_indicators, &sums[WEIGHTED]);
   }
@@ -93,9 +93,9 @@ ndls_status ndls_evaluate_j(const ndls_form *form, const ndls_solution *solution
   const ndls_space *const space = solution->space;
   const bool has_facets = !ndls_boundary_is_plain(&form->conditions, space->mesh);
   if (has_facets && estimate->balances)
-    NDLS_SCRATCH(context, estimate->levels, space->mesh->cell_count);
+    NDLS_SCRATCH(context, estimate->diffusions, space->mesh->cell_count);
   if (has_facets && estimate->plain_balances)
-    NDLS_SCRATCH(context, estimate->plain_levels, space->mesh->cell_count);
+    NDLS_SCRATCH(context, estimate->plain_diffusions, space->mesh->cell_count);
   const ndls_mark mark = ndls_scratch_mark(context);
   ndls_functional_pass pass;
   ndls_samples samples;

@@ -16,8 +16,8 @@ typedef struct ndls_estimate {
   double *indicators, *weighted_indicators; /* the roots of the cells' terms */
   ndls_cell_balance *balances;
   ndls_cell_balance *plain_balances; /* the same without that influence */
-  /* For either, set to scratch memory if there are terms on facets. */
-  ndls_cell_level *levels, *plain_levels;
+  /* For either, scratch memory that the pass takes if there are terms on facets. */
+  ndls_symmetric *diffusions, *plain_diffusions;
   double plain, weighted; /* √J without the weights, which is η, and with them */
 } ndls_estimate;
 

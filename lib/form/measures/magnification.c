@@ -1,6 +1,6 @@
 /* The alarm's guesses suppose an operator that is about as strong as its coefficients are large. By
- * the maximum principle, it can be weaker in only three ways: A is small in some direction, a drift
- * holds the process inside, or c is negative. */
+ * the maximum principle, it can be weaker in only four ways: A is small in some direction, a drift
+ * holds the process inside, few sides let it out, or c is negative. */
 #include "base/parallel.h"
 #include "form/measures/measures.h"
 #include "form/terms/eigenvalues.h"
@@ -36,10 +36,29 @@ static double delay_by(double peclet) {
   return isinf(peclet) ? INFINITY : 2 * (expm1(peclet) / peclet - 1) / peclet;
 }
 
-ndls_status ndls_bound_magnification(const ndls_form *form, const ndls_mesh *mesh, double *bound) {
+/* The share of the boundary on which u is given. An ergodic constant takes up what cannot leave. */
+static ndls_status find_outlet(const ndls_form *form, const ndls_space *space, double *share) {
+  const ndls_mesh *const mesh = space->mesh;
+  double sums[2] = {0};
+  *share = 1;
+  if (form->conditions.count == 0 || ndls_has_trait(form, NDLS_ADDS_CONSTANT)) return NDLS_OK;
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+    if (!mesh->cell_data[cell].boundary) continue;
+    const double size = pow(ndls_mesh_cell_measure(mesh, cell), 1 - 1.0 / mesh->dimension);
+    sums[0] += ndls_fixed_facets(space, cell) ? size : 0;
+    sums[1] += size;
+  }
+  NDLS_TRY(ndls_allreduce(mesh->object.context, sums, 2, MPI_DOUBLE, MPI_SUM));
+  *share = sums[0] / sums[1];
+  return NDLS_OK;
+}
+
+ndls_status ndls_bound_magnification(const ndls_form *form, const ndls_space *space, double *bound,
+                                     double *anisotropy) {
+  const ndls_mesh *const mesh = space->mesh;
   ndls_context *const context = mesh->object.context;
   const ndls_mark mark = ndls_scratch_mark(context);
-  double ratios[RATIOS] = {0}, scales[3] = {0};
+  double ratios[RATIOS] = {0}, scales[3] = {0}, outlet = 1;
   for (int32_t i = 0; i < mesh->dimension; i++) scales[i] = 1 / (mesh->upper[i] - mesh->lower[i]);
   ndls_terms_pass pass;
   NDLS_TRY(ndls_terms_begin(form, mesh, NDLS_CENTROID_RULE, &pass));
@@ -53,10 +72,11 @@ ndls_status ndls_bound_magnification(const ndls_form *form, const ndls_mesh *mes
   }
   NDLS_TRY(ndls_allreduce(context, ratios, RATIOS, MPI_DOUBLE, MPI_MAX));
   ndls_scratch_release(context, mark);
+  NDLS_TRY(find_outlet(form, space, &outlet));
   /* Where some sides reflect, the way out may lead through the whole box. */
   const double distance = form->conditions.count > 0 ? 1 : 0.5;
-  *bound = ratios[NEGATIVE_C] > 0 ? INFINITY
-                                  : fmin(ratios[SIZE_OVER_C],
-                                         ratios[ANISOTROPY] * delay_by(distance * ratios[PECLET]));
+  const double by_diffusion = ratios[ANISOTROPY] * delay_by(distance * ratios[PECLET]) / outlet;
+  *anisotropy = ratios[ANISOTROPY];
+  *bound = ratios[NEGATIVE_C] > 0 ? INFINITY : fmin(ratios[SIZE_OVER_C], by_diffusion);
   return NDLS_OK;
 }

@@ -11,8 +11,10 @@ ndls_status ndls_examine_ellipticity(const ndls_form *form, const ndls_space *sp
 ndls_status ndls_find_turning_degeneracy(const ndls_form *form, const ndls_space *space,
                                          bool *turns);
 
-/* By how much more a residual may move u than it would for Poisson's equation. May be infinite. */
-ndls_status ndls_bound_magnification(const ndls_form *form, const ndls_mesh *mesh, double *bound);
+/* By how much more a residual may move u than it would for Poisson's equation. May be infinite.
+ * `*anisotropy` is the factor in it that comes from A: its mean eigenvalue over its least. */
+ndls_status ndls_bound_magnification(const ndls_form *form, const ndls_space *space, double *bound,
+                                     double *anisotropy);
 
 /* ‖h A:D²(u − u_h)‖. */
 ndls_status ndls_measure_hessian_error(const ndls_form *form, const ndls_solution *solution,

@@ -8,8 +8,6 @@
 
 /* Below this, a cell's term would be lost in the rounding of the others. */
 static const double LEAST_OMEGA = 1e-6;
-/* Safely below the ½ of a slit. */
-static const double STRONG_EXPONENT = 0.48;
 
 bool ndls_form_has_weights(const ndls_form *form) {
   return form->scaling == NDLS_SCALING_NORMALIZED && form->weights == NDLS_WEIGHTS_AUTO;
@@ -100,8 +98,6 @@ static ndls_status fill_weights(const ndls_form *form, const ndls_space *space,
   singularities found = {0};
   if (!ndls_has_trait(form, NDLS_EVEN_WEIGHTS)) NDLS_TRY(find_singularities(form, space, &found));
   weights->has_corners = found.corner_count > 0;
-  for (int32_t i = 0; i < found.corner_count; i++)
-    weights->has_strong_corners |= found.corners[i].exponent < STRONG_EXPONENT;
   const bool has_omega = weights->has_corners || found.layer_widths;
   const bool has_metrics = weights->has_corners || mesh->proportions.has_stretched_cells;
   const bool needs_means = has_omega || (has_metrics && !ndls_has_trait(form, NDLS_SIZED_BY_TRACE));

@@ -21,8 +21,7 @@ typedef struct ndls_cell_weights {
   double *omega;             /* NULL for ones */
   ndls_cell_metric *metrics; /* NULL for the Euclidean one */
   bool has_corners;
-  bool has_strong_corners; /* more singular than a slit, as only mixed conditions make them */
-  bool has_thin_cells;     /* the mesh is stretched, and A is not stretched with it */
+  bool has_thin_cells; /* the mesh is stretched, and A is not stretched with it */
 } ndls_cell_weights;
 
 bool ndls_form_has_weights(const ndls_form *form);

@@ -22,9 +22,9 @@ static const double ROUNDING = 1e-11;
 
 /* The error is about the distance from the reference if that keeps less than this share of η. */
 static const double SMOOTH_SHARE = 0.35;
-/* Otherwise it is taken as the first multiple of that distance, which suits an order of 0.3. It
- * takes two steps in a row to show more, up to the second. */
-static const double SLOW_FACTOR = 5, MOST_FACTOR = 20;
+/* Otherwise it is taken as NDLS_SLOW_FACTOR times that distance. It takes two steps in a row to
+ * show more, up to this. */
+static const double MOST_FACTOR = 20;
 
 typedef struct accuracy_loop {
   ndls_refinement_goal goal;
@@ -84,7 +84,7 @@ static ndls_status attempt_solve(const ndls_adapt_run *run, const accuracy_loop 
  * that of the error to the distance. */
 static double error_by_rate(accuracy_loop *p, double distance, double moved, bool is_refined) {
   const double factor = moved / fmax(p->error.distance - distance, moved / MOST_FACTOR);
-  const double error = fmin(factor, fmax(SLOW_FACTOR, p->factor)) * distance;
+  const double error = fmin(factor, fmax(NDLS_SLOW_FACTOR, p->factor)) * distance;
   p->factor = factor;
   if (is_refined) {
     p->slow_error = distance > p->error.distance / 2 ? error : 0;
@@ -98,7 +98,7 @@ static double error_by_rate(accuracy_loop *p, double distance, double moved, boo
 static ndls_status allow_for_rate(const ndls_adapt_run *run, accuracy_loop *p,
                                   ndls_attempt *attempt) {
   ndls_verification *const error = &attempt->error;
-  double larger = (error->kept < SMOOTH_SHARE ? 1 : SLOW_FACTOR) * error->distance;
+  double larger = (error->kept < SMOOTH_SHARE ? 1 : NDLS_SLOW_FACTOR) * error->distance;
   if (run->solution) {
     ndls_solution *before = NULL;
     ndls_verification moved = {.reference = attempt->solution};
