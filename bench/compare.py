@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Callable
 
 from accuracy import CONTESTS, draw, race, seconds_to
+from methods import compare_methods
 from runner import Case, Runner
 
 SQUARE, CUBE = Case("sign", 2, 400, 2), Case("sign", 3, 32, 2)
@@ -78,6 +79,16 @@ def accuracy(runner: Runner) -> None:
                 ">=", contest.target, f"{ours}; peer {peer}")
     if len(results) == len(CONTESTS):
         draw(results)
+
+
+def methods(runner: Runner) -> None:
+    """Galerkin's time and memory to the error of least squares"""
+    for dimension, sides in ((2, (256, 128, 64, 32)), (3, (24, 14, 10, 6))):
+        for degree, n in enumerate(sides, 2):
+            if runner.wants(case := Case("sign", dimension, n, degree)):
+                shares, detail = compare_methods(runner, case)
+                for what, share in shares.items():
+                    row(f"share of {what}, {case}", share, "<=", 1, detail)
 
 
 def same_method(runner: Runner) -> None:
@@ -184,14 +195,14 @@ def loops(runner: Runner) -> None:
 
 def main() -> None:
     usual: list[Callable[[Runner], None]] = [release_1, command, two_ranks, accuracy]
-    others = [same_method, growth, iterations, many_ranks, hardware, loops]
+    others = [methods, same_method, growth, iterations, many_ranks, hardware, loops]
     sections = {section.__name__: section for section in usual + others}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter,
         epilog="\n".join(f"  {name:<12}{section.__doc__}" for name, section in sections.items()))
     parser.add_argument("sections", nargs="*", help="the first four unless given")
     parser.add_argument("--only", default="", metavar="TEXT",
-                        help="in the first five, just the cases with this text, as '3D, degree 4'")
+                        help="in the first six, just the cases with this text, as '3D, degree 4'")
     parser.add_argument("--build", type=Path, required=True)
     parser.add_argument("--repeats", type=int, default=5, help="runs, of which the fastest counts")
     options = parser.parse_args()

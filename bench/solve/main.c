@@ -2,8 +2,8 @@
  *
  *     mpirun -n RANKS solve PROBLEM DIMENSION CELLS_A_SIDE|FILE.msh DEGREE [RTOL]
  *
- * It calls only what release 1 has, since it is built against that too.
- * With COUNT_NONZEROS in the environment it also counts the entries of the matrix, afterwards.
+ * It is built against release 1 too. With GALERKIN in the environment it uses that method.
+ * With COUNT_NONZEROS it also counts the entries of the matrix, afterwards.
  * With WARM_UP it does all twice.
  */
 // test: sign 2 16 2
@@ -83,6 +83,9 @@ static void run(const benchmark_problem *p, int32_t dimension, const char *sourc
             : ndls_hjb_create(space, NDLS_HJB_MIN, HJB_CONTROLS, p->controls, NULL, &loop));
   ndls_problem *const problem = loop ? ndls_nonlinear_problem(loop) : linear;
   check(ndls_problem_set_dirichlet(problem, p->exact, NULL));
+#if NDLS_VERSION_MINOR >= 2
+  if (getenv("GALERKIN")) check(ndls_problem_set_method(problem, NDLS_METHOD_GALERKIN));
+#endif
   if (rtol) {
     check(ndls_problem_set_solver(problem, NDLS_SOLVER_MULTIGRID));
     check(ndls_problem_set_tolerances(problem, strtod(rtol, NULL), 0));

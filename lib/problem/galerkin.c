@@ -36,9 +36,23 @@ static ndls_status correct(ndls_problem *problem, ndls_linear_solve *solve, bool
   return ndls_solution_update_ghosts(solution);
 }
 
+/* With the right matrix, a second correction is no more than the solver's error. */
 static ndls_status check(ndls_problem *problem, const ndls_linear_solve *solve) {
-  (void)problem, (void)solve;
-  return NDLS_OK;
+  static const double LEAST_SHARE = 1e-5, PER_RTOL = 100;
+  if (!solve->report.reused_matrix) return NDLS_OK;
+  const ndls_solution *const solution = solve->solution;
+  double constant = 0, sizes[2] = {0};
+  NDLS_TRY(ndls_galerkin_assemble(problem->galerkin, solve->form, solution, false));
+  NDLS_TRY(ndls_galerkin_solve(problem->galerkin, solve->form, ndls_nodal_settings_of(problem),
+                               &constant, &(ndls_report){0}));
+  for (int32_t node = 0; node < problem->space->nodes[NDLS_FIELD_U].halo.owned; node++) {
+    sizes[0] = fmax(sizes[0], fabs(problem->galerkin->rhs[node]));
+    sizes[1] = fmax(sizes[1], fabs(solution->values[NDLS_FIELD_U][node]));
+    if (problem->guess) sizes[1] = fmax(sizes[1], fabs(problem->guess->values[NDLS_FIELD_U][node]));
+  }
+  NDLS_TRY(ndls_allreduce(problem->object.context, sizes, 2, MPI_DOUBLE, MPI_MAX));
+  const double slack = fmax(LEAST_SHARE, PER_RTOL * problem->settings.rtol);
+  return sizes[0] <= slack * sizes[1] ? NDLS_OK : ndls_refuse_stale_matrix(problem);
 }
 
 const ndls_discretization ndls_galerkin = {NDLS_METHOD_GALERKIN, assemble, correct, check};

@@ -91,14 +91,8 @@ static ndls_status check_energy(ndls_problem *problem, const ndls_linear_solve *
                        OF_STEP_NOISE * s->audit.noise + OF_GUESS_NOISE * s->guess_noise;
   if (fabs(energy - s->audit.energy) <= slack || unit * sqrt(s->energy) < LEAST_UNIT)
     return NDLS_OK;
+  if (solve->report.reused_matrix) return ndls_refuse_stale_matrix(problem);
   problem->has_matrix = false;
-  if (solve->report.reused_matrix) {
-    return NDLS_FAIL(
-        problem->object.context, NDLS_ERROR_VALUE,
-        "%sA, b, c or gamma changed since the last solve, against the promise given to "
-        "ndls_problem_set_changing_terms",
-        problem->form.conditions.count > 0 ? "alpha, beta, " : "");
-  }
   return NDLS_FAIL(problem->object.context, NDLS_ERROR_VALUE,
                    "the coefficient gave different values on two calls for the same points: the "
                    "root of J is %g, but should be %g",

@@ -30,6 +30,14 @@ bool ndls_matrix_terms_stay(const ndls_problem *problem) {
   return !(problem->changing_terms & terms);
 }
 
+ndls_status ndls_refuse_stale_matrix(ndls_problem *problem) {
+  problem->has_matrix = false;
+  return NDLS_FAIL(problem->object.context, NDLS_ERROR_VALUE,
+                   "%sA, b, c or gamma changed since the last solve, against the promise given to "
+                   "ndls_problem_set_changing_terms",
+                   problem->form.conditions.count > 0 ? "alpha, beta, " : "");
+}
+
 static bool matrix_fits(const ndls_problem *problem, const ndls_form *form) {
   const ndls_form *const old = &problem->matrix_form;
   return problem->has_matrix && form->scaling == old->scaling && form->weights == old->weights &&

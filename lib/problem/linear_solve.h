@@ -75,6 +75,9 @@ ndls_status ndls_problem_lift(const ndls_problem *problem, const ndls_form *form
 /* Local. Whether the host has promised that the terms of the matrix do not change. */
 bool ndls_matrix_terms_stay(const ndls_problem *problem);
 
+/* Local. The failure for a broken promise of that kind. */
+ndls_status ndls_refuse_stale_matrix(ndls_problem *problem);
+
 /* The whole solve from `guess`, or from zero for NULL. The next two are its stages. */
 ndls_status ndls_linear_solve_from(ndls_problem *problem, ndls_linear_solve *solve,
                                    const ndls_solution *guess);

@@ -49,7 +49,18 @@ FAR_OFF = {
     "mild checkerboard": (f"{checkerboard(0.8)} --cells 64", 0.077293, 0.077293),
     "barrier": (f"solve {STRIP} --cells 32,16 --degree 3 {BARRIER}", 0.0179862, 1),
     "envelope": (f"{ENVELOPE} --cells 32", -1, 1),
+    "large checkerboard": (f"{checkerboard(0.8)} --cells 128", 0.077293, 0.077293),
+    "large barrier": (f"solve {STRIP} --cells 200,60 {BARRIER}", 0.0179862, 1),
+    "barrier in time": (f"solve {STRIP} --cells 32,4 --degree 3 {BARRIER} --time 1e10 --steps 8",
+                        0.0179862, 1),
 }
+
+
+def household(consumption: str) -> str:
+    """Wealth x and income y. The value at no wealth and the least income is -22.14."""
+    return ("hjb --sense min --box=0,.5:10,1.5 --cells 32,8 --controls k=.3:2.3:21 --A 0,0,0,.02 "
+            f"--b '({consumption})-y-.03x, .3(y-1)' --c .05 --f=-1/'({consumption})' --free 1,2 "
+            "--neumann '3,4: 0' --probe 0,.5")
 
 
 def value_of(found: Any) -> float:
@@ -83,6 +94,38 @@ class Galerkin(Driver):
         found = self.results(f"{FAR_OFF['barrier'][0]} --verify", warning="doubtful")
         self.assertGreater(found["relative_error"], abs(value_of(found) - 0.0179862))
 
+    def test_least_squares_is_checked_when_it_is_named(self) -> None:
+        done = self.call(f"{REACHED['barrier'][0]} --method least-squares --accuracy 1e-3 --json "
+                         "--adapt-unknowns 30000", status=1)
+        found = json.loads(done.stdout)
+        self.assertEqual((found["method"], found["doubtful"]), ("least-squares", True))
+
+    def test_a_run_in_time_turns_to_galerkin(self) -> None:
+        found = self.results(f"{checkerboard(0.95)} --cells 8 --time 1 --accuracy 2e-2")
+        self.assertEqual((found["method"], found["doubtful"]), ("galerkin", False))
+        self.assertAlmostEqual(value_of(found), 0.07992, delta=4e-2 * 0.07992)
+
+    def test_a_constraint_that_the_cells_miss(self) -> None:
+        for slope, ranks in ((1000, 1), (3, 2)):
+            found = self.results(household(f"min(k, y+.03x+{slope}x)"), ranks, warning="doubtful")
+            self.assertGreater(abs(value_of(found) + 22.14), 0.05 * 22.14)
+            self.assertIn("side", [each["cause"] for each in found["findings"]])
+        whole_cells = "x<.3125 ? min(k, y+.03x) : x>9.6875 ? max(k, y+.03x) : k"
+        found = self.results(household(whole_cells))
+        self.assertAlmostEqual(value_of(found), -22.14, delta=0.01 * 22.14)
+
+    def test_a_run_that_gets_worse_returns_its_best(self) -> None:
+        """Rounding grows with the mesh."""
+        line = ("solve --box=0,0:1,1 --cells 4 --degree 5 --g 'x^2-y^2+x y' --probe .3,.6 "
+                "--accuracy 1e-17 --json")
+        found = json.loads(self.call(line, status=1).stdout)
+        errors = [step["relative_error"] for step in found["history"]]
+        best = found["history"][errors.index(min(errors))]
+        self.assertIsNot(best, found["history"][-1])
+        self.assertEqual((found["relative_error"], found["unknowns"]),
+                         (best["relative_error"], best["unknowns"]))
+        self.assertAlmostEqual(value_of(found), -0.09, delta=1e-13)
+
     def test_a_slow_rate_is_allowed_for(self) -> None:
         entries = "1+10x^2/(x^2+y^2), 10x y/(x^2+y^2), 10x y/(x^2+y^2), 1+10y^2/(x^2+y^2)"
         found = self.results(f"solve --box=-1,-1:1,1 --cells 8 --A '{entries}' --probe 0,0 "
@@ -111,6 +154,9 @@ class Galerkin(Driver):
     def test_its_own_solutions_are_checked(self) -> None:
         for flags in ("--A .004,0,0,.004 --b=x-.5,y-.5", "--c=-19.7392"):
             self.results(f"solve {SQUARE} --cells 40 --method galerkin {flags}", warning="doubtful")
+        slow = self.results(f"{checkerboard(0.95)} --cells 16 --degree 4 --method galerkin",
+                            warning="doubtful")
+        self.assertGreater(value_of(slow), 1.05 * 0.07992)
 
     def test_gmres_is_held_to_the_true_residual(self) -> None:
         vortex = (f"solve {SQUARE} --cells 40 --degree 4 --method galerkin --solver multigrid "

@@ -82,15 +82,25 @@ static void a_preconditioner_that_no_longer_works_is_replaced(void **state) {
 
 static void a_broken_promise_is_an_error(void **state) {
   (void)state;
-  knobs k = {1, 1, 1};
-  ndls_problem *problem = create_cube_problem(world, 2, 8, 2, adjustable, &k);
-  assert_ok(ndls_problem_set_changing_terms(problem, NDLS_TERM_F));
-  solve_again(problem, NDLS_SCALING_NORMALIZED, &k);
-  k.stretch = 1.1;
-  ndls_solution *u = NULL;
-  assert_fails(ndls_problem_solve(problem, &u), NDLS_ERROR_VALUE, "against the promise");
-  assert_false(solve_again(problem, NDLS_SCALING_NORMALIZED, &k).reused_matrix);
-  ndls_problem_destroy(&problem);
+  for (ndls_method method = NDLS_METHOD_LEAST_SQUARES; method <= NDLS_METHOD_GALERKIN; method++) {
+    knobs k = {1, 1, 1};
+    ndls_problem *problem = create_cube_problem(world, 2, 8, 2, adjustable, &k);
+    ndls_solution *u = NULL;
+    assert_ok(ndls_problem_set_method(problem, method));
+    assert_ok(ndls_problem_set_changing_terms(problem, NDLS_TERM_F));
+    for (int32_t load = 2; load >= 0; load--) {
+      k.load = load + (load == 0 ? 1e-9 : 0);
+      assert_ok(ndls_problem_solve(problem, &u));
+      ndls_solution_destroy(&u);
+    }
+    k = (knobs){1, 1, 1};
+    k.stretch = 1.1;
+    assert_fails(ndls_problem_solve(problem, &u), NDLS_ERROR_VALUE, "against the promise");
+    assert_ok(ndls_problem_solve(problem, &u));
+    assert_false(ndls_problem_report(problem)->reused_matrix);
+    ndls_solution_destroy(&u);
+    ndls_problem_destroy(&problem);
+  }
 }
 
 /* −Δu + ∂u/∂x + u = the same for the input, at time 3. */

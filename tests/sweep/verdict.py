@@ -86,9 +86,10 @@ def print_counts(outcomes: list[Outcome], plain: bool) -> None:
 def missed_targets(outcomes: list[Outcome], plain: bool) -> list[str]:
     counts = totals(outcomes, plain)
     targets = {"none is wrong without a warning": not counts["off, silent"]}
+    targets["no run fails"] = not counts["failed"]
     if plain:
         alarms = counts["right, doubtful"]
-        targets["every run gives a result"] = not counts["failed"] + counts["timed out"]
+        targets["every run ends"] = not counts["timed out"]
         targets[f"under {FALSE_ALARM_SHARE:.0%} of the right results are doubtful"] = (
             not alarms or alarms < FALSE_ALARM_SHARE * counts["right"])
     else:

@@ -15,7 +15,7 @@ ndls_status ndls_best_create(ndls_context *context, ndls_best **best) {
 }
 
 void ndls_best_consider(ndls_best *best, ndls_solution *solution, const ndls_verification *error) {
-  if (best->solution && best->error.largest < error->largest) return;
+  if (best->solution && best->error.largest <= error->largest) return;
   NDLS_ASSIGN(best->solution, solution);
   best->error = *error;
   best->error.reference = NULL;

@@ -12,13 +12,13 @@
 #include "loops/newton/start.h"
 #include "loops/newton/update.h"
 
-enum { MOST_HALVINGS = 20, MOST_SETBACKS = 2 };
+enum { MOST_HALVINGS = 20 };
 /* Where controls tie, as at a zero guess, the chosen one may point uphill. Policy iteration takes
  * the whole step all the same, this many times. */
 enum { MOST_UPHILL_STEPS = 4 };
 
-/* Relaxed steps have settled after so many without a smaller update. The last one must also change
- * u by less than this share of the tolerance. */
+/* The loop has settled after so many steps without a lower η, or a smaller relaxed update. The last
+ * relaxed step must also change u by less than this share of the tolerance. */
 enum { MOST_IDLE_STEPS = 5 };
 static const double CHANGE_PER_TOLERANCE = 0.01;
 
@@ -52,9 +52,6 @@ typedef struct loop {
   double lowest;              /* of √J after the steps whose update was below η */
   int32_t idle_steps;         /* such steps since J was last lower than ever */
   int32_t uphill_steps;       /* that are left */
-  double least;               /* of √J after any step */
-  int32_t setbacks;           /* steps that set no such low */
-  int32_t halvings;           /* of the last step */
   double chord;               /* see ndls_update */
   ndls_relaxation relaxation; /* in place of the line search, unless J is minimized */
   bool is_stuck;
@@ -88,25 +85,12 @@ static ndls_status linearize(const loop *l, const ndls_solution *iterate, ndls_f
   return NDLS_OK;
 }
 
-/* A cell that enters and leaves an active set by turns takes its weight along, and the loop would
- * cycle. So after some setbacks the weights move only half of the way. */
-static void damp_weights(const loop *l, ndls_cell_weights *weights) {
-  const ndls_cell_weights *const old = l->at->weights;
-  if (l->setbacks < MOST_SETBACKS || !weights || !old) return;
-  if (!ndls_has_trait(&l->problem->form, NDLS_ACTIVE_SET)) return;
-  for (int32_t cell = 0; cell < l->problem->space->mesh->cell_count; cell++)
-    weights->omega[cell] = sqrt(weights->omega[cell] * old->omega[cell]);
-}
-
 /* Evaluates the nonlinear J at a position, with the weights that its iterate gives. */
 static ndls_status assess(const loop *l, bool with_alarm, position *p) {
   ndls_form form;
   NDLS_TRY(linearize(l, p->iterate, &form));
   p->iterate->method = l->problem->discretization->method;
-  if (!p->is_assessed) {
-    NDLS_TRY(ndls_find_weights(&form, p->iterate->space, &p->weights));
-    damp_weights(l, p->weights);
-  }
+  if (!p->is_assessed) NDLS_TRY(ndls_find_weights(&form, p->iterate->space, &p->weights));
   p->is_assessed = true;
   p->is_judged = with_alarm;
   return with_alarm ? ndls_problem_alarm(l->problem, &form, p->weights, p->iterate)
@@ -202,15 +186,11 @@ static ndls_status try_length(loop *l, move *m, bool *accepted) {
 static ndls_status search_line(loop *l, move *m) {
   ndls_status status = NDLS_OK;
   bool accepted = false;
-  /* Among the kinks near the solution, one short step follows another. */
-  const bool goes_on = l->halvings > 0 && m->comparable && is_near(m) && !meets_tolerance(l, m);
-  const int32_t first = goes_on ? l->halvings - 1 : 0;
-  for (int32_t halvings = first; halvings <= MOST_HALVINGS && !accepted; halvings++) {
-    l->halvings = halvings;
+  for (int32_t halvings = 0; halvings <= MOST_HALVINGS && !accepted; halvings++) {
     m->length = ldexp(1, -halvings);
     const bool is_futile = 2 * m->length * square(m->size) < negligible_fall(l, m) ||
                            m->length * m->change < NDLS_SURELY_ROUNDING;
-    if (halvings > first && is_futile && status == NDLS_OK) break;
+    if (halvings > 0 && is_futile && status == NDLS_OK) break;
     const ndls_mark mark = ndls_scratch_mark(l->context);
     status = ndls_agree(l->context, try_length(l, m, &accepted));
     ndls_scratch_release(l->context, mark);
@@ -227,9 +207,7 @@ static bool has_settled(loop *l, const move *m) {
       square(reached / m->unit) < square(l->lowest / m->unit) - negligible_fall(l, m);
   l->idle_steps = is_lower ? 0 : l->idle_steps + 1;
   l->lowest = fmin(l->lowest, reached);
-  /* While the updates are sizable, a rising η may only mean that its weights are rising. */
-  const int32_t patience = m->size > 0.1 * m->estimator ? 10 : 3;
-  return m->before - m->after <= negligible_fall(l, m) || l->idle_steps >= patience;
+  return m->before - m->after <= negligible_fall(l, m) || l->idle_steps >= MOST_IDLE_STEPS;
 }
 
 static ndls_nonlinear_stop judge(loop *l, const move *m) {
@@ -303,8 +281,6 @@ static ndls_status descend(loop *l, move *m, ndls_nonlinear_stop *stop) {
   }
   if (!l->at->is_assessed) NDLS_TRY(assess_in_place(l));
   plan_chord(l, m);
-  l->setbacks += l->at->iterate->minimum >= l->least;
-  l->least = fmin(l->least, l->at->iterate->minimum);
   return NDLS_OK;
 }
 
@@ -342,6 +318,13 @@ static ndls_status relax(loop *l, move *m, ndls_nonlinear_stop *stop) {
   return status;
 }
 
+/* In a flat valley of J, as under a small discount rate, the line search creeps. */
+static const char *advice_for(const ndls_problem *problem) {
+  const bool has_choice = ndls_minimizes_j(problem) && !problem->seeks_accuracy &&
+                          !ndls_has_trait(&problem->form, NDLS_SEEKS_SIGMA);
+  return has_choice ? ". Galerkin's method may converge (--method galerkin, or --accuracy)" : "";
+}
+
 static ndls_status take_step(loop *l, int32_t index, ndls_nonlinear_stop *stop) {
   move m = {0};
   NDLS_TRY(propose(l, &m));
@@ -364,8 +347,8 @@ static ndls_status take_step(loop *l, int32_t index, ndls_nonlinear_stop *stop) 
   if (index + 1 < l->problem->newton.max_steps) return NDLS_OK;
   return NDLS_FAIL(l->context, NDLS_ERROR_CONVERGENCE,
                    "the nonlinear loop did not end in %d steps: the last update was %g, and the "
-                   "estimator %g",
-                   index + 1, step.update, step.estimator);
+                   "estimator %g%s",
+                   index + 1, step.update, step.estimator, advice_for(l->problem));
 }
 
 static void release_position(void *slot) {
@@ -408,11 +391,8 @@ static ndls_status finish(const loop *l, ndls_nonlinear_stop stop) {
 
 static ndls_status run(ndls_problem *problem, ndls_continuation_stage stage,
                        const ndls_solution *guess, ndls_solution **solution) {
-  loop l = {.problem = problem,
-            .stage = stage,
-            .context = problem->object.context,
-            .lowest = INFINITY,
-            .least = INFINITY};
+  loop l = {
+      .problem = problem, .stage = stage, .context = problem->object.context, .lowest = INFINITY};
   if (ndls_has_trait(&problem->form, NDLS_PIECEWISE_LINEAR)) l.uphill_steps = MOST_UPHILL_STEPS;
   NDLS_SCRATCH(l.context, l.at, 1);
   NDLS_TRY(ndls_pool_defer(&l.context->scratch, release_position, l.at));
