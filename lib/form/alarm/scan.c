@@ -17,7 +17,7 @@ enum {
 };
 
 /* A cell stands out if its residual at the centroid is this many times that at the rule's points,
- */
+ * or that is so many times the mean over the domain, */
 static const double SURPRISE = 8;
 /* or if its residual alone, without its signs, is this share of u. */
 static const double HEAVY = 1e-3;
@@ -46,10 +46,15 @@ static ndls_status select_suspects(const ndls_form *form, const ndls_solution *s
   NDLS_TRY(ndls_evaluate_j(form, solution, &centroids));
   NDLS_SCRATCH(mesh->object.context, suspects->cells, mesh->cell_count);
   const double rounding = NEGLIGIBLE * scale / (double)ndls_mesh_cell_count(mesh);
+  double total = 0;
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) total += first->balances[cell].size;
+  NDLS_TRY(ndls_allreduce(mesh->object.context, &total, 1, MPI_DOUBLE, MPI_SUM));
   suspects->count = 0;
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
     const double size = first->balances[cell].size;
-    if (other[cell].size > SURPRISE * size + rounding || size > HEAVY * scale)
+    const double usual = total * ndls_mesh_cell_measure(mesh, cell) / mesh->measure;
+    if (other[cell].size > SURPRISE * size + rounding || size > SURPRISE * usual + rounding ||
+        size > HEAVY * scale)
       suspects->cells[suspects->count++] = cell;
   }
   return NDLS_OK;
