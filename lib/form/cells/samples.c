@@ -170,3 +170,16 @@ void ndls_samples_load(const ndls_pass *pass, ndls_samples *samples) {
   sample_packs(pass, NDLS_FIELD_U, samples);
   sample_packs(pass, NDLS_FIELD_SIGMA, samples);
 }
+
+ndls_status ndls_rule_at_nodes(const ndls_space *space, double inset, ndls_rule *rule) {
+  const ndls_basis *const basis = &space->nodes[NDLS_FIELD_U].basis;
+  *rule = (ndls_rule){.size = basis->size};
+  NDLS_SCRATCH(space->object.context, rule->points, basis->size);
+  for (int32_t i = 0; i < basis->size; i++) {
+    for (int32_t v = 0; v <= basis->dimension; v++) {
+      rule->points[i][v] =
+          (1 - inset) * basis->lattice[i][v] / basis->degree + inset / (basis->dimension + 1);
+    }
+  }
+  return NDLS_OK;
+}

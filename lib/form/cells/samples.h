@@ -16,6 +16,10 @@ typedef struct ndls_basis_table {
 ndls_status ndls_tabulate(const ndls_space *space, const ndls_rule *rule,
                           ndls_basis_table tables[2]);
 
+/* The nodes of u as a rule without weights, in scratch memory. They are moved by the share `inset`
+ * towards the centre, where data that jump between cells have one value. */
+ndls_status ndls_rule_at_nodes(const ndls_space *space, double inset, ndls_rule *rule);
+
 /* A solution at the points of a pass's batch, laid out as a callback reads it. */
 typedef struct ndls_samples {
   const ndls_solution *solution;

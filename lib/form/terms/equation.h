@@ -39,6 +39,8 @@ typedef enum ndls_trait {
   NDLS_SEEKS_SIGMA = 1 << 8
 } ndls_trait;
 
+typedef enum ndls_bound_kind { NDLS_OBSTACLE, NDLS_CEILING, NDLS_BOUND_KINDS } ndls_bound_kind;
+
 /* The terms to be found on one batch of points. */
 typedef struct ndls_linearization {
   const ndls_points *at;
@@ -72,6 +74,11 @@ typedef struct ndls_equation_ops {
    * for its iterate. */
   ndls_status (*judge)(ndls_problem *problem, const struct ndls_form *form,
                        ndls_solution *solution);
+
+  /* For the one part that limits u: fills out.u with its least or its greatest values, which are
+   * infinite where there is none. */
+  ndls_status (*limit)(const struct ndls_form *form, ndls_bound_kind kind, const ndls_points *at,
+                       ndls_values out);
 
   /* These are the base's alone. */
 

@@ -16,8 +16,6 @@ typedef struct ndls_time_derivative {
   double elapsed;
 } ndls_time_derivative;
 
-typedef enum ndls_bound_kind { NDLS_OBSTACLE, NDLS_CEILING, NDLS_BOUND_KINDS } ndls_bound_kind;
-
 typedef struct ndls_bound {
   ndls_function_fn function; /* NULL for none */
   void *user;
