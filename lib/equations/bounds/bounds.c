@@ -24,7 +24,7 @@ static ndls_status find_size_near_boundary(const ndls_form *form, const ndls_mes
   *size = 0;
   while (ndls_pass_next(&pass.cells)) {
     ndls_terms_sample(&pass);
-    NDLS_TRY(ndls_bound_load(form, kind, batch));
+    NDLS_TRY(ndls_bound_load(form, kind, &batch->points, batch->values));
     for (int32_t p = 0; p < batch->points.count; p++) {
       if (isfinite(batch->values.u[p])) *size = fmax(*size, fabs(batch->values.u[p]));
     }
@@ -38,7 +38,7 @@ static ndls_status compare_with_g(ndls_facet_pass *pass, ndls_bound_kind kind, d
   NDLS_TRY(ndls_facets_load(pass));
   for (int32_t p = 0; p < batch->points.count; p++)
     batch->tag[p] = ndls_label_tag(mesh->labels, mesh->cell_data[batch->cell[p]].label);
-  const ndls_status status = ndls_bound_load(pass->form, kind, batch);
+  const ndls_status status = ndls_bound_load(pass->form, kind, &batch->points, batch->values);
   if (status == NDLS_ERROR_VALUE) return NDLS_OK; /* J needs no values on the boundary */
   NDLS_TRY(status);
   for (int32_t p = 0; p < batch->points.count; p++) {
@@ -82,15 +82,8 @@ static ndls_status check(const ndls_problem *problem) {
 static ndls_status begin_at_nodes(const ndls_form *form, const ndls_space *space,
                                   ndls_terms_pass *pass) {
   static const double INSET = 1e-3;
-  const ndls_basis *const basis = &space->nodes[NDLS_FIELD_U].basis;
-  ndls_rule rule = {.size = basis->size};
-  NDLS_SCRATCH(space->object.context, rule.points, basis->size);
-  for (int32_t i = 0; i < basis->size; i++) {
-    for (int32_t v = 0; v <= basis->dimension; v++) {
-      rule.points[i][v] =
-          (1 - INSET) * basis->lattice[i][v] / basis->degree + INSET / (basis->dimension + 1);
-    }
-  }
+  ndls_rule rule;
+  NDLS_TRY(ndls_rule_at_nodes(space, INSET, &rule));
   return ndls_terms_begin_at(form, space->mesh, rule, pass);
 }
 
@@ -104,7 +97,7 @@ static ndls_status sample_bounds(const ndls_form *form, const ndls_space *space,
   const ndls_bound_kind kind = form->bounds[NDLS_OBSTACLE].function ? NDLS_OBSTACLE : NDLS_CEILING;
   while (ndls_pass_next(&pass.cells)) {
     ndls_terms_sample(&pass);
-    NDLS_TRY(ndls_bound_load(form, kind, batch));
+    NDLS_TRY(ndls_bound_load(form, kind, &batch->points, batch->values));
     for (int32_t p = 0; p < batch->points.count; p++) {
       const int32_t node = nodes->of_cell[batch->cell[p] * size + p / NDLS_LANES % size];
       if (isfinite(batch->values.u[p])) values[node] = fmax(values[node], batch->values.u[p]);
@@ -154,7 +147,8 @@ static const ndls_equation_ops BOUNDS = {.traits = NDLS_PIECEWISE_LINEAR | NDLS_
                                          .constrain = ndls_contact_begin,
                                          .weigh = ndls_contact_weigh,
                                          .restart = rest_on_bound,
-                                         .judge = judge};
+                                         .judge = judge,
+                                         .limit = ndls_bound_load};
 
 static ndls_status set_bound(ndls_nonlinear *nonlinear, ndls_bound_kind kind, ndls_bound bound) {
   ndls_form *const form = &nonlinear->problem.form;

@@ -21,14 +21,13 @@ const char *ndls_bound_name(ndls_bound_kind kind) {
   return kind == NDLS_OBSTACLE ? "the obstacle" : "the ceiling";
 }
 
-ndls_status ndls_bound_load(const ndls_form *form, ndls_bound_kind kind, ndls_batch *batch) {
+ndls_status ndls_bound_load(const ndls_form *form, ndls_bound_kind kind, const ndls_points *at,
+                            ndls_values out) {
   const ndls_bound *const bound = &form->bounds[kind];
-  const ndls_points *const at = &batch->points;
   const double none = -ndls_bound_sign(kind) * INFINITY;
-  double *const values = batch->values.u;
+  double *const values = out.u; /* the callback may advance those pointers */
   for (int32_t p = 0; p < at->count; p++) values[p] = bound->function ? 0 : none;
   if (!bound->function) return NDLS_OK;
-  ndls_values out = batch->values; /* a copy, whose pointers the callback may advance */
   NDLS_TRY_CALLBACK(at, ndls_bound_name(kind), bound->function(at, &out, bound->user));
   for (int32_t p = 0; p < at->count; p++) {
     if (isfinite(values[p]) || values[p] == none) continue;
@@ -53,7 +52,7 @@ ndls_status ndls_contact_load(ndls_terms_pass *pass) {
   ndls_batch *const batch = &pass->cells.batch;
   const ndls_points *const at = &batch->points;
   for (ndls_bound_kind kind = NDLS_OBSTACLE; kind < NDLS_BOUND_KINDS; kind++) {
-    NDLS_TRY(ndls_bound_load(pass->form, kind, batch));
+    NDLS_TRY(ndls_bound_load(pass->form, kind, &batch->points, batch->values));
     memcpy(ndls_bound_values(pass, kind), batch->values.u, at->count * sizeof(double));
   }
   for (int32_t p = 0; p < at->count; p++) {

@@ -12,8 +12,9 @@ static inline double ndls_bound_sign(ndls_bound_kind kind) {
 /* "the obstacle" or "the ceiling". */
 const char *ndls_bound_name(ndls_bound_kind kind);
 
-/* Fills batch->values.u with a bound, which is infinite where there is none. */
-ndls_status ndls_bound_load(const ndls_form *form, ndls_bound_kind kind, ndls_batch *batch);
+/* Fills out.u with a bound, which is infinite where there is none. */
+ndls_status ndls_bound_load(const ndls_form *form, ndls_bound_kind kind, const ndls_points *at,
+                            ndls_values out);
 
 /* Evaluates both bounds on the present batch of a pass that imposes them. */
 ndls_status ndls_contact_load(ndls_terms_pass *pass);

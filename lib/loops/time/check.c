@@ -29,8 +29,8 @@ static const double ORDER_SHARE = 0.75;
 static const double FADED = 0.01;
 
 static bool has_rough_data(const ndls_span_summary *p, double negligible) {
-  return ndls_is_rough(p->variation) &&
-         p->deviations > fmax(negligible * p->size, ROUNDING * p->peak);
+  const double least = fmax(negligible * p->size, ROUNDING * p->peak);
+  return (ndls_is_rough(p->variation) && p->deviations > least) || p->overlooked > least;
 }
 
 /* Raises the error of the steps to what a run with other steps shows. */
@@ -66,7 +66,12 @@ ndls_status ndls_check_steps(const ndls_span *span, ndls_problem *problem,
     if (span->steps < HALVABLE_STEPS) errors->of_steps = 0;
   }
   /* For rough data, these steps end wherever the run has sampled them. */
-  const int32_t parts = has_rough_data(summary, negligible) ? summary->samples : FINER;
+  int32_t parts = FINER;
+  if (has_rough_data(summary, negligible)) {
+    const int32_t dense =
+        ndls_has_hidden_pulses(summary) ? NDLS_DENSE_SAMPLES / span->steps + 1 : 0;
+    parts = (int32_t)fmax(summary->samples, dense);
+  }
   return compare_with(span, problem, summary->solution, parts * span->steps, errors);
 }
 

@@ -2,7 +2,6 @@
 #include <math.h>
 
 #include "base/parallel.h"
-#include "form/projection/projection.h"
 #include "loops/time/check.h"
 #include "loops/time/schedule.h"
 #include "loops/time/stepper.h"
@@ -86,7 +85,7 @@ static ndls_status start(ndls_problem *problem, ndls_function_fn function, void 
   const ndls_function initial = {"the initial value", function ? function : zero, user,
                                  problem->form.time};
   ndls_solution *first = NULL;
-  NDLS_TRY(ndls_project(problem->space, &initial, &first));
+  NDLS_TRY(ndls_project_confined(&problem->form, problem->space, &initial, &first));
   ndls_evolution *created = NULL;
   NDLS_TRY(new_evolution(problem, true, first, &created));
   created->initial = initial;
@@ -176,6 +175,7 @@ static ndls_status run_in_steps(ndls_span *span, ndls_problem *problem,
   const bool was_stopped = summary->last.index < span->steps;
   span->end = summary->solution->time;
   span->steps = summary->last.index;
+  span->is_smooth = ndls_was_smooth(summary);
   if (span->steps == 0) return NDLS_OK;
   const ndls_report report = problem->report;
   NDLS_TRY(ndls_judge_span(span, problem, summary));

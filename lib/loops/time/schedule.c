@@ -50,11 +50,13 @@ static ndls_status attempt_span(ndls_problem *problem, void *user, ndls_adapt_st
   const ndls_mark mark = ndls_scratch_mark(context);
   ndls_span_summary summary;
   ndls_span_errors errors;
+  s->span.is_smooth = false; /* this space has other points */
   do {
     ndls_scratch_release(context, mark);
     s->span.steps = (s->next_steps + s->divisor - 1) / s->divisor * s->divisor;
     const double start = MPI_Wtime();
     NDLS_TRY(ndls_span_run(&s->span, problem, &summary));
+    s->span.is_smooth = ndls_was_smooth(&summary);
     const double solved = MPI_Wtime();
     NDLS_TRY(ndls_check_steps(&s->span, problem, &summary, false, OF_SPACE * s->accuracy, &errors));
     NDLS_TRY(ndls_check_space(&s->span, problem, &errors));

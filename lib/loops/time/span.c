@@ -3,7 +3,6 @@
 
 #include <math.h>
 
-#include "form/projection/projection.h"
 #include "loops/time/history.h"
 
 enum {
@@ -15,6 +14,10 @@ enum {
    * at each cell, and gains nothing by it. */
   LEAST_JUMPS = 8,
   STEPS_PER_JUMP = 4,
+  /* It stops at so many bends of the limits of u, and a few more for each step. That bounds the
+   * work on limits that are rough at every scale. */
+  LEAST_BENDS = 256,
+  BENDS_PER_STEP = 4,
   /* Backward Euler restarts with a ninth of a step, so that its errors do not add up. */
   RESTART_PARTS = 3
 };
@@ -32,7 +35,8 @@ typedef struct march {
   double start, dt;
   bool restarts;
   double sampled_to; /* the time from which the data are yet to be sampled */
-  int32_t jumps_left;
+  double reach;      /* the size that its limits give u at any time */
+  int64_t jumps_left, bends_left;
 } march;
 
 static bool is_linear(const march *m) { return !ndls_has_trait(&m->problem->form, NDLS_NONLINEAR); }
@@ -40,6 +44,8 @@ static bool is_linear(const march *m) { return !ndls_has_trait(&m->problem->form
 static double time_at(const march *m, double place) {
   return place == m->span->steps ? m->span->end : m->start + place * m->dt;
 }
+
+static double place_of(const march *m, double time) { return (time - m->start) / m->dt; }
 
 /* A free boundary or a switch of controls moves as √t. So then do the parts of the steps, until
  * they are whole ones after a quarter of the run. A linear equation needs none, and its equal steps
@@ -98,46 +104,78 @@ static ndls_status advance_smoothly(march *m, double from, double to, const ndls
   m->restarts = false;
   NDLS_ASSIGN(m->stepper->earlier, NULL);
   double reached = from;
+  const double length = (scan->has_jump ? fmin(to, place_of(m, data_time)) : to) - from;
   for (int32_t part = 1; part < parts; part++) {
-    const double next = from + (to - from) * part * part / parts / parts;
+    const double next = from + length * part * part / parts / parts;
     NDLS_TRY(advance(m, reached, next, time_at(m, next)));
     reached = next;
   }
   return advance(m, reached, to, data_time);
 }
 
-static ndls_status scan_ahead(march *m, double to, ndls_data_scan *scan) {
-  ndls_span_summary *const p = m->history.summary;
+static ndls_status scan_to(const march *m, double time, bool seeks_jump, ndls_data_scan *scan) {
+  const ndls_span_summary *const p = m->history.summary;
+  const double share = (time - m->sampled_to) / (m->span->steps * m->dt);
+  const double density = m->span->is_smooth ? 1 : ceil(NDLS_DENSE_SAMPLES * share / p->samples);
   *scan = (ndls_data_scan){.from = m->sampled_to,
-                           .to = time_at(m, to),
+                           .to = time,
                            .parts = p->samples,
-                           .seeks_jump = m->jumps_left > 0};
+                           .density = (int32_t)fmax(1, density),
+                           .size = fmax(p->size, m->reach),
+                           .seeks_jump = seeks_jump};
   if (m->problem->changing_terms == 0 || scan->from >= scan->to) return NDLS_OK;
-  NDLS_TRY(ndls_scan_step(m->problem, m->stepper->latest, scan));
-  m->sampled_to = scan->has_jump ? scan->after : scan->to;
-  m->jumps_left -= scan->has_jump;
-  ndls_data_scan smooth = *scan;
-  if (scan->has_jump) {
-    smooth = (ndls_data_scan){.from = scan->from, .to = scan->before, .parts = scan->parts};
-    NDLS_TRY(ndls_scan_step(m->problem, m->stepper->latest, &smooth));
+  return ndls_scan_step(m->problem, m->stepper->latest, scan);
+}
+
+/* Limits that stay within max |u| / steps² of straight lines keep the order. A kink that moves
+ * through the domain never does, but is a small part of it. A front has used up the jumps, and
+ * then only limits that go and come back are followed. */
+static bool follows_bend(const march *m, const ndls_data_scan *scan) {
+  const ndls_bend *const bend = &scan->bend;
+  const double share = 1.0 / m->span->steps;
+  return m->bends_left > 0 &&
+         bend->distance > share * share * fmax(scan->size, bend->distance) / 2 &&
+         bend->overall.deviation > (m->jumps_left > 0 ? share / 2 : 1) * bend->overall.change &&
+         fmin(bend->time - scan->from, scan->to - bend->time) > 2 * NEAR * m->dt;
+}
+
+/* Scans up to `*to`, which it brings forward to the first bend that a step must end at. */
+static ndls_status scan_ahead(march *m, double *to, ndls_data_scan *scan) {
+  ndls_span_summary *const p = m->history.summary;
+  const double whole = *to;
+  ndls_data_scan smooth;
+  for (;; *to = place_of(m, smooth.bend.time)) {
+    NDLS_TRY(scan_to(m, time_at(m, *to), m->jumps_left > 0, scan));
+    smooth = *scan;
+    if (scan->has_jump) NDLS_TRY(scan_to(m, scan->before, false, &smooth));
+    if (!follows_bend(m, &smooth)) break;
   }
+  m->sampled_to = fmax(m->sampled_to, scan->has_jump ? scan->after : scan->to);
+  m->jumps_left -= scan->has_jump;
+  m->bends_left -= *to < whole;
+  p->has_stopped |= scan->has_jump || *to < whole;
   p->variation.change = fmax(p->variation.change, smooth.variation.change);
   p->variation.deviation = fmax(p->variation.deviation, smooth.variation.deviation);
   p->deviations += smooth.variation.deviation;
+  p->hidden += smooth.hidden;
+  if (ndls_is_rough(smooth.bend.overall)) p->overlooked = fmax(p->overlooked, smooth.bend.distance);
   return NDLS_OK;
 }
 
-/* A step across a jump of the data would be of first order. So one ends just before it. */
-static ndls_status take_part(march *m, double from, double to) {
-  while (from < to) {
+/* A step across a jump of the data would be of first order. So one ends just before it, and u then
+ * meets its new limits at once. */
+static ndls_status take_part(march *m, double from, double last) {
+  while (from < last) {
     ndls_data_scan scan;
-    NDLS_TRY(scan_ahead(m, to, &scan));
-    const double place = scan.has_jump ? (scan.before - m->start) / m->dt : to;
+    double to = last;
+    NDLS_TRY(scan_ahead(m, &to, &scan));
+    const double place = scan.has_jump ? place_of(m, scan.before) : to;
     if (!scan.has_jump || place > from + NEAR) {
       const double end = place > to - NEAR ? to : place;
       NDLS_TRY(advance_smoothly(m, from, end, &scan));
       from = end;
     }
+    if (scan.has_jump) NDLS_TRY(ndls_stepper_confine(m->stepper, m->problem, scan.after));
     m->restarts |= scan.has_jump;
   }
   return NDLS_OK;
@@ -159,9 +197,11 @@ static ndls_status begin(march *m, ndls_span_summary *summary) {
   ndls_space *const space = m->problem->space;
   ndls_solution *first = span->start;
   if (span->initial.values && !ndls_spaces_match(first->space, space))
-    NDLS_TRY(ndls_project(space, &span->initial, &first));
+    NDLS_TRY(ndls_project_confined(&m->problem->form, space, &span->initial, &first));
   NDLS_TRY(ndls_solution_in(space, first, &first));
   NDLS_TRY(ndls_stepper_create(first, span->is_second_order, &m->stepper));
+  if (!span->initial.values)
+    NDLS_TRY(ndls_stepper_confine(m->stepper, m->problem, ndls_just_after(span->start->time)));
   NDLS_TRY(ndls_history_begin(span, m->stepper, summary, &m->history));
   summary->samples =
       (int32_t)fmax(LEAST_SAMPLES_PER_STEP, ceil((double)LEAST_SAMPLES / span->steps));
@@ -170,7 +210,10 @@ static ndls_status begin(march *m, ndls_span_summary *summary) {
   m->restarts = !span->initial.values;
   m->sampled_to = m->start + NEAR * m->dt; /* the data may be singular at the start */
   m->jumps_left = LEAST_JUMPS + span->steps / STEPS_PER_JUMP;
-  return NDLS_OK;
+  m->bends_left = LEAST_BENDS + (int64_t)BENDS_PER_STEP * span->steps;
+  if (m->problem->changing_terms == 0) return NDLS_OK;
+  return ndls_find_reach(m->problem, first, m->sampled_to, span->end,
+                         span->is_smooth ? LEAST_SAMPLES : NDLS_DENSE_SAMPLES, &m->reach);
 }
 
 ndls_status ndls_span_show(const ndls_span *span, const ndls_time_step *step,

@@ -14,6 +14,7 @@ typedef struct ndls_span {
   double end;
   int32_t steps;
   bool is_second_order;
+  bool is_smooth; /* an earlier run has found nothing brief in the data, so few samples will do */
   ndls_time_monitor_fn monitor; /* may be NULL */
   void *monitor_user;
 } ndls_span;
@@ -31,10 +32,25 @@ typedef struct ndls_span_summary {
   double local_errors; /* the sum of those of the steps, as a share of u */
   /* The sum of the steps' imbalances, each times the share by which u changed. */
   double carried_error;
-  ndls_variation variation; /* the largest over the steps */
-  int32_t samples;          /* the parts of a step at which it has sampled the data */
-  double deviations;        /* the sum */
+  ndls_variation variation;  /* the largest over the steps */
+  int32_t samples;           /* the parts of a step at which it has sampled the data */
+  double deviations, hidden; /* sums of those of the scans */
+  double overlooked;         /* the largest bend of the limits of u inside a step */
+  bool has_stopped;          /* inside a step, for a jump or a bend */
 } ndls_span_summary;
+
+/* A run sees the data at least so often, unless it knows that they are smooth. */
+enum { NDLS_DENSE_SAMPLES = 1024 };
+
+/* Local. Whether the data have pulses that lie between the summary's `samples`. */
+static inline bool ndls_has_hidden_pulses(const ndls_span_summary *summary) {
+  return summary->hidden > summary->deviations / 2;
+}
+
+/* Local. For the `is_smooth` of later runs. */
+static inline bool ndls_was_smooth(const ndls_span_summary *summary) {
+  return !summary->has_stopped && !ndls_has_hidden_pulses(summary) && summary->overlooked == 0;
+}
 
 /* Runs on the problem's present space, and raises no warning. */
 ndls_status ndls_span_run(const ndls_span *span, ndls_problem *problem, ndls_span_summary *summary);

@@ -6,6 +6,8 @@ static void drop_solutions(void *object) {
   ndls_stepper *const stepper = object;
   ndls_release(stepper->latest);
   ndls_release(stepper->earlier);
+  ndls_release(stepper->limits[0]);
+  ndls_release(stepper->limits[1]);
 }
 
 ndls_status ndls_stepper_create(ndls_solution *initial, bool is_second_order,
@@ -17,9 +19,20 @@ ndls_status ndls_stepper_create(ndls_solution *initial, bool is_second_order,
   return NDLS_OK;
 }
 
+ndls_status ndls_stepper_confine(ndls_stepper *stepper, const ndls_problem *problem, double time) {
+  ndls_limits *limits = NULL;
+  ndls_solution *confined = NULL;
+  NDLS_TRY(ndls_find_limits(&problem->form, problem->space, time, &limits));
+  NDLS_TRY(ndls_confine(limits, stepper->latest, &confined));
+  NDLS_ASSIGN(stepper->latest, confined);
+  NDLS_ASSIGN(stepper->limits[1], limits);
+  return NDLS_OK;
+}
+
 /* The equation of one step. The scratch or the stepper holds its solutions. */
 typedef struct stage {
   ndls_solution *latest, *guess;
+  ndls_limits *limits[3]; /* of the two solutions before it, and its own */
   ndls_time_derivative derivative;
 } stage;
 
@@ -30,17 +43,33 @@ static ndls_status extrapolate(const ndls_solution *latest, const ndls_solution 
   return ndls_adopt(*result);
 }
 
+/* The past ones are kept, since a host may have replaced its bounds. */
+static ndls_status find_limits(const ndls_stepper *stepper, const ndls_problem *problem,
+                               double time, ndls_limits *limits[3]) {
+  for (int32_t i = 0; i < 2; i++) {
+    limits[i] = stepper->limits[i];
+    if (limits[i] && !ndls_spaces_match(limits[i]->space, problem->space))
+      NDLS_TRY(ndls_find_limits(&problem->form, problem->space, limits[i]->time, &limits[i]));
+  }
+  return ndls_find_limits(&problem->form, problem->space, time, &limits[2]);
+}
+
 static ndls_status prepare(const ndls_stepper *stepper, ndls_problem *problem, double dt,
-                           stage *s) {
+                           double time, stage *s) {
   NDLS_TRY(ndls_solution_in(problem->space, stepper->latest, &s->latest));
   s->guess = s->latest;
   s->derivative =
       (ndls_time_derivative){.rate = 1 / dt, .past = s->latest, .elapsed = stepper->elapsed + dt};
+  if (stepper->is_second_order) NDLS_TRY(find_limits(stepper, problem, time, s->limits));
   if (!stepper->earlier) return NDLS_OK;
   /* The derivative, at the new time, of the parabola through the three solutions. */
   const double ratio = dt / stepper->dt;
   ndls_solution *earlier = NULL, *past = NULL;
   NDLS_TRY(ndls_solution_in(problem->space, stepper->earlier, &earlier));
+  /* It would carry u on where a limit has ceased to push. Backward Euler has no such momentum. */
+  bool push_ends = false;
+  if (s->limits[1]) NDLS_TRY(ndls_push_ends(s->limits, earlier, s->latest, ratio, &push_ends));
+  if (push_ends) return NDLS_OK;
   s->derivative.rate = (1 + 2 * ratio) / (1 + ratio) / dt;
   NDLS_TRY(extrapolate(s->latest, earlier, ratio * ratio / (1 + 2 * ratio), &past));
   s->derivative.past = past;
@@ -78,8 +107,8 @@ ndls_status ndls_stepper_advance(ndls_stepper *stepper, ndls_problem *problem, d
   const double now = stepper->latest->time, time_before = form->time;
   NDLS_REQUIRE(context, time > now && isfinite(time) && isfinite(2 / dt),
                "a step of %g cannot advance the time %g", dt, now);
-  stage s;
-  NDLS_TRY(prepare(stepper, problem, dt, &s));
+  stage s = {0};
+  NDLS_TRY(prepare(stepper, problem, dt, time, &s));
   ndls_solution *solution = NULL;
   form->time = time;
   const ndls_status status = ndls_agree(context, solve_stage(problem, &s, &solution));
@@ -90,6 +119,8 @@ ndls_status ndls_stepper_advance(ndls_stepper *stepper, ndls_problem *problem, d
   solution->is_time_step = true;
   if (stepper->is_second_order) NDLS_ASSIGN(stepper->earlier, s.latest);
   NDLS_ASSIGN(stepper->latest, solution);
+  NDLS_ASSIGN(stepper->limits[0], s.limits[1]);
+  NDLS_ASSIGN(stepper->limits[1], s.limits[2]);
   stepper->elapsed = s.derivative.elapsed;
   stepper->dt = dt;
   return NDLS_OK;

@@ -2,12 +2,13 @@
 #ifndef NDLS_LOOPS_TIME_STEPPER_H
 #define NDLS_LOOPS_TIME_STEPPER_H
 
-#include "loops/solve.h"
+#include "loops/time/limits.h"
 
 /* What a step needs of those before it. */
 typedef struct ndls_stepper {
   ndls_object object;
   ndls_solution *latest, *earlier; /* counted; the second is NULL unless BDF2 has taken a step */
+  ndls_limits *limits[2];          /* counted: those of `earlier` and `latest`, or NULL */
   bool is_second_order;
   double dt, elapsed; /* the last step, and the sum of all */
 } ndls_stepper;
@@ -15,6 +16,9 @@ typedef struct ndls_stepper {
 /* The scratch holds it. */
 ndls_status ndls_stepper_create(ndls_solution *initial, bool is_second_order,
                                 ndls_stepper **stepper);
+
+/* Brings the latest solution, which is in the problem's space, within the limits of a time. */
+ndls_status ndls_stepper_confine(ndls_stepper *stepper, const ndls_problem *problem, double time);
 
 /* Advances by `dt` to `time`, which the problem takes. The new solution has had the alarm, but
  * raises no warning. A failure changes nothing. */

@@ -15,12 +15,21 @@ static inline bool ndls_is_rough(ndls_variation variation) {
   return variation.deviation > 0.08 * variation.change;
 }
 
+/* Where the limits of u are farthest from the straight line. */
+typedef struct ndls_bend {
+  double time, distance;
+  ndls_variation overall; /* summed over the domain, and at that time */
+} ndls_bend;
+
 typedef struct ndls_data_scan {
   double from, to;
-  int32_t parts; /* the data are seen at their ends */
+  int32_t parts, density; /* the data are seen so often in each part, and so at its end */
+  double size;            /* of u */
   bool seeks_jump;
 
   ndls_variation variation;
+  double hidden; /* how much of its deviation the ends of the parts do not show */
+  ndls_bend bend;
   bool has_jump;
   double before, after; /* the first jump, to within a ten millionth of the step */
 } ndls_data_scan;
@@ -29,6 +38,10 @@ typedef struct ndls_data_scan {
  * that are not finite end the scan, and are left for a step to find. */
 ndls_status ndls_scan_step(ndls_problem *problem, const ndls_solution *solution,
                            ndls_data_scan *scan);
+
+/* Collective. The largest |u| that its limits enforce, at so many times up to `to`. */
+ndls_status ndls_find_reach(ndls_problem *problem, const ndls_solution *solution, double from,
+                            double to, int32_t samples, double *reach);
 
 /* Collective. Whether b is anywhere not zero, at the time of `solution`. */
 ndls_status ndls_has_drift(ndls_problem *problem, const ndls_solution *solution, bool *has_drift);
