@@ -33,6 +33,7 @@ void ndls_solution_inherit(const ndls_solution *from, ndls_solution *to) {
   to->constant = from->constant;
   to->continuation = from->continuation;
   to->is_map = from->is_map;
+  to->trail = from->trail;
   ndls_keep_findings(&to->verdict, &from->verdict, false);
 }
 

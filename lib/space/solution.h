@@ -6,6 +6,7 @@
 #include <petscvec.h>
 
 #include "space/space.h"
+#include "space/trail.h"
 #include "space/verdict.h"
 
 enum { NDLS_NAME_SIZE = 64 };
@@ -31,6 +32,11 @@ struct ndls_solution {
   double
       continuation; /* the parameter at which a continuation stopped short of its equation, or 0 */
   bool is_map;      /* σ moves the points of the domain, and viewers get its displacement */
+  ndls_trail trail;
+  /* For the step of a series: its problem, and NULL or the step at the trail's origin, which the
+   * pool holds. */
+  ndls_stamp stamp;
+  ndls_solution *origin;
   /* What the solve on this space has found. */
   ndls_method method;
   double estimator;   /* NaN while unknown */

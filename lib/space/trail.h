@@ -1,0 +1,40 @@
+/* What a step of a run in time knows of the steps before it, so that another process can go on from
+ * it and judge the whole. Files hold each struct as a row of doubles: add only at the end. */
+#ifndef NDLS_SPACE_TRAIL_H
+#define NDLS_SPACE_TRAIL_H
+
+/* See ndls_span_summary. All zero for a solution that no run has made. */
+typedef struct ndls_trail {
+  double origin, steps; /* the time at which the run began, and its steps since */
+  double is_judged;     /* 1 once the verdict speaks for all those steps */
+  double peak, worst_time, worst_imbalance, was_doubtful, local_errors, carried_error;
+  double change, deviation, deviations, hidden, overlooked;
+} ndls_trail;
+
+/* Two sums over samples of a function: with weights that vary, and of the magnitudes. */
+typedef struct ndls_digest {
+  double weighted, size;
+} ndls_digest;
+
+typedef enum ndls_datum {
+  NDLS_DATUM_A,
+  NDLS_DATUM_B,
+  NDLS_DATUM_C,
+  NDLS_DATUM_F,
+  NDLS_DATUM_OBSTACLE,
+  NDLS_DATUM_CEILING,
+  NDLS_DATUM_CURVES,
+  NDLS_DATUM_CONDITIONS,
+  NDLS_DATUM_G,
+  NDLS_DATUM_INITIAL,
+  NDLS_DATUM_COUNT
+} ndls_datum;
+
+/* The problem that an ndls_run was given. All zero for a solution that none has written. */
+typedef struct ndls_stamp {
+  double is_set;
+  double mesh[2];                        /* the halves of its checksum */
+  ndls_digest digests[NDLS_DATUM_COUNT]; /* NaN where unknown */
+} ndls_stamp;
+
+#endif
