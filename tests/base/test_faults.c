@@ -515,9 +515,9 @@ int main(int argc, char **argv) {
       THINNED(transport, 37),
       THINNED(press_against_a_ceiling, 3),
       THINNED(run_over_a_span, 37),
-      THINNED(verify_a_run, 499),
+      THINNED(verify_a_run, 101),
       THINNED(make_a_whole_run, 3),
-      THINNED(resume_a_whole_run, 17),
+      THINNED(resume_a_whole_run, 37),
   };
   const int failed = RUN_TESTS(tests, argc, argv);
   printf("%lld faults in all\n", (long long)fault_count);
