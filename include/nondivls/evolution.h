@@ -63,6 +63,9 @@ NDLS_API ndls_status ndls_evolution_start_nonlinear(ndls_nonlinear *nonlinear,
 /** Starts a linear problem from `initial`, at that solution's time. Collective.
  *
  * Steps of equal length share one matrix if ndls_problem_set_changing_terms() allows it.
+ *
+ * If `initial` is the last step that ndls_series_resume() gave of a run that was cut off, the next
+ * run is judged and verified together with that one.
  */
 NDLS_API ndls_status ndls_evolution_create(ndls_problem *problem, ndls_scheme scheme,
                                            ndls_solution *initial, ndls_evolution **evolution);
@@ -92,7 +95,8 @@ NDLS_API ndls_status ndls_evolution_run(ndls_evolution *evolution, double end, i
 /** Estimates the relative error at the end of the last run, in space and time. Collective.
  *
  * It is that of accuracy.h, and comes from two more runs, with other steps and with a higher
- * degree. A run that began from a solution takes that as exact. The rest is as in
+ * degree. A run that began from a solution takes that as exact, and warns if that is a time step
+ * whose error may be larger. The rest is as in
  * ndls_problem_verify().
  * @return #NDLS_ERROR_ARGUMENT unless a run gave the latest solution; what ndls_evolution_run()
  *         returns.

@@ -61,9 +61,10 @@ NDLS_API ndls_status ndls_series_create(ndls_context *context, const char *path,
 
 /** Continues the series at `path` after its steps up to the time `until`. Collective.
  *
- * `until` is INFINITY for all of them. If there is no series yet, one is started, so a program's
- * first run and its restarts make the same call. Unless `last` is NULL, it receives the last of
- * those steps, for the caller to destroy, or NULL if there is none.
+ * `until` is INFINITY for all of them, and need be right only to rounding. If there is no series
+ * yet, one is started, so a program's first run and its restarts make the same call. Unless `last`
+ * is NULL, it receives the last of those steps, for the caller to destroy, or NULL if there is
+ * none.
  *
  * Nothing is written before the first ndls_series_append(). If there are later steps, that call
  * removes them, after it has kept the series as ndls_series_create() describes.
@@ -75,8 +76,10 @@ NDLS_API ndls_status ndls_series_resume(ndls_context *context, const char *path,
 
 /** Adds a solution, on any mesh, at its time, which is later than the last one's. Collective.
  *
- * The files are complete after each call.
- * @return #NDLS_ERROR_FILE; the series then stays as it was.
+ * The files are complete after each call. From the first call on, and until it is destroyed, the
+ * handle is the only one that may write the series.
+ * @return #NDLS_ERROR_FILE, also if another handle or process is writing the series, or has changed
+ *         it since it was resumed; the series then stays as it was.
  */
 NDLS_API ndls_status ndls_series_append(ndls_series *series, const ndls_solution *solution);
 

@@ -7,6 +7,8 @@
  * A solution has the cell field `contact`: 1 where most of the cell lies on the obstacle, −1 where
  * it lies on the ceiling, and else 0. Files include that field.
  *
+ * Bounds may jump in time. A run lifts u to them at once, at its start too.
+ *
  * A solve gives #NDLS_ERROR_VALUE if the bounds cross, or if given boundary values lie beyond them.
  * An ergodic problem takes no bounds.
  */

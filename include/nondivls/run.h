@@ -102,7 +102,9 @@ NDLS_API ndls_status ndls_run_set_time_monitor(ndls_run *run, ndls_time_monitor_
  *
  * With `resume`, a run in time goes on from the last frame of that series, if there is one. The
  * problem moves to that frame's mesh, which takes the level sets of the problem's own, and to the
- * higher of the two degrees. If the frame is at the end already, it is the result.
+ * higher of the two degrees. If the frame is at the end already, it is the result. A warning names
+ * what differs from the series in the mesh, the data or the initial value. Unless the data differ,
+ * the verdict and the relative error are those of all steps, the earlier ones included.
  * @return #NDLS_ERROR_FILE for an empty path.
  */
 NDLS_API ndls_status ndls_run_set_output(ndls_run *run, const char *path, bool resume);
@@ -119,8 +121,8 @@ NDLS_API ndls_status ndls_run_set_exact(ndls_run *run, ndls_function_fn exact, v
  *
  * The problem ends on the last space and at the last time. After a failure it is as it was, but the
  * frames that were written stay. The run may be solved again.
- * @return #NDLS_ERROR_FILE, #NDLS_ERROR_FORMAT; what ndls_problem_solve() and
- *         ndls_nonlinear_solve() return.
+ * @return #NDLS_ERROR_FILE, also if another run is writing the series; #NDLS_ERROR_FORMAT; what
+ * ndls_problem_solve() and ndls_nonlinear_solve() return.
  */
 NDLS_API ndls_status ndls_run_solve(ndls_run *run, ndls_solution **solution);
 

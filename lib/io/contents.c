@@ -12,7 +12,7 @@
 #include "mesh/geometry.h"
 #include "space/solution.h"
 
-enum { STANDARD_DATASETS = 38, MOST_ATTRIBUTES = 11 };
+enum { STANDARD_DATASETS = 40, MOST_ATTRIBUTES = 11 };
 
 typedef struct layout {
   ndls_context *context;
@@ -86,6 +86,12 @@ static ndls_status add_findings(const layout *file) {
   add(file, NDLS_FINDING_NUMBERS, NDLS_DOUBLE, &rows, NDLS_FINDING_COLUMNS, numbers);
   add(file, NDLS_FINDING_TEXTS, NDLS_UINT8, &bytes, 1, texts);
   return NDLS_OK;
+}
+
+/* A struct of doubles. */
+static void add_numbers(const layout *file, const char *name, const void *numbers, size_t size) {
+  const ndls_halo rows = on_first_rank(file, (int32_t)(size / sizeof(double)));
+  add(file, name, NDLS_DOUBLE, &rows, 1, numbers);
 }
 
 /* Viewers want cells positively oriented, which swapping the last two vertices achieves. */
@@ -302,6 +308,10 @@ ndls_status ndls_contents_of(const ndls_solution *solution, ndls_function_fn exa
   NDLS_SCRATCH(file.context, contents->datasets, capacity);
   NDLS_TRY(add_attributes(&file));
   if (solution->verdict.count > 0) NDLS_TRY(add_findings(&file));
+  if (solution->trail.steps > 0)
+    add_numbers(&file, NDLS_TRAIL, &solution->trail, sizeof(ndls_trail));
+  if (solution->stamp.is_set != 0)
+    add_numbers(&file, NDLS_STAMP, &solution->stamp, sizeof(ndls_stamp));
   NDLS_TRY(add_cells(&file));
   NDLS_TRY(add_cell_data(&file));
   if (mesh->is_curved) NDLS_TRY(add_curves(&file));

@@ -21,6 +21,8 @@
 #define NDLS_GROUP_NAMES(entity) ((entity) ? "/groups/facet_names" : "/groups/cell_names")
 #define NDLS_VALUES(field) ((field) ? "/solution/sigma" : "/solution/u")
 #define NDLS_NODES(field) ((field) ? "/solution/sigma_nodes" : "/solution/u_nodes")
+#define NDLS_TRAIL "/trail"
+#define NDLS_STAMP "/stamp"
 #define NDLS_POINT_FIELDS "/point_fields/"
 #define NDLS_CELL_FIELDS "/cell_fields/"
 #define NDLS_VIEW "/view" /* has a mesh and fields of its own, under the same names */

@@ -37,7 +37,7 @@ static ndls_status write_solution(const ndls_solution *solution, ndls_function_f
   if (context->rank != 0) return NDLS_OK;
   const char *grid = NULL;
   NDLS_TRY(ndls_xdmf_grid(context, &contents, paths.hdf5, NULL, &grid));
-  NDLS_TRY(ndls_xdmf_write(context, paths.xdmf, false, grid, &xdmf));
+  NDLS_TRY(ndls_xdmf_write(context, paths.xdmf, grid, &xdmf));
   const bool replaces_series = ndls_xdmf_is_series(paths.xdmf);
   NDLS_TRY(ndls_publish_pair(hdf5, xdmf, NULL));
   warn_of_names(context, &paths, replaces_series);

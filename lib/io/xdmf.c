@@ -123,16 +123,29 @@ ndls_status ndls_xdmf_grid(ndls_context *context, const ndls_contents *contents,
   return NDLS_OK;
 }
 
-ndls_status ndls_xdmf_write(ndls_context *context, const char *path, bool is_series,
-                            const char *grids, ndls_draft **draft) {
-  const char *const parts[] = {is_series ? DOCUMENT_START SERIES_START : DOCUMENT_START, grids,
-                               is_series ? SERIES_END DOCUMENT_END : DOCUMENT_END};
+static ndls_status write_parts(ndls_context *context, const char *path, const char *const *parts,
+                               ndls_draft **draft) {
   NDLS_TRY(ndls_draft_create(context, path, draft));
-  for (size_t i = 0; i < sizeof parts / sizeof *parts; i++) {
-    NDLS_TRY(ndls_draft_append(*draft, parts[i], strlen(parts[i])));
-  }
+  for (; *parts; parts++) NDLS_TRY(ndls_draft_append(*draft, *parts, strlen(*parts)));
   return NDLS_OK;
 }
+
+ndls_status ndls_xdmf_write(ndls_context *context, const char *path, const char *grid,
+                            ndls_draft **draft) {
+  const char *const parts[] = {DOCUMENT_START, grid, DOCUMENT_END, NULL};
+  return write_parts(context, path, parts, draft);
+}
+
+ndls_status ndls_xdmf_write_series(ndls_context *context, const char *path, const char *grids,
+                                   int64_t blanks, ndls_draft **draft) {
+  char *room = NULL;
+  NDLS_SCRATCH(context, room, blanks + 1);
+  memset(room, ' ', (size_t)blanks);
+  const char *const start = DOCUMENT_START SERIES_START, *const end = SERIES_END DOCUMENT_END;
+  return write_parts(context, path, (const char *[]){start, grids, room, end, NULL}, draft);
+}
+
+int64_t ndls_xdmf_series_start(void) { return sizeof DOCUMENT_START SERIES_START - 1; }
 
 enum { LONGEST_ESCAPED_NAME = 5 * NAME_MAX + 8 };
 
@@ -158,6 +171,13 @@ const char *ndls_xdmf_series_grids(const char *document) {
   return after(document, DOCUMENT_START SERIES_START);
 }
 
+const char *ndls_xdmf_skip_blanks(const char *rest) {
+  const size_t blanks = strspn(rest, " ");
+  const size_t indent =
+      strspn(rest[blanks] && rest[blanks + 1] == '/' ? SERIES_END : GRID_START, " ");
+  return blanks > indent ? rest + blanks - indent : rest;
+}
+
 bool ndls_xdmf_ends_series(const char *rest) { return after(rest, SERIES_END DOCUMENT_END); }
 
 const char *ndls_xdmf_skip_step(const char *rest, const char *hdf5_path, double *time) {
@@ -172,12 +192,13 @@ const char *ndls_xdmf_skip_step(const char *rest, const char *hdf5_path, double 
   return end && name && name < end ? end + strlen(GRID_END) : NULL;
 }
 
-/* UTF-8 without control characters, and without the colon that ends a file name in XDMF. */
+/* UTF-8 without control characters, without the colon that ends a file name in XDMF, and without
+ * the backslash that VTK takes for the end of a folder's. */
 static bool is_expressible(const char *name) {
   int32_t owed = 0; /* continuation bytes */
   for (const unsigned char *c = (const unsigned char *)name; *c; c++) {
     const bool continues = (*c & 0xc0) == 0x80;
-    if (*c < ' ' || *c == ':' || continues != (owed > 0)) return false;
+    if (*c < ' ' || *c == ':' || *c == '\\' || continues != (owed > 0)) return false;
     owed = continues ? owed - 1 : (*c >= 0xc0) + (*c >= 0xe0) + (*c >= 0xf0);
   }
   return owed == 0;
@@ -186,7 +207,7 @@ static bool is_expressible(const char *name) {
 void ndls_xdmf_check_name(const ndls_context *context, const char *hdf5_path) {
   if (is_expressible(ndls_base_name(hdf5_path))) return;
   ndls_warn(context,
-            "viewers may not open %s: XDMF needs a file name in UTF-8, without a colon or a "
-            "control character",
+            "viewers may not open %s: XDMF needs a file name in UTF-8, without a colon, a "
+            "backslash or a control character",
             hdf5_path);
 }

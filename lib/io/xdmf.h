@@ -9,11 +9,18 @@
 ndls_status ndls_xdmf_grid(ndls_context *context, const ndls_contents *contents,
                            const char *hdf5_path, const double *time, const char **grid);
 
-/* Writes the draft of a document with one grid, or with a series of them. */
-ndls_status ndls_xdmf_write(ndls_context *context, const char *path, bool is_series,
-                            const char *grids, ndls_draft **draft);
+/* Writes the draft of a document with one grid. */
+ndls_status ndls_xdmf_write(ndls_context *context, const char *path, const char *grid,
+                            ndls_draft **draft);
 
-/* These read what the two above wrote, in any release. They parse no other XML. */
+/* The same for a series, with so many blanks after its grids. */
+ndls_status ndls_xdmf_write_series(ndls_context *context, const char *path, const char *grids,
+                                   int64_t blanks, ndls_draft **draft);
+
+/* The bytes before those grids. */
+int64_t ndls_xdmf_series_start(void);
+
+/* These read what those above wrote, in any release. They parse no other XML. */
 
 /* Whether the file at `path` is a series. */
 bool ndls_xdmf_is_series(const char *path);
@@ -23,6 +30,9 @@ bool ndls_xdmf_shows(const char *path, const char *hdf5_path);
 
 /* Where the grids start in the text of a series; NULL for any other text. */
 const char *ndls_xdmf_series_grids(const char *document);
+
+/* Passes over the room that may follow a grid. */
+const char *ndls_xdmf_skip_blanks(const char *rest);
 
 /* Whether `rest` is what follows the last grid of a series. */
 bool ndls_xdmf_ends_series(const char *rest);

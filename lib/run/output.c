@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "io/paths.h"
+#include "io/series.h"
 #include "run/run.h"
 
 static bool ends_with(const char *text, const char *end) {
@@ -31,21 +32,22 @@ ndls_status ndls_run_open_output(ndls_run_state *state) {
   NDLS_TRY(ndls_agree(state->context, try_path(run)));
   if (!run->is_in_time) return NDLS_OK;
   const double start = MPI_Wtime();
-  NDLS_TRY(run->resumes ? ndls_series_resume(state->context, run->path, INFINITY, &state->resumed,
-                                             &state->series)
-                        : ndls_series_create(state->context, run->path, &state->series));
+  NDLS_TRY(
+      ndls_series_open(state->context, run->path, run->resumes, &state->resumed, &state->series));
   state->summary->read_seconds = MPI_Wtime() - start;
   if (run->resumes && !state->resumed)
     ndls_warn(state->context, "%s has no step to go on from, so the run starts afresh", run->path);
   return NDLS_OK;
 }
 
-ndls_status ndls_run_write(const ndls_run_state *state, const ndls_solution *solution) {
+ndls_status ndls_run_write(ndls_run_state *state, ndls_solution *solution) {
   const ndls_run *const run = state->run;
   if (!run->path) return NDLS_OK;
   const double start = MPI_Wtime();
   NDLS_TRY(
       ndls_agree(state->context, ndls_report_progress(state->context, NDLS_STAGE_OUTPUT, NAN, 0)));
+  if (state->series) NDLS_TRY(ndls_agree(state->context, ndls_run_stamp(state, solution)));
+  if (state->series && solution == state->solution) ndls_series_expect_end(state->series);
   NDLS_TRY(state->series
                ? ndls_series_append(state->series, solution)
                : ndls_solution_write_with_error(solution, run->exact, run->exact_user, run->path));

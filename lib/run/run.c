@@ -3,6 +3,7 @@
 
 #include "loops/adaptive/accuracy.h"
 #include "loops/adaptive/adapt.h"
+#include "loops/time/check.h"
 
 static ndls_status check_settings(const ndls_run *run) {
   ndls_context *const context = run->object.context;
@@ -155,8 +156,10 @@ static ndls_status make_run(ndls_run_state *state) {
   if (run->is_in_time) NDLS_TRY(ndls_run_find_start(state));
   NDLS_CHECKPOINT(state->context);
   state->summary->has_started = true;
-  if (!state->resumed || state->summary->start_time < run->end) return solve_and_write(state);
+  if (!state->is_finished) return solve_and_write(state);
   state->solution = ndls_solution_retain(state->resumed);
+  ndls_warn_if_doubtful(state->solution);
+  ndls_warn_if_unjudged(state->solution);
   if (ndls_solution_relative_error(state->solution) <= run->accuracy)
     state->summary->stop = NDLS_ADAPT_ACCURACY;
   return NDLS_OK;

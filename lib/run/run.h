@@ -5,6 +5,7 @@
 #include <nondivls/nondivls.h>
 
 #include "base/parallel.h"
+#include "form/projection/moments.h"
 #include "loops/solve.h"
 
 /* From good to bad. A negative matrix would be elliptic with the other sign. */
@@ -47,7 +48,10 @@ typedef struct ndls_run_state {
   ndls_series *series;
   ndls_solution *resumed, *solution;
   ndls_evolution *evolution;
-  int32_t steps; /* that are left, of those asked for */
+  int32_t steps;      /* that are left, of those asked for */
+  bool is_finished;   /* the resumed step is at the end */
+  bool knows_initial; /* the resumed steps began from this run's initial value */
+  ndls_stamp stamp;   /* what all frames share */
   ndls_worst_matrix given, linearized;
   /* While it solves, these are the caller's, for which the run's own stand in. */
   ndls_adapt_monitor_fn mesh_monitor;
@@ -57,6 +61,9 @@ typedef struct ndls_run_state {
 
 /* Local. Starts or stops the check of A, which must not see the solves of a monitor. */
 void ndls_run_watch_terms(ndls_run_state *state, bool watches);
+
+/* Local. u at the time 0, unless the run has a start. */
+ndls_function ndls_run_initial(const ndls_run *run);
 
 /* The following are collective. */
 
@@ -72,10 +79,27 @@ ndls_status ndls_run_judge_ellipticity(const ndls_run_state *state, ndls_status 
 ndls_status ndls_run_open_output(ndls_run_state *state);
 
 /* To the file, or as the next frame of the series. */
-ndls_status ndls_run_write(const ndls_run_state *state, const ndls_solution *solution);
+ndls_status ndls_run_write(ndls_run_state *state, ndls_solution *solution);
 
 /* Finds the time and the steps that are left, and moves the problem to a resumed series. */
 ndls_status ndls_run_find_start(ndls_run_state *state);
+
+/* Warns of all in which the problem differs from that of the resumed step, and moves it there. */
+ndls_status ndls_run_resume(ndls_run_state *state);
+
+/* Begins a stamp with the mesh that a run was given. */
+ndls_status ndls_stamp_mesh(const ndls_mesh *mesh, ndls_stamp *stamp);
+
+/* Fills in the digests of the data that led to a step on the problem's mesh, since `origin`. Those
+ * of its initial value are left out. */
+ndls_status ndls_digest_data(const ndls_problem *problem, const ndls_solution *step, double origin,
+                             ndls_stamp *stamp);
+
+/* That of the run's initial value, on the mesh of a step. */
+ndls_status ndls_digest_initial(const ndls_run *run, const ndls_mesh *mesh, ndls_digest *digest);
+
+/* Gives a frame its stamp. */
+ndls_status ndls_run_stamp(const ndls_run_state *state, ndls_solution *frame);
 
 /* Takes the time steps, and leaves the last one in `solution`, unwritten. */
 ndls_status ndls_run_evolve(ndls_run_state *state);

@@ -1,6 +1,7 @@
 // ranks: 1 2
 /* Series over several runs: resuming one, and starting afresh where one lies. */
 #include <stdio.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/pool.h"
@@ -192,6 +193,69 @@ static void running_out_of_memory_changes_no_file(void **state) {
   ndls_solution_destroy(&solution);
 }
 
+static void a_second_writer_is_refused(void **state) {
+  (void)state;
+  ndls_series *first = NULL, *second = NULL;
+  ndls_solution *solution = constant_solution(2, 9, 5);
+  assert_ok(ndls_series_create(world, "heat.xdmf", &first));
+  assert_ok(ndls_series_create(world, "./heat.h5", &second));
+  append_constant(first, 1, 0);
+  assert_fails(ndls_series_append(second, solution), NDLS_ERROR_FILE, "another run is writing");
+  ndls_series_destroy(&second);
+  second = resume("heat.xdmf", INFINITY, 0); /* reading is allowed */
+  assert_fails(ndls_series_append(second, solution), NDLS_ERROR_FILE, "another run is writing");
+  write_run("other.xdmf", 0, 1);
+  append_constant(first, 2, 1);
+  ndls_series_destroy(&first);
+  assert_fails(ndls_series_append(second, solution), NDLS_ERROR_FILE, "has changed it meanwhile");
+  ndls_series_destroy(&second);
+  second = resume("heat.xdmf", INFINITY, 1);
+  assert_ok(ndls_series_append(second, solution));
+  assert_near(constant_in("heat_000001.h5"), 2, 0);
+  assert_int_equal(count_files(), 6);
+  ndls_series_destroy(&second);
+  ndls_solution_destroy(&solution);
+}
+
+static void a_long_series_is_seldom_written_anew(void **state) {
+  (void)state;
+  enum { STEPS = 100 };
+  ndls_series *series = NULL;
+  struct stat before = {0}, now;
+  int64_t written = 0;
+  assert_ok(ndls_series_create(world, "heat.xdmf", &series));
+  for (int32_t step = 0; step < STEPS; step++) {
+    append_constant(series, step, step);
+    if (ndls_context_rank(world) == 0) {
+      assert_int_equal(stat("heat.xdmf", &now), 0);
+      if (step >= STEPS / 2 && now.st_ino != before.st_ino) written += now.st_size;
+      before = now;
+    }
+    if (step % 13 != 0) continue;
+    ndls_series *reader = resume("heat.xdmf", INFINITY, step); /* what a kill would leave */
+    ndls_series_destroy(&reader);
+  }
+  assert_at_most(written, 3.0 * (double)before.st_size);
+  ndls_series_destroy(&series);
+  series = resume("heat.xdmf", INFINITY, STEPS - 1);
+  append_constant(series, 0, STEPS);
+  ndls_series_destroy(&series);
+  series = resume("heat.xdmf", INFINITY, STEPS);
+  ndls_series_destroy(&series);
+  assert_false(was_warned(""));
+}
+
+static void rounding_hides_no_step_and_a_backslash_gets_a_warning(void **state) {
+  (void)state;
+  ndls_series *series = NULL;
+  assert_ok(ndls_series_create(world, "a\\b.xdmf", &series));
+  assert_true(was_warned("backslash"));
+  append_constant(series, 1, 0.1 * 3);
+  ndls_series_destroy(&series);
+  series = resume("a\\b.xdmf", 0.3, 0.1 * 3);
+  ndls_series_destroy(&series);
+}
+
 static void a_series_and_a_solution_are_told_apart(void **state) {
   (void)state;
   ndls_solution *solution = NULL;
@@ -219,6 +283,9 @@ int main(int argc, char **argv) {
       IN_FOLDER(a_series_of_release_1_resumes),
       IN_FOLDER(what_cannot_be_resumed_is_refused),
       IN_FOLDER(running_out_of_memory_changes_no_file),
+      IN_FOLDER(a_second_writer_is_refused),
+      IN_FOLDER(a_long_series_is_seldom_written_anew),
+      IN_FOLDER(rounding_hides_no_step_and_a_backslash_gets_a_warning),
       IN_FOLDER(a_series_and_a_solution_are_told_apart),
   };
   return RUN_TESTS(tests, argc, argv);

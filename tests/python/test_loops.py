@@ -113,6 +113,20 @@ def test_a_run_that_was_stopped_resumes(square: nd.Mesh) -> None:
     assert nd.solve(square, **heat)(MIDDLE) == pytest.approx(rest(MIDDLE), rel=1e-6)
 
 
+def test_a_resumed_run_names_what_has_changed(square: nd.Mesh) -> None:
+    heat: dict[str, Any] = dict(A=0.1, degree=3, output="u.xdmf", resume=True)
+    nd.solve(square, **heat | dict(resume=False), f=1, time=0.1 * 3, steps=6)
+    assert nd.solve(square, **heat, f=1, time=0.3, steps=6).time_steps is None
+    with pytest.warns(nd.LibraryWarning, match="differs in f$"):
+        nd.solve(square, **heat, f=lambda x, t: 1 + (t < 0.1), time=0.6, steps=12)
+
+
+def test_u_meets_a_bound_that_jumps(square: nd.Mesh) -> None:
+    u = nd.solve(square, neumann={(1, 2, 3, 4): 0}, ceiling=lambda x, t: -1.0 * (0.41 < t < 0.413),
+                 initial=2, time=1, steps=5)
+    assert u(MIDDLE) == pytest.approx(-1, abs=1e-8)
+
+
 def test_a_resumed_run_keeps_its_shape_and_its_inputs(square: nd.Mesh) -> None:
     def shape(x: Any) -> Any:
         return x[0] - 1 - np.sin(np.pi * x[1]) / 80

@@ -5,6 +5,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "loops/time/history.h"
+
 /* From here on, half the steps are still enough to show their order; and from the second on, to
  * show that they are far too few. */
 enum { HALVABLE_STEPS = 16, HALVABLE_FOR_ALARM = 6 };
@@ -61,8 +63,11 @@ ndls_status ndls_check_steps(const ndls_span *span, ndls_problem *problem,
   *errors = (ndls_span_errors){.short_run = summary->solution, .short_steps = span->steps};
   if (span->steps >= (is_for_alarm ? HALVABLE_FOR_ALARM : HALVABLE_STEPS)) {
     NDLS_TRY(compare_with(span, problem, summary->solution, span->steps / 2, errors));
-    /* A large difference is not yet that of the order. */
-    if (errors->of_steps <= SUSPICIOUS && !has_rough_data(summary, negligible)) return NDLS_OK;
+    /* A large difference is not yet that of the order. Pieces have no order, so theirs may be only
+     * half of their error: that will do for the alarm alone. */
+    const bool suffices = span->is_pieced ? is_for_alarm && errors->of_steps <= SUSPICIOUS / 2
+                                          : errors->of_steps <= SUSPICIOUS;
+    if (suffices && !has_rough_data(summary, negligible)) return NDLS_OK;
     if (span->steps < HALVABLE_STEPS) errors->of_steps = 0;
   }
   /* For rough data, these steps end wherever the run has sampled them. */
@@ -70,7 +75,7 @@ ndls_status ndls_check_steps(const ndls_span *span, ndls_problem *problem,
   if (has_rough_data(summary, negligible)) {
     const int32_t dense =
         ndls_has_hidden_pulses(summary) ? NDLS_DENSE_SAMPLES / span->steps + 1 : 0;
-    parts = (int32_t)fmax(summary->samples, dense);
+    parts = (int32_t)fmax(ndls_sparse_samples(span), dense);
   }
   return compare_with(span, problem, summary->solution, parts * span->steps, errors);
 }
@@ -128,7 +133,38 @@ static void doubt(const ndls_cause *kind, const ndls_span *span, const ndls_span
   if (!has_warned) ndls_warn_if_doubtful(p->solution);
 }
 
+static bool suspects_steps(const ndls_span_summary *p) {
+  return p->local_errors > SUSPICIOUS || has_rough_data(p, SUSPICIOUS);
+}
+
+static bool suspects_space(const ndls_span_summary *p, bool has_drift) {
+  return p->worst.is_doubtful ||
+         fmax(p->worst.imbalance, (has_drift ? PER_DRIFT : 1) * p->carried_error) > SUSPICIOUS;
+}
+
+void ndls_warn_if_unjudged(const ndls_solution *step) {
+  ndls_span_summary signs = {.size = step->trail.peak};
+  ndls_recall_trail(&step->trail, &signs);
+  if (step->trail.is_judged != 0 || step->verdict.count > 0) return;
+  if (!suspects_steps(&signs) && !suspects_space(&signs, false)) return;
+  ndls_warn(step->object.context,
+            "nothing checks the steps up to the time %g, which may be too coarse: their run was "
+            "cut off before its end, where it is judged",
+            step->time);
+}
+
+void ndls_warn_if_uncounted(const ndls_span *span, double error) {
+  const ndls_solution *const start = span->start;
+  const bool is_step = start->is_time_step || start->trail.steps > 0;
+  if (span->origin || !is_step || start->verdict.relative_error <= error) return;
+  ndls_warn(start->object.context,
+            "the relative error does not count the steps up to the time %g: it takes the solution "
+            "there for exact",
+            start->time);
+}
+
 void ndls_inherit_doubt(const ndls_span *span, ndls_solution *solution) {
+  ndls_warn_if_unjudged(span->start);
   const ndls_finding *const earlier = ndls_gravest_finding(&span->start->verdict);
   if (!earlier) return;
   const bool has_warned = ndls_solution_is_doubtful(solution);
@@ -143,12 +179,9 @@ static ndls_status check_suspicions(const ndls_span *span, ndls_problem *problem
   bool has_drift = false;
   if (PER_DRIFT * p->carried_error > SUSPICIOUS)
     NDLS_TRY(ndls_has_drift(problem, p->solution, &has_drift));
-  const bool of_space =
-      p->worst.is_doubtful ||
-      fmax(p->worst.imbalance, (has_drift ? PER_DRIFT : 1) * p->carried_error) > SUSPICIOUS;
+  const bool of_space = suspects_space(p, has_drift);
   *errors = (ndls_span_errors){.short_run = p->solution, .short_steps = span->steps};
-  if (p->local_errors > SUSPICIOUS || has_rough_data(p, SUSPICIOUS) ||
-      (of_space && span->steps >= HALVABLE_FOR_ALARM))
+  if (suspects_steps(p) || (of_space && (span->is_pieced || span->steps >= HALVABLE_FOR_ALARM)))
     NDLS_TRY(ndls_check_steps(span, problem, p, true, SUSPICIOUS, errors));
   return of_space ? ndls_check_space(span, problem, errors) : NDLS_OK;
 }

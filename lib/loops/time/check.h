@@ -27,6 +27,12 @@ ndls_status ndls_check_space(const ndls_span *span, ndls_problem *problem,
 /* Both errors as one. */
 ndls_verification ndls_total_error(const ndls_span_errors *errors);
 
+/* Local. Warns if the steps that led to this one were suspect, and were never checked. */
+void ndls_warn_if_unjudged(const ndls_solution *step);
+
+/* Local. Warns if the span starts from a time step whose error may be above `error`. */
+void ndls_warn_if_uncounted(const ndls_span *span, double error);
+
 /* Doubts the run's solution, with a warning, if the run began from one that was doubtful. */
 void ndls_inherit_doubt(const ndls_span *span, ndls_solution *solution);
 

@@ -1,4 +1,6 @@
 /* The evolution's handle: where it stands, and the run that took it there. */
+#include "loops/time/evolution.h"
+
 #include <math.h>
 
 #include "base/parallel.h"
@@ -6,14 +8,14 @@
 #include "loops/time/schedule.h"
 #include "loops/time/stepper.h"
 
-/* The checks of a run take three times its steps, in parts. */
-enum { MOST_STEPS = INT32_MAX / 4 };
-
 struct ndls_evolution {
   ndls_object object;
   ndls_problem *problem;
   ndls_stepper *stepper;
   ndls_function initial; /* has `values` while the latest solution is its projection */
+  /* A run is judged together with the one that led to its start: see ndls_span. */
+  bool continues;
+  ndls_function first_value;
   /* The latest single steps: this many of length dt since `origin`. Counting keeps rounding errors
    * from adding up in the time. */
   double origin;
@@ -58,6 +60,7 @@ static ndls_status create(ndls_problem *problem, ndls_scheme scheme, ndls_soluti
   NDLS_TRY(ndls_require_same(context, "scheme", scheme));
   ndls_evolution *created = NULL;
   NDLS_TRY(new_evolution(problem, scheme == NDLS_SCHEME_BDF2, initial, &created));
+  created->continues = initial->trail.is_judged == 0;
   NDLS_RETURN_OBJECT(evolution, created);
 }
 
@@ -72,7 +75,7 @@ ndls_status ndls_evolution_create_nonlinear(ndls_nonlinear *nonlinear, ndls_sche
                   create(&nonlinear->problem, scheme, initial, evolution));
 }
 
-static int zero(const ndls_points *at, ndls_values *out, void *user) {
+int ndls_zero_function(const ndls_points *at, ndls_values *out, void *user) {
   (void)at, (void)out, (void)user;
   return 0;
 }
@@ -82,8 +85,8 @@ static ndls_status start(ndls_problem *problem, ndls_function_fn function, void 
   ndls_context *const context = problem->object.context;
   NDLS_REQUIRE_POINTER(context, evolution);
   NDLS_TRY(ndls_require_same(context, "initial", function != NULL));
-  const ndls_function initial = {"the initial value", function ? function : zero, user,
-                                 problem->form.time};
+  const ndls_function initial = {"the initial value", function ? function : ndls_zero_function,
+                                 user, problem->form.time};
   ndls_solution *first = NULL;
   NDLS_TRY(ndls_project_confined(&problem->form, problem->space, &initial, &first));
   ndls_evolution *created = NULL;
@@ -100,6 +103,11 @@ ndls_status ndls_evolution_start(ndls_problem *problem, ndls_function_fn initial
 ndls_status ndls_evolution_start_nonlinear(ndls_nonlinear *nonlinear, ndls_function_fn initial,
                                            void *user, ndls_evolution **evolution) {
   NDLS_COLLECTIVE(ndls_context_of(nonlinear), start(&nonlinear->problem, initial, user, evolution));
+}
+
+void ndls_evolution_continue(ndls_evolution *evolution, const ndls_function *first_value) {
+  evolution->continues = true;
+  if (first_value) evolution->first_value = *first_value;
 }
 
 void ndls_evolution_destroy(ndls_evolution **evolution) { NDLS_DESTROY(evolution); }
@@ -178,14 +186,19 @@ static ndls_status run_in_steps(ndls_span *span, ndls_problem *problem,
   span->is_smooth = ndls_was_smooth(summary);
   if (span->steps == 0) return NDLS_OK;
   const ndls_report report = problem->report;
-  NDLS_TRY(ndls_judge_span(span, problem, summary));
+  const ndls_span whole = ndls_whole_span(span);
+  NDLS_TRY(ndls_judge_span(&whole, problem, summary));
+  summary->solution->trail.is_judged = 1;
   problem->report = report;
   return was_stopped ? NDLS_OK : show_end(span, summary);
 }
 
 static ndls_status run_to_accuracy(request *r, ndls_problem *problem, ndls_span_summary *summary) {
   NDLS_TRY(ndls_span_run_accurately(&r->span, problem, r->accuracy, r->adapt, summary));
-  ndls_inherit_doubt(&r->span, summary->solution);
+  const ndls_span whole = ndls_whole_span(&r->span);
+  ndls_warn_if_uncounted(&r->span, r->accuracy);
+  ndls_inherit_doubt(&whole, summary->solution);
+  summary->solution->trail.is_judged = 1;
   if (!r->span.monitor) return NDLS_OK;
   ndls_span_summary again;
   NDLS_TRY(ndls_span_run(&r->span, problem, &again));
@@ -208,13 +221,15 @@ static ndls_status run(ndls_evolution *evolution, double end, int32_t steps, req
   NDLS_REQUIRE(context, end > first->time && isfinite(end),
                "`end` must be finite and after the present time %g, not %g", first->time, end);
   const int32_t least = r.has_accuracy ? 0 : 1;
-  NDLS_REQUIRE(context, steps >= least && steps <= MOST_STEPS,
-               "`steps` must be from %d to %d, not %d", least, MOST_STEPS, steps);
+  NDLS_REQUIRE(context, steps >= least && steps <= NDLS_MOST_STEPS,
+               "`steps` must be from %d to %d, not %d", least, NDLS_MOST_STEPS, steps);
   NDLS_TRY(ndls_require_same(context, "end", end));
   NDLS_TRY(ndls_require_same(context, "steps", steps));
   NDLS_TRY(begin_call(evolution));
   r.span = (ndls_span){.initial = evolution->initial,
                        .start = first,
+                       .origin = evolution->continues ? first->origin : NULL,
+                       .first_value = evolution->first_value,
                        .end = end,
                        .steps = steps,
                        .is_second_order = evolution->stepper->is_second_order,
@@ -261,14 +276,17 @@ static ndls_status verify(ndls_evolution *evolution, double *relative_error) {
   NDLS_TRY(begin_call(evolution));
   const double time = problem->form.time;
   const ndls_report report = problem->report;
+  const ndls_span whole = ndls_whole_span(&evolution->span);
   evolution->is_running = true;
-  const ndls_status status = ndls_agree(
-      context, ndls_verify_span(&evolution->span, evolution->problem, &evolution->summary));
+  const ndls_status status =
+      ndls_agree(context, ndls_verify_span(&whole, evolution->problem, &evolution->summary));
   evolution->is_running = false;
   problem->form.time = time;
   problem->report = report;
-  if (status == NDLS_OK && relative_error) *relative_error = latest->verdict.relative_error;
-  return status;
+  NDLS_TRY(status);
+  ndls_warn_if_uncounted(&evolution->span, latest->verdict.relative_error);
+  if (relative_error) *relative_error = latest->verdict.relative_error;
+  return NDLS_OK;
 }
 
 ndls_status ndls_evolution_verify(ndls_evolution *evolution, double *relative_error) {

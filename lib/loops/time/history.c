@@ -105,12 +105,57 @@ static void note_solve(ndls_history *history, ndls_problem *problem) {
   history->summary->worst.is_doubtful = verdict->count > 0;
 }
 
+void ndls_history_mark(const ndls_history *history) {
+  const ndls_span_summary *const p = history->summary;
+  ndls_solution *const solution = history->stepper->latest;
+  solution->trail = (ndls_trail){.origin = history->origin,
+                                 .steps = history->earlier_steps + p->last.index,
+                                 .peak = p->peak,
+                                 .worst_time = p->worst.time,
+                                 .worst_imbalance = p->worst.imbalance,
+                                 .was_doubtful = p->worst.is_doubtful,
+                                 .local_errors = p->local_errors,
+                                 .carried_error = p->carried_error,
+                                 .change = p->variation.change,
+                                 .deviation = p->variation.deviation,
+                                 .deviations = p->deviations,
+                                 .hidden = p->hidden,
+                                 .overlooked = p->overlooked};
+  ndls_keep_findings(&solution->verdict, history->lasting, true);
+}
+
+void ndls_recall_trail(const ndls_trail *trail, ndls_span_summary *summary) {
+  summary->peak = trail->peak;
+  summary->worst.time = trail->worst_time;
+  summary->worst.imbalance = trail->worst_imbalance;
+  summary->worst.is_doubtful = trail->was_doubtful != 0;
+  summary->local_errors = trail->local_errors;
+  summary->carried_error = trail->carried_error;
+  summary->variation = (ndls_variation){trail->change, trail->deviation};
+  summary->deviations = trail->deviations;
+  summary->hidden = trail->hidden;
+  summary->overlooked = trail->overlooked;
+}
+
+/* What does not last of the start's doubts is a suspicion, which the whole run's check decides. */
+static void go_on_from(const ndls_solution *start, ndls_history *history) {
+  ndls_span_summary *const p = history->summary;
+  ndls_recall_trail(&start->trail, p);
+  p->worst.is_doubtful |= start->verdict.count > 0;
+  history->severity = p->worst.imbalance + p->worst.is_doubtful;
+  history->origin = start->trail.origin;
+  history->earlier_steps = start->trail.steps;
+  ndls_keep_findings(history->lasting, &start->verdict, true);
+}
+
 ndls_status ndls_history_begin(const ndls_span *span, const ndls_stepper *stepper,
                                ndls_span_summary *summary, ndls_history *history) {
   const ndls_solution *const first = stepper->latest;
   const ndls_space *const space = first->space;
-  *history = (ndls_history){
-      .summary = summary, .stepper = stepper, .length = span->end - span->start->time};
+  *history = (ndls_history){.summary = summary,
+                            .stepper = stepper,
+                            .origin = span->start->time,
+                            .length = span->end - span->start->time};
   for (int32_t a = 0; a < KEPT; a++)
     NDLS_SCRATCH(space->object.context, history->past[a], space->nodes[NDLS_FIELD_U].halo.owned);
   for (int32_t k = 0; k < NDLS_INDICATOR_KINDS; k++)
@@ -118,6 +163,7 @@ ndls_status ndls_history_begin(const ndls_span *span, const ndls_stepper *steppe
   *summary = (ndls_span_summary){.last.count = span->steps, .worst.time = span->start->time};
   NDLS_SCRATCH(space->object.context, history->lasting, 1);
   if (span->initial.values) history->severity = summary->worst.imbalance = first->verdict.missed;
+  if (span->origin) go_on_from(span->start, history);
   return note_values(history, 0);
 }
 
@@ -133,9 +179,9 @@ ndls_status ndls_history_end(const ndls_history *history) {
   p->solution = history->stepper->latest;
   if (history->entries == 0) return NDLS_OK;
   ndls_verdict *const verdict = &p->solution->verdict;
-  ndls_keep_findings(verdict, history->lasting, true);
   if (history->lasting->count > 0)
     verdict->imbalance = fmax(verdict->imbalance, p->worst.imbalance);
-  if (history->entries <= KEPT) p->local_errors = INFINITY;
+  if (history->entries <= KEPT && history->earlier_steps <= KEPT) p->local_errors = INFINITY;
+  ndls_history_mark(history);
   return merge_indicators(history, p->solution);
 }

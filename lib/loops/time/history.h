@@ -15,6 +15,7 @@ typedef struct ndls_history {
   int64_t entries;                /* after that of the initial value */
   double *past[NDLS_KEPT_VALUES]; /* the latest values of u, */
   double ago[NDLS_KEPT_VALUES];   /* and how long before the last they were */
+  double origin, earlier_steps;   /* of the whole run, of which this may be the rest */
   bool starts_from_zero;
   double severity;       /* of the worst doubt */
   ndls_verdict *lasting; /* the findings that no later step cures */
@@ -27,6 +28,12 @@ ndls_status ndls_history_begin(const ndls_span *span, const ndls_stepper *steppe
 
 /* Notes the step that the stepper has just taken, in summary->last too. */
 ndls_status ndls_history_add(ndls_history *history, ndls_problem *problem);
+
+/* Local. Leaves what has been noticed so far in the stepper's solution, at the end of a step. */
+void ndls_history_mark(const ndls_history *history);
+
+/* Local. Puts the signs of such a trail into a summary. */
+void ndls_recall_trail(const ndls_trail *trail, ndls_span_summary *summary);
 
 /* Ends the summary at the stepper's solution. */
 ndls_status ndls_history_end(const ndls_history *history);

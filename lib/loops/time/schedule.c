@@ -43,6 +43,26 @@ static bool plan_steps(schedule *s, const ndls_span_errors *errors, ndls_attempt
   return false;
 }
 
+/* Once the rest of a run is accurate by itself, the error becomes that of the whole. */
+static ndls_status count_earlier_steps(schedule *s, ndls_problem *problem,
+                                       const ndls_span_summary *summary, ndls_attempt *attempt) {
+  const ndls_span span = ndls_whole_span(&s->span);
+  const double own = attempt->error.largest;
+  ndls_span_errors errors;
+  NDLS_TRY(ndls_check_steps(&span, problem, summary, false, OF_SPACE * s->accuracy, &errors));
+  NDLS_TRY(ndls_check_space(&span, problem, &errors));
+  const ndls_verification whole = ndls_total_error(&errors);
+  if (whole.largest <= own) return NDLS_OK;
+  attempt->error = whole;
+  attempt->error.typical += errors.typical;
+  s->next_steps = (int32_t)fmin(MOST_STEPS, 2.0 * s->span.steps);
+  if (errors.of_steps - own > s->accuracy || own < OF_SPACE * s->accuracy)
+    attempt->why_stalled =
+        "that comes from the steps of the series, which a resumed run keeps: "
+        "start afresh with the accuracy";
+  return NDLS_OK;
+}
+
 static ndls_status attempt_span(ndls_problem *problem, void *user, ndls_adapt_step *step,
                                 ndls_attempt *attempt) {
   schedule *const s = user;
@@ -64,6 +84,11 @@ static ndls_status attempt_span(ndls_problem *problem, void *user, ndls_adapt_st
     step->verify_seconds += MPI_Wtime() - solved;
     *attempt = (ndls_attempt){.solution = summary.solution, .error = ndls_total_error(&errors)};
   } while (plan_steps(s, &errors, attempt));
+  if (s->span.origin && (attempt->error.largest <= s->accuracy || attempt->why_stalled)) {
+    const double start = MPI_Wtime();
+    NDLS_TRY(count_earlier_steps(s, problem, &summary, attempt));
+    step->verify_seconds += MPI_Wtime() - start;
+  }
   step->iterations = summary.iterations;
   step->nonlinear_steps = summary.nonlinear_steps;
   step->time_steps = s->span.steps;

@@ -113,13 +113,18 @@ static ndls_status advance_smoothly(march *m, double from, double to, const ndls
   return advance(m, reached, to, data_time);
 }
 
+int32_t ndls_sparse_samples(const ndls_span *span) {
+  return (int32_t)fmax(LEAST_SAMPLES_PER_STEP, ceil((double)LEAST_SAMPLES / span->steps));
+}
+
 static ndls_status scan_to(const march *m, double time, bool seeks_jump, ndls_data_scan *scan) {
   const ndls_span_summary *const p = m->history.summary;
   const double share = (time - m->sampled_to) / (m->span->steps * m->dt);
-  const double density = m->span->is_smooth ? 1 : ceil(NDLS_DENSE_SAMPLES * share / p->samples);
+  const int32_t parts = ndls_sparse_samples(m->span);
+  const double density = m->span->is_smooth ? 1 : ceil(NDLS_DENSE_SAMPLES * share / parts);
   *scan = (ndls_data_scan){.from = m->sampled_to,
                            .to = time,
-                           .parts = p->samples,
+                           .parts = parts,
                            .density = (int32_t)fmax(1, density),
                            .size = fmax(p->size, m->reach),
                            .seeks_jump = seeks_jump};
@@ -189,6 +194,7 @@ static ndls_status take_step(march *m, int32_t index) {
     NDLS_TRY(take_part(m, end_of_part(index, part, parts), end_of_part(index, part + 1, parts)));
   p->iterations = (int32_t)fmin((double)p->iterations + p->last.iterations, INT32_MAX);
   p->nonlinear_steps += p->last.nonlinear_steps;
+  ndls_history_mark(&m->history);
   return NDLS_OK;
 }
 
@@ -203,8 +209,6 @@ static ndls_status begin(march *m, ndls_span_summary *summary) {
   if (!span->initial.values)
     NDLS_TRY(ndls_stepper_confine(m->stepper, m->problem, ndls_just_after(span->start->time)));
   NDLS_TRY(ndls_history_begin(span, m->stepper, summary, &m->history));
-  summary->samples =
-      (int32_t)fmax(LEAST_SAMPLES_PER_STEP, ceil((double)LEAST_SAMPLES / span->steps));
   m->start = span->start->time;
   m->dt = (span->end - m->start) / span->steps;
   m->restarts = !span->initial.values;
@@ -214,6 +218,17 @@ static ndls_status begin(march *m, ndls_span_summary *summary) {
   if (m->problem->changing_terms == 0) return NDLS_OK;
   return ndls_find_reach(m->problem, first, m->sampled_to, span->end,
                          span->is_smooth ? LEAST_SAMPLES : NDLS_DENSE_SAMPLES, &m->reach);
+}
+
+ndls_span ndls_whole_span(const ndls_span *span) {
+  if (!span->origin) return *span;
+  const double steps = span->steps + span->start->trail.steps;
+  return (ndls_span){.initial = span->first_value,
+                     .start = span->origin,
+                     .is_pieced = true,
+                     .end = span->end,
+                     .steps = (int32_t)fmin(steps, NDLS_MOST_STEPS),
+                     .is_second_order = span->is_second_order};
 }
 
 ndls_status ndls_span_show(const ndls_span *span, const ndls_time_step *step,

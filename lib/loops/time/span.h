@@ -7,10 +7,18 @@
 #include "form/projection/moments.h"
 #include "loops/time/variation.h"
 
+/* The checks of a run take three times its steps, in parts. */
+enum { NDLS_MOST_STEPS = INT32_MAX / 4 };
+
 /* Holds no references. */
 typedef struct ndls_span {
   ndls_function initial; /* without `values` if the run begins from a solution */
   ndls_solution *start;  /* that solution, or the function's projection */
+  /* NULL, or the first solution of an earlier run that led to the start, and that is judged with
+   * this one. It is the projection of the function, if that has `values`. */
+  ndls_solution *origin;
+  ndls_function first_value;
+  bool is_pieced; /* it stands for two such runs, whose steps and spaces may have differed */
   double end;
   int32_t steps;
   bool is_second_order;
@@ -33,7 +41,6 @@ typedef struct ndls_span_summary {
   /* The sum of the steps' imbalances, each times the share by which u changed. */
   double carried_error;
   ndls_variation variation;  /* the largest over the steps */
-  int32_t samples;           /* the parts of a step at which it has sampled the data */
   double deviations, hidden; /* sums of those of the scans */
   double overlooked;         /* the largest bend of the limits of u inside a step */
   bool has_stopped;          /* inside a step, for a jump or a bend */
@@ -42,7 +49,10 @@ typedef struct ndls_span_summary {
 /* A run sees the data at least so often, unless it knows that they are smooth. */
 enum { NDLS_DENSE_SAMPLES = 1024 };
 
-/* Local. Whether the data have pulses that lie between the summary's `samples`. */
+/* Local. It then sees them in so many parts of each step. */
+int32_t ndls_sparse_samples(const ndls_span *span);
+
+/* Local. Whether the data have pulses that lie between those samples. */
 static inline bool ndls_has_hidden_pulses(const ndls_span_summary *summary) {
   return summary->hidden > summary->deviations / 2;
 }
@@ -51,6 +61,9 @@ static inline bool ndls_has_hidden_pulses(const ndls_span_summary *summary) {
 static inline bool ndls_was_smooth(const ndls_span_summary *summary) {
   return !summary->has_stopped && !ndls_has_hidden_pulses(summary) && summary->overlooked == 0;
 }
+
+/* Local. The span from the origin, if it has one. */
+ndls_span ndls_whole_span(const ndls_span *span);
 
 /* Runs on the problem's present space, and raises no warning. */
 ndls_status ndls_span_run(const ndls_span *span, ndls_problem *problem, ndls_span_summary *summary);

@@ -1,0 +1,162 @@
+/* Callbacks cannot be stored. So a frame keeps sums of their values, at the centres of its own
+ * cells and facets, and at times up to its own. A run that resumes it finds the same sums or
+ * others. */
+#include <float.h>
+#include <math.h>
+
+#include "form/boundary/facets.h"
+#include "loops/time/evolution.h"
+#include "loops/time/limits.h"
+#include "run/run.h"
+
+/* Shares of the time so far, at which data seldom jump. */
+static const double MOMENTS[] = {0.0731, 0.2917, 0.5377, 0.7793, 0.9871};
+/* Of the weights across the domain: unrelated, so that no symmetry hides a change. */
+static const double WAVES[3] = {37.1, 59.3, 83.9};
+
+static const ndls_digest UNKNOWN = {NAN, NAN};
+
+typedef struct digester {
+  const ndls_mesh *mesh;
+  ndls_digest *digests;
+  double phase;
+} digester;
+
+/* Spare lanes repeat a point. Infinite values, as of a bound that is absent, count as zero. */
+static void digest(const digester *d, ndls_datum datum, const ndls_points *at, int32_t component,
+                   const double *values) {
+  for (int32_t p = 0; p < at->count; p++) {
+    const bool is_spare = p > 0 && at->cell[p] == at->cell[p - 1] &&
+                          at->x[0][p] == at->x[0][p - 1] && at->x[1][p] == at->x[1][p - 1] &&
+                          at->x[2][p] == at->x[2][p - 1];
+    if (is_spare || values[p] == 0 || !isfinite(values[p])) continue;
+    double angle = d->phase + component;
+    for (int32_t i = 0; i < at->dimension; i++)
+      angle +=
+          WAVES[i] * (at->x[i][p] - d->mesh->lower[i]) / (d->mesh->upper[i] - d->mesh->lower[i]);
+    d->digests[datum].weighted += (2 + sin(angle)) * values[p];
+    d->digests[datum].size += fabs(values[p]);
+  }
+}
+
+static ndls_status digest_cells(digester *d, const ndls_form *form) {
+  ndls_terms_pass pass;
+  NDLS_TRY(ndls_terms_begin(form, d->mesh, NDLS_CENTROID_RULE, &pass));
+  const ndls_batch *const batch = &pass.cells.batch;
+  const ndls_points *const at = &batch->points;
+  while (ndls_pass_next(&pass.cells)) {
+    NDLS_TRY(ndls_terms_evaluate(&pass));
+    for (int32_t i = 0; i < at->dimension; i++) {
+      for (int32_t j = 0; j <= i; j++) digest(d, NDLS_DATUM_A, at, 3 * i + j, pass.terms.A[i][j]);
+      digest(d, NDLS_DATUM_B, at, i, pass.terms.b[i]);
+    }
+    digest(d, NDLS_DATUM_C, at, 0, pass.terms.c);
+    digest(d, NDLS_DATUM_F, at, 0, pass.terms.f);
+    for (ndls_bound_kind kind = NDLS_OBSTACLE; ndls_limiter(form) && kind < NDLS_BOUND_KINDS;
+         kind++) {
+      NDLS_TRY(ndls_limiter(form)->limit(form, kind, at, batch->values));
+      for (int32_t p = 0; p < at->count; p++) /* a bound of zero is not none */
+        batch->values.u[p] = batch->values.u[p] == 0 ? DBL_MIN : batch->values.u[p];
+      digest(d, kind == NDLS_OBSTACLE ? NDLS_DATUM_OBSTACLE : NDLS_DATUM_CEILING, at, 0,
+             batch->values.u);
+    }
+  }
+  return NDLS_OK;
+}
+
+static ndls_status digest_facets(digester *d, const ndls_form *form) {
+  ndls_rule centre;
+  ndls_facet_pass pass;
+  NDLS_TRY(ndls_rule_create(d->mesh->object.context, d->mesh->dimension - 1, NDLS_CENTROID_RULE,
+                            &centre));
+  NDLS_TRY(ndls_facets_begin(form, d->mesh, centre, NDLS_FACET_FIXES | NDLS_FACET_ADDS, &pass));
+  const ndls_points *const at = &pass.batch.points;
+  while (ndls_facets_next(&pass)) {
+    NDLS_TRY(ndls_facets_load(&pass));
+    for (int32_t i = 0; d->mesh->is_curved && i < at->dimension; i++)
+      digest(d, NDLS_DATUM_CURVES, at, i, at->x[i]);
+    digest(d, NDLS_DATUM_G, at, 0, pass.terms.g);
+    digest(d, NDLS_DATUM_CONDITIONS, at, 3, pass.terms.alpha);
+    for (int32_t i = 0; i < at->dimension; i++)
+      digest(d, NDLS_DATUM_CONDITIONS, at, i, pass.terms.beta[i]);
+  }
+  return NDLS_OK;
+}
+
+static ndls_status digest_moments(digester *d, ndls_form form, double origin, double time) {
+  ndls_context *const context = d->mesh->object.context;
+  for (size_t i = 0; i < sizeof MOMENTS / sizeof *MOMENTS; i++) {
+    const ndls_mark mark = ndls_scratch_mark(context);
+    form.time = origin + MOMENTS[i] * (time - origin);
+    d->phase = (double)i;
+    NDLS_TRY(digest_cells(d, &form));
+    NDLS_TRY(digest_facets(d, &form));
+    ndls_scratch_release(context, mark);
+  }
+  return NDLS_OK;
+}
+
+/* Values that are not valid there are no reason to fail, since no step needs them. */
+static ndls_status sum_digests(ndls_context *context, ndls_status status, int32_t count,
+                               ndls_digest *digests) {
+  status = ndls_agree(context, status);
+  if (status != NDLS_ERROR_VALUE) NDLS_TRY(status);
+  for (int32_t i = 0; status != NDLS_OK && i < count; i++) digests[i] = UNKNOWN;
+  return ndls_allreduce(context, digests, 2 * count, MPI_DOUBLE, MPI_SUM);
+}
+
+ndls_status ndls_digest_data(const ndls_problem *problem, const ndls_solution *step, double origin,
+                             ndls_stamp *stamp) {
+  digester d = {step->space->mesh, stamp->digests, 0};
+  for (int32_t i = 0; i < NDLS_DATUM_INITIAL; i++)
+    stamp->digests[i] = step->time > origin ? (ndls_digest){0} : UNKNOWN;
+  if (step->time <= origin) return NDLS_OK;
+  const ndls_status status =
+      digest_moments(&d, ndls_form_at(&problem->form, step), origin, step->time);
+  return sum_digests(step->object.context, status, NDLS_DATUM_INITIAL, stamp->digests);
+}
+
+ndls_function ndls_run_initial(const ndls_run *run) {
+  return (ndls_function){"the initial value", run->initial ? run->initial : ndls_zero_function,
+                         run->initial_user, 0};
+}
+
+static ndls_status digest_function(digester *d, const ndls_function *f) {
+  ndls_pass pass;
+  NDLS_TRY(ndls_pass_begin(d->mesh, NDLS_CENTROID_RULE, f->time, &pass));
+  while (ndls_pass_next(&pass)) {
+    NDLS_TRY(ndls_batch_call(&pass.batch, f->name, f->values, f->user, 0));
+    digest(d, 0, &pass.batch.points, 0, pass.batch.values.u);
+  }
+  return NDLS_OK;
+}
+
+ndls_status ndls_digest_initial(const ndls_run *run, const ndls_mesh *mesh, ndls_digest *digest) {
+  const ndls_function initial = ndls_run_initial(run);
+  *digest = (ndls_digest){0};
+  return sum_digests(run->object.context, digest_function(&(digester){mesh, digest, 0}, &initial),
+                     1, digest);
+}
+
+ndls_status ndls_stamp_mesh(const ndls_mesh *mesh, ndls_stamp *stamp) {
+  uint64_t checksum = 0;
+  NDLS_TRY(ndls_mesh_checksum(mesh, &checksum));
+  *stamp = (ndls_stamp){.is_set = 1, .mesh = {(double)(checksum >> 32), (uint32_t)checksum}};
+  return NDLS_OK;
+}
+
+ndls_status ndls_run_stamp(const ndls_run_state *state, ndls_solution *frame) {
+  const ndls_run *const run = state->run;
+  const ndls_mark mark = ndls_scratch_mark(state->context);
+  ndls_stamp stamp = state->stamp;
+  const bool is_first = !state->resumed && frame->time == state->summary->start_time;
+  NDLS_TRY(
+      ndls_digest_data(run->problem, frame, is_first ? frame->time : frame->trail.origin, &stamp));
+  ndls_digest *const initial = &stamp.digests[NDLS_DATUM_INITIAL];
+  *initial = UNKNOWN;
+  if (state->resumed ? state->knows_initial : !run->start)
+    NDLS_TRY(ndls_digest_initial(run, frame->space->mesh, initial));
+  frame->stamp = stamp;
+  ndls_scratch_release(state->context, mark);
+  return NDLS_OK;
+}
