@@ -31,7 +31,7 @@ static void digest(const digester *d, ndls_datum datum, const ndls_points *at, i
                           at->x[2][p] == at->x[2][p - 1];
     if (is_spare || values[p] == 0 || !isfinite(values[p])) continue;
     double angle = d->phase + component;
-    for (int32_t i = 0; i < at->dimension; i++)
+    for (int32_t i = 0; i < 3 && i < at->dimension; i++)
       angle +=
           WAVES[i] * (at->x[i][p] - d->mesh->lower[i]) / (d->mesh->upper[i] - d->mesh->lower[i]);
     d->digests[datum].weighted += (2 + sin(angle)) * values[p];

@@ -13,7 +13,8 @@ PUT = ("solve --box=0,0:400,10 --cells 40,1 --A '0.02x^2, 0, 0, 0' --b='-0.1x, 0
 
 class BoundsInTime(Driver):
     def expect(self, line: str, value: float, within: float, ranks: int = 1) -> None:
-        self.assertAlmostEqual(self.results(line, ranks)["probes"][0], value, delta=within, msg=line)
+        found = self.results(line, ranks)
+        self.assertAlmostEqual(found["probes"][0], value, delta=within, msg=line)
 
     def test_u_goes_no_further_than_it_is_pushed(self) -> None:
         for bound in ("t > 0.5", "t > 0.43", "t >= 1", "min(2t, 1)", "tanh(1000(t - 0.43))", "1"):
