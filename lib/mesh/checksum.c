@@ -12,7 +12,7 @@ static uint64_t hash_label(uint64_t hash, const ndls_labels *labels, int32_t lab
   return ndls_hash(hash, 0);
 }
 
-static uint64_t hash_cell(const ndls_mesh *mesh, int32_t cell) {
+uint64_t ndls_hash_cell(const ndls_mesh *mesh, int32_t cell) {
   const ndls_cell_data *const data = &mesh->cell_data[cell];
   const uint64_t facets = data->boundary | (uint64_t)data->curved << 4;
   uint64_t hash = hash_label(ndls_hash(0, facets), mesh->labels, data->label);
@@ -31,7 +31,7 @@ static uint64_t hash_cell(const ndls_mesh *mesh, int32_t cell) {
 static ndls_status sum_hashes(const ndls_mesh *mesh, uint64_t *checksum) {
   NDLS_REQUIRE_POINTER(mesh->object.context, checksum);
   uint64_t sum = 0;
-  for (int32_t c = 0; c < mesh->cell_count; c++) sum += hash_cell(mesh, c);
+  for (int32_t c = 0; c < mesh->cell_count; c++) sum += ndls_hash_cell(mesh, c);
   NDLS_TRY(ndls_allreduce(mesh->object.context, &sum, 1, MPI_UINT64_T, MPI_SUM));
   *checksum = sum;
   return NDLS_OK;

@@ -82,6 +82,9 @@ bool ndls_mesh_is_valid(const ndls_mesh *mesh);
 
 double ndls_mesh_cell_measure(const ndls_mesh *mesh, int32_t cell);
 
+/* Of a cell's vertices and groups, and so the same on any rank. */
+uint64_t ndls_hash_cell(const ndls_mesh *mesh, int32_t cell);
+
 /* Collective. The centre of a cell whose value is the largest in magnitude. */
 ndls_status ndls_locate_largest(const ndls_mesh *mesh, const double *values, double place[3]);
 

@@ -50,6 +50,14 @@ class BoundsInTime(Driver):
         self.expect(f"{UNIFORM} --f '1000(0.612 < t < 0.6135)' --steps 7", 1.5, 1e-5)
         self.results(f"{UNIFORM} --f '1000exp(-((t - 0.4321)/0.001)^2)' --steps 7", 1, "too few")
 
+    def test_a_brief_pulse_in_a_part_of_a_fine_mesh(self) -> None:
+        """With next to no diffusion, u is at each point what the pulse has made it there."""
+        line = f"{UNIFORM} --cells 17 --steps 4"
+        pulse = "(0.612 < t < 0.6135) max(0, 1 - 20(x - .5)^2 - 20(y - .5)^2)^2"
+        for ranks, flags in ((1, f"--f 't^2/1e3 + {pulse}/0.0015'"),
+                             (2, f"--obstacle '{pulse}'")):
+            self.expect(f"{line} --A 1e-5,0,0,1e-5 {flags}", 1, 0.01, ranks)
+
 
 if __name__ == "__main__":
     unittest.main()

@@ -127,6 +127,17 @@ def test_u_meets_a_bound_that_jumps(square: nd.Mesh) -> None:
     assert u(MIDDLE) == pytest.approx(-1, abs=1e-8)
 
 
+def test_smooth_data_are_seldom_sampled_on_all_cells() -> None:
+    points: dict[float, int] = {}
+
+    def f(x: Any, t: float) -> Any:
+        points[t] = points.get(t, 0) + x.shape[1]
+        return t * t * x[0]
+
+    nd.solve(nd.Mesh.box((0, 0), (1, 1), cells=32), f=f, time=0.1, steps=10)
+    assert len(points) > 1000 and sum(count >= 2 * 32**2 for count in points.values()) < 250
+
+
 def test_a_resumed_run_keeps_its_shape_and_its_inputs(square: nd.Mesh) -> None:
     def shape(x: Any) -> Any:
         return x[0] - 1 - np.sin(np.pi * x[1]) / 80

@@ -1,6 +1,9 @@
 /* The residual of one solution, at the centres of cells and facets, changes with the time only as
  * the data do. The limits of u are scanned apart from it: what counts of them is not the mean over
- * a step, but how far they reach at any moment. */
+ * a step, but how far they reach at any moment.
+ *
+ * All cells are seen at the ends of a scan's parts. A few scattered ones are seen far more often,
+ * and only if those show something brief are all seen so often. */
 #include "loops/time/variation.h"
 
 #include <float.h>
@@ -13,8 +16,15 @@
 
 enum { BISECTIONS = 22 };
 
+/* One cell in so many is among the few, so that they cost less than the ends of the parts do. But
+ * there are at least so many inside, and as many at the boundary, whose groups may be small. */
+enum { THINNING = 32, FEWEST_CELLS = 256 };
+
 /* A jump has this share of the change in a part, however narrowly it is enclosed. */
 static const double JUMP_SHARE = 0.3;
+/* Data are brief if they stray inside a part by this share of what they do in the whole scan. A
+ * parabola strays by an eighth at most, and a lower pulse is lost in the error of the step. */
+static const double BRIEF_SHARE = 0.25;
 /* Changes below this share of the data are rounding. */
 static const double ROUNDING = 1e-9;
 /* A limit that is this many times max |u| away from zero is as good as none. */
@@ -26,8 +36,9 @@ typedef struct scanner {
   const ndls_solution *solution;
   ndls_data_scan *scan;
   ndls_status (*sample)(struct scanner *s, double *values);
-  int64_t count; /* of those values */
-  double noise;  /* the changes of theirs that do not count */
+  int32_t width;   /* so many of those values belong to each cell */
+  double noise;    /* the changes of theirs that do not count */
+  int32_t density; /* of the samples in a part */
   ndls_terms_pass cells;
   ndls_facet_pass facets;
   ndls_samples in_cells, on_facets;
@@ -79,7 +90,7 @@ static ndls_status begin_residuals(scanner *s) {
   ndls_context *const context = mesh->object.context;
   ndls_rule centre;
   s->sample = sample_residuals;
-  s->count = mesh->cell_count;
+  s->width = 1;
   s->noise = DBL_MIN; /* underflow is no jump */
   NDLS_TRY(ndls_terms_begin(&s->form, mesh, NDLS_CENTROID_RULE, &s->cells));
   NDLS_TRY(ndls_samples_begin(&s->cells.cells, s->solution, &s->in_cells));
@@ -117,8 +128,33 @@ static ndls_status begin_limits(scanner *s) {
   s->noise = ROUNDING * s->scan->size;
   NDLS_TRY(
       ndls_terms_begin(&s->form, space->mesh, ndls_form_quadrature(&s->form, space), &s->cells));
-  s->count = (int64_t)NDLS_BOUND_KINDS * space->mesh->cell_count * s->cells.cells.rule.size;
+  s->width = NDLS_BOUND_KINDS * s->cells.cells.rule.size;
   return NDLS_OK;
+}
+
+static bool is_among_few(const ndls_mesh *mesh, int32_t cell) {
+  const int64_t peers =
+      mesh->cell_data[cell].boundary ? mesh->boundary_facet_count : ndls_mesh_cell_count(mesh);
+  const uint64_t stride = (uint64_t)fmin(THINNING, floor((double)peers / FEWEST_CELLS));
+  return stride <= 1 || ndls_hash_cell(mesh, cell) % stride == 0;
+}
+
+/* Leaves the passes only the few cells. */
+static ndls_status thin_out(scanner *s) {
+  const ndls_mesh *const mesh = s->solution->space->mesh;
+  ndls_selection few = {0};
+  NDLS_SCRATCH(mesh->object.context, few.cells, mesh->cell_count);
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+    if (is_among_few(mesh, cell)) few.cells[few.count++] = cell;
+  }
+  s->cells.cells.selection = s->facets.selection = few;
+  return NDLS_OK;
+}
+
+/* Where the values of the cell at this place in the selection begin. */
+static int64_t first_value(const scanner *s, int32_t place) {
+  const int32_t *const cells = s->cells.cells.selection.cells;
+  return (int64_t)s->width * (cells ? cells[place] : place);
 }
 
 /* The data at one time. */
@@ -128,10 +164,17 @@ typedef struct snapshot {
 } snapshot;
 
 static ndls_status take_snapshot(scanner *s, double time, snapshot *shot) {
-  if (!shot->values) NDLS_SCRATCH(s->solution->object.context, shot->values, s->count);
+  const int64_t count = (int64_t)s->width * s->solution->space->mesh->cell_count;
+  if (!shot->values) NDLS_SCRATCH(s->solution->object.context, shot->values, count);
   s->cells.cells.batch.points.time = s->form.time = shot->time = time;
   s->cells.cells.next_cell = 0;
   return s->sample(s, shot->values);
+}
+
+static void swap(snapshot *a, snapshot *b) {
+  const snapshot spare = *a;
+  *a = *b;
+  *b = spare;
 }
 
 typedef struct distance {
@@ -142,20 +185,23 @@ typedef struct distance {
 static ndls_status find_distance(const scanner *s, const snapshot *shot, const snapshot *a,
                                  const snapshot *b, double share, distance *found) {
   distance own = {0};
-  for (int64_t i = 0; i < s->count; i++) {
-    const double line = a->values[i] + share * (b->values[i] - a->values[i]);
-    const double gap = fabs(shot->values[i] - line);
-    if (gap > ROUNDING * fabs(line) + s->noise)
-      own = (distance){ndls_larger(own.largest, gap), own.sum + gap};
+  for (int32_t place = 0; place < s->cells.cells.selection.count; place++) {
+    for (int64_t i = first_value(s, place), end = i + s->width; i < end; i++) {
+      const double line = a->values[i] + share * (b->values[i] - a->values[i]);
+      const double gap = fabs(shot->values[i] - line);
+      if (gap > ROUNDING * fabs(line) + s->noise)
+        own = (distance){ndls_larger(own.largest, gap), own.sum + gap};
+    }
   }
   *found = own;
   return ndls_allreduce(s->solution->object.context, &found->largest, 1, MPI_DOUBLE, MPI_MAX);
 }
 
-static int32_t count_parts(const ndls_data_scan *scan) { return scan->parts * scan->density; }
+static int32_t count_parts(const scanner *s) { return s->scan->parts * s->density; }
 
-static double end_of_part(const ndls_data_scan *scan, int32_t part) {
-  const int32_t parts = count_parts(scan);
+static double end_of_part(const scanner *s, int32_t part) {
+  const ndls_data_scan *const scan = s->scan;
+  const int32_t parts = count_parts(s);
   return part == parts ? scan->to : scan->from + (scan->to - scan->from) * part / parts;
 }
 
@@ -165,29 +211,63 @@ typedef struct course {
   double farthest_at, mean, sparse_mean; /* the last leaves out the samples inside the parts */
 } course;
 
-static ndls_status find_course(scanner *s, snapshot shots[3], course *c) {
+static ndls_status trace_course(scanner *s, snapshot shots[3], course *c) {
   const ndls_data_scan *const scan = s->scan;
-  const int32_t parts = count_parts(scan);
+  const int32_t parts = count_parts(s);
+  *c = (course){0};
   NDLS_TRY(take_snapshot(s, scan->from, &shots[0]));
   NDLS_TRY(take_snapshot(s, scan->to, &shots[1]));
   NDLS_TRY(find_distance(s, &shots[1], &shots[0], &shots[0], 0, &c->change));
   for (int32_t part = 1; part < parts; part++) {
     distance gap;
-    NDLS_TRY(take_snapshot(s, end_of_part(scan, part), &shots[2]));
+    NDLS_TRY(take_snapshot(s, end_of_part(s, part), &shots[2]));
     NDLS_TRY(find_distance(s, &shots[2], &shots[0], &shots[1], (double)part / parts, &gap));
     c->mean += gap.largest / (parts - 1);
-    if (part % scan->density == 0) c->sparse_mean += gap.largest / (scan->parts - 1);
+    if (part % s->density == 0) c->sparse_mean += gap.largest / (scan->parts - 1);
     if (gap.largest > c->farthest.largest) c->farthest = gap, c->farthest_at = shots[2].time;
   }
   return NDLS_OK;
+}
+
+/* Whether the data stray further than `least` from the straight line across some part. */
+static ndls_status seek_brief(scanner *s, double least, snapshot shots[3], bool *is_found) {
+  NDLS_TRY(take_snapshot(s, s->scan->from, &shots[0]));
+  for (int32_t part = 0; part < s->scan->parts && !*is_found; part++) {
+    if (part > 0) swap(&shots[0], &shots[1]);
+    NDLS_TRY(take_snapshot(s, end_of_part(s, (part + 1) * s->density), &shots[1]));
+    for (int32_t i = 1; i < s->density && !*is_found; i++) {
+      distance gap;
+      NDLS_TRY(take_snapshot(s, end_of_part(s, part * s->density + i), &shots[2]));
+      NDLS_TRY(find_distance(s, &shots[2], &shots[0], &shots[1], (double)i / s->density, &gap));
+      *is_found = gap.largest > least;
+    }
+  }
+  return NDLS_OK;
+}
+
+/* Leaves the scanner at the density that the data need. */
+static ndls_status find_course(scanner *s, snapshot shots[3], course *c) {
+  NDLS_TRY(trace_course(s, shots, c));
+  if (s->scan->density == 1) return NDLS_OK;
+  const ndls_selection cells = s->cells.cells.selection, boundary = s->facets.selection;
+  bool is_brief = false;
+  s->density = s->scan->density;
+  NDLS_TRY(thin_out(s));
+  NDLS_TRY(seek_brief(s, BRIEF_SHARE * c->farthest.largest, shots, &is_brief));
+  s->cells.cells.selection = cells;
+  s->facets.selection = boundary;
+  if (!is_brief) s->density = 1;
+  return is_brief ? trace_course(s, shots, c) : NDLS_OK;
 }
 
 /* Goes on with the half that changes more, until that change has shrunk as a smooth one does. */
 static ndls_status enclose_jump(scanner *s, int32_t part, double deviation, snapshot shots[3],
                                 bool *is_found) {
   distance whole, changes[2];
-  NDLS_TRY(take_snapshot(s, end_of_part(s->scan, part), &shots[0]));
-  NDLS_TRY(take_snapshot(s, end_of_part(s->scan, part + 1), &shots[1]));
+  swap(&shots[0], &shots[1]); /* the part before may have left its end there */
+  if (part == 0 || shots[0].time != end_of_part(s, part))
+    NDLS_TRY(take_snapshot(s, end_of_part(s, part), &shots[0]));
+  NDLS_TRY(take_snapshot(s, end_of_part(s, part + 1), &shots[1]));
   NDLS_TRY(find_distance(s, &shots[1], &shots[0], &shots[0], 0, &whole));
   if (whole.largest <= JUMP_SHARE * deviation) return NDLS_OK;
   for (int32_t round = 0; round < BISECTIONS; round++) {
@@ -195,10 +275,7 @@ static ndls_status enclose_jump(scanner *s, int32_t part, double deviation, snap
     for (int32_t side = 0; side < 2; side++)
       NDLS_TRY(find_distance(s, &shots[2], &shots[side], &shots[side], 0, &changes[side]));
     if (fmax(changes[0].largest, changes[1].largest) < JUMP_SHARE * whole.largest) return NDLS_OK;
-    const int32_t replaced = changes[0].largest >= changes[1].largest;
-    const snapshot spare = shots[replaced];
-    shots[replaced] = shots[2];
-    shots[2] = spare;
+    swap(&shots[changes[0].largest >= changes[1].largest], &shots[2]);
   }
   *is_found = true;
   return NDLS_OK;
@@ -209,7 +286,7 @@ static ndls_status seek_jump(scanner *s, ndls_variation variation, snapshot shot
   ndls_data_scan *const scan = s->scan;
   bool is_found = false;
   if (!scan->seeks_jump || !ndls_is_rough(variation)) return NDLS_OK;
-  for (int32_t part = 0; part < count_parts(scan) && !is_found; part++)
+  for (int32_t part = 0; part < count_parts(s) && !is_found; part++)
     NDLS_TRY(enclose_jump(s, part, variation.deviation, shots, &is_found));
   if (!is_found || (scan->has_jump && scan->before <= shots[0].time)) return NDLS_OK;
   scan->has_jump = true;
@@ -242,7 +319,10 @@ static ndls_status scan_limits(scanner *s) {
 static ndls_status scan_with(ndls_status (*method)(scanner *), const ndls_problem *problem,
                              const ndls_solution *solution, ndls_data_scan *scan) {
   ndls_context *const context = solution->object.context;
-  scanner s = {.form = ndls_form_at(&problem->form, solution), .solution = solution, .scan = scan};
+  scanner s = {.form = ndls_form_at(&problem->form, solution),
+               .solution = solution,
+               .scan = scan,
+               .density = 1};
   const ndls_mark mark = ndls_scratch_mark(context);
   const ndls_status status = ndls_agree(context, method(&s));
   ndls_scratch_release(context, mark);
@@ -259,9 +339,13 @@ static ndls_status scan_reach(scanner *s) {
   snapshot shot = {0};
   double reach = 0;
   NDLS_TRY(begin_limits(s));
-  for (int32_t part = 0; part <= count_parts(s->scan); part++) {
-    NDLS_TRY(take_snapshot(s, end_of_part(s->scan, part), &shot));
-    for (int64_t i = 0; i < s->count; i++) reach = ndls_larger(reach, shot.values[i]);
+  NDLS_TRY(thin_out(s));
+  for (int32_t part = 0; part <= count_parts(s); part++) {
+    NDLS_TRY(take_snapshot(s, end_of_part(s, part), &shot));
+    for (int32_t place = 0; place < s->cells.cells.selection.count; place++) {
+      for (int64_t i = first_value(s, place), end = i + s->width; i < end; i++)
+        reach = ndls_larger(reach, shot.values[i]);
+    }
   }
   NDLS_TRY(ndls_allreduce(s->solution->object.context, &reach, 1, MPI_DOUBLE, MPI_MAX));
   s->scan->size = reach;

@@ -23,7 +23,7 @@ typedef struct ndls_bend {
 
 typedef struct ndls_data_scan {
   double from, to;
-  int32_t parts, density; /* the data are seen so often in each part, and so at its end */
+  int32_t parts, density; /* some cells are seen so often in each part, and all at its end */
   double size;            /* of u */
   bool seeks_jump;
 
@@ -39,7 +39,8 @@ typedef struct ndls_data_scan {
 ndls_status ndls_scan_step(ndls_problem *problem, const ndls_solution *solution,
                            ndls_data_scan *scan);
 
-/* Collective. The largest |u| that its limits enforce, at so many times up to `to`. */
+/* Collective. The largest |u| that its limits enforce, on some cells at so many times up to `to`.
+ */
 ndls_status ndls_find_reach(ndls_problem *problem, const ndls_solution *solution, double from,
                             double to, int32_t samples, double *reach);
 
