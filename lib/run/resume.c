@@ -157,7 +157,9 @@ ndls_status ndls_run_resume(ndls_run_state *state) {
   bool is_same_domain = false;
   NDLS_TRY(compare_meshes(state, &is_same_domain));
   NDLS_TRY(move_to_series(state, is_same_domain));
-  last->is_time_step = last->time > (run->start ? run->start->time : 0);
+  const double start = run->start ? run->start->time : 0;
+  last->is_time_step = last->time > start;
+  if (last->origin) last->origin->is_time_step = last->origin->time > start;
   char names[NDLS_MESSAGE_SIZE / 2] = "";
   if (last->stamp.is_set != 0) NDLS_TRY(compare_initial(state));
   if (last->stamp.is_set != 0 && last->is_time_step) NDLS_TRY(compare_data(state, names));

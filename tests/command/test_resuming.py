@@ -58,6 +58,8 @@ class Resuming(Driver):
             self.cut(4)
         done = self.call(f"{COOLING} --c 1e-3 --time 0.05 --accuracy 1e-3 --resume")
         self.assertIn("does not count the steps up to the time 0.025", done.stderr)
+        self.results(f"{COOLING} --c 1e-3 --time 0.06 --steps 60 --verify --resume", 1,
+                     "does not count the steps up to the time 0.025")
 
     def test_a_run_to_an_accuracy_still_reaches_it(self) -> None:
         line = f"{COOLING} --time 0.05 --steps 4 --accuracy 1e-3"

@@ -156,7 +156,7 @@ void ndls_warn_if_unjudged(const ndls_solution *step) {
 void ndls_warn_if_uncounted(const ndls_span *span, double error) {
   const ndls_solution *const start = span->start;
   const bool is_step = start->is_time_step || start->trail.steps > 0;
-  if (span->origin || !is_step || start->verdict.relative_error <= error) return;
+  if (!is_step || start->verdict.relative_error <= error) return;
   ndls_warn(start->object.context,
             "the relative error does not count the steps up to the time %g: it takes the solution "
             "there for exact",

@@ -196,7 +196,7 @@ static ndls_status run_in_steps(ndls_span *span, ndls_problem *problem,
 static ndls_status run_to_accuracy(request *r, ndls_problem *problem, ndls_span_summary *summary) {
   NDLS_TRY(ndls_span_run_accurately(&r->span, problem, r->accuracy, r->adapt, summary));
   const ndls_span whole = ndls_whole_span(&r->span);
-  ndls_warn_if_uncounted(&r->span, r->accuracy);
+  ndls_warn_if_uncounted(&whole, r->accuracy);
   ndls_inherit_doubt(&whole, summary->solution);
   summary->solution->trail.is_judged = 1;
   if (!r->span.monitor) return NDLS_OK;
@@ -284,7 +284,7 @@ static ndls_status verify(ndls_evolution *evolution, double *relative_error) {
   problem->form.time = time;
   problem->report = report;
   NDLS_TRY(status);
-  ndls_warn_if_uncounted(&evolution->span, latest->verdict.relative_error);
+  ndls_warn_if_uncounted(&whole, latest->verdict.relative_error);
   if (relative_error) *relative_error = latest->verdict.relative_error;
   return NDLS_OK;
 }
