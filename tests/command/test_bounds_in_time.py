@@ -33,6 +33,12 @@ class BoundsInTime(Driver):
         self.expect(f"{UNIFORM} --obstacle 'exp(-((t - 0.4321)/0.002)^2)' --steps 7", 1, 0.02)
         self.expect(f"{UNIFORM} --obstacle 'sin(3.3t)' --accuracy 3e-4", 1, 3e-4)
 
+    def test_an_unresolved_bound_is_doubted_if_it_holds_for_an_instant(self) -> None:
+        peak = "exp(-200((x - .43)^2 + (y - .44)^2))"
+        for instant in ("t >= 1", "t == 0.5"):
+            self.results(f"{UNIFORM} --A 1e-6,0,0,1e-6 --cells 4 --steps 4 "
+                         f"--obstacle '{instant} ? {peak} : -1'", 1, "doubtful")
+
     def test_a_restart_beyond_its_bound_is_lifted(self) -> None:
         self.results(f"{UNIFORM} --steps 4 --output u.xdmf")
         found = self.results(f"{UNIFORM} --time 2 --steps 8 --obstacle 1 --output u.xdmf --resume",

@@ -130,8 +130,8 @@ static int call_confined(const ndls_points *at, ndls_values *out, void *function
   return status != NDLS_OK;
 }
 
-/* Confining the function keeps the order of the projection, but the points of that have no inputs.
- */
+/* The projection keeps its order if the function is confined first. A limit that reads inputs
+ * cannot be called during a projection, so then the result is confined instead. */
 ndls_status ndls_project_confined(const ndls_form *form, ndls_space *space,
                                   const ndls_function *initial, ndls_solution **projection) {
   if (ndls_limiter(form) && form->input_count == 0) {

@@ -34,6 +34,7 @@ typedef struct march {
   ndls_history history;
   double start, dt;
   bool restarts;
+  bool is_lifted;    /* u has been brought within its limits since the last solve */
   double sampled_to; /* the time from which the data are yet to be sampled */
   double reach;      /* the size that its limits give u at any time */
   int64_t jumps_left, bends_left;
@@ -86,6 +87,7 @@ static ndls_status advance(march *m, double from, double to, double data_time) {
     return NDLS_FAIL(context, status, "at the time %g, %s", data_time, context->message);
   NDLS_TRY(status);
   ndls_scratch_release(context, mark);
+  m->is_lifted = false;
   m->stepper->latest->time = time_at(m, to);
   return ndls_history_add(&m->history, m->problem);
 }
@@ -167,6 +169,28 @@ static ndls_status scan_ahead(march *m, double *to, ndls_data_scan *scan) {
   return NDLS_OK;
 }
 
+/* Only a solve tells whether the mesh resolves a limit. One that holds for just an instant has
+ * none, so the run's check must tell. */
+static void suspect_lift(march *m) {
+  ndls_span_summary *const p = m->history.summary;
+  p->worst.time = m->stepper->latest->time;
+  p->worst.imbalance = fmax(p->worst.imbalance, 1);
+  m->history.severity = fmax(m->history.severity, 1);
+}
+
+static ndls_status lift(march *m, double time) {
+  ndls_context *const context = m->stepper->object.context;
+  const ndls_mark mark = ndls_scratch_mark(context);
+  ndls_solution *const before = ndls_retain(m->stepper->latest);
+  NDLS_TRY(ndls_adopt(before));
+  NDLS_TRY(ndls_stepper_confine(m->stepper, m->problem, time));
+  if (m->is_lifted) suspect_lift(m);
+  m->is_lifted = m->stepper->latest != before;
+  if (m->is_lifted && m->span->end - time <= NEAR * m->dt) suspect_lift(m);
+  ndls_scratch_release(context, mark);
+  return NDLS_OK;
+}
+
 /* A step across a jump of the data would be of first order. So one ends just before it, and u then
  * meets its new limits at once. */
 static ndls_status take_part(march *m, double from, double last) {
@@ -180,7 +204,7 @@ static ndls_status take_part(march *m, double from, double last) {
       NDLS_TRY(advance_smoothly(m, from, end, &scan));
       from = end;
     }
-    if (scan.has_jump) NDLS_TRY(ndls_stepper_confine(m->stepper, m->problem, scan.after));
+    if (scan.has_jump) NDLS_TRY(lift(m, scan.after));
     m->restarts |= scan.has_jump;
   }
   return NDLS_OK;
