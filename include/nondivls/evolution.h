@@ -96,8 +96,7 @@ NDLS_API ndls_status ndls_evolution_run(ndls_evolution *evolution, double end, i
  *
  * It is that of accuracy.h, and comes from two more runs, with other steps and with a higher
  * degree. A run that began from a solution takes that as exact, and warns if that is a time step
- * whose error may be larger. The rest is as in
- * ndls_problem_verify().
+ * whose error may be larger. The rest is as in ndls_problem_verify().
  * @return #NDLS_ERROR_ARGUMENT unless a run gave the latest solution; what ndls_evolution_run()
  *         returns.
  */

@@ -122,7 +122,7 @@ NDLS_API ndls_status ndls_run_set_exact(ndls_run *run, ndls_function_fn exact, v
  * The problem ends on the last space and at the last time. After a failure it is as it was, but the
  * frames that were written stay. The run may be solved again.
  * @return #NDLS_ERROR_FILE, also if another run is writing the series; #NDLS_ERROR_FORMAT; what
- * ndls_problem_solve() and ndls_nonlinear_solve() return.
+ *         ndls_problem_solve() and ndls_nonlinear_solve() return.
  */
 NDLS_API ndls_status ndls_run_solve(ndls_run *run, ndls_solution **solution);
 
