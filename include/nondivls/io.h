@@ -76,10 +76,11 @@ NDLS_API ndls_status ndls_series_resume(ndls_context *context, const char *path,
 
 /** Adds a solution, on any mesh, at its time, which is later than the last one's. Collective.
  *
- * The files are complete after each call. From the first call on, and until it is destroyed, the
- * handle is the only one that may write the series.
- * @return #NDLS_ERROR_FILE, also if another handle or process is writing the series, or has changed
- *         it since it was resumed; the series then stays as it was.
+ * The files are complete after each call. From the first call on, and until the handle is
+ * destroyed, no other context or process may write the series. A handle of the same context may
+ * take over.
+ * @return #NDLS_ERROR_FILE, also if another context is writing the series, or if another handle has
+ *         changed it since this one resumed or wrote it; the series then stays as it was.
  */
 NDLS_API ndls_status ndls_series_append(ndls_series *series, const ndls_solution *solution);
 

@@ -5,8 +5,8 @@
 
 #include "io/paths.h"
 
-/* Local. Claims the stem of `path` until `pool` is released. Fails if another claim on this machine
- * has it. Does nothing where the folder cannot be locked. */
+/* Local. Claims the stem of `path` until `pool` is released. Fails if another context on this
+ * machine has it. Does nothing where the folder cannot be locked. */
 ndls_status ndls_claim_name(ndls_pool *pool, const char *path);
 
 ndls_status ndls_refuse_second_writer(ndls_context *context, const char *path);

@@ -1,6 +1,7 @@
 // ranks: 1 2
 /* Series over several runs: resuming one, and starting afresh where one lies. */
 #include <stdio.h>
+#include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -195,24 +196,40 @@ static void running_out_of_memory_changes_no_file(void **state) {
 
 static void a_second_writer_is_refused(void **state) {
   (void)state;
+  ndls_context *other = NULL;
   ndls_series *first = NULL, *second = NULL;
-  ndls_solution *solution = constant_solution(2, 9, 5);
+  ndls_solution *last = NULL, *later = NULL;
+  assert_ok(ndls_context_create(&other));
   assert_ok(ndls_series_create(world, "heat.xdmf", &first));
-  assert_ok(ndls_series_create(world, "./heat.h5", &second));
   append_constant(first, 1, 0);
-  assert_fails(ndls_series_append(second, solution), NDLS_ERROR_FILE, "another run is writing");
-  ndls_series_destroy(&second);
-  second = resume("heat.xdmf", INFINITY, 0); /* reading is allowed */
-  assert_fails(ndls_series_append(second, solution), NDLS_ERROR_FILE, "another run is writing");
+  assert_ok(ndls_series_resume(other, "./heat.h5", INFINITY, &last, &second));
+  assert_ok(ndls_solution_copy(last, &later));
+  assert_ok(ndls_solution_set_time(later, 5));
+  assert_int_equal(ndls_series_append(second, later), NDLS_ERROR_FILE);
+  assert_non_null(strstr(ndls_context_message(other), "another run is writing"));
   write_run("other.xdmf", 0, 1);
   append_constant(first, 2, 1);
   ndls_series_destroy(&first);
-  assert_fails(ndls_series_append(second, solution), NDLS_ERROR_FILE, "has changed it meanwhile");
-  ndls_series_destroy(&second);
-  second = resume("heat.xdmf", INFINITY, 1);
-  assert_ok(ndls_series_append(second, solution));
+  assert_int_equal(ndls_series_append(second, later), NDLS_ERROR_FILE); /* it has missed a step */
   assert_near(constant_in("heat_000001.h5"), 2, 0);
-  assert_int_equal(count_files(), 6);
+  assert_int_equal(count_files(), 5);
+  ndls_series_destroy(&second);
+  ndls_solution_destroy(&later);
+  ndls_solution_destroy(&last);
+  ndls_context_destroy(&other);
+}
+
+static void a_handle_of_the_same_context_takes_over(void **state) {
+  (void)state;
+  ndls_series *first = NULL;
+  ndls_solution *solution = constant_solution(2, 9, 5);
+  assert_ok(ndls_series_create(world, "heat.xdmf", &first));
+  append_constant(first, 1, 0);
+  ndls_series *second = resume("heat.xdmf", INFINITY, 0);
+  append_constant(second, 2, 1);
+  assert_fails(ndls_series_append(first, solution), NDLS_ERROR_FILE, "has changed it meanwhile");
+  assert_near(constant_in("heat_000001.h5"), 2, 0);
+  ndls_series_destroy(&first);
   ndls_series_destroy(&second);
   ndls_solution_destroy(&solution);
 }
@@ -284,6 +301,7 @@ int main(int argc, char **argv) {
       IN_FOLDER(what_cannot_be_resumed_is_refused),
       IN_FOLDER(running_out_of_memory_changes_no_file),
       IN_FOLDER(a_second_writer_is_refused),
+      IN_FOLDER(a_handle_of_the_same_context_takes_over),
       IN_FOLDER(a_long_series_is_seldom_written_anew),
       IN_FOLDER(rounding_hides_no_step_and_a_backslash_gets_a_warning),
       IN_FOLDER(a_series_and_a_solution_are_told_apart),
