@@ -33,18 +33,51 @@ double apply_operation(operation what, double a, double b) {
   return result;
 }
 
+/* These tell 0 from -0, and make a NaN equal to itself. */
+static uint64_t bits_of(double number) {
+  uint64_t bits = 0;
+  memcpy(&bits, &number, sizeof bits);
+  return bits;
+}
+
 static bool is_same_step(const instruction *a, const instruction *b) {
   return a->what == b->what && memcmp(a->operands, b->operands, sizeof a->operands) == 0 &&
-         a->input == b->input && a->constant == b->constant &&
-         !signbit(a->constant) == !signbit(b->constant);
+         a->input == b->input && bits_of(a->constant) == bits_of(b->constant);
+}
+
+static uint64_t hash_of(const instruction *step) {
+  const uint64_t words[] = {bits_of(step->constant), step->what,        step->input,
+                            step->operands[0],       step->operands[1], step->operands[2]};
+  uint64_t hash = 0;
+  for (size_t w = 0; w < sizeof words / sizeof *words; w++) {
+    hash = (hash ^ words[w]) * 0x9E3779B97F4A7C15U; /* 2^64 over the golden ratio */
+    hash ^= hash >> 32;
+  }
+  return hash;
+}
+
+/* The place in the table that has this step, or is free for it. */
+static int32_t *place_of(const program *code, const instruction *step) {
+  for (uint64_t hash = hash_of(step);; hash++) {
+    int32_t *const place = &code->table[hash & (code->table_size - 1)];
+    if (*place == 0 || is_same_step(&code->steps[*place - 1], step)) return place;
+  }
+}
+
+static void grow_table(program *code) {
+  code->table_size = code->table_size ? 2 * code->table_size : 2;
+  code->table = allocate(code->table_size, sizeof *code->table);
+  for (int32_t s = 0; s < code->step_count; s++) *place_of(code, &code->steps[s]) = s + 1;
 }
 
 static int32_t add_step(program *code, instruction added) {
-  for (int32_t s = code->step_count - 1; s >= 0; s--) {
-    if (is_same_step(&code->steps[s], &added)) return s;
+  if (2 * (size_t)code->step_count >= code->table_size) grow_table(code);
+  int32_t *const place = place_of(code, &added);
+  if (*place == 0) {
+    APPEND(code->steps, code->step_count, added);
+    *place = code->step_count;
   }
-  APPEND(code->steps, code->step_count, added);
-  return code->step_count - 1;
+  return *place - 1;
 }
 
 int32_t add_constant(program *code, double constant) {
@@ -94,6 +127,7 @@ int32_t add_binary(program *code, operation what, int32_t a, int32_t b) {
 
 int32_t add_choice(program *code, int32_t condition, int32_t if_true, int32_t if_false) {
   const instruction *const asked = &code->steps[condition];
+  if (asked->what == OP_CONSTANT && isnan(asked->constant)) return condition;
   if (asked->what == OP_CONSTANT) return asked->constant != 0 ? if_true : if_false;
   return add_step(code,
                   (instruction){.what = OP_SELECT, .operands = {condition, if_true, if_false}});

@@ -4,36 +4,39 @@
 #define SRC_FORMULAS_PROGRAM_H
 
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
-/* Each operation with its result, for the operands a, b and c. */
+/* Each operation with its result, for the operands a, b and c. NaN stands for an undefined value,
+ * and no operation may hide one that matters. The other operand can decide AND and OR alone. */
+#define IF_DEFINED(result) (isunordered(a, b) ? a + b : (result))
 #define FOR_EACH_OPERATION(DO)                                                                     \
   DO(ADD, a + b)                                                                                   \
   DO(SUBTRACT, a - b)                                                                              \
   DO(MULTIPLY, (a) * (b))                                                                          \
   DO(DIVIDE, a / b)                                                                                \
   DO(NEGATE, -a)                                                                                   \
-  DO(LESS, a < b ? 1.0 : 0.0)                                                                      \
-  DO(AT_MOST, a <= b ? 1.0 : 0.0)                                                                  \
-  DO(GREATER, a > b ? 1.0 : 0.0)                                                                   \
-  DO(AT_LEAST, a >= b ? 1.0 : 0.0)                                                                 \
-  DO(EQUAL, a == b ? 1.0 : 0.0)                                                                    \
-  DO(UNEQUAL, a != b ? 1.0 : 0.0)                                                                  \
-  DO(AND, a != 0 && b != 0 ? 1.0 : 0.0)                                                            \
-  DO(OR, a != 0 || b != 0 ? 1.0 : 0.0)                                                             \
-  DO(NOT, a == 0 ? 1.0 : 0.0)                                                                      \
-  DO(SELECT, a != 0 ? b : c)                                                                       \
-  DO(MIN, b < a ? b : a)                                                                           \
-  DO(MAX, a < b ? b : a)                                                                           \
-  DO(SIGN, (a > 0 ? 1.0 : 0.0) - (a < 0 ? 1.0 : 0.0))                                              \
+  DO(LESS, IF_DEFINED(a < b ? 1.0 : 0.0))                                                          \
+  DO(AT_MOST, IF_DEFINED(a <= b ? 1.0 : 0.0))                                                      \
+  DO(GREATER, IF_DEFINED(a > b ? 1.0 : 0.0))                                                       \
+  DO(AT_LEAST, IF_DEFINED(a >= b ? 1.0 : 0.0))                                                     \
+  DO(EQUAL, IF_DEFINED(a == b ? 1.0 : 0.0))                                                        \
+  DO(UNEQUAL, IF_DEFINED(a != b ? 1.0 : 0.0))                                                      \
+  DO(AND, a == 0 || b == 0 ? 0.0 : IF_DEFINED(1.0))                                                \
+  DO(OR, fabs(a) > 0 || fabs(b) > 0 ? 1.0 : IF_DEFINED(0.0))                                       \
+  DO(NOT, IF_DEFINED(a == 0 ? 1.0 : 0.0))                                                          \
+  DO(SELECT, isnan(a) ? a : (a != 0 ? b : c))                                                      \
+  DO(MIN, IF_DEFINED(b < a ? b : a))                                                               \
+  DO(MAX, IF_DEFINED(a < b ? b : a))                                                               \
+  DO(SIGN, IF_DEFINED((a > 0 ? 1.0 : 0.0) - (a < 0 ? 1.0 : 0.0)))                                  \
   DO(ABS, fabs(a))                                                                                 \
   DO(FLOOR, floor(a))                                                                              \
   DO(CEIL, ceil(a))                                                                                \
   DO(RINT, floor(a + 0.5))                                                                         \
-  DO(POW, pow(a, b))                                                                               \
+  DO(POW, IF_DEFINED(pow(a, b)))                                                                   \
   DO(SQRT, sqrt(a))                                                                                \
   DO(CBRT, cbrt(a))                                                                                \
-  DO(HYPOT, hypot(a, b))                                                                           \
+  DO(HYPOT, IF_DEFINED(hypot(a, b)))                                                               \
   DO(EXP, exp(a))                                                                                  \
   DO(LOG, log(a))                                                                                  \
   DO(LOG2, log2(a))                                                                                \
@@ -71,9 +74,11 @@ static inline bool has_operands(const instruction *step) { return step->what > O
 typedef struct program {
   int32_t step_count, output_count;
   instruction *steps;
-  int32_t *outputs; /* steps */
-  int32_t *slots;   /* where in `memory` each step keeps its values; -1 if no output needs it */
-  double *memory;   /* NULL until the first run after a change */
+  size_t table_size; /* a power of 2 */
+  int32_t *table;    /* each step's index plus 1, at its hash or in the next free place */
+  int32_t *outputs;  /* steps */
+  int32_t *slots;    /* where in `memory` each step keeps its values; -1 if no output needs it */
+  double *memory;    /* NULL until the first run after a change */
 } program;
 
 int32_t add_constant(program *code, double constant);

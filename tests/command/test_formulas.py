@@ -64,6 +64,22 @@ class Formulas(unittest.TestCase):
             "!(x < y)": 0, "!x + 1": 1, "x > y ? 1 : x > 1 ? 2 : 3": 2, "x ? y < 0 ? 1 : 2 : 3": 2,
             "x > 1 ? 5 : sqrt(-x)": 5, "0 ? 1/0 : 2": 2})
 
+    def test_an_undefined_value_is_not_hidden(self) -> None:
+        for form in ("min(1, sqrt(-1))", "sqrt(-1) ? 1 : 2", "max(1, @)", "sign(@)", "@ < 1",
+                     "1 != @", "not @", "@ and 1", "0 or @", "@ ? 1 : 2", "@^0",
+                     "1/hypot(1/0, @)"):
+            done = self.call(f"{SQUARE} --f '{form.replace('@', 'log(x - 2)')}'", status=2)
+            self.assertIn("f is not finite", done.stderr)
+
+    def test_an_undefined_value_may_be_passed_over(self) -> None:
+        self.assert_values({"x < 0 and log(-x) < 1": 0, "log(-x) < 1 and x < 0": 0,
+                            "x > 0 or sqrt(-x)": 1, "x < 0 ? sign(log(-x)) : 3": 3,
+                            "min(1/0, x)": 2})
+
+    def test_many_terms(self) -> None:
+        terms = "+".join(f"{k}x" for k in [*range(5000)] * 2)
+        self.assert_values({f"({terms})/5000": 4999 * X})
+
     def test_mixed_comparisons_are_read_as_in_c(self) -> None:
         self.assert_values({"x < y == 1": 1, "x > 0 != y > 0": 0, "x != y != 1": 0},
                            "(?s)(compares the result of a comparison.*){3}")
