@@ -56,8 +56,8 @@ NDLS_API ndls_status ndls_mesh_builder_name_group(ndls_mesh_builder *builder, nd
 
 /** Checks the arrays and makes a mesh of them. The builder stays as it is. Collective.
  *
- * Warns of parts that overlap, and of vertices that lie on others or on another cell's side, which
- * is right only at a slit.
+ * Warns of parts that overlap, and of parts that touch without sharing their vertices and facets,
+ * which is right only at a slit.
  * @return #NDLS_ERROR_MESH if the cells do not form a valid mesh; #NDLS_ERROR_LIMIT.
  */
 NDLS_API ndls_status ndls_mesh_builder_build(const ndls_mesh_builder *builder, ndls_mesh **mesh);

@@ -278,6 +278,23 @@ static void parts_that_touch_without_joining_get_a_warning(void **state) {
   }
 }
 
+/* Two pyramids on one square, which each cuts along a diagonal. */
+static void crossed_faces_get_a_warning_in_any_units(void **state) {
+  (void)state;
+  static const double pyramids[] = {0, 0, 0, 1, 0, 0, 1, 1, 0, 0, 1, 0, 0.3, 0.4, 1, 0.5, 0.5, -1};
+  static const int32_t cells[2][16] = {{0, 1, 2, 4, 0, 2, 3, 4, 0, 1, 2, 5, 0, 2, 3, 5},
+                                       {0, 1, 2, 4, 0, 2, 3, 4, 0, 1, 3, 5, 1, 2, 3, 5}};
+  static const double units[][3] = {{1, 1, 1}, {1e-20, 1e-20, 1e-20}, {1e3, 1, 1e-1}};
+  for (int32_t run = 0; run < 6; run++) {
+    double x[18];
+    for (int32_t i = 0; i < 18; i++) x[i] = units[run / 2][i % 3] * (pyramids[i] + 5);
+    ndls_mesh *mesh = NULL;
+    assert_ok(ndls_mesh_create(world, 3, 6, x, 4, cells[run % 2], &mesh));
+    expect_warning(run % 2 ? "do not match those of the cells behind them (4 in all)" : NULL);
+    ndls_mesh_destroy(&mesh);
+  }
+}
+
 static void a_star_overlaps_in_any_units_and_on_any_ranks(void **state) {
   (void)state;
   /* No vertex of either triangle lies in the other. */
@@ -397,6 +414,7 @@ int main(int argc, char **argv) {
       cmocka_unit_test(invalid_vertices_and_tags_are_refused),
       cmocka_unit_test(flatness_does_not_depend_on_units),
       cmocka_unit_test_setup(parts_that_touch_without_joining_get_a_warning, listen_for_warnings),
+      cmocka_unit_test_setup(crossed_faces_get_a_warning_in_any_units, listen_for_warnings),
       cmocka_unit_test_setup(a_star_overlaps_in_any_units_and_on_any_ranks, listen_for_warnings),
       cmocka_unit_test(check_and_checksum_notice_damage),
       cmocka_unit_test(migration_reports_where_cells_came_from),

@@ -27,7 +27,8 @@ ndls_status ndls_check_keys(ndls_context *context, const ndls_piece *piece);
 ndls_status ndls_check_facets(ndls_mesh *mesh, const ndls_naming *naming, int **cell_counts);
 
 /* Collective. Warns of cells that overlap, or else of boundary vertices that touch a cell of which
- * they are not a corner. `path` is the file whose numbers the origins are, or NULL. */
+ * they are not a corner, and of boundary facets with a cell right behind them. `path` is the file
+ * whose numbers the origins are, or NULL. */
 ndls_status ndls_warn_of_contacts(const ndls_mesh *mesh, const char *path);
 
 /* Collective. The first half of that. */

@@ -112,8 +112,8 @@ ndls_status ndls_mesh_locate(const ndls_mesh *mesh, int32_t count, const double 
   return NDLS_OK;
 }
 
-ndls_status ndls_mesh_find_contacts(const ndls_mesh *mesh, int32_t count, const int32_t *vertices,
-                                    ndls_hit *hits) {
+ndls_status ndls_mesh_find_contacts(const ndls_mesh *mesh, int32_t count,
+                                    const ndls_contact *contacts, ndls_hit *hits) {
   ndls_context *const context = mesh->object.context;
   NDLS_TRY(ndls_mesh_build_tree(mesh));
   const ndls_mark mark = ndls_scratch_mark(context);
@@ -121,10 +121,8 @@ ndls_status ndls_mesh_find_contacts(const ndls_mesh *mesh, int32_t count, const 
   query *queries = NULL;
   NDLS_TRY(ndls_halo_numbers(&mesh->entities[0].halo, &numbers));
   NDLS_SCRATCH(context, queries, count);
-  for (int32_t q = 0; q < count; q++) {
-    queries[q] =
-        query_at(mesh->dimension, ndls_mesh_vertex(mesh, vertices[q]), numbers[vertices[q]]);
-  }
+  for (int32_t q = 0; q < count; q++)
+    queries[q] = query_at(mesh->dimension, contacts[q].x, numbers[contacts[q].vertex]);
   NDLS_TRY(search_all_ranks(mesh, count, queries, numbers, hits));
   ndls_scratch_release(context, mark);
   return NDLS_OK;

@@ -9,9 +9,14 @@
 ndls_status ndls_mesh_locate(const ndls_mesh *mesh, int32_t count, const double *points,
                              ndls_remote *cells);
 
-/* Collective. Finds, for each of some local vertices, a cell that holds it without having it. */
-ndls_status ndls_mesh_find_contacts(const ndls_mesh *mesh, int32_t count, const int32_t *vertices,
-                                    ndls_hit *hits);
+typedef struct ndls_contact {
+  double x[3];
+  int32_t vertex; /* local */
+} ndls_contact;
+
+/* Collective. Finds, for each contact, a cell that holds its point without having its vertex. */
+ndls_status ndls_mesh_find_contacts(const ndls_mesh *mesh, int32_t count,
+                                    const ndls_contact *contacts, ndls_hit *hits);
 
 /* Collective, once the tree is built. Sends queries of `size` bytes, each of which starts with
  * `corners` points, to the ranks that may have cells in the box around those. Copy i of those sent
