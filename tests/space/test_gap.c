@@ -91,6 +91,42 @@ static void test_true_boundary_decides(void **state) {
   }
 }
 
+typedef struct circle {
+  double steepness; /* 0 for a level set that is nearly linear */
+  int64_t calls, points;
+} circle;
+
+static int counted_circle(const ndls_points *at, ndls_values *out, void *user) {
+  circle *const shape = user;
+  shape->calls++;
+  shape->points += at->count;
+  for (int32_t q = 0; q < at->count; q++) {
+    const double depth = 1 - hypot(at->x[0][q], at->x[1][q]);
+    out->u[q] = shape->steepness > 0 ? expm1(shape->steepness * depth) : depth;
+  }
+  return 0;
+}
+
+static void test_few_values_of_a_level_set_decide(void **state) {
+  (void)state;
+  for (int32_t steepness = 0; steepness <= 60; steepness += 60) {
+    circle shape = {.steepness = steepness};
+    ndls_mesh *mesh = read_round(alone, &DOMAINS[DISK], true), *curved = NULL;
+    assert_ok(ndls_mesh_curve(mesh, NDLS_ALL_FACETS, counted_circle, &shape, &curved));
+    ndls_solution *solution = interpolate(curved, cubic);
+    shape.calls = shape.points = 0;
+    const double radii[] = {0.98, 1 - 1e-8, 1, 1 + 1e-8, 1.02}, probed = 5 * 300;
+    for (int32_t r = 0; r < 5; r++) probe(DISK, true, solution, radii[r]);
+    if (steepness == 0) {
+      assert_at_most(shape.points, 8 * probed);
+      assert_at_most(shape.calls, probed / 40);
+    }
+    ndls_solution_destroy(&solution);
+    ndls_mesh_destroy(&curved);
+    ndls_mesh_destroy(&mesh);
+  }
+}
+
 static double error_after_transfer(ndls_mesh *from, ndls_mesh *to, ndls_function_fn function) {
   ndls_solution *solution = interpolate(from, function), *moved = NULL;
   ndls_space *space = NULL;
@@ -140,6 +176,7 @@ static void test_transfer_has_full_order(void **state) {
 
 int main(int argc, char **argv) {
   const struct CMUnitTest tests[] = {cmocka_unit_test(test_true_boundary_decides),
+                                     cmocka_unit_test(test_few_values_of_a_level_set_decide),
                                      cmocka_unit_test(test_transfer_keeps_polynomials),
                                      cmocka_unit_test(test_transfer_has_full_order)};
   return RUN_TESTS(tests, argc, argv);

@@ -283,3 +283,57 @@ ndls_status ndls_level_set_normals(const ndls_mesh *mesh, int32_t count,
   }
   return NDLS_OK;
 }
+
+enum { VALUES_PER_SOUNDING = 4, SOUNDINGS = BATCH_SIZE / VALUES_PER_SOUNDING };
+
+/* Of the facet. The slope need only be rough, and so may keep far above any noise. */
+static const double SOUNDING_STEP = 0.01;
+
+/* Adds x and the foot, each followed by its neighbour one step inwards. */
+static void add_sounding(const ndls_mesh *mesh, const ndls_sounding *point, batch *to) {
+  const double h =
+      ndls_cell_diameter(mesh->dimension, mesh->coordinates, ndls_mesh_cell(mesh, point->cell));
+  for (int32_t n = 0; n < VALUES_PER_SOUNDING; n++) {
+    const int32_t q = to->count++;
+    const double *const base = n < 2 ? point->x : point->foot,
+                        step = n % 2 * SOUNDING_STEP * point->size;
+    for (int32_t i = 0; i < 3; i++) to->x[i][q] = base[i] - step * point->normal[i];
+    to->tag[q] = point->tag;
+    to->cell[q] = point->cell;
+    to->h[q] = h;
+  }
+}
+
+static double height_from(const ndls_sounding *point, const double values[VALUES_PER_SOUNDING]) {
+  static const double MOST_RATIO = 2; /* of the two slopes */
+  const double rise = values[0] - values[1], ratio = rise / (values[2] - values[3]);
+  return ratio > 1 / MOST_RATIO && ratio < MOST_RATIO
+             ? values[0] / rise * SOUNDING_STEP * point->size
+             : NAN;
+}
+
+static ndls_status sound_group(const ndls_mesh *mesh, int32_t level_set, int32_t count,
+                               ndls_sounding *points) {
+  batch samples;
+  samples.count = 0;
+  for (int32_t p = 0; p < count; p++) {
+    if (points[p].level_set == level_set) add_sounding(mesh, &points[p], &samples);
+  }
+  NDLS_TRY(evaluate(mesh, &mesh->curves.level_sets[level_set], &samples));
+  const double *values = samples.values;
+  for (int32_t p = 0; p < count; p++) {
+    if (points[p].level_set != level_set) continue;
+    points[p].height = height_from(&points[p], values);
+    values += VALUES_PER_SOUNDING;
+  }
+  return NDLS_OK;
+}
+
+ndls_status ndls_level_set_heights(const ndls_mesh *mesh, int32_t count, ndls_sounding *points) {
+  for (int32_t first = 0; first < count; first += SOUNDINGS) {
+    for (int32_t s = 0; s < mesh->curves.level_set_count; s++)
+      NDLS_TRY(sound_group(mesh, s, count - first < SOUNDINGS ? count - first : SOUNDINGS,
+                           points + first));
+  }
+  return NDLS_OK;
+}

@@ -55,4 +55,16 @@ ndls_status ndls_find_footpoints(const ndls_mesh *mesh, int32_t count, ndls_foot
 ndls_status ndls_level_set_normals(const ndls_mesh *mesh, int32_t count,
                                    const ndls_footpoint *points, double (*normals)[3]);
 
+/* A point near a facet that follows a level set. */
+typedef struct ndls_sounding {
+  double x[3], foot[3];   /* the point, and one of the facet near it */
+  double normal[3], size; /* of the facet */
+  int32_t cell, tag, level_set;
+  double height; /* of x beyond the zeros, along the normal and to first order */
+} ndls_sounding;
+
+/* Local. Finds the heights without a search, from four values each. A height is NaN where the level
+ * set is too far from linear, between the foot and x, for its sign to tell the side. */
+ndls_status ndls_level_set_heights(const ndls_mesh *mesh, int32_t count, ndls_sounding *points);
+
 #endif

@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "mesh/curved/curved.h"
-#include "mesh/curved/facet.h"
+#include "mesh/curved/level_set.h"
 
 typedef struct query {
   double at[3]; /* where to look: the point, and later its nearest on the facets */
@@ -22,20 +22,57 @@ typedef struct facet_hit {
 typedef struct facet_search {
   const ndls_mesh *mesh;
   const query *asked;
+  struct backlog *waiting;
   facet_hit best;
   bool cells_are_wrong;
 } facet_search;
 
+enum { BACKLOG_SIZE = 384 };
+
+/* The tests against level sets, which are put off so that their callbacks get whole batches. */
+typedef struct backlog {
+  int32_t count;
+  ndls_sounding soundings[BACKLOG_SIZE];
+  struct {
+    facet_search *work;
+    int32_t facet;
+    double tolerance;
+  } tests[BACKLOG_SIZE];
+} backlog;
+
 static double tolerance_of(const ndls_facet *facet) {
   return NDLS_MARGIN * facet->size + NDLS_ROUNDING * ndls_length(facet->corners[0]);
+}
+
+/* A quick test by the facet's box: whether x is surely farther from it than `radius`, or than
+ * `share` of its size. */
+static bool is_far(const ndls_mesh *mesh, int32_t cell, int32_t v, const double *x, double radius,
+                   double share) {
+  static const double SLACK =
+      1e-6; /* of the size, so that ties and tolerances are not decided here */
+  const int32_t d = mesh->dimension, *const vertices = ndls_mesh_cell(mesh, cell);
+  ndls_box box = ndls_empty_box();
+  for (int32_t k = 0; k < d; k++)
+    ndls_box_include(&box, d, ndls_mesh_vertex(mesh, vertices[ndls_facet_corner(v, k)]));
+  double away[3] = {0}, diagonal[3] = {0};
+  for (int32_t i = 0; i < d; i++) {
+    away[i] = ndls_larger(0, ndls_larger(box.lower[i] - x[i], x[i] - box.upper[i]));
+    diagonal[i] = box.upper[i] - box.lower[i];
+  }
+  const double size = ndls_length(diagonal);
+  const double distance =
+      ndls_length(away) - SLACK * size - 2 * NDLS_ROUNDING * ndls_box_reach(&box, d);
+  return distance > radius || distance > share * size;
 }
 
 static ndls_status find_nearest(int32_t cell, void *user) {
   facet_search *const work = user;
   const ndls_mesh *const mesh = work->mesh;
   const double *const x = work->asked->x;
-  for (int32_t v = 0; v <= mesh->dimension; v++) {
-    if (!ndls_facet_is_curved(mesh, cell, v)) continue;
+  for (int32_t v = 0; mesh->cell_data[cell].curved && v <= mesh->dimension; v++) {
+    if (!ndls_facet_is_curved(mesh, cell, v) ||
+        is_far(mesh, cell, v, x, -work->best.hit.depth, NDLS_GAP_REACH))
+      continue;
     const ndls_facet facet = ndls_facet_of(mesh, cell, v);
     facet_hit found = {.hit.cell = {ndls_context_of(mesh)->rank, cell}};
     ndls_facet_nearest(&facet, x, found.nearest);
@@ -76,23 +113,71 @@ static ndls_status is_within(const ndls_mesh *mesh, int32_t cell, int32_t v, con
   return NDLS_OK;
 }
 
+static void note_side(facet_search *work, bool within) {
+  work->cells_are_wrong &= within != (work->asked->is_in_cell != 0);
+}
+
+static ndls_status clear_backlog(const ndls_mesh *mesh, backlog *waiting) {
+  NDLS_TRY(ndls_level_set_heights(mesh, waiting->count, waiting->soundings));
+  for (int32_t i = 0; i < waiting->count; i++) {
+    const ndls_sounding *const point = &waiting->soundings[i];
+    if (!waiting->tests[i].work->cells_are_wrong) continue;
+    bool within = point->height <= waiting->tests[i].tolerance;
+    if (isnan(point->height))
+      NDLS_TRY(
+          is_within(mesh, point->cell, waiting->tests[i].facet, point->foot, point->x, &within));
+    note_side(waiting->tests[i].work, within);
+  }
+  waiting->count = 0;
+  return NDLS_OK;
+}
+
+static ndls_status test_facet(facet_search *work, int32_t cell, int32_t v, const ndls_facet *facet,
+                              const double foot[3]) {
+  const ndls_mesh *const mesh = work->mesh;
+  const int32_t label = mesh->cell_data[cell].facet_labels[v];
+  const int32_t level_set =
+      ndls_facet_is_curved(mesh, cell, v) ? ndls_level_set_of(mesh, label) : -1;
+  if (level_set < 0) {
+    bool within = false;
+    NDLS_TRY(is_within(mesh, cell, v, foot, work->asked->x, &within));
+    note_side(work, within);
+    return NDLS_OK;
+  }
+  backlog *const waiting = work->waiting;
+  const int32_t i = waiting->count++;
+  ndls_sounding *const point = &waiting->soundings[i];
+  *point = (ndls_sounding){.size = facet->size,
+                           .cell = cell,
+                           .tag = ndls_label_tag(mesh->labels, label),
+                           .level_set = level_set};
+  memcpy(point->x, work->asked->x, sizeof point->x);
+  memcpy(point->foot, foot, sizeof point->foot);
+  memcpy(point->normal, facet->normal, sizeof point->normal);
+  waiting->tests[i].work = work;
+  waiting->tests[i].facet = v;
+  waiting->tests[i].tolerance = tolerance_of(facet);
+  return waiting->count == BACKLOG_SIZE ? clear_backlog(mesh, waiting) : NDLS_OK;
+}
+
 static ndls_status test_facets(int32_t cell, void *user) {
   facet_search *const work = user;
   const query *const asked = work->asked;
+  if (!work->mesh->cell_data[cell].boundary) return NDLS_OK;
+  const double radius = ndls_distance(asked->x, asked->at);
   for (int32_t v = 0; v <= work->mesh->dimension && work->cells_are_wrong; v++) {
-    if (!ndls_facet_is_on_boundary(work->mesh, cell, v)) continue;
+    if (!ndls_facet_is_on_boundary(work->mesh, cell, v) ||
+        is_far(work->mesh, cell, v, asked->at, radius, INFINITY))
+      continue;
     const ndls_facet facet = ndls_facet_of(work->mesh, cell, v);
     double nearest[3];
     ndls_facet_nearest(&facet, asked->at, nearest);
     const double tolerance = tolerance_of(&facet);
-    if (ndls_distance(nearest, asked->at) > ndls_distance(asked->x, asked->at) + tolerance)
-      continue;
+    if (ndls_distance(nearest, asked->at) > radius + tolerance) continue;
     /* A gap outside the cells ends at convex edges, and one inside them at re-entrant ones. */
     const double height = ndls_height(asked->centre, facet.corners[0], facet.normal);
     if ((asked->is_in_cell ? -height : height) > tolerance) continue;
-    bool within = false;
-    NDLS_TRY(is_within(work->mesh, cell, v, nearest, asked->x, &within));
-    work->cells_are_wrong = within != (asked->is_in_cell != 0);
+    NDLS_TRY(test_facet(work, cell, v, &facet, nearest));
   }
   return NDLS_OK;
 }
@@ -101,7 +186,10 @@ static ndls_status test_facets(int32_t cell, void *user) {
 static ndls_status search_all_ranks(const ndls_mesh *mesh, ndls_visit_fn visit, int32_t count,
                                     const query *queries, facet_search *results) {
   ndls_context *const context = ndls_context_of(mesh);
-  const facet_search fresh = {.mesh = mesh, .best.hit = ndls_no_hit(), .cells_are_wrong = true};
+  backlog *waiting = NULL;
+  NDLS_SCRATCH(context, waiting, 1);
+  const facet_search fresh = {
+      .mesh = mesh, .waiting = waiting, .best.hit = ndls_no_hit(), .cells_are_wrong = true};
   int32_t *senders = NULL;
   ndls_inbox inbox;
   facet_search *replies = NULL, *answers = NULL;
@@ -114,6 +202,7 @@ static ndls_status search_all_ranks(const ndls_mesh *mesh, ndls_visit_fn visit, 
     NDLS_TRY(ndls_tree_visit(mesh, ndls_box_around(mesh->dimension, 1, replies[i].asked->at), visit,
                              &replies[i]));
   }
+  NDLS_TRY(clear_backlog(mesh, waiting));
   NDLS_TRY(ndls_reply(context, &inbox, replies, sizeof *replies, answers));
   for (int32_t q = 0; q < count; q++) results[q] = fresh;
   for (int32_t i = 0; i < inbox.sent_count; i++) {
