@@ -1,4 +1,5 @@
 /* What a caller can ask about the groups of a mesh. */
+#include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -120,5 +121,22 @@ ndls_status ndls_require_boundary_group(const ndls_mesh *mesh, int32_t tag) {
   }
   NDLS_TRY(ndls_allreduce(mesh->object.context, &any, 1, MPI_C_BOOL, MPI_LOR));
   NDLS_REQUIRE(mesh->object.context, any, "the group %d has no facet on the boundary", tag);
+  return NDLS_OK;
+}
+
+ndls_status ndls_warn_of_inner_facets(const ndls_mesh *mesh, int32_t tag, const char *what) {
+  if (tag == NDLS_ALL_FACETS) return NDLS_OK;
+  int64_t halves = 0;
+  for (int32_t c = 0; c < mesh->cell_count; c++) {
+    for (int32_t v = 0; v <= mesh->dimension; v++)
+      halves += ndls_mesh_facet_in_group(mesh, c, v, tag) && !ndls_facet_is_on_boundary(mesh, c, v);
+  }
+  NDLS_TRY(ndls_allreduce(mesh->object.context, &halves, 1, MPI_INT64_T, MPI_SUM));
+  if (halves == 0) return NDLS_OK;
+  const char *const name = ndls_mesh_group_name(mesh, NDLS_ENTITY_FACET, tag);
+  ndls_warn(mesh->object.context,
+            "the facets of the group %d%s%s%s that lie inside the domain are left out (%" PRId64
+            " in all): only the boundary takes %s",
+            tag, name ? " (" : "", name ? name : "", name ? ")" : "", halves / 2, what);
   return NDLS_OK;
 }

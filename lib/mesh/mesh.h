@@ -48,6 +48,7 @@ struct ndls_mesh {
   ndls_curves curves;
   ndls_lineage lineage;
   ndls_proportions proportions;
+  bool was_rounded;   /* its vertices seem to have been kept in single precision */
   bool lacks_corners; /* a search for re-entrant ones has found none */
 };
 
@@ -88,6 +89,13 @@ ndls_status ndls_locate_largest(const ndls_mesh *mesh, const double *values, dou
 /* Collective. Fails, and lists the groups, unless `tag` is NDLS_ALL_FACETS or has boundary facets.
  */
 ndls_status ndls_require_boundary_group(const ndls_mesh *mesh, int32_t tag);
+
+/* Collective. Warns if the group also has facets inside the domain, which do not take `what`. */
+ndls_status ndls_warn_of_inner_facets(const ndls_mesh *mesh, int32_t tag, const char *what);
+
+/* Collective. Adds to the message of a failure that all ranks share, and returns its status: names
+ * the flattest cell, if that is flat enough to spoil a linear system. */
+ndls_status ndls_blame_flat_cell(const ndls_mesh *mesh, ndls_status status);
 
 /* So that the cells' edges can be counted in 32 bits. */
 enum { NDLS_MAX_LOCAL_CELLS = INT32_MAX / 6 };

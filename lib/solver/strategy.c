@@ -228,6 +228,8 @@ ndls_status ndls_solve_system(ndls_krylov *krylov, const ndls_solver_settings *s
       ndls_agree(context, solve(krylov, settings, energy, guess, step, report));
   ndls_scratch_release(context, mark);
   if (status != NDLS_OK) krylov->operator_is_current = false; /* its vectors may hold NaN */
+  if (status == NDLS_ERROR_SINGULAR || status == NDLS_ERROR_CONVERGENCE)
+    return ndls_blame_flat_cell(krylov->system->space->mesh, status);
   NDLS_TRY(status);
   if (krylov->options_were_checked) return NDLS_OK;
   krylov->options_were_checked = true;

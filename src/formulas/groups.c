@@ -138,6 +138,19 @@ static facet_search share_facets(const ndls_mesh *mesh, int32_t group, const tag
   return search;
 }
 
+/* Collective. A formula of facets is evaluated on the boundary alone. */
+static void warn_of_inner_facets(const char *flag, const ndls_mesh *mesh, int32_t tag) {
+  int64_t all = 0, outer = 0;
+  for (walk w = start_walk(mesh, NDLS_ENTITY_FACET); step_on(&w);) outer += is_member_at(&w, tag);
+  MPI_Allreduce(MPI_IN_PLACE, &outer, 1, MPI_INT64_T, MPI_SUM,
+                ndls_context_comm(console_context()));
+  if (ndls_mesh_group_size(mesh, NDLS_ENTITY_FACET, tag, &all) != NDLS_OK || all == outer) return;
+  print_warning(
+      "%s: the facets of the group %d that lie inside the domain are left out (%lld in all): "
+      "only the boundary takes conditions",
+      flag, tag, (long long)(all - outer));
+}
+
 membership make_membership(const char *flag, const ndls_mesh *mesh, ndls_entity entity,
                            int32_t tag) {
   membership group = {.entity = entity, .tag = tag};
@@ -146,6 +159,8 @@ membership make_membership(const char *flag, const ndls_mesh *mesh, ndls_entity 
     const tag_set in_use = find_tags(mesh, entity, 0);
     print_warning("%s: no %s is in the group %d: %s", flag, kind_of(entity), tag,
                   list_tags(mesh, entity, &in_use).text);
+  } else if (entity == NDLS_ENTITY_FACET) {
+    warn_of_inner_facets(flag, mesh, tag);
   }
   if (entity == NDLS_ENTITY_FACET) group.facets = share_facets(mesh, tag, &of_members);
   return group;
@@ -201,7 +216,11 @@ static void check_equality(const inquiry *ask, double number) {
   while (i < ask->in_use.size && tag_of(&ask->in_use, i) != number) i++;
   const bool known = i < ask->in_use.size;
   if (known && i > 0 && warn_if_hidden(ask, tag_of(&ask->in_use, i), NULL)) return;
-  if (known && ask->in_use.has[i]) return;
+  if (known && ask->in_use.has[i]) {
+    if (i > 0 && ask->entity == NDLS_ENTITY_FACET)
+      warn_of_inner_facets(ask->flag, ask->mesh, tag_of(&ask->in_use, i));
+    return;
+  }
   print_warning("%s: no %s has the tag %.10g: %s", ask->flag, kind_of(ask->entity), number,
                 list_tags(ask->mesh, ask->entity, &ask->in_use).text);
 }
@@ -225,23 +244,22 @@ static bool is_equality(const tag_test *test) {
   return test->what == OP_EQUAL || test->what == OP_UNEQUAL;
 }
 
-static bool repeats_earlier(const tag_uses *uses, const tag_test *test) {
-  for (const tag_test *earlier = uses->tests; earlier < test; earlier++) {
-    const bool alike = is_equality(test)
-                           ? is_equality(earlier)
-                           : earlier->what == test->what && earlier->tag_first == test->tag_first;
-    if (alike && earlier->number == test->number) return true;
-  }
-  return false;
+/* `earlier` serves as a set: a program makes equal steps once. */
+static bool repeats_earlier(program *earlier, const tag_test *test) {
+  const int32_t before = earlier->step_count;
+  const int32_t side = add_input(earlier, !is_equality(test) && test->tag_first);
+  const int32_t number = add_constant(earlier, test->number);
+  return add_binary(earlier, is_equality(test) ? OP_EQUAL : test->what, side, number) < before;
 }
 
 void warn_of_tags(const char *flag, const ndls_mesh *mesh, ndls_entity entity,
                   const tag_uses *uses) {
   if (uses->count == 0) return;
   const inquiry ask = {flag, mesh, entity, find_tags(mesh, entity, 0)};
+  program earlier = {0};
   for (int32_t t = 0; t < uses->test_count; t++) {
     const tag_test *const test = &uses->tests[t];
-    if (repeats_earlier(uses, test)) continue;
+    if (repeats_earlier(&earlier, test)) continue;
     if (is_equality(test)) {
       check_equality(&ask, test->number);
     } else {

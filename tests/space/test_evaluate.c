@@ -126,6 +126,31 @@ static void a_slanted_boundary_is_inside_in_any_units(void **state) {
   }
 }
 
+/* Every corner is rounded inwards. */
+static void a_point_within_the_rounding_of_single_precision_is_inside(void **state) {
+  (void)state;
+  for (int32_t d = 2; d <= 3; d++) {
+    double exact[12], rounded[12], beyond[12];
+    for (int32_t i = 0; i < d * (d + 1); i++) {
+      const bool is_far = i / d == i % d + 1;
+      exact[i] = is_far ? 0.7 : 0.1;
+      rounded[i] = (float)exact[i];
+      beyond[i] = exact[i] + (is_far ? 1e-6 : -1e-6);
+    }
+    ndls_mesh *mesh = NULL, *refined = NULL;
+    assert_ok(ndls_mesh_create(world, d, d + 1, rounded, 1, (int32_t[]){0, 1, 2, 3}, &mesh));
+    assert_ok(ndls_mesh_refine_uniform(mesh, 3, &refined));
+    ndls_mesh_destroy(&mesh);
+    ndls_solution *solution = interpolate_on(refined, 2, skewed_power);
+    results out;
+    evaluate(solution, d + 1, exact, &out);
+    for (int32_t p = 0; p <= d; p++) assert_near(out.u[p], power(d, 2, exact + p * d, 0), 1e-12);
+    evaluate(solution, d + 1, beyond, &out);
+    for (int32_t p = 0; p <= d; p++) assert_false(out.inside[p]);
+    ndls_solution_destroy(&solution);
+  }
+}
+
 static void many_points_are_found_in_a_graded_mesh(void **state) {
   (void)state;
   enum { MANY = 70000 };
@@ -155,6 +180,7 @@ int main(int argc, char **argv) {
       cmocka_unit_test(polynomials_are_exact_inside_and_absent_outside),
       cmocka_unit_test(ties_are_broken_alike_on_any_number_of_ranks),
       cmocka_unit_test(a_slanted_boundary_is_inside_in_any_units),
+      cmocka_unit_test(a_point_within_the_rounding_of_single_precision_is_inside),
       cmocka_unit_test(many_points_are_found_in_a_graded_mesh),
   };
   return RUN_TESTS(tests, argc, argv);

@@ -85,6 +85,7 @@ static ndls_status curve(ndls_mesh *mesh, int32_t tag, ndls_function_fn level_se
   NDLS_REQUIRE_POINTER(context, curved);
   NDLS_TRY(ndls_require_same(context, "tag", tag));
   NDLS_TRY(ndls_require_boundary_group(mesh, tag));
+  NDLS_TRY(ndls_warn_of_inner_facets(mesh, tag, "a shape"));
   ndls_level_set set = {.tag = tag, .function = level_set, .user = user};
   ndls_mesh *copy = NULL, *fitted = NULL;
   ndls_fit fit;

@@ -13,6 +13,24 @@ static double pad(int32_t dimension, ndls_box *box) {
   return tolerance;
 }
 
+/* Widens it by the rounding of single precision along each axis, which goes to `errors`. */
+static void pad_for_rounding(int32_t dimension, ndls_box *box, double errors[3]) {
+  for (int32_t i = 0; i < dimension; i++) {
+    errors[i] = FLT_EPSILON * ndls_larger(-box->lower[i], box->upper[i]);
+    box->lower[i] -= errors[i];
+    box->upper[i] += errors[i];
+  }
+}
+
+/* How far those errors move a barycentric coordinate. A cell that they dwarf is not extrapolated.
+ */
+static double slack_of(const double gradient[3], const double errors[3]) {
+  static const double MOST = 0.5;
+  const double slack =
+      fabs(gradient[0]) * errors[0] + fabs(gradient[1]) * errors[1] + fabs(gradient[2]) * errors[2];
+  return slack < MOST ? slack : MOST;
+}
+
 static int32_t leaf_end(const ndls_mesh *mesh, int32_t leaf) {
   return (leaf + 1) * NDLS_LEAF_SIZE < mesh->cell_count ? (leaf + 1) * NDLS_LEAF_SIZE
                                                         : mesh->cell_count;
@@ -39,6 +57,7 @@ static ndls_box leaf_box(const ndls_mesh *mesh, int32_t leaf) {
     if (mesh->cell_data[c].boundary) include_gap(mesh, c, &box);
   }
   (void)pad(d, &box);
+  if (mesh->was_rounded) pad_for_rounding(d, &box, (double[3]){0});
   return box;
 }
 
@@ -78,10 +97,13 @@ void ndls_mesh_barycentric(const ndls_mesh *mesh, int32_t cell, const double *x,
   }
 }
 
-static bool try_cell(const ndls_mesh *mesh, int32_t cell, const double *x, ndls_hit *hit) {
+static bool try_cell(const ndls_mesh *mesh, int32_t cell, const double *x, bool was_rounded,
+                     ndls_hit *hit) {
   const int32_t d = mesh->dimension;
   ndls_box box = ndls_cell_box(d, mesh->coordinates, ndls_mesh_cell(mesh, cell));
   const double tolerance = pad(d, &box);
+  double errors[3] = {0};
+  if (was_rounded) pad_for_rounding(d, &box, errors);
   if (!ndls_box_holds(&box, d, x)) return false;
   double lambda[4], gradients[4][3];
   ndls_mesh_barycentric(mesh, cell, x, lambda, gradients);
@@ -89,7 +111,7 @@ static bool try_cell(const ndls_mesh *mesh, int32_t cell, const double *x, ndls_
   int32_t facets_touched = 0;
   for (int32_t v = 0; v <= d; v++) {
     const double distance = lambda[v] / sqrt(ndls_dot(gradients[v], gradients[v]));
-    if (distance < -tolerance) return false;
+    if (distance < -tolerance && lambda[v] < -slack_of(gradients[v], errors)) return false;
     if (distance < hit->depth) hit->depth = distance;
     facets_touched += distance <= tolerance;
   }
@@ -123,7 +145,8 @@ ndls_hit ndls_tree_search(const ndls_mesh *mesh, const double *x, const int64_t 
     for (int32_t c = leaf * NDLS_LEAF_SIZE; c < leaf_end(mesh, leaf) && !best.is_interior; c++) {
       if (numbers && has_vertex(mesh, c, numbers, avoided)) continue;
       ndls_hit hit;
-      if (try_cell(mesh, c, x, &hit) && ndls_hit_is_better(mesh->dimension, &hit, &best))
+      if (try_cell(mesh, c, x, mesh->was_rounded && !numbers, &hit) &&
+          ndls_hit_is_better(mesh->dimension, &hit, &best))
         best = hit;
     }
   }
@@ -132,7 +155,7 @@ ndls_hit ndls_tree_search(const ndls_mesh *mesh, const double *x, const int64_t 
 
 ndls_hit ndls_tree_search_from(const ndls_mesh *mesh, const double *x, int32_t likely) {
   ndls_hit hit;
-  if (likely >= 0 && try_cell(mesh, likely, x, &hit) && hit.is_interior) return hit;
+  if (likely >= 0 && try_cell(mesh, likely, x, false, &hit) && hit.is_interior) return hit;
   return ndls_tree_search(mesh, x, NULL, 0);
 }
 

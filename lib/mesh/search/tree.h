@@ -43,7 +43,7 @@ static inline bool ndls_hit_is_better(int32_t dimension, const ndls_hit *hit,
 }
 
 /* The best local cell for x. Unless `numbers` is NULL, cells with a vertex v for which numbers[v]
- * is `avoided` do not count. */
+ * is `avoided` do not count, and the vertices are taken as exact even if they were rounded. */
 ndls_hit ndls_tree_search(const ndls_mesh *mesh, const double *x, const int64_t *numbers,
                           int64_t avoided);
 
