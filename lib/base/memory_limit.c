@@ -107,6 +107,21 @@ static double left_in_mount(const char *root, const char *mount_point, const cha
   return left;
 }
 
+/* The kernel writes a blank, a tab, a newline or a backslash in a path as \ooo, in octal. */
+static const char *unescaped(char *path) {
+  char *out = path;
+  for (const char *in = path; *in; out++) {
+    if (*in == '\\' && strspn(in + 1, "01234567") >= 3) {
+      *out = (char)(64 * (in[1] - '0') + 8 * (in[2] - '0') + (in[3] - '0'));
+      in += 4;
+    } else {
+      *out = *in++;
+    }
+  }
+  *out = '\0';
+  return path;
+}
+
 /* From the lines "ID PARENT DEVICE ROOT MOUNT_POINT ... - FILE_SYSTEM SOURCE OPTIONS". */
 static double left_in_version(const cgroup_version *version) {
   char group[PATH_MAX];
@@ -119,7 +134,7 @@ static double left_in_version(const cgroup_version *version) {
     for (int i = 0; i < 5; i++) before[i] = strsep(&head, " ");
     if (!before[4] || !after[4] || strcmp(after[2], version->file_system) != 0) continue;
     if (*version->controller && !lists(after[4], version->controller)) continue;
-    left = fmin(left, left_in_mount(before[3], before[4], group, version));
+    left = fmin(left, left_in_mount(unescaped(before[3]), unescaped(before[4]), group, version));
   }
   (void)fclose(file);
   return left;
@@ -148,4 +163,16 @@ double ndls_available_memory(const ndls_context *context) {
   const double of_machine = fmax(0, machine / ranks - own_bytes("VmRSS:"));
   const double of_group = ndls_available_in_cgroup() / ranks;
   return fmin(fmin(of_machine, of_group), ndls_available_address_space());
+}
+
+ndls_status ndls_require_memory(ndls_context *context, const char *job, double cells,
+                                double bytes) {
+  static const double TRIFLE = 1e7; /* not worth reading the system's files for */
+  if (bytes < TRIFLE) return NDLS_OK;
+  const double available = ndls_available_memory(context);
+  if (bytes <= available) return NDLS_OK;
+  return NDLS_FAIL(
+      context, NDLS_ERROR_MEMORY,
+      "out of memory: %s %.0f cells needs at least %.0f MB%s, and %.0f MB are available", job,
+      cells, bytes / 1e6, context->rank_count > 1 ? " on each rank" : "", available / 1e6);
 }

@@ -9,6 +9,10 @@
  * and `ulimit -d`. Of the machine, what other programs use is not counted, so that runs repeat. */
 double ndls_available_memory(const ndls_context *context);
 
+/* Local. Fails unless that is at least `bytes`, so that work which cannot fit is not begun. The
+ * message speaks of `job`, such as "a mesh of", and then of the cells. */
+ndls_status ndls_require_memory(ndls_context *context, const char *job, double cells, double bytes);
+
 /* The bytes that may still be mapped under `ulimit -v` and `ulimit -d`, or infinity. */
 double ndls_available_address_space(void);
 

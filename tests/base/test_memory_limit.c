@@ -82,6 +82,15 @@ static void missing_or_strange_files_set_no_limit(void **state) {
   assert_true(isinf(ndls_available_in_cgroup()));
 }
 
+static void escapes_in_mounts_are_decoded(void **state) {
+  (void)state;
+  assert_int_equal(mkdir("a b\\c", 0700), 0);
+  put("cgroup", "0::/my job\n");
+  put("mountinfo", "30 22 0:26 /my\\040job a\\040b\\134c rw - cgroup2 cgroup2 rw\n");
+  put("a b\\c/memory.max", "9000\n");
+  assert_near(ndls_available_in_cgroup(), 9000, 0);
+}
+
 static void limit_group_to(const char *bytes) {
   put("cgroup", "0::/job\n");
   put("mountinfo", "30 22 0:26 / groups rw - cgroup2 cgroup2 rw\n");
@@ -117,6 +126,23 @@ static void a_factor_that_would_get_the_job_killed_is_refused(void **state) {
   limit_group_to("120000000");
   assert_int_equal(iterations_of(problem, NDLS_SOLVER_DIRECT), 1);
   ndls_problem_destroy(&problem);
+}
+
+static void what_cannot_fit_is_not_begun(void **state) {
+  (void)state;
+  ndls_mesh *mesh = create_cube(world, 2, 4), *large = NULL;
+  if (world->rank + 1 == world->rank_count) limit_group_to("50000000");
+  assert_fails(ndls_mesh_refine_uniform(mesh, 8, &large), NDLS_ERROR_MEMORY,
+               "a mesh of 2097152 cells");
+  assert_fails(ndls_mesh_create_box(world, 3, (double[]){0, 0, 0}, (double[]){1, 1, 1},
+                                    (int32_t[]){100, 100, 100}, &large),
+               NDLS_ERROR_MEMORY, "a mesh of 6000000 cells");
+  assert_ok(ndls_space_check_size(world, 2, 20000, 2));
+  assert_fails(ndls_space_check_size(world, 3, 20000, 6), NDLS_ERROR_MEMORY,
+               "a solve on 20000 cells");
+  assert_fails(ndls_space_check_size(world, 3, INT64_MAX, 1), NDLS_ERROR_LIMIT, "more ranks");
+  assert_fails(ndls_space_check_size(world, 3, 1, 7), NDLS_ERROR_ARGUMENT, "degree");
+  ndls_mesh_destroy(&mesh);
 }
 
 static void ranks_share_the_machine_even_across_contexts(void **state) {
@@ -159,6 +185,8 @@ int main(int argc, char **argv) {
                                       leave_folder),
       cmocka_unit_test_setup_teardown(a_factor_that_would_get_the_job_killed_is_refused,
                                       enter_folder, leave_folder),
+      cmocka_unit_test_setup_teardown(escapes_in_mounts_are_decoded, enter_folder, leave_folder),
+      cmocka_unit_test_setup_teardown(what_cannot_fit_is_not_begun, enter_folder, leave_folder),
       cmocka_unit_test(ranks_share_the_machine_even_across_contexts),
       cmocka_unit_test(what_is_mapped_counts_against_ulimit),
   };

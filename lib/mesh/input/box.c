@@ -1,4 +1,5 @@
 /* The box generator. Each rank makes its own block of the grid. */
+#include "base/memory_limit.h"
 #include "base/parallel.h"
 #include "mesh/geometry.h"
 #include "mesh/mesh.h"
@@ -136,6 +137,10 @@ static ndls_status mesh_block(ndls_context *context, block *grid, ndls_mesh **me
   const double cell_count =
       (double)cells_per_box(d) * grid->sizes[0] * grid->sizes[1] * grid->sizes[2];
   NDLS_TRY(ndls_require_cell_count(context, cell_count));
+  static const double BYTES_PER_CELL = 90; /* a little below the peak that was measured */
+  const double total =
+      (double)cells_per_box(d) * grid->totals[0] * grid->totals[1] * (d == 3 ? grid->totals[2] : 1);
+  NDLS_TRY(ndls_require_memory(context, "a mesh of", total, BYTES_PER_CELL * cell_count));
   NDLS_CHECKPOINT(context);
   for (int32_t i = 0; i < 3; i++) grid->lines[i] = cell_count > 0 ? grid->sizes[i] + (i < d) : 0;
   ndls_piece piece = {.dimension = d,

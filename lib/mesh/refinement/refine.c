@@ -1,6 +1,7 @@
 #include <math.h>
 #include <nondivls/refine.h>
 
+#include "base/memory_limit.h"
 #include "base/parallel.h"
 #include "mesh/geometry.h"
 #include "mesh/refinement/fitted.h"
@@ -74,16 +75,25 @@ static ndls_status halve_edges(ndls_mesh *mesh, bool remember_parent, ndls_mesh 
   return build_mesh(mesh, &closure, remember_parent, refined);
 }
 
+static ndls_status require_room(const ndls_mesh *mesh, int32_t levels) {
+  /* Bytes per cell, a little below those measured: while the last level is made, and of its parent.
+   */
+  static const double AT_PEAK[2] = {135, 122}, AT_REST = 55;
+  ndls_context *const context = ndls_context_of(mesh);
+  const double growth = exp2((double)levels * mesh->dimension), count = growth * mesh->cell_count;
+  NDLS_TRY(ndls_require_cell_count(context, count));
+  const double of_parent = levels > 1 ? ldexp(AT_REST, -mesh->dimension) : 0;
+  return ndls_require_memory(context, "a mesh of", growth * (double)ndls_mesh_cell_count(mesh),
+                             (AT_PEAK[mesh->dimension - 2] + of_parent) * count);
+}
+
 static ndls_status refine_uniform(ndls_mesh *mesh, int32_t levels, ndls_mesh **refined) {
   ndls_context *const context = ndls_context_of(mesh);
   NDLS_REQUIRE_POINTER(context, refined);
   NDLS_TRY(ndls_require_same(context, "levels", levels));
   NDLS_REQUIRE(context, levels >= 0, "the number of levels must not be negative, but is %d",
                levels);
-  if (mesh->cell_count > 0) {
-    NDLS_TRY(ndls_require_cell_count(context,
-                                     mesh->cell_count * exp2((double)levels * mesh->dimension)));
-  }
+  if (mesh->cell_count > 0 && levels > 0) NDLS_TRY(require_room(mesh, levels));
   ndls_mesh *current = mesh;
   for (int32_t level = 0; level < levels; level++) {
     const ndls_mark mark = ndls_scratch_mark(context);
