@@ -44,6 +44,7 @@ typedef int (*ndls_boundary_fn)(const ndls_points *at, ndls_boundary_terms *out,
  * The unknowns depend on the conditions. So the problem may replace its space by one with the same
  * mesh, degree and nodes, which ndls_problem_space() gives.
  *
+ * Warns of the group's facets inside the domain, which are left out.
  * A solve warns if a free side needs a condition, or if u is given on a side that takes none.
  * @return #NDLS_ERROR_ARGUMENT if no boundary facet is in the group.
  */

@@ -31,6 +31,8 @@ static ndls_status set_condition(ndls_problem *problem, ndls_clause clause) {
   NDLS_SCRATCH(context, longer.clauses, old->count + 1);
   append(old, clause, &longer);
   NDLS_TRY(ndls_fit_space(&longer, problem->space, &space));
+  if (clause.kind != NDLS_CONDITION_FREE)
+    NDLS_TRY(ndls_warn_of_inner_facets(space->mesh, clause.tag, "conditions"));
   NDLS_ALLOCATE(&problem->object.pool, kept, longer.count);
   NDLS_CHECKPOINT(context);
   for (int32_t i = 0; i < longer.count; i++) kept[i] = longer.clauses[i];
