@@ -27,6 +27,14 @@ static outcome check_time(const options *chosen) {
   return SUCCEEDED;
 }
 
+static outcome check_sense(const options *chosen) {
+  const bool least = chosen->minimize || chosen->sense == NDLS_HJB_MAX;
+  const bool greatest = chosen->maximize || chosen->sense == NDLS_HJB_MIN;
+  REQUIRE(!least || !greatest,
+          "give either --minimize, which is --sense max, or --maximize, which is --sense min");
+  return SUCCEEDED;
+}
+
 outcome check_combinations(const options *chosen) {
   REQUIRE(!chosen->curved || chosen->mesh,
           "--curved needs --mesh with a Gmsh file of order 2 or more; or give --shape");
@@ -37,6 +45,7 @@ outcome check_combinations(const options *chosen) {
           "transport needs either --target-box X0,Y0[,Z0]:X1,Y1[,Z1] or --target-shape PHI");
   REQUIRE(!chosen->ergodic || !has_bounds(chosen),
           "--ergodic takes neither --obstacle nor --ceiling, which would fix u");
+  TRY(check_sense(chosen));
   TRY(check_refinement(chosen));
   TRY(check_time(chosen));
   const bool has_box = chosen->domain.lower.dimension > 0;

@@ -51,6 +51,8 @@ static const flag flags[] = {
     {"--obstacle", WITH_TERMS, TEXT, MEMBER(obstacle)},
     {"--ceiling", WITH_TERMS, TEXT, MEMBER(ceiling)},
     {"--controls", 1 << HJB, TEXT, MEMBER(controls)},
+    {"--minimize", 1 << HJB, SWITCH, MEMBER(minimize)},
+    {"--maximize", 1 << HJB, SWITCH, MEMBER(maximize)},
     {"--sense", 1 << HJB, CHOICE, MEMBER(sense), .choices = "max|min"},
     {"--g", WITH_DATA, TEXT, MEMBER(g)},
     {"--dirichlet", WITH_DATA, CONDITION, .condition = NDLS_CONDITION_DIRICHLET},
@@ -157,7 +159,7 @@ static outcome parse_flags(char **words, options *chosen) {
 }
 
 outcome parse_options(int argc, char **argv, options *chosen) {
-  *chosen = (options){.degree = 2};
+  *chosen = (options){.degree = 2, .sense = NO_SENSE};
   for (int i = 1; i < argc && strcmp(argv[i], "--") != 0; i++) {
     if (strcmp(argv[i], "--help") == 0 || strcmp(argv[i], "-h") == 0) chosen->command = HELP;
     if (strcmp(argv[i], "--version") == 0) chosen->command = VERSION;

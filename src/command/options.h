@@ -13,7 +13,9 @@ typedef struct clause {
   ndls_condition condition; /* otherwise */
 } clause;
 
-/* A flag that was not given leaves zero, which for a choice is the default. */
+enum { NO_SENSE = -1 };
+
+/* A flag that was not given leaves zero, which for a choice is the default; or NO_SENSE. */
 typedef struct options {
   command command;
   const char *mesh, *output, *cells_text;
@@ -28,6 +30,7 @@ typedef struct options {
   int32_t clause_count;
   clause *clauses; /* in the order given */
   char *petsc;
+  bool minimize, maximize; /* the value u, whereas `sense` speaks of the residual */
   bool curved, ergodic, resume, verify, json;
 } options;
 
@@ -37,6 +40,11 @@ outcome parse_options(int argc, char **argv, options *chosen);
 outcome check_combinations(const options *chosen);
 
 static inline bool is_in_time(const options *chosen) { return chosen->time > 0; }
+
+/* The least value makes the largest residual zero. */
+static inline ndls_hjb_sense sense_of(const options *chosen) {
+  return chosen->maximize || chosen->sense == NDLS_HJB_MIN ? NDLS_HJB_MIN : NDLS_HJB_MAX;
+}
 
 static inline bool has_bounds(const options *chosen) { return chosen->obstacle || chosen->ceiling; }
 

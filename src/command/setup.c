@@ -41,13 +41,27 @@ static void take_groups_of_series(job *j) {
   ndls_series_destroy(&series);
 }
 
+/* Making a mesh that is too large for its solve would only delay the refusal. */
+static outcome check_size(const job *j, int32_t dimension, double cells) {
+  const double refined = cells * exp2((double)j->chosen->refine * dimension);
+  return outcome_of(ndls_space_check_size(j->context, dimension, (int64_t)fmin(refined, 0x1p62),
+                                          (int32_t)j->chosen->degree));
+}
+
+static double cells_of_box(int32_t dimension, const int32_t *layers) {
+  return (double)layers[0] * layers[1] * (dimension == 2 ? 2 : 6.0 * layers[2]);
+}
+
 outcome make_mesh(job *j) {
   const options *const chosen = j->chosen;
   const box *const domain = &chosen->domain;
   if (chosen->mesh) {
     CALL((chosen->curved ? ndls_mesh_read_curved : ndls_mesh_read)(j->context, chosen->mesh,
                                                                    &j->given));
+    TRY(check_size(j, ndls_mesh_dimension(j->given), (double)ndls_mesh_cell_count(j->given)));
   } else {
+    TRY(check_size(j, domain->lower.dimension,
+                   cells_of_box(domain->lower.dimension, chosen->cells)));
     CALL(ndls_mesh_create_box(j->context, domain->lower.dimension, domain->lower.x, domain->upper.x,
                               chosen->cells, &j->given));
   }
@@ -88,8 +102,8 @@ static outcome configure(const options *chosen, ndls_problem *problem) {
 
 static outcome create_hjb(job *j) {
   const control_set *const set = &j->formulas.controls;
-  CALL(ndls_hjb_create(j->space, (ndls_hjb_sense)j->chosen->sense, set->combinations,
-                       controlled_terms, &j->formulas, &j->nonlinear));
+  CALL(ndls_hjb_create(j->space, sense_of(j->chosen), set->combinations, controlled_terms,
+                       &j->formulas, &j->nonlinear));
   for (int32_t i = 0; i < set->count; i++)
     CALL(ndls_hjb_name_control(j->nonlinear, set->names[i], set->sizes[i], set->values[i]));
   return SUCCEEDED;

@@ -32,7 +32,8 @@ class Control(Driver):
     def test_controls_and_a_moving_obstacle(self) -> None:
         line = (f"hjb {SQUARE} --controls 'a = 1:2:2' --f a --neumann 'all: 0' --time 1 --steps 4 "
                 "--probe 0.3,0.6")
-        for flags, value in (("", 1), ("--sense min", 2), ("--obstacle 3t", 3),
+        for flags, value in (("", 1), ("--sense min", 2), ("--maximize", 2), ("--minimize", 1),
+                             ("--obstacle 3t", 3),
                              ("--ceiling t/2 --output u.xdmf", 0.5)):
             self.assertAlmostEqual(self.results(f"{line} {flags}")["probes"][0], value, 5)
         self.assertIn('Name="contact"', (self.folder / "u.xdmf").read_text())
@@ -65,6 +66,8 @@ class Control(Driver):
         self.refuses({
             f"hjb {SQUARE}": "needs --controls",
             f"solve {SQUARE} --sense min": "is for: hjb",
+            f"{hjb} 'a = 0:1:2' --minimize --maximize": "give either",
+            f"{hjb} 'a = 0:1:2' --maximize --sense max": "give either",
             f"{hjb} 'a = 0:1'": "LOW:HIGH:COUNT",
             f"{hjb} 'a = 0:1:0.1'": "a whole number",
             f"{hjb} 'a = 0:x:2'": "the same everywhere",

@@ -110,6 +110,28 @@ class MeshInput(unittest.TestCase):
                 CUBE + f"Box(2) = {{1, 0.1, 0.2, 1, 0.7, 0.5}}; {turn}{{Volume{{1, 2}};}}"):
             self.solve(self.mesh(geometry), "hanging vertices", 2)
 
+    def test_parts_that_miss_each_other_by_a_rounding(self) -> None:
+        for geometry in (
+                "Rectangle(1) = {0, 0, 0, 1, 1}; Rectangle(2) = {1.00001, 0.1, 0, 1, 0.7};",
+                CUBE + "Box(2) = {1.00001, 0, 0, 1, 1, 1};"):
+            name = self.mesh(geometry)
+            one, three = (self.solve(name, "do not match.* one of element", n) for n in (1, 3))
+            self.assertEqual(one["warning"], three["warning"])
+        self.solve(self.mesh(CUBE + "Box(2) = {1.002, 0, 0, 1, 1, 1};"))
+
+    def test_a_group_that_reaches_inside(self) -> None:
+        name = self.mesh(HALVES + "Physical Surface(1) = {1, 2}; Physical Curve(5) = Curve{:};")
+        for flags in "--dirichlet '5: 1'", "--g 'in(5)'", "--g 'tag == 5'":
+            self.solve(f"{name} {flags}", "group 5 that lie inside the domain are left out", 2)
+
+    def test_what_cannot_fit_is_refused_before_its_mesh_is_made(self) -> None:
+        for flags in ("--box=0,0:1,1 --cells 3000", "--box=0,0,0:1,1,1 --cells 200",
+                      "--box=0,0:1,1 --cells 1 --refine 12", "--box=0,0:1,1 --cells 900 --degree 6",
+                      f"--mesh {self.mesh(HALVES)} --refine 10"):
+            done = self.call("sh", "-c", f'ulimit -v 5000000; exec "$NONDIVLS" solve {flags}',
+                             status=1)
+            self.assertRegex(done.stderr, r"out of memory: a solve on \d+ cells needs at least")
+
     def test_the_other_coordinate_planes(self) -> None:
         plate = "Rectangle(1) = {0, 0, 0, 2, 1}; Translate{0, 0, 7}{Surface{1};}"
         for turn, warning in (("{1, 0, 0}, {0, 0, 0}, Pi/2", "y = constant.* z is called y"),
