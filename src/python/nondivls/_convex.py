@@ -1,5 +1,7 @@
 """The Monge–Ampère equation, and optimal transport."""
 
+from __future__ import annotations  # so that help() shows the types by their short names
+
 from typing import Any, Callable, Optional
 
 from numpy.typing import ArrayLike
@@ -14,7 +16,7 @@ from ._formulas import Coefficient
 from ._keywords import takes_keywords_of
 from ._library import Array, Pointer, lib
 from ._mesh import Mesh, corners_of_box, require_mesh
-from ._session import operation
+from ._operation import operation
 from ._solution import Solution
 
 
