@@ -32,7 +32,7 @@ TAG = "py3-none-" + re.sub(r"[-.]", "_", sysconfig.get_platform())
 
 def metadata() -> str:
     project = tomllib.loads((HERE / "pyproject.toml").read_text("utf-8"))["project"]
-    lines = ["Metadata-Version: 2.1", f"Name: {project['name']}", f"Version: {VERSION}",
+    lines = ["Metadata-Version: 2.2", f"Name: {project['name']}", f"Version: {VERSION}",
              f"Summary: {project['description']}", f"Requires-Python: {project['requires-python']}"]
     lines += [f"Requires-Dist: {needed}" for needed in project["dependencies"]]
     for extra, packages in project["optional-dependencies"].items():

@@ -12,6 +12,13 @@ bool bridge_mpi_has_started(void) {
   return started;
 }
 
+ndls_status bridge_checkpoint(ndls_context *context, bool fails) {
+  ndls_adapt *adapt = NULL; /* the cheapest object */
+  const ndls_status status = ndls_adapt_create(context, fails ? NULL : &adapt);
+  ndls_adapt_destroy(&adapt);
+  return status;
+}
+
 int bridge_share_sizes(const ndls_context *context, int32_t size, int32_t *sizes) {
   return MPI_Allgather(&size, 1, MPI_INT32_T, sizes, 1, MPI_INT32_T, ndls_context_comm(context));
 }

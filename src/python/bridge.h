@@ -12,6 +12,10 @@ ndls_status bridge_create_context(int64_t comm, ndls_context **context);
 /* Whether MPI has been started in this process. */
 bool bridge_mpi_has_started(void);
 
+/* A call that does nothing, or that `fails`: then so does the next collective call of every other
+ * rank, with the same status. Collective. */
+ndls_status bridge_checkpoint(ndls_context *context, bool fails);
+
 /* Gives each rank the `size` of all. Collective. */
 int bridge_share_sizes(const ndls_context *context, int32_t size, int32_t *sizes);
 

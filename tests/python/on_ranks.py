@@ -69,6 +69,46 @@ def exceptions_reach_every_rank() -> None:
     assert "cells has the shape" in str(failure_of(lambda: nd.Mesh([(0, 0)], [0])))
 
 
+def arguments_that_are_wrong_on_one_rank_fail_on_all() -> None:
+    def pick(wrong: Any, right: Any) -> Any:
+        return wrong if IS_LAST else right
+
+    def monitor(v: nd.Solution) -> None:
+        assert isinstance(failure_of(lambda: v(pick([0.5], [0.5, 0.5]))), nd.ArgumentError)
+        assert np.isclose((2 * v)([0.5, 0.5]), 2)
+        v(pick([0.5] * 3 if v.time == 1 else [], []))
+
+    u = nd.Solution.interpolate(MESH, lambda x: x[0])
+    problem = nd.Problem(MESH, g=1)
+    gc.collect()
+    u.norm()
+    before = len(MESH._context.slots)
+    calls: list[tuple[Callable[[], Any], str]] = [
+        (lambda: u(pick([[1, 2, 3]], [[0.5, 0.5]])), "points has the shape"),
+        (lambda: u.hessian(pick("a", [])), "real numbers"),
+        (lambda: u.norm(pick("no", "u")), "norm must be"),
+        (lambda: u.transfer(degree=pick(1.5, 1)), "integer"),
+        (lambda: u.write(pick(None, "w.h5")), "NoneType"),
+        (lambda: u.plot(cmap="none such"), "none such"),
+        (lambda: u + pick(None, u), "unsupported operand"),
+        (lambda: u / pick(0, 1), "division"),
+        (lambda: nd.Mesh.box((0, 0), pick((1,), (1, 1)), 2), "two corners"),
+        (lambda: MESH.curve(lambda x: x[0], pick(9, 1)), "no group"),
+        (lambda: nd.solve(pick(None, MESH)), "must be a Mesh"),
+        (lambda: nd.solve(MESH, **pick({"no": 1}, {})), "takes no"),
+        (lambda: nd.solve(MESH, A=pick([1, 2], 1)), "A has the shape"),
+        (lambda: problem.solve(guess=pick("a", 0)), "real numbers"),
+        (lambda: problem.update(g=2, f=pick("a", 0)), "real numbers"),
+        (lambda: nd.solve(MESH, g=1, initial=1, time=1, steps=2, monitor=monitor), "shape (3,)")]
+    for call, words in calls:
+        assert words in str(failure_of(call)), words
+        assert np.isclose(u([0.1 * RANK, 0.5]), 0.1 * RANK)
+    gc.collect()
+    u.norm()
+    assert len(MESH._context.slots) == before
+    assert np.isclose(problem.solve()([0.5, 0.5]), 1)
+
+
 def warnings_are_printed_once_and_raised_everywhere() -> None:
     assert nd.solve(MESH, c=-19, f=1).doubtful
     with warnings.catch_warnings():
@@ -103,6 +143,7 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 warnings.simplefilter("default", nd.DoubtfulWarning)
 results_are_right()
 exceptions_reach_every_rank()
+arguments_that_are_wrong_on_one_rank_fail_on_all()
 warnings_are_printed_once_and_raised_everywhere()
 garbage_goes_once_all_have_dropped_it()
 print("all passed")

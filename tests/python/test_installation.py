@@ -1,8 +1,11 @@
 """The package as an installed whole."""
 
+import email
 import inspect
 import os
+import pydoc
 import re
+import runpy
 import site
 import subprocess
 import sys
@@ -53,3 +56,15 @@ def test_everything_public_is_described() -> None:
     parameters = inspect.signature(nd.solve).parameters
     assert {"A", "robin", "degree", "accuracy", "time"} <= parameters.keys()
     assert all(p.annotation is not p.empty for p in parameters.values())
+
+
+def test_help_does_not_spell_out_types() -> None:
+    for thing in nd.solve, nd.hjb, nd.monge_ampere, nd.transport, nd.Problem, nd.Mesh, nd.Solution:
+        assert "_SupportsArray" not in pydoc.render_doc(thing)
+    assert len(str(inspect.signature(nd.solve))) < 1500
+
+
+def test_metadata_suits_a_source_package() -> None:
+    backend = runpy.run_path(str(Path(__file__).parents[2] / "src/python/backend.py"))
+    version = email.message_from_string(backend["metadata"]())["Metadata-Version"]
+    assert tuple(map(int, version.split("."))) >= (2, 2)

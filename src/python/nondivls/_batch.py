@@ -86,11 +86,11 @@ class Batch:
 
 
 class Subset(Batch):
-    """Some points of a batch."""
+    """The points of a batch that have these indices."""
 
     def __init__(self, whole: Batch, chosen: Array) -> None:
         self.whole, self.chosen = whole, chosen
-        self.count, self.dimension = int(chosen.sum()), whole.dimension
+        self.count, self.dimension = len(chosen), whole.dimension
         self.known, self.constants = {}, whole.constants
 
     def find(self, name: str) -> Any:

@@ -1,5 +1,7 @@
 """One function for each of the commands of `nondivls`."""
 
+from __future__ import annotations  # so that help() shows the types by their short names
+
 from typing import Any, Callable
 
 from ._context import world
@@ -8,8 +10,8 @@ from ._equation import Equation
 from ._hjb import HJB
 from ._keywords import keywords_of, takes_keywords_of
 from ._mesh import Mesh
+from ._operation import operation
 from ._problem import Problem
-from ._session import operation
 from ._solution import Solution
 
 OF_A_RUN = keywords_of(Equation.solve)
@@ -45,12 +47,16 @@ def solve(mesh: Mesh, **options: Any) -> Solution:
 @operation
 @takes_keywords_of(HJB.__init__, Equation.solve)
 def hjb(mesh: Mesh, **options: Any) -> Solution:
-    """Solves max over the controls of (−A:D²u + b·∇u + c u − f) = 0, or min with `sense="min"`.
+    """Finds the best value u of −A:D²u + b·∇u + c u = f that controls can give.
 
-    The maximum gives the least cost, and the minimum the greatest reward. A, b, c and f take the
-    controls as parameters, by their names. `controls` has for each name either its values, of which
-    all combinations are tried, or a function of x, `u`, `gradient` and `hessian` that gives the
-    best one. The solution has the cell fields "control_NAME". The rest is as in solve().
+    `minimize=True`, the default, gives the least, such as a cost. `maximize=True` gives the
+    greatest, such as a reward or a highest price. `sense` says the same by the residual, whose
+    "max" over the controls is zero for the least value, and whose "min" for the greatest.
+
+    A, b, c and f take the controls as parameters, by their names. `controls` has for each name
+    either its values, of which all combinations are tried, or a function of x, `u`, `gradient` and
+    `hessian` that gives the best one, and so decides what is best. The solution has the cell fields
+    "control_NAME". The rest is as in solve().
     """
     return solve_once(HJB, mesh, options)
 

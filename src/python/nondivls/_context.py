@@ -4,17 +4,19 @@ Destroying a handle is collective, but Python collects garbage when it likes. So
 what it has dropped. After each collective call the ranks compare notes, and destroy what all have.
 """
 
+import contextlib
 import functools
 import itertools
 import pickle
 import sys
 import traceback
 import weakref
-from typing import Any, Callable, NamedTuple, Optional, TypeVar
+from typing import Any, Callable, Iterator, NamedTuple, Optional, TypeVar
 
 import numpy as np
 
-from ._errors import ArgumentError, CallbackError, DependencyError, Error, LimitError, in_python
+from ._errors import (ECHO, ArgumentError, CallbackError, DependencyError, Error, LimitError,
+                      in_python)
 from ._library import Pointer, address, error_for, ffi, lib, text
 from ._session import callback, keep_failure, session
 
@@ -22,16 +24,17 @@ from ._session import callback, keep_failure, session
 BATCH_POINTS = 8000
 MOST_BYTES = 2**31 - 1  # in one message of MPI
 
-Result = TypeVar("Result")
 Self = TypeVar("Self", bound="Resource")
 
 
 class Handle:
-    """One reference to an object of the library. All ranks make theirs in the same order."""
+    """One reference to an object of the library. All ranks make theirs in the same order.
 
-    def __init__(self, context: "Context", kind: str) -> None:
-        self.context, self.kind = context, kind
-        self.slot = ffi.new(f"ndls_{kind} **")
+    So each is made right after a collective call, where no rank can have failed unknown to others.
+    """
+
+    def __init__(self, context: "Context", kind: str, slot: Pointer) -> None:
+        self.context, self.kind, self.slot = context, kind, slot
         self.serial = next(context.serials)
         context.slots[self.serial] = (kind, self.slot)
         self.release = weakref.finalize(self, context.discard, self.serial)
@@ -52,7 +55,8 @@ class Handle:
 class Failure(NamedTuple):
     """An exception on its way to the other ranks."""
 
-    is_the_librarys: bool  # and so perhaps only the echo of one of the caller's
+    is_echo: bool  # of a failure on another rank
+    is_the_librarys: bool  # and so perhaps only the result of one of the caller's
     rank: int
     trace: str
     pickled: bytes
@@ -64,7 +68,9 @@ class Failure(NamedTuple):
         except Exception:
             pickled = b""
         trace = "".join(traceback.format_exception(type(error), error, error.__traceback__))
-        return cls(isinstance(error, Error), rank, trace, pickled)
+        is_echo = isinstance(error, CallbackError) or (
+            isinstance(error, ArgumentError) and str(error) == ECHO)
+        return cls(is_echo, isinstance(error, Error), rank, trace, pickled)
 
     def rebuild(self) -> BaseException:
         origin = CallbackError(f"on rank {self.rank}:\n{self.trace}")
@@ -99,6 +105,8 @@ class Context:
         self.serials = itertools.count()
         self.slots: dict[int, tuple[str, Pointer]] = {}
         self.garbage: set[int] = set()
+        self.failure_is_shared = False  # the last collective call has failed
+        contexts.add(self)
         lib.ndls_context_set_warning_handler(self.pointer, on_warning, ffi.NULL)
         lib.ndls_context_set_progress_handler(self.pointer, on_progress, ffi.NULL)
         self.check(lib.ndls_context_set_batch_size(self.pointer, BATCH_POINTS))
@@ -130,6 +138,7 @@ class Context:
             heard.clear()
         if self.size == 1 and self.garbage:
             self.destroy(self.unused())
+        self.failure_is_shared = failure is not None or status != 0
         if failure is not None:
             try:
                 raise failure
@@ -139,14 +148,18 @@ class Context:
 
     def create(self, kind: str, function: Callable[..., int], *arguments: Any) -> Handle:
         """Makes a collective call whose last argument receives a new handle."""
-        handle = Handle(self, kind)
-        self.call(function, *arguments, handle.slot)
-        return handle
+        slot = ffi.new(f"ndls_{kind} **")
+        try:
+            self.call(function, *arguments, slot)
+        except BaseException:
+            if slot[0]:  # it has succeeded all the same, and so on every rank
+                Handle(self, kind, slot).release()
+            raise
+        return Handle(self, kind, slot)
 
     def retain(self, kind: str, pointer: Pointer) -> Handle:
-        handle = Handle(self, kind)
-        handle.slot[0] = getattr(lib, f"ndls_{kind}_retain")(pointer)
-        return handle
+        retained = getattr(lib, f"ndls_{kind}_retain")(pointer)
+        return Handle(self, kind, ffi.new(f"ndls_{kind} **", retained))
 
     def number(self, function: Callable[..., int], *arguments: Any) -> float:
         """Makes a collective call whose last argument receives a double."""
@@ -218,22 +231,31 @@ class Context:
         return self.exchange(own, everywhere)
 
     def checkpoint(self) -> None:
-        """Any collective call of the library notices a rank that has failed or exited."""
-        self.create("adapt", lib.ndls_adapt_create, self.pointer)
+        """Like any collective call of the library, it notices a rank that has failed or exited."""
+        if self.size > 1:
+            self.call(lib.bridge_checkpoint, self.pointer, False)
 
-    def together(self, work: Callable[[], Result]) -> Result:
-        """Runs local work, which fails on all ranks if it does on one. Collective."""
-        if self.size == 1:
-            return work()
-        self.checkpoint()
-        failure: Optional[BaseException] = None
+    @contextlib.contextmanager
+    def sharing_failures(self) -> Iterator[None]:
+        """An exception of this rank alone is also raised by the next collective call of the others.
+
+        They go on until then. So a checkpoint must precede a change that would outlast the failure.
+        """
+        self.failure_is_shared = False
         try:
-            result = work()
+            yield
         except Exception as error:
-            failure = error
-        if (failure := self.compare_notes(failure)) is not None:
-            raise failure
-        return result
+            if self.size > 1 and not (self.failure_is_shared or session.batches):
+                session.failure = error
+                self.call(lib.bridge_checkpoint, self.pointer, True)
+            raise
+
+
+contexts: "weakref.WeakSet[Context]" = weakref.WeakSet()
+
+
+def only_context() -> Optional[Context]:
+    return next(iter(contexts)) if len(contexts) == 1 else None
 
 
 @functools.cache

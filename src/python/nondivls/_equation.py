@@ -1,5 +1,7 @@
 """What all kinds of problem share: their data, their settings, and one solve."""
 
+from __future__ import annotations  # so that help() shows the types by their short names
+
 import contextlib
 from typing import Any, Callable, Iterable, Iterator, Mapping, Optional, Sequence
 
@@ -12,9 +14,10 @@ from ._formulas import IN_CELLS, Coefficient, Formula, Scope, formula
 from ._groups import Groups
 from ._library import Pointer, choice, integer, lib
 from ._mesh import Mesh, Path, require_mesh
+from ._operation import operation
 from ._progress import StatusLine
 from ._run import Run
-from ._session import operation, session
+from ._session import session
 from ._shapes import MATRIX, SCALAR, VECTOR
 from ._solution import Solution, require_solution
 
@@ -49,6 +52,7 @@ class Equation(Resource):
     _has_time = False
     _term_arguments: Sequence[str] = ()  # beyond those that every term may take
 
+    @operation
     def __init__(self, mesh: Mesh, terms: Mapping[str, Any], *, g: Optional[Coefficient] = None,
                  dirichlet: Optional[Conditions] = None, neumann: Optional[Conditions] = None,
                  robin: Optional[Conditions] = None, oblique: Optional[Conditions] = None,
@@ -59,6 +63,8 @@ class Equation(Resource):
                  rtol: Optional[float] = None, petsc_options: Optional[str] = None,
                  method: str = "auto") -> None:
         self._context = require_mesh(mesh)._context
+        self._context.call(lib.ndls_space_check_size, self._context.pointer, mesh.dimension,
+                           mesh.cell_count, integer("degree", degree))
         self._mesh = mesh._descendant(mesh._handle.pointer)
         self._inputs = {name: require_solution(f"inputs[{name!r}]", given)
                         for name, given in (inputs or {}).items()}
@@ -194,7 +200,9 @@ class Equation(Resource):
         handle = self._handle
         try:
             self._is_running = True
-            yield
+            with self._context.sharing_failures():  # before the new handle below
+                yield
+                self._context.checkpoint()
         finally:
             self._is_running = False
             if handle.release.alive:  # an adaptive run has moved it
@@ -259,6 +267,7 @@ class Equation(Resource):
             if self._is_linear and self._reads_iterate(
                     found for _, _, found in changes if not found.needs <= set(known)):
                 raise ArgumentError("a linear problem cannot come to depend on u: make a new one")
+            self._context.checkpoint()
             if mesh is not None or degree is not None:
                 self._move(self._mesh if mesh is None else require_mesh(mesh),
                            self.degree if degree is None else degree)

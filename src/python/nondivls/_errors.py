@@ -79,8 +79,12 @@ def category_of(message: str) -> type[LibraryWarning]:
     return DoubtfulWarning if is_doubt else LibraryWarning
 
 
+# Inside a monitor, the ranks cannot pass an exception on until they have left it.
+ECHO = "this call has failed on another rank"
+
 # The library's advice names the command's flag and the C function. Here the keyword is wanted.
 KEYWORDS = {
+    r"the argument `adapt` is NULL": ECHO,  # from bridge_checkpoint()
     r"--accuracy (\S+), or ndls_\w+": r"accuracy=\1",
     r"--(ergodic|curved),? or ndls_\w+(\(\))?": r"\1=True",
     r"--free, or NDLS_\w+": "free=TAGS",

@@ -1,7 +1,9 @@
 """A coefficient in any of its forms: a constant, a function, a solution, or one for each group."""
 
 import functools
+import importlib
 import inspect
+import sys
 from dataclasses import dataclass
 from typing import Any, Callable, Mapping, Optional, Sequence, Union
 
@@ -12,6 +14,7 @@ from ._batch import Batch, Subset
 from ._context import Handle, Resource
 from ._groups import tags_of
 from ._library import lib
+from ._pointwise import PointwiseCheck
 from ._shapes import SCALAR, components
 
 Coefficient = Union[ArrayLike, Callable[..., Any], Mapping[Any, Any]]
@@ -47,10 +50,18 @@ class Formula:
         return type(self) is type(other) is Formula and self.parts == other.parts
 
 
+def signature_of(function: Callable[..., Any]) -> inspect.Signature:
+    """Leaves annotations unevaluated, since their names may exist only for a type checker."""
+    options: dict[str, Any] = {}
+    if sys.version_info >= (3, 14):
+        options["annotation_format"] = importlib.import_module("annotationlib").Format.STRING
+    return inspect.signature(function, **options)
+
+
 def parameters_of(function: Callable[..., Any]) -> list[inspect.Parameter]:
     """Those after the first, which is x whatever its name."""
     try:
-        found = list(inspect.signature(function).parameters.values())[1:]
+        found = list(signature_of(function).parameters.values())[1:]
     except ValueError:  # a compiled function need not have a signature
         return []
     bound = function.keywords if isinstance(function, functools.partial) else ()
@@ -82,8 +93,12 @@ class Function(Formula):
     def __init__(self, label: str, function: Callable[..., Any], axes: int, scope: Scope) -> None:
         self.label, self.function, self.axes = label, function, axes
         self.needs = frozenset(arguments_of(label, function, scope.names))
+        self.check = PointwiseCheck(label)
 
     def __call__(self, batch: Batch) -> list[Any]:
+        return self.check.evaluate(self.evaluate, batch)
+
+    def evaluate(self, batch: Batch) -> list[Any]:
         try:
             value = self.function(batch["x"], **{name: batch[name] for name in self.needs})
         except Exception as error:
@@ -130,7 +145,7 @@ class Piecewise(Formula):
         for tags, piece in self.pieces:
             chosen = left & batch.members(tags)
             if chosen.any():
-                for row, part in zip(values, piece(Subset(batch, chosen))):
+                for row, part in zip(values, piece(Subset(batch, np.flatnonzero(chosen)))):
                     row[chosen] = part
                 left &= ~chosen
         return list(values)

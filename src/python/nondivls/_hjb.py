@@ -1,5 +1,7 @@
 """Hamilton–Jacobi–Bellman equations."""
 
+from __future__ import annotations  # so that help() shows the types by their short names
+
 import itertools
 import math
 from typing import Any, Mapping, Optional
@@ -15,8 +17,8 @@ from ._formulas import IN_CELLS, Coefficient, Scope, formula
 from ._keywords import takes_keywords_of
 from ._library import Array, Pointer, choice, lib, reals
 from ._mesh import Mesh
+from ._operation import operation
 from ._problem import TERMS, SecondOrder
-from ._session import operation
 
 MOST_COMBINATIONS = 1_000_000  # each is tried at each point
 
@@ -26,7 +28,8 @@ class HJB(SecondOrder):
 
     @operation
     @takes_keywords_of(Equation.__init__)
-    def __init__(self, mesh: Mesh, *, controls: Mapping[str, Any], sense: str = "max",
+    def __init__(self, mesh: Mesh, *, controls: Mapping[str, Any], minimize: Optional[bool] = None,
+                 maximize: Optional[bool] = None, sense: Optional[str] = None,
                  A: Coefficient = 1, b: Coefficient = 0, c: Coefficient = 0, f: Coefficient = 0,
                  obstacle: Optional[Coefficient] = None, ceiling: Optional[Coefficient] = None,
                  **options: Any) -> None:
@@ -34,7 +37,7 @@ class HJB(SecondOrder):
             raise TypeError('controls must be a dict, such as {"a": np.linspace(0, 1, 11)}')
         if len({callable(given) for given in controls.values()}) > 1:
             raise ArgumentError("the controls must be all lists of values, or all functions")
-        self._sense = choice("sense", sense, "NDLS_HJB_", "max", "min")
+        self._sense = sense_of(minimize, maximize, sense)
         self._controls = dict(controls)
         self._term_arguments = tuple(controls)
         self._grid = {} if any(map(callable, controls.values())) else grid_of(controls)
@@ -91,6 +94,19 @@ class HJB(SecondOrder):
 
         return self._context.create("nonlinear", lib.ndls_hjb_create_with_optimizer, space,
                                     len(policies), on_optimizer, self._user(optimize))
+
+
+def sense_of(minimize: Optional[bool], maximize: Optional[bool], sense: Optional[str]) -> int:
+    """The least value makes the largest residual zero."""
+    asked = {lib.NDLS_HJB_MAX} if minimize else set()
+    if maximize:
+        asked.add(lib.NDLS_HJB_MIN)
+    if sense is not None:
+        asked.add(choice("sense", sense, "NDLS_HJB_", "max", "min"))
+    if len(asked) > 1 or (not asked and minimize is not None and maximize is None):
+        raise ArgumentError('give either minimize=True, which is sense="max", or maximize=True, '
+                            'which is sense="min"')
+    return asked.pop() if asked else lib.NDLS_HJB_MAX
 
 
 def grid_of(controls: Mapping[str, Any]) -> dict[str, Array]:

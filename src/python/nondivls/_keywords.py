@@ -3,9 +3,9 @@
 import difflib
 import functools
 import inspect
-from typing import Any, Callable, Collection, Container, cast
+from typing import Any, Callable, Collection, Container, TypeVar, cast
 
-from ._session import Function
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 # The command's flags that are no keywords here.
 ELSEWHERE = {"exact": "u.error(exact)", "exact_gradient": 'u.error(norm="grad_u", gradient=...)',

@@ -56,11 +56,26 @@ def record(struct: Pointer) -> SimpleNamespace:
                               for name, _ in ffi.typeof(struct[0]).fields})
 
 
-def reals(name: str, given: ArrayLike) -> Array:
+def has_gaps(given: Any) -> bool:
+    """Whether any entry is masked. NumPy's conversions would expose what lies under the mask."""
+    if isinstance(given, (list, tuple)):
+        return any(has_gaps(part) for part in given if not isinstance(part, (float, int)))
+    return isinstance(given, np.ma.MaskedArray) and bool(np.ma.is_masked(given))
+
+
+def unmasked(name: str, given: Any) -> Array:
+    if has_gaps(given):
+        raise ArgumentError(f"{name} has masked entries: fill them, or leave them out")
     try:
-        array = np.asarray(given)
+        return np.asarray(given)
     except ValueError:
         raise ArgumentError(f"the rows of {name} differ in length") from None
+
+
+def reals(name: str, given: ArrayLike) -> Array:
+    array = unmasked(name, given)
+    if isinstance(given, np.ndarray) and array.dtype == object:
+        raise TypeError(f"{name} has the dtype object, but must be real numbers: use astype(float)")
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must be real numbers, not {given!r:.60}")
     return np.asarray(array, np.float64, order="C")

@@ -1,5 +1,7 @@
 """Meshes."""
 
+from __future__ import annotations  # so that help() shows the types by their short names
+
 import os
 from typing import Any, Callable, Mapping, Optional, Sequence, Union
 
@@ -12,9 +14,9 @@ from ._context import Context, Handle, Resource, context_for
 from ._errors import ArgumentError
 from ._formulas import Scope, formula
 from ._groups import Group, Groups, groups_of, tags_of
-from ._library import Array, Pointer, address, copy, integer, lib, reals
+from ._library import Array, Pointer, address, copy, integer, lib, reals, unmasked
 from ._mesh_arrays import build
-from ._session import operation
+from ._operation import operation
 
 Path = Union[str, "os.PathLike[str]"]
 
@@ -44,12 +46,12 @@ class Mesh(Resource):
         self._handle = build(self._context, points, cells, cell_groups or {}, facet_groups or {})
 
     @classmethod
-    def _of(cls, context: Context, handle: Handle, shapes: tuple[Target, ...] = ()) -> "Mesh":
+    def _of(cls, context: Context, handle: Handle, shapes: tuple[Target, ...] = ()) -> Mesh:
         mesh = cls.__new__(cls)
         mesh._context, mesh._handle, mesh._shapes = context, handle, shapes
         return mesh
 
-    def _descendant(self, pointer: Pointer) -> "Mesh":
+    def _descendant(self, pointer: Pointer) -> Mesh:
         """Another reference to this mesh, or to one that was made from it."""
         return self._of(self._context, self._context.retain("mesh", pointer), self._shapes)
 
@@ -60,7 +62,7 @@ class Mesh(Resource):
     @classmethod
     @operation
     def box(cls, lower: ArrayLike, upper: ArrayLike, cells: Union[int, Sequence[int]], *,
-            comm: Any = None) -> "Mesh":
+            comm: Any = None) -> Mesh:
         """A box with `cells` layers along every axis, or with a number for each.
 
         Its lower and upper sides have the tags 1 and 2 for x, 3 and 4 for y, and 5 and 6 for z.
@@ -76,7 +78,7 @@ class Mesh(Resource):
 
     @classmethod
     @operation
-    def read(cls, path: Path, *, curved: bool = False, comm: Any = None) -> "Mesh":
+    def read(cls, path: Path, *, curved: bool = False, comm: Any = None) -> Mesh:
         """Reads a Gmsh file, or the mesh of a solution's file.
 
         With `curved`, the boundary is that of a Gmsh file's high-order nodes.
@@ -86,7 +88,7 @@ class Mesh(Resource):
         return cls._of(context, context.create("mesh", read, context.pointer, os.fsencode(path)))
 
     @operation
-    def refine(self, levels: int = 1, *, marked: Optional[ArrayLike] = None) -> "Mesh":
+    def refine(self, levels: int = 1, *, marked: Optional[ArrayLike] = None) -> Mesh:
         """A new mesh with every edge halved `levels` times.
 
         With `marked`, a bool for each of this rank's cells, it bisects those once instead.
@@ -96,13 +98,13 @@ class Mesh(Resource):
             refined = context.create("mesh", lib.ndls_mesh_refine_uniform, self._handle,
                                      integer("levels", levels))
         else:
-            mask = context.together(lambda: self._check_marks(levels, marked))
+            mask = self._check_marks(levels, marked)
             refined = context.create("mesh", lib.ndls_mesh_refine, self._handle, address(mask))
         balanced = context.create("mesh", lib.ndls_mesh_rebalance, refined, MAX_IMBALANCE)
         return self._of(context, balanced, self._shapes)
 
     def _check_marks(self, levels: int, marked: Any) -> Array:
-        mask = np.ascontiguousarray(marked)
+        mask = np.ascontiguousarray(unmasked("marked", marked))
         shape = (lib.ndls_mesh_local_cell_count(self._handle.pointer),)
         if levels != 1:
             raise ArgumentError("give either levels or marked")
@@ -112,13 +114,15 @@ class Mesh(Resource):
         return mask
 
     @operation
-    def curve(self, shape: Callable[[Array], ArrayLike], sides: Groups = "all") -> "Mesh":
+    def curve(self, shape: Callable[[Array], ArrayLike], sides: Groups = "all") -> Mesh:
         """A new mesh whose boundary facets in the groups `sides` follow shape(x) = 0."""
         if not callable(shape):
             raise TypeError(f"shape must be a function of x, not {shape!r:.60}")
         target = Target(evaluator(formula("shape", shape, Scope(self._handle))))
         tags = tags_of("sides", self._handle.pointer, lib.NDLS_ENTITY_FACET, sides)
-        handle = self._context.retain("mesh", self._handle.pointer)
+        pointer = self._handle.pointer
+        self._context.checkpoint()
+        handle = self._context.retain("mesh", pointer)
         for tag in [lib.NDLS_ALL_FACETS] if tags is None else tags:
             handle = self._context.create("mesh", lib.ndls_mesh_curve, handle, tag, on_function,
                                           target.user)

@@ -8,11 +8,11 @@ import numpy as np
 from ._context import Context, Handle
 from ._errors import ArgumentError
 from ._groups import Group
-from ._library import Array, address, ffi, integer, lib, reals
+from ._library import Array, address, ffi, integer, lib, reals, unmasked
 
 
 def indices(name: str, given: Any) -> Array:
-    array = np.asarray(given)
+    array = unmasked(name, given)
     if array.size and array.dtype.kind not in "iu":
         raise TypeError(f"{name} must be integers, not {array.dtype}")
     narrow = np.ascontiguousarray(array, np.int32)
@@ -46,7 +46,7 @@ def boundary_facets(cells: Array) -> Array:
 
 def selected(label: str, given: Any, points: Array, simplices: Array) -> Array:
     """The indices of the simplices that a function of their centres, or a mask, picks."""
-    mask = np.asarray(given(points[simplices].mean(axis=1).T) if callable(given) else given)
+    mask = unmasked(label, given(points[simplices].mean(axis=1).T) if callable(given) else given)
     if mask.dtype != bool or mask.shape != (len(simplices),):
         raise ArgumentError(f"{label} gives {mask.dtype} of the shape {mask.shape}, but must give "
                             f"bool of the shape {(len(simplices),)}")
@@ -55,11 +55,24 @@ def selected(label: str, given: Any, points: Array, simplices: Array) -> Array:
     return np.flatnonzero(mask).astype(np.int32)
 
 
+def listed(label: str, given: Any, cells: Array) -> Array:
+    """Indices of cells. Flags or tags for each cell would pass for the first few, over and over."""
+    members = indices(label, given).ravel()
+    distinct = np.unique(members)
+    are_flags = set(distinct[-2:]) <= {0, 1}
+    are_tags = len(members) == len(cells) >= 2 * len(distinct)
+    if len(members) > 2 and (are_flags or are_tags):
+        raise ArgumentError(f"{label} has {len(members)} integers, but only {len(distinct)} "
+                            "different ones: give booleans, such as `values == 1`, or the indices "
+                            "of the cells")
+    return members
+
+
 def members_of(entity: int, key: Group, given: Any, points: Array, cells: Array) -> Array:
     if entity == lib.NDLS_ENTITY_CELL:
         label = f"cell_groups[{key!r}]"
         is_mask = callable(given) or np.asarray(given).dtype == bool
-        return selected(label, given, points, cells) if is_mask else indices(label, given).ravel()
+        return selected(label, given, points, cells) if is_mask else listed(label, given, cells)
     label = f"facet_groups[{key!r}]"
     if callable(given):
         facets = boundary_facets(cells)
@@ -89,21 +102,15 @@ def add_groups(context: Context, builder: Handle, entity: int, groups: Mapping[G
 def build(context: Context, given_points: Any, given_cells: Any, cell_groups: Mapping[Group, Any],
           facet_groups: Mapping[Group, Any]) -> Handle:
     """From the arrays of rank 0."""
-    arrays = context.together(
-        lambda: check_arrays(given_points, given_cells) if context.rank == 0 else None)
+    arrays = check_arrays(given_points, given_cells) if context.rank == 0 else None
     dimension = context.gather(arrays and arrays[0].shape[1])[0]
     builder = context.create("mesh_builder", lib.ndls_mesh_builder_create, context.pointer,
                              dimension)
-
-    def fill() -> None:
-        if not arrays:
-            return
+    if arrays:
         points, cells = arrays
         context.check(lib.ndls_mesh_builder_set_vertices(builder.pointer, len(points),
                                                          address(points), ffi.NULL))
         context.check(lib.ndls_mesh_builder_set_cells(builder.pointer, len(cells), address(cells)))
         add_groups(context, builder, lib.NDLS_ENTITY_CELL, cell_groups, points, cells)
         add_groups(context, builder, lib.NDLS_ENTITY_FACET, facet_groups, points, cells)
-
-    context.together(fill)
     return context.create("mesh", lib.ndls_mesh_builder_build, builder)

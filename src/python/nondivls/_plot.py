@@ -79,14 +79,12 @@ def lattice(parts: int) -> tuple[Array, Array]:
 
 
 def matplotlib(mesh: "Mesh", module: str) -> Any:
-    """Rank 0 alone needs it, but all ranks fail without it."""
-    def load() -> Any:
-        try:
-            return importlib.import_module(f"matplotlib.{module}")
-        except ModuleNotFoundError as error:
-            raise ImportError("plot() needs Matplotlib; or open the file of Solution.write() in "
-                              "ParaView") from error
-    return mesh._context.together(lambda: load() if mesh._context.rank == 0 else None)
+    """Rank 0 alone needs it."""
+    try:
+        return importlib.import_module(f"matplotlib.{module}") if mesh._context.rank == 0 else None
+    except ModuleNotFoundError as error:
+        raise ImportError("plot() needs Matplotlib; or open the file of Solution.write() in "
+                          "ParaView") from error
 
 
 def joined(mesh: "Mesh", *arrays: Array) -> list[Array]:

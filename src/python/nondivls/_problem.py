@@ -1,5 +1,7 @@
 """The equation −A:D²u + b·∇u + c u = f."""
 
+from __future__ import annotations  # so that help() shows the types by their short names
+
 import importlib
 from typing import Any, Iterable, Optional
 
@@ -15,7 +17,7 @@ from ._formulas import Coefficient
 from ._keywords import takes_keywords_of
 from ._library import Array, Pointer, address, ffi, lib, reals
 from ._mesh import Mesh
-from ._session import operation
+from ._operation import operation
 from ._solution import Solution
 
 TERMS = ("A", "b", "c", "f")
@@ -108,15 +110,12 @@ class Problem(SecondOrder):
     @operation
     def solution_from(self, unknowns: ArrayLike) -> Solution:
         """The solution with these values of the unknowns of assemble(), and with its estimator."""
-        def check() -> Array:
-            array = reals("unknowns", unknowns)
-            if array.ndim != 1:
-                raise ArgumentError(f"unknowns has the shape {array.shape}, but must be a vector")
-            return array
-
+        array = reals("unknowns", unknowns)
+        if array.ndim != 1:
+            raise ArgumentError(f"unknowns has the shape {array.shape}, but must be a vector")
         with self._running():
             self._prepare_system()
-            array = self._context.together(check)
+            self._context.checkpoint()  # the bridge begins with a call of PETSc
             return Solution._on(self._mesh, self._context.create(
                 "solution", lib.bridge_solution_from_array, self._context.pointer, self._handle,
                 len(array), address(array)))

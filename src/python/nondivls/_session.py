@@ -1,16 +1,11 @@
-"""What the process is doing inside the library, and how exceptions and warnings get out of it."""
+"""What the process is doing inside the library, and how exceptions get out of it."""
 
-import functools
 import threading
-import warnings
 from types import TracebackType
-from typing import Any, Callable, Optional, TypeVar, cast
+from typing import Any, Callable, Optional
 
-from ._errors import category_of
 from ._library import Pointer, ffi
 from ._progress import StatusLine
-
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class Session:
@@ -44,37 +39,3 @@ def callback(kind: str) -> Callable[[Callable[..., None]], Pointer]:
             return int(session.failure is not None)
         return ffi.callback(kind, run, error=1, onerror=keep_failure)
     return convert
-
-
-def warn(message: str, is_printed: bool) -> None:
-    """A filter that makes it an error must do so on every rank, though only one prints."""
-    if is_printed:
-        warnings.warn(message, category_of(message), stacklevel=3)
-    else:
-        with warnings.catch_warnings(record=True):
-            warnings.warn(message, category_of(message), stacklevel=3)
-
-
-def operation(function: Function) -> Function:
-    """Marks a public call. Its warnings come at its end, and point at the caller's line."""
-    @functools.wraps(function)
-    def run(*arguments: Any, **keywords: Any) -> Any:
-        with session.lock:
-            if session.operations:
-                return function(*arguments, **keywords)
-            raised = session.warnings = []
-            try:
-                session.operations = 1
-                result = function(*arguments, **keywords)
-            except Exception as error:
-                for message, _ in raised:
-                    getattr(error, "add_note")(f"Before that, nondivls warned: {message}")
-                raise
-            finally:
-                session.operations = 0
-                session.status.erase()
-                session.status = StatusLine()
-        for message, is_printed in dict.fromkeys(raised):
-            warn(message, is_printed)
-        return result
-    return cast(Function, run)

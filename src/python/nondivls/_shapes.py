@@ -5,6 +5,7 @@ from typing import Any, Optional
 import numpy as np
 
 from ._errors import ArgumentError
+from ._library import has_gaps
 
 SCALAR, VECTOR, MATRIX = 0, 1, 2  # the number of axes before that of the points
 
@@ -13,11 +14,21 @@ class Misshapen(Exception):
     pass
 
 
+class OfObjects(Exception):
+    pass
+
+
+def rows_of(value: Any) -> Any:
+    return value if has_gaps(value) else np.asarray(value)
+
+
 def split(value: Any, axes: int, dimension: int, count: Optional[int], parts: list[Any]) -> None:
     if axes == SCALAR:
         array = np.asarray(value)
         if array.dtype.kind not in "biuf":
-            raise Misshapen if array.dtype == object and array.ndim else TypeError
+            raise OfObjects if array.dtype == object and array.ndim else TypeError
+        if has_gaps(value):  # the library then names the place
+            array = np.ma.array(value, float).filled(np.nan)
         if array.ndim and array.shape != (count,):
             if array.size != 1 and array.shape != (1, count):
                 raise Misshapen
@@ -26,7 +37,7 @@ def split(value: Any, axes: int, dimension: int, count: Optional[int], parts: li
     elif isinstance(value, (list, tuple)) or np.ndim(value) > 0:
         if len(value) != dimension:
             raise Misshapen
-        for row in value if isinstance(value, (list, tuple)) else np.asarray(value):
+        for row in value if isinstance(value, (list, tuple)) else rows_of(value):
             split(row, axes - 1, dimension, count, parts)
     else:
         raise Misshapen
@@ -62,6 +73,9 @@ def components(name: str, value: Any, axes: int, dimension: int, count: Optional
         split(value, SCALAR, dimension, count, parts)
     except (Misshapen, ValueError):
         raise ArgumentError(describe_misfit(name, value, axes, dimension, count)) from None
+    except OfObjects:
+        raise ArgumentError(f"{name} {'is' if count is None else 'returned'} an array of dtype "
+                            "object, but needs real numbers: use astype(float)") from None
     except TypeError:
         verb = "be a function of x or" if count is None else "return"
         raise TypeError(f"{name} must {verb} real numbers, not {value!r:.60}") from None

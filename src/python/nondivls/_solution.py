@@ -1,5 +1,7 @@
 """Solutions."""
 
+from __future__ import annotations  # so that help() shows the types by their short names
+
 import math
 import numbers
 import os
@@ -16,10 +18,15 @@ from ._errors import ArgumentError
 from ._formulas import IN_CELLS, Coefficient, Scope, formula
 from ._library import Array, Pointer, address, choice, copy, ffi, lib, reals, text
 from ._mesh import Mesh, Path, require_mesh
-from ._session import operation, session
+from ._operation import operation
+from ._session import session
 from ._shapes import VECTOR
 
 NORMS = ("u", "max", "grad_u", "sigma", "sigma_max")
+
+
+class UnsupportedOperand(Exception):
+    """NotImplemented, in a form that reaches the other ranks."""
 
 
 class Solution(Resource):
@@ -56,7 +63,7 @@ class Solution(Resource):
         raise TypeError("solutions come from a solve, Solution.read or Solution.interpolate")
 
     @classmethod
-    def _of(cls, context: Context, handle: Handle, shapes: tuple[Target, ...]) -> "Solution":
+    def _of(cls, context: Context, handle: Handle, shapes: tuple[Target, ...]) -> Solution:
         solution = cls.__new__(cls)
         solution._context, solution._handle = context, handle
         # Made now, since one rank alone could not add a handle later.
@@ -65,7 +72,7 @@ class Solution(Resource):
         return solution
 
     @classmethod
-    def _on(cls, ancestor: Mesh, handle: Handle) -> "Solution":
+    def _on(cls, ancestor: Mesh, handle: Handle) -> Solution:
         return cls._of(ancestor._context, handle, ancestor._shapes)
 
     @property
@@ -74,7 +81,7 @@ class Solution(Resource):
 
     @classmethod
     @operation
-    def read(cls, path: Path, *, comm: Any = None) -> "Solution":
+    def read(cls, path: Path, *, comm: Any = None) -> Solution:
         """Reads what write() or the command wrote, on any number of ranks."""
         context = context_for(comm)
         return cls._of(context, context.create("solution", lib.ndls_solution_read, context.pointer,
@@ -83,7 +90,7 @@ class Solution(Resource):
     @classmethod
     @operation
     def interpolate(cls, mesh: Mesh, function: Coefficient, *, degree: int = 2,
-                    gradient: Optional[Coefficient] = None, time: float = 0) -> "Solution":
+                    gradient: Optional[Coefficient] = None, time: float = 0) -> Solution:
         """The solution with the values of `function` at its nodes.
 
         σ comes from `gradient`, or else from averaging the gradient of u.
@@ -171,7 +178,7 @@ class Solution(Resource):
                                     choice("norm", norm, "NDLS_NORM_", *NORMS))
 
     @operation
-    def transfer(self, mesh: Optional[Mesh] = None, *, degree: Optional[int] = None) -> "Solution":
+    def transfer(self, mesh: Optional[Mesh] = None, *, degree: Optional[int] = None) -> Solution:
         """The solution interpolated on another mesh of its domain, or at another degree."""
         mesh = self.mesh if mesh is None else require_mesh(mesh)
         space = mesh._space(self.degree if degree is None else degree)
@@ -190,13 +197,10 @@ class Solution(Resource):
     @operation
     def set_cell_field(self, name: str, values: ArrayLike) -> None:
         """Attaches a value, or a row of them, to each of this rank's cells. Files include it."""
-        def check() -> Array:
-            array = reals(name, values)
-            if array.ndim not in (1, 2) or len(array) != self._local_cell_count:
-                raise ArgumentError(f"{name} has the shape {array.shape}, but this rank has "
-                                    f"{self._local_cell_count} cells")
-            return array
-        array = self._context.together(check)
+        array = reals(name, values)
+        if array.ndim not in (1, 2) or len(array) != self._local_cell_count:
+            raise ArgumentError(f"{name} has the shape {array.shape}, but this rank has "
+                                f"{self._local_cell_count} cells")
         self._context.call(lib.ndls_solution_set_cell_field, self._handle, name.encode(),
                            math.prod(array.shape[1:]), address(array))
 
@@ -316,31 +320,36 @@ class Solution(Resource):
         return copy(lib.ndls_solution_local_values(self._handle.pointer, lib.NDLS_FIELD_U),
                     lib.ndls_space_owned_node_count(self._space, lib.NDLS_FIELD_U))
 
-    def _combine(self, own_factor: object, factor: float, other: object) -> "Solution":
-        if not isinstance(own_factor, numbers.Real) or not isinstance(other, Solution):
+    def _combine(self, own_factor: object, factor: float, other: object) -> Solution:
+        try:
+            return self._combination(own_factor, factor, other)
+        except UnsupportedOperand:
             return NotImplemented
+
+    @operation
+    def _combination(self, own_factor: object, factor: float, other: object) -> Solution:
+        if not isinstance(own_factor, numbers.Real) or not isinstance(other, Solution):
+            raise UnsupportedOperand
         return self._on(self.mesh, self._context.create(
             "solution", lib.ndls_solution_combine, float(own_factor), self._handle, factor,
             other._handle))
 
-    @operation
-    def __add__(self, other: "Solution") -> "Solution":
+    def __add__(self, other: Solution) -> Solution:
         return self._combine(1, 1, other)
 
-    @operation
-    def __sub__(self, other: "Solution") -> "Solution":
+    def __sub__(self, other: Solution) -> Solution:
         return self._combine(1, -1, other)
 
-    @operation
-    def __mul__(self, factor: float) -> "Solution":
+    def __mul__(self, factor: float) -> Solution:
         return self._combine(factor, 0, self)
 
     __rmul__ = __mul__
 
-    def __truediv__(self, divisor: float) -> "Solution":
+    @operation
+    def __truediv__(self, divisor: float) -> Solution:
         return self * (1 / divisor)
 
-    def __neg__(self) -> "Solution":
+    def __neg__(self) -> Solution:
         return self * -1
 
     def close(self) -> None:
