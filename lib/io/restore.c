@@ -264,6 +264,7 @@ static ndls_status read_mesh(ndls_restore *restore) {
   NDLS_TRY(ndls_check_cells(context, &piece, NULL));
   for (int32_t c = 0; c < piece.cell_count; c++) sort_corners(&piece, cells + c * corners);
   NDLS_TRY(ndls_mesh_from_piece(context, &piece, restore->rows, &restore->mesh));
+  NDLS_TRY(ndls_find_precision(restore->mesh, true));
   if (ndls_archive_has(restore->archive, NDLS_CURVED)) NDLS_TRY(read_curves(restore));
   return ndls_mesh_check(restore->mesh);
 }

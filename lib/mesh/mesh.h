@@ -121,6 +121,7 @@ typedef struct ndls_piece {
   ndls_labels *labels;
   const int64_t *cell_origins; /* if given, the mesh keeps them, and the keys as vertex origins */
   bool may_overlap; /* look for shared vertices inside the piece too, not only around it */
+  bool was_rounded; /* as the mesh that it is made from */
 } ndls_piece;
 
 /* Lists a cell's corners in lexicographic order, two bits each. */

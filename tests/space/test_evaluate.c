@@ -151,6 +151,24 @@ static void a_point_within_the_rounding_of_single_precision_is_inside(void **sta
   }
 }
 
+/* A corner in map coordinates is a `float` of many bits by chance. */
+static void vertices_that_are_exact_get_no_such_allowance(void **state) {
+  (void)state;
+  const double x[] = {5e5, 5e6 + 0.5, 5e5 + 1, 5e6 + 1.5, 5e5, 5e6 + 1.4};
+  ndls_mesh *meshes[2] = {NULL}, *refined = NULL;
+  assert_ok(ndls_mesh_create_box(world, 2, x, x + 2, (int32_t[]){1, 1}, &meshes[0]));
+  assert_ok(ndls_mesh_create(world, 2, 3, x, 1, (int32_t[]){0, 1, 2}, &meshes[1]));
+  for (int32_t m = 0; m < 2; m++) {
+    assert_ok(ndls_mesh_refine_uniform(meshes[m], 1, &refined));
+    ndls_mesh_destroy(&meshes[m]);
+    ndls_solution *solution = interpolate_on(refined, 1, skewed_power);
+    results out;
+    evaluate(solution, 1, (double[]){5e5 - 1e-3, 5e6 + 1}, &out);
+    assert_false(out.inside[0]);
+    ndls_solution_destroy(&solution);
+  }
+}
+
 static void many_points_are_found_in_a_graded_mesh(void **state) {
   (void)state;
   enum { MANY = 70000 };
@@ -181,6 +199,7 @@ int main(int argc, char **argv) {
       cmocka_unit_test(ties_are_broken_alike_on_any_number_of_ranks),
       cmocka_unit_test(a_slanted_boundary_is_inside_in_any_units),
       cmocka_unit_test(a_point_within_the_rounding_of_single_precision_is_inside),
+      cmocka_unit_test(vertices_that_are_exact_get_no_such_allowance),
       cmocka_unit_test(many_points_are_found_in_a_graded_mesh),
   };
   return RUN_TESTS(tests, argc, argv);

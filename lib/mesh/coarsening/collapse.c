@@ -226,7 +226,8 @@ static ndls_status build_mesh(const collapser *c, ndls_mesh **coarse) {
                             .keys = keys,
                             .cells = c->cells,
                             .cell_data = data,
-                            .labels = mesh->labels};
+                            .labels = mesh->labels,
+                            .was_rounded = mesh->was_rounded};
   return ndls_mesh_from_piece(mesh->object.context, &piece, NULL, coarse);
 }
 

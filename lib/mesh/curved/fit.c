@@ -146,7 +146,8 @@ ndls_status ndls_fit_apply(ndls_mesh *mesh, const ndls_fit *fit, ndls_mesh **fit
                       .coordinates = fit->coordinates,
                       .keys = keys,
                       .labels = mesh->labels,
-                      .cell_origins = mesh->cell_origins};
+                      .cell_origins = mesh->cell_origins,
+                      .was_rounded = mesh->was_rounded};
   int32_t *order = NULL;
   ndls_remote *sources = NULL;
   NDLS_SCRATCH(context, order, mesh->cell_count);

@@ -76,8 +76,10 @@ ndls_status ndls_mesh_migrate(const ndls_mesh *mesh, const int32_t *ranks, ndls_
   ndls_inbox inbox;
   NDLS_TRY(send_cells(mesh, ranks, &inbox));
   const moving_cell *const received = inbox.records;
-  ndls_piece piece = {
-      .dimension = mesh->dimension, .cell_count = inbox.count, .labels = mesh->labels};
+  ndls_piece piece = {.dimension = mesh->dimension,
+                      .cell_count = inbox.count,
+                      .labels = mesh->labels,
+                      .was_rounded = mesh->was_rounded};
   int64_t *addresses = NULL;
   int32_t *order = NULL;
   NDLS_TRY(unpack_cells(mesh, received, &piece, &addresses));

@@ -179,27 +179,6 @@ static ndls_status find_bounds(ndls_mesh *mesh) {
   return NDLS_OK;
 }
 
-/* Whether a point is one of single precision, and uses so many of those digits that it was hardly
- * meant exactly, as whole numbers and the points of a dyadic grid are. */
-static bool looks_rounded(int32_t dimension, const double *x) {
-  enum { MOST_EXACT_BITS = 16 };
-  bool is_long = false;
-  for (int32_t i = 0; i < dimension; i++) {
-    if (fabs(x[i]) > FLT_MAX || (double)(float)x[i] != x[i]) return false;
-    int exponent = 0;
-    const double digits = ldexp(frexp(x[i], &exponent), MOST_EXACT_BITS);
-    is_long |= digits != floor(digits) && x[i] != floor(x[i]);
-  }
-  return is_long;
-}
-
-/* One vertex is enough, since refinement adds others in double precision. */
-static ndls_status find_precision(ndls_mesh *mesh) {
-  for (int32_t v = 0; v < mesh->vertex_count && !mesh->was_rounded; v++)
-    mesh->was_rounded = looks_rounded(mesh->dimension, ndls_mesh_vertex(mesh, v));
-  return ndls_allreduce(mesh->object.context, &mesh->was_rounded, 1, MPI_C_BOOL, MPI_LOR);
-}
-
 /* Sums the measure in fixed point, with 78 bits for the bounding box, so that it does not depend
  * on the order of the cells or on the number of ranks. */
 static ndls_status find_totals(ndls_mesh *mesh) {
@@ -248,7 +227,7 @@ ndls_status ndls_mesh_from_piece(ndls_context *context, const ndls_piece *piece,
   NDLS_TRY(ndls_halo_create(pool, piece->cell_count, 0, NULL,
                             &created->entities[piece->dimension].halo));
   NDLS_TRY(find_bounds(created));
-  NDLS_TRY(find_precision(created));
+  created->was_rounded = piece->was_rounded;
   NDLS_TRY(find_totals(created));
   NDLS_TRY(ndls_mesh_find_proportions(created));
   NDLS_ASSERT(ndls_mesh_is_valid(created));

@@ -26,6 +26,10 @@ ndls_status ndls_check_keys(ndls_context *context, const ndls_piece *piece);
  * them, and their origins count on from rank to rank. */
 ndls_status ndls_check_facets(ndls_mesh *mesh, const ndls_naming *naming, int **cell_counts);
 
+/* Collective, before the first search. Sets `was_rounded` from the digits of the vertices. All must
+ * be of single precision, unless refinement may have added others. */
+ndls_status ndls_find_precision(ndls_mesh *mesh, bool may_be_refined);
+
 /* Collective. Warns of cells that overlap, or else of boundary vertices that touch a cell of which
  * they are not a corner, and of boundary facets with a cell right behind them. `path` is the file
  * whose numbers the origins are, or NULL. */

@@ -266,6 +266,7 @@ static ndls_status construct(construction *work) {
   const ndls_mesh_source *const source = work->naming.source;
   NDLS_TRY(survey_ranks(work));
   NDLS_TRY(join_cells(work));
+  NDLS_TRY(ndls_find_precision(work->mesh, false));
   const ndls_mark mark = ndls_scratch_mark(work->context);
   NDLS_TRY(find_boundary(work));
   NDLS_TRY(assign_groups(work));

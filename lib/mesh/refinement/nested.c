@@ -72,7 +72,8 @@ ndls_status ndls_closure_build(ndls_mesh *mesh, ndls_closure *closure, bool reme
                             .keys = closure->keys,
                             .cells = cells.vertices,
                             .cell_data = cells.data,
-                            .labels = mesh->labels};
+                            .labels = mesh->labels,
+                            .was_rounded = mesh->was_rounded};
   int32_t *order = NULL;
   ndls_remote *sources = NULL;
   NDLS_SCRATCH(context, order, cells.count);
