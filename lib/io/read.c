@@ -12,6 +12,7 @@
 #include "io/restore.h"
 #include "io/verdict_file.h"
 #include "io/xdmf.h"
+#include "mesh/input/check.h"
 #include "space/solution.h"
 
 /* Fails in the words of the path that was given, if the file that it stands for is absent. */
@@ -74,6 +75,7 @@ static ndls_status read_mesh(ndls_context *context, const char *path, bool curve
   ndls_restore restore;
   NDLS_TRY(is_hdf5 ? ndls_restore_open(context, data, &restore)
                    : ndls_gmsh_read(context, path, curved, &restore.mesh));
+  if (is_hdf5) NDLS_TRY(ndls_warn_of_contacts(restore.mesh, path));
   if (curved && is_hdf5 && !restore.mesh->is_curved)
     ndls_warn(context, "%s was written without a curved boundary, so its boundary stays straight",
               path);

@@ -117,7 +117,14 @@ class MeshInput(unittest.TestCase):
             name = self.mesh(geometry)
             one, three = (self.solve(name, "do not match.* one of element", n) for n in (1, 3))
             self.assertEqual(one["warning"], three["warning"])
-        self.solve(self.mesh(CUBE + "Box(2) = {1.002, 0, 0, 1, 1, 1};"))
+        self.solve(self.mesh(CUBE + "Box(2) = {1.0001, 0, 0, 1, 1, 1};"))
+
+    def test_a_solution_keeps_the_flaws_of_its_mesh(self) -> None:
+        for start, flaw in ((1, "unmerged vertices"), (1.00001, "do not match"), (0.9, "overlap")):
+            name = self.mesh(f"Rectangle(1) = {{0, 0, 0, 1, 1}}; "
+                             f"Rectangle(2) = {{{start}, 0, 0, 1, 1}};")
+            self.solve(f"{name} --output u.h5", flaw)
+            self.solve("u.h5", f"u.h5: .*{flaw}.* such as (one|two cells) at", 1 + (start == 1))
 
     def test_a_group_that_reaches_inside(self) -> None:
         name = self.mesh(HALVES + "Physical Surface(1) = {1, 2}; Physical Curve(5) = Curve{:};")

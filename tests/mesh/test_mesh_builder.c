@@ -295,6 +295,38 @@ static void crossed_faces_get_a_warning_in_any_units(void **state) {
   }
 }
 
+/* The same pyramids on a warped square, and a hanging vertex that was moved off its side. */
+static void cavities_at_a_curved_interface_get_a_warning(void **state) {
+  (void)state;
+  for (int32_t run = 0; run < 8; run++) {
+    const int32_t d = 2 + run % 2;
+    const double bulge = (const double[]){1e-7, 1e-4, 1e-2, 0.2}[run / 2];
+    const double plane[] = {0, 0, 1, 0, 0.5, -1, 0.5, bulge, 0.5, 1};
+    const double solid[] = {0, 0, bulge, 1, 0, 0, 1, 1, bulge, 0, 1, 0, 0.3, 0.4, 1, 0.5, 0.5, -1};
+    static const int32_t cells[2][16] = {{0, 1, 2, 0, 3, 4, 3, 1, 4},
+                                         {0, 1, 2, 4, 0, 2, 3, 4, 0, 1, 3, 5, 1, 2, 3, 5}};
+    ndls_mesh *mesh = NULL;
+    assert_ok(
+        ndls_mesh_create(world, d, d + 3, d == 2 ? plane : solid, d + 1, cells[d - 2], &mesh));
+    expect_warning("do not match those of the cells behind them");
+    ndls_mesh_destroy(&mesh);
+  }
+}
+
+/* A slit with two facets on either side, and a body that is as thin as those cavities. */
+static void thin_shapes_that_are_meant_get_no_warning(void **state) {
+  (void)state;
+  static const double x[] = {0, 0, 1, 0, 0.5, -1, 0.5, 1e-4, 0.5, 1, 0.5, -1e-4};
+  static const int32_t cells[] = {0, 3, 4, 3, 1, 4, 0, 5, 2, 5, 1, 2, 0, 1, 3};
+  for (int32_t is_body = 0; is_body < 2; is_body++) {
+    ndls_mesh *mesh = NULL;
+    assert_ok(
+        ndls_mesh_create(world, 2, 6, x, is_body ? 1 : 4, is_body ? cells + 12 : cells, &mesh));
+    expect_warning(NULL);
+    ndls_mesh_destroy(&mesh);
+  }
+}
+
 static void a_star_overlaps_in_any_units_and_on_any_ranks(void **state) {
   (void)state;
   /* No vertex of either triangle lies in the other. */
@@ -415,6 +447,8 @@ int main(int argc, char **argv) {
       cmocka_unit_test(flatness_does_not_depend_on_units),
       cmocka_unit_test_setup(parts_that_touch_without_joining_get_a_warning, listen_for_warnings),
       cmocka_unit_test_setup(crossed_faces_get_a_warning_in_any_units, listen_for_warnings),
+      cmocka_unit_test_setup(cavities_at_a_curved_interface_get_a_warning, listen_for_warnings),
+      cmocka_unit_test_setup(thin_shapes_that_are_meant_get_no_warning, listen_for_warnings),
       cmocka_unit_test_setup(a_star_overlaps_in_any_units_and_on_any_ranks, listen_for_warnings),
       cmocka_unit_test(check_and_checksum_notice_damage),
       cmocka_unit_test(migration_reports_where_cells_came_from),

@@ -32,10 +32,24 @@ ndls_status ndls_find_precision(ndls_mesh *mesh, bool may_be_refined);
 
 /* Collective. Warns of cells that overlap, or else of boundary vertices that touch a cell of which
  * they are not a corner, and of boundary facets with a cell right behind them. `path` is the file
- * whose numbers the origins are, or NULL. */
+ * that the mesh is from, or NULL. The messages give its origins, if it has any. */
 ndls_status ndls_warn_of_contacts(const ndls_mesh *mesh, const char *path);
 
 /* Collective. The first half of that. */
 ndls_status ndls_warn_of_overlap(const ndls_mesh *mesh, const char *path, bool *exists);
+
+typedef struct ndls_side {
+  int32_t cell, facet;
+} ndls_side;
+
+/* Collective. Finds which of some boundary facets face another of them, across a narrow void, at
+ * each of their corners. */
+ndls_status ndls_find_pinches(const ndls_mesh *mesh, int32_t count, const ndls_side *sides,
+                              bool *is_pinched);
+
+/* From the origins of a mesh, or -1 if it has none. */
+static inline int64_t ndls_origin(const int64_t *origins, int32_t item) {
+  return origins ? origins[item] : -1;
+}
 
 #endif

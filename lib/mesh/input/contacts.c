@@ -1,16 +1,17 @@
 /* Parts of a mesh that touch without being joined: right at a slit, and a mistake elsewhere. Most
  * show at a vertex. Faces that are cut along different diagonals do not, nor do vertices that miss
- * each other by a rounding, so the facets are probed too. */
+ * each other by a rounding, nor those on a curved interface, so the facets are examined too. */
 #include <inttypes.h>
 #include <string.h>
 
 #include "base/parallel.h"
+#include "mesh/curved/facet.h"
 #include "mesh/input/check.h"
 #include "mesh/search/locate.h"
 
-/* A gap narrower than this share of a cell's height is taken for a flaw, as an overlap that is any
- * deeper is. */
-static const double NARROW = 1e-3;
+/* A gap is taken for a flaw if it is within both the rounding of coordinates to six digits, and the
+ * share of a cell's height from which an overlap counts. A wider one was drawn. */
+static const double OF_COORDINATES = 1e-5, OF_HEIGHT = 1e-3;
 
 enum { COINCIDENT, HANGING, UNMATCHED, KIND_COUNT };
 
@@ -65,8 +66,9 @@ static ndls_status probe_vertices(const ndls_mesh *mesh, finding *found, bool *i
     if (hits[i].cell.rank < 0) continue;
     const double *const x = contacts[i].x;
     touches[contacts[i].vertex] = 1;
-    add_finding(&found[hits[i].is_at_vertex ? COINCIDENT : HANGING],
-                &(finding){1, mesh->vertex_origins[contacts[i].vertex], {x[0], x[1], x[2]}});
+    add_finding(
+        &found[hits[i].is_at_vertex ? COINCIDENT : HANGING],
+        &(finding){1, ndls_origin(mesh->vertex_origins, contacts[i].vertex), {x[0], x[1], x[2]}});
   }
   NDLS_TRY(ndls_halo_update(&mesh->entities[0].halo, touches, sizeof *touches));
   for (int32_t c = 0; c < mesh->cell_count; c++) {
@@ -76,59 +78,82 @@ static ndls_status probe_vertices(const ndls_mesh *mesh, finding *found, bool *i
   return NDLS_OK;
 }
 
+static finding finding_at(const ndls_mesh *mesh, ndls_side side) {
+  const ndls_facet facet = ndls_facet_of(mesh, side.cell, side.facet);
+  finding found = {.count = 1, .origin = ndls_origin(mesh->cell_origins, side.cell)};
+  ndls_facet_centre(&facet, found.x);
+  return found;
+}
+
 /* The point just behind the centre of a facet, unless the cell is so flat that the search could not
  * tell it from the facet itself. */
-static bool place_probe(const ndls_mesh *mesh, int32_t cell, int32_t v, ndls_contact *probe,
-                        finding *facet) {
-  const int32_t d = mesh->dimension, *const vertices = ndls_mesh_cell(mesh, cell);
-  const double *const apex = ndls_mesh_vertex(mesh, vertices[v]);
-  double centre[3] = {0}, gradients[4][3];
-  ndls_cell_centre(d, mesh->coordinates, vertices, centre);
-  *facet = (finding){.count = 1, .origin = mesh->cell_origins[cell]};
-  probe->vertex = vertices[v];
-  for (int32_t i = 0; i < d; i++) {
-    facet->x[i] = centre[i] + (centre[i] - apex[i]) / d;
-    probe->x[i] = facet->x[i] + NARROW * (facet->x[i] - apex[i]);
-  }
+static bool place_probe(const ndls_mesh *mesh, ndls_side side, ndls_contact *probe) {
+  const int32_t d = mesh->dimension, *const vertices = ndls_mesh_cell(mesh, side.cell);
+  double gradients[4][3], rounding = 0;
+  ndls_cell_gradients(d, mesh->coordinates, vertices, gradients);
+  const double *const gradient = gradients[side.facet];
+  for (int32_t i = 0; i < d; i++)
+    rounding += OF_COORDINATES * fabs(gradient[i]) * fmax(-mesh->lower[i], mesh->upper[i]);
+  const double share = fmin(rounding, OF_HEIGHT);
+  const finding centre = finding_at(mesh, side);
+  probe->vertex = vertices[side.facet];
+  for (int32_t i = 0; i < d; i++)
+    probe->x[i] = centre.x[i] + share * (centre.x[i] - ndls_mesh_vertex(mesh, probe->vertex)[i]);
   const ndls_box box = ndls_cell_box(d, mesh->coordinates, vertices);
   const double tolerance =
       NDLS_MARGIN * ndls_box_longest_side(&box, d) + NDLS_ROUNDING * ndls_box_reach(&box, d);
   static const double SAFETY = 100; /* for neighbours that are larger, and so more tolerant */
-  ndls_cell_gradients(d, mesh->coordinates, vertices, gradients);
-  return NARROW / sqrt(ndls_dot(gradients[v], gradients[v])) > SAFETY * tolerance;
+  return share / ndls_length(gradient) > SAFETY * tolerance;
 }
 
-/* Leaves out what a vertex on either side has shown already. */
-static ndls_status probe_facets(const ndls_mesh *mesh, const bool *is_reported, finding *found) {
+/* Flags the sides that have a cell right behind them, unless that has been reported. */
+static ndls_status probe_sides(const ndls_mesh *mesh, const bool *is_reported, int32_t side_count,
+                               const ndls_side *sides, bool *is_unmatched) {
   ndls_context *const context = mesh->object.context;
-  int32_t most = 0, count = 0, hit_count = 0;
-  for (int32_t c = 0; c < mesh->cell_count; c++)
-    most += __builtin_popcount(mesh->cell_data[c].boundary);
+  int32_t count = 0, hit_count = 0, *probed = NULL;
   ndls_contact *probes = NULL;
-  finding *facets = NULL;
   ndls_hit *hits = NULL;
   ndls_remote *behind = NULL;
   bool *is_known = NULL;
-  NDLS_SCRATCH(context, probes, most);
-  NDLS_SCRATCH(context, facets, most);
-  NDLS_SCRATCH(context, hits, most);
-  NDLS_SCRATCH(context, behind, most);
-  NDLS_SCRATCH(context, is_known, most);
-  for (int32_t c = 0; c < mesh->cell_count; c++) {
-    for (int32_t v = 0; v <= mesh->dimension && !is_reported[c]; v++) {
-      if (ndls_facet_is_on_boundary(mesh, c, v))
-        count += place_probe(mesh, c, v, &probes[count], &facets[count]);
-    }
+  NDLS_SCRATCH(context, probed, side_count);
+  NDLS_SCRATCH(context, probes, side_count);
+  NDLS_SCRATCH(context, hits, side_count);
+  NDLS_SCRATCH(context, behind, side_count);
+  NDLS_SCRATCH(context, is_known, side_count);
+  for (int32_t s = 0; s < side_count; s++) {
+    if (place_probe(mesh, sides[s], &probes[count])) probed[count++] = s;
   }
   NDLS_TRY(ndls_mesh_find_contacts(mesh, count, probes, hits));
   for (int32_t i = 0; i < count; i++) {
     if (hits[i].cell.rank < 0) continue;
-    facets[hit_count] = facets[i];
+    probed[hit_count] = probed[i];
     behind[hit_count++] = hits[i].cell;
   }
   NDLS_TRY(ndls_fetch(context, hit_count, behind, is_reported, sizeof *is_reported, is_known));
-  for (int32_t i = 0; i < hit_count; i++) {
-    if (!is_known[i]) add_finding(found, &facets[i]);
+  for (int32_t i = 0; i < hit_count; i++) is_unmatched[probed[i]] |= !is_known[i];
+  return NDLS_OK;
+}
+
+/* Leaves out what a vertex on either side has shown already. */
+static ndls_status examine_facets(const ndls_mesh *mesh, const bool *is_reported, finding *found) {
+  int32_t most = 0, count = 0;
+  for (int32_t c = 0; c < mesh->cell_count; c++)
+    most += __builtin_popcount(mesh->cell_data[c].boundary);
+  ndls_side *sides = NULL;
+  bool *is_unmatched = NULL;
+  NDLS_SCRATCH(mesh->object.context, sides, most);
+  NDLS_SCRATCH(mesh->object.context, is_unmatched, most);
+  for (int32_t c = 0; c < mesh->cell_count; c++) {
+    for (int32_t v = 0; v <= mesh->dimension && !is_reported[c]; v++) {
+      if (ndls_facet_is_on_boundary(mesh, c, v)) sides[count++] = (ndls_side){c, v};
+    }
+  }
+  NDLS_TRY(ndls_find_pinches(mesh, count, sides, is_unmatched));
+  NDLS_TRY(probe_sides(mesh, is_reported, count, sides, is_unmatched));
+  for (int32_t s = 0; s < count; s++) {
+    if (!is_unmatched[s]) continue;
+    const finding one = finding_at(mesh, sides[s]);
+    add_finding(found, &one);
   }
   return NDLS_OK;
 }
@@ -141,12 +166,17 @@ static void warn_of(const ndls_mesh *mesh, const char *path, int32_t kind, const
       {"hanging vertices, on or in a cell that does not have them", "vertex", "node"},
       {"facets inside the domain that do not match those of the cells behind them", "one of cell",
        "one of element"}};
+  ndls_text example = {"one"};
+  if (sum->origin >= 0) {
+    ndls_print_text(example.text, sizeof example.text, "%s %" PRId64,
+                    path ? texts[kind].of_file : texts[kind].of_arrays, sum->origin);
+  }
   ndls_warn(
       mesh->object.context,
-      "%s%sthe mesh has %s (%" PRId64 " in all), such as %s %" PRId64
+      "%s%sthe mesh has %s (%" PRId64
+      " in all), such as %s"
       " at %s; it is cut there as by a slit, and the boundary condition applies on both sides",
-      path ? path : "", path ? ": " : "", texts[kind].fault, sum->count,
-      path ? texts[kind].of_file : texts[kind].of_arrays, sum->origin,
+      path ? path : "", path ? ": " : "", texts[kind].fault, sum->count, example.text,
       ndls_point_text(mesh->dimension, sum->x).text);
 }
 
@@ -156,7 +186,7 @@ static ndls_status warn_of_slits(const ndls_mesh *mesh, const char *path) {
   bool *is_reported = NULL;
   NDLS_SCRATCH(context, is_reported, mesh->cell_count);
   NDLS_TRY(probe_vertices(mesh, own, is_reported));
-  NDLS_TRY(probe_facets(mesh, is_reported, &own[UNMATCHED]));
+  NDLS_TRY(examine_facets(mesh, is_reported, &own[UNMATCHED]));
   ndls_inbox all;
   NDLS_TRY(ndls_allgather(context, KIND_COUNT, own, sizeof *own, &all));
   for (int32_t k = 0; k < KIND_COUNT; k++) {

@@ -41,7 +41,8 @@ static void keep_first(const overlap *found, overlap *first) {
 
 static probe make_probe(const ndls_mesh *mesh, int32_t cell, int32_t opposite) {
   const int32_t d = mesh->dimension, *const vertices = ndls_mesh_cell(mesh, cell);
-  probe made = {.origin = mesh->cell_origins[cell], .cell = {mesh->object.context->rank, cell}};
+  probe made = {.origin = ndls_origin(mesh->cell_origins, cell),
+                .cell = {mesh->object.context->rank, cell}};
   double centre[3] = {0};
   ndls_cell_centre(d, mesh->coordinates, vertices, centre);
   for (int32_t v = 0; v < d; v++) {
@@ -95,7 +96,7 @@ static overlap cut_cell(const ndls_mesh *mesh, int32_t cell, const ndls_box *box
     clip(left, base, gradients[v], depth * sqrt(ndls_dot(gradients[v], gradients[v])), next);
     left = next;
   }
-  overlap found = {left->count > 0, {facet->origin, mesh->cell_origins[cell]}, {0}};
+  overlap found = {left->count > 0, {facet->origin, ndls_origin(mesh->cell_origins, cell)}, {0}};
   for (int32_t c = 0; c < left->count; c++) {
     for (int32_t i = 0; i < d; i++) found.x[i] += left->x[c][i] / left->count;
   }
@@ -161,12 +162,17 @@ ndls_status ndls_warn_of_overlap(const ndls_mesh *mesh, const char *path, bool *
   NDLS_TRY(find_first_overlap(mesh, &first));
   *exists = first.exists;
   if (!first.exists) return NDLS_OK;
+  ndls_text example = {"two cells"};
+  if (first.origins[0] >= 0) {
+    ndls_print_text(example.text, sizeof example.text, "the %s %" PRId64 " and %" PRId64,
+                    path ? "elements" : "cells", first.origins[0], first.origins[1]);
+  }
   ndls_warn(
       mesh->object.context,
-      "%s%sparts of the mesh overlap, such as the %s %" PRId64 " and %" PRId64
+      "%s%sparts of the mesh overlap, such as %s"
       " at %s; each part is solved as if the other were not there%s",
-      path ? path : "", path ? ": " : "", path ? "elements" : "cells", first.origins[0],
-      first.origins[1], ndls_point_text(mesh->dimension, first.x).text,
+      path ? path : "", path ? ": " : "", example.text,
+      ndls_point_text(mesh->dimension, first.x).text,
       path ? ". In Gmsh, join them with BooleanFragments, or make one a hole in the other" : "");
   return NDLS_OK;
 }
