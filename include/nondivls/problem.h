@@ -96,6 +96,17 @@ typedef struct ndls_ellipticity {
   double indefinite_measure; /**< The area or volume where A has a negative eigenvalue. */
 } ndls_ellipticity;
 
+/** Fails if no solve of this degree on `cell_count` cells, of all ranks together, can fit in the
+ * memory that is left. Collective.
+ *
+ * Creating a problem of any kind checks this too. Ask earlier to save making the mesh and the
+ * space. It goes by a lower bound, which may change with the release: success does not promise that
+ * the solve fits.
+ * @return #NDLS_ERROR_MEMORY; #NDLS_ERROR_LIMIT if the ranks cannot number so many cells.
+ */
+NDLS_API ndls_status ndls_problem_check_size(ndls_context *context, int32_t dimension,
+                                             int64_t cell_count, int32_t degree);
+
 /** Creates a problem with g = 0 and default settings. Collective. */
 NDLS_API ndls_status ndls_problem_create(ndls_space *space, ndls_coefficient *coefficient,
                                          ndls_problem **problem);

@@ -27,16 +27,6 @@ typedef enum ndls_field {
  */
 NDLS_API ndls_status ndls_space_create(ndls_mesh *mesh, int32_t degree, ndls_space **space);
 
-/** Fails if a solve of this degree on `cell_count` cells, of all ranks together, cannot fit in the
- * memory that is left. Collective.
- *
- * Creating a problem checks this too. Ask earlier to save making the mesh and the space. Success
- * does not promise that the solve fits.
- * @return #NDLS_ERROR_MEMORY; #NDLS_ERROR_LIMIT if the ranks cannot number so many cells.
- */
-NDLS_API ndls_status ndls_space_check_size(ndls_context *context, int32_t dimension,
-                                           int64_t cell_count, int32_t degree);
-
 /** Takes one more reference, and returns `space`. Collective. */
 NDLS_API ndls_space *ndls_space_retain(ndls_space *space);
 

@@ -65,8 +65,8 @@ static void drop_references(void *object) {
 
 ndls_status ndls_problem_new(ndls_space *space, const ndls_equation_ops *ops, const void *data,
                              size_t size, ndls_problem **problem) {
-  NDLS_TRY(ndls_space_check_size(ndls_context_of(space), space->mesh->dimension,
-                                 ndls_mesh_cell_count(space->mesh), space->degree));
+  NDLS_TRY(ndls_problem_check_size(ndls_context_of(space), space->mesh->dimension,
+                                   ndls_mesh_cell_count(space->mesh), space->degree));
   NDLS_TRY(ndls_fit_space(&(ndls_conditions){0}, space, &space));
   ndls_problem *created = NULL;
   char *copy = NULL;

@@ -44,8 +44,8 @@ static void take_groups_of_series(job *j) {
 /* Making a mesh that is too large for its solve would only delay the refusal. */
 static outcome check_size(const job *j, int32_t dimension, double cells) {
   const double refined = cells * exp2((double)j->chosen->refine * dimension);
-  return outcome_of(ndls_space_check_size(j->context, dimension, (int64_t)fmin(refined, 0x1p62),
-                                          (int32_t)j->chosen->degree));
+  return outcome_of(ndls_problem_check_size(j->context, dimension, (int64_t)fmin(refined, 0x1p62),
+                                            (int32_t)j->chosen->degree));
 }
 
 static double cells_of_box(int32_t dimension, const int32_t *layers) {

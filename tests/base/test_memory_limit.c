@@ -137,11 +137,11 @@ static void what_cannot_fit_is_not_begun(void **state) {
   assert_fails(ndls_mesh_create_box(world, 3, (double[]){0, 0, 0}, (double[]){1, 1, 1},
                                     (int32_t[]){100, 100, 100}, &large),
                NDLS_ERROR_MEMORY, "a mesh of 6000000 cells");
-  assert_ok(ndls_space_check_size(world, 2, 20000, 2));
-  assert_fails(ndls_space_check_size(world, 3, 20000, 6), NDLS_ERROR_MEMORY,
+  assert_ok(ndls_problem_check_size(world, 2, 20000, 2));
+  assert_fails(ndls_problem_check_size(world, 3, 20000, 6), NDLS_ERROR_MEMORY,
                "a solve on 20000 cells");
-  assert_fails(ndls_space_check_size(world, 3, INT64_MAX, 1), NDLS_ERROR_LIMIT, "more ranks");
-  assert_fails(ndls_space_check_size(world, 3, 1, 7), NDLS_ERROR_ARGUMENT, "degree");
+  assert_fails(ndls_problem_check_size(world, 3, INT64_MAX, 1), NDLS_ERROR_LIMIT, "more ranks");
+  assert_fails(ndls_problem_check_size(world, 3, 1, 7), NDLS_ERROR_ARGUMENT, "degree");
   ndls_mesh_destroy(&mesh);
 }
 

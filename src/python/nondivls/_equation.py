@@ -63,7 +63,7 @@ class Equation(Resource):
                  rtol: Optional[float] = None, petsc_options: Optional[str] = None,
                  method: str = "auto") -> None:
         self._context = require_mesh(mesh)._context
-        self._context.call(lib.ndls_space_check_size, self._context.pointer, mesh.dimension,
+        self._context.call(lib.ndls_problem_check_size, self._context.pointer, mesh.dimension,
                            mesh.cell_count, integer("degree", degree))
         self._mesh = mesh._descendant(mesh._handle.pointer)
         self._inputs = {name: require_solution(f"inputs[{name!r}]", given)

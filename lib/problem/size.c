@@ -1,5 +1,5 @@
 /* Whether a solve can fit, known before its mesh or its space is made. */
-#include <nondivls/space.h>
+#include <nondivls/problem.h>
 
 #include "base/memory_limit.h"
 #include "mesh/mesh.h"
@@ -21,7 +21,7 @@ static ndls_status check_size(ndls_context *context, int32_t dimension, int64_t 
                              BYTES_PER_CELL[dimension - 2][degree - 1] * share);
 }
 
-ndls_status ndls_space_check_size(ndls_context *context, int32_t dimension, int64_t cell_count,
-                                  int32_t degree) {
+ndls_status ndls_problem_check_size(ndls_context *context, int32_t dimension, int64_t cell_count,
+                                    int32_t degree) {
   NDLS_COLLECTIVE(context, check_size(context, dimension, cell_count, degree));
 }
