@@ -98,11 +98,14 @@ def arguments_that_are_wrong_on_one_rank_fail_on_all() -> None:
         (lambda: nd.solve(MESH, **pick({"no": 1}, {})), "takes no"),
         (lambda: nd.solve(MESH, A=pick([1, 2], 1)), "A has the shape"),
         (lambda: problem.solve(guess=pick("a", 0)), "real numbers"),
+        (lambda: problem.solve(accuracy=pick(-1, 0.1)), "must be positive"),
+        (lambda: problem.solution_from(pick([[1]], [1])), "must be a vector"),
         (lambda: problem.update(g=2, f=pick("a", 0)), "real numbers"),
         (lambda: nd.solve(MESH, g=1, initial=1, time=1, steps=2, monitor=monitor), "shape (3,)")]
     for call, words in calls:
         assert words in str(failure_of(call)), words
         assert np.isclose(u([0.1 * RANK, 0.5]), 0.1 * RANK)
+        assert len(set(MESH._context.gather(next(MESH._context.serials)))) == 1, words
     gc.collect()
     u.norm()
     assert len(MESH._context.slots) == before

@@ -198,6 +198,7 @@ class Equation(Resource):
         if self._is_running:
             raise ArgumentError("the problem is being solved: its own monitor cannot use it")
         handle = self._handle
+        self._context.checkpoint()  # a rank that has failed already would not make the new handle
         try:
             self._is_running = True
             with self._context.sharing_failures():  # before the new handle below
