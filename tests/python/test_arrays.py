@@ -20,6 +20,7 @@ CENTRE = [0.5, 0.5]
     dict(f=lambda x: 1 if np.any(x[0] > 0.9) else 0), dict(f={"all": lambda x: x[0] - x.mean()}),
     dict(neumann={1: lambda x, n: np.sum(n * x[::-1])}), dict(obstacle=lambda x: -np.max(x)),
     dict(f=1, c=lambda x, gradient: np.linalg.norm(gradient) / 100),
+    dict(f=lambda x: (x[0] - x[0].min()) / np.ptp(x[0])),
     dict(time=1, steps=1, initial=lambda x: np.min(x))])
 def test_a_reduction_needs_its_axis(square: nd.Mesh, options: dict[str, Any]) -> None:
     with pytest.raises(nd.ArgumentError, match="need axis=0"):
@@ -38,7 +39,11 @@ def test_functions_of_each_point_pass(square: nd.Mesh) -> None:
             root = (root + square / root) / 2
         return root - 1
 
-    for function in in_one_array, by_iteration:
+    def in_own_units(x: Array) -> Array:
+        lower, extent = x.min(), np.ptp(x[0])
+        return lower + extent * np.max((x - lower) / extent, axis=0)
+
+    for function in in_one_array, by_iteration, in_own_units:
         u = nd.Solution.interpolate(square, function)
         assert u.values == pytest.approx(u.nodes.max(axis=1), abs=1e-5)
     random = np.random.default_rng(1)
@@ -120,9 +125,11 @@ def test_minimize_and_maximize_speak_of_the_value(square: nd.Mesh) -> None:
                       **options)(CENTRE)
 
     assert [value(minimize=True), value(sense="max"), value()] == pytest.approx([1] * 3)
-    assert [value(maximize=True), value(sense="min")] == pytest.approx([2] * 2)
-    cases: list[dict[str, Any]] = [dict(minimize=True, maximize=True), dict(minimize=False),
-                                   dict(maximize=True, sense="max")]
+    assert [value(maximize=True), value(sense="min"), value(minimize=False)] == pytest.approx(
+        [2] * 3)
+    cases: list[dict[str, Any]] = [dict(minimize=True, maximize=True),
+                                   dict(maximize=True, sense="max"),
+                                   dict(minimize=False, maximize=False)]
     for options in cases:
         with pytest.raises(nd.ArgumentError, match="give either"):
             value(**options)

@@ -98,15 +98,18 @@ class HJB(SecondOrder):
 
 def sense_of(minimize: Optional[bool], maximize: Optional[bool], sense: Optional[str]) -> int:
     """The least value makes the largest residual zero."""
-    asked = {lib.NDLS_HJB_MAX} if minimize else set()
-    if maximize:
-        asked.add(lib.NDLS_HJB_MIN)
+    least, greatest = lib.NDLS_HJB_MAX, lib.NDLS_HJB_MIN
+    asked = set()
+    if minimize is not None:
+        asked.add(least if minimize else greatest)
+    if maximize is not None:
+        asked.add(greatest if maximize else least)
     if sense is not None:
         asked.add(choice("sense", sense, "NDLS_HJB_", "max", "min"))
-    if len(asked) > 1 or (not asked and minimize is not None and maximize is None):
+    if len(asked) > 1:
         raise ArgumentError('give either minimize=True, which is sense="max", or maximize=True, '
                             'which is sense="min"')
-    return asked.pop() if asked else lib.NDLS_HJB_MAX
+    return asked.pop() if asked else least
 
 
 def grid_of(controls: Mapping[str, Any]) -> dict[str, Array]:

@@ -34,6 +34,21 @@ def attempt(evaluate: Evaluate, batch: Batch) -> Optional[Array]:
         return None
 
 
+def value_apart(evaluate: Evaluate, batch: Batch, point: int) -> Optional[Array]:
+    """At one point among copies of itself.
+
+    A function may harmlessly divide by the extent of its points, as to lay a table over them. So if
+    that gives no value, one other point stays.
+    """
+    chosen = np.full(batch.count, point)
+    for kept in point, (point + batch.count // 2) % batch.count:
+        chosen[kept] = kept
+        values = attempt(evaluate, Subset(batch, chosen))
+        if values is not None and not np.isnan(values[:, point]).any():
+            return values[:, point]
+    return None
+
+
 class PointwiseCheck:
     """Tries one point among copies of itself: twice at first, and then at calls 2, 4, 8 and so on.
 
@@ -55,13 +70,12 @@ class PointwiseCheck:
         return list(values)
 
     def try_point(self, evaluate: Evaluate, batch: Batch, values: Array, point: int) -> None:
-        alone = attempt(evaluate, Subset(batch, np.full(batch.count, point)))
+        alone = value_apart(evaluate, batch, point)
         if alone is None:
             return
         finite = np.where(np.isfinite(values), values, 0)
         tolerance = OF_RANGE * np.ptp(finite, axis=1) + OF_SIZE * abs(finite).max(axis=1)
-        differs = np.isfinite(values[:, point]) & ~(abs(alone[:, point] - finite[:, point]) <=
-                                                    tolerance)
+        differs = np.isfinite(values[:, point]) & (abs(alone - finite[:, point]) > tolerance)
         if not differs.any():
             return
         again = attempt(evaluate, batch)
@@ -70,6 +84,6 @@ class PointwiseCheck:
         row = differs.argmax()
         place = ", ".join(f"{x:.6g}" for x in batch["x"][:, point])
         raise ArgumentError(
-            f"{self.label} gives {alone[row, point]:.6g} for the point ({place}) alone, but "
+            f"{self.label} gives {alone[row]:.6g} for the point ({place}) alone, but "
             f"{values[row, point]:.6g} among other points. x has the shape (d, n), so max, sum, "
             "norm and the like need axis=0")
