@@ -94,16 +94,17 @@ static bool place_probe(const ndls_mesh *mesh, ndls_side side, ndls_contact *pro
   const double *const gradient = gradients[side.facet];
   for (int32_t i = 0; i < d; i++)
     rounding += OF_COORDINATES * fabs(gradient[i]) * fmax(-mesh->lower[i], mesh->upper[i]);
-  const double share = fmin(rounding, OF_HEIGHT);
-  const finding centre = finding_at(mesh, side);
-  probe->vertex = vertices[side.facet];
-  for (int32_t i = 0; i < d; i++)
-    probe->x[i] = centre.x[i] + share * (centre.x[i] - ndls_mesh_vertex(mesh, probe->vertex)[i]);
   const ndls_box box = ndls_cell_box(d, mesh->coordinates, vertices);
   const double tolerance =
       NDLS_MARGIN * ndls_box_longest_side(&box, d) + NDLS_ROUNDING * ndls_box_reach(&box, d);
   static const double SAFETY = 100; /* for neighbours that are larger, and so more tolerant */
-  return share / ndls_length(gradient) > SAFETY * tolerance;
+  const double least = SAFETY * tolerance * ndls_length(gradient);
+  const double share = fmax(least, fmin(rounding, OF_HEIGHT));
+  const finding centre = finding_at(mesh, side);
+  probe->vertex = vertices[side.facet];
+  for (int32_t i = 0; i < d; i++)
+    probe->x[i] = centre.x[i] + share * (centre.x[i] - ndls_mesh_vertex(mesh, probe->vertex)[i]);
+  return least < OF_HEIGHT;
 }
 
 /* Flags the sides that have a cell right behind them, unless that has been reported. */
