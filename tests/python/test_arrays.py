@@ -21,6 +21,7 @@ CENTRE = [0.5, 0.5]
     dict(neumann={1: lambda x, n: np.sum(n * x[::-1])}), dict(obstacle=lambda x: -np.max(x)),
     dict(f=1, c=lambda x, gradient: np.linalg.norm(gradient) / 100),
     dict(f=lambda x: (x[0] - x[0].min()) / np.ptp(x[0])),
+    dict(f=lambda x: np.linalg.norm(x - 0.5) < 0.2), dict(f=lambda x: x[0] * np.exp(-np.sum(x**2))),
     dict(time=1, steps=1, initial=lambda x: np.min(x))])
 def test_a_reduction_needs_its_axis(square: nd.Mesh, options: dict[str, Any]) -> None:
     with pytest.raises(nd.ArgumentError, match="need axis=0"):
@@ -49,6 +50,17 @@ def test_functions_of_each_point_pass(square: nd.Mesh) -> None:
     random = np.random.default_rng(1)
     noise = nd.Solution.interpolate(square, lambda x: random.random(x.shape[1]))
     assert noise.values.mean() == pytest.approx(0.5, abs=0.1)
+
+
+def test_an_iteration_need_not_end_at_zero_exactly(square: nd.Mesh) -> None:
+    def root(x: Array) -> Array:
+        value, step = 0.3 + x[0], np.inf
+        while np.max(np.abs(step)) > 1e-5:
+            step = (value**3 + value - np.prod(x * (1 - x), axis=0)) / (3 * value**2 + 1)
+            value = value - step
+        return value
+
+    assert nd.solve(square, g=root)(CENTRE) == pytest.approx(0, abs=1e-12)
 
 
 def test_masked_entries_are_not_read(square: nd.Mesh) -> None:

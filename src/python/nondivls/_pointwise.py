@@ -18,6 +18,9 @@ GOLDEN = 0.6180339887  # its multiples spread the trials evenly over a batch
 # A function may iterate until all its points have converged, or work in single precision. So a
 # difference counts from these shares of the range of its values, and of their size.
 OF_RANGE, OF_SIZE = 1e-3, 1e-6
+NOISE = 1e-12  # what an iteration may leave of 0, as on a boundary, where no value gives a scale
+# One number for all points may be a test such as norm(x) < 0.3, which few of them pass alone.
+TRIALS_OF_A_NUMBER = 8
 
 
 def table_of(parts: list[Any], count: int) -> Array:
@@ -34,8 +37,13 @@ def attempt(evaluate: Evaluate, batch: Batch) -> Optional[Array]:
         return None
 
 
-def value_apart(evaluate: Evaluate, batch: Batch, point: int) -> Optional[Array]:
-    """At one point among copies of itself.
+def value_alone(evaluate: Evaluate, batch: Batch, point: int) -> Optional[Array]:
+    values = attempt(evaluate, Subset(batch, np.array([point])))
+    return None if values is None else values[:, 0]
+
+
+def value_among_copies(evaluate: Evaluate, batch: Batch, point: int) -> Optional[Array]:
+    """The batch keeps its size and the point its place, so that NumPy rounds as it did before.
 
     A function may harmlessly divide by the extent of its points, as to lay a table over them. So if
     that gives no value, one other point stays.
@@ -49,11 +57,23 @@ def value_apart(evaluate: Evaluate, batch: Batch, point: int) -> Optional[Array]
     return None
 
 
-class PointwiseCheck:
-    """Tries one point among copies of itself: twice at first, and then at calls 2, 4, 8 and so on.
+def value_apart(evaluate: Evaluate, batch: Batch, values: Array, point: int) -> Optional[Array]:
+    """A sum over a whole batch can make values as small as noise, but not that of a point alone."""
+    apart = value_among_copies(evaluate, batch, point)
+    if apart is None or not 0 < abs(apart - values[:, point]).max() <= NOISE:
+        return apart
+    alone = value_alone(evaluate, batch, point)
+    return alone if alone is not None and abs(alone - values[:, point]).max() > NOISE else None
 
-    The batch keeps its size and the point its place, so that NumPy rounds as it did before.
-    """
+
+def is_repeatable(evaluate: Evaluate, batch: Batch, values: Array) -> bool:
+    """Random values, such as noise for an initial value, are not."""
+    again = attempt(evaluate, batch)
+    return again is not None and np.allclose(again, values, OF_SIZE, 0, equal_nan=True)
+
+
+class PointwiseCheck:
+    """Tries points apart from the others: twice at first, and then at calls 2, 4, 8 and so on."""
 
     def __init__(self, label: str) -> None:
         self.label, self.calls, self.trials = label, 0, 0
@@ -63,27 +83,30 @@ class PointwiseCheck:
         self.calls += batch.count > 1
         if batch.count < 2 or self.trials > self.calls.bit_length():
             return parts
+        is_number = all(np.ndim(part) == 0 for part in parts)
         values = table_of(parts, batch.count)  # the function may reuse its array
-        for trial in range(self.trials, self.calls.bit_length() + 1):
-            self.try_point(evaluate, batch, values, int((trial + 1) * GOLDEN % 1 * batch.count))
-            self.trials = trial + 1
-        return list(values)
-
-    def try_point(self, evaluate: Evaluate, batch: Batch, values: Array, point: int) -> None:
-        alone = value_apart(evaluate, batch, point)
-        if alone is None:
-            return
         finite = np.where(np.isfinite(values), values, 0)
         tolerance = OF_RANGE * np.ptp(finite, axis=1) + OF_SIZE * abs(finite).max(axis=1)
-        differs = np.isfinite(values[:, point]) & (abs(alone - finite[:, point]) > tolerance)
-        if not differs.any():
-            return
-        again = attempt(evaluate, batch)
-        if again is None or not np.allclose(again, values, OF_SIZE, 0, equal_nan=True):
-            return  # random values, such as noise for an initial value
-        row = differs.argmax()
-        place = ", ".join(f"{x:.6g}" for x in batch["x"][:, point])
-        raise ArgumentError(
-            f"{self.label} gives {alone[row]:.6g} for the point ({place}) alone, but "
-            f"{values[row, point]:.6g} among other points. x has the shape (d, n), so max, sum, "
-            "norm and the like need axis=0")
+        first, self.trials = self.trials, self.calls.bit_length() + 1
+        repeats = TRIALS_OF_A_NUMBER if is_number else 1
+        for trial in range(first * repeats, self.trials * repeats):
+            point = int((trial + 1) * GOLDEN % 1 * batch.count)
+            apart = (value_alone(evaluate, batch, point) if is_number else
+                     value_apart(evaluate, batch, finite, point))
+            if apart is None:
+                continue
+            differs = np.isfinite(values[:, point]) & (abs(apart - finite[:, point]) > tolerance)
+            if differs.any():
+                if is_repeatable(evaluate, batch, values):
+                    self.trials = first  # so that another solve is refused too
+                    row = differs.argmax()
+                    raise self.error(batch["x"][:, point], apart[row], values[row, point])
+                break
+        return list(values)
+
+    def error(self, x: Array, apart: float, among_others: float) -> ArgumentError:
+        place = ", ".join(f"{coordinate:.6g}" for coordinate in x)
+        return ArgumentError(
+            f"{self.label} gives {apart:.6g} for the point ({place}) alone, but "
+            f"{among_others:.6g} among other points. x has the shape (d, n), so max, sum, norm and "
+            "the like need axis=0")
