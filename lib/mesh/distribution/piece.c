@@ -227,6 +227,7 @@ ndls_status ndls_mesh_from_piece(ndls_context *context, const ndls_piece *piece,
   NDLS_TRY(ndls_halo_create(pool, piece->cell_count, 0, NULL,
                             &created->entities[piece->dimension].halo));
   NDLS_TRY(find_bounds(created));
+  created->was_rounded = piece->was_rounded;
   NDLS_TRY(find_totals(created));
   NDLS_TRY(ndls_mesh_find_proportions(created));
   NDLS_ASSERT(ndls_mesh_is_valid(created));
