@@ -17,7 +17,8 @@ extern "C" {
 /** Creates the equation for a target that is a box, with both densities constant. Collective.
  *
  * `lower` and `upper` have a coordinate for each dimension. The equation brings its own boundary
- * condition, and its solves need no guess.
+ * condition, and its solves need no guess. They refuse an obstacle or a ceiling with
+ * #NDLS_ERROR_ARGUMENT.
  *
  * The alarm and the functions of accuracy.h judge the map instead of u. A relative error is the
  * largest error of the map, as a share of the range of the displacement ∇u − x, or of the target's

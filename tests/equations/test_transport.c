@@ -1,3 +1,5 @@
+#include <nondivls/obstacle.h>
+
 #include "support/folder.h"
 #include "support/nonlinear_cases.h"
 #include "support/transport_cases.h"
@@ -237,6 +239,54 @@ static void a_map_that_is_not_resolved_is_doubted(void **state) {
   assert_image(map, (double[]){0.5, 0}, (double[]){0.2, 0}, (double[]){0.15, 0.15});
 }
 
+static double dark_line(double x, double y) { return (3 + y) * (fabs(x + 0.14) > 0.01); }
+static double bright_line(double x, double y) { return 1 + 3 * (fabs(x + y - 0.3) < 0.01); }
+static double ripples(double x, double y) { return 1 + 0.1 * sin(15 * x) + 0 * y; }
+static double slope(double x, double y) { return 3 + x + 0 * y; }
+static double step(double x, double y) { return 1 + (x > -0.26) + 0 * y; }
+
+/* Each misplaces less than 5% of the mass, but is far off for so small a displacement. */
+static void a_small_displacement_hides_no_error(void **state) {
+  (void)state;
+  const formula pairs[][2] = {{NULL, dark_line}, {bright_line, NULL}, {ripples, NULL}};
+  for (int32_t i = 0; i < 3; i++) {
+    ndls_solution *map = NULL;
+    assert_ok(move(pairs[i][0], pairs[i][1], NULL, i == 0 ? 16 : 8, 2, &map));
+    assert_true(ndls_solution_is_doubtful(map));
+    ndls_solution_destroy(&map);
+  }
+}
+
+static void an_exact_map_is_not_doubted(void **state) {
+  (void)state;
+  ndls_solution *map = NULL;
+  for (int32_t n = 2; n <= 8; n += 2) {
+    assert_ok(move(slope, NULL, NULL, n, 3, &map));
+    assert_false(ndls_solution_is_doubtful(map));
+    assert_image(map, (double[]){0, 0.3}, (double[]){-1.0 / 6, 0.3}, (double[]){1e-8, 1e-8});
+  }
+  assert_ok(move(step, step, NULL, 8, 2, &map));
+  assert_false(ndls_solution_is_doubtful(map));
+  assert_image(map, (double[]){0, 0.3}, (double[]){0, 0.3}, (double[]){1e-4, 1e-4});
+}
+
+static void bounds_are_refused(void **state) {
+  (void)state;
+  product p = tenfold_product(2);
+  formula level = zero;
+  ndls_nonlinear *nonlinear = create_product(world, 2, 2, 2, &p);
+  ndls_solution *map = NULL;
+  assert_ok(ndls_nonlinear_set_obstacle(nonlinear, evaluate, &level));
+  assert_fails(ndls_nonlinear_solve(nonlinear, NULL, &map), NDLS_ERROR_ARGUMENT,
+               "transport takes no obstacle");
+  assert_ok(ndls_nonlinear_set_obstacle(nonlinear, NULL, NULL));
+  assert_ok(ndls_nonlinear_set_ceiling(nonlinear, evaluate, &level));
+  assert_ok(ndls_problem_set_ergodic(ndls_nonlinear_problem(nonlinear), false));
+  assert_fails(ndls_nonlinear_solve_accurately(nonlinear, 0.1, NULL, NULL, &map),
+               NDLS_ERROR_ARGUMENT, "transport takes no obstacle or ceiling");
+  ndls_nonlinear_destroy(&nonlinear);
+}
+
 static void a_source_that_is_not_convex_is_named(void **state) {
   (void)state;
   const double points[] = {-1, -1, 0, -1, 1, -1, -1, 0, 0, 0, 1, 0, -1, 1, 0, 1};
@@ -318,6 +368,9 @@ int main(int argc, char **argv) {
       cmocka_unit_test(bad_data_are_refused),
       cmocka_unit_test(a_source_that_fades_is_followed),
       cmocka_unit_test(a_slope_of_the_target_may_meet_its_boundary),
+      cmocka_unit_test(an_exact_map_is_not_doubted),
+      cmocka_unit_test(bounds_are_refused),
+      IN_FOLDER(a_small_displacement_hides_no_error),
       IN_FOLDER(a_map_that_is_not_resolved_is_doubted),
       IN_FOLDER(a_source_that_is_not_convex_is_named),
       IN_FOLDER(the_displacement_survives_a_restart),

@@ -123,7 +123,10 @@ static ndls_status judge(ndls_problem *problem, const ndls_form *form, ndls_solu
   return ndls_judge_density(solution);
 }
 
+/* An equation that is ergodic by itself refuses in its own name. */
 static ndls_status check(const ndls_problem *problem) {
+  const ndls_equation_ops *const base = problem->form.stack[NDLS_BASE].ops;
+  if (base->check) NDLS_TRY(base->check(problem));
   NDLS_REQUIRE(problem->object.context, !problem->form.stack[NDLS_TIME].ops,
                "an ergodic problem takes no time steps, in which the past fixes u");
   NDLS_REQUIRE(problem->object.context, !problem->form.stack[NDLS_BOUNDS].ops,

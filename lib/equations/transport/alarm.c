@@ -5,15 +5,18 @@
 #include <string.h>
 
 #include "base/parallel.h"
+#include "equations/transport/marginals.h"
 #include "equations/transport/transport.h"
 #include "form/boundary/facets.h"
 #include "mesh/geometry.h"
 
 #define TOO_COARSE "The mesh may be too coarse for the densities"
 
-/* Each flaw is scaled so that the alarm's limit is 3% of the target's width. */
+/* Each flaw is scaled so that the alarm's limit applies. */
 static const ndls_cause LOST_MASS = {"mass", NDLS_ALARM_LIMIT, true,
                                      "the map does not keep the mass", TOO_COARSE};
+static const ndls_cause SHIFTED = {"shift", NDLS_ALARM_LIMIT, true, "misplaced mass shifts the map",
+                                   TOO_COARSE};
 static const ndls_cause FOLD = {"fold", NDLS_ALARM_LIMIT, true, "the map folds", TOO_COARSE};
 static const ndls_cause MISSED_BOUNDARY = {"target_boundary", NDLS_ALARM_LIMIT, true,
                                            "the map misses the target's boundary",
@@ -28,7 +31,7 @@ static const ndls_cause NONCONVEX = {
     "Such a source may have no map onto the target's boundary: then mesh its convex hull, and let "
     "the density be 0 in the gaps"};
 
-enum { BY_MASS, BY_CELLS, BY_FOLD, BY_BOUNDARY, BY_REGULARIZATION, BY_NEWTON, FLAWS };
+enum { BY_MASS, BY_SHIFT, BY_CELLS, BY_FOLD, BY_BOUNDARY, BY_REGULARIZATION, BY_NEWTON, FLAWS };
 
 /* The shares of the mass that may be misplaced, and that may lie in folds. */
 static const double DOUBTFUL_MASS = 0.05, DOUBTFUL_FOLD = 1e-4;
@@ -38,6 +41,11 @@ static const double WITHIN_CELL = 0.2;
 static const double FAINT = 0.01;
 /* The effect of the regularization over that of its last reduction, if it goes as a root. */
 static const double PER_REDUCTION = 1.4;
+/* The largest error of a map is at least about this multiple of the distance of the marginals. */
+static const double PER_MARGINAL = 2;
+/* The quadrature of a density that jumps moves even the identity by 3% of this share of the width.
+ */
+static const double LEAST_DISPLACEMENT = 1e-3;
 
 /* By cell. The first four are shares of the whole mass. */
 typedef struct audit {
@@ -48,6 +56,7 @@ typedef struct audit {
   double *boundary_gap; /* the distance of σ from the target's boundary, in its chart */
   double *moved;        /* how far the last stage moved σ, as a share of the target's width */
   double *relevance;    /* how much an error counts */
+  ndls_marginals marginals; /* without directions unless they are wanted */
 } audit;
 
 /* det ∇σ. */
@@ -62,7 +71,8 @@ static double find_growth(int32_t d, const ndls_samples *map, int32_t p, bool *i
 }
 
 static void audit_point(const ndls_transport *transport, const ndls_pass *pass,
-                        const ndls_samples *map, int32_t p, double f, double rho, const audit *a) {
+                        const ndls_samples *map, int32_t p, const double z[3], double f, double rho,
+                        const audit *a) {
   const int32_t d = pass->mesh->dimension, cell = pass->batch.cell[p];
   const double weight = ndls_point_weight(pass, p);
   bool is_folded = false;
@@ -72,6 +82,7 @@ static void audit_point(const ndls_transport *transport, const ndls_pass *pass,
   double gap[3] = {0};
   for (int32_t i = 0; i < d; i++)
     gap[i] = (map->sigma[i][p] - map->grad_u[i][p]) / transport->condition_unit;
+  ndls_marginals_add(&a->marginals, z, source, image);
   a->mass[cell] += source;
   a->surplus[cell] += image - source;
   a->scatter[cell] += fabs(image - source);
@@ -98,7 +109,8 @@ static ndls_status audit_cells(const ndls_transport *transport, const ndls_solut
     if (transport->data.target) NDLS_TRY(ndls_target_confine(target, count, z));
     NDLS_TRY(ndls_target_density(target, solution->time, count, z, rho));
     NDLS_TRY(ndls_source_density(transport, &pass.batch.points, f));
-    for (int32_t p = 0; p < count; p++) audit_point(transport, &pass, &map, p, f[p], rho[p], a);
+    for (int32_t p = 0; p < count; p++)
+      audit_point(transport, &pass, &map, p, z[p], f[p], rho[p], a);
   }
   return NDLS_OK;
 }
@@ -170,7 +182,7 @@ static ndls_status weigh_flaws(const ndls_mesh *mesh, const audit *a, double fla
 ndls_status ndls_find_misplaced_mass(const ndls_transport *transport, const ndls_solution *solution,
                                      double *share) {
   const ndls_mark mark = ndls_scratch_mark(solution->object.context);
-  audit a;
+  audit a = {0};
   double flaws[FLAWS] = {0};
   NDLS_TRY(begin_audit(transport, solution, &a));
   NDLS_TRY(weigh_flaws(solution->space->mesh, &a, flaws));
@@ -195,19 +207,19 @@ static ndls_status discount_indicators(const double *relevance, ndls_solution *s
 }
 
 /* The worst flaw comes first, unless the source's shape may be behind it. */
-static ndls_status give_verdict(const audit *a, const double flaws[FLAWS], double size,
+static ndls_status give_verdict(const audit *a, const double flaws[FLAWS],
                                 ndls_solution *solution) {
   static const ndls_cause *const causes[FLAWS] = {
-      &LOST_MASS, &ndls_coarse_cells, &FOLD, &MISSED_BOUNDARY, &REGULARIZED, &UNFINISHED};
-  const double *const where[FLAWS] = {a->scatter,      a->gap,   a->folded,
-                                      a->boundary_gap, a->moved, solution->indicators};
+      &LOST_MASS, &SHIFTED, &ndls_coarse_cells, &FOLD, &MISSED_BOUNDARY, &REGULARIZED, &UNFINISHED};
+  const double *const where[FLAWS] = {
+      a->scatter, a->scatter, a->gap, a->folded, a->boundary_gap, a->moved, solution->indicators};
   int32_t worst = 0;
   for (int32_t k = 0; k < FLAWS; k++) worst = flaws[k] > flaws[worst] ? k : worst;
   ndls_verdict *const verdict = &solution->verdict;
   ndls_verdict_reset(verdict);
   verdict->imbalance = fmin(1, flaws[worst]);
   /* A verification adds what its reference has missed. */
-  verdict->missed = fmax(flaws[BY_REGULARIZATION] / size, flaws[BY_NEWTON]);
+  verdict->missed = fmax(fmax(flaws[BY_REGULARIZATION], flaws[BY_SHIFT]), flaws[BY_NEWTON]);
   if (verdict->imbalance <= NDLS_ALARM_LIMIT) return NDLS_OK;
   bool is_concave = false;
   double place[3];
@@ -224,15 +236,21 @@ ndls_status ndls_judge_map(const ndls_problem *problem, const ndls_solution *pre
   const bool is_regularized = solution->continuation > 0;
   const ndls_mark mark = ndls_scratch_mark(problem->object.context);
   audit a;
-  double flaws[FLAWS] = {0}, size = 1;
+  double flaws[FLAWS] = {0}, size = 1, shift = 0;
+  NDLS_TRY(
+      ndls_marginals_begin(problem->object.context, problem->space->mesh->dimension, &a.marginals));
   NDLS_TRY(begin_audit(transport, solution, &a));
   NDLS_TRY(audit_boundary(transport, problem, solution, &a));
   if (is_regularized && previous)
     NDLS_TRY(ndls_find_map_gaps(previous, solution, a.relevance, a.moved, &size));
   NDLS_TRY(weigh_flaws(solution->space->mesh, &a, flaws));
+  NDLS_TRY(ndls_find_map_size(solution, &size));
+  NDLS_TRY(ndls_marginals_distance(&a.marginals, &shift));
+  flaws[BY_SHIFT] = PER_MARGINAL * shift / fmax(size, LEAST_DISPLACEMENT);
+  flaws[BY_REGULARIZATION] /= size;
   if (is_regularized && !previous) flaws[BY_REGULARIZATION] = 2 * NDLS_ALARM_LIMIT;
   if (problem->newton.stop == NDLS_NONLINEAR_UNFINISHED) flaws[BY_NEWTON] = 2 * NDLS_ALARM_LIMIT;
-  NDLS_TRY(give_verdict(&a, flaws, size, solution));
+  NDLS_TRY(give_verdict(&a, flaws, solution));
   /* While the regularization lasts, it is the places of little mass that need refining. */
   if (!is_regularized) NDLS_TRY(discount_indicators(a.relevance, solution));
   ndls_scratch_release(problem->object.context, mark);
@@ -241,7 +259,7 @@ ndls_status ndls_judge_map(const ndls_problem *problem, const ndls_solution *pre
 
 ndls_status ndls_map_distance(const ndls_equation *self, const ndls_solution *solution,
                               const ndls_solution *reference, double *gaps, double *size) {
-  audit a;
+  audit a = {0};
   NDLS_TRY(begin_audit(self->data, reference, &a));
   return ndls_find_map_gaps(solution, reference, a.relevance, gaps, size);
 }

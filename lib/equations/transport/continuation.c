@@ -82,6 +82,8 @@ static ndls_status run_stage(ndls_problem *problem, double regularization, bool 
       .tolerance = is_last ? tolerance : fmax(tolerance, STAGE_TOLERANCE)};
   ndls_transport_of(problem)->regularization = regularization;
   NDLS_TRY(ndls_newton_stage(problem, stage, guess, &p->map));
+  /* Or a stage that frees the constant would shift u, and take that for an update. */
+  NDLS_TRY(ndls_remove_mean(p->map));
   p->map->continuation = regularization;
   p->stop = problem->newton.stop;
   return ndls_find_misplaced_mass(ndls_transport_of(problem), p->map, &p->misplaced);
@@ -159,7 +161,6 @@ static ndls_status finish(ndls_problem *problem, const path *p) {
   ndls_transport_of(problem)->regularization = p->map->continuation / REDUCTION;
   problem->newton.stop = p->stop;
   p->map->is_map = true;
-  NDLS_TRY(ndls_remove_mean(p->map));
   NDLS_TRY(ndls_find_weights(&form, p->map->space, &weights));
   NDLS_TRY(ndls_problem_alarm(problem, &form, weights, p->map));
   return ndls_judge_map(problem, p->previous, p->map);

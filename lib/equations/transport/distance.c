@@ -34,6 +34,20 @@ static ndls_status find_ranges(const ndls_solution *map, double ranges[KINDS][3]
   return NDLS_OK;
 }
 
+static double size_of(int32_t d, double ranges[KINDS][3]) {
+  double size = LEAST_SIZE;
+  for (int32_t i = 0; i < d; i++)
+    size = fmax(size, fmin(1, ranges[DISPLACEMENT][i] / ranges[IMAGE][i]));
+  return size;
+}
+
+ndls_status ndls_find_map_size(const ndls_solution *map, double *size) {
+  double ranges[KINDS][3] = {{0}};
+  NDLS_TRY(find_ranges(map, ranges));
+  *size = size_of(map->space->mesh->dimension, ranges);
+  return NDLS_OK;
+}
+
 ndls_status ndls_find_map_gaps(const ndls_solution *solution, const ndls_solution *reference,
                                const double *relevance, double *gaps, double *size) {
   const ndls_mesh *const mesh = reference->space->mesh;
@@ -41,9 +55,7 @@ ndls_status ndls_find_map_gaps(const ndls_solution *solution, const ndls_solutio
   const int32_t d = mesh->dimension, *node = nodes->of_cell;
   double ranges[KINDS][3] = {{0}};
   NDLS_TRY(find_ranges(reference, ranges));
-  *size = LEAST_SIZE;
-  for (int32_t i = 0; i < d; i++)
-    *size = fmax(*size, fmin(1, ranges[DISPLACEMENT][i] / ranges[IMAGE][i]));
+  *size = size_of(d, ranges);
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
     for (int32_t a = 0; a < nodes->basis.size; a++, node++) {
       double gap[3] = {0};

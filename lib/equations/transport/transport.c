@@ -22,6 +22,8 @@ static ndls_status find_target(const ndls_mesh *mesh, ndls_transport *transport)
 static ndls_status check(const ndls_problem *problem) {
   NDLS_REQUIRE(problem->object.context, !problem->form.stack[NDLS_TIME].ops,
                "transport takes no time steps");
+  NDLS_REQUIRE(problem->object.context, !problem->form.stack[NDLS_BOUNDS].ops,
+               "transport takes no obstacle or ceiling");
   return NDLS_OK;
 }
 

@@ -70,6 +70,9 @@ bool ndls_map_is_rough(int32_t step, double accuracy, ndls_attempt *attempt);
 ndls_status ndls_find_map_gaps(const ndls_solution *solution, const ndls_solution *reference,
                                const double *relevance, double *gaps, double *size);
 
+/* Collective. That size alone. */
+ndls_status ndls_find_map_size(const ndls_solution *map, double *size);
+
 /* Collective. Finds the share of the mass that a map misplaces. */
 ndls_status ndls_find_misplaced_mass(const ndls_transport *transport, const ndls_solution *solution,
                                      double *share);
