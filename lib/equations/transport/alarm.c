@@ -2,7 +2,6 @@
  * source and target. So the map is held to its definition: it keeps the mass, does not fold, takes
  * the boundary to the boundary, and is a gradient. */
 #include <math.h>
-#include <string.h>
 
 #include "base/parallel.h"
 #include "equations/transport/marginals.h"
@@ -27,7 +26,7 @@ static const ndls_cause REGULARIZED = {"regularized", NDLS_ALARM_LIMIT, true,
 static const ndls_cause UNFINISHED = {"unconverged", NDLS_ALARM_LIMIT, true,
                                       "Newton's method has not converged", TOO_COARSE};
 static const ndls_cause NONCONVEX = {
-    "nonconvex_source", NDLS_ALARM_LIMIT, true, "the map is wrong, and the source is not convex",
+    NDLS_NONCONVEX_SOURCE, NDLS_ALARM_LIMIT, true, "the map is wrong, and the source is not convex",
     "Such a source may have no map onto the target's boundary: then mesh its convex hull, and let "
     "the density be 0 in the gaps"};
 
@@ -191,21 +190,6 @@ ndls_status ndls_find_misplaced_mass(const ndls_transport *transport, const ndls
   return NDLS_OK;
 }
 
-/* Refinement goes by the weighted indicators if there are any. */
-static ndls_status discount_indicators(const double *relevance, ndls_solution *solution) {
-  const int32_t count = solution->space->mesh->cell_count;
-  const bool has_own = solution->weighted_indicators;
-  if (!has_own)
-    NDLS_ALLOCATE(&solution->object.pool, solution->weighted_indicators, 2 * (int64_t)count);
-  double *const weighted = solution->weighted_indicators, *const even = weighted + count;
-  solution->even_indicators = even;
-  for (int32_t cell = 0; cell < count; cell++) {
-    weighted[cell] = relevance[cell] * (has_own ? weighted : solution->indicators)[cell];
-    even[cell] = relevance[cell] * (has_own ? even : solution->indicators)[cell];
-  }
-  return NDLS_OK;
-}
-
 /* The worst flaw comes first, unless the source's shape may be behind it. */
 static ndls_status give_verdict(const audit *a, const double flaws[FLAWS],
                                 ndls_solution *solution) {
@@ -251,8 +235,6 @@ ndls_status ndls_judge_map(const ndls_problem *problem, const ndls_solution *pre
   if (is_regularized && !previous) flaws[BY_REGULARIZATION] = 2 * NDLS_ALARM_LIMIT;
   if (problem->newton.stop == NDLS_NONLINEAR_UNFINISHED) flaws[BY_NEWTON] = 2 * NDLS_ALARM_LIMIT;
   NDLS_TRY(give_verdict(&a, flaws, solution));
-  /* While the regularization lasts, it is the places of little mass that need refining. */
-  if (!is_regularized) NDLS_TRY(discount_indicators(a.relevance, solution));
   ndls_scratch_release(problem->object.context, mark);
   return NDLS_OK;
 }
@@ -262,22 +244,4 @@ ndls_status ndls_map_distance(const ndls_equation *self, const ndls_solution *so
   audit a = {0};
   NDLS_TRY(begin_audit(self->data, reference, &a));
   return ndls_find_map_gaps(solution, reference, a.relevance, gaps, size);
-}
-
-/* At a map that the alarm doubts, Newton's method would fare no better at a higher degree. What it
- * needs is a finer mesh, and so its error is put short of the accuracy. */
-bool ndls_map_is_rough(int32_t step, double accuracy, ndls_attempt *attempt) {
-  /* A source that is not convex gets this many steps to show that it has a smooth map. */
-  enum { NONCONVEX_STEPS = 3 };
-  static const double PER_IMBALANCE = 3; /* the displacement is a part of the target's width */
-  ndls_solution *const map = attempt->solution;
-  const ndls_finding *const worst = ndls_solution_finding(map, 0);
-  if (!worst || map->space->degree == 1) return false;
-  const double error = fmax(2 * accuracy, fmin(1, PER_IMBALANCE * map->verdict.imbalance));
-  attempt->error =
-      (ndls_verification){.reference = map, .largest = error, .typical = error / 10, .kept = 1};
-  memcpy(attempt->error.place, worst->place, sizeof worst->place);
-  if (step >= NONCONVEX_STEPS && strcmp(worst->cause, NONCONVEX.name) == 0)
-    attempt->why_stalled = "the source is not convex";
-  return true;
 }

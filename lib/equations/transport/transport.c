@@ -35,7 +35,7 @@ static const ndls_equation_ops TRANSPORT = {
     .solve = ndls_solve_transport,
     .distance = ndls_map_distance,
     .error_unit = "the displacement",
-    .forgoes_reference = ndls_map_is_rough};
+    .verify = ndls_verify_map};
 
 static ndls_status create(ndls_space *space, const ndls_transport_data *data,
                           ndls_nonlinear **nonlinear) {

@@ -6,6 +6,9 @@
 #include "loops/adaptive/accuracy.h"
 #include "loops/newton/newton.h"
 
+/* The cause of a finding. */
+#define NDLS_NONCONVEX_SOURCE "nonconvex_source"
+
 /* A density over its domain, as the host gives it. */
 typedef struct ndls_density_summary {
   double measure, mean, least, most;
@@ -56,13 +59,14 @@ static inline ndls_transport *ndls_transport_of(const ndls_problem *problem) {
 /* The boundary condition, for a transport at `user`. */
 int ndls_linearize_boundary(const ndls_points *at, ndls_boundary_terms *out, void *user);
 
-/* The equation's `linearize`, `solve`, `distance` and `forgoes_reference`. */
+/* The equation's `linearize`, `solve`, `distance` and `verify`. */
 ndls_status ndls_linearize_transport(const ndls_equation *self, const ndls_linearization *batch);
 ndls_status ndls_solve_transport(ndls_problem *problem, const ndls_solution *guess,
                                  ndls_solution **solution);
 ndls_status ndls_map_distance(const ndls_equation *self, const ndls_solution *solution,
                               const ndls_solution *reference, double *gaps, double *size);
-bool ndls_map_is_rough(int32_t step, double accuracy, ndls_attempt *attempt);
+ndls_status ndls_verify_map(const ndls_problem *problem, int32_t step, double accuracy,
+                            ndls_attempt *attempt);
 
 /* Collective. The largest difference of two maps at a node of each cell, times its `relevance`, and
  * the size of the reference's displacement. Both are shares of the image's width along each axis.

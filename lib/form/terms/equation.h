@@ -89,11 +89,14 @@ typedef struct ndls_equation_ops {
   ndls_status (*distance)(const ndls_equation *self, const ndls_solution *solution,
                           const ndls_solution *reference, double *gaps, double *size);
   const char *error_unit;
-  /* Whether the solution of this step towards an accuracy is too poor for a reference solution to
-   * be found. If so, fills in a guess at its error. */
-  bool (*forgoes_reference)(int32_t step, double accuracy, struct ndls_attempt *attempt);
   /* Appends to `text` what the number stands for under which it called ndls_show_terms(). */
   void (*describe)(const ndls_equation *self, int32_t control, char *text, size_t size);
+
+  /* The innermost part that has this is called. */
+
+  /* Takes the place of ndls_verify() in a step towards an accuracy that asks for more than u. */
+  ndls_status (*verify)(const ndls_problem *problem, int32_t step, double accuracy,
+                        struct ndls_attempt *attempt);
 } ndls_equation_ops;
 
 struct ndls_equation {

@@ -61,16 +61,22 @@ static ndls_adapt_stop judge(const ndls_adapt_run *run, accuracy_loop *p) {
   return has_stalled && p->goal.max_unknowns == 0 ? NDLS_ADAPT_STALLED : NDLS_ADAPT_UNFINISHED;
 }
 
+static ndls_status verify_attempt(const ndls_problem *problem, int32_t step, double accuracy,
+                                  ndls_attempt *attempt) {
+  for (int32_t place = 0; place < NDLS_STACK_SIZE; place++) {
+    const ndls_equation_ops *const ops = problem->form.stack[place].ops;
+    if (ops && ops->verify) return ops->verify(problem, step, accuracy, attempt);
+  }
+  return ndls_verify(problem, NULL, NULL, attempt->solution, &attempt->error);
+}
+
 static ndls_status attempt_solve(const ndls_adapt_run *run, double accuracy,
                                  const ndls_solution *guess, ndls_adapt_step *step,
                                  ndls_attempt *attempt) {
   NDLS_TRY(ndls_adapt_solve(run, guess, step, &attempt->solution));
-  const ndls_equation_ops *const base = run->problem->form.stack[NDLS_BASE].ops;
-  if (base->forgoes_reference && base->forgoes_reference(step->index, accuracy, attempt))
-    return NDLS_OK;
   const double start = MPI_Wtime();
   ndls_problem_drop_system(run->problem); /* the reference needs the memory */
-  NDLS_TRY(ndls_verify(run->problem, NULL, NULL, attempt->solution, &attempt->error));
+  NDLS_TRY(verify_attempt(run->problem, step->index, accuracy, attempt));
   step->verify_seconds = MPI_Wtime() - start;
   return NDLS_OK;
 }

@@ -150,6 +150,7 @@ static bool wants_higher_degree(const ndls_solution *solution, const ndls_verifi
                                 double growth) {
   const int32_t degree = solution->space->degree;
   if (degree == 1) return true;
+  if (error->keeps_degree) return false;
   if (degree + 1 >= NDLS_MAX_DEGREE) return false; /* the highest is kept for the reference */
   if (misses_data(solution, error) && !error->is_unresolved) return false;
   if (growth <= COSTLY_GROWTH) return error->kept < SMOOTH_SHARE;
