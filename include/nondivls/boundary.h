@@ -55,8 +55,9 @@ NDLS_API ndls_status ndls_problem_set_condition(ndls_problem *problem, int32_t t
  *
  * That is the problem to solve when c and α are zero and no side has u given: then only one λ has
  * a solution. A solve gives the u of mean zero, which carries λ and the invariant density. It costs
- * two linear solves with one matrix. For the problem of a nonlinear equation, it makes that F + λ =
- * 0. An ergodic problem takes no time steps, and has no PETSc Mat.
+ * two linear solves with one matrix. For the problem of an HJB equation, it makes that F + λ = 0,
+ * and for Monge–Ampère's det D²u + λ = f. An ergodic problem takes no time steps, and has no PETSc
+ * Mat.
  */
 NDLS_API ndls_status ndls_problem_set_ergodic(ndls_problem *problem, bool ergodic);
 

@@ -27,7 +27,7 @@ static ndls_status correct(ndls_problem *problem, ndls_linear_solve *solve, bool
   double constant = 0;
   NDLS_TRY(ndls_galerkin_solve(problem->galerkin, solve->form, ndls_nodal_settings_of(problem),
                                &constant, &solve->report));
-  solution->constant += constant;
+  solution->constant += ndls_constant_factor(solve->form) * constant;
   for (int32_t node = 0; node < problem->space->nodes[NDLS_FIELD_U].halo.count; node++)
     solution->values[NDLS_FIELD_U][node] += problem->galerkin->rhs[node];
   solve->predicted = solve->size = NAN;

@@ -79,6 +79,24 @@ class Boundaries(Driver):
                                  f"--f '{JUMP_F} + 3' --neumann 'all: {FLUX}'", degree)
             self.assertAlmostEqual(found["constant"], 3, delta=1.5 * error)
 
+    def test_the_constant_is_added_to_a_determinant(self) -> None:
+        square, cube = "--box=-1,-1:1,1 --cells 8", "--box=-1,-1,-1:1,1,1 --cells 2"
+        bell = "exp((x^2+y^2)/2)"
+        for method in ("least-squares", "galerkin"):
+            line = f"monge-ampere --ergodic --method {method}"
+            for flags, constant, error in (
+                    (f"{square} --f 4 --neumann all:1", 3, 1e-9),
+                    (f"{square} --f 4 --neumann all:0", 4, 1e-9),
+                    (f"{square} --neumann 'all: nx^2 + 100ny^2'", -100, 1e-6),
+                    (f"{cube} --f=-1 --neumann 'all: nx^2 + 2ny^2 + 3nz^2'", -7, 1e-6),
+                    (f"{square} --f '2 + (1+x^2+y^2) {bell}^2' --neumann all:{bell} --degree 4",
+                     2, 1e-4)):
+                found = self.json_of(f"{line} {flags}", 2 if constant == 2 else 1)
+                self.assertAlmostEqual(found["constant"], constant, delta=error, msg=flags)
+                self.assertFalse(found["doubtful"], flags)
+            found = self.json_of(f"{line} {square} --f 4 --neumann all:-1")
+            self.assertIn("not_convex", [finding["cause"] for finding in found["findings"]])
+
     def test_a_constant_may_take_up_all_of_f(self) -> None:
         line = "--box=0,0:1,1 --cells 4 --neumann all:0 --ergodic --probe 0.2,0.3"
         for flags, constant in (("solve --f 3", 3), ("solve --f 0.7 --b y,1 --accuracy 1e-3", 0.7),

@@ -23,12 +23,6 @@ static const double DAMPING = 0.5, LEAST_SHIFT = 1e-10;
  * tr H / tr (H − λ I) does, but not below this. */
 static const double LEAST_GAMMA = 0.2;
 
-typedef struct monge_ampere {
-  ndls_density_fn density;
-  void *user;
-  const ndls_problem *problem;
-} monge_ampere;
-
 /* These have no branch and call no function, so that the loops over points vectorize. */
 NDLS_INLINE double positive_part(double a) { return (a + fabs(a)) / 2; }
 
@@ -54,6 +48,7 @@ typedef struct hessians {
   ndls_terms terms; /* with H in A */
   double *smallest; /* eigenvalue */
   double *t;
+  double *slope; /* ∂F/∂f */
 } hessians;
 
 NDLS_INLINE void find_roots(int32_t d, int32_t count, const double *f, const hessians *known) {
@@ -97,6 +92,7 @@ NDLS_INLINE void fill_terms(int32_t d, int32_t count, ndls_state iterate, ndls_d
     const double df = quotient(present, trace);
     const ndls_symmetric a = ndls_shifted(d, ndls_scaled(df, cofactors), (1 - present) / d);
     store_matrix(d, a, &h.terms, q);
+    h.slope[q] = df;
     h.terms.c[q] = df * density.df_du[q];
     double f = h.terms.c[q] * iterate.u[q] + t - ndls_contract(a, hessian);
     NDLS_UNROLL for (int32_t i = 0; i < d; i++) {
@@ -137,10 +133,12 @@ NDLS_KERNEL static void linearize_batch(const ndls_points *at, const ndls_state 
 
 ndls_status ndls_linearize_determinant(const ndls_points *at, const ndls_state *iterate,
                                        const ndls_density *density, const ndls_symmetric *stretch,
-                                       const ndls_terms *out) {
+                                       const ndls_terms *out, double **slopes) {
   hessians h = {.terms = *out};
-  NDLS_SCRATCH(at->context, h.smallest, 2 * (int64_t)at->count);
+  NDLS_SCRATCH(at->context, h.smallest, 3 * (int64_t)at->count);
   h.t = h.smallest + at->count;
+  h.slope = h.t + at->count;
+  if (slopes) *slopes = h.slope;
   linearize_batch(at, iterate, density, stretch, &h);
   return NDLS_OK;
 }
@@ -163,40 +161,52 @@ ndls_status ndls_require_density(const ndls_points *at, const char *name, const 
   return NDLS_OK;
 }
 
-static ndls_status find_density(const monge_ampere *equation, const ndls_points *at,
-                                const ndls_state *iterate, ndls_density *density) {
+ndls_status ndls_call_density(const ndls_monge_ampere *equation, const ndls_points *at,
+                              const ndls_state *iterate, ndls_density *density) {
   NDLS_TRY(ndls_density_allocate(at, density));
   ndls_density out = *density; /* a copy, whose pointers the callback may advance */
   NDLS_TRY_CALLBACK(at, "f", equation->density(at, iterate, &out, equation->user));
-  NDLS_TRY(
-      ndls_require_density(at, "f", density->f, ", so no convex function has that determinant"));
+  NDLS_TRY(ndls_require_finite(at, "f", density->f));
   NDLS_TRY(ndls_require_finite(at, "df_du", density->df_du));
   for (int32_t i = 0; i < at->dimension; i++)
     NDLS_TRY(ndls_require_finite(at, "df_dsigma", density->df_dsigma[i]));
   return NDLS_OK;
 }
 
-/* NULL if the mesh's own coordinates will do. */
-static const ndls_symmetric *stretch_of(const monge_ampere *equation) {
+static ndls_status find_density(const ndls_monge_ampere *equation, const ndls_points *at,
+                                const ndls_state *iterate, ndls_density *density) {
+  NDLS_TRY(ndls_call_density(equation, at, iterate, density));
+  return ndls_require_density(at, "f", density->f, ", so no convex function has that determinant");
+}
+
+static bool is_ergodic(const ndls_form *form) { return ndls_has_trait(form, NDLS_ADDS_CONSTANT); }
+
+const ndls_symmetric *ndls_stretch_of(const ndls_monge_ampere *equation) {
   const ndls_proportions *const shapes = &equation->problem->space->mesh->proportions;
   return shapes->is_stretched && ndls_form_has_weights(&equation->problem->form) ? &shapes->stretch
                                                                                  : NULL;
 }
 
 static ndls_status linearize(const ndls_equation *self, const ndls_linearization *batch) {
+  if (is_ergodic(batch->pass->form)) return ndls_linearize_with_constant(self, batch);
   const ndls_points *const at = batch->at;
   const ndls_mark mark = ndls_scratch_mark(at->context);
   ndls_density density = {0};
   NDLS_TRY(find_density(self->data, at, batch->iterate, &density));
-  NDLS_TRY(ndls_linearize_determinant(at, batch->iterate, &density, stretch_of(self->data),
-                                      batch->terms));
+  NDLS_TRY(ndls_linearize_determinant(at, batch->iterate, &density, ndls_stretch_of(self->data),
+                                      batch->terms, NULL));
   ndls_scratch_release(at->context, mark);
   return NDLS_OK;
 }
 
-/* What moves u is the mass of det H − f, and where f is large a small F hides much of it. */
+/* What moves u is the mass of det H − f, and where f is large a small F hides much of it. The f of
+ * an ergodic problem is not the determinant, and tells nothing of that. */
 static ndls_status find_influence(const ndls_equation *self, const ndls_points *at,
                                   const ndls_state *iterate, double *influence) {
+  if (is_ergodic(&((const ndls_monge_ampere *)self->data)->problem->form)) {
+    for (int32_t q = 0; q < at->count; q++) influence[q] = 1;
+    return NDLS_OK;
+  }
   const ndls_mark mark = ndls_scratch_mark(at->context);
   ndls_density density = {0};
   NDLS_TRY(find_density(self->data, at, iterate, &density));
@@ -210,22 +220,30 @@ static ndls_status find_influence(const ndls_equation *self, const ndls_points *
 
 /* The check of g waits for a solution, whose size tells rounding from curvature. */
 static ndls_status judge(ndls_problem *problem, const ndls_form *form, ndls_solution *solution) {
+  if (is_ergodic(form)) return ndls_judge_with_constant(form, solution);
   return problem->data_are_new ? ndls_require_convex_data(form, solution) : NDLS_OK;
 }
 
-static const ndls_equation_ops MONGE_AMPERE = {.traits = NDLS_DETERMINANT_TRAITS,
-                                               .linearize = linearize,
-                                               .judge = judge,
-                                               .solve = ndls_newton,
-                                               .influence = find_influence};
+static ndls_status start(const ndls_problem *problem, ndls_solution **guess) {
+  return is_ergodic(&problem->form) ? ndls_start_with_constant(problem, guess) : NDLS_OK;
+}
+
+static const ndls_equation_ops MONGE_AMPERE = {
+    .traits = NDLS_DETERMINANT_TRAITS | NDLS_OPPOSES_CONSTANT,
+    .linearize = linearize,
+    .judge = judge,
+    .solve = ndls_newton,
+    .start = start,
+    .size_of_constant = ndls_size_of_determinant,
+    .influence = find_influence};
 
 static ndls_status create(ndls_space *space, ndls_density_fn density, void *user,
                           ndls_nonlinear **nonlinear) {
   NDLS_REQUIRE_POINTER(space->object.context, density);
-  const monge_ampere equation = {.density = density, .user = user};
+  const ndls_monge_ampere equation = {.density = density, .user = user};
   ndls_problem *created = NULL;
   NDLS_TRY(ndls_problem_new(space, &MONGE_AMPERE, &equation, sizeof equation, &created));
-  ((monge_ampere *)created->form.stack[NDLS_BASE].data)->problem = created;
+  ((ndls_monge_ampere *)created->form.stack[NDLS_BASE].data)->problem = created;
   return ndls_return_nonlinear(created, nonlinear);
 }
 

@@ -142,7 +142,8 @@ ndls_status ndls_linearize_transport(const ndls_equation *self, const ndls_linea
     NDLS_TRY(divide_by_target(transport, at, batch->iterate, &ratio, rho));
   ndls_state state = *batch->iterate;
   if (transport->axes.are_uneven) NDLS_TRY(weigh_hessians(&transport->axes, at, &state));
-  NDLS_TRY(ndls_linearize_determinant(at, &state, &ratio, &transport->round_shape, batch->terms));
+  NDLS_TRY(
+      ndls_linearize_determinant(at, &state, &ratio, &transport->round_shape, batch->terms, NULL));
   weigh_by_mass(transport, at, &state, rho, batch->terms);
   ndls_scratch_release(at->context, mark);
   return NDLS_OK;

@@ -198,9 +198,8 @@ static void find_residuals(const ndls_functional_pass *pass, const ndls_samples 
   const double per_unit = pass->per_unit;
   double *const residuals = pass->residuals;
   ndls_terms_residual(at, &pass->equation.terms, samples ? &samples->state : NULL, residuals);
-  const double constant = samples && ndls_has_trait(pass->equation.form, NDLS_ADDS_CONSTANT)
-                              ? samples->solution->constant
-                              : 0;
+  const double constant =
+      samples ? ndls_constant_factor(pass->equation.form) * samples->solution->constant : 0;
   for (int32_t p = 0; constant != 0 && p < at->count; p++) residuals[p] += constant;
   for (int32_t p = 0; per_unit != 1 && p < at->count; p++) residuals[p] *= per_unit;
 }

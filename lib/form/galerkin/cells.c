@@ -47,7 +47,7 @@ static ndls_status begin_work(const ndls_galerkin_assembly *a, cell_work *w) {
 NDLS_INLINE void load_pack(int32_t d, const cell_work *w, const ndls_pack *pack) {
   const ndls_galerkin_assembly *const a = w->assembly;
   const int64_t n = w->table.size, size = w->pass.equation.cells.rule.size;
-  const double constant = ndls_has_trait(a->form, NDLS_ADDS_CONSTANT) ? a->origin->constant : 0;
+  const double constant = ndls_constant_factor(a->form) * a->origin->constant;
   for (int64_t q = 0; q < size; q++)
     ndls_test_functions(d, &w->pass, &w->table, pack, q, w->tests + q * n);
   for (int64_t i = 0; i < n; i++) {

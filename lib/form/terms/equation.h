@@ -36,7 +36,9 @@ typedef enum ndls_trait {
   /* A residual moves u as much in any cell, so none gets an ω at a corner or in a layer. */
   NDLS_EVEN_WEIGHTS = 1 << 7,
   /* It is σ that is sought, which only least squares has among its unknowns. */
-  NDLS_SEEKS_SIGMA = 1 << 8
+  NDLS_SEEKS_SIGMA = 1 << 8,
+  /* The residual has the sign of f minus the operator, and so loses that constant instead. */
+  NDLS_OPPOSES_CONSTANT = 1 << 9
 } ndls_trait;
 
 /* The terms to be found on one batch of points. */
@@ -80,6 +82,9 @@ typedef struct ndls_equation_ops {
   ndls_status (*solve)(ndls_problem *problem, const ndls_solution *guess, ndls_solution **solution);
   /* May give a better first iterate than zero, on a mesh that is too small to be coarsened. */
   ndls_status (*start)(const ndls_problem *problem, ndls_solution **guess);
+  /* Where F is not linear in the ergodic constant, that may change while u stays. This is the size
+   * of constant that goes with a u of this size. */
+  double (*size_of_constant)(const ndls_mesh *mesh, double size);
   /* Fills a weight in any unit for the places where a residual moves u more than the linearization
    * suggests. The alarm then looks at the residual with and without it. */
   ndls_status (*influence)(const ndls_equation *self, const ndls_points *at,

@@ -55,6 +55,12 @@ static inline bool ndls_has_trait(const ndls_form *form, ndls_trait trait) {
   return false;
 }
 
+/* The multiple of a solution's constant that its residual gains. */
+static inline double ndls_constant_factor(const ndls_form *form) {
+  if (!ndls_has_trait(form, NDLS_ADDS_CONSTANT)) return 0;
+  return ndls_has_trait(form, NDLS_OPPOSES_CONSTANT) ? -1 : 1;
+}
+
 /* A copy that is linearized at `solution`, if it is nonlinear. */
 static inline ndls_form ndls_form_at(const ndls_form *form, const ndls_solution *solution) {
   ndls_form copy = *form;

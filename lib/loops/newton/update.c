@@ -78,6 +78,13 @@ static ndls_status solve_inexactly(ndls_problem *problem, ndls_update *u) {
   return ndls_linear_correct(problem, s);
 }
 
+static double change_of_constant(const ndls_update *u, double size) {
+  const ndls_equation_ops *const base = u->solve.form->stack[NDLS_BASE].ops;
+  if (!base->size_of_constant || u->step->constant == 0) return 0;
+  return fabs(u->step->constant) /
+         (fabs(u->solve.solution->constant) + base->size_of_constant(u->step->space->mesh, size));
+}
+
 static ndls_status compare_nodes(ndls_update *u) {
   const ndls_solution *const target = u->solve.solution;
   NDLS_TRY(ndls_solution_combine(1, target, -1, u->solve.form->iterate, &u->step));
@@ -85,7 +92,7 @@ static ndls_status compare_nodes(ndls_update *u) {
   double sizes[3] = {fmax(ndls_local_size(target), u->scale), ndls_local_size(u->step),
                      local_boundary_size(u->step)};
   NDLS_TRY(ndls_allreduce(target->object.context, sizes, 3, MPI_DOUBLE, MPI_MAX));
-  u->change = sizes[1] > 0 ? sizes[1] / sizes[0] : 0;
+  u->change = fmax(sizes[1] > 0 ? sizes[1] / sizes[0] : 0, change_of_constant(u, sizes[0]));
   u->keeps_boundary = sizes[2] <= NDLS_SURELY_ROUNDING * sizes[0];
   return NDLS_OK;
 }
