@@ -66,7 +66,8 @@ NDLS_API double ndls_solution_constant(const ndls_solution *solution);
 
 /** Evaluates the invariant density of an ergodic solution at any points. Collective.
  *
- * It is that of the diffusion whose generator is A:D² − b·∇, and has the mass 1. Points are as for
+ * It is that of the diffusion whose generator is A:D² − b·∇, has the mass 1, and is not negative.
+ * An accuracy holds for it in L¹, or else the solution is doubtful. Points are as for
  * ndls_solution_evaluate(), and those outside give NaN. The cell field `density` has its means.
  * @return #NDLS_ERROR_ARGUMENT if the solution has no density.
  */

@@ -58,12 +58,13 @@ void ndls_sigma_in_cell(const ndls_solution *solution, int32_t cell, const doubl
   }
 }
 
+/* Of a density, whose polynomials may undershoot where it nearly vanishes. */
 static double evaluate_nodal(const ndls_basis *basis, const double *nodal, int64_t cell,
                              const double *lambda) {
   double shapes[NDLS_MAX_BASIS_SIZE], value = 0;
   ndls_basis_evaluate(basis, lambda, shapes, NULL, NULL);
   for (int32_t n = 0; n < basis->size; n++) value += shapes[n] * nodal[cell * basis->size + n];
-  return value;
+  return fmax(value, 0);
 }
 
 /* Answers the requests of all ranks, and gives this rank's answers in the order asked. */

@@ -115,6 +115,14 @@ class Boundaries(Driver):
             self.assertEqual((abs(peak - 1) < 0.02, found["doubtful"]),
                              (is_resolved, not is_resolved))
 
+    def test_a_density_out_of_reach_leaves_u_its_accuracy(self) -> None:
+        # It is exp(-2x) / sqrt(x), whose mean of x is the constant.
+        found = self.json_of("solve --box=0,0:1,1 --cells 8 --A x,0,0,1 --b=2x-.5,0 --f x "
+                             "--neumann all:0 --free 1 --ergodic --accuracy 1e-3")
+        mean = 0.25 - math.exp(-2) / (math.sqrt(2 * math.pi) * math.erf(math.sqrt(2)))
+        self.assertAlmostEqual(found["constant"], mean, delta=1e-6)
+        self.assertEqual([finding["cause"] for finding in found["findings"]], ["density"])
+
     def test_dirichlet_meets_neumann(self) -> None:
         u = "sqrt(hypot(x, y))*sin(abs(atan2(y, x))/2)"
         points = [(-0.5, 0), (-0.2, 0.2), (0.3, 0.3), (0, 0.6)]

@@ -1,4 +1,5 @@
 /* Ergodic problems whose constant and density are known. */
+#include <nondivls/accuracy.h>
 #include <nondivls/io.h>
 
 #include "support/cases.h"
@@ -105,6 +106,60 @@ static void the_density_is_that_of_the_diffusion(void **state) {
   }
 }
 
+/* u is zero, and so exact on any mesh. */
+static int constant_cost(const ndls_points *at, ndls_terms *out, void *user) {
+  gradient_drift(at, out, user);
+  for (int32_t q = 0; q < at->count; q++) out->f[q] = 1;
+  return 0;
+}
+
+static void an_accuracy_holds_for_the_density(void **state) {
+  (void)state;
+  for (int32_t k = 0; k < 4; k++) {
+    bool jumps = k % 2;
+    ndls_problem *problem = create_cube_problem(world, 2, 4, 2, constant_cost, &jumps);
+    ndls_solution *solution = NULL;
+    make_ergodic(problem, NULL);
+    if (k >= 2) assert_ok(ndls_problem_set_method(problem, NDLS_METHOD_LEAST_SQUARES));
+    assert_ok(ndls_problem_solve_accurately(problem, 1e-3, NULL, &solution));
+    assert_at_most(density_error(solution, jumps), 1e-3);
+    assert_false(ndls_solution_is_doubtful(solution));
+    ndls_solution_destroy(&solution);
+    ndls_problem_destroy(&problem);
+  }
+}
+
+/* Reflected along the normal, this diffusion has an unbounded density at two corners. */
+static int slanted(const ndls_points *at, ndls_terms *out, void *user) {
+  (void)user;
+  for (int32_t q = 0; q < at->count; q++) {
+    out->A[0][0][q] = out->A[1][1][q] = 2;
+    out->A[0][1][q] = out->A[1][0][q] = 1.5;
+    out->f[q] = at->x[0][q] * at->x[0][q];
+  }
+  return 0;
+}
+
+static void a_steep_density_is_not_negative(void **state) {
+  (void)state;
+  ndls_problem *problem = create_cube_problem(world, 2, 8, 2, slanted, NULL);
+  ndls_solution *solution = NULL;
+  make_ergodic(problem, NULL);
+  assert_ok(ndls_problem_solve_accurately(problem, 1e-2, NULL, &solution));
+  int32_t n = 0;
+  const double *const nodal = ndls_solution_cell_field(solution, "density_nodes", &n);
+  const ndls_mesh *const mesh = ndls_space_mesh(ndls_solution_space(solution));
+  for (int32_t k = 0; k < n * ndls_mesh_local_cell_count(mesh); k++) assert_at_least(nodal[k], 0);
+  for (int32_t k = 0; k < 40; k++) {
+    double density = -1;
+    assert_ok(
+        ndls_solution_evaluate_density(solution, 1, (double[]){1 - pow(0.7, k), 1}, &density));
+    assert_at_least(density, 0);
+  }
+  ndls_solution_destroy(&solution);
+  ndls_problem_destroy(&problem);
+}
+
 static void a_file_keeps_the_constant_and_the_density(void **state) {
   (void)state;
   bool jumps = true;
@@ -128,6 +183,8 @@ int main(int argc, char **argv) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(a_polynomial_and_its_constant_are_reproduced),
       cmocka_unit_test(the_density_is_that_of_the_diffusion),
+      cmocka_unit_test(an_accuracy_holds_for_the_density),
+      cmocka_unit_test(a_steep_density_is_not_negative),
       IN_FOLDER(a_file_keeps_the_constant_and_the_density),
   };
   return RUN_TESTS(tests, argc, argv);

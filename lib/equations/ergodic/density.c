@@ -7,12 +7,11 @@
 #include "form/cells/integral.h"
 #include "form/functional/functional.h"
 #include "form/galerkin/test_functions.h"
+#include "mesh/geometry.h"
 
 /* The limit is a share of its mass. The density is an order less accurate than the gradient of u.
  */
-static const ndls_cause UNRESOLVED = {"density", 0.1, true,
-                                      "the invariant density varies too fast for the cells",
-                                      "Refine the mesh, or raise the degree"};
+static const ndls_cause UNRESOLVED = {.name = "density", .limit = 0.1};
 
 /* The matrix that takes values times weights at the rule's points to the projection's nodal values.
  */
@@ -111,18 +110,14 @@ static ndls_status project_kernel(const ndls_problem *problem, const ndls_form *
   return NDLS_OK;
 }
 
-ndls_status ndls_add_density(const ndls_problem *problem, const ndls_linear_solve *solve) {
-  ndls_solution *const solution = solve->solution;
+/* Scales the values to the mass 1. */
+static ndls_status store_density(ndls_solution *solution, double *nodal) {
   ndls_context *const context = solution->object.context;
   const ndls_basis *const basis = &solution->space->nodes[NDLS_FIELD_U].basis;
   const int64_t n = basis->size, cell_count = solution->space->mesh->cell_count;
-  const ndls_mark mark = ndls_scratch_mark(context);
-  double *nodal = NULL, *means = NULL, shares[NDLS_MAX_BASIS_SIZE];
+  double *means = NULL, shares[NDLS_MAX_BASIS_SIZE];
   ndls_integral mass;
-  NDLS_SCRATCH(context, nodal, cell_count * n);
   NDLS_SCRATCH(context, means, cell_count);
-  NDLS_TRY(ndls_minimizes_j(problem) ? project(solve, problem->auxiliary, nodal)
-                                     : project_kernel(problem, solve->form, nodal));
   NDLS_TRY(ndls_integrate(solution->space, nodal, NULL, &mass));
   NDLS_TRY(ndls_find_basis_means(context, basis, shares));
   for (int64_t k = 0; k < cell_count * n; k++) {
@@ -130,14 +125,26 @@ ndls_status ndls_add_density(const ndls_problem *problem, const ndls_linear_solv
     means[k / n] += shares[k % n] * nodal[k];
   }
   NDLS_TRY(ndls_solution_set_cell_field(solution, NDLS_DENSITY_NODES, basis->size, nodal));
-  NDLS_TRY(ndls_solution_set_cell_field(solution, "density", 1, means));
+  return ndls_solution_set_cell_field(solution, "density", 1, means);
+}
+
+ndls_status ndls_add_density(const ndls_problem *problem, const ndls_linear_solve *solve) {
+  const ndls_space *const space = solve->solution->space;
+  ndls_context *const context = space->object.context;
+  const ndls_mark mark = ndls_scratch_mark(context);
+  double *nodal = NULL;
+  NDLS_SCRATCH(context, nodal,
+               (int64_t)space->mesh->cell_count * space->nodes[NDLS_FIELD_U].basis.size);
+  NDLS_TRY(ndls_minimizes_j(problem) ? project(solve, problem->auxiliary, nodal)
+                                     : project_kernel(problem, solve->form, nodal));
+  NDLS_TRY(store_density(solve->solution, nodal));
   ndls_scratch_release(context, mark);
   return NDLS_OK;
 }
 
 /* Its error in L¹ is about its distance from its cell means, to the power of its order. The nodes,
  * which lie far out in their cells, show twice that distance. */
-ndls_status ndls_judge_density(ndls_solution *solution) {
+static ndls_status doubt_density(ndls_solution *solution) {
   const ndls_mesh *const mesh = solution->space->mesh;
   int32_t n = 0;
   const double *const nodal = ndls_solution_cell_field(solution, NDLS_DENSITY_NODES, &n);
@@ -150,5 +157,38 @@ ndls_status ndls_judge_density(ndls_solution *solution) {
   }
   NDLS_TRY(ndls_allreduce(mesh->object.context, &distance, 1, MPI_DOUBLE, MPI_SUM));
   const double error = pow(distance, fmax(1, solution->space->degree - 1));
-  return ndls_doubt_cells(solution, &UNRESOLVED, error, parts);
+  double place[3];
+  NDLS_TRY(ndls_locate_largest(mesh, parts, place));
+  ndls_doubt(&solution->verdict, &UNRESOLVED, error, place,
+             "the solution is doubtful: the invariant density varies too fast for the cells near "
+             "%s. " NDLS_ADVICE_ON_DOUBT,
+             ndls_point_text(mesh->dimension, place).text);
+  return NDLS_OK;
+}
+
+/* The polynomials undershoot where the density is steep. Each is drawn towards its mean until no
+ * node is negative, which keeps its mass and the order of its error. */
+static ndls_status remove_undershoots(ndls_solution *solution) {
+  const ndls_mesh *const mesh = solution->space->mesh;
+  int32_t n = 0;
+  const double *const old = ndls_solution_cell_field(solution, NDLS_DENSITY_NODES, &n);
+  const double *const means = ndls_solution_cell_field(solution, "density", NULL);
+  double *nodal = NULL;
+  NDLS_SCRATCH(mesh->object.context, nodal, (int64_t)mesh->cell_count * n);
+  for (int64_t cell = 0; cell < mesh->cell_count; cell++) {
+    const double mean = means[cell];
+    double least = 0;
+    for (int32_t i = 0; i < n; i++) least = fmin(least, old[cell * n + i]);
+    for (int64_t k = cell * n; k < (cell + 1) * n && mean > 0; k++)
+      nodal[k] = (old[k] - least) * (mean / (mean - least));
+  }
+  return store_density(solution, nodal);
+}
+
+ndls_status ndls_judge_density(ndls_solution *solution) {
+  const ndls_mark mark = ndls_scratch_mark(solution->object.context);
+  NDLS_TRY(doubt_density(solution));
+  NDLS_TRY(remove_undershoots(solution));
+  ndls_scratch_release(solution->object.context, mark);
+  return NDLS_OK;
 }

@@ -5,6 +5,7 @@
 #include <math.h>
 
 #include "base/parallel.h"
+#include "element/quadrature.h"
 #include "form/cells/integral.h"
 #include "form/functional/estimate.h"
 
@@ -111,10 +112,27 @@ static ndls_status keep_constant(ndls_problem *problem, ndls_linear_solve *solve
   return NDLS_OK;
 }
 
+/* Where a policy switches, the terms jump inside cells. The residual is continuous there, and u
+ * suffers little. But what the rule misses of the jump moves mass from one side to the other. */
+static int32_t quadrature_for_density(const ndls_problem *problem) {
+  enum { MORE_POINTS = 6 }; /* about doubles the cost of a step, and may save several */
+  const ndls_form *const form = &problem->form;
+  if (!problem->seeks_accuracy && !problem->is_clone) return form->quadrature;
+  if (!ndls_has_trait(form, NDLS_PIECEWISE_LINEAR)) return form->quadrature;
+  const int32_t d = problem->space->mesh->dimension;
+  int32_t degree = ndls_form_quadrature(form, problem->space);
+  const int32_t most = MORE_POINTS * ndls_quadrature_size(d, degree);
+  while (degree + 2 <= NDLS_MAX_QUADRATURE_DEGREE && ndls_quadrature_size(d, degree + 2) <= most)
+    degree += 2;
+  return degree;
+}
+
 /* The density of a nonlinear equation is that of its linearization at the solution. */
 static ndls_status judge(ndls_problem *problem, const ndls_form *form, ndls_solution *solution) {
   if (form->iterate) {
-    ndls_linear_solve solve = {form, .solution = solution};
+    ndls_form dense = *form;
+    dense.quadrature = quadrature_for_density(problem);
+    ndls_linear_solve solve = {&dense, .solution = solution};
     NDLS_TRY(ndls_linear_assemble(problem, &solve, solution));
     if (ndls_minimizes_j(problem)) NDLS_TRY(find_response(problem, &solve));
     NDLS_TRY(ndls_remove_mean(solution)); /* a damped step leaves a part of the guess's mean */
@@ -136,7 +154,7 @@ static ndls_status check(const ndls_problem *problem) {
 }
 
 static const ndls_equation_ops FREE = {NDLS_ADDS_CONSTANT, .check = check, .complete = complete,
-                                       .judge = judge};
+                                       .judge = judge, .verify = ndls_verify_with_density};
 static const ndls_equation_ops FIXED = {NDLS_ADDS_CONSTANT, .check = check,
                                         .complete = keep_constant};
 
