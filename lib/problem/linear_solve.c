@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "form/boundary/facets.h"
+#include "form/boundary/sides.h"
 #include "form/terms/record.h"
 
 /* Each gains the digits that the matrix's rounding allows. */
@@ -95,7 +96,8 @@ ndls_status ndls_linear_solve_from(ndls_problem *problem, ndls_linear_solve *sol
   NDLS_TRY(ndls_problem_lift(problem, solve->form, guess, &solve->solution));
   solve->is_at_zero = !guess;
   NDLS_TRY(ndls_linear_assemble(problem, solve, origin_of(solve)));
-  NDLS_TRY(ndls_linear_correct(problem, solve));
+  NDLS_TRY(
+      ndls_blame_free_side(solve->form, problem->space->mesh, ndls_linear_correct(problem, solve)));
   NDLS_FOR_STACK(solve->form, complete, problem, solve);
   return NDLS_OK;
 }

@@ -106,6 +106,15 @@ class Boundaries(Driver):
             self.assertAlmostEqual(found["constant"] / constant, 1, delta=1e-12)
             self.assertFalse(found["doubtful"], flags)
 
+    def test_a_singular_system_names_its_free_side(self) -> None:
+        for line, ranks in (
+                ("hjb --box=0,0:1,1 --cells 8 --controls a=1:2:2 --A a,0,0,1 --b a-1.5,0 "
+                 "--f 1+x*y --free 1,2,3", 1),
+                ("hjb --box=0,0:1,1 --cells 4 --controls a=-1:1:3 --A a^2,0,0,a^2 --f 'sin(5x)' "
+                 "--g x --free 1 --method galerkin", 2)):
+            self.assertIn("the free side with the tag 1 needs a condition near (0, ",
+                          self.call(line, ranks, 3).stderr)
+
     def test_a_density_is_right_or_doubtful(self) -> None:
         for a, is_resolved in ((0.05, True), (0.001, False)):
             found = self.json_of(f"solve --box=-1,-1:1,1 --cells 32 --degree 3 --ergodic --b x,y "

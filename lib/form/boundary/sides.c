@@ -2,6 +2,8 @@
  * into its cell, which shows how n·An vanishes, and where the drift points. */
 #include "form/boundary/sides.h"
 
+#include <string.h>
+
 #include "base/parallel.h"
 #include "form/terms/eigenvalues.h"
 #include "mesh/geometry.h"
@@ -161,6 +163,22 @@ ndls_status ndls_examine_sides(const ndls_form *form, const ndls_mesh *mesh, ndl
     keep_first(mesh->dimension, (const ndls_misfit *)all.records + i, i % 2 ? excess : lack);
   ndls_scratch_release(context, mark);
   return NDLS_OK;
+}
+
+ndls_status ndls_blame_free_side(const ndls_form *form, const ndls_mesh *mesh, ndls_status status) {
+  ndls_context *const context = mesh->object.context;
+  if (!ndls_has_free_side(&form->conditions)) return status;
+  status = ndls_agree(context, status);
+  if (status != NDLS_ERROR_SINGULAR && status != NDLS_ERROR_CONVERGENCE) return status;
+  char symptom[NDLS_MESSAGE_SIZE];
+  ndls_misfit lack, excess;
+  memcpy(symptom, context->message, sizeof symptom);
+  NDLS_TRY(ndls_examine_sides(form, mesh, &lack, &excess));
+  if (!lack.is_found) return NDLS_FAIL(context, status, "%s", symptom);
+  return NDLS_FAIL(context, status,
+                   "the free side with the tag %d needs a condition near %s: the diffusion or the "
+                   "drift leads out of the domain there. Without one, %s",
+                   lack.tag, ndls_point_text(mesh->dimension, lack.place).text, symptom);
 }
 
 enum { OUTWARD = 1, INWARD = 2 };

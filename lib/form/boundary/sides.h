@@ -16,6 +16,10 @@ typedef struct ndls_misfit {
 ndls_status ndls_examine_sides(const ndls_form *form, const ndls_mesh *mesh, ndls_misfit *lack,
                                ndls_misfit *excess);
 
+/* Collective. Returns the status of a linear solve. If that has found no solution and a free side
+ * needs a condition, the message then names the side. */
+ndls_status ndls_blame_free_side(const ndls_form *form, const ndls_mesh *mesh, ndls_status status);
+
 /* Notes, in its clause's entry, in which directions the β of a loaded batch cross the boundary. */
 void ndls_note_crossings(const ndls_facet_pass *pass, int32_t *crossings);
 
