@@ -89,8 +89,8 @@ class Boundaries(Driver):
                     (f"{square} --f 4 --neumann all:0", 4, 1e-9),
                     (f"{square} --neumann 'all: nx^2 + 100ny^2'", -100, 1e-6),
                     (f"{cube} --f=-1 --neumann 'all: nx^2 + 2ny^2 + 3nz^2'", -7, 1e-6),
-                    (f"{square} --f '2 + (1+x^2+y^2) {bell}^2' --neumann all:{bell} --degree 4",
-                     2, 1e-4)):
+                    (f"--box=-1,-1:1,1 --cells 12 --degree 4 --f '2 + (1+x^2+y^2) {bell}^2' "
+                     f"--neumann all:{bell}", 2, 1e-4)):
                 found = self.json_of(f"{line} {flags}", 2 if constant == 2 else 1)
                 self.assertAlmostEqual(found["constant"], constant, delta=error, msg=flags)
                 self.assertFalse(found["doubtful"], flags)
@@ -113,7 +113,7 @@ class Boundaries(Driver):
                 ("hjb --box=0,0:1,1 --cells 4 --controls a=-1:1:3 --A a^2,0,0,a^2 --f 'sin(5x)' "
                  "--g x --free 1 --method galerkin", 2)):
             self.assertIn("the free side with the tag 1 needs a condition near (0, ",
-                          self.call(line, ranks, 3).stderr)
+                          self.call(line, ranks, 2).stderr)
 
     def test_a_density_is_right_or_doubtful(self) -> None:
         for a, is_resolved in ((0.05, True), (0.001, False)):
