@@ -56,8 +56,9 @@ NDLS_API ndls_status ndls_problem_set_condition(ndls_problem *problem, int32_t t
  *
  * That is the problem to solve when c and α are zero and no side has u given: then only one λ has
  * a solution. A solve gives the u of mean zero, which carries λ and the invariant density. It costs
- * two linear solves with one matrix. For the problem of a nonlinear equation, it makes that F + λ =
- * 0. An ergodic problem takes no time steps, and has no PETSc Mat.
+ * two linear solves with one matrix. For the problem of an HJB equation, it makes that F + λ = 0,
+ * and for Monge–Ampère's det D²u + λ = f. An ergodic problem takes no time steps, and has no PETSc
+ * Mat.
  */
 NDLS_API ndls_status ndls_problem_set_ergodic(ndls_problem *problem, bool ergodic);
 
@@ -66,7 +67,8 @@ NDLS_API double ndls_solution_constant(const ndls_solution *solution);
 
 /** Evaluates the invariant density of an ergodic solution at any points. Collective.
  *
- * It is that of the diffusion whose generator is A:D² − b·∇, and has the mass 1. Points are as for
+ * It is that of the diffusion whose generator is A:D² − b·∇, has the mass 1, and is not negative.
+ * An accuracy holds for it in L¹, or else the solution is doubtful. Points are as for
  * ndls_solution_evaluate(), and those outside give NaN. The cell field `density` has its means.
  * @return #NDLS_ERROR_ARGUMENT if the solution has no density.
  */

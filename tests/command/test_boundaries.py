@@ -79,6 +79,24 @@ class Boundaries(Driver):
                                  f"--f '{JUMP_F} + 3' --neumann 'all: {FLUX}'", degree)
             self.assertAlmostEqual(found["constant"], 3, delta=1.5 * error)
 
+    def test_the_constant_is_added_to_a_determinant(self) -> None:
+        square, cube = "--box=-1,-1:1,1 --cells 8", "--box=-1,-1,-1:1,1,1 --cells 2"
+        bell = "exp((x^2+y^2)/2)"
+        for method in ("least-squares", "galerkin"):
+            line = f"monge-ampere --ergodic --method {method}"
+            for flags, constant, error in (
+                    (f"{square} --f 4 --neumann all:1", 3, 1e-9),
+                    (f"{square} --f 4 --neumann all:0", 4, 1e-9),
+                    (f"{square} --neumann 'all: nx^2 + 100ny^2'", -100, 1e-6),
+                    (f"{cube} --f=-1 --neumann 'all: nx^2 + 2ny^2 + 3nz^2'", -7, 1e-6),
+                    (f"--box=-1,-1:1,1 --cells 12 --degree 4 --f '2 + (1+x^2+y^2) {bell}^2' "
+                     f"--neumann all:{bell}", 2, 1e-4)):
+                found = self.json_of(f"{line} {flags}", 2 if constant == 2 else 1)
+                self.assertAlmostEqual(found["constant"], constant, delta=error, msg=flags)
+                self.assertFalse(found["doubtful"], flags)
+            found = self.json_of(f"{line} {square} --f 4 --neumann all:-1")
+            self.assertIn("not_convex", [finding["cause"] for finding in found["findings"]])
+
     def test_a_constant_may_take_up_all_of_f(self) -> None:
         line = "--box=0,0:1,1 --cells 4 --neumann all:0 --ergodic --probe 0.2,0.3"
         for flags, constant in (("solve --f 3", 3), ("solve --f 0.7 --b y,1 --accuracy 1e-3", 0.7),
@@ -88,6 +106,15 @@ class Boundaries(Driver):
             self.assertAlmostEqual(found["constant"] / constant, 1, delta=1e-12)
             self.assertFalse(found["doubtful"], flags)
 
+    def test_a_singular_system_names_its_free_side(self) -> None:
+        for line, ranks in (
+                ("hjb --box=0,0:1,1 --cells 8 --controls a=1:2:2 --A a,0,0,1 --b a-1.5,0 "
+                 "--f 1+x*y --free 1,2,3", 1),
+                ("hjb --box=0,0:1,1 --cells 4 --controls a=-1:1:3 --A a^2,0,0,a^2 --f 'sin(5x)' "
+                 "--g x --free 1 --method galerkin", 2)):
+            self.assertIn("the free side with the tag 1 needs a condition near (0, ",
+                          self.call(line, ranks, 2).stderr)
+
     def test_a_density_is_right_or_doubtful(self) -> None:
         for a, is_resolved in ((0.05, True), (0.001, False)):
             found = self.json_of(f"solve --box=-1,-1:1,1 --cells 32 --degree 3 --ergodic --b x,y "
@@ -96,6 +123,14 @@ class Boundaries(Driver):
             peak = found["probe_densities"][0] * 2 * math.pi * a
             self.assertEqual((abs(peak - 1) < 0.02, found["doubtful"]),
                              (is_resolved, not is_resolved))
+
+    def test_a_density_out_of_reach_leaves_u_its_accuracy(self) -> None:
+        # It is exp(-2x) / sqrt(x), whose mean of x is the constant.
+        found = self.json_of("solve --box=0,0:1,1 --cells 8 --A x,0,0,1 --b=2x-.5,0 --f x "
+                             "--neumann all:0 --free 1 --ergodic --accuracy 1e-3")
+        mean = 0.25 - math.exp(-2) / (math.sqrt(2 * math.pi) * math.erf(math.sqrt(2)))
+        self.assertAlmostEqual(found["constant"], mean, delta=1e-6)
+        self.assertEqual([finding["cause"] for finding in found["findings"]], ["density"])
 
     def test_dirichlet_meets_neumann(self) -> None:
         u = "sqrt(hypot(x, y))*sin(abs(atan2(y, x))/2)"

@@ -22,6 +22,8 @@ static ndls_status find_target(const ndls_mesh *mesh, ndls_transport *transport)
 static ndls_status check(const ndls_problem *problem) {
   NDLS_REQUIRE(problem->object.context, !problem->form.stack[NDLS_TIME].ops,
                "transport takes no time steps");
+  NDLS_REQUIRE(problem->object.context, !problem->form.stack[NDLS_BOUNDS].ops,
+               "transport takes no obstacle or ceiling");
   return NDLS_OK;
 }
 
@@ -33,7 +35,7 @@ static const ndls_equation_ops TRANSPORT = {
     .solve = ndls_solve_transport,
     .distance = ndls_map_distance,
     .error_unit = "the displacement",
-    .forgoes_reference = ndls_map_is_rough};
+    .verify = ndls_verify_map};
 
 static ndls_status create(ndls_space *space, const ndls_transport_data *data,
                           ndls_nonlinear **nonlinear) {

@@ -36,7 +36,9 @@ typedef enum ndls_trait {
   /* A residual moves u as much in any cell, so none gets an ω at a corner or in a layer. */
   NDLS_EVEN_WEIGHTS = 1 << 7,
   /* It is σ that is sought, which only least squares has among its unknowns. */
-  NDLS_SEEKS_SIGMA = 1 << 8
+  NDLS_SEEKS_SIGMA = 1 << 8,
+  /* The residual has the sign of f minus the operator, and so loses that constant instead. */
+  NDLS_OPPOSES_CONSTANT = 1 << 9
 } ndls_trait;
 
 typedef enum ndls_bound_kind { NDLS_OBSTACLE, NDLS_CEILING, NDLS_BOUND_KINDS } ndls_bound_kind;
@@ -87,6 +89,9 @@ typedef struct ndls_equation_ops {
   ndls_status (*solve)(ndls_problem *problem, const ndls_solution *guess, ndls_solution **solution);
   /* May give a better first iterate than zero, on a mesh that is too small to be coarsened. */
   ndls_status (*start)(const ndls_problem *problem, ndls_solution **guess);
+  /* Where F is not linear in the ergodic constant, that may change while u stays. This is the size
+   * of constant that goes with a u of this size. */
+  double (*size_of_constant)(const ndls_mesh *mesh, double size);
   /* Fills a weight in any unit for the places where a residual moves u more than the linearization
    * suggests. The alarm then looks at the residual with and without it. */
   ndls_status (*influence)(const ndls_equation *self, const ndls_points *at,
@@ -96,11 +101,14 @@ typedef struct ndls_equation_ops {
   ndls_status (*distance)(const ndls_equation *self, const ndls_solution *solution,
                           const ndls_solution *reference, double *gaps, double *size);
   const char *error_unit;
-  /* Whether the solution of this step towards an accuracy is too poor for a reference solution to
-   * be found. If so, fills in a guess at its error. */
-  bool (*forgoes_reference)(int32_t step, double accuracy, struct ndls_attempt *attempt);
   /* Appends to `text` what the number stands for under which it called ndls_show_terms(). */
   void (*describe)(const ndls_equation *self, int32_t control, char *text, size_t size);
+
+  /* The innermost part that has this is called. */
+
+  /* Takes the place of ndls_verify() in a step towards an accuracy that asks for more than u. */
+  ndls_status (*verify)(const ndls_problem *problem, int32_t step, double accuracy,
+                        struct ndls_attempt *attempt);
 } ndls_equation_ops;
 
 struct ndls_equation {
