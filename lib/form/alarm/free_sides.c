@@ -81,7 +81,7 @@ ndls_status ndls_scan_free_sides(const ndls_form *form, const ndls_solution *sol
       NDLS_TRY(status);
       ndls_samples_load(&pass.cells, &samples);
       ndls_terms_residual(&pass.cells.batch.points, &pass.terms, &samples.state, residuals);
-      judge_batch(&pass, facet, residuals, solution->constant, errors);
+      judge_batch(&pass, facet, residuals, ndls_constant_factor(form) * solution->constant, errors);
     }
   }
   ndls_scratch_release(context, mark);
