@@ -91,7 +91,10 @@ static ndls_status solve_stationary(ndls_run_state *state) {
 
 static void summarize_refinement(const ndls_run_state *state) {
   const ndls_adapt *const adapt = state->adapt;
-  const ndls_adapt_step *const last = ndls_adapt_history(adapt, ndls_adapt_step_count(adapt) - 1);
+  const int64_t unknowns = ndls_space_unknown_count(state->solution->space);
+  int32_t index = ndls_adapt_step_count(adapt) - 1;
+  while (index > 0 && ndls_adapt_history(adapt, index)->unknowns != unknowns) index--;
+  const ndls_adapt_step *const last = ndls_adapt_history(adapt, index); /* the solution's */
   const ndls_adapt_stop stop = state->summary->stop = ndls_adapt_stop_reason(adapt);
   state->summary->iterations = last->iterations;
   state->summary->nonlinear_steps = last->nonlinear_steps;

@@ -17,10 +17,6 @@ bool measures_error(const options *chosen, ndls_norm norm) {
   return chosen->exact_gradient && norm != NDLS_NORM_H_HESSIAN;
 }
 
-static const level *last_level(const report *results) {
-  return &results->levels[results->level_count - 1];
-}
-
 static void print_table_head(const options *chosen) {
   print_progress("step   vertices      cells   unknowns iterations");
   if (is_nonlinear(chosen)) print_progress(" newton");
@@ -35,7 +31,7 @@ static void print_table_head(const options *chosen) {
 
 void print_row(const options *chosen, const report *results) {
   if (results->level_count == 1) print_table_head(chosen);
-  const level *const last = last_level(results);
+  const level *const last = &results->levels[results->level_count - 1];
   print_progress("%4d %10" PRId64 " %10" PRId64 " %10" PRId64 " %10" PRId64,
                  results->level_count - 1, last->vertices, last->cells, last->unknowns,
                  last->iterations);
@@ -76,31 +72,31 @@ static void print_probe(const options *chosen, const report *results, int32_t p)
 }
 
 void print_summary(const options *chosen, const report *results) {
-  const level *const last = last_level(results);
+  const level *const own = results->own_level;
   if (is_adaptive(chosen)) print_result("\nstopped       %s\n", describe_stop(results->run.stop));
-  print_result("mesh          %" PRId64 " vertices, %" PRId64 " %s %.10g\n", last->vertices,
-               last->cells, results->dimension == 2 ? "triangles, area" : "tetrahedra, volume",
+  print_result("mesh          %" PRId64 " vertices, %" PRId64 " %s %.10g\n", own->vertices,
+               own->cells, results->dimension == 2 ? "triangles, area" : "tetrahedra, volume",
                results->measure);
-  print_result("unknowns      %" PRId64 " at degree %d\n", last->unknowns, last->degree);
+  print_result("unknowns      %" PRId64 " at degree %d\n", own->unknowns, own->degree);
   if (is_in_time(chosen)) {
     print_result("time          %.10g to %.10g in %d step%s\n", results->run.start_time,
-                 chosen->time, last->time_steps, last->time_steps == 1 ? "" : "s");
+                 chosen->time, own->time_steps, own->time_steps == 1 ? "" : "s");
   }
   print_result("solver        %s, %" PRId64 " iteration%s\n", ndls_solver_name(results->run.solver),
-               last->iterations, last->iterations == 1 ? "" : "s");
-  if (is_nonlinear(chosen)) print_result("Newton steps  %" PRId64 "\n", last->steps);
-  print_result("estimator     %.4e\n", last->estimator);
-  print_result("imbalance     %.1e%s\n", last->imbalance,
+               own->iterations, own->iterations == 1 ? "" : "s");
+  if (is_nonlinear(chosen)) print_result("Newton steps  %" PRId64 "\n", own->steps);
+  print_result("estimator     %.4e\n", own->estimator);
+  print_result("imbalance     %.1e%s\n", own->imbalance,
                ndls_solution_is_doubtful(results->solution) ? ", doubtful" : "");
-  if (!isnan(last->relative_error))
-    print_result("error         about %.1e of %s\n", last->relative_error,
+  if (!isnan(own->relative_error))
+    print_result("error         about %.1e of %s\n", own->relative_error,
                  chosen->command == TRANSPORT ? "the displacement" : "max |u|");
   for (ndls_norm norm = NDLS_NORM_U; norm <= LAST_NORM; norm++) {
     if (measures_error(chosen, norm))
-      print_result("%-13s %.4e\n", error_names[norm], last->errors[norm]);
+      print_result("%-13s %.4e\n", error_names[norm], own->errors[norm]);
   }
-  if (chosen->ergodic) print_result("constant      %.10g\n", last->constant);
-  if (chosen->command == TRANSPORT) print_result("cost          %.10g\n", last->cost);
+  if (chosen->ergodic) print_result("constant      %.10g\n", own->constant);
+  if (chosen->command == TRANSPORT) print_result("cost          %.10g\n", own->cost);
   for (int32_t p = 0; p < chosen->probe_count; p++) print_probe(chosen, results, p);
   if (chosen->output)
     print_result("wrote         %s%s\n", is_in_time(chosen) ? "the series " : "", chosen->output);
@@ -215,7 +211,7 @@ void print_json(const options *chosen, const report *results) {
   if (is_in_time(chosen)) print_member("\n  ", "time", chosen->time);
   print_string(",\n  \"method\": ", ndls_method_name(ndls_solution_method(results->solution)));
   print_result(",\n  \"solver\": \"%s\",\n  ", ndls_solver_name(results->run.solver));
-  print_level(chosen, last_level(results), "\n  ");
+  print_level(chosen, results->own_level, "\n  ");
   print_verdict(results);
   print_probes(chosen, results);
   if (is_adaptive(chosen))

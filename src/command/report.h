@@ -20,9 +20,9 @@ typedef struct report {
   int32_t dimension;
   double measure;
   ndls_run_summary run;
-  int32_t level_count; /* 1 without adaptivity */
-  level *levels;
-  const ndls_solution *solution;          /* the last one, borrowed */
+  int32_t level_count;                    /* 1 without adaptivity */
+  level *levels, *own_level;              /* the second is that of the solution */
+  const ndls_solution *solution;          /* borrowed */
   double *values, *gradients, *densities; /* at the probes; NaN outside the mesh */
   struct {
     double mesh, refine, space, errors, probes, total;

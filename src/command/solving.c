@@ -79,6 +79,14 @@ static outcome make_run(job *j) {
   return outcome_of(ndls_run_set_time_monitor(j->run, after_time_step, NULL));
 }
 
+/* A run to an accuracy may go back to an earlier mesh. */
+static level *level_of(const report *results, const ndls_solution *solution) {
+  const int64_t unknowns = ndls_space_unknown_count(ndls_solution_space(solution));
+  level *found = &results->levels[results->level_count - 1];
+  while (found > results->levels && found->unknowns != unknowns) found--;
+  return found;
+}
+
 outcome solve(job *j) {
   TRY(make_run(j));
   const ndls_status status = ndls_run_solve(j->run, &j->solution);
@@ -94,8 +102,8 @@ outcome solve(job *j) {
   if (results->level_count == 0)
     TRY(record_level(j, j->solution,
                      (level){run.iterations, run.nonlinear_steps, .time_steps = run.time_steps}));
-  results->levels[results->level_count - 1].relative_error =
-      ndls_solution_relative_error(j->solution);
+  results->own_level = level_of(results, j->solution);
+  results->own_level->relative_error = ndls_solution_relative_error(j->solution);
   results->solution = j->solution;
   return SUCCEEDED;
 }

@@ -124,6 +124,7 @@ class Galerkin(Driver):
         self.assertIsNot(best, found["history"][-1])
         self.assertEqual((found["relative_error"], found["unknowns"]),
                          (best["relative_error"], best["unknowns"]))
+        self.assertEqual(found["estimator"], best["estimator"])
         self.assertAlmostEqual(value_of(found), -0.09, delta=1e-13)
 
     def test_a_slow_rate_is_allowed_for(self) -> None:

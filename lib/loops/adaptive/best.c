@@ -30,16 +30,19 @@ static ndls_status still_holds(const ndls_best *best, const ndls_adapt_run *run,
   NDLS_TRY(ndls_measure_distance(run->problem, moved, 1, &gap));
   const ndls_form form = ndls_form_at(&run->problem->form, moved);
   NDLS_TRY(ndls_evaluate_j(&form, moved, &estimate));
-  *holds = gap.distance <= best->error.largest + last_error &&
-           estimate.plain <= MOST_RISE * fmax(best->solution->estimator, run->solution->estimator);
+  *holds =
+      gap.distance <= best->error.largest + last_error &&
+      (run->stop == NDLS_ADAPT_PRECISION || /* η is then rounding too */
+       estimate.plain <= MOST_RISE * fmax(best->solution->estimator, run->solution->estimator));
   return NDLS_OK;
 }
 
 ndls_status ndls_best_restore(const ndls_best *best, ndls_adapt_run *run,
                               ndls_verification *error) {
-  /* A host that stops the run has chosen the solution that it saw. */
-  if (!best->solution || best->solution == run->solution || run->stop == NDLS_ADAPT_MONITOR)
-    return NDLS_OK;
+  if (!best->solution || best->solution == run->solution) return NDLS_OK;
+  /* A host that stops the run has chosen what it saw. And a well that the last mesh does not
+   * resolve casts doubt on all earlier ones. */
+  if (run->stop == NDLS_ADAPT_MONITOR || error->is_unresolved) return NDLS_OK;
   bool holds = false;
   NDLS_TRY(still_holds(best, run, error->largest, &holds));
   if (!holds) return NDLS_OK;

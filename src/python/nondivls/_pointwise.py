@@ -20,7 +20,8 @@ GOLDEN = 0.6180339887  # its multiples spread the trials evenly over a batch
 OF_RANGE, OF_SIZE = 1e-3, 1e-6
 NOISE = 1e-12  # what an iteration may leave of 0, as on a boundary, where no value gives a scale
 # One number for all points may be a test such as norm(x) < 0.3, which few of them pass alone.
-TRIALS_OF_A_NUMBER = 8
+# More trials would outnumber the batches of a small solve.
+TRIALS_OF_A_NUMBER = 7
 
 
 def table_of(parts: list[Any], count: int) -> Array:
