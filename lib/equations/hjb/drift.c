@@ -4,6 +4,7 @@
 #include "equations/hjb/drift.h"
 
 #include "base/parallel.h"
+#include "form/alarm/balance.h"
 #include "form/terms/eigenvalues.h"
 #include "mesh/geometry.h"
 
@@ -14,8 +15,6 @@ static const ndls_cause FALSE_KINK = {
 
 /* Around a kink, the mean of b is shorter than this share of its mean length. */
 static const double OPPOSED = 0.8;
-/* The size of the diffusion on functions that vary over the domain, as in the alarm's balance. */
-static const double PER_DIFFUSION = 6.8;
 /* The error at a true kink, per rise of u along the drift from a vertex to the points around it. */
 static const double PER_RISE = 2;
 
@@ -119,7 +118,7 @@ static void judge_patch(const ndls_form *form, const ndls_mesh *mesh, double *co
   const double mean = largest * sqrt(ndls_bilinear(mesh->proportions.per_extent, s + B, s + B));
   if (mean >= OPPOSED * s[SPEED] || isinf(s[REACTION])) return;
   const double per_time = form->derivative.rate > 0 ? 1 / form->derivative.elapsed : 0;
-  const double size = s[SPEED] + PER_DIFFUSION * s[DIFFUSION] + s[REACTION] + per_time;
+  const double size = s[SPEED] + NDLS_PER_DIFFUSION * s[DIFFUSION] + s[REACTION] + per_time;
   if (s[SPREAD] > 0) {
     *of_false = fmax(*of_false, fabs(s[RESIDUAL]) / size);
   } else {
