@@ -43,6 +43,23 @@ NDLS_API ndls_status ndls_mesh_create(ndls_context *context, int32_t dimension,
                                       int32_t vertex_count, const double *coordinates,
                                       int32_t cell_count, const int32_t *cells, ndls_mesh **mesh);
 
+/** Joins the opposite sides of a mesh across each axis i with `axes[i]`, and no others. Collective.
+ *
+ * The sides lie in faces of the bounding box, whose width is the period, and each facet of one has
+ * a copy in the other. They are then no boundary, and in no group. Solutions have one node for each
+ * pair, at its place on the lower side, and are evaluated at any point modulo the period.
+ * Refinement and files keep the sides joined. The mesh still lists the vertices of both.
+ *
+ * Vertices that match to five digits are made to match exactly. Cells that span more than 0.45 of a
+ * period are bisected. `axes` has d entries.
+ * @return #NDLS_ERROR_MESH, naming a vertex, if the sides do not match.
+ */
+NDLS_API ndls_status ndls_mesh_make_periodic(ndls_mesh *mesh, const bool *axes,
+                                             ndls_mesh **periodic);
+
+/** The period along an axis, counted from 0, or 0 if the mesh is not periodic along it. Local. */
+NDLS_API double ndls_mesh_period(const ndls_mesh *mesh, int32_t axis);
+
 /** Takes one more reference, and returns `mesh`. Collective. */
 NDLS_API ndls_mesh *ndls_mesh_retain(ndls_mesh *mesh);
 

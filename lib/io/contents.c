@@ -1,6 +1,7 @@
 #include "io/contents.h"
 
 #include <math.h>
+#include <nondivls/refine.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -12,7 +13,7 @@
 #include "mesh/geometry.h"
 #include "space/solution.h"
 
-enum { STANDARD_DATASETS = 40, MOST_ATTRIBUTES = 11 };
+enum { STANDARD_DATASETS = 40, MOST_ATTRIBUTES = 12 };
 
 typedef struct layout {
   ndls_context *context;
@@ -59,6 +60,7 @@ static ndls_status add_attributes(const layout *file) {
   const ndls_verdict *const verdict = &solution->verdict;
   NDLS_SCRATCH(file->context, file->contents->attributes, MOST_ATTRIBUTES);
   add_attribute(file, "dimension", NDLS_INT32, &file->mesh->dimension);
+  if (file->mesh->periodic) add_attribute(file, "periodic", NDLS_UINT8, &file->mesh->periodic);
   add_attribute(file, "degree", NDLS_INT32, &solution->space->degree);
   add_attribute(file, "time", NDLS_DOUBLE, &solution->time);
   add_attribute(file, "estimator", NDLS_DOUBLE, &solution->estimator);
@@ -291,8 +293,26 @@ static ndls_status add_view(const layout *file) {
   return add_view_cell_fields(file, &view);
 }
 
+/* Viewers know no periodic sides, so a file has the open mesh, with the values on both. */
+static ndls_status open_sides(const ndls_solution **solution) {
+  const ndls_space *const joined = (*solution)->space;
+  ndls_space *space = NULL;
+  ndls_solution *values = NULL, *shown = NULL;
+  NDLS_TRY(ndls_space_create(joined->mesh->open, joined->degree, &space));
+  NDLS_TRY(ndls_adopt(space));
+  NDLS_TRY(ndls_solution_transfer(*solution, space, &values));
+  NDLS_TRY(ndls_adopt(values));
+  NDLS_SCRATCH(ndls_context_of(space), shown, 1);
+  *shown = **solution; /* it borrows all that is by cell */
+  shown->space = space;
+  memcpy(shown->values, values->values, sizeof shown->values);
+  *solution = shown;
+  return NDLS_OK;
+}
+
 ndls_status ndls_contents_of(const ndls_solution *solution, ndls_function_fn exact, void *user,
                              ndls_contents *contents) {
+  if (solution->space->mesh->open) NDLS_TRY(open_sides(&solution));
   const ndls_mesh *const mesh = solution->space->mesh;
   layout file = {.context = solution->object.context,
                  .solution = solution,

@@ -75,7 +75,7 @@ static ndls_status read_mesh(ndls_context *context, const char *path, bool curve
   ndls_restore restore;
   NDLS_TRY(is_hdf5 ? ndls_restore_open(context, data, &restore)
                    : ndls_gmsh_read(context, path, curved, &restore.mesh));
-  if (is_hdf5) NDLS_TRY(ndls_warn_of_contacts(restore.mesh, path));
+  if (is_hdf5) NDLS_TRY(ndls_warn_of_contacts(ndls_open_mesh(restore.mesh), path));
   if (curved && is_hdf5 && !restore.mesh->is_curved)
     ndls_warn(context, "%s was written without a curved boundary, so its boundary stays straight",
               path);

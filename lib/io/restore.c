@@ -9,6 +9,7 @@
 #include "mesh/curved/curved.h"
 #include "mesh/curved/patch.h"
 #include "mesh/input/check.h"
+#include "mesh/periodic/periodic.h"
 #include "mesh/refinement/bisection.h"
 #include "mesh/table.h"
 
@@ -251,6 +252,11 @@ static ndls_status read_mesh(ndls_restore *restore) {
   if (piece.dimension != 2 && piece.dimension != 3) {
     return ndls_archive_damaged(restore->archive, "dimension", "is neither 2 nor 3");
   }
+  int32_t periodic = 0;
+  NDLS_TRY(ndls_archive_read_optional(restore->archive, "periodic", NDLS_INT32, &periodic));
+  if (periodic < 0 || periodic >> piece.dimension)
+    return ndls_archive_damaged(restore->archive, "periodic", "is out of range");
+  piece.periodic = (uint8_t)periodic;
   NDLS_TRY(choose_cells(restore));
   piece.cell_count = restore->cell_count;
   const int64_t corners = piece.dimension + 1;
@@ -266,7 +272,8 @@ static ndls_status read_mesh(ndls_restore *restore) {
   NDLS_TRY(ndls_mesh_from_piece(context, &piece, restore->rows, &restore->mesh));
   NDLS_TRY(ndls_find_precision(restore->mesh, true));
   if (ndls_archive_has(restore->archive, NDLS_CURVED)) NDLS_TRY(read_curves(restore));
-  return ndls_mesh_check(restore->mesh);
+  NDLS_TRY(ndls_mesh_check(restore->mesh));
+  return ndls_mesh_join(&restore->mesh);
 }
 
 ndls_status ndls_restore_open(ndls_context *context, const char *path, ndls_restore *restore) {

@@ -1,6 +1,4 @@
 /* A sum of hashes of the cells, in which their order and their ranks play no part. */
-#include <string.h>
-
 #include "base/parallel.h"
 #include "mesh/mesh.h"
 #include "mesh/table.h"
@@ -19,9 +17,7 @@ uint64_t ndls_hash_cell(const ndls_mesh *mesh, int32_t cell) {
   for (int32_t v = 0; v <= mesh->dimension; v++) {
     for (int32_t i = 0; i < mesh->dimension; i++) {
       const double x = ndls_mesh_vertex(mesh, ndls_mesh_cell(mesh, cell)[v])[i];
-      uint64_t bits = 0;
-      if (x != 0) memcpy(&bits, &x, sizeof bits); /* -0 counts as 0 */
-      hash = ndls_hash(hash, bits);
+      hash = ndls_hash(hash, ndls_bits_of(x));
     }
     hash = hash_label(hash, mesh->labels, data->facet_labels[v]);
   }

@@ -27,7 +27,7 @@ static ndls_status open_buckets(const ndls_mesh *mesh, int32_t entity_dimension,
   NDLS_SCRATCH(context, table->sizes, mesh->vertex_count);
   NDLS_SCRATCH(context, table->rest, (int64_t)mesh->cell_count * table->per_cell * table->width);
   for (int32_t c = 0; c < mesh->cell_count; c++) {
-    const int32_t *const vertices = ndls_mesh_cell(mesh, c);
+    const int32_t *const vertices = ndls_cell_vertices(mesh, c);
     for (int32_t v = 0; v < mesh->dimension; v++) table->first[vertices[v] + 1] += starting_at[v];
   }
   for (int32_t v = 0; v < mesh->vertex_count; v++) table->first[v + 1] += table->first[v];
@@ -54,14 +54,14 @@ static void number_locally(const ndls_mesh *mesh, const buckets *table, int32_t 
                            int32_t *of_cell) {
   const int32_t per_cell = table->per_cell;
   for (int32_t c = 0; c < mesh->cell_count; c++) {
-    const int32_t *const vertices = ndls_mesh_cell(mesh, c);
+    const int32_t *const vertices = ndls_cell_vertices(mesh, c);
     for (int32_t e = 0; e < per_cell; e++) {
       of_cell[c * per_cell + e] = find_or_add(table, vertices, table->corners[e]);
     }
   }
   for (int32_t v = 0; v < mesh->vertex_count; v++) offsets[v + 1] = offsets[v] + table->sizes[v];
   for (int32_t c = 0; c < mesh->cell_count; c++) {
-    const int32_t *const vertices = ndls_mesh_cell(mesh, c);
+    const int32_t *const vertices = ndls_cell_vertices(mesh, c);
     for (int32_t e = 0; e < per_cell; e++) {
       of_cell[c * per_cell + e] += offsets[vertices[table->corners[e][0]]];
     }

@@ -120,7 +120,8 @@ ndls_status ndls_require_boundary_group(const ndls_mesh *mesh, int32_t tag) {
     }
   }
   NDLS_TRY(ndls_allreduce(mesh->object.context, &any, 1, MPI_C_BOOL, MPI_LOR));
-  NDLS_REQUIRE(mesh->object.context, any, "the group %d has no facet on the boundary", tag);
+  NDLS_REQUIRE(mesh->object.context, any, "the group %d has no facet on the boundary%s", tag,
+               mesh->periodic ? ", of which periodic sides are no part" : "");
   return NDLS_OK;
 }
 

@@ -17,7 +17,7 @@ void ndls_mesh_destroy(ndls_mesh **mesh) { NDLS_DESTROY(mesh); }
 int32_t ndls_mesh_dimension(const ndls_mesh *mesh) { return mesh ? mesh->dimension : 0; }
 
 int64_t ndls_mesh_vertex_count(const ndls_mesh *mesh) {
-  return mesh ? mesh->entities[0].halo.total : 0;
+  return mesh ? ndls_open_mesh(mesh)->entities[0].halo.total : 0;
 }
 
 int64_t ndls_mesh_cell_count(const ndls_mesh *mesh) {
@@ -35,19 +35,21 @@ const double *ndls_mesh_lower_corner(const ndls_mesh *mesh) { return mesh ? mesh
 const double *ndls_mesh_upper_corner(const ndls_mesh *mesh) { return mesh ? mesh->upper : NULL; }
 
 int32_t ndls_mesh_local_vertex_count(const ndls_mesh *mesh) {
-  return mesh ? mesh->vertex_count : 0;
+  return mesh ? ndls_open_mesh(mesh)->vertex_count : 0;
 }
 
 int32_t ndls_mesh_local_cell_count(const ndls_mesh *mesh) { return mesh ? mesh->cell_count : 0; }
 
 const double *ndls_mesh_local_coordinates(const ndls_mesh *mesh) {
-  return mesh ? mesh->coordinates : NULL;
+  return mesh ? ndls_open_mesh(mesh)->coordinates : NULL;
 }
 
-const int32_t *ndls_mesh_local_cells(const ndls_mesh *mesh) { return mesh ? mesh->cells : NULL; }
+const int32_t *ndls_mesh_local_cells(const ndls_mesh *mesh) {
+  return mesh ? ndls_open_mesh(mesh)->cells : NULL;
+}
 
 const int64_t *ndls_mesh_local_vertex_origins(const ndls_mesh *mesh) {
-  return mesh ? mesh->vertex_origins : NULL;
+  return mesh ? ndls_open_mesh(mesh)->vertex_origins : NULL;
 }
 
 const int64_t *ndls_mesh_local_cell_origins(const ndls_mesh *mesh) {

@@ -35,11 +35,11 @@ struct ndls_mesh {
   ndls_object object;
   int32_t dimension;
   int32_t cell_count, vertex_count; /* on this rank */
-  double *coordinates;              /* `dimension` per vertex */
-  int32_t *cells;                   /* `dimension + 1` vertices each */
+  double *coordinates;              /* `dimension` per vertex, and then per image */
+  int32_t *cells;                   /* `dimension + 1` vertices or images each */
   ndls_cell_data *cell_data;
   ndls_labels *labels;
-  ndls_entities entities[4]; /* by dimension; of_cell is `cells` for the vertices */
+  ndls_entities entities[4]; /* by dimension; for the vertices, of_cell is `cells` without images */
   double lower[3], upper[3], measure;
   int64_t boundary_facet_count;           /* on all ranks */
   int64_t *vertex_origins, *cell_origins; /* in the caller's numbering; NULL if there is none */
@@ -50,14 +50,34 @@ struct ndls_mesh {
   ndls_proportions proportions;
   bool was_rounded;   /* its vertices seem to have been kept in single precision */
   bool lacks_corners; /* a search for re-entrant ones has found none */
+  /* See periodic/periodic.h. */
+  uint8_t periodic;    /* bit i: the sides across axis i are */
+  ndls_mesh *open;     /* NULL unless this mesh is the joined one */
+  int32_t image_count; /* on this rank */
+  int32_t *originals;  /* the vertex that each image stands for */
 };
+
+/* The mesh whose periodic sides are a boundary like any other. */
+static inline ndls_mesh *ndls_open_mesh(const ndls_mesh *mesh) {
+  return mesh->open ? mesh->open : (ndls_mesh *)mesh;
+}
+
+static inline int32_t ndls_point_count(const ndls_mesh *mesh) {
+  return mesh->vertex_count + mesh->image_count;
+}
 
 static inline const double *ndls_mesh_vertex(const ndls_mesh *mesh, int32_t vertex) {
   return mesh->coordinates + (int64_t)vertex * mesh->dimension;
 }
 
+/* A cell's corners in `coordinates`. */
 static inline const int32_t *ndls_mesh_cell(const ndls_mesh *mesh, int32_t cell) {
   return mesh->cells + (int64_t)cell * (mesh->dimension + 1);
+}
+
+/* Its corners in an array by vertex, which has no images. */
+static inline const int32_t *ndls_cell_vertices(const ndls_mesh *mesh, int32_t cell) {
+  return mesh->entities[0].of_cell + (int64_t)cell * (mesh->dimension + 1);
 }
 
 /* The vector from one vertex to another, with a zero for z in 2D. */
@@ -125,6 +145,7 @@ typedef struct ndls_piece {
   const int64_t *cell_origins; /* if given, the mesh keeps them, and the keys as vertex origins */
   bool may_overlap; /* look for shared vertices inside the piece too, not only around it */
   bool was_rounded; /* as the mesh that it is made from */
+  uint8_t periodic; /* likewise; the mesh is then the open one */
 } ndls_piece;
 
 /* Lists a cell's corners in lexicographic order, two bits each. */
@@ -136,9 +157,9 @@ uint8_t ndls_order_corners(const ndls_piece *piece, const int32_t *vertices);
 ndls_status ndls_mesh_from_piece(ndls_context *context, const ndls_piece *piece, int32_t *sources,
                                  ndls_mesh **mesh);
 
-/* Collective. Sends cell c to ranks[c], with its data, and gives a new mesh held by the scratch.
- * Unless `sources` is NULL, it receives a scratch array with the former rank and index of each new
- * cell. A cell's vertices keep their order. */
+/* Collective. Sends cell c of an open mesh to ranks[c], with its data; the scratch holds the new
+ * one. Unless `sources` is NULL, it receives a scratch array with the former rank and index of each
+ * new cell. A cell's vertices keep their order. */
 ndls_status ndls_mesh_migrate(const ndls_mesh *mesh, const int32_t *ranks, ndls_remote **sources,
                               ndls_mesh **moved);
 

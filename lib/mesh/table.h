@@ -2,6 +2,8 @@
 #ifndef NDLS_MESH_TABLE_H
 #define NDLS_MESH_TABLE_H
 
+#include <string.h>
+
 #include "base/context.h"
 
 /* Folds a word into a hash, with the finalizer of SplitMix64. */
@@ -10,6 +12,13 @@ static inline uint64_t ndls_hash(uint64_t hash, uint64_t word) {
   x = (x ^ (x >> 30)) * 0xbf58476d1ce4e5b9U;
   x = (x ^ (x >> 27)) * 0x94d049bb133111ebU;
   return x ^ (x >> 31);
+}
+
+/* −0 counts as 0. */
+static inline uint64_t ndls_bits_of(double x) {
+  uint64_t bits = 0;
+  if (x != 0) memcpy(&bits, &x, sizeof bits);
+  return bits;
 }
 
 static inline uint64_t ndls_hash_key(int32_t width, const int64_t *key) {

@@ -43,6 +43,9 @@ static void compare_domains(const ndls_mesh *own, const ndls_mesh *given, char *
   if (own->is_curved != given->is_curved) {
     ndls_print_text(text, size, "its boundary is %s",
                     own->is_curved ? "curved, and not straight" : "straight, and not curved");
+  } else if (own->periodic != given->periodic) {
+    ndls_print_text(text, size, "it %s",
+                    own->periodic ? "has other periodic sides" : "is not periodic");
   } else if (!have_same_box(own, given, tolerance)) {
     ndls_print_text(text, size, "it reaches from %s to %s, and not from %s to %s",
                     ndls_point_text(d, own->lower).text, ndls_point_text(d, own->upper).text,

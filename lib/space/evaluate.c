@@ -4,6 +4,7 @@
 
 #include "base/parallel.h"
 #include "mesh/distribution/morton.h"
+#include "mesh/periodic/periodic.h"
 #include "mesh/search/gap.h"
 #include "space/solution.h"
 
@@ -108,6 +109,7 @@ static ndls_status evaluate_round(const ndls_solution *solution, int32_t count,
   NDLS_SCRATCH(context, x, count * d);
   for (int32_t p = 0; p < count; p++) {
     for (int32_t i = 0; i < d; i++) x[p * d + i] = points[(int64_t)indices[p] * d + i];
+    ndls_wrap_point(solution->space->mesh, x + (int64_t)p * d);
   }
   ndls_remote *cells = NULL;
   request *requests = NULL;

@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "mesh/geometry.h"
+#include "mesh/periodic/periodic.h"
 #include "mesh/search/gap.h"
 #include "space/solution.h"
 
@@ -35,8 +36,10 @@ static ndls_status search_sources(transfer *work, ndls_remote *sources) {
   const int32_t d = mesh->dimension;
   double *centres = NULL;
   NDLS_SCRATCH(ndls_context_of(mesh), centres, (int64_t)mesh->cell_count * d);
-  for (int32_t c = 0; c < mesh->cell_count; c++)
+  for (int32_t c = 0; c < mesh->cell_count; c++) {
     ndls_cell_centre(d, mesh->coordinates, ndls_mesh_cell(mesh, c), centres + (int64_t)c * d);
+    ndls_wrap_point(work->from->space->mesh, centres + (int64_t)c * d);
+  }
   NDLS_TRY(ndls_mesh_locate_in(work->from->space->mesh, NDLS_NEAR_CELLS, mesh->cell_count, centres,
                                sources));
   for (int32_t c = 0; c < mesh->cell_count; c++) {
@@ -49,12 +52,13 @@ static ndls_status find_sources(transfer *work) {
   const ndls_mesh *old = work->from->space->mesh, *mesh = work->to->space->mesh;
   ndls_context *const context = ndls_context_of(mesh);
   work->sources = ndls_lineage_find(mesh, old);
-  work->nested = (work->sources && !mesh->is_curved) || mesh == old;
+  const bool has_same_cells = ndls_open_mesh(mesh) == ndls_open_mesh(old);
+  work->nested = (work->sources && !mesh->is_curved) || has_same_cells;
   if (work->sources) return NDLS_OK;
   ndls_remote *sources = NULL;
   NDLS_SCRATCH(context, sources, mesh->cell_count);
   work->sources = sources;
-  if (mesh != old) return search_sources(work, sources);
+  if (!has_same_cells) return search_sources(work, sources);
   for (int32_t c = 0; c < mesh->cell_count; c++) sources[c] = (ndls_remote){context->rank, c};
   return NDLS_OK;
 }

@@ -14,6 +14,7 @@ static const char usage[] =
     "  --mesh FILE                   a Gmsh file, or an .h5 file that nondivls wrote\n"
     "  --box=X0,Y0[,Z0]:X1,Y1[,Z1]   a box, with --cells\n"
     "  --cells N                     cells along each axis; or NX,NY[,NZ]\n"
+    "  --periodic AXES               join the opposite sides across these axes, such as x,y\n"
     "  --refine LEVELS               first halve every edge this many times\n"
     "  --curved                      take the boundary from a Gmsh file's high-order nodes\n"
     "  --shape 'TAGS: phi'           let these sides follow phi = 0; may be repeated\n"

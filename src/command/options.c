@@ -41,6 +41,7 @@ static const flag flags[] = {
     {"--box", ANY, BOX, MEMBER(domain)},
     {"--cells", ANY, TEXT, MEMBER(cells_text)},
     {"--refine", ANY, COUNT, MEMBER(refine)},
+    {"--periodic", ANY, TEXT, MEMBER(periodic)},
     {"--curved", ANY, SWITCH, MEMBER(curved)},
     {"--shape", ANY, SHAPE, MEMBER(clauses)},
     {"--A", WITH_TERMS, TEXT, MEMBER(A)},

@@ -18,7 +18,7 @@ enum { NO_SENSE = -1 };
 /* A flag that was not given leaves zero, which for a choice is the default; or NO_SENSE. */
 typedef struct options {
   command command;
-  const char *mesh, *output, *cells_text;
+  const char *mesh, *output, *cells_text, *periodic;
   box domain, target_box;
   int32_t cells[3], method, scaling, weights, functional, solver, sense;
   const char *A, *b, *c, *f, *g, *exact, *exact_gradient;

@@ -52,6 +52,29 @@ static double cells_of_box(int32_t dimension, const int32_t *layers) {
   return (double)layers[0] * layers[1] * (dimension == 2 ? 2 : 6.0 * layers[2]);
 }
 
+static outcome parse_axes(const char *names, int32_t dimension, bool axes[3]) {
+  for (const char *next = names;; next++) {
+    next += strspn(next, " ");
+    const int32_t axis = *next - 'x';
+    REQUIRE(axis >= 0 && axis < dimension,
+            "--periodic needs axes of the mesh, such as %.*s, not '%s'", 2 * dimension - 1, "x,y,z",
+            names);
+    axes[axis] = true;
+    next += 1 + strspn(next + 1, " ");
+    if (!*next) return SUCCEEDED;
+    REQUIRE(*next == ',', "--periodic needs commas between its axes, as in x,y, not '%s'", names);
+  }
+}
+
+static outcome join_sides(const char *names, ndls_mesh **mesh) {
+  bool axes[3] = {false};
+  TRY(parse_axes(names, ndls_mesh_dimension(*mesh), axes));
+  ndls_mesh *open = *mesh;
+  CALL(ndls_mesh_make_periodic(open, axes, mesh));
+  ndls_mesh_destroy(&open);
+  return SUCCEEDED;
+}
+
 outcome make_mesh(job *j) {
   const options *const chosen = j->chosen;
   const box *const domain = &chosen->domain;
@@ -65,6 +88,7 @@ outcome make_mesh(job *j) {
     CALL(ndls_mesh_create_box(j->context, domain->lower.dimension, domain->lower.x, domain->upper.x,
                               chosen->cells, &j->given));
   }
+  if (chosen->periodic) TRY(join_sides(chosen->periodic, &j->given));
   if (chosen->resume) take_groups_of_series(j);
   TRY(apply_shapes(chosen, &j->given));
   const int32_t dimension = j->results.dimension = ndls_mesh_dimension(j->given);

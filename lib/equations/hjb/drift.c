@@ -82,7 +82,8 @@ static void add_cell(const ndls_terms_pass *pass, const ndls_pack *pack, int32_t
       sums[RESIDUAL] += weight * (residuals[p] + constant);
     }
     if (mesh->cell_data[pack->cells[lane]].boundary & ~(1 << v)) sums[REACTION] = INFINITY;
-    for (int32_t k = 0; k < SUMS; k++) patches[k][vertex] += sums[k];
+    for (int32_t k = 0; k < SUMS; k++)
+      patches[k][ndls_cell_vertices(mesh, pack->cells[lane])[v]] += sums[k];
   }
 }
 
@@ -137,7 +138,7 @@ ndls_status ndls_judge_kinks(const ndls_form *form, ndls_solution *solution) {
   NDLS_SCRATCH(mesh->object.context, of_true, mesh->cell_count);
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
     for (int32_t v = 0; v <= mesh->dimension; v++)
-      judge_patch(form, mesh, patches, ndls_mesh_cell(mesh, cell)[v], &of_false[cell],
+      judge_patch(form, mesh, patches, ndls_cell_vertices(mesh, cell)[v], &of_false[cell],
                   &of_true[cell]);
   }
   double share = 0;

@@ -240,6 +240,10 @@ static const ndls_equation_ops MONGE_AMPERE = {
 static ndls_status create(ndls_space *space, ndls_density_fn density, void *user,
                           ndls_nonlinear **nonlinear) {
   NDLS_REQUIRE_POINTER(space->object.context, density);
+  NDLS_REQUIRE(space->object.context, !space->mesh->periodic,
+               "no periodic u is strictly convex, so Monge-Ampere's equation has no solution on a "
+               "periodic mesh. "
+               "A transport solves det(I + D2v) = f there, for a periodic v");
   const ndls_monge_ampere equation = {.density = density, .user = user};
   ndls_problem *created = NULL;
   NDLS_TRY(ndls_problem_new(space, &MONGE_AMPERE, &equation, sizeof equation, &created));

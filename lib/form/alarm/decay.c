@@ -21,14 +21,15 @@ ndls_status ndls_find_decay(const ndls_space *space, double **decay) {
   for (int32_t v = 0; v < mesh->vertex_count; v++) distances[v] = INFINITY;
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
     for (int32_t v = 0; v <= d; v++) {
-      if (ndls_fixed_facets(space, cell) & ~(1 << v)) distances[ndls_mesh_cell(mesh, cell)[v]] = 0;
+      if (ndls_fixed_facets(space, cell) & ~(1 << v))
+        distances[ndls_cell_vertices(mesh, cell)[v]] = 0;
     }
   }
   NDLS_TRY(ndls_mesh_shorten_paths(mesh, length_of_step, &mesh->proportions.per_extent, REACH,
                                    distances));
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
     double sum = 0;
-    for (int32_t v = 0; v <= d; v++) sum += distances[ndls_mesh_cell(mesh, cell)[v]];
+    for (int32_t v = 0; v <= d; v++) sum += distances[ndls_cell_vertices(mesh, cell)[v]];
     /* A cell whose vertices all lie on the boundary is still about its own size away. */
     const double own = ndls_mesh_cell_measure(mesh, cell) / mesh->measure;
     (*decay)[cell] = fmin(1, fmax(sum, d == 2 ? sqrt(own) : cbrt(own)) / (d + 1) / REACH);

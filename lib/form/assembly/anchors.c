@@ -21,7 +21,7 @@ static ndls_status spread(const ndls_mesh *mesh, int32_t *flags) {
   NDLS_SCRATCH(mesh->object.context, parents, mesh->vertex_count);
   for (int32_t v = 0; v < mesh->vertex_count; v++) parents[v] = v;
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
-    const int32_t *const vertices = ndls_mesh_cell(mesh, cell),
+    const int32_t *const vertices = ndls_cell_vertices(mesh, cell),
                          root = root_of(parents, vertices[0]);
     for (int32_t v = 1; v <= mesh->dimension; v++) parents[root_of(parents, vertices[v])] = root;
   }
@@ -42,10 +42,10 @@ static ndls_status find_loose_cell(const ndls_mesh *mesh, const bool *is_anchore
   int32_t *flags = NULL;
   NDLS_SCRATCH(mesh->object.context, flags, mesh->vertex_count);
   for (int32_t cell = 0; cell < mesh->cell_count; cell++)
-    flags[ndls_mesh_cell(mesh, cell)[0]] |= is_anchored[cell];
+    flags[ndls_cell_vertices(mesh, cell)[0]] |= is_anchored[cell];
   NDLS_TRY(spread(mesh, flags));
   *loose = mesh->cell_count - 1;
-  while (*loose >= 0 && flags[ndls_mesh_cell(mesh, *loose)[0]]) --*loose;
+  while (*loose >= 0 && flags[ndls_cell_vertices(mesh, *loose)[0]]) --*loose;
   return NDLS_OK;
 }
 

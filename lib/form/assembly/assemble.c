@@ -109,8 +109,8 @@ static ndls_status assemble_in_unit(ndls_system *system, const ndls_form *form,
   ndls_clear(system->linear.rhs, system->linear.layout.unknowns->count + 1);
   system->energy = 0;
   ndls_assembly a = {.system = system, .form = form, .origin = origin, .with_matrix = with_matrix};
-  const bool may_float =
-      with_matrix && (form->conditions.count > 0 || ndls_has_trait(form, NDLS_ADDS_CONSTANT));
+  const bool may_float = with_matrix && (!ndls_is_enclosed(&form->conditions, space->mesh) ||
+                                         ndls_has_trait(form, NDLS_ADDS_CONSTANT));
   NDLS_SCRATCH(context, a.load, 4 * NDLS_MAX_BASIS_SIZE);
   NDLS_SCRATCH(context, a.is_void, space->mesh->cell_count);
   if (may_float) NDLS_SCRATCH(context, a.is_anchored, space->mesh->cell_count);

@@ -161,7 +161,7 @@ static ndls_status finish_factors(ndls_system *system) {
 static ndls_status add_vertex_row(ndls_system *system, int32_t vertex, double entry) {
   const ndls_mesh *const mesh = system->linear.space->mesh;
   int64_t k = 0;
-  while (mesh->cells[k] != vertex) k++;
+  while (mesh->entities[0].of_cell[k] != vertex) k++;
   double row[4 * NDLS_MAX_BASIS_SIZE] = {0};
   row[k % (mesh->dimension + 1)] = sqrt(entry);
   return add_row(system, (int32_t)(k / (mesh->dimension + 1)), row);

@@ -44,7 +44,7 @@ ndls_status ndls_require_equation(const ndls_space *space, const bool *is_void) 
   int32_t *reached = NULL;
   NDLS_SCRATCH(context, reached, mesh->vertex_count);
   for (int64_t k = 0; k < mesh->cell_count * (d + 1); k++)
-    reached[mesh->cells[k]] |= !is_void[k / (d + 1)];
+    reached[mesh->entities[0].of_cell[k]] |= !is_void[k / (d + 1)];
   NDLS_TRY(ndls_halo_combine(&mesh->entities[0].halo, reached, MPI_INT, MPI_MAX));
   for (int32_t v = 0; v < mesh->entities[0].halo.owned; v++) {
     if (reached[v] || space->fixed_tags[v] >= 0) continue;

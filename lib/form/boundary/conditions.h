@@ -37,6 +37,11 @@ static inline bool ndls_has_free_side(const ndls_conditions *conditions) {
   return any;
 }
 
+/* Whether u = g all around the domain, with no other condition and no periodic side. */
+static inline bool ndls_is_enclosed(const ndls_conditions *conditions, const ndls_mesh *mesh) {
+  return conditions->count == 0 && !mesh->periodic;
+}
+
 /* Whether u = g holds at every boundary node, and there is nothing else to know. */
 static inline bool ndls_boundary_is_plain(const ndls_conditions *conditions,
                                           const ndls_mesh *mesh) {

@@ -41,9 +41,10 @@ static ndls_status find_outlet(const ndls_form *form, const ndls_space *space, d
   const ndls_mesh *const mesh = space->mesh;
   double sums[2] = {0};
   *share = 1;
-  if (form->conditions.count == 0 || ndls_has_trait(form, NDLS_ADDS_CONSTANT)) return NDLS_OK;
+  if (ndls_is_enclosed(&form->conditions, mesh) || ndls_has_trait(form, NDLS_ADDS_CONSTANT))
+    return NDLS_OK;
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
-    if (!mesh->cell_data[cell].boundary) continue;
+    if (!ndls_open_mesh(mesh)->cell_data[cell].boundary) continue;
     const double size = pow(ndls_mesh_cell_measure(mesh, cell), 1 - 1.0 / mesh->dimension);
     sums[0] += ndls_fixed_facets(space, cell) ? size : 0;
     sums[1] += size;
@@ -73,8 +74,8 @@ ndls_status ndls_bound_magnification(const ndls_form *form, const ndls_space *sp
   NDLS_TRY(ndls_allreduce(context, ratios, RATIOS, MPI_DOUBLE, MPI_MAX));
   ndls_scratch_release(context, mark);
   NDLS_TRY(find_outlet(form, space, &outlet));
-  /* Where some sides reflect, the way out may lead through the whole box. */
-  const double distance = form->conditions.count > 0 ? 1 : 0.5;
+  /* Where some sides reflect or are periodic, the way out may lead through the whole box. */
+  const double distance = ndls_is_enclosed(&form->conditions, mesh) ? 0.5 : 1;
   const double by_diffusion = ratios[ANISOTROPY] * delay_by(distance * ratios[PECLET]) / outlet;
   *anisotropy = ratios[ANISOTROPY];
   *bound = ratios[NEGATIVE_C] > 0 ? INFINITY : fmin(ratios[SIZE_OVER_C], by_diffusion);

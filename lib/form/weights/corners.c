@@ -31,16 +31,17 @@ typedef struct side {
 /* A cell's vertices are ordered by their coordinates, so all facets agree on a ridge's start. */
 static side describe_side(const ndls_mesh *mesh, int32_t cell, int32_t facet, int32_t other) {
   const int32_t d = mesh->dimension, *const vertices = ndls_mesh_cell(mesh, cell);
+  const int32_t *const joined = ndls_cell_vertices(mesh, cell);
   int32_t ends[4] = {0}, count = 0;
   for (int32_t v = 0; v <= d; v++) {
-    if (v != facet && v != other) ends[count++] = vertices[v];
+    if (v != facet && v != other) ends[count++] = v;
   }
   const int32_t last = d == 3 ? ends[1] : ends[0];
   const ndls_halo *const halo = &mesh->entities[0].halo;
-  side s = {.ends = {ndls_halo_owner(halo, ends[0]), ndls_halo_owner(halo, last)}};
-  memcpy(s.start, ndls_mesh_vertex(mesh, ends[0]), d * sizeof(double));
-  ndls_mesh_edge(mesh, ends[0], last, s.along);
-  ndls_mesh_edge(mesh, ends[0], vertices[other], s.away);
+  side s = {.ends = {ndls_halo_owner(halo, joined[ends[0]]), ndls_halo_owner(halo, joined[last])}};
+  memcpy(s.start, ndls_mesh_vertex(mesh, vertices[ends[0]]), d * sizeof(double));
+  ndls_mesh_edge(mesh, vertices[ends[0]], vertices[last], s.along);
+  ndls_mesh_edge(mesh, vertices[ends[0]], vertices[other], s.away);
   double gradients[4][3];
   ndls_cell_gradients(d, mesh->coordinates, vertices, gradients);
   memcpy(s.inward, gradients[facet], d * sizeof(double));

@@ -43,9 +43,10 @@ static bool start_at_outflow(const ndls_mesh *mesh, const ndls_cell_means *bound
   const int32_t d = mesh->dimension;
   bool any = false;
   for (int32_t i = 0; i < boundary->selection.count; i++) {
-    const int32_t cell = boundary->selection.cells[i], *const vertices = ndls_mesh_cell(mesh, cell);
+    const int32_t cell = boundary->selection.cells[i], *const vertices =
+                                                           ndls_cell_vertices(mesh, cell);
     double gradients[4][3];
-    ndls_cell_gradients(d, mesh->coordinates, vertices, gradients);
+    ndls_cell_gradients(d, mesh->coordinates, ndls_mesh_cell(mesh, cell), gradients);
     for (int32_t facet = 0; facet <= d; facet++) {
       if (!ndls_facet_is_on_boundary(mesh, cell, facet)) continue;
       const double width = layer_width(&mesh->proportions, &boundary->terms[i], gradients[facet]);
@@ -97,7 +98,8 @@ ndls_status ndls_weigh_layers(const ndls_mesh *mesh, double *widths, ndls_mean_t
   NDLS_TRY(ndls_mesh_shorten_paths(mesh, cost_of_step, &f, REACH, distances));
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
     double sum = 0;
-    for (int32_t v = 0; v <= mesh->dimension; v++) sum += distances[ndls_mesh_cell(mesh, cell)[v]];
+    for (int32_t v = 0; v <= mesh->dimension; v++)
+      sum += distances[ndls_cell_vertices(mesh, cell)[v]];
     shares[cell] = sum / (mesh->dimension + 1) / REACH;
     powers[cell] = POWER;
   }

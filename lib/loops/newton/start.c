@@ -62,7 +62,8 @@ static ndls_status solve_coarsely(const ndls_problem *problem, ndls_solution **g
 /* The problem itself will show whether it shares such a fault. */
 static bool is_of_coarse_mesh(ndls_status status) {
   return status == NDLS_ERROR_VALUE || status == NDLS_ERROR_CONVERGENCE ||
-         status == NDLS_ERROR_SINGULAR || status == NDLS_ERROR_ARGUMENT;
+         status == NDLS_ERROR_SINGULAR || status == NDLS_ERROR_ARGUMENT ||
+         status == NDLS_ERROR_MESH;
 }
 
 ndls_status ndls_find_cheap_start(const ndls_problem *problem, ndls_solution **guess) {

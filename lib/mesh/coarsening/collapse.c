@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "mesh/geometry.h"
+#include "mesh/periodic/periodic.h"
 
 enum { END = -1, MOST_CELLS = 192, SWEEPS = 3 };
 
@@ -188,7 +189,8 @@ static ndls_status begin(collapser *c) {
   NDLS_SCRATCH(context, c->least_quality, mesh->vertex_count);
   for (int32_t v = 0; v < mesh->vertex_count; v++) {
     c->first[v] = END;
-    c->sharers[v] = 1;
+    c->sharers[v] =
+        1 + ndls_is_on_any_side(mesh, ndls_mesh_vertex(mesh, v)); /* with its opposite */
     c->least_quality[v] = GOOD_ENOUGH[d];
   }
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
@@ -227,11 +229,13 @@ static ndls_status build_mesh(const collapser *c, ndls_mesh **coarse) {
                             .cells = c->cells,
                             .cell_data = data,
                             .labels = mesh->labels,
-                            .was_rounded = mesh->was_rounded};
+                            .was_rounded = mesh->was_rounded,
+                            .periodic = mesh->periodic};
   return ndls_mesh_from_piece(mesh->object.context, &piece, NULL, coarse);
 }
 
 ndls_status ndls_mesh_coarsen(const ndls_mesh *mesh, ndls_mesh **coarse) {
+  mesh = ndls_open_mesh(mesh);
   collapser c = {.mesh = mesh,
                  .metric = ndls_cofactors(mesh->dimension, mesh->proportions.stretch)};
   NDLS_TRY(begin(&c));
@@ -243,5 +247,6 @@ ndls_status ndls_mesh_coarsen(const ndls_mesh *mesh, ndls_mesh **coarse) {
       if (c.fates[v] == MAY_GO && c.sharers[v] == 1) collapse(&c, v, sweep == SWEEPS);
     }
   }
-  return build_mesh(&c, coarse);
+  NDLS_TRY(build_mesh(&c, coarse));
+  return ndls_mesh_join(coarse);
 }

@@ -5,6 +5,7 @@
 #include "mesh/curved/curved.h"
 #include "mesh/curved/patch.h"
 #include "mesh/curved/star.h"
+#include "mesh/periodic/periodic.h"
 #include "mesh/refinement/bisection.h"
 
 /* Moves x onto the patches at a vertex. They agree on the place, but may miss a straight side or an
@@ -62,6 +63,7 @@ ndls_status ndls_fit_find(const ndls_mesh *mesh, double reach, ndls_fit *fit) {
   }
   NDLS_TRY(ndls_halo_combine(&mesh->entities[0].halo, is_on_curve, MPI_INT, MPI_MAX));
   NDLS_TRY(move_to_boundary(mesh, is_on_curve, reach, fit->coordinates));
+  NDLS_TRY(ndls_match_sides(mesh, fit->coordinates));
   NDLS_TRY(ndls_fit_relax(mesh, is_on_curve, fit));
   ndls_scratch_release(context, mark);
   return NDLS_OK;
@@ -147,14 +149,15 @@ ndls_status ndls_fit_apply(ndls_mesh *mesh, const ndls_fit *fit, ndls_mesh **fit
                       .keys = keys,
                       .labels = mesh->labels,
                       .cell_origins = mesh->cell_origins,
-                      .was_rounded = mesh->was_rounded};
+                      .was_rounded = mesh->was_rounded,
+                      .periodic = mesh->periodic};
   int32_t *order = NULL;
   ndls_remote *sources = NULL;
   NDLS_SCRATCH(context, order, mesh->cell_count);
   NDLS_SCRATCH(context, sources, mesh->cell_count);
   NDLS_TRY(sort_cells(mesh, &piece));
   NDLS_TRY(ndls_mesh_from_piece(context, &piece, order, fitted));
-  NDLS_TRY(ndls_curves_create(*fitted, &mesh->curves));
+  if (mesh->is_curved) NDLS_TRY(ndls_curves_create(*fitted, &mesh->curves));
   for (int32_t c = 0; c < mesh->cell_count; c++) {
     sources[c] = (ndls_remote){context->rank, order[c]};
     if (mesh->curves.degree > 0 && (*fitted)->cell_data[c].curved)

@@ -5,6 +5,7 @@
 
 #include "mesh/curved/fit.h"
 #include "mesh/curved/smoothing.h"
+#include "mesh/periodic/periodic.h"
 #include "mesh/table.h"
 
 /* Below this quality, the vertices of level sets move too. */
@@ -46,7 +47,8 @@ static ndls_status survey(const ndls_mesh *mesh, const flags *is, ndls_fit *fit,
   NDLS_TRY(ndls_halo_combine(halo, is->is_active, MPI_INT, MPI_MAX));
   *active = 0;
   for (int32_t v = 0; v < mesh->vertex_count; v++) {
-    is->is_active[v] &= is->is_awake[v] && !(is->pinned && is->pinned[v]);
+    is->is_active[v] &= is->is_awake[v] && !(is->pinned && is->pinned[v]) &&
+                        !ndls_is_on_any_side(mesh, ndls_mesh_vertex(mesh, v));
     *active |= is->is_active[v];
   }
   return ndls_allreduce(ndls_context_of(mesh), active, 1, MPI_INT32_T, MPI_MAX);

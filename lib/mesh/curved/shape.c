@@ -6,6 +6,7 @@
 #include "mesh/curved/fit.h"
 #include "mesh/curved/level_set.h"
 #include "mesh/curved/patch.h"
+#include "mesh/periodic/periodic.h"
 
 /* How far the shape may be from the vertices and from the centres of its facets, in sizes of the
  * facets. The second admits a tetrahedron for a ball, but no diameter for a half circle. */
@@ -13,6 +14,7 @@ static const double VERTEX_REACH = 0.2, CENTRE_REACH = 0.45;
 
 static bool is_in_group(const ndls_mesh *mesh, int32_t cell, int32_t facet, int32_t tag) {
   return ndls_facet_is_on_boundary(mesh, cell, facet) &&
+         ndls_side_of_facet(mesh, cell, facet) < 0 &&
          (tag == NDLS_ALL_FACETS || ndls_mesh_facet_in_group(mesh, cell, facet, tag));
 }
 
@@ -90,10 +92,11 @@ static ndls_status curve(ndls_mesh *mesh, int32_t tag, ndls_function_fn level_se
   ndls_mesh *copy = NULL, *fitted = NULL;
   ndls_fit fit;
   NDLS_TRY(measure_group(mesh, tag, &set.extent));
-  NDLS_TRY(add_level_set(mesh, &set, &copy));
+  NDLS_TRY(add_level_set(ndls_open_mesh(mesh), &set, &copy));
   NDLS_TRY(check_centres(copy, tag));
   NDLS_TRY(ndls_fit_find(copy, VERTEX_REACH, &fit));
   NDLS_TRY(ndls_fit_apply(copy, &fit, &fitted));
+  NDLS_TRY(ndls_mesh_join(&fitted));
   NDLS_RETURN_OBJECT(curved, fitted);
 }
 

@@ -79,7 +79,8 @@ ndls_status ndls_mesh_migrate(const ndls_mesh *mesh, const int32_t *ranks, ndls_
   ndls_piece piece = {.dimension = mesh->dimension,
                       .cell_count = inbox.count,
                       .labels = mesh->labels,
-                      .was_rounded = mesh->was_rounded};
+                      .was_rounded = mesh->was_rounded,
+                      .periodic = mesh->periodic};
   int64_t *addresses = NULL;
   int32_t *order = NULL;
   NDLS_TRY(unpack_cells(mesh, received, &piece, &addresses));

@@ -228,6 +228,7 @@ ndls_status ndls_mesh_from_piece(ndls_context *context, const ndls_piece *piece,
                             &created->entities[piece->dimension].halo));
   NDLS_TRY(find_bounds(created));
   created->was_rounded = piece->was_rounded;
+  created->periodic = piece->periodic;
   NDLS_TRY(find_totals(created));
   NDLS_TRY(ndls_mesh_find_proportions(created));
   NDLS_ASSERT(ndls_mesh_is_valid(created));

@@ -6,6 +6,7 @@
 
 #include "base/parallel.h"
 #include "mesh/distribution/partition.h"
+#include "mesh/periodic/periodic.h"
 
 enum { LEAST_CLUSTERS = 4096, CLUSTERS_PER_RANK = 128 };
 
@@ -168,6 +169,7 @@ static ndls_status rebalance(ndls_mesh *mesh, double max_imbalance, ndls_mesh **
   NDLS_TRY(ndls_allreduce(context, &most, 1, MPI_INT32_T, MPI_MAX));
   if (most <= allowance(mesh, max_imbalance)) NDLS_RETURN_OBJECT(balanced, mesh);
 
+  mesh = ndls_open_mesh(mesh);
   int32_t *ranks = NULL;
   NDLS_SCRATCH(context, ranks, mesh->cell_count);
   const ndls_mark mark = ndls_scratch_mark(context);
@@ -177,6 +179,7 @@ static ndls_status rebalance(ndls_mesh *mesh, double max_imbalance, ndls_mesh **
   ndls_mesh *moved = NULL;
   NDLS_TRY(ndls_mesh_migrate(mesh, ranks, &sources, &moved));
   NDLS_TRY(ndls_lineage_record(moved, mesh, sources, true));
+  NDLS_TRY(ndls_mesh_join(&moved));
   NDLS_RETURN_OBJECT(balanced, moved);
 }
 

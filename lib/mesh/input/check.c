@@ -277,5 +277,5 @@ static ndls_status check_mesh(ndls_mesh *mesh) {
 
 ndls_status ndls_mesh_check(const ndls_mesh *mesh) {
   /* The facets that this builds are a cache. */
-  NDLS_COLLECTIVE(ndls_context_of(mesh), check_mesh((ndls_mesh *)mesh));
+  NDLS_COLLECTIVE(ndls_context_of(mesh), check_mesh(ndls_open_mesh(mesh)));
 }

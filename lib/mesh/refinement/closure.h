@@ -59,6 +59,10 @@ ndls_status ndls_closure_cut(ndls_closure *closure, int32_t a, int32_t b, int32_
 /* Adds the midpoints that this rank's cells need. */
 ndls_status ndls_closure_close_locally(ndls_closure *closure);
 
+/* Collective. Adds those opposite the midpoints on periodic sides, and tells whether any were new.
+ */
+ndls_status ndls_closure_mirror(ndls_closure *closure, bool *has_cut);
+
 /* Collective. Adds the midpoints that all ranks' cells need, and makes their keys agree. */
 ndls_status ndls_closure_close(ndls_closure *closure);
 

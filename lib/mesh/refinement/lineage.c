@@ -70,6 +70,8 @@ ndls_status ndls_lineage_record(ndls_mesh *mesh, ndls_mesh *parent, const ndls_r
 }
 
 const ndls_remote *ndls_lineage_find(const ndls_mesh *mesh, const ndls_mesh *ancestor) {
+  mesh = ndls_open_mesh(mesh);
+  ancestor = ndls_open_mesh(ancestor);
   for (int32_t i = 0; i < NDLS_MAX_ANCESTORS && ancestor->lineage.serial; i++) {
     const ndls_ancestor *known = &mesh->lineage.ancestors[i];
     if (known->serial == ancestor->lineage.serial) return known->cells;

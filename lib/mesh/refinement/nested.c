@@ -62,7 +62,11 @@ static ndls_status collect_leaves(const ndls_closure *closure, leaves *out) {
 ndls_status ndls_closure_build(ndls_mesh *mesh, ndls_closure *closure, bool remember_parent,
                                ndls_mesh **refined) {
   ndls_context *const context = ndls_context_of(mesh);
-  NDLS_TRY(ndls_closure_close(closure));
+  for (bool has_cut = true; has_cut;) {
+    NDLS_TRY(ndls_closure_close(closure));
+    has_cut = false;
+    if (mesh->periodic) NDLS_TRY(ndls_closure_mirror(closure, &has_cut));
+  }
   leaves cells = {0};
   NDLS_TRY(collect_leaves(closure, &cells));
   const ndls_piece piece = {.dimension = mesh->dimension,
@@ -73,7 +77,8 @@ ndls_status ndls_closure_build(ndls_mesh *mesh, ndls_closure *closure, bool reme
                             .cells = cells.vertices,
                             .cell_data = cells.data,
                             .labels = mesh->labels,
-                            .was_rounded = mesh->was_rounded};
+                            .was_rounded = mesh->was_rounded,
+                            .periodic = mesh->periodic};
   int32_t *order = NULL;
   ndls_remote *sources = NULL;
   NDLS_SCRATCH(context, order, cells.count);

@@ -4,6 +4,7 @@
 #include "base/memory_limit.h"
 #include "base/parallel.h"
 #include "mesh/geometry.h"
+#include "mesh/periodic/periodic.h"
 #include "mesh/refinement/fitted.h"
 #include "mesh/refinement/nested.h"
 
@@ -15,8 +16,9 @@ static ndls_status build_mesh(ndls_mesh *mesh, ndls_closure *closure, bool remem
 
 ndls_status ndls_mesh_bisect(ndls_mesh *mesh, const int32_t *counts, ndls_mesh **refined) {
   ndls_closure closure;
-  NDLS_TRY(ndls_closure_cut_cells(mesh, counts, &closure));
-  return build_mesh(mesh, &closure, true, refined);
+  NDLS_TRY(ndls_closure_cut_cells(ndls_open_mesh(mesh), counts, &closure));
+  NDLS_TRY(build_mesh(ndls_open_mesh(mesh), &closure, true, refined));
+  return ndls_mesh_join(refined);
 }
 
 /* Replaces `*mesh`, which has come from `first` by `level` such calls. */
@@ -45,10 +47,10 @@ ndls_status ndls_mesh_slice(ndls_mesh *mesh, const int32_t *counts, ndls_mesh **
   int32_t most = 0;
   for (int32_t c = 0; c < mesh->cell_count; c++) most = counts[c] > most ? counts[c] : most;
   NDLS_TRY(ndls_allreduce(ndls_context_of(mesh), &most, 1, MPI_INT32_T, MPI_MAX));
-  *refined = mesh;
+  *refined = most > 0 ? ndls_open_mesh(mesh) : mesh;
   for (int32_t level = 0; level * mesh->dimension < most; level++)
     NDLS_TRY(slice_once(mesh, counts, level, refined));
-  return NDLS_OK;
+  return ndls_mesh_join(refined);
 }
 
 static ndls_status refine(ndls_mesh *mesh, const bool *marked, ndls_mesh **refined) {
@@ -94,7 +96,7 @@ static ndls_status refine_uniform(ndls_mesh *mesh, int32_t levels, ndls_mesh **r
   NDLS_REQUIRE(context, levels >= 0, "the number of levels must not be negative, but is %d",
                levels);
   if (mesh->cell_count > 0 && levels > 0) NDLS_TRY(require_room(mesh, levels));
-  ndls_mesh *current = mesh;
+  ndls_mesh *current = levels > 0 ? ndls_open_mesh(mesh) : mesh;
   for (int32_t level = 0; level < levels; level++) {
     const ndls_mark mark = ndls_scratch_mark(context);
     NDLS_TRY(halve_edges(current, level == 0, &current));
@@ -102,6 +104,7 @@ static ndls_status refine_uniform(ndls_mesh *mesh, int32_t levels, ndls_mesh **r
     ndls_scratch_release(context, mark);
     NDLS_TRY(ndls_adopt(current));
   }
+  NDLS_TRY(ndls_mesh_join(&current));
   NDLS_RETURN_OBJECT(refined, current);
 }
 

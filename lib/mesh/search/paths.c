@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "base/parallel.h"
+#include "mesh/periodic/periodic.h"
 
 typedef struct search {
   const ndls_mesh *mesh;
@@ -21,9 +22,10 @@ static ndls_status list_cells_at_vertices(search *s) {
   const int32_t corners = mesh->dimension + 1, count = mesh->cell_count * corners;
   NDLS_SCRATCH(mesh->object.context, s->first, mesh->vertex_count + 2);
   NDLS_SCRATCH(mesh->object.context, s->cells, count);
-  for (int32_t k = 0; k < count; k++) s->first[mesh->cells[k] + 2]++;
+  for (int32_t k = 0; k < count; k++) s->first[mesh->entities[0].of_cell[k] + 2]++;
   for (int32_t v = 0; v < mesh->vertex_count; v++) s->first[v + 2] += s->first[v + 1];
-  for (int32_t k = 0; k < count; k++) s->cells[s->first[mesh->cells[k] + 1]++] = k / corners;
+  for (int32_t k = 0; k < count; k++)
+    s->cells[s->first[mesh->entities[0].of_cell[k] + 1]++] = k / corners;
   return NDLS_OK;
 }
 
@@ -57,10 +59,11 @@ static int32_t take_nearest(search *s) {
 static void visit(search *s, int32_t from) {
   for (int32_t k = s->first[from]; k < s->first[from + 1]; k++) {
     for (int32_t v = 0; v <= s->mesh->dimension; v++) {
-      const int32_t to = ndls_mesh_cell(s->mesh, s->cells[k])[v];
+      const int32_t to = ndls_cell_vertices(s->mesh, s->cells[k])[v];
       if (s->distances[to] <= s->distances[from]) continue;
       double step[3];
       ndls_mesh_edge(s->mesh, from, to, step);
+      ndls_wrap_step(s->mesh, step);
       const double distance = s->distances[from] + s->cost(s->cells[k], step, s->user);
       if (distance >= s->distances[to]) continue;
       s->distances[to] = distance;

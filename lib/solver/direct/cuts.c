@@ -42,7 +42,7 @@ static void find_heights(const ndls_mesh *mesh, heights *of_vertices) {
   const double span = 1 << 29, offset = 0.318; /* which no lattice puts on the edge of a step */
   double steps[3] = {0}, x[3] = {0};
   find_scales(mesh, span, steps);
-  for (int32_t v = 0; v < mesh->vertex_count; v++) {
+  for (int32_t v = 0; v < ndls_point_count(mesh); v++) {
     for (int32_t i = 0; i < mesh->dimension; i++)
       x[i] = (ndls_mesh_vertex(mesh, v)[i] - mesh->lower[i]) / steps[i];
     const double along[DIRECTIONS] = {x[0], x[1], mesh->dimension == 2 ? x[0] + x[1] : x[2],
@@ -71,7 +71,8 @@ NDLS_KERNEL static int32_t find_extents(const ndls_space *space, const heights *
     bool touches = false;
     for (int32_t v = 0; v <= mesh->dimension; v++) {
       widen(&e, &of_vertices[vertices[v]], &of_vertices[vertices[v]]);
-      touches |= has_neighbours && unknowns->block_of[0][vertices[v]] >= unknowns->interior_blocks;
+      touches |= has_neighbours && unknowns->block_of[0][ndls_cell_vertices(mesh, cell)[v]] >=
+                                       unknowns->interior_blocks;
     }
     c->extents[cell] = e;
     if (touches) c->marks[marks++] = e.lowest;
@@ -93,7 +94,7 @@ ndls_status ndls_cutter_create(const ndls_space *space, int32_t *cells, ndls_cut
                      .few_cells = (int32_t)fmax(few_cells, few_unknowns * cells_per_unknown)};
   NDLS_SCRATCH(context, c->extents, mesh->cell_count);
   NDLS_SCRATCH(context, c->marks, c->most_marks);
-  NDLS_SCRATCH(context, of_vertices, mesh->vertex_count);
+  NDLS_SCRATCH(context, of_vertices, ndls_point_count(mesh));
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) cells[cell] = cell;
   if (mesh->cell_count > 0) find_heights(mesh, of_vertices);
   *whole = (ndls_region){0, mesh->cell_count, 0, find_extents(space, of_vertices, c)};

@@ -8,7 +8,7 @@ ndls_status ndls_vertex_matrix_create(ndls_pool *pool, const ndls_mesh *mesh,
   ndls_context *const context = pool->context;
   const ndls_mark mark = ndls_scratch_mark(context);
   const ndls_cell_items cells = {mesh->cell_count, mesh->dimension + 1, mesh->vertex_count,
-                                 mesh->cells};
+                                 mesh->entities[0].of_cell};
   ndls_graph stars, pattern;
   NDLS_TRY(ndls_graph_of_cells(context, cells, &stars, &pattern));
   NDLS_TRY(ndls_matrix_create(pool, layout, &pattern, matrix));
@@ -92,7 +92,7 @@ NDLS_INLINE void test(int32_t d, const pack_state *w, int32_t b, ndls_lanes *pro
 
 /* The entries are known in the blocks b <= a. */
 NDLS_INLINE void add_cell(int32_t d, const pack_state *w, int32_t cell, const ndls_matrix *matrix) {
-  const int32_t *const v = ndls_mesh_cell(w->mesh, cell), n = d + 1;
+  const int32_t *const v = ndls_cell_vertices(w->mesh, cell), n = d + 1;
   for (int32_t a = 0; a <= d; a++) {
     for (int32_t b = 0; b <= a; b++) {
       double *const block = ndls_matrix_block(matrix, PetscMax(v[a], v[b]), PetscMin(v[a], v[b]));

@@ -25,15 +25,15 @@ ndls_status ndls_embedding_create(ndls_pool *pool, const ndls_space *space, ndls
   const ndls_mesh *const mesh = space->mesh;
   *p = (ndls_embedding){.space = space, .map = ndls_vertex_map(mesh)};
   NDLS_ALLOCATE(pool, p->nodes, mesh->dimension + 1);
-  NDLS_ALLOCATE(pool, p->jets, mesh->vertex_count);
-  NDLS_ALLOCATE(pool, p->places, mesh->vertex_count);
-  for (int32_t v = 0; v < mesh->vertex_count; v++) {
+  NDLS_ALLOCATE(pool, p->jets, ndls_point_count(mesh));
+  NDLS_ALLOCATE(pool, p->places, ndls_point_count(mesh));
+  for (int32_t v = 0; v < ndls_point_count(mesh); v++) {
     for (int32_t c = 0; c < mesh->dimension; c++)
       p->places[v][1 + c] = 0.5 * ndls_mesh_vertex(mesh, v)[c];
   }
   ndls_find_entity_nodes(space, p->nodes);
   ndls_graph vertices;
-  NDLS_TRY(ndls_list_block_vertices(&pool->context->scratch, space, &vertices));
+  NDLS_TRY(ndls_list_block_vertices(&pool->context->scratch, space, true, &vertices));
   for (int32_t e = 0; e <= mesh->dimension && space->unknowns.block_of[e]; e++) {
     NDLS_ALLOCATE(pool, p->entities[e],
                   (int64_t)(VERTICES + e + 1) * (mesh->entities[e].halo.count + AHEAD));
@@ -125,7 +125,8 @@ NDLS_INLINE bool is_fixed(const ndls_embedding *p, int64_t vertex) {
 }
 
 NDLS_INLINE void prolong(int32_t d, const ndls_embedding *p, const double *coarse, double *fine) {
-  for (int32_t v = 0; v < p->space->mesh->vertex_count; v++, coarse += d + 1) {
+  const ndls_mesh *const mesh = p->space->mesh;
+  for (int32_t v = 0; v < mesh->vertex_count; v++, coarse += d + 1) {
     p->jets[v][0] = is_fixed(p, v) ? 0 : coarse[0];
     for (int32_t c = 0; c < d; c++) {
       double sum = 0;
@@ -133,14 +134,19 @@ NDLS_INLINE void prolong(int32_t d, const ndls_embedding *p, const double *coars
       p->jets[v][1 + c] = sum;
     }
   }
+  for (int32_t i = 0; i < mesh->image_count; i++)
+    p->jets[mesh->vertex_count + i] = p->jets[mesh->originals[i]];
   visit_all(d, p, NULL, fine);
 }
 
 NDLS_INLINE void restrict_to(int32_t d, const ndls_embedding *p, const double *fine,
                              double *coarse) {
-  memset(p->jets, 0, p->space->mesh->vertex_count * sizeof *p->jets);
+  const ndls_mesh *const mesh = p->space->mesh;
+  memset(p->jets, 0, ndls_point_count(mesh) * sizeof *p->jets);
   visit_all(d, p, fine, NULL);
-  for (int32_t v = 0; v < p->space->mesh->vertex_count; v++, coarse += d + 1) {
+  for (int32_t i = 0; i < mesh->image_count; i++)
+    p->jets[mesh->originals[i]] += p->jets[mesh->vertex_count + i];
+  for (int32_t v = 0; v < mesh->vertex_count; v++, coarse += d + 1) {
     coarse[0] = is_fixed(p, v) ? 0 : p->jets[v][0];
     for (int32_t i = 0; i < d; i++) {
       double sum = 0;

@@ -15,8 +15,8 @@ typedef struct ndls_embedding {
   /* For the entities of each dimension: the first unknown of u or -1, that of σ, the vertices. */
   int32_t *entities[4];
   ndls_entity_nodes *nodes; /* by dimension */
-  ndls_lanes *places;       /* per vertex: 0 and half its coordinates */
-  ndls_lanes *jets;         /* room for one at each vertex */
+  ndls_lanes *places;       /* per vertex and image: 0 and half its coordinates */
+  ndls_lanes *jets;         /* room for one at each of them */
 } ndls_embedding;
 
 ndls_status ndls_embedding_create(ndls_pool *pool, const ndls_space *space, ndls_embedding *p);

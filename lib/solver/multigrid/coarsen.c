@@ -9,6 +9,7 @@
 #include <string.h>
 
 #include "algebra/dense.h"
+#include "mesh/geometry.h"
 #include "solver/multigrid/independent_set.h"
 #include "solver/multigrid/interpolation.h"
 
@@ -34,14 +35,24 @@ static double square_distance(const parent *a) {
   return a->offset[0] * a->offset[0] + a->offset[1] * a->offset[1] + a->offset[2] * a->offset[2];
 }
 
-/* Considers one of a neighbour's parents. */
-static void offer(stencil *s, int32_t most, const stencil *neighbour, const parent *offered) {
+/* The shortest of the steps from one point to another. */
+static parent step_between(const ndls_periods *periods, const stencil *from, const stencil *to) {
+  parent step = {.offset = {to->x[0] - from->x[0], to->x[1] - from->x[1], to->x[2] - from->x[2]}};
+  for (int32_t k = 0; k < periods->count; k++) {
+    const double turns = round(ndls_dot(periods->turns[k], step.offset));
+    for (int32_t c = 0; c < 3; c++) step.offset[c] -= turns * periods->along[k][c];
+  }
+  return step;
+}
+
+/* Considers one of the parents of a neighbour, from which it is `step` to the point. */
+static void offer(stencil *s, int32_t most, const double step[3], const parent *offered) {
   for (int32_t k = 0; k < s->count; k++) {
     const ndls_remote *const known = &s->parents[k].point;
     if (known->index == offered->point.index && known->rank == offered->point.rank) return;
   }
   parent candidate = *offered;
-  for (int32_t c = 0; c < 3; c++) candidate.offset[c] += s->x[c] - neighbour->x[c];
+  for (int32_t c = 0; c < 3; c++) candidate.offset[c] += step[c];
   const double distance = square_distance(&candidate);
   int32_t k = s->count;
   for (; k > 0 && square_distance(&s->parents[k - 1]) > distance; k--) {
@@ -52,12 +63,12 @@ static void offer(stencil *s, int32_t most, const stencil *neighbour, const pare
 }
 
 /* The square of the distance to the nearest neighbour. */
-static double spacing_at(const ndls_graph *graph, const stencil *stencils, int32_t i) {
+static double spacing_at(const ndls_periods *periods, const ndls_graph *graph,
+                         const stencil *stencils, int32_t i) {
   double least = INFINITY;
   for (int32_t k = graph->first[i]; k < graph->first[i + 1]; k++) {
-    const double *const x = stencils[i].x, *const y = stencils[graph->targets[k]].x;
-    const double square =
-        square_distance(&(parent){.offset = {x[0] - y[0], x[1] - y[1], x[2] - y[2]}});
+    const parent step = step_between(periods, &stencils[graph->targets[k]], &stencils[i]);
+    const double square = square_distance(&step);
     least = square < least ? square : least;
   }
   return least;
@@ -65,7 +76,8 @@ static double spacing_at(const ndls_graph *graph, const stencil *stencils, int32
 
 /* A point right between two parents needs no others, as on any mesh that comes from halving. But
  * along a long diagonal, two alone cost iterations. */
-static void use_two_if_between(const ndls_graph *graph, stencil *stencils, int32_t i) {
+static void use_two_if_between(const ndls_periods *periods, const ndls_graph *graph,
+                               stencil *stencils, int32_t i) {
   const double straight = 1 - 1e-6, reach = 1.9; /* squares: of a cosine, and of the spacings */
   stencil *const s = &stencils[i];
   parent *const a = &s->parents[0], *const b = &s->parents[1];
@@ -74,14 +86,14 @@ static void use_two_if_between(const ndls_graph *graph, stencil *stencils, int32
   for (int32_t c = 0; c < 3; c++) opposed -= a->offset[c] * b->offset[c];
   const double near = square_distance(a), far = square_distance(b);
   if (!(opposed > 0 && (opposed / near) * (opposed / far) > straight)) return;
-  if (far > reach * spacing_at(graph, stencils, i)) return;
+  if (far > reach * spacing_at(periods, graph, stencils, i)) return;
   b->weight = near / (near + opposed);
   a->weight = 1 - b->weight;
   s->is_final = true;
 }
 
 /* The first round brings the coarse neighbours, and the second those of all neighbours. */
-static ndls_status spread_parents(const ndls_neighbourhood *neighbours, int32_t most,
+static ndls_status spread_parents(const ndls_cloud *fine, const ndls_neighbourhood *neighbours,
                                   stencil *stencils) {
   const ndls_graph *const graph = &neighbours->graph;
   for (int32_t round = 0; round < 2; round++) {
@@ -91,10 +103,11 @@ static ndls_status spread_parents(const ndls_neighbourhood *neighbours, int32_t 
       for (int32_t k = graph->first[i]; k < graph->first[i + 1]; k++) {
         const stencil *const neighbour = &stencils[graph->targets[k]];
         if (neighbour->is_coarse == round) continue;
+        const parent step = step_between(&fine->periods, neighbour, &stencils[i]);
         for (int32_t a = 0; a < neighbour->count; a++)
-          offer(&stencils[i], most, neighbour, &neighbour->parents[a]);
+          offer(&stencils[i], fine->dimension + 2, step.offset, &neighbour->parents[a]);
       }
-      if (round == 0) use_two_if_between(graph, stencils, i);
+      if (round == 0) use_two_if_between(&fine->periods, graph, stencils, i);
     }
   }
   return NDLS_OK;
@@ -221,7 +234,7 @@ static ndls_status find_stencils(const ndls_cloud *fine, stencil **stencils,
     s->parents[0] = (parent){.point = {context->rank, numbers[i]}, .fixed = s->fixed, .weight = 1};
     memcpy(s->x, fine->x[i], sizeof s->x);
   }
-  NDLS_TRY(spread_parents(neighbours, fine->dimension + 2, *stencils));
+  NDLS_TRY(spread_parents(fine, neighbours, *stencils));
   for (int32_t i = 0; i < fine->blocks.owned; i++) weigh_parents(&(*stencils)[i]);
   return ndls_halo_update(&fine->blocks, *stencils, sizeof **stencils);
 }
@@ -255,6 +268,7 @@ ndls_status ndls_coarsen(ndls_pool *pool, const ndls_cloud *fine, ndls_cloud *co
   NDLS_TRY(find_stencils(fine, &stencils, &owned));
   NDLS_TRY(list_ghosts(&fine->blocks, stencils, &ghosts, &ghost_count));
   NDLS_TRY(ndls_cloud_create(pool, fine->dimension, owned, ghost_count, ghosts, coarse));
+  coarse->periods = fine->periods;
   for (int32_t i = 0; i < fine->blocks.owned; i++) {
     if (!stencils[i].is_coarse) continue;
     memcpy(coarse->x[stencils[i].parents[0].point.index], fine->x[i], sizeof fine->x[i]);

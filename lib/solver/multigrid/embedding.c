@@ -3,6 +3,7 @@
  * the coarser levels depend on the unit of no axis. */
 #include <math.h>
 
+#include "mesh/periodic/periodic.h"
 #include "solver/multigrid/interpolation.h"
 
 static bool is_fixed(const ndls_space *space, int32_t vertex) {
@@ -30,12 +31,31 @@ static void map_vertex(const ndls_mesh *mesh, const ndls_square *map, int32_t v,
   }
 }
 
+/* Columns of the map, and rows of its inverse. */
+static ndls_periods map_periods(const ndls_mesh *mesh, const ndls_square *map) {
+  ndls_periods periods = {0};
+  for (int32_t axis = 0; axis < 3; axis++) {
+    const double period = ndls_mesh_period(mesh, axis);
+    if (period == 0) continue;
+    double *const along = periods.along[periods.count], *const turns = periods.turns[periods.count];
+    for (int32_t c = 0; c < 3 && c < mesh->dimension; c++) {
+      along[c] = c <= axis ? period * map->at[c][axis] : 0;
+      turns[c] = c == axis ? 1 / period : 0;
+      for (int32_t i = 0; i < c; i++) turns[c] -= turns[i] * map->at[i][c];
+      turns[c] /= map->at[c][c];
+    }
+    periods.count++;
+  }
+  return periods;
+}
+
 ndls_status ndls_cloud_of_vertices(ndls_pool *pool, const ndls_space *space, ndls_cloud *cloud) {
   const ndls_mesh *const mesh = space->mesh;
   const ndls_halo *const halo = &mesh->entities[0].halo;
   NDLS_TRY(ndls_cloud_create(pool, mesh->dimension, halo->owned, halo->count - halo->owned,
                              halo->owners, cloud));
   const ndls_square map = ndls_vertex_map(mesh);
+  cloud->periods = map_periods(mesh, &map);
   cloud->fixed_diagonal = pow(unit_of(mesh), mesh->dimension - 2);
   for (int32_t v = 0; v < halo->owned; v++) {
     map_vertex(mesh, &map, v, cloud->x[v]);
@@ -44,9 +64,10 @@ ndls_status ndls_cloud_of_vertices(ndls_pool *pool, const ndls_space *space, ndl
   return NDLS_OK;
 }
 
-static void list_corners(const ndls_space *space, int32_t cell, int32_t e, ndls_graph *parents) {
+static void list_corners(const ndls_space *space, int32_t cell, const int32_t *vertices, int32_t e,
+                         ndls_graph *parents) {
   const ndls_mesh *const mesh = space->mesh;
-  const int32_t d = mesh->dimension, *const vertices = ndls_mesh_cell(mesh, cell);
+  const int32_t d = mesh->dimension;
   for (int32_t i = 0; i < ndls_simplex_entity_count(d, e); i++) {
     const int32_t block = space->unknowns.block_of[e][ndls_cell_entity(mesh, cell, e, i)];
     if (block < 0) continue;
@@ -55,11 +76,12 @@ static void list_corners(const ndls_space *space, int32_t cell, int32_t e, ndls_
   }
 }
 
-ndls_status ndls_list_block_vertices(ndls_pool *pool, const ndls_space *space,
+ndls_status ndls_list_block_vertices(ndls_pool *pool, const ndls_space *space, bool with_images,
                                      ndls_graph *parents) {
   const ndls_mesh *const mesh = space->mesh;
   const int32_t d = mesh->dimension, rows = space->unknowns.blocks.count;
-  NDLS_TRY(ndls_graph_create(pool, rows, mesh->vertex_count, (int64_t)rows * (d + 1), parents));
+  NDLS_TRY(ndls_graph_create(pool, rows, with_images ? ndls_point_count(mesh) : mesh->vertex_count,
+                             (int64_t)rows * (d + 1), parents));
   for (int32_t e = 0; e <= d && space->nodes[NDLS_FIELD_U].basis.per_entity[e] > 0; e++) {
     for (int32_t i = 0; i < mesh->entities[e].halo.count; i++) {
       if (space->unknowns.block_of[e][i] >= 0)
@@ -70,7 +92,9 @@ ndls_status ndls_list_block_vertices(ndls_pool *pool, const ndls_space *space,
   for (int32_t v = 0; v < mesh->vertex_count; v++)
     parents->targets[parents->first[space->unknowns.block_of[0][v]]] = v;
   for (int32_t e = 1; e <= d && space->unknowns.block_of[e]; e++) {
-    for (int32_t cell = 0; cell < mesh->cell_count; cell++) list_corners(space, cell, e, parents);
+    for (int32_t cell = 0; cell < mesh->cell_count; cell++)
+      list_corners(space, cell, (with_images ? ndls_mesh_cell : ndls_cell_vertices)(mesh, cell), e,
+                   parents);
   }
   return NDLS_OK;
 }
@@ -79,7 +103,7 @@ static ndls_status begin_embedding(ndls_pool *pool, const ndls_space *space, ndl
                                    ndls_interpolation *p) {
   NDLS_TRY(ndls_cloud_of_vertices(pool, space, vertices));
   p->coarse = &vertices->layout;
-  NDLS_TRY(ndls_list_block_vertices(pool, space, &p->parents));
+  NDLS_TRY(ndls_list_block_vertices(pool, space, false, &p->parents));
   while (p->inner_blocks < p->fine->interior && ndls_row_length(&p->parents, p->inner_blocks) > 1)
     p->inner_blocks++;
   return ndls_interpolation_allocate(pool, p);
@@ -107,16 +131,19 @@ static void fill_block(const ndls_space *space, const ndls_entity_nodes *all, in
   const ndls_entity_nodes *const nodes = &all[count - 1];
   const int32_t sigma_count = space->nodes[NDLS_FIELD_SIGMA].basis.per_entity[count - 1];
   const int64_t free_u = ndls_block_size(p->fine, block) - d * sigma_count;
-  const double *const x = space->mesh->coordinates;
   double *row = p->values + p->value_first[block];
   for (int32_t k = 0; k < count; k++) {
+    double edges[4][3];
+    for (int32_t v = 0; v < count; v++) {
+      ndls_mesh_edge(space->mesh, parents[k], parents[v], edges[v]);
+      ndls_wrap_step(space->mesh, edges[v]);
+    }
     for (int32_t j = 0; j < free_u; j++, row += d + 1) {
       const double *const lambda = nodes->lambda[NDLS_FIELD_U][j];
       row[0] = is_fixed(space, parents[k]) ? 0 : lambda[k];
       for (int32_t c = 0; c < d; c++) {
         double offset = 0;
-        for (int32_t v = 0; v < count; v++)
-          offset += lambda[v] * (x[parents[v] * d + c] - x[parents[k] * d + c]);
+        for (int32_t v = 0; v < count; v++) offset += lambda[v] * edges[v][c];
         for (int32_t i = 0; i <= c; i++) row[1 + i] += 0.5 * lambda[k] * offset * map->at[i][c];
       }
     }
@@ -162,7 +189,9 @@ static void fill_midpoints(const ndls_space *space, ndls_interpolation *p) {
 
 ndls_status ndls_embed_vertices(ndls_pool *pool, const ndls_space *space, const ndls_layout *layout,
                                 ndls_cloud *vertices, ndls_interpolation *p) {
-  if (space->degree != 2) return ndls_embed_by_blocks(pool, space, layout, vertices, p);
+  /* Midpoints take their edges from differences of coordinates, which know no period. */
+  if (space->degree != 2 || space->mesh->periodic)
+    return ndls_embed_by_blocks(pool, space, layout, vertices, p);
   *p = (ndls_interpolation){NDLS_INTERPOLATE_MIDPOINTS, .fine = layout};
   NDLS_TRY(begin_embedding(pool, space, vertices, p));
   fill_midpoints(space, p);

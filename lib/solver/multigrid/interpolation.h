@@ -6,6 +6,12 @@
 #include "algebra/matrix.h"
 #include "space/space.h"
 
+/* The periods in the coordinates of a vertex space. A step spans turns[k]·step of period k. */
+typedef struct ndls_periods {
+  int32_t count;
+  double along[3][3], turns[3][3];
+} ndls_periods;
+
 /* The points of a vertex space. */
 typedef struct ndls_cloud {
   int32_t dimension;
@@ -14,7 +20,8 @@ typedef struct ndls_cloud {
   double (*x)[3];        /* of the owned points */
   bool *fixed;           /* there u is given: a zero column of P */
   double fixed_diagonal; /* what the matrix gets there instead */
-  ndls_graph edges;      /* this rank's share of the lower triangle, ghosts included */
+  ndls_periods periods;
+  ndls_graph edges; /* this rank's share of the lower triangle, ghosts included */
 } ndls_cloud;
 
 /* Collective. Leaves `x` and the fields after it to be filled. The cloud must stay at its address.
@@ -86,8 +93,10 @@ typedef struct ndls_entity_nodes {
 /* For the entities of each dimension. */
 void ndls_find_entity_nodes(const ndls_space *space, ndls_entity_nodes *nodes);
 
-/* For each block of the space, the vertices of its entity. */
-ndls_status ndls_list_block_vertices(ndls_pool *pool, const ndls_space *space, ndls_graph *parents);
+/* For each block of the space, the vertices of its entity, or `with_images` its corners in one
+ * cell. */
+ndls_status ndls_list_block_vertices(ndls_pool *pool, const ndls_space *space, bool with_images,
+                                     ndls_graph *parents);
 
 /* The map to the coordinates of the vertex space. It is upper triangular. */
 ndls_square ndls_vertex_map(const ndls_mesh *mesh);

@@ -182,7 +182,7 @@ static PetscErrorCode fill_interpolation(const ndls_nodal_system *system,
       const double share = (double)nodes->basis.lattice[k % n][v] / nodes->basis.degree;
       if (share == 0 || (share < 1 && (system->rows[node] < 0 || system->rows[own[v]] < 0)))
         continue;
-      const int32_t vertex = ndls_mesh_cell(mesh, (int32_t)(k / n))[v];
+      const int32_t vertex = ndls_cell_vertices(mesh, (int32_t)(k / n))[v];
       PetscCall(MatSetValue(system->interpolation, (PetscInt)(nodes->halo.first + node),
                             (PetscInt)vertex_numbers[vertex], share, INSERT_VALUES));
     }

@@ -8,7 +8,7 @@
 
 static ndls_status dissect_vertices(const ndls_mesh *mesh, int32_t *positions) {
   const ndls_cell_items cells = {mesh->cell_count, mesh->dimension + 1, mesh->vertex_count,
-                                 mesh->cells};
+                                 mesh->entities[0].of_cell};
   ndls_graph stars, lower;
   ndls_neighbourhood *near = NULL;
   NDLS_TRY(ndls_graph_of_cells(mesh->object.context, cells, &stars, &lower));
@@ -51,7 +51,7 @@ ndls_status ndls_attach_ordering(const ndls_space *space, Mat mat) {
   NDLS_SCRATCH(context, places, block_count);
   NDLS_SCRATCH(context, unknowns, start[block_count]);
   NDLS_TRY(dissect_vertices(space->mesh, positions));
-  NDLS_TRY(ndls_list_block_vertices(&context->scratch, space, &vertices));
+  NDLS_TRY(ndls_list_block_vertices(&context->scratch, space, false, &vertices));
   for (int32_t b = 0; b < block_count; b++) {
     places[b] = (ndls_pair){INT32_MAX, b};
     for (int32_t k = vertices.first[b]; k < vertices.first[b + 1]; k++)

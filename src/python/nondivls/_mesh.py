@@ -19,6 +19,7 @@ from ._mesh_arrays import build
 from ._operation import operation
 
 Path = Union[str, "os.PathLike[str]"]
+Axes = Union[str, int, Sequence[Union[str, int]]]
 
 MAX_IMBALANCE = 1.15  # as in the adaptive loop
 
@@ -62,10 +63,11 @@ class Mesh(Resource):
     @classmethod
     @operation
     def box(cls, lower: ArrayLike, upper: ArrayLike, cells: Union[int, Sequence[int]], *,
-            comm: Any = None) -> Mesh:
+            periodic: Axes = (), comm: Any = None) -> Mesh:
         """A box with `cells` layers along every axis, or with a number for each.
 
         Its lower and upper sides have the tags 1 and 2 for x, 3 and 4 for y, and 5 and 6 for z.
+        Those across the axes in `periodic` are joined, as by `make_periodic`.
         """
         low, high = corners_of_box(lower, upper)
         counts = [integer("cells", count) for count in np.ravel(cells).tolist()]
@@ -74,18 +76,31 @@ class Mesh(Resource):
         context = context_for(comm)
         return cls._of(context, context.create(
             "mesh", lib.ndls_mesh_create_box, context.pointer, len(low), address(low),
-            address(high), counts * (len(low) // len(counts))))
+            address(high), counts * (len(low) // len(counts)))).make_periodic(periodic)
 
     @classmethod
     @operation
-    def read(cls, path: Path, *, curved: bool = False, comm: Any = None) -> Mesh:
+    def read(cls, path: Path, *, curved: bool = False, periodic: Optional[Axes] = None,
+             comm: Any = None) -> Mesh:
         """Reads a Gmsh file, or the mesh of a solution's file.
 
-        With `curved`, the boundary is that of a Gmsh file's high-order nodes.
+        With `curved`, the boundary is that of a Gmsh file's high-order nodes. `periodic` is as
+        for `make_periodic`; without it, only the mesh of a solution keeps its periodic sides.
         """
         context = context_for(comm)
         read = lib.ndls_mesh_read_curved if curved else lib.ndls_mesh_read
-        return cls._of(context, context.create("mesh", read, context.pointer, os.fsencode(path)))
+        mesh = cls._of(context, context.create("mesh", read, context.pointer, os.fsencode(path)))
+        return mesh if periodic is None else mesh.make_periodic(periodic)
+
+    @operation
+    def make_periodic(self, axes: Axes) -> Mesh:
+        """The mesh with its opposite sides joined across these axes, and no others.
+
+        `axes` are names, as in "x,y" or ("x", "y"), or numbers from 0. The sides must match.
+        """
+        handle = self._context.create("mesh", lib.ndls_mesh_make_periodic, self._handle,
+                                      flags_of_axes(axes, self.dimension))
+        return self._of(self._context, handle, self._shapes)
 
     @operation
     def refine(self, levels: int = 1, *, marked: Optional[ArrayLike] = None) -> Mesh:
@@ -169,6 +184,12 @@ class Mesh(Resource):
         return copy(lib.ndls_mesh_upper_corner(self._handle.pointer), self.dimension)
 
     @property
+    def periods(self) -> Array:
+        """The period along each axis, or 0 where the mesh is not periodic."""
+        return np.array([lib.ndls_mesh_period(self._handle.pointer, axis)
+                         for axis in range(self.dimension)])
+
+    @property
     def cell_groups(self) -> dict[int, Optional[str]]:
         """The name, or None, for each tag of a group of cells."""
         return groups_of(self._handle.pointer, lib.NDLS_ENTITY_CELL)
@@ -215,7 +236,9 @@ class Mesh(Resource):
         groups = [f", {kind} groups {[name or tag for tag, name in found.items()]}"
                   for kind, found in (("cell", self.cell_groups), ("facet", self.facet_groups))
                   if found]
-        return f"<Mesh of {self.cell_count:,} {cells} in {box}{''.join(groups)}>"
+        axes = ",".join(name for name, period in zip("xyz", self.periods) if period)
+        periodic = f", periodic in {axes}" if axes else ""
+        return f"<Mesh of {self.cell_count:,} {cells} in {box}{periodic}{''.join(groups)}>"
 
 
 def corners_of_box(lower: ArrayLike, upper: ArrayLike) -> tuple[Array, Array]:
@@ -224,6 +247,18 @@ def corners_of_box(lower: ArrayLike, upper: ArrayLike) -> tuple[Array, Array]:
         raise ArgumentError(f"a box needs two corners with 2 or 3 coordinates each, not the shapes "
                             f"{low.shape} and {high.shape}")
     return low, high
+
+
+def flags_of_axes(axes: Axes, dimension: int) -> list[bool]:
+    names = list("xyz"[:dimension])
+    given: Any = axes.replace(",", " ").split() if isinstance(axes, str) else axes
+    flags = [False] * dimension
+    for axis in given if np.iterable(given) else [given]:
+        if isinstance(axis, (bool, np.bool_)) or axis not in [*names, *range(dimension)]:
+            raise ArgumentError(f"periodic needs axes of the mesh, such as {','.join(names)!r}, "
+                                f"not {axes!r:.60}")
+        flags[names.index(axis) if axis in names else int(axis)] = True
+    return flags
 
 
 def require_mesh(mesh: object) -> Mesh:
