@@ -53,7 +53,7 @@ typedef enum ndls_status {
 } ndls_status;
 
 typedef struct ndls_context ndls_context;         /**< A group of ranks, and its last error. */
-typedef struct ndls_mesh ndls_mesh;               /**< Distributed triangles or tetrahedra. */
+typedef struct ndls_mesh ndls_mesh;               /**< Distributed simplices. */
 typedef struct ndls_space ndls_space;             /**< The elements for u and σ on a mesh. */
 typedef struct ndls_coefficient ndls_coefficient; /**< The callback that gives A, b, c and f. */
 typedef struct ndls_problem ndls_problem;         /**< An equation on a space, and its solver. */

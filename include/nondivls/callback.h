@@ -2,10 +2,10 @@
  * The callbacks that describe −A:D²u + b·∇u + c u = f, its boundary data and known functions.
  *
  * A callback works on a batch of points, with one array per component, so that its loop
- * vectorizes. Outputs arrive zeroed. All three components exist in 2D too: the third is zero on
- * input and ignored on output. Each rank is called for its own points, any number of times, so a
- * callback makes no collective call. It returns 0, or anything else to fail the call that it
- * serves with #NDLS_ERROR_CALLBACK. An output that is not finite gives #NDLS_ERROR_VALUE.
+ * vectorizes. Outputs arrive zeroed. All three components always exist: those beyond the dimension
+ * are zero on input and ignored on output. Each rank is called for its own points, any number of
+ * times, so a callback makes no collective call. It returns 0, or anything else to fail the call
+ * that it serves with #NDLS_ERROR_CALLBACK. An output that is not finite gives #NDLS_ERROR_VALUE.
  */
 #ifndef NONDIVLS_CALLBACK_H
 #define NONDIVLS_CALLBACK_H
@@ -26,7 +26,7 @@ typedef struct ndls_state {
 /** A batch of points. Everything in it is valid during the callback only. */
 typedef struct ndls_points {
   int32_t count;       /**< The number of points. */
-  int32_t dimension;   /**< 2 or 3. */
+  int32_t dimension;   /**< 1, 2 or 3. */
   const double *x[3];  /**< `x[i][q]` is coordinate i of point q. */
   const int32_t *tag;  /**< The tag of each point's cell; for boundary data, of its facet. */
   const int32_t *cell; /**< The local index of a cell that holds each point. */

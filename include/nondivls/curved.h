@@ -32,8 +32,8 @@ NDLS_API ndls_status ndls_mesh_read_curved(ndls_context *context, const char *pa
  * share. `level_set` is asked for values only, at time 0 and on both sides of the boundary. Either
  * sign may be inside, but its gradient must not vanish on the boundary. `user` must outlive the new
  * mesh and all that are made from it. Vertices that are slightly off the shape are moved onto it.
- * @return #NDLS_ERROR_ARGUMENT if the group has no boundary facet, or the shape is far from its
- *         facets; #NDLS_ERROR_MESH, #NDLS_ERROR_CALLBACK, #NDLS_ERROR_VALUE.
+ * @return #NDLS_ERROR_ARGUMENT if the group has no boundary facet, if the shape is far from its
+ *         facets, or in 1D; #NDLS_ERROR_MESH, #NDLS_ERROR_CALLBACK, #NDLS_ERROR_VALUE.
  */
 NDLS_API ndls_status ndls_mesh_curve(ndls_mesh *mesh, int32_t tag, ndls_function_fn level_set,
                                      void *user, ndls_mesh **curved);

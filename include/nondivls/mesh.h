@@ -1,5 +1,5 @@
 /** @file
- * Distributed meshes of triangles or tetrahedra. A mesh never changes.
+ * Distributed meshes of intervals, triangles or tetrahedra. A mesh never changes.
  *
  * Each cell belongs to one rank, and a rank may have none. The library orders cells and vertices
  * itself. A cell or facet may be in several groups, each known by a positive tag. Its *tag* is
@@ -16,8 +16,8 @@ extern "C" {
 
 /** What a group is made of. Cells and facets have separate tags. */
 typedef enum ndls_entity {
-  NDLS_ENTITY_CELL = 0, /**< Triangles in 2D, tetrahedra in 3D. */
-  NDLS_ENTITY_FACET = 1 /**< Their sides, on the boundary or inside. */
+  NDLS_ENTITY_CELL = 0, /**< Intervals in 1D, triangles in 2D, tetrahedra in 3D. */
+  NDLS_ENTITY_FACET = 1 /**< Their sides, which in 1D are points; on the boundary or inside. */
 } ndls_entity;
 
 /** In the place of a tag, stands for all facets on the boundary. */
@@ -49,7 +49,7 @@ NDLS_API ndls_mesh *ndls_mesh_retain(ndls_mesh *mesh);
 /** Drops a reference and sets `*mesh` to NULL, which it may already be. Collective. */
 NDLS_API void ndls_mesh_destroy(ndls_mesh **mesh);
 
-/** 2 or 3. Local. */
+/** 1, 2 or 3. Local. */
 NDLS_API int32_t ndls_mesh_dimension(const ndls_mesh *mesh);
 
 /** The number of vertices on all ranks together. Local. */
@@ -58,7 +58,7 @@ NDLS_API int64_t ndls_mesh_vertex_count(const ndls_mesh *mesh);
 /** The number of cells on all ranks together. Local. */
 NDLS_API int64_t ndls_mesh_cell_count(const ndls_mesh *mesh);
 
-/** The area or volume of the whole mesh. Local. */
+/** The length, area or volume of the whole mesh. Local. */
 NDLS_API double ndls_mesh_measure(const ndls_mesh *mesh);
 
 /** The number of facets on the boundary, on all ranks together. Local. */

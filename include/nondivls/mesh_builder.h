@@ -16,7 +16,8 @@ extern "C" {
 
 typedef struct ndls_mesh_builder ndls_mesh_builder; /**< The arrays of a mesh to be. */
 
-/** Creates an empty builder for triangles (`dimension` 2) or tetrahedra (3). Collective. */
+/** Creates an empty builder for intervals (`dimension` 1), triangles (2) or tetrahedra (3).
+ * Collective. */
 NDLS_API ndls_status ndls_mesh_builder_create(ndls_context *context, int32_t dimension,
                                               ndls_mesh_builder **builder);
 

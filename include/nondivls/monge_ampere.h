@@ -1,5 +1,5 @@
 /** @file
- * The Monge–Ampère equation det D²u = f(x, u, ∇u) for a convex u, in 2D and 3D.
+ * The Monge–Ampère equation det D²u = f(x, u, ∇u) for a convex u, in any dimension.
  */
 #ifndef NONDIVLS_MONGE_AMPERE_H
 #define NONDIVLS_MONGE_AMPERE_H

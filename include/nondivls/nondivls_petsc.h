@@ -15,13 +15,13 @@
 extern "C" {
 #endif
 
-/** Copies a DMPlex of triangles or tetrahedra on the context's ranks. Collective.
+/** Copies a DMPlex of intervals, triangles or tetrahedra on the context's ranks. Collective.
  *
  * Cells stay with their owners, and any overlap is dropped; if one rank owns all, they are
  * distributed. The positive values of the labels "Cell Sets" and "Face Sets" become groups, the
  * lowest first. The mesh's origins are the numbers of DMPlexGetVertexNumbering() and
  * DMPlexGetCellNumbering(). Curved cells become straight.
- * @return #NDLS_ERROR_MESH, also for other cells, a periodic mesh or a surface curved in 3D.
+ * @return #NDLS_ERROR_MESH, also for other cells, a periodic mesh or one that is not flat.
  */
 NDLS_API ndls_status ndls_mesh_create_from_dmplex(ndls_context *context, DM dm, ndls_mesh **mesh);
 

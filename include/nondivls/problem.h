@@ -92,8 +92,8 @@ typedef struct ndls_ellipticity {
   double min_point[3];   /**< Where it is taken. */
   double cordes; /**< The least (tr A)²/‖A‖² − (d − 1). Cordes' condition: above 0. */
   double cordes_point[3];    /**< Where it is taken. */
-  double degenerate_measure; /**< The area or volume where A is semi-definite and singular. */
-  double indefinite_measure; /**< The area or volume where A has a negative eigenvalue. */
+  double degenerate_measure; /**< The measure of where A is semi-definite and singular. */
+  double indefinite_measure; /**< The measure of where A has a negative eigenvalue. */
 } ndls_ellipticity;
 
 /** Fails if no solve of this degree on `cell_count` cells, of all ranks together, can fit in the

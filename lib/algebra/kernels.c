@@ -189,7 +189,7 @@ NDLS_INLINE void run_sweep(ndls_sweep_kind kind, const ndls_matrix *matrix, int3
   while (index != stop) {
     const int32_t m = ndls_block_size(&matrix->layout, index);
     ndls_operands moved = o; /* so that the address of the others stays private */
-    if (ndls_is_short(m)) {
+    if (ndls_is_short(matrix, index)) {
       index = ndls_visit_short_rows(matrix, kind, index, stop, &moved);
       o.inverses = moved.inverses;
     } else if (m == 5) {

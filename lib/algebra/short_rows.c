@@ -38,7 +38,7 @@ NDLS_INLINE void prefetch(visit v, const row *i, int64_t k) {
 
 /* Three entries go as two and one, so that a load can take them from the last store. */
 NDLS_INLINE void load(int64_t m, const double *from, ndls_lanes *to) {
-  *to = m == 4 ? NDLS_LOAD(from) : (ndls_lanes){from[0], from[1], from[2], 0};
+  *to = m == 4 ? NDLS_LOAD(from) : (ndls_lanes){from[0], from[1], m == 3 ? from[2] : 0, 0};
 }
 
 NDLS_INLINE void store(int64_t m, const ndls_lanes *from, double *to) {
@@ -114,7 +114,8 @@ NDLS_INLINE void multiply_block(int64_t m, const double *block, const ndls_lanes
                                 ndls_lanes *y) {
   ndls_lanes odd = NDLS_LOAD(block + m) * (*x)[1];
   if (m == 4) odd += NDLS_LOAD(block + 3 * m) * (*x)[3];
-  *y = NDLS_LOAD(block) * (*x)[0] + NDLS_LOAD(block + 2 * m) * (*x)[2] + odd;
+  *y = m == 2 ? NDLS_LOAD(block) * (*x)[0] + odd
+              : NDLS_LOAD(block) * (*x)[0] + NDLS_LOAD(block + 2 * m) * (*x)[2] + odd;
 }
 
 NDLS_INLINE void multiply_row(visit v, const row *i, const ndls_operands *o) {
@@ -255,6 +256,8 @@ NDLS_INLINE int32_t visit_rows(visit v, const ndls_matrix *matrix, int64_t index
 NDLS_INLINE int32_t visit_any(ndls_sweep_kind kind, const ndls_matrix *matrix, int32_t index,
                               int32_t stop, ndls_operands *o) {
   const int32_t m = ndls_block_size(&matrix->layout, index);
+  if (matrix->layout.uniform == 2)
+    return visit_rows((visit){kind, 2, true}, matrix, index, stop, o);
   if (matrix->layout.uniform == 3)
     return visit_rows((visit){kind, 3, true}, matrix, index, stop, o);
   if (matrix->layout.uniform == 4)
@@ -271,6 +274,6 @@ NDLS_KERNEL static int32_t visit_short(const ndls_matrix *matrix, ndls_sweep_kin
 
 int32_t ndls_visit_short_rows(const ndls_matrix *matrix, ndls_sweep_kind kind, int32_t index,
                               int32_t stop, ndls_operands *operands) {
-  NDLS_ASSERT(ndls_is_short(ndls_block_size(&matrix->layout, index)));
+  NDLS_ASSERT(ndls_is_short(matrix, index));
   return visit_short(matrix, kind, index, stop, operands);
 }

@@ -18,8 +18,9 @@ enum {
    : (kind) == NDLS_SWEEP_FORWARD             ? body(NDLS_SWEEP_FORWARD, __VA_ARGS__)              \
                                               : body(NDLS_SWEEP_FORWARD_TO_RESIDUAL, __VA_ARGS__))
 
-static inline bool ndls_is_short(int32_t height) {
-  return height == 1 || height == 3 || height == 4;
+static inline bool ndls_is_short(const ndls_matrix *matrix, int32_t row) {
+  const int32_t height = ndls_block_size(&matrix->layout, row);
+  return matrix->layout.uniform == 2 || height == 1 || height == 3 || height == 4;
 }
 
 /* Visits rows from `index` on, towards `stop`, while they are as tall as the first. Returns the

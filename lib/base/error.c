@@ -44,7 +44,9 @@ void ndls_warn(const ndls_context *context, const char *format, ...) {
 
 ndls_text ndls_point_text(int32_t dimension, const double *x) {
   ndls_text point;
-  if (dimension == 2) {
+  if (dimension == 1) {
+    ndls_print_text(point.text, sizeof point.text, "x = %.9g", x[0]);
+  } else if (dimension == 2) {
     ndls_print_text(point.text, sizeof point.text, "(%.9g, %.9g)", x[0], x[1]);
   } else {
     ndls_print_text(point.text, sizeof point.text, "(%.9g, %.9g, %.9g)", x[0], x[1], x[2]);

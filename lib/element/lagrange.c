@@ -66,7 +66,7 @@ NDLS_INLINE double partial(int32_t dimension, const double *const *factor, int32
 
 NDLS_INLINE void fill_gradient(int32_t dimension, const double *const *factor, double *gradient) {
   const double first = partial(dimension, factor, 0, NONE);
-  gradient[2] = 0;
+  gradient[1] = gradient[2] = 0;
   for (int32_t i = 1; i <= dimension; i++) {
     gradient[i - 1] = partial(dimension, factor, i, NONE) - first;
   }

@@ -40,6 +40,8 @@ typedef double ndls_lanes __attribute__((vector_size(NDLS_LANES * sizeof(double)
 
 /* Calls `body(d, ...)` with the dimension as a constant. */
 #define NDLS_WITH_DIMENSION(dimension, body, ...)                                                  \
-  ((dimension) == 2 ? body(2, __VA_ARGS__) : body(3, __VA_ARGS__))
+  ((dimension) == 2   ? body(2, __VA_ARGS__)                                                       \
+   : (dimension) == 3 ? body(3, __VA_ARGS__)                                                       \
+                      : body(1, __VA_ARGS__))
 
 #endif

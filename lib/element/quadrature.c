@@ -66,7 +66,9 @@ static void gauss_jacobi(int32_t n, int32_t alpha, line_rule *rule) {
 
 static int32_t collapsed_size(int32_t dimension, int32_t degree) {
   const int32_t n = degree / 2 + 1;
-  return dimension == 1 ? n : dimension == 2 ? n * n : n * n * n;
+  int32_t size = 1;
+  for (int32_t i = 0; i < dimension; i++) size *= n;
+  return size;
 }
 
 /* A product of Gauss–Jacobi rules on the cube, collapsed to the simplex. */
@@ -78,7 +80,7 @@ static void fill_collapsed(int32_t dimension, int32_t degree, double (*points)[4
   for (int32_t q = 0; q < collapsed_size(dimension, degree); q++) {
     double left = 1;
     weights[q] = 1;
-    points[q][2] = points[q][3] = 0;
+    points[q][1] = points[q][2] = points[q][3] = 0;
     for (int32_t i = 0, digits = q; i < dimension; i++, digits /= n) {
       points[q][i] = left * rules[i].points[digits % n];
       left *= 1 - rules[i].points[digits % n];
@@ -118,7 +120,7 @@ static int32_t expand_orbit(int32_t dimension, const ndls_orbit *orbit, double (
 /* The same for the least tabulated rule of at least this degree; 0 points if there is none. */
 static int32_t expand_symmetric(int32_t dimension, int32_t degree, double (*points)[4],
                                 double *weights) {
-  if (dimension == 1) return 0;
+  if (dimension < 2) return 0;
   const ndls_orbit *first = dimension == 2 ? ndls_triangle_orbits : ndls_tetrahedron_orbits;
   while (first->degree > 0 && first->degree < degree) first++;
   int32_t count = 0;

@@ -1,5 +1,5 @@
-/* Symmetric matrices of size 2 or 3. The inline functions have no branch on the data, so that loops
- * over points vectorize. Vectors have three entries, the last being zero in 2D. */
+/* Symmetric matrices of size 1 to 3. The inline functions have no branch on the data, so that loops
+ * over points vectorize. Vectors have three entries, which are zero beyond the dimension. */
 #ifndef NDLS_ELEMENT_SYMMETRIC_H
 #define NDLS_ELEMENT_SYMMETRIC_H
 
@@ -7,7 +7,7 @@
 
 #include "element/lanes.h"
 
-/* In 2D, the entries with a z are zero. */
+/* The entries beyond the dimension are zero. */
 typedef struct ndls_symmetric {
   double xx, yy, zz, xy, xz, yz;
 } ndls_symmetric;
@@ -25,10 +25,12 @@ NDLS_INLINE ndls_symmetric ndls_scaled(double s, ndls_symmetric a) {
 
 /* a + shift I */
 NDLS_INLINE ndls_symmetric ndls_shifted(int32_t d, ndls_symmetric a, double shift) {
-  return (ndls_symmetric){a.xx + shift, a.yy + shift, d == 3 ? a.zz + shift : 0, a.xy, a.xz, a.yz};
+  return (ndls_symmetric){
+      a.xx + shift, d > 1 ? a.yy + shift : 0, d == 3 ? a.zz + shift : 0, a.xy, a.xz, a.yz};
 }
 
 NDLS_INLINE ndls_symmetric ndls_cofactors(int32_t d, ndls_symmetric a) {
+  if (d == 1) return (ndls_symmetric){.xx = 1};
   if (d == 2) return (ndls_symmetric){.xx = a.yy, .yy = a.xx, .xy = -a.xy};
   return (ndls_symmetric){a.yy * a.zz - a.yz * a.yz, a.xx * a.zz - a.xz * a.xz,
                           a.xx * a.yy - a.xy * a.xy, a.xz * a.yz - a.xy * a.zz,
@@ -36,7 +38,7 @@ NDLS_INLINE ndls_symmetric ndls_cofactors(int32_t d, ndls_symmetric a) {
 }
 
 NDLS_INLINE ndls_symmetric ndls_identity(int32_t d) {
-  return (ndls_symmetric){.xx = 1, .yy = 1, .zz = d == 3};
+  return (ndls_symmetric){.xx = 1, .yy = d > 1, .zz = d == 3};
 }
 
 /* s a + t b */

@@ -279,13 +279,23 @@ static ndls_status add_view_cell_fields(const layout *file, const ndls_view *vie
   return NDLS_OK;
 }
 
+/* XDMF has no points with one coordinate, so those get y = 0. */
+static ndls_status add_view_points(const layout *file, const ndls_halo *nodes, const double *x) {
+  const int32_t d = file->mesh->dimension;
+  double *planar = NULL;
+  if (d == 1) NDLS_SCRATCH(file->context, planar, 2 * (int64_t)nodes->owned);
+  for (int64_t n = 0; d == 1 && n < nodes->owned; n++) planar[2 * n] = x[n];
+  add(file, NDLS_COORDINATES, NDLS_DOUBLE, nodes, d == 1 ? 2 : d, d == 1 ? planar : x);
+  return NDLS_OK;
+}
+
 static ndls_status add_view(const layout *file) {
   const ndls_halo *const nodes = &file->solution->space->nodes[NDLS_FIELD_U].halo;
   const int32_t d = file->mesh->dimension;
   ndls_view view;
   NDLS_TRY(ndls_view_of(file->solution, &view));
   file->contents->shown = NDLS_VIEW;
-  add(file, NDLS_COORDINATES, NDLS_DOUBLE, nodes, d, view.coordinates);
+  NDLS_TRY(add_view_points(file, nodes, view.coordinates));
   add(file, NDLS_CELLS, view.index_type, &view.pieces, d + 1, view.vertices);
   NDLS_TRY(add_point_fields(file, nodes, view.coordinates, view.sigma));
   return add_view_cell_fields(file, &view);
@@ -321,5 +331,5 @@ ndls_status ndls_contents_of(const ndls_solution *solution, ndls_function_fn exa
   if (exact) NDLS_TRY(sample_error(&file, exact, user));
   NDLS_TRY(add_vertex_fields(&file));
   NDLS_TRY(add_cell_fields(&file));
-  return solution->space->degree > 1 ? add_view(&file) : NDLS_OK;
+  return solution->space->degree > 1 || mesh->dimension == 1 ? add_view(&file) : NDLS_OK;
 }

@@ -195,7 +195,8 @@ static ndls_status read_coordinates(const ndls_restore *restore, ndls_piece *pie
 /* The data of a cell refers to the lexicographic order of its vertices, not to the file's. */
 static void sort_corners(const ndls_piece *piece, int32_t *vertices) {
   const uint8_t order = ndls_order_corners(piece, vertices);
-  const int32_t stored[4] = {vertices[0], vertices[1], vertices[2], vertices[piece->dimension]};
+  const int32_t stored[4] = {vertices[0], vertices[1], vertices[piece->dimension > 1 ? 2 : 1],
+                             vertices[piece->dimension]};
   for (int32_t v = 0; v <= piece->dimension; v++) vertices[v] = stored[order >> 2 * v & 3];
 }
 
@@ -217,6 +218,8 @@ static ndls_status read_curved_facets(const ndls_restore *restore, int32_t *firs
 
 static ndls_status read_curves(const ndls_restore *restore) {
   ndls_mesh *const mesh = restore->mesh;
+  if (mesh->dimension == 1)
+    return ndls_archive_damaged(restore->archive, NDLS_CURVED, "has no meaning in 1D");
   int32_t *first = NULL;
   NDLS_SCRATCH(restore->context, first, (int64_t)restore->cell_count + 1);
   NDLS_TRY(read_curved_facets(restore, first));
@@ -248,8 +251,8 @@ static ndls_status read_mesh(ndls_restore *restore) {
   ndls_piece piece = {0};
   NDLS_TRY(
       ndls_archive_read_attribute(restore->archive, "dimension", NDLS_INT32, &piece.dimension));
-  if (piece.dimension != 2 && piece.dimension != 3) {
-    return ndls_archive_damaged(restore->archive, "dimension", "is neither 2 nor 3");
+  if (piece.dimension < 1 || piece.dimension > 3) {
+    return ndls_archive_damaged(restore->archive, "dimension", "is not 1, 2 or 3");
   }
   NDLS_TRY(choose_cells(restore));
   piece.cell_count = restore->cell_count;

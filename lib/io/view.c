@@ -43,12 +43,12 @@ static bool walk(const ndls_basis *basis, int32_t start, const int32_t *steps, i
 /* Freudenthal's subdivision: a piece is a walk that takes each of the d steps once, in any order.
  * Faces are cut along parallels to their edges, so the pieces of neighbours fit. */
 static void cut_reference_cell(const ndls_basis *basis, pattern *cut) {
-  /* Even and odd orders alternate, and the first two are those of 2D. */
+  /* Even and odd orders alternate, and the first d! are those of dimension d. */
   static const int32_t orders[6][3] = {{1, 2, 3}, {2, 1, 3}, {2, 3, 1},
                                        {3, 2, 1}, {3, 1, 2}, {1, 3, 2}};
   cut->count = 0;
   for (int32_t start = 0; start < basis->size; start++) {
-    for (int32_t order = 0; order < (basis->dimension == 2 ? 2 : 6); order++) {
+    for (int32_t order = 0; order < ndls_simplices_per_cube(basis->dimension); order++) {
       int32_t nodes[4] = {0};
       if (!walk(basis, start, orders[order], nodes)) continue;
       if (order % 2) reverse_orientation(basis->dimension, nodes);

@@ -98,11 +98,13 @@ static void print_grid(text *out, const ndls_contents *contents, const char *hdf
                        const double *time) {
   const ndls_dataset *const coordinates = shown_dataset(contents, NDLS_COORDINATES);
   const ndls_dataset *const cells = shown_dataset(contents, NDLS_CELLS);
+  static const char *const topologies[3] = {"\"Polyline\" NodesPerElement=\"2\"", "\"Triangle\"",
+                                            "\"Tetrahedron\""};
   const bool is_flat = coordinates->columns == 2;
   print(out, GRID_START);
   if (time) print(out, TIME_START "%.17g\"/>\n", *time);
-  print(out, "      <Topology TopologyType=\"%s\" NumberOfElements=\"%" PRId64 "\">\n",
-        is_flat ? "Triangle" : "Tetrahedron", cells->total);
+  print(out, "      <Topology TopologyType=%s NumberOfElements=\"%" PRId64 "\">\n",
+        topologies[cells->columns - 2], cells->total);
   print_data_item(out, hdf5_path, cells, false);
   print(out, "      </Topology>\n      <Geometry GeometryType=\"%s\">\n", is_flat ? "XY" : "XYZ");
   print_data_item(out, hdf5_path, coordinates, false);

@@ -7,6 +7,8 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "element/simplex.h"
+
 /* Lengths whose fourth powers, which the method forms, stay far from overflow and underflow. */
 #define NDLS_MAX_LENGTH 1e60
 #define NDLS_MIN_LENGTH 1e-60
@@ -89,12 +91,12 @@ static inline void ndls_cell_centre(int32_t dimension, const double *coordinates
 
 /* The lexicographic order of points. */
 static inline bool ndls_point_precedes(int32_t dimension, const double *a, const double *b) {
-  if (a[0] != b[0]) return a[0] < b[0];
+  if (dimension == 1 || a[0] != b[0]) return a[0] < b[0];
   return dimension == 2 || a[1] != b[1] ? a[1] < b[1] : a[2] < b[2];
 }
 
-/* The edges from a cell's first vertex to the others. A triangle's third is the unit vector along
- * z, so that formulas for tetrahedra serve both. */
+/* The edges from a cell's first vertex to the others. Those beyond the dimension are the unit
+ * vectors along the other axes, so that formulas for tetrahedra serve all cells. */
 typedef struct ndls_frame {
   double edges[3][3];
 } ndls_frame;
@@ -103,6 +105,7 @@ static inline ndls_frame ndls_cell_frame(int32_t dimension, const double *coordi
                                          const int32_t *vertices) {
   const double *const o = coordinates + (int64_t)vertices[0] * dimension;
   const double *const a = coordinates + (int64_t)vertices[1] * dimension;
+  if (dimension == 1) return (ndls_frame){{{a[0] - o[0], 0, 0}, {0, 1, 0}, {0, 0, 1}}};
   const double *const b = coordinates + (int64_t)vertices[2] * dimension;
   if (dimension == 2) {
     return (ndls_frame){{{a[0] - o[0], a[1] - o[1], 0}, {b[0] - o[0], b[1] - o[1], 0}, {0, 0, 1}}};
@@ -159,7 +162,7 @@ static inline void ndls_cell_gradients(int32_t dimension, const double *coordina
   const double inverse = 1 / ndls_dot(frame.edges[0], gradients[1]);
   for (int32_t i = 0; i < 3; i++) {
     gradients[0][i] = 0;
-    for (int32_t v = 1; v <= (dimension == 2 ? 2 : 3); v++) {
+    for (int32_t v = 1; v <= 3 && v <= dimension; v++) {
       gradients[v][i] *= inverse;
       gradients[0][i] -= gradients[v][i];
     }

@@ -38,7 +38,7 @@ static bool cell_is_valid(const ndls_mesh *mesh, int32_t cell) {
 
 bool ndls_mesh_is_valid(const ndls_mesh *mesh) {
   const int32_t d = mesh->dimension;
-  bool valid = (d == 2 || d == 3) && mesh->entities[0].of_cell == mesh->cells &&
+  bool valid = d >= 1 && d <= 3 && mesh->entities[0].of_cell == mesh->cells &&
                mesh->entities[0].halo.count == mesh->vertex_count &&
                mesh->entities[d].halo.count == mesh->cell_count && !mesh->entities[d].halo.forest;
   for (int32_t e = 0; valid && e <= d; e++) valid = entities_are_valid(mesh, e);

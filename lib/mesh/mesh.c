@@ -5,8 +5,8 @@
 #include "mesh/geometry.h"
 
 ndls_status ndls_require_dimension(ndls_context *context, int32_t dimension) {
-  NDLS_REQUIRE(context, dimension == 2 || dimension == 3, "the dimension is %d, but must be 2 or 3",
-               dimension);
+  NDLS_REQUIRE(context, dimension >= 1 && dimension <= 3,
+               "the dimension is %d, but must be 1, 2 or 3", dimension);
   return ndls_require_same(context, "dimension", dimension);
 }
 
@@ -76,5 +76,5 @@ ndls_status ndls_locate_largest(const ndls_mesh *mesh, const double *values, dou
 double ndls_mesh_cell_measure(const ndls_mesh *mesh, int32_t cell) {
   const int32_t d = mesh->dimension;
   return fabs(ndls_cell_determinant(d, mesh->coordinates, ndls_mesh_cell(mesh, cell))) /
-         (d == 2 ? 2 : 6);
+         ndls_simplices_per_cube(d);
 }

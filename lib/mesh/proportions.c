@@ -54,8 +54,8 @@ typedef struct moments {
 
 /* Returns whether any cell is too distorted to be measured in the Euclidean metric. */
 NDLS_INLINE bool sum_moments(int32_t d, const ndls_mesh *mesh, moments *result) {
-  const double per_measure = 1 / (mesh->measure * (d == 2 ? 2 : 6));
-  const double limit = d * CELL_DISTORTION[d - 2].from;
+  const double per_measure = 1 / (mesh->measure * ndls_simplices_per_cube(d));
+  const double limit = d * CELL_DISTORTION[d == 3].from;
   moments sum = {0};
   bool any = false;
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
@@ -71,16 +71,15 @@ NDLS_INLINE bool sum_moments(int32_t d, const ndls_mesh *mesh, moments *result) 
     sum.centres = ndls_mix(1, sum.centres, share, ndls_outer(x));
     sum.scatter = ndls_mix(1, sum.scatter, share, scatter);
     /* The scatter's determinant is size² / (d + 1). */
-    any |= (d + 1) * (radius / size) * (radius / size) * (d == 3 ? radius : 1) > 1;
+    any |= (d + 1) * (radius / size) * ((d > 1 ? radius : 1) / size) * (d == 3 ? radius : 1) > 1;
   }
   *result = sum;
   return any;
 }
 
 static void find_stretch(int32_t d, ndls_symmetric mean, ndls_proportions *p) {
-  const double last = d == 3 ? mean.zz : mean.yy;
-  const double ratio =
-      sqrt(fmax(fmax(mean.xx, mean.yy), last) / fmin(fmin(mean.xx, mean.yy), last));
+  const double second = d > 1 ? mean.yy : mean.xx, last = d == 3 ? mean.zz : second;
+  const double ratio = sqrt(fmax(fmax(mean.xx, second), last) / fmin(fmin(mean.xx, second), last));
   ndls_symmetric axes = ndls_identity(d), whole = axes;
   (void)ndls_shape_of(d, (ndls_symmetric){.xx = mean.xx, .yy = mean.yy, .zz = mean.zz}, &axes);
   (void)ndls_shape_of(d, mean, &whole);
@@ -113,7 +112,7 @@ ndls_symmetric ndls_cell_shape(const ndls_mesh *mesh, int32_t cell) {
   ndls_symmetric own = stretch;
   double centre[3];
   (void)ndls_shape_of(d, NDLS_WITH_DIMENSION(d, scatter_of, mesh, cell, centre), &own);
-  return blend(d, stretch, own, share_on(CELL_DISTORTION[d - 2], distortion(d, own, stretch)));
+  return blend(d, stretch, own, share_on(CELL_DISTORTION[d == 3], distortion(d, own, stretch)));
 }
 
 double ndls_cell_diameter_in(const ndls_mesh *mesh, int32_t cell, ndls_symmetric metric) {

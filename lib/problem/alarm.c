@@ -10,7 +10,7 @@ static const ndls_cause CORRECTION = {
     "correction", NDLS_ALARM_LIMIT, false, "Galerkin's method would change it",
     "The mesh may be too coarse for a well, a resonance, or a point where jumps of A meet"};
 
-/* So many nodes, in 2D and 3D, take a few hundredths of a second. */
+/* So many nodes, up to 2D and in 3D, take a few hundredths of a second. */
 static const double FEW_NODES[2] = {10000, 3000};
 /* A node of that solve costs about as much as six unknowns of least squares. */
 static const double NODES_PER_UNKNOWN = 1.0 / 60;
@@ -33,7 +33,7 @@ static const double STEADY_SHARE = 0.2;
 static const double RENEWAL = 2;
 
 static double affordable_nodes(const ndls_space *space) {
-  return fmax(FEW_NODES[space->mesh->dimension - 2],
+  return fmax(FEW_NODES[space->mesh->dimension == 3],
               NODES_PER_UNKNOWN * (double)ndls_space_unknown_count(space));
 }
 

@@ -28,7 +28,8 @@ NDLS_INLINE ndls_definiteness classify(int32_t dimension, const ndls_terms *term
   }
   if (!positive) return negative ? NDLS_NEGATIVE : NDLS_INDEFINITE;
   *has_positive = *has_positive || minors[0] > 0;
-  const double diagonal = a.xx * a.yy * (dimension == 3 ? a.zz : 1); /* in the units of each axis */
+  const double diagonal = a.xx * (dimension > 1 ? a.yy : 1) *
+                          (dimension == 3 ? a.zz : 1); /* in the units of each axis */
   return isfinite(size) && minors[dimension - 1] <= ROUNDING * fabs(diagonal) ? NDLS_SINGULAR
                                                                               : NDLS_DEFINITE;
 }

@@ -48,7 +48,10 @@ static void compare_domains(const ndls_mesh *own, const ndls_mesh *given, char *
                     ndls_point_text(d, own->lower).text, ndls_point_text(d, own->upper).text,
                     ndls_point_text(d, given->lower).text, ndls_point_text(d, given->upper).text);
   } else if (fabs(own->measure / given->measure - 1) > tolerance) {
-    ndls_print_text(text, size, "its %s is %.10g, and not %.10g", d == 2 ? "area" : "volume",
+    ndls_print_text(text, size, "its %s is %.10g, and not %.10g",
+                    d == 1   ? "length"
+                    : d == 2 ? "area"
+                             : "volume",
                     own->measure, given->measure);
   } else if (!have_same_spread(own, given, tolerance)) {
     ndls_print_text(text, size, "its domain has another shape");

@@ -21,6 +21,7 @@ static double usual_products(int32_t dimension, double n) {
 bool ndls_prefers_fronts(const ndls_space *space, double products, double interface) {
   const double excess_2d = 3.75, excess_3d = 2, most_in_3d = 3e10, trifle = 1e9;
   const int32_t d = space->mesh->dimension;
+  if (d == 1) return true; /* every cut of a line is one vertex */
   const double usual = usual_products(d, (double)space->unknowns.halo.total);
   return products <= (d == 2 ? excess_2d * usual : fmin(excess_3d * usual, most_in_3d)) &&
          pow(interface, 3) / 6 < fmax(3 * products, trifle);
@@ -72,6 +73,7 @@ double ndls_system_entries(const ndls_linear_system *system) {
 /* Of a system with n unknowns and this many stored entries, with the fill of nested dissection. */
 static double petsc_bytes(int32_t dimension, double n, double entries) {
   const double per_entry = 16, fill_2d = 8, fill_3d = 25;
+  if (dimension == 1) return per_entry * 2 * entries; /* the factor is as sparse as the matrix */
   return per_entry *
          (entries + (dimension == 2 ? fill_2d * n * log2(n) : fill_3d * pow(n, 4.0 / 3)));
 }
@@ -159,7 +161,8 @@ ndls_status ndls_forecast_solvers(const ndls_linear_system *system, ndls_forecas
   const int32_t d = space->mesh->dimension;
   const double n = (double)space->unknowns.halo.total;
   *forecast = (ndls_forecast){NDLS_SOLVER_DIRECT, INFINITY};
-  if (n <= NDLS_SMALL_SYSTEM) return NDLS_OK;
+  /* On a line a factor has no fill. So the models above are for 2D and 3D. */
+  if (n <= NDLS_SMALL_SYSTEM || d == 1) return NDLS_OK;
   double entries = ndls_system_entries(system);
   ndls_factor_memory memory;
   const bool by_fronts = expects_fronts(space);

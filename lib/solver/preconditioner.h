@@ -19,7 +19,7 @@ typedef struct ndls_preconditioner_operations {
   ndls_status (*create)(ndls_preconditioner *p); /* sets the state, from the mesh alone */
   ndls_status (*update)(void *state);            /* follows the matrix's values */
   PetscErrorCode (*apply)(const void *state, const double *b, double *x);
-  double update_cost[2]; /* in iterations with it, roughly, in 2D and in 3D */
+  double update_cost[2]; /* in iterations with it, roughly, up to 2D and in 3D */
   /* Follows the matrix's values in its finest smoother, if it has one: before each update, and also
    * where the rest stays as it is. */
   ndls_status (*refresh)(void *state);

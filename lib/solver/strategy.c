@@ -103,7 +103,7 @@ static ndls_status solve_with_old(ndls_krylov *krylov, double *step, ndls_report
   NDLS_TRY(need_smoother(krylov, report));
   krylov->stopping.warm_up = OLD_WARM_UP;
   krylov->stopping.switch_cost =
-      old->operations->update_cost[krylov->system->space->mesh->dimension - 2];
+      old->operations->update_cost[krylov->system->space->mesh->dimension == 3];
   krylov->stopping.other_per_digit = old->iterations_per_digit;
   return ndls_krylov_run(krylov, step, true, report);
 }

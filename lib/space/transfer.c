@@ -100,7 +100,8 @@ static placement place_cell(const ndls_mesh *mesh, int32_t cell, const double *c
   placement place = {0};
   for (int32_t v = 0; v <= d; v++) {
     const double *x = ndls_mesh_vertex(mesh, ndls_mesh_cell(mesh, cell)[v]);
-    const double offset[3] = {x[0] - corners[0], x[1] - corners[1], d == 3 ? x[2] - corners[2] : 0};
+    const double offset[3] = {x[0] - corners[0], d > 1 ? x[1] - corners[1] : 0,
+                              d == 3 ? x[2] - corners[2] : 0};
     for (int32_t j = 0; j <= d; j++) place.lambda[v][j] = (j == 0) + ndls_dot(gradients[j], offset);
   }
   return place;

@@ -55,7 +55,9 @@ static const char *usage_of(const clause *given, int32_t dimension) {
   if (given->is_shape) return "phi";
   if (given->condition == NDLS_CONDITION_ROBIN) return "alpha, g";
   if (given->condition != NDLS_CONDITION_OBLIQUE) return "g";
-  return dimension == 2 ? "alpha, b1, b2, g" : "alpha, b1, b2, b3, g";
+  static const char *const oblique[3] = {"alpha, b1, g", "alpha, b1, b2, g",
+                                         "alpha, b1, b2, b3, g"};
+  return oblique[dimension - 1];
 }
 
 static side *new_side(const options *chosen, const ndls_mesh *mesh) {

@@ -6,7 +6,8 @@ static outcome parse_terms(const options *chosen, vocabulary names, equation *pa
   const int32_t dimension = ndls_mesh_dimension(names.mesh);
   if (chosen->controls) TRY(parse_controls(chosen->controls, &names, &parsed->controls));
   parsed->terms.names = names;
-  const char *const identity = dimension == 2 ? "1,0, 0,1" : "1,0,0, 0,1,0, 0,0,1";
+  static const char *const identities[3] = {"1", "1,0, 0,1", "1,0,0, 0,1,0, 0,0,1"};
+  const char *const identity = identities[dimension - 1];
   TRY(parse_formula("--A", chosen->A ? chosen->A : identity, dimension * dimension,
                     &parsed->terms));
   TRY(parse_formula("--b", chosen->b, dimension, &parsed->terms));

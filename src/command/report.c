@@ -72,11 +72,12 @@ static void print_probe(const options *chosen, const report *results, int32_t p)
 }
 
 void print_summary(const options *chosen, const report *results) {
+  static const char *const cells[3] = {"intervals, length", "triangles, area",
+                                       "tetrahedra, volume"};
   const level *const own = results->own_level;
   if (is_adaptive(chosen)) print_result("\nstopped       %s\n", describe_stop(results->run.stop));
   print_result("mesh          %" PRId64 " vertices, %" PRId64 " %s %.10g\n", own->vertices,
-               own->cells, results->dimension == 2 ? "triangles, area" : "tetrahedra, volume",
-               results->measure);
+               own->cells, cells[results->dimension - 1], results->measure);
   print_result("unknowns      %" PRId64 " at degree %d\n", own->unknowns, own->degree);
   if (is_in_time(chosen)) {
     print_result("time          %.10g to %.10g in %d step%s\n", results->run.start_time,

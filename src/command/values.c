@@ -55,7 +55,7 @@ outcome parse_choice(argument given, const char *names, int32_t *choice) {
 outcome parse_point(argument given, point *parsed) {
   parsed->text = given.value;
   parsed->dimension = read_numbers(given.value, parsed->x);
-  REQUIRE(parsed->dimension >= 2, "%s needs X,Y or X,Y,Z, not '%s'", given.flag, given.value);
+  REQUIRE(parsed->dimension > 0, "%s needs X, X,Y or X,Y,Z, not '%s'", given.flag, given.value);
   return SUCCEEDED;
 }
 
@@ -68,8 +68,8 @@ outcome parse_box(argument given, box *parsed) {
     parsed->lower.dimension = read_numbers(corners, parsed->lower.x);
     parsed->upper.dimension = read_numbers(colon + 1, parsed->upper.x);
   }
-  REQUIRE(parsed->lower.dimension >= 2 && parsed->lower.dimension == parsed->upper.dimension,
-          "%s needs X0,Y0:X1,Y1 or X0,Y0,Z0:X1,Y1,Z1, not '%s'", given.flag, given.value);
+  REQUIRE(parsed->lower.dimension > 0 && parsed->lower.dimension == parsed->upper.dimension,
+          "%s needs X0:X1, X0,Y0:X1,Y1 or X0,Y0,Z0:X1,Y1,Z1, not '%s'", given.flag, given.value);
   return SUCCEEDED;
 }
 

@@ -10,7 +10,7 @@
 #include "support/console.h"
 
 typedef struct facet {
-  double x[3][3];   /* in 2D the third vertex repeats the first */
+  double x[3][3];   /* those beyond the dimension repeat the first */
   double inward[3]; /* the unit normal */
   double slack;     /* the distance that rounding explains */
   double lower[3], upper[3], key;

@@ -69,8 +69,8 @@ static uint64_t convert_and_count(DM dm, const ndls_mesh *whole) {
 
 static void serial_distributed_and_overlapping_plexes_give_one_mesh(void **state) {
   (void)state;
-  for (int32_t d = 2; d <= 3; d++) {
-    ndls_mesh *whole = create_cube(alone, d, 3);
+  for (int32_t d = 1; d <= 3; d++) {
+    ndls_mesh *whole = create_cube(alone, d, d == 1 ? 30 : 3);
     DM dm = plex_of(whole, d, 0, true);
     add_labels(dm);
     const uint64_t expected = convert_and_count(dm, whole);

@@ -176,7 +176,8 @@ ndls_status ndls_contact_weigh(const ndls_form *form, const ndls_space *space, d
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
     if (cells[cell].strength == 0) continue;
     const double share = ndls_mesh_cell_measure(mesh, cell) / mesh->measure;
-    const double side = mesh->dimension == 2 ? sqrt(2 * share) : cbrt(6 * share);
+    const double side =
+        ndls_side_of_cube(mesh->dimension, ndls_simplices_per_cube(mesh->dimension) * share);
     omega[cell] =
         fmin(omega[cell], pow(CELLS_A_SIDE * side, fmin(1, cells[cell].strength / FULL_STRENGTH)));
   }

@@ -90,6 +90,7 @@ static ndls_status test_row(const ndls_facet_pass *pass, int32_t p, slack allowe
 
 ndls_status ndls_require_convex_data(const ndls_form *form, const ndls_solution *solution) {
   const ndls_mesh *const mesh = solution->space->mesh;
+  if (mesh->dimension == 1) return NDLS_OK; /* any values at the ends will do */
   double *sums[4];
   slack allowed;
   ndls_rule rows;

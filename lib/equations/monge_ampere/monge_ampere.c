@@ -31,6 +31,7 @@ NDLS_INLINE double quotient(double a, double b) { return a / (b + DBL_MIN); }
 
 /* The s ≥ 0 with det(M + s I) = f, for a singular semi-definite M. `root` is the cube root of f. */
 NDLS_INLINE double find_shift(int32_t d, ndls_symmetric m, double f, double root) {
+  if (d == 1) return f;
   const double trace = positive_part(ndls_trace(m));
   if (d == 2) return quotient(2 * f, trace + sqrt(trace * trace + 4 * f));
   const double minors = positive_part(ndls_trace(ndls_cofactors(d, m)));
@@ -69,6 +70,7 @@ NDLS_INLINE double find_gamma(int32_t d, double trace, double smallest) {
 
 NDLS_INLINE void store_matrix(int32_t d, ndls_symmetric a, const ndls_terms *out, int32_t q) {
   out->A[0][0][q] = a.xx;
+  if (d == 1) return;
   out->A[1][1][q] = a.yy;
   out->A[0][1][q] = out->A[1][0][q] = a.xy;
   if (d == 2) return;
@@ -212,7 +214,7 @@ static ndls_status find_influence(const ndls_equation *self, const ndls_points *
   NDLS_TRY(find_density(self->data, at, iterate, &density));
   for (int32_t q = 0; q < at->count; q++) {
     const double f = density.f[q];
-    influence[q] = at->dimension == 2 ? sqrt(f) : cbrt(f) * cbrt(f);
+    influence[q] = ndls_facet_of_cube(at->dimension, f);
   }
   ndls_scratch_release(at->context, mark);
   return NDLS_OK;

@@ -60,7 +60,7 @@ typedef struct audit {
 
 /* det ∇σ. */
 static double find_growth(int32_t d, const ndls_samples *map, int32_t p, bool *is_folded) {
-  double j[3][3] = {{0}, {0}, {0, 0, 1}};
+  double j[3][3] = {{1, 0, 0}, {0, 1, 0}, {0, 0, 1}};
   for (int32_t k = 0; k < d * d; k++) j[k / d][k % d] = map->grad_sigma[k / d][k % d][p];
   const double minor = j[0][0] * j[1][1] - j[0][1] * j[1][0];
   const double determinant = j[2][2] * minor - j[2][1] * (j[0][0] * j[1][2] - j[0][2] * j[1][0]) +

@@ -44,7 +44,7 @@ static void rotate(double cosine, double sine, double *a, double *b) {
 ndls_square ndls_diagonalize(int32_t d, ndls_symmetric matrix, double values[3]) {
   enum { SWEEPS = 12 };
   ndls_square a = ndls_entries(matrix), vectors = ndls_entries(ndls_identity(d));
-  for (int32_t turn = 0; turn < SWEEPS * d; turn++) {
+  for (int32_t turn = 0; d > 1 && turn < SWEEPS * d; turn++) {
     const int32_t p = turn % d, q = (turn + 1) % d;
     const double coupling = a.at[p][q];
     if (coupling == 0) continue;

@@ -171,7 +171,8 @@ static ndls_status add_ray(cones *c, int32_t ray, double weight) {
   NDLS_TRY(ndls_target_density(c->target, c->time, c->size, c->z, c->density));
   for (int32_t k = 0; k < c->size; k++) {
     const double radius = c->points[k] * reach;
-    const double part = weight * c->weights[k] * reach * radius * (d == 3 ? radius : 1);
+    const double part =
+        weight * c->weights[k] * reach * (d > 1 ? radius : 1) * (d == 3 ? radius : 1);
     c->sums[0] += part;
     c->sums[1] += part * c->density[k];
     c->extremes[0] = ndls_larger(c->extremes[0], c->density[k]);
@@ -180,17 +181,18 @@ static ndls_status add_ray(cones *c, int32_t ray, double weight) {
   return NDLS_OK;
 }
 
-/* The rays through one line on a face. */
+/* The rays through one line on a face, or through an end in 1D. */
 static ndls_status add_fan(cones *c, int32_t face, int32_t line) {
   const int32_t d = c->target->dimension, axis = face / 2;
-  for (int32_t k = 0; k < c->size; k++) {
+  const int32_t count = d > 1 ? c->size : 1;
+  for (int32_t k = 0; k < count; k++) {
     c->rays[k][axis] = face % 2 ? -1 : 1;
-    c->rays[k][(axis + 1) % d] = 2 * c->points[k] - 1;
+    if (d > 1) c->rays[k][(axis + 1) % d] = 2 * c->points[k] - 1;
     if (d == 3) c->rays[k][(axis + 2) % d] = 2 * c->points[line] - 1;
   }
-  NDLS_TRY(ndls_target_gauges(c->target, c->size, c->rays, c->gauges));
-  for (int32_t k = 0; k < c->size; k++)
-    NDLS_TRY(add_ray(c, k, 2 * c->weights[k] * (d == 3 ? 2 * c->weights[line] : 1)));
+  NDLS_TRY(ndls_target_gauges(c->target, count, c->rays, c->gauges));
+  for (int32_t k = 0; k < count; k++)
+    NDLS_TRY(add_ray(c, k, (d > 1 ? 2 * c->weights[k] : 1) * (d == 3 ? 2 * c->weights[line] : 1)));
   return NDLS_OK;
 }
 
@@ -214,13 +216,14 @@ static ndls_status integrate_target(const ndls_target *target, double time, int3
   return NDLS_OK;
 }
 
-/* Doubles the rule until the mass has converged, from 4·10⁴ points to a few million. */
+/* Doubles the rule until the mass has converged, from some 10⁴ points to a few million at most. */
 static ndls_status measure_target(ndls_transport *transport, double time) {
   static const double SETTLED = 1e-9;
-  const bool is_planar = transport->target.dimension == 2;
+  static const int32_t FIRST[3] = {1024, 8, 2}, LAST[3] = {16384, 128, 16}; /* intervals on a ray */
+  const int32_t d = transport->target.dimension;
   ndls_density_summary *const rho = &transport->rho;
   double before = 0;
-  for (int32_t intervals = is_planar ? 8 : 2; intervals <= (is_planar ? 128 : 16); intervals *= 2) {
+  for (int32_t intervals = FIRST[d - 1]; intervals <= LAST[d - 1]; intervals *= 2) {
     NDLS_TRY(integrate_target(&transport->target, time, intervals, rho));
     const double mass = rho->measure * rho->mean;
     if (fabs(mass - before) < SETTLED * mass) break;

@@ -16,7 +16,7 @@ typedef struct ndls_slab {
 /* The directions are {−1, 0, 1}^d, up to their sign. */
 ndls_status ndls_marginals_begin(ndls_context *context, int32_t dimension,
                                  ndls_marginals *marginals) {
-  const int32_t count = dimension == 2 ? 4 : 13;
+  const int32_t count = (int32_t)pow(3, dimension) / 2;
   *marginals = (ndls_marginals){.context = context, .direction_count = count};
   NDLS_SCRATCH(context, marginals->directions, count);
   NDLS_SCRATCH(context, marginals->slabs, (int64_t)count * SLABS);

@@ -23,9 +23,10 @@ static ndls_chart plain_chart(int32_t d, const double centre[3]) {
 }
 
 static int32_t place_star(int32_t d, ndls_vector *z) {
+  const int32_t directions = (int32_t)pow(3, d);
   int32_t count = 0;
   for (int32_t octave = -OCTAVES; octave <= OCTAVES; octave++) {
-    for (int32_t k = 0; k < (d == 2 ? 9 : 27); k++, count++) {
+    for (int32_t k = 0; k < directions; k++, count++) {
       for (int32_t i = 0, rest = k; i < d; i++, rest /= 3)
         z[count][i] = ldexp((rest + 1) % 3 - 1, octave);
     }
@@ -55,7 +56,7 @@ static ndls_status sample_star(ndls_target target, const double centre[3], sampl
 
 /* Replaces the chart's ellipsoid by the least one around its half against the unit `slope`. */
 static void cut(int32_t d, const double slope[3], ndls_chart *chart) {
-  const double across = d / sqrt(d * d - 1.0), along = d / (d + 1.0);
+  const double across = d > 1 ? d / sqrt(d * d - 1.0) : 0, along = d / (d + 1.0);
   double step[3];
   ndls_apply(&chart->axes, slope, step);
   for (int32_t i = 0; i < d; i++) {
@@ -114,10 +115,10 @@ typedef struct outline {
 
 static void place_direction(int32_t d, int32_t k, int32_t count, double z[3]) {
   static const double TURN = 6.283185307179586, GOLDEN = 0.6180339887498949;
-  const double height = d == 2 ? 0 : (2 * k + 1.0) / count - 1;
-  const double angle = TURN * (d == 2 ? (double)k / count : k * GOLDEN);
+  const double height = d < 3 ? 0 : (2 * k + 1.0) / count - 1;
+  const double angle = TURN * (d < 3 ? (double)k / count : k * GOLDEN);
   z[0] = sqrt(1 - height * height) * cos(angle);
-  z[1] = sqrt(1 - height * height) * sin(angle);
+  z[1] = d > 1 ? sqrt(1 - height * height) * sin(angle) : 0;
   z[2] = height;
 }
 
@@ -256,8 +257,9 @@ static ndls_status fit_moments(ndls_target *target, const outline *o) {
 }
 
 static ndls_status find_shape(const ndls_mesh *mesh, ndls_target *target) {
+  static const int32_t DIRECTIONS[3] = {2, 512, 2048};
   sample inner;
-  outline o = {.count = target->dimension == 2 ? 512 : 2048};
+  outline o = {.count = DIRECTIONS[target->dimension - 1]};
   NDLS_SCRATCH(target->context, o.z, o.count);
   NDLS_SCRATCH(target->context, o.gauges, o.count);
   NDLS_SCRATCH(target->context, o.trials, o.count);

@@ -70,7 +70,8 @@ static ndls_status sum_by_regions(const ndls_mesh *mesh, const ndls_cell_weights
       NDLS_WITH_DIMENSION(mesh->dimension, add_to_regions, mesh, cell,
                           ndls_residual_factor(weights, cell) * value, sums);
   }
-  const int32_t count = mesh->dimension == 3 ? REGIONS : GRID_SIDE * GRID_SIDE;
+  int32_t count = 1;
+  for (int32_t i = 0; i < mesh->dimension; i++) count *= GRID_SIDE;
   NDLS_TRY(ndls_allreduce(mesh->object.context, sums, count, MPI_DOUBLE, MPI_SUM));
   *total = 0;
   for (int32_t i = 0; i < count; i++) *total += fabs(sums[i]);
@@ -128,7 +129,7 @@ static ndls_status raise_indicators(const ndls_form *form, const ndls_scan *scan
     const double h = ndls_cell_diameter(d, mesh->coordinates, ndls_mesh_cell(mesh, cell));
     /* The norm in J of a function of that height which lives on the cell. */
     const double of_g = fmax(scan->g_errors[cell], scan->side_errors[cell]) *
-                        (d == 3 ? sqrt(h) : 1) /
+                        ndls_norm_of_bump(d, h) /
                         (form->functional == NDLS_FUNCTIONAL_INVERSE_H ? h : 1);
     const double missed = hypot(finer[cell], by_g ? of_g : 0);
     const double seen = solution->indicators[cell];

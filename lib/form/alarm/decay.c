@@ -31,7 +31,7 @@ ndls_status ndls_find_decay(const ndls_space *space, double **decay) {
     for (int32_t v = 0; v <= d; v++) sum += distances[ndls_mesh_cell(mesh, cell)[v]];
     /* A cell whose vertices all lie on the boundary is still about its own size away. */
     const double own = ndls_mesh_cell_measure(mesh, cell) / mesh->measure;
-    (*decay)[cell] = fmin(1, fmax(sum, d == 2 ? sqrt(own) : cbrt(own)) / (d + 1) / REACH);
+    (*decay)[cell] = fmin(1, fmax(sum, ndls_side_of_cube(d, own)) / (d + 1) / REACH);
   }
   return NDLS_OK;
 }

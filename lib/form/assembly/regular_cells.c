@@ -42,7 +42,8 @@ NDLS_INLINE bool is_regular(shape s, const ndls_layout *layout, const int32_t *b
 NDLS_INLINE void add_column(int64_t n, const ndls_lanes *column, double *const *to,
                             int64_t offset) {
   ndls_lanes cells[NDLS_LANES];
-  ndls_transpose_lanes((const ndls_lanes[]){column[0], column[1], column[2], column[n - 1]}, cells);
+  ndls_transpose_lanes(
+      (const ndls_lanes[]){column[0], column[1], column[n > 2 ? 2 : 1], column[n - 1]}, cells);
   for (int64_t l = 0; l < NDLS_LANES; l++) {
     __builtin_prefetch(to[l] + offset + PREFETCH, 1);
     if (n == NDLS_LANES) *(ndls_unaligned_lanes *)(to[l] + offset) += cells[l];
@@ -142,14 +143,17 @@ NDLS_INLINE uint32_t add_cells(shape s, const ndls_system *system, const ndls_pa
   return lanes;
 }
 
+NDLS_INLINE uint32_t add_by_degree(int32_t d, const ndls_system *system, const ndls_pack *pack,
+                                   const ndls_lanes *load, const ndls_cell_matrix *m) {
+  return system->linear.space->degree == 1
+             ? add_cells((shape){d + 1, 0}, system, pack, load, m)
+             : add_cells((shape){d + 1, d * (d + 1) / 2}, system, pack, load, m);
+}
+
 NDLS_KERNEL static uint32_t add_regular(const ndls_system *system, const ndls_pack *pack,
                                         const ndls_lanes *load, const ndls_cell_matrix *m) {
-  if (system->linear.space->mesh->dimension == 2) {
-    return system->linear.space->degree == 1 ? add_cells((shape){3, 0}, system, pack, load, m)
-                                             : add_cells((shape){3, 3}, system, pack, load, m);
-  }
-  return system->linear.space->degree == 1 ? add_cells((shape){4, 0}, system, pack, load, m)
-                                           : add_cells((shape){4, 6}, system, pack, load, m);
+  return NDLS_WITH_DIMENSION(system->linear.space->mesh->dimension, add_by_degree, system, pack,
+                             load, m);
 }
 
 uint32_t ndls_scatter_regular_cells(const ndls_system *system, const ndls_pack *pack,

@@ -155,7 +155,7 @@ static ndls_status call_clause(ndls_facet_pass *pass, ndls_boundary_terms out) {
 static void complete_terms(const ndls_facet_pass *pass, const ndls_boundary_terms *terms) {
   const ndls_condition kind = ndls_clause_kind(&pass->form->conditions, pass->clause);
   for (int32_t p = 0; p < pass->batch.points.count; p++) {
-    if (pass->mesh->dimension == 2) terms->beta[2][p] = 0;
+    for (int32_t i = pass->mesh->dimension; i < 3; i++) terms->beta[i][p] = 0;
     if (kind == NDLS_CONDITION_OBLIQUE) continue;
     const bool is_dirichlet = kind == NDLS_CONDITION_DIRICHLET;
     if (kind != NDLS_CONDITION_ROBIN) terms->alpha[p] = is_dirichlet;

@@ -77,8 +77,8 @@ static profile profile_of(const ndls_terms_pass *pass, const ndls_pack *pack, in
   for (int32_t q = 0; q < DEPTHS; q++) {
     const int32_t p = (pack->offset + q) * NDLS_LANES + lane;
     const ndls_symmetric A = NDLS_SYMMETRIC_AT(mesh->dimension, pass->terms.A, p);
-    double b[3] = {pass->terms.b[0][p], pass->terms.b[1][p],
-                   mesh->dimension == 3 ? pass->terms.b[2][p] : 0};
+    double b[3] = {0};
+    for (int32_t i = 0; i < mesh->dimension; i++) b[i] = pass->terms.b[i][p];
     const double speed = ndls_scale_down(b, b);
     found.diffusion[q] = beyond_rounding(ndls_bilinear(A, inward, inward),
                                          across * ndls_contract(A, mesh->proportions.per_extent));

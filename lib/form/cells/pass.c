@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "element/quadrature.h"
+#include "element/simplex.h"
 
 /* Enough points to make a callback worth its call, and few enough to stay in the first cache. */
 enum { BATCH_POINTS = 128 };
@@ -66,8 +67,9 @@ NDLS_INLINE void invert_frame(int32_t d, const frame *f, ndls_pack *pack) {
   for (int32_t r = 0; r < d; r++) {
     for (int32_t c = 0; c < d; c++) {
       const int32_t r1 = (r + 1) % d, r2 = (r + 2) % d, c1 = (c + 1) % d, c2 = (c + 2) % d;
-      cofactors[r][c] = d == 2 ? e[r1][c1] * (r == c ? 1.0 : -1.0)
-                               : e[r1][c1] * e[r2][c2] - e[r1][c2] * e[r2][c1];
+      cofactors[r][c] = d == 1   ? (ndls_lanes){0} + 1
+                        : d == 2 ? e[r1][c1] * (r == c ? 1.0 : -1.0)
+                                 : e[r1][c1] * e[r2][c2] - e[r1][c2] * e[r2][c1];
     }
   }
   for (int32_t c = 0; c < d; c++) determinant += e[0][c] * cofactors[0][c];
@@ -76,7 +78,8 @@ NDLS_INLINE void invert_frame(int32_t d, const frame *f, ndls_pack *pack) {
     for (int32_t c = 0; c < d; c++) pack->inverse[r][c] = cofactors[r][c] * reciprocal;
   }
   for (int32_t l = 0; l < NDLS_LANES; l++) {
-    pack->volume[l] = l < pack->count ? fabs(determinant[l]) * (d == 2 ? 1.0 / 2 : 1.0 / 6) : 0;
+    pack->volume[l] =
+        l < pack->count ? fabs(determinant[l]) * (1.0 / ndls_simplices_per_cube(d)) : 0;
   }
 }
 
@@ -89,7 +92,8 @@ NDLS_INLINE void find_diameters(int32_t d, const frame *f, ndls_pack *pack) {
         const ndls_lanes edge = a == b ? f->edges[a][c] : f->edges[a][c] - f->edges[b][c];
         square += edge * edge;
       }
-      for (int32_t l = 0; l < NDLS_LANES; l++)
+      if (a == 0) longest = square;
+      for (int32_t l = 0; a > 0 && l < NDLS_LANES; l++)
         longest[l] = square[l] > longest[l] ? square[l] : longest[l];
     }
   }

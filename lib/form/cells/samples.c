@@ -77,9 +77,10 @@ NDLS_INLINE void differentiate(int32_t d, const ndls_samples *s, const ndls_pack
   }
 }
 
-NDLS_INLINE void gather(int32_t d, int64_t components, int64_t size, const ndls_samples *s,
+NDLS_INLINE void gather(int32_t d, ndls_field field, int64_t size, const ndls_samples *s,
                         const ndls_pack *pack, pack_field *f) {
-  const ndls_field field = components == 1 ? NDLS_FIELD_U : NDLS_FIELD_SIGMA;
+  const bool is_u = field == NDLS_FIELD_U;
+  const int64_t components = is_u ? 1 : d;
   const int32_t *nodes[NDLS_LANES];
   for (int32_t l = 0; l < NDLS_LANES; l++)
     nodes[l] = s->solution->space->nodes[field].of_cell + pack->cells[l] * size;
@@ -91,12 +92,11 @@ NDLS_INLINE void gather(int32_t d, int64_t components, int64_t size, const ndls_
       f->nodal[c][i] = i == 0 ? value : value - f->nodal[c][0];
     }
   }
-  if (components > 1 && s->slopes) differentiate(d, s, pack, f);
+  if (!is_u && s->slopes) differentiate(d, s, pack, f);
   for (int32_t c = 0; c < components; c++) {
-    f->values[c] = ndls_pack_part(pack, components == 1 ? s->u : s->sigma[c]);
+    f->values[c] = ndls_pack_part(pack, is_u ? s->u : s->sigma[c]);
     for (int32_t j = 0; j < d; j++)
-      f->gradients[c][j] =
-          ndls_pack_part(pack, components == 1 ? s->grad_u[j] : s->grad_sigma[c][j]);
+      f->gradients[c][j] = ndls_pack_part(pack, is_u ? s->grad_u[j] : s->grad_sigma[c][j]);
   }
 }
 
@@ -128,11 +128,12 @@ NDLS_INLINE void evaluate(int32_t d, int32_t components, int64_t size, int32_t p
   }
 }
 
-NDLS_INLINE void load_field(int32_t d, int32_t components, int64_t size, int32_t point_count,
+NDLS_INLINE void load_field(int32_t d, ndls_field field, int64_t size, int32_t point_count,
                             const ndls_pack *pack, const ndls_samples *s) {
-  const ndls_basis_table table = s->tables[components == 1 ? NDLS_FIELD_U : NDLS_FIELD_SIGMA];
+  const int32_t components = field == NDLS_FIELD_U ? 1 : d;
+  const ndls_basis_table table = s->tables[field];
   pack_field f;
-  gather(d, components, size, s, pack, &f);
+  gather(d, field, size, s, pack, &f);
   int64_t q = 0;
   for (; components == 1 && q + 3 <= point_count; q += 3)
     evaluate(d, 1, size, 3, q, &table, pack, &f);
@@ -144,13 +145,13 @@ NDLS_INLINE void load_pack(int32_t d, ndls_field field, int32_t point_count, con
                            const ndls_samples *s) {
   const int32_t size = s->tables[field].size, quadratic = (d + 1) * (d + 2) / 2;
   if (field == NDLS_FIELD_U && size == quadratic) {
-    load_field(d, 1, quadratic, point_count, pack, s);
+    load_field(d, NDLS_FIELD_U, quadratic, point_count, pack, s);
   } else if (field == NDLS_FIELD_U) {
-    load_field(d, 1, size, point_count, pack, s);
+    load_field(d, NDLS_FIELD_U, size, point_count, pack, s);
   } else if (size == d + 1) {
-    load_field(d, d, d + 1, point_count, pack, s);
+    load_field(d, NDLS_FIELD_SIGMA, d + 1, point_count, pack, s);
   } else {
-    load_field(d, d, size, point_count, pack, s);
+    load_field(d, NDLS_FIELD_SIGMA, size, point_count, pack, s);
   }
 }
 

@@ -45,8 +45,8 @@ static void add_side(const ndls_galerkin_assembly *a, const ndls_test_pass *pass
     for (int32_t q = 0; q < a->facet_rule.size; q++) {
       const int32_t p = (pack->offset + facet * a->facet_rule.size + q) * NDLS_LANES + l;
       double diffusion = ndls_bilinear(NDLS_SYMMETRIC_AT(mesh->dimension, terms->A, p), n, n),
-             inflow = terms->b[0][p] * n[0] + terms->b[1][p] * n[1];
-      if (mesh->dimension == 3) inflow += terms->b[2][p] * n[2];
+             inflow = 0;
+      for (int32_t i = 0; i < mesh->dimension; i++) inflow += terms->b[i][p] * n[i];
       if (is_outer && inflow > 0) diffusion += pass->delta[p] * inflow * inflow;
       *ndls_facet_mean(a, pack->cells[l], facet, q) +=
           pass->gamma[p] * diffusion / (is_outer ? 1 : 2);

@@ -186,6 +186,7 @@ NDLS_INLINE void multiply(sizes n, const ndls_hessian *h, int32_t g, ndls_fields
 /* Calls `body(sizes, ...)` with as many of them constant as pays. */
 #define WITH_SIZES(cell, body, ...)                                                                \
   ((cell)->dimension == 3               ? body(sizes_of(3, cell), __VA_ARGS__)                     \
+   : (cell)->dimension == 1             ? body(sizes_of(1, cell), __VA_ARGS__)                     \
    : (cell)->u_size == CUBIC_TRIANGLE.u ? body(CUBIC_TRIANGLE, __VA_ARGS__)                        \
                                         : body(sizes_of(2, cell), __VA_ARGS__))
 

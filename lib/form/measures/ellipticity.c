@@ -24,7 +24,8 @@ static bool is_singular_in_cell_units(const ndls_terms_pass *pass, int32_t p) {
   const int32_t d = pass->cells.mesh->dimension;
   const ndls_symmetric a = NDLS_SYMMETRIC_AT(d, pass->terms.A, p);
   const ndls_symmetric stretch = pass->cells.mesh->proportions.stretch;
-  const double x = sqrt(stretch.xx), y = sqrt(stretch.yy), z = d == 3 ? sqrt(stretch.zz) : 1;
+  const double x = sqrt(stretch.xx), y = d > 1 ? sqrt(stretch.yy) : 1,
+               z = d == 3 ? sqrt(stretch.zz) : 1;
   const ndls_spectrum s =
       ndls_spectrum_of(d, (ndls_symmetric){a.xx / (x * x), a.yy / (y * y), a.zz / (z * z),
                                            a.xy / (x * y), a.xz / (x * z), a.yz / (y * z)});

@@ -29,7 +29,7 @@ NDLS_INLINE double smallest_eigenvalue(int32_t d, ndls_symmetric a) {
   const double mean = ndls_trace(a) / d;
   const ndls_symmetric traceless = ndls_shifted(d, a, -mean);
   const double size = sqrt(ndls_contract(traceless, traceless) / (d == 2 ? 2 : 6));
-  if (d == 2) return mean - size;
+  if (d < 3) return mean - size;
   /* A size whose square underflows is 0, and then the unit matrix need only be finite. */
   return mean + size * smallest_of_unit(ndls_scaled(1 / (size + sqrt(DBL_MIN)), traceless));
 }

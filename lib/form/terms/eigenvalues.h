@@ -9,8 +9,8 @@
 
 /* The symmetric part of a batch's matrix at point p. */
 #define NDLS_SYMMETRIC_AT(d, m, p)                                                                 \
-  ((ndls_symmetric){(m)[0][0][p], (m)[1][1][p], (d) == 3 ? (m)[2][2][p] : 0,                       \
-                    ((m)[0][1][p] + (m)[1][0][p]) / 2,                                             \
+  ((ndls_symmetric){(m)[0][0][p], (d) > 1 ? (m)[1][1][p] : 0, (d) == 3 ? (m)[2][2][p] : 0,         \
+                    (d) > 1 ? ((m)[0][1][p] + (m)[1][0][p]) / 2 : 0,                               \
                     (d) == 3 ? ((m)[0][2][p] + (m)[2][0][p]) / 2 : 0,                              \
                     (d) == 3 ? ((m)[1][2][p] + (m)[2][1][p]) / 2 : 0})
 

@@ -1,5 +1,6 @@
-/* Two boundary facets meet in a ridge: a vertex in 2D, an edge in 3D. Each facet is sent to the
- * ranks that own its ridges, which pair the facets up and measure the angle between them. */
+/* Two boundary facets meet in a ridge: a vertex in 2D, an edge in 3D, and none in 1D. Each facet is
+ * sent to the ranks that own its ridges, which pair the facets up and measure the angle between
+ * them. */
 #include "form/weights/corners.h"
 
 #include <stdlib.h>
@@ -176,7 +177,7 @@ static ndls_status pair_sides(const ndls_mesh *mesh, const ndls_inbox *inbox, in
 ndls_status ndls_find_corners(ndls_mesh *mesh, const ndls_cell_means *boundary, int32_t *count,
                               ndls_corner **corners) {
   *count = 0;
-  if (mesh->lacks_corners && !boundary->conditions) return NDLS_OK;
+  if (mesh->dimension == 1 || (mesh->lacks_corners && !boundary->conditions)) return NDLS_OK;
   ndls_inbox sides, all;
   NDLS_TRY(send_sides(mesh, boundary, &sides));
   NDLS_TRY(pair_sides(mesh, &sides, count, corners));

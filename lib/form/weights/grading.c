@@ -3,12 +3,13 @@
 #include <math.h>
 
 #include "base/parallel.h"
+#include "element/simplex.h"
 
 /* Cells of a uniform mesh are seldom smaller than this share of the mean. */
 static const double USUAL_SHARE = 0.8;
 
 static double size_of(const ndls_mesh *mesh, double measure) {
-  return mesh->dimension == 2 ? sqrt(measure) : cbrt(measure);
+  return ndls_side_of_cube(mesh->dimension, measure);
 }
 
 ndls_status ndls_lower_omega(const ndls_mesh *mesh, const double *shares, const double *powers,

@@ -182,7 +182,7 @@ static ndls_status finish_element(ndls_gmsh_file *file, const element_head *head
   NDLS_TRY(ndls_gmsh_end_record(in));
   const char *const refused_as = shapes[head->type.shape].refused_as;
   const int32_t dimension = shapes[head->type.shape].dimension;
-  if (!refused_as) return dimension > 0 ? keep_simplex(file, head, nodes) : NDLS_OK;
+  if (!refused_as) return keep_simplex(file, head, nodes);
   if (dimension > file->refused.dimension) {
     file->refused.shape = refused_as;
     file->refused.place = head->place;

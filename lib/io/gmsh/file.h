@@ -12,7 +12,7 @@ typedef struct ndls_gmsh_nodes {
   int table_bits;
 } ndls_gmsh_nodes;
 
-/* The lines, triangles or tetrahedra. */
+/* The points, lines, triangles or tetrahedra. */
 typedef struct ndls_gmsh_simplices {
   int32_t count, high_order_count;
   int32_t *corners; /* indices of nodes */
@@ -22,7 +22,7 @@ typedef struct ndls_gmsh_simplices {
   int32_t order, node_count, *nodes;
 } ndls_gmsh_simplices;
 
-/* A curve, surface or volume of the geometry, with its physical groups. */
+/* A point, curve, surface or volume of the geometry, with its physical groups. */
 typedef struct ndls_gmsh_entity {
   int32_t dimension, number, tag_count;
   const int32_t *tags;
@@ -93,8 +93,8 @@ void ndls_gmsh_note_partition(ndls_gmsh_file *file, int32_t dimension, int32_t p
 /* Fails for one piece of a mesh that was saved in several files, or warns if that is not sure. */
 ndls_status ndls_gmsh_require_whole(const ndls_gmsh_file *file);
 
-/* Whether the file tells of a solid, but has no tetrahedra. */
-bool ndls_gmsh_omits_volumes(const ndls_gmsh_file *file);
+/* Whether the file tells of surfaces (2) or of volumes (3), but has no cells of that dimension. */
+bool ndls_gmsh_omits(const ndls_gmsh_file *file, int32_t dimension);
 
 /* Warns of parts of the geometry that have no cells, and of groups that lost theirs. */
 void ndls_gmsh_warn_of_omissions(const ndls_gmsh_file *file, int32_t dimension);

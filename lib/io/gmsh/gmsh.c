@@ -9,6 +9,43 @@
 #include "io/gmsh/high_order.h"
 #include "mesh/table.h"
 
+/* Whether the cells lie in a plane across `axis`, to within the digits that other programs
+ * keep. Gives the node that lies farthest from that of the first node. */
+static bool lies_across(const ndls_gmsh_file *file, int32_t dimension, int axis,
+                        int32_t *farthest) {
+  const ndls_gmsh_simplices *const cells = &file->simplices[dimension];
+  double(*const x)[3] = file->nodes.x;
+  const double *const first = x[ *farthest = cells->corners[0]];
+  const int a = (axis + 1) % 3, b = (axis + 2) % 3;
+  double width = 0;
+  for (int32_t i = 0; i < (dimension + 1) * cells->count; i++) {
+    const int32_t node = cells->corners[i];
+    width = fmax(width, fabs(x[node][a] - first[a]) + fabs(x[node][b] - first[b]));
+    if (fabs(x[node][axis] - first[axis]) > fabs(x[*farthest][axis] - first[axis]))
+      *farthest = node;
+  }
+  return fabs(x[*farthest][axis] - first[axis]) <= 1e-7 * width + 1e-14 * fabs(first[axis]);
+}
+
+/* Takes lines along one axis for a mesh in 1D. Others are the outline of a missing surface. */
+static bool lay_straight(ndls_gmsh_file *file) {
+  if (file->simplices[1].count == 0 || ndls_gmsh_omits(file, 2) || ndls_gmsh_omits(file, 3))
+    return false;
+  int32_t ignored = 0;
+  for (int axis = 0; axis < 3; axis++) {
+    if (!lies_across(file, 1, (axis + 1) % 3, &ignored) ||
+        !lies_across(file, 1, (axis + 2) % 3, &ignored))
+      continue;
+    for (int32_t n = 0; n < file->nodes.count; n++) file->nodes.x[n][0] = file->nodes.x[n][axis];
+    if (axis > 0) {
+      ndls_warn(file->in.context, "%s lies along %c: in coefficients and results, that is called x",
+                file->in.path, "xyz"[axis]);
+    }
+    return true;
+  }
+  return false;
+}
+
 static ndls_status find_dimension(ndls_gmsh_file *file, int32_t *dimension) {
   ndls_gmsh_input *const in = &file->in;
   if (file->refused.shape) {
@@ -19,30 +56,14 @@ static ndls_status find_dimension(ndls_gmsh_file *file, int32_t *dimension) {
                           "without recombining",
                           mixed ? "mixed cells, among them " : "", file->refused.shape);
   }
-  *dimension = file->simplices[3].count > 0 ? 3 : 2;
-  if (file->simplices[*dimension].count > 0) return NDLS_OK;
+  *dimension = file->simplices[3].count > 0 ? 3 : file->simplices[2].count > 0 ? 2 : 1;
+  if (*dimension > 1 || lay_straight(file)) return NDLS_OK;
   return NDLS_FAIL(
       in->context, NDLS_ERROR_FORMAT,
       "%s has %s, and no triangles or tetrahedra: mesh with -2 or -3, and if there are "
-      "physical groups, put the surfaces or volumes in one too",
+      "physical groups, put the surfaces or volumes in one too. A mesh in 1D needs lines along one "
+      "axis, in a geometry without surfaces",
       in->path, file->simplices[1].count > 0 ? "only lines" : "no lines");
-}
-
-/* Whether the triangles lie in a plane across `axis`, to within the digits that other programs
- * keep. Gives the node that lies farthest from that of the first node. */
-static bool lies_across(const ndls_gmsh_file *file, int axis, int32_t *farthest) {
-  const ndls_gmsh_simplices *const triangles = &file->simplices[2];
-  double(*const x)[3] = file->nodes.x;
-  const double *const first = x[ *farthest = triangles->corners[0]];
-  const int a = (axis + 1) % 3, b = (axis + 2) % 3;
-  double width = 0;
-  for (int32_t i = 0; i < 3 * triangles->count; i++) {
-    const int32_t node = triangles->corners[i];
-    width = fmax(width, fabs(x[node][a] - first[a]) + fabs(x[node][b] - first[b]));
-    if (fabs(x[node][axis] - first[axis]) > fabs(x[*farthest][axis] - first[axis]))
-      *farthest = node;
-  }
-  return fabs(x[*farthest][axis] - first[axis]) <= 1e-7 * width + 1e-14 * fabs(first[axis]);
 }
 
 /* Drops the coordinate `axis`, and says so, since callbacks will know the others by new names. */
@@ -57,10 +78,10 @@ static void lay_flat(ndls_gmsh_file *file, int axis) {
 
 static ndls_status require_plane(ndls_gmsh_file *file) {
   int32_t farthest = 0, ignored = 0;
-  if (lies_across(file, 2, &farthest)) return NDLS_OK;
+  if (lies_across(file, 2, 2, &farthest)) return NDLS_OK;
   for (int axis = 0; axis < 2; axis++) {
-    if (!lies_across(file, axis, &ignored)) continue;
-    if (ndls_gmsh_omits_volumes(file)) {
+    if (!lies_across(file, 2, axis, &ignored)) continue;
+    if (ndls_gmsh_omits(file, 3)) {
       return NDLS_FAIL(
           file->in.context, NDLS_ERROR_FORMAT,
           "%s has only one side of a solid, and no tetrahedra: mesh with -3 and put the "
@@ -229,13 +250,15 @@ ndls_status ndls_gmsh_read(ndls_context *context, const char *path, bool curved,
   if (context->rank == 0) NDLS_TRY(fill_builder(&file, dimension, builder));
 
   const ndls_gmsh_simplices *const cells = &file.simplices[dimension];
+  const bool can_curve = dimension > 1; /* the nodes inside a line say nothing of its ends */
   const ndls_mesh_source source = {.path = path,
                                    .node_numbers = file.nodes.numbers,
                                    .element_numbers = cells->numbers,
                                    .element_lines = file.in.binary ? NULL : cells->offsets,
-                                   .finish = curved ? ndls_gmsh_curve : NULL,
+                                   .finish = curved && can_curve ? ndls_gmsh_curve : NULL,
                                    .user = cells};
   NDLS_TRY(ndls_mesh_build(builder, &source, mesh));
+  if (!can_curve) return NDLS_OK;
   if (curved && cells->high_order_count == 0) {
     ndls_warn(context,
               "%s has no cells of high order, so its boundary stays straight: mesh with -order 3, "

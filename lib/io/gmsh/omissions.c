@@ -27,8 +27,9 @@ static bool is_named_as_piece(const char *path, int32_t partition) {
 }
 
 ndls_status ndls_gmsh_require_whole(const ndls_gmsh_file *file) {
+  const int32_t least = file->simplices[2].count + file->simplices[3].count > 0 ? 2 : 1;
   int32_t dimension = 3;
-  while (dimension > 2 && file->partitions[dimension].first == 0) dimension--;
+  while (dimension > least && file->partitions[dimension].first == 0) dimension--;
   const int32_t own = file->partitions[dimension].first;
   if (own == 0 || file->partitions[dimension].several || file->partition_count == 1) return NDLS_OK;
   /* A whole mesh too may lie in one partition, so a refusal needs a trace of the others. */
@@ -72,13 +73,13 @@ static int32_t count_omitted(const ndls_gmsh_file *file, int32_t dimension,
   return count;
 }
 
-bool ndls_gmsh_omits_volumes(const ndls_gmsh_file *file) {
-  if (file->simplices[3].count > 0) return false;
+bool ndls_gmsh_omits(const ndls_gmsh_file *file, int32_t dimension) {
+  if (file->simplices[dimension].count > 0) return false;
   for (int32_t n = 0; n < file->name_count; n++) {
-    if (file->names[n].dimension == 3) return true;
+    if (file->names[n].dimension == dimension) return true;
   }
   const ndls_gmsh_entity *first = NULL;
-  return count_omitted(file, 3, &first) > 0;
+  return count_omitted(file, dimension, &first) > 0;
 }
 
 static const char *explain_omission(const ndls_gmsh_file *file, const ndls_gmsh_entity *omitted) {
@@ -111,7 +112,7 @@ void ndls_gmsh_warn_of_omissions(const ndls_gmsh_file *file, int32_t dimension) 
         "%s names groups of cells, but every cell has the tag 0, as after -save_all in format 2.2",
         in->path);
   }
-  if (ndls_gmsh_omits_volumes(file)) {
+  if (ndls_gmsh_omits(file, 3)) {
     ndls_warn(
         in->context,
         "%s describes a solid, but has no tetrahedra, so it is read as a 2D mesh of the "

@@ -31,7 +31,8 @@ static const double SMOOTH_SHARE = 0.35, FAIR_SHARE = 0.7;
 enum { MOST_BISECTIONS = 6, ATTEMPTS = 8 };
 
 static double cell_unknowns(int32_t d, int32_t k) {
-  const double u = (k + 1) * (k + 2) / 2.0 * (d == 3 ? (k + 3) / 3.0 : 1);
+  double u = 1;
+  for (int32_t i = 1; i <= d; i++) u = u * (k + i) / i;
   return u + d * u * k / (k + d);
 }
 
@@ -57,8 +58,8 @@ static ndls_status raise_excess(const ndls_mesh *mesh, const double *indicators,
   double *local = NULL, largest = 0;
   NDLS_SCRATCH(mesh->object.context, local, mesh->cell_count);
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
-    const double measure = ndls_mesh_cell_measure(mesh, cell);
-    local[cell] = indicators[cell] / (mesh->dimension == 3 ? sqrt(cbrt(measure)) : 1);
+    const double h = ndls_side_of_cube(mesh->dimension, ndls_mesh_cell_measure(mesh, cell));
+    local[cell] = indicators[cell] / ndls_norm_of_bump(mesh->dimension, h);
     largest = ndls_larger(largest, local[cell]);
   }
   NDLS_TRY(ndls_allreduce(mesh->object.context, &largest, 1, MPI_DOUBLE, MPI_MAX));

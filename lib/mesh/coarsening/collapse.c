@@ -11,7 +11,7 @@ enum { END = -1, MOST_CELLS = 192, SWEEPS = 3 };
 
 /* A new cell needs this quality, by dimension, or this share of the worst that was at its vertex.
  */
-static const double GOOD_ENOUGH[4] = {0, 0, 0.4, 0.2}, OF_WORST = 0.8;
+static const double GOOD_ENOUGH[4] = {0, 0.5, 0.4, 0.2}, OF_WORST = 0.8;
 /* Of a sum of measures, which counts as unchanged. */
 static const double ROUNDING = 1e-11;
 
@@ -75,6 +75,7 @@ static double quality_of(const collapser *c, const int32_t *vertices) {
     }
   }
   const double determinant = ndls_cell_determinant(d, c->mesh->coordinates, vertices);
+  if (d == 1) return determinant / sqrt(sum);
   return d == 2 ? sqrt(12) * determinant / sum : sqrt(432) * determinant / (sum * sqrt(sum));
 }
 

@@ -13,7 +13,7 @@ ndls_corners ndls_corners_of(const ndls_mesh *mesh, const double *coordinates, i
 }
 
 ndls_facet ndls_facet_between(int32_t dimension, const ndls_corners *cell, int32_t facet) {
-  ndls_facet made = {.dimension = dimension, .edges[1][2] = 1};
+  ndls_facet made = {.dimension = dimension, .edges = {{0, 1, 0}, {0, 0, 1}}};
   for (int32_t k = 0; k < dimension; k++) {
     memcpy(made.corners[k], cell->x[ndls_facet_corner(facet, k)], sizeof made.corners[k]);
     if (k > 0) ndls_subtract(made.corners[k], made.corners[0], made.edges[k - 1]);
@@ -38,8 +38,9 @@ void ndls_facet_point(const ndls_facet *facet, const double lambda[3], double x[
 }
 
 void ndls_facet_centre(const ndls_facet *facet, double x[3]) {
-  const double share = 1.0 / facet->dimension;
-  ndls_facet_point(facet, (double[]){share, share, facet->dimension == 3 ? share : 0}, x);
+  double lambda[3] = {0};
+  for (int32_t k = 0; k < facet->dimension; k++) lambda[k] = 1.0 / facet->dimension;
+  ndls_facet_point(facet, lambda, x);
 }
 
 void ndls_facet_barycentric(const ndls_facet *facet, const double x[3], double lambda[3]) {

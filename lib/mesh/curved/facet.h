@@ -12,7 +12,7 @@ typedef struct ndls_corners {
 typedef struct ndls_facet {
   int32_t dimension;
   double corners[3][3]; /* d of them, in the order of the cell */
-  double edges[2][3];   /* from the first corner; in 2D the second is the unit vector along z */
+  double edges[2][3];   /* from the first corner; those that it lacks are along y and z */
   double normal[3];     /* of length 1, out of the cell */
   double size;          /* the longest edge */
 } ndls_facet;

@@ -83,6 +83,7 @@ static ndls_status curve(ndls_mesh *mesh, int32_t tag, ndls_function_fn level_se
   ndls_context *const context = ndls_context_of(mesh);
   NDLS_REQUIRE_POINTER(context, level_set);
   NDLS_REQUIRE_POINTER(context, curved);
+  NDLS_REQUIRE(context, mesh->dimension > 1, "a mesh in 1D takes no shape: its boundary is points");
   NDLS_TRY(ndls_require_same(context, "tag", tag));
   NDLS_TRY(ndls_require_boundary_group(mesh, tag));
   NDLS_TRY(ndls_warn_of_inner_facets(mesh, tag, "a shape"));

@@ -22,6 +22,7 @@ static const double *point_of(const sorter *sort, uint64_t word) {
 
 /* Moves bit i to bit i * dimension. */
 static uint64_t spread_bits(int32_t dimension, uint64_t x) {
+  if (dimension == 1) return x;
   if (dimension == 2) {
     x = (x | x << 8) & 0x00ff00ffU;
     x = (x | x << 4) & 0x0f0f0f0fU;
@@ -42,7 +43,7 @@ static bool encode(const sorter *sort, int32_t count, uint64_t *words) {
   for (int32_t i = 0; i < count; i++) ndls_box_include(&box, d, point_of(sort, words[i]));
   const double side = ndls_box_longest_side(&box, d);
   if (side == 0 || isinf(side)) return false;
-  const int32_t steps = d == 2 ? 1 << (CODE_BITS / 2) : 1 << (CODE_BITS / 3);
+  const int32_t steps = 1 << (d > 1 ? CODE_BITS / d : INDEX_BITS - 1);
   for (int32_t i = 0; i < count; i++) {
     const double *const x = point_of(sort, words[i]);
     uint64_t code = 0;
@@ -77,7 +78,7 @@ static void radix_sort(int32_t count, uint64_t *words, uint64_t *spare) {
   memcpy(words, spare, (size_t)count * sizeof *words);
 }
 
-/* Each level resolves 11 more bits of the coordinates, or 16 in 2D, so the depth is small. */
+/* Each level resolves at least 11 more bits of the coordinates, so the depth is small. */
 static void sort_words(const sorter *sort, int32_t count, uint64_t *words) {
   if (!encode(sort, count, words)) return;
   if (count <= FEW) {

@@ -22,10 +22,11 @@ static const double *point_of(const ndls_piece *piece, int32_t vertex) {
 /* The position of an earlier copy of a vertex, or the end of the list. Copies coincide, so only
  * the points that coincide with it, at the end of the list so far, need a look. */
 static int32_t find_copy(const ndls_piece *piece, const vertex_list *list, int32_t vertex) {
+  const int32_t d = piece->dimension;
   const double *const x = point_of(piece, vertex);
   for (int32_t i = list->count - 1; i >= 0; i--) {
     const double *const y = point_of(piece, list->sources[i]);
-    if (x[0] != y[0] || x[1] != y[1] || x[piece->dimension - 1] != y[piece->dimension - 1]) break;
+    if (x[0] != y[0] || x[d / 2] != y[d / 2] || x[d - 1] != y[d - 1]) break;
     if (piece->keys[list->sources[i]] == piece->keys[vertex]) return i;
   }
   return list->count;
@@ -200,7 +201,7 @@ static ndls_status find_totals(ndls_mesh *mesh) {
   }
   NDLS_TRY(ndls_allreduce(mesh->object.context, sums, SUM_COUNT, MPI_UINT64_T, MPI_SUM));
   const double sum = (double)sums[WHOLE] + (double)sums[FRACTION] / fraction_scale;
-  mesh->measure = sum / scale / (d == 2 ? 2 : 6);
+  mesh->measure = sum / scale / ndls_simplices_per_cube(d);
   mesh->boundary_facet_count = (int64_t)sums[BOUNDARY];
   return NDLS_OK;
 }

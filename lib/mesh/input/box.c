@@ -4,7 +4,8 @@
 #include "mesh/geometry.h"
 #include "mesh/mesh.h"
 
-/* A rank's block of small boxes. In 2D the third axis has one layer of them, and one of vertices.
+/* A rank's block of small boxes. An axis beyond the dimension has one layer of them, and one of
+ * vertices.
  */
 typedef struct block {
   int32_t dimension;
@@ -77,8 +78,6 @@ static void fill_cell(const block *grid, const int32_t *index, const int32_t *pa
   }
 }
 
-static int32_t cells_per_box(int32_t dimension) { return dimension == 2 ? 2 : 6; }
-
 static void fill_cells(const block *grid, int32_t *cells, ndls_cell_data *data) {
   static const int32_t paths[6][3] = {{0, 1, 2}, {1, 0, 2}, {1, 2, 0},
                                       {2, 1, 0}, {2, 0, 1}, {0, 2, 1}};
@@ -86,7 +85,7 @@ static void fill_cells(const block *grid, int32_t *cells, ndls_cell_data *data) 
   int64_t c = 0;
   for (int32_t box = 0; box < sizes[0] * sizes[1] * sizes[2]; box++) {
     const int32_t index[3] = {box % sizes[0], box / sizes[0] % sizes[1], box / sizes[0] / sizes[1]};
-    for (int32_t p = 0; p < cells_per_box(grid->dimension); p++, c++) {
+    for (int32_t p = 0; p < ndls_simplices_per_cube(grid->dimension); p++, c++) {
       fill_cell(grid, index, paths[p], cells + c * (grid->dimension + 1), &data[c]);
     }
   }
@@ -135,11 +134,11 @@ static ndls_status check_resolution(ndls_context *context, const block *grid) {
 static ndls_status mesh_block(ndls_context *context, block *grid, ndls_mesh **mesh) {
   const int32_t d = grid->dimension;
   const double cell_count =
-      (double)cells_per_box(d) * grid->sizes[0] * grid->sizes[1] * grid->sizes[2];
+      (double)ndls_simplices_per_cube(d) * grid->sizes[0] * grid->sizes[1] * grid->sizes[2];
   NDLS_TRY(ndls_require_cell_count(context, cell_count));
   static const double BYTES_PER_CELL = 90; /* a little below the peak that was measured */
   const double total =
-      (double)cells_per_box(d) * grid->totals[0] * grid->totals[1] * (d == 3 ? grid->totals[2] : 1);
+      (double)ndls_simplices_per_cube(d) * grid->totals[0] * grid->totals[1] * grid->totals[2];
   NDLS_TRY(ndls_require_memory(context, "a mesh of", total, BYTES_PER_CELL * cell_count));
   NDLS_CHECKPOINT(context);
   for (int32_t i = 0; i < 3; i++) grid->lines[i] = cell_count > 0 ? grid->sizes[i] + (i < d) : 0;
@@ -171,7 +170,11 @@ static ndls_status create_box(ndls_context *context, int32_t dimension, const do
   NDLS_REQUIRE_POINTER(context, cells);
   NDLS_REQUIRE_POINTER(context, mesh);
   NDLS_TRY(ndls_require_dimension(context, dimension));
-  block grid = {.dimension = dimension, .lower = lower, .upper = upper, .sizes = {1, 1, 1}};
+  block grid = {.dimension = dimension,
+                .lower = lower,
+                .upper = upper,
+                .totals = {1, 1, 1},
+                .sizes = {1, 1, 1}};
   for (int32_t i = 0; i < dimension; i++) {
     NDLS_TRY(check_axis(context, i, lower[i], upper[i], cells[i]));
     grid.totals[i] = grid.sizes[i] = cells[i];

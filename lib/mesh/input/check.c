@@ -58,7 +58,7 @@ static ndls_status check_corners(ndls_context *context, const ndls_piece *piece,
                        name_cell(context, naming, cell).text, vertex, piece->vertex_count);
     }
     const double *const x = piece->coordinates + (int64_t)vertex * d;
-    if (!isfinite(x[0]) || !isfinite(x[1]) || !isfinite(x[d - 1])) {
+    if (!isfinite(x[0]) || !isfinite(x[d / 2]) || !isfinite(x[d - 1])) {
       return NDLS_FAIL(context, NDLS_ERROR_MESH, "%s has coordinates that are not finite: %s",
                        name_vertex(context, naming, vertex).text, ndls_point_text(d, x).text);
     }
@@ -91,10 +91,10 @@ static ndls_status check_shape(ndls_context *context, const ndls_piece *piece,
                      NDLS_MAX_LENGTH);
   }
   if (!is_flat(piece, vertices, reach)) return NDLS_OK;
+  static const char *const places[3] = {"at one point", "on one line", "in one plane"};
   return NDLS_FAIL(context, NDLS_ERROR_MESH, "%s at %s is flat: its vertices lie %s",
                    name_cell(context, naming, cell).text,
-                   centre_text(d, piece->coordinates, vertices).text,
-                   d == 2 ? "on one line" : "in one plane");
+                   centre_text(d, piece->coordinates, vertices).text, places[d - 1]);
 }
 
 ndls_status ndls_check_cells(ndls_context *context, const ndls_piece *piece,

@@ -38,9 +38,9 @@ static ndls_status check_kind(plex *source) {
   PetscBool is_periodic = PETSC_FALSE;
   NDLS_PETSC(context, DMGetDimension(source->dm, &dimension));
   NDLS_PETSC(context, DMGetCoordinateDim(source->dm, &space_dimension));
-  if (dimension < 2 || space_dimension < dimension || space_dimension > 3) {
+  if (dimension < 1 || space_dimension < dimension || space_dimension > 3) {
     return NDLS_FAIL(context, NDLS_ERROR_MESH,
-                     "the DMPlex has dimension %d and %d coordinates, but needs 2 or 3 of each",
+                     "the DMPlex has dimension %d and %d coordinates, but needs 1 to 3 of each",
                      (int)dimension, (int)space_dimension);
   }
   NDLS_PETSC_COLLECTIVE(context, DMGetCoordinatesLocalized(source->dm, &is_periodic));
@@ -97,8 +97,8 @@ static ndls_status get_corners(const plex *source, PetscInt point, int32_t count
              DMPlexRestoreTransitiveClosure(source->dm, point, PETSC_TRUE, &size, &closure));
   if (found == count) return NDLS_OK;
   return NDLS_FAIL(source->context, NDLS_ERROR_MESH,
-                   "point %lld of the DMPlex on rank %d has %d vertices, but only triangles and "
-                   "tetrahedra are supported",
+                   "point %lld of the DMPlex on rank %d has %d vertices, but only intervals, "
+                   "triangles and tetrahedra are supported",
                    (long long)point, source->context->rank, found);
 }
 
@@ -114,7 +114,7 @@ static ndls_status copy_cells(const plex *source) {
   return ndls_mesh_builder_set_cells(source->builder, count, cells);
 }
 
-/* Three coordinates per vertex, of which the last may stay 0. */
+/* Three coordinates per vertex, of which the later ones may stay 0. */
 static ndls_status get_points(const plex *source, double (*points)[3]) {
   ndls_context *const context = source->context;
   Vec vector = NULL;
@@ -138,18 +138,22 @@ static ndls_status get_points(const plex *source, double (*points)[3]) {
   return NDLS_OK;
 }
 
-static ndls_status require_plane(ndls_context *context, int32_t count, double (*points)[3]) {
+static ndls_status require_flat(ndls_context *context, int32_t d, int32_t count,
+                                double (*points)[3]) {
   ndls_box box = ndls_empty_box();
   for (int32_t v = 0; v < count; v++) ndls_box_include(&box, 3, points[v]);
   NDLS_TRY(ndls_allreduce(context, box.lower, 3, MPI_DOUBLE, MPI_MIN));
   NDLS_TRY(ndls_allreduce(context, box.upper, 3, MPI_DOUBLE, MPI_MAX));
   const double tolerance =
-      1e-10 * ndls_box_longest_side(&box, 2) + NDLS_ROUNDING * ndls_box_reach(&box, 3);
-  if (box.upper[2] - box.lower[2] <= tolerance) return NDLS_OK;
-  return NDLS_FAIL(context, NDLS_ERROR_MESH,
-                   "the DMPlex is a surface in 3D, with z from %g to %g, but triangles must lie in "
-                   "a plane z = constant",
-                   box.lower[2], box.upper[2]);
+      1e-10 * ndls_box_longest_side(&box, d) + NDLS_ROUNDING * ndls_box_reach(&box, 3);
+  for (int32_t i = d; i < 3; i++) {
+    if (box.upper[i] - box.lower[i] <= tolerance) continue;
+    return NDLS_FAIL(context, NDLS_ERROR_MESH, "the DMPlex is a %s, with %c from %g to %g, but %s",
+                     d == 1 ? "curve" : "surface in 3D", "xyz"[i], box.lower[i], box.upper[i],
+                     d == 1 ? "intervals must lie on a line along x"
+                            : "triangles must lie in a plane z = constant");
+  }
+  return NDLS_OK;
 }
 
 static ndls_status copy_vertices(const plex *source) {
@@ -160,7 +164,7 @@ static ndls_status copy_vertices(const plex *source) {
   NDLS_SCRATCH(context, points, count);
   NDLS_SCRATCH(context, coordinates, (int64_t)count * d);
   NDLS_TRY(get_points(source, points));
-  if (d < source->space_dimension) NDLS_TRY(require_plane(context, count, points));
+  if (d < source->space_dimension) NDLS_TRY(require_flat(context, d, count, points));
   for (int64_t i = 0; i < (int64_t)count * d; i++) coordinates[i] = points[i / d][i % d];
   int32_t holders = count > 0;
   NDLS_TRY(ndls_allreduce(context, &holders, 1, MPI_INT32_T, MPI_SUM));
@@ -178,7 +182,7 @@ static ndls_status tag_point(const plex *source, ndls_entity entity, PetscInt po
     const int32_t cell = owned_cell(source, point);
     return cell < 0 ? NDLS_OK : ndls_mesh_builder_tag_cells(source->builder, 1, &cell, &tag);
   }
-  if (is_in(source->vertices, point)) return NDLS_OK;
+  if (source->dimension > 1 && is_in(source->vertices, point)) return NDLS_OK;
   PetscInt size = 0;
   const PetscInt *support = NULL;
   NDLS_PETSC(source->context, DMPlexGetSupportSize(source->dm, point, &size));

@@ -8,7 +8,7 @@
 static uint16_t pack(int32_t dimension, const int32_t *ends, const int32_t *peaks, bool flagged) {
   const int32_t low = ends[0] > ends[1], high = 1 - low;
   const int32_t edge = ends[low] | ends[high] << 2;
-  if (dimension == 2) return (uint16_t)edge;
+  if (dimension < 3) return (uint16_t)edge;
   return (uint16_t)(edge | peaks[low] << 4 | peaks[high] << 6 | flagged << 8);
 }
 
@@ -17,7 +17,7 @@ bool ndls_bisection_is_valid(int32_t dimension, uint16_t bisection) {
   const ndls_marked_cell cell = ndls_marked_cell_load(dimension, unused, bisection);
   if (bisection == 0) return true;
   if (cell.ends[0] >= cell.ends[1] || cell.ends[1] > dimension) return false;
-  if (dimension == 2) return bisection >> 4 == 0;
+  if (dimension < 3) return bisection >> 4 == 0;
   return bisection >> 9 == 0 && cell.peaks[0] != cell.ends[0] && cell.peaks[1] != cell.ends[1] &&
          (!cell.flagged || cell.peaks[0] == cell.peaks[1]);
 }

@@ -34,11 +34,11 @@ uint16_t ndls_initial_bisection(const ndls_mesh *mesh, int32_t cell, ndls_symmet
 
 static inline ndls_marked_cell ndls_marked_cell_load(int32_t dimension, const int32_t *vertices,
                                                      uint16_t bisection) {
-  return (ndls_marked_cell){
-      .vertices = {vertices[0], vertices[1], vertices[2], dimension == 3 ? vertices[3] : 0},
-      .ends = {bisection & 3, bisection >> 2 & 3},
-      .peaks = {bisection >> 4 & 3, bisection >> 6 & 3},
-      .flagged = bisection >> 8 & 1};
+  return (ndls_marked_cell){.vertices = {vertices[0], vertices[1], dimension > 1 ? vertices[2] : 0,
+                                         dimension == 3 ? vertices[3] : 0},
+                            .ends = {bisection & 3, bisection >> 2 & 3},
+                            .peaks = {bisection >> 4 & 3, bisection >> 6 & 3},
+                            .flagged = bisection >> 8 & 1};
 }
 
 /* Writes a descendant of the cell with data `root` in the mesh's form. */
@@ -55,6 +55,7 @@ static inline ndls_marked_cell ndls_marked_cell_child(int32_t dimension,
   ndls_marked_cell child = *parent;
   child.vertices[newest] = midpoint;
   child.inner |= (uint8_t)(1 << kept);
+  if (dimension == 1) return child;
   /* The refinement edge is the marked edge of the facet that the child inherits whole. */
   if (dimension == 2) {
     child.ends[0] = kept;

@@ -78,13 +78,13 @@ static ndls_status halve_edges(ndls_mesh *mesh, bool remember_parent, ndls_mesh 
 static ndls_status require_room(const ndls_mesh *mesh, int32_t levels) {
   /* Bytes per cell, a little below those measured: while the last level is made, and of its parent.
    */
-  static const double AT_PEAK[2] = {135, 122}, AT_REST = 55;
+  static const double AT_PEAK[3] = {135, 135, 122}, AT_REST = 55;
   ndls_context *const context = ndls_context_of(mesh);
   const double growth = exp2((double)levels * mesh->dimension), count = growth * mesh->cell_count;
   NDLS_TRY(ndls_require_cell_count(context, count));
   const double of_parent = levels > 1 ? ldexp(AT_REST, -mesh->dimension) : 0;
   return ndls_require_memory(context, "a mesh of", growth * (double)ndls_mesh_cell_count(mesh),
-                             (AT_PEAK[mesh->dimension - 2] + of_parent) * count);
+                             (AT_PEAK[mesh->dimension - 1] + of_parent) * count);
 }
 
 static ndls_status refine_uniform(ndls_mesh *mesh, int32_t levels, ndls_mesh **refined) {

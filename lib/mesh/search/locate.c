@@ -83,7 +83,7 @@ static ndls_status search_all_ranks(const ndls_mesh *mesh, int32_t count, const 
 }
 
 static query query_at(int32_t dimension, const double *x, int64_t avoided) {
-  return (query){{x[0], x[1], dimension == 3 ? x[2] : 0}, avoided};
+  return (query){{x[0], dimension > 1 ? x[1] : 0, dimension == 3 ? x[2] : 0}, avoided};
 }
 
 ndls_status ndls_mesh_locate(const ndls_mesh *mesh, int32_t count, const double *points,

@@ -162,7 +162,7 @@ NDLS_KERNEL static void fill_histogram(const ndls_cutter *c, ndls_region region,
 
 /* The cells that a plane through a square or a cube would cut. */
 static double cells_across(int32_t dimension, double cells) {
-  return dimension == 2 ? sqrt(2 * cells) : cbrt(6 * cells * cells);
+  return dimension == 1 ? 1 : dimension == 2 ? sqrt(2 * cells) : cbrt(6 * cells * cells);
 }
 
 /* Roughly the products of all fronts of a region, as fitted on boxes. Its border counts marks. */

@@ -17,6 +17,7 @@ typedef struct schedule {
   int32_t steps[2]; /* on u and on σ, on either side of the vertices' correction */
   double theta;     /* θ, or 0 for one cycle */
 } schedule;
+/* Up to 2D and in 3D, by degree. */
 static const schedule SCHEDULES[2][NDLS_MAX_DEGREE + 1] = {
     {[3] = {{1, 3}, 0}, {{1, 4}, 0}, {{1, 5}, 0}, {{1, 4}, 8}},
     {[3] = {{1, 5}, 0}, {{1, 6}, 4}, {{2, 6}, 5}, {{2, 7}, 8}}};
@@ -42,7 +43,7 @@ static ndls_status create(ndls_preconditioner *p) {
   c->system = p->system;
   c->smoothing = p->smoothing;
   ndls_level *const l = &c->below.vertices;
-  c->schedule = SCHEDULES[p->space->mesh->dimension - 2][p->space->degree];
+  c->schedule = SCHEDULES[p->space->mesh->dimension == 3][p->space->degree];
   for (ndls_field field = NDLS_FIELD_U; field <= NDLS_FIELD_SIGMA; field++) {
     NDLS_TRY(ndls_chebyshev_create(pool, p->system, field, c->schedule.steps[field],
                                    &c->smoothers[field]));

@@ -86,7 +86,7 @@ NDLS_INLINE void restrict_entity(int32_t d, int32_t e, const sweep *s, const int
   }
   for (int64_t j = 0; j < s->sigma_nodes; j++) {
     const double *const sigma = fine + record[SIGMA] + j * d;
-    const ndls_lanes jet = {0, sigma[0], sigma[1], d == 3 ? sigma[2] : 0};
+    const ndls_lanes jet = {0, sigma[0], d > 1 ? sigma[1] : 0, d == 3 ? sigma[2] : 0};
     for (int32_t a = 0; a <= e; a++) sums[a] += s->of_sigma[j][a] * jet;
   }
   for (int32_t a = 0; a <= e; a++) s->jets[v[a]] += sums[a];
@@ -116,7 +116,7 @@ NDLS_INLINE void visit_entities(int32_t d, int32_t e, const ndls_embedding *p, c
 NDLS_INLINE void visit_all(int32_t d, const ndls_embedding *p, const double *from, double *to) {
   visit_entities(d, 0, p, from, to);
   visit_entities(d, 1, p, from, to);
-  visit_entities(d, 2, p, from, to);
+  if (d > 1) visit_entities(d, 2, p, from, to);
   if (d == 3) visit_entities(d, 3, p, from, to);
 }
 

@@ -162,7 +162,9 @@ static void fill_midpoints(const ndls_space *space, ndls_interpolation *p) {
 
 ndls_status ndls_embed_vertices(ndls_pool *pool, const ndls_space *space, const ndls_layout *layout,
                                 ndls_cloud *vertices, ndls_interpolation *p) {
-  if (space->degree != 2) return ndls_embed_by_blocks(pool, space, layout, vertices, p);
+  /* Those kernels know a midpoint by its one unknown, which in 1D a fixed end has too. */
+  if (space->degree != 2 || space->mesh->dimension == 1)
+    return ndls_embed_by_blocks(pool, space, layout, vertices, p);
   *p = (ndls_interpolation){NDLS_INTERPOLATE_MIDPOINTS, .fine = layout};
   NDLS_TRY(begin_embedding(pool, space, vertices, p));
   fill_midpoints(space, p);

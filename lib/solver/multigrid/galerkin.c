@@ -39,7 +39,7 @@ ndls_status ndls_galerkin_create(ndls_pool *pool, const ndls_matrix *fine,
 }
 
 /* H is found point by point, by way of Pᵀ (L + D/2). Of both, a point has d + 1 rows, and a vector
- * holds one of their columns; in 2D its last lane is never used. */
+ * holds one of their columns; its further lanes are never used. */
 typedef struct product {
   ndls_interpolation_kind kind; /* this and n = d + 1 are constants wherever they are inlined */
   int32_t n;

@@ -9,7 +9,7 @@
 static int64_t bottom_size(const ndls_cloud *vertices) {
   enum { LEAST = 1500, PER_ROOT_OF_VERTICES = 12, PER_RANK = 100, MOST = 20000 };
   const int64_t by_spacing =
-      vertices->dimension == 2
+      vertices->dimension < 3
           ? (int64_t)(PER_ROOT_OF_VERTICES * sqrt((double)vertices->blocks.total))
           : 0;
   const int64_t by_ranks = (int64_t)PER_RANK * vertices->blocks.context->rank_count;

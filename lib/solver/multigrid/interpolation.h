@@ -56,7 +56,7 @@ NDLS_INLINE void ndls_load_midpoint(int64_t n, const ndls_interpolation *p, int6
 }
 
 /* For each of the m unknowns of block i, the n = d + 1 weights of the parent at place k among the
- * graph's targets. In 2D the last lane means nothing. */
+ * graph's targets. The lanes beyond those mean nothing. */
 NDLS_INLINE void ndls_load_weights(ndls_interpolation_kind kind, int64_t m, int64_t n,
                                    const ndls_interpolation *p, int32_t i, int32_t k,
                                    ndls_lanes *weights) {

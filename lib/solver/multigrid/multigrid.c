@@ -14,13 +14,14 @@ typedef struct multigrid {
   ndls_hierarchy below;
 } multigrid;
 
-/* By dimension and degree. The higher that is, the more the vertex space leaves to the smoother. */
+/* Up to 2D and in 3D, by degree. The higher that is, the more the vertex space leaves to the
+ * smoother. */
 static const int32_t STEPS[2][NDLS_MAX_DEGREE] = {{1, 0, 2, 3, 3, 4}, {1, 0, 3, 4, 5, 5}};
 
 static ndls_status create(ndls_preconditioner *p) {
   ndls_pool *const pool = &p->object.pool;
   const ndls_matrix *const matrix = &p->system->matrix;
-  const int32_t steps = STEPS[p->space->mesh->dimension - 2][p->space->degree - 1];
+  const int32_t steps = STEPS[p->space->mesh->dimension == 3][p->space->degree - 1];
   multigrid *m = NULL;
   NDLS_ALLOCATE(pool, m, 1);
   p->state = m;

@@ -1,4 +1,4 @@
-/* A factorization for small systems and for 2D. Otherwise GMRES, with a cycle that smooths at the
+/* A factorization for small systems and up to 2D. Otherwise GMRES, with a cycle that smooths at the
  * full degree and leaves degree 1 to algebraic multigrid. */
 #include <math.h>
 #include <string.h>
@@ -17,8 +17,8 @@
 #define LU_PACKAGE MATSOLVERPETSC
 #endif
 
-/* The most nodes that `auto` factorizes at once, in 2D and 3D. */
-static const int64_t MOST_DIRECT_NODES[2] = {500000, 10000};
+/* The most nodes that `auto` factorizes at once, by dimension. */
+static const int64_t MOST_DIRECT_NODES[3] = {INT64_MAX, 500000, 10000};
 /* Multigrid that needs more than this many iterations is slower than most factorizations. */
 enum { PATIENT_ITERATIONS = 150 };
 /* Of the preconditioned residual, which is about the error. */
@@ -35,7 +35,7 @@ static ndls_status set_defaults(const ndls_nodal_system *system) {
   static const char *const direct[] = {
       "ksp_type", "preonly", "pc_type", "lu", "pc_factor_mat_solver_type", LU_PACKAGE,
       "mat_mumps_icntl_14", "100", NULL};
-  /* In 2D, minimum fill orders as well as dissection does, in a fraction of the time. */
+  /* Up to 2D, minimum fill orders as well as dissection does, in a fraction of the time. */
   static const char *const planar[] = {"mat_mumps_icntl_7", "2", NULL};
   static const char *const replicated[] = {"pc_type", "redundant", NULL};
   static const char *const krylov[] = {"ksp_type", "gmres", "ksp_gmres_restart", "50", NULL};
@@ -52,7 +52,7 @@ static ndls_status set_defaults(const ndls_nodal_system *system) {
   }
   if (system->object.context->rank_count > 1 && strcmp(LU_PACKAGE, MATSOLVERPETSC) == 0)
     NDLS_TRY(add_defaults(system, replicated));
-  if (system->space->mesh->dimension == 2) NDLS_TRY(add_defaults(system, planar));
+  if (system->space->mesh->dimension < 3) NDLS_TRY(add_defaults(system, planar));
   return add_defaults(system, direct);
 }
 
@@ -213,7 +213,7 @@ static ndls_status solve_by_choice(ndls_nodal_system *system, ndls_nodal_setting
   ndls_context *const context = system->object.context;
   const ndls_space *const space = system->space;
   const bool is_small =
-      space->nodes[NDLS_FIELD_U].halo.total <= MOST_DIRECT_NODES[space->mesh->dimension - 2];
+      space->nodes[NDLS_FIELD_U].halo.total <= MOST_DIRECT_NODES[space->mesh->dimension - 1];
   if (!is_small && system->solver != NDLS_SOLVER_DIRECT) {
     ndls_nodal_settings first = settings;
     first.solver = NDLS_SOLVER_MULTIGRID;

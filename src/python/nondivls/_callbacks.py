@@ -54,6 +54,8 @@ on_time_step = callback("ndls_time_monitor_fn")(call_target)
 def store(output: Pointer, parts: list[Any], batch: Batch) -> None:
     """Into the array, the d arrays or the d² arrays of one member of a struct."""
     d = batch.dimension
+    while d == 1 and ffi.typeof(output).kind == "array":  # a vector or a matrix of one entry
+        output = output[0]
     for k, part in enumerate(parts):
         if not isinstance(part, (int, float)) or part != 0:  # outputs arrive zeroed
             row = output if len(parts) == 1 else output[k] if len(parts) == d else \

@@ -24,7 +24,7 @@ MAX_IMBALANCE = 1.15  # as in the adaptive loop
 
 
 class Mesh(Resource):
-    """Triangles or tetrahedra, spread over the ranks. A mesh never changes.
+    """Intervals, triangles or tetrahedra, spread over the ranks. A mesh never changes.
 
     `points` has the shape (n, d), and `cells` d + 1 indices of points in each row. Only the
     arguments of rank 0 are read. The groups are keyed by a name or a positive tag:
@@ -33,13 +33,16 @@ class Mesh(Resource):
     - `facet_groups` has d indices of points in each row, or a function that picks boundary facets
       by their centres, such as `lambda x: x[0] < 1e-9`.
 
+    In 1D the points may be plain numbers. Without `cells` they are joined in ascending order, and
+    without `facet_groups` the two ends then have the tags 1 and 2, as those of a box.
+
     `comm` is a communicator of mpi4py or petsc4py. The default is all ranks.
     """
 
     _shapes: tuple[Target, ...] = ()  # the level sets, which all refined meshes go on calling
 
     @operation
-    def __init__(self, points: Optional[ArrayLike], cells: Optional[ArrayLike], *,
+    def __init__(self, points: Optional[ArrayLike], cells: Optional[ArrayLike] = None, *,
                  cell_groups: Optional[Mapping[Group, Any]] = None,
                  facet_groups: Optional[Mapping[Group, Any]] = None, comm: Any = None) -> None:
         self._context = context_for(comm)
@@ -66,6 +69,7 @@ class Mesh(Resource):
         """A box with `cells` layers along every axis, or with a number for each.
 
         Its lower and upper sides have the tags 1 and 2 for x, 3 and 4 for y, and 5 and 6 for z.
+        In 1D the corners may be plain numbers.
         """
         low, high = corners_of_box(lower, upper)
         counts = [integer("cells", count) for count in np.ravel(cells).tolist()]
@@ -134,13 +138,13 @@ class Mesh(Resource):
         """Draws the cells, coloured by tag, and returns Matplotlib's axes; None but on rank 0.
 
         In 3D one of `x`, `y` and `z` places the slice, by default at the middle z. `style` goes to
-        Matplotlib's PolyCollection.
+        Matplotlib's PolyCollection. In 1D it marks the vertices on the x axis, with plot().
         """
         return _plot.draw_mesh(self, ax, (x, y, z), style)
 
     @property
     def dimension(self) -> int:
-        """2 or 3."""
+        """1, 2 or 3."""
         return lib.ndls_mesh_dimension(self._handle.pointer)
 
     @property
@@ -155,7 +159,7 @@ class Mesh(Resource):
 
     @property
     def measure(self) -> float:
-        """The area or volume."""
+        """The length, area or volume."""
         return lib.ndls_mesh_measure(self._handle.pointer)
 
     @property
@@ -210,7 +214,7 @@ class Mesh(Resource):
     def __repr__(self) -> str:
         if self.closed:
             return "<Mesh, closed>"
-        cells = "triangles" if self.dimension == 2 else "tetrahedra"
+        cells = ("intervals", "triangles", "tetrahedra")[self.dimension - 1]
         box = " × ".join(f"[{a:g}, {b:g}]" for a, b in zip(self.lower, self.upper))
         groups = [f", {kind} groups {[name or tag for tag, name in found.items()]}"
                   for kind, found in (("cell", self.cell_groups), ("facet", self.facet_groups))
@@ -220,8 +224,9 @@ class Mesh(Resource):
 
 def corners_of_box(lower: ArrayLike, upper: ArrayLike) -> tuple[Array, Array]:
     low, high = reals("the lower corner", lower), reals("the upper corner", upper)
-    if low.shape != high.shape or low.shape not in ((2,), (3,)):
-        raise ArgumentError(f"a box needs two corners with 2 or 3 coordinates each, not the shapes "
+    low, high = np.atleast_1d(low), np.atleast_1d(high)
+    if low.shape != high.shape or low.shape not in ((1,), (2,), (3,)):
+        raise ArgumentError(f"a box needs two corners with 1 to 3 coordinates each, not the shapes "
                             f"{low.shape} and {high.shape}")
     return low, high
 

@@ -21,14 +21,28 @@ def indices(name: str, given: Any) -> Array:
     return narrow
 
 
+def join_in_order(points: Array) -> Array:
+    """The intervals between numbers. One that is repeated counts once."""
+    if points.shape[1:] != (1,):
+        raise ArgumentError(f"points has the shape {points.shape}, but only points in 1D, of the "
+                            "shape (n,), need no cells")
+    order = np.unique(points, return_index=True)[1]
+    if len(order) < 2:
+        raise ArgumentError(f"a mesh needs at least 2 different points, not {len(order)}")
+    return np.column_stack([order[:-1], order[1:]])
+
+
 def check_arrays(given_points: Any, given_cells: Any) -> tuple[Array, Array]:
-    points, cells = reals("points", given_points), indices("cells", given_cells)
-    if cells.ndim != 2 or cells.shape[1] not in (3, 4):
-        raise ArgumentError(f"cells has the shape {cells.shape}, but must have (m, 3) for "
-                            "triangles or (m, 4) for tetrahedra")
+    points = reals("points", given_points)
+    if points.ndim == 1 and (given_cells is None or np.shape(given_cells)[1:] == (2,)):
+        points = points[:, None]
+    cells = indices("cells", join_in_order(points) if given_cells is None else given_cells)
+    if cells.ndim != 2 or cells.shape[1] not in (2, 3, 4):
+        raise ArgumentError(f"cells has the shape {cells.shape}, but must have (m, 2) for "
+                            "intervals, (m, 3) for triangles or (m, 4) for tetrahedra")
     d = cells.shape[1] - 1
-    if d == 2 and points.shape[1:] == (3,) and np.all(points[:, 2] == points[:1, 2]):
-        points = np.ascontiguousarray(points[:, :2])  # as meshio gives a plane mesh
+    if points.ndim == 2 and d < points.shape[1] <= 3 and np.all(points[:, d:] == points[:1, d:]):
+        points = np.ascontiguousarray(points[:, :d])  # as meshio gives a flat mesh
     if points.shape[1:] != (d,):
         raise ArgumentError(f"points has the shape {points.shape}, but must have (n, {d})")
     if cells.size and not 0 <= cells.min() <= cells.max() < len(points):
@@ -47,6 +61,8 @@ def boundary_facets(cells: Array) -> Array:
 def selected(label: str, given: Any, points: Array, simplices: Array) -> Array:
     """The indices of the simplices that a function of their centres, or a mask, picks."""
     mask = unmasked(label, given(points[simplices].mean(axis=1).T) if callable(given) else given)
+    if points.shape[1] == 1 and mask.shape == (1, len(simplices)):  # as from x < 0
+        mask = mask[0]
     if mask.dtype != bool or mask.shape != (len(simplices),):
         raise ArgumentError(f"{label} gives {mask.dtype} of the shape {mask.shape}, but must give "
                             f"bool of the shape {(len(simplices),)}")
@@ -78,6 +94,8 @@ def members_of(entity: int, key: Group, given: Any, points: Array, cells: Array)
         facets = boundary_facets(cells)
         return facets[selected(label, given, points, facets)]
     facets = indices(label, given)
+    if points.shape[1] == 1 and facets.ndim == 1:
+        facets = facets[:, None]
     if facets.shape[1:] != points.shape[1:]:
         raise ArgumentError(f"{label} has the shape {facets.shape}, but must have "
                             f"(m, {points.shape[1]})")
@@ -108,6 +126,8 @@ def build(context: Context, given_points: Any, given_cells: Any, cell_groups: Ma
                              dimension)
     if arrays:
         points, cells = arrays
+        if given_cells is None and not facet_groups:
+            facet_groups = {1: cells[0, :1], 2: cells[-1, 1:]}
         context.check(lib.ndls_mesh_builder_set_vertices(builder.pointer, len(points),
                                                          address(points), ffi.NULL))
         context.check(lib.ndls_mesh_builder_set_cells(builder.pointer, len(cells), address(cells)))

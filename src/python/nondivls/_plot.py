@@ -15,6 +15,8 @@ Position = tuple[Optional[float], Optional[float], Optional[float]]
 
 # Cells are cut into about this many flat triangles in all, so that none shows on a screen.
 TRIANGLES = 40_000
+# And a curve into this many straight pieces.
+PIECES = 2_000
 # A slice moves inwards by this share of the mesh, so that it meets no vertex.
 OFFSET = 1e-9
 
@@ -22,7 +24,7 @@ OFFSET = 1e-9
 class Section(NamedTuple):
     """This rank's part of the plane that is drawn."""
 
-    polygons: Array  # (m, 3, 2) in 2D; (m, 4, 3) in 3D, where a triangle repeats a corner
+    polygons: Array  # (m, d + 1, d) up to 2D; (m, 4, 3) in 3D, where a triangle repeats a corner
     cells: Array  # that of each polygon
     axes: list[int]
     title: str
@@ -55,10 +57,10 @@ def cut(corners: Array, heights: Array) -> tuple[Array, Array]:
 
 def section_of(mesh: "Mesh", position: Position) -> Section:
     corners = mesh.points[mesh.cells]
-    if mesh.dimension == 2:
+    if mesh.dimension < 3:
         if position != (None, None, None):
             raise ArgumentError("only a mesh in 3D has slices")
-        return Section(corners, np.arange(len(corners)), [0, 1], "")
+        return Section(corners, np.arange(len(corners)), list(range(mesh.dimension)), "")
     axis, value = choose_plane(mesh, position)
     low, high = mesh.lower[axis], mesh.upper[axis]
     level = value + OFFSET * (high - low) * (1 if value <= (low + high) / 2 else -1)
@@ -104,10 +106,29 @@ def prepare_axes(mesh: "Mesh", ax: Any, section: Section) -> Any:
     return ax
 
 
+def draw_curve(mesh: "Mesh", x: Array, values: Array, label: Optional[str], ax: Any,
+               style: dict[str, Any]) -> Any:
+    """Both arrays have a row for each of this rank's intervals. The line breaks at their gaps."""
+    pyplot = matplotlib(mesh, "pyplot") if ax is None else None
+    if not (parts := joined(mesh, x, values)):
+        return None
+    x, values = (part[np.argsort(parts[0][:, 0])] for part in parts)
+    gaps = (np.flatnonzero(x[1:, 0] != x[:-1, -1]) + 1) * x.shape[1]
+    ax = pyplot.subplots()[1] if pyplot else ax
+    ax.plot(*(np.insert(part.astype(float).ravel(), gaps, np.nan) for part in (x, values)), **style)
+    ax.set_xlabel("x")
+    if label:
+        ax.set_ylabel(label)
+    return ax
+
+
 def draw_cells(mesh: "Mesh", values: Array, label: Optional[str], ax: Any, position: Position,
                style: dict[str, Any]) -> Any:
     """`values` has a number for each of this rank's cells. A label asks for a colour bar."""
     section = section_of(mesh, position)
+    if mesh.dimension == 1:
+        return draw_curve(mesh, section.polygons[..., 0], np.column_stack([values, values]), label,
+                          ax, style)
     collections = matplotlib(mesh, "collections")
     if not (parts := joined(mesh, section.polygons[..., section.axes], values[section.cells])):
         return None
@@ -122,6 +143,9 @@ def draw_cells(mesh: "Mesh", values: Array, label: Optional[str], ax: Any, posit
 
 def draw_mesh(mesh: "Mesh", ax: Any, position: Position, style: dict[str, Any]) -> Any:
     """Cells of no group stay clear, and all do in axes that already show something."""
+    if mesh.dimension == 1:
+        marks = {"color": "0.2", "linewidth": 0.5, "marker": "|"}
+        return draw_cells(mesh, np.zeros(len(mesh.tags)), None, ax, position, marks | style)
     tags = list(mesh.cell_groups)
     colours = np.searchsorted(tags, mesh.tags) % 9 + 0.5
     is_overlay = mesh._context.gather(bool(ax and ax.collections))[0]
@@ -136,6 +160,9 @@ def draw_function(mesh: "Mesh", function: Callable[[Array], Array], degree: int,
     section = section_of(mesh, position)
     matplotlib(mesh, "tri")
     corners = section.polygons
+    if mesh.dimension == 1:
+        x = np.linspace(*corners[..., 0].T, max(2 * degree, PIECES // mesh.cell_count) + 1, axis=1)
+        return draw_curve(mesh, x, function(x.reshape(-1, 1)).reshape(x.shape), label, ax, style)
     if mesh.dimension == 3:
         has_fourth = np.any(corners[:, 2] != corners[:, 3], axis=1)
         corners = np.concatenate([corners[:, :3], corners[has_fourth][:, [0, 2, 3]]])

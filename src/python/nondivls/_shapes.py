@@ -30,7 +30,7 @@ def split(value: Any, axes: int, dimension: int, count: Optional[int], parts: li
         if has_gaps(value):  # the library then names the place
             array = np.ma.array(value, float).filled(np.nan)
         if array.ndim and array.shape != (count,):
-            if array.size != 1 and array.shape != (1, count):
+            if array.size != 1 and array.shape != (1,) * (array.ndim - 1) + (count,):
                 raise Misshapen
             array = array.reshape(-1)
         parts.append(array)
@@ -65,6 +65,8 @@ def describe_misfit(name: str, value: Any, axes: int, dimension: int, count: Opt
 def components(name: str, value: Any, axes: int, dimension: int, count: Optional[int]) -> list[Any]:
     """Row by row. `count` is None for a constant. A scalar for a matrix multiplies the identity."""
     parts: list[Any] = []
+    if dimension == 1:
+        axes = SCALAR  # with any number of brackets around it
     try:
         depth = 2 if isinstance(value, (list, tuple)) else np.ndim(value)
         if axes == SCALAR or depth >= axes:

@@ -33,6 +33,7 @@ class Solution(Resource):
     """A function u on a mesh, with σ, its gradient. The values never change.
 
     Call it with points of the shape (n, d), or (..., d), to get u there; NaN is outside the mesh.
+    In 1D they may be plain numbers, and the gradient and the Hessian then are too.
     Under MPI every rank makes such a call, each with points of its own or with none.
 
     Solutions with one mesh and degree can be added, subtracted and multiplied by numbers.
@@ -109,8 +110,14 @@ class Solution(Resource):
         self._context.call(lib.ndls_solution_write_with_error, self._handle,
                            None if exact is None else on_function, target.user, os.fsencode(path))
 
+    def _are_numbers(self, given: ArrayLike) -> bool:
+        """Whether points in 1D lack the axis of their one coordinate."""
+        return self._dimension == 1 and (np.ndim(given) < 2 or np.shape(given)[-1] != 1)
+
     def _points(self, given: ArrayLike) -> Array:
         points, d = reals("points", given), self._dimension
+        if self._are_numbers(given):
+            return points.reshape(*np.shape(given), 1)
         if points.shape == (0,):
             return points.reshape(0, d)
         if points.shape[-1:] != (d,):
@@ -120,7 +127,8 @@ class Solution(Resource):
 
     def _evaluate(self, given: ArrayLike, order: int) -> Any:
         points = self._points(given)
-        values = np.empty(points.shape[:-1] + points.shape[-1:] * order)
+        axes = 0 if self._are_numbers(given) else order
+        values = np.empty(points.shape[:-1] + points.shape[-1:] * axes)
         outputs = [address(values if k == order else None) for k in range(3)]
         self._context.call(lib.ndls_solution_evaluate, self._handle, points[..., 0].size,
                            address(points), *outputs, None)
@@ -140,7 +148,7 @@ class Solution(Resource):
     def hessian(self, points: ArrayLike) -> Array:
         """The symmetric part of ∇σ at the points: shape (n, d, d)."""
         slopes = self._evaluate(points, 2)
-        return (slopes + slopes.swapaxes(-1, -2)) / 2
+        return slopes if self._dimension == 1 else (slopes + slopes.swapaxes(-1, -2)) / 2
 
     @operation
     def density(self, points: ArrayLike) -> Any:
@@ -213,19 +221,24 @@ class Solution(Resource):
         `field` may also be "gradient" for |σ|, "density", "indicators", or a cell field. In 3D one
         of `x`, `y` and `z` places the slice, by default at the middle z. `style` goes to
         Matplotlib, as `cmap`, `vmin`, `vmax` and `norm` do.
+
+        In 1D it draws a curve, "gradient" keeps its sign, and `style` is that of plot().
         """
         functions: dict[str, Any] = {
             "u": self, "density": self.density,
             "gradient": lambda points: np.linalg.norm(self.gradient(points), axis=-1)}
         label = field if colorbar else None
+        if self._dimension == 1:
+            functions["gradient"] = lambda points: self.gradient(points)[:, 0]
+            label = field
         if field in functions:
             return _plot.draw_function(self.mesh, functions[field], self.degree, label, ax,
                                        (x, y, z), style)
         values = self.indicators if field == "indicators" else self.cell_field(field)
         if values.ndim > 1:
             raise ArgumentError(f"{field} has {values.shape[1]} values in each cell")
-        return _plot.draw_cells(self.mesh, values, label, ax, (x, y, z),
-                                {"edgecolor": "face", "linewidth": 0.2} | style)
+        usual = {"edgecolor": "face", "linewidth": 0.2} if self._dimension > 1 else {}
+        return _plot.draw_cells(self.mesh, values, label, ax, (x, y, z), usual | style)
 
     @property
     def _dimension(self) -> int:
