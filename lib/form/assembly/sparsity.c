@@ -112,8 +112,10 @@ ndls_status ndls_system_create(ndls_space *space, ndls_system **system) {
   s->layout = (ndls_layout){&unknowns->blocks, &unknowns->halo, unknowns->block_start, 0,
                             unknowns->interior_blocks};
   s->is_definite = true;
-  /* From degree 3 on, a product from the factors takes less time than one from the entries. */
-  s->is_matrix_free = space->degree > 2;
+  /* From degree 3 on, a product from the factors takes less time than one from the entries. It
+   * also keeps more digits: their rounding grows as the fourth power of the cells a side, and at
+   * degree 2 would spoil u from some thousands on, which only a line has. */
+  s->is_matrix_free = space->degree > (space->mesh->dimension == 1 ? 1 : 2);
   (*system)->storage = s->is_matrix_free ? &ndls_stored_factors : &ndls_stored_entries;
   s->operations = &(*system)->storage->operations;
   list_parts(s);

@@ -75,7 +75,7 @@ ndls_status ndls_krylov_create(ndls_linear_system *system, const char *options,
   NDLS_TRY(ndls_hold(pool, system));
   k->system = system;
   NDLS_TRY(ndls_options_create(pool, options, &k->options));
-  k->smoothing = (ndls_smoothing){.damping_scale = 1, .is_compact = system->is_matrix_free};
+  k->smoothing = (ndls_smoothing){.damping_scale = 1, .is_compact = system->space->degree > 2};
   NDLS_TRY(ndls_pool_defer(pool, drop_preconditioner, k));
   void *const handles[] = {&k->b, &k->x, &k->shell, &k->assembled, &k->ksp};
   for (size_t i = 0; i < sizeof handles / sizeof *handles; i++)

@@ -37,6 +37,8 @@ static ndls_status set_defaults(const ndls_nodal_system *system) {
       "mat_mumps_icntl_14", "100", NULL};
   /* Up to 2D, minimum fill orders as well as dissection does, in a fraction of the time. */
   static const char *const planar[] = {"mat_mumps_icntl_7", "2", NULL};
+  /* Along a line, in this order, an incomplete factorization is the whole one. */
+  static const char *const banded[] = {"mg_levels_sub_pc_factor_mat_ordering_type", "rcm", NULL};
   static const char *const replicated[] = {"pc_type", "redundant", NULL};
   static const char *const krylov[] = {"ksp_type", "gmres", "ksp_gmres_restart", "50", NULL};
   static const char *const algebraic[] = {"pc_type", "gamg", "mg_levels_ksp_type", "richardson",
@@ -48,6 +50,7 @@ static ndls_status set_defaults(const ndls_nodal_system *system) {
   // clang-format on
   if (system->solver != NDLS_SOLVER_DIRECT) {
     NDLS_TRY(add_defaults(system, krylov));
+    if (system->space->mesh->dimension == 1) NDLS_TRY(add_defaults(system, banded));
     return add_defaults(system, system->space->degree == 1 ? algebraic : two_levels);
   }
   if (system->object.context->rank_count > 1 && strcmp(LU_PACKAGE, MATSOLVERPETSC) == 0)
