@@ -44,7 +44,7 @@ static uint64_t checksum_of(const ndls_mesh *mesh) {
 
 static void test_boxes_of_any_size_become_tori(void **state) {
   (void)state;
-  for (int32_t d = 2; d <= 3; d++) {
+  for (int32_t d = 1; d <= 3; d++) {
     for (int32_t n = 1; n <= 4; n++) {
       ndls_mesh *mesh = made_periodic(create_box(world, d, n), ALL);
       assert_is_torus(mesh);
@@ -92,7 +92,7 @@ static uint64_t refine_torus(ndls_context *context, int32_t dimension) {
 
 static void test_refinement_keeps_the_sides_matched_on_any_ranks(void **state) {
   (void)state;
-  for (int32_t d = 2; d <= 3; d++) assert_true(refine_torus(world, d) == refine_torus(alone, d));
+  for (int32_t d = 1; d <= 3; d++) assert_true(refine_torus(world, d) == refine_torus(alone, d));
 }
 
 /* Three columns of cells, with the heights 0, `middles[i]` and 1 at x = i. */
