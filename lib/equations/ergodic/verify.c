@@ -34,13 +34,13 @@ typedef struct comparison {
   } sums;
 } comparison;
 
-/* The reference may lie on a finer mesh, and at a curved side leave some points outside. */
-static void compare_cell(const ndls_mesh *mesh, const ndls_rule *rule, int32_t cell,
-                         const double *own, double *better, comparison *c) {
+/* A cell at a curved side may reach beyond the domain, where neither density has a value. */
+static void compare_cell(const ndls_mesh *mesh, const ndls_rule *rule, int32_t cell, double *own,
+                         double *better, comparison *c) {
   const double measure = ndls_mesh_cell_measure(mesh, cell);
   double mean = 0, mass = 0, gap = 0;
   for (int32_t q = 0; q < rule->size; q++) {
-    if (isnan(better[q])) better[q] = own[q];
+    if (isnan(own[q] + better[q])) better[q] = own[q] = 0;
     mean += rule->weights[q] * (own[q] - better[q]);
     mass += rule->weights[q] * measure * (own[q] + better[q]) / 2;
     c->sums.distance += rule->weights[q] * measure * fabs(own[q] - better[q]);
