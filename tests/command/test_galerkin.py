@@ -127,6 +127,13 @@ class Galerkin(Driver):
         self.assertEqual(found["estimator"], best["estimator"])
         self.assertAlmostEqual(value_of(found), -0.09, delta=1e-13)
 
+    def test_smooth_boundary_values_do_not_hold_the_degree_down(self) -> None:
+        wave = "cos(2pi x + 1) cosh(2pi y)"
+        found = self.results(f"solve --box=0,0:1,1 --cells 4 --g '{wave}' --exact '{wave}' "
+                             "--accuracy 1e-5")
+        self.assertLess(found["error_max"], 1e-5 * 268)
+        self.assertLess(found["unknowns"], 4000)
+
     def test_a_slow_rate_is_allowed_for(self) -> None:
         entries = "1+10x^2/(x^2+y^2), 10x y/(x^2+y^2), 10x y/(x^2+y^2), 1+10y^2/(x^2+y^2)"
         found = self.results(f"solve --box=-1,-1:1,1 --cells 8 --A '{entries}' --probe 0,0 "

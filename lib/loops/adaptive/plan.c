@@ -75,10 +75,12 @@ static double stride_for(const ndls_refinement_goal *goal, const ndls_solution *
               error->largest / (MARGIN * goal->accuracy));
 }
 
-/* Data that jump inside cells also shift all of u, but only smaller cells there mend that. */
+/* Data that jump inside cells also shift all of u, but only smaller cells there mend that. Smooth
+ * data, such as a g that is no polynomial, are missed far less at the reference's degree. */
 static bool misses_data(const ndls_solution *solution, const ndls_verification *error) {
-  return solution->method == NDLS_METHOD_GALERKIN &&
-         solution->verdict.missed > MISSED_SHARE * error->distance;
+  const double missed = solution->verdict.missed;
+  return solution->method == NDLS_METHOD_GALERKIN && missed > MISSED_SHARE * error->distance &&
+         error->reference->verdict.missed > SMOOTH_SHARE * missed;
 }
 
 static bool spreads(const ndls_verification *error) {
