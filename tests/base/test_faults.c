@@ -235,6 +235,14 @@ static double refine_a_curved_mesh(void) {
   return checksum_of(&box) + checksum_of(&curved) + checksum_of(&refined);
 }
 
+static double refine_a_periodic_mesh(void) {
+  ndls_mesh *box = create_cube(world, 2, 2), *periodic = NULL, *refined = NULL;
+  start_faults();
+  INSIST(ndls_mesh_make_periodic(box, (const bool[]){true, false}, &periodic));
+  INSIST(ndls_mesh_refine_uniform(periodic, 1, &refined));
+  return checksum_of(&box) + checksum_of(&periodic) + checksum_of(&refined);
+}
+
 static double solve_with_conditions(bool is_ergodic) {
   ndls_mesh *curved = create_bulging_square();
   ndls_problem *problem = create_problem(world, curved, 2, sign_terms, NULL);
@@ -506,6 +514,7 @@ int main(int argc, char **argv) {
       SCENARIO(adapt),
       SCENARIO(verify_under_weights),
       SCENARIO(refine_a_curved_mesh),
+      SCENARIO(refine_a_periodic_mesh),
       SCENARIO(solve_with_mixed_sides),
       SCENARIO(solve_an_ergodic_problem),
       SCENARIO(pursue_an_accuracy),

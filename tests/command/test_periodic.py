@@ -7,7 +7,7 @@ import unittest
 from driver import Driver
 
 MESHES = os.environ["MESH_DIR"]
-HOLE = f"--mesh {MESHES}/perforated_cell.msh"
+HOLE = f"--mesh {MESHES}/perforated_cell.msh --curved"
 TORUS = "--box=0,0:1,1 --cells 4 --periodic x,y"
 
 
@@ -17,16 +17,16 @@ class Periodic(Driver):
         share, count = math.pi / 16, 16
         series = 1 - 2 * share / (1 + share - 0.305827 * share**4 - 0.013362 * share**8)
         angles = [2 * math.pi * k / count for k in range(count)]
-        probes = " ".join(f"--probe {0.4 + 0.2500001 * math.cos(a)},{0.55 + 0.2500001 * math.sin(a)}"
+        probes = " ".join(f"--probe {0.4 + 0.25001 * math.cos(a)},{0.55 + 0.25001 * math.sin(a)}"
                           for a in angles)
-        for shape, ranks in ("--curved", 1), ("--shape 'rim: (x - 0.4)^2 + (y - 0.55)^2 - 1/16'", 3):
+        for shape, ranks in ("", 1), ("--shape 'rim: (x - 0.4)^2 + (y - 0.55)^2 - 1/16'", 2):
             found = self.results(f"solve {HOLE} --periodic x,y {shape} --neumann 'rim: -nx' "
-                                 f"--ergodic --accuracy 1e-4 {probes}", ranks)
+                                 f"--ergodic --accuracy 1e-2 {probes}", ranks)
             moment = sum(u * math.cos(a) for u, a in zip(found["probes"], angles)) / count
             self.assertAlmostEqual(1 - share - 2 * math.pi * 0.25 * moment, series, delta=5e-5)
 
     def test_without_the_flag_the_sides_of_a_periodic_file_are_a_boundary(self) -> None:
-        found = self.results(f"solve {HOLE} --curved --g 'x + 2y' --probe 1,0.5 --probe 0,0.5")
+        found = self.results(f"solve {HOLE} --g 'x + 2y' --probe 1,0.5 --probe 0,0.5")
         self.assertAlmostEqual(found["probes"][0] - found["probes"][1], 1, delta=1e-9)
 
     def test_a_source_at_a_corner_is_resolved_on_all_four_sides(self) -> None:
