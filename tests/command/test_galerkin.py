@@ -134,6 +134,14 @@ class Galerkin(Driver):
         self.assertLess(found["error_max"], 1e-5 * 268)
         self.assertLess(found["unknowns"], 4000)
 
+    def test_a_process_that_is_trapped_on_a_facet(self) -> None:
+        """It stays at x = 0 for ever, so that u = f / c there."""
+        for rest, ranks in (("--box=-1:1 --A 0 --b 'sign(x)' --free all --probe 0", 2),
+                            ("--box=-1,-1:1,1 --A 0,0,0,.01 --b 'sign(x), 0' --free 1,2 "
+                             "--neumann '3,4: 0' --probe 0,0", 1)):
+            found = self.results(f"solve {rest} --cells 8 --c 1 --f '1 + x^2' --accuracy 1e-3", ranks)
+            self.assertAlmostEqual(found["probes"][0], 1, delta=1e-3)
+
     def test_a_slow_rate_is_allowed_for(self) -> None:
         entries = "1+10x^2/(x^2+y^2), 10x y/(x^2+y^2), 10x y/(x^2+y^2), 1+10y^2/(x^2+y^2)"
         found = self.results(f"solve --box=-1,-1:1,1 --cells 8 --A '{entries}' --probe 0,0 "

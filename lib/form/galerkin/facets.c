@@ -30,9 +30,10 @@ static void find_inward(int32_t d, const ndls_pack *pack, int32_t facet, ndls_la
   }
 }
 
-/* Where the flow enters, the upwinding's own diffusion helps to impose a condition. */
+/* Where the flow enters, the upwinding's own diffusion helps to impose a condition. On an inner
+ * facet, `entering` keeps the lesser of that in its two cells. */
 static void add_side(const ndls_galerkin_assembly *a, const ndls_test_pass *pass,
-                     const ndls_pack *pack, int32_t facet) {
+                     const ndls_pack *pack, int32_t facet, double *entering) {
   const ndls_mesh *const mesh = a->space->mesh;
   const ndls_terms *const terms = &pass->equation.terms;
   ndls_lanes inward[3];
@@ -44,16 +45,18 @@ static void add_side(const ndls_galerkin_assembly *a, const ndls_test_pass *pass
     const bool is_outer = ndls_facet_is_on_boundary(mesh, pack->cells[l], facet);
     for (int32_t q = 0; q < a->facet_rule.size; q++) {
       const int32_t p = (pack->offset + facet * a->facet_rule.size + q) * NDLS_LANES + l;
-      double diffusion = ndls_bilinear(NDLS_SYMMETRIC_AT(mesh->dimension, terms->A, p), n, n),
-             inflow = 0;
+      const double diffusion = ndls_bilinear(NDLS_SYMMETRIC_AT(mesh->dimension, terms->A, p), n, n);
+      double inflow = 0, *const mean = ndls_facet_mean(a, pack->cells[l], facet, q);
       for (int32_t i = 0; i < mesh->dimension; i++) inflow += terms->b[i][p] * n[i];
-      if (is_outer && inflow > 0) diffusion += pass->delta[p] * inflow * inflow;
-      *ndls_facet_mean(a, pack->cells[l], facet, q) +=
-          pass->gamma[p] * diffusion / (is_outer ? 1 : 2);
+      const double upwinding = inflow > 0 ? pass->gamma[p] * pass->delta[p] * inflow * inflow : 0;
+      *mean += pass->gamma[p] * diffusion / (is_outer ? 1 : 2);
+      if (upwinding < entering[mean - a->means]) entering[mean - a->means] = upwinding;
     }
   }
 }
 
+/* The flow enters both cells of a facet on which the process is trapped. Without a diffusion
+ * there, u could have any kink, and with it any value. */
 static ndls_status find_means(const ndls_galerkin_assembly *a) {
   const ndls_mesh *const mesh = a->space->mesh;
   const ndls_halo *const facets = &mesh->entities[mesh->dimension - 1].halo;
@@ -61,18 +64,25 @@ static ndls_status find_means(const ndls_galerkin_assembly *a) {
   ndls_rule inside;
   ndls_test_pass pass;
   ndls_pass *const cells = &pass.equation.cells;
+  const int64_t count = (int64_t)a->facet_rule.size * facets->count;
+  double *entering = NULL;
+  NDLS_SCRATCH(mesh->object.context, entering, count);
+  for (int64_t i = 0; i < count; i++) entering[i] = INFINITY;
   NDLS_TRY(spread_rule(a, INSET, &inside));
   NDLS_TRY(ndls_test_pass_begin(a->form, a->space, inside, &pass));
   while (ndls_pass_next(cells)) {
     NDLS_TRY(ndls_test_pass_load(&pass));
     for (int32_t g = 0; g < cells->pack_count; g++) {
       for (int32_t facet = 0; facet <= mesh->dimension; facet++)
-        add_side(a, &pass, &cells->packs[g], facet);
+        add_side(a, &pass, &cells->packs[g], facet, entering);
     }
   }
-  ndls_scratch_release(mesh->object.context, mark);
-  for (int64_t q = 0; q < a->facet_rule.size; q++)
+  for (int64_t q = 0; q < a->facet_rule.size; q++) {
     NDLS_TRY(ndls_halo_combine(facets, a->means + q * facets->count, MPI_DOUBLE, MPI_SUM));
+    NDLS_TRY(ndls_halo_combine(facets, entering + q * facets->count, MPI_DOUBLE, MPI_MIN));
+  }
+  for (int64_t i = 0; i < count; i++) a->means[i] += entering[i];
+  ndls_scratch_release(mesh->object.context, mark);
   return NDLS_OK;
 }
 
