@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "base/parallel.h"
-#include "mesh/mesh.h"
+#include "mesh/periodic/periodic.h"
 
 static const ndls_groups *groups_of(const ndls_mesh *mesh, ndls_entity entity) {
   static const ndls_groups none = {0};
@@ -126,7 +126,10 @@ ndls_status ndls_require_boundary_group(const ndls_mesh *mesh, int32_t tag) {
 }
 
 ndls_status ndls_warn_of_inner_facets(const ndls_mesh *mesh, int32_t tag, const char *what) {
-  if (tag == NDLS_ALL_FACETS) return NDLS_OK;
+  if (tag == NDLS_ALL_FACETS) {
+    ndls_warn_if_closed(mesh, what);
+    return NDLS_OK;
+  }
   int64_t halves = 0;
   for (int32_t c = 0; c < mesh->cell_count; c++) {
     for (int32_t v = 0; v <= mesh->dimension; v++)

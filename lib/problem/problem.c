@@ -7,6 +7,7 @@
 #include "base/parallel.h"
 #include "element/quadrature.h"
 #include "form/functional/functional.h"
+#include "mesh/periodic/periodic.h"
 #include "problem/linear_solve.h"
 
 void ndls_problem_assign_inputs(ndls_problem *problem, int32_t count,
@@ -111,6 +112,7 @@ ndls_status ndls_problem_set_space(ndls_problem *problem, ndls_space *space) {
 
 static ndls_status set_dirichlet(ndls_problem *problem, ndls_function_fn g, void *user) {
   NDLS_CHECKPOINT(problem->object.context);
+  if (g) ndls_warn_if_closed(problem->space->mesh, "g");
   problem->form.g = g;
   problem->form.g_user = user;
   return NDLS_OK;

@@ -1,7 +1,9 @@
 /* Samples the host's functions at the nodes. */
+#include <limits.h>
 
 #include "base/parallel.h"
 #include "mesh/geometry.h"
+#include "mesh/periodic/periodic.h"
 #include "space/batch.h"
 #include "space/solution.h"
 
@@ -16,6 +18,7 @@ typedef struct sampler {
   void *user;
   double time;
   double *values;
+  bool has_facet_tags; /* and not those of cells */
   ndls_batch batch;
   int32_t *nodes; /* of the batch's points */
 } sampler;
@@ -35,11 +38,51 @@ static ndls_status flush(sampler *s) {
   return NDLS_OK;
 }
 
+/* Whether a cell, or one of its fixed facets at its node i, has this tag. */
+static bool gives_tag(const sampler *s, int32_t cell, int32_t i, int32_t tag) {
+  const ndls_mesh *const mesh = s->space->mesh;
+  if (!s->has_facet_tags) return ndls_mesh_cell_tag(mesh, cell) == tag;
+  bool any = false;
+  for (int32_t v = 0; v <= mesh->dimension; v++) {
+    any |= ndls_fixed_facets(s->space, cell) >> v & 1 &&
+           s->space->nodes[s->field].basis.lattice[i][v] == 0 &&
+           ndls_mesh_facet_tag(mesh, cell, v) == tag;
+  }
+  return any;
+}
+
+/* A node on periodic sides has several places, and its tag may belong to only one. Gives the lowest
+ * of those with the tag, as a bit for each upper side. */
+static ndls_status choose_sides(const sampler *s, const int32_t *tags, int **sides) {
+  const ndls_mesh *const mesh = s->space->mesh;
+  const ndls_nodes *const nodes = &s->space->nodes[s->field];
+  NDLS_SCRATCH(mesh->object.context, *sides, nodes->halo.count);
+  for (int32_t node = 0; node < nodes->halo.count; node++) (*sides)[node] = INT_MAX;
+  const int32_t *node = nodes->of_cell;
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+    for (int32_t i = 0; i < nodes->basis.size; i++, node++) {
+      if (tags[*node] < 0 || !gives_tag(s, cell, i, tags[*node])) continue;
+      double x[3] = {0};
+      ndls_node_position(nodes, mesh, cell, i, x);
+      (*sides)[*node] = PetscMin((*sides)[*node], ndls_upper_sides_at(mesh, x));
+    }
+  }
+  return ndls_halo_combine(&nodes->halo, *sides, MPI_INT, MPI_MIN);
+}
+
+static void move_to_sides(const ndls_mesh *mesh, int sides, double *x) {
+  for (int32_t i = 0; i < mesh->dimension; i++) {
+    if (ndls_is_on_side(mesh, i, x)) x[i] = sides >> i & 1 ? mesh->upper[i] : mesh->lower[i];
+  }
+}
+
 /* Samples at the owned nodes whose tag is not negative. */
 static ndls_status sample(sampler *s, const int32_t *tags) {
   const ndls_mesh *const mesh = s->space->mesh;
   const ndls_nodes *const nodes = &s->space->nodes[s->field];
   bool *done = NULL;
+  int *sides = NULL;
+  if (mesh->periodic) NDLS_TRY(choose_sides(s, tags, &sides));
   NDLS_SCRATCH(mesh->object.context, done, nodes->halo.owned);
   const int32_t wanted = ndls_batch_size(mesh->object.context, BATCH_SIZE);
   const int32_t capacity = wanted <= nodes->halo.owned ? wanted : nodes->halo.owned + 1;
@@ -53,6 +96,7 @@ static ndls_status sample(sampler *s, const int32_t *tags) {
       const int32_t q = s->batch.points.count++;
       double x[3] = {0};
       ndls_node_position(nodes, mesh, cell, i, x);
+      if (sides) move_to_sides(mesh, sides[*node], x);
       for (int32_t c = 0; c < 3; c++) s->batch.x[c][q] = x[c];
       s->batch.tag[q] = tags[*node];
       s->batch.cell[q] = cell;
@@ -96,6 +140,7 @@ ndls_status ndls_sample_boundary(const ndls_space *space, ndls_function_fn g, vo
   if (g) {
     sampler s = {.space = space, .name = "g", .function = g, .user = user, .time = time};
     s.values = values;
+    s.has_facet_tags = true;
     return sample(&s, space->fixed_tags);
   }
   for (int32_t node = 0; node < space->nodes[NDLS_FIELD_U].halo.owned; node++) {

@@ -1,7 +1,5 @@
 #include "space/nodes.h"
 
-#include "mesh/periodic/periodic.h"
-
 static ndls_status count_nodes(ndls_mesh *mesh, ndls_nodes *nodes, int32_t *owned,
                                int32_t *ghosts) {
   int64_t count = 0;
@@ -89,5 +87,4 @@ void ndls_node_position(const ndls_nodes *nodes, const ndls_mesh *mesh, int32_t 
     }
     x[c] = origin[c] + offset / nodes->basis.degree;
   }
-  if (mesh->open) ndls_wrap_point(mesh, x);
 }

@@ -35,8 +35,8 @@ static inline int32_t ndls_cell_entity(const ndls_mesh *mesh, int32_t cell,
   return mesh->entities[entity_dimension].of_cell[cell * count + index];
 }
 
-/* The position of a cell's node i. It is the same, bit for bit, in all cells that share it: on
- * periodic sides, that on the lower one. */
+/* The position of a cell's node i. It is the same, bit for bit, in all cells that share it, but for
+ * whole periods. */
 void ndls_node_position(const ndls_nodes *nodes, const ndls_mesh *mesh, int32_t cell, int32_t i,
                         double *x);
 

@@ -3,6 +3,7 @@
 #include <nondivls/nondivls_petsc.h>
 
 #include "base/parallel.h"
+#include "mesh/periodic/periodic.h"
 
 static void tag_facet_nodes(const ndls_space *space, int32_t cell, int32_t facet, int32_t *tags) {
   const ndls_nodes *const nodes = &space->nodes[NDLS_FIELD_U];
@@ -122,8 +123,9 @@ static ndls_status list_coordinates(const ndls_space *space, ndls_field field,
   const int32_t *node = nodes->of_cell;
   for (int32_t cell = 0; cell < space->mesh->cell_count; cell++) {
     for (int32_t i = 0; i < nodes->basis.size; i++, node++) {
-      ndls_node_position(nodes, space->mesh, cell, i,
-                         coordinates + (int64_t)*node * space->mesh->dimension);
+      double *const x = coordinates + (int64_t)*node * space->mesh->dimension;
+      ndls_node_position(nodes, space->mesh, cell, i, x);
+      if (space->mesh->open) ndls_wrap_point(space->mesh, x);
     }
   }
   return NDLS_OK;

@@ -54,23 +54,38 @@ static double cells_of_box(int32_t dimension, const int32_t *layers) {
   return cells;
 }
 
-static outcome parse_axes(const char *names, int32_t dimension, bool axes[3]) {
+static outcome parse_axes(const char *names, bool axes[3]) {
+  if (strcmp(names, "none") == 0) return SUCCEEDED;
   for (const char *next = names;; next++) {
     next += strspn(next, " ");
-    const int32_t axis = *next - 'x';
-    REQUIRE(axis >= 0 && axis < dimension,
-            "--periodic needs axes of the mesh, such as %.*s, not '%s'", 2 * dimension - 1, "x,y,z",
-            names);
-    axes[axis] = true;
-    next += 1 + strspn(next + 1, " ");
+    const char *const after = *next ? next + 1 + strspn(next + 1, " ") : next;
+    REQUIRE(*next >= 'x' && *next <= 'z' && (!*after || *after == ','),
+            "--periodic needs axes such as x or x,y, or none, not '%s'", names);
+    axes[*next - 'x'] = true;
+    next = after;
     if (!*next) return SUCCEEDED;
-    REQUIRE(*next == ',', "--periodic needs commas between its axes, as in x,y, not '%s'", names);
   }
 }
 
-static outcome join_sides(const char *names, ndls_mesh **mesh) {
-  bool axes[3] = {false};
-  TRY(parse_axes(names, ndls_mesh_dimension(*mesh), axes));
+/* With fewer layers to a period the library would bisect the cells, which makes far more. */
+static outcome make_box(job *j, const bool periodic[3]) {
+  enum { LEAST_LAYERS = 3 };
+  const box *const domain = &j->chosen->domain;
+  const int32_t dimension = domain->lower.dimension;
+  int32_t layers[3];
+  for (int32_t i = 0; i < 3; i++) {
+    layers[i] = j->chosen->cells[i];
+    if (periodic[i] && layers[i] < LEAST_LAYERS) layers[i] = LEAST_LAYERS;
+  }
+  TRY(check_size(j, dimension, cells_of_box(dimension, layers)));
+  return outcome_of(ndls_mesh_create_box(j->context, dimension, domain->lower.x, domain->upper.x,
+                                         layers, &j->given));
+}
+
+static outcome join_sides(const bool axes[3], ndls_mesh **mesh) {
+  const int32_t dimension = ndls_mesh_dimension(*mesh);
+  for (int32_t i = dimension; i < 3; i++)
+    REQUIRE(!axes[i], "--periodic names the axis %c, but the mesh is in %dD", "xyz"[i], dimension);
   ndls_mesh *open = *mesh;
   CALL(ndls_mesh_make_periodic(open, axes, mesh));
   ndls_mesh_destroy(&open);
@@ -79,18 +94,16 @@ static outcome join_sides(const char *names, ndls_mesh **mesh) {
 
 outcome make_mesh(job *j) {
   const options *const chosen = j->chosen;
-  const box *const domain = &chosen->domain;
+  bool periodic[3] = {false};
+  if (chosen->periodic) TRY(parse_axes(chosen->periodic, periodic));
   if (chosen->mesh) {
     CALL((chosen->curved ? ndls_mesh_read_curved : ndls_mesh_read)(j->context, chosen->mesh,
                                                                    &j->given));
     TRY(check_size(j, ndls_mesh_dimension(j->given), (double)ndls_mesh_cell_count(j->given)));
   } else {
-    TRY(check_size(j, domain->lower.dimension,
-                   cells_of_box(domain->lower.dimension, chosen->cells)));
-    CALL(ndls_mesh_create_box(j->context, domain->lower.dimension, domain->lower.x, domain->upper.x,
-                              chosen->cells, &j->given));
+    TRY(make_box(j, periodic));
   }
-  if (chosen->periodic) TRY(join_sides(chosen->periodic, &j->given));
+  if (chosen->periodic) TRY(join_sides(periodic, &j->given));
   if (chosen->resume) take_groups_of_series(j);
   TRY(apply_shapes(chosen, &j->given));
   const int32_t dimension = j->results.dimension = ndls_mesh_dimension(j->given);

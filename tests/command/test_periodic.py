@@ -65,10 +65,36 @@ class Periodic(Driver):
         self.assertAlmostEqual(found["constant"], 3, delta=1e-3)
         self.assertAlmostEqual(found["probes"][0], 1 / (2 * math.pi), delta=2e-4)
 
+    def test_a_first_order_equation_keeps_its_viscosity_solution(self) -> None:
+        """From x the best way leads straight to the nearest zero of f."""
+        found = self.results("hjb --box=0:1 --cells 16 --periodic x --controls 'a = -1:1:2' --A 0 "
+                             "--b a --c 1 --f '1 - cos(2pi x)' --accuracy 1e-3 --probe 0 --probe .5",
+                             warning="not strictly elliptic")
+        fall = math.exp(-0.5)
+        self.assertAlmostEqual(found["probes"][0], 0, delta=5e-4)
+        self.assertAlmostEqual(found["probes"][1], 1 - fall + (1 + fall) / (1 + 4 * math.pi**2),
+                               delta=5e-4)
+
+    def test_a_node_is_sampled_on_the_side_that_its_tag_comes_from(self) -> None:
+        found = self.results(f"solve --mesh {MESHES}/periodic_layers.msh --periodic x --c 1 "
+                             "--f 'tag == 1 ? x (0.5 - x) + 2 : (x - 0.5)(x - 1) - 2' "
+                             "--g 'tag == 1 ? x (0.5 - x) : (x - 0.5)(x - 1)' "
+                             "--exact 'tag == 1 ? x (0.5 - x) : (x - 0.5)(x - 1)'", ranks=3)
+        self.assertLess(found["error_max"], 1e-10)
+
+    def test_data_without_a_boundary_get_a_warning(self) -> None:
+        for data in "--g 5", "--neumann 'all: 1'":
+            self.results(f"solve {TORUS} --c 1 {data}", warning="no boundary takes")
+
+    def test_a_thin_box_gets_three_layers(self) -> None:
+        found = self.results("solve --box=0,0:1,0.1 --cells 8,1 --periodic y --f 1 --probe .5,1")
+        self.assertEqual(found["cells"], 48)
+        self.assertAlmostEqual(found["probes"][0], 0.125, delta=1e-9)
+
     def test_bad_input(self) -> None:
         self.refuses({
-            "solve --box=0,0:1,1 --cells 4 --periodic x,z": "axes of the mesh, such as x,y,",
-            "solve --box=0,0:1,1 --cells 4 --periodic xy": "commas",
+            "solve --box=0,0:1,1 --cells 4 --periodic x,z": "the axis z, but the mesh is in 2D",
+            "solve --box=0,0:1,1 --cells 4 --periodic xy": "such as x or x,y",
             f"solve {TORUS} --c 1 --dirichlet '1: 0'": "periodic sides",
             f"monge-ampere {TORUS} --f 1": "no periodic u is strictly convex",
             f"solve --mesh {MESHES}/lshape.msh --periodic x": "do not match at the vertex",

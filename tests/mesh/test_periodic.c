@@ -148,6 +148,17 @@ static void test_a_finer_side_is_refused_at_its_extra_vertex(void **state) {
   }
 }
 
+static void test_a_vertex_that_touches_a_side_alone_is_refused(void **state) {
+  (void)state;
+  static const double points[] = {0, 0, 0.5, 0, 1, 0, 0, 1, 0.5, 1, 1, 1, 1, 2};
+  static const int32_t cells[] = {0, 1, 4, 0, 4, 3, 1, 2, 5, 1, 5, 4, 3, 4, 6};
+  ndls_mesh *mesh = NULL, *periodic = NULL;
+  assert_ok(ndls_mesh_create(world, 2, 7, points, 5, cells, &mesh));
+  assert_fails(ndls_mesh_make_periodic(mesh, (bool[]){true, false}, &periodic), NDLS_ERROR_MESH,
+               "vertex (1, 2)");
+  ndls_mesh_destroy(&mesh);
+}
+
 int main(int argc, char **argv) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(test_boxes_of_any_size_become_tori),
@@ -155,6 +166,7 @@ int main(int argc, char **argv) {
       cmocka_unit_test(test_refinement_keeps_the_sides_matched_on_any_ranks),
       cmocka_unit_test(test_sides_may_differ_by_rounding_alone),
       cmocka_unit_test(test_a_finer_side_is_refused_at_its_extra_vertex),
+      cmocka_unit_test(test_a_vertex_that_touches_a_side_alone_is_refused),
   };
   return RUN_TESTS(tests, argc, argv);
 }

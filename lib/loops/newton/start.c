@@ -59,7 +59,8 @@ static ndls_status solve_coarsely(const ndls_problem *problem, ndls_solution **g
   return ndls_problem_lift(problem, &problem->form, found, guess);
 }
 
-/* The problem itself will show whether it shares such a fault. */
+/* The problem itself will show whether it shares such a fault. Coarse cells may also be too wide
+ * for a period. */
 static bool is_of_coarse_mesh(ndls_status status) {
   return status == NDLS_ERROR_VALUE || status == NDLS_ERROR_CONVERGENCE ||
          status == NDLS_ERROR_SINGULAR || status == NDLS_ERROR_ARGUMENT ||

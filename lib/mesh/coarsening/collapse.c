@@ -190,8 +190,7 @@ static ndls_status begin(collapser *c) {
   NDLS_SCRATCH(context, c->least_quality, mesh->vertex_count);
   for (int32_t v = 0; v < mesh->vertex_count; v++) {
     c->first[v] = END;
-    c->sharers[v] =
-        1 + ndls_is_on_any_side(mesh, ndls_mesh_vertex(mesh, v)); /* with its opposite */
+    c->sharers[v] = 1;
     c->least_quality[v] = GOOD_ENOUGH[d];
   }
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
@@ -245,7 +244,9 @@ ndls_status ndls_mesh_coarsen(const ndls_mesh *mesh, ndls_mesh **coarse) {
   for (int32_t v = 0; v < mesh->vertex_count; v++) keep(&c, v, true);
   for (int32_t sweep = 1; sweep <= SWEEPS; sweep++) {
     for (int32_t v = 0; v < mesh->vertex_count; v++) {
-      if (c.fates[v] == MAY_GO && c.sharers[v] == 1) collapse(&c, v, sweep == SWEEPS);
+      const bool is_shared =
+          c.sharers[v] > 1 || ndls_is_on_any_side(mesh, ndls_mesh_vertex(mesh, v));
+      if (c.fates[v] == MAY_GO && !is_shared) collapse(&c, v, sweep == SWEEPS);
     }
   }
   NDLS_TRY(build_mesh(&c, coarse));

@@ -3,7 +3,6 @@
 #include <string.h>
 
 #include "base/parallel.h"
-#include "element/simplex.h"
 #include "mesh/distribution/ownership.h"
 #include "mesh/periodic/periodic.h"
 #include "mesh/table.h"
@@ -144,20 +143,14 @@ static ndls_status share_vertices(ndls_mesh *joined, int64_t *keys, int32_t *ver
   return NDLS_OK;
 }
 
-static bool is_image(const ndls_mesh *open, int32_t vertex) {
-  for (int32_t i = 0; i < open->dimension; i++) {
-    if (ndls_axis_is_periodic(open, i) && ndls_mesh_vertex(open, vertex)[i] == open->upper[i])
-      return true;
-  }
-  return false;
-}
-
 /* Vertex v of the open mesh is then the point points[v] of the joined one. */
 static ndls_status place_points(ndls_mesh *joined, const int32_t *vertices, int32_t *points) {
   const ndls_mesh *const open = joined->open;
   const int64_t d = open->dimension;
-  for (int32_t v = 0; v < open->vertex_count; v++)
-    points[v] = is_image(open, v) ? joined->vertex_count + joined->image_count++ : vertices[v];
+  for (int32_t v = 0; v < open->vertex_count; v++) {
+    const bool is_image = ndls_upper_sides_at(open, ndls_mesh_vertex(open, v)) != 0;
+    points[v] = is_image ? joined->vertex_count + joined->image_count++ : vertices[v];
+  }
   NDLS_ALLOCATE(&joined->object.pool, joined->coordinates, ndls_point_count(joined) * d);
   NDLS_ALLOCATE(&joined->object.pool, joined->originals, joined->image_count);
   for (int32_t v = 0; v < open->vertex_count; v++) {
@@ -203,29 +196,6 @@ static ndls_status remove_sides(const pairing *p, ndls_mesh *joined) {
   return NDLS_OK;
 }
 
-static ndls_status check_sides(const pairing *p) {
-  const ndls_mesh *const mesh = p->mesh;
-  const int32_t d = mesh->dimension;
-  for (const side_facet *facet = p->facets; facet < p->facets + p->count; facet++) {
-    if (!(mesh->cell_data[facet->cell].curved >> facet->index & 1)) continue;
-    return NDLS_FAIL(ndls_context_of(mesh), NDLS_ERROR_MESH,
-                     "the mesh cannot be periodic in %c: its side at %s has been given a shape",
-                     "xyz"[facet->key[SIDE] / 2],
-                     ndls_point_text(d, ndls_mesh_vertex(mesh, vertex_of(mesh, facet, 0))).text);
-  }
-  for (int32_t c = 0; c < mesh->cell_count; c++) {
-    const int32_t *const vertices = ndls_mesh_cell(mesh, c);
-    for (int32_t e = 0; e < ndls_simplex_entity_count(d, 1); e++) {
-      const int32_t *const ends = ndls_simplex_entity(d, 1, e);
-      if (!ndls_edge_is_wide(mesh, vertices[ends[0]], vertices[ends[1]], 0.5)) continue;
-      return NDLS_FAIL(ndls_context_of(mesh), NDLS_ERROR_MESH,
-                       "the cell at the vertex %s spans half a period or more",
-                       ndls_point_text(d, ndls_mesh_vertex(mesh, vertices[ends[0]])).text);
-    }
-  }
-  return NDLS_OK;
-}
-
 /* With all that the two have in common. */
 static ndls_status begin_mesh(ndls_mesh *open, ndls_mesh **joined) {
   NDLS_CREATE(ndls_context_of(open), *joined);
@@ -255,8 +225,8 @@ ndls_status ndls_mesh_join(ndls_mesh **mesh) {
   const ndls_mark mark = ndls_scratch_mark(context);
   pairing p = {.mesh = *mesh};
   int64_t *keys = NULL;
+  NDLS_TRY(ndls_check_sides(*mesh));
   NDLS_TRY(list_facets(&p));
-  NDLS_TRY(check_sides(&p));
   NDLS_TRY(find_partners(&p));
   NDLS_TRY(find_keys(&p, &keys));
   NDLS_TRY(build_cells(joined, keys));

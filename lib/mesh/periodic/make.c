@@ -51,7 +51,8 @@ static ndls_status make_periodic(ndls_mesh *mesh, const bool *axes, ndls_mesh **
   NDLS_TRY(move_vertices(&made, coordinates));
   made->periodic = mask;
   if (!mask) NDLS_RETURN_OBJECT(periodic, made);
-  NDLS_TRY(ndls_flatten_sides(made, 0, &coordinates));
+  for (int64_t i = 0; i < (int64_t)made->vertex_count * made->dimension; i++)
+    coordinates[i] = made->coordinates[i];
   NDLS_TRY(ndls_match_sides(made, coordinates));
   NDLS_TRY(move_vertices(&made, coordinates));
   /* Opposite faces may have come from different cuts, and must be cut alike from now on. */

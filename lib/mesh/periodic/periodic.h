@@ -39,6 +39,13 @@ static inline bool ndls_is_on_any_side(const ndls_mesh *mesh, const double *x) {
   return false;
 }
 
+/* A bit for each axis whose upper periodic side a point lies in. */
+static inline int ndls_upper_sides_at(const ndls_mesh *mesh, const double *x) {
+  int sides = 0;
+  for (int32_t i = 0; mesh->periodic >> i; i++) sides |= (x[i] == mesh->upper[i]) << i;
+  return sides & mesh->periodic;
+}
+
 /* 2i or 2i + 1 if a facet lies in the lower or upper periodic side across axis i, and else -1. */
 int32_t ndls_side_of_facet(const ndls_mesh *mesh, int32_t cell, int32_t facet);
 
@@ -57,7 +64,8 @@ static inline void ndls_wrap_step(const ndls_mesh *mesh, double *step) {
 bool ndls_edge_is_wide(const ndls_mesh *mesh, int32_t from, int32_t to, double share);
 
 /* Collective. Replaces an open mesh by the joined one, which the scratch holds. Leaves a mesh
- * without periodic sides alone. Fails with NDLS_ERROR_MESH if the sides' facets differ. */
+ * without periodic sides alone. Fails with NDLS_ERROR_MESH if the sides differ or have a shape, or
+ * if a cell spans half a period. */
 ndls_status ndls_mesh_join(ndls_mesh **mesh);
 
 /* Collective. `coordinates` are new places for the vertices of an open mesh whose sides are flat.
@@ -68,6 +76,12 @@ ndls_status ndls_match_sides(const ndls_mesh *mesh, double *coordinates);
 /* Collective. The places of the vertices with all that nearly lie in the sides across `axes` moved
  * into them, in scratch memory. Fails with NDLS_ERROR_MESH if such a side has no facet. */
 ndls_status ndls_flatten_sides(const ndls_mesh *mesh, uint8_t axes, double **coordinates);
+
+/* Collective. The checks of ndls_mesh_join() that need no partners. */
+ndls_status ndls_check_sides(const ndls_mesh *mesh);
+
+/* Local. Warns if there is no boundary to take `what`. */
+void ndls_warn_if_closed(const ndls_mesh *mesh, const char *what);
 
 /* Fails with NDLS_ERROR_MESH, and names a vertex at which the sides across `axis` differ. */
 ndls_status ndls_refuse_sides(const ndls_mesh *mesh, int32_t axis, const double *vertex);

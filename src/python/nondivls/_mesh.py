@@ -22,6 +22,7 @@ Path = Union[str, "os.PathLike[str]"]
 Axes = Union[str, int, Sequence[Union[str, int]]]
 
 MAX_IMBALANCE = 1.15  # as in the adaptive loop
+LEAST_LAYERS = 3  # to a period; with fewer the library bisects the cells, which makes far more
 
 
 class Mesh(Resource):
@@ -77,10 +78,12 @@ class Mesh(Resource):
         counts = [integer("cells", count) for count in np.ravel(cells).tolist()]
         if len(counts) not in (1, len(low)):
             raise ArgumentError(f"cells must be one number or {len(low)}, not {len(counts)}")
+        layers = [LEAST_LAYERS if joined and 0 < count < LEAST_LAYERS else count for count, joined
+                  in zip(counts * (len(low) // len(counts)), flags_of_axes(periodic, len(low)))]
         context = context_for(comm)
         return cls._of(context, context.create(
             "mesh", lib.ndls_mesh_create_box, context.pointer, len(low), address(low),
-            address(high), counts * (len(low) // len(counts)))).make_periodic(periodic)
+            address(high), layers)).make_periodic(periodic)
 
     @classmethod
     @operation
