@@ -45,6 +45,30 @@ typedef struct ndls_time_step {
 typedef int (*ndls_time_monitor_fn)(const ndls_time_step *step, ndls_solution *solution, bool *stop,
                                     void *user);
 
+/** u at the points of a batch, at a date. It is valid during the callback only. */
+typedef struct ndls_event {
+  const double *before; /**< `before[q]`, the value that the event replaces. */
+  double *after;        /**< `after[q]`, for the callback to fill. */
+} ndls_event;
+
+/** Gives u its new value at the date `at->time`, as callback.h describes. That may have kinks and
+ * jumps anywhere. `at` has no inputs. */
+typedef int (*ndls_event_fn)(const ndls_points *at, ndls_event *event, void *user);
+
+/** Reads u as it was before the event, at any `count` places, from inside its callback. Local.
+ *
+ * `x[i][p]` is coordinate i of place p, for i below the dimension, and `u[p]` gets the value there.
+ * It may be called any number of times, also for places that depend on earlier reads.
+ *
+ * Values that are not at hand, as those of other ranks, are provisional at first. The library then
+ * fetches them and calls the callback again for the same points, until all are final. So the places
+ * must not be random. A place outside the mesh gives #NDLS_ERROR_VALUE if `after` depends on the
+ * value there, which the library finds out by calls with extreme ones.
+ * @return Whether the values are final. If not, `after` is ignored, and the callback may go on or
+ *         return 0 at once.
+ */
+NDLS_API bool ndls_event_read(ndls_event *event, int32_t count, const double *const *x, double *u);
+
 /** Starts a linear problem from a function, at the problem's time, with BDF2. Collective.
  *
  * `initial` is asked for values only, and NULL stands for zero. It may have kinks and jumps
@@ -81,6 +105,18 @@ NDLS_API void ndls_evolution_destroy(ndls_evolution **evolution);
 /** Sets the monitor of runs, or none for NULL. `user` must outlive the runs. Collective. */
 NDLS_API ndls_status ndls_evolution_set_monitor(ndls_evolution *evolution,
                                                 ndls_time_monitor_fn monitor, void *user);
+
+/** Has `event` replace u at each of `count` dates, which may be in any order. Collective.
+ *
+ * Runs and single steps stop at the dates on their way, project the new value as they do an initial
+ * one, within any bounds, and restart the scheme. Events of the same date apply in the order in
+ * which they were added. A solution at a date is that after its events, and remembers so, also in a
+ * file. Dates at the present time thus apply unless the latest solution follows events already, and
+ * earlier ones never do. The dates are copied, and `user` must outlive the evolution.
+ * @return #NDLS_ERROR_ARGUMENT if a date is not finite, or is there twice.
+ */
+NDLS_API ndls_status ndls_evolution_add_event(ndls_evolution *evolution, int32_t count,
+                                              const double *dates, ndls_event_fn event, void *user);
 
 /** Advances to the time `end` in equal steps. Collective.
  *

@@ -80,6 +80,13 @@ NDLS_API ndls_status ndls_run_set_time(ndls_run *run, double end, int32_t steps)
  */
 NDLS_API ndls_status ndls_run_set_initial(ndls_run *run, ndls_function_fn initial, void *user);
 
+/** Adds an event to a run in time, as ndls_evolution_add_event() does. Collective.
+ *
+ * The run warns of dates after its end. Unless it has a start, it refuses those before the time 0.
+ */
+NDLS_API ndls_status ndls_run_add_event(ndls_run *run, int32_t count, const double *dates,
+                                        ndls_event_fn event, void *user);
+
 /** Starts from a solution on any mesh of the domain, or from none for NULL. Collective.
  *
  * For a stationary problem it is a guess. In time it is the initial value, at its own time, and
@@ -103,8 +110,9 @@ NDLS_API ndls_status ndls_run_set_time_monitor(ndls_run *run, ndls_time_monitor_
  * With `resume`, a run in time goes on from the last frame of that series, if there is one. The
  * problem moves to that frame's mesh, which takes the level sets of the problem's own, and to the
  * higher of the two degrees. If the frame is at the end already, it is the result. A warning names
- * what differs from the series in the mesh, the data or the initial value. Unless the data differ,
- * the verdict and the relative error are those of all steps, the earlier ones included.
+ * what differs from the series in the mesh, the data, the events or the initial value. Unless the
+ * data or the events differ, the verdict and the relative error are those of all steps, the earlier
+ * ones included.
  * @return #NDLS_ERROR_FILE for an empty path.
  */
 NDLS_API ndls_status ndls_run_set_output(ndls_run *run, const char *path, bool resume);

@@ -2,14 +2,9 @@
 #ifndef NDLS_IO_SERIES_H
 #define NDLS_IO_SERIES_H
 
-#include <float.h>
-#include <math.h>
 #include <nondivls/io.h>
 
-/* Whether two times differ only as 0.1 * 3 and 0.3 do, or as a sum of many steps and its total. */
-static inline bool ndls_is_same_time(double a, double b) {
-  return fabs(a - b) <= 256 * DBL_EPSILON * fmin(fabs(a), fabs(b));
-}
+#include "space/trail.h"
 
 /* Collective. As ndls_series_resume() with all steps, or else ndls_series_create(), but it shuts
  * out other writers at once. The scratch holds nothing of it. */

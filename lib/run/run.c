@@ -12,6 +12,7 @@ static ndls_status check_settings(const ndls_run *run) {
   if (!run->is_in_time) {
     NDLS_REQUIRE(context, !run->initial && !run->resumes && !run->monitor,
                  "an initial value, a time monitor and resuming need a run in time");
+    NDLS_REQUIRE(context, run->calendar.event_count == 0, "events need a run in time");
     return adapt && run->accuracy == 0 ? ndls_adapt_require_end(context, adapt) : NDLS_OK;
   }
   NDLS_REQUIRE(context, run->steps > 0 || run->accuracy > 0,

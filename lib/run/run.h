@@ -7,6 +7,7 @@
 #include "base/parallel.h"
 #include "form/projection/moments.h"
 #include "loops/solve.h"
+#include "loops/time/calendar.h"
 
 /* From good to bad. A negative matrix would be elliptic with the other sign. */
 typedef enum ndls_definiteness {
@@ -36,6 +37,7 @@ struct ndls_run {
   ndls_function_fn initial, exact;
   ndls_time_monitor_fn monitor;
   void *initial_user, *exact_user, *monitor_user;
+  ndls_calendar calendar;
   ndls_run_summary summary;
 };
 
@@ -97,6 +99,9 @@ ndls_status ndls_digest_data(const ndls_problem *problem, const ndls_solution *s
 
 /* That of the run's initial value, on the mesh of a step. */
 ndls_status ndls_digest_initial(const ndls_run *run, const ndls_mesh *mesh, ndls_digest *digest);
+
+/* Those of the run's events that led to a step, on the mesh of that or one like it. */
+ndls_status ndls_digest_events(const ndls_run *run, const ndls_solution *step, ndls_stamp *stamp);
 
 /* Gives a frame its stamp. */
 ndls_status ndls_run_stamp(const ndls_run_state *state, ndls_solution *frame);

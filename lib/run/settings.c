@@ -86,6 +86,17 @@ ndls_status ndls_run_set_initial(ndls_run *run, ndls_function_fn initial, void *
   return NDLS_OK;
 }
 
+static ndls_status add_event(ndls_run *run, int32_t count, const double *dates, ndls_event_fn event,
+                             void *user) {
+  NDLS_TRY(check_setting(run, "event", event != NULL, NULL));
+  return ndls_calendar_add(&run->calendar, &run->object.pool, count, dates, event, user);
+}
+
+ndls_status ndls_run_add_event(ndls_run *run, int32_t count, const double *dates,
+                               ndls_event_fn event, void *user) {
+  NDLS_COLLECTIVE(ndls_context_of(run), add_event(run, count, dates, event, user));
+}
+
 ndls_status ndls_run_set_start(ndls_run *run, ndls_solution *start) {
   NDLS_TRY(ndls_run_may_set(run, "start", start != NULL, start));
   NDLS_ASSIGN(run->start, start);

@@ -5,6 +5,7 @@
 #include <math.h>
 
 #include "form/boundary/facets.h"
+#include "loops/time/chain.h"
 #include "loops/time/evolution.h"
 #include "loops/time/limits.h"
 #include "run/run.h"
@@ -14,6 +15,11 @@ static const double MOMENTS[] = {0.0731, 0.2917, 0.5377, 0.7793, 0.9871};
 /* Of the weights across the domain: unrelated, so that no symmetry hides a change. */
 static const double WAVES[3] = {37.1, 59.3, 83.9};
 
+/* Events are tried on waves of these heights, as shares of the peak of u, so that a bound on u
+ * shows whether it is near zero or not. */
+static const double HEIGHTS[] = {1, 1e-3, -1};
+enum { TRIED_DATES = 5 }; /* of each event */
+
 static const ndls_digest UNKNOWN = {NAN, NAN};
 
 typedef struct digester {
@@ -21,6 +27,13 @@ typedef struct digester {
   ndls_digest *digests;
   double phase;
 } digester;
+
+static double angle_at(const ndls_mesh *mesh, const double x[3]) {
+  double angle = 0;
+  for (int32_t i = 0; i < 3 && i < mesh->dimension; i++)
+    angle += WAVES[i] * (x[i] - mesh->lower[i]) / (mesh->upper[i] - mesh->lower[i]);
+  return angle;
+}
 
 /* Spare lanes repeat a point. Infinite values, as of a bound that is absent, count as zero. */
 static void digest(const digester *d, ndls_datum datum, const ndls_points *at, int32_t component,
@@ -30,10 +43,8 @@ static void digest(const digester *d, ndls_datum datum, const ndls_points *at, i
                           at->x[0][p] == at->x[0][p - 1] && at->x[1][p] == at->x[1][p - 1] &&
                           at->x[2][p] == at->x[2][p - 1];
     if (is_spare || values[p] == 0 || !isfinite(values[p])) continue;
-    double angle = d->phase + component;
-    for (int32_t i = 0; i < 3 && i < at->dimension; i++)
-      angle +=
-          WAVES[i] * (at->x[i][p] - d->mesh->lower[i]) / (d->mesh->upper[i] - d->mesh->lower[i]);
+    const double x[3] = {at->x[0][p], at->x[1][p], at->x[2][p]};
+    const double angle = d->phase + component + angle_at(d->mesh, x);
     d->digests[datum].weighted += (2 + sin(angle)) * values[p];
     d->digests[datum].size += fabs(values[p]);
   }
@@ -118,7 +129,7 @@ ndls_status ndls_digest_data(const ndls_problem *problem, const ndls_solution *s
 
 ndls_function ndls_run_initial(const ndls_run *run) {
   return (ndls_function){"the initial value", run->initial ? run->initial : ndls_zero_function,
-                         run->initial_user, 0};
+                         run->initial_user, 0, false};
 }
 
 static ndls_status digest_function(digester *d, const ndls_function *f) {
@@ -138,6 +149,68 @@ ndls_status ndls_digest_initial(const ndls_run *run, const ndls_mesh *mesh, ndls
                      1, digest);
 }
 
+typedef struct wave {
+  const ndls_mesh *mesh;
+  double height;
+} wave;
+
+static double wave_at(const double x[3], const void *user) {
+  const wave *const w = user;
+  return w->height * (0.6 + 0.4 * cos(angle_at(w->mesh, x)));
+}
+
+static ndls_status digest_event(digester *d, const ndls_date *date, double peak) {
+  ndls_context *const context = d->mesh->object.context;
+  const ndls_mark mark = ndls_scratch_mark(context);
+  ndls_pass pass;
+  NDLS_TRY(ndls_pass_begin(d->mesh, NDLS_CENTROID_RULE, date->time, &pass));
+  const ndls_points *const at = &pass.batch.points;
+  while (ndls_pass_next(&pass)) {
+    for (int32_t i = 0; i < (int32_t)(sizeof HEIGHTS / sizeof *HEIGHTS); i++) {
+      const wave before = {d->mesh, HEIGHTS[i] * (peak > 0 ? peak : 1)};
+      NDLS_TRY(ndls_try_event(date, at, wave_at, &before, pass.batch.values.u));
+      digest(d, 0, at, i, pass.batch.values.u);
+    }
+  }
+  ndls_scratch_release(context, mark);
+  return NDLS_OK;
+}
+
+/* Tries each event at a few of these dates, from its first to its last. The phase tells their
+ * order, but not their numbers, which an event that is yet to come may shift. */
+static ndls_status digest_events(digester *d, const ndls_calendar *passed, double peak) {
+  int64_t *totals = NULL, *seen = NULL;
+  NDLS_SCRATCH(d->mesh->object.context, totals, passed->event_count);
+  NDLS_SCRATCH(d->mesh->object.context, seen, passed->event_count);
+  for (int32_t i = 0; i < passed->count; i++) totals[passed->dates[i].event]++;
+  for (int32_t i = 0; i < passed->count; i++) {
+    const int64_t gaps = totals[passed->dates[i].event] - 1, k = seen[passed->dates[i].event]++;
+    d->phase = i;
+    if (k == 0 || k * (TRIED_DATES - 1) / gaps > (k - 1) * (TRIED_DATES - 1) / gaps)
+      NDLS_TRY(digest_event(d, &passed->dates[i], peak));
+  }
+  return NDLS_OK;
+}
+
+ndls_status ndls_digest_events(const ndls_run *run, const ndls_solution *step, ndls_stamp *stamp) {
+  const ndls_calendar *const all = &run->calendar;
+  const int32_t first =
+      ndls_dates_before(all, step->trail.steps > 0 ? step->trail.origin : step->time);
+  const int32_t count = ndls_dates_until(all, step->time) - first;
+  ndls_digest *const dates = &stamp->digests[NDLS_DATUM_DATES];
+  ndls_digest *const events = &stamp->digests[NDLS_DATUM_EVENTS];
+  *dates = *events = (ndls_digest){0};
+  if (count <= 0) return NDLS_OK;
+  const ndls_calendar passed = {count, all->event_count, all->dates + first};
+  for (int32_t i = 0; i < count; i++) {
+    dates->weighted += (2 + sin(i)) * passed.dates[i].time;
+    dates->size += fabs(passed.dates[i].time);
+  }
+  const ndls_status status =
+      digest_events(&(digester){step->space->mesh, events, 0}, &passed, step->trail.peak);
+  return sum_digests(run->object.context, status, 1, events);
+}
+
 ndls_status ndls_stamp_mesh(const ndls_mesh *mesh, ndls_stamp *stamp) {
   uint64_t checksum = 0;
   NDLS_TRY(ndls_mesh_checksum(mesh, &checksum));
@@ -152,6 +225,7 @@ ndls_status ndls_run_stamp(const ndls_run_state *state, ndls_solution *frame) {
   const bool is_first = !state->resumed && frame->time == state->summary->start_time;
   NDLS_TRY(
       ndls_digest_data(run->problem, frame, is_first ? frame->time : frame->trail.origin, &stamp));
+  NDLS_TRY(ndls_digest_events(run, frame, &stamp));
   ndls_digest *const initial = &stamp.digests[NDLS_DATUM_INITIAL];
   *initial = UNKNOWN;
   if (state->resumed ? state->knows_initial : !run->start)

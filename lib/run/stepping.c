@@ -11,12 +11,28 @@ enum { MOST_FRAMES = 100 };
 /* The share of a step by which rounding may make the rest of the time too long. */
 static const double ROUNDING = 1e-6;
 
+/* A run that goes on from this one, or that led to its start, may have the same events. */
+static ndls_status check_dates(const ndls_run *run) {
+  const ndls_calendar *const calendar = &run->calendar;
+  const int32_t reached = ndls_dates_until(calendar, run->end);
+  NDLS_REQUIRE(run->object.context, run->start || ndls_dates_before(calendar, 0) == 0,
+               "event %d has the date %.15g, but the run begins at the time 0",
+               calendar->dates->event + 1, calendar->dates->time);
+  if (reached < calendar->count)
+    ndls_warn(
+        run->object.context,
+        "the run ends at the time %.15g, so events at the date %.15g and later are not applied",
+        run->end, calendar->dates[reached].time);
+  return NDLS_OK;
+}
+
 ndls_status ndls_run_find_start(ndls_run_state *state) {
   const ndls_run *const run = state->run;
   const double origin = run->start ? ndls_solution_time(run->start) : 0;
   NDLS_REQUIRE(state->context, run->end > origin,
                "the run must end after the time %.15g of its initial value, not at %.15g", origin,
                run->end);
+  NDLS_TRY(check_dates(run));
   const double now = state->resumed ? ndls_solution_time(state->resumed) : origin;
   state->is_finished = state->resumed && ndls_is_same_time(now, run->end);
   NDLS_REQUIRE(state->context, now <= run->end || state->is_finished,
@@ -77,6 +93,7 @@ ndls_status ndls_run_evolve(ndls_run_state *state) {
           ? ndls_evolution_create(run->problem, NDLS_SCHEME_BDF2, first, &state->evolution)
           : ndls_evolution_start(run->problem, run->initial, run->initial_user, &state->evolution));
   ndls_evolution *const evolution = state->evolution;
+  ndls_evolution_borrow_calendar(evolution, run->calendar);
   if (state->resumed) ndls_evolution_continue(evolution, state->knows_initial ? &initial : NULL);
   if (run->accuracy == 0 || state->series || run->monitor) /* it costs an accuracy one more run */
     NDLS_TRY(ndls_evolution_set_monitor(evolution, after_time_step, state));

@@ -3,12 +3,25 @@
 #ifndef NDLS_SPACE_TRAIL_H
 #define NDLS_SPACE_TRAIL_H
 
+#include <float.h>
+#include <math.h>
+#include <stdbool.h>
+
+/* The doubles that every file has of the two. Later ones are zero if they are missing. */
+enum { NDLS_SHORTEST_TRAIL = 14, NDLS_SHORTEST_STAMP = 23 };
+
+/* Whether two times differ only as 0.1 * 3 and 0.3 do, or as a sum of many steps and its total. */
+static inline bool ndls_is_same_time(double a, double b) {
+  return fabs(a - b) <= 256 * DBL_EPSILON * fmin(fabs(a), fabs(b));
+}
+
 /* See ndls_span_summary. All zero for a solution that no run has made. */
 typedef struct ndls_trail {
   double origin, steps; /* the time at which the run began, and its steps since */
   double is_judged;     /* 1 once the verdict speaks for all those steps */
   double peak, worst_time, worst_imbalance, was_doubtful, local_errors, carried_error;
   double change, deviation, deviations, hidden, overlooked;
+  double follows_events; /* 1 if the events at the solution's own time have been applied */
 } ndls_trail;
 
 /* Two sums over samples of a function: with weights that vary, and of the magnitudes. */
@@ -27,6 +40,8 @@ typedef enum ndls_datum {
   NDLS_DATUM_CONDITIONS,
   NDLS_DATUM_G,
   NDLS_DATUM_INITIAL,
+  NDLS_DATUM_DATES,
+  NDLS_DATUM_EVENTS,
   NDLS_DATUM_COUNT
 } ndls_datum;
 

@@ -2,6 +2,7 @@
 #include <math.h>
 #include <nondivls/nondivls_mpi.h>
 
+#include "command/events.h"
 #include "command/job.h"
 #include "support/status_line.h"
 
@@ -74,6 +75,7 @@ static outcome make_run(job *j) {
   CALL(ndls_run_set_time(j->run, chosen->time, (int32_t)chosen->steps));
   if (chosen->initial)
     CALL(ndls_run_set_initial(j->run, formula_value, &j->formulas.fields[INITIAL]));
+  TRY(add_events(chosen, j->mesh, j->run));
   /* A monitor costs a run to an accuracy one more run, unless its series needs that anyway. */
   if (chosen->accuracy > 0 && !chosen->output) return SUCCEEDED;
   return outcome_of(ndls_run_set_time_monitor(j->run, after_time_step, NULL));

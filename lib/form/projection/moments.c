@@ -17,7 +17,8 @@ enum {
   LEVEL_PIECES = 1 << 14,
   LEVEL_PIECES_PER_CELL = 4,
   MOST_LEVELS = 12,
-  BATCH_PIECES = 16
+  BATCH_PIECES = 16,
+  COLLECTIVE_BATCH_PIECES = 128 /* each call costs messages */
 };
 
 /* The nodes move this share towards the centre, so that a jump between cells is not in either. */
@@ -45,6 +46,7 @@ typedef struct integrator {
   int32_t node_count, point_count; /* per piece; the rule's points come first */
   double (*points)[4];
   double *fit, *table; /* at the rule's points: the interpolating basis, and that of u */
+  int32_t batch_pieces;
   ndls_batch batch;
 } integrator;
 
@@ -73,7 +75,8 @@ static ndls_status begin(integrator *in) {
       in->points[in->rule.size + i][v] =
           (1 - INSET) * fit.lattice[i][v] / fit.degree + INSET / (d + 1);
   }
-  return ndls_batch_init_on(in->mesh, BATCH_PIECES * in->point_count, in->f->time, &in->batch);
+  in->batch_pieces = in->f->is_collective ? COLLECTIVE_BATCH_PIECES : BATCH_PIECES;
+  return ndls_batch_init_on(in->mesh, in->batch_pieces * in->point_count, in->f->time, &in->batch);
 }
 
 /* Halves the first of the longest edges. */
@@ -149,20 +152,36 @@ static void place(integrator *in, const piece *p) {
   }
 }
 
+static ndls_status call(integrator *in) {
+  return ndls_batch_call(&in->batch, in->f->name, in->f->values, in->f->user, 0);
+}
+
+/* Gives a collective function the calls that this rank has fewer on a level than the busiest. */
+static ndls_status even_out_calls(integrator *in, const level *l) {
+  if (!in->f->is_collective) return NDLS_OK;
+  const int64_t own = (l->count + in->batch_pieces - 1) / in->batch_pieces;
+  int64_t most = own;
+  NDLS_TRY(ndls_allreduce(in->mesh->object.context, &most, 1, MPI_INT64_T, MPI_MAX));
+  in->batch.points.count = 0;
+  for (int64_t i = own; i < most; i++) NDLS_TRY(call(in));
+  return NDLS_OK;
+}
+
 /* The function on piece p of a level, for p = 0, 1, ... in turn. */
 static ndls_status sample(integrator *in, const level *l, int64_t p, double **values) {
-  if (p % BATCH_PIECES == 0) {
+  if (p % in->batch_pieces == 0) {
     in->batch.points.count = 0;
-    for (int64_t i = p; i < l->count && i < p + BATCH_PIECES; i++) place(in, &l->pieces[i]);
-    NDLS_TRY(ndls_batch_call(&in->batch, in->f->name, in->f->values, in->f->user, 0));
+    for (int64_t i = p; i < l->count && i < p + in->batch_pieces; i++) place(in, &l->pieces[i]);
+    NDLS_TRY(call(in));
   }
-  *values = in->batch.values.u + p % BATCH_PIECES * in->point_count;
+  *values = in->batch.values.u + p % in->batch_pieces * in->point_count;
   return NDLS_OK;
 }
 
 /* The nodes do not count: a function that is singular at a vertex is huge at one. */
 static ndls_status find_unit(integrator *in, const level *l) {
   double largest = 0, *values = NULL;
+  NDLS_TRY(even_out_calls(in, l));
   for (int64_t p = 0; p < l->count; p++) {
     NDLS_TRY(sample(in, l, p, &values));
     for (int32_t q = 0; q < in->rule.size; q++) largest = ndls_larger(largest, fabs(values[q]));
@@ -214,6 +233,7 @@ static void add_piece(const integrator *in, const piece *p, double share, const 
 static ndls_status add_level(integrator *in, level *l, bool is_last) {
   int64_t left = 0;
   double *values = NULL;
+  NDLS_TRY(even_out_calls(in, l));
   for (int64_t p = 0; p < l->count; p++) {
     NDLS_TRY(sample(in, l, p, &values));
     for (int32_t q = 0; q < in->point_count; q++) values[q] /= in->moments->unit;

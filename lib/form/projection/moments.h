@@ -11,6 +11,8 @@ typedef struct ndls_function {
   ndls_function_fn values;
   void *user;
   double time;
+  /* It communicates. So all ranks call it equally often, with no points if need be. */
+  bool is_collective;
 } ndls_function;
 
 /* Means over each local cell of f / unit, in scratch memory. */

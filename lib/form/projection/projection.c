@@ -120,6 +120,7 @@ static ndls_status find_misfit(const mass *m, const ndls_moments *moments,
       largest[1] = ndls_larger(largest[1], fabs(value));
     }
     largest[0] = ndls_larger(largest[0], square);
+    projection->indicators[cell] = moments->unit * sqrt(fmax(square, 0));
   }
   NDLS_TRY(ndls_allreduce(context, largest, 2, MPI_DOUBLE, MPI_MAX));
   const double misfit = sqrt(largest[0]);

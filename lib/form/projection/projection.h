@@ -7,7 +7,8 @@
 #include "space/solution.h"
 
 /* Collective. The scratch holds the solution, whose σ is the averaged gradient. Its verdict has, as
- * `missed`, the largest root mean square of the error on a cell, over max |u|. */
+ * `missed`, the largest root mean square of the error on a cell, over max |u|. Its `indicators` are
+ * those of all cells, in the unit of u. */
 ndls_status ndls_project(ndls_space *space, const ndls_function *f, ndls_solution **projection);
 
 #endif

@@ -41,6 +41,7 @@ static ndls_status compare_with(const ndls_span *span, ndls_problem *problem,
   ndls_span other = *span;
   ndls_span_summary summary;
   other.steps = steps;
+  other.checked_steps = span->steps;
   other.monitor = NULL;
   NDLS_TRY(ndls_span_run(&other, problem, &summary));
   const bool is_shorter = steps < span->steps;
@@ -91,6 +92,7 @@ ndls_status ndls_check_space(const ndls_span *span, ndls_problem *problem,
                              ndls_span_errors *errors) {
   ndls_span same = *span;
   same.steps = errors->short_steps;
+  same.checked_steps = span->steps;
   same.monitor = NULL;
   ndls_problem_drop_system(problem); /* the reference needs the memory */
   return ndls_verify(problem, run_clone, &same, errors->short_run, &errors->of_space);
@@ -179,9 +181,12 @@ static ndls_status check_suspicions(const ndls_span *span, ndls_problem *problem
   bool has_drift = false;
   if (PER_DRIFT * p->carried_error > SUSPICIOUS)
     NDLS_TRY(ndls_has_drift(problem, p->solution, &has_drift));
-  const bool of_space = suspects_space(p, has_drift);
+  /* An event may magnify any error, however small it was. */
+  const bool has_events = ndls_span_dates(span) > 0;
+  const bool of_space = has_events || suspects_space(p, has_drift);
   *errors = (ndls_span_errors){.short_run = p->solution, .short_steps = span->steps};
-  if (suspects_steps(p) || (of_space && (span->is_pieced || span->steps >= HALVABLE_FOR_ALARM)))
+  if (has_events || suspects_steps(p) ||
+      (of_space && (span->is_pieced || span->steps >= HALVABLE_FOR_ALARM)))
     NDLS_TRY(ndls_check_steps(span, problem, p, true, SUSPICIOUS, errors));
   return of_space ? ndls_check_space(span, problem, errors) : NDLS_OK;
 }

@@ -5,8 +5,8 @@
 
 #include "base/parallel.h"
 #include "loops/time/check.h"
+#include "loops/time/events.h"
 #include "loops/time/schedule.h"
-#include "loops/time/stepper.h"
 
 struct ndls_evolution {
   ndls_object object;
@@ -16,6 +16,7 @@ struct ndls_evolution {
   /* A run is judged together with the one that led to its start: see ndls_span. */
   bool continues;
   ndls_function first_value;
+  ndls_calendar calendar;
   /* The latest single steps: this many of length dt since `origin`. Counting keeps rounding errors
    * from adding up in the time. */
   double origin;
@@ -86,7 +87,7 @@ static ndls_status start(ndls_problem *problem, ndls_function_fn function, void 
   NDLS_REQUIRE_POINTER(context, evolution);
   NDLS_TRY(ndls_require_same(context, "initial", function != NULL));
   const ndls_function initial = {"the initial value", function ? function : ndls_zero_function,
-                                 user, problem->form.time};
+                                 user, problem->form.time, false};
   ndls_solution *first = NULL;
   NDLS_TRY(ndls_project_confined(&problem->form, problem->space, &initial, &first));
   ndls_evolution *created = NULL;
@@ -108,6 +109,10 @@ ndls_status ndls_evolution_start_nonlinear(ndls_nonlinear *nonlinear, ndls_funct
 void ndls_evolution_continue(ndls_evolution *evolution, const ndls_function *first_value) {
   evolution->continues = true;
   if (first_value) evolution->first_value = *first_value;
+}
+
+void ndls_evolution_borrow_calendar(ndls_evolution *evolution, ndls_calendar calendar) {
+  evolution->calendar = calendar;
 }
 
 void ndls_evolution_destroy(ndls_evolution **evolution) { NDLS_DESTROY(evolution); }
@@ -135,13 +140,43 @@ static ndls_status begin_call(ndls_evolution *evolution) {
   return ndls_hold(&evolution->object.context->scratch, evolution);
 }
 
+static ndls_status add_event(ndls_evolution *evolution, int32_t count, const double *dates,
+                             ndls_event_fn event, void *user) {
+  NDLS_TRY(begin_call(evolution));
+  NDLS_TRY(
+      ndls_calendar_add(&evolution->calendar, &evolution->object.pool, count, dates, event, user));
+  NDLS_ASSIGN(evolution->span.start, NULL); /* the last run had other events */
+  return NDLS_OK;
+}
+
+ndls_status ndls_evolution_add_event(ndls_evolution *evolution, int32_t count, const double *dates,
+                                     ndls_event_fn event, void *user) {
+  NDLS_COLLECTIVE(ndls_context_of(evolution), add_event(evolution, count, dates, event, user));
+}
+
+static ndls_status step_to(ndls_evolution *evolution, double dt, double time) {
+  const ndls_calendar *const calendar = &evolution->calendar;
+  ndls_problem *const problem = evolution->problem;
+  if (ndls_dates_until(calendar, time) <= ndls_dates_behind(calendar, evolution->stepper->latest))
+    return ndls_stepper_advance(evolution->stepper, problem, dt, time);
+  const double before = problem->form.time;
+  const ndls_function *const initial = evolution->initial.values ? &evolution->initial : NULL;
+  ndls_stepper *after = NULL;
+  const ndls_status status = ndls_agree(
+      evolution->object.context,
+      ndls_step_through_dates(evolution->stepper, problem, initial, calendar, dt, time, &after));
+  if (status == NDLS_OK) NDLS_ASSIGN(evolution->stepper, after);
+  if (status != NDLS_OK) problem->form.time = before;
+  return status;
+}
+
 static ndls_status step(ndls_evolution *evolution, double dt) {
   ndls_context *const context = evolution->object.context;
   NDLS_REQUIRE(context, dt > 0 && isfinite(dt) && isfinite(2 / dt),
                "`dt` must be positive and finite, not %g", dt);
   NDLS_TRY(ndls_require_same(context, "dt", dt));
   NDLS_TRY(begin_call(evolution));
-  ndls_stepper *const stepper = evolution->stepper;
+  const ndls_stepper *const stepper = evolution->stepper;
   const double now = stepper->latest->time;
   const bool goes_on =
       dt == stepper->dt && now == evolution->origin + (double)evolution->count * dt;
@@ -149,8 +184,8 @@ static ndls_status step(ndls_evolution *evolution, double dt) {
   const int64_t count = goes_on ? evolution->count + 1 : 1;
   /* Doubtful steps in a row get one warning. */
   const bool has_warned = stepper->elapsed > 0 && ndls_solution_is_doubtful(stepper->latest);
-  NDLS_TRY(ndls_stepper_advance(stepper, evolution->problem, dt, origin + (double)count * dt));
-  if (!has_warned) ndls_warn_if_doubtful(stepper->latest);
+  NDLS_TRY(step_to(evolution, dt, origin + (double)count * dt));
+  if (!has_warned) ndls_warn_if_doubtful(evolution->stepper->latest);
   evolution->origin = origin;
   evolution->count = count;
   evolution->initial.values = NULL;
@@ -235,6 +270,7 @@ static ndls_status run(ndls_evolution *evolution, double end, int32_t steps, req
                        .start = first,
                        .origin = evolution->continues ? first->origin : NULL,
                        .first_value = evolution->first_value,
+                       .calendar = evolution->calendar,
                        .end = end,
                        .steps = steps,
                        .is_second_order = evolution->stepper->is_second_order,
@@ -275,7 +311,8 @@ static ndls_status verify(ndls_evolution *evolution, double *relative_error) {
   ndls_problem *const problem = evolution->problem;
   const ndls_solution *const latest = evolution->stepper->latest;
   NDLS_REQUIRE(context, evolution->span.start,
-               "only a run can be verified: call ndls_evolution_run, and no single step after it");
+               "only a run can be verified: call ndls_evolution_run, and no single step or new "
+               "event after it");
   NDLS_REQUIRE(context, ndls_spaces_match(latest->space, problem->space),
                "the problem has left the space of the run");
   NDLS_TRY(begin_call(evolution));

@@ -21,7 +21,7 @@ static ndls_status note_values(ndls_history *history, double dt) {
   double weights[KEPT] = {0}, largest[3] = {0}, *const oldest = history->past[KEPT - 1];
   for (int32_t a = 0; a < KEPT; a++) history->ago[a] += dt;
   const int32_t most = history->stepper->is_second_order ? KEPT : KEPT - 1;
-  const int32_t known = history->entries < most ? (int32_t)history->entries : most;
+  const int32_t known = history->values < most ? (int32_t)history->values : most;
   for (int32_t a = 0; a < known; a++) {
     weights[a] = 1;
     for (int32_t b = 0; b < known; b++)
@@ -42,10 +42,11 @@ static ndls_status note_values(ndls_history *history, double dt) {
   }
   history->summary->size = largest[0];
   history->summary->peak = fmax(history->summary->peak, largest[0]);
-  if (history->entries > 0 && largest[2] > 0)
+  history->values++;
+  if (known > 0 && largest[2] > 0)
     history->summary->carried_error +=
         solution->verdict.imbalance * largest[2] / fmax(largest[0], largest[2]);
-  if (history->entries == 0) history->starts_from_zero = largest[0] == 0;
+  if (known == 0) history->starts_from_zero = largest[0] == 0;
   if (largest[1] == 0) return NDLS_OK;
   const double weight = history->starts_from_zero
                             ? fmin(1, history->stepper->elapsed / (TRANSIENT * history->length))
@@ -56,11 +57,11 @@ static ndls_status note_values(ndls_history *history, double dt) {
 }
 
 /* Diffusion forgets early errors: the η² of a kink falls as about t^(1/2 − k). The weight t³ lets
- * neither the start nor the end rule the sum. */
+ * neither the start nor the end rule the sum. Each event starts that anew. */
 static void note_indicators(const ndls_history *history, double dt) {
   const ndls_solution *const s = history->stepper->latest;
-  const double length = history->length, share = history->stepper->elapsed / length;
-  const double weight = sqrt(4 * share * share * share * dt / length);
+  const double share = (history->stepper->elapsed - history->period_start) / history->period;
+  const double weight = sqrt(4 * share * share * share * dt / history->length);
   const double *const kinds[NDLS_INDICATOR_KINDS] = {
       s->indicators, s->weighted_indicators ? s->weighted_indicators : s->indicators,
       ndls_local_indicators(s)};
@@ -120,7 +121,8 @@ void ndls_history_mark(const ndls_history *history) {
                                  .deviation = p->variation.deviation,
                                  .deviations = p->deviations,
                                  .hidden = p->hidden,
-                                 .overlooked = p->overlooked};
+                                 .overlooked = p->overlooked,
+                                 .follows_events = solution->trail.follows_events};
   ndls_keep_findings(&solution->verdict, history->lasting, true);
 }
 
@@ -156,6 +158,7 @@ ndls_status ndls_history_begin(const ndls_span *span, const ndls_stepper *steppe
                             .stepper = stepper,
                             .origin = span->start->time,
                             .length = span->end - span->start->time};
+  history->period = history->length;
   for (int32_t a = 0; a < KEPT; a++)
     NDLS_SCRATCH(space->object.context, history->past[a], space->nodes[NDLS_FIELD_U].halo.owned);
   for (int32_t k = 0; k < NDLS_INDICATOR_KINDS; k++)
@@ -172,6 +175,21 @@ ndls_status ndls_history_add(ndls_history *history, ndls_problem *problem) {
   note_solve(history, problem);
   note_indicators(history, history->stepper->dt);
   return note_values(history, history->stepper->dt);
+}
+
+void ndls_history_begin_period(ndls_history *history, double length) {
+  history->period_start = history->stepper->elapsed;
+  history->period = length;
+}
+
+ndls_status ndls_history_add_event(ndls_history *history) {
+  const ndls_solution *const latest = history->stepper->latest;
+  if (latest->verdict.missed > history->severity) {
+    history->severity = history->summary->worst.imbalance = latest->verdict.missed;
+    history->summary->worst.time = latest->time;
+  }
+  history->values = 0;
+  return note_values(history, 0);
 }
 
 ndls_status ndls_history_end(const ndls_history *history) {

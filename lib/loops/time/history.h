@@ -11,8 +11,10 @@ enum { NDLS_KEPT_VALUES = 3, NDLS_INDICATOR_KINDS = 3 };
 typedef struct ndls_history {
   ndls_span_summary *summary;
   const ndls_stepper *stepper;
-  double length;                  /* of the run */
-  int64_t entries;                /* after that of the initial value */
+  double length;               /* of the run */
+  int64_t entries;             /* after that of the initial value */
+  int64_t values;              /* of u that have been noted since the last event */
+  double period_start, period; /* the time elapsed at the last date, and from there to the next */
   double *past[NDLS_KEPT_VALUES]; /* the latest values of u, */
   double ago[NDLS_KEPT_VALUES];   /* and how long before the last they were */
   double origin, earlier_steps;   /* of the whole run, of which this may be the rest */
@@ -28,6 +30,12 @@ ndls_status ndls_history_begin(const ndls_span *span, const ndls_stepper *steppe
 
 /* Notes the step that the stepper has just taken, in summary->last too. */
 ndls_status ndls_history_add(ndls_history *history, ndls_problem *problem);
+
+/* Local. Says that u is rough now, and goes on without an event for so long. */
+void ndls_history_begin_period(ndls_history *history, double length);
+
+/* Notes that events have given the stepper its solution. */
+ndls_status ndls_history_add_event(ndls_history *history);
 
 /* Local. Leaves what has been noticed so far in the stepper's solution, at the end of a step. */
 void ndls_history_mark(const ndls_history *history);

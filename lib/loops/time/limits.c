@@ -112,6 +112,7 @@ static ndls_status confine_values(const confined_function *f, const ndls_points 
   ndls_values copy = out; /* whose pointers the callback may advance */
   NDLS_TRY_CALLBACK(at, f->given->name, f->given->values(at, &copy, f->given->user));
   NDLS_TRY(ndls_require_finite(at, f->given->name, u));
+  if (at->count == 0) return NDLS_OK;
   ndls_points later = *at;
   later.time = ndls_just_after(at->time);
   NDLS_SCRATCH(at->context, out.u, at->count);
@@ -136,7 +137,8 @@ ndls_status ndls_project_confined(const ndls_form *form, ndls_space *space,
                                   const ndls_function *initial, ndls_solution **projection) {
   if (ndls_limiter(form) && form->input_count == 0) {
     const ndls_function confined = {initial->name, call_confined,
-                                    &(confined_function){form, initial}, initial->time};
+                                    &(confined_function){form, initial}, initial->time,
+                                    initial->is_collective};
     const ndls_status status =
         ndls_agree(space->object.context, ndls_project(space, &confined, projection));
     if (status != NDLS_ERROR_VALUE) return status;

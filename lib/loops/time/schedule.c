@@ -98,7 +98,8 @@ static ndls_status attempt_span(ndls_problem *problem, void *user, ndls_adapt_st
 
 ndls_status ndls_span_run_accurately(ndls_span *span, ndls_problem *problem, double accuracy,
                                      ndls_adapt *adapt, ndls_span_summary *summary) {
-  schedule s = {.span = *span, .accuracy = accuracy, .next_steps = FIRST_STEPS};
+  schedule s = {.span = *span, .accuracy = accuracy};
+  s.next_steps = (int32_t)fmax(FIRST_STEPS, ndls_steps_for_dates(span));
   s.divisor = span->steps > 0 ? span->steps : 1;
   s.span.monitor = NULL;
   ndls_solution *solution = NULL;

@@ -3,6 +3,7 @@
 
 #include <math.h>
 
+#include "loops/time/events.h"
 #include "loops/time/history.h"
 
 enum {
@@ -19,13 +20,17 @@ enum {
   LEAST_BENDS = 256,
   BENDS_PER_STEP = 4,
   /* Backward Euler restarts with a ninth of a step, so that its errors do not add up. */
-  RESTART_PARTS = 3
+  RESTART_PARTS = 3,
+  /* From one date to the next. Half as many still take a step of BDF2. */
+  LEAST_PARTS = 4
 };
 
 /* BDF2 restarts rather than follow a step by one that is this many times as long. */
 static const double LONGEST_RATIO = 4;
-/* A jump within this share of a step from its end is taken to be there. */
-static const double NEAR = 1e-5;
+static const double NEAR = NDLS_NEAR;
+/* After a date, a linear equation takes this share of the parts that a nonlinear one does. It is
+ * then back at whole steps, which share a matrix, after a sixteenth of the run. */
+static const double LINEAR_DENSITY = 0.5;
 
 typedef struct march {
   const ndls_span *span;
@@ -38,6 +43,8 @@ typedef struct march {
   double sampled_to; /* the time from which the data are yet to be sampled */
   double reach;      /* the size that its limits give u at any time */
   int64_t jumps_left, bends_left;
+  int32_t next_date;
+  double last_date, density; /* there are `density` √s parts in the s steps after that place */
 } march;
 
 static bool is_linear(const march *m) { return !ndls_has_trait(&m->problem->form, NDLS_NONLINEAR); }
@@ -210,12 +217,79 @@ static ndls_status take_part(march *m, double from, double last) {
   return NDLS_OK;
 }
 
-static ndls_status take_step(march *m, int32_t index) {
-  ndls_span_summary *const p = m->history.summary;
+/* The place of the next date, or `last` if that is no later. */
+static double next_stop(const march *m, double last) {
+  const ndls_calendar *const calendar = &m->span->calendar;
+  if (m->next_date >= calendar->count) return last;
+  const double place = place_of(m, calendar->dates[m->next_date].time);
+  return place < last - NEAR ? place : last;
+}
+
+int32_t ndls_steps_for_dates(const ndls_span *span) {
+  return (int32_t)(LEAST_PARTS / LINEAR_DENSITY * sqrt(ndls_span_dates(span)));
+}
+
+/* After a date the parts are equal in the root of the time since, as they are at the start of a
+ * nonlinear run. Their number between two dates grows with the steps, however close those are: for
+ * the least number too, in a run that checks another, or it would not see their error. */
+static void begin_period(march *m, double place) {
+  const ndls_span *const span = m->span;
+  const double length = fmax(next_stop(m, span->steps) - place, NEAR);
+  const double least =
+      LEAST_PARTS * (span->checked_steps ? (double)span->steps / span->checked_steps : 1);
+  m->last_date = place;
+  m->density = fmax((is_linear(m) ? LINEAR_DENSITY : 1) * sqrt(span->steps), least / sqrt(length));
+  m->restarts = false;
+  ndls_history_begin_period(&m->history, length * m->dt);
+}
+
+/* Applies the dates up to the second place at the first, where u is. */
+static ndls_status pass_dates(march *m, double place, double until) {
+  const int32_t first = m->next_date;
+  NDLS_TRY(ndls_pass_dates(m->stepper, m->problem, NULL, &m->span->calendar, time_at(m, until),
+                           &m->next_date));
+  if (m->next_date == first) return NDLS_OK;
+  begin_period(m, place);
+  return ndls_history_add_event(&m->history);
+}
+
+/* Crosses a stretch without a date. */
+static ndls_status take_graded_parts(march *m, double from, double to) {
+  const double low = sqrt(from - m->last_date), high = sqrt(to - m->last_date);
+  const int32_t parts = (int32_t)fmax(1, ceil(m->density * (high - low) - NEAR));
+  for (int32_t part = 1; part <= parts; part++) {
+    const double root = low + (high - low) * part / parts;
+    const double end = part == parts ? to : m->last_date + root * root;
+    NDLS_TRY(take_part(m, from, end));
+    from = end;
+  }
+  return NDLS_OK;
+}
+
+/* A date just after the end of a step belongs to the next, so that a run which goes on from there
+ * agrees on which dates are behind it. */
+static ndls_status take_parts_with_dates(march *m, int32_t index) {
+  for (double from = index - 1; from < index;) {
+    NDLS_TRY(pass_dates(m, from, from + NEAR));
+    const double to = next_stop(m, index);
+    NDLS_TRY(take_graded_parts(m, from, to));
+    from = to;
+  }
+  return pass_dates(m, index, index);
+}
+
+static ndls_status take_parts(march *m, int32_t index) {
+  if (m->density > 0) return take_parts_with_dates(m, index);
   const int32_t parts = count_parts(m, index);
-  p->last = (ndls_time_step){.index = index, .count = m->span->steps};
   for (int32_t part = 0; part < parts; part++)
     NDLS_TRY(take_part(m, end_of_part(index, part, parts), end_of_part(index, part + 1, parts)));
+  return NDLS_OK;
+}
+
+static ndls_status take_step(march *m, int32_t index) {
+  ndls_span_summary *const p = m->history.summary;
+  p->last = (ndls_time_step){.index = index, .count = m->span->steps};
+  NDLS_TRY(take_parts(m, index));
   p->iterations = (int32_t)fmin((double)p->iterations + p->last.iterations, INT32_MAX);
   p->nonlinear_steps += p->last.nonlinear_steps;
   ndls_history_mark(&m->history);
@@ -230,12 +304,16 @@ static ndls_status begin(march *m, ndls_span_summary *summary) {
     NDLS_TRY(ndls_project_confined(&m->problem->form, space, &span->initial, &first));
   NDLS_TRY(ndls_solution_in(space, first, &first));
   NDLS_TRY(ndls_stepper_create(first, span->is_second_order, &m->stepper));
+  m->next_date = ndls_dates_behind(&span->calendar, first);
+  NDLS_TRY(ndls_pass_dates(m->stepper, m->problem, span->initial.values ? &span->initial : NULL,
+                           &span->calendar, first->time, &m->next_date));
   if (!span->initial.values)
     NDLS_TRY(ndls_stepper_confine(m->stepper, m->problem, ndls_just_after(span->start->time)));
   NDLS_TRY(ndls_history_begin(span, m->stepper, summary, &m->history));
   m->start = span->start->time;
   m->dt = (span->end - m->start) / span->steps;
   m->restarts = !span->initial.values;
+  if (ndls_dates_until(&span->calendar, span->end) > 0) begin_period(m, 0);
   m->sampled_to = m->start + NEAR * m->dt; /* the data may be singular at the start */
   m->jumps_left = LEAST_JUMPS + span->steps / STEPS_PER_JUMP;
   m->bends_left = LEAST_BENDS + (int64_t)BENDS_PER_STEP * span->steps;
@@ -250,6 +328,7 @@ ndls_span ndls_whole_span(const ndls_span *span) {
   return (ndls_span){.initial = span->first_value,
                      .start = span->origin,
                      .is_pieced = true,
+                     .calendar = span->calendar,
                      .end = span->end,
                      .steps = (int32_t)fmin(steps, NDLS_MOST_STEPS),
                      .is_second_order = span->is_second_order};

@@ -5,6 +5,7 @@
 #include <nondivls/evolution.h>
 
 #include "form/projection/moments.h"
+#include "loops/time/calendar.h"
 #include "loops/time/variation.h"
 
 /* The checks of a run take three times its steps, in parts. */
@@ -19,8 +20,10 @@ typedef struct ndls_span {
   ndls_solution *origin;
   ndls_function first_value;
   bool is_pieced; /* it stands for two such runs, whose steps and spaces may have differed */
+  ndls_calendar calendar;
   double end;
   int32_t steps;
+  int32_t checked_steps; /* 0, or those of the run that this one is compared with */
   bool is_second_order;
   bool is_smooth; /* an earlier run has found nothing brief in the data, so few samples will do */
   ndls_time_monitor_fn monitor; /* may be NULL */
@@ -45,6 +48,15 @@ typedef struct ndls_span_summary {
   double overlooked;         /* the largest bend of the limits of u inside a step */
   bool has_stopped;          /* inside a step, for a jump or a bend */
 } ndls_span_summary;
+
+/* Local. The number of dates from its start to its end. */
+static inline int32_t ndls_span_dates(const ndls_span *span) {
+  return ndls_dates_until(&span->calendar, span->end) -
+         ndls_dates_before(&span->calendar, span->start->time);
+}
+
+/* Local. With fewer steps than this, a run between its dates would take no fewer solves. */
+int32_t ndls_steps_for_dates(const ndls_span *span);
 
 /* A run sees the data at least so often, unless it knows that they are smooth. */
 enum { NDLS_DENSE_SAMPLES = 1024 };

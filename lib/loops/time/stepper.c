@@ -117,6 +117,7 @@ ndls_status ndls_stepper_advance(ndls_stepper *stepper, ndls_problem *problem, d
     return status;
   }
   solution->is_time_step = true;
+  solution->trail.follows_events = 0;
   if (stepper->is_second_order) NDLS_ASSIGN(stepper->earlier, s.latest);
   NDLS_ASSIGN(stepper->latest, solution);
   NDLS_ASSIGN(stepper->limits[0], s.limits[1]);

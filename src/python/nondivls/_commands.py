@@ -15,7 +15,7 @@ from ._problem import Problem
 from ._solution import Solution
 
 OF_A_RUN = keywords_of(Equation.solve)
-OF_TIME = ("time", "steps", "initial", "resume")
+OF_TIME = ("time", "steps", "initial", "events", "resume")
 
 
 def solve_once(kind: Callable[..., Equation], mesh: Mesh, options: dict[str, Any]) -> Solution:

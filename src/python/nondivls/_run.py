@@ -10,6 +10,7 @@ import numpy as np
 from ._callbacks import Target, on_adaptive_step, on_function, on_time_step
 from ._context import Handle
 from ._errors import ArgumentError
+from ._events import Events, add_events
 from ._library import Pointer, integer, lib, record, text
 from ._mesh import Path
 from ._session import session
@@ -39,6 +40,7 @@ class Run:
     output: Optional[Path]
     resume: bool
     monitor: Optional[Callable[[Solution], Any]]
+    events: Optional[Events]
 
     def __post_init__(self) -> None:
         """Refuses the keywords that the library would not see, or would take for absent."""
@@ -56,6 +58,7 @@ class Run:
                 "a monitor needs an adaptive run or one in time")
         require(self.time or (self.steps is self.initial is None and not self.resume),
                 "steps, initial and resume need `time`")
+        require(self.time or self.events is None, "events need `time`")
         require(not self.time or self.equation._has_time, "only solve and hjb take `time`")
         require(not self.time or self.guess is None, "in time, give `initial` in place of `guess`")
 
@@ -104,6 +107,8 @@ class Run:
         elif start is not None:
             guess = Solution.interpolate(equation.mesh, start, degree=equation.degree)
             run.set("start", guess._handle)
+        if self.events is not None:
+            events = add_events(run, equation.mesh._handle, self.events)  # noqa: F841
         if self.time:
             run.set("time", self.time, integer("steps", self.steps or 0))
             if self.output or self.monitor or not adapt:  # it costs an accuracy one more run
