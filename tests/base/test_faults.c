@@ -346,6 +346,26 @@ static int ramp(const ndls_points *at, ndls_values *out, void *user) {
   return 0;
 }
 
+static int mirror(const ndls_points *at, ndls_event *event, void *user) {
+  (void)user;
+  ndls_event_read(event, at->count, (const double *[]){at->x[1], at->x[0]}, event->after);
+  return 0;
+}
+
+static double step_through_events(void) {
+  ndls_problem *problem = create_cube_problem(world, 2, 2, 1, sign_terms, NULL);
+  ndls_evolution *evolution = NULL;
+  assert_ok(ndls_evolution_start(problem, ramp, NULL, &evolution));
+  start_faults();
+  for (int32_t i = 0; i < 2; i++)
+    INSIST(ndls_evolution_add_event(evolution, 1, (const double[]){0.1}, mirror, NULL));
+  INSIST(ndls_evolution_step(evolution, 0.2));
+  ndls_solution *last = ndls_solution_retain(ndls_evolution_solution(evolution));
+  ndls_evolution_destroy(&evolution);
+  ndls_problem_destroy(&problem);
+  return norm_of(&last);
+}
+
 static int oval(const ndls_points *at, ndls_values *out, void *user) {
   (void)user;
   for (int32_t q = 0; q < at->count; q++) out->u[q] = hypot(at->x[0][q], 2 * at->x[1][q]) - 1;
@@ -511,6 +531,7 @@ int main(int argc, char **argv) {
       SCENARIO(pursue_an_accuracy),
       SCENARIO(solve_monge_ampere),
       SCENARIO(step_hjb_in_time),
+      THINNED(step_through_events, 37),
       THINNED(find_a_shape, 7),
       THINNED(transport, 37),
       THINNED(press_against_a_ceiling, 3),

@@ -21,13 +21,12 @@ class Events(Driver):
             self.assertAlmostEqual(self.probe(f"{line} {flags}", ranks), price, delta=3e-3)
 
     def test_formulas_read_u_anywhere(self) -> None:
-        line = f"{STILL} --A 1e-9,0,0,1e-9 --initial 'x + y/8' --time 1 --steps 1 --b 0,0"
-        line = line.replace("--neumann 'all: 0'", "--g 'x + y/8'").replace("0.25,", "0.75,")
+        line = ("solve --box=0,0:1,1 --cells 2 --degree 1 --g 'x + y/8' --initial 'x + y/8' "
+                "--time 1 --steps 1 --probe 0.75,0.5")
         for formula, value in (("u(u(1 - x, 0), y) + 2t", 2.3125),
                                ("x > 0.5 ? u(x - 0.5, 0) : 0", 0.25),
                                ("u(0, 1) u", 0.8125 / 8)):
-            for ranks in 1, 3:
-                self.assertAlmostEqual(self.probe(f"{line} --event '1: {formula}'", ranks), value)
+            self.assertAlmostEqual(self.probe(f"{line} --event '1: {formula}'", 2), value)
 
     def test_bounds_hold_after_an_event(self) -> None:
         line = f"{STILL} --initial 1 --ceiling 2 --time 1 --steps 2 --event '0.3: u + 5'"
@@ -35,7 +34,7 @@ class Events(Driver):
         self.assertAlmostEqual(self.probe(f"{line} --event '1: u + 0.5'"), 2, 5)
 
     def test_a_series_neither_loses_an_event_nor_repeats_one(self) -> None:
-        line = f"{STILL} --initial 1 --event '0, 1/2, 0.6: 2u' --event '0.5, 1: u + 1' --output u.h5"
+        line = f"{STILL} --initial 1 --event '0,1/2,0.6: 2u' --event '0.5, 1: u + 1' --output u.h5"
         self.assertAlmostEqual(self.probe(f"{line} --time 0.25 --steps 1", 1, "0.5 and later"), 2)
         for end, ranks, value in (0.5, 2, 5), (0.75, 1, 10), (1, 1, 11), (2, 1, 11):
             found = self.probe(f"{line} --time {end} --steps {4 * end} --resume --verify", ranks,

@@ -1,4 +1,5 @@
 /* Events at dates, on the heat equation in an insulated square or cube. */
+// ranks: 1 3
 #include "support/cases.h"
 #include "support/harness.h"
 

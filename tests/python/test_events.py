@@ -36,6 +36,14 @@ def test_an_accuracy_resolves_a_kink_at_the_end() -> None:
     assert error_after(1, lambda x, u: np.maximum(u, 1.1), nd.solve, accuracy=2e-3) < 2e-3
 
 
+def test_slow_bermudan_put_to_four_digits() -> None:
+    u = nd.solve(nd.Mesh.box((0, 0), (400, 20), cells=(20, 1)), free=[1, 3, 4], c=0.1, time=1,
+                 A=lambda x: [[0.02 * x[0]**2, 0], [0, 0]], b=lambda x: [-0.1 * x[0], 0],
+                 initial=lambda x: np.maximum(100 - x[0], 0), accuracy=1e-5,
+                 events={(0.25, 0.5, 0.75): lambda x, u: np.maximum(u, 100 - x[0])})
+    assert u([100, 10]) == pytest.approx(4.5723, abs=5e-4)
+
+
 def test_a_window_that_the_mesh_misses_is_doubtful() -> None:
     with pytest.warns(nd.DoubtfulWarning):
         error_after(1, lambda x, u: u + (abs(x - 41 / 128) < 1 / 512), nd.solve, steps=8)

@@ -27,8 +27,8 @@ static const double PER_DRIFT = 20;
 static const double ROUNDING = 1e-10;
 /* The order in time is taken as this share of the scheme's, to be on the safe side. */
 static const double ORDER_SHARE = 0.75;
-/* Two runs count as at least this far apart, which bounds the factor on their difference. */
-static const double LEAST_FINENESS = 1.25;
+/* Or as this one, since the few solves between two dates may be far from showing their order. */
+static const double ORDER_SHARE_WITH_DATES = 0.5;
 /* Where u has fallen to this share of its peak, a warning says so. */
 static const double FADED = 0.01;
 
@@ -37,22 +37,9 @@ static bool has_rough_data(const ndls_span_summary *p, double negligible) {
   return (ndls_is_rough(p->variation) && p->deviations > least) || p->overlooked > least;
 }
 
-/* How much finer the run is than the other. Dates end parts of steps in both, and so bring the two
- * closer than their steps say. */
-static double fineness(const ndls_span *span, const ndls_span_summary *own, int32_t steps,
-                       const ndls_span_summary *other) {
-  const double nominal = (double)span->steps / steps;
-  if (span->is_pieced || ndls_span_dates(span) == 0) return nominal;
-  const double counted = (double)own->solves / (double)other->solves;
-  return nominal > 1 ? fmax(fmin(nominal, counted), LEAST_FINENESS)
-                     : fmin(fmax(nominal, counted), 1 / LEAST_FINENESS);
-}
-
 /* Raises the error of the steps to what a run with other steps shows. */
 static ndls_status compare_with(const ndls_span *span, ndls_problem *problem,
-                                const ndls_span_summary *own, int32_t steps,
-                                ndls_span_errors *errors) {
-  ndls_solution *const solution = own->solution;
+                                ndls_solution *solution, int32_t steps, ndls_span_errors *errors) {
   ndls_span other = *span;
   ndls_span_summary summary;
   other.steps = steps;
@@ -60,8 +47,9 @@ static ndls_status compare_with(const ndls_span *span, ndls_problem *problem,
   other.monitor = NULL;
   NDLS_TRY(ndls_span_run(&other, problem, &summary));
   const bool is_shorter = steps < span->steps;
-  const double order = ORDER_SHARE * (span->is_second_order ? 2 : 1);
-  const double factor = 1 / fabs(1 - pow(fineness(span, own, steps, &summary), order));
+  const double share = ndls_span_dates(span) > 0 ? ORDER_SHARE_WITH_DATES : ORDER_SHARE;
+  const double order = share * (span->is_second_order ? 2 : 1);
+  const double factor = 1 / fabs(1 - pow((double)span->steps / steps, order));
   ndls_verification gap = {.reference = is_shorter ? solution : summary.solution};
   NDLS_TRY(ndls_measure_distance(problem, is_shorter ? summary.solution : solution, factor, &gap));
   if (gap.largest >= errors->of_steps) {
@@ -78,7 +66,7 @@ ndls_status ndls_check_steps(const ndls_span *span, ndls_problem *problem,
                              ndls_span_errors *errors) {
   *errors = (ndls_span_errors){.short_run = summary->solution, .short_steps = span->steps};
   if (span->steps >= (is_for_alarm ? HALVABLE_FOR_ALARM : HALVABLE_STEPS)) {
-    NDLS_TRY(compare_with(span, problem, summary, span->steps / 2, errors));
+    NDLS_TRY(compare_with(span, problem, summary->solution, span->steps / 2, errors));
     /* A large difference is not yet that of the order. Pieces have no order, so theirs may be only
      * half of their error: that will do for the alarm alone. */
     const bool suffices = span->is_pieced ? is_for_alarm && errors->of_steps <= SUSPICIOUS / 2
@@ -93,7 +81,7 @@ ndls_status ndls_check_steps(const ndls_span *span, ndls_problem *problem,
         ndls_has_hidden_pulses(summary) ? NDLS_DENSE_SAMPLES / span->steps + 1 : 0;
     parts = (int32_t)fmax(ndls_sparse_samples(span), dense);
   }
-  return compare_with(span, problem, summary, parts * span->steps, errors);
+  return compare_with(span, problem, summary->solution, parts * span->steps, errors);
 }
 
 static ndls_status run_clone(ndls_problem *clone, void *user, ndls_solution **solution) {

@@ -195,7 +195,6 @@ ndls_status ndls_history_add_event(ndls_history *history) {
 ndls_status ndls_history_end(const ndls_history *history) {
   ndls_span_summary *const p = history->summary;
   p->solution = history->stepper->latest;
-  p->solves = history->entries;
   if (history->entries == 0) return NDLS_OK;
   ndls_verdict *const verdict = &p->solution->verdict;
   if (history->lasting->count > 0)

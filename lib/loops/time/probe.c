@@ -1,5 +1,6 @@
 #include "loops/time/probe.h"
 
+#include "element/lanes.h"
 #include "mesh/search/tree.h"
 
 enum { BLOCK = 16 }; /* points at a time, so that the loops over them vectorize */
@@ -50,7 +51,8 @@ static void find_factors(const ndls_probe *probe, double offsets[3][BLOCK], int3
   }
 }
 
-static void evaluate_block(const ndls_probe *probe, double offsets[3][BLOCK], double *restrict u) {
+NDLS_KERNEL static void evaluate_block(const ndls_probe *probe, double offsets[3][BLOCK],
+                                       double *restrict u) {
   const ndls_nodes *const nodes = &probe->solution->space->nodes[NDLS_FIELD_U];
   const ndls_basis *const basis = &nodes->basis;
   const int32_t *const own = nodes->of_cell + (int64_t)probe->cell * basis->size;

@@ -35,7 +35,6 @@ typedef struct ndls_span_summary {
   ndls_solution *solution; /* held by the scratch; its indicators speak for the whole run */
   ndls_time_step last;     /* which the monitor has not seen unless it stopped the run there */
   int32_t iterations, nonlinear_steps;
-  int64_t solves;    /* one for each part of a step */
   double peak, size; /* of |u|, over the run and at its end */
   struct {
     double time, imbalance;
