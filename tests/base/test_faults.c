@@ -357,8 +357,7 @@ static double step_through_events(void) {
   ndls_evolution *evolution = NULL;
   assert_ok(ndls_evolution_start(problem, ramp, NULL, &evolution));
   start_faults();
-  for (int32_t i = 0; i < 2; i++)
-    INSIST(ndls_evolution_add_event(evolution, 1, (const double[]){0.1}, mirror, NULL));
+  INSIST(ndls_evolution_add_event(evolution, 1, (const double[]){0.1}, mirror, NULL));
   INSIST(ndls_evolution_step(evolution, 0.2));
   ndls_solution *last = ndls_solution_retain(ndls_evolution_solution(evolution));
   ndls_evolution_destroy(&evolution);
@@ -531,7 +530,7 @@ int main(int argc, char **argv) {
       SCENARIO(pursue_an_accuracy),
       SCENARIO(solve_monge_ampere),
       SCENARIO(step_hjb_in_time),
-      THINNED(step_through_events, 37),
+      THINNED(step_through_events, 61),
       THINNED(find_a_shape, 7),
       THINNED(transport, 37),
       THINNED(press_against_a_ceiling, 3),

@@ -54,13 +54,14 @@ static bool recall(reader *r, int32_t point, const double x[3], double *u) {
 /* Most places are in this rank's own cells, and need no second call. `u` may be one of `x`. */
 static bool read_block(reader *r, int32_t first, int32_t count, const double *const *x, double *u) {
   const bool is_at_hand = r->earlier.count == 0 && r->earlier.before;
+  const int32_t d = r->at.dimension;
   const double *rows[3] = {NULL};
   int32_t cells[READ_BLOCK];
   bool are_final = true;
-  for (int32_t i = 0; i < r->at.dimension; i++) rows[i] = x[i] + first;
+  for (int32_t i = 0; i < d; i++) rows[i] = x[i] + first;
   for (int32_t p = 0; p < count; p++) {
     double place[3] = {0};
-    for (int32_t i = 0; i < r->at.dimension; i++) place[i] = rows[i][p];
+    for (int32_t i = 0; i < d; i++) place[i] = rows[i][p];
     cells[p] = is_at_hand && is_finite(place) ? ndls_probe_locate(&r->probe, place) : -1;
     if (r->stand_in) {
       u[first + p] = r->stand_in(place, r->stand_in_user);
