@@ -308,7 +308,7 @@ ndls_status ndls_contents_of(const ndls_solution *solution, ndls_function_fn exa
   NDLS_SCRATCH(file.context, contents->datasets, capacity);
   NDLS_TRY(add_attributes(&file));
   if (solution->verdict.count > 0) NDLS_TRY(add_findings(&file));
-  if (solution->trail.steps > 0)
+  if (solution->trail.steps > 0 || solution->trail.follows_events != 0)
     add_numbers(&file, NDLS_TRAIL, &solution->trail, sizeof(ndls_trail));
   if (solution->stamp.is_set != 0)
     add_numbers(&file, NDLS_STAMP, &solution->stamp, sizeof(ndls_stamp));

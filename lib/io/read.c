@@ -159,13 +159,13 @@ static ndls_status read_cell_fields(const ndls_restore *restore, ndls_solution *
 
 /* An optional struct of doubles, to which a later release may have added. */
 static ndls_status read_numbers(const ndls_restore *restore, const char *name, void *numbers,
-                                size_t size) {
+                                int64_t least, size_t size) {
   if (!ndls_archive_has(restore->archive, name)) return NDLS_OK;
   ndls_dataset table;
   NDLS_TRY(ndls_restore_table(restore, name, NDLS_DOUBLE, 1, &table));
-  if (table.count * sizeof(double) < size)
-    return ndls_archive_damaged(restore->archive, name, "ends too early");
-  memcpy(numbers, table.values, size);
+  if (table.count < least) return ndls_archive_damaged(restore->archive, name, "ends too early");
+  const size_t stored = table.count * sizeof(double);
+  memcpy(numbers, table.values, stored < size ? stored : size);
   return NDLS_OK;
 }
 
@@ -210,8 +210,10 @@ static ndls_status read_solution(ndls_context *context, const char *path,
   NDLS_TRY(ndls_archive_read_optional(restore.archive, "method", NDLS_INT32, &method));
   if (ndls_method_name((ndls_method)method)) created->method = (ndls_method)method;
   NDLS_TRY(ndls_read_verdict(&restore, &created->verdict));
-  NDLS_TRY(read_numbers(&restore, NDLS_TRAIL, &created->trail, sizeof created->trail));
-  NDLS_TRY(read_numbers(&restore, NDLS_STAMP, &created->stamp, sizeof created->stamp));
+  NDLS_TRY(read_numbers(&restore, NDLS_TRAIL, &created->trail, NDLS_SHORTEST_TRAIL,
+                        sizeof created->trail));
+  NDLS_TRY(read_numbers(&restore, NDLS_STAMP, &created->stamp, NDLS_SHORTEST_STAMP,
+                        sizeof created->stamp));
   NDLS_TRY(read_cell_fields(&restore, created));
   NDLS_RETURN_OBJECT(solution, created);
 }

@@ -112,15 +112,17 @@ static bool differ(ndls_digest a, ndls_digest b) {
 
 /* Lists the data that are not those which led to the resumed step. */
 static ndls_status compare_data(const ndls_run_state *state, char *names) {
-  static const char *const NAMES[NDLS_DATUM_INITIAL] = {"A",
-                                                        "b",
-                                                        "c",
-                                                        "f",
-                                                        "the obstacle",
-                                                        "the ceiling",
-                                                        "the shape of the boundary",
-                                                        "the boundary conditions",
-                                                        "the boundary data"};
+  static const char *const NAMES[NDLS_DATUM_COUNT] = {"A",
+                                                      "b",
+                                                      "c",
+                                                      "f",
+                                                      "the obstacle",
+                                                      "the ceiling",
+                                                      "the shape of the boundary",
+                                                      "the boundary conditions",
+                                                      "the boundary data",
+                                                      [NDLS_DATUM_DATES] = "the dates of events",
+                                                      "the events"};
   const ndls_problem *const problem = state->run->problem;
   ndls_solution *step = NULL;
   ndls_space *space = NULL;
@@ -128,10 +130,12 @@ static ndls_status compare_data(const ndls_run_state *state, char *names) {
   NDLS_TRY(ndls_space_create(problem->space->mesh, state->resumed->space->degree, &space));
   NDLS_TRY(ndls_adopt(space));
   NDLS_TRY(ndls_solution_in(space, state->resumed, &step));
-  NDLS_TRY(ndls_digest_data(problem, step, step->trail.origin, &now));
+  NDLS_TRY(ndls_digest_data(problem, step,
+                            state->resumed->is_time_step ? step->trail.origin : step->time, &now));
+  NDLS_TRY(ndls_digest_events(state->run, step, &now));
   char *end = names;
-  for (int32_t i = 0; i < NDLS_DATUM_INITIAL; i++) {
-    if (differ(now.digests[i], state->resumed->stamp.digests[i]))
+  for (int32_t i = 0; i < NDLS_DATUM_COUNT; i++) {
+    if (NAMES[i] && differ(now.digests[i], state->resumed->stamp.digests[i]))
       end = stpcpy(stpcpy(end, end == names ? "" : ", "), NAMES[i]);
   }
   return NDLS_OK;
@@ -162,7 +166,7 @@ ndls_status ndls_run_resume(ndls_run_state *state) {
   if (last->origin) last->origin->is_time_step = last->origin->time > start;
   char names[NDLS_MESSAGE_SIZE / 2] = "";
   if (last->stamp.is_set != 0) NDLS_TRY(compare_initial(state));
-  if (last->stamp.is_set != 0 && last->is_time_step) NDLS_TRY(compare_data(state, names));
+  if (last->stamp.is_set != 0) NDLS_TRY(compare_data(state, names));
   if (names[0])
     ndls_warn(state->context,
               "up to the time %g, the series solves another problem, which differs in %s",

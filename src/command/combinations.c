@@ -16,6 +16,7 @@ static outcome check_time(const options *chosen) {
   if (!is_in_time(chosen)) {
     REQUIRE(chosen->steps == 0 && !chosen->initial && !chosen->resume,
             "--steps, --initial and --resume need --time T");
+    REQUIRE(chosen->event_count == 0, "--event needs --time T");
     return SUCCEEDED;
   }
   REQUIRE(chosen->steps > 0 || chosen->accuracy > 0,

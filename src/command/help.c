@@ -34,6 +34,8 @@ static const char usage[] =
     "  --time T                      go from t = 0 to T; formulas may use t\n"
     "  --steps N                     in N equal steps; --accuracy takes a multiple, or any number\n"
     "  --initial EXPR                u at t = 0, which may have kinks and jumps; 0 by default\n"
+    "  --event 'T1, T2: EXPR'        at these times replace u by EXPR, which may use u and\n"
+    "                                u(X, Y), as in max(u, 100 - x); may be repeated\n"
     "  --resume                      go on from the last step of the series in --output\n"
     "Transport (the mesh is the source, and both densities are scaled to mass 1):\n"
     "  --source EXPR, --target EXPR  the densities; 1 by default\n"

@@ -14,6 +14,7 @@ typedef enum kind {
   CHOICE,
   BOX,
   PROBE,
+  EVENT,
   SHAPE,
   CONDITION
 } kind;
@@ -63,6 +64,7 @@ static const flag flags[] = {
     {"--time", WITH_TERMS, POSITIVE, MEMBER(time)},
     {"--steps", WITH_TERMS, BUDGET, MEMBER(steps)},
     {"--initial", WITH_TERMS, TEXT, MEMBER(initial)},
+    {"--event", WITH_TERMS, EVENT, MEMBER(events)},
     {"--resume", WITH_TERMS, SWITCH, MEMBER(resume)},
     {"--source", 1 << TRANSPORT, TEXT, MEMBER(source)},
     {"--target", 1 << TRANSPORT, TEXT, MEMBER(target)},
@@ -118,6 +120,8 @@ static outcome parse_value(const flag *f, const char *value, options *chosen) {
   if (f->value == PROBE) return parse_point(given, &chosen->probes[chosen->probe_count++]);
   if (f->value == TEXT) {
     *(const char **)member = value;
+  } else if (f->value == EVENT) {
+    APPEND(chosen->events, chosen->event_count, value);
   } else {
     chosen->clauses[chosen->clause_count++] =
         (clause){f->name, value, f->value == SHAPE, f->condition};

@@ -29,6 +29,8 @@ typedef struct options {
   point *probes;
   int32_t clause_count;
   clause *clauses; /* in the order given */
+  int32_t event_count;
+  const char **events; /* likewise */
   char *petsc;
   bool minimize, maximize; /* the value u, whereas `sense` speaks of the residual */
   bool curved, ergodic, resume, verify, json;

@@ -197,6 +197,28 @@ static outcome parse_in(parser *p, int32_t *value) {
   return close_bracket(p, &open);
 }
 
+/* The first variable at another place. It must not pass for a product, as x(1 - x) is one. */
+static outcome parse_read(parser *p, int32_t *value) {
+  const token open = p->next;
+  const char *const name = p->parsed->names.variables[0];
+  const int32_t d = ndls_mesh_dimension(p->parsed->names.mesh);
+  int32_t place[3] = {0}, count = 0;
+  bool is_place = open.start == p->last.end;
+  do {
+    advance(p);
+    TRY(descend(p, parse_conditional, &place[count % 3]));
+    const operation what = p->code->steps[place[count++ % 3]].what;
+    is_place &= what < OP_LESS || what > OP_NOT;
+  } while (*p->next.start == ',');
+  TRY(close_bracket(p, &open));
+  EXPECT(is_place && count == d, p, open.start,
+         "write %s(%.*s) for %s at a place, and %s*(...) for a product", name, 3 * d - 2, "X, Y, Z",
+         name, name);
+  for (int32_t i = 0; i < d; i++) add_output(p->code, place[i]);
+  *value = add_input(p->code, INPUT_VARIABLES + ++p->parsed->read_count);
+  return SUCCEEDED;
+}
+
 static outcome refuse_name(const parser *p, const token *word) {
   const vocabulary *const names = &p->parsed->names;
   const char *const name = copy_text(word->name, (size_t)word->length);
@@ -209,7 +231,7 @@ static outcome refuse_name(const parser *p, const token *word) {
          "t is the time, which needs --time");
   char variables[256] = "";
   if (names->has_time) memcpy(variables, "t, ", sizeof "t, ");
-  for (int32_t v = 0; v < names->variable_count; v++) {
+  for (int32_t v = 0; v < names->variable_count - p->parsed->most_reads; v++) {
     const size_t used = strlen(variables);
     (void)snprintf(variables + used, sizeof variables - used, "%s, ", names->variables[v]);
   }
@@ -228,6 +250,8 @@ static outcome parse_name(parser *p, int32_t *value) {
   const token word = p->next;
   advance(p);
   const int32_t input = find_variable(&p->parsed->names, &word);
+  if (input == INPUT_VARIABLES && p->parsed->most_reads > 0 && p->next.kind == TOKEN_OPEN)
+    return parse_read(p, value);
   if (input >= 0) {
     p->uses.count += input == INPUT_TAG;
     *value = add_input(p->code, input);

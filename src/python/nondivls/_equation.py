@@ -10,6 +10,7 @@ from ._boundary import KINDS, Conditions, Side, sides_of
 from ._callbacks import Target, evaluator, on_function
 from ._context import Handle, Resource
 from ._errors import ArgumentError
+from ._events import Events
 from ._formulas import IN_CELLS, Coefficient, Formula, Scope, formula
 from ._groups import Groups
 from ._library import Pointer, choice, integer, lib
@@ -231,7 +232,7 @@ class Equation(Resource):
               time: Optional[float] = None, steps: Optional[int] = None,
               initial: Optional[Coefficient] = None, output: Optional[Path] = None,
               resume: bool = False, monitor: Optional[Callable[[Solution], Any]] = None,
-              progress: Optional[bool] = None) -> Solution:
+              progress: Optional[bool] = None, events: Optional[Events] = None) -> Solution:
         """Solves the problem, and reuses what still holds of the solve before.
 
         - `accuracy`: refines and raises the degree until the largest error is at most this share
@@ -241,12 +242,14 @@ class Equation(Resource):
         - `guess`: a solution or a function to start from.
         - `time`, `steps`, `initial`: adds ∂u/∂t to the left side, and goes up to `time`. `initial`
           is the value at t = 0, or a solution, which has its own time.
+        - `events`: {dates: value}, or a list of such pairs. Each replaces u at its dates. A
+          function may take `u`, which is an array, and gives u at other places when it is called.
         - `output`: the file to write, or in time the series. `resume` goes on from its last step.
         - `monitor`: sees the solution on each mesh, or at each time. Returning True ends the run.
         - `progress`: whether to show a status line; by default in a terminal or a notebook.
         """
         run = Run(self, accuracy, verify, adapt_tolerance, adapt_unknowns, adapt_fraction, guess,
-                  time, steps, initial, output, resume, monitor)
+                  time, steps, initial, output, resume, monitor, events)
         if not session.calls:
             session.status = StatusLine(self._context.rank == 0 and progress)
         with self._running():
