@@ -27,6 +27,8 @@ static const double PER_DRIFT = 20;
 static const double ROUNDING = 1e-10;
 /* The order in time is taken as this share of the scheme's, to be on the safe side. */
 static const double ORDER_SHARE = 0.75;
+/* Or as this one, since the few solves between two dates may be far from showing their order. */
+static const double ORDER_SHARE_WITH_DATES = 0.5;
 /* Where u has fallen to this share of its peak, a warning says so. */
 static const double FADED = 0.01;
 
@@ -41,10 +43,12 @@ static ndls_status compare_with(const ndls_span *span, ndls_problem *problem,
   ndls_span other = *span;
   ndls_span_summary summary;
   other.steps = steps;
+  other.checked_steps = span->steps;
   other.monitor = NULL;
   NDLS_TRY(ndls_span_run(&other, problem, &summary));
   const bool is_shorter = steps < span->steps;
-  const double order = ORDER_SHARE * (span->is_second_order ? 2 : 1);
+  const double share = ndls_span_dates(span) > 0 ? ORDER_SHARE_WITH_DATES : ORDER_SHARE;
+  const double order = share * (span->is_second_order ? 2 : 1);
   const double factor = 1 / fabs(1 - pow((double)span->steps / steps, order));
   ndls_verification gap = {.reference = is_shorter ? solution : summary.solution};
   NDLS_TRY(ndls_measure_distance(problem, is_shorter ? summary.solution : solution, factor, &gap));
@@ -91,6 +95,7 @@ ndls_status ndls_check_space(const ndls_span *span, ndls_problem *problem,
                              ndls_span_errors *errors) {
   ndls_span same = *span;
   same.steps = errors->short_steps;
+  same.checked_steps = span->steps;
   same.monitor = NULL;
   ndls_problem_drop_system(problem); /* the reference needs the memory */
   return ndls_verify(problem, run_clone, &same, errors->short_run, &errors->of_space);
@@ -179,9 +184,12 @@ static ndls_status check_suspicions(const ndls_span *span, ndls_problem *problem
   bool has_drift = false;
   if (PER_DRIFT * p->carried_error > SUSPICIOUS)
     NDLS_TRY(ndls_has_drift(problem, p->solution, &has_drift));
-  const bool of_space = suspects_space(p, has_drift);
+  /* An event may magnify any error, however small it was. */
+  const bool has_events = ndls_span_dates(span) > 0;
+  const bool of_space = has_events || suspects_space(p, has_drift);
   *errors = (ndls_span_errors){.short_run = p->solution, .short_steps = span->steps};
-  if (suspects_steps(p) || (of_space && (span->is_pieced || span->steps >= HALVABLE_FOR_ALARM)))
+  if (has_events || suspects_steps(p) ||
+      (of_space && (span->is_pieced || span->steps >= HALVABLE_FOR_ALARM)))
     NDLS_TRY(ndls_check_steps(span, problem, p, true, SUSPICIOUS, errors));
   return of_space ? ndls_check_space(span, problem, errors) : NDLS_OK;
 }
