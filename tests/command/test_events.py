@@ -20,6 +20,18 @@ class Events(Driver):
                 ("--event '0.3, 0.8: u(max(x - 2, 0), y)'", 2, 5.05879)):
             self.assertAlmostEqual(self.probe(f"{line} {flags}", ranks), price, delta=3e-3)
 
+    def test_a_bermudan_put_on_a_line_has_four_digits(self) -> None:
+        found = self.probe("solve --box=0:400 --cells 20 --A '0.02x^2' --b=-0.1x --c 0.1 --free 1 "
+                           "--initial 'max(100 - x, 0)' --time 1 --accuracy 1e-5 --probe 100 "
+                           "--event '0.25, 0.5, 0.75: max(u, 100 - x)'")
+        self.assertAlmostEqual(found, 4.5723, delta=5e-4)
+
+    def test_places_are_taken_modulo_a_period(self) -> None:
+        line = ("solve --box=0:1 --cells 8 --degree 5 --periodic x --A 1e-9 --initial 'sin(2pi x)' "
+                "--time 1 --steps 2 --event '0.5: u(x - 3.25)' --probe 0")
+        for ranks in 1, 3:
+            self.assertAlmostEqual(self.probe(line, ranks), -1, 5)
+
     def test_formulas_read_u_anywhere(self) -> None:
         line = ("solve --box=0,0:1,1 --cells 2 --degree 1 --g 'x + y/8' --initial 'x + y/8' "
                 "--time 1 --steps 1 --probe 0.75,0.5")

@@ -8,6 +8,7 @@
 #include "base/parallel.h"
 #include "loops/time/places.h"
 #include "loops/time/probe.h"
+#include "mesh/periodic/periodic.h"
 #include "mesh/search/gap.h"
 #include "space/batch.h"
 
@@ -146,6 +147,7 @@ static ndls_status answer(const ndls_chain *chain, double time, int32_t count, n
     places[p].u = NAN;
     if (!is_finite(places[p].x)) continue;
     memcpy(points + finite * d, places[p].x, (size_t)d * sizeof *points);
+    ndls_wrap_point(chain->mesh, points + finite * d);
     indices[finite++] = p;
   }
   NDLS_TRY(ndls_mesh_locate_in(chain->mesh, NDLS_NEAR_CELLS, finite, points, cells));
