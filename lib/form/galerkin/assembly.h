@@ -18,7 +18,8 @@ typedef struct ndls_galerkin_assembly {
   ndls_rule cell_facets;        /* the same on each facet of a cell in turn */
   ndls_basis_table facet_table; /* of v, at those points */
   int32_t facet_nodes[4][NDLS_MAX_BASIS_SIZE], facet_node_count;
-  double *means; /* {γ n·An} at point q of facet entity f is means[q × their count + f] */
+  double *means;     /* {γ n·An} at point q of facet entity f is means[q × their count + f] */
+  bool has_releases; /* two more such tables follow that one: see ndls_released_mean() */
 } ndls_galerkin_assembly;
 
 static inline double *ndls_facet_mean(const ndls_galerkin_assembly *a, int32_t cell, int32_t facet,
@@ -27,6 +28,16 @@ static inline double *ndls_facet_mean(const ndls_galerkin_assembly *a, int32_t c
   const int32_t d = mesh->dimension;
   return a->means + q * mesh->entities[d - 1].halo.count +
          ndls_cell_entity(mesh, cell, d - 1, d - facet);
+}
+
+/* A bound that is active switches the diffusion off, and with it the facet's term. That is right
+ * only if the term's residual, `push`, presses u against the bound. Otherwise this gives the mean
+ * that was switched off, or u could rest on a bound with a kink that should lift it off. */
+static inline double ndls_released_mean(const ndls_galerkin_assembly *a, int32_t cell,
+                                        int32_t facet, int64_t q, double push) {
+  const double held =
+      a->has_releases ? *ndls_facet_mean(a, cell, facet, a->facet_rule.size + q) : 0;
+  return held * push < 0 ? fabs(held) : 0;
 }
 
 /* Collective. Fills the members from `facet_rule` on. */

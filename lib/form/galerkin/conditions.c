@@ -38,7 +38,7 @@ static double find_residual(const ndls_facet_pass *pass, const ndls_solution *or
 }
 
 static double find_weight(const ndls_galerkin_assembly *a, const ndls_facet_pass *pass,
-                          const ndls_batch_facet *facet, int32_t q) {
+                          const ndls_batch_facet *facet, int32_t q, double residual) {
   const ndls_mesh *const mesh = pass->mesh;
   const int32_t p = facet->first + q;
   double beta[3], n[3];
@@ -47,8 +47,9 @@ static double find_weight(const ndls_galerkin_assembly *a, const ndls_facet_pass
   const double crossing = ndls_dot(beta, n), weight = pass->rule.weights[q];
   if (crossing == 0)
     return weight * PENALTY * a->system->cell_sizes[facet->cell] / pass->terms.alpha[p];
-  return weight * ndls_facet_measure(mesh, facet, ndls_identity(mesh->dimension)) *
-         *ndls_facet_mean(a, facet->cell, facet->index, q) / crossing;
+  const double mean = *ndls_facet_mean(a, facet->cell, facet->index, q) +
+                      ndls_released_mean(a, facet->cell, facet->index, q, residual / crossing);
+  return weight * ndls_facet_measure(mesh, facet, ndls_identity(mesh->dimension)) * mean / crossing;
 }
 
 static ndls_status add_facet(const ndls_galerkin_assembly *a, const ndls_facet_pass *pass,
@@ -57,8 +58,8 @@ static ndls_status add_facet(const ndls_galerkin_assembly *a, const ndls_facet_p
   const int64_t n = nodes->basis.size;
   memset(entries, 0, n * n * sizeof *entries);
   for (int32_t q = 0, p = facet->first; q < pass->rule.size; q++, p++) {
-    const double weight = find_weight(a, pass, facet, q),
-                 residual = find_residual(pass, a->origin, p);
+    const double residual = find_residual(pass, a->origin, p);
+    const double weight = find_weight(a, pass, facet, q, residual);
     const double *const tests =
         a->facet_table.values + ((int64_t)facet->index * pass->rule.size + q) * n;
     double results[NDLS_MAX_BASIS_SIZE];

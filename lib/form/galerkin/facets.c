@@ -30,9 +30,11 @@ static void find_inward(int32_t d, const ndls_pack *pack, int32_t facet, ndls_la
   }
 }
 
-/* Where the flow enters, the upwinding's own diffusion helps to impose a condition. */
+/* Where the flow enters, the upwinding's own diffusion helps to impose a condition. With
+ * `contact`, the terms are those without bounds. The second table then gets their mean where a
+ * bound is active, with its sign, and the third the iterate's outward slopes. */
 static void add_side(const ndls_galerkin_assembly *a, const ndls_test_pass *pass,
-                     const ndls_pack *pack, int32_t facet) {
+                     const ndls_pack *pack, int32_t facet, const double *contact) {
   const ndls_mesh *const mesh = a->space->mesh;
   const ndls_terms *const terms = &pass->equation.terms;
   ndls_lanes inward[3];
@@ -48,10 +50,34 @@ static void add_side(const ndls_galerkin_assembly *a, const ndls_test_pass *pass
              inflow = 0;
       for (int32_t i = 0; i < mesh->dimension; i++) inflow += terms->b[i][p] * n[i];
       if (is_outer && inflow > 0) diffusion += pass->delta[p] * inflow * inflow;
-      *ndls_facet_mean(a, pack->cells[l], facet, q) +=
-          pass->gamma[p] * diffusion / (is_outer ? 1 : 2);
+      const double mean = pass->gamma[p] * diffusion / (is_outer ? 1 : 2);
+      if (!contact) {
+        *ndls_facet_mean(a, pack->cells[l], facet, q) += mean;
+        continue;
+      }
+      const int64_t size = a->facet_rule.size;
+      *ndls_facet_mean(a, pack->cells[l], facet, size + q) +=
+          ((contact[p] > 0) - (contact[p] < 0)) * mean;
+      for (int32_t i = 0; i < mesh->dimension; i++)
+        *ndls_facet_mean(a, pack->cells[l], facet, 2 * size + q) -=
+            n[i] * pass->equation.iterate.grad_u[i][p];
     }
   }
+}
+
+static ndls_status add_sides(const ndls_galerkin_assembly *a, ndls_test_pass *pass,
+                             const double *contact) {
+  const ndls_pass *const cells = &pass->equation.cells;
+  NDLS_TRY(ndls_test_pass_load(pass));
+  for (int32_t g = 0; g < cells->pack_count; g++) {
+    for (int32_t facet = 0; facet <= cells->mesh->dimension; facet++)
+      add_side(a, pass, &cells->packs[g], facet, contact);
+  }
+  return NDLS_OK;
+}
+
+static int64_t count_rows(const ndls_galerkin_assembly *a) {
+  return (int64_t)(a->has_releases ? 3 : 1) * a->facet_rule.size;
 }
 
 static ndls_status find_means(const ndls_galerkin_assembly *a) {
@@ -63,15 +89,16 @@ static ndls_status find_means(const ndls_galerkin_assembly *a) {
   ndls_pass *const cells = &pass.equation.cells;
   NDLS_TRY(spread_rule(a, INSET, &inside));
   NDLS_TRY(ndls_test_pass_begin(a->form, a->space, inside, &pass));
+  double *const contact = pass.equation.contact;
   while (ndls_pass_next(cells)) {
-    NDLS_TRY(ndls_test_pass_load(&pass));
-    for (int32_t g = 0; g < cells->pack_count; g++) {
-      for (int32_t facet = 0; facet <= mesh->dimension; facet++)
-        add_side(a, &pass, &cells->packs[g], facet);
-    }
+    NDLS_TRY(add_sides(a, &pass, NULL));
+    if (!a->has_releases) continue;
+    pass.equation.contact = NULL;
+    NDLS_TRY(add_sides(a, &pass, contact));
+    pass.equation.contact = contact;
   }
   ndls_scratch_release(mesh->object.context, mark);
-  for (int64_t q = 0; q < a->facet_rule.size; q++)
+  for (int64_t q = 0; q < count_rows(a); q++)
     NDLS_TRY(ndls_halo_combine(facets, a->means + q * facets->count, MPI_DOUBLE, MPI_SUM));
   return NDLS_OK;
 }
@@ -92,8 +119,9 @@ ndls_status ndls_galerkin_prepare_facets(ndls_galerkin_assembly *a) {
       if (basis->lattice[i][facet] == 0) a->facet_nodes[facet][a->facet_node_count++] = i;
     }
   }
-  NDLS_SCRATCH(mesh->object.context, a->means,
-               (int64_t)a->facet_rule.size * mesh->entities[d - 1].halo.count);
+  /* A larger facet has many points, and it is enough that one is out of contact. */
+  a->has_releases = d == 1 && a->form->iterate && ndls_has_trait(a->form, NDLS_ACTIVE_SET);
+  NDLS_SCRATCH(mesh->object.context, a->means, count_rows(a) * mesh->entities[d - 1].halo.count);
   return find_means(a);
 }
 
@@ -106,6 +134,9 @@ static void find_weight(const ndls_galerkin_assembly *a, const ndls_pack *pack, 
   for (int32_t l = 0; l < NDLS_LANES; l++) {
     const bool is_outer = ndls_facet_is_on_boundary(mesh, pack->cells[l], facet);
     (*weight)[l] = is_outer ? 0 : *ndls_facet_mean(a, pack->cells[l], facet, q);
+    if (is_outer || !a->has_releases) continue;
+    const double push = *ndls_facet_mean(a, pack->cells[l], facet, 2 * a->facet_rule.size + q);
+    (*weight)[l] += ndls_released_mean(a, pack->cells[l], facet, q, push);
   }
   *weight *= -a->facet_rule.weights[q] * mesh->dimension * pack->volume;
 }

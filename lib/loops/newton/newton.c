@@ -200,14 +200,24 @@ static ndls_status search_line(loop *l, move *m) {
   return status;
 }
 
+/* On a line the edge of an active set is a cell or two, which hold most of η. So the update that
+ * takes one of them in or out, as a cycle does, may be a few times η. */
+static bool may_cycle(const move *m) {
+  static const double PER_ESTIMATOR = 4;
+  const bool has_short_edge =
+      m->target->space->mesh->dimension == 1 && ndls_has_trait(&m->form, NDLS_ACTIVE_SET);
+  return m->size <= (has_short_edge ? PER_ESTIMATOR : 1) * m->estimator;
+}
+
 static bool has_settled(loop *l, const move *m) {
-  if (!m->comparable || !is_near(m)) return false;
+  if (!m->comparable || !may_cycle(m)) return false;
   const double reached = l->at->iterate->minimum;
   const bool is_lower =
       square(reached / m->unit) < square(l->lowest / m->unit) - negligible_fall(l, m);
   l->idle_steps = is_lower ? 0 : l->idle_steps + 1;
   l->lowest = fmin(l->lowest, reached);
-  return m->before - m->after <= negligible_fall(l, m) || l->idle_steps >= MOST_IDLE_STEPS;
+  return (is_near(m) && m->before - m->after <= negligible_fall(l, m)) ||
+         l->idle_steps >= MOST_IDLE_STEPS;
 }
 
 static ndls_nonlinear_stop judge(loop *l, const move *m) {
