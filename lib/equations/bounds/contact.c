@@ -3,6 +3,8 @@
  * branches compare in any units. */
 #include "equations/bounds/contact.h"
 
+#include <float.h>
+
 #include <string.h>
 
 /* Bounds that cross by less than this share of their size touch. */
@@ -132,14 +134,16 @@ ndls_status ndls_contact_impose(const ndls_equation *self, const ndls_linearizat
 typedef struct cell_contact {
   double strength; /* the mean magnitude of pass->contact */
   int8_t sign;     /* its sign in most of the cell */
+  double inertia;  /* the share of κ that comes from a time step */
 } cell_contact;
 
 static void summarize_pack(const ndls_terms_pass *pass, const ndls_pack *pack,
                            cell_contact *cells) {
   const ndls_rule *const rule = &pass->cells.rule;
-  ndls_lanes share = {0}, strength = {0};
+  ndls_lanes share = {0}, strength = {0}, kappa = (ndls_lanes){0} + DBL_MIN;
   for (int32_t q = 0; q < rule->size; q++) {
     const ndls_lanes contact = ndls_pack_part(pack, pass->contact)[q];
+    kappa += rule->weights[q] * ndls_pack_part(pack, stiffness_of(pass))[q];
     for (int32_t l = 0; l < NDLS_LANES; l++) {
       share[l] += rule->weights[q] * ((contact[l] > 0) - (contact[l] < 0));
       strength[l] += rule->weights[q] * fabs(contact[l]);
@@ -147,7 +151,8 @@ static void summarize_pack(const ndls_terms_pass *pass, const ndls_pack *pack,
   }
   for (int32_t l = 0; l < pack->count; l++) {
     cells[pack->cells[l]] =
-        (cell_contact){strength[l], (int8_t)((share[l] > MOST) - (share[l] < -MOST))};
+        (cell_contact){strength[l], (int8_t)((share[l] > MOST) - (share[l] < -MOST)),
+                       pass->form->derivative.rate / kappa[l]};
   }
 }
 
@@ -168,7 +173,10 @@ static ndls_status find_contact(const ndls_form *form, const ndls_space *space,
 
 /* D²u jumps at the edge of the contact set, and ∇u does where the obstacle has a kink or a step. At
  * full weight J would bend all of u to ease those cells, by O(h) and by O(1). With ω in proportion
- * to h, the contact set fixes u as a Dirichlet side does, and leaves its slope free. */
+ * to h, the contact set fixes u as a Dirichlet side does, and leaves its slope free.
+ *
+ * On a line one weak cell is a hinge for all of u. But a time step bends u only as far as it
+ * diffuses, so there ω need not be less than h over that distance. */
 ndls_status ndls_contact_weigh(const ndls_form *form, const ndls_space *space, double *omega) {
   const ndls_mesh *const mesh = space->mesh;
   cell_contact *cells = NULL;
@@ -178,8 +186,9 @@ ndls_status ndls_contact_weigh(const ndls_form *form, const ndls_space *space, d
     const double share = ndls_mesh_cell_measure(mesh, cell) / mesh->measure;
     const double side =
         ndls_side_of_cube(mesh->dimension, ndls_simplices_per_cube(mesh->dimension) * share);
-    omega[cell] =
-        fmin(omega[cell], pow(CELLS_A_SIDE * side, fmin(1, cells[cell].strength / FULL_STRENGTH)));
+    const double least = mesh->dimension == 1 ? sqrt(cells[cell].inertia) : 0;
+    omega[cell] = fmin(omega[cell], pow(fmax(CELLS_A_SIDE * side, least),
+                                        fmin(1, cells[cell].strength / FULL_STRENGTH)));
   }
   return NDLS_OK;
 }
