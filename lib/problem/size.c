@@ -6,7 +6,7 @@
 
 /* By dimension and degree: 60% of the peak that was measured with the leanest method and solver, so
  * that nothing is refused that might fit. */
-static const double BYTES_PER_CELL[3][NDLS_MAX_DEGREE] = {{200, 250, 350, 450, 550, 650},
+static const double BYTES_PER_CELL[3][NDLS_MAX_DEGREE] = {{400, 520, 750, 1050, 1400, 1700},
                                                           {500, 950, 1600, 2600, 4700, 6800},
                                                           {230, 1050, 2800, 6500, 14000, 32000}};
 

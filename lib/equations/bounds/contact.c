@@ -4,7 +4,6 @@
 #include "equations/bounds/contact.h"
 
 #include <float.h>
-
 #include <string.h>
 
 /* Bounds that cross by less than this share of their size touch. */

@@ -10,6 +10,8 @@ from ._errors import ArgumentError
 from ._groups import Group
 from ._library import Array, address, ffi, integer, lib, reals, unmasked
 
+ROUNDING = 1e-13  # of a coordinate, as when a point is added to a grid that nearly has it
+
 
 def indices(name: str, given: Any) -> Array:
     array = unmasked(name, given)
@@ -22,11 +24,13 @@ def indices(name: str, given: Any) -> Array:
 
 
 def join_in_order(points: Array) -> Array:
-    """The intervals between numbers. One that is repeated counts once."""
+    """The intervals between numbers. Those that differ only by rounding count once."""
     if points.shape[1:] != (1,):
         raise ArgumentError(f"points has the shape {points.shape}, but only points in 1D, of the "
                             "shape (n,), need no cells")
-    order = np.unique(points, return_index=True)[1]
+    order = np.argsort(points[:, 0], kind="stable")
+    x = points[order, 0]
+    order = np.delete(order, 1 + np.flatnonzero(np.isclose(x[1:], x[:-1], ROUNDING, 0)))
     if len(order) < 2:
         raise ArgumentError(f"a mesh needs at least 2 different points, not {len(order)}")
     return np.column_stack([order[:-1], order[1:]])
