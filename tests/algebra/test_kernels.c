@@ -148,7 +148,7 @@ static void check_levels(int32_t dimension, int32_t degree) {
 
 static void kernels_match_their_references_at_every_degree(void **state) {
   (void)state;
-  for (int32_t dimension = 2; dimension <= 3; dimension++) {
+  for (int32_t dimension = 1; dimension <= 3; dimension++) {
     for (int32_t degree = 1; degree <= NDLS_MAX_DEGREE; degree++) check_levels(dimension, degree);
   }
 }

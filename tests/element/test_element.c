@@ -34,7 +34,7 @@ static void check_monomials(int32_t dimension, int32_t degree, int32_t size) {
 
 static void rules_are_exact_positive_and_interior(void **state) {
   (void)state;
-  for (int32_t dimension = 2; dimension <= 3; dimension++) {
+  for (int32_t dimension = 1; dimension <= 3; dimension++) {
     for (int32_t degree = 0; degree <= NDLS_MAX_QUADRATURE_DEGREE; degree++) {
       const int32_t size = ndls_quadrature_size(dimension, degree);
       assert_in_range(size, 1, MAX_POINTS);
@@ -114,7 +114,7 @@ static void check_order(const ndls_basis *basis) {
 
 static void bases_are_nodal_ordered_and_differentiated(void **state) {
   (void)state;
-  for (int32_t dimension = 2; dimension <= 3; dimension++) {
+  for (int32_t dimension = 1; dimension <= 3; dimension++) {
     for (int32_t k = 1; k <= NDLS_MAX_DEGREE; k++) {
       ndls_basis basis;
       ndls_basis_init(&basis, dimension, k);

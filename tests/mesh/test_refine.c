@@ -144,7 +144,7 @@ static ndls_mesh *create_brick(ndls_context *context, int32_t dimension, int32_t
 
 static void refinement_starts_from_fewer_cells_than_ranks(void **state) {
   (void)state;
-  for (int32_t d = 2; d <= 3; d++)
+  for (int32_t d = 1; d <= 3; d++)
     check_random_rounds(create_brick(world, d, 1, 1), create_brick(alone, d, 1, 1), 7, 15);
 }
 

@@ -163,7 +163,7 @@ static void check_space(int32_t d, int32_t degree) {
 
 static void each_part_is_what_it_stands_for_at_every_degree(void **state) {
   (void)state;
-  for (int32_t dimension = 2; dimension <= 3; dimension++) {
+  for (int32_t dimension = 1; dimension <= 3; dimension++) {
     for (int32_t degree = 3; degree <= NDLS_MAX_DEGREE; degree++) check_space(dimension, degree);
   }
 }

@@ -80,7 +80,7 @@ static void check_power(int32_t d, int32_t degree) {
 
 static void polynomials_are_exact_inside_and_absent_outside(void **state) {
   (void)state;
-  for (int32_t d = 2; d <= 3; d++) {
+  for (int32_t d = 1; d <= 3; d++) {
     for (int32_t degree = 1; degree <= NDLS_MAX_DEGREE; degree++) check_power(d, degree);
   }
 }
@@ -88,7 +88,7 @@ static void polynomials_are_exact_inside_and_absent_outside(void **state) {
 /* The points are vertices, and lie on edges, faces and the boundary, where ∇σ jumps. */
 static void ties_are_broken_alike_on_any_number_of_ranks(void **state) {
   (void)state;
-  for (int32_t d = 2; d <= 3; d++) {
+  for (int32_t d = 1; d <= 3; d++) {
     ndls_solution *spread = interpolate_on(create_cube(world, d, 6), 2, sign_exact);
     ndls_solution *whole = interpolate_on(create_cube(alone, d, 6), 2, sign_exact);
     double points[3 * COUNT];

@@ -51,7 +51,7 @@ static void check_exact(const ndls_solution *solution, ndls_mesh *mesh, int32_t 
 
 static void every_degree_survives_refining_and_rebalancing(void **state) {
   (void)state;
-  for (int32_t d = 2; d <= 3; d++) {
+  for (int32_t d = 1; d <= 3; d++) {
     for (int32_t degree = 1; degree <= NDLS_MAX_DEGREE; degree++) {
       ndls_mesh *mesh = create_cube(world, d, 5 - d);
       ndls_solution *solution = create_noise(mesh, degree);

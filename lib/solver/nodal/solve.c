@@ -37,8 +37,10 @@ static ndls_status set_defaults(const ndls_nodal_system *system) {
       "mat_mumps_icntl_14", "100", NULL};
   /* Up to 2D, minimum fill orders as well as dissection does, in a fraction of the time. */
   static const char *const planar[] = {"mat_mumps_icntl_7", "2", NULL};
-  /* Along a line, in this order, an incomplete factorization is the whole one. */
-  static const char *const banded[] = {"mg_levels_sub_pc_factor_mat_ordering_type", "rcm", NULL};
+  /* Along a line, in this order, an incomplete factorization is the whole one. Undamped, such
+ * solves on the ranks would only flip the sign of an error that alternates between them. */
+  static const char *const banded[] = {"mg_levels_sub_pc_factor_mat_ordering_type", "rcm",
+                                       "mg_levels_ksp_richardson_scale", "0.8", NULL};
   static const char *const replicated[] = {"pc_type", "redundant", NULL};
   static const char *const krylov[] = {"ksp_type", "gmres", "ksp_gmres_restart", "50", NULL};
   static const char *const algebraic[] = {"pc_type", "gamg", "mg_levels_ksp_type", "richardson",
