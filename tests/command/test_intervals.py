@@ -22,7 +22,8 @@ PLATE = 'SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 1, 1};'
 
 class Intervals(Driver):
     def expect(self, line: str, value: float, within: float, ranks: int = 1) -> None:
-        self.assertAlmostEqual(self.results(line, ranks)["probes"][0], value, delta=within, msg=line)
+        found = self.results(line, ranks)["probes"][0]
+        self.assertAlmostEqual(found, value, delta=within, msg=line)
 
     def gmsh(self, geometry: str, flags: str = "") -> None:
         (self.folder / "a.geo").write_text(geometry + "\n")
@@ -67,7 +68,7 @@ class Intervals(Driver):
 
     def test_a_kink_lifts_off_its_obstacle(self) -> None:
         """At a vertex, and at an end whose condition the obstacle does not meet."""
-        edge = 0.68370  # of the contact set: (1 + x) tanh x = 1
+        edge = 0.68371  # of the contact set: (1 + x) tanh x = 1
         for method in METHODS:
             self.expect(f"{PUT} --cells 200 --steps 10 --degree 3 --method {method}", 3.0701, 0.01)
             self.expect(f"solve --box=0:1 --cells 40 --c 1 --obstacle '1 + x' --neumann '1: 0' "
@@ -102,7 +103,8 @@ class Intervals(Driver):
             self.gmsh(geometry, flags)
             self.refuses({"solve --mesh a.msh": "has only lines, and no triangles"})
 
-    def test_refusals(self) -> None:
+    def test_mistakes(self) -> None:
+        self.results(f"transport {UNIT} --target '1 + y' --target-box 0:1", 1, "uses y or z")
         self.refuses({f"solve {UNIT} --probe 0,0": "needs 1 coordinate on",
                       f"solve {UNIT} --shape '1: x'": "takes no shape",
                       "solve --box=0,0:1,1 --cells 2 --probe 0": "needs 2 coordinates"})

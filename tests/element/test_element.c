@@ -18,7 +18,7 @@ static void check_monomials(int32_t dimension, int32_t degree, int32_t size) {
       for (int32_t q = 0; q < size; q++) {
         terms[q] = weights[q] * pow(points[q][1], a) * pow(points[q][3], c);
       }
-      for (int32_t b = 0; a + b + c <= degree; b++) {
+      for (int32_t b = 0; a + b + c <= degree && (b == 0 || dimension > 1); b++) {
         double sum = 0;
         for (int32_t q = 0; q < size; q++) {
           sum += terms[q];
@@ -118,7 +118,8 @@ static void bases_are_nodal_ordered_and_differentiated(void **state) {
     for (int32_t k = 1; k <= NDLS_MAX_DEGREE; k++) {
       ndls_basis basis;
       ndls_basis_init(&basis, dimension, k);
-      assert_int_equal(basis.size, (k + 1) * (k + 2) * (dimension == 3 ? k + 3 : 3) / 6);
+      assert_int_equal(basis.size,
+                       (k + 1) * (dimension > 1 ? k + 2 : 2) * (dimension == 3 ? k + 3 : 3) / 6);
       check_nodal(&basis);
       check_derivatives(&basis);
       check_order(&basis);

@@ -61,7 +61,7 @@ static void check_power(int32_t d, int32_t degree) {
   evaluate(solution, count, count ? points : NULL, &out);
   for (int32_t p = 0; p < count; p++) {
     const double *const x = points + p * d;
-    assert_int_equal(out.inside[p], fmax(fmax(fabs(x[0]), fabs(x[1])), fabs(x[d - 1])) < 1);
+    assert_int_equal(out.inside[p], fmax(fmax(fabs(x[0]), fabs(x[d / 2])), fabs(x[d - 1])) < 1);
     if (!out.inside[p]) {
       assert_true(isnan(out.u[p]) && isnan(out.sigma[p * d]) && isnan(out.grad_sigma[p * d * d]));
       continue;
