@@ -74,8 +74,8 @@ static void check_nodal(const ndls_basis *basis) {
 /* Interpolates (1 + s·λ)^k, whose derivatives are known. */
 static void check_derivatives(const ndls_basis *basis) {
   const int32_t d = basis->dimension, k = basis->degree;
-  const double s[3] = {0.5, -0.3, d == 3 ? 0.7 : 0};
-  const double at[4] = {d == 3 ? 0.1 : 0.5, 0.2, 0.3, d == 3 ? 0.4 : 0};
+  const double s[3] = {0.5, d > 1 ? -0.3 : 0, d == 3 ? 0.7 : 0};
+  const double at[4] = {d == 3 ? 0.1 : d == 2 ? 0.5 : 0.8, 0.2, d > 1 ? 0.3 : 0, d == 3 ? 0.4 : 0};
   double gradients[NDLS_MAX_BASIS_SIZE][3], hessians[NDLS_MAX_BASIS_SIZE][3][3];
   ndls_basis_evaluate(basis, at, NULL, gradients, hessians);
   const double base = 1 + s[0] * at[1] + s[1] * at[2] + s[2] * at[3];

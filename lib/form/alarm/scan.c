@@ -94,8 +94,9 @@ static ndls_status scan_cells(const ndls_form *form, const ndls_solution *soluti
 
 /* The centres of a lattice on a facet. */
 static ndls_status place_lattice(const ndls_mesh *mesh, int32_t steps, ndls_rule *rule) {
-  const int32_t d = mesh->dimension;
-  if (d == 1) return ndls_rule_create(mesh->object.context, 0, NDLS_CENTROID_RULE, rule);
+  if (mesh->dimension == 1)
+    return ndls_rule_create(mesh->object.context, 0, NDLS_CENTROID_RULE, rule);
+  const int32_t d = mesh->dimension == 2 ? 2 : 3;
   *rule = (ndls_rule){.size = d == 2 ? steps : steps * (steps + 1) / 2};
   NDLS_SCRATCH(mesh->object.context, rule->points, rule->size);
   for (int32_t i = 0, q = 0; i < steps; i++) {

@@ -25,7 +25,7 @@ typedef struct ndls_galerkin_assembly {
 static inline double *ndls_facet_mean(const ndls_galerkin_assembly *a, int32_t cell, int32_t facet,
                                       int64_t q) {
   const ndls_mesh *const mesh = a->space->mesh;
-  const int32_t d = mesh->dimension;
+  const int32_t d = mesh->dimension == 3 ? 3 : mesh->dimension == 2 ? 2 : 1;
   return a->means + q * mesh->entities[d - 1].halo.count +
          ndls_cell_entity(mesh, cell, d - 1, d - facet);
 }

@@ -91,10 +91,12 @@ static ndls_status check_shape(ndls_context *context, const ndls_piece *piece,
                      NDLS_MAX_LENGTH);
   }
   if (!is_flat(piece, vertices, reach)) return NDLS_OK;
-  static const char *const places[3] = {"at one point", "on one line", "in one plane"};
   return NDLS_FAIL(context, NDLS_ERROR_MESH, "%s at %s is flat: its vertices lie %s",
                    name_cell(context, naming, cell).text,
-                   centre_text(d, piece->coordinates, vertices).text, places[d - 1]);
+                   centre_text(d, piece->coordinates, vertices).text,
+                   d == 1   ? "at one point"
+                   : d == 2 ? "on one line"
+                            : "in one plane");
 }
 
 ndls_status ndls_check_cells(ndls_context *context, const ndls_piece *piece,
