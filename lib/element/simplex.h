@@ -32,7 +32,7 @@ static inline double ndls_norm_of_bump(int32_t dimension, double h) {
 
 static inline int32_t ndls_simplex_entity_count(int32_t dimension, int32_t entity_dimension) {
   static const int32_t counts[3][4] = {{2, 1, 0, 0}, {3, 3, 1, 0}, {4, 6, 4, 1}};
-  return counts[dimension - 1][entity_dimension];
+  return counts[(dimension > 1) + (dimension > 2)][entity_dimension];
 }
 
 /* The entity_dimension + 1 vertices of an entity, ascending. */
@@ -45,7 +45,7 @@ static inline const int32_t *ndls_simplex_entity(int32_t dimension, int32_t enti
        {{0, 1}, {0, 2}, {0, 3}, {1, 2}, {1, 3}, {2, 3}},
        {{0, 1, 2}, {0, 1, 3}, {0, 2, 3}, {1, 2, 3}},
        {{0, 1, 2, 3}}}};
-  return vertices[dimension - 1][entity_dimension][index];
+  return vertices[(dimension > 1) + (dimension > 2)][entity_dimension][index];
 }
 
 #endif
