@@ -60,11 +60,11 @@ static inline const int32_t *ndls_mesh_cell(const ndls_mesh *mesh, int32_t cell)
   return mesh->cells + (int64_t)cell * (mesh->dimension + 1);
 }
 
-/* The vector from one vertex to another, with a zero for z in 2D. */
+/* The vector from one vertex to another, with zeros beyond the dimension. */
 static inline void ndls_mesh_edge(const ndls_mesh *mesh, int32_t from, int32_t to, double edge[3]) {
   const double *const a = ndls_mesh_vertex(mesh, from), *const b = ndls_mesh_vertex(mesh, to);
   edge[0] = b[0] - a[0];
-  edge[1] = b[1] - a[1];
+  edge[1] = mesh->dimension > 1 ? b[1] - a[1] : 0;
   edge[2] = mesh->dimension == 3 ? b[2] - a[2] : 0;
 }
 
@@ -105,7 +105,7 @@ enum { NDLS_MAX_LOCAL_CELLS = INT32_MAX / 6 };
 
 ndls_status ndls_require_cell_count(ndls_context *context, double count);
 
-/* Collective. Fails unless all ranks give 2, or all 3. */
+/* Collective. Fails unless all ranks give the same, from 1 to 3. */
 ndls_status ndls_require_dimension(ndls_context *context, int32_t dimension);
 
 /* Collective. Builds entities[entity_dimension] unless it exists. The vertices always do, and so

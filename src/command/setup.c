@@ -49,7 +49,9 @@ static outcome check_size(const job *j, int32_t dimension, double cells) {
 }
 
 static double cells_of_box(int32_t dimension, const int32_t *layers) {
-  return (double)layers[0] * layers[1] * (dimension == 2 ? 2 : 6.0 * layers[2]);
+  double cells = 1;
+  for (int32_t i = 0; i < dimension; i++) cells *= (i + 1.0) * layers[i];
+  return cells;
 }
 
 outcome make_mesh(job *j) {
@@ -70,8 +72,8 @@ outcome make_mesh(job *j) {
   const int32_t dimension = j->results.dimension = ndls_mesh_dimension(j->given);
   j->results.measure = ndls_mesh_measure(j->given);
   for (const point *probe = chosen->probes; probe < chosen->probes + chosen->probe_count; probe++)
-    REQUIRE(probe->dimension == dimension, "--probe %s needs %d coordinates on this mesh",
-            probe->text, dimension);
+    REQUIRE(probe->dimension == dimension, "--probe %s needs %d coordinate%s on this mesh",
+            probe->text, dimension, dimension > 1 ? "s" : "");
   return SUCCEEDED;
 }
 
@@ -118,7 +120,8 @@ static outcome create_transport(job *j) {
                                         &j->nonlinear));
   } else {
     REQUIRE(target->lower.dimension == j->results.dimension,
-            "--target-box needs %d coordinates per corner on this mesh", j->results.dimension);
+            "--target-box needs %d coordinate%s per corner on this mesh", j->results.dimension,
+            j->results.dimension > 1 ? "s" : "");
     CALL(ndls_transport_create_to_box(j->space, target->lower.x, target->upper.x, &j->nonlinear));
   }
   if (chosen->source) CALL(ndls_transport_set_source(j->nonlinear, formula_value, &fields[SOURCE]));

@@ -431,6 +431,9 @@ outcome parse_formula(const char *flag, const char *text, int32_t count, formula
   parser p = {
       .flag = flag, .text = plain, .parsed = parsed, .code = &parsed->code, .next.end = plain};
   TRY(parse_entries(&p, count));
+  if (ndls_mesh_dimension(parsed->names.mesh) == 1 &&
+      (uses_input(parsed, INPUT_Y) || uses_input(parsed, INPUT_Z)))
+    print_warning("%s uses y or z, which are 0 in 1D: the one coordinate is x", flag);
   warn_of_tags(flag, parsed->names.mesh, parsed->names.entity, &p.uses);
   return SUCCEEDED;
 }

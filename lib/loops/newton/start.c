@@ -15,6 +15,9 @@ static const double MOST_SHARE = 0.6;
 /* The next mesh has errors of a good part of η to mend anyway. */
 static const double TOLERANCE = 0.2;
 
+/* On a line, this many cells are as fine as LARGE_CELLS are in 2D. */
+enum { LONG_LINE = 32 };
+
 static int64_t cell_total(const ndls_mesh *mesh) {
   return mesh->entities[mesh->dimension].halo.total;
 }
@@ -23,8 +26,15 @@ bool ndls_is_large(const ndls_space *space) {
   return space->unknowns.halo.total >= LARGE_UNKNOWNS && cell_total(space->mesh) >= LARGE_CELLS;
 }
 
+/* A step on a line is cheap, but an active set may have hundreds of cells to cross. */
+static bool needs_coarse_start(const ndls_problem *problem) {
+  const ndls_mesh *const mesh = problem->space->mesh;
+  return ndls_is_large(problem->space) || (mesh->dimension == 1 && cell_total(mesh) >= LONG_LINE &&
+                                           ndls_has_trait(&problem->form, NDLS_ACTIVE_SET));
+}
+
 static ndls_status create_coarse_space(const ndls_problem *problem, ndls_space **space) {
-  if (!ndls_is_large(problem->space)) return NDLS_OK;
+  if (!needs_coarse_start(problem)) return NDLS_OK;
   const ndls_mesh *const mesh = problem->space->mesh;
   ndls_mesh *coarse = NULL;
   NDLS_TRY(ndls_mesh_coarsen(mesh, &coarse));
