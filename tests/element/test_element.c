@@ -18,7 +18,7 @@ static void check_monomials(int32_t dimension, int32_t degree, int32_t size) {
       for (int32_t q = 0; q < size; q++) {
         terms[q] = weights[q] * pow(points[q][1], a) * pow(points[q][3], c);
       }
-      for (int32_t b = 0; a + b + c <= degree; b++) {
+      for (int32_t b = 0; a + b + c <= degree && (b == 0 || dimension > 1); b++) {
         double sum = 0;
         for (int32_t q = 0; q < size; q++) {
           sum += terms[q];
@@ -34,7 +34,7 @@ static void check_monomials(int32_t dimension, int32_t degree, int32_t size) {
 
 static void rules_are_exact_positive_and_interior(void **state) {
   (void)state;
-  for (int32_t dimension = 2; dimension <= 3; dimension++) {
+  for (int32_t dimension = 1; dimension <= 3; dimension++) {
     for (int32_t degree = 0; degree <= NDLS_MAX_QUADRATURE_DEGREE; degree++) {
       const int32_t size = ndls_quadrature_size(dimension, degree);
       assert_in_range(size, 1, MAX_POINTS);
@@ -74,8 +74,8 @@ static void check_nodal(const ndls_basis *basis) {
 /* Interpolates (1 + s·λ)^k, whose derivatives are known. */
 static void check_derivatives(const ndls_basis *basis) {
   const int32_t d = basis->dimension, k = basis->degree;
-  const double s[3] = {0.5, -0.3, d == 3 ? 0.7 : 0};
-  const double at[4] = {d == 3 ? 0.1 : 0.5, 0.2, 0.3, d == 3 ? 0.4 : 0};
+  const double s[3] = {0.5, d > 1 ? -0.3 : 0, d == 3 ? 0.7 : 0};
+  const double at[4] = {d == 3 ? 0.1 : d == 2 ? 0.5 : 0.8, 0.2, d > 1 ? 0.3 : 0, d == 3 ? 0.4 : 0};
   double gradients[NDLS_MAX_BASIS_SIZE][3], hessians[NDLS_MAX_BASIS_SIZE][3][3];
   ndls_basis_evaluate(basis, at, NULL, gradients, hessians);
   const double base = 1 + s[0] * at[1] + s[1] * at[2] + s[2] * at[3];
@@ -114,11 +114,12 @@ static void check_order(const ndls_basis *basis) {
 
 static void bases_are_nodal_ordered_and_differentiated(void **state) {
   (void)state;
-  for (int32_t dimension = 2; dimension <= 3; dimension++) {
+  for (int32_t dimension = 1; dimension <= 3; dimension++) {
     for (int32_t k = 1; k <= NDLS_MAX_DEGREE; k++) {
       ndls_basis basis;
       ndls_basis_init(&basis, dimension, k);
-      assert_int_equal(basis.size, (k + 1) * (k + 2) * (dimension == 3 ? k + 3 : 3) / 6);
+      assert_int_equal(basis.size,
+                       (k + 1) * (dimension > 1 ? k + 2 : 2) * (dimension == 3 ? k + 3 : 3) / 6);
       check_nodal(&basis);
       check_derivatives(&basis);
       check_order(&basis);

@@ -61,7 +61,7 @@ static void check_power(int32_t d, int32_t degree) {
   evaluate(solution, count, count ? points : NULL, &out);
   for (int32_t p = 0; p < count; p++) {
     const double *const x = points + p * d;
-    assert_int_equal(out.inside[p], fmax(fmax(fabs(x[0]), fabs(x[1])), fabs(x[d - 1])) < 1);
+    assert_int_equal(out.inside[p], fmax(fmax(fabs(x[0]), fabs(x[d / 2])), fabs(x[d - 1])) < 1);
     if (!out.inside[p]) {
       assert_true(isnan(out.u[p]) && isnan(out.sigma[p * d]) && isnan(out.grad_sigma[p * d * d]));
       continue;
@@ -80,7 +80,7 @@ static void check_power(int32_t d, int32_t degree) {
 
 static void polynomials_are_exact_inside_and_absent_outside(void **state) {
   (void)state;
-  for (int32_t d = 2; d <= 3; d++) {
+  for (int32_t d = 1; d <= 3; d++) {
     for (int32_t degree = 1; degree <= NDLS_MAX_DEGREE; degree++) check_power(d, degree);
   }
 }
@@ -88,7 +88,7 @@ static void polynomials_are_exact_inside_and_absent_outside(void **state) {
 /* The points are vertices, and lie on edges, faces and the boundary, where ∇σ jumps. */
 static void ties_are_broken_alike_on_any_number_of_ranks(void **state) {
   (void)state;
-  for (int32_t d = 2; d <= 3; d++) {
+  for (int32_t d = 1; d <= 3; d++) {
     ndls_solution *spread = interpolate_on(create_cube(world, d, 6), 2, sign_exact);
     ndls_solution *whole = interpolate_on(create_cube(alone, d, 6), 2, sign_exact);
     double points[3 * COUNT];

@@ -18,15 +18,36 @@ typedef struct ndls_galerkin_assembly {
   ndls_rule cell_facets;        /* the same on each facet of a cell in turn */
   ndls_basis_table facet_table; /* of v, at those points */
   int32_t facet_nodes[4][NDLS_MAX_BASIS_SIZE], facet_node_count;
-  double *means; /* {γ n·An} at point q of facet entity f is means[q × their count + f] */
+  double *means;     /* by table, then by point, then by facet entity */
+  bool has_releases; /* see ndls_released_mean() */
 } ndls_galerkin_assembly;
 
-static inline double *ndls_facet_mean(const ndls_galerkin_assembly *a, int32_t cell, int32_t facet,
-                                      int64_t q) {
+/* What is known at the points of the facets. */
+typedef enum ndls_facet_table {
+  NDLS_MEAN,     /* {γ n·An} */
+  NDLS_ENTERING, /* the least γ δ (b·n)² of its cells, or 0 unless b points into them all */
+  /* Only for releases: the mean that an active bound switches off, with that bound's sign, and the
+   * sum of the iterate's outward slopes. */
+  NDLS_HELD,
+  NDLS_PUSH,
+  NDLS_FACET_TABLES
+} ndls_facet_table;
+
+static inline double *ndls_on_facet(const ndls_galerkin_assembly *a, ndls_facet_table table,
+                                    int32_t cell, int32_t facet, int64_t q) {
   const ndls_mesh *const mesh = a->space->mesh;
-  const int32_t d = mesh->dimension;
-  return a->means + q * mesh->entities[d - 1].halo.count +
+  const int32_t d = mesh->dimension == 3 ? 3 : mesh->dimension == 2 ? 2 : 1;
+  return a->means + ((int64_t)table * a->facet_rule.size + q) * mesh->entities[d - 1].halo.count +
          ndls_cell_entity(mesh, cell, d - 1, d - facet);
+}
+
+/* A bound that is active switches the diffusion off, and with it the facet's term. That is right
+ * only if the term's residual, `push`, presses u against the bound. Otherwise this gives the mean
+ * that was switched off, or u could rest on a bound with a kink that should lift it off. */
+static inline double ndls_released_mean(const ndls_galerkin_assembly *a, int32_t cell,
+                                        int32_t facet, int64_t q, double push) {
+  const double held = a->has_releases ? *ndls_on_facet(a, NDLS_HELD, cell, facet, q) : 0;
+  return held * push < 0 ? fabs(held) : 0;
 }
 
 /* Collective. Fills the members from `facet_rule` on. */

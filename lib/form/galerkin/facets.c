@@ -30,10 +30,9 @@ static void find_inward(int32_t d, const ndls_pack *pack, int32_t facet, ndls_la
   }
 }
 
-/* Where the flow enters, the upwinding's own diffusion helps to impose a condition. On an inner
- * facet, `entering` keeps the lesser of that in its two cells. */
+/* With `contact`, the terms are those without bounds, and go to the tables of releases. */
 static void add_side(const ndls_galerkin_assembly *a, const ndls_test_pass *pass,
-                     const ndls_pack *pack, int32_t facet, double *entering) {
+                     const ndls_pack *pack, int32_t facet, const double *contact) {
   const ndls_mesh *const mesh = a->space->mesh;
   const ndls_terms *const terms = &pass->equation.terms;
   ndls_lanes inward[3];
@@ -42,21 +41,47 @@ static void add_side(const ndls_galerkin_assembly *a, const ndls_test_pass *pass
     double n[3] = {inward[0][l], inward[1][l], inward[2][l]};
     const double length = sqrt(ndls_dot(n, n));
     for (int32_t i = 0; i < 3; i++) n[i] /= length;
-    const bool is_outer = ndls_facet_is_on_boundary(mesh, pack->cells[l], facet);
+    const int32_t cell = pack->cells[l];
+    const bool is_outer = ndls_facet_is_on_boundary(mesh, cell, facet);
     for (int32_t q = 0; q < a->facet_rule.size; q++) {
       const int32_t p = (pack->offset + facet * a->facet_rule.size + q) * NDLS_LANES + l;
-      const double diffusion = ndls_bilinear(NDLS_SYMMETRIC_AT(mesh->dimension, terms->A, p), n, n);
-      double inflow = 0, *const mean = ndls_facet_mean(a, pack->cells[l], facet, q);
+      const double mean = pass->gamma[p] / (is_outer ? 1 : 2) *
+                          ndls_bilinear(NDLS_SYMMETRIC_AT(mesh->dimension, terms->A, p), n, n);
+      double inflow = 0;
       for (int32_t i = 0; i < mesh->dimension; i++) inflow += terms->b[i][p] * n[i];
-      const double upwinding = inflow > 0 ? pass->gamma[p] * pass->delta[p] * inflow * inflow : 0;
-      *mean += pass->gamma[p] * diffusion / (is_outer ? 1 : 2);
-      if (upwinding < entering[mean - a->means]) entering[mean - a->means] = upwinding;
+      const double entering = inflow > 0 ? pass->gamma[p] * pass->delta[p] * inflow * inflow : 0;
+      if (!contact) {
+        double *const least = ndls_on_facet(a, NDLS_ENTERING, cell, facet, q);
+        *least = entering < *least ? entering : *least;
+        *ndls_on_facet(a, NDLS_MEAN, cell, facet, q) += mean;
+        continue;
+      }
+      *ndls_on_facet(a, NDLS_HELD, cell, facet, q) +=
+          ((contact[p] > 0) - (contact[p] < 0)) * (mean + (is_outer ? entering : 0));
+      for (int32_t i = 0; i < mesh->dimension; i++)
+        *ndls_on_facet(a, NDLS_PUSH, cell, facet, q) -= n[i] * pass->equation.iterate.grad_u[i][p];
     }
   }
 }
 
-/* The flow enters both cells of a facet on which the process is trapped. Without a diffusion
- * there, u could have any kink, and with it any value. */
+static ndls_status add_sides(const ndls_galerkin_assembly *a, ndls_test_pass *pass,
+                             const double *contact) {
+  const ndls_pass *const cells = &pass->equation.cells;
+  NDLS_TRY(ndls_test_pass_load(pass));
+  for (int32_t g = 0; g < cells->pack_count; g++) {
+    for (int32_t facet = 0; facet <= cells->mesh->dimension; facet++)
+      add_side(a, pass, &cells->packs[g], facet, contact);
+  }
+  return NDLS_OK;
+}
+
+static int64_t count_rows(const ndls_galerkin_assembly *a) {
+  return (int64_t)(a->has_releases ? NDLS_FACET_TABLES : NDLS_HELD) * a->facet_rule.size;
+}
+
+/* Where the flow enters through a side, the upwinding's own diffusion helps to impose a condition.
+ * It enters both cells of a facet that traps the process, where u could otherwise have any kink,
+ * and with that any value. */
 static ndls_status find_means(const ndls_galerkin_assembly *a) {
   const ndls_mesh *const mesh = a->space->mesh;
   const ndls_halo *const facets = &mesh->entities[mesh->dimension - 1].halo;
@@ -64,25 +89,25 @@ static ndls_status find_means(const ndls_galerkin_assembly *a) {
   ndls_rule inside;
   ndls_test_pass pass;
   ndls_pass *const cells = &pass.equation.cells;
-  const int64_t count = (int64_t)a->facet_rule.size * facets->count;
-  double *entering = NULL;
-  NDLS_SCRATCH(mesh->object.context, entering, count);
-  for (int64_t i = 0; i < count; i++) entering[i] = INFINITY;
   NDLS_TRY(spread_rule(a, INSET, &inside));
   NDLS_TRY(ndls_test_pass_begin(a->form, a->space, inside, &pass));
+  double *const contact = pass.equation.contact;
+  const int64_t size = (int64_t)a->facet_rule.size * facets->count;
+  double *const entering = a->means + NDLS_ENTERING * size;
+  for (int64_t i = 0; i < size; i++) entering[i] = INFINITY;
   while (ndls_pass_next(cells)) {
-    NDLS_TRY(ndls_test_pass_load(&pass));
-    for (int32_t g = 0; g < cells->pack_count; g++) {
-      for (int32_t facet = 0; facet <= mesh->dimension; facet++)
-        add_side(a, &pass, &cells->packs[g], facet, entering);
-    }
+    NDLS_TRY(add_sides(a, &pass, NULL));
+    if (!a->has_releases) continue;
+    pass.equation.contact = NULL;
+    NDLS_TRY(add_sides(a, &pass, contact));
+    pass.equation.contact = contact;
   }
-  for (int64_t q = 0; q < a->facet_rule.size; q++) {
-    NDLS_TRY(ndls_halo_combine(facets, a->means + q * facets->count, MPI_DOUBLE, MPI_SUM));
-    NDLS_TRY(ndls_halo_combine(facets, entering + q * facets->count, MPI_DOUBLE, MPI_MIN));
-  }
-  for (int64_t i = 0; i < count; i++) a->means[i] += entering[i];
   ndls_scratch_release(mesh->object.context, mark);
+  for (int64_t q = 0; q < count_rows(a); q++) {
+    NDLS_TRY(ndls_halo_combine(facets, a->means + q * facets->count, MPI_DOUBLE,
+                               q / a->facet_rule.size == NDLS_ENTERING ? MPI_MIN : MPI_SUM));
+  }
+  for (int64_t i = 0; i < size; i++) a->means[i] += entering[i];
   return NDLS_OK;
 }
 
@@ -102,8 +127,9 @@ ndls_status ndls_galerkin_prepare_facets(ndls_galerkin_assembly *a) {
       if (basis->lattice[i][facet] == 0) a->facet_nodes[facet][a->facet_node_count++] = i;
     }
   }
-  NDLS_SCRATCH(mesh->object.context, a->means,
-               (int64_t)a->facet_rule.size * mesh->entities[d - 1].halo.count);
+  /* A larger facet has many points, and it is enough that one is out of contact. */
+  a->has_releases = d == 1 && a->form->iterate && ndls_has_trait(a->form, NDLS_ACTIVE_SET);
+  NDLS_SCRATCH(mesh->object.context, a->means, count_rows(a) * mesh->entities[d - 1].halo.count);
   return find_means(a);
 }
 
@@ -115,7 +141,10 @@ static void find_weight(const ndls_galerkin_assembly *a, const ndls_pack *pack, 
   const ndls_mesh *const mesh = a->space->mesh;
   for (int32_t l = 0; l < NDLS_LANES; l++) {
     const bool is_outer = ndls_facet_is_on_boundary(mesh, pack->cells[l], facet);
-    (*weight)[l] = is_outer ? 0 : *ndls_facet_mean(a, pack->cells[l], facet, q);
+    (*weight)[l] = is_outer ? 0 : *ndls_on_facet(a, NDLS_MEAN, pack->cells[l], facet, q);
+    if (is_outer || !a->has_releases) continue;
+    const double push = *ndls_on_facet(a, NDLS_PUSH, pack->cells[l], facet, q);
+    (*weight)[l] += ndls_released_mean(a, pack->cells[l], facet, q, push);
   }
   *weight *= -a->facet_rule.weights[q] * mesh->dimension * pack->volume;
 }
