@@ -16,6 +16,7 @@ dependencies:
   - hdf5 * mpi_mpich*
   - metis
   - zlib
+  - libpng
   # The Python package
   - python >=3.11
   - cffi

@@ -78,6 +78,7 @@ find_package(MPI REQUIRED COMPONENTS C)
 nondivls_find_beside_petsc(HDF5 hdf5.h hdf5 hdf5-${nondivls_mpi_kind} hdf5)
 nondivls_find_beside_petsc(METIS metis.h metis)
 nondivls_find_beside_petsc(ZLIB zlib.h z zlib)
+nondivls_find_beside_petsc(PNG png.h png libpng)
 nondivls_check_hdf5()
 nondivls_check_one_installation()
 
@@ -88,6 +89,6 @@ set(nondivls_public_definitions OMPI_SKIP_MPICXX MPICH_SKIP_MPICXX)
 set(nondivls_public_libraries ${NONDIVLS_PETSC_LINK_LIBRARIES} ${MPI_C_LIBRARIES} m)
 
 set(nondivls_private_includes ${NONDIVLS_HDF5_INCLUDE_DIR} ${NONDIVLS_METIS_INCLUDE_DIR}
-                              ${NONDIVLS_ZLIB_INCLUDE_DIR})
+                              ${NONDIVLS_ZLIB_INCLUDE_DIR} ${NONDIVLS_PNG_INCLUDE_DIR})
 set(nondivls_private_libraries ${NONDIVLS_HDF5_LIBRARY} ${NONDIVLS_METIS_LIBRARY}
-                               ${NONDIVLS_ZLIB_LIBRARY} ${CMAKE_DL_LIBS} pthread)
+                               ${NONDIVLS_PNG_LIBRARY} ${NONDIVLS_ZLIB_LIBRARY} ${CMAKE_DL_LIBS} pthread)

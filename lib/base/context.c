@@ -37,7 +37,7 @@ ndls_status ndls_context_create_mpi(MPI_Comm comm, ndls_context **context) {
     return (ndls_status)status;
   }
   created->references = 1;
-  created->scratch.context = created;
+  created->scratch.context = created->lasting.context = created;
   created->comm = created->checkpoints = MPI_COMM_NULL;
   if (!join_ranks(comm, created)) {
     ndls_context_destroy(&created);
@@ -128,6 +128,9 @@ void ndls_enter(ndls_context *context, ndls_call_frame *frame) {
   ndls_limit_blas_threads();
   frame->context = context;
   frame->mark = ndls_scratch_mark(context);
+  frame->lasting_mark = context->lasting.newest;
+  frame->fits = context->fits;
+  context->fits = NULL;
   memcpy(frame->message, context->message, strlen(context->message) + 1);
 }
 
@@ -137,6 +140,8 @@ ndls_status ndls_leave(const ndls_call_frame *frame, bool collective, ndls_statu
   if (result == NDLS_OK && context->kept_failure != context->failure_count)
     memcpy(context->message, frame->message, strlen(frame->message) + 1);
   ndls_scratch_release(context, frame->mark);
+  ndls_pool_release(&context->lasting, frame->lasting_mark);
+  context->fits = frame->fits;
   ndls_restore_blas_threads();
   ndls_context_destroy(&context);
   return result;

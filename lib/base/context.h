@@ -14,8 +14,10 @@ struct ndls_context {
   MPI_Comm comm;
   MPI_Comm checkpoints; /* for ndls_agree() alone, so that it can never meet another operation */
   int rank, rank_count;
-  int node_rank_count; /* of the ranks that share memory with this one */
-  ndls_pool scratch;   /* released when the public call that filled it ends */
+  int node_rank_count;         /* of the ranks that share memory with this one */
+  ndls_pool scratch;           /* released when the public call that filled it ends */
+  ndls_pool lasting;           /* the same, but never earlier */
+  struct ndls_fit_store *fits; /* NULL, or the present call's, in that pool */
   ndls_warning_fn warn;
   void *warn_user;
   ndls_progress_fn progress;
@@ -26,6 +28,7 @@ struct ndls_context {
   int32_t batch_size;  /* 0 for the default */
   ndls_status failure; /* the last one */
   int64_t failure_count;
+  int64_t object_count; /* of those made so far */
   bool failure_is_shared;
   int64_t kept_failure; /* the count of one whose message outlasts the success of its call */
   char message[NDLS_MESSAGE_SIZE];
@@ -63,7 +66,8 @@ static inline void ndls_show_terms(const ndls_points *at, const ndls_terms *term
 /* A public call in progress. */
 typedef struct ndls_call_frame {
   ndls_context *context;
-  ndls_mark mark;
+  ndls_mark mark, lasting_mark;
+  struct ndls_fit_store *fits;     /* of the enclosing call, whose data may be others */
   char message[NDLS_MESSAGE_SIZE]; /* as the call found it */
 } ndls_call_frame;
 

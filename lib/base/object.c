@@ -8,6 +8,7 @@ void *ndls_object_create(ndls_context *context, size_t size) {
   ndls_object *const object = ndls_pool_allocate(&pool, 1, size);
   if (!object) return NULL;
   *object = (ndls_object){.context = context, .references = 1, .pool = pool};
+  object->serial = ++context->object_count;
   context->references++;
   return ndls_adopt(object) == NDLS_OK ? object : NULL;
 }

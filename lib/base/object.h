@@ -7,6 +7,7 @@
 typedef struct ndls_object {
   ndls_context *context;
   int64_t references;
+  int64_t serial; /* unlike its address, never that of an earlier object of the context */
   ndls_pool pool;
 } ndls_object;
 

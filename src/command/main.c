@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "command/job.h"
+#include "formulas/tables.h"
 #include "support/status_line.h"
 
 static outcome timed(job *j, const char *name, double *seconds, outcome (*work)(job *)) {
@@ -18,6 +19,7 @@ static outcome run_phases(job *j) {
   TRY(parse_equation(j->chosen, j->given, &j->formulas));
   TRY(timed(j, "refine", &j->results.seconds.refine, refine_mesh));
   TRY(timed(j, "space", &j->results.seconds.space, make_problem));
+  warn_of_unused_tables();
   TRY(solve(j));
   return timed(j, "output", &j->results.seconds.probes, evaluate_probes);
 }
@@ -38,6 +40,7 @@ static outcome run_job(ndls_context *context, const options *chosen) {
   ndls_space_destroy(&j.space);
   ndls_mesh_destroy(&j.mesh);
   ndls_mesh_destroy(&j.given);
+  drop_tables();
   /* The library has said what was reached, and why no more. */
   const bool fell_short = chosen->accuracy > 0 && j.results.run.stop != NDLS_ADAPT_ACCURACY;
   return result == SUCCEEDED && fell_short ? RUN_FAILED : result;

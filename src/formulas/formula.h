@@ -7,6 +7,11 @@
 #include "formulas/tokens.h"
 #include "support/console.h"
 
+typedef struct extent {
+  int32_t dimension; /* 0 if it is not known */
+  double lower[3], upper[3];
+} extent;
+
 /* What a formula's names refer to. */
 typedef struct vocabulary {
   const ndls_mesh *mesh; /* read while parsing only */
@@ -14,6 +19,7 @@ typedef struct vocabulary {
   int32_t variable_count;
   const char *const *variables; /* besides x, y, z and tag; they hide any other meaning */
   bool has_time;                /* t is a name too */
+  const extent *covered;        /* by a table without a box; NULL for the mesh's */
 } vocabulary;
 
 /* A program's inputs are these, then the vocabulary's variables, then the memberships. */

@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "formulas/formula.h"
+#include "formulas/tables.h"
 
 /* Far beyond any real formula, and well within the stack. */
 enum { DEEPEST = 1000 };
@@ -144,6 +145,21 @@ static outcome parse_call(parser *p, const function *called, int32_t *value) {
   return SUCCEEDED;
 }
 
+static outcome parse_lookup(parser *p, named_table *called, int32_t *value) {
+  const token name = p->last, open = p->next;
+  EXPECT(open.kind == TOKEN_OPEN, p, open.start, "the table %s needs arguments, as in %s(%.*s)",
+         called->name, called->name, 3 * ndls_table_axis_count(called->table) - 2, "x, y, z");
+  int32_t count = 0, arguments[3] = {0};
+  do {
+    advance(p);
+    TRY(descend(p, parse_conditional, &arguments[count++ % 3]));
+  } while (*p->next.start == ',');
+  TRY(close_bracket(p, &open));
+  const char *const objection = call_table(p->parsed, called, count, arguments, value);
+  EXPECT(!objection, p, name.start, "%s", objection);
+  return SUCCEEDED;
+}
+
 /* Makes `value` true in the group `tag` too. Collective. */
 static void add_membership(parser *p, int32_t tag, int32_t *value) {
   formula *const parsed = p->parsed;
@@ -220,6 +236,13 @@ static outcome refuse_name(const parser *p, const token *word) {
 }
 
 static outcome parse_name(parser *p, int32_t *value) {
+  named_table *const table = find_table(&p->next);
+  if (table) {
+    EXPECT(find_variable(&p->parsed->names, &p->next) < 0, p, p->next.start,
+           "%s is a variable here, and cannot name a table too", table->name);
+    advance(p);
+    return parse_lookup(p, table, value);
+  }
   if (find_variable(&p->parsed->names, &p->next) < 0 &&
       joins_coordinates(&p->parsed->names, &p->next)) {
     p->next.end = p->next.start + 1;

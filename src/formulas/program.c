@@ -42,7 +42,7 @@ static uint64_t bits_of(double number) {
 
 static bool is_same_step(const instruction *a, const instruction *b) {
   return a->what == b->what && memcmp(a->operands, b->operands, sizeof a->operands) == 0 &&
-         a->input == b->input && bits_of(a->constant) == bits_of(b->constant);
+         a->input == b->input && a->data == b->data && bits_of(a->constant) == bits_of(b->constant);
 }
 
 static uint64_t hash_of(const instruction *step) {
@@ -133,6 +133,13 @@ int32_t add_choice(program *code, int32_t condition, int32_t if_true, int32_t if
                   (instruction){.what = OP_SELECT, .operands = {condition, if_true, if_false}});
 }
 
+int32_t add_lookup(program *code, const ndls_table *table, const int32_t *arguments) {
+  instruction step = {.what = OP_TABLE, .data = table};
+  for (int i = 0; i < 3; i++)
+    step.operands[i] = arguments[i < ndls_table_axis_count(table) ? i : 0];
+  return add_step(code, step);
+}
+
 void add_output(program *code, int32_t value) {
   APPEND(code->outputs, code->output_count, value);
   code->memory = NULL;
@@ -194,6 +201,10 @@ static void run_block(const program *code, int32_t first, int32_t count,
     if (code->slots[s] < 0 || here->what == OP_CONSTANT) continue;
     if (here->what == OP_INPUT) {
       memcpy(values_of(code, s), inputs[here->input] + first, bytes);
+    } else if (here->what == OP_TABLE) {
+      const double *arguments[3];
+      for (int i = 0; i < 3; i++) arguments[i] = values_of(code, here->operands[i]);
+      ndls_table_evaluate(here->data, count, arguments, values_of(code, s));
     } else {
       kernels[here->what](count, values_of(code, here->operands[0]),
                           values_of(code, here->operands[1]), values_of(code, here->operands[2]),

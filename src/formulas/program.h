@@ -3,6 +3,7 @@
 #ifndef SRC_FORMULAS_PROGRAM_H
 #define SRC_FORMULAS_PROGRAM_H
 
+#include <nondivls/table.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -58,14 +59,20 @@
   DO(ATANH, atanh(a))
 
 #define NAME_OPERATION(name, result) OP_##name,
-typedef enum operation { OP_CONSTANT, OP_INPUT, FOR_EACH_OPERATION(NAME_OPERATION) } operation;
+typedef enum operation {
+  OP_CONSTANT,
+  OP_INPUT,
+  OP_TABLE,
+  FOR_EACH_OPERATION(NAME_OPERATION)
+} operation;
 #undef NAME_OPERATION
 
 typedef struct instruction {
   operation what;
-  int32_t operands[3]; /* earlier steps; those that `what` has no use for repeat the first */
-  int32_t input;       /* for OP_INPUT */
-  double constant;     /* for OP_CONSTANT */
+  int32_t operands[3];    /* earlier steps; those that `what` has no use for repeat the first */
+  int32_t input;          /* for OP_INPUT */
+  double constant;        /* for OP_CONSTANT */
+  const ndls_table *data; /* for OP_TABLE */
 } instruction;
 
 static inline bool has_operands(const instruction *step) { return step->what > OP_INPUT; }
@@ -86,6 +93,7 @@ int32_t add_input(program *code, int32_t input);
 int32_t add_unary(program *code, operation what, int32_t a);
 int32_t add_binary(program *code, operation what, int32_t a, int32_t b);
 int32_t add_choice(program *code, int32_t condition, int32_t if_true, int32_t if_false);
+int32_t add_lookup(program *code, const ndls_table *table, const int32_t *arguments);
 void add_output(program *code, int32_t value);
 
 /* The result of an operation of one or two operands. */

@@ -30,6 +30,7 @@ typedef struct ndls_form {
   ndls_conditions conditions;
   ndls_bound bounds[NDLS_BOUND_KINDS];
   double time;
+  bool terms_stay; /* the host has promised that A, b, c, f and γ do not change with the time */
   ndls_time_derivative derivative;
   ndls_scaling scaling;
   ndls_weights weights;

@@ -14,13 +14,13 @@ typedef struct claim {
 static ndls_status settle_claims(ndls_context *context, const ndls_inbox *inbox, int32_t width,
                                  ndls_remote *owners) {
   const claim *const claims = inbox->records;
-  ndls_table table;
-  NDLS_TRY(ndls_table_create(context, inbox->count, inbox->records, width,
+  ndls_index table;
+  NDLS_TRY(ndls_index_create(context, inbox->count, inbox->records, width,
                              sizeof(claim) / sizeof(int64_t), &table));
   ndls_remote *winners = NULL;
   NDLS_SCRATCH(context, winners, inbox->count);
   for (int32_t i = 0; i < inbox->count; i++) {
-    winners[i] = claims[ndls_table_find(&table, claims[i].key)].item;
+    winners[i] = claims[ndls_index_find(&table, claims[i].key)].item;
   }
   return ndls_reply(context, inbox, winners, sizeof *winners, owners);
 }

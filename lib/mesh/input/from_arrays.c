@@ -141,11 +141,11 @@ static ndls_status key_tagged_facets(const construction *work, int32_t count,
 /* Marks the mesh's vertices whose origins are among `keys`. */
 static ndls_status mark_vertices(const ndls_mesh *mesh, int32_t count, const int64_t *keys,
                                  bool **marks) {
-  ndls_table table;
-  NDLS_TRY(ndls_table_create(mesh->object.context, count, keys, 1, 1, &table));
+  ndls_index table;
+  NDLS_TRY(ndls_index_create(mesh->object.context, count, keys, 1, 1, &table));
   NDLS_SCRATCH(mesh->object.context, *marks, mesh->vertex_count);
   for (int32_t v = 0; v < mesh->vertex_count; v++) {
-    (*marks)[v] = ndls_table_find(&table, &mesh->vertex_origins[v]) >= 0;
+    (*marks)[v] = ndls_index_find(&table, &mesh->vertex_origins[v]) >= 0;
   }
   return NDLS_OK;
 }
@@ -155,9 +155,9 @@ static ndls_status find_facets(const ndls_mesh *mesh, int32_t count, const int64
                                int32_t *facets) {
   const int32_t d = mesh->dimension;
   bool *is_wanted = NULL;
-  ndls_table table;
+  ndls_index table;
   NDLS_TRY(mark_vertices(mesh, count * d, keys, &is_wanted));
-  NDLS_TRY(ndls_table_create(mesh->object.context, count, keys, d, d, &table));
+  NDLS_TRY(ndls_index_create(mesh->object.context, count, keys, d, d, &table));
   for (int32_t i = 0; i < count; i++) facets[i] = -1;
   for (int32_t c = 0; c < mesh->cell_count; c++) {
     const int32_t *const vertices = ndls_mesh_cell(mesh, c);
@@ -169,12 +169,12 @@ static ndls_status find_facets(const ndls_mesh *mesh, int32_t count, const int64
       }
       if (width < d) continue;
       sort_key(d, key);
-      const int32_t found = ndls_table_find(&table, key);
+      const int32_t found = ndls_index_find(&table, key);
       if (found >= 0) facets[found] = ndls_mesh_facet(mesh, c, v);
     }
   }
   for (int32_t i = 0; i < count; i++) {
-    facets[i] = facets[ndls_table_find(&table, keys + (int64_t)i * d)];
+    facets[i] = facets[ndls_index_find(&table, keys + (int64_t)i * d)];
   }
   return NDLS_OK;
 }

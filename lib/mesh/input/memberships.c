@@ -81,12 +81,12 @@ static ndls_status publish_lists(ndls_context *context, const ndls_members membe
 }
 
 /* Makes a label of each list where it first appears, and stores it there in `label_at`. */
-static void number_lists(const ndls_inbox *published, const ndls_table *table, int32_t *label_at,
+static void number_lists(const ndls_inbox *published, const ndls_index *table, int32_t *label_at,
                          ndls_labels *labels) {
   const entry *const entries = published->records;
   int32_t label = 0, size = 0;
   for (int32_t i = 0; i < published->count; i++) {
-    if (ndls_table_find(table, &entries[i].list) != i - entries[i].position) continue;
+    if (ndls_index_find(table, &entries[i].list) != i - entries[i].position) continue;
     if (entries[i].position == 0) label_at[i] = ++label;
     labels->tags[size++] = entries[i].tag;
     labels->first[label + 1] = size;
@@ -140,10 +140,10 @@ ndls_status ndls_label_members(ndls_context *context, const ndls_members members
     NDLS_TRY(find_lists(context, &members[entity], entity, &lists[entity]));
   }
   ndls_inbox published;
-  ndls_table table;
+  ndls_index table;
   int32_t *label_at = NULL;
   NDLS_TRY(publish_lists(context, members, lists, &published));
-  NDLS_TRY(ndls_table_create(context, published.count, published.records, 1,
+  NDLS_TRY(ndls_index_create(context, published.count, published.records, 1,
                              sizeof(entry) / sizeof(int64_t), &table));
   NDLS_SCRATCH(context, label_at, published.count);
   NDLS_TRY(ndls_labels_create(context, published.count + 1, published.count, labels));
@@ -152,7 +152,7 @@ ndls_status ndls_label_members(ndls_context *context, const ndls_members members
     const item_lists *const own = &lists[entity];
     for (int32_t i = 0; i < own->count; i++) {
       members[entity].labels[own->items[i]] =
-          label_at[ndls_table_find(&table, &own->hashes[own->distinct[i]])];
+          label_at[ndls_index_find(&table, &own->hashes[own->distinct[i]])];
     }
   }
   return name_groups(&published, names, *labels);

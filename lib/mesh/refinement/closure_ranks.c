@@ -153,11 +153,11 @@ static ndls_status adopt(ndls_closure *closure, const ndls_inbox *inbox, aliases
   const int32_t first = known->count;
   NDLS_TRY(reserve_aliases(context, known, inbox->count));
   for (int32_t i = 0; i < inbox->count; i++) add_alias(known, news[i].key, -1);
-  ndls_table table;
-  NDLS_TRY(ndls_table_create(context, known->count, known->keys, 1, 1, &table));
+  ndls_index table;
+  NDLS_TRY(ndls_index_create(context, known->count, known->keys, 1, 1, &table));
   for (int32_t i = 0; i < inbox->count; i++) {
-    const int32_t a = ndls_table_find(&table, &news[i].parent_keys[0]);
-    const int32_t b = ndls_table_find(&table, &news[i].parent_keys[1]);
+    const int32_t a = ndls_index_find(&table, &news[i].parent_keys[0]);
+    const int32_t b = ndls_index_find(&table, &news[i].parent_keys[1]);
     if (a < 0 || b < 0 || known->vertices[a] < 0 || known->vertices[b] < 0) continue;
     const int32_t unused = closure->vertex_count;
     int32_t v = 0;

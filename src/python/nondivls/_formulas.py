@@ -13,9 +13,11 @@ from numpy.typing import ArrayLike
 from ._batch import Batch, Subset
 from ._context import Handle, Resource
 from ._groups import tags_of
-from ._library import lib
+from ._library import copy, lib
 from ._pointwise import PointwiseCheck
+from ._session import session
 from ._shapes import SCALAR, components
+from ._table import Table
 
 Coefficient = Union[ArrayLike, Callable[..., Any], Mapping[Any, Any]]
 
@@ -30,6 +32,14 @@ class Scope:
     names: Sequence[str] = ()  # of the arguments after x
     inputs: Optional[dict[str, Any]] = None  # a coefficient that is a solution adds itself
     has_groups: bool = True  # of cells
+    target: Optional[tuple[Any, Any]] = None  # its corners, if any, where x is not in the mesh
+
+    def covered(self) -> tuple[Any, Any]:
+        """The corners of the box that a table covers unless it has its own."""
+        mesh = self.mesh.pointer
+        dimension = lib.ndls_mesh_dimension(mesh)
+        return self.target or (copy(lib.ndls_mesh_lower_corner(mesh), dimension),
+                               copy(lib.ndls_mesh_upper_corner(mesh), dimension))
 
 
 class Formula:
@@ -94,17 +104,21 @@ class Function(Formula):
         self.label, self.function, self.axes = label, function, axes
         self.needs = frozenset(arguments_of(label, function, scope.names))
         self.check = PointwiseCheck(label)
+        self.covered = scope.covered()
 
     def __call__(self, batch: Batch) -> list[Any]:
         return self.check.evaluate(self.evaluate, batch)
 
     def evaluate(self, batch: Batch) -> list[Any]:
+        outer, session.covered.box = getattr(session.covered, "box", None), self.covered
         try:
             value = self.function(batch["x"], **{name: batch[name] for name in self.needs})
         except Exception as error:
             getattr(error, "add_note")(f"nondivls called {self.label} with x of the shape "
                                        f"{(batch.dimension, batch.count)}.")
             raise
+        finally:
+            session.covered.box = outer
         return components(self.label, value, self.axes, batch.dimension, batch.count)
 
 
@@ -154,6 +168,8 @@ class Piecewise(Formula):
 def formula(label: str, given: Any, scope: Scope, axes: int = SCALAR,
             default: float = 0.0) -> Formula:
     """`default` holds for None, and in the cells that a dict leaves out."""
+    if isinstance(given, Table):
+        return Function(label, lambda x: given(*x[:given.axis_count]), axes, scope)
     if isinstance(given, Resource) and callable(given):
         return Input(label, given, axes, scope)
     if callable(given):

@@ -1,0 +1,250 @@
+/* The three layouts of a table in a CSV file:
+ *
+ *     a list         a block with its coordinates      a plain block, upright
+ *     x,y,value      ,x0,x1                            v01,v11
+ *     x0,y0,v00      y0,v00,v10                        v00,v10
+ *     ...            y1,v01,v11                                                     */
+#include <math.h>
+#include <stdlib.h>
+
+#include "io/tables/sheet.h"
+
+enum { SHOWN = 40 }; /* bytes of a field in a message */
+
+/* The rows and columns that hold the numbers. */
+typedef struct block {
+  ndls_context *context;
+  const ndls_sheet_row *header; /* the last row of names above them, or NULL */
+  ndls_sheet_row *rows;
+  int32_t height, left, width;
+  int32_t gap; /* the line of the first empty row among them, or 0 */
+} block;
+
+static ndls_sheet_field field_at(const block *b, int32_t row, int32_t column) {
+  return ndls_field_at(&b->rows[row], b->left + column);
+}
+
+static ndls_status read_number(const block *b, int32_t row, int32_t column, double *number) {
+  const ndls_sheet_field field = field_at(b, row, column);
+  const int32_t line = b->rows[row].line, place = b->left + column + 1;
+  const int shown = field.length < SHOWN ? field.length : SHOWN;
+  *number = field.number;
+  NDLS_EXPECT(b->context, field.kind != NDLS_TEXT,
+              "line %d, column %d has '%.*s', which is not a plain number", line, place, shown,
+              field.text);
+  if (field.kind == NDLS_EMPTY)
+    return NDLS_FAIL(b->context, NDLS_ERROR_VALUE, "line %d, column %d is empty", line, place);
+  if (isfinite(field.number)) return NDLS_OK;
+  return NDLS_FAIL(b->context, NDLS_ERROR_VALUE,
+                   "line %d, column %d has '%.*s', but a table needs a finite number everywhere",
+                   line, place, shown, field.text);
+}
+
+/* A number in a form that is not read, such as 5% or 1,234.5, must not pass for a name. */
+static bool is_name(ndls_sheet_field field) {
+  int32_t letters = 0, digits = 0;
+  for (int32_t i = 0; i < field.length; i++) {
+    const char c = field.text[i];
+    letters += ((c | 32) >= 'a' && (c | 32) <= 'z') || (c & 0xF0) == 0xC0 || (c & 0xF0) == 0xD0;
+    digits += c >= '0' && c <= '9';
+  }
+  return field.kind == NDLS_TEXT &&
+         (digits == 0 || letters > digits ||
+          (letters > 0 && (field.text[0] | 32) >= 'a' && (field.text[0] | 32) <= 'z'));
+}
+
+/* A title or a header. A note such as "Year, 2024" is narrower than the table. */
+static bool is_above_numbers(const ndls_sheet_row *row, int32_t width) {
+  bool are_names = row->numbers == 0;
+  for (int32_t column = row->first; column < row->end; column++)
+    are_names &= row->fields[column].kind == NDLS_EMPTY || is_name(row->fields[column]);
+  return are_names || (is_name(row->fields[row->first]) && row->end - row->first < width);
+}
+
+static ndls_status find_block(const ndls_sheet *sheet, block *b) {
+  int32_t width = 0, first = 0, right = 0, gap = 0;
+  for (int32_t r = 0; r < sheet->row_count; r++)
+    width = sheet->rows[r].numbers > width ? sheet->rows[r].numbers : width;
+  *b = (block){.context = sheet->context, .left = INT32_MAX};
+  for (; first < sheet->row_count && is_above_numbers(&sheet->rows[first], width); first++) {
+    if (sheet->rows[first].end > 0) b->header = &sheet->rows[first];
+  }
+  NDLS_EXPECT(b->context, first < sheet->row_count, "it holds no numbers");
+  NDLS_SCRATCH(b->context, b->rows, sheet->row_count);
+  for (const ndls_sheet_row *row = sheet->rows + first; row < sheet->rows + sheet->row_count;
+       row++) {
+    if (row->end == 0) {
+      if (gap == 0 && (row->has_separator || width == 1)) gap = row->line;
+      continue;
+    }
+    b->gap = gap;
+    b->rows[b->height++] = *row;
+    if (row->first < b->left) b->left = row->first;
+    if (row->end > right) right = row->end;
+  }
+  b->width = right - b->left;
+  return NDLS_OK;
+}
+
+/* Finds the first fault in the order of reading, and before any room is taken. */
+static ndls_status check_numbers(const block *b, bool has_corner) {
+  double number = 0;
+  for (int32_t row = 0; row < b->height; row++) {
+    for (int32_t column = row == 0 && has_corner; column < b->width; column++)
+      NDLS_TRY(read_number(b, row, column, &number));
+  }
+  return NDLS_OK;
+}
+
+/* Whether the first row, or else the first column, strictly rises or falls after the corner. */
+static bool holds_coordinates(const block *b, bool is_row) {
+  int32_t rises = 0, falls = 0;
+  const int32_t count = is_row ? b->width : b->height;
+  for (int32_t i = 2; i < count; i++) {
+    const double step = is_row ? field_at(b, 0, i).number - field_at(b, 0, i - 1).number
+                               : field_at(b, i, 0).number - field_at(b, i - 1, 0).number;
+    rises += step > 0;
+    falls += step < 0;
+  }
+  return count > 2 && (rises == count - 2 || falls == count - 2);
+}
+
+static ndls_status read_with_coordinates(const block *b, ndls_grid *grid) {
+  const int64_t nx = b->width - 1, ny = b->height - 1;
+  double *values = NULL;
+  NDLS_SCRATCH(b->context, values, nx * ny + nx + ny);
+  double *const x = values + nx * ny, *const y = x + nx;
+  for (int32_t i = 0; i < nx; i++) x[i] = field_at(b, 0, i + 1).number;
+  for (int32_t j = 0; j < ny; j++) {
+    y[j] = field_at(b, j + 1, 0).number;
+    for (int32_t i = 0; i < nx; i++) values[i * ny + j] = field_at(b, j + 1, i + 1).number;
+  }
+  *grid = (ndls_grid){2, {(int32_t)nx, (int32_t)ny}, values, .coordinates = {x, y}};
+  return NDLS_OK;
+}
+
+/* pandas writes the numbers of unnamed columns as a header. */
+static bool starts_with_column_numbers(const block *b) {
+  bool counts = b->width > 2 && b->height > 1, all_count = true;
+  for (int32_t i = 0; counts && i < b->width; i++) {
+    const ndls_sheet_field field = field_at(b, 0, i);
+    counts = field.number == i && field.length == 1 + (i > 0 ? (int32_t)log10(i) : 0);
+    all_count &= field_at(b, 1, i).number == floor(field_at(b, 1, i).number);
+  }
+  return counts && !all_count;
+}
+
+static ndls_status read_plain(const block *b, ndls_grid *grid) {
+  const int64_t nx = b->width, ny = b->height;
+  if (b->gap) return NDLS_FAIL(b->context, NDLS_ERROR_VALUE, "line %d is empty", b->gap);
+  NDLS_EXPECT(b->context, !starts_with_column_numbers(b),
+              "line %d seems to number the columns: save it without a header, or if those are "
+              "values, write the first as 0.0",
+              b->rows[0].line);
+  double *values = NULL;
+  NDLS_SCRATCH(b->context, values, nx * ny);
+  for (int32_t j = 0; j < ny; j++) {
+    for (int32_t i = 0; i < nx; i++)
+      values[i * ny + (nx == 1 ? j : ny - 1 - j)] = field_at(b, j, i).number;
+  }
+  *grid = (ndls_grid){2, {b->width, b->height}, .values = values};
+  if (nx == 1 || ny == 1) *grid = (ndls_grid){1, {(int32_t)(nx * ny)}, .values = values};
+  return NDLS_OK;
+}
+
+static int compare(const void *a, const void *b) {
+  const double x = *(const double *)a, y = *(const double *)b;
+  return (x > y) - (x < y);
+}
+
+/* The distinct numbers in all columns but the last. */
+static ndls_status find_axes(const block *b, ndls_grid *grid, double *places) {
+  *grid = (ndls_grid){.axis_count = b->width - 1};
+  *places = 1;
+  for (int32_t a = 0; a < grid->axis_count; a++) {
+    double *x = NULL;
+    NDLS_SCRATCH(b->context, x, b->height);
+    for (int32_t row = 0; row < b->height; row++) x[row] = field_at(b, row, a).number;
+    qsort(x, (size_t)b->height, sizeof *x, compare);
+    for (int32_t row = 0; row < b->height; row++) {
+      if (row == 0 || x[row] != x[grid->sizes[a] - 1]) x[grid->sizes[a]++] = x[row];
+    }
+    grid->coordinates[a] = x;
+    *places *= grid->sizes[a];
+  }
+  return NDLS_OK;
+}
+
+static ndls_status refuse_hole(const block *b, const ndls_grid *grid, int64_t place) {
+  double x[3] = {0};
+  for (int32_t a = grid->axis_count - 1; a >= 0; place /= grid->sizes[a--])
+    x[a] = grid->coordinates[a][place % grid->sizes[a]];
+  return NDLS_FAIL(b->context, NDLS_ERROR_VALUE,
+                   "no line gives the value at %s, but the points must fill a grid",
+                   ndls_point_text(grid->axis_count, x).text);
+}
+
+/* With fewer lines than places, one of the first height + 1 places is a hole. */
+static ndls_status read_list(const block *b, double places, ndls_grid *grid) {
+  const int64_t count = (int64_t)fmin(places, b->height + 1);
+  double *values = NULL;
+  int32_t *lines = NULL;
+  NDLS_SCRATCH(b->context, values, count);
+  NDLS_SCRATCH(b->context, lines, count);
+  for (int32_t row = 0; row < b->height; row++) {
+    double place = 0;
+    for (int32_t a = 0; a < grid->axis_count; a++) {
+      const double x = field_at(b, row, a).number, *const axis = grid->coordinates[a];
+      const double *const found = bsearch(&x, axis, (size_t)grid->sizes[a], sizeof x, compare);
+      place = place * grid->sizes[a] + (double)(found - axis);
+    }
+    if (place >= (double)count) continue;
+    const int64_t k = (int64_t)place;
+    NDLS_EXPECT(b->context, lines[k] == 0, "lines %d and %d have the same coordinates", lines[k],
+                b->rows[row].line);
+    lines[k] = b->rows[row].line;
+    values[k] = field_at(b, row, grid->axis_count).number;
+  }
+  for (int64_t k = 0; k < count; k++) {
+    if (lines[k] == 0) return refuse_hole(b, grid, k);
+  }
+  grid->values = values;
+  return NDLS_OK;
+}
+
+/* Without a header, a few columns are a list if their points fill most of a grid. */
+static ndls_status read_list_or_plain(const block *b, ndls_grid *grid) {
+  const bool is_named = b->header && b->header->texts > 1;
+  double places = 0;
+  if (b->width < 2 || b->width > 4 || (b->height == 1 && !is_named)) return read_plain(b, grid);
+  NDLS_TRY(find_axes(b, grid, &places));
+  bool is_list = places < 1.5 * b->height && b->height < 1.5 * places;
+  for (int32_t a = 0; a < grid->axis_count; a++) is_list &= grid->sizes[a] > 1;
+  return is_list || is_named ? read_list(b, places, grid) : read_plain(b, grid);
+}
+
+/* pandas writes the numbers of the rows in a first column without a name. */
+static void drop_row_numbers(block *b) {
+  if (!b->header || b->width < 2 || b->header->first != b->left + 1 ||
+      b->header->texts != b->width - 1)
+    return;
+  for (int32_t row = 0; row < b->height; row++) {
+    if (field_at(b, row, 0).number != row) return;
+  }
+  b->left++;
+  b->width--;
+}
+
+ndls_status ndls_read_csv(const ndls_table_file *file, ndls_grid *grid) {
+  ndls_sheet sheet;
+  block b;
+  NDLS_TRY(ndls_read_sheet(file, &sheet));
+  NDLS_TRY(find_block(&sheet, &b));
+  const ndls_sheet_field corner = field_at(&b, 0, 0);
+  const bool has_corner = (corner.kind == NDLS_EMPTY || is_name(corner)) &&
+                          holds_coordinates(&b, true) && holds_coordinates(&b, false);
+  NDLS_TRY(check_numbers(&b, has_corner));
+  if (has_corner) return read_with_coordinates(&b, grid);
+  drop_row_numbers(&b);
+  return read_list_or_plain(&b, grid);
+}
