@@ -1,4 +1,5 @@
 /* The plain case of an equation: a linear one, whose terms the host gives. */
+#include "form/pixels/averages.h"
 #include "problem/linear_solve.h"
 
 static ndls_status create_coefficient(ndls_context *context, ndls_terms_fn terms, void *user,
@@ -19,13 +20,18 @@ ndls_status ndls_coefficient_create(ndls_context *context, ndls_terms_fn terms, 
 
 void ndls_coefficient_destroy(ndls_coefficient **coefficient) { NDLS_DESTROY(coefficient); }
 
-ndls_status ndls_call_coefficient(const ndls_equation *self, const ndls_linearization *batch) {
-  const ndls_coefficient *const coefficient = self->data;
-  ndls_terms out = *batch->terms; /* a copy, whose pointers the callback may advance */
-  NDLS_TRY_CALLBACK(batch->at, "the equation's terms",
-                    coefficient->terms(batch->at, &out, coefficient->user));
-  ndls_show_terms(batch->at, batch->terms, NDLS_UNCONTROLLED);
+static ndls_status call_host(const void *data, const ndls_points *at, int32_t index,
+                             const ndls_terms *terms) {
+  const ndls_coefficient *const coefficient = data;
+  ndls_terms out = *terms; /* a copy, whose pointers the callback may advance */
+  NDLS_TRY_CALLBACK(at, "the equation's terms", coefficient->terms(at, &out, coefficient->user));
+  ndls_show_terms(at, terms, index);
   return NDLS_OK;
+}
+
+ndls_status ndls_call_coefficient(const ndls_equation *self, const ndls_linearization *batch) {
+  return ndls_call_for_terms(batch->pass, call_host, self->data, NDLS_UNCONTROLLED, batch->at,
+                             batch->terms);
 }
 
 ndls_status ndls_problem_with_coefficient(ndls_space *space, const ndls_equation_ops *ops,

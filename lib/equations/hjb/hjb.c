@@ -5,6 +5,7 @@
 #include "base/parallel.h"
 #include "equations/hjb/controls.h"
 #include "equations/hjb/drift.h"
+#include "form/pixels/averages.h"
 #include "loops/newton/newton.h"
 
 enum { MOST_COMPONENTS = 1024 };
@@ -27,8 +28,9 @@ static void copy_point(int32_t d, int32_t q, const ndls_terms *from, const ndls_
   to->gamma[q] = from->gamma[q];
 }
 
-static ndls_status call_control(const hjb *set, const ndls_points *at, int32_t control,
+static ndls_status call_control(const void *data, const ndls_points *at, int32_t control,
                                 const ndls_terms *terms) {
+  const hjb *const set = data;
   ndls_terms_clear(terms, at->count);
   ndls_terms out = *terms; /* a copy, whose pointers the callback may advance */
   const int64_t failures = at->context->failure_count;
@@ -39,16 +41,16 @@ static ndls_status call_control(const hjb *set, const ndls_points *at, int32_t c
 }
 
 /* The optimizer over a finite set. Its caller releases the scratch. */
-static ndls_status try_each_control(const hjb *set, const ndls_points *at,
-                                    const ndls_state *iterate, const ndls_terms *out,
-                                    double *control) {
+static ndls_status try_each_control(const hjb *set, const ndls_terms_pass *pass,
+                                    const ndls_points *at, const ndls_state *iterate,
+                                    const ndls_terms *out, double *control) {
   ndls_terms terms;
   double *residual = NULL, *best = NULL;
   NDLS_TRY(ndls_terms_allocate(at->context, at->count, &terms));
   NDLS_SCRATCH(at->context, residual, at->count);
   NDLS_SCRATCH(at->context, best, at->count);
   for (int32_t k = 0; k < set->names.combinations; k++) {
-    NDLS_TRY(call_control(set, at, k, &terms));
+    NDLS_TRY(ndls_call_for_terms(pass, call_control, set, k, at, &terms));
     ndls_show_terms(at, &terms, k);
     ndls_terms_residual(at, &terms, iterate, residual);
     for (int32_t q = 0; q < at->count; q++) {
@@ -67,8 +69,8 @@ static ndls_status try_each_control(const hjb *set, const ndls_points *at,
 }
 
 /* Fills the terms, and the control at each point's cell in `field` unless that is NULL. */
-static ndls_status optimize(const hjb *equation, const ndls_points *at, const ndls_state *iterate,
-                            ndls_terms out, double *field) {
+static ndls_status optimize(const hjb *equation, const ndls_terms_pass *pass, const ndls_points *at,
+                            const ndls_state *iterate, ndls_terms out, double *field) {
   const int64_t components = equation->names.components;
   const ndls_mark mark = ndls_scratch_mark(at->context);
   double *values = NULL, **control = NULL;
@@ -79,7 +81,7 @@ static ndls_status optimize(const hjb *equation, const ndls_points *at, const nd
     NDLS_TRY_CALLBACK(at, "the optimal control",
                       equation->optimizer(at, iterate, &out, control, equation->user));
   } else {
-    NDLS_TRY(try_each_control(equation, at, iterate, &out, values));
+    NDLS_TRY(try_each_control(equation, pass, at, iterate, &out, values));
   }
   for (int64_t i = 0; field && i < components; i++) {
     NDLS_TRY(ndls_require_finite(at, "the control", control[i]));
@@ -90,7 +92,7 @@ static ndls_status optimize(const hjb *equation, const ndls_points *at, const nd
 }
 
 static ndls_status linearize(const ndls_equation *self, const ndls_linearization *batch) {
-  return optimize(self->data, batch->at, batch->iterate, *batch->terms, NULL);
+  return optimize(self->data, batch->pass, batch->at, batch->iterate, *batch->terms, NULL);
 }
 
 static ndls_status add_control_field(const ndls_form *form, ndls_solution *solution) {
@@ -104,7 +106,8 @@ static ndls_status add_control_field(const ndls_form *form, ndls_solution *solut
     NDLS_TRY(ndls_pass_report(&pass.cells));
     ndls_terms_sample(&pass);
     ndls_terms_clear(&pass.terms, pass.cells.batch.capacity);
-    NDLS_TRY(optimize(equation, &pass.cells.batch.points, &pass.iterate.state, pass.terms, field));
+    NDLS_TRY(optimize(equation, &pass, &pass.cells.batch.points, &pass.iterate.state, pass.terms,
+                      field));
   }
   NDLS_TRY(ndls_solution_set_cell_field(solution, "control", equation->names.components, field));
   return ndls_add_named_fields(&equation->names, field, solution);

@@ -52,4 +52,8 @@ double ndls_size_of_determinant(const ndls_mesh *mesh, double size);
 ndls_status ndls_start_with_constant(const ndls_problem *problem, ndls_solution **guess);
 ndls_status ndls_judge_with_constant(const ndls_form *form, ndls_solution *solution);
 
+/* As ndls_average(), for the values of the density on a batch. */
+ndls_status ndls_average_determinant(const ndls_monge_ampere *equation,
+                                     const ndls_linearization *batch, double *f);
+
 #endif

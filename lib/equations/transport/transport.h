@@ -45,6 +45,11 @@ ndls_status ndls_transport_prepare(ndls_transport *transport, const ndls_problem
 ndls_status ndls_source_density(const ndls_transport *transport, const ndls_points *at,
                                 double *density);
 
+/* Collective. After a pass over f: how far the detail of its tables that the cells cannot hold may
+ * shift the map, as a share of the target's width. */
+ndls_status ndls_find_pixel_shift(const ndls_transport *transport, const ndls_mesh *mesh,
+                                  double *shift);
+
 /* The degree of a rule that sees more of the data than that of J. */
 int32_t ndls_dense_quadrature(const ndls_space *space);
 
