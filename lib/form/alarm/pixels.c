@@ -252,7 +252,7 @@ static ndls_status audit_unfitted(const auditor *a) {
     const int32_t count = (int32_t)fmin(CELLS_AT_ONCE, a->unfitted.count - first);
     const ndls_mark mark = ndls_scratch_mark(context);
     ndls_fit **fits = NULL;
-    NDLS_TRY(ndls_fit_parts(&source, count, parts + first, false, &fits));
+    NDLS_TRY(ndls_fit_parts(&source, count, parts + first, NDLS_FULL_FIT, &fits));
     for (int32_t i = 0; i < count; i++) {
       if (fits[i]) NDLS_TRY(compare_residual(a, &sampler, first + i, fits[i]));
     }
@@ -327,7 +327,7 @@ static ndls_status audit_side(const auditor *a, ndls_facet_pass *pass, const ndl
   ndls_fit **fits = NULL;
   NDLS_TRY(ndls_facets_load(pass));
   ndls_facets_sample(pass, u);
-  NDLS_TRY(ndls_fit_parts(&source, pass->facet_count, parts, false, &fits));
+  NDLS_TRY(ndls_fit_parts(&source, pass->facet_count, parts, NDLS_FULL_FIT, &fits));
   for (int32_t f = 0; f < pass->facet_count; f++) {
     if (fits[f]) a->errors[parts[f].cell] += error_of_condition(pass, u, f, fits[f]);
   }

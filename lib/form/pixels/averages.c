@@ -22,7 +22,7 @@ typedef struct shelf {
   struct shelf *next;
   const void *key;
   int32_t index;
-  bool is_glance;
+  ndls_care care;
   int64_t mesh; /* its serial number */
   ndls_pool pool;
   kept_cell *cells;
@@ -54,11 +54,10 @@ static ndls_status find_shelf(const ndls_source *source, ndls_averaging how, she
   ndls_context *const context = source->mesh->object.context;
   NDLS_TRY(need_store(context));
   shelf **const bucket = &context->fits->buckets[(uint32_t)source->index % BUCKETS], *s = *bucket;
-  while (s && (s->key != how.key || s->index != source->index || s->is_glance != how.is_glance))
-    s = s->next;
+  while (s && (s->key != how.key || s->index != source->index || s->care != how.care)) s = s->next;
   if (!s) {
     NDLS_ALLOCATE(&context->lasting, s, 1);
-    *s = (shelf){*bucket, how.key, source->index, how.is_glance, .pool.context = context};
+    *s = (shelf){*bucket, how.key, source->index, how.care, .pool.context = context};
     NDLS_TRY(ndls_pool_defer(&context->lasting, clear_shelf, s));
     *bucket = s;
   }
@@ -75,7 +74,7 @@ static ndls_status keep_fits(const ndls_source *source, int32_t count, const ndl
                              shelf *s) {
   const size_t size = ndls_fit_size(source->field_count);
   ndls_fit **fits = NULL;
-  NDLS_TRY(ndls_fit_parts(source, count, parts, s->is_glance, &fits));
+  NDLS_TRY(ndls_fit_parts(source, count, parts, s->care, &fits));
   for (int32_t i = 0; i < count; i++) {
     kept_cell *const kept = &s->cells[parts[i].cell];
     if (fits[i] && !kept->fit) kept->fit = ndls_pool_allocate(&s->pool, 1, size);
@@ -115,7 +114,7 @@ static ndls_status fill_shelf(const ndls_source *source, ndls_averaging how, int
 const ndls_fit *ndls_kept_fit(const ndls_mesh *mesh, const void *key, int32_t cell) {
   const ndls_fit_store *const store = mesh->object.context->fits;
   const shelf *s = store ? store->buckets[0] : NULL;
-  while (s && (s->key != key || s->index != 0 || s->is_glance)) s = s->next;
+  while (s && (s->key != key || s->index != 0 || s->care != NDLS_FULL_FIT)) s = s->next;
   const bool has_fit = s && s->mesh == mesh->object.serial && s->cells[cell].state == FITTED;
   return has_fit ? s->cells[cell].fit : NULL;
 }
@@ -247,8 +246,9 @@ ndls_status ndls_call_for_terms(const ndls_terms_pass *pass, ndls_terms_call cal
   if (ndls_lookup_count() == lookups || at->mesh != pass->cells.mesh) return NDLS_OK;
   const terms_callback callback = {call, data};
   const ndls_source source = source_of_terms(&callback, index, pass->form, at);
-  const ndls_averaging how = {data, pass->form->terms_stay, pass->degree == NDLS_CENTROID_RULE,
-                              NULL};
+  ndls_averaging how = {.key = data, .is_steady = pass->form->terms_stay};
+  if (pass->degree == NDLS_CENTROID_RULE) how.care = NDLS_GLANCE;
+  if (pass->degree == NDLS_RULE_OF_MEANS) how.care = NDLS_MEANS;
   const ndls_mark mark = ndls_scratch_mark(at->context);
   double *fields[NDLS_MOST_FIELDS], *diagonal[3];
   for (int32_t i = 0; i < at->dimension; i++) {

@@ -12,7 +12,7 @@
 typedef struct ndls_averaging {
   const void *key; /* with the source's index, names the callback; NULL keeps nothing */
   bool is_steady;  /* it does not depend on the time */
-  bool is_glance;  /* see ndls_fit_parts() */
+  ndls_care care;
   /* NULL, or tells whether a fit may stand for the callback. */
   bool (*accepts)(const ndls_fit *fit);
 } ndls_averaging;
@@ -25,7 +25,7 @@ ndls_status ndls_average(const ndls_source *source, ndls_averaging how, const nd
 static inline ndls_status ndls_take_means(ndls_source source, const ndls_points *at,
                                           double *values) {
   if (!ndls_tables_exist()) return NDLS_OK;
-  return ndls_average(&source, (ndls_averaging){.is_glance = true}, at, &values);
+  return ndls_average(&source, (ndls_averaging){.care = NDLS_MEANS}, at, &values);
 }
 
 /* NULL, or the fit that is kept for a cell under this key and the index 0. */
@@ -35,6 +35,10 @@ const ndls_fit *ndls_kept_fit(const ndls_mesh *mesh, const void *key, int32_t ce
  */
 typedef ndls_status (*ndls_terms_call)(const void *data, const ndls_points *at, int32_t index,
                                        const ndls_terms *terms);
+
+/* As the `degree` of a pass at the centroids, this gives it the means. Otherwise it has a glance.
+ */
+enum { NDLS_RULE_OF_MEANS = -1 };
 
 /* Makes that call for the points of a pass, and averages what it gives. */
 ndls_status ndls_call_for_terms(const ndls_terms_pass *pass, ndls_terms_call call, const void *data,

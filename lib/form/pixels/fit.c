@@ -16,14 +16,20 @@ static const double UNDERSHOOT = 0.5;
 /* A diffusion below this share of its mean on the part is as good as none. */
 static const double ROUNDING = 1e-12;
 
+/* The smooth trace is the fit of the trace if that has the second share of its variance, as where
+ * A vanishes on a side, and its mean below the first, where the fit would only follow the noise. */
+static const double ROUGH_SHARE = 0.9, SMOOTH_SHARE = 0.97;
+
 /* The sums over one part. */
 typedef struct tally {
   double moments[ALL_FIELDS][NDLS_MOST_MONOMIALS], least[ALL_FIELDS], most[ALL_FIELDS];
   double squares[ALL_FIELDS][ALL_FIELDS]; /* of the misfits, each over the range of its field */
   bool has_factor;
   double trace[NDLS_MOST_MONOMIALS], least_trace; /* the smooth trace */
-  double lower_order;                             /* b and c, as a diffusion across a pixel */
+  double trace_square;
+  double lower_order; /* b and c, as a diffusion across a pixel */
   double mean_factor;
+  double weight; /* of the points, which is 1 but for a glance */
 } tally;
 
 typedef struct fitter {
@@ -63,6 +69,11 @@ static void invert_gram(fitter *f) {
       for (int32_t j = 0; j < n; j++) m[i][j] -= factor * m[k][j];
     }
   }
+}
+
+/* The monomials with these factors add up to 1. */
+static double multiplicity(const fitter *f, int32_t k) {
+  return f->pairs[k][0] == f->pairs[k][1] ? 1 : 2;
 }
 
 static double polynomial(int32_t corners, const double *coefficients, const double *lambda) {
@@ -108,16 +119,19 @@ static void combine(const fitter *f, const block *b, const double *coefficients,
   }
 }
 
+static double trace_at(const fitter *f, const block *b, int32_t p) {
+  double trace = 0;
+  for (uint32_t i = 0, rest = f->source->diffusion; rest; i++, rest >>= 1)
+    trace += rest & 1 ? b->values[i][p] : 0;
+  return trace;
+}
+
 static void apply_factor(const fitter *f, const tally *t, block *b) {
   double *const factor = b->room[f->fields - 1];
   combine(f, b, t->trace, factor);
-  for (int32_t p = 0; p < b->count; p++) {
-    double trace = 0;
-    for (int32_t i = 0; i + 1 < f->fields; i++)
-      trace += f->source->diffusion >> i & 1 ? b->values[i][p] : 0;
-    factor[p] =
-        (fmax(fabs(factor[p]), t->least_trace) + t->lower_order) / (fabs(trace) + t->lower_order);
-  }
+  for (int32_t p = 0; p < b->count; p++)
+    factor[p] = (fmax(fabs(factor[p]), t->least_trace) + t->lower_order) /
+                (fabs(trace_at(f, b, p)) + t->lower_order);
   for (int32_t i = 0; i + 1 < f->fields; i++) {
     for (int32_t p = 0; p < b->count; p++) b->room[i][p] = factor[p] * b->values[i][p];
     b->values[i] = b->room[i];
@@ -156,12 +170,15 @@ static void add_moments(const ndls_sampler *s, int32_t owner, int32_t first, int
   block b;
   for (; first < end; first += BLOCK) {
     load_block(f, s, first, end, &b);
+    for (int32_t p = 0; f->source->diffusion && p < b.count; p++)
+      t->trace_square += b.weights[p] * trace_at(f, &b, p) * trace_at(f, &b, p);
     double own[NDLS_MOST_MONOMIALS] = {0}; /* the moments of 1 */
     for (int32_t k = 0; k < f->monomials; k++) {
       double sum = 0;
 #pragma omp simd reduction(+ : sum)
       for (int32_t p = 0; p < b.count; p++) sum += b.weights[p] * b.monomials[k][p];
       own[k] = sum;
+      t->weight += multiplicity(f, k) * sum;
     }
     for (int32_t i = 0; i < f->fields; i++) {
       const double *const values = b.values[i];
@@ -207,15 +224,10 @@ static void add_misfits(const ndls_sampler *s, int32_t owner, int32_t first, int
   }
 }
 
-/* The monomials with these factors add up to 1. */
-static double multiplicity(const fitter *f, int32_t k) {
-  return f->pairs[k][0] == f->pairs[k][1] ? 1 : 2;
-}
-
 static double mean_of_field(const fitter *f, const tally *t, int32_t i) {
   double sum = 0;
   for (int32_t k = 0; k < f->monomials; k++) sum += multiplicity(f, k) * t->moments[i][k];
-  return t->least[i] == t->most[i] ? t->least[i] : sum;
+  return t->least[i] == t->most[i] ? t->least[i] : sum / t->weight;
 }
 
 /* The share of its variation about the mean that keeps a polynomial within its limits. */
@@ -255,15 +267,14 @@ static void project(const fitter *f, const tally *t, int32_t i, ndls_fitted_fiel
 }
 
 /* All fields are flattened alike, so that terms which cancel still do. */
-static void make_fit(const fitter *f, tally *t, bool is_glance, ndls_fit *fit) {
-  *fit = (ndls_fit){f->corners, f->fields - 1, .fidelity = !is_glance};
+static void make_fit(const fitter *f, tally *t, bool is_flat, ndls_fit *fit) {
+  *fit = (ndls_fit){f->corners, f->fields - 1, .fidelity = !is_flat};
   t->mean_factor = mean_of_field(f, t, f->fields - 1);
   double means[ALL_FIELDS];
   for (int32_t i = 0; i < f->fields; i++) {
     means[i] = mean_of_field(f, t, i) / t->mean_factor;
     project(f, t, i, &fit->fields[i]);
-    if (!is_glance)
-      fit->fidelity = fmin(fit->fidelity, find_fidelity(f, &fit->fields[i], means[i]));
+    if (!is_flat) fit->fidelity = fmin(fit->fidelity, find_fidelity(f, &fit->fields[i], means[i]));
   }
   for (int32_t i = 0; fit->fidelity < 1 && i < f->fields; i++) {
     double *const c = fit->fields[i].coefficients;
@@ -272,41 +283,56 @@ static void make_fit(const fitter *f, tally *t, bool is_glance, ndls_fit *fit) {
   }
 }
 
+static void smooth_trace(const fitter *f, const double *moments, tally *t) {
+  double mean = 0, square = 0;
+  for (int32_t k = 0; k < f->monomials; k++) {
+    for (int32_t l = 0; l < f->monomials; l++) t->trace[k] += f->inverse[k][l] * moments[l];
+    mean += multiplicity(f, k) * moments[k];
+    square += t->trace[k] * moments[k];
+  }
+  const double explained = (square - mean * mean) / (t->trace_square - mean * mean);
+  const double kept = fmin(1, fmax(0, (explained - ROUGH_SHARE) / (SMOOTH_SHARE - ROUGH_SHARE)));
+  for (int32_t k = 0; k < f->monomials; k++)
+    t->trace[k] = kept * t->trace[k] + (1 - kept) * multiplicity(f, k) * mean;
+  t->lower_order += ROUNDING * fabs(mean);
+}
+
 /* Returns whether the trace of A varies. */
 static bool choose_factor(const fitter *f, int32_t owner) {
   const ndls_source *const source = f->source;
   const ndls_grain *const grain = &f->walk.grains[owner];
   tally *const t = f->tallies[owner];
-  double pixel = INFINITY, trace = 0;
+  double pixel = INFINITY, moments[NDLS_MOST_MONOMIALS] = {0};
   for (int32_t i = 0; i < source->mesh->dimension; i++)
     pixel = fmin(pixel, (grain->cuts[i][grain->slabs[i]] - grain->cuts[i][0]) / grain->slabs[i]);
   for (int32_t i = 0; i + 1 < f->fields; i++) {
-    const double size = fabs(mean_of_field(f, t, i));
-    if (source->drift >> i & 1) t->lower_order += pixel * size;
-    if (source->reaction >> i & 1) t->lower_order += pixel * pixel * size;
+    if (source->drift >> i & 1) t->lower_order += pixel * fabs(mean_of_field(f, t, i));
+    if (source->reaction >> i & 1) t->lower_order += pixel * pixel * fabs(mean_of_field(f, t, i));
     if (!(source->diffusion >> i & 1)) continue;
-    const ndls_fitted_field *const field = &f->fits[owner]->fields[i];
-    trace += size;
     t->has_factor |= t->least[i] < t->most[i];
-    t->least_trace += fabs(within(field, 0));
-    for (int32_t k = 0; k < f->monomials; k++) t->trace[k] += field->coefficients[k];
+    t->least_trace += fabs(within(&f->fits[owner]->fields[i], 0));
+    for (int32_t k = 0; k < f->monomials; k++) moments[k] += t->moments[i][k];
   }
-  t->lower_order += ROUNDING * trace;
+  if (t->has_factor) smooth_trace(f, moments, t);
   return t->has_factor &= t->lower_order > 0;
 }
 
-static ndls_status fit_moments(fitter *f, bool is_glance) {
+static ndls_status fit_moments(fitter *f, ndls_care care) {
+  const int32_t degree = care == NDLS_FULL_FIT ? DEGREE : care == NDLS_MEANS ? 0 : NDLS_AT_FEW;
   for (int32_t owner = 0; owner < f->walk.count; owner++) {
     tally *const t = f->tallies[owner];
+    if (t) t->weight = 0;
     for (int32_t i = 0; t && i < f->fields; i++) {
       t->least[i] = INFINITY;
       t->most[i] = -INFINITY;
       for (int32_t k = 0; k < f->monomials; k++) t->moments[i][k] = 0;
     }
   }
-  NDLS_TRY(ndls_walk_pixels(&f->walk, is_glance ? 0 : DEGREE, add_moments, f));
+  NDLS_TRY(ndls_walk_pixels(&f->walk, degree, add_moments, f));
   for (int32_t owner = 0; owner < f->walk.count; owner++) {
-    if (f->fits[owner]) make_fit(f, f->tallies[owner], is_glance, f->fits[owner]);
+    /* The few pixels of a glance may all lie just outside. */
+    if (f->fits[owner] && f->tallies[owner]->weight == 0) f->fits[owner] = NULL;
+    if (f->fits[owner]) make_fit(f, f->tallies[owner], care != NDLS_FULL_FIT, f->fits[owner]);
   }
   return NDLS_OK;
 }
@@ -353,18 +379,18 @@ static ndls_status begin(fitter *f) {
 }
 
 ndls_status ndls_fit_parts(const ndls_source *source, int32_t count, const ndls_part *parts,
-                           bool is_glance, ndls_fit ***fits) {
+                           ndls_care care, ndls_fit ***fits) {
   NDLS_SCRATCH(source->mesh->object.context, *fits, count);
   fitter f = {.source = source, .fields = source->field_count + 1, .fits = *fits};
   NDLS_TRY(ndls_walk_begin(source, count, parts, &f.walk));
   if (!f.walk.is_rough) return NDLS_OK;
   NDLS_TRY(begin(&f));
-  NDLS_TRY(fit_moments(&f, is_glance));
-  if (is_glance) return NDLS_OK;
+  NDLS_TRY(fit_moments(&f, care));
+  if (care != NDLS_FULL_FIT) return NDLS_OK;
   bool has_factors = false;
   for (int32_t owner = 0; source->diffusion && owner < count; owner++)
     has_factors |= f.fits[owner] && choose_factor(&f, owner);
-  if (has_factors) NDLS_TRY(fit_moments(&f, false));
+  if (has_factors) NDLS_TRY(fit_moments(&f, care));
   NDLS_TRY(ndls_walk_pixels(&f.walk, DEGREE, add_misfits, &f));
   for (int32_t owner = 0; owner < count; owner++) {
     if (f.fits[owner]) finish_misfits(&f, f.tallies[owner], f.fits[owner]);

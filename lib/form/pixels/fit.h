@@ -31,10 +31,15 @@ static inline size_t ndls_fit_size(int32_t field_count) {
   return sizeof(ndls_fit) + (size_t)(field_count + 1) * sizeof(ndls_fitted_field);
 }
 
-/* A fit for each part, or NULL on a smooth one, in scratch memory. A `glance` takes a fifth of the
- * time, and gives only the means, without the factor and the misfits. */
+typedef enum ndls_care {
+  NDLS_FULL_FIT,
+  NDLS_MEANS, /* alone, without the factor and the misfits */
+  NDLS_GLANCE /* a guess at those, from a few pixels */
+} ndls_care;
+
+/* A fit for each part, or NULL on a smooth one, in scratch memory. */
 ndls_status ndls_fit_parts(const ndls_source *source, int32_t count, const ndls_part *parts,
-                           bool is_glance, ndls_fit ***fits);
+                           ndls_care care, ndls_fit ***fits);
 
 /* Writes entry p of each field, from the barycentric coordinates in the part. */
 void ndls_fit_evaluate(const ndls_fit *fit, const double *lambda, double *const *fields, int32_t p);

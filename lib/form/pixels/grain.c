@@ -55,12 +55,18 @@ static double inner_share(int32_t corners, int32_t corner) {
   return INNER_POINT[corner] / sum;
 }
 
-static void add_probe(prober *p, int32_t owner, int32_t probe) {
+static double probe_share(int32_t corners, int32_t probe, int32_t corner) {
+  return probe < corners ? (1 - INSET) * (corner == probe) + INSET / corners
+                         : inner_share(corners, corner);
+}
+
+/* It lies at the share `reach` of its way from the probe `base`. */
+static void add_probe(prober *p, int32_t owner, int32_t probe, int32_t base, double reach) {
   const int32_t corners = p->probes - 1;
   double lambda[4] = {0};
   for (int32_t c = 0; c < corners; c++)
     lambda[ndls_part_vertex(p->sampler.parts[owner], c)] =
-        probe < corners ? (1 - INSET) * (c == probe) + INSET / corners : inner_share(corners, c);
+        reach * probe_share(corners, probe, c) + (1 - reach) * probe_share(corners, base, c);
   ndls_sampler_add(&p->sampler, owner, lambda, 0);
 }
 
@@ -89,8 +95,11 @@ static bounds bounds_of(const ndls_mesh *mesh, ndls_part part) {
 
 static bool follows(int32_t probes, const double *x, const double *a, const double box[2],
                     double ends[2]) {
-  int32_t low = 0, high = 0;
+  int32_t low = 0;
+  while (!isfinite(a[low])) low++;
+  int32_t high = low;
   for (int32_t k = 1; k < probes; k++) {
+    if (!isfinite(a[k])) continue;
     low = x[k] < x[low] ? k : low;
     high = x[k] > x[high] ? k : high;
   }
@@ -99,7 +108,7 @@ static bool follows(int32_t probes, const double *x, const double *a, const doub
   const double slack =
       STRAIGHT * fabs(a[high] - a[low]) + 8 * DBL_EPSILON * (fabs(a[low]) + fabs(slope * x[low]));
   for (int32_t k = 0; k < probes; k++) {
-    if (!(fabs(a[low] + slope * (x[k] - x[low]) - a[k]) <= slack)) return false;
+    if (isfinite(a[k]) && fabs(a[low] + slope * (x[k] - x[low]) - a[k]) > slack) return false;
   }
   for (int32_t e = 0; e < 2; e++) ends[e] = a[low] + slope * (box[e] - x[low]);
   return true;
@@ -122,8 +131,9 @@ static ndls_argument describe(int32_t probes, const findings *f, const double *a
     found.ends[1] = fmax(found.ends[1], a[k]);
   }
   if (seen == 0) return (ndls_argument){.coordinate = -1};
-  if (seen == probes && found.ends[0] == found.ends[1]) return found;
-  for (int32_t i = 0; seen == probes && i < 3; i++) {
+  /* Two probes would fit any coordinate. */
+  if (seen > 2 && found.ends[0] == found.ends[1]) return found;
+  for (int32_t i = 0; seen > 2 && i < 3; i++) {
     if (follows(probes, f->x[i], a, b->ends[i], found.ends))
       return (ndls_argument){i, {found.ends[0], found.ends[1]}};
   }
@@ -161,6 +171,7 @@ bool ndls_grain_is_flat(const ndls_grain *grain, const int32_t first[3], const i
     double lower[3] = {0}, upper[3] = {0};
     for (int32_t a = 0; a < l->table->axis_count; a++) {
       const int32_t i = l->arguments[a].coordinate;
+      if (i < 0 && l->arguments[a].ends[0] != l->arguments[a].ends[1]) return false;
       const double *const cuts = grain->cuts[i < 0 ? 0 : i];
       const double width = i < 0 ? 1 : cuts[grain->slabs[i]] - cuts[0];
       find_range(&l->arguments[a], i < 0 ? 0 : (cuts[first[i]] - cuts[0]) / width,
@@ -279,19 +290,49 @@ static void add_findings(const prober *p, int32_t point, int32_t probe, findings
   }
 }
 
-static ndls_status probe_point_by_point(prober *p, int32_t owner, findings *f) {
+static ndls_status probe_singly(prober *p, int32_t owner, int32_t base, double reach, findings *f) {
   for (int32_t probe = 0; probe < p->probes; probe++) {
-    add_probe(p, owner, probe);
+    add_probe(p, owner, probe, base, reach);
     NDLS_TRY(call_and_log(p));
     add_findings(p, 0, probe, f);
   }
+  return NDLS_OK;
+}
+
+/* A lookup that only some probes have made is continued to the others, by its slopes at one. */
+static ndls_status complete_lookup(prober *p, int32_t owner, int32_t call, findings *f) {
+  static const double REACH = 1e-3;
+  const ndls_table *const table = f->tables[call];
+  int32_t base = 0, seen = 0;
+  for (int32_t k = 0; k < p->probes; k++) {
+    if (!isnan(f->arguments[call][0][k])) base = k, seen++;
+  }
+  if (seen == 0 || seen == p->probes) return NDLS_OK;
+  findings near = {0};
+  NDLS_TRY(probe_singly(p, owner, base, REACH, &near));
+  for (int32_t other = 0; other < near.count; other++) {
+    for (int32_t a = 0; near.tables[other] == table && a < table->axis_count; a++) {
+      double *const own = f->arguments[call][a];
+      const double *const close = near.arguments[other][a];
+      if (fabs(close[base] - own[base]) > STRAIGHT * fabs(own[base])) break;
+      for (int32_t k = 0; k < p->probes; k++) {
+        if (isnan(own[k])) own[k] = own[base] + (close[k] - close[base]) / REACH;
+      }
+    }
+  }
+  return NDLS_OK;
+}
+
+static ndls_status probe_point_by_point(prober *p, int32_t owner, findings *f) {
+  NDLS_TRY(probe_singly(p, owner, 0, 1, f));
+  for (int32_t call = 0; call < f->count; call++) NDLS_TRY(complete_lookup(p, owner, call, f));
   return make_grain(p, owner, f);
 }
 
 /* A callback that looks up only some of its points gets smaller and smaller batches. */
 static ndls_status probe_parts(prober *p, int32_t first, int32_t count, findings *f) {
   for (int32_t k = 0; k < count * p->probes; k++)
-    add_probe(p, first + k / p->probes, k % p->probes);
+    add_probe(p, first + k / p->probes, k % p->probes, 0, 1);
   NDLS_TRY(call_and_log(p));
   if (p->log.is_mixed && count == 1) return probe_point_by_point(p, first, f);
   if (p->log.is_mixed) {

@@ -30,7 +30,7 @@ typedef struct ndls_grain {
 ndls_status ndls_find_grains(const ndls_source *source, int32_t count, const ndls_part *parts,
                              ndls_grain **grains, bool *any);
 
-/* Whether each of the tables has one value on the slabs from `first` to `end` − 1. */
+/* Whether each table is known to have one value on the slabs from `first` to `end` − 1. */
 bool ndls_grain_is_flat(const ndls_grain *grain, const int32_t first[3], const int32_t end[3]);
 
 #endif

@@ -48,8 +48,8 @@ ndls_status ndls_source_of_side(const ndls_facet_pass *pass, const ndls_solution
 ndls_status ndls_average_side(const ndls_facet_pass *pass, const ndls_solution *iterate,
                               const ndls_boundary_terms *terms) {
   const ndls_condition kind = ndls_clause_kind(&pass->form->conditions, pass->clause);
-  const bool is_glance = pass->rule.size == 1;
-  if ((kind == NDLS_CONDITION_DIRICHLET && !is_glance) ||
+  const bool is_centre = pass->rule.size == 1;
+  if ((kind == NDLS_CONDITION_DIRICHLET && !is_centre) ||
       ndls_has_trait(pass->form, NDLS_OWN_CONDITIONS))
     return NDLS_OK;
   const ndls_mark mark = ndls_scratch_mark(pass->mesh->object.context);
@@ -58,7 +58,8 @@ ndls_status ndls_average_side(const ndls_facet_pass *pass, const ndls_solution *
   ndls_fit **fits = NULL;
   double *fields[ALL_FIELDS];
   NDLS_TRY(ndls_source_of_side(pass, iterate, &source, &parts));
-  NDLS_TRY(ndls_fit_parts(&source, pass->facet_count, parts, is_glance, &fits));
+  NDLS_TRY(ndls_fit_parts(&source, pass->facet_count, parts, is_centre ? NDLS_MEANS : NDLS_FULL_FIT,
+                          &fits));
   list_fields(terms, fields);
   for (int32_t p = 0; p < pass->batch.points.count; p++) {
     const ndls_fit *const fit = fits[p / pass->rule.size];

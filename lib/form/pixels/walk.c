@@ -11,7 +11,7 @@ enum { BATCH_POINTS = 512, SMALL = 0, LARGE = 1 };
 
 /* On a box below this share of its part's width, a polynomial needs only half the degree. */
 static const double SMALL_SHARE = 0.126;
-/* Of barycentric coordinates, and of shares of a part. */
+/* Of barycentric coordinates. */
 static const double ROUNDING = 1e-12;
 static const double INSET = 1e-6;
 
@@ -34,10 +34,12 @@ typedef struct walker {
   void *user;
   ndls_status status;
   int32_t d, corner_count;
+  bool takes_few;
   ndls_rule on_simplex[2], on_box[2]; /* the points of the second are shares of its sides */
 
   int32_t owner;
   const ndls_grain *grain;
+  double weight; /* above 1 while a box stands for others */
   simplex whole;
   double gradients[4][3], origin[3], per_measure;
 } walker;
@@ -63,42 +65,48 @@ static void add_simplex(walker *w, const ndls_rule *rule, const simplex *s) {
     for (int32_t c = 0; c < w->corner_count; c++) {
       for (int32_t v = 0; v < 4; v++) lambda[v] += rule->points[q][c] * s->corners[c].lambda[v];
     }
-    ndls_sampler_add(&w->sampler, w->owner, lambda, s->share * rule->weights[q]);
+    ndls_sampler_add(&w->sampler, w->owner, lambda, w->weight * s->share * rule->weights[q]);
   }
 }
 
+static corner between(const corner *a, const corner *z, double t) {
+  corner middle;
+  for (int32_t i = 0; i < 3; i++) middle.x[i] = a->x[i] + t * (z->x[i] - a->x[i]);
+  for (int32_t v = 0; v < 4; v++)
+    middle.lambda[v] = a->lambda[v] + t * (z->lambda[v] - a->lambda[v]);
+  return middle;
+}
+
 /* Adds what lies within the sides of the box from number `side` on, by splitting the edges that
- * cross them. */
-static void clip(walker *w, const ndls_rule *rule, const box *b, int32_t side, const simplex *s) {
-  for (; side < 2 * w->d && s->share > ROUNDING * ROUNDING; side++) {
-    const int32_t i = side / 2, cut = side % 2 ? b->end[i] : b->first[i];
-    if (cut == 0 || cut == w->grain->slabs[i]) continue;
-    const double plane = w->grain->cuts[i][cut], inward = side % 2 ? -1 : 1;
-    const double touching =
-        ROUNDING * (w->grain->cuts[i][w->grain->slabs[i]] - w->grain->cuts[i][0]);
-    int32_t in = -1, out = -1;
-    for (int32_t c = 0; c < w->corner_count; c++) {
-      const double depth = inward * (s->corners[c].x[i] - plane);
-      if (fabs(depth) > touching) *(depth > 0 ? &in : &out) = c;
+ * cross them. It uses up the simplex. */
+static void clip(walker *w, const ndls_rule *rule, const box *b, int32_t side, simplex *s) {
+  while (side < 2 * w->d) {
+    const int32_t i = side / 2, slabs = w->grain->slabs[i],
+                  cut = side % 2 ? b->end[i] : b->first[i];
+    const double *const cuts = w->grain->cuts[i], touching = ROUNDING * (cuts[slabs] - cuts[0]);
+    int32_t in = -1, out = -1, inside = 0;
+    for (int32_t c = 0; cut > 0 && cut < slabs && c < w->corner_count; c++) {
+      const double depth = (side % 2 ? -1 : 1) * (s->corners[c].x[i] - cuts[cut]);
+      if (depth > touching) in = c, inside++;
+      if (depth < -touching) out = c;
     }
+    side += out < 0;
     if (out < 0) continue;
     if (in < 0) return;
-    const corner *const a = &s->corners[in], *const z = &s->corners[out];
-    const double t = (plane - a->x[i]) / (z->x[i] - a->x[i]);
-    corner middle;
-    for (int32_t k = 0; k < 3; k++) middle.x[k] = a->x[k] + t * (z->x[k] - a->x[k]);
-    for (int32_t v = 0; v < 4; v++)
-      middle.lambda[v] = a->lambda[v] + t * (z->lambda[v] - a->lambda[v]);
-    middle.x[i] = plane;
-    for (int32_t half = 0; half < 2; half++) {
-      simplex piece = *s;
-      piece.corners[half ? in : out] = middle;
-      piece.share *= half ? 1 - t : t;
-      clip(w, rule, b, side, &piece);
+    const double t =
+        (cuts[cut] - s->corners[in].x[i]) / (s->corners[out].x[i] - s->corners[in].x[i]);
+    corner middle = between(&s->corners[in], &s->corners[out], t);
+    middle.x[i] = cuts[cut];
+    if (inside > 1) {
+      simplex rest = *s;
+      rest.corners[in] = middle;
+      rest.share *= 1 - t;
+      clip(w, rule, b, side, &rest);
     }
-    return;
+    s->corners[out] = middle;
+    s->share *= t;
   }
-  if (side == 2 * w->d) add_simplex(w, rule, s);
+  add_simplex(w, rule, s);
 }
 
 /* The barycentric coordinates at a box's lowest corner, and their changes along its sides. */
@@ -127,7 +135,7 @@ static void add_box(walker *w, const ndls_rule *rule, const frame *f) {
     for (int32_t v = 0; v < 4; v++)
       lambda[v] =
           f->lambda[v] + t[0] * f->sides[0][v] + t[1] * f->sides[1][v] + t[2] * f->sides[2][v];
-    ndls_sampler_add(&w->sampler, w->owner, lambda, f->share * rule->weights[q]);
+    ndls_sampler_add(&w->sampler, w->owner, lambda, w->weight * f->share * rule->weights[q]);
   }
 }
 
@@ -155,6 +163,11 @@ static int32_t size_of(const walker *w, const box *b) {
   return SMALL;
 }
 
+static bool has_detail(const walker *w, const box *b) {
+  const frame f = frame_of(w, b);
+  return find_overlap(w, &f) != OUTSIDE && !ndls_grain_is_flat(w->grain, b->first, b->end);
+}
+
 static void visit_box(walker *w, const box *b) {
   const frame f = frame_of(w, b);
   const overlap found = find_overlap(w, &f);
@@ -166,12 +179,16 @@ static void visit_box(walker *w, const box *b) {
   if (slabs > 1 && !ndls_grain_is_flat(w->grain, b->first, b->end)) {
     box lower = *b, upper = *b;
     lower.end[widest] = upper.first[widest] = b->first[widest] + slabs / 2;
+    const bool skips = w->takes_few && has_detail(w, &lower) && has_detail(w, &upper);
+    w->weight *= 1 + skips;
     visit_box(w, &lower);
-    visit_box(w, &upper);
+    w->weight /= 1 + skips;
+    if (!skips) visit_box(w, &upper);
   } else if (found == INSIDE) {
     add_box(w, &w->on_box[size_of(w, b)], &f);
   } else {
-    clip(w, &w->on_simplex[size_of(w, b)], b, 0, &w->whole);
+    simplex piece = w->whole;
+    clip(w, &w->on_simplex[size_of(w, b)], b, 0, &piece);
   }
 }
 
@@ -237,10 +254,12 @@ ndls_status ndls_walk_pixels(const ndls_walk *walk, int32_t degree, ndls_visit_r
   const ndls_mark mark = ndls_scratch_mark(context);
   walker w = {.visit = visit,
               .user = user,
+              .weight = 1,
+              .takes_few = degree == NDLS_AT_FEW,
               .d = mesh->dimension,
               .corner_count = ndls_part_dimension(mesh, walk->parts[0]) + 1};
   for (int32_t size = SMALL; size <= LARGE; size++) {
-    const int32_t own = degree == NDLS_AT_CORNERS ? degree : degree == 0 ? 1 : degree << size;
+    const int32_t own = degree == NDLS_AT_CORNERS ? degree : degree <= 0 ? 1 : degree << size;
     NDLS_TRY(create_rule(context, w.corner_count - 1, own, &w.on_simplex[size]));
     NDLS_TRY(create_box_rule(context, w.d, own, &w.on_box[size]));
   }

@@ -7,6 +7,9 @@
 /* In the place of a degree: points just inside the corners of each piece, where a table has its
  * extremes. They have no weights. */
 enum { NDLS_AT_CORNERS = -1 };
+/* Likewise: the centres of a few pieces, which stand for the others. Detail is left out only where
+ * there is more beside it, so that a lone pixel counts in full. */
+enum { NDLS_AT_FEW = -2 };
 
 typedef struct ndls_walk {
   const ndls_source *source;

@@ -44,9 +44,12 @@ ndls_status ndls_mend_moments(const ndls_space *space, const ndls_function *f,
   NDLS_TRY(ndls_parts_of_cells(context, cells, &parts));
   NDLS_TRY(ndls_walk_begin(&source, cells.count, parts, &walk));
   NDLS_TRY(ndls_walk_pixels(&walk, 0, note_size, &in));
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+    if (moments->squares[cell] > 0) in.largest = fmax(in.largest, moments->unit);
+  }
   NDLS_TRY(ndls_allreduce(context, &in.largest, 1, MPI_DOUBLE, MPI_MAX));
-  const double ratio = moments->unit / fmax(moments->unit, in.largest);
-  moments->unit = fmax(moments->unit, in.largest);
+  const double ratio = in.largest > moments->unit ? moments->unit / in.largest : 1;
+  if (in.largest > 0) moments->unit = in.largest;
   for (int64_t cell = 0; cell < mesh->cell_count; cell++) {
     const double factor = cells.count > 0 && walk.grains[cell].lookup_count > 0 ? 0 : ratio;
     moments->squares[cell] *= factor * factor;

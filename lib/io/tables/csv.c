@@ -17,7 +17,8 @@ typedef struct block {
   const ndls_sheet_row *header; /* the last row of names above them, or NULL */
   ndls_sheet_row *rows;
   int32_t height, left, width;
-  int32_t gap; /* the line of the first empty row among them, or 0 */
+  int32_t order[4]; /* in a list, the columns of the axes and then that of the values */
+  int32_t gap;      /* the line of the first empty row among them, or 0 */
 } block;
 
 static ndls_sheet_field field_at(const block *b, int32_t row, int32_t column) {
@@ -58,7 +59,7 @@ static bool is_above_numbers(const ndls_sheet_row *row, int32_t width) {
   bool are_names = row->numbers == 0;
   for (int32_t column = row->first; column < row->end; column++)
     are_names &= row->fields[column].kind == NDLS_EMPTY || is_name(row->fields[column]);
-  return are_names || (is_name(row->fields[row->first]) && row->end - row->first < width);
+  return are_names || (row->numbers < 2 && is_name(ndls_field_at(row, 0)) && row->end < width);
 }
 
 static ndls_status find_block(const ndls_sheet *sheet, block *b) {
@@ -86,11 +87,11 @@ static ndls_status find_block(const ndls_sheet *sheet, block *b) {
   return NDLS_OK;
 }
 
-/* Finds the first fault in the order of reading, and before any room is taken. */
-static ndls_status check_numbers(const block *b, bool has_corner) {
+/* Finds the first fault after the corner, in the order of reading. */
+static ndls_status check_numbers(const block *b) {
   double number = 0;
   for (int32_t row = 0; row < b->height; row++) {
-    for (int32_t column = row == 0 && has_corner; column < b->width; column++)
+    for (int32_t column = row == 0; column < b->width; column++)
       NDLS_TRY(read_number(b, row, column, &number));
   }
   return NDLS_OK;
@@ -164,7 +165,7 @@ static ndls_status find_axes(const block *b, ndls_grid *grid, double *places) {
   for (int32_t a = 0; a < grid->axis_count; a++) {
     double *x = NULL;
     NDLS_SCRATCH(b->context, x, b->height);
-    for (int32_t row = 0; row < b->height; row++) x[row] = field_at(b, row, a).number;
+    for (int32_t row = 0; row < b->height; row++) x[row] = field_at(b, row, b->order[a]).number;
     qsort(x, (size_t)b->height, sizeof *x, compare);
     for (int32_t row = 0; row < b->height; row++) {
       if (row == 0 || x[row] != x[grid->sizes[a] - 1]) x[grid->sizes[a]++] = x[row];
@@ -194,7 +195,7 @@ static ndls_status read_list(const block *b, double places, ndls_grid *grid) {
   for (int32_t row = 0; row < b->height; row++) {
     double place = 0;
     for (int32_t a = 0; a < grid->axis_count; a++) {
-      const double x = field_at(b, row, a).number, *const axis = grid->coordinates[a];
+      const double x = field_at(b, row, b->order[a]).number, *const axis = grid->coordinates[a];
       const double *const found = bsearch(&x, axis, (size_t)grid->sizes[a], sizeof x, compare);
       place = place * grid->sizes[a] + (double)(found - axis);
     }
@@ -203,7 +204,7 @@ static ndls_status read_list(const block *b, double places, ndls_grid *grid) {
     NDLS_EXPECT(b->context, lines[k] == 0, "lines %d and %d have the same coordinates", lines[k],
                 b->rows[row].line);
     lines[k] = b->rows[row].line;
-    values[k] = field_at(b, row, grid->axis_count).number;
+    values[k] = field_at(b, row, b->order[grid->axis_count]).number;
   }
   for (int64_t k = 0; k < count; k++) {
     if (lines[k] == 0) return refuse_hole(b, grid, k);
@@ -212,15 +213,50 @@ static ndls_status read_list(const block *b, double places, ndls_grid *grid) {
   return NDLS_OK;
 }
 
+/* Columns named x, y, z and t are the axes, in that order. Returns whether all axes are so named.
+ */
+static bool order_columns(block *b) {
+  static const char AXES[] = "xyzt";
+  int32_t found = 0, rest = b->width * (b->width - 1) / 2;
+  for (const char *name = AXES; b->header && *name; name++) {
+    for (int32_t column = 0; column < b->width && found + 1 < b->width; column++) {
+      const ndls_sheet_field field = ndls_field_at(b->header, b->left + column);
+      if (field.length == 1 && (*field.text | 32) == *name) rest -= b->order[found++] = column;
+    }
+  }
+  const bool are_named = found + 1 == b->width;
+  b->order[found] = rest;
+  for (int32_t column = 0; !are_named && column < b->width; column++) b->order[column] = column;
+  return are_named;
+}
+
+/* Any two columns fill a grid, so only the order of the first shows that it is an axis. */
+static ndls_status require_sorted(const block *b) {
+  const bool rises = field_at(b, b->height - 1, 0).number > field_at(b, 0, 0).number;
+  for (int32_t row = 1; row < b->height; row++)
+    NDLS_EXPECT(b->context, (field_at(b, row, 0).number > field_at(b, row - 1, 0).number) == rises,
+                "the first column is the coordinate, but is out of order on line %d: sort the "
+                "lines, or name the column of the coordinate x",
+                b->rows[row].line);
+  return NDLS_OK;
+}
+
 /* Without a header, a few columns are a list if their points fill most of a grid. */
-static ndls_status read_list_or_plain(const block *b, ndls_grid *grid) {
-  const bool is_named = b->header && b->header->texts > 1;
+static ndls_status read_list_or_plain(block *b, ndls_grid *grid) {
+  const bool is_named = b->header && b->header->texts > 1 && b->header->end == b->left + b->width;
+  NDLS_EXPECT(b->context, !is_named || (b->width <= 4 && b->header->first <= b->left),
+              "line %d has names over the columns: a list has one over each of up to 3 "
+              "coordinates and the value, and a block has coordinates there, or no header",
+              b->header->line);
   double places = 0;
   if (b->width < 2 || b->width > 4 || (b->height == 1 && !is_named)) return read_plain(b, grid);
+  const bool knows_axes = order_columns(b);
   NDLS_TRY(find_axes(b, grid, &places));
   bool is_list = places < 1.5 * b->height && b->height < 1.5 * places;
   for (int32_t a = 0; a < grid->axis_count; a++) is_list &= grid->sizes[a] > 1;
-  return is_list || is_named ? read_list(b, places, grid) : read_plain(b, grid);
+  if (!is_list && !is_named) return read_plain(b, grid);
+  NDLS_TRY(read_list(b, places, grid));
+  return b->width == 2 && !knows_axes ? require_sorted(b) : NDLS_OK;
 }
 
 /* pandas writes the numbers of the rows in a first column without a name. */
@@ -235,16 +271,39 @@ static void drop_row_numbers(block *b) {
   b->width--;
 }
 
+/* Whether the last column has a name and remarks, and no number. */
+static bool ends_with_remarks(const block *b) {
+  bool has_remarks = false;
+  if (!b->header || b->header->end != b->left + b->width || b->width < 2) return false;
+  for (int32_t row = 0; row < b->height; row++) {
+    const ndls_sheet_field field = field_at(b, row, b->width - 1);
+    if (field.kind != NDLS_EMPTY && !is_name(field)) return false;
+    has_remarks |= field.kind != NDLS_EMPTY;
+  }
+  return has_remarks;
+}
+
 ndls_status ndls_read_csv(const ndls_table_file *file, ndls_grid *grid) {
   ndls_sheet sheet;
+  ndls_sheet_row header;
   block b;
   NDLS_TRY(ndls_read_sheet(file, &sheet));
   NDLS_TRY(find_block(&sheet, &b));
+  if (b.header) {
+    header = *b.header;
+    b.header = &header;
+    /* A name over nothing is over a column of holes. */
+    if (header.first <= b.left && header.end == b.left + b.width + 1 && header.texts > b.width &&
+        b.rows[0].has_separator)
+      b.width++;
+    for (; ends_with_remarks(&b); b.width--) header.end--, header.texts--;
+  }
+  NDLS_TRY(check_numbers(&b));
   const ndls_sheet_field corner = field_at(&b, 0, 0);
-  const bool has_corner = (corner.kind == NDLS_EMPTY || is_name(corner)) &&
-                          holds_coordinates(&b, true) && holds_coordinates(&b, false);
-  NDLS_TRY(check_numbers(&b, has_corner));
-  if (has_corner) return read_with_coordinates(&b, grid);
+  if ((corner.kind == NDLS_EMPTY || is_name(corner)) && holds_coordinates(&b, true) &&
+      holds_coordinates(&b, false))
+    return read_with_coordinates(&b, grid);
+  NDLS_TRY(read_number(&b, 0, 0, &(double){0}));
   drop_row_numbers(&b);
   return read_list_or_plain(&b, grid);
 }
