@@ -187,13 +187,13 @@ typedef struct terms_callback {
 static ndls_status sample_terms(const ndls_source *self, const ndls_points *at,
                                 double *const *fields) {
   const terms_callback *const callback = self->data;
-  const int32_t d = at->dimension, count = self->field_count;
+  const int32_t d = at->dimension;
   ndls_terms terms;
-  double *own[NDLS_MOST_FIELDS];
+  double *own[NDLS_MOST_FIELDS] = {NULL};
   NDLS_TRY(ndls_terms_allocate(at->context, at->count, &terms));
   NDLS_TRY(callback->call(callback->data, at, self->index, &terms));
   symmetrize(at, &terms);
-  ndls_fields_of_terms(d, &terms, own);
+  const int32_t count = ndls_fields_of_terms(d, &terms, own);
   for (int32_t i = 0; i < count; i++) {
     const char *const name = i == count - 1      ? "f"
                              : i == count - 2    ? "c"
