@@ -24,6 +24,7 @@
 #include "run.h"
 #include "solution.h"
 #include "space.h"
+#include "table.h"
 #include "transport.h"
 
 #endif

@@ -156,9 +156,9 @@ static ndls_status read_cells(const ndls_restore *restore, ndls_piece *piece, in
   NDLS_SCRATCH(restore->context, keys, piece->vertex_count);
   memcpy(keys, distinct, (size_t)piece->vertex_count * sizeof *keys);
   qsort(keys, (size_t)piece->vertex_count, sizeof *keys, compare_keys);
-  ndls_table table;
-  NDLS_TRY(ndls_table_create(restore->context, piece->vertex_count, keys, 1, 1, &table));
-  for (int32_t i = 0; i < count; i++) cells[i] = ndls_table_find(&table, &distinct[cells[i]]);
+  ndls_index table;
+  NDLS_TRY(ndls_index_create(restore->context, piece->vertex_count, keys, 1, 1, &table));
+  for (int32_t i = 0; i < count; i++) cells[i] = ndls_index_find(&table, &distinct[cells[i]]);
   piece->keys = keys;
   piece->cells = cells;
   return NDLS_OK;

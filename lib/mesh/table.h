@@ -24,20 +24,20 @@ static inline int32_t ndls_meeting_rank(const ndls_context *context, int32_t wid
   return (int32_t)((ndls_hash_key(width, key) >> 32) % (uint64_t)context->rank_count);
 }
 
-typedef struct ndls_table {
+typedef struct ndls_index {
   const int64_t *keys;
   int32_t width, stride;
   uint64_t mask;
   int32_t *slots; /* an item plus 1, or 0 */
-} ndls_table;
+} ndls_index;
 
 /* A table in scratch memory. It borrows `keys`: that of item i is the `width` numbers from
  * keys[i * stride]. */
-ndls_status ndls_table_create(ndls_context *context, int32_t count, const int64_t *keys,
-                              int32_t width, int32_t stride, ndls_table *table);
+ndls_status ndls_index_create(ndls_context *context, int32_t count, const int64_t *keys,
+                              int32_t width, int32_t stride, ndls_index *table);
 
 /* The first item with this key, or -1. */
-int32_t ndls_table_find(const ndls_table *table, const int64_t *key);
+int32_t ndls_index_find(const ndls_index *table, const int64_t *key);
 
 /* Moves the distinct keys to the front, in order, and gives the new position of each key. */
 ndls_status ndls_compact_keys(ndls_context *context, int32_t count, int64_t *keys,

@@ -293,6 +293,7 @@ ndls_status ndls_problem_set_petsc_options(ndls_problem *problem, const char *op
 static ndls_status set_changing_terms(ndls_problem *problem, uint32_t terms) {
   NDLS_TRY(check_range(problem, "terms", terms, 0, NDLS_TERM_ALL));
   problem->changing_terms = terms;
+  problem->form.terms_stay = !(terms & ~(uint32_t)(NDLS_TERM_G | NDLS_TERM_CONDITIONS));
   return NDLS_OK;
 }
 

@@ -5,6 +5,7 @@
 #include <math.h>
 
 #include "form/boundary/facets.h"
+#include "form/pixels/averages.h"
 #include "loops/time/evolution.h"
 #include "loops/time/limits.h"
 #include "run/run.h"
@@ -42,6 +43,7 @@ static void digest(const digester *d, ndls_datum datum, const ndls_points *at, i
 static ndls_status digest_cells(digester *d, const ndls_form *form) {
   ndls_terms_pass pass;
   NDLS_TRY(ndls_terms_begin(form, d->mesh, NDLS_CENTROID_RULE, &pass));
+  pass.degree = NDLS_RULE_OF_MEANS;
   const ndls_batch *const batch = &pass.cells.batch;
   const ndls_points *const at = &batch->points;
   while (ndls_pass_next(&pass.cells)) {
@@ -55,6 +57,7 @@ static ndls_status digest_cells(digester *d, const ndls_form *form) {
     for (ndls_bound_kind kind = NDLS_OBSTACLE; ndls_limiter(form) && kind < NDLS_BOUND_KINDS;
          kind++) {
       NDLS_TRY(ndls_limiter(form)->limit(form, kind, at, batch->values));
+      NDLS_TRY(ndls_take_means(ndls_source_of_bound(form, d->mesh, kind), at, batch->values.u));
       for (int32_t p = 0; p < at->count; p++) /* a bound of zero is not none */
         batch->values.u[p] = batch->values.u[p] == 0 ? DBL_MIN : batch->values.u[p];
       digest(d, kind == NDLS_OBSTACLE ? NDLS_DATUM_OBSTACLE : NDLS_DATUM_CEILING, at, 0,
@@ -126,6 +129,9 @@ static ndls_status digest_function(digester *d, const ndls_function *f) {
   NDLS_TRY(ndls_pass_begin(d->mesh, NDLS_CENTROID_RULE, f->time, &pass));
   while (ndls_pass_next(&pass)) {
     NDLS_TRY(ndls_batch_call(&pass.batch, f->name, f->values, f->user, 0));
+    const ndls_named_function function = {f->name, f->values, f->user};
+    NDLS_TRY(ndls_take_means(ndls_source_of_function(&function, d->mesh, f->time),
+                             &pass.batch.points, pass.batch.values.u));
     digest(d, 0, &pass.batch.points, 0, pass.batch.values.u);
   }
   return NDLS_OK;

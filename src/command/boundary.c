@@ -60,8 +60,8 @@ static const char *usage_of(const clause *given, int32_t dimension) {
 
 static side *new_side(const options *chosen, const ndls_mesh *mesh) {
   side *const added = allocate(1, sizeof *added);
-  added->values.names =
-      (vocabulary){mesh, NDLS_ENTITY_FACET, NORMAL_NAMES, normal_names, is_in_time(chosen)};
+  added->values.names = (vocabulary){mesh, NDLS_ENTITY_FACET, NORMAL_NAMES, normal_names,
+                                     .has_time = is_in_time(chosen)};
   return added;
 }
 

@@ -19,6 +19,17 @@ static outcome parse_terms(const options *chosen, vocabulary names, equation *pa
   return SUCCEEDED;
 }
 
+/* A picture of the target covers the target. */
+static const extent *extent_of_target(const options *chosen) {
+  extent *const covered = allocate(1, sizeof *covered);
+  covered->dimension = chosen->target_box.lower.dimension;
+  for (int32_t i = 0; i < covered->dimension; i++) {
+    covered->lower[i] = chosen->target_box.lower.x[i];
+    covered->upper[i] = chosen->target_box.upper.x[i];
+  }
+  return covered;
+}
+
 static outcome parse_fields(const options *chosen, vocabulary names, equation *parsed) {
   const argument given[ROLES] = {{"--obstacle", chosen->obstacle},
                                  {"--ceiling", chosen->ceiling},
@@ -30,6 +41,7 @@ static outcome parse_fields(const options *chosen, vocabulary names, equation *p
   for (role r = OBSTACLE; r < ROLES; r++) {
     formula *const value = &parsed->fields[r];
     value->names = names;
+    if (r >= TARGET) value->names.covered = extent_of_target(chosen);
     TRY(parse_formula(given[r].flag, given[r].value, 1, value));
     REQUIRE(r < TARGET || (value->membership_count == 0 && !uses_input(value, INPUT_TAG)),
             "%s cannot use in() or tag: the target has no mesh", given[r].flag);

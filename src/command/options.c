@@ -14,6 +14,7 @@ typedef enum kind {
   CHOICE,
   BOX,
   PROBE,
+  TABLE,
   SHAPE,
   CONDITION
 } kind;
@@ -43,6 +44,7 @@ static const flag flags[] = {
     {"--refine", ANY, COUNT, MEMBER(refine)},
     {"--curved", ANY, SWITCH, MEMBER(curved)},
     {"--shape", ANY, SHAPE, MEMBER(clauses)},
+    {"--table", ANY, TABLE, MEMBER(tables)},
     {"--A", WITH_TERMS, TEXT, MEMBER(A)},
     {"--b", WITH_TERMS, TEXT, MEMBER(b)},
     {"--c", WITH_TERMS, TEXT, MEMBER(c)},
@@ -118,6 +120,8 @@ static outcome parse_value(const flag *f, const char *value, options *chosen) {
   if (f->value == PROBE) return parse_point(given, &chosen->probes[chosen->probe_count++]);
   if (f->value == TEXT) {
     *(const char **)member = value;
+  } else if (f->value == TABLE) {
+    APPEND(chosen->tables, chosen->table_count, value);
   } else {
     chosen->clauses[chosen->clause_count++] =
         (clause){f->name, value, f->value == SHAPE, f->condition};

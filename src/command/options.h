@@ -27,6 +27,8 @@ typedef struct options {
   int64_t refine, degree, quadrature, steps, adapt_unknowns;
   int32_t probe_count;
   point *probes;
+  int32_t table_count;
+  const char **tables;
   int32_t clause_count;
   clause *clauses; /* in the order given */
   char *petsc;

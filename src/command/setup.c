@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "command/job.h"
+#include "formulas/tables.h"
 
 /* The most cells on one rank, over the mean, as in the adaptive loop. */
 static const double MAX_IMBALANCE = 1.15;
@@ -65,6 +66,8 @@ outcome make_mesh(job *j) {
     CALL(ndls_mesh_create_box(j->context, domain->lower.dimension, domain->lower.x, domain->upper.x,
                               chosen->cells, &j->given));
   }
+  for (int32_t t = 0; t < chosen->table_count; t++)
+    TRY(define_table(j->context, chosen->tables[t], j->given));
   if (chosen->resume) take_groups_of_series(j);
   TRY(apply_shapes(chosen, &j->given));
   const int32_t dimension = j->results.dimension = ndls_mesh_dimension(j->given);

@@ -13,6 +13,7 @@
 #include "form/terms/eigenvalues.h"
 #include "loops/newton/newton.h"
 #include "mesh/geometry.h"
+#include "space/tables/lookups.h"
 
 /* A is taken at H − t I + DAMPING |t| I. That keeps it definite where f = 0, and fades with F, so
  * that the convergence stays quadratic. LEAST_SHIFT keeps rounding out of a vanishing cofactor. */
@@ -192,7 +193,10 @@ static ndls_status linearize(const ndls_equation *self, const ndls_linearization
   const ndls_points *const at = batch->at;
   const ndls_mark mark = ndls_scratch_mark(at->context);
   ndls_density density = {0};
+  const uint64_t lookups = ndls_lookup_count();
   NDLS_TRY(find_density(self->data, at, batch->iterate, &density));
+  if (ndls_lookup_count() != lookups)
+    NDLS_TRY(ndls_average_determinant(self->data, batch, density.f));
   NDLS_TRY(ndls_linearize_determinant(at, batch->iterate, &density, ndls_stretch_of(self->data),
                                       batch->terms, NULL));
   ndls_scratch_release(at->context, mark);

@@ -231,6 +231,8 @@ ndls_status ndls_judge_map(const ndls_problem *problem, const ndls_solution *pre
   NDLS_TRY(ndls_find_map_size(solution, &size));
   NDLS_TRY(ndls_marginals_distance(&a.marginals, &shift));
   flaws[BY_SHIFT] = PER_MARGINAL * shift / fmax(size, LEAST_DISPLACEMENT);
+  NDLS_TRY(ndls_find_pixel_shift(transport, solution->space->mesh, &shift));
+  flaws[BY_SHIFT] = fmax(flaws[BY_SHIFT], shift / fmax(size, LEAST_DISPLACEMENT));
   flaws[BY_REGULARIZATION] /= size;
   if (is_regularized && !previous) flaws[BY_REGULARIZATION] = 2 * NDLS_ALARM_LIMIT;
   if (problem->newton.stop == NDLS_NONLINEAR_UNFINISHED) flaws[BY_NEWTON] = 2 * NDLS_ALARM_LIMIT;

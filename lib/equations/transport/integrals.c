@@ -6,6 +6,7 @@
 #include "equations/monge_ampere/monge_ampere.h"
 #include "equations/transport/transport.h"
 #include "form/boundary/facets.h"
+#include "form/pixels/density.h"
 #include "mesh/geometry.h"
 
 static const char *const SOURCE = "the source density";
@@ -19,9 +20,19 @@ ndls_status ndls_source_density(const ndls_transport *transport, const ndls_poin
   NDLS_TRY(ndls_batch_init(at->context, at->dimension, at->count, at->time, &room));
   ndls_values out = room.values;
   out.u = density;
+  const uint64_t lookups = ndls_lookup_count();
   NDLS_TRY_CALLBACK(at, SOURCE, transport->data.source(at, &out, transport->data.source_user));
   ndls_scratch_release(at->context, mark);
-  return ndls_require_density(at, SOURCE, density, "");
+  NDLS_TRY(ndls_require_density(at, SOURCE, density, ""));
+  if (ndls_lookup_count() == lookups) return NDLS_OK;
+  const ndls_named_function source = {SOURCE, transport->data.source, transport->data.source_user};
+  return ndls_average_density(&source, at, density);
+}
+
+ndls_status ndls_find_pixel_shift(const ndls_transport *transport, const ndls_mesh *mesh,
+                                  double *shift) {
+  *shift = ndls_density_shift(SOURCE, mesh, transport->f.mean * transport->f.measure);
+  return ndls_allreduce(mesh->object.context, shift, 1, MPI_DOUBLE, MPI_MAX);
 }
 
 int32_t ndls_dense_quadrature(const ndls_space *space) {

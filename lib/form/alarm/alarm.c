@@ -7,6 +7,7 @@
 
 #include "base/parallel.h"
 #include "form/alarm/decay.h"
+#include "form/alarm/pixels.h"
 #include "form/alarm/scan.h"
 #include "form/functional/unit.h"
 #include "mesh/geometry.h"
@@ -30,6 +31,9 @@ const ndls_cause ndls_coarse_cells = {"cells", NDLS_ALARM_LIMIT, false, "the cel
 
 /* A cell's indicator is raised if a second look finds this many times as much. */
 static const double OVERLOOKED = 4;
+
+/* Typical of the paper's problems: the largest indicator over the largest error, by degree. */
+static const double PER_ERROR[NDLS_MAX_DEGREE + 1] = {0, 0.35, 7, 16, 25, 36, 49};
 
 /* Of the size that f alone would give u. */
 static const double LEAST_ERGODIC_U = 1e-9;
@@ -175,8 +179,6 @@ static ndls_status share_of_indicators(const ndls_form *form, const ndls_solutio
                                        const double *indicators, const sizes *s, double *share) {
   const ndls_mesh *const mesh = solution->space->mesh;
   const int32_t d = mesh->dimension;
-  /* Typical of the paper's problems: that indicator over the largest error, by degree. */
-  static const double PER_ERROR[NDLS_MAX_DEGREE + 1] = {0, 0.35, 7, 16, 25, 36, 49};
   /* The power of the measure in the indicator of a function of height 1 that lives on one cell. */
   const bool has_other_h =
       form->functional == NDLS_FUNCTIONAL_INVERSE_H || solution->space->degree == 1;
@@ -251,7 +253,8 @@ static ndls_status judge(const ndls_form *form, const ndls_cell_weights *weights
   NDLS_TRY(ndls_scan_data(form, solution, estimate, scale_of(&s), is_thorough, &scan));
   NDLS_TRY(find_missed_shares(solution->space->mesh, weights, &scan, &s, shares));
   NDLS_TRY(raise_indicators(form, &scan, shares, solution));
-  return give_verdict(shares, &scan, solution);
+  NDLS_TRY(give_verdict(shares, &scan, solution));
+  return ndls_judge_pixels(form, PER_ERROR[solution->space->degree], solution);
 }
 
 ndls_status ndls_assess(const ndls_form *form, const ndls_cell_weights *weights,

@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "form/pixels/sides.h"
 #include "mesh/curved/curved.h"
 #include "mesh/geometry.h"
 #include "mesh/search/locate.h"
@@ -204,7 +205,10 @@ static ndls_status load_terms(ndls_facet_pass *pass, const ndls_samples *iterate
   ndls_context *const context = pass->mesh->object.context;
   if (iterate->solution) ndls_facets_sample(pass, iterate);
   pass->batch.points.iterate = iterate->solution ? &iterate->state : NULL;
-  const ndls_status status = fill_terms(pass, terms);
+  const uint64_t lookups = ndls_lookup_count();
+  ndls_status status = fill_terms(pass, terms);
+  if (status == NDLS_OK && ndls_lookup_count() != lookups)
+    status = ndls_average_side(pass, iterate->solution, terms);
   if (status == NDLS_OK || pass->clause == NDLS_NO_CLAUSE) return status;
   return NDLS_FAIL(context, status, "in %s, %s",
                    ndls_clause_text(&pass->form->conditions, pass->clause).text, context->message);

@@ -6,6 +6,7 @@
 
 #include "base/parallel.h"
 #include "form/cells/pass.h"
+#include "form/projection/pixels.h"
 #include "mesh/geometry.h"
 
 enum { MOST_ITERATIONS = 1000 }; /* degree 6 in 3D takes about a fifth of these */
@@ -136,6 +137,7 @@ ndls_status ndls_project(ndls_space *space, const ndls_function *f, ndls_solutio
   mass m;
   double *load = NULL, *const u = (*projection)->values[NDLS_FIELD_U];
   NDLS_TRY(ndls_find_moments(space, f, &moments));
+  NDLS_TRY(ndls_mend_moments(space, f, &moments));
   NDLS_TRY(create_mass(space, &m));
   NDLS_SCRATCH(context, load, m.nodes->halo.count);
   NDLS_TRY(gather(&m, moments.products, m.nodes->basis.size, 1, load));

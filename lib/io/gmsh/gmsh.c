@@ -111,14 +111,14 @@ static ndls_status find_originals(ndls_context *context, const ndls_gmsh_simplic
   const ndls_mark mark = ndls_scratch_mark(context);
   int64_t *keys = NULL;
   int32_t *repeats = NULL; /* the next cell with the same corners, or 0 */
-  ndls_table table;
+  ndls_index table;
   NDLS_SCRATCH(context, keys, (int64_t)cells->count * width);
   NDLS_SCRATCH(context, repeats, cells->count);
   for (int32_t i = 0; i < cells->count * width; i += width)
     sort_corners(cells->corners + i, width, keys + i);
-  NDLS_TRY(ndls_table_create(context, cells->count, keys, width, width, &table));
+  NDLS_TRY(ndls_index_create(context, cells->count, keys, width, width, &table));
   for (int32_t c = 0; c < cells->count; c++) {
-    originals[c] = ndls_table_find(&table, keys + c * width);
+    originals[c] = ndls_index_find(&table, keys + c * width);
     for (int32_t other = originals[c]; other != c && originals[c] != c; other = repeats[other]) {
       if (cells->owners[other] == cells->owners[c]) originals[c] = c;
       if (repeats[other] == 0) repeats[other] = c;

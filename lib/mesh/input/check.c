@@ -133,13 +133,13 @@ static ndls_status send_used_vertices(ndls_context *context, const ndls_piece *p
 ndls_status ndls_check_keys(ndls_context *context, const ndls_piece *piece) {
   const ndls_mark mark = ndls_scratch_mark(context);
   ndls_inbox inbox;
-  ndls_table table;
+  ndls_index table;
   NDLS_TRY(send_used_vertices(context, piece, &inbox));
-  NDLS_TRY(ndls_table_create(context, inbox.count, inbox.records, 1,
+  NDLS_TRY(ndls_index_create(context, inbox.count, inbox.records, 1,
                              sizeof(keyed_point) / sizeof(int64_t), &table));
   const keyed_point *const points = inbox.records;
   for (int32_t i = 0; i < inbox.count; i++) {
-    const keyed_point *const a = &points[ndls_table_find(&table, &points[i].key)], *b = &points[i];
+    const keyed_point *const a = &points[ndls_index_find(&table, &points[i].key)], *b = &points[i];
     const double gap = fabs(a->x[0] - b->x[0]) + fabs(a->x[1] - b->x[1]) + fabs(a->x[2] - b->x[2]);
     if (gap == 0) continue;
     return NDLS_FAIL(context, NDLS_ERROR_MESH,

@@ -22,12 +22,14 @@ from ._hjb import HJB
 from ._mesh import Mesh
 from ._problem import Problem
 from ._solution import Solution
+from ._table import Table
 
 __version__ = _library.text(_library.lib.ndls_version())
 
 __all__ = [
     "solve", "hjb", "monge_ampere", "transport", "rank", "rank_count",
     "Mesh", "Solution", "State", "Equation", "Problem", "HJB", "MongeAmpere", "Transport",
+    "Table",
     "Error", "ArgumentError", "CallbackError", "ConvergenceError", "DataError", "DependencyError",
     "FileError", "FormatError", "LimitError", "MeshError", "OutOfMemoryError", "SingularError",
     "LibraryWarning", "DoubtfulWarning",

@@ -96,7 +96,8 @@ class Equation(Resource):
 
     def _formula(self, name: str, given: Any, inputs: dict[str, Any]) -> Formula:
         if name in ("target", "target_shape"):
-            scope = Scope(self._mesh._handle, has_groups=False)
+            box = getattr(self, "_box") or ((), ())
+            scope = Scope(self._mesh._handle, has_groups=False, target=box)
         elif name in PLAIN_FUNCTIONS:
             scope = Scope(self._mesh._handle, IN_CELLS, has_groups=name != "g")
         else:
