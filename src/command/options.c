@@ -15,6 +15,7 @@ typedef enum kind {
   BOX,
   PROBE,
   EVENT,
+  TABLE,
   SHAPE,
   CONDITION
 } kind;
@@ -45,6 +46,7 @@ static const flag flags[] = {
     {"--periodic", ANY, TEXT, MEMBER(periodic)},
     {"--curved", ANY, SWITCH, MEMBER(curved)},
     {"--shape", ANY, SHAPE, MEMBER(clauses)},
+    {"--table", ANY, TABLE, MEMBER(tables)},
     {"--A", WITH_TERMS, TEXT, MEMBER(A)},
     {"--b", WITH_TERMS, TEXT, MEMBER(b)},
     {"--c", WITH_TERMS, TEXT, MEMBER(c)},
@@ -123,6 +125,8 @@ static outcome parse_value(const flag *f, const char *value, options *chosen) {
     *(const char **)member = value;
   } else if (f->value == EVENT) {
     APPEND(chosen->events, chosen->event_count, value);
+  } else if (f->value == TABLE) {
+    APPEND(chosen->tables, chosen->table_count, value);
   } else {
     chosen->clauses[chosen->clause_count++] =
         (clause){f->name, value, f->value == SHAPE, f->condition};

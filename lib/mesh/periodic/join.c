@@ -62,16 +62,16 @@ static ndls_status find_partners(pairing *p) {
   NDLS_SCRATCH(context, p->partners, p->count);
   for (int32_t f = 0; f < p->count; f++) ranks[f] = ndls_meeting_rank(context, 1, p->facets[f].key);
   ndls_inbox inbox;
-  ndls_table table;
+  ndls_index table;
   ndls_remote *found = NULL;
   NDLS_TRY(ndls_exchange(context, p->count, ranks, p->facets, sizeof *p->facets, &inbox));
-  NDLS_TRY(ndls_table_create(context, inbox.count, inbox.records, KEY_WIDTH,
+  NDLS_TRY(ndls_index_create(context, inbox.count, inbox.records, KEY_WIDTH,
                              sizeof(side_facet) / sizeof(int64_t), &table));
   NDLS_SCRATCH(context, found, inbox.count);
   const side_facet *const met = inbox.records;
   for (int32_t f = 0; f < inbox.count; f++) {
     const int32_t other =
-        ndls_table_find(&table, (const int64_t[]){met[f].key[SHAPE], met[f].key[SIDE] ^ 1});
+        ndls_index_find(&table, (const int64_t[]){met[f].key[SHAPE], met[f].key[SIDE] ^ 1});
     found[f] = other < 0 ? (ndls_remote){-1, -1} : met[other].self;
   }
   NDLS_TRY(ndls_reply(context, &inbox, found, sizeof *found, p->partners));

@@ -14,7 +14,7 @@ typedef struct edge {
 
 /* The closure's vertices on the sides. Those at one place, as at a slit, form a chain. */
 typedef struct side_vertices {
-  ndls_table table;
+  ndls_index table;
   int32_t *vertices, *next; /* -1 ends a chain */
 } side_vertices;
 
@@ -39,9 +39,9 @@ static ndls_status index_sides(const ndls_closure *closure, side_vertices *index
   NDLS_SCRATCH(context, index->next, count);
   for (int32_t i = 0; i < count; i++)
     key_of(mesh->dimension, place_of(closure, index->vertices[i]), keys[i]);
-  NDLS_TRY(ndls_table_create(context, count, (const int64_t *)keys, 3, 3, &index->table));
+  NDLS_TRY(ndls_index_create(context, count, (const int64_t *)keys, 3, 3, &index->table));
   for (int32_t i = 0; i < count; i++) {
-    const int32_t first = ndls_table_find(&index->table, keys[i]);
+    const int32_t first = ndls_index_find(&index->table, keys[i]);
     index->next[i] = first == i ? -1 : index->next[first];
     if (first != i) index->next[first] = i;
   }
@@ -72,8 +72,8 @@ static int32_t list_opposites(const ndls_closure *closure, edge *edges) {
 static ndls_status cut_edge(ndls_closure *closure, const side_vertices *index, const edge *wanted) {
   int64_t keys[2][3];
   for (int32_t k = 0; k < 2; k++) key_of(closure->mesh->dimension, wanted->ends[k], keys[k]);
-  for (int32_t a = ndls_table_find(&index->table, keys[0]); a >= 0; a = index->next[a]) {
-    for (int32_t b = ndls_table_find(&index->table, keys[1]); b >= 0; b = index->next[b]) {
+  for (int32_t a = ndls_index_find(&index->table, keys[0]); a >= 0; a = index->next[a]) {
+    for (int32_t b = ndls_index_find(&index->table, keys[1]); b >= 0; b = index->next[b]) {
       int32_t midpoint = 0;
       NDLS_TRY(ndls_closure_cut(closure, index->vertices[a], index->vertices[b], &midpoint));
     }
