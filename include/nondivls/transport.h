@@ -48,7 +48,10 @@ NDLS_API ndls_status ndls_transport_create_to_shape(ndls_space *space, ndls_func
 NDLS_API ndls_status ndls_transport_set_source(ndls_nonlinear *nonlinear, ndls_function_fn source,
                                                void *user);
 
-/** The same for ρ, which is asked inside the target only, at points in no cell. Collective. */
+/** The same for ρ, which is asked inside the target only, at points in no cell. Collective.
+ *
+ * It may have jumps and kinks, as a picture has. Each step then samples it about a million times.
+ */
 NDLS_API ndls_status ndls_transport_set_target(ndls_nonlinear *nonlinear, ndls_function_fn target,
                                                void *user);
 
@@ -60,6 +63,26 @@ NDLS_API ndls_status ndls_transport_set_target(ndls_nonlinear *nonlinear, ndls_f
  */
 NDLS_API ndls_status ndls_transport_cost(const ndls_nonlinear *nonlinear,
                                          const ndls_solution *solution, double *cost);
+
+/** Moves points to x + s (σ − x), where s = `between` is from 0 to 1. Collective.
+ *
+ * s = 1 gives the map itself, and a smaller s the displacement interpolation between the densities.
+ * `solution` comes from a transport, or from the file of one. Each rank gives any points, or none,
+ * as to ndls_solution_evaluate(). `images` has their layout, and may be the same array. A point
+ * outside the domain gives NaN.
+ * @return #NDLS_ERROR_ARGUMENT unless the solution is a map and all points are finite.
+ */
+NDLS_API ndls_status ndls_transport_map(const ndls_solution *solution, double between,
+                                        int32_t count, const double *points, double *images);
+
+/** The inverse of ndls_transport_map(), with the same arguments and errors. Collective.
+ *
+ * A point with no preimage gives NaN. One that misses the map's image by about the map's error, as
+ * a point of the target's boundary may, gives a point at the source's boundary. Where f vanishes or
+ * the map folds there may be several preimages, of which this is one.
+ */
+NDLS_API ndls_status ndls_transport_inverse(const ndls_solution *solution, double between,
+                                            int32_t count, const double *points, double *preimages);
 
 #ifdef __cplusplus
 }

@@ -24,6 +24,7 @@ typedef struct report {
   level *levels, *own_level;              /* the second is that of the solution */
   const ndls_solution *solution;          /* borrowed */
   double *values, *gradients, *densities; /* at the probes; NaN outside the mesh */
+  double *maps, *inverses;                /* of a transport; NaN where there is none */
   struct {
     double mesh, refine, space, errors, probes, total;
   } seconds; /* those outside the run */

@@ -17,6 +17,8 @@ static const double SAFE_CONTRAST = 10.5, SAFE_RISE = 2, REDUCTION = 2.5;
 static const double LEAST_REGULARIZATION = 1e-6;
 /* The stages before the last only have to come near. */
 static const double STAGE_TOLERANCE = 0.5;
+/* The means of a rough ρ come from samples, whose noise keeps the updates from falling further. */
+static const double ROUGH_TOLERANCE = 0.25;
 enum { STAGE_STEPS = 8, LAST_STAGE_STEPS = 20 };
 /* A stage is refused if it misplaces this multiple of the least mass so far, and this share. */
 static const double WORSE = 1.3, NEGLIGIBLE_MASS = 1e-4;
@@ -76,7 +78,8 @@ static double next_regularization(const ndls_transport *transport, double regula
 
 static ndls_status run_stage(ndls_problem *problem, double regularization, bool is_last,
                              const ndls_solution *guess, path *p) {
-  const double tolerance = problem->newton.tolerance;
+  const double tolerance =
+      fmax(problem->newton.tolerance, ndls_transport_of(problem)->means ? ROUGH_TOLERANCE : 0);
   const ndls_continuation_stage stage = {
       .steps = is_last ? LAST_STAGE_STEPS : STAGE_STEPS,
       .tolerance = is_last ? tolerance : fmax(tolerance, STAGE_TOLERANCE)};
@@ -125,7 +128,10 @@ static ndls_status start_afresh(ndls_problem *problem, path *p) {
                                      &p->previous));
   NDLS_TRY(ndls_adopt(p->previous));
   ndls_fix_constant(problem, true);
-  NDLS_TRY(run_stage(problem, regularization, regularization == 0, p->previous, p));
+  ndls_solution *start = p->previous;
+  transport->regularization = regularization;
+  if (transport->means) NDLS_TRY(ndls_start_on_coarser_meshes(problem, &start));
+  NDLS_TRY(run_stage(problem, regularization, regularization == 0, start, p));
   return follow(problem, p);
 }
 
@@ -167,9 +173,13 @@ static ndls_status finish(ndls_problem *problem, const path *p) {
 }
 
 static ndls_status solve(ndls_problem *problem, const ndls_solution *guess, path *p) {
-  NDLS_TRY(ndls_transport_prepare(ndls_transport_of(problem), problem));
+  ndls_transport *const transport = ndls_transport_of(problem);
+  NDLS_TRY(ndls_transport_prepare(transport, problem));
+  if (transport->is_rough)
+    NDLS_TRY(ndls_means_create(problem->space, NDLS_SAMPLES, &transport->means));
   NDLS_TRY(guess ? start_from(problem, guess, p) : start_afresh(problem, p));
   NDLS_TRY(free_constant(problem, p));
+  transport->means = NULL; /* the map is judged by ρ itself */
   return finish(problem, p);
 }
 
@@ -178,6 +188,7 @@ ndls_status ndls_solve_transport(ndls_problem *problem, const ndls_solution *gue
   path p = {0};
   const ndls_status status = ndls_agree(problem->object.context, solve(problem, guess, &p));
   if (status != NDLS_OK) problem->newton.stop = NDLS_NONLINEAR_UNFINISHED;
+  ndls_transport_of(problem)->means = NULL;
   *solution = p.map;
   return status;
 }

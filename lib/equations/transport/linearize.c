@@ -68,6 +68,51 @@ static ndls_status divide_by_target(const ndls_transport *transport, const ndls_
   return NDLS_OK;
 }
 
+/* The same with the means of a rough ρ, by cell. */
+static void divide_by_means(const ndls_transport *transport, const ndls_linearization *batch,
+                            const ndls_state *map, const ndls_image_mean *means,
+                            const ndls_density *ratio, double *densities) {
+  const double added = (transport->regularization + LEAST_DENSITY) * transport->rho.mean;
+  for (int32_t q = 0; q < batch->at->count; q++) {
+    const ndls_image_mean *const mean = &means[batch->pass->cells.batch.cell[q]];
+    const double density = ndls_mean_at(mean, batch->at->dimension, map, q) + added;
+    densities[q] = density / (transport->rho.mean * (1 + transport->regularization));
+    ratio->f[q] /= densities[q];
+    for (int32_t i = 0; i < 3; i++)
+      ratio->df_dsigma[i][q] = -ratio->f[q] * mean->gradient[i] / (mean->rho + added);
+  }
+}
+
+/* A mean also changes as its image stretches, which adds to A. `slopes` are ∂F/∂f, and become the
+ * factors by which the trace of A has grown. */
+static void add_stretching(const ndls_transport *transport, const ndls_linearization *batch,
+                           const ndls_state *map, const ndls_image_mean *means, const double *ratio,
+                           double *slopes) {
+  static const double LEAST_KEPT = 0.3; /* of that trace, which a gap in ρ would take to 0 */
+  const int32_t d = batch->at->dimension;
+  const ndls_square metric = ndls_entries(ndls_cofactors(d, transport->cells));
+  const double added = (transport->regularization + LEAST_DENSITY) * transport->rho.mean;
+  for (int32_t q = 0; q < batch->at->count; q++) {
+    const ndls_image_mean *const mean = &means[batch->pass->cells.batch.cell[q]];
+    double factor = slopes[q] * ratio[q] / (mean->rho + added), trace = 0, change = 0;
+    for (int32_t i = 0; i < d; i++) {
+      for (int32_t j = 0; j < d; j++) {
+        trace += metric.at[i][j] * batch->terms->A[i][j][q];
+        change += metric.at[i][j] * mean->moment[i][j];
+      }
+    }
+    if (trace + factor * change < LEAST_KEPT * trace) factor = (LEAST_KEPT - 1) * trace / change;
+    slopes[q] = 1 + factor * change / trace;
+    for (int32_t i = 0; i < d; i++) {
+      for (int32_t j = 0; j < d; j++) {
+        const double entry = factor * (mean->moment[i][j] + mean->moment[j][i]) / 2;
+        batch->terms->A[i][j][q] += entry;
+        batch->terms->f[q] -= entry * map->grad_sigma[i][j][q];
+      }
+    }
+  }
+}
+
 /* Of ∂σ_i/∂x_j and ∂σ_j/∂x_i, one may have errors that dwarf the other. The determinant of their
  * mean would square those, so it is linearized at a weighted mean instead. */
 static ndls_status weigh_hessians(const ndls_principal_axes *axes, const ndls_points *at,
@@ -107,13 +152,14 @@ static double mean_minor(const ndls_transport *transport, int32_t d, const ndls_
 
 /* The determinant's F stays bounded where the map leaps over a ridge of ρ within a thin layer, and
  * J would favour that. So F is raised where it stands for more mass; by the root of that factor,
- * since the whole keeps Newton's method from settling. It is F that is raised, and γ only undoes
- * the normalization by tr A, so that J is the same function at every step. */
+ * since with point values the whole keeps Newton's method from settling. It is F that is raised,
+ * and γ only undoes the normalization by tr A, so that J is the same function at every step. */
 static void weigh_by_mass(const ndls_transport *transport, const ndls_points *at,
                           const ndls_state *state, const double *rho, const ndls_terms *out) {
   const int32_t d = at->dimension;
   for (int32_t q = 0; q < at->count; q++) {
-    const double factor = sqrt(ndls_larger(1, rho[q] * mean_minor(transport, d, state, q)));
+    const double mass = ndls_larger(1, rho[q] * mean_minor(transport, d, state, q));
+    const double factor = transport->means ? mass : sqrt(mass);
     out->gamma[q] = transport->equation_weight * factor;
     out->f[q] *= factor;
     for (int32_t i = 0; i < d; i++) {
@@ -121,6 +167,14 @@ static void weigh_by_mass(const ndls_transport *transport, const ndls_points *at
       for (int32_t j = 0; j < d; j++) out->A[i][j][q] *= factor;
     }
   }
+}
+
+static ndls_status find_means(const ndls_transport *transport, const ndls_linearization *batch,
+                              const ndls_image_mean **means) {
+  const ndls_terms_pass *const pass = batch->pass;
+  const ndls_samples *const map =
+      batch->iterate == &pass->trial.state ? &pass->trial : &pass->iterate;
+  return ndls_means_find(transport->means, &transport->target, &pass->cells, map->solution, means);
 }
 
 ndls_status ndls_linearize_transport(const ndls_equation *self, const ndls_linearization *batch) {
@@ -138,13 +192,22 @@ ndls_status ndls_linearize_transport(const ndls_equation *self, const ndls_linea
   double *rho = NULL;
   NDLS_SCRATCH(at->context, rho, at->count);
   for (int32_t q = 0; q < at->count; q++) rho[q] = 1;
-  if (transport->data.target)
-    NDLS_TRY(divide_by_target(transport, at, batch->iterate, &ratio, rho));
-  ndls_state state = *batch->iterate;
+  const ndls_state map = *batch->iterate;
+  const ndls_image_mean *means = NULL;
+  if (transport->means) {
+    NDLS_TRY(find_means(transport, batch, &means));
+    divide_by_means(transport, batch, &map, means, &ratio, rho);
+  } else if (transport->data.target) {
+    NDLS_TRY(divide_by_target(transport, at, &map, &ratio, rho));
+  }
+  ndls_state state = map;
   if (transport->axes.are_uneven) NDLS_TRY(weigh_hessians(&transport->axes, at, &state));
-  NDLS_TRY(
-      ndls_linearize_determinant(at, &state, &ratio, &transport->round_shape, batch->terms, NULL));
+  double *slopes = NULL;
+  NDLS_TRY(ndls_linearize_determinant(at, &state, &ratio, &transport->round_shape, batch->terms,
+                                      &slopes));
+  if (means) add_stretching(transport, batch, &map, means, ratio.f, slopes);
   weigh_by_mass(transport, at, &state, rho, batch->terms);
+  for (int32_t q = 0; means && q < at->count; q++) batch->terms->gamma[q] *= slopes[q];
   ndls_scratch_release(at->context, mark);
   return NDLS_OK;
 }
