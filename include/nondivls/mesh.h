@@ -1,5 +1,5 @@
 /** @file
- * Distributed meshes of triangles or tetrahedra. A mesh never changes.
+ * Distributed meshes of intervals, triangles or tetrahedra. A mesh never changes.
  *
  * Each cell belongs to one rank, and a rank may have none. The library orders cells and vertices
  * itself. A cell or facet may be in several groups, each known by a positive tag. Its *tag* is
@@ -16,8 +16,8 @@ extern "C" {
 
 /** What a group is made of. Cells and facets have separate tags. */
 typedef enum ndls_entity {
-  NDLS_ENTITY_CELL = 0, /**< Triangles in 2D, tetrahedra in 3D. */
-  NDLS_ENTITY_FACET = 1 /**< Their sides, on the boundary or inside. */
+  NDLS_ENTITY_CELL = 0, /**< Intervals in 1D, triangles in 2D, tetrahedra in 3D. */
+  NDLS_ENTITY_FACET = 1 /**< Their sides, which in 1D are points; on the boundary or inside. */
 } ndls_entity;
 
 /** In the place of a tag, stands for all facets on the boundary. */
@@ -43,13 +43,30 @@ NDLS_API ndls_status ndls_mesh_create(ndls_context *context, int32_t dimension,
                                       int32_t vertex_count, const double *coordinates,
                                       int32_t cell_count, const int32_t *cells, ndls_mesh **mesh);
 
+/** Joins the opposite sides of a mesh across each axis i with `axes[i]`, and no others. Collective.
+ *
+ * The sides lie in faces of the bounding box, whose width is the period, and each facet of one has
+ * a copy in the other. They are then no boundary, and in no group. Solutions have one node for each
+ * pair, at its place on the lower side, and are evaluated at any point modulo the period.
+ * Refinement and files keep the sides joined. The mesh still lists the vertices of both.
+ *
+ * Vertices that match to five digits are made to match exactly. Cells that span more than 0.45 of a
+ * period are bisected. `axes` has d entries.
+ * @return #NDLS_ERROR_MESH, naming a vertex, if the sides do not match.
+ */
+NDLS_API ndls_status ndls_mesh_make_periodic(ndls_mesh *mesh, const bool *axes,
+                                             ndls_mesh **periodic);
+
+/** The period along an axis, counted from 0, or 0 if the mesh is not periodic along it. Local. */
+NDLS_API double ndls_mesh_period(const ndls_mesh *mesh, int32_t axis);
+
 /** Takes one more reference, and returns `mesh`. Collective. */
 NDLS_API ndls_mesh *ndls_mesh_retain(ndls_mesh *mesh);
 
 /** Drops a reference and sets `*mesh` to NULL, which it may already be. Collective. */
 NDLS_API void ndls_mesh_destroy(ndls_mesh **mesh);
 
-/** 2 or 3. Local. */
+/** 1, 2 or 3. Local. */
 NDLS_API int32_t ndls_mesh_dimension(const ndls_mesh *mesh);
 
 /** The number of vertices on all ranks together. Local. */
@@ -58,7 +75,7 @@ NDLS_API int64_t ndls_mesh_vertex_count(const ndls_mesh *mesh);
 /** The number of cells on all ranks together. Local. */
 NDLS_API int64_t ndls_mesh_cell_count(const ndls_mesh *mesh);
 
-/** The area or volume of the whole mesh. Local. */
+/** The length, area or volume of the whole mesh. Local. */
 NDLS_API double ndls_mesh_measure(const ndls_mesh *mesh);
 
 /** The number of facets on the boundary, on all ranks together. Local. */

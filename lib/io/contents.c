@@ -1,6 +1,7 @@
 #include "io/contents.h"
 
 #include <math.h>
+#include <nondivls/refine.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -12,7 +13,7 @@
 #include "mesh/geometry.h"
 #include "space/solution.h"
 
-enum { STANDARD_DATASETS = 40, MOST_ATTRIBUTES = 11 };
+enum { STANDARD_DATASETS = 40, MOST_ATTRIBUTES = 12 };
 
 typedef struct layout {
   ndls_context *context;
@@ -59,6 +60,7 @@ static ndls_status add_attributes(const layout *file) {
   const ndls_verdict *const verdict = &solution->verdict;
   NDLS_SCRATCH(file->context, file->contents->attributes, MOST_ATTRIBUTES);
   add_attribute(file, "dimension", NDLS_INT32, &file->mesh->dimension);
+  if (file->mesh->periodic) add_attribute(file, "periodic", NDLS_UINT8, &file->mesh->periodic);
   add_attribute(file, "degree", NDLS_INT32, &solution->space->degree);
   add_attribute(file, "time", NDLS_DOUBLE, &solution->time);
   add_attribute(file, "estimator", NDLS_DOUBLE, &solution->estimator);
@@ -279,20 +281,48 @@ static ndls_status add_view_cell_fields(const layout *file, const ndls_view *vie
   return NDLS_OK;
 }
 
+/* XDMF has no points with one coordinate, so those get y = 0. */
+static ndls_status add_view_points(const layout *file, const ndls_halo *nodes, const double *x) {
+  const int32_t d = file->mesh->dimension;
+  double *planar = NULL;
+  if (d == 1) NDLS_SCRATCH(file->context, planar, 2 * (int64_t)nodes->owned);
+  for (int64_t n = 0; d == 1 && n < nodes->owned; n++) planar[2 * n] = x[n];
+  add(file, NDLS_COORDINATES, NDLS_DOUBLE, nodes, d == 1 ? 2 : d, d == 1 ? planar : x);
+  return NDLS_OK;
+}
+
 static ndls_status add_view(const layout *file) {
   const ndls_halo *const nodes = &file->solution->space->nodes[NDLS_FIELD_U].halo;
   const int32_t d = file->mesh->dimension;
   ndls_view view;
   NDLS_TRY(ndls_view_of(file->solution, &view));
   file->contents->shown = NDLS_VIEW;
-  add(file, NDLS_COORDINATES, NDLS_DOUBLE, nodes, d, view.coordinates);
+  NDLS_TRY(add_view_points(file, nodes, view.coordinates));
   add(file, NDLS_CELLS, view.index_type, &view.pieces, d + 1, view.vertices);
   NDLS_TRY(add_point_fields(file, nodes, view.coordinates, view.sigma));
   return add_view_cell_fields(file, &view);
 }
 
+/* Viewers know no periodic sides, so a file has the open mesh, with the values on both. */
+static ndls_status open_sides(const ndls_solution **solution) {
+  const ndls_space *const joined = (*solution)->space;
+  ndls_space *space = NULL;
+  ndls_solution *values = NULL, *shown = NULL;
+  NDLS_TRY(ndls_space_create(joined->mesh->open, joined->degree, &space));
+  NDLS_TRY(ndls_adopt(space));
+  NDLS_TRY(ndls_solution_transfer(*solution, space, &values));
+  NDLS_TRY(ndls_adopt(values));
+  NDLS_SCRATCH(ndls_context_of(space), shown, 1);
+  *shown = **solution; /* it borrows all that is by cell */
+  shown->space = space;
+  memcpy(shown->values, values->values, sizeof shown->values);
+  *solution = shown;
+  return NDLS_OK;
+}
+
 ndls_status ndls_contents_of(const ndls_solution *solution, ndls_function_fn exact, void *user,
                              ndls_contents *contents) {
+  if (solution->space->mesh->open) NDLS_TRY(open_sides(&solution));
   const ndls_mesh *const mesh = solution->space->mesh;
   layout file = {.context = solution->object.context,
                  .solution = solution,
@@ -321,5 +351,5 @@ ndls_status ndls_contents_of(const ndls_solution *solution, ndls_function_fn exa
   if (exact) NDLS_TRY(sample_error(&file, exact, user));
   NDLS_TRY(add_vertex_fields(&file));
   NDLS_TRY(add_cell_fields(&file));
-  return solution->space->degree > 1 ? add_view(&file) : NDLS_OK;
+  return solution->space->degree > 1 || mesh->dimension == 1 ? add_view(&file) : NDLS_OK;
 }

@@ -5,8 +5,8 @@
 #include "mesh/geometry.h"
 
 ndls_status ndls_require_dimension(ndls_context *context, int32_t dimension) {
-  NDLS_REQUIRE(context, dimension == 2 || dimension == 3, "the dimension is %d, but must be 2 or 3",
-               dimension);
+  NDLS_REQUIRE(context, dimension >= 1 && dimension <= 3,
+               "the dimension is %d, but must be 1, 2 or 3", dimension);
   return ndls_require_same(context, "dimension", dimension);
 }
 
@@ -17,7 +17,7 @@ void ndls_mesh_destroy(ndls_mesh **mesh) { NDLS_DESTROY(mesh); }
 int32_t ndls_mesh_dimension(const ndls_mesh *mesh) { return mesh ? mesh->dimension : 0; }
 
 int64_t ndls_mesh_vertex_count(const ndls_mesh *mesh) {
-  return mesh ? mesh->entities[0].halo.total : 0;
+  return mesh ? ndls_open_mesh(mesh)->entities[0].halo.total : 0;
 }
 
 int64_t ndls_mesh_cell_count(const ndls_mesh *mesh) {
@@ -35,19 +35,21 @@ const double *ndls_mesh_lower_corner(const ndls_mesh *mesh) { return mesh ? mesh
 const double *ndls_mesh_upper_corner(const ndls_mesh *mesh) { return mesh ? mesh->upper : NULL; }
 
 int32_t ndls_mesh_local_vertex_count(const ndls_mesh *mesh) {
-  return mesh ? mesh->vertex_count : 0;
+  return mesh ? ndls_open_mesh(mesh)->vertex_count : 0;
 }
 
 int32_t ndls_mesh_local_cell_count(const ndls_mesh *mesh) { return mesh ? mesh->cell_count : 0; }
 
 const double *ndls_mesh_local_coordinates(const ndls_mesh *mesh) {
-  return mesh ? mesh->coordinates : NULL;
+  return mesh ? ndls_open_mesh(mesh)->coordinates : NULL;
 }
 
-const int32_t *ndls_mesh_local_cells(const ndls_mesh *mesh) { return mesh ? mesh->cells : NULL; }
+const int32_t *ndls_mesh_local_cells(const ndls_mesh *mesh) {
+  return mesh ? ndls_open_mesh(mesh)->cells : NULL;
+}
 
 const int64_t *ndls_mesh_local_vertex_origins(const ndls_mesh *mesh) {
-  return mesh ? mesh->vertex_origins : NULL;
+  return mesh ? ndls_open_mesh(mesh)->vertex_origins : NULL;
 }
 
 const int64_t *ndls_mesh_local_cell_origins(const ndls_mesh *mesh) {
@@ -76,5 +78,5 @@ ndls_status ndls_locate_largest(const ndls_mesh *mesh, const double *values, dou
 double ndls_mesh_cell_measure(const ndls_mesh *mesh, int32_t cell) {
   const int32_t d = mesh->dimension;
   return fabs(ndls_cell_determinant(d, mesh->coordinates, ndls_mesh_cell(mesh, cell))) /
-         (d == 2 ? 2 : 6);
+         ndls_simplices_per_cube(d);
 }

@@ -49,7 +49,32 @@ static outcome check_size(const job *j, int32_t dimension, double cells) {
 }
 
 static double cells_of_box(int32_t dimension, const int32_t *layers) {
-  return (double)layers[0] * layers[1] * (dimension == 2 ? 2 : 6.0 * layers[2]);
+  double cells = 1;
+  for (int32_t i = 0; i < dimension; i++) cells *= (i + 1.0) * layers[i];
+  return cells;
+}
+
+static outcome parse_axes(const char *names, int32_t dimension, bool axes[3]) {
+  for (const char *next = names;; next++) {
+    next += strspn(next, " ");
+    const int32_t axis = *next - 'x';
+    REQUIRE(axis >= 0 && axis < dimension,
+            "--periodic needs axes of the mesh, such as %.*s, not '%s'", 2 * dimension - 1, "x,y,z",
+            names);
+    axes[axis] = true;
+    next += 1 + strspn(next + 1, " ");
+    if (!*next) return SUCCEEDED;
+    REQUIRE(*next == ',', "--periodic needs commas between its axes, as in x,y, not '%s'", names);
+  }
+}
+
+static outcome join_sides(const char *names, ndls_mesh **mesh) {
+  bool axes[3] = {false};
+  TRY(parse_axes(names, ndls_mesh_dimension(*mesh), axes));
+  ndls_mesh *open = *mesh;
+  CALL(ndls_mesh_make_periodic(open, axes, mesh));
+  ndls_mesh_destroy(&open);
+  return SUCCEEDED;
 }
 
 outcome make_mesh(job *j) {
@@ -65,13 +90,14 @@ outcome make_mesh(job *j) {
     CALL(ndls_mesh_create_box(j->context, domain->lower.dimension, domain->lower.x, domain->upper.x,
                               chosen->cells, &j->given));
   }
+  if (chosen->periodic) TRY(join_sides(chosen->periodic, &j->given));
   if (chosen->resume) take_groups_of_series(j);
   TRY(apply_shapes(chosen, &j->given));
   const int32_t dimension = j->results.dimension = ndls_mesh_dimension(j->given);
   j->results.measure = ndls_mesh_measure(j->given);
   for (const point *probe = chosen->probes; probe < chosen->probes + chosen->probe_count; probe++)
-    REQUIRE(probe->dimension == dimension, "--probe %s needs %d coordinates on this mesh",
-            probe->text, dimension);
+    REQUIRE(probe->dimension == dimension, "--probe %s needs %d coordinate%s on this mesh",
+            probe->text, dimension, dimension > 1 ? "s" : "");
   return SUCCEEDED;
 }
 
@@ -118,7 +144,8 @@ static outcome create_transport(job *j) {
                                         &j->nonlinear));
   } else {
     REQUIRE(target->lower.dimension == j->results.dimension,
-            "--target-box needs %d coordinates per corner on this mesh", j->results.dimension);
+            "--target-box needs %d coordinate%s per corner on this mesh", j->results.dimension,
+            j->results.dimension > 1 ? "s" : "");
     CALL(ndls_transport_create_to_box(j->space, target->lower.x, target->upper.x, &j->nonlinear));
   }
   if (chosen->source) CALL(ndls_transport_set_source(j->nonlinear, formula_value, &fields[SOURCE]));
