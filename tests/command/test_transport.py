@@ -37,6 +37,21 @@ class Transport(Driver):
             ratio = found["relative_error"] / (error / size)
             self.assertTrue(0.8 < ratio < 2.5, (p, ratio))
 
+    def test_points_go_forth_and_back(self) -> None:
+        found = self.results("transport --box=0,0:1,1 --cells 2 --target-box=2,0:5,1 --between 0.5 "
+                             "--probe 0.5,0.25 --inverse 2.5,1 --inverse 0.5,0.5")
+        self.assertLess(math.dist(found["probe_gradients"][0], (3.5, 0.25)), 1e-9)
+        self.assertLess(math.dist(found["probe_maps"][0], (2, 0.25)), 1e-9)
+        self.assertLess(math.dist(found["inverses"][0], (0.75, 1)), 1e-9)
+        self.assertEqual(found["inverses"][1], [None, None])
+
+    def test_a_torus_needs_no_box(self) -> None:
+        mesh = "transport --box=0,0:1,1 --cells 8 --target '1 + sin(2*pi*(x + y))/2'"
+        found = self.results(f"{mesh} --periodic x,y --accuracy 1e-3 --inverse 0.5,0.5")
+        self.assertAlmostEqual(found["cost"] * 64 * math.pi ** 2, 1, delta=1e-4)
+        self.assertLess(math.dist(found["inverses"][0], [0.5 - 1 / (8 * math.pi)] * 2), 1e-4)
+        self.assertIn("--target-box", self.call(f"{mesh} --periodic x", status=2).stderr)
+
 
 if __name__ == "__main__":
     unittest.main()

@@ -5,6 +5,7 @@
  * more than a small constant does. The continuation then stops, and goes on when the mesh is finer.
  */
 #include <math.h>
+#include <string.h>
 
 #include "equations/ergodic/ergodic.h"
 #include "equations/transport/transport.h"
@@ -19,6 +20,9 @@ static const double LEAST_REGULARIZATION = 1e-6;
 static const double STAGE_TOLERANCE = 0.5;
 /* The means of a rough ρ come from samples, whose noise keeps the updates from falling further. */
 static const double ROUGH_TOLERANCE = 0.25;
+/* Where η itself is below that noise, as in 1D, it is enough that the cells keep their masses to
+ * this share. */
+static const double SAMPLED_MASS = 1e-3;
 enum { STAGE_STEPS = 8, LAST_STAGE_STEPS = 20 };
 /* A stage is refused if it misplaces this multiple of the least mass so far, and this share. */
 static const double WORSE = 1.3, NEGLIGIBLE_MASS = 1e-4;
@@ -40,10 +44,13 @@ typedef struct path {
 static int affine_map(const ndls_points *at, ndls_values *out, void *user) {
   const ndls_transport *const transport = user;
   const ndls_square matrix = ndls_entries(transport->affine);
-  const double *const centre = transport->target.chart.centre;
+  double centre[3];
+  memcpy(centre, transport->target.chart.centre, sizeof centre);
+  ndls_drop_periodic(&transport->target, centre);
   for (int32_t q = 0; q < at->count; q++) {
     double x[3], y[3];
     for (int32_t i = 0; i < 3; i++) x[i] = at->x[i][q] - transport->centroid[i];
+    ndls_drop_periodic(&transport->target, x);
     ndls_apply(&matrix, x, y);
     out->u[q] = ndls_dot(centre, x) + ndls_dot(x, y) / 2;
     for (int32_t i = 0; i < 3; i++) out->gradient[i][q] = centre[i] + y[i];
@@ -89,7 +96,12 @@ static ndls_status run_stage(ndls_problem *problem, double regularization, bool 
   NDLS_TRY(ndls_remove_mean(p->map));
   p->map->continuation = regularization;
   p->stop = problem->newton.stop;
-  return ndls_find_misplaced_mass(ndls_transport_of(problem), p->map, &p->misplaced);
+  double by_cells = 0;
+  NDLS_TRY(ndls_find_misplaced_mass(ndls_transport_of(problem), p->map, &p->misplaced, &by_cells));
+  if (ndls_transport_of(problem)->means && p->stop == NDLS_NONLINEAR_UNFINISHED &&
+      by_cells < SAMPLED_MASS)
+    p->stop = NDLS_NONLINEAR_SETTLED;
+  return NDLS_OK;
 }
 
 /* A stage whose systems have no solution counts as one that misplaces all. */
@@ -172,11 +184,22 @@ static ndls_status finish(ndls_problem *problem, const path *p) {
   return ndls_judge_map(problem, p->previous, p->map);
 }
 
+static ndls_status call_source(const void *transport, const ndls_points *at, double *density) {
+  return ndls_source_density(transport, at, density);
+}
+
+static ndls_status begin_means(const ndls_problem *problem) {
+  ndls_transport *const transport = ndls_transport_of(problem);
+  NDLS_TRY(ndls_means_create(problem->space, NDLS_SAMPLES, &transport->means));
+  if (!transport->data.source) return NDLS_OK;
+  return ndls_means_add_source(transport->means, problem->space, problem->form.time, call_source,
+                               transport);
+}
+
 static ndls_status solve(ndls_problem *problem, const ndls_solution *guess, path *p) {
   ndls_transport *const transport = ndls_transport_of(problem);
   NDLS_TRY(ndls_transport_prepare(transport, problem));
-  if (transport->is_rough)
-    NDLS_TRY(ndls_means_create(problem->space, NDLS_SAMPLES, &transport->means));
+  if (transport->is_rough) NDLS_TRY(begin_means(problem));
   NDLS_TRY(guess ? start_from(problem, guess, p) : start_afresh(problem, p));
   NDLS_TRY(free_constant(problem, p));
   transport->means = NULL; /* the map is judged by ρ itself */

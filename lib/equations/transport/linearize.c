@@ -17,9 +17,11 @@ static double difference_step(const ndls_target *target) {
 }
 
 /* Outside the target ρ is that at its boundary, and so does not vary on the way there. */
-static void flatten_outside(const double image[3], const double confined[3], double slope[3]) {
+static void flatten_outside(const ndls_target *target, const double image[3],
+                            const double confined[3], double slope[3]) {
   double way[3];
   for (int32_t i = 0; i < 3; i++) way[i] = image[i] - confined[i];
+  ndls_drop_periodic(target, way);
   const double square = ndls_dot(way, way), along = ndls_dot(way, slope);
   for (int32_t i = 0; square > 0 && i < 3; i++) slope[i] -= along / square * way[i];
 }
@@ -59,7 +61,7 @@ static ndls_status divide_by_target(const ndls_transport *transport, const ndls_
     for (int32_t i = 0; i < at->dimension; i++)
       slope[i] = (rho[(i + 2) * count + q] - rho[count + q]) * per_step;
     ndls_image_of(target, iterate, q, image);
-    flatten_outside(image, z[q], slope);
+    flatten_outside(target, image, z[q], slope);
     ndls_apply(&back, slope, gradient);
     densities[q] = density / (1 + transport->regularization);
     ratio->f[q] /= densities[q];
@@ -75,7 +77,7 @@ static void divide_by_means(const ndls_transport *transport, const ndls_lineariz
   const double added = (transport->regularization + LEAST_DENSITY) * transport->rho.mean;
   for (int32_t q = 0; q < batch->at->count; q++) {
     const ndls_image_mean *const mean = &means[batch->pass->cells.batch.cell[q]];
-    const double density = ndls_mean_at(mean, batch->at->dimension, map, q) + added;
+    const double density = ndls_mean_at(mean, batch->at->dimension, map->sigma, q) + added;
     densities[q] = density / (transport->rho.mean * (1 + transport->regularization));
     ratio->f[q] /= densities[q];
     for (int32_t i = 0; i < 3; i++)
@@ -169,6 +171,42 @@ static void weigh_by_mass(const ndls_transport *transport, const ndls_points *at
   }
 }
 
+/* The equation is linearized at the map, of which the iterate lacks x along periodic axes. */
+static ndls_status add_identity(const ndls_target *target, const ndls_points *at, ndls_state *map) {
+  for (int32_t i = 0; i < at->dimension; i++) {
+    if (!target->is_periodic[i]) continue;
+    double *sigma = NULL;
+    NDLS_SCRATCH(at->context, sigma, 2 * (int64_t)at->count);
+    double *const slope = sigma + at->count;
+    for (int32_t q = 0; q < at->count; q++) {
+      sigma[q] = map->sigma[i][q] + at->x[i][q];
+      slope[q] = map->grad_sigma[i][i][q] + 1;
+    }
+    map->sigma[i] = sigma;
+    map->grad_sigma[i][i] = slope;
+  }
+  return NDLS_OK;
+}
+
+/* Its terms for that x are then known, and go to the right-hand side. */
+static void remove_identity(const ndls_target *target, const ndls_points *at,
+                            const ndls_terms *out) {
+  for (int32_t i = 0; i < at->dimension; i++) {
+    for (int32_t q = 0; target->is_periodic[i] && q < at->count; q++)
+      out->f[q] += out->A[i][i][q] - out->b[i][q] * at->x[i][q];
+  }
+}
+
+static ndls_status find_source(const ndls_transport *transport, const ndls_linearization *batch,
+                               double *f) {
+  const ndls_points *const at = batch->at;
+  const ndls_image_mean *const means = transport->means ? transport->means->of_source : NULL;
+  if (!means) return ndls_source_density(transport, at, f);
+  for (int32_t q = 0; q < at->count; q++)
+    f[q] = ndls_mean_at(&means[at->cell[q]], at->dimension, at->x, q);
+  return NDLS_OK;
+}
+
 static ndls_status find_means(const ndls_transport *transport, const ndls_linearization *batch,
                               const ndls_image_mean **means) {
   const ndls_terms_pass *const pass = batch->pass;
@@ -183,7 +221,7 @@ ndls_status ndls_linearize_transport(const ndls_equation *self, const ndls_linea
   const ndls_mark mark = ndls_scratch_mark(at->context);
   ndls_density ratio;
   NDLS_TRY(ndls_density_allocate(at, &ratio));
-  NDLS_TRY(ndls_source_density(transport, at, ratio.f));
+  NDLS_TRY(find_source(transport, batch, ratio.f));
   const double growth =
       transport->rho.measure / transport->f.measure / (1 + transport->regularization);
   for (int32_t q = 0; q < at->count; q++)
@@ -192,7 +230,8 @@ ndls_status ndls_linearize_transport(const ndls_equation *self, const ndls_linea
   double *rho = NULL;
   NDLS_SCRATCH(at->context, rho, at->count);
   for (int32_t q = 0; q < at->count; q++) rho[q] = 1;
-  const ndls_state map = *batch->iterate;
+  ndls_state map = *batch->iterate;
+  NDLS_TRY(add_identity(&transport->target, at, &map));
   const ndls_image_mean *means = NULL;
   if (transport->means) {
     NDLS_TRY(find_means(transport, batch, &means));
@@ -206,6 +245,7 @@ ndls_status ndls_linearize_transport(const ndls_equation *self, const ndls_linea
   NDLS_TRY(ndls_linearize_determinant(at, &state, &ratio, &transport->round_shape, batch->terms,
                                       &slopes));
   if (means) add_stretching(transport, batch, &map, means, ratio.f, slopes);
+  remove_identity(&transport->target, at, batch->terms);
   weigh_by_mass(transport, at, &state, rho, batch->terms);
   for (int32_t q = 0; means && q < at->count; q++) batch->terms->gamma[q] *= slopes[q];
   ndls_scratch_release(at->context, mark);
@@ -254,8 +294,10 @@ static boundary_point boundary_point_at(const ndls_target *target, const ndls_po
   ndls_image_of(target, at->iterate, q, s.z);
   ndls_apply(&target->chart.inverse,
              (const double[]){at->normal[0][q], at->normal[1][q], at->normal[2][q]}, s.normal);
+  ndls_drop_periodic(target, s.z);
   const double length = sqrt(ndls_dot(s.normal, s.normal));
   for (int32_t i = 0; i < 3; i++) s.normal[i] /= length;
+  ndls_drop_periodic(target, s.normal);
   return s;
 }
 

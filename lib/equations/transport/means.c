@@ -8,10 +8,13 @@
 #include "mesh/geometry.h"
 
 /* Whatever the size of the mesh, a cell gets so many samples. */
-static const double LEAST_PER_CELL = 24, MOST_PER_CELL = 4096;
+static const double LEAST_PER_CELL = 24, MOST_PER_CELL = 1024;
 /* The slope is halved where ρ deviates from its mean by this share. A map that followed the whole
  * slope across an edge would fold. */
 static const double STEEP = 0.1;
+
+/* Points of facets are moved this share inward, since f may jump between cells. */
+static const double INSET = 1e-6;
 
 /* Equal weights on a lattice see a jump better than Gauss's points do. Sorting folds the cube into
  * the simplex, and turning the corners makes the rule exact for linear functions. */
@@ -59,6 +62,8 @@ ndls_status ndls_means_create(const ndls_space *space, int32_t samples, ndls_ima
   for (int32_t v = 0, q = inner.size; v <= d; v++) {
     for (int32_t k = 0; k < facet.size; k++, q++) {
       for (int32_t i = 0; i < d; i++) rule.points[q][i + (i >= v)] = facet.points[k][i];
+      for (int32_t i = 0; i <= d; i++)
+        rule.points[q][i] += INSET * (1.0 / (d + 1) - rule.points[q][i]);
       rule.weights[q] = facet.weights[k];
     }
   }
@@ -91,7 +96,7 @@ typedef struct cell_samples {
   const ndls_samples *map;
   const double *rho;
   const ndls_pack *pack;
-  int32_t lane, first;
+  int32_t degree, lane, first;
 } cell_samples;
 
 /* Returns det ∇σ. */
@@ -155,9 +160,45 @@ NDLS_INLINE void average_cell(int32_t d, const cell_samples *s, ndls_image_mean 
   average_inside(d, s, m, &volume, &variance);
   for (int32_t facet = 0; facet <= d; facet++) add_facet(d, s, facet, volume, m);
   /* A linear σ has a constant determinant, which cannot follow any slope. */
-  for (int32_t i = 0; s->map->solution->space->degree > 2 && i < d; i++)
+  for (int32_t i = 0; s->degree > 2 && i < d; i++)
     m->slope[i] = m->gradient[i] / (1 + variance / (STEEP * STEEP));
-  m->key = key_of(s->map->solution, s->pack->cells[s->lane]);
+  m->key = s->map->solution ? key_of(s->map->solution, s->pack->cells[s->lane]) : 0;
+}
+
+static void average_batch(cell_samples s, ndls_image_mean *by_cell) {
+  for (s.pack = s.pass->packs; s.pack < s.pass->packs + s.pass->pack_count; s.pack++) {
+    for (s.lane = 0; s.lane < s.pack->count; s.lane++) {
+      s.first = s.pack->offset * NDLS_LANES + s.lane;
+      NDLS_WITH_DIMENSION(s.pass->mesh->dimension, average_cell, &s,
+                          &by_cell[s.pack->cells[s.lane]]);
+    }
+  }
+}
+
+ndls_status ndls_means_add_source(ndls_image_means *means, const ndls_space *space, double time,
+                                  ndls_source_fn source, const void *user) {
+  ndls_context *const context = space->object.context;
+  NDLS_SCRATCH(context, means->of_source, space->mesh->cell_count);
+  const ndls_mark mark = ndls_scratch_mark(context);
+  ndls_pass pass;
+  ndls_samples identity = {0};
+  double *zeros = NULL;
+  NDLS_TRY(ndls_pass_begin_at(space->mesh, means->rule, time, &pass));
+  NDLS_SCRATCH(context, zeros, 2 * (int64_t)pass.batch.capacity);
+  double *const ones = zeros + pass.batch.capacity;
+  for (int32_t p = 0; p < pass.batch.capacity; p++) ones[p] = 1;
+  for (int32_t i = 0; i < 3; i++) {
+    identity.sigma[i] = pass.batch.x[i];
+    for (int32_t j = 0; j < 3; j++) identity.grad_sigma[i][j] = i == j ? ones : zeros;
+  }
+  const cell_samples s = {means, &pass, &identity, pass.batch.values.u, .degree = space->degree};
+  while (ndls_pass_next(&pass)) {
+    NDLS_TRY(ndls_pass_report(&pass));
+    NDLS_TRY(source(user, &pass.batch.points, pass.batch.values.u));
+    average_batch(s, means->of_source);
+  }
+  ndls_scratch_release(context, mark);
+  return NDLS_OK;
 }
 
 static ndls_status average_cells(const ndls_image_means *means, const ndls_target *target,
@@ -170,20 +211,17 @@ static ndls_status average_cells(const ndls_image_means *means, const ndls_targe
   NDLS_TRY(ndls_pass_begin_at(solution->space->mesh, means->rule, time, &pass));
   NDLS_TRY(ndls_samples_begin(&pass, solution, &map));
   NDLS_SCRATCH(target->context, z, pass.batch.capacity);
-  cell_samples s = {.means = means, .pass = &pass, .map = &map, .rho = pass.batch.values.u};
+  const cell_samples s = {means, &pass, &map, pass.batch.values.u,
+                          .degree = solution->space->degree};
   while (ndls_pass_next(&pass)) {
     const int32_t count = pass.batch.points.count;
     NDLS_TRY(ndls_pass_report(&pass));
     ndls_samples_load_field(&pass, NDLS_FIELD_SIGMA, &map);
+    ndls_add_identity(target, &pass.batch.points, &map);
     for (int32_t p = 0; p < count; p++) ndls_image_of(target, &map.state, p, z[p]);
     NDLS_TRY(ndls_target_confine(target, count, z));
     NDLS_TRY(ndls_target_density(target, time, count, z, pass.batch.values.u));
-    for (s.pack = pass.packs; s.pack < pass.packs + pass.pack_count; s.pack++) {
-      for (s.lane = 0; s.lane < s.pack->count; s.lane++) {
-        s.first = s.pack->offset * NDLS_LANES + s.lane;
-        NDLS_WITH_DIMENSION(target->dimension, average_cell, &s, &by_cell[s.pack->cells[s.lane]]);
-      }
-    }
+    average_batch(s, by_cell);
   }
   ndls_scratch_release(target->context, mark);
   return NDLS_OK;
@@ -213,10 +251,9 @@ ndls_status ndls_means_find(ndls_image_means *means, const ndls_target *target,
   return NDLS_OK;
 }
 
-double ndls_mean_at(const ndls_image_mean *mean, int32_t dimension, const ndls_state *map,
+double ndls_mean_at(const ndls_image_mean *mean, int32_t dimension, const double *const *points,
                     int32_t q) {
   double rho = mean->rho;
-  for (int32_t i = 0; i < dimension; i++)
-    rho += mean->slope[i] * (map->sigma[i][q] - mean->centre[i]);
+  for (int32_t i = 0; i < dimension; i++) rho += mean->slope[i] * (points[i][q] - mean->centre[i]);
   return -ndls_larger(-mean->most, -ndls_larger(mean->least, rho));
 }

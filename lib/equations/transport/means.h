@@ -20,6 +20,7 @@ typedef struct ndls_image_means {
   int32_t inner_size, facet_size;
   /* By cell, for the last two maps, since a line search needs an iterate and a trial at once. */
   ndls_image_mean *recent[2];
+  ndls_image_mean *of_source; /* NULL, or those of f on the cells themselves */
 } ndls_image_means;
 
 /* Collective. Whether ρ has jumps or kinks. */
@@ -34,13 +35,19 @@ ndls_status ndls_sampling_rule(const ndls_mesh *mesh, int32_t samples, ndls_rule
 /* For the maps of one space, in scratch memory. */
 ndls_status ndls_means_create(const ndls_space *space, int32_t samples, ndls_image_means **means);
 
+typedef ndls_status (*ndls_source_fn)(const void *user, const ndls_points *at, double *density);
+
+/* Treats f alike, so that edges which the two densities share cancel. */
+ndls_status ndls_means_add_source(ndls_image_means *means, const ndls_space *space, double time,
+                                  ndls_source_fn source, const void *user);
+
 /* Gives those of a map by cell, which are valid for the cells of the pass's batch. */
 ndls_status ndls_means_find(ndls_image_means *means, const ndls_target *target,
                             const ndls_pass *pass, const ndls_solution *map,
                             const ndls_image_mean **found);
 
-/* The linear function at σ of point q. */
-double ndls_mean_at(const ndls_image_mean *mean, int32_t dimension, const ndls_state *map,
+/* The linear function at point q of these coordinates. */
+double ndls_mean_at(const ndls_image_mean *mean, int32_t dimension, const double *const *points,
                     int32_t q);
 
 #endif

@@ -32,7 +32,9 @@ static ndls_status move(const ndls_solution *map, double between, int32_t count,
   NDLS_SCRATCH(map->object.context, sigma, (int64_t)count * d);
   NDLS_TRY(ndls_solution_evaluate(map, count, points, NULL, sigma, NULL, NULL));
   for (int64_t k = 0; k < (int64_t)count * d; k++)
-    images[k] = ndls_between(between, points[k], sigma[k]);
+    images[k] = ndls_mesh_period(map->space->mesh, (int32_t)(k % d)) > 0
+                    ? points[k] + between * sigma[k]
+                    : ndls_between(between, points[k], sigma[k]);
   return NDLS_OK;
 }
 
@@ -72,16 +74,9 @@ static ndls_status keep_inside(const ndls_solution *map, int32_t count, const nd
 static ndls_status invert_round(const ndls_image *image, int32_t count, const double *points,
                                 double *preimages) {
   ndls_context *const context = image->map->object.context;
-  const int64_t d = image->mesh.dimension;
-  ndls_vector *y = NULL;
   ndls_preimage *found = NULL;
-  NDLS_SCRATCH(context, y, count);
   NDLS_SCRATCH(context, found, count);
-  for (int32_t p = 0; p < count; p++) {
-    memcpy(y[p], points + p * d, d * sizeof *points);
-    found[p].depth = -INFINITY;
-  }
-  NDLS_TRY(ndls_find_preimages(image, count, y, found));
+  NDLS_TRY(ndls_find_preimages(image, count, points, found));
   return keep_inside(image->map, count, found, preimages);
 }
 

@@ -4,6 +4,7 @@
 
 #include "base/parallel.h"
 #include "equations/transport/transport.h"
+#include "mesh/periodic/periodic.h"
 #include "mesh/search/locate.h"
 
 /* The boundary of a map's image misses that of the target by about as much as σ misses ∇u there.
@@ -104,13 +105,15 @@ static void evaluate(const ndls_image *image, int32_t cell, trial *t) {
   ndls_sigma_in_cell(image->map, cell, t->lambda, own, &values);
   for (int32_t i = 0; i < d; i++) {
     const double origin = ndls_mesh_vertex(&image->mesh, vertices[0])[i];
+    const double lacking = ndls_axis_is_periodic(&image->mesh, i); /* times x, in σ */
     t->x[i] = origin;
     for (int32_t k = 0; k < d; k++) {
       const double edge = ndls_mesh_vertex(&image->mesh, vertices[k + 1])[i] - origin;
       t->x[i] += t->lambda[k + 1] * edge;
-      t->slopes[i][k] = ndls_between(image->between, edge, values.grad_sigma[i * d + k]);
+      t->slopes[i][k] =
+          ndls_between(image->between, edge, values.grad_sigma[i * d + k] + lacking * edge);
     }
-    t->y[i] = ndls_between(image->between, t->x[i], values.sigma[i]);
+    t->y[i] = ndls_between(image->between, t->x[i], values.sigma[i] + lacking * t->x[i]);
   }
 }
 
@@ -197,14 +200,15 @@ static ndls_status try_cell(int32_t cell, void *user) {
   return NDLS_OK;
 }
 
-ndls_status ndls_find_preimages(const ndls_image *image, int32_t count, double (*points)[3],
-                                ndls_preimage *best) {
+/* Each point is sought at its copy, and improves on what `best` has. */
+static ndls_status seek_copies(const ndls_image *image, int32_t count, const double *points,
+                               ndls_vector *copies, ndls_preimage *best) {
   ndls_context *const context = image->map->object.context;
   const int32_t d = image->mesh.dimension;
   const ndls_mark mark = ndls_scratch_mark(context);
   int32_t *senders = NULL;
   ndls_inbox inbox;
-  NDLS_TRY(ndls_send_queries(&image->mesh, count, points, sizeof *points, 1, &senders, &inbox));
+  NDLS_TRY(ndls_send_queries(&image->mesh, count, copies, sizeof *copies, 1, &senders, &inbox));
   ndls_preimage *replies = NULL, *answers = NULL;
   NDLS_SCRATCH(context, replies, inbox.count);
   NDLS_SCRATCH(context, answers, inbox.sent_count);
@@ -215,9 +219,39 @@ ndls_status ndls_find_preimages(const ndls_image *image, int32_t count, double (
   }
   NDLS_TRY(ndls_reply(context, &inbox, replies, sizeof *replies, answers));
   for (int32_t k = 0; k < inbox.sent_count; k++) {
+    for (int32_t i = 0; i < d; i++) {
+      const double periods = points[(int64_t)senders[k] * d + i] - copies[senders[k]][i];
+      answers[k].x[i] += periods;
+      answers[k].inward[i] += periods;
+    }
     if (is_better(d, answers[k].depth, answers[k].x, &best[senders[k]]))
       best[senders[k]] = answers[k];
   }
   ndls_scratch_release(context, mark);
+  return NDLS_OK;
+}
+
+/* No point moves by a whole period, so the image lies in the mesh's box and its neighbours. */
+ndls_status ndls_find_preimages(const ndls_image *image, int32_t count, const double *points,
+                                ndls_preimage *best) {
+  const ndls_mesh *const mesh = image->map->space->mesh;
+  const int64_t d = mesh->dimension;
+  int32_t boxes = 1;
+  ndls_vector *copies = NULL;
+  NDLS_SCRATCH(mesh->object.context, copies, count);
+  for (int32_t i = 0; i < d; i++) boxes *= ndls_axis_is_periodic(mesh, i) ? 3 : 1;
+  for (int32_t p = 0; p < count; p++) best[p].depth = -INFINITY;
+  for (int32_t box = 0; box < boxes; box++) {
+    for (int32_t p = 0; p < count; p++) {
+      for (int32_t i = 0; i < d; i++) copies[p][i] = points[p * d + i];
+      ndls_wrap_point(mesh, copies[p]);
+      for (int32_t i = 0, rest = box; i < d; i++) {
+        if (!ndls_axis_is_periodic(mesh, i)) continue;
+        copies[p][i] += (rest % 3 - 1) * ndls_mesh_period(mesh, i);
+        rest /= 3;
+      }
+    }
+    NDLS_TRY(seek_copies(image, count, points, copies, best));
+  }
   return NDLS_OK;
 }

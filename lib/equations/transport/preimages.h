@@ -24,8 +24,8 @@ typedef struct ndls_preimage {
 /* Collective. In scratch memory. */
 ndls_status ndls_image_begin(const ndls_solution *map, double between, ndls_image *image);
 
-/* Collective. Replaces best[p] by what any rank's cell gives for point p, if that lies deeper. */
-ndls_status ndls_find_preimages(const ndls_image *image, int32_t count, double (*points)[3],
+/* Collective. For each point, the deepest that any rank's cell gives. */
+ndls_status ndls_find_preimages(const ndls_image *image, int32_t count, const double *points,
                                 ndls_preimage *best);
 
 #endif

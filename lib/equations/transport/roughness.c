@@ -42,8 +42,10 @@ ndls_status ndls_target_is_rough(const ndls_target *target, double time, bool *i
     for (int32_t k = 0; k < SAMPLES; k++) {
       const double t = (k + 0.5) / SAMPLES;
       for (int32_t i = 0; i < 3; i++)
-        z[k][i] = REACH * ((1 - t) * ends[0][i] / gauges[0] + t * ends[1][i] / gauges[1]);
+        z[k][i] = REACH * ((1 - t) * ends[0][i] / gauges[0] + t * ends[1][i] / gauges[1]) +
+                  target->is_periodic[i]; /* so that it crosses the joined sides */
     }
+    NDLS_TRY(ndls_target_confine(target, SAMPLES, z));
     NDLS_TRY(ndls_target_density(target, time, SAMPLES, z, rho));
     for (int32_t k = 0; k < SAMPLES; k++) total += rho[k];
     fine += sum_differences(rho, 1);

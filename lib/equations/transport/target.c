@@ -11,6 +11,16 @@ static const double UNBOUNDED = 1e60;
 /* Points are kept this many rounding errors inside, where a formula such as √(1 − r²) holds. */
 static const double INSET = 16;
 
+void ndls_add_identity(const ndls_target *target, const ndls_points *at, const ndls_samples *map) {
+  for (int32_t i = 0; i < 3; i++) {
+    for (int32_t q = 0; target->is_periodic[i] && q < at->count; q++) {
+      map->sigma[i][q] += at->x[i][q];
+      map->grad_u[i][q] += at->x[i][q];
+      map->grad_sigma[i][i][q] += 1;
+    }
+  }
+}
+
 /* Values that are not finite are left to the caller. */
 static ndls_status call_at(const ndls_target *target, const char *name, ndls_function_fn function,
                            void *user, ndls_vector *z, ndls_batch *batch) {
@@ -150,6 +160,9 @@ static ndls_status confine_to_shape(const ndls_target *target, int32_t count, nd
 ndls_status ndls_target_confine(const ndls_target *target, int32_t count, ndls_vector *z) {
   const double limit = 1 - INSET * ndls_chart_rounding(&target->chart);
   if (target->data->shape) return confine_to_shape(target, count, z, limit);
+  for (int32_t i = 0; i < 3; i++) {
+    for (int32_t q = 0; target->is_periodic[i] && q < count; q++) z[q][i] -= 2 * round(z[q][i] / 2);
+  }
   for (int32_t q = 0; q < count; q++) {
     for (int32_t i = 0; i < 3; i++) z[q][i] = -ndls_larger(-ndls_larger(z[q][i], -limit), -limit);
   }

@@ -6,7 +6,7 @@
 #include <nondivls/transport.h>
 
 #include "equations/transport/chart.h"
-#include "form/cells/pass.h"
+#include "form/cells/samples.h"
 
 typedef double ndls_vector[3];
 
@@ -23,7 +23,18 @@ typedef struct ndls_target {
   int32_t dimension;
   const ndls_transport_data *data;
   ndls_chart chart; /* the box is (−1, 1)^d in it, and a shape has the box's second moments */
+  /* Along these axes the mesh and the box are periodic. ∇u is not, so a solution holds u − x²/2 and
+   * the displacement there. */
+  bool is_periodic[3];
 } ndls_target;
+
+/* Turns the samples of such a solution into those of the map. */
+void ndls_add_identity(const ndls_target *target, const ndls_points *at, const ndls_samples *map);
+
+/* The target has no side across a periodic axis, so only the other components lead to one. */
+static inline void ndls_drop_periodic(const ndls_target *target, double z[3]) {
+  for (int32_t i = 0; i < 3; i++) z[i] = target->is_periodic[i] ? 0 : z[i];
+}
 
 /* σ at point q, in the chart. */
 static inline void ndls_image_of(const ndls_target *target, const ndls_state *map, int32_t q,
@@ -46,7 +57,7 @@ ndls_status ndls_target_levels(const ndls_target *target, int32_t count, ndls_ve
 ndls_status ndls_target_gauges(const ndls_target *target, int32_t count, ndls_vector *z,
                                double *gauges);
 
-/* Moves the points that lie outside onto the boundary, on its inner side. */
+/* Moves the points that lie outside onto the boundary, on its inner side, or by whole periods. */
 ndls_status ndls_target_confine(const ndls_target *target, int32_t count, ndls_vector *z);
 
 /* ρ as the host gives it, at points inside. */

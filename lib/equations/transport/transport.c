@@ -2,14 +2,38 @@
  * takes up what the two masses still differ by. */
 #include "equations/transport/transport.h"
 
+#include <math.h>
+
 #include "base/parallel.h"
 #include "equations/monge_ampere/monge_ampere.h"
+
+/* Periods are equal within this share, as the sides of a mesh are. */
+static const double MATCH = 1e-5;
+
+/* Gives the box the exact period. */
+static ndls_status join_sides(const ndls_mesh *mesh, ndls_transport *transport) {
+  ndls_transport_data *const data = &transport->data;
+  NDLS_REQUIRE(mesh->object.context, !mesh->periodic || !data->shape,
+               "on a periodic mesh the target must be a box, not a shape");
+  for (int32_t i = 0; i < mesh->dimension; i++) {
+    const double period = ndls_mesh_period(mesh, i);
+    if (period == 0) continue;
+    NDLS_REQUIRE(mesh->object.context,
+                 fabs(data->upper[i] - data->lower[i] - period) <= MATCH * period,
+                 "the target's box goes from %g to %g in %c, but must span the mesh's period, %g",
+                 data->lower[i], data->upper[i], "xyz"[i], period);
+    data->upper[i] = data->lower[i] + period;
+    transport->target.is_periodic[i] = true;
+  }
+  return NDLS_OK;
+}
 
 static ndls_status find_target(const ndls_mesh *mesh, ndls_transport *transport) {
   ndls_context *const context = mesh->object.context;
   ndls_target *const target = &transport->target;
   *target =
       (ndls_target){.context = context, .dimension = mesh->dimension, .data = &transport->data};
+  NDLS_TRY(join_sides(mesh, transport));
   NDLS_TRY(ndls_target_find(mesh, target));
   for (int32_t i = 0; i < mesh->dimension && !transport->data.shape; i++) {
     NDLS_TRY(ndls_require_same(context, "lower", transport->data.lower[i]));
@@ -24,6 +48,13 @@ static ndls_status check(const ndls_problem *problem) {
                "transport takes no time steps");
   NDLS_REQUIRE(problem->object.context, !problem->form.stack[NDLS_BOUNDS].ops,
                "transport takes no obstacle or ceiling");
+  const ndls_target *const target = &ndls_transport_of(problem)->target;
+  for (int32_t i = 0; i < target->dimension; i++) {
+    const double period = target->is_periodic[i] ? 2 * target->chart.axes.at[i][i] : 0;
+    NDLS_REQUIRE(problem->object.context,
+                 fabs(ndls_mesh_period(problem->space->mesh, i) - period) <= MATCH * period,
+                 "the mesh's period in %c is not that of the transport", "xyz"[i]);
+  }
   return NDLS_OK;
 }
 
@@ -52,6 +83,10 @@ static ndls_status create(ndls_space *space, const ndls_transport_data *data,
 
 static ndls_status create_to_box(ndls_space *space, const double *lower, const double *upper,
                                  ndls_nonlinear **nonlinear) {
+  if (!lower && !upper && space->mesh->periodic == (1 << space->mesh->dimension) - 1) {
+    lower = space->mesh->lower;
+    upper = space->mesh->upper;
+  }
   NDLS_REQUIRE_POINTER(space->object.context, lower);
   NDLS_REQUIRE_POINTER(space->object.context, upper);
   ndls_transport_data data = {0};

@@ -14,7 +14,7 @@ from ._equation import Equation
 from ._errors import ArgumentError
 from ._formulas import Coefficient
 from ._keywords import takes_keywords_of
-from ._library import Array, Pointer, lib
+from ._library import Array, Pointer, ffi, lib
 from ._mesh import Mesh, corners_of_box, require_mesh
 from ._operation import operation
 from ._solution import Solution
@@ -53,21 +53,22 @@ class Transport(Equation):
                  target_box: Optional[tuple[ArrayLike, ArrayLike]] = None,
                  target_shape: Optional[Callable[[Array], ArrayLike]] = None,
                  **options: Any) -> None:
-        if (target_box is None) == (target_shape is None) or (
+        given = (target_box is not None) + (target_shape is not None)
+        if given == 2 or (given == 0 and not all(require_mesh(mesh).periods)) or (
                 target_box is not None and len(target_box) != 2):
             raise ArgumentError("give either target_box=(lower, upper) or target_shape")
         self._box = None if target_box is None else corners_of_box(*target_box)
         if self._box and len(self._box[0]) != require_mesh(mesh).dimension:
             raise ArgumentError(f"target_box needs {mesh.dimension} coordinates per corner")
-        shape = {} if self._box else {"target_shape": target_shape}
+        shape = {} if target_shape is None else {"target_shape": target_shape}
         super().__init__(mesh, {"source": source, "target": target, **shape}, **options)
         del self._formulas["g"]
 
     def _create(self, space: Handle) -> Handle:
         context = self._context
-        if self._box:
-            handle = context.create("nonlinear", lib.ndls_transport_create_to_box, space,
-                                    *(corner.tolist() for corner in self._box))
+        if "target_shape" not in self._formulas:
+            corners = [corner.tolist() for corner in self._box] if self._box else [ffi.NULL] * 2
+            handle = context.create("nonlinear", lib.ndls_transport_create_to_box, space, *corners)
         else:
             handle = context.create("nonlinear", lib.ndls_transport_create_to_shape, space,
                                     on_function, self._user_of("target_shape"))
