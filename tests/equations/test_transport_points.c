@@ -59,7 +59,7 @@ static void products_are_inverted(void **state) {
   const double tolerances[] = {1e-5, 1e-3, 2e-2};
   for (int32_t d = 1; d <= 3; d++) {
     ndls_solution *map = through_a_file(
-        solve(create_product(world, d, d == 3 ? 2 : 32 / d / d, 3 + (d == 1), &p), NULL));
+        solve(create_product(world, d, d == 3 ? 3 : 32 / d / d, 3 + (d == 1), &p), NULL));
     double x[3 * MOST], y[3 * MOST + 2];
     const int32_t count = scatter(d, x);
     for (int32_t k = 0; k < d * count; k += d) {
@@ -119,7 +119,7 @@ static void the_torus_has_its_cost(void **state) {
   for (int32_t d = 1; d <= (ndls_context_rank_count(world) == 2 ? 3 : 2); d++) {
     int32_t axes = d == 2 ? 2 : 1;
     ndls_space *space =
-        periodic_space(d, (bool[]){true, true, true}, d == 3 ? 6 : 18, d == 3 ? 3 : 6);
+        periodic_space(d, (bool[]){true, true, true}, d == 3 ? 6 : 20, d == 3 ? 3 : 6);
     ndls_nonlinear *nonlinear = NULL;
     assert_ok(ndls_transport_create_to_box(space, NULL, NULL, &nonlinear));
     assert_ok(ndls_transport_set_target(nonlinear, wave, &axes));
