@@ -39,7 +39,8 @@ class Transport(Driver):
 
     def test_points_go_forth_and_back(self) -> None:
         found = self.results("transport --box=0,0:1,1 --cells 2 --target-box=2,0:5,1 --between 0.5 "
-                             "--probe 0.5,0.25 --inverse 2.5,1 --inverse 0.5,0.5")
+                             "--probe 0.5,0.25 --inverse 2.5,1 --inverse 0.5,0.5",
+                             warning="takes no point to 0.5,0.5")
         self.assertLess(math.dist(found["probe_gradients"][0], (3.5, 0.25)), 1e-9)
         self.assertLess(math.dist(found["probe_maps"][0], (2, 0.25)), 1e-9)
         self.assertLess(math.dist(found["inverses"][0], (0.75, 1)), 1e-9)

@@ -14,7 +14,7 @@ static const double NEGLIGIBLE = 1e-7;
 /* The ends lie on the faces of the chart's cube, in no special direction from each other. */
 static void place_end(int32_t d, int32_t number, double z[3]) {
   static const double TURNS[3] = {0.8191725134, 0.6710436067, 0.5497004779};
-  for (int32_t i = 0; i < d; i++) z[i] = 2 * fmod((number + 1) * TURNS[i], 1) - 1;
+  for (int32_t i = 0; i < 3; i++) z[i] = i < d ? 2 * fmod((number + 1) * TURNS[i], 1) - 1 : 0;
   z[number / 2 % d] = number % 2 ? 1 : -1;
 }
 
