@@ -119,7 +119,7 @@ static void the_torus_has_its_cost(void **state) {
   for (int32_t d = 1; d <= (ndls_context_rank_count(world) == 2 ? 3 : 2); d++) {
     int32_t axes = d == 2 ? 2 : 1;
     ndls_space *space =
-        periodic_space(d, (bool[]){true, true, true}, d == 3 ? 6 : 20, d == 3 ? 3 : 6);
+        periodic_space(d, (bool[]){true, true, true}, d == 3 ? 12 : 20, d == 3 ? 3 : 6);
     ndls_nonlinear *nonlinear = NULL;
     assert_ok(ndls_transport_create_to_box(space, NULL, NULL, &nonlinear));
     assert_ok(ndls_transport_set_target(nonlinear, wave, &axes));
