@@ -229,7 +229,8 @@ static ndls_status add_point_fields(const layout *file, const ndls_halo *points,
     double(*displacement)[3] = NULL; /* σ − x, by which a viewer warps the mesh to its image */
     NDLS_SCRATCH(file->context, displacement, points->owned);
     for (int64_t i = 0; i < (int64_t)points->owned * d; i++)
-      displacement[i / d][i % d] = sigma[i / d][i % d] - coordinates[i];
+      displacement[i / d][i % d] =
+          sigma[i / d][i % d] - (file->mesh->periodic >> i % d & 1 ? 0 : coordinates[i]);
     add(file, NDLS_POINT_FIELDS "displacement", NDLS_DOUBLE, points, 3, displacement);
   }
   if (file->error) add(file, NDLS_POINT_FIELDS "error", NDLS_DOUBLE, points, 1, file->error);

@@ -40,9 +40,13 @@ outcome check_combinations(const options *chosen) {
           "--curved needs --mesh with a Gmsh file of order 2 or more; or give --shape");
   REQUIRE(chosen->command != HJB || chosen->controls,
           "hjb needs --controls, such as 'a = 0:1:11, s = -1:1:2'");
-  REQUIRE(chosen->command != TRANSPORT ||
-              (chosen->target_box.lower.dimension > 0) != (chosen->target_shape != NULL),
+  const int targets = (chosen->target_box.lower.dimension > 0) + (chosen->target_shape != NULL);
+  REQUIRE(chosen->command != TRANSPORT || targets == 1 ||
+              (targets == 0 && (chosen->periodic || chosen->mesh)), /* it may be a torus */
           "transport needs either --target-box X0,Y0[,Z0]:X1,Y1[,Z1] or --target-shape PHI");
+  REQUIRE(chosen->between <= 1, "--between is a share of the way up to 1, not %g", chosen->between);
+  REQUIRE(chosen->between == 1 || chosen->probe_count + chosen->inverse_count > 0,
+          "--between needs --probe or --inverse");
   REQUIRE(!chosen->ergodic || !has_bounds(chosen),
           "--ergodic takes neither --obstacle nor --ceiling, which would fix u");
   TRY(check_sense(chosen));

@@ -40,6 +40,8 @@ static const char usage[] =
     "  --source EXPR, --target EXPR  the densities; 1 by default\n"
     "  --target-box LOWER:UPPER      the target is this box, given as for --box,\n"
     "  --target-shape EXPR           or the convex set where EXPR < 0\n"
+    "  --inverse X,Y[,Z]             print the point that the map takes here; may be repeated\n"
+    "  --between S                   --probe and --inverse use the map x + S (grad u - x)\n"
     "Boundary (TAGS are numbers or names of groups, or all; a later flag overrides):\n"
     "  --g EXPR                      u = g where no other flag applies; 0 by default\n"
     "  --dirichlet 'TAGS: g'         u = g\n"

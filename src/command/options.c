@@ -14,6 +14,7 @@ typedef enum kind {
   CHOICE,
   BOX,
   PROBE,
+  INVERSE,
   SHAPE,
   CONDITION
 } kind;
@@ -69,6 +70,8 @@ static const flag flags[] = {
     {"--target", 1 << TRANSPORT, TEXT, MEMBER(target)},
     {"--target-box", 1 << TRANSPORT, BOX, MEMBER(target_box)},
     {"--target-shape", 1 << TRANSPORT, TEXT, MEMBER(target_shape)},
+    {"--inverse", 1 << TRANSPORT, INVERSE, MEMBER(inverses)},
+    {"--between", 1 << TRANSPORT, POSITIVE, MEMBER(between)},
     {"--accuracy", ANY, POSITIVE, MEMBER(accuracy)},
     {"--verify", ANY, SWITCH, MEMBER(verify)},
     {"--degree", ANY, COUNT, MEMBER(degree)},
@@ -117,6 +120,7 @@ static outcome parse_value(const flag *f, const char *value, options *chosen) {
   if (f->value == CHOICE) return parse_choice(given, f->choices, member);
   if (f->value == BOX) return parse_box(given, member);
   if (f->value == PROBE) return parse_point(given, &chosen->probes[chosen->probe_count++]);
+  if (f->value == INVERSE) return parse_point(given, &chosen->inverses[chosen->inverse_count++]);
   if (f->value == TEXT) {
     *(const char **)member = value;
   } else {
@@ -160,7 +164,7 @@ static outcome parse_flags(char **words, options *chosen) {
 }
 
 outcome parse_options(int argc, char **argv, options *chosen) {
-  *chosen = (options){.degree = 2, .sense = NO_SENSE};
+  *chosen = (options){.degree = 2, .sense = NO_SENSE, .between = 1};
   for (int i = 1; i < argc && strcmp(argv[i], "--") != 0; i++) {
     if (strcmp(argv[i], "--help") == 0 || strcmp(argv[i], "-h") == 0) chosen->command = HELP;
     if (strcmp(argv[i], "--version") == 0) chosen->command = VERSION;
@@ -173,6 +177,7 @@ outcome parse_options(int argc, char **argv, options *chosen) {
           "the command is solve, hjb, monge-ampere or transport, not '%s'; see nondivls --help",
           argv[1]);
   chosen->probes = allocate((size_t)argc, sizeof *chosen->probes);
+  chosen->inverses = allocate((size_t)argc, sizeof *chosen->inverses);
   chosen->clauses = allocate((size_t)argc, sizeof *chosen->clauses);
   return parse_flags(argv + 2, chosen);
 }

@@ -27,6 +27,9 @@ typedef struct options {
   int64_t refine, degree, quadrature, steps, adapt_unknowns;
   int32_t probe_count;
   point *probes;
+  int32_t inverse_count;
+  point *inverses;
+  double between;
   int32_t clause_count;
   clause *clauses; /* in the order given */
   char *petsc;

@@ -63,12 +63,20 @@ static void print_probe(const options *chosen, const report *results, int32_t p)
     print_result("is outside the mesh");
   } else if (is_map) {
     for (int32_t i = 0; i < results->dimension; i++)
-      print_result("%s%.10g", i > 0 ? ", " : "= ", results->gradients[p * results->dimension + i]);
+      print_result("%s%.10g", i > 0 ? ", " : "= ", results->maps[p * results->dimension + i]);
   } else {
     print_result("= %.10g", results->values[p]);
     if (chosen->ergodic) print_result(", density %.6g", results->densities[p]);
   }
   print_result("\n");
+}
+
+static void print_inverse(const options *chosen, const report *results, int64_t p) {
+  const double *const x = results->inverses + p * results->dimension;
+  print_result("inverse       map(");
+  for (int32_t i = 0; !isnan(x[0]) && i < results->dimension; i++)
+    print_result("%s%.10g", i > 0 ? ", " : "", x[i]);
+  print_result("%s) = %s\n", isnan(x[0]) ? "no point" : "", chosen->inverses[p].text);
 }
 
 void print_summary(const options *chosen, const report *results) {
@@ -99,6 +107,7 @@ void print_summary(const options *chosen, const report *results) {
   if (chosen->ergodic) print_result("constant      %.10g\n", own->constant);
   if (chosen->command == TRANSPORT) print_result("cost          %.10g\n", own->cost);
   for (int32_t p = 0; p < chosen->probe_count; p++) print_probe(chosen, results, p);
+  for (int32_t p = 0; p < chosen->inverse_count; p++) print_inverse(chosen, results, p);
   if (chosen->output)
     print_result("wrote         %s%s\n", is_in_time(chosen) ? "the series " : "", chosen->output);
   print_result("seconds       %.3g\n", results->seconds.total);
@@ -181,12 +190,20 @@ static void print_verdict(const report *results) {
   print_result("]");
 }
 
+static void print_points(const char *key, int32_t count, int32_t dimension, const double *points) {
+  print_result(",\n  \"%s\": [", key);
+  for (int64_t p = 0; p < count; p++)
+    print_list(p > 0 ? ", " : "", dimension, points + p * dimension);
+  print_result("]");
+}
+
 static void print_probes(const options *chosen, const report *results) {
   print_list(",\n  \"probes\": ", chosen->probe_count, results->values);
-  print_result(",\n  \"probe_gradients\": [");
-  for (int64_t p = 0; p < chosen->probe_count; p++)
-    print_list(p > 0 ? ", " : "", results->dimension, results->gradients + p * results->dimension);
-  print_result("]");
+  print_points("probe_gradients", chosen->probe_count, results->dimension, results->gradients);
+  if (chosen->command == TRANSPORT) {
+    print_points("probe_maps", chosen->probe_count, results->dimension, results->maps);
+    print_points("inverses", chosen->inverse_count, results->dimension, results->inverses);
+  }
   if (chosen->ergodic)
     print_list(",\n  \"probe_densities\": ", chosen->probe_count, results->densities);
   print_result(",\n");

@@ -98,6 +98,9 @@ outcome make_mesh(job *j) {
   for (const point *probe = chosen->probes; probe < chosen->probes + chosen->probe_count; probe++)
     REQUIRE(probe->dimension == dimension, "--probe %s needs %d coordinate%s on this mesh",
             probe->text, dimension, dimension > 1 ? "s" : "");
+  for (const point *y = chosen->inverses; y < chosen->inverses + chosen->inverse_count; y++)
+    REQUIRE(y->dimension == dimension, "--inverse %s needs %d coordinate%s on this mesh", y->text,
+            dimension, dimension > 1 ? "s" : "");
   return SUCCEEDED;
 }
 
@@ -142,6 +145,12 @@ static outcome create_transport(job *j) {
   if (chosen->target_shape) {
     CALL(ndls_transport_create_to_shape(j->space, formula_value, &fields[TARGET_SHAPE],
                                         &j->nonlinear));
+  } else if (target->lower.dimension == 0) {
+    for (int32_t i = 0; i < j->results.dimension; i++)
+      REQUIRE(
+          ndls_mesh_period(j->given, i) > 0,
+          "transport needs either --target-box or --target-shape, unless all axes are periodic");
+    CALL(ndls_transport_create_to_box(j->space, NULL, NULL, &j->nonlinear));
   } else {
     REQUIRE(target->lower.dimension == j->results.dimension,
             "--target-box needs %d coordinate%s per corner on this mesh", j->results.dimension,

@@ -108,6 +108,28 @@ outcome solve(job *j) {
   return SUCCEEDED;
 }
 
+/* Rank 0 alone has a `count` of 1. */
+static outcome move_points(job *j, int32_t count) {
+  const options *const chosen = j->chosen;
+  report *const results = &j->results;
+  const int64_t d = results->dimension;
+  results->maps = allocate((size_t)chosen->probe_count, 3 * sizeof(double));
+  results->inverses = allocate((size_t)chosen->inverse_count, 3 * sizeof(double));
+  for (int64_t p = 0; p < chosen->probe_count; p++)
+    CALL(ndls_transport_map(j->solution, chosen->between, count, chosen->probes[p].x,
+                            &results->maps[p * d]));
+  if (chosen->inverse_count == 0) return SUCCEEDED;
+  for (int64_t k = 0; k < chosen->inverse_count * d; k++)
+    results->inverses[k] = chosen->inverses[k / d].x[k % d];
+  CALL(ndls_transport_inverse(j->solution, chosen->between, count * chosen->inverse_count,
+                              results->inverses, results->inverses));
+  for (int64_t p = 0; p < chosen->inverse_count; p++) {
+    if (isnan(results->inverses[p * d]))
+      print_warning("the map takes no point to %s", chosen->inverses[p].text);
+  }
+  return SUCCEEDED;
+}
+
 outcome evaluate_probes(job *j) {
   report *const results = &j->results;
   const int32_t count = ndls_context_rank(j->context) == 0 ? 1 : 0;
@@ -122,5 +144,5 @@ outcome evaluate_probes(job *j) {
       CALL(ndls_solution_evaluate_density(j->solution, count, probe->x, &results->densities[p]));
     if (isnan(results->values[p])) print_warning("the probe %s is outside the mesh", probe->text);
   }
-  return SUCCEEDED;
+  return j->chosen->command == TRANSPORT ? move_points(j, count) : SUCCEEDED;
 }

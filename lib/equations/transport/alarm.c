@@ -46,6 +46,9 @@ static const double PER_MARGINAL = 2;
  */
 static const double LEAST_DISPLACEMENT = 1e-3;
 
+/* Misplacing all of a cell's mass inside its image moves points by this share of its width. */
+static const double PER_SCATTER = 0.2;
+
 /* By cell. The first four are shares of the whole mass. */
 typedef struct audit {
   double *mass;
@@ -95,8 +98,12 @@ static ndls_status audit_cells(const ndls_transport *transport, const ndls_solut
   ndls_pass pass;
   ndls_samples map;
   ndls_vector *z = NULL;
-  NDLS_TRY(ndls_pass_begin(solution->space->mesh, ndls_dense_quadrature(solution->space),
-                           solution->time, &pass));
+  const ndls_mesh *const mesh = solution->space->mesh;
+  ndls_rule rule;
+  NDLS_TRY(transport->is_rough ? ndls_sampling_rule(mesh, NDLS_SAMPLES / 2, &rule)
+                               : ndls_rule_create(target->context, mesh->dimension,
+                                                  ndls_dense_quadrature(solution->space), &rule));
+  NDLS_TRY(ndls_pass_begin_at(mesh, rule, solution->time, &pass));
   NDLS_TRY(ndls_samples_begin(&pass, solution, &map));
   NDLS_SCRATCH(target->context, z, pass.batch.capacity);
   double *const f = pass.batch.values.u, *const rho = pass.batch.values.gradient[0];
@@ -104,8 +111,9 @@ static ndls_status audit_cells(const ndls_transport *transport, const ndls_solut
     const int32_t count = pass.batch.points.count;
     NDLS_TRY(ndls_pass_report(&pass));
     ndls_samples_load(&pass, &map);
+    ndls_add_identity(target, &pass.batch.points, &map);
     for (int32_t p = 0; p < count; p++) ndls_image_of(target, &map.state, p, z[p]);
-    if (transport->data.target) NDLS_TRY(ndls_target_confine(target, count, z));
+    if (transport->data.target || mesh->periodic) NDLS_TRY(ndls_target_confine(target, count, z));
     NDLS_TRY(ndls_target_density(target, solution->time, count, z, rho));
     NDLS_TRY(ndls_source_density(transport, &pass.batch.points, f));
     for (int32_t p = 0; p < count; p++)
@@ -130,8 +138,10 @@ static ndls_status audit_boundary(const ndls_transport *transport, const ndls_pr
   while (ndls_facets_next(&pass)) {
     NDLS_TRY(ndls_facets_place(&pass));
     ndls_facets_sample(&pass, &map);
-    for (int32_t p = 0; p < pass.batch.points.count; p++)
+    for (int32_t p = 0; p < pass.batch.points.count; p++) {
       ndls_image_of(&transport->target, &map.state, p, z[p]);
+      ndls_drop_periodic(&transport->target, z[p]);
+    }
     NDLS_TRY(ndls_target_gauges(&transport->target, pass.batch.points.count, z, gauges));
     for (int32_t p = 0; p < pass.batch.points.count; p++)
       a->boundary_gap[pass.batch.cell[p]] =
@@ -179,15 +189,18 @@ static ndls_status weigh_flaws(const ndls_mesh *mesh, const audit *a, double fla
 }
 
 ndls_status ndls_find_misplaced_mass(const ndls_transport *transport, const ndls_solution *solution,
-                                     double *share) {
+                                     double *share, double *by_cells) {
   const ndls_mark mark = ndls_scratch_mark(solution->object.context);
   audit a = {0};
   double flaws[FLAWS] = {0};
   NDLS_TRY(begin_audit(transport, solution, &a));
   NDLS_TRY(weigh_flaws(solution->space->mesh, &a, flaws));
   *share = flaws[BY_MASS] * DOUBTFUL_MASS / NDLS_ALARM_LIMIT;
+  *by_cells = 0;
+  for (int32_t cell = 0; cell < solution->space->mesh->cell_count; cell++)
+    *by_cells += fabs(a.surplus[cell]);
   ndls_scratch_release(solution->object.context, mark);
-  return NDLS_OK;
+  return ndls_allreduce(solution->object.context, by_cells, 1, MPI_DOUBLE, MPI_SUM);
 }
 
 /* The worst flaw comes first, unless the source's shape may be behind it. */
@@ -243,5 +256,17 @@ ndls_status ndls_map_distance(const ndls_equation *self, const ndls_solution *so
                               const ndls_solution *reference, double *gaps, double *size) {
   audit a = {0};
   NDLS_TRY(begin_audit(self->data, reference, &a));
-  return ndls_find_map_gaps(solution, reference, a.relevance, gaps, size);
+  NDLS_TRY(ndls_find_map_gaps(solution, reference, a.relevance, gaps, size));
+  if (!((const ndls_transport *)self->data)->is_rough) return NDLS_OK;
+  /* Both maps rest on the same means, and so miss alike how ρ varies inside the images. */
+  const ndls_mesh *const mesh = reference->space->mesh;
+  double *widths = NULL;
+  NDLS_SCRATCH(mesh->object.context, widths, mesh->cell_count);
+  NDLS_TRY(ndls_find_image_widths(reference, widths));
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+    if (a.mass[cell] > 0)
+      gaps[cell] +=
+          PER_SCATTER * a.relevance[cell] * widths[cell] * fmin(1, a.scatter[cell] / a.mass[cell]);
+  }
+  return NDLS_OK;
 }

@@ -7,6 +7,7 @@
 #include "equations/transport/transport.h"
 #include "form/boundary/facets.h"
 #include "mesh/geometry.h"
+#include "mesh/periodic/periodic.h"
 
 static const char *const SOURCE = "the source density";
 
@@ -48,7 +49,8 @@ static void count_point(const ndls_mesh *mesh, const ndls_points *at, int32_t q,
   t->sums.measure += weight;
   t->sums.mass += weight * f;
   for (int32_t i = 0; i < at->dimension; i++) {
-    const double move = map ? map->sigma[i][q] - at->x[i][q] : 0;
+    const double move =
+        map ? map->sigma[i][q] - (ndls_axis_is_periodic(mesh, i) ? 0 : at->x[i][q]) : 0;
     t->sums.cost += weight * f * move * move;
     t->sums.x[i] += weight * (at->x[i][q] - mesh->lower[i]);
   }
@@ -229,7 +231,7 @@ static ndls_status measure_target(ndls_transport *transport, double time) {
     if (fabs(mass - before) < SETTLED * mass) break;
     before = mass;
   }
-  if (rho->mean > 0) return NDLS_OK;
+  if (rho->mean > 0) return ndls_target_is_rough(&transport->target, time, &transport->is_rough);
   return NDLS_FAIL(transport->target.context, NDLS_ERROR_VALUE,
                    "the target density is zero everywhere on the target");
 }
@@ -274,6 +276,14 @@ static void set_weights(const ndls_problem *problem, ndls_symmetric spread,
   transport->condition_unit = sqrt(ndls_contract(spread, cells) / d);
 }
 
+/* Any shear would tear the joined sides apart. */
+static ndls_symmetric stretch_box(const ndls_mesh *mesh, const ndls_target *target) {
+  double ratios[3] = {0};
+  for (int32_t i = 0; i < mesh->dimension; i++)
+    ratios[i] = 2 * target->chart.axes.at[i][i] / (mesh->upper[i] - mesh->lower[i]);
+  return (ndls_symmetric){.xx = ratios[0], .yy = ratios[1], .zz = ratios[2]};
+}
+
 ndls_status ndls_transport_prepare(ndls_transport *transport, const ndls_problem *problem) {
   const ndls_mesh *const mesh = problem->space->mesh;
   const int32_t d = mesh->dimension;
@@ -290,6 +300,7 @@ ndls_status ndls_transport_prepare(ndls_transport *transport, const ndls_problem
   ndls_symmetric shape = ndls_identity(d);
   (void)ndls_shape_of(d, ndls_linear_transport(d, mesh->proportions.extent, spread), &shape);
   transport->affine = ndls_scaled(pow(transport->rho.measure / measure, 1.0 / d), shape);
+  if (mesh->periodic) transport->affine = stretch_box(mesh, &transport->target);
   set_weights(problem, spread, transport);
   return NDLS_OK;
 }

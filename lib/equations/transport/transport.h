@@ -2,7 +2,7 @@
 #ifndef NDLS_EQUATIONS_TRANSPORT_TRANSPORT_H
 #define NDLS_EQUATIONS_TRANSPORT_TRANSPORT_H
 
-#include "equations/transport/target.h"
+#include "equations/transport/means.h"
 #include "loops/adaptive/accuracy.h"
 #include "loops/newton/newton.h"
 
@@ -27,6 +27,7 @@ typedef struct ndls_transport {
 
   /* Found at each solve. */
   ndls_density_summary f, rho;
+  bool is_rough;         /* ρ is */
   double centroid[3];    /* of the source's domain */
   ndls_symmetric affine; /* the Hessian of the start, which takes one domain about to the other */
   ndls_symmetric round_shape; /* the shape in which that Hessian is round */
@@ -36,6 +37,8 @@ typedef struct ndls_transport {
 
   /* In a continuation, this share of its mean is added to each density. */
   double regularization;
+  /* Stands for a rough ρ while Newton's method runs, and is NULL otherwise. */
+  ndls_image_means *means;
 } ndls_transport;
 
 /* Collective. Fills all that a solve on the problem's space finds. */
@@ -68,18 +71,34 @@ ndls_status ndls_map_distance(const ndls_equation *self, const ndls_solution *so
 ndls_status ndls_verify_map(const ndls_problem *problem, int32_t step, double accuracy,
                             ndls_attempt *attempt);
 
+/* Collective. Replaces a first guess for a rough ρ by a better one, which the scratch holds. */
+ndls_status ndls_start_on_coarser_meshes(const ndls_problem *problem, ndls_solution **map);
+
+/* The point that is this share of the way from x to y. */
+static inline double ndls_between(double share, double x, double y) {
+  return (1 - share) * x + share * y;
+}
+
+/* Where a cell's node of σ is, and where the map takes it. */
+void ndls_node_image(const ndls_solution *map, int32_t cell, int32_t node, double x[3],
+                     double y[3]);
+
 /* Collective. The largest difference of two maps at a node of each cell, times its `relevance`, and
  * the size of the reference's displacement. Both are shares of the image's width along each axis.
  */
 ndls_status ndls_find_map_gaps(const ndls_solution *solution, const ndls_solution *reference,
                                const double *relevance, double *gaps, double *size);
 
+/* Collective. The width of each cell's image, as such a share. */
+ndls_status ndls_find_image_widths(const ndls_solution *map, double *widths);
+
 /* Collective. That size alone. */
 ndls_status ndls_find_map_size(const ndls_solution *map, double *size);
 
-/* Collective. Finds the share of the mass that a map misplaces. */
+/* Collective. Finds the share of the mass that a map misplaces, and that by which whole cells and
+ * their images differ. */
 ndls_status ndls_find_misplaced_mass(const ndls_transport *transport, const ndls_solution *solution,
-                                     double *share);
+                                     double *share, double *by_cells);
 
 /* Collective. Replaces the verdict on u by one on the map. If that is regularized, `previous` is
  * the map of the stage before, or NULL. */

@@ -78,8 +78,8 @@ def transport(mesh: Mesh, **options: Any) -> Solution:
     """Finds the cheapest map from the density `source` on the mesh to the density `target`.
 
     That lives on `target_box`, a pair of corners, or on the convex set where `target_shape` is
-    negative. Both are scaled to the mass 1. The map is the solution's gradient(), and `accuracy` is
-    that of the map. The solution also has the `cost`. The rest is as in solve().
+    negative; a torus needs neither. Both are scaled to the mass 1. The solution has the map(), its
+    inverse() and the `cost`, and `accuracy` is that of the map. The rest is as in solve().
     """
     return solve_once(Transport, mesh, options)
 

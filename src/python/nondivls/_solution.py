@@ -141,8 +141,27 @@ class Solution(Resource):
 
     @operation
     def gradient(self, points: ArrayLike) -> Array:
-        """σ at the points, which for a transport is the map: shape (n, d)."""
+        """σ at the points: shape (n, d)."""
         return self._evaluate(points, 1)
+
+    def _move(self, function: Any, given: ArrayLike, between: float) -> Any:
+        points = self._points(given)
+        moved = np.empty(points.shape)
+        self._context.call(function, self._handle, between, points.size // self._dimension,
+                           address(points), address(moved))
+        if not self._are_numbers(given):
+            return moved
+        return moved[..., 0] if moved.ndim > 1 else moved.item()
+
+    @operation
+    def map(self, points: ArrayLike, between: float = 1) -> Any:
+        """Where a transport takes the points, or x + between (∇u − x): shape (n, d)."""
+        return self._move(lib.ndls_transport_map, points, between)
+
+    @operation
+    def inverse(self, points: ArrayLike, between: float = 1) -> Any:
+        """The points that map() takes to these, or NaN where there is none: shape (n, d)."""
+        return self._move(lib.ndls_transport_inverse, points, between)
 
     @operation
     def hessian(self, points: ArrayLike) -> Array:
