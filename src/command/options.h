@@ -29,6 +29,9 @@ typedef struct options {
   point *probes;
   int32_t table_count;
   const char **tables;
+  int32_t inverse_count;
+  point *inverses;
+  double between;
   int32_t clause_count;
   clause *clauses; /* in the order given */
   int32_t event_count;

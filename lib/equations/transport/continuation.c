@@ -5,6 +5,7 @@
  * more than a small constant does. The continuation then stops, and goes on when the mesh is finer.
  */
 #include <math.h>
+#include <string.h>
 
 #include "equations/ergodic/ergodic.h"
 #include "equations/transport/transport.h"
@@ -17,6 +18,11 @@ static const double SAFE_CONTRAST = 10.5, SAFE_RISE = 2, REDUCTION = 2.5;
 static const double LEAST_REGULARIZATION = 1e-6;
 /* The stages before the last only have to come near. */
 static const double STAGE_TOLERANCE = 0.5;
+/* The means of a rough ρ come from samples, whose noise keeps the updates from falling further. */
+static const double ROUGH_TOLERANCE = 0.25;
+/* Where η itself is below that noise, as in 1D, it is enough that the cells keep their masses to
+ * this share. */
+static const double SAMPLED_MASS = 1e-3;
 enum { STAGE_STEPS = 8, LAST_STAGE_STEPS = 20 };
 /* A stage is refused if it misplaces this multiple of the least mass so far, and this share. */
 static const double WORSE = 1.3, NEGLIGIBLE_MASS = 1e-4;
@@ -38,10 +44,13 @@ typedef struct path {
 static int affine_map(const ndls_points *at, ndls_values *out, void *user) {
   const ndls_transport *const transport = user;
   const ndls_square matrix = ndls_entries(transport->affine);
-  const double *const centre = transport->target.chart.centre;
+  double centre[3];
+  memcpy(centre, transport->target.chart.centre, sizeof centre);
+  ndls_drop_periodic(&transport->target, centre);
   for (int32_t q = 0; q < at->count; q++) {
     double x[3], y[3];
     for (int32_t i = 0; i < 3; i++) x[i] = at->x[i][q] - transport->centroid[i];
+    ndls_drop_periodic(&transport->target, x);
     ndls_apply(&matrix, x, y);
     out->u[q] = ndls_dot(centre, x) + ndls_dot(x, y) / 2;
     for (int32_t i = 0; i < 3; i++) out->gradient[i][q] = centre[i] + y[i];
@@ -76,7 +85,8 @@ static double next_regularization(const ndls_transport *transport, double regula
 
 static ndls_status run_stage(ndls_problem *problem, double regularization, bool is_last,
                              const ndls_solution *guess, path *p) {
-  const double tolerance = problem->newton.tolerance;
+  const double tolerance =
+      fmax(problem->newton.tolerance, ndls_transport_of(problem)->means ? ROUGH_TOLERANCE : 0);
   const ndls_continuation_stage stage = {
       .steps = is_last ? LAST_STAGE_STEPS : STAGE_STEPS,
       .tolerance = is_last ? tolerance : fmax(tolerance, STAGE_TOLERANCE)};
@@ -86,7 +96,12 @@ static ndls_status run_stage(ndls_problem *problem, double regularization, bool 
   NDLS_TRY(ndls_remove_mean(p->map));
   p->map->continuation = regularization;
   p->stop = problem->newton.stop;
-  return ndls_find_misplaced_mass(ndls_transport_of(problem), p->map, &p->misplaced);
+  double by_cells = 0;
+  NDLS_TRY(ndls_find_misplaced_mass(ndls_transport_of(problem), p->map, &p->misplaced, &by_cells));
+  if (ndls_transport_of(problem)->means && p->stop == NDLS_NONLINEAR_UNFINISHED &&
+      by_cells < SAMPLED_MASS)
+    p->stop = NDLS_NONLINEAR_SETTLED;
+  return NDLS_OK;
 }
 
 /* A stage whose systems have no solution counts as one that misplaces all. */
@@ -125,7 +140,10 @@ static ndls_status start_afresh(ndls_problem *problem, path *p) {
                                      &p->previous));
   NDLS_TRY(ndls_adopt(p->previous));
   ndls_fix_constant(problem, true);
-  NDLS_TRY(run_stage(problem, regularization, regularization == 0, p->previous, p));
+  ndls_solution *start = p->previous;
+  transport->regularization = regularization;
+  if (transport->means) NDLS_TRY(ndls_start_on_coarser_meshes(problem, &start));
+  NDLS_TRY(run_stage(problem, regularization, regularization == 0, start, p));
   return follow(problem, p);
 }
 
@@ -166,10 +184,25 @@ static ndls_status finish(ndls_problem *problem, const path *p) {
   return ndls_judge_map(problem, p->previous, p->map);
 }
 
+static ndls_status call_source(const void *transport, const ndls_points *at, double *density) {
+  return ndls_source_density(transport, at, density);
+}
+
+static ndls_status begin_means(const ndls_problem *problem) {
+  ndls_transport *const transport = ndls_transport_of(problem);
+  NDLS_TRY(ndls_means_create(problem->space, NDLS_SAMPLES, &transport->means));
+  if (!transport->data.source) return NDLS_OK;
+  return ndls_means_add_source(transport->means, problem->space, problem->form.time, call_source,
+                               transport);
+}
+
 static ndls_status solve(ndls_problem *problem, const ndls_solution *guess, path *p) {
-  NDLS_TRY(ndls_transport_prepare(ndls_transport_of(problem), problem));
+  ndls_transport *const transport = ndls_transport_of(problem);
+  NDLS_TRY(ndls_transport_prepare(transport, problem));
+  if (transport->is_rough) NDLS_TRY(begin_means(problem));
   NDLS_TRY(guess ? start_from(problem, guess, p) : start_afresh(problem, p));
   NDLS_TRY(free_constant(problem, p));
+  transport->means = NULL; /* the map is judged by ρ itself */
   return finish(problem, p);
 }
 
@@ -178,6 +211,7 @@ ndls_status ndls_solve_transport(ndls_problem *problem, const ndls_solution *gue
   path p = {0};
   const ndls_status status = ndls_agree(problem->object.context, solve(problem, guess, &p));
   if (status != NDLS_OK) problem->newton.stop = NDLS_NONLINEAR_UNFINISHED;
+  ndls_transport_of(problem)->means = NULL;
   *solution = p.map;
   return status;
 }
