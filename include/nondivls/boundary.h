@@ -20,7 +20,13 @@ typedef enum ndls_condition {
   NDLS_CONDITION_NEUMANN = 1,   /**< n·∇u = g. */
   NDLS_CONDITION_ROBIN = 2,     /**< α u + n·∇u = g. */
   NDLS_CONDITION_OBLIQUE = 3,   /**< α u + β·∇u = g. β is zero, or is nowhere tangential. */
-  NDLS_CONDITION_FREE = 4       /**< None: for a side that the diffusion never crosses. */
+  NDLS_CONDITION_FREE = 4,      /**< None: for a side that the diffusion never crosses. */
+  /** For an HJB equation: only controls that keep the process inside are allowed on the side.
+   *
+   * Those have n·An = 0 and b·n ≥ 0. The library finds the best of them by itself, for which it
+   * also calls an optimizer with other σ and ∇σ than the iterate's. A solve gives
+   * #NDLS_ERROR_VALUE where there is none. */
+  NDLS_CONDITION_CONSTRAINED = 5
 } ndls_condition;
 
 /** A condition's data at the points of a batch. What its kind lacks is ignored. */
@@ -44,9 +50,15 @@ typedef int (*ndls_boundary_fn)(const ndls_points *at, ndls_boundary_terms *out,
  * The unknowns depend on the conditions. So the problem may replace its space by one with the same
  * mesh, degree and nodes, which ndls_problem_space() gives.
  *
- * Warns of the group's facets inside the domain, which are left out.
+ * A group that lies wholly inside the domain takes only a Dirichlet condition, which no call on
+ * another group overrides. u may have a kink there: the problem moves to a mesh that is cut open
+ * along the group, with its inputs. That mesh has no origins. Its cells are the same and in the same
+ * order, but those at a facet or an edge with all its vertices on the group's rim are bisected.
+ * Of a group that also has boundary facets, the inner ones are left out, with a warning.
+ *
  * A solve warns if a free side needs a condition, or if u is given on a side that takes none.
- * @return #NDLS_ERROR_ARGUMENT if no boundary facet is in the group.
+ * @return #NDLS_ERROR_ARGUMENT if no facet is in the group, or if the group or the equation does
+ * not take this kind.
  */
 NDLS_API ndls_status ndls_problem_set_condition(ndls_problem *problem, int32_t tag,
                                                 ndls_condition condition, ndls_boundary_fn terms,

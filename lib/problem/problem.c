@@ -7,6 +7,7 @@
 #include "base/parallel.h"
 #include "element/quadrature.h"
 #include "form/functional/functional.h"
+#include "problem/inner.h"
 #include "problem/linear_solve.h"
 
 void ndls_problem_assign_inputs(ndls_problem *problem, int32_t count,
@@ -100,8 +101,12 @@ static ndls_status set_space(ndls_problem *problem, ndls_space *space) {
   NDLS_REQUIRE_POINTER(context, space);
   NDLS_REQUIRE(context, space->object.context == context, "the space belongs to another context");
   NDLS_TRY(ndls_fit_space(&problem->form.conditions, space, &space));
+  const ndls_form *const form = &problem->form;
+  ndls_solution *inputs[NDLS_MAX_INPUTS];
+  NDLS_TRY(ndls_follow_cut(&form->conditions, space->mesh, form->input_count, form->inputs, inputs));
   NDLS_CHECKPOINT(context);
   ndls_problem_assign_space(problem, space);
+  ndls_problem_assign_inputs(problem, form->input_count, inputs);
   return NDLS_OK;
 }
 
@@ -130,7 +135,10 @@ static ndls_status set_inputs(ndls_problem *problem, int32_t count, ndls_solutio
                  "input %d belongs to another context", i);
   }
   NDLS_TRY(ndls_require_same(context, "count", count));
-  ndls_problem_assign_inputs(problem, count, inputs);
+  ndls_solution *moved[NDLS_MAX_INPUTS];
+  NDLS_TRY(ndls_follow_cut(&problem->form.conditions, problem->space->mesh, count, inputs, moved));
+  NDLS_CHECKPOINT(context);
+  ndls_problem_assign_inputs(problem, count, moved);
   return NDLS_OK;
 }
 
@@ -140,9 +148,11 @@ ndls_status ndls_problem_set_inputs(ndls_problem *problem, int32_t count,
 }
 
 static ndls_status set_guess(ndls_problem *problem, ndls_solution *guess) {
+  NDLS_TRY(ndls_require_same(problem->object.context, "guess", guess != NULL));
+  NDLS_TRY(ndls_follow_cut(&problem->form.conditions, problem->space->mesh, guess != NULL, &guess, &guess));
   NDLS_REQUIRE(problem->object.context, !guess || ndls_spaces_match(guess->space, problem->space),
                "the guess differs from the problem in its mesh or degree: transfer it");
-  NDLS_TRY(ndls_require_same(problem->object.context, "guess", guess != NULL));
+  NDLS_CHECKPOINT(problem->object.context);
   NDLS_ASSIGN(problem->guess, guess);
   return NDLS_OK;
 }

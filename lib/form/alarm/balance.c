@@ -109,6 +109,7 @@ void ndls_balance_facets(const ndls_boundary_pass *pass, ndls_cell_balance *bala
                          const ndls_symmetric *diffusions) {
   const ndls_facet_pass *const facets = &pass->facets;
   const ndls_mesh *const mesh = facets->mesh;
+  if (ndls_is_constrained(facets)) return; /* no diffusion carries a flux across it */
   for (int32_t p = 0; p < facets->batch.points.count; p++) {
     const ndls_batch_facet *const facet = &facets->facets[p / facets->rule.size];
     double n[3], beta[3];

@@ -4,6 +4,7 @@
 #include "form/alarm/free_sides.h"
 
 #include "form/alarm/balance.h"
+#include "form/alarm/constrained_sides.h"
 #include "form/boundary/sides.h"
 #include "form/terms/eigenvalues.h"
 #include "mesh/geometry.h"
@@ -63,6 +64,7 @@ ndls_status ndls_scan_free_sides(const ndls_form *form, const ndls_solution *sol
                                  double *errors) {
   const ndls_mesh *const mesh = solution->space->mesh;
   ndls_context *const context = mesh->object.context;
+  NDLS_TRY(ndls_scan_constrained_sides(form, solution, errors));
   if (!ndls_has_free_side(&form->conditions)) return NDLS_OK;
   const ndls_mark mark = ndls_scratch_mark(context);
   ndls_selection boundary;

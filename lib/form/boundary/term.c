@@ -1,6 +1,7 @@
 #include "form/boundary/term.h"
 
 #include "form/functional/functional.h"
+#include "mesh/geometry.h"
 
 ndls_status ndls_boundary_begin(const ndls_form *form, const ndls_solution *solution,
                                 int32_t quadrature_degree, ndls_boundary_pass *pass) {
@@ -8,21 +9,50 @@ ndls_status ndls_boundary_begin(const ndls_form *form, const ndls_solution *solu
   ndls_rule rule;
   *pass = (ndls_boundary_pass){.space = solution->space, .per_unit = 1};
   NDLS_TRY(ndls_rule_create(mesh->object.context, mesh->dimension - 1, quadrature_degree, &rule));
-  NDLS_TRY(ndls_facets_begin(form, mesh, rule, NDLS_FACET_ADDS, &pass->facets));
+  NDLS_TRY(ndls_facets_begin(form, mesh, rule, NDLS_FACET_ADDS | NDLS_FACET_CONSTRAINS, &pass->facets));
   const int32_t capacity = pass->facets.batch.capacity;
   NDLS_SCRATCH(mesh->object.context, pass->weights, capacity);
   NDLS_SCRATCH(mesh->object.context, pass->residuals, capacity);
+  if (ndls_has_side(&form->conditions, NDLS_CONDITION_CONSTRAINED))
+    NDLS_SCRATCH(mesh->object.context, pass->constraints, capacity);
   return ndls_samples_allocate(solution, capacity, &pass->samples);
 }
 
 ndls_status ndls_boundary_load(ndls_boundary_pass *pass) {
-  NDLS_TRY(ndls_facets_load(&pass->facets));
+  const bool is_constrained = ndls_is_constrained(&pass->facets);
+  const ndls_state *const state = &pass->samples.state;
+  const int32_t d = pass->space->mesh->dimension;
+  NDLS_TRY(is_constrained ? ndls_constraints_load(&pass->facets, pass->constraints)
+                          : ndls_facets_load(&pass->facets));
   ndls_facets_sample(&pass->facets, &pass->samples);
   for (int32_t p = 0; p < pass->facets.batch.points.count; p++) {
     pass->residuals[p] =
-        pass->per_unit * ndls_condition_residual(&pass->facets.terms, &pass->samples.state, p);
+        pass->per_unit * (is_constrained ? ndls_point_residual(d, &pass->constraints[p].change, state, p) : ndls_condition_residual(&pass->facets.terms, state, p));
   }
   return NDLS_OK;
+}
+
+static double size_of_terms(const ndls_side_terms *terms, ndls_symmetric metric, double h) {
+  double b[3];
+  const double largest = ndls_scale_down(terms->b, b);
+  return fabs(ndls_contract(metric, terms->A)) / h + largest * sqrt(ndls_bilinear(metric, b, b)) +
+         h * fabs(terms->c);
+}
+
+/* With a time step's inertia as γ has it. Where there are no terms, the weight is 0. */
+static double size_of_constraint(const ndls_boundary_pass *pass, ndls_symmetric metric, double h,
+                                 int32_t p) {
+  const ndls_constraint *const c = &pass->constraints[p];
+  const double size = fmax(size_of_terms(&c->best, metric, h), size_of_terms(&c->change, metric, h));
+  return isnormal(size) ? size * sqrt(1 + h * pass->facets.form->derivative.rate / size) : INFINITY;
+}
+
+static double size_of_condition(const ndls_boundary_pass *pass, ndls_symmetric metric, double h,
+                                int32_t p) {
+  if (ndls_is_constrained(&pass->facets)) return size_of_constraint(pass, metric, h, p);
+  ndls_side_terms terms = {.c = pass->facets.terms.alpha[p]};
+  ndls_vector_at(pass->facets.terms.beta, p, terms.b);
+  return size_of_terms(&terms, metric, h);
 }
 
 static void weigh_facet(const ndls_boundary_pass *pass, const ndls_cell_weights *weights,
@@ -40,11 +70,7 @@ static void weigh_facet(const ndls_boundary_pass *pass, const ndls_cell_weights 
     factor *= ndls_lowest_order_length(facets->form, facets->mesh, metric != NULL) / h;
   const bool is_scaled = ndls_has_trait(facets->form, NDLS_OWN_CONDITIONS);
   for (int32_t q = 0, p = facet->first; q < facets->rule.size; q++, p++) {
-    double beta[3];
-    ndls_vector_at(facets->terms.beta, p, beta);
-    const double largest = ndls_scale_down(beta, beta);
-    const double size = largest * sqrt(ndls_bilinear(ndls_cofactors(d, shape), beta, beta)) +
-                        h * fabs(facets->terms.alpha[p]);
+    const double size = size_of_condition(pass, ndls_cofactors(d, shape), h, p);
     pass->weights[p] = factor * sqrt(facets->rule.weights[q]) / (is_scaled ? 1 : size);
   }
 }
@@ -61,7 +87,28 @@ double ndls_facet_energy(const ndls_boundary_pass *pass, const ndls_batch_facet 
   return sum;
 }
 
+static void find_constraint_slopes(const ndls_boundary_pass *pass, int32_t p, double *slopes) {
+  const ndls_basis *const u = &pass->space->nodes[NDLS_FIELD_U].basis;
+  const ndls_basis *const sigma = &pass->space->nodes[NDLS_FIELD_SIGMA].basis;
+  const ndls_side_terms *const terms = &pass->constraints[p].change;
+  const ndls_square A = ndls_entries(terms->A);
+  ndls_jet jets[NDLS_MAX_BASIS_SIZE];
+  ndls_basis_jets(&pass->facets, u, p, jets);
+  for (int32_t i = 0; i < u->size; i++) *slopes++ = pass->weights[p] * terms->c * jets[i].value;
+  ndls_basis_jets(&pass->facets, sigma, p, jets);
+  for (int32_t a = 0; a < sigma->size; a++) {
+    for (int32_t c = 0; c < u->dimension; c++) {
+      *slopes++ =
+          pass->weights[p] * (terms->b[c] * jets[a].value - ndls_dot(A.at[c], jets[a].gradient));
+    }
+  }
+}
+
 void ndls_boundary_slopes(const ndls_boundary_pass *pass, int32_t p, double *slopes) {
+  if (ndls_is_constrained(&pass->facets)) {
+    find_constraint_slopes(pass, p, slopes);
+    return;
+  }
   const ndls_basis *const u = &pass->space->nodes[NDLS_FIELD_U].basis;
   const ndls_basis *const sigma = &pass->space->nodes[NDLS_FIELD_SIGMA].basis;
   const ndls_boundary_terms *const terms = &pass->facets.terms;

@@ -2,11 +2,12 @@
  *
  *     h ‖ (α v + β·τ − g) / (|β| + h |α|) ‖²_F  =  Σ (W r)²,
  *
- * times w² / h² and the factors that the whole term of its cell has, and in that cell's metric. */
+ * times w² / h² and the factors that the whole term of its cell has, and in that cell's metric.
+ * That of a state constraint is divided by the size of the equation instead, as the cell's is. */
 #ifndef NDLS_FORM_BOUNDARY_TERM_H
 #define NDLS_FORM_BOUNDARY_TERM_H
 
-#include "form/boundary/facets.h"
+#include "form/boundary/constraint.h"
 #include "form/weights/weights.h"
 
 typedef struct ndls_boundary_pass {
@@ -15,6 +16,7 @@ typedef struct ndls_boundary_pass {
   double per_unit; /* a factor on v, τ and g; 1 at first. See form/functional/unit.h. */
   ndls_samples samples;
   double *weights, *residuals; /* W, and r times per_unit, at each point of the batch */
+  ndls_constraint *constraints; /* which stand for the terms on constrained facets */
 } ndls_boundary_pass;
 
 /* Prepares a pass over the facets that have a term, which is to be taken at `solution`. */

@@ -10,8 +10,7 @@ static const double LOWER_ORDER_SHARE = 1e-3;
 ndls_status ndls_test_pass_begin(const ndls_form *form, const ndls_space *space, ndls_rule rule,
                                  ndls_test_pass *pass) {
   *pass = (ndls_test_pass){.form = *form, .degree = space->degree};
-  /* At degree 1 the cells have no Hessian to choose a linearization by, but σ has one. */
-  pass->form.derives_from_u = form->iterate && form->iterate->space->degree > 1;
+  pass->form.derives_from_u = ndls_tests_derive_from_u(form);
   NDLS_TRY(ndls_terms_begin_at(&pass->form, space->mesh, rule, &pass->equation));
   NDLS_SCRATCH(space->object.context, pass->gamma,
                2 * (int64_t)pass->equation.cells.batch.capacity);
@@ -21,21 +20,25 @@ ndls_status ndls_test_pass_begin(const ndls_form *form, const ndls_space *space,
 
 /* The adjoint solution times the size of A is continuous even where that size jumps, and so the
  * elements can follow it. A γ that depended on h would spoil what the equation conserves. */
-static void find_gammas(const ndls_test_pass *pass) {
-  const ndls_terms_pass *const equation = &pass->equation;
-  const ndls_mesh *const mesh = equation->cells.mesh;
+double ndls_test_gamma(const ndls_mesh *mesh, ndls_symmetric A, const double b[3], double c) {
   const ndls_symmetric metric = mesh->proportions.per_extent;
-  for (int32_t p = 0; p < equation->cells.batch.points.count; p++) {
-    double size =
-        fabs(ndls_contract(metric, NDLS_SYMMETRIC_AT(mesh->dimension, equation->terms.A, p)));
-    if (equation->has_b || equation->has_c) {
-      double b[3] = {0};
-      for (int32_t i = 0; i < mesh->dimension; i++) b[i] = equation->terms.b[i][p];
-      const double largest = ndls_scale_down(b, b);
-      size = hypot(size, LOWER_ORDER_SHARE * hypot(largest * sqrt(ndls_bilinear(metric, b, b)),
-                                                   equation->terms.c[p]));
-    }
-    pass->gamma[p] = isnormal(size) ? 1 / size : 0;
+  double size = fabs(ndls_contract(metric, A));
+  if (b[0] != 0 || b[1] != 0 || b[2] != 0 || c != 0) {
+    double unit[3];
+    const double largest = ndls_scale_down(b, unit);
+    size = hypot(size, LOWER_ORDER_SHARE * hypot(largest * sqrt(ndls_bilinear(metric, unit, unit)), c));
+  }
+  return isnormal(size) ? 1 / size : 0;
+}
+
+static void find_gammas(const ndls_test_pass *pass) {
+  const ndls_terms *const terms = &pass->equation.terms;
+  const ndls_mesh *const mesh = pass->equation.cells.mesh;
+  for (int32_t p = 0; p < pass->equation.cells.batch.points.count; p++) {
+    double b[3] = {0};
+    for (int32_t i = 0; i < mesh->dimension; i++) b[i] = terms->b[i][p];
+    pass->gamma[p] =
+        ndls_test_gamma(mesh, NDLS_SYMMETRIC_AT(mesh->dimension, terms->A, p), b, terms->c[p]);
   }
 }
 

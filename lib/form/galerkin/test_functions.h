@@ -11,6 +11,14 @@ typedef struct ndls_test_pass {
   double *gamma, *delta;
 } ndls_test_pass;
 
+/* At degree 1 the cells have no Hessian to choose a linearization by, but σ has one. */
+static inline bool ndls_tests_derive_from_u(const ndls_form *form) {
+  return form->iterate && form->iterate->space->degree > 1;
+}
+
+/* γ where the equation has these terms. */
+double ndls_test_gamma(const ndls_mesh *mesh, ndls_symmetric A, const double b[3], double c);
+
 /* Prepares a pass, in scratch memory, which must then stay at its address. */
 ndls_status ndls_test_pass_begin(const ndls_form *form, const ndls_space *space, ndls_rule rule,
                                  ndls_test_pass *pass);

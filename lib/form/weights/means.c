@@ -81,7 +81,8 @@ ndls_status ndls_find_mean_conditions(const ndls_form *form, const ndls_mesh *me
     positions[cell] = i;
     for (int32_t facet = 0; facet <= mesh->dimension; facet++) {
       const int32_t clause = ndls_facet_clause(&form->conditions, mesh, cell, facet);
-      const ndls_condition kind = ndls_clause_kind(&form->conditions, clause);
+      ndls_condition kind = ndls_clause_kind(&form->conditions, clause);
+      if (kind == NDLS_CONDITION_CONSTRAINED) kind = NDLS_CONDITION_FREE; /* it has no layer */
       means->conditions[i][facet] =
           (ndls_mean_condition){clause, kind, kind == NDLS_CONDITION_DIRICHLET, {0}};
     }

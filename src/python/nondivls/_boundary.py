@@ -14,8 +14,8 @@ from ._shapes import SCALAR, VECTOR
 Conditions = Union[Coefficient, tuple[Any, ...], Mapping[Any, Any]]
 
 # The data of each kind. Where two groups share a facet, a later kind overrides an earlier one.
-KINDS = {"free": (), "neumann": ("g",), "robin": ("alpha", "g"), "oblique": ("alpha", "beta", "g"),
-         "dirichlet": ("g",)}
+KINDS = {"free": (), "constrained": (), "neumann": ("g",), "robin": ("alpha", "g"),
+         "oblique": ("alpha", "beta", "g"), "dirichlet": ("g",)}
 
 
 class Side:
@@ -46,7 +46,7 @@ class Side:
 
 
 def sides_of_kind(kind: str, given: Any, scope: Scope) -> Iterator[Side]:
-    if kind == "free":
+    if not KINDS[kind]:
         entries = [(kind, given, None)]
     elif isinstance(given, Mapping):
         entries = [(f"{kind}[{key!r}]", key, value) for key, value in given.items()]
