@@ -34,10 +34,9 @@ ndls_status ndls_place_clause(const ndls_problem *problem, ndls_clause *clause) 
 
 ndls_status ndls_follow_cut(const ndls_conditions *conditions, ndls_mesh *mesh, int32_t count,
                             ndls_solution *const *solutions, ndls_solution **moved) {
-  const bool is_cut = conditions->count > 0 && conditions->clauses[conditions->count - 1].is_inner;
   for (int32_t i = 0; i < count; i++) {
     ndls_solution *const solution = moved[i] = solutions[i];
-    if (!is_cut || !ndls_lineage_find(mesh, solution->space->mesh)) continue;
+    if (!ndls_is_cut(conditions) || !ndls_lineage_find(mesh, solution->space->mesh)) continue;
     ndls_space *space = NULL;
     NDLS_TRY(ndls_space_create(mesh, solution->space->degree, &space));
     NDLS_TRY(ndls_adopt(space));

@@ -4,6 +4,10 @@
 
 #include "problem/problem.h"
 
+static inline bool ndls_is_cut(const ndls_conditions *conditions) {
+  return conditions->count > 0 && conditions->clauses[conditions->count - 1].is_inner;
+}
+
 /* Collective. Sets `is_inner` for a new clause, and fails if it is inner but not Dirichlet's. */
 ndls_status ndls_place_clause(const ndls_problem *problem, ndls_clause *clause);
 

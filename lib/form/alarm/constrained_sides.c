@@ -5,35 +5,40 @@
 
 #include "form/alarm/balance.h"
 #include "form/boundary/admissible.h"
+#include "form/boundary/side_equation.h"
+#include "mesh/geometry.h"
 
 static bool binds(const ndls_side_terms *change) {
   return ndls_trace(change->A) != 0 || change->b[0] != 0 || change->b[1] != 0 || change->b[2] != 0;
 }
 
-/* The residual under the best control that stays inside, over the μ of form/alarm/balance.h. */
+static double speed_of(const ndls_mesh *mesh, const ndls_side_terms *terms) {
+  double b[3];
+  const double largest = ndls_scale_down(terms->b, b);
+  return largest * sqrt(ndls_bilinear(mesh->proportions.per_extent, b, b));
+}
+
+/* The μ of form/alarm/balance.h. Galerkin's method leaves no residual over large regions, so there
+ * the terms act at the scale of the cell. */
+static double size_of(const ndls_facet_pass *pass, ndls_side_terms terms, int32_t p) {
+  const ndls_time_derivative *const derivative = &pass->form->derivative;
+  const ndls_solution *const solution = pass->form->iterate;
+  terms.c = fabs(terms.c - derivative->rate) + (derivative->past ? 1 / derivative->elapsed : 0);
+  if (solution->method == NDLS_METHOD_GALERKIN)
+    return ndls_rate_of_terms(pass, p, solution->space->degree, &terms);
+  return NDLS_PER_DIFFUSION * fabs(ndls_contract(pass->mesh->proportions.per_extent, terms.A)) +
+         speed_of(pass->mesh, &terms) + terms.c;
+}
+
+/* An ergodic residual goes into λ, and moves u only while the process is on its way. */
 static double error_at(const ndls_facet_pass *pass, const ndls_constraint *constraint, int32_t p) {
   const ndls_form *const form = pass->form;
-  const ndls_symmetric metric = pass->mesh->proportions.per_extent;
-  const ndls_side_terms *const best = &constraint->best, *const change = &constraint->change;
-  const ndls_state *const state = &pass->iterate.state;
-  double b[3];
-  for (int32_t i = 0; i < 3; i++) b[i] = best->b[i] + change->b[i];
-  const double speed = ndls_scale_down(b, b);
-  double size = NDLS_PER_DIFFUSION * fabs(ndls_contract(metric, ndls_mix(1, best->A, 1, change->A))) +
-                speed * sqrt(ndls_bilinear(metric, b, b)) + fabs(best->c + change->c);
-  double residual = ndls_point_residual(pass->mesh->dimension, best, state, p) +
-                    ndls_point_residual(pass->mesh->dimension, change, state, p) +
-                    ndls_constant_factor(form) * form->iterate->constant;
-  if (form->derivative.past) {
-    const double past = ndls_u_in_cell(form->derivative.past, pass->batch.cell[p], pass->lambda[p]);
-    residual += form->derivative.rate * (state->u[p] - past);
-    size += 1 / form->derivative.elapsed;
-  }
-  /* An ergodic residual goes into λ, and moves u only while the process is on its way. */
-  if (ndls_has_trait(form, NDLS_ADDS_CONSTANT)) {
-    const double way = ndls_scale_down(best->b, b);
-    size += way * sqrt(ndls_bilinear(metric, b, b));
-  }
+  const ndls_side_terms inside = ndls_mix_terms(1, &constraint->best, 1, &constraint->change);
+  const double residual =
+      ndls_point_residual(pass->mesh->dimension, &inside, &pass->iterate.state, p) +
+      ndls_constant_factor(form) * form->iterate->constant;
+  double size = size_of(pass, inside, p);
+  if (ndls_has_trait(form, NDLS_ADDS_CONSTANT)) size += speed_of(pass->mesh, &constraint->best);
   return size > 0 ? residual / size : 0;
 }
 

@@ -8,6 +8,7 @@
  * switches between the two so as to slide along the side. */
 #include "form/boundary/admissible.h"
 
+#include "form/boundary/side_equation.h"
 #include "form/terms/eigenvalues.h"
 #include "mesh/curved/curved.h"
 #include "mesh/curved/facet.h"
@@ -231,23 +232,14 @@ static bool has_ended(const batch_search *b) {
   return all;
 }
 
-/* s x + t y */
-static ndls_side_terms mix(double s, const ndls_side_terms *x, double t,
-                            const ndls_side_terms *y) {
-  ndls_side_terms sum = {ndls_mix(s, x->A, t, y->A), .c = s * x->c + t * y->c,
-                          .f = s * x->f + t * y->f};
-  for (int32_t i = 0; i < 3; i++) sum.b[i] = s * x->b[i] + t * y->b[i];
-  return sum;
-}
-
 /* Each control is taken from the best before they are mixed, so that shared terms cancel exactly.
  */
 static ndls_constraint constraint_of(const search *s) {
-  const ndls_side_terms out = mix(1, &s->leaving.terms, -1, &s->best.terms);
-  const ndls_side_terms in = mix(1, &s->staying.terms, -1, &s->best.terms);
+  const ndls_side_terms out = ndls_mix_terms(1, &s->leaving.terms, -1, &s->best.terms);
+  const ndls_side_terms in = ndls_mix_terms(1, &s->staying.terms, -1, &s->best.terms);
   const bool slides = s->leaving.leak > s->slack && s->staying.leak < 0;
   const double share = slides ? s->staying.leak / (s->staying.leak - s->leaving.leak) : 0;
-  return (ndls_constraint){s->best.terms, mix(share, &out, 1 - share, &in)};
+  return (ndls_constraint){s->best.terms, ndls_mix_terms(share, &out, 1 - share, &in)};
 }
 
 /* The leak knows nothing of curvature, by which a diffusion along the side drifts across it. */

@@ -1,6 +1,7 @@
 #include "form/boundary/constraint.h"
 
 #include "form/boundary/admissible.h"
+#include "form/boundary/side_equation.h"
 #include "form/terms/eigenvalues.h"
 #include "mesh/geometry.h"
 
@@ -62,22 +63,13 @@ static void sample(const ndls_facet_pass *pass, const ndls_samples *samples) {
   }
 }
 
-/* The residual of the whole equation under the best control. */
-static double free_residual(const ndls_facet_pass *pass, const ndls_constraint *constraint,
-                            const ndls_state *state, int32_t p) {
+static void add_time_derivative(const ndls_facet_pass *pass, ndls_constraint *constraints) {
   const ndls_time_derivative *const derivative = &pass->form->derivative;
-  const double residual = ndls_point_residual(pass->mesh->dimension, &constraint->best, state, p);
-  if (!derivative->past) return residual;
-  const double past = ndls_u_in_cell(derivative->past, pass->batch.cell[p], pass->lambda[p]);
-  return residual + derivative->rate * (state->u[p] - past);
-}
-
-/* The rate at which the terms act across the cell. */
-static double rate_of(const ndls_facet_pass *pass, const ndls_side_terms *terms, int32_t p) {
-  const ndls_batch_facet *const facet = &pass->facets[p / pass->rule.size];
-  const double *const across = facet->gradients[facet->index];
-  return fabs(ndls_bilinear(terms->A, across, across)) + fabs(ndls_dot(terms->b, across)) +
-         fabs(terms->c);
+  for (int32_t p = 0; derivative->past && p < pass->batch.points.count; p++) {
+    constraints[p].best.c += derivative->rate;
+    constraints[p].best.f +=
+        derivative->rate * ndls_u_in_cell(derivative->past, pass->batch.cell[p], pass->lambda[p]);
+  }
 }
 
 /* With an obstacle, each residual F becomes min(F, rate (u − ψ)), and `sign` turns that for a
@@ -87,13 +79,15 @@ static void meet_bound(const ndls_facet_pass *pass, const ndls_state *state, int
                        double bound, ndls_constraint *constraint) {
   ndls_side_terms *const change = &constraint->change;
   const double cost = sign * ndls_point_residual(pass->mesh->dimension, change, state, p);
-  const double rate = rate_of(pass, change, p), gap = sign * rate * (state->u[p] - bound);
+  const double rate = ndls_rate_of_terms(pass, p, 1, change), gap = sign * rate * (state->u[p] - bound);
   if (cost > 0) {
     if (gap < cost) *change = (ndls_side_terms){.c = rate, .f = rate * bound};
     return;
   }
-  const double excess = sign * free_residual(pass, constraint, state, p) - gap;
-  if (excess > 0) change->f -= sign * excess;
+  const double excess = sign * ndls_point_residual(pass->mesh->dimension, &constraint->best, state, p) - gap;
+  if (excess <= 0) return;
+  constraint->best.f += sign * excess;
+  change->f -= sign * excess;
   if (excess > -cost) *change = (ndls_side_terms){0};
 }
 
@@ -117,6 +111,7 @@ static ndls_status linearize(const ndls_facet_pass *pass, const ndls_samples *sa
   sample(pass, samples);
   NDLS_TRY(ndls_points_inside(pass, NDLS_SIDE_INSET, &at));
   NDLS_TRY(ndls_find_admissible(pass, &at, &samples->state, constraints));
+  add_time_derivative(pass, constraints);
   return meet_bounds(pass, &at, &samples->state, constraints);
 }
 
@@ -127,6 +122,8 @@ static ndls_status match_trial(const ndls_facet_pass *pass, ndls_constraint *con
   NDLS_SCRATCH(pass->mesh->object.context, own, count);
   NDLS_TRY(linearize(pass, &pass->trial, own));
   for (int32_t p = 0; p < count; p++) {
+    constraints[p].best.f += ndls_point_residual(d, &constraints[p].best, &pass->trial.state, p) -
+                             ndls_point_residual(d, &own[p].best, &pass->trial.state, p);
     constraints[p].change.f +=
         ndls_point_residual(d, &constraints[p].change, &pass->trial.state, p) -
         ndls_point_residual(d, &own[p].change, &pass->trial.state, p);
@@ -141,7 +138,7 @@ static ndls_status load(ndls_facet_pass *pass, ndls_constraint *constraints) {
   NDLS_TRY(linearize(pass, &pass->iterate, constraints));
   if (form->trial) NDLS_TRY(match_trial(pass, constraints));
   for (int32_t p = 0; form->is_homogeneous && p < pass->batch.points.count; p++)
-    constraints[p].change.f = 0;
+    constraints[p].best.f = constraints[p].change.f = 0;
   return NDLS_OK;
 }
 

@@ -1,5 +1,6 @@
 #include "form/boundary/term.h"
 
+#include "form/boundary/side_equation.h"
 #include "form/functional/functional.h"
 #include "mesh/geometry.h"
 
@@ -18,17 +19,28 @@ ndls_status ndls_boundary_begin(const ndls_form *form, const ndls_solution *solu
   return ndls_samples_allocate(solution, capacity, &pass->samples);
 }
 
-ndls_status ndls_boundary_load(ndls_boundary_pass *pass) {
-  const bool is_constrained = ndls_is_constrained(&pass->facets);
+/* The terms of r at a constrained point. */
+static ndls_side_terms terms_of_constraint(const ndls_boundary_pass *pass, int32_t p) {
+  const ndls_constraint *const c = &pass->constraints[p];
+  const double multiple = ndls_side_multiple(&pass->facets, p, pass->space->degree, c);
+  return ndls_mix_terms(multiple, &c->best, 1 + multiple, &c->change);
+}
+
+static double residual_at(const ndls_boundary_pass *pass, int32_t p) {
   const ndls_state *const state = &pass->samples.state;
-  const int32_t d = pass->space->mesh->dimension;
-  NDLS_TRY(is_constrained ? ndls_constraints_load(&pass->facets, pass->constraints)
-                          : ndls_facets_load(&pass->facets));
-  ndls_facets_sample(&pass->facets, &pass->samples);
-  for (int32_t p = 0; p < pass->facets.batch.points.count; p++) {
-    pass->residuals[p] =
-        pass->per_unit * (is_constrained ? ndls_point_residual(d, &pass->constraints[p].change, state, p) : ndls_condition_residual(&pass->facets.terms, state, p));
-  }
+  if (!ndls_is_constrained(&pass->facets))
+    return ndls_condition_residual(&pass->facets.terms, state, p);
+  const ndls_side_terms terms = terms_of_constraint(pass, p);
+  return ndls_point_residual(pass->space->mesh->dimension, &terms, state, p);
+}
+
+ndls_status ndls_boundary_load(ndls_boundary_pass *pass) {
+  ndls_facet_pass *const facets = &pass->facets;
+  NDLS_TRY(ndls_is_constrained(facets) ? ndls_constraints_load(facets, pass->constraints)
+                                       : ndls_facets_load(facets));
+  ndls_facets_sample(facets, &pass->samples);
+  for (int32_t p = 0; p < facets->batch.points.count; p++)
+    pass->residuals[p] = pass->per_unit * residual_at(pass, p);
   return NDLS_OK;
 }
 
@@ -43,7 +55,9 @@ static double size_of_terms(const ndls_side_terms *terms, ndls_symmetric metric,
 static double size_of_constraint(const ndls_boundary_pass *pass, ndls_symmetric metric, double h,
                                  int32_t p) {
   const ndls_constraint *const c = &pass->constraints[p];
-  const double size = fmax(size_of_terms(&c->best, metric, h), size_of_terms(&c->change, metric, h));
+  ndls_side_terms stationary = c->best;
+  stationary.c -= pass->facets.form->derivative.rate;
+  const double size = fmax(size_of_terms(&stationary, metric, h), size_of_terms(&c->change, metric, h));
   return isnormal(size) ? size * sqrt(1 + h * pass->facets.form->derivative.rate / size) : INFINITY;
 }
 
@@ -90,16 +104,16 @@ double ndls_facet_energy(const ndls_boundary_pass *pass, const ndls_batch_facet 
 static void find_constraint_slopes(const ndls_boundary_pass *pass, int32_t p, double *slopes) {
   const ndls_basis *const u = &pass->space->nodes[NDLS_FIELD_U].basis;
   const ndls_basis *const sigma = &pass->space->nodes[NDLS_FIELD_SIGMA].basis;
-  const ndls_side_terms *const terms = &pass->constraints[p].change;
-  const ndls_square A = ndls_entries(terms->A);
+  const ndls_side_terms terms = terms_of_constraint(pass, p);
+  const ndls_square A = ndls_entries(terms.A);
   ndls_jet jets[NDLS_MAX_BASIS_SIZE];
   ndls_basis_jets(&pass->facets, u, p, jets);
-  for (int32_t i = 0; i < u->size; i++) *slopes++ = pass->weights[p] * terms->c * jets[i].value;
+  for (int32_t i = 0; i < u->size; i++) *slopes++ = pass->weights[p] * terms.c * jets[i].value;
   ndls_basis_jets(&pass->facets, sigma, p, jets);
   for (int32_t a = 0; a < sigma->size; a++) {
     for (int32_t c = 0; c < u->dimension; c++) {
       *slopes++ =
-          pass->weights[p] * (terms->b[c] * jets[a].value - ndls_dot(A.at[c], jets[a].gradient));
+          pass->weights[p] * (terms.b[c] * jets[a].value - ndls_dot(A.at[c], jets[a].gradient));
     }
   }
 }

@@ -1,9 +1,8 @@
 /* The term of a state constraint. It takes the best control's residual out of the share that the
  * side has in its cell's integral, and puts in that of the best which stays inside. */
-#include <stdlib.h>
 #include <string.h>
 
-#include "form/boundary/constraint.h"
+#include "form/boundary/side_equation.h"
 #include "form/galerkin/assembly.h"
 #include "form/galerkin/test_functions.h"
 #include "mesh/geometry.h"
@@ -13,37 +12,53 @@ static double apply(const ndls_side_terms *terms, const ndls_jet *jet) {
          ndls_contract(terms->A, jet->hessian);
 }
 
+/* The weight that Lobatto's rule of this degree gives the end of a line across the cell. */
 static double share_of_side(const ndls_galerkin_assembly *a, int32_t cell) {
   const ndls_mesh *const mesh = a->space->mesh;
   const int32_t k = a->space->degree;
-  return (getenv("TH") ? atof(getenv("TH")) : 1) * mesh->dimension * ndls_mesh_cell_measure(mesh, cell) / (k * (k + 1));
+  return mesh->dimension * ndls_mesh_cell_measure(mesh, cell) / (k * (k + 1));
+}
+
+/* δ b for the part of the drift that runs along the side. */
+static void find_upwind(const ndls_facet_pass *pass, int32_t p, int32_t degree,
+                        ndls_side_terms inside, double upwind[3]) {
+  double n[3];
+  ndls_vector_at(pass->batch.normal, p, n);
+  const double across = ndls_dot(inside.b, n), rate = ndls_rate_of_terms(pass, p, degree, &inside);
+  for (int32_t i = 0; i < 3; i++)
+    upwind[i] = rate > 0 ? degree * (inside.b[i] - across * n[i]) / (2 * rate) : 0;
+}
+
+static void add_point(const ndls_galerkin_assembly *a, const ndls_facet_pass *pass, int32_t p,
+                      const ndls_constraint *constraint, double *entries) {
+  const ndls_nodes *const nodes = &a->space->nodes[NDLS_FIELD_U];
+  const int64_t n = nodes->basis.size;
+  const int32_t cell = pass->batch.cell[p], degree = a->space->degree;
+  const ndls_side_terms *const best = &constraint->best, *const change = &constraint->change;
+  const ndls_side_terms inside = ndls_mix_terms(1, best, 1, change);
+  const double weight = share_of_side(a, cell) * pass->rule.weights[p % pass->rule.size] *
+                        ndls_test_gamma(pass->mesh, best->A, best->b, best->c);
+  const double multiple = ndls_side_multiple(pass, p, degree, constraint);
+  const ndls_jet origin = ndls_jet_of_u(pass, a->origin, p);
+  ndls_jet jets[NDLS_MAX_BASIS_SIZE];
+  double upwind[3];
+  ndls_basis_jets(pass, &nodes->basis, p, jets);
+  find_upwind(pass, p, degree, inside, upwind);
+  for (int32_t k = 0; k < a->facet_node_count; k++) {
+    const int64_t i = a->facet_nodes[pass->indices[p]][k];
+    const double v = jets[i].value, upwinded = v + ndls_dot(upwind, jets[i].gradient);
+    const ndls_side_terms row = ndls_mix_terms(weight * v, change, weight * multiple * upwinded, &inside);
+    a->system->rhs[nodes->of_cell[cell * n + i]] -= apply(&row, &origin) - row.f;
+    for (int64_t j = 0; j < n; j++) entries[i * n + j] += apply(&row, &jets[j]);
+  }
 }
 
 static ndls_status add_facet(const ndls_galerkin_assembly *a, const ndls_facet_pass *pass,
                              const ndls_batch_facet *facet, const ndls_constraint *constraints,
                              double *entries) {
-  const ndls_nodes *const nodes = &a->space->nodes[NDLS_FIELD_U];
-  const int64_t n = nodes->basis.size;
-  const double share = share_of_side(a, facet->cell);
-  memset(entries, 0, n * n * sizeof *entries);
-  for (int32_t q = 0, p = facet->first; q < pass->rule.size; q++, p++) {
-    const ndls_side_terms *const best = &constraints[p].best, *change = &constraints[p].change;
-    const double weight =
-        share * pass->rule.weights[q] *
-        ndls_test_gamma(pass->mesh, best->A, best->b, best->c + a->form->derivative.rate);
-    const ndls_jet origin = ndls_jet_of_u(pass, a->origin, p);
-    const double residual = apply(change, &origin) - change->f;
-    const double *const tests =
-        a->facet_table.values + ((int64_t)facet->index * pass->rule.size + q) * n;
-    ndls_jet jets[NDLS_MAX_BASIS_SIZE];
-    ndls_basis_jets(pass, &nodes->basis, p, jets);
-    for (int32_t k = 0; k < a->facet_node_count; k++) {
-      const int64_t i = a->facet_nodes[facet->index][k];
-      a->system->rhs[nodes->of_cell[facet->cell * n + i]] -= weight * tests[i] * residual;
-      for (int64_t j = 0; j < n; j++)
-        entries[i * n + j] += weight * tests[i] * apply(change, &jets[j]);
-    }
-  }
+  memset(entries, 0, (size_t)a->facet_table.size * a->facet_table.size * sizeof *entries);
+  for (int32_t p = facet->first; p < facet->first + pass->rule.size; p++)
+    add_point(a, pass, p, &constraints[p], entries);
   return a->with_matrix ? ndls_nodal_add_cell(a->system->matrix, facet->cell, entries) : NDLS_OK;
 }
 
