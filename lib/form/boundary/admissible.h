@@ -13,6 +13,10 @@ ndls_status ndls_find_admissible(const ndls_facet_pass *pass, const ndls_points 
  */
 ndls_status ndls_points_inside(const ndls_facet_pass *pass, double share, ndls_points *at);
 
+/* As ndls_constraints_load() on a batch that is placed, and whose normals may have been changed. A
+ * normal of zero constrains nothing. */
+ndls_status ndls_constraints_reload(ndls_facet_pass *pass, ndls_constraint *constraints);
+
 /* Callbacks are defined inside cells only. */
 #define NDLS_SIDE_INSET 1e-10
 

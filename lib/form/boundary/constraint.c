@@ -133,7 +133,6 @@ static ndls_status match_trial(const ndls_facet_pass *pass, ndls_constraint *con
 
 static ndls_status load(ndls_facet_pass *pass, ndls_constraint *constraints) {
   const ndls_form *const form = pass->form;
-  NDLS_TRY(ndls_facets_place(pass));
   for (int32_t i = 0; i < form->input_count; i++) ndls_facets_sample(pass, &pass->inputs[i]);
   NDLS_TRY(linearize(pass, &pass->iterate, constraints));
   if (form->trial) NDLS_TRY(match_trial(pass, constraints));
@@ -142,7 +141,7 @@ static ndls_status load(ndls_facet_pass *pass, ndls_constraint *constraints) {
   return NDLS_OK;
 }
 
-ndls_status ndls_constraints_load(ndls_facet_pass *pass, ndls_constraint *constraints) {
+ndls_status ndls_constraints_reload(ndls_facet_pass *pass, ndls_constraint *constraints) {
   ndls_context *const context = pass->mesh->object.context;
   NDLS_ASSERT(pass->form->iterate); /* the cells, which come first, have asked for it */
   const ndls_mark mark = ndls_scratch_mark(context);
@@ -151,4 +150,9 @@ ndls_status ndls_constraints_load(ndls_facet_pass *pass, ndls_constraint *constr
   if (status == NDLS_OK) return NDLS_OK;
   return NDLS_FAIL(context, status, "in %s, %s",
                    ndls_clause_text(&pass->form->conditions, pass->clause).text, context->message);
+}
+
+ndls_status ndls_constraints_load(ndls_facet_pass *pass, ndls_constraint *constraints) {
+  NDLS_TRY(ndls_facets_place(pass));
+  return ndls_constraints_reload(pass, constraints);
 }

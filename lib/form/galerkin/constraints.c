@@ -2,6 +2,7 @@
  * side has in its cell's integral, and puts in that of the best which stays inside. */
 #include <string.h>
 
+#include "form/boundary/constrained_corners.h"
 #include "form/boundary/side_equation.h"
 #include "form/galerkin/assembly.h"
 #include "form/galerkin/test_functions.h"
@@ -62,6 +63,20 @@ static ndls_status add_facet(const ndls_galerkin_assembly *a, const ndls_facet_p
   return a->with_matrix ? ndls_nodal_add_cell(a->system->matrix, facet->cell, entries) : NDLS_OK;
 }
 
+static ndls_status add_corners(const ndls_galerkin_assembly *a, const ndls_form *form,
+                               double *entries) {
+  ndls_corner_pass pass;
+  ndls_constraint *constraints = NULL;
+  NDLS_TRY(ndls_corners_begin(form, a->space->mesh, &pass));
+  NDLS_SCRATCH(a->space->object.context, constraints, pass.facets.batch.capacity);
+  while (ndls_facets_next(&pass.facets)) {
+    NDLS_TRY(ndls_corners_load(&pass, constraints));
+    for (int32_t f = 0; f < pass.facets.facet_count; f++)
+      NDLS_TRY(add_facet(a, &pass.facets, &pass.facets.facets[f], constraints, entries));
+  }
+  return NDLS_OK;
+}
+
 ndls_status ndls_galerkin_add_constraints(const ndls_galerkin_assembly *a) {
   if (!ndls_has_side(&a->form->conditions, NDLS_CONDITION_CONSTRAINED)) return NDLS_OK;
   ndls_context *const context = a->space->object.context;
@@ -78,5 +93,5 @@ ndls_status ndls_galerkin_add_constraints(const ndls_galerkin_assembly *a) {
     for (int32_t f = 0; f < pass.facet_count; f++)
       NDLS_TRY(add_facet(a, &pass, &pass.facets[f], constraints, entries));
   }
-  return NDLS_OK;
+  return a->space->mesh->dimension == 2 ? add_corners(a, &form, entries) : NDLS_OK;
 }
