@@ -52,9 +52,9 @@ typedef int (*ndls_boundary_fn)(const ndls_points *at, ndls_boundary_terms *out,
  *
  * A group that lies wholly inside the domain takes only a Dirichlet condition, which no call on
  * another group overrides. u may have a kink there: the problem moves to a mesh that is cut open
- * along the group, with its inputs. That mesh has no origins. Its cells are the same and in the same
- * order, but those at a facet or an edge with all its vertices on the group's rim are bisected.
- * Of a group that also has boundary facets, the inner ones are left out, with a warning.
+ * along the group, with its inputs. That mesh has no origins. Its cells are the same and in the
+ * same order, but those at a facet or an edge with all its vertices on the group's rim are
+ * bisected. Of a group that also has boundary facets, the inner ones are left out, with a warning.
  *
  * A solve warns if a free side needs a condition, or if u is given on a side that takes none.
  * @return #NDLS_ERROR_ARGUMENT if no facet is in the group, or if the group or the equation does

@@ -32,7 +32,8 @@ typedef int (*ndls_control_fn)(const ndls_points *at, int32_t control, ndls_term
 
 /** Finds the optimal control for `iterate` at each point, and fills the terms under it.
  *
- * Stores component i of the control in `control[i][q]`.
+ * Stores component i of the control in `control[i][q]`. On a side with #NDLS_CONDITION_CONSTRAINED,
+ * `iterate` may have any σ and ∇σ. Terms that are not finite then tell that it has no optimum.
  */
 typedef int (*ndls_optimizer_fn)(const ndls_points *at, const ndls_state *iterate, ndls_terms *out,
                                  double *const *control, void *user);

@@ -48,9 +48,11 @@ static ndls_status set_condition(ndls_problem *problem, ndls_clause clause) {
   append(old, clause, false, &longer);
   append(old, clause, true, &longer);
   NDLS_TRY(ndls_fit_space(&longer, problem->space, &space));
-  NDLS_TRY(ndls_follow_cut(&longer, space->mesh, problem->form.input_count, problem->form.inputs, inputs));
+  NDLS_TRY(ndls_follow_cut(&longer, space->mesh, problem->form.input_count, problem->form.inputs,
+                           inputs));
   if (clause.kind != NDLS_CONDITION_FREE)
-    NDLS_TRY(ndls_warn_of_inner_facets(space->mesh, clause.tag, "conditions"));
+    NDLS_TRY(ndls_warn_of_inner_facets(space->mesh, clause.tag,
+                                       "conditions, unless all of a group lies inside"));
   NDLS_ALLOCATE(&problem->object.pool, kept, longer.count);
   NDLS_CHECKPOINT(context);
   for (int32_t i = 0; i < longer.count; i++) kept[i] = longer.clauses[i];

@@ -103,7 +103,8 @@ static ndls_status set_space(ndls_problem *problem, ndls_space *space) {
   NDLS_TRY(ndls_fit_space(&problem->form.conditions, space, &space));
   const ndls_form *const form = &problem->form;
   ndls_solution *inputs[NDLS_MAX_INPUTS];
-  NDLS_TRY(ndls_follow_cut(&form->conditions, space->mesh, form->input_count, form->inputs, inputs));
+  NDLS_TRY(
+      ndls_follow_cut(&form->conditions, space->mesh, form->input_count, form->inputs, inputs));
   NDLS_CHECKPOINT(context);
   ndls_problem_assign_space(problem, space);
   ndls_problem_assign_inputs(problem, form->input_count, inputs);
@@ -149,7 +150,8 @@ ndls_status ndls_problem_set_inputs(ndls_problem *problem, int32_t count,
 
 static ndls_status set_guess(ndls_problem *problem, ndls_solution *guess) {
   NDLS_TRY(ndls_require_same(problem->object.context, "guess", guess != NULL));
-  NDLS_TRY(ndls_follow_cut(&problem->form.conditions, problem->space->mesh, guess != NULL, &guess, &guess));
+  NDLS_TRY(ndls_follow_cut(&problem->form.conditions, problem->space->mesh, guess != NULL, &guess,
+                           &guess));
   NDLS_REQUIRE(problem->object.context, !guess || ndls_spaces_match(guess->space, problem->space),
                "the guess differs from the problem in its mesh or degree: transfer it");
   NDLS_CHECKPOINT(problem->object.context);

@@ -32,12 +32,20 @@ class Constraints(Driver):
                        f"--probe 0,.5 --probe .5,.5 --method {method}",
                        [0.3, 0.5 + 0.3 / math.cosh(0.5)], 1e-5, ranks)
 
+    def test_a_corner_on_several_ranks(self) -> None:
+        """The process runs to the origin at the speed 1 along each axis."""
+        for ranks in 1, 3:
+            self.check("hjb --minimize --box=0,0:1,1 --cells 4 --degree 4 --A 0,0,0,0 --b p,q "
+                       "--c 1 --controls 'p = 1:0:2, q = 1:0:2' --f '2 - p - q + x + y' "
+                       "--constrained all --method galerkin --probe 0,0 --probe 1,1",
+                       [2, 4 / math.e], 1e-5, ranks)
+
     def test_bounds(self) -> None:
         for method in "least-squares", "galerkin":
             for flags, value in (("--minimize --f 1-a --ceiling .5+x", 0.5),
                                  ("--maximize --f a-1 --obstacle=-.5-x", -0.5),
                                  ("--minimize --f 1-a --ceiling 2", 1),
-                                 ("--minimize --f 1-a --obstacle .2", 1)):
+                                 ("--minimize --f 1-a --obstacle .5-2x", 1)):
                 self.check(f"{RUNNER} --c 1 {flags} --method {method}", [value, value / math.e],
                            1e-3)
 

@@ -6,9 +6,9 @@
 
 /* Least cost, with the speed a along x at the price a²/2. Without a slope, u = x². */
 typedef struct model {
-  double sign;  /* −1 for the greatest reward, with f and u turned */
-  double slope; /* of f along x at x = 0 */
-  double noise; /* across the sides */
+  double sign;   /* −1 for the greatest reward, with f and u turned */
+  double slope;  /* of f along x at x = 0 */
+  double noise;  /* across the sides */
   bool is_fixed; /* the optimizer always goes left */
 } model;
 
@@ -44,7 +44,8 @@ static ndls_space *cube_space(int32_t d, int32_t cells, int32_t degree) {
 static void constrain(ndls_nonlinear *equation, ndls_method method) {
   ndls_problem *const problem = ndls_nonlinear_problem(equation);
   assert_ok(ndls_problem_set_method(problem, method));
-  assert_ok(ndls_problem_set_condition(problem, NDLS_ALL_FACETS, NDLS_CONDITION_NEUMANN, NULL, NULL));
+  assert_ok(
+      ndls_problem_set_condition(problem, NDLS_ALL_FACETS, NDLS_CONDITION_NEUMANN, NULL, NULL));
   for (int32_t tag = 1; tag <= 2; tag++)
     assert_ok(ndls_problem_set_condition(problem, tag, NDLS_CONDITION_CONSTRAINED, NULL, NULL));
 }

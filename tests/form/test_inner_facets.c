@@ -204,7 +204,8 @@ static void other_groups_leave_the_wall_alone(void **state) {
   }
   assert_ok(ndls_problem_set_condition(problem, WITH_SIDE, NDLS_CONDITION_DIRICHLET, NULL, NULL));
   assert_near(value_at_centre(problem), 0.5, 1e-12);
-  assert_ok(ndls_problem_set_condition(problem, NDLS_ALL_FACETS, NDLS_CONDITION_NEUMANN, NULL, NULL));
+  assert_ok(
+      ndls_problem_set_condition(problem, NDLS_ALL_FACETS, NDLS_CONDITION_NEUMANN, NULL, NULL));
   assert_ok(ndls_problem_set_space(problem, space));
   assert_near(value_at_centre(problem), 0.5, 1e-12);
   ndls_problem_destroy(&problem);

@@ -79,7 +79,8 @@ ndls_status ndls_scan_constrained_sides(const ndls_form *form, const ndls_soluti
     for (int32_t p = 0; p < pass.batch.points.count; p++)
       at_points[p] = binds(&constraints[p].change) ? error_at(&pass, &constraints[p], p) : 0;
     NDLS_TRY(stop_at_bounds(&pass, at_points));
-    for (const ndls_batch_facet *facet = pass.facets; facet < pass.facets + pass.facet_count; facet++) {
+    for (const ndls_batch_facet *facet = pass.facets; facet < pass.facets + pass.facet_count;
+         facet++) {
       double mean = 0;
       for (int32_t q = 0; q < rule.size; q++) mean += rule.weights[q] * at_points[facet->first + q];
       errors[facet->cell] = ndls_larger(errors[facet->cell], fabs(mean));

@@ -92,7 +92,8 @@ static ndls_status optimize(const batch_search *b, const ndls_points *at, const 
 static candidate candidate_at(const batch_search *b, int32_t p) {
   const int32_t d = b->at->dimension;
   const search *const s = &b->searches[p];
-  candidate c = {{NDLS_SYMMETRIC_AT(d, b->terms.A, p), .c = b->terms.c[p], .f = b->terms.f[p]}, 0, 0};
+  candidate c = {
+      {NDLS_SYMMETRIC_AT(d, b->terms.A, p), .c = b->terms.c[p], .f = b->terms.f[p]}, 0, 0};
   for (int32_t i = 0; i < d; i++) c.terms.b[i] = b->terms.b[i][p];
   c.leak = ndls_bilinear(c.terms.A, s->n, s->n) / s->layer - ndls_dot(c.terms.b, s->n);
   c.residual = ndls_point_residual(d, &c.terms, b->state, p);

@@ -25,7 +25,9 @@ ndls_facet_role ndls_role_of(ndls_condition kind, const ndls_mesh *mesh, int32_t
 }
 
 ndls_text ndls_clause_text(const ndls_conditions *conditions, int32_t clause) {
-  static const char *const kinds[] = {"Dirichlet condition", "Neumann condition", "Robin condition", "oblique condition", "free condition", "state constraint"};
+  static const char *const kinds[] = {"Dirichlet condition", "Neumann condition",
+                                      "Robin condition",     "oblique condition",
+                                      "free condition",      "state constraint"};
   const char *const kind = kinds[ndls_clause_kind(conditions, clause)];
   ndls_text words;
   if (clause == NDLS_NO_CLAUSE || conditions->clauses[clause].tag == NDLS_ALL_FACETS) {

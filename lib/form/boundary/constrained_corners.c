@@ -8,9 +8,13 @@ static const double FLAT = 0.966;
 
 static double ENDS[2][4] = {{1, 0}, {0, 1}}, HALVES[2] = {0.5, 0.5};
 
+/* The place in its cell of the vertex at point p. */
+static int32_t place_at(const ndls_facet_pass *facets, int32_t p) {
+  return p % 2 + (p % 2 >= facets->indices[p]);
+}
+
 static int32_t vertex_at(const ndls_facet_pass *facets, int32_t p) {
-  const int32_t end = p % 2;
-  return ndls_mesh_cell(facets->mesh, facets->batch.cell[p])[end + (end >= facets->indices[p])];
+  return ndls_cell_entity(facets->mesh, facets->batch.cell[p], 0, place_at(facets, p));
 }
 
 /* Leaves zero at a vertex that is no convex corner between two constrained facets. */
@@ -23,7 +27,8 @@ static ndls_status find_normals(ndls_corner_pass *pass) {
     NDLS_TRY(ndls_facets_place(facets));
     for (int32_t p = 0; p < facets->batch.points.count; p++) {
       double edge[3];
-      ndls_mesh_edge(mesh, vertex_at(facets, p), vertex_at(facets, p ^ 1), edge);
+      const int32_t *const points = ndls_mesh_cell(mesh, facets->batch.cell[p]);
+      ndls_mesh_edge(mesh, points[place_at(facets, p)], points[place_at(facets, p ^ 1)], edge);
       for (int32_t i = 0; i < 2; i++) {
         sums[i][vertex_at(facets, p)] += facets->batch.normal[i][p] / 2;
         sums[2 + i][vertex_at(facets, p)] += edge[i];
@@ -50,13 +55,14 @@ ndls_status ndls_corners_begin(const ndls_form *form, const ndls_mesh *mesh,
                                ndls_corner_pass *pass) {
   ndls_facet_pass *const facets = &pass->facets;
   NDLS_ASSERT(mesh->dimension == 2);
-  NDLS_TRY(ndls_facets_begin(form, mesh, (ndls_rule){2, ENDS, HALVES}, NDLS_FACET_CONSTRAINS, facets));
+  NDLS_TRY(
+      ndls_facets_begin(form, mesh, (ndls_rule){2, ENDS, HALVES}, NDLS_FACET_CONSTRAINS, facets));
   NDLS_TRY(find_normals(pass));
   int32_t *const cells = facets->selection.cells, count = 0;
   for (int32_t i = 0; i < facets->selection.count; i++) {
-    const int32_t *const vertices = ndls_mesh_cell(mesh, cells[i]);
-    if (is_corner(pass, vertices[0]) || is_corner(pass, vertices[1]) || is_corner(pass, vertices[2]))
-      cells[count++] = cells[i];
+    bool any = false;
+    for (int32_t v = 0; v < 3; v++) any |= is_corner(pass, ndls_cell_entity(mesh, cells[i], 0, v));
+    if (any) cells[count++] = cells[i];
   }
   facets->selection.count = count;
   facets->clause = NDLS_NO_CLAUSE;

@@ -5,8 +5,8 @@
 #include "form/terms/eigenvalues.h"
 #include "mesh/geometry.h"
 
-double ndls_point_residual(int32_t dimension, const ndls_side_terms *terms,
-                           const ndls_state *state, int32_t p) {
+double ndls_point_residual(int32_t dimension, const ndls_side_terms *terms, const ndls_state *state,
+                           int32_t p) {
   double sum = terms->c * state->u[p] - terms->f -
                ndls_contract(terms->A, NDLS_SYMMETRIC_AT(dimension, state->grad_sigma, p));
   for (int32_t i = 0; i < dimension; i++) sum += terms->b[i] * state->sigma[i][p];
@@ -74,21 +74,17 @@ static void add_time_derivative(const ndls_facet_pass *pass, ndls_constraint *co
 
 /* With an obstacle, each residual F becomes min(F, rate (u − ψ)), and `sign` turns that for a
  * ceiling. If the constraint raises F, the process may stop on the side rather than obey it. If it
- * lowers F, it counts only as far as F is below that other term. */
+ * lowers F, it counts only where F is then below that other term. */
 static void meet_bound(const ndls_facet_pass *pass, const ndls_state *state, int32_t p, double sign,
                        double bound, ndls_constraint *constraint) {
   ndls_side_terms *const change = &constraint->change;
   const double cost = sign * ndls_point_residual(pass->mesh->dimension, change, state, p);
-  const double rate = ndls_rate_of_terms(pass, p, 1, change), gap = sign * rate * (state->u[p] - bound);
-  if (cost > 0) {
-    if (gap < cost) *change = (ndls_side_terms){.c = rate, .f = rate * bound};
-    return;
-  }
-  const double excess = sign * ndls_point_residual(pass->mesh->dimension, &constraint->best, state, p) - gap;
-  if (excess <= 0) return;
-  constraint->best.f += sign * excess;
-  change->f -= sign * excess;
-  if (excess > -cost) *change = (ndls_side_terms){0};
+  const double rate = ndls_rate_of_terms(pass, p, 1, change),
+               gap = sign * rate * (state->u[p] - bound);
+  const double best =
+      sign * ndls_point_residual(pass->mesh->dimension, &constraint->best, state, p);
+  if (cost > 0 && gap < cost) *change = (ndls_side_terms){.c = rate, .f = rate * bound};
+  if (cost <= 0 && gap < best + cost) *change = (ndls_side_terms){0};
 }
 
 static ndls_status meet_bounds(const ndls_facet_pass *pass, const ndls_points *at,

@@ -18,7 +18,7 @@ typedef struct ndls_side_terms {
 } ndls_side_terms;
 
 typedef struct ndls_constraint {
-  ndls_side_terms best;   /* of all controls */
+  ndls_side_terms best;   /* of all controls, with the time derivative */
   ndls_side_terms change; /* from those to the best that stay inside */
 } ndls_constraint;
 
@@ -31,8 +31,8 @@ static inline bool ndls_is_constrained(const ndls_facet_pass *pass) {
 ndls_status ndls_constraints_load(ndls_facet_pass *pass, ndls_constraint *constraints);
 
 /* −A:∇σ + b·σ + c u − f, with the state at point p. */
-double ndls_point_residual(int32_t dimension, const ndls_side_terms *terms,
-                           const ndls_state *state, int32_t p);
+double ndls_point_residual(int32_t dimension, const ndls_side_terms *terms, const ndls_state *state,
+                           int32_t p);
 
 /* The value and the derivatives of a function at a point. */
 typedef struct ndls_jet {

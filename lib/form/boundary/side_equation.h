@@ -1,6 +1,6 @@
 /* The difference of form/boundary/constraint.h gives the normal derivative of u. Where no diffusion
- * smooths u along the side, that says little about u itself, which flows in from there. So where the
- * constraint binds, both methods add a multiple of the side's own equation, L_in u = f_in. That
+ * smooths u along the side, that says little about u itself, which flows in from there. So where
+ * the constraint binds, both methods add a multiple of the side's own equation, L_in u = f_in. That
  * alone would not do: it is blind at a corner that the process runs into, and Galerkin's form has
  * no jump terms for a diffusion along the side. */
 #ifndef NDLS_FORM_BOUNDARY_SIDE_EQUATION_H

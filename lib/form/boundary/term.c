@@ -10,7 +10,8 @@ ndls_status ndls_boundary_begin(const ndls_form *form, const ndls_solution *solu
   ndls_rule rule;
   *pass = (ndls_boundary_pass){.space = solution->space, .per_unit = 1};
   NDLS_TRY(ndls_rule_create(mesh->object.context, mesh->dimension - 1, quadrature_degree, &rule));
-  NDLS_TRY(ndls_facets_begin(form, mesh, rule, NDLS_FACET_ADDS | NDLS_FACET_CONSTRAINS, &pass->facets));
+  NDLS_TRY(
+      ndls_facets_begin(form, mesh, rule, NDLS_FACET_ADDS | NDLS_FACET_CONSTRAINS, &pass->facets));
   const int32_t capacity = pass->facets.batch.capacity;
   NDLS_SCRATCH(mesh->object.context, pass->weights, capacity);
   NDLS_SCRATCH(mesh->object.context, pass->residuals, capacity);
@@ -57,7 +58,8 @@ static double size_of_constraint(const ndls_boundary_pass *pass, ndls_symmetric 
   const ndls_constraint *const c = &pass->constraints[p];
   ndls_side_terms stationary = c->best;
   stationary.c -= pass->facets.form->derivative.rate;
-  const double size = fmax(size_of_terms(&stationary, metric, h), size_of_terms(&c->change, metric, h));
+  const double size =
+      fmax(size_of_terms(&stationary, metric, h), size_of_terms(&c->change, metric, h));
   return isnormal(size) ? size * sqrt(1 + h * pass->facets.form->derivative.rate / size) : INFINITY;
 }
 

@@ -15,7 +15,7 @@ typedef struct ndls_boundary_pass {
   const ndls_space *space;
   double per_unit; /* a factor on v, τ and g; 1 at first. See form/functional/unit.h. */
   ndls_samples samples;
-  double *weights, *residuals; /* W, and r times per_unit, at each point of the batch */
+  double *weights, *residuals;  /* W, and r times per_unit, at each point of the batch */
   ndls_constraint *constraints; /* which stand for the terms on constrained facets */
 } ndls_boundary_pass;
 

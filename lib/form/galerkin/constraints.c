@@ -48,7 +48,8 @@ static void add_point(const ndls_galerkin_assembly *a, const ndls_facet_pass *pa
   for (int32_t k = 0; k < a->facet_node_count; k++) {
     const int64_t i = a->facet_nodes[pass->indices[p]][k];
     const double v = jets[i].value, upwinded = v + ndls_dot(upwind, jets[i].gradient);
-    const ndls_side_terms row = ndls_mix_terms(weight * v, change, weight * multiple * upwinded, &inside);
+    const ndls_side_terms row =
+        ndls_mix_terms(weight * v, change, weight * multiple * upwinded, &inside);
     a->system->rhs[nodes->of_cell[cell * n + i]] -= apply(&row, &origin) - row.f;
     for (int64_t j = 0; j < n; j++) entries[i * n + j] += apply(&row, &jets[j]);
   }

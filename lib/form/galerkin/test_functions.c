@@ -26,7 +26,8 @@ double ndls_test_gamma(const ndls_mesh *mesh, ndls_symmetric A, const double b[3
   if (b[0] != 0 || b[1] != 0 || b[2] != 0 || c != 0) {
     double unit[3];
     const double largest = ndls_scale_down(b, unit);
-    size = hypot(size, LOWER_ORDER_SHARE * hypot(largest * sqrt(ndls_bilinear(metric, unit, unit)), c));
+    size = hypot(size,
+                 LOWER_ORDER_SHARE * hypot(largest * sqrt(ndls_bilinear(metric, unit, unit)), c));
   }
   return isnormal(size) ? 1 / size : 0;
 }
