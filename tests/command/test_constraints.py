@@ -59,12 +59,16 @@ class Constraints(Driver):
 
     def test_ergodic(self) -> None:
         """The process runs left and stays. Its law has an atom, which no density can show."""
-        for method in "least-squares", "galerkin":
-            found = self.results(
-                "hjb --minimize --box=0,0:1,1 --cells 4 --degree 4 --controls a=1:0:2 --A 0,0,0,1 "
-                "--b a,0 --f '1 - a + x + y^2' --constrained 1,2 --neumann '3,4: 0' --ergodic "
-                f"--method {method}", warning="density")
-            self.assertAlmostEqual(found["constant"], 4 / 3, delta=1e-4)
+        def error(flags: str) -> float:
+            return abs(float(self.results(
+                "hjb --minimize --box=0,0:1,1 --degree 4 --controls a=1:0:2 --A 0,0,0,1 --b a,0 "
+                f"--f '1 - a + x + y^2' --constrained 1,2 --neumann '3,4: 0' --ergodic {flags}",
+                warning="density")["constant"]) - 4 / 3)
+
+        self.assertLess(error("--cells 4 --method least-squares"), 1e-9)
+        # The controls tie on the side, so Galerkin's process may stop at the last quadrature point.
+        for cells in 4, 8:
+            self.assertLess(error(f"--cells {cells} --method galerkin"), 0.03 / cells)
 
     def test_refusals(self) -> None:
         self.refuses({f"{RUNNER} --c 1 --b 1+a,0": "no control keeps the process inside at (0, ",
