@@ -95,8 +95,10 @@ ndls_status ndls_run_judge_ellipticity(const ndls_run_state *state, ndls_status 
   if (worst.kind == NDLS_DEFINITE) return status;
   char place[NDLS_MESSAGE_SIZE / 2], message[NDLS_MESSAGE_SIZE];
   describe_place(state->run->problem, &worst, place, sizeof place);
-  /* At a free side the diffusion is meant to vanish. */
-  if (worst.kind == NDLS_SINGULAR && !ndls_has_free_side(&state->run->problem->form.conditions))
+  /* At a free or a constrained side the diffusion is meant to vanish. */
+  const ndls_conditions *const sides = &state->run->problem->form.conditions;
+  if (worst.kind == NDLS_SINGULAR && !ndls_has_free_side(sides) &&
+      !ndls_has_side(sides, NDLS_CONDITION_CONSTRAINED))
     ndls_warn(context, "A is not strictly elliptic: it is singular at %s", place);
   if (worst.kind == NDLS_SINGULAR) return status;
   (void)snprintf(message, sizeof message,

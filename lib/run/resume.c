@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "element/symmetric.h"
+#include "problem/inner.h"
 #include "run/run.h"
 
 /* The shares by which refining changes a mesh's domain: by rounding alone, or as its cells come to
@@ -96,6 +97,8 @@ static ndls_status move_to_series(const ndls_run_state *state, bool is_same_doma
   /* A file only approximates the level sets. */
   for (int32_t s = 0; is_same_domain && s < given->curves.level_set_count; s++) {
     const ndls_level_set *const set = &given->curves.level_sets[s];
+    if (set->tag == NDLS_ALL_FACETS && ndls_is_cut(&problem->form.conditions))
+      continue; /* it would bend the cut too */
     NDLS_TRY(ndls_mesh_curve(mesh, set->tag, set->function, set->user, &mesh));
     NDLS_TRY(ndls_adopt(mesh));
   }

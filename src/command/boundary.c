@@ -67,7 +67,8 @@ static side *new_side(const options *chosen, const ndls_mesh *mesh) {
 
 static outcome parse_clause(const clause *given, side *parsed) {
   parsed->condition = given->condition;
-  if (!given->is_shape && given->condition == NDLS_CONDITION_FREE)
+  if (!given->is_shape &&
+      (given->condition == NDLS_CONDITION_FREE || given->condition == NDLS_CONDITION_CONSTRAINED))
     return parse_tags(given, strlen(given->text), parsed);
   const char *const usage = usage_of(given, ndls_mesh_dimension(parsed->values.names.mesh));
   const char *const colon = strchr(given->text, ':'), *const question = strchr(given->text, '?');

@@ -41,11 +41,12 @@ static const char usage[] =
     "  --target-shape EXPR           or the convex set where EXPR < 0\n"
     "Boundary (TAGS are numbers or names of groups, or all; a later flag overrides):\n"
     "  --g EXPR                      u = g where no other flag applies; 0 by default\n"
-    "  --dirichlet 'TAGS: g'         u = g\n"
+    "  --dirichlet 'TAGS: g'         u = g, also on a group inside the domain\n"
     "  --neumann 'TAGS: g'           n.grad u = g\n"
     "  --robin 'TAGS: alpha, g'      alpha u + n.grad u = g\n"
     "  --oblique 'TAGS: alpha, b1, b2[, b3], g'   alpha u + b.grad u = g\n"
     "  --free TAGS                   no condition, where the normal diffusion vanishes\n"
+    "  --constrained TAGS            hjb: only controls that keep the process inside\n"
     "  A box has the tags 1 and 2 at the lower and upper x, 3 and 4 for y, 5 and 6 for z.\n";
 
 static const char method[] =

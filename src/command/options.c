@@ -60,6 +60,7 @@ static const flag flags[] = {
     {"--robin", WITH_DATA, CONDITION, .condition = NDLS_CONDITION_ROBIN},
     {"--oblique", WITH_DATA, CONDITION, .condition = NDLS_CONDITION_OBLIQUE},
     {"--free", WITH_DATA, CONDITION, .condition = NDLS_CONDITION_FREE},
+    {"--constrained", 1 << HJB, CONDITION, .condition = NDLS_CONDITION_CONSTRAINED},
     {"--time", WITH_TERMS, POSITIVE, MEMBER(time)},
     {"--steps", WITH_TERMS, BUDGET, MEMBER(steps)},
     {"--initial", WITH_TERMS, TEXT, MEMBER(initial)},

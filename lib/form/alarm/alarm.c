@@ -20,7 +20,7 @@ static const ndls_cause MISSED_TERMS = {"terms", NDLS_ALARM_LIMIT, false,
 static const ndls_cause MISSED_G = {"g", NDLS_ALARM_LIMIT, false, "the mesh misses a part of g",
                                     "It has a kink or a jump between the nodes"};
 static const ndls_cause MISSED_SIDE = {
-    "side", NDLS_ALARM_LIMIT, false, "the equation does not hold on a free side",
+    "side", NDLS_ALARM_LIMIT, false, "the equation does not hold on a free or constrained side",
     "The drift leads toward it, and stops too near it for the cells"};
 static const ndls_cause RESIDUAL = {
     "residual", NDLS_ALARM_LIMIT, false, "the equation is out of balance",

@@ -12,9 +12,10 @@ typedef struct ndls_clause {
   ndls_condition kind;
   ndls_boundary_fn terms;
   void *user;
+  bool is_inner; /* its group lies inside the domain, so the mesh is cut open there */
 } ndls_clause;
 
-/* Later clauses override earlier ones, and all override u = g. */
+/* Later clauses override earlier ones, and all override u = g. The inner ones come last. */
 typedef struct ndls_conditions {
   int32_t count;
   ndls_clause *clauses;
@@ -30,11 +31,14 @@ static inline ndls_condition ndls_clause_kind(const ndls_conditions *conditions,
   return clause == NDLS_NO_CLAUSE ? NDLS_CONDITION_DIRICHLET : conditions->clauses[clause].kind;
 }
 
-static inline bool ndls_has_free_side(const ndls_conditions *conditions) {
+static inline bool ndls_has_side(const ndls_conditions *conditions, ndls_condition kind) {
   bool any = false;
-  for (int32_t i = 0; i < conditions->count; i++)
-    any |= conditions->clauses[i].kind == NDLS_CONDITION_FREE;
+  for (int32_t i = 0; i < conditions->count; i++) any |= conditions->clauses[i].kind == kind;
   return any;
+}
+
+static inline bool ndls_has_free_side(const ndls_conditions *conditions) {
+  return ndls_has_side(conditions, NDLS_CONDITION_FREE);
 }
 
 /* Whether u = g holds at every boundary node, and there is nothing else to know. */
@@ -47,7 +51,8 @@ static inline bool ndls_boundary_is_plain(const ndls_conditions *conditions,
 typedef enum ndls_facet_role {
   NDLS_FACET_FIXES = 1, /* u is given at its nodes */
   NDLS_FACET_ADDS = 2,  /* it adds a term to J */
-  NDLS_FACET_IS_FREE = 4
+  NDLS_FACET_IS_FREE = 4,
+  NDLS_FACET_CONSTRAINS = 8 /* it adds the term of form/boundary/constraint.h */
 } ndls_facet_role;
 
 ndls_facet_role ndls_role_of(ndls_condition kind, const ndls_mesh *mesh, int32_t cell,
@@ -57,7 +62,8 @@ ndls_facet_role ndls_role_of(ndls_condition kind, const ndls_mesh *mesh, int32_t
 ndls_text ndls_clause_text(const ndls_conditions *conditions, int32_t clause);
 
 /* Collective. A space with the nodes of `space`, whose unknowns are those under the conditions. It
- * is `space` if that will do, and else held by the scratch. Fails if a clause names no facet. */
+ * is `space` if that will do, and else held by the scratch. Its mesh is cut open for inner clauses.
+ * Fails if a clause names no facet. */
 ndls_status ndls_fit_space(const ndls_conditions *conditions, ndls_space *space,
                            ndls_space **fitted);
 

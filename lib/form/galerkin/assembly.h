@@ -42,4 +42,7 @@ ndls_status ndls_galerkin_load_jumps(const ndls_galerkin_assembly *a);
 /* Collective. Adds the conditions that do not fix nodes, after the cells. */
 ndls_status ndls_galerkin_add_conditions(const ndls_galerkin_assembly *a);
 
+/* Collective. Adds the terms of the sides that the process may not leave. */
+ndls_status ndls_galerkin_add_constraints(const ndls_galerkin_assembly *a);
+
 #endif

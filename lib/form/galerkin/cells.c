@@ -163,6 +163,7 @@ ndls_status ndls_galerkin_assemble(ndls_galerkin_system *system, const ndls_form
   if (with_matrix) NDLS_TRY(ndls_nodal_begin(system->matrix));
   NDLS_TRY(add_cells(&a));
   NDLS_TRY(ndls_galerkin_load_jumps(&a));
+  NDLS_TRY(ndls_galerkin_add_constraints(&a));
   NDLS_TRY(ndls_galerkin_add_conditions(&a));
   if (a.is_anchored) NDLS_TRY(ndls_check_anchors(form, space, a.is_anchored));
   if (with_matrix) NDLS_TRY(ndls_nodal_end(system->matrix));

@@ -41,6 +41,7 @@ class Equation(Resource):
     - `g`: u = g where no other condition applies; 0 by default.
     - `dirichlet`: u = g. `neumann`: n·∇u = g. `robin`: (alpha, g) for αu + n·∇u = g.
     - `oblique`: (alpha, beta, g) for αu + β·∇u = g. `free`: the groups without a condition.
+    - `constrained`: for HJB, the groups through which the process may not leave.
     - `ergodic`: adds an unknown constant to the left side, where nothing else fixes u.
 
     `inputs` names solutions. A coefficient with a parameter of that name gets their State.
@@ -56,7 +57,8 @@ class Equation(Resource):
     def __init__(self, mesh: Mesh, terms: Mapping[str, Any], *, g: Optional[Coefficient] = None,
                  dirichlet: Optional[Conditions] = None, neumann: Optional[Conditions] = None,
                  robin: Optional[Conditions] = None, oblique: Optional[Conditions] = None,
-                 free: Optional[Groups] = None, ergodic: bool = False,
+                 free: Optional[Groups] = None, constrained: Optional[Groups] = None,
+                 ergodic: bool = False,
                  inputs: Optional[Mapping[str, Solution]] = None, degree: int = 2,
                  scaling: str = "normalized", weights: str = "auto", functional: str = "standard",
                  quadrature: Optional[int] = None, solver: str = "auto",
@@ -72,7 +74,8 @@ class Equation(Resource):
         self._formulas = {name: self._formula(name, given, self._inputs)
                           for name, given in {**terms, "g": g}.items()}
         self._sides = self._parse_sides(dict(dirichlet=dirichlet, neumann=neumann, robin=robin,
-                                             oblique=oblique, free=free), self._inputs)
+                                             oblique=oblique, free=free, constrained=constrained),
+                                        self._inputs)
         self._targets: dict[str, Target] = {}
         self._promise: Optional[set[str]] = None
         self._is_running = self._has_matrix = False
@@ -82,6 +85,7 @@ class Equation(Resource):
             self._set("dirichlet", on_function, self._user_of("g"))
         for side in self._sides:
             side.impose(self._context, self._problem, self._input_names)
+        self._follow_mesh()
         if ergodic:
             self._set("ergodic", True)
         chosen = dict(method=method, scaling=scaling, weights=weights, functional=functional,
@@ -178,7 +182,11 @@ class Equation(Resource):
 
     def _move(self, mesh: Mesh, degree: int) -> None:
         self._set("space", mesh._space(degree))
-        self._mesh = mesh._descendant(mesh._handle.pointer)
+        self._mesh = mesh._descendant(lib.ndls_space_mesh(self._space))
+
+    def _follow_mesh(self) -> None:
+        """Refining changes it, and so does a condition inside the domain."""
+        self._mesh = self._mesh._descendant(lib.ndls_space_mesh(self._space))
 
     def _prepare(self, in_time: bool) -> None:
         for keyword, _, found in self._all_formulas():
@@ -207,7 +215,7 @@ class Equation(Resource):
         finally:
             self._is_running = False
             if handle.release.alive:  # an adaptive run has moved it
-                self._mesh = self._mesh._descendant(lib.ndls_space_mesh(self._space))
+                self._follow_mesh()
 
     @property
     def mesh(self) -> Mesh:
