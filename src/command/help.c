@@ -62,7 +62,7 @@ static const char method[] =
     "  --accuracy R                  refine and raise the degree until it is at most R; try 1e-3\n"
     "  --verify                      only estimate it, by a second, more accurate solve\n"
     "Method:\n"
-    "  --degree K                    1 to 6; 2 by default\n"
+    "  --degree K                    1 to 6; 2 by default, but 3 for a transport with a table\n"
     "  --method NAME                 auto (default), least-squares or galerkin\n"
     "  --scaling NAME                normalized (default) or none; for solve and hjb\n"
     "  --weights NAME                auto (default) or none: at corners, layers and thin cells\n"

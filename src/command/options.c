@@ -21,6 +21,8 @@ typedef enum kind {
   CONDITION
 } kind;
 
+enum { NO_DEGREE = -1 };
+
 /* Sets of commands. */
 enum {
   WITH_TERMS = 1 << SOLVE | 1 << HJB,
@@ -166,6 +168,9 @@ static outcome parse_flags(char **words, options *chosen) {
     TRY(parse_value(f, value, chosen));
   }
   if (*words) join_petsc_options(words + 1, chosen);
+  /* At degree 2 a map cannot bend inside a cell, as it must at the edges of a picture. */
+  if (chosen->degree == NO_DEGREE)
+    chosen->degree = chosen->command == TRANSPORT && chosen->table_count > 0 ? 3 : 2;
   TRY(check_combinations(chosen));
   if (chosen->mesh) return SUCCEEDED;
   return parse_cells((argument){"--cells", chosen->cells_text}, chosen->domain.lower.dimension,
@@ -173,7 +178,7 @@ static outcome parse_flags(char **words, options *chosen) {
 }
 
 outcome parse_options(int argc, char **argv, options *chosen) {
-  *chosen = (options){.degree = 2, .sense = NO_SENSE, .between = 1};
+  *chosen = (options){.degree = NO_DEGREE, .sense = NO_SENSE, .between = 1};
   for (int i = 1; i < argc && strcmp(argv[i], "--") != 0; i++) {
     if (strcmp(argv[i], "--help") == 0 || strcmp(argv[i], "-h") == 0) chosen->command = HELP;
     if (strcmp(argv[i], "--version") == 0) chosen->command = VERSION;

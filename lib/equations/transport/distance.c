@@ -17,14 +17,9 @@ void ndls_node_image(const ndls_solution *map, int32_t cell, int32_t node, doubl
   const ndls_mesh *const mesh = map->space->mesh;
   const ndls_nodes *const nodes = &map->space->nodes[NDLS_FIELD_SIGMA];
   const int64_t d = mesh->dimension, n = nodes->of_cell[(int64_t)cell * nodes->basis.size + node];
-  for (int32_t i = 0; i < d; i++) {
-    x[i] = 0; /* on the cell's own side, where ndls_node_position() may give the opposite one */
-    for (int32_t v = 0; v <= d; v++)
-      x[i] +=
-          nodes->basis.lattice[node][v] * ndls_mesh_vertex(mesh, ndls_mesh_cell(mesh, cell)[v])[i];
-    x[i] /= nodes->basis.degree;
+  ndls_node_position(nodes, mesh, cell, node, x);
+  for (int32_t i = 0; i < d; i++)
     y[i] = map->values[NDLS_FIELD_SIGMA][n * d + i] + (ndls_axis_is_periodic(mesh, i) ? x[i] : 0);
-  }
 }
 
 static ndls_status find_ranges(const ndls_solution *map, double ranges[KINDS][3]) {

@@ -48,5 +48,6 @@ ndls_status ndls_start_on_coarser_meshes(const ndls_problem *problem, ndls_solut
       ndls_agree(context, solve_below(problem, problem->space->mesh, &found));
   transport->means = own;
   if (status == NDLS_OK) *map = found;
-  return ndls_is_failure_of_method(status) ? NDLS_OK : status;
+  /* Coarse cells may be too wide for a period. */
+  return ndls_is_failure_of_method(status) || status == NDLS_ERROR_MESH ? NDLS_OK : status;
 }

@@ -18,6 +18,7 @@ from ._library import Array, Pointer, ffi, lib
 from ._mesh import Mesh, corners_of_box, require_mesh
 from ._operation import operation
 from ._solution import Solution
+from ._table import Table
 
 
 class MongeAmpere(Equation):
@@ -61,6 +62,8 @@ class Transport(Equation):
         if self._box and len(self._box[0]) != require_mesh(mesh).dimension:
             raise ArgumentError(f"target_box needs {mesh.dimension} coordinates per corner")
         shape = {} if target_shape is None else {"target_shape": target_shape}
+        if isinstance(source, Table) or isinstance(target, Table):
+            options.setdefault("degree", 3)  # so that the map can bend at edges inside cells
         super().__init__(mesh, {"source": source, "target": target, **shape}, **options)
         del self._formulas["g"]
 
