@@ -26,7 +26,8 @@ typedef enum ndls_hjb_sense {
 } ndls_hjb_sense;
 
 /** Fills the terms under one control, numbered from 0. Each batch gets all controls in turn,
- * so work that they share can be done at the first.
+ * so work that they share can be done at the first. Once it has read a table, a batch may get only
+ * the first and one other.
  */
 typedef int (*ndls_control_fn)(const ndls_points *at, int32_t control, ndls_terms *out, void *user);
 

@@ -40,19 +40,56 @@ static ndls_status call_control(const void *data, const ndls_points *at, int32_t
   return NDLS_FAIL(at->context, status, "under control %d, %s", control, at->context->message);
 }
 
+/* A host may do the work that its controls share at the first. The pixels of a table are batches of
+ * their own, which come in between. */
+static ndls_status call_after_first(const void *data, const ndls_points *at, int32_t control,
+                                    const ndls_terms *terms) {
+  if (control > 0) NDLS_TRY(call_control(data, at, 0, terms));
+  return call_control(data, at, control, terms);
+}
+
+/* For the controls in turn. `lookups` is their count before the first. */
+static ndls_status find_terms(const hjb *set, const ndls_linearization *batch, int32_t control,
+                              uint64_t lookups, const ndls_terms *terms) {
+  if (ndls_lookup_count() == lookups || !batch->pass)
+    NDLS_TRY(call_control(set, batch->at, control, terms));
+  if (ndls_lookup_count() != lookups && batch->pass)
+    NDLS_TRY(ndls_call_for_terms(batch->pass, call_after_first, set, control, batch->at, terms));
+  ndls_show_terms(batch->at, terms, control);
+  return NDLS_OK;
+}
+
+/* Spares further calls for the same points those of the host, unless that takes too much memory. */
+static ndls_status keep_terms(const hjb *set, const ndls_linearization *batch) {
+  static const double MOST_KEPT = 1e6; /* points times controls */
+  const ndls_points *const at = batch->at;
+  if (*batch->kept || (double)at->count * set->names.combinations > MOST_KEPT) return NDLS_OK;
+  const uint64_t lookups = ndls_lookup_count();
+  ndls_terms *all = NULL;
+  NDLS_SCRATCH(at->context, all, set->names.combinations);
+  for (int32_t k = 0; k < set->names.combinations; k++) {
+    NDLS_TRY(ndls_terms_allocate(at->context, at->count, &all[k]));
+    NDLS_TRY(find_terms(set, batch, k, lookups, &all[k]));
+  }
+  *batch->kept = all;
+  return NDLS_OK;
+}
+
 /* The optimizer over a finite set. Its caller releases the scratch. */
-static ndls_status try_each_control(const hjb *set, const ndls_terms_pass *pass,
-                                    const ndls_points *at, const ndls_state *iterate,
-                                    const ndls_terms *out, double *control) {
-  ndls_terms terms;
+static ndls_status try_each_control(const hjb *set, const ndls_linearization *batch,
+                                    double *control) {
+  const ndls_points *const at = batch->at;
+  const ndls_terms *const kept = batch->kept ? *batch->kept : NULL;
+  const uint64_t lookups = ndls_lookup_count();
+  ndls_terms own;
   double *residual = NULL, *best = NULL;
-  NDLS_TRY(ndls_terms_allocate(at->context, at->count, &terms));
+  NDLS_TRY(ndls_terms_allocate(at->context, at->count, &own));
   NDLS_SCRATCH(at->context, residual, at->count);
   NDLS_SCRATCH(at->context, best, at->count);
   for (int32_t k = 0; k < set->names.combinations; k++) {
-    NDLS_TRY(ndls_call_for_terms(pass, call_control, set, k, at, &terms));
-    ndls_show_terms(at, &terms, k);
-    ndls_terms_residual(at, &terms, iterate, residual);
+    const ndls_terms *const terms = kept ? &kept[k] : &own;
+    if (!kept) NDLS_TRY(find_terms(set, batch, k, lookups, terms));
+    ndls_terms_residual(at, terms, batch->iterate, residual);
     for (int32_t q = 0; q < at->count; q++) {
       if (!isfinite(residual[q])) {
         return NDLS_FAIL(at->context, NDLS_ERROR_VALUE,
@@ -62,15 +99,15 @@ static ndls_status try_each_control(const hjb *set, const ndls_terms_pass *pass,
       if (k > 0 && set->sign * residual[q] <= best[q]) continue;
       best[q] = set->sign * residual[q];
       control[q] = k;
-      copy_point(at->dimension, q, &terms, out);
+      copy_point(at->dimension, q, terms, batch->terms);
     }
   }
   return NDLS_OK;
 }
 
 /* Fills the terms, and the control at each point's cell in `field` unless that is NULL. */
-static ndls_status optimize(const hjb *equation, const ndls_terms_pass *pass, const ndls_points *at,
-                            const ndls_state *iterate, ndls_terms out, double *field) {
+static ndls_status optimize(const hjb *equation, const ndls_linearization *batch, double *field) {
+  const ndls_points *const at = batch->at;
   const int64_t components = equation->names.components;
   const ndls_mark mark = ndls_scratch_mark(at->context);
   double *values = NULL, **control = NULL;
@@ -78,10 +115,11 @@ static ndls_status optimize(const hjb *equation, const ndls_terms_pass *pass, co
   NDLS_SCRATCH(at->context, control, components);
   for (int64_t i = 0; i < components; i++) control[i] = values + i * at->count;
   if (equation->optimizer) {
+    ndls_terms out = *batch->terms; /* a copy, whose pointers the callback may advance */
     NDLS_TRY_CALLBACK(at, "the optimal control",
-                      equation->optimizer(at, iterate, &out, control, equation->user));
+                      equation->optimizer(at, batch->iterate, &out, control, equation->user));
   } else {
-    NDLS_TRY(try_each_control(equation, pass, at, iterate, &out, values));
+    NDLS_TRY(try_each_control(equation, batch, values));
   }
   for (int64_t i = 0; field && i < components; i++) {
     NDLS_TRY(ndls_require_finite(at, "the control", control[i]));
@@ -92,7 +130,9 @@ static ndls_status optimize(const hjb *equation, const ndls_terms_pass *pass, co
 }
 
 static ndls_status linearize(const ndls_equation *self, const ndls_linearization *batch) {
-  return optimize(self->data, batch->pass, batch->at, batch->iterate, *batch->terms, NULL);
+  const hjb *const equation = self->data;
+  if (batch->kept && !equation->optimizer) NDLS_TRY(keep_terms(equation, batch));
+  return optimize(equation, batch, NULL);
 }
 
 static ndls_status add_control_field(const ndls_form *form, ndls_solution *solution) {
@@ -106,8 +146,9 @@ static ndls_status add_control_field(const ndls_form *form, ndls_solution *solut
     NDLS_TRY(ndls_pass_report(&pass.cells));
     ndls_terms_sample(&pass);
     ndls_terms_clear(&pass.terms, pass.cells.batch.capacity);
-    NDLS_TRY(optimize(equation, &pass, &pass.cells.batch.points, &pass.iterate.state, pass.terms,
-                      field));
+    const ndls_linearization batch = {&pass.cells.batch.points, &pass.iterate.state, &pass.terms,
+                                      .pass = &pass};
+    NDLS_TRY(optimize(equation, &batch, field));
   }
   NDLS_TRY(ndls_solution_set_cell_field(solution, "control", equation->names.components, field));
   return ndls_add_named_fields(&equation->names, field, solution);

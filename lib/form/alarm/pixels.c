@@ -202,7 +202,8 @@ static ndls_status sample_residual(const ndls_source *self, const ndls_points *a
   ndls_terms_pass pass = {.form = self->form}; /* without a mesh, so that nothing is averaged */
   ndls_terms terms;
   NDLS_TRY(ndls_terms_allocate(at->context, at->count, &terms));
-  NDLS_TRY(base->ops->linearize(base, &(ndls_linearization){at, at->iterate, &terms, &pass, NULL}));
+  NDLS_TRY(base->ops->linearize(base,
+                                &(ndls_linearization){at, at->iterate, &terms, &pass, NULL, NULL}));
   ndls_terms_residual(at, &terms, at->iterate, fields[WEIGHTED_RESIDUAL]);
   for (int32_t p = 0; p < at->count; p++) fields[INFLUENCE][p] = 1;
   if (base->ops->influence)

@@ -56,6 +56,7 @@ typedef struct batch_search {
   ndls_samples shifted;
   ndls_terms terms;
   search *searches;
+  void **kept; /* by the equation, of its terms at `at` */
 } batch_search;
 
 ndls_status ndls_points_inside(const ndls_facet_pass *pass, double share, ndls_points *at) {
@@ -85,7 +86,8 @@ ndls_status ndls_points_inside(const ndls_facet_pass *pass, double share, ndls_p
 static ndls_status optimize(const batch_search *b, const ndls_points *at, const ndls_state *state) {
   const ndls_equation *const base = &b->pass->form->stack[NDLS_BASE];
   ndls_terms_clear(&b->terms, at->count);
-  return base->ops->linearize(base, &(ndls_linearization){at, state, &b->terms, NULL, NULL});
+  return base->ops->linearize(
+      base, &(ndls_linearization){at, state, &b->terms, NULL, NULL, at == b->at ? b->kept : NULL});
 }
 
 /* The residual is not finite unless all terms are. */
@@ -257,7 +259,7 @@ static ndls_status check_curve(const batch_search *b, int32_t p) {
 
 ndls_status ndls_find_admissible(const ndls_facet_pass *pass, const ndls_points *at,
                                  const ndls_state *state, ndls_constraint *constraints) {
-  batch_search b = {.pass = pass, .at = at, .state = state};
+  batch_search b = {.pass = pass, .at = at, .state = state, .kept = &(void *){NULL}};
   NDLS_TRY(ndls_samples_allocate(pass->form->iterate, pass->batch.capacity, &b.shifted));
   NDLS_TRY(ndls_terms_allocate(at->context, at->count, &b.terms));
   NDLS_SCRATCH(at->context, b.searches, at->count);

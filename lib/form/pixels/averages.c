@@ -243,7 +243,7 @@ ndls_status ndls_call_for_terms(const ndls_terms_pass *pass, ndls_terms_call cal
   const uint64_t lookups = ndls_lookup_count();
   NDLS_TRY(call(data, at, index, terms));
   /* Points that stand in for those of another mesh serve only to find a first iterate. */
-  if (ndls_lookup_count() == lookups || !pass || at->mesh != pass->cells.mesh) return NDLS_OK;
+  if (ndls_lookup_count() == lookups || at->mesh != pass->cells.mesh) return NDLS_OK;
   const terms_callback callback = {call, data};
   const ndls_source source = source_of_terms(&callback, index, pass->form, at);
   ndls_averaging how = {.key = data, .is_steady = pass->form->terms_stay};

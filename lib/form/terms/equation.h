@@ -50,6 +50,9 @@ typedef struct ndls_linearization {
   const ndls_terms *terms;
   struct ndls_terms_pass *pass;
   double *contact; /* NULL, or to be filled as ndls_terms_pass::contact */
+  /* NULL, unless further calls follow for the same points. It then points at NULL at first, and the
+   * equation may leave scratch memory there. */
+  void **kept;
 } ndls_linearization;
 
 /* Any entry may be NULL, but for a base's `linearize` and `solve`. Those that get a problem or a

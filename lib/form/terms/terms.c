@@ -175,8 +175,8 @@ static ndls_status match_trial(ndls_terms_pass *pass) {
   NDLS_SCRATCH(at->context, linear, at->count);
   NDLS_SCRATCH(at->context, exact, at->count);
   ndls_samples_load(&pass->cells, &pass->trial);
-  NDLS_TRY(linearize(
-      &(ndls_linearization){at, &pass->trial.state, &own, pass, pass->contact ? exact : NULL}));
+  NDLS_TRY(linearize(&(ndls_linearization){at, &pass->trial.state, &own, pass,
+                                           pass->contact ? exact : NULL, NULL}));
   ndls_terms_residual(at, &pass->terms, &pass->trial.state, linear);
   ndls_terms_residual(at, &own, &pass->trial.state, exact);
   for (int32_t q = 0; q < at->count; q++) pass->terms.f[q] += linear[q] - exact[q];
@@ -193,7 +193,7 @@ ndls_status ndls_terms_evaluate(ndls_terms_pass *pass) {
   ndls_terms_sample(pass);
   ndls_terms_clear(&pass->terms, pass->cells.batch.capacity);
   const ndls_state *const iterate = form->iterate ? &pass->iterate.state : NULL;
-  NDLS_TRY(linearize(&(ndls_linearization){at, iterate, &pass->terms, pass, pass->contact}));
+  NDLS_TRY(linearize(&(ndls_linearization){at, iterate, &pass->terms, pass, pass->contact, NULL}));
   if (form->trial) NDLS_TRY(match_trial(pass));
   if (form->is_homogeneous) memset(pass->terms.f, 0, at->count * sizeof(double));
   return inspect_batch(pass) ? NDLS_OK : name_the_term(at, &pass->terms);
