@@ -1,8 +1,8 @@
 // ranks: 1 2
 /* Fails each of the library's allocations in turn, on one rank. The call must say so on every rank,
  * succeed when it is made again, and leave nothing behind. The ranks take turns, unless
- * FAULT_STRIDE gives another distance between the allocations that each rank fails. The
- * longest scenarios are thinned out, unless that is set. */
+ * FAULT_STRIDE gives a larger distance between the allocations that each rank fails. The
+ * longest scenarios are thinned out, unless that is 1. */
 #include <nondivls/nondivls_petsc.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -37,7 +37,9 @@ static bool ran_out_of_memory(ndls_status status) {
 static void fail_each_allocation(double (*scenario)(void), int64_t thinning) {
   const int64_t objects = world->references;
   const char *const chosen = getenv("FAULT_STRIDE");
-  const int64_t stride = chosen ? strtol(chosen, NULL, 10) : thinning * world->rank_count;
+  const int64_t wanted = chosen ? strtol(chosen, NULL, 10) : 0,
+                usual = thinning * world->rank_count;
+  const int64_t stride = wanted == 1 || wanted > usual ? wanted : usual;
   fault = -1;
   const double expected = scenario();
   for (int victim = 0; victim < world->rank_count; victim++) {
@@ -348,6 +350,45 @@ static double step_hjb_in_time(void) {
   return norm_of(&solution);
 }
 
+static int drifting_terms(const ndls_points *at, int32_t control, ndls_terms *out, void *user) {
+  (void)user;
+  for (int32_t q = 0; q < at->count; q++) {
+    out->b[0][q] = control - 1;
+    out->c[q] = 1;
+    out->f[q] = 1 + at->x[0][q] + (control != 1) / 4.0;
+  }
+  return 0;
+}
+
+static double constrain_a_line_with_a_barrier(void) {
+  ndls_mesh_builder *builder = NULL;
+  ndls_mesh *mesh = NULL;
+  ndls_space *space = NULL;
+  ndls_nonlinear *equation = NULL;
+  ndls_solution *solution = NULL;
+  assert_ok(ndls_mesh_builder_create(world, 1, &builder));
+  if (world->rank == 0) {
+    assert_ok(ndls_mesh_builder_set_vertices(builder, 4, (const double[]){0, 1, 2, 3}, NULL));
+    assert_ok(ndls_mesh_builder_set_cells(builder, 3, (const int32_t[]){0, 1, 1, 2, 2, 3}));
+    assert_ok(ndls_mesh_builder_tag_facets(builder, 1, (const int32_t[]){2}, (const int32_t[]){1}));
+  }
+  assert_ok(ndls_mesh_builder_build(builder, &mesh));
+  assert_ok(ndls_space_create(mesh, 2, &space));
+  assert_ok(ndls_hjb_create(space, NDLS_HJB_MAX, 3, drifting_terms, NULL, &equation));
+  assert_ok(ndls_nonlinear_set_tolerance(equation, 0.5));
+  ndls_problem *const problem = ndls_nonlinear_problem(equation);
+  start_faults();
+  INSIST(ndls_problem_set_condition(problem, 1, NDLS_CONDITION_DIRICHLET, NULL, NULL));
+  INSIST(
+      ndls_problem_set_condition(problem, NDLS_ALL_FACETS, NDLS_CONDITION_CONSTRAINED, NULL, NULL));
+  INSIST(ndls_nonlinear_solve(equation, NULL, &solution));
+  ndls_nonlinear_destroy(&equation);
+  ndls_space_destroy(&space);
+  ndls_mesh_destroy(&mesh);
+  ndls_mesh_builder_destroy(&builder);
+  return norm_of(&solution);
+}
+
 static int ramp(const ndls_points *at, ndls_values *out, void *user) {
   (void)user;
   for (int32_t q = 0; q < at->count; q++) out->u[q] = 1 + (at->x[0][q] + at->x[1][q]) / 8;
@@ -540,6 +581,7 @@ int main(int argc, char **argv) {
       SCENARIO(solve_monge_ampere),
       SCENARIO(step_hjb_in_time),
       THINNED(step_through_events, 61),
+      THINNED(constrain_a_line_with_a_barrier, 23),
       THINNED(find_a_shape, 7),
       THINNED(transport, 37),
       THINNED(press_against_a_ceiling, 3),
