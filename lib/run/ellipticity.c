@@ -34,6 +34,15 @@ NDLS_INLINE ndls_definiteness classify(int32_t dimension, const ndls_terms *term
                                                                               : NDLS_DEFINITE;
 }
 
+/* On a line, a zero of A that is not a whole stretch is seen only if a point happens to hit it. */
+static bool is_lone_zero(const ndls_points *at, const ndls_terms *terms, int32_t q) {
+  for (int32_t p = 0; at->dimension == 1 && p < at->count; p++) {
+    if (at->cell[p] == at->cell[q] && at->x[0][p] != at->x[0][q] && terms->A[0][0][p] == 0)
+      return false;
+  }
+  return at->dimension == 1;
+}
+
 static void watch(const ndls_points *at, const ndls_terms *terms, int32_t control, void *user) {
   ndls_run_state *const state = user;
   ndls_worst_matrix *const worst = control == NDLS_LINEARIZED ? &state->linearized : &state->given;
@@ -41,7 +50,7 @@ static void watch(const ndls_points *at, const ndls_terms *terms, int32_t contro
   for (int32_t q = 0; q < at->count; q++) {
     const ndls_definiteness here =
         NDLS_WITH_DIMENSION(at->dimension, classify, terms, q, &worst->has_positive);
-    if (here <= worst->kind) continue;
+    if (here <= worst->kind || (here == NDLS_SINGULAR && is_lone_zero(at, terms, q))) continue;
     worst->kind = here;
     worst->control = control;
     for (int32_t i = 0; i < 3; i++) worst->x[i] = at->x[i][q];

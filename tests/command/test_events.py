@@ -4,9 +4,9 @@ import unittest
 
 from driver import Driver
 
-STILL = "solve --box=0,0:1,1 --cells 2 --degree 1 --neumann 'all: 0' --probe 0.25,0.5"
-PUT = ("solve --box=0,0:400,20 --A '0.02x^2, 0, 0, 0' --b '-0.1x, 0' --c 0.1 --free 1,3,4 "
-       "--initial 'max(100 - x, 0)' --time 1 --probe 100,10")
+STILL = "solve --box=0:1 --cells 4 --degree 1 --neumann 'all: 0' --probe 0.25"
+PUT = ("solve --box=0:400 --A '0.02x^2' --b=-0.1x --c 0.1 --free 1 --initial 'max(100 - x, 0)' "
+       "--time 1 --probe 100")
 
 
 class Events(Driver):
@@ -14,15 +14,14 @@ class Events(Driver):
         return self.results(line, ranks, warning)["probes"][0]
 
     def test_prices_are_those_of_finite_differences(self) -> None:
-        line = f"{PUT} --cells 40,1 --degree 3 --steps 40"
+        line = f"{PUT} --cells 40 --degree 3 --steps 40"
         for flags, ranks, price in (
                 ("--event '0.25, 0.5, 0.75: max(u, 100 - x)' --method galerkin", 1, 4.57234),
-                ("--event '0.3, 0.8: u(max(x - 2, 0), y)'", 2, 5.05879)):
+                ("--event '0.3, 0.8: u(max(x - 2, 0))'", 2, 5.05879)):
             self.assertAlmostEqual(self.probe(f"{line} {flags}", ranks), price, delta=3e-3)
 
     def test_a_bermudan_put_on_a_line_has_four_digits(self) -> None:
-        found = self.probe("solve --box=0:400 --cells 20 --A '0.02x^2' --b=-0.1x --c 0.1 --free 1 "
-                           "--initial 'max(100 - x, 0)' --time 1 --accuracy 1e-5 --probe 100 "
+        found = self.probe(f"{PUT} --cells 20 --accuracy 1e-5 "
                            "--event '0.25, 0.5, 0.75: max(u, 100 - x)'")
         self.assertAlmostEqual(found, 4.5723, delta=5e-4)
 
@@ -68,7 +67,7 @@ class Events(Driver):
             self.assertAlmostEqual(found, value)
 
     def test_bad_events_are_refused(self) -> None:
-        line = f"{STILL} --time 1 --steps 1 --initial x --event"
+        line = "solve --box=0,0:1,1 --cells 2 --degree 1 --time 1 --steps 1 --initial x --event"
         self.refuses({f"{STILL} --event '1: u'": "needs --time",
                       f"{line} 'x > 0 ? u : 0'": "DATES: formula",
                       f"{line} 'x: u'": "finite number",

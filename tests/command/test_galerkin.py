@@ -174,6 +174,20 @@ class Galerkin(Driver):
                             warning="doubtful")
         self.assertGreater(value_of(slow), 1.05 * 0.07992)
 
+    def test_a_kink_lifts_off_its_obstacle(self) -> None:
+        """Clear of the obstacle, u is a multiple of cosh(x √c) that touches it smoothly."""
+        line = ("solve --box=-1,0:1,.5 --obstacle 'abs(x) + 1' --g 2 --neumann '3,4: 0' "
+                "--probe 0,.1")
+        found = self.results(f"{line} --c 100 --cells 20,5 --degree 3 --method galerkin")
+        self.assertAlmostEqual(value_of(found), 1.004971, delta=2e-3)
+        found = self.results(f"{line} --c 10 --cells 3,1 --accuracy 3e-3 --adapt-unknowns 5000")
+        self.assertAlmostEqual(value_of(found), 1.047385, delta=2 * 3e-3)
+        found = self.results(
+            "solve --box=0,0:200,8 --cells 50,1 --degree 3 --method galerkin --A .02x^2,0,0,0 "
+            "--b=-.1x,0 --c .1 --free 1,3,4 --initial 'max(100 - x, 0)' "
+            "--obstacle 'max(100 - x, 0)' --time .25 --steps 20 --probe 100,4")
+        self.assertAlmostEqual(value_of(found), 3.0701, delta=5e-3)
+
     def test_gmres_is_held_to_the_true_residual(self) -> None:
         vortex = (f"solve {SQUARE} --cells 40 --degree 4 --method galerkin --solver multigrid "
                   "--A 1e-5,0,0,1e-5 --b=.5-y,x-.5 --c .01 --g 100")

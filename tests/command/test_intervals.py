@@ -82,6 +82,17 @@ class Intervals(Driver):
         self.expect(f"hjb {OPTION} --cells 50 --controls s=0.15:0.25:2 --A '(s x)^2/2' "
                     "--initial 'max(10 - abs(x - 100), 0)' --accuracy 2e-4", 2.2977, 5e-4)
 
+    def test_the_estimate_counts_early_errors_that_a_control_keeps(self) -> None:
+        found = self.results(f"hjb {OPTION} --box=0:300 --cells 37 --controls s=0.15:0.25:2 "
+                             "--A '(s x)^2/2' --initial 'max(10 - abs(x - 100), 0)' --maximize "
+                             "--accuracy 1e-4")
+        self.assertAlmostEqual(found["probes"][0], 4.881535, delta=5 * found["relative_error"])
+
+    def test_a_zero_of_the_diffusion_warns_only_if_it_is_a_stretch(self) -> None:
+        line = "solve --box=-1:1 --cells 5 --c 1 --g 1 --f 1"
+        self.results(f"{line} --A x^2")
+        self.results(f"{line} --A 'abs(x) > 0.2'", 1, "not strictly elliptic")
+
     def test_files_and_resuming(self) -> None:
         heat = "solve --box=0:1 --cells 2 --degree 5 --initial 'sin(pi x)' --probe 0.4"
         whole = self.results(f"{heat} --time 0.1 --steps 20")["probes"][0]

@@ -1,4 +1,4 @@
-/* Events at dates, on the heat equation in an insulated square or cube. */
+/* Events at dates, on the heat equation in an insulated line, square or cube. */
 // ranks: 1 3
 #include "support/cases.h"
 #include "support/harness.h"
@@ -26,21 +26,21 @@ static ndls_evolution *start_on(ndls_mesh *mesh, int32_t degree, ndls_function_f
   return evolution;
 }
 
-static ndls_mesh *create_box(int32_t dimension, double height, const int32_t cells[3]) {
+static ndls_mesh *create_box(int32_t dimension, const int32_t cells[3]) {
   ndls_mesh *mesh = NULL;
-  assert_ok(ndls_mesh_create_box(world, dimension, (double[3]){0}, (double[]){1, height, height},
-                                 cells, &mesh));
+  assert_ok(
+      ndls_mesh_create_box(world, dimension, (double[3]){0}, (double[]){1, 1, 1}, cells, &mesh));
   return mesh;
 }
 
-static ndls_evolution *start_strip(int32_t cells, int32_t degree, ndls_function_fn initial) {
-  return start_on(create_box(2, 1.0 / cells, (int32_t[]){cells, 1, 1}), degree, initial);
+static ndls_evolution *start_line(int32_t cells, int32_t degree, ndls_function_fn initial) {
+  return start_on(create_box(1, (int32_t[]){cells, 1, 1}), degree, initial);
 }
 
 static double value_at(const ndls_evolution *evolution, double x) {
   double u = NAN;
-  assert_ok(ndls_solution_evaluate(ndls_evolution_solution(evolution), 1, (double[]){x, 0.01, 0.01},
-                                   &u, NULL, NULL, NULL));
+  assert_ok(
+      ndls_solution_evaluate(ndls_evolution_solution(evolution), 1, &x, &u, NULL, NULL, NULL));
   return u;
 }
 
@@ -110,7 +110,7 @@ static int mirrored_heat(const ndls_points *at, ndls_values *out, void *user) {
 }
 
 static ndls_evolution *start_mirrored(int32_t cells, int32_t degree, const dates *d) {
-  ndls_evolution *evolution = start_strip(cells, degree, NULL);
+  ndls_evolution *evolution = start_line(cells, degree, NULL);
   assert_ok(ndls_evolution_add_event(evolution, d->count, d->times, mirror_and_heat, NULL));
   return evolution;
 }
@@ -166,8 +166,8 @@ static int look_at_start(const ndls_time_step *step, ndls_solution *u, bool *sto
 /* x, then x/2 + 1/4, then 5/8 − x/4, then 1/2 − x/8. */
 static void nested_reads_see_the_earlier_events_of_their_date(void **state) {
   (void)state;
-  for (int32_t dimension = 2; dimension <= 3; dimension++) {
-    ndls_evolution *evolution = start_on(create_box(dimension, 1, (int32_t[]){3, 2, 1}), 1, ramp);
+  for (int32_t dimension = 1; dimension <= 3; dimension++) {
+    ndls_evolution *evolution = start_on(create_box(dimension, (int32_t[]){3, 2, 1}), 1, ramp);
     double halve[] = {0.5, 0.25}, shift[] = {0.5, 0.5}, result[] = {-0.125, 0.5};
     assert_ok(ndls_evolution_add_event(evolution, 1, (double[]){0}, affine, halve));
     assert_ok(ndls_evolution_add_event(evolution, 1, (double[]){0}, nest, NULL));
@@ -185,7 +185,7 @@ static void each_date_applies_once_and_in_order(void **state) {
   const double adding[] = {0.3, 0.45 - 1e-12, 0.45, 0.9};
   double twice[] = {2, 0}, plus[] = {1, 1};
   for (int32_t is_run = 0; is_run < 2; is_run++) {
-    ndls_evolution *evolution = start_strip(3, 1, one);
+    ndls_evolution *evolution = start_line(3, 1, one);
     assert_ok(ndls_evolution_add_event(evolution, 6, doubling, affine, twice));
     assert_ok(ndls_evolution_add_event(evolution, 4, adding, affine, plus));
     const double expected[] = {5, 14, 29};
@@ -200,12 +200,12 @@ static void each_date_applies_once_and_in_order(void **state) {
 
 static void a_read_outside_fails_and_changes_nothing(void **state) {
   (void)state;
-  ndls_evolution *evolution = start_strip(6, 1, ramp);
+  ndls_evolution *evolution = start_line(6, 1, ramp);
   const ndls_solution *const first = ndls_evolution_solution(evolution);
   double shift[] = {0, 1.25};
   assert_ok(ndls_evolution_add_event(evolution, 1, (double[]){0.5}, move, shift));
   assert_fails(ndls_evolution_run(evolution, 1, 2), NDLS_ERROR_VALUE,
-               "at the date 0.5, event 1 reads u at (1.25, ");
+               "at the date 0.5, event 1 reads u at x = 1.25, ");
   assert_fails(ndls_evolution_step(evolution, 1), NDLS_ERROR_VALUE, "outside the mesh");
   assert_ptr_equal(ndls_evolution_solution(evolution), first);
   shift[1] = 0.5; /* where the ramp keeps its value */
@@ -216,7 +216,7 @@ static void a_read_outside_fails_and_changes_nothing(void **state) {
 
 static void bad_dates_are_refused(void **state) {
   (void)state;
-  ndls_evolution *evolution = start_strip(3, 1, one);
+  ndls_evolution *evolution = start_line(3, 1, one);
   double twice[] = {2, 0};
   assert_fails(ndls_evolution_add_event(evolution, 2, (double[]){0.3, 0.1 * 3}, affine, twice),
                NDLS_ERROR_ARGUMENT, "the date 0.3 twice");

@@ -21,10 +21,10 @@ def diffused(u: Any, time: float) -> Any:
 
 
 def error_after(date: float, rule: Callable[[Any, Any], Any], solve: Any, **options: Any) -> float:
-    u = solve(nd.Mesh.box((0, 0), (1, 0.125), cells=(8, 1)), A=DIFFUSION, neumann=0, time=1,
+    u = solve(nd.Mesh.box(0, 1, cells=8), A=DIFFUSION, neumann=0, time=1,
               initial=lambda x: wave(x[0]), events={date: lambda x, u: rule(x[0], u)}, **options)
     true = diffused(rule(X, diffused(wave(X), date)), 1 - date)
-    return abs(u(np.c_[X, 0 * X + 0.05]) - true).max() / abs(true).max()
+    return abs(u(X) - true).max() / abs(true).max()
 
 
 def test_an_accuracy_resolves_a_narrow_window() -> None:

@@ -1,6 +1,7 @@
 if(TARGET nondivls_command)
-  add_test(NAME slow_test_ordinary
-           COMMAND ${NONDIVLS_PYTHON} -B ${CMAKE_CURRENT_LIST_DIR}/test_ordinary.py)
-  set_tests_properties(slow_test_ordinary PROPERTIES LABELS slow TIMEOUT 3600
-                       ENVIRONMENT "${environment};PYTHONPATH=${CMAKE_CURRENT_SOURCE_DIR}/command")
+  foreach(name test_ordinary test_options)
+    add_test(NAME slow_${name} COMMAND ${NONDIVLS_PYTHON} -B ${CMAKE_CURRENT_LIST_DIR}/${name}.py)
+    set_tests_properties(slow_${name} PROPERTIES LABELS slow TIMEOUT 3600
+                         ENVIRONMENT "${environment};PYTHONPATH=${CMAKE_CURRENT_SOURCE_DIR}/command")
+  endforeach()
 endif()

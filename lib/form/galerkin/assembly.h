@@ -27,9 +27,10 @@ typedef enum ndls_facet_table {
   NDLS_MEAN,     /* {γ n·An} */
   NDLS_ENTERING, /* the least γ δ (b·n)² of its cells, or 0 unless b points into them all */
   /* Only for releases: the mean that an active bound switches off, with that bound's sign, and the
-   * sum of the iterate's outward slopes. */
+   * sums of the iterate's outward slopes and of its curvatures times the heights of the cells. */
   NDLS_HELD,
   NDLS_PUSH,
+  NDLS_BEND,
   NDLS_FACET_TABLES
 } ndls_facet_table;
 

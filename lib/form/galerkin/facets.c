@@ -8,6 +8,10 @@
 /* Each cell's A is read this share of the way to its centre. The jump that it multiplies is zero
  * for the true solution, so the form stays consistent. */
 static const double INSET = 1e-5;
+/* A jump of the slope is a kink from this share of its change across the cells on. Those of a
+ * smooth u change their sign along a facet, and Newton's method would not settle if they counted.
+ * A facet that is a point has no such trouble. */
+static const double KINK_SHARE = 0.5;
 
 static ndls_status spread_rule(const ndls_galerkin_assembly *a, double inset, ndls_rule *rule) {
   const int32_t d = a->space->mesh->dimension, size = a->facet_rule.size;
@@ -28,6 +32,16 @@ static void find_inward(int32_t d, const ndls_pack *pack, int32_t facet, ndls_la
     for (int32_t r = 0; c < d && r < d; r++)
       inward[c] += (facet == 0 ? -1.0 : facet == r + 1) * pack->inverse[r][c];
   }
+}
+
+static double curvature_at(const ndls_test_pass *pass, int32_t p) {
+  const int32_t d = pass->equation.cells.mesh->dimension;
+  double square = 0;
+  for (int32_t k = 0; k < d * d; k++) {
+    const double entry = pass->equation.iterate.grad_sigma[k / d][k % d][p];
+    square += entry * entry;
+  }
+  return sqrt(square);
 }
 
 /* With `contact`, the terms are those without bounds, and go to the tables of releases. */
@@ -60,6 +74,7 @@ static void add_side(const ndls_galerkin_assembly *a, const ndls_test_pass *pass
           ((contact[p] > 0) - (contact[p] < 0)) * (mean + (is_outer ? entering : 0));
       for (int32_t i = 0; i < mesh->dimension; i++)
         *ndls_on_facet(a, NDLS_PUSH, cell, facet, q) -= n[i] * pass->equation.iterate.grad_u[i][p];
+      *ndls_on_facet(a, NDLS_BEND, cell, facet, q) += curvature_at(pass, p) / length;
     }
   }
 }
@@ -127,8 +142,9 @@ ndls_status ndls_galerkin_prepare_facets(ndls_galerkin_assembly *a) {
       if (basis->lattice[i][facet] == 0) a->facet_nodes[facet][a->facet_node_count++] = i;
     }
   }
-  /* A larger facet has many points, and it is enough that one is out of contact. */
-  a->has_releases = d == 1 && a->form->iterate && ndls_has_trait(a->form, NDLS_ACTIVE_SET);
+  /* At degree 1 any curvature is made of jumps, so none stands out as a kink. */
+  a->has_releases = a->form->iterate && ndls_has_trait(a->form, NDLS_ACTIVE_SET) &&
+                    (d == 1 || ndls_tests_derive_from_u(a->form));
   NDLS_SCRATCH(mesh->object.context, a->means, count_rows(a) * mesh->entities[d - 1].halo.count);
   return find_means(a);
 }
@@ -144,6 +160,8 @@ static void find_weight(const ndls_galerkin_assembly *a, const ndls_pack *pack, 
     (*weight)[l] = is_outer ? 0 : *ndls_on_facet(a, NDLS_MEAN, pack->cells[l], facet, q);
     if (is_outer || !a->has_releases) continue;
     const double push = *ndls_on_facet(a, NDLS_PUSH, pack->cells[l], facet, q);
+    const double bend = *ndls_on_facet(a, NDLS_BEND, pack->cells[l], facet, q);
+    if (mesh->dimension > 1 && fabs(push) < KINK_SHARE * bend) continue;
     (*weight)[l] += ndls_released_mean(a, pack->cells[l], facet, q, push);
   }
   *weight *= -a->facet_rule.weights[q] * mesh->dimension * pack->volume;

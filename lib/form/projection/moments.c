@@ -12,6 +12,8 @@
 
 enum {
   LEAST_POINTS = 1 << 17, /* a small mesh starts from pieces, to see as much as the alarm's scan */
+  /* An event recurs, and on a line that many points would cost far more than the steps. */
+  LEAST_POINTS_OF_EVENT_ON_LINE = 1 << 14,
   /* A level has at most so many pieces, and so many more per cell: that bounds the work on a
    * function that is rough everywhere. */
   LEVEL_PIECES = 1 << 14,
@@ -122,7 +124,9 @@ static ndls_status first_level(const integrator *in, level *l) {
     l->pieces[cell].cell = cell;
     for (int32_t v = 0; v <= mesh->dimension; v++) l->pieces[cell].corners[v][v] = 1;
   }
-  while (2 * (double)ndls_mesh_cell_count(mesh) * in->point_count < LEAST_POINTS * l->share)
+  const double least =
+      in->f->is_collective && mesh->dimension == 1 ? LEAST_POINTS_OF_EVENT_ON_LINE : LEAST_POINTS;
+  while (2 * (double)ndls_mesh_cell_count(mesh) * in->point_count < least * l->share)
     NDLS_TRY(split(mesh, l));
   return NDLS_OK;
 }

@@ -15,6 +15,8 @@ static const double LEAST_SAFETY = 1.25, MOST_SAFETY = 2.5;
 
 /* A magnification that changes by more than this share with the degree has not converged. */
 static const double MAGNIFICATION_SLACK = 0.2;
+/* Below that of Poisson's equation, it tells only how much of u rests on a bound. */
+static const double HELD_MAGNIFICATION = 0.03;
 
 const ndls_cause ndls_large_error = {.name = "error", .limit = 0.05};
 
@@ -143,7 +145,10 @@ ndls_status ndls_verify(const ndls_problem *problem, ndls_reference_fn solve, vo
     memcpy(error->place, correction.place, sizeof error->place);
   }
   const double ratio = solution->magnification / error->reference->magnification;
-  error->is_unresolved = isnormal(ratio) && fabs(log(ratio)) > MAGNIFICATION_SLACK;
+  const bool is_held =
+      ndls_has_trait(&problem->form, NDLS_ACTIVE_SET) &&
+      fmax(solution->magnification, error->reference->magnification) < HELD_MAGNIFICATION;
+  error->is_unresolved = !is_held && isnormal(ratio) && fabs(log(ratio)) > MAGNIFICATION_SLACK;
   if (error->is_unresolved) error->largest = error->typical = fmax(error->largest, 1);
   return NDLS_OK;
 }

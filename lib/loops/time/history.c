@@ -57,11 +57,12 @@ static ndls_status note_values(ndls_history *history, double dt) {
 }
 
 /* Diffusion forgets early errors: the η² of a kink falls as about t^(1/2 − k). The weight t³ lets
- * neither the start nor the end rule the sum. Each event starts that anew. */
-static void note_indicators(const ndls_history *history, double dt) {
+ * neither the start nor the end rule the sum. Each event starts that anew. A nonlinear equation
+ * forgets nothing: a control or a bound turns the oscillations at a kink into a shift of u. */
+static void note_indicators(const ndls_history *history, bool forgets, double dt) {
   const ndls_solution *const s = history->stepper->latest;
   const double share = (history->stepper->elapsed - history->period_start) / history->period;
-  const double weight = sqrt(4 * share * share * share * dt / history->length);
+  const double weight = sqrt((forgets ? 4 * share * share * share : 1) * dt / history->length);
   const double *const kinds[NDLS_INDICATOR_KINDS] = {
       s->indicators, s->weighted_indicators ? s->weighted_indicators : s->indicators,
       ndls_local_indicators(s)};
@@ -173,7 +174,7 @@ ndls_status ndls_history_begin(const ndls_span *span, const ndls_stepper *steppe
 ndls_status ndls_history_add(ndls_history *history, ndls_problem *problem) {
   history->entries++;
   note_solve(history, problem);
-  note_indicators(history, history->stepper->dt);
+  note_indicators(history, !ndls_has_trait(&problem->form, NDLS_NONLINEAR), history->stepper->dt);
   return note_values(history, history->stepper->dt);
 }
 
