@@ -1,9 +1,6 @@
 """Every kind of problem and of file in one dimension."""
 
-import json
 import math
-import os
-import shlex
 import subprocess
 import unittest
 
@@ -20,11 +17,13 @@ ROD = """Point(1) = {0, 0, 0}; Point(2) = {1, 0, 0}; Point(3) = {2, 0, 0};
 PLATE = 'SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 1, 1};'
 
 
-class Intervals(Driver):
+class OnLine(Driver):
     def expect(self, line: str, value: float, within: float, ranks: int = 1) -> None:
         found = self.results(line, ranks)["probes"][0]
         self.assertAlmostEqual(found, value, delta=within, msg=line)
 
+
+class Intervals(OnLine):
     def gmsh(self, geometry: str, flags: str = "") -> None:
         (self.folder / "a.geo").write_text(geometry + "\n")
         subprocess.run(["gmsh", "-1", "-v", "1", "a.geo", "-o", "a.msh", *flags.split()],
@@ -61,11 +60,6 @@ class Intervals(Driver):
                                  "--probe 0.5", ranks)
             self.assertAlmostEqual(found["probe_gradients"][0][0], math.sqrt(5) - 1, delta=1e-5)
 
-    def test_a_contact_set_crosses_many_cells(self) -> None:
-        for method in METHODS:
-            self.expect(f"solve --box=-1:1 --cells 1000 --obstacle '0.5 - x^2' --method {method} "
-                        "--probe 0.5", 1 - math.sqrt(0.5), 1e-6)
-
     def test_a_kink_lifts_off_its_obstacle(self) -> None:
         """At a vertex, and at an end whose condition the obstacle does not meet."""
         edge = 0.68371  # of the contact set: (1 + x) tanh x = 1
@@ -73,14 +67,6 @@ class Intervals(Driver):
             self.expect(f"{PUT} --cells 200 --steps 10 --degree 3 --method {method}", 3.0701, 0.01)
             self.expect(f"solve --box=0:1 --cells 40 --c 1 --obstacle '1 + x' --neumann '1: 0' "
                         f"--g 2 --method {method} --probe 0", 1 / math.sinh(edge), 1e-3)
-
-    def test_prices(self) -> None:
-        self.expect(f"{PUT} --cells 50 --accuracy 1e-5", 3.0701, 4e-4)
-        self.expect("hjb --box=-4:4 --cells 16 --controls q=-1:1:2 --A '0.045(x - q)^2' --maximize "
-                    "--initial 'max(x, 0)' --g 'max(x, 0)' --time 1 --probe 0 --accuracy 1e-5",
-                    0.13138, 5e-5)
-        self.expect(f"hjb {OPTION} --cells 50 --controls s=0.15:0.25:2 --A '(s x)^2/2' "
-                    "--initial 'max(10 - abs(x - 100), 0)' --accuracy 2e-4", 2.2977, 5e-4)
 
     def test_the_estimate_counts_early_errors_that_a_control_keeps(self) -> None:
         found = self.results(f"hjb {OPTION} --box=0:300 --cells 37 --controls s=0.15:0.25:2 "
@@ -119,17 +105,6 @@ class Intervals(Driver):
         self.refuses({f"solve {UNIT} --probe 0,0": "needs 1 coordinate on",
                       f"solve {UNIT} --shape '1: x'": "takes no shape",
                       "solve --box=0,0:1,1 --cells 2 --probe 0": "needs 2 coordinates"})
-
-    def test_a_mesh_that_is_too_fine_is_blamed(self) -> None:
-        """Rounding decides whether the factorization breaks down."""
-        line = "solve --box=0:1 --cells 40000 --f '2 + x' --A '2 + x' --probe 0.5"
-        done = subprocess.run([os.environ["NONDIVLS"], *shlex.split(line), "--json"], text=True,
-                              capture_output=True)
-        if done.returncode == 0:
-            self.assertAlmostEqual(json.loads(done.stdout)["probes"][0], 0.125, 6)
-        else:
-            self.assertIn("too short for least squares", done.stderr)
-        self.expect(f"{line} --method galerkin", 0.125, 1e-6)
 
 
 if __name__ == "__main__":

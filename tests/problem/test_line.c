@@ -1,5 +1,5 @@
 /* Problems in one dimension, against polynomials and the orders of the true error. */
-// ranks: 1 3
+// ranks: 1 2
 #include "support/cases.h"
 #include "support/harness.h"
 

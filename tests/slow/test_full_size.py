@@ -1,13 +1,18 @@
-"""Options at full size, against finite differences and convolutions."""
+"""Events and problems on a line at full size, against finite differences and closed forms."""
 
+import json
+import math
+import os
+import shlex
+import subprocess
 import unittest
 
-from driver import Driver
+from test_intervals import METHODS, OPTION, PUT, OnLine
 
 RATES = "--b=-0.1x --c 0.1 --free 1 --probe 100"
 
 
-class Options(Driver):
+class FullSize(OnLine):
     def test_events_on_a_strip(self) -> None:
         line = ("solve --box=0,0:400,20 --A '0.02x^2, 0, 0, 0' --b '-0.1x, 0' --c 0.1 --free 1,3,4 "
                 "--initial 'max(100 - x, 0)' --time 1 --probe 100,10 --cells 40,1 --degree 3 "
@@ -33,6 +38,30 @@ class Options(Driver):
                              f"--initial 'max(100 - x, 0)' --event '{dates}: x > 80 ? u : 0' "
                              "--accuracy 1e-2")
         self.assertAlmostEqual(found["probes"][0], 1.3503, delta=5e-3)
+
+    def test_a_contact_set_crosses_many_cells(self) -> None:
+        for method in METHODS:
+            self.expect(f"solve --box=-1:1 --cells 1000 --obstacle '0.5 - x^2' --method {method} "
+                        "--probe 0.5", 1 - math.sqrt(0.5), 1e-6)
+
+    def test_prices(self) -> None:
+        self.expect(f"{PUT} --cells 50 --accuracy 1e-5", 3.0701, 4e-4)
+        self.expect("hjb --box=-4:4 --cells 16 --controls q=-1:1:2 --A '0.045(x - q)^2' --maximize "
+                    "--initial 'max(x, 0)' --g 'max(x, 0)' --time 1 --probe 0 --accuracy 1e-5",
+                    0.13138, 5e-5)
+        self.expect(f"hjb {OPTION} --cells 50 --controls s=0.15:0.25:2 --A '(s x)^2/2' "
+                    "--initial 'max(10 - abs(x - 100), 0)' --accuracy 2e-4", 2.2977, 5e-4)
+
+    def test_a_mesh_that_is_too_fine_is_blamed(self) -> None:
+        """Rounding decides whether the factorization breaks down."""
+        line = "solve --box=0:1 --cells 40000 --f '2 + x' --A '2 + x' --probe 0.5"
+        done = subprocess.run([os.environ["NONDIVLS"], *shlex.split(line), "--json"], text=True,
+                              capture_output=True)
+        if done.returncode == 0:
+            self.assertAlmostEqual(json.loads(done.stdout)["probes"][0], 0.125, 6)
+        else:
+            self.assertIn("too short for least squares", done.stderr)
+        self.expect(f"{line} --method galerkin", 0.125, 1e-6)
 
 
 if __name__ == "__main__":
