@@ -139,7 +139,8 @@ class Galerkin(Driver):
         for rest, ranks in (("--box=-1:1 --A 0 --b 'sign(x)' --free all --probe 0", 2),
                             ("--box=-1,-1:1,1 --A 0,0,0,.01 --b 'sign(x), 0' --free 1,2 "
                              "--neumann '3,4: 0' --probe 0,0", 1)):
-            found = self.results(f"solve {rest} --cells 8 --c 1 --f '1 + x^2' --accuracy 1e-3", ranks)
+            found = self.results(f"solve {rest} --cells 8 --c 1 --f '1 + x^2' --accuracy 1e-3",
+                                 ranks)
             self.assertAlmostEqual(found["probes"][0], 1, delta=1e-3)
 
     def test_a_slow_rate_is_allowed_for(self) -> None:

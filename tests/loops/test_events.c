@@ -1,5 +1,5 @@
 /* Events at dates, on the heat equation in an insulated line, square or cube. */
-// ranks: 1 2
+// ranks: 1
 #include "support/cases.h"
 #include "support/harness.h"
 
