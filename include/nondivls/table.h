@@ -7,7 +7,8 @@
  * that the callback runs on.
  *
  * Beyond its first and last coordinate along an axis, a table keeps the value that it has there.
- * Every rank holds the whole table, and it never changes. It must outlive the calls that use it.
+ * Every rank holds the whole table, and it never changes, so any threads may evaluate it at once.
+ * No problem holds a reference to it: keep it until the last callback that reads it has returned.
  */
 #ifndef NONDIVLS_TABLE_H
 #define NONDIVLS_TABLE_H
@@ -31,7 +32,11 @@ typedef enum ndls_table_interpolation {
  * `values` is a C array with the `sizes` along its `axis_count` axes: `values[i][j]` belongs to
  * (x_i, y_j). Every rank passes the same. Under linear interpolation, the first and last entries
  * lie on the sides of the box. Constant pixels tile it. If both corners are NULL, the box is the
- * unit box. An entry that is not finite gives #NDLS_ERROR_VALUE.
+ * unit box. The table keeps copies of all arrays.
+ *
+ * @return #NDLS_ERROR_VALUE for an entry that is not finite; #NDLS_ERROR_LIMIT for 2³¹ entries or
+ *         more; #NDLS_ERROR_ARGUMENT unless there are 1 to 3 axes, each with an entry and a
+ *         positive length, or if the ranks' tables differ.
  */
 NDLS_API ndls_status ndls_table_create(ndls_context *context, int32_t axis_count,
                                        const int32_t *sizes, const double *values,
@@ -39,6 +44,8 @@ NDLS_API ndls_status ndls_table_create(ndls_context *context, int32_t axis_count
                                        ndls_table_interpolation interpolation, ndls_table **table);
 
 /** The same for entries at the coordinates `axes[a][i]`, which strictly rise or fall. Collective.
+ *
+ * A constant table then changes its value halfway between them.
  */
 NDLS_API ndls_status ndls_table_create_uneven(ndls_context *context, int32_t axis_count,
                                               const int32_t *sizes, const double *values,
@@ -55,8 +62,8 @@ NDLS_API ndls_status ndls_table_create_uneven(ndls_context *context, int32_t axi
  * If both are NULL, it lies at the coordinates that a CSV file gives, or else on the unit box, and
  * an `axis_count` of 0 accepts any number of axes. Rank 0 reads the file.
  *
- * Errors: #NDLS_ERROR_FILE, #NDLS_ERROR_FORMAT, and #NDLS_ERROR_VALUE for a hole or an entry that
- * is not finite.
+ * @return #NDLS_ERROR_FILE; #NDLS_ERROR_FORMAT; #NDLS_ERROR_VALUE for a hole or an entry that is
+ * not finite; #NDLS_ERROR_ARGUMENT for a bad box, or another number of axes.
  */
 NDLS_API ndls_status ndls_table_read(ndls_context *context, const char *path, int32_t axis_count,
                                      const double *lower, const double *upper,
@@ -65,7 +72,7 @@ NDLS_API ndls_status ndls_table_read(ndls_context *context, const char *path, in
 /** Drops a reference and sets `*table` to NULL, which it may already be. Collective. */
 NDLS_API void ndls_table_destroy(ndls_table **table);
 
-/** The number of its arguments. Local. */
+/** The number of its arguments, or 0 for NULL. Local. */
 NDLS_API int32_t ndls_table_axis_count(const ndls_table *table);
 
 /** False if it lies on the unit box for want of a box or of coordinates. Local. */

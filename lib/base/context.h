@@ -28,7 +28,6 @@ struct ndls_context {
   int32_t batch_size;  /* 0 for the default */
   ndls_status failure; /* the last one */
   int64_t failure_count;
-  int64_t object_count; /* of those made so far */
   bool failure_is_shared;
   int64_t kept_failure; /* the count of one whose message outlasts the success of its call */
   char message[NDLS_MESSAGE_SIZE];

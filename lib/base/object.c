@@ -1,6 +1,12 @@
 #include "base/object.h"
 
+#include <stdatomic.h>
+
 #include "base/runtime.h"
+
+static atomic_int_least64_t last_serial;
+
+int64_t ndls_last_serial(void) { return last_serial; }
 
 void *ndls_object_create(ndls_context *context, size_t size) {
   /* The object is the oldest block of its own pool, and so the last to go. */
@@ -8,7 +14,7 @@ void *ndls_object_create(ndls_context *context, size_t size) {
   ndls_object *const object = ndls_pool_allocate(&pool, 1, size);
   if (!object) return NULL;
   *object = (ndls_object){.context = context, .references = 1, .pool = pool};
-  object->serial = ++context->object_count;
+  object->serial = ++last_serial;
   context->references++;
   return ndls_adopt(object) == NDLS_OK ? object : NULL;
 }

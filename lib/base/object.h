@@ -7,9 +7,12 @@
 typedef struct ndls_object {
   ndls_context *context;
   int64_t references;
-  int64_t serial; /* unlike its address, never that of an earlier object of the context */
+  int64_t serial; /* unlike its address, above that of every earlier object */
   ndls_pool pool;
 } ndls_object;
+
+/* That of the newest object in the process. */
+int64_t ndls_last_serial(void);
 
 /* A zeroed object whose only reference is held by the context's scratch, so that it vanishes
  * with a failed call. Whoever keeps it retains it. NULL once the failure is recorded. */

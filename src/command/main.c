@@ -19,7 +19,6 @@ static outcome run_phases(job *j) {
   TRY(parse_equation(j->chosen, j->given, &j->formulas));
   TRY(timed(j, "refine", &j->results.seconds.refine, refine_mesh));
   TRY(timed(j, "space", &j->results.seconds.space, make_problem));
-  warn_of_unused_tables();
   TRY(solve(j));
   return timed(j, "output", &j->results.seconds.probes, evaluate_probes);
 }

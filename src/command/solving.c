@@ -4,6 +4,7 @@
 
 #include "command/events.h"
 #include "command/job.h"
+#include "formulas/tables.h"
 #include "support/status_line.h"
 
 /* Adds the solution on one mesh to the results. */
@@ -91,6 +92,7 @@ static level *level_of(const report *results, const ndls_solution *solution) {
 
 outcome solve(job *j) {
   TRY(make_run(j));
+  warn_of_unused_tables();
   const ndls_status status = ndls_run_solve(j->run, &j->solution);
   TRY(j->recording);
   const ndls_run_summary run = j->results.run = *ndls_run_report(j->run);

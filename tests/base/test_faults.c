@@ -373,6 +373,39 @@ static double step_through_events(void) {
   return norm_of(&last);
 }
 
+static int tabulated_terms(const ndls_points *at, ndls_terms *out, void *table) {
+  ndls_table_evaluate(table, at->count, at->x, out->A[0][0]);
+  for (int32_t q = 0; q < at->count; q++) out->A[1][1][q] = out->f[q] = 1;
+  return 0;
+}
+
+static int tabulated(const ndls_points *at, ndls_values *out, void *table) {
+  ndls_table_evaluate(table, at->count, at->x, out->u);
+  return 0;
+}
+
+static double solve_with_a_table(void) {
+  const char *const path = world->rank_count == 1 ? "faults_1.csv" : "faults_2.csv";
+  if (world->rank == 0) {
+    FILE *const file = fopen(path, "w");
+    assert_non_null(file);
+    assert_true(fputs(",-1,0.3,1\n-1,1,2,1\n0.2,3,1,2\n1,1,1,2\n", file) >= 0 && fclose(file) == 0);
+  }
+  ndls_table *table = NULL;
+  ndls_solution *solution = NULL;
+  start_faults();
+  INSIST(ndls_table_read(world, path, 0, NULL, NULL, NDLS_TABLE_LINEAR, &table));
+  const int64_t paused = ndls_pool_inject_failure(-1);
+  ndls_problem *problem = create_cube_problem(world, 2, 2, 1, tabulated_terms, table);
+  ndls_pool_inject_failure(paused);
+  problem->data_were_resolved = true;
+  INSIST(ndls_problem_set_dirichlet(problem, tabulated, table));
+  INSIST(ndls_problem_solve(problem, &solution));
+  ndls_problem_destroy(&problem);
+  ndls_table_destroy(&table);
+  return norm_of(&solution);
+}
+
 static int oval(const ndls_points *at, ndls_values *out, void *user) {
   (void)user;
   for (int32_t q = 0; q < at->count; q++) out->u[q] = hypot(at->x[0][q], 2 * at->x[1][q]) - 1;
@@ -540,6 +573,7 @@ int main(int argc, char **argv) {
       SCENARIO(solve_monge_ampere),
       SCENARIO(step_hjb_in_time),
       THINNED(step_through_events, 61),
+      THINNED(solve_with_a_table, 7),
       THINNED(find_a_shape, 7),
       THINNED(transport, 37),
       THINNED(press_against_a_ceiling, 3),

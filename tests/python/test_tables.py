@@ -36,6 +36,18 @@ def test_faults(tmp_path: Path) -> None:
         nd.Table(tmp_path / "absent.png")
 
 
+def test_without_a_box_the_arguments_are_the_coordinates() -> None:
+    line, plane = nd.Mesh.box(0, 1, cells=4), nd.Mesh.box((0, 0), (1, 3), cells=4)
+    rate, vol = nd.Table([1, 2]), nd.Table(np.ones((3, 3)))
+    for mesh, f in ((line, lambda x, t: rate(t)), (line, lambda x, t: vol(x[0], t)),
+                    (plane, lambda x, t: vol(x[0], t)), (plane, lambda x: rate(x[1]))):
+        with pytest.raises(nd.ArgumentError, match="needs a `box`"):
+            nd.solve(mesh, f=f, time=2, steps=2)
+    with pytest.raises(TypeError, match="a table with 2 axes"):
+        nd.solve(line, f=vol, time=2, steps=2)
+    assert nd.solve(line, A=rate, f=lambda x: rate(x))(0.5) == pytest.approx(1 / 8)
+
+
 def test_one_pixel_counts_however_it_is_read(tmp_path: Path) -> None:
     values = np.zeros((512, 512))
     values[170, 301] = 512**2

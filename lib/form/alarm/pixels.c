@@ -380,7 +380,8 @@ static ndls_status raise_indicators(const auditor *a, double per_error, double s
 ndls_status ndls_judge_pixels(const ndls_form *form, double per_error, ndls_solution *solution) {
   if (ndls_has_trait(form, NDLS_SEEKS_SIGMA)) return NDLS_OK; /* a map has an alarm of its own */
   ndls_context *const context = solution->object.context;
-  const int32_t count = ndls_tables_exist() ? solution->space->mesh->cell_count : 0;
+  const int32_t count =
+      ndls_tables_read_since(&solution->space->object) ? solution->space->mesh->cell_count : 0;
   auditor a = {.watcher.see = see_fit, .form = form, .solution = solution};
   double spread = 0, largest[2] = {0}, share = 0;
   NDLS_SCRATCH(context, a.errors, solution->space->mesh->cell_count);

@@ -21,10 +21,10 @@ typedef struct ndls_averaging {
 ndls_status ndls_average(const ndls_source *source, ndls_averaging how, const ndls_points *at,
                          double *const *fields);
 
-/* The same for a source of one field, by means that are not kept. It needs no count of lookups. */
+/* The same for a source of one field, by means that are not kept. The caller has just called it. */
 static inline ndls_status ndls_take_means(ndls_source source, const ndls_points *at,
                                           double *values) {
-  if (!ndls_tables_exist()) return NDLS_OK;
+  if (!ndls_tables_read_since(&source.mesh->object)) return NDLS_OK;
   return ndls_average(&source, (ndls_averaging){.care = NDLS_MEANS}, at, &values);
 }
 

@@ -37,7 +37,7 @@ static double shift_of(const ndls_fit *fit, double share_per_density) {
 
 double ndls_density_shift(const char *name, const ndls_mesh *mesh, double mass) {
   double largest = 0;
-  for (int32_t cell = 0; ndls_tables_exist() && cell < mesh->cell_count; cell++) {
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
     const ndls_fit *const fit = ndls_kept_fit(mesh, name, cell);
     if (fit) largest = fmax(largest, shift_of(fit, ndls_mesh_cell_measure(mesh, cell) / mass));
   }

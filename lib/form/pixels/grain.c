@@ -15,6 +15,7 @@ enum {
   BATCH_POINTS = 128,   /* so that compiled code looks them all up in one call */
   MOST_POINTS = 1024,   /* of a batch, which bounds the log */
   SLABS_PER_PIXEL = 2,  /* where the edges are not known */
+  SLABS_ON_A_LINE = 64, /* likewise at jumps in 1D, where their number is not squared */
   FEWEST_SLABS = 4,     /* likewise */
   MOST_PIECES = 1 << 22 /* likewise */
 };
@@ -31,7 +32,8 @@ static const double INNER_POINT[4] = {1, 1.4142, 1.7321, 1.2599};
 
 typedef struct prober {
   ndls_sampler sampler;
-  ndls_lookup_log log;
+  ndls_lookup_log log, elsewhere;
+  double arguments_elsewhere[3 * NDLS_MOST_LOOKUPS];
   int32_t probes; /* in a part */
   ndls_grain *grains;
 } prober;
@@ -71,9 +73,10 @@ static void add_probe(prober *p, int32_t owner, int32_t probe, int32_t base, dou
 }
 
 /* Only the lookups count here, and so values that are not admissible do not. */
-static ndls_status call_and_log(prober *p) {
-  p->log = (ndls_lookup_log){p->sampler.batch.points.count, .arguments = p->log.arguments};
-  ndls_lookup_log *const outer = ndls_log_lookups(&p->log);
+static ndls_status call_and_log(prober *p, ndls_lookup_log *log) {
+  *log = (ndls_lookup_log){p->sampler.batch.points.count, .arguments = log->arguments,
+                           .elsewhere = log->elsewhere};
+  ndls_lookup_log *const outer = ndls_log_lookups(log);
   const ndls_status status = ndls_sampler_call(&p->sampler);
   ndls_log_lookups(outer);
   p->sampler.batch.points.count = 0;
@@ -184,10 +187,13 @@ bool ndls_grain_is_flat(const ndls_grain *grain, const int32_t first[3], const i
 
 /* Raises the number of even slabs along each coordinate to what an argument needs. */
 static void ask_for_slabs(const prober *p, ndls_part part, const bounds *b, const double *values,
-                          const ndls_axis *axis, const ndls_argument *a, double even[3]) {
+                          const ndls_lookup *lookup, int32_t axis, double even[3]) {
+  const ndls_argument *const a = &lookup->arguments[axis];
   const ndls_mesh *const mesh = p->sampler.source->mesh;
-  const double pixels = ndls_pixels_between(axis, a->ends[0], a->ends[1]);
+  const double pixels = ndls_pixels_between(&lookup->table->axes[axis], a->ends[0], a->ends[1]);
   if (pixels == 0) return;
+  const int32_t per_pixel =
+      mesh->dimension == 1 && !lookup->table->is_linear ? SLABS_ON_A_LINE : SLABS_PER_PIXEL;
   double gradients[4][3];
   ndls_cell_gradients(mesh->dimension, mesh->coordinates, ndls_mesh_cell(mesh, part.cell),
                       gradients);
@@ -200,7 +206,7 @@ static void ask_for_slabs(const prober *p, ndls_part part, const bounds *b, cons
     const double share =
         part.facet == NDLS_WHOLE_CELL ? fmin(1, change / (a->ends[1] - a->ends[0])) : 1;
     const double most = pow(MOST_PIECES, 1.0 / (p->probes - 2));
-    even[i] = fmax(even[i], fmin(most, FEWEST_SLABS + SLABS_PER_PIXEL * pixels * share));
+    even[i] = fmax(even[i], fmin(most, FEWEST_SLABS + per_pixel * pixels * share));
   }
 }
 
@@ -261,8 +267,7 @@ static ndls_status make_grain(const prober *p, int32_t owner, const findings *f)
     grain->lookups[grain->lookup_count++] = lookup;
     for (int32_t a = 0; a < lookup.table->axis_count; a++) {
       if (lookup.arguments[a].coordinate < 0)
-        ask_for_slabs(p, part, &b, f->arguments[call][a], &lookup.table->axes[a],
-                      &lookup.arguments[a], even);
+        ask_for_slabs(p, part, &b, f->arguments[call][a], &lookup, a, even);
     }
   }
   for (int32_t i = 0; grain->lookup_count > 0 && i < mesh->dimension; i++)
@@ -293,7 +298,7 @@ static void add_findings(const prober *p, int32_t point, int32_t probe, findings
 static ndls_status probe_singly(prober *p, int32_t owner, int32_t base, double reach, findings *f) {
   for (int32_t probe = 0; probe < p->probes; probe++) {
     add_probe(p, owner, probe, base, reach);
-    NDLS_TRY(call_and_log(p));
+    NDLS_TRY(call_and_log(p, &p->log));
     add_findings(p, 0, probe, f);
   }
   return NDLS_OK;
@@ -333,7 +338,14 @@ static ndls_status probe_point_by_point(prober *p, int32_t owner, findings *f) {
 static ndls_status probe_parts(prober *p, int32_t first, int32_t count, findings *f) {
   for (int32_t k = 0; k < count * p->probes; k++)
     add_probe(p, first + k / p->probes, k % p->probes, 0, 1);
-  NDLS_TRY(call_and_log(p));
+  NDLS_TRY(call_and_log(p, &p->log));
+  if (p->log.is_mixed && !p->log.elsewhere) {
+    add_probe(p, first, 0, p->probes - 1, 0.5); /* where no other probe is */
+    p->elsewhere.arguments = p->arguments_elsewhere;
+    NDLS_TRY(call_and_log(p, &p->elsewhere));
+    p->log.elsewhere = &p->elsewhere;
+    return probe_parts(p, first, count, f);
+  }
   if (p->log.is_mixed && count == 1) return probe_point_by_point(p, first, f);
   if (p->log.is_mixed) {
     NDLS_TRY(probe_parts(p, first, count / 2, f));

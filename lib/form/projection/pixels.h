@@ -4,9 +4,9 @@
 
 #include "form/projection/moments.h"
 
-/* Collective, but `f` must not be. Finds the moments again, pixel by pixel, in the cells where it
- * reads more than one. */
-ndls_status ndls_mend_moments(const ndls_space *space, const ndls_function *f,
+/* Collective. Finds the moments again, pixel by pixel, in the cells where `f` reads more than one.
+ * `has_read` tells whether it has read any table on this rank. */
+ndls_status ndls_mend_moments(const ndls_space *space, const ndls_function *f, bool has_read,
                               ndls_moments *moments);
 
 #endif

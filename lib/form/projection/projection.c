@@ -8,6 +8,7 @@
 #include "form/cells/pass.h"
 #include "form/projection/pixels.h"
 #include "mesh/geometry.h"
+#include "space/tables/lookups.h"
 
 enum { MOST_ITERATIONS = 1000 }; /* degree 6 in 3D takes about a fifth of these */
 /* Of the change of a nodal value that is still due, in the unit of the moments. */
@@ -137,8 +138,9 @@ ndls_status ndls_project(ndls_space *space, const ndls_function *f, ndls_solutio
   ndls_moments moments;
   mass m;
   double *load = NULL, *const u = (*projection)->values[NDLS_FIELD_U];
+  const uint64_t lookups = ndls_lookup_count();
   NDLS_TRY(ndls_find_moments(space, f, &moments));
-  if (!f->is_collective) NDLS_TRY(ndls_mend_moments(space, f, &moments));
+  NDLS_TRY(ndls_mend_moments(space, f, ndls_lookup_count() != lookups, &moments));
   NDLS_TRY(create_mass(space, &m));
   NDLS_SCRATCH(context, load, m.nodes->halo.count);
   NDLS_TRY(gather(&m, moments.products, m.nodes->basis.size, 1, load));

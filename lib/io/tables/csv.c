@@ -14,6 +14,7 @@ enum { SHOWN = 40 }; /* bytes of a field in a message */
 /* The rows and columns that hold the numbers. */
 typedef struct block {
   ndls_context *context;
+  const ndls_sheet *sheet;
   const ndls_sheet_row *header; /* the last row of names above them, or NULL */
   ndls_sheet_row *rows;
   int32_t height, left, width;
@@ -66,7 +67,7 @@ static ndls_status find_block(const ndls_sheet *sheet, block *b) {
   int32_t width = 0, first = 0, right = 0, gap = 0;
   for (int32_t r = 0; r < sheet->row_count; r++)
     width = sheet->rows[r].numbers > width ? sheet->rows[r].numbers : width;
-  *b = (block){.context = sheet->context, .left = INT32_MAX};
+  *b = (block){.context = sheet->context, .sheet = sheet, .left = INT32_MAX};
   for (; first < sheet->row_count && is_above_numbers(&sheet->rows[first], width); first++) {
     if (sheet->rows[first].end > 0) b->header = &sheet->rows[first];
   }
@@ -75,7 +76,7 @@ static ndls_status find_block(const ndls_sheet *sheet, block *b) {
   for (const ndls_sheet_row *row = sheet->rows + first; row < sheet->rows + sheet->row_count;
        row++) {
     if (row->end == 0) {
-      if (gap == 0 && (row->has_separator || width == 1)) gap = row->line;
+      if (gap == 0 && (row->width > 0 || width == 1)) gap = row->line;
       continue;
     }
     b->gap = gap;
@@ -135,6 +136,23 @@ static bool starts_with_column_numbers(const block *b) {
   return counts && !all_count;
 }
 
+/* Empty fields around a plain block may be margins, or holes whose loss would stretch the rest. */
+static void warn_of_margins(const block *b) {
+  const bool is_column = b->width == 1, is_row = b->height == 1;
+  const int32_t top = b->header ? b->header->line + 1 : 0;
+  for (const ndls_sheet_row *row = b->sheet->rows; row < b->sheet->rows + b->sheet->row_count;
+       row++) {
+    const bool is_margin = row->end == 0 ? row->width > 0 && !is_row
+                                         : row->numbers > 0 && row->width > b->width && !is_column;
+    if (!is_margin || row->line < top || (row->end > 0 && row->line < b->rows[0].line)) continue;
+    ndls_warn(b->context,
+              "%s has empty fields around its %d x %d numbers, as on line %d. They are taken "
+              "for margins, and not for holes in the table",
+              b->sheet->path, b->width, b->height, row->line);
+    return;
+  }
+}
+
 static ndls_status read_plain(const block *b, ndls_grid *grid) {
   const int64_t nx = b->width, ny = b->height;
   if (b->gap) return NDLS_FAIL(b->context, NDLS_ERROR_VALUE, "line %d is empty", b->gap);
@@ -142,6 +160,7 @@ static ndls_status read_plain(const block *b, ndls_grid *grid) {
               "line %d seems to number the columns: save it without a header, or if those are "
               "values, write the first as 0.0",
               b->rows[0].line);
+  warn_of_margins(b);
   double *values = NULL;
   NDLS_SCRATCH(b->context, values, nx * ny);
   for (int32_t j = 0; j < ny; j++) {
@@ -213,8 +232,8 @@ static ndls_status read_list(const block *b, double places, ndls_grid *grid) {
   return NDLS_OK;
 }
 
-/* Columns named x, y, z and t are the axes, in that order. Returns whether all axes are so named.
- */
+/* Columns named x, y, z and t are the axes, in that order, but under "t,y" the time is not the
+ * value. Returns whether all axes are so named. */
 static bool order_columns(block *b) {
   static const char AXES[] = "xyzt";
   int32_t found = 0, rest = b->width * (b->width - 1) / 2;
@@ -224,7 +243,11 @@ static bool order_columns(block *b) {
       if (field.length == 1 && (*field.text | 32) == *name) rest -= b->order[found++] = column;
     }
   }
-  const bool are_named = found + 1 == b->width;
+  bool are_named = found + 1 == b->width;
+  if (are_named && b->header && rest + 1 < b->width) {
+    const ndls_sheet_field name = ndls_field_at(b->header, b->left + rest);
+    are_named = name.length != 1 || *name.text != 't';
+  }
   b->order[found] = rest;
   for (int32_t column = 0; !are_named && column < b->width; column++) b->order[column] = column;
   return are_named;
@@ -294,7 +317,7 @@ ndls_status ndls_read_csv(const ndls_table_file *file, ndls_grid *grid) {
     b.header = &header;
     /* A name over nothing is over a column of holes. */
     if (header.first <= b.left && header.end == b.left + b.width + 1 && header.texts > b.width &&
-        b.rows[0].has_separator)
+        b.rows[0].width > b.rows[0].end)
       b.width++;
     for (; ends_with_remarks(&b); b.width--) header.end--, header.texts--;
   }

@@ -95,9 +95,11 @@ ndls_status ndls_read_npy(const ndls_table_file *file, ndls_grid *grid) {
   NDLS_TRY(read_shape(context, header, grid));
   int64_t n[3] = {1, 1, 1};
   for (int32_t a = 0; a < grid->axis_count; a++) n[a] = grid->sizes[a];
-  NDLS_EXPECT(context,
-              (double)n[0] * (double)n[1] * (double)n[2] * l.width <= (double)(file->size - start),
-              "it is truncated");
+  const double spare =
+      (double)(file->size - start) - (double)n[0] * (double)n[1] * (double)n[2] * l.width;
+  NDLS_EXPECT(context, spare >= 0, "it is truncated");
+  NDLS_EXPECT(context, spare == 0,
+              "it is damaged, or holds several arrays: %.0f bytes follow the first", spare);
   double *values = NULL;
   NDLS_SCRATCH(context, values, n[0] * n[1] * n[2]);
   for (int64_t k = 0; k < n[0] * n[1] * n[2]; k++) {

@@ -8,6 +8,7 @@
 static const int32_t LUMA[3] = {299, 587, 114};
 
 enum { PIXEL_BYTES = 8, FULL = 65535 }; /* all is expanded to RGBA of 16 bits */
+enum { BEST_RATIO = 1032 };             /* that deflate can compress by */
 
 typedef struct reader {
   const ndls_table_file *file;
@@ -49,6 +50,10 @@ static ndls_status read_pixels(reader *r) {
   r->width = png_get_image_width(r->png, r->info);
   r->height = png_get_image_height(r->png, r->info);
   NDLS_EXPECT(context, r->width * r->height <= INT32_MAX, "it has more than %d pixels", INT32_MAX);
+  NDLS_EXPECT(context,
+              (int64_t)png_get_rowbytes(r->png, r->info) * r->height <= BEST_RATIO * r->file->size,
+              "it is truncated: it is too short for %lld x %lld pixels", (long long)r->width,
+              (long long)r->height);
   png_set_expand_16(r->png);
   png_set_gray_to_rgb(r->png);
   png_set_add_alpha(r->png, FULL, PNG_FILLER_AFTER);

@@ -134,6 +134,7 @@ static ndls_sheet_field read_field(parser *p) {
 
 static void read_row(parser *p, ndls_sheet_field *room, ndls_sheet_row *row) {
   *row = (ndls_sheet_row){.line = p->line, .fields = room};
+  const bool is_quoted = *p->at == '"';
   for (int32_t column = 0;; column++, p->at++) {
     room[column] = read_field(p);
     if (room[column].kind != NDLS_EMPTY) {
@@ -141,8 +142,9 @@ static void read_row(parser *p, ndls_sheet_field *room, ndls_sheet_row *row) {
       row->end = column + 1;
       *(room[column].kind == NDLS_NUMBER ? &row->numbers : &row->texts) += 1;
     }
+    const bool counts = p->separator != ' ' && (column > 0 || is_quoted);
+    row->width = counts ? column + 1 : row->end;
     if (ends_line(*p->at)) return;
-    row->has_separator = p->separator != ' ';
   }
 }
 
@@ -173,7 +175,7 @@ ndls_status ndls_read_sheet(const ndls_table_file *file, ndls_sheet *sheet) {
     separators += separates(&p, *c);
   }
   ndls_sheet_field *room = NULL;
-  *sheet = (ndls_sheet){.context = context};
+  *sheet = (ndls_sheet){.context = context, .path = file->path};
   NDLS_SCRATCH(context, sheet->rows, lines);
   NDLS_SCRATCH(context, room, lines + separators);
   const locale_t host = uselocale(ndls_c_locale());

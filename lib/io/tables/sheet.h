@@ -16,13 +16,14 @@ typedef struct ndls_sheet_field {
 typedef struct ndls_sheet_row {
   int32_t line, first, end; /* the columns from its first field that is not empty to its last */
   int32_t numbers, texts;
-  bool has_separator;
+  int32_t width; /* with the empty fields; 0 for a blank line */
   ndls_sheet_field *fields;
 } ndls_sheet_row;
 
 /* Comments are left out. */
 typedef struct ndls_sheet {
   ndls_context *context;
+  const char *path;
   int32_t row_count;
   ndls_sheet_row *rows;
 } ndls_sheet;

@@ -11,6 +11,7 @@
 #include "mesh/periodic/periodic.h"
 #include "mesh/search/gap.h"
 #include "space/batch.h"
+#include "space/tables/lookups.h"
 
 enum { MOST_ROUNDS = 64, READ_BLOCK = 256 };
 
@@ -125,7 +126,12 @@ static ndls_status serve(const ndls_chain *chain, double time, const ndls_inbox 
     batch.tag[p] = ndls_label_tag(mesh->labels, mesh->cell_data[cell].label);
     batch.h[p] = ndls_cell_diameter(mesh->dimension, mesh->coordinates, ndls_mesh_cell(mesh, cell));
   }
-  NDLS_TRY(evaluate(chain, &batch.points, batch.values.u));
+  const uint64_t lookups = ndls_lookup_count();
+  ndls_lookup_log *const log = ndls_log_lookups(NULL); /* which is about other points */
+  const ndls_status status = evaluate(chain, &batch.points, batch.values.u);
+  ndls_log_lookups(log);
+  *chain->moves_pixels |= ndls_lookup_count() != lookups;
+  NDLS_TRY(status);
   return ndls_reply(mesh->object.context, inbox, batch.values.u, sizeof(double), answers);
 }
 

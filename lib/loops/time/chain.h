@@ -12,6 +12,9 @@ typedef struct ndls_chain {
   const ndls_function *initial; /* or NULL, and then this */
   const ndls_date *dates;
   int32_t count;
+  /* Is set if an event reads, at another place, a value that came from a table. The pixels of that
+   * table are then only sampled. */
+  bool *moves_pixels;
 } ndls_chain;
 
 /* The `values` of a collective ndls_function, whose `user` is a chain. */

@@ -1,6 +1,7 @@
 /* The new value may have kinks and jumps, so it is projected as an initial value is. */
 #include "loops/time/events.h"
 
+#include "base/parallel.h"
 #include "form/functional/unit.h"
 #include "loops/time/chain.h"
 #include "mesh/geometry.h"
@@ -55,14 +56,22 @@ static ndls_status succeed(const ndls_solution *before, const ndls_solution *pro
   return isnan(before->estimator) ? NDLS_OK : add_misfit(before, projection, s);
 }
 
+/* Lowers `*count` if the pixels of a table must be projected before an event moves them. */
 static ndls_status apply_chain(ndls_stepper *stepper, const ndls_problem *problem,
                                const ndls_function *initial, const ndls_date *dates,
-                               int32_t count) {
+                               int32_t *count) {
   ndls_solution *before = NULL, *projection = NULL, *after = NULL;
   NDLS_TRY(ndls_solution_in(problem->space, stepper->latest, &before));
-  ndls_chain chain = {problem->space->mesh, initial ? NULL : before, initial, dates, count};
+  bool moves_pixels = false;
+  ndls_chain chain = {problem->space->mesh, initial ? NULL : before, initial, dates, *count,
+                      &moves_pixels};
   const ndls_function value = {"an event", ndls_chain_values, &chain, before->time, true};
   NDLS_TRY(ndls_project_confined(&problem->form, problem->space, &value, &projection));
+  NDLS_TRY(ndls_allreduce(stepper->object.context, &moves_pixels, 1, MPI_C_BOOL, MPI_LOR));
+  if (moves_pixels) {
+    if (!initial) --*count;
+    return apply_chain(stepper, problem, NULL, dates, count);
+  }
   NDLS_TRY(succeed(before, projection, &after));
   NDLS_ASSIGN(stepper->latest, after);
   NDLS_ASSIGN(stepper->earlier, NULL);
@@ -75,10 +84,10 @@ ndls_status ndls_pass_dates(ndls_stepper *stepper, const ndls_problem *problem,
   ndls_context *const context = stepper->object.context;
   for (const int32_t end = ndls_dates_until(calendar, until); *next < end; initial = NULL) {
     const ndls_date *const dates = &calendar->dates[*next];
-    const int32_t count = end - *next < LONGEST_CHAIN ? end - *next : LONGEST_CHAIN;
+    int32_t count = end - *next < LONGEST_CHAIN ? end - *next : LONGEST_CHAIN;
     const ndls_mark mark = ndls_scratch_mark(context);
     const ndls_status status =
-        ndls_agree(context, apply_chain(stepper, problem, initial, dates, count));
+        ndls_agree(context, apply_chain(stepper, problem, initial, dates, &count));
     if (status == NDLS_ERROR_VALUE)
       return NDLS_FAIL(context, status, "at the date %g, %s", dates->time, context->message);
     NDLS_TRY(status);

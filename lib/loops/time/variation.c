@@ -246,37 +246,34 @@ static ndls_status seek_brief(scanner *s, double least, snapshot shots[3], bool 
   return NDLS_OK;
 }
 
-static ndls_status find_ranges(scanner *s, double time, snapshot *shot,
-                               ndls_lookup_ranges *ranges) {
-  ranges->count = 0;
-  ndls_track_lookups(ranges);
-  const ndls_status status = take_snapshot(s, time, shot);
+/* The most pixels in `passed` along an axis whose argument is the same in all places. */
+static ndls_status count_pixels(scanner *s, const ndls_lookup_ranges *passed, snapshot *shot,
+                                double *pixels) {
+  ndls_lookup_ranges now;
+  ndls_track_lookups(&now);
+  const ndls_status status = take_snapshot(s, s->scan->to, shot);
   ndls_track_lookups(NULL);
+  for (int32_t k = 0; k < now.count * passed->count; k++) {
+    const int32_t i = k / passed->count, j = k % passed->count;
+    for (int32_t a = 0; now.tables[i] == passed->tables[j] && a < now.tables[i]->axis_count; a++) {
+      const double *const ends = passed->ends[j][a];
+      if (now.ends[i][a][0] == now.ends[i][a][1])
+        *pixels = fmax(*pixels, ndls_pixels_between(&now.tables[i]->axes[a], ends[0], ends[1]));
+    }
+  }
   return status;
 }
 
-/* The most pixels that the scan passes along an axis whose argument is the same in all places. */
-static ndls_status count_pixels(scanner *s, snapshot *shot, double *pixels) {
-  ndls_lookup_ranges first, last;
-  NDLS_TRY(find_ranges(s, s->scan->from, shot, &first));
-  NDLS_TRY(find_ranges(s, s->scan->to, shot, &last));
-  for (int32_t k = 0; k < first.count * last.count; k++) {
-    const int32_t i = k / last.count, j = k % last.count;
-    for (int32_t a = 0; first.tables[i] == last.tables[j] && a < last.tables[j]->axis_count; a++) {
-      const double *const from = first.ends[i][a], *const to = last.ends[j][a];
-      if (from[0] == from[1] && to[0] == to[1])
-        *pixels = fmax(*pixels, ndls_pixels_between(&last.tables[j]->axes[a], fmin(*from, *to),
-                                                    fmax(*from, *to)));
-    }
-  }
-  return NDLS_OK;
-}
-
-/* Raises the scan's density so that it has samples in every pixel of a table in time. */
-static ndls_status meet_pixels(scanner *s, snapshot *shot) {
+/* Also raises the scan's density so that it has samples in every pixel of a table in time. */
+static ndls_status trace_with_pixels(scanner *s, snapshot shots[3], course *c) {
   enum { SAMPLES_PER_PIXEL = 2 };
+  ndls_lookup_ranges passed;
   double pixels = 0;
-  if (ndls_tables_exist()) NDLS_TRY(count_pixels(s, shot, &pixels));
+  ndls_track_lookups(&passed);
+  const ndls_status status = trace_course(s, shots, c);
+  ndls_track_lookups(NULL);
+  NDLS_TRY(status);
+  if (passed.count > 0) NDLS_TRY(count_pixels(s, &passed, &shots[2], &pixels));
   NDLS_TRY(ndls_allreduce(s->solution->object.context, &pixels, 1, MPI_DOUBLE, MPI_MAX));
   s->scan->density =
       (int32_t)fmax(s->scan->density, ceil(SAMPLES_PER_PIXEL * pixels / s->scan->parts));
@@ -285,8 +282,7 @@ static ndls_status meet_pixels(scanner *s, snapshot *shot) {
 
 /* Leaves the scanner at the density that the data need. */
 static ndls_status find_course(scanner *s, snapshot shots[3], course *c) {
-  NDLS_TRY(meet_pixels(s, shots));
-  NDLS_TRY(trace_course(s, shots, c));
+  NDLS_TRY(trace_with_pixels(s, shots, c));
   if (s->scan->density == 1) return NDLS_OK;
   const ndls_selection cells = s->cells.cells.selection, boundary = s->facets.selection;
   bool is_brief = false;

@@ -2,6 +2,7 @@
 #include "space/tables/lookups.h"
 
 #include <math.h>
+#include <stdatomic.h>
 #include <string.h>
 
 #include "element/lanes.h"
@@ -10,7 +11,21 @@ static _Thread_local uint64_t lookup_count;
 static _Thread_local ndls_lookup_log *present_log;
 static _Thread_local ndls_lookup_ranges *present_ranges;
 
+static atomic_int_least64_t serial_at_last_lookup;
+
 uint64_t ndls_lookup_count(void) { return lookup_count; }
+
+bool ndls_tables_read_since(const ndls_object *object) {
+  return serial_at_last_lookup >= object->serial;
+}
+
+/* Seldom writes, so that threads do not slow each other. */
+static void note_serial(void) {
+  const int64_t now = ndls_last_serial();
+  int_least64_t known = serial_at_last_lookup;
+  while (known < now && !atomic_compare_exchange_weak(&serial_at_last_lookup, &known, now))
+    continue;
+}
 
 ndls_lookup_log *ndls_log_lookups(ndls_lookup_log *log) {
   ndls_lookup_log *const before = present_log;
@@ -18,22 +33,31 @@ ndls_lookup_log *ndls_log_lookups(ndls_lookup_log *log) {
   return before;
 }
 
-static void add_call(ndls_lookup_log *log, const ndls_table *table, const double *const *arguments,
-                     int32_t first) {
+static bool has_call(const ndls_lookup_log *log, const ndls_table *table,
+                     const double *const *arguments, int32_t first) {
   const size_t bytes = (size_t)log->points * sizeof(double);
   for (int32_t call = 0; call < log->count; call++) {
     bool is_same = log->tables[call] == table;
     for (int32_t a = 0; is_same && a < table->axis_count; a++)
       is_same = memcmp(ndls_logged(log, call, a), arguments[a] + first, bytes) == 0;
-    if (is_same) return;
+    if (is_same) return true;
   }
-  if (log->count == NDLS_MOST_LOOKUPS) return;
+  return false;
+}
+
+static void add_call(ndls_lookup_log *log, const ndls_table *table, const double *const *arguments,
+                     int32_t first) {
+  const size_t bytes = (size_t)log->points * sizeof(double);
+  if (log->count == NDLS_MOST_LOOKUPS || has_call(log, table, arguments, first)) return;
   for (int32_t a = 0; a < table->axis_count; a++)
     memcpy(ndls_logged(log, log->count, a), arguments[a] + first, bytes);
   log->tables[log->count++] = table;
 }
 
-void ndls_track_lookups(ndls_lookup_ranges *ranges) { present_ranges = ranges; }
+void ndls_track_lookups(ndls_lookup_ranges *ranges) {
+  present_ranges = ranges;
+  if (ranges) ranges->count = 0;
+}
 
 static void widen(ndls_lookup_ranges *ranges, const ndls_table *table, int32_t count,
                   const double *const *arguments) {
@@ -55,8 +79,12 @@ static void widen(ndls_lookup_ranges *ranges, const ndls_table *table, int32_t c
 static void note_call(const ndls_table *table, int32_t count, const double *const *arguments) {
   ndls_lookup_log *const log = present_log;
   lookup_count++;
+  note_serial();
   if (present_ranges) widen(present_ranges, table, count, arguments);
   if (!log) return;
+  if (count == 1 && log->points > 1 && log->elsewhere &&
+      has_call(log->elsewhere, table, arguments, 0))
+    return;
   log->is_mixed |= count != log->points && log->points > 1;
   for (int32_t first = 0; !log->is_mixed && first < count; first += log->points)
     add_call(log, table, arguments, first);

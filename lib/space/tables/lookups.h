@@ -15,6 +15,9 @@ typedef struct ndls_lookup_log {
   int32_t count;
   const ndls_table *tables[NDLS_MOST_LOOKUPS];
   double *arguments; /* [call][axis of 3][point] */
+  /* NULL, or the log of one other point. A call for a single value that it has too, as of r(t) for
+   * a whole batch, does not depend on the place, and is left out. */
+  const struct ndls_lookup_log *elsewhere;
 } ndls_lookup_log;
 
 /* The least and the greatest argument along each axis of the tables that were called. */
@@ -24,11 +27,15 @@ typedef struct ndls_lookup_ranges {
   double ends[NDLS_MOST_LOOKUPS][3][2];
 } ndls_lookup_ranges;
 
-/* Widens `ranges` by all lookups from now on, until it is NULL. */
+/* Empties `ranges`, and widens it by all lookups from now on, until it is called with NULL. */
 void ndls_track_lookups(ndls_lookup_ranges *ranges);
 
 /* Grows with every call of ndls_table_evaluate(). */
 uint64_t ndls_lookup_count(void);
+
+/* Whether any thread has read a table since this object was made. If not, no callback of it does.
+ */
+bool ndls_tables_read_since(const ndls_object *object);
 
 /* Sends the lookups to `log`, or nowhere for NULL. Returns the log that had them. */
 ndls_lookup_log *ndls_log_lookups(ndls_lookup_log *log);

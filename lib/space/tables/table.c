@@ -2,20 +2,10 @@
 #include "space/tables/table.h"
 
 #include <math.h>
-#include <stdatomic.h>
 #include <string.h>
 
 #include "base/parallel.h"
 #include "mesh/table.h"
-
-static atomic_int table_count;
-
-bool ndls_tables_exist(void) { return table_count > 0; }
-
-static void count_off(void *unused) {
-  (void)unused;
-  table_count--;
-}
 
 static ndls_status check_coordinates(ndls_context *context, int32_t axis, int32_t size,
                                      const double *x) {
@@ -107,8 +97,6 @@ ndls_status ndls_table_new(ndls_context *context, const ndls_grid *grid, const d
                "there is no interpolation %d", (int)interpolation);
   ndls_table *made = NULL;
   NDLS_CREATE(context, made);
-  table_count++;
-  NDLS_TRY(ndls_pool_defer(&made->object.pool, count_off, NULL));
   made->axis_count = grid->axis_count;
   made->is_linear = interpolation == NDLS_TABLE_LINEAR;
   made->is_placed = lower || grid->coordinates[0];

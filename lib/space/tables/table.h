@@ -34,9 +34,6 @@ ndls_status ndls_table_new(ndls_context *context, const ndls_grid *grid, const d
                            const double *upper, ndls_table_interpolation interpolation,
                            ndls_table **table);
 
-/* Whether the process has any table. */
-bool ndls_tables_exist(void);
-
 /* The number of breaks up to x. */
 static inline int32_t ndls_breaks_up_to(const ndls_axis *axis, double x) {
   const double *const breaks = axis->breaks;

@@ -110,7 +110,8 @@ class Function(Formula):
         return self.check.evaluate(self.evaluate, batch)
 
     def evaluate(self, batch: Batch) -> list[Any]:
-        outer, session.covered.box = getattr(session.covered, "box", None), self.covered
+        outer = getattr(session.covered, "place", None)
+        session.covered.place = self.covered, batch["x"]
         try:
             value = self.function(batch["x"], **{name: batch[name] for name in self.needs})
         except Exception as error:
@@ -118,7 +119,7 @@ class Function(Formula):
                                        f"{(batch.dimension, batch.count)}.")
             raise
         finally:
-            session.covered.box = outer
+            session.covered.place = outer
         return components(self.label, value, self.axes, batch.dimension, batch.count)
 
 
@@ -168,7 +169,11 @@ class Piecewise(Formula):
 def formula(label: str, given: Any, scope: Scope, axes: int = SCALAR,
             default: float = 0.0) -> Formula:
     """`default` holds for None, and in the cells that a dict leaves out."""
+    dimension = lib.ndls_mesh_dimension(scope.mesh.pointer)
     if isinstance(given, Table):
+        if given.axis_count > dimension:
+            raise TypeError(f"{label} is a table with {given.axis_count} axes, but the mesh has "
+                            f"{dimension}: give a function, as in lambda x, t: table(x[0], t)")
         return Function(label, lambda x: given(*x[:given.axis_count]), axes, scope)
     if isinstance(given, Resource) and callable(given):
         return Input(label, given, axes, scope)
@@ -176,5 +181,4 @@ def formula(label: str, given: Any, scope: Scope, axes: int = SCALAR,
         return Function(label, given, axes, scope)
     if isinstance(given, Mapping):
         return Piecewise(label, given, axes, scope, default)
-    dimension = lib.ndls_mesh_dimension(scope.mesh.pointer)
     return Formula(components(label, default if given is None else given, axes, dimension, None))

@@ -16,7 +16,7 @@ class Session:
         self.batches = 0  # the callbacks under way that only this rank is in
         self.failure: Optional[BaseException] = None  # of a callback, until its C call returns
         self.warnings: list[tuple[str, bool]] = []  # each with whether this rank prints it
-        self.covered = threading.local()  # its `box` is that of a table which has none
+        self.covered = threading.local()  # its `place` is a callback's box and its points
         self.status = StatusLine()
 
 

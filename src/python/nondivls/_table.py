@@ -53,7 +53,8 @@ class Table(Resource):
 
     `axes` has the coordinates along each axis, which may be uneven. Otherwise the table covers
     `box`, which is (lower, upper). Without either it covers the bounding box of the mesh that it is
-    used on, or as a transport's target the `target_box`. Beyond that it keeps its last values.
+    used on, or as a transport's target the `target_box`, and its arguments must be the coordinates
+    themselves. Beyond its ends it keeps its last values.
 
     `interpolation` is "linear", or "constant" on each pixel.
     """
@@ -115,8 +116,12 @@ class Table(Resource):
     def _placed(self, given: list[Array]) -> list[Array]:
         if lib.ndls_table_is_placed(self._handle.pointer):
             return given
-        lower, upper = getattr(session.covered, "box", None) or ((), ())
+        (lower, upper), points = getattr(session.covered, "place", None) or (((), ()), ())
         if len(lower) < len(given):
             raise ArgumentError("this table needs a `box` or `axes`: without them it can only "
                                 "cover the mesh or the target_box of a problem")
+        for axis, (argument, x) in enumerate(zip(given, points)):
+            if not np.array_equal(argument, x) and not np.isin(argument, x).all():
+                raise ArgumentError(f"this table needs a `box` or `axes`: its argument {axis + 1} "
+                                    f"is not x[{axis}], so the mesh does not tell its range")
         return [(x - low) / (high - low) for x, low, high in zip(given, lower, upper)]
