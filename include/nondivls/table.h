@@ -63,7 +63,7 @@ NDLS_API ndls_status ndls_table_create_uneven(ndls_context *context, int32_t axi
  * an `axis_count` of 0 accepts any number of axes. Rank 0 reads the file.
  *
  * @return #NDLS_ERROR_FILE; #NDLS_ERROR_FORMAT; #NDLS_ERROR_VALUE for a hole or an entry that is
- * not finite; #NDLS_ERROR_ARGUMENT for a bad box, or another number of axes.
+ *         not finite; #NDLS_ERROR_ARGUMENT for a bad box, or another number of axes.
  */
 NDLS_API ndls_status ndls_table_read(ndls_context *context, const char *path, int32_t axis_count,
                                      const double *lower, const double *upper,
