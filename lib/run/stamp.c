@@ -5,8 +5,8 @@
 #include <math.h>
 
 #include "form/boundary/facets.h"
-#include "loops/time/chain.h"
 #include "form/pixels/averages.h"
+#include "loops/time/chain.h"
 #include "loops/time/evolution.h"
 #include "loops/time/limits.h"
 #include "run/run.h"

@@ -49,9 +49,9 @@ static outcome check_size(const job *j, int32_t dimension, double cells) {
                                             (int32_t)j->chosen->degree));
 }
 
-static double cells_of_box(int32_t dimension, const int32_t *layers) {
+static double cells_of_box(int32_t dimension, const int32_t layers[3]) {
   double cells = 1;
-  for (int32_t i = 0; i < dimension; i++) cells *= (i + 1.0) * layers[i];
+  for (int32_t i = 0; i < dimension && i < 3; i++) cells *= (i + 1.0) * layers[i];
   return cells;
 }
 

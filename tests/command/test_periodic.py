@@ -68,8 +68,8 @@ class Periodic(Driver):
     def test_a_first_order_equation_keeps_its_viscosity_solution(self) -> None:
         """From x the best way leads straight to the nearest zero of f."""
         found = self.results("hjb --box=0:1 --cells 16 --periodic x --controls 'a = -1:1:2' --A 0 "
-                             "--b a --c 1 --f '1 - cos(2pi x)' --accuracy 1e-3 --probe 0 --probe .5",
-                             warning="not strictly elliptic")
+                             "--b a --c 1 --f '1 - cos(2pi x)' --accuracy 1e-3 --probe 0 "
+                             "--probe .5", warning="not strictly elliptic")
         fall = math.exp(-0.5)
         self.assertAlmostEqual(found["probes"][0], 0, delta=5e-4)
         self.assertAlmostEqual(found["probes"][1], 1 - fall + (1 + fall) / (1 + 4 * math.pi**2),

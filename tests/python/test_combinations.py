@@ -21,12 +21,13 @@ def test_controls_share_a_table() -> None:
 def test_a_saver_with_a_table_of_income() -> None:
     income, calls = nd.Table(1 + 0.03 * np.linspace(0, 20, 41)), []
 
-    def drift(x, q):
+    def drift(x: np.ndarray, q: float) -> np.ndarray:
         calls.append(q)
         return q - income(x)
 
-    u = nd.hjb(nd.Mesh.box(0, 20, cells=10), controls={"q": np.linspace(0.9, 2.1, 25)}, A=0, b=drift,
-               c=0.05, f=lambda x, q: -1 / q, maximize=True, constrained="all", accuracy=1e-3)
+    u = nd.hjb(nd.Mesh.box(0, 20, cells=10), controls={"q": np.linspace(0.9, 2.1, 25)}, A=0,
+               b=drift, c=0.05, f=lambda x, q: -1 / q, maximize=True, constrained="all",
+               accuracy=1e-3)
     assert not u.doubtful
     assert u(5) == pytest.approx(-16.778, abs=0.02)
     assert len(calls) < 25 * 1500
@@ -58,5 +59,6 @@ def test_a_barrier_goes_round_a_torus(fenced_torus: nd.Mesh) -> None:
 
 def test_an_event_reads_across_a_barrier_and_a_period(fenced_torus: nd.Mesh) -> None:
     u = nd.solve(fenced_torus, dirichlet={"fence": 0}, initial=lambda x: abs(np.cos(np.pi * x[1])),
-                 time=0.1, steps=20, degree=4, events={0.05: lambda x, u: 2 * u(x[0] + 0.7, 1 - x[1])})
+                 time=0.1, steps=20, degree=4,
+                 events={0.05: lambda x, u: 2 * u(x[0] + 0.7, 1 - x[1])})
     assert u([0.3, 0]) == pytest.approx(2 * np.exp(-0.1 * np.pi**2), rel=2e-3)

@@ -1,5 +1,7 @@
 """Periodic meshes."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -24,7 +26,7 @@ def test_a_particle_on_a_tilted_washboard_has_stratonovichs_speed() -> None:
     y, weights = np.polynomial.legendre.leggauss(60)
     y, weights = np.pi * (y + 1), np.pi * weights
 
-    def potential(x):
+    def potential(x: np.ndarray) -> np.ndarray:
         return -x - 2 * np.cos(x)
 
     inner = np.exp((potential(x[:, None]) - potential(x[:, None] - y)) / noise) @ weights
@@ -36,7 +38,7 @@ def test_a_particle_on_a_tilted_washboard_has_stratonovichs_speed() -> None:
     assert u(x + 6 * np.pi) == pytest.approx(u(x), abs=1e-10)
 
 
-def test_files_and_pictures_show_the_whole_cell(tmp_path) -> None:
+def test_files_and_pictures_show_the_whole_cell(tmp_path: Path) -> None:
     meshio = pytest.importorskip("meshio")
     mesh = nd.Mesh.box((0, 0), (1, 1), cells=5, periodic="x,y")
     u = nd.solve(mesh, c=1, f=lambda x: np.sin(2 * np.pi * (x[0] - x[1]) + 1), degree=4)
