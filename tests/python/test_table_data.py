@@ -76,5 +76,6 @@ def test_an_optimizer_that_reads_a_table_is_doubted() -> None:
 def test_a_target_covers_its_box() -> None:
     mesh, box = nd.Mesh.box((0, 0), (1, 1), cells=8), ((2, 0), (4, 1))
     by_table = nd.transport(mesh, target=nd.Table([[1, 1], [2, 2]]), target_box=box)
-    by_formula = nd.transport(mesh, target=lambda x: x[0] / 2, target_box=box)
+    by_formula = nd.transport(mesh, target=lambda x: x[0] / 2, target_box=box,
+                              degree=by_table.degree)
     assert by_table.cost == pytest.approx(by_formula.cost, rel=1e-6)

@@ -75,8 +75,9 @@ static ndls_status create(ndls_space *space, const ndls_transport_data *data,
   ndls_problem *created = NULL;
   NDLS_TRY(ndls_problem_new(space, &TRANSPORT, &given, sizeof given, &created));
   NDLS_TRY(find_target(space->mesh, ndls_transport_of(created)));
-  NDLS_TRY(ndls_problem_set_condition(created, NDLS_ALL_FACETS, NDLS_CONDITION_OBLIQUE,
-                                      ndls_linearize_boundary, ndls_transport_of(created)));
+  if (space->mesh->boundary_facet_count > 0) /* a torus has none */
+    NDLS_TRY(ndls_problem_set_condition(created, NDLS_ALL_FACETS, NDLS_CONDITION_OBLIQUE,
+                                        ndls_linearize_boundary, ndls_transport_of(created)));
   NDLS_TRY(ndls_problem_set_ergodic(created, true));
   return ndls_return_nonlinear(created, nonlinear);
 }

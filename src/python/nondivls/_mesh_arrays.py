@@ -48,7 +48,8 @@ def check_arrays(given_points: Any, given_cells: Any) -> tuple[Array, Array]:
     if points.ndim == 2 and d < points.shape[1] <= 3 and np.all(points[:, d:] == points[:1, d:]):
         points = np.ascontiguousarray(points[:, :d])  # as meshio gives a flat mesh
     if points.shape[1:] != (d,):
-        raise ArgumentError(f"points has the shape {points.shape}, but must have (n, {d})")
+        raise ArgumentError(f"points has the shape {points.shape}, but must have (n, {d}), since "
+                            f"cells has the shape {cells.shape}")
     if cells.size and not 0 <= cells.min() <= cells.max() < len(points):
         raise ArgumentError(f"cells has indices from {cells.min()} to {cells.max()}, but the "
                             f"points count from 0 to {len(points) - 1}")
