@@ -25,10 +25,11 @@ static ndls_status begin_moves(const ndls_mesh *mesh, moves *m) {
 
 /* A rank may touch a side in a vertex alone. */
 static ndls_status apply_moves(const ndls_mesh *mesh, const moves *m, double *coordinates) {
-  for (int32_t i = 0; i < mesh->dimension; i++) {
+  const int32_t d = mesh->dimension;
+  for (int32_t i = 0; i < d; i++) {
     NDLS_TRY(ndls_halo_combine(&mesh->entities[0].halo, m->to[i], MPI_DOUBLE, MPI_MAX));
     for (int64_t v = 0; v < mesh->vertex_count; v++) {
-      if (isfinite(m->to[i][v])) coordinates[v * mesh->dimension + i] = m->to[i][v];
+      if (isfinite(m->to[i][v])) coordinates[v * d + i] = m->to[i][v];
     }
   }
   return NDLS_OK;

@@ -54,7 +54,7 @@ void ndls_wrap_point(const ndls_mesh *mesh, double *x);
 
 /* Shortens the difference of two points by whole periods. */
 static inline void ndls_wrap_step(const ndls_mesh *mesh, double *step) {
-  for (int32_t i = 0; mesh->periodic >> i; i++) {
+  for (int32_t i = 0; i < 3 && mesh->periodic >> i; i++) {
     const double period = mesh->upper[i] - mesh->lower[i];
     if (ndls_axis_is_periodic(mesh, i)) step[i] -= period * round(step[i] / period);
   }
