@@ -19,4 +19,6 @@ if(NONDIVLS_SANITIZE)
   add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all
                       -fno-omit-frame-pointer)
   add_link_options(-fsanitize=address,undefined)
+  # With checks in each inlined copy, a kernel takes minutes to compile.
+  add_compile_definitions(NDLS_COMPACT_KERNELS)
 endif()

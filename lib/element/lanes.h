@@ -26,7 +26,11 @@ typedef double ndls_lanes __attribute__((vector_size(NDLS_LANES * sizeof(double)
 #endif
 
 /* For a kernel's body, so that its constant arguments unroll its loops. */
+#ifdef NDLS_COMPACT_KERNELS
+#define NDLS_INLINE static inline
+#else
 #define NDLS_INLINE static inline __attribute__((always_inline))
+#endif
 
 /* Before a short loop inside one that must vectorize. */
 #define NDLS_UNROLL _Pragma("GCC unroll 8")
