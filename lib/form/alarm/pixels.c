@@ -107,17 +107,7 @@ static void see_fit(ndls_fit_watcher *self, const ndls_source *source, const ndl
 
 /* The longest edge, as a share of the domain. */
 static double relative_size(const ndls_mesh *mesh, int32_t cell) {
-  const int32_t *const vertices = ndls_mesh_cell(mesh, cell);
-  double longest = 0;
-  for (int32_t v = 1; v <= mesh->dimension; v++) {
-    for (int32_t w = 0; w < v; w++) {
-      double edge[3] = {0};
-      for (int32_t i = 0; i < mesh->dimension; i++)
-        edge[i] = ndls_mesh_vertex(mesh, vertices[v])[i] - ndls_mesh_vertex(mesh, vertices[w])[i];
-      longest = fmax(longest, ndls_bilinear(mesh->proportions.per_extent, edge, edge));
-    }
-  }
-  return sqrt(longest);
+  return ndls_cell_diameter_in(mesh, cell, mesh->proportions.per_extent);
 }
 
 /* In time, a residual has been at work for no longer than the whole run. */

@@ -27,7 +27,6 @@ enum {
 
 /* BDF2 restarts rather than follow a step by one that is this many times as long. */
 static const double LONGEST_RATIO = 4;
-static const double NEAR = NDLS_NEAR;
 /* After a date, a linear equation takes this share of the parts that a nonlinear one does. It is
  * then back at whole steps, which share a matrix, after a sixteenth of the run. */
 static const double LINEAR_DENSITY = 0.5;
@@ -150,7 +149,7 @@ static bool follows_bend(const march *m, const ndls_data_scan *scan) {
   return m->bends_left > 0 &&
          bend->distance > share * share * fmax(scan->size, bend->distance) / 2 &&
          bend->overall.deviation > (m->jumps_left > 0 ? share / 2 : 1) * bend->overall.change &&
-         fmin(bend->time - scan->from, scan->to - bend->time) > 2 * NEAR * m->dt;
+         fmin(bend->time - scan->from, scan->to - bend->time) > 2 * NDLS_NEAR * m->dt;
 }
 
 /* Scans up to `*to`, which it brings forward to the first bend that a step must end at. */
@@ -193,7 +192,7 @@ static ndls_status lift(march *m, double time) {
   NDLS_TRY(ndls_stepper_confine(m->stepper, m->problem, time));
   if (m->is_lifted) suspect_lift(m);
   m->is_lifted = m->stepper->latest != before;
-  if (m->is_lifted && m->span->end - time <= NEAR * m->dt) suspect_lift(m);
+  if (m->is_lifted && m->span->end - time <= NDLS_NEAR * m->dt) suspect_lift(m);
   ndls_scratch_release(context, mark);
   return NDLS_OK;
 }
@@ -206,8 +205,8 @@ static ndls_status take_part(march *m, double from, double last) {
     double to = last;
     NDLS_TRY(scan_ahead(m, &to, &scan));
     const double place = scan.has_jump ? place_of(m, scan.before) : to;
-    if (!scan.has_jump || place > from + NEAR) {
-      const double end = place > to - NEAR ? to : place;
+    if (!scan.has_jump || place > from + NDLS_NEAR) {
+      const double end = place > to - NDLS_NEAR ? to : place;
       NDLS_TRY(advance_smoothly(m, from, end, &scan));
       from = end;
     }
@@ -222,7 +221,7 @@ static double next_stop(const march *m, double last) {
   const ndls_calendar *const calendar = &m->span->calendar;
   if (m->next_date >= calendar->count) return last;
   const double place = place_of(m, calendar->dates[m->next_date].time);
-  return place < last - NEAR ? place : last;
+  return place < last - NDLS_NEAR ? place : last;
 }
 
 int32_t ndls_steps_for_dates(const ndls_span *span) {
@@ -234,7 +233,7 @@ int32_t ndls_steps_for_dates(const ndls_span *span) {
  * the least number too, in a run that checks another, or it would not see their error. */
 static void begin_period(march *m, double place) {
   const ndls_span *const span = m->span;
-  const double length = fmax(next_stop(m, span->steps) - place, NEAR);
+  const double length = fmax(next_stop(m, span->steps) - place, NDLS_NEAR);
   const double least =
       LEAST_PARTS * (span->checked_steps ? (double)span->steps / span->checked_steps : 1);
   m->last_date = place;
@@ -256,7 +255,7 @@ static ndls_status pass_dates(march *m, double place, double until) {
 /* Crosses a stretch without a date. */
 static ndls_status take_graded_parts(march *m, double from, double to) {
   const double low = sqrt(from - m->last_date), high = sqrt(to - m->last_date);
-  const int32_t parts = (int32_t)fmax(1, ceil(m->density * (high - low) - NEAR));
+  const int32_t parts = (int32_t)fmax(1, ceil(m->density * (high - low) - NDLS_NEAR));
   for (int32_t part = 1; part <= parts; part++) {
     const double root = low + (high - low) * part / parts;
     const double end = part == parts ? to : m->last_date + root * root;
@@ -270,7 +269,7 @@ static ndls_status take_graded_parts(march *m, double from, double to) {
  * agrees on which dates are behind it. */
 static ndls_status take_parts_with_dates(march *m, int32_t index) {
   for (double from = index - 1; from < index;) {
-    NDLS_TRY(pass_dates(m, from, from + NEAR));
+    NDLS_TRY(pass_dates(m, from, from + NDLS_NEAR));
     const double to = next_stop(m, index);
     NDLS_TRY(take_graded_parts(m, from, to));
     from = to;
@@ -314,7 +313,7 @@ static ndls_status begin(march *m, ndls_span_summary *summary) {
   m->dt = (span->end - m->start) / span->steps;
   m->restarts = !span->initial.values;
   if (ndls_dates_until(&span->calendar, span->end) > 0) begin_period(m, 0);
-  m->sampled_to = m->start + NEAR * m->dt; /* the data may be singular at the start */
+  m->sampled_to = m->start + NDLS_NEAR * m->dt; /* the data may be singular at the start */
   m->jumps_left = LEAST_JUMPS + span->steps / STEPS_PER_JUMP;
   m->bends_left = LEAST_BENDS + (int64_t)BENDS_PER_STEP * span->steps;
   if (m->problem->changing_terms == 0) return NDLS_OK;
