@@ -147,11 +147,12 @@ ndls_status ndls_compare_memory(ndls_context *context, double needed, ndls_facto
   return NDLS_OK;
 }
 
-ndls_status ndls_fail_for_factor(ndls_context *context, const ndls_factor_memory *memory) {
+ndls_status ndls_fail_for_factor(ndls_context *context, const char *kind,
+                                 const ndls_factor_memory *memory) {
   return NDLS_FAIL(context, NDLS_ERROR_MEMORY,
-                   "out of memory in the Cholesky factorization: it needs roughly %.0f MB%s, and "
+                   "out of memory in the %s factorization: it needs roughly %.0f MB%s, and "
                    "%.0f MB are available; the multigrid solver needs far less",
-                   memory->needed / 1e6, context->rank_count > 1 ? " on each rank" : "",
+                   kind, memory->needed / 1e6, context->rank_count > 1 ? " on each rank" : "",
                    memory->available / 1e6);
 }
 

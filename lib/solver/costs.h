@@ -30,8 +30,9 @@ ndls_status ndls_estimate_petsc_factor(const ndls_linear_system *system,
                                        ndls_factor_memory *memory);
 ndls_status ndls_compare_memory(ndls_context *context, double needed, ndls_factor_memory *memory);
 
-/* Records that the factor does not fit. */
-ndls_status ndls_fail_for_factor(ndls_context *context, const ndls_factor_memory *memory);
+/* Records that the factor does not fit. `kind` is "Cholesky" or "LU". */
+ndls_status ndls_fail_for_factor(ndls_context *context, const char *kind,
+                                 const ndls_factor_memory *memory);
 
 /* What `auto` goes by. */
 typedef struct ndls_forecast {

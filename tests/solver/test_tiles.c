@@ -36,7 +36,7 @@ static double *eliminate_plainly(int64_t p, int64_t n) {
 }
 
 static ndls_panel create_panel(int64_t p, int64_t q) {
-  const ndls_panel panel = {p, q, zeros(ndls_panel_size(p, q))};
+  const ndls_panel panel = {p, q, zeros(ndls_panel_size(p, q)), 0};
   for (int64_t r = 0; r < p + q; r++) {
     for (int64_t c = 0; c <= r && c < p; c++) *panel_entry(&panel, r, c) = entry(p + q, r, c);
   }
@@ -80,9 +80,54 @@ static void check_front_with(ndls_instructions set, int64_t p, int64_t q) {
   ndls_scratch_release(world, mark);
 }
 
+static double skew_entry(int64_t n, int64_t r, int64_t c) {
+  return (r % 2 ? -1 : 1) * (entry(n, r, c) + (r > c ? cos((double)(r - c)) : 0));
+}
+
+/* Gaussian elimination of the first p columns, in a matrix whose border starts as zero. */
+static double *eliminate_skew_plainly(int64_t p, int64_t n) {
+  double *const a = zeros(n * n);
+  for (int64_t k = 0; k < n * n; k++)
+    a[k] = k / n < p || k % n < p ? skew_entry(n, k / n, k % n) : 0;
+  for (int64_t k = 0; k < p; k++) {
+    for (int64_t r = k + 1; r < n; r++) {
+      a[r * n + k] /= a[k * n + k];
+      for (int64_t c = k + 1; c < n; c++) a[r * n + c] -= a[r * n + k] * a[k * n + c];
+    }
+  }
+  return a;
+}
+
+static void check_two_sides_with(ndls_instructions set, int64_t p, int64_t q) {
+  const ndls_mark mark = ndls_scratch_mark(world);
+  const int64_t n = p + q, twin = ndls_panel_size(p, q) + NDLS_LANES, size = ndls_update_size(q);
+  const ndls_panel lower = {p, q, zeros(2 * twin), twin}, upper = ndls_side_of(&lower, 1);
+  double *const update = zeros(2 * size);
+  for (int64_t r = 0; r < n; r++) {
+    for (int64_t c = 0; c <= r && c < p; c++) {
+      *panel_entry(&lower, r, c) = skew_entry(n, r, c);
+      *panel_entry(&upper, r, c) = skew_entry(n, c, r);
+    }
+  }
+  assert_true(ndls_eliminate_panel(set, &lower, update));
+  const double *const a = eliminate_skew_plainly(p, n);
+  for (int64_t r = 0; r < n; r++) {
+    for (int64_t c = 0; c <= r; c++) {
+      const double *const l =
+          c < p ? panel_entry(&lower, r, c) : update + ndls_update_column(q, c - p) + r - p;
+      const double u = l[c < p ? twin : size];
+      assert_near(*l, c == r && c < p ? 1 : a[r * n + c], 1e-12);
+      assert_near(c == r && c < p ? 1 / u : u, a[c * n + r], 1e-11);
+    }
+  }
+  ndls_scratch_release(world, mark);
+}
+
 static void check_front(int64_t p, int64_t q) {
-  for (ndls_instructions set = NDLS_BASELINE; set <= ndls_best_instructions(); set++)
+  for (ndls_instructions set = NDLS_BASELINE; set <= ndls_best_instructions(); set++) {
     check_front_with(set, p, q);
+    check_two_sides_with(set, p, q);
+  }
 }
 
 static void every_small_shape_matches_plain_loops(void **state) {

@@ -16,7 +16,6 @@ typedef struct cell_work {
   /* For one pack: function i at point q is entry q n + i. */
   ndls_lanes *tests, *images;
   ndls_lanes *entries;
-  double *one_cell;
 } cell_work;
 
 static ndls_status begin_work(const ndls_galerkin_assembly *a, cell_work *w) {
@@ -39,7 +38,6 @@ static ndls_status begin_work(const ndls_galerkin_assembly *a, cell_work *w) {
   NDLS_SCRATCH(context, w->tests, rule.size * n);
   NDLS_SCRATCH(context, w->images, rule.size * n);
   NDLS_SCRATCH(context, w->entries, n * n);
-  NDLS_SCRATCH(context, w->one_cell, n * n);
   NDLS_TRY(ndls_samples_begin(cells, a->origin, &w->origin));
   return ndls_samples_derive_from_u(&w->origin);
 }
@@ -107,19 +105,17 @@ NDLS_KERNEL static void integrate_pack(const cell_work *w, const ndls_pack *pack
   if (w->assembly->with_matrix) NDLS_WITH_DIMENSION(d, find_entries, w, pack);
 }
 
-static ndls_status add_entries(const cell_work *w, const ndls_pack *pack) {
+static void add_entries(const cell_work *w, const ndls_pack *pack) {
   const ndls_galerkin_system *const system = w->assembly->system;
   ndls_galerkin_add_jumps(w->assembly, pack, w->entries);
   for (int32_t l = 0; l < pack->count; l++) {
-    double largest = 0;
+    double largest = 0, *const matrix = ndls_nodal_cell(system->matrix, pack->cells[l]);
     for (int32_t k = 0; k < w->table.size * w->table.size; k++) {
-      w->one_cell[k] = w->entries[k][l];
-      largest = ndls_larger(largest, fabs(w->one_cell[k]));
+      matrix[k] = w->entries[k][l];
+      largest = ndls_larger(largest, fabs(matrix[k]));
     }
     system->cell_sizes[pack->cells[l]] = largest;
-    NDLS_TRY(ndls_nodal_add_cell(system->matrix, pack->cells[l], w->one_cell));
   }
-  return NDLS_OK;
 }
 
 static ndls_status add_cells(const ndls_galerkin_assembly *a) {
@@ -134,7 +130,7 @@ static ndls_status add_cells(const ndls_galerkin_assembly *a) {
     if (a->is_anchored) ndls_find_anchored_cells(equation, a->is_anchored);
     for (int32_t g = 0; g < equation->cells.pack_count; g++) {
       integrate_pack(&w, &equation->cells.packs[g]);
-      if (a->with_matrix) NDLS_TRY(add_entries(&w, &equation->cells.packs[g]));
+      if (a->with_matrix) add_entries(&w, &equation->cells.packs[g]);
     }
   }
   return NDLS_OK;
@@ -160,13 +156,12 @@ ndls_status ndls_galerkin_assemble(ndls_galerkin_system *system, const ndls_form
   memset(system->rhs, 0, halo->count * sizeof(double));
   memset(system->unit_load, 0, halo->count * sizeof(double));
   NDLS_TRY(ndls_galerkin_prepare_facets(&a));
-  if (with_matrix) NDLS_TRY(ndls_nodal_begin(system->matrix));
+  if (with_matrix) ndls_nodal_begin(system->matrix);
   NDLS_TRY(add_cells(&a));
   NDLS_TRY(ndls_galerkin_load_jumps(&a));
   NDLS_TRY(ndls_galerkin_add_constraints(&a));
   NDLS_TRY(ndls_galerkin_add_conditions(&a));
   if (a.is_anchored) NDLS_TRY(ndls_check_anchors(form, space, a.is_anchored));
-  if (with_matrix) NDLS_TRY(ndls_nodal_end(system->matrix));
   if (with_matrix && has_constant) NDLS_TRY(ndls_nodal_anchor(system->matrix, &system->anchor));
   ndls_scratch_release(context, mark);
   NDLS_TRY(ndls_halo_combine(halo, system->rhs, MPI_DOUBLE, MPI_SUM));

@@ -71,7 +71,8 @@ static ndls_status add_facet(const ndls_galerkin_assembly *a, const ndls_facet_p
       for (int64_t j = 0; j < n; j++) entries[i * n + j] += weight * tests[i] * results[j];
     }
   }
-  return a->with_matrix ? ndls_nodal_add_cell(a->system->matrix, facet->cell, entries) : NDLS_OK;
+  if (a->with_matrix) ndls_nodal_add_cell(a->system->matrix, facet->cell, entries);
+  return NDLS_OK;
 }
 
 ndls_status ndls_galerkin_add_conditions(const ndls_galerkin_assembly *a) {

@@ -61,7 +61,8 @@ static ndls_status add_facet(const ndls_galerkin_assembly *a, const ndls_facet_p
   memset(entries, 0, (size_t)a->facet_table.size * a->facet_table.size * sizeof *entries);
   for (int32_t p = facet->first; p < facet->first + pass->rule.size; p++)
     add_point(a, pass, p, &constraints[p], entries);
-  return a->with_matrix ? ndls_nodal_add_cell(a->system->matrix, facet->cell, entries) : NDLS_OK;
+  if (a->with_matrix) ndls_nodal_add_cell(a->system->matrix, facet->cell, entries);
+  return NDLS_OK;
 }
 
 static ndls_status add_corners(const ndls_galerkin_assembly *a, const ndls_form *form,

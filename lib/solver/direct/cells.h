@@ -5,6 +5,7 @@
 #define NDLS_SOLVER_DIRECT_CELLS_H
 
 #include "solver/direct/dissection.h"
+#include "solver/system.h"
 
 /* A leaf has no more cells than another front has children. */
 enum { NDLS_MOST_LEAF_CELLS = 2 };

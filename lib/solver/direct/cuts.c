@@ -80,13 +80,12 @@ NDLS_KERNEL static int32_t find_extents(const ndls_space *space, const heights *
   return marks;
 }
 
-ndls_status ndls_cutter_create(const ndls_space *space, int32_t *cells, ndls_cutter *c,
-                               ndls_region *whole) {
+ndls_status ndls_cutter_create(const ndls_space *space, double cells_per_unknown, int32_t *cells,
+                               ndls_cutter *c, ndls_region *whole) {
   /* With fewer cells or unknowns, a better plane saves less than the search for it costs. */
   const double few_cells = 16, few_unknowns = 500;
   const ndls_mesh *const mesh = space->mesh;
   ndls_context *const context = mesh->object.context;
-  const double cells_per_unknown = mesh->cell_count / fmax(1, space->unknowns.halo.count);
   heights *of_vertices = NULL;
   *c = (ndls_cutter){.dimension = mesh->dimension,
                      .cells = cells,

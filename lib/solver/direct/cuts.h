@@ -21,8 +21,8 @@ typedef struct ndls_cutter {
 } ndls_cutter;
 
 /* In scratch memory, but for `cells`, which is room for all. `whole` is their region. */
-ndls_status ndls_cutter_create(const ndls_space *space, int32_t *cells, ndls_cutter *cutter,
-                               ndls_region *whole);
+ndls_status ndls_cutter_create(const ndls_space *space, double cells_per_unknown, int32_t *cells,
+                               ndls_cutter *cutter, ndls_region *whole);
 
 /* Splits a region of two cells or more. The first part must be done with before the second. */
 void ndls_split_region(const ndls_cutter *cutter, ndls_region region, ndls_region parts[2]);

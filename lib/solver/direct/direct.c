@@ -1,6 +1,4 @@
 /* The solver `direct`: the library's own fronts where they suit, and else one of PETSc's. */
-#include <string.h>
-
 #include "base/parallel.h"
 #include "solver/direct/fronts.h"
 #include "solver/petsc/delegate.h"
@@ -12,32 +10,15 @@ static const ndls_preconditioner_operations by_fronts = {NULL, ndls_fronts_facto
 static const ndls_preconditioner_operations by_petsc = {
     NULL, ndls_delegate_update, ndls_delegate_apply, .update_cost = {8, 20}};
 
-/* Whoever sets an option of PETSc's factorization wants that one. */
-static PetscErrorCode find_options(bool *found) {
-  char *text = NULL;
-  PetscCall(PetscOptionsGetAll(NULL, &text));
-  *found = text && strstr(text, "-" NDLS_PREFIX "direct_");
-  return PetscFree(text);
-}
-
 static ndls_status allocate(ndls_pool *pool, ndls_fronts *s) {
-  const ndls_halo *const unknowns = s->system->layout.unknowns;
-  const int64_t panels = s->panel_first[s->order.front_count];
-  const int64_t interface = ndls_panel_size(s->interface.pivots, 0);
-  if (unknowns->total > NDLS_SMALL_SYSTEM) {
-    const int64_t vectors = 16 * (int64_t)unknowns->count; /* of the iteration */
-    const int64_t cells = s->waiting_cells * ndls_update_size(ndls_cell_size(s->system->space));
-    const double values = (double)(panels + interface + s->stack_size + cells + vectors);
+  if (s->space->unknowns.halo.total > NDLS_SMALL_SYSTEM) {
+    const double vectors = 16 * sizeof(double) * (double)s->unknowns; /* of the iteration */
     ndls_factor_memory memory;
-    NDLS_TRY(ndls_compare_memory(pool->context, sizeof(double) * values, &memory));
-    if (memory.needed > memory.available) return ndls_fail_for_factor(pool->context, &memory);
+    NDLS_TRY(ndls_compare_memory(pool->context, ndls_fronts_bytes(s) + vectors, &memory));
+    if (memory.needed > memory.available)
+      return ndls_fail_for_factor(pool->context, "Cholesky", &memory);
   }
-  NDLS_ALLOCATE(pool, s->panels, panels);
-  NDLS_ALLOCATE(pool, s->interface.values, interface);
-  NDLS_ALLOCATE(pool, s->x, unknowns->count);
-  NDLS_ALLOCATE(pool, s->gathered, s->tallest);
-  NDLS_ALLOCATE(pool, s->sums, s->tallest);
-  return NDLS_OK;
+  return ndls_fronts_allocate(pool, s);
 }
 
 static ndls_status use_petsc(ndls_preconditioner *p) {
@@ -52,8 +33,8 @@ static ndls_status use_petsc(ndls_preconditioner *p) {
 static ndls_status create(ndls_preconditioner *p) {
   ndls_pool *const pool = &p->object.pool;
   bool has_options = false;
-  NDLS_PETSC(pool->context, find_options(&has_options));
-  NDLS_TRY(ndls_allreduce(pool->context, &has_options, 1, MPI_C_BOOL, MPI_LOR));
+  /* Whoever sets an option of PETSc's factorization wants that one. */
+  NDLS_TRY(ndls_options_mention(pool->context, NULL, "-" NDLS_PREFIX "direct_", &has_options));
   if (has_options) return use_petsc(p);
   const ndls_mark mark = pool->newest;
   ndls_fronts *fronts = NULL;

@@ -47,24 +47,23 @@ typedef struct leaf_blocks {
   int32_t met_count;
 } leaf_blocks;
 
-static void list_cell(const ndls_linear_system *system, int32_t leaf, int64_t cell,
-                      leaf_blocks *s) {
-  for (int32_t p = 0; p < system->part_count; p++) {
-    const int32_t b = system->blocks[cell * system->part_count + p];
+static void list_cell(const ndls_cell_blocks *cells, int32_t leaf, int64_t cell, leaf_blocks *s) {
+  for (int32_t p = 0; p < cells->width; p++) {
+    const int32_t b = cells->of_cell[cell * cells->width + p];
     if (b < 0 || s->ranges[b].last == leaf + 1) continue;
     s->ranges[b].last = leaf + 1;
     s->blocks.targets[s->blocks.first[leaf + 1]++] = b;
     if (s->ranges[b].first > 0) continue;
     s->ranges[b].first = leaf + 1;
-    if (b < system->layout.interior) s->met[s->met_count++].column = b;
+    if (b < cells->space->unknowns.interior_blocks) s->met[s->met_count++].column = b;
   }
 }
 
-static ndls_status list_leaves(const ndls_linear_system *system, const ndls_dissection *order,
+static ndls_status list_leaves(const ndls_cell_blocks *cells, const ndls_dissection *order,
                                leaf_blocks *s) {
-  ndls_context *const context = system->object.context;
-  const int32_t fronts = order->front_count, blocks = system->layout.blocks->count;
-  const int64_t bound = (int64_t)system->space->mesh->cell_count * system->part_count;
+  ndls_context *const context = cells->space->object.context;
+  const int32_t fronts = order->front_count, blocks = cells->space->unknowns.blocks.count;
+  const int64_t bound = (int64_t)cells->space->mesh->cell_count * cells->width;
   *s = (leaf_blocks){0};
   NDLS_TRY(ndls_graph_create(&context->scratch, fronts, blocks, bound, &s->blocks));
   NDLS_SCRATCH(context, s->ranges, blocks);
@@ -72,9 +71,9 @@ static ndls_status list_leaves(const ndls_linear_system *system, const ndls_diss
   for (int32_t f = 0; f < fronts; f++) {
     s->blocks.first[f + 1] = s->blocks.first[f];
     for (int32_t i = order->fronts[f].first_cell; i < order->fronts[f].end_cell; i++)
-      list_cell(system, f, order->cells[i], s);
+      list_cell(cells, f, order->cells[i], s);
   }
-  NDLS_ASSERT(s->met_count == system->layout.interior);
+  NDLS_ASSERT(s->met_count == cells->space->unknowns.interior_blocks);
   return NDLS_OK;
 }
 
@@ -86,9 +85,9 @@ static int32_t eliminator(const ndls_dissection *order, leaf_range leaves) {
 }
 
 /* A front's blocks keep the order of the leaves, so that borders have few spans. */
-static ndls_status place_blocks(ndls_pool *pool, const ndls_unknowns *unknowns, leaf_blocks *s,
+static ndls_status place_blocks(ndls_pool *pool, const ndls_cell_blocks *cells, leaf_blocks *s,
                                 ndls_dissection *order) {
-  const int32_t count = unknowns->blocks.count, fronts = order->front_count;
+  const int32_t count = cells->space->unknowns.blocks.count, fronts = order->front_count;
   for (int32_t k = 0; k < count; k++) {
     const int32_t b = s->met[k].column;
     s->met[k] = k < s->met_count ? (ndls_pair){eliminator(order, s->ranges[b]), b}
@@ -101,7 +100,7 @@ static ndls_status place_blocks(ndls_pool *pool, const ndls_unknowns *unknowns, 
     for (int32_t k = order->blocks.first[f]; k < order->blocks.first[f + 1]; k++) {
       const int32_t b = order->blocks.targets[k];
       order->places[b] = place;
-      place += unknowns->block_start[b + 1] - unknowns->block_start[b];
+      place += cells->start[b + 1] - cells->start[b];
     }
     order->fronts[f].pivots = place - order->fronts[f].first;
   }
@@ -132,7 +131,7 @@ static void list_leaf_border(const ndls_dissection *order, const int32_t *start,
   int32_t count = 0;
   for (int32_t k = blocks->first[f]; k < blocks->first[f + 1]; k++) {
     const int32_t b = blocks->targets[k], place = order->places[b];
-    if (place < front->first + front->pivots) continue;
+    if (place < front->first + front->pivots || start[b + 1] == start[b]) continue;
     int32_t i = count++;
     for (; i > 0 && sorted[i - 1].first > place; i--) sorted[i] = sorted[i - 1];
     sorted[i] = (ndls_range){place, start[b + 1] - start[b]};
@@ -165,8 +164,8 @@ static ndls_status reserve_spans(ndls_pool *pool, int32_t used, int64_t more, in
   return NDLS_OK;
 }
 
-static ndls_status list_borders(ndls_pool *pool, const ndls_unknowns *unknowns,
-                                const ndls_graph *blocks, ndls_dissection *order) {
+static ndls_status list_borders(ndls_pool *pool, const int32_t *start, const ndls_graph *blocks,
+                                ndls_dissection *order) {
   int64_t capacity = 0;
   NDLS_TRY(reserve_spans(pool, 0, ndls_graph_size(blocks), &capacity, &order->spans));
   for (int32_t f = 0, used = 0; f < order->front_count - 1; used = order->fronts[f++].end_span) {
@@ -179,7 +178,7 @@ static ndls_status list_borders(ndls_pool *pool, const ndls_unknowns *unknowns,
     NDLS_TRY(reserve_spans(pool, used, most, &capacity, &order->spans));
     front->first_span = front->end_span = used;
     if (front->children[0] < 0) {
-      list_leaf_border(order, unknowns->block_start, blocks, f);
+      list_leaf_border(order, start, blocks, f);
     } else {
       merge_borders(order, front);
     }
@@ -187,13 +186,13 @@ static ndls_status list_borders(ndls_pool *pool, const ndls_unknowns *unknowns,
   return NDLS_OK;
 }
 
-ndls_status ndls_dissect_cells(ndls_pool *pool, const ndls_linear_system *system,
+ndls_status ndls_dissect_cells(ndls_pool *pool, const ndls_cell_blocks *blocks,
                                int32_t most_leaf_cells, ndls_dissection *order) {
   ndls_context *const context = pool->context;
   const ndls_mark mark = ndls_scratch_mark(context);
-  const ndls_space *const space = system->space;
+  const ndls_space *const space = blocks->space;
   const int32_t cells = space->mesh->cell_count;
-  const double cells_per_unknown = cells / fmax(1, space->unknowns.halo.count);
+  const double cells_per_unknown = cells / fmax(1, ndls_local_unknowns(blocks));
   tree t = {
       .order = order,
       .leaf_cells = (int32_t)fmax(1, fmin(LEAF_UNKNOWNS * cells_per_unknown, most_leaf_cells))};
@@ -202,12 +201,12 @@ ndls_status ndls_dissect_cells(ndls_pool *pool, const ndls_linear_system *system
   *order = (ndls_dissection){0};
   NDLS_ALLOCATE(pool, order->fronts, 2 * (int64_t)cells + 2);
   NDLS_ALLOCATE(pool, order->cells, cells);
-  NDLS_TRY(ndls_cutter_create(space, order->cells, &t.cutter, &whole));
+  NDLS_TRY(ndls_cutter_create(space, cells_per_unknown, order->cells, &t.cutter, &whole));
   (void)add_front(&t, 0, grow(&t, whole, 1), -1);
   ndls_scratch_release(context, mark);
-  NDLS_TRY(list_leaves(system, order, &leaves));
-  NDLS_TRY(place_blocks(pool, &space->unknowns, &leaves, order));
-  NDLS_TRY(list_borders(pool, &space->unknowns, &leaves.blocks, order));
+  NDLS_TRY(list_leaves(blocks, order, &leaves));
+  NDLS_TRY(place_blocks(pool, blocks, &leaves, order));
+  NDLS_TRY(list_borders(pool, blocks->start, &leaves.blocks, order));
   ndls_scratch_release(context, mark);
   return NDLS_OK;
 }

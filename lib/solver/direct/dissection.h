@@ -5,7 +5,20 @@
 #ifndef NDLS_SOLVER_DIRECT_DISSECTION_H
 #define NDLS_SOLVER_DIRECT_DISSECTION_H
 
-#include "solver/system.h"
+#include "algebra/graph.h"
+#include "space/space.h"
+
+/* The blocks are those of the space, but may have other sizes, or no unknown at all. */
+typedef struct ndls_cell_blocks {
+  const ndls_space *space;
+  int32_t width;
+  const int32_t *of_cell; /* `width` for each; −1 where there is none */
+  const int32_t *start;   /* block b is the unknowns start[b] to start[b + 1] − 1 */
+} ndls_cell_blocks;
+
+static inline int32_t ndls_local_unknowns(const ndls_cell_blocks *blocks) {
+  return blocks->start[blocks->space->unknowns.blocks.count];
+}
 
 /* Places that follow one another. */
 typedef struct ndls_range {
@@ -33,7 +46,7 @@ typedef struct ndls_dissection {
 } ndls_dissection;
 
 /* No leaf has more than `most_leaf_cells`. */
-ndls_status ndls_dissect_cells(ndls_pool *pool, const ndls_linear_system *system,
+ndls_status ndls_dissect_cells(ndls_pool *pool, const ndls_cell_blocks *blocks,
                                int32_t most_leaf_cells, ndls_dissection *order);
 
 #endif

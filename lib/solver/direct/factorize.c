@@ -6,6 +6,7 @@
 #include "base/parallel.h"
 #include "solver/direct/cells.h"
 #include "solver/direct/fronts.h"
+#include "solver/direct/leaves.h"
 
 /* Rows that follow one another both in a child's update and in one strip of its parent. */
 typedef struct piece {
@@ -28,6 +29,7 @@ typedef struct elimination {
   const ndls_fronts *fronts;
   ndls_graph upper;      /* the matrix's blocks, transposed */
   ndls_cell_store cells; /* or else this */
+  double *square;        /* or, for LU, the sum of a leaf's cells */
   int32_t *rows;         /* of each place in the present front */
   int64_t *offsets;      /* of each row in its panel */
   child_map children[2];
@@ -129,12 +131,13 @@ NDLS_INLINE void map_spans(const elimination *e, const ndls_front *parent, const
 
 /* Adds the child's columns that fall in the parent's panel, or else the others to its update. */
 NDLS_INLINE void add_columns(bool to_panel, const child_map *f, const ndls_panel *panel,
-                             double *sum) {
+                             int32_t side, double *sum) {
+  const double *const update = f->update + side * ndls_update_size(f->border);
   const int64_t padded = ndls_padded(panel->pivots), border = panel->border;
   const int64_t end = to_panel ? f->pivots : f->border;
   const piece *first = f->pieces, *const last = f->end;
   for (int64_t c = to_panel ? 0 : f->pivots; c < end; c++) {
-    const double *const source = f->update + ndls_update_column(f->border, c);
+    const double *const source = update + ndls_update_column(f->border, c);
     const int64_t column = f->rows[c];
     double *const target =
         sum + (to_panel ? column * NDLS_LANES : ndls_update_column(border, column - padded));
@@ -152,12 +155,17 @@ NDLS_KERNEL static void add_to_panel(elimination *e, int32_t f, const double *up
   child_map *const child = &e->children[e->child_count++];
   child->update = update;
   map_spans(e, &e->fronts->order.fronts[f], spans, span_count, child);
-  add_columns(true, child, &panel, panel.values);
+  for (int32_t side = 0; side < ndls_side_count(&panel); side++)
+    add_columns(true, child, &panel, side, panel.values + side * panel.twin);
 }
 
 NDLS_KERNEL static void add_to_update(const elimination *e, const ndls_panel *panel,
                                       double *update) {
-  for (int32_t k = 0; k < e->child_count; k++) add_columns(false, &e->children[k], panel, update);
+  for (int32_t side = 0; side < ndls_side_count(panel); side++) {
+    for (int32_t k = 0; k < e->child_count; k++)
+      add_columns(false, &e->children[k], panel, side, update);
+    update += ndls_update_size(panel->border);
+  }
 }
 
 /* Takes the children's updates off the stack. They stay intact until the front is done. */
@@ -166,7 +174,7 @@ static void add_children(elimination *e, int32_t f) {
   for (int32_t k = 1; k >= 0; k--) {
     if (order->fronts[f].children[k] < 0) continue;
     const ndls_front *const child = &order->fronts[order->fronts[f].children[k]];
-    const int64_t size = ndls_update_size(child->border);
+    const int64_t size = ndls_fronts_sides(e->fronts) * ndls_update_size(child->border);
     const bool is_even = child->depth % 2 == 0;
     add_to_panel(e, f, is_even ? e->tops[0] - size : e->tops[1], order->spans + child->first_span,
                  child->end_span - child->first_span);
@@ -187,15 +195,27 @@ static void add_cells(elimination *e, int32_t f) {
   for (int32_t i = first; i < end; i++) ndls_discard_cell(&e->cells, order->cells[i]);
 }
 
+static bool sums_cells(const elimination *e, int32_t f) {
+  return e->square && e->fronts->order.fronts[f].children[0] < 0;
+}
+
 static ndls_panel load_panel(elimination *e, int32_t f) {
+  const ndls_linear_system *const system = e->fronts->system;
   const ndls_dissection *const order = &e->fronts->order;
   const ndls_panel panel = ndls_panel_of(e->fronts, f);
   number_rows(e, &order->fronts[f]);
-  memset(panel.values, 0, ndls_panel_size(panel.pivots, panel.border) * sizeof *panel.values);
   e->child_count = 0;
-  if (e->fronts->system->is_matrix_free) {
+  if (sums_cells(e, f)) {
+    ndls_load_leaf(e->fronts, f, e->rows, e->square);
+    return panel;
+  }
+  for (int32_t side = 0; side < ndls_side_count(&panel); side++) {
+    memset(panel.values + side * panel.twin, 0,
+           ndls_panel_size(panel.pivots, panel.border) * sizeof *panel.values);
+  }
+  if (system && system->is_matrix_free) {
     add_cells(e, f);
-  } else {
+  } else if (system) {
     for (int32_t k = order->blocks.first[f]; k < order->blocks.first[f + 1]; k++)
       load_block(e, order->blocks.targets[k], panel.values);
   }
@@ -204,19 +224,21 @@ static ndls_panel load_panel(elimination *e, int32_t f) {
 }
 
 static ndls_status fail_as_singular(const elimination *e) {
-  return NDLS_FAIL(e->fronts->system->object.context, NDLS_ERROR_SINGULAR,
-                   "the system is singular: its Cholesky factorization broke down");
+  return NDLS_FAIL(e->fronts->space->object.context, NDLS_ERROR_SINGULAR,
+                   "the system is singular: its %s factorization broke down",
+                   e->fronts->system ? "Cholesky" : "LU");
 }
 
 static ndls_status eliminate_front(elimination *e, int32_t f) {
   const ndls_front *const front = &e->fronts->order.fronts[f];
-  const int64_t size = ndls_update_size(front->border);
+  const int64_t size = ndls_fronts_sides(e->fronts) * ndls_update_size(front->border);
   const bool is_even = front->depth % 2 == 0;
   double *const update = is_even ? e->tops[0] : e->tops[1] - size;
   e->tops[!is_even] += is_even ? size : -size;
   NDLS_ASSERT(e->tops[0] <= e->tops[1]);
   const ndls_panel panel = load_panel(e, f);
   if (!ndls_eliminate_panel(ndls_best_instructions(), &panel, update)) return fail_as_singular(e);
+  if (sums_cells(e, f)) ndls_add_leaf_border(&panel, e->square, update);
   add_to_update(e, &panel, update);
   return NDLS_OK;
 }
@@ -225,19 +247,22 @@ static ndls_status eliminate_interface(elimination *e) {
   const ndls_fronts *const s = e->fronts;
   const int32_t *const numbers = s->interface_numbers;
   const ndls_panel share = load_panel(e, s->order.front_count - 1), *const whole = &s->interface;
-  const int64_t size = ndls_panel_size(whole->pivots, 0);
+  const int64_t size = whole->twin + ndls_panel_size(whole->pivots, 0);
   memset(whole->values, 0, size * sizeof *whole->values);
-  for (int64_t r = 0; r < share.pivots; r++) {
-    for (int64_t c = 0; c <= r; c++) {
-      const int64_t row = PetscMax(numbers[r], numbers[c]),
-                    column = PetscMin(numbers[r], numbers[c]);
-      whole->values[ndls_row_offset(whole->pivots, row) + column * NDLS_LANES] =
-          share.values[e->offsets[r] + c * NDLS_LANES];
+  for (int32_t side = 0; side < ndls_side_count(whole); side++) {
+    for (int64_t r = 0; r < share.pivots; r++) {
+      for (int64_t c = 0; c <= r; c++) {
+        const int64_t row = PetscMax(numbers[r], numbers[c]);
+        const int64_t column = PetscMin(numbers[r], numbers[c]);
+        double *const values = whole->values + (side ^ (row != numbers[r])) * whole->twin;
+        values[ndls_row_offset(whole->pivots, row) + column * NDLS_LANES] =
+            share.values[side * share.twin + e->offsets[r] + c * NDLS_LANES];
+      }
     }
   }
   enum { AT_ONCE = 1 << 16 }; /* which keeps MPI's buffers small */
   for (int64_t first = 0; first < size; first += AT_ONCE) {
-    NDLS_TRY(ndls_allreduce(s->system->object.context, whole->values + first,
+    NDLS_TRY(ndls_allreduce(s->space->object.context, whole->values + first,
                             (int)PetscMin(AT_ONCE, size - first), MPI_DOUBLE, MPI_SUM));
   }
   return ndls_eliminate_panel(ndls_best_instructions(), whole, NULL) ? NDLS_OK
@@ -247,10 +272,14 @@ static ndls_status eliminate_interface(elimination *e) {
 static ndls_status prepare(ndls_context *context, elimination *e) {
   const ndls_fronts *const s = e->fronts;
   double *stack = NULL;
-  NDLS_TRY(s->system->is_matrix_free
-               ? ndls_cell_store_create(s->system, &s->order, s->waiting_cells, &e->cells)
-               : ndls_graph_transpose(context, &s->system->matrix.blocks, &e->upper));
-  NDLS_SCRATCH(context, e->rows, s->system->layout.unknowns->count);
+  if (s->system) {
+    NDLS_TRY(s->system->is_matrix_free
+                 ? ndls_cell_store_create(s->system, &s->order, s->waiting_cells, &e->cells)
+                 : ndls_graph_transpose(context, &s->system->matrix.blocks, &e->upper));
+  } else {
+    NDLS_SCRATCH(context, e->square, ndls_square_size(s->tallest_leaf));
+  }
+  NDLS_SCRATCH(context, e->rows, s->unknowns + 1);
   NDLS_SCRATCH(context, e->offsets, s->tallest);
   for (int32_t k = 0; k < 2; k++) {
     NDLS_SCRATCH(context, e->children[k].rows, s->tallest);
@@ -264,7 +293,7 @@ static ndls_status prepare(ndls_context *context, elimination *e) {
 
 ndls_status ndls_fronts_factorize(void *state) {
   elimination e = {.fronts = state};
-  ndls_context *const context = e.fronts->system->object.context;
+  ndls_context *const context = e.fronts->space->object.context;
   const ndls_mark mark = ndls_scratch_mark(context);
   NDLS_TRY(prepare(context, &e));
   for (int32_t f = 0; f < e.fronts->order.front_count - 1; f++) NDLS_TRY(eliminate_front(&e, f));

@@ -28,9 +28,9 @@ static void scatter_border(const ndls_fronts *s, const ndls_front *front) {
   }
 }
 
-static void substitute_in_front(const ndls_fronts *s, int32_t f, bool forward) {
+static void substitute_in_front(const ndls_fronts *s, int32_t f, int32_t side, bool forward) {
   const ndls_front *const front = &s->order.fronts[f];
-  const ndls_panel panel = ndls_panel_of(s, f);
+  const ndls_panel both = ndls_panel_of(s, f), panel = ndls_side_of(&both, side);
   if (front->pivots == 0) return;
   gather(s, front);
   if (forward) {
@@ -42,32 +42,50 @@ static void substitute_in_front(const ndls_fronts *s, int32_t f, bool forward) {
   copy_span(s->x + front->first, s->gathered, front->pivots);
 }
 
-static PetscErrorCode solve_interface(const ndls_fronts *s) {
+static PetscErrorCode solve_interface(const ndls_fronts *s, int32_t side) {
+  const ndls_panel lower = ndls_side_of(&s->interface, side), upper = ndls_side_of(&lower, 1);
   const ndls_front *const last = &s->order.fronts[s->order.front_count - 1];
   const int32_t size = (int32_t)ndls_padded(s->interface.pivots);
   ndls_clear(s->gathered, size);
   for (int32_t r = 0; r < last->pivots; r++)
     s->gathered[s->interface_numbers[r]] = s->x[last->first + r];
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, s->gathered, size, MPI_DOUBLE, MPI_SUM,
-                             s->system->object.context->comm));
-  ndls_substitute_forward(&s->interface, s->gathered);
-  ndls_substitute_backward(&s->interface, s->gathered, s->sums);
+                             s->space->object.context->comm));
+  ndls_substitute_forward(&lower, s->gathered);
+  ndls_substitute_backward(&upper, s->gathered, s->sums);
   for (int32_t r = 0; r < last->pivots; r++)
     s->x[last->first + r] = s->gathered[s->interface_numbers[r]];
+  return 0;
+}
+
+/* `side` is that of the lower factor. */
+static PetscErrorCode substitute(const ndls_fronts *s, int32_t side) {
+  const int32_t last = s->order.front_count - 1;
+  for (int32_t f = 0; f < last; f++) substitute_in_front(s, f, side, true);
+  PetscCall(solve_interface(s, side));
+  for (int32_t f = last - 1; f >= 0; f--) substitute_in_front(s, f, !side, false);
   return 0;
 }
 
 PetscErrorCode ndls_fronts_solve(const void *state, const double *b, double *x) {
   const ndls_fronts *const s = state;
   const ndls_layout *const layout = &s->system->layout;
-  const int32_t last = s->order.front_count - 1, owned = layout->unknowns->owned;
+  const int32_t owned = layout->unknowns->owned;
   for (int32_t i = 0; i < layout->blocks->owned; i++)
     copy_span(s->x + s->order.places[i], b + layout->start[i], ndls_block_size(layout, i));
   ndls_clear(s->x + owned, layout->unknowns->count - owned);
-  for (int32_t f = 0; f < last; f++) substitute_in_front(s, f, true);
-  PetscCall(solve_interface(s));
-  for (int32_t f = last - 1; f >= 0; f--) substitute_in_front(s, f, false);
+  PetscCall(substitute(s, 0));
   for (int32_t i = 0; i < layout->blocks->owned; i++)
     copy_span(x + layout->start[i], s->x + s->order.places[i], ndls_block_size(layout, i));
+  return 0;
+}
+
+PetscErrorCode ndls_fronts_solve_lu(const ndls_fronts *s, bool is_transposed, double *values) {
+  const ndls_halo *const nodes = &s->space->nodes[NDLS_FIELD_U].halo;
+  for (int32_t i = 0; i < nodes->count; i++)
+    s->x[s->node_places[i]] = i < nodes->owned ? values[i] : 0;
+  s->x[s->unknowns] = 0;
+  PetscCall(substitute(s, is_transposed));
+  for (int32_t i = 0; i < nodes->count; i++) values[i] = s->x[s->node_places[i]];
   return 0;
 }

@@ -31,6 +31,11 @@ NDLS_INLINE ndls_lanes *strip_at(const ndls_panel *panel, int64_t row) {
   return (ndls_lanes *)(panel->values + ndls_strip_offset(panel->pivots, row));
 }
 
+/* The strip that a panel's strips are multiplied with: on the other side, if there is one. */
+NDLS_INLINE const ndls_lanes *twin_of(const ndls_panel *panel, const ndls_lanes *strip) {
+  return (const ndls_lanes *)((const double *)strip + panel->twin);
+}
+
 typedef double column_pair
     __attribute__((vector_size(2 * sizeof(ndls_lanes)), aligned(sizeof(ndls_lanes)), may_alias));
 
@@ -163,6 +168,37 @@ NDLS_INLINE bool factorize_tile(ndls_lanes *strip, chunk range, int64_t column) 
   return true;
 }
 
+/* The same for both sides. L gets the unit diagonal. */
+NDLS_INLINE bool factorize_twins(ndls_lanes *lower, ndls_lanes *upper, chunk range,
+                                 int64_t column) {
+  products x;
+  multiply(1, &lower, upper, range, column, &x);
+  ndls_lanes *const l = x.of[0], u[TILE];
+  ndls_transpose_lanes(l, u);
+  NDLS_UNROLL
+  for (int32_t c = 0; c < TILE; c++) {
+    l[c] += lower[column + c];
+    u[c] += upper[column + c];
+  }
+  NDLS_UNROLL
+  for (int32_t c = 0; c < TILE; c++) {
+    const bool is_padding = column + c >= range.end;
+    if (!is_padding && !isnormal(l[c][c])) return false;
+    const double reciprocal = is_padding ? 0 : 1 / l[c][c];
+    l[c] *= reciprocal;
+    NDLS_UNROLL
+    for (int32_t k = c + 1; k < TILE; k++) {
+      l[k] -= l[c] * u[c][k];
+      u[k] -= u[c] * l[c][k];
+    }
+    lower[column + c] = l[c];
+    upper[column + c] = u[c];
+    lower[column + c][c] = !is_padding;
+    upper[column + c][c] = reciprocal;
+  }
+  return true;
+}
+
 /* Calls `body(count, ...)` with the number of strips as a constant. */
 #define WITH_STRIPS(rows, body, ...)                                                               \
   ((rows) > 2 * (int64_t)TILE ? body(3, __VA_ARGS__)                                               \
@@ -178,31 +214,45 @@ NDLS_INLINE void finish_column(int32_t count, const ndls_panel *panel, chunk ran
                                int64_t column) {
   ndls_lanes *strips[STRIPS];
   find_strips(count, panel, row, strips);
-  finish_tiles(count, strips, strip_at(panel, column), range, column);
+  finish_tiles(count, strips, twin_of(panel, strip_at(panel, column)), range, column);
 }
 
 /* The chunk's own rows. */
 NDLS_INLINE bool factorize_triangle(const ndls_panel *panel, chunk range) {
   for (int64_t column = range.first; column < range.end; column += TILE) {
-    if (!factorize_tile(strip_at(panel, column), range, column)) return false;
-    for (int64_t row = column + TILE; row < range.end; row += GROUP)
-      WITH_STRIPS(range.end - row, finish_column, panel, range, row, column);
+    ndls_lanes *const strip = strip_at(panel, column);
+    if (!(panel->twin ? factorize_twins(strip, strip + panel->twin / TILE, range, column)
+                      : factorize_tile(strip, range, column)))
+      return false;
+    for (int32_t k = 0; k < ndls_side_count(panel); k++) {
+      const ndls_panel side = ndls_side_of(panel, k);
+      for (int64_t row = column + TILE; row < range.end; row += GROUP)
+        WITH_STRIPS(range.end - row, finish_column, &side, range, row, column);
+    }
   }
   return true;
 }
 
-/* A group of later rows, of the pivots or of the border. */
-NDLS_INLINE void sweep_panel(int32_t count, const ndls_panel *panel, chunk range, int64_t row) {
-  const int64_t p = panel->pivots;
+/* A group of later rows, of the pivots or of the border: first in the chunk's columns... */
+NDLS_INLINE void finish_group(int32_t count, const ndls_panel *panel, chunk range, int64_t row) {
   ndls_lanes *strips[STRIPS];
   find_strips(count, panel, row, strips);
   for (int64_t column = range.first; column < range.end; column += TILE)
-    finish_tiles(count, strips, strip_at(panel, column), range, column);
+    finish_tiles(count, strips, twin_of(panel, strip_at(panel, column)), range, column);
+}
+
+/* ...and then in the later ones. */
+NDLS_INLINE void reduce_group(int32_t count, const ndls_panel *panel, chunk range, int64_t row) {
+  const int64_t p = panel->pivots;
+  ndls_lanes *strips[STRIPS];
+  find_strips(count, panel, row, strips);
   for (int64_t column = range.end; column < p && column <= row; column += TILE)
-    reduce_tiles(count, strips, strip_at(panel, column), range, column, p);
+    reduce_tiles(count, strips, twin_of(panel, strip_at(panel, column)), range, column, p);
   NDLS_UNROLL
   for (int32_t s = 1; s < count; s++) {
-    if (row < p) reduce_tiles(count - s, strips + s, strips[s], range, row + (int64_t)s * TILE, p);
+    if (row >= p) break;
+    reduce_tiles(count - s, strips + s, twin_of(panel, strips[s]), range, row + (int64_t)s * TILE,
+                 p);
   }
 }
 
@@ -210,7 +260,7 @@ NDLS_INLINE void sweep_panel(int32_t count, const ndls_panel *panel, chunk range
 NDLS_INLINE void sweep_update(int32_t count, const ndls_panel *panel, chunk range, int64_t row,
                               double *update) {
   const int64_t p = panel->pivots;
-  const ndls_lanes *other = strip_at(panel, ndls_padded(p));
+  const ndls_lanes *other = twin_of(panel, strip_at(panel, ndls_padded(p)));
   ndls_lanes *strips[STRIPS];
   find_strips(count, panel, ndls_padded(p) + row, strips);
   int64_t height = ndls_padded(panel->border);
@@ -222,23 +272,41 @@ NDLS_INLINE void sweep_update(int32_t count, const ndls_panel *panel, chunk rang
   NDLS_UNROLL
   for (int32_t s = 1; s < count; s++, height -= TILE) {
     target += TILE;
-    update_tiles(count - s, strips + s, strips[s], range, target, height);
+    update_tiles(count - s, strips + s, twin_of(panel, strips[s]), range, target, height);
     target += TILE * height - TILE;
   }
 }
 
+/* The group of up to `rows` rows from `row` on. */
+NDLS_INLINE void sweep_group(const ndls_panel *panel, chunk range, int64_t row, int64_t rows,
+                             double *update) {
+  const int64_t in_border = row - ndls_padded(panel->pivots);
+  for (int32_t k = 0; k < ndls_side_count(panel); k++) {
+    const ndls_panel side = ndls_side_of(panel, k);
+    WITH_STRIPS(rows, finish_group, &side, range, row);
+  }
+  for (int32_t k = 0; k < ndls_side_count(panel); k++) {
+    const ndls_panel side = ndls_side_of(panel, k);
+    if (range.end < panel->pivots) WITH_STRIPS(rows, reduce_group, &side, range, row);
+    if (in_border < 0) continue;
+    WITH_STRIPS(rows, sweep_update, &side, range, in_border,
+                update + k * ndls_update_size(panel->border));
+  }
+}
+
 NDLS_INLINE bool eliminate(bool in_pairs, const ndls_panel panel, double *update) {
-  const int64_t p = panel.pivots, q = panel.border, chunks = p / (DEEPEST + 1) + 1;
+  const int64_t p = panel.pivots, chunks = p / (DEEPEST + 1) + 1;
   const int64_t depth = ndls_padded((p + chunks - 1) / chunks);
+  const int64_t end = ndls_padded(p) + panel.border;
   chunk range = {0, 0, in_pairs};
   do {
     range = (chunk){range.end, range.end + depth < p ? range.end + depth : p, in_pairs};
     if (!factorize_triangle(&panel, range)) return false;
-    for (int64_t row = range.end; row < p; row += GROUP)
-      WITH_STRIPS(p - row, sweep_panel, &panel, range, row);
-    for (int64_t row = 0; row < q; row += GROUP) {
-      WITH_STRIPS(q - row, sweep_panel, &panel, range, ndls_padded(p) + row);
-      WITH_STRIPS(q - row, sweep_update, &panel, range, row, update);
+    for (int64_t row = ndls_padded(range.end); row < end;) {
+      const int64_t left = (row < p ? ndls_padded(p) : end) - row;
+      const int64_t rows = left < GROUP ? left : GROUP;
+      sweep_group(&panel, range, row, rows, update);
+      row += rows;
     }
   } while (range.end < p);
   return true;

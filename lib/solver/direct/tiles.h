@@ -1,4 +1,4 @@
-/* The dense steps of a Cholesky factorization, on tiles of 4 × 4 entries.
+/* The dense steps of a factorization, Cholesky's or LU, on tiles of 4 × 4 entries.
  *
  * A symmetric matrix has p pivots and a border of q more rows. Each part is padded to whole strips
  * of four rows. The pivots' columns lie in a *panel*, strip after strip, and each strip column by
@@ -12,7 +12,10 @@
  *     136  152  168
  *
  * What the pivots add to the border's own matrix is the *update*. It is stored column by column,
- * each from the top of its diagonal tile down. Entries above the diagonal mean nothing. */
+ * each from the top of its diagonal tile down. Entries above the diagonal mean nothing.
+ *
+ * A matrix that is not symmetric has two *sides*: its lower triangle, and that of its transpose.
+ * They become L and Uᵀ. The second side's update follows the first's. */
 #ifndef NDLS_SOLVER_DIRECT_TILES_H
 #define NDLS_SOLVER_DIRECT_TILES_H
 
@@ -27,7 +30,15 @@ enum { NDLS_UPDATE_MARGIN = 2 * NDLS_LANES };
 typedef struct ndls_panel {
   int64_t pivots, border;
   double *values; /* aligned for vectors, as updates and the arguments below must be */
+  int64_t twin;   /* from those to the second side's values; 0 if there is none */
 } ndls_panel;
+
+static inline int32_t ndls_side_count(const ndls_panel *panel) { return panel->twin ? 2 : 1; }
+
+static inline ndls_panel ndls_side_of(const ndls_panel *panel, int32_t side) {
+  return (ndls_panel){panel->pivots, panel->border, panel->values + side * panel->twin,
+                      side ? -panel->twin : panel->twin};
+}
 
 static inline int64_t ndls_padded(int64_t rows) { return (rows + NDLS_LANES - 1) & -NDLS_LANES; }
 
@@ -59,7 +70,8 @@ typedef enum ndls_instructions { NDLS_BASELINE, NDLS_AVX2, NDLS_AVX512 } ndls_in
 ndls_instructions ndls_best_instructions(void);
 
 /* Turns a panel, with zeros in its padding, into that of the factor, and sets the update. The
- * diagonal then holds reciprocals. False if a pivot is not positive. */
+ * diagonal then holds reciprocals. False if a pivot is not positive or, with two sides, if it has
+ * no reciprocal. No rows are exchanged. */
 bool ndls_eliminate_panel(ndls_instructions set, const ndls_panel *panel, double *update);
 
 /* Solve with the factor's panel and with its transpose. `x` has the pivots and then the border,

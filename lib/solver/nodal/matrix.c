@@ -1,6 +1,9 @@
-/* The matrix, and the interpolation from the vertices. */
+/* The cells' matrices, and products with their sum. */
+#include <math.h>
+
+#include "algebra/dense.h"
+#include "algebra/operator.h"
 #include "base/parallel.h"
-#include "base/runtime.h"
 #include "solver/nodal/nodal.h"
 #include "solver/petsc/options.h"
 
@@ -10,193 +13,117 @@ static const ndls_nodes *nodes_of(const ndls_nodal_system *system) {
 
 ndls_status ndls_nodal_create(ndls_space *space, const char *options, ndls_nodal_system **system) {
   ndls_context *const context = space->object.context;
-  const ndls_halo *const halo = &space->nodes[NDLS_FIELD_U].halo;
+  const int64_t n = space->nodes[NDLS_FIELD_U].basis.size;
   NDLS_CREATE(context, *system);
   ndls_nodal_system *const s = *system;
   ndls_pool *const pool = &s->object.pool;
   NDLS_TRY(ndls_hold(pool, space));
   s->space = space;
   NDLS_TRY(ndls_options_create(pool, options, &s->options));
-  void *const handles[] = {&s->matrix, &s->interpolation, &s->b, &s->x, &s->ksp};
-  for (size_t i = 0; i < sizeof handles / sizeof *handles; i++)
-    NDLS_TRY(ndls_hold_petsc(pool, handles[i]));
-  int64_t *numbers = NULL;
-  NDLS_TRY(ndls_halo_numbers(halo, &numbers));
-  NDLS_ALLOCATE(pool, s->rows, halo->count);
-  for (int32_t node = 0; node < halo->count; node++)
-    s->rows[node] = space->fixed_tags[node] < 0 ? (PetscInt)numbers[node] : -1;
-  return NDLS_OK;
+  NDLS_ALLOCATE(pool, s->cell_matrices, space->mesh->cell_count * n * n);
+  return ndls_options_mention(context, s->options, "-" NDLS_GALERKIN_PREFIX, &s->has_options);
 }
 
-/* The cells around each node: those of node i are cells[first[i]] to cells[first[i + 1] − 1]. */
-static ndls_status list_cells(const ndls_nodal_system *system, int64_t **first, int32_t **cells) {
-  const ndls_nodes *const nodes = nodes_of(system);
-  const int64_t count = (int64_t)system->space->mesh->cell_count * nodes->basis.size;
-  NDLS_SCRATCH(system->object.context, *first, nodes->halo.count + 2);
-  NDLS_SCRATCH(system->object.context, *cells, count);
-  int64_t *const next = *first + 1;
-  for (int64_t k = 0; k < count; k++) next[nodes->of_cell[k] + 1]++;
-  for (int32_t node = 0; node < nodes->halo.count; node++) next[node + 1] += next[node];
-  for (int64_t k = 0; k < count; k++)
-    (*cells)[next[nodes->of_cell[k]]++] = (int32_t)(k / nodes->basis.size);
-  return NDLS_OK;
+void ndls_nodal_add_cell(const ndls_nodal_system *system, int32_t cell, const double *entries) {
+  const int32_t n = nodes_of(system)->basis.size;
+  double *const matrix = ndls_nodal_cell(system, cell);
+  for (int32_t k = 0; k < n * n; k++) matrix[k] += entries[k];
 }
 
-/* Bounds on each row's entries in the columns of its own rank, and in the others. */
-static ndls_status count_entries(const ndls_nodal_system *system, int32_t *counts[2]) {
-  ndls_context *const context = system->object.context;
-  const ndls_nodes *const nodes = nodes_of(system);
-  const ndls_halo *const halo = &nodes->halo;
-  int64_t *first = NULL;
-  int32_t *cells = NULL, *seen_by = NULL;
-  NDLS_TRY(list_cells(system, &first, &cells));
-  NDLS_SCRATCH(context, seen_by, halo->count);
-  for (int32_t k = 0; k < 2; k++) NDLS_SCRATCH(context, counts[k], halo->count);
-  for (int32_t node = 0; node < halo->count; node++) {
-    const int32_t owner = ndls_halo_owner(halo, node).rank;
-    for (int64_t k = first[node]; k < first[node + 1]; k++) {
-      const int32_t *const others = nodes->of_cell + (int64_t)cells[k] * nodes->basis.size;
-      for (int32_t j = 0; j < nodes->basis.size; j++) {
-        if (seen_by[others[j]] == node + 1) continue;
-        seen_by[others[j]] = node + 1;
-        counts[ndls_halo_owner(halo, others[j]).rank != owner][node]++;
-      }
+/* `sizes` may be NULL. */
+NDLS_INLINE void multiply_cell(int64_t n, const double *matrix, const int32_t *nodes,
+                               const double *x, double *y, double *sizes) {
+  double own[NDLS_MAX_BASIS_SIZE];
+  for (int64_t j = 0; j < n; j++) own[j] = x[nodes[j]];
+  for (int64_t i = 0; i < n; i++) {
+    const double *const row = matrix + i * n;
+    ndls_lanes sums = {0}, magnitudes = {0};
+    int64_t j = 0;
+    for (; j + NDLS_LANES <= n; j += NDLS_LANES) {
+      sums += NDLS_LOAD(row + j) * NDLS_LOAD(own + j);
+      magnitudes += (ndls_lanes)((ndls_lane_mask)NDLS_LOAD(row + j) & INT64_MAX);
+    }
+    double sum = (sums[0] + sums[2]) + (sums[1] + sums[3]);
+    double size = (magnitudes[0] + magnitudes[2]) + (magnitudes[1] + magnitudes[3]);
+    for (; j < n; j++) {
+      sum += row[j] * own[j];
+      size += fabs(row[j]);
+    }
+    y[nodes[i]] += sum;
+    if (sizes) sizes[nodes[i]] += size;
+  }
+}
+
+NDLS_INLINE void multiply_transposed_cell(int64_t n, const double *matrix, const int32_t *nodes,
+                                          const double *x, double *y, double *sizes) {
+  double sums[NDLS_MAX_BASIS_SIZE], magnitudes[NDLS_MAX_BASIS_SIZE];
+  for (int64_t j = 0; j < n; j++) sums[j] = magnitudes[j] = 0;
+  for (int64_t i = 0; i < n; i++) {
+    for (int64_t j = 0; j < n; j++) {
+      sums[j] += matrix[i * n + j] * x[nodes[i]];
+      magnitudes[j] += fabs(matrix[i * n + j]);
     }
   }
-  for (int32_t k = 0; k < 2; k++) NDLS_TRY(ndls_halo_combine(halo, counts[k], MPI_INT, MPI_SUM));
-  return NDLS_OK;
-}
-
-static PetscErrorCode create_aij(const ndls_halo *rows, const ndls_halo *columns,
-                                 const PetscInt *own, const PetscInt *other, Mat *matrix) {
-  PetscCall(MatCreate(rows->context->comm, matrix));
-  PetscCall(MatSetOptionsPrefix(*matrix, NDLS_GALERKIN_PREFIX));
-  PetscCall(MatSetSizes(*matrix, rows->owned, columns->owned, (PetscInt)rows->total,
-                        (PetscInt)columns->total));
-  PetscCall(MatSetType(*matrix, MATAIJ));
-  return MatXAIJSetPreallocation(*matrix, 1, own, other, NULL, NULL);
-}
-
-/* `counts` is NULL for `most` entries in each row. */
-static ndls_status create_matrix(const ndls_nodal_system *system, const ndls_halo *columns,
-                                 int32_t *const *counts, int32_t most, Mat *matrix) {
-  ndls_context *const context = system->object.context;
-  const ndls_halo *const rows = &nodes_of(system)->halo;
-  const int64_t limits[2] = {columns->owned, columns->total - columns->owned};
-  const ndls_mark mark = ndls_scratch_mark(context);
-  PetscInt *room[2];
-  for (int32_t k = 0; k < 2; k++) {
-    NDLS_SCRATCH(context, room[k], rows->owned);
-    for (int32_t i = 0; i < rows->owned; i++)
-      room[k][i] = (PetscInt)PetscMin(limits[k], counts ? counts[k][i] : most);
+  for (int64_t j = 0; j < n; j++) {
+    y[nodes[j]] += sums[j];
+    if (sizes) sizes[nodes[j]] += magnitudes[j];
   }
-  NDLS_TRY(ndls_options_activate(context, system->options));
-  NDLS_PETSC_COLLECTIVE(context, create_aij(rows, columns, room[0], room[1], matrix));
-  ndls_scratch_release(context, mark);
-  return NDLS_OK;
 }
 
-static PetscErrorCode assemble(Mat matrix) {
-  PetscCall(MatAssemblyBegin(matrix, MAT_FINAL_ASSEMBLY));
-  return MatAssemblyEnd(matrix, MAT_FINAL_ASSEMBLY);
+NDLS_INLINE void multiply_cells(int64_t n, const ndls_nodal_system *system, bool is_transposed,
+                                const double *x, double *y, double *sizes) {
+  for (int64_t cell = 0; cell < system->space->mesh->cell_count; cell++) {
+    const double *const matrix = system->cell_matrices + cell * n * n;
+    const int32_t *const nodes = nodes_of(system)->of_cell + cell * n;
+    if (is_transposed) {
+      multiply_transposed_cell(n, matrix, nodes, x, y, sizes);
+    } else {
+      multiply_cell(n, matrix, nodes, x, y, sizes);
+    }
+  }
 }
 
-/* A matrix that was left half filled can only be destroyed. */
-static PetscErrorCode clear(ndls_nodal_system *system) {
-  if (!system->is_being_filled) return system->matrix ? MatZeroEntries(system->matrix) : 0;
-  PetscCall(KSPDestroy(&system->ksp));
-  return MatDestroy(&system->matrix);
+NDLS_KERNEL static void multiply(const ndls_nodal_system *system, bool is_transposed,
+                                 const double *x, double *y, double *sizes) {
+  NDLS_WITH_CELL_WIDTH(nodes_of(system)->basis.size, multiply_cells, system, is_transposed, x, y,
+                       sizes);
 }
 
-ndls_status ndls_nodal_begin(ndls_nodal_system *system) {
-  ndls_context *const context = system->object.context;
-  NDLS_PETSC_COLLECTIVE(context, clear(system));
-  system->is_being_filled = true;
-  system->is_set_up = false;
-  if (system->matrix) return NDLS_OK;
-  const ndls_mark mark = ndls_scratch_mark(context);
-  int32_t *counts[2];
-  NDLS_TRY(count_entries(system, counts));
-  NDLS_TRY(create_matrix(system, &nodes_of(system)->halo, counts, 0, &system->matrix));
-  ndls_scratch_release(context, mark);
-  return NDLS_OK;
-}
-
-ndls_status ndls_nodal_add_cell(const ndls_nodal_system *system, int32_t cell,
-                                const double *entries) {
-  const ndls_nodes *const nodes = nodes_of(system);
-  const int64_t n = nodes->basis.size;
-  PetscInt rows[NDLS_MAX_BASIS_SIZE];
-  for (int32_t i = 0; i < n; i++) rows[i] = system->rows[nodes->of_cell[cell * n + i]];
-  NDLS_PETSC(system->object.context, MatSetValues(system->matrix, (PetscInt)n, rows, (PetscInt)n,
-                                                  rows, entries, ADD_VALUES));
-  return NDLS_OK;
-}
-
-static PetscErrorCode add_identity(const ndls_nodal_system *system) {
+PetscErrorCode ndls_nodal_multiply(const ndls_nodal_system *system, bool is_transposed,
+                                   const double *x, double *y, double *sizes) {
   const ndls_halo *const halo = &nodes_of(system)->halo;
-  for (int32_t node = 0; node < halo->owned; node++) {
-    const PetscInt row = (PetscInt)(halo->first + node);
-    if (system->rows[node] < 0) PetscCall(MatSetValue(system->matrix, row, row, 1, ADD_VALUES));
-  }
-  return 0;
-}
-
-ndls_status ndls_nodal_end(ndls_nodal_system *system) {
-  ndls_context *const context = system->object.context;
-  NDLS_PETSC(context, add_identity(system));
-  NDLS_PETSC_COLLECTIVE(context, assemble(system->matrix));
-  if (!system->b)
-    NDLS_PETSC_COLLECTIVE(context, MatCreateVecs(system->matrix, &system->x, &system->b));
-  NDLS_CHECKPOINT(context);
-  system->is_being_filled = false;
-  return NDLS_OK;
+  ndls_clear(y, halo->count);
+  if (sizes) ndls_clear(sizes, halo->count);
+  multiply(system, is_transposed, x, y, sizes);
+  PetscCall(ndls_collect(halo, y));
+  for (int32_t node = 0; node < halo->owned; node++)
+    y[node] = system->space->fixed_tags[node] < 0 ? y[node] : 0;
+  return sizes ? ndls_collect(halo, sizes) : 0;
 }
 
 /* Doubles the largest entry of the diagonal. */
-static PetscErrorCode anchor(const ndls_nodal_system *system, int32_t *node) {
-  const ndls_halo *const halo = &nodes_of(system)->halo;
-  PetscInt row = 0;
-  double entry = 0;
-  PetscCall(MatGetDiagonal(system->matrix, system->x));
-  PetscCall(VecMax(system->x, &row, &entry));
-  *node = row >= halo->first && row < halo->first + halo->owned ? (int32_t)(row - halo->first) : -1;
-  if (*node >= 0) PetscCall(MatSetValue(system->matrix, row, row, entry, ADD_VALUES));
-  return assemble(system->matrix);
-}
-
 ndls_status ndls_nodal_anchor(ndls_nodal_system *system, int32_t *node) {
-  NDLS_PETSC_COLLECTIVE(system->object.context, anchor(system, node));
-  return NDLS_OK;
-}
-
-/* A fixed vertex keeps its own row of the identity, and gives nothing to other nodes. */
-static PetscErrorCode fill_interpolation(const ndls_nodal_system *system,
-                                         const int64_t *vertex_numbers) {
-  const ndls_mesh *const mesh = system->space->mesh;
+  ndls_context *const context = system->object.context;
   const ndls_nodes *const nodes = nodes_of(system);
-  const int64_t n = nodes->basis.size;
-  for (int64_t k = 0; k < mesh->cell_count * n; k++) {
-    const int32_t node = nodes->of_cell[k], *const own = nodes->of_cell + k / n * n;
-    for (int32_t v = 0; v <= mesh->dimension && node < nodes->halo.owned; v++) {
-      const double share = (double)nodes->basis.lattice[k % n][v] / nodes->basis.degree;
-      if (share == 0 || (share < 1 && (system->rows[node] < 0 || system->rows[own[v]] < 0)))
-        continue;
-      const int32_t vertex = ndls_cell_vertices(mesh, (int32_t)(k / n))[v];
-      PetscCall(MatSetValue(system->interpolation, (PetscInt)(nodes->halo.first + node),
-                            (PetscInt)vertex_numbers[vertex], share, INSERT_VALUES));
-    }
+  const int64_t n = nodes->basis.size, count = system->space->mesh->cell_count * n;
+  double *diagonal = NULL;
+  NDLS_SCRATCH(context, diagonal, nodes->halo.count);
+  for (int64_t k = 0; k < count; k++)
+    diagonal[nodes->of_cell[k]] += system->cell_matrices[k * n + k % n];
+  NDLS_TRY(ndls_halo_combine(&nodes->halo, diagonal, MPI_DOUBLE, MPI_SUM));
+  int64_t best = -1;
+  struct {
+    double entry;
+    int rank;
+  } largest = {-INFINITY, context->rank};
+  for (int64_t k = 0; k < count; k++) {
+    const int32_t i = nodes->of_cell[k];
+    if (i >= nodes->halo.owned || !(diagonal[i] > largest.entry)) continue;
+    largest.entry = diagonal[i];
+    best = k;
   }
-  return assemble(system->interpolation);
-}
-
-ndls_status ndls_nodal_need_interpolation(ndls_nodal_system *system) {
-  if (system->interpolation) return NDLS_OK;
-  const ndls_mesh *const mesh = system->space->mesh;
-  int64_t *numbers = NULL;
-  NDLS_TRY(ndls_halo_numbers(&mesh->entities[0].halo, &numbers));
-  NDLS_TRY(create_matrix(system, &mesh->entities[0].halo, NULL, mesh->dimension + 1,
-                         &system->interpolation));
-  NDLS_PETSC(system->object.context, fill_interpolation(system, numbers));
+  NDLS_TRY(ndls_allreduce(context, &largest, 1, MPI_DOUBLE_INT, MPI_MAXLOC));
+  *node = largest.rank == context->rank && best >= 0 ? nodes->of_cell[best] : -1;
+  if (*node >= 0) system->cell_matrices[best * n + best % n] += largest.entry;
   return NDLS_OK;
 }

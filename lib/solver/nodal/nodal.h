@@ -1,10 +1,10 @@
-/* A matrix that need not be symmetric, with a row for each node of u, and PETSc's solvers for it.
- * The rows of fixed nodes are those of the identity. All is collective unless it says so. */
+/* A matrix that need not be symmetric, with a row for each node of u, and its solvers. It is kept
+ * as the matrices of the cells. The rows of fixed nodes are those of the identity. All is
+ * collective unless it says so. */
 #ifndef NDLS_SOLVER_NODAL_NODAL_H
 #define NDLS_SOLVER_NODAL_NODAL_H
 
 #include <nondivls/problem.h>
-#include <petscksp.h>
 
 #include "space/space.h"
 
@@ -13,35 +13,48 @@
 typedef struct ndls_nodal_system {
   ndls_object object;
   const ndls_space *space;
-  PetscInt *rows; /* the global one of each local node; −1 where u is fixed */
+  double *cell_matrices; /* row by row */
+  int64_t version;       /* of those, by which each solver knows whether it is up to date */
   PetscOptions options;
-  Mat matrix, interpolation; /* the second from the vertices, for multigrid */
-  Vec b, x;
-  KSP ksp;
-  ndls_solver solver;  /* that the KSP was made for */
   bool is_for_a_check; /* so that it is no stage of the solve, and not meant by any option */
-  bool is_being_filled, is_set_up, options_were_checked;
+  bool has_options, options_were_checked;
+  bool resists_iteration;
+  struct ndls_nodal_lu *lu; /* the solvers, each NULL until it is needed */
+  struct ndls_nodal_petsc *petsc;
 } ndls_nodal_system;
 
 static inline ndls_stage ndls_nodal_stage(const ndls_nodal_system *system, ndls_stage stage) {
   return system->is_for_a_check ? NDLS_STAGE_ESTIMATE : stage;
 }
 
+/* Tells the progress handler, which may cancel. */
+ndls_status ndls_nodal_announce(const ndls_nodal_system *system, ndls_stage stage);
+
 /* Held by the scratch. `options` may be NULL. */
 ndls_status ndls_nodal_create(ndls_space *space, const char *options, ndls_nodal_system **system);
 
-/* Zeroes the matrix. After a failure before ndls_nodal_end(), it may be called again. */
-ndls_status ndls_nodal_begin(ndls_nodal_system *system);
+/* Local. Begins a new matrix, for which every cell's must be overwritten. */
+static inline void ndls_nodal_begin(ndls_nodal_system *system) { system->version++; }
 
-/* Local. Adds a cell's matrix, given row by row. */
-ndls_status ndls_nodal_add_cell(const ndls_nodal_system *system, int32_t cell,
-                                const double *entries);
+static inline double *ndls_nodal_cell(const ndls_nodal_system *system, int32_t cell) {
+  const int64_t n = system->space->nodes[NDLS_FIELD_U].basis.size;
+  return system->cell_matrices + cell * n * n;
+}
 
-ndls_status ndls_nodal_end(ndls_nodal_system *system);
+/* Local. Adds to a cell's matrix. */
+void ndls_nodal_add_cell(const ndls_nodal_system *system, int32_t cell, const double *entries);
+
+/* y = A x or Aᵀ x, for an x with its ghosts that is zero at the fixed nodes. y is so too, but its
+ * ghosts mean nothing. `sizes`, unless NULL, gets a bound on each row's sum of magnitudes. */
+PetscErrorCode ndls_nodal_multiply(const ndls_nodal_system *system, bool is_transposed,
+                                   const double *x, double *y, double *sizes);
 
 /* Makes a matrix regular whose kernel is the constants, by adding to the diagonal at one node.
  * That is `*node` on the rank that owns it, and −1 elsewhere. */
 ndls_status ndls_nodal_anchor(ndls_nodal_system *system, int32_t *node);
+
+/* Of the preconditioned residual, which is about the error. */
+static const double NDLS_NODAL_RTOL = 1e-10;
 
 typedef struct ndls_nodal_settings {
   ndls_solver solver;
@@ -54,8 +67,5 @@ typedef struct ndls_nodal_settings {
  * ghosts. It is zero at the fixed nodes. Adds to the report. */
 ndls_status ndls_nodal_solve(ndls_nodal_system *system, ndls_nodal_settings settings,
                              double *values, ndls_report *report);
-
-/* Builds system->interpolation. */
-ndls_status ndls_nodal_need_interpolation(ndls_nodal_system *system);
 
 #endif

@@ -163,7 +163,8 @@ static PetscErrorCode create_pc(ndls_delegate *delegate) {
 }
 
 static ndls_status fail_for_memory(const ndls_delegate *delegate) {
-  if (is_large_factor(delegate)) return ndls_fail_for_factor(delegate->context, &delegate->memory);
+  if (is_large_factor(delegate))
+    return ndls_fail_for_factor(delegate->context, "Cholesky", &delegate->memory);
   return NDLS_FAIL(delegate->context, NDLS_ERROR_MEMORY,
                    "out of memory in setting up the preconditioner");
 }

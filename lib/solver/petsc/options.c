@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "base/parallel.h"
 #include "base/runtime.h"
 
 enum { NAME_SIZE = 256 };
@@ -82,6 +83,15 @@ ndls_status ndls_options_default(ndls_context *context, const char *prefix,
     NDLS_PETSC(context, PetscOptionsHasName(NULL, NULL, name, &found));
   }
   return NDLS_OK;
+}
+
+ndls_status ndls_options_mention(ndls_context *context, PetscOptions options, const char *start,
+                                 bool *found) {
+  char *text = NULL;
+  NDLS_PETSC(context, PetscOptionsGetAll(options, &text));
+  *found = text && strstr(text, start);
+  NDLS_PETSC(context, PetscFree(text));
+  return ndls_allreduce(context, found, 1, MPI_C_BOOL, MPI_LOR);
 }
 
 ndls_status ndls_options_warn_unused(ndls_context *context, PetscOptions options) {

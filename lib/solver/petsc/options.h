@@ -21,6 +21,10 @@ ndls_status ndls_options_activate(ndls_context *context, PetscOptions options);
 ndls_status ndls_options_default(ndls_context *context, const char *prefix,
                                  const char *const *pairs, bool is_temporary);
 
+/* Collective. Whether any rank has an option that starts so. NULL stands for the active ones. */
+ndls_status ndls_options_mention(ndls_context *context, PetscOptions options, const char *start,
+                                 bool *found);
+
 /* Warns of each option that nothing has asked for. */
 ndls_status ndls_options_warn_unused(ndls_context *context, PetscOptions options);
 
