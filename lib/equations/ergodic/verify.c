@@ -141,6 +141,7 @@ ndls_status ndls_verify_with_density(const ndls_problem *problem, int32_t step, 
     return NDLS_OK;
   }
   NDLS_TRY(steer_refinement(c.gaps, error->largest / largest, solution));
+  error->local_errors = error->contributions = NULL;
   error->largest = largest;
   /* By the share of the mass over which the gaps spread. */
   error->typical = largest * ndls_share_of(c.sums.gaps * c.sums.gaps, c.sums.squares);

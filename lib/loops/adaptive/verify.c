@@ -8,6 +8,8 @@
 #include "base/parallel.h"
 #include "element/quadrature.h"
 #include "form/functional/unit.h"
+#include "loops/adaptive/adjoint.h"
+#include "loops/adaptive/origins.h"
 #include "mesh/geometry.h"
 
 /* The factor between the error and the difference to the reference lies between these. */
@@ -51,12 +53,10 @@ static ndls_status solve_clone(ndls_problem *clone, ndls_reference_fn solve, voi
 }
 
 static ndls_status find_reference(const ndls_problem *problem, ndls_reference_fn solve, void *user,
-                                  const ndls_solution *guess, ndls_solution **reference,
-                                  ndls_correction *correction) {
-  ndls_context *const context = guess->object.context;
-  const ndls_mark mark = ndls_scratch_mark(context);
-  ndls_problem *clone = NULL;
-  NDLS_TRY(ndls_problem_clone(problem, guess->space, &clone));
+                                  const ndls_solution *guess, ndls_problem **solver,
+                                  ndls_solution **reference) {
+  NDLS_TRY(ndls_problem_clone(problem, guess->space, solver));
+  ndls_problem *const clone = *solver;
   choose_safe_settings(&clone->form);
   clone->is_reference = true;
   bool may_choose = false;
@@ -67,11 +67,7 @@ static ndls_status find_reference(const ndls_problem *problem, ndls_reference_fn
     ndls_problem_discretize(clone, &ndls_least_squares);
     status = solve_clone(clone, solve, user, guess, reference);
   }
-  NDLS_TRY(status);
-  *correction = clone->correction;
-  ndls_retain(*reference);
-  ndls_scratch_release(context, mark);
-  return ndls_adopt(*reference);
+  return status;
 }
 
 static ndls_status compare_estimators(const ndls_solution *solution, ndls_verification *error) {
@@ -121,14 +117,16 @@ ndls_status ndls_measure_distance(const ndls_problem *problem, const ndls_soluti
   return ndls_locate_largest(mesh, gaps, error->place);
 }
 
-ndls_status ndls_verify(const ndls_problem *problem, ndls_reference_fn solve, void *user,
-                        ndls_solution *solution, ndls_verification *error) {
+static ndls_status compare(const ndls_problem *problem, ndls_reference_fn solve, void *user,
+                           ndls_solution *solution, ndls_verification *error) {
   ndls_space *finer = NULL;
   ndls_solution *guess = NULL;
-  ndls_correction correction;
+  ndls_problem *clone = NULL;
+  *error = (ndls_verification){0};
   NDLS_TRY(create_reference_space(solution->space, &finer));
   NDLS_TRY(ndls_solution_in(finer, solution, &guess));
-  NDLS_TRY(find_reference(problem, solve, user, guess, &error->reference, &correction));
+  NDLS_TRY(find_reference(problem, solve, user, guess, &clone, &error->reference));
+  const ndls_correction correction = clone->correction;
   NDLS_TRY(compare_estimators(solution, error));
   /* Where u is singular, the reference keeps a share of the error, and the difference shows only
    * the rest. That share is about the root of the share of η that it keeps. */
@@ -150,7 +148,18 @@ ndls_status ndls_verify(const ndls_problem *problem, ndls_reference_fn solve, vo
       fmax(solution->magnification, error->reference->magnification) < HELD_MAGNIFICATION;
   error->is_unresolved = !is_held && isnormal(ratio) && fabs(log(ratio)) > MAGNIFICATION_SLACK;
   if (error->is_unresolved) error->largest = error->typical = fmax(error->largest, 1);
-  return NDLS_OK;
+  if (!problem->seeks_accuracy || !ndls_has_adjoint(clone, solution)) return NDLS_OK;
+  return ndls_trace_error(clone, solution, guess, error);
+}
+
+/* Of all that it takes, only the reference stays. */
+ndls_status ndls_verify(const ndls_problem *problem, ndls_reference_fn solve, void *user,
+                        ndls_solution *solution, ndls_verification *error) {
+  const ndls_mark mark = ndls_scratch_mark(problem->object.context);
+  NDLS_TRY(compare(problem, solve, user, solution, error));
+  ndls_retain(error->reference);
+  ndls_scratch_release(problem->object.context, mark);
+  return ndls_adopt(error->reference);
 }
 
 static ndls_status verify(ndls_problem *problem, ndls_solution *solution, double *relative_error) {

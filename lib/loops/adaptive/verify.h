@@ -18,6 +18,10 @@ typedef struct ndls_verification {
   /* The two magnify a residual differently, so that both may miss a well and agree all the same. */
   bool is_unresolved;
   bool is_by_correction; /* the error is Galerkin's correction to a reference by least squares */
+  /* Where the error arises, by cell, in the reference's pool. The first is each cell's own error,
+   * as a share of `largest`. The second is its part in an error that adds up, and sums to 1.
+   * Without either, the indicators must tell. */
+  double *local_errors, *contributions;
 } ndls_verification;
 
 /* Local. The name of that size. */
