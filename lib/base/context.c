@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/runtime.h"
+#include "base/spare_pages.h"
 #include "base/threads.h"
 
 #define TEXT_OF(number) #number
@@ -126,6 +127,7 @@ MPI_Comm ndls_context_comm(const ndls_context *context) {
 void ndls_enter(ndls_context *context, ndls_call_frame *frame) {
   context->references++; /* the call may drop the last handle that holds the context */
   ndls_limit_blas_threads();
+  ndls_open_spare_pages();
   frame->context = context;
   frame->mark = ndls_scratch_mark(context);
   frame->lasting_mark = context->lasting.newest;
@@ -142,6 +144,7 @@ ndls_status ndls_leave(const ndls_call_frame *frame, bool collective, ndls_statu
   ndls_scratch_release(context, frame->mark);
   ndls_pool_release(&context->lasting, frame->lasting_mark);
   context->fits = frame->fits;
+  ndls_close_spare_pages();
   ndls_restore_blas_threads();
   ndls_context_destroy(&context);
   return result;

@@ -8,6 +8,8 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
+#include "base/spare_pages.h"
+
 static const char own_folder[] = "/proc/self";
 static const char *cgroup_source = own_folder;
 
@@ -158,10 +160,11 @@ static double ranks_on_node(const ndls_context *context) {
 }
 
 double ndls_available_memory(const ndls_context *context) {
+  const double spare = ndls_spare_bytes();
   const double ranks = ranks_on_node(context);
   const double machine = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE);
-  const double of_machine = fmax(0, machine / ranks - own_bytes("VmRSS:"));
-  const double of_group = ndls_available_in_cgroup() / ranks;
+  const double of_machine = fmax(0, machine / ranks - own_bytes("VmRSS:") + spare);
+  const double of_group = ndls_available_in_cgroup() / ranks + spare;
   return fmin(fmin(of_machine, of_group), ndls_available_address_space());
 }
 

@@ -1,9 +1,11 @@
 #include "base/pool.h"
 
 #include <stdlib.h>
+#include <string.h>
 #include <sys/mman.h>
 
 #include "base/error.h"
+#include "base/spare_pages.h"
 
 /* AddressSanitizer must see every block, and know where it ends. */
 #ifndef __has_feature
@@ -17,13 +19,14 @@
 #define ASAN_POISON_MEMORY_REGION(address, size) ((void)(address), (void)(size))
 #endif
 
-enum { ALIGNMENT = 64, HUGE_PAGE = 2 << 20 };
+enum { ALIGNMENT = 64, HUGE_PAGE = NDLS_HUGE_PAGE };
 
 /* Stands right before the aligned block that it describes. */
 struct ndls_pool_entry {
   ndls_pool_entry *older;
   void *allocation;
   size_t mapped_bytes; /* 0 if it came from the heap */
+  size_t huge_pages;
   void (*action)(void *);
   void *argument;
 };
@@ -54,7 +57,7 @@ void ndls_advise_huge_pages(void *block, size_t bytes) {
 /* Large arrays get huge pages, which saves nearly all of their page faults. Room that is never
  * written then costs nothing, and the system has it back at once. Their offsets rotate, or arrays
  * that are streamed together would meet in the same sets of the cache. */
-static ndls_pool_entry *map_entry(size_t bytes) {
+static ndls_pool_entry *map_entry(size_t bytes, bool is_zeroed) {
   enum { OFFSETS = 31, OFFSET = 33 * ALIGNMENT };
   static size_t turn = 0;
   const size_t size = bytes + 2 * (size_t)HUGE_PAGE + (size_t)OFFSETS * OFFSET;
@@ -64,16 +67,18 @@ static ndls_pool_entry *map_entry(size_t bytes) {
   const size_t offset = (1 + turn++ % OFFSETS) * OFFSET;
   const size_t whole = (offset + bytes + HUGE_PAGE * 2 / 3) / HUGE_PAGE; /* not for a short tail */
   (void)madvise(first, whole * HUGE_PAGE, MADV_HUGEPAGE);
+  const size_t reused = ndls_take_spare_pages(first, whole) * HUGE_PAGE;
   void *const block = first + offset;
+  if (is_zeroed && reused > 0) memset(block, 0, reused - offset < bytes ? reused - offset : bytes);
   ndls_pool_entry *const entry = (ndls_pool_entry *)block - 1;
-  *entry = (ndls_pool_entry){.allocation = start, .mapped_bytes = size};
+  *entry = (ndls_pool_entry){.allocation = start, .mapped_bytes = size, .huge_pages = whole};
   return entry;
 }
 
-static ndls_pool_entry *allocate_entry(size_t bytes) {
-  if (bytes >= HUGE_PAGE && !SANITIZED) return map_entry(bytes);
+static ndls_pool_entry *allocate_entry(size_t bytes, bool is_zeroed) {
+  if (bytes >= HUGE_PAGE && !SANITIZED) return map_entry(bytes, is_zeroed);
   const size_t size = sizeof(ndls_pool_entry) + ALIGNMENT + bytes;
-  char *const start = calloc(1, size);
+  char *const start = is_zeroed ? calloc(1, size) : malloc(size);
   if (!start) return NULL;
   void *const block = align_up(start + sizeof(ndls_pool_entry), ALIGNMENT);
   char *const end = (char *)block + bytes;
@@ -85,16 +90,21 @@ static ndls_pool_entry *allocate_entry(size_t bytes) {
 
 static void free_entry(const ndls_pool_entry *entry) {
   if (entry->mapped_bytes) {
-    (void)munmap(entry->allocation, entry->mapped_bytes);
+    const ndls_pool_entry gone = *entry; /* it lies in the first page */
+    char *const first = align_up(gone.allocation, HUGE_PAGE);
+    char *const rest = first + ndls_keep_spare_pages(first, gone.huge_pages) * HUGE_PAGE;
+    char *const start = gone.allocation;
+    if (first > start) (void)munmap(start, (size_t)(first - start));
+    (void)munmap(rest, (size_t)(start + gone.mapped_bytes - rest));
   } else {
     free(entry->allocation);
   }
 }
 
-void *ndls_pool_allocate(ndls_pool *pool, int64_t count, size_t size) {
+static void *allocate(ndls_pool *pool, int64_t count, size_t size, bool is_zeroed) {
   const bool fits = count >= 0 && (size == 0 || (uint64_t)count <= (SIZE_MAX / 4) / size);
   ndls_pool_entry *const entry =
-      fits && !failure_is_due() ? allocate_entry((size_t)count * size) : NULL;
+      fits && !failure_is_due() ? allocate_entry((size_t)count * size, is_zeroed) : NULL;
   if (!entry) {
     ndls_record_failure(pool->context, NDLS_ERROR_MEMORY, "out of memory: %.3g bytes were needed",
                         (double)count * (double)size);
@@ -103,6 +113,14 @@ void *ndls_pool_allocate(ndls_pool *pool, int64_t count, size_t size) {
   entry->older = pool->newest;
   pool->newest = entry;
   return entry + 1;
+}
+
+void *ndls_pool_allocate(ndls_pool *pool, int64_t count, size_t size) {
+  return allocate(pool, count, size, true);
+}
+
+void *ndls_pool_reserve(ndls_pool *pool, int64_t count, size_t size) {
+  return allocate(pool, count, size, false);
 }
 
 ndls_status ndls_pool_defer(ndls_pool *pool, void (*action)(void *), void *argument) {

@@ -24,6 +24,15 @@ void *ndls_pool_allocate(ndls_pool *pool, int64_t count, size_t size);
     if (!(pointer)) return NDLS_ERROR_MEMORY;                                                      \
   } while (0)
 
+/* The same without the zeros, for large arrays that are written before they are read. */
+void *ndls_pool_reserve(ndls_pool *pool, int64_t count, size_t size);
+
+#define NDLS_RESERVE(pool, pointer, count)                                                         \
+  do {                                                                                             \
+    (pointer) = ndls_pool_reserve(pool, count, sizeof *(pointer));                                 \
+    if (!(pointer)) return NDLS_ERROR_MEMORY;                                                      \
+  } while (0)
+
 /* Calls `action(argument)` when the pool is released, or at once if this call fails. */
 ndls_status ndls_pool_defer(ndls_pool *pool, void (*action)(void *), void *argument);
 

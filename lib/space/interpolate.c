@@ -149,59 +149,6 @@ ndls_status ndls_sample_boundary(const ndls_space *space, ndls_function_fn g, vo
   return NDLS_OK;
 }
 
-typedef double basis_gradients[NDLS_MAX_BASIS_SIZE][3];
-
-/* Adds one cell's ∇u_h to sums[0...d-1] at each of its nodes of σ, and 1 to sums[d]. */
-static void add_cell_gradients(const ndls_solution *solution, int32_t cell, basis_gradients *tables,
-                               double *const sums[4]) {
-  const ndls_space *const space = solution->space;
-  const ndls_nodes *const u = &space->nodes[NDLS_FIELD_U], *sigma = &space->nodes[NDLS_FIELD_SIGMA];
-  const int32_t d = space->mesh->dimension;
-  double gradients[4][3];
-  ndls_cell_gradients(d, space->mesh->coordinates, ndls_mesh_cell(space->mesh, cell), gradients);
-  for (int32_t a = 0; a < sigma->basis.size; a++) {
-    const int32_t node = sigma->of_cell[(int64_t)cell * sigma->basis.size + a];
-    for (int32_t r = 0; r < d; r++) {
-      double slope = 0;
-      for (int32_t i = 0; i < u->basis.size; i++) {
-        slope += tables[a][i][r] *
-                 solution->values[NDLS_FIELD_U][u->of_cell[(int64_t)cell * u->basis.size + i]];
-      }
-      for (int32_t c = 0; c < d; c++) sums[c][node] += slope * gradients[r + 1][c];
-    }
-    sums[d][node] += 1;
-  }
-}
-
-ndls_status ndls_average_gradient(ndls_solution *solution) {
-  ndls_context *const context = solution->object.context;
-  const ndls_space *const space = solution->space;
-  const ndls_nodes *const sigma = &space->nodes[NDLS_FIELD_SIGMA];
-  const int32_t d = space->mesh->dimension;
-  basis_gradients *tables = NULL;
-  NDLS_SCRATCH(context, tables, sigma->basis.size);
-  for (int32_t a = 0; a < sigma->basis.size; a++) {
-    double lambda[4];
-    for (int32_t v = 0; v < 4; v++)
-      lambda[v] = (double)sigma->basis.lattice[a][v] / sigma->basis.degree;
-    ndls_basis_evaluate(&space->nodes[NDLS_FIELD_U].basis, lambda, NULL, tables[a], NULL);
-  }
-  double *sums[4] = {0};
-  for (int32_t c = 0; c < 4; c++) NDLS_SCRATCH(context, sums[c], sigma->halo.count);
-  NDLS_TRY(ndls_solution_update_ghosts(solution));
-  for (int32_t cell = 0; cell < space->mesh->cell_count; cell++) {
-    add_cell_gradients(solution, cell, tables, sums);
-  }
-  for (int32_t c = 0; c <= d; c++)
-    NDLS_TRY(ndls_halo_combine(&sigma->halo, sums[c], MPI_DOUBLE, MPI_SUM));
-  for (int32_t node = 0; node < sigma->halo.owned; node++) {
-    for (int32_t c = 0; c < d; c++) {
-      solution->values[NDLS_FIELD_SIGMA][node * d + c] = sums[c][node] / sums[d][node];
-    }
-  }
-  return NDLS_OK;
-}
-
 static ndls_status interpolate(ndls_space *space, ndls_function_fn function, void *user,
                                int32_t derivatives, double time, ndls_solution **solution) {
   ndls_context *const context = space->object.context;

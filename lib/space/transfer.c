@@ -16,6 +16,8 @@ static const double INSIDE = -1e-10;
 /* A cell's coordinates, then its values of u, then those of σ. */
 enum { MAX_RECORD_SIZE = 4 * 3 + 4 * NDLS_MAX_BASIS_SIZE };
 
+enum { PLACE_SIZE = 4 * 4, PLACE_SLOTS = 1024 };
+
 typedef struct transfer {
   const ndls_solution *from;
   ndls_solution *to;
@@ -23,6 +25,10 @@ typedef struct transfer {
   bool nested;
   int32_t starts[3]; /* of u and of σ in a record, and its size */
   bool *done[2];     /* by field, for each node */
+  /* The places that recur, each with its tables, and a hash table of their numbers plus 1. */
+  double *tables;
+  int64_t table_size;
+  int32_t table_count, most_tables, *slots;
 } transfer;
 
 static ndls_status fail_outside(const ndls_mesh *mesh, const double *x) {
@@ -122,43 +128,130 @@ static void copy_field(transfer *work, ndls_field field, int32_t cell, const dou
   }
 }
 
+static void place_node(const ndls_basis *basis, int64_t n, const placement *place,
+                       double lambda[4]) {
+  const double spacing = 1.0 / basis->degree;
+  for (int32_t j = 0; j < 4; j++) lambda[j] = 0;
+  for (int32_t v = 0; v < 4; v++) {
+    for (int32_t j = 0; j < 4; j++)
+      lambda[j] += spacing * basis->lattice[n][v] * place->lambda[v][j];
+  }
+}
+
+static bool is_same_place(const double *known, const placement *place) {
+  bool is_same = true;
+  for (int32_t k = 0; k < PLACE_SIZE; k++) is_same &= known[k] == place->lambda[k / 4][k % 4];
+  return is_same;
+}
+
+static int64_t table_size(const transfer *work, ndls_field field) {
+  return (int64_t)work->to->space->nodes[field].basis.size *
+         work->from->space->nodes[field].basis.size;
+}
+
+/* The old basis at each new node of a placed cell. */
+static void tabulate(const transfer *work, ndls_field field, const placement *place,
+                     double *table) {
+  const ndls_basis *const basis = &work->to->space->nodes[field].basis;
+  const ndls_basis *const old_basis = &work->from->space->nodes[field].basis;
+  for (int64_t n = 0; n < basis->size; n++) {
+    double lambda[4];
+    place_node(basis, n, place, lambda);
+    ndls_basis_evaluate(old_basis, lambda, table + n * old_basis->size, NULL, NULL);
+  }
+}
+
+/* Bisection puts cells in few places, whose coordinates are multiples of a power of 2. Gives the
+ * two tables of such a place, or NULL for another place or if there is no more room. */
+static const double *find_tables(transfer *work, placement *place) {
+  const double steps = 64, rounding = 1e-13;
+  placement exact = {0};
+  uint64_t hash = 0;
+  for (int32_t k = 0; k < 4 * 4; k++) {
+    const double lambda = place->lambda[k / 4][k % 4];
+    if (!(lambda > -rounding && lambda < 2)) return NULL;
+    const int32_t count = (int32_t)(lambda * steps + 0.5);
+    exact.lambda[k / 4][k % 4] = count / steps;
+    if (fabs(lambda - count / steps) > rounding) return NULL;
+    hash = (hash + count) * 0x9E3779B97F4A7C15U;
+  }
+  *place = exact;
+  int64_t slot = (int64_t)(hash >> 32) % PLACE_SLOTS;
+  for (; work->slots[slot] > 0; slot = (slot + 1) % PLACE_SLOTS) {
+    const double *const known = work->tables + (work->slots[slot] - 1) * work->table_size;
+    if (is_same_place(known, &exact)) return known + PLACE_SIZE;
+  }
+  if (work->table_count == work->most_tables) return NULL;
+  double *const fresh = work->tables + work->table_count++ * work->table_size;
+  work->slots[slot] = work->table_count;
+  memcpy(fresh, &exact, sizeof exact);
+  tabulate(work, NDLS_FIELD_U, &exact, fresh + PLACE_SIZE);
+  tabulate(work, NDLS_FIELD_SIGMA, &exact, fresh + PLACE_SIZE + table_size(work, NDLS_FIELD_U));
+  return fresh + PLACE_SIZE;
+}
+
+NDLS_INLINE void combine(int32_t components, int64_t size, const double *shapes,
+                         const double *old_values, double *values) {
+  double sums[3] = {0};
+  for (int64_t m = 0; m < size; m++) {
+    for (int32_t i = 0; i < components; i++) sums[i] += shapes[m] * old_values[m * components + i];
+  }
+  for (int32_t i = 0; i < components; i++) values[i] = sums[i];
+}
+
+/* `table` may be NULL. */
 static void interpolate_field(transfer *work, ndls_field field, int32_t cell,
-                              const placement *place, const double *old_values) {
+                              const placement *place, const double *table,
+                              const double *old_values) {
   const ndls_nodes *nodes = &work->to->space->nodes[field];
   const ndls_basis *old_basis = &work->from->space->nodes[field].basis;
   const int32_t components = ndls_field_components(work->to->space, field);
-  const double spacing = 1.0 / nodes->basis.degree;
-  for (int32_t n = 0; n < nodes->basis.size; n++) {
+  for (int64_t n = 0; n < nodes->basis.size; n++) {
     const int32_t node = nodes->of_cell[(size_t)cell * nodes->basis.size + n];
     if (work->done[field][node]) continue;
-    double lambda[4] = {0}, shapes[NDLS_MAX_BASIS_SIZE];
-    for (int32_t v = 0; v < 4; v++) {
-      for (int32_t j = 0; j < 4; j++)
-        lambda[j] += spacing * nodes->basis.lattice[n][v] * place->lambda[v][j];
+    double lambda[4], shapes[NDLS_MAX_BASIS_SIZE];
+    if (!table) {
+      place_node(&nodes->basis, n, place, lambda);
+      if (!work->nested && fmin(fmin(lambda[0], lambda[1]), fmin(lambda[2], lambda[3])) < INSIDE)
+        continue;
+      ndls_basis_evaluate(old_basis, lambda, shapes, NULL, NULL);
     }
-    if (!work->nested && fmin(fmin(lambda[0], lambda[1]), fmin(lambda[2], lambda[3])) < INSIDE)
-      continue;
-    ndls_basis_evaluate(old_basis, lambda, shapes, NULL, NULL);
-    for (int32_t i = 0; i < components; i++) {
-      double sum = 0;
-      for (int32_t m = 0; m < old_basis->size; m++)
-        sum += shapes[m] * old_values[m * components + i];
-      work->to->values[field][(size_t)node * components + i] = sum;
-    }
+    NDLS_WITH_DIMENSION(components, combine, old_basis->size,
+                        table ? table + n * old_basis->size : shapes, old_values,
+                        work->to->values[field] + (size_t)node * components);
     work->done[field][node] = true;
   }
 }
 
 static void transfer_cell(transfer *work, int32_t cell, const double *record) {
   const ndls_space *space = work->to->space;
-  if (space->degree == work->from->space->degree && is_same_cell(space->mesh, cell, record)) {
+  const bool is_same = is_same_cell(space->mesh, cell, record);
+  if (is_same && space->degree == work->from->space->degree) {
     copy_field(work, NDLS_FIELD_U, cell, record + work->starts[0]);
     copy_field(work, NDLS_FIELD_SIGMA, cell, record + work->starts[1]);
-  } else {
-    const placement place = place_cell(space->mesh, cell, record);
-    interpolate_field(work, NDLS_FIELD_U, cell, &place, record + work->starts[0]);
-    interpolate_field(work, NDLS_FIELD_SIGMA, cell, &place, record + work->starts[1]);
+    return;
   }
+  placement place = {0};
+  for (int32_t v = 0; v <= space->mesh->dimension; v++) place.lambda[v][v] = 1;
+  if (!is_same) place = place_cell(space->mesh, cell, record);
+  const double *const tables = find_tables(work, &place);
+  interpolate_field(work, NDLS_FIELD_U, cell, &place, tables, record + work->starts[0]);
+  interpolate_field(work, NDLS_FIELD_SIGMA, cell, &place,
+                    tables ? tables + table_size(work, NDLS_FIELD_U) : NULL,
+                    record + work->starts[1]);
+}
+
+/* A table pays from its second or third use on. */
+static ndls_status make_room_for_tables(transfer *work) {
+  const int64_t cells_per_table = 16, most_values = 1 << 17;
+  ndls_context *const context = ndls_context_of(work->to);
+  work->table_size =
+      PLACE_SIZE + table_size(work, NDLS_FIELD_U) + table_size(work, NDLS_FIELD_SIGMA);
+  work->most_tables = (int32_t)PetscMin(PetscMin(PLACE_SLOTS / 2, most_values / work->table_size),
+                                        1 + work->to->space->mesh->cell_count / cells_per_table);
+  NDLS_SCRATCH(context, work->slots, PLACE_SLOTS);
+  NDLS_RESERVE(&context->scratch, work->tables, work->most_tables * work->table_size);
+  return NDLS_OK;
 }
 
 static ndls_status transfer_cells(transfer *work) {
@@ -175,6 +268,7 @@ static ndls_status transfer_cells(transfer *work) {
   for (int32_t i = 0; i < requests.inbox.count; i++)
     write_record(work->from, requested[i], replies + i * size);
   NDLS_TRY(ndls_reply(context, &requests.inbox, replies, size * sizeof *replies, answers));
+  NDLS_TRY(make_room_for_tables(work));
   double record[MAX_RECORD_SIZE] = {0};
   for (int32_t c = 0; c < mesh->cell_count; c++) {
     const int32_t answer = requests.answer_of[c];

@@ -1,19 +1,22 @@
 #include "form/cells/samples.h"
 
-ndls_status ndls_tabulate(const ndls_space *space, const ndls_rule *rule,
-                          ndls_basis_table tables[2]) {
-  for (ndls_field field = NDLS_FIELD_U; field <= NDLS_FIELD_SIGMA; field++) {
-    const ndls_basis *const basis = &space->nodes[field].basis;
-    ndls_basis_table *const table = &tables[field];
-    table->size = basis->size;
-    NDLS_SCRATCH(space->object.context, table->values, (int64_t)rule->size * basis->size);
-    NDLS_SCRATCH(space->object.context, table->gradients, (int64_t)rule->size * basis->size);
-    for (int64_t q = 0; q < rule->size; q++) {
-      ndls_basis_evaluate(basis, rule->points[q], table->values + q * basis->size,
-                          table->gradients + q * basis->size, NULL);
-    }
+ndls_status ndls_tabulate_field(const ndls_space *space, ndls_field field, const ndls_rule *rule,
+                                ndls_basis_table *table) {
+  const ndls_basis *const basis = &space->nodes[field].basis;
+  table->size = basis->size;
+  NDLS_SCRATCH(space->object.context, table->values, (int64_t)rule->size * basis->size);
+  NDLS_SCRATCH(space->object.context, table->gradients, (int64_t)rule->size * basis->size);
+  for (int64_t q = 0; q < rule->size; q++) {
+    ndls_basis_evaluate(basis, rule->points[q], table->values + q * basis->size,
+                        table->gradients + q * basis->size, NULL);
   }
   return NDLS_OK;
+}
+
+ndls_status ndls_tabulate(const ndls_space *space, const ndls_rule *rule,
+                          ndls_basis_table tables[2]) {
+  NDLS_TRY(ndls_tabulate_field(space, NDLS_FIELD_U, rule, &tables[NDLS_FIELD_U]));
+  return ndls_tabulate_field(space, NDLS_FIELD_SIGMA, rule, &tables[NDLS_FIELD_SIGMA]);
 }
 
 ndls_status ndls_samples_allocate(const ndls_solution *solution, int64_t capacity,

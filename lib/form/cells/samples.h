@@ -12,7 +12,9 @@ typedef struct ndls_basis_table {
   double (*gradients)[3];
 } ndls_basis_table;
 
-/* The tables of both fields, in scratch memory. */
+/* The table of one field and those of both, in scratch memory. */
+ndls_status ndls_tabulate_field(const ndls_space *space, ndls_field field, const ndls_rule *rule,
+                                ndls_basis_table *table);
 ndls_status ndls_tabulate(const ndls_space *space, const ndls_rule *rule,
                           ndls_basis_table tables[2]);
 

@@ -14,9 +14,11 @@ typedef struct ndls_galerkin_assembly {
   int32_t quadrature;
   bool *is_anchored; /* NULL, or as for ndls_check_anchors() */
 
-  ndls_rule facet_rule;         /* with a coordinate for each vertex of a facet */
-  ndls_rule cell_facets;        /* the same on each facet of a cell in turn */
-  ndls_basis_table facet_table; /* of v, at those points */
+  ndls_rule facet_rule;          /* with a coordinate for each vertex of a facet */
+  ndls_rule cell_facets;         /* the same on each facet of a cell in turn */
+  ndls_basis_table facet_table;  /* of v, at those points */
+  ndls_basis_table origin_table; /* and of the origin's u */
+  ndls_lanes *slopes; /* room for those of v's basis at a facet's points, and for weights */
   int32_t facet_nodes[4][NDLS_MAX_BASIS_SIZE], facet_node_count;
   double *means;     /* by table, then by point, then by facet entity */
   bool has_releases; /* see ndls_released_mean() */
@@ -54,12 +56,10 @@ static inline double ndls_released_mean(const ndls_galerkin_assembly *a, int32_t
 /* Collective. Fills the members from `facet_rule` on. */
 ndls_status ndls_galerkin_prepare_facets(ndls_galerkin_assembly *a);
 
-/* Adds the inner facets' terms to the matrices of a pack's cells, which are given row by row. */
+/* Adds the inner facets' terms to the first loads of a pack's cells, and unless NULL to their
+ * matrices, which are given row by row. */
 void ndls_galerkin_add_jumps(const ndls_galerkin_assembly *a, const ndls_pack *pack,
-                             ndls_lanes *entries);
-
-/* Adds the same to the right-hand side. */
-ndls_status ndls_galerkin_load_jumps(const ndls_galerkin_assembly *a);
+                             ndls_lanes *entries, ndls_lanes (*loads)[2]);
 
 /* Collective. Adds the conditions that do not fix nodes, after the cells. */
 ndls_status ndls_galerkin_add_conditions(const ndls_galerkin_assembly *a);

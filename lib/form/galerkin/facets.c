@@ -1,5 +1,6 @@
 /* The terms of the inner facets. v on a facet has only that facet's nodes, so once the mean
  * diffusion is known, each cell adds its own outward derivative to its own matrix. */
+#include "algebra/lane_products.h"
 #include "form/galerkin/assembly.h"
 #include "form/galerkin/test_functions.h"
 #include "form/terms/eigenvalues.h"
@@ -26,7 +27,8 @@ static ndls_status spread_rule(const ndls_galerkin_assembly *a, double inset, nd
 }
 
 /* The gradient of the barycentric coordinate that vanishes on a facet. */
-static void find_inward(int32_t d, const ndls_pack *pack, int32_t facet, ndls_lanes inward[3]) {
+NDLS_INLINE void find_inward(int32_t d, const ndls_pack *pack, int32_t facet,
+                             ndls_lanes inward[3]) {
   for (int32_t c = 0; c < 3; c++) {
     inward[c] = (ndls_lanes){0};
     for (int32_t r = 0; c < d && r < d; r++)
@@ -44,49 +46,71 @@ static double curvature_at(const ndls_test_pass *pass, int32_t p) {
   return sqrt(square);
 }
 
-/* With `contact`, the terms are those without bounds, and go to the tables of releases. */
-static void add_side(const ndls_galerkin_assembly *a, const ndls_test_pass *pass,
-                     const ndls_pack *pack, int32_t facet, const double *contact) {
-  const ndls_mesh *const mesh = a->space->mesh;
+/* γ n·An and γ δ (b·n)² where b enters, at one of a pack's points. */
+NDLS_INLINE void find_diffusions(int32_t d, const ndls_test_pass *pass, const ndls_pack *pack,
+                                 int64_t point, const ndls_lanes n[3], ndls_lanes *own,
+                                 ndls_lanes *entering) {
   const ndls_terms *const terms = &pass->equation.terms;
-  ndls_lanes inward[3];
-  find_inward(mesh->dimension, pack, facet, inward);
-  for (int32_t l = 0; l < pack->count; l++) {
-    double n[3] = {inward[0][l], inward[1][l], inward[2][l]};
-    const double length = sqrt(ndls_dot(n, n));
-    for (int32_t i = 0; i < 3; i++) n[i] /= length;
-    const int32_t cell = pack->cells[l];
-    const bool is_outer = ndls_facet_is_on_boundary(mesh, cell, facet);
-    for (int32_t q = 0; q < a->facet_rule.size; q++) {
-      const int32_t p = (pack->offset + facet * a->facet_rule.size + q) * NDLS_LANES + l;
-      const double mean = pass->gamma[p] / (is_outer ? 1 : 2) *
-                          ndls_bilinear(NDLS_SYMMETRIC_AT(mesh->dimension, terms->A, p), n, n);
-      double inflow = 0;
-      for (int32_t i = 0; i < mesh->dimension; i++) inflow += terms->b[i][p] * n[i];
-      const double entering = inflow > 0 ? pass->gamma[p] * pass->delta[p] * inflow * inflow : 0;
+  const ndls_lanes gamma = ndls_pack_part(pack, pass->gamma)[point];
+  ndls_lanes sum = {0}, inflow = {0};
+  for (int32_t i = 0; i < d; i++) {
+    for (int32_t j = 0; j < d; j++)
+      sum += n[i] * n[j] * ndls_pack_part(pack, terms->A[i][j])[point];
+    inflow += n[i] * ndls_pack_part(pack, terms->b[i])[point];
+  }
+  *own = gamma * sum;
+  *entering =
+      NDLS_WHERE(inflow > 0, gamma * ndls_pack_part(pack, pass->delta)[point] * inflow * inflow);
+}
+
+/* With `contact`, the terms are those without bounds, and go to the tables of releases. */
+NDLS_INLINE void add_side(int32_t d, const ndls_galerkin_assembly *a, const ndls_test_pass *pass,
+                          const ndls_pack *pack, int32_t facet, const double *contact) {
+  const ndls_mesh *const mesh = a->space->mesh;
+  const int64_t size = a->facet_rule.size, stride = mesh->entities[d - 1].halo.count;
+  ndls_lanes n[3], own, entering;
+  find_inward(d, pack, facet, n);
+  ndls_lanes length = n[0] * n[0] + n[1] * n[1] + n[2] * n[2];
+  ndls_take_roots(&length);
+  for (int32_t i = 0; i < d; i++) n[i] /= length;
+  double *firsts[NDLS_LANES], shares[NDLS_LANES];
+  for (int32_t l = 0; l < NDLS_LANES; l++) {
+    firsts[l] = ndls_on_facet(a, NDLS_MEAN, pack->cells[l], facet, 0);
+    shares[l] = ndls_facet_is_on_boundary(mesh, pack->cells[l], facet) ? 1 : 0.5;
+  }
+  for (int64_t q = 0; q < size; q++) {
+    find_diffusions(d, pass, pack, facet * size + q, n, &own, &entering);
+    for (int32_t l = 0; l < pack->count; l++) {
+      double *const at = firsts[l] + q * stride, *const least = at + NDLS_ENTERING * size * stride;
       if (!contact) {
-        double *const least = ndls_on_facet(a, NDLS_ENTERING, cell, facet, q);
-        *least = entering < *least ? entering : *least;
-        *ndls_on_facet(a, NDLS_MEAN, cell, facet, q) += mean;
+        *least = entering[l] < *least ? entering[l] : *least;
+        *at += shares[l] * own[l];
         continue;
       }
-      *ndls_on_facet(a, NDLS_HELD, cell, facet, q) +=
-          ((contact[p] > 0) - (contact[p] < 0)) * (mean + (is_outer ? entering : 0));
-      for (int32_t i = 0; i < mesh->dimension; i++)
-        *ndls_on_facet(a, NDLS_PUSH, cell, facet, q) -= n[i] * pass->equation.iterate.grad_u[i][p];
-      *ndls_on_facet(a, NDLS_BEND, cell, facet, q) += curvature_at(pass, p) / length;
+      const int32_t p = (int32_t)(pack->offset + facet * size + q) * NDLS_LANES + l;
+      at[NDLS_HELD * size * stride] += ((contact[p] > 0) - (contact[p] < 0)) *
+                                       (shares[l] * own[l] + (shares[l] == 1 ? entering[l] : 0));
+      for (int32_t i = 0; i < d; i++)
+        at[NDLS_PUSH * size * stride] -= n[i][l] * pass->equation.iterate.grad_u[i][p];
+      at[NDLS_BEND * size * stride] += curvature_at(pass, p) / length[l];
     }
+  }
+}
+
+NDLS_KERNEL static void add_batch(const ndls_galerkin_assembly *a, const ndls_test_pass *pass,
+                                  const double *contact) {
+  const ndls_pass *const cells = &pass->equation.cells;
+  for (int32_t g = 0; g < cells->pack_count; g++) {
+    for (int32_t facet = 0; facet <= cells->mesh->dimension; facet++)
+      NDLS_WITH_DIMENSION(cells->mesh->dimension, add_side, a, pass, &cells->packs[g], facet,
+                          contact);
   }
 }
 
 static ndls_status add_sides(const ndls_galerkin_assembly *a, ndls_test_pass *pass,
                              const double *contact) {
-  const ndls_pass *const cells = &pass->equation.cells;
   NDLS_TRY(ndls_test_pass_load(pass));
-  for (int32_t g = 0; g < cells->pack_count; g++) {
-    for (int32_t facet = 0; facet <= cells->mesh->dimension; facet++)
-      add_side(a, pass, &cells->packs[g], facet, contact);
-  }
+  add_batch(a, pass, contact);
   return NDLS_OK;
 }
 
@@ -130,12 +154,15 @@ ndls_status ndls_galerkin_prepare_facets(ndls_galerkin_assembly *a) {
   ndls_mesh *const mesh = a->space->mesh;
   const int32_t d = mesh->dimension;
   const ndls_basis *const basis = &a->space->nodes[NDLS_FIELD_U].basis;
-  ndls_basis_table tables[2];
   NDLS_TRY(ndls_mesh_build_entities(mesh, d - 1));
   NDLS_TRY(ndls_rule_create(mesh->object.context, d - 1, a->quadrature, &a->facet_rule));
   NDLS_TRY(spread_rule(a, 0, &a->cell_facets));
-  NDLS_TRY(ndls_tabulate(a->space, &a->cell_facets, tables));
-  a->facet_table = tables[NDLS_FIELD_U];
+  NDLS_TRY(ndls_tabulate_field(a->space, NDLS_FIELD_U, &a->cell_facets, &a->facet_table));
+  a->origin_table = a->facet_table;
+  if (a->origin->space->degree != a->space->degree)
+    NDLS_TRY(
+        ndls_tabulate_field(a->origin->space, NDLS_FIELD_U, &a->cell_facets, &a->origin_table));
+  NDLS_SCRATCH(mesh->object.context, a->slopes, (int64_t)a->facet_rule.size * (basis->size + 1));
   for (int32_t facet = 0; facet <= d; facet++) {
     a->facet_node_count = 0;
     for (int32_t i = 0; i < basis->size; i++) {
@@ -150,84 +177,98 @@ ndls_status ndls_galerkin_prepare_facets(ndls_galerkin_assembly *a) {
 }
 
 /* {γ n·An} times the rule's weight and −d |K|, which turns `inward` into |F| n. Zero on the
- * boundary.
- */
-static void find_weight(const ndls_galerkin_assembly *a, const ndls_pack *pack, int32_t facet,
-                        int32_t q, ndls_lanes *weight) {
+ * boundary. */
+NDLS_INLINE void find_weights(const ndls_galerkin_assembly *a, const ndls_pack *pack, int32_t facet,
+                              ndls_lanes *weights) {
   const ndls_mesh *const mesh = a->space->mesh;
+  const int64_t stride = mesh->entities[mesh->dimension - 1].halo.count;
+  const double *means[NDLS_LANES];
+  double inner[NDLS_LANES];
   for (int32_t l = 0; l < NDLS_LANES; l++) {
-    const bool is_outer = ndls_facet_is_on_boundary(mesh, pack->cells[l], facet);
-    (*weight)[l] = is_outer ? 0 : *ndls_on_facet(a, NDLS_MEAN, pack->cells[l], facet, q);
-    if (is_outer || !a->has_releases) continue;
-    const double push = *ndls_on_facet(a, NDLS_PUSH, pack->cells[l], facet, q);
-    const double bend = *ndls_on_facet(a, NDLS_BEND, pack->cells[l], facet, q);
-    if (mesh->dimension > 1 && fabs(push) < KINK_SHARE * bend) continue;
-    (*weight)[l] += ndls_released_mean(a, pack->cells[l], facet, q, push);
+    means[l] = ndls_on_facet(a, NDLS_MEAN, pack->cells[l], facet, 0);
+    inner[l] = ndls_facet_is_on_boundary(mesh, pack->cells[l], facet) ? 0 : -mesh->dimension;
   }
-  *weight *= -a->facet_rule.weights[q] * mesh->dimension * pack->volume;
+  for (int64_t q = 0; q < a->facet_rule.size; q++) {
+    const int64_t k = q * stride;
+    ndls_lanes mean = {means[0][k], means[1][k], means[2][k], means[3][k]};
+    for (int32_t l = 0; a->has_releases && l < NDLS_LANES; l++) {
+      const double push = *ndls_on_facet(a, NDLS_PUSH, pack->cells[l], facet, q);
+      const double bend = *ndls_on_facet(a, NDLS_BEND, pack->cells[l], facet, q);
+      if (mesh->dimension > 1 && fabs(push) < KINK_SHARE * bend) continue;
+      mean[l] += ndls_released_mean(a, pack->cells[l], facet, q, push);
+    }
+    weights[q] = mean * a->facet_rule.weights[q] * NDLS_LOAD(inner) * pack->volume;
+  }
 }
 
-NDLS_KERNEL static void add_facet(const ndls_galerkin_assembly *a, const ndls_pack *pack,
-                                  int32_t facet, ndls_lanes *entries) {
-  const int32_t d = a->space->mesh->dimension;
-  const int64_t n = a->facet_table.size;
-  ndls_lanes inward[3], across[3] = {{0}}, slopes[NDLS_MAX_BASIS_SIZE], weight = {0};
-  find_inward(d, pack, facet, inward);
-  for (int32_t k = 0; k < d * d; k++) across[k / d] += pack->inverse[k / d][k % d] * inward[k % d];
-  for (int32_t q = 0; q < a->facet_rule.size; q++) {
-    const int64_t first = ((int64_t)facet * a->facet_rule.size + q) * n;
-    find_weight(a, pack, facet, q, &weight);
-    for (int64_t j = 0; j < n; j++) {
-      const double *const gradient = a->facet_table.gradients[first + j];
-      slopes[j] =
-          weight * (across[0] * gradient[0] + across[1] * gradient[1] + across[2] * gradient[2]);
+/* `origin` has the differences from the value at the first node. */
+NDLS_INLINE void load_facet(int32_t d, const ndls_galerkin_assembly *a, int32_t facet,
+                            const ndls_lanes across[3], const ndls_lanes *weights,
+                            const ndls_lanes *origin, ndls_lanes (*loads)[2]) {
+  const int64_t n = a->facet_table.size, m = a->origin_table.size, size = a->facet_rule.size;
+  for (int64_t q = 0, point = facet * size; q < size; q++, point++) {
+    ndls_lanes gradient[3] = {{0}}, slope = {0};
+    for (int64_t j = 1; j < m; j++) {
+      for (int32_t r = 0; r < d; r++)
+        gradient[r] += a->origin_table.gradients[point * m + j][r] * origin[j];
     }
+    for (int32_t r = 0; r < d; r++) slope += across[r] * gradient[r];
+    slope *= weights[q];
     for (int32_t k = 0; k < a->facet_node_count; k++) {
-      const int64_t i = a->facet_nodes[facet][k];
-      for (int64_t j = 0; j < n; j++)
-        entries[i * n + j] += a->facet_table.values[first + i] * slopes[j];
+      const int32_t i = a->facet_nodes[facet][k];
+      loads[i][0] += a->facet_table.values[point * n + i] * slope;
     }
+  }
+}
+
+NDLS_INLINE void find_slopes(int32_t d, const ndls_galerkin_assembly *a, int32_t facet,
+                             const ndls_lanes across[3], const ndls_lanes *weights) {
+  const int64_t n = a->facet_table.size, size = a->facet_rule.size;
+  double(*const gradients)[3] = a->facet_table.gradients + facet * size * n;
+  ndls_lanes *const slopes = a->slopes;
+  for (int64_t q = 0; q < size; q++) {
+    ndls_lanes factors[3];
+    for (int32_t r = 0; r < d; r++) factors[r] = weights[q] * across[r];
+    for (int64_t k = q * n; k < (q + 1) * n; k++) {
+      ndls_lanes slope = factors[0] * gradients[k][0];
+      for (int32_t r = 1; r < d; r++) slope += factors[r] * gradients[k][r];
+      slopes[k] = slope;
+    }
+  }
+}
+
+NDLS_INLINE void add_facet(int32_t d, const ndls_galerkin_assembly *a, const ndls_pack *pack,
+                           int32_t facet, const ndls_lanes *origin, bool with_matrix,
+                           ndls_lanes (*loads)[2]) {
+  ndls_lanes inward[3], across[3] = {{0}};
+  ndls_lanes *const weights = a->slopes + (int64_t)a->facet_rule.size * a->facet_table.size;
+  find_inward(d, pack, facet, inward);
+  for (int32_t r = 0; r < d; r++) {
+    for (int32_t c = 0; c < d; c++) across[r] += pack->inverse[r][c] * inward[c];
+  }
+  find_weights(a, pack, facet, weights);
+  load_facet(d, a, facet, across, weights, origin, loads);
+  if (with_matrix) find_slopes(d, a, facet, across, weights);
+}
+
+NDLS_KERNEL static void add_jumps(const ndls_galerkin_assembly *a, const ndls_pack *pack,
+                                  ndls_lanes *entries, ndls_lanes (*loads)[2]) {
+  const int32_t d = a->space->mesh->dimension;
+  const int64_t n = a->facet_table.size, size = a->facet_rule.size;
+  ndls_lanes origin[NDLS_MAX_BASIS_SIZE];
+  ndls_gather_nodal(a->origin, NDLS_FIELD_U, 0, pack, origin);
+  for (int32_t j = 1; j < a->origin_table.size; j++) origin[j] -= origin[0];
+  for (int32_t facet = 0; facet <= d; facet++) {
+    NDLS_WITH_DIMENSION(d, add_facet, a, pack, facet, origin, entries, loads);
+    const ndls_lane_product product = {
+        size,     a->facet_node_count,   n,
+        n,        a->facet_nodes[facet], a->facet_table.values + facet * size * n,
+        a->slopes};
+    if (entries) ndls_multiply_lanes(true, true, product, entries);
   }
 }
 
 void ndls_galerkin_add_jumps(const ndls_galerkin_assembly *a, const ndls_pack *pack,
-                             ndls_lanes *entries) {
-  for (int32_t facet = 0; facet <= a->space->mesh->dimension; facet++)
-    add_facet(a, pack, facet, entries);
-}
-
-static void load_facet(const ndls_galerkin_assembly *a, const ndls_samples *origin,
-                       const ndls_pack *pack, int32_t facet) {
-  const int32_t d = a->space->mesh->dimension, *const nodes = a->space->nodes[NDLS_FIELD_U].of_cell;
-  const int64_t n = a->facet_table.size;
-  ndls_lanes inward[3], weight = {0};
-  find_inward(d, pack, facet, inward);
-  for (int32_t q = 0, point = facet * a->facet_rule.size; q < a->facet_rule.size; q++, point++) {
-    ndls_lanes slope = {0};
-    for (int32_t c = 0; c < d; c++)
-      slope += inward[c] * ndls_pack_part(pack, origin->grad_u[c])[point];
-    find_weight(a, pack, facet, q, &weight);
-    for (int32_t k = 0; k < a->facet_node_count; k++) {
-      const int32_t i = a->facet_nodes[facet][k];
-      const ndls_lanes term = a->facet_table.values[point * n + i] * weight * slope;
-      for (int32_t l = 0; l < pack->count; l++)
-        a->system->rhs[nodes[pack->cells[l] * n + i]] -= term[l];
-    }
-  }
-}
-
-ndls_status ndls_galerkin_load_jumps(const ndls_galerkin_assembly *a) {
-  const ndls_mesh *const mesh = a->space->mesh;
-  ndls_pass pass;
-  ndls_samples origin;
-  NDLS_TRY(ndls_pass_begin_at(mesh, a->cell_facets, 0, &pass));
-  NDLS_TRY(ndls_samples_begin(&pass, a->origin, &origin));
-  while (ndls_pass_next(&pass)) {
-    ndls_samples_load_field(&pass, NDLS_FIELD_U, &origin);
-    for (int32_t g = 0; g < pass.pack_count; g++) {
-      for (int32_t facet = 0; facet <= mesh->dimension; facet++)
-        load_facet(a, &origin, &pass.packs[g], facet);
-    }
-  }
-  return NDLS_OK;
+                             ndls_lanes *entries, ndls_lanes (*loads)[2]) {
+  add_jumps(a, pack, entries, loads);
 }

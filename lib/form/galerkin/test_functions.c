@@ -1,8 +1,8 @@
 #include "form/galerkin/test_functions.h"
 
-#include <math.h>
+#include <string.h>
 
-#include "form/terms/eigenvalues.h"
+#include "algebra/lane_products.h"
 
 /* Where A vanishes, this share of b and c keeps γ finite. */
 static const double LOWER_ORDER_SHARE = 1e-3;
@@ -18,54 +18,115 @@ ndls_status ndls_test_pass_begin(const ndls_form *form, const ndls_space *space,
   return ndls_terms_constrain(&pass->equation);
 }
 
-/* The adjoint solution times the size of A is continuous even where that size jumps, and so the
- * elements can follow it. A γ that depended on h would spoil what the equation conserves. */
-double ndls_test_gamma(const ndls_mesh *mesh, ndls_symmetric A, const double b[3], double c) {
-  const ndls_symmetric metric = mesh->proportions.per_extent;
-  double size = fabs(ndls_contract(metric, A));
-  if (b[0] != 0 || b[1] != 0 || b[2] != 0 || c != 0) {
-    double unit[3];
-    const double largest = ndls_scale_down(b, unit);
-    size = hypot(size,
-                 LOWER_ORDER_SHARE * hypot(largest * sqrt(ndls_bilinear(metric, unit, unit)), c));
+/* The terms at one point of each lane. */
+typedef struct lane_terms {
+  ndls_lanes A[3][3], b[3], c;
+} lane_terms;
+
+NDLS_INLINE void read_terms(int32_t d, const ndls_terms *terms, int64_t row, lane_terms *t) {
+  t->c = ((const ndls_lanes *)terms->c)[row];
+  NDLS_UNROLL for (int32_t i = 0; i < d; i++) {
+    t->b[i] = ((const ndls_lanes *)terms->b[i])[row];
+    NDLS_UNROLL for (int32_t j = 0; j <= i; j++) t->A[i][j] =
+        ((const ndls_lanes *)terms->A[i][j])[row];
   }
-  return isnormal(size) ? 1 / size : 0;
 }
 
-static void find_gammas(const ndls_test_pass *pass) {
-  const ndls_terms *const terms = &pass->equation.terms;
-  const ndls_mesh *const mesh = pass->equation.cells.mesh;
-  for (int32_t p = 0; p < pass->equation.cells.batch.points.count; p++) {
-    double b[3] = {0};
-    for (int32_t i = 0; i < mesh->dimension; i++) b[i] = terms->b[i][p];
-    pass->gamma[p] =
-        ndls_test_gamma(mesh, NDLS_SYMMETRIC_AT(mesh->dimension, terms->A, p), b, terms->c[p]);
+/* The adjoint solution times the size of A is continuous even where that size jumps, and so the
+ * elements can follow it. A γ that depended on h would spoil what the equation conserves. */
+NDLS_INLINE void find_gamma(int32_t d, const ndls_square *metric, bool has_lower_order,
+                            const lane_terms *t, ndls_lanes *gamma) {
+  ndls_lanes size = {0};
+  NDLS_UNROLL for (int32_t i = 0; i < d; i++) {
+    NDLS_UNROLL for (int32_t j = 0; j <= i; j++) size +=
+        (i == j ? 1 : 2) * metric->at[i][j] * t->A[i][j];
   }
+  size = NDLS_MAGNITUDES(size);
+  if (has_lower_order) {
+    ndls_lanes bound = size + NDLS_MAGNITUDES(t->c); /* by which no square overflows */
+    NDLS_UNROLL for (int32_t i = 0; i < d; i++) bound +=
+        sqrt(metric->at[i][i]) * NDLS_MAGNITUDES(t->b[i]);
+    const ndls_lanes unit = 1 / bound;
+    ndls_lanes square = (t->c * unit) * (t->c * unit);
+    NDLS_UNROLL for (int32_t i = 0; i < d; i++) {
+      NDLS_UNROLL for (int32_t j = 0; j <= i; j++) square +=
+          (i == j ? 1 : 2) * metric->at[i][j] * (t->b[i] * unit) * (t->b[j] * unit);
+    }
+    square = (size * unit) * (size * unit) + LOWER_ORDER_SHARE * LOWER_ORDER_SHARE * square;
+    ndls_take_roots(&square);
+    size = bound * square;
+  }
+  *gamma = NDLS_WHERE(NDLS_ARE_NORMAL(size), 1 / size);
+}
+
+double ndls_test_gamma(const ndls_mesh *mesh, ndls_symmetric A, const double b[3], double c) {
+  const ndls_square metric = ndls_entries(mesh->proportions.per_extent), entries = ndls_entries(A);
+  lane_terms t = {.c = {c}};
+  ndls_lanes gamma;
+  for (int32_t i = 0; i < 3; i++) {
+    t.b[i] = (ndls_lanes){b[i]};
+    for (int32_t j = 0; j < 3; j++) t.A[i][j] = (ndls_lanes){entries.at[i][j]};
+  }
+  find_gamma(3, &metric, true, &t, &gamma);
+  return gamma[0];
+}
+
+NDLS_INLINE void fill_gammas(int32_t d, const ndls_test_pass *pass) {
+  const ndls_terms_pass *const equation = &pass->equation;
+  const ndls_square metric = ndls_entries(equation->cells.mesh->proportions.per_extent);
+  const ndls_terms terms = equation->terms;
+  const bool has_lower_order = equation->has_b || equation->has_c;
+  for (int64_t row = 0; row < equation->cells.batch.points.count / NDLS_LANES; row++) {
+    lane_terms t;
+    read_terms(d, &terms, row, &t);
+    find_gamma(d, &metric, has_lower_order, &t, (ndls_lanes *)pass->gamma + row);
+  }
+}
+
+NDLS_KERNEL static void find_gammas(const ndls_test_pass *pass) {
+  NDLS_WITH_DIMENSION(pass->equation.cells.mesh->dimension, fill_gammas, pass);
 }
 
 /* δ = h / (2k |b|) − a / |b|² if that is positive, with h and the diffusion a taken along b. Both
  * come from the barycentric coordinates, and so do not depend on the axes. */
-static double find_delta(const ndls_test_pass *pass, const ndls_pack *pack, int32_t lane,
-                         int32_t p) {
-  const int32_t d = pass->equation.cells.mesh->dimension;
-  const ndls_terms *const terms = &pass->equation.terms;
-  double slopes[4][3] = {{0}}, rates[4] = {0}, sum = 0, square = 0, along[3] = {0};
-  for (int32_t k = 0; k < d * d; k++) {
-    slopes[k / d][k % d] = pack->inverse[k / d][k % d][lane];
-    slopes[d][k % d] -= slopes[k / d][k % d];
+NDLS_INLINE void find_delta(int32_t d, double per_degree, const ndls_pack *pack,
+                            const lane_terms *t, ndls_lanes *delta) {
+  ndls_lanes rates[4] = {{0}}, sum = {0}, along[3] = {{0}}, diffusion = {0};
+  NDLS_UNROLL for (int32_t v = 0; v < d; v++) {
+    NDLS_UNROLL for (int32_t i = 0; i < d; i++) rates[v] += pack->inverse[v][i] * t->b[i];
+    rates[d] -= rates[v];
   }
-  for (int32_t v = 0; v <= d; v++) {
-    for (int32_t i = 0; i < d; i++) rates[v] += slopes[v][i] * terms->b[i][p];
-    sum += fabs(rates[v]);
+  NDLS_UNROLL for (int32_t v = 0; v <= d; v++) sum += NDLS_MAGNITUDES(rates[v]);
+  const ndls_lanes unit = 1 / sum, last = rates[d] * unit;
+  ndls_lanes square = last * last;
+  NDLS_UNROLL for (int32_t v = 0; v < d; v++) {
+    const ndls_lanes rate = rates[v] * unit;
+    square += rate * rate;
+    NDLS_UNROLL for (int32_t i = 0; i < d; i++) along[i] += (rate - last) * pack->inverse[v][i];
   }
-  if (!isnormal(sum)) return 0;
-  for (int32_t v = 0; v <= d; v++) {
-    square += rates[v] / sum * (rates[v] / sum);
-    for (int32_t i = 0; i < d; i++) along[i] += rates[v] / sum * slopes[v][i];
+  NDLS_UNROLL for (int32_t i = 0; i < d; i++) {
+    NDLS_UNROLL for (int32_t j = 0; j <= i; j++) diffusion +=
+        (i == j ? 1.0 : 2.0) * t->A[i][j] * along[i] * along[j];
   }
-  const double diffusion =
-      ndls_bilinear(NDLS_SYMMETRIC_AT(d, terms->A, p), along, along) / (square * square);
-  return fmax(0, 1.0 / pass->degree - diffusion / sum) / sum;
+  const ndls_lanes excess = per_degree - diffusion / (square * square) * unit;
+  *delta = NDLS_WHERE(NDLS_ARE_NORMAL(sum) & (excess > 0), excess * unit);
+}
+
+NDLS_INLINE void fill_deltas(int32_t d, const ndls_test_pass *pass) {
+  const ndls_pass *const cells = &pass->equation.cells;
+  const ndls_terms terms = pass->equation.terms;
+  const double per_degree = 1.0 / pass->degree;
+  for (const ndls_pack *pack = cells->packs; pack < cells->packs + cells->pack_count; pack++) {
+    for (int64_t row = pack->offset; row < pack->offset + cells->rule.size; row++) {
+      lane_terms t;
+      read_terms(d, &terms, row, &t);
+      find_delta(d, per_degree, pack, &t, (ndls_lanes *)pass->delta + row);
+    }
+  }
+}
+
+NDLS_KERNEL static void find_deltas(const ndls_test_pass *pass) {
+  NDLS_WITH_DIMENSION(pass->equation.cells.mesh->dimension, fill_deltas, pass);
 }
 
 ndls_status ndls_test_pass_load(ndls_test_pass *pass) {
@@ -76,10 +137,10 @@ ndls_status ndls_test_pass_load(ndls_test_pass *pass) {
   find_gammas(pass);
   equation->contact = contact;
   if (contact) NDLS_TRY(ndls_terms_evaluate(equation));
-  for (int32_t p = 0; p < equation->cells.batch.points.count; p++) {
-    const ndls_pack *const pack =
-        &equation->cells.packs[p / NDLS_LANES / equation->cells.rule.size];
-    pass->delta[p] = equation->has_b ? find_delta(pass, pack, p % NDLS_LANES, p) : 0;
+  if (equation->has_b) {
+    find_deltas(pass);
+  } else {
+    memset(pass->delta, 0, equation->cells.batch.points.count * sizeof *pass->delta);
   }
   return NDLS_OK;
 }

@@ -91,8 +91,8 @@ ndls_status ndls_cutter_create(const ndls_space *space, double cells_per_unknown
                      .cells = cells,
                      .most_marks = (int32_t)PetscMin(4 * (int64_t)mesh->cell_count, INT32_MAX),
                      .few_cells = (int32_t)fmax(few_cells, few_unknowns * cells_per_unknown)};
-  NDLS_SCRATCH(context, c->extents, mesh->cell_count);
-  NDLS_SCRATCH(context, c->marks, c->most_marks);
+  NDLS_RESERVE(&context->scratch, c->extents, mesh->cell_count);
+  NDLS_RESERVE(&context->scratch, c->marks, c->most_marks);
   NDLS_SCRATCH(context, of_vertices, ndls_point_count(mesh));
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) cells[cell] = cell;
   if (mesh->cell_count > 0) find_heights(mesh, of_vertices);

@@ -157,7 +157,7 @@ static ndls_status reserve_spans(ndls_pool *pool, int32_t used, int64_t more, in
   const ndls_range *const old = *spans;
   NDLS_TRY(ndls_require_indexable(pool->context, used + more));
   *capacity = 2 * (used + more) + 1;
-  NDLS_ALLOCATE(pool, *spans, *capacity);
+  NDLS_RESERVE(pool, *spans, *capacity);
   if (!old) return NDLS_OK;
   memcpy(*spans, old, used * sizeof *old);
   ndls_pool_free(pool, old);
@@ -199,7 +199,7 @@ ndls_status ndls_dissect_cells(ndls_pool *pool, const ndls_cell_blocks *blocks,
   ndls_region whole;
   leaf_blocks leaves;
   *order = (ndls_dissection){0};
-  NDLS_ALLOCATE(pool, order->fronts, 2 * (int64_t)cells + 2);
+  NDLS_RESERVE(pool, order->fronts, 2 * (int64_t)cells + 2);
   NDLS_ALLOCATE(pool, order->cells, cells);
   NDLS_TRY(ndls_cutter_create(space, cells_per_unknown, order->cells, &t.cutter, &whole));
   (void)add_front(&t, 0, grow(&t, whole, 1), -1);

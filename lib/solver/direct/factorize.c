@@ -285,7 +285,7 @@ static ndls_status prepare(ndls_context *context, elimination *e) {
     NDLS_SCRATCH(context, e->children[k].rows, s->tallest);
     NDLS_SCRATCH(context, e->children[k].pieces, s->tallest);
   }
-  NDLS_SCRATCH(context, stack, s->stack_size + 2 * (int64_t)NDLS_UPDATE_MARGIN);
+  NDLS_RESERVE(&context->scratch, stack, s->stack_size + 2 * (int64_t)NDLS_UPDATE_MARGIN);
   e->tops[0] = stack + NDLS_UPDATE_MARGIN;
   e->tops[1] = e->tops[0] + s->stack_size;
   return NDLS_OK;

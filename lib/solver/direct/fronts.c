@@ -126,7 +126,7 @@ ndls_status ndls_fronts_allocate(ndls_pool *pool, ndls_fronts *s) {
   const int64_t interface = ndls_panel_size(s->interface.pivots, 0);
   s->twin = twin_for(s, panels);
   s->interface.twin = twin_for(s, interface);
-  NDLS_ALLOCATE(pool, s->panels, s->twin + panels);
+  NDLS_RESERVE(pool, s->panels, s->twin + panels);
   NDLS_ALLOCATE(pool, s->interface.values, s->interface.twin + interface);
   NDLS_ALLOCATE(pool, s->x, s->unknowns + 1);
   NDLS_ALLOCATE(pool, s->gathered, s->tallest);

@@ -20,7 +20,7 @@ ndls_status ndls_nodal_create(ndls_space *space, const char *options, ndls_nodal
   NDLS_TRY(ndls_hold(pool, space));
   s->space = space;
   NDLS_TRY(ndls_options_create(pool, options, &s->options));
-  NDLS_ALLOCATE(pool, s->cell_matrices, space->mesh->cell_count * n * n);
+  NDLS_RESERVE(pool, s->cell_matrices, space->mesh->cell_count * n * n);
   return ndls_options_mention(context, s->options, "-" NDLS_GALERKIN_PREFIX, &s->has_options);
 }
 
