@@ -36,6 +36,7 @@ typedef struct accuracy_loop {
   ndls_attempt_fn attempt; /* NULL for a stationary equation */
   void *user;
   const char *why_stalled;
+  ndls_planner *planner;
   ndls_best *best;
   bool may_choose; /* Galerkin's method */
 } accuracy_loop;
@@ -86,10 +87,11 @@ static ndls_status attempt_solve(const ndls_adapt_run *run, const accuracy_loop 
 }
 
 /* Where the error falls slowly, the reference keeps most of it. Then the solution moves from step
- * to step by far more than its distance from the reference shrinks, and the ratio of the two is
- * that of the error to the distance. */
-static double error_by_rate(accuracy_loop *p, double distance, double moved, bool is_refined) {
-  const double factor = moved / fmax(p->error.distance - distance, moved / MOST_FACTOR);
+ * to step by far more than its gap to the reference does, and the ratio of the two is that of the
+ * error to the distance. */
+static double error_by_rate(accuracy_loop *p, double distance, double moved, double gap_moved,
+                            bool is_refined) {
+  const double factor = moved / fmax(gap_moved, moved / MOST_FACTOR);
   const double error = fmin(factor, fmax(NDLS_SLOW_FACTOR, p->factor)) * distance;
   p->factor = factor;
   if (is_refined) {
@@ -101,17 +103,37 @@ static double error_by_rate(accuracy_loop *p, double distance, double moved, boo
   return fmax(error, p->slow_error);
 }
 
+/* Both are measured at the nodes of the new reference, the second as the distance of that from what
+ * the old gap foretells. */
+static ndls_status measure_moves(const ndls_adapt_run *run, const ndls_attempt *attempt,
+                                 double *moved, double *gap_moved) {
+  ndls_solution *const reference = attempt->error.reference;
+  ndls_solution *now = NULL, *before = NULL, *checked = NULL, *gap = NULL, *foretold = NULL;
+  NDLS_TRY(ndls_solution_in(reference->space, attempt->solution, &now));
+  NDLS_TRY(ndls_solution_in(reference->space, run->solution, &before));
+  NDLS_TRY(ndls_solution_in(reference->space, run->reference, &checked));
+  ndls_verification step = {.reference = now}, surprise = {.reference = reference};
+  NDLS_TRY(ndls_measure_distance(run->problem, before, 1, &step));
+  NDLS_TRY(ndls_solution_combine(1, checked, -1, before, &gap));
+  NDLS_TRY(ndls_adopt(gap));
+  NDLS_TRY(ndls_solution_combine(1, now, 1, gap, &foretold));
+  NDLS_TRY(ndls_adopt(foretold));
+  NDLS_TRY(ndls_measure_distance(run->problem, foretold, 1, &surprise));
+  *moved = step.distance;
+  *gap_moved = surprise.distance;
+  return NDLS_OK;
+}
+
 static ndls_status allow_for_rate(const ndls_adapt_run *run, accuracy_loop *p,
                                   ndls_attempt *attempt) {
   ndls_verification *const error = &attempt->error;
   double larger = (error->kept < SMOOTH_SHARE ? 1 : NDLS_SLOW_FACTOR) * error->distance;
   if (run->solution) {
-    ndls_solution *before = NULL;
-    ndls_verification moved = {.reference = attempt->solution};
-    NDLS_TRY(ndls_solution_in(attempt->solution->space, run->solution, &before));
-    NDLS_TRY(ndls_measure_distance(run->problem, before, 1, &moved));
-    larger = error_by_rate(p, error->distance, moved.distance,
-                           attempt->solution->space->degree == run->solution->space->degree);
+    const bool is_refined = attempt->solution->space->degree == run->solution->space->degree;
+    /* The gaps at two degrees have different shapes, so only their sizes compare. */
+    double moved = p->error.distance, gap_moved = moved - error->distance;
+    if (is_refined) NDLS_TRY(measure_moves(run, attempt, &moved, &gap_moved));
+    larger = error_by_rate(p, error->distance, moved, gap_moved, is_refined);
   }
   if (larger > 1) larger = 1;
   if (larger > error->largest) {
@@ -178,7 +200,7 @@ static ndls_status go_further(ndls_adapt_run *run, accuracy_loop *p, ndls_adapt_
                               ndls_solution **solution) {
   const double start = MPI_Wtime();
   ndls_space *space = NULL;
-  NDLS_TRY(ndls_plan_space(&p->goal, run->solution, &p->error, &space));
+  NDLS_TRY(ndls_plan_space(p->planner, run->solution, &p->error, &space));
   if (!space || is_hopeless(run, p, space)) {
     run->stop = space ? NDLS_ADAPT_STALLED : NDLS_ADAPT_UNKNOWNS;
     return NDLS_OK;
@@ -260,6 +282,7 @@ static ndls_status iterate(ndls_adapt_run *run, void *user) {
                                   &run->problem->form.conditions};
   NDLS_TRY(ndls_allreduce(context, &p.goal.bytes, 1, MPI_DOUBLE, MPI_MIN));
   p.goal.bytes *= context->rank_count;
+  NDLS_TRY(ndls_planner_create(context, p.goal, &p.planner));
   NDLS_TRY(ndls_best_create(context, &p.best));
   char failure[NDLS_MESSAGE_SIZE] = "";
   while (!run->stop) {

@@ -1,33 +1,37 @@
-/* Each verification costs several solves, so a step goes far: it bisects each cell as often as its
- * share of the error asks for. Where that would refine much of the mesh and u is smooth, a higher
- * degree is the cheaper way. */
+/* Each step costs two solves, so it goes far: it cuts each cell as often as its share of the error
+ * asks for. */
 #include "loops/adaptive/plan.h"
 
 #include <math.h>
 #include <nondivls/refine.h>
 
 #include "base/parallel.h"
-#include "mesh/geometry.h"
+#include "loops/adaptive/degree.h"
+#include "loops/adaptive/excess.h"
+#include "loops/adaptive/orders.h"
 
-/* A step aims at this share of the accuracy, so that it does not just miss, but lowers the error by
- * no more than this factor, beyond which the indicators are no guide. */
-static const double MARGIN = 0.5, LONGEST_STRIDE = 16;
+/* A step aims at this share of the accuracy, so that it does not just miss: up to 2D, and in 3D,
+ * where a larger mesh costs more than one more step. Whole cells are bisected to lower the error by
+ * no more than this factor, beyond which the present ones are no guide. */
+static const double MARGIN[2] = {0.5, 0.6}, LONGEST_STRIDE = 16;
 /* A thin cell is halved once in a step. A longer stride would only refine the ripples that its
  * error sends into its neighbours. */
 static const double THIN_STRIDE = 3;
-/* The largest of the errors that spread over the domain, over their mean. */
-static const double SPREAD_PEAK = 3;
-/* Beyond this magnification the error arises where u is flat, and no indicator shows it. */
-static const double DEEP_WELL = 100;
-/* From this share of the error on, it is put down to data that the quadrature misses. */
-static const double MISSED_SHARE = 0.1;
-/* Factors by which the cells grow in a step. Up to the first, refining costs nothing beside the
- * next verification. From the second on, a higher degree may be cheaper. The third is never
- * exceeded. */
-static const double FREE_GROWTH = 1.3, COSTLY_GROWTH = 1.5, MOST_GROWTH = 5;
-/* The degree is raised if that leaves less than the first share of η, or less than the second where
- * refining is costly. At a singular point it leaves about 0.65, and in an unresolved layer more. */
-static const double SMOOTH_SHARE = 0.35, FAIR_SHARE = 0.7;
+/* Factors by which bisection lets the cells grow in a step. Up to the first, it costs nothing
+ * beside the next solves. The second is never exceeded. */
+static const double FREE_GROWTH = 1.3, MOST_GROWTH = 5;
+/* The ratio of one slab's thickness to the next: at first, and at most. */
+static const double STEEPEST_RATIO = 0.2, MILDEST_RATIO = 0.7;
+/* In a slab of the ratio σ, the error of a layer is about this share of its height times r^(k + 1),
+ * with r = (1 − √σ) / (1 + √σ). */
+static const double SLAB_ERROR = 0.3;
+/* Where two sides meet at an angle θ from the flat, their layers differ from a flat side's by about
+ * θ / 12. A corner at which that is under half the accuracy needs no grading. */
+static const double ANGLE_PER_ACCURACY = 6, FLATTEST = 1e-3, STEEPEST = 0.3;
+/* The order that grading counts on, up to 2D and in 3D, where too much of it costs more. */
+static const double SINGULAR_ORDER[2] = {0.6, 0.9};
+/* A higher degree is cheaper than slabs that are more even than this. */
+static const double COSTLY_RATIO = 0.35;
 enum { MOST_BISECTIONS = 6, ATTEMPTS = 8 };
 
 static double cell_unknowns(int32_t d, int32_t k) {
@@ -51,140 +55,178 @@ static bool is_allowed(const ndls_refinement_goal *goal, const ndls_space *space
          goal->bytes;
 }
 
-/* Raises each cell's `excess` to its indicator in the units of u, scaled so that the largest is
- * `most`. */
-static ndls_status raise_excess(const ndls_mesh *mesh, const double *indicators, double most,
-                                double *excess) {
-  double *local = NULL, largest = 0;
-  NDLS_SCRATCH(mesh->object.context, local, mesh->cell_count);
-  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
-    const double h = ndls_side_of_cube(mesh->dimension, ndls_mesh_cell_measure(mesh, cell));
-    local[cell] = indicators[cell] / ndls_norm_of_bump(mesh->dimension, h);
-    largest = ndls_larger(largest, local[cell]);
-  }
-  NDLS_TRY(ndls_allreduce(mesh->object.context, &largest, 1, MPI_DOUBLE, MPI_MAX));
-  for (int32_t cell = 0; cell < mesh->cell_count && largest > 0; cell++)
-    excess[cell] = fmax(excess[cell], local[cell] / largest * most);
+static void release_grading(void *planner) { ndls_release(((ndls_planner *)planner)->grading); }
+
+ndls_status ndls_planner_create(ndls_context *context, ndls_refinement_goal goal,
+                                ndls_planner **planner) {
+  NDLS_SCRATCH(context, *planner, 1);
+  (*planner)->goal = goal;
+  return ndls_pool_defer(&context->scratch, release_grading, *planner);
+}
+
+static ndls_status begin_grading(ndls_planner *planner, ndls_mesh *mesh) {
+  const double angle = fmin(STEEPEST, fmax(FLATTEST, ANGLE_PER_ACCURACY * planner->goal.accuracy));
+  const ndls_grading_shape shape = {ndls_rounding_map(mesh->dimension, mesh->proportions.stretch),
+                                    angle, STEEPEST_RATIO};
+  ndls_grading *grading = NULL;
+  NDLS_TRY(ndls_grading_create(mesh, shape, &grading));
+  NDLS_ASSIGN(planner->grading, grading);
   return NDLS_OK;
 }
 
-/* By what factor the step shall lower the largest error. */
-static double stride_for(const ndls_refinement_goal *goal, const ndls_solution *solution,
-                         const ndls_verification *error) {
-  return fmin(solution->has_thin_cells ? THIN_STRIDE : LONGEST_STRIDE,
-              error->largest / (MARGIN * goal->accuracy));
-}
-
-/* Data that jump inside cells also shift all of u, but only smaller cells there mend that. Smooth
- * data, such as a g that is no polynomial, are missed far less at the reference's degree. */
-static bool misses_data(const ndls_solution *solution, const ndls_verification *error) {
-  const double missed = solution->verdict.missed;
-  return solution->method == NDLS_METHOD_GALERKIN && missed > MISSED_SHARE * error->distance &&
-         error->reference->verdict.missed > SMOOTH_SHARE * missed;
-}
-
-static bool spreads(const ndls_verification *error) {
-  return 2 * SPREAD_PEAK * error->typical > error->largest;
-}
-
-/* By what factor each cell's error should fall. The indicators tell where the largest error arises,
- * and those of the weighted J where the error that spreads over the domain does. */
-static ndls_status find_excess(const ndls_refinement_goal *goal, const ndls_solution *solution,
-                               const ndls_verification *error, double **excess) {
-  const ndls_mesh *const mesh = solution->space->mesh;
-  const double wanted = error->largest / stride_for(goal, solution, error);
-  NDLS_SCRATCH(mesh->object.context, *excess, mesh->cell_count);
-  const bool is_everywhere =
-      error->is_unresolved ||
-      (solution->magnification > DEEP_WELL && spreads(error) && !misses_data(solution, error));
-  for (int32_t cell = 0; is_everywhere && cell < mesh->cell_count; cell++)
-    (*excess)[cell] = error->largest / wanted;
-  NDLS_TRY(raise_excess(mesh, ndls_local_indicators(solution), error->largest / wanted, *excess));
-  if (!solution->weighted_indicators) return NDLS_OK;
-  return raise_excess(mesh, solution->weighted_indicators,
-                      fmin(error->largest, SPREAD_PEAK * error->typical) / wanted, *excess);
-}
-
-typedef struct refinement {
-  const ndls_mesh *mesh;
-  const double *excess;
-  int32_t *bisections;
-  double growth; /* of the number of cells, without what conformity adds */
-} refinement;
+typedef struct step_plan {
+  const ndls_refinement_goal *goal;
+  const ndls_verification *error;
+  int32_t degree;
+  ndls_cutting cutting;
+  ndls_diagnosis diagnosis; /* with the excess over the accuracy */
+  double *excess;           /* over what bisection aims at in this step */
+  int32_t *doses;
+  double growth; /* of the number of cells by bisection, without what conformity adds */
+} step_plan;
 
 /* Brings each excess down to `tolerated`, if errors go as h^order. */
-static ndls_status count_bisections(refinement *r, double order, double tolerated) {
+static ndls_status count_bisections(step_plan *p, double order, double tolerated) {
+  const ndls_mesh *const mesh = p->diagnosis.mesh;
   double cells = 0;
-  for (int32_t cell = 0; cell < r->mesh->cell_count; cell++) {
-    const double needed = r->mesh->dimension * log2(r->excess[cell] / tolerated) / order;
-    r->bisections[cell] = needed > 0 ? (int32_t)fmin(ceil(needed), MOST_BISECTIONS) : 0;
-    cells += 1 << r->bisections[cell];
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+    const double needed = p->diagnosis.remedies[cell].kind == NDLS_BISECT
+                              ? mesh->dimension * log2(p->excess[cell] / tolerated) / order
+                              : 0;
+    p->doses[cell] = needed > 0 ? (int32_t)fmin(ceil(needed), MOST_BISECTIONS) : 0;
+    cells += 1 << p->doses[cell];
   }
-  NDLS_TRY(ndls_allreduce(r->mesh->object.context, &cells, 1, MPI_DOUBLE, MPI_SUM));
-  r->growth = cells / (double)ndls_mesh_cell_count(r->mesh);
+  NDLS_TRY(ndls_allreduce(mesh->object.context, &cells, 1, MPI_DOUBLE, MPI_SUM));
+  p->growth = cells / (double)ndls_mesh_cell_count(mesh);
   return NDLS_OK;
 }
 
 /* The boldest plan that is free, or else the one for a smooth u. */
-static ndls_status choose_bisections(refinement *r, int32_t degree) {
-  const double singular = 0.7, smooth = degree + 1;
+static ndls_status choose_bisections(step_plan *p) {
+  const bool is_bold = p->cutting != NDLS_BY_SPLITTING;
+  const double singular = 0.7, smooth = p->degree + 1;
   const double plans[][2] = {
       {singular, 0.25}, {singular, 0.5}, {singular, 1}, {1.5, 1}, {smooth, 1}};
-  for (size_t i = 0; i < sizeof plans / sizeof *plans; i++) {
-    NDLS_TRY(count_bisections(r, plans[i][0], plans[i][1]));
-    if (r->growth <= FREE_GROWTH) break;
+  for (size_t i = is_bold ? 0 : 4; i < sizeof plans / sizeof *plans; i++) {
+    NDLS_TRY(count_bisections(p, plans[i][0], plans[i][1]));
+    if (p->growth <= FREE_GROWTH) break;
   }
   return NDLS_OK;
 }
 
-static ndls_status refine_space(const ndls_refinement_goal *goal, const ndls_solution *solution,
-                                const int32_t *bisections, ndls_space **refined) {
-  ndls_mesh *mesh = NULL, *balanced = NULL;
-  NDLS_TRY((solution->has_thin_cells ? ndls_mesh_slice : ndls_mesh_bisect)(solution->space->mesh,
-                                                                           bisections, &mesh));
-  NDLS_TRY(ndls_mesh_rebalance(mesh, goal->max_imbalance, &balanced));
-  NDLS_TRY(ndls_adopt(balanced));
-  NDLS_TRY(ndls_space_create(balanced, solution->space->degree, refined));
-  NDLS_TRY(ndls_adopt(*refined));
-  return ndls_fit_space(goal->conditions, *refined, refined);
+/* Of a step that goes this share of the way. */
+static void count_halvings(const step_plan *p, double share) {
+  const ndls_diagnosis *const g = &p->diagnosis;
+  for (int32_t cell = 0; cell < g->mesh->cell_count; cell++) {
+    if (!ndls_grades(&g->remedies[cell])) continue;
+    const double needed = log2(g->excess[cell]) / SINGULAR_ORDER[g->mesh->dimension == 3];
+    p->doses[cell] = (int32_t)round(share * fmin(ceil(needed), g->remedies[cell].most_halvings));
+  }
 }
 
-static bool wants_higher_degree(const ndls_solution *solution, const ndls_verification *error,
-                                double growth) {
-  const int32_t degree = solution->space->degree;
-  if (degree == 1) return true;
-  if (error->keeps_degree) return false;
-  if (degree + 1 >= NDLS_MAX_DEGREE) return false; /* the highest is kept for the reference */
-  if (misses_data(solution, error) && !error->is_unresolved) return false;
-  if (growth <= COSTLY_GROWTH) return error->kept < SMOOTH_SHARE;
-  /* Near a resonance the error is everywhere, and η stays as it is until u has been found. */
-  return error->kept < FAIR_SHARE || spreads(error);
+static ndls_status choose_ratio(const step_plan *p, double share, double *ratio) {
+  const ndls_diagnosis *const g = &p->diagnosis;
+  double found[2] = {1, 0}; /* the excess across slabs, and whether there is a layer */
+  for (int32_t cell = 0; cell < g->mesh->cell_count; cell++) {
+    if (g->remedies[cell].kind == NDLS_EVEN_SLABS) found[0] = fmax(found[0], p->excess[cell]);
+    if (g->remedies[cell].kind == NDLS_GRADE_SIDE) found[1] = 1;
+  }
+  NDLS_TRY(ndls_allreduce(g->mesh->object.context, found, 2, MPI_DOUBLE, MPI_MAX));
+  const double root = 1.0 / (p->degree + 1);
+  double rate = (1 - sqrt(*ratio)) / (1 + sqrt(*ratio)) * pow(found[0], -share * root);
+  if (found[1] > 0 && p->error->local_errors)
+    rate = fmin(rate, pow(MARGIN[0] * p->goal->accuracy / SLAB_ERROR, root));
+  *ratio = fmin(MILDEST_RATIO, pow((1 - rate) / (1 + rate), 2));
+  return NDLS_OK;
 }
 
-ndls_status ndls_plan_space(const ndls_refinement_goal *goal, const ndls_solution *solution,
-                            const ndls_verification *error, ndls_space **space) {
-  const ndls_space *const old = solution->space;
-  refinement r = {.mesh = old->mesh};
-  double *excess = NULL;
-  NDLS_TRY(find_excess(goal, solution, error, &excess));
-  NDLS_SCRATCH(old->object.context, r.bisections, old->mesh->cell_count);
-  r.excess = excess;
-  NDLS_TRY(choose_bisections(&r, old->degree));
-  *space = error->reference->space;
-  if (wants_higher_degree(solution, error, r.growth) && is_allowed(goal, *space, 1)) return NDLS_OK;
-  /* Shorter and shorter steps, down to one that bisects the worst cells alone. */
-  const double most = stride_for(goal, solution, error);
+static ndls_status rebalance(const step_plan *p, ndls_mesh *mesh, ndls_mesh **balanced) {
+  NDLS_TRY(ndls_mesh_rebalance(mesh, p->goal->max_imbalance, balanced));
+  return ndls_adopt(*balanced);
+}
+
+static ndls_status build_space(const step_plan *p, double share, ndls_grading **grading,
+                               ndls_space **space) {
+  ndls_mesh *mesh = NULL;
+  count_halvings(p, share);
+  NDLS_TRY(ndls_apply_remedies(&p->diagnosis, p->doses, p->cutting, grading));
+  NDLS_TRY(choose_ratio(p, share, &(*grading)->shape.ratio));
+  NDLS_TRY(rebalance(p, (*grading)->base, &mesh));
+  NDLS_TRY(ndls_grading_move(grading, mesh));
+  NDLS_TRY(ndls_grading_build(grading, &mesh));
+  if (mesh != (*grading)->base) NDLS_TRY(rebalance(p, mesh, &mesh));
+  NDLS_TRY(ndls_space_create(mesh, p->degree, space));
+  NDLS_TRY(ndls_adopt(*space));
+  return ndls_fit_space(p->goal->conditions, *space, space);
+}
+
+/* Shorter and shorter steps, down to one that refines the worst cells alone. */
+static ndls_status refine(ndls_planner *planner, step_plan *p, const ndls_space *old, double stride,
+                          ndls_space **space) {
+  ndls_context *const context = old->object.context;
+  double share = 1;
   for (int32_t attempt = 0; attempt < ATTEMPTS; attempt++) {
-    if (attempt > 0)
-      NDLS_TRY(count_bisections(&r, old->degree + 1, pow(most, (double)attempt / ATTEMPTS)));
-    if (r.growth == 1 || !is_allowed(goal, old, r.growth) ||
-        (r.growth > MOST_GROWTH && attempt + 1 < ATTEMPTS))
+    NDLS_TRY(attempt == 0
+                 ? choose_bisections(p)
+                 : count_bisections(p, p->degree + 1, pow(stride, (double)attempt / ATTEMPTS)));
+    if (!is_allowed(p->goal, old, p->growth) || (p->growth > MOST_GROWTH && attempt + 1 < ATTEMPTS))
       continue;
-    const ndls_mark mark = ndls_scratch_mark(old->object.context);
-    NDLS_TRY(refine_space(goal, solution, r.bisections, space));
-    if (is_allowed(goal, *space, 1)) return NDLS_OK;
-    ndls_scratch_release(old->object.context, mark);
+    const ndls_mark mark = ndls_scratch_mark(context);
+    ndls_grading *grading = NULL;
+    NDLS_TRY(build_space(p, share, &grading, space));
+    if (is_allowed(p->goal, *space, 1) &&
+        (attempt == 0 || ndls_mesh_cell_count((*space)->mesh) > ndls_mesh_cell_count(old->mesh))) {
+      NDLS_ASSIGN(planner->grading, grading);
+      return NDLS_OK;
+    }
+    ndls_scratch_release(context, mark);
+    share /= 2;
   }
   *space = NULL;
   return NDLS_OK;
+}
+
+static ndls_status diagnose(const ndls_planner *planner, const ndls_solution *solution,
+                            double reduction, step_plan *p) {
+  ndls_mesh *const mesh = solution->space->mesh;
+  const ndls_solution *const better = p->error->reference;
+  double *excess = NULL;
+  ndls_roughness *roughness = NULL;
+  NDLS_TRY(ndls_find_excess(solution, p->error, reduction, &excess));
+  NDLS_TRY(ndls_find_roughness(better->space->mesh == mesh ? better : solution, &roughness));
+  p->diagnosis = (ndls_diagnosis){
+      mesh,   planner->grading, mesh->dimension > 1 && ndls_error_is_traced(p->error),
+      excess, roughness,        NULL};
+  if (p->cutting != NDLS_BY_SLICING) return ndls_find_remedies(&p->diagnosis);
+  NDLS_SCRATCH(mesh->object.context, p->diagnosis.remedies, mesh->cell_count);
+  return NDLS_OK;
+}
+
+/* The multigrid of least squares needs the shapes that bisection keeps. */
+static ndls_cutting choose_cutting(const ndls_planner *planner, const ndls_solution *solution) {
+  const ndls_mesh *const mesh = solution->space->mesh;
+  if (solution->has_thin_cells && mesh == planner->grading->base) return NDLS_BY_SLICING;
+  return mesh->dimension == 3 && solution->method == NDLS_METHOD_GALERKIN ? NDLS_BY_SPLITTING
+                                                                          : NDLS_BY_BISECTION;
+}
+
+ndls_status ndls_plan_space(ndls_planner *planner, const ndls_solution *solution,
+                            const ndls_verification *error, ndls_space **space) {
+  ndls_mesh *const mesh = solution->space->mesh;
+  const double reduction = error->largest / (MARGIN[mesh->dimension == 3] * planner->goal.accuracy);
+  if (!planner->grading) NDLS_TRY(begin_grading(planner, mesh));
+  step_plan p = {&planner->goal, error, solution->space->degree,
+                 .cutting = choose_cutting(planner, solution)};
+  bool raises = false;
+  NDLS_TRY(diagnose(planner, solution, reduction, &p));
+  const double stride =
+      fmin(p.cutting == NDLS_BY_SLICING ? THIN_STRIDE : LONGEST_STRIDE, reduction);
+  NDLS_TRY(ndls_find_excess(solution, error, stride, &p.excess));
+  double ratio = planner->grading->shape.ratio;
+  NDLS_TRY(choose_ratio(&p, 1, &ratio));
+  NDLS_TRY(ndls_wants_higher_degree(solution, error, &p.diagnosis, ratio > COSTLY_RATIO, &raises));
+  *space = error->reference->space;
+  if (raises && is_allowed(p.goal, *space, 1)) return NDLS_OK;
+  NDLS_SCRATCH(mesh->object.context, p.doses, mesh->cell_count);
+  return refine(planner, &p, solution->space, stride, space);
 }

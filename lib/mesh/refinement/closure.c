@@ -3,13 +3,15 @@
 #include <math.h>
 #include <string.h>
 
+#include "mesh/refinement/cuts.h"
+
 /* Below these shares of its own coordinates, and of the domain, an edge is not cut. The first
  * leaves a few digits to tell the quadrature points of its cells apart. */
 static const double LEAST_SHARE_OF_COORDINATES = 1e-11;
 static const double LEAST_SHARE_OF_DOMAIN = 1e-15;
 
-/* Consistent marks need a few generations at most. Others might go on for ever. */
-enum { MAX_GENERATIONS = 20 };
+/* Consistent marks need a few generations more than were asked for. Others might go on for ever. */
+enum { MAX_GENERATIONS = NDLS_MOST_BISECTIONS + 12 };
 
 static ndls_status reserve_vertices(ndls_closure *closure, int64_t capacity) {
   const ndls_closure old = *closure;

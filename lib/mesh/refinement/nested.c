@@ -59,9 +59,26 @@ static ndls_status collect_leaves(const ndls_closure *closure, leaves *out) {
   return NDLS_OK;
 }
 
+ndls_status ndls_mesh_of_children(ndls_mesh *mesh, ndls_piece piece, const int32_t *roots,
+                                  bool remember_parent, ndls_mesh **refined) {
+  ndls_context *const context = ndls_context_of(mesh);
+  piece.dimension = mesh->dimension;
+  piece.labels = mesh->labels;
+  piece.was_rounded = mesh->was_rounded;
+  piece.periodic = mesh->periodic;
+  int32_t *order = NULL;
+  ndls_remote *sources = NULL;
+  NDLS_SCRATCH(context, order, piece.cell_count);
+  NDLS_SCRATCH(context, sources, piece.cell_count);
+  NDLS_TRY(ndls_mesh_from_piece(context, &piece, order, refined));
+  for (int32_t c = 0; c < piece.cell_count; c++)
+    sources[c] = (ndls_remote){context->rank, roots[order[c]]};
+  if (mesh->is_curved) NDLS_TRY(ndls_curves_inherit(*refined, mesh, sources));
+  return ndls_lineage_record(*refined, mesh, sources, remember_parent);
+}
+
 ndls_status ndls_closure_build(ndls_mesh *mesh, ndls_closure *closure, bool remember_parent,
                                ndls_mesh **refined) {
-  ndls_context *const context = ndls_context_of(mesh);
   for (bool has_cut = true; has_cut;) {
     NDLS_TRY(ndls_closure_close(closure));
     has_cut = false;
@@ -69,35 +86,42 @@ ndls_status ndls_closure_build(ndls_mesh *mesh, ndls_closure *closure, bool reme
   }
   leaves cells = {0};
   NDLS_TRY(collect_leaves(closure, &cells));
-  const ndls_piece piece = {.dimension = mesh->dimension,
-                            .vertex_count = closure->vertex_count,
+  const ndls_piece piece = {.vertex_count = closure->vertex_count,
                             .cell_count = cells.count,
                             .coordinates = closure->coordinates,
                             .keys = closure->keys,
                             .cells = cells.vertices,
-                            .cell_data = cells.data,
-                            .labels = mesh->labels,
-                            .was_rounded = mesh->was_rounded,
-                            .periodic = mesh->periodic};
-  int32_t *order = NULL;
-  ndls_remote *sources = NULL;
-  NDLS_SCRATCH(context, order, cells.count);
-  NDLS_SCRATCH(context, sources, cells.count);
-  NDLS_TRY(ndls_mesh_from_piece(context, &piece, order, refined));
-  for (int32_t c = 0; c < cells.count; c++)
-    sources[c] = (ndls_remote){context->rank, cells.roots[order[c]]};
-  if (mesh->is_curved) NDLS_TRY(ndls_curves_inherit(*refined, mesh, sources));
-  return ndls_lineage_record(*refined, mesh, sources, remember_parent);
+                            .cell_data = cells.data};
+  return ndls_mesh_of_children(mesh, piece, cells.roots, remember_parent, refined);
 }
 
-static ndls_status cut_down(ndls_closure *closure, const ndls_marked_cell *cell, int32_t count) {
+/* Bisects the descendants that have a vertex, or all of them for −1. */
+static ndls_status cut_down(ndls_closure *closure, const ndls_marked_cell *cell, int32_t vertex,
+                            int32_t count) {
+  if (count == 0) return NDLS_OK;
   int32_t midpoint = 0;
   NDLS_TRY(ndls_closure_cut(closure, cell->vertices[cell->ends[0]], cell->vertices[cell->ends[1]],
                             &midpoint));
   for (int32_t side = 0; side < 2 && count > 1; side++) {
+    if (cell->vertices[cell->ends[side]] == vertex) continue;
     const ndls_marked_cell child =
         ndls_marked_cell_child(closure->mesh->dimension, cell, side, midpoint);
-    NDLS_TRY(cut_down(closure, &child, count - 1));
+    NDLS_TRY(cut_down(closure, &child, vertex, count - 1));
+  }
+  return NDLS_OK;
+}
+
+ndls_status ndls_closure_make_cuts(ndls_closure *closure, int32_t cell, const ndls_cuts *cuts) {
+  const int32_t d = closure->mesh->dimension;
+  const ndls_marked_cell root = ndls_closure_root(closure, cell);
+  NDLS_TRY(cut_down(closure, &root, -1, cuts->bisections));
+  for (int32_t v = 0; v <= d; v++)
+    NDLS_TRY(cut_down(closure, &root, root.vertices[v], cuts->at_vertices[v]));
+  for (int32_t e = 0, midpoint = 0; cuts->edges >> e; e++) {
+    const int32_t *const ends = ndls_simplex_entity(d, 1, e);
+    if (cuts->edges >> e & 1)
+      NDLS_TRY(
+          ndls_closure_cut(closure, root.vertices[ends[0]], root.vertices[ends[1]], &midpoint));
   }
   return NDLS_OK;
 }
@@ -108,7 +132,7 @@ ndls_status ndls_closure_cut_cells(const ndls_mesh *mesh, const int32_t *counts,
   for (int32_t c = 0; c < mesh->cell_count; c++) {
     if (counts[c] == 0) continue;
     const ndls_marked_cell cell = ndls_closure_root(closure, c);
-    NDLS_TRY(cut_down(closure, &cell, counts[c]));
+    NDLS_TRY(cut_down(closure, &cell, -1, counts[c]));
   }
   return NDLS_OK;
 }

@@ -21,6 +21,15 @@ ndls_status ndls_mesh_bisect(ndls_mesh *mesh, const int32_t *counts, ndls_mesh *
   return ndls_mesh_join(refined);
 }
 
+ndls_status ndls_mesh_make_cuts(ndls_mesh *mesh, const ndls_cuts *cuts, ndls_mesh **refined) {
+  ndls_closure closure;
+  NDLS_TRY(ndls_closure_init(ndls_open_mesh(mesh), &closure));
+  for (int32_t c = 0; c < mesh->cell_count; c++)
+    NDLS_TRY(ndls_closure_make_cuts(&closure, c, &cuts[c]));
+  NDLS_TRY(build_mesh(ndls_open_mesh(mesh), &closure, true, refined));
+  return ndls_mesh_join(refined);
+}
+
 /* Replaces `*mesh`, which has come from `first` by `level` such calls. */
 static ndls_status slice_once(const ndls_mesh *first, const int32_t *counts, int32_t level,
                               ndls_mesh **mesh) {

@@ -1,0 +1,92 @@
+#include "loops/adaptive/roughness.h"
+
+#include <math.h>
+
+#include "mesh/geometry.h"
+
+enum { HIGHEST = 3 };
+
+/* The nodes along each edge, and their weights in the highest coefficients, the highest first. */
+typedef struct edge_table {
+  int32_t degree, nodes[6][NDLS_MAX_DEGREE + 1];
+  double weights[HIGHEST][NDLS_MAX_DEGREE + 1];
+} edge_table;
+
+static double leading_coefficient(int32_t degree) {
+  double product = 1;
+  for (int32_t n = 1; n <= degree; n++) product *= (2.0 * n - 1) / n;
+  return product;
+}
+
+/* From the three leading monomials of each Lagrange polynomial on (−1, 1). */
+static void find_weights(edge_table *table) {
+  const int32_t m = table->degree;
+  for (int32_t i = 0; i <= m; i++) {
+    double monomials[HIGHEST] = {1, 0, 0}, scale = 1;
+    for (int32_t j = 0; j <= m; j++) {
+      if (j == i) continue;
+      for (int32_t k = HIGHEST - 1; k > 0; k--)
+        monomials[k] -= (2.0 * j / m - 1) * monomials[k - 1];
+      scale *= 2.0 * (i - j) / m;
+    }
+    monomials[2] += m * (m - 1) / (2 * (2.0 * m - 1));
+    for (int32_t k = 0; k < HIGHEST; k++)
+      table->weights[k][i] = monomials[k] / scale / leading_coefficient(m - k);
+  }
+}
+
+static edge_table tabulate_edges(const ndls_basis *basis) {
+  edge_table table = {.degree = basis->degree};
+  for (int32_t e = 0; e < ndls_simplex_entity_count(basis->dimension, 1); e++) {
+    const int32_t *const ends = ndls_simplex_entity(basis->dimension, 1, e);
+    for (int32_t i = 0; i < basis->size; i++) {
+      const int32_t *const place = basis->lattice[i];
+      if (place[ends[0]] + place[ends[1]] == basis->degree) table.nodes[e][place[ends[1]]] = i;
+    }
+  }
+  find_weights(&table);
+  return table;
+}
+
+static ndls_roughness examine_cell(const edge_table *table, int32_t dimension, const double *u,
+                                   const int32_t *nodes) {
+  const int32_t count = ndls_simplex_entity_count(dimension, 1);
+  double coefficients[6][HIGHEST] = {{0}}, largest[HIGHEST] = {0};
+  for (int32_t e = 0; e < count; e++) {
+    for (int32_t k = 0; k < HIGHEST; k++) {
+      for (int32_t i = 1; i <= table->degree; i++)
+        coefficients[e][k] +=
+            table->weights[k][i] * (u[nodes[table->nodes[e][i]]] - u[nodes[table->nodes[e][0]]]);
+      largest[k] = ndls_larger(largest[k], fabs(coefficients[e][k]));
+    }
+  }
+  /* By symmetry, every other coefficient may vanish. */
+  ndls_roughness r = {.decay =
+                          fmin(1, fmin(largest[0] / largest[1], sqrt(largest[0] / largest[2])))};
+  for (int32_t e = 0; e < count && largest[0] > 0; e++) {
+    const int32_t *const ends = ndls_simplex_entity(dimension, 1, e);
+    const bool agree = (coefficients[e][0] > 0) == (coefficients[e][1] > 0);
+    r.toward[ends[agree]][ends[!agree]] = (float)(fabs(coefficients[e][0]) / largest[0]);
+  }
+  return r;
+}
+
+ndls_status ndls_find_roughness(const ndls_solution *solution, ndls_roughness **roughness) {
+  const ndls_mesh *const mesh = solution->space->mesh;
+  const ndls_nodes *const nodes = &solution->space->nodes[NDLS_FIELD_U];
+  NDLS_SCRATCH(mesh->object.context, *roughness, mesh->cell_count);
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) (*roughness)[cell].decay = 1;
+  if (nodes->basis.degree < HIGHEST) return NDLS_OK;
+  const edge_table table = tabulate_edges(&nodes->basis);
+  for (int64_t cell = 0; cell < mesh->cell_count; cell++)
+    (*roughness)[cell] = examine_cell(&table, mesh->dimension, solution->values[NDLS_FIELD_U],
+                                      nodes->of_cell + cell * nodes->basis.size);
+  return NDLS_OK;
+}
+
+double ndls_exponent_of(double decay, int32_t degree) {
+  /* That of a re-entrant corner. A layer that is not resolved has none. */
+  static const double LEAST = 0.6;
+  const double ratio = decay * (2 * degree - 1) / (2 * degree + 1);
+  return fmax(LEAST, (degree - 1 - ratio * (degree + 1)) / (1 + ratio));
+}
