@@ -110,7 +110,7 @@ ndls_status ndls_dissect_graph(ndls_context *context, const ndls_weighted_graph 
 }
 
 static ndls_status split_with_metis(ndls_context *context, const ndls_weighted_graph *graph,
-                                    int32_t part_count, int32_t *parts) {
+                                    bool bisects, int32_t part_count, int32_t *parts) {
   const int32_t edge_count = graph->first[graph->count];
   idx_t *first = NULL, *neighbours = NULL, *vertex_weights = NULL, *edge_weights = NULL;
   idx_t *result = NULL;
@@ -124,12 +124,18 @@ static ndls_status split_with_metis(ndls_context *context, const ndls_weighted_g
   int code = METIS_OK;
   do {
     save_host_state(&host);
-    code = METIS_PartGraphKway(&count, &constraints, first, neighbours, vertex_weights, NULL,
-                               edge_weights, &wanted, NULL, NULL, NULL, &cut, result);
+    code = (bisects ? METIS_PartGraphRecursive : METIS_PartGraphKway)(
+        &count, &constraints, first, neighbours, vertex_weights, NULL, edge_weights, &wanted, NULL,
+        NULL, NULL, &cut, result);
   } while (restore_host_state(&host, code));
   NDLS_TRY(metis_status(context, code));
   for (int32_t v = 0; v < graph->count; v++) parts[v] = (int32_t)result[v];
   return NDLS_OK;
+}
+
+ndls_status ndls_bisect_graph(ndls_context *context, const ndls_weighted_graph *graph,
+                              int32_t part_count, int32_t *parts) {
+  return split_with_metis(context, graph, true, part_count, parts);
 }
 
 ndls_status ndls_partition_graph(ndls_context *context, const ndls_weighted_graph *graph,
@@ -139,13 +145,12 @@ ndls_status ndls_partition_graph(ndls_context *context, const ndls_weighted_grap
     return NDLS_OK;
   }
   const ndls_mark mark = ndls_scratch_mark(context);
-  NDLS_TRY(split_with_metis(context, graph, part_count, parts));
+  NDLS_TRY(split_with_metis(context, graph, false, part_count, parts));
   ndls_scratch_release(context, mark);
   return NDLS_OK;
 }
 
-/* The graph of the local cells, with an edge for each facet between two of them. */
-static ndls_status connect_cells(const ndls_mesh *mesh, ndls_weighted_graph *graph) {
+ndls_status ndls_connect_cells(const ndls_mesh *mesh, ndls_weighted_graph *graph) {
   ndls_context *const context = mesh->object.context;
   const int32_t d = mesh->dimension;
   int32_t *pairs = NULL; /* per facet, the XOR of its cells' indices plus 1 */
@@ -177,7 +182,7 @@ ndls_status ndls_mesh_distribute(ndls_mesh *mesh, ndls_mesh **distributed) {
   NDLS_SCRATCH(context, ranks, mesh->cell_count);
   const ndls_mark mark = ndls_scratch_mark(context);
   ndls_weighted_graph graph;
-  NDLS_TRY(connect_cells(mesh, &graph));
+  NDLS_TRY(ndls_connect_cells(mesh, &graph));
   NDLS_TRY(ndls_partition_graph(context, &graph, context->rank_count, ranks));
   ndls_scratch_release(context, mark);
   return ndls_mesh_migrate(mesh, ranks, NULL, distributed);

@@ -18,6 +18,15 @@ typedef struct ndls_weighted_graph {
 ndls_status ndls_partition_graph(ndls_context *context, const ndls_weighted_graph *graph,
                                  int32_t part_count, int32_t *parts);
 
+/* Local. The same by halving again and again, for a power of 2 that leaves the parts many vertices.
+ * The highest bit of a part tells its half. */
+ndls_status ndls_bisect_graph(ndls_context *context, const ndls_weighted_graph *graph,
+                              int32_t part_count, int32_t *parts);
+
+/* Local, in scratch memory. The graph of the local cells, with an edge for each facet between two
+ * of them. The facets must be built. */
+ndls_status ndls_connect_cells(const ndls_mesh *mesh, ndls_weighted_graph *graph);
+
 /* Collective. Spreads a mesh that lies on one rank over all. The result is held by the scratch. */
 ndls_status ndls_mesh_distribute(ndls_mesh *mesh, ndls_mesh **distributed);
 

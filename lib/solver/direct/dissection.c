@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "solver/direct/cuts.h"
+#include "solver/direct/merges.h"
 
 /* Halving fewer unknowns than these saves less work than one more front costs. */
 static const double LEAF_UNKNOWNS = 24;
@@ -33,6 +34,58 @@ static int32_t grow(const tree *t, ndls_region region, int32_t depth) {
   ndls_split_region(&t->cutter, region, parts);
   const int32_t left = grow(t, parts[0], depth + 1), right = grow(t, parts[1], depth + 1);
   return add_front(t, depth, left, right);
+}
+
+static ndls_status grow_by_planes(const ndls_space *space, double cells_per_unknown, tree *t) {
+  ndls_region whole;
+  NDLS_TRY(ndls_cutter_create(space, cells_per_unknown, t->order->cells, &t->cutter, &whole));
+  (void)grow(t, whole, 1);
+  return NDLS_OK;
+}
+
+/* Where a cluster lies in the order. */
+typedef struct seat {
+  int32_t fronts; /* of its own tree */
+  int32_t front;  /* −1 inside a leaf */
+  int32_t first_cell, parent, depth;
+} seat;
+
+static void seat_parts(const tree *t, const ndls_cluster *clusters, int32_t c, seat *seats) {
+  const ndls_cluster *const cluster = &clusters[c];
+  const seat own = seats[c];
+  ndls_front front = {.children = {-1, -1}, .parent = own.parent, .depth = own.depth};
+  for (int32_t k = 0; k < 2 && cluster->cells > 1; k++) {
+    seat *const part = &seats[cluster->parts[k]];
+    if (own.fronts > 1)
+      front.children[k] = own.front - 1 - (k ? 0 : seats[cluster->parts[1]].fronts);
+    *part = (seat){part->fronts, front.children[k],
+                   own.first_cell + (k ? clusters[cluster->parts[0]].cells : 0), own.front,
+                   own.depth + 1};
+  }
+  if (cluster->cells == 1) t->order->cells[own.first_cell] = c;
+  if (own.fronts == 1) front.first_cell = own.first_cell;
+  if (own.fronts == 1) front.end_cell = own.first_cell + cluster->cells;
+  if (own.front >= 0) t->order->fronts[own.front] = front;
+}
+
+/* Such a tree may be too deep for recursion. */
+static ndls_status grow_by_merges(const ndls_mesh *mesh, bool bisects, const tree *t) {
+  const int32_t root = 2 * mesh->cell_count - 2;
+  ndls_cluster *clusters = NULL;
+  seat *seats = NULL;
+  ndls_cell_graph graph;
+  NDLS_TRY(ndls_graph_for_merges(mesh, bisects, &graph));
+  NDLS_TRY(ndls_merge_cells(mesh->object.context, &graph, &clusters));
+  NDLS_SCRATCH(mesh->object.context, seats, root + 1);
+  for (int32_t c = 0; c <= root; c++) {
+    const int32_t *const parts = clusters[c].parts;
+    const bool is_split = clusters[c].cells > t->leaf_cells;
+    seats[c].fronts = 1 + (is_split ? seats[parts[0]].fronts + seats[parts[1]].fronts : 0);
+  }
+  t->order->front_count = seats[root].fronts;
+  seats[root] = (seat){seats[root].fronts, seats[root].fronts - 1, .parent = -1, .depth = 1};
+  for (int32_t c = root; c >= 0; c--) seat_parts(t, clusters, c, seats);
+  return NDLS_OK;
 }
 
 /* The first and the last leaf that have a block, each plus 1. */
@@ -186,7 +239,7 @@ static ndls_status list_borders(ndls_pool *pool, const int32_t *start, const ndl
   return NDLS_OK;
 }
 
-ndls_status ndls_dissect_cells(ndls_pool *pool, const ndls_cell_blocks *blocks,
+ndls_status ndls_dissect_cells(ndls_pool *pool, const ndls_cell_blocks *blocks, ndls_tree_kind kind,
                                int32_t most_leaf_cells, ndls_dissection *order) {
   ndls_context *const context = pool->context;
   const ndls_mark mark = ndls_scratch_mark(context);
@@ -196,17 +249,24 @@ ndls_status ndls_dissect_cells(ndls_pool *pool, const ndls_cell_blocks *blocks,
   tree t = {
       .order = order,
       .leaf_cells = (int32_t)fmax(1, fmin(LEAF_UNKNOWNS * cells_per_unknown, most_leaf_cells))};
-  ndls_region whole;
   leaf_blocks leaves;
   *order = (ndls_dissection){0};
   NDLS_RESERVE(pool, order->fronts, 2 * (int64_t)cells + 2);
   NDLS_ALLOCATE(pool, order->cells, cells);
-  NDLS_TRY(ndls_cutter_create(space, cells_per_unknown, order->cells, &t.cutter, &whole));
-  (void)add_front(&t, 0, grow(&t, whole, 1), -1);
+  NDLS_TRY(kind != NDLS_BY_PLANES && cells > 0
+               ? grow_by_merges(space->mesh, kind == NDLS_BY_METIS_AND_MERGES, &t)
+               : grow_by_planes(space, cells_per_unknown, &t));
+  (void)add_front(&t, 0, order->front_count - 1, -1);
   ndls_scratch_release(context, mark);
   NDLS_TRY(list_leaves(blocks, order, &leaves));
   NDLS_TRY(place_blocks(pool, blocks, &leaves, order));
   NDLS_TRY(list_borders(pool, blocks->start, &leaves.blocks, order));
   ndls_scratch_release(context, mark);
   return NDLS_OK;
+}
+
+void ndls_free_dissection(ndls_pool *pool, const ndls_dissection *order) {
+  const void *const arrays[] = {order->spans,        order->places, order->blocks.targets,
+                                order->blocks.first, order->cells,  order->fronts};
+  for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++) ndls_pool_free(pool, arrays[i]);
 }

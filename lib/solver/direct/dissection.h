@@ -45,8 +45,17 @@ typedef struct ndls_dissection {
   int32_t *places; /* of each block's first unknown in the order, ghosts included */
 } ndls_dissection;
 
+/* Each is slower to find than the last. */
+typedef enum ndls_tree_kind {
+  NDLS_BY_PLANES,
+  NDLS_BY_MERGES,
+  NDLS_BY_METIS_AND_MERGES
+} ndls_tree_kind;
+
 /* No leaf has more than `most_leaf_cells`. */
-ndls_status ndls_dissect_cells(ndls_pool *pool, const ndls_cell_blocks *blocks,
+ndls_status ndls_dissect_cells(ndls_pool *pool, const ndls_cell_blocks *blocks, ndls_tree_kind kind,
                                int32_t most_leaf_cells, ndls_dissection *order);
+
+void ndls_free_dissection(ndls_pool *pool, const ndls_dissection *order);
 
 #endif

@@ -22,10 +22,19 @@ static ndls_status number_interface(ndls_pool *pool, const int32_t *start, ndls_
   return NDLS_OK;
 }
 
-static ndls_status plan(ndls_pool *pool, const ndls_cell_blocks *blocks, int32_t most_leaf_cells,
-                        ndls_fronts *s) {
+static double count_products(const ndls_dissection *order) {
+  double sum = 0;
+  for (int32_t f = 0; f < order->front_count; f++) {
+    const double p = order->fronts[f].pivots, q = order->fronts[f].border;
+    sum += p * (p * p / 3 + p * q + q * q) / 2;
+  }
+  return sum;
+}
+
+/* Once there is an order. */
+static ndls_status lay_out(ndls_pool *pool, const ndls_cell_blocks *blocks, ndls_fronts *s) {
   s->unknowns = ndls_local_unknowns(blocks);
-  NDLS_TRY(ndls_dissect_cells(pool, blocks, most_leaf_cells, &s->order));
+  s->products = count_products(&s->order);
   NDLS_TRY(number_interface(pool, blocks->start, s));
   NDLS_ALLOCATE(pool, s->panel_first, s->order.front_count + 1);
   s->tallest = ndls_padded(s->interface.pivots);
@@ -34,7 +43,6 @@ static ndls_status plan(ndls_pool *pool, const ndls_cell_blocks *blocks, int32_t
     const ndls_front *const front = &s->order.fronts[f];
     const int64_t p = front->pivots, q = front->border, rows = ndls_padded(p) + ndls_padded(q);
     s->panel_first[f + 1] = s->panel_first[f] + ndls_panel_size(p, q);
-    s->products += (double)p * ((double)(p * p) / 3 + (double)(p * q + q * q)) / 2;
     s->tallest = PetscMax(s->tallest, rows);
     if (front->children[0] < 0) s->tallest_leaf = PetscMax(s->tallest_leaf, rows);
     waiting += ndls_update_size(q);
@@ -49,8 +57,11 @@ ndls_status ndls_fronts_plan(ndls_pool *pool, const ndls_linear_system *system, 
   const ndls_cell_blocks blocks = {system->space, system->part_count, system->blocks,
                                    system->layout.start};
   *s = (ndls_fronts){.space = system->space, .system = system};
-  if (!system->is_matrix_free) return plan(pool, &blocks, INT32_MAX, s);
-  NDLS_TRY(plan(pool, &blocks, NDLS_MOST_LEAF_CELLS, s));
+  NDLS_TRY(ndls_dissect_cells(pool, &blocks, NDLS_BY_PLANES,
+                              system->is_matrix_free ? NDLS_MOST_LEAF_CELLS : INT32_MAX,
+                              &s->order));
+  NDLS_TRY(lay_out(pool, &blocks, s));
+  if (!system->is_matrix_free) return NDLS_OK;
   return ndls_count_waiting_cells(s->space, &s->order, &s->waiting_cells);
 }
 
@@ -95,14 +106,35 @@ static void place_nodes(const ndls_fronts *s) {
   }
 }
 
+/* Planes are quick to find, and best on a lattice. Elsewhere another tree saves a third of the work
+ * in 2D and up to three quarters in 3D, so it is tried where that would pay for it. */
+static ndls_status choose_order(ndls_pool *pool, const ndls_cell_blocks *blocks, double affordable,
+                                ndls_dissection *order) {
+  enum { MOST_LEAF_CELLS = 48 };                    /* however few of their nodes are free */
+  const double for_merges = 1e4, for_metis = 1.5e5; /* products for each cell */
+  const double most_gain = 4, cells = blocks->space->mesh->cell_count;
+  NDLS_TRY(ndls_dissect_cells(pool, blocks, NDLS_BY_PLANES, MOST_LEAF_CELLS, order));
+  const double products = count_products(order);
+  if (products <= for_merges * cells || products > most_gain * affordable) return NDLS_OK;
+  const ndls_tree_kind kind =
+      products > for_metis * cells ? NDLS_BY_METIS_AND_MERGES : NDLS_BY_MERGES;
+  ndls_dissection other;
+  NDLS_TRY(ndls_dissect_cells(pool, blocks, kind, MOST_LEAF_CELLS, &other));
+  const bool is_better = count_products(&other) < products;
+  ndls_free_dissection(pool, is_better ? order : &other);
+  if (is_better) *order = other;
+  return NDLS_OK;
+}
+
 ndls_status ndls_fronts_plan_lu(ndls_pool *pool, const ndls_space *space,
-                                const double *cell_matrices, ndls_fronts *s) {
-  enum { MOST_LEAF_CELLS = 48 }; /* however few of their nodes are free */
+                                const double *cell_matrices, double affordable, ndls_fronts *s) {
   const ndls_mark mark = ndls_scratch_mark(pool->context);
   ndls_cell_blocks blocks;
   *s = (ndls_fronts){.space = space, .cell_matrices = cell_matrices};
   NDLS_TRY(list_blocks_of_u(space, &blocks));
-  NDLS_TRY(plan(pool, &blocks, MOST_LEAF_CELLS, s));
+  NDLS_TRY(ndls_mesh_build_entities(space->mesh, space->mesh->dimension - 1));
+  NDLS_TRY(choose_order(pool, &blocks, affordable, &s->order));
+  NDLS_TRY(lay_out(pool, &blocks, s));
   ndls_scratch_release(pool->context, mark);
   NDLS_ALLOCATE(pool, s->node_places, space->nodes[NDLS_FIELD_U].halo.count);
   place_nodes(s);

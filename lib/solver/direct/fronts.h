@@ -40,11 +40,12 @@ static inline ndls_panel ndls_panel_of(const ndls_fronts *fronts, int32_t f) {
 }
 
 /* Collective. These find the order and the sizes, but make no room for the factor. `pool` is not
- * the scratch. */
+ * the scratch. Little effort goes into an order with far more than `affordable` products. */
 ndls_status ndls_fronts_plan(ndls_pool *pool, const ndls_linear_system *system,
                              ndls_fronts *fronts);
 ndls_status ndls_fronts_plan_lu(ndls_pool *pool, const ndls_space *space,
-                                const double *cell_matrices, ndls_fronts *fronts);
+                                const double *cell_matrices, double affordable,
+                                ndls_fronts *fronts);
 
 /* Local. The room for the factor and for making it, and the former's allocation. */
 double ndls_fronts_bytes(const ndls_fronts *fronts);

@@ -11,11 +11,12 @@ static const double ROUNDING = 1e-14;
 /* Each at least halves that error, or the factor is given up. */
 enum { MOST_REFINEMENTS = 5 };
 
-static ndls_status plan(ndls_nodal_system *system) {
+static ndls_status plan(ndls_nodal_system *system, double affordable) {
   ndls_pool *const pool = &system->object.pool;
   ndls_nodal_lu *lu = NULL;
   NDLS_ALLOCATE(pool, lu, 1);
-  NDLS_TRY(ndls_fronts_plan_lu(pool, system->space, system->cell_matrices, &lu->fronts));
+  NDLS_TRY(
+      ndls_fronts_plan_lu(pool, system->space, system->cell_matrices, affordable / 2, &lu->fronts));
   lu->products = 2 * lu->fronts.products;
   NDLS_TRY(ndls_allreduce(pool->context, &lu->products, 1, MPI_DOUBLE, MPI_MAX));
   double bytes = ndls_fronts_bytes(&lu->fronts);
@@ -27,10 +28,10 @@ static ndls_status plan(ndls_nodal_system *system) {
   return NDLS_OK;
 }
 
-ndls_status ndls_nodal_plan_lu(ndls_nodal_system *system) {
+ndls_status ndls_nodal_plan_lu(ndls_nodal_system *system, double affordable) {
   if (system->lu) return NDLS_OK;
   const ndls_mark mark = system->object.pool.newest;
-  const ndls_status status = plan(system);
+  const ndls_status status = plan(system, affordable);
   if (status != NDLS_OK) ndls_pool_release(&system->object.pool, mark);
   return status;
 }

@@ -17,8 +17,9 @@ typedef struct ndls_nodal_lu {
   bool is_trusted[2]; /* plain and transposed: whether a solve has needed no refinement */
 } ndls_nodal_lu;
 
-/* Makes system->lu, without room for the factor. */
-ndls_status ndls_nodal_plan_lu(ndls_nodal_system *system);
+/* Makes system->lu, without room for the factor. More than `affordable` products are not expected
+ * to be carried out. */
+ndls_status ndls_nodal_plan_lu(ndls_nodal_system *system, double affordable);
 
 /* As ndls_nodal_solve(). If the factor proves unstable, `values` stay as they were. */
 ndls_status ndls_nodal_solve_by_lu(ndls_nodal_system *system, bool is_transposed, double *values,

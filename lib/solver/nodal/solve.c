@@ -10,7 +10,7 @@
 enum { PATIENT_ITERATIONS = 150 };
 /* An iterative solve costs as much as so many of a factorization's products, for each entry of the
  * cells' matrices. */
-static const double PRODUCTS_PER_ENTRY = 1500;
+static const double PRODUCTS_PER_ENTRY = 6000;
 /* Of the available memory, that a factor may fill where multigrid would do too. */
 static const double SHARE_BY_CHOICE = 0.5;
 
@@ -30,20 +30,24 @@ static bool interface_is_small(const ndls_nodal_lu *lu) {
   return interface_products(lu) < fmax(3 * lu->products, trifle);
 }
 
-static bool factor_pays(const ndls_nodal_system *system) {
-  const ndls_nodal_lu *const lu = system->lu;
+/* In a factorization's products. */
+static double cost_of_iterating(const ndls_nodal_system *system) {
   const double n = system->space->nodes[NDLS_FIELD_U].basis.size;
   const double cells = (double)ndls_mesh_cell_count(system->space->mesh);
-  const double entries = n * n * cells / system->object.context->rank_count;
+  return PRODUCTS_PER_ENTRY * n * n * cells / system->object.context->rank_count;
+}
+
+static bool factor_pays(const ndls_nodal_system *system) {
+  const ndls_nodal_lu *const lu = system->lu;
   if (lu->has_room || system->space->mesh->dimension == 1) return true;
-  return lu->products + interface_products(lu) < PRODUCTS_PER_ENTRY * entries &&
+  return lu->products + interface_products(lu) < cost_of_iterating(system) &&
          lu->memory.needed < SHARE_BY_CHOICE * lu->memory.available;
 }
 
 static ndls_status factorize(ndls_nodal_system *system, ndls_nodal_settings settings,
                              double *values, ndls_report *report) {
   if (!system->has_options || system->is_for_a_check) {
-    NDLS_TRY(ndls_nodal_plan_lu(system));
+    NDLS_TRY(ndls_nodal_plan_lu(system, INFINITY));
     if (interface_is_small(system->lu)) {
       NDLS_TRY(ndls_nodal_solve_by_lu(system, settings.is_transposed, values, report));
       if (!system->lu->is_unstable) return NDLS_OK;
@@ -59,7 +63,7 @@ static ndls_status solve(ndls_nodal_system *system, ndls_nodal_settings settings
   if (settings.solver != NDLS_SOLVER_AUTO)
     return ndls_nodal_solve_by_petsc(system, settings, values, report);
   const double start = MPI_Wtime();
-  NDLS_TRY(ndls_nodal_plan_lu(system));
+  NDLS_TRY(ndls_nodal_plan_lu(system, cost_of_iterating(system)));
   report->setup_seconds += MPI_Wtime() - start;
   if (!system->resists_iteration && !factor_pays(system)) {
     ndls_context *const context = system->object.context;
