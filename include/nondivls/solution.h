@@ -124,7 +124,8 @@ NDLS_API const ndls_finding *ndls_solution_finding(const ndls_solution *solution
 
 /** The estimated largest error of u, as a share of max |u|. Local.
  *
- * NaN unless one of the functions of accuracy.h has found it.
+ * NaN unless one of the functions of accuracy.h has found it. Under a goal, it is that of the
+ * goal's values instead: see ndls_solution_goal().
  */
 NDLS_API double ndls_solution_relative_error(const ndls_solution *solution);
 

@@ -13,7 +13,7 @@
 #include "mesh/geometry.h"
 #include "space/solution.h"
 
-enum { STANDARD_DATASETS = 40, MOST_ATTRIBUTES = 12 };
+enum { STANDARD_DATASETS = 40, MOST_ATTRIBUTES = 13 };
 
 typedef struct layout {
   ndls_context *context;
@@ -73,6 +73,8 @@ static ndls_status add_attributes(const layout *file) {
     add_attribute(file, "imbalance", NDLS_DOUBLE, &verdict->imbalance);
   if (!isnan(verdict->relative_error))
     add_attribute(file, "relative_error", NDLS_DOUBLE, &verdict->relative_error);
+  if (verdict->goal && !isnan(verdict->relative_error))
+    add_attribute(file, "goal", NDLS_INT32, &verdict->goal);
   if (ndls_solution_is_checked(solution) || verdict->count > 0)
     add_attribute(file, "doubtful", NDLS_INT32, &truth[verdict->count > 0]);
   return NDLS_OK;

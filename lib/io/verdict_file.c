@@ -54,6 +54,7 @@ ndls_status ndls_read_verdict(const ndls_restore *restore, ndls_verdict *verdict
   NDLS_TRY(ndls_archive_read_optional(archive, "imbalance", NDLS_DOUBLE, &verdict->imbalance));
   NDLS_TRY(
       ndls_archive_read_optional(archive, "relative_error", NDLS_DOUBLE, &verdict->relative_error));
+  NDLS_TRY(ndls_archive_read_optional(archive, "goal", NDLS_INT32, &verdict->goal));
   NDLS_TRY(ndls_archive_read_optional(archive, "doubtful", NDLS_INT32, &is_doubtful));
   if (ndls_archive_has(archive, "/findings")) NDLS_TRY(read_findings(restore, verdict));
   if (is_doubtful && verdict->count == 0)

@@ -39,10 +39,12 @@ struct ndls_problem {
   char *petsc_options;
   uint32_t changing_terms;
   ndls_newton_record newton;
-  bool is_clone;       /* no host sees it or its solutions */
-  bool is_reference;   /* a clone whose solution verifies another */
-  bool seeks_accuracy; /* a loop verifies each of its solutions */
-  bool data_are_new;   /* in this solve: no earlier space has had them */
+  bool is_clone;              /* no host sees it or its solutions */
+  bool is_reference;          /* a clone whose solution verifies another */
+  bool seeks_accuracy;        /* a loop verifies each of its solutions */
+  bool data_are_new;          /* in this solve: no earlier space has had them */
+  struct ndls_run_goal *goal; /* NULL, or the outputs of the run that is verifying it */
+  uint32_t quantities; /* then the ndls_quantity bits of which its errors speak; 0 for all of u */
 
   /* Built when first needed. */
   ndls_system *system;
@@ -58,6 +60,10 @@ struct ndls_problem {
   ndls_report report;
   ndls_ellipticity ellipticity;
 };
+
+static inline uint32_t ndls_goal_of(const ndls_problem *problem) {
+  return problem->goal ? problem->quantities : 0;
+}
 
 /* The handle of a nonlinear equation is its problem, under another type. */
 struct ndls_nonlinear {

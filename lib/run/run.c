@@ -3,6 +3,7 @@
 
 #include "loops/adaptive/accuracy.h"
 #include "loops/adaptive/adapt.h"
+#include "loops/adaptive/goal.h"
 #include "loops/time/check.h"
 
 static ndls_status check_settings(const ndls_run *run) {
@@ -123,13 +124,22 @@ static void summarize(const ndls_run_state *state) {
   }
 }
 
+/* The alarm of a plain run in time speaks of u, so the problem has the goal only to verify. */
+static void show_goal(const ndls_run_state *state, bool shows) {
+  state->run->problem->goal = shows ? state->goal : NULL;
+  state->run->problem->quantities = state->run->goal;
+}
+
 static ndls_status verify(const ndls_run_state *state) {
   const ndls_run *const run = state->run;
   const double start = MPI_Wtime();
-  NDLS_TRY(run->is_in_time ? ndls_evolution_verify(state->evolution, NULL)
-                           : ndls_problem_verify(run->problem, state->solution, NULL));
+  show_goal(state, true);
+  const ndls_status status = run->is_in_time
+                                 ? ndls_evolution_verify(state->evolution, NULL)
+                                 : ndls_problem_verify(run->problem, state->solution, NULL);
+  show_goal(state, false);
   state->summary->verify_seconds += MPI_Wtime() - start;
-  return NDLS_OK;
+  return status;
 }
 
 static ndls_status solve_and_write(ndls_run_state *state) {
@@ -139,8 +149,10 @@ static ndls_status solve_and_write(ndls_run_state *state) {
   state->newton_user = state->mesh_user = state;
   swap_monitors(state);
   ndls_run_watch_terms(state, true);
+  show_goal(state, run->accuracy > 0);
   const ndls_status status = ndls_agree(
       state->context, run->is_in_time ? ndls_run_evolve(state) : solve_stationary(state));
+  show_goal(state, false);
   ndls_run_watch_terms(state, false);
   swap_monitors(state);
   NDLS_TRY(ndls_run_judge_ellipticity(state, status));
@@ -148,23 +160,29 @@ static ndls_status solve_and_write(ndls_run_state *state) {
   if (run->is_in_time && state->summary->time_steps == 0) /* the monitor stopped it at once */
     return state->resumed ? NDLS_OK : ndls_run_write(state, state->solution);
   if (run->verifies && run->accuracy == 0) NDLS_TRY(verify(state));
+  state->solution->verdict.goal = run->goal;
   return ndls_run_write(state, state->solution);
 }
 
 static ndls_status make_run(ndls_run_state *state) {
   const ndls_run *const run = state->run;
   NDLS_TRY(ndls_agree(state->context, check_settings(run)));
+  NDLS_TRY(ndls_agree(state->context, ndls_run_begin_goal(state)));
   if (run->accuracy > 0 && !state->adapt)
     NDLS_TRY(ndls_adapt_create(state->context, &state->adapt));
   NDLS_TRY(ndls_run_open_output(state));
   if (run->is_in_time) NDLS_TRY(ndls_run_find_start(state));
+  if (run->is_in_time) state->goal->rate = 1 / (run->end - (run->start ? run->start->time : 0));
   NDLS_CHECKPOINT(state->context);
   state->summary->has_started = true;
   if (!state->is_finished) return solve_and_write(state);
   state->solution = ndls_solution_retain(state->resumed);
   ndls_warn_if_doubtful(state->solution);
   ndls_warn_if_unjudged(state->solution);
-  if (ndls_solution_relative_error(state->solution) <= run->accuracy)
+  const uint32_t stored = ndls_solution_goal(state->solution);
+  if (stored != run->goal && run->accuracy > 0)
+    ndls_warn(state->context, "the series was made for another goal, of which its error speaks");
+  if (stored == run->goal && ndls_solution_relative_error(state->solution) <= run->accuracy)
     state->summary->stop = NDLS_ADAPT_ACCURACY;
   return NDLS_OK;
 }
@@ -180,11 +198,14 @@ static ndls_status solve(ndls_run *run, ndls_solution **solution) {
   ndls_run_state state = {run, context, &run->summary, .adapt = ndls_retain(run->adapt)};
   run->summary = (ndls_run_summary){0};
   run->is_running = true;
-  const ndls_status status = ndls_agree(context, make_run(&state));
+  ndls_run_forget_results(run);
+  ndls_status status = ndls_agree(context, make_run(&state));
+  if (status == NDLS_OK) status = ndls_agree(context, ndls_run_find_results(&state));
   run->is_running = false;
   if (status == NDLS_OK) {
     *solution = ndls_solution_retain(state.solution);
   } else {
+    ndls_run_forget_results(run);
     ndls_problem_restore(run->problem, before);
     run->problem->form.time = before->form.time;
   }

@@ -5,6 +5,7 @@
 #include <nondivls/nondivls.h>
 
 #include "base/parallel.h"
+#include "form/outputs/outputs.h"
 #include "form/projection/moments.h"
 #include "loops/solve.h"
 #include "loops/time/calendar.h"
@@ -38,7 +39,11 @@ struct ndls_run {
   ndls_time_monitor_fn monitor;
   void *initial_user, *exact_user, *monitor_user;
   ndls_calendar calendar;
+  ndls_outputs outputs;
+  uint32_t goal;
   ndls_run_summary summary;
+  ndls_results results[NDLS_OUTPUT_KINDS];
+  double *numbers; /* into which those point */
 };
 
 /* One call of ndls_run_solve(). It holds a reference to the handles from `adapt` on. */
@@ -46,6 +51,7 @@ typedef struct ndls_run_state {
   ndls_run *run;
   ndls_context *context;
   ndls_run_summary *summary;
+  struct ndls_run_goal *goal; /* held by the scratch */
   ndls_adapt *adapt; /* the run's, or one made for its accuracy; NULL if it does not refine */
   ndls_series *series;
   ndls_solution *resumed, *solution;
@@ -67,7 +73,16 @@ void ndls_run_watch_terms(ndls_run_state *state, bool watches);
 /* Local. u at the time 0, unless the run has a start. */
 ndls_function ndls_run_initial(const ndls_run *run);
 
+/* Local. */
+void ndls_run_forget_results(ndls_run *run);
+
 /* The following are collective. */
+
+/* Fails unless the run has what its goal needs, and makes state->goal. */
+ndls_status ndls_run_begin_goal(ndls_run_state *state);
+
+/* Evaluates the outputs of the last solution. */
+ndls_status ndls_run_find_results(const ndls_run_state *state);
 
 /* A call of its own, for every setter: fails during the run, or if the ranks differ in `value`, or
  * if `handle` is neither NULL nor of the same context. */

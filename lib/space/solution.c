@@ -113,6 +113,7 @@ static ndls_status duplicate(const ndls_solution *solution, ndls_solution **copy
   created->estimator = solution->estimator;
   created->verdict.imbalance = solution->verdict.imbalance;
   created->verdict.relative_error = solution->verdict.relative_error;
+  created->verdict.goal = solution->verdict.goal;
   created->is_time_step = solution->is_time_step;
   memcpy(created->indicators, solution->indicators,
          solution->space->mesh->cell_count * sizeof(double));

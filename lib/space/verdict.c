@@ -1,6 +1,7 @@
 #include "space/verdict.h"
 
 #include <math.h>
+#include <nondivls/goal.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -9,6 +10,7 @@
 void ndls_verdict_reset(ndls_verdict *verdict) {
   verdict->imbalance = verdict->relative_error = NAN;
   verdict->missed = verdict->spread = 0;
+  verdict->goal = 0;
   verdict->count = 0;
 }
 
@@ -71,6 +73,10 @@ double ndls_solution_imbalance(const ndls_solution *solution) {
 
 double ndls_solution_relative_error(const ndls_solution *solution) {
   return solution ? solution->verdict.relative_error : 0;
+}
+
+uint32_t ndls_solution_goal(const ndls_solution *solution) {
+  return solution && !isnan(solution->verdict.relative_error) ? solution->verdict.goal : 0;
 }
 
 bool ndls_solution_is_doubtful(const ndls_solution *solution) {

@@ -14,7 +14,7 @@ static const char SPACES[] = " \t\n";
 typedef struct side {
   ndls_condition condition;
   formula values;
-  int32_t tag_count, *tags;
+  tag_list groups;
 } side;
 
 static char *trimmed(char *word) {
@@ -40,13 +40,14 @@ static outcome parse_tag(const char *flag, const ndls_mesh *mesh, const char *wo
   return SUCCEEDED;
 }
 
-static outcome parse_tags(const clause *given, size_t length, side *parsed) {
+outcome parse_tags(const char *flag, const char *text, size_t length, const ndls_mesh *mesh,
+                   tag_list *parsed) {
+  parsed->count = 0;
   parsed->tags = allocate(length + 1, sizeof *parsed->tags);
-  for (char *word = copy_text(given->text, length), *comma = NULL; word; word = comma) {
+  for (char *word = copy_text(text, length), *comma = NULL; word; word = comma) {
     comma = strchr(word, ',');
     if (comma) *comma++ = '\0';
-    TRY(parse_tag(given->flag, parsed->values.names.mesh, trimmed(word),
-                  &parsed->tags[parsed->tag_count++]));
+    TRY(parse_tag(flag, mesh, trimmed(word), &parsed->tags[parsed->count++]));
   }
   return SUCCEEDED;
 }
@@ -68,16 +69,17 @@ static side *new_side(const options *chosen, const ndls_mesh *mesh) {
 }
 
 static outcome parse_clause(const clause *given, side *parsed) {
+  const ndls_mesh *const mesh = parsed->values.names.mesh;
   parsed->condition = given->condition;
   if (!given->is_shape &&
       (given->condition == NDLS_CONDITION_FREE || given->condition == NDLS_CONDITION_CONSTRAINED))
-    return parse_tags(given, strlen(given->text), parsed);
-  const char *const usage = usage_of(given, ndls_mesh_dimension(parsed->values.names.mesh));
+    return parse_tags(given->flag, given->text, strlen(given->text), mesh, &parsed->groups);
+  const char *const usage = usage_of(given, ndls_mesh_dimension(mesh));
   const char *const colon = strchr(given->text, ':'), *const question = strchr(given->text, '?');
   REQUIRE(colon && (!question || question > colon),
           "%s needs 'TAGS: %s', where TAGS are numbers or names of groups, or `all`; not '%s'",
           given->flag, usage, given->text);
-  TRY(parse_tags(given, (size_t)(colon - given->text), parsed));
+  TRY(parse_tags(given->flag, given->text, (size_t)(colon - given->text), mesh, &parsed->groups));
   int32_t count = 1;
   for (const char *letter = usage; *letter; letter++) count += *letter == ',';
   if (given->is_shape) parsed->values.names.variable_count = 0;
@@ -104,9 +106,9 @@ outcome apply_shapes(const options *chosen, ndls_mesh **mesh) {
             "--shape cannot use in(): give one flag per group");
     REQUIRE(!uses_input(&parsed->values, INPUT_TIME),
             "--shape cannot use t: the domain stays as it is");
-    for (int32_t i = 0; i < parsed->tag_count; i++) {
+    for (int32_t i = 0; i < parsed->groups.count; i++) {
       ndls_mesh *curved = NULL;
-      CALL(ndls_mesh_curve(*mesh, parsed->tags[i], formula_value, &parsed->values, &curved));
+      CALL(ndls_mesh_curve(*mesh, parsed->groups.tags[i], formula_value, &parsed->values, &curved));
       ndls_mesh_destroy(mesh);
       *mesh = curved;
     }
@@ -146,9 +148,9 @@ outcome apply_conditions(const options *chosen, const ndls_mesh *mesh, ndls_prob
     side *const parsed = new_side(chosen, mesh);
     TRY(parse_clause(&chosen->clauses[c], parsed));
     *changing |= changing_parts(&parsed->values);
-    for (int32_t i = 0; i < parsed->tag_count; i++)
-      CALL(ndls_problem_set_condition(problem, parsed->tags[i], parsed->condition, condition_terms,
-                                      parsed));
+    for (int32_t i = 0; i < parsed->groups.count; i++)
+      CALL(ndls_problem_set_condition(problem, parsed->groups.tags[i], parsed->condition,
+                                      condition_terms, parsed));
   }
   return outcome_of(ndls_problem_set_ergodic(problem, chosen->ergodic));
 }

@@ -4,6 +4,14 @@
 
 #include "command/options.h"
 
+typedef struct tag_list {
+  int32_t count, *tags;
+} tag_list;
+
+/* The groups of facets that the first `length` letters of a flag's text name. */
+outcome parse_tags(const char *flag, const char *text, size_t length, const ndls_mesh *mesh,
+                   tag_list *parsed);
+
 /* Replaces the mesh by one that follows each --shape. */
 outcome apply_shapes(const options *chosen, ndls_mesh **mesh);
 

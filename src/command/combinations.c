@@ -28,6 +28,24 @@ static outcome check_time(const options *chosen) {
   return SUCCEEDED;
 }
 
+static outcome check_goal(const options *chosen) {
+  const struct {
+    bool is_given;
+    const char *flag;
+  } needs[] = {{chosen->probe_count > 0, "--probe"},
+               {chosen->probe_count > 0, "--probe"},
+               {chosen->integral_count > 0, "--integral"},
+               {chosen->flux_count > 0, "--flux"},
+               {chosen->ergodic, "--ergodic"},
+               {chosen->command == TRANSPORT, "the command transport"}};
+  for (size_t k = 0; k < sizeof needs / sizeof *needs; k++)
+    REQUIRE(needs[k].is_given || !(chosen->goal >> k & 1), "--goal %s needs %s",
+            ndls_quantity_name(1 << k), needs[k].flag);
+  REQUIRE(!chosen->goal || chosen->accuracy > 0 || chosen->verify,
+          "--goal says what the error is measured in, and needs --accuracy or --verify");
+  return SUCCEEDED;
+}
+
 static outcome check_sense(const options *chosen) {
   const bool least = chosen->minimize || chosen->sense == NDLS_HJB_MAX;
   const bool greatest = chosen->maximize || chosen->sense == NDLS_HJB_MIN;
@@ -52,6 +70,7 @@ outcome check_combinations(const options *chosen) {
           "--ergodic takes neither --obstacle nor --ceiling, which would fix u");
   TRY(check_sense(chosen));
   TRY(check_refinement(chosen));
+  TRY(check_goal(chosen));
   TRY(check_time(chosen));
   const bool has_box = chosen->domain.lower.dimension > 0;
   REQUIRE(chosen->mesh ? !has_box && !chosen->cells_text : has_box && chosen->cells_text,

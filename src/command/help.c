@@ -61,6 +61,9 @@ static const char method[] =
     "Accuracy (the largest error of u, as a share of max |u|):\n"
     "  --accuracy R                  refine and raise the degree until it is at most R; try 1e-3\n"
     "  --verify                      only estimate it, by a second, more accurate solve\n"
+    "  --goal KINDS                  let both mean these numbers, not all of u, which is faster:\n"
+    "                                probes, gradients, integrals, fluxes, constant or cost, or\n"
+    "                                a list; errors are shares of the largest of each kind\n"
     "Method:\n"
     "  --degree K                    1 to 6; 2 by default, but 3 for a transport with a table\n"
     "  --method NAME                 auto (default), least-squares or galerkin\n"
@@ -79,6 +82,8 @@ static const char method[] =
     "  --exact EXPR                  measure the error in u\n"
     "  --exact-gradient 'ux, uy'     measure the errors in grad u and sigma\n"
     "  --probe X[,Y[,Z]]             print u, or the map, at this point; may be repeated\n"
+    "  --integral EXPR               integrate EXPR, which may use u, ux, uy, uz; may be repeated\n"
+    "  --flux TAGS                   integrate n.A grad u over these sides; may be repeated\n"
     "  --output FILE.h5              write the solution, and FILE.xdmf for ParaView; with --time,\n"
     "                                FILE.xdmf plays the steps FILE_000000.h5 and so on\n"
     "  --json                        print one JSON object, and nothing else\n";

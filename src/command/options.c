@@ -14,6 +14,9 @@ typedef enum kind {
   CHOICE,
   BOX,
   PROBE,
+  INTEGRAL,
+  FLUX,
+  GOAL,
   EVENT,
   TABLE,
   INVERSE,
@@ -80,6 +83,7 @@ static const flag flags[] = {
     {"--inverse", 1 << TRANSPORT, INVERSE, MEMBER(inverses)},
     {"--between", 1 << TRANSPORT, POSITIVE, MEMBER(between)},
     {"--accuracy", ANY, POSITIVE, MEMBER(accuracy)},
+    {"--goal", ANY, GOAL, MEMBER(goal)},
     {"--verify", ANY, SWITCH, MEMBER(verify)},
     {"--degree", ANY, COUNT, MEMBER(degree)},
     {"--scaling", WITH_TERMS, CHOICE, MEMBER(scaling), .choices = "normalized|none"},
@@ -95,6 +99,8 @@ static const flag flags[] = {
     {"--exact", ANY, TEXT, MEMBER(exact)},
     {"--exact-gradient", ANY, TEXT, MEMBER(exact_gradient)},
     {"--probe", ANY, PROBE, MEMBER(probes)},
+    {"--integral", ANY, INTEGRAL, MEMBER(integrals)},
+    {"--flux", ANY, FLUX, MEMBER(fluxes)},
     {"--output", ANY, TEXT, MEMBER(output)},
     {"--json", ANY, SWITCH, MEMBER(json)},
 };
@@ -125,11 +131,16 @@ static outcome parse_value(const flag *f, const char *value, options *chosen) {
   if (f->value == BUDGET) return parse_whole(given, 1, 1e18, member);
   if (f->value == POSITIVE) return parse_positive(given, member);
   if (f->value == CHOICE) return parse_choice(given, f->choices, member);
+  if (f->value == GOAL) return parse_goal(given, member);
   if (f->value == BOX) return parse_box(given, member);
   if (f->value == PROBE) return parse_point(given, &chosen->probes[chosen->probe_count++]);
   if (f->value == INVERSE) return parse_point(given, &chosen->inverses[chosen->inverse_count++]);
   if (f->value == TEXT) {
     *(const char **)member = value;
+  } else if (f->value == INTEGRAL) {
+    APPEND(chosen->integrals, chosen->integral_count, value);
+  } else if (f->value == FLUX) {
+    APPEND(chosen->fluxes, chosen->flux_count, value);
   } else if (f->value == EVENT) {
     APPEND(chosen->events, chosen->event_count, value);
   } else if (f->value == TABLE) {

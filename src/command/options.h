@@ -27,6 +27,9 @@ typedef struct options {
   int64_t refine, degree, quadrature, steps, adapt_unknowns;
   int32_t probe_count;
   point *probes;
+  int32_t integral_count, flux_count;
+  const char **integrals, **fluxes;
+  uint32_t goal; /* ndls_quantity bits */
   int32_t table_count;
   const char **tables;
   int32_t inverse_count;

@@ -56,6 +56,44 @@ static const char *describe_stop(ndls_adapt_stop stop) {
   return ndls_adapt_stop_name(stop);
 }
 
+/* After a value, if its error is known. */
+static void print_margin(const report *results, ndls_quantity kind, int64_t index) {
+  const double error = ndls_run_results(results->numbers, kind)->errors[index];
+  if (!isnan(error)) print_result(" +- %.1e", error);
+}
+
+static void print_value(const report *results, ndls_quantity kind, int64_t index) {
+  print_result("%.10g", ndls_run_results(results->numbers, kind)->values[index]);
+  print_margin(results, kind, index);
+}
+
+static void print_line(const report *results, const char *label, const char *text,
+                       ndls_quantity kind, int32_t index) {
+  print_result("%-13s %s%s", label, text, *text ? " = " : "");
+  print_value(results, kind, index);
+  print_result("\n");
+}
+
+/* The names of the solution's goal, each between quotes. */
+static void print_goal(const report *results, const char *quote) {
+  const uint32_t goal = ndls_solution_goal(results->solution);
+  for (uint32_t bit = 1; ndls_quantity_name(bit); bit *= 2) {
+    if (goal & bit)
+      print_result("%s%s%s%s", goal & (bit - 1) ? ", " : "", quote, ndls_quantity_name(bit), quote);
+  }
+}
+
+static void print_error_line(const options *chosen, const report *results) {
+  print_result("error         about %.1e of ", results->own_level->relative_error);
+  if (ndls_solution_goal(results->solution)) {
+    print_result("the ");
+    print_goal(results, "");
+    print_result("; the rest of u is not held to that\n");
+  } else {
+    print_result("%s\n", chosen->command == TRANSPORT ? "the displacement" : "max |u|");
+  }
+}
+
 static void print_probe(const options *chosen, const report *results, int32_t p) {
   const bool is_map = chosen->command == TRANSPORT;
   print_result("probe         %s(%s) ", is_map ? "map" : "u", chosen->probes[p].text);
@@ -65,8 +103,13 @@ static void print_probe(const options *chosen, const report *results, int32_t p)
     for (int32_t i = 0; i < results->dimension; i++)
       print_result("%s%.10g", i > 0 ? ", " : "= ", results->maps[p * results->dimension + i]);
   } else {
-    print_result("= %.10g", results->values[p]);
+    print_result("= ");
+    print_value(results, NDLS_QUANTITY_PROBES, p);
     if (chosen->ergodic) print_result(", density %.6g", results->densities[p]);
+  }
+  for (int32_t i = 0; chosen->goal & NDLS_QUANTITY_GRADIENTS && i < results->dimension; i++) {
+    print_result("\n              u%c = ", "xyz"[i]);
+    print_value(results, NDLS_QUANTITY_GRADIENTS, (int64_t)p * results->dimension + i);
   }
   print_result("\n");
 }
@@ -97,17 +140,19 @@ void print_summary(const options *chosen, const report *results) {
   print_result("estimator     %.4e\n", own->estimator);
   print_result("imbalance     %.1e%s\n", own->imbalance,
                ndls_solution_is_doubtful(results->solution) ? ", doubtful" : "");
-  if (!isnan(own->relative_error))
-    print_result("error         about %.1e of %s\n", own->relative_error,
-                 chosen->command == TRANSPORT ? "the displacement" : "max |u|");
+  if (!isnan(own->relative_error)) print_error_line(chosen, results);
   for (ndls_norm norm = NDLS_NORM_U; norm <= LAST_NORM; norm++) {
     if (measures_error(chosen, norm))
       print_result("%-13s %.4e\n", error_names[norm], own->errors[norm]);
   }
-  if (chosen->ergodic) print_result("constant      %.10g\n", own->constant);
-  if (chosen->command == TRANSPORT) print_result("cost          %.10g\n", own->cost);
+  if (chosen->ergodic) print_line(results, "constant", "", NDLS_QUANTITY_CONSTANT, 0);
+  if (chosen->command == TRANSPORT) print_line(results, "cost", "", NDLS_QUANTITY_COST, 0);
   for (int32_t p = 0; p < chosen->probe_count; p++) print_probe(chosen, results, p);
   for (int32_t p = 0; p < chosen->inverse_count; p++) print_inverse(chosen, results, p);
+  for (int32_t i = 0; i < chosen->integral_count; i++)
+    print_line(results, "integral", chosen->integrals[i], NDLS_QUANTITY_INTEGRALS, i);
+  for (int32_t i = 0; i < chosen->flux_count; i++)
+    print_line(results, "flux through", chosen->fluxes[i], NDLS_QUANTITY_FLUXES, i);
   if (chosen->output)
     print_result("wrote         %s%s\n", is_in_time(chosen) ? "the series " : "", chosen->output);
   print_result("seconds       %.3g\n", results->seconds.total);
@@ -197,15 +242,39 @@ static void print_points(const char *key, int32_t count, int32_t dimension, cons
   print_result("]");
 }
 
+static void print_errors(const options *chosen, const report *results) {
+  const ndls_run *const run = results->numbers;
+  print_result(",\n  \"goal\": [");
+  print_goal(results, "\"");
+  print_list("],\n  \"probe_errors\": ", chosen->probe_count,
+             ndls_run_results(run, NDLS_QUANTITY_PROBES)->errors);
+  print_points("gradient_errors", chosen->probe_count, results->dimension,
+               ndls_run_results(run, NDLS_QUANTITY_GRADIENTS)->errors);
+  print_list(",\n  \"integral_errors\": ", chosen->integral_count,
+             ndls_run_results(run, NDLS_QUANTITY_INTEGRALS)->errors);
+  print_list(",\n  \"flux_errors\": ", chosen->flux_count,
+             ndls_run_results(run, NDLS_QUANTITY_FLUXES)->errors);
+  if (chosen->ergodic)
+    print_member("\n  ", "constant_error", *ndls_run_results(run, NDLS_QUANTITY_CONSTANT)->errors);
+  if (chosen->command == TRANSPORT)
+    print_member("\n  ", "cost_error", *ndls_run_results(run, NDLS_QUANTITY_COST)->errors);
+}
+
 static void print_probes(const options *chosen, const report *results) {
   print_list(",\n  \"probes\": ", chosen->probe_count, results->values);
-  print_points("probe_gradients", chosen->probe_count, results->dimension, results->gradients);
+  print_points("probe_gradients", chosen->probe_count, results->dimension,
+               ndls_run_results(results->numbers, NDLS_QUANTITY_GRADIENTS)->values);
   if (chosen->command == TRANSPORT) {
     print_points("probe_maps", chosen->probe_count, results->dimension, results->maps);
     print_points("inverses", chosen->inverse_count, results->dimension, results->inverses);
   }
   if (chosen->ergodic)
     print_list(",\n  \"probe_densities\": ", chosen->probe_count, results->densities);
+  print_list(",\n  \"integrals\": ", chosen->integral_count,
+             ndls_run_results(results->numbers, NDLS_QUANTITY_INTEGRALS)->values);
+  print_list(",\n  \"fluxes\": ", chosen->flux_count,
+             ndls_run_results(results->numbers, NDLS_QUANTITY_FLUXES)->values);
+  if (!isnan(results->own_level->relative_error)) print_errors(chosen, results);
   print_result(",\n");
 }
 

@@ -20,11 +20,13 @@ typedef struct report {
   int32_t dimension;
   double measure;
   ndls_run_summary run;
-  int32_t level_count;                    /* 1 without adaptivity */
-  level *levels, *own_level;              /* the second is that of the solution */
-  const ndls_solution *solution;          /* borrowed */
-  double *values, *gradients, *densities; /* at the probes; NaN outside the mesh */
-  double *maps, *inverses;                /* of a transport; NaN where there is none */
+  int32_t level_count;           /* 1 without adaptivity */
+  level *levels, *own_level;     /* the second is that of the solution */
+  const ndls_solution *solution; /* borrowed */
+  const ndls_run *numbers;       /* borrowed, for its results */
+  const double *values;          /* at the probes; NaN outside the mesh */
+  double *densities;             /* likewise */
+  double *maps, *inverses;       /* of a transport; NaN where there is none */
   struct {
     double mesh, refine, space, errors, probes, total;
   } seconds; /* those outside the run */

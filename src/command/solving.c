@@ -4,6 +4,7 @@
 
 #include "command/events.h"
 #include "command/job.h"
+#include "command/outputs.h"
 #include "formulas/tables.h"
 #include "support/status_line.h"
 
@@ -72,6 +73,7 @@ static outcome make_run(job *j) {
   CALL(ndls_run_set_verify(j->run, chosen->verify));
   CALL(ndls_run_set_output(j->run, chosen->output, chosen->resume));
   if (chosen->exact) CALL(ndls_run_set_exact(j->run, exact_solution, &j->formulas));
+  TRY(add_outputs(chosen, j->mesh, j->run));
   if (!is_in_time(chosen)) return SUCCEEDED;
   CALL(ndls_run_set_time(j->run, chosen->time, (int32_t)chosen->steps));
   if (chosen->initial)
@@ -109,6 +111,7 @@ outcome solve(job *j) {
   results->own_level = level_of(results, j->solution);
   results->own_level->relative_error = ndls_solution_relative_error(j->solution);
   results->solution = j->solution;
+  results->numbers = j->run;
   return SUCCEEDED;
 }
 
@@ -137,13 +140,10 @@ static outcome move_points(job *j, int32_t count) {
 outcome evaluate_probes(job *j) {
   report *const results = &j->results;
   const int32_t count = ndls_context_rank(j->context) == 0 ? 1 : 0;
-  results->values = allocate((size_t)j->chosen->probe_count, sizeof(double));
-  results->gradients = allocate((size_t)j->chosen->probe_count, 3 * sizeof(double));
+  results->values = ndls_run_results(j->run, NDLS_QUANTITY_PROBES)->values;
   results->densities = allocate((size_t)j->chosen->probe_count, sizeof(double));
   for (int64_t p = 0; p < j->chosen->probe_count; p++) {
     const point *const probe = &j->chosen->probes[p];
-    CALL(ndls_solution_evaluate(j->solution, count, probe->x, &results->values[p],
-                                &results->gradients[p * results->dimension], NULL, NULL));
     if (j->chosen->ergodic)
       CALL(ndls_solution_evaluate_density(j->solution, count, probe->x, &results->densities[p]));
     if (isnan(results->values[p])) print_warning("the probe %s is outside the mesh", probe->text);

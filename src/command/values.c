@@ -85,3 +85,21 @@ outcome parse_cells(argument given, int32_t dimension, int32_t cells[3]) {
   }
   return SUCCEEDED;
 }
+
+outcome parse_goal(argument given, uint32_t *goal) {
+  for (const char *next = given.value;; next++) {
+    next += strspn(next, " ");
+    const size_t length = strcspn(next, ", ");
+    const char *name = NULL;
+    uint32_t bit = 1;
+    while ((name = ndls_quantity_name(bit)) && (strncmp(name, next, length) != 0 || name[length]))
+      bit *= 2;
+    next += length + strspn(next + length, " ");
+    REQUIRE(name && (!*next || *next == ','),
+            "%s needs probes, gradients, integrals, fluxes, constant or cost, or a list of those "
+            "with commas, not '%s'",
+            given.flag, given.value);
+    *goal |= bit;
+    if (!*next) return SUCCEEDED;
+  }
+}

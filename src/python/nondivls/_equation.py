@@ -5,6 +5,8 @@ from __future__ import annotations  # so that help() shows the types by their sh
 import contextlib
 from typing import Any, Callable, Iterable, Iterator, Mapping, Optional, Sequence
 
+from numpy.typing import ArrayLike
+
 from ._batch import ITERATE
 from ._boundary import KINDS, Conditions, Side, sides_of
 from ._callbacks import Target, evaluator, on_function
@@ -16,6 +18,7 @@ from ._groups import Groups
 from ._library import Pointer, choice, integer, lib
 from ._mesh import Mesh, Path, require_mesh
 from ._operation import operation
+from ._outputs import Goal, Integrals, Outputs
 from ._progress import StatusLine
 from ._run import Run
 from ._session import session
@@ -241,11 +244,18 @@ class Equation(Resource):
               time: Optional[float] = None, steps: Optional[int] = None,
               initial: Optional[Coefficient] = None, output: Optional[Path] = None,
               resume: bool = False, monitor: Optional[Callable[[Solution], Any]] = None,
-              progress: Optional[bool] = None, events: Optional[Events] = None) -> Solution:
+              progress: Optional[bool] = None, events: Optional[Events] = None,
+              probes: Optional[ArrayLike] = None, integrals: Optional[Integrals] = None,
+              fluxes: Optional[Sequence[Groups]] = None, goal: Optional[Goal] = None) -> Solution:
         """Solves the problem, and reuses what still holds of the solve before.
 
         - `accuracy`: refines and raises the degree until the largest error is at most this share
           of max |u|. `verify` only estimates that error.
+        - `probes`: points, the same on all ranks. `integrals`: a list of functions, which may take
+          `u`, `gradient` and `hessian`. `fluxes`: a list of groups or tuples of groups, each for
+          one ∫ n·A∇u. The solution has their values under the same names, and their errors.
+        - `goal`: "probes", "gradients", "integrals", "fluxes", "constant" or "cost", or a list.
+          `accuracy` and `verify` then speak of those values, and not of all of u.
         - `adapt_tolerance`, `adapt_unknowns`, `adapt_fraction`: refines at one degree, until the
           estimator is this small or within so many unknowns. The latter also bounds `accuracy`.
         - `guess`: a solution or a function to start from.
@@ -258,7 +268,8 @@ class Equation(Resource):
         - `progress`: whether to show a status line; by default in a terminal or a notebook.
         """
         run = Run(self, accuracy, verify, adapt_tolerance, adapt_unknowns, adapt_fraction, guess,
-                  time, steps, initial, output, resume, monitor, events)
+                  time, steps, initial, output, resume, monitor, events,
+                  Outputs(probes, integrals, fluxes, goal))
         if not session.calls:
             session.status = StatusLine(self._context.rank == 0 and progress)
         with self._running():

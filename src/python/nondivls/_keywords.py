@@ -9,7 +9,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # The command's flags that are no keywords here.
 ELSEWHERE = {"exact": "u.error(exact)", "exact_gradient": 'u.error(norm="grad_u", gradient=...)',
-             "probe": "u(points)", "refine": "mesh.refine(levels)", "shape": "mesh.curve(shape)",
+             "probe": "u(points) or probes=points", "integral": "integrals=[...]",
+             "flux": "fluxes=[...]", "refine": "mesh.refine(levels)", "shape": "mesh.curve(shape)",
              "curved": "Mesh.read(path, curved=True)", "cells": "Mesh.box(lower, upper, cells)"}
 
 

@@ -13,6 +13,7 @@ from ._errors import ArgumentError
 from ._events import Events, add_events
 from ._library import Pointer, integer, lib, record, text
 from ._mesh import Path
+from ._outputs import Outputs, take_results
 from ._session import session
 from ._solution import Solution, target_for
 
@@ -41,6 +42,7 @@ class Run:
     resume: bool
     monitor: Optional[Callable[[Solution], Any]]
     events: Optional[Events]
+    outputs: Outputs
 
     def __post_init__(self) -> None:
         """Refuses the keywords that the library would not see, or would take for absent."""
@@ -113,8 +115,10 @@ class Run:
             run.set("time", self.time, integer("steps", self.steps or 0))
             if self.output or self.monitor or not adapt:  # it costs an accuracy one more run
                 run.set("time_monitor", on_time_step, of_steps.user)
+        self.outputs.add_to(run, equation, bool(self.time))
         equation._prepare(bool(self.time))
         solution = equation._wrap(self.context.create("solution", lib.ndls_run_solve, run))
+        take_results(run, solution)
         self.describe(solution, lib.ndls_run_report(run.pointer), adapt)
         return solution
 

@@ -23,6 +23,25 @@ from ._session import session
 from ._shapes import VECTOR
 
 NORMS = ("u", "max", "grad_u", "sigma", "sigma_max")
+QUANTITIES = {name: getattr(lib, f"NDLS_QUANTITY_{name.upper()}")
+              for name in ("probes", "gradients", "integrals", "fluxes", "constant", "cost")}
+
+
+def are_numbers(dimension: int, given: ArrayLike) -> bool:
+    """Whether points in 1D lack the axis of their one coordinate."""
+    return dimension == 1 and (np.ndim(given) < 2 or np.shape(given)[-1] != 1)
+
+
+def points_in(d: int, label: str, given: ArrayLike) -> Array:
+    points = reals(label, given)
+    if are_numbers(d, given):
+        return points.reshape(*np.shape(given), 1)
+    if points.shape == (0,):
+        return points.reshape(0, d)
+    if points.shape[-1:] != (d,):
+        hint = ": transpose it, as in u(x.T)" if points.shape[:1] == (d,) else ""
+        raise ArgumentError(f"{label} has the shape {points.shape}, not (n, {d}){hint}")
+    return points
 
 
 class UnsupportedOperand(Exception):
@@ -57,6 +76,22 @@ class Solution(Resource):
     """On the last linear solve: `reused_matrix`, `assembly_seconds`, `solve_seconds`, ..."""
     cost: Optional[float] = None
     """Of a transport: ∫|∇u − x|² f, with f of mass 1."""
+    probes: Optional[Array] = None
+    """u at the `probes` of the solve: shape (n,)."""
+    probe_gradients: Optional[Array] = None
+    """σ there: shape (n, d)."""
+    integrals: Optional[Array] = None
+    """The values of its `integrals`."""
+    fluxes: Optional[Array] = None
+    """Those of its `fluxes`."""
+    probe_errors: Optional[Array] = None
+    """The estimated absolute errors of `probes`. Like the next five, NaN without accuracy or
+    verify, and None where there is no such value."""
+    gradient_errors: Optional[Array] = None
+    integral_errors: Optional[Array] = None
+    flux_errors: Optional[Array] = None
+    constant_error: Optional[float] = None
+    cost_error: Optional[float] = None
 
     __array_ufunc__ = None  # so that a NumPy number times a solution is a solution
 
@@ -111,19 +146,10 @@ class Solution(Resource):
                            None if exact is None else on_function, target.user, os.fsencode(path))
 
     def _are_numbers(self, given: ArrayLike) -> bool:
-        """Whether points in 1D lack the axis of their one coordinate."""
-        return self._dimension == 1 and (np.ndim(given) < 2 or np.shape(given)[-1] != 1)
+        return are_numbers(self._dimension, given)
 
     def _points(self, given: ArrayLike) -> Array:
-        points, d = reals("points", given), self._dimension
-        if self._are_numbers(given):
-            return points.reshape(*np.shape(given), 1)
-        if points.shape == (0,):
-            return points.reshape(0, d)
-        if points.shape[-1:] != (d,):
-            hint = ": transpose it, as in u(x.T)" if points.shape[:1] == (d,) else ""
-            raise ArgumentError(f"points has the shape {points.shape}, not (n, {d}){hint}")
-        return points
+        return points_in(self._dimension, "points", given)
 
     def _evaluate(self, given: ArrayLike, order: int) -> Any:
         points = self._points(given)
@@ -296,8 +322,18 @@ class Solution(Resource):
 
     @property
     def relative_error(self) -> float:
-        """The estimated largest error, as a share of max |u|. NaN without accuracy or verify."""
+        """The estimated largest error, as a share of max |u|. NaN without accuracy or verify.
+
+        With a `goal`, it is that of the goal's values, as a share of the largest of each kind.
+        """
         return lib.ndls_solution_relative_error(self._handle.pointer)
+
+    @property
+    def goal(self) -> tuple[str, ...]:
+        """The kinds of values of which `relative_error` speaks. If there are any, the rest of u is
+        not held to it."""
+        bits = lib.ndls_solution_goal(self._handle.pointer)
+        return tuple(name for name, bit in QUANTITIES.items() if bits & bit)
 
     @property
     def imbalance(self) -> float:
@@ -397,6 +433,8 @@ class Solution(Resource):
         facts += [f"time {self.time:g}"] * (self.time != 0)
         facts += [f"{name} {value:.2g}" for name in ("estimator", "relative_error")
                   if not math.isnan(value := getattr(self, name))]
+        if self.goal:
+            facts[-1] += f" in the {' and '.join(self.goal)} alone"
         return f"<Solution {', '.join(facts + ['doubtful'] * self.doubtful)}>"
 
 

@@ -1,0 +1,121 @@
+/* ∫ n·A∇u over some sides, on the true boundary, and its derivative. */
+#include <math.h>
+
+#include "base/parallel.h"
+#include "form/outputs/outputs.h"
+#include "form/outputs/states.h"
+#include "mesh/curved/facet.h"
+
+typedef struct flux {
+  const ndls_subject *subject;
+  const ndls_side_set *sides;
+  ndls_cubature cubature;
+  ndls_states states;
+  ndls_terms terms;
+  double *load;       /* NULL, or gains the derivative */
+  double conductance; /* ∫ |An| on this rank */
+} flux;
+
+/* The equation's own terms, without what its wrappers add. The run's check of A must not see them,
+ * since A may well be singular on the boundary. */
+static ndls_status load_terms(const flux *f) {
+  const ndls_form *const form = &f->subject->form;
+  const ndls_batch *const batch = &f->cubature.placed.batch;
+  ndls_context *const context = batch->points.context;
+  const ndls_equation *const base = &form->stack[NDLS_BASE];
+  ndls_terms_pass pass = {.cells = {.mesh = batch->points.mesh, .batch = *batch},
+                          .form = form,
+                          .inputs = f->states.inputs,
+                          .iterate = f->states.own};
+  ndls_states_load(&f->states);
+  ndls_terms_clear(&f->terms, batch->capacity);
+  void (*const watcher)(const ndls_points *, const ndls_terms *, int32_t, void *) =
+      context->watch_terms;
+  context->watch_terms = NULL;
+  const ndls_status status = base->ops->linearize(
+      base, &(ndls_linearization){&batch->points, form->iterate ? &f->states.own.state : NULL,
+                                  &f->terms, &pass, NULL, NULL});
+  context->watch_terms = watcher;
+  return status;
+}
+
+static void find_conormal(const flux *f, int32_t p, double conormal[3]) {
+  const ndls_points *const at = &f->cubature.placed.batch.points;
+  conormal[0] = conormal[1] = conormal[2] = 0;
+  for (int32_t i = 0; i < at->dimension; i++) {
+    for (int32_t j = 0; j < at->dimension; j++)
+      conormal[i] += (f->terms.A[i][j][p] + f->terms.A[j][i][p]) / 2 * at->normal[j][p];
+  }
+}
+
+static ndls_status find_density(void *user, double *values) {
+  const flux *const f = user;
+  NDLS_TRY(load_terms(f));
+  for (int32_t p = 0; p < f->cubature.placed.batch.points.count; p++) {
+    double conormal[3];
+    find_conormal(f, p, conormal);
+    for (int32_t i = 0; i < 3; i++) values[p] += conormal[i] * f->states.own.sigma[i][p];
+  }
+  return NDLS_OK;
+}
+
+static ndls_status visit(void *user, double *weights) {
+  flux *const f = user;
+  const ndls_placement *const placed = &f->cubature.placed;
+  NDLS_TRY(load_terms(f));
+  for (int32_t p = 0; p < placed->batch.points.count; p++) {
+    double conormal[3];
+    find_conormal(f, p, conormal);
+    for (int32_t i = 0; i < 3; i++) conormal[i] *= weights[p];
+    f->conductance += ndls_length(conormal);
+    if (f->load)
+      ndls_add_point_load(f->subject->solution->space, placed->batch.cell[p], placed->lambda[p], 0,
+                          conormal, f->load);
+  }
+  return NDLS_OK;
+}
+
+static ndls_status begin(const ndls_subject *subject, int32_t index, flux *f) {
+  const ndls_space *const space = subject->solution->space;
+  ndls_cubature *const cubature = &f->cubature;
+  *f = (flux){subject, .sides = &subject->outputs->sides[index]};
+  NDLS_TRY(
+      ndls_cubature_begin(space->mesh, f->sides, 2 * space->degree, subject->form.time, cubature));
+  cubature->name = "the density of a flux";
+  cubature->density = find_density;
+  cubature->user = f;
+  NDLS_TRY(ndls_terms_allocate(space->object.context, cubature->placed.batch.capacity, &f->terms));
+  return ndls_states_begin(&subject->form, subject->solution, &cubature->placed, &f->states);
+}
+
+ndls_status ndls_read_flux(const ndls_subject *subject, int32_t index, ndls_sum *sum) {
+  const ndls_solution *const solution = subject->solution;
+  const int32_t node_count = solution->space->nodes[NDLS_FIELD_U].halo.count;
+  flux f;
+  double *load = NULL, correction = 0;
+  NDLS_TRY(begin(subject, index, &f));
+  NDLS_TRY(ndls_cubature_sum(&f.cubature, subject->outputs->tolerance, sum));
+  NDLS_TRY(ndls_cubature_sweep(&f.cubature, visit, &f));
+  NDLS_SCRATCH(solution->object.context, load, node_count);
+  NDLS_TRY(ndls_correct_flux(subject, f.sides, load, &correction));
+  for (int32_t node = 0; node < node_count; node++)
+    correction += load[node] * solution->values[NDLS_FIELD_U][node];
+  double sums[2] = {correction, f.conductance};
+  NDLS_TRY(ndls_allreduce(solution->object.context, sums, 2, MPI_DOUBLE, MPI_SUM));
+  sum->value += sums[0];
+  sum->size = fmax(sum->size, sums[1] * subject->slope);
+  return NDLS_OK;
+}
+
+ndls_status ndls_load_flux(const ndls_subject *subject, int32_t index, double weight,
+                           double *load) {
+  const int32_t node_count = subject->solution->space->nodes[NDLS_FIELD_U].halo.count;
+  flux f;
+  double offset = 0;
+  NDLS_TRY(begin(subject, index, &f));
+  NDLS_SCRATCH(subject->solution->object.context, f.load, node_count);
+  NDLS_TRY(ndls_cubature_sweep(&f.cubature, visit, &f));
+  NDLS_TRY(ndls_correct_flux(subject, f.sides, f.load, &offset));
+  for (int32_t node = 0; node < node_count; node++) load[node] += weight * f.load[node];
+  return NDLS_OK;
+}

@@ -1,0 +1,278 @@
+#include "form/outputs/shards.h"
+
+#include <nondivls/boundary.h>
+#include <string.h>
+
+#include "mesh/curved/curved.h"
+#include "mesh/curved/facet.h"
+
+enum { BATCH_POINTS = 512 };
+
+/* Points of a straight side move this share into their cell, where callbacks expect them. */
+static const double INSET = 1e-10;
+
+bool ndls_side_set_has(const ndls_side_set *sides, const ndls_mesh *mesh, int32_t cell,
+                       int32_t facet) {
+  if (!ndls_facet_is_on_boundary(mesh, cell, facet)) return false;
+  for (int32_t i = 0; i < sides->count; i++) {
+    if (sides->tags[i] == NDLS_ALL_FACETS ||
+        ndls_label_has(mesh->labels, mesh->cell_data[cell].facet_labels[facet], sides->tags[i]))
+      return true;
+  }
+  return false;
+}
+
+static ndls_status find_bulge(const ndls_tiling *tiling, int32_t cell, int32_t facet,
+                              double (*bulge)[3]) {
+  const ndls_basis *const basis = &tiling->basis;
+  const ndls_facet flat = ndls_facet_of(tiling->mesh, cell, facet);
+  double x[3][NDLS_MAX_BASIS_SIZE], normal[3][NDLS_MAX_BASIS_SIZE];
+  int32_t cells[NDLS_MAX_BASIS_SIZE], facets[NDLS_MAX_BASIS_SIZE];
+  for (int32_t n = 0; n < basis->size; n++) {
+    double lambda[3];
+    for (int32_t v = 0; v < 3; v++) lambda[v] = (double)basis->lattice[n][v] / basis->degree;
+    ndls_facet_point(&flat, lambda, bulge[n]);
+    for (int32_t i = 0; i < 3; i++) x[i][n] = bulge[n][i];
+    cells[n] = cell, facets[n] = facet;
+  }
+  NDLS_TRY(ndls_mesh_true_boundary(tiling->mesh, basis->size, cells, facets,
+                                   (double *[]){x[0], x[1], x[2]},
+                                   (double *[]){normal[0], normal[1], normal[2]}));
+  for (int32_t k = 0; k < 3 * basis->size; k++)
+    bulge[k / 3][k % 3] = x[k % 3][k / 3] - bulge[k / 3][k % 3];
+  return NDLS_OK;
+}
+
+/* The prism over `count` vertices of a facet, as that many simplices. */
+static void add_prism(ndls_tiling *tiling, ndls_shard like, int32_t count,
+                      const int32_t *vertices) {
+  for (int32_t step = 0; step < count; step++) {
+    ndls_shard *const shard = &tiling->shards[tiling->count++];
+    *shard = like;
+    for (int32_t k = 0; k <= count; k++) {
+      shard->corners[k][vertices[k - (k > step)]] = 1;
+      shard->corners[k][like.facet] = (float)(k > step);
+    }
+  }
+}
+
+static bool edge_is_on(int32_t edge, int32_t facet) {
+  const int32_t *const ends = ndls_simplex_entity(3, 1, edge);
+  return ends[0] != facet && ends[1] != facet;
+}
+
+/* Marks the edges of the straight facets among the sides. */
+static ndls_status find_rims(ndls_mesh *mesh, const ndls_side_set *sides, int **rims) {
+  NDLS_TRY(ndls_mesh_build_entities(mesh, 1));
+  const ndls_entities *const edges = &mesh->entities[1];
+  NDLS_SCRATCH(mesh->object.context, *rims, edges->halo.count);
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+    for (int32_t facet = 0; facet < 4; facet++) {
+      if (!ndls_side_set_has(sides, mesh, cell, facet) || ndls_facet_is_curved(mesh, cell, facet))
+        continue;
+      for (int32_t e = 0; e < 6; e++)
+        (*rims)[edges->of_cell[6 * (int64_t)cell + e]] |= edge_is_on(e, facet);
+    }
+  }
+  return ndls_halo_combine(&edges->halo, *rims, MPI_INT, MPI_MAX);
+}
+
+static void tile_facet(ndls_tiling *tiling, const ndls_side_set *sides, const int *rims,
+                       ndls_shard like) {
+  const ndls_mesh *const mesh = tiling->mesh;
+  int32_t vertices[3];
+  for (int32_t k = 0; k < 3; k++) vertices[k] = ndls_facet_corner(like.facet, k);
+  like.kind = NDLS_IN_GAP;
+  if (!sides && like.bulge >= 0) add_prism(tiling, like, mesh->dimension, vertices);
+  like.kind = NDLS_ON_WALL;
+  for (int32_t e = 0; rims && like.bulge >= 0 && e < 6; e++) {
+    if (edge_is_on(e, like.facet) && rims[mesh->entities[1].of_cell[6 * (int64_t)like.cell + e]])
+      add_prism(tiling, like, 2, ndls_simplex_entity(3, 1, e));
+  }
+  if (!sides || !ndls_side_set_has(sides, mesh, like.cell, like.facet)) return;
+  like.kind = NDLS_ON_SIDE;
+  for (int32_t k = 0; k < mesh->dimension; k++)
+    like.corners[k][vertices[k]] = like.corners[k][like.facet] = 1;
+  tiling->shards[tiling->count++] = like;
+}
+
+ndls_status ndls_tile(ndls_mesh *mesh, const ndls_side_set *sides, ndls_tiling *tiling) {
+  enum { MOST_PER_CURVED_FACET = 6 };
+  ndls_context *const context = mesh->object.context;
+  const int32_t d = mesh->dimension;
+  int *rims = NULL;
+  int64_t outer = 0, curved = 0;
+  *tiling = (ndls_tiling){.mesh = mesh, .dimension = d - (sides != NULL)};
+  if (mesh->is_curved) ndls_basis_init(&tiling->basis, d - 1, NDLS_MAX_DEGREE);
+  if (mesh->is_curved && sides && d == 3) NDLS_TRY(find_rims(mesh, sides, &rims));
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+    outer += __builtin_popcount(mesh->cell_data[cell].boundary);
+    curved += __builtin_popcount(mesh->cell_data[cell].curved);
+  }
+  NDLS_SCRATCH(context, tiling->bulges, curved * tiling->basis.size);
+  NDLS_SCRATCH(context, tiling->shards,
+               (sides ? outer : mesh->cell_count) + MOST_PER_CURVED_FACET * curved);
+  for (int32_t cell = 0, bulges = 0; cell < mesh->cell_count; cell++) {
+    if (!sides)
+      tiling->shards[tiling->count++] = (ndls_shard){
+          {{1, 0, 0, 0}, {0, 1, 0, 0}, {0, 0, 1, 0}, {0, 0, 0, 1}}, .cell = cell, .bulge = -1};
+    for (int32_t facet = 0; facet <= d; facet++) {
+      if (!ndls_facet_is_on_boundary(mesh, cell, facet)) continue;
+      const int32_t bulge = ndls_facet_is_curved(mesh, cell, facet) ? bulges++ : -1;
+      if (bulge >= 0)
+        NDLS_TRY(
+            find_bulge(tiling, cell, facet, tiling->bulges + (int64_t)bulge * tiling->basis.size));
+      tile_facet(tiling, sides, rims,
+                 (ndls_shard){.cell = cell, .bulge = bulge, .facet = (uint8_t)facet});
+    }
+  }
+  return NDLS_OK;
+}
+
+/* Each corner of a part is the middle of two of the shard's. This order keeps their shapes few. */
+void ndls_split_shard(int32_t dimension, const ndls_shard *shard, ndls_shard *parts) {
+  static const char *const middles[4][8] = {{"00"},
+                                            {"0001", "0111"},
+                                            {"000102", "011112", "021222", "010212"},
+                                            {"00010203", "01111213", "02122223", "03132333",
+                                             "01020313", "01021213", "02031323", "02121323"}};
+  for (int32_t p = 0; p < 1 << dimension; p++) {
+    parts[p] = *shard;
+    parts[p].depth++;
+    const char *ends = middles[dimension][p];
+    for (int32_t k = 0; k <= dimension; k++, ends += 2) {
+      for (int32_t v = 0; v < 4; v++)
+        parts[p].corners[k][v] =
+            (shard->corners[ends[0] - '0'][v] + shard->corners[ends[1] - '0'][v]) / 2;
+    }
+  }
+}
+
+ndls_status ndls_placement_create(const ndls_mesh *mesh, double time, ndls_placement *placement) {
+  ndls_context *const context = mesh->object.context;
+  const int32_t capacity = ndls_batch_size(context, BATCH_POINTS);
+  NDLS_SCRATCH(context, placement->lambda, capacity);
+  NDLS_SCRATCH(context, placement->measures, capacity);
+  return ndls_batch_init_on(mesh, capacity, time, &placement->batch);
+}
+
+/* What the sites of one shard have in common. Its extent is a signed volume, in the first entry, or
+ * an area times a normal. */
+typedef struct chart {
+  const ndls_shard *shard;
+  double origin[3], edges[4][3], gradients[4][3], h; /* of the cell; the edges begin at a vertex */
+  int32_t first_vertex;
+  double steps[3][4], tangents[3][3]; /* along the shard's edges, the second without D */
+  double orientation, extent[3];      /* the second without D too */
+} chart;
+
+static void find_extent(const ndls_tiling *tiling, double tangents[3][3], double extent[3]) {
+  const int32_t m = tiling->dimension, d = tiling->mesh->dimension;
+  double frame[3][3] = {{1, 0, 0}, {0, 1, 0}, {0, 0, 1}};
+  memcpy(frame + (d - m), tangents, (size_t)m * sizeof *frame);
+  ndls_cross(frame[1], frame[2], extent);
+  if (m == d) extent[0] = ndls_dot(frame[0], extent), extent[1] = extent[2] = 0;
+  for (int32_t i = 0; m > 1 && i < 3; i++) extent[i] /= ndls_simplices_per_cube(m);
+}
+
+/* The sign that would make the extent positive, or outward, if D were the outward normal. */
+static double find_orientation(const ndls_tiling *tiling, const chart *c) {
+  const ndls_shard *const shard = c->shard;
+  const double *const inward = c->gradients[shard->facet];
+  double tangents[3][3], extent[3], away[3] = {0};
+  memcpy(tangents, c->tangents, sizeof tangents);
+  for (int32_t k = 0; shard->kind != NDLS_IN_CELL && k < tiling->dimension; k++)
+    ndls_add_multiple(-c->steps[k][shard->facet], inward, tangents[k]);
+  find_extent(tiling, tangents, extent);
+  if (shard->kind == NDLS_ON_SIDE) return copysign(1, -ndls_dot(extent, inward));
+  if (shard->kind != NDLS_ON_WALL) return copysign(1, extent[0]);
+  for (int32_t v = 0; v < 4; v++) { /* from the facet's centre */
+    if (v != shard->facet) ndls_add_multiple(shard->corners[0][v] - 1.0 / 3, c->edges[v], away);
+  }
+  return copysign(1, ndls_dot(extent, away));
+}
+
+static void enter(const ndls_tiling *tiling, const ndls_shard *shard, chart *c) {
+  const ndls_mesh *const mesh = tiling->mesh;
+  const int32_t d = mesh->dimension, *const vertices = ndls_mesh_cell(mesh, shard->cell);
+  const int32_t skipped = shard->kind == NDLS_IN_CELL ? -1 : shard->facet;
+  *c = (chart){shard, .h = ndls_cell_diameter(d, mesh->coordinates, vertices),
+               .first_vertex = skipped == 0};
+  memcpy(c->origin, ndls_mesh_vertex(mesh, vertices[c->first_vertex]), d * sizeof(double));
+  ndls_cell_gradients(d, mesh->coordinates, vertices, c->gradients);
+  for (int32_t v = 0; v <= d; v++) {
+    ndls_mesh_edge(mesh, vertices[c->first_vertex], vertices[v], c->edges[v]);
+    for (int32_t k = 0; k < tiling->dimension; k++) {
+      c->steps[k][v] = (double)shard->corners[k + 1][v] - shard->corners[0][v];
+      if (v != skipped) ndls_add_multiple(c->steps[k][v], c->edges[v], c->tangents[k]);
+    }
+  }
+  c->orientation = find_orientation(tiling, c);
+  find_extent(tiling, c->tangents, c->extent);
+}
+
+/* Finds t D at a point of the facet, and the extent there. */
+static void bend(const ndls_tiling *tiling, const chart *c, const double lambda[4], double t,
+                 double shift[3], double extent[3]) {
+  const int32_t facet = c->shard->facet, d = tiling->mesh->dimension;
+  double(*const nodal)[3] = tiling->bulges + (int64_t)c->shard->bulge * tiling->basis.size;
+  double on_facet[4] = {0}, shapes[NDLS_MAX_BASIS_SIZE], slopes[NDLS_MAX_BASIS_SIZE][3];
+  double bulge[3] = {0}, along[2][3] = {{0}}, tangents[3][3];
+  for (int32_t k = 0; k < d; k++) on_facet[k] = lambda[ndls_facet_corner(facet, k)];
+  ndls_basis_evaluate(&tiling->basis, on_facet, shapes, slopes, NULL);
+  for (int32_t n = 0; n < tiling->basis.size; n++) {
+    ndls_add_multiple(shapes[n], nodal[n], bulge);
+    for (int32_t r = 0; r + 1 < d; r++) ndls_add_multiple(slopes[n][r], nodal[n], along[r]);
+  }
+  memcpy(tangents, c->tangents, sizeof tangents);
+  for (int32_t k = 0; k < tiling->dimension; k++) {
+    ndls_add_multiple(c->steps[k][facet], bulge, tangents[k]);
+    for (int32_t r = 0; r + 1 < d; r++)
+      ndls_add_multiple(t * c->steps[k][ndls_facet_corner(facet, r + 1)], along[r], tangents[k]);
+  }
+  find_extent(tiling, tangents, extent);
+  ndls_add_multiple(t, bulge, shift);
+}
+
+static void place(const ndls_tiling *tiling, const chart *c, const double at[4], int32_t p,
+                  ndls_placement *placement) {
+  const ndls_shard *const shard = c->shard;
+  const int32_t d = tiling->mesh->dimension;
+  ndls_batch *const batch = &placement->batch;
+  double lambda[4] = {0}, offset[3] = {0}, shift[3] = {0}, extent[3], t = 0;
+  for (int32_t k = 0; k <= tiling->dimension; k++) {
+    for (int32_t v = 0; v < 4; v++) lambda[v] += at[k] * shard->corners[k][v];
+  }
+  memcpy(extent, c->extent, sizeof extent);
+  if (shard->kind != NDLS_IN_CELL) t = lambda[shard->facet], lambda[shard->facet] = 0;
+  if (shard->bulge >= 0) {
+    bend(tiling, c, lambda, t, shift, extent);
+  } else if (shard->kind == NDLS_ON_SIDE) {
+    for (int32_t v = 0; v <= d; v++) lambda[v] += INSET * (1.0 / (d + 1) - lambda[v]);
+  }
+  for (int32_t v = 0; v <= d; v++) {
+    ndls_add_multiple(lambda[v], c->edges[v], offset);
+    lambda[v] += ndls_dot(c->gradients[v], shift);
+  }
+  memcpy(placement->lambda[p], lambda, sizeof lambda);
+  const bool is_volume = tiling->dimension == d;
+  const double measure = is_volume ? c->orientation * extent[0] : ndls_length(extent);
+  for (int32_t i = 0; i < 3; i++) {
+    batch->x[i][p] = c->origin[i] + (offset[i] + shift[i]);
+    batch->normal[i][p] = is_volume || measure == 0 ? 0 : c->orientation * extent[i] / measure;
+  }
+  placement->measures[p] = measure;
+  batch->cell[p] = shard->cell;
+  batch->tag[p] = ndls_label_tag(tiling->mesh->labels, tiling->mesh->cell_data[shard->cell].label);
+  batch->h[p] = c->h;
+}
+
+void ndls_place_sites(const ndls_tiling *tiling, int32_t count, const ndls_site *sites,
+                      ndls_placement *placement) {
+  chart c = {0};
+  for (int32_t p = 0; p < count; p++) {
+    if (p == 0 || sites[p].shard != c.shard) enter(tiling, sites[p].shard, &c);
+    place(tiling, &c, sites[p].at, p, placement);
+  }
+  placement->batch.points.count = count;
+}

@@ -1,0 +1,63 @@
+/* The errors of a run's outputs, and a relative error that speaks of them. All is collective unless
+ * it says so. */
+#ifndef NDLS_LOOPS_ADAPTIVE_GOAL_H
+#define NDLS_LOOPS_ADAPTIVE_GOAL_H
+
+#include "form/outputs/outputs.h"
+#include "loops/adaptive/verify.h"
+
+/* What is known of one value. */
+typedef struct ndls_output_error {
+  ndls_sum own;      /* the solution's */
+  double difference; /* the reference's value, less that */
+  double noise;      /* of both quadratures */
+  double error;
+} ndls_output_error;
+
+/* Two solutions in one space. Whoever keeps one counts its references. */
+typedef struct ndls_comparison {
+  ndls_solution *solution, *reference;
+  double factor; /* of the error to their difference */
+  double missed; /* what both may lack, as a share of max |u| */
+} ndls_comparison;
+
+/* A problem has one while a run solves it. */
+typedef struct ndls_run_goal {
+  const ndls_outputs *outputs;
+  uint32_t quantities; /* of which the relative error speaks; 0 for all of u */
+  double rate;         /* 1 over the span of a run in time; else 0 */
+  /* Of the last verification. */
+  ndls_comparison verified;
+  double largest;                  /* its relative error */
+  ndls_output_error *errors;       /* by value, for those quantities */
+  double units[NDLS_OUTPUT_KINDS]; /* of which they are shares */
+  uint32_t zeros;                  /* the quantities that it could not tell from zero */
+} ndls_run_goal;
+
+/* Local. The scratch holds it. */
+ndls_status ndls_goal_create(ndls_context *context, const ndls_outputs *outputs,
+                             uint32_t quantities, ndls_run_goal **goal);
+
+/* ndls_measure_distance() under a goal. */
+ndls_status ndls_measure_goal(const ndls_problem *problem, const ndls_solution *solution,
+                              double factor, ndls_verification *error);
+
+/* Ends a verification of u, in which `clone` has found the reference for `solution`. `raised` is
+ * that in its space, and the error is `factor` times their difference. Notes it all, and makes it
+ * one of the goal if there are quantities. */
+ndls_status ndls_verify_goal(const ndls_problem *problem, ndls_problem *clone,
+                             const ndls_solution *solution, ndls_solution *raised, double factor,
+                             ndls_verification *error);
+
+/* All values of the run's last solution, and their errors if it has a relative error. Warns of
+ * those that are zero or poorly integrated. */
+ndls_status ndls_conclude_goal(const ndls_problem *problem, const ndls_run_goal *goal,
+                               const ndls_solution *solution, double *values, double *errors);
+
+/* Where the errors of the goal's values arise, from an adjoint for each or for all. `subject` is
+ * the reference's. Sets the verification's members for that, and may replace their errors. */
+ndls_status ndls_trace_goal(const ndls_problem *problem, ndls_problem *clone,
+                            const ndls_solution *solution, const ndls_subject *subject,
+                            ndls_verification *error);
+
+#endif

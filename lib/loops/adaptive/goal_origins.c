@@ -1,0 +1,254 @@
+/* Where the errors of a goal arise, and what that says of their size.
+ *
+ * The difference from the reference is a sum over the cells. In each, the reference keeps a share
+ * of the error, which is large at a singularity, so each term is scaled up by itself. Terms may
+ * also cancel by accident, and their root sum of squares tells how large the sum would be without
+ * that luck. */
+#include <math.h>
+#include <string.h>
+
+#include "base/parallel.h"
+#include "form/cells/integral.h"
+#include "loops/adaptive/adjoint.h"
+#include "loops/adaptive/goal.h"
+
+/* More values share one adjoint. */
+enum { MOST_ADJOINTS = 8 };
+
+/* The reference keeps as much of a cell's error as of its indicator, within these bounds. */
+static const double LEAST_KEPT = 0.2, MOST_KEPT = 0.75;
+/* The share of that root sum of squares which an error is at least. */
+static const double LUCK = 0.5;
+
+typedef struct tracing {
+  ndls_run_goal *goal;
+  const ndls_subject *subject;
+  const ndls_space *space;
+  ndls_adjoint adjoint;
+  bool is_orthogonal; /* the residual is Galerkin's own, so that the terms are no larger than need
+                         be */
+  double *load, *terms;
+  double *of_constant; /* NULL, or the terms of the ergodic constant */
+  double *kept;        /* by cell */
+  double *shares;      /* by cell: the sum of the terms' sizes, in the units of their kinds */
+} tracing;
+
+static ndls_status add_rate(const ndls_equation *self, const ndls_linearization *batch) {
+  for (int32_t q = 0; q < batch->at->count; q++) batch->terms->c[q] += *(const double *)self->data;
+  return NDLS_OK;
+}
+
+/* Where the reference has no system of Galerkin's, a stand-in takes the difference of the two
+ * solutions for the effect of a residual. In time that has been at work since the start, as in one
+ * implicit step. */
+static ndls_status begin_stand_in(tracing *t, const ndls_problem *problem,
+                                  const ndls_solution *solution) {
+  static const ndls_equation_ops one_step = {.linearize = add_rate};
+  const ndls_comparison *const pair = &t->goal->verified;
+  ndls_problem *clone = NULL;
+  ndls_galerkin_system *system = NULL;
+  ndls_adjoint of_reference;
+  NDLS_TRY(ndls_problem_clone(problem, problem->space, &clone));
+  clone->form.time = solution->time;
+  if (t->goal->rate > 0) clone->form.stack[NDLS_TIME] = (ndls_equation){&one_step, &t->goal->rate};
+  ndls_problem_discretize(clone, &ndls_galerkin);
+  NDLS_TRY(ndls_galerkin_system_create(clone->space, NULL, &system));
+  NDLS_ASSIGN(clone->galerkin, system);
+  system->matrix->is_for_a_check = true;
+  const ndls_form form = ndls_form_at(&clone->form, pair->reference);
+  NDLS_TRY(ndls_galerkin_assemble(system, &form, pair->reference, true));
+  NDLS_TRY(ndls_adjoint_begin(clone, solution, pair->reference, pair->reference, &of_reference));
+  NDLS_TRY(ndls_adjoint_begin(clone, solution, pair->solution, pair->reference, &t->adjoint));
+  const ndls_nodes *const nodes[2] = {t->adjoint.degrees.low, t->adjoint.degrees.high};
+  for (int32_t k = 0; k < 2; k++) {
+    for (int32_t node = 0; node < nodes[k]->halo.count; node++)
+      t->adjoint.residuals[k][node] -= of_reference.residuals[k][node];
+  }
+  return NDLS_OK;
+}
+
+/* Replaces the load by z, and gives the effect of f = 1. */
+static ndls_status solve_adjoint(const tracing *t, double *terms, double *effect) {
+  const double *const unit_load = t->adjoint.clone->galerkin->unit_load;
+  NDLS_TRY(ndls_attribute(&t->adjoint, t->load, terms));
+  *effect = 0;
+  for (int32_t node = 0; node < t->space->nodes[NDLS_FIELD_U].halo.owned; node++)
+    *effect += t->load[node] * unit_load[node];
+  return ndls_allreduce(t->space->object.context, effect, 1, MPI_DOUBLE, MPI_SUM);
+}
+
+/* The constant takes up the part of a residual that the kernel of the adjoint sees. */
+static ndls_status trace_constant(tracing *t) {
+  const int32_t anchor = t->adjoint.clone->galerkin->anchor, count = t->space->mesh->cell_count;
+  double effect = 0;
+  NDLS_SCRATCH(t->space->object.context, t->of_constant, count);
+  if (anchor >= 0) t->load[anchor] = 1;
+  NDLS_TRY(solve_adjoint(t, t->of_constant, &effect));
+  for (int32_t cell = 0; cell < count; cell++) t->of_constant[cell] /= effect;
+  return NDLS_OK;
+}
+
+/* u has the mean zero, so a load does not see its level. */
+static ndls_status remove_level(const tracing *t) {
+  const ndls_nodes *const nodes = &t->space->nodes[NDLS_FIELD_U];
+  const ndls_mesh *const mesh = t->space->mesh;
+  double means[NDLS_MAX_BASIS_SIZE], sums[2] = {0}; /* of the load, and of the cells */
+  NDLS_TRY(ndls_find_basis_means(mesh->object.context, &nodes->basis, means));
+  for (int32_t node = 0; node < nodes->halo.count; node++) sums[0] += t->load[node];
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++)
+    sums[1] += ndls_mesh_cell_measure(mesh, cell);
+  NDLS_TRY(ndls_allreduce(mesh->object.context, sums, 2, MPI_DOUBLE, MPI_SUM));
+  const int32_t *node = nodes->of_cell;
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+    const double share = sums[0] * ndls_mesh_cell_measure(mesh, cell) / sums[1];
+    for (int32_t i = 0; i < nodes->basis.size; i++) t->load[*node++] -= share * means[i];
+  }
+  return NDLS_OK;
+}
+
+/* The terms of the sum of the values with these weights. */
+static ndls_status find_terms(const tracing *t, const double *weights) {
+  const ndls_halo *const halo = &t->space->nodes[NDLS_FIELD_U].halo;
+  const ndls_outputs *const outputs = t->goal->outputs;
+  double of_constant = 0, effect = 0;
+  memset(t->load, 0, halo->count * sizeof *t->load);
+  for (ndls_output_kind kind = 0; kind < NDLS_OUTPUT_KINDS; kind++) {
+    for (int32_t i = 0; i < outputs->counts[kind]; i++, weights++) {
+      if (*weights != 0) NDLS_TRY(ndls_load_output(t->subject, kind, i, *weights, t->load));
+      if (kind == NDLS_ERGODIC_CONSTANT)
+        of_constant = *weights * ndls_constant_factor(&t->subject->form);
+    }
+  }
+  if (t->of_constant) NDLS_TRY(remove_level(t));
+  NDLS_TRY(ndls_halo_combine(halo, t->load, MPI_DOUBLE, MPI_SUM));
+  NDLS_TRY(solve_adjoint(t, t->terms, &effect));
+  for (int32_t cell = 0; t->of_constant && cell < t->space->mesh->cell_count; cell++)
+    t->terms[cell] += (of_constant - effect) * t->of_constant[cell];
+  return NDLS_OK;
+}
+
+/* Over all cells. */
+typedef struct totals {
+  double terms, sizes;
+  double scaled, scaled_sizes, scaled_squares;
+} totals;
+
+static ndls_status add_up(const tracing *t, totals *sum) {
+  *sum = (totals){0};
+  for (int32_t cell = 0; cell < t->space->mesh->cell_count; cell++) {
+    const double term = t->terms[cell], scaled = term / (1 - t->kept[cell]);
+    *sum = (totals){sum->terms + term, sum->sizes + fabs(term), sum->scaled + scaled,
+                    sum->scaled_sizes + fabs(scaled), sum->scaled_squares + scaled * scaled};
+  }
+  return ndls_allreduce(t->space->object.context, sum, sizeof *sum / sizeof(double), MPI_DOUBLE,
+                        MPI_SUM);
+}
+
+static void add_shares(const tracing *t) {
+  for (int32_t cell = 0; cell < t->space->mesh->cell_count; cell++)
+    t->shares[cell] += fabs(t->terms[cell]) / (1 - t->kept[cell]);
+}
+
+/* What the terms leave of a probe's difference comes from g, or from averaging the gradient. */
+static ndls_status trace_value(const tracing *t, ndls_output_kind kind, int32_t index,
+                               double *weights) {
+  const int32_t number = ndls_first_output(t->goal->outputs, kind) + index;
+  const int32_t each = kind == NDLS_GRADIENTS ? t->space->mesh->dimension : 1;
+  const double unit = t->goal->units[kind];
+  ndls_output_error *const value = &t->goal->errors[number];
+  totals sum;
+  weights[number] = 1 / unit;
+  NDLS_TRY(find_terms(t, weights));
+  weights[number] = 0;
+  NDLS_TRY(add_up(t, &sum));
+  const double rest = value->difference / unit - sum.terms;
+  add_shares(t);
+  if (kind <= NDLS_GRADIENTS && t->subject->spots[index / each].cell >= 0)
+    t->shares[t->subject->spots[index / each].cell] += fabs(rest);
+  if (!t->is_orthogonal) return NDLS_OK;
+  const double whole = sum.scaled + rest * t->goal->verified.factor;
+  const double traced =
+      unit * hypot(fmax(fabs(whole), fabs(value->difference / unit) / (1 - LEAST_KEPT)),
+                   LUCK * sqrt(sum.scaled_squares));
+  value->error = kind == NDLS_GRADIENTS ? fmax(value->error, traced) : traced;
+  return NDLS_OK;
+}
+
+static bool is_traced(const ndls_run_goal *goal, ndls_output_kind kind,
+                      const ndls_output_error *value) {
+  return goal->quantities >> kind & 1 && !isnan(value->difference) && isnormal(goal->units[kind]);
+}
+
+/* Many values hardly agree all by accident. Their sum leans to those that differ most. */
+static ndls_status trace_values(const tracing *t) {
+  const ndls_run_goal *const goal = t->goal;
+  double *weights = NULL;
+  int32_t count = 0;
+  NDLS_SCRATCH(t->space->object.context, weights,
+               ndls_first_output(goal->outputs, NDLS_OUTPUT_KINDS));
+  for (ndls_output_kind kind = 0; kind < NDLS_OUTPUT_KINDS; kind++)
+    count += goal->quantities >> kind & 1 ? goal->outputs->counts[kind] : 0;
+  for (int32_t kind = 0, number = 0; kind < NDLS_OUTPUT_KINDS; kind++) {
+    for (int32_t i = 0; i < goal->outputs->counts[kind]; i++, number++) {
+      const ndls_output_error *const value = &goal->errors[number];
+      if (!is_traced(goal, kind, value)) continue;
+      if (count <= MOST_ADJOINTS) {
+        NDLS_TRY(trace_value(t, kind, i, weights));
+      } else {
+        weights[number] =
+            copysign(value->error / goal->units[kind], value->difference) / goal->units[kind];
+      }
+    }
+  }
+  if (count <= MOST_ADJOINTS) return NDLS_OK;
+  NDLS_TRY(find_terms(t, weights));
+  add_shares(t);
+  return NDLS_OK;
+}
+
+static ndls_status trace(tracing *t, ndls_problem *clone, const ndls_solution *solution) {
+  ndls_context *const context = clone->object.context;
+  const ndls_comparison *const pair = &t->goal->verified;
+  const int32_t count = t->space->mesh->cell_count;
+  NDLS_TRY(t->is_orthogonal
+               ? ndls_adjoint_begin(clone, solution, pair->solution, pair->reference, &t->adjoint)
+               : begin_stand_in(t, clone, solution));
+  NDLS_SCRATCH(context, t->load, t->space->nodes[NDLS_FIELD_U].halo.count);
+  NDLS_SCRATCH(context, t->terms, count);
+  NDLS_SCRATCH(context, t->kept, count);
+  for (int32_t cell = 0; cell < count; cell++) {
+    const double kept = ndls_share_of(ndls_local_indicators(pair->reference)[cell],
+                                      ndls_local_indicators(solution)[cell]);
+    t->kept[cell] = fmin(fmax(kept, LEAST_KEPT), MOST_KEPT);
+  }
+  if (ndls_has_trait(&clone->form, NDLS_ADDS_CONSTANT)) NDLS_TRY(trace_constant(t));
+  return trace_values(t);
+}
+
+ndls_status ndls_trace_goal(const ndls_problem *problem, ndls_problem *clone,
+                            const ndls_solution *solution, const ndls_subject *subject,
+                            ndls_verification *error) {
+  ndls_context *const context = clone->object.context;
+  const ndls_mesh *const mesh = clone->space->mesh;
+  tracing t = {problem->goal, subject, clone->space,
+               .is_orthogonal = ndls_has_adjoint(clone, solution)};
+  bool can = t.is_orthogonal;
+  if (!can && problem->seeks_accuracy && mesh == solution->space->mesh)
+    NDLS_TRY(ndls_suits_galerkin(clone, &can));
+  if (!can) return NDLS_OK;
+  NDLS_ALLOCATE(&error->reference->object.pool, t.shares, mesh->cell_count);
+  NDLS_CHECKPOINT(context);
+  const ndls_status status = ndls_agree(context, trace(&t, clone, solution));
+  if (status != NDLS_OK) return ndls_is_failure_of_method(status) ? NDLS_OK : status;
+  double sums[2] = {0}; /* of the shares, and of those of the difference alone */
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+    sums[0] += t.shares[cell];
+    sums[1] += t.shares[cell] * (1 - t.kept[cell]);
+  }
+  NDLS_TRY(ndls_allreduce(context, sums, 2, MPI_DOUBLE, MPI_SUM));
+  if (!isnormal(sums[0])) return NDLS_OK;
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) t.shares[cell] /= sums[0];
+  error->contributions = t.shares;
+  error->kept = 1 - sums[1] / sums[0];
+  return ndls_locate_largest(mesh, t.shares, error->place);
+}
