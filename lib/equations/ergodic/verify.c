@@ -126,6 +126,7 @@ ndls_status ndls_verify_with_density(const ndls_problem *problem, int32_t step, 
   ndls_verification *const error = &attempt->error;
   comparison c;
   NDLS_TRY(ndls_verify(problem, NULL, NULL, solution, error));
+  if (ndls_goal_of(problem)) return NDLS_OK;
   NDLS_TRY(compare_densities(attempt, &c));
   const double largest = SAFETY * c.sums.distance;
   if (largest <= error->largest) return NDLS_OK;

@@ -9,6 +9,7 @@
 #include "element/quadrature.h"
 #include "form/functional/unit.h"
 #include "loops/adaptive/adjoint.h"
+#include "loops/adaptive/goal.h"
 #include "loops/adaptive/origins.h"
 #include "mesh/geometry.h"
 
@@ -97,8 +98,8 @@ static ndls_status find_nodal_gaps(const ndls_equation *base, const ndls_solutio
   return NDLS_OK;
 }
 
-ndls_status ndls_measure_distance(const ndls_problem *problem, const ndls_solution *solution,
-                                  double factor, ndls_verification *error) {
+static ndls_status measure_u(const ndls_problem *problem, const ndls_solution *solution,
+                             double factor, ndls_verification *error) {
   const ndls_mesh *const mesh = solution->space->mesh;
   double *gaps = NULL, mean = 0, largest[2] = {0}; /* of the gaps, and of the reference */
   NDLS_SCRATCH(mesh->object.context, gaps, mesh->cell_count);
@@ -117,6 +118,12 @@ ndls_status ndls_measure_distance(const ndls_problem *problem, const ndls_soluti
   return ndls_locate_largest(mesh, gaps, error->place);
 }
 
+ndls_status ndls_measure_distance(const ndls_problem *problem, const ndls_solution *solution,
+                                  double factor, ndls_verification *error) {
+  NDLS_TRY(measure_u(problem, solution, factor, error));
+  return problem->goal ? ndls_measure_goal(problem, solution, factor, error) : NDLS_OK;
+}
+
 static ndls_status compare(const ndls_problem *problem, ndls_reference_fn solve, void *user,
                            ndls_solution *solution, ndls_verification *error) {
   ndls_space *finer = NULL;
@@ -131,7 +138,7 @@ static ndls_status compare(const ndls_problem *problem, ndls_reference_fn solve,
   /* Where u is singular, the reference keeps a share of the error, and the difference shows only
    * the rest. That share is about the root of the share of η that it keeps. */
   const double safety = fmax(LEAST_SAFETY, 1 / fmax(1 / MOST_SAFETY, 1 - sqrt(error->kept)));
-  NDLS_TRY(ndls_measure_distance(problem, guess, safety, error));
+  NDLS_TRY(measure_u(problem, guess, safety, error));
   /* The reference has an error of its own, which its imbalance shows unless it is far smaller. */
   const ndls_verdict *const own = &error->reference->verdict;
   error->largest += fmax(own->spread, own->missed);
@@ -148,7 +155,9 @@ static ndls_status compare(const ndls_problem *problem, ndls_reference_fn solve,
       fmax(solution->magnification, error->reference->magnification) < HELD_MAGNIFICATION;
   error->is_unresolved = !is_held && isnormal(ratio) && fabs(log(ratio)) > MAGNIFICATION_SLACK;
   if (error->is_unresolved) error->largest = error->typical = fmax(error->largest, 1);
-  if (!problem->seeks_accuracy || !ndls_has_adjoint(clone, solution)) return NDLS_OK;
+  if (problem->goal) NDLS_TRY(ndls_verify_goal(problem, clone, solution, guess, safety, error));
+  if (ndls_goal_of(problem) || !problem->seeks_accuracy || !ndls_has_adjoint(clone, solution))
+    return NDLS_OK;
   return ndls_trace_error(clone, solution, guess, error);
 }
 

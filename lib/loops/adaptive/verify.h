@@ -26,6 +26,7 @@ typedef struct ndls_verification {
 
 /* Local. The name of that size. */
 static inline const char *ndls_error_unit(const ndls_problem *problem) {
+  if (ndls_goal_of(problem)) return "the goal";
   const char *const own = problem->form.stack[NDLS_BASE].ops->error_unit;
   return own ? own : "max |u|";
 }
