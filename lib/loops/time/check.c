@@ -32,9 +32,20 @@ static const double ORDER_SHARE_WITH_DATES = 0.5;
 /* Where u has fallen to this share of its peak, a warning says so. */
 static const double FADED = 0.01;
 
-static bool has_rough_data(const ndls_span_summary *p, double negligible) {
+bool ndls_has_rough_data(const ndls_span_summary *p, double negligible) {
   const double least = fmax(negligible * p->size, ROUNDING * p->peak);
   return (ndls_is_rough(p->variation) && p->deviations > least) || p->overlooked > least;
+}
+
+int32_t ndls_samples_per_step(const ndls_span *span, const ndls_span_summary *summary) {
+  const int32_t dense = ndls_has_hidden_pulses(summary) ? NDLS_DENSE_SAMPLES / span->steps + 1 : 0;
+  return (int32_t)fmax(ndls_sparse_samples(span), dense);
+}
+
+void ndls_set_error_of_steps(const ndls_verification *gap, ndls_span_errors *errors) {
+  errors->of_steps = gap->largest;
+  errors->typical = gap->typical;
+  memcpy(errors->place, gap->place, sizeof gap->place);
 }
 
 /* Raises the error of the steps to what a run with other steps shows. */
@@ -52,18 +63,17 @@ static ndls_status compare_with(const ndls_span *span, ndls_problem *problem,
   const double factor = 1 / fabs(1 - pow((double)span->steps / steps, order));
   ndls_verification gap = {.reference = is_shorter ? solution : summary.solution};
   NDLS_TRY(ndls_measure_distance(problem, is_shorter ? summary.solution : solution, factor, &gap));
-  if (gap.largest >= errors->of_steps) {
-    errors->of_steps = gap.largest;
-    errors->typical = gap.typical;
-    memcpy(errors->place, gap.place, sizeof gap.place);
-  }
+  if (gap.largest >= errors->of_steps) ndls_set_error_of_steps(&gap, errors);
   if (is_shorter) errors->short_run = summary.solution, errors->short_steps = steps;
   return NDLS_OK;
 }
 
-ndls_status ndls_check_steps(const ndls_span *span, ndls_problem *problem,
-                             const ndls_span_summary *summary, bool is_for_alarm, double negligible,
+/* Starts `errors`. The alarm makes do with fewer steps, and passes over rough data whose effect is
+ * small. */
+static ndls_status check_steps(const ndls_span *span, ndls_problem *problem,
+                             const ndls_span_summary *summary, bool is_for_alarm,
                              ndls_span_errors *errors) {
+  const bool is_rough = ndls_has_rough_data(summary, is_for_alarm ? SUSPICIOUS : 0);
   *errors = (ndls_span_errors){.short_run = summary->solution, .short_steps = span->steps};
   if (span->steps >= (is_for_alarm ? HALVABLE_FOR_ALARM : HALVABLE_STEPS)) {
     NDLS_TRY(compare_with(span, problem, summary->solution, span->steps / 2, errors));
@@ -71,16 +81,11 @@ ndls_status ndls_check_steps(const ndls_span *span, ndls_problem *problem,
      * half of their error: that will do for the alarm alone. */
     const bool suffices = span->is_pieced ? is_for_alarm && errors->of_steps <= SUSPICIOUS / 2
                                           : errors->of_steps <= SUSPICIOUS;
-    if (suffices && !has_rough_data(summary, negligible)) return NDLS_OK;
+    if (suffices && !is_rough) return NDLS_OK;
     if (span->steps < HALVABLE_STEPS) errors->of_steps = 0;
   }
   /* For rough data, these steps end wherever the run has sampled them. */
-  int32_t parts = FINER;
-  if (has_rough_data(summary, negligible)) {
-    const int32_t dense =
-        ndls_has_hidden_pulses(summary) ? NDLS_DENSE_SAMPLES / span->steps + 1 : 0;
-    parts = (int32_t)fmax(ndls_sparse_samples(span), dense);
-  }
+  const int32_t parts = is_rough ? ndls_samples_per_step(span, summary) : FINER;
   return compare_with(span, problem, summary->solution, parts * span->steps, errors);
 }
 
@@ -91,7 +96,7 @@ static ndls_status run_clone(ndls_problem *clone, void *user, ndls_solution **so
   return NDLS_OK;
 }
 
-ndls_status ndls_check_space(const ndls_span *span, ndls_problem *problem,
+static ndls_status check_space(const ndls_span *span, ndls_problem *problem,
                              ndls_span_errors *errors) {
   ndls_span same = *span;
   same.steps = errors->short_steps;
@@ -139,7 +144,7 @@ static void doubt(const ndls_cause *kind, const ndls_span *span, const ndls_span
 }
 
 static bool suspects_steps(const ndls_span_summary *p) {
-  return p->local_errors > SUSPICIOUS || has_rough_data(p, SUSPICIOUS);
+  return p->local_errors > SUSPICIOUS || ndls_has_rough_data(p, SUSPICIOUS);
 }
 
 static bool suspects_space(const ndls_span_summary *p, bool has_drift) {
@@ -190,8 +195,8 @@ static ndls_status check_suspicions(const ndls_span *span, ndls_problem *problem
   *errors = (ndls_span_errors){.short_run = p->solution, .short_steps = span->steps};
   if (has_events || suspects_steps(p) ||
       (of_space && (span->is_pieced || span->steps >= HALVABLE_FOR_ALARM)))
-    NDLS_TRY(ndls_check_steps(span, problem, p, true, SUSPICIOUS, errors));
-  return of_space ? ndls_check_space(span, problem, errors) : NDLS_OK;
+    NDLS_TRY(check_steps(span, problem, p, true, errors));
+  return of_space ? check_space(span, problem, errors) : NDLS_OK;
 }
 
 ndls_status ndls_judge_span(const ndls_span *span, ndls_problem *problem,
@@ -216,13 +221,18 @@ ndls_status ndls_judge_span(const ndls_span *span, ndls_problem *problem,
   return NDLS_OK;
 }
 
+void ndls_note_errors(const ndls_span *span, const ndls_span_summary *summary,
+                      const ndls_span_errors *errors) {
+  summary->solution->verdict.relative_error = ndls_total_error(errors).largest;
+  doubt(&ndls_large_error, span, summary, errors);
+}
+
 ndls_status ndls_verify_span(const ndls_span *span, ndls_problem *problem,
                              const ndls_span_summary *summary) {
   ndls_span_errors errors;
-  NDLS_TRY(ndls_check_steps(span, problem, summary, false, 0, &errors));
-  NDLS_TRY(ndls_check_space(span, problem, &errors));
+  NDLS_TRY(check_steps(span, problem, summary, false, &errors));
+  NDLS_TRY(check_space(span, problem, &errors));
   NDLS_CHECKPOINT(problem->object.context);
-  summary->solution->verdict.relative_error = ndls_total_error(&errors).largest;
-  doubt(&ndls_large_error, span, summary, &errors);
+  ndls_note_errors(span, summary, &errors);
   return NDLS_OK;
 }

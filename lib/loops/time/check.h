@@ -14,15 +14,14 @@ typedef struct ndls_span_errors {
   int32_t short_steps;
 } ndls_span_errors;
 
-/* Starts `errors`. Rough data whose effect is a share of u below `negligible` are passed over.
- * The alarm makes do with fewer steps. */
-ndls_status ndls_check_steps(const ndls_span *span, ndls_problem *problem,
-                             const ndls_span_summary *summary, bool is_for_alarm, double negligible,
-                             ndls_span_errors *errors);
+/* Local. Whether the data vary too fast for the steps, with an effect above that share of u. */
+bool ndls_has_rough_data(const ndls_span_summary *summary, double negligible);
 
-/* Completes them. */
-ndls_status ndls_check_space(const ndls_span *span, ndls_problem *problem,
-                             ndls_span_errors *errors);
+/* Local. The number of parts of each step at whose ends the run has seen such data. */
+int32_t ndls_samples_per_step(const ndls_span *span, const ndls_span_summary *summary);
+
+/* Local. From the distance to a run with other steps. */
+void ndls_set_error_of_steps(const ndls_verification *gap, ndls_span_errors *errors);
 
 /* Both errors as one. */
 ndls_verification ndls_total_error(const ndls_span_errors *errors);
@@ -40,7 +39,12 @@ void ndls_inherit_doubt(const ndls_span *span, ndls_solution *solution);
 ndls_status ndls_judge_span(const ndls_span *span, ndls_problem *problem,
                             const ndls_span_summary *summary);
 
-/* Stores the relative error in the summary's solution, and warns if that makes it doubtful. */
+/* Local. Stores the relative error in the summary's solution, and warns if that makes it doubtful.
+ */
+void ndls_note_errors(const ndls_span *span, const ndls_span_summary *summary,
+                      const ndls_span_errors *errors);
+
+/* Finds the errors of a span without a tolerance, and notes them. */
 ndls_status ndls_verify_span(const ndls_span *span, ndls_problem *problem,
                              const ndls_span_summary *summary);
 

@@ -228,6 +228,13 @@ static ndls_status run_in_steps(ndls_span *span, ndls_problem *problem,
   return was_stopped ? NDLS_OK : show_end(span, summary);
 }
 
+/* A run to an accuracy may have chosen its method. Returns the problem's own. */
+static const ndls_discretization *discretize_as(ndls_problem *problem, const ndls_solution *u) {
+  const ndls_discretization *const own = problem->discretization;
+  ndls_problem_discretize(problem, u->method == NDLS_METHOD_GALERKIN ? &ndls_galerkin : &ndls_least_squares);
+  return own;
+}
+
 static ndls_status run_to_accuracy(request *r, ndls_problem *problem, ndls_span_summary *summary) {
   NDLS_TRY(ndls_span_run_accurately(&r->span, problem, r->accuracy, r->adapt, summary));
   const ndls_span whole = ndls_whole_span(&r->span);
@@ -236,9 +243,7 @@ static ndls_status run_to_accuracy(request *r, ndls_problem *problem, ndls_span_
   summary->solution->trail.is_judged = 1;
   if (!r->span.monitor) return NDLS_OK;
   ndls_span_summary again;
-  const ndls_discretization *const own = problem->discretization;
-  if (summary->solution->method == NDLS_METHOD_GALERKIN)
-    ndls_problem_discretize(problem, &ndls_galerkin);
+  const ndls_discretization *const own = discretize_as(problem, summary->solution);
   const ndls_status status = ndls_span_run(&r->span, problem, &again);
   ndls_problem_discretize(problem, own);
   NDLS_TRY(status);
@@ -290,6 +295,7 @@ static ndls_status run(ndls_evolution *evolution, double end, int32_t steps, req
   if (status != NDLS_OK || r.span.steps == 0) return status;
   NDLS_ASSIGN(evolution->span.start, first);
   evolution->span = r.span;
+  evolution->span.course = NULL;
   evolution->summary = summary;
   evolution->initial.values = NULL;
   NDLS_ASSIGN(evolution->stepper, after);
@@ -304,6 +310,15 @@ ndls_status ndls_evolution_run_accurately(ndls_evolution *evolution, double end,
                                           double accuracy, ndls_adapt *adapt) {
   const request r = {.has_accuracy = true, .accuracy = accuracy, .adapt = adapt};
   NDLS_COLLECTIVE(ndls_context_of(evolution), run(evolution, end, steps, r));
+}
+
+static ndls_status verify_run(const ndls_span *span, ndls_problem *problem,
+                              const ndls_span_summary *summary) {
+  if (span->tolerance == 0) return ndls_verify_span(span, problem, summary);
+  const ndls_discretization *const own = discretize_as(problem, summary->solution);
+  const ndls_status status = ndls_verify_accurate_span(span, problem, summary);
+  ndls_problem_discretize(problem, own);
+  return status;
 }
 
 static ndls_status verify(ndls_evolution *evolution, double *relative_error) {
@@ -321,7 +336,7 @@ static ndls_status verify(ndls_evolution *evolution, double *relative_error) {
   const ndls_span whole = ndls_whole_span(&evolution->span);
   evolution->is_running = true;
   const ndls_status status =
-      ndls_agree(context, ndls_verify_span(&whole, evolution->problem, &evolution->summary));
+      ndls_agree(context, verify_run(&whole, evolution->problem, &evolution->summary));
   evolution->is_running = false;
   problem->form.time = time;
   problem->report = report;

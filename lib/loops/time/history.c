@@ -47,7 +47,7 @@ static ndls_status note_values(ndls_history *history, double dt) {
     history->summary->carried_error +=
         solution->verdict.imbalance * largest[2] / fmax(largest[0], largest[2]);
   if (known == 0) history->starts_from_zero = largest[0] == 0;
-  if (largest[1] == 0) return NDLS_OK;
+  if (largest[1] == 0 || history->is_sampled) return NDLS_OK;
   const double weight = history->starts_from_zero
                             ? fmin(1, history->stepper->elapsed / (TRANSIENT * history->length))
                             : 1;
@@ -160,6 +160,8 @@ ndls_status ndls_history_begin(const ndls_span *span, const ndls_stepper *steppe
                             .origin = span->start->time,
                             .length = span->end - span->start->time};
   history->period = history->length;
+  history->noted_at = stepper->elapsed;
+  history->is_sampled = span->tolerance > 0;
   for (int32_t a = 0; a < KEPT; a++)
     NDLS_SCRATCH(space->object.context, history->past[a], space->nodes[NDLS_FIELD_U].halo.owned);
   for (int32_t k = 0; k < NDLS_INDICATOR_KINDS; k++)
@@ -172,10 +174,21 @@ ndls_status ndls_history_begin(const ndls_span *span, const ndls_stepper *steppe
 }
 
 ndls_status ndls_history_add(ndls_history *history, ndls_problem *problem) {
+  const ndls_stepper *const stepper = history->stepper;
+  const double dt = history->is_sampled ? stepper->elapsed - history->noted_at : stepper->dt;
   history->entries++;
+  history->noted_at = stepper->elapsed;
   note_solve(history, problem);
-  note_indicators(history, !ndls_has_trait(&problem->form, NDLS_NONLINEAR), history->stepper->dt);
-  return note_values(history, history->stepper->dt);
+  note_indicators(history, !ndls_has_trait(&problem->form, NDLS_NONLINEAR), dt);
+  return note_values(history, dt);
+}
+
+ndls_status ndls_history_add_sample(ndls_history *history, ndls_problem *problem,
+                                    ndls_report *report) {
+  problem->report = *report;
+  problem->newton.step_count = 0;
+  *report = (ndls_report){0};
+  return ndls_history_add(history, problem);
 }
 
 void ndls_history_begin_period(ndls_history *history, double length) {
@@ -200,7 +213,7 @@ ndls_status ndls_history_end(const ndls_history *history) {
   ndls_verdict *const verdict = &p->solution->verdict;
   if (history->lasting->count > 0)
     verdict->imbalance = fmax(verdict->imbalance, p->worst.imbalance);
-  if (history->entries <= KEPT && history->earlier_steps <= KEPT) p->local_errors = INFINITY;
+  if (!history->is_sampled && history->entries <= KEPT && history->earlier_steps <= KEPT) p->local_errors = INFINITY;
   ndls_history_mark(history);
   return merge_indicators(history, p->solution);
 }

@@ -18,7 +18,9 @@ typedef struct ndls_history {
   double *past[NDLS_KEPT_VALUES]; /* the latest values of u, */
   double ago[NDLS_KEPT_VALUES];   /* and how long before the last they were */
   double origin, earlier_steps;   /* of the whole run, of which this may be the rest */
+  double noted_at;                /* the time elapsed at the last entry */
   bool starts_from_zero;
+  bool is_sampled; /* its entries are only some of the steps, whose errors are under control */
   double severity;       /* of the worst doubt */
   ndls_verdict *lasting; /* the findings that no later step cures */
   double *indicators[NDLS_INDICATOR_KINDS];
@@ -30,6 +32,11 @@ ndls_status ndls_history_begin(const ndls_span *span, const ndls_stepper *steppe
 
 /* Notes the step that the stepper has just taken, in summary->last too. */
 ndls_status ndls_history_add(ndls_history *history, ndls_problem *problem);
+
+/* The same for a sample. The problem takes the report of the solves since the last, which is then
+ * cleared. */
+ndls_status ndls_history_add_sample(ndls_history *history, ndls_problem *problem,
+                                    ndls_report *report);
 
 /* Local. Says that u is rough now, and goes on without an event for so long. */
 void ndls_history_begin_period(ndls_history *history, double length);

@@ -4,7 +4,8 @@
 #include <math.h>
 
 #include "loops/time/events.h"
-#include "loops/time/history.h"
+#include "loops/time/leap.h"
+#include "loops/time/pace.h"
 
 enum {
   /* A run sees the data at least so often, and in so many parts of each step. Unlike the middle, a
@@ -44,6 +45,11 @@ typedef struct march {
   int64_t jumps_left, bends_left;
   int32_t next_date;
   double last_date, density; /* there are `density` √s parts in the s steps after that place */
+  /* For a span with a tolerance. */
+  ndls_frozen frozen;
+  ndls_report report;
+  double longest_leap; /* 0 unless it leaps */
+  ndls_pace pace;
 } march;
 
 static bool is_linear(const march *m) { return !ndls_has_trait(&m->problem->form, NDLS_NONLINEAR); }
@@ -59,7 +65,7 @@ static double place_of(const march *m, double time) { return (time - m->start) /
  * share a matrix: the error of the first, by backward Euler, even cancels two thirds of that of the
  * others on a rough initial value. */
 static int32_t count_parts(const march *m, int32_t index) {
-  if (!m->span->is_second_order || is_linear(m)) return 1;
+  if (!m->span->is_second_order || is_linear(m) || m->span->tolerance > 0) return 1;
   return (int32_t)ceil(sqrt(m->span->steps) * (sqrt(index) - sqrt(index - 1)));
 }
 
@@ -89,13 +95,34 @@ static ndls_status advance(march *m, double from, double to, double data_time) {
   const ndls_status status =
       ndls_stepper_advance(m->stepper, m->problem, (to - from) * m->dt, data_time);
   *settings = given;
-  if (status == NDLS_ERROR_CONVERGENCE || status == NDLS_ERROR_VALUE)
-    return NDLS_FAIL(context, status, "at the time %g, %s", data_time, context->message);
-  NDLS_TRY(status);
+  NDLS_TRY(ndls_name_time(context, data_time, status));
   ndls_scratch_release(context, mark);
   m->is_lifted = false;
   m->stepper->latest->time = time_at(m, to);
   return ndls_history_add(&m->history, m->problem);
+}
+
+/* The place of the next date, or `last` if that is no later. */
+static double next_stop(const march *m, double last) {
+  const ndls_calendar *const calendar = &m->span->calendar;
+  if (m->next_date >= calendar->count) return last;
+  const double place = place_of(m, calendar->dates[m->next_date].time);
+  return place < last - NDLS_NEAR ? place : last;
+}
+
+/* Data that change may do harm in any step, so then each is judged. */
+static ndls_status advance_to_tolerance(march *m, double to, double data_time) {
+  const ndls_span *const span = m->span;
+  if (m->longest_leap > 0)
+    return ndls_leap(&m->frozen, m->stepper, &m->history, span->tolerance, time_at(m, to),
+                     &m->longest_leap);
+  const double horizon = next_stop(m, span->steps);
+  const bool is_whole_step = to == floor(to) && (span->monitor || (!span->is_steady && span->parts < 2));
+  const ndls_stretch stretch = {
+      time_at(m, to), data_time, time_at(m, horizon), m->restarts,
+      .ends_judged = is_whole_step || to >= horizon - NDLS_NEAR || data_time != time_at(m, to)};
+  m->restarts = m->is_lifted = false;
+  return ndls_pace_cross(&m->pace, &stretch);
 }
 
 /* Crosses a stretch in which the data have no jump. One from a jump to the next is the same for any
@@ -103,6 +130,7 @@ static ndls_status advance(march *m, double from, double to, double data_time) {
  */
 static ndls_status advance_smoothly(march *m, double from, double to, const ndls_data_scan *scan) {
   const double data_time = scan->has_jump ? scan->before : time_at(m, to);
+  if (m->span->tolerance > 0) return advance_to_tolerance(m, to, data_time);
   const bool is_pulse = m->restarts && scan->has_jump;
   const int32_t parts = (int32_t)fmax(RESTART_PARTS, is_pulse ? ceil(sqrt(m->span->steps)) : 0);
   const bool is_too_long =
@@ -216,18 +244,6 @@ static ndls_status take_part(march *m, double from, double last) {
   return NDLS_OK;
 }
 
-/* The place of the next date, or `last` if that is no later. */
-static double next_stop(const march *m, double last) {
-  const ndls_calendar *const calendar = &m->span->calendar;
-  if (m->next_date >= calendar->count) return last;
-  const double place = place_of(m, calendar->dates[m->next_date].time);
-  return place < last - NDLS_NEAR ? place : last;
-}
-
-int32_t ndls_steps_for_dates(const ndls_span *span) {
-  return (int32_t)(LEAST_PARTS / LINEAR_DENSITY * sqrt(ndls_span_dates(span)));
-}
-
 /* After a date the parts are equal in the root of the time since, as they are at the start of a
  * nonlinear run. Their number between two dates grows with the steps, however close those are: for
  * the least number too, in a run that checks another, or it would not see their error. */
@@ -254,6 +270,7 @@ static ndls_status pass_dates(march *m, double place, double until) {
 
 /* Crosses a stretch without a date. */
 static ndls_status take_graded_parts(march *m, double from, double to) {
+  if (m->span->tolerance > 0) return take_part(m, from, to);
   const double low = sqrt(from - m->last_date), high = sqrt(to - m->last_date);
   const int32_t parts = (int32_t)fmax(1, ceil(m->density * (high - low) - NDLS_NEAR));
   for (int32_t part = 1; part <= parts; part++) {
@@ -267,8 +284,8 @@ static ndls_status take_graded_parts(march *m, double from, double to) {
 
 /* A date just after the end of a step belongs to the next, so that a run which goes on from there
  * agrees on which dates are behind it. */
-static ndls_status take_parts_with_dates(march *m, int32_t index) {
-  for (double from = index - 1; from < index;) {
+static ndls_status take_parts_with_dates(march *m, double from, int32_t index) {
+  while (from < index) {
     NDLS_TRY(pass_dates(m, from, from + NDLS_NEAR));
     const double to = next_stop(m, index);
     NDLS_TRY(take_graded_parts(m, from, to));
@@ -277,8 +294,12 @@ static ndls_status take_parts_with_dates(march *m, int32_t index) {
   return pass_dates(m, index, index);
 }
 
+/* Leaps end at the steps only for a monitor. */
+static bool skips_steps(const march *m) { return m->longest_leap > 0 && !m->span->monitor; }
+
 static ndls_status take_parts(march *m, int32_t index) {
-  if (m->density > 0) return take_parts_with_dates(m, index);
+  if (skips_steps(m)) return take_parts_with_dates(m, 0, index);
+  if (m->density > 0) return take_parts_with_dates(m, index - 1, index);
   const int32_t parts = count_parts(m, index);
   for (int32_t part = 0; part < parts; part++)
     NDLS_TRY(take_part(m, end_of_part(index, part, parts), end_of_part(index, part + 1, parts)));
@@ -292,6 +313,21 @@ static ndls_status take_step(march *m, int32_t index) {
   p->iterations = (int32_t)fmin((double)p->iterations + p->last.iterations, INT32_MAX);
   p->nonlinear_steps += p->last.nonlinear_steps;
   ndls_history_mark(&m->history);
+  return NDLS_OK;
+}
+
+bool ndls_span_leaps(const ndls_span *span, const ndls_problem *problem) {
+  return span->is_steady && ndls_may_freeze(problem) &&
+         !ndls_has_trait(&problem->form, NDLS_NONLINEAR);
+}
+
+static ndls_status begin_choosing(march *m) {
+  const bool freezes = m->span->is_steady && ndls_may_freeze(m->problem);
+  if (freezes) NDLS_TRY(ndls_frozen_begin(m->problem, &m->report, &m->frozen));
+  if (!ndls_span_leaps(m->span, m->problem))
+    return ndls_pace_begin(m->span, m->problem, freezes ? &m->frozen : NULL, m->stepper,
+                           &m->history, &m->pace);
+  m->longest_leap = INFINITY;
   return NDLS_OK;
 }
 
@@ -316,6 +352,7 @@ static ndls_status begin(march *m, ndls_span_summary *summary) {
   m->sampled_to = m->start + NDLS_NEAR * m->dt; /* the data may be singular at the start */
   m->jumps_left = LEAST_JUMPS + span->steps / STEPS_PER_JUMP;
   m->bends_left = LEAST_BENDS + (int64_t)BENDS_PER_STEP * span->steps;
+  if (span->tolerance > 0) NDLS_TRY(begin_choosing(m));
   if (m->problem->changing_terms == 0) return NDLS_OK;
   return ndls_find_reach(m->problem, first, m->sampled_to, span->end,
                          span->is_smooth ? LEAST_SAMPLES : NDLS_DENSE_SAMPLES, &m->reach);
@@ -330,7 +367,9 @@ ndls_span ndls_whole_span(const ndls_span *span) {
                      .calendar = span->calendar,
                      .end = span->end,
                      .steps = (int32_t)fmin(steps, NDLS_MOST_STEPS),
-                     .is_second_order = span->is_second_order};
+                     .is_second_order = span->is_second_order,
+                     .tolerance = span->tolerance,
+                     .size = span->size};
 }
 
 ndls_status ndls_span_show(const ndls_span *span, const ndls_time_step *step,
@@ -354,7 +393,7 @@ ndls_status ndls_span_run(const ndls_span *span, ndls_problem *problem,
     if (stop) break;
     NDLS_REQUIRE(context, ndls_spaces_match(m.stepper->latest->space, problem->space),
                  "the problem's space was changed during a run: take single steps for that");
-    NDLS_TRY(take_step(&m, summary->last.index + 1));
+    NDLS_TRY(take_step(&m, skips_steps(&m) ? span->steps : summary->last.index + 1));
   }
   return ndls_history_end(&m.history);
 }

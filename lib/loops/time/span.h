@@ -6,10 +6,13 @@
 
 #include "form/projection/moments.h"
 #include "loops/time/calendar.h"
+#include "loops/time/course.h"
 #include "loops/time/variation.h"
 
 /* The checks of a run take three times its steps, in parts. */
 enum { NDLS_MOST_STEPS = INT32_MAX / 4 };
+/* Beyond so many, a run that chooses its steps no longer shortens them. */
+enum { NDLS_MOST_CHOSEN_STEPS = 10000 };
 
 /* Holds no references. */
 typedef struct ndls_span {
@@ -26,6 +29,12 @@ typedef struct ndls_span {
   int32_t checked_steps; /* 0, or those of the run that this one is compared with */
   bool is_second_order;
   bool is_smooth; /* an earlier run has found nothing brief in the data, so few samples will do */
+  /* With a tolerance, which is a share of u, the steps are cut into parts as their errors ask. */
+  double tolerance;
+  double size;         /* u counts as at least so large for that */
+  bool is_steady;      /* the data have been found not to change */
+  ndls_course *course; /* takes those parts, or gives them if `parts` is set */
+  int32_t parts;       /* 0, or into how many each part of the course is cut again */
   ndls_time_monitor_fn monitor; /* may be NULL */
   void *monitor_user;
 } ndls_span;
@@ -55,8 +64,8 @@ static inline int32_t ndls_span_dates(const ndls_span *span) {
          ndls_dates_before(&span->calendar, span->start->time);
 }
 
-/* Local. With fewer steps than this, a run between its dates would take no fewer solves. */
-int32_t ndls_steps_for_dates(const ndls_span *span);
+/* Local. Whether it needs no steps. Its `local_errors` are then its whole error in time. */
+bool ndls_span_leaps(const ndls_span *span, const ndls_problem *problem);
 
 /* A run sees the data at least so often, unless it knows that they are smooth. */
 enum { NDLS_DENSE_SAMPLES = 1024 };

@@ -88,15 +88,17 @@ static ndls_status add_derivative(const ndls_equation *self, const ndls_lineariz
   return NDLS_OK;
 }
 
+void ndls_wrap_in_time(ndls_form *form, ndls_time_derivative derivative) {
+  static const ndls_equation_ops in_time = {.linearize = add_derivative};
+  form->stack[NDLS_TIME].ops = derivative.rate > 0 ? &in_time : NULL;
+  form->derivative = derivative;
+}
+
 /* The equation is wrapped in ∂u/∂t for this one solve. */
 static ndls_status solve_stage(ndls_problem *problem, const stage *s, ndls_solution **solution) {
-  static const ndls_equation_ops in_time = {.linearize = add_derivative};
-  ndls_form *const form = &problem->form;
-  form->stack[NDLS_TIME].ops = &in_time;
-  form->derivative = s->derivative;
+  ndls_wrap_in_time(&problem->form, s->derivative);
   const ndls_status status = ndls_solve(problem, s->guess, true, solution);
-  form->stack[NDLS_TIME].ops = NULL;
-  form->derivative = (ndls_time_derivative){0};
+  ndls_wrap_in_time(&problem->form, (ndls_time_derivative){0});
   return status;
 }
 
@@ -125,4 +127,45 @@ ndls_status ndls_stepper_advance(ndls_stepper *stepper, ndls_problem *problem, d
   stepper->elapsed = s.derivative.elapsed;
   stepper->dt = dt;
   return NDLS_OK;
+}
+
+ndls_status ndls_name_time(ndls_context *context, double time, ndls_status status) {
+  if (status != NDLS_ERROR_CONVERGENCE && status != NDLS_ERROR_VALUE) return status;
+  return NDLS_FAIL(context, status, "at the time %g, %s", time, context->message);
+}
+
+void ndls_stepper_move(ndls_stepper *stepper, ndls_solution *solution, ndls_limits *limits) {
+  solution->is_time_step = true;
+  stepper->dt = solution->time - stepper->latest->time;
+  stepper->elapsed += stepper->dt;
+  NDLS_ASSIGN(stepper->latest, solution);
+  NDLS_ASSIGN(stepper->limits[0], stepper->limits[1]);
+  NDLS_ASSIGN(stepper->limits[1], limits);
+}
+
+static ndls_status judge(ndls_problem *problem, ndls_solution *solution) {
+  const ndls_form form = ndls_form_at(&problem->form, solution);
+  ndls_cell_weights *weights = NULL;
+  solution->method = problem->discretization->method;
+  NDLS_FOR_STACK(&problem->form, check, problem);
+  if (!ndls_minimizes_j(problem)) {
+    NDLS_TRY(ndls_average_gradient(solution));
+    NDLS_TRY(ndls_solution_update_ghosts(solution));
+  }
+  NDLS_TRY(ndls_find_weights(&form, problem->space, &weights));
+  NDLS_TRY(ndls_problem_alarm(problem, &form, weights, solution));
+  NDLS_FOR_STACK(&form, judge, problem, &form, solution);
+  if (form.iterate) problem->newton.stop = NDLS_NONLINEAR_TOLERANCE;
+  return NDLS_OK;
+}
+
+ndls_status ndls_judge_step(ndls_problem *problem, ndls_solution *solution, double time,
+                            ndls_time_derivative derivative) {
+  ndls_context *const context = problem->object.context;
+  if (!isnan(solution->estimator)) return NDLS_OK;
+  problem->form.time = time;
+  ndls_wrap_in_time(&problem->form, derivative);
+  const ndls_status status = ndls_agree(context, judge(problem, solution));
+  ndls_wrap_in_time(&problem->form, (ndls_time_derivative){0});
+  return ndls_name_time(context, time, status);
 }

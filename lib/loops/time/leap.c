@@ -1,0 +1,209 @@
+/* Arnoldi's iteration with a shift and an inverse. A step S of backward Euler has the linear part
+ * G = (rate M + K)⁻¹ rate M. With u₁ = S(u₀), w = S(u₁) − u₁ and E(g) = exp(−t rate (1/g − 1)),
+ *
+ *     u(t) = u₁ + (1 − E(G)/G) / (1 − G) w,        u′(t) = rate E(G)/G² w.
+ *
+ * Neither needs an inverse of M or K, and u₀ need not have the boundary values. The iterations do
+ * not grow with the mesh or with the roughness of u₀, but with the way that a drift carries it. */
+#include "loops/time/leap.h"
+
+#include <float.h>
+#include <math.h>
+
+#include "base/parallel.h"
+#include "loops/time/exponential.h"
+#include "mesh/geometry.h"
+
+enum {
+  MOST = NDLS_MOST_VECTORS,
+  STRIDE = 3,       /* the error is taken as the change over so many iterations */
+  PER_SAMPLE = 7,   /* iterations for each time at which the run gets indicators */
+  SHORTENING = 3,   /* of a leap that does not converge */
+  MOST_LEAPS = 500, /* in a run, for that reason */
+};
+
+/* The rate times the length of a leap. From 5 to 20 the iterations are much the same. */
+static const double SHIFT = 10;
+/* What is left of a vector that lies in the span of the others, and of u once it has decayed. */
+static const double ROUNDING = 1e-14;
+
+typedef struct arnoldi {
+  const ndls_frozen *frozen;
+  const ndls_halo *halo;
+  double *at_points, *first, *vectors[MOST + 1];
+  double norm; /* of w */
+  int32_t size;
+  ndls_small_matrix h;
+  ndls_exponential_work work;
+  double error, largest; /* of u at the end */
+} arnoldi;
+
+NDLS_KERNEL static void add_vectors(const arnoldi *a, int32_t count, const double *factors,
+                                    double *sum) {
+  const int32_t length = a->halo->count;
+  for (int32_t k = 0; k < count; k++) {
+    const double *const v = a->vectors[k], factor = factors[k];
+#pragma omp simd
+    for (int32_t i = 0; i < length; i++) sum[i] += factor * v[i];
+  }
+}
+
+NDLS_KERNEL static double dot(int32_t count, const double *x, const double *y) {
+  double sum = 0;
+#pragma omp simd reduction(+ : sum)
+  for (int32_t i = 0; i < count; i++) sum += x[i] * y[i];
+  return sum;
+}
+
+/* Leaves a vector that is zero but for `least` as zero. */
+static ndls_status normalize(const arnoldi *a, double *v, double least, double *norm) {
+  *norm = dot(a->halo->owned, v, v);
+  NDLS_TRY(ndls_allreduce(a->halo->context, norm, 1, MPI_DOUBLE, MPI_SUM));
+  *norm = sqrt(*norm) > least ? sqrt(*norm) : 0;
+  const double factor = *norm > 0 ? 1 / *norm : 0;
+  for (int32_t i = 0; i < a->halo->count; i++) v[i] *= factor;
+  return NDLS_OK;
+}
+
+static ndls_status find_largest(const arnoldi *a, const double *v, double *largest) {
+  double local = 0, poison = 0;
+  for (int32_t i = 0; i < a->halo->owned; i++) {
+    local = ndls_larger(local, fabs(v[i]));
+    poison += 0 * v[i];
+  }
+  *largest = poison == 0 ? local : INFINITY;
+  return ndls_allreduce(a->halo->context, largest, 1, MPI_DOUBLE, MPI_MAX);
+}
+
+static ndls_status begin(arnoldi *a, const ndls_solution *start) {
+  ndls_context *const context = a->halo->context;
+  NDLS_SCRATCH(context, a->at_points, a->frozen->point_count);
+  NDLS_SCRATCH(context, a->first, a->halo->count);
+  NDLS_SCRATCH(context, a->vectors[0], a->halo->count);
+  double *const w = a->vectors[0], unit = 0;
+  ndls_frozen_sample(a->frozen, start->values[NDLS_FIELD_U], a->at_points);
+  NDLS_TRY(ndls_frozen_step(a->frozen, a->at_points, a->first));
+  for (int32_t i = 0; i < a->halo->count; i++) w[i] = a->first[i] - start->values[NDLS_FIELD_U][i];
+  ndls_frozen_sample(a->frozen, w, a->at_points);
+  NDLS_TRY(ndls_frozen_damp(a->frozen, a->at_points, w));
+  NDLS_TRY(find_largest(a, w, &unit));
+  for (int32_t i = 0; unit > 0 && i < a->halo->count; i++) w[i] /= unit;
+  NDLS_TRY(normalize(a, w, 0, &a->norm));
+  a->norm *= unit;
+  return NDLS_OK;
+}
+
+/* Gram and Schmidt's method, twice. */
+static ndls_status extend(arnoldi *a) {
+  const int32_t m = ++a->size;
+  NDLS_SCRATCH(a->halo->context, a->vectors[m], a->halo->count);
+  double *const v = a->vectors[m], products[MOST];
+  ndls_frozen_sample(a->frozen, a->vectors[m - 1], a->at_points);
+  NDLS_TRY(ndls_frozen_damp(a->frozen, a->at_points, v));
+  for (int32_t round = 0; round < 2; round++) {
+    for (int32_t k = 0; k < m; k++) products[k] = -dot(a->halo->owned, a->vectors[k], v);
+    NDLS_TRY(ndls_allreduce(a->halo->context, products, m, MPI_DOUBLE, MPI_SUM));
+    add_vectors(a, m, products, v);
+    for (int32_t k = 0; k < m; k++) a->h[k][m - 1] -= products[k];
+  }
+  return normalize(a, v, ROUNDING, &a->h[m][m - 1]);
+}
+
+/* The factors of the vectors in u − u₁ after a share of the leap, and in u − u′/rate − u₁. The
+ * first is exactly a step from the second, which smooths it at no cost. */
+static void find_factors(arnoldi *a, double share, double u[MOST + 1], double past[MOST + 1]) {
+  const int32_t m = a->size;
+  ndls_exponential(m, a->h, SHIFT * share, &a->work, u, past);
+  for (int32_t k = 0; k < m; k++) {
+    u[k] *= a->norm;
+    past[k] = u[k] - a->norm * past[k];
+  }
+  u[m] = a->h[m][m - 1] * past[m - 1];
+}
+
+static void combine(const arnoldi *a, int32_t count, const double *factors, double *u) {
+  for (int32_t i = 0; i < a->halo->count; i++) u[i] = a->first[i];
+  add_vectors(a, count, factors, u);
+}
+
+/* Until the error is within a share of u, or within `least`. */
+static ndls_status iterate(arnoldi *a, double share, double least, bool *has_converged) {
+  double *u = NULL, before[MOST + 1] = {0}, now[MOST + 1], past[MOST + 1];
+  NDLS_SCRATCH(a->halo->context, u, a->halo->count);
+  for (*has_converged = false; !*has_converged && a->size < MOST;) {
+    NDLS_TRY(extend(a));
+    const bool is_exact = a->h[a->size][a->size - 1] == 0;
+    if (!is_exact && a->size % STRIDE != 0) continue;
+    find_factors(a, 1, now, past);
+    combine(a, a->size + 1, now, u);
+    NDLS_TRY(find_largest(a, u, &a->largest));
+    for (int32_t i = 0; i < a->halo->count; i++) u[i] = 0;
+    for (int32_t k = 0; k <= a->size; k++) before[k] -= now[k];
+    if (!is_exact) add_vectors(a, a->size + 1, before, u);
+    NDLS_TRY(find_largest(a, u, &a->error));
+    for (int32_t k = 0; k <= a->size; k++) before[k] = now[k];
+    *has_converged = isfinite(a->largest) && (is_exact || a->size > STRIDE) &&
+                     a->error <= fmax(share * a->largest, least);
+    if (is_exact) break;
+  }
+  return NDLS_OK;
+}
+
+static ndls_status take_sample(arnoldi *a, ndls_stepper *stepper, ndls_history *history,
+                               double share, double time) {
+  ndls_problem *const problem = a->frozen->problem;
+  const ndls_mark mark = ndls_scratch_mark(a->halo->context);
+  double factors[2][MOST + 1];
+  ndls_solution *u = NULL, *past = NULL;
+  NDLS_TRY(ndls_solution_new(problem->space, &u));
+  NDLS_TRY(ndls_solution_new(problem->space, &past));
+  find_factors(a, share, factors[0], factors[1]);
+  combine(a, a->size + 1, factors[0], u->values[NDLS_FIELD_U]);
+  combine(a, a->size, factors[1], past->values[NDLS_FIELD_U]);
+  u->time = time;
+  ndls_stepper_move(stepper, u, NULL);
+  NDLS_TRY(ndls_judge_step(problem, u, time,
+                           (ndls_time_derivative){a->frozen->rate, past, stepper->elapsed}));
+  NDLS_TRY(ndls_history_add_sample(history, problem, a->frozen->report));
+  ndls_scratch_release(a->halo->context, mark);
+  return NDLS_OK;
+}
+
+/* Short leaps share the samples of a long one. */
+static ndls_status land(arnoldi *a, ndls_stepper *stepper, ndls_history *history, double end) {
+  const double start = stepper->latest->time, share = (end - start) / history->length;
+  if (!isfinite(a->largest))
+    return NDLS_FAIL(a->halo->context, NDLS_ERROR_CONVERGENCE, "u overflows by the time %g", end);
+  const int32_t count = (int32_t)ceil(fmax(1, sqrt(share) * a->size / PER_SAMPLE));
+  for (int32_t i = 1; i < count; i++)
+    NDLS_TRY(take_sample(a, stepper, history, (double)i / count, start + (end - start) * i / count));
+  history->summary->local_errors += a->error / fmax(fmax(a->error, a->largest), DBL_MIN);
+  return take_sample(a, stepper, history, 1, end);
+}
+
+ndls_status ndls_leap(ndls_frozen *frozen, ndls_stepper *stepper, ndls_history *history,
+                      double tolerance, double end, double *longest) {
+  const ndls_halo *const halo = &frozen->problem->space->nodes[NDLS_FIELD_U].halo;
+  while (stepper->latest->time < end) {
+    const double start = stepper->latest->time, parts = ceil((end - start) / *longest - 0.01);
+    const double length = (end - start) / fmax(1, parts), to = parts > 1 ? start + length : end;
+    const ndls_mark mark = ndls_scratch_mark(halo->context);
+    const double rate = ndls_is_same_step(SHIFT / length, frozen->rate) ? frozen->rate : SHIFT / length;
+    arnoldi *a = NULL;
+    bool has_converged = false;
+    NDLS_SCRATCH(halo->context, a, 1);
+    a->frozen = frozen;
+    a->halo = halo;
+    NDLS_TRY(ndls_name_time(halo->context, to, ndls_agree(halo->context, ndls_frozen_set_rate(frozen, rate, to, stepper->latest))));
+    NDLS_TRY(begin(a, stepper->latest));
+    NDLS_TRY(iterate(a, fmax(tolerance * length / history->length, ROUNDING),
+                     ROUNDING * history->summary->peak, &has_converged));
+    if (has_converged || length * MOST_LEAPS < SHORTENING * history->length) {
+      NDLS_TRY(land(a, stepper, history, to));
+    } else {
+      *longest = length / SHORTENING;
+    }
+    ndls_scratch_release(halo->context, mark);
+  }
+  return NDLS_OK;
+}
