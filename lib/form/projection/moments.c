@@ -6,6 +6,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "algebra/dense.h"
+#include "algebra/rows.h"
 #include "base/parallel.h"
 #include "form/cells/pass.h"
 #include "mesh/geometry.h"
@@ -47,7 +49,9 @@ typedef struct integrator {
   ndls_rule rule;
   int32_t node_count, point_count; /* per piece; the rule's points come first */
   double (*points)[4];
-  double *fit, *table; /* at the rule's points: the interpolating basis, and that of u */
+  /* At the rule's points: the interpolating basis by function, and that of u by point. */
+  double *fit, *table;
+  double *work; /* a value for each of those points */
   int32_t batch_pieces;
   ndls_batch batch;
 } integrator;
@@ -63,13 +67,15 @@ static ndls_status begin(integrator *in) {
   NDLS_SCRATCH(context, in->points, in->point_count);
   NDLS_SCRATCH(context, in->fit, (int64_t)in->rule.size * fit.size);
   NDLS_SCRATCH(context, in->table, (int64_t)in->rule.size * in->basis->size);
+  NDLS_SCRATCH(context, in->work, in->rule.size);
   for (int64_t q = 0; q < in->rule.size; q++) {
-    double inner[4] = {0};
+    double inner[4] = {0}, values[NDLS_MAX_BASIS_SIZE];
     for (int32_t v = 0; v <= d; v++) {
       in->points[q][v] = in->rule.points[q][v];
       inner[v] = (in->points[q][v] - INSET / (d + 1)) / (1 - INSET);
     }
-    ndls_basis_evaluate(&fit, inner, in->fit + q * fit.size, NULL, NULL);
+    ndls_basis_evaluate(&fit, inner, values, NULL, NULL);
+    for (int64_t i = 0; i < fit.size; i++) in->fit[i * in->rule.size + q] = values[i];
     ndls_basis_evaluate(in->basis, in->points[q], in->table + q * in->basis->size, NULL, NULL);
   }
   for (int32_t i = 0; i < fit.size; i++) {
@@ -131,7 +137,7 @@ static ndls_status first_level(const integrator *in, level *l) {
   return NDLS_OK;
 }
 
-static void place(integrator *in, const piece *p) {
+NDLS_KERNEL static void place(integrator *in, const piece *p) {
   const ndls_mesh *const mesh = in->mesh;
   const int32_t d = mesh->dimension, *const vertices = ndls_mesh_cell(mesh, p->cell);
   const int32_t tag = ndls_label_tag(mesh->labels, mesh->cell_data[p->cell].label);
@@ -143,17 +149,21 @@ static void place(integrator *in, const piece *p) {
         corners[a][c] += (double)p->corners[a][v] * ndls_mesh_vertex(mesh, vertices[v])[c];
     }
   }
-  for (int32_t q = 0; q < in->point_count; q++) {
-    const int32_t at = in->batch.points.count++;
-    for (int32_t c = 0; c < d; c++) {
-      double x = 0;
-      for (int32_t a = 0; a <= d; a++) x += in->points[q][a] * corners[a][c];
-      in->batch.x[c][at] = x;
+  const int32_t first = in->batch.points.count, count = in->point_count, cell = p->cell;
+  in->batch.points.count += count;
+  for (int32_t c = 0; c < d; c++) {
+    double *const x = in->batch.x[c] + first;
+    const double *const lambda = in->points[0];
+#pragma omp simd
+    for (int64_t q = 0; q < count; q++) {
+      x[q] = lambda[4 * q] * corners[0][c] + lambda[4 * q + 1] * corners[1][c] +
+             lambda[4 * q + 2] * corners[2][c] + lambda[4 * q + 3] * corners[3][c];
     }
-    in->batch.tag[at] = tag;
-    in->batch.cell[at] = p->cell;
-    in->batch.h[at] = h;
   }
+  int32_t *const tags = in->batch.tag + first, *const cells = in->batch.cell + first;
+  double *const sizes = in->batch.h + first;
+#pragma omp simd
+  for (int32_t q = 0; q < count; q++) tags[q] = tag, cells[q] = cell, sizes[q] = h;
 }
 
 static ndls_status call(integrator *in) {
@@ -195,42 +205,63 @@ static ndls_status find_unit(integrator *in, const level *l) {
   return NDLS_OK;
 }
 
-static bool is_rough(const integrator *in, int32_t cell, double share, const double *values) {
+NDLS_KERNEL static bool is_rough(const integrator *in, int32_t cell, double share,
+                                 const double *values) {
   double misfit = 0;
-  for (int64_t q = 0; q < in->rule.size; q++) {
-    double gap = values[q];
-    for (int32_t i = 0; i < in->node_count; i++)
-      gap -= in->fit[q * in->node_count + i] * values[in->rule.size + i];
-    misfit += in->rule.weights[q] * fabs(gap);
-  }
+  for (int32_t q = 0; q < in->rule.size; q++) in->work[q] = -values[q];
+  ndls_add_rows(in->node_count, in->rule.size, in->fit, values + in->rule.size, in->work);
+  for (int32_t q = 0; q < in->rule.size; q++) misfit += in->rule.weights[q] * fabs(in->work[q]);
   if (misfit <= ROUNDING) return false;
   const double size = ndls_mesh_cell_measure(in->mesh, cell) / in->mesh->measure;
   return share * misfit > TOLERANCE * pow(size, (in->basis->degree + 1.0) / in->mesh->dimension);
 }
 
-/* On a piece, each basis function of the cell is a combination of the piece's own. */
-static void add_piece(const integrator *in, const piece *p, double share, const double *values) {
+/* On a piece, each basis function of the cell is a combination of the piece's own, by its values at
+ * the piece's nodes. It is a product of one factor for each coordinate, as in element/lagrange.c.
+ */
+NDLS_INLINE void lift_to_cell(int32_t d, const ndls_basis *basis, const piece *p, const double *own,
+                              double *products) {
+  enum { ROOM = NDLS_MAX_BASIS_SIZE / NDLS_LANES };
+  const int32_t packs = (basis->size + NDLS_LANES - 1) / NDLS_LANES;
+  ndls_lanes factors[ROOM][4][NDLS_MAX_DEGREE + 1];
+  for (int64_t g = 0; g < packs; g++) {
+    ndls_lanes lattice[4] = {{0}};
+    for (int32_t l = 0; l < NDLS_LANES; l++) {
+      for (int32_t a = 0; a <= d; a++) lattice[a][l] = basis->lattice[g * NDLS_LANES + l][a];
+    }
+    for (int32_t v = 0; v <= d; v++) {
+      ndls_lanes place = {0}, *const factor = factors[g][v];
+      for (int32_t a = 0; a <= d; a++) place += (double)p->corners[a][v] * lattice[a];
+      factor[0] = v == 0 ? NDLS_LOAD(own + g * NDLS_LANES) : (ndls_lanes){0} + 1;
+      for (int32_t a = 0; a < basis->degree; a++)
+        factor[a + 1] = factor[a] * ((place - (double)a) * (1.0 / (a + 1)));
+    }
+  }
+  for (int32_t i = 0; i < basis->size; i++) {
+    ndls_lanes sum = {0};
+    for (int32_t g = 0; g < packs; g++) {
+      ndls_lanes term = factors[g][0][basis->lattice[i][0]];
+      for (int32_t v = 1; v <= d; v++) term *= factors[g][v][basis->lattice[i][v]];
+      sum += term;
+    }
+    products[i] += sum[0] + sum[1] + sum[2] + sum[3];
+  }
+}
+
+NDLS_KERNEL static void add_piece(const integrator *in, const piece *p, double share,
+                                  const double *values) {
   const ndls_basis *const basis = in->basis;
   double *const products = in->moments->products + (int64_t)p->cell * basis->size;
-  double own[NDLS_MAX_BASIS_SIZE] = {0}, of_cell[NDLS_MAX_BASIS_SIZE];
-  for (int64_t q = 0; q < in->rule.size; q++) {
-    const double weighted = share * in->rule.weights[q] * values[q];
-    in->moments->squares[p->cell] += weighted * values[q];
-    for (int32_t j = 0; j < basis->size; j++) own[j] += weighted * in->table[q * basis->size + j];
+  double own[NDLS_MAX_BASIS_SIZE] = {0}, squares = 0;
+  double *const weighted = in->work;
+  for (int32_t q = 0; q < in->rule.size; q++) {
+    weighted[q] = share * in->rule.weights[q] * values[q];
+    squares += weighted[q] * values[q];
   }
-  for (int32_t j = 0; j < basis->size; j++) {
-    if (share == 1) {
-      products[j] += own[j];
-      continue;
-    }
-    double lambda[4] = {0};
-    for (int32_t a = 0; a <= basis->dimension; a++) {
-      for (int32_t v = 0; v <= basis->dimension; v++)
-        lambda[v] += (double)p->corners[a][v] * basis->lattice[j][a] / basis->degree;
-    }
-    ndls_basis_evaluate(basis, lambda, of_cell, NULL, NULL);
-    for (int32_t i = 0; i < basis->size; i++) products[i] += own[j] * of_cell[i];
-  }
+  in->moments->squares[p->cell] += squares;
+  ndls_add_rows(in->rule.size, basis->size, in->table, weighted, own);
+  if (share < 1) NDLS_WITH_DIMENSION(basis->dimension, lift_to_cell, basis, p, own, products);
+  for (int32_t j = 0; share == 1 && j < basis->size; j++) products[j] += own[j];
 }
 
 /* Adds the pieces that are smooth, or all if `is_last`, and leaves the others in the level. */
@@ -240,7 +271,9 @@ static ndls_status add_level(integrator *in, level *l, bool is_last) {
   NDLS_TRY(even_out_calls(in, l));
   for (int64_t p = 0; p < l->count; p++) {
     NDLS_TRY(sample(in, l, p, &values));
-    for (int32_t q = 0; q < in->point_count; q++) values[q] /= in->moments->unit;
+    const double unit = in->moments->unit;
+#pragma omp simd
+    for (int32_t q = 0; q < in->point_count; q++) values[q] /= unit;
     if (!is_last && is_rough(in, l->pieces[p].cell, l->share, values)) {
       l->pieces[left++] = l->pieces[p];
     } else {

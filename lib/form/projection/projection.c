@@ -1,16 +1,18 @@
-/* Conjugate gradients on the mass matrix, cell by cell. With its diagonal as the preconditioner,
- * the iterations depend on the degree alone. */
+/* Conjugate gradients on the mass matrix, cell by cell. The preconditioner inverts each cell's own
+ * matrix, and shares a node out by the cells' sizes. The iterations then depend on no mesh. */
 #include "form/projection/projection.h"
 
 #include <math.h>
 
+#include "algebra/dense.h"
+#include "algebra/rows.h"
 #include "base/parallel.h"
 #include "form/cells/pass.h"
 #include "form/projection/pixels.h"
 #include "mesh/geometry.h"
 #include "space/tables/lookups.h"
 
-enum { MOST_ITERATIONS = 1000 }; /* degree 6 in 3D takes about a fifth of these */
+enum { MOST_ITERATIONS = 1000 }; /* far more than any degree takes */
 /* Of the change of a nodal value that is still due, in the unit of the moments. */
 static const double TOLERANCE = 1e-14;
 
@@ -18,6 +20,8 @@ typedef struct mass {
   const ndls_nodes *nodes;
   int32_t cell_count;
   double *reference; /* the means of the products of two basis functions */
+  double *inverse;   /* of that matrix */
+  double *around;    /* the sum of the shares at each node */
   double *shares;    /* of the domain that each cell has */
   double *diagonal;
 } mass;
@@ -50,50 +54,63 @@ static ndls_status create_mass(const ndls_space *space, mass *m) {
   }
   for (int32_t cell = 0; cell < m->cell_count; cell++)
     m->shares[cell] = ndls_mesh_cell_measure(space->mesh, cell) / space->mesh->measure;
+  NDLS_SCRATCH(context, m->inverse, n * n);
+  NDLS_SCRATCH(context, m->around, m->nodes->halo.count);
+  for (int64_t i = 0; i < n * n; i++) m->inverse[i] = m->reference[i];
+  ndls_invert_definite((int32_t)n, m->inverse);
+  NDLS_TRY(gather(m, &(double){1}, 0, 0, m->around));
   return gather(m, m->reference, 0, n + 1, m->diagonal);
 }
 
-/* The means over a cell of the function with the nodal values x, times each basis function. */
-static void multiply_in_cell(const mass *m, int32_t cell, const double *x, double *product) {
+/* A symmetric matrix times a cell's nodal values. */
+NDLS_KERNEL static void multiply_in_cell(const mass *m, const double *matrix, int32_t cell,
+                                         const double *x, double *product) {
   const int64_t n = m->nodes->basis.size;
-  for (int64_t i = 0; i < n; i++) product[i] = 0;
-  for (int64_t j = 0; j < n; j++) {
-    const double value = x[m->nodes->of_cell[cell * n + j]];
-#pragma omp simd
-    for (int64_t i = 0; i < n; i++) product[i] += m->reference[j * n + i] * value;
-  }
+  double nodal[NDLS_MAX_BASIS_SIZE];
+  for (int64_t i = 0; i < n; i++) product[i] = 0, nodal[i] = x[m->nodes->of_cell[cell * n + i]];
+  ndls_add_rows(n, n, matrix, nodal, product);
 }
 
-static ndls_status multiply(const mass *m, const double *x, double *product) {
+static ndls_status multiply(const mass *m, const double *matrix, const double *x, double *product) {
   const int32_t *node = m->nodes->of_cell;
   for (int32_t i = 0; i < m->nodes->halo.count; i++) product[i] = 0;
   for (int32_t cell = 0; cell < m->cell_count; cell++) {
     double local[NDLS_MAX_BASIS_SIZE];
-    multiply_in_cell(m, cell, x, local);
+    multiply_in_cell(m, matrix, cell, x, local);
     for (int32_t i = 0; i < m->nodes->basis.size; i++)
       product[*node++] += m->shares[cell] * local[i];
   }
   return ndls_halo_combine(&m->nodes->halo, product, MPI_DOUBLE, MPI_SUM);
 }
 
+static ndls_status precondition(const mass *m, const double *residual, double *work,
+                                double *change) {
+  for (int32_t i = 0; i < m->nodes->halo.count; i++) work[i] = residual[i] / m->around[i];
+  NDLS_TRY(multiply(m, m->inverse, work, change));
+  for (int32_t i = 0; i < m->nodes->halo.count; i++) change[i] /= m->around[i];
+  return NDLS_OK;
+}
+
 /* The vectors include the ghosts. x starts at zero, and `residual` at the right-hand side. */
 static ndls_status solve(const mass *m, double *residual, double *x) {
   const ndls_halo *const halo = &m->nodes->halo;
-  double *direction = NULL, *image = NULL, before = INFINITY;
+  double *direction = NULL, *image = NULL, *change = NULL, before = INFINITY;
   NDLS_SCRATCH(halo->context, direction, halo->count);
   NDLS_SCRATCH(halo->context, image, halo->count);
+  NDLS_SCRATCH(halo->context, change, halo->count);
   for (int32_t iteration = 0; iteration < MOST_ITERATIONS; iteration++) {
     double sums[2] = {0}, curvature = 0; /* the residual's energy, and its entries that matter */
+    NDLS_TRY(precondition(m, residual, image, change));
     for (int32_t i = 0; i < halo->owned; i++) {
-      sums[0] += residual[i] * residual[i] / m->diagonal[i];
+      sums[0] += residual[i] * change[i];
       sums[1] += fabs(residual[i]) > TOLERANCE * m->diagonal[i];
     }
     NDLS_TRY(ndls_allreduce(halo->context, sums, 2, MPI_DOUBLE, MPI_SUM));
     if (sums[1] == 0 || sums[0] == 0) return NDLS_OK;
     for (int32_t i = 0; i < halo->count; i++)
-      direction[i] = residual[i] / m->diagonal[i] + sums[0] / before * direction[i];
+      direction[i] = change[i] + sums[0] / before * direction[i];
     before = sums[0];
-    NDLS_TRY(multiply(m, direction, image));
+    NDLS_TRY(multiply(m, m->reference, direction, image));
     for (int32_t i = 0; i < halo->owned; i++) curvature += direction[i] * image[i];
     NDLS_TRY(ndls_allreduce(halo->context, &curvature, 1, MPI_DOUBLE, MPI_SUM));
     for (int32_t i = 0; i < halo->count; i++) {
@@ -114,7 +131,7 @@ static ndls_status find_misfit(const mass *m, const ndls_moments *moments,
   double largest[2] = {0};
   for (int32_t cell = 0; cell < m->cell_count; cell++) {
     double product[NDLS_MAX_BASIS_SIZE];
-    multiply_in_cell(m, cell, u, product);
+    multiply_in_cell(m, m->reference, cell, u, product);
     double square = moments->squares[cell];
     for (int64_t i = 0; i < n; i++) {
       const double value = u[m->nodes->of_cell[cell * n + i]];

@@ -71,8 +71,8 @@ static ndls_status compare_with(const ndls_span *span, ndls_problem *problem,
 /* Starts `errors`. The alarm makes do with fewer steps, and passes over rough data whose effect is
  * small. */
 static ndls_status check_steps(const ndls_span *span, ndls_problem *problem,
-                             const ndls_span_summary *summary, bool is_for_alarm,
-                             ndls_span_errors *errors) {
+                               const ndls_span_summary *summary, bool is_for_alarm,
+                               ndls_span_errors *errors) {
   const bool is_rough = ndls_has_rough_data(summary, is_for_alarm ? SUSPICIOUS : 0);
   *errors = (ndls_span_errors){.short_run = summary->solution, .short_steps = span->steps};
   if (span->steps >= (is_for_alarm ? HALVABLE_FOR_ALARM : HALVABLE_STEPS)) {
@@ -97,7 +97,7 @@ static ndls_status run_clone(ndls_problem *clone, void *user, ndls_solution **so
 }
 
 static ndls_status check_space(const ndls_span *span, ndls_problem *problem,
-                             ndls_span_errors *errors) {
+                               ndls_span_errors *errors) {
   ndls_span same = *span;
   same.steps = errors->short_steps;
   same.checked_steps = span->steps;

@@ -231,7 +231,8 @@ static ndls_status run_in_steps(ndls_span *span, ndls_problem *problem,
 /* A run to an accuracy may have chosen its method. Returns the problem's own. */
 static const ndls_discretization *discretize_as(ndls_problem *problem, const ndls_solution *u) {
   const ndls_discretization *const own = problem->discretization;
-  ndls_problem_discretize(problem, u->method == NDLS_METHOD_GALERKIN ? &ndls_galerkin : &ndls_least_squares);
+  ndls_problem_discretize(problem,
+                          u->method == NDLS_METHOD_GALERKIN ? &ndls_galerkin : &ndls_least_squares);
   return own;
 }
 

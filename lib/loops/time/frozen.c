@@ -15,6 +15,16 @@ bool ndls_may_freeze(const ndls_problem *problem) {
          !ndls_has_side(&form->conditions, NDLS_CONDITION_CONSTRAINED);
 }
 
+/* In the order of a pass, whose spare lanes repeat the last cell. */
+static void list_nodes(const ndls_frozen *f, const ndls_space *space) {
+  const int64_t n = f->table.size, last = space->mesh->cell_count - 1;
+  for (int64_t k = 0; k < f->pack_count * n * NDLS_LANES; k++) {
+    const int64_t cell = k / (n * NDLS_LANES) * NDLS_LANES + k % NDLS_LANES;
+    f->nodes[k] =
+        space->nodes[NDLS_FIELD_U].of_cell[(cell < last ? cell : last) * n + k / NDLS_LANES % n];
+  }
+}
+
 ndls_status ndls_frozen_begin(ndls_problem *problem, ndls_report *report, ndls_frozen *f) {
   static const ndls_equation_ops linear = {.linearize = ndls_call_coefficient};
   ndls_context *const context = problem->object.context;
@@ -38,19 +48,17 @@ ndls_status ndls_frozen_begin(ndls_problem *problem, ndls_report *report, ndls_f
     NDLS_SCRATCH(context, f->limits[kind], f->point_count);
   NDLS_SCRATCH(context, f->origin, count);
   NDLS_SCRATCH(context, f->load, count);
+  list_nodes(f, space);
   return NDLS_OK;
 }
 
 static void keep_pack(const ndls_frozen *f, const ndls_test_pass *pass, const ndls_pack *pack,
                       int64_t index) {
   const int32_t d = f->problem->space->mesh->dimension;
-  const int32_t *const of_cell = f->problem->space->nodes[NDLS_FIELD_U].of_cell;
-  const int64_t n = f->table.size;
-  for (int64_t k = 0; k < n * NDLS_LANES; k++)
-    f->nodes[index * n * NDLS_LANES + k] = of_cell[pack->cells[k % NDLS_LANES] * n + k / NDLS_LANES];
   for (int64_t q = 0, at = index * f->rule.size; q < f->rule.size; q++, at++) {
     const ndls_lanes delta = ndls_pack_part(pack, pass->delta)[q];
-    const ndls_lanes weight = f->rule.weights[q] * pack->volume * ndls_pack_part(pack, pass->gamma)[q];
+    const ndls_lanes weight =
+        f->rule.weights[q] * pack->volume * ndls_pack_part(pack, pass->gamma)[q];
     ((ndls_lanes *)f->weights)[at] = weight;
     for (int32_t l = 0; l < NDLS_LANES; l++) f->is_upwinded[index] |= delta[l] > 0;
     for (int32_t r = 0; f->is_upwinded[index] && r < d; r++) {
@@ -78,7 +86,8 @@ static ndls_status keep_test_functions(const ndls_frozen *f, const ndls_form *fo
   NDLS_TRY(ndls_test_pass_begin(form, f->problem->space, f->rule, &pass));
   for (int64_t index = 0; ndls_pass_next(cells); index += cells->pack_count) {
     NDLS_TRY(ndls_test_pass_load(&pass));
-    for (int32_t g = 0; g < cells->pack_count; g++) keep_pack(f, &pass, &cells->packs[g], index + g);
+    for (int32_t g = 0; g < cells->pack_count; g++)
+      keep_pack(f, &pass, &cells->packs[g], index + g);
     if (f->limits[0] && f->rate == 0)
       NDLS_TRY(keep_limits(f, &cells->batch, index * f->rule.size * NDLS_LANES));
   }
@@ -153,7 +162,8 @@ NDLS_KERNEL static void add_mass(const ndls_frozen *f, const ndls_lanes *at_poin
     ndls_lanes nodal[NDLS_MAX_BASIS_SIZE];
     memset(nodal, 0, n * sizeof *nodal);
     for (int32_t r = -1; r < (f->is_upwinded[pack] ? d : 0); r++) {
-      const ndls_lanes *const factors = (ndls_lanes *)(r < 0 ? f->weights : f->upwind[r]) + pack * size;
+      const ndls_lanes *const factors =
+          (ndls_lanes *)(r < 0 ? f->weights : f->upwind[r]) + pack * size;
       for (int64_t q = 0; q < size; q++) terms[q] = factors[q] * (f->rate * at_points[q]);
       if (r < 0) add_product(n, size, f->table.values, 1, n, terms, nodal);
       if (r >= 0) add_product(n, size, (double *)f->table.gradients + r, 3, 3 * n, terms, nodal);

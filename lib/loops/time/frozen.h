@@ -1,6 +1,6 @@
 /* Galerkin's system for a linear equation whose data do not change: M u′ + K u = L, where
- * M u = ∫ γ u (v + δ b·∇v). Once rate M + K is factorized, a solve calls no callback. Any bounds are
- * left to the caller. All is collective unless it says so. */
+ * M u = ∫ γ u (v + δ b·∇v). Once rate M + K is factorized, a solve calls no callback. Any bounds
+ * are left to the caller. All is collective unless it says so. */
 #ifndef NDLS_LOOPS_TIME_FROZEN_H
 #define NDLS_LOOPS_TIME_FROZEN_H
 

@@ -213,7 +213,8 @@ ndls_status ndls_history_end(const ndls_history *history) {
   ndls_verdict *const verdict = &p->solution->verdict;
   if (history->lasting->count > 0)
     verdict->imbalance = fmax(verdict->imbalance, p->worst.imbalance);
-  if (!history->is_sampled && history->entries <= KEPT && history->earlier_steps <= KEPT) p->local_errors = INFINITY;
+  if (!history->is_sampled && history->entries <= KEPT && history->earlier_steps <= KEPT)
+    p->local_errors = INFINITY;
   ndls_history_mark(history);
   return merge_indicators(history, p->solution);
 }

@@ -21,7 +21,7 @@ typedef struct ndls_history {
   double noted_at;                /* the time elapsed at the last entry */
   bool starts_from_zero;
   bool is_sampled; /* its entries are only some of the steps, whose errors are under control */
-  double severity;       /* of the worst doubt */
+  double severity; /* of the worst doubt */
   ndls_verdict *lasting; /* the findings that no later step cures */
   double *indicators[NDLS_INDICATOR_KINDS];
 } ndls_history;

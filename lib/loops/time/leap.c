@@ -176,7 +176,8 @@ static ndls_status land(arnoldi *a, ndls_stepper *stepper, ndls_history *history
     return NDLS_FAIL(a->halo->context, NDLS_ERROR_CONVERGENCE, "u overflows by the time %g", end);
   const int32_t count = (int32_t)ceil(fmax(1, sqrt(share) * a->size / PER_SAMPLE));
   for (int32_t i = 1; i < count; i++)
-    NDLS_TRY(take_sample(a, stepper, history, (double)i / count, start + (end - start) * i / count));
+    NDLS_TRY(
+        take_sample(a, stepper, history, (double)i / count, start + (end - start) * i / count));
   history->summary->local_errors += a->error / fmax(fmax(a->error, a->largest), DBL_MIN);
   return take_sample(a, stepper, history, 1, end);
 }
@@ -188,13 +189,16 @@ ndls_status ndls_leap(ndls_frozen *frozen, ndls_stepper *stepper, ndls_history *
     const double start = stepper->latest->time, parts = ceil((end - start) / *longest - 0.01);
     const double length = (end - start) / fmax(1, parts), to = parts > 1 ? start + length : end;
     const ndls_mark mark = ndls_scratch_mark(halo->context);
-    const double rate = ndls_is_same_step(SHIFT / length, frozen->rate) ? frozen->rate : SHIFT / length;
+    const double rate =
+        ndls_is_same_step(SHIFT / length, frozen->rate) ? frozen->rate : SHIFT / length;
     arnoldi *a = NULL;
     bool has_converged = false;
     NDLS_SCRATCH(halo->context, a, 1);
     a->frozen = frozen;
     a->halo = halo;
-    NDLS_TRY(ndls_name_time(halo->context, to, ndls_agree(halo->context, ndls_frozen_set_rate(frozen, rate, to, stepper->latest))));
+    NDLS_TRY(ndls_name_time(
+        halo->context, to,
+        ndls_agree(halo->context, ndls_frozen_set_rate(frozen, rate, to, stepper->latest))));
     NDLS_TRY(begin(a, stepper->latest));
     NDLS_TRY(iterate(a, fmax(tolerance * length / history->length, ROUNDING),
                      ROUNDING * history->summary->peak, &has_converged));

@@ -64,7 +64,8 @@ static double plan(ndls_pace *p, const ndls_stretch *stretch, ndls_stage_trial *
   double dt = p->dt;
   t->order = p->order;
   if (p->span->parts > 0) {
-    const ndls_course_step next = ndls_course_next(p->span->course, p->span->parts, now, &p->next_step);
+    const ndls_course_step next =
+        ndls_course_next(p->span->course, p->span->parts, now, &p->next_step);
     dt = next.end - now;
     t->order = next.order - (p->is_unstable && next.order > 2);
   }
@@ -137,7 +138,7 @@ static ndls_status judge(ndls_pace *p, const ndls_stage_trial *t) {
   ndls_stages *const s = p->stages;
   const double time = t->solution->time;
   NDLS_TRY(ndls_judge_step(s->problem, t->solution, t->time,
-                              (ndls_time_derivative){t->rate, t->past, t->elapsed}));
+                           (ndls_time_derivative){t->rate, t->past, t->elapsed}));
   p->history->summary->last.nonlinear_steps += s->nonlinear_steps;
   s->nonlinear_steps = 0;
   p->due = fmin(time + SAMPLE_TIME * p->history->length,
@@ -182,8 +183,8 @@ static ndls_status take_step(ndls_pace *p, const ndls_stretch *stretch) {
   }
   p->history->summary->size = t.size;
   p->change += t.change * weight_at(p, end);
-  const bool is_due = end >= p->due - NDLS_NEAR * t.dt ||
-                      p->change > SAMPLE_CHANGE * fmax(t.size, p->span->size);
+  const bool is_due =
+      end >= p->due - NDLS_NEAR * t.dt || p->change > SAMPLE_CHANGE * fmax(t.size, p->span->size);
   return is_due || (end == stretch->end && stretch->ends_judged) ? judge(p, &t) : NDLS_OK;
 }
 

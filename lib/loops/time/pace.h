@@ -1,4 +1,5 @@
-/* Steps of BDF whose lengths and orders follow their errors. All is collective unless it says so. */
+/* Steps of BDF whose lengths and orders follow their errors. All is collective unless it says so.
+ */
 #ifndef NDLS_LOOPS_TIME_PACE_H
 #define NDLS_LOOPS_TIME_PACE_H
 

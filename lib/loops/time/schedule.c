@@ -10,6 +10,7 @@
 #include "loops/time/check.h"
 #include "loops/time/events.h"
 #include "loops/time/frozen.h"
+#include "loops/time/limits.h"
 
 /* The whole steps, at which a monitor sees a run and between which its data are sampled, begin as
  * so many. From the second number of chosen ones on, a run foresees that it would take too many. */
@@ -22,6 +23,8 @@ static const double OF_ACCURACY = 0.3, OF_SPACE = 0.02, FIRST_GOAL = 3e-4;
 static const double LEAP_OF_ACCURACY = 0.05;
 /* The tolerance of a step over the goal, at first, and the most by which a miss lowers it. */
 static const double FIRST_STRICTNESS = 0.3, MOST_TIGHTENING = 100;
+/* Under bounds the largest error of a step lies at a free boundary, which then leaves it behind. */
+static const double STRICTNESS_WITH_LIMITS = 2;
 /* Halving the steps is taken to gain these orders: the first where u is smooth in time. */
 static const double SMOOTH_ORDER = 1.5, ROUGH_ORDER = 1, EULER_ORDER = 0.75;
 /* An effect of rough data below this share of the accuracy is passed over. */
@@ -127,7 +130,8 @@ static ndls_status run_last(const ndls_span *first, ndls_problem *problem, outco
   ndls_solution *const coarse = o->summary.solution;
   ndls_span span = *first;
   span.parts = 2;
-  span.steps *= o->is_rough ? 1 << (int32_t)ceil(log2(ndls_samples_per_step(first, &o->summary))) : 2;
+  span.steps *=
+      o->is_rough ? 1 << (int32_t)ceil(log2(ndls_samples_per_step(first, &o->summary))) : 2;
   NDLS_TRY(ndls_span_run(&span, problem, &o->summary));
   const bool is_smooth = !o->is_rough && ndls_span_dates(first) == 0 &&
                          !ndls_has_trait(&problem->form, NDLS_NONLINEAR);
@@ -177,7 +181,7 @@ static bool plan_steps(schedule *s, const ndls_problem *problem, const outcome *
   const bool steps_dominate = of_steps > of_space && (leaps || of_space <= s->accuracy);
   s->span.size = o->size;
   s->goal = fmax(OF_ACCURACY * s->accuracy, OF_SPACE * fmin(1, of_space));
-  if (miss > 1 && of_space <= s->accuracy) {
+  if (miss > 1 && steps_dominate) {
     s->strictness /= fmin(MOST_TIGHTENING, 2 * miss);
     if (o->is_rough && s->span.steps < NDLS_MOST_CHOSEN_STEPS) s->span.steps *= miss > 4 ? 4 : 2;
   }
@@ -250,7 +254,6 @@ static ndls_status attempt_span(ndls_problem *problem, void *user, ndls_adapt_st
   do {
     ndls_scratch_release(context, mark);
     NDLS_TRY(run_on_space(s, problem, s->accuracy, &o));
-    if (getenv("TT")) fprintf(stderr, "  k %d cells %d tol %.1e course %d solves %d nl %d steps %.1e space %.1e rough %d N %d\n", problem->space->degree, problem->space->mesh->cell_count, s->span.tolerance, s->span.course->count, o.summary.iterations, o.summary.nonlinear_steps, o.errors.of_steps, o.errors.of_space.largest, o.is_rough, s->span.steps);
     *attempt = (ndls_attempt){.solution = o.summary.solution, .error = ndls_total_error(&o.errors)};
   } while (plan_steps(s, problem, &o, attempt));
   if (s->span.origin && (attempt->error.largest <= s->accuracy || attempt->why_stalled)) {
@@ -270,6 +273,7 @@ ndls_status ndls_span_run_accurately(ndls_span *span, ndls_problem *problem, dou
   NDLS_TRY(create_schedule(span, accuracy, &s));
   s->span.steps = (FIRST_STEPS + divisor - 1) / divisor * divisor;
   s->goal = fmax(s->goal, FIRST_GOAL);
+  if (ndls_limiter(&problem->form)) s->strictness = STRICTNESS_WITH_LIMITS;
   NDLS_TRY(ndls_solve_accurately(problem, attempt_span, s, accuracy, adapt, NULL, &solution));
   NDLS_TRY(ndls_adopt(solution));
   *summary = s->summary;
@@ -281,7 +285,8 @@ ndls_status ndls_span_run_accurately(ndls_span *span, ndls_problem *problem, dou
 ndls_status ndls_verify_accurate_span(const ndls_span *span, ndls_problem *problem,
                                       const ndls_span_summary *summary) {
   ndls_span_errors errors;
-  NDLS_TRY(check_from_start(span, problem, span->tolerance / LEAP_OF_ACCURACY, summary->solution, &errors));
+  NDLS_TRY(check_from_start(span, problem, span->tolerance / LEAP_OF_ACCURACY, summary->solution,
+                            &errors));
   NDLS_CHECKPOINT(problem->object.context);
   ndls_note_errors(span, summary, &errors);
   return NDLS_OK;

@@ -117,7 +117,8 @@ static ndls_status advance_to_tolerance(march *m, double to, double data_time) {
     return ndls_leap(&m->frozen, m->stepper, &m->history, span->tolerance, time_at(m, to),
                      &m->longest_leap);
   const double horizon = next_stop(m, span->steps);
-  const bool is_whole_step = to == floor(to) && (span->monitor || (!span->is_steady && span->parts < 2));
+  const bool is_whole_step =
+      to == floor(to) && (span->monitor || (!span->is_steady && span->parts < 2));
   const ndls_stretch stretch = {
       time_at(m, to), data_time, time_at(m, horizon), m->restarts,
       .ends_judged = is_whole_step || to >= horizon - NDLS_NEAR || data_time != time_at(m, to)};

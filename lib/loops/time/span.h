@@ -31,10 +31,10 @@ typedef struct ndls_span {
   bool is_smooth; /* an earlier run has found nothing brief in the data, so few samples will do */
   /* With a tolerance, which is a share of u, the steps are cut into parts as their errors ask. */
   double tolerance;
-  double size;         /* u counts as at least so large for that */
-  bool is_steady;      /* the data have been found not to change */
-  ndls_course *course; /* takes those parts, or gives them if `parts` is set */
-  int32_t parts;       /* 0, or into how many each part of the course is cut again */
+  double size;                  /* u counts as at least so large for that */
+  bool is_steady;               /* the data have been found not to change */
+  ndls_course *course;          /* takes those parts, or gives them if `parts` is set */
+  int32_t parts;                /* 0, or into how many each part of the course is cut again */
   ndls_time_monitor_fn monitor; /* may be NULL */
   void *monitor_user;
 } ndls_span;

@@ -70,7 +70,8 @@ static void mix_field(const ndls_stages *s, ndls_field field, int32_t count, con
                       double *sum) {
   const ndls_space *const space = s->problem->space;
   double *from[NDLS_PAST_VALUES];
-  for (int32_t j = 0; j < NDLS_PAST_VALUES; j++) from[j] = s->values[j < count ? j : 0]->values[field];
+  for (int32_t j = 0; j < NDLS_PAST_VALUES; j++)
+    from[j] = s->values[j < count ? j : 0]->values[field];
   mix((int64_t)space->nodes[field].halo.count * ndls_field_components(space, field), count, weights,
       from, sum);
 }
@@ -105,7 +106,8 @@ NDLS_KERNEL static void confine(const ndls_stages *s, double rate) {
 
 /* Ikonen and Toivanen's splitting, at the quadrature points: the bounds push as they did in the
  * step before, and the push is then corrected point by point. */
-static ndls_status split(ndls_stages *s, int32_t count, const double *weights, ndls_stage_trial *t) {
+static ndls_status split(ndls_stages *s, int32_t count, const double *weights,
+                         ndls_stage_trial *t) {
   ndls_frozen *const f = s->frozen;
   double *const at_points = s->confined[0];
   const double reciprocal = 1 / t->rate;
@@ -134,7 +136,8 @@ static ndls_status solve_plainly(ndls_stages *s, const ndls_solution *guess, ndl
     s->nonlinear_steps += form.iterate != NULL;
     double change = 0;
     if (form.iterate) {
-      change = local_distance(owned, solve.solution->values[NDLS_FIELD_U], guess->values[NDLS_FIELD_U]);
+      change =
+          local_distance(owned, solve.solution->values[NDLS_FIELD_U], guess->values[NDLS_FIELD_U]);
       NDLS_TRY(ndls_allreduce(problem->object.context, &change, 1, MPI_DOUBLE, MPI_MAX));
     }
     /* What is left after a step is about its change times the ratio to the one before. */
@@ -153,7 +156,8 @@ static ndls_status solve(ndls_stages *s, const ndls_solution *guess, ndls_stage_
   ndls_problem *const problem = s->problem;
   const ndls_equation_ops *const base = problem->form.stack[NDLS_BASE].ops;
   const bool is_linear = !ndls_has_trait(&problem->form, NDLS_NONLINEAR);
-  if (is_linear || (!ndls_minimizes_j(problem) && base->solve == ndls_newton && !problem->newton.monitor)) {
+  if (is_linear ||
+      (!ndls_minimizes_j(problem) && base->solve == ndls_newton && !problem->newton.monitor)) {
     const ndls_status status = ndls_agree(problem->object.context, solve_plainly(s, guess, t));
     if (is_linear || t->solution || (status != NDLS_OK && !ndls_is_failure_of_method(status)))
       return status;
