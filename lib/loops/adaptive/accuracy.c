@@ -293,8 +293,7 @@ ndls_status ndls_solve_accurately(ndls_problem *problem, ndls_attempt_fn attempt
   const ndls_discretization *const own = problem->discretization;
   const bool was_seeking = problem->seeks_accuracy;
   problem->seeks_accuracy = true;
-  /* In time, least squares has the cheaper steps. */
-  if (p.may_choose && !attempt) ndls_problem_discretize(problem, &ndls_galerkin);
+  if (p.may_choose) ndls_problem_discretize(problem, &ndls_galerkin);
   const ndls_status status = ndls_adapt_drive(adapt, problem, guess, iterate, &p, solution);
   ndls_problem_discretize(problem, own);
   problem->seeks_accuracy = was_seeking;
