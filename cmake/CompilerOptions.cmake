@@ -19,6 +19,7 @@ if(NONDIVLS_SANITIZE)
   add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all
                       -fno-omit-frame-pointer)
   add_link_options(-fsanitize=address,undefined)
-  # With checks in each inlined copy, a kernel takes minutes to compile.
-  add_compile_definitions(NDLS_COMPACT_KERNELS)
 endif()
+
+# Inlined copies of a kernel take long to compile with checks in each, or with no branch folded away.
+add_compile_definitions($<$<OR:$<BOOL:${NONDIVLS_SANITIZE}>,$<CONFIG:Debug>>:NDLS_COMPACT_KERNELS>)

@@ -26,6 +26,12 @@ function(nondivls_add_meshes target folder destination)
   add_custom_target(${target} DEPENDS ${meshes})
 endfunction()
 
+# Keeps tests on cores of their own. A waiting rank yields its core, and if a busy process of another
+# test takes that, each message costs a whole time slice: ten times the time, and more.
+function(nondivls_give_cores count)
+  set_tests_properties(${ARGN} PROPERTIES PROCESSORS ${count} PROCESSOR_AFFINITY ON)
+endfunction()
+
 # Adds the tests `target`_N, which run `target` on N ranks. N takes the values on a line such as
 # "// ranks: 1 2" in the SOURCES, or else those of RANKS. The sanitizers get the first two.
 function(nondivls_add_test target)
@@ -42,8 +48,14 @@ function(nondivls_add_test target)
   foreach(ranks IN LISTS test_RANKS)
     add_test(NAME ${target}_${ranks} WORKING_DIRECTORY $<TARGET_FILE_DIR:${target}>
              COMMAND ${MPIEXEC_EXECUTABLE} -n ${ranks} $<TARGET_FILE:${target}> ${test_ARGUMENTS})
-    set_tests_properties(${target}_${ranks} PROPERTIES PROCESSORS ${ranks} LABELS ${test_LABEL}
-                         TIMEOUT ${test_TIMEOUT} ENVIRONMENT "${nondivls_test_environment}")
+    set_tests_properties(${target}_${ranks} PROPERTIES LABELS ${test_LABEL} TIMEOUT ${test_TIMEOUT}
+                         ENVIRONMENT "${nondivls_test_environment}")
+    # Two ranks run truly at once. More take turns on one core, where none spins while it waits.
+    if(ranks EQUAL 2 OR test_LABEL STREQUAL "slow")
+      nondivls_give_cores(${ranks} ${target}_${ranks})
+    else()
+      nondivls_give_cores(1 ${target}_${ranks})
+    endif()
   endforeach()
 endfunction()
 

@@ -6,6 +6,12 @@ pkg_check_modules(NONDIVLS_CMOCKA REQUIRED IMPORTED_TARGET cmocka)
 # The Python that has h5py and meshio is that of the environment, or else that of the system.
 find_program(NONDIVLS_PYTHON python3 HINTS ${NONDIVLS_PETSC_PREFIX}/bin /usr/bin REQUIRED)
 
+# The usual linker takes longer over a test than the compiler does.
+get_filename_component(compiler_folder ${CMAKE_C_COMPILER} DIRECTORY)
+if(EXISTS ${compiler_folder}/ld.lld)
+  add_link_options(-fuse-ld=lld)
+endif()
+
 set(mesh_folder ${CMAKE_CURRENT_BINARY_DIR}/meshes)
 nondivls_add_meshes(test_meshes ${CMAKE_CURRENT_SOURCE_DIR}/meshes ${mesh_folder})
 nondivls_add_meshes(slow_meshes ${CMAKE_CURRENT_SOURCE_DIR}/slow ${mesh_folder})
@@ -52,6 +58,7 @@ if(NONDIVLS_SANITIZE)
 else()
   set_property(TEST test_faults_2 APPEND PROPERTY ENVIRONMENT FAULT_STRIDE=11)
 endif()
+nondivls_give_cores(1 test_faults_2) # On two, its ranks would mostly wait for each other.
 
 # glibc counts the freed blocks in its thread cache as in use, and MUMPS fills that cache slowly.
 set_property(TEST test_nonlinear_memory_1 test_nonlinear_memory_2 APPEND
@@ -61,7 +68,6 @@ set_property(TEST test_nonlinear_memory_1 test_nonlinear_memory_2 APPEND
 set(environment ${nondivls_test_environment} MPIEXEC=${MPIEXEC_EXECUTABLE} MESH_DIR=${mesh_folder})
 if(TARGET nondivls_command)
   list(APPEND environment NONDIVLS=$<TARGET_FILE:nondivls_command>)
-  add_dependencies(nondivls_command test_meshes)
   file(GLOB scripts CONFIGURE_DEPENDS command/test_*.py)
   foreach(script IN LISTS scripts)
     get_filename_component(name ${script} NAME_WE)
@@ -85,6 +91,20 @@ endif()
 file(GLOB suites CONFIGURE_DEPENDS */tests.cmake)
 foreach(suite IN LISTS suites)
   include(${suite})
+endforeach()
+
+# A script has one core for all that it starts. The longest tests go first, and then the other
+# scripts, so that no core idles while the last of them holds up the tests that need two.
+get_directory_property(all_tests TESTS)
+foreach(name IN LISTS all_tests)
+  get_test_property(${name} PROCESSORS cores)
+  if(NOT cores AND NOT name MATCHES "^slow_")
+    nondivls_give_cores(1 ${name})
+    set_tests_properties(${name} PROPERTIES COST 10)
+  endif()
+  if(name MATCHES "^(test_(faults_.|kernels_1|orders_1)|installed_.*|python_by_.*)$")
+    set_tests_properties(${name} PROPERTIES COST 100)
+  endif()
 endforeach()
 
 # The fuzzer steers by the coverage of the reader, which is compiled once more.

@@ -1,62 +1,13 @@
 // ranks: 1 2
-/* Fails each of the library's allocations in turn, on one rank. The call must say so on every rank,
- * succeed when it is made again, and leave nothing behind. The ranks take turns, unless
- * FAULT_STRIDE gives a larger distance between the allocations that each rank fails. The
- * longest scenarios are thinned out, unless that is 1. */
+/* The scenarios in which support/faults.h fails each allocation. */
 #include <nondivls/nondivls_petsc.h>
 #include <stdio.h>
-#include <stdlib.h>
 
 #include "base/context.h"
 #include "equations/transport/transport.h"
 #include "support/cases.h"
-#include "support/harness.h"
+#include "support/faults.h"
 #include "support/mapped.h"
-
-static int64_t fault;  /* the allocation to fail on this rank, or -1 */
-static int32_t misses; /* the calls that failed in this run of a scenario */
-static int64_t fault_count;
-
-/* What comes before this in a scenario is covered by another. */
-static void start_faults(void) { ndls_pool_inject_failure(fault); }
-
-static bool ran_out_of_memory(ndls_status status) {
-  if (status == NDLS_OK) return false;
-  assert_fails(status, NDLS_ERROR_MEMORY, "out of memory");
-  assert_null(world->scratch.newest);
-  misses++;
-  return true;
-}
-
-#define INSIST(call)                                                                               \
-  do {                                                                                             \
-    if (ran_out_of_memory(call)) assert_ok(call);                                                  \
-  } while (0)
-
-/* A scenario returns a number that depends on all that it did. */
-static void fail_each_allocation(double (*scenario)(void), int64_t thinning) {
-  const int64_t objects = world->references;
-  const char *const chosen = getenv("FAULT_STRIDE");
-  const int64_t wanted = chosen ? strtol(chosen, NULL, 10) : 0,
-                usual = thinning * world->rank_count;
-  const int64_t stride = wanted == 1 || wanted > usual ? wanted : usual;
-  fault = -1;
-  const double expected = scenario();
-  for (int victim = 0; victim < world->rank_count; victim++) {
-    for (int64_t k = victim % stride;; k += stride) {
-      fault = world->rank == victim ? k : -1;
-      misses = 0;
-      const double result = scenario();
-      int happened = ndls_pool_inject_failure(-1) < 0;
-      MPI_Bcast(&happened, 1, MPI_INT, victim, MPI_COMM_WORLD);
-      assert_int_equal(misses, happened);
-      assert_relative(result, expected, 1e-6);
-      assert_int_equal(world->references, objects);
-      if (!happened) break;
-      fault_count++;
-    }
-  }
-}
 
 static double checksum_of(ndls_mesh **mesh) {
   uint64_t checksum = 0;
@@ -271,7 +222,7 @@ static int start_faults_once(const ndls_adapt_step *step, ndls_solution *solutio
                              void *user) {
   (void)solution, (void)user;
   *stop = step->index == 1;
-  if (step->index == 0 && misses == 0) start_faults();
+  if (step->index == 0 && !has_met_fault()) start_faults();
   return 0;
 }
 
@@ -573,25 +524,6 @@ static double resume_a_whole_run(void) {
   return norm_of(&solution);
 }
 
-#define THINNED(name, thinning)                                                                    \
-  {                                                                                                \
-#name, run_scenario, NULL, NULL, &(scenario) { name, thinning }                                \
-  }
-#define SCENARIO(name) THINNED(name, 1)
-
-typedef struct scenario {
-  double (*run)(void);
-  int64_t thinning;
-} scenario;
-
-static void run_scenario(void **state) {
-  const int64_t before = fault_count;
-  const scenario *const chosen = *state;
-  fail_each_allocation(chosen->run, chosen->thinning);
-  assert_at_least(fault_count - before, 10);
-  if (world->rank == 0) printf("%lld faults\n", (long long)(fault_count - before));
-}
-
 int main(int argc, char **argv) {
   const struct CMUnitTest tests[] = {
       SCENARIO(read_meshes),
@@ -624,7 +556,5 @@ int main(int argc, char **argv) {
       THINNED(make_a_whole_run, 3),
       THINNED(resume_a_whole_run, 37),
   };
-  const int failed = RUN_TESTS(tests, argc, argv);
-  printf("%lld faults in all\n", (long long)fault_count);
-  return failed;
+  return RUN_TESTS(tests, argc, argv);
 }
