@@ -8,43 +8,38 @@ from pathlib import Path
 from typing import Callable
 
 from accuracy import CONTESTS, draw, race, seconds_to
+from answers import answers
 from methods import compare_methods
-from runner import Case, Runner
+from processes import CutOff, execute
+from report import missed, row
+from runner import HERE, Case, Runner
 
 SQUARE, CUBE = Case("sign", 2, 400, 2), Case("sign", 3, 32, 2)
 SQUARE_3, CUBE_3 = Case("sign", 2, 160, 3), Case("sign", 3, 16, 3)
 LOWEST, DEGENERATE = Case("sign", 2, 365, 1), Case("degenerate", 2, 258, 2)
-missed: list[str] = []
+SCRIPT_RUNS = 10  # a script of many runs may take as long as so many at their limit
 
 
-def row(what: str, value: float, relation: str, target: float, detail: str) -> None:
-    holds = value >= target if relation == ">=" else value <= target
-    if not holds:
-        missed.append(what)
-    print(f"{what:<66} {value:6.3g} {relation} {target:<4g} {'ok' if holds else 'MISSED':<6} "
-          f"{detail}", flush=True)
+def quantlib(runner: Runner) -> None:
+    """the time to the price of an option beside QuantLib"""
+    runner.install("quantlib-python")
+    words = [sys.executable, "-B", HERE / "options.py", "--command", runner.command()]
+    if execute(words, SCRIPT_RUNS * runner.limit, shows=True).status != 0:
+        missed.append("beside QuantLib")
 
 
-def release_1(runner: Runner) -> None:
-    """time, memory and error beside release 1"""
+def whole_runs(runner: Runner) -> None:
+    """time and memory of one solve by least squares"""
     high = [Case("sign", dimension, n, degree)
             for dimension, sides in ((2, (108, 84, 68)), (3, (14, 11, 9)))
             for degree, n in zip((4, 5, 6), sides)]
-    loops = [Case(problem, 2, 128, degree)
-             for problem in ("monge-ampere", "monge-ampere-c1", "hjb") for degree in (2, 3)]
-    for cases, speed in (([SQUARE, CUBE], 1.3), ([SQUARE_3, CUBE_3], 2), (high, 3),
-                         ([LOWEST, DEGENERATE], 2), (loops, 3)):
-        for case in filter(runner.wants, cases):
-            new, old = runner.in_turns(partial(runner.once, case),
-                                       partial(runner.once_in_release_1, case))
-            row(f"speed-up, {case}", old["total_s"] / new["total_s"], ">=", speed,
-                f"{new['unknowns']:,} unknowns; {old['total_s']:.2f} s ({old['solver']}) to "
-                f"{new['total_s']:.2f} s ({new['solver']})")
-            row(f"error, {case}", new["error_u"] / old["error_u"], "<=", 1.05,
-                f"{old['error_u']:.4g} to {new['error_u']:.4g}")
-            if case in high:
-                row(f"memory, {case}", new["peak_mb"] / old["peak_mb"], "<=", 0.5,
-                    f"{old['peak_mb']:.0f} to {new['peak_mb']:.0f} MB")
+    nonlinear = [Case(problem, 2, 128, degree)
+                 for problem in ("monge-ampere", "monge-ampere-c1", "hjb") for degree in (2, 3)]
+    for case in filter(runner.wants,
+                       [LOWEST, SQUARE, SQUARE_3, CUBE, CUBE_3, *high, DEGENERATE, *nonlinear]):
+        found, = runner.in_turns(partial(runner.once, case))
+        print(f"{case}: {found['unknowns']:,} unknowns, {found['solver']}, "
+              f"{found['total_s']:.2f} s, {found['peak_mb']:.0f} MB, error {found['error_u']:.4g}")
     for small, large in ((Case("sign", 2, 116, 1), LOWEST),
                          (Case("degenerate", 2, 82, 2), DEGENERATE)):
         if runner.wants(large):
@@ -62,15 +57,16 @@ def command(runner: Runner) -> None:
     flags = ["--box=-1,-1:1,1", f"--cells={SQUARE.mesh}", "--A=2, sign(x*y), sign(x*y), 2",
              f"--f={f}", f"--g={u}", f"--exact={u}"]
     if runner.wants(SQUARE):
-        formulas, in_c = runner.in_turns(partial(runner.seconds_of, "../nondivls", "solve", *flags),
-                                         partial(runner.seconds_of, "solve",
-                                                 *runner.arguments(SQUARE)))
+        formulas, in_c = runner.in_turns(
+            partial(runner.seconds_of, runner.command(), "solve", *flags),
+            partial(runner.seconds_of, runner.built("solve"), *runner.arguments(SQUARE)))
         row(f"the command's time, {SQUARE}", formulas["total_s"] / in_c["total_s"], "<=", 1.3,
             f"{formulas['total_s']:.2f} s, in C {in_c['total_s']:.2f} s")
 
 
 def accuracy(runner: Runner) -> None:
     """time to a given error beside a method for u alone; redraws docs/images/"""
+    runner.install("python3-dolfinx", "python3-matplotlib")
     results = {contest: race(runner, contest) for contest in filter(runner.wants, CONTESTS)}
     for contest, sides in results.items():
         for error in contest.errors:
@@ -93,6 +89,7 @@ def methods(runner: Runner) -> None:
 
 def same_method(runner: Runner) -> None:
     """time and memory beside the same method in DOLFINx"""
+    runner.install("python3-dolfinx", "python3-meshio")
     targets = [(SQUARE, 3, 0.4), (CUBE, 4, 1), (SQUARE_3, 2, 0), (CUBE_3, 2, 0),
                (Case("sign", 2, "plate", 2), 3, 0), (Case("sign", 3, "block", 2), 3, 0),
                (LOWEST, 1, 0), (DEGENERATE, 1, 0)]
@@ -126,7 +123,7 @@ def growth(runner: Runner) -> None:
 
 
 def two_ranks(runner: Runner) -> None:
-    """2 ranks against 1"""
+    """one solve on 2 ranks against 1"""
     at_degree_4 = [Case("sign", 2, 108, 4), Case("sign", 3, 10, 4)]
     for cases, target in (([SQUARE, CUBE, SQUARE_3, CUBE_3, *at_degree_4], 1.8),
                           ([LOWEST, DEGENERATE, Case("sign", 2, 68, 6)], 1)):
@@ -193,24 +190,39 @@ def loops(runner: Runner) -> None:
             missed.append(name)
 
 
+def measure(section: Callable[[Runner], None], runner: Runner) -> None:
+    """A run that fails or does not end takes only the rest of its section with it."""
+    print(f"\n## {section.__name__}: {section.__doc__}", flush=True)
+    try:
+        section(runner)
+    except (CutOff, subprocess.CalledProcessError) as failure:
+        print(failure, getattr(failure, "stderr", None) or "", flush=True)
+        missed.append(f"the rest of `{section.__name__}`")
+
+
 def main() -> None:
-    usual: list[Callable[[Runner], None]] = [release_1, command, two_ranks, accuracy]
-    others = [methods, same_method, growth, iterations, many_ranks, hardware, loops]
+    usual: list[Callable[[Runner], None]] = [answers, quantlib, accuracy]
+    others = [whole_runs, command, two_ranks, methods, same_method, growth, iterations, many_ranks,
+              hardware, loops]
     sections = {section.__name__: section for section in usual + others}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter,
         epilog="\n".join(f"  {name:<12}{section.__doc__}" for name, section in sections.items()))
     parser.add_argument("sections", nargs="*", help="the first four unless given")
     parser.add_argument("--only", default="", metavar="TEXT",
-                        help="in the first six, just the cases with this text, as '3D, degree 4'")
+                        help="just the rows with this text, as 'cube', 'ranks' or '3D, degree 4'")
+    parser.add_argument("--limit", type=float, default=60, metavar="SECONDS",
+                        help="after which a run is cut off; 60 by default")
+    parser.add_argument("--release-2", action="store_true",
+                        help="in `answers`, time release 2 instead of reading costs.tsv")
     parser.add_argument("--build", type=Path, required=True)
     parser.add_argument("--repeats", type=int, default=5, help="runs, of which the fastest counts")
     options = parser.parse_args()
     for name in set(options.sections) - set(sections):
         parser.error(f"there is no section `{name}`")
-    runner = Runner(options.build, options.repeats, options.only)
+    runner = Runner(options.build, options.repeats, options.only, options.limit, options.release_2)
     for section in [sections[name] for name in options.sections] or usual:
-        section(runner)
+        measure(section, runner)
     sys.exit(f"missed: {'; '.join(missed)}" if missed else 0)
 
 

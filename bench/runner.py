@@ -1,22 +1,22 @@
-"""Runs the library and the peer, one after the other, and takes the fastest of some runs."""
+"""Builds and runs the library and the peer, and takes the fastest of some runs."""
 import json
 import mmap
 import os
 import subprocess
 import sys
-import time
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from itertools import chain
 from multiprocessing import Process
 from pathlib import Path
-from typing import Any, Callable, Iterable, Optional
+from typing import Any, Callable, Iterable, Optional, Sequence
+
+from processes import ONE_THREAD, CutOff, Finished, execute
 
 Result = dict[str, Any]
 HERE = Path(__file__).resolve().parent
-# CHOLMOD asks OpenMP for four threads whatever OMP_NUM_THREADS says.
-ONE_THREAD = {"OMP_NUM_THREADS": "1", "OMP_THREAD_LIMIT": "1", "OPENBLAS_NUM_THREADS": "1"}
+RELEASE_2 = "398cad1"
 PATIENCE = 20  # the seconds on one row after which no further round starts
 PEER_RUNS = 2  # each takes up to a minute
 OUR_MB, OTHERS_MB = 650, 1700  # of memory: about the most that a run needs
@@ -55,29 +55,82 @@ def warm_memory(megabytes: int) -> None:
     toucher.join()
 
 
+def prepare(*words: object) -> None:
+    """Standard output is kept for the results."""
+    subprocess.run([str(word) for word in words], check=True, stdout=sys.stderr)
+
+
 class Runner:
-    def __init__(self, build: Path, repeats: int, only: str) -> None:
+    def __init__(self, build: Path, repeats: int, only: str, limit: float,
+                 runs_release_2: bool) -> None:
         self.folder = build.resolve() / "bench"
         self.repeats = repeats
         self.only = only
+        self.limit = limit  # in seconds, for one run
+        self.runs_release_2 = runs_release_2
 
     def wants(self, row: object) -> bool:
         return self.only in str(row)
 
+    @cache
+    def install(self, *packages: str) -> None:
+        """With all that a build needs."""
+        prepare(HERE.parent / ".ci/setup", *packages)
+
+    @cache
+    def build(self, target: str) -> None:
+        self.install()
+        prepare(HERE.parent / ".ci/build", self.folder.parent, target)
+
+    def command(self) -> Path:
+        self.build("nondivls_command")
+        return self.folder.parent / "nondivls"
+
+    def built(self, name: str) -> Path:
+        """A program of this folder."""
+        self.build(f"bench_{name}")
+        return self.folder / name
+
+    @cache
+    def release_2(self) -> Path:
+        """Its command, built from the history."""
+        source = self.folder / "release_2"
+        command = source / "build/nondivls"
+        if not command.exists():
+            self.install("git")
+            source.mkdir(parents=True, exist_ok=True)
+            prepare("git", "-C", HERE.parent, "archive", "-o", source / "source.tar", RELEASE_2)
+            prepare("tar", "-x", "-f", source / "source.tar", "-C", source)
+            prepare(source / ".ci/build", command.parent, "nondivls_command",
+                    "-DNONDIVLS_BUILD_EXAMPLES=OFF", "-DNONDIVLS_BUILD_TESTS=OFF")
+        return command
+
+    @cache
+    def mesh(self, name: str, size: str = "") -> str:
+        """Of a file in geometry/, which may leave the size of the cells open."""
+        geometry, path = HERE / "geometry" / f"{name}.geo", self.folder / f"{name}{size}.msh"
+        if not path.exists() or path.stat().st_mtime < geometry.stat().st_mtime:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            options = ["-clmin", size, "-clmax", size] if size else ["-bin"]
+            prepare("gmsh", "-3", "-v", 1, *options, "-o", path, geometry)
+        return str(path)
+
     def arguments(self, case: Case) -> list[str]:
-        source = str(case.mesh)
-        if isinstance(case.mesh, str):
-            source = str(self.folder / f"{case.mesh}.msh")
-            if not os.path.exists(source):
-                subprocess.run(["gmsh", "-3", "-v", "1", "-bin", "-o", source,
-                                HERE / "geometry" / f"{case.mesh}.geo"], check=True)
+        source = self.mesh(case.mesh) if isinstance(case.mesh, str) else str(case.mesh)
         return [case.problem, str(case.dimension), source, str(case.degree)]
 
+    def finish(self, words: Sequence[object], **variables: str) -> Finished:
+        """A run that must succeed."""
+        warm_memory(OUR_MB)
+        done = execute(words, self.limit, variables)
+        if done.status != 0:
+            raise subprocess.CalledProcessError(done.status, " ".join(map(str, words)),
+                                                done.output, done.errors)
+        return done
+
     def program(self, name: str, *arguments: str, ranks: int = 1, **variables: str) -> str:
-        command = ["mpirun", "-n", str(ranks), str(self.folder / name), *arguments]
-        warm_memory(OTHERS_MB if name.startswith("release_1") else OUR_MB)
-        return subprocess.run(command, env=os.environ | ONE_THREAD | variables, check=True,
-                              text=True, stdout=subprocess.PIPE).stdout
+        words = ["mpirun", "-n", ranks, self.built(name), *arguments]
+        return self.finish(words, **variables).output
 
     def once(self, case: Case, ranks: int = 1) -> Result:
         """With default options."""
@@ -85,28 +138,23 @@ class Runner:
 
     def twice_at_once(self, case: Case) -> Result:
         """The slower of two processes that share only the machine."""
+        words = ["timeout", str(self.limit), str(self.built("solve")), *self.arguments(case)]
         warm_memory(2 * OUR_MB)
-        twins = [subprocess.Popen([self.folder / "solve", *self.arguments(case)],
-                                  env=os.environ | ONE_THREAD, stdout=subprocess.PIPE)
+        twins = [subprocess.Popen(words, env=os.environ | ONE_THREAD, stdout=subprocess.PIPE)
                  for _ in range(2)]
-        return {"total_s": max(json.loads(twin.communicate()[0])["total_s"] for twin in twins)}
+        outputs = [twin.communicate()[0] for twin in twins]
+        if not all(outputs):
+            raise CutOff(f"failed or cut off: two runs at once of {case}")
+        return {"total_s": max(json.loads(output)["total_s"] for output in outputs)}
 
     def once_warm(self, case: Case) -> Result:
         """The second of two solves in one process, as the peers' are."""
-        output = subprocess.check_output([self.folder / "solve", *self.arguments(case)],
-                                         env=os.environ | ONE_THREAD | {"WARM_UP": "1"})
-        return json.loads(output.splitlines()[-1])
+        words = [self.built("solve"), *self.arguments(case)]
+        return json.loads(self.finish(words, WARM_UP="1").output.splitlines()[-1])
 
-    def once_in_release_1(self, case: Case) -> Result:
-        return json.loads(self.program("release_1/build/bench/solve", *self.arguments(case)))
-
-    def seconds_of(self, name: str, *arguments: str) -> Result:
+    def seconds_of(self, *words: object) -> Result:
         """Of the whole process, without mpirun."""
-        warm_memory(OUR_MB)
-        start = time.perf_counter()
-        subprocess.run([self.folder / name, *arguments], env=os.environ | ONE_THREAD, check=True,
-                       stdout=subprocess.DEVNULL)
-        return {"total_s": time.perf_counter() - start}
+        return {"total_s": self.finish(words).seconds}
 
     def iterate(self, case: Case, ranks: int = 1, **variables: str) -> Result:
         """With `multigrid` to 1e-8: under `auto`, a factorization could make any count 1."""
@@ -115,7 +163,7 @@ class Runner:
         assert result["solver"] == "multigrid"
         return result
 
-    def peer_once(self, case: Case, solver: str, limit: Optional[float]) -> Optional[Result]:
+    def peer_once(self, case: Case, solver: str, limit: float) -> Optional[Result]:
         """None if the solver fails, or is still at it after `limit` seconds."""
         command = [sys.executable, str(HERE / "peer.py"), *self.arguments(case), solver]
         warm_memory(OTHERS_MB)
@@ -139,7 +187,7 @@ class Runner:
             solvers = ["gamg", "hypre", "mumps", "cholmod"]
         best: Optional[Result] = None
         for solver in solvers:
-            trial = self.peer_once(case, solver, 1.1 * best["total_s"] + 1 if best else None)
+            trial = self.peer_once(case, solver, 1.1 * best["total_s"] + 1 if best else self.limit)
             if trial is None or abs(trial["error_u"] - error) > 0.01 * error:
                 continue
             if best is None or trial["total_s"] < best["total_s"]:
@@ -154,9 +202,7 @@ class Runner:
         theirs = [self.best_peer(case)]
         ours = [self.once(case)]
         for _ in range(min(self.repeats, PEER_RUNS) - 1):
-            again = self.peer_once(case, theirs[0]["solver"], None)
-            assert again is not None
-            theirs.append(again)
+            theirs.append(self.peer_once(case, theirs[0]["solver"], self.limit) or theirs[0])
             ours.append(self.once(case))
         return fastest(ours), fastest(theirs)
 

@@ -2,7 +2,7 @@
  *
  *     mpirun -n RANKS solve PROBLEM DIMENSION CELLS_A_SIDE|FILE.msh DEGREE [RTOL]
  *
- * It is built against release 1 too. With GALERKIN in the environment it uses that method.
+ * With GALERKIN in the environment it uses that method.
  * With COUNT_NONZEROS it also counts the entries of the matrix, afterwards.
  * With WARM_UP it does all twice.
  */
