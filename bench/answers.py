@@ -103,8 +103,8 @@ def on_one_core(runner: Runner, question: Question) -> list[str]:
         speed_up = "" if new.flaw else figure(old / yardsticks, is_bound)
         most = most or old / SPEED_UP
     return [question.name, f"{question.accuracy:.0e}", figure(new.seconds, new.is_cut_off),
-            figure(yardsticks, new.is_cut_off), figure(most), before, speed_up,
-            figure(new.error) if new.error < inf else "",
+            figure(new.error) if new.error < inf else "", figure(yardsticks, new.is_cut_off),
+            figure(most), before, speed_up,
             judged(question.name, yardsticks <= most, new.flaw)]
 
 
@@ -128,8 +128,8 @@ def answers(runner: Runner) -> None:
     runner.command()
     yardstick(runner)
     if wanted := [question for question in QUESTIONS if runner.wants(question.name)]:
-        table = Table("problem".ljust(24), "accuracy", "seconds", "yardsticks", "target",
-                      "release 2", "speed-up", "error / accuracy", "holds ")
+        table = Table("problem".ljust(24), "accuracy", "seconds", "error / accuracy", "yardsticks",
+                      "target", "release 2", "speed-up", "holds ")
         for question in wanted:
             table.add(on_one_core(runner, question))
     if wanted := [COSTS[name] for name in ON_RANKS if runner.wants(f"{name} on 2 ranks")]:

@@ -83,9 +83,7 @@ static void run(const benchmark_problem *p, int32_t dimension, const char *sourc
             : ndls_hjb_create(space, NDLS_HJB_MIN, HJB_CONTROLS, p->controls, NULL, &loop));
   ndls_problem *const problem = loop ? ndls_nonlinear_problem(loop) : linear;
   check(ndls_problem_set_dirichlet(problem, p->exact, NULL));
-#if NDLS_VERSION_MINOR >= 2
   if (getenv("GALERKIN")) check(ndls_problem_set_method(problem, NDLS_METHOD_GALERKIN));
-#endif
   if (rtol) {
     check(ndls_problem_set_solver(problem, NDLS_SOLVER_MULTIGRID));
     check(ndls_problem_set_tolerances(problem, strtod(rtol, NULL), 0));
