@@ -13,6 +13,7 @@ from methods import compare_methods
 from processes import CutOff, execute
 from report import missed, row
 from runner import HERE, Case, Runner
+from sweeps import sweeps
 
 SQUARE, CUBE = Case("sign", 2, 400, 2), Case("sign", 3, 32, 2)
 SQUARE_3, CUBE_3 = Case("sign", 2, 160, 3), Case("sign", 3, 16, 3)
@@ -201,26 +202,28 @@ def measure(section: Callable[[Runner], None], runner: Runner) -> None:
 
 
 def main() -> None:
-    usual: list[Callable[[Runner], None]] = [answers, quantlib, accuracy]
+    usual: list[Callable[[Runner], None]] = [answers, quantlib, accuracy, sweeps]
     others = [whole_runs, command, two_ranks, methods, same_method, growth, iterations, many_ranks,
               hardware, loops]
     sections = {section.__name__: section for section in usual + others}
     parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter,
+        "bench/run", description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter,
         epilog="\n".join(f"  {name:<12}{section.__doc__}" for name, section in sections.items()))
     parser.add_argument("sections", nargs="*", help="the first four unless given")
     parser.add_argument("--only", default="", metavar="TEXT",
                         help="just the rows with this text, as 'cube', 'ranks' or '3D, degree 4'")
+    parser.add_argument("--cases", action="append", default=[], metavar="RANGE",
+                        help="in `sweeps`, just these problems, as 0-39")
     parser.add_argument("--limit", type=float, default=60, metavar="SECONDS",
                         help="after which a run is cut off; 60 by default")
     parser.add_argument("--release-2", action="store_true",
                         help="in `answers`, time release 2 instead of reading costs.tsv")
-    parser.add_argument("--build", type=Path, required=True)
+    parser.add_argument("--build", type=Path, required=True, help=argparse.SUPPRESS)
     parser.add_argument("--repeats", type=int, default=5, help="runs, of which the fastest counts")
     options = parser.parse_args()
     for name in set(options.sections) - set(sections):
         parser.error(f"there is no section `{name}`")
-    runner = Runner(options.build, options.repeats, options.only, options.limit, options.release_2)
+    runner = Runner(options)
     for section in [sections[name] for name in options.sections] or usual:
         measure(section, runner)
     sys.exit(f"missed: {'; '.join(missed)}" if missed else 0)

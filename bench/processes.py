@@ -55,5 +55,5 @@ def execute(words: Sequence[object], limit: float, variables: Optional[dict[str,
         finally:
             if process.returncode is None:
                 end_group(process)
-    return Finished(process.returncode, output or "", errors or "", time.perf_counter() - start,
+    return Finished(process.wait(), output or "", errors or "", time.perf_counter() - start,
                     processor_seconds() - used)

@@ -4,6 +4,7 @@ import mmap
 import os
 import subprocess
 import sys
+from argparse import Namespace
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
@@ -61,13 +62,13 @@ def prepare(*words: object) -> None:
 
 
 class Runner:
-    def __init__(self, build: Path, repeats: int, only: str, limit: float,
-                 runs_release_2: bool) -> None:
-        self.folder = build.resolve() / "bench"
-        self.repeats = repeats
-        self.only = only
-        self.limit = limit  # in seconds, for one run
-        self.runs_release_2 = runs_release_2
+    def __init__(self, options: Namespace) -> None:
+        self.folder: Path = options.build.resolve() / "bench"
+        self.repeats: int = options.repeats
+        self.only: str = options.only
+        self.cases: list[str] = options.cases  # of the sweeps
+        self.limit: float = options.limit  # in seconds, for one run
+        self.runs_release_2: bool = options.release_2
 
     def wants(self, row: object) -> bool:
         return self.only in str(row)
