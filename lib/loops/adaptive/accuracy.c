@@ -8,6 +8,7 @@
 #include "base/parallel.h"
 #include "loops/adaptive/adapt.h"
 #include "loops/adaptive/best.h"
+#include "loops/adaptive/excess.h"
 #include "loops/adaptive/plan.h"
 
 /* Without a budget, the run has stalled if the steps since the error last halved have had this many
@@ -26,6 +27,10 @@ static const double SMOOTH_SHARE = 0.35;
  * show more, up to this. */
 static const double MOST_FACTOR = 20;
 
+/* The reference keeps at most this share of the error, where that is 2.5 times the distance or
+ * less. */
+static const double REFERENCE_SHARE = 0.6;
+
 typedef struct accuracy_loop {
   ndls_refinement_goal goal;
   ndls_verification error;  /* on the run's solution */
@@ -39,6 +44,7 @@ typedef struct accuracy_loop {
   ndls_planner *planner;
   ndls_best *best;
   bool may_choose; /* Galerkin's method */
+  bool is_last;    /* the step is to the reference's space, and needs no check of its own */
 } accuracy_loop;
 
 static bool is_hopeless(const ndls_adapt_run *run, const accuracy_loop *p, const ndls_space *next) {
@@ -74,11 +80,34 @@ static ndls_status verify_attempt(const ndls_problem *problem, int32_t step, dou
   return ndls_verify(problem, NULL, NULL, attempt->solution, &attempt->error);
 }
 
+static double error_of_reference(const ndls_verification *error) {
+  return fmax(REFERENCE_SHARE * error->largest, error->largest - error->distance);
+}
+
+/* A step to the space of the reference need not solve again. */
+static ndls_status solve_or_reuse(const ndls_adapt_run *run, const accuracy_loop *p,
+                                  const ndls_solution *guess, ndls_adapt_step *step,
+                                  ndls_solution **solution) {
+  ndls_problem *const problem = run->problem;
+  if (guess != run->reference || p->error.solver == NDLS_SOLVER_AUTO || ndls_minimizes_j(problem))
+    return ndls_adapt_solve(run, guess, step, solution);
+  problem->report = (ndls_report){.solver = p->error.solver, .iterations = p->error.iterations};
+  NDLS_ASSIGN(problem->guess, run->reference);
+  step->iterations = p->error.iterations;
+  *solution = ndls_retain(run->reference);
+  return ndls_adopt(*solution);
+}
+
 static ndls_status attempt_solve(const ndls_adapt_run *run, const accuracy_loop *p,
                                  const ndls_solution *guess, ndls_adapt_step *step,
                                  ndls_attempt *attempt) {
   if (p->attempt) return p->attempt(run->problem, p->user, step, attempt);
-  NDLS_TRY(ndls_adapt_solve(run, guess, step, &attempt->solution));
+  NDLS_TRY(solve_or_reuse(run, p, guess, step, &attempt->solution));
+  if (p->is_last) {
+    attempt->error = p->error;
+    attempt->error.largest = error_of_reference(&p->error);
+    return NDLS_OK;
+  }
   const double start = MPI_Wtime();
   ndls_problem_drop_system(run->problem); /* the reference needs the memory */
   NDLS_TRY(verify_attempt(run->problem, step->index, p->goal.accuracy, attempt));
@@ -158,9 +187,9 @@ static ndls_status attempt_either(const ndls_adapt_run *run, accuracy_loop *p,
   }
   const ndls_status status =
       ndls_agree(run->object.context, attempt_solve(run, p, guess, step, attempt));
-  if (status == NDLS_OK) return allow_for_rate(run, p, attempt);
+  if (status == NDLS_OK) return p->is_last ? NDLS_OK : allow_for_rate(run, p, attempt);
   if (!ndls_is_failure_of_method(status) || problem->method != NDLS_METHOD_AUTO) return status;
-  p->may_choose = false;
+  p->may_choose = p->is_last = false;
   ndls_problem_discretize(problem, &ndls_least_squares);
   return attempt_solve(run, p, guess, step, attempt);
 }
@@ -199,8 +228,11 @@ static ndls_status solve_step(ndls_adapt_run *run, accuracy_loop *p, const ndls_
 static ndls_status go_further(ndls_adapt_run *run, accuracy_loop *p, ndls_adapt_step *step,
                               ndls_solution **solution) {
   const double start = MPI_Wtime();
-  ndls_space *space = NULL;
-  NDLS_TRY(ndls_plan_space(p->planner, run->solution, &p->error, &space));
+  ndls_space *space = run->reference->space;
+  p->is_last = ndls_error_is_traced(&p->error) && !p->attempt &&
+               error_of_reference(&p->error) <= p->goal.accuracy &&
+               ndls_goal_allows(&p->goal, space, 1);
+  if (!p->is_last) NDLS_TRY(ndls_plan_space(p->planner, run->solution, &p->error, &space));
   if (!space || is_hopeless(run, p, space)) {
     run->stop = space ? NDLS_ADAPT_STALLED : NDLS_ADAPT_UNKNOWNS;
     return NDLS_OK;

@@ -27,7 +27,9 @@ static double cells_for(const ndls_diagnosis *g, int32_t cell, double excess, do
   if (remedy->kind == NDLS_BISECT) {
     const double children =
         fmax(pow(per_side, d), pow(excess, (d - 1) / fmax(KINK_ORDER, exponent)));
-    return children + CLOSURE[d - 1];
+    const double slabs =
+        (double)ndls_mesh_cell_count(g->mesh) / (double)ndls_mesh_cell_count(g->grading->base);
+    return children + CLOSURE[d - 1] * slabs;
   }
   const int32_t across = d + 1 - __builtin_popcount((unsigned)remedy->face);
   return 1 + d * log2(excess) / exponent * pow(fmax(1, RING_DECAY * per_side), across);

@@ -13,7 +13,7 @@
 /* A step aims at this share of the accuracy, so that it does not just miss: up to 2D, and in 3D,
  * where a larger mesh costs more than one more step. Whole cells are bisected to lower the error by
  * no more than this factor, beyond which the present ones are no guide. */
-static const double MARGIN[2] = {0.5, 0.6}, LONGEST_STRIDE = 16;
+static const double MARGIN[2] = {0.6, 0.9}, LONGEST_STRIDE = 16;
 /* A thin cell is halved once in a step. A longer stride would only refine the ripples that its
  * error sends into its neighbours. */
 static const double THIN_STRIDE = 3;
@@ -47,7 +47,7 @@ static double bytes_per_cell(int32_t d, int32_t degree) {
   return 2 * (1000 + 8 * size * size) * (degree == NDLS_MAX_DEGREE ? 1 << d : 1);
 }
 
-static bool is_allowed(const ndls_refinement_goal *goal, const ndls_space *space, double growth) {
+bool ndls_goal_allows(const ndls_refinement_goal *goal, const ndls_space *space, double growth) {
   if (goal->max_unknowns > 0)
     return growth * (double)ndls_space_unknown_count(space) <= (double)goal->max_unknowns;
   return growth * (double)ndls_mesh_cell_count(space->mesh) *
@@ -169,12 +169,13 @@ static ndls_status refine(ndls_planner *planner, step_plan *p, const ndls_space 
     NDLS_TRY(attempt == 0
                  ? choose_bisections(p)
                  : count_bisections(p, p->degree + 1, pow(stride, (double)attempt / ATTEMPTS)));
-    if (!is_allowed(p->goal, old, p->growth) || (p->growth > MOST_GROWTH && attempt + 1 < ATTEMPTS))
+    if (!ndls_goal_allows(p->goal, old, p->growth) ||
+        (p->growth > MOST_GROWTH && attempt + 1 < ATTEMPTS))
       continue;
     const ndls_mark mark = ndls_scratch_mark(context);
     ndls_grading *grading = NULL;
     NDLS_TRY(build_space(p, share, &grading, space));
-    if (is_allowed(p->goal, *space, 1) &&
+    if (ndls_goal_allows(p->goal, *space, 1) &&
         (attempt == 0 || ndls_mesh_cell_count((*space)->mesh) > ndls_mesh_cell_count(old->mesh))) {
       NDLS_ASSIGN(planner->grading, grading);
       return NDLS_OK;
@@ -226,7 +227,7 @@ ndls_status ndls_plan_space(ndls_planner *planner, const ndls_solution *solution
   NDLS_TRY(choose_ratio(&p, 1, &ratio));
   NDLS_TRY(ndls_wants_higher_degree(solution, error, &p.diagnosis, ratio > COSTLY_RATIO, &raises));
   *space = error->reference->space;
-  if (raises && is_allowed(p.goal, *space, 1)) return NDLS_OK;
+  if (raises && ndls_goal_allows(p.goal, *space, 1)) return NDLS_OK;
   NDLS_SCRATCH(mesh->object.context, p.doses, mesh->cell_count);
   return refine(planner, &p, solution->space, stride, space);
 }

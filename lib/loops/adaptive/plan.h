@@ -13,6 +13,9 @@ typedef struct ndls_refinement_goal {
   const ndls_conditions *conditions; /* on which the unknowns depend */
 } ndls_refinement_goal;
 
+/* Local. Whether a space with so many times the cells is within the limits. */
+bool ndls_goal_allows(const ndls_refinement_goal *goal, const ndls_space *space, double growth);
+
 typedef struct ndls_planner {
   ndls_refinement_goal goal;
   ndls_grading *grading; /* counted: what the last mesh was built from; NULL at first */

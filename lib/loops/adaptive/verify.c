@@ -124,6 +124,15 @@ ndls_status ndls_measure_distance(const ndls_problem *problem, const ndls_soluti
   return problem->goal ? ndls_measure_goal(problem, solution, factor, error) : NDLS_OK;
 }
 
+static bool solves_alike(const ndls_problem *problem, const ndls_problem *clone) {
+  const ndls_form *const own = &problem->form, *const other = &clone->form;
+  return !ndls_has_trait(own, NDLS_NONLINEAR) && !ndls_minimizes_j(problem) &&
+         problem->settings.solver == NDLS_SOLVER_AUTO && problem->settings.rtol == 0 &&
+         (!problem->petsc_options || !*problem->petsc_options) && own->scaling == other->scaling &&
+         own->weights == other->weights && own->functional == other->functional &&
+         own->quadrature == other->quadrature;
+}
+
 static ndls_status compare(const ndls_problem *problem, ndls_reference_fn solve, void *user,
                            ndls_solution *solution, ndls_verification *error) {
   ndls_space *finer = NULL;
@@ -134,6 +143,10 @@ static ndls_status compare(const ndls_problem *problem, ndls_reference_fn solve,
   NDLS_TRY(ndls_solution_in(finer, solution, &guess));
   NDLS_TRY(find_reference(problem, solve, user, guess, &clone, &error->reference));
   const ndls_correction correction = clone->correction;
+  if (!solve && solves_alike(problem, clone)) {
+    error->solver = clone->report.solver;
+    error->iterations = clone->report.iterations;
+  }
   NDLS_TRY(compare_estimators(solution, error));
   /* Where u is singular, the reference keeps a share of the error, and the difference shows only
    * the rest. That share is about the root of the share of η that it keeps. */

@@ -18,6 +18,9 @@ typedef struct ndls_verification {
   /* The two magnify a residual differently, so that both may miss a well and agree all the same. */
   bool is_unresolved;
   bool is_by_correction; /* the error is Galerkin's correction to a reference by least squares */
+  /* How the reference was found, if the problem itself would find just that. Else `auto`. */
+  ndls_solver solver;
+  int32_t iterations;
   /* Where the error arises, by cell, in the reference's pool. The first is each cell's own error,
    * as a share of `largest`. The second is its part in an error that adds up, and sums to 1.
    * Without either, the indicators must tell. */
