@@ -7,7 +7,7 @@
 
 /* The quadrature of the outputs aims at this share of the accuracy, or at the second without one.
  */
-static const double OF_ACCURACY = 0.02, TOLERANCE = 1e-7;
+static const double OF_ACCURACY = 0.02, TOLERANCE = 1e-6;
 
 /* Replaces an array of the run's by one with room for more. */
 #define EXTEND(run, array, count, more)                                                            \

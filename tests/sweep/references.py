@@ -26,6 +26,11 @@ class Reference:
         at_probes = max(abs(a - b) for a, b in zip(values, self.values, strict=True))
         return max(at_probes / self.largest, abs(constant - self.constant))
 
+    def of_probes(self, constant: float) -> "Reference":
+        """Under a goal of the probes, errors are over the largest, and any constant will do."""
+        highest = max(map(abs, self.values))
+        return Reference(self.uncertainty * self.largest / highest, highest, constant, self.values)
+
     def serves(self, case: Case) -> bool:
         return MARGIN * self.uncertainty <= case.accuracy
 

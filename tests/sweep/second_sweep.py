@@ -15,17 +15,20 @@ import time
 from pathlib import Path
 
 from catalogue import FAMILIES, SEEDS, Case, case_selection, draw_case
+from honesty import Estimate, judge_estimates
 from references import read_reference
+from sweep import HALVES
 from verdict import Outcome, missed_targets, print_counts
 
-HALVES = {"tune": (0,), "report": (1,), None: (0, 1)}  # A seed's remainder by 2
 GRACE_SECONDS = 5
+ROUNDING = 5e-7  # of the true values, which have seven digits
 
 
 def command_line(case: Case, arguments: argparse.Namespace) -> list[str]:
     launcher = [os.environ.get("MPIEXEC", "mpirun"), "-n", str(arguments.ranks)]
     return [*launcher * (arguments.ranks > 1), os.environ["NONDIVLS"],
-            *case.words(arguments.plain), "--json", *arguments.flags]
+            *case.words(arguments.plain), "--json", *arguments.flags,
+            *(["--goal", arguments.goal] if arguments.goal else [])]
 
 
 def environment() -> dict[str, str]:
@@ -62,7 +65,13 @@ def run(case: Case, arguments: argparse.Namespace) -> Outcome:
         found = json.loads(output)
         values = [found["constant"] if case.model.ergodic else 0, *found["probes"]]
         finite = all(value is not None and math.isfinite(value) for value in values)
-        outcome.error = read_reference(case).error(values[0], values[1:]) if finite else math.inf
+        reference = read_reference(case)
+        if arguments.goal:
+            reference = reference.of_probes(values[0])
+        outcome.error = reference.error(values[0], values[1:]) if finite else math.inf
+        if "relative_error" in found:
+            outcome.estimate = Estimate(case.number, found["relative_error"], outcome.error,
+                                        reference.uncertainty + ROUNDING)
         outcome.doubtful = found["doubtful"]
     return outcome
 
@@ -74,6 +83,8 @@ def parse_arguments() -> argparse.Namespace:
     mode = parser.add_mutually_exclusive_group(required=True)
     mode.add_argument("--plain", action="store_true", help="solve once, on the starting mesh")
     mode.add_argument("--accuracy", action="store_true", help="ask for each problem's accuracy")
+    parser.add_argument("--goal", choices=["probes"],
+                        help="let the accuracy mean the probes, over the largest of them")
     parser.add_argument("--half", choices=("tune", "report"), help="only even, or odd, seeds")
     parser.add_argument("--flags", type=shlex.split, default=[],
                         help="more flags for the command, as in --flags='--solver direct'")
@@ -86,9 +97,12 @@ def parse_arguments() -> argparse.Namespace:
     arguments = parser.parse_args()
     if "NONDIVLS" not in os.environ:
         parser.error("set NONDIVLS to the path of the command")
+    if arguments.goal and arguments.plain:
+        parser.error("--goal needs --accuracy")
     drawn = [draw_case(number) for numbers in arguments.cases for number in numbers]
     arguments.cases = [case for case in drawn if case.seed % 2 in HALVES[arguments.half]
-                       and read_reference(case).serves(case)]
+                       and (read_reference(case).of_probes(0) if arguments.goal
+                            else read_reference(case)).serves(case)]
     if not arguments.cases:
         parser.error("this selection holds no problem with a true value")
     return arguments
@@ -106,7 +120,9 @@ def main() -> int:
         if arguments.verbose or outcome.silent or math.isnan(outcome.error):
             print(outcome.describe(), flush=True)
     print_counts(outcomes, arguments.plain)
-    missed = missed_targets(outcomes, arguments.plain)
+    missed = missed_targets(outcomes, arguments.plain) + judge_estimates(
+        [each.estimate for each in outcomes if each.estimate and not each.doubtful],
+        bool(arguments.goal))
     for target in missed:
         print("missed target:", target)
     return 1 if missed else 0

@@ -1,7 +1,8 @@
 """Holds the command, whose path is in NONDIVLS, to true values on seeded random problems.
 
 The error is the largest at the probes, over the true max |u|. The sweep fails if a run fails, if a
-result is wrong and not doubtful, or if too many right ones are doubtful.
+result is wrong and not doubtful, or if too many right ones are doubtful. With --accuracy it fails
+if a run does not reach that, or if the estimates of the error are not honest.
 """
 
 import argparse
@@ -16,6 +17,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
+from honesty import Estimate, judge_estimates
 from meshing import listed, uniform_mesh
 from problems import COUNT, Problem, draw
 from truth import Truth, read_truth
@@ -24,6 +26,8 @@ WRONG = 0.05
 RIGHT = 0.01
 FALSE_ALARM_SHARE = 0.1
 TIMEOUT_SECONDS = 600
+ROUNDING = 5e-5  # of the true values, which have five digits
+HALVES = {"tune": (0,), "report": (1,), None: (0, 1)}  # Remainders by 2
 HEADING = ("case   error doubtful imbalance seconds shape     anisotropy peclet c/eigenvalue "
            "stretch 1/size degree f        g")
 
@@ -36,6 +40,7 @@ class Outcome:
     doubtful: bool = False
     imbalance: float = math.nan
     failure: str = ""
+    estimate: Estimate | None = None
 
 
 def command_line(problem: Problem, truth: Truth, meshes: Path, flags: list[str]) -> list[str]:
@@ -50,12 +55,12 @@ def command_line(problem: Problem, truth: Truth, meshes: Path, flags: list[str])
             *(f"--probe={listed(problem.in_units(probe))}" for probe in problem.probes), *flags]
 
 
-def run(number: int, line: list[str], truth: Truth) -> Outcome:
+def run(number: int, line: list[str], truth: Truth, timeout: float) -> Outcome:
     start = time.monotonic()
     try:
-        done = subprocess.run(line, capture_output=True, text=True, timeout=TIMEOUT_SECONDS)
+        done = subprocess.run(line, capture_output=True, text=True, timeout=timeout)
     except subprocess.TimeoutExpired:
-        return Outcome(number, TIMEOUT_SECONDS, failure="it did not end")
+        return Outcome(number, timeout, failure="it did not end")
     seconds = time.monotonic() - start
     if done.returncode != 0:
         return Outcome(number, seconds, failure=f"status {done.returncode}: {done.stderr.strip()}")
@@ -65,18 +70,25 @@ def run(number: int, line: list[str], truth: Truth) -> Outcome:
     error = max(abs(value - true)
                 for value, true in zip(found["probes"], truth.values, strict=True))
     imbalance = found.get("imbalance")
-    return Outcome(number, seconds, error / truth.largest, found.get("doubtful", False),
-                   math.nan if imbalance is None else imbalance)
+    highest = max(map(abs, truth.values))
+    size = highest if found.get("goal") else truth.largest
+    outcome = Outcome(number, seconds, error / size, found.get("doubtful", False),
+                      math.nan if imbalance is None else imbalance)
+    if "relative_error" in found:
+        outcome.estimate = Estimate(number, found["relative_error"], outcome.error,
+                                    (truth.uncertainty * truth.largest + ROUNDING * highest) / size)
+    return outcome
 
 
 def describe(problem: Problem, outcome: Outcome) -> str:
     """A stretch that ends in * is the domain's alone: its cells are well shaped."""
     stretch = max(problem.units) / min(problem.units)
+    reported = f"reports {outcome.estimate.reported:.1e}" if outcome.estimate else outcome.failure
     return (f"{problem.number:4} {outcome.error:7.4f} {'yes' if outcome.doubtful else 'no':>8} "
             f"{outcome.imbalance:9.2e} {outcome.seconds:7.2f} {problem.shape.kind:9} "
             f"{problem.anisotropy:10.1f} {problem.peclet:6.1f} {problem.c_share:12.2f} "
             f"{stretch:7.2g}{'*' if problem.meshed_in_units else ' '}{1 / problem.size:6.0f} "
-            f"{problem.degree:6} {problem.f.kind:8} {problem.g.kind} {outcome.failure}").rstrip()
+            f"{problem.degree:6} {problem.f.kind:8} {problem.g.kind} {reported}").rstrip()
 
 
 def judge(outcomes: list[Outcome]) -> bool:
@@ -99,6 +111,17 @@ def judge(outcomes: list[Outcome]) -> bool:
     return not (missed or failed or cries_wolf)
 
 
+def judge_accurate(outcomes: list[Outcome], has_goal: bool) -> bool:
+    unfinished = [each.number for each in outcomes if each.failure or each.doubtful]
+    print(f"{len(outcomes)} problems in {sum(each.seconds for each in outcomes):.1f} seconds")
+    print(f"unfinished or doubtful ({len(unfinished)}):", *unfinished)
+    missed = judge_estimates([each.estimate for each in outcomes
+                              if each.estimate and not each.doubtful], has_goal)
+    for target in missed:
+        print("missed target:", target)
+    return not (unfinished or missed)
+
+
 def selection(text: str) -> range:
     first, _, last = text.partition("-")
     numbers = range(int(first), int(last or first) + 1)
@@ -111,6 +134,13 @@ def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", type=selection, default=[range(COUNT)],
                         help="numbers, or ranges such as 0-49; all by default")
+    parser.add_argument("--accuracy", type=float, metavar="R",
+                        help="ask for this, such as 1e-3, and sum the time")
+    parser.add_argument("--goal", choices=["probes"],
+                        help="let that accuracy mean the probes, over the largest of them")
+    parser.add_argument("--half", choices=("tune", "report"), help="only even, or odd, numbers")
+    parser.add_argument("--timeout", type=float, default=TIMEOUT_SECONDS, metavar="SECONDS",
+                        help=f"for each problem; {TIMEOUT_SECONDS} by default")
     parser.add_argument("--cache", type=Path, metavar="FOLDER", help="keep the meshes here")
     parser.add_argument("--flags", type=shlex.split, default=[],
                         help="more flags for the command, as in --flags='--solver direct'")
@@ -121,12 +151,18 @@ def parse_arguments() -> argparse.Namespace:
         parser.error("set NONDIVLS to the path of the command")
     if arguments.command and not arguments.cache:
         parser.error("--command needs --cache, to keep the meshes that it names")
+    if arguments.goal and not arguments.accuracy:
+        parser.error("--goal needs --accuracy")
+    for name in "accuracy", "goal":
+        if value := getattr(arguments, name):
+            arguments.flags.append(f"--{name}={value}")
     return arguments
 
 
 def sweep(arguments: argparse.Namespace, meshes: Path) -> bool:
     meshes.mkdir(parents=True, exist_ok=True)
-    problems = (draw(number) for numbers in arguments.cases for number in numbers)
+    problems = (draw(number) for numbers in arguments.cases for number in numbers
+                if number % 2 in HALVES[arguments.half])
     outcomes = []
     if not arguments.command:
         print(HEADING)
@@ -136,8 +172,10 @@ def sweep(arguments: argparse.Namespace, meshes: Path) -> bool:
         if arguments.command:
             print(f"{shlex.join(line)}\n# max |u| {truth.largest}, probes", *truth.values)
         else:
-            outcomes.append(run(problem.number, line, truth))
+            outcomes.append(run(problem.number, line, truth, arguments.timeout))
             print(describe(problem, outcomes[-1]), flush=True)
+    if arguments.accuracy and not arguments.command:
+        return judge_accurate(outcomes, bool(arguments.goal))
     return arguments.command or judge(outcomes)
 
 

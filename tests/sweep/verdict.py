@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Callable
 
 from catalogue import Case
+from honesty import Estimate
 from sweep import FALSE_ALARM_SHARE, RIGHT, WRONG
 
 SLACK = 2  # on the accuracy
@@ -20,6 +21,7 @@ class Outcome:
     error: float = math.nan  # nan if it gave no result
     doubtful: bool = False
     message: str = ""
+    estimate: Estimate | None = None
 
     @property
     def wrong(self) -> bool:
@@ -42,9 +44,10 @@ class Outcome:
         asked = "plain" if self.plain else f"accuracy {case.accuracy:.0e}"
         state = ("timed out" if self.status is None else "failed" if self.failed else
                  "doubtful" if self.doubtful else "WRONG" if self.wrong else "ok")
+        reported = f"reports {self.estimate.reported:7.1e} " if self.estimate else ""
         return (f"{case.number:3} {case.family:8} {case.kind:12} {len(case.axes)}D "
                 f"{case.cells:2} cells, degree {case.degree}, {asked}: error {self.error:7.1e} "
-                f"{self.seconds:6.1f} s  {state} {self.message}").rstrip()
+                f"{reported}{self.seconds:6.1f} s  {state} {self.message}").rstrip()
 
 
 Columns = dict[str, Callable[[Outcome], float]]

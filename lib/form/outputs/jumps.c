@@ -95,14 +95,14 @@ static ndls_status find_jumps(const bundle *b, int32_t bisections) {
   return NDLS_OK;
 }
 
-/* Adds the part of each line from its end e to the jump. */
+/* Adds the part of each line from its end e to the jump, which may have run into a pole. */
 static ndls_status add_parts(const bundle *b, int32_t purpose, int32_t e, ndls_sum *sums) {
   const ndls_rule *const rule = &b->rules[1][purpose];
   for (int32_t q = 0; q < rule->size; q++) {
     const double share = rule->points[q][1];
     for (int64_t i = 0; i < b->count; i++)
       b->sites[i] = site_on(b, &b->lines[i], e + share * (b->lines[i].bracket[e] - e));
-    NDLS_TRY(ndls_cubature_sample(b->cubature, purpose, b->count, b->sites, b->samples));
+    NDLS_TRY(ndls_cubature_sample(b->cubature, NDLS_CHECKING, b->count, b->sites, b->samples));
     for (int64_t i = 0; i < b->count; i++) {
       const line *const l = &b->lines[i];
       const double t = e + share * (l->bracket[e] - e);

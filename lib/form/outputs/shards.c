@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "mesh/curved/curved.h"
-#include "mesh/curved/facet.h"
+#include "mesh/curved/patch.h"
 
 enum { BATCH_POINTS = 512 };
 
@@ -22,24 +22,22 @@ bool ndls_side_set_has(const ndls_side_set *sides, const ndls_mesh *mesh, int32_
   return false;
 }
 
-static ndls_status find_bulge(const ndls_tiling *tiling, int32_t cell, int32_t facet,
-                              double (*bulge)[3]) {
-  const ndls_basis *const basis = &tiling->basis;
-  const ndls_facet flat = ndls_facet_of(tiling->mesh, cell, facet);
-  double x[3][NDLS_MAX_BASIS_SIZE], normal[3][NDLS_MAX_BASIS_SIZE];
-  int32_t cells[NDLS_MAX_BASIS_SIZE], facets[NDLS_MAX_BASIS_SIZE];
-  for (int32_t n = 0; n < basis->size; n++) {
+/* Patches meet each other and the straight sides exactly, as projections on level sets do not. */
+static ndls_status find_bulges(ndls_mesh *mesh, int64_t count, ndls_tiling *tiling) {
+  ndls_basis *const basis = &tiling->basis;
+  ndls_curves curves;
+  ndls_basis_init(basis, mesh->dimension - 1, NDLS_MAX_DEGREE);
+  NDLS_TRY(ndls_curves_as_patches(mesh, &curves));
+  NDLS_SCRATCH(mesh->object.context, tiling->bulges, count * basis->size);
+  for (int64_t k = 0; k < count * basis->size; k++) {
     double lambda[3];
-    for (int32_t v = 0; v < 3; v++) lambda[v] = (double)basis->lattice[n][v] / basis->degree;
-    ndls_facet_point(&flat, lambda, bulge[n]);
-    for (int32_t i = 0; i < 3; i++) x[i][n] = bulge[n][i];
-    cells[n] = cell, facets[n] = facet;
+    for (int32_t v = 0; v < 3; v++)
+      lambda[v] = (double)basis->lattice[k % basis->size][v] / basis->degree;
+    ndls_patch_offset(
+        mesh->dimension, curves.degree,
+        curves.patches + k / basis->size * ndls_patch_size(mesh->dimension, curves.degree), lambda,
+        tiling->bulges[k]);
   }
-  NDLS_TRY(ndls_mesh_true_boundary(tiling->mesh, basis->size, cells, facets,
-                                   (double *[]){x[0], x[1], x[2]},
-                                   (double *[]){normal[0], normal[1], normal[2]}));
-  for (int32_t k = 0; k < 3 * basis->size; k++)
-    bulge[k / 3][k % 3] = x[k % 3][k / 3] - bulge[k / 3][k % 3];
   return NDLS_OK;
 }
 
@@ -103,13 +101,12 @@ ndls_status ndls_tile(ndls_mesh *mesh, const ndls_side_set *sides, ndls_tiling *
   int *rims = NULL;
   int64_t outer = 0, curved = 0;
   *tiling = (ndls_tiling){.mesh = mesh, .dimension = d - (sides != NULL)};
-  if (mesh->is_curved) ndls_basis_init(&tiling->basis, d - 1, NDLS_MAX_DEGREE);
   if (mesh->is_curved && sides && d == 3) NDLS_TRY(find_rims(mesh, sides, &rims));
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
     outer += __builtin_popcount(mesh->cell_data[cell].boundary);
     curved += __builtin_popcount(mesh->cell_data[cell].curved);
   }
-  NDLS_SCRATCH(context, tiling->bulges, curved * tiling->basis.size);
+  if (mesh->is_curved) NDLS_TRY(find_bulges(mesh, curved, tiling));
   NDLS_SCRATCH(context, tiling->shards,
                (sides ? outer : mesh->cell_count) + MOST_PER_CURVED_FACET * curved);
   for (int32_t cell = 0, bulges = 0; cell < mesh->cell_count; cell++) {
@@ -119,9 +116,6 @@ ndls_status ndls_tile(ndls_mesh *mesh, const ndls_side_set *sides, ndls_tiling *
     for (int32_t facet = 0; facet <= d; facet++) {
       if (!ndls_facet_is_on_boundary(mesh, cell, facet)) continue;
       const int32_t bulge = ndls_facet_is_curved(mesh, cell, facet) ? bulges++ : -1;
-      if (bulge >= 0)
-        NDLS_TRY(
-            find_bulge(tiling, cell, facet, tiling->bulges + (int64_t)bulge * tiling->basis.size));
       tile_facet(tiling, sides, rims,
                  (ndls_shard){.cell = cell, .bulge = bulge, .facet = (uint8_t)facet});
     }

@@ -109,6 +109,17 @@ static double unit_of(extremes most, bool counts_as_zero) {
   return fmax(most.value, counts_as_zero ? ZERO_SHARE * most.size : 0);
 }
 
+double ndls_goal_leverage(const ndls_problem *problem) {
+  const ndls_run_goal *const goal = problem->goal;
+  double leverage = 1;
+  for (ndls_output_kind kind = 0; goal && kind < NDLS_OUTPUT_KINDS; kind++) {
+    if (goal->units[kind] > 0)
+      leverage =
+          fmax(leverage, find_extremes(goal->outputs, kind, goal->errors).size / goal->units[kind]);
+  }
+  return leverage;
+}
+
 /* The probe with the largest error, if the goal has probes. */
 static void find_place(const ndls_run_goal *goal, const ndls_output_error *errors,
                        int32_t dimension, double place[3]) {

@@ -38,6 +38,10 @@ typedef struct ndls_run_goal {
 ndls_status ndls_goal_create(ndls_context *context, const ndls_outputs *outputs,
                              uint32_t quantities, ndls_run_goal **goal);
 
+/* Local. The relative error that an error of max |u| would cause, as far as the last verification
+ * has shown. At least 1, and just that without a goal. */
+double ndls_goal_leverage(const ndls_problem *problem);
+
 /* ndls_measure_distance() under a goal. */
 ndls_status ndls_measure_goal(const ndls_problem *problem, const ndls_solution *solution,
                               double factor, ndls_verification *error);

@@ -15,7 +15,8 @@
 /* More values share one adjoint. */
 enum { MOST_ADJOINTS = 8 };
 
-/* The reference keeps as much of a cell's error as of its indicator, within these bounds. */
+/* A term is the product of two errors, of u and of z. So the reference keeps of it the square of
+ * what it keeps of the cell's indicator, within these bounds. */
 static const double LEAST_KEPT = 0.2, MOST_KEPT = 0.75;
 /* The share of that root sum of squares which an error is at least. */
 static const double LUCK = 0.5;
@@ -210,7 +211,7 @@ static ndls_status trace(tracing *t, ndls_problem *clone, const ndls_solution *s
   ndls_context *const context = clone->object.context;
   const ndls_comparison *const pair = &t->goal->verified;
   const int32_t count = t->space->mesh->cell_count;
-  NDLS_TRY(t->is_orthogonal
+  NDLS_TRY(ndls_has_adjoint(clone, solution)
                ? ndls_adjoint_begin(clone, solution, pair->solution, pair->reference, &t->adjoint)
                : begin_stand_in(t, clone, solution));
   NDLS_SCRATCH(context, t->load, t->space->nodes[NDLS_FIELD_U].halo.count);
@@ -219,7 +220,7 @@ static ndls_status trace(tracing *t, ndls_problem *clone, const ndls_solution *s
   for (int32_t cell = 0; cell < count; cell++) {
     const double kept = ndls_share_of(ndls_local_indicators(pair->reference)[cell],
                                       ndls_local_indicators(solution)[cell]);
-    t->kept[cell] = fmin(fmax(kept, LEAST_KEPT), MOST_KEPT);
+    t->kept[cell] = fmin(fmax(kept * kept, LEAST_KEPT), MOST_KEPT);
   }
   if (ndls_has_trait(&clone->form, NDLS_ADDS_CONSTANT)) NDLS_TRY(trace_constant(t));
   return trace_values(t);
@@ -231,8 +232,8 @@ ndls_status ndls_trace_goal(const ndls_problem *problem, ndls_problem *clone,
   ndls_context *const context = clone->object.context;
   const ndls_mesh *const mesh = clone->space->mesh;
   tracing t = {problem->goal, subject, clone->space,
-               .is_orthogonal = ndls_has_adjoint(clone, solution)};
-  bool can = t.is_orthogonal;
+               .is_orthogonal = solution->method == NDLS_METHOD_GALERKIN};
+  bool can = ndls_has_adjoint(clone, solution);
   if (!can && problem->seeks_accuracy && mesh == solution->space->mesh)
     NDLS_TRY(ndls_suits_galerkin(clone, &can));
   if (!can) return NDLS_OK;

@@ -1,0 +1,102 @@
+"""Integrals, fluxes and goals for each kind of equation, against closed forms."""
+
+import math
+import os
+import unittest
+from typing import Any
+
+from driver import Driver
+
+SQUARE = "--box=0,0:1,1 --cells 4"
+LSHAPE = os.path.join(os.environ["MESH_DIR"], "lshape_sides.msh")
+DISK = os.path.join(os.environ["MESH_DIR"], "curved_disk_5.msh")
+CORNER = "hypot(x, y)^(2/3) sin(2/3*(pi - atan2(y, -x)))"
+WAVE = "sin(pi x) sin(pi y)"
+FADE = math.exp(-0.2 * math.pi**2)
+BESSEL_RATIO = 0.4463899658965345  # I₁(1) / I₀(1)
+MEMBERS = {"probes": ("probes", "probe_errors"), "integrals": ("integrals", "integral_errors"),
+           "gradients": ("probe_gradients", "gradient_errors"), "fluxes": ("fluxes", "flux_errors"),
+           "constant": ("constant", "constant_error"), "cost": ("cost", "cost_error")}
+
+# The words, the accuracy, and the true values of the goal.
+CASES: dict[str, tuple[str, float, dict[str, list[float]]]] = {
+    "corner": (f"solve --mesh {LSHAPE} --g '{CORNER}' --flux ledge", 1e-3, {"fluxes": [-1]}),
+    "level set": (f"solve --mesh {DISK} --curved --c 1 --f '5-x^2-y^2' "
+                  "--integral 'u > 0.3' --integral 'u (x^2+y^2 < 0.25)'", 1e-5,
+                  {"integrals": [0.7 * math.pi, 7 / 32 * math.pi]}),
+    "varying A": (f"solve {SQUARE} --A '1+y, x, x, 2' --b 1,0 --g 'exp(x)' --f '-y exp(x)' "
+                  "--flux 2 --flux 4 --probe .3,.4", 1e-6,
+                  {"fluxes": [1.5 * math.e, 1], "gradients": [math.exp(0.3), 0]}),
+    "many probes": (f"solve {SQUARE} --f '2pi^2 {WAVE}' "
+                    + " ".join(f"--probe {k / 11},.5" for k in range(1, 11)), 1e-6,
+                    {"probes": [math.sin(math.pi * k / 11) for k in range(1, 11)]}),
+    "least squares": (f"solve {SQUARE} --f '2pi^2 {WAVE}' --method least-squares --probe .25,.5",
+                      1e-5, {"probes": [math.sqrt(0.5)]}),
+    "time": (f"solve {SQUARE} --initial '{WAVE}' --time 0.1 --integral 'u t' --flux 1 "
+             "--probe .5,.5", 1e-3,
+             {"probes": [FADE], "integrals": [0.4 * FADE / math.pi**2], "fluxes": [-2 * FADE]}),
+    "ergodic": ("solve --box=0:2pi --cells 6 --periodic x --b 'sin(x)' --f 'cos(x)' --ergodic"
+                .replace("2pi", repr(2 * math.pi)), 1e-7, {"constant": [BESSEL_RATIO]}),
+    "hjb": ("hjb --box=-1:1 --cells 5 --controls a=-1:1:2 --b a --f 1 --flux all --probe .1", 1e-5,
+            {"fluxes": [2 / math.e - 2], "probes": [0.9 + 1 / math.e - math.exp(-0.1)]}),
+    "obstacle": ("solve --box=-1:1 --cells 5 --f=-2 --obstacle=-.25 --flux 2 --integral u", 1e-3,
+                 {"fluxes": [1], "integrals": [-5 / 12]}),
+    "monge-ampere": (f"monge-ampere {SQUARE} --g 'exp((x^2+y^2)/2)' --integral u "
+                     "--f '(1+x^2+y^2) exp(x^2+y^2)'", 1e-6, {"integrals": [1.1949576619102276**2]}),
+    "transport": (f"transport {SQUARE} --source '1+x' --target-box 0,0:1,1", 1e-4,
+                  {"cost": [1 / 270]}),
+}
+
+
+def flat(given: Any) -> list[float]:
+    return [x for part in given for x in flat(part)] if isinstance(given, list) else [given]
+
+
+class Goals(Driver):
+    def reaches(self, name: str, ranks: int = 1) -> None:
+        words, accuracy, truth = CASES[name]
+        found = self.results(f"{words} --accuracy {accuracy} --goal {','.join(truth)}", ranks)
+        self.assertCountEqual(found["goal"], truth)
+        self.assertLessEqual(found["relative_error"], accuracy)
+        for kind, exact in truth.items():
+            values, errors = (flat(found[member]) for member in MEMBERS[kind])
+            for value, error, true in zip(values, errors, exact, strict=True):
+                self.assertLessEqual(abs(value - true), 2 * error, (kind, value, true))
+                self.assertLessEqual(error, 1.01 * accuracy * max(map(abs, values)), kind)
+
+    def test_each_equation_reaches_its_goal(self) -> None:
+        for name in CASES:
+            with self.subTest(name):
+                self.reaches(name)
+
+    def test_two_ranks_do_too(self) -> None:
+        for name in "corner", "time", "ergodic":
+            with self.subTest(name):
+                self.reaches(name, 2)
+
+    def test_results_say_what_is_known(self) -> None:
+        words = f"solve {SQUARE} --degree 3 --f 1 --probe .5,.5 --probe 2,2 --integral u --flux 1,2"
+        plain = self.results(words, warning="outside")
+        self.assertAlmostEqual(plain["fluxes"][0], -0.5, 2)
+        self.assertAlmostEqual(plain["integrals"][0], 0.035144, 4)
+        self.assertFalse({"goal", "probe_errors"} & plain.keys())
+        verified = self.results(f"{words} --verify", warning="outside")
+        self.assertEqual((verified["goal"], verified["probe_errors"][1]), ([], None))
+        self.assertRegex(self.call(f"{words} --verify --goal 'fluxes, probes'").stdout,
+                         r"(?s)of the probes, fluxes; the rest of u is not held.*"
+                         r"integral +u = 0.035\d+ \+- \d.*flux through +1,2 = -0.\d+ \+- \d")
+
+    def test_bad_flags_are_named(self) -> None:
+        self.refuses({f"solve {SQUARE} {flags}": words for flags, words in {
+            "--verify --goal probe": "or a list of those",
+            "--verify --goal probes,": "or a list of those",
+            "--verify --goal gradients": "--goal gradients needs --probe",
+            "--verify --goal constant": "needs --ergodic",
+            "--flux 1 --goal fluxes": "needs --accuracy or --verify",
+            "--flux 9": "--flux: the mesh has no group of facets '9'",
+            "--integral v": "--integral",
+            "--integral 'log(u-1)'": "integral 1 is not finite"}.items()})
+
+
+if __name__ == "__main__":
+    unittest.main()
