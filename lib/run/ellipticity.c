@@ -43,11 +43,20 @@ static bool is_lone_zero(const ndls_points *at, const ndls_terms *terms, int32_t
   return at->dimension == 1;
 }
 
+static bool has_uniform_diffusion(const ndls_points *at, const ndls_terms *terms) {
+  for (int32_t k = 0; k < at->dimension * at->dimension; k++) {
+    const double *const entries = terms->A[k / at->dimension][k % at->dimension];
+    if (memcmp(entries, entries + 1, (at->count - 1) * sizeof *entries) != 0) return false;
+  }
+  return true;
+}
+
 static void watch(const ndls_points *at, const ndls_terms *terms, int32_t control, void *user) {
   ndls_run_state *const state = user;
   ndls_worst_matrix *const worst = control == NDLS_LINEARIZED ? &state->linearized : &state->given;
   if (control == NDLS_LINEARIZED && worst->has_positive) return;
-  for (int32_t q = 0; q < at->count; q++) {
+  const bool is_uniform = at->count > 0 && at->dimension > 1 && has_uniform_diffusion(at, terms);
+  for (int32_t q = 0; q < (is_uniform ? 1 : at->count); q++) {
     const ndls_definiteness here =
         NDLS_WITH_DIMENSION(at->dimension, classify, terms, q, &worst->has_positive);
     if (here <= worst->kind || (here == NDLS_SINGULAR && is_lone_zero(at, terms, q))) continue;

@@ -35,6 +35,10 @@ static const double OVERLOOKED = 4;
 /* Typical of the paper's problems: the largest indicator over the largest error, by degree. */
 static const double PER_ERROR[NDLS_MAX_DEGREE + 1] = {0, 0.35, 7, 16, 25, 36, 49};
 
+/* What a scan finds is nothing below this share of the error that the indicators suggest, which may
+ * be far too large, and below this share of u. */
+static const double TRIFLING_MISS = 1e-5, SCAN_ROUNDING = 1e-11;
+
 /* Of the size that f alone would give u. */
 static const double LEAST_ERGODIC_U = 1e-9;
 
@@ -238,6 +242,26 @@ static ndls_status give_verdict(const double shares[SHARES], const ndls_scan *sc
   return NDLS_OK;
 }
 
+/* Terms that a run has scanned in full, without finding anything that could matter beside the
+ * present error, are not scanned densely again. In time they change. */
+static ndls_status scan_data(const ndls_form *form, const ndls_cell_weights *weights,
+                             const ndls_estimate *estimate, const ndls_solution *solution,
+                             bool is_thorough, const sizes *s, ndls_scan *scan,
+                             double shares[SHARES]) {
+  const double trifle = fmax(SCAN_ROUNDING, TRIFLING_MISS * shares[BY_CELLS]);
+  ndls_scan_history unused = {0};
+  ndls_scan_history *const history = form->scans && !form->derivative.past ? form->scans : &unused;
+  if (history->missed > trifle) *history = unused;
+  const ndls_thoroughness thorough = {is_thorough && history->points < NDLS_THOROUGH_POINTS,
+                                      is_thorough};
+  NDLS_TRY(ndls_scan_data(form, solution, estimate, scale_of(s), thorough, scan));
+  NDLS_TRY(find_missed_shares(solution->space->mesh, weights, scan, s, shares));
+  if (thorough.in_cells) history->points += scan->points;
+  history->missed = fmax(history->missed, shares[BY_TERMS]);
+  if (history->missed > trifle) *history = (ndls_scan_history){0};
+  return NDLS_OK;
+}
+
 static ndls_status judge(const ndls_form *form, const ndls_cell_weights *weights,
                          const ndls_estimate *estimate, bool is_thorough, ndls_solution *solution) {
   const ndls_cell_balance *const balances = estimate->balances;
@@ -251,8 +275,7 @@ static ndls_status judge(const ndls_form *form, const ndls_cell_weights *weights
   /* Galerkin's method leaves no residual over large regions, whatever that of its averaged σ. */
   if (solution->method == NDLS_METHOD_GALERKIN) shares[BY_RESIDUAL] = 0;
   if (has_data(&s)) NDLS_TRY(find_local_share(form, solution, &s, &shares[BY_CELLS]));
-  NDLS_TRY(ndls_scan_data(form, solution, estimate, scale_of(&s), is_thorough, &scan));
-  NDLS_TRY(find_missed_shares(solution->space->mesh, weights, &scan, &s, shares));
+  NDLS_TRY(scan_data(form, weights, estimate, solution, is_thorough, &s, &scan, shares));
   NDLS_TRY(raise_indicators(form, &scan, shares, solution));
   NDLS_TRY(give_verdict(shares, &scan, solution));
   return ndls_judge_pixels(form, PER_ERROR[solution->space->degree], solution);

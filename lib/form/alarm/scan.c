@@ -11,10 +11,7 @@
 #include "mesh/curved/curved.h"
 #include "mesh/geometry.h"
 
-enum {
-  THOROUGH_POINTS = 1 << 17, /* in all: a spacing of 1/360 of a square, or 1/50 of a cube */
-  MOST_CELL_POINTS = 512
-};
+enum { MOST_CELL_POINTS = 512 };
 
 /* A cell stands out if its residual at the centroid is this many times that at the rule's points,
  * or that is so many times the mean over the domain, */
@@ -85,6 +82,7 @@ static ndls_status scan_cells(const ndls_form *form, const ndls_solution *soluti
   NDLS_TRY(ndls_evaluate_j(form, solution, &finer));
   scan->quadrature = finer.quadrature;
   scan->selection = chosen;
+  scan->points = chosen.cells ? 0 : count * ndls_quadrature_size(d, finer.quadrature);
   for (int32_t i = 0; i < chosen.count; i++) {
     const int32_t cell = chosen.cells ? chosen.cells[i] : i;
     scan->residuals[cell] = finer.balances[cell].residual - first->balances[cell].residual;
@@ -152,7 +150,7 @@ static ndls_status scan_boundary(const ndls_form *form, const ndls_solution *sol
 }
 
 ndls_status ndls_scan_data(const ndls_form *form, const ndls_solution *solution,
-                           const ndls_estimate *first, double scale, bool is_thorough,
+                           const ndls_estimate *first, double scale, ndls_thoroughness thorough,
                            ndls_scan *scan) {
   ndls_context *const context = solution->object.context;
   const int32_t count = solution->space->mesh->cell_count;
@@ -161,10 +159,11 @@ ndls_status ndls_scan_data(const ndls_form *form, const ndls_solution *solution,
   NDLS_SCRATCH(context, scan->g_errors, count);
   NDLS_SCRATCH(context, scan->side_errors, count);
   NDLS_TRY(ndls_scan_free_sides(form, solution, scan->side_errors));
-  const double points = is_thorough ? THOROUGH_POINTS : 0;
+  const double points = thorough.in_cells ? NDLS_THOROUGH_POINTS : 0;
   NDLS_TRY(scan_cells(form, solution, first, scale, points, scan));
   if (form->g || form->conditions.count > 0)
-    NDLS_TRY(scan_boundary(form, solution, points / 8, scan));
+    NDLS_TRY(
+        scan_boundary(form, solution, thorough.on_sides ? NDLS_THOROUGH_POINTS / 8.0 : 0, scan));
   return NDLS_OK;
 }
 

@@ -11,12 +11,20 @@ typedef struct ndls_scan {
   double *side_errors;      /* those of form/alarm/free_sides.h */
   int32_t quadrature;       /* the degree of the finer rule; 0 if no cell needed it */
   ndls_selection selection; /* the cells that did */
+  double points;            /* on all ranks, if every cell did; else 0 */
 } ndls_scan;
+
+/* A thorough scan has so many points in all: a spacing of 1/360 of a square, or 1/50 of a cube. */
+enum { NDLS_THOROUGH_POINTS = 1 << 17 };
+
+typedef struct ndls_thoroughness {
+  bool in_cells, on_sides;
+} ndls_thoroughness;
 
 /* Collective. `first` has the balances by the rule of J, and `scale` is the size of u. A thorough
  * scan takes some milliseconds even on the smallest mesh. */
 ndls_status ndls_scan_data(const ndls_form *form, const ndls_solution *solution,
-                           const ndls_estimate *first, double scale, bool is_thorough,
+                           const ndls_estimate *first, double scale, ndls_thoroughness thorough,
                            ndls_scan *scan);
 
 /* Collective. Stores η_K under the finer rule, in the cells that the scan gave it to. */

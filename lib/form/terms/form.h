@@ -21,6 +21,12 @@ typedef struct ndls_bound {
   void *user;
 } ndls_bound;
 
+/* What the thorough scans of one adaptive run have found in the terms. */
+typedef struct ndls_scan_history {
+  double points; /* of the last scans, which all found next to nothing */
+  double missed; /* the most that one of those found, as a share of u */
+} ndls_scan_history;
+
 typedef struct ndls_form {
   ndls_equation stack[NDLS_STACK_SIZE];
   int32_t input_count;
@@ -35,7 +41,8 @@ typedef struct ndls_form {
   ndls_scaling scaling;
   ndls_weights weights;
   ndls_functional functional;
-  int32_t quadrature; /* the degree; 0 for the default */
+  int32_t quadrature;       /* the degree; 0 for the default */
+  ndls_scan_history *scans; /* NULL outside such a run */
 
   /* The rest is set only in copies of a problem's form. */
   const ndls_solution *iterate; /* at which a nonlinear equation is linearized */

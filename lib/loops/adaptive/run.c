@@ -73,7 +73,10 @@ ndls_status ndls_adapt_drive(ndls_adapt *adapt, ndls_problem *problem, const ndl
   adapt->step_count = 0;
   adapt->stop = NDLS_ADAPT_UNFINISHED;
   adapt->running = true;
+  ndls_scan_history scans = {0};
+  problem->form.scans = &scans;
   const ndls_status status = ndls_agree(context, loop(run, user));
+  problem->form.scans = NULL;
   adapt->running = false;
   if (status != NDLS_OK) {
     ndls_problem_restore(problem, before);
