@@ -17,7 +17,8 @@
 static const double STALL_WORK = 24, STALL_UNKNOWNS = 4e5;
 /* Above this error nothing is resolved yet, and its ups and downs mean little. The run then gives
  * up before a step that would take it beyond both these unknowns and this multiple of its first. */
-static const double UNRESOLVED = 0.25, UNRESOLVED_UNKNOWNS = 2.5e5, UNRESOLVED_GROWTH = 10;
+static const double UNRESOLVED = 0.25, UNRESOLVED_UNKNOWNS = 2.5e5, UNRESOLVED_GROWTH = 10,
+                    WITH_SLABS = 8;
 /* Errors below this may be rounding, and then rise under refinement. */
 static const double ROUNDING = 1e-11;
 
@@ -47,11 +48,13 @@ typedef struct accuracy_loop {
   bool is_last;    /* the step is to the reference's space, and needs no check of its own */
 } accuracy_loop;
 
+/* Slabs close in on a layer at a known pace, so they may go further. */
 static bool is_hopeless(const ndls_adapt_run *run, const accuracy_loop *p, const ndls_space *next) {
   const double first = (double)run->adapt->steps[0]->unknowns;
+  const bool has_slabs = p->planner->grading && p->planner->grading->base != next->mesh;
   return p->goal.max_unknowns == 0 && p->error.largest > UNRESOLVED &&
          (double)ndls_space_unknown_count(next) >
-             fmax(UNRESOLVED_UNKNOWNS, UNRESOLVED_GROWTH * first);
+             (has_slabs ? WITH_SLABS : 1) * fmax(UNRESOLVED_UNKNOWNS, UNRESOLVED_GROWTH * first);
 }
 
 static ndls_adapt_stop judge(const ndls_adapt_run *run, accuracy_loop *p) {

@@ -106,10 +106,10 @@ static void mark_side(const ndls_mesh *base, const order *o, const work *w) {
 
 /* A facet is graded with any neighbour that faces the same way, since a cell in a corner has no
  * edge that could show its layer. At a curved side, thinner slabs need more cells along it, so a
- * step adds only a few times those. */
+ * step halves those once at most. */
 static ndls_status grade_side(const ndls_grading *grading, const work *w, int32_t cell,
                               int32_t facet) {
-  static const double SAME_WAY = 0.5, BEYOND_LEAST[2] = {16, 4};
+  static const double SAME_WAY = 0.5, BEYOND_LEAST = 3.5;
   const ndls_mesh *const base = grading->base;
   const ndls_facet side = ndls_facet_of(base, cell, facet);
   double thickness = INFINITY, least = 0;
@@ -121,8 +121,7 @@ static ndls_status grade_side(const ndls_grading *grading, const work *w, int32_
   }
   if (isinf(thickness)) return NDLS_OK;
   NDLS_TRY(ndls_least_thickness(grading, cell, facet, &least));
-  make_thinner(&grading->thickness[cell].of_facets[facet],
-               fmax(thickness, least / BEYOND_LEAST[base->dimension == 3]));
+  make_thinner(&grading->thickness[cell].of_facets[facet], fmax(thickness, least / BEYOND_LEAST));
   return NDLS_OK;
 }
 

@@ -28,10 +28,12 @@ static const double SLAB_ERROR = 0.3;
 /* Where two sides meet at an angle θ from the flat, their layers differ from a flat side's by about
  * θ / 12. A corner at which that is under half the accuracy needs no grading. */
 static const double ANGLE_PER_ACCURACY = 6, FLATTEST = 1e-3, STEEPEST = 0.3;
-/* The order that grading counts on, up to 2D and in 3D, where too much of it costs more. */
+/* The order that grading counts on, up to 2D and in 3D, where too much of it costs more. At a side
+ * there it goes by the decay. */
 static const double SINGULAR_ORDER[2] = {0.6, 0.9};
-/* A higher degree is cheaper than slabs that are more even than this. */
-static const double COSTLY_RATIO = 0.35;
+/* A higher degree is cheaper than slabs that are more even than this, if they are most of the
+ * cells. */
+static const double COSTLY_RATIO = 0.3;
 enum { MOST_BISECTIONS = 6, ATTEMPTS = 8 };
 
 static double cell_unknowns(int32_t d, int32_t k) {
@@ -101,13 +103,17 @@ static ndls_status count_bisections(step_plan *p, double order, double tolerated
   return NDLS_OK;
 }
 
-/* The boldest plan that is free, or else the one for a smooth u. */
+/* The boldest plan that is free, or else the one for a smooth u. Indicators tell less than a traced
+ * error, and in 3D the closure makes no plan free. */
 static ndls_status choose_bisections(step_plan *p) {
-  const bool is_bold = p->cutting != NDLS_BY_SPLITTING;
+  enum { OF_INDICATORS = 0, OF_TRACED = 2, OF_SMOOTH = 4 };
   const double singular = 0.7, smooth = p->degree + 1;
   const double plans[][2] = {
       {singular, 0.25}, {singular, 0.5}, {singular, 1}, {1.5, 1}, {smooth, 1}};
-  for (size_t i = is_bold ? 0 : 4; i < sizeof plans / sizeof *plans; i++) {
+  const int32_t first = p->cutting == NDLS_BY_SPLITTING  ? OF_SMOOTH
+                        : ndls_error_is_traced(p->error) ? OF_TRACED
+                                                         : OF_INDICATORS;
+  for (int32_t i = first; i <= OF_SMOOTH; i++) {
     NDLS_TRY(count_bisections(p, plans[i][0], plans[i][1]));
     if (p->growth <= FREE_GROWTH) break;
   }
@@ -119,7 +125,11 @@ static void count_halvings(const step_plan *p, double share) {
   const ndls_diagnosis *const g = &p->diagnosis;
   for (int32_t cell = 0; cell < g->mesh->cell_count; cell++) {
     if (!ndls_grades(&g->remedies[cell])) continue;
-    const double needed = log2(g->excess[cell]) / SINGULAR_ORDER[g->mesh->dimension == 3];
+    const bool is_solid = g->mesh->dimension == 3;
+    const double order = is_solid && g->remedies[cell].kind == NDLS_GRADE_SIDE
+                             ? ndls_exponent_of(g->roughness[cell].decay, p->degree + 1)
+                             : SINGULAR_ORDER[is_solid];
+    const double needed = log2(g->excess[cell]) / order;
     p->doses[cell] = (int32_t)round(share * fmin(ceil(needed), g->remedies[cell].most_halvings));
   }
 }
@@ -137,6 +147,20 @@ static ndls_status choose_ratio(const step_plan *p, double share, double *ratio)
   if (found[1] > 0 && p->error->local_errors)
     rate = fmin(rate, pow(MARGIN[0] * p->goal->accuracy / SLAB_ERROR, root));
   *ratio = fmin(MILDEST_RATIO, pow((1 - rate) / (1 + rate), 2));
+  return NDLS_OK;
+}
+
+/* A side that is yet to be graded gets some twenty slabs for each of its facets. */
+static ndls_status find_costly_slabs(const step_plan *p, bool *are_costly) {
+  enum { PER_FACET = 20 };
+  const ndls_diagnosis *const g = &p->diagnosis;
+  double ratio = g->grading->shape.ratio,
+         slabs = g->mesh->cell_count - g->grading->base->cell_count;
+  NDLS_TRY(choose_ratio(p, 1, &ratio));
+  for (int32_t cell = 0; cell < g->mesh->cell_count; cell++)
+    slabs += g->remedies[cell].kind == NDLS_GRADE_SIDE ? PER_FACET : 0;
+  NDLS_TRY(ndls_allreduce(g->mesh->object.context, &slabs, 1, MPI_DOUBLE, MPI_SUM));
+  *are_costly = ratio > COSTLY_RATIO && slabs > (double)ndls_mesh_cell_count(g->grading->base);
   return NDLS_OK;
 }
 
@@ -218,14 +242,13 @@ ndls_status ndls_plan_space(ndls_planner *planner, const ndls_solution *solution
   if (!planner->grading) NDLS_TRY(begin_grading(planner, mesh));
   step_plan p = {&planner->goal, error, solution->space->degree,
                  .cutting = choose_cutting(planner, solution)};
-  bool raises = false;
+  bool raises = false, are_costly = false;
   NDLS_TRY(diagnose(planner, solution, reduction, &p));
   const double stride =
       fmin(p.cutting == NDLS_BY_SLICING ? THIN_STRIDE : LONGEST_STRIDE, reduction);
   NDLS_TRY(ndls_find_excess(solution, error, stride, &p.excess));
-  double ratio = planner->grading->shape.ratio;
-  NDLS_TRY(choose_ratio(&p, 1, &ratio));
-  NDLS_TRY(ndls_wants_higher_degree(solution, error, &p.diagnosis, ratio > COSTLY_RATIO, &raises));
+  NDLS_TRY(find_costly_slabs(&p, &are_costly));
+  NDLS_TRY(ndls_wants_higher_degree(solution, error, &p.diagnosis, are_costly, &raises));
   *space = error->reference->space;
   if (raises && ndls_goal_allows(p.goal, *space, 1)) return NDLS_OK;
   NDLS_SCRATCH(mesh->object.context, p.doses, mesh->cell_count);

@@ -6,12 +6,15 @@
 /* Below the first decay u is smooth. From the second on it has a layer that is not resolved, and
  * sends ripples into the next cells. Galerkin's method shows about 0.3 at a corner. */
 static const double SMOOTH = 0.15, UNRESOLVED = 0.5;
+/* No corner alone gives this much. */
+static const double LAYER = 0.75;
 /* An edge counts from this share of the cell's largest coefficient on. */
 static const double PRONOUNCED = 0.2;
 /* A singular face has this many times the error of the vertices beside it. */
 static const double ISOLATION = 2.5;
-/* A corner in 3D need only stand above the ridges that meet there. */
-static const double AMONG_RIDGES = 1;
+/* A corner need only stand above its neighbours, and in 2D have a cell with this share of their
+ * error. */
+static const double AMONG_RIDGES = 1, NEAR_TOP = 0.5;
 /* Slabs get no more even than this at ridges, where a finer base lowers their errors too, and at
  * sides. */
 static const double MILDEST_RATIO[2] = {0.4, 0.7};
@@ -64,15 +67,15 @@ static double largest_on_cell(const ndls_mesh *mesh, int32_t cell, const double 
   return largest;
 }
 
-/* By vertex: the excess that points at it, and the most of that at any neighbour. */
-enum { PEAK, AROUND };
+/* By vertex: its own value, and the most at any neighbour. */
+enum { OWN, AROUND };
 enum { EDGES = 6 };
 
 typedef struct survey {
-  double *peaks[2];
-  bool *is_sharp[2]; /* NULL unless they may be graded */
-  /* By vertex, for sides and for ridges: 1 if it lies on one, and the most excess of its cells that
-   * touch none. */
+  double *peaks[2], *tops[2]; /* the excess that points at it, and that of its cells */
+  bool *is_sharp[2];          /* NULL unless they may be graded */
+  /* By vertex, for sides and for the ridges between them: 1 if it lies on one, and the most excess
+   * of its cells that touch none. */
   struct band {
     double *is_on, *beyond;
   } sides, ridges;
@@ -82,15 +85,21 @@ static bool has_ridge(const ndls_diagnosis *g, const survey *s, int32_t cell, in
   return s->is_sharp[1] && s->is_sharp[1][ndls_cell_entity(g->mesh, cell, 1, edge)];
 }
 
+static bool is_corner(const ndls_diagnosis *g, const survey *s, int32_t cell, int32_t v) {
+  return s->is_sharp[0] && s->is_sharp[0][ndls_cell_vertices(g->mesh, cell)[v]];
+}
+
 static void survey_cell(const ndls_diagnosis *g, int32_t cell, const survey *s) {
   const ndls_mesh *const mesh = g->mesh;
   const int32_t d = mesh->dimension;
   for (int32_t v = 0; v <= d; v++) {
     const double pull = pull_of(&g->roughness[cell], v, ndls_whole_face(d));
-    raise_on_face(mesh, cell, 1 << v, pull * g->excess[cell], s->peaks[PEAK]);
+    raise_on_face(mesh, cell, 1 << v, pull * g->excess[cell], s->peaks[OWN]);
     if (ndls_facet_is_on_boundary(mesh, cell, v))
       raise_on_face(mesh, cell, ndls_face_opposite(d, v), 1, s->sides.is_on);
+    if (d == 2 && is_corner(g, s, cell, v)) raise_on_face(mesh, cell, 1 << v, 1, s->ridges.is_on);
   }
+  raise_on_face(mesh, cell, ndls_whole_face(d), g->excess[cell], s->tops[OWN]);
   for (int32_t e = 0; e < EDGES; e++) {
     if (has_ridge(g, s, cell, e))
       raise_on_face(mesh, cell, ndls_face_of(3, 1, e), 1, s->ridges.is_on);
@@ -101,7 +110,9 @@ static void survey_neighbours(const ndls_diagnosis *g, int32_t cell, const surve
   const ndls_mesh *const mesh = g->mesh;
   for (int32_t v = 0; v <= mesh->dimension; v++)
     raise_on_face(mesh, cell, ndls_face_opposite(mesh->dimension, v),
-                  s->peaks[PEAK][ndls_cell_vertices(mesh, cell)[v]], s->peaks[AROUND]);
+                  s->peaks[OWN][ndls_cell_vertices(mesh, cell)[v]], s->peaks[AROUND]);
+  raise_on_face(mesh, cell, ndls_whole_face(mesh->dimension),
+                largest_on_cell(mesh, cell, s->tops[OWN]), s->tops[AROUND]);
   const struct band bands[2] = {s->sides, s->ridges};
   for (int32_t k = 0; k < 2; k++) {
     if (largest_on_cell(mesh, cell, bands[k].is_on) == 0)
@@ -112,16 +123,17 @@ static void survey_neighbours(const ndls_diagnosis *g, int32_t cell, const surve
 static ndls_status survey_mesh(const ndls_diagnosis *g, survey *s) {
   ndls_mesh *const mesh = g->mesh;
   const ndls_grading_shape *const shape = &g->grading->shape;
-  if (g->may_cut_slabs && mesh->dimension == 3)
+  if (mesh->dimension == 2 || g->may_cut_slabs)
     NDLS_TRY(ndls_find_sharp_entities(mesh, &shape->map, shape->least_angle, s->is_sharp));
-  double **const rounds[2][3] = {{&s->peaks[PEAK], &s->sides.is_on, &s->ridges.is_on},
-                                 {&s->peaks[AROUND], &s->sides.beyond, &s->ridges.beyond}};
+  double **const rounds[2][4] = {
+      {&s->peaks[OWN], &s->tops[OWN], &s->sides.is_on, &s->ridges.is_on},
+      {&s->peaks[AROUND], &s->tops[AROUND], &s->sides.beyond, &s->ridges.beyond}};
   for (int32_t round = 0; round < 2; round++) {
-    for (int32_t k = 0; k < 3; k++)
+    for (int32_t k = 0; k < 4; k++)
       NDLS_SCRATCH(mesh->object.context, *rounds[round][k], mesh->vertex_count);
     for (int32_t cell = 0; cell < mesh->cell_count; cell++)
       (round == 0 ? survey_cell : survey_neighbours)(g, cell, s);
-    for (int32_t k = 0; k < 3; k++) NDLS_TRY(spread_largest(mesh, *rounds[round][k]));
+    for (int32_t k = 0; k < 4; k++) NDLS_TRY(spread_largest(mesh, *rounds[round][k]));
   }
   return NDLS_OK;
 }
@@ -156,19 +168,27 @@ static bool seek_ridge(const ndls_diagnosis *g, const survey *s, int32_t cell,
   return false;
 }
 
+/* In 2D a corner needs no other sign than its error. Under an anisotropic A that reaches into the
+ * next cells, and their edges point anywhere. */
+static bool is_singular(const ndls_diagnosis *g, const survey *s, int32_t cell, int32_t v) {
+  const int32_t vertex = ndls_cell_vertices(g->mesh, cell)[v];
+  const bool is_sharp = is_corner(g, s, cell, v);
+  if (is_sharp && g->mesh->dimension == 2 && g->roughness[cell].decay < LAYER &&
+      g->excess[cell] > NEAR_TOP * s->tops[AROUND][vertex])
+    return true;
+  return s->peaks[OWN][vertex] > (is_sharp ? AMONG_RIDGES : ISOLATION) * s->peaks[AROUND][vertex] &&
+         draws_error(g, cell, 1 << v);
+}
+
 static bool seek_point(const ndls_diagnosis *g, const survey *s, int32_t cell,
                        ndls_remedy *remedy) {
-  for (int32_t v = 0; v <= g->mesh->dimension && needs_grading(g, cell); v++) {
-    const int32_t vertex = ndls_cell_vertices(g->mesh, cell)[v];
-    const bool is_corner = s->is_sharp[0] && s->is_sharp[0][vertex];
-    const bool is_sure = g->mesh->dimension < 3 && s->sides.is_on[vertex] > 0;
-    *remedy = is_corner
+  const int32_t d = g->mesh->dimension;
+  for (int32_t v = 0; v <= d && needs_grading(g, cell); v++) {
+    const bool is_sure = d < 3 && s->sides.is_on[ndls_cell_vertices(g->mesh, cell)[v]] > 0;
+    *remedy = d == 3 && is_corner(g, s, cell, v)
                   ? (ndls_remedy){NDLS_GRADE_CORNER, 1 << v, AT_RIDGE}
                   : (ndls_remedy){NDLS_GRADE_POINT, 1 << v, is_sure ? AT_POINT : AT_DOUBTFUL_POINT};
-    if (s->peaks[PEAK][vertex] >
-            (is_corner ? AMONG_RIDGES : ISOLATION) * s->peaks[AROUND][vertex] &&
-        draws_error(g, cell, 1 << v))
-      return true;
+    if (is_singular(g, s, cell, v)) return true;
   }
   return false;
 }

@@ -8,7 +8,8 @@
 #include "mesh/grading/slabs.h"
 #include "mesh/refinement/cuts.h"
 
-/* The most that the gap to a curved boundary may be of the innermost slab. */
+/* The most that the gap to a curved boundary may be of the innermost slab. From about a half on,
+ * Galerkin's method is unstable. */
 static const double WIDEST_GAP = 0.25;
 /* A cell needs no slabs if the innermost would be this share of its height. */
 static const double THICKEST = 0.7;
@@ -93,7 +94,7 @@ ndls_status ndls_least_thickness(const ndls_grading *grading, int32_t cell, int3
                                    (double *[]){n, n + 1, n + 2}));
   const double share = ndls_height(x, side.corners[0], side.normal) /
                        ndls_height(corners.x[facet], side.corners[0], side.normal);
-  *thickness = fabs(share) / WIDEST_GAP *
+  *thickness = fabs(share) / (WIDEST_GAP * ndls_thinnest_share(grading->shape.ratio)) *
                height_over(grading, cell, ndls_face_opposite(mesh->dimension, facet));
   return NDLS_OK;
 }

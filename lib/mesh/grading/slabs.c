@@ -7,6 +7,11 @@
 #include "mesh/periodic/periodic.h"
 #include "mesh/refinement/nested.h"
 
+/* In levels: how much too thick the innermost slab may be, and how thin the outermost. */
+static const double SLACK = 0.25, ROOM = 0.2;
+
+double ndls_thinnest_share(double ratio) { return pow(ratio, 1 - SLACK); }
+
 /* Level j lies at the distance unit / ratio^j from the set. That is the same for all its vertices,
  * so that slabs are parallel to it, and for all meshes, so that they stay where nothing has
  * changed. */
@@ -28,8 +33,6 @@ typedef struct cutter {
 /* The innermost level of a vertex in the set, and the outermost that leaves room before one off it.
  */
 static int32_t level_of(const cutter *c, int32_t vertex) {
-  /* In levels: how much too thick the innermost slab may be, and how thin the outermost. */
-  static const double SLACK = 0.25, ROOM = 0.2;
   const double step = -log(c->ratio), own = c->thickness[vertex];
   return (int32_t)floor(own > 0 ? log(own / c->unit) / step + SLACK
                                 : log(c->reach[vertex] / c->unit) / step - ROOM);

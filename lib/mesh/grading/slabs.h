@@ -18,4 +18,8 @@
 ndls_status ndls_mesh_cut_slabs(ndls_mesh *mesh, const ndls_square *map, const double *thickness,
                                 double ratio, bool remember_parent, ndls_mesh **graded);
 
+/* Local. The innermost slab is rounded to a level, and so is at least this share of what was asked.
+ */
+double ndls_thinnest_share(double ratio);
+
 #endif
