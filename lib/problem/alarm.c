@@ -32,6 +32,9 @@ static const double STEADY_SHARE = 0.2;
 /* In time, a correction stands until the run has lasted this many times as long. */
 static const double RENEWAL = 2;
 
+/* Of the checks' solves, whose results need two digits. */
+static const double ROUGH_RTOL = 1e-3;
+
 static double affordable_nodes(const ndls_space *space) {
   return fmax(FEW_NODES[space->mesh->dimension == 3],
               NODES_PER_UNKNOWN * (double)ndls_space_unknown_count(space));
@@ -78,7 +81,7 @@ static ndls_status find_correction(const ndls_form *form, const ndls_solution *s
   system->matrix->is_for_a_check = true;
   NDLS_TRY(ndls_galerkin_assemble(system, form, solution, true));
   NDLS_TRY(ndls_galerkin_solve(system, form,
-                               (ndls_nodal_settings){.rtol = 1e-3, .max_iterations = 1000},
+                               (ndls_nodal_settings){.rtol = ROUGH_RTOL, .max_iterations = 1000},
                                &constant, &(ndls_report){0}));
   const ndls_nodes *const nodes = &space->nodes[NDLS_FIELD_U];
   ndls_integral mean = {0, 1};
@@ -193,8 +196,9 @@ static ndls_status find_magnification(const ndls_problem *problem, ndls_solution
   for (int32_t node = 0; node < nodes->halo.owned; node++)
     load += values[node] = problem->galerkin->unit_load[node];
   NDLS_TRY(ndls_allreduce(problem->object.context, &load, 1, MPI_DOUBLE, MPI_SUM));
-  NDLS_TRY(ndls_nodal_solve(problem->galerkin->matrix, ndls_nodal_settings_of(problem), values,
-                            &(ndls_report){0}));
+  ndls_nodal_settings settings = ndls_nodal_settings_of(problem);
+  settings.rtol = fmax(settings.rtol, ROUGH_RTOL);
+  NDLS_TRY(ndls_nodal_solve(problem->galerkin->matrix, settings, values, &(ndls_report){0}));
   for (int32_t node = 0; node < nodes->halo.count; node++) values[node] = fabs(values[node]);
   NDLS_TRY(ndls_integrate(problem->space, values, nodes->of_cell, &integral));
   solution->magnification = integral.value / load;

@@ -5,6 +5,7 @@
 #include "form/assembly/singular.h"
 #include "form/galerkin/assembly.h"
 #include "form/galerkin/cell_matrices.h"
+#include "form/terms/eigenvalues.h"
 
 /* Parts the lanes. The spare ones repeat the last cell, and so go first. */
 NDLS_KERNEL static void store_matrices(const ndls_galerkin_system *system, const ndls_pack *pack,
@@ -34,6 +35,9 @@ static void add_pack(const ndls_galerkin_assembly *a, ndls_cell_integrals *w, co
   ndls_galerkin_add_jumps(a, pack, w->entries, w->loads);
   if (w->entries) store_matrices(a->system, pack, n * n, w->entries);
   for (int32_t l = 0; l < pack->count; l++) {
+    if (w->entries)
+      a->system->matrix->diffusions[pack->cells[l]] = NDLS_SYMMETRIC_AT(
+          a->space->mesh->dimension, w->pass->equation.terms.A, pack->offset * NDLS_LANES + l);
     const int32_t *const nodes = a->space->nodes[NDLS_FIELD_U].of_cell + pack->cells[l] * n;
     for (int64_t i = 0; i < n; i++) {
       a->system->rhs[nodes[i]] -= w->loads[i][0][l];

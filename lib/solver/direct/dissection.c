@@ -3,7 +3,6 @@
 #include <string.h>
 
 #include "solver/direct/cuts.h"
-#include "solver/direct/merges.h"
 
 /* Halving fewer unknowns than these saves less work than one more front costs. */
 static const double LEAF_UNKNOWNS = 24;
@@ -69,14 +68,17 @@ static void seat_parts(const tree *t, const ndls_cluster *clusters, int32_t c, s
 }
 
 /* Such a tree may be too deep for recursion. */
-static ndls_status grow_by_merges(const ndls_mesh *mesh, bool bisects, const tree *t) {
-  const int32_t root = 2 * mesh->cell_count - 2;
+static ndls_status grow_by_merges(ndls_context *context, const ndls_cell_graph *graph,
+                                  const tree *t) {
+  const int32_t root = 2 * graph->cells.count - 2;
   ndls_cluster *clusters = NULL;
   seat *seats = NULL;
-  ndls_cell_graph graph;
-  NDLS_TRY(ndls_graph_for_merges(mesh, bisects, &graph));
-  NDLS_TRY(ndls_merge_cells(mesh->object.context, &graph, &clusters));
-  NDLS_SCRATCH(mesh->object.context, seats, root + 1);
+  if (root < 0) {
+    (void)add_front(t, 1, -1, -1);
+    return NDLS_OK;
+  }
+  NDLS_TRY(ndls_merge_cells(context, graph, &clusters));
+  NDLS_SCRATCH(context, seats, root + 1);
   for (int32_t c = 0; c <= root; c++) {
     const int32_t *const parts = clusters[c].parts;
     const bool is_split = clusters[c].cells > t->leaf_cells;
@@ -108,15 +110,15 @@ static void list_cell(const ndls_cell_blocks *cells, int32_t leaf, int64_t cell,
     s->blocks.targets[s->blocks.first[leaf + 1]++] = b;
     if (s->ranges[b].first > 0) continue;
     s->ranges[b].first = leaf + 1;
-    if (b < cells->space->unknowns.interior_blocks) s->met[s->met_count++].column = b;
+    if (b < cells->interior) s->met[s->met_count++].column = b;
   }
 }
 
 static ndls_status list_leaves(const ndls_cell_blocks *cells, const ndls_dissection *order,
                                leaf_blocks *s) {
   ndls_context *const context = cells->space->object.context;
-  const int32_t fronts = order->front_count, blocks = cells->space->unknowns.blocks.count;
-  const int64_t bound = (int64_t)cells->space->mesh->cell_count * cells->width;
+  const int32_t fronts = order->front_count, blocks = cells->count;
+  const int64_t bound = (int64_t)cells->cell_count * cells->width;
   *s = (leaf_blocks){0};
   NDLS_TRY(ndls_graph_create(&context->scratch, fronts, blocks, bound, &s->blocks));
   NDLS_SCRATCH(context, s->ranges, blocks);
@@ -126,7 +128,7 @@ static ndls_status list_leaves(const ndls_cell_blocks *cells, const ndls_dissect
     for (int32_t i = order->fronts[f].first_cell; i < order->fronts[f].end_cell; i++)
       list_cell(cells, f, order->cells[i], s);
   }
-  NDLS_ASSERT(s->met_count == cells->space->unknowns.interior_blocks);
+  NDLS_ASSERT(s->met_count == cells->interior);
   return NDLS_OK;
 }
 
@@ -140,7 +142,7 @@ static int32_t eliminator(const ndls_dissection *order, leaf_range leaves) {
 /* A front's blocks keep the order of the leaves, so that borders have few spans. */
 static ndls_status place_blocks(ndls_pool *pool, const ndls_cell_blocks *cells, leaf_blocks *s,
                                 ndls_dissection *order) {
-  const int32_t count = cells->space->unknowns.blocks.count, fronts = order->front_count;
+  const int32_t count = cells->count, fronts = order->front_count;
   for (int32_t k = 0; k < count; k++) {
     const int32_t b = s->met[k].column;
     s->met[k] = k < s->met_count ? (ndls_pair){eliminator(order, s->ranges[b]), b}
@@ -239,12 +241,13 @@ static ndls_status list_borders(ndls_pool *pool, const int32_t *start, const ndl
   return NDLS_OK;
 }
 
-ndls_status ndls_dissect_cells(ndls_pool *pool, const ndls_cell_blocks *blocks, ndls_tree_kind kind,
-                               int32_t most_leaf_cells, ndls_dissection *order) {
+ndls_status ndls_dissect_cells(ndls_pool *pool, const ndls_cell_blocks *blocks,
+                               const ndls_cell_graph *graph, int32_t most_leaf_cells,
+                               ndls_dissection *order) {
   ndls_context *const context = pool->context;
   const ndls_mark mark = ndls_scratch_mark(context);
   const ndls_space *const space = blocks->space;
-  const int32_t cells = space->mesh->cell_count;
+  const int32_t cells = blocks->cell_count;
   const double cells_per_unknown = cells / fmax(1, ndls_local_unknowns(blocks));
   tree t = {
       .order = order,
@@ -253,9 +256,8 @@ ndls_status ndls_dissect_cells(ndls_pool *pool, const ndls_cell_blocks *blocks, 
   *order = (ndls_dissection){0};
   NDLS_RESERVE(pool, order->fronts, 2 * (int64_t)cells + 2);
   NDLS_ALLOCATE(pool, order->cells, cells);
-  NDLS_TRY(kind != NDLS_BY_PLANES && cells > 0
-               ? grow_by_merges(space->mesh, kind == NDLS_BY_METIS_AND_MERGES, &t)
-               : grow_by_planes(space, cells_per_unknown, &t));
+  NDLS_TRY(graph ? grow_by_merges(context, graph, &t)
+                 : grow_by_planes(space, cells_per_unknown, &t));
   (void)add_front(&t, 0, order->front_count - 1, -1);
   ndls_scratch_release(context, mark);
   NDLS_TRY(list_leaves(blocks, order, &leaves));

@@ -6,18 +6,20 @@
 #define NDLS_SOLVER_DIRECT_DISSECTION_H
 
 #include "algebra/graph.h"
+#include "solver/direct/merges.h"
 #include "space/space.h"
 
-/* The blocks are those of the space, but may have other sizes, or no unknown at all. */
+/* Cells and the blocks of their unknowns: those of a space, with any sizes, or copies of them. */
 typedef struct ndls_cell_blocks {
   const ndls_space *space;
-  int32_t width;
-  const int32_t *of_cell; /* `width` for each; −1 where there is none */
-  const int32_t *start;   /* block b is the unknowns start[b] to start[b + 1] − 1 */
+  int32_t cell_count, width;
+  const int32_t *of_cell;  /* `width` for each; −1 where there is none */
+  int32_t count, interior; /* the first blocks, which no other rank has */
+  const int32_t *start;    /* block b is the unknowns start[b] to start[b + 1] − 1 */
 } ndls_cell_blocks;
 
 static inline int32_t ndls_local_unknowns(const ndls_cell_blocks *blocks) {
-  return blocks->start[blocks->space->unknowns.blocks.count];
+  return blocks->start[blocks->count];
 }
 
 /* Places that follow one another. */
@@ -45,16 +47,11 @@ typedef struct ndls_dissection {
   int32_t *places; /* of each block's first unknown in the order, ghosts included */
 } ndls_dissection;
 
-/* Each is slower to find than the last. */
-typedef enum ndls_tree_kind {
-  NDLS_BY_PLANES,
-  NDLS_BY_MERGES,
-  NDLS_BY_METIS_AND_MERGES
-} ndls_tree_kind;
-
-/* No leaf has more than `most_leaf_cells`. */
-ndls_status ndls_dissect_cells(ndls_pool *pool, const ndls_cell_blocks *blocks, ndls_tree_kind kind,
-                               int32_t most_leaf_cells, ndls_dissection *order);
+/* By merging along `graph`, or else by planes through the space's own cells. No leaf has more than
+ * `most_leaf_cells`. */
+ndls_status ndls_dissect_cells(ndls_pool *pool, const ndls_cell_blocks *blocks,
+                               const ndls_cell_graph *graph, int32_t most_leaf_cells,
+                               ndls_dissection *order);
 
 void ndls_free_dissection(ndls_pool *pool, const ndls_dissection *order);
 

@@ -13,12 +13,15 @@ typedef struct ndls_fronts {
   const ndls_linear_system *system; /* NULL for LU */
   const double *cell_matrices;      /* for LU: on the nodes of u, row by row */
   int32_t *node_places;             /* for LU: `unknowns` where u is fixed */
+  int32_t *cell_places;             /* and those of the cells' nodes, in the order's list */
   int32_t unknowns;                 /* with the ghosts */
   ndls_dissection order;
-  int64_t *panel_first;  /* per front, on one side */
-  int64_t stack_size;    /* for the updates that wait for their parents */
-  int32_t waiting_cells; /* the same of a system's cells, if the leaves take those */
-  int64_t tallest;       /* the padded rows of any front, or of the interface */
+  int64_t *panel_first;   /* per front, on one side */
+  int64_t *border_first;  /* per front, in the next */
+  int32_t *border_places; /* one by one, since most spans are too short to loop over */
+  int64_t stack_size;     /* for the updates that wait for their parents */
+  int32_t waiting_cells;  /* the same of a system's cells, if the leaves take those */
+  int64_t tallest;        /* the padded rows of any front, or of the interface */
   int64_t tallest_leaf;
   double products;            /* that this rank's fronts take, on one side */
   int32_t *interface_numbers; /* of the local unknowns that are not interior */
@@ -47,6 +50,15 @@ ndls_status ndls_fronts_plan_lu(ndls_pool *pool, const ndls_space *space,
                                 const double *cell_matrices, double affordable,
                                 ndls_fronts *fronts);
 
+/* Local. The same for copies of cells, which no other rank shares. The caller fills in their
+ * places, and replaces them in the order's list by the cells. */
+ndls_status ndls_fronts_plan_copies(ndls_pool *pool, const ndls_cell_blocks *blocks,
+                                    const ndls_cell_graph *graph, const double *cell_matrices,
+                                    ndls_fronts *fronts);
+
+/* Local. The space's blocks with only their values of u, in scratch memory. */
+ndls_status ndls_list_blocks_of_u(const ndls_space *space, ndls_cell_blocks *blocks);
+
 /* Local. The room for the factor and for making it, and the former's allocation. */
 double ndls_fronts_bytes(const ndls_fronts *fronts);
 ndls_status ndls_fronts_allocate(ndls_pool *pool, ndls_fronts *fronts);
@@ -54,6 +66,9 @@ ndls_status ndls_fronts_allocate(ndls_pool *pool, ndls_fronts *fronts);
 /* Collective. Those of a preconditioner, whose state is the fronts. */
 ndls_status ndls_fronts_factorize(void *state);
 PetscErrorCode ndls_fronts_solve(const void *state, const double *b, double *x);
+
+/* Collective. Solves in fronts->x. */
+PetscErrorCode ndls_fronts_substitute(const ndls_fronts *fronts, bool is_transposed);
 
 /* Collective. Solves with an LU factor, in place. Reads the owned nodes, and writes all. */
 PetscErrorCode ndls_fronts_solve_lu(const ndls_fronts *fronts, bool is_transposed, double *values);

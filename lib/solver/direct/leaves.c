@@ -10,12 +10,11 @@ static int64_t stride_of(const ndls_panel *panel) {
   return ndls_padded(panel->pivots) + ndls_padded(panel->border) + TILE;
 }
 
-NDLS_INLINE void add_cell(int64_t n, const ndls_fronts *s, int64_t cell, const int32_t *rows,
+NDLS_INLINE void add_cell(int64_t n, const ndls_fronts *s, int64_t position, const int32_t *rows,
                           int64_t stride, double *restrict square) {
-  const int32_t *const nodes = s->space->nodes[NDLS_FIELD_U].of_cell + cell * n;
-  const double *const matrix = s->cell_matrices + cell * n * n;
+  const double *const matrix = s->cell_matrices + s->order.cells[position] * n * n;
   int64_t own[NDLS_MAX_BASIS_SIZE];
-  for (int64_t i = 0; i < n; i++) own[i] = rows[s->node_places[nodes[i]]];
+  for (int64_t i = 0; i < n; i++) own[i] = rows[s->cell_places[position * n + i]];
   for (int64_t i = 0; i < n; i++) {
     double *const row = square + own[i] * stride;
     NDLS_UNROLL
@@ -59,7 +58,7 @@ NDLS_KERNEL static void load_leaf(const ndls_fronts *s, int32_t f, int32_t *rows
   memset(square, 0, stride * stride * sizeof *square);
   rows[s->unknowns] = (int32_t)stride - TILE;
   for (int32_t i = s->order.fronts[f].first_cell; i < s->order.fronts[f].end_cell; i++)
-    NDLS_WITH_CELL_WIDTH(n, add_cell, s, s->order.cells[i], rows, stride, square);
+    NDLS_WITH_CELL_WIDTH(n, add_cell, s, i, rows, stride, square);
   fill_panel(&panel, square);
 }
 

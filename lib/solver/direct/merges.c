@@ -28,6 +28,7 @@ typedef struct merging {
   contact *contacts;
   candidate *heap;
   int32_t count, heap_size;
+  int32_t finished; /* −1, or the cluster of those without neighbours */
 } merging;
 
 static void push(merging *m, candidate c) {
@@ -119,13 +120,35 @@ static void merge(merging *m, int32_t a, int32_t b, int32_t shared) {
   left->heir = right->heir = c;
 }
 
+static void drain(merging *m) {
+  while (m->heap_size > 0) {
+    const candidate top = pop(m);
+    if (m->states[top.cluster].heir != top.cluster) continue;
+    double cost = 0;
+    const contact *const best = find_best(m, top.cluster, &cost);
+    if (!best) {
+      if (m->finished >= 0) merge(m, top.cluster, m->finished, 0);
+      m->finished = m->finished >= 0 ? m->count - 1 : top.cluster;
+    } else if (cost > top.cost) {
+      push(m, (candidate){cost, top.cluster});
+    } else {
+      merge(m, top.cluster, best->other, best->facets);
+      offer(m, m->count - 1);
+    }
+  }
+}
+
 static void list_contacts(const ndls_cell_graph *graph, merging *m) {
   for (int32_t c = 0; c < graph->cells.count; c++) {
     const int32_t first = graph->cells.first[c], end = graph->cells.first[c + 1];
     for (int32_t k = first; k < end; k++)
       m->contacts[k] = (contact){graph->cells.neighbours[k], 1, k + 1 < end ? k + 1 : -1};
-    m->states[c] = (state){
-        c, graph->parts ? graph->parts[c] : 0, graph->borders[c], first < end ? first : -1, -1, -1};
+    m->states[c] = (state){c,
+                           graph->parts ? graph->parts[c] : 0,
+                           graph->borders ? graph->borders[c] : end - first,
+                           first < end ? first : -1,
+                           -1,
+                           -1};
     m->clusters[c] = (ndls_cluster){{-1, -1}, 1};
   }
 }
@@ -150,28 +173,18 @@ ndls_status ndls_merge_cells(ndls_context *context, const ndls_cell_graph *graph
                              ndls_cluster **clusters) {
   ndls_pool *const scratch = &context->scratch;
   const int64_t cells = graph->cells.count;
-  merging m = {.count = graph->cells.count};
-  int32_t finished = -1; /* the cluster of those without neighbours */
+  merging m = {.count = graph->cells.count, .finished = -1};
   NDLS_RESERVE(scratch, m.clusters, 2 * cells);
   NDLS_RESERVE(scratch, m.states, 2 * cells);
   NDLS_RESERVE(scratch, m.contacts, graph->cells.first[cells]);
   NDLS_RESERVE(scratch, m.heap, cells);
   list_contacts(graph, &m);
-  for (int32_t c = 0; c < cells; c++) offer(&m, c);
-  while (m.heap_size > 0) {
-    const candidate top = pop(&m);
-    if (m.states[top.cluster].heir != top.cluster) continue;
-    double cost = 0;
-    const contact *const best = find_best(&m, top.cluster, &cost);
-    if (!best) {
-      if (finished >= 0) merge(&m, top.cluster, finished, 0);
-      finished = finished >= 0 ? m.count - 1 : top.cluster;
-    } else if (cost > top.cost) {
-      push(&m, (candidate){cost, top.cluster});
-    } else {
-      merge(&m, top.cluster, best->other, best->facets);
-      offer(&m, m.count - 1);
-    }
+  /* Pieces that follow one another are done in turn, which keeps the heap small. */
+  for (int32_t c = 0, reach = 0; c < cells; c++) {
+    for (int32_t k = graph->cells.first[c]; k < graph->cells.first[c + 1]; k++)
+      reach = PetscMax(reach, graph->cells.neighbours[k]);
+    offer(&m, c);
+    if (reach <= c) drain(&m);
   }
   *clusters = m.clusters;
   return NDLS_OK;

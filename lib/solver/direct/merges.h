@@ -8,7 +8,7 @@
 
 typedef struct ndls_cell_graph {
   ndls_weighted_graph cells; /* an edge for each facet */
-  int32_t *borders;          /* of each cell: its facets to others, also on other ranks */
+  int32_t *borders;          /* NULL, or each cell's edges and its facets to other ranks */
   int32_t *parts;            /* NULL, or those of ndls_bisect_graph() */
 } ndls_cell_graph;
 

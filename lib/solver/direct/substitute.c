@@ -7,35 +7,28 @@ static void copy_span(double *to, const double *from, int32_t count) {
   for (int32_t r = 0; r < count; r++) to[r] = from[r];
 }
 
-static void gather(const ndls_fronts *s, const ndls_front *front) {
-  double *to = s->gathered + ndls_padded(front->pivots);
+static void gather(const ndls_fronts *s, const ndls_front *front, const int32_t *places) {
+  double *const to = s->gathered + ndls_padded(front->pivots);
   ndls_lanes *const ends[] = {(ndls_lanes *)to, (ndls_lanes *)(to + ndls_padded(front->border))};
   for (int32_t k = 0; k < 2; k++) ends[k][-1] = (ndls_lanes){0};
   copy_span(s->gathered, s->x + front->first, front->pivots);
-  for (int32_t k = front->first_span; k < front->end_span; k++) {
-    const ndls_range span = s->order.spans[k];
-    copy_span(to, s->x + span.first, span.count);
-    to += span.count;
-  }
+  for (int32_t r = 0; r < front->border; r++) to[r] = s->x[places[r]];
 }
 
-static void scatter_border(const ndls_fronts *s, const ndls_front *front) {
-  const double *from = s->gathered + ndls_padded(front->pivots);
-  for (int32_t k = front->first_span; k < front->end_span; k++) {
-    const ndls_range span = s->order.spans[k];
-    copy_span(s->x + span.first, from, span.count);
-    from += span.count;
-  }
+static void scatter_border(const ndls_fronts *s, const ndls_front *front, const int32_t *places) {
+  const double *const from = s->gathered + ndls_padded(front->pivots);
+  for (int32_t r = 0; r < front->border; r++) s->x[places[r]] = from[r];
 }
 
 static void substitute_in_front(const ndls_fronts *s, int32_t f, int32_t side, bool forward) {
   const ndls_front *const front = &s->order.fronts[f];
   const ndls_panel both = ndls_panel_of(s, f), panel = ndls_side_of(&both, side);
   if (front->pivots == 0) return;
-  gather(s, front);
+  const int32_t *const places = s->border_places + s->border_first[f];
+  gather(s, front, places);
   if (forward) {
     ndls_substitute_forward(&panel, s->gathered);
-    scatter_border(s, front);
+    scatter_border(s, front, places);
   } else {
     ndls_substitute_backward(&panel, s->gathered, s->sums);
   }
@@ -58,11 +51,11 @@ static PetscErrorCode solve_interface(const ndls_fronts *s, int32_t side) {
   return 0;
 }
 
-/* `side` is that of the lower factor. */
-static PetscErrorCode substitute(const ndls_fronts *s, int32_t side) {
+PetscErrorCode ndls_fronts_substitute(const ndls_fronts *s, bool is_transposed) {
+  const int32_t side = is_transposed; /* of the lower factor */
   const int32_t last = s->order.front_count - 1;
   for (int32_t f = 0; f < last; f++) substitute_in_front(s, f, side, true);
-  PetscCall(solve_interface(s, side));
+  if (s->interface.pivots > 0) PetscCall(solve_interface(s, side));
   for (int32_t f = last - 1; f >= 0; f--) substitute_in_front(s, f, !side, false);
   return 0;
 }
@@ -74,7 +67,7 @@ PetscErrorCode ndls_fronts_solve(const void *state, const double *b, double *x) 
   for (int32_t i = 0; i < layout->blocks->owned; i++)
     copy_span(s->x + s->order.places[i], b + layout->start[i], ndls_block_size(layout, i));
   ndls_clear(s->x + owned, layout->unknowns->count - owned);
-  PetscCall(substitute(s, 0));
+  PetscCall(ndls_fronts_substitute(s, false));
   for (int32_t i = 0; i < layout->blocks->owned; i++)
     copy_span(x + layout->start[i], s->x + s->order.places[i], ndls_block_size(layout, i));
   return 0;
@@ -85,7 +78,7 @@ PetscErrorCode ndls_fronts_solve_lu(const ndls_fronts *s, bool is_transposed, do
   for (int32_t i = 0; i < nodes->count; i++)
     s->x[s->node_places[i]] = i < nodes->owned ? values[i] : 0;
   s->x[s->unknowns] = 0;
-  PetscCall(substitute(s, is_transposed));
+  PetscCall(ndls_fronts_substitute(s, is_transposed));
   for (int32_t i = 0; i < nodes->count; i++) values[i] = s->x[s->node_places[i]];
   return 0;
 }

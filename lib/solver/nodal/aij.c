@@ -105,15 +105,20 @@ static PetscErrorCode clear(ndls_nodal_petsc *p) {
   return MatDestroy(&p->matrix);
 }
 
+ndls_status ndls_nodal_hold_handles(ndls_pool *pool, ndls_nodal_petsc *p) {
+  void *const handles[] = {&p->matrix, &p->interpolation, &p->b, &p->x, &p->ksp};
+  for (size_t i = 0; i < sizeof handles / sizeof *handles; i++)
+    NDLS_TRY(ndls_hold_petsc(pool, handles[i]));
+  return NDLS_OK;
+}
+
 static ndls_status create(ndls_nodal_system *system) {
   const ndls_halo *const halo = &nodes_of(system)->halo;
   ndls_pool *const pool = &system->object.pool;
   ndls_nodal_petsc *p = NULL;
   int64_t *numbers = NULL;
   NDLS_ALLOCATE(pool, p, 1);
-  void *const handles[] = {&p->matrix, &p->interpolation, &p->b, &p->x, &p->ksp};
-  for (size_t i = 0; i < sizeof handles / sizeof *handles; i++)
-    NDLS_TRY(ndls_hold_petsc(pool, handles[i]));
+  NDLS_TRY(ndls_nodal_hold_handles(pool, p));
   NDLS_TRY(ndls_halo_numbers(halo, &numbers));
   NDLS_ALLOCATE(pool, p->rows, halo->count);
   for (int32_t node = 0; node < halo->count; node++)

@@ -31,8 +31,21 @@ static ndls_status plan(ndls_nodal_system *system, double affordable) {
 ndls_status ndls_nodal_plan_lu(ndls_nodal_system *system, double affordable) {
   if (system->lu) return NDLS_OK;
   const ndls_mark mark = system->object.pool.newest;
-  const ndls_status status = plan(system, affordable);
+  const ndls_status status = ndls_agree(system->object.context, plan(system, affordable));
   if (status != NDLS_OK) ndls_pool_release(&system->object.pool, mark);
+  return status;
+}
+
+bool ndls_lu_is_within(const ndls_nodal_lu *lu, double products) {
+  const double share = 0.5; /* of the available memory */
+  return lu->products + ndls_interface_products(lu) < products &&
+         lu->memory.needed < share * lu->memory.available;
+}
+
+ndls_status ndls_make_room_for(ndls_pool *pool, ndls_fronts *fronts) {
+  const ndls_mark mark = pool->newest;
+  const ndls_status status = ndls_agree(pool->context, ndls_fronts_allocate(pool, fronts));
+  if (status != NDLS_OK) ndls_pool_release(pool, mark);
   return status;
 }
 
@@ -44,14 +57,12 @@ static ndls_status make_room(ndls_nodal_system *system) {
     if (lu->memory.needed > lu->memory.available)
       return ndls_fail_for_factor(pool->context, "LU", &lu->memory);
   }
-  const ndls_mark mark = pool->newest;
-  const ndls_status status = ndls_agree(pool->context, ndls_fronts_allocate(pool, &lu->fronts));
-  lu->has_room = status == NDLS_OK;
-  if (!lu->has_room) ndls_pool_release(pool, mark);
-  return status;
+  NDLS_TRY(ndls_make_room_for(pool, &lu->fronts));
+  lu->has_room = true;
+  return NDLS_OK;
 }
 
-static ndls_status factorize(ndls_nodal_system *system, ndls_report *report) {
+ndls_status ndls_nodal_factorize(ndls_nodal_system *system, ndls_report *report) {
   ndls_context *const context = system->object.context;
   ndls_nodal_lu *const lu = system->lu;
   const double start = MPI_Wtime();
@@ -121,7 +132,7 @@ ndls_status ndls_nodal_solve_by_lu(ndls_nodal_system *system, bool is_transposed
                                    ndls_report *report) {
   ndls_context *const context = system->object.context;
   const ndls_nodal_lu *const lu = system->lu;
-  if (lu->version != system->version) NDLS_TRY(factorize(system, report));
+  if (lu->version != system->version) NDLS_TRY(ndls_nodal_factorize(system, report));
   if (lu->is_unstable) return NDLS_OK;
   NDLS_TRY(ndls_nodal_announce(system, NDLS_STAGE_SOLVE));
   const double start = MPI_Wtime();

@@ -21,6 +21,7 @@ ndls_status ndls_nodal_create(ndls_space *space, const char *options, ndls_nodal
   s->space = space;
   NDLS_TRY(ndls_options_create(pool, options, &s->options));
   NDLS_RESERVE(pool, s->cell_matrices, space->mesh->cell_count * n * n);
+  NDLS_ALLOCATE(pool, s->diffusions, space->mesh->cell_count);
   return ndls_options_mention(context, s->options, "-" NDLS_GALERKIN_PREFIX, &s->has_options);
 }
 
@@ -101,6 +102,16 @@ PetscErrorCode ndls_nodal_multiply(const ndls_nodal_system *system, bool is_tran
   return sizes ? ndls_collect(halo, sizes) : 0;
 }
 
+void ndls_nodal_own_diagonal(const ndls_nodal_system *system, double *diagonal) {
+  const ndls_nodes *const nodes = nodes_of(system);
+  const int64_t n = nodes->basis.size;
+  ndls_clear(diagonal, nodes->halo.count);
+  for (int32_t cell = 0; cell < system->space->mesh->cell_count; cell++) {
+    for (int64_t i = 0; i < n; i++)
+      diagonal[nodes->of_cell[cell * n + i]] += ndls_nodal_cell(system, cell)[i * n + i];
+  }
+}
+
 /* Doubles the largest entry of the diagonal. */
 ndls_status ndls_nodal_anchor(ndls_nodal_system *system, int32_t *node) {
   ndls_context *const context = system->object.context;
@@ -108,8 +119,7 @@ ndls_status ndls_nodal_anchor(ndls_nodal_system *system, int32_t *node) {
   const int64_t n = nodes->basis.size, count = system->space->mesh->cell_count * n;
   double *diagonal = NULL;
   NDLS_SCRATCH(context, diagonal, nodes->halo.count);
-  for (int64_t k = 0; k < count; k++)
-    diagonal[nodes->of_cell[k]] += system->cell_matrices[k * n + k % n];
+  ndls_nodal_own_diagonal(system, diagonal);
   NDLS_TRY(ndls_halo_combine(&nodes->halo, diagonal, MPI_DOUBLE, MPI_SUM));
   int64_t best = -1;
   struct {

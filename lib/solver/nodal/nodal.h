@@ -13,13 +13,16 @@
 typedef struct ndls_nodal_system {
   ndls_object object;
   const ndls_space *space;
-  double *cell_matrices; /* row by row */
-  int64_t version;       /* of those, by which each solver knows whether it is up to date */
+  double *cell_matrices;      /* row by row */
+  ndls_symmetric *diffusions; /* A somewhere in each cell, which shapes the patches */
+  int64_t version;     /* of the matrices, by which each solver knows whether it is up to date */
+  int64_t solve_count; /* with that version */
   PetscOptions options;
   bool is_for_a_check; /* so that it is no stage of the solve, and not meant by any option */
   bool has_options, options_were_checked;
-  bool resists_iteration;
-  struct ndls_nodal_lu *lu; /* the solvers, each NULL until it is needed */
+  bool resists_cycle, resists_iteration; /* the library's own, and PETSc's too */
+  struct ndls_nodal_lu *lu;              /* the solvers, each NULL until it is needed */
+  struct ndls_nodal_cycle *cycle;
   struct ndls_nodal_petsc *petsc;
 } ndls_nodal_system;
 
@@ -34,7 +37,10 @@ ndls_status ndls_nodal_announce(const ndls_nodal_system *system, ndls_stage stag
 ndls_status ndls_nodal_create(ndls_space *space, const char *options, ndls_nodal_system **system);
 
 /* Local. Begins a new matrix, for which every cell's must be overwritten. */
-static inline void ndls_nodal_begin(ndls_nodal_system *system) { system->version++; }
+static inline void ndls_nodal_begin(ndls_nodal_system *system) {
+  system->version++;
+  system->solve_count = 0;
+}
 
 static inline double *ndls_nodal_cell(const ndls_nodal_system *system, int32_t cell) {
   const int64_t n = system->space->nodes[NDLS_FIELD_U].basis.size;
@@ -48,6 +54,9 @@ void ndls_nodal_add_cell(const ndls_nodal_system *system, int32_t cell, const do
  * ghosts mean nothing. `sizes`, unless NULL, gets a bound on each row's sum of magnitudes. */
 PetscErrorCode ndls_nodal_multiply(const ndls_nodal_system *system, bool is_transposed,
                                    const double *x, double *y, double *sizes);
+
+/* Local. The diagonal of the sum of this rank's cells. */
+void ndls_nodal_own_diagonal(const ndls_nodal_system *system, double *diagonal);
 
 /* Makes a matrix regular whose kernel is the constants, by adding to the diagonal at one node.
  * That is `*node` on the rank that owns it, and −1 elsewhere. */

@@ -80,14 +80,15 @@ static PetscErrorCode set_up(KSP ksp) {
   return code;
 }
 
-static ndls_status prepare(ndls_nodal_system *system, ndls_solver solver, ndls_report *report) {
+ndls_status ndls_nodal_prepare(ndls_nodal_system *system, ndls_solver solver, ndls_report *report) {
   ndls_context *const context = system->object.context;
   const double start = MPI_Wtime();
   NDLS_TRY(ndls_nodal_need_aij(system));
   if (solver != system->petsc->solver)
     NDLS_PETSC_COLLECTIVE(context, KSPDestroy(&system->petsc->ksp));
   system->petsc->solver = solver;
-  if (solver != NDLS_SOLVER_DIRECT) NDLS_TRY(ndls_nodal_need_interpolation(system));
+  if (solver != NDLS_SOLVER_DIRECT && system->space->degree > 1)
+    NDLS_TRY(ndls_nodal_need_interpolation(system));
   NDLS_TRY(ndls_options_activate(context, system->options));
   NDLS_TRY(set_defaults(system));
   if (system->petsc->ksp && system->petsc->is_set_up) return NDLS_OK;
@@ -103,15 +104,16 @@ static ndls_status prepare(ndls_nodal_system *system, ndls_solver solver, ndls_r
 }
 
 /* The system is solved for values of about 1, so that no norm overflows. */
-static PetscErrorCode load(const ndls_nodal_system *system, const double *values, double *unit) {
+static PetscErrorCode load(const ndls_nodal_system *system, const ndls_nodal_petsc *p,
+                           const double *values, double *unit) {
   double *b = NULL;
-  PetscCall(VecGetArrayWrite(system->petsc->b, &b));
+  PetscCall(VecGetArrayWrite(p->b, &b));
   for (int32_t node = 0; node < system->space->nodes[NDLS_FIELD_U].halo.owned; node++)
-    b[node] = system->petsc->rows[node] < 0 ? 0 : values[node];
-  PetscCall(VecRestoreArrayWrite(system->petsc->b, &b));
-  PetscCall(VecNorm(system->petsc->b, NORM_INFINITY, unit));
+    b[node] = system->space->fixed_tags[node] >= 0 ? 0 : values[node];
+  PetscCall(VecRestoreArrayWrite(p->b, &b));
+  PetscCall(VecNorm(p->b, NORM_INFINITY, unit));
   *unit = isnormal(*unit) ? ldexp(1, ilogb(*unit)) : 1;
-  return VecScale(system->petsc->b, 1 / *unit);
+  return VecScale(p->b, 1 / *unit);
 }
 
 typedef struct outcome {
@@ -140,65 +142,61 @@ static PetscErrorCode test_convergence(KSP ksp, PetscInt iteration, PetscReal no
 }
 
 /* An unstable incomplete factorization can hide any residual from GMRES. This overwrites b. */
-static PetscErrorCode check_residual(const ndls_nodal_system *system, bool is_transposed,
-                                     outcome *o) {
+static PetscErrorCode check_residual(const ndls_nodal_petsc *p, bool is_transposed, outcome *o) {
   double before = 0, after = 0;
-  PetscCall(VecNorm(system->petsc->b, NORM_2, &before));
-  PetscCall(VecScale(system->petsc->b, -1));
-  PetscCall((is_transposed ? MatMultTransposeAdd : MatMultAdd)(
-      system->petsc->matrix, system->petsc->x, system->petsc->b, system->petsc->b));
-  PetscCall(VecNorm(system->petsc->b, NORM_2, &after));
+  PetscCall(VecNorm(p->b, NORM_2, &before));
+  PetscCall(VecScale(p->b, -1));
+  PetscCall((is_transposed ? MatMultTransposeAdd : MatMultAdd)(p->matrix, p->x, p->b, p->b));
+  PetscCall(VecNorm(p->b, NORM_2, &after));
   if (!(after <= fmin(1, RESIDUAL_SLACK * o->rtol) * before)) o->reason = KSP_DIVERGED_BREAKDOWN;
   return 0;
 }
 
-static PetscErrorCode set_tolerances(const ndls_nodal_system *system, PetscInt most, outcome *o) {
+static PetscErrorCode set_tolerances(const ndls_nodal_system *system, const ndls_nodal_petsc *p,
+                                     PetscInt most, outcome *o) {
   if (!system->is_for_a_check) {
     PetscCall(PetscOptionsGetReal(NULL, NDLS_GALERKIN_PREFIX, "-ksp_rtol", &o->rtol, NULL));
     PetscCall(PetscOptionsGetInt(NULL, NDLS_GALERKIN_PREFIX, "-ksp_max_it", &most, NULL));
   }
-  PetscCall(KSPSetTolerances(system->petsc->ksp, o->rtol, 0, PETSC_DEFAULT, most));
-  return KSPSetConvergenceTest(system->petsc->ksp, test_convergence, o, NULL);
+  PetscCall(KSPSetTolerances(p->ksp, o->rtol, 0, PETSC_DEFAULT, most));
+  return KSPSetConvergenceTest(p->ksp, test_convergence, o, NULL);
 }
 
-static PetscErrorCode run(const ndls_nodal_system *system, ndls_nodal_settings settings,
-                          const double *values, outcome *o) {
+static PetscErrorCode run(const ndls_nodal_system *system, const ndls_nodal_petsc *p,
+                          ndls_nodal_settings settings, const double *values, outcome *o) {
   PC pc = NULL;
   double unit = 1;
-  PetscCall(load(system, values, &unit));
-  PetscCall(set_tolerances(system, settings.max_iterations, o));
-  PetscCall((settings.is_transposed ? KSPSolveTranspose : KSPSolve)(
-      system->petsc->ksp, system->petsc->b, system->petsc->x));
-  PetscCall(KSPGetConvergedReason(system->petsc->ksp, &o->reason));
-  PetscCall(KSPGetIterationNumber(system->petsc->ksp, &o->iterations));
-  PetscCall(KSPGetPC(system->petsc->ksp, &pc));
+  PetscCall(load(system, p, values, &unit));
+  PetscCall(set_tolerances(system, p, settings.max_iterations, o));
+  PetscCall((settings.is_transposed ? KSPSolveTranspose : KSPSolve)(p->ksp, p->b, p->x));
+  PetscCall(KSPGetConvergedReason(p->ksp, &o->reason));
+  PetscCall(KSPGetIterationNumber(p->ksp, &o->iterations));
+  PetscCall(KSPGetPC(p->ksp, &pc));
   PetscCall(PCGetFailedReason(pc, &o->failure));
-  PetscCall(VecNorm(system->petsc->x, NORM_1, &o->size));
-  if (o->reason > 0 && system->petsc->solver != NDLS_SOLVER_DIRECT)
-    PetscCall(check_residual(system, settings.is_transposed, o));
-  return VecScale(system->petsc->x, unit);
+  PetscCall(VecNorm(p->x, NORM_1, &o->size));
+  if (o->reason > 0 && p->solver != NDLS_SOLVER_DIRECT)
+    PetscCall(check_residual(p, settings.is_transposed, o));
+  return VecScale(p->x, unit);
 }
 
-static ndls_status attempt(ndls_nodal_system *system, ndls_nodal_settings settings,
-                           const double *values, ndls_report *report) {
+/* Leaves the solution in p->x. */
+static ndls_status attempt(const ndls_nodal_system *system, ndls_nodal_petsc *p,
+                           ndls_nodal_settings settings, const double *values,
+                           ndls_report *report) {
   ndls_context *const context = system->object.context;
-  const ndls_mark mark = ndls_scratch_mark(context);
   outcome o = {.system = system, .rtol = settings.rtol > 0 ? settings.rtol : NDLS_NODAL_RTOL};
-  NDLS_TRY(prepare(system, settings.solver, report));
   NDLS_TRY(ndls_nodal_announce(system, NDLS_STAGE_SOLVE));
   const double start = MPI_Wtime();
-  NDLS_PETSC_COLLECTIVE(context, run(system, settings, values, &o));
-  ndls_scratch_release(context, mark);
-  report->solver = settings.solver;
+  NDLS_PETSC_COLLECTIVE(context, run(system, p, settings, values, &o));
+  report->solver = p->solver;
   report->iterations += (int32_t)o.iterations;
   report->solve_seconds += MPI_Wtime() - start;
   if (o.reason > 0 && isfinite(o.size)) return NDLS_OK;
-  NDLS_PETSC_COLLECTIVE(context,
-                        KSPDestroy(&system->petsc->ksp)); /* it would remember its failure */
+  NDLS_PETSC_COLLECTIVE(context, KSPDestroy(&p->ksp)); /* it would remember its failure */
   NDLS_TRY(o.cancellation);
   if (o.failure == PC_FACTOR_OUTMEMORY)
     return NDLS_FAIL(context, NDLS_ERROR_MEMORY, "out of memory in factorizing Galerkin's matrix");
-  if (settings.solver == NDLS_SOLVER_DIRECT) {
+  if (p->solver == NDLS_SOLVER_DIRECT) {
     return NDLS_FAIL(context, NDLS_ERROR_SINGULAR,
                      "Galerkin's matrix is singular: the equation may not determine u, or may need "
                      "the method of least squares");
@@ -209,15 +207,31 @@ static ndls_status attempt(ndls_nodal_system *system, ndls_nodal_settings settin
       (int)o.iterations, KSPConvergedReasons[o.reason]);
 }
 
-ndls_status ndls_nodal_solve_by_petsc(ndls_nodal_system *system, ndls_nodal_settings settings,
-                                      double *values, ndls_report *report) {
-  ndls_context *const context = system->object.context;
+static PetscErrorCode unload(const ndls_nodal_system *system, Vec vector, double *values) {
   const ndls_halo *const halo = &system->space->nodes[NDLS_FIELD_U].halo;
   const double *x = NULL;
-  NDLS_TRY(attempt(system, settings, values, report));
-  NDLS_PETSC(context, VecGetArrayRead(system->petsc->x, &x));
+  PetscCall(VecGetArrayRead(vector, &x));
   for (int32_t node = 0; node < halo->owned; node++)
-    values[node] = system->petsc->rows[node] < 0 ? 0 : x[node];
-  NDLS_PETSC(context, VecRestoreArrayRead(system->petsc->x, &x));
-  return ndls_halo_update(halo, values, sizeof *values);
+    values[node] = system->space->fixed_tags[node] >= 0 ? 0 : x[node];
+  PetscCall(VecRestoreArrayRead(vector, &x));
+  return ndls_spread(halo, values);
+}
+
+ndls_status ndls_nodal_run_ksp(const ndls_nodal_system *system, ndls_nodal_petsc *p,
+                               ndls_nodal_settings settings, double *values, ndls_report *report) {
+  NDLS_TRY(attempt(system, p, settings, values, report));
+  NDLS_PETSC_COLLECTIVE(system->object.context, unload(system, p->x, values));
+  return NDLS_OK;
+}
+
+PetscErrorCode ndls_nodal_precondition(const ndls_nodal_system *system, bool is_transposed,
+                                       double *values) {
+  const ndls_nodal_petsc *const p = system->petsc;
+  PC pc = NULL;
+  double unit = 1;
+  PetscCall(load(system, p, values, &unit));
+  PetscCall(KSPGetPC(p->ksp, &pc));
+  PetscCall((is_transposed ? PCApplyTranspose : PCApply)(pc, p->b, p->x));
+  PetscCall(VecScale(p->x, unit));
+  return unload(system, p->x, values);
 }
