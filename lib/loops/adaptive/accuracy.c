@@ -8,6 +8,7 @@
 #include "base/parallel.h"
 #include "loops/adaptive/adapt.h"
 #include "loops/adaptive/best.h"
+#include "loops/adaptive/excess.h"
 #include "loops/adaptive/plan.h"
 
 /* Without a budget, the run has stalled if the steps since the error last halved have had this many
@@ -26,6 +27,10 @@ static const double SMOOTH_SHARE = 0.35;
  * show more, up to this. */
 static const double MOST_FACTOR = 20;
 
+/* The reference keeps at most this share of the error, where that is 2.5 times the distance or
+ * less. */
+static const double REFERENCE_SHARE = 0.6;
+
 typedef struct accuracy_loop {
   ndls_refinement_goal goal;
   ndls_verification error;  /* on the run's solution */
@@ -36,8 +41,10 @@ typedef struct accuracy_loop {
   ndls_attempt_fn attempt; /* NULL for a stationary equation */
   void *user;
   const char *why_stalled;
+  ndls_planner *planner;
   ndls_best *best;
   bool may_choose; /* Galerkin's method */
+  bool is_last;    /* the step is to the reference's space, and needs no check of its own */
 } accuracy_loop;
 
 static bool is_hopeless(const ndls_adapt_run *run, const accuracy_loop *p, const ndls_space *next) {
@@ -73,11 +80,34 @@ static ndls_status verify_attempt(const ndls_problem *problem, int32_t step, dou
   return ndls_verify(problem, NULL, NULL, attempt->solution, &attempt->error);
 }
 
+static double error_of_reference(const ndls_verification *error) {
+  return fmax(REFERENCE_SHARE * error->largest, error->largest - error->distance);
+}
+
+/* A step to the space of the reference need not solve again. */
+static ndls_status solve_or_reuse(const ndls_adapt_run *run, const accuracy_loop *p,
+                                  const ndls_solution *guess, ndls_adapt_step *step,
+                                  ndls_solution **solution) {
+  ndls_problem *const problem = run->problem;
+  if (guess != run->reference || p->error.solver == NDLS_SOLVER_AUTO || ndls_minimizes_j(problem))
+    return ndls_adapt_solve(run, guess, step, solution);
+  problem->report = (ndls_report){.solver = p->error.solver, .iterations = p->error.iterations};
+  NDLS_ASSIGN(problem->guess, run->reference);
+  step->iterations = p->error.iterations;
+  *solution = ndls_retain(run->reference);
+  return ndls_adopt(*solution);
+}
+
 static ndls_status attempt_solve(const ndls_adapt_run *run, const accuracy_loop *p,
                                  const ndls_solution *guess, ndls_adapt_step *step,
                                  ndls_attempt *attempt) {
   if (p->attempt) return p->attempt(run->problem, p->user, step, attempt);
-  NDLS_TRY(ndls_adapt_solve(run, guess, step, &attempt->solution));
+  NDLS_TRY(solve_or_reuse(run, p, guess, step, &attempt->solution));
+  if (p->is_last) {
+    attempt->error = p->error;
+    attempt->error.largest = error_of_reference(&p->error);
+    return NDLS_OK;
+  }
   const double start = MPI_Wtime();
   ndls_problem_drop_system(run->problem); /* the reference needs the memory */
   NDLS_TRY(verify_attempt(run->problem, step->index, p->goal.accuracy, attempt));
@@ -86,10 +116,11 @@ static ndls_status attempt_solve(const ndls_adapt_run *run, const accuracy_loop 
 }
 
 /* Where the error falls slowly, the reference keeps most of it. Then the solution moves from step
- * to step by far more than its distance from the reference shrinks, and the ratio of the two is
- * that of the error to the distance. */
-static double error_by_rate(accuracy_loop *p, double distance, double moved, bool is_refined) {
-  const double factor = moved / fmax(p->error.distance - distance, moved / MOST_FACTOR);
+ * to step by far more than its gap to the reference does, and the ratio of the two is that of the
+ * error to the distance. */
+static double error_by_rate(accuracy_loop *p, double distance, double moved, double gap_moved,
+                            bool is_refined) {
+  const double factor = moved / fmax(gap_moved, moved / MOST_FACTOR);
   const double error = fmin(factor, fmax(NDLS_SLOW_FACTOR, p->factor)) * distance;
   p->factor = factor;
   if (is_refined) {
@@ -101,17 +132,37 @@ static double error_by_rate(accuracy_loop *p, double distance, double moved, boo
   return fmax(error, p->slow_error);
 }
 
+/* Both are measured at the nodes of the new reference, the second as the distance of that from what
+ * the old gap foretells. */
+static ndls_status measure_moves(const ndls_adapt_run *run, const ndls_attempt *attempt,
+                                 double *moved, double *gap_moved) {
+  ndls_solution *const reference = attempt->error.reference;
+  ndls_solution *now = NULL, *before = NULL, *checked = NULL, *gap = NULL, *foretold = NULL;
+  NDLS_TRY(ndls_solution_in(reference->space, attempt->solution, &now));
+  NDLS_TRY(ndls_solution_in(reference->space, run->solution, &before));
+  NDLS_TRY(ndls_solution_in(reference->space, run->reference, &checked));
+  ndls_verification step = {.reference = now}, surprise = {.reference = reference};
+  NDLS_TRY(ndls_measure_distance(run->problem, before, 1, &step));
+  NDLS_TRY(ndls_solution_combine(1, checked, -1, before, &gap));
+  NDLS_TRY(ndls_adopt(gap));
+  NDLS_TRY(ndls_solution_combine(1, now, 1, gap, &foretold));
+  NDLS_TRY(ndls_adopt(foretold));
+  NDLS_TRY(ndls_measure_distance(run->problem, foretold, 1, &surprise));
+  *moved = step.distance;
+  *gap_moved = surprise.distance;
+  return NDLS_OK;
+}
+
 static ndls_status allow_for_rate(const ndls_adapt_run *run, accuracy_loop *p,
                                   ndls_attempt *attempt) {
   ndls_verification *const error = &attempt->error;
   double larger = (error->kept < SMOOTH_SHARE ? 1 : NDLS_SLOW_FACTOR) * error->distance;
   if (run->solution) {
-    ndls_solution *before = NULL;
-    ndls_verification moved = {.reference = attempt->solution};
-    NDLS_TRY(ndls_solution_in(attempt->solution->space, run->solution, &before));
-    NDLS_TRY(ndls_measure_distance(run->problem, before, 1, &moved));
-    larger = error_by_rate(p, error->distance, moved.distance,
-                           attempt->solution->space->degree == run->solution->space->degree);
+    const bool is_refined = attempt->solution->space->degree == run->solution->space->degree;
+    /* The gaps at two degrees have different shapes, so only their sizes compare. */
+    double moved = p->error.distance, gap_moved = moved - error->distance;
+    if (is_refined) NDLS_TRY(measure_moves(run, attempt, &moved, &gap_moved));
+    larger = error_by_rate(p, error->distance, moved, gap_moved, is_refined);
   }
   if (larger > 1) larger = 1;
   if (larger > error->largest) {
@@ -136,9 +187,9 @@ static ndls_status attempt_either(const ndls_adapt_run *run, accuracy_loop *p,
   }
   const ndls_status status =
       ndls_agree(run->object.context, attempt_solve(run, p, guess, step, attempt));
-  if (status == NDLS_OK) return allow_for_rate(run, p, attempt);
+  if (status == NDLS_OK) return p->is_last ? NDLS_OK : allow_for_rate(run, p, attempt);
   if (!ndls_is_failure_of_method(status) || problem->method != NDLS_METHOD_AUTO) return status;
-  p->may_choose = false;
+  p->may_choose = p->is_last = false;
   ndls_problem_discretize(problem, &ndls_least_squares);
   return attempt_solve(run, p, guess, step, attempt);
 }
@@ -177,8 +228,11 @@ static ndls_status solve_step(ndls_adapt_run *run, accuracy_loop *p, const ndls_
 static ndls_status go_further(ndls_adapt_run *run, accuracy_loop *p, ndls_adapt_step *step,
                               ndls_solution **solution) {
   const double start = MPI_Wtime();
-  ndls_space *space = NULL;
-  NDLS_TRY(ndls_plan_space(&p->goal, run->solution, &p->error, &space));
+  ndls_space *space = run->reference->space;
+  p->is_last = ndls_error_is_traced(&p->error) && !p->attempt &&
+               error_of_reference(&p->error) <= p->goal.accuracy &&
+               ndls_goal_allows(&p->goal, space, 1);
+  if (!p->is_last) NDLS_TRY(ndls_plan_space(p->planner, run->solution, &p->error, &space));
   if (!space || is_hopeless(run, p, space)) {
     run->stop = space ? NDLS_ADAPT_STALLED : NDLS_ADAPT_UNKNOWNS;
     return NDLS_OK;
@@ -260,6 +314,7 @@ static ndls_status iterate(ndls_adapt_run *run, void *user) {
                                   &run->problem->form.conditions};
   NDLS_TRY(ndls_allreduce(context, &p.goal.bytes, 1, MPI_DOUBLE, MPI_MIN));
   p.goal.bytes *= context->rank_count;
+  NDLS_TRY(ndls_planner_create(context, p.goal, &p.planner));
   NDLS_TRY(ndls_best_create(context, &p.best));
   char failure[NDLS_MESSAGE_SIZE] = "";
   while (!run->stop) {
@@ -293,8 +348,7 @@ ndls_status ndls_solve_accurately(ndls_problem *problem, ndls_attempt_fn attempt
   const ndls_discretization *const own = problem->discretization;
   const bool was_seeking = problem->seeks_accuracy;
   problem->seeks_accuracy = true;
-  /* In time, least squares has the cheaper steps. */
-  if (p.may_choose && !attempt) ndls_problem_discretize(problem, &ndls_galerkin);
+  if (p.may_choose) ndls_problem_discretize(problem, &ndls_galerkin);
   const ndls_status status = ndls_adapt_drive(adapt, problem, guess, iterate, &p, solution);
   ndls_problem_discretize(problem, own);
   problem->seeks_accuracy = was_seeking;
