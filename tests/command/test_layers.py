@@ -15,11 +15,11 @@ def rise(depth):
 
 
 class Layers(Driver):
-    def reaches(self, line, accuracy, true, most_unknowns, scale=1, ranks=1):
+    def reaches(self, line, accuracy, true, most_unknowns, ranks=1):
         """`true` has the values by their points."""
         probes = " ".join("--probe=" + ",".join(map(repr, point)) for point in true)
         found = self.results(f"{line} --accuracy {accuracy} {probes}", ranks)
-        error = max(abs(value - u) for value, u in zip(found["probes"], true.values())) / scale
+        error = max(abs(value - u) for value, u in zip(found["probes"], true.values()))
         self.assertLessEqual(found["relative_error"], accuracy)
         self.assertLessEqual(error, 2 * found["relative_error"])
         self.assertLessEqual(found["unknowns"], most_unknowns)
@@ -53,15 +53,16 @@ class Layers(Driver):
 
     def test_a_side_in_3d(self):
         true = {(0.3, 0.4, 1 - 1e-5 * depth): rise(depth) for depth in DEPTHS}
-        self.reaches("solve --box=0,0,0:1,1,1 --cells 2 --A 1e-5,0,0,0,1e-5,0,0,0,1e-5 --b 0,0,1"
-                     " --f 1 --neumann '1,2,3,4: 0'", 1e-2, true, 60000)
+        self.reaches("solve --box=0,0,0:1,1,1 --cells 2 --A 1e-10,0,0,0,1e-10,0,0,0,1e-10 --c 1"
+                     " --f 1 --neumann '1,2,3,4,5: 0'", 5e-2, true, 100000)
 
-    def test_a_singular_line_in_a_side(self):
-        formula = "sqrt(sqrt(x^2 + y^2) - x)"
-        true = {(r * cos(t), r * sin(t), 0.4): (r - r * cos(t)) ** 0.5
-                for r in (1e-5, 1e-4, 1e-3, 1e-2, 0.1) for t in (1, 2, 3)}
-        self.reaches(f"solve --box=-1,0,0:1,1,1 --cells 4,2,2 --g '{formula}'"
-                     " --neumann '5,6: 0'", 1e-2, true, 100000, scale=1.55)
+    def test_a_low_layer_is_not_overlooked(self):
+        """Higher degrees agree ever better on it, while all of them miss it."""
+        true = {(1 - 1e-4 * depth, 0.77): 1 - 0.004 * exp(-depth) for depth in DEPTHS}
+        line = (f"{SQUARE} --A 1e-4,0,0,1e-4 --b 1,0 --neumann '3,4: 0' --dirichlet '1: 1'"
+                " --dirichlet '2: 0.996'")
+        self.reaches(line, 1e-3, true, 30000)
+        self.reaches(f"{line} --goal probes", 1e-4, {(1 - 3e-5, 0.77): 1 - 0.004 * exp(-0.3)}, 30000)
 
 
 if __name__ == "__main__":

@@ -121,6 +121,13 @@ static void an_accuracy_is_reached_from_the_coarsest_mesh(void **state) {
   }
 }
 
+/* Round cells would take millions of unknowns for the second. */
+static void corners_and_edges_take_few_unknowns(void **state) {
+  (void)state;
+  assert_at_most(reach(world, "lshape-A5", 2, 1e-6), 50000);
+  assert_at_most(reach(world, "edge-3d", 2, 2e-3), 100000);
+}
+
 static void so_it_is_by_monge_ampere(void **state) {
   (void)state;
   for (int32_t d = 2; d <= 3; d++) {
@@ -161,6 +168,7 @@ int main(int argc, char **argv) {
       cmocka_unit_test(the_estimate_is_near_the_error),
       cmocka_unit_test(so_it_is_for_nonlinear_equations),
       cmocka_unit_test(an_accuracy_is_reached_from_the_coarsest_mesh),
+      cmocka_unit_test(corners_and_edges_take_few_unknowns),
       cmocka_unit_test(so_it_is_by_monge_ampere),
       cmocka_unit_test(a_budget_leaves_a_doubtful_solution)};
   return RUN_TESTS(tests, argc, argv);

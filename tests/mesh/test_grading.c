@@ -19,7 +19,7 @@ typedef struct request {
 } request;
 
 static ndls_status grade_in_scratch(ndls_mesh *mesh, request r, ndls_mesh **graded) {
-  const ndls_grading_shape shape = {ndls_entries(ndls_identity(3)), 0.1, RATIO};
+  const ndls_grading_shape shape = {ndls_entries(ndls_identity(3)), 0.1, RATIO, 0.25};
   ndls_grading *grading = NULL;
   ndls_mesh *built = NULL;
   NDLS_TRY(ndls_grading_create(mesh, shape, &grading));

@@ -17,8 +17,9 @@
 static const double STALL_WORK = 24, STALL_UNKNOWNS = 4e5;
 /* Above this error nothing is resolved yet, and its ups and downs mean little. The run then gives
  * up before a step that would take it beyond both these unknowns and this multiple of its first. */
-static const double UNRESOLVED = 0.25, UNRESOLVED_UNKNOWNS = 2.5e5, UNRESOLVED_GROWTH = 10,
-                    WITH_SLABS = 8;
+static const double UNRESOLVED = 0.25, UNRESOLVED_UNKNOWNS = 2.5e5, UNRESOLVED_GROWTH = 10;
+/* Slabs close in on a layer at a known pace, so they may go this many times as far. */
+static const double WITH_SLABS = 8;
 /* Errors below this may be rounding, and then rise under refinement. */
 static const double ROUNDING = 1e-11;
 
@@ -27,10 +28,6 @@ static const double SMOOTH_SHARE = 0.35;
 /* Otherwise it is taken as NDLS_SLOW_FACTOR times that distance. It takes two steps in a row to
  * show more, up to this. */
 static const double MOST_FACTOR = 20;
-
-/* The reference keeps at most this share of the error, where that is 2.5 times the distance or
- * less. */
-static const double REFERENCE_SHARE = 0.6;
 
 typedef struct accuracy_loop {
   ndls_refinement_goal goal;
@@ -48,13 +45,16 @@ typedef struct accuracy_loop {
   bool is_last;    /* the step is to the reference's space, and needs no check of its own */
 } accuracy_loop;
 
-/* Slabs close in on a layer at a known pace, so they may go further. */
+static double patience(const accuracy_loop *p, const ndls_space *space) {
+  const ndls_grading *const grading = p->planner->grading;
+  return p->error.largest > UNRESOLVED && grading && grading->base != space->mesh ? WITH_SLABS : 1;
+}
+
 static bool is_hopeless(const ndls_adapt_run *run, const accuracy_loop *p, const ndls_space *next) {
   const double first = (double)run->adapt->steps[0]->unknowns;
-  const bool has_slabs = p->planner->grading && p->planner->grading->base != next->mesh;
   return p->goal.max_unknowns == 0 && p->error.largest > UNRESOLVED &&
          (double)ndls_space_unknown_count(next) >
-             (has_slabs ? WITH_SLABS : 1) * fmax(UNRESOLVED_UNKNOWNS, UNRESOLVED_GROWTH * first);
+             patience(p, next) * fmax(UNRESOLVED_UNKNOWNS, UNRESOLVED_GROWTH * first);
 }
 
 static ndls_adapt_stop judge(const ndls_adapt_run *run, accuracy_loop *p) {
@@ -70,7 +70,8 @@ static ndls_adapt_stop judge(const ndls_adapt_run *run, accuracy_loop *p) {
   }
   if (p->largest < ROUNDING) return NDLS_ADAPT_PRECISION;
   p->work += unknowns;
-  const bool has_stalled = p->work >= fmax(STALL_UNKNOWNS, STALL_WORK * p->unknowns);
+  const bool has_stalled =
+      p->work / patience(p, run->solution->space) >= fmax(STALL_UNKNOWNS, STALL_WORK * p->unknowns);
   return has_stalled && p->goal.max_unknowns == 0 ? NDLS_ADAPT_STALLED : NDLS_ADAPT_UNFINISHED;
 }
 
@@ -83,8 +84,10 @@ static ndls_status verify_attempt(const ndls_problem *problem, int32_t step, dou
   return ndls_verify(problem, NULL, NULL, attempt->solution, &attempt->error);
 }
 
+/* The reference is better by the distance. That counts for no more than it does at a singular
+ * point. */
 static double error_of_reference(const ndls_verification *error) {
-  return fmax(REFERENCE_SHARE * error->largest, error->largest - error->distance);
+  return error->largest - fmin(error->distance, error->largest / NDLS_MOST_SAFETY);
 }
 
 /* A step to the space of the reference need not solve again. */

@@ -19,7 +19,7 @@ void ndls_best_consider(ndls_best *best, ndls_solution *solution, const ndls_ver
   NDLS_ASSIGN(best->solution, solution);
   best->error = *error;
   best->error.reference = NULL;
-  best->error.local_errors = best->error.contributions = NULL;
+  best->error.local_errors = best->error.contributions = best->error.hidden = NULL;
 }
 
 static ndls_status still_holds(const ndls_best *best, const ndls_adapt_run *run, double last_error,

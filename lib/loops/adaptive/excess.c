@@ -13,12 +13,12 @@ static const double DEEP_WELL = 100;
 static const double MISSED_SHARE = 0.1;
 /* Smooth data, such as a g that is no polynomial, keep less than this share of that at the
  * reference's degree. */
-static const double SMOOTH_SHARE = 0.35;
+static const double KEPT_IF_SMOOTH = 0.35;
 
 bool ndls_misses_data(const ndls_solution *solution, const ndls_verification *error) {
   const double missed = solution->verdict.missed;
   return solution->method == NDLS_METHOD_GALERKIN && missed > MISSED_SHARE * error->distance &&
-         error->reference->verdict.missed > SMOOTH_SHARE * missed;
+         error->reference->verdict.missed > KEPT_IF_SMOOTH * missed;
 }
 
 bool ndls_error_spreads(const ndls_verification *error) {

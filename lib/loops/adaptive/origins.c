@@ -25,6 +25,25 @@ static ndls_status find_local_errors(const ndls_solution *solution, const ndls_s
   return ndls_allreduce(solution->object.context, largest, 1, MPI_DOUBLE, MPI_MAX);
 }
 
+/* The `largest` surplus stands for this share of the error. One that is hidden may stand for more.
+ */
+static ndls_status turn_into_shares(const ndls_verification *error, double largest,
+                                    double explained, double *local) {
+  const ndls_mesh *const mesh = error->reference->space->mesh;
+  const double seen = fmin(1, NDLS_MOST_SAFETY * error->distance / error->largest);
+  double size = 0, most = 0;
+  NDLS_TRY(ndls_solution_norm(error->reference, NDLS_NORM_MAX, &size));
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+    local[cell] = fmax(seen * explained * ndls_share_of(local[cell], largest),
+                       ndls_share_of(error->hidden[cell], size) / error->largest);
+    most = ndls_larger(most, local[cell]);
+  }
+  NDLS_TRY(ndls_allreduce(mesh->object.context, &most, 1, MPI_DOUBLE, MPI_MAX));
+  for (int32_t cell = 0; most > 0 && cell < mesh->cell_count; cell++)
+    local[cell] *= fmax(1, explained / most);
+  return NDLS_OK;
+}
+
 /* The load of the mean under a weight that is the cube of the difference, and so lies where that is
  * large. `gaps` are shares of the largest. */
 static ndls_status weigh_by_gaps(const ndls_space *space, const double *gaps, double *load) {
@@ -73,7 +92,7 @@ ndls_status ndls_trace_error(ndls_problem *clone, const ndls_solution *solution,
   if (!isnormal(distance)) return NDLS_OK;
   NDLS_ALLOCATE(&error->reference->object.pool, local, cells);
   NDLS_TRY(find_local_errors(solution, error->reference, local, &largest));
-  for (int32_t cell = 0; cell < cells; cell++) local[cell] /= fmax(largest, distance / PER_SURPLUS);
+  NDLS_TRY(turn_into_shares(error, largest, fmin(1, PER_SURPLUS * largest / distance), local));
   error->local_errors = local;
   if (distance <= PER_SURPLUS * largest) return NDLS_OK;
   for (int32_t node = 0; node < nodes; node++) gaps[node] /= distance;

@@ -14,14 +14,16 @@
  * where a larger mesh costs more than one more step. Whole cells are bisected to lower the error by
  * no more than this factor, beyond which the present ones are no guide. */
 static const double MARGIN[2] = {0.6, 0.9}, LONGEST_STRIDE = 16;
+/* After a step that fell short of its aim, the next aims lower by as much, up to this factor. */
+static const double MOST_SHORTFALL = 2;
 /* A thin cell is halved once in a step. A longer stride would only refine the ripples that its
  * error sends into its neighbours. */
 static const double THIN_STRIDE = 3;
 /* Factors by which bisection lets the cells grow in a step. Up to the first, it costs nothing
  * beside the next solves. The second is never exceeded. */
 static const double FREE_GROWTH = 1.3, MOST_GROWTH = 5;
-/* The ratio of one slab's thickness to the next: at first, and at most. */
-static const double STEEPEST_RATIO = 0.2, MILDEST_RATIO = 0.7;
+/* The ratio of one slab's thickness to the next, at first. */
+static const double STEEPEST_RATIO = 0.2;
 /* In a slab of the ratio σ, the error of a layer is about this share of its height times r^(k + 1),
  * with r = (1 − √σ) / (1 + √σ). */
 static const double SLAB_ERROR = 0.3;
@@ -34,6 +36,12 @@ static const double SINGULAR_ORDER[2] = {0.6, 0.9};
 /* A higher degree is cheaper than slabs that are more even than this, if they are most of the
  * cells. */
 static const double COSTLY_RATIO = 0.3;
+/* Where most cells are yet to come as slabs, a higher degree must leave room for this many times
+ * the present ones. */
+static const double ROOM_FOR_SLABS = 8;
+/* The gap to a curved side, over the innermost slab, times the square of the degree. From about
+ * twice that on, Galerkin's method is unstable. */
+static const double WIDEST_GAP = 2.25;
 enum { MOST_BISECTIONS = 6, ATTEMPTS = 8 };
 
 static double cell_unknowns(int32_t d, int32_t k) {
@@ -69,7 +77,7 @@ ndls_status ndls_planner_create(ndls_context *context, ndls_refinement_goal goal
 static ndls_status begin_grading(ndls_planner *planner, ndls_mesh *mesh) {
   const double angle = fmin(STEEPEST, fmax(FLATTEST, ANGLE_PER_ACCURACY * planner->goal.accuracy));
   const ndls_grading_shape shape = {ndls_rounding_map(mesh->dimension, mesh->proportions.stretch),
-                                    angle, STEEPEST_RATIO};
+                                    angle, STEEPEST_RATIO, 0};
   ndls_grading *grading = NULL;
   NDLS_TRY(ndls_grading_create(mesh, shape, &grading));
   NDLS_ASSIGN(planner->grading, grading);
@@ -146,21 +154,23 @@ static ndls_status choose_ratio(const step_plan *p, double share, double *ratio)
   double rate = (1 - sqrt(*ratio)) / (1 + sqrt(*ratio)) * pow(found[0], -share * root);
   if (found[1] > 0 && p->error->local_errors)
     rate = fmin(rate, pow(MARGIN[0] * p->goal->accuracy / SLAB_ERROR, root));
-  *ratio = fmin(MILDEST_RATIO, pow((1 - rate) / (1 + rate), 2));
+  *ratio = fmin(NDLS_MILDEST_RATIO, pow((1 - rate) / (1 + rate), 2));
   return NDLS_OK;
 }
 
 /* A side that is yet to be graded gets some twenty slabs for each of its facets. */
-static ndls_status find_costly_slabs(const step_plan *p, bool *are_costly) {
+static ndls_status foresee_slabs(const step_plan *p, bool *has_layers, bool *are_costly) {
   enum { PER_FACET = 20 };
   const ndls_diagnosis *const g = &p->diagnosis;
-  double ratio = g->grading->shape.ratio,
-         slabs = g->mesh->cell_count - g->grading->base->cell_count;
+  double ratio = g->grading->shape.ratio, coming = 0;
   NDLS_TRY(choose_ratio(p, 1, &ratio));
   for (int32_t cell = 0; cell < g->mesh->cell_count; cell++)
-    slabs += g->remedies[cell].kind == NDLS_GRADE_SIDE ? PER_FACET : 0;
-  NDLS_TRY(ndls_allreduce(g->mesh->object.context, &slabs, 1, MPI_DOUBLE, MPI_SUM));
-  *are_costly = ratio > COSTLY_RATIO && slabs > (double)ndls_mesh_cell_count(g->grading->base);
+    coming += g->remedies[cell].kind == NDLS_GRADE_SIDE ? PER_FACET : 0;
+  NDLS_TRY(ndls_allreduce(g->mesh->object.context, &coming, 1, MPI_DOUBLE, MPI_SUM));
+  const double cells = (double)ndls_mesh_cell_count(g->mesh),
+               base = (double)ndls_mesh_cell_count(g->grading->base);
+  *has_layers = coming > cells;
+  *are_costly = ratio > COSTLY_RATIO && cells + coming > 2 * base;
   return NDLS_OK;
 }
 
@@ -198,9 +208,11 @@ static ndls_status refine(ndls_planner *planner, step_plan *p, const ndls_space 
       continue;
     const ndls_mark mark = ndls_scratch_mark(context);
     ndls_grading *grading = NULL;
+    uint64_t checksums[2] = {0};
     NDLS_TRY(build_space(p, share, &grading, space));
-    if (ndls_goal_allows(p->goal, *space, 1) &&
-        (attempt == 0 || ndls_mesh_cell_count((*space)->mesh) > ndls_mesh_cell_count(old->mesh))) {
+    NDLS_TRY(ndls_mesh_checksum(old->mesh, &checksums[0]));
+    NDLS_TRY(ndls_mesh_checksum((*space)->mesh, &checksums[1]));
+    if (ndls_goal_allows(p->goal, *space, 1) && checksums[0] != checksums[1]) {
       NDLS_ASSIGN(planner->grading, grading);
       return NDLS_OK;
     }
@@ -238,19 +250,25 @@ static ndls_cutting choose_cutting(const ndls_planner *planner, const ndls_solut
 ndls_status ndls_plan_space(ndls_planner *planner, const ndls_solution *solution,
                             const ndls_verification *error, ndls_space **space) {
   ndls_mesh *const mesh = solution->space->mesh;
-  const double reduction = error->largest / (MARGIN[mesh->dimension == 3] * planner->goal.accuracy);
+  const double shortfall =
+      planner->aim > 0 ? fmin(MOST_SHORTFALL, fmax(1, error->largest / planner->aim)) : 1;
+  const double aim = MARGIN[mesh->dimension == 3] * planner->goal.accuracy / shortfall;
+  const double reduction = error->largest / aim;
+  planner->aim = 0;
   if (!planner->grading) NDLS_TRY(begin_grading(planner, mesh));
+  planner->grading->shape.widest_gap = WIDEST_GAP / pow(fmax(3, solution->space->degree), 2);
   step_plan p = {&planner->goal, error, solution->space->degree,
                  .cutting = choose_cutting(planner, solution)};
-  bool raises = false, are_costly = false;
+  bool raises = false, has_layers = false, are_costly = false;
   NDLS_TRY(diagnose(planner, solution, reduction, &p));
   const double stride =
       fmin(p.cutting == NDLS_BY_SLICING ? THIN_STRIDE : LONGEST_STRIDE, reduction);
   NDLS_TRY(ndls_find_excess(solution, error, stride, &p.excess));
-  NDLS_TRY(find_costly_slabs(&p, &are_costly));
+  NDLS_TRY(foresee_slabs(&p, &has_layers, &are_costly));
   NDLS_TRY(ndls_wants_higher_degree(solution, error, &p.diagnosis, are_costly, &raises));
   *space = error->reference->space;
-  if (raises && ndls_goal_allows(p.goal, *space, 1)) return NDLS_OK;
+  if (raises && ndls_goal_allows(p.goal, *space, has_layers ? ROOM_FOR_SLABS : 1)) return NDLS_OK;
   NDLS_SCRATCH(mesh->object.context, p.doses, mesh->cell_count);
+  if (stride == reduction) planner->aim = aim;
   return refine(planner, &p, solution->space, stride, space);
 }

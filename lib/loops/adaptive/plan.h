@@ -18,6 +18,7 @@ bool ndls_goal_allows(const ndls_refinement_goal *goal, const ndls_space *space,
 
 typedef struct ndls_planner {
   ndls_refinement_goal goal;
+  double aim;            /* the error at which the last step aimed; 0 if it was on the way */
   ndls_grading *grading; /* counted: what the last mesh was built from; NULL at first */
 } ndls_planner;
 

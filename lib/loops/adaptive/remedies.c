@@ -5,9 +5,9 @@
 
 /* Below the first decay u is smooth. From the second on it has a layer that is not resolved, and
  * sends ripples into the next cells. Galerkin's method shows about 0.3 at a corner. */
-static const double SMOOTH = 0.15, UNRESOLVED = 0.5;
+static const double SMOOTH = 0.15, RIPPLING = 0.5;
 /* No corner alone gives this much. */
-static const double LAYER = 0.75;
+static const double LAYER = 0.7;
 /* An edge counts from this share of the cell's largest coefficient on. */
 static const double PRONOUNCED = 0.2;
 /* A singular face has this many times the error of the vertices beside it. */
@@ -15,9 +15,8 @@ static const double ISOLATION = 2.5;
 /* A corner need only stand above its neighbours, and in 2D have a cell with this share of their
  * error. */
 static const double AMONG_RIDGES = 1, NEAR_TOP = 0.5;
-/* Slabs get no more even than this at ridges, where a finer base lowers their errors too, and at
- * sides. */
-static const double MILDEST_RATIO[2] = {0.4, 0.7};
+/* Slabs get no more even than this at ridges, where a finer base lowers their errors too. */
+static const double MILDEST_AT_RIDGES = 0.4;
 /* A cell waits with up to this multiple of the error at a face that is graded if it touches that,
  * and with up to the second if it touches such a cell. */
 static const double BESIDE = 3, BEYOND = 0.5;
@@ -144,17 +143,18 @@ static bool stands_out(const ndls_diagnosis *g, struct band band, int32_t cell) 
   return beyond > 0 && g->excess[cell] > ISOLATION * beyond;
 }
 
-static bool seek_side(const ndls_diagnosis *g, const survey *s, int32_t cell, ndls_remedy *remedy) {
-  const bool is_layer =
-      g->roughness[cell].decay > UNRESOLVED ||
-      (stands_out(g, s->sides, cell) && largest_on_cell(g->mesh, cell, s->ridges.is_on) == 0);
-  for (int32_t facet = 0; g->may_cut_slabs && is_layer && facet <= g->mesh->dimension; facet++) {
-    *remedy =
-        (ndls_remedy){NDLS_GRADE_SIDE, ndls_face_opposite(g->mesh->dimension, facet), AT_SIDE};
-    if (ndls_facet_is_on_boundary(g->mesh, cell, facet) && draws_error(g, cell, remedy->face))
-      return true;
+/* Where u is not given, ripples from another side would pass for a layer. */
+static void seek_side(const ndls_diagnosis *g, const survey *s, int32_t cell) {
+  const ndls_roughness *const r = &g->roughness[cell];
+  const bool is_apart =
+      stands_out(g, s->sides, cell) && largest_on_cell(g->mesh, cell, s->ridges.is_on) == 0;
+  const int32_t rippling = r->decay > RIPPLING ? r->given : r->steep;
+  const int32_t suspects = g->mesh->cell_data[cell].boundary & (is_apart ? -1 : rippling);
+  for (int32_t facet = 0; suspects >> facet; facet++) {
+    const int32_t face = ndls_face_opposite(g->mesh->dimension, facet);
+    if (suspects >> facet & 1 && (r->steep >> facet & 1 || draws_error(g, cell, face)))
+      g->remedies[cell] = (ndls_remedy){NDLS_GRADE_SIDE, face, AT_SIDE};
   }
-  return false;
 }
 
 /* The edges tell little here, since most of a cell at a ridge may lie in the boundary. */
@@ -173,8 +173,7 @@ static bool seek_ridge(const ndls_diagnosis *g, const survey *s, int32_t cell,
 static bool is_singular(const ndls_diagnosis *g, const survey *s, int32_t cell, int32_t v) {
   const int32_t vertex = ndls_cell_vertices(g->mesh, cell)[v];
   const bool is_sharp = is_corner(g, s, cell, v);
-  if (is_sharp && g->mesh->dimension == 2 && g->roughness[cell].decay < LAYER &&
-      g->excess[cell] > NEAR_TOP * s->tops[AROUND][vertex])
+  if (is_sharp && g->mesh->dimension == 2 && g->excess[cell] > NEAR_TOP * s->tops[AROUND][vertex])
     return true;
   return s->peaks[OWN][vertex] > (is_sharp ? AMONG_RIDGES : ISOLATION) * s->peaks[AROUND][vertex] &&
          draws_error(g, cell, 1 << v);
@@ -193,12 +192,25 @@ static bool seek_point(const ndls_diagnosis *g, const survey *s, int32_t cell,
   return false;
 }
 
-static ndls_remedy seek_face(const ndls_diagnosis *g, const survey *s, int32_t cell) {
-  ndls_remedy remedy;
-  const bool is_found =
-      g->excess[cell] > 1 && ((needs_grading(g, cell) && seek_side(g, s, cell, &remedy)) ||
-                              seek_ridge(g, s, cell, &remedy) || seek_point(g, s, cell, &remedy));
-  return is_found ? remedy : (ndls_remedy){.kind = NDLS_BISECT};
+/* A layer that is not resolved hides all else at its side, whose cells look singular everywhere. */
+static ndls_status seek_faces(const ndls_diagnosis *g, const survey *s) {
+  const ndls_mesh *const mesh = g->mesh;
+  double *in_layer = NULL;
+  NDLS_SCRATCH(mesh->object.context, in_layer, mesh->vertex_count);
+  for (int32_t cell = 0; g->may_cut_slabs && cell < mesh->cell_count; cell++) {
+    if (needs_grading(g, cell)) seek_side(g, s, cell);
+    if (g->roughness[cell].decay > LAYER)
+      raise_on_face(mesh, cell, g->remedies[cell].face, 1, in_layer);
+  }
+  NDLS_TRY(spread_largest(mesh, in_layer));
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+    ndls_remedy remedy;
+    if (g->excess[cell] > 1 && !ndls_grades(&g->remedies[cell]) &&
+        largest_on_cell(mesh, cell, in_layer) == 0 &&
+        (seek_ridge(g, s, cell, &remedy) || seek_point(g, s, cell, &remedy)))
+      g->remedies[cell] = remedy;
+  }
+  return NDLS_OK;
 }
 
 static ndls_status let_neighbours_wait(const ndls_diagnosis *g) {
@@ -258,7 +270,8 @@ static ndls_remedy examine_slab(const ndls_diagnosis *g, int32_t cell, const par
       if (pull == 1) focus = v;
     }
   }
-  if (across >= PRONOUNCED && g->grading->shape.ratio < MILDEST_RATIO[has_layers])
+  if (across >= PRONOUNCED &&
+      g->grading->shape.ratio < (has_layers ? NDLS_MILDEST_RATIO : MILDEST_AT_RIDGES))
     return (ndls_remedy){.kind = NDLS_EVEN_SLABS};
   const int32_t nearest = ndls_nearest_corner(
       d, &p->corners, ndls_corners_of(g->mesh, g->mesh->coordinates, cell).x[focus]);
@@ -273,8 +286,8 @@ static ndls_status examine_slabs(const ndls_diagnosis *g) {
   ndls_mesh *const base = g->grading->base;
   const ndls_grading_shape *const shape = &g->grading->shape;
   parent *of_base = NULL, *of_parents = NULL;
-  bool has_any = false, has_layers = false, *is_sharp[2];
-  NDLS_TRY(ndls_find_graded_kinds(g->grading, &has_any, &has_layers));
+  bool has_layers = false, *is_sharp[2];
+  NDLS_TRY(ndls_has_slabs(g->grading, true, &has_layers));
   NDLS_TRY(ndls_find_sharp_entities(base, &shape->map, shape->least_angle, is_sharp));
   NDLS_SCRATCH(context, of_base, base->cell_count);
   NDLS_SCRATCH(context, of_parents, g->mesh->cell_count);
@@ -295,8 +308,7 @@ ndls_status ndls_find_remedies(ndls_diagnosis *diagnosis) {
   NDLS_SCRATCH(mesh->object.context, diagnosis->remedies, mesh->cell_count);
   survey s = {0};
   NDLS_TRY(survey_mesh(diagnosis, &s));
-  for (int32_t cell = 0; cell < mesh->cell_count; cell++)
-    diagnosis->remedies[cell] = seek_face(diagnosis, &s, cell);
+  NDLS_TRY(seek_faces(diagnosis, &s));
   NDLS_TRY(let_neighbours_wait(diagnosis));
   return mesh == diagnosis->grading->base ? NDLS_OK : examine_slabs(diagnosis);
 }

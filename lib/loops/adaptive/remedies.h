@@ -5,6 +5,9 @@
 #include "loops/adaptive/roughness.h"
 #include "mesh/grading/grading.h"
 
+/* The most that a slab's thickness is of the next one's. */
+#define NDLS_MILDEST_RATIO 0.7
+
 typedef enum ndls_remedy_kind {
   NDLS_BISECT,     /* the whole cell, or that of the base if it is a slab */
   NDLS_WAIT,       /* for a neighbour's remedy, since the error comes from there */

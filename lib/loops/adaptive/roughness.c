@@ -71,6 +71,24 @@ static ndls_roughness examine_cell(const edge_table *table, int32_t dimension, c
   return r;
 }
 
+/* Where a layer is not resolved, single edges show mostly ripples. The means over the nodes at one
+ * distance from the facet do not. */
+static bool is_steep_at(const ndls_basis *basis, int32_t facet, const double *u,
+                        const int32_t *nodes) {
+  static const double STEEP = 2, OF_RANGE = 0.3; /* which a facet beside the layer has not */
+  double low = INFINITY, high = -INFINITY;
+  double sums[NDLS_MAX_DEGREE + 1] = {0}, counts[NDLS_MAX_DEGREE + 1] = {0};
+  for (int32_t i = 0; i < basis->size; i++) {
+    sums[basis->lattice[i][facet]] += u[nodes[i]];
+    counts[basis->lattice[i][facet]]++;
+    low = fmin(low, u[nodes[i]]);
+    high = fmax(high, u[nodes[i]]);
+  }
+  const double next = sums[1] / counts[1];
+  return fabs(next - sums[0] / counts[0]) >
+         fmax(STEEP * fabs(sums[2] / counts[2] - next), OF_RANGE * (high - low));
+}
+
 ndls_status ndls_find_roughness(const ndls_solution *solution, ndls_roughness **roughness) {
   const ndls_mesh *const mesh = solution->space->mesh;
   const ndls_nodes *const nodes = &solution->space->nodes[NDLS_FIELD_U];
@@ -78,9 +96,15 @@ ndls_status ndls_find_roughness(const ndls_solution *solution, ndls_roughness **
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) (*roughness)[cell].decay = 1;
   if (nodes->basis.degree < HIGHEST) return NDLS_OK;
   const edge_table table = tabulate_edges(&nodes->basis);
-  for (int64_t cell = 0; cell < mesh->cell_count; cell++)
-    (*roughness)[cell] = examine_cell(&table, mesh->dimension, solution->values[NDLS_FIELD_U],
-                                      nodes->of_cell + cell * nodes->basis.size);
+  const double *const u = solution->values[NDLS_FIELD_U];
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+    const int32_t *const own = nodes->of_cell + (int64_t)cell * nodes->basis.size;
+    ndls_roughness *const r = &(*roughness)[cell];
+    *r = examine_cell(&table, mesh->dimension, u, own);
+    r->given = ndls_fixed_facets(solution->space, cell) | mesh->cell_data[cell].curved;
+    for (int32_t facet = 0; r->given >> facet; facet++)
+      r->steep |= (r->given >> facet & 1 && is_steep_at(&nodes->basis, facet, u, own)) << facet;
+  }
   return NDLS_OK;
 }
 

@@ -11,6 +11,9 @@ typedef struct ndls_roughness {
   /* The highest coefficient of the edge from v to w, as a share of the cell's largest, if it points
    * at v. Otherwise 0. */
   float toward[4][4];
+  /* A bit for each facet on which u may be given, and for each of those at which it changes far
+   * more than beyond the next nodes. */
+  int32_t given, steep;
 } ndls_roughness;
 
 /* By cell, in scratch memory. Below degree 3 nothing points anywhere, and the decay is 1. */

@@ -10,11 +10,9 @@
 #include "form/functional/unit.h"
 #include "loops/adaptive/adjoint.h"
 #include "loops/adaptive/goal.h"
+#include "loops/adaptive/hidden.h"
 #include "loops/adaptive/origins.h"
 #include "mesh/geometry.h"
-
-/* The factor between the error and the difference to the reference lies between these. */
-static const double LEAST_SAFETY = 1.25, MOST_SAFETY = 2.5;
 
 /* A magnification that changes by more than this share with the degree has not converged. */
 static const double MAGNIFICATION_SLACK = 0.2;
@@ -150,8 +148,11 @@ static ndls_status compare(const ndls_problem *problem, ndls_reference_fn solve,
   NDLS_TRY(compare_estimators(solution, error));
   /* Where u is singular, the reference keeps a share of the error, and the difference shows only
    * the rest. That share is about the root of the share of η that it keeps. */
-  const double safety = fmax(LEAST_SAFETY, 1 / fmax(1 / MOST_SAFETY, 1 - sqrt(error->kept)));
+  const double safety =
+      fmax(NDLS_LEAST_SAFETY, 1 / fmax(1 / NDLS_MOST_SAFETY, 1 - sqrt(error->kept)));
   NDLS_TRY(measure_u(problem, guess, safety, error));
+  if (solution->method == NDLS_METHOD_GALERKIN && finer->mesh == solution->space->mesh)
+    NDLS_TRY(ndls_count_hidden_errors(solution, guess, error));
   /* The reference has an error of its own, which its imbalance shows unless it is far smaller. */
   const ndls_verdict *const own = &error->reference->verdict;
   error->largest += fmax(own->spread, own->missed);

@@ -7,6 +7,10 @@
 /* A verified error that is large enough to make a solution doubtful. */
 extern const ndls_cause ndls_large_error;
 
+/* The factor between the error and the distance from the reference lies between these. */
+#define NDLS_LEAST_SAFETY 1.25
+#define NDLS_MOST_SAFETY 2.5
+
 /* The errors are shares of max |u|, or of the size that the equation measures. */
 typedef struct ndls_verification {
   ndls_solution *reference; /* held by the scratch */
@@ -25,6 +29,7 @@ typedef struct ndls_verification {
    * as a share of `largest`. The second is its part in an error that adds up, and sums to 1.
    * Without either, the indicators must tell. */
   double *local_errors, *contributions;
+  double *hidden; /* NULL, or likewise those of hidden.h, in the units of u */
 } ndls_verification;
 
 /* Local. The name of that size. */

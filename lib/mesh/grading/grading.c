@@ -8,9 +8,9 @@
 #include "mesh/grading/slabs.h"
 #include "mesh/refinement/cuts.h"
 
-/* The most that the gap to a curved boundary may be of the innermost slab. From about a half on,
- * Galerkin's method is unstable. */
-static const double WIDEST_GAP = 0.25;
+/* A curved side that cuts into a cell counts as this many times as far off. It must not come near
+ * the first zero of a polynomial there. */
+static const double CUTTING_IN = 4;
 /* A cell needs no slabs if the innermost would be this share of its height. */
 static const double THICKEST = 0.7;
 /* Each pass halves the cells that are too large. More than a few are a fault of the geometry. */
@@ -94,7 +94,8 @@ ndls_status ndls_least_thickness(const ndls_grading *grading, int32_t cell, int3
                                    (double *[]){n, n + 1, n + 2}));
   const double share = ndls_height(x, side.corners[0], side.normal) /
                        ndls_height(corners.x[facet], side.corners[0], side.normal);
-  *thickness = fabs(share) / (WIDEST_GAP * ndls_thinnest_share(grading->shape.ratio)) *
+  *thickness = fmax(-share, CUTTING_IN * share) /
+               (grading->shape.widest_gap * ndls_thinnest_share(grading->shape.ratio)) *
                height_over(grading, cell, ndls_face_opposite(mesh->dimension, facet));
   return NDLS_OK;
 }
@@ -203,13 +204,25 @@ static void mark_chords(const ndls_mesh *mesh, const features *f, ndls_cuts *cut
   }
 }
 
-static ndls_status mark_wide_gaps(const ndls_grading *grading, ndls_cuts *cuts) {
+static double thinnest_at(const ndls_mesh *mesh, const features *sides, int32_t cell,
+                          int32_t facet) {
+  double thinnest = INFINITY;
+  for (int32_t k = 0; k < mesh->dimension; k++) {
+    const double own =
+        sides->of_vertices[ndls_cell_vertices(mesh, cell)[ndls_facet_corner(facet, k)]];
+    if (own > 0) thinnest = fmin(thinnest, own);
+  }
+  return thinnest;
+}
+
+static ndls_status mark_wide_gaps(const ndls_grading *grading, const features *sides,
+                                  ndls_cuts *cuts) {
   const ndls_mesh *const mesh = grading->base;
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
     for (int32_t facet = 0; mesh->cell_data[cell].curved >> facet; facet++) {
-      const double wanted = grading->thickness[cell].of_facets[facet];
+      const double wanted = thinnest_at(mesh, sides, cell, facet);
       double least = 0;
-      if (wanted > 0) NDLS_TRY(ndls_least_thickness(grading, cell, facet, &least));
+      if (isfinite(wanted)) NDLS_TRY(ndls_least_thickness(grading, cell, facet, &least));
       for (int32_t e = 0; least > wanted && e < ndls_simplex_entity_count(mesh->dimension, 1); e++)
         cuts[cell].edges |= (~ndls_face_of(mesh->dimension, 1, e) >> facet & 1) << e;
     }
@@ -223,12 +236,12 @@ static ndls_status prepare_base(ndls_grading **grading) {
     ndls_mesh *mesh = (*grading)->base;
     ndls_cuts *cuts = NULL;
     NDLS_SCRATCH(context, cuts, mesh->cell_count);
+    features f = {0};
     for (int32_t dimension = 0; dimension < mesh->dimension; dimension++) {
-      features f;
       NDLS_TRY(find_features(*grading, dimension, &f));
       mark_chords(mesh, &f, cuts);
     }
-    NDLS_TRY(mark_wide_gaps(*grading, cuts));
+    NDLS_TRY(mark_wide_gaps(*grading, &f, cuts));
     bool any = false;
     for (int32_t cell = 0; cell < mesh->cell_count; cell++) any |= cuts[cell].edges != 0;
     NDLS_TRY(ndls_allreduce(context, &any, 1, MPI_C_BOOL, MPI_LOR));
@@ -239,23 +252,20 @@ static ndls_status prepare_base(ndls_grading **grading) {
   return NDLS_OK;
 }
 
-ndls_status ndls_find_graded_kinds(const ndls_grading *grading, bool *has_any, bool *has_sides) {
-  bool found[2] = {false};
+ndls_status ndls_has_slabs(const ndls_grading *grading, bool at_sides, bool *has) {
+  *has = false;
   for (int32_t cell = 0; cell < grading->base->cell_count; cell++) {
     const ndls_thickness *const own = &grading->thickness[cell];
-    found[0] |= own->of_entities[0] > 0 || own->of_entities[1] > 0;
-    for (int32_t k = 0; k < 4; k++) found[1] |= own->of_facets[k] > 0;
+    *has |= !at_sides && (own->of_entities[0] > 0 || own->of_entities[1] > 0);
+    for (int32_t k = 0; k < 4; k++) *has |= own->of_facets[k] > 0;
   }
-  NDLS_TRY(ndls_allreduce(grading->object.context, found, 2, MPI_C_BOOL, MPI_LOR));
-  *has_any = found[0] || found[1];
-  *has_sides = found[1];
-  return NDLS_OK;
+  return ndls_allreduce(grading->object.context, has, 1, MPI_C_BOOL, MPI_LOR);
 }
 
 /* Corners first, so that the slabs at a ridge are as short near its end as they are thin. */
 ndls_status ndls_grading_build(ndls_grading **grading, ndls_mesh **graded) {
-  bool has_any = false, has_sides = false;
-  NDLS_TRY(ndls_find_graded_kinds(*grading, &has_any, &has_sides));
+  bool has_any = false;
+  NDLS_TRY(ndls_has_slabs(*grading, false, &has_any));
   if (has_any) NDLS_TRY(prepare_base(grading));
   *graded = (*grading)->base;
   for (int32_t dimension = 0; has_any && dimension < (*graded)->dimension; dimension++) {

@@ -1,7 +1,7 @@
 /* A mesh that is graded toward some of its corners, ridges and sides, with cells that are thin
- * across those and long along them. It is cut anew from a *base* mesh, which is refined by
- * bisection alone. Refining the thin cells themselves would leave angles near π. All is collective
- * unless it says so, and for 2D and 3D. */
+ * across those and long along them. It is cut anew from a *base* mesh, whose cells stay round.
+ * Refining the thin cells themselves would leave angles near π. All is collective unless it says
+ * so, and for 2D and 3D. */
 #ifndef NDLS_MESH_GRADING_GRADING_H
 #define NDLS_MESH_GRADING_GRADING_H
 
@@ -17,6 +17,7 @@ typedef struct ndls_grading_shape {
   ndls_square map;    /* to the coordinates in which lengths and angles are measured */
   double least_angle; /* of a ridge */
   double ratio;       /* of one slab's thickness to the next */
+  double widest_gap;  /* to a curved side, as a share of the innermost slab */
 } ndls_grading_shape;
 
 typedef struct ndls_grading {
@@ -38,8 +39,8 @@ ndls_status ndls_grading_move(ndls_grading **grading, ndls_mesh *base);
 ndls_status ndls_least_thickness(const ndls_grading *grading, int32_t cell, int32_t facet,
                                  double *thickness);
 
-/* Whether it has any slabs, and whether any are at a side. */
-ndls_status ndls_find_graded_kinds(const ndls_grading *grading, bool *has_any, bool *has_sides);
+/* Whether it has any, or any at a side. */
+ndls_status ndls_has_slabs(const ndls_grading *grading, bool at_sides, bool *has);
 
 /* Makes the mesh, which the scratch holds, and which is the base if there are no slabs. That is
  * first refined where the slabs need it, so `*grading` may be replaced. A corner or a ridge is
