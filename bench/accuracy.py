@@ -1,4 +1,4 @@
-"""The time to a given ‖u − u_h‖, with each side at its best degree, mesh and solver."""
+"""The time to a given ‖u − u_h‖, with each side at its best method, degree, mesh and solver."""
 import json
 import os
 import subprocess
@@ -29,10 +29,10 @@ class Contest:
         return f"{self.problem} {self.dimension}D"
 
 
-CONTESTS = [Contest("sign", 2, (1e-4, 1e-6, 1e-8), 2, (6, 5, 4, 3), 1),
-            Contest("sign", 3, (1e-3, 1e-4), 2, (6, 5, 4), 4),
-            Contest("crossing", 2, (1e-4, 1e-6), 1, (6, 5, 4, 3), 1),
-            Contest("degenerate", 2, (1e-4, 1e-5), 1, (6, 4, 2), 1)]
+CONTESTS = [Contest("sign", 2, (1e-4, 1e-6, 1e-8), 10, (6, 5, 4, 3), 1),
+            Contest("sign", 3, (1e-3, 1e-4), 10, (6, 5, 4), 4),
+            Contest("crossing", 2, (1e-4, 1e-6), 10, (6, 5, 4, 3), 1),
+            Contest("degenerate", 2, (1e-4, 1e-5), 5, (6, 4, 2), 1)]
 
 
 @dataclass(frozen=True, order=True)
@@ -85,6 +85,14 @@ def ask(peer: "subprocess.Popen[str]", solver: str, case: Case) -> Optional[Resu
     return result
 
 
+def by_galerkin(runner: Runner, case: Case) -> Result:
+    """As `Runner.once_warm`."""
+    words = [runner.built("solve"), *runner.arguments(case)]
+    output = runner.finish(words, WARM_UP="1", GALERKIN="1").output
+    result: Result = json.loads(output.splitlines()[-1])
+    return result
+
+
 def race(runner: Runner, contest: Contest) -> tuple[Ladders, Ladders]:
     """Ours and the peer's."""
     solvers = ["mumps"] if contest.dimension == 2 else ["hypre", "gamg", "mumps"]
@@ -92,7 +100,9 @@ def race(runner: Runner, contest: Contest) -> tuple[Ladders, Ladders]:
                           env=os.environ | ONE_THREAD, stdin=subprocess.PIPE,
                           stdout=subprocess.PIPE) as peer:
         theirs = climb(contest, {solver: partial(ask, peer, solver) for solver in solvers})
-    return climb(contest, {"auto": runner.once_warm}), theirs
+    ours: dict[str, Callable[[Case], Optional[Result]]] = {
+        "Galerkin": partial(by_galerkin, runner), "least squares": runner.once_warm}
+    return climb(contest, ours), theirs
 
 
 def draw(results: dict[Contest, tuple[Ladders, Ladders]]) -> None:

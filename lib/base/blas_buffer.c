@@ -5,6 +5,7 @@
 #include <petscsys.h>
 
 #include "base/memory_limit.h"
+#include "base/spare_pages.h"
 
 static const double buffer_bytes = 130 << 20; /* 128 MiB on x86-64, and its margins */
 
@@ -25,6 +26,7 @@ bool ndls_blas_buffer_fits_easily(void) {
 }
 
 ndls_status ndls_map_blas_buffer(ndls_context *context) {
+  ndls_drop_spare_pages();
   const double room = ndls_available_address_space();
   if (isinf(room) || ndls_blas_buffer_to_come() == 0) return NDLS_OK;
   if (room < buffer_bytes) {

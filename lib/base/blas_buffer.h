@@ -11,7 +11,8 @@ double ndls_blas_buffer_to_come(void);
 /* Whether it would leave as much again. */
 bool ndls_blas_buffer_fits_easily(void);
 
-/* Local. Has the buffer mapped before anything else can take its room, or fails. */
+/* Local. Has the buffer mapped before anything else can take its room, or fails. Since a
+ * dependency is about to allocate, it also gives back the spare pages. */
 ndls_status ndls_map_blas_buffer(ndls_context *context);
 
 #endif

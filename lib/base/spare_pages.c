@@ -5,7 +5,7 @@
 #include <sys/resource.h>
 
 /* This bounds what they can add to a run's peak, when other allocators need memory meanwhile. */
-enum { MOST_PAGES = 128 };
+enum { MOST_PAGES = 512 };
 
 static _Thread_local struct {
   int depth;
@@ -16,7 +16,10 @@ static _Thread_local struct {
 void ndls_open_spare_pages(void) { spare.depth++; }
 
 void ndls_close_spare_pages(void) {
-  if (--spare.depth > 0) return;
+  if (--spare.depth == 0) ndls_drop_spare_pages();
+}
+
+void ndls_drop_spare_pages(void) {
   while (spare.count > 0) (void)munmap(spare.pages[--spare.count], NDLS_HUGE_PAGE);
 }
 

@@ -12,6 +12,9 @@ enum { NDLS_HUGE_PAGE = 2 << 20 };
 void ndls_open_spare_pages(void);
 void ndls_close_spare_pages(void);
 
+/* Before a dependency takes much memory. */
+void ndls_drop_spare_pages(void);
+
 /* Takes over some of the first of `count` mapped pages, and returns their number. */
 size_t ndls_keep_spare_pages(char *first, size_t count);
 
