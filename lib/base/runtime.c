@@ -34,11 +34,13 @@ static void end_mpi(int exit_status, void *unused) {
   MPI_Finalize();
 }
 
-/* Without a launcher, Open MPI would fork a daemon, which needs ssh, and probe for networks. */
+/* Without a launcher, Open MPI would fork a daemon, which needs ssh, and probe for networks and
+ * other devices. */
 static int initialize_mpi(void) {
   if (!getenv("PMIX_RANK") && !getenv("PMI_RANK") && !getenv("SLURM_PROCID")) {
     (void)setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
     (void)setenv("OMPI_MCA_pml", "ob1", 0);
+    (void)setenv("HWLOC_COMPONENTS", "-pci,-linuxio,-gl,-opencl", 0);
   }
   int provided = 0;
   return MPI_Init_thread(NULL, NULL, MPI_THREAD_SERIALIZED, &provided);
