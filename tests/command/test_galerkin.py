@@ -190,9 +190,11 @@ class Galerkin(Driver):
         self.assertAlmostEqual(value_of(found), 3.0701, delta=5e-3)
 
     def test_gmres_is_held_to_the_true_residual(self) -> None:
-        vortex = (f"solve {SQUARE} --cells 40 --degree 4 --method galerkin --solver multigrid "
-                  "--A 1e-5,0,0,1e-5 --b=.5-y,x-.5 --c .01 --g 100")
-        self.assertIn("try the direct solver", self.call(vortex, status=1).stderr)
+        vortex = (f"solve {SQUARE} --cells 40 --degree 4 --method galerkin "
+                  "--A 1e-5,0,0,1e-5 --b=.5-y,x-.5 --c .01 --g 100 --solver")
+        self.assertIn("try the direct solver", self.call(f"{vortex} gamg", status=1).stderr)
+        by_patches = json.loads(self.call(f"{vortex} multigrid --json").stdout)
+        self.assertAlmostEqual(by_patches["probes"][0], 100, delta=1e-4)
 
     def test_its_options_count(self) -> None:
         line = f"solve {SQUARE} --cells 32 --method galerkin --solver multigrid --json"

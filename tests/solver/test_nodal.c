@@ -5,7 +5,7 @@
 #include "solver/nodal/cycle.h"
 #include "solver/nodal/lu.h"
 #include "support/cases.h"
-#include "support/harness.h"
+#include "support/faults.h"
 
 static const ndls_nodes *nodes_of(const ndls_nodal_system *system) {
   return &system->space->nodes[NDLS_FIELD_U];
@@ -154,25 +154,32 @@ static int constant_terms(const ndls_points *at, ndls_terms *terms, void *user) 
   return 0;
 }
 
-static void check_cycle(const double upper[3], const double data[4], int32_t side, int32_t degree) {
+/* Held by the scratch. */
+static ndls_nodal_system *assemble(const double upper[3], const double data[4], int32_t side,
+                                   int32_t degree) {
   ndls_mesh *mesh = NULL;
   assert_ok(ndls_mesh_create_box(world, 3, (const double[]){0, 0, 0}, upper,
                                  (const int32_t[]){side, side, side}, &mesh));
   ndls_problem *problem = create_problem(world, mesh, degree, constant_terms, (void *)data);
-  const ndls_mark mark = ndls_scratch_mark(world);
   ndls_galerkin_system *system = NULL;
   ndls_solution *zero = NULL;
   assert_ok(ndls_solution_new(problem->space, &zero));
   assert_ok(ndls_galerkin_system_create(problem->space, NULL, &system));
   assert_ok(ndls_galerkin_assemble(system, &problem->form, zero, true));
-  for (int32_t k = 0; k < 2; k++) {
-    const ndls_report report = check_solve(system->matrix, NDLS_SOLVER_MULTIGRID, k, 1e-6);
-    assert_at_most(report.iterations, world->rank_count == 1 ? 25 : 70);
-  }
-  assert_null(system->matrix->petsc);
-  ndls_scratch_release(world, mark);
   ndls_problem_destroy(&problem);
   ndls_mesh_destroy(&mesh);
+  return system->matrix;
+}
+
+static void check_cycle(const double upper[3], const double data[4], int32_t side, int32_t degree) {
+  const ndls_mark mark = ndls_scratch_mark(world);
+  ndls_nodal_system *const system = assemble(upper, data, side, degree);
+  for (int32_t k = 0; k < 2; k++) {
+    const ndls_report report = check_solve(system, NDLS_SOLVER_MULTIGRID, k, 1e-6);
+    assert_at_most(report.iterations, world->rank_count == 1 ? 25 : 70);
+  }
+  assert_null(system->petsc);
+  ndls_scratch_release(world, mark);
 }
 
 static void the_cycle_is_level_in_the_degree_and_the_shape_of_the_cells(void **state) {
@@ -186,12 +193,50 @@ static void the_cycle_is_level_in_the_degree_and_the_shape_of_the_cells(void **s
   check_cycle(ones, (const double[]){1e-4, 1e-4, 1e-4, 1}, 6, 3);
 }
 
+static void a_costly_degree_1_gets_algebraic_multigrid(void **state) {
+  (void)state;
+  const ndls_mark mark = ndls_scratch_mark(world);
+  const double ones[4] = {1, 1, 1, 1};
+  ndls_nodal_system *const system = assemble(ones, ones, 8, 2);
+  assert_ok(ndls_nodal_plan_cycle(system));
+  system->cycle->products = -NDLS_TRIFLING_PRODUCTS; /* which leaves nothing for a factorization */
+  for (int32_t k = 0; k < 2; k++)
+    assert_at_most(check_solve(system, NDLS_SOLVER_MULTIGRID, k, 1e-6).iterations, 30);
+  assert_false(system->cycle->coarse_is_factorized);
+  assert_null(system->petsc);
+  ndls_scratch_release(world, mark);
+}
+
+static ndls_status solve_in_a_call(ndls_nodal_system *system, ndls_solver solver, double *values) {
+  NDLS_COLLECTIVE(world, ndls_nodal_solve(system, (ndls_nodal_settings){solver, 0, 100, false},
+                                          values, &(ndls_report){0}));
+}
+
+static double both_solvers_survive_failed_allocations(void) {
+  ndls_nodal_system *const system = system_on(create_cube(world, 3, 2), 3);
+  const ndls_halo *const halo = &nodes_of(system)->halo;
+  double *const values = test_calloc(halo->count + 1, sizeof *values), sum = 0;
+  fill(system, 2, 0);
+  ndls_retain(system);
+  ndls_scratch_release(world, NULL);
+  for (int32_t node = 0; node < halo->owned; node++) values[node] = 1;
+  start_faults();
+  INSIST(solve_in_a_call(system, NDLS_SOLVER_MULTIGRID, values));
+  INSIST(solve_in_a_call(system, NDLS_SOLVER_DIRECT, values));
+  for (int32_t node = 0; node < halo->owned; node++) sum += values[node];
+  test_free(values);
+  ndls_release(system);
+  return sum;
+}
+
 int main(int argc, char **argv) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(lu_solves_both_ways_in_every_dimension_and_degree),
       cmocka_unit_test(small_pivots_are_refined_away_or_left_to_petsc),
       cmocka_unit_test(a_graded_mesh_gets_a_better_order_than_planes_give),
       cmocka_unit_test(the_cycle_is_level_in_the_degree_and_the_shape_of_the_cells),
+      cmocka_unit_test(a_costly_degree_1_gets_algebraic_multigrid),
+      SCENARIO(both_solvers_survive_failed_allocations),
   };
   return RUN_TESTS(tests, argc, argv);
 }

@@ -24,7 +24,7 @@ typedef struct ndls_cell_integrals {
 
 /* In scratch memory. Without a matrix, `entries` is NULL. */
 ndls_status ndls_cell_integrals_begin(const ndls_space *space, const ndls_test_pass *pass,
-                                      bool with_matrix, ndls_cell_integrals *integrals);
+                                      bool with_matrix, ndls_cell_integrals *w);
 
 /* `residuals` are at the pack's points. */
 void ndls_integrate_pack(ndls_cell_integrals *integrals, const ndls_pack *pack,
