@@ -243,7 +243,7 @@ static void transfer_cell(transfer *work, int32_t cell, const double *record) {
 
 /* A table pays from its second or third use on. */
 static ndls_status make_room_for_tables(transfer *work) {
-  const int64_t cells_per_table = 16, most_values = 1 << 17;
+  const int64_t cells_per_table = 8, most_values = 1 << 19;
   ndls_context *const context = ndls_context_of(work->to);
   work->table_size =
       PLACE_SIZE + table_size(work, NDLS_FIELD_U) + table_size(work, NDLS_FIELD_SIGMA);

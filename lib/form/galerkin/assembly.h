@@ -36,6 +36,11 @@ typedef enum ndls_facet_table {
   NDLS_FACET_TABLES
 } ndls_facet_table;
 
+/* Whether the cells' matrices apply to the origin. That is far cheaper than sampling it. */
+static inline bool ndls_multiplies_origin(const ndls_galerkin_assembly *a) {
+  return a->with_matrix && a->origin->space->degree == a->space->degree;
+}
+
 static inline double *ndls_on_facet(const ndls_galerkin_assembly *a, ndls_facet_table table,
                                     int32_t cell, int32_t facet, int64_t q) {
   const ndls_mesh *const mesh = a->space->mesh;
@@ -57,7 +62,8 @@ static inline double ndls_released_mean(const ndls_galerkin_assembly *a, int32_t
 ndls_status ndls_galerkin_prepare_facets(ndls_galerkin_assembly *a);
 
 /* Adds the inner facets' terms to the first loads of a pack's cells, and unless NULL to their
- * matrices, which are given row by row. */
+ * matrices, which are given row by row. Where those apply to the origin, it adds their
+ * whole product with its differences from the first node. */
 void ndls_galerkin_add_jumps(const ndls_galerkin_assembly *a, const ndls_pack *pack,
                              ndls_lanes *entries, ndls_lanes (*loads)[2]);
 

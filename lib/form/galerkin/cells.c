@@ -46,6 +46,23 @@ static void add_pack(const ndls_galerkin_assembly *a, ndls_cell_integrals *w, co
   }
 }
 
+/* Those of the constant that the origin has at each cell's first node. */
+static void find_level_residuals(const ndls_solution *origin, const ndls_terms_pass *pass,
+                                 double *residuals) {
+  const ndls_nodes *const nodes = &origin->space->nodes[NDLS_FIELD_U];
+  for (int32_t g = 0; g < pass->cells.pack_count; g++) {
+    const ndls_pack *const pack = &pass->cells.packs[g];
+    ndls_lanes level = {0};
+    for (int32_t l = 0; l < NDLS_LANES; l++)
+      level[l] =
+          origin->values[NDLS_FIELD_U][nodes->of_cell[(int64_t)pack->cells[l] * nodes->basis.size]];
+    for (int32_t q = 0; q < pass->cells.rule.size; q++) {
+      ndls_pack_part(pack, residuals)[q] =
+          ndls_pack_part(pack, pass->terms.c)[q] * level - ndls_pack_part(pack, pass->terms.f)[q];
+    }
+  }
+}
+
 static ndls_status add_cells(const ndls_galerkin_assembly *a) {
   ndls_context *const context = a->space->object.context;
   const double constant = ndls_constant_factor(a->form) * a->origin->constant;
@@ -60,12 +77,18 @@ static ndls_status add_cells(const ndls_galerkin_assembly *a) {
   cells->stage = ndls_nodal_stage(a->system->matrix, NDLS_STAGE_ASSEMBLY);
   NDLS_TRY(ndls_cell_integrals_begin(a->space, &pass, a->with_matrix, &integrals));
   NDLS_SCRATCH(context, residuals, cells->batch.capacity);
-  NDLS_TRY(ndls_samples_begin(cells, a->origin, &origin));
-  NDLS_TRY(ndls_samples_derive_from_u(&origin));
+  if (!ndls_multiplies_origin(a)) {
+    NDLS_TRY(ndls_samples_begin(cells, a->origin, &origin));
+    NDLS_TRY(ndls_samples_derive_from_u(&origin));
+  }
   while (ndls_pass_next(cells)) {
     NDLS_TRY(ndls_test_pass_load(&pass));
-    ndls_samples_load(cells, &origin);
-    ndls_terms_residual(&cells->batch.points, &pass.equation.terms, &origin.state, residuals);
+    if (ndls_multiplies_origin(a)) {
+      find_level_residuals(a->origin, &pass.equation, residuals);
+    } else {
+      ndls_samples_load(cells, &origin);
+      ndls_terms_residual(&cells->batch.points, &pass.equation.terms, &origin.state, residuals);
+    }
     for (int32_t p = 0; constant != 0 && p < cells->batch.points.count; p++)
       residuals[p] += constant;
     if (a->is_anchored) ndls_find_anchored_cells(&pass.equation, a->is_anchored);

@@ -247,7 +247,7 @@ NDLS_INLINE void add_facet(int32_t d, const ndls_galerkin_assembly *a, const ndl
     for (int32_t c = 0; c < d; c++) across[r] += pack->inverse[r][c] * inward[c];
   }
   find_weights(a, pack, facet, weights);
-  load_facet(d, a, facet, across, weights, origin, loads);
+  if (!ndls_multiplies_origin(a)) load_facet(d, a, facet, across, weights, origin, loads);
   if (with_matrix) find_slopes(d, a, facet, across, weights);
 }
 
@@ -265,6 +265,11 @@ NDLS_KERNEL static void add_jumps(const ndls_galerkin_assembly *a, const ndls_pa
         n,        a->facet_nodes[facet], a->facet_table.values + facet * size * n,
         a->slopes};
     if (entries) ndls_multiply_lanes(true, true, product, entries);
+  }
+  for (int64_t i = 0; entries && ndls_multiplies_origin(a) && i < n; i++) {
+    ndls_lanes sum = {0};
+    for (int64_t j = 1; j < n; j++) sum += entries[i * n + j] * origin[j];
+    loads[i][0] += sum;
   }
 }
 

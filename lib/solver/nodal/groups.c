@@ -19,28 +19,42 @@ static int32_t root_of(const forest *f, int32_t v) {
   return v;
 }
 
-/* Gives each edge of a cell its class, which is 0 unless it is strong. Lengths are measured in the
- * metric in which the diffusion is isotropic. */
-static void classify_edges(const ndls_mesh *mesh, int32_t cell, ndls_symmetric A,
-                           uint8_t classes[MOST_EDGES]) {
+/* The squares of a cell's edges, as shares of the longest's, in the metric in which the diffusion
+ * is isotropic. Returns their number. */
+static int32_t measure_edges(const ndls_mesh *mesh, int32_t cell, ndls_symmetric A,
+                             double squares[MOST_EDGES]) {
   const double least_diffusion = 1e-8; /* of its trace, so that it has an inverse */
   const int32_t d = mesh->dimension, edges = ndls_simplex_entity_count(d, 1);
+  const int32_t *const own = ndls_mesh_cell(mesh, cell);
   const double trace = ndls_contract(A, mesh->proportions.per_extent);
-  if (!isnormal(trace)) return;
-  const ndls_symmetric metric =
-      ndls_cofactors(d, ndls_mix(1 / trace, A, least_diffusion, mesh->proportions.extent));
-  double squares[MOST_EDGES] = {0}, longest = 0;
+  const ndls_symmetric metric = ndls_cofactors(
+      d, ndls_mix(isnormal(trace) ? 1 / trace : 0, A, least_diffusion, mesh->proportions.extent));
+  double longest = 0;
   for (int32_t e = 0; e < edges; e++) {
-    const int32_t *const ends = ndls_simplex_entity(d, 1, e), *const own =
-                                                                  ndls_mesh_cell(mesh, cell);
+    const int32_t *const ends = ndls_simplex_entity(d, 1, e);
     double edge[3] = {0};
     for (int32_t i = 0; i < d; i++)
       edge[i] = ndls_mesh_vertex(mesh, own[ends[1]])[i] - ndls_mesh_vertex(mesh, own[ends[0]])[i];
-    squares[e] = ndls_bilinear(metric, edge, edge);
+    squares[e] = fabs(ndls_bilinear(metric, edge, edge));
     longest = PetscMax(longest, squares[e]);
   }
-  for (int32_t e = 0; e < edges; e++) {
-    double limit = STRONG * longest;
+  for (int32_t e = 0; e < edges; e++) squares[e] /= longest;
+  return edges;
+}
+
+double ndls_roundness(const ndls_mesh *mesh, int32_t cell, ndls_symmetric A) {
+  double squares[MOST_EDGES], least = 1;
+  for (int32_t e = measure_edges(mesh, cell, A, squares) - 1; e >= 0; e--)
+    least = fmin(least, squares[e]);
+  return sqrt(least);
+}
+
+/* Gives each edge of a cell its class, which is 0 unless it is strong. */
+static void classify_edges(const ndls_mesh *mesh, int32_t cell, ndls_symmetric A,
+                           uint8_t classes[MOST_EDGES]) {
+  double squares[MOST_EDGES];
+  for (int32_t e = measure_edges(mesh, cell, A, squares) - 1; e >= 0; e--) {
+    double limit = STRONG;
     while (squares[e] < limit && classes[e] < CLASSES) {
       classes[e]++;
       limit *= STRONG;

@@ -10,4 +10,7 @@
 ndls_status ndls_group_vertices(const ndls_space *space, const ndls_symmetric *diffusions,
                                 int32_t usual, int32_t most, ndls_graph *groups);
 
+/* A cell's shortest edge over its longest, in the metric in which A is isotropic. */
+double ndls_roundness(const ndls_mesh *mesh, int32_t cell, ndls_symmetric A);
+
 #endif

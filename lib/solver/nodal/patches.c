@@ -7,6 +7,9 @@
 
 /* Nodes of a group. Smaller patches overlap more, and larger ones fill in more. */
 static const double USUAL_NODES = 1500, MOST_NODES = 40000;
+/* Times the degree, since the diagonal grows with that. Less lets the patches at a rank's border
+ * overshoot, and more holds them back. */
+static const double ROBIN_SHARE = 0.5;
 
 /* The patches' copies of the cells, and of the blocks that are free in them. */
 typedef struct copies {
@@ -184,6 +187,7 @@ ndls_status ndls_patches_plan(ndls_pool *pool, const ndls_nodal_system *system,
 /* An entry of a cell's matrix that is changed while the patches are factorized. */
 typedef struct amendment {
   double *entry, value;
+  double inflow;
 } amendment;
 
 static void swap_entries(amendment *amendments, int32_t count) {
@@ -195,24 +199,29 @@ static void swap_entries(amendment *amendments, int32_t count) {
   }
 }
 
-/* Where a drift enters from another rank, a patch needs a condition. There the columns of this
- * rank's cells sum to minus the inflow, which is added to the diagonal as Robin's term. At a
- * fixed side they also hold the diffusion's flux, and so tell nothing. */
-static void find_inflows(const ndls_patches *p, amendment *amendments) {
-  const ndls_nodes *const nodes = &p->system->space->nodes[NDLS_FIELD_U];
+/* Patches have Robin's condition where they end at another rank. Its term is a share of the
+ * diagonal, less on thin cells, whose diagonal is that of their strong direction. Where a drift
+ * enters, the inflow is added, to minus which the columns of this rank's cells sum. At a fixed side
+ * they also hold the diffusion's flux, and so tell nothing. */
+static void find_robin_terms(const ndls_patches *p, amendment *amendments) {
+  const ndls_space *const space = p->system->space;
+  const ndls_nodes *const nodes = &space->nodes[NDLS_FIELD_U];
   const int64_t n = nodes->basis.size;
-  for (int32_t cell = 0; cell < p->system->space->mesh->cell_count; cell++) {
+  for (int32_t cell = 0; cell < space->mesh->cell_count; cell++) {
     double *const matrix = ndls_nodal_cell(p->system, cell);
+    const double share = ROBIN_SHARE / space->degree *
+                         ndls_roundness(space->mesh, cell, p->system->diffusions[cell]);
     for (int64_t j = 0; j < n; j++) {
-      const int32_t node = nodes->of_cell[cell * n + j];
-      if (p->shares[node] == 1) continue;
-      amendments[node].entry = matrix + j * n + j;
-      for (int64_t i = 0; i < n; i++) amendments[node].value -= matrix[i * n + j];
-      if (ndls_fixed_facets(p->system->space, cell)) amendments[node].value = -INFINITY;
+      amendment *const a = &amendments[nodes->of_cell[cell * n + j]];
+      if (p->shares[a - amendments] == 1) continue;
+      a->entry = matrix + j * n + j;
+      a->value += share * *a->entry;
+      for (int64_t i = 0; i < n; i++) a->inflow -= matrix[i * n + j];
+      if (ndls_fixed_facets(space, cell)) a->inflow = -INFINITY;
     }
   }
   for (amendment *a = amendments; a < amendments + nodes->halo.count; a++) {
-    if (a->entry) a->value = *a->entry + fmax(0, a->value);
+    if (a->entry) a->value += *a->entry + fmax(0, a->inflow);
   }
 }
 
@@ -228,7 +237,7 @@ ndls_status ndls_patches_factorize(ndls_patches *p) {
   if (!halo->forest) return ndls_fronts_factorize(&p->fronts);
   amendment *amendments = NULL;
   NDLS_SCRATCH(halo->context, amendments, halo->count);
-  find_inflows(p, amendments);
+  find_robin_terms(p, amendments);
   swap_entries(amendments, halo->count);
   const ndls_status status = ndls_fronts_factorize(&p->fronts);
   swap_entries(amendments, halo->count);
