@@ -141,9 +141,11 @@ NDLS_API ndls_status ndls_evolution_verify(ndls_evolution *evolution, double *re
 /** Advances to the time `end` with that error at most `accuracy`. Collective.
  *
  * It chooses the mesh and the degree as ndls_problem_solve_accurately() does, and the number of
- * steps, as a multiple of `steps` unless that is 0. Each step of `adapt`, which may be NULL, is a
- * whole run. If the evolution has a monitor, the last run is made once more for it; stopping that
- * does not change the result.
+ * steps, as a multiple of `steps` unless that is 0. It takes those in parts whose lengths and
+ * orders follow their errors. Linear terms that ndls_problem_set_changing_terms() has promised to
+ * stay make that far cheaper. Each step of `adapt`, which may be NULL, is a whole run. If the
+ * evolution has a monitor, the last run is made once more for it; stopping that does not change
+ * the result.
  * @return What ndls_evolution_run() returns.
  */
 NDLS_API ndls_status ndls_evolution_run_accurately(ndls_evolution *evolution, double end,

@@ -245,6 +245,45 @@ static void an_accuracy_chooses_the_steps_too(void **state) {
   ndls_evolution_destroy(&evolution);
 }
 
+static int steady_terms(const ndls_points *at, ndls_terms *out, void *slope) {
+  for (int32_t q = 0; q < at->count; q++) {
+    out->A[0][0][q] = 1;
+    out->f[q] = 1 + *(double *)slope * at->time;
+  }
+  return 0;
+}
+
+/* u′ = 1 + slope t on an insulated line. A leap would read f at one time only. */
+static void an_accuracy_checks_the_promise_of_steady_data(void **state) {
+  (void)state;
+  for (int32_t is_broken = 0; is_broken < 2; is_broken++) {
+    double slope = 2 * is_broken, largest = 0, error = 1;
+    ndls_mesh *mesh = NULL;
+    ndls_space *space = NULL;
+    ndls_coefficient *coefficient = NULL;
+    ndls_problem *problem = NULL;
+    ndls_evolution *evolution = NULL;
+    assert_ok(ndls_mesh_create_box(world, 1, (double[]){0}, (double[]){1}, (int32_t[]){6}, &mesh));
+    assert_ok(ndls_space_create(mesh, 2, &space));
+    assert_ok(ndls_coefficient_create(world, steady_terms, &slope, &coefficient));
+    assert_ok(ndls_problem_create(space, coefficient, &problem));
+    for (int32_t side = 1; side <= 2; side++)
+      assert_ok(ndls_problem_set_condition(problem, side, NDLS_CONDITION_NEUMANN, NULL, NULL));
+    assert_ok(ndls_problem_set_changing_terms(problem, 0));
+    assert_ok(ndls_evolution_start(problem, NULL, NULL, &evolution));
+    assert_ok(ndls_evolution_run_accurately(evolution, 1, 0, 1e-5, NULL));
+    assert_ok(ndls_solution_norm(ndls_evolution_solution(evolution), NDLS_NORM_MAX, &largest));
+    assert_near(largest, 1 + slope / 2, 2e-5);
+    assert_ok(ndls_evolution_verify(evolution, &error));
+    assert_true(error <= 2e-5);
+    ndls_evolution_destroy(&evolution);
+    ndls_problem_destroy(&problem);
+    ndls_coefficient_destroy(&coefficient);
+    ndls_space_destroy(&space);
+    ndls_mesh_destroy(&mesh);
+  }
+}
+
 static void a_monitor_stops_or_fails_a_run(void **state) {
   (void)state;
   heat wave = {WAVE, 1, 0, false};
@@ -266,13 +305,15 @@ static void a_monitor_stops_or_fails_a_run(void **state) {
 }
 
 int main(int argc, char **argv) {
-  const struct CMUnitTest tests[] = {cmocka_unit_test(a_kink_keeps_the_order_in_time),
-                                     cmocka_unit_test(a_kink_keeps_the_order_in_space),
-                                     cmocka_unit_test(the_ranks_agree_in_3d),
-                                     cmocka_unit_test(a_restart_keeps_the_error),
-                                     cmocka_unit_test(the_alarm_speaks_for_the_whole_run),
-                                     cmocka_unit_test(verifying_finds_the_errors_of_space_and_time),
-                                     cmocka_unit_test(an_accuracy_chooses_the_steps_too),
-                                     cmocka_unit_test(a_monitor_stops_or_fails_a_run)};
+  const struct CMUnitTest tests[] = {
+      cmocka_unit_test(a_kink_keeps_the_order_in_time),
+      cmocka_unit_test(a_kink_keeps_the_order_in_space),
+      cmocka_unit_test(the_ranks_agree_in_3d),
+      cmocka_unit_test(a_restart_keeps_the_error),
+      cmocka_unit_test(the_alarm_speaks_for_the_whole_run),
+      cmocka_unit_test(verifying_finds_the_errors_of_space_and_time),
+      cmocka_unit_test(an_accuracy_chooses_the_steps_too),
+      cmocka_unit_test(an_accuracy_checks_the_promise_of_steady_data),
+      cmocka_unit_test(a_monitor_stops_or_fails_a_run)};
   return RUN_TESTS(tests, argc, argv);
 }

@@ -37,7 +37,8 @@ bool ndls_has_rough_data(const ndls_span_summary *p, double negligible) {
   return (ndls_is_rough(p->variation) && p->deviations > least) || p->overlooked > least;
 }
 
-int32_t ndls_samples_per_step(const ndls_span *span, const ndls_span_summary *summary) {
+/* The number of parts of each step at whose ends the run has seen rough data. */
+static int32_t samples_per_step(const ndls_span *span, const ndls_span_summary *summary) {
   const int32_t dense = ndls_has_hidden_pulses(summary) ? NDLS_DENSE_SAMPLES / span->steps + 1 : 0;
   return (int32_t)fmax(ndls_sparse_samples(span), dense);
 }
@@ -85,7 +86,7 @@ static ndls_status check_steps(const ndls_span *span, ndls_problem *problem,
     if (span->steps < HALVABLE_STEPS) errors->of_steps = 0;
   }
   /* For rough data, these steps end wherever the run has sampled them. */
-  const int32_t parts = is_rough ? ndls_samples_per_step(span, summary) : FINER;
+  const int32_t parts = is_rough ? samples_per_step(span, summary) : FINER;
   return compare_with(span, problem, summary->solution, parts * span->steps, errors);
 }
 

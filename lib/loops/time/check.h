@@ -17,9 +17,6 @@ typedef struct ndls_span_errors {
 /* Local. Whether the data vary too fast for the steps, with an effect above that share of u. */
 bool ndls_has_rough_data(const ndls_span_summary *summary, double negligible);
 
-/* Local. The number of parts of each step at whose ends the run has seen such data. */
-int32_t ndls_samples_per_step(const ndls_span *span, const ndls_span_summary *summary);
-
 /* Local. From the distance to a run with other steps. */
 void ndls_set_error_of_steps(const ndls_verification *gap, ndls_span_errors *errors);
 

@@ -32,7 +32,8 @@ bool ndls_may_freeze(const ndls_problem *problem);
 /* In scratch memory. The solves add to `report`. */
 ndls_status ndls_frozen_begin(ndls_problem *problem, ndls_report *report, ndls_frozen *frozen);
 
-/* Assembles the system for a rate, unless it has that. The solutions will be near to `near`. */
+/* Assembles the system for a rate, unless it has that. Rounding errors are then shares of the
+ * distance from `near`, for which NULL is zero. */
 ndls_status ndls_frozen_set_rate(ndls_frozen *frozen, double rate, double time,
                                  const ndls_solution *near);
 

@@ -22,10 +22,13 @@ enum {
   MOST_LEAPS = 500, /* in a run, for that reason */
 };
 
-/* The rate times the length of a leap. From 5 to 20 the iterations are much the same. */
-static const double SHIFT = 10;
-/* What is left of a vector that lies in the span of the others, and of u once it has decayed. */
+/* The rate times the length of a leap. From 5 to 20 the iterations are much the same. It is no
+ * round number, since the matrix is singular if u grows at just that rate. */
+static const double SHIFT = 9.7361;
+/* What is left of a vector that lies in the span of the others, and of u₁ in the sum for u(t). */
 static const double ROUNDING = 1e-14;
+/* Shares of the peak of u. Below the second, no leap is shortened for the sake of what is left. */
+static const double DECAYED = 1e-3, VANISHED = 1e-30;
 
 typedef struct arnoldi {
   const ndls_frozen *frozen;
@@ -126,8 +129,11 @@ static void combine(const arnoldi *a, int32_t count, const double *factors, doub
   add_vectors(a, count, factors, u);
 }
 
-/* Until the error is within a share of u, or within `least`. */
-static ndls_status iterate(arnoldi *a, double share, double least, bool *has_converged) {
+/* Until the error is within a share of u, or is that of rounding. */
+static ndls_status iterate(arnoldi *a, double share, bool *has_converged) {
+  double least = 0;
+  NDLS_TRY(find_largest(a, a->first, &least));
+  least *= ROUNDING;
   double *u = NULL, before[MOST + 1] = {0}, now[MOST + 1], past[MOST + 1];
   NDLS_SCRATCH(a->halo->context, u, a->halo->count);
   for (*has_converged = false; !*has_converged && a->size < MOST;) {
@@ -142,9 +148,10 @@ static ndls_status iterate(arnoldi *a, double share, double least, bool *has_con
     if (!is_exact) add_vectors(a, a->size + 1, before, u);
     NDLS_TRY(find_largest(a, u, &a->error));
     for (int32_t k = 0; k <= a->size; k++) before[k] = now[k];
-    *has_converged = isfinite(a->largest) && (is_exact || a->size > STRIDE) &&
-                     a->error <= fmax(share * a->largest, least);
-    if (is_exact) break;
+    if (!is_exact && a->size == STRIDE) continue;
+    a->error = fmax(a->error, least);
+    *has_converged = isfinite(a->largest) && a->error <= share * a->largest;
+    if (is_exact || a->error == least) break;
   }
   return NDLS_OK;
 }
@@ -182,32 +189,47 @@ static ndls_status land(arnoldi *a, ndls_stepper *stepper, ndls_history *history
   return take_sample(a, stepper, history, 1, end);
 }
 
-ndls_status ndls_leap(ndls_frozen *frozen, ndls_stepper *stepper, ndls_history *history,
-                      double tolerance, double end, double *longest) {
-  const ndls_halo *const halo = &frozen->problem->space->nodes[NDLS_FIELD_U].halo;
+/* Lands, or else changes how the leaps are made. */
+static ndls_status try_leap(ndls_leaps *leaps, ndls_stepper *stepper, ndls_history *history,
+                            double length, double end) {
+  ndls_frozen *const frozen = leaps->frozen;
+  ndls_context *const context = stepper->object.context;
+  const ndls_span_summary *const summary = history->summary;
+  const double rate =
+      ndls_is_same_step(SHIFT / length, frozen->rate) ? frozen->rate : SHIFT / length;
+  const ndls_solution *const near = leaps->has_decayed ? NULL : stepper->latest;
+  arnoldi *a = NULL;
+  bool has_converged = false;
+  NDLS_SCRATCH(context, a, 1);
+  a->frozen = frozen;
+  a->halo = &frozen->problem->space->nodes[NDLS_FIELD_U].halo;
+  NDLS_TRY(ndls_name_time(context, end,
+                          ndls_agree(context, ndls_frozen_set_rate(frozen, rate, end, near))));
+  NDLS_TRY(begin(a, stepper->latest));
+  NDLS_TRY(
+      iterate(a, fmax(leaps->tolerance * length / history->length, 10 * ROUNDING), &has_converged));
+  if (!leaps->has_decayed && a->largest < DECAYED * summary->peak) {
+    leaps->has_decayed = true;
+    frozen->rate = 0;
+    return NDLS_OK;
+  }
+  if (has_converged || summary->size < VANISHED * summary->peak ||
+      length * MOST_LEAPS < SHORTENING * history->length)
+    return land(a, stepper, history, end);
+  leaps->longest = length / SHORTENING;
+  return NDLS_OK;
+}
+
+ndls_status ndls_leap(ndls_leaps *leaps, ndls_stepper *stepper, ndls_history *history, double end) {
   while (stepper->latest->time < end) {
-    const double start = stepper->latest->time, parts = ceil((end - start) / *longest - 0.01);
-    const double length = (end - start) / fmax(1, parts), to = parts > 1 ? start + length : end;
-    const ndls_mark mark = ndls_scratch_mark(halo->context);
-    const double rate =
-        ndls_is_same_step(SHIFT / length, frozen->rate) ? frozen->rate : SHIFT / length;
-    arnoldi *a = NULL;
-    bool has_converged = false;
-    NDLS_SCRATCH(halo->context, a, 1);
-    a->frozen = frozen;
-    a->halo = halo;
-    NDLS_TRY(ndls_name_time(
-        halo->context, to,
-        ndls_agree(halo->context, ndls_frozen_set_rate(frozen, rate, to, stepper->latest))));
-    NDLS_TRY(begin(a, stepper->latest));
-    NDLS_TRY(iterate(a, fmax(tolerance * length / history->length, ROUNDING),
-                     ROUNDING * history->summary->peak, &has_converged));
-    if (has_converged || length * MOST_LEAPS < SHORTENING * history->length) {
-      NDLS_TRY(land(a, stepper, history, to));
-    } else {
-      *longest = length / SHORTENING;
-    }
-    ndls_scratch_release(halo->context, mark);
+    const double start = stepper->latest->time;
+    const double parts = fmax(1, ceil((end - start) / leaps->longest - 0.01)),
+                 length = (end - start) / parts;
+    NDLS_REQUIRE(stepper->object.context, start + length > start && isfinite(SHIFT / length),
+                 "a step of %g cannot advance the time %g", length, start);
+    const ndls_mark mark = ndls_scratch_mark(stepper->object.context);
+    NDLS_TRY(try_leap(leaps, stepper, history, length, parts > 1 ? start + length : end));
+    ndls_scratch_release(stepper->object.context, mark);
   }
   return NDLS_OK;
 }

@@ -5,10 +5,16 @@
 #include "loops/time/frozen.h"
 #include "loops/time/history.h"
 
+/* What the leaps of a run have learnt. */
+typedef struct ndls_leaps {
+  ndls_frozen *frozen;
+  double tolerance; /* the error that the whole run may have, as a share of u */
+  double longest;   /* infinite at first */
+  bool has_decayed; /* far below its peak, so that rounding must be relative to u itself */
+} ndls_leaps;
+
 /* Collective. Takes the stepper to the time `end`, and notes its solutions at a few times in the
- * history. `tolerance` is the error that a whole run may have, as a share of u. The leaps are at
- * most `*longest` long, which they lower if they must. */
-ndls_status ndls_leap(ndls_frozen *frozen, ndls_stepper *stepper, ndls_history *history,
-                      double tolerance, double end, double *longest);
+ * history. */
+ndls_status ndls_leap(ndls_leaps *leaps, ndls_stepper *stepper, ndls_history *history, double end);
 
 #endif

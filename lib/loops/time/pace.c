@@ -4,6 +4,7 @@
 #include <math.h>
 
 #include "loops/time/events.h"
+#include "loops/time/stability.h"
 
 /* u may be rough at a start, where no step is short enough for the estimates. So many first steps
  * keep their length. Later ones may be shorter by the second factor. */
@@ -14,12 +15,14 @@ static const double REJECTION = 4, MOST_GROWTH = 4;
 static const double ORDER_GAIN = 1.4;
 /* A solution gets indicators after this share of the run, or once u has changed by that share. */
 static const double SAMPLE_TIME = 1.0 / 3, SAMPLE_CHANGE = 0.5;
+/* Not while the splitting leaves u so far beyond its bounds, for which the mesh would be blamed. */
+static const double SAMPLE_EXCESS = NDLS_ALARM_LIMIT / 4;
 /* A nonlinear equation forgets nothing, so its samples begin early, and then thin out by this. */
 static const double FIRST_SAMPLE = 1.0 / 64, SAMPLE_GROWTH = 4;
 
 ndls_status ndls_pace_begin(const ndls_span *span, ndls_problem *problem, ndls_frozen *frozen,
                             ndls_stepper *stepper, ndls_history *history, ndls_pace *pace) {
-  *pace = (ndls_pace){.span = span, .stepper = stepper, .history = history};
+  *pace = (ndls_pace){.span = span, .stepper = stepper, .history = history, .stable_dt = INFINITY};
   return ndls_stages_create(problem, frozen, &pace->stages);
 }
 
@@ -27,9 +30,14 @@ static bool is_linear(const ndls_pace *p) {
   return !ndls_has_trait(&p->stages->problem->form, NDLS_NONLINEAR);
 }
 
-static int32_t most_order(const ndls_pace *p) {
-  if (!p->span->is_second_order) return 1;
-  return ndls_limiter(&p->stages->problem->form) ? NDLS_ORDER_WITH_LIMITS : NDLS_MOST_ORDER;
+int32_t ndls_most_order(const ndls_span *span, const ndls_problem *problem) {
+  if (!span->is_second_order) return 1;
+  return ndls_limiter(&problem->form) ? NDLS_ORDER_WITH_LIMITS : NDLS_MOST_ORDER;
+}
+
+static int32_t most_order(const ndls_pace *p, double dt) {
+  const int32_t most = ndls_most_order(p->span, p->stages->problem);
+  return dt <= p->stable_dt || most < 2 ? most : 2;
 }
 
 static double whole_step(const ndls_pace *p) { return p->history->length / p->span->steps; }
@@ -47,8 +55,10 @@ static void restart(ndls_pace *p, const ndls_stretch *stretch) {
   p->due = p->start + (is_linear(p) ? SAMPLE_TIME : FIRST_SAMPLE) * p->history->length;
 }
 
-/* How much of an error at this time is left at the horizon, if diffusion spreads it. */
+/* How much of an error at this time is left at the horizon, if diffusion spreads it. A drift
+ * that limits the steps only carries it along. */
 static double weight_at(const ndls_pace *p, double time) {
+  if (p->stable_dt < whole_step(p)) return 1;
   const double share = (time - p->start) / (p->horizon - p->start);
   return is_linear(p) ? share : sqrt(share);
 }
@@ -67,11 +77,12 @@ static double plan(ndls_pace *p, const ndls_stretch *stretch, ndls_stage_trial *
     const ndls_course_step next =
         ndls_course_next(p->span->course, p->span->parts, now, &p->next_step);
     dt = next.end - now;
-    t->order = next.order - (p->is_unstable && next.order > 2);
+    t->order = next.order;
   }
   const double parts = fmax(1, ceil(left / fmin(dt, MOST_GROWTH * last) - 0.01));
   dt = p->span->parts > 0 && parts > 1 ? fmin(dt, MOST_GROWTH * last) : left / parts;
   t->dt = ndls_is_same_step(dt, last) ? last : dt;
+  if (p->span->parts == 0 && t->order > most_order(p, dt)) t->order = p->order = most_order(p, dt);
   if (t->order > p->stages->known) t->order = p->stages->known;
   const double end = parts > 1 ? now + dt : stretch->end;
   t->time = fmin(end, stretch->data_time);
@@ -107,7 +118,7 @@ static void choose_next(ndls_pace *p, const ndls_stage_trial *t, double time, do
   const double allowed = allowed_error(p, time, t->size);
   p->equal_steps++;
   if (isinf(t->errors[t->order])) {
-    if (p->order == 1 && most_order(p) > 1) p->order = 2;
+    if (p->order == 1 && p->span->is_second_order) p->order = 2;
     return;
   }
   int32_t best = t->order;
@@ -115,10 +126,11 @@ static void choose_next(ndls_pace *p, const ndls_stage_trial *t, double time, do
   if (room >= 1 && p->equal_steps <= t->order) return;
   const double own = room;
   for (int32_t k = t->order - 1; k <= t->order + 1; k += 2) {
-    if (k < 2 || k > most_order(p) || room_at(t, k, allowed) <= room) continue;
+    if (k < 2 || k > most_order(p, t->dt) || room_at(t, k, allowed) <= room) continue;
     room = room_at(t, best = k, allowed);
   }
-  const double factor = room < 1 ? room : fitting_growth(t, room * t->dt / p->dt, left);
+  double factor = room < 1 ? room : fitting_growth(t, room * t->dt / p->dt, left);
+  while (factor > 1 && best > most_order(p, factor * p->dt)) factor /= 2;
   if (factor == 1 && own >= 1 && (p->dt == whole_step(p) || room < ORDER_GAIN * own)) return;
   if (factor < 1 && p->dt <= least_step(p, time) && best == t->order) return;
   p->order = best;
@@ -161,6 +173,14 @@ static ndls_status follow_limits(ndls_pace *p, const ndls_stage_trial *t, ndls_l
   return NDLS_OK;
 }
 
+/* The terms are those of the step that has just been taken. */
+static ndls_status watch_drift(ndls_pace *p) {
+  const bool is_known =
+      p->stages->known > 2 && is_linear(p) && ndls_matrix_terms_stay(p->stages->problem);
+  if (is_known || most_order(p, 0) <= 2) return NDLS_OK;
+  return ndls_find_stable_step(p->stages->problem, p->stepper->latest, &p->stable_dt);
+}
+
 static ndls_status take_step(ndls_pace *p, const ndls_stretch *stretch) {
   ndls_context *const context = p->stepper->object.context;
   ndls_stage_trial t = {0};
@@ -175,16 +195,17 @@ static ndls_status take_step(ndls_pace *p, const ndls_stretch *stretch) {
   ndls_stages_keep(p->stages, &t);
   t.solution->time = end;
   ndls_stepper_move(p->stepper, t.solution, limits);
-  const double allowed = allowed_error(p, end, t.size), error = t.errors[t.order];
-  p->is_unstable = t.order > 1 && error > REJECTION * allowed && error > t.errors[t.order - 1];
   if (p->span->parts == 0) {
+    NDLS_TRY(watch_drift(p));
     NDLS_TRY(ndls_course_add(p->span->course, (ndls_course_step){end, t.dt, t.order}));
     choose_next(p, &t, end, stretch->end - end);
   }
   p->history->summary->size = t.size;
+  p->history->summary->local_errors = ndls_share_of(t.excess, t.size);
   p->change += t.change * weight_at(p, end);
-  const bool is_due =
-      end >= p->due - NDLS_NEAR * t.dt || p->change > SAMPLE_CHANGE * fmax(t.size, p->span->size);
+  const bool is_due = (end >= p->due - NDLS_NEAR * t.dt ||
+                       p->change > SAMPLE_CHANGE * fmax(t.size, p->span->size)) &&
+                      t.excess <= SAMPLE_EXCESS * t.size;
   return is_due || (end == stretch->end && stretch->ends_judged) ? judge(p, &t) : NDLS_OK;
 }
 

@@ -16,7 +16,7 @@ typedef struct ndls_pace {
   double dt, first_dt;
   int32_t order, equal_steps; /* that have had this length and order */
   int32_t next_step;          /* of a course that is followed */
-  bool is_unstable;
+  double stable_dt;           /* at an order above 2, under all terms so far */
   double due, change; /* when a solution is judged next, and how far u has moved since the last */
 } ndls_pace;
 
@@ -27,6 +27,9 @@ typedef struct ndls_stretch {
   bool restarts;
   bool ends_judged; /* its last solution needs a verdict and indicators */
 } ndls_stretch;
+
+/* Local. Of any step. */
+int32_t ndls_most_order(const ndls_span *span, const ndls_problem *problem);
 
 /* In scratch memory. `frozen` may be NULL. */
 ndls_status ndls_pace_begin(const ndls_span *span, ndls_problem *problem, ndls_frozen *frozen,

@@ -11,29 +11,38 @@
 #include "loops/time/events.h"
 #include "loops/time/frozen.h"
 #include "loops/time/limits.h"
+#include "loops/time/pace.h"
 
 /* The whole steps, at which a monitor sees a run and between which its data are sampled, begin as
  * so many. From the second number of chosen ones on, a run foresees that it would take too many. */
 enum { FIRST_STEPS = 16, ASYMPTOTIC_STEPS = 250 };
 
+/* Splitting has the order 1 or less where u rests on a corner of its bound. Rather than take so
+ * many such steps, a run turns to Newton's method, whose steps cost about thirty times as much. */
+enum { MOST_SPLIT_STEPS = 4000 };
+
 /* The steps aim at this share of the accuracy, but at no less than the second share of the last
- * error in space, which is about what the next space leaves of it, or than the last at first. */
-static const double OF_ACCURACY = 0.3, OF_SPACE = 0.02, FIRST_GOAL = 3e-4;
+ * error in space, which is about what the next space leaves of it, but at no more than the last. */
+static const double OF_ACCURACY = 0.3, OF_SPACE = 0.02, LOOSEST_GOAL = 3e-4;
 /* A leap's error falls tenfold in a few solves, so it aims lower, and on every space alike. */
 static const double LEAP_OF_ACCURACY = 0.05;
 /* The tolerance of a step over the goal, at first, and the most by which a miss lowers it. */
-static const double FIRST_STRICTNESS = 0.3, MOST_TIGHTENING = 100;
+static const double FIRST_STRICTNESS = 0.3, MOST_TIGHTENING = 30;
 /* Under bounds the largest error of a step lies at a free boundary, which then leaves it behind. */
 static const double STRICTNESS_WITH_LIMITS = 2;
-/* Halving the steps is taken to gain these orders: the first where u is smooth in time. */
-static const double SMOOTH_ORDER = 1.5, ROUGH_ORDER = 1, EULER_ORDER = 0.75;
+/* Halving the steps is taken to gain these orders: where u is smooth in time, where it may not be,
+ * by backward Euler, and under data that stay rough at any step, as 1/√t does. */
+static const double SMOOTH_ORDER = 1.5, ROUGH_ORDER = 1, EULER_ORDER = 0.75, SINGULAR_ORDER = 0.5;
+/* Under such data, unlike steps have differed by so many times less than their error. */
+static const double CANCELLATION = 8;
 /* An effect of rough data below this share of the accuracy is passed over. */
 static const double NEGLIGIBLE = 0.1;
 
 typedef struct schedule {
   ndls_span span;
   double accuracy, goal, strictness;
-  bool has_looked; /* at the data */
+  double known_error; /* of the steps, as it was measured with that strictness; or 0 */
+  double reach;       /* how far their changes may move u, or NaN before a look at the data */
   /* The last reference, whose solution is counted or NULL. It is the first run on its own space. */
   ndls_span_summary reference;
   double reference_tolerance;
@@ -45,8 +54,8 @@ typedef struct schedule {
 typedef struct outcome {
   ndls_span_summary summary;
   ndls_span_errors errors;
-  bool is_rough;
-  double size; /* for the tolerance of later runs */
+  bool is_rough, is_measured; /* the data, and the error of the steps by a last run */
+  double size;                /* for the tolerance of later runs */
   double solve_seconds, verify_seconds;
 } outcome;
 
@@ -62,7 +71,8 @@ static ndls_status create_schedule(const ndls_span *span, double accuracy, sched
   ndls_context *const context = span->start->object.context;
   NDLS_SCRATCH(context, *created, 1);
   schedule *const s = *created;
-  *s = (schedule){*span, accuracy, OF_ACCURACY * accuracy, .strictness = FIRST_STRICTNESS};
+  *s = (schedule){*span, accuracy, OF_ACCURACY * accuracy, .strictness = FIRST_STRICTNESS,
+                  .reach = NAN};
   s->span.monitor = NULL;
   s->span.course = NULL;
   return ndls_pool_defer(&context->scratch, drop_references, s);
@@ -83,7 +93,8 @@ static ndls_status look_at_data(schedule *s, ndls_problem *problem) {
   NDLS_TRY(ndls_scan_step(problem, start, &scan));
   span->size = fmax(fmax(scan.variation.change, scan.variation.deviation), scan.bend.distance);
   span->is_steady = should_stay && span->size == 0 && scan.bend.overall.change == 0;
-  s->has_looked = true;
+  span->splits = span->is_steady && ndls_limiter(&problem->form);
+  s->reach = span->size;
   return NDLS_OK;
 }
 
@@ -125,27 +136,46 @@ static ndls_status run_first(schedule *s, ndls_problem *problem, ndls_span *span
   return ndls_span_run(span, problem, summary);
 }
 
-/* For rough data, the steps also end wherever the first run has sampled them. */
-static ndls_status run_last(const ndls_span *first, ndls_problem *problem, outcome *o) {
-  ndls_solution *const coarse = o->summary.solution;
-  ndls_span span = *first;
-  span.parts = 2;
-  span.steps *=
-      o->is_rough ? 1 << (int32_t)ceil(log2(ndls_samples_per_step(first, &o->summary))) : 2;
-  NDLS_TRY(ndls_span_run(&span, problem, &o->summary));
-  const bool is_smooth = !o->is_rough && ndls_span_dates(first) == 0 &&
-                         !ndls_has_trait(&problem->form, NDLS_NONLINEAR);
-  const double order = !span.is_second_order ? EULER_ORDER : is_smooth ? SMOOTH_ORDER : ROUGH_ORDER;
+/* Runs again, and takes the error of the steps from the difference. */
+static ndls_status run_finer(const ndls_span *span, ndls_problem *problem, double order,
+                             outcome *o) {
+  const ndls_solution *const coarse = o->summary.solution;
+  NDLS_TRY(ndls_span_run(span, problem, &o->summary));
   ndls_verification gap = {.reference = o->summary.solution};
   NDLS_TRY(ndls_measure_distance(problem, coarse, 1 / (exp2(order) - 1), &gap));
+  gap.largest = fmax(gap.largest, o->summary.local_errors);
   ndls_set_error_of_steps(&gap, &o->errors);
   return NDLS_OK;
 }
 
-/* The error of the steps is taken to be their goal if that in space is above `enough`. */
+/* Where data are rough, the steps also end wherever a run samples them. They are then unlike those
+ * of the first run, whose errors may cancel. So one more run is made, unless there is room for that
+ * doubt. */
+static ndls_status run_last(const ndls_span *first, ndls_problem *problem, double accuracy,
+                            outcome *o) {
+  const bool is_smooth = !o->is_rough && ndls_span_dates(first) == 0 &&
+                         !ndls_has_trait(&problem->form, NDLS_NONLINEAR);
+  const double order = !first->is_second_order ? EULER_ORDER
+                       : is_smooth             ? SMOOTH_ORDER
+                                               : ROUGH_ORDER;
+  ndls_span span = *first;
+  span.parts = 2;
+  span.steps *= 2;
+  span.stops_at_samples = o->is_rough;
+  NDLS_TRY(run_finer(&span, problem, order, o));
+  if (!o->is_rough || o->errors.of_steps > accuracy) return NDLS_OK;
+  if (CANCELLATION * o->errors.of_steps <= OF_ACCURACY * accuracy) {
+    o->errors.of_steps *= CANCELLATION;
+    return NDLS_OK;
+  }
+  span.parts *= 2;
+  return run_finer(&span, problem, SINGULAR_ORDER, o);
+}
+
+/* The error of the steps is only guessed if that in space leaves no room for it within `enough`. */
 static ndls_status run_on_space(schedule *s, ndls_problem *problem, double enough, outcome *o) {
   const double start = MPI_Wtime();
-  if (!s->has_looked) NDLS_TRY(look_at_data(s, problem));
+  if (isnan(s->reach)) NDLS_TRY(look_at_data(s, problem));
   const bool leaps = ndls_span_leaps(&s->span, problem);
   s->span.tolerance = leaps ? LEAP_OF_ACCURACY * s->accuracy : s->strictness * s->goal;
   ndls_span first = s->span;
@@ -157,11 +187,13 @@ static ndls_status run_on_space(schedule *s, ndls_problem *problem, double enoug
   o->is_rough = ndls_has_rough_data(&o->summary, NEGLIGIBLE * s->accuracy);
   const double solved = MPI_Wtime();
   ndls_problem_drop_system(problem); /* the reference needs the memory */
-  o->errors = (ndls_span_errors){.of_steps = leaps ? o->summary.local_errors : s->goal};
+  o->errors = (ndls_span_errors){.of_steps = leaps ? o->summary.local_errors
+                                                   : fmax(s->goal, s->known_error)};
   NDLS_TRY(ndls_verify(problem, run_reference, s, o->summary.solution, &o->errors.of_space));
   const double verified = MPI_Wtime();
-  if (!leaps && o->errors.of_space.largest <= enough) NDLS_TRY(run_last(&first, problem, o));
-  o->size = fmax(o->summary.size, o->is_rough ? o->summary.variation.deviation : 0);
+  o->is_measured = !leaps && o->errors.of_space.largest + s->known_error <= enough;
+  if (o->is_measured) NDLS_TRY(run_last(&first, problem, s->accuracy, o));
+  o->size = fmin(s->reach, fmax(o->summary.size, o->is_rough ? o->summary.variation.deviation : 0));
   o->solve_seconds += solved - start + MPI_Wtime() - verified;
   o->verify_seconds += verified - solved;
   return NDLS_OK;
@@ -178,16 +210,25 @@ static bool plan_steps(schedule *s, const ndls_problem *problem, const outcome *
   const double miss = of_steps / s->goal * fmin(1, o->size / s->span.size);
   if (attempt->error.largest <= s->accuracy) return false;
   const bool leaps = ndls_span_leaps(&s->span, problem);
-  const bool steps_dominate = of_steps > of_space && (leaps || of_space <= s->accuracy);
+  const bool steps_dominate =
+      leaps ? of_steps > s->accuracy : o->is_measured && of_steps > of_space;
   s->span.size = o->size;
-  s->goal = fmax(OF_ACCURACY * s->accuracy, OF_SPACE * fmin(1, of_space));
+  s->goal = fmax(OF_ACCURACY * s->accuracy, fmin(LOOSEST_GOAL, OF_SPACE * of_space));
+  if (o->is_measured) s->known_error = steps_dominate ? 0 : fmin(of_steps, s->accuracy / 2);
   if (miss > 1 && steps_dominate) {
     s->strictness /= fmin(MOST_TIGHTENING, 2 * miss);
     if (o->is_rough && s->span.steps < NDLS_MOST_CHOSEN_STEPS) s->span.steps *= miss > 4 ? 4 : 2;
   }
   if (!steps_dominate) return false;
   const double count = s->span.course->count;
-  const double needed = count * pow(of_steps / s->goal, s->span.is_second_order ? 1.0 / 3 : 1);
+  if (s->span.splits && count * of_steps / s->goal > MOST_SPLIT_STEPS) {
+    s->span.splits = false;
+    s->strictness = STRICTNESS_WITH_LIMITS;
+    NDLS_ASSIGN(s->reference.solution, NULL);
+    return true;
+  }
+  const double needed =
+      count * pow(of_steps / s->accuracy, 1.0 / ndls_most_order(&s->span, problem));
   const bool is_hopeless = leaps || s->strictness * s->goal < DBL_EPSILON ||
                            (count >= ASYMPTOTIC_STEPS && needed > NDLS_MOST_CHOSEN_STEPS);
   if (!is_hopeless) return true;
@@ -231,11 +272,12 @@ static ndls_status count_earlier_steps(schedule *s, ndls_problem *problem, ndls_
   return NDLS_OK;
 }
 
-/* A first run has had half the steps that a monitor will see, and a last one may have had more. */
+/* A first run has had half the steps that a monitor will see. */
 static void keep_outcome(schedule *s, const outcome *o, ndls_adapt_step *step) {
   NDLS_ASSIGN(s->last.course, s->span.course);
   s->last = s->span;
   s->last.parts = 2;
+  s->last.stops_at_samples = o->is_rough;
   s->summary = o->summary;
   s->summary.solution->trail.steps += s->span.steps - o->summary.last.count;
   s->summary.last.index = s->summary.last.count = step->time_steps = s->span.steps;
@@ -272,8 +314,9 @@ ndls_status ndls_span_run_accurately(ndls_span *span, ndls_problem *problem, dou
   ndls_solution *solution = NULL;
   NDLS_TRY(create_schedule(span, accuracy, &s));
   s->span.steps = (FIRST_STEPS + divisor - 1) / divisor * divisor;
-  s->goal = fmax(s->goal, FIRST_GOAL);
+  s->goal = fmax(s->goal, LOOSEST_GOAL);
   if (ndls_limiter(&problem->form)) s->strictness = STRICTNESS_WITH_LIMITS;
+  problem->form.time = span->end; /* at which the method is chosen: data may be singular at first */
   NDLS_TRY(ndls_solve_accurately(problem, attempt_span, s, accuracy, adapt, NULL, &solution));
   NDLS_TRY(ndls_adopt(solution));
   *summary = s->summary;

@@ -48,8 +48,9 @@ typedef struct march {
   /* For a span with a tolerance. */
   ndls_frozen frozen;
   ndls_report report;
-  double longest_leap; /* 0 unless it leaps */
+  ndls_leaps leaps; /* without its system unless the run leaps */
   ndls_pace pace;
+  int32_t pieces; /* of the stretch that has been scanned last */
 } march;
 
 static bool is_linear(const march *m) { return !ndls_has_trait(&m->problem->form, NDLS_NONLINEAR); }
@@ -111,12 +112,16 @@ static double next_stop(const march *m, double last) {
 }
 
 /* Data that change may do harm in any step, so then each is judged. */
-static ndls_status advance_to_tolerance(march *m, double to, double data_time) {
+static ndls_status advance_to_tolerance(march *m, double from, double to, double data_time) {
   const ndls_span *const span = m->span;
-  if (m->longest_leap > 0)
-    return ndls_leap(&m->frozen, m->stepper, &m->history, span->tolerance, time_at(m, to),
-                     &m->longest_leap);
+  if (m->leaps.frozen) return ndls_leap(&m->leaps, m->stepper, &m->history, time_at(m, to));
   const double horizon = next_stop(m, span->steps);
+  for (int32_t piece = 1; piece < m->pieces; piece++) {
+    const double end = time_at(m, from + (to - from) * piece / m->pieces);
+    NDLS_TRY(ndls_pace_cross(&m->pace, &(ndls_stretch){end, fmin(end, data_time),
+                                                       time_at(m, horizon), m->restarts, false}));
+    m->restarts = false;
+  }
   const bool is_whole_step =
       to == floor(to) && (span->monitor || (!span->is_steady && span->parts < 2));
   const ndls_stretch stretch = {
@@ -131,7 +136,7 @@ static ndls_status advance_to_tolerance(march *m, double to, double data_time) {
  */
 static ndls_status advance_smoothly(march *m, double from, double to, const ndls_data_scan *scan) {
   const double data_time = scan->has_jump ? scan->before : time_at(m, to);
-  if (m->span->tolerance > 0) return advance_to_tolerance(m, to, data_time);
+  if (m->span->tolerance > 0) return advance_to_tolerance(m, from, to, data_time);
   const bool is_pulse = m->restarts && scan->has_jump;
   const int32_t parts = (int32_t)fmax(RESTART_PARTS, is_pulse ? ceil(sqrt(m->span->steps)) : 0);
   const bool is_too_long =
@@ -181,6 +186,14 @@ static bool follows_bend(const march *m, const ndls_data_scan *scan) {
          fmin(bend->time - scan->from, scan->to - bend->time) > 2 * NDLS_NEAR * m->dt;
 }
 
+/* A power of two, so that they fit the chosen steps. */
+static int32_t count_pieces(const march *m, const ndls_data_scan *scan) {
+  const bool is_rough = ndls_is_rough(scan->variation) || ndls_is_rough(scan->bend.overall);
+  if (!m->span->stops_at_samples || !is_rough) return 1;
+  const int32_t density = scan->hidden > scan->variation.deviation / 2 ? scan->density : 1;
+  return m->span->parts / 2 << (int32_t)ceil(log2((double)scan->parts * density));
+}
+
 /* Scans up to `*to`, which it brings forward to the first bend that a step must end at. */
 static ndls_status scan_ahead(march *m, double *to, ndls_data_scan *scan) {
   ndls_span_summary *const p = m->history.summary;
@@ -193,6 +206,7 @@ static ndls_status scan_ahead(march *m, double *to, ndls_data_scan *scan) {
     if (!follows_bend(m, &smooth)) break;
   }
   m->sampled_to = fmax(m->sampled_to, scan->has_jump ? scan->after : scan->to);
+  m->pieces = count_pieces(m, &smooth);
   m->jumps_left -= scan->has_jump;
   m->bends_left -= *to < whole;
   p->has_stopped |= scan->has_jump || *to < whole;
@@ -296,7 +310,7 @@ static ndls_status take_parts_with_dates(march *m, double from, int32_t index) {
 }
 
 /* Leaps end at the steps only for a monitor. */
-static bool skips_steps(const march *m) { return m->longest_leap > 0 && !m->span->monitor; }
+static bool skips_steps(const march *m) { return m->leaps.frozen && !m->span->monitor; }
 
 static ndls_status take_parts(march *m, int32_t index) {
   if (skips_steps(m)) return take_parts_with_dates(m, 0, index);
@@ -323,12 +337,13 @@ bool ndls_span_leaps(const ndls_span *span, const ndls_problem *problem) {
 }
 
 static ndls_status begin_choosing(march *m) {
-  const bool freezes = m->span->is_steady && ndls_may_freeze(m->problem);
+  const bool freezes =
+      ndls_span_leaps(m->span, m->problem) || (m->span->splits && ndls_may_freeze(m->problem));
   if (freezes) NDLS_TRY(ndls_frozen_begin(m->problem, &m->report, &m->frozen));
   if (!ndls_span_leaps(m->span, m->problem))
     return ndls_pace_begin(m->span, m->problem, freezes ? &m->frozen : NULL, m->stepper,
                            &m->history, &m->pace);
-  m->longest_leap = INFINITY;
+  m->leaps = (ndls_leaps){&m->frozen, m->span->tolerance, .longest = INFINITY};
   return NDLS_OK;
 }
 

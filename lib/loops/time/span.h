@@ -33,8 +33,10 @@ typedef struct ndls_span {
   double tolerance;
   double size;                  /* u counts as at least so large for that */
   bool is_steady;               /* the data have been found not to change */
+  bool splits;                  /* bounds off a linear equation with such data */
   ndls_course *course;          /* takes those parts, or gives them if `parts` is set */
   int32_t parts;                /* 0, or into how many each part of the course is cut again */
+  bool stops_at_samples;        /* of the data, in the steps in which they are rough */
   ndls_time_monitor_fn monitor; /* may be NULL */
   void *monitor_user;
 } ndls_span;
@@ -48,8 +50,10 @@ typedef struct ndls_span_summary {
   struct {
     double time, imbalance;
     bool is_doubtful;
-  } worst;             /* the initial value or the step that was most in doubt */
-  double local_errors; /* the sum of those of the steps, as a share of u */
+  } worst; /* the initial value or the step that was most in doubt */
+  /* The sum of those of the steps, as a share of u. With a tolerance, only what the run knows of
+   * its error at the end: all of it after leaps, and else how far u is left beyond its bounds. */
+  double local_errors;
   /* The sum of the steps' imbalances, each times the share by which u changed. */
   double carried_error;
   ndls_variation variation;  /* the largest over the steps */
@@ -64,7 +68,7 @@ static inline int32_t ndls_span_dates(const ndls_span *span) {
          ndls_dates_before(&span->calendar, span->start->time);
 }
 
-/* Local. Whether it needs no steps. Its `local_errors` are then its whole error in time. */
+/* Local. Whether it needs no steps. */
 bool ndls_span_leaps(const ndls_span *span, const ndls_problem *problem);
 
 /* A run sees the data at least so often, unless it knows that they are smooth. */

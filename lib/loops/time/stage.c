@@ -91,17 +91,20 @@ NDLS_KERNEL static double local_distance(int32_t count, const double *u, const d
   return largest;
 }
 
-/* Takes the last push back, and confines what is left. */
-NDLS_KERNEL static void confine(const ndls_stages *s, double rate) {
+/* Takes the last push back, and confines what is left. Returns how far u was beyond them. */
+NDLS_KERNEL static double confine(const ndls_stages *s, double rate) {
   const double *const low = s->frozen->limits[NDLS_OBSTACLE], *const push = s->push;
   const double *const high = s->frozen->limits[NDLS_CEILING], reciprocal = 1 / rate;
   double *const u = s->confined[0], *const next = s->next_push;
-#pragma omp simd
+  double excess = 0;
+#pragma omp simd reduction(max : excess)
   for (int64_t p = 0; p < s->frozen->point_count; p++) {
+    excess = ndls_larger(excess, ndls_larger(low[p] - u[p], u[p] - high[p]));
     const double loose = u[p] - push[p] * reciprocal, raised = loose < low[p] ? low[p] : loose;
     u[p] = raised > high[p] ? high[p] : raised;
     next[p] = rate * (u[p] - loose);
   }
+  return excess;
 }
 
 /* Ikonen and Toivanen's splitting, at the quadrature points: the bounds push as they did in the
@@ -117,7 +120,7 @@ static ndls_status split(ndls_stages *s, int32_t count, const double *weights,
   for (int64_t p = 0; p < f->point_count; p++) at_points[p] += s->push[p] * reciprocal;
   NDLS_TRY(ndls_frozen_step(f, at_points, t->solution->values[NDLS_FIELD_U]));
   ndls_frozen_sample(f, t->solution->values[NDLS_FIELD_U], at_points);
-  confine(s, t->rate);
+  t->excess = confine(s, t->rate);
   return NDLS_OK;
 }
 
@@ -170,11 +173,12 @@ static ndls_status solve(ndls_stages *s, const ndls_solution *guess, ndls_stage_
 }
 
 static ndls_status measure(const ndls_stages *s, ndls_stage_trial *t) {
-  enum { SIZE, CHANGE, ERRORS, COUNT = ERRORS + NDLS_MOST_ORDER + 2 };
+  enum { SIZE, CHANGE, EXCESS, ERRORS, COUNT = ERRORS + NDLS_MOST_ORDER + 2 };
   const ndls_halo *const halo = &s->problem->space->nodes[NDLS_FIELD_U].halo;
   const double *const u = t->solution->values[NDLS_FIELD_U];
   double largest[COUNT], *predicted = NULL, weights[2][NDLS_PAST_VALUES];
   NDLS_SCRATCH(halo->context, predicted, halo->count);
+  largest[EXCESS] = t->excess;
   largest[SIZE] = local_distance(halo->owned, u, predicted);
   largest[CHANGE] = local_distance(halo->owned, u, s->values[0]->values[NDLS_FIELD_U]);
   for (int32_t k = 0; k < NDLS_MOST_ORDER + 2; k++) {
@@ -187,6 +191,7 @@ static ndls_status measure(const ndls_stages *s, ndls_stage_trial *t) {
   NDLS_TRY(ndls_allreduce(halo->context, largest, COUNT, MPI_DOUBLE, MPI_MAX));
   t->size = largest[SIZE];
   t->change = largest[CHANGE];
+  t->excess = largest[EXCESS];
   memcpy(t->errors, largest + ERRORS, sizeof t->errors);
   return NDLS_OK;
 }

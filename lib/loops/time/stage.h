@@ -35,6 +35,7 @@ typedef struct ndls_stage_trial {
   /* The error that a step of each order would have had, or infinity if that is not known. */
   double errors[NDLS_MOST_ORDER + 2];
   double size, change; /* of u */
+  double excess;       /* by which the splitting has left it beyond its bounds */
 } ndls_stage_trial;
 
 /* The scratch holds them. */
