@@ -115,7 +115,7 @@ ndls_status ndls_terms_constrain(ndls_terms_pass *pass) {
 void ndls_terms_sample(ndls_terms_pass *pass) {
   const ndls_form *const form = pass->form;
   for (int32_t i = 0; i < form->input_count; i++) ndls_samples_load(&pass->cells, &pass->inputs[i]);
-  if (form->derivative.past) ndls_samples_load(&pass->cells, &pass->past);
+  if (form->derivative.past) ndls_samples_load_field(&pass->cells, NDLS_FIELD_U, &pass->past);
   if (form->iterate) ndls_samples_load(&pass->cells, &pass->iterate);
 }
 

@@ -103,7 +103,7 @@ static ndls_status run_reference(ndls_problem *clone, void *user, ndls_solution 
   ndls_span span = s->span;
   ndls_span_summary summary;
   span.steps /= 2;
-  span.parts = 1;
+  span.parts = span.course->count > 0; /* after leaps, a clone that cannot leap chooses its own */
   NDLS_TRY(ndls_span_run(&span, clone, &summary));
   NDLS_ASSIGN(s->reference.solution, summary.solution);
   s->reference = summary;

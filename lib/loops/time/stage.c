@@ -128,17 +128,18 @@ static ndls_status split(ndls_stages *s, int32_t count, const double *weights,
 static ndls_status solve_plainly(ndls_stages *s, const ndls_solution *guess, ndls_stage_trial *t) {
   ndls_problem *const problem = s->problem;
   const int32_t owned = problem->space->nodes[NDLS_FIELD_U].halo.owned;
+  const bool is_nonlinear = ndls_has_trait(&problem->form, NDLS_NONLINEAR);
   double last = INFINITY;
   for (int32_t step = 0; step < PLAIN_STEPS; step++) {
     const ndls_form form = ndls_form_at(&problem->form, guess);
     ndls_linear_solve solve = {.form = &form,
-                               .may_keep_matrix = !form.iterate && ndls_matrix_terms_stay(problem),
+                               .may_keep_matrix = !is_nonlinear && ndls_matrix_terms_stay(problem),
                                .report = s->report};
     NDLS_TRY(ndls_linear_solve_from(problem, &solve, guess));
     s->report = solve.report;
-    s->nonlinear_steps += form.iterate != NULL;
+    s->nonlinear_steps += is_nonlinear;
     double change = 0;
-    if (form.iterate) {
+    if (is_nonlinear) {
       change =
           local_distance(owned, solve.solution->values[NDLS_FIELD_U], guess->values[NDLS_FIELD_U]);
       NDLS_TRY(ndls_allreduce(problem->object.context, &change, 1, MPI_DOUBLE, MPI_MAX));
