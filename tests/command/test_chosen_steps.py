@@ -77,6 +77,11 @@ class ChosenSteps(Driver):
                                    delta=100 * found["relative_error"])
             self.assertLessEqual(found["history"][-1]["iterations"], 1000)
 
+    def test_the_splitting_lets_go_of_a_kink_on_small_cells(self) -> None:
+        """The goal grades the mesh toward the strike."""
+        found = self.results(f"{PUT} --obstacle 'max(100 - x, 0)' --goal probes --accuracy 3.2e-5")
+        self.assertAlmostEqual(found["probes"][0] / 4.81628, 1, delta=2 * found["relative_error"])
+
     def test_a_series_has_the_frames_that_were_asked_for_and_resumes(self) -> None:
         line = f"{LINE} --initial 1 --accuracy 1e-5 --output u.xdmf --probe 0.5"
         self.results(f"{line} --time 0.3 --steps 3")

@@ -17,9 +17,9 @@
  * so many. From the second number of chosen ones on, a run foresees that it would take too many. */
 enum { FIRST_STEPS = 16, ASYMPTOTIC_STEPS = 250 };
 
-/* Splitting has the order 1 or less where u rests on a corner of its bound. Rather than take so
- * many such steps, a run turns to Newton's method, whose steps cost about thirty times as much. */
-enum { MOST_SPLIT_STEPS = 4000 };
+/* Splitting has the order 1 or less where u rests on a corner of its bound. A run that has taken so
+ * many such steps, and would need too many, turns to Newton's method, whose steps cost far more. */
+enum { MANY_SPLIT_STEPS = 1000 };
 
 /* The steps aim at this share of the accuracy, but at no less than the second share of the last
  * error in space, which is about what the next space leaves of it, but at no more than the last. */
@@ -221,7 +221,8 @@ static bool plan_steps(schedule *s, const ndls_problem *problem, const outcome *
   }
   if (!steps_dominate) return false;
   const double count = s->span.course->count;
-  if (s->span.splits && count * of_steps / s->goal > MOST_SPLIT_STEPS) {
+  if (s->span.splits && count > MANY_SPLIT_STEPS &&
+      count * of_steps / s->goal > NDLS_MOST_CHOSEN_STEPS) {
     s->span.splits = false;
     s->strictness = STRICTNESS_WITH_LIMITS;
     NDLS_ASSIGN(s->reference.solution, NULL);
@@ -229,8 +230,9 @@ static bool plan_steps(schedule *s, const ndls_problem *problem, const outcome *
   }
   const double needed =
       count * pow(of_steps / s->accuracy, 1.0 / ndls_most_order(&s->span, problem));
-  const bool is_hopeless = leaps || s->strictness * s->goal < DBL_EPSILON ||
-                           (count >= ASYMPTOTIC_STEPS && needed > NDLS_MOST_CHOSEN_STEPS);
+  const bool is_hopeless =
+      leaps || s->strictness * s->goal < DBL_EPSILON ||
+      (!s->span.splits && count >= ASYMPTOTIC_STEPS && needed > NDLS_MOST_CHOSEN_STEPS);
   if (!is_hopeless) return true;
   attempt->error.typical += o->errors.typical;
   attempt->why_stalled = TOO_MANY;

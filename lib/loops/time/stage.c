@@ -155,13 +155,18 @@ static ndls_status solve_plainly(ndls_stages *s, const ndls_solution *guess, ndl
   return NDLS_OK;
 }
 
+/* The edge of an active set moves by a cell in each of Newton's steps, so a small change of u says
+ * nothing there. */
+static bool may_solve_plainly(const ndls_problem *problem) {
+  return !ndls_minimizes_j(problem) && problem->form.stack[NDLS_BASE].ops->solve == ndls_newton &&
+         !ndls_has_trait(&problem->form, NDLS_ACTIVE_SET) && !problem->newton.monitor;
+}
+
 /* The prediction may lie where a nonlinear F is not defined. */
 static ndls_status solve(ndls_stages *s, const ndls_solution *guess, ndls_stage_trial *t) {
   ndls_problem *const problem = s->problem;
-  const ndls_equation_ops *const base = problem->form.stack[NDLS_BASE].ops;
   const bool is_linear = !ndls_has_trait(&problem->form, NDLS_NONLINEAR);
-  if (is_linear ||
-      (!ndls_minimizes_j(problem) && base->solve == ndls_newton && !problem->newton.monitor)) {
+  if (is_linear || may_solve_plainly(problem)) {
     const ndls_status status = ndls_agree(problem->object.context, solve_plainly(s, guess, t));
     if (is_linear || t->solution || (status != NDLS_OK && !ndls_is_failure_of_method(status)))
       return status;
