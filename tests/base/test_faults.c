@@ -477,6 +477,29 @@ static double run_in_time(bool verifies) {
 static double run_over_a_span(void) { return run_in_time(false); }
 static double verify_a_run(void) { return run_in_time(true); }
 
+/* By leaps, and by chosen steps. */
+static double run_to_an_accuracy(void) {
+  ndls_space *space = create_space(1, 3, 4);
+  ndls_nonlinear *equation = NULL;
+  ndls_problem *problem = create_cube_problem(world, 1, 3, 4, heated, NULL);
+  ndls_evolution *evolutions[2] = {NULL};
+  assert_ok(ndls_hjb_create(space, NDLS_HJB_MIN, 2, controlled_terms, NULL, &equation));
+  assert_ok(ndls_problem_set_changing_terms(problem, 0));
+  assert_ok(ndls_evolution_start(problem, NULL, NULL, &evolutions[0]));
+  assert_ok(ndls_evolution_start_nonlinear(equation, NULL, NULL, &evolutions[1]));
+  double sum = 0;
+  start_faults();
+  for (int32_t i = 0; i < 2; i++) {
+    INSIST(ndls_evolution_run_accurately(evolutions[i], 0.1, 0, 0.1, NULL));
+    sum += ndls_solution_estimator(ndls_evolution_solution(evolutions[i]));
+    ndls_evolution_destroy(&evolutions[i]);
+  }
+  ndls_nonlinear_destroy(&equation);
+  ndls_problem_destroy(&problem);
+  ndls_space_destroy(&space);
+  return sum;
+}
+
 static ndls_run *create_controlled_run(const char *path, bool resumes) {
   ndls_space *space = create_space(2, 2, 2);
   ndls_nonlinear *equation = NULL;
@@ -553,6 +576,7 @@ int main(int argc, char **argv) {
       THINNED(press_against_a_ceiling, 3),
       THINNED(run_over_a_span, 37),
       THINNED(verify_a_run, 101),
+      THINNED(run_to_an_accuracy, 211),
       THINNED(make_a_whole_run, 3),
       THINNED(resume_a_whole_run, 37),
   };
