@@ -15,7 +15,7 @@ enum {
   /* Splitting ends after so many points, and so many times those of the first shards. */
   MOST_POINTS = 1 << 22,
   MOST_PASSES = 4,
-  MOST_DEPTH = 22, /* which a float still holds */
+  MOST_DEPTH = 21, /* with three more, a float still holds the corners */
   GROUP_SIZE = 64  /* shards at a time */
 };
 
@@ -164,8 +164,7 @@ static bool sum_shard(const work *w, int64_t s, ndls_sum *sum) {
   return sum->error > ROUGH_SHARE * (most - least) && sum->error > w->tolerance * sum->size;
 }
 
-static ndls_status sum_shards(const work *w, int64_t count, const ndls_shard *shards,
-                              ndls_sum *sums) {
+static ndls_status sum_shards(const work *w, int64_t count, ndls_shard *shards, ndls_sum *sums) {
   for (int64_t first = 0; first < count; first += GROUP_SIZE) {
     const int64_t size = count - first < GROUP_SIZE ? count - first : GROUP_SIZE;
     for (int32_t purpose = NDLS_GIVING; purpose <= NDLS_CHECKING; purpose++) {
@@ -198,7 +197,7 @@ static ndls_status split_worst(work *w, double small, double large) {
   const int32_t m = w->cubature->tiling.dimension;
   int64_t kept = 0, added = 0;
   for (int64_t s = 0; s < w->count; s++) {
-    if (w->shards[s].depth == MOST_DEPTH || w->sums[s].error <= small) continue;
+    if (w->shards[s].depth >= MOST_DEPTH || w->sums[s].error <= small) continue;
     *(w->sums[s].error < large ? &kept : &added) += w->sums[s].error < large ? 1 : 1 << m;
   }
   ndls_shard *shards = NULL;
@@ -206,7 +205,7 @@ static ndls_status split_worst(work *w, double small, double large) {
   NDLS_SCRATCH(w->context, shards, kept + added);
   NDLS_SCRATCH(w->context, sums, kept + added);
   for (int64_t s = 0, old = 0, new = kept; s < w->count; s++) {
-    if (w->shards[s].depth == MOST_DEPTH || w->sums[s].error <= small) {
+    if (w->shards[s].depth >= MOST_DEPTH || w->sums[s].error <= small) {
       add_sum(&w->sums[s], &w->settled);
     } else if (w->sums[s].error < large) {
       shards[old] = w->shards[s];

@@ -49,12 +49,13 @@ ndls_status ndls_cubature_sample(ndls_cubature *cubature, int32_t purpose, int64
 
 /* A shard on which the density may jump. */
 typedef struct ndls_rough_shard {
-  const ndls_shard *shard;
+  ndls_shard *shard;
   double corners[4]; /* what was sampled there */
   ndls_sum *sum;
 } ndls_rough_shard;
 
-/* Improves their sums where one surface of jumps cuts them, which it finds to that tolerance. */
+/* Improves their sums where one surface of jumps cuts them, which it finds to that tolerance.
+ * Marks those that should then be split along it. */
 ndls_status ndls_integrate_across_jumps(ndls_cubature *cubature, double tolerance, int32_t count,
                                         const ndls_rough_shard *shards);
 

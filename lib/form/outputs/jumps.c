@@ -1,7 +1,8 @@
 /* A jump parts the corners of a shard into two faces, and the shard is the union of the lines from
  * one face to the other. Each line crosses the jump once, at a place that bisection finds and that
  * moves smoothly with the line. So rules on the faces, and on both parts of each line, keep their
- * order. Where all that is not so, the two rules differ, and the shard is split. */
+ * order. Where all that is not so, the two rules differ, and the shard is split. If only the
+ * rules on the faces fall short, only the faces are, or the new edges could graze the jump. */
 #include <math.h>
 #include <string.h>
 
@@ -29,24 +30,25 @@ typedef struct bundle {
   double *samples;
 } bundle;
 
-/* Lists the corners below the widest gap in their values, and those above it. */
-static void part_corners(int32_t count, const double *values, int32_t faces[2][4],
-                         int32_t sizes[2]) {
+/* A bit for each corner above the widest gap in their values. */
+static uint8_t find_upper_corners(int32_t count, const double *values) {
   double widest = 0, level = INFINITY;
   for (int32_t a = 0; a < count; a++) {
     double next = INFINITY;
     for (int32_t b = 0; b < count; b++) next = values[b] > values[a] ? fmin(next, values[b]) : next;
     if (next < INFINITY && next - values[a] > widest) widest = next - values[a], level = next;
   }
-  sizes[0] = sizes[1] = 0;
-  for (int32_t a = 0; a < count; a++) faces[values[a] >= level][sizes[values[a] >= level]++] = a;
+  uint8_t upper = 0;
+  for (int32_t a = 0; a < count; a++) upper |= (uint8_t)((values[a] >= level) << a);
+  return upper;
 }
 
 static void add_lines(bundle *b, int32_t owner, int32_t purpose) {
   static const double factorials[] = {1, 1, 2, 6};
   const int32_t m = b->cubature->tiling.dimension;
-  int32_t faces[2][4], sizes[2];
-  part_corners(m + 1, b->shards[owner].corners, faces, sizes);
+  const uint8_t upper = find_upper_corners(m + 1, b->shards[owner].corners);
+  int32_t faces[2][4], sizes[2] = {0};
+  for (int32_t a = 0; a <= m; a++) faces[upper >> a & 1][sizes[upper >> a & 1]++] = a;
   if (sizes[0] == 0 || sizes[1] == 0) return;
   const ndls_rule *const rules[2] = {&b->rules[sizes[0] - 1][purpose],
                                      &b->rules[sizes[1] - 1][purpose]};
@@ -131,17 +133,27 @@ ndls_status ndls_integrate_across_jumps(ndls_cubature *cubature, double toleranc
   NDLS_SCRATCH(context, b.lines, most);
   NDLS_SCRATCH(context, b.sites, most);
   NDLS_SCRATCH(context, b.samples, most);
-  NDLS_SCRATCH(context, sums, 2 * (int64_t)count);
-  for (int32_t purpose = NDLS_GIVING; purpose <= NDLS_CHECKING; purpose++) {
-    b.count = 0;
-    for (int32_t s = 0; s < count; s++) add_lines(&b, s, purpose);
-    NDLS_TRY(find_jumps(&b, SPARE_BITS - ilogb(tolerance)));
-    for (int32_t e = 0; e < 2; e++)
-      NDLS_TRY(add_parts(&b, purpose, e, sums + (int64_t)purpose * count));
+  NDLS_SCRATCH(context, sums, 3 * (int64_t)count);
+  /* The rules of the faces and of the lines: for the sum, and for its checks along and across. */
+  const int32_t purposes[3][2] = {
+      {NDLS_GIVING, NDLS_GIVING}, {NDLS_GIVING, NDLS_CHECKING}, {NDLS_CHECKING, NDLS_GIVING}};
+  for (int64_t k = 0; k < 3; k++) {
+    if (k != 1) {
+      b.count = 0;
+      for (int32_t s = 0; s < count; s++) add_lines(&b, s, purposes[k][0]);
+      NDLS_TRY(find_jumps(&b, SPARE_BITS - ilogb(tolerance)));
+    }
+    for (int32_t e = 0; e < 2; e++) NDLS_TRY(add_parts(&b, purposes[k][1], e, sums + k * count));
   }
   for (int32_t s = 0; s < count; s++) {
-    sums[s].error = fabs(sums[s].value - sums[count + s].value);
-    if (sums[s].size > 0 && GAIN * sums[s].error < shards[s].sum->error) *shards[s].sum = sums[s];
+    const double along = fabs(sums[s].value - sums[count + s].value);
+    const double across = fabs(sums[s].value - sums[2 * count + s].value);
+    sums[s].error = along + across;
+    if (sums[s].size == 0 || GAIN * sums[s].error >= shards[s].sum->error) continue;
+    *shards[s].sum = sums[s];
+    if (GAIN * along < across)
+      shards[s].shard->beyond =
+          find_upper_corners(cubature->tiling.dimension + 1, shards[s].corners);
   }
   ndls_scratch_release(context, mark);
   return NDLS_OK;

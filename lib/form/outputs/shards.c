@@ -123,8 +123,28 @@ ndls_status ndls_tile(ndls_mesh *mesh, const ndls_side_set *sides, ndls_tiling *
   return NDLS_OK;
 }
 
+/* Halves the longest edge whose ends are on one side of the jump. */
+static void bisect_beside_jump(int32_t dimension, ndls_shard *kept, ndls_shard *other) {
+  int32_t ends[2] = {0};
+  float longest = 0;
+  for (int32_t k = 0; k < (dimension + 1) * (dimension + 1); k++) {
+    const int32_t a = k / (dimension + 1), b = k % (dimension + 1);
+    float square = 0;
+    for (int32_t v = 0; v < 4; v++)
+      square +=
+          (kept->corners[a][v] - kept->corners[b][v]) * (kept->corners[a][v] - kept->corners[b][v]);
+    if (square > longest && (kept->beyond >> a & 1) == (kept->beyond >> b & 1))
+      longest = square, ends[0] = a, ends[1] = b;
+  }
+  kept->depth++;
+  *other = *kept;
+  for (int32_t v = 0; v < 4; v++)
+    kept->corners[ends[0]][v] = other->corners[ends[1]][v] =
+        (kept->corners[ends[0]][v] + kept->corners[ends[1]][v]) / 2;
+}
+
 /* Each corner of a part is the middle of two of the shard's. This order keeps their shapes few. */
-void ndls_split_shard(int32_t dimension, const ndls_shard *shard, ndls_shard *parts) {
+static void split_evenly(int32_t dimension, const ndls_shard *shard, ndls_shard *parts) {
   static const char *const middles[4][8] = {{"00"},
                                             {"0001", "0111"},
                                             {"000102", "011112", "021222", "010212"},
@@ -140,6 +160,15 @@ void ndls_split_shard(int32_t dimension, const ndls_shard *shard, ndls_shard *pa
             (shard->corners[ends[0] - '0'][v] + shard->corners[ends[1] - '0'][v]) / 2;
     }
   }
+}
+
+void ndls_split_shard(int32_t dimension, const ndls_shard *shard, ndls_shard *parts) {
+  parts[0] = *shard;
+  for (int32_t count = 1; shard->beyond && count < 1 << dimension; count *= 2) {
+    for (int32_t p = 0; p < count; p++) bisect_beside_jump(dimension, &parts[p], &parts[count + p]);
+  }
+  if (!shard->beyond) split_evenly(dimension, shard, parts);
+  for (int32_t p = 0; p < 1 << dimension; p++) parts[p].beyond = 0;
 }
 
 ndls_status ndls_placement_create(const ndls_mesh *mesh, double time, ndls_placement *placement) {

@@ -23,6 +23,8 @@ typedef struct ndls_shard {
   int32_t cell;
   int32_t bulge;              /* the index of the facet's D, or -1 if it is straight */
   uint8_t kind, facet, depth; /* the last counts the halvings */
+  /* 0, or a bit for each corner on one side of a jump, along which alone it is to be split. */
+  uint8_t beyond;
 } ndls_shard;
 
 /* This rank's part of a region, in scratch memory. */
@@ -47,7 +49,7 @@ bool ndls_side_set_has(const ndls_side_set *sides, const ndls_mesh *mesh, int32_
 /* Collective. Tiles those sides, or the domain for NULL. */
 ndls_status ndls_tile(ndls_mesh *mesh, const ndls_side_set *sides, ndls_tiling *tiling);
 
-/* Fills 2^dimension shards of half the size. */
+/* Fills 2^dimension shards, each with that share of it. */
 void ndls_split_shard(int32_t dimension, const ndls_shard *shard, ndls_shard *parts);
 
 typedef struct ndls_site {

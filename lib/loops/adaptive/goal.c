@@ -9,6 +9,12 @@
 /* Two solutions may agree at one point by accident. So their difference there counts as at least
  * this share of its root mean square in the cell, about what the better one keeps of the error. */
 static const double NEARBY_SHARE = 0.4;
+/* A flux may converge slowly where its sides end, even if the cells there are too small to show in
+ * the estimator. So its error is at least this multiple of its difference from the next degree. */
+static const double FLUX_FACTOR = 3;
+/* On a line, the edge of an active set is a point, which two degrees may misplace alike. An error
+ * that falls by more than this factor in one step is put down to that. */
+static const double MOST_GAIN_AT_BOUNDS = 12;
 /* Values are zero if none is above this multiple of its error. They then count as this share of
  * the size that they would have if nothing cancelled. */
 static const double ZERO_ERRORS = 2, ZERO_SHARE = 0.01;
@@ -27,6 +33,7 @@ ndls_status ndls_goal_create(ndls_context *context, const ndls_outputs *outputs,
   NDLS_SCRATCH(context, *goal, 1);
   **goal = (ndls_run_goal){outputs, .quantities = quantities};
   NDLS_SCRATCH(context, (*goal)->errors, ndls_first_output(outputs, NDLS_OUTPUT_KINDS));
+  NDLS_SCRATCH(context, (*goal)->last_errors, ndls_first_output(outputs, NDLS_OUTPUT_KINDS));
   return ndls_pool_defer(&context->scratch, drop_references, *goal);
 }
 
@@ -66,9 +73,10 @@ static ndls_status compare_kind(const ndls_subject both[2], ndls_output_kind kin
   NDLS_TRY(ndls_allreduce(context, nearby, count, MPI_DOUBLE, MPI_MAX));
   for (int32_t i = 0; i < count; i++) {
     const double difference = sums[count + i].value - sums[i].value;
-    errors[i] =
-        (ndls_output_error){sums[i], difference, fmax(sums[i].error, ROUNDING * sums[i].size),
-                            factor * hypot(difference, NEARBY_SHARE * nearby[i])};
+    const double guard = factor * NEARBY_SHARE * nearby[i];
+    errors[i] = (ndls_output_error){sums[i], difference, guard,
+                                    fmax(sums[i].error, ROUNDING * sums[i].size),
+                                    hypot(factor * difference, guard)};
   }
   return NDLS_OK;
 }
@@ -158,6 +166,18 @@ ndls_status ndls_measure_goal(const ndls_problem *problem, const ndls_solution *
   return NDLS_OK;
 }
 
+static ndls_status compare_verified(const ndls_problem *problem, const ndls_run_goal *goal,
+                                    uint32_t quantities, ndls_subject both[2]) {
+  const ndls_comparison *const pair = &goal->verified;
+  ndls_output_error *const fluxes = goal->errors + ndls_first_output(goal->outputs, NDLS_FLUXES);
+  NDLS_TRY(compare(problem, goal, quantities,
+                   (const ndls_solution *[]){pair->solution, pair->reference}, pair->factor, both,
+                   goal->errors));
+  for (int32_t i = 0; quantities >> NDLS_FLUXES & 1 && i < goal->outputs->counts[NDLS_FLUXES]; i++)
+    fluxes[i].error = fmax(fluxes[i].error, FLUX_FACTOR * fabs(fluxes[i].difference));
+  return NDLS_OK;
+}
+
 /* Adds what no difference shows to the errors of these quantities. */
 static void add_unseen(const ndls_run_goal *goal, uint32_t quantities, ndls_output_error *errors) {
   for (ndls_output_kind kind = 0; kind < NDLS_OUTPUT_KINDS; kind++) {
@@ -165,6 +185,15 @@ static void add_unseen(const ndls_run_goal *goal, uint32_t quantities, ndls_outp
       if (quantities >> kind & 1)
         errors->error += errors->noise + goal->verified.missed * errors->own.size;
     }
+  }
+}
+
+static void recall_last_errors(const ndls_run_goal *goal) {
+  for (int32_t i = 0; i < ndls_first_output(goal->outputs, NDLS_OUTPUT_KINDS); i++) {
+    const double own = goal->errors[i].error;
+    if (own < goal->last_errors[i] / MOST_GAIN_AT_BOUNDS)
+      goal->errors[i].error = goal->last_errors[i] / MOST_GAIN_AT_BOUNDS;
+    goal->last_errors[i] = own;
   }
 }
 
@@ -181,13 +210,13 @@ static void find_units(ndls_run_goal *goal) {
 static ndls_status judge_goal(const ndls_problem *problem, ndls_problem *clone,
                               const ndls_solution *solution, ndls_verification *error) {
   ndls_run_goal *const goal = problem->goal;
-  const ndls_comparison *const pair = &goal->verified;
   ndls_subject both[2];
-  NDLS_TRY(compare(clone, goal, goal->quantities,
-                   (const ndls_solution *[]){pair->solution, pair->reference}, pair->factor, both,
-                   goal->errors));
+  NDLS_TRY(compare_verified(clone, goal, goal->quantities, both));
   find_units(goal);
   NDLS_TRY(ndls_trace_goal(problem, clone, solution, &both[1], error));
+  if (solution->space->mesh->dimension == 1 && goal->rate == 0 &&
+      ndls_has_trait(&problem->form, NDLS_ACTIVE_SET))
+    recall_last_errors(goal);
   add_unseen(goal, goal->quantities, goal->errors);
   find_units(goal);
   find_place(goal, goal->errors, solution->space->mesh->dimension, error->place);
@@ -223,7 +252,8 @@ static double final_error(const ndls_run_goal *goal, const ndls_solution *soluti
   const bool is_goal = goal->quantities >> kind & 1;
   const double unit = is_goal ? goal->units[kind] : sum.size;
   const double added = fmax(0, relative - goal->largest);
-  const double moved = fabs(sum.value - verified->own.value);
+  const double moved =
+      solution == goal->verified.reference ? 0 : fabs(sum.value - verified->own.value);
   const double error =
       verified->error + moved +
       added * (goal->rate > 0 || !(goal->largest > 0) ? unit : verified->error / goal->largest);
@@ -235,11 +265,9 @@ static double final_error(const ndls_run_goal *goal, const ndls_solution *soluti
 static ndls_status conclude_errors(const ndls_problem *problem, const ndls_run_goal *goal,
                                    const ndls_solution *solution, const ndls_sum *sums,
                                    double *errors) {
-  const ndls_comparison *const pair = &goal->verified;
   const uint32_t rest = NDLS_ALL_QUANTITIES & ~goal->quantities;
   ndls_subject both[2];
-  NDLS_TRY(compare(problem, goal, rest, (const ndls_solution *[]){pair->solution, pair->reference},
-                   pair->factor, both, goal->errors));
+  NDLS_TRY(compare_verified(problem, goal, rest, both));
   add_unseen(goal, rest, goal->errors);
   for (int32_t kind = 0, i = 0; kind < NDLS_OUTPUT_KINDS; kind++) {
     for (; i < ndls_first_output(goal->outputs, kind + 1); i++)

@@ -10,6 +10,7 @@
 typedef struct ndls_output_error {
   ndls_sum own;      /* the solution's */
   double difference; /* the reference's value, less that */
+  double nearby;     /* at a probe, the error that the difference in its cell suggests; else 0 */
   double noise;      /* of both quadratures */
   double error;
 } ndls_output_error;
@@ -30,6 +31,7 @@ typedef struct ndls_run_goal {
   ndls_comparison verified;
   double largest;                  /* its relative error */
   ndls_output_error *errors;       /* by value, for those quantities */
+  double *last_errors;             /* the same, as its two solutions alone showed them */
   double units[NDLS_OUTPUT_KINDS]; /* of which they are shares */
   uint32_t zeros;                  /* the quantities that it could not tell from zero */
 } ndls_run_goal;

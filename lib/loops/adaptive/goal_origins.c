@@ -1,9 +1,10 @@
 /* Where the errors of a goal arise, and what that says of their size.
  *
  * The difference from the reference is a sum over the cells. In each, the reference keeps a share
- * of the error, which is large at a singularity, so each term is scaled up by itself. Terms may
- * also cancel by accident, and their root sum of squares tells how large the sum would be without
- * that luck. */
+ * of the error, which is large at a singularity, so terms are scaled up. Those of neighbours often
+ * cancel for a reason, as around a point where jumps of A cross, and so are added first, by
+ * regions. Regions cancel by accident, and their root sum of squares tells how large the sum would
+ * be without that luck. */
 #include <math.h>
 #include <string.h>
 
@@ -11,15 +12,17 @@
 #include "form/cells/integral.h"
 #include "loops/adaptive/adjoint.h"
 #include "loops/adaptive/goal.h"
+#include "mesh/geometry.h"
 
 /* More values share one adjoint. */
 enum { MOST_ADJOINTS = 8 };
+enum { SIDE = 5, REGIONS = SIDE * SIDE * SIDE }; /* along an axis, and at most */
 
 /* A term is the product of two errors, of u and of z. So the reference keeps of it the square of
  * what it keeps of the cell's indicator, within these bounds. */
-static const double LEAST_KEPT = 0.2, MOST_KEPT = 0.75;
-/* The share of that root sum of squares which an error is at least. */
-static const double LUCK = 0.5;
+static const double LEAST_KEPT = 0.2, MOST_KEPT = 0.8;
+/* An error is at least these shares of the root sums of squares, by regions and by cells. */
+static const double LUCK = 0.7, NEIGHBOURS_LUCK = 0.03;
 
 typedef struct tracing {
   ndls_run_goal *goal;
@@ -128,50 +131,97 @@ static ndls_status find_terms(const tracing *t, const double *weights) {
   return NDLS_OK;
 }
 
-/* Over all cells. */
+/* The weight of a cell in each region that it is part of. They are the hat functions of a grid. */
+static int32_t find_regions(const ndls_mesh *mesh, int32_t cell, int32_t regions[8],
+                            double weights[8]) {
+  double centre[3];
+  ndls_cell_centre(mesh->dimension, mesh->coordinates, ndls_mesh_cell(mesh, cell), centre);
+  regions[0] = 0, weights[0] = 1;
+  for (int32_t i = 0; i < mesh->dimension; i++) {
+    const double x = (SIDE - 1) * (centre[i] - mesh->lower[i]) / (mesh->upper[i] - mesh->lower[i]);
+    const double below = fmax(0, fmin(floor(x), SIDE - 2));
+    for (int32_t k = 0; k < 1 << i; k++) {
+      regions[k] = SIDE * regions[k] + (int32_t)below;
+      regions[k + (1 << i)] = regions[k] + 1;
+      weights[k + (1 << i)] = weights[k] * (x - below);
+      weights[k] *= 1 - (x - below);
+    }
+  }
+  return 1 << mesh->dimension;
+}
+
+typedef struct region {
+  double terms, sizes, scaled_sizes, scaled_squares;
+} region;
+
+static ndls_status add_up(const tracing *t, region sums[REGIONS]) {
+  memset(sums, 0, REGIONS * sizeof *sums);
+  for (int32_t cell = 0; cell < t->space->mesh->cell_count; cell++) {
+    const double term = t->terms[cell], scaled = fabs(term) / (1 - t->kept[cell]);
+    int32_t regions[8];
+    double weights[8];
+    for (int32_t k = find_regions(t->space->mesh, cell, regions, weights) - 1; k >= 0; k--) {
+      sums[regions[k]].terms += weights[k] * term;
+      sums[regions[k]].sizes += weights[k] * fabs(term);
+      sums[regions[k]].scaled_sizes += weights[k] * scaled;
+      sums[regions[k]].scaled_squares += weights[k] * scaled * scaled;
+    }
+  }
+  return ndls_allreduce(t->space->object.context, sums, REGIONS * sizeof *sums / sizeof(double),
+                        MPI_DOUBLE, MPI_SUM);
+}
+
+/* The signed share of a region's terms that does not cancel. */
+static double net_share(const region *r) { return r->sizes > 0 ? r->terms / r->sizes : 0; }
+
+static void add_shares(const tracing *t, const region sums[REGIONS]) {
+  for (int32_t cell = 0; cell < t->space->mesh->cell_count; cell++) {
+    int32_t regions[8];
+    double weights[8], net = NEIGHBOURS_LUCK;
+    for (int32_t k = find_regions(t->space->mesh, cell, regions, weights) - 1; k >= 0; k--)
+      net += weights[k] * fabs(net_share(&sums[regions[k]]));
+    t->shares[cell] += net * fabs(t->terms[cell]) / (1 - t->kept[cell]);
+  }
+}
+
+/* Over all regions. The last two are root sums of squares. */
 typedef struct totals {
-  double terms, sizes;
-  double scaled, scaled_sizes, scaled_squares;
+  double terms, scaled, of_regions, of_cells;
 } totals;
 
-static ndls_status add_up(const tracing *t, totals *sum) {
-  *sum = (totals){0};
-  for (int32_t cell = 0; cell < t->space->mesh->cell_count; cell++) {
-    const double term = t->terms[cell], scaled = term / (1 - t->kept[cell]);
-    *sum = (totals){sum->terms + term, sum->sizes + fabs(term), sum->scaled + scaled,
-                    sum->scaled_sizes + fabs(scaled), sum->scaled_squares + scaled * scaled};
+static totals total_of(const region sums[REGIONS]) {
+  totals all = {0};
+  for (const region *r = sums; r < sums + REGIONS; r++) {
+    const double scaled = net_share(r) * r->scaled_sizes;
+    all = (totals){all.terms + r->terms, all.scaled + scaled, hypot(all.of_regions, scaled),
+                   hypot(all.of_cells, sqrt(r->scaled_squares))};
   }
-  return ndls_allreduce(t->space->object.context, sum, sizeof *sum / sizeof(double), MPI_DOUBLE,
-                        MPI_SUM);
+  return all;
 }
 
-static void add_shares(const tracing *t) {
-  for (int32_t cell = 0; cell < t->space->mesh->cell_count; cell++)
-    t->shares[cell] += fabs(t->terms[cell]) / (1 - t->kept[cell]);
-}
-
-/* What the terms leave of a probe's difference comes from g, or from averaging the gradient. */
+/* What the terms leave of a probe's difference comes from g, or from averaging the gradient. Its
+ * neighbours' terms have cancelled by accident only if the difference is larger nearby. */
 static ndls_status trace_value(const tracing *t, ndls_output_kind kind, int32_t index,
                                double *weights) {
   const int32_t number = ndls_first_output(t->goal->outputs, kind) + index;
   const int32_t each = kind == NDLS_GRADIENTS ? t->space->mesh->dimension : 1;
-  const double unit = t->goal->units[kind];
+  const double unit = t->goal->units[kind], factor = t->goal->verified.factor;
   ndls_output_error *const value = &t->goal->errors[number];
-  totals sum;
+  region sums[REGIONS];
   weights[number] = 1 / unit;
   NDLS_TRY(find_terms(t, weights));
   weights[number] = 0;
-  NDLS_TRY(add_up(t, &sum));
-  const double rest = value->difference / unit - sum.terms;
-  add_shares(t);
+  NDLS_TRY(add_up(t, sums));
+  add_shares(t, sums);
+  const totals all = total_of(sums);
+  const double difference = value->difference / unit, rest = difference - all.terms;
+  const double local =
+      fmin(value->nearby / unit, kind == NDLS_GRADIENTS ? INFINITY : LUCK * all.of_cells);
   if (kind <= NDLS_GRADIENTS && t->subject->spots[index / each].cell >= 0)
-    t->shares[t->subject->spots[index / each].cell] += fabs(rest);
-  if (!t->is_orthogonal) return NDLS_OK;
-  const double whole = sum.scaled + rest * t->goal->verified.factor;
-  const double traced =
-      unit * hypot(fmax(fabs(whole), fabs(value->difference / unit) / (1 - LEAST_KEPT)),
-                   LUCK * sqrt(sum.scaled_squares));
-  value->error = kind == NDLS_GRADIENTS ? fmax(value->error, traced) : traced;
+    t->shares[t->subject->spots[index / each].cell] += fabs(rest) + local;
+  const double likely = fmax(fabs(all.scaled + factor * rest), fabs(difference) / (1 - LEAST_KEPT));
+  const double guard = fmax(local, fmax(LUCK * all.of_regions, NEIGHBOURS_LUCK * all.of_cells));
+  if (t->is_orthogonal) value->error = unit * hypot(likely, guard);
   return NDLS_OK;
 }
 
@@ -202,8 +252,10 @@ static ndls_status trace_values(const tracing *t) {
     }
   }
   if (count <= MOST_ADJOINTS) return NDLS_OK;
+  region sums[REGIONS];
   NDLS_TRY(find_terms(t, weights));
-  add_shares(t);
+  NDLS_TRY(add_up(t, sums));
+  add_shares(t, sums);
   return NDLS_OK;
 }
 
