@@ -144,7 +144,9 @@ ndls_status ndls_run_begin_goal(ndls_run_state *state) {
   outputs->cost = ndls_transport_cost;
   outputs->tolerance = run->accuracy > 0 ? OF_ACCURACY * run->accuracy : TOLERANCE;
   NDLS_TRY(check_goal(run));
-  return ndls_goal_create(state->context, outputs, run->goal, &state->goal);
+  NDLS_TRY(ndls_goal_create(state->context, outputs, run->goal, &state->goal));
+  state->goal->accuracy = run->accuracy;
+  return NDLS_OK;
 }
 
 ndls_status ndls_run_find_results(const ndls_run_state *state) {

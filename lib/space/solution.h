@@ -45,6 +45,7 @@ struct ndls_solution {
   /* NULL unless it had weights: the indicators of that J, and those with the cells' metrics but
    * without ω. Unlike the plain ones, neither depends on the units of the axes. */
   double *weighted_indicators, *even_indicators;
+  double *g_errors; /* by cell, the largest |g − u|; NULL unless that is the most that J missed */
   double magnification; /* of a residual, as far as its solve has measured that; else 0 */
   bool has_thin_cells;  /* as its weights found */
   bool is_time_step;    /* and so no solution of the stationary equation */

@@ -9,7 +9,7 @@
 
 void ndls_verdict_reset(ndls_verdict *verdict) {
   verdict->imbalance = verdict->relative_error = NAN;
-  verdict->missed = verdict->spread = 0;
+  verdict->missed = verdict->missed_inside = verdict->spread = 0;
   verdict->goal = 0;
   verdict->count = 0;
 }

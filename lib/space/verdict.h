@@ -22,6 +22,7 @@ typedef struct ndls_verdict {
   /* Shares of u, and NaN while unknown. */
   double imbalance, relative_error;
   double missed, spread; /* the imbalance from data that J has not seen, and from large regions */
+  double missed_inside;  /* the first, but for g */
   uint32_t goal;         /* the ndls_quantity bits of which the relative error speaks instead */
   int32_t count;
   struct {

@@ -14,6 +14,8 @@ CORNER = "hypot(x, y)^(2/3) sin(2/3*(pi - atan2(y, -x)))"
 WAVE = "sin(pi x) sin(pi y)"
 FADE = math.exp(-0.2 * math.pi**2)
 BESSEL_RATIO = 0.4463899658965345  # I₁(1) / I₀(1)
+PULSE = sum((math.cos(0.303 * k) - math.cos(0.306 * k)) * math.sin(k / 2) / k / math.cosh(k / 2)
+            for k in (n * math.pi for n in range(1, 30)))
 MEMBERS = {"probes": ("probes", "probe_errors"), "integrals": ("integrals", "integral_errors"),
            "gradients": ("probe_gradients", "gradient_errors"), "fluxes": ("fluxes", "flux_errors"),
            "constant": ("constant", "constant_error"), "cost": ("cost", "cost_error")}
@@ -30,6 +32,10 @@ CASES: dict[str, tuple[str, float, dict[str, list[float]]]] = {
     "many probes": (f"solve {SQUARE} --f '2pi^2 {WAVE}' "
                     + " ".join(f"--probe {k / 11},.5" for k in range(1, 11)), 1e-6,
                     {"probes": [math.sin(math.pi * k / 11) for k in range(1, 11)]}),
+    "hot lid": (f"solve {SQUARE} --dirichlet '4: 1' --probe .5,.5 --flux 3", 1e-6,
+                {"probes": [0.25], "fluxes": [-math.log(2) / math.pi]}),
+    "hidden pulse": (f"solve {SQUARE} --dirichlet '4: .303 < x < .306' --probe .5,.5", 1e-2,
+                     {"probes": [PULSE]}),
     "least squares": (f"solve {SQUARE} --f '2pi^2 {WAVE}' --method least-squares --probe .25,.5",
                       1e-5, {"probes": [math.sqrt(0.5)]}),
     "time": (f"solve {SQUARE} --initial '{WAVE}' --time 0.1 --integral 'u t' --flux 1 "

@@ -389,5 +389,6 @@ ndls_status ndls_judge_pixels(const ndls_form *form, double per_error, ndls_solu
   NDLS_TRY(raise_indicators(&a, per_error, spread, largest[1], solution));
   NDLS_TRY(ndls_doubt_errors(solution, &MISSED_PIXELS, a.errors, &share));
   solution->verdict.missed = fmax(solution->verdict.missed, share);
+  solution->verdict.missed_inside = fmax(solution->verdict.missed_inside, share);
   return NDLS_OK;
 }

@@ -9,7 +9,7 @@
 enum { BATCH_POINTS = 512 };
 
 /* Points of a straight side move this share into their cell, where callbacks expect them. */
-static const double INSET = 1e-10;
+static const double INSET = 1e-12;
 
 bool ndls_side_set_has(const ndls_side_set *sides, const ndls_mesh *mesh, int32_t cell,
                        int32_t facet) {

@@ -15,6 +15,8 @@ static const double FLUX_FACTOR = 3;
 /* On a line, the edge of an active set is a point, which two degrees may misplace alike. An error
  * that falls by more than this factor in one step is put down to that. */
 static const double MOST_GAIN_AT_BOUNDS = 12;
+/* A run may end with a step whose error is up to this multiple of its accuracy. */
+static const double NEAR_END = 2;
 /* Values are zero if none is above this multiple of its error. They then count as this share of
  * the size that they would have if nothing cancelled. */
 static const double ZERO_ERRORS = 2, ZERO_SHARE = 0.01;
@@ -74,7 +76,10 @@ static ndls_status compare_kind(const ndls_subject both[2], ndls_output_kind kin
   for (int32_t i = 0; i < count; i++) {
     const double difference = sums[count + i].value - sums[i].value;
     const double guard = factor * NEARBY_SHARE * nearby[i];
-    errors[i] = (ndls_output_error){sums[i], difference, guard,
+    errors[i] = (ndls_output_error){sums[i],
+                                    difference,
+                                    guard,
+                                    0,
                                     fmax(sums[i].error, ROUNDING * sums[i].size),
                                     hypot(factor * difference, guard)};
   }
@@ -95,7 +100,7 @@ static ndls_status compare(const ndls_problem *problem, const ndls_run_goal *goa
 
 /* The largest of each over a kind. fmax() passes over the probes that are outside. */
 typedef struct extremes {
-  double value, size, difference, error;
+  double value, size, difference, error, unseen;
 } extremes;
 
 static extremes find_extremes(const ndls_outputs *outputs, ndls_output_kind kind,
@@ -104,7 +109,8 @@ static extremes find_extremes(const ndls_outputs *outputs, ndls_output_kind kind
   extremes most = {0};
   for (const ndls_output_error *e = first; e < first + outputs->counts[kind]; e++) {
     most = (extremes){fmax(most.value, fabs(e->own.value)), fmax(most.size, e->own.size),
-                      fmax(most.difference, fabs(e->difference)), fmax(most.error, e->error)};
+                      fmax(most.difference, fabs(e->difference)), fmax(most.error, e->error),
+                      fmax(most.unseen, e->unseen)};
   }
   return most;
 }
@@ -121,7 +127,7 @@ double ndls_goal_leverage(const ndls_problem *problem) {
   const ndls_run_goal *const goal = problem->goal;
   double leverage = 1;
   for (ndls_output_kind kind = 0; goal && kind < NDLS_OUTPUT_KINDS; kind++) {
-    if (goal->units[kind] > 0)
+    if (goal->quantities >> kind & 1 && goal->units[kind] > 0)
       leverage =
           fmax(leverage, find_extremes(goal->outputs, kind, goal->errors).size / goal->units[kind]);
   }
@@ -169,79 +175,110 @@ ndls_status ndls_measure_goal(const ndls_problem *problem, const ndls_solution *
 static ndls_status compare_verified(const ndls_problem *problem, const ndls_run_goal *goal,
                                     uint32_t quantities, ndls_subject both[2]) {
   const ndls_comparison *const pair = &goal->verified;
-  ndls_output_error *const fluxes = goal->errors + ndls_first_output(goal->outputs, NDLS_FLUXES);
   NDLS_TRY(compare(problem, goal, quantities,
                    (const ndls_solution *[]){pair->solution, pair->reference}, pair->factor, both,
                    goal->errors));
-  for (int32_t i = 0; quantities >> NDLS_FLUXES & 1 && i < goal->outputs->counts[NDLS_FLUXES]; i++)
-    fluxes[i].error = fmax(fluxes[i].error, FLUX_FACTOR * fabs(fluxes[i].difference));
+  ndls_output_error *e = goal->errors;
+  for (ndls_output_kind kind = 0; kind < NDLS_OUTPUT_KINDS; kind++) {
+    for (int32_t i = 0; i < goal->outputs->counts[kind]; i++, e++) {
+      if (!(quantities >> kind & 1)) continue;
+      e->unseen = pair->missed * e->own.size;
+      if (kind == NDLS_FLUXES) e->error = fmax(e->error, FLUX_FACTOR * fabs(e->difference));
+    }
+  }
   return NDLS_OK;
 }
 
 /* Adds what no difference shows to the errors of these quantities. */
-static void add_unseen(const ndls_run_goal *goal, uint32_t quantities, ndls_output_error *errors) {
-  for (ndls_output_kind kind = 0; kind < NDLS_OUTPUT_KINDS; kind++) {
-    for (int32_t i = 0; i < goal->outputs->counts[kind]; i++, errors++) {
-      if (quantities >> kind & 1)
-        errors->error += errors->noise + goal->verified.missed * errors->own.size;
+static void complete_errors(const ndls_problem *problem, const ndls_run_goal *goal,
+                            uint32_t quantities) {
+  const bool recalls = problem->space->mesh->dimension == 1 && goal->rate == 0 &&
+                       ndls_has_trait(&problem->form, NDLS_ACTIVE_SET);
+  for (int32_t kind = 0, i = 0; kind < NDLS_OUTPUT_KINDS; kind++) {
+    for (; i < ndls_first_output(goal->outputs, kind + 1); i++) {
+      ndls_output_error *const e = &goal->errors[i];
+      if (!(quantities >> kind & 1)) continue;
+      const double least = recalls ? goal->last_errors[i] / MOST_GAIN_AT_BOUNDS : 0;
+      goal->last_errors[i] = e->error;
+      e->error = (e->error < least ? least : e->error) + e->noise + e->unseen;
     }
   }
 }
 
-static void recall_last_errors(const ndls_run_goal *goal) {
-  for (int32_t i = 0; i < ndls_first_output(goal->outputs, NDLS_OUTPUT_KINDS); i++) {
-    const double own = goal->errors[i].error;
-    if (own < goal->last_errors[i] / MOST_GAIN_AT_BOUNDS)
-      goal->errors[i].error = goal->last_errors[i] / MOST_GAIN_AT_BOUNDS;
-    goal->last_errors[i] = own;
-  }
-}
-
-static void find_units(ndls_run_goal *goal) {
-  goal->zeros = 0;
+static void find_units(ndls_run_goal *goal, uint32_t quantities) {
   for (ndls_output_kind kind = 0; kind < NDLS_OUTPUT_KINDS; kind++) {
-    if (!(goal->quantities >> kind & 1)) continue;
+    if (!(quantities >> kind & 1)) continue;
     const extremes most = find_extremes(goal->outputs, kind, goal->errors);
-    goal->zeros |= (uint32_t)is_zero(most) << kind;
+    goal->zeros = (goal->zeros & ~(1U << kind)) | (uint32_t)is_zero(most) << kind;
     goal->units[kind] = unit_of(most, is_zero(most));
   }
 }
 
-static ndls_status judge_goal(const ndls_problem *problem, ndls_problem *clone,
-                              const ndls_solution *solution, ndls_verification *error) {
+static ndls_status judge(const ndls_problem *problem, ndls_problem *clone,
+                         const ndls_solution *solution, uint32_t quantities,
+                         ndls_verification *error) {
   ndls_run_goal *const goal = problem->goal;
   ndls_subject both[2];
-  NDLS_TRY(compare_verified(clone, goal, goal->quantities, both));
-  find_units(goal);
-  NDLS_TRY(ndls_trace_goal(problem, clone, solution, &both[1], error));
-  if (solution->space->mesh->dimension == 1 && goal->rate == 0 &&
-      ndls_has_trait(&problem->form, NDLS_ACTIVE_SET))
-    recall_last_errors(goal);
-  add_unseen(goal, goal->quantities, goal->errors);
-  find_units(goal);
-  find_place(goal, goal->errors, solution->space->mesh->dimension, error->place);
-  error->distance = 0;
+  NDLS_TRY(compare_verified(clone, goal, quantities, both));
+  find_units(goal, quantities);
+  NDLS_TRY(ndls_trace_goal(problem, clone, solution, &both[1], quantities, error));
+  complete_errors(problem, goal, quantities);
+  find_units(goal, quantities);
+  goal->judged |= quantities;
+  return NDLS_OK;
+}
+
+/* The planner reads in the reference's verdict how much of the error only the indicators show.
+ * Values without any size, as where u is still zero, are no better known than u itself. */
+static void speak_of_goal(const ndls_run_goal *goal, ndls_verification *error) {
+  ndls_verdict *const verdict = &error->reference->verdict;
+  const double of_u = error->largest;
+  double unseen = 0;
+  find_place(goal, goal->errors, error->reference->space->mesh->dimension, error->place);
+  error->distance = verdict->missed = 0;
   error->largest = error->is_unresolved;
   for (ndls_output_kind kind = 0; kind < NDLS_OUTPUT_KINDS; kind++) {
+    if (!(goal->quantities >> kind & 1)) continue;
     const extremes most = find_extremes(goal->outputs, kind, goal->errors);
-    error->distance = fmax(error->distance, ndls_share_of(most.difference, goal->units[kind]));
-    error->largest = fmax(error->largest, ndls_share_of(most.error, goal->units[kind]));
+    const double unit = goal->units[kind];
+    const double missed =
+        error->contributions ? goal->verified.missed_inside : goal->verified.missed;
+    unseen = fmax(unseen, ndls_share_of(most.unseen, unit));
+    error->distance = fmax(error->distance, ndls_share_of(most.difference, unit));
+    error->largest = fmax(error->largest, unit > 0 ? ndls_share_of(most.error, unit) : of_u);
+    verdict->missed = fmax(verdict->missed, unit > 0 ? ndls_share_of(missed * most.size, unit)
+                                                     : goal->verified.missed);
   }
   error->typical = error->largest;
-  return NDLS_OK;
+  /* No degree follows a jump of g. */
+  error->keeps_degree = error->reference->space->degree > 3 &&
+                        goal->verified.missed > NDLS_ALARM_LIMIT && 2 * unseen > error->largest;
 }
 
 ndls_status ndls_verify_goal(const ndls_problem *problem, ndls_problem *clone,
                              const ndls_solution *solution, ndls_solution *raised, double factor,
                              ndls_verification *error) {
   ndls_run_goal *const goal = problem->goal;
-  const ndls_comparison pair = {ndls_retain(raised), ndls_retain(error->reference), factor,
-                                fmax(error->reference->verdict.missed, clone->correction.share)};
+  ndls_solution *const reference = error->reference;
+  const double missed = fmax(reference->verdict.missed, clone->correction.share);
+  const ndls_comparison pair = {
+      ndls_retain(raised), ndls_retain(reference), factor, missed,
+      reference->g_errors ? fmax(reference->verdict.missed_inside, clone->correction.share)
+                          : missed};
   drop_references(goal);
   goal->verified = pair;
-  if (goal->quantities) NDLS_TRY(judge_goal(problem, clone, solution, error));
+  goal->judged = 0;
+  if (goal->quantities) {
+    NDLS_TRY(judge(problem, clone, solution, goal->quantities, error));
+    speak_of_goal(goal, error);
+  }
   goal->largest = error->largest;
-  return NDLS_OK;
+  /* Only an adjoint guards the other sums against an accident, and it needs the clone. */
+  uint32_t sums = 0;
+  for (ndls_output_kind kind = NDLS_INTEGRALS; kind <= NDLS_FLUXES; kind++)
+    sums |= (uint32_t)(goal->outputs->counts[kind] > 0) << kind & ~goal->quantities;
+  const bool may_be_last = goal->accuracy == 0 || error->largest <= NEAR_END * goal->accuracy;
+  return sums && may_be_last ? judge(problem, clone, solution, sums, NULL) : NDLS_OK;
 }
 
 /* The loops may have added to the error of the last verification: for the steps in time, or for a
@@ -265,14 +302,19 @@ static double final_error(const ndls_run_goal *goal, const ndls_solution *soluti
 static ndls_status conclude_errors(const ndls_problem *problem, const ndls_run_goal *goal,
                                    const ndls_solution *solution, const ndls_sum *sums,
                                    double *errors) {
-  const uint32_t rest = NDLS_ALL_QUANTITIES & ~goal->quantities;
+  const uint32_t rest = NDLS_ALL_QUANTITIES & ~goal->judged;
   ndls_subject both[2];
   NDLS_TRY(compare_verified(problem, goal, rest, both));
-  add_unseen(goal, rest, goal->errors);
+  complete_errors(problem, goal, rest);
   for (int32_t kind = 0, i = 0; kind < NDLS_OUTPUT_KINDS; kind++) {
     for (; i < ndls_first_output(goal->outputs, kind + 1); i++)
       errors[i] = final_error(goal, solution, kind, sums[i], &goal->errors[i]);
-    if (goal->zeros >> kind & 1)
+    if (!((goal->zeros & goal->quantities) >> kind & 1)) continue;
+    if (goal->units[kind] == 0)
+      ndls_warn(problem->object.context,
+                "the goal `%s` is zero, so the relative error is that of u",
+                ndls_quantity_name(1 << kind));
+    if (goal->units[kind] > 0)
       ndls_warn(problem->object.context,
                 "the goal `%s` is zero to within its error, so the relative error is a share of "
                 "%.2g instead, which is %g%% of the size that it would have if nothing cancelled",

@@ -11,6 +11,7 @@ typedef struct ndls_output_error {
   ndls_sum own;      /* the solution's */
   double difference; /* the reference's value, less that */
   double nearby;     /* at a probe, the error that the difference in its cell suggests; else 0 */
+  double unseen;     /* the effect of data that both may lack */
   double noise;      /* of both quadratures */
   double error;
 } ndls_output_error;
@@ -18,20 +19,22 @@ typedef struct ndls_output_error {
 /* Two solutions in one space. Whoever keeps one counts its references. */
 typedef struct ndls_comparison {
   ndls_solution *solution, *reference;
-  double factor; /* of the error to their difference */
-  double missed; /* what both may lack, as a share of max |u| */
+  double factor;                /* of the error to their difference */
+  double missed, missed_inside; /* what both may lack, as in a verdict */
 } ndls_comparison;
 
 /* A problem has one while a run solves it. */
 typedef struct ndls_run_goal {
   const ndls_outputs *outputs;
   uint32_t quantities; /* of which the relative error speaks; 0 for all of u */
+  double accuracy;     /* 0 for a verification alone */
   double rate;         /* 1 over the span of a run in time; else 0 */
   /* Of the last verification. */
   ndls_comparison verified;
-  double largest;                  /* its relative error */
-  ndls_output_error *errors;       /* by value, for those quantities */
-  double *last_errors;             /* the same, as its two solutions alone showed them */
+  double largest;            /* its relative error */
+  ndls_output_error *errors; /* by value, for the next */
+  uint32_t judged;           /* those quantities, and near the end also integrals and fluxes */
+  double *last_errors;       /* the same, as its two solutions alone showed them */
   double units[NDLS_OUTPUT_KINDS]; /* of which they are shares */
   uint32_t zeros;                  /* the quantities that it could not tell from zero */
 } ndls_run_goal;
@@ -60,10 +63,10 @@ ndls_status ndls_verify_goal(const ndls_problem *problem, ndls_problem *clone,
 ndls_status ndls_conclude_goal(const ndls_problem *problem, const ndls_run_goal *goal,
                                const ndls_solution *solution, double *values, double *errors);
 
-/* Where the errors of the goal's values arise, from an adjoint for each or for all. `subject` is
- * the reference's. Sets the verification's members for that, and may replace their errors. */
+/* Where the errors of some quantities arise, from an adjoint for each value or for all. May improve
+ * those errors. `subject` is the reference's. Tells the verification, unless that is NULL. */
 ndls_status ndls_trace_goal(const ndls_problem *problem, ndls_problem *clone,
                             const ndls_solution *solution, const ndls_subject *subject,
-                            ndls_verification *error);
+                            uint32_t quantities, ndls_verification *error);
 
 #endif

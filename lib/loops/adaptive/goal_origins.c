@@ -28,10 +28,12 @@ typedef struct tracing {
   ndls_run_goal *goal;
   const ndls_subject *subject;
   const ndls_space *space;
+  uint32_t quantities;
   ndls_adjoint adjoint;
   bool is_orthogonal; /* the residual is Galerkin's own, so that the terms are no larger than need
                          be */
   double *load, *terms;
+  double *of_g; /* NULL, or by cell a bound on the effect of what the reference misses of g there */
   double *of_constant; /* NULL, or the terms of the ergodic constant */
   double *kept;        /* by cell */
   double *shares;      /* by cell: the sum of the terms' sizes, in the units of their kinds */
@@ -110,6 +112,21 @@ static ndls_status remove_level(const tracing *t) {
   return NDLS_OK;
 }
 
+/* A change of g acts on the load in its own cell, and through that cell's matrix on z. What is
+ * missed lies between two nodes, and the largest entry grows as the degree does, too. */
+static void add_effects_of_g(const tracing *t, bool is_load) {
+  const ndls_nodes *const nodes = &t->space->nodes[NDLS_FIELD_U];
+  const double *const errors = t->goal->verified.reference->g_errors, degree = t->space->degree;
+  for (int64_t cell = 0; t->of_g && cell < t->space->mesh->cell_count; cell++) {
+    double largest = 0;
+    for (int32_t i = 0; errors[cell] > 0 && i < nodes->basis.size; i++)
+      largest = ndls_larger(largest, fabs(t->load[nodes->of_cell[cell * nodes->basis.size + i]]));
+    const double stiffness = t->adjoint.clone->galerkin->cell_sizes[cell] / (degree * degree);
+    t->of_g[cell] =
+        is_load ? errors[cell] * largest : t->of_g[cell] + errors[cell] * largest * stiffness;
+  }
+}
+
 /* The terms of the sum of the values with these weights. */
 static ndls_status find_terms(const tracing *t, const double *weights) {
   const ndls_halo *const halo = &t->space->nodes[NDLS_FIELD_U].halo;
@@ -125,7 +142,9 @@ static ndls_status find_terms(const tracing *t, const double *weights) {
   }
   if (t->of_constant) NDLS_TRY(remove_level(t));
   NDLS_TRY(ndls_halo_combine(halo, t->load, MPI_DOUBLE, MPI_SUM));
+  add_effects_of_g(t, true);
   NDLS_TRY(solve_adjoint(t, t->terms, &effect));
+  add_effects_of_g(t, false);
   for (int32_t cell = 0; t->of_constant && cell < t->space->mesh->cell_count; cell++)
     t->terms[cell] += (of_constant - effect) * t->of_constant[cell];
   return NDLS_OK;
@@ -199,6 +218,23 @@ static totals total_of(const region sums[REGIONS]) {
   return all;
 }
 
+/* A g that jumps is missed by as much on any mesh, but ever less of that reaches a value. Gives
+ * that effect, in the unit of the last adjoint, which is at most `most`. */
+static ndls_status weigh_missed_g(const tracing *t, double most, double *effect) {
+  const int32_t count = t->space->mesh->cell_count;
+  double sum = 0;
+  for (int32_t cell = 0; cell < count; cell++) sum += t->of_g[cell];
+  NDLS_TRY(ndls_allreduce(t->space->object.context, &sum, 1, MPI_DOUBLE, MPI_SUM));
+  *effect = fmin(sum, most);
+  for (int32_t cell = 0; sum > 0 && cell < count; cell++)
+    t->shares[cell] += *effect / sum * t->of_g[cell];
+  return NDLS_OK;
+}
+
+static void lower_unseen(const tracing *t, double of_g, ndls_output_error *value) {
+  value->unseen = fmin(value->unseen, t->goal->verified.missed_inside * value->own.size + of_g);
+}
+
 /* What the terms leave of a probe's difference comes from g, or from averaging the gradient. Its
  * neighbours' terms have cancelled by accident only if the difference is larger nearby. */
 static ndls_status trace_value(const tracing *t, ndls_output_kind kind, int32_t index,
@@ -222,40 +258,63 @@ static ndls_status trace_value(const tracing *t, ndls_output_kind kind, int32_t 
   const double likely = fmax(fabs(all.scaled + factor * rest), fabs(difference) / (1 - LEAST_KEPT));
   const double guard = fmax(local, fmax(LUCK * all.of_regions, NEIGHBOURS_LUCK * all.of_cells));
   if (t->is_orthogonal) value->error = unit * hypot(likely, guard);
+  if (!t->of_g) return NDLS_OK;
+  double effect = 0;
+  NDLS_TRY(weigh_missed_g(t, value->unseen / unit, &effect));
+  lower_unseen(t, unit * effect, value);
   return NDLS_OK;
 }
 
-static bool is_traced(const ndls_run_goal *goal, ndls_output_kind kind,
-                      const ndls_output_error *value) {
-  return goal->quantities >> kind & 1 && !isnan(value->difference) && isnormal(goal->units[kind]);
+static bool is_traced(const tracing *t, ndls_output_kind kind, const ndls_output_error *value) {
+  return t->quantities >> kind & 1 && !isnan(value->difference) && isnormal(t->goal->units[kind]);
 }
 
-/* Many values hardly agree all by accident. Their sum leans to those that differ most. */
-static ndls_status trace_values(const tracing *t) {
+/* Many values hardly agree all by accident. For the terms, their sum leans to those that differ
+ * most. For g, all count alike. */
+static ndls_status trace_sum(const tracing *t, bool is_for_g, double *weights) {
   const ndls_run_goal *const goal = t->goal;
-  double *weights = NULL;
-  int32_t count = 0;
-  NDLS_SCRATCH(t->space->object.context, weights,
-               ndls_first_output(goal->outputs, NDLS_OUTPUT_KINDS));
-  for (ndls_output_kind kind = 0; kind < NDLS_OUTPUT_KINDS; kind++)
-    count += goal->quantities >> kind & 1 ? goal->outputs->counts[kind] : 0;
-  for (int32_t kind = 0, number = 0; kind < NDLS_OUTPUT_KINDS; kind++) {
-    for (int32_t i = 0; i < goal->outputs->counts[kind]; i++, number++) {
-      const ndls_output_error *const value = &goal->errors[number];
-      if (!is_traced(goal, kind, value)) continue;
-      if (count <= MOST_ADJOINTS) {
-        NDLS_TRY(trace_value(t, kind, i, weights));
-      } else {
-        weights[number] =
-            copysign(value->error / goal->units[kind], value->difference) / goal->units[kind];
-      }
+  const int32_t count = ndls_first_output(goal->outputs, NDLS_OUTPUT_KINDS);
+  double worst = 0, most = 0, effect = 0;
+  for (int32_t kind = 0, i = 0; kind < NDLS_OUTPUT_KINDS; kind++) {
+    for (; i < ndls_first_output(goal->outputs, kind + 1); i++) {
+      const ndls_output_error *const value = &goal->errors[i];
+      if (!is_traced(t, kind, value)) continue;
+      const double unit = goal->units[kind];
+      weights[i] = (is_for_g ? 1 : copysign(value->error / unit, value->difference)) / unit;
+      worst = fmax(worst, value->error / unit);
+      most = fmax(most, value->unseen / unit);
     }
   }
-  if (count <= MOST_ADJOINTS) return NDLS_OK;
-  region sums[REGIONS];
+  for (int32_t i = 0; !is_for_g && worst > 0 && i < count; i++) weights[i] /= worst;
   NDLS_TRY(find_terms(t, weights));
+  if (is_for_g) NDLS_TRY(weigh_missed_g(t, most, &effect));
+  for (int32_t i = 0; is_for_g && i < count; i++) {
+    if (weights[i] != 0) lower_unseen(t, effect / weights[i], &goal->errors[i]);
+  }
+  if (is_for_g) return NDLS_OK;
+  region sums[REGIONS];
   NDLS_TRY(add_up(t, sums));
   add_shares(t, sums);
+  return NDLS_OK;
+}
+
+static ndls_status trace_values(const tracing *t) {
+  const ndls_outputs *const outputs = t->goal->outputs;
+  double *weights = NULL;
+  int32_t count = 0;
+  NDLS_SCRATCH(t->space->object.context, weights, ndls_first_output(outputs, NDLS_OUTPUT_KINDS));
+  for (ndls_output_kind kind = 0; kind < NDLS_OUTPUT_KINDS; kind++)
+    count += t->quantities >> kind & 1 ? outputs->counts[kind] : 0;
+  if (count > MOST_ADJOINTS) {
+    NDLS_TRY(trace_sum(t, false, weights));
+    return t->of_g ? trace_sum(t, true, weights) : NDLS_OK;
+  }
+  const ndls_output_error *value = t->goal->errors;
+  for (ndls_output_kind kind = 0; kind < NDLS_OUTPUT_KINDS; kind++) {
+    for (int32_t i = 0; i < outputs->counts[kind]; i++, value++) {
+      if (is_traced(t, kind, value)) NDLS_TRY(trace_value(t, kind, i, weights));
+    }
+  }
   return NDLS_OK;
 }
 
@@ -269,6 +328,7 @@ static ndls_status trace(tracing *t, ndls_problem *clone, const ndls_solution *s
   NDLS_SCRATCH(context, t->load, t->space->nodes[NDLS_FIELD_U].halo.count);
   NDLS_SCRATCH(context, t->terms, count);
   NDLS_SCRATCH(context, t->kept, count);
+  if (pair->missed > pair->missed_inside) NDLS_SCRATCH(context, t->of_g, count);
   for (int32_t cell = 0; cell < count; cell++) {
     const double kept = ndls_share_of(ndls_local_indicators(pair->reference)[cell],
                                       ndls_local_indicators(solution)[cell]);
@@ -280,19 +340,20 @@ static ndls_status trace(tracing *t, ndls_problem *clone, const ndls_solution *s
 
 ndls_status ndls_trace_goal(const ndls_problem *problem, ndls_problem *clone,
                             const ndls_solution *solution, const ndls_subject *subject,
-                            ndls_verification *error) {
+                            uint32_t quantities, ndls_verification *error) {
   ndls_context *const context = clone->object.context;
   const ndls_mesh *const mesh = clone->space->mesh;
-  tracing t = {problem->goal, subject, clone->space,
+  tracing t = {problem->goal, subject, clone->space, quantities,
                .is_orthogonal = solution->method == NDLS_METHOD_GALERKIN};
   bool can = ndls_has_adjoint(clone, solution);
-  if (!can && problem->seeks_accuracy && mesh == solution->space->mesh)
-    NDLS_TRY(ndls_suits_galerkin(clone, &can));
+  const bool helps = t.is_orthogonal || (error && problem->seeks_accuracy);
+  if (!can && helps && mesh == solution->space->mesh) NDLS_TRY(ndls_suits_galerkin(clone, &can));
   if (!can) return NDLS_OK;
-  NDLS_ALLOCATE(&error->reference->object.pool, t.shares, mesh->cell_count);
+  NDLS_ALLOCATE(&t.goal->verified.reference->object.pool, t.shares, mesh->cell_count);
   NDLS_CHECKPOINT(context);
   const ndls_status status = ndls_agree(context, trace(&t, clone, solution));
   if (status != NDLS_OK) return ndls_is_failure_of_method(status) ? NDLS_OK : status;
+  if (!error) return NDLS_OK;
   double sums[2] = {0}; /* of the shares, and of those of the difference alone */
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
     sums[0] += t.shares[cell];
