@@ -41,14 +41,15 @@ CASES: dict[str, tuple[str, float, dict[str, list[float]]]] = {
     "time": (f"solve {SQUARE} --initial '{WAVE}' --time 0.1 --integral 'u t' --flux 1 "
              "--probe .5,.5", 1e-3,
              {"probes": [FADE], "integrals": [0.4 * FADE / math.pi**2], "fluxes": [-2 * FADE]}),
-    "ergodic": ("solve --box=0:2pi --cells 6 --periodic x --b 'sin(x)' --f 'cos(x)' --ergodic"
-                .replace("2pi", repr(2 * math.pi)), 1e-7, {"constant": [BESSEL_RATIO]}),
+    "ergodic": (f"solve --box=0:{2 * math.pi} --cells 6 --periodic x --b 'sin(x)' --f 'cos(x)' "
+                "--ergodic", 1e-7, {"constant": [BESSEL_RATIO]}),
     "hjb": ("hjb --box=-1:1 --cells 5 --controls a=-1:1:2 --b a --f 1 --flux all --probe .1", 1e-5,
             {"fluxes": [2 / math.e - 2], "probes": [0.9 + 1 / math.e - math.exp(-0.1)]}),
     "obstacle": ("solve --box=-1:1 --cells 5 --f=-2 --obstacle=-.25 --flux 2 --integral u", 1e-3,
                  {"fluxes": [1], "integrals": [-5 / 12]}),
     "monge-ampere": (f"monge-ampere {SQUARE} --g 'exp((x^2+y^2)/2)' --integral u "
-                     "--f '(1+x^2+y^2) exp(x^2+y^2)'", 1e-6, {"integrals": [1.1949576619102276**2]}),
+                     "--f '(1+x^2+y^2) exp(x^2+y^2)'", 1e-6,
+                     {"integrals": [1.1949576619102276**2]}),
     "transport": (f"transport {SQUARE} --source '1+x' --target-box 0,0:1,1", 1e-4,
                   {"cost": [1 / 270]}),
 }
@@ -68,7 +69,7 @@ class Goals(Driver):
             values, errors = (flat(found[member]) for member in MEMBERS[kind])
             for value, error, true in zip(values, errors, exact, strict=True):
                 self.assertLessEqual(abs(value - true), 2 * error, (kind, value, true))
-                self.assertLessEqual(error, 1.01 * accuracy * max(map(abs, values)), kind)
+                self.assertLessEqual(error, 1.01 * accuracy * max(abs(each) for each in values), kind)
 
     def test_each_equation_reaches_its_goal(self) -> None:
         for name in CASES:

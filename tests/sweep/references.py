@@ -28,7 +28,7 @@ class Reference:
 
     def of_probes(self, constant: float) -> "Reference":
         """Under a goal of the probes, errors are over the largest, and any constant will do."""
-        highest = max(map(abs, self.values))
+        highest = max(abs(value) for value in self.values)
         return Reference(self.uncertainty * self.largest / highest, highest, constant, self.values)
 
     def serves(self, case: Case) -> bool:

@@ -70,7 +70,7 @@ def run(number: int, line: list[str], truth: Truth, timeout: float) -> Outcome:
     error = max(abs(value - true)
                 for value, true in zip(found["probes"], truth.values, strict=True))
     imbalance = found.get("imbalance")
-    highest = max(map(abs, truth.values))
+    highest = max(abs(value) for value in truth.values)
     size = highest if found.get("goal") else truth.largest
     outcome = Outcome(number, seconds, error / size, found.get("doubtful", False),
                       math.nan if imbalance is None else imbalance)

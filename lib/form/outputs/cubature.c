@@ -104,7 +104,7 @@ static void lay_out(const ndls_rule *rule, int64_t count, const ndls_shard *shar
   }
 }
 
-ndls_status ndls_cubature_sweep(ndls_cubature *cubature, ndls_density_call visit, void *user) {
+ndls_status ndls_cubature_sweep(ndls_cubature *cubature, ndls_visit_call visit, void *user) {
   const ndls_tiling *const tiling = &cubature->tiling;
   ndls_context *const context = tiling->mesh->object.context;
   ndls_placement *const placed = &cubature->placed;

@@ -32,7 +32,8 @@ ndls_status ndls_cubature_begin(ndls_mesh *mesh, const ndls_side_set *sides, int
 ndls_status ndls_cubature_sum(ndls_cubature *cubature, double tolerance, ndls_sum *sum);
 
 /* Local. Shows `visit` the points of the rule on the first shards, with their weights. */
-ndls_status ndls_cubature_sweep(ndls_cubature *cubature, ndls_density_call visit, void *user);
+typedef ndls_status (*ndls_visit_call)(void *user, const double *weights);
+ndls_status ndls_cubature_sweep(ndls_cubature *cubature, ndls_visit_call visit, void *user);
 
 /* The rest is local, and for the parts of the cubature. */
 

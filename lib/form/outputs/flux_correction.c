@@ -228,8 +228,9 @@ static ndls_status add_conditions(const correction *c) {
 ndls_status ndls_correct_flux(const ndls_subject *subject, const ndls_side_set *sides, double *load,
                               double *offset) {
   const ndls_space *const space = subject->solution->space;
-  correction c = {subject,       sides,        space,           space->mesh,
-                  subject->form, .load = load, .offset = offset};
+  correction c = {subject, sides, space, space->mesh, .form = subject->form};
+  c.load = load;
+  c.offset = offset;
   if (ndls_has_trait(&c.form, NDLS_SEEKS_SIGMA)) return NDLS_OK;
   c.form.derives_from_u = c.form.iterate && space->degree > 1;
   NDLS_TRY(ndls_rule_create(space->object.context, c.mesh->dimension - 1,

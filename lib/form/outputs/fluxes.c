@@ -59,7 +59,7 @@ static ndls_status find_density(void *user, double *values) {
   return NDLS_OK;
 }
 
-static ndls_status visit(void *user, double *weights) {
+static ndls_status visit(void *user, const double *weights) {
   flux *const f = user;
   const ndls_placement *const placed = &f->cubature.placed;
   NDLS_TRY(load_terms(f));

@@ -70,7 +70,7 @@ static ndls_status differentiate(const integration *in, int32_t k) {
   return NDLS_OK;
 }
 
-static ndls_status add_loads(void *user, double *weights) {
+static ndls_status add_loads(void *user, const double *weights) {
   const integration *const in = user;
   const ndls_placement *const placed = &in->cubature.placed;
   ndls_states_load(&in->states);

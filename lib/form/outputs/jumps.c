@@ -47,7 +47,7 @@ static void add_lines(bundle *b, int32_t owner, int32_t purpose) {
   static const double factorials[] = {1, 1, 2, 6};
   const int32_t m = b->cubature->tiling.dimension;
   const uint8_t upper = find_upper_corners(m + 1, b->shards[owner].corners);
-  int32_t faces[2][4], sizes[2] = {0};
+  int32_t faces[2][4] = {{0}}, sizes[2] = {0};
   for (int32_t a = 0; a <= m; a++) faces[upper >> a & 1][sizes[upper >> a & 1]++] = a;
   if (sizes[0] == 0 || sizes[1] == 0) return;
   const ndls_rule *const rules[2] = {&b->rules[sizes[0] - 1][purpose],
