@@ -69,7 +69,8 @@ class Goals(Driver):
             values, errors = (flat(found[member]) for member in MEMBERS[kind])
             for value, error, true in zip(values, errors, exact, strict=True):
                 self.assertLessEqual(abs(value - true), 2 * error, (kind, value, true))
-                self.assertLessEqual(error, 1.01 * accuracy * max(abs(each) for each in values), kind)
+                largest = max(abs(each) for each in values)
+                self.assertLessEqual(error, 1.01 * accuracy * largest, kind)
 
     def test_each_equation_reaches_its_goal(self) -> None:
         for name in CASES:
