@@ -500,6 +500,28 @@ static double make_a_whole_run(void) {
   return norm_of(&solution);
 }
 
+static int square_of_u(const ndls_points *at, const ndls_state *solution, double *values,
+                       void *user) {
+  (void)user;
+  for (int32_t q = 0; q < at->count; q++)
+    values[q] = (at->x[0][q] < 0.3) * solution->u[q] * solution->u[q];
+  return 0;
+}
+
+static double verify_a_goal(void) {
+  ndls_run *run = create_controlled_run(NULL, false);
+  ndls_solution *solution = NULL;
+  INSIST(ndls_run_add_probes(run, 1, (const double[]){0.4, 0.4}));
+  INSIST(ndls_run_add_integral(run, square_of_u, NULL));
+  INSIST(ndls_run_add_flux(run, 1, (const int32_t[]){1}));
+  INSIST(ndls_run_set_goal(run, NDLS_QUANTITY_PROBES | NDLS_QUANTITY_FLUXES));
+  INSIST(ndls_run_set_accuracy(run, 0.5));
+  INSIST(ndls_run_solve(run, &solution));
+  const double integral = ndls_run_results(run, NDLS_QUANTITY_INTEGRALS)->values[0];
+  ndls_run_destroy(&run);
+  return integral + norm_of(&solution);
+}
+
 /* A failed run may have written its one step, and is then finished when it is made again. */
 static double resume_a_whole_run(void) {
   const char *const path = world->rank_count == 1 ? "faults_c.xdmf" : "faults_d.xdmf";
@@ -554,6 +576,7 @@ int main(int argc, char **argv) {
       THINNED(run_over_a_span, 37),
       THINNED(verify_a_run, 101),
       THINNED(make_a_whole_run, 3),
+      THINNED(verify_a_goal, 23),
       THINNED(resume_a_whole_run, 37),
   };
   return RUN_TESTS(tests, argc, argv);

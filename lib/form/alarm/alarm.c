@@ -231,7 +231,12 @@ static ndls_status give_verdict(const double shares[SHARES], const ndls_scan *sc
                                                    &RESIDUAL, &ndls_coarse_cells};
   ndls_verdict *const verdict = &solution->verdict;
   ndls_verdict_reset(verdict);
-  verdict->missed = fmax(shares[BY_TERMS], fmax(shares[BY_G], shares[BY_SIDE]));
+  verdict->missed_inside = fmax(shares[BY_TERMS], shares[BY_SIDE]);
+  verdict->missed = fmax(verdict->missed_inside, shares[BY_G]);
+  if (shares[BY_G] > verdict->missed_inside && !solution->g_errors)
+    NDLS_ALLOCATE(&solution->object.pool, solution->g_errors, solution->space->mesh->cell_count);
+  for (int32_t cell = 0; solution->g_errors && cell < solution->space->mesh->cell_count; cell++)
+    solution->g_errors[cell] = scan->g_errors[cell];
   verdict->spread = shares[BY_RESIDUAL];
   verdict->imbalance = fmax(fmax(verdict->spread, verdict->missed), shares[BY_CELLS]);
   const double *const indicators = ndls_local_indicators(solution);

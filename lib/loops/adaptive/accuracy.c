@@ -159,6 +159,7 @@ static ndls_status measure_moves(const ndls_adapt_run *run, const ndls_attempt *
 static ndls_status allow_for_rate(const ndls_adapt_run *run, accuracy_loop *p,
                                   ndls_attempt *attempt) {
   ndls_verification *const error = &attempt->error;
+  const double last_factor = p->factor;
   double larger = (error->kept < SMOOTH_SHARE ? 1 : NDLS_SLOW_FACTOR) * error->distance;
   if (run->solution) {
     const bool is_refined = attempt->solution->space->degree == run->solution->space->degree;
@@ -167,6 +168,10 @@ static ndls_status allow_for_rate(const ndls_adapt_run *run, accuracy_loop *p,
     if (is_refined) NDLS_TRY(measure_moves(run, attempt, &moved, &gap_moved));
     larger = error_by_rate(p, error->distance, moved, gap_moved, is_refined);
   }
+  /* A goal's terms are scaled up cell by cell, and one step's rate of a single number is chance. */
+  if (ndls_goal_of(run->problem) && error->contributions &&
+      fmin(last_factor, p->factor) < NDLS_SLOW_FACTOR)
+    return NDLS_OK;
   if (larger > 1) larger = 1;
   if (larger > error->largest) {
     error->typical *= larger / error->largest;
@@ -222,6 +227,7 @@ static ndls_status solve_step(ndls_adapt_run *run, accuracy_loop *p, const ndls_
   p->error = attempt.error;
   p->why_stalled = attempt.why_stalled;
   step->relative_error = (*solution)->verdict.relative_error = p->error.largest;
+  (*solution)->verdict.goal = ndls_goal_of(run->problem);
   ndls_drop_suspicions(&(*solution)->verdict);
   doubt(run, p, *solution, "the run has not ended yet", "");
   return NDLS_OK;

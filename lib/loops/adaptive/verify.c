@@ -196,6 +196,7 @@ static ndls_status verify(ndls_problem *problem, ndls_solution *solution, double
   NDLS_TRY(ndls_verify(problem, NULL, NULL, solution, &error));
   NDLS_CHECKPOINT(context);
   solution->verdict.relative_error = error.largest;
+  solution->verdict.goal = ndls_goal_of(problem);
   if (relative_error) *relative_error = error.largest;
   const bool has_warned = ndls_solution_is_doubtful(solution);
   ndls_doubt(&solution->verdict, &ndls_large_error, error.largest, error.place,

@@ -7,6 +7,7 @@
 #include <math.h>
 
 #include "loops/adaptive/accuracy.h"
+#include "loops/adaptive/goal.h"
 #include "loops/time/check.h"
 #include "loops/time/events.h"
 #include "loops/time/frozen.h"
@@ -142,12 +143,17 @@ static ndls_status run_last(const ndls_span *first, ndls_problem *problem, outco
   return NDLS_OK;
 }
 
+/* A leap measures its error in shares of max |u|, and a goal may be far smaller than that. */
+static double leap_tolerance(const schedule *s, const ndls_problem *problem) {
+  return LEAP_OF_ACCURACY * s->accuracy / ndls_goal_leverage(problem);
+}
+
 /* The error of the steps is taken to be their goal if that in space is above `enough`. */
 static ndls_status run_on_space(schedule *s, ndls_problem *problem, double enough, outcome *o) {
   const double start = MPI_Wtime();
   if (!s->has_looked) NDLS_TRY(look_at_data(s, problem));
   const bool leaps = ndls_span_leaps(&s->span, problem);
-  s->span.tolerance = leaps ? LEAP_OF_ACCURACY * s->accuracy : s->strictness * s->goal;
+  s->span.tolerance = leaps ? leap_tolerance(s, problem) : s->strictness * s->goal;
   ndls_span first = s->span;
   first.steps /= 2;
   first.parts = 0;
@@ -159,6 +165,7 @@ static ndls_status run_on_space(schedule *s, ndls_problem *problem, double enoug
   ndls_problem_drop_system(problem); /* the reference needs the memory */
   o->errors = (ndls_span_errors){.of_steps = leaps ? o->summary.local_errors : s->goal};
   NDLS_TRY(ndls_verify(problem, run_reference, s, o->summary.solution, &o->errors.of_space));
+  if (leaps) o->errors.of_steps *= ndls_goal_leverage(problem);
   const double verified = MPI_Wtime();
   if (!leaps && o->errors.of_space.largest <= enough) NDLS_TRY(run_last(&first, problem, o));
   o->size = fmax(o->summary.size, o->is_rough ? o->summary.variation.deviation : 0);
@@ -186,6 +193,7 @@ static bool plan_steps(schedule *s, const ndls_problem *problem, const outcome *
     if (o->is_rough && s->span.steps < NDLS_MOST_CHOSEN_STEPS) s->span.steps *= miss > 4 ? 4 : 2;
   }
   if (!steps_dominate) return false;
+  if (leaps && s->span.tolerance > 2 * leap_tolerance(s, problem)) return true;
   const double count = s->span.course->count;
   const double needed = count * pow(of_steps / s->goal, s->span.is_second_order ? 1.0 / 3 : 1);
   const bool is_hopeless = leaps || s->strictness * s->goal < DBL_EPSILON ||
