@@ -7,6 +7,7 @@
 #include <math.h>
 
 #include "loops/adaptive/accuracy.h"
+#include "loops/adaptive/goal.h"
 #include "loops/time/check.h"
 #include "loops/time/events.h"
 #include "loops/time/frozen.h"
@@ -172,12 +173,17 @@ static ndls_status run_last(const ndls_span *first, ndls_problem *problem, doubl
   return run_finer(&span, problem, SINGULAR_ORDER, o);
 }
 
+/* A leap measures its error in shares of max |u|, and a goal may be far smaller than that. */
+static double leap_tolerance(const schedule *s, const ndls_problem *problem) {
+  return LEAP_OF_ACCURACY * s->accuracy / ndls_goal_leverage(problem);
+}
+
 /* The error of the steps is only guessed if that in space leaves no room for it within `enough`. */
 static ndls_status run_on_space(schedule *s, ndls_problem *problem, double enough, outcome *o) {
   const double start = MPI_Wtime();
   if (isnan(s->reach)) NDLS_TRY(look_at_data(s, problem));
   const bool leaps = ndls_span_leaps(&s->span, problem);
-  s->span.tolerance = leaps ? LEAP_OF_ACCURACY * s->accuracy : s->strictness * s->goal;
+  s->span.tolerance = leaps ? leap_tolerance(s, problem) : s->strictness * s->goal;
   ndls_span first = s->span;
   first.steps /= 2;
   first.parts = 0;
@@ -190,6 +196,7 @@ static ndls_status run_on_space(schedule *s, ndls_problem *problem, double enoug
   o->errors = (ndls_span_errors){.of_steps = leaps ? o->summary.local_errors
                                                    : fmax(s->goal, s->known_error)};
   NDLS_TRY(ndls_verify(problem, run_reference, s, o->summary.solution, &o->errors.of_space));
+  if (leaps) o->errors.of_steps *= ndls_goal_leverage(problem);
   const double verified = MPI_Wtime();
   o->is_measured = !leaps && o->errors.of_space.largest + s->known_error <= enough;
   if (o->is_measured) NDLS_TRY(run_last(&first, problem, s->accuracy, o));
@@ -220,6 +227,7 @@ static bool plan_steps(schedule *s, const ndls_problem *problem, const outcome *
     if (o->is_rough && s->span.steps < NDLS_MOST_CHOSEN_STEPS) s->span.steps *= miss > 4 ? 4 : 2;
   }
   if (!steps_dominate) return false;
+  if (leaps && s->span.tolerance > 2 * leap_tolerance(s, problem)) return true;
   const double count = s->span.course->count;
   if (s->span.splits && count > MANY_SPLIT_STEPS &&
       count * of_steps / s->goal > NDLS_MOST_CHOSEN_STEPS) {
