@@ -16,6 +16,7 @@ static const double RATIO = 0.25;
 typedef struct request {
   int32_t axis;
   double of_sides, of_entities;
+  bool varies; /* from cell to cell, up to a thousand times that */
 } request;
 
 static ndls_status grade_in_scratch(ndls_mesh *mesh, request r, ndls_mesh **graded) {
@@ -25,11 +26,12 @@ static ndls_status grade_in_scratch(ndls_mesh *mesh, request r, ndls_mesh **grad
   NDLS_TRY(ndls_grading_create(mesh, shape, &grading));
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
     ndls_thickness *const own = &grading->thickness[cell];
-    own->of_entities[0] = own->of_entities[1] = r.of_entities;
+    const double factor = r.varies ? exp2((double)(ndls_hash_cell(mesh, cell) % 11)) : 1;
+    own->of_entities[0] = own->of_entities[1] = factor * r.of_entities;
     for (int32_t facet = 0; facet <= mesh->dimension; facet++) {
       if (ndls_facet_is_on_boundary(mesh, cell, facet) &&
           (r.axis < 0 || ndls_facet_of(mesh, cell, facet).normal[r.axis] > 0.9))
-        own->of_facets[facet] = r.of_sides;
+        own->of_facets[facet] = factor * r.of_sides;
     }
   }
   NDLS_TRY(ndls_grading_build(&grading, &built));
@@ -47,7 +49,7 @@ static ndls_mesh *check_graded(ndls_mesh *spread, ndls_mesh *whole, request r) {
   assert_ok(grade(spread, r, &graded[0]));
   assert_ok(grade(whole, r, &graded[1]));
   assert_true(ndls_mesh_cell_count(graded[0]) > ndls_mesh_cell_count(spread));
-  (void)check_measures(graded[0], &start);
+  assert_at_least(check_measures(graded[0], &start).worst_shape, 1e-14);
   check_same(graded[0], graded[1]);
   ndls_mesh_destroy(&graded[1]);
   ndls_mesh_destroy(&spread);
@@ -58,7 +60,7 @@ static ndls_mesh *check_graded(ndls_mesh *spread, ndls_mesh *whole, request r) {
 static void slabs_keep_the_groups_on_any_ranks(void **state) {
   (void)state;
   const char *const paths[] = {MESH_DIR "/two_materials_2d.msh", MESH_DIR "/two_materials_3d.msh"};
-  const request requests[] = {{0, 1e-3, 0}, {-1, 1e-2, 0}, {0, 0, 1e-2}};
+  const request requests[] = {{0, 1e-3, 0, false}, {-1, 1e-2, 0, false}, {0, 1e-3, 2e-3, true}};
   for (int32_t i = 0; i < 6; i++) {
     ndls_mesh *spread = NULL, *whole = NULL;
     assert_ok(ndls_mesh_read(world, paths[i % 2], &spread));
@@ -88,7 +90,7 @@ static void they_are_thin_few_and_without_wide_angles(void **state) {
   const double thickness = 1e-6, levels = 1 + log(thickness) / log(RATIO);
   for (int32_t d = 2; d <= 3; d++) {
     ndls_mesh *mesh = check_graded(create_cube(world, d, 3), create_cube(alone, d, 3),
-                                   (request){0, thickness, 0});
+                                   (request){0, thickness, 0, false});
     for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
       const ndls_box box = ndls_cell_box(d, mesh->coordinates, ndls_mesh_cell(mesh, cell));
       if (box.upper[0] == 1) assert_in_range(1 - box.lower[0], RATIO * thickness, 2 * thickness);
@@ -104,8 +106,8 @@ static void they_are_thin_few_and_without_wide_angles(void **state) {
 static void a_single_cube_is_graded_all_round(void **state) {
   (void)state;
   for (int32_t d = 2; d <= 3; d++) {
-    ndls_mesh *mesh =
-        check_graded(create_cube(world, d, 1), create_cube(alone, d, 1), (request){-1, 0.02, 0});
+    ndls_mesh *mesh = check_graded(create_cube(world, d, 1), create_cube(alone, d, 1),
+                                   (request){-1, 0.02, 0, false});
     for (int32_t k = 0; k < mesh->cell_count * (d + 1); k++) {
       const int32_t cell = k / (d + 1), facet = k % (d + 1);
       const ndls_corners corners = ndls_corners_of(mesh, mesh->coordinates, cell);

@@ -124,9 +124,8 @@ static ndls_status attempt_solve(const ndls_adapt_run *run, const accuracy_loop 
 /* Where the error falls slowly, the reference keeps most of it. Then the solution moves from step
  * to step by far more than its gap to the reference does, and the ratio of the two is that of the
  * error to the distance. */
-static double error_by_rate(accuracy_loop *p, double distance, double moved, double gap_moved,
+static double error_by_rate(accuracy_loop *p, double distance, double moved, double factor,
                             bool is_refined) {
-  const double factor = moved / fmax(gap_moved, moved / MOST_FACTOR);
   const double error = fmin(factor, fmax(NDLS_SLOW_FACTOR, p->factor)) * distance;
   p->factor = factor;
   if (is_refined) {
@@ -136,6 +135,13 @@ static double error_by_rate(accuracy_loop *p, double distance, double moved, dou
   /* A higher degree shows no rate, but can gain no more than it moves u. */
   p->slow_error -= moved;
   return fmax(error, p->slow_error);
+}
+
+/* At a singularity the distances fall as a power of the degree, and the error is the sum of all
+ * that are to come. `fall` is the last one over this. */
+static double factor_by_degree(double fall, int32_t degree) {
+  const double power = log(fall) / log((degree + 0.5) / (degree - 0.5)) - 1;
+  return power > 0 ? 0.5 + (degree + 0.5) / power : INFINITY;
 }
 
 /* Both are measured at the nodes of the new reference, the second as the distance of that from what
@@ -166,10 +172,12 @@ static ndls_status allow_for_rate(const ndls_adapt_run *run, accuracy_loop *p,
   double larger = (error->kept < SMOOTH_SHARE ? 1 : NDLS_SLOW_FACTOR) * error->distance;
   if (run->solution) {
     const bool is_refined = attempt->solution->space->degree == run->solution->space->degree;
-    /* The gaps at two degrees have different shapes, so only their sizes compare. */
-    double moved = p->error.distance, gap_moved = moved - error->distance;
+    double moved = p->error.distance, gap_moved = 0;
     if (is_refined) NDLS_TRY(measure_moves(run, attempt, &moved, &gap_moved));
-    larger = error_by_rate(p, error->distance, moved, gap_moved, is_refined);
+    const double factor =
+        is_refined ? moved / gap_moved
+                   : factor_by_degree(moved / error->distance, attempt->solution->space->degree);
+    larger = error_by_rate(p, error->distance, moved, fmin(factor, MOST_FACTOR), is_refined);
   }
   /* A goal's terms are scaled up cell by cell, and one step's rate of a single number is chance. */
   if (ndls_goal_of(run->problem) && error->contributions &&

@@ -62,8 +62,19 @@ ndls_status ndls_count_hidden_errors(const ndls_solution *solution, const ndls_s
   }
   NDLS_TRY(ndls_allreduce(mesh->object.context, &largest, 1, MPI_DOUBLE, MPI_MAX));
   NDLS_TRY(ndls_solution_norm(reference, NDLS_NORM_MAX, &size));
-  const double share = ndls_share_of(largest, size); /* at most 1 */
+  const double share = ndls_share_of(largest, size);
   if (share <= error->largest) return NDLS_OK;
   error->largest = share;
   return ndls_locate_largest(mesh, error->hidden, error->place);
+}
+
+bool ndls_is_hidden(const ndls_space *space, int32_t cell, const double *lambda) {
+  const ndls_nodes *const nodes = &space->nodes[NDLS_FIELD_U];
+  double depth = 1;
+  for (int32_t v = 0; v <= space->mesh->dimension; v++) {
+    const int32_t node = nodes->of_cell[(int64_t)cell * nodes->basis.size + v];
+    if (space->fixed_tags[node] >= 0 || (space->mesh->is_curved && space->boundary_tags[node] >= 0))
+      depth -= lambda[v];
+  }
+  return depth * space->degree < 1;
 }

@@ -10,4 +10,7 @@
 ndls_status ndls_count_hidden_errors(const ndls_solution *solution, const ndls_solution *raised,
                                      ndls_verification *error);
 
+/* Local. Whether a point of a cell lies before the first nodes off a side where u may be given. */
+bool ndls_is_hidden(const ndls_space *space, int32_t cell, const double *lambda);
+
 #endif

@@ -143,16 +143,18 @@ static bool stands_out(const ndls_diagnosis *g, struct band band, int32_t cell) 
   return beyond > 0 && g->excess[cell] > ISOLATION * beyond;
 }
 
-/* Where u is not given, ripples from another side would pass for a layer. */
+/* Where u is not given, ripples from another side would pass for a layer. A curved side that is too
+ * far from its facet makes a spike of any decay. */
 static void seek_side(const ndls_diagnosis *g, const survey *s, int32_t cell) {
   const ndls_roughness *const r = &g->roughness[cell];
   const bool is_apart =
       stands_out(g, s->sides, cell) && largest_on_cell(g->mesh, cell, s->ridges.is_on) == 0;
-  const int32_t rippling = r->decay > RIPPLING ? r->given : r->steep;
+  const int32_t rippling =
+      r->decay > RIPPLING ? r->given : r->steep & g->mesh->cell_data[cell].curved;
   const int32_t suspects = g->mesh->cell_data[cell].boundary & (is_apart ? -1 : rippling);
   for (int32_t facet = 0; suspects >> facet; facet++) {
     const int32_t face = ndls_face_opposite(g->mesh->dimension, facet);
-    if (suspects >> facet & 1 && (r->steep >> facet & 1 || draws_error(g, cell, face)))
+    if (suspects >> facet & 1 && ((rippling & r->steep) >> facet & 1 || draws_error(g, cell, face)))
       g->remedies[cell] = (ndls_remedy){NDLS_GRADE_SIDE, face, AT_SIDE};
   }
 }

@@ -170,7 +170,9 @@ static ndls_status compare(const ndls_problem *problem, ndls_reference_fn solve,
   error->is_unresolved = !is_held && isnormal(ratio) && fabs(log(ratio)) > MAGNIFICATION_SLACK;
   if (error->is_unresolved) error->largest = error->typical = fmax(error->largest, 1);
   if (problem->goal) NDLS_TRY(ndls_verify_goal(problem, clone, solution, guess, safety, error));
-  if (ndls_goal_of(problem) || !problem->seeks_accuracy || !ndls_has_adjoint(clone, solution))
+  /* An ergodic problem's refinement must serve its density too, which the indicators steer. */
+  if (ndls_goal_of(problem) || !problem->seeks_accuracy || !ndls_has_adjoint(clone, solution) ||
+      ndls_has_trait(&problem->form, NDLS_ADDS_CONSTANT))
     return NDLS_OK;
   return ndls_trace_error(clone, solution, guess, error);
 }

@@ -220,7 +220,8 @@ static ndls_status mark_wide_gaps(const ndls_grading *grading, const features *s
   const ndls_mesh *const mesh = grading->base;
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
     for (int32_t facet = 0; mesh->cell_data[cell].curved >> facet; facet++) {
-      const double wanted = thinnest_at(mesh, sides, cell, facet);
+      const double own = grading->thickness[cell].of_facets[facet];
+      const double wanted = fmin(own > 0 ? own : INFINITY, thinnest_at(mesh, sides, cell, facet));
       double least = 0;
       if (isfinite(wanted)) NDLS_TRY(ndls_least_thickness(grading, cell, facet, &least));
       for (int32_t e = 0; least > wanted && e < ndls_simplex_entity_count(mesh->dimension, 1); e++)

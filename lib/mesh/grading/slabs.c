@@ -80,11 +80,15 @@ static parent describe(const cutter *c, int32_t cell, int32_t face) {
     const bool is_in = face >> v & 1;
     p.corners[is_in ? in++ : off++] = v;
     p.levels[v] = level_of(c, ndls_cell_vertices(c->mesh, cell)[v]);
-    if (is_in) p.inner = PetscMin(p.inner, p.levels[v]);
+    p.inner = PetscMin(p.inner, p.levels[v]);
     if (!is_in) p.outer = PetscMax(p.outer, p.levels[v]);
   }
-  p.outer = PetscMax(p.outer, p.inner);
   return p;
+}
+
+/* Every edge gets a point. If one had none, paths along its neighbours would be flat. */
+static int32_t first_level(const parent *p, int32_t v, int32_t w) {
+  return PetscMin(p->levels[v], p->levels[w]);
 }
 
 static void cut_edge(cutter *c, const parent *p, int32_t v, int32_t w, int32_t edge) {
@@ -93,12 +97,13 @@ static void cut_edge(cutter *c, const parent *p, int32_t v, int32_t w, int32_t e
   const double *const to = ndls_mesh_vertex(c->open, vertices[w]);
   const double reach = c->reach[ndls_cell_vertices(c->mesh, p->cell)[w]];
   c->first_point[edge] = c->point_count;
-  for (int32_t level = p->levels[v]; level <= p->levels[w]; level++, c->point_count++) {
+  const int32_t first = first_level(p, v, w);
+  for (int32_t level = first; level <= p->levels[w]; level++, c->point_count++) {
     const double share = c->unit * pow(c->ratio, -level) / reach;
     for (int32_t i = 0; i < d; i++)
       c->coordinates[(int64_t)c->point_count * d + i] = from[i] + share * (to[i] - from[i]);
-    c->keys[c->point_count] = c->open->entities[0].halo.total +
-                              c->edge_numbers[edge] * c->most_levels + level - p->levels[v];
+    c->keys[c->point_count] =
+        c->open->entities[0].halo.total + c->edge_numbers[edge] * c->most_levels + level - first;
   }
 }
 
@@ -113,13 +118,12 @@ static point point_at(cutter *c, const parent *p, const int32_t place[3]) {
   const int32_t v = p->corners[place[0]], w = p->corners[place[1]], level = place[2];
   const int32_t *const vertices = ndls_mesh_cell(c->open, p->cell), face = 1 << v | 1 << w;
   if (level < p->inner) return (point){vertices[v], 1 << v};
-  const int32_t own = PetscMax(level, p->levels[v]);
-  if (own > p->levels[w]) return (point){vertices[w], 1 << w};
+  if (level > p->levels[w]) return (point){vertices[w], 1 << w};
   int32_t e = 0;
   while (ndls_face_of(d, 1, e) != face) e++;
   const int32_t edge = c->open->entities[1].of_cell[(int64_t)p->cell * count + e];
   if (c->first_point[edge] == 0) cut_edge(c, p, v, w, edge);
-  return (point){c->first_point[edge] + own - p->levels[v], face};
+  return (point){c->first_point[edge] + PetscMax(0, level - first_level(p, v, w)), face};
 }
 
 static void add_child(cutter *c, int32_t root, const point *points) {
