@@ -28,6 +28,8 @@ static const double SMOOTH_SHARE = 0.35;
 /* Otherwise it is taken as NDLS_SLOW_FACTOR times that distance. It takes two steps in a row to
  * show more, up to this. */
 static const double MOST_FACTOR = 20;
+/* Or up to this, by the share of η that the reference keeps, while the mesh is the first. */
+static const double UNTRIED_FACTOR = 10;
 
 typedef struct accuracy_loop {
   ndls_refinement_goal goal;
@@ -41,8 +43,9 @@ typedef struct accuracy_loop {
   const char *why_stalled;
   ndls_planner *planner;
   ndls_best *best;
-  bool may_choose; /* Galerkin's method */
-  bool is_last;    /* the step is to the reference's space, and needs no check of its own */
+  bool may_choose;  /* Galerkin's method */
+  bool has_refined; /* the mesh, and so has seen a rate */
+  bool is_last;     /* the step is to the reference's space, and needs no check of its own */
 } accuracy_loop;
 
 static double patience(const accuracy_loop *p, const ndls_space *space) {
@@ -172,6 +175,7 @@ static ndls_status allow_for_rate(const ndls_adapt_run *run, accuracy_loop *p,
   double larger = (error->kept < SMOOTH_SHARE ? 1 : NDLS_SLOW_FACTOR) * error->distance;
   if (run->solution) {
     const bool is_refined = attempt->solution->space->degree == run->solution->space->degree;
+    p->has_refined |= is_refined;
     double moved = p->error.distance, gap_moved = 0;
     if (is_refined) NDLS_TRY(measure_moves(run, attempt, &moved, &gap_moved));
     const double factor =
@@ -182,7 +186,11 @@ static ndls_status allow_for_rate(const ndls_adapt_run *run, accuracy_loop *p,
   /* A goal's terms are scaled up cell by cell, and one step's rate of a single number is chance. */
   if (ndls_goal_of(run->problem) && error->contributions &&
       fmin(last_factor, p->factor) < NDLS_SLOW_FACTOR)
-    return NDLS_OK;
+    larger = 0;
+  /* Degrees alone show too little of how slowly an error falls that spreads, as where jumps of A
+   * cross. */
+  if (error->contributions && !p->has_refined)
+    larger = fmax(larger, error->distance / fmax(1 - error->kept, 1 / UNTRIED_FACTOR));
   if (larger > 1) larger = 1;
   if (larger > error->largest) {
     error->typical *= larger / error->largest;

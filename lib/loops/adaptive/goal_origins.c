@@ -354,15 +354,11 @@ ndls_status ndls_trace_goal(const ndls_problem *problem, ndls_problem *clone,
   const ndls_status status = ndls_agree(context, trace(&t, clone, solution));
   if (status != NDLS_OK) return ndls_is_failure_of_method(status) ? NDLS_OK : status;
   if (!error) return NDLS_OK;
-  double sums[2] = {0}; /* of the shares, and of those of the difference alone */
-  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
-    sums[0] += t.shares[cell];
-    sums[1] += t.shares[cell] * (1 - t.kept[cell]);
-  }
-  NDLS_TRY(ndls_allreduce(context, sums, 2, MPI_DOUBLE, MPI_SUM));
-  if (!isnormal(sums[0])) return NDLS_OK;
-  for (int32_t cell = 0; cell < mesh->cell_count; cell++) t.shares[cell] /= sums[0];
+  double total = 0;
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) total += t.shares[cell];
+  NDLS_TRY(ndls_allreduce(context, &total, 1, MPI_DOUBLE, MPI_SUM));
+  if (!isnormal(total)) return NDLS_OK;
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) t.shares[cell] /= total;
   error->contributions = t.shares;
-  error->kept = 1 - sums[1] / sums[0];
   return ndls_locate_largest(mesh, t.shares, error->place);
 }

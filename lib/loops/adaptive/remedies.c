@@ -207,7 +207,7 @@ static ndls_status seek_faces(const ndls_diagnosis *g, const survey *s) {
   NDLS_TRY(spread_largest(mesh, in_layer));
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
     ndls_remedy remedy;
-    if (g->excess[cell] > 1 && !ndls_grades(&g->remedies[cell]) &&
+    if (!g->is_even && g->excess[cell] > 1 && !ndls_grades(&g->remedies[cell]) &&
         largest_on_cell(mesh, cell, in_layer) == 0 &&
         (seek_ridge(g, s, cell, &remedy) || seek_point(g, s, cell, &remedy)))
       g->remedies[cell] = remedy;

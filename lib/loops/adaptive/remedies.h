@@ -34,6 +34,7 @@ typedef struct ndls_diagnosis {
   ndls_mesh *mesh;
   const ndls_grading *grading; /* that it was built from */
   bool may_cut_slabs;
+  bool is_even; /* the excess is the same everywhere, and so shows no singular point */
   const double *excess;
   const ndls_roughness *roughness;
   ndls_remedy *remedies;
