@@ -23,6 +23,16 @@ def poisson(pixels: Any, *points: tuple[float, ...], modes: int = 400) -> list[f
     return [np.sin(k * x) @ weights @ np.sin(k * y) for x, y in points]
 
 
+def peak_of_pixel(x: float, y: float) -> float:
+    """Of a unit source, where the series converges slowly: by images of a strip's Green function."""
+    def strip(gap: float) -> float:
+        height = np.cosh(np.pi * gap)
+        return np.log((height - np.cos(2 * np.pi * x)) / (height - 1)) / (4 * np.pi)
+    near, mean_log = 1e-4, (np.pi / 2 - 3 - np.log(2)) / 2 - np.log(SIDE)
+    green = sum(strip(near - 2 * n) - strip(near + 2 * (y - n)) for n in range(-8, 9))
+    return green + (np.log(near) - mean_log) / (2 * np.pi)
+
+
 class Pixels(Driver):
     def setUp(self) -> None:
         super().setUp()
@@ -36,7 +46,7 @@ class Pixels(Driver):
         return f"--table 'k = k.npy {suffix}'"
 
     def test_one_pixel_of_f(self) -> None:
-        true = poisson(self.dot, FAR, CENTRE, modes=1500)
+        true = poisson(self.dot, FAR, modes=1500) + [peak_of_pixel(*CENTRE)]
         plain = [self.results(f"solve {self.line} --cells 4 --f 'r(x, y)' --method galerkin", ranks,
                               "doubtful")["probes"] for ranks in (1, 3)]
         self.assertAlmostEqual(plain[0][0] / true[0], 1, delta=0.01)

@@ -247,8 +247,8 @@ static ndls_status give_verdict(const double shares[SHARES], const ndls_scan *sc
   return NDLS_OK;
 }
 
-/* Terms that a run has scanned in full, without finding anything that could matter beside the
- * present error, are not scanned densely again. In time they change. */
+/* A run to an accuracy, whose references sample the terms anew, stops scanning them densely after
+ * so many points that found nothing to matter beside the present error. In time they change. */
 static ndls_status scan_data(const ndls_form *form, const ndls_cell_weights *weights,
                              const ndls_estimate *estimate, const ndls_solution *solution,
                              bool is_thorough, const sizes *s, ndls_scan *scan,

@@ -21,7 +21,7 @@ typedef struct ndls_bound {
   void *user;
 } ndls_bound;
 
-/* What the thorough scans of one adaptive run have found in the terms. */
+/* What the thorough scans of one run to an accuracy have found in the terms. */
 typedef struct ndls_scan_history {
   double points; /* of the last scans, which all found next to nothing */
   double missed; /* the most that one of those found, as a share of u */

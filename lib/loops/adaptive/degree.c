@@ -15,6 +15,9 @@ static const double KINK_ORDER = 2;
 static const double CLOSURE[3] = {0.5, 1.5, 5};
 /* The time for a cell goes as this power of the reference's degree, by dimension. */
 static const double COST_POWER[3] = {1, 1.6, 2.7};
+/* Indicators fall faster with the degree than the error of a rough u does, and a degree is never
+ * lowered. So by them alone the next degree must promise this factor. */
+static const double CLEAR_GAIN = 1.5;
 
 static double cells_for(const ndls_diagnosis *g, int32_t cell, double excess, double exponent,
                         int32_t degree) {
@@ -63,6 +66,7 @@ ndls_status ndls_wants_higher_degree(const ndls_solution *solution, const ndls_v
     cells[1] += cells_for(diagnosis, cell, decay * excess, ndls_exponent_of(decay, k + 2), k + 1);
   }
   NDLS_TRY(ndls_allreduce(solution->object.context, cells, 2, MPI_DOUBLE, MPI_SUM));
-  *wants = cells[1] * pow((k + 2.0) / (k + 1), COST_POWER[d - 1]) < cells[0];
+  const double cost = cells[1] * pow((k + 2.0) / (k + 1), COST_POWER[d - 1]);
+  *wants = cost * (ndls_error_is_traced(error) ? 1 : CLEAR_GAIN) < cells[0];
   return NDLS_OK;
 }

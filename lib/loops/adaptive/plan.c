@@ -42,6 +42,8 @@ static const double ROOM_FOR_SLABS = 8;
 /* The gap to a curved side, over the innermost slab, times the square of the degree. From about
  * twice that on, Galerkin's method is unstable. */
 static const double WIDEST_GAP = 2.25;
+/* The share of the stride that the shortest step leaves undone. */
+static const double ALL_BUT_WORST = 0.99;
 enum { MOST_BISECTIONS = 6, ATTEMPTS = 8 };
 
 static double cell_unknowns(int32_t d, int32_t k) {
@@ -200,9 +202,9 @@ static ndls_status refine(ndls_planner *planner, step_plan *p, const ndls_space 
   ndls_context *const context = old->object.context;
   double share = 1;
   for (int32_t attempt = 0; attempt < ATTEMPTS; attempt++) {
-    NDLS_TRY(attempt == 0
-                 ? choose_bisections(p)
-                 : count_bisections(p, p->degree + 1, pow(stride, (double)attempt / ATTEMPTS)));
+    const double spared = attempt + 1 < ATTEMPTS ? (double)attempt / (ATTEMPTS - 1) : ALL_BUT_WORST;
+    NDLS_TRY(attempt == 0 ? choose_bisections(p)
+                          : count_bisections(p, p->degree + 1, pow(stride, spared)));
     if (!ndls_goal_allows(p->goal, old, p->growth) ||
         (p->growth > MOST_GROWTH && attempt + 1 < ATTEMPTS))
       continue;

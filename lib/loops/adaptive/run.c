@@ -74,7 +74,7 @@ ndls_status ndls_adapt_drive(ndls_adapt *adapt, ndls_problem *problem, const ndl
   adapt->stop = NDLS_ADAPT_UNFINISHED;
   adapt->running = true;
   ndls_scan_history scans = {0};
-  problem->form.scans = &scans;
+  problem->form.scans = problem->seeks_accuracy ? &scans : NULL;
   const ndls_status status = ndls_agree(context, loop(run, user));
   problem->form.scans = NULL;
   adapt->running = false;

@@ -47,13 +47,18 @@ static int32_t longest_of(const splitter *s, int32_t cell, int32_t edges) {
 
 static int32_t marked_edges(const splitter *s, int32_t cell) {
   int32_t edges = 0;
-  for (int32_t e = 0; e < s->edge_count; e++) edges |= s->is_marked[edge_of(s, cell, e)] << e;
+  for (int32_t e = 0; e < s->edge_count; e++)
+    edges |= (s->is_marked[edge_of(s, cell, e)] == true) << e;
   return edges;
 }
 
+/* A new mark counts from the next round on, or the order of the cells would matter. */
 static ndls_status close_marks(const splitter *s) {
+  enum { NEW = 2 };
+  const ndls_halo *const halo = &s->mesh->entities[1].halo;
   for (bool has_marked = true; has_marked;) {
-    NDLS_TRY(ndls_halo_combine(&s->mesh->entities[1].halo, s->is_marked, MPI_INT, MPI_MAX));
+    NDLS_TRY(ndls_halo_combine(halo, s->is_marked, MPI_INT, MPI_MAX));
+    for (int32_t edge = 0; edge < halo->count; edge++) s->is_marked[edge] = s->is_marked[edge] != 0;
     has_marked = false;
     for (int32_t cell = 0; cell < s->mesh->cell_count; cell++) {
       const int32_t edges = marked_edges(s, cell);
@@ -61,7 +66,8 @@ static ndls_status close_marks(const splitter *s) {
       const int32_t longest = longest_of(s, cell, (1 << s->edge_count) - 1);
       if (length_of(s, cell, longest_of(s, cell, edges)) >= SHORT * length_of(s, cell, longest))
         continue;
-      s->is_marked[edge_of(s, cell, longest)] = has_marked = true;
+      s->is_marked[edge_of(s, cell, longest)] = NEW;
+      has_marked = true;
     }
     NDLS_TRY(ndls_allreduce(s->mesh->object.context, &has_marked, 1, MPI_C_BOOL, MPI_LOR));
   }

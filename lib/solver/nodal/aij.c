@@ -1,16 +1,13 @@
 /* PETSc's copy of the matrix, and the interpolation from the vertices. */
 #include "base/parallel.h"
 #include "base/runtime.h"
+#include "base/spare_pages.h"
 #include "solver/nodal/petsc.h"
 #include "solver/petsc/options.h"
 
-static const ndls_nodes *nodes_of(const ndls_nodal_system *system) {
-  return &system->space->nodes[NDLS_FIELD_U];
-}
-
 /* The cells around each node: those of node i are cells[first[i]] to cells[first[i + 1] − 1]. */
 static ndls_status list_cells(const ndls_nodal_system *system, int64_t **first, int32_t **cells) {
-  const ndls_nodes *const nodes = nodes_of(system);
+  const ndls_nodes *const nodes = ndls_nodes_of(system);
   const int64_t count = (int64_t)system->space->mesh->cell_count * nodes->basis.size;
   NDLS_SCRATCH(system->object.context, *first, nodes->halo.count + 2);
   NDLS_SCRATCH(system->object.context, *cells, count);
@@ -25,7 +22,7 @@ static ndls_status list_cells(const ndls_nodal_system *system, int64_t **first, 
 /* Bounds on each row's entries in the columns of its own rank, and in the others. */
 static ndls_status count_entries(const ndls_nodal_system *system, int32_t *counts[2]) {
   ndls_context *const context = system->object.context;
-  const ndls_nodes *const nodes = nodes_of(system);
+  const ndls_nodes *const nodes = ndls_nodes_of(system);
   const ndls_halo *const halo = &nodes->halo;
   int64_t *first = NULL;
   int32_t *cells = NULL, *seen_by = NULL;
@@ -61,7 +58,7 @@ static PetscErrorCode create_aij(const ndls_halo *rows, const ndls_halo *columns
 static ndls_status create_matrix(const ndls_nodal_system *system, const ndls_halo *columns,
                                  int32_t *const *counts, int32_t most, Mat *matrix) {
   ndls_context *const context = system->object.context;
-  const ndls_halo *const rows = &nodes_of(system)->halo;
+  const ndls_halo *const rows = &ndls_nodes_of(system)->halo;
   const int64_t limits[2] = {columns->owned, columns->total - columns->owned};
   const ndls_mark mark = ndls_scratch_mark(context);
   PetscInt *room[2];
@@ -83,7 +80,7 @@ static PetscErrorCode assemble(Mat matrix) {
 
 static PetscErrorCode fill(const ndls_nodal_system *system) {
   const ndls_nodal_petsc *const p = system->petsc;
-  const ndls_nodes *const nodes = nodes_of(system);
+  const ndls_nodes *const nodes = ndls_nodes_of(system);
   const int64_t n = nodes->basis.size;
   for (int32_t cell = 0; cell < system->space->mesh->cell_count; cell++) {
     PetscInt rows[NDLS_MAX_BASIS_SIZE];
@@ -113,7 +110,7 @@ ndls_status ndls_nodal_hold_handles(ndls_pool *pool, ndls_nodal_petsc *p) {
 }
 
 static ndls_status create(ndls_nodal_system *system) {
-  const ndls_halo *const halo = &nodes_of(system)->halo;
+  const ndls_halo *const halo = &ndls_nodes_of(system)->halo;
   ndls_pool *const pool = &system->object.pool;
   ndls_nodal_petsc *p = NULL;
   int64_t *numbers = NULL;
@@ -140,7 +137,8 @@ ndls_status ndls_nodal_need_aij(ndls_nodal_system *system) {
     const ndls_mark mark = ndls_scratch_mark(context);
     int32_t *counts[2];
     NDLS_TRY(count_entries(system, counts));
-    NDLS_TRY(create_matrix(system, &nodes_of(system)->halo, counts, 0, &p->matrix));
+    ndls_drop_spare_pages();
+    NDLS_TRY(create_matrix(system, &ndls_nodes_of(system)->halo, counts, 0, &p->matrix));
     ndls_scratch_release(context, mark);
   }
   NDLS_PETSC(context, fill(system));
@@ -156,7 +154,7 @@ ndls_status ndls_nodal_need_aij(ndls_nodal_system *system) {
 static PetscErrorCode fill_interpolation(const ndls_nodal_system *system,
                                          const int64_t *vertex_numbers) {
   const ndls_mesh *const mesh = system->space->mesh;
-  const ndls_nodes *const nodes = nodes_of(system);
+  const ndls_nodes *const nodes = ndls_nodes_of(system);
   const int64_t n = nodes->basis.size;
   for (int64_t k = 0; k < mesh->cell_count * n; k++) {
     const int32_t node = nodes->of_cell[k], *const own = nodes->of_cell + k / n * n;

@@ -5,6 +5,7 @@
 #include "algebra/operator.h"
 #include "base/parallel.h"
 #include "base/runtime.h"
+#include "base/spare_pages.h"
 #include "solver/nodal/lu.h"
 #include "solver/petsc/options.h"
 
@@ -12,14 +13,10 @@
  * then exact however thin the cells are. */
 static const double COARSE_ALLOWANCE = 8;
 
-static const ndls_nodes *nodes_of(const ndls_nodal_system *system) {
-  return &system->space->nodes[NDLS_FIELD_U];
-}
-
 /* Pᵀ K P for each cell, where P interpolates from its vertices. */
 NDLS_KERNEL static void restrict_matrices(const ndls_nodal_system *system,
                                           const ndls_nodal_system *coarse) {
-  const ndls_basis *const basis = &nodes_of(system)->basis;
+  const ndls_basis *const basis = &ndls_nodes_of(system)->basis;
   const int64_t n = basis->size, corners = basis->dimension + 1;
   ndls_lanes hats[NDLS_MAX_BASIS_SIZE], tested[NDLS_MAX_BASIS_SIZE];
   for (int64_t i = 0; i < n; i++) {
@@ -43,14 +40,14 @@ NDLS_KERNEL static void restrict_matrices(const ndls_nodal_system *system,
 /* Adds the interpolant of the vertices' values to all nodes, or else the owned nodes' values to the
  * vertices. */
 static void interpolate(const ndls_nodal_cycle *c, bool is_up, double *fine) {
-  const ndls_nodes *const nodes = nodes_of(c->system);
+  const ndls_nodes *const nodes = ndls_nodes_of(c->system);
   const int32_t n = nodes->basis.size, corners = nodes->basis.dimension + 1;
   const double spacing = 1.0 / nodes->basis.degree;
   for (int32_t node = 0; node < (is_up ? nodes->halo.count : nodes->halo.owned); node++) {
     if (c->system->space->fixed_tags[node] >= 0) continue;
     const int32_t *const steps = nodes->basis.lattice[c->sources[node] % n];
     const int32_t *const vertices =
-        nodes_of(c->coarse)->of_cell + (int64_t)(c->sources[node] / n) * corners;
+        ndls_nodes_of(c->coarse)->of_cell + (int64_t)(c->sources[node] / n) * corners;
     for (int32_t v = 0; v < corners; v++) {
       if (is_up) fine[node] += steps[v] * spacing * c->values[vertices[v]];
       if (!is_up) c->values[vertices[v]] += steps[v] * spacing * fine[node];
@@ -59,14 +56,14 @@ static void interpolate(const ndls_nodal_cycle *c, bool is_up, double *fine) {
 }
 
 static PetscErrorCode correct_at_vertices(const ndls_nodal_cycle *c, double *residual, double *x) {
-  const ndls_halo *const vertices = &nodes_of(c->coarse)->halo;
+  const ndls_halo *const vertices = &ndls_nodes_of(c->coarse)->halo;
   ndls_clear(c->values, vertices->count);
   interpolate(c, false, residual);
   PetscCall(ndls_collect(vertices, c->values));
   PetscCall(c->coarse_is_factorized
                 ? ndls_fronts_solve_lu(&c->coarse->lu->fronts, c->is_transposed, c->values)
                 : ndls_nodal_precondition(c->coarse, c->is_transposed, c->values));
-  ndls_clear(x, nodes_of(c->system)->halo.count);
+  ndls_clear(x, ndls_nodes_of(c->system)->halo.count);
   interpolate(c, true, x);
   return 0;
 }
@@ -89,7 +86,7 @@ static PetscErrorCode apply_cycle(PC pc, Vec b, Vec result) {
   const ndls_nodal_cycle *c = NULL;
   const double *given = NULL;
   PetscCall(PCShellGetContext(pc, (void *)&c));
-  const int32_t owned = nodes_of(c->system)->halo.owned;
+  const int32_t owned = ndls_nodes_of(c->system)->halo.owned;
   double *const x = c->fine[0], *const residual = c->fine[1];
   PetscCall(read_vector(b, owned, residual));
   PetscCall(correct_at_vertices(c, residual, x));
@@ -105,7 +102,7 @@ static PetscErrorCode apply_cycle(PC pc, Vec b, Vec result) {
 static PetscErrorCode multiply(Mat matrix, Vec x, Vec y) {
   const ndls_nodal_cycle *c = NULL;
   PetscCall(MatShellGetContext(matrix, (void *)&c));
-  const ndls_halo *const halo = &nodes_of(c->system)->halo;
+  const ndls_halo *const halo = &ndls_nodes_of(c->system)->halo;
   PetscCall(read_vector(x, halo->owned, c->fine[0]));
   PetscCall(ndls_spread(halo, c->fine[0]));
   PetscCall(ndls_nodal_multiply(c->system, c->is_transposed, c->fine[0], c->fine[1], NULL));
@@ -114,7 +111,7 @@ static PetscErrorCode multiply(Mat matrix, Vec x, Vec y) {
 
 static PetscErrorCode create_shell(ndls_nodal_cycle *c) {
   enum { RESTART = 50 };
-  const ndls_halo *const halo = &nodes_of(c->system)->halo;
+  const ndls_halo *const halo = &ndls_nodes_of(c->system)->halo;
   ndls_nodal_petsc *const p = &c->shell;
   PC pc = NULL;
   if (!p->matrix) {
@@ -135,7 +132,7 @@ static PetscErrorCode create_shell(ndls_nodal_cycle *c) {
 
 static ndls_status create_coarse(ndls_pool *pool, ndls_nodal_cycle *c) {
   const ndls_space *const fine = c->system->space;
-  const ndls_nodes *const nodes = nodes_of(c->system);
+  const ndls_nodes *const nodes = ndls_nodes_of(c->system);
   const int64_t count = (int64_t)fine->mesh->cell_count * nodes->basis.size;
   ndls_space *space = NULL;
   NDLS_TRY(ndls_require_indexable(pool->context, count));
@@ -145,7 +142,7 @@ static ndls_status create_coarse(ndls_pool *pool, ndls_nodal_cycle *c) {
   NDLS_TRY(ndls_nodal_create(space, NULL, &c->coarse));
   NDLS_TRY(ndls_hold(pool, c->coarse));
   c->coarse->is_for_a_check = c->system->is_for_a_check;
-  NDLS_ALLOCATE(pool, c->values, nodes_of(c->coarse)->halo.count);
+  NDLS_ALLOCATE(pool, c->values, ndls_nodes_of(c->coarse)->halo.count);
   NDLS_ALLOCATE(pool, c->sources, nodes->halo.count);
   for (int32_t k = 0; k < count; k++) c->sources[nodes->of_cell[k]] = k;
   return NDLS_OK;
@@ -153,7 +150,7 @@ static ndls_status create_coarse(ndls_pool *pool, ndls_nodal_cycle *c) {
 
 static ndls_status plan(ndls_nodal_system *system) {
   ndls_pool *const pool = &system->object.pool;
-  const int32_t count = nodes_of(system)->halo.count;
+  const int32_t count = ndls_nodes_of(system)->halo.count;
   const double vectors = 60 * sizeof(double) * (double)count; /* of GMRES */
   ndls_nodal_cycle *c = NULL;
   ndls_factor_memory memory;
@@ -222,7 +219,10 @@ ndls_status ndls_nodal_solve_by_cycle(ndls_nodal_system *system, ndls_nodal_sett
   ndls_nodal_cycle *const c = system->cycle;
   if (c->shell.version != system->version) NDLS_TRY(update(system, report));
   NDLS_TRY(ndls_options_activate(context, c->coarse->options));
-  if (!c->shell.ksp) NDLS_PETSC_COLLECTIVE(context, create_shell(c));
+  if (!c->shell.ksp) {
+    ndls_drop_spare_pages();
+    NDLS_PETSC_COLLECTIVE(context, create_shell(c));
+  }
   c->is_transposed = settings.is_transposed;
   settings.is_transposed = false;
   return ndls_nodal_run_ksp(system, &c->shell, settings, values, report);

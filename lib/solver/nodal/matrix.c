@@ -7,10 +7,6 @@
 #include "solver/nodal/nodal.h"
 #include "solver/petsc/options.h"
 
-static const ndls_nodes *nodes_of(const ndls_nodal_system *system) {
-  return &system->space->nodes[NDLS_FIELD_U];
-}
-
 ndls_status ndls_nodal_create(ndls_space *space, const char *options, ndls_nodal_system **system) {
   ndls_context *const context = space->object.context;
   const int64_t n = space->nodes[NDLS_FIELD_U].basis.size;
@@ -26,7 +22,7 @@ ndls_status ndls_nodal_create(ndls_space *space, const char *options, ndls_nodal
 }
 
 void ndls_nodal_add_cell(const ndls_nodal_system *system, int32_t cell, const double *entries) {
-  const int32_t n = nodes_of(system)->basis.size;
+  const int32_t n = ndls_nodes_of(system)->basis.size;
   double *const matrix = ndls_nodal_cell(system, cell);
   for (int32_t k = 0; k < n * n; k++) matrix[k] += entries[k];
 }
@@ -75,7 +71,7 @@ NDLS_INLINE void multiply_cells(int64_t n, const ndls_nodal_system *system, bool
                                 const double *x, double *y, double *sizes) {
   for (int64_t cell = 0; cell < system->space->mesh->cell_count; cell++) {
     const double *const matrix = system->cell_matrices + cell * n * n;
-    const int32_t *const nodes = nodes_of(system)->of_cell + cell * n;
+    const int32_t *const nodes = ndls_nodes_of(system)->of_cell + cell * n;
     if (is_transposed) {
       multiply_transposed_cell(n, matrix, nodes, x, y, sizes);
     } else {
@@ -86,13 +82,13 @@ NDLS_INLINE void multiply_cells(int64_t n, const ndls_nodal_system *system, bool
 
 NDLS_KERNEL static void multiply(const ndls_nodal_system *system, bool is_transposed,
                                  const double *x, double *y, double *sizes) {
-  NDLS_WITH_CELL_WIDTH(nodes_of(system)->basis.size, multiply_cells, system, is_transposed, x, y,
-                       sizes);
+  NDLS_WITH_CELL_WIDTH(ndls_nodes_of(system)->basis.size, multiply_cells, system, is_transposed, x,
+                       y, sizes);
 }
 
 PetscErrorCode ndls_nodal_multiply(const ndls_nodal_system *system, bool is_transposed,
                                    const double *x, double *y, double *sizes) {
-  const ndls_halo *const halo = &nodes_of(system)->halo;
+  const ndls_halo *const halo = &ndls_nodes_of(system)->halo;
   ndls_clear(y, halo->count);
   if (sizes) ndls_clear(sizes, halo->count);
   multiply(system, is_transposed, x, y, sizes);
@@ -103,7 +99,7 @@ PetscErrorCode ndls_nodal_multiply(const ndls_nodal_system *system, bool is_tran
 }
 
 void ndls_nodal_own_diagonal(const ndls_nodal_system *system, double *diagonal) {
-  const ndls_nodes *const nodes = nodes_of(system);
+  const ndls_nodes *const nodes = ndls_nodes_of(system);
   const int64_t n = nodes->basis.size;
   ndls_clear(diagonal, nodes->halo.count);
   for (int32_t cell = 0; cell < system->space->mesh->cell_count; cell++) {
@@ -115,7 +111,7 @@ void ndls_nodal_own_diagonal(const ndls_nodal_system *system, double *diagonal) 
 /* Doubles the largest entry of the diagonal. */
 ndls_status ndls_nodal_anchor(ndls_nodal_system *system, int32_t *node) {
   ndls_context *const context = system->object.context;
-  const ndls_nodes *const nodes = nodes_of(system);
+  const ndls_nodes *const nodes = ndls_nodes_of(system);
   const int64_t n = nodes->basis.size, count = system->space->mesh->cell_count * n;
   double *diagonal = NULL;
   NDLS_SCRATCH(context, diagonal, nodes->halo.count);

@@ -26,6 +26,10 @@ typedef struct ndls_nodal_system {
   struct ndls_nodal_petsc *petsc;
 } ndls_nodal_system;
 
+static inline const ndls_nodes *ndls_nodes_of(const ndls_nodal_system *system) {
+  return &system->space->nodes[NDLS_FIELD_U];
+}
+
 static inline ndls_stage ndls_nodal_stage(const ndls_nodal_system *system, ndls_stage stage) {
   return system->is_for_a_check ? NDLS_STAGE_ESTIMATE : stage;
 }

@@ -104,7 +104,7 @@ static ndls_status copy_blocks(const ndls_space *coarse, copies *c) {
   return NDLS_OK;
 }
 
-/* Copies are neighbours if their cells are, unless the facet is on the rim. */
+/* Copies in one patch are neighbours if their cells are. */
 static ndls_status connect_copies(const ndls_space *coarse, const copies *c,
                                   ndls_cell_graph *graph) {
   const ndls_mesh *const mesh = coarse->mesh;

@@ -188,6 +188,12 @@ static ndls_status attempt(const ndls_nodal_system *system, ndls_nodal_petsc *p,
   NDLS_TRY(ndls_nodal_announce(system, NDLS_STAGE_SOLVE));
   const double start = MPI_Wtime();
   NDLS_PETSC_COLLECTIVE(context, run(system, p, settings, values, &o));
+  if (o.reason == KSP_DIVERGED_BREAKDOWN && RESIDUAL_SLACK * o.rtol > 1) {
+    /* A rough solve of a sound system need not lower its true residual at all. */
+    report->iterations += (int32_t)o.iterations;
+    o = (outcome){.system = system, .rtol = NDLS_NODAL_RTOL};
+    NDLS_PETSC_COLLECTIVE(context, run(system, p, settings, values, &o));
+  }
   report->solver = p->solver;
   report->iterations += (int32_t)o.iterations;
   report->solve_seconds += MPI_Wtime() - start;

@@ -68,11 +68,14 @@ static ndls_status iterate(ndls_nodal_system *system, ndls_nodal_settings settin
   if (may_use_cycle(system)) NDLS_TRY(ndls_nodal_plan_cycle(system));
   if (may_use_cycle(system) && system->cycle->fits) {
     const ndls_mark mark = ndls_scratch_mark(context);
+    const int32_t earlier = report->iterations;
     const ndls_status status =
         ndls_agree(context, ndls_nodal_solve_by_cycle(system, settings, values, report));
     ndls_scratch_release(context, mark);
     if (status != NDLS_ERROR_CONVERGENCE) return status;
     system->resists_cycle = true;
+    settings.max_iterations -= report->iterations - earlier;
+    if (settings.max_iterations <= 0) return status;
     if (settings.solver == NDLS_SOLVER_AUTO && ndls_lu_is_within(system->lu, INFINITY))
       return status;
   }
