@@ -153,7 +153,8 @@ def climb(name: str, ladder: Iterable[Rung], error: float) -> list[Rung]:
     return rungs
 
 
-def compare(put: Put, command: str) -> None:
+def compare(put: Put, command: str) -> bool:
+    """Whether we are no slower to the least error."""
     ours = climb("nondivls", climb_ours(put, command), min(put.errors))
     theirs = climb("QuantLib", climb_theirs(put), min(put.errors))
     for error in put.errors:
@@ -162,6 +163,8 @@ def compare(put: Put, command: str) -> None:
             print(f"  to {error:.0e}: our time is {our.seconds / their.seconds:.2g} of QuantLib's")
         else:
             print(f"  to {error:.0e}: not reached by {'QuantLib' if our else 'nondivls'}")
+    our, their = reach(ours, min(put.errors)), reach(theirs, min(put.errors))
+    return our is not None and (their is None or our.seconds <= their.seconds)
 
 
 def main() -> None:
@@ -170,11 +173,13 @@ def main() -> None:
     parser.add_argument("--command", default="build/nondivls")
     parser.add_argument("options", nargs="*", default=list(OPTIONS))
     arguments = parser.parse_args()
+    met = True
     for name in arguments.options:
         if name not in OPTIONS:
             parser.error(f"the options are {', '.join(OPTIONS)}, not {name}")
         print(f"{name}, QuantLib {ql.__version__}")
-        compare(OPTIONS[name], arguments.command)
+        met &= compare(OPTIONS[name], arguments.command)
+    raise SystemExit(0 if met else 1)
 
 
 if __name__ == "__main__":
