@@ -196,17 +196,18 @@ static ndls_status build_space(const step_plan *p, double share, ndls_grading **
   return ndls_fit_space(p->goal->conditions, *space, space);
 }
 
-/* Shorter and shorter steps, down to one that refines the worst cells alone. */
+/* Shorter and shorter steps, down to one that just bisects the worst cells alone. */
 static ndls_status refine(ndls_planner *planner, step_plan *p, const ndls_space *old, double stride,
                           ndls_space **space) {
   ndls_context *const context = old->object.context;
   double share = 1;
   for (int32_t attempt = 0; attempt < ATTEMPTS; attempt++) {
-    const double spared = attempt + 1 < ATTEMPTS ? (double)attempt / (ATTEMPTS - 1) : ALL_BUT_WORST;
+    const bool is_last = attempt + 1 == ATTEMPTS;
+    const double spared = is_last ? ALL_BUT_WORST : (double)attempt / (ATTEMPTS - 1);
+    if (is_last) NDLS_SCRATCH(context, p->diagnosis.remedies, old->mesh->cell_count);
     NDLS_TRY(attempt == 0 ? choose_bisections(p)
                           : count_bisections(p, p->degree + 1, pow(stride, spared)));
-    if (!ndls_goal_allows(p->goal, old, p->growth) ||
-        (p->growth > MOST_GROWTH && attempt + 1 < ATTEMPTS))
+    if (!ndls_goal_allows(p->goal, old, p->growth) || (p->growth > MOST_GROWTH && !is_last))
       continue;
     const ndls_mark mark = ndls_scratch_mark(context);
     ndls_grading *grading = NULL;
