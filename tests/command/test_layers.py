@@ -50,7 +50,8 @@ class Layers(Driver):
     def test_a_curved_side(self) -> None:
         true = {((1 - 1e-3 * depth) * cos(angle), (1 - 1e-3 * depth) * sin(angle)):
                 1 - exp(-depth) / (1 - 1e-3 * depth) ** 0.5 for depth in DEPTHS for angle in (1, 4)}
-        self.reaches(f"solve --mesh {os.environ['MESH_DIR']}/disk_coarse.msh --shape 'all: x^2 + y^2 - 1'"
+        disc = f"{os.environ['MESH_DIR']}/disk_coarse.msh"
+        self.reaches(f"solve --mesh {disc} --shape 'all: x^2 + y^2 - 1'"
                      " --A 1e-6,0,0,1e-6 --c 1 --f 1", 1e-2, true, 100000)
 
     def test_a_side_in_3d(self) -> None:
@@ -64,7 +65,8 @@ class Layers(Driver):
         line = (f"{SQUARE} --A 1e-4,0,0,1e-4 --b 1,0 --neumann '3,4: 0' --dirichlet '1: 1'"
                 " --dirichlet '2: 0.996'")
         self.reaches(line, 1e-3, true, 30000)
-        self.reaches(f"{line} --goal probes", 1e-4, {(1 - 3e-5, 0.77): 1 - 0.004 * exp(-0.3)}, 30000)
+        self.reaches(f"{line} --goal probes", 1e-4,
+                     {(1 - 3e-5, 0.77): 1 - 0.004 * exp(-0.3)}, 30000)
 
 
 if __name__ == "__main__":

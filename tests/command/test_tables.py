@@ -24,7 +24,7 @@ def poisson(pixels: Any, *points: tuple[float, ...], modes: int = 400) -> list[f
 
 
 def peak_of_pixel(x: float, y: float) -> float:
-    """Of a unit source, where the series converges slowly: by images of a strip's Green function."""
+    """Of a unit source, where the series is slow: by images of a strip's Green function."""
     def strip(gap: float) -> float:
         height = np.cosh(np.pi * gap)
         return np.log((height - np.cos(2 * np.pi * x)) / (height - 1)) / (4 * np.pi)

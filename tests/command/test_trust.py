@@ -48,7 +48,8 @@ class Trust(OrdinaryCase):
 
     def test_refinement_keeps_looking_for_a_narrow_source(self) -> None:
         """Without it, u is 0.0585 at its centre."""
-        found = self.results("solve --box=0,0:1,1 --cells 4 --adapt-unknowns 8000 --probe .6846,.3285 "
+        found = self.results("solve --box=0,0:1,1 --cells 4 --adapt-unknowns 8000 "
+                             "--probe .6846,.3285 "
                              "--f 1+80000exp(-((x-.6846)^2+(y-.3285)^2)/2.5e-7)")
         self.assertGreater(found["probes"][0], 0.115)
 
