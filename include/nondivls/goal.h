@@ -71,7 +71,8 @@ NDLS_API ndls_status ndls_run_set_goal(ndls_run *run, uint32_t quantities);
 
 /** The numbers of one kind from the last ndls_run_solve(), or none if that failed. Local.
  *
- * They are borrowed until the run is solved again. NULL unless `quantity` is a single kind.
+ * They are borrowed until the run is solved again or destroyed. NULL unless `quantity` is a single
+ * kind.
  */
 NDLS_API const ndls_results *ndls_run_results(const ndls_run *run, ndls_quantity quantity);
 

@@ -1,6 +1,8 @@
 /* One run from end to end, and its counts and times. */
 #include "run/run.h"
 
+#include <math.h>
+
 #include "loops/adaptive/accuracy.h"
 #include "loops/adaptive/adapt.h"
 #include "loops/adaptive/goal.h"
@@ -164,6 +166,25 @@ static ndls_status solve_and_write(ndls_run_state *state) {
   return ndls_run_write(state, state->solution);
 }
 
+/* A series keeps the kinds of its goal but not the values, which may have been others. */
+static void take_finished(ndls_run_state *state) {
+  const ndls_run *const run = state->run;
+  state->solution = ndls_solution_retain(state->resumed);
+  ndls_verdict *const verdict = &state->solution->verdict;
+  ndls_warn_if_doubtful(state->solution);
+  ndls_warn_if_unjudged(state->solution);
+  if (verdict->goal) {
+    verdict->relative_error = NAN;
+    ndls_warn(state->context,
+              "the series was made for a goal, and other values may be far off: "
+              "for an error, start afresh");
+  } else if (run->goal && run->accuracy > 0) {
+    ndls_warn(state->context, "the series was made without a goal, so its error is that of u");
+  } else if (!run->goal && verdict->relative_error <= run->accuracy) {
+    state->summary->stop = NDLS_ADAPT_ACCURACY;
+  }
+}
+
 static ndls_status make_run(ndls_run_state *state) {
   const ndls_run *const run = state->run;
   NDLS_TRY(ndls_agree(state->context, check_settings(run)));
@@ -176,14 +197,7 @@ static ndls_status make_run(ndls_run_state *state) {
   NDLS_CHECKPOINT(state->context);
   state->summary->has_started = true;
   if (!state->is_finished) return solve_and_write(state);
-  state->solution = ndls_solution_retain(state->resumed);
-  ndls_warn_if_doubtful(state->solution);
-  ndls_warn_if_unjudged(state->solution);
-  const uint32_t stored = ndls_solution_goal(state->solution);
-  if (stored != run->goal && run->accuracy > 0)
-    ndls_warn(state->context, "the series was made for another goal, of which its error speaks");
-  if (stored == run->goal && ndls_solution_relative_error(state->solution) <= run->accuracy)
-    state->summary->stop = NDLS_ADAPT_ACCURACY;
+  take_finished(state);
   return NDLS_OK;
 }
 

@@ -19,6 +19,7 @@ static outcome add_integral(const options *chosen, const char *text, const ndls_
   formula *const parsed = allocate(1, sizeof *parsed);
   parsed->names = (vocabulary){mesh, NDLS_ENTITY_CELL, sizeof names / sizeof *names, names,
                                .has_time = is_in_time(chosen)};
+  parsed->is_integrand = true;
   TRY(parse_formula("--integral", text, 1, parsed));
   return outcome_of(ndls_run_add_integral(run, integrand, parsed));
 }

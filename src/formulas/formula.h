@@ -35,6 +35,7 @@ typedef struct formula {
   /* If there is room for reads, the first variable is also a function of the place. Its r-th call
    * stands for variable 1 + r, and adds the coordinates as outputs, before those of the entries. */
   int32_t read_count, most_reads;
+  bool is_integrand; /* its variables are u and its gradient, at the point alone */
   const double **inputs;
   int32_t capacity; /* the points that `columns` has room for */
   double *columns;  /* the tags, the time, then the memberships */

@@ -275,6 +275,11 @@ static outcome parse_name(parser *p, int32_t *value) {
   const int32_t input = find_variable(&p->parsed->names, &word);
   if (input == INPUT_VARIABLES && p->parsed->most_reads > 0 && p->next.kind == TOKEN_OPEN)
     return parse_read(p, value);
+  EXPECT(input < INPUT_VARIABLES || !p->parsed->is_integrand || p->next.kind != TOKEN_OPEN, p,
+         p->next.start,
+         "an integrand cannot read %.*s at another place: use --probe for that, or write a product "
+         "as %.*s*(...)",
+         word.length, word.name, word.length, word.name);
   if (input >= 0) {
     p->uses.count += input == INPUT_TAG;
     *value = add_input(p->code, input);

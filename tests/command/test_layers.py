@@ -56,6 +56,12 @@ class Layers(Driver):
         self.reaches("solve --box=0,0,0:1,1,1 --cells 2 --A 1e-10,0,0,0,1e-10,0,0,0,1e-10 --c 1"
                      " --f 1 --neumann '1,2,3,4,5: 0'", 5e-2, true, 100000)
 
+    def test_a_condition_on_the_slope_leaves_a_layer_too(self):
+        line = "solve --box=0:1 --cells 4 --A 1e-12 --c 1 --f 1"
+        for condition, height in ("--robin 'all: 1e5,0'", -1 / 11), ("--neumann all:1e5", 0.1):
+            true = {(1e-6 * depth,): 1 + height * exp(-depth) for depth in (0, *DEPTHS)}
+            self.reaches(f"{line} {condition}", 1e-3, true, 1000)
+
     def test_a_low_layer_is_not_overlooked(self):
         """Higher degrees agree ever better on it, while all of them miss it."""
         true = {(1 - 1e-4 * depth, 0.77): 1 - 0.004 * exp(-depth) for depth in DEPTHS}

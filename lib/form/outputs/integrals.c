@@ -4,6 +4,7 @@
 
 #include "form/outputs/outputs.h"
 #include "form/outputs/states.h"
+#include "form/outputs/thin_layers.h"
 
 /* The derivatives are differences over this share of u or its gradient. So long a step smears the
  * jump of an integrand such as u > 0.03 over a band that the rule can see. */
@@ -95,4 +96,74 @@ ndls_status ndls_load_integral(const ndls_subject *subject, int32_t index, doubl
   for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++)
     NDLS_SCRATCH(subject->solution->object.context, *arrays[i], in.cubature.placed.batch.capacity);
   return ndls_cubature_sweep(&in.cubature, add_loads, &in);
+}
+
+typedef struct steepening {
+  integration in;
+  const ndls_thin_layer **of_cell; /* NULL, or the layers at its facets */
+  double *sigma[3], *plain, *steep, *effects;
+} steepening;
+
+static const ndls_thin_layer *layer_at(const steepening *s, int32_t p, int32_t facet) {
+  const ndls_thin_layer *const layers = s->of_cell[s->in.cubature.placed.batch.cell[p]];
+  return layers && layers[facet].height > 0 ? &layers[facet] : NULL;
+}
+
+/* Adds the change of the integrand under the slope of the layers at one facet of each cell. The
+ * slope falls off across a layer, so each of its two signs counts by half. */
+static ndls_status add_steepened(const steepening *s, const double *weights, int32_t facet,
+                                 double sign) {
+  const ndls_batch *const batch = &s->in.cubature.placed.batch;
+  ndls_state state = s->in.states.own.state;
+  for (int32_t i = 0; i < batch->points.dimension; i++) {
+    for (int32_t p = 0; p < batch->points.count; p++) {
+      const ndls_thin_layer *const layer = layer_at(s, p, facet);
+      s->sigma[i][p] =
+          state.sigma[i][p] + (layer ? sign * layer->height / layer->width * layer->normal[i] : 0);
+    }
+    state.sigma[i] = s->sigma[i];
+  }
+  memset(s->steep, 0, (size_t)batch->points.count * sizeof(double));
+  NDLS_TRY(call(&s->in, &state, s->steep));
+  for (int32_t p = 0; p < batch->points.count; p++) {
+    const ndls_thin_layer *const layer = layer_at(s, p, facet);
+    const double change = fabs(s->steep[p] - s->plain[p]);
+    if (layer && isfinite(change))
+      s->effects[batch->cell[p]] += weights[p] * layer->share * change / 2;
+  }
+  return NDLS_OK;
+}
+
+static ndls_status add_layers(void *user, const double *weights) {
+  steepening *const s = user;
+  const ndls_points *const at = &s->in.cubature.placed.batch.points;
+  bool has_plain = false;
+  for (int32_t facet = 0; facet <= at->dimension; facet++) {
+    bool any = false;
+    for (int32_t p = 0; p < at->count; p++) any |= layer_at(s, p, facet) != NULL;
+    if (!any) continue;
+    if (!has_plain) {
+      memset(s->plain, 0, (size_t)at->count * sizeof(double));
+      NDLS_TRY(find_density(&s->in, s->plain));
+    }
+    has_plain = true;
+    NDLS_TRY(add_steepened(s, weights, facet, 1));
+    NDLS_TRY(add_steepened(s, weights, facet, -1));
+  }
+  return NDLS_OK;
+}
+
+ndls_status ndls_add_layers_to_integral(const ndls_subject *subject, int32_t index,
+                                        const ndls_thin_layers *layers, double *effects) {
+  ndls_context *const context = subject->solution->object.context;
+  steepening s = {0};
+  s.effects = effects;
+  NDLS_TRY(begin(subject, index, &s.in));
+  NDLS_SCRATCH(context, s.of_cell, subject->solution->space->mesh->cell_count);
+  for (int32_t i = 0; i < layers->cells.count; i++)
+    s.of_cell[layers->cells.cells[i]] = layers->at_facets[i];
+  double **const arrays[] = {&s.sigma[0], &s.sigma[1], &s.sigma[2], &s.plain, &s.steep};
+  for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++)
+    NDLS_SCRATCH(context, *arrays[i], s.in.cubature.placed.batch.capacity);
+  return ndls_cubature_sweep(&s.in.cubature, add_layers, &s);
 }

@@ -43,25 +43,30 @@ static ndls_status find_spots(ndls_subject *subject) {
   return NDLS_OK;
 }
 
-static double diameter_of(const ndls_mesh *mesh) {
+double ndls_box_diameter(const ndls_mesh *mesh) {
   double diameter = 0;
   for (int32_t i = 0; i < mesh->dimension; i++)
     diameter = hypot(diameter, mesh->upper[i] - mesh->lower[i]);
   return diameter;
 }
 
+ndls_form ndls_stationary_form(const ndls_form *form, const ndls_solution *solution) {
+  ndls_form copy = ndls_form_at(form, solution);
+  copy.stack[NDLS_TIME].ops = copy.stack[NDLS_BOUNDS].ops = NULL;
+  copy.derivative = (ndls_time_derivative){0};
+  copy.time = solution->time;
+  return copy;
+}
+
 ndls_status ndls_subject_of(const ndls_outputs *outputs, const ndls_form *form, bool is_steady,
                             const ndls_solution *solution, ndls_subject *subject) {
-  *subject =
-      (ndls_subject){outputs, solution, ndls_form_at(form, solution), .is_steady = is_steady};
-  subject->form.stack[NDLS_TIME].ops = subject->form.stack[NDLS_BOUNDS].ops = NULL;
-  subject->form.derivative = (ndls_time_derivative){0};
-  subject->form.time = solution->time;
+  *subject = (ndls_subject){outputs, solution, ndls_stationary_form(form, solution),
+                            .is_steady = is_steady};
   subject->is_steady &= !ndls_has_trait(form, NDLS_ACTIVE_SET | NDLS_SEEKS_SIGMA);
   for (int32_t node = 0; node < solution->space->nodes[NDLS_FIELD_U].halo.owned; node++)
     subject->height = ndls_larger(subject->height, fabs(solution->values[NDLS_FIELD_U][node]));
   NDLS_TRY(ndls_allreduce(solution->object.context, &subject->height, 1, MPI_DOUBLE, MPI_MAX));
-  subject->slope = subject->height / diameter_of(solution->space->mesh);
+  subject->slope = subject->height / ndls_box_diameter(solution->space->mesh);
   return find_spots(subject);
 }
 
@@ -101,7 +106,7 @@ static ndls_status read_constant(const ndls_subject *subject, ndls_sum *sum) {
 
 /* A map that moves nothing has no size of its own, so a tenth of the way across stands in. */
 static ndls_status read_cost(const ndls_subject *subject, ndls_sum *sum) {
-  const double way = diameter_of(subject->solution->space->mesh) / 10;
+  const double way = ndls_box_diameter(subject->solution->space->mesh) / 10;
   *sum = (ndls_sum){.size = way * way};
   return subject->outputs->cost(subject->outputs->transport, subject->solution, &sum->value);
 }

@@ -61,6 +61,12 @@ typedef struct ndls_subject {
   double slope;     /* that over the domain's diameter */
 } ndls_subject;
 
+/* Local. That of the box around the mesh. */
+double ndls_box_diameter(const ndls_mesh *mesh);
+
+/* Local. The form at a solution and its time, without a time derivative or bounds. */
+ndls_form ndls_stationary_form(const ndls_form *form, const ndls_solution *solution);
+
 /* The form's inputs are on the solution's mesh. */
 ndls_status ndls_subject_of(const ndls_outputs *outputs, const ndls_form *form, bool is_steady,
                             const ndls_solution *solution, ndls_subject *subject);

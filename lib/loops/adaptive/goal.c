@@ -215,39 +215,6 @@ static void find_units(ndls_run_goal *goal, uint32_t quantities) {
   }
 }
 
-/* A probe's cell then contributes by as much as that raises its error. `contributions` may be NULL.
- */
-static ndls_status count_hidden_errors(const ndls_run_goal *goal, const ndls_subject *subject,
-                                       double *contributions) {
-  const ndls_comparison *const pair = &goal->verified;
-  const ndls_mesh *const mesh = pair->reference->space->mesh;
-  const int32_t count = goal->outputs->counts[NDLS_PROBES];
-  ndls_output_error *const probes = goal->errors + ndls_first_output(goal->outputs, NDLS_PROBES);
-  double *hidden = NULL, seen = 0, total = 0;
-  NDLS_SCRATCH(mesh->object.context, hidden, count);
-  for (int32_t i = 0; i < count; i++) {
-    const ndls_spot *const spot = &subject->spots[i];
-    if (spot->cell >= 0 && pair->hidden &&
-        ndls_is_hidden(pair->reference->space, spot->cell, spot->lambda))
-      hidden[i] = pair->hidden[spot->cell];
-    seen = fmax(seen, probes[i].error);
-  }
-  NDLS_TRY(ndls_allreduce(mesh->object.context, hidden, count, MPI_DOUBLE, MPI_MAX));
-  for (int32_t i = 0; i < count; i++) {
-    hidden[i] = fmax(0, hidden[i] - probes[i].error);
-    probes[i].error += hidden[i];
-    total += hidden[i];
-  }
-  if (total == 0 || !contributions) return NDLS_OK;
-  for (int32_t cell = 0; cell < mesh->cell_count; cell++)
-    contributions[cell] *= seen / (seen + total);
-  for (int32_t i = 0; i < count; i++) {
-    if (subject->spots[i].cell >= 0)
-      contributions[subject->spots[i].cell] += hidden[i] / (seen + total);
-  }
-  return NDLS_OK;
-}
-
 static ndls_status judge(const ndls_problem *problem, ndls_problem *clone,
                          const ndls_solution *solution, uint32_t quantities,
                          ndls_verification *error) {
@@ -256,8 +223,8 @@ static ndls_status judge(const ndls_problem *problem, ndls_problem *clone,
   NDLS_TRY(compare_verified(clone, goal, quantities, both));
   find_units(goal, quantities);
   NDLS_TRY(ndls_trace_goal(problem, clone, solution, &both[1], quantities, error));
-  if (error && quantities >> NDLS_PROBES & 1)
-    NDLS_TRY(count_hidden_errors(goal, &both[1], error->contributions));
+  NDLS_TRY(
+      ndls_count_hidden_in_goal(goal, &both[1], quantities, error ? error->contributions : NULL));
   complete_errors(problem, goal, quantities);
   find_units(goal, quantities);
   goal->judged |= quantities;
@@ -304,7 +271,8 @@ ndls_status ndls_verify_goal(const ndls_problem *problem, ndls_problem *clone,
       missed,
       reference->g_errors ? fmax(reference->verdict.missed_inside, clone->correction.share)
                           : missed,
-      error->hidden};
+      error->hidden,
+      error->layers};
   drop_references(goal);
   goal->verified = pair;
   goal->judged = 0;
@@ -345,7 +313,7 @@ static ndls_status conclude_errors(const ndls_problem *problem, const ndls_run_g
   const uint32_t rest = NDLS_ALL_QUANTITIES & ~goal->judged;
   ndls_subject both[2];
   NDLS_TRY(compare_verified(problem, goal, rest, both));
-  if (rest >> NDLS_PROBES & 1) NDLS_TRY(count_hidden_errors(goal, &both[1], NULL));
+  NDLS_TRY(ndls_count_hidden_in_goal(goal, &both[1], rest, NULL));
   complete_errors(problem, goal, rest);
   for (int32_t kind = 0, i = 0; kind < NDLS_OUTPUT_KINDS; kind++) {
     for (; i < ndls_first_output(goal->outputs, kind + 1); i++)

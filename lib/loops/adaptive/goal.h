@@ -22,6 +22,7 @@ typedef struct ndls_comparison {
   double factor;                /* of the error to their difference */
   double missed, missed_inside; /* what both may lack, as in a verdict */
   const double *hidden;         /* as in a verification */
+  ndls_thin_layers layers;      /* likewise */
 } ndls_comparison;
 
 /* A problem has one while a run solves it. */

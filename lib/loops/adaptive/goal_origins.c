@@ -23,6 +23,8 @@ enum { SIDE = 5, REGIONS = SIDE * SIDE * SIDE }; /* along an axis, and at most *
 static const double LEAST_KEPT = 0.2, MOST_KEPT = 0.8;
 /* An error is at least these shares of the root sums of squares, by regions and by cells. */
 static const double LUCK = 0.7, NEIGHBOURS_LUCK = 0.03;
+/* In time, this share of the refinement goes by the indicators of the whole run. */
+static const double OF_THE_WAY = 0.5;
 
 typedef struct tracing {
   ndls_run_goal *goal;
@@ -37,6 +39,7 @@ typedef struct tracing {
   double *of_constant; /* NULL, or the terms of the ergodic constant */
   double *kept;        /* by cell */
   double *shares;      /* by cell: the sum of the terms' sizes, in the units of their kinds */
+  double *reach;       /* NULL, or in time by cell: the sum of the adjoints' sizes */
 } tracing;
 
 static ndls_status add_rate(const ndls_equation *self, const ndls_linearization *batch) {
@@ -193,7 +196,16 @@ static ndls_status add_up(const tracing *t, region sums[REGIONS]) {
 /* The signed share of a region's terms that does not cancel. */
 static double net_share(const region *r) { return r->sizes > 0 ? r->terms / r->sizes : 0; }
 
+static void add_reach(const tracing *t) {
+  const ndls_nodes *const nodes = &t->space->nodes[NDLS_FIELD_U];
+  const int32_t *node = nodes->of_cell;
+  for (int32_t cell = 0; t->reach && cell < t->space->mesh->cell_count; cell++) {
+    for (int32_t i = 0; i < nodes->basis.size; i++) t->reach[cell] += fabs(t->load[*node++]);
+  }
+}
+
 static void add_shares(const tracing *t, const region sums[REGIONS]) {
+  add_reach(t);
   for (int32_t cell = 0; cell < t->space->mesh->cell_count; cell++) {
     int32_t regions[8];
     double weights[8], net = NEIGHBOURS_LUCK;
@@ -318,6 +330,22 @@ static ndls_status trace_values(const tracing *t) {
   return NDLS_OK;
 }
 
+/* The terms show where a difference ends up, but a drift may have carried it there. The indicators
+ * recall the whole run, and count as far as the adjoints reach. */
+static ndls_status add_the_way(const tracing *t, const ndls_solution *solution) {
+  const int32_t count = t->space->mesh->cell_count;
+  const double *const indicators = ndls_local_indicators(solution);
+  double sums[2] = {0};
+  for (int32_t cell = 0; cell < count; cell++) {
+    sums[0] += t->shares[cell];
+    sums[1] += t->reach[cell] *= indicators[cell] * indicators[cell];
+  }
+  NDLS_TRY(ndls_allreduce(t->space->object.context, sums, 2, MPI_DOUBLE, MPI_SUM));
+  for (int32_t cell = 0; isnormal(sums[1]) && cell < count; cell++)
+    t->shares[cell] += OF_THE_WAY / (1 - OF_THE_WAY) * sums[0] * (t->reach[cell] / sums[1]);
+  return NDLS_OK;
+}
+
 static ndls_status trace(tracing *t, ndls_problem *clone, const ndls_solution *solution) {
   ndls_context *const context = clone->object.context;
   const ndls_comparison *const pair = &t->goal->verified;
@@ -335,7 +363,9 @@ static ndls_status trace(tracing *t, ndls_problem *clone, const ndls_solution *s
     t->kept[cell] = fmin(fmax(kept * kept, LEAST_KEPT), MOST_KEPT);
   }
   if (ndls_has_trait(&clone->form, NDLS_ADDS_CONSTANT)) NDLS_TRY(trace_constant(t));
-  return trace_values(t);
+  if (t->goal->rate > 0) NDLS_SCRATCH(context, t->reach, count);
+  NDLS_TRY(trace_values(t));
+  return t->reach ? add_the_way(t, solution) : NDLS_OK;
 }
 
 ndls_status ndls_trace_goal(const ndls_problem *problem, ndls_problem *clone,

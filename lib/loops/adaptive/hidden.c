@@ -43,8 +43,20 @@ static double own_gap(const ndls_two_degrees *degrees, int32_t cell, const doubl
   return fmin(gap, PER_SURPLUS * local);
 }
 
-ndls_status ndls_count_hidden_errors(const ndls_solution *solution, const ndls_solution *raised,
-                                     ndls_verification *error) {
+static ndls_status add_thin_layers(const ndls_problem *problem, ndls_verification *error) {
+  const ndls_thin_layers *const layers = &error->layers;
+  NDLS_TRY(ndls_find_thin_layers(&problem->form, problem->goal ? problem->goal->rate : 0,
+                                 error->hidden, error->reference, &error->layers));
+  for (int32_t i = 0; i < layers->cells.count; i++) {
+    double *const own = &error->hidden[layers->cells.cells[i]];
+    for (int32_t facet = 0; facet <= problem->space->mesh->dimension; facet++)
+      *own = fmax(*own, layers->at_facets[i][facet].height);
+  }
+  return NDLS_OK;
+}
+
+ndls_status ndls_count_hidden_errors(const ndls_problem *problem, const ndls_solution *solution,
+                                     const ndls_solution *raised, ndls_verification *error) {
   ndls_solution *const reference = error->reference;
   const ndls_mesh *const mesh = solution->space->mesh;
   ndls_two_degrees degrees;
@@ -58,8 +70,10 @@ ndls_status ndls_count_hidden_errors(const ndls_solution *solution, const ndls_s
     error->hidden[cell] =
         factor_for(roughness[cell].decay, solution->space->degree) *
         own_gap(&degrees, cell, raised->values[NDLS_FIELD_U], reference->values[NDLS_FIELD_U]);
-    largest = ndls_larger(largest, error->hidden[cell]);
   }
+  NDLS_TRY(add_thin_layers(problem, error));
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++)
+    largest = ndls_larger(largest, error->hidden[cell]);
   NDLS_TRY(ndls_allreduce(mesh->object.context, &largest, 1, MPI_DOUBLE, MPI_MAX));
   NDLS_TRY(ndls_solution_norm(reference, NDLS_NORM_MAX, &size));
   const double share = ndls_share_of(largest, size);
@@ -68,7 +82,8 @@ ndls_status ndls_count_hidden_errors(const ndls_solution *solution, const ndls_s
   return ndls_locate_largest(mesh, error->hidden, error->place);
 }
 
-bool ndls_is_hidden(const ndls_space *space, int32_t cell, const double *lambda) {
+/* Whether a point of a cell lies before the first nodes off a side where u may be given. */
+static bool is_hidden(const ndls_space *space, int32_t cell, const double *lambda) {
   const ndls_nodes *const nodes = &space->nodes[NDLS_FIELD_U];
   double depth = 1;
   for (int32_t v = 0; v <= space->mesh->dimension; v++) {
@@ -77,4 +92,97 @@ bool ndls_is_hidden(const ndls_space *space, int32_t cell, const double *lambda)
       depth -= lambda[v];
   }
   return depth * space->degree < 1;
+}
+
+/* The largest value at its cell's vertices, if a probe lies before the first nodes off those that
+ * have one. */
+static double layer_at_probe(const ndls_space *space, const ndls_spot *spot,
+                             const double *by_vertex) {
+  double depth = 1, largest = 0;
+  for (int32_t v = 0; v <= space->mesh->dimension; v++) {
+    const double own = by_vertex[ndls_cell_vertices(space->mesh, spot->cell)[v]];
+    if (own > 0) depth -= spot->lambda[v];
+    largest = fmax(largest, own);
+  }
+  return depth * space->degree < 1 ? largest : 0;
+}
+
+typedef struct tally {
+  const ndls_run_goal *goal;
+  const ndls_subject *subject;
+  /* In the units of their kinds: the largest error so far, what all have gained, and that by cell.
+   */
+  double seen, gained, *gains;
+} tally;
+
+/* Gives the gain. */
+static double raise_error(tally *t, ndls_output_kind kind, int32_t index, double hidden) {
+  double *const error = &t->goal->errors[ndls_first_output(t->goal->outputs, kind) + index].error;
+  const double gain = fmax(0, hidden - *error);
+  const double unit = t->goal->units[kind] > 0 ? t->goal->units[kind] : 1;
+  t->seen = fmax(t->seen, *error / unit);
+  t->gained += gain / unit;
+  *error += gain;
+  return gain / unit;
+}
+
+static ndls_status count_at_probes(tally *t, ndls_output_kind kind) {
+  const ndls_comparison *const pair = &t->goal->verified;
+  const ndls_space *const space = pair->reference->space;
+  const int32_t count = t->goal->outputs->counts[kind];
+  const int32_t each = kind == NDLS_GRADIENTS ? space->mesh->dimension : 1;
+  double *hidden = NULL, *by_vertex = NULL;
+  NDLS_SCRATCH(space->object.context, hidden, count);
+  if (pair->layers.at_facets)
+    NDLS_TRY(
+        ndls_layers_at_vertices(space->mesh, &pair->layers, kind == NDLS_GRADIENTS, &by_vertex));
+  for (int32_t i = 0; i < count; i++) {
+    const ndls_spot *const spot = &t->subject->spots[i / each];
+    if (spot->cell < 0) continue;
+    if (kind == NDLS_PROBES && is_hidden(space, spot->cell, spot->lambda))
+      hidden[i] = pair->hidden[spot->cell];
+    if (by_vertex) hidden[i] = fmax(hidden[i], layer_at_probe(space, spot, by_vertex));
+  }
+  NDLS_TRY(ndls_allreduce(space->object.context, hidden, count, MPI_DOUBLE, MPI_MAX));
+  for (int32_t i = 0; i < count; i++) {
+    const double gain = raise_error(t, kind, i, hidden[i]);
+    if (t->subject->spots[i / each].cell >= 0) t->gains[t->subject->spots[i / each].cell] += gain;
+  }
+  return NDLS_OK;
+}
+
+static ndls_status count_in_sum(tally *t, ndls_output_kind kind, int32_t index) {
+  const ndls_thin_layers *const layers = &t->goal->verified.layers;
+  const ndls_mesh *const mesh = t->subject->solution->space->mesh;
+  const ndls_mark mark = ndls_scratch_mark(mesh->object.context);
+  double *effects = NULL, sum = 0;
+  NDLS_SCRATCH(mesh->object.context, effects, mesh->cell_count);
+  if (layers->at_facets && kind == NDLS_FLUXES)
+    ndls_add_layers_to_flux(t->subject, index, layers, effects);
+  if (layers->at_facets && kind == NDLS_INTEGRALS)
+    NDLS_TRY(ndls_add_layers_to_integral(t->subject, index, layers, effects));
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) sum += effects[cell];
+  NDLS_TRY(ndls_allreduce(mesh->object.context, &sum, 1, MPI_DOUBLE, MPI_SUM));
+  const double gain = raise_error(t, kind, index, sum);
+  for (int32_t cell = 0; gain > 0 && cell < mesh->cell_count; cell++)
+    t->gains[cell] += gain * effects[cell] / sum;
+  ndls_scratch_release(mesh->object.context, mark);
+  return NDLS_OK;
+}
+
+ndls_status ndls_count_hidden_in_goal(const ndls_run_goal *goal, const ndls_subject *subject,
+                                      uint32_t quantities, double *contributions) {
+  const ndls_mesh *const mesh = subject->solution->space->mesh;
+  tally t = {goal, .subject = subject};
+  if (!goal->verified.hidden) return NDLS_OK;
+  NDLS_SCRATCH(mesh->object.context, t.gains, mesh->cell_count);
+  for (ndls_output_kind kind = 0; kind < NDLS_OUTPUT_KINDS; kind++) {
+    const int32_t count = quantities >> kind & 1 ? goal->outputs->counts[kind] : 0;
+    if (kind <= NDLS_GRADIENTS && count > 0) NDLS_TRY(count_at_probes(&t, kind));
+    for (int32_t i = 0; kind > NDLS_GRADIENTS && i < count; i++)
+      NDLS_TRY(count_in_sum(&t, kind, i));
+  }
+  for (int32_t cell = 0; contributions && t.gained > 0 && cell < mesh->cell_count; cell++)
+    contributions[cell] = (t.seen * contributions[cell] + t.gains[cell]) / (t.seen + t.gained);
+  return NDLS_OK;
 }

@@ -152,7 +152,7 @@ static ndls_status compare(const ndls_problem *problem, ndls_reference_fn solve,
       fmax(NDLS_LEAST_SAFETY, 1 / fmax(1 / NDLS_MOST_SAFETY, 1 - sqrt(error->kept)));
   NDLS_TRY(measure_u(problem, guess, safety, error));
   if (solution->method == NDLS_METHOD_GALERKIN && finer->mesh == solution->space->mesh)
-    NDLS_TRY(ndls_count_hidden_errors(solution, guess, error));
+    NDLS_TRY(ndls_count_hidden_errors(problem, solution, guess, error));
   /* The reference has an error of its own, which its imbalance shows unless it is far smaller. */
   const ndls_verdict *const own = &error->reference->verdict;
   error->largest += fmax(own->spread, own->missed);

@@ -2,6 +2,7 @@
 #ifndef NDLS_LOOPS_ADAPTIVE_VERIFY_H
 #define NDLS_LOOPS_ADAPTIVE_VERIFY_H
 
+#include "form/outputs/thin_layers.h"
 #include "loops/solve.h"
 
 /* A verified error that is large enough to make a solution doubtful. */
@@ -29,7 +30,8 @@ typedef struct ndls_verification {
    * as a share of `largest`. The second is its part in an error that adds up, and sums to 1.
    * Without either, the indicators must tell. */
   double *local_errors, *contributions;
-  double *hidden; /* NULL, or likewise those of hidden.h, in the units of u */
+  double *hidden;          /* NULL, or likewise those of hidden.h, in the units of u */
+  ndls_thin_layers layers; /* likewise */
 } ndls_verification;
 
 /* Local. The name of that size. */
