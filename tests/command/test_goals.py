@@ -105,7 +105,7 @@ class Goals(Driver):
         words = ("solve --box=0:10 --cells 10 --A 0.1 --neumann all:0 --initial '1+(x<5)' "
                  "--time 0.1 --steps 4 --accuracy 1e-3 --goal probes --output s.xdmf")
         self.results(f"{words} --probe 8")
-        done = self.call(f"{words} --probe 5.1 --resume")
+        done = self.call(f"{words} --probe 5.1 --resume", status=1)
         self.assertIn("made for a goal", done.stderr)
         self.assertNotRegex(done.stdout, r"reached the accuracy|error +about|\+-")
 

@@ -10,6 +10,7 @@
 
 #include "base/parallel.h"
 #include "form/cells/integral.h"
+#include "form/weights/means.h"
 #include "loops/adaptive/adjoint.h"
 #include "loops/adaptive/goal.h"
 #include "mesh/geometry.h"
@@ -23,8 +24,9 @@ enum { SIDE = 5, REGIONS = SIDE * SIDE * SIDE }; /* along an axis, and at most *
 static const double LEAST_KEPT = 0.2, MOST_KEPT = 0.8;
 /* An error is at least these shares of the root sums of squares, by regions and by cells. */
 static const double LUCK = 0.7, NEIGHBOURS_LUCK = 0.03;
-/* In time, this share of the refinement goes by the indicators of the whole run. */
-static const double OF_THE_WAY = 0.5;
+/* A drift carries an error away if it moves it by more than this many times its spread by
+ * diffusion. Otherwise the error still shows where it arose. */
+static const double SPREADS = 2;
 
 typedef struct tracing {
   ndls_run_goal *goal;
@@ -330,19 +332,31 @@ static ndls_status trace_values(const tracing *t) {
   return NDLS_OK;
 }
 
+static bool carries_away(const ndls_mean_terms *terms, double rate) {
+  double along[3];
+  if (ndls_scale_down(terms->b, along) == 0) return false;
+  const double a = ndls_bilinear(terms->A, along, along) / ndls_dot(along, along);
+  return sqrt(ndls_dot(terms->b, terms->b)) / rate > SPREADS * sqrt(2 * fmax(0, a) / rate);
+}
+
 /* The terms show where a difference ends up, but a drift may have carried it there. The indicators
- * recall the whole run, and count as far as the adjoints reach. */
+ * recall the whole run. Weighed by the adjoints, they count as much as the terms do, but only in
+ * the cells that have such a drift. */
 static ndls_status add_the_way(const tracing *t, const ndls_solution *solution) {
   const int32_t count = t->space->mesh->cell_count;
   const double *const indicators = ndls_local_indicators(solution);
+  ndls_cell_means means = {.selection.count = count};
   double sums[2] = {0};
+  NDLS_TRY(ndls_find_means(&t->subject->form, t->space, &means));
   for (int32_t cell = 0; cell < count; cell++) {
     sums[0] += t->shares[cell];
     sums[1] += t->reach[cell] *= indicators[cell] * indicators[cell];
   }
   NDLS_TRY(ndls_allreduce(t->space->object.context, sums, 2, MPI_DOUBLE, MPI_SUM));
-  for (int32_t cell = 0; isnormal(sums[1]) && cell < count; cell++)
-    t->shares[cell] += OF_THE_WAY / (1 - OF_THE_WAY) * sums[0] * (t->reach[cell] / sums[1]);
+  for (int32_t cell = 0; isnormal(sums[1]) && cell < count; cell++) {
+    if (carries_away(&means.terms[cell], t->goal->rate))
+      t->shares[cell] += sums[0] * (t->reach[cell] / sums[1]);
+  }
   return NDLS_OK;
 }
 
