@@ -1,5 +1,6 @@
 """Runs in time to an accuracy: leaps, chosen steps and split bounds, against closed forms."""
 
+import json
 import math
 import unittest
 from typing import Any
@@ -11,6 +12,9 @@ INSULATED = f"{LINE} --neumann 'all: 0' --initial 0 --time 1"
 RING = "solve --box=0:1 --cells 10 --periodic x --A 1e-9 --initial 'exp(3sin(2pi x))'"
 PUT = ("solve --box=0:400 --cells 20 --A '0.02x^2' --b=-0.1x --c 0.1 --free 1 --time 1 "
        "--initial 'max(100 - x, 0)' --probe 100")
+
+PULSE = ("solve --box=0:1 --cells 16 --periodic x --A 1e-3 --initial 'exp(-((x - 0.5)/0.05)^2)' "
+         "--time 1 --probe 0.5")
 
 
 class ChosenSteps(Driver):
@@ -49,6 +53,27 @@ class ChosenSteps(Driver):
     def test_a_drift_shortens_the_leaps(self) -> None:
         self.reach(f"{RING} --b 1 --time 5", "exp(3sin(2pi x))", math.exp(3), 1e-4, 400)
 
+    def test_leaps_keep_a_pulse_that_goes_round_many_times(self) -> None:
+        found = self.results(f"{PULSE} --b 100 --degree 4 --accuracy 1e-2")
+        self.assertAlmostEqual(found["probes"][0] * math.sqrt(2.6), 1, delta=1e-2)
+
+    def test_a_pulse_that_is_too_fast_to_follow_is_doubtful(self) -> None:
+        for words in "--b 1e4", "--b 20 --obstacle=-1", "--b 100 --f 1e-30t":
+            done = self.call(f"{PULSE} {words} --accuracy 2e-2 --adapt-unknowns 50 --json", status=1)
+            self.assertGreater(json.loads(done.stdout)["relative_error"], 0.3)
+
+    def test_leaps_grow_once_a_drift_has_carried_all_out(self) -> None:
+        self.reach(f"{LINE} --A 1e-9 --b 1 --neumann '2: 0' --g 1 --initial 'x < 0.3' --time 1000",
+                   "1", 1, 1e-4, 200)
+
+    def test_a_wave_that_two_degrees_damp_is_found(self) -> None:
+        line = ("solve --box=0:6 --cells 60 --A 1e-5 --b 1 --neumann 2:0 --g 1 --time 4 --probe 5 "
+                "--initial '1 + exp(-((x - 1)/0.3)^2) cos(45(x - 1))' --accuracy 1e-2")
+        spread = 1 + 4 * 4e-5 / 0.3**2
+        true = 1 + math.exp(-4e-5 * 45**2 / spread) / math.sqrt(spread)
+        found = self.results(line, 2)
+        self.assertAlmostEqual(found["probes"][0] / true, 1, delta=found["relative_error"])
+
     def test_smooth_data_get_a_high_order(self) -> None:
         """BDF2 would take over 10,000 steps."""
         line = f"{INSULATED} --f '5cos(5t)'"
@@ -81,6 +106,12 @@ class ChosenSteps(Driver):
         """The goal grades the mesh toward the strike."""
         found = self.results(f"{PUT} --obstacle 'max(100 - x, 0)' --goal probes --accuracy 3.2e-5")
         self.assertAlmostEqual(found["probes"][0] / 4.81628, 1, delta=2 * found["relative_error"])
+
+    def test_a_stale_push_at_a_kink_of_the_obstacle_counts(self) -> None:
+        tent = "0.5 - 2abs(x - 0.4)"
+        found = self.results(f"solve --box=0:1 --cells 7 --obstacle '{tent}' --time 0.1 "
+                             f"--initial 'max(0, {tent})' --accuracy 1e-3 --probe 0.4")
+        self.assertAlmostEqual(found["probes"][0] / 0.5, 1, delta=found["relative_error"])
 
     def test_a_series_has_the_frames_that_were_asked_for_and_resumes(self) -> None:
         line = f"{LINE} --initial 1 --accuracy 1e-5 --output u.xdmf --probe 0.5"

@@ -6,7 +6,7 @@
 #include <math.h>
 #include <string.h>
 
-enum { MOST = NDLS_MOST_VECTORS, SQUARINGS = 15 };
+enum { MOST = NDLS_MOST_VECTORS };
 
 /* Leaves the inverse of σ (1 − h) + pole h in the right half of `a`. */
 static void invert(int32_t m, ndls_small_matrix h, double sigma, double complex pole,
@@ -57,10 +57,10 @@ static void square(int32_t m, ndls_exponential_work *w) {
   memcpy(w->change, w->square, m * sizeof *w->change);
 }
 
-void ndls_exponential(int32_t m, ndls_small_matrix h, double tau, ndls_exponential_work *w,
-                      double *value, double *slope) {
+void ndls_exponential(int32_t m, ndls_small_matrix h, double tau, int32_t squarings,
+                      ndls_exponential_work *w, double *value, double *slope) {
   const double complex pole = 2 + sqrt(2) * I, residue = 1 - 5 / sqrt(2) * I;
-  const double sigma = ldexp(tau, -SQUARINGS);
+  const double sigma = ldexp(tau, -squarings);
   double rest[MOST]; /* E/g, while `value` is (1 − E) / (1 − g) */
   invert(m, h, sigma, pole, w->inverse);
   for (int32_t k = 0; k < m * m; k++) {
@@ -76,11 +76,11 @@ void ndls_exponential(int32_t m, ndls_small_matrix h, double tau, ndls_exponenti
       for (int32_t k = 0; k < m; k++) w->change[i][j] += h[i][k] * w->square[k][j];
     }
   }
-  for (int32_t round = 0; round < SQUARINGS; round++) {
+  for (int32_t round = 0; round < squarings; round++) {
     apply(m, 2, w->change, value);
     apply(m, 1, w->change, rest);
     apply(m, round > 0, round > 0 ? w->change : w->over_h, slope);
-    if (round + 1 < SQUARINGS) square(m, w);
+    if (round + 1 < squarings) square(m, w);
   }
   for (int32_t i = 0; i < m; i++) value[i] -= rest[i];
 }

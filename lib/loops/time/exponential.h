@@ -15,8 +15,9 @@ typedef struct ndls_exponential_work {
 } ndls_exponential_work;
 
 /* With E(g) = exp(−τ (1/g − 1)), gives the first columns of (1 − E/g) / (1 − g) and of E/g² at the
- * leading m × m part of a Hessenberg matrix h. That may have the eigenvalues 0 and 1. */
-void ndls_exponential(int32_t m, ndls_small_matrix h, double tau, ndls_exponential_work *work,
-                      double *value, double *slope);
+ * leading m × m part of a Hessenberg matrix h. That may have the eigenvalues 0 and 1. E takes
+ * 2^squarings steps, which damp a wave that turns by a radian in each. */
+void ndls_exponential(int32_t m, ndls_small_matrix h, double tau, int32_t squarings,
+                      ndls_exponential_work *work, double *value, double *slope);
 
 #endif

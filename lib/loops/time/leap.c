@@ -12,14 +12,20 @@
 
 #include "base/parallel.h"
 #include "loops/time/exponential.h"
+#include "loops/time/stability.h"
 #include "mesh/geometry.h"
 
 enum {
   MOST = NDLS_MOST_VECTORS,
-  STRIDE = 3,       /* the error is taken as the change over so many iterations */
-  PER_SAMPLE = 7,   /* iterations for each time at which the run gets indicators */
-  SHORTENING = 3,   /* of a leap that does not converge */
-  MOST_LEAPS = 500, /* in a run, for that reason */
+  STRIDE = 3,               /* the error is taken as the change over so many iterations */
+  SQUARINGS = 15,           /* for E */
+  PER_SAMPLE = 7,           /* iterations for each time at which the run gets indicators */
+  SHORTENING = 3,           /* of a leap that does not converge */
+  BRIEF = 500,              /* a leap is brief if the run would take more of its length */
+  MOST_BRIEF = 2000,        /* tries of those in a run */
+  EASY = MOST / SHORTENING, /* iterations, after which a leap may be as much longer again */
+  /* Over far more crossings than this, two iterates may both damp a wave, and agree at the end. */
+  SAFE_CROSSINGS = 16,
 };
 
 /* The rate times the length of a leap. From 5 to 20 the iterations are much the same. It is no
@@ -27,6 +33,8 @@ enum {
 static const double SHIFT = 9.7361;
 /* What is left of a vector that lies in the span of the others, and of u₁ in the sum for u(t). */
 static const double ROUNDING = 1e-14;
+/* A wave is lost only once, whereas errors add up, so it may be this many times the tolerance. */
+static const double LOSS = 4;
 /* Shares of the peak of u. Below the second, no leap is shortened for the sake of what is left. */
 static const double DECAYED = 1e-3, VANISHED = 1e-30;
 
@@ -39,6 +47,8 @@ typedef struct arnoldi {
   ndls_small_matrix h;
   ndls_exponential_work work;
   double error, largest; /* of u at the end */
+  double safe_share;     /* of the leap, in which no wave is lost unseen */
+  double may_lose;       /* the share of u that a lost wave may have */
 } arnoldi;
 
 NDLS_KERNEL static void add_vectors(const arnoldi *a, int32_t count, const double *factors,
@@ -114,9 +124,9 @@ static ndls_status extend(arnoldi *a) {
 
 /* The factors of the vectors in u − u₁ after a share of the leap, and in u − u′/rate − u₁. The
  * first is exactly a step from the second, which smooths it at no cost. */
-static void find_factors(arnoldi *a, double share, double u[MOST + 1], double past[MOST + 1]) {
-  const int32_t m = a->size;
-  ndls_exponential(m, a->h, SHIFT * share, &a->work, u, past);
+static void find_factors(arnoldi *a, int32_t m, int32_t squarings, double share, double u[MOST + 1],
+                         double past[MOST + 1]) {
+  ndls_exponential(m, a->h, SHIFT * share, squarings, &a->work, u, past);
   for (int32_t k = 0; k < m; k++) {
     u[k] *= a->norm;
     past[k] = u[k] - a->norm * past[k];
@@ -129,29 +139,47 @@ static void combine(const arnoldi *a, int32_t count, const double *factors, doub
   add_vectors(a, count, factors, u);
 }
 
+static bool is_exact(const arnoldi *a) { return a->h[a->size][a->size - 1] == 0; }
+
+/* The distance from an earlier iterate after a share of the leap. That one takes another squaring,
+ * so that the error of E shows too. `u` is room for the difference, and `now` gets the factors. */
+static ndls_status find_change(arnoldi *a, double share, double now[MOST + 1], double *u,
+                               double *change) {
+  double before[MOST + 1] = {0}, past[MOST + 1];
+  find_factors(a, a->size - (is_exact(a) ? 0 : STRIDE), SQUARINGS + 1, share, before, past);
+  find_factors(a, a->size, SQUARINGS, share, now, past);
+  for (int32_t k = 0; k <= a->size; k++) before[k] -= now[k];
+  for (int32_t i = 0; i < a->halo->count; i++) u[i] = 0;
+  add_vectors(a, a->size + 1, before, u);
+  return find_largest(a, u, change);
+}
+
+/* Iterates that have both lost a wave by the end still differ on the way. */
+static ndls_status agrees_on_the_way(arnoldi *a, double allowed, double *u, bool *agrees) {
+  for (double share = 1.0 / SHORTENING; *agrees && share > a->safe_share; share /= SHORTENING) {
+    double factors[MOST + 1], change = 0;
+    NDLS_TRY(find_change(a, share, factors, u, &change));
+    *agrees = change <= allowed;
+  }
+  return NDLS_OK;
+}
+
 /* Until the error is within a share of u, or is that of rounding. */
 static ndls_status iterate(arnoldi *a, double share, bool *has_converged) {
-  double least = 0;
+  double least = 0, *u = NULL, factors[MOST + 1];
   NDLS_TRY(find_largest(a, a->first, &least));
   least *= ROUNDING;
-  double *u = NULL, before[MOST + 1] = {0}, now[MOST + 1], past[MOST + 1];
   NDLS_SCRATCH(a->halo->context, u, a->halo->count);
   for (*has_converged = false; !*has_converged && a->size < MOST;) {
     NDLS_TRY(extend(a));
-    const bool is_exact = a->h[a->size][a->size - 1] == 0;
-    if (!is_exact && a->size % STRIDE != 0) continue;
-    find_factors(a, 1, now, past);
-    combine(a, a->size + 1, now, u);
+    if (!is_exact(a) && (a->size % STRIDE != 0 || a->size == STRIDE)) continue;
+    NDLS_TRY(find_change(a, 1, factors, u, &a->error));
+    combine(a, a->size + 1, factors, u);
     NDLS_TRY(find_largest(a, u, &a->largest));
-    for (int32_t i = 0; i < a->halo->count; i++) u[i] = 0;
-    for (int32_t k = 0; k <= a->size; k++) before[k] -= now[k];
-    if (!is_exact) add_vectors(a, a->size + 1, before, u);
-    NDLS_TRY(find_largest(a, u, &a->error));
-    for (int32_t k = 0; k <= a->size; k++) before[k] = now[k];
-    if (!is_exact && a->size == STRIDE) continue;
     a->error = fmax(a->error, least);
     *has_converged = isfinite(a->largest) && a->error <= share * a->largest;
-    if (is_exact || a->error == least) break;
+    NDLS_TRY(agrees_on_the_way(a, fmax(least, a->may_lose * a->largest), u, has_converged));
+    if (is_exact(a) || a->error == least) break;
   }
   return NDLS_OK;
 }
@@ -164,7 +192,7 @@ static ndls_status take_sample(arnoldi *a, ndls_stepper *stepper, ndls_history *
   ndls_solution *u = NULL, *past = NULL;
   NDLS_TRY(ndls_solution_new(problem->space, &u));
   NDLS_TRY(ndls_solution_new(problem->space, &past));
-  find_factors(a, share, factors[0], factors[1]);
+  find_factors(a, a->size, SQUARINGS, share, factors[0], factors[1]);
   combine(a, a->size + 1, factors[0], u->values[NDLS_FIELD_U]);
   combine(a, a->size, factors[1], past->values[NDLS_FIELD_U]);
   u->time = time;
@@ -202,6 +230,8 @@ static ndls_status try_leap(ndls_leaps *leaps, ndls_stepper *stepper, ndls_histo
   bool has_converged = false;
   NDLS_SCRATCH(context, a, 1);
   a->frozen = frozen;
+  a->safe_share = SAFE_CROSSINGS * leaps->crossing / length;
+  a->may_lose = LOSS * leaps->tolerance;
   a->halo = &frozen->problem->space->nodes[NDLS_FIELD_U].halo;
   NDLS_TRY(ndls_name_time(context, end,
                           ndls_agree(context, ndls_frozen_set_rate(frozen, rate, end, near))));
@@ -213,16 +243,29 @@ static ndls_status try_leap(ndls_leaps *leaps, ndls_stepper *stepper, ndls_histo
     frozen->rate = 0;
     return NDLS_OK;
   }
-  if (has_converged || summary->size < VANISHED * summary->peak ||
-      length * MOST_LEAPS < SHORTENING * history->length)
-    return land(a, stepper, history, end);
-  leaps->longest = length / SHORTENING;
-  return NDLS_OK;
+  const bool has_vanished = summary->size < VANISHED * summary->peak;
+  if (!has_converged && !has_vanished && leaps->brief_count <= MOST_BRIEF) {
+    leaps->longest = length / SHORTENING;
+    return NDLS_OK;
+  }
+  if (has_vanished || a->size <= EASY) leaps->longest = fmax(leaps->longest, SHORTENING * length);
+  return land(a, stepper, history, end);
+}
+
+/* After too many brief leaps, the run goes straight on, and vouches for nothing. */
+static void count_leap(ndls_leaps *leaps, ndls_history *history, double left) {
+  const bool is_brief = leaps->longest < fmin(left / SHORTENING, history->length / BRIEF);
+  if (!is_brief || ++leaps->brief_count <= MOST_BRIEF) return;
+  leaps->longest = INFINITY;
+  history->summary->erased = 1;
 }
 
 ndls_status ndls_leap(ndls_leaps *leaps, ndls_stepper *stepper, ndls_history *history, double end) {
+  NDLS_TRY(ndls_find_crossing(leaps->frozen->problem, stepper->latest, end,
+                              end - stepper->latest->time, &leaps->crossing, NULL));
   while (stepper->latest->time < end) {
     const double start = stepper->latest->time;
+    count_leap(leaps, history, end - start);
     const double parts = fmax(1, ceil((end - start) / leaps->longest - 0.01)),
                  length = (end - start) / parts;
     NDLS_REQUIRE(stepper->object.context, start + length > start && isfinite(SHIFT / length),

@@ -8,9 +8,11 @@
 /* What the leaps of a run have learnt. */
 typedef struct ndls_leaps {
   ndls_frozen *frozen;
-  double tolerance; /* the error that the whole run may have, as a share of u */
-  double longest;   /* infinite at first */
-  bool has_decayed; /* far below its peak, so that rounding must be relative to u itself */
+  double tolerance;    /* the error that the whole run may have, as a share of u */
+  double longest;      /* infinite at first */
+  double crossing;     /* of ndls_find_crossing() */
+  int32_t brief_count; /* of the tries that were a tiny share of the run */
+  bool has_decayed;    /* far below its peak, so that rounding must be relative to u itself */
 } ndls_leaps;
 
 /* Collective. Takes the stepper to the time `end`, and notes its solutions at a few times in the

@@ -9,6 +9,8 @@
 /* u may be rough at a start, where no step is short enough for the estimates. So many first steps
  * keep their length. Later ones may be shorter by the second factor. */
 enum { START_STEPS = 8, SHORTEST = 1024 };
+/* In this share of a crossing, the shortest wave that lasts turns by under a radian. */
+static const double FIRST_CROSSING = 0.25;
 /* A step is taken again if its error is this many times too large, and grows by at most that. */
 static const double REJECTION = 4, MOST_GROWTH = 4;
 /* Another order needs another matrix, and so must allow a step that is this many times as long. */
@@ -42,23 +44,32 @@ static int32_t most_order(const ndls_pace *p, double dt) {
 
 static double whole_step(const ndls_pace *p) { return p->history->length / p->span->steps; }
 
-/* The first step is one of backward Euler, whose error is the square of its length. */
-static void restart(ndls_pace *p, const ndls_stretch *stretch) {
+static double fitting_step(const ndls_pace *p, double longest) {
+  return whole_step(p) * exp2(fmin(0, floor(log2(longest / whole_step(p)))));
+}
+
+/* The first step is one of backward Euler, whose error is the square of its length. It cannot be
+ * rejected, so it must be too short to erase what a drift carries. */
+static ndls_status restart(ndls_pace *p, const ndls_stretch *stretch) {
   ndls_stages_restart(p->stages, p->stepper->latest);
   p->start = p->stepper->latest->time;
   p->horizon = fmax(stretch->horizon, stretch->end);
   const double period = p->horizon - p->start;
   const double wanted = fmin(period / 2, sqrt(period * p->history->length * p->span->tolerance));
-  p->dt = p->first_dt = whole_step(p) * exp2(fmin(0, floor(log2(wanted / whole_step(p)))));
+  const double time = fmin(p->start + fitting_step(p, wanted), stretch->data_time);
+  NDLS_TRY(
+      ndls_find_crossing(p->stages->problem, p->stepper->latest, time, period, &p->crossing, NULL));
+  p->dt = p->first_dt = fitting_step(p, fmin(wanted, FIRST_CROSSING * p->crossing));
   p->order = 1;
   p->equal_steps = 0;
   p->due = p->start + (is_linear(p) ? SAMPLE_TIME : FIRST_SAMPLE) * p->history->length;
+  return NDLS_OK;
 }
 
 /* How much of an error at this time is left at the horizon, if diffusion spreads it. A drift
  * that limits the steps only carries it along. */
 static double weight_at(const ndls_pace *p, double time) {
-  if (p->stable_dt < whole_step(p)) return 1;
+  if (fmin(p->stable_dt, p->crossing) < whole_step(p)) return 1;
   const double share = (time - p->start) / (p->horizon - p->start);
   return is_linear(p) ? share : sqrt(share);
 }
@@ -91,8 +102,10 @@ static double plan(ndls_pace *p, const ndls_stretch *stretch, ndls_stage_trial *
   return end;
 }
 
+static bool is_spent(const ndls_pace *p) { return p->span->course->count > NDLS_MOST_CHOSEN_STEPS; }
+
 static double least_step(const ndls_pace *p, double time) {
-  if (p->span->course->count > NDLS_MOST_CHOSEN_STEPS) return whole_step(p);
+  if (is_spent(p)) return whole_step(p);
   return time - p->start <= START_STEPS * p->first_dt ? p->first_dt : p->first_dt / SHORTEST;
 }
 
@@ -181,6 +194,13 @@ static ndls_status watch_drift(ndls_pace *p) {
   return ndls_find_stable_step(p->stages->problem, p->stepper->latest, &p->stable_dt);
 }
 
+/* Steps that may no longer be shortened erase what a drift carries. */
+static void note_erasure(const ndls_pace *p, const ndls_stage_trial *t) {
+  double *const erased = &p->history->summary->erased;
+  if (is_spent(p) && t->dt > FIRST_CROSSING * p->crossing && isfinite(t->errors[t->order]))
+    *erased = fmin(1, *erased + ndls_share_of(t->errors[t->order], t->size));
+}
+
 static ndls_status take_step(ndls_pace *p, const ndls_stretch *stretch) {
   ndls_context *const context = p->stepper->object.context;
   ndls_stage_trial t = {0};
@@ -198,10 +218,12 @@ static ndls_status take_step(ndls_pace *p, const ndls_stretch *stretch) {
   if (p->span->parts == 0) {
     NDLS_TRY(watch_drift(p));
     NDLS_TRY(ndls_course_add(p->span->course, (ndls_course_step){end, t.dt, t.order}));
+    note_erasure(p, &t);
     choose_next(p, &t, end, stretch->end - end);
   }
   p->history->summary->size = t.size;
   p->history->summary->local_errors = ndls_share_of(t.excess, t.size);
+  p->history->summary->held = ndls_share_of(t.held, t.size);
   p->change += t.change * weight_at(p, end);
   const bool is_due = (end >= p->due - NDLS_NEAR * t.dt ||
                        p->change > SAMPLE_CHANGE * fmax(t.size, p->span->size)) &&
@@ -211,7 +233,8 @@ static ndls_status take_step(ndls_pace *p, const ndls_stretch *stretch) {
 
 ndls_status ndls_pace_cross(ndls_pace *p, const ndls_stretch *stretch) {
   ndls_context *const context = p->stepper->object.context;
-  if (stretch->restarts || p->stepper->latest != p->stages->values[0]) restart(p, stretch);
+  if (stretch->restarts || p->stepper->latest != p->stages->values[0])
+    NDLS_TRY(restart(p, stretch));
   while (p->stepper->latest->time < stretch->end) {
     const ndls_mark mark = ndls_scratch_mark(context);
     NDLS_TRY(take_step(p, stretch));

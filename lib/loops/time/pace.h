@@ -17,6 +17,7 @@ typedef struct ndls_pace {
   int32_t order, equal_steps; /* that have had this length and order */
   int32_t next_step;          /* of a course that is followed */
   double stable_dt;           /* at an order above 2, under all terms so far */
+  double crossing;            /* of ndls_find_crossing(), at the start */
   double due, change; /* when a solution is judged next, and how far u has moved since the last */
 } ndls_pace;
 

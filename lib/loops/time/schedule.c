@@ -13,6 +13,7 @@
 #include "loops/time/frozen.h"
 #include "loops/time/limits.h"
 #include "loops/time/pace.h"
+#include "loops/time/remnant.h"
 
 /* The whole steps, at which a monitor sees a run and between which its data are sampled, begin as
  * so many. From the second number of chosen ones on, a run foresees that it would take too many. */
@@ -137,14 +138,18 @@ static ndls_status run_first(schedule *s, ndls_problem *problem, ndls_span *span
   return ndls_span_run(span, problem, summary);
 }
 
-/* Runs again, and takes the error of the steps from the difference. */
+/* Runs again, and takes the error of the steps from the difference. At a corner of a bound a stale
+ * push holds u off it, which halving hardly cures. That distance is the whole error there, so the
+ * steps answer for what the space does not, and have a low order if that is most of their error. */
 static ndls_status run_finer(const ndls_span *span, ndls_problem *problem, double order,
                              outcome *o) {
   const ndls_solution *const coarse = o->summary.solution;
   NDLS_TRY(ndls_span_run(span, problem, &o->summary));
   ndls_verification gap = {.reference = o->summary.solution};
   NDLS_TRY(ndls_measure_distance(problem, coarse, 1 / (exp2(order) - 1), &gap));
-  gap.largest = fmax(gap.largest, o->summary.local_errors);
+  const double stale = o->summary.held - o->errors.of_space.largest;
+  if (stale > gap.largest) gap.largest *= (exp2(order) - 1) / (exp2(SINGULAR_ORDER) - 1);
+  gap.largest = fmax(fmax(gap.largest, stale), o->summary.local_errors);
   ndls_set_error_of_steps(&gap, &o->errors);
   return NDLS_OK;
 }
@@ -197,9 +202,14 @@ static ndls_status run_on_space(schedule *s, ndls_problem *problem, double enoug
                                                    : fmax(s->goal, s->known_error)};
   NDLS_TRY(ndls_verify(problem, run_reference, s, o->summary.solution, &o->errors.of_space));
   if (leaps) o->errors.of_steps *= ndls_goal_leverage(problem);
+  const double erased = fmax(o->summary.erased, s->reference.erased);
+  if (o->errors.of_space.largest <= enough && erased <= s->accuracy)
+    NDLS_TRY(ndls_count_remnant(&first, problem, &o->summary, NEGLIGIBLE * s->accuracy,
+                                &o->errors.of_space));
   const double verified = MPI_Wtime();
   o->is_measured = !leaps && o->errors.of_space.largest + s->known_error <= enough;
   if (o->is_measured) NDLS_TRY(run_last(&first, problem, s->accuracy, o));
+  o->errors.of_steps = fmax(o->errors.of_steps, erased);
   o->size = fmin(s->reach, fmax(o->summary.size, o->is_rough ? o->summary.variation.deviation : 0));
   o->solve_seconds += solved - start + MPI_Wtime() - verified;
   o->verify_seconds += verified - solved;

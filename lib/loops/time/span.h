@@ -54,6 +54,8 @@ typedef struct ndls_span_summary {
   /* The sum of those of the steps, as a share of u. With a tolerance, only what the run knows of
    * its error at the end: all of it after leaps, and else how far u is left beyond its bounds. */
   double local_errors;
+  double held;   /* the share of u by which the splitting leaves it off a bound that pushes */
+  double erased; /* the share that may be lost to steps that were too many to shorten */
   /* The sum of the steps' imbalances, each times the share by which u changed. */
   double carried_error;
   ndls_variation variation;  /* the largest over the steps */

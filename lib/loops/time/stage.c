@@ -91,20 +91,24 @@ NDLS_KERNEL static double local_distance(int32_t count, const double *u, const d
   return largest;
 }
 
-/* Takes the last push back, and confines what is left. Returns how far u was beyond them. */
-NDLS_KERNEL static double confine(const ndls_stages *s, double rate) {
+/* Takes the last push back, and confines what is left. Notes how far u was from the bounds. */
+NDLS_KERNEL static void confine(const ndls_stages *s, ndls_stage_trial *t) {
+  const double rate = t->rate;
   const double *const low = s->frozen->limits[NDLS_OBSTACLE], *const push = s->push;
   const double *const high = s->frozen->limits[NDLS_CEILING], reciprocal = 1 / rate;
   double *const u = s->confined[0], *const next = s->next_push;
-  double excess = 0;
-#pragma omp simd reduction(max : excess)
+  double excess = 0, held = 0;
+#pragma omp simd reduction(max : excess, held)
   for (int64_t p = 0; p < s->frozen->point_count; p++) {
     excess = ndls_larger(excess, ndls_larger(low[p] - u[p], u[p] - high[p]));
     const double loose = u[p] - push[p] * reciprocal, raised = loose < low[p] ? low[p] : loose;
-    u[p] = raised > high[p] ? high[p] : raised;
+    const double confined = raised > high[p] ? high[p] : raised;
+    held = ndls_larger(held, confined != loose ? fabs(confined - u[p]) : 0);
+    u[p] = confined;
     next[p] = rate * (u[p] - loose);
   }
-  return excess;
+  t->excess = excess;
+  t->held = held;
 }
 
 /* Ikonen and Toivanen's splitting, at the quadrature points: the bounds push as they did in the
@@ -120,7 +124,7 @@ static ndls_status split(ndls_stages *s, int32_t count, const double *weights,
   for (int64_t p = 0; p < f->point_count; p++) at_points[p] += s->push[p] * reciprocal;
   NDLS_TRY(ndls_frozen_step(f, at_points, t->solution->values[NDLS_FIELD_U]));
   ndls_frozen_sample(f, t->solution->values[NDLS_FIELD_U], at_points);
-  t->excess = confine(s, t->rate);
+  confine(s, t);
   return NDLS_OK;
 }
 
@@ -179,12 +183,13 @@ static ndls_status solve(ndls_stages *s, const ndls_solution *guess, ndls_stage_
 }
 
 static ndls_status measure(const ndls_stages *s, ndls_stage_trial *t) {
-  enum { SIZE, CHANGE, EXCESS, ERRORS, COUNT = ERRORS + NDLS_MOST_ORDER + 2 };
+  enum { SIZE, CHANGE, EXCESS, HELD, ERRORS, COUNT = ERRORS + NDLS_MOST_ORDER + 2 };
   const ndls_halo *const halo = &s->problem->space->nodes[NDLS_FIELD_U].halo;
   const double *const u = t->solution->values[NDLS_FIELD_U];
   double largest[COUNT], *predicted = NULL, weights[2][NDLS_PAST_VALUES];
   NDLS_SCRATCH(halo->context, predicted, halo->count);
   largest[EXCESS] = t->excess;
+  largest[HELD] = t->held;
   largest[SIZE] = local_distance(halo->owned, u, predicted);
   largest[CHANGE] = local_distance(halo->owned, u, s->values[0]->values[NDLS_FIELD_U]);
   for (int32_t k = 0; k < NDLS_MOST_ORDER + 2; k++) {
@@ -198,6 +203,7 @@ static ndls_status measure(const ndls_stages *s, ndls_stage_trial *t) {
   t->size = largest[SIZE];
   t->change = largest[CHANGE];
   t->excess = largest[EXCESS];
+  t->held = largest[HELD];
   memcpy(t->errors, largest + ERRORS, sizeof t->errors);
   return NDLS_OK;
 }

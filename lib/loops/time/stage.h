@@ -36,6 +36,7 @@ typedef struct ndls_stage_trial {
   double errors[NDLS_MOST_ORDER + 2];
   double size, change; /* of u */
   double excess;       /* by which the splitting has left it beyond its bounds */
+  double held;         /* how far it is from a bound that still pushes, on either side */
 } ndls_stage_trial;
 
 /* The scratch holds them. */
