@@ -140,7 +140,7 @@ static ndls_status run_first(schedule *s, ndls_problem *problem, ndls_span *span
 
 /* Runs again, and takes the error of the steps from the difference. At a corner of a bound a stale
  * push holds u off it, which halving hardly cures. That distance is the whole error there, so the
- * steps answer for what the space does not, and have a low order if that is most of their error. */
+ * steps answer for what the space does not. */
 static ndls_status run_finer(const ndls_span *span, ndls_problem *problem, double order,
                              outcome *o) {
   const ndls_solution *const coarse = o->summary.solution;
@@ -148,7 +148,6 @@ static ndls_status run_finer(const ndls_span *span, ndls_problem *problem, doubl
   ndls_verification gap = {.reference = o->summary.solution};
   NDLS_TRY(ndls_measure_distance(problem, coarse, 1 / (exp2(order) - 1), &gap));
   const double stale = o->summary.held - o->errors.of_space.largest;
-  if (stale > gap.largest) gap.largest *= (exp2(order) - 1) / (exp2(SINGULAR_ORDER) - 1);
   gap.largest = fmax(fmax(gap.largest, stale), o->summary.local_errors);
   ndls_set_error_of_steps(&gap, &o->errors);
   return NDLS_OK;
