@@ -194,11 +194,17 @@ static ndls_status watch_drift(ndls_pace *p) {
   return ndls_find_stable_step(p->stages->problem, p->stepper->latest, &p->stable_dt);
 }
 
-/* Steps that may no longer be shortened erase what a drift carries. */
+/* Steps erase what a drift carries if they may no longer be shortened. So do halved ones that err
+ * by more than the whole ones might: these had lost a wave by then, and grew for that reason. */
 static void note_erasure(const ndls_pace *p, const ndls_stage_trial *t) {
+  const double error = t->errors[t->order];
+  const bool is_forced = p->span->parts == 0
+                             ? is_spent(p)
+                             : p->span->parts > 1 && p->crossing < whole_step(p) &&
+                                   error > allowed_error(p, t->solution->time, t->size);
   double *const erased = &p->history->summary->erased;
-  if (is_spent(p) && t->dt > FIRST_CROSSING * p->crossing && isfinite(t->errors[t->order]))
-    *erased = fmin(1, *erased + ndls_share_of(t->errors[t->order], t->size));
+  if (is_forced && t->dt > FIRST_CROSSING * p->crossing && isfinite(error))
+    *erased = fmin(1, *erased + ndls_share_of(error, t->size));
 }
 
 static ndls_status take_step(ndls_pace *p, const ndls_stretch *stretch) {
@@ -218,9 +224,9 @@ static ndls_status take_step(ndls_pace *p, const ndls_stretch *stretch) {
   if (p->span->parts == 0) {
     NDLS_TRY(watch_drift(p));
     NDLS_TRY(ndls_course_add(p->span->course, (ndls_course_step){end, t.dt, t.order}));
-    note_erasure(p, &t);
     choose_next(p, &t, end, stretch->end - end);
   }
+  note_erasure(p, &t);
   p->history->summary->size = t.size;
   p->history->summary->local_errors = ndls_share_of(t.excess, t.size);
   p->history->summary->held = ndls_share_of(t.held, t.size);

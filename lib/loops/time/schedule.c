@@ -208,7 +208,7 @@ static ndls_status run_on_space(schedule *s, ndls_problem *problem, double enoug
   const double verified = MPI_Wtime();
   o->is_measured = !leaps && o->errors.of_space.largest + s->known_error <= enough;
   if (o->is_measured) NDLS_TRY(run_last(&first, problem, s->accuracy, o));
-  o->errors.of_steps = fmax(o->errors.of_steps, erased);
+  o->errors.of_steps = fmax(o->errors.of_steps, fmax(erased, o->summary.erased));
   o->size = fmin(s->reach, fmax(o->summary.size, o->is_rough ? o->summary.variation.deviation : 0));
   o->solve_seconds += solved - start + MPI_Wtime() - verified;
   o->verify_seconds += verified - solved;

@@ -55,7 +55,7 @@ typedef struct ndls_span_summary {
    * its error at the end: all of it after leaps, and else how far u is left beyond its bounds. */
   double local_errors;
   double held;   /* the share of u by which the splitting leaves it off a bound that pushes */
-  double erased; /* the share that may be lost to steps that were too many to shorten */
+  double erased; /* the share that may be lost to steps too long for a drift */
   /* The sum of the steps' imbalances, each times the share by which u changed. */
   double carried_error;
   ndls_variation variation;  /* the largest over the steps */
