@@ -54,7 +54,7 @@ class ChosenSteps(Driver):
         self.reach(f"{RING} --b 1 --time 5", "exp(3sin(2pi x))", math.exp(3), 1e-4, 400)
 
     def test_leaps_keep_a_pulse_that_goes_round_many_times(self) -> None:
-        found = self.results(f"{PULSE} --b 100 --degree 4 --accuracy 5e-2")
+        found = self.results(f"{PULSE} --b 100 --accuracy 5e-2")
         self.assertAlmostEqual(found["probes"][0] * math.sqrt(2.6), 1, delta=found["relative_error"])
 
     def doubts_pulse(self, words: str) -> None:
@@ -68,7 +68,8 @@ class ChosenSteps(Driver):
         self.doubts_pulse("--b 100 --f 1e-30t")
 
     def test_split_steps_do_not_erase_a_pulse_unseen(self) -> None:
-        self.doubts_pulse("--b 20 --obstacle=-1")
+        line = f"{PULSE} --b 20 --obstacle=-1 --accuracy 1e-2 --adapt-unknowns 50"
+        self.assertIn("was not reached", self.call(line, status=1).stderr)
 
     def test_leaps_grow_once_a_drift_has_carried_all_out(self) -> None:
         self.reach(f"{LINE} --A 1e-9 --b 1 --neumann '2: 0' --g 1 --initial 'x < 0.3' --time 1000",
@@ -79,7 +80,7 @@ class ChosenSteps(Driver):
                 "--initial '1 + exp(-((x - 1)/0.3)^2) cos(45(x - 1))' --accuracy 5e-2")
         spread = 1 + 4 * 4e-5 / 0.3**2
         true = 1 + math.exp(-4e-5 * 45**2 / spread) / math.sqrt(spread)
-        found = self.results(line, 2)
+        found = self.results(line)
         self.assertAlmostEqual(found["probes"][0] / true, 1, delta=found["relative_error"])
 
     def test_smooth_data_get_a_high_order(self) -> None:
