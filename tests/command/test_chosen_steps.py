@@ -54,7 +54,7 @@ class ChosenSteps(Driver):
         self.reach(f"{RING} --b 1 --time 5", "exp(3sin(2pi x))", math.exp(3), 1e-4, 400)
 
     def test_leaps_keep_a_pulse_that_goes_round_many_times(self) -> None:
-        found = self.results(f"{PULSE} --b 100 --accuracy 5e-2")
+        found = self.results(f"{PULSE} --b 100 --accuracy 1e-2")
         self.assertAlmostEqual(found["probes"][0] * math.sqrt(2.6), 1, delta=found["relative_error"])
 
     def doubts_pulse(self, words: str) -> None:
