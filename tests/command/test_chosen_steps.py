@@ -55,7 +55,8 @@ class ChosenSteps(Driver):
 
     def test_leaps_keep_a_pulse_that_goes_round_many_times(self) -> None:
         found = self.results(f"{PULSE} --b 100 --accuracy 1e-2")
-        self.assertAlmostEqual(found["probes"][0] * math.sqrt(2.6), 1, delta=found["relative_error"])
+        self.assertAlmostEqual(found["probes"][0] * math.sqrt(2.6), 1,
+                               delta=found["relative_error"])
 
     def doubts_pulse(self, words: str) -> None:
         done = self.call(f"{PULSE} {words} --accuracy 1e-2 --adapt-unknowns 50 --json", status=1)
