@@ -190,14 +190,14 @@ NDLS_INLINE void find_weights(const ndls_galerkin_assembly *a, const ndls_pack *
   }
   for (int64_t q = 0; q < a->facet_rule.size; q++) {
     const int64_t k = q * stride;
-    ndls_lanes mean = {means[0][k], means[1][k], means[2][k], means[3][k]};
+    double mean[NDLS_LANES] = {means[0][k], means[1][k], means[2][k], means[3][k]};
     for (int32_t l = 0; a->has_releases && l < NDLS_LANES; l++) {
       const double push = *ndls_on_facet(a, NDLS_PUSH, pack->cells[l], facet, q);
       const double bend = *ndls_on_facet(a, NDLS_BEND, pack->cells[l], facet, q);
       if (mesh->dimension > 1 && fabs(push) < KINK_SHARE * bend) continue;
       mean[l] += ndls_released_mean(a, pack->cells[l], facet, q, push);
     }
-    weights[q] = mean * a->facet_rule.weights[q] * NDLS_LOAD(inner) * pack->volume;
+    weights[q] = NDLS_LOAD(mean) * a->facet_rule.weights[q] * NDLS_LOAD(inner) * pack->volume;
   }
 }
 
