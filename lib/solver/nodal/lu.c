@@ -91,7 +91,7 @@ static ndls_status find_residual(const ndls_nodal_system *system, refinement *r)
   double most[2] = {0};
   NDLS_PETSC_COLLECTIVE(context,
                         ndls_nodal_multiply(system, r->is_transposed, r->x, r->residual, r->sizes));
-  for (int32_t node = 0; node < system->space->nodes[NDLS_FIELD_U].halo.owned; node++) {
+  for (int32_t node = 0; node < ndls_nodes_of(system)->halo.owned; node++) {
     if (system->space->fixed_tags[node] >= 0) continue;
     r->residual[node] = r->b[node] - r->residual[node];
     const double error = fabs(r->residual[node]) / r->sizes[node];
@@ -108,7 +108,7 @@ static ndls_status solve_and_refine(const ndls_nodal_system *system, bool is_tra
                                     double *values, ndls_report *report) {
   ndls_context *const context = system->object.context;
   ndls_nodal_lu *const lu = system->lu;
-  const int32_t count = system->space->nodes[NDLS_FIELD_U].halo.count;
+  const int32_t count = ndls_nodes_of(system)->halo.count;
   refinement r = {is_transposed, values, .error = INFINITY};
   NDLS_SCRATCH(context, r.x, 3 * (int64_t)count);
   r.residual = r.x + count;

@@ -180,7 +180,7 @@ ndls_status ndls_patches_plan(ndls_pool *pool, const ndls_nodal_system *system,
   NDLS_TRY(ndls_fronts_plan_copies(pool, &c.blocks, &graph, system->cell_matrices, &p->fronts));
   NDLS_TRY(place_copies(pool, coarse, &c, p));
   ndls_scratch_release(pool->context, mark);
-  NDLS_ALLOCATE(pool, p->shares, system->space->nodes[NDLS_FIELD_U].halo.count);
+  NDLS_ALLOCATE(pool, p->shares, ndls_nodes_of(system)->halo.count);
   return NDLS_OK;
 }
 
@@ -226,7 +226,7 @@ static void find_robin_terms(const ndls_patches *p, amendment *amendments) {
 }
 
 ndls_status ndls_patches_factorize(ndls_patches *p) {
-  const ndls_halo *const halo = &p->system->space->nodes[NDLS_FIELD_U].halo;
+  const ndls_halo *const halo = &ndls_nodes_of(p->system)->halo;
   double *totals = NULL;
   NDLS_SCRATCH(halo->context, totals, halo->count);
   ndls_nodal_own_diagonal(p->system, p->shares);
@@ -245,7 +245,7 @@ ndls_status ndls_patches_factorize(ndls_patches *p) {
 }
 
 PetscErrorCode ndls_patches_solve(const ndls_patches *p, bool is_transposed, double *values) {
-  const ndls_halo *const halo = &p->system->space->nodes[NDLS_FIELD_U].halo;
+  const ndls_halo *const halo = &ndls_nodes_of(p->system)->halo;
   double *const x = p->fronts.x;
   PetscCall(ndls_spread(halo, values));
   for (int32_t node = 0; node < halo->count; node++) values[node] *= p->shares[node];

@@ -108,7 +108,7 @@ static PetscErrorCode load(const ndls_nodal_system *system, const ndls_nodal_pet
                            const double *values, double *unit) {
   double *b = NULL;
   PetscCall(VecGetArrayWrite(p->b, &b));
-  for (int32_t node = 0; node < system->space->nodes[NDLS_FIELD_U].halo.owned; node++)
+  for (int32_t node = 0; node < ndls_nodes_of(system)->halo.owned; node++)
     b[node] = system->space->fixed_tags[node] >= 0 ? 0 : values[node];
   PetscCall(VecRestoreArrayWrite(p->b, &b));
   PetscCall(VecNorm(p->b, NORM_INFINITY, unit));
@@ -214,7 +214,7 @@ static ndls_status attempt(const ndls_nodal_system *system, ndls_nodal_petsc *p,
 }
 
 static PetscErrorCode unload(const ndls_nodal_system *system, Vec vector, double *values) {
-  const ndls_halo *const halo = &system->space->nodes[NDLS_FIELD_U].halo;
+  const ndls_halo *const halo = &ndls_nodes_of(system)->halo;
   const double *x = NULL;
   PetscCall(VecGetArrayRead(vector, &x));
   for (int32_t node = 0; node < halo->owned; node++)
