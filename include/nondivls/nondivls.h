@@ -11,6 +11,7 @@
 #include "callback.h"
 #include "context.h"
 #include "curved.h"
+#include "density.h"
 #include "evolution.h"
 #include "goal.h"
 #include "hjb.h"
