@@ -10,6 +10,7 @@
 #include "loops/adaptive/best.h"
 #include "loops/adaptive/excess.h"
 #include "loops/adaptive/plan.h"
+#include "loops/adaptive/rate.h"
 
 /* Without a budget, the run has stalled if the steps since the error last halved have had this many
  * times the unknowns of that step, and this many in all. That ends a hopeless run in seconds,
@@ -23,29 +24,19 @@ static const double WITH_SLABS = 8;
 /* Errors below this may be rounding, and then rise under refinement. */
 static const double ROUNDING = 1e-11;
 
-/* The error is about the distance from the reference if that keeps less than this share of η. */
-static const double SMOOTH_SHARE = 0.35;
-/* Otherwise it is taken as NDLS_SLOW_FACTOR times that distance. It takes two steps in a row to
- * show more, up to this. */
-static const double MOST_FACTOR = 20;
-/* Or up to this, by the share of η that the reference keeps, while the mesh is the first. */
-static const double UNTRIED_FACTOR = 10;
-
 typedef struct accuracy_loop {
   ndls_refinement_goal goal;
   ndls_verification error;  /* on the run's solution */
   double largest, unknowns; /* when the error was last halved */
   double work;              /* the sum of the unknowns of the steps since */
-  double factor; /* of the error to the distance from the reference, as the last step measured it */
-  double slow_error;       /* positive if the last refinement did not halve that distance */
+  ndls_rate rate;
   ndls_attempt_fn attempt; /* NULL for a stationary equation */
   void *user;
   const char *why_stalled;
   ndls_planner *planner;
   ndls_best *best;
-  bool may_choose;  /* Galerkin's method */
-  bool has_refined; /* the mesh, and so has seen a rate */
-  bool is_last;     /* the step is to the reference's space, and needs no check of its own */
+  bool may_choose; /* Galerkin's method */
+  bool is_last;    /* the step is to the reference's space, and needs no check of its own */
 } accuracy_loop;
 
 static double patience(const accuracy_loop *p, const ndls_space *space) {
@@ -124,79 +115,11 @@ static ndls_status attempt_solve(const ndls_adapt_run *run, const accuracy_loop 
   return NDLS_OK;
 }
 
-/* Where the error falls slowly, the reference keeps most of it. Then the solution moves from step
- * to step by far more than its gap to the reference does, and the ratio of the two is that of the
- * error to the distance. */
-static double error_by_rate(accuracy_loop *p, double distance, double moved, double factor,
-                            bool is_refined) {
-  const double error = fmin(factor, fmax(NDLS_SLOW_FACTOR, p->factor)) * distance;
-  p->factor = factor;
-  if (is_refined) {
-    p->slow_error = distance > p->error.distance / 2 ? error : 0;
-    return error;
-  }
-  /* A higher degree shows no rate, but can gain no more than it moves u. */
-  p->slow_error -= moved;
-  return fmax(error, p->slow_error);
-}
-
-/* At a singularity the distances fall as a power of the degree, and the error is the sum of all
- * that are to come. `fall` is the last one over this. */
-static double factor_by_degree(double fall, int32_t degree) {
-  const double power = log(fall) / log((degree + 0.5) / (degree - 0.5)) - 1;
-  return power > 0 ? 0.5 + (degree + 0.5) / power : INFINITY;
-}
-
-/* Both are measured at the nodes of the new reference, the second as the distance of that from what
- * the old gap foretells. */
-static ndls_status measure_moves(const ndls_adapt_run *run, const ndls_attempt *attempt,
-                                 double *moved, double *gap_moved) {
-  ndls_solution *const reference = attempt->error.reference;
-  ndls_solution *now = NULL, *before = NULL, *checked = NULL, *gap = NULL, *foretold = NULL;
-  NDLS_TRY(ndls_solution_in(reference->space, attempt->solution, &now));
-  NDLS_TRY(ndls_solution_in(reference->space, run->solution, &before));
-  NDLS_TRY(ndls_solution_in(reference->space, run->reference, &checked));
-  ndls_verification step = {.reference = now}, surprise = {.reference = reference};
-  NDLS_TRY(ndls_measure_distance(run->problem, before, 1, &step));
-  NDLS_TRY(ndls_solution_combine(1, checked, -1, before, &gap));
-  NDLS_TRY(ndls_adopt(gap));
-  NDLS_TRY(ndls_solution_combine(1, now, 1, gap, &foretold));
-  NDLS_TRY(ndls_adopt(foretold));
-  NDLS_TRY(ndls_measure_distance(run->problem, foretold, 1, &surprise));
-  *moved = step.distance;
-  *gap_moved = surprise.distance;
-  return NDLS_OK;
-}
-
 static ndls_status allow_for_rate(const ndls_adapt_run *run, accuracy_loop *p,
                                   ndls_attempt *attempt) {
-  ndls_verification *const error = &attempt->error;
-  const double last_factor = p->factor;
-  double larger = (error->kept < SMOOTH_SHARE ? 1 : NDLS_SLOW_FACTOR) * error->distance;
-  if (run->solution) {
-    const bool is_refined = attempt->solution->space->degree == run->solution->space->degree;
-    p->has_refined |= is_refined;
-    double moved = p->error.distance, gap_moved = 0;
-    if (is_refined) NDLS_TRY(measure_moves(run, attempt, &moved, &gap_moved));
-    const double factor =
-        is_refined ? moved / gap_moved
-                   : factor_by_degree(moved / error->distance, attempt->solution->space->degree);
-    larger = error_by_rate(p, error->distance, moved, fmin(factor, MOST_FACTOR), is_refined);
-  }
-  /* A goal's terms are scaled up cell by cell, and one step's rate of a single number is chance. */
-  if (ndls_goal_of(run->problem) && error->contributions &&
-      fmin(last_factor, p->factor) < NDLS_SLOW_FACTOR)
-    larger = 0;
-  /* Degrees alone show too little of how slowly an error falls that spreads, as where jumps of A
-   * cross. */
-  if (error->contributions && !p->has_refined)
-    larger = fmax(larger, error->distance / fmax(1 - error->kept, 1 / UNTRIED_FACTOR));
-  if (larger > 1) larger = 1;
-  if (larger > error->largest) {
-    error->typical *= larger / error->largest;
-    error->largest = larger;
-  }
-  return NDLS_OK;
+  if (p->is_last || attempt->has_rate) return NDLS_OK;
+  const ndls_last_step last = {run->solution, run->reference, p->error.distance};
+  return ndls_allow_for_rate(run->problem, &last, &p->rate, attempt->solution, &attempt->error);
 }
 
 /* Galerkin's method takes over where its correction shows that least squares is off. Once it has
@@ -214,7 +137,7 @@ static ndls_status attempt_either(const ndls_adapt_run *run, accuracy_loop *p,
   }
   const ndls_status status =
       ndls_agree(run->object.context, attempt_solve(run, p, guess, step, attempt));
-  if (status == NDLS_OK) return p->is_last ? NDLS_OK : allow_for_rate(run, p, attempt);
+  if (status == NDLS_OK) return allow_for_rate(run, p, attempt);
   if (!ndls_is_failure_of_method(status) || problem->method != NDLS_METHOD_AUTO) return status;
   p->may_choose = p->is_last = false;
   ndls_problem_discretize(problem, &ndls_least_squares);

@@ -8,6 +8,7 @@ typedef struct ndls_attempt {
   ndls_solution *solution; /* held by the scratch */
   ndls_verification error;
   const char *why_stalled; /* NULL, or why no finer space would help */
+  bool has_rate;           /* the error allows for a slow rate already */
 } ndls_attempt;
 
 /* Solves and verifies on the problem's space. Gives the step its iterations and its seconds. */
