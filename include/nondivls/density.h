@@ -56,8 +56,15 @@ NDLS_API ndls_status ndls_density_set_start(ndls_problem *problem, const double 
  */
 NDLS_API ndls_status ndls_solution_density(const ndls_solution *solution, ndls_solution **density);
 
-/** The integral of a density; NaN for any other solution. Local. */
-NDLS_API double ndls_solution_mass(const ndls_solution *solution);
+/** Whether a solution is a density. Copies, sums, transfers and files stay so. Local.
+ *
+ * In its space, which is also that of its problem, each cell has nodes of its own, and σ is the
+ * gradient of p in each cell.
+ */
+NDLS_API bool ndls_solution_is_density(const ndls_solution *solution);
+
+/** The integral of a density, or of any other u, up to the true boundary. Collective. */
+NDLS_API ndls_status ndls_solution_mass(const ndls_solution *solution, double *mass);
 
 #ifdef __cplusplus
 }

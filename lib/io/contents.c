@@ -13,7 +13,7 @@
 #include "mesh/geometry.h"
 #include "space/solution.h"
 
-enum { STANDARD_DATASETS = 40, MOST_ATTRIBUTES = 13 };
+enum { STANDARD_DATASETS = 40, MOST_ATTRIBUTES = 14 };
 
 typedef struct layout {
   ndls_context *context;
@@ -66,6 +66,7 @@ static ndls_status add_attributes(const layout *file) {
   add_attribute(file, "estimator", NDLS_DOUBLE, &solution->estimator);
   if (solution->constant != 0) add_attribute(file, "constant", NDLS_DOUBLE, &solution->constant);
   if (solution->is_map) add_attribute(file, "map", NDLS_INT32, &truth[1]);
+  if (solution->space->continuous) add_attribute(file, "density", NDLS_INT32, &truth[1]);
   if (solution->method) add_attribute(file, "method", NDLS_INT32, &solution->method);
   if (solution->continuation != 0)
     add_attribute(file, "continuation", NDLS_DOUBLE, &solution->continuation);
@@ -221,11 +222,12 @@ static ndls_status sample_error(layout *file, ndls_function_fn exact, void *user
   return NDLS_OK;
 }
 
-/* At the vertices, or at all nodes of u, of which the owned vertices are the first. */
+/* At the vertices, or at all nodes of u. `error` may be NULL. */
 static ndls_status add_point_fields(const layout *file, const ndls_halo *points,
-                                    const double *coordinates, double (*sigma)[3]) {
+                                    const double *coordinates, const double *u, double (*sigma)[3],
+                                    const double *error) {
   const int32_t d = file->mesh->dimension;
-  add(file, NDLS_POINT_FIELDS "u", NDLS_DOUBLE, points, 1, file->solution->values[NDLS_FIELD_U]);
+  add(file, NDLS_POINT_FIELDS "u", NDLS_DOUBLE, points, 1, u);
   add(file, NDLS_POINT_FIELDS "sigma", NDLS_DOUBLE, points, 3, sigma);
   if (file->solution->is_map) {
     double(*displacement)[3] = NULL; /* σ − x, by which a viewer warps the mesh to its image */
@@ -235,18 +237,23 @@ static ndls_status add_point_fields(const layout *file, const ndls_halo *points,
           sigma[i / d][i % d] - (file->mesh->periodic >> i % d & 1 ? 0 : coordinates[i]);
     add(file, NDLS_POINT_FIELDS "displacement", NDLS_DOUBLE, points, 3, displacement);
   }
-  if (file->error) add(file, NDLS_POINT_FIELDS "error", NDLS_DOUBLE, points, 1, file->error);
+  if (error) add(file, NDLS_POINT_FIELDS "error", NDLS_DOUBLE, points, 1, error);
   return NDLS_OK;
 }
 
 /* ParaView takes only three components for a vector. */
 static ndls_status add_vertex_fields(const layout *file) {
+  const ndls_space *const space = file->solution->space;
   const int32_t d = file->mesh->dimension, count = file->vertices->owned;
+  const double *u = file->solution->values[NDLS_FIELD_U], *error = file->error;
+  const double *slopes = file->solution->values[NDLS_FIELD_SIGMA];
   double(*sigma)[3] = NULL;
+  NDLS_TRY(ndls_at_vertices(space, NDLS_FIELD_U, &u));
+  NDLS_TRY(ndls_at_vertices(space, NDLS_FIELD_SIGMA, &slopes));
+  if (error) NDLS_TRY(ndls_at_vertices(space, NDLS_FIELD_U, &error));
   NDLS_SCRATCH(file->context, sigma, count);
-  for (int32_t i = 0; i < count * d; i++)
-    sigma[i / d][i % d] = file->solution->values[NDLS_FIELD_SIGMA][i];
-  return add_point_fields(file, file->vertices, file->mesh->coordinates, sigma);
+  for (int32_t i = 0; i < count * d; i++) sigma[i / d][i % d] = slopes[i];
+  return add_point_fields(file, file->vertices, file->mesh->coordinates, u, sigma, error);
 }
 
 static ndls_status add_cell_fields(const layout *file) {
@@ -302,7 +309,8 @@ static ndls_status add_view(const layout *file) {
   file->contents->shown = NDLS_VIEW;
   NDLS_TRY(add_view_points(file, nodes, view.coordinates));
   add(file, NDLS_CELLS, view.index_type, &view.pieces, d + 1, view.vertices);
-  NDLS_TRY(add_point_fields(file, nodes, view.coordinates, view.sigma));
+  NDLS_TRY(add_point_fields(file, nodes, view.coordinates, file->solution->values[NDLS_FIELD_U],
+                            view.sigma, file->error));
   return add_view_cell_fields(file, &view);
 }
 
@@ -311,8 +319,7 @@ static ndls_status open_sides(const ndls_solution **solution) {
   const ndls_space *const joined = (*solution)->space;
   ndls_space *space = NULL;
   ndls_solution *values = NULL, *shown = NULL;
-  NDLS_TRY(ndls_space_create(joined->mesh->open, joined->degree, &space));
-  NDLS_TRY(ndls_adopt(space));
+  NDLS_TRY(ndls_space_like(joined, joined->mesh->open, joined->degree, &space));
   NDLS_TRY(ndls_solution_transfer(*solution, space, &values));
   NDLS_TRY(ndls_adopt(values));
   NDLS_SCRATCH(ndls_context_of(space), shown, 1);
@@ -354,5 +361,6 @@ ndls_status ndls_contents_of(const ndls_solution *solution, ndls_function_fn exa
   if (exact) NDLS_TRY(sample_error(&file, exact, user));
   NDLS_TRY(add_vertex_fields(&file));
   NDLS_TRY(add_cell_fields(&file));
-  return solution->space->degree > 1 || mesh->dimension == 1 ? add_view(&file) : NDLS_OK;
+  const ndls_space *const space = solution->space;
+  return space->degree > 1 || mesh->dimension == 1 || space->continuous ? add_view(&file) : NDLS_OK;
 }

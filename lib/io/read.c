@@ -175,8 +175,11 @@ static ndls_status read_space(const ndls_restore *restore, ndls_space **space) {
   if (degree < 1 || degree > NDLS_MAX_DEGREE) {
     return ndls_archive_damaged(restore->archive, "degree", "is out of range");
   }
+  int32_t is_density = 0;
+  NDLS_TRY(ndls_archive_read_optional(restore->archive, "density", NDLS_INT32, &is_density));
   NDLS_TRY(ndls_space_create(restore->mesh, degree, space));
-  return ndls_adopt(*space);
+  NDLS_TRY(ndls_adopt(*space));
+  return is_density ? ndls_space_break(*space, space) : NDLS_OK;
 }
 
 static ndls_status read_solution(ndls_context *context, const char *path,

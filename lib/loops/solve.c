@@ -32,7 +32,7 @@ ndls_status ndls_check_guess(ndls_context *context, const ndls_solution *guess) 
 ndls_status ndls_solution_in(ndls_space *space, ndls_solution *solution, ndls_solution **moved) {
   *moved = solution;
   if (ndls_spaces_match(solution->space, space)) return NDLS_OK;
-  NDLS_TRY(ndls_solution_transfer(solution, space, moved));
+  NDLS_TRY(ndls_transfer_into(solution, space, moved));
   return ndls_adopt(*moved);
 }
 
@@ -42,10 +42,8 @@ ndls_status ndls_problem_move(ndls_problem *problem, ndls_space *space) {
   for (int32_t i = 0; i < problem->form.input_count; i++) {
     ndls_solution *const input = problem->form.inputs[i];
     ndls_space *own = input->space->mesh == space->mesh ? input->space : space;
-    if (own->degree != input->space->degree) {
-      NDLS_TRY(ndls_space_create(space->mesh, input->space->degree, &own));
-      NDLS_TRY(ndls_adopt(own));
-    }
+    if (own->degree != input->space->degree || !own->continuous != !input->space->continuous)
+      NDLS_TRY(ndls_space_like(input->space, space->mesh, input->space->degree, &own));
     NDLS_TRY(ndls_solution_in(own, input, &inputs[i]));
   }
   NDLS_CHECKPOINT(problem->object.context);

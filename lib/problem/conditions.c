@@ -40,7 +40,7 @@ static ndls_status set_condition(ndls_problem *problem, ndls_clause clause) {
   NDLS_TRY(ndls_require_same(context, "tag", clause.tag));
   NDLS_TRY(ndls_require_same(context, "condition", clause.kind));
   NDLS_TRY(ndls_place_clause(problem, &clause));
-  ndls_conditions longer = {0};
+  ndls_conditions longer = {.are_forward = old->are_forward};
   ndls_solution *inputs[NDLS_MAX_INPUTS];
   ndls_clause *kept = NULL;
   ndls_space *space = NULL;
@@ -57,7 +57,7 @@ static ndls_status set_condition(ndls_problem *problem, ndls_clause clause) {
   NDLS_CHECKPOINT(context);
   for (int32_t i = 0; i < longer.count; i++) kept[i] = longer.clauses[i];
   ndls_pool_free(&problem->object.pool, old->clauses);
-  *old = (ndls_conditions){longer.count, kept};
+  *old = (ndls_conditions){longer.count, kept, longer.are_forward};
   ndls_problem_assign_space(problem, space);
   ndls_problem_assign_inputs(problem, problem->form.input_count, inputs);
   problem->has_matrix = problem->data_were_resolved = problem->sides_were_checked = false;

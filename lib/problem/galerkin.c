@@ -55,7 +55,7 @@ static ndls_status check(ndls_problem *problem, const ndls_linear_solve *solve) 
   return sizes[0] <= slack * sizes[1] ? NDLS_OK : ndls_refuse_stale_matrix(problem);
 }
 
-const ndls_discretization ndls_galerkin = {NDLS_METHOD_GALERKIN, assemble, correct, check};
+const ndls_discretization ndls_galerkin = {NDLS_METHOD_GALERKIN, assemble, correct, .check = check};
 
 /* In Galerkin's form, div A acts as a drift. Where a singular A turns, that drift crosses the
  * diffusion, and nothing damps it. */

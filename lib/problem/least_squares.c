@@ -100,4 +100,4 @@ static ndls_status check_energy(ndls_problem *problem, const ndls_linear_solve *
 }
 
 const ndls_discretization ndls_least_squares = {NDLS_METHOD_LEAST_SQUARES, assemble, correct,
-                                                check_energy};
+                                                .check = check_energy};

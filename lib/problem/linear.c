@@ -65,7 +65,9 @@ ndls_status ndls_problem_create(ndls_space *space, ndls_coefficient *coefficient
 static ndls_status solve(ndls_problem *problem, ndls_solution **solution) {
   NDLS_REQUIRE_POINTER(problem->object.context, solution);
   ndls_solution *found = NULL;
-  NDLS_TRY(ndls_solve_linear(problem, NULL, &found));
+  const bool is_linear = !ndls_has_trait(&problem->form, NDLS_NONLINEAR);
+  NDLS_TRY((is_linear ? problem->form.stack[NDLS_BASE].ops->solve : ndls_solve_linear)(
+      problem, NULL, &found));
   *solution = ndls_retain(found);
   ndls_warn_if_doubtful(found);
   return NDLS_OK;

@@ -16,6 +16,7 @@ ndls_status ndls_problem_lift(const ndls_problem *problem, const ndls_form *form
   (*lifted)->time = form->time;
   (*lifted)->method = problem->discretization->method;
   if (!ndls_has_trait(form, NDLS_ADDS_CONSTANT)) (*lifted)->constant = 0;
+  if (ndls_has_trait(form, NDLS_IS_FORWARD)) return NDLS_OK;
   NDLS_TRY(ndls_sample_dirichlet(form, problem->space, (*lifted)->values[NDLS_FIELD_U]));
   return ndls_solution_update_ghosts(*lifted);
 }
@@ -41,9 +42,11 @@ ndls_status ndls_refuse_stale_matrix(ndls_problem *problem) {
 
 static bool matrix_fits(const ndls_problem *problem, const ndls_form *form) {
   const ndls_form *const old = &problem->matrix_form;
+  const bool has_rate = problem->discretization->advance
+                            ? !form->derivative.past == !old->derivative.past
+                            : form->derivative.rate == old->derivative.rate;
   return problem->has_matrix && form->scaling == old->scaling && form->weights == old->weights &&
-         form->functional == old->functional && form->quadrature == old->quadrature &&
-         form->derivative.rate == old->derivative.rate;
+         form->functional == old->functional && form->quadrature == old->quadrature && has_rate;
 }
 
 static ndls_status assemble(ndls_problem *problem, ndls_linear_solve *solve,
@@ -93,14 +96,14 @@ static const ndls_solution *origin_of(const ndls_linear_solve *solve) {
   const ndls_solution *const iterate = solve->form->iterate, *const lifted = solve->solution;
   const size_t bytes = lifted->space->nodes[NDLS_FIELD_U].halo.count * sizeof(double);
   const bool is_same =
-      iterate && iterate->constant == lifted->constant &&
+      iterate && !solve->form->value && iterate->constant == lifted->constant &&
       memcmp(iterate->values[NDLS_FIELD_U], lifted->values[NDLS_FIELD_U], bytes) == 0;
   return is_same ? iterate : lifted;
 }
 
 ndls_status ndls_linear_solve_from(ndls_problem *problem, ndls_linear_solve *solve,
                                    const ndls_solution *guess) {
-  NDLS_ASSERT(!solve->form->iterate || solve->form->iterate == guess);
+  NDLS_ASSERT(!solve->form->iterate || solve->form->iterate == guess || solve->form->value);
   NDLS_TRY(ndls_problem_lift(problem, solve->form, guess, &solve->solution));
   solve->is_at_zero = !guess;
   NDLS_TRY(ndls_linear_assemble(problem, solve, origin_of(solve)));
@@ -114,6 +117,8 @@ ndls_status ndls_linear_confirm(ndls_problem *problem, ndls_linear_solve *solve)
   const double start = MPI_Wtime();
   const ndls_form *const form = solve->form;
   NDLS_TRY(ndls_record_audit(form));
+  if (problem->discretization->assess)
+    return problem->discretization->assess(problem, form, solve->solution);
   if (!ndls_minimizes_j(problem))
     NDLS_TRY(ndls_find_weights(form, problem->space, &solve->weights));
   NDLS_TRY(form->iterate ? ndls_assess(form, solve->weights, NDLS_SCRUTINY_NONE, solve->solution)
@@ -124,11 +129,12 @@ ndls_status ndls_linear_confirm(ndls_problem *problem, ndls_linear_solve *solve)
 
 ndls_status ndls_solve_linear(ndls_problem *problem, const ndls_solution *guess,
                               ndls_solution **solution) {
-  ndls_form form = problem->form;
+  ndls_form form = ndls_form_at(&problem->form, NULL);
   ndls_linear_solve solve = {.form = &form,
                              .may_keep_matrix = ndls_matrix_terms_stay(problem),
                              .report.reused_preconditioner = true};
-  NDLS_TRY(ndls_record_create(&form, problem->space, &form.record));
+  if (!problem->discretization->assess)
+    NDLS_TRY(ndls_record_create(&form, problem->space, &form.record));
   NDLS_TRY(ndls_linear_solve_from(problem, &solve, guess ? guess : problem->guess));
   NDLS_TRY(ndls_linear_confirm(problem, &solve));
   NDLS_FOR_STACK(&form, judge, problem, &form, solve.solution);

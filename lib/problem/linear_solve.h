@@ -33,11 +33,18 @@ typedef struct ndls_discretization {
   ndls_status (*correct)(ndls_problem *problem, ndls_linear_solve *solve, bool *needs_another);
   /* Fails unless the solution, which has been assessed, is the one that the system implies. */
   ndls_status (*check)(ndls_problem *problem, const ndls_linear_solve *solve);
+  /* NULL, or a step from the nodal values `past`, by the system as it is assembled, and with its
+   * data or none. Such a system follows a change of the rate by itself. */
+  ndls_status (*advance)(const ndls_problem *problem, const double *past, bool has_data, double *u,
+                         ndls_report *report);
+  /* NULL, or takes the place of J's alarm and of `check`. */
+  ndls_status (*assess)(ndls_problem *problem, const ndls_form *form, ndls_solution *solution);
 } ndls_discretization;
 
-extern const ndls_discretization ndls_least_squares, ndls_galerkin;
+extern const ndls_discretization ndls_least_squares, ndls_galerkin, ndls_forward;
 
-/* Local. Changes the discretization of later solves, but not the host's choice of a method. */
+/* Local. Changes the discretization of later solves, but not the host's choice of a method. A
+ * forward equation keeps its own. */
 void ndls_problem_discretize(ndls_problem *problem, const ndls_discretization *discretization);
 
 /* Collective. Whether the loops are free to use Galerkin's method: it suits the equation, and the

@@ -8,6 +8,8 @@
 
 static ndls_status check_solution(const ndls_problem *problem, const ndls_solution *solution) {
   NDLS_REQUIRE_POINTER(problem->object.context, solution);
+  NDLS_REQUIRE(problem->object.context, !ndls_has_trait(&problem->form, NDLS_IS_FORWARD),
+               "a forward equation has no J: verify its solution instead");
   NDLS_REQUIRE(problem->object.context, solution->space->mesh == problem->space->mesh,
                "the solution is not on the problem's mesh: transfer it");
   return NDLS_OK;

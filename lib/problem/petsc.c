@@ -21,6 +21,8 @@ static ndls_status assemble(ndls_problem *problem, Mat *matrix, Vec *rhs) {
   ndls_context *const context = problem->object.context;
   NDLS_REQUIRE(context, !ndls_has_trait(&problem->form, NDLS_ADDS_CONSTANT),
                "an ergodic problem has no Mat, since its constant is one more unknown");
+  NDLS_REQUIRE(context, !ndls_has_trait(&problem->form, NDLS_IS_FORWARD),
+               "a forward equation has no Mat");
   NDLS_TRY(ndls_require_same(context, "matrix", matrix != NULL));
   NDLS_TRY(ndls_require_same(context, "rhs", rhs != NULL));
   struct {

@@ -16,6 +16,7 @@ void ndls_problem_assign_inputs(ndls_problem *problem, int32_t count,
   const ndls_form before = problem->form;
   for (int32_t i = 0; i < count; i++) problem->form.inputs[i] = ndls_retain(inputs[i]);
   problem->form.input_count = count;
+  problem->value_is_current = false;
   for (int32_t i = 0; i < before.input_count; i++) ndls_release(before.inputs[i]);
 }
 
@@ -23,11 +24,13 @@ void ndls_problem_drop_system(ndls_problem *problem) {
   NDLS_ASSIGN(problem->krylov, NULL);
   NDLS_ASSIGN(problem->system, NULL);
   NDLS_ASSIGN(problem->galerkin, NULL);
+  NDLS_ASSIGN(problem->forward, NULL);
   NDLS_ASSIGN(problem->auxiliary, NULL);
   problem->has_matrix = false;
 }
 
 void ndls_problem_discretize(ndls_problem *problem, const ndls_discretization *discretization) {
+  if (problem->discretization == &ndls_forward) return;
   problem->has_matrix &= discretization == problem->discretization;
   problem->discretization = discretization;
 }
@@ -35,7 +38,7 @@ void ndls_problem_discretize(ndls_problem *problem, const ndls_discretization *d
 void ndls_problem_assign_space(ndls_problem *problem, ndls_space *space) {
   if (space == problem->space) return;
   ndls_problem_drop_system(problem);
-  problem->data_were_resolved = false;
+  problem->data_were_resolved = problem->value_is_current = false;
   problem->correction = (ndls_correction){0};
   if (problem->guess && !(space && ndls_spaces_match(problem->guess->space, space))) {
     NDLS_ASSIGN(problem->guess, NULL);
@@ -64,6 +67,7 @@ static void drop_references(void *object) {
   ndls_problem *const problem = object;
   ndls_problem_assign_space(problem, NULL);
   ndls_problem_assign_inputs(problem, 0, NULL);
+  ndls_release(problem->value);
 }
 
 ndls_status ndls_problem_new(ndls_space *space, const ndls_equation_ops *ops, const void *data,
@@ -189,8 +193,11 @@ static ndls_status set_method(ndls_problem *problem, ndls_method method) {
   NDLS_REQUIRE(problem->object.context,
                method != NDLS_METHOD_GALERKIN || !ndls_has_trait(&problem->form, NDLS_SEEKS_SIGMA),
                "only least squares serves this equation, since it is the gradient that is sought");
+  const bool is_forward = ndls_has_trait(&problem->form, NDLS_IS_FORWARD);
+  NDLS_REQUIRE(problem->object.context, method != NDLS_METHOD_LEAST_SQUARES || !is_forward,
+               "only Galerkin's method serves a density, since it keeps the mass");
   NDLS_TRY(check_range(problem, "method", (int)method, 0, NDLS_METHOD_GALERKIN));
-  problem->method = method;
+  problem->method = is_forward ? NDLS_METHOD_GALERKIN : method;
   ndls_problem_discretize(problem,
                           method == NDLS_METHOD_GALERKIN ? &ndls_galerkin : &ndls_least_squares);
   return NDLS_OK;

@@ -50,6 +50,9 @@ struct ndls_problem {
   ndls_system *system;
   ndls_krylov *krylov;
   ndls_galerkin_system *galerkin;
+  struct ndls_forward_system *forward;
+  ndls_solution *value; /* counted: that of form.value, once the problem has one of its own */
+  bool value_is_current, follows_value; /* for this space; and whether another loop gives it */
   ndls_solution *auxiliary; /* NULL, or the equation's own guess for its next `complete` */
   ndls_form matrix_form;    /* of the matrix, if has_matrix. It holds no references. */
   bool has_matrix;
@@ -118,6 +121,12 @@ ndls_status ndls_problem_save(const ndls_problem *problem, ndls_problem_state **
 void ndls_problem_restore(ndls_problem *problem, const ndls_problem_state *state);
 
 /* The following are collective. `form` is the problem's, or a copy of it. */
+
+/* Comes before the terms are evaluated outside a solve, on a space that may be new. */
+static inline ndls_status ndls_problem_prepare(ndls_problem *problem) {
+  const ndls_equation_ops *const base = problem->form.stack[NDLS_BASE].ops;
+  return base->prepare ? base->prepare(problem) : NDLS_OK;
+}
 
 /* Builds problem->system and problem->krylov, unless they exist. */
 ndls_status ndls_problem_need_krylov(ndls_problem *problem);

@@ -111,7 +111,8 @@ static ndls_status move_to_series(const ndls_run_state *state, bool is_same_doma
   ndls_space *space = NULL;
   NDLS_TRY(ndls_space_create(mesh, (int32_t)fmax(own->degree, problem->space->degree), &space));
   NDLS_TRY(ndls_adopt(space));
-  return ndls_problem_move(problem, space);
+  NDLS_TRY(ndls_problem_move(problem, space));
+  return ndls_problem_prepare(problem);
 }
 
 /* One that is unknown differs from none. */

@@ -133,6 +133,8 @@ static ndls_status combine(double a, const ndls_solution *x, double b, const ndl
   NDLS_REQUIRE_POINTER(context, x);
   NDLS_REQUIRE_POINTER(context, y);
   NDLS_REQUIRE_POINTER(context, sum);
+  NDLS_REQUIRE(context, !x->space->continuous == !y->space->continuous,
+               "only one of the solutions to combine is a density");
   NDLS_REQUIRE(context, ndls_spaces_match(x->space, y->space),
                "the solutions to combine differ in their mesh or degree");
   NDLS_REQUIRE(context, isfinite(a) && isfinite(b), "the factors %g and %g must be finite", a, b);
@@ -203,6 +205,7 @@ const double *ndls_solution_indicators(const ndls_solution *solution) {
 ndls_status ndls_require_system_vec(const ndls_space *space, Vec x) {
   ndls_context *const context = space->object.context;
   NDLS_REQUIRE_POINTER(context, x);
+  NDLS_REQUIRE(context, !space->continuous, "a density has no Vec");
   PetscInt size = 0;
   NDLS_PETSC(context, VecGetLocalSize(x, &size));
   NDLS_REQUIRE(context, size == space->unknowns.halo.owned,

@@ -99,6 +99,10 @@ void ndls_sigma_in_cell(const ndls_solution *solution, int32_t cell, const doubl
 ndls_status ndls_solution_extend(const ndls_solution *solution, int32_t count, const double *points,
                                  double *u, double *sigma, bool *inside);
 
+/* Collective. As ndls_solution_transfer(), but into just this space, even for a density. */
+ndls_status ndls_transfer_into(const ndls_solution *solution, ndls_space *space,
+                               ndls_solution **transferred);
+
 /* Read, and add to, the values that are the owned unknowns of the linear system. */
 void ndls_solution_get_unknowns(const ndls_solution *solution, double *unknowns);
 void ndls_solution_add_unknowns(ndls_solution *solution, const double *unknowns);

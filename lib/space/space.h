@@ -29,6 +29,10 @@ struct ndls_space {
   int32_t *boundary_tags; /* per node of u: the highest tag of its boundary facets, or -1 */
   int32_t *fixed_tags;    /* the same of the facets on which u is given, and so is no unknown */
   uint8_t *fixed_facets;  /* per cell, a bit for each such facet; NULL for the whole boundary */
+  /* NULL but in the space of a density, whose cells share no nodes, and in which none is fixed. It
+   * counts the unknowns, and has the fixed facets, of this space. */
+  struct ndls_space *continuous;
+  double *shares; /* then each node's share of the domain */
 };
 
 static inline uint8_t ndls_fixed_facets(const ndls_space *space, int32_t cell) {
@@ -39,6 +43,17 @@ static inline uint8_t ndls_fixed_facets(const ndls_space *space, int32_t cell) {
  * bit v in fixed_facets[c]. NULL, on all ranks, stands for all that are straight. */
 ndls_status ndls_space_create_fixing(ndls_mesh *mesh, int32_t degree, const uint8_t *fixed_facets,
                                      ndls_space **space);
+
+/* Collective. The space of densities that goes with a space. The scratch holds a new one. */
+ndls_status ndls_space_break(ndls_space *space, ndls_space **broken);
+
+/* Collective. A new space, held by the scratch, which is one of densities if `model` is. */
+ndls_status ndls_space_like(const ndls_space *model, ndls_mesh *mesh, int32_t degree,
+                            ndls_space **space);
+
+/* Collective. Makes a field's nodal values begin with those at the owned vertices, as they do
+ * anyway but for a density. That gets the means over the cells there, in scratch memory. */
+ndls_status ndls_at_vertices(const ndls_space *space, ndls_field field, const double **values);
 
 /* Whether this rank numbers just the nodes that are not fixed, and only boundary nodes are fixed.
  */
@@ -61,9 +76,9 @@ static inline int32_t ndls_cell_size(const ndls_space *space) {
          space->mesh->dimension * space->nodes[NDLS_FIELD_SIGMA].basis.size;
 }
 
-/* Spaces of one degree on one mesh have the same nodes. */
+/* Spaces of one kind and degree on one mesh have the same nodes. */
 static inline bool ndls_spaces_match(const ndls_space *a, const ndls_space *b) {
-  return a->mesh == b->mesh && a->degree == b->degree;
+  return a->mesh == b->mesh && a->degree == b->degree && !a->continuous == !b->continuous;
 }
 
 #endif

@@ -355,7 +355,19 @@ static ndls_status transfer_solution(const ndls_solution *solution, ndls_space *
   NDLS_RETURN_OBJECT(transferred, work.to);
 }
 
+ndls_status ndls_transfer_into(const ndls_solution *solution, ndls_space *space,
+                               ndls_solution **transferred) {
+  NDLS_COLLECTIVE(ndls_context_of(solution), transfer_solution(solution, space, transferred));
+}
+
+static ndls_status transfer_in_kind(const ndls_solution *solution, ndls_space *space,
+                                    ndls_solution **transferred) {
+  if (space && solution->space->continuous && ndls_context_of(space) == ndls_context_of(solution))
+    NDLS_TRY(ndls_space_break(space, &space));
+  return transfer_solution(solution, space, transferred);
+}
+
 ndls_status ndls_solution_transfer(const ndls_solution *solution, ndls_space *space,
                                    ndls_solution **transferred) {
-  NDLS_COLLECTIVE(ndls_context_of(solution), transfer_solution(solution, space, transferred));
+  NDLS_COLLECTIVE(ndls_context_of(solution), transfer_in_kind(solution, space, transferred));
 }

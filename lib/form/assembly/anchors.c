@@ -71,18 +71,22 @@ static ndls_status check_ergodic(const ndls_mesh *mesh, bool *is_anchored) {
   NDLS_TRY(find_loose_cell(mesh, is_anchored, &loose));
   if (loose < 0) return NDLS_OK;
   return NDLS_FAIL(context, NDLS_ERROR_SINGULAR,
-                   "an ergodic problem needs a connected domain, but the part around %s is apart",
+                   "an ergodic problem or an invariant density needs a connected domain, but the "
+                   "part around %s is apart",
                    place_of(mesh, loose).text);
 }
 
-ndls_status ndls_check_anchors(const ndls_form *form, const ndls_space *space, bool *is_anchored) {
+ndls_status ndls_check_anchors(const ndls_form *form, const ndls_space *space, bool *is_anchored,
+                               bool *floats) {
   const ndls_mesh *const mesh = space->mesh;
   ndls_context *const context = mesh->object.context;
   bool any = false;
   for (int32_t cell = 0; cell < mesh->cell_count; cell++)
     any |= is_anchored[cell] |= ndls_fixed_facets(space, cell) != 0;
-  if (ndls_has_trait(form, NDLS_ADDS_CONSTANT)) return check_ergodic(mesh, is_anchored);
   NDLS_TRY(ndls_allreduce(context, &any, 1, MPI_C_BOOL, MPI_LOR));
+  if (floats) *floats = !any;
+  if (ndls_has_trait(form, NDLS_ADDS_CONSTANT | (any ? 0 : NDLS_IS_FORWARD)))
+    return check_ergodic(mesh, is_anchored);
   if (!any) {
     return NDLS_FAIL(context, NDLS_ERROR_SINGULAR,
                      "nothing fixes u%s: c and alpha are zero, and no side has a Dirichlet "

@@ -118,7 +118,7 @@ static ndls_status assemble_in_unit(ndls_system *system, const ndls_form *form,
   NDLS_TRY(add_cells(&a));
   if (!ndls_boundary_is_plain(&form->conditions, space->mesh)) NDLS_TRY(add_facets(&a));
   NDLS_TRY(ndls_require_equation(space, a.is_void));
-  if (may_float) NDLS_TRY(ndls_check_anchors(form, space, a.is_anchored));
+  if (may_float) NDLS_TRY(ndls_check_anchors(form, space, a.is_anchored, NULL));
   ndls_scratch_release(context, mark);
   return ndls_allreduce(context, &system->energy, 1, MPI_DOUBLE, MPI_SUM);
 }

@@ -16,8 +16,10 @@ ndls_status ndls_require_equation(const ndls_space *space, const bool *is_void);
 void ndls_find_anchored_cells(const ndls_terms_pass *pass, bool *is_anchored);
 
 /* Collective. Fails unless each connected part of the domain has an anchor. An ergodic problem must
- * have none, and one part. The cells in which u is given need not be flagged. */
-ndls_status ndls_check_anchors(const ndls_form *form, const ndls_space *space, bool *is_anchored);
+ * have none, and one part. The cells in which u is given need not be flagged. A forward equation
+ * may be of either kind, and `*floats`, unless NULL, tells whether there is none. */
+ndls_status ndls_check_anchors(const ndls_form *form, const ndls_space *space, bool *is_anchored,
+                               bool *floats);
 
 /* What is added to the diagonal at the u of one vertex. Other ranks than its owner have −1. */
 typedef struct ndls_anchor {

@@ -61,8 +61,8 @@ static ndls_status cut_open(const ndls_conditions *conditions, ndls_mesh **mesh)
   return count > 0 ? ndls_mesh_cut(*mesh, count, tags, mesh) : NDLS_OK;
 }
 
-ndls_status ndls_fit_space(const ndls_conditions *conditions, ndls_space *space,
-                           ndls_space **fitted) {
+static ndls_status fit_unknowns(const ndls_conditions *conditions, ndls_space *space,
+                                ndls_space **fitted) {
   ndls_mesh *mesh = space->mesh;
   ndls_context *const context = mesh->object.context;
   *fitted = space;
@@ -80,4 +80,11 @@ ndls_status ndls_fit_space(const ndls_conditions *conditions, ndls_space *space,
   if (fits) return NDLS_OK;
   NDLS_TRY(ndls_space_create_fixing(mesh, space->degree, masks, fitted));
   return ndls_adopt(*fitted);
+}
+
+ndls_status ndls_fit_space(const ndls_conditions *conditions, ndls_space *space,
+                           ndls_space **fitted) {
+  NDLS_TRY(fit_unknowns(conditions, space->continuous ? space->continuous : space, fitted));
+  if (!conditions->are_forward) return NDLS_OK;
+  return ndls_space_break(*fitted == space->continuous ? space : *fitted, fitted);
 }

@@ -19,6 +19,7 @@ typedef struct ndls_clause {
 typedef struct ndls_conditions {
   int32_t count;
   ndls_clause *clauses;
+  bool are_forward; /* they are a density's, and so the space that fits them is too */
 } ndls_conditions;
 
 enum { NDLS_NO_CLAUSE = -1 };

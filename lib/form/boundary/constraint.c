@@ -107,6 +107,8 @@ static ndls_status linearize(const ndls_facet_pass *pass, const ndls_samples *sa
   sample(pass, samples);
   NDLS_TRY(ndls_points_inside(pass, NDLS_SIDE_INSET, &at));
   NDLS_TRY(ndls_find_admissible(pass, &at, &samples->state, constraints));
+  for (int32_t p = 0; ndls_has_trait(pass->form, NDLS_IS_FORWARD) && p < at.count; p++)
+    constraints[p].best.c = constraints[p].change.c = 0; /* a discount takes no mass */
   add_time_derivative(pass, constraints);
   return meet_bounds(pass, &at, &samples->state, constraints);
 }

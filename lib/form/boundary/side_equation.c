@@ -29,14 +29,14 @@ double ndls_rate_of_terms(const ndls_facet_pass *pass, int32_t p, int32_t degree
   return growth * sum / 2 + fabs(terms->c);
 }
 
-/* An ergodic problem has none, since the mass that it gives the side would be missing from the
- * density. */
+/* An ergodic or a forward problem has none, since the mass that it gives the side would be missing
+ * from the density. */
 double ndls_side_multiple(const ndls_facet_pass *pass, int32_t p, int32_t degree,
                           const ndls_constraint *constraint) {
   const ndls_side_terms inside = ndls_mix_terms(1, &constraint->best, 1, &constraint->change);
   ndls_side_terms flow = constraint->change;
   flow.c = 0;
   const double inflow = ndls_rate_of_terms(pass, p, degree, &flow);
-  if (inflow == 0 || ndls_has_trait(pass->form, NDLS_ADDS_CONSTANT)) return 0;
+  if (inflow == 0 || ndls_has_trait(pass->form, NDLS_ADDS_CONSTANT | NDLS_IS_FORWARD)) return 0;
   return PENALTY * inflow / (ndls_rate_of_terms(pass, p, degree, &inside) + inflow / MOST_MULTIPLE);
 }

@@ -103,7 +103,6 @@ ndls_status ndls_galerkin_assemble(ndls_galerkin_system *system, const ndls_form
   ndls_context *const context = system->object.context;
   const ndls_space *const space = system->matrix->space;
   const ndls_halo *const halo = &space->nodes[NDLS_FIELD_U].halo;
-  const bool has_constant = ndls_has_trait(form, NDLS_ADDS_CONSTANT);
   const ndls_mark mark = ndls_scratch_mark(context);
   ndls_galerkin_assembly a = {
       system,
@@ -113,7 +112,8 @@ ndls_status ndls_galerkin_assemble(ndls_galerkin_system *system, const ndls_form
       with_matrix,
       .quadrature = ndls_form_quadrature(
           form, origin->space->degree > space->degree ? origin->space : space)};
-  if (with_matrix && (!ndls_is_enclosed(&form->conditions, space->mesh) || has_constant))
+  if (with_matrix && (!ndls_is_enclosed(&form->conditions, space->mesh) ||
+                      ndls_has_trait(form, NDLS_ADDS_CONSTANT)))
     NDLS_SCRATCH(context, a.is_anchored, space->mesh->cell_count);
   memset(system->rhs, 0, halo->count * sizeof(double));
   memset(system->unit_load, 0, halo->count * sizeof(double));
@@ -122,8 +122,9 @@ ndls_status ndls_galerkin_assemble(ndls_galerkin_system *system, const ndls_form
   NDLS_TRY(add_cells(&a));
   NDLS_TRY(ndls_galerkin_add_constraints(&a));
   NDLS_TRY(ndls_galerkin_add_conditions(&a));
-  if (a.is_anchored) NDLS_TRY(ndls_check_anchors(form, space, a.is_anchored));
-  if (with_matrix && has_constant) NDLS_TRY(ndls_nodal_anchor(system->matrix, &system->anchor));
+  if (with_matrix) system->floats = false;
+  if (a.is_anchored) NDLS_TRY(ndls_check_anchors(form, space, a.is_anchored, &system->floats));
+  if (with_matrix && system->floats) NDLS_TRY(ndls_nodal_anchor(system->matrix, &system->anchor));
   ndls_scratch_release(context, mark);
   NDLS_TRY(ndls_halo_combine(halo, system->rhs, MPI_DOUBLE, MPI_SUM));
   return ndls_halo_combine(halo, system->unit_load, MPI_DOUBLE, MPI_SUM);

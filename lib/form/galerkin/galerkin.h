@@ -20,7 +20,8 @@ typedef struct ndls_galerkin_system {
    * of the test functions, which are the load of f = 1. */
   double *rhs, *unit_load;
   double *cell_sizes; /* the largest entry of each cell's matrix */
-  int32_t anchor;     /* under an ergodic constant: see ndls_nodal_anchor() */
+  bool floats;        /* nothing fixes the level of u, as under an ergodic constant */
+  int32_t anchor;     /* if so: see ndls_nodal_anchor() */
 } ndls_galerkin_system;
 
 /* Collective. Held by the scratch. `options` may be NULL. */

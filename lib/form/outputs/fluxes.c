@@ -78,6 +78,8 @@ static ndls_status visit(void *user, const double *weights) {
 static ndls_status begin(const ndls_subject *subject, int32_t index, flux *f) {
   const ndls_space *const space = subject->solution->space;
   ndls_cubature *const cubature = &f->cubature;
+  NDLS_REQUIRE(space->object.context, !subject->form.value,
+               "a density under a control has no flux here: what it loses shows in its mass");
   *f = (flux){subject, .sides = &subject->outputs->sides[index]};
   NDLS_TRY(
       ndls_cubature_begin(space->mesh, f->sides, 2 * space->degree, subject->form.time, cubature));

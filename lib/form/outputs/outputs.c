@@ -18,23 +18,23 @@ const char *ndls_quantity_name(ndls_quantity quantity) {
   return NULL;
 }
 
-static ndls_status find_spots(ndls_subject *subject) {
-  const ndls_mesh *const mesh = subject->solution->space->mesh;
+ndls_status ndls_find_spots(const ndls_mesh *mesh, int64_t count, const double *points,
+                            ndls_spot **spots) {
   ndls_context *const context = mesh->object.context;
-  const int64_t count = subject->outputs->counts[NDLS_PROBES], d = mesh->dimension;
+  const int64_t d = mesh->dimension;
   if (count == 0) return NDLS_OK;
   double *x = NULL;
   ndls_remote *cells = NULL;
-  NDLS_SCRATCH(context, subject->spots, count);
+  NDLS_SCRATCH(context, *spots, count);
   NDLS_SCRATCH(context, x, count * d);
   NDLS_SCRATCH(context, cells, count);
-  memcpy(x, subject->outputs->points, count * d * sizeof *x);
+  memcpy(x, points, count * d * sizeof *x);
   for (int64_t p = 0; p < count; p++) ndls_wrap_point(mesh, x + p * d);
   NDLS_TRY(ndls_mesh_locate_in(mesh, NDLS_TRUE_DOMAIN, context->rank == 0 ? (int32_t)count : 0, x,
                                cells));
   NDLS_TRY(ndls_broadcast(context, cells, count * sizeof *cells));
   for (int64_t p = 0; p < count; p++) {
-    ndls_spot *const spot = &subject->spots[p];
+    ndls_spot *const spot = &(*spots)[p];
     spot->is_inside = cells[p].rank >= 0;
     spot->cell = cells[p].rank == context->rank ? cells[p].index : -1;
     if (spot->cell >= 0)
@@ -67,7 +67,8 @@ ndls_status ndls_subject_of(const ndls_outputs *outputs, const ndls_form *form, 
     subject->height = ndls_larger(subject->height, fabs(solution->values[NDLS_FIELD_U][node]));
   NDLS_TRY(ndls_allreduce(solution->object.context, &subject->height, 1, MPI_DOUBLE, MPI_MAX));
   subject->slope = subject->height / ndls_box_diameter(solution->space->mesh);
-  return find_spots(subject);
+  return ndls_find_spots(solution->space->mesh, outputs->counts[NDLS_PROBES], outputs->points,
+                         &subject->spots);
 }
 
 static ndls_status read_probes(const ndls_subject *subject, bool of_gradient, ndls_sum *sums) {

@@ -50,6 +50,10 @@ typedef struct ndls_spot {
   double lambda[4], gradients[4][3];
 } ndls_spot;
 
+/* For points that are the same on all ranks, in scratch memory. */
+ndls_status ndls_find_spots(const ndls_mesh *mesh, int64_t count, const double *points,
+                            ndls_spot **spots);
+
 /* One solution, with what all its outputs need. It lives in scratch memory. */
 typedef struct ndls_subject {
   const ndls_outputs *outputs;

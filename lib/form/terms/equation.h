@@ -13,6 +13,8 @@ struct ndls_form;
 struct ndls_terms_pass;
 struct ndls_linear_solve;
 struct ndls_attempt;
+struct ndls_function;
+struct ndls_verification;
 typedef struct ndls_equation ndls_equation;
 
 /* Properties on which J and the loops depend. A stack has those of all its parts. */
@@ -38,7 +40,10 @@ typedef enum ndls_trait {
   /* It is σ that is sought, which only least squares has among its unknowns. */
   NDLS_SEEKS_SIGMA = 1 << 8,
   /* The residual has the sign of f minus the operator, and so loses that constant instead. */
-  NDLS_OPPOSES_CONSTANT = 1 << 9
+  NDLS_OPPOSES_CONSTANT = 1 << 9,
+  /* The adjoint of these terms' equation is solved, for a density. Its errors are in L¹: the gaps
+   * of `distance` and the sizes add up. */
+  NDLS_IS_FORWARD = 1 << 10
 } ndls_trait;
 
 typedef enum ndls_bound_kind { NDLS_OBSTACLE, NDLS_CEILING, NDLS_BOUND_KINDS } ndls_bound_kind;
@@ -90,6 +95,11 @@ typedef struct ndls_equation_ops {
   /* A judged solution that has raised no warning: ndls_solve_linear(), ndls_newton(), or a loop of
    * its own around ndls_newton_stage(). `guess` may be NULL. */
   ndls_status (*solve)(ndls_problem *problem, const ndls_solution *guess, ndls_solution **solution);
+  /* Brings what the terms read up to date with the problem's space. */
+  ndls_status (*prepare)(ndls_problem *problem);
+  /* Takes the place of ndls_project() for an initial value or an event. */
+  ndls_status (*project)(const struct ndls_form *form, ndls_space *space,
+                         const struct ndls_function *function, ndls_solution **projection);
   /* May give a better first iterate than zero, on a mesh that is too small to be coarsened. */
   ndls_status (*start)(const ndls_problem *problem, ndls_solution **guess);
   /* Where F is not linear in the ergodic constant, that may change while u stays. This is the size
@@ -104,6 +114,10 @@ typedef struct ndls_equation_ops {
   ndls_status (*distance)(const ndls_equation *self, const ndls_solution *solution,
                           const ndls_solution *reference, double *gaps, double *size);
   const char *error_unit;
+  /* Takes the place of the adjoint in finding where an error arises. `clone` has found the
+   * reference on the problem's mesh, and `raised` is the solution in its space. */
+  ndls_status (*trace)(const ndls_problem *problem, ndls_problem *clone,
+                       const ndls_solution *raised, struct ndls_verification *error);
   /* Appends to `text` what the number stands for under which it called ndls_show_terms(). */
   void (*describe)(const ndls_equation *self, int32_t control, char *text, size_t size);
 
@@ -120,7 +134,15 @@ struct ndls_equation {
 };
 
 /* The places in the stack, from the inside out. */
-enum { NDLS_BASE, NDLS_VISCOSITY, NDLS_TIME, NDLS_BOUNDS, NDLS_CONSTANT, NDLS_STACK_SIZE };
+enum {
+  NDLS_BASE,
+  NDLS_VISCOSITY,
+  NDLS_TURNOVER,
+  NDLS_TIME,
+  NDLS_BOUNDS,
+  NDLS_CONSTANT,
+  NDLS_STACK_SIZE
+};
 
 /* Calls an operation of each part of a form's stack that has it, and returns the first failure. */
 #define NDLS_FOR_STACK(form, operation, ...)                                                       \

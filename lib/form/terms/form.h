@@ -41,8 +41,9 @@ typedef struct ndls_form {
   ndls_scaling scaling;
   ndls_weights weights;
   ndls_functional functional;
-  int32_t quadrature;       /* the degree; 0 for the default */
-  ndls_scan_history *scans; /* NULL outside such a run */
+  int32_t quadrature;         /* the degree; 0 for the default */
+  ndls_scan_history *scans;   /* NULL outside such a run */
+  const ndls_solution *value; /* NULL, or the iterate that gives a density's process its terms */
 
   /* The rest is set only in copies of a problem's form. */
   const ndls_solution *iterate; /* at which a nonlinear equation is linearized */
@@ -70,7 +71,7 @@ static inline double ndls_constant_factor(const ndls_form *form) {
 /* A copy that is linearized at `solution`, if it is nonlinear. */
 static inline ndls_form ndls_form_at(const ndls_form *form, const ndls_solution *solution) {
   ndls_form copy = *form;
-  copy.iterate = ndls_has_trait(form, NDLS_NONLINEAR) ? solution : NULL;
+  copy.iterate = ndls_has_trait(form, NDLS_NONLINEAR) ? solution : form->value;
   return copy;
 }
 

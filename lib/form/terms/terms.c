@@ -84,6 +84,9 @@ static ndls_status begin_inputs(ndls_terms_pass *pass) {
   const ndls_solution *const added[] = {form->iterate, form->trial, form->derivative.past};
   ndls_samples *const samples[] = {&pass->iterate, &pass->trial, &pass->past};
   for (size_t i = 0; i < sizeof added / sizeof *added; i++) {
+    NDLS_REQUIRE(pass->cells.mesh->object.context,
+                 !added[i] || added[i] != form->value || added[i]->space->mesh == pass->cells.mesh,
+                 "a density under a control has its terms only during a solve");
     if (added[i]) NDLS_TRY(ndls_samples_begin(&pass->cells, added[i], samples[i]));
   }
   return form->derives_from_u ? ndls_samples_derive_from_u(&pass->iterate) : NDLS_OK;

@@ -55,12 +55,15 @@ static ndls_status guess_excess(const ndls_solution *solution, const ndls_verifi
 }
 
 /* The fewest cells give a sum if all contribute alike. This finds that level, by Newton's method on
- * its logarithm. A contribution is the product of two errors, and so the square of an excess. */
+ * its logarithm. A contribution is the product of two errors, and so the square of an excess. A
+ * density's is one error times the cell's measure. */
 static ndls_status raise_to_contributions(const ndls_space *space, const double *contributions,
                                           double reduction, double *excess) {
   enum { ITERATIONS = 8 };
   const ndls_mesh *const mesh = space->mesh;
-  const double cells_per_ratio = mesh->dimension / (2.0 * (space->degree + 1));
+  const double order = space->degree + 1;
+  const double power = space->continuous ? order + mesh->dimension : 2 * order; /* of h */
+  const double cells_per_ratio = mesh->dimension / power;
   double level = 1 / (reduction * (double)ndls_mesh_cell_count(mesh));
   for (int32_t i = 0; i < ITERATIONS; i++) {
     double sums[2] = {0}; /* of the cells that stay, and of the others' children */
@@ -74,7 +77,7 @@ static ndls_status raise_to_contributions(const ndls_space *space, const double 
     level *= pow(reduction * sum, -fmin(2, sum / sums[1]));
   }
   for (int32_t cell = 0; cell < mesh->cell_count; cell++)
-    excess[cell] = fmax(excess[cell], sqrt(contributions[cell] / level));
+    excess[cell] = fmax(excess[cell], pow(contributions[cell] / level, order / power));
   return NDLS_OK;
 }
 

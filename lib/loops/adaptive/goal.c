@@ -302,8 +302,8 @@ static double final_error(const ndls_run_goal *goal, const ndls_solution *soluti
   const double error =
       verified->error + moved +
       added * (goal->rate > 0 || !(goal->largest > 0) ? unit : verified->error / goal->largest);
-  const bool is_bounded =
-      is_goal || (!goal->quantities && kind == NDLS_PROBES && !solution->is_map);
+  const bool is_bounded = is_goal || (!goal->quantities && kind == NDLS_PROBES &&
+                                      !solution->is_map && !solution->space->continuous);
   return is_bounded && relative < 1 && error > relative * unit ? relative * unit : error;
 }
 

@@ -32,8 +32,7 @@ static ndls_status create_reference_space(const ndls_space *space, ndls_space **
     NDLS_TRY(ndls_mesh_refine_uniform(space->mesh, 1, &mesh));
     NDLS_TRY(ndls_adopt(mesh));
   }
-  NDLS_TRY(ndls_space_create(mesh, reference_degree(space->degree), finer));
-  return ndls_adopt(*finer);
+  return ndls_space_like(space, mesh, reference_degree(space->degree), finer);
 }
 
 /* The settings that are most likely to be right. */
@@ -103,11 +102,13 @@ static ndls_status measure_u(const ndls_problem *problem, const ndls_solution *s
   NDLS_SCRATCH(mesh->object.context, gaps, mesh->cell_count);
   NDLS_TRY(find_nodal_gaps(&problem->form.stack[NDLS_BASE], solution, error->reference, gaps,
                            &largest[1]));
+  const bool adds_up = ndls_has_trait(&problem->form, NDLS_IS_FORWARD);
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
-    largest[0] = ndls_larger(largest[0], gaps[cell]);
-    mean += gaps[cell] * (ndls_mesh_cell_measure(mesh, cell) / mesh->measure);
+    largest[0] = adds_up ? largest[0] + gaps[cell] : ndls_larger(largest[0], gaps[cell]);
+    mean += gaps[cell] * (adds_up ? 1 : ndls_mesh_cell_measure(mesh, cell) / mesh->measure);
   }
-  NDLS_TRY(ndls_allreduce(mesh->object.context, largest, 2, MPI_DOUBLE, MPI_MAX));
+  NDLS_TRY(
+      ndls_allreduce(mesh->object.context, largest, 2, MPI_DOUBLE, adds_up ? MPI_SUM : MPI_MAX));
   NDLS_TRY(ndls_allreduce(mesh->object.context, &mean, 1, MPI_DOUBLE, MPI_SUM));
   const double size = largest[0] > 0 ? fmax(largest[0], largest[1]) : 1;
   error->distance = largest[0] / size;
@@ -151,8 +152,11 @@ static ndls_status compare(const ndls_problem *problem, ndls_reference_fn solve,
   const double safety =
       fmax(NDLS_LEAST_SAFETY, 1 / fmax(1 / NDLS_MOST_SAFETY, 1 - sqrt(error->kept)));
   NDLS_TRY(measure_u(problem, guess, safety, error));
-  if (solution->method == NDLS_METHOD_GALERKIN && finer->mesh == solution->space->mesh)
-    NDLS_TRY(ndls_count_hidden_errors(problem, solution, guess, error));
+  const ndls_equation_ops *const base = problem->form.stack[NDLS_BASE].ops;
+  if (solution->method == NDLS_METHOD_GALERKIN && finer->mesh == solution->space->mesh) {
+    if (!base->trace) NDLS_TRY(ndls_count_hidden_errors(problem, solution, guess, error));
+    if (base->trace && problem->seeks_accuracy) NDLS_TRY(base->trace(problem, clone, guess, error));
+  }
   /* The reference has an error of its own, which its imbalance shows unless it is far smaller. */
   const ndls_verdict *const own = &error->reference->verdict;
   error->largest += fmax(own->spread, own->missed);

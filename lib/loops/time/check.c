@@ -134,13 +134,13 @@ static void doubt(const ndls_cause *kind, const ndls_span *span, const ndls_span
   if (p->size < FADED * p->peak)
     ndls_print_text(faded, sizeof faded, " By then u is under %.0f%% of its peak.", 100 * FADED);
   const bool has_warned = ndls_solution_is_doubtful(p->solution);
-  ndls_doubt(
-      &p->solution->verdict, kind, whole.largest, whole.place,
-      "the solution is doubtful: %s, and at the time %g the error is about %.0f%% of max |u| "
-      "near %s.%s Refine, or ask for an accuracy (--accuracy 1e-3, or "
-      "ndls_evolution_run_accurately)",
-      cause, span->end, 100 * whole.largest,
-      ndls_point_text(p->solution->space->mesh->dimension, whole.place).text, faded);
+  ndls_doubt(&p->solution->verdict, kind, whole.largest, whole.place,
+             "the solution is doubtful: %s, and at the time %g the error is about %.0f%% of %s "
+             "near %s.%s Refine, or ask for an accuracy (--accuracy 1e-3, or "
+             "ndls_evolution_run_accurately)",
+             cause, span->end, 100 * whole.largest,
+             p->solution->space->continuous ? "the mass" : "max |u|",
+             ndls_point_text(p->solution->space->mesh->dimension, whole.place).text, faded);
   if (!has_warned) ndls_warn_if_doubtful(p->solution);
 }
 
@@ -192,7 +192,9 @@ static ndls_status check_suspicions(const ndls_span *span, ndls_problem *problem
     NDLS_TRY(ndls_has_drift(problem, p->solution, &has_drift));
   /* An event may magnify any error, however small it was. */
   const bool has_events = ndls_span_dates(span) > 0;
-  const bool of_space = has_events || suspects_space(p, has_drift);
+  /* A density has no residual that would show the errors which spread. */
+  const bool of_space =
+      has_events || ndls_has_trait(&problem->form, NDLS_IS_FORWARD) || suspects_space(p, has_drift);
   *errors = (ndls_span_errors){.short_run = p->solution, .short_steps = span->steps};
   if (has_events || suspects_steps(p) ||
       (of_space && (span->is_pieced || span->steps >= HALVABLE_FOR_ALARM)))

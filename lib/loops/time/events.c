@@ -4,6 +4,7 @@
 #include "base/parallel.h"
 #include "form/functional/unit.h"
 #include "loops/time/chain.h"
+#include "loops/time/evolution.h"
 #include "mesh/geometry.h"
 
 /* Each event that reads u elsewhere multiplies the work on those before it, so a chain has at most
@@ -82,6 +83,9 @@ ndls_status ndls_pass_dates(ndls_stepper *stepper, const ndls_problem *problem,
                             const ndls_function *initial, const ndls_calendar *calendar,
                             double until, int32_t *next) {
   ndls_context *const context = stepper->object.context;
+  /* No function describes a density that starts from a point. */
+  if (initial && initial->values == ndls_zero_function && problem->space->continuous)
+    initial = NULL;
   for (const int32_t end = ndls_dates_until(calendar, until); *next < end; initial = NULL) {
     const ndls_date *const dates = &calendar->dates[*next];
     int32_t count = end - *next < LONGEST_CHAIN ? end - *next : LONGEST_CHAIN;

@@ -9,11 +9,15 @@
 
 bool ndls_may_freeze(const ndls_problem *problem) {
   const ndls_form *const form = &problem->form;
+  if (problem->discretization->advance) return true;
   return !ndls_minimizes_j(problem) &&
          form->stack[NDLS_BASE].ops->linearize == ndls_call_coefficient &&
          !form->stack[NDLS_VISCOSITY].ops && !form->stack[NDLS_CONSTANT].ops &&
          !ndls_has_side(&form->conditions, NDLS_CONDITION_CONSTRAINED);
 }
+
+/* The points are then the nodes. */
+static bool steps_by_itself(const ndls_frozen *f) { return f->problem->discretization->advance; }
 
 /* In the order of a pass, whose spare lanes repeat the last cell. */
 static void list_nodes(const ndls_frozen *f, const ndls_space *space) {
@@ -32,6 +36,8 @@ ndls_status ndls_frozen_begin(ndls_problem *problem, ndls_report *report, ndls_f
   const int32_t d = space->mesh->dimension, count = space->nodes[NDLS_FIELD_U].halo.count;
   ndls_basis_table tables[2];
   *f = (ndls_frozen){.problem = problem, .form = problem->form, .report = report};
+  f->point_count = count;
+  if (steps_by_itself(f)) return NDLS_OK;
   f->form.stack[NDLS_BASE].ops = &linear;
   f->form.stack[NDLS_BOUNDS].ops = NULL;
   NDLS_TRY(ndls_rule_create(context, d, ndls_form_quadrature(&f->form, space), &f->rule));
@@ -94,23 +100,28 @@ static ndls_status keep_test_functions(const ndls_frozen *f, const ndls_form *fo
   return NDLS_OK;
 }
 
+static ndls_status keep_system(const ndls_frozen *f, const ndls_linear_solve *solve) {
+  const size_t bytes = f->problem->space->nodes[NDLS_FIELD_U].halo.count * sizeof(double);
+  memcpy(f->origin, solve->solution->values[NDLS_FIELD_U], bytes);
+  memcpy(f->load, f->problem->galerkin->rhs, bytes);
+  NDLS_TRY(keep_test_functions(f, solve->form));
+  ndls_frozen_sample(f, f->origin, f->origin_at_points);
+  return NDLS_OK;
+}
+
 ndls_status ndls_frozen_set_rate(ndls_frozen *f, double rate, double time,
                                  const ndls_solution *near) {
   if (rate == f->rate) return NDLS_OK;
   ndls_problem *const problem = f->problem;
-  const size_t bytes = problem->space->nodes[NDLS_FIELD_U].halo.count * sizeof(double);
   const ndls_mark mark = ndls_scratch_mark(problem->object.context);
   ndls_form form = f->form;
-  ndls_linear_solve solve = {.form = &form};
+  ndls_linear_solve solve = {.form = &form, .may_keep_matrix = steps_by_itself(f)};
   form.time = time;
   NDLS_TRY(ndls_problem_lift(problem, &form, near, &solve.solution));
   ndls_wrap_in_time(&form, (ndls_time_derivative){.rate = rate, .past = solve.solution});
   NDLS_TRY(ndls_linear_assemble(problem, &solve, solve.solution));
   f->report->assembly_seconds += solve.report.assembly_seconds;
-  memcpy(f->origin, solve.solution->values[NDLS_FIELD_U], bytes);
-  memcpy(f->load, problem->galerkin->rhs, bytes);
-  NDLS_TRY(keep_test_functions(f, &form));
-  ndls_frozen_sample(f, f->origin, f->origin_at_points);
+  if (!steps_by_itself(f)) NDLS_TRY(keep_system(f, &solve));
   ndls_scratch_release(problem->object.context, mark);
   f->rate = rate;
   return NDLS_OK;
@@ -150,6 +161,7 @@ NDLS_KERNEL static void sample(const ndls_frozen *f, const double *u, ndls_lanes
 }
 
 void ndls_frozen_sample(const ndls_frozen *f, const double *u, double *at_points) {
+  if (steps_by_itself(f)) memcpy(at_points, u, f->point_count * sizeof *u);
   sample(f, u, (ndls_lanes *)at_points);
 }
 
@@ -191,10 +203,14 @@ static ndls_status solve(const ndls_frozen *f, const double *past, const double 
 }
 
 ndls_status ndls_frozen_damp(const ndls_frozen *f, const double *past, double *u) {
+  if (steps_by_itself(f))
+    return f->problem->discretization->advance(f->problem, past, false, u, f->report);
   return solve(f, past, NULL, u);
 }
 
 ndls_status ndls_frozen_step(const ndls_frozen *f, double *past, double *u) {
+  if (steps_by_itself(f))
+    return f->problem->discretization->advance(f->problem, past, true, u, f->report);
   for (int64_t p = 0; p < f->point_count; p++) past[p] -= f->origin_at_points[p];
   NDLS_TRY(solve(f, past, f->load, u));
   for (int32_t node = 0; node < f->problem->space->nodes[NDLS_FIELD_U].halo.count; node++)

@@ -5,6 +5,7 @@
 #include "base/parallel.h"
 #include "form/functional/unit.h"
 #include "mesh/geometry.h"
+#include "space/size.h"
 
 enum { KEPT = NDLS_KEPT_VALUES };
 
@@ -18,7 +19,7 @@ static const double TRANSIENT = 0.25;
 static ndls_status note_values(ndls_history *history, double dt) {
   const ndls_solution *const solution = history->stepper->latest;
   const double *const u = solution->values[NDLS_FIELD_U];
-  double weights[KEPT] = {0}, largest[3] = {0}, *const oldest = history->past[KEPT - 1];
+  double weights[KEPT] = {0}, *const oldest = history->past[KEPT - 1];
   for (int32_t a = 0; a < KEPT; a++) history->ago[a] += dt;
   const int32_t most = history->stepper->is_second_order ? KEPT : KEPT - 1;
   const int32_t known = history->values < most ? (int32_t)history->values : most;
@@ -27,15 +28,18 @@ static ndls_status note_values(ndls_history *history, double dt) {
     for (int32_t b = 0; b < known; b++)
       weights[a] *= a == b ? 1 : history->ago[b] / (history->ago[b] - history->ago[a]);
   }
-  for (int32_t node = 0; node < solution->space->nodes[NDLS_FIELD_U].halo.owned; node++) {
-    double predictor_error = u[node];
-    for (int32_t a = 0; a < KEPT; a++) predictor_error -= weights[a] * history->past[a][node];
-    largest[0] = ndls_larger(largest[0], fabs(u[node]));
-    largest[1] = ndls_larger(largest[1], fabs(predictor_error));
-    largest[2] = ndls_larger(largest[2], fabs(u[node] - history->past[0][node]));
-    oldest[node] = u[node];
+  const ndls_space *const space = solution->space;
+  const int32_t count = space->nodes[NDLS_FIELD_U].halo.owned;
+  for (int32_t node = 0; node < count; node++) {
+    double predicted = 0;
+    for (int32_t a = 0; a < KEPT; a++) predicted += weights[a] * history->past[a][node];
+    oldest[node] = predicted;
   }
-  NDLS_TRY(ndls_allreduce(solution->object.context, largest, 3, MPI_DOUBLE, MPI_MAX));
+  double largest[3] = {ndls_local_distance(space, u, NULL), ndls_local_distance(space, u, oldest),
+                       ndls_local_distance(space, u, history->past[0])};
+  for (int32_t node = 0; node < count; node++) oldest[node] = u[node];
+  NDLS_TRY(
+      ndls_allreduce(solution->object.context, largest, 3, MPI_DOUBLE, ndls_size_operation(space)));
   for (int32_t a = KEPT - 1; a >= 0; a--) {
     history->past[a] = a > 0 ? history->past[a - 1] : oldest;
     history->ago[a] = a > 0 ? history->ago[a - 1] : 0;

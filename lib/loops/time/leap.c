@@ -14,6 +14,7 @@
 #include "loops/time/exponential.h"
 #include "loops/time/stability.h"
 #include "mesh/geometry.h"
+#include "space/size.h"
 
 enum {
   MOST = NDLS_MOST_VECTORS,
@@ -61,8 +62,16 @@ NDLS_KERNEL static void add_vectors(const arnoldi *a, int32_t count, const doubl
   }
 }
 
-NDLS_KERNEL static double dot(int32_t count, const double *x, const double *y) {
+/* A density may be huge on tiny cells, so its nodes count by their shares of the domain. */
+NDLS_KERNEL static double dot(const arnoldi *a, const double *x, const double *y) {
+  const double *const shares = a->frozen->problem->space->shares;
+  const int32_t count = a->halo->owned;
   double sum = 0;
+  if (shares) {
+#pragma omp simd reduction(+ : sum)
+    for (int32_t i = 0; i < count; i++) sum += shares[i] * x[i] * y[i];
+    return sum;
+  }
 #pragma omp simd reduction(+ : sum)
   for (int32_t i = 0; i < count; i++) sum += x[i] * y[i];
   return sum;
@@ -70,7 +79,7 @@ NDLS_KERNEL static double dot(int32_t count, const double *x, const double *y) {
 
 /* Leaves a vector that is zero but for `least` as zero. */
 static ndls_status normalize(const arnoldi *a, double *v, double least, double *norm) {
-  *norm = dot(a->halo->owned, v, v);
+  *norm = dot(a, v, v);
   NDLS_TRY(ndls_allreduce(a->halo->context, norm, 1, MPI_DOUBLE, MPI_SUM));
   *norm = sqrt(*norm) > least ? sqrt(*norm) : 0;
   const double factor = *norm > 0 ? 1 / *norm : 0;
@@ -79,13 +88,11 @@ static ndls_status normalize(const arnoldi *a, double *v, double least, double *
 }
 
 static ndls_status find_largest(const arnoldi *a, const double *v, double *largest) {
-  double local = 0, poison = 0;
-  for (int32_t i = 0; i < a->halo->owned; i++) {
-    local = ndls_larger(local, fabs(v[i]));
-    poison += 0 * v[i];
-  }
-  *largest = poison == 0 ? local : INFINITY;
-  return ndls_allreduce(a->halo->context, largest, 1, MPI_DOUBLE, MPI_MAX);
+  const ndls_space *const space = a->frozen->problem->space;
+  double poison = 0;
+  for (int32_t i = 0; i < a->halo->owned; i++) poison += 0 * v[i];
+  *largest = poison == 0 ? ndls_local_distance(space, v, NULL) : INFINITY;
+  return ndls_allreduce(a->halo->context, largest, 1, MPI_DOUBLE, ndls_size_operation(space));
 }
 
 static ndls_status begin(arnoldi *a, const ndls_solution *start) {
@@ -114,7 +121,7 @@ static ndls_status extend(arnoldi *a) {
   ndls_frozen_sample(a->frozen, a->vectors[m - 1], a->at_points);
   NDLS_TRY(ndls_frozen_damp(a->frozen, a->at_points, v));
   for (int32_t round = 0; round < 2; round++) {
-    for (int32_t k = 0; k < m; k++) products[k] = -dot(a->halo->owned, a->vectors[k], v);
+    for (int32_t k = 0; k < m; k++) products[k] = -dot(a, a->vectors[k], v);
     NDLS_TRY(ndls_allreduce(a->halo->context, products, m, MPI_DOUBLE, MPI_SUM));
     add_vectors(a, m, products, v);
     for (int32_t k = 0; k < m; k++) a->h[k][m - 1] -= products[k];

@@ -135,6 +135,8 @@ static int call_confined(const ndls_points *at, ndls_values *out, void *function
  * cannot be called during a projection, so then the result is confined instead. */
 ndls_status ndls_project_confined(const ndls_form *form, ndls_space *space,
                                   const ndls_function *initial, ndls_solution **projection) {
+  const ndls_equation_ops *const base = form->stack[NDLS_BASE].ops;
+  if (base->project) return base->project(form, space, initial, projection);
   if (ndls_limiter(form) && form->input_count == 0) {
     const ndls_function confined = {initial->name, call_confined,
                                     &(confined_function){form, initial}, initial->time,

@@ -91,6 +91,7 @@ static ndls_status look_at_data(schedule *s, ndls_problem *problem) {
                          .to = span->end,
                          .parts = should_stay ? FEW_SAMPLES : SAMPLES,
                          .density = 1};
+  NDLS_TRY(ndls_problem_prepare(problem));
   NDLS_TRY(ndls_solution_in(problem->space, span->start, &start));
   NDLS_TRY(ndls_scan_step(problem, start, &scan));
   span->size = fmax(fmax(scan.variation.change, scan.variation.deviation), scan.bend.distance);

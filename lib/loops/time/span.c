@@ -351,6 +351,7 @@ static ndls_status begin(march *m, ndls_span_summary *summary) {
   const ndls_span *const span = m->span;
   ndls_space *const space = m->problem->space;
   ndls_solution *first = span->start;
+  NDLS_TRY(ndls_problem_prepare(m->problem));
   if (span->initial.values && !ndls_spaces_match(first->space, space))
     NDLS_TRY(ndls_project_confined(&m->problem->form, space, &span->initial, &first));
   NDLS_TRY(ndls_solution_in(space, first, &first));

@@ -7,6 +7,7 @@
 #include "loops/newton/newton.h"
 #include "loops/time/stepper.h"
 #include "mesh/geometry.h"
+#include "space/size.h"
 
 /* Newton's method gets so many plain steps from the prediction, before it takes care. */
 enum { PLAIN_STEPS = 5, CONFINED = NDLS_ORDER_WITH_LIMITS + 2 };
@@ -84,13 +85,6 @@ static ndls_status mix_solutions(const ndls_stages *s, int32_t count, const doub
   return NDLS_OK;
 }
 
-NDLS_KERNEL static double local_distance(int32_t count, const double *u, const double *v) {
-  double largest = 0;
-#pragma omp simd reduction(max : largest)
-  for (int32_t i = 0; i < count; i++) largest = ndls_larger(largest, fabs(u[i] - v[i]));
-  return largest;
-}
-
 /* Takes the last push back, and confines what is left. Notes how far u was from the bounds. */
 NDLS_KERNEL static void confine(const ndls_stages *s, ndls_stage_trial *t) {
   const double rate = t->rate;
@@ -131,7 +125,6 @@ static ndls_status split(ndls_stages *s, int32_t count, const double *weights,
 /* Leaves the solution NULL if Newton's method needs more care. */
 static ndls_status solve_plainly(ndls_stages *s, const ndls_solution *guess, ndls_stage_trial *t) {
   ndls_problem *const problem = s->problem;
-  const int32_t owned = problem->space->nodes[NDLS_FIELD_U].halo.owned;
   const bool is_nonlinear = ndls_has_trait(&problem->form, NDLS_NONLINEAR);
   double last = INFINITY;
   for (int32_t step = 0; step < PLAIN_STEPS; step++) {
@@ -144,8 +137,8 @@ static ndls_status solve_plainly(ndls_stages *s, const ndls_solution *guess, ndl
     s->nonlinear_steps += is_nonlinear;
     double change = 0;
     if (is_nonlinear) {
-      change =
-          local_distance(owned, solve.solution->values[NDLS_FIELD_U], guess->values[NDLS_FIELD_U]);
+      change = ndls_local_distance(problem->space, solve.solution->values[NDLS_FIELD_U],
+                                   guess->values[NDLS_FIELD_U]);
       NDLS_TRY(ndls_allreduce(problem->object.context, &change, 1, MPI_DOUBLE, MPI_MAX));
     }
     /* What is left after a step is about its change times the ratio to the one before. */
@@ -184,22 +177,23 @@ static ndls_status solve(ndls_stages *s, const ndls_solution *guess, ndls_stage_
 
 static ndls_status measure(const ndls_stages *s, ndls_stage_trial *t) {
   enum { SIZE, CHANGE, EXCESS, HELD, ERRORS, COUNT = ERRORS + NDLS_MOST_ORDER + 2 };
-  const ndls_halo *const halo = &s->problem->space->nodes[NDLS_FIELD_U].halo;
+  const ndls_space *const space = s->problem->space;
+  const ndls_halo *const halo = &space->nodes[NDLS_FIELD_U].halo;
   const double *const u = t->solution->values[NDLS_FIELD_U];
   double largest[COUNT], *predicted = NULL, weights[2][NDLS_PAST_VALUES];
   NDLS_SCRATCH(halo->context, predicted, halo->count);
   largest[EXCESS] = t->excess;
   largest[HELD] = t->held;
-  largest[SIZE] = local_distance(halo->owned, u, predicted);
-  largest[CHANGE] = local_distance(halo->owned, u, s->values[0]->values[NDLS_FIELD_U]);
+  largest[SIZE] = ndls_local_distance(space, u, NULL);
+  largest[CHANGE] = ndls_local_distance(space, u, s->values[0]->values[NDLS_FIELD_U]);
   for (int32_t k = 0; k < NDLS_MOST_ORDER + 2; k++) {
     largest[ERRORS + k] = INFINITY;
     if (k < 1 || k < t->order - 1 || k > t->order + 1 || k >= s->known) continue;
     find_weights(s, k + 1, t->dt, weights[0], weights[1]);
     mix_field(s, NDLS_FIELD_U, k + 1, weights[0], predicted);
-    largest[ERRORS + k] = local_distance(halo->owned, u, predicted) * t->dt / (t->dt + s->ago[k]);
+    largest[ERRORS + k] = ndls_local_distance(space, u, predicted) * t->dt / (t->dt + s->ago[k]);
   }
-  NDLS_TRY(ndls_allreduce(halo->context, largest, COUNT, MPI_DOUBLE, MPI_MAX));
+  NDLS_TRY(ndls_allreduce(halo->context, largest, COUNT, MPI_DOUBLE, ndls_size_operation(space)));
   t->size = largest[SIZE];
   t->change = largest[CHANGE];
   t->excess = largest[EXCESS];

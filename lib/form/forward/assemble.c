@@ -1,0 +1,131 @@
+/* The forward system's life, and its terms. */
+#include <string.h>
+
+#include "base/parallel.h"
+#include "form/forward/forward.h"
+#include "form/galerkin/test_functions.h"
+#include "mesh/geometry.h"
+
+/* K gets this share of the first rate, which hardly changes γ but keeps it finite. */
+static const double LEAST_RATE_SHARE = 1e-6;
+
+static int64_t entry_count(const ndls_forward_system *system) {
+  return system->space->mesh->cell_count * system->masses.size * system->masses.size;
+}
+
+ndls_status ndls_forward_create(ndls_space *space, const char *options,
+                                ndls_forward_system **system) {
+  ndls_galerkin_system *galerkin = NULL;
+  NDLS_TRY(ndls_galerkin_system_create(space->continuous, options, &galerkin));
+  NDLS_CREATE(space->object.context, *system);
+  ndls_forward_system *const s = *system;
+  ndls_pool *const pool = &s->object.pool;
+  NDLS_TRY(ndls_hold(pool, galerkin));
+  NDLS_TRY(ndls_hold(pool, space));
+  s->space = space;
+  s->galerkin = galerkin;
+  NDLS_TRY(ndls_cell_masses_create(pool, space, &s->masses));
+  NDLS_ALLOCATE(pool, s->test_masses, entry_count(s));
+  NDLS_ALLOCATE(pool, s->source, space->nodes[NDLS_FIELD_U].halo.count);
+  return NDLS_OK;
+}
+
+/* `sums` is room for a matrix in each lane. */
+NDLS_KERNEL static void find_test_masses(const ndls_forward_system *s, const ndls_test_pass *pass,
+                                         const ndls_basis_table *table, const ndls_pack *pack,
+                                         ndls_lanes *sums) {
+  const int64_t n = table->size;
+  memset(sums, 0, n * n * sizeof *sums);
+  for (int64_t q = 0; q < pass->equation.cells.rule.size; q++) {
+    ndls_lanes tests[NDLS_MAX_BASIS_SIZE];
+    NDLS_WITH_DIMENSION(s->space->mesh->dimension, ndls_test_functions, pass, table, pack, q,
+                        tests);
+    for (int64_t i = 0; i < n; i++) {
+      for (int64_t j = 0; j < n; j++) sums[i * n + j] += tests[i] * table->values[q * n + j];
+    }
+  }
+  for (int32_t l = 0; l < pack->count; l++) {
+    for (int64_t k = 0; k < n * n; k++) s->test_masses[pack->cells[l] * n * n + k] = sums[k][l];
+  }
+}
+
+static void find_source(ndls_forward_system *s, const ndls_terms_pass *pass,
+                        const ndls_basis_table *table, const ndls_pack *pack) {
+  const int64_t n = table->size;
+  for (int32_t l = 0; l < pack->count; l++) {
+    double means[NDLS_MAX_BASIS_SIZE] = {0};
+    for (int64_t q = 0; q < pass->cells.rule.size; q++) {
+      const double f = ndls_pack_part(pack, pass->terms.f)[q][l];
+      s->lowest_source = f < s->lowest_source ? f : s->lowest_source;
+      s->highest_source = ndls_larger(s->highest_source, f);
+      for (int64_t i = 0; f != 0 && i < n; i++)
+        means[i] += pass->cells.rule.weights[q] * f * table->values[q * n + i];
+    }
+    ndls_from_means(&s->masses, means, s->source + pack->cells[l] * n);
+  }
+}
+
+static ndls_status run_pass(ndls_forward_system *s, const ndls_form *form, bool with_masses) {
+  ndls_context *const context = s->object.context;
+  ndls_rule rule;
+  ndls_test_pass pass;
+  ndls_pass *const cells = &pass.equation.cells;
+  ndls_basis_table table;
+  ndls_lanes *sums = NULL;
+  NDLS_TRY(ndls_rule_create(context, s->space->mesh->dimension, s->quadrature, &rule));
+  NDLS_TRY(ndls_test_pass_begin(form, s->space, rule, &pass));
+  NDLS_TRY(ndls_tabulate_field(s->space, NDLS_FIELD_U, &rule, &table));
+  NDLS_SCRATCH(context, sums, (int64_t)table.size * table.size);
+  cells->stage = NDLS_STAGE_ASSEMBLY;
+  s->lowest_source = s->highest_source = 0;
+  while (ndls_pass_next(cells)) {
+    NDLS_TRY(ndls_test_pass_load(&pass));
+    for (int32_t g = 0; g < cells->pack_count; g++) {
+      if (with_masses) find_test_masses(s, &pass, &table, &cells->packs[g], sums);
+      find_source(s, &pass.equation, &table, &cells->packs[g]);
+    }
+  }
+  double extremes[2] = {-s->lowest_source, s->highest_source};
+  NDLS_TRY(ndls_allreduce(context, extremes, 2, MPI_DOUBLE, MPI_MAX));
+  s->lowest_source = -extremes[0];
+  s->highest_source = extremes[1];
+  return NDLS_OK;
+}
+
+/* The terms of K and f: those of the form, with a past of zero at the least rate. */
+static ndls_status load_terms(ndls_forward_system *s, const ndls_form *form, bool with_matrix) {
+  const ndls_mark mark = ndls_scratch_mark(s->object.context);
+  ndls_form own = ndls_form_at(form, NULL);
+  ndls_solution *zero = NULL;
+  NDLS_TRY(ndls_solution_new(s->space->continuous, &zero));
+  own.quadrature = s->quadrature;
+  if (own.derivative.past) own.derivative = (ndls_time_derivative){s->least_rate, zero, 0};
+  if (with_matrix) NDLS_TRY(ndls_galerkin_assemble(s->galerkin, &own, zero, true));
+  NDLS_TRY(run_pass(s, &own, with_matrix));
+  ndls_scratch_release(s->object.context, mark);
+  return NDLS_OK;
+}
+
+ndls_status ndls_forward_assemble(ndls_forward_system *s, const ndls_form *form,
+                                  int32_t quadrature) {
+  s->quadrature = quadrature;
+  s->rate = s->least_rate = LEAST_RATE_SHARE * form->derivative.rate;
+  NDLS_TRY(load_terms(s, form, true));
+  if (!form->derivative.past) return NDLS_OK;
+  if (!s->stiffness) NDLS_ALLOCATE(&s->object.pool, s->stiffness, entry_count(s));
+  memcpy(s->stiffness, s->galerkin->matrix->cell_matrices, entry_count(s) * sizeof(double));
+  return NDLS_OK;
+}
+
+ndls_status ndls_forward_load_source(ndls_forward_system *s, const ndls_form *form) {
+  return load_terms(s, form, false);
+}
+
+void ndls_forward_set_rate(ndls_forward_system *s, double rate) {
+  if (rate == s->rate) return;
+  double *const entries = s->galerkin->matrix->cell_matrices;
+  ndls_nodal_begin(s->galerkin->matrix);
+  for (int64_t k = 0; k < entry_count(s); k++)
+    entries[k] = s->stiffness[k] + (rate - s->least_rate) * s->test_masses[k];
+  s->rate = rate;
+}

@@ -1,0 +1,59 @@
+/* The forward equation, as the transpose of Galerkin's form. With K that form's matrix and
+ * M u = ∫ u ψ for its test functions ψ = γ (v + δ b·∇v), a step solves
+ *
+ *     (K + rate M)ᵀ v = ∫ (rate past + f) φ,
+ *
+ * and p is the polynomial on each cell that has the moments of ψ there. K takes a constant to zero
+ * unless mass is lost, so the sum of the rows says that the mass is kept. γ and δ are those of the
+ * stationary terms: then p/γ is continuous where the size of A jumps, however short a step is. All
+ * is collective. */
+#ifndef NDLS_FORM_FORWARD_FORWARD_H
+#define NDLS_FORM_FORWARD_FORWARD_H
+
+#include "form/forward/masses.h"
+#include "form/galerkin/galerkin.h"
+
+typedef struct ndls_forward_system {
+  ndls_object object;
+  ndls_space *space; /* of p */
+  ndls_galerkin_system *galerkin;
+  ndls_cell_masses masses;
+  double *test_masses; /* M, by cell and then by test function */
+  /* NULL without ∂p/∂t. Else K + least_rate M by cell, from which any rate's matrix is made. */
+  double *stiffness;
+  double least_rate, rate;
+  int32_t quadrature;
+  double *source;                       /* f, at the nodes of p */
+  double lowest_source, highest_source; /* at any point, or 0 */
+} ndls_forward_system;
+
+/* Held by the scratch. `space` is that of a density, and `options` may be NULL. */
+ndls_status ndls_forward_create(ndls_space *space, const char *options,
+                                ndls_forward_system **system);
+
+/* K, M and f by the rule of this degree, for the form with or without its ∂p/∂t. */
+ndls_status ndls_forward_assemble(ndls_forward_system *system, const ndls_form *form,
+                                  int32_t quadrature);
+
+/* f alone. */
+ndls_status ndls_forward_load_source(ndls_forward_system *system, const ndls_form *form);
+
+/* Local. For a system that was assembled with ∂p/∂t. */
+void ndls_forward_set_rate(ndls_forward_system *system, double rate);
+
+/* p from the past, which is NULL without ∂p/∂t, and from f if `has_source`. If nothing fixes the
+ * level, p is a multiple of the invariant density. `p` may be `past`. */
+ndls_status ndls_forward_solve(const ndls_forward_system *system, ndls_nodal_settings settings,
+                               const double *past, bool has_source, double *p, ndls_report *report);
+
+/* The v of the last solve, with its ghosts. */
+static inline const double *ndls_forward_tests(const ndls_forward_system *system) {
+  return system->galerkin->rhs;
+}
+
+/* Without ∂p/∂t: the u, with its ghosts, for which ∫ u f = Σ load[i] p[i] under any source. If
+ * nothing fixes the level, the mean of the load is left out, as p is scaled to the mass 1. */
+ndls_status ndls_forward_solve_dual(const ndls_forward_system *system, ndls_nodal_settings settings,
+                                    const double *load, double *u);
+
+#endif

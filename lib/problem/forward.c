@@ -1,0 +1,127 @@
+/* The discretization of a forward equation: Galerkin's form, transposed. */
+#include "form/forward/forward.h"
+
+#include "base/parallel.h"
+#include "element/quadrature.h"
+#include "form/boundary/sides.h"
+#include "form/cells/integral.h"
+#include "form/forward/variations.h"
+#include "form/functional/unit.h"
+#include "problem/linear_solve.h"
+
+/* Terms that are evaluated just once get about so many points, against jumps and narrow features
+ * inside cells. */
+static const double THOROUGH_POINTS = 1 << 16;
+/* A source may be negative by this share of its peak, as another density's polynomials are. */
+static const double UNDERSHOOT = 1e-3;
+
+/* γ is no polynomial. Each degree has a rule of its own, so that two never miss the same. */
+static int32_t choose_quadrature(const ndls_problem *problem, const ndls_form *form) {
+  const ndls_mesh *const mesh = problem->space->mesh;
+  const int32_t least = 2 * problem->space->degree + 2, usual = 2 * NDLS_MAX_DEGREE + 2;
+  if (form->quadrature > 0) return ndls_form_quadrature(form, problem->space);
+  if (form->input_count > 0 || (form->derivative.past && problem->changing_terms)) return least;
+  const double points = THOROUGH_POINTS / (double)ndls_mesh_cell_count(mesh);
+  int32_t more = 0;
+  while (usual + more + 2 <= NDLS_MAX_QUADRATURE_DEGREE &&
+         ndls_quadrature_size(mesh->dimension, usual + more + 2) <= points)
+    more += 2;
+  return least + more;
+}
+
+/* With inputs, f may be what an iteration has made of another density so far. */
+static ndls_status check_source(const ndls_forward_system *s, const ndls_form *form) {
+  ndls_context *const context = s->object.context;
+  const bool has_source = s->highest_source > 0 || s->lowest_source < 0;
+  if (s->galerkin->floats && has_source)
+    return NDLS_FAIL(context, NDLS_ERROR_SINGULAR,
+                     "there is no stationary density: f adds mass, and nothing takes it away. "
+                     "Leave f out, or give c, a side that absorbs, or a time");
+  if (form->input_count > 0) return NDLS_OK;
+  if (s->lowest_source < -UNDERSHOOT * s->highest_source)
+    return NDLS_FAIL(context, NDLS_ERROR_VALUE,
+                     "the source f of a density must not be negative, but falls to %g",
+                     s->lowest_source);
+  if (form->derivative.past || s->galerkin->floats || has_source) return NDLS_OK;
+  return NDLS_FAIL(context, NDLS_ERROR_SINGULAR,
+                   "there is no invariant density, since c, a Dirichlet side or a Robin side takes "
+                   "mass away. Let all sides reflect (--neumann 'all: 0', or "
+                   "NDLS_CONDITION_NEUMANN), or give a source f, or a time");
+}
+
+static ndls_status need_system(ndls_problem *problem) {
+  if (problem->forward) return NDLS_OK;
+  ndls_forward_system *system = NULL;
+  NDLS_TRY(ndls_forward_create(problem->space, problem->petsc_options, &system));
+  NDLS_RETURN_OBJECT(&problem->forward, system);
+}
+
+static ndls_status assemble(ndls_problem *problem, ndls_linear_solve *solve,
+                            const ndls_solution *origin, bool with_matrix, double *root) {
+  (void)origin;
+  const ndls_form *const form = solve->form;
+  *root = NAN;
+  NDLS_TRY(need_system(problem));
+  if (with_matrix) {
+    NDLS_TRY(ndls_forward_assemble(problem->forward, form, choose_quadrature(problem, form)));
+  } else if (problem->changing_terms & NDLS_TERM_F) {
+    NDLS_TRY(ndls_forward_load_source(problem->forward, form));
+  }
+  if (form->derivative.past) ndls_forward_set_rate(problem->forward, form->derivative.rate);
+  return check_source(problem->forward, form);
+}
+
+static ndls_status advance(const ndls_problem *problem, const double *past, bool has_data,
+                           double *p, ndls_report *report) {
+  return ndls_forward_solve(problem->forward, ndls_nodal_settings_of(problem), past, has_data, p,
+                            report);
+}
+
+static ndls_status scale_to_unit_mass(const ndls_problem *problem, double *p) {
+  const ndls_galerkin_system *const galerkin = problem->forward->galerkin;
+  ndls_integral mass;
+  NDLS_TRY(ndls_integrate(problem->space, p, NULL, &mass));
+  if (!isnormal(mass.value))
+    return NDLS_FAIL(problem->object.context, NDLS_ERROR_SINGULAR,
+                     "no invariant density was found: the process may have several");
+  for (int32_t node = 0; node < problem->space->nodes[NDLS_FIELD_U].halo.count; node++)
+    p[node] /= mass.value;
+  for (int32_t node = 0; node < ndls_nodes_of(galerkin->matrix)->halo.count; node++)
+    galerkin->rhs[node] /= mass.value;
+  return NDLS_OK;
+}
+
+static ndls_status correct(ndls_problem *problem, ndls_linear_solve *solve, bool *needs_another) {
+  const ndls_solution *const past = solve->form->derivative.past;
+  double *const p = solve->solution->values[NDLS_FIELD_U];
+  solve->predicted = solve->size = NAN;
+  *needs_another = false;
+  NDLS_TRY(advance(problem, past ? past->values[NDLS_FIELD_U] : NULL, true, p, &solve->report));
+  return problem->forward->galerkin->floats ? scale_to_unit_mass(problem, p) : NDLS_OK;
+}
+
+/* There is no J. The indicators are what a lower degree would miss, in L¹. */
+static ndls_status assess(ndls_problem *problem, const ndls_form *form, ndls_solution *density) {
+  ndls_context *const context = problem->object.context;
+  const ndls_space *const space = density->space;
+  const int32_t count = space->mesh->cell_count;
+  const ndls_mark mark = ndls_scratch_mark(context);
+  double *masses = NULL, sums[2] = {0};
+  NDLS_SCRATCH(context, masses, count);
+  NDLS_TRY(ndls_average_gradient(density));
+  NDLS_TRY(ndls_find_top_parts(space, density->values[NDLS_FIELD_U], density->indicators));
+  NDLS_TRY(ndls_find_cell_distances(space, density->values[NDLS_FIELD_U], NULL, masses));
+  for (int32_t cell = 0; cell < count; cell++) {
+    sums[0] += density->indicators[cell];
+    sums[1] += masses[cell];
+  }
+  NDLS_TRY(ndls_allreduce(context, sums, 2, MPI_DOUBLE, MPI_SUM));
+  NDLS_TRY(ndls_root_sum_square(context, count, density->indicators, &density->estimator));
+  ndls_scratch_release(context, mark);
+  density->verdict.imbalance = ndls_share_of(sums[0], sums[1]);
+  density->verdict.missed = density->verdict.missed_inside = density->verdict.spread = 0;
+  return ndls_problem_check_sides(problem, form, density);
+}
+
+const ndls_discretization ndls_forward = {NDLS_METHOD_GALERKIN, assemble, correct,
+                                          .advance = advance, .assess = assess};
