@@ -15,12 +15,16 @@ static const double THOROUGH_POINTS = 1 << 16;
 /* A source may be negative by this share of its peak, as another density's polynomials are. */
 static const double UNDERSHOOT = 1e-3;
 
+static bool terms_are_read_once(const ndls_problem *problem, const ndls_form *form) {
+  return form->input_count == 0 && !(form->derivative.past && problem->changing_terms);
+}
+
 /* γ is no polynomial. Each degree has a rule of its own, so that two never miss the same. */
 static int32_t choose_quadrature(const ndls_problem *problem, const ndls_form *form) {
   const ndls_mesh *const mesh = problem->space->mesh;
   const int32_t least = 2 * problem->space->degree + 2, usual = 2 * NDLS_MAX_DEGREE + 2;
   if (form->quadrature > 0) return ndls_form_quadrature(form, problem->space);
-  if (form->input_count > 0 || (form->derivative.past && problem->changing_terms)) return least;
+  if (!terms_are_read_once(problem, form)) return least;
   const double points = THOROUGH_POINTS / (double)ndls_mesh_cell_count(mesh);
   int32_t more = 0;
   while (usual + more + 2 <= NDLS_MAX_QUADRATURE_DEGREE &&
@@ -32,16 +36,16 @@ static int32_t choose_quadrature(const ndls_problem *problem, const ndls_form *f
 /* With inputs, f may be what an iteration has made of another density so far. */
 static ndls_status check_source(const ndls_forward_system *s, const ndls_form *form) {
   ndls_context *const context = s->object.context;
-  const bool has_source = s->highest_source > 0 || s->lowest_source < 0;
+  const bool has_source = s->source_extremes[0] > 0 || s->source_extremes[1] > 0;
   if (s->galerkin->floats && has_source)
     return NDLS_FAIL(context, NDLS_ERROR_SINGULAR,
                      "there is no stationary density: f adds mass, and nothing takes it away. "
                      "Leave f out, or give c, a side that absorbs, or a time");
   if (form->input_count > 0) return NDLS_OK;
-  if (s->lowest_source < -UNDERSHOOT * s->highest_source)
+  if (s->source_extremes[1] > UNDERSHOOT * s->source_extremes[0])
     return NDLS_FAIL(context, NDLS_ERROR_VALUE,
                      "the source f of a density must not be negative, but falls to %g",
-                     s->lowest_source);
+                     -s->source_extremes[1]);
   if (form->derivative.past || s->galerkin->floats || has_source) return NDLS_OK;
   return NDLS_FAIL(context, NDLS_ERROR_SINGULAR,
                    "there is no invariant density, since c, a Dirichlet side or a Robin side takes "
@@ -64,8 +68,12 @@ static ndls_status assemble(ndls_problem *problem, ndls_linear_solve *solve,
   NDLS_TRY(need_system(problem));
   if (with_matrix) {
     NDLS_TRY(ndls_forward_assemble(problem->forward, form, choose_quadrature(problem, form)));
+    if (terms_are_read_once(problem, form))
+      NDLS_TRY(ndls_forward_project_source(problem->forward, form));
   } else if (problem->changing_terms & NDLS_TERM_F) {
-    NDLS_TRY(ndls_forward_load_source(problem->forward, form));
+    NDLS_TRY((terms_are_read_once(problem, form)
+                  ? ndls_forward_project_source
+                  : ndls_forward_load_source)(problem->forward, form));
   }
   if (form->derivative.past) ndls_forward_set_rate(problem->forward, form->derivative.rate);
   return check_source(problem->forward, form);
@@ -111,7 +119,9 @@ static ndls_status assess(ndls_problem *problem, const ndls_form *form, ndls_sol
   NDLS_TRY(ndls_average_gradient(density));
   NDLS_TRY(ndls_find_top_parts(space, density->values[NDLS_FIELD_U], density->indicators));
   NDLS_TRY(ndls_find_cell_distances(space, density->values[NDLS_FIELD_U], NULL, masses));
+  NDLS_ALLOCATE(&density->object.pool, density->weighted_indicators, count);
   for (int32_t cell = 0; cell < count; cell++) {
+    density->weighted_indicators[cell] = density->indicators[cell];
     sums[0] += density->indicators[cell];
     sums[1] += masses[cell];
   }

@@ -80,7 +80,7 @@ static ndls_status trace_spread(const ndls_problem *problem, const ndls_problem 
   const ndls_space *const space = reference->space;
   if (reference->is_time_step || !clone->forward) {
     for (int32_t cell = 0; cell < space->mesh->cell_count; cell++)
-      origins[cell] = sqrt(reference->indicators[cell] * ndls_mesh_cell_measure(space->mesh, cell));
+      origins[cell] = reference->weighted_indicators[cell];
     return NDLS_OK;
   }
   double *load = NULL;

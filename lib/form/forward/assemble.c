@@ -4,6 +4,7 @@
 #include "base/parallel.h"
 #include "form/forward/forward.h"
 #include "form/galerkin/test_functions.h"
+#include "form/projection/projection.h"
 #include "mesh/geometry.h"
 
 /* K gets this share of the first rate, which hardly changes γ but keeps it finite. */
@@ -49,6 +50,10 @@ NDLS_KERNEL static void find_test_masses(const ndls_forward_system *s, const ndl
   }
 }
 
+static void note_source(ndls_forward_system *s, double f) {
+  s->source_extremes[f < 0] = ndls_larger(s->source_extremes[f < 0], fabs(f));
+}
+
 static void find_source(ndls_forward_system *s, const ndls_terms_pass *pass,
                         const ndls_basis_table *table, const ndls_pack *pack) {
   const int64_t n = table->size;
@@ -56,8 +61,7 @@ static void find_source(ndls_forward_system *s, const ndls_terms_pass *pass,
     double means[NDLS_MAX_BASIS_SIZE] = {0};
     for (int64_t q = 0; q < pass->cells.rule.size; q++) {
       const double f = ndls_pack_part(pack, pass->terms.f)[q][l];
-      s->lowest_source = f < s->lowest_source ? f : s->lowest_source;
-      s->highest_source = ndls_larger(s->highest_source, f);
+      note_source(s, f);
       for (int64_t i = 0; f != 0 && i < n; i++)
         means[i] += pass->cells.rule.weights[q] * f * table->values[q * n + i];
     }
@@ -77,7 +81,7 @@ static ndls_status run_pass(ndls_forward_system *s, const ndls_form *form, bool 
   NDLS_TRY(ndls_tabulate_field(s->space, NDLS_FIELD_U, &rule, &table));
   NDLS_SCRATCH(context, sums, (int64_t)table.size * table.size);
   cells->stage = NDLS_STAGE_ASSEMBLY;
-  s->lowest_source = s->highest_source = 0;
+  s->source_extremes[0] = s->source_extremes[1] = 0;
   while (ndls_pass_next(cells)) {
     NDLS_TRY(ndls_test_pass_load(&pass));
     for (int32_t g = 0; g < cells->pack_count; g++) {
@@ -85,11 +89,7 @@ static ndls_status run_pass(ndls_forward_system *s, const ndls_form *form, bool 
       find_source(s, &pass.equation, &table, &cells->packs[g]);
     }
   }
-  double extremes[2] = {-s->lowest_source, s->highest_source};
-  NDLS_TRY(ndls_allreduce(context, extremes, 2, MPI_DOUBLE, MPI_MAX));
-  s->lowest_source = -extremes[0];
-  s->highest_source = extremes[1];
-  return NDLS_OK;
+  return ndls_allreduce(context, s->source_extremes, 2, MPI_DOUBLE, MPI_MAX);
 }
 
 /* The terms of K and f: those of the form, with a past of zero at the least rate. */
@@ -119,6 +119,41 @@ ndls_status ndls_forward_assemble(ndls_forward_system *s, const ndls_form *form,
 
 ndls_status ndls_forward_load_source(ndls_forward_system *s, const ndls_form *form) {
   return load_terms(s, form, false);
+}
+
+typedef struct source_function {
+  ndls_forward_system *system;
+  const ndls_equation *part; /* of the stack, which gives f */
+} source_function;
+
+static ndls_status evaluate_source(const source_function *f, const ndls_points *at,
+                                   double *values) {
+  ndls_terms terms;
+  NDLS_TRY(ndls_terms_allocate(at->context, at->count, &terms));
+  NDLS_TRY(f->part->ops->linearize(f->part, &(ndls_linearization){at, .terms = &terms}));
+  for (int32_t q = 0; q < at->count; q++) note_source(f->system, values[q] = terms.f[q]);
+  return NDLS_OK;
+}
+
+static int call_source(const ndls_points *at, ndls_values *out, void *function) {
+  const ndls_mark mark = ndls_scratch_mark(at->context);
+  const ndls_status status = evaluate_source(function, at, out->u);
+  ndls_scratch_release(at->context, mark);
+  return status != NDLS_OK;
+}
+
+ndls_status ndls_forward_project_source(ndls_forward_system *s, const ndls_form *form) {
+  ndls_context *const context = s->object.context;
+  const ndls_mark mark = ndls_scratch_mark(context);
+  source_function f = {s, &form->stack[form->stack[NDLS_TURNOVER].ops ? NDLS_TURNOVER : NDLS_BASE]};
+  ndls_solution *projection = NULL;
+  s->source_extremes[0] = s->source_extremes[1] = 0;
+  NDLS_TRY(ndls_project(s->space, &(ndls_function){"f", call_source, &f, form->time, false},
+                        &projection));
+  for (int32_t node = 0; node < s->space->nodes[NDLS_FIELD_U].halo.count; node++)
+    s->source[node] = projection->values[NDLS_FIELD_U][node];
+  ndls_scratch_release(context, mark);
+  return ndls_allreduce(context, s->source_extremes, 2, MPI_DOUBLE, MPI_MAX);
 }
 
 void ndls_forward_set_rate(ndls_forward_system *s, double rate) {

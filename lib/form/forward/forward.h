@@ -23,8 +23,8 @@ typedef struct ndls_forward_system {
   double *stiffness;
   double least_rate, rate;
   int32_t quadrature;
-  double *source;                       /* f, at the nodes of p */
-  double lowest_source, highest_source; /* at any point, or 0 */
+  double *source;            /* f, at the nodes of p */
+  double source_extremes[2]; /* the largest f and −f at any point, or 0 */
 } ndls_forward_system;
 
 /* Held by the scratch. `space` is that of a density, and `options` may be NULL. */
@@ -37,6 +37,10 @@ ndls_status ndls_forward_assemble(ndls_forward_system *system, const ndls_form *
 
 /* f alone. */
 ndls_status ndls_forward_load_source(ndls_forward_system *system, const ndls_form *form);
+
+/* The same on subdivided cells, which follows jumps and finds narrow peaks. For a form without
+ * inputs. It evaluates the terms at over 100,000 points. */
+ndls_status ndls_forward_project_source(ndls_forward_system *system, const ndls_form *form);
 
 /* Local. For a system that was assembled with ∂p/∂t. */
 void ndls_forward_set_rate(ndls_forward_system *system, double rate);

@@ -62,15 +62,17 @@ static ndls_status note_values(ndls_history *history, double dt) {
 
 /* Diffusion forgets early errors: the η² of a kink falls as about t^(1/2 − k). The weight t³ lets
  * neither the start nor the end rule the sum. Each event starts that anew. A nonlinear equation
- * forgets nothing: a control or a bound turns the oscillations at a kink into a shift of u. */
+ * forgets nothing: a control or a bound turns the oscillations at a kink into a shift of u. Nor do
+ * the weighted indicators of a density, which tell where the errors arise that a drift carries. */
 static void note_indicators(const ndls_history *history, bool forgets, double dt) {
   const ndls_solution *const s = history->stepper->latest;
   const double share = (history->stepper->elapsed - history->period_start) / history->period;
-  const double weight = sqrt((forgets ? 4 * share * share * share : 1) * dt / history->length);
   const double *const kinds[NDLS_INDICATOR_KINDS] = {
       s->indicators, s->weighted_indicators ? s->weighted_indicators : s->indicators,
       ndls_local_indicators(s)};
   for (int32_t k = 0; k < NDLS_INDICATOR_KINDS; k++) {
+    const bool fades = forgets && !(k == 1 && s->space->continuous);
+    const double weight = sqrt((fades ? 4 * share * share * share : 1) * dt / history->length);
     for (int32_t cell = 0; cell < s->space->mesh->cell_count; cell++)
       history->indicators[k][cell] = hypot(history->indicators[k][cell], weight * kinds[k][cell]);
   }
