@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "formulas/formula.h"
+#include "formulas/pullback.h"
 
 static const char *const normal_names[] = {"nx", "ny", "nz"};
 enum { NORMAL_NAMES = sizeof normal_names / sizeof *normal_names, MOST_VALUES = 5 };
@@ -12,8 +12,8 @@ static const char SPACES[] = " \t\n";
 
 /* One flag as it was parsed, and the `user` of its callback. */
 typedef struct side {
+  formula values; /* first, for sensitivities.c */
   ndls_condition condition;
-  formula values;
   tag_list groups;
 } side;
 
@@ -106,6 +106,7 @@ outcome apply_shapes(const options *chosen, ndls_mesh **mesh) {
             "--shape cannot use in(): give one flag per group");
     REQUIRE(!uses_input(&parsed->values, INPUT_TIME),
             "--shape cannot use t: the domain stays as it is");
+    if (chosen->sensitivities) TRY(refuse_parameters("--shape", &parsed->values, "the domain"));
     for (int32_t i = 0; i < parsed->groups.count; i++) {
       ndls_mesh *curved = NULL;
       CALL(ndls_mesh_curve(*mesh, parsed->groups.tags[i], formula_value, &parsed->values, &curved));
@@ -129,8 +130,25 @@ static bool uses_normal(const formula *parsed) {
   return any;
 }
 
-static outcome apply_g(const char *text, side *parsed, ndls_problem *problem, uint32_t *changing) {
-  TRY(parse_formula("--g", text, 1, &parsed->values));
+static outcome check_data(const options *chosen, const char *flag, const formula *values) {
+  const program *const code = &values->code;
+  if (code->output_count == 0) return SUCCEEDED;
+  REQUIRE(chosen->command != DENSITY || !chosen->controls || !uses_input(values, INPUT_TIME),
+          "density finds a stationary control, so %s cannot use t", flag);
+  const instruction *const g = &code->steps[code->outputs[code->output_count - 1]];
+  const bool has_value = !g->is_uniform || g->constant != 0;
+  if (has_value && chosen->command == DENSITY && !chosen->controls)
+    print_warning("%s: the value g plays no part in a density, whose sides only absorb or reflect",
+                  flag);
+  if (has_value && chosen->command == EIGEN)
+    print_warning("%s: the value g plays no part in eigenvalues, and is taken for 0", flag);
+  return chosen->sensitivities ? refuse_moving_jumps(flag, values, 0) : SUCCEEDED;
+}
+
+static outcome apply_g(const options *chosen, side *parsed, ndls_problem *problem,
+                       uint32_t *changing) {
+  TRY(parse_formula("--g", chosen->g, 1, &parsed->values));
+  TRY(check_data(chosen, "--g", &parsed->values));
   *changing |= changing_parts(&parsed->values);
   /* Only the callback of a condition gets the normal. */
   return outcome_of(uses_normal(&parsed->values)
@@ -141,16 +159,21 @@ static outcome apply_g(const char *text, side *parsed, ndls_problem *problem, ui
 }
 
 outcome apply_conditions(const options *chosen, const ndls_mesh *mesh, ndls_problem *problem,
-                         uint32_t *changing) {
-  if (chosen->g) TRY(apply_g(chosen->g, new_side(chosen, mesh), problem, changing));
+                         uint32_t *changing, formula **g) {
+  if (chosen->g) {
+    side *const rest = new_side(chosen, mesh);
+    *g = &rest->values;
+    TRY(apply_g(chosen, rest, problem, changing));
+  }
   for (int32_t c = 0; c < chosen->clause_count; c++) {
     if (chosen->clauses[c].is_shape) continue;
     side *const parsed = new_side(chosen, mesh);
     TRY(parse_clause(&chosen->clauses[c], parsed));
+    TRY(check_data(chosen, chosen->clauses[c].flag, &parsed->values));
     *changing |= changing_parts(&parsed->values);
     for (int32_t i = 0; i < parsed->groups.count; i++)
       CALL(ndls_problem_set_condition(problem, parsed->groups.tags[i], parsed->condition,
                                       condition_terms, parsed));
   }
-  return outcome_of(ndls_problem_set_ergodic(problem, chosen->ergodic));
+  return chosen->ergodic ? outcome_of(ndls_problem_set_ergodic(problem, true)) : SUCCEEDED;
 }

@@ -3,6 +3,7 @@
 #define SRC_COMMAND_BOUNDARY_H
 
 #include "command/options.h"
+#include "formulas/formula.h"
 
 typedef struct tag_list {
   int32_t count, *tags;
@@ -16,8 +17,8 @@ outcome parse_tags(const char *flag, const char *text, size_t length, const ndls
 outcome apply_shapes(const options *chosen, ndls_mesh **mesh);
 
 /* Gives the problem --g and the conditions, and adds to `changing` the ndls_term bits of those that
- * depend on the time. `mesh` is the one before any refinement. */
+ * depend on the time. `mesh` is the one before any refinement. `g` gets the formula of --g. */
 outcome apply_conditions(const options *chosen, const ndls_mesh *mesh, ndls_problem *problem,
-                         uint32_t *changing);
+                         uint32_t *changing, formula **g);
 
 #endif

@@ -54,6 +54,38 @@ static outcome check_sense(const options *chosen) {
   return SUCCEEDED;
 }
 
+static outcome check_density(const options *chosen) {
+  bool is_constrained = false;
+  for (int32_t c = 0; c < chosen->clause_count; c++)
+    is_constrained |= chosen->clauses[c].condition == NDLS_CONDITION_CONSTRAINED;
+  REQUIRE(chosen->controls || !(chosen->minimize || chosen->maximize || chosen->sense != NO_SENSE ||
+                                is_constrained),
+          "--minimize, --maximize, --sense and --constrained need --controls");
+  REQUIRE(chosen->controls || !chosen->ergodic,
+          "density takes --ergodic only with --controls: without --time it gives the invariant "
+          "density anyway");
+  REQUIRE(!(chosen->goal & NDLS_QUANTITY_CONSTANT),
+          "a density has no constant for --goal: use hjb");
+  const bool has_start = chosen->start.dimension > 0;
+  REQUIRE(!has_start || is_in_time(chosen), "--start needs --time T");
+  REQUIRE(!has_start || !chosen->initial, "give either --start or --initial");
+  REQUIRE(!is_in_time(chosen) || has_start || chosen->initial || chosen->resume ||
+              chosen->event_count > 0 || (chosen->f && !chosen->controls),
+          "a density in time needs --start X,Y or --initial EXPR, or else it stays zero");
+  return SUCCEEDED;
+}
+
+static outcome check_sensitivities(const options *chosen) {
+  REQUIRE(chosen->parameter_count > 0,
+          "--sensitivities needs a --parameter, such as 'sigma = 0.2'");
+  REQUIRE(chosen->probe_count + chosen->integral_count > 0 || chosen->ergodic,
+          "--sensitivities needs a --probe or an --integral to differentiate");
+  REQUIRE(
+      !chosen->resume,
+      "--sensitivities takes no --resume: the steps in the series depend on the parameters too");
+  return SUCCEEDED;
+}
+
 outcome check_combinations(const options *chosen) {
   REQUIRE(!chosen->curved || chosen->mesh,
           "--curved needs --mesh with a Gmsh file of order 2 or more; or give --shape");
@@ -68,6 +100,10 @@ outcome check_combinations(const options *chosen) {
           "--between needs --probe or --inverse");
   REQUIRE(!chosen->ergodic || !has_bounds(chosen),
           "--ergodic takes neither --obstacle nor --ceiling, which would fix u");
+  if (chosen->command == DENSITY) TRY(check_density(chosen));
+  if (chosen->sensitivities) TRY(check_sensitivities(chosen));
+  REQUIRE(chosen->command != EIGEN || chosen->accuracy > 0 || !is_adaptive(chosen),
+          "with eigen, only --accuracy refines the mesh; --adapt-unknowns may be its budget");
   TRY(check_sense(chosen));
   TRY(check_refinement(chosen));
   TRY(check_goal(chosen));

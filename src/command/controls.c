@@ -3,49 +3,36 @@
 #include <math.h>
 #include <string.h>
 
+#include "formulas/parameters.h"
+#include "formulas/pullback.h"
+
 enum { MOST_COMBINATIONS = 1000000 }; /* each is tried at each point */
 
 static const char FLAG[] = "--controls";
 
-/* Ends `text` at its first token of this kind outside brackets. Gives the rest, or NULL. */
-static char *cut_at(char *text, token_kind kind) {
-  int depth = 0;
-  for (token t = read_token(text); t.kind != TOKEN_END; t = read_token(t.end)) {
-    depth += (t.kind == TOKEN_OPEN) - (t.kind == TOKEN_CLOSE);
-    if (t.kind != kind || depth != 0) continue;
-    text[t.start - text] = '\0';
-    return text + (t.end - text);
-  }
-  return NULL;
-}
+/* How far value k of so many is on the way from LOW to HIGH. */
+static double share_of(int32_t k, int32_t size) { return k / fmax(1, size - 1); }
 
-static outcome parse_constant(const char *text, const ndls_mesh *mesh, double *number) {
-  formula parsed = {.names.mesh = mesh, .names.entity = NDLS_ENTITY_CELL};
-  TRY(parse_formula(FLAG, text, 1, &parsed));
-  const instruction *const last = &parsed.code.steps[*parsed.code.outputs];
-  *number = last->what == OP_CONSTANT ? last->constant : NAN;
-  REQUIRE(isfinite(*number), "%s: '%s' must be a finite number, the same everywhere", FLAG, text);
-  return SUCCEEDED;
-}
-
-static outcome parse_range(const char *name, char *text, const ndls_mesh *mesh, int32_t *size,
-                           double **values) {
+static outcome parse_range(char *text, const ndls_mesh *mesh, control_set *set, int32_t i) {
+  const char *const name = set->names[i];
   char *const second = cut_at(text, TOKEN_COLON);
   const char *const third = second ? cut_at(second, TOKEN_COLON) : NULL;
   REQUIRE(third, "%s: %s needs LOW:HIGH:COUNT, as in '%s = 0:1:11'", FLAG, name, name);
   double low = 0, high = 0, count = 0;
-  TRY(parse_constant(text, mesh, &low));
-  TRY(parse_constant(second, mesh, &high));
-  TRY(parse_constant(third, mesh, &count));
+  set->ends[i].names = set->counts[i].names =
+      (vocabulary){.mesh = mesh, .entity = NDLS_ENTITY_CELL};
+  TRY(parse_constant(FLAG, text, &set->ends[i], &low));
+  TRY(parse_constant(FLAG, second, &set->ends[i], &high));
+  TRY(parse_constant(FLAG, third, &set->counts[i], &count));
   const int least = low == high ? 1 : 2;
   REQUIRE(count == floor(count) && count >= least && count <= MOST_COMBINATIONS,
           "%s: in LOW:HIGH:COUNT, %s needs a whole number of values from %d to %d, not %g", FLAG,
           name, least, MOST_COMBINATIONS, count);
-  *size = (int32_t)count;
-  *values = allocate((size_t)count, sizeof **values);
-  for (int32_t k = 0; k < *size; k++) {
-    const double share = k / fmax(1, count - 1);
-    (*values)[k] = (1 - share) * low + share * high;
+  set->sizes[i] = (int32_t)count;
+  set->values[i] = allocate((size_t)count, sizeof(double));
+  for (int32_t k = 0; k < set->sizes[i]; k++) {
+    const double share = share_of(k, set->sizes[i]);
+    set->values[i][k] = (1 - share) * low + share * high;
   }
   return SUCCEEDED;
 }
@@ -59,10 +46,11 @@ static outcome parse_control(char *entry, const vocabulary *names, control_set *
   entry[word.end - entry] = '\0';
   REQUIRE(!is_reserved(&word) && !(names->has_time && strcmp(word.name, "t") == 0),
           "%s: formulas have a meaning for '%s' already; choose another name", FLAG, word.name);
+  REQUIRE(find_parameter(&word) < 0, "%s is both a control and a parameter", word.name);
   REQUIRE(set->count < MOST_CONTROLS, "%s takes at most %d controls", FLAG, MOST_CONTROLS);
   const int32_t added = set->count++;
   set->names[added] = word.name;
-  TRY(parse_range(word.name, equals + 1, names->mesh, &set->sizes[added], &set->values[added]));
+  TRY(parse_range(equals + 1, names->mesh, set, added));
   REQUIRE(set->sizes[added] <= MOST_COMBINATIONS / set->combinations,
           "%s has more than %d combinations of values", FLAG, MOST_COMBINATIONS);
   set->combinations *= set->sizes[added];
@@ -80,12 +68,50 @@ outcome parse_controls(const char *text, vocabulary *names, control_set *parsed)
   return SUCCEEDED;
 }
 
+static void make_columns(control_set *set, int32_t points) {
+  if (points <= set->capacity) return;
+  set->capacity = 2 * points;
+  for (int32_t i = 0; i < set->count; i++) {
+    set->columns[i] = allocate((size_t)set->capacity, sizeof(double));
+    set->slopes[i] = allocate((size_t)set->capacity, sizeof(double));
+  }
+}
+
 void choose_control(control_set *set, int32_t combination, int32_t points) {
-  const bool is_short = points > set->capacity;
-  if (is_short) set->capacity = 2 * points;
+  make_columns(set, points);
   for (int32_t i = 0; i < set->count; combination /= set->sizes[i++]) {
-    if (is_short) set->columns[i] = allocate((size_t)set->capacity, sizeof(double));
     const double value = set->values[i][combination % set->sizes[i]];
     for (int32_t q = 0; q < points; q++) set->columns[i][q] = value;
+  }
+}
+
+outcome check_control_derivatives(const control_set *set, uint32_t *moving) {
+  for (int32_t i = 0; i < set->count; i++) {
+    TRY(refuse_parameters(FLAG, &set->counts[i], "the number of values"));
+    TRY(refuse_moving_jumps(FLAG, &set->ends[i], 0));
+    if (parameter_in(&set->ends[i], 0, 2)) *moving |= 1U << i;
+  }
+  return SUCCEEDED;
+}
+
+void pull_back_controlled(control_set *set, formula *terms, const ndls_points *at,
+                          const int32_t *combinations, const double *const *weights, double *sums) {
+  if (at->count <= 0) return;
+  make_columns(set, at->count);
+  for (int32_t i = 0, stride = 1; i < set->count; stride *= set->sizes[i++]) {
+    for (int32_t q = 0; q < at->count; q++)
+      set->columns[i][q] = set->values[i][combinations[q] / stride % set->sizes[i]];
+  }
+  pull_back(terms, at, (const double *const *)set->columns, weights, sums, set->slopes);
+  ndls_points any = *at; /* the ends are the same at all points */
+  any.count = 1;
+  for (int32_t i = 0, stride = 1; i < set->count; stride *= set->sizes[i++]) {
+    double by_low = 0, by_high = 0;
+    for (int32_t q = 0; q < at->count; q++) {
+      const double share = share_of(combinations[q] / stride % set->sizes[i], set->sizes[i]);
+      if (share < 1) by_low += (1 - share) * set->slopes[i][q];
+      if (share > 0) by_high += share * set->slopes[i][q];
+    }
+    pull_back(&set->ends[i], &any, NULL, (const double *[]){&by_low, &by_high}, sums, NULL);
   }
 }

@@ -1,6 +1,17 @@
 #include "command/equation.h"
 
-enum { MOST_TERMS = 9 + 3 + 2 };
+#include "formulas/pullback.h"
+
+static outcome parse_term(const options *chosen, argument given, int32_t count, equation *parsed) {
+  TRY(parse_formula(given.flag, given.value, count, &parsed->terms));
+  REQUIRE(
+      chosen->command != DENSITY || !chosen->controls || !uses_input(&parsed->terms, INPUT_TIME),
+      "density finds a stationary control, so %s cannot use t", given.flag);
+  if (!chosen->sensitivities) return SUCCEEDED;
+  uint32_t moving = 0;
+  TRY(check_control_derivatives(&parsed->controls, &moving));
+  return refuse_moving_jumps(given.flag, &parsed->terms, moving);
+}
 
 static outcome parse_terms(const options *chosen, vocabulary names, equation *parsed) {
   const int32_t dimension = ndls_mesh_dimension(names.mesh);
@@ -8,11 +19,11 @@ static outcome parse_terms(const options *chosen, vocabulary names, equation *pa
   parsed->terms.names = names;
   static const char *const identities[3] = {"1", "1,0, 0,1", "1,0,0, 0,1,0, 0,0,1"};
   const char *const identity = identities[dimension - 1];
-  TRY(parse_formula("--A", chosen->A ? chosen->A : identity, dimension * dimension,
-                    &parsed->terms));
-  TRY(parse_formula("--b", chosen->b, dimension, &parsed->terms));
-  TRY(parse_formula("--c", chosen->c, 1, &parsed->terms));
-  TRY(parse_formula("--f", chosen->f, 1, &parsed->terms));
+  TRY(parse_term(chosen, (argument){"--A", chosen->A ? chosen->A : identity}, dimension * dimension,
+                 parsed));
+  TRY(parse_term(chosen, (argument){"--b", chosen->b}, dimension, parsed));
+  TRY(parse_term(chosen, (argument){"--c", chosen->c}, 1, parsed));
+  TRY(parse_term(chosen, (argument){"--f", chosen->f}, 1, parsed));
   for (int32_t i = 0; i < names.variable_count; i++) {
     if (!uses_input(&parsed->terms, INPUT_VARIABLES + i))
       print_warning("the control %s is in none of --A, --b, --c and --f", names.variables[i]);
@@ -44,6 +55,7 @@ static outcome parse_fields(const options *chosen, vocabulary names, equation *p
     value->names = names;
     if (r >= TARGET) value->names.covered = extent_of_target(chosen);
     TRY(parse_formula(given[r].flag, given[r].value, 1, value));
+    if (chosen->sensitivities && r != EXACT) TRY(refuse_moving_jumps(given[r].flag, value, 0));
     REQUIRE(r < TARGET || (value->membership_count == 0 && !uses_input(value, INPUT_TAG)),
             "%s cannot use in() or tag: the target has no mesh", given[r].flag);
   }
@@ -88,7 +100,7 @@ int controlled_terms(const ndls_points *at, int32_t control, ndls_terms *out, vo
   return linear_terms(at, out, user);
 }
 
-int density(const ndls_points *at, const ndls_state *iterate, ndls_density *out, void *user) {
+int determinant(const ndls_points *at, const ndls_state *iterate, ndls_density *out, void *user) {
   (void)iterate;
   equation *const parsed = user;
   double *values[MOST_TERMS] = {NULL};

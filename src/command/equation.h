@@ -7,11 +7,14 @@
 
 typedef enum role { OBSTACLE, CEILING, INITIAL, EXACT, SOURCE, TARGET, TARGET_SHAPE, ROLES } role;
 
+enum { MOST_TERMS = 9 + 3 + 2 };
+
 /* The `user` of the callbacks below. */
 typedef struct equation {
   formula terms; /* A row by row, b, c and f */
   control_set controls;
   formula fields[ROLES], exact_gradient;
+  formula *g; /* once apply_conditions() has read it */
 } equation;
 
 /* Fills a zeroed equation. Collective. */
@@ -22,7 +25,7 @@ uint32_t changing_terms(const equation *parsed);
 
 int linear_terms(const ndls_points *at, ndls_terms *out, void *user);
 int controlled_terms(const ndls_points *at, int32_t control, ndls_terms *out, void *user);
-int density(const ndls_points *at, const ndls_state *iterate, ndls_density *out, void *user);
+int determinant(const ndls_points *at, const ndls_state *iterate, ndls_density *out, void *user);
 int exact_solution(const ndls_points *at, ndls_values *out, void *user);
 
 #endif

@@ -15,7 +15,7 @@ typedef struct job {
   bool has_mesh_of_series; /* in place of that of the flags */
   ndls_space *space;
   ndls_coefficient *coefficient;
-  ndls_problem *linear; /* this or the next */
+  ndls_problem *linear; /* this or the next; a density under a control has both */
   ndls_nonlinear *nonlinear;
   ndls_adapt *adapt;
   ndls_run *run;
@@ -23,11 +23,12 @@ typedef struct job {
   outcome recording; /* of the last adaptive step */
 } job;
 
-/* The phases in order: those of setup.c, and then of solving.c. */
+/* The phases in order: those of setup.c, then of solving.c, and last of sensitivities.c. */
 outcome make_mesh(job *j);
 outcome refine_mesh(job *j);
 outcome make_problem(job *j);
 outcome solve(job *j);
 outcome evaluate_probes(job *j);
+outcome differentiate(job *j);
 
 #endif

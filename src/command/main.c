@@ -20,7 +20,9 @@ static outcome run_phases(job *j) {
   TRY(timed(j, "refine", &j->results.seconds.refine, refine_mesh));
   TRY(timed(j, "space", &j->results.seconds.space, make_problem));
   TRY(solve(j));
-  return timed(j, "output", &j->results.seconds.probes, evaluate_probes);
+  TRY(timed(j, "output", &j->results.seconds.probes, evaluate_probes));
+  if (!j->chosen->sensitivities) return SUCCEEDED;
+  return timed(j, "sensitivities", &j->results.seconds.sensitivities, differentiate);
 }
 
 static outcome run_job(ndls_context *context, const options *chosen) {

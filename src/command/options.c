@@ -2,7 +2,9 @@
 
 #include <string.h>
 
-static const char *const command_names[HELP] = {"solve", "hjb", "monge-ampere", "transport"};
+static const char *const command_names[HELP] = {"solve",     "hjb",     "monge-ampere",
+                                                "transport", "density", "eigen"};
+static const char COMMANDS[] = "solve, hjb, monge-ampere, transport, density or eigen";
 
 /* What a flag's value is, and so the type of its member in `options`. */
 typedef enum kind {
@@ -19,6 +21,8 @@ typedef enum kind {
   GOAL,
   EVENT,
   TABLE,
+  PARAMETER,
+  POINT,
   INVERSE,
   SHAPE,
   CONDITION
@@ -28,9 +32,14 @@ enum { NO_DEGREE = -1 };
 
 /* Sets of commands. */
 enum {
-  WITH_TERMS = 1 << SOLVE | 1 << HJB,
-  WITH_DATA = WITH_TERMS | 1 << MONGE_AMPERE,
-  ANY = WITH_DATA | 1 << TRANSPORT
+  WITH_BOUNDS = 1 << SOLVE | 1 << HJB,
+  WITH_CONTROLS = 1 << HJB | 1 << DENSITY,
+  WITH_TIME = WITH_BOUNDS | 1 << DENSITY,
+  WITH_TERMS = WITH_TIME | 1 << EIGEN,
+  WITH_F = WITH_TIME | 1 << MONGE_AMPERE,
+  WITH_DATA = WITH_F | 1 << EIGEN,
+  WITH_SOLUTION = WITH_F | 1 << TRANSPORT,
+  ANY = WITH_SOLUTION | 1 << EIGEN
 };
 
 typedef struct flag {
@@ -53,37 +62,40 @@ static const flag flags[] = {
     {"--curved", ANY, SWITCH, MEMBER(curved)},
     {"--shape", ANY, SHAPE, MEMBER(clauses)},
     {"--table", ANY, TABLE, MEMBER(tables)},
+    {"--parameter", ANY, PARAMETER, MEMBER(parameters)},
     {"--A", WITH_TERMS, TEXT, MEMBER(A)},
     {"--b", WITH_TERMS, TEXT, MEMBER(b)},
     {"--c", WITH_TERMS, TEXT, MEMBER(c)},
-    {"--f", WITH_DATA, TEXT, MEMBER(f)},
-    {"--ergodic", WITH_DATA, SWITCH, MEMBER(ergodic)},
-    {"--obstacle", WITH_TERMS, TEXT, MEMBER(obstacle)},
-    {"--ceiling", WITH_TERMS, TEXT, MEMBER(ceiling)},
-    {"--controls", 1 << HJB, TEXT, MEMBER(controls)},
-    {"--minimize", 1 << HJB, SWITCH, MEMBER(minimize)},
-    {"--maximize", 1 << HJB, SWITCH, MEMBER(maximize)},
-    {"--sense", 1 << HJB, CHOICE, MEMBER(sense), .choices = "max|min"},
+    {"--f", WITH_F, TEXT, MEMBER(f)},
+    {"--ergodic", WITH_F, SWITCH, MEMBER(ergodic)},
+    {"--obstacle", WITH_BOUNDS, TEXT, MEMBER(obstacle)},
+    {"--ceiling", WITH_BOUNDS, TEXT, MEMBER(ceiling)},
+    {"--controls", WITH_CONTROLS, TEXT, MEMBER(controls)},
+    {"--minimize", WITH_CONTROLS, SWITCH, MEMBER(minimize)},
+    {"--maximize", WITH_CONTROLS, SWITCH, MEMBER(maximize)},
+    {"--sense", WITH_CONTROLS, CHOICE, MEMBER(sense), .choices = "max|min"},
     {"--g", WITH_DATA, TEXT, MEMBER(g)},
     {"--dirichlet", WITH_DATA, CONDITION, .condition = NDLS_CONDITION_DIRICHLET},
     {"--neumann", WITH_DATA, CONDITION, .condition = NDLS_CONDITION_NEUMANN},
     {"--robin", WITH_DATA, CONDITION, .condition = NDLS_CONDITION_ROBIN},
     {"--oblique", WITH_DATA, CONDITION, .condition = NDLS_CONDITION_OBLIQUE},
     {"--free", WITH_DATA, CONDITION, .condition = NDLS_CONDITION_FREE},
-    {"--constrained", 1 << HJB, CONDITION, .condition = NDLS_CONDITION_CONSTRAINED},
-    {"--time", WITH_TERMS, POSITIVE, MEMBER(time)},
-    {"--steps", WITH_TERMS, BUDGET, MEMBER(steps)},
-    {"--initial", WITH_TERMS, TEXT, MEMBER(initial)},
-    {"--event", WITH_TERMS, EVENT, MEMBER(events)},
-    {"--resume", WITH_TERMS, SWITCH, MEMBER(resume)},
+    {"--constrained", WITH_CONTROLS, CONDITION, .condition = NDLS_CONDITION_CONSTRAINED},
+    {"--time", WITH_TIME, POSITIVE, MEMBER(time)},
+    {"--steps", WITH_TIME, BUDGET, MEMBER(steps)},
+    {"--initial", WITH_TIME, TEXT, MEMBER(initial)},
+    {"--start", 1 << DENSITY, POINT, MEMBER(start)},
+    {"--event", WITH_TIME, EVENT, MEMBER(events)},
+    {"--resume", WITH_TIME, SWITCH, MEMBER(resume)},
     {"--source", 1 << TRANSPORT, TEXT, MEMBER(source)},
     {"--target", 1 << TRANSPORT, TEXT, MEMBER(target)},
     {"--target-box", 1 << TRANSPORT, BOX, MEMBER(target_box)},
     {"--target-shape", 1 << TRANSPORT, TEXT, MEMBER(target_shape)},
     {"--inverse", 1 << TRANSPORT, INVERSE, MEMBER(inverses)},
     {"--between", 1 << TRANSPORT, POSITIVE, MEMBER(between)},
+    {"--count", 1 << EIGEN, BUDGET, MEMBER(count)},
     {"--accuracy", ANY, POSITIVE, MEMBER(accuracy)},
-    {"--goal", ANY, GOAL, MEMBER(goal)},
+    {"--goal", WITH_SOLUTION, GOAL, MEMBER(goal)},
     {"--verify", ANY, SWITCH, MEMBER(verify)},
     {"--degree", ANY, COUNT, MEMBER(degree)},
     {"--scaling", WITH_TERMS, CHOICE, MEMBER(scaling), .choices = "normalized|none"},
@@ -93,14 +105,15 @@ static const flag flags[] = {
     {"--quadrature", ANY, COUNT, MEMBER(quadrature)},
     {"--solver", ANY, CHOICE, MEMBER(solver), .choices = "auto|multigrid|gamg|direct"},
     {"--rtol", ANY, POSITIVE, MEMBER(rtol)},
-    {"--adapt-tolerance", ANY, POSITIVE, MEMBER(adapt_tolerance)},
+    {"--adapt-tolerance", WITH_SOLUTION, POSITIVE, MEMBER(adapt_tolerance)},
     {"--adapt-unknowns", ANY, BUDGET, MEMBER(adapt_unknowns)},
-    {"--adapt-fraction", ANY, POSITIVE, MEMBER(adapt_fraction)},
-    {"--exact", ANY, TEXT, MEMBER(exact)},
-    {"--exact-gradient", ANY, TEXT, MEMBER(exact_gradient)},
+    {"--adapt-fraction", WITH_SOLUTION, POSITIVE, MEMBER(adapt_fraction)},
+    {"--exact", WITH_SOLUTION, TEXT, MEMBER(exact)},
+    {"--exact-gradient", WITH_SOLUTION, TEXT, MEMBER(exact_gradient)},
     {"--probe", ANY, PROBE, MEMBER(probes)},
     {"--integral", ANY, INTEGRAL, MEMBER(integrals)},
     {"--flux", ANY, FLUX, MEMBER(fluxes)},
+    {"--sensitivities", WITH_BOUNDS | 1 << MONGE_AMPERE, SWITCH, MEMBER(sensitivities)},
     {"--output", ANY, TEXT, MEMBER(output)},
     {"--json", ANY, SWITCH, MEMBER(json)},
 };
@@ -133,6 +146,7 @@ static outcome parse_value(const flag *f, const char *value, options *chosen) {
   if (f->value == CHOICE) return parse_choice(given, f->choices, member);
   if (f->value == GOAL) return parse_goal(given, member);
   if (f->value == BOX) return parse_box(given, member);
+  if (f->value == POINT) return parse_point(given, member);
   if (f->value == PROBE) return parse_point(given, &chosen->probes[chosen->probe_count++]);
   if (f->value == INVERSE) return parse_point(given, &chosen->inverses[chosen->inverse_count++]);
   if (f->value == TEXT) {
@@ -145,6 +159,8 @@ static outcome parse_value(const flag *f, const char *value, options *chosen) {
     APPEND(chosen->events, chosen->event_count, value);
   } else if (f->value == TABLE) {
     APPEND(chosen->tables, chosen->table_count, value);
+  } else if (f->value == PARAMETER) {
+    APPEND(chosen->parameters, chosen->parameter_count, value);
   } else {
     chosen->clauses[chosen->clause_count++] =
         (clause){f->name, value, f->value == SHAPE, f->condition};
@@ -189,17 +205,16 @@ static outcome parse_flags(char **words, options *chosen) {
 }
 
 outcome parse_options(int argc, char **argv, options *chosen) {
-  *chosen = (options){.degree = NO_DEGREE, .sense = NO_SENSE, .between = 1};
+  *chosen = (options){.degree = NO_DEGREE, .sense = NO_SENSE, .between = 1, .count = 1};
   for (int i = 1; i < argc && strcmp(argv[i], "--") != 0; i++) {
     if (strcmp(argv[i], "--help") == 0 || strcmp(argv[i], "-h") == 0) chosen->command = HELP;
     if (strcmp(argv[i], "--version") == 0) chosen->command = VERSION;
   }
   if (chosen->command != SOLVE) return SUCCEEDED;
-  REQUIRE(argc > 1, "give a command: solve, hjb, monge-ampere or transport; see nondivls --help");
+  REQUIRE(argc > 1, "give a command: %s; see nondivls --help", COMMANDS);
   while (chosen->command < HELP && strcmp(argv[1], command_names[chosen->command]) != 0)
     chosen->command++;
-  REQUIRE(chosen->command < HELP,
-          "the command is solve, hjb, monge-ampere or transport, not '%s'; see nondivls --help",
+  REQUIRE(chosen->command < HELP, "the command is %s, not '%s'; see nondivls --help", COMMANDS,
           argv[1]);
   chosen->probes = allocate((size_t)argc, sizeof *chosen->probes);
   chosen->inverses = allocate((size_t)argc, sizeof *chosen->inverses);

@@ -4,7 +4,7 @@
 
 #include "command/values.h"
 
-typedef enum command { SOLVE, HJB, MONGE_AMPERE, TRANSPORT, HELP, VERSION } command;
+typedef enum command { SOLVE, HJB, MONGE_AMPERE, TRANSPORT, DENSITY, EIGEN, HELP, VERSION } command;
 
 /* A flag of the form 'TAGS: formulas'. */
 typedef struct clause {
@@ -32,6 +32,10 @@ typedef struct options {
   uint32_t goal; /* ndls_quantity bits */
   int32_t table_count;
   const char **tables;
+  int32_t parameter_count;
+  const char **parameters;
+  point start;
+  int64_t count;
   int32_t inverse_count;
   point *inverses;
   double between;
@@ -41,7 +45,7 @@ typedef struct options {
   const char **events; /* likewise */
   char *petsc;
   bool minimize, maximize; /* the value u, whereas `sense` speaks of the residual */
-  bool curved, ergodic, resume, verify, json;
+  bool curved, ergodic, resume, verify, sensitivities, json;
 } options;
 
 outcome parse_options(int argc, char **argv, options *chosen);
@@ -58,8 +62,14 @@ static inline ndls_hjb_sense sense_of(const options *chosen) {
 
 static inline bool has_bounds(const options *chosen) { return chosen->obstacle || chosen->ceiling; }
 
+/* With density, --ergodic speaks of the control, and not of the result. */
+static inline bool has_constant(const options *chosen) {
+  return chosen->ergodic && chosen->command != DENSITY;
+}
+
 static inline bool is_nonlinear(const options *chosen) {
-  return chosen->command != SOLVE || has_bounds(chosen);
+  return chosen->command == HJB || chosen->command == MONGE_AMPERE ||
+         chosen->command == TRANSPORT || has_bounds(chosen);
 }
 
 static inline bool is_adaptive(const options *chosen) {

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "command/boundary.h"
-#include "formulas/formula.h"
+#include "formulas/pullback.h"
 
 static int integrand(const ndls_points *at, const ndls_state *solution, double *values,
                      void *user) {
@@ -21,6 +21,7 @@ static outcome add_integral(const options *chosen, const char *text, const ndls_
                                .has_time = is_in_time(chosen)};
   parsed->is_integrand = true;
   TRY(parse_formula("--integral", text, 1, parsed));
+  if (chosen->sensitivities) TRY(refuse_moving_jumps("--integral", parsed, UINT32_MAX));
   return outcome_of(ndls_run_add_integral(run, integrand, parsed));
 }
 

@@ -5,6 +5,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "formulas/parameters.h"
+
 static const char *const error_names[] = {[NDLS_NORM_U] = "error_u",
                                           [NDLS_NORM_MAX] = "error_max",
                                           [NDLS_NORM_GRAD_U] = "error_grad_u",
@@ -83,12 +85,18 @@ static void print_goal(const report *results, const char *quote) {
   }
 }
 
+static const char *name_of_solution(const options *chosen) {
+  return chosen->command == DENSITY ? "p" : "u";
+}
+
 static void print_error_line(const options *chosen, const report *results) {
   print_result("error         about %.1e of ", results->own_level->relative_error);
   if (ndls_solution_goal(results->solution)) {
     print_result("the ");
     print_goal(results, "");
-    print_result("; the rest of u is not held to that\n");
+    print_result("; the rest of %s is not held to that\n", name_of_solution(chosen));
+  } else if (chosen->command == DENSITY) {
+    print_result("the mass, in L1\n");
   } else {
     print_result("%s\n", chosen->command == TRANSPORT ? "the displacement" : "max |u|");
   }
@@ -96,7 +104,8 @@ static void print_error_line(const options *chosen, const report *results) {
 
 static void print_probe(const options *chosen, const report *results, int32_t p) {
   const bool is_map = chosen->command == TRANSPORT;
-  print_result("probe         %s(%s) ", is_map ? "map" : "u", chosen->probes[p].text);
+  print_result("probe         %s(%s) ", is_map ? "map" : name_of_solution(chosen),
+               chosen->probes[p].text);
   if (isnan(results->values[p])) {
     print_result("is outside the mesh");
   } else if (is_map) {
@@ -105,10 +114,10 @@ static void print_probe(const options *chosen, const report *results, int32_t p)
   } else {
     print_result("= ");
     print_value(results, NDLS_QUANTITY_PROBES, p);
-    if (chosen->ergodic) print_result(", density %.6g", results->densities[p]);
+    if (has_constant(chosen)) print_result(", density %.6g", results->densities[p]);
   }
   for (int32_t i = 0; chosen->goal & NDLS_QUANTITY_GRADIENTS && i < results->dimension; i++) {
-    print_result("\n              u%c = ", "xyz"[i]);
+    print_result("\n              %s%c = ", name_of_solution(chosen), "xyz"[i]);
     print_value(results, NDLS_QUANTITY_GRADIENTS, (int64_t)p * results->dimension + i);
   }
   print_result("\n");
@@ -120,6 +129,39 @@ static void print_inverse(const options *chosen, const report *results, int64_t 
   for (int32_t i = 0; !isnan(x[0]) && i < results->dimension; i++)
     print_result("%s%.10g", i > 0 ? ", " : "", x[i]);
   print_result("%s) = %s\n", isnan(x[0]) ? "no point" : "", chosen->inverses[p].text);
+}
+
+static void print_eigenvalues(const report *results) {
+  const ndls_eigenpair *pair = NULL;
+  for (int32_t k = 0; (pair = ndls_run_eigenpair(results->numbers, k)); k++) {
+    print_result("eigenvalue    %.10g", pair->real);
+    if (pair->imaginary != 0)
+      print_result(" %c %.10gi", pair->imaginary > 0 ? '+' : '-', fabs(pair->imaginary));
+    print_result(" +- %.1e", pair->error);
+    if (pair->real_path) print_result(", in %s", pair->real_path);
+    if (pair->imaginary_path) print_result(" and %s", pair->imaginary_path);
+    print_result("\n");
+  }
+}
+
+static void print_slopes(const options *chosen, const report *results, int32_t p) {
+  const int32_t count = slope_count(chosen), probes = chosen->probe_count;
+  for (int32_t k = 0; k < count; k++) {
+    const int64_t place = (int64_t)p * count + k;
+    if (isnan(results->slopes[place])) continue;
+    print_result("sensitivity   d/d%s ", parameter_at(p)->name);
+    if (k < probes) {
+      print_result("u(%s)", chosen->probes[k].text);
+    } else if (k < probes + chosen->integral_count) {
+      print_result("integral of %s", chosen->integrals[k - probes]);
+    } else {
+      print_result("constant");
+    }
+    print_result(" = %.10g", results->slopes[place]);
+    if (!isnan(results->slope_errors[place]))
+      print_result(" +- %.1e", results->slope_errors[place]);
+    print_result("\n");
+  }
 }
 
 void print_summary(const options *chosen, const report *results) {
@@ -145,14 +187,18 @@ void print_summary(const options *chosen, const report *results) {
     if (measures_error(chosen, norm))
       print_result("%-13s %.4e\n", error_names[norm], own->errors[norm]);
   }
-  if (chosen->ergodic) print_line(results, "constant", "", NDLS_QUANTITY_CONSTANT, 0);
+  if (has_constant(chosen)) print_line(results, "constant", "", NDLS_QUANTITY_CONSTANT, 0);
   if (chosen->command == TRANSPORT) print_line(results, "cost", "", NDLS_QUANTITY_COST, 0);
+  print_eigenvalues(results);
+  if (chosen->command == DENSITY) print_result("mass          %.10g\n", own->mass);
   for (int32_t p = 0; p < chosen->probe_count; p++) print_probe(chosen, results, p);
   for (int32_t p = 0; p < chosen->inverse_count; p++) print_inverse(chosen, results, p);
   for (int32_t i = 0; i < chosen->integral_count; i++)
     print_line(results, "integral", chosen->integrals[i], NDLS_QUANTITY_INTEGRALS, i);
   for (int32_t i = 0; i < chosen->flux_count; i++)
     print_line(results, "flux through", chosen->fluxes[i], NDLS_QUANTITY_FLUXES, i);
+  for (int32_t p = 0; chosen->sensitivities && p < parameter_count(); p++)
+    print_slopes(chosen, results, p);
   if (chosen->output)
     print_result("wrote         %s%s\n", is_in_time(chosen) ? "the series " : "", chosen->output);
   print_result("seconds       %.3g\n", results->seconds.total);
@@ -184,8 +230,9 @@ static void print_level(const options *chosen, const level *shown, const char *g
   if (is_in_time(chosen)) print_member(gap, "time_steps", shown->time_steps);
   print_member(gap, "estimator", shown->estimator);
   print_member(gap, "imbalance", shown->imbalance);
-  if (chosen->ergodic) print_member(gap, "constant", shown->constant);
+  if (has_constant(chosen)) print_member(gap, "constant", shown->constant);
   if (chosen->command == TRANSPORT) print_member(gap, "cost", shown->cost);
+  if (chosen->command == DENSITY) print_member(gap, "mass", shown->mass);
   if (!isnan(shown->relative_error)) print_member(gap, "relative_error", shown->relative_error);
   for (ndls_norm norm = NDLS_NORM_U; norm <= LAST_NORM; norm++) {
     if (measures_error(chosen, norm)) print_member(gap, error_names[norm], shown->errors[norm]);
@@ -254,10 +301,48 @@ static void print_errors(const options *chosen, const report *results) {
              ndls_run_results(run, NDLS_QUANTITY_INTEGRALS)->errors);
   print_list(",\n  \"flux_errors\": ", chosen->flux_count,
              ndls_run_results(run, NDLS_QUANTITY_FLUXES)->errors);
-  if (chosen->ergodic)
+  if (has_constant(chosen))
     print_member("\n  ", "constant_error", *ndls_run_results(run, NDLS_QUANTITY_CONSTANT)->errors);
   if (chosen->command == TRANSPORT)
     print_member("\n  ", "cost_error", *ndls_run_results(run, NDLS_QUANTITY_COST)->errors);
+}
+
+/* For each parameter, the list for the probes and integrals, or else the number for the constant.
+ */
+static void print_by_parameter(const options *chosen, const char *key, const double *slopes,
+                               bool of_constant) {
+  const int32_t listed = chosen->probe_count + chosen->integral_count;
+  print_result(",\n  \"%s\": {", key);
+  for (int32_t p = 0; p < parameter_count(); p++, slopes += slope_count(chosen)) {
+    print_string(p > 0 ? ",\n    " : "\n    ", parameter_at(p)->name);
+    print_result(": ");
+    of_constant ? print_number(slopes[listed]) : print_list("", listed, slopes);
+  }
+  print_result("}");
+}
+
+static void print_sensitivities(const options *chosen, const report *results) {
+  const bool has_errors = !isnan(results->own_level->relative_error);
+  print_by_parameter(chosen, "sensitivities", results->slopes, false);
+  if (has_errors) print_by_parameter(chosen, "sensitivity_errors", results->slope_errors, false);
+  if (!has_constant(chosen)) return;
+  print_by_parameter(chosen, "constant_sensitivities", results->slopes, true);
+  if (has_errors)
+    print_by_parameter(chosen, "constant_sensitivity_errors", results->slope_errors, true);
+}
+
+static void print_spectrum(const options *chosen, const report *results) {
+  const int32_t count = (int32_t)chosen->count;
+  double *const pairs = allocate((size_t)count, 2 * sizeof *pairs);
+  double *const errors = allocate((size_t)count, sizeof *errors);
+  for (int64_t k = 0; k < count; k++) {
+    const ndls_eigenpair *const pair = ndls_run_eigenpair(results->numbers, (int32_t)k);
+    pairs[2 * k] = pair->real;
+    pairs[2 * k + 1] = pair->imaginary;
+    errors[k] = pair->error;
+  }
+  print_points("eigenvalues", count, 2, pairs);
+  print_list(",\n  \"eigenvalue_errors\": ", count, errors);
 }
 
 static void print_probes(const options *chosen, const report *results) {
@@ -268,17 +353,19 @@ static void print_probes(const options *chosen, const report *results) {
     print_points("probe_maps", chosen->probe_count, results->dimension, results->maps);
     print_points("inverses", chosen->inverse_count, results->dimension, results->inverses);
   }
-  if (chosen->ergodic)
+  if (has_constant(chosen))
     print_list(",\n  \"probe_densities\": ", chosen->probe_count, results->densities);
   print_list(",\n  \"integrals\": ", chosen->integral_count,
              ndls_run_results(results->numbers, NDLS_QUANTITY_INTEGRALS)->values);
   print_list(",\n  \"fluxes\": ", chosen->flux_count,
              ndls_run_results(results->numbers, NDLS_QUANTITY_FLUXES)->values);
   if (!isnan(results->own_level->relative_error)) print_errors(chosen, results);
+  if (chosen->sensitivities) print_sensitivities(chosen, results);
+  if (chosen->command == EIGEN) print_spectrum(chosen, results);
   print_result(",\n");
 }
 
-static void print_seconds(const report *results) {
+static void print_seconds(const options *chosen, const report *results) {
   const ndls_run_summary *const run = &results->run;
   print_result("  \"seconds\": {\"mesh\": %.6f, \"space\": %.6f, \"assembly\": %.6f, ",
                results->seconds.mesh + run->read_seconds, results->seconds.space,
@@ -288,6 +375,8 @@ static void print_seconds(const report *results) {
   print_result("\"refine\": %.6f, \"transfer\": %.6f, \"verify\": %.6f, ",
                results->seconds.refine + run->refine_seconds, run->transfer_seconds,
                run->verify_seconds);
+  if (chosen->sensitivities)
+    print_result("\"sensitivities\": %.6f, ", results->seconds.sensitivities);
   print_result("\"errors\": %.6f, \"output\": %.6f, \"total\": %.6f}\n}\n", results->seconds.errors,
                results->seconds.probes + run->output_seconds, results->seconds.total);
 }
@@ -310,5 +399,5 @@ void print_json(const options *chosen, const report *results) {
     print_result("}");
   }
   print_result("\n  ],\n");
-  print_seconds(results);
+  print_seconds(chosen, results);
 }

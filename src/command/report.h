@@ -11,7 +11,7 @@ typedef struct level {
   int64_t iterations, steps; /* of the linear solver and of Newton's method, over all time steps */
   int64_t vertices, cells, unknowns;
   int32_t degree, time_steps;
-  double estimator, imbalance, constant, cost;
+  double estimator, imbalance, constant, cost, mass;
   double relative_error;        /* NaN unless it was asked for */
   double errors[LAST_NORM + 1]; /* by ndls_norm, where measures_error() holds */
 } level;
@@ -27,10 +27,16 @@ typedef struct report {
   const double *values;          /* at the probes; NaN outside the mesh */
   double *densities;             /* likewise */
   double *maps, *inverses;       /* of a transport; NaN where there is none */
+  double *slopes, *slope_errors; /* slope_count() for each parameter */
   struct {
-    double mesh, refine, space, errors, probes, total;
+    double mesh, refine, space, errors, probes, sensitivities, total;
   } seconds; /* those outside the run */
 } report;
+
+/* Those of the probes, the integrals and any constant. */
+static inline int32_t slope_count(const options *chosen) {
+  return chosen->probe_count + chosen->integral_count + has_constant(chosen);
+}
 
 bool measures_error(const options *chosen, ndls_norm norm);
 

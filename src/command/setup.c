@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "command/job.h"
+#include "formulas/parameters.h"
 #include "formulas/tables.h"
 
 /* The most cells on one rank, over the mean, as in the adaptive loop. */
@@ -93,6 +94,12 @@ static outcome join_sides(const bool axes[3], ndls_mesh **mesh) {
   return SUCCEEDED;
 }
 
+static outcome check_point(const char *flag, const point *given, int32_t dimension) {
+  REQUIRE(given->dimension == dimension, "%s %s needs %d coordinate%s on this mesh", flag,
+          given->text, dimension, dimension > 1 ? "s" : "");
+  return SUCCEEDED;
+}
+
 outcome make_mesh(job *j) {
   const options *const chosen = j->chosen;
   bool periodic[3] = {false};
@@ -107,17 +114,17 @@ outcome make_mesh(job *j) {
   if (chosen->periodic) TRY(join_sides(periodic, &j->given));
   for (int32_t t = 0; t < chosen->table_count; t++)
     TRY(define_table(j->context, chosen->tables[t], j->given));
+  for (int32_t p = 0; p < chosen->parameter_count; p++)
+    TRY(define_parameters(chosen->parameters[p], j->given));
   if (chosen->resume) take_groups_of_series(j);
   TRY(apply_shapes(chosen, &j->given));
   const int32_t dimension = j->results.dimension = ndls_mesh_dimension(j->given);
   j->results.measure = ndls_mesh_measure(j->given);
   for (const point *probe = chosen->probes; probe < chosen->probes + chosen->probe_count; probe++)
-    REQUIRE(probe->dimension == dimension, "--probe %s needs %d coordinate%s on this mesh",
-            probe->text, dimension, dimension > 1 ? "s" : "");
+    TRY(check_point("--probe", probe, dimension));
   for (const point *y = chosen->inverses; y < chosen->inverses + chosen->inverse_count; y++)
-    REQUIRE(y->dimension == dimension, "--inverse %s needs %d coordinate%s on this mesh", y->text,
-            dimension, dimension > 1 ? "s" : "");
-  return SUCCEEDED;
+    TRY(check_point("--inverse", y, dimension));
+  return chosen->start.text ? check_point("--start", &chosen->start, dimension) : SUCCEEDED;
 }
 
 outcome refine_mesh(job *j) {
@@ -132,12 +139,16 @@ outcome refine_mesh(job *j) {
   return outcome_of(status);
 }
 
-static outcome configure(const options *chosen, ndls_problem *problem) {
+static outcome choose_method(const options *chosen, ndls_problem *problem) {
   if (chosen->scaling) CALL(ndls_problem_set_scaling(problem, (ndls_scaling)chosen->scaling));
-  CALL(ndls_problem_set_method(problem, (ndls_method)chosen->method));
+  if (chosen->method) CALL(ndls_problem_set_method(problem, (ndls_method)chosen->method));
   if (chosen->weights) CALL(ndls_problem_set_weights(problem, (ndls_weights)chosen->weights));
   if (chosen->functional)
     CALL(ndls_problem_set_functional(problem, (ndls_functional)chosen->functional));
+  return SUCCEEDED;
+}
+
+static outcome configure(const options *chosen, ndls_problem *problem) {
   if (chosen->solver) CALL(ndls_problem_set_solver(problem, (ndls_solver)chosen->solver));
   if (chosen->quadrature) CALL(ndls_problem_set_quadrature(problem, (int32_t)chosen->quadrature));
   if (chosen->rtol > 0) CALL(ndls_problem_set_tolerances(problem, chosen->rtol, 0));
@@ -182,12 +193,26 @@ static outcome create_equation(job *j) {
   const options *const chosen = j->chosen;
   if (chosen->command == TRANSPORT) return create_transport(j);
   if (chosen->command == MONGE_AMPERE)
-    return outcome_of(ndls_monge_ampere_create(j->space, density, &j->formulas, &j->nonlinear));
-  if (chosen->command == HJB) return create_hjb(j);
+    return outcome_of(ndls_monge_ampere_create(j->space, determinant, &j->formulas, &j->nonlinear));
+  if (chosen->controls) return create_hjb(j);
   CALL(ndls_coefficient_create(j->context, linear_terms, &j->formulas, &j->coefficient));
+  if (chosen->command == DENSITY)
+    return outcome_of(ndls_density_create(j->space, j->coefficient, &j->linear));
   return outcome_of(has_bounds(chosen)
                         ? ndls_nonlinear_create_linear(j->space, j->coefficient, &j->nonlinear)
                         : ndls_problem_create(j->space, j->coefficient, &j->linear));
+}
+
+/* The HJB equation, if there is one, is complete by now. */
+static outcome finish_density(job *j) {
+  const options *const chosen = j->chosen;
+  if (j->nonlinear) {
+    CALL(ndls_density_create_controlled(ndls_nonlinear_problem(j->nonlinear), NULL, NULL,
+                                        &j->linear));
+    TRY(configure(chosen, j->linear));
+  }
+  return chosen->start.text ? outcome_of(ndls_density_set_start(j->linear, chosen->start.x))
+                            : SUCCEEDED;
 }
 
 outcome make_problem(job *j) {
@@ -202,8 +227,12 @@ outcome make_problem(job *j) {
   ndls_space_destroy(&j->space); /* the conditions may replace it */
   ndls_problem *const problem = j->nonlinear ? ndls_nonlinear_problem(j->nonlinear) : j->linear;
   uint32_t changing = changing_terms(&j->formulas);
-  if (chosen->command != TRANSPORT) TRY(apply_conditions(chosen, j->given, problem, &changing));
+  if (chosen->command != TRANSPORT)
+    TRY(apply_conditions(chosen, j->given, problem, &changing, &j->formulas.g));
   ndls_mesh_destroy(&j->given);
-  if (is_in_time(chosen)) CALL(ndls_problem_set_changing_terms(problem, changing));
-  return configure(chosen, problem);
+  TRY(choose_method(chosen, problem));
+  TRY(configure(chosen, problem));
+  if (chosen->command == DENSITY) TRY(finish_density(j));
+  if (!is_in_time(chosen)) return SUCCEEDED;
+  return outcome_of(ndls_problem_set_changing_terms(j->linear ? j->linear : problem, changing));
 }

@@ -5,6 +5,7 @@
 #include "command/events.h"
 #include "command/job.h"
 #include "command/outputs.h"
+#include "formulas/parameters.h"
 #include "formulas/tables.h"
 #include "support/status_line.h"
 
@@ -21,6 +22,7 @@ static outcome record_level(job *j, const ndls_solution *solution, level added) 
   added.estimator = ndls_solution_estimator(solution);
   added.imbalance = ndls_solution_imbalance(solution);
   added.constant = ndls_solution_constant(solution);
+  if (j->chosen->command == DENSITY) added.mass = ndls_solution_mass(solution);
   added.relative_error = ndls_solution_relative_error(solution);
   const double start = MPI_Wtime();
   if (j->chosen->command == TRANSPORT)
@@ -72,6 +74,8 @@ static outcome make_run(job *j) {
   if (is_adaptive(chosen)) TRY(set_refinement(j));
   CALL(ndls_run_set_verify(j->run, chosen->verify));
   CALL(ndls_run_set_output(j->run, chosen->output, chosen->resume));
+  if (chosen->command == EIGEN)
+    CALL(ndls_run_set_eigenvalues(j->run, (int32_t)fmin((double)chosen->count, INT32_MAX)));
   if (chosen->exact) CALL(ndls_run_set_exact(j->run, exact_solution, &j->formulas));
   TRY(add_outputs(chosen, j->mesh, j->run));
   if (!is_in_time(chosen)) return SUCCEEDED;
@@ -94,6 +98,7 @@ static level *level_of(const report *results, const ndls_solution *solution) {
 
 outcome solve(job *j) {
   TRY(make_run(j));
+  TRY(refuse_unused_parameters());
   warn_of_unused_tables();
   const ndls_status status = ndls_run_solve(j->run, &j->solution);
   TRY(j->recording);
@@ -144,7 +149,7 @@ outcome evaluate_probes(job *j) {
   results->densities = allocate((size_t)j->chosen->probe_count, sizeof(double));
   for (int64_t p = 0; p < j->chosen->probe_count; p++) {
     const point *const probe = &j->chosen->probes[p];
-    if (j->chosen->ergodic)
+    if (has_constant(j->chosen))
       CALL(ndls_solution_evaluate_density(j->solution, count, probe->x, &results->densities[p]));
     if (isnan(results->values[p])) print_warning("the probe %s is outside the mesh", probe->text);
   }

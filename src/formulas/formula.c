@@ -2,15 +2,13 @@
 
 static void make_columns(formula *parsed, int32_t count) {
   const size_t columns = 2 + (size_t)parsed->membership_count;
-  const size_t inputs = INPUT_VARIABLES + (size_t)parsed->names.variable_count + columns;
-  parsed->inputs = allocate(inputs, sizeof *parsed->inputs);
+  parsed->inputs = allocate((size_t)input_count(parsed), sizeof *parsed->inputs);
   parsed->columns = allocate(columns * (size_t)count, sizeof *parsed->columns);
   parsed->capacity = count;
 }
 
-void evaluate_formula(formula *parsed, const ndls_points *at, const double *const *variables,
-                      double *const *values) {
-  if (at->count <= 0) return;
+const double *const *load_inputs(formula *parsed, const ndls_points *at,
+                                 const double *const *variables) {
   if (at->count > parsed->capacity) make_columns(parsed, 2 * at->count);
   const double **input = parsed->inputs;
   double *column = parsed->columns;
@@ -26,7 +24,13 @@ void evaluate_formula(formula *parsed, const ndls_points *at, const double *cons
     test_membership(&parsed->memberships[m], at, column);
     *input++ = column;
   }
-  run_program(&parsed->code, at->count, parsed->inputs, values);
+  return parsed->inputs;
+}
+
+void evaluate_formula(formula *parsed, const ndls_points *at, const double *const *variables,
+                      double *const *values) {
+  if (at->count > 0)
+    run_program(&parsed->code, at->count, load_inputs(parsed, at, variables), values);
 }
 
 int formula_value(const ndls_points *at, ndls_values *out, void *user) {
@@ -36,12 +40,9 @@ int formula_value(const ndls_points *at, ndls_values *out, void *user) {
 
 bool reads_input(const formula *parsed, int32_t first, int32_t end, int32_t input) {
   const program *const code = &parsed->code;
-  bool *const reads = allocate((size_t)code->step_count + 1, sizeof *reads), any = false;
+  const bool *const is_read = find_read_steps(code, first, end);
   for (int32_t s = 0; s < code->step_count; s++) {
-    const instruction *const step = &code->steps[s];
-    reads[s] = step->what == OP_INPUT && step->input == input;
-    for (int i = 0; i < 3 && has_operands(step); i++) reads[s] |= reads[step->operands[i]];
+    if (is_read[s] && code->steps[s].what == OP_INPUT && code->steps[s].input == input) return true;
   }
-  for (int32_t e = first; e < end; e++) any |= reads[code->outputs[e]];
-  return any;
+  return false;
 }

@@ -37,18 +37,30 @@ typedef struct formula {
   int32_t read_count, most_reads;
   bool is_integrand; /* its variables are u and its gradient, at the point alone */
   const double **inputs;
-  int32_t capacity; /* the points that `columns` has room for */
-  double *columns;  /* the tags, the time, then the memberships */
+  int32_t capacity;          /* the points that `columns` has room for */
+  double *columns;           /* the tags, the time, then the memberships */
+  struct pullback *pullback; /* made by the first pull_back() */
 } formula;
+
+static inline int32_t input_count(const formula *parsed) {
+  return INPUT_VARIABLES + parsed->names.variable_count + parsed->membership_count;
+}
 
 /* Appends the `count` entries of `text`, or zeros if it is NULL. `flag` names it in messages.
  * Collective. */
 outcome parse_formula(const char *flag, const char *text, int32_t count, formula *parsed);
 
+/* The same for one entry that must be a finite number, which it gives. */
+outcome parse_constant(const char *flag, const char *text, formula *parsed, double *number);
+
 /* Fills values[e][q] for each entry e and point q, unless values[e] is NULL. The points' cells are
  * those of a mesh that descends from the vocabulary's. variables[v][q] is variable v. */
 void evaluate_formula(formula *parsed, const ndls_points *at, const double *const *variables,
                       double *const *values);
+
+/* The inputs of its program for that, at one point or more. They last until the next call. */
+const double *const *load_inputs(formula *parsed, const ndls_points *at,
+                                 const double *const *variables);
 
 /* The callback for a formula of one entry, which is its `user`. Its variables, if any, are the
  * normal. */

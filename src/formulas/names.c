@@ -26,9 +26,7 @@ const function *find_function(const token *word) {
 
 int32_t find_variable(const vocabulary *names, const token *word) {
   for (int32_t v = 0; v < names->variable_count; v++) {
-    const char *const name = names->variables[v];
-    if (is_name(word, name) && strncmp(word->name, name, (size_t)word->length) == 0)
-      return INPUT_VARIABLES + v;
+    if (is_spelled(word, names->variables[v])) return INPUT_VARIABLES + v;
   }
   static const char *const given[INPUT_TIME] = {"x", "y", "z", "tag"};
   for (int32_t i = 0; i < INPUT_TIME; i++) {

@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "formulas/formula.h"
+#include "formulas/parameters.h"
 #include "formulas/tables.h"
 
 /* Far beyond any real formula, and well within the stack. */
@@ -87,8 +88,7 @@ static int32_t combine(parser *p, operation what, int32_t a, int32_t b) {
   const bool tag_first = first->what == OP_INPUT && first->input == INPUT_TAG;
   const bool tag_second = second->what == OP_INPUT && second->input == INPUT_TAG;
   const instruction *const other = tag_first ? second : first;
-  if ((tag_first || tag_second) && other->what == OP_CONSTANT && what >= OP_LESS &&
-      what <= OP_UNEQUAL) {
+  if ((tag_first || tag_second) && other->is_uniform && what >= OP_LESS && what <= OP_UNEQUAL) {
     APPEND(p->uses.tests, p->uses.test_count, ((tag_test){what, other->constant, tag_first}));
   }
   return add_binary(p->code, what, a, b);
@@ -252,12 +252,20 @@ static outcome refuse_name(const parser *p, const token *word) {
     (void)snprintf(variables + used, sizeof variables - used, "%s, ", names->variables[v]);
   }
   complain(p, word->start,
-           "'%.*s' is not x, y, z, %stag, pi, e or a function that nondivls --help lists", length,
-           word->start, variables);
+           "'%.*s' is not x, y, z, %stag, pi, e or a function that nondivls --help lists, "
+           "and no --parameter has that name",
+           length, word->start, variables);
   return BAD_INPUT;
 }
 
 static outcome parse_name(parser *p, int32_t *value) {
+  const int32_t index = find_parameter(&p->next);
+  if (index >= 0) {
+    parameter_at(index)->is_used = true;
+    *value = add_parameter(p->code, index, parameter_at(index)->value);
+    advance(p);
+    return SUCCEEDED;
+  }
   named_table *const table = find_table(&p->next);
   if (table) {
     EXPECT(find_variable(&p->parsed->names, &p->next) < 0, p, p->next.start,
@@ -487,5 +495,14 @@ outcome parse_formula(const char *flag, const char *text, int32_t count, formula
       (uses_input(parsed, INPUT_Y) || uses_input(parsed, INPUT_Z)))
     print_warning("%s uses y or z, which are 0 in 1D: the one coordinate is x", flag);
   warn_of_tags(flag, parsed->names.mesh, parsed->names.entity, &p.uses);
+  return SUCCEEDED;
+}
+
+outcome parse_constant(const char *flag, const char *text, formula *parsed, double *number) {
+  TRY(parse_formula(flag, text, 1, parsed));
+  const program *const code = &parsed->code;
+  const instruction *const last = &code->steps[code->outputs[code->output_count - 1]];
+  *number = last->is_uniform ? last->constant : NAN;
+  REQUIRE(isfinite(*number), "%s: '%s' must be a finite number, the same everywhere", flag, text);
   return SUCCEEDED;
 }

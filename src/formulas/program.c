@@ -81,20 +81,38 @@ static int32_t add_step(program *code, instruction added) {
 }
 
 int32_t add_constant(program *code, double constant) {
-  return add_step(code, (instruction){.what = OP_CONSTANT, .constant = constant});
+  return add_step(code,
+                  (instruction){.what = OP_CONSTANT, .is_uniform = true, .constant = constant});
+}
+
+int32_t add_parameter(program *code, int32_t index, double value) {
+  return add_step(
+      code,
+      (instruction){.what = OP_PARAMETER, .input = index, .is_uniform = true, .constant = value});
 }
 
 int32_t add_input(program *code, int32_t input) {
   return add_step(code, (instruction){.what = OP_INPUT, .input = input});
 }
 
-static int32_t add_operation(program *code, operation what, int32_t a, int32_t b) {
-  const instruction *const first = &code->steps[a], *const second = &code->steps[b];
-  if (first->what == OP_CONSTANT && second->what == OP_CONSTANT) {
-    return add_constant(code, apply_operation(what, first->constant, second->constant));
+/* Does the step now if its operands are uniform. */
+static int32_t add_folded(program *code, instruction step) {
+  double values[3];
+  bool is_constant = true;
+  for (int i = 0; i < 3; i++) {
+    const instruction *const operand = &code->steps[step.operands[i]];
+    if (!operand->is_uniform) return add_step(code, step);
+    is_constant &= operand->what == OP_CONSTANT;
+    values[i] = operand->constant;
   }
+  kernels[step.what](1, &values[0], &values[1], &values[2], &step.constant);
+  step.is_uniform = true;
+  return is_constant ? add_constant(code, step.constant) : add_step(code, step);
+}
+
+static int32_t add_operation(program *code, operation what, int32_t a, int32_t b) {
   const bool swap = b < a && (what == OP_ADD || what == OP_MULTIPLY); /* y*x is x*y */
-  return add_step(
+  return add_folded(
       code, (instruction){.what = what, .operands = {swap ? b : a, swap ? a : b, swap ? b : a}});
 }
 
@@ -129,12 +147,13 @@ int32_t add_choice(program *code, int32_t condition, int32_t if_true, int32_t if
   const instruction *const asked = &code->steps[condition];
   if (asked->what == OP_CONSTANT && isnan(asked->constant)) return condition;
   if (asked->what == OP_CONSTANT) return asked->constant != 0 ? if_true : if_false;
-  return add_step(code,
-                  (instruction){.what = OP_SELECT, .operands = {condition, if_true, if_false}});
+  return add_folded(code,
+                    (instruction){.what = OP_SELECT, .operands = {condition, if_true, if_false}});
 }
 
-int32_t add_lookup(program *code, const ndls_table *table, const int32_t *arguments) {
-  instruction step = {.what = OP_TABLE, .data = table};
+int32_t add_lookup(program *code, const ndls_table *table, bool is_stepwise,
+                   const int32_t *arguments) {
+  instruction step = {.what = OP_TABLE, .is_stepwise = is_stepwise, .data = table};
   for (int i = 0; i < 3; i++)
     step.operands[i] = arguments[i < ndls_table_axis_count(table) ? i : 0];
   return add_step(code, step);
@@ -145,12 +164,30 @@ void add_output(program *code, int32_t value) {
   code->memory = NULL;
 }
 
+const bool *find_read_steps(const program *code, int32_t first, int32_t end) {
+  bool *const is_read = allocate((size_t)code->step_count, sizeof *is_read);
+  for (int32_t o = first; o < end; o++) is_read[code->outputs[o]] = true;
+  for (int32_t s = code->step_count - 1; s >= 0; s--) {
+    for (int i = 0; i < 3 && is_read[s] && has_operands(&code->steps[s]); i++)
+      is_read[code->steps[s].operands[i]] = true;
+  }
+  return is_read;
+}
+
+program copy_steps(const program *code) {
+  program copy = {0};
+  for (int32_t s = 0; s < code->step_count; s++) (void)add_step(&copy, code->steps[s]);
+  return copy;
+}
+
+static bool is_computed(const instruction *step) { return has_operands(step) && !step->is_uniform; }
+
 /* For each step, the last that reads it: step_count for an output, and 0 if none needs it. */
 static int32_t *find_last_readers(const program *code) {
   int32_t *const last = allocate((size_t)code->step_count, sizeof *last);
   for (int32_t o = 0; o < code->output_count; o++) last[code->outputs[o]] = code->step_count;
   for (int32_t s = code->step_count - 1; s >= 0; s--) {
-    for (int i = 0; i < 3 && last[s] && has_operands(&code->steps[s]); i++) {
+    for (int i = 0; i < 3 && last[s] && is_computed(&code->steps[s]); i++) {
       const int32_t operand = code->steps[s].operands[i];
       if (!last[operand]) last[operand] = s;
     }
@@ -168,11 +205,11 @@ static int32_t assign_slots(program *code) {
     const instruction *const here = &code->steps[s];
     code->slots[s] = -1;
     if (!last[s]) continue;
-    const bool reuse = vacant_count > 0 && here->what != OP_CONSTANT;
+    const bool reuse = vacant_count > 0 && !here->is_uniform;
     code->slots[s] = reuse ? vacant[--vacant_count] : slot_count++;
-    for (int i = 0; i < 3 && has_operands(here); i++) {
+    for (int i = 0; i < 3 && is_computed(here); i++) {
       const int32_t operand = here->operands[i];
-      if (last[operand] != s || code->steps[operand].what == OP_CONSTANT) continue;
+      if (last[operand] != s || code->steps[operand].is_uniform) continue;
       vacant[vacant_count++] = code->slots[operand];
       last[operand] = 0;
     }
@@ -188,7 +225,7 @@ static void prepare_memory(program *code) {
   code->slots = allocate((size_t)code->step_count, sizeof *code->slots);
   code->memory = allocate((size_t)assign_slots(code), BLOCK * sizeof *code->memory);
   for (int32_t s = 0; s < code->step_count; s++) {
-    if (code->slots[s] < 0 || code->steps[s].what != OP_CONSTANT) continue;
+    if (code->slots[s] < 0 || !code->steps[s].is_uniform) continue;
     for (int32_t q = 0; q < BLOCK; q++) values_of(code, s)[q] = code->steps[s].constant;
   }
 }
@@ -198,7 +235,7 @@ static void run_block(const program *code, int32_t first, int32_t count,
   const size_t bytes = (size_t)count * sizeof(double);
   for (int32_t s = 0; s < code->step_count; s++) {
     const instruction *const here = &code->steps[s];
-    if (code->slots[s] < 0 || here->what == OP_CONSTANT) continue;
+    if (code->slots[s] < 0 || here->is_uniform) continue;
     if (here->what == OP_INPUT) {
       memcpy(values_of(code, s), inputs[here->input] + first, bytes);
     } else if (here->what == OP_TABLE) {

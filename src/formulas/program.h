@@ -1,5 +1,5 @@
 /* Arithmetic on arrays, as a list of steps. A value is known by the index of its step. Equal steps
- * are made once, and steps on constants are done at once. */
+ * are made once, and steps on constants and parameters are done at once. */
 #ifndef SRC_FORMULAS_PROGRAM_H
 #define SRC_FORMULAS_PROGRAM_H
 
@@ -9,12 +9,14 @@
 #include <stdint.h>
 
 /* Each operation with its result, for the operands a, b and c. NaN stands for an undefined value,
- * and no operation may hide one that matters. The other operand can decide AND and OR alone. */
+ * and no operation may hide one that matters. The other operand can decide AND and OR alone. CHAIN
+ * is the product of the chain rule, in which a branch that does not count may be undefined. */
 #define IF_DEFINED(result) (isunordered(a, b) ? a + b : (result))
 #define FOR_EACH_OPERATION(DO)                                                                     \
   DO(ADD, a + b)                                                                                   \
   DO(SUBTRACT, a - b)                                                                              \
   DO(MULTIPLY, (a) * (b))                                                                          \
+  DO(CHAIN, a == 0 || b == 0 ? 0.0 : (a) * (b))                                                    \
   DO(DIVIDE, a / b)                                                                                \
   DO(NEGATE, -a)                                                                                   \
   DO(LESS, IF_DEFINED(a < b ? 1.0 : 0.0))                                                          \
@@ -61,6 +63,7 @@
 #define NAME_OPERATION(name, result) OP_##name,
 typedef enum operation {
   OP_CONSTANT,
+  OP_PARAMETER,
   OP_INPUT,
   OP_TABLE,
   FOR_EACH_OPERATION(NAME_OPERATION)
@@ -69,9 +72,11 @@ typedef enum operation {
 
 typedef struct instruction {
   operation what;
-  int32_t operands[3];    /* earlier steps; those that `what` has no use for repeat the first */
-  int32_t input;          /* for OP_INPUT */
-  double constant;        /* for OP_CONSTANT */
+  int32_t operands[3]; /* earlier steps; those that `what` has no use for repeat the first */
+  int32_t input;       /* for OP_INPUT, and the index of an OP_PARAMETER */
+  bool is_uniform;     /* it reads no input, and its value is `constant` */
+  bool is_stepwise;    /* for OP_TABLE: it is constant on each pixel */
+  double constant;
   const ndls_table *data; /* for OP_TABLE */
 } instruction;
 
@@ -89,12 +94,21 @@ typedef struct program {
 } program;
 
 int32_t add_constant(program *code, double constant);
+/* A constant that stays a step of its own, so that there is a derivative by it. */
+int32_t add_parameter(program *code, int32_t index, double value);
 int32_t add_input(program *code, int32_t input);
 int32_t add_unary(program *code, operation what, int32_t a);
 int32_t add_binary(program *code, operation what, int32_t a, int32_t b);
 int32_t add_choice(program *code, int32_t condition, int32_t if_true, int32_t if_false);
-int32_t add_lookup(program *code, const ndls_table *table, const int32_t *arguments);
+int32_t add_lookup(program *code, const ndls_table *table, bool is_stepwise,
+                   const int32_t *arguments);
 void add_output(program *code, int32_t value);
+
+/* For each step, whether any of the outputs from `first` to `end` - 1 depends on it. */
+const bool *find_read_steps(const program *code, int32_t first, int32_t end);
+
+/* A program with the same steps, and no outputs yet. */
+program copy_steps(const program *code);
 
 /* The result of an operation of one or two operands. */
 double apply_operation(operation what, double a, double b);

@@ -9,9 +9,7 @@ static int32_t table_count;
 
 named_table *find_table(const token *word) {
   for (int32_t t = 0; t < table_count; t++) {
-    const char *const name = tables[t].name;
-    if ((int)strlen(name) == word->length && strncmp(word->name, name, strlen(name)) == 0)
-      return &tables[t];
+    if (is_spelled(word, tables[t].name)) return &tables[t];
   }
   return NULL;
 }
@@ -69,14 +67,14 @@ outcome define_table(ndls_context *context, const char *text, const ndls_mesh *m
   }
   const char *const rest = equals + 1 + strspn(equals + 1, " ");
   char *const file = copy_text(rest, strlen(rest));
-  bool is_constant = cut_word(file, "constant");
+  added.is_constant = cut_word(file, "constant");
   extent box = {0};
   TRY(cut_box(file, &box));
-  is_constant |= cut_word(file, "constant");
+  added.is_constant |= cut_word(file, "constant");
   trim_end(file);
   CALL(ndls_table_read(context, file, box.dimension, box.dimension ? box.lower : NULL,
                        box.dimension ? box.upper : NULL,
-                       is_constant ? NDLS_TABLE_CONSTANT : NDLS_TABLE_LINEAR, &added.table));
+                       added.is_constant ? NDLS_TABLE_CONSTANT : NDLS_TABLE_LINEAR, &added.table));
   APPEND(tables, table_count, added);
   return SUCCEEDED;
 }
@@ -86,7 +84,7 @@ static bool is_foreign(formula *parsed, int32_t argument, int32_t axis) {
   formula alone = {.code = parsed->code};
   alone.code.outputs = &argument;
   alone.code.output_count = 1;
-  return parsed->code.steps[argument].what != OP_CONSTANT && !uses_input(&alone, INPUT_X + axis);
+  return !parsed->code.steps[argument].is_uniform && !uses_input(&alone, INPUT_X + axis);
 }
 
 const char *call_table(formula *parsed, named_table *called, int32_t count, int32_t arguments[3],
@@ -111,7 +109,7 @@ const char *call_table(formula *parsed, named_table *called, int32_t count, int3
         add_binary(code, OP_DIVIDE, offset, add_constant(code, box->upper[a] - box->lower[a]));
   }
   called->is_used = true;
-  *value = add_lookup(code, called->table, arguments);
+  *value = add_lookup(code, called->table, called->is_constant, arguments);
   return NULL;
 }
 

@@ -8,7 +8,7 @@ typedef struct named_table {
   const char *name;
   ndls_table *table;
   extent of_mesh;
-  bool is_used;
+  bool is_constant, is_used;
 } named_table;
 
 /* Reads 'NAME = FILE [@ BOX] [constant]', and makes the name known to all formulas. Collective. */

@@ -140,6 +140,21 @@ bool is_name(const token *word, const char *name) {
          !name[word->length];
 }
 
+bool is_spelled(const token *word, const char *name) {
+  return is_name(word, name) && strncmp(word->name, name, (size_t)word->length) == 0;
+}
+
+char *cut_at(char *text, token_kind kind) {
+  int depth = 0;
+  for (token t = read_token(text); t.kind != TOKEN_END; t = read_token(t.end)) {
+    depth += (t.kind == TOKEN_OPEN) - (t.kind == TOKEN_CLOSE);
+    if (t.kind != kind || depth != 0) continue;
+    text[t.start - text] = '\0';
+    return text + (t.end - text);
+  }
+  return NULL;
+}
+
 excerpt point_at(const char *text, const char *place) {
   enum { BEFORE = 48, AFTER = 24 }; /* bytes, so that the line fits 80 columns */
   const char *start = place - text > BEFORE ? place - BEFORE : text;

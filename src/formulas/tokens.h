@@ -32,6 +32,12 @@ token read_token(const char *text);
 /* Whether the token is this name, in capitals or not. */
 bool is_name(const token *word, const char *name);
 
+/* Whether it is this name, with the same capitals. */
+bool is_spelled(const token *word, const char *name);
+
+/* Ends `text` at its first token of this kind outside brackets. Gives the rest, or NULL. */
+char *cut_at(char *text, token_kind kind);
+
 /* A copy with ASCII for the minus signs and blanks that pasted text has. */
 char *plain_text(const char *text);
 

@@ -6,14 +6,15 @@
     u = nd.solve(mesh, A=lambda x: [[1 + x[0], 0], [0, 1]], f=1, accuracy=1e-3)
     u([0.5, 0.5])
 
-solve, hjb, monge_ampere and transport each solve once. Problem, HJB, MongeAmpere and Transport keep
-their set-up for a loop.
+solve, hjb, monge_ampere, transport and density each solve once. Problem, HJB, MongeAmpere,
+Transport and Density keep their set-up for a loop.
 """
 
 from . import _library
 from ._batch import State
 from ._commands import hjb, monge_ampere, rank, rank_count, solve, transport
 from ._convex import MongeAmpere, Transport
+from ._density import Density, density
 from ._equation import Equation
 from ._errors import (ArgumentError, CallbackError, ConvergenceError, DataError, DependencyError,
                       DoubtfulWarning, Error, FileError, FormatError, LibraryWarning, LimitError,
@@ -29,7 +30,7 @@ __version__ = _library.text(_library.lib.ndls_version())
 __all__ = [
     "solve", "hjb", "monge_ampere", "transport", "rank", "rank_count",
     "Mesh", "Solution", "State", "Equation", "Problem", "HJB", "MongeAmpere", "Transport",
-    "Table",
+    "Table", "density", "Density",
     "Error", "ArgumentError", "CallbackError", "ConvergenceError", "DataError", "DependencyError",
     "FileError", "FormatError", "LimitError", "MeshError", "OutOfMemoryError", "SingularError",
     "LibraryWarning", "DoubtfulWarning",

@@ -55,6 +55,11 @@ class Formula:
         """The components, row by row."""
         return self.parts
 
+    @property
+    def is_zero(self) -> bool:
+        """Whether that is known."""
+        return type(self) is Formula and not any(self.parts)
+
     def equals(self, other: "Formula") -> bool:
         """Whether both are known to be the same."""
         return type(self) is type(other) is Formula and self.parts == other.parts

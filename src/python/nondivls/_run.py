@@ -61,7 +61,7 @@ class Run:
         require(self.time or (self.steps is self.initial is None and not self.resume),
                 "steps, initial and resume need `time`")
         require(self.time or self.events is None, "events need `time`")
-        require(not self.time or self.equation._has_time, "only solve and hjb take `time`")
+        require(not self.time or self.equation._has_time, "only solve, hjb and density take `time`")
         require(not self.time or self.guess is None, "in time, give `initial` in place of `guess`")
 
     def show(self, borrowed: Pointer, stop: Pointer) -> None:

@@ -196,8 +196,11 @@ class Solution(Resource):
         return slopes if self._dimension == 1 else (slopes + slopes.swapaxes(-1, -2)) / 2
 
     @operation
-    def density(self, points: ArrayLike) -> Any:
-        """The invariant density of an ergodic problem at the points."""
+    def density(self, points: Optional[ArrayLike] = None) -> Any:
+        """The invariant density of an ergodic problem at the points, or else as a solution."""
+        if points is None:
+            return self._on(self.mesh, self._context.create("solution", lib.ndls_solution_density,
+                                                            self._handle))
         points = self._points(points)
         values = np.empty(points.shape[:-1])
         self._context.call(lib.ndls_solution_evaluate_density, self._handle, values.size,
@@ -276,6 +279,8 @@ class Solution(Resource):
         if self._dimension == 1:
             functions["gradient"] = lambda points: self.gradient(points)[:, 0]
             label = field
+        if label == "u" and not math.isnan(self.mass):
+            label = "p"
         if field in functions:
             return _plot.draw_function(self.mesh, functions[field], self.degree, label, ax,
                                        (x, y, z), style)
@@ -373,6 +378,11 @@ class Solution(Resource):
         return lib.ndls_solution_constant(self._handle.pointer)
 
     @property
+    def mass(self) -> float:
+        """The integral of a density, and NaN for any other solution."""
+        return lib.ndls_solution_mass(self._handle.pointer)
+
+    @property
     def nodes(self) -> Array:
         """The positions of the nodes of u that this rank owns: shape (n, d)."""
         space, d = self._space, self._dimension
@@ -431,7 +441,7 @@ class Solution(Resource):
         cells = lib.ndls_mesh_cell_count(lib.ndls_space_mesh(self._space))
         facts = [f"of degree {self.degree} on {cells:,} cells", f"{self.unknowns:,} unknowns"]
         facts += [f"time {self.time:g}"] * (self.time != 0)
-        facts += [f"{name} {value:.2g}" for name in ("estimator", "relative_error")
+        facts += [f"{name} {value:.2g}" for name in ("mass", "estimator", "relative_error")
                   if not math.isnan(value := getattr(self, name))]
         if self.goal:
             facts[-1] += f" in the {' and '.join(self.goal)} alone"
