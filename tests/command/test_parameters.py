@@ -44,7 +44,7 @@ class Parameters(Driver):
             f"{solve} a=1/0": "must be a finite number",
             f"{solve} b=1,a=2b": "a cannot depend on another parameter",
             f"{solve} k=1 --table k=k.csv": "a meaning for 'k' already",
-            f"hjb {LINE} --f a --controls a=0:1:2 --parameter a=1": "both a control and a parameter",
+            f"hjb {LINE} --f a --controls a=0:1:2 --parameter a=1": "a control and a parameter",
             **{f"{solve} {name}=1": f"a meaning for '{name}' already"
                for name in ("X", "t", "u", "nx", "xt", "E", "sin")}})
 

@@ -114,7 +114,8 @@ class Sensitivities(Driver):
 
     def test_the_values_of_controls(self) -> None:
         """The exit time is least under the highest diffusion, and greatest under the lowest."""
-        for sense, true in ("minimize", dict(lo=0, hi=-1 / 72)), ("maximize", dict(lo=-1 / 8, hi=0)):
+        for sense, true in dict(minimize=dict(lo=0, hi=-1 / 72),
+                                maximize=dict(lo=-1 / 8, hi=0)).items():
             slopes = self.slopes(f"hjb {LINE} --{sense} --controls 'q = 0:1:2, s = lo:hi:3' --A s "
                                  "--b 0q --f 1 --probe .5", dict(lo=1, hi=3))
             for name in true:
