@@ -37,7 +37,7 @@ static double angle_at(const ndls_mesh *mesh, const double x[3]) {
 }
 
 /* Spare lanes repeat a point. Infinite values, as of a bound that is absent, count as zero. */
-static void digest(const digester *d, ndls_datum datum, const ndls_points *at, int32_t component,
+static void digest(const digester *d, ndls_stamped datum, const ndls_points *at, int32_t component,
                    const double *values) {
   for (int32_t p = 0; p < at->count; p++) {
     const bool is_spare = p > 0 && at->cell[p] == at->cell[p - 1] &&
@@ -60,18 +60,18 @@ static ndls_status digest_cells(digester *d, const ndls_form *form) {
   while (ndls_pass_next(&pass.cells)) {
     NDLS_TRY(ndls_terms_evaluate(&pass));
     for (int32_t i = 0; i < at->dimension; i++) {
-      for (int32_t j = 0; j <= i; j++) digest(d, NDLS_DATUM_A, at, 3 * i + j, pass.terms.A[i][j]);
-      digest(d, NDLS_DATUM_B, at, i, pass.terms.b[i]);
+      for (int32_t j = 0; j <= i; j++) digest(d, NDLS_STAMPED_A, at, 3 * i + j, pass.terms.A[i][j]);
+      digest(d, NDLS_STAMPED_B, at, i, pass.terms.b[i]);
     }
-    digest(d, NDLS_DATUM_C, at, 0, pass.terms.c);
-    digest(d, NDLS_DATUM_F, at, 0, pass.terms.f);
+    digest(d, NDLS_STAMPED_C, at, 0, pass.terms.c);
+    digest(d, NDLS_STAMPED_F, at, 0, pass.terms.f);
     for (ndls_bound_kind kind = NDLS_OBSTACLE; ndls_limiter(form) && kind < NDLS_BOUND_KINDS;
          kind++) {
       NDLS_TRY(ndls_limiter(form)->limit(form, kind, at, batch->values));
       NDLS_TRY(ndls_take_means(ndls_source_of_bound(form, d->mesh, kind), at, batch->values.u));
       for (int32_t p = 0; p < at->count; p++) /* a bound of zero is not none */
         batch->values.u[p] = batch->values.u[p] == 0 ? DBL_MIN : batch->values.u[p];
-      digest(d, kind == NDLS_OBSTACLE ? NDLS_DATUM_OBSTACLE : NDLS_DATUM_CEILING, at, 0,
+      digest(d, kind == NDLS_OBSTACLE ? NDLS_STAMPED_OBSTACLE : NDLS_STAMPED_CEILING, at, 0,
              batch->values.u);
     }
   }
@@ -88,11 +88,11 @@ static ndls_status digest_facets(digester *d, const ndls_form *form) {
   while (ndls_facets_next(&pass)) {
     NDLS_TRY(ndls_facets_load(&pass));
     for (int32_t i = 0; d->mesh->is_curved && i < at->dimension; i++)
-      digest(d, NDLS_DATUM_CURVES, at, i, at->x[i]);
-    digest(d, NDLS_DATUM_G, at, 0, pass.terms.g);
-    digest(d, NDLS_DATUM_CONDITIONS, at, 3, pass.terms.alpha);
+      digest(d, NDLS_STAMPED_CURVES, at, i, at->x[i]);
+    digest(d, NDLS_STAMPED_G, at, 0, pass.terms.g);
+    digest(d, NDLS_STAMPED_CONDITIONS, at, 3, pass.terms.alpha);
     for (int32_t i = 0; i < at->dimension; i++)
-      digest(d, NDLS_DATUM_CONDITIONS, at, i, pass.terms.beta[i]);
+      digest(d, NDLS_STAMPED_CONDITIONS, at, i, pass.terms.beta[i]);
   }
   return NDLS_OK;
 }
@@ -122,12 +122,12 @@ static ndls_status sum_digests(ndls_context *context, ndls_status status, int32_
 ndls_status ndls_digest_data(const ndls_problem *problem, const ndls_solution *step, double origin,
                              ndls_stamp *stamp) {
   digester d = {step->space->mesh, stamp->digests, 0};
-  for (int32_t i = 0; i < NDLS_DATUM_INITIAL; i++)
+  for (int32_t i = 0; i < NDLS_STAMPED_INITIAL; i++)
     stamp->digests[i] = step->time > origin ? (ndls_digest){0} : UNKNOWN;
   if (step->time <= origin) return NDLS_OK;
   const ndls_status status =
       digest_moments(&d, ndls_form_at(&problem->form, step), origin, step->time);
-  return sum_digests(step->object.context, status, NDLS_DATUM_INITIAL, stamp->digests);
+  return sum_digests(step->object.context, status, NDLS_STAMPED_INITIAL, stamp->digests);
 }
 
 ndls_function ndls_run_initial(const ndls_run *run) {
@@ -203,8 +203,8 @@ ndls_status ndls_digest_events(const ndls_run *run, const ndls_solution *step, n
   const int32_t first =
       ndls_dates_before(all, step->trail.steps > 0 ? step->trail.origin : step->time);
   const int32_t count = ndls_dates_until(all, step->time) - first;
-  ndls_digest *const dates = &stamp->digests[NDLS_DATUM_DATES];
-  ndls_digest *const events = &stamp->digests[NDLS_DATUM_EVENTS];
+  ndls_digest *const dates = &stamp->digests[NDLS_STAMPED_DATES];
+  ndls_digest *const events = &stamp->digests[NDLS_STAMPED_EVENTS];
   *dates = *events = (ndls_digest){0};
   if (count <= 0) return NDLS_OK;
   const ndls_calendar passed = {count, all->event_count, all->dates + first};
@@ -232,7 +232,7 @@ ndls_status ndls_run_stamp(const ndls_run_state *state, ndls_solution *frame) {
   NDLS_TRY(
       ndls_digest_data(run->problem, frame, is_first ? frame->time : frame->trail.origin, &stamp));
   NDLS_TRY(ndls_digest_events(run, frame, &stamp));
-  ndls_digest *const initial = &stamp.digests[NDLS_DATUM_INITIAL];
+  ndls_digest *const initial = &stamp.digests[NDLS_STAMPED_INITIAL];
   *initial = UNKNOWN;
   if (state->resumed ? state->knows_initial : !run->start)
     NDLS_TRY(ndls_digest_initial(run, frame->space->mesh, initial));

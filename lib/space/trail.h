@@ -29,27 +29,27 @@ typedef struct ndls_digest {
   double weighted, size;
 } ndls_digest;
 
-typedef enum ndls_datum {
-  NDLS_DATUM_A,
-  NDLS_DATUM_B,
-  NDLS_DATUM_C,
-  NDLS_DATUM_F,
-  NDLS_DATUM_OBSTACLE,
-  NDLS_DATUM_CEILING,
-  NDLS_DATUM_CURVES,
-  NDLS_DATUM_CONDITIONS,
-  NDLS_DATUM_G,
-  NDLS_DATUM_INITIAL,
-  NDLS_DATUM_DATES,
-  NDLS_DATUM_EVENTS,
-  NDLS_DATUM_COUNT
-} ndls_datum;
+typedef enum ndls_stamped {
+  NDLS_STAMPED_A,
+  NDLS_STAMPED_B,
+  NDLS_STAMPED_C,
+  NDLS_STAMPED_F,
+  NDLS_STAMPED_OBSTACLE,
+  NDLS_STAMPED_CEILING,
+  NDLS_STAMPED_CURVES,
+  NDLS_STAMPED_CONDITIONS,
+  NDLS_STAMPED_G,
+  NDLS_STAMPED_INITIAL,
+  NDLS_STAMPED_DATES,
+  NDLS_STAMPED_EVENTS,
+  NDLS_STAMPED_COUNT
+} ndls_stamped;
 
 /* The problem that an ndls_run was given. All zero for a solution that none has written. */
 typedef struct ndls_stamp {
   double is_set;
-  double mesh[2];                        /* the halves of its checksum */
-  ndls_digest digests[NDLS_DATUM_COUNT]; /* NaN where unknown */
+  double mesh[2];                          /* the halves of its checksum */
+  ndls_digest digests[NDLS_STAMPED_COUNT]; /* NaN where unknown */
 } ndls_stamp;
 
 #endif

@@ -135,6 +135,18 @@ static ndls_status linearize(const ndls_equation *self, const ndls_linearization
   return optimize(equation, batch, NULL);
 }
 
+static ndls_status trace(const ndls_equation *self, const ndls_linearization *batch,
+                         ndls_provenance *provenance) {
+  const hjb *const equation = self->data;
+  double *best = NULL;
+  if (equation->optimizer) return NDLS_OK;
+  NDLS_SCRATCH(batch->at->context, provenance->control, batch->at->count);
+  NDLS_SCRATCH(batch->at->context, best, batch->at->count);
+  NDLS_TRY(try_each_control(equation, batch, best));
+  for (int32_t q = 0; q < batch->at->count; q++) provenance->control[q] = (int32_t)best[q];
+  return NDLS_OK;
+}
+
 static ndls_status add_control_field(const ndls_form *form, ndls_solution *solution) {
   const hjb *const equation = form->stack[NDLS_BASE].data;
   const ndls_mesh *const mesh = solution->space->mesh;
@@ -169,6 +181,7 @@ static const ndls_equation_ops HJB = {.traits = NDLS_NONLINEAR | NDLS_PIECEWISE_
                                       .judge = judge,
                                       .solve = ndls_newton,
                                       .start = ndls_solve_viscously,
+                                      .trace = trace,
                                       .describe = describe};
 
 static ndls_status create_finite(ndls_space *space, ndls_hjb_sense sense, int32_t control_count,

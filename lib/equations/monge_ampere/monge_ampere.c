@@ -205,6 +205,21 @@ static ndls_status linearize(const ndls_equation *self, const ndls_linearization
   return NDLS_OK;
 }
 
+/* An ergodic problem has divided its equation by ∂F/∂f. */
+static ndls_status trace_f(const ndls_equation *self, const ndls_linearization *batch,
+                           ndls_provenance *provenance) {
+  const ndls_points *const at = batch->at;
+  ndls_density density = {0};
+  if (is_ergodic(batch->pass->form)) {
+    NDLS_SCRATCH(at->context, provenance->slope, at->count);
+    for (int32_t q = 0; q < at->count; q++) provenance->slope[q] = 1;
+    return NDLS_OK;
+  }
+  NDLS_TRY(find_density(self->data, at, batch->iterate, &density));
+  return ndls_linearize_determinant(at, batch->iterate, &density, ndls_stretch_of(self->data),
+                                    batch->terms, &provenance->slope);
+}
+
 /* What moves u is the mass of det H − f, and where f is large a small F hides much of it. The f of
  * an ergodic problem is not the determinant, and tells nothing of that. */
 static ndls_status find_influence(const ndls_equation *self, const ndls_points *at,
@@ -241,6 +256,7 @@ static const ndls_equation_ops MONGE_AMPERE = {
     .solve = ndls_newton,
     .start = start,
     .size_of_constant = ndls_size_of_determinant,
+    .trace = trace_f,
     .influence = find_influence};
 
 static ndls_status create(ndls_space *space, ndls_density_fn density, void *user,

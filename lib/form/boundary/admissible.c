@@ -29,6 +29,7 @@ static const double LEAST_GAIN = 1e-7;
 typedef struct candidate {
   ndls_side_terms terms;
   double leak, residual;
+  double t; /* at which it is the best */
 } candidate;
 
 typedef enum phase { PROBING, CUTTING, FOUND } phase;
@@ -95,7 +96,7 @@ static candidate candidate_at(const batch_search *b, int32_t p) {
   const int32_t d = b->at->dimension;
   const search *const s = &b->searches[p];
   candidate c = {
-      {NDLS_SYMMETRIC_AT(d, b->terms.A, p), .c = b->terms.c[p], .f = b->terms.f[p]}, 0, 0};
+      {NDLS_SYMMETRIC_AT(d, b->terms.A, p), .c = b->terms.c[p], .f = b->terms.f[p]}, 0, 0, s->t};
   for (int32_t i = 0; i < d; i++) c.terms.b[i] = b->terms.b[i][p];
   c.leak = ndls_bilinear(c.terms.A, s->n, s->n) / s->layer - ndls_dot(c.terms.b, s->n);
   c.residual = ndls_point_residual(d, &c.terms, b->state, p);
@@ -242,7 +243,13 @@ static ndls_constraint constraint_of(const search *s) {
   const ndls_side_terms in = ndls_mix_terms(1, &s->staying.terms, -1, &s->best.terms);
   const bool slides = s->leaving.leak > s->slack && s->staying.leak < 0;
   const double share = slides ? s->staying.leak / (s->staying.leak - s->leaving.leak) : 0;
-  return (ndls_constraint){s->best.terms, ndls_mix_terms(share, &out, 1 - share, &in)};
+  const ndls_constraint_origin origin = {{s->n[0], s->n[1], s->n[2]},
+                                         s->layer,
+                                         s->leaving.t,
+                                         s->staying.t,
+                                         s->leaving.leak > s->slack ? tie_of(s) : 0,
+                                         .share = share};
+  return (ndls_constraint){s->best.terms, ndls_mix_terms(share, &out, 1 - share, &in), origin};
 }
 
 /* The leak knows nothing of curvature, by which a diffusion along the side drifts across it. */

@@ -17,9 +17,19 @@ typedef struct ndls_side_terms {
   double b[3], c, f;
 } ndls_side_terms;
 
+/* How the controls that stay inside were found: see admissible.c. */
+typedef struct ndls_constraint_origin {
+  double n[3], layer;
+  double leaving, staying; /* the multipliers at which those two controls are the best */
+  double tie;              /* and that at which they are equally good */
+  double share;            /* of the time under the one that leaves */
+  double bound; /* 1 or −1 if the process stops on the obstacle or the ceiling instead */
+} ndls_constraint_origin;
+
 typedef struct ndls_constraint {
   ndls_side_terms best;   /* of all controls, with the time derivative */
   ndls_side_terms change; /* from those to the best that stay inside */
+  ndls_constraint_origin origin;
 } ndls_constraint;
 
 static inline bool ndls_is_constrained(const ndls_facet_pass *pass) {

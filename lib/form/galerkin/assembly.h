@@ -3,6 +3,7 @@
 #define NDLS_FORM_GALERKIN_ASSEMBLY_H
 
 #include "element/simplex.h"
+#include "form/boundary/constraint.h"
 #include "form/galerkin/galerkin.h"
 
 typedef struct ndls_galerkin_assembly {
@@ -69,6 +70,21 @@ void ndls_galerkin_add_jumps(const ndls_galerkin_assembly *a, const ndls_pack *p
 
 /* Collective. Adds the conditions that do not fix nodes, after the cells. */
 ndls_status ndls_galerkin_add_conditions(const ndls_galerkin_assembly *a);
+
+/* α u + β·∇u − g at point p of a batch, and the factor of that times v at point q of a facet. */
+double ndls_galerkin_condition_residual(const ndls_facet_pass *pass, const ndls_solution *origin,
+                                        int32_t p);
+double ndls_galerkin_condition_weight(const ndls_galerkin_assembly *a, const ndls_facet_pass *pass,
+                                      const ndls_batch_facet *facet, int32_t q, double residual);
+
+/* A constraint's change is tested against `weight` v, and the equation with that change against
+ * `weight` `multiple` (v + `upwind`·∇v). */
+typedef struct ndls_side_test {
+  double weight, multiple, upwind[3];
+} ndls_side_test;
+
+ndls_side_test ndls_constraint_test(const ndls_galerkin_assembly *a, const ndls_facet_pass *pass,
+                                    int32_t p, const ndls_constraint *constraint);
 
 /* Collective. Adds the terms of the sides that the process may not leave. */
 ndls_status ndls_galerkin_add_constraints(const ndls_galerkin_assembly *a);

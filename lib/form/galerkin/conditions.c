@@ -26,7 +26,8 @@ static void apply_condition(const ndls_facet_pass *pass, const ndls_basis *basis
 }
 
 /* From differences, so that a constant leaves no rounding for a well to magnify. */
-static double find_residual(const ndls_facet_pass *pass, const ndls_solution *origin, int32_t p) {
+double ndls_galerkin_condition_residual(const ndls_facet_pass *pass, const ndls_solution *origin,
+                                        int32_t p) {
   const ndls_nodes *const nodes = &origin->space->nodes[NDLS_FIELD_U];
   const int32_t *const own = nodes->of_cell + (int64_t)pass->batch.cell[p] * nodes->basis.size;
   const double *const u = origin->values[NDLS_FIELD_U];
@@ -37,8 +38,8 @@ static double find_residual(const ndls_facet_pass *pass, const ndls_solution *or
   return residual;
 }
 
-static double find_weight(const ndls_galerkin_assembly *a, const ndls_facet_pass *pass,
-                          const ndls_batch_facet *facet, int32_t q, double residual) {
+double ndls_galerkin_condition_weight(const ndls_galerkin_assembly *a, const ndls_facet_pass *pass,
+                                      const ndls_batch_facet *facet, int32_t q, double residual) {
   const ndls_mesh *const mesh = pass->mesh;
   const int32_t p = facet->first + q;
   double beta[3], n[3];
@@ -58,8 +59,8 @@ static ndls_status add_facet(const ndls_galerkin_assembly *a, const ndls_facet_p
   const int64_t n = nodes->basis.size;
   memset(entries, 0, n * n * sizeof *entries);
   for (int32_t q = 0, p = facet->first; q < pass->rule.size; q++, p++) {
-    const double residual = find_residual(pass, a->origin, p);
-    const double weight = find_weight(a, pass, facet, q, residual);
+    const double residual = ndls_galerkin_condition_residual(pass, a->origin, p);
+    const double weight = ndls_galerkin_condition_weight(a, pass, facet, q, residual);
     const double *const tests =
         a->facet_table.values + ((int64_t)facet->index * pass->rule.size + q) * n;
     double results[NDLS_MAX_BASIS_SIZE];

@@ -30,26 +30,34 @@ static void find_upwind(const ndls_facet_pass *pass, int32_t p, int32_t degree,
     upwind[i] = rate > 0 ? degree * (inside.b[i] - across * n[i]) / (2 * rate) : 0;
 }
 
+ndls_side_test ndls_constraint_test(const ndls_galerkin_assembly *a, const ndls_facet_pass *pass,
+                                    int32_t p, const ndls_constraint *constraint) {
+  const ndls_side_terms *const best = &constraint->best;
+  const int32_t degree = a->space->degree;
+  ndls_side_test test = {.weight = share_of_side(a, pass->batch.cell[p]) *
+                                   pass->rule.weights[p % pass->rule.size] *
+                                   ndls_test_gamma(pass->mesh, best->A, best->b, best->c),
+                         .multiple = ndls_side_multiple(pass, p, degree, constraint)};
+  find_upwind(pass, p, degree, ndls_mix_terms(1, best, 1, &constraint->change), test.upwind);
+  return test;
+}
+
 static void add_point(const ndls_galerkin_assembly *a, const ndls_facet_pass *pass, int32_t p,
                       const ndls_constraint *constraint, double *entries) {
   const ndls_nodes *const nodes = &a->space->nodes[NDLS_FIELD_U];
   const int64_t n = nodes->basis.size;
-  const int32_t cell = pass->batch.cell[p], degree = a->space->degree;
-  const ndls_side_terms *const best = &constraint->best, *const change = &constraint->change;
-  const ndls_side_terms inside = ndls_mix_terms(1, best, 1, change);
-  const double weight = share_of_side(a, cell) * pass->rule.weights[p % pass->rule.size] *
-                        ndls_test_gamma(pass->mesh, best->A, best->b, best->c);
-  const double multiple = ndls_side_multiple(pass, p, degree, constraint);
+  const int32_t cell = pass->batch.cell[p];
+  const ndls_side_terms *const change = &constraint->change;
+  const ndls_side_terms inside = ndls_mix_terms(1, &constraint->best, 1, change);
+  const ndls_side_test test = ndls_constraint_test(a, pass, p, constraint);
   const ndls_jet origin = ndls_jet_of_u(pass, a->origin, p);
   ndls_jet jets[NDLS_MAX_BASIS_SIZE];
-  double upwind[3];
   ndls_basis_jets(pass, &nodes->basis, p, jets);
-  find_upwind(pass, p, degree, inside, upwind);
   for (int32_t k = 0; k < a->facet_node_count; k++) {
     const int64_t i = a->facet_nodes[pass->indices[p]][k];
-    const double v = jets[i].value, upwinded = v + ndls_dot(upwind, jets[i].gradient);
+    const double v = jets[i].value, upwinded = v + ndls_dot(test.upwind, jets[i].gradient);
     const ndls_side_terms row =
-        ndls_mix_terms(weight * v, change, weight * multiple * upwinded, &inside);
+        ndls_mix_terms(test.weight * v, change, test.weight * test.multiple * upwinded, &inside);
     a->system->rhs[nodes->of_cell[cell * n + i]] -= apply(&row, &origin) - row.f;
     for (int64_t j = 0; j < n; j++) entries[i * n + j] += apply(&row, &jets[j]);
   }

@@ -122,6 +122,21 @@ static ndls_status solve(const mass *m, double *residual, double *x) {
                    "the projection of the initial value did not converge");
 }
 
+ndls_status ndls_solve_mass(const ndls_space *space, double *moments, double *values) {
+  const ndls_mark mark = ndls_scratch_mark(space->object.context);
+  mass m;
+  double unit = 0;
+  NDLS_TRY(create_mass(space, &m));
+  const int32_t count = m.nodes->halo.count;
+  for (int32_t i = 0; i < count; i++) unit = ndls_larger(unit, fabs(moments[i]) / m.diagonal[i]);
+  NDLS_TRY(ndls_allreduce(space->object.context, &unit, 1, MPI_DOUBLE, MPI_MAX));
+  for (int32_t i = 0; unit > 0 && i < count; i++) moments[i] /= unit;
+  NDLS_TRY(solve(&m, moments, values));
+  for (int32_t i = 0; i < count; i++) values[i] *= unit / space->mesh->measure;
+  ndls_scratch_release(space->object.context, mark);
+  return NDLS_OK;
+}
+
 /* The values are still in the unit of the moments. */
 static ndls_status find_misfit(const mass *m, const ndls_moments *moments,
                                ndls_solution *projection) {

@@ -11,4 +11,8 @@
  * those of all cells, in the unit of u. */
 ndls_status ndls_project(ndls_space *space, const ndls_function *f, ndls_solution **projection);
 
+/* Collective. The nodal values of the function whose integrals against the basis are `moments`,
+ * which are overwritten. Both have their ghosts, and `values` starts at zero. */
+ndls_status ndls_solve_mass(const ndls_space *space, double *moments, double *values);
+
 #endif

@@ -271,3 +271,17 @@ ndls_status ndls_try_event(const ndls_date *date, const ndls_points *at, ndls_st
   ndls_scratch_release(at->context, mark);
   return NDLS_OK;
 }
+
+static double note_read(const double x[3], const void *reads) {
+  (void)x;
+  **(bool *const *)reads = true;
+  return 0;
+}
+
+ndls_status ndls_apply_event(const ndls_date *date, const ndls_points *at, double *before,
+                             double *after, bool *reads) {
+  reader r = {.date = date, .at = *at, .stand_in = note_read, .stand_in_user = &reads};
+  r.at.time = date->time;
+  r.before = before;
+  return call_event(&r, after);
+}

@@ -25,4 +25,9 @@ typedef double (*ndls_stand_in_fn)(const double x[3], const void *user);
 ndls_status ndls_try_event(const ndls_date *date, const ndls_points *at, ndls_stand_in_fn stand_in,
                            const void *user, double *after);
 
+/* Local. Calls an event once with these values of u. Tells whether it has read any others, and then
+ * `after` means nothing. */
+ndls_status ndls_apply_event(const ndls_date *date, const ndls_points *at, double *before,
+                             double *after, bool *reads);
+
 #endif

@@ -5,6 +5,7 @@
 
 #include "loops/time/events.h"
 #include "loops/time/stability.h"
+#include "loops/time/tape.h"
 
 /* u may be rough at a start, where no step is short enough for the estimates. So many first steps
  * keep their length. Later ones may be shorter by the second factor. */
@@ -218,6 +219,9 @@ static ndls_status take_step(ndls_pace *p, const ndls_stretch *stretch) {
   if (p->stages->known == 1) t.order = 1;
   NDLS_TRY(ndls_name_time(context, t.time, ndls_agree(context, ndls_stages_try(p->stages, &t))));
   if (is_rejected(p, &t, end)) return NDLS_OK;
+  NDLS_TRY(ndls_tape_add_step(p->stages->problem->tape, t.time,
+                              (ndls_time_derivative){t.rate, t.past, t.elapsed}, t.weight_count,
+                              p->stages->values, t.weights, t.solution));
   ndls_stages_keep(p->stages, &t);
   t.solution->time = end;
   ndls_stepper_move(p->stepper, t.solution, limits);

@@ -30,8 +30,9 @@ typedef struct ndls_stage_trial {
   int32_t order;
   double tolerance; /* for the change of u in the last step of Newton's method */
 
-  ndls_solution *solution, *past; /* held by the scratch */
-  double rate;
+  ndls_solution *solution, *past;         /* held by the scratch */
+  double rate, weights[NDLS_PAST_VALUES]; /* the second of so many known values in `past` */
+  int32_t weight_count;
   /* The error that a step of each order would have had, or infinity if that is not known. */
   double errors[NDLS_MOST_ORDER + 2];
   double size, change; /* of u */
