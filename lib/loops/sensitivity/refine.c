@@ -155,7 +155,8 @@ static void judge(const refinement *r) {
   const bool is_in_time = r->ladders[IN_TIME].share > r->ladders[IN_SPACE].share;
   const ndls_finding *const finding = ndls_doubt(
       &r->inquiry->solution->verdict, &ROUGH_SLOPES, r->share, NULL,
-      "the sensitivities are doubtful: a slope by parameter %d is %g with an error of about %.1e, "
+      "the solution is doubtful in its sensitivities: a slope by parameter %d is %g with an error "
+      "of about %.1e, "
       "which is %.1e of their size and above %g. It changes most with %s. %s",
       (int)(r->worst % r->count) + 1, r->slopes[r->worst], r->errors[r->worst], r->share, limit,
       is_in_time ? "the time steps" : "the mesh",

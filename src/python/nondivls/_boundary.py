@@ -38,7 +38,7 @@ class Side:
         def evaluate(at: Pointer, out: Pointer) -> None:
             fill(out, formulas, formulas, Batch(at, inputs))
 
-        self.target = Target(evaluate)
+        self.target = Target(evaluate, formulas)
         for tag in [lib.NDLS_ALL_FACETS] if self.tags is None else self.tags:
             context.call(lib.ndls_problem_set_condition, problem, tag,
                          getattr(lib, f"NDLS_CONDITION_{self.kind.upper()}"),

@@ -84,7 +84,8 @@ def pairs_of(events: Events) -> list[Any]:
     return pairs
 
 
-def add_events(run: Handle, mesh: Handle, events: Events) -> list[Target]:
+def add_events(run: Handle, mesh: Handle, events: Events,
+               parameters: dict[str, Any]) -> list[Target]:
     """The run can reach the functions while the targets live."""
     targets: list[Target] = []
     for number, (given, value) in enumerate(pairs_of(events), 1):
@@ -92,7 +93,8 @@ def add_events(run: Handle, mesh: Handle, events: Events) -> list[Target]:
         dates = reals(f"the dates of {label}", given).ravel()
         if isinstance(value, Mapping):
             value = {"all": lambda x, u: u, **value}  # for the groups that it leaves out
-        targets.append(Target(applier(formula(label, value, Scope(mesh, ("u", *IN_CELLS))))))
+        found = formula(label, value, Scope(mesh, ("u", *IN_CELLS), parameters=parameters))
+        targets.append(Target(applier(found), {"value": found}))
         run.context.call(lib.ndls_run_add_event, run, dates.size, address(dates), on_event,
                          targets[-1].user)
     return targets

@@ -59,8 +59,8 @@ class HJB(SecondOrder):
     def _create_on_grid(self, space: Handle) -> Handle:
         formulas, inputs, names = self._formulas, self._input_names, set(self._controls)
         backwards = dict(reversed(self._grid.items()))  # since the first control runs fastest
-        combinations = [dict(zip(backwards, each))
-                        for each in itertools.product(*backwards.values())]
+        combinations = self._combinations = [dict(zip(backwards, each))
+                                             for each in itertools.product(*backwards.values())]
         shared: dict[str, Any] = {}  # among the controls, which a batch gets in turn
 
         def evaluate(at: Pointer, control: int, out: Pointer) -> None:
@@ -80,8 +80,9 @@ class HJB(SecondOrder):
     def _create_with_optimizer(self, space: Handle) -> Handle:
         formulas, inputs = self._formulas, self._input_names
         offered = (*IN_CELLS, *ITERATE, *filter(str.isidentifier, self._inputs))
-        policies = {name: formula(f"controls[{name!r}]", given, Scope(self._mesh._handle, offered))
-                    for name, given in self._controls.items()}
+        scope = Scope(self._mesh._handle, offered, parameters=self._parameters)
+        policies = self._policies = {name: formula(f"controls[{name!r}]", given, scope)
+                                     for name, given in self._controls.items()}
 
         def optimize(at: Pointer, iterate: Pointer, out: Pointer, control: Pointer) -> None:
             batch = Batch(at, inputs, iterate)

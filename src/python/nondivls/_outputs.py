@@ -36,7 +36,7 @@ def integrand_of(value: Formula, inputs: list[str]) -> Target:
         batch = Batch(at, inputs, solution)
         with np.errstate(all="ignore"):
             store(values, value(batch), batch)
-    return Target(evaluate)
+    return Target(evaluate, {"value": value})
 
 
 def bits_of(goal: Optional[Goal]) -> int:
@@ -65,7 +65,8 @@ class Outputs:
             call(lib.ndls_run_add_probes, run, points.size // mesh.dimension, address(points))
         names = (*ITERATE, *IN_CELLS, *filter(str.isidentifier, equation._inputs))
         for number, given in enumerate(self.integrals, 1):
-            value = formula(f"integral {number}", given, Scope(mesh._handle, names))
+            scope = Scope(mesh._handle, names, parameters=equation._parameters)
+            value = formula(f"integral {number}", given, scope)
             if not in_time and "t" in value.needs and "t" not in equation._inputs:
                 raise TypeError(f"integral {number} has the parameter `t`, but no `time` is given")
             self.targets.append(integrand_of(value, equation._input_names))
