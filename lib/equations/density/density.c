@@ -91,7 +91,7 @@ static const ndls_equation_ops FORWARD = {.traits = NDLS_IS_FORWARD,
                                           .prepare = ndls_prepare_value,
                                           .project = ndls_project_density,
                                           .distance = ndls_density_distance,
-                                          .trace = ndls_trace_density,
+                                          .origins = ndls_trace_density,
                                           .error_unit = "the mass",
                                           .describe = describe};
 

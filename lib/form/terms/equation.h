@@ -60,6 +60,13 @@ typedef struct ndls_linearization {
   void **kept;
 } ndls_linearization;
 
+/* How the residual at the points of a batch comes from the host's callback, if that does not just
+ * fill the terms. At most one array is set, in scratch memory. */
+typedef struct ndls_provenance {
+  int32_t *control; /* under which the callback fills them */
+  double *slope;    /* of the residual by the f of a determinant */
+} ndls_provenance;
+
 /* Any entry may be NULL, but for a base's `linearize` and `solve`. Those that get a problem or a
  * space are collective, and the scratch holds the solutions that they give. */
 typedef struct ndls_equation_ops {
@@ -116,8 +123,11 @@ typedef struct ndls_equation_ops {
   const char *error_unit;
   /* Takes the place of the adjoint in finding where an error arises. `clone` has found the
    * reference on the problem's mesh, and `raised` is the solution in its space. */
-  ndls_status (*trace)(const ndls_problem *problem, ndls_problem *clone,
+  ndls_status (*origins)(const ndls_problem *problem, ndls_problem *clone,
                        const ndls_solution *raised, struct ndls_verification *error);
+  /* For sensitivities. It gets zeroed terms, which it may overwrite. */
+  ndls_status (*trace)(const ndls_equation *self, const ndls_linearization *batch,
+                       ndls_provenance *provenance);
   /* Appends to `text` what the number stands for under which it called ndls_show_terms(). */
   void (*describe)(const ndls_equation *self, int32_t control, char *text, size_t size);
 

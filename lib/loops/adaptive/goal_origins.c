@@ -391,7 +391,7 @@ ndls_status ndls_trace_goal(const ndls_problem *problem, ndls_problem *clone,
                .is_orthogonal = solution->method == NDLS_METHOD_GALERKIN};
   bool can = ndls_has_adjoint(clone, solution);
   const bool helps = t.is_orthogonal || (error && problem->seeks_accuracy);
-  if (clone->form.stack[NDLS_BASE].ops->trace) return NDLS_OK;
+  if (clone->form.stack[NDLS_BASE].ops->origins) return NDLS_OK;
   if (!can && helps && mesh == solution->space->mesh) NDLS_TRY(ndls_suits_galerkin(clone, &can));
   if (!can) return NDLS_OK;
   NDLS_ALLOCATE(&t.goal->verified.reference->object.pool, t.shares, mesh->cell_count);

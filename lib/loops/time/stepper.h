@@ -32,6 +32,7 @@ typedef struct ndls_step_equation {
   ndls_solution *latest, *guess;
   ndls_limits *limits[3]; /* of the two solutions before it, and its own */
   ndls_time_derivative derivative;
+  double share;
 } ndls_step_equation;
 
 /* The two ends of that, for a caller that solves the equation itself. The second is local. */
