@@ -24,6 +24,7 @@
 #include "problem.h"
 #include "refine.h"
 #include "run.h"
+#include "sensitivity.h"
 #include "solution.h"
 #include "space.h"
 #include "table.h"

@@ -121,17 +121,18 @@ static bool differ(ndls_digest a, ndls_digest b) {
 
 /* Lists the data that are not those which led to the resumed step. */
 static ndls_status compare_data(const ndls_run_state *state, char *names) {
-  static const char *const NAMES[NDLS_DATUM_COUNT] = {"A",
-                                                      "b",
-                                                      "c",
-                                                      "f",
-                                                      "the obstacle",
-                                                      "the ceiling",
-                                                      "the shape of the boundary",
-                                                      "the boundary conditions",
-                                                      "the boundary data",
-                                                      [NDLS_DATUM_DATES] = "the dates of events",
-                                                      "the events"};
+  static const char *const NAMES[NDLS_STAMPED_COUNT] = {
+      "A",
+      "b",
+      "c",
+      "f",
+      "the obstacle",
+      "the ceiling",
+      "the shape of the boundary",
+      "the boundary conditions",
+      "the boundary data",
+      [NDLS_STAMPED_DATES] = "the dates of events",
+      "the events"};
   const ndls_problem *const problem = state->run->problem;
   ndls_solution *step = NULL;
   ndls_space *space = NULL;
@@ -143,7 +144,7 @@ static ndls_status compare_data(const ndls_run_state *state, char *names) {
                             state->resumed->is_time_step ? step->trail.origin : step->time, &now));
   NDLS_TRY(ndls_digest_events(state->run, step, &now));
   char *end = names;
-  for (int32_t i = 0; i < NDLS_DATUM_COUNT; i++) {
+  for (int32_t i = 0; i < NDLS_STAMPED_COUNT; i++) {
     if (NAMES[i] && differ(now.digests[i], state->resumed->stamp.digests[i]))
       end = stpcpy(stpcpy(end, end == names ? "" : ", "), NAMES[i]);
   }
@@ -152,7 +153,7 @@ static ndls_status compare_data(const ndls_run_state *state, char *names) {
 
 static ndls_status compare_initial(ndls_run_state *state) {
   const ndls_run *const run = state->run;
-  const ndls_digest stored = state->resumed->stamp.digests[NDLS_DATUM_INITIAL];
+  const ndls_digest stored = state->resumed->stamp.digests[NDLS_STAMPED_INITIAL];
   ndls_digest given;
   if (run->start || isnan(stored.size)) return NDLS_OK;
   NDLS_TRY(ndls_digest_initial(run, run->problem->space->mesh, &given));

@@ -83,7 +83,10 @@ static void meet_bound(const ndls_facet_pass *pass, const ndls_state *state, int
                gap = sign * rate * (state->u[p] - bound);
   const double best =
       sign * ndls_point_residual(pass->mesh->dimension, &constraint->best, state, p);
-  if (cost > 0 && gap < cost) *change = (ndls_side_terms){.c = rate, .f = rate * bound};
+  if (cost > 0 && gap < cost) {
+    *change = (ndls_side_terms){.c = rate, .f = rate * bound};
+    constraint->origin.bound = sign;
+  }
   if (cost <= 0 && gap < best + cost) *change = (ndls_side_terms){0};
 }
 

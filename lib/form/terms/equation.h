@@ -55,6 +55,13 @@ typedef struct ndls_linearization {
   void **kept;
 } ndls_linearization;
 
+/* How the residual at the points of a batch comes from the host's callback, if that does not just
+ * fill the terms. At most one array is set, in scratch memory. */
+typedef struct ndls_provenance {
+  int32_t *control; /* under which the callback fills them */
+  double *slope;    /* of the residual by the f of a determinant */
+} ndls_provenance;
+
 /* Any entry may be NULL, but for a base's `linearize` and `solve`. Those that get a problem or a
  * space are collective, and the scratch holds the solutions that they give. */
 typedef struct ndls_equation_ops {
@@ -104,6 +111,9 @@ typedef struct ndls_equation_ops {
   ndls_status (*distance)(const ndls_equation *self, const ndls_solution *solution,
                           const ndls_solution *reference, double *gaps, double *size);
   const char *error_unit;
+  /* For sensitivities. It gets zeroed terms, which it may overwrite. */
+  ndls_status (*trace)(const ndls_equation *self, const ndls_linearization *batch,
+                       ndls_provenance *provenance);
   /* Appends to `text` what the number stands for under which it called ndls_show_terms(). */
   void (*describe)(const ndls_equation *self, int32_t control, char *text, size_t size);
 

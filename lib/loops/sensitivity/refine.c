@@ -112,11 +112,18 @@ static ndls_status refine_space(ndls_level *level, double *factor) {
   return ndls_adopt(level->space);
 }
 
+/* Under bounds the two errors do not add up: steps that are short for the mesh turn the ripples at
+ * the free boundary into a bias. So there each finer space also halves the steps. */
+static bool has_own_steps(const refinement *r) {
+  return r->inquiry->span && !ndls_has_trait(&r->inquiry->problem->form, NDLS_ACTIVE_SET);
+}
+
 static ndls_status climb(refinement *r, direction way) {
   ladder *const l = &r->ladders[way];
   double factor = PER_HALVING;
   if (way == IN_SPACE) NDLS_TRY(refine_space(&l->level, &factor));
-  if (way == IN_TIME) l->level.step_halvings++;
+  const bool halves_steps = r->inquiry->span && (way == IN_TIME || !has_own_steps(r));
+  l->level.step_halvings += halves_steps;
   NDLS_TRY(ndls_differentiate_on(r->inquiry, &l->level, r->next));
   for (int64_t i = 0; i < r->rows * r->count; i++) {
     const double change = r->next[i] - l->slopes[i];
@@ -124,10 +131,11 @@ static ndls_status climb(refinement *r, direction way) {
     l->errors[i] = factor * fabs(change);
     l->slopes[i] = r->next[i];
   }
-  const int32_t growth = way == IN_TIME ? 2 : 1 << l->level.space->mesh->dimension;
+  if (getenv("DBG")) printf("way %d cells %ld k %d solves %g: %.7g %.7g\n", way, (long)l->level.space->mesh->cell_count, l->level.space->degree, l->level.solves, r->next[0], r->next[r->count*r->rows-1]), fflush(stdout); //DBG
+  const int32_t growth = way == IN_TIME ? 1 : 1 << l->level.space->mesh->dimension;
   const int64_t unknowns = growth * ndls_space_unknown_count(l->level.space);
   l->has_ended =
-      growth * work_of(&l->level) > r->most_work ||
+      (1 + halves_steps) * growth * work_of(&l->level) > r->most_work ||
       l->level.space_halvings + l->level.step_halvings >= MOST_HALVINGS ||
       (way == IN_SPACE && r->demand.max_unknowns > 0 && unknowns > r->demand.max_unknowns);
   return NDLS_OK;
@@ -173,13 +181,13 @@ static ndls_status estimate(refinement *r, const ndls_level *first) {
   NDLS_SCRATCH(r->context, r->next, size);
   for (direction way = IN_SPACE; way < DIRECTIONS; way++) {
     ladder *const l = &r->ladders[way];
-    *l = (ladder){*first, .has_ended = way == IN_TIME && !r->inquiry->span};
+    *l = (ladder){*first, .has_ended = way == IN_TIME && !has_own_steps(r)};
     NDLS_SCRATCH(r->context, l->slopes, size);
     NDLS_SCRATCH(r->context, l->errors, size);
     for (int64_t i = 0; i < size; i++) l->slopes[i] = r->slopes[i];
   }
   NDLS_TRY(climb(r, IN_SPACE));
-  if (r->inquiry->span) NDLS_TRY(climb(r, IN_TIME));
+  if (has_own_steps(r)) NDLS_TRY(climb(r, IN_TIME));
   take_stock(r);
   if (r->demand.accuracy > 0) NDLS_TRY(reach_accuracy(r));
   judge(r);

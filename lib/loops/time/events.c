@@ -4,6 +4,7 @@
 #include "base/parallel.h"
 #include "form/functional/unit.h"
 #include "loops/time/chain.h"
+#include "loops/time/tape.h"
 #include "mesh/geometry.h"
 
 /* Each event that reads u elsewhere multiplies the work on those before it, so a chain has at most
@@ -73,6 +74,8 @@ static ndls_status apply_chain(ndls_stepper *stepper, const ndls_problem *proble
     return apply_chain(stepper, problem, NULL, dates, count);
   }
   NDLS_TRY(succeed(before, projection, &after));
+  NDLS_TRY(ndls_tape_add_change(problem->tape, initial ? NULL : before,
+                                ndls_just_after(before->time), dates, *count, after));
   NDLS_ASSIGN(stepper->latest, after);
   NDLS_ASSIGN(stepper->earlier, NULL);
   return NDLS_OK;

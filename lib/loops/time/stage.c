@@ -210,7 +210,8 @@ static ndls_status measure(const ndls_stages *s, ndls_stage_trial *t) {
 
 ndls_status ndls_stages_try(ndls_stages *s, ndls_stage_trial *t) {
   const int32_t count = s->known > t->order ? t->order + 1 : t->order;
-  double value[NDLS_PAST_VALUES], past[NDLS_PAST_VALUES];
+  double value[NDLS_PAST_VALUES], *const past = t->weights;
+  t->weight_count = count;
   t->rate = 0;
   t->solution = NULL;
   for (int32_t k = 1; k <= t->order; k++) t->rate += 1 / (k * t->dt);

@@ -2,6 +2,8 @@
 
 #include <math.h>
 
+#include "loops/time/tape.h"
+
 static void drop_solutions(void *object) {
   ndls_stepper *const stepper = object;
   ndls_release(stepper->latest);
@@ -24,6 +26,7 @@ ndls_status ndls_stepper_confine(ndls_stepper *stepper, const ndls_problem *prob
   ndls_solution *confined = NULL;
   NDLS_TRY(ndls_find_limits(&problem->form, problem->space, time, &limits));
   NDLS_TRY(ndls_confine(limits, stepper->latest, &confined));
+  NDLS_TRY(ndls_tape_add_change(problem->tape, stepper->latest, time, NULL, 0, confined));
   NDLS_ASSIGN(stepper->latest, confined);
   NDLS_ASSIGN(stepper->limits[1], limits);
   return NDLS_OK;
@@ -34,6 +37,7 @@ typedef struct stage {
   ndls_solution *latest, *guess;
   ndls_limits *limits[3]; /* of the two solutions before it, and its own */
   ndls_time_derivative derivative;
+  double share; /* by which its past extrapolates */
 } stage;
 
 /* latest + share (latest − earlier). */
@@ -71,7 +75,8 @@ static ndls_status prepare(const ndls_stepper *stepper, ndls_problem *problem, d
   if (s->limits[1]) NDLS_TRY(ndls_push_ends(s->limits, earlier, s->latest, ratio, &push_ends));
   if (push_ends) return NDLS_OK;
   s->derivative.rate = (1 + 2 * ratio) / (1 + ratio) / dt;
-  NDLS_TRY(extrapolate(s->latest, earlier, ratio * ratio / (1 + 2 * ratio), &past));
+  s->share = ratio * ratio / (1 + 2 * ratio);
+  NDLS_TRY(extrapolate(s->latest, earlier, s->share, &past));
   s->derivative.past = past;
   /* An extrapolated guess might leave the domain of a nonlinear F. */
   if (ndls_has_trait(&problem->form, NDLS_NONLINEAR)) return NDLS_OK;
@@ -118,6 +123,9 @@ ndls_status ndls_stepper_advance(ndls_stepper *stepper, ndls_problem *problem, d
     form->time = time_before;
     return status;
   }
+  NDLS_TRY(ndls_tape_add_step(problem->tape, time, s.derivative, s.share != 0 ? 2 : 1,
+                              (ndls_solution *[]){s.latest, stepper->earlier},
+                              (double[]){1 + s.share, -s.share}, solution));
   solution->is_time_step = true;
   solution->trail.follows_events = 0;
   if (stepper->is_second_order) NDLS_ASSIGN(stepper->earlier, s.latest);

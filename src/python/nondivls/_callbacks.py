@@ -20,8 +20,10 @@ class Target:
     collector sees all references, even those of a function to its own problem.
     """
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any],
+                 formulas: Optional[Mapping[str, Formula]] = None) -> None:
         self.function = function
+        self.formulas = formulas or {}  # that it evaluates, for sensitivities
         key = next(keys)
         targets[key] = self
         self.user = ffi.cast("void *", key)

@@ -19,8 +19,10 @@ from ._library import Pointer, choice, integer, lib
 from ._mesh import Mesh, Path, require_mesh
 from ._operation import operation
 from ._outputs import Goal, Integrals, Outputs
+from ._parameters import Parameters, checked
 from ._progress import StatusLine
 from ._run import Run
+from ._sensitivities import Weights
 from ._session import session
 from ._shapes import MATRIX, SCALAR, VECTOR
 from ._solution import Solution, require_solution
@@ -49,6 +51,7 @@ class Equation(Resource):
     - `ergodic`: adds an unknown constant to the left side, where nothing else fixes u.
 
     `inputs` names solutions. A coefficient with a parameter of that name gets their State.
+    `parameters` names numbers or arrays, which any function may take in the same way.
 
     Method, as in the command: `degree` from 1 to 6, `method`, `scaling`, `weights`, `functional`,
     `quadrature`, `solver`, `rtol`, and `petsc_options` such as "-ksp_monitor".
@@ -56,6 +59,8 @@ class Equation(Resource):
 
     _has_time = False
     _term_arguments: Sequence[str] = ()  # beyond those that every term may take
+    _policies: Mapping[str, Formula] = {}  # of an HJB equation with an optimizer
+    _combinations: Sequence[dict[str, Any]] = ()  # of the controls of any other
 
     @operation
     def __init__(self, mesh: Mesh, terms: Mapping[str, Any], *, g: Optional[Coefficient] = None,
@@ -67,13 +72,14 @@ class Equation(Resource):
                  scaling: str = "normalized", weights: str = "auto", functional: str = "standard",
                  quadrature: Optional[int] = None, solver: str = "auto",
                  rtol: Optional[float] = None, petsc_options: Optional[str] = None,
-                 method: str = "auto") -> None:
+                 method: str = "auto", parameters: Optional[Parameters] = None) -> None:
         self._context = require_mesh(mesh)._context
         self._context.call(lib.ndls_problem_check_size, self._context.pointer, mesh.dimension,
                            mesh.cell_count, integer("degree", degree))
         self._mesh = mesh._descendant(mesh._handle.pointer)
         self._inputs = {name: require_solution(f"inputs[{name!r}]", given)
                         for name, given in (inputs or {}).items()}
+        self._parameters = checked(parameters, (*self._inputs, *self._term_arguments))
         self._input_names: list[str] = []  # in the library's order; callbacks share this list
         self._formulas = {name: self._formula(name, given, self._inputs)
                           for name, given in {**terms, "g": g}.items()}
@@ -105,17 +111,20 @@ class Equation(Resource):
     def _formula(self, name: str, given: Any, inputs: dict[str, Any]) -> Formula:
         if name in ("target", "target_shape"):
             box = getattr(self, "_box") or ((), ())
-            scope = Scope(self._mesh._handle, has_groups=False, target=box)
+            scope = Scope(self._mesh._handle, has_groups=False, target=box,
+                          parameters=self._parameters)
         elif name in PLAIN_FUNCTIONS:
-            scope = Scope(self._mesh._handle, IN_CELLS, has_groups=name != "g")
+            scope = Scope(self._mesh._handle, IN_CELLS, has_groups=name != "g",
+                          parameters=self._parameters)
         else:
             names = (*IN_CELLS, *self._term_arguments, *filter(str.isidentifier, inputs))
-            scope = Scope(self._mesh._handle, names, inputs)
+            scope = Scope(self._mesh._handle, names, inputs, parameters=self._parameters)
         return formula(name, given, scope, AXES.get(name, SCALAR), DEFAULTS.get(name, 0.0))
 
     def _parse_sides(self, conditions: Mapping[str, Any], inputs: dict[str, Any]) -> list[Side]:
         names = (*IN_CELLS, "n", *ITERATE, *filter(str.isidentifier, inputs))
-        return sides_of(conditions, Scope(self._mesh._handle, names, inputs, has_groups=False))
+        return sides_of(conditions, Scope(self._mesh._handle, names, inputs, has_groups=False,
+                                          parameters=self._parameters))
 
     def _user(self, function: Callable[..., None], name: str = "terms") -> Pointer:
         """A callback must not refer to `self`, or the memory would wait for the cycle collector."""
@@ -246,7 +255,8 @@ class Equation(Resource):
               resume: bool = False, monitor: Optional[Callable[[Solution], Any]] = None,
               progress: Optional[bool] = None, events: Optional[Events] = None,
               probes: Optional[ArrayLike] = None, integrals: Optional[Integrals] = None,
-              fluxes: Optional[Sequence[Groups]] = None, goal: Optional[Goal] = None) -> Solution:
+              fluxes: Optional[Sequence[Groups]] = None, goal: Optional[Goal] = None,
+              sensitivities: Weights = False, derivative_fields: Weights = False) -> Solution:
         """Solves the problem, and reuses what still holds of the solve before.
 
         - `accuracy`: refines and raises the degree until the largest error is at most this share
@@ -256,6 +266,9 @@ class Equation(Resource):
           one ∫ n·A∇u. The solution has their values under the same names, and their errors.
         - `goal`: "probes", "gradients", "integrals", "fluxes", "constant" or "cost", or a list.
           `accuracy` and `verify` then speak of those values, and not of all of u.
+        - `sensitivities`: True for the derivatives of the probes and integrals by the `parameters`.
+          Weights, or a function of the solution that gives them, ask for those of one sum alone.
+        - `derivative_fields`: the same for the derivatives of one number by A, b, c, f and g.
         - `adapt_tolerance`, `adapt_unknowns`, `adapt_fraction`: refines at one degree, until the
           estimator is this small or within so many unknowns. The latter also bounds `accuracy`.
         - `guess`: a solution or a function to start from.
@@ -269,7 +282,7 @@ class Equation(Resource):
         """
         run = Run(self, accuracy, verify, adapt_tolerance, adapt_unknowns, adapt_fraction, guess,
                   time, steps, initial, output, resume, monitor, events,
-                  Outputs(probes, integrals, fluxes, goal))
+                  Outputs(probes, integrals, fluxes, goal), sensitivities, derivative_fields)
         if not session.calls:
             session.status = StatusLine(self._context.rank == 0 and progress)
         with self._running():
@@ -279,14 +292,20 @@ class Equation(Resource):
 
     @operation
     def update(self, *, mesh: Optional[Mesh] = None, degree: Optional[int] = None,
-               inputs: Optional[Mapping[str, Solution]] = None, **data: Any) -> None:
-        """Replaces coefficients, boundary data or inputs, or moves to another mesh or degree.
+               inputs: Optional[Mapping[str, Solution]] = None,
+               parameters: Optional[Parameters] = None, **data: Any) -> None:
+        """Replaces coefficients, boundary data, inputs, parameters, the mesh or the degree.
 
         What is not named stays. A side keeps its kind of condition.
         """
         with self._running():
             known = self._inputs | {name: require_solution(f"inputs[{name!r}]", given)
                                     for name, given in (inputs or {}).items()}
+            values = checked(parameters, ())
+            for name in values.keys() - self._parameters.keys():
+                raise ArgumentError(f"update() cannot add the parameter `{name}`")
+            for name in known.keys() & self._parameters.keys():
+                raise ArgumentError(f"{name!r} is both a parameter and an input")
             changes = self._changes(data, known)
             if self._is_linear and self._reads_iterate(
                     found for _, _, found in changes if not found.needs <= set(known)):
@@ -296,6 +315,9 @@ class Equation(Resource):
                 self._move(self._mesh if mesh is None else require_mesh(mesh),
                            self.degree if degree is None else degree)
             self._inputs = known
+            self._parameters.update(values)  # in place, since the functions read it
+            self._matrix_is_stale |= any(name in MATRIX_TERMS and found.needs & values.keys()
+                                         for _, name, found in self._all_formulas())
             for formulas, name, found in changes:
                 self._matrix_is_stale |= name in MATRIX_TERMS and not found.equals(formulas[name])
                 formulas[name] = found

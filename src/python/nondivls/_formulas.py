@@ -33,6 +33,7 @@ class Scope:
     inputs: Optional[dict[str, Any]] = None  # a coefficient that is a solution adds itself
     has_groups: bool = True  # of cells
     target: Optional[tuple[Any, Any]] = None  # its corners, if any, where x is not in the mesh
+    parameters: Optional[dict[str, Any]] = None  # further arguments, whose values may change
 
     def covered(self) -> tuple[Any, Any]:
         """The corners of the box that a table covers unless it has its own."""
@@ -102,7 +103,8 @@ class Function(Formula):
 
     def __init__(self, label: str, function: Callable[..., Any], axes: int, scope: Scope) -> None:
         self.label, self.function, self.axes = label, function, axes
-        self.needs = frozenset(arguments_of(label, function, scope.names))
+        self.parameters = scope.parameters or {}
+        self.needs = frozenset(arguments_of(label, function, (*scope.names, *self.parameters)))
         self.check = PointwiseCheck(label)
         self.covered = scope.covered()
 
@@ -113,7 +115,9 @@ class Function(Formula):
         outer = getattr(session.covered, "place", None)
         session.covered.place = self.covered, batch["x"]
         try:
-            value = self.function(batch["x"], **{name: batch[name] for name in self.needs})
+            value = self.function(batch["x"], **{
+                name: (self.parameters if name in self.parameters else batch)[name]
+                for name in self.needs})
         except Exception as error:
             getattr(error, "add_note")(f"nondivls called {self.label} with x of the shape "
                                        f"{(batch.dimension, batch.count)}.")
@@ -144,7 +148,7 @@ class Piecewise(Formula):
                  default: float) -> None:
         if not scope.has_groups:
             raise TypeError(f"{label} cannot be a dict" + ", but `dirichlet` can" * (label == "g"))
-        inner = Scope(scope.mesh, scope.names, scope.inputs, has_groups=False)
+        inner = Scope(scope.mesh, scope.names, scope.inputs, False, parameters=scope.parameters)
         pieces = [(tags_of(label, scope.mesh.pointer, lib.NDLS_ENTITY_CELL, key),
                    formula(f"{label}[{key!r}]", value, inner, axes))
                   for key, value in given.items()]

@@ -7,15 +7,17 @@ from typing import TYPE_CHECKING, Any, Callable, Optional
 
 import numpy as np
 
-from ._callbacks import Target, on_adaptive_step, on_function, on_time_step
+from ._callbacks import Target, evaluator, on_adaptive_step, on_function, on_time_step
 from ._context import Handle
 from ._errors import ArgumentError
 from ._events import Events, add_events
+from ._formulas import IN_CELLS, Scope, formula
 from ._library import Pointer, integer, lib, record, text
 from ._mesh import Path
 from ._outputs import Outputs, take_results
+from ._sensitivities import Weights, differentiate, find_fields, is_asked
 from ._session import session
-from ._solution import Solution, target_for
+from ._solution import Solution
 
 if TYPE_CHECKING:
     from ._equation import Equation
@@ -43,10 +45,14 @@ class Run:
     monitor: Optional[Callable[[Solution], Any]]
     events: Optional[Events]
     outputs: Outputs
+    sensitivities: Weights = False
+    derivative_fields: Weights = False
 
     def __post_init__(self) -> None:
         """Refuses the keywords that the library would not see, or would take for absent."""
         self.context = self.equation._context
+        require(self.equation._parameters or not is_asked(self.sensitivities),
+                'sensitivities need `parameters`, such as {"sigma": 0.2}')
         for name in ("accuracy", "adapt_tolerance", "adapt_unknowns", "time", "steps"):
             value = getattr(self, name)
             require(value is None or 0 < value < math.inf, f"{name} must be positive, not {value}")
@@ -101,26 +107,43 @@ class Run:
         run.set("verify", bool(self.verify))
         run.set("output", None if self.output is None else os.fsencode(self.output),
                 bool(self.resume))
+        initial, events = None, []
         if isinstance(start, Solution):
             run.set("start", start._handle)
         elif self.initial is not None:
-            initial = target_for(equation.mesh, "initial", start, None)
+            value = formula("initial", start, Scope(equation.mesh._handle, IN_CELLS,
+                                                    parameters=equation._parameters))
+            initial = Target(evaluator(value), {"value": value})
             run.set("initial", on_function, initial.user)
         elif start is not None:
             guess = Solution.interpolate(equation.mesh, start, degree=equation.degree)
             run.set("start", guess._handle)
         if self.events is not None:
-            events = add_events(run, equation.mesh._handle, self.events)  # noqa: F841
+            events = add_events(run, equation.mesh._handle, self.events, equation._parameters)
         if self.time:
             run.set("time", self.time, integer("steps", self.steps or 0))
             if self.output or self.monitor or not adapt:  # it costs an accuracy one more run
                 run.set("time_monitor", on_time_step, of_steps.user)
         self.outputs.add_to(run, equation, bool(self.time))
+        self.check_parameters([*self.outputs.targets, *events, *([initial] if initial else [])])
         equation._prepare(bool(self.time))
         solution = equation._wrap(self.context.create("solution", lib.ndls_run_solve, run))
         take_results(run, solution)
         self.describe(solution, lib.ndls_run_report(run.pointer), adapt)
+        if is_asked(self.sensitivities):
+            differentiate(run, equation, initial, self.sensitivities, solution)
+        if is_asked(self.derivative_fields):
+            find_fields(run, self.derivative_fields, solution)
         return solution
+
+    def check_parameters(self, targets: list[Target]) -> None:
+        equation = self.equation
+        formulas = [*(found for _, _, found in equation._all_formulas()),
+                    *equation._policies.values(),
+                    *(found for target in targets for found in target.formulas.values())]
+        for name in equation._parameters:
+            require(any(name in found.needs for found in formulas),
+                    f"no function takes the parameter `{name}`, as lambda x, {name}: ... would")
 
     def describe(self, solution: Solution, summary: Pointer, adapt: Optional[Handle]) -> None:
         if adapt:

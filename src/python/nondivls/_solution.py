@@ -6,7 +6,7 @@ import math
 import numbers
 import os
 from types import SimpleNamespace
-from typing import Any, Optional, Sequence
+from typing import TYPE_CHECKING, Any, Optional, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +21,9 @@ from ._mesh import Mesh, Path, require_mesh
 from ._operation import operation
 from ._session import session
 from ._shapes import VECTOR
+
+if TYPE_CHECKING:
+    from ._sensitivities import DerivativeFields
 
 NORMS = ("u", "max", "grad_u", "sigma", "sigma_max")
 QUANTITIES = {name: getattr(lib, f"NDLS_QUANTITY_{name.upper()}")
@@ -92,6 +95,16 @@ class Solution(Resource):
     flux_errors: Optional[Array] = None
     constant_error: Optional[float] = None
     cost_error: Optional[float] = None
+    sensitivities: Optional[dict[str, Any]] = None
+    """For each parameter, the derivatives of the probes and then the integrals, after any axes of
+    its own; or the derivative of their weighted sum."""
+    constant_sensitivities: Optional[dict[str, Any]] = None
+    """Those of an ergodic constant."""
+    sensitivity_errors: Optional[dict[str, Any]] = None
+    """Their estimated absolute errors, as are the next. NaN without accuracy or verify."""
+    constant_sensitivity_errors: Optional[dict[str, Any]] = None
+    derivative_fields: Optional[DerivativeFields] = None
+    """The derivatives of one number by the data, as the solutions `A`, `b`, `c`, `f` and `g`."""
 
     __array_ufunc__ = None  # so that a NumPy number times a solution is a solution
 
