@@ -13,6 +13,7 @@ dependencies:
   - pkg-config
   - mpich
   - petsc >=3.18 real*
+  - slepc * real*  # optional: the eigenvalues after the first
   - hdf5 * mpi_mpich*
   - metis
   - zlib

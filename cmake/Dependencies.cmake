@@ -92,3 +92,23 @@ set(nondivls_private_includes ${NONDIVLS_HDF5_INCLUDE_DIR} ${NONDIVLS_METIS_INCL
                               ${NONDIVLS_ZLIB_INCLUDE_DIR} ${NONDIVLS_PNG_INCLUDE_DIR})
 set(nondivls_private_libraries ${NONDIVLS_HDF5_LIBRARY} ${NONDIVLS_METIS_LIBRARY}
                                ${NONDIVLS_PNG_LIBRARY} ${NONDIVLS_ZLIB_LIBRARY} ${CMAKE_DL_LIBS} pthread)
+
+# SLEPc gives the eigenvalues after the first. It must be built on this very PETSc.
+option(NONDIVLS_WITH_SLEPC "Use SLEPc if pkg-config finds it" ON)
+set(nondivls_slepc_includes)
+if(NONDIVLS_WITH_SLEPC)
+  pkg_search_module(NONDIVLS_SLEPC QUIET SLEPc slepc)
+endif()
+string(REGEX MATCH "^[0-9]+[.][0-9]+[.]" petsc_release "${NONDIVLS_PETSC_VERSION}")
+string(FIND "${NONDIVLS_SLEPC_VERSION}" "${petsc_release}" slepc_mismatch)
+if(NONDIVLS_WITH_SLEPC AND NONDIVLS_SLEPC_FOUND AND slepc_mismatch EQUAL 0)
+  set(nondivls_slepc_includes ${NONDIVLS_SLEPC_INCLUDE_DIRS} ${NONDIVLS_SLEPC_INCLUDEDIR})
+  set(nondivls_slepc_library ${NONDIVLS_SLEPC_LINK_LIBRARIES})
+  list(FILTER nondivls_slepc_library INCLUDE REGEX "slepc[^/]*$")
+  nondivls_refuse_two(PETSc "libpetsc(_real|_complex|64_real)?" ${NONDIVLS_PETSC_LINK_LIBRARIES}
+                      ${nondivls_slepc_library})
+  list(PREPEND nondivls_private_libraries ${nondivls_slepc_library})
+  message(STATUS "Found SLEPc ${NONDIVLS_SLEPC_VERSION}: ${nondivls_slepc_library}")
+else()
+  message(STATUS "No SLEPc for PETSc ${NONDIVLS_PETSC_VERSION}: only the first eigenvalue is given")
+endif()

@@ -23,6 +23,12 @@ foreach(source IN LISTS sources)
   endif()
 endforeach()
 
+if(nondivls_slepc_library)
+  list(TRANSFORM nondivls_slepc_includes PREPEND -isystem OUTPUT_VARIABLE slepc_flags)
+  set_source_files_properties(loops/eigen/slepc.c PROPERTIES COMPILE_DEFINITIONS NDLS_HAS_SLEPC
+                                                             COMPILE_OPTIONS "${slepc_flags}")
+endif()
+
 add_library(nondivls SHARED $<TARGET_OBJECTS:nondivls_objects>)
 add_library(nondivls_static STATIC $<TARGET_OBJECTS:nondivls_objects>)
 foreach(library nondivls nondivls_static)

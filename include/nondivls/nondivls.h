@@ -12,6 +12,7 @@
 #include "context.h"
 #include "curved.h"
 #include "density.h"
+#include "eigen.h"
 #include "evolution.h"
 #include "goal.h"
 #include "hjb.h"

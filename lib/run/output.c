@@ -48,7 +48,8 @@ ndls_status ndls_run_write(ndls_run_state *state, ndls_solution *solution) {
       ndls_agree(state->context, ndls_report_progress(state->context, NDLS_STAGE_OUTPUT, NAN, 0)));
   if (state->series) NDLS_TRY(ndls_agree(state->context, ndls_run_stamp(state, solution)));
   if (state->series && solution == state->solution) ndls_series_expect_end(state->series);
-  NDLS_TRY(state->series
+  NDLS_TRY(run->eigenpairs ? ndls_run_write_eigenpairs(run)
+           : state->series
                ? ndls_series_append(state->series, solution)
                : ndls_solution_write_with_error(solution, run->exact, run->exact_user, run->path));
   state->summary->output_seconds += MPI_Wtime() - start;

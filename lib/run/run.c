@@ -12,6 +12,7 @@ static ndls_status check_settings(const ndls_run *run) {
   ndls_context *const context = run->object.context;
   const ndls_adapt *const adapt = run->adapt;
   NDLS_REQUIRE(context, !adapt || !adapt->running, "the adaptive loop is already running");
+  if (run->eigenvalue_count > 0) NDLS_TRY(ndls_run_check_eigenvalues(run));
   if (!run->is_in_time) {
     NDLS_REQUIRE(context, !run->initial && !run->resumes && !run->monitor,
                  "an initial value, a time monitor and resuming need a run in time");
@@ -82,6 +83,7 @@ static void swap_monitors(ndls_run_state *state) {
 static ndls_status solve_stationary(ndls_run_state *state) {
   const ndls_run *const run = state->run;
   ndls_solution *guess = NULL, *found = NULL;
+  if (run->eigenvalue_count > 0) return ndls_run_find_eigenvalues(state);
   if (run->start) NDLS_TRY(ndls_solution_in(run->problem->space, run->start, &guess));
   if (run->accuracy > 0)
     return ndls_solve_accurately(run->problem, NULL, NULL, run->accuracy, state->adapt, guess,
@@ -161,6 +163,7 @@ static ndls_status solve_and_write(ndls_run_state *state) {
   summarize(state);
   if (run->is_in_time && state->summary->time_steps == 0) /* the monitor stopped it at once */
     return state->resumed ? NDLS_OK : ndls_run_write(state, state->solution);
+  if (run->eigenpairs) return ndls_run_write(state, state->solution);
   if (run->verifies && run->accuracy == 0) NDLS_TRY(verify(state));
   state->solution->verdict.goal = run->goal;
   return ndls_run_write(state, state->solution);

@@ -39,6 +39,8 @@ struct ndls_run {
   ndls_time_monitor_fn monitor;
   void *initial_user, *exact_user, *monitor_user;
   ndls_calendar calendar;
+  int32_t eigenvalue_count;
+  struct ndls_eigenpairs *eigenpairs; /* counted; NULL unless the last solve found some */
   ndls_outputs outputs;
   uint32_t goal;
   ndls_run_summary summary;
@@ -88,6 +90,12 @@ ndls_status ndls_run_find_results(const ndls_run_state *state);
  * if `handle` is neither NULL nor of the same context. */
 ndls_status ndls_run_may_set(const ndls_run *run, const char *name, double value,
                              const void *handle);
+
+/* For a run that finds eigenvalues: the check of its settings, which is local, its solve, and its
+ * files. */
+ndls_status ndls_run_check_eigenvalues(const ndls_run *run);
+ndls_status ndls_run_find_eigenvalues(ndls_run_state *state);
+ndls_status ndls_run_write_eigenpairs(const ndls_run *run);
 
 /* Warns if A was not elliptic. Returns `status`, that of the solve, whose cause it may name. */
 ndls_status ndls_run_judge_ellipticity(const ndls_run_state *state, ndls_status status);

@@ -7,6 +7,7 @@
 
 static void drop_references(void *object) {
   ndls_run *const run = object;
+  ndls_release(run->eigenpairs);
   ndls_release(run->adapt);
   ndls_release(run->start);
 }

@@ -112,8 +112,9 @@ ndls_status ndls_galerkin_assemble(ndls_galerkin_system *system, const ndls_form
       with_matrix,
       .quadrature = ndls_form_quadrature(
           form, origin->space->degree > space->degree ? origin->space : space)};
-  if (with_matrix && (!ndls_is_enclosed(&form->conditions, space->mesh) ||
-                      ndls_has_trait(form, NDLS_ADDS_CONSTANT)))
+  if (with_matrix && !system->may_be_singular &&
+      (!ndls_is_enclosed(&form->conditions, space->mesh) ||
+       ndls_has_trait(form, NDLS_ADDS_CONSTANT)))
     NDLS_SCRATCH(context, a.is_anchored, space->mesh->cell_count);
   memset(system->rhs, 0, halo->count * sizeof(double));
   memset(system->unit_load, 0, halo->count * sizeof(double));

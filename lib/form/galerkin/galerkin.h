@@ -19,9 +19,10 @@ typedef struct ndls_galerkin_system {
   /* At the nodes of that space, with their ghosts: minus the form at the origin, and the integrals
    * of the test functions, which are the load of f = 1. */
   double *rhs, *unit_load;
-  double *cell_sizes; /* the largest entry of each cell's matrix */
-  bool floats;        /* nothing fixes the level of u, as under an ergodic constant */
-  int32_t anchor;     /* if so: see ndls_nodal_anchor() */
+  double *cell_sizes;   /* the largest entry of each cell's matrix */
+  bool floats;          /* nothing fixes the level of u, as under an ergodic constant */
+  int32_t anchor;       /* if so: see ndls_nodal_anchor() */
+  bool may_be_singular; /* nothing need fix u, since its user will shift the matrix */
 } ndls_galerkin_system;
 
 /* Collective. Held by the scratch. `options` may be NULL. */

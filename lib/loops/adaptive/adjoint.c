@@ -40,23 +40,27 @@ static ndls_status restrict_residual(const ndls_mesh *mesh, const ndls_adjoint *
   return share_among_cells(mesh, low, a->residuals[LOW]);
 }
 
-ndls_status ndls_adjoint_begin(ndls_problem *clone, const ndls_solution *solution,
-                               const ndls_solution *raised, const ndls_solution *reference,
-                               ndls_adjoint *adjoint) {
-  const ndls_space *const space = clone->space;
-  const ndls_form form = ndls_form_at(&clone->form, reference);
-  ndls_solution *lifted = NULL;
-  adjoint->clone = clone;
-  NDLS_TRY(ndls_two_degrees_begin(solution->space, space, &adjoint->degrees));
+ndls_status ndls_adjoint_of_residual(const ndls_space *low, const ndls_space *space,
+                                     const double *residual, ndls_adjoint *adjoint) {
+  NDLS_TRY(ndls_two_degrees_begin(low, space, &adjoint->degrees));
   const ndls_nodes *const high = adjoint->degrees.high;
   NDLS_SCRATCH(space->object.context, adjoint->residuals[LOW], adjoint->degrees.low->halo.count);
   NDLS_SCRATCH(space->object.context, adjoint->residuals[HIGH], high->halo.count);
-  NDLS_TRY(ndls_problem_lift(clone, &form, raised, &lifted));
-  NDLS_TRY(ndls_galerkin_assemble(clone->galerkin, &form, lifted, false));
   for (int32_t node = 0; node < high->halo.count; node++)
-    adjoint->residuals[HIGH][node] = space->fixed_tags[node] < 0 ? clone->galerkin->rhs[node] : 0;
+    adjoint->residuals[HIGH][node] = space->fixed_tags[node] < 0 ? residual[node] : 0;
   NDLS_TRY(share_among_cells(space->mesh, high, adjoint->residuals[HIGH]));
   return restrict_residual(space->mesh, adjoint);
+}
+
+ndls_status ndls_adjoint_begin(ndls_problem *clone, const ndls_solution *solution,
+                               const ndls_solution *raised, const ndls_solution *reference,
+                               ndls_adjoint *adjoint) {
+  const ndls_form form = ndls_form_at(&clone->form, reference);
+  ndls_solution *lifted = NULL;
+  adjoint->clone = clone;
+  NDLS_TRY(ndls_problem_lift(clone, &form, raised, &lifted));
+  NDLS_TRY(ndls_galerkin_assemble(clone->galerkin, &form, lifted, false));
+  return ndls_adjoint_of_residual(solution->space, clone->space, clone->galerkin->rhs, adjoint);
 }
 
 static double sum_on_cell(const ndls_nodes *nodes, int64_t cell, const double *residuals,
@@ -67,17 +71,22 @@ static double sum_on_cell(const ndls_nodes *nodes, int64_t cell, const double *r
   return sum;
 }
 
+void ndls_weigh_residual(const ndls_adjoint *adjoint, int32_t cell_count, const double *z,
+                         double *contributions) {
+  for (int32_t cell = 0; cell < cell_count; cell++) {
+    double interpolant[NDLS_MAX_BASIS_SIZE], surplus[NDLS_MAX_BASIS_SIZE];
+    ndls_find_surplus(&adjoint->degrees, cell, z, interpolant, surplus);
+    contributions[cell] =
+        sum_on_cell(adjoint->degrees.high, cell, adjoint->residuals[HIGH], surplus) +
+        sum_on_cell(adjoint->degrees.low, cell, adjoint->residuals[LOW], interpolant);
+  }
+}
+
 ndls_status ndls_attribute(const ndls_adjoint *adjoint, double *load, double *contributions) {
   const ndls_problem *const clone = adjoint->clone;
   ndls_nodal_settings settings = ndls_nodal_settings_of(clone);
   settings.is_transposed = true;
   NDLS_TRY(ndls_nodal_solve(clone->galerkin->matrix, settings, load, &(ndls_report){0}));
-  for (int32_t cell = 0; cell < clone->space->mesh->cell_count; cell++) {
-    double interpolant[NDLS_MAX_BASIS_SIZE], surplus[NDLS_MAX_BASIS_SIZE];
-    ndls_find_surplus(&adjoint->degrees, cell, load, interpolant, surplus);
-    contributions[cell] =
-        sum_on_cell(adjoint->degrees.high, cell, adjoint->residuals[HIGH], surplus) +
-        sum_on_cell(adjoint->degrees.low, cell, adjoint->residuals[LOW], interpolant);
-  }
+  ndls_weigh_residual(adjoint, clone->space->mesh->cell_count, load, contributions);
   return NDLS_OK;
 }

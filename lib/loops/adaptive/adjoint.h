@@ -28,4 +28,11 @@ ndls_status ndls_adjoint_begin(ndls_problem *clone, const ndls_solution *solutio
  * reference less that of the solution, but for the nodes at which u is given. */
 ndls_status ndls_attribute(const ndls_adjoint *adjoint, double *load, double *contributions);
 
+/* The halves of those two for a caller that has its own residual and its own z, both at the nodes
+ * of `space` with their ghosts. The second is local. */
+ndls_status ndls_adjoint_of_residual(const ndls_space *low, const ndls_space *space,
+                                     const double *residual, ndls_adjoint *adjoint);
+void ndls_weigh_residual(const ndls_adjoint *adjoint, int32_t cell_count, const double *z,
+                         double *contributions);
+
 #endif

@@ -26,7 +26,7 @@ static int32_t reference_degree(int32_t degree) {
   return degree == 1 ? 3 : degree + (degree < NDLS_MAX_DEGREE);
 }
 
-static ndls_status create_reference_space(const ndls_space *space, ndls_space **finer) {
+ndls_status ndls_create_reference_space(const ndls_space *space, ndls_space **finer) {
   ndls_mesh *mesh = space->mesh;
   if (space->degree == NDLS_MAX_DEGREE) {
     NDLS_TRY(ndls_mesh_refine_uniform(space->mesh, 1, &mesh));
@@ -138,7 +138,7 @@ static ndls_status compare(const ndls_problem *problem, ndls_reference_fn solve,
   ndls_solution *guess = NULL;
   ndls_problem *clone = NULL;
   *error = (ndls_verification){0};
-  NDLS_TRY(create_reference_space(solution->space, &finer));
+  NDLS_TRY(ndls_create_reference_space(solution->space, &finer));
   NDLS_TRY(ndls_solution_in(finer, solution, &guess));
   NDLS_TRY(find_reference(problem, solve, user, guess, &clone, &error->reference));
   const ndls_correction correction = clone->correction;

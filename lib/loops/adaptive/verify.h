@@ -45,6 +45,9 @@ static inline const char *ndls_error_unit(const ndls_problem *problem) {
 ndls_status ndls_measure_distance(const ndls_problem *problem, const ndls_solution *solution,
                                   double factor, ndls_verification *error);
 
+/* The space of the reference, which the scratch holds. */
+ndls_status ndls_create_reference_space(const ndls_space *space, ndls_space **finer);
+
 /* Solves a clone of the problem on the finer space. The scratch holds the solution. */
 typedef ndls_status (*ndls_reference_fn)(ndls_problem *clone, void *user, ndls_solution **solution);
 

@@ -1,0 +1,50 @@
+/* Eigenvalues with their errors and their functions, on one space or to an accuracy. All is
+ * collective. */
+#ifndef NDLS_LOOPS_EIGEN_EIGEN_H
+#define NDLS_LOOPS_EIGEN_EIGEN_H
+
+#include <nondivls/eigen.h>
+
+#include "loops/adaptive/accuracy.h"
+#include "loops/eigen/spectrum.h"
+
+/* The modes of one space. Its pool holds all that it points to. */
+typedef struct ndls_spectrum {
+  ndls_object object;
+  ndls_space *space;
+  int32_t count; /* of those asked for */
+  ndls_modes modes;
+  double rate;      /* the pencil's */
+  bool has_sources; /* c or α is negative somewhere, so that a value may be 0 by chance */
+  ndls_report report;
+  /* For each vector of those asked for: the scaled function, which has had the alarm. The errors
+   * are absolute. */
+  ndls_solution **functions;
+  double *errors;
+} ndls_spectrum;
+
+/* Finds the modes on a space for a problem's equation, but not yet the functions. The scratch holds
+ * the spectrum and the pencil. */
+ndls_status ndls_spectrum_find(const ndls_problem *problem, ndls_space *space, int32_t count,
+                               double accuracy, ndls_pencil *pencil, ndls_spectrum **spectrum);
+
+/* Scales the right vectors and makes the functions. */
+ndls_status ndls_spectrum_make_functions(const ndls_problem *problem, ndls_spectrum *spectrum);
+
+/* Local. The vectors of the values that were asked for: one more if the last begins a pair. */
+static inline int32_t ndls_vector_count(const ndls_spectrum *s) {
+  return s->count - 1 + ndls_width_of(s->modes.values[s->count - 1]);
+}
+
+/* Gives the spectrum its errors and its functions, from a reference that the scratch then holds.
+ * The attempt gets the first function. With an accuracy, the error is traced to the cells. */
+ndls_status ndls_spectrum_verify(const ndls_problem *problem, double accuracy,
+                                 ndls_spectrum *spectrum, ndls_spectrum **reference,
+                                 ndls_attempt *attempt);
+
+/* To the accuracy, or for 0 on the problem's space. Warns if they are doubtful. The first function
+ * has the verdict, and the scratch holds the spectrum. */
+ndls_status ndls_find_eigenvalues(ndls_problem *problem, int32_t count, double accuracy,
+                                  ndls_adapt *adapt, ndls_spectrum **spectrum);
+
+#endif

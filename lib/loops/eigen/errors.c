@@ -1,0 +1,209 @@
+/* The errors of eigenvalues, from those of a better space, and the cells in which they arise. A
+ * value differs from the reference's by vᵀ(K − λ M) u / vᵀM u, with that one's K, M and v. */
+#include <math.h>
+#include <string.h>
+
+#include "base/parallel.h"
+#include "loops/adaptive/adjoint.h"
+#include "loops/eigen/eigen.h"
+#include "mesh/geometry.h"
+
+/* The reference keeps about the share of a value's error that it keeps of its function's η. That
+ * gives the factor from the distance to the error, within these limits. */
+static const double LEAST_FACTOR = 1.5, MOST_FACTOR = 10;
+/* Beyond this relative error, the left functions are no guide to where it arises. */
+static const double UNRESOLVED = 0.5;
+/* The reference's functions of values within this share may mix with the one that is checked. */
+static const double NEIGHBOURING = 0.1;
+
+static const ndls_cause SEARCH = {.name = "search", .is_lasting = true};
+
+typedef struct comparison {
+  const ndls_pencil *pencil; /* the reference's */
+  ndls_spectrum *own, *better;
+  double *distances; /* by vector */
+  double *shares;    /* by cell, the most that it adds to a value, as a share of that; or NULL */
+} comparison;
+
+static double modulus(ndls_eigenvalue a) { return hypot(a.real, a.imaginary); }
+
+static double gap(ndls_eigenvalue a, ndls_eigenvalue b) {
+  return hypot(a.real - b.real, a.imaginary - b.imaginary);
+}
+
+/* Each value takes the nearest that is left. A real part must also keep its place in the order, or
+ * else one of the spaces has missed a value. */
+static ndls_status find_distances(const comparison *c) {
+  const ndls_modes *const own = &c->own->modes, *const better = &c->better->modes;
+  bool *is_taken = NULL;
+  NDLS_SCRATCH(c->pencil->context, is_taken, better->count);
+  for (int32_t k = 0; k < c->own->count; k++) {
+    const ndls_eigenvalue value = own->values[k];
+    int32_t best = -1;
+    for (int32_t j = 0; j < better->count; j++) {
+      if (!is_taken[j] &&
+          (best < 0 || gap(value, better->values[j]) < gap(value, better->values[best])))
+        best = j;
+    }
+    is_taken[best] = true;
+    c->distances[k] =
+        fmax(gap(value, better->values[best]), fabs(value.real - better->values[k].real));
+  }
+  c->distances[c->own->count] = c->distances[c->own->count - 1];
+  return NDLS_OK;
+}
+
+/* A space may turn a double value into a pair, whose two real functions serve as well. */
+static void split_false_pairs(const comparison *c) {
+  for (int32_t k = 0; k < c->own->count; k++) {
+    ndls_eigenvalue *const value = &c->own->modes.values[k];
+    if (value->imaginary <= 0 || value->imaginary > LEAST_FACTOR * c->distances[k]) continue;
+    value[0].imaginary = value[1].imaginary = 0;
+  }
+}
+
+/* The combination of the reference's left vectors that is dual to a function, given as M u. */
+static ndls_status find_weight(const comparison *c, int32_t k, const double *mass, double *weight) {
+  const ndls_pencil *const p = c->pencil;
+  const ndls_modes *const better = &c->better->modes;
+  const ndls_eigenvalue own = c->own->modes.values[k];
+  double *overlaps = NULL, square = 0;
+  NDLS_SCRATCH(p->context, overlaps, better->count);
+  NDLS_TRY(ndls_pencil_dots(p, better->count, better->vectors[NDLS_LEFT], mass, overlaps));
+  for (int32_t j = 0; j < better->count; j++) {
+    const ndls_eigenvalue other = better->values[j];
+    if (hypot(other.real - own.real, fabs(other.imaginary) - fabs(own.imaginary)) >
+        NEIGHBOURING * modulus(own) + 2 * c->distances[k])
+      overlaps[j] = 0;
+    square += overlaps[j] * overlaps[j];
+  }
+  memset(weight, 0, p->halo->count * sizeof *weight);
+  for (int32_t j = 0; isnormal(square) && j < better->count; j++) {
+    const double *const v = ndls_column(p->halo, better->vectors[NDLS_LEFT], j);
+    for (int32_t node = 0; overlaps[j] != 0 && node < p->halo->count; node++)
+      weight[node] += overlaps[j] / square * v[node];
+  }
+  return NDLS_OK;
+}
+
+/* The cells' terms may cancel by chance, so the distance is at least the root of their squares. */
+static ndls_status trace_value(const comparison *c, int32_t k) {
+  const ndls_pencil *const p = c->pencil;
+  const ndls_eigenvalue value = c->own->modes.values[k];
+  const int32_t width = ndls_width_of(value), cells = p->space->mesh->cell_count;
+  ndls_solution *raised[2] = {NULL};
+  double *mass = NULL, *weight = NULL, *residual = NULL, *parts = NULL, square = 0;
+  NDLS_SCRATCH(p->context, mass, 2 * (int64_t)p->halo->count);
+  NDLS_SCRATCH(p->context, weight, p->halo->count);
+  NDLS_SCRATCH(p->context, residual, p->halo->count);
+  NDLS_SCRATCH(p->context, parts, 2 * (int64_t)cells);
+  for (int32_t i = 0; i < width; i++) {
+    NDLS_TRY(ndls_solution_in(p->space, c->own->functions[k + i], &raised[i]));
+    NDLS_TRY(ndls_pencil_mass(p, NDLS_RIGHT, raised[i]->values[NDLS_FIELD_U],
+                              ndls_column(p->halo, mass, i)));
+  }
+  NDLS_TRY(find_weight(c, k, mass, weight));
+  for (int32_t i = 0; i < width; i++) {
+    const double *const same = ndls_column(p->halo, mass, i);
+    const double *const other = ndls_column(p->halo, mass, 1 - i);
+    ndls_adjoint adjoint;
+    NDLS_TRY(ndls_pencil_stiffness(p, raised[i]->values[NDLS_FIELD_U], residual));
+    for (int32_t node = 0; node < p->halo->count; node++)
+      residual[node] -= value.real * same[node] + (i ? 1 : -1) * value.imaginary * other[node];
+    NDLS_TRY(ndls_adjoint_of_residual(c->own->space, p->space, residual, &adjoint));
+    ndls_weigh_residual(&adjoint, cells, weight, parts + (int64_t)i * cells);
+  }
+  const double size = fmax(modulus(value), c->distances[k]);
+  for (int32_t cell = 0; size > 0 && cell < cells; cell++) {
+    const double share = hypot(parts[cell], parts[cells + cell]) / size;
+    c->shares[cell] = fmax(c->shares[cell], share);
+    square += share * share;
+  }
+  NDLS_TRY(ndls_allreduce(p->context, &square, 1, MPI_DOUBLE, MPI_SUM));
+  for (int32_t i = 0; i < width; i++)
+    c->distances[k + i] = fmax(c->distances[k + i], fmin(1, sqrt(square)) * size);
+  return NDLS_OK;
+}
+
+static ndls_status trace(comparison *c) {
+  ndls_context *const context = c->pencil->context;
+  if (c->own->space->mesh != c->better->space->mesh) return NDLS_OK;
+  NDLS_SCRATCH(context, c->shares, c->own->space->mesh->cell_count);
+  for (int32_t k = 0; k < c->own->count; k += ndls_width_of(c->own->modes.values[k])) {
+    const ndls_mark mark = ndls_scratch_mark(context);
+    NDLS_TRY(trace_value(c, k));
+    ndls_scratch_release(context, mark);
+  }
+  return NDLS_OK;
+}
+
+/* Gives the index of the value with the largest relative error. */
+static int32_t find_errors(const comparison *c, ndls_verification *error) {
+  int32_t worst = 0;
+  for (int32_t k = 0; k < c->own->count; k++) {
+    const ndls_solution *const own = c->own->functions[k], *const better = c->better->functions[k];
+    const double size = modulus(c->own->modes.values[k]);
+    const double kept = ndls_share_of(better->estimator, own->estimator);
+    const double left = k == 0 ? c->own->modes.residual + c->better->modes.residual : 0;
+    c->own->errors[k] = fmax(LEAST_FACTOR, 1 / fmax(1 - kept, 1 / MOST_FACTOR)) * c->distances[k] +
+                        left + better->verdict.missed * size;
+    const double share = ndls_share_of(c->own->errors[k], size);
+    if (share <= error->largest) continue;
+    worst = k;
+    error->largest = error->typical = share;
+    error->distance = ndls_share_of(c->distances[k], size);
+    error->kept = kept;
+  }
+  return worst;
+}
+
+static ndls_status locate(const comparison *c, int32_t worst, ndls_verification *error) {
+  const ndls_mesh *const mesh = c->own->space->mesh;
+  double total = 0;
+  for (int32_t cell = 0; c->shares && cell < mesh->cell_count; cell++) total += c->shares[cell];
+  NDLS_TRY(ndls_allreduce(mesh->object.context, &total, 1, MPI_DOUBLE, MPI_SUM));
+  if (!isnormal(total))
+    return ndls_locate_largest(mesh, ndls_local_indicators(c->own->functions[worst]), error->place);
+  NDLS_ALLOCATE(&error->reference->object.pool, error->contributions, mesh->cell_count);
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++)
+    error->contributions[cell] = c->shares[cell] / total;
+  return ndls_locate_largest(mesh, error->contributions, error->place);
+}
+
+static const char *find_obstacle(const comparison *c, int32_t worst, double accuracy) {
+  const ndls_spectrum *const s = c->own;
+  const double size = modulus(s->modes.values[worst]), error = s->errors[worst];
+  if (size <= error && s->has_sources && error <= accuracy * s->rate)
+    return "an eigenvalue is zero to within its error. Add a constant to c";
+  if (worst == 0 && s->modes.is_at_rounding && s->modes.residual > accuracy * size &&
+      c->better->modes.is_at_rounding)
+    return "double precision cannot tell the first eigenvalue from 0, or from the second";
+  return NULL;
+}
+
+ndls_status ndls_spectrum_verify(const ndls_problem *problem, double accuracy, ndls_spectrum *s,
+                                 ndls_spectrum **reference, ndls_attempt *attempt) {
+  ndls_verification *const error = &attempt->error;
+  ndls_space *finer = NULL;
+  ndls_pencil pencil;
+  NDLS_TRY(ndls_create_reference_space(s->space, &finer));
+  NDLS_TRY(ndls_spectrum_find(problem, finer, s->count, accuracy, &pencil, reference));
+  comparison c = {&pencil, s, *reference, NULL, NULL};
+  NDLS_SCRATCH(pencil.context, c.distances, s->count + 1);
+  NDLS_TRY(find_distances(&c));
+  split_false_pairs(&c);
+  NDLS_TRY(ndls_spectrum_make_functions(problem, s));
+  NDLS_TRY(ndls_spectrum_make_functions(problem, c.better));
+  NDLS_TRY(trace(&c));
+  *attempt = (ndls_attempt){s->functions[0], .allows_for_rate = true};
+  const int32_t worst = find_errors(&c, error);
+  error->reference = c.better->functions[worst];
+  error->is_unresolved = error->largest > UNRESOLVED;
+  attempt->why_stalled = error->largest > accuracy ? find_obstacle(&c, worst, accuracy) : NULL;
+  if (s->modes.is_incomplete || c.better->modes.is_incomplete)
+    ndls_doubt(&attempt->solution->verdict, &SEARCH, NAN, NULL,
+               "the eigenvalues are doubtful: the search was given up, and one of lower real part "
+               "may be missing. The drift may be too strong for the diffusion, or the mesh too "
+               "coarse");
+  return locate(&c, worst, error);
+}
