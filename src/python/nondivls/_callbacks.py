@@ -2,7 +2,7 @@
 
 import itertools
 import weakref
-from typing import Any, Callable, Iterable, Mapping, Optional
+from typing import Any, Callable, Iterable, Mapping, Optional, Sequence
 
 from ._batch import Batch
 from ._formulas import Formula
@@ -70,10 +70,11 @@ def fill(out: Pointer, formulas: Mapping[str, Formula], names: Iterable[str], ba
 
 
 def evaluator(value: Callable[[Batch], list[Any]],
-              gradient: Optional[Formula] = None) -> Callable[[Pointer, Pointer], None]:
+              gradient: Optional[Formula] = None,
+              inputs: Sequence[str] = ()) -> Callable[[Pointer, Pointer], None]:
     """For on_function."""
     def evaluate(at: Pointer, out: Pointer) -> None:
-        batch = Batch(at)
+        batch = Batch(at, inputs)
         store(out.u, value(batch), batch)
         if gradient and at.derivatives > 0:
             store(out.gradient, gradient(batch), batch)

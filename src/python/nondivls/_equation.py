@@ -28,7 +28,7 @@ from ._solution import Solution, require_solution
 AXES = {"A": MATRIX, "b": VECTOR, "df_dgradient": VECTOR}
 DEFAULTS = {"A": 1.0, "source": 1.0, "target": 1.0, "obstacle": -float("inf"),
             "ceiling": float("inf")}
-PLAIN_FUNCTIONS = ("g", "obstacle", "ceiling", "source", "target", "target_shape")
+PLAIN_FUNCTIONS = ("g", "source", "target", "target_shape")
 MATRIX_TERMS = {"A": lib.NDLS_TERM_A, "b": lib.NDLS_TERM_B, "c": lib.NDLS_TERM_C,
                 "alpha": lib.NDLS_TERM_CONDITIONS, "beta": lib.NDLS_TERM_CONDITIONS}
 CHOICES = {"method": ("auto", "least-squares", "galerkin"),
@@ -106,6 +106,8 @@ class Equation(Resource):
         if name in ("target", "target_shape"):
             box = getattr(self, "_box") or ((), ())
             scope = Scope(self._mesh._handle, has_groups=False, target=box)
+        elif name in ("obstacle", "ceiling"):
+            scope = Scope(self._mesh._handle, (*IN_CELLS, *filter(str.isidentifier, inputs)))
         elif name in PLAIN_FUNCTIONS:
             scope = Scope(self._mesh._handle, IN_CELLS, has_groups=name != "g")
         else:
@@ -124,7 +126,8 @@ class Equation(Resource):
     def _user_of(self, name: str) -> Pointer:
         """For on_function."""
         formulas = self._formulas
-        return self._user(evaluator(lambda batch: formulas[name](batch)), name)
+        return self._user(evaluator(lambda batch: formulas[name](batch), None, self._input_names),
+                          name)
 
     @property
     def _is_linear(self) -> bool:

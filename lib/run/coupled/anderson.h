@@ -1,0 +1,36 @@
+/* Anderson's acceleration of sweeps over some solutions, and the error that they leave.
+ *
+ * PETSc's has no estimate of that error, for which the secants are needed: a sweep that contracts
+ * slowly changes little, however far off it is. */
+#ifndef NDLS_RUN_COUPLED_ANDERSON_H
+#define NDLS_RUN_COUPLED_ANDERSON_H
+
+#include "space/solution.h"
+
+/* Where a counted solution lies. Changes are shares of the largest of the same member. */
+typedef struct ndls_slot {
+  ndls_solution **solution;
+  int32_t member;
+} ndls_slot;
+
+typedef struct ndls_fixed_point {
+  int32_t count;
+  const ndls_slot *slots;
+  ndls_status (*sweep)(void *user); /* replaces them all, in the same spaces */
+  void *user;
+  double tolerance;
+  double feared_gain; /* it goes on as if the gain were at least this, while that helps */
+  /* The largest error of a sweep's result over its change, as far as any secants have shown. */
+  double gain;
+
+  double error;
+  int32_t sweeps;
+} ndls_fixed_point;
+
+/* Collective. Leaves the results of a sweep in the slots, also if the error has ceased to fall. */
+ndls_status ndls_find_fixed_point(ndls_context *context, ndls_fixed_point *point);
+
+/* Collective. max |a − b| over max |a|, for two solutions in one space. */
+ndls_status ndls_relative_change(const ndls_solution *a, const ndls_solution *b, double *change);
+
+#endif

@@ -1,0 +1,379 @@
+/* The members that run the same way take each step together, by BDF2. If others run against them,
+ * a sweep is one march each way, and the fixed point is that of whole tracks. */
+#include "run/coupled/march.h"
+
+#include <math.h>
+
+#include "loops/time/events.h"
+#include "loops/time/history.h"
+#include "run/coupled/densities.h"
+
+/* A step is judged after this share of the span, or once the time since a restart has grown by the
+ * factor. */
+static const double SAMPLE_TIME = 1.0 / 8, SAMPLE_GROWTH = 4;
+/* As for a stationary team, but a span has no mode that is slower than itself. */
+static const double FEARED_GAIN = 10;
+
+enum { KNOWN = 3 }; /* the values from which the next is predicted */
+
+typedef struct runner {
+  int32_t member;
+  ndls_stepper *stepper;
+  ndls_solution *values[KNOWN]; /* counted; the latest first, and NULL before a restart */
+  ndls_solution *predicted;
+  ndls_step_equation equation;
+  ndls_span_summary summary;
+  ndls_history history;
+} runner;
+
+typedef struct course {
+  ndls_team *team;
+  const ndls_grid *grid;
+  ndls_track *track;
+  ndls_solution *firsts[NDLS_MOST_MEMBERS];
+  bool is_two_way, judges;
+  bool has_guess[2]; /* the track, for the members of each direction */
+  double errors[2];  /* likewise, that the sweeps in the steps have left */
+} course;
+
+typedef struct march {
+  ndls_object object;
+  course *course;
+  bool is_backward;
+  int32_t count;
+  runner runners[NDLS_MOST_MEMBERS];
+  double gain;
+  double restart, due; /* times elapsed */
+} march;
+
+static void forget_values(void *object) {
+  march *const m = object;
+  for (int32_t r = 0; r < m->count; r++) {
+    for (int32_t j = 0; j < KNOWN; j++) NDLS_ASSIGN(m->runners[r].values[j], NULL);
+  }
+}
+
+static void remember(runner *r) {
+  ndls_release(r->values[KNOWN - 1]);
+  for (int32_t j = KNOWN - 1; j > 0; j--) r->values[j] = r->values[j - 1];
+  r->values[0] = ndls_retain(r->stepper->latest);
+}
+
+static ndls_function initial_of(const ndls_team *team, const ndls_member *m) {
+  ndls_function initial = ndls_run_initial(m->run);
+  initial.time = m->is_backward ? team->end : team->origin;
+  return initial;
+}
+
+static ndls_status find_first(const ndls_team *team, const ndls_member *m, ndls_solution **first) {
+  const ndls_function initial = initial_of(team, m);
+  m->problem->form.time = initial.time;
+  if (m->run->start) {
+    NDLS_TRY(ndls_as_solution_of(m->problem, m->run->start, first));
+    NDLS_TRY(ndls_solution_copy(*first, first));
+    NDLS_TRY(ndls_adopt(*first));
+  } else {
+    NDLS_TRY(ndls_project_confined(&m->problem->form, m->problem->space, &initial, first));
+  }
+  (*first)->time = initial.time;
+  return NDLS_OK;
+}
+
+/* Limits may read other members, so all first have their initial values without any. */
+ndls_status ndls_team_start(ndls_team *team) {
+  NDLS_TRY(ndls_team_blank(team));
+  for (int32_t round = 0; round < 2; round++) {
+    for (int32_t i = 0; i < team->count; i++) {
+      const ndls_member *const m = &team->members[i];
+      const ndls_equation bounds = m->problem->form.stack[NDLS_BOUNDS];
+      ndls_solution *first = NULL;
+      if (round > 0 && !bounds.ops) continue;
+      ndls_team_show(team, i);
+      if (round == 0) m->problem->form.stack[NDLS_BOUNDS].ops = NULL;
+      const ndls_status status = ndls_agree(team->object.context, find_first(team, m, &first));
+      m->problem->form.stack[NDLS_BOUNDS] = bounds;
+      NDLS_TRY(ndls_name_member(team, i, status));
+      NDLS_ASSIGN(team->now[i], first);
+    }
+  }
+  return NDLS_OK;
+}
+
+static ndls_status combine(double a, const ndls_solution *x, double b, const ndls_solution *y,
+                           ndls_solution **sum) {
+  NDLS_TRY(ndls_solution_combine(a, x, b, y, sum));
+  return ndls_adopt(*sum);
+}
+
+/* The polynomial through the last values. */
+static ndls_status predict(runner *r, double time) {
+  int32_t known = 1;
+  while (known < KNOWN && r->values[known]) known++;
+  double weights[KNOWN];
+  for (int32_t a = 0; a < known; a++) {
+    weights[a] = 1;
+    for (int32_t b = 0; b < known; b++) {
+      if (a != b) weights[a] *= (time - r->values[b]->time) / (r->values[a]->time - r->values[b]->time);
+    }
+  }
+  r->predicted = r->values[0];
+  for (int32_t a = 1; a < known; a++)
+    NDLS_TRY(combine(a == 1 ? weights[0] : 1, r->predicted, weights[a], r->values[a], &r->predicted));
+  return NDLS_OK;
+}
+
+static ndls_status sweep_step(void *user) {
+  const march *const m = user;
+  for (int32_t r = 0; r < m->count; r++)
+    NDLS_TRY(ndls_team_improve(m->course->team, m->runners[r].member));
+  return NDLS_OK;
+}
+
+/* The sweeps over whole tracks finish the work of a member that runs alone. */
+static ndls_status solve_step(march *m, double dt) {
+  course *const c = m->course;
+  ndls_team *const team = c->team;
+  if (c->is_two_way && m->count == 1) return sweep_step(m);
+  ndls_slot slots[NDLS_MOST_MEMBERS];
+  for (int32_t r = 0; r < m->count; r++)
+    slots[r] = (ndls_slot){&team->now[m->runners[r].member], r};
+  const double share = fmax(dt / (team->end - team->origin), 1.0 / c->grid->steps);
+  ndls_fixed_point point = {m->count, slots, sweep_step, m, share * team->tolerance, 0, .gain = m->gain};
+  NDLS_TRY(ndls_find_fixed_point(team->object.context, &point));
+  m->gain = point.gain / 2; /* the next step has other modes, but likely as slow ones */
+  c->errors[m->is_backward] += point.error;
+  team->sweeps += point.sweeps;
+  return NDLS_OK;
+}
+
+/* Makes the present solutions those of an instant, as far as the track has them. */
+static void recall(const march *m, int32_t k) {
+  ndls_team *const team = m->course->team;
+  for (int32_t i = 0; i < team->count && m->course->is_two_way; i++)
+    NDLS_ASSIGN(team->now[i], ndls_track_at(m->course->track, k)[i]);
+}
+
+static void keep(const march *m, int32_t k) {
+  const course *const c = m->course;
+  const bool is_kept = c->is_two_way || k == 0 || k == c->grid->steps ||
+                       (c->team->keeps_frames && c->grid->instants[k].frame >= 0);
+  for (int32_t r = 0; r < m->count; r++) {
+    const runner *const own = &m->runners[r];
+    NDLS_ASSIGN(c->team->now[own->member], own->stepper->latest);
+    if (is_kept) NDLS_ASSIGN(ndls_track_at(c->track, k)[own->member], own->stepper->latest);
+  }
+}
+
+static ndls_status pass_dates(const march *m, runner *r, int32_t k, bool is_first) {
+  const ndls_team *const team = m->course->team;
+  const ndls_member *const member = &team->members[r->member];
+  const ndls_calendar *const calendar = &member->run->calendar;
+  const ndls_instant *const at = &m->course->grid->instants[k];
+  const ndls_function initial = initial_of(team, member);
+  const double from = k > 0 ? (at[-1].time + at->time) / 2 : at->time;
+  const double until = k < m->course->grid->steps ? (at->time + at[1].time) / 2 : at->time;
+  const ndls_solution *const start = member->run->start;
+  const int32_t first = is_first && start && !m->is_backward ? ndls_dates_behind(calendar, start)
+                                                              : ndls_dates_before(calendar, from);
+  int32_t next = first;
+  NDLS_TRY(ndls_pass_dates(r->stepper, member->problem, is_first && !start ? &initial : NULL,
+                           calendar, until, &next));
+  return next > first && !is_first && m->course->judges ? ndls_history_add_event(&r->history)
+                                                         : NDLS_OK;
+}
+
+/* What happens to one member is a jump in the data of the others, so all restart. */
+static ndls_status restart(march *m, int32_t k, bool is_first) {
+  ndls_team *const team = m->course->team;
+  const ndls_instant *const at = &m->course->grid->instants[k];
+  forget_values(m);
+  for (int32_t r = 0; r < m->count; r++) {
+    runner *const own = &m->runners[r];
+    ndls_team_show(team, own->member);
+    if (at->is_date) NDLS_TRY(ndls_name_member(team, own->member, pass_dates(m, own, k, is_first)));
+    if (at->is_jump)
+      NDLS_TRY(ndls_stepper_confine(own->stepper, team->members[own->member].problem,
+                                    at->sides[!m->is_backward]));
+    NDLS_ASSIGN(own->stepper->earlier, NULL);
+    remember(own);
+  }
+  m->due = m->restart = m->runners[0].stepper->elapsed;
+  keep(m, k);
+  return NDLS_OK;
+}
+
+static ndls_status judge(march *m) {
+  ndls_team *const team = m->course->team;
+  const double elapsed = m->runners[0].stepper->elapsed;
+  for (int32_t r = 0; r < m->count; r++) {
+    runner *const own = &m->runners[r];
+    ndls_problem *const problem = team->members[own->member].problem;
+    ndls_report report = problem->report;
+    ndls_team_show(team, own->member);
+    NDLS_TRY(ndls_name_member(team, own->member,
+                              ndls_judge_step(problem, own->stepper->latest, problem->form.time,
+                                              own->equation.derivative)));
+    NDLS_TRY(ndls_history_add_sample(&own->history, problem, &report));
+  }
+  m->due = fmin(elapsed + SAMPLE_TIME * (team->end - team->origin),
+                m->restart + SAMPLE_GROWTH * (elapsed - m->restart));
+  return NDLS_OK;
+}
+
+static ndls_status pose_step(march *m, int32_t k, double dt) {
+  const course *const c = m->course;
+  ndls_team *const team = c->team;
+  const ndls_instant *const at = &c->grid->instants[k];
+  recall(m, k);
+  for (int32_t r = 0; r < m->count; r++) {
+    runner *const own = &m->runners[r];
+    NDLS_TRY(predict(own, at->time));
+    if (!c->has_guess[m->is_backward]) NDLS_ASSIGN(team->now[own->member], own->predicted);
+  }
+  for (int32_t r = 0; r < m->count; r++) {
+    runner *const own = &m->runners[r];
+    ndls_member *const member = &team->members[own->member];
+    member->problem->form.time = at->sides[m->is_backward];
+    ndls_team_show(team, own->member);
+    NDLS_TRY(ndls_stepper_prepare(own->stepper, member->problem, dt, member->problem->form.time,
+                                  &own->equation));
+    member->derivative = own->equation.derivative;
+  }
+  return NDLS_OK;
+}
+
+/* From the instant before the k-th, in the direction of the march. */
+static ndls_status take_step(march *m, int32_t k) {
+  const course *const c = m->course;
+  ndls_team *const team = c->team;
+  const int32_t step = m->is_backward ? k : k - 1;
+  const ndls_instant *const at = &c->grid->instants[k];
+  const double dt = c->grid->instants[step + 1].time - c->grid->instants[step].time;
+  NDLS_TRY(pose_step(m, k, dt));
+  NDLS_TRY(ndls_name_time(team->object.context, at->time, solve_step(m, dt)));
+  for (int32_t r = 0; r < m->count; r++) {
+    runner *const own = &m->runners[r];
+    ndls_solution *const solution = team->now[own->member];
+    double error = 0;
+    NDLS_TRY(ndls_relative_change(solution, own->predicted, &error));
+    c->track->local_errors[step] = fmax(c->track->local_errors[step], error);
+    solution->time = at->time;
+    ndls_stepper_accept(own->stepper, &own->equation, dt, solution);
+    remember(own);
+  }
+  const bool restarts = at->is_date || at->is_jump;
+  const bool is_shown = k == 0 || k == c->grid->steps || (team->keeps_frames && at->frame >= 0);
+  if (c->judges && (restarts || is_shown || m->runners[0].stepper->elapsed >= m->due))
+    NDLS_TRY(judge(m));
+  keep(m, k);
+  return restarts ? restart(m, k, false) : NDLS_OK;
+}
+
+static ndls_status begin_march(course *c, bool backward, march **created) {
+  ndls_team *const team = c->team;
+  const int32_t k = backward ? c->grid->steps : 0;
+  NDLS_CREATE(team->object.context, *created);
+  march *const m = *created;
+  NDLS_TRY(ndls_pool_defer(&m->object.pool, forget_values, m));
+  m->course = c;
+  m->is_backward = backward;
+  recall(m, k);
+  for (int32_t i = 0; i < team->count; i++) {
+    if (team->members[i].is_backward != backward) continue;
+    m->runners[m->count].member = i;
+    NDLS_TRY(ndls_stepper_create(c->firsts[i], true, &m->runners[m->count++].stepper));
+  }
+  NDLS_TRY(restart(m, k, true));
+  for (runner *r = m->runners; r < m->runners + m->count && c->judges; r++) {
+    ndls_solution *const first = r->stepper->latest;
+    const ndls_span span = {
+        .start = first, .end = first->time + (team->end - team->origin), .tolerance = 1};
+    NDLS_TRY(ndls_history_begin(&span, r->stepper, &r->summary, &r->history));
+  }
+  return NDLS_OK;
+}
+
+static ndls_status run_march(course *c, bool backward) {
+  ndls_context *const context = c->team->object.context;
+  const ndls_mark mark = ndls_scratch_mark(context);
+  const int32_t steps = c->grid->steps;
+  march *m = NULL;
+  c->errors[backward] = 0;
+  NDLS_TRY(begin_march(c, backward, &m));
+  const ndls_mark of_step = ndls_scratch_mark(context);
+  for (int32_t k = 1; k <= steps; k++) {
+    NDLS_TRY(take_step(m, backward ? steps - k : k));
+    ndls_scratch_release(context, of_step);
+  }
+  for (int32_t r = 0; r < m->count && c->judges; r++)
+    NDLS_TRY(ndls_history_end(&m->runners[r].history));
+  c->has_guess[backward] = c->is_two_way;
+  ndls_scratch_release(context, mark);
+  return NDLS_OK;
+}
+
+/* Densities run forwards, so the other members never read an extrapolated one. */
+static ndls_status sweep_tracks(void *user) {
+  course *const c = user;
+  c->team->sweeps++;
+  for (int32_t k = 0; k < c->grid->steps; k++) c->track->local_errors[k] = 0;
+  NDLS_TRY(run_march(c, false));
+  return run_march(c, true);
+}
+
+/* Linearly in time. */
+static ndls_status adopt_guess(course *c, const ndls_track *guess) {
+  ndls_context *const context = c->team->object.context;
+  for (int32_t k = 0, step = 0; k <= c->grid->steps; k++) {
+    const double time = c->grid->instants[k].time;
+    while (step + 1 < guess->steps && ndls_track_at(guess, step + 1)[0]->time < time) step++;
+    for (int32_t i = 0; i < c->team->count; i++) {
+      const ndls_mark mark = ndls_scratch_mark(context);
+      const ndls_solution *const from = ndls_track_at(guess, step)[i],
+                                 *const to = ndls_track_at(guess, step + 1)[i];
+      const double share = (time - from->time) / (to->time - from->time);
+      ndls_solution *between = NULL;
+      NDLS_TRY(combine(1 - share, from, share, to, &between));
+      NDLS_TRY(ndls_solution_in(c->team->members[i].problem->space, between, &between));
+      between->time = time;
+      NDLS_ASSIGN(ndls_track_at(c->track, k)[i], between);
+      ndls_scratch_release(context, mark);
+    }
+  }
+  c->has_guess[0] = c->has_guess[1] = true;
+  return NDLS_OK;
+}
+
+static ndls_status run_both_ways(course *c, const ndls_track *guess) {
+  ndls_team *const team = c->team;
+  const int32_t count = team->count * (c->grid->steps + 1);
+  ndls_slot *slots = NULL;
+  NDLS_SCRATCH(team->object.context, slots, count);
+  for (int32_t i = 0; i < count; i++) {
+    slots[i] = (ndls_slot){&c->track->solutions[i], i % team->count};
+    NDLS_ASSIGN(c->track->solutions[i], c->firsts[i % team->count]);
+  }
+  NDLS_TRY(guess ? adopt_guess(c, guess) : run_march(c, true));
+  ndls_fixed_point point = {count, slots, sweep_tracks, c, team->tolerance, FEARED_GAIN,
+                            .gain = team->gain};
+  NDLS_TRY(ndls_find_fixed_point(team->object.context, &point));
+  team->gain = point.gain;
+  c->track->error = point.error;
+  return NDLS_OK;
+}
+
+ndls_status ndls_team_march(ndls_team *team, const ndls_grid *grid, const ndls_track *guess,
+                            bool judges, ndls_track **track) {
+  NDLS_TRY(ndls_track_create(team, grid->steps, track));
+  course c = {team, grid, *track,
+              .is_two_way = ndls_team_runs(team, false) && ndls_team_runs(team, true)};
+  NDLS_TRY(ndls_team_start(team));
+  for (int32_t i = 0; i < team->count; i++)
+    NDLS_TRY(ndls_hold(&team->object.context->scratch, c.firsts[i] = team->now[i]));
+  if (c.is_two_way) NDLS_TRY(run_both_ways(&c, guess));
+  c.judges = judges;
+  if (!c.is_two_way) NDLS_TRY(run_march(&c, team->members[0].is_backward));
+  if (c.is_two_way && judges) NDLS_TRY(sweep_tracks(&c));
+  c.track->error += c.errors[0] + c.errors[1];
+  return NDLS_OK;
+}
