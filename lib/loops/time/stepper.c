@@ -29,6 +29,13 @@ ndls_status ndls_stepper_confine(ndls_stepper *stepper, const ndls_problem *prob
   return NDLS_OK;
 }
 
+/* The equation of one step. The scratch or the stepper holds its solutions. */
+typedef struct stage {
+  ndls_solution *latest, *guess;
+  ndls_limits *limits[3]; /* of the two solutions before it, and its own */
+  ndls_time_derivative derivative;
+} stage;
+
 /* latest + share (latest − earlier). */
 static ndls_status extrapolate(const ndls_solution *latest, const ndls_solution *earlier,
                                double share, ndls_solution **result) {
@@ -47,8 +54,8 @@ static ndls_status find_limits(const ndls_stepper *stepper, const ndls_problem *
   return ndls_find_limits(&problem->form, problem->space, time, &limits[2]);
 }
 
-ndls_status ndls_stepper_prepare(const ndls_stepper *stepper, ndls_problem *problem, double dt,
-                                 double time, ndls_step_equation *s) {
+static ndls_status prepare(const ndls_stepper *stepper, ndls_problem *problem, double dt,
+                           double time, stage *s) {
   NDLS_TRY(ndls_solution_in(problem->space, stepper->latest, &s->latest));
   s->guess = s->latest;
   s->derivative =
@@ -88,24 +95,11 @@ void ndls_wrap_in_time(ndls_form *form, ndls_time_derivative derivative) {
 }
 
 /* The equation is wrapped in ∂u/∂t for this one solve. */
-static ndls_status solve_stage(ndls_problem *problem, const ndls_step_equation *s,
-                               ndls_solution **solution) {
+static ndls_status solve_stage(ndls_problem *problem, const stage *s, ndls_solution **solution) {
   ndls_wrap_in_time(&problem->form, s->derivative);
   const ndls_status status = ndls_solve(problem, s->guess, true, solution);
   ndls_wrap_in_time(&problem->form, (ndls_time_derivative){0});
   return status;
-}
-
-void ndls_stepper_accept(ndls_stepper *stepper, const ndls_step_equation *s, double dt,
-                         ndls_solution *solution) {
-  solution->is_time_step = true;
-  solution->trail.follows_events = 0;
-  if (stepper->is_second_order) NDLS_ASSIGN(stepper->earlier, s->latest);
-  NDLS_ASSIGN(stepper->latest, solution);
-  NDLS_ASSIGN(stepper->limits[0], s->limits[1]);
-  NDLS_ASSIGN(stepper->limits[1], s->limits[2]);
-  stepper->elapsed = s->derivative.elapsed;
-  stepper->dt = dt;
 }
 
 ndls_status ndls_stepper_advance(ndls_stepper *stepper, ndls_problem *problem, double dt,
@@ -115,8 +109,8 @@ ndls_status ndls_stepper_advance(ndls_stepper *stepper, ndls_problem *problem, d
   const double now = stepper->latest->time, time_before = form->time;
   NDLS_REQUIRE(context, time > now && isfinite(time) && isfinite(2 / dt),
                "a step of %g cannot advance the time %g", dt, now);
-  ndls_step_equation s = {0};
-  NDLS_TRY(ndls_stepper_prepare(stepper, problem, dt, time, &s));
+  stage s = {0};
+  NDLS_TRY(prepare(stepper, problem, dt, time, &s));
   ndls_solution *solution = NULL;
   form->time = time;
   const ndls_status status = ndls_agree(context, solve_stage(problem, &s, &solution));
@@ -124,7 +118,14 @@ ndls_status ndls_stepper_advance(ndls_stepper *stepper, ndls_problem *problem, d
     form->time = time_before;
     return status;
   }
-  ndls_stepper_accept(stepper, &s, dt, solution);
+  solution->is_time_step = true;
+  solution->trail.follows_events = 0;
+  if (stepper->is_second_order) NDLS_ASSIGN(stepper->earlier, s.latest);
+  NDLS_ASSIGN(stepper->latest, solution);
+  NDLS_ASSIGN(stepper->limits[0], s.limits[1]);
+  NDLS_ASSIGN(stepper->limits[1], s.limits[2]);
+  stepper->elapsed = s.derivative.elapsed;
+  stepper->dt = dt;
   return NDLS_OK;
 }
 

@@ -27,19 +27,6 @@ ndls_status ndls_stepper_confine(ndls_stepper *stepper, const ndls_problem *prob
 ndls_status ndls_stepper_advance(ndls_stepper *stepper, ndls_problem *problem, double dt,
                                  double time);
 
-/* The equation of one step. The scratch or the stepper holds its solutions. */
-typedef struct ndls_step_equation {
-  ndls_solution *latest, *guess;
-  ndls_limits *limits[3]; /* of the two solutions before it, and its own */
-  ndls_time_derivative derivative;
-} ndls_step_equation;
-
-/* The two ends of that, for a caller that solves the equation itself. The second is local. */
-ndls_status ndls_stepper_prepare(const ndls_stepper *stepper, ndls_problem *problem, double dt,
-                                 double time, ndls_step_equation *s);
-void ndls_stepper_accept(ndls_stepper *stepper, const ndls_step_equation *s, double dt,
-                         ndls_solution *solution);
-
 /* Local. Gives a form this ∂u/∂t, or takes it away for a rate of 0. */
 void ndls_wrap_in_time(ndls_form *form, ndls_time_derivative derivative);
 

@@ -40,7 +40,7 @@ typedef struct iteration {
   ndls_object object;
   ndls_fixed_point *point;
   int64_t measured, length;
-  double *x, *g, *f, *last_x, *last_g, *last_f;
+  double *x, *g, *f, *last_x, *last_g, *last_f, *best_x;
   double *weights; /* of the measured values in products, which stay those of the first sweep */
   double sizes[NDLS_MAX_INPUTS];
   int32_t depth;
@@ -143,7 +143,7 @@ static ndls_status create(ndls_context *context, ndls_fixed_point *point, iterat
     for (int32_t index = 0; index < PARTS; index++)
       it->length += part_of(*point->slots[i].solution, index).count;
   }
-  double **const whole[] = {&it->x, &it->g, &it->last_x, &it->last_g};
+  double **const whole[] = {&it->x, &it->g, &it->last_x, &it->last_g, &it->best_x};
   double **const measured[] = {&it->f, &it->last_f, &it->weights};
   for (size_t i = 0; i < sizeof whole / sizeof *whole; i++)
     NDLS_ALLOCATE(&it->object.pool, *whole[i], it->length);
@@ -238,10 +238,21 @@ static ndls_status extrapolate(iteration *it, double *distance) {
   return NDLS_OK;
 }
 
+/* Secants of noise tell nothing of the gain, and may have led far away. */
+static ndls_status give_up(iteration *it, double gain) {
+  double residual = 0;
+  memcpy(it->x, it->best_x, it->length * sizeof *it->x);
+  NDLS_TRY(scatter(it, it->x));
+  NDLS_TRY(sweep(it, &residual));
+  it->point->gain = gain;
+  it->point->error = fmax(1, gain) * residual;
+  return NDLS_OK;
+}
+
 static ndls_status iterate(iteration *it) {
   ndls_context *const context = it->object.context;
   ndls_fixed_point *const point = it->point;
-  double residual = 0, least = INFINITY, distance = 0;
+  double residual = 0, least = INFINITY, halved = INFINITY, gain = 0, distance = 0;
   const ndls_mark mark = ndls_scratch_mark(context);
   NDLS_TRY(sweep(it, &residual));
   weigh(it);
@@ -251,14 +262,15 @@ static ndls_status iterate(iteration *it) {
     if (residual > ROUNDING) point->gain = fmax(point->gain, distance / residual);
     point->error = fmax(distance, point->gain * residual);
     if (getenv("CD")) fprintf(stderr, "  sweep %d/%d res %.2e dist %.2e gain %.2g\n", point->sweeps, point->count, residual, distance, point->gain); //DBG
-    if (residual < least / 2) least = residual, idle = 0;
     const double feared = fmax(point->error, point->feared_gain * residual);
     if (residual <= ROUNDING || (it->depth > 0 && feared <= point->tolerance)) return NDLS_OK;
-    const bool is_tolerable = fmax(point->error, residual) <= TOLERABLE * point->tolerance;
-    if (idle >= (is_tolerable ? FEW_IDLE : MANY_IDLE) || point->sweeps >= MOST_SWEEPS) {
-      point->error = fmax(point->error, residual);
-      return NDLS_OK;
-    }
+    if (residual < halved / 2) halved = residual, idle = 0;
+    if (residual < least || it->depth == 1) gain = point->gain;
+    if (residual < least) memcpy(it->best_x, it->last_x, it->length * sizeof *it->x);
+    least = fmin(least, residual);
+    const bool is_tolerable = fmax(1, gain) * least <= TOLERABLE * point->tolerance;
+    if (idle >= (is_tolerable ? FEW_IDLE : MANY_IDLE) || point->sweeps >= MOST_SWEEPS)
+      return give_up(it, gain);
     NDLS_TRY(sweep_with_care(it, residual, &residual));
     NDLS_TRY(add_secant(it));
   }

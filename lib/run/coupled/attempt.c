@@ -16,6 +16,8 @@ enum { FIRST_STEPS = 16 };
 
 /* The sweeps aim at this share of the accuracy, or at the second figure without one. */
 static const double OF_ACCURACY = 0.02, TOLERANCE = 1e-6;
+/* While that is far off, they take for it this share of the last error, which one step may leave. */
+static const double OF_LAST_ERROR = 1e-2;
 /* The time steps aim at this share, and the space must leave them the second. */
 static const double STEPS_AIM = 0.3, STEPS_ROOM = 0.4;
 /* Halving them is taken to gain these orders: where all is smooth in time, and otherwise. */
@@ -137,7 +139,7 @@ static double order_of(const ndls_team *team, const ndls_grid *grid) {
   return is_smooth ? SMOOTH_ORDER : ROUGH_ORDER;
 }
 
-/* To an accuracy, the run with the halved steps becomes the result. */
+/* To an accuracy, the run with the halved steps becomes the result. Two runs agree if the steps of both erase a wave, but not without a large local error. */
 static ndls_status check_steps(checks *c) {
   ndls_team *const team = c->effort->team;
   ndls_outcome *const o = &c->effort->next;
@@ -147,19 +149,23 @@ static ndls_status check_steps(checks *c) {
   ndls_track *finer = NULL;
   NDLS_TRY(ndls_grid_refine(team, o->grid, NULL, 2, &halved));
   NDLS_TRY(solve(team, halved, o->track, takes_finer, &finer));
+  if (takes_finer) NDLS_ASSIGN(o->shown, finer);
+  if (takes_finer) NDLS_ASSIGN(o->shown_grid, halved);
+  double erased = 0;
+  for (int32_t k = 0; k < finer->steps; k++) erased = fmax(erased, finer->local_errors[k]);
   for (int32_t i = 0; i < team->count; i++) {
     const ndls_problem *const problem = team->members[i].problem;
     ndls_span_errors both = {.of_space = c->errors[i]};
     ndls_verification gap = {.reference = ndls_track_end(team, finer, i)};
     ndls_team_show_end(team, finer, i);
     NDLS_TRY(ndls_measure_distance(problem, ndls_track_end(team, o->track, i), factor, &gap));
-    gap.largest += finer->error * ndls_goal_leverage(problem);
+    const double stale = o->shown->beyond_bounds[i] - c->errors[i].largest;
+    if (!ndls_goal_of(problem)) gap.largest = fmax(gap.largest, stale);
+    gap.largest = fmax(gap.largest, erased) + finer->error * ndls_goal_leverage(problem);
     ndls_set_error_of_steps(&gap, &both);
     c->errors[i] = ndls_total_error(&both);
     c->of_steps = fmax(c->of_steps, gap.largest);
   }
-  if (takes_finer) NDLS_ASSIGN(o->shown, finer);
-  if (takes_finer) NDLS_ASSIGN(o->shown_grid, halved);
   return NDLS_OK;
 }
 
@@ -192,7 +198,9 @@ static ndls_status begin(ndls_effort *e, ndls_space *space) {
   NDLS_TRY(ndls_team_move(team, space));
   for (int32_t i = 0; i < team->count; i++)
     leverage = fmax(leverage, ndls_goal_leverage(team->members[i].problem));
-  team->tolerance = e->accuracy > 0 ? OF_ACCURACY * e->accuracy / leverage : TOLERANCE;
+  double aim = e->accuracy;
+  for (int32_t i = 0; i < team->count; i++) aim = fmax(aim, OF_LAST_ERROR * e->kept.errors[i]);
+  team->tolerance = e->accuracy > 0 ? OF_ACCURACY * aim / leverage : TOLERANCE;
   if (!team->is_in_time || e->next.grid) return NDLS_OK;
   ndls_grid *grid = NULL;
   NDLS_TRY(ndls_team_start(team));

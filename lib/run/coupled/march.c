@@ -6,6 +6,7 @@
 
 #include "loops/time/events.h"
 #include "loops/time/history.h"
+#include "loops/time/stage.h"
 #include "run/coupled/densities.h"
 
 /* A step is judged after this share of the span, or once the time since a restart has grown by the
@@ -14,14 +15,18 @@ static const double SAMPLE_TIME = 1.0 / 8, SAMPLE_GROWTH = 4;
 /* As for a stationary team, but a span has no mode that is slower than itself. */
 static const double FEARED_GAIN = 10;
 
-enum { KNOWN = 3 }; /* the values from which the next is predicted */
+/* Newton's method may end a sweep with a step that changes u by this share. */
+static const double NEAR = 1e-2;
+
+enum { ORDER = 2 }; /* the highest that is stable under any coupling */
 
 typedef struct runner {
   int32_t member;
   ndls_stepper *stepper;
-  ndls_solution *values[KNOWN]; /* counted; the latest first, and NULL before a restart */
-  ndls_solution *predicted;
-  ndls_step_equation equation;
+  ndls_stages *stages;
+  ndls_frozen frozen;     /* if bounds are split off */
+  ndls_stage_trial trial; /* the last, whose `past` is counted */
+  ndls_limits *limits;    /* of the present step, if they are watched */
   ndls_span_summary summary;
   ndls_history history;
 } runner;
@@ -46,17 +51,9 @@ typedef struct march {
   double restart, due; /* times elapsed */
 } march;
 
-static void forget_values(void *object) {
-  march *const m = object;
-  for (int32_t r = 0; r < m->count; r++) {
-    for (int32_t j = 0; j < KNOWN; j++) NDLS_ASSIGN(m->runners[r].values[j], NULL);
-  }
-}
-
-static void remember(runner *r) {
-  ndls_release(r->values[KNOWN - 1]);
-  for (int32_t j = KNOWN - 1; j > 0; j--) r->values[j] = r->values[j - 1];
-  r->values[0] = ndls_retain(r->stepper->latest);
+static void drop_pasts(void *object) {
+  const march *const m = object;
+  for (int32_t r = 0; r < m->count; r++) ndls_release(m->runners[r].trial.past);
 }
 
 static ndls_function initial_of(const ndls_team *team, const ndls_member *m) {
@@ -105,27 +102,32 @@ static ndls_status combine(double a, const ndls_solution *x, double b, const ndl
   return ndls_adopt(*sum);
 }
 
-/* The polynomial through the last values. */
-static ndls_status predict(runner *r, double time) {
-  int32_t known = 1;
-  while (known < KNOWN && r->values[known]) known++;
-  double weights[KNOWN];
-  for (int32_t a = 0; a < known; a++) {
-    weights[a] = 1;
-    for (int32_t b = 0; b < known; b++) {
-      if (a != b) weights[a] *= (time - r->values[b]->time) / (r->values[a]->time - r->values[b]->time);
-    }
-  }
-  r->predicted = r->values[0];
-  for (int32_t a = 1; a < known; a++)
-    NDLS_TRY(combine(a == 1 ? weights[0] : 1, r->predicted, weights[a], r->values[a], &r->predicted));
-  return NDLS_OK;
+/* Splitting leaves σ out, which the others may read. */
+static ndls_status offer(ndls_team *team, const runner *r, ndls_solution *solution) {
+  NDLS_ASSIGN(team->now[r->member], solution);
+  if (!r->stages->frozen) return NDLS_OK;
+  NDLS_TRY(ndls_average_gradient(solution));
+  return ndls_solution_update_ghosts(solution);
+}
+
+static ndls_status try_step(ndls_team *team, runner *r) {
+  const ndls_member *const member = &team->members[r->member];
+  ndls_stage_trial trial = r->trial;
+  trial.guess = team->now[r->member];
+  trial.tolerance = NEAR * trial.size;
+  ndls_team_show(team, r->member);
+  ndls_run_watch_terms(member->state, !member->problem->is_clone);
+  const ndls_status status = ndls_agree(team->object.context, ndls_stages_try(r->stages, &trial));
+  ndls_run_watch_terms(member->state, false);
+  NDLS_TRY(ndls_name_member(team, r->member, status));
+  NDLS_ASSIGN(r->trial.past, trial.past);
+  r->trial = trial;
+  return offer(team, r, trial.solution);
 }
 
 static ndls_status sweep_step(void *user) {
-  const march *const m = user;
-  for (int32_t r = 0; r < m->count; r++)
-    NDLS_TRY(ndls_team_improve(m->course->team, m->runners[r].member));
+  march *const m = user;
+  for (int32_t r = 0; r < m->count; r++) NDLS_TRY(try_step(m->course->team, &m->runners[r]));
   return NDLS_OK;
 }
 
@@ -186,7 +188,6 @@ static ndls_status pass_dates(const march *m, runner *r, int32_t k, bool is_firs
 static ndls_status restart(march *m, int32_t k, bool is_first) {
   ndls_team *const team = m->course->team;
   const ndls_instant *const at = &m->course->grid->instants[k];
-  forget_values(m);
   for (int32_t r = 0; r < m->count; r++) {
     runner *const own = &m->runners[r];
     ndls_team_show(team, own->member);
@@ -194,8 +195,7 @@ static ndls_status restart(march *m, int32_t k, bool is_first) {
     if (at->is_jump)
       NDLS_TRY(ndls_stepper_confine(own->stepper, team->members[own->member].problem,
                                     at->sides[!m->is_backward]));
-    NDLS_ASSIGN(own->stepper->earlier, NULL);
-    remember(own);
+    ndls_stages_restart(own->stages, own->stepper->latest);
   }
   m->due = m->restart = m->runners[0].stepper->elapsed;
   keep(m, k);
@@ -208,41 +208,67 @@ static ndls_status judge(march *m) {
   for (int32_t r = 0; r < m->count; r++) {
     runner *const own = &m->runners[r];
     ndls_problem *const problem = team->members[own->member].problem;
-    ndls_report report = problem->report;
+    const ndls_stage_trial *const t = &own->trial;
     ndls_team_show(team, own->member);
     NDLS_TRY(ndls_name_member(team, own->member,
-                              ndls_judge_step(problem, own->stepper->latest, problem->form.time,
-                                              own->equation.derivative)));
-    NDLS_TRY(ndls_history_add_sample(&own->history, problem, &report));
+                              ndls_judge_step(problem, t->solution, t->time, (ndls_time_derivative){t->rate, t->past, t->elapsed})));
+    team->iterations += own->stages->report.iterations;
+    NDLS_TRY(ndls_history_add_sample(&own->history, problem, &own->stages->report));
   }
   m->due = fmin(elapsed + SAMPLE_TIME * (team->end - team->origin),
                 m->restart + SAMPLE_GROWTH * (elapsed - m->restart));
   return NDLS_OK;
 }
 
+/* BDF would carry u on where a limit has ceased to push. */
+static ndls_status follow_limits(runner *r) {
+  ndls_stages *const s = r->stages;
+  ndls_limits *limits[3] = {r->stepper->limits[0], r->stepper->limits[1], NULL};
+  bool ends = false;
+  NDLS_TRY(ndls_find_limits(&s->problem->form, s->problem->space, r->trial.time, &limits[2]));
+  r->limits = limits[2];
+  if (limits[1] && s->known > 1)
+    NDLS_TRY(ndls_push_ends(limits, s->values[1], s->values[0], r->trial.dt / s->ago[1], &ends));
+  if (ends) s->known = 1;
+  return NDLS_OK;
+}
+
 static ndls_status pose_step(march *m, int32_t k, double dt) {
   const course *const c = m->course;
   ndls_team *const team = c->team;
-  const ndls_instant *const at = &c->grid->instants[k];
   recall(m, k);
-  for (int32_t r = 0; r < m->count; r++) {
-    runner *const own = &m->runners[r];
-    NDLS_TRY(predict(own, at->time));
-    if (!c->has_guess[m->is_backward]) NDLS_ASSIGN(team->now[own->member], own->predicted);
+  for (runner *r = m->runners; r < m->runners + m->count; r++) {
+    ndls_solution *predicted = NULL;
+    if (!ndls_is_same_step(dt, r->trial.dt)) r->trial.dt = dt; /* else they share a matrix */
+    r->trial.elapsed = r->stepper->elapsed + dt;
+    r->trial.time = r->stages->problem->form.time = c->grid->instants[k].sides[m->is_backward];
+    if (c->has_guess[m->is_backward]) continue;
+    NDLS_TRY(ndls_stages_predict(r->stages, dt, ORDER, &predicted));
+    NDLS_TRY(offer(team, r, predicted));
   }
-  for (int32_t r = 0; r < m->count; r++) {
-    runner *const own = &m->runners[r];
-    ndls_member *const member = &team->members[own->member];
-    member->problem->form.time = at->sides[m->is_backward];
-    ndls_team_show(team, own->member);
-    NDLS_TRY(ndls_stepper_prepare(own->stepper, member->problem, dt, member->problem->form.time,
-                                  &own->equation));
-    member->derivative = own->equation.derivative;
+  for (runner *r = m->runners; r < m->runners + m->count; r++) {
+    ndls_team_show(team, r->member);
+    if (!r->stages->frozen) NDLS_TRY(follow_limits(r));
+    r->trial.order = r->stages->known > 1 ? ORDER : 1;
   }
   return NDLS_OK;
 }
 
-/* From the instant before the k-th, in the direction of the march. */
+/* Gives the step's local error. */
+static double accept(const march *m, runner *r, double time) {
+  const ndls_stage_trial *const t = &r->trial;
+  const double elapsed = r->stepper->elapsed + t->dt;
+  ndls_stages_keep(r->stages, t);
+  t->solution->time = time;
+  ndls_stepper_move(r->stepper, t->solution, r->limits);
+  r->stepper->elapsed = elapsed; /* also backwards */
+  m->course->track->beyond_bounds[r->member] = ndls_share_of(fmax(t->excess, t->held), t->size);
+  const double error = isinf(t->errors[t->order]) ? t->change : t->errors[t->order];
+  return ndls_share_of(error, fmax(t->size, t->change));
+}
+
+/* From the instant before the k-th, in the direction of the march. Diffusion forgets the errors
+ * that follow a restart, so they count by the time since. */
 static ndls_status take_step(march *m, int32_t k) {
   const course *const c = m->course;
   ndls_team *const team = c->team;
@@ -251,22 +277,26 @@ static ndls_status take_step(march *m, int32_t k) {
   const double dt = c->grid->instants[step + 1].time - c->grid->instants[step].time;
   NDLS_TRY(pose_step(m, k, dt));
   NDLS_TRY(ndls_name_time(team->object.context, at->time, solve_step(m, dt)));
-  for (int32_t r = 0; r < m->count; r++) {
-    runner *const own = &m->runners[r];
-    ndls_solution *const solution = team->now[own->member];
-    double error = 0;
-    NDLS_TRY(ndls_relative_change(solution, own->predicted, &error));
-    c->track->local_errors[step] = fmax(c->track->local_errors[step], error);
-    solution->time = at->time;
-    ndls_stepper_accept(own->stepper, &own->equation, dt, solution);
-    remember(own);
-  }
+  const double elapsed = m->runners[0].trial.elapsed;
+  const double weight = (elapsed - m->restart) / (team->end - team->origin);
+  double *const error = &c->track->local_errors[step];
+  for (int32_t r = 0; r < m->count; r++)
+    *error = fmax(*error, weight * accept(m, &m->runners[r], at->time));
   const bool restarts = at->is_date || at->is_jump;
   const bool is_shown = k == 0 || k == c->grid->steps || (team->keeps_frames && at->frame >= 0);
-  if (c->judges && (restarts || is_shown || m->runners[0].stepper->elapsed >= m->due))
-    NDLS_TRY(judge(m));
+  if (c->judges && (restarts || is_shown || elapsed >= m->due)) NDLS_TRY(judge(m));
   keep(m, k);
   return restarts ? restart(m, k, false) : NDLS_OK;
+}
+
+/* Newton's method leaves noise at the edge of a contact set, which sweeps cannot remove. */
+static ndls_status begin_runner(const course *c, runner *r) {
+  ndls_problem *const problem = c->team->members[r->member].problem;
+  const bool splits = ndls_limiter(&problem->form) && ndls_may_freeze(problem);
+  NDLS_TRY(ndls_stepper_create(c->firsts[r->member], true, &r->stepper));
+  if (splits) NDLS_TRY(ndls_frozen_begin(problem, NULL, &r->frozen));
+  r->frozen.data_change = true;
+  return ndls_stages_create(problem, splits ? &r->frozen : NULL, &r->stages);
 }
 
 static ndls_status begin_march(course *c, bool backward, march **created) {
@@ -274,14 +304,14 @@ static ndls_status begin_march(course *c, bool backward, march **created) {
   const int32_t k = backward ? c->grid->steps : 0;
   NDLS_CREATE(team->object.context, *created);
   march *const m = *created;
-  NDLS_TRY(ndls_pool_defer(&m->object.pool, forget_values, m));
+  NDLS_TRY(ndls_pool_defer(&m->object.pool, drop_pasts, m));
   m->course = c;
   m->is_backward = backward;
   recall(m, k);
   for (int32_t i = 0; i < team->count; i++) {
     if (team->members[i].is_backward != backward) continue;
     m->runners[m->count].member = i;
-    NDLS_TRY(ndls_stepper_create(c->firsts[i], true, &m->runners[m->count++].stepper));
+    NDLS_TRY(begin_runner(c, &m->runners[m->count++]));
   }
   NDLS_TRY(restart(m, k, true));
   for (runner *r = m->runners; r < m->runners + m->count && c->judges; r++) {

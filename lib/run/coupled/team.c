@@ -3,7 +3,6 @@
 #include <math.h>
 
 #include "loops/newton/newton.h"
-#include "loops/time/stepper.h"
 #include "run/coupled/densities.h"
 
 /* Newton's method gets so many plain steps before it takes care. One that changes u by less than
@@ -148,7 +147,6 @@ static ndls_status find(ndls_team *team, const ndls_member *m, const ndls_soluti
     const ndls_status status =
         ndls_agree(team->object.context, solve_plainly(team, problem, guess, found));
     if (*found || (status != NDLS_OK && !ndls_is_failure_of_method(status))) return status;
-    if (m->derivative.past) guess = m->derivative.past;
   }
   NDLS_TRY(ndls_solve(problem, guess, is_whole, found));
   team->iterations += ndls_solve_iterations(problem);
@@ -162,11 +160,9 @@ static ndls_status replace(ndls_team *team, int32_t member, const ndls_solution 
   const ndls_mark mark = ndls_scratch_mark(context);
   ndls_solution *found = NULL;
   ndls_team_show(team, member);
-  ndls_wrap_in_time(&m->problem->form, m->derivative);
   ndls_run_watch_terms(m->state, !m->problem->is_clone);
   const ndls_status status = ndls_agree(context, find(team, m, guess, is_whole, &found));
   ndls_run_watch_terms(m->state, false);
-  ndls_wrap_in_time(&m->problem->form, (ndls_time_derivative){0});
   NDLS_TRY(ndls_name_member(team, member, status));
   NDLS_ASSIGN(team->now[member], found);
   ndls_scratch_release(context, mark);

@@ -15,7 +15,6 @@ typedef struct ndls_member {
   int32_t process;    /* the member whose control this density follows, or -1 */
   int32_t population; /* the first of the densities with which it shares the mass 1, or -1 */
   bool is_backward;
-  ndls_time_derivative derivative; /* during a step */
 } ndls_member;
 
 typedef struct ndls_team {
@@ -36,7 +35,9 @@ typedef struct ndls_track {
   ndls_object object;
   int32_t steps, count;
   ndls_solution **solutions; /* counted; NULL at instants that nobody will ask for */
-  double *local_errors;      /* by step, as shares of u */
+  double *local_errors;      /* by step, as shares of u, times the weight that they keep */
+  /* By member: the share of u by which splitting leaves it off its bounds at the end. */
+  double beyond_bounds[NDLS_MOST_MEMBERS];
   double error;              /* that the sweeps have left */
 } ndls_track;
 
@@ -81,7 +82,7 @@ ndls_status ndls_team_blank(ndls_team *team);
 /* Local. Returns a status of a member, whose message then names that. */
 ndls_status ndls_name_member(const ndls_team *team, int32_t member, ndls_status status);
 
-/* Replaces a member's solution by that for the present ones of all. The first does the least that a
+/* Replaces a stationary member's solution by that for the present ones of all. The first does the least that a
  * sweep needs. The second is a whole solve with its verdict, from `guess`, which may be NULL. */
 ndls_status ndls_team_improve(ndls_team *team, int32_t member);
 ndls_status ndls_team_solve(ndls_team *team, int32_t member, const ndls_solution *guess);
