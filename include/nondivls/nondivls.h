@@ -10,6 +10,7 @@
 #include "boundary.h"
 #include "callback.h"
 #include "context.h"
+#include "coupled.h"
 #include "curved.h"
 #include "density.h"
 #include "evolution.h"

@@ -76,11 +76,18 @@ static void keep_pack(const ndls_frozen *f, const ndls_test_pass *pass, const nd
   }
 }
 
-static ndls_status keep_limits(const ndls_frozen *f, const ndls_batch *batch, int64_t first) {
-  const ndls_form *const form = &f->problem->form;
-  for (ndls_bound_kind kind = NDLS_OBSTACLE; kind < NDLS_BOUND_KINDS; kind++) {
-    NDLS_TRY(ndls_limiter(form)->limit(form, kind, &batch->points, batch->values));
-    memcpy(f->limits[kind] + first, batch->values.u, batch->points.count * sizeof(double));
+static ndls_status keep_limits(const ndls_frozen *f, double time) {
+  ndls_form form = f->problem->form;
+  ndls_terms_pass pass;
+  form.time = time;
+  NDLS_TRY(ndls_terms_begin_at(&form, f->problem->space->mesh, f->rule, &pass));
+  const ndls_batch *const batch = &pass.cells.batch;
+  for (int64_t first = 0; ndls_pass_next(&pass.cells); first += batch->points.count) {
+    ndls_terms_sample(&pass);
+    for (ndls_bound_kind kind = NDLS_OBSTACLE; kind < NDLS_BOUND_KINDS; kind++) {
+      NDLS_TRY(ndls_limiter(&form)->limit(&form, kind, &batch->points, batch->values));
+      memcpy(f->limits[kind] + first, batch->values.u, batch->points.count * sizeof(double));
+    }
   }
   return NDLS_OK;
 }
@@ -94,8 +101,6 @@ static ndls_status keep_test_functions(const ndls_frozen *f, const ndls_form *fo
     NDLS_TRY(ndls_test_pass_load(&pass));
     for (int32_t g = 0; g < cells->pack_count; g++)
       keep_pack(f, &pass, &cells->packs[g], index + g);
-    if (f->limits[0] && f->rate == 0)
-      NDLS_TRY(keep_limits(f, &cells->batch, index * f->rule.size * NDLS_LANES));
   }
   return NDLS_OK;
 }
@@ -104,18 +109,21 @@ static ndls_status keep_system(const ndls_frozen *f, const ndls_linear_solve *so
   const size_t bytes = f->problem->space->nodes[NDLS_FIELD_U].halo.count * sizeof(double);
   memcpy(f->origin, solve->solution->values[NDLS_FIELD_U], bytes);
   memcpy(f->load, f->problem->galerkin->rhs, bytes);
-  NDLS_TRY(keep_test_functions(f, solve->form));
+  if (!solve->report.reused_matrix) NDLS_TRY(keep_test_functions(f, solve->form));
+  if (f->limits[0] && (f->rate == 0 || f->data_change)) NDLS_TRY(keep_limits(f, solve->form->time));
   ndls_frozen_sample(f, f->origin, f->origin_at_points);
   return NDLS_OK;
 }
 
 ndls_status ndls_frozen_set_rate(ndls_frozen *f, double rate, double time,
                                  const ndls_solution *near) {
-  if (rate == f->rate) return NDLS_OK;
+  if (rate == f->rate && !f->data_change) return NDLS_OK;
   ndls_problem *const problem = f->problem;
   const ndls_mark mark = ndls_scratch_mark(problem->object.context);
   ndls_form form = f->form;
-  ndls_linear_solve solve = {.form = &form, .may_keep_matrix = steps_by_itself(f)};
+  const bool keeps = steps_by_itself(f) || (rate == f->rate && ndls_matrix_terms_stay(problem));
+  ndls_linear_solve solve = {.form = &form, .may_keep_matrix = keeps};
+  memcpy(form.inputs, problem->form.inputs, sizeof form.inputs);
   form.time = time;
   NDLS_TRY(ndls_problem_lift(problem, &form, near, &solve.solution));
   ndls_wrap_in_time(&form, (ndls_time_derivative){.rate = rate, .past = solve.solution});

@@ -202,6 +202,14 @@ static ndls_status measure(const ndls_stages *s, ndls_stage_trial *t) {
   return NDLS_OK;
 }
 
+ndls_status ndls_stages_predict(const ndls_stages *s, double dt, int32_t order,
+                                ndls_solution **predicted) {
+  const int32_t count = s->known > order ? order + 1 : s->known;
+  double value[NDLS_PAST_VALUES], slope[NDLS_PAST_VALUES];
+  find_weights(s, count, dt, value, slope);
+  return mix_solutions(s, count, value, predicted);
+}
+
 ndls_status ndls_stages_try(ndls_stages *s, ndls_stage_trial *t) {
   const int32_t count = s->known > t->order ? t->order + 1 : t->order;
   double value[NDLS_PAST_VALUES], past[NDLS_PAST_VALUES];
@@ -217,10 +225,10 @@ ndls_status ndls_stages_try(ndls_stages *s, ndls_stage_trial *t) {
   }
   ndls_form *const form = &s->problem->form;
   ndls_solution *guess = NULL;
-  NDLS_TRY(mix_solutions(s, count, value, &guess));
+  if (!t->guess) NDLS_TRY(ndls_stages_predict(s, t->dt, t->order, &guess));
   form->time = t->time;
   ndls_wrap_in_time(form, (ndls_time_derivative){t->rate, t->past, t->elapsed});
-  const ndls_status status = solve(s, guess, t);
+  const ndls_status status = solve(s, t->guess ? t->guess : guess, t);
   ndls_wrap_in_time(form, (ndls_time_derivative){0});
   return status == NDLS_OK ? measure(s, t) : status;
 }

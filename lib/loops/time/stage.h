@@ -29,6 +29,7 @@ typedef struct ndls_stage_trial {
   double dt, elapsed, time; /* the last is that of the data */
   int32_t order;
   double tolerance; /* for the change of u in the last step of Newton's method */
+  const ndls_solution *guess; /* NULL for the prediction */
 
   ndls_solution *solution, *past; /* held by the scratch */
   double rate;
@@ -44,6 +45,10 @@ ndls_status ndls_stages_create(ndls_problem *problem, ndls_frozen *frozen, ndls_
 
 /* Local. Forgets all values but this. */
 void ndls_stages_restart(ndls_stages *stages, ndls_solution *first);
+
+/* The value after a step that the known ones predict for a trial of this order. */
+ndls_status ndls_stages_predict(const ndls_stages *stages, double dt, int32_t order,
+                                ndls_solution **predicted);
 
 /* Fills in the second half of the trial. Its order is at most the number of known values. */
 ndls_status ndls_stages_try(ndls_stages *stages, ndls_stage_trial *trial);

@@ -10,8 +10,8 @@
 
 #include "base/parallel.h"
 #include "form/terms/form.h"
-#include "mesh/geometry.h"
 #include "problem/linear_solve.h"
+#include "space/size.h"
 
 enum {
   DEPTH = 40,        /* of the secants that are kept */
@@ -42,7 +42,7 @@ typedef struct iteration {
   int64_t measured, length;
   double *x, *g, *f, *last_x, *last_g, *last_f, *best_x;
   double *weights; /* of the measured values in products, which stay those of the first sweep */
-  double sizes[NDLS_MAX_INPUTS];
+  double sizes[NDLS_MAX_INPUTS], *parts; /* by member, and twice by slot */
   int32_t depth;
   secant secants[DEPTH]; /* the newest first */
   double products[DEPTH][DEPTH];
@@ -96,15 +96,27 @@ static ndls_status scatter(const iteration *it, double *vector) {
 
 static int64_t measured_in(const ndls_slot *slot) { return part_of(*slot->solution, 0).measured; }
 
+/* The size of each member's part of a vector, at the instant at which that is largest. */
 static ndls_status find_largest(const iteration *it, const double *vector,
                                 double largest[NDLS_MAX_INPUTS]) {
-  memset(largest, 0, NDLS_MAX_INPUTS * sizeof *largest);
-  for (int32_t i = 0; i < it->point->count; i++) {
-    const ndls_slot *const slot = &it->point->slots[i];
-    for (int64_t left = measured_in(slot); left > 0; left--)
-      largest[slot->member] = ndls_larger(largest[slot->member], fabs(*vector++));
+  const int32_t count = it->point->count;
+  double *const maxima = it->parts, *const sums = it->parts + count;
+  bool has_sums = false;
+  for (int32_t i = 0; i < count; vector += measured_in(&it->point->slots[i++])) {
+    const ndls_space *const space = (*it->point->slots[i].solution)->space;
+    const bool adds_up = ndls_size_operation(space) == MPI_SUM;
+    maxima[i] = sums[i] = 0;
+    (adds_up ? sums : maxima)[i] = ndls_local_distance(space, vector, NULL);
+    has_sums |= adds_up;
   }
-  return ndls_allreduce(it->object.context, largest, NDLS_MAX_INPUTS, MPI_DOUBLE, MPI_MAX);
+  NDLS_TRY(ndls_allreduce(it->object.context, maxima, count, MPI_DOUBLE, MPI_MAX));
+  if (has_sums) NDLS_TRY(ndls_allreduce(it->object.context, sums, count, MPI_DOUBLE, MPI_SUM));
+  memset(largest, 0, NDLS_MAX_INPUTS * sizeof *largest);
+  for (int32_t i = 0; i < count; i++) {
+    double *const own = &largest[it->point->slots[i].member];
+    *own = fmax(*own, maxima[i] + sums[i]);
+  }
+  return NDLS_OK;
 }
 
 static ndls_status find_share(const iteration *it, const double *vector, double *share) {
@@ -149,6 +161,7 @@ static ndls_status create(ndls_context *context, ndls_fixed_point *point, iterat
     NDLS_ALLOCATE(&it->object.pool, *whole[i], it->length);
   for (size_t i = 0; i < sizeof measured / sizeof *measured; i++)
     NDLS_ALLOCATE(&it->object.pool, *measured[i], it->measured);
+  NDLS_ALLOCATE(&it->object.pool, it->parts, 2 * (int64_t)point->count);
   exchange(it, it->x, true);
   return NDLS_OK;
 }
@@ -287,13 +300,10 @@ ndls_status ndls_find_fixed_point(ndls_context *context, ndls_fixed_point *point
 }
 
 ndls_status ndls_relative_change(const ndls_solution *a, const ndls_solution *b, double *change) {
-  const part own = part_of(a, 0), other = part_of(b, 0);
-  double largest[2] = {0};
-  for (int64_t i = 0; i < own.measured; i++) {
-    largest[0] = ndls_larger(largest[0], fabs(own.values[i] - other.values[i]));
-    largest[1] = ndls_larger(largest[1], fabs(own.values[i]));
-  }
-  NDLS_TRY(ndls_allreduce(a->object.context, largest, 2, MPI_DOUBLE, MPI_MAX));
+  const double *const u = a->values[NDLS_FIELD_U];
+  double largest[2] = {ndls_local_distance(a->space, u, b->values[NDLS_FIELD_U]),
+                       ndls_local_distance(a->space, u, NULL)};
+  NDLS_TRY(ndls_allreduce(a->object.context, largest, 2, MPI_DOUBLE, ndls_size_operation(a->space)));
   *change = largest[0] > 0 ? largest[0] / fmax(largest[0], largest[1]) : 0;
   return NDLS_OK;
 }

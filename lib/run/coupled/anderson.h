@@ -30,7 +30,7 @@ typedef struct ndls_fixed_point {
 /* Collective. Leaves the results of a sweep in the slots, also if the error has ceased to fall. */
 ndls_status ndls_find_fixed_point(ndls_context *context, ndls_fixed_point *point);
 
-/* Collective. max |a − b| over max |a|, for two solutions in one space. */
+/* Collective. The size of a − b over that of a, for two solutions in one space. */
 ndls_status ndls_relative_change(const ndls_solution *a, const ndls_solution *b, double *change);
 
 #endif

@@ -86,7 +86,7 @@ static ndls_status find_reference(ndls_problem *clone, void *user, ndls_solution
       ndls_track_at(o->reference, ndls_last_instant(team, o->reference, c->member));
   for (int32_t i = 0; i < team->count; i++) {
     ndls_solution *moved = NULL;
-    NDLS_TRY(ndls_solution_in(clone->space, found[i], &moved));
+    NDLS_TRY(ndls_solution_in(finer->members[i].problem->space, found[i], &moved));
     NDLS_ASSIGN(finer->now[i], moved);
   }
   finer->members[c->member].problem = clone;

@@ -109,6 +109,7 @@ static ndls_status follow_data(ndls_team *team, double negligible, ndls_grid *gr
   for (int32_t i = 0; i < team->count; i++) {
     if (team->members[i].problem->changing_terms == 0) continue;
     ndls_team_show(team, i);
+    NDLS_TRY(ndls_problem_prepare(team->members[i].problem));
     for (int32_t step = 0, jumps_left = MOST_JUMPS; step < grid->steps;) {
       const ndls_mark mark = ndls_scratch_mark(context);
       NDLS_TRY(follow_step(team, i, negligible, grid, &step, &jumps_left));

@@ -66,7 +66,7 @@ static ndls_status find_first(const ndls_team *team, const ndls_member *m, ndls_
   const ndls_function initial = initial_of(team, m);
   m->problem->form.time = initial.time;
   if (m->run->start) {
-    NDLS_TRY(ndls_as_solution_of(m->problem, m->run->start, first));
+    NDLS_TRY(ndls_solution_in(m->problem->space, m->run->start, first));
     NDLS_TRY(ndls_solution_copy(*first, first));
     NDLS_TRY(ndls_adopt(*first));
   } else {
@@ -116,6 +116,7 @@ static ndls_status try_step(ndls_team *team, runner *r) {
   trial.guess = team->now[r->member];
   trial.tolerance = NEAR * trial.size;
   ndls_team_show(team, r->member);
+  NDLS_TRY(ndls_problem_prepare(member->problem));
   ndls_run_watch_terms(member->state, !member->problem->is_clone);
   const ndls_status status = ndls_agree(team->object.context, ndls_stages_try(r->stages, &trial));
   ndls_run_watch_terms(member->state, false);
@@ -293,6 +294,7 @@ static ndls_status take_step(march *m, int32_t k) {
 static ndls_status begin_runner(const course *c, runner *r) {
   ndls_problem *const problem = c->team->members[r->member].problem;
   const bool splits = ndls_limiter(&problem->form) && ndls_may_freeze(problem);
+  ndls_team_show(c->team, r->member);
   NDLS_TRY(ndls_stepper_create(c->firsts[r->member], true, &r->stepper));
   if (splits) NDLS_TRY(ndls_frozen_begin(problem, NULL, &r->frozen));
   r->frozen.data_change = true;

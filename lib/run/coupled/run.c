@@ -317,6 +317,7 @@ static void give_back(const ndls_member *m, const loan *l, bool has_failed) {
   problem->method = l->method;
   ndls_problem_discretize(problem, l->discretization);
   if (m->process >= 0) ndls_density_follow(problem, NULL);
+  problem->follows_value = false;
   if (has_failed) {
     ndls_run_forget_results(m->run);
     ndls_problem_restore(problem, l->before);

@@ -40,7 +40,7 @@ static ndls_status begin(ndls_team *team, const ndls_track *guess) {
     const ndls_member *const m = &team->members[i];
     ndls_solution *start = guess ? guess->solutions[i] : m->run->start;
     if (!start) continue;
-    NDLS_TRY(ndls_as_solution_of(m->problem, start, &start));
+    NDLS_TRY(ndls_solution_in(m->problem->space, start, &start));
     NDLS_ASSIGN(team->now[i], start);
   }
   for (int32_t i = 0; i < team->count && !guess; i++) {

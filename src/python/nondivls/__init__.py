@@ -14,6 +14,7 @@ from . import _library
 from ._batch import State
 from ._commands import hjb, monge_ampere, rank, rank_count, solve, transport
 from ._convex import MongeAmpere, Transport
+from ._coupled import Member, coupled
 from ._density import Density, density
 from ._equation import Equation
 from ._errors import (ArgumentError, CallbackError, ConvergenceError, DataError, DependencyError,
@@ -30,7 +31,7 @@ __version__ = _library.text(_library.lib.ndls_version())
 __all__ = [
     "solve", "hjb", "monge_ampere", "transport", "rank", "rank_count",
     "Mesh", "Solution", "State", "Equation", "Problem", "HJB", "MongeAmpere", "Transport",
-    "Table", "density", "Density",
+    "Table", "density", "Density", "coupled", "Member",
     "Error", "ArgumentError", "CallbackError", "ConvergenceError", "DataError", "DependencyError",
     "FileError", "FormatError", "LimitError", "MeshError", "OutOfMemoryError", "SingularError",
     "LibraryWarning", "DoubtfulWarning",

@@ -79,6 +79,10 @@ class Density(Equation):
 
         Without `time`, it gives the invariant density, or the steady one that `f` feeds.
         """
+        self._start_at(start, options)
+        return super().solve(**options)
+
+    def _start_at(self, start: Optional[ArrayLike], options: Mapping[str, Any]) -> None:
         in_time, point = options.get("time") is not None, None
         if start is not None:
             if not in_time or options.get("initial") is not None:
@@ -92,7 +96,6 @@ class Density(Equation):
         with self._running():
             self._renew()
             self._context.call(lib.ndls_density_set_start, self._handle, address(point))
-        return super().solve(**options)
 
     def _renew(self) -> None:
         pass

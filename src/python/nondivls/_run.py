@@ -93,11 +93,13 @@ class Run:
         run.set("accuracy", self.accuracy or 0)
         return adapt
 
-    def go(self) -> Solution:
+    def create(self) -> Handle:
+        """The run can reach its callbacks while this lives."""
         equation, start = self.equation, self.initial if self.time else self.guess
         run = self.context.create("run", lib.ndls_run_create, equation._problem)
         of_meshes, of_steps = Target(self.after_mesh), Target(self.after_time_step)
-        adapt = self.set_refinement(run, of_meshes) if self.is_adaptive else None
+        self.targets: list[Any] = [of_meshes, of_steps]
+        adapt = self.adapt = self.set_refinement(run, of_meshes) if self.is_adaptive else None
         run.set("verify", bool(self.verify))
         run.set("output", None if self.output is None else os.fsencode(self.output),
                 bool(self.resume))
@@ -106,20 +108,28 @@ class Run:
         elif self.initial is not None:
             initial = target_for(equation.mesh, "initial", start, None)
             run.set("initial", on_function, initial.user)
+            self.targets.append(initial)
         elif start is not None:
             guess = Solution.interpolate(equation.mesh, start, degree=equation.degree)
             run.set("start", guess._handle)
         if self.events is not None:
-            events = add_events(run, equation.mesh._handle, self.events)  # noqa: F841
+            self.targets.append(add_events(run, equation.mesh._handle, self.events))
         if self.time:
             run.set("time", self.time, integer("steps", self.steps or 0))
             if self.output or self.monitor or not adapt:  # it costs an accuracy one more run
                 run.set("time_monitor", on_time_step, of_steps.user)
         self.outputs.add_to(run, equation, bool(self.time))
-        equation._prepare(bool(self.time))
-        solution = equation._wrap(self.context.create("solution", lib.ndls_run_solve, run))
+        return run
+
+    def go(self) -> Solution:
+        run = self.create()
+        self.equation._prepare(bool(self.time))
+        return self.finish(run, self.context.create("solution", lib.ndls_run_solve, run))
+
+    def finish(self, run: Handle, found: Handle) -> Solution:
+        solution = self.equation._wrap(found)
         take_results(run, solution)
-        self.describe(solution, lib.ndls_run_report(run.pointer), adapt)
+        self.describe(solution, lib.ndls_run_report(run.pointer), self.adapt)
         return solution
 
     def describe(self, solution: Solution, summary: Pointer, adapt: Optional[Handle]) -> None:
