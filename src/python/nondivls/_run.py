@@ -99,39 +99,50 @@ class Run:
         run.set("accuracy", self.accuracy or 0)
         return adapt
 
-    def go(self) -> Solution:
+    def create(self) -> Handle:
+        """The run can reach its callbacks while this lives."""
         equation, start = self.equation, self.initial if self.time else self.guess
         run = self.context.create("run", lib.ndls_run_create, equation._problem)
         of_meshes, of_steps = Target(self.after_mesh), Target(self.after_time_step)
-        adapt = self.set_refinement(run, of_meshes) if self.is_adaptive else None
+        self.targets: list[Target] = [of_meshes, of_steps]
+        adapt = self.adapt = self.set_refinement(run, of_meshes) if self.is_adaptive else None
         run.set("verify", bool(self.verify))
         run.set("output", None if self.output is None else os.fsencode(self.output),
                 bool(self.resume))
-        initial, events = None, []
+        self.start: Optional[Target] = None
         if isinstance(start, Solution):
             run.set("start", start._handle)
         elif self.initial is not None:
             value = formula("initial", start, Scope(equation.mesh._handle, IN_CELLS,
                                                     parameters=equation._parameters))
-            initial = Target(evaluator(value), {"value": value})
-            run.set("initial", on_function, initial.user)
+            self.start = Target(evaluator(value), {"value": value})
+            run.set("initial", on_function, self.start.user)
+            self.targets.append(self.start)
         elif start is not None:
             guess = Solution.interpolate(equation.mesh, start, degree=equation.degree)
             run.set("start", guess._handle)
         if self.events is not None:
-            events = add_events(run, equation.mesh._handle, self.events, equation._parameters)
+            self.targets += add_events(run, equation.mesh._handle, self.events,
+                                       equation._parameters)
         if self.time:
             run.set("time", self.time, integer("steps", self.steps or 0))
             if self.output or self.monitor or not adapt:  # it costs an accuracy one more run
                 run.set("time_monitor", on_time_step, of_steps.user)
         self.outputs.add_to(run, equation, bool(self.time))
-        self.check_parameters([*self.outputs.targets, *events, *([initial] if initial else [])])
-        equation._prepare(bool(self.time))
-        solution = equation._wrap(self.context.create("solution", lib.ndls_run_solve, run))
+        self.check_parameters([*self.outputs.targets, *self.targets])
+        return run
+
+    def go(self) -> Solution:
+        run = self.create()
+        self.equation._prepare(bool(self.time))
+        return self.finish(run, self.context.create("solution", lib.ndls_run_solve, run))
+
+    def finish(self, run: Handle, found: Handle) -> Solution:
+        solution = self.equation._wrap(found)
         take_results(run, solution)
-        self.describe(solution, lib.ndls_run_report(run.pointer), adapt)
+        self.describe(solution, lib.ndls_run_report(run.pointer), self.adapt)
         if is_asked(self.sensitivities):
-            differentiate(run, equation, initial, self.sensitivities, solution)
+            differentiate(run, self.equation, self.start, self.sensitivities, solution)
         if is_asked(self.derivative_fields):
             find_fields(run, self.derivative_fields, solution)
         return solution
