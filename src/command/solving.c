@@ -22,7 +22,7 @@ static outcome record_level(job *j, const ndls_solution *solution, level added) 
   added.estimator = ndls_solution_estimator(solution);
   added.imbalance = ndls_solution_imbalance(solution);
   added.constant = ndls_solution_constant(solution);
-  if (j->chosen->command == DENSITY) added.mass = ndls_solution_mass(solution);
+  if (j->chosen->command == DENSITY) CALL(ndls_solution_mass(solution, &added.mass));
   added.relative_error = ndls_solution_relative_error(solution);
   const double start = MPI_Wtime();
   if (j->chosen->command == TRANSPORT)

@@ -124,7 +124,7 @@ typedef struct ndls_equation_ops {
   /* Takes the place of the adjoint in finding where an error arises. `clone` has found the
    * reference on the problem's mesh, and `raised` is the solution in its space. */
   ndls_status (*origins)(const ndls_problem *problem, ndls_problem *clone,
-                       const ndls_solution *raised, struct ndls_verification *error);
+                         const ndls_solution *raised, struct ndls_verification *error);
   /* For sensitivities. It gets zeroed terms, which it may overwrite. */
   ndls_status (*trace)(const ndls_equation *self, const ndls_linearization *batch,
                        ndls_provenance *provenance);

@@ -155,7 +155,8 @@ static ndls_status compare(const ndls_problem *problem, ndls_reference_fn solve,
   const ndls_equation_ops *const base = problem->form.stack[NDLS_BASE].ops;
   if (solution->method == NDLS_METHOD_GALERKIN && finer->mesh == solution->space->mesh) {
     if (!base->origins) NDLS_TRY(ndls_count_hidden_errors(problem, solution, guess, error));
-    if (base->origins && problem->seeks_accuracy) NDLS_TRY(base->origins(problem, clone, guess, error));
+    if (base->origins && problem->seeks_accuracy)
+      NDLS_TRY(base->origins(problem, clone, guess, error));
   }
   /* The reference has an error of its own, which its imbalance shows unless it is far smaller. */
   const ndls_verdict *const own = &error->reference->verdict;

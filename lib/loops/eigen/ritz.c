@@ -69,7 +69,7 @@ ndls_status ndls_resolve_subspace(const ndls_pencil *p, ndls_subspace *s) {
       image[node] = image[node] / s->scales[node] / s->scales[node];
     NDLS_TRY(ndls_pencil_dots(p, s->count, s->vectors, image, matrix + j * s->count));
   }
-  NDLS_TRY(ndls_diagonalize(p->context, s->count, matrix, s->values));
+  NDLS_TRY(ndls_find_dense_spectrum(p->context, s->count, matrix, s->values));
   for (int64_t k = 0; k < s->count; k++) {
     const ndls_eigenvalue inverse = s->values[k];
     const double size = modulus(inverse);
@@ -131,7 +131,7 @@ ndls_status ndls_resolve_modes(const ndls_pencil *p, int32_t first, int32_t coun
     NDLS_TRY(ndls_pencil_stiffness(p, ndls_column(p->halo, u, j), p->work));
     NDLS_TRY(ndls_pencil_dots(p, count, v, p->work, matrix + j * count));
   }
-  NDLS_TRY(ndls_diagonalize(p->context, count, matrix, values));
+  NDLS_TRY(ndls_find_dense_spectrum(p->context, count, matrix, values));
   for (int32_t k = 0; k < count; k++)
     if (fabs(values[k].imaginary) < SAME * fabs(values[k].real)) values[k].imaginary = 0;
   NDLS_TRY(combine_in_order(p, count, matrix, values, u));

@@ -180,8 +180,8 @@ static PetscErrorCode solve_dense(DS *dense, PetscInt size, double *matrix, doub
 }
 
 /* One rank decides, since LAPACK need not round alike on all. */
-ndls_status ndls_diagonalize(ndls_context *context, int32_t size, double *matrix,
-                             ndls_eigenvalue *values) {
+ndls_status ndls_find_dense_spectrum(ndls_context *context, int32_t size, double *matrix,
+                                     ndls_eigenvalue *values) {
   double *parts = NULL;
   NDLS_SCRATCH(context, parts, 2 * (int64_t)size);
   for (int64_t k = 0; k < (int64_t)size * size; k++) {
@@ -211,8 +211,8 @@ ndls_status ndls_extend_subspace(const ndls_pencil *pencil, int32_t wanted, doub
   return NDLS_FAIL(pencil->context, NDLS_ERROR_DEPENDENCY, "the library has no SLEPc");
 }
 
-ndls_status ndls_diagonalize(ndls_context *context, int32_t size, double *matrix,
-                             ndls_eigenvalue *values) {
+ndls_status ndls_find_dense_spectrum(ndls_context *context, int32_t size, double *matrix,
+                                     ndls_eigenvalue *values) {
   (void)size, (void)matrix, (void)values;
   return NDLS_FAIL(context, NDLS_ERROR_DEPENDENCY, "the library has no SLEPc");
 }

@@ -25,7 +25,7 @@ ndls_status ndls_extend_subspace(const ndls_pencil *pencil, int32_t wanted, doub
 
 /* Replaces a small matrix, which is the same on all ranks and given column by column, by its
  * eigenvectors, in the layout of ndls_modes. */
-ndls_status ndls_diagonalize(ndls_context *context, int32_t size, double *matrix,
-                             ndls_eigenvalue *values);
+ndls_status ndls_find_dense_spectrum(ndls_context *context, int32_t size, double *matrix,
+                                     ndls_eigenvalue *values);
 
 #endif

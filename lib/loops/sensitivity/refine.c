@@ -131,7 +131,11 @@ static ndls_status climb(refinement *r, direction way) {
     l->errors[i] = factor * fabs(change);
     l->slopes[i] = r->next[i];
   }
-  if (getenv("DBG")) printf("way %d cells %ld k %d solves %g: %.7g %.7g\n", way, (long)l->level.space->mesh->cell_count, l->level.space->degree, l->level.solves, r->next[0], r->next[r->count*r->rows-1]), fflush(stdout); //DBG
+  if (getenv("DBG"))
+    printf("way %d cells %ld k %d solves %g: %.7g %.7g\n", way,
+           (long)l->level.space->mesh->cell_count, l->level.space->degree, l->level.solves,
+           r->next[0], r->next[r->count * r->rows - 1]),
+        fflush(stdout);  // DBG
   const int32_t growth = way == IN_TIME ? 1 : 1 << l->level.space->mesh->dimension;
   const int64_t unknowns = growth * ndls_space_unknown_count(l->level.space);
   l->has_ended =

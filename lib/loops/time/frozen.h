@@ -8,8 +8,8 @@
 
 typedef struct ndls_frozen {
   ndls_problem *problem;
-  ndls_form form; /* without its bounds */
-  double rate;    /* 0 until it is set */
+  ndls_form form;   /* without its bounds */
+  double rate;      /* 0 until it is set */
   bool data_change; /* after all, so that each ndls_frozen_set_rate() must read them again */
   ndls_report *report;
   ndls_rule rule;

@@ -28,7 +28,7 @@ typedef struct ndls_stages {
 typedef struct ndls_stage_trial {
   double dt, elapsed, time; /* the last is that of the data */
   int32_t order;
-  double tolerance; /* for the change of u in the last step of Newton's method */
+  double tolerance;           /* for the change of u in the last step of Newton's method */
   const ndls_solution *guess; /* NULL for the prediction */
 
   ndls_solution *solution, *past;         /* held by the scratch */

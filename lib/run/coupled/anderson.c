@@ -4,8 +4,8 @@
 
 #include <float.h>
 #include <math.h>
-#include <stdio.h> //DBG
-#include <stdlib.h> //DBG
+#include <stdio.h>   //DBG
+#include <stdlib.h>  //DBG
 #include <string.h>
 
 #include "base/parallel.h"
@@ -124,7 +124,8 @@ static ndls_status find_share(const iteration *it, const double *vector, double 
   NDLS_TRY(find_largest(it, vector, largest));
   *share = 0;
   for (int32_t k = 0; k < NDLS_MAX_INPUTS; k++) {
-    if (largest[k] > 0) *share = fmax(*share, largest[k] / (it->sizes[k] > 0 ? it->sizes[k] : largest[k]));
+    if (largest[k] > 0)
+      *share = fmax(*share, largest[k] / (it->sizes[k] > 0 ? it->sizes[k] : largest[k]));
   }
   return NDLS_OK;
 }
@@ -180,9 +181,9 @@ static ndls_status sweep_with_care(iteration *it, double last, double *residual)
   for (int32_t retreats = 0;; retreats++) {
     NDLS_TRY(scatter(it, it->x));
     const ndls_status status = sweep(it, residual);
-    const bool has_gone_wrong =
-        status == NDLS_OK ? *residual > OVERSHOOT * last && last > it->point->tolerance
-                          : ndls_is_failure_of_method(status);
+    const bool has_gone_wrong = status == NDLS_OK
+                                    ? *residual > OVERSHOOT * last && last > it->point->tolerance
+                                    : ndls_is_failure_of_method(status);
     if (!has_gone_wrong || retreats == MOST_RETREATS) return status;
     for (int64_t i = 0; i < it->length; i++) it->x[i] = (it->x[i] + it->last_x[i]) / 2;
   }
@@ -274,7 +275,9 @@ static ndls_status iterate(iteration *it) {
     NDLS_TRY(extrapolate(it, &distance));
     if (residual > ROUNDING) point->gain = fmax(point->gain, distance / residual);
     point->error = fmax(distance, point->gain * residual);
-    if (getenv("CD")) fprintf(stderr, "  sweep %d/%d res %.2e dist %.2e gain %.2g\n", point->sweeps, point->count, residual, distance, point->gain); //DBG
+    if (getenv("CD"))
+      fprintf(stderr, "  sweep %d/%d res %.2e dist %.2e gain %.2g\n", point->sweeps, point->count,
+              residual, distance, point->gain);  // DBG
     const double feared = fmax(point->error, point->feared_gain * residual);
     if (residual <= ROUNDING || (it->depth > 0 && feared <= point->tolerance)) return NDLS_OK;
     if (residual < halved / 2) halved = residual, idle = 0;
@@ -303,7 +306,8 @@ ndls_status ndls_relative_change(const ndls_solution *a, const ndls_solution *b,
   const double *const u = a->values[NDLS_FIELD_U];
   double largest[2] = {ndls_local_distance(a->space, u, b->values[NDLS_FIELD_U]),
                        ndls_local_distance(a->space, u, NULL)};
-  NDLS_TRY(ndls_allreduce(a->object.context, largest, 2, MPI_DOUBLE, ndls_size_operation(a->space)));
+  NDLS_TRY(
+      ndls_allreduce(a->object.context, largest, 2, MPI_DOUBLE, ndls_size_operation(a->space)));
   *change = largest[0] > 0 ? largest[0] / fmax(largest[0], largest[1]) : 0;
   return NDLS_OK;
 }

@@ -4,8 +4,8 @@
 #include "run/coupled/attempt.h"
 
 #include <math.h>
-#include <stdio.h> //DBG
-#include <stdlib.h> //DBG
+#include <stdio.h>   //DBG
+#include <stdlib.h>  //DBG
 #include <string.h>
 
 #include "loops/adaptive/goal.h"
@@ -16,7 +16,8 @@ enum { FIRST_STEPS = 16 };
 
 /* The sweeps aim at this share of the accuracy, or at the second figure without one. */
 static const double OF_ACCURACY = 0.02, TOLERANCE = 1e-6;
-/* While that is far off, they take for it this share of the last error, which one step may leave. */
+/* While that is far off, they take for it this share of the last error, which one step may leave.
+ */
 static const double OF_LAST_ERROR = 1e-2;
 /* The time steps aim at this share, and the space must leave them the second. */
 static const double STEPS_AIM = 0.3, STEPS_ROOM = 0.4;
@@ -139,7 +140,8 @@ static double order_of(const ndls_team *team, const ndls_grid *grid) {
   return is_smooth ? SMOOTH_ORDER : ROUGH_ORDER;
 }
 
-/* To an accuracy, the run with the halved steps becomes the result. Two runs agree if the steps of both erase a wave, but not without a large local error. */
+/* To an accuracy, the run with the halved steps becomes the result. Two runs agree if the steps of
+ * both erase a wave, but not without a large local error. */
 static ndls_status check_steps(checks *c) {
   ndls_team *const team = c->effort->team;
   ndls_outcome *const o = &c->effort->next;
@@ -229,8 +231,15 @@ ndls_status ndls_attempt_coupled(ndls_problem *first, void *user, ndls_adapt_ste
   for (const ndls_mark mark = ndls_scratch_mark(context);; ndls_scratch_release(context, mark)) {
     c = (checks){.effort = e};
     NDLS_TRY(solve_and_check(&c, step));
-    if (getenv("CA")) fprintf(stderr, "attempt k=%d cells=%d steps=%d sweeps=%d space %.2e (%.2e %.2e) steps %.2e iter %.1e gain %.1f sec %.3f %.3f\n", first->space->degree, first->space->mesh->cell_count, o->track->steps, step->nonlinear_steps, c.of_space, o->distances[0], o->distances[1], c.of_steps, o->track->error, e->team->gain, step->solve_seconds, step->verify_seconds); //DBG
-    if (e->accuracy == 0 || c.of_steps == 0 || c.errors[find_worst(&c)].largest <= e->accuracy) break;
+    if (getenv("CA"))
+      fprintf(stderr,
+              "attempt k=%d cells=%d steps=%d sweeps=%d space %.2e (%.2e %.2e) steps %.2e iter "
+              "%.1e gain %.1f sec %.3f %.3f\n",
+              first->space->degree, first->space->mesh->cell_count, o->track->steps,
+              step->nonlinear_steps, c.of_space, o->distances[0], o->distances[1], c.of_steps,
+              o->track->error, e->team->gain, step->solve_seconds, step->verify_seconds);  // DBG
+    if (e->accuracy == 0 || c.of_steps == 0 || c.errors[find_worst(&c)].largest <= e->accuracy)
+      break;
     const double growth = fmin(MOST_GROWTH, sqrt(c.of_steps / (STEPS_AIM * e->accuracy)));
     if (o->shown->steps * fmax(2, growth) > NDLS_MOST_CHOSEN_STEPS) {
       attempt->why_stalled = "it would take too many time steps";
@@ -240,8 +249,10 @@ ndls_status ndls_attempt_coupled(ndls_problem *first, void *user, ndls_adapt_ste
     NDLS_TRY(ndls_grid_refine(e->team, o->grid, o->track->local_errors, growth, &finer));
     NDLS_ASSIGN(o->grid, finer);
   }
-  /* Steps that were not checked count with their room, so that such an attempt is never the last. */
-  const double unchecked = e->team->is_in_time && o->shown == o->track ? STEPS_ROOM * e->accuracy : 0;
+  /* Steps that were not checked count with their room, so that such an attempt is never the last.
+   */
+  const double unchecked =
+      e->team->is_in_time && o->shown == o->track ? STEPS_ROOM * e->accuracy : 0;
   for (int32_t i = 0; i < e->team->count; i++) o->errors[i] = c.errors[i].largest += unchecked;
   NDLS_CHECKPOINT(context);
   assign_outcome(&e->kept, o);

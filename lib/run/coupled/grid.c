@@ -10,7 +10,7 @@ enum {
   /* u is rough where a member begins or begins anew, so the step from there is halved so often. */
   RESTART_HALVINGS = 4,
   FINEST_PULSE = 8 * NDLS_DENSE_SAMPLES, /* steps of the shortest kind that fill the span */
-  PARTS = 3,          /* of a step, in which the data are sampled */
+  PARTS = 3,                             /* of a step, in which the data are sampled */
   /* A front that crosses the mesh jumps at each cell, and gains nothing by stops. */
   MOST_JUMPS = 64,
   MOST_FOR_PULSES = 1024
@@ -23,7 +23,9 @@ static double length_of(const ndls_grid *grid, int32_t step) {
   return grid->instants[step + 1].time - grid->instants[step].time;
 }
 
-static ndls_instant instant_at(double time) { return (ndls_instant){time, {time, time}, .frame = -1}; }
+static ndls_instant instant_at(double time) {
+  return (ndls_instant){time, {time, time}, .frame = -1};
+}
 
 static ndls_status reserve(ndls_grid *grid, int64_t count) {
   if (count <= grid->capacity) return NDLS_OK;

@@ -26,8 +26,9 @@ typedef struct ndls_grid {
 ndls_status ndls_grid_create(ndls_team *team, int32_t frames, int32_t least, double negligible,
                              ndls_grid **grid);
 
-/* Local. Halves each step, and with their local `errors` goes on to about `growth` times as many. */
-ndls_status ndls_grid_refine(const ndls_team *team, const ndls_grid *grid, const double *errors, double growth,
-                             ndls_grid **finer);
+/* Local. Halves each step, and with their local `errors` goes on to about `growth` times as many.
+ */
+ndls_status ndls_grid_refine(const ndls_team *team, const ndls_grid *grid, const double *errors,
+                             double growth, ndls_grid **finer);
 
 #endif

@@ -141,7 +141,8 @@ static ndls_status solve_step(march *m, double dt) {
   for (int32_t r = 0; r < m->count; r++)
     slots[r] = (ndls_slot){&team->now[m->runners[r].member], r};
   const double share = fmax(dt / (team->end - team->origin), 1.0 / c->grid->steps);
-  ndls_fixed_point point = {m->count, slots, sweep_step, m, share * team->tolerance, 0, .gain = m->gain};
+  ndls_fixed_point point = {m->count, slots,          sweep_step, m, share * team->tolerance,
+                            0,        .gain = m->gain};
   NDLS_TRY(ndls_find_fixed_point(team->object.context, &point));
   m->gain = point.gain / 2; /* the next step has other modes, but likely as slow ones */
   c->errors[m->is_backward] += point.error;
@@ -177,12 +178,12 @@ static ndls_status pass_dates(const march *m, runner *r, int32_t k, bool is_firs
   const double until = k < m->course->grid->steps ? (at->time + at[1].time) / 2 : at->time;
   const ndls_solution *const start = member->run->start;
   const int32_t first = is_first && start && !m->is_backward ? ndls_dates_behind(calendar, start)
-                                                              : ndls_dates_before(calendar, from);
+                                                             : ndls_dates_before(calendar, from);
   int32_t next = first;
   NDLS_TRY(ndls_pass_dates(r->stepper, member->problem, is_first && !start ? &initial : NULL,
                            calendar, until, &next));
   return next > first && !is_first && m->course->judges ? ndls_history_add_event(&r->history)
-                                                         : NDLS_OK;
+                                                        : NDLS_OK;
 }
 
 /* What happens to one member is a jump in the data of the others, so all restart. */
@@ -211,8 +212,10 @@ static ndls_status judge(march *m) {
     ndls_problem *const problem = team->members[own->member].problem;
     const ndls_stage_trial *const t = &own->trial;
     ndls_team_show(team, own->member);
-    NDLS_TRY(ndls_name_member(team, own->member,
-                              ndls_judge_step(problem, t->solution, t->time, (ndls_time_derivative){t->rate, t->past, t->elapsed})));
+    NDLS_TRY(
+        ndls_name_member(team, own->member,
+                         ndls_judge_step(problem, t->solution, t->time,
+                                         (ndls_time_derivative){t->rate, t->past, t->elapsed})));
     team->iterations += own->stages->report.iterations;
     NDLS_TRY(ndls_history_add_sample(&own->history, problem, &own->stages->report));
   }
@@ -361,8 +364,8 @@ static ndls_status adopt_guess(course *c, const ndls_track *guess) {
     while (step + 1 < guess->steps && ndls_track_at(guess, step + 1)[0]->time < time) step++;
     for (int32_t i = 0; i < c->team->count; i++) {
       const ndls_mark mark = ndls_scratch_mark(context);
-      const ndls_solution *const from = ndls_track_at(guess, step)[i],
-                                 *const to = ndls_track_at(guess, step + 1)[i];
+      const ndls_solution *const from = ndls_track_at(guess, step)[i], *const to = ndls_track_at(
+                                                                           guess, step + 1)[i];
       const double share = (time - from->time) / (to->time - from->time);
       ndls_solution *between = NULL;
       NDLS_TRY(combine(1 - share, from, share, to, &between));
@@ -386,8 +389,8 @@ static ndls_status run_both_ways(course *c, const ndls_track *guess) {
     NDLS_ASSIGN(c->track->solutions[i], c->firsts[i % team->count]);
   }
   NDLS_TRY(guess ? adopt_guess(c, guess) : run_march(c, true));
-  ndls_fixed_point point = {count, slots, sweep_tracks, c, team->tolerance, FEARED_GAIN,
-                            .gain = team->gain};
+  ndls_fixed_point point = {count,           slots,       sweep_tracks,      c,
+                            team->tolerance, FEARED_GAIN, .gain = team->gain};
   NDLS_TRY(ndls_find_fixed_point(team->object.context, &point));
   team->gain = point.gain;
   c->track->error = point.error;

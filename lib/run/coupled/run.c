@@ -32,9 +32,11 @@ static ndls_status check_member(const ndls_team *team, const ndls_run *run, int3
   ndls_context *const context = team->object.context;
   const int32_t number = team->count + 1;
   NDLS_REQUIRE(context, run, "run %d is NULL", number);
-  NDLS_REQUIRE(context, run->object.context == context, "run %d belongs to another context", number);
+  NDLS_REQUIRE(context, run->object.context == context, "run %d belongs to another context",
+               number);
   NDLS_REQUIRE(context, !run->is_running, "run %d is being solved already", number);
-  NDLS_REQUIRE(context, !run->resumes, "coupled equations cannot resume, but run %d asks to", number);
+  NDLS_REQUIRE(context, !run->resumes, "coupled equations cannot resume, but run %d asks to",
+               number);
   NDLS_REQUIRE(context, run->problem->form.input_count + count <= NDLS_MAX_INPUTS,
                "equation %d would have more than %d inputs, with the solutions of all members",
                number, NDLS_MAX_INPUTS);
@@ -59,7 +61,8 @@ static ndls_status require_one_mesh(const ndls_team *team) {
     NDLS_REQUIRE(team->object.context, checksums[0] == checksums[1],
                  "equations 1 and %d are on different domains or meshes, of %lld and %lld cells: "
                  "coupled equations share one mesh",
-                 i + 1, (long long)ndls_mesh_cell_count(first), (long long)ndls_mesh_cell_count(own));
+                 i + 1, (long long)ndls_mesh_cell_count(first),
+                 (long long)ndls_mesh_cell_count(own));
   }
   return NDLS_OK;
 }
@@ -71,11 +74,11 @@ static ndls_status share_settings(joint_run *j, const ndls_run *run) {
                "coupled equations have one accuracy, not %g and %g", j->accuracy, run->accuracy);
   NDLS_REQUIRE(j->context, !run->adapt || !j->adapt || run->adapt == j->adapt,
                "coupled equations have one adaptive loop");
-  NDLS_REQUIRE(j->context,
-               !run->is_in_time || !team->is_in_time ||
-                   (run->end == team->end && run->steps == j->steps),
-               "coupled equations have one time, not %g in %d steps and %g in %d", team->end,
-               j->steps, run->end, run->steps);
+  NDLS_REQUIRE(
+      j->context,
+      !run->is_in_time || !team->is_in_time || (run->end == team->end && run->steps == j->steps),
+      "coupled equations have one time, not %g in %d steps and %g in %d", team->end, j->steps,
+      run->end, run->steps);
   j->accuracy = fmax(j->accuracy, run->accuracy);
   if (run->adapt) j->adapt = run->adapt;
   if (run->is_in_time) team->is_in_time = true, team->end = run->end, j->steps = run->steps;
@@ -88,18 +91,19 @@ static ndls_status check_time(const ndls_team *team, const ndls_member *m) {
   const ndls_run *const run = m->run;
   const ndls_calendar *const calendar = &run->calendar;
   if (!team->is_in_time) {
-    NDLS_REQUIRE(context, !run->initial && !run->monitor && !calendar->event_count && !m->is_backward,
-                 "an initial value, a time monitor, events and running backwards need a run in time");
+    NDLS_REQUIRE(
+        context, !run->initial && !run->monitor && !calendar->event_count && !m->is_backward,
+        "an initial value, a time monitor, events and running backwards need a run in time");
     return NDLS_OK;
   }
   NDLS_REQUIRE(context, !ndls_has_trait(&m->problem->form, NDLS_ADDS_CONSTANT),
                "an ergodic problem is stationary: in time, the initial value fixes u");
-  NDLS_REQUIRE(context, !m->is_backward || !ndls_is_forward(m->problem),
-               "a density runs forwards");
+  NDLS_REQUIRE(context, !m->is_backward || !ndls_is_forward(m->problem), "a density runs forwards");
   NDLS_REQUIRE(context, m->process < 0 || team->members[m->process].is_backward,
                "the density follows the control of equation %d, which must then run backwards",
                m->process + 1);
-  NDLS_REQUIRE(context, m->is_backward || !run->start || ndls_is_same_time(run->start->time, team->origin),
+  NDLS_REQUIRE(context,
+               m->is_backward || !run->start || ndls_is_same_time(run->start->time, team->origin),
                "the initial value has the time %g, but another member's has the time %g",
                run->start ? run->start->time : 0, team->origin);
   NDLS_REQUIRE(context, run->start || team->origin != 0 || ndls_dates_before(calendar, 0) == 0,
@@ -107,9 +111,10 @@ static ndls_status check_time(const ndls_team *team, const ndls_member *m) {
                calendar->dates->event + 1, calendar->dates->time);
   const int32_t reached = ndls_dates_until(calendar, team->end);
   if (reached < calendar->count)
-    ndls_warn(context,
-              "the run ends at the time %.15g, so events at the date %.15g and later are not applied",
-              team->end, calendar->dates[reached].time);
+    ndls_warn(
+        context,
+        "the run ends at the time %.15g, so events at the date %.15g and later are not applied",
+        team->end, calendar->dates[reached].time);
   return NDLS_OK;
 }
 
@@ -123,8 +128,9 @@ static ndls_status check_settings(joint_run *j) {
       if (ndls_awaited_process(m->problem) == team->members[k].problem) m->process = k;
     }
   }
-  NDLS_REQUIRE(j->context, !j->adapt || j->accuracy > 0,
-               "only an accuracy refines the mesh of coupled equations; the unknowns may be its budget");
+  NDLS_REQUIRE(
+      j->context, !j->adapt || j->accuracy > 0,
+      "only an accuracy refines the mesh of coupled equations; the unknowns may be its budget");
   NDLS_REQUIRE(j->context, !team->is_in_time || j->steps > 0 || j->accuracy > 0,
                "a run in time needs a number of steps, or an accuracy to choose them");
   NDLS_REQUIRE(j->context, j->steps <= NDLS_MOST_STEPS, "`steps` must be at most %d, not %d",
@@ -137,7 +143,8 @@ static ndls_status check_settings(joint_run *j) {
   return require_one_mesh(team);
 }
 
-static ndls_status gather(joint_run *j, int32_t count, ndls_run *const *runs, const bool *backward) {
+static ndls_status gather(joint_run *j, int32_t count, ndls_run *const *runs,
+                          const bool *backward) {
   NDLS_REQUIRE(j->context, count >= 1 && count <= NDLS_MOST_MEMBERS,
                "1 to %d equations can be coupled, not %d", NDLS_MOST_MEMBERS, count);
   NDLS_TRY(ndls_require_same(j->context, "count", count));
@@ -153,9 +160,13 @@ static ndls_status gather(joint_run *j, int32_t count, ndls_run *const *runs, co
                 .discretization = run->problem->discretization,
                 .method = run->problem->method};
     NDLS_TRY(ndls_problem_save(run->problem, &l->before));
-    j->team->members[j->team->count++] =
-        (ndls_member){run, &l->state, run->problem, run->problem->form.input_count,
-                      .process = -1, .population = -1, .is_backward = is_backward};
+    j->team->members[j->team->count++] = (ndls_member){run,
+                                                       &l->state,
+                                                       run->problem,
+                                                       run->problem->form.input_count,
+                                                       .process = -1,
+                                                       .population = -1,
+                                                       .is_backward = is_backward};
   }
   return check_settings(j);
 }
@@ -198,7 +209,8 @@ static ndls_status choose_space_and_method(const joint_run *j) {
     bool may_choose = false;
     if (team->is_in_time) problem->form.time = team->end; /* data may be singular at first */
     ndls_team_show(team, i);
-    const ndls_status status = ndls_agree(j->context, ndls_may_choose_galerkin(problem, &may_choose));
+    const ndls_status status =
+        ndls_agree(j->context, ndls_may_choose_galerkin(problem, &may_choose));
     if (status == NDLS_ERROR_VALUE) may_choose = true; /* the terms need more than blanks */
     if (status != NDLS_ERROR_VALUE) NDLS_TRY(ndls_name_member(team, i, status));
     if (may_choose) NDLS_TRY(ndls_problem_set_method(problem, NDLS_METHOD_GALERKIN));

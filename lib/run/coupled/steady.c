@@ -54,8 +54,7 @@ static ndls_status iterate(settling *s, double *error) {
   ndls_team *const team = s->team;
   ndls_slot slots[NDLS_MOST_MEMBERS];
   for (int32_t i = 0; i < team->count; i++) slots[i] = (ndls_slot){&team->now[i], i};
-  ndls_fixed_point point = {team->count,     slots,       sweep,
-                            s,               team->tolerance, FEARED_GAIN,
+  ndls_fixed_point point = {team->count,       slots, sweep, s, team->tolerance, FEARED_GAIN,
                             .gain = team->gain};
   NDLS_TRY(ndls_find_fixed_point(team->object.context, &point));
   team->gain = point.gain;
@@ -85,11 +84,12 @@ ndls_status ndls_team_settle(ndls_team *team, const ndls_track *guess, bool judg
   NDLS_TRY(begin(team, guess));
   NDLS_TRY(iterate(&s, &error));
   if (error <= NDLS_ALARM_LIMIT && s.leak > LEAK + error)
-    return NDLS_FAIL(team->object.context, NDLS_ERROR_VALUE,
-                     "densities that feed each other, and have no other source, gain or lose the "
-                     "share %.2g of their mass as it goes round: what c takes from one, f must give "
-                     "to another, and no side may absorb",
-                     s.leak);
+    return NDLS_FAIL(
+        team->object.context, NDLS_ERROR_VALUE,
+        "densities that feed each other, and have no other source, gain or lose the "
+        "share %.2g of their mass as it goes round: what c takes from one, f must give "
+        "to another, and no side may absorb",
+        s.leak);
   if (judges) NDLS_TRY(confirm(team, &change));
   if (change > fmax(error, team->tolerance)) {
     s.is_whole = true;

@@ -45,7 +45,7 @@ bool ndls_team_runs(const ndls_team *team, bool backward) {
 
 static void show_to(const ndls_team *team, int32_t member, int32_t count) {
   const ndls_member *const m = &team->members[member];
-  ndls_solution *inputs[NDLS_MAX_INPUTS];
+  ndls_solution *inputs[NDLS_MAX_INPUTS] = {0};
   for (int32_t i = 0; i < m->own_inputs + count; i++)
     inputs[i] = i < m->own_inputs ? m->problem->form.inputs[i] : team->now[i - m->own_inputs];
   ndls_problem_assign_inputs(m->problem, m->own_inputs + count, inputs);

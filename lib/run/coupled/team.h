@@ -38,7 +38,7 @@ typedef struct ndls_track {
   double *local_errors;      /* by step, as shares of u, times the weight that they keep */
   /* By member: the share of u by which splitting leaves it off its bounds at the end. */
   double beyond_bounds[NDLS_MOST_MEMBERS];
-  double error;              /* that the sweeps have left */
+  double error; /* that the sweeps have left */
 } ndls_track;
 
 /* Local. The scratch holds these. */
@@ -82,8 +82,9 @@ ndls_status ndls_team_blank(ndls_team *team);
 /* Local. Returns a status of a member, whose message then names that. */
 ndls_status ndls_name_member(const ndls_team *team, int32_t member, ndls_status status);
 
-/* Replaces a stationary member's solution by that for the present ones of all. The first does the least that a
- * sweep needs. The second is a whole solve with its verdict, from `guess`, which may be NULL. */
+/* Replaces a stationary member's solution by that for the present ones of all. The first does the
+ * least that a sweep needs. The second is a whole solve with its verdict, from `guess`, which may
+ * be NULL. */
 ndls_status ndls_team_improve(ndls_team *team, int32_t member);
 ndls_status ndls_team_solve(ndls_team *team, int32_t member, const ndls_solution *guess);
 

@@ -392,8 +392,8 @@ class Solution(Resource):
 
     @property
     def mass(self) -> float:
-        """The integral of a density, and NaN for any other solution."""
-        return lib.ndls_solution_mass(self._handle.pointer)
+        """The integral of a density, or of any other u. Collective."""
+        return self._handle.context.number(lib.ndls_solution_mass, self._handle.pointer)
 
     @property
     def nodes(self) -> Array:
