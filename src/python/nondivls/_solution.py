@@ -393,7 +393,7 @@ class Solution(Resource):
     @property
     def mass(self) -> float:
         """The integral of a density, or of any other u. Collective."""
-        return self._handle.context.number(lib.ndls_solution_mass, self._handle.pointer)
+        return self._context.number(lib.ndls_solution_mass, self._handle)
 
     @property
     def nodes(self) -> Array:
