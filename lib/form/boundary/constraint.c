@@ -13,15 +13,14 @@ double ndls_point_residual(int32_t dimension, const ndls_side_terms *terms, cons
   return sum;
 }
 
-void ndls_basis_jets(const ndls_facet_pass *pass, const ndls_basis *basis, int32_t p,
-                     ndls_jet *jets) {
-  const ndls_batch_facet *const facet = &pass->facets[p / pass->rule.size];
+void ndls_find_jets(const ndls_basis *basis, const double lambda[4], double of_cell[4][3],
+                    ndls_jet *jets) {
   const int32_t d = basis->dimension;
   double values[NDLS_MAX_BASIS_SIZE], gradients[NDLS_MAX_BASIS_SIZE][3],
       hessians[NDLS_MAX_BASIS_SIZE][3][3];
-  ndls_basis_evaluate(basis, pass->lambda[p], values, gradients, hessians);
+  ndls_basis_evaluate(basis, lambda, values, gradients, hessians);
   ndls_square chain = {{{0}}};
-  for (int32_t k = 0; k < d * d; k++) chain.at[k / d][k % d] = facet->gradients[k % d + 1][k / d];
+  for (int32_t k = 0; k < d * d; k++) chain.at[k / d][k % d] = of_cell[k % d + 1][k / d];
   for (int32_t j = 0; j < basis->size; j++) {
     double h[3][3] = {{0}};
     jets[j] = (ndls_jet){.value = values[j]};
@@ -32,6 +31,11 @@ void ndls_basis_jets(const ndls_facet_pass *pass, const ndls_basis *basis, int32
     jets[j].hessian = ndls_congruent(
         &chain, (ndls_symmetric){h[0][0], h[1][1], h[2][2], h[1][0], h[2][0], h[2][1]});
   }
+}
+
+void ndls_basis_jets(const ndls_facet_pass *pass, const ndls_basis *basis, int32_t p,
+                     ndls_jet *jets) {
+  ndls_find_jets(basis, pass->lambda[p], pass->facets[p / pass->rule.size].gradients, jets);
 }
 
 /* From differences, so that a constant leaves no rounding. */

@@ -10,6 +10,7 @@
 #define NDLS_FORM_BOUNDARY_CONSTRAINT_H
 
 #include "form/boundary/facets.h"
+#include "mesh/geometry.h"
 
 /* The terms at one point. */
 typedef struct ndls_side_terms {
@@ -50,7 +51,18 @@ typedef struct ndls_jet {
   ndls_symmetric hessian;
 } ndls_jet;
 
-/* Those of each function of a basis at point p of the batch. */
+/* −A:D²v + b·∇v + c v */
+static inline double ndls_apply_terms(const ndls_side_terms *terms, const ndls_jet *v) {
+  return terms->c * v->value + ndls_dot(terms->b, v->gradient) -
+         ndls_contract(terms->A, v->hessian);
+}
+
+/* Those of each function of a basis in a cell whose barycentric coordinates have these gradients.
+ */
+void ndls_find_jets(const ndls_basis *basis, const double lambda[4], double of_cell[4][3],
+                    ndls_jet *jets);
+
+/* The same at point p of the batch. */
 void ndls_basis_jets(const ndls_facet_pass *pass, const ndls_basis *basis, int32_t p,
                      ndls_jet *jets);
 

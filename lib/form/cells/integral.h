@@ -17,10 +17,10 @@ ndls_status ndls_integrate(const ndls_space *space, const double *values, const 
 /* Gets a point's cell, its weight, and the values of a basis there. */
 typedef void (*ndls_point_visitor)(void *user, int32_t cell, double measure, const double *shapes);
 
-/* Local. Visits the points of a rule for products of two such functions, in the thin gaps between
- * curved facets and the true boundary. They count negative at a hole. */
-ndls_status ndls_visit_gaps(const ndls_mesh *mesh, const ndls_basis *basis,
-                            ndls_point_visitor visit, void *user);
+/* Collective. Visits the points of a rule for products of two such functions, in the thin gaps
+ * between curved facets and the true boundary. They count negative at a hole. */
+ndls_status ndls_visit_gaps(ndls_mesh *mesh, const ndls_basis *basis, ndls_point_visitor visit,
+                            void *user);
 
 /* The mean of each basis function over the reference cell. */
 ndls_status ndls_find_basis_means(ndls_context *context, const ndls_basis *basis, double *means);

@@ -3,6 +3,7 @@
 
 #include "base/parallel.h"
 #include "form/forward/forward.h"
+#include "form/forward/true_cells.h"
 #include "form/galerkin/test_functions.h"
 #include "form/projection/projection.h"
 #include "mesh/geometry.h"
@@ -102,6 +103,7 @@ static ndls_status load_terms(ndls_forward_system *s, const ndls_form *form, boo
   if (own.derivative.past) own.derivative = (ndls_time_derivative){s->least_rate, zero, 0};
   if (with_matrix) NDLS_TRY(ndls_galerkin_assemble(s->galerkin, &own, zero, true));
   NDLS_TRY(run_pass(s, &own, with_matrix));
+  if (with_matrix) NDLS_TRY(ndls_forward_add_true_cells(s, &own));
   ndls_scratch_release(s->object.context, mark);
   return NDLS_OK;
 }

@@ -51,7 +51,7 @@ ndls_status ndls_cell_masses_create(ndls_pool *pool, const ndls_space *space,
     add_products(n, rule.weights[q], table.values + q * n, masses->matrices);
   for (int32_t index = 1; index < count; index++)
     memcpy(matrix_of(masses, index), masses->matrices, n * n * sizeof(double));
-  NDLS_TRY(ndls_visit_gaps(mesh, basis, add_gap, masses));
+  NDLS_TRY(ndls_visit_gaps(space->mesh, basis, add_gap, masses));
   for (int32_t index = 0; index < count; index++) invert(masses, index);
   return NDLS_OK;
 }

@@ -5,6 +5,7 @@
 #include "form/boundary/facets.h"
 #include "form/boundary/sides.h"
 #include "form/galerkin/assembly.h"
+#include "mesh/curved/curved.h"
 #include "mesh/geometry.h"
 
 /* A value of u that no node fixes, as on a curved side, outweighs its cell's matrix by this much.
@@ -57,6 +58,11 @@ static ndls_status add_facet(const ndls_galerkin_assembly *a, const ndls_facet_p
                              const ndls_batch_facet *facet, double *entries) {
   const ndls_nodes *const nodes = &a->space->nodes[NDLS_FIELD_U];
   const int64_t n = nodes->basis.size;
+  for (int32_t q = 0; a->is_anchored && q < pass->rule.size; q++)
+    a->is_anchored[facet->cell] |= pass->terms.alpha[facet->first + q] != 0;
+  if (ndls_has_trait(a->form, NDLS_IS_FORWARD) &&
+      ndls_facet_is_curved(pass->mesh, facet->cell, facet->index))
+    return NDLS_OK; /* see form/forward/true_cells.h */
   memset(entries, 0, n * n * sizeof *entries);
   for (int32_t q = 0, p = facet->first; q < pass->rule.size; q++, p++) {
     const double residual = ndls_galerkin_condition_residual(pass, a->origin, p);
@@ -65,7 +71,6 @@ static ndls_status add_facet(const ndls_galerkin_assembly *a, const ndls_facet_p
         a->facet_table.values + ((int64_t)facet->index * pass->rule.size + q) * n;
     double results[NDLS_MAX_BASIS_SIZE];
     apply_condition(pass, &nodes->basis, p, results);
-    if (a->is_anchored) a->is_anchored[facet->cell] |= pass->terms.alpha[p] != 0;
     for (int32_t k = 0; k < a->facet_node_count; k++) {
       const int64_t i = a->facet_nodes[facet->index][k];
       a->system->rhs[nodes->of_cell[facet->cell * n + i]] -= weight * tests[i] * residual;

@@ -8,11 +8,6 @@
 #include "form/galerkin/test_functions.h"
 #include "mesh/geometry.h"
 
-static double apply(const ndls_side_terms *terms, const ndls_jet *jet) {
-  return terms->c * jet->value + ndls_dot(terms->b, jet->gradient) -
-         ndls_contract(terms->A, jet->hessian);
-}
-
 /* The weight that Lobatto's rule of this degree gives the end of a line across the cell. */
 static double share_of_side(const ndls_galerkin_assembly *a, int32_t cell) {
   const ndls_mesh *const mesh = a->space->mesh;
@@ -58,8 +53,8 @@ static void add_point(const ndls_galerkin_assembly *a, const ndls_facet_pass *pa
     const double v = jets[i].value, upwinded = v + ndls_dot(test.upwind, jets[i].gradient);
     const ndls_side_terms row =
         ndls_mix_terms(test.weight * v, change, test.weight * test.multiple * upwinded, &inside);
-    a->system->rhs[nodes->of_cell[cell * n + i]] -= apply(&row, &origin) - row.f;
-    for (int64_t j = 0; j < n; j++) entries[i * n + j] += apply(&row, &jets[j]);
+    a->system->rhs[nodes->of_cell[cell * n + i]] -= ndls_apply_terms(&row, &origin) - row.f;
+    for (int64_t j = 0; j < n; j++) entries[i * n + j] += ndls_apply_terms(&row, &jets[j]);
   }
 }
 

@@ -16,29 +16,6 @@ typedef struct flux {
   double conductance; /* ∫ |An| on this rank */
 } flux;
 
-/* The equation's own terms, without what its wrappers add. The run's check of A must not see them,
- * since A may well be singular on the boundary. */
-static ndls_status load_terms(const flux *f) {
-  const ndls_form *const form = &f->subject->form;
-  const ndls_batch *const batch = &f->cubature.placed.batch;
-  ndls_context *const context = batch->points.context;
-  const ndls_equation *const base = &form->stack[NDLS_BASE];
-  ndls_terms_pass pass = {.cells = {.mesh = batch->points.mesh, .batch = *batch},
-                          .form = form,
-                          .inputs = f->states.inputs,
-                          .iterate = f->states.own};
-  ndls_states_load(&f->states);
-  ndls_terms_clear(&f->terms, batch->capacity);
-  void (*const watcher)(const ndls_points *, const ndls_terms *, int32_t, void *) =
-      context->watch_terms;
-  context->watch_terms = NULL;
-  const ndls_status status = base->ops->linearize(
-      base, &(ndls_linearization){&batch->points, form->iterate ? &f->states.own.state : NULL,
-                                  &f->terms, &pass, NULL, NULL});
-  context->watch_terms = watcher;
-  return status;
-}
-
 static void find_conormal(const flux *f, int32_t p, double conormal[3]) {
   const ndls_points *const at = &f->cubature.placed.batch.points;
   conormal[0] = conormal[1] = conormal[2] = 0;
@@ -49,8 +26,8 @@ static void find_conormal(const flux *f, int32_t p, double conormal[3]) {
 }
 
 static ndls_status find_density(void *user, double *values) {
-  const flux *const f = user;
-  NDLS_TRY(load_terms(f));
+  flux *const f = user;
+  NDLS_TRY(ndls_states_load_terms(&f->states, &f->terms));
   for (int32_t p = 0; p < f->cubature.placed.batch.points.count; p++) {
     double conormal[3];
     find_conormal(f, p, conormal);
@@ -62,7 +39,7 @@ static ndls_status find_density(void *user, double *values) {
 static ndls_status visit(void *user, const double *weights) {
   flux *const f = user;
   const ndls_placement *const placed = &f->cubature.placed;
-  NDLS_TRY(load_terms(f));
+  NDLS_TRY(ndls_states_load_terms(&f->states, &f->terms));
   for (int32_t p = 0; p < placed->batch.points.count; p++) {
     double conormal[3];
     find_conormal(f, p, conormal);

@@ -6,7 +6,7 @@
 #include "mesh/curved/curved.h"
 #include "mesh/curved/patch.h"
 
-enum { BATCH_POINTS = 512 };
+enum { BATCH_POINTS = 512, MOST_PER_CURVED_FACET = 6 };
 
 /* Points of a straight side move this share into their cell, where callbacks expect them. */
 static const double INSET = 1e-12;
@@ -54,6 +54,20 @@ static void add_prism(ndls_tiling *tiling, ndls_shard like, int32_t count,
   }
 }
 
+static void add_gap(ndls_tiling *tiling, ndls_shard like) {
+  int32_t vertices[3];
+  for (int32_t k = 0; k < 3; k++) vertices[k] = ndls_facet_corner(like.facet, k);
+  like.kind = NDLS_IN_GAP;
+  add_prism(tiling, like, tiling->mesh->dimension, vertices);
+}
+
+static void add_side(ndls_tiling *tiling, ndls_shard like) {
+  like.kind = NDLS_ON_SIDE;
+  for (int32_t k = 0; k < tiling->mesh->dimension; k++)
+    like.corners[k][ndls_facet_corner(like.facet, k)] = like.corners[k][like.facet] = 1;
+  tiling->shards[tiling->count++] = like;
+}
+
 static bool edge_is_on(int32_t edge, int32_t facet) {
   const int32_t *const ends = ndls_simplex_entity(3, 1, edge);
   return ends[0] != facet && ends[1] != facet;
@@ -78,24 +92,16 @@ static ndls_status find_rims(ndls_mesh *mesh, const ndls_side_set *sides, int **
 static void tile_facet(ndls_tiling *tiling, const ndls_side_set *sides, const int *rims,
                        ndls_shard like) {
   const ndls_mesh *const mesh = tiling->mesh;
-  int32_t vertices[3];
-  for (int32_t k = 0; k < 3; k++) vertices[k] = ndls_facet_corner(like.facet, k);
-  like.kind = NDLS_IN_GAP;
-  if (!sides && like.bulge >= 0) add_prism(tiling, like, mesh->dimension, vertices);
+  if (!sides && like.bulge >= 0) add_gap(tiling, like);
   like.kind = NDLS_ON_WALL;
   for (int32_t e = 0; rims && like.bulge >= 0 && e < 6; e++) {
     if (edge_is_on(e, like.facet) && rims[mesh->entities[1].of_cell[6 * (int64_t)like.cell + e]])
       add_prism(tiling, like, 2, ndls_simplex_entity(3, 1, e));
   }
-  if (!sides || !ndls_side_set_has(sides, mesh, like.cell, like.facet)) return;
-  like.kind = NDLS_ON_SIDE;
-  for (int32_t k = 0; k < mesh->dimension; k++)
-    like.corners[k][vertices[k]] = like.corners[k][like.facet] = 1;
-  tiling->shards[tiling->count++] = like;
+  if (sides && ndls_side_set_has(sides, mesh, like.cell, like.facet)) add_side(tiling, like);
 }
 
 ndls_status ndls_tile(ndls_mesh *mesh, const ndls_side_set *sides, ndls_tiling *tiling) {
-  enum { MOST_PER_CURVED_FACET = 6 };
   ndls_context *const context = mesh->object.context;
   const int32_t d = mesh->dimension;
   int *rims = NULL;
@@ -118,6 +124,32 @@ ndls_status ndls_tile(ndls_mesh *mesh, const ndls_side_set *sides, ndls_tiling *
       const int32_t bulge = ndls_facet_is_curved(mesh, cell, facet) ? bulges++ : -1;
       tile_facet(tiling, sides, rims,
                  (ndls_shard){.cell = cell, .bulge = bulge, .facet = (uint8_t)facet});
+    }
+  }
+  return NDLS_OK;
+}
+
+static void tile_gap(ndls_tiling *tiling, ndls_shard like) {
+  if (like.kind == NDLS_IN_GAP) add_gap(tiling, like);
+  if (like.kind == NDLS_ON_SIDE) add_side(tiling, like);
+  for (int32_t e = 0; like.kind == NDLS_ON_WALL && tiling->mesh->dimension == 3 && e < 6; e++) {
+    if (edge_is_on(e, like.facet)) add_prism(tiling, like, 2, ndls_simplex_entity(3, 1, e));
+  }
+}
+
+ndls_status ndls_tile_gaps(ndls_mesh *mesh, ndls_shard_kind kind, ndls_tiling *tiling) {
+  *tiling = (ndls_tiling){.mesh = mesh, .dimension = mesh->dimension - (kind != NDLS_IN_GAP)};
+  if (!mesh->is_curved) return NDLS_OK;
+  const int64_t curved = mesh->curves.first[mesh->cell_count];
+  NDLS_TRY(find_bulges(mesh, curved, tiling));
+  NDLS_SCRATCH(mesh->object.context, tiling->shards, MOST_PER_CURVED_FACET * curved);
+  for (int32_t cell = 0, bulges = 0; cell < mesh->cell_count; cell++) {
+    for (int32_t facet = 0; facet <= mesh->dimension; facet++) {
+      if (ndls_facet_is_curved(mesh, cell, facet))
+        tile_gap(
+            tiling,
+            (ndls_shard){
+                .cell = cell, .bulge = bulges++, .kind = (uint8_t)kind, .facet = (uint8_t)facet});
     }
   }
   return NDLS_OK;

@@ -49,6 +49,10 @@ bool ndls_side_set_has(const ndls_side_set *sides, const ndls_mesh *mesh, int32_
 /* Collective. Tiles those sides, or the domain for NULL. */
 ndls_status ndls_tile(ndls_mesh *mesh, const ndls_side_set *sides, ndls_tiling *tiling);
 
+/* Collective. The shards of one kind that belong to the curved facets, in the order of those: the
+ * gaps, their outer sides, or all their walls. */
+ndls_status ndls_tile_gaps(ndls_mesh *mesh, ndls_shard_kind kind, ndls_tiling *tiling);
+
 /* Fills 2^dimension shards, each with that share of it. */
 void ndls_split_shard(int32_t dimension, const ndls_shard *shard, ndls_shard *parts);
 

@@ -117,6 +117,29 @@ void ndls_states_load(const ndls_states *states) {
   }
 }
 
+/* The run's check of A must not see them, since A may well be singular on the boundary. */
+ndls_status ndls_states_load_terms(const ndls_states *states, ndls_terms *terms) {
+  const ndls_form *const form = states->form;
+  const ndls_batch *const batch = &states->placed->batch;
+  ndls_context *const context = batch->points.context;
+  const ndls_equation *const base = &form->stack[NDLS_BASE], *const turnover =
+                                                                 &form->stack[NDLS_TURNOVER];
+  ndls_terms_pass pass = {.cells = {.mesh = batch->points.mesh, .batch = *batch},
+                          .form = form,
+                          .inputs = states->inputs,
+                          .iterate = states->own};
+  const ndls_linearization at = {
+      &batch->points, form->iterate ? &states->own.state : NULL, terms, &pass, NULL, NULL};
+  ndls_states_load(states);
+  ndls_terms_clear(terms, batch->capacity);
+  void (*const watcher)(const ndls_points *, const ndls_terms *, int32_t, void *) =
+      context->watch_terms;
+  context->watch_terms = NULL;
+  const ndls_status status = base->ops->linearize(base, &at);
+  context->watch_terms = watcher;
+  return status == NDLS_OK && turnover->ops ? turnover->ops->linearize(turnover, &at) : status;
+}
+
 void ndls_add_point_load(const ndls_space *space, int32_t cell, const double lambda[4],
                          double value, const double slope[3], double *load) {
   const ndls_mesh *const mesh = space->mesh;

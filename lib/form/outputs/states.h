@@ -18,6 +18,10 @@ ndls_status ndls_states_begin(const ndls_form *form, const ndls_solution *soluti
 
 void ndls_states_load(const ndls_states *states);
 
+/* The same, and then the equation's own terms, without ∂u/∂t, bounds or a constant. `terms` has the
+ * capacity of the batch. */
+ndls_status ndls_states_load_terms(const ndls_states *states, ndls_terms *terms);
+
 /* Adds v ↦ `value` v + `slope`·∇v at a point of a cell to a load on the nodes of u. */
 void ndls_add_point_load(const ndls_space *space, int32_t cell, const double lambda[4],
                          double value, const double slope[3], double *load);

@@ -118,7 +118,7 @@ class Controlled(Density):
         self._process = process
         self._value = None if value is None else require_solution("value", value)
         self._context, self._mesh = process._context, process.mesh
-        self._inputs = dict(process._inputs)
+        self._inputs, self._parameters = dict(process._inputs), process._parameters
         self._input_names, self._sides, self._targets, self._promise = [], [], {}, None
         self._formulas = {"c": self._formula("c", c, self._inputs),
                           "f": self._formula("f", f, self._inputs)}
@@ -130,13 +130,16 @@ class Controlled(Density):
 
     def _formula(self, name: str, given: Any, inputs: dict[str, Any]) -> Formula:
         names = (*IN_CELLS, *filter(str.isidentifier, inputs))
-        return formula(name + OF_TURNOVER, given, Scope(self._mesh._handle, names, inputs))
+        return formula(name + OF_TURNOVER, given,
+                       Scope(self._mesh._handle, names, inputs, parameters=self._parameters))
 
     def _copy_process(self) -> Handle:
         """The inputs of the process come first, so that its functions find them in their places."""
         process = self._process
         with process._running():
             process._prepare(False)
+        self._policies = {f"{keyword} {index}": found for index, (keyword, _, found)
+                          in enumerate(process._all_formulas())} | dict(process._policies)
         self._inputs = process._inputs | {name: given for name, given in self._inputs.items()
                                           if OF_TURNOVER in name}
         return self._context.create(
