@@ -1,5 +1,3 @@
-/* SlepcInitialize() is never called. Its classes register themselves and end with PETSc, so a host
- * may start and end SLEPc as if the library did not use it. */
 #include "loops/eigen/slepc.h"
 
 #ifdef NDLS_HAS_SLEPC
@@ -14,6 +12,22 @@
 enum { SPARE_VECTORS = 36, MOST_RESTARTS = 150 };
 
 bool ndls_has_slepc(void) { return true; }
+
+static PetscErrorCode end_slepc(void) {
+  PetscBool is_running = PETSC_FALSE;
+  PetscCall(SlepcInitialized(&is_running));
+  return is_running ? SlepcFinalize() : 0;
+}
+
+/* PETSc runs already, so this only sets a flag, which falls when PETSc ends. A host may thus start
+ * and end SLEPc as if the library did not use it. */
+static PetscErrorCode start_slepc(void) {
+  PetscBool is_running = PETSC_FALSE;
+  PetscCall(SlepcInitialized(&is_running));
+  if (is_running) return 0;
+  PetscCall(SlepcInitializeNoArguments());
+  return PetscRegisterFinalize(end_slepc);
+}
 
 /* SLEPc's vectors have the free nodes alone, divided by their scales. */
 typedef struct shell {
@@ -92,6 +106,7 @@ static PetscErrorCode set_up(shell *s, PetscInt wanted, double tolerance) {
                            PETSC_DETERMINE, s, &s->matrix));
   PetscCall(MatShellSetOperation(s->matrix, MATOP_MULT, (void (*)(void))multiply));
   PetscCall(MatGetSize(s->matrix, &size, NULL));
+  PetscCall(start_slepc());
   PetscCall(EPSCreate(p->context->comm, &s->solver));
   PetscCall(EPSSetOptionsPrefix(s->solver, NDLS_PREFIX));
   PetscCall(EPSSetOperators(s->solver, s->matrix, NULL));
@@ -163,6 +178,7 @@ ndls_status ndls_extend_subspace(const ndls_pencil *p, int32_t wanted, double to
 static PetscErrorCode solve_dense(DS *dense, PetscInt size, double *matrix, double *real,
                                   double *imaginary) {
   double *entries = NULL;
+  PetscCall(start_slepc());
   PetscCall(DSCreate(PETSC_COMM_SELF, dense));
   PetscCall(DSSetOptionsPrefix(*dense, NDLS_PREFIX));
   PetscCall(DSSetType(*dense, DSNHEP));

@@ -7,12 +7,12 @@
     u([0.5, 0.5])
 
 solve, hjb, monge_ampere, transport and density each solve once. Problem, HJB, MongeAmpere,
-Transport and Density keep their set-up for a loop.
+Transport and Density keep their set-up for a loop. eigen finds eigenvalues.
 """
 
 from . import _library
 from ._batch import State
-from ._commands import hjb, monge_ampere, rank, rank_count, solve, transport
+from ._commands import eigen, hjb, monge_ampere, rank, rank_count, solve, transport
 from ._convex import MongeAmpere, Transport
 from ._coupled import Member, coupled
 from ._density import Density, density
@@ -31,7 +31,7 @@ __version__ = _library.text(_library.lib.ndls_version())
 __all__ = [
     "solve", "hjb", "monge_ampere", "transport", "rank", "rank_count",
     "Mesh", "Solution", "State", "Equation", "Problem", "HJB", "MongeAmpere", "Transport",
-    "Table", "density", "Density", "coupled", "Member",
+    "Table", "density", "Density", "eigen", "coupled", "Member",
     "Error", "ArgumentError", "CallbackError", "ConvergenceError", "DataError", "DependencyError",
     "FileError", "FormatError", "LimitError", "MeshError", "OutOfMemoryError", "SingularError",
     "LibraryWarning", "DoubtfulWarning",

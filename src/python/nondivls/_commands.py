@@ -11,7 +11,7 @@ from ._hjb import HJB
 from ._keywords import keywords_of, takes_keywords_of
 from ._mesh import Mesh
 from ._operation import operation
-from ._problem import Problem
+from ._problem import BOUNDS, Problem
 from ._solution import Solution
 
 OF_A_RUN = keywords_of(Equation.solve)
@@ -82,6 +82,29 @@ def transport(mesh: Mesh, **options: Any) -> Solution:
     inverse() and the `cost`, and `accuracy` is that of the map. The rest is as in solve().
     """
     return solve_once(Transport, mesh, options)
+
+
+@operation
+@takes_keywords_of(Problem.__init__, Problem.eigen,
+                   but=("f", *BOUNDS, "changing_terms", "constrained", "ergodic"))
+def eigen(mesh: Mesh, **options: Any) -> Solution:
+    """Finds the `count` λ of least real part with −A:D²u + b·∇u + c u = λ u, where g is 0.
+
+    The first is real, and is the rate at which the process escapes or is killed in the long run.
+    The result is its function, of which probes, integrals and fluxes speak. It has the complex
+    `eigenvalues`, their `eigenvalue_errors`, the `eigenfunctions` and their `imaginary_parts`.
+
+    `accuracy` is a share of each eigenvalue's modulus. The `output` u.h5 gets the first function,
+    u_2.h5 the second, and u_2_imag.h5 any imaginary part. The rest is as in solve().
+    """
+    of_run = {name: options.pop(name) for name in keywords_of(Problem.eigen) if name in options}
+    with Problem(mesh, **options) as equation:
+        named = dict.fromkeys(keyword for keyword, name, found in equation._all_formulas()
+                              if name == "g" and not found.is_zero)
+        if named:
+            equation._context.warn(f"the value g in {' and '.join(named)} plays no part in "
+                                   "eigenvalues, and is taken for 0")
+        return equation.eigen(**of_run)
 
 
 def rank() -> int:

@@ -3,7 +3,7 @@
 from __future__ import annotations  # so that help() shows the types by their short names
 
 import importlib
-from typing import Any, Iterable, Optional
+from typing import Any, Callable, Iterable, Optional, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,13 +11,18 @@ from numpy.typing import ArrayLike
 from ._batch import ITERATE, Batch
 from ._callbacks import fill, on_function, on_linearization, on_terms
 from ._context import Handle
+from ._eigen import EigenRun
 from ._equation import Equation
 from ._errors import ArgumentError, DependencyError
 from ._formulas import Coefficient
+from ._groups import Groups
 from ._keywords import takes_keywords_of
 from ._library import Array, Pointer, address, ffi, lib, reals
-from ._mesh import Mesh
+from ._mesh import Mesh, Path
 from ._operation import operation
+from ._outputs import Integrals, Outputs
+from ._progress import StatusLine
+from ._session import session
 from ._solution import Solution
 
 TERMS = ("A", "b", "c", "f")
@@ -79,6 +84,22 @@ class Problem(SecondOrder):
         if formulas.keys() & BOUNDS:
             return context.create("nonlinear", lib.ndls_nonlinear_create_linear, space, coefficient)
         return context.create("problem", lib.ndls_problem_create, space, coefficient)
+
+    @operation
+    def eigen(self, *, count: int = 1, accuracy: Optional[float] = None,
+              adapt_unknowns: Optional[int] = None, output: Optional[Path] = None,
+              monitor: Optional[Callable[[Solution], Any]] = None, progress: Optional[bool] = None,
+              probes: Optional[ArrayLike] = None, integrals: Optional[Integrals] = None,
+              fluxes: Optional[Sequence[Groups]] = None) -> Solution:
+        """The eigenvalues of the left side, as in nondivls.eigen. f and g play no part."""
+        run = EigenRun(self, accuracy=accuracy, verify=False, adapt_tolerance=None,
+                       adapt_unknowns=adapt_unknowns, adapt_fraction=None, guess=None, time=None,
+                       steps=None, initial=None, output=output, resume=False, monitor=monitor,
+                       events=None, outputs=Outputs(probes, integrals, fluxes, None), count=count)
+        if not session.calls:
+            session.status = StatusLine(self._context.rank == 0 and progress)
+        with self._running():
+            return run.go()
 
     def _prepare_system(self) -> None:
         if not self._is_linear:

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, Optional, Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from . import _plot
 from ._callbacks import Target, evaluator, on_function
@@ -105,6 +105,14 @@ class Solution(Resource):
     constant_sensitivity_errors: Optional[dict[str, Any]] = None
     derivative_fields: Optional[DerivativeFields] = None
     """The derivatives of one number by the data, as the solutions `A`, `b`, `c`, `f` and `g`."""
+    eigenvalues: Optional[NDArray[np.complex128]] = None
+    """From eigen(): those of least real part, in that order. The solution is the first function."""
+    eigenvalue_errors: Optional[Array] = None
+    """Their estimated absolute errors."""
+    eigenfunctions: Sequence[Solution] = ()
+    """The real parts of their functions, each of which is 1 where its modulus is largest."""
+    imaginary_parts: Sequence[Optional[Solution]] = ()
+    """The imaginary parts of those; None for a real eigenvalue."""
 
     __array_ufunc__ = None  # so that a NumPy number times a solution is a solution
 
