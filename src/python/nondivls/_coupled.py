@@ -86,6 +86,7 @@ class Follower(Controlled):
     """The functions of its process find the members where they do in that one's own calls."""
 
     def __init__(self, process: Equation, *, c: Any = 0, f: Any = 0) -> None:
+        self._parameters = {}
         super().__init__(process, None, c, f)
 
     def _copy_process(self) -> Handle:
@@ -119,10 +120,10 @@ def run_of(equation: Equation, member: Member, shared: dict[str, Any]) -> Run:
                outputs=Outputs(*map(own, OF_OUTPUTS)), **shared)
 
 
-def solve_runs(runs: dict[str, Run], backward: list[bool]) -> dict[str, Solution]:
+def solve_runs(runs: dict[str, Run], handles: list[Handle],
+               backward: list[bool]) -> dict[str, Solution]:
     first = next(iter(runs.values()))
     context, names = first.context, list(runs)
-    handles = [run.create() for run in runs.values()]
     for run, handle in zip(runs.values(), handles):
         run.adapt = first.adapt
         handle.set("adapt", first.adapt)
@@ -172,4 +173,5 @@ def coupled(mesh: Mesh, members: Mapping[str, Member], *, accuracy: Optional[flo
     with contextlib.ExitStack() as stack:
         equations = create_equations(mesh, members, stack)
         runs = {name: run_of(equations[name], members[name], shared) for name in members}
-        return solve_runs(runs, backward)
+        return solve_runs(runs, [stack.enter_context(run.opened()) for run in runs.values()],
+                          backward)

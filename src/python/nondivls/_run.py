@@ -1,9 +1,10 @@
 """One call of solve(), as a run of the library."""
 
+import contextlib
 import math
 import os
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Callable, Optional
+from typing import TYPE_CHECKING, Any, Callable, Iterator, Optional
 
 import numpy as np
 
@@ -99,12 +100,13 @@ class Run:
         run.set("accuracy", self.accuracy or 0)
         return adapt
 
-    def create(self) -> Handle:
-        """The run can reach its callbacks while this lives."""
+    @contextlib.contextmanager
+    def opened(self) -> Iterator[Handle]:
+        """Holds the callbacks. Some refer to `self`, which would form a cycle if it held them."""
         equation, start = self.equation, self.initial if self.time else self.guess
         run = self.context.create("run", lib.ndls_run_create, equation._problem)
         of_meshes, of_steps = Target(self.after_mesh), Target(self.after_time_step)
-        self.targets: list[Target] = [of_meshes, of_steps]
+        targets: list[Target] = []
         adapt = self.adapt = self.set_refinement(run, of_meshes) if self.is_adaptive else None
         run.set("verify", bool(self.verify))
         run.set("output", None if self.output is None else os.fsencode(self.output),
@@ -117,25 +119,24 @@ class Run:
                                                     parameters=equation._parameters))
             self.start = Target(evaluator(value), {"value": value})
             run.set("initial", on_function, self.start.user)
-            self.targets.append(self.start)
+            targets.append(self.start)
         elif start is not None:
             guess = Solution.interpolate(equation.mesh, start, degree=equation.degree)
             run.set("start", guess._handle)
         if self.events is not None:
-            self.targets += add_events(run, equation.mesh._handle, self.events,
-                                       equation._parameters)
+            targets += add_events(run, equation.mesh._handle, self.events, equation._parameters)
         if self.time:
             run.set("time", self.time, integer("steps", self.steps or 0))
             if self.output or self.monitor or not adapt:  # it costs an accuracy one more run
                 run.set("time_monitor", on_time_step, of_steps.user)
         self.outputs.add_to(run, equation, bool(self.time))
-        self.check_parameters([*self.outputs.targets, *self.targets])
-        return run
+        self.check_parameters([*self.outputs.targets, *targets])
+        yield run
 
     def go(self) -> Solution:
-        run = self.create()
-        self.equation._prepare(bool(self.time))
-        return self.finish(run, self.context.create("solution", lib.ndls_run_solve, run))
+        with self.opened() as run:
+            self.equation._prepare(bool(self.time))
+            return self.finish(run, self.context.create("solution", lib.ndls_run_solve, run))
 
     def finish(self, run: Handle, found: Handle) -> Solution:
         solution = self.equation._wrap(found)
