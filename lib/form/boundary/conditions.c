@@ -16,11 +16,11 @@ int32_t ndls_facet_clause(const ndls_conditions *conditions, const ndls_mesh *me
   return NDLS_NO_CLAUSE;
 }
 
-ndls_facet_role ndls_role_of(ndls_condition kind, const ndls_mesh *mesh, int32_t cell,
-                             int32_t facet) {
+ndls_facet_role ndls_role_of(const ndls_conditions *conditions, int32_t clause, bool is_curved) {
+  const ndls_condition kind = ndls_clause_kind(conditions, clause);
   if (kind == NDLS_CONDITION_FREE) return NDLS_FACET_IS_FREE;
   if (kind == NDLS_CONDITION_CONSTRAINED) return NDLS_FACET_CONSTRAINS;
-  const bool fixes = kind == NDLS_CONDITION_DIRICHLET && !ndls_facet_is_curved(mesh, cell, facet);
+  const bool fixes = kind == NDLS_CONDITION_DIRICHLET && !is_curved && !conditions->are_forward;
   return fixes ? NDLS_FACET_FIXES : NDLS_FACET_ADDS;
 }
 
@@ -44,9 +44,9 @@ static void find_fixed_facets(const ndls_conditions *conditions, const ndls_mesh
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
     for (int32_t facet = 0; mesh->cell_data[cell].boundary && facet <= mesh->dimension; facet++) {
       if (!ndls_facet_is_on_boundary(mesh, cell, facet)) continue;
-      const ndls_condition kind =
-          ndls_clause_kind(conditions, ndls_facet_clause(conditions, mesh, cell, facet));
-      if (ndls_role_of(kind, mesh, cell, facet) == NDLS_FACET_FIXES)
+      const int32_t clause = ndls_facet_clause(conditions, mesh, cell, facet);
+      if (ndls_role_of(conditions, clause, ndls_facet_is_curved(mesh, cell, facet)) ==
+          NDLS_FACET_FIXES)
         masks[cell] |= (uint8_t)(1 << facet);
     }
   }

@@ -50,7 +50,7 @@ static inline bool ndls_is_enclosed(const ndls_conditions *conditions, const ndl
 /* Whether u = g holds at every boundary node, and there is nothing else to know. */
 static inline bool ndls_boundary_is_plain(const ndls_conditions *conditions,
                                           const ndls_mesh *mesh) {
-  return conditions->count == 0 && !mesh->is_curved;
+  return conditions->count == 0 && !mesh->is_curved && !conditions->are_forward;
 }
 
 /* How a facet's condition enters, as bits. */
@@ -61,8 +61,7 @@ typedef enum ndls_facet_role {
   NDLS_FACET_CONSTRAINS = 8 /* it adds the term of form/boundary/constraint.h */
 } ndls_facet_role;
 
-ndls_facet_role ndls_role_of(ndls_condition kind, const ndls_mesh *mesh, int32_t cell,
-                             int32_t facet);
+ndls_facet_role ndls_role_of(const ndls_conditions *conditions, int32_t clause, bool is_curved);
 
 /* "the Robin condition on the group 3", for messages. */
 ndls_text ndls_clause_text(const ndls_conditions *conditions, int32_t clause);

@@ -50,11 +50,11 @@ ndls_status ndls_facets_begin(const ndls_form *form, const ndls_mesh *mesh, ndls
 static void choose_facets_of(ndls_facet_pass *pass, int32_t cell) {
   const ndls_mesh *const mesh = pass->mesh;
   const ndls_conditions *const conditions = &pass->form->conditions;
-  const ndls_condition kind = ndls_clause_kind(conditions, pass->clause);
   for (int32_t index = 0; index <= mesh->dimension; index++) {
     if (!ndls_facet_is_on_boundary(mesh, cell, index) ||
         ndls_facet_clause(conditions, mesh, cell, index) != pass->clause ||
-        !(ndls_role_of(kind, mesh, cell, index) & pass->roles))
+        !(ndls_role_of(conditions, pass->clause, ndls_facet_is_curved(mesh, cell, index)) &
+          pass->roles))
       continue;
     pass->facets[pass->facet_count] = (ndls_batch_facet){
         .cell = cell, .index = index, .first = pass->facet_count * pass->rule.size};

@@ -33,6 +33,7 @@ static void add(void *user, int32_t cell, double measure, const double *shapes) 
 
 ndls_status ndls_visit_gaps(ndls_mesh *mesh, const ndls_basis *basis, ndls_point_visitor visit,
                             void *user) {
+  if (!mesh->is_curved) return NDLS_OK;
   const ndls_mark mark = ndls_scratch_mark(mesh->object.context);
   ndls_gap_pass pass;
   NDLS_TRY(ndls_gaps_begin(mesh, NDLS_IN_GAP, basis->degree, 0, &pass));

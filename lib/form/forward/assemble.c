@@ -2,10 +2,12 @@
 #include <string.h>
 
 #include "base/parallel.h"
+#include "form/forward/damping.h"
 #include "form/forward/forward.h"
-#include "form/forward/true_cells.h"
+#include "form/forward/sides.h"
 #include "form/galerkin/test_functions.h"
 #include "form/projection/projection.h"
+#include "form/terms/eigenvalues.h"
 #include "mesh/geometry.h"
 
 /* K gets this share of the first rate, which hardly changes γ but keeps it finite. */
@@ -39,15 +41,39 @@ NDLS_KERNEL static void find_test_masses(const ndls_forward_system *s, const ndl
   const int64_t n = table->size;
   memset(sums, 0, n * n * sizeof *sums);
   for (int64_t q = 0; q < pass->equation.cells.rule.size; q++) {
-    ndls_lanes tests[NDLS_MAX_BASIS_SIZE];
-    NDLS_WITH_DIMENSION(s->space->mesh->dimension, ndls_test_functions, pass, table, pack, q,
-                        tests);
+    const double *const shapes = table->values + q * n;
+    const ndls_lanes weight =
+        pass->equation.cells.rule.weights[q] * pack->volume * ndls_pack_part(pack, pass->gamma)[q];
     for (int64_t i = 0; i < n; i++) {
-      for (int64_t j = 0; j < n; j++) sums[i * n + j] += tests[i] * table->values[q * n + j];
+      const ndls_lanes test = weight * shapes[i];
+      for (int64_t j = 0; j < n; j++) sums[i * n + j] += test * shapes[j];
     }
   }
   for (int32_t l = 0; l < pack->count; l++) {
     for (int64_t k = 0; k < n * n; k++) s->test_masses[pack->cells[l] * n * n + k] = sums[k][l];
+  }
+}
+
+static void add_lanes(const ndls_forward_system *s, const ndls_pack *pack,
+                      const ndls_lanes *entries) {
+  for (int32_t l = 0; l < pack->count; l++) {
+    double *const matrix = ndls_nodal_cell(s->galerkin->matrix, pack->cells[l]);
+    for (int64_t k = 0; k < s->masses.size * s->masses.size; k++) matrix[k] += entries[k][l];
+  }
+}
+
+/* The means of γA. */
+static void find_diffusions(const ndls_test_pass *pass, const ndls_pack *pack,
+                            ndls_symmetric *means) {
+  const ndls_pass *const cells = &pass->equation.cells;
+  for (int32_t l = 0; l < pack->count; l++) {
+    ndls_symmetric *const mean = &means[pack->cells[l]];
+    for (int32_t q = 0; cells->mesh->cell_data[pack->cells[l]].boundary && q < cells->rule.size;
+         q++) {
+      const int64_t p = (int64_t)(pack->offset + q) * NDLS_LANES + l;
+      *mean = ndls_mix(1, *mean, cells->rule.weights[q] * pass->gamma[p],
+                       NDLS_SYMMETRIC_AT(cells->mesh->dimension, pass->equation.terms.A, p));
+    }
   }
 }
 
@@ -70,24 +96,30 @@ static void find_source(ndls_forward_system *s, const ndls_terms_pass *pass,
   }
 }
 
-static ndls_status run_pass(ndls_forward_system *s, const ndls_form *form, bool with_masses) {
+/* f, and unless `diffusions` is NULL those and the cells' parts of the matrices. */
+static ndls_status run_pass(ndls_forward_system *s, const ndls_form *form,
+                            ndls_symmetric *diffusions) {
   ndls_context *const context = s->object.context;
   ndls_rule rule;
   ndls_test_pass pass;
   ndls_pass *const cells = &pass.equation.cells;
-  ndls_basis_table table;
+  ndls_basis_table table, top;
   ndls_lanes *sums = NULL;
   NDLS_TRY(ndls_rule_create(context, s->space->mesh->dimension, s->quadrature, &rule));
   NDLS_TRY(ndls_test_pass_begin(form, s->space, rule, &pass));
   NDLS_TRY(ndls_tabulate_field(s->space, NDLS_FIELD_U, &rule, &table));
+  if (diffusions) NDLS_TRY(ndls_tabulate_top_slopes(s->space, &rule, &table, &top));
   NDLS_SCRATCH(context, sums, (int64_t)table.size * table.size);
   cells->stage = NDLS_STAGE_ASSEMBLY;
   s->source_extremes[0] = s->source_extremes[1] = 0;
   while (ndls_pass_next(cells)) {
     NDLS_TRY(ndls_test_pass_load(&pass));
-    for (int32_t g = 0; g < cells->pack_count; g++) {
-      if (with_masses) find_test_masses(s, &pass, &table, &cells->packs[g], sums);
-      find_source(s, &pass.equation, &table, &cells->packs[g]);
+    for (const ndls_pack *pack = cells->packs; pack < cells->packs + cells->pack_count; pack++) {
+      find_source(s, &pass.equation, &table, pack);
+      if (!diffusions) continue;
+      find_diffusions(&pass, pack, diffusions);
+      find_test_masses(s, &pass, &table, pack, sums);
+      if (ndls_find_damping(&pass, &top, pack, sums)) add_lanes(s, pack, sums);
     }
   }
   return ndls_allreduce(context, s->source_extremes, 2, MPI_DOUBLE, MPI_MAX);
@@ -98,12 +130,14 @@ static ndls_status load_terms(ndls_forward_system *s, const ndls_form *form, boo
   const ndls_mark mark = ndls_scratch_mark(s->object.context);
   ndls_form own = ndls_form_at(form, NULL);
   ndls_solution *zero = NULL;
+  ndls_symmetric *diffusions = NULL;
   NDLS_TRY(ndls_solution_new(s->space->continuous, &zero));
   own.quadrature = s->quadrature;
   if (own.derivative.past) own.derivative = (ndls_time_derivative){s->least_rate, zero, 0};
   if (with_matrix) NDLS_TRY(ndls_galerkin_assemble(s->galerkin, &own, zero, true));
-  NDLS_TRY(run_pass(s, &own, with_matrix));
-  if (with_matrix) NDLS_TRY(ndls_forward_add_true_cells(s, &own));
+  if (with_matrix) NDLS_SCRATCH(s->object.context, diffusions, s->space->mesh->cell_count);
+  NDLS_TRY(run_pass(s, &own, diffusions));
+  if (with_matrix) NDLS_TRY(ndls_forward_add_sides(s, &own, diffusions));
   ndls_scratch_release(s->object.context, mark);
   return NDLS_OK;
 }

@@ -1,12 +1,12 @@
 /* The forward equation, as the transpose of Galerkin's form. With K that form's matrix and
- * M u = ∫ u ψ for its test functions ψ = γ (v + δ b·∇v), a step solves
+ * M u = ∫ γ u v, a step solves
  *
  *     (K + rate M)ᵀ v = ∫ (rate past + f) φ,
  *
- * and p is the polynomial on each cell that has the moments of ψ there. K takes a constant to zero
- * unless mass is lost, so the sum of the rows says that the mass is kept. γ and δ are those of the
- * stationary terms: then p/γ is continuous where the size of A jumps, however short a step is. All
- * is collective. */
+ * and p is the polynomial on each cell that has the moments of γ v there. K takes a constant to
+ * zero unless mass is lost, so the sum of the rows says that the mass is kept. γ is that of the
+ * stationary terms: then p/γ is continuous where the size of A jumps, however short a step is.
+ * damping.h and sides.h say how K differs from the matrix for u. All is collective. */
 #ifndef NDLS_FORM_FORWARD_FORWARD_H
 #define NDLS_FORM_FORWARD_FORWARD_H
 

@@ -56,21 +56,26 @@ static void remove_part(const ndls_rule *rule, const double *direction, double *
   for (int32_t q = 0; q < rule->size; q++) weighted[q] -= product * direction[q];
 }
 
-/* By Gram and Schmidt's method on the basis of σ, which has one degree less unless that is 0. */
-static ndls_status remove_lower_degree(const ndls_space *space, const sampling *s) {
-  const ndls_rule *const rule = &s->rule;
-  ndls_basis_table lower;
+/* By Gram and Schmidt's method. */
+ndls_status ndls_remove_polynomials(const ndls_mesh *mesh, int32_t degree, const ndls_rule *rule,
+                                    int64_t count, double *rows) {
+  if (degree < 0) return NDLS_OK;
+  ndls_basis basis = {.size = 1};
   double *directions = NULL;
-  NDLS_TRY(ndls_tabulate_field(space, NDLS_FIELD_SIGMA, rule, &lower));
-  NDLS_SCRATCH(space->object.context, directions, (int64_t)lower.size * rule->size);
-  for (int64_t a = 0; a < (space->degree > 1 ? lower.size : 1); a++) {
+  if (degree > 0) ndls_basis_init(&basis, mesh->dimension, degree);
+  NDLS_SCRATCH(mesh->object.context, directions, (int64_t)basis.size * rule->size);
+  for (int64_t q = 0; q < rule->size; q++) {
+    double shapes[NDLS_MAX_BASIS_SIZE] = {1};
+    if (degree > 0) ndls_basis_evaluate(&basis, rule->points[q], shapes, NULL, NULL);
+    for (int64_t a = 0; a < basis.size; a++)
+      directions[a * rule->size + q] = rule->weights[q] * shapes[a];
+  }
+  for (int64_t a = 0; a < basis.size; a++) {
     double *const own = directions + a * rule->size, square = 0;
-    for (int64_t q = 0; q < rule->size; q++)
-      own[q] = rule->weights[q] * (space->degree > 1 ? lower.values[q * lower.size + a] : 1);
     for (int64_t b = 0; b < a; b++) remove_part(rule, directions + b * rule->size, own);
     for (int32_t q = 0; q < rule->size; q++) square += own[q] * own[q] / rule->weights[q];
     for (int32_t q = 0; q < rule->size; q++) own[q] /= sqrt(square);
-    for (int64_t i = 0; i < s->size; i++) remove_part(rule, own, s->rows + i * rule->size);
+    for (int64_t i = 0; i < count; i++) remove_part(rule, own, rows + i * rule->size);
   }
   return NDLS_OK;
 }
@@ -79,7 +84,7 @@ ndls_status ndls_find_top_parts(const ndls_space *space, const double *p, double
   const ndls_mark mark = ndls_scratch_mark(space->object.context);
   sampling s;
   NDLS_TRY(begin(space, &s));
-  NDLS_TRY(remove_lower_degree(space, &s));
+  NDLS_TRY(ndls_remove_polynomials(space->mesh, space->degree - 1, &s.rule, s.size, s.rows));
   measure(space->mesh, &s, p, NULL, parts);
   ndls_scratch_release(space->object.context, mark);
   return NDLS_OK;

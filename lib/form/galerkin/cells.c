@@ -83,6 +83,8 @@ static ndls_status add_cells(const ndls_galerkin_assembly *a) {
   }
   while (ndls_pass_next(cells)) {
     NDLS_TRY(ndls_test_pass_load(&pass));
+    if (ndls_has_trait(a->form, NDLS_IS_FORWARD)) /* see form/forward/damping.h */
+      memset(pass.delta, 0, cells->batch.points.count * sizeof *pass.delta);
     if (ndls_multiplies_origin(a)) {
       find_level_residuals(a->origin, &pass.equation, residuals);
     } else {

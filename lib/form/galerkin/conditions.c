@@ -5,7 +5,6 @@
 #include "form/boundary/facets.h"
 #include "form/boundary/sides.h"
 #include "form/galerkin/assembly.h"
-#include "mesh/curved/curved.h"
 #include "mesh/geometry.h"
 
 /* A value of u that no node fixes, as on a curved side, outweighs its cell's matrix by this much.
@@ -60,9 +59,7 @@ static ndls_status add_facet(const ndls_galerkin_assembly *a, const ndls_facet_p
   const int64_t n = nodes->basis.size;
   for (int32_t q = 0; a->is_anchored && q < pass->rule.size; q++)
     a->is_anchored[facet->cell] |= pass->terms.alpha[facet->first + q] != 0;
-  if (ndls_has_trait(a->form, NDLS_IS_FORWARD) &&
-      ndls_facet_is_curved(pass->mesh, facet->cell, facet->index))
-    return NDLS_OK; /* see form/forward/true_cells.h */
+  if (a->form->conditions.are_forward) return NDLS_OK; /* see form/forward/sides.h */
   memset(entries, 0, n * n * sizeof *entries);
   for (int32_t q = 0, p = facet->first; q < pass->rule.size; q++, p++) {
     const double residual = ndls_galerkin_condition_residual(pass, a->origin, p);

@@ -9,10 +9,9 @@ ndls_status ndls_gaps_begin(ndls_mesh *mesh, ndls_shard_kind kind, int32_t degre
                             ndls_gap_pass *pass) {
   ndls_context *const context = mesh->object.context;
   *pass = (ndls_gap_pass){0};
-  if (!mesh->is_curved) return NDLS_OK;
   NDLS_TRY(ndls_tile_gaps(mesh, kind, &pass->tiling));
-  NDLS_TRY(
-      ndls_rule_create(context, pass->tiling.dimension, 2 * degree + MORE_DEGREES, &pass->rule));
+  NDLS_TRY(ndls_rule_create(context, pass->tiling.dimension,
+                            2 * degree + (mesh->is_curved ? MORE_DEGREES : 2), &pass->rule));
   NDLS_TRY(ndls_placement_create(mesh, time, &pass->placed));
   NDLS_SCRATCH(context, pass->sites, pass->placed.batch.capacity);
   return NDLS_OK;

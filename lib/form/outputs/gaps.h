@@ -1,5 +1,5 @@
 /* A pass over the points of a rule in the thin gaps between curved facets and the true boundary, or
- * on the surfaces of those. */
+ * on the walls of those. */
 #ifndef NDLS_FORM_OUTPUTS_GAPS_H
 #define NDLS_FORM_OUTPUTS_GAPS_H
 
@@ -17,6 +17,13 @@ typedef struct ndls_gap_pass {
 /* Collective. In scratch memory. The rule serves products of two polynomials of this degree. */
 ndls_status ndls_gaps_begin(ndls_mesh *mesh, ndls_shard_kind kind, int32_t degree, double time,
                             ndls_gap_pass *pass);
+
+/* Goes on with other shards of that dimension, which the caller keeps. */
+static inline void ndls_gaps_restart(ndls_gap_pass *pass, int32_t count, ndls_shard *shards) {
+  pass->tiling.count = count;
+  pass->tiling.shards = shards;
+  pass->first = pass->placed.batch.points.count = 0;
+}
 
 /* Places the next batch. False when none is left. */
 bool ndls_gaps_next(ndls_gap_pass *pass);

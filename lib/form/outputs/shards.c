@@ -61,11 +61,14 @@ static void add_gap(ndls_tiling *tiling, ndls_shard like) {
   add_prism(tiling, like, tiling->mesh->dimension, vertices);
 }
 
-static void add_side(ndls_tiling *tiling, ndls_shard like) {
-  like.kind = NDLS_ON_SIDE;
-  for (int32_t k = 0; k < tiling->mesh->dimension; k++)
-    like.corners[k][ndls_facet_corner(like.facet, k)] = like.corners[k][like.facet] = 1;
-  tiling->shards[tiling->count++] = like;
+ndls_shard ndls_side_shard(const ndls_mesh *mesh, int32_t cell, int32_t facet) {
+  ndls_shard side = {.cell = cell, .bulge = -1, .kind = NDLS_ON_SIDE, .facet = (uint8_t)facet};
+  if (ndls_facet_is_curved(mesh, cell, facet))
+    side.bulge = mesh->curves.first[cell] +
+                 __builtin_popcount(mesh->cell_data[cell].curved & ((1U << facet) - 1));
+  for (int32_t k = 0; k < mesh->dimension; k++)
+    side.corners[k][ndls_facet_corner(facet, k)] = side.corners[k][facet] = 1;
+  return side;
 }
 
 static bool edge_is_on(int32_t edge, int32_t facet) {
@@ -98,7 +101,8 @@ static void tile_facet(ndls_tiling *tiling, const ndls_side_set *sides, const in
     if (edge_is_on(e, like.facet) && rims[mesh->entities[1].of_cell[6 * (int64_t)like.cell + e]])
       add_prism(tiling, like, 2, ndls_simplex_entity(3, 1, e));
   }
-  if (sides && ndls_side_set_has(sides, mesh, like.cell, like.facet)) add_side(tiling, like);
+  if (sides && ndls_side_set_has(sides, mesh, like.cell, like.facet))
+    tiling->shards[tiling->count++] = ndls_side_shard(mesh, like.cell, like.facet);
 }
 
 ndls_status ndls_tile(ndls_mesh *mesh, const ndls_side_set *sides, ndls_tiling *tiling) {
@@ -131,7 +135,6 @@ ndls_status ndls_tile(ndls_mesh *mesh, const ndls_side_set *sides, ndls_tiling *
 
 static void tile_gap(ndls_tiling *tiling, ndls_shard like) {
   if (like.kind == NDLS_IN_GAP) add_gap(tiling, like);
-  if (like.kind == NDLS_ON_SIDE) add_side(tiling, like);
   for (int32_t e = 0; like.kind == NDLS_ON_WALL && tiling->mesh->dimension == 3 && e < 6; e++) {
     if (edge_is_on(e, like.facet)) add_prism(tiling, like, 2, ndls_simplex_entity(3, 1, e));
   }

@@ -49,9 +49,12 @@ bool ndls_side_set_has(const ndls_side_set *sides, const ndls_mesh *mesh, int32_
 /* Collective. Tiles those sides, or the domain for NULL. */
 ndls_status ndls_tile(ndls_mesh *mesh, const ndls_side_set *sides, ndls_tiling *tiling);
 
-/* Collective. The shards of one kind that belong to the curved facets, in the order of those: the
- * gaps, their outer sides, or all their walls. */
+/* Collective. Tiles the gaps, or all their walls. For NDLS_ON_SIDE it lists no shards, but serves
+ * to place those of ndls_side_shard(). */
 ndls_status ndls_tile_gaps(ndls_mesh *mesh, ndls_shard_kind kind, ndls_tiling *tiling);
+
+/* What stands for a boundary facet on the true boundary. */
+ndls_shard ndls_side_shard(const ndls_mesh *mesh, int32_t cell, int32_t facet);
 
 /* Fills 2^dimension shards, each with that share of it. */
 void ndls_split_shard(int32_t dimension, const ndls_shard *shard, ndls_shard *parts);
