@@ -5,6 +5,7 @@
 #include "element/quadrature.h"
 #include "form/boundary/sides.h"
 #include "form/cells/integral.h"
+#include "form/forward/strips.h"
 #include "form/forward/variations.h"
 #include "form/functional/unit.h"
 #include "problem/linear_solve.h"
@@ -118,6 +119,7 @@ static ndls_status assess(ndls_problem *problem, const ndls_form *form, ndls_sol
   NDLS_SCRATCH(context, masses, count);
   NDLS_TRY(ndls_average_gradient(density));
   NDLS_TRY(ndls_find_top_parts(space, density->values[NDLS_FIELD_U], density->indicators));
+  NDLS_TRY(ndls_discount_strips(&form->conditions, space->mesh, 1, density->indicators));
   NDLS_TRY(ndls_find_cell_distances(space, density->values[NDLS_FIELD_U], NULL, masses));
   NDLS_ALLOCATE(&density->object.pool, density->weighted_indicators, count);
   for (int32_t cell = 0; cell < count; cell++) {

@@ -2,6 +2,7 @@
 #include "base/parallel.h"
 #include "equations/density/density.h"
 #include "form/forward/forward.h"
+#include "form/forward/strips.h"
 #include "form/forward/variations.h"
 #include "loops/adaptive/surplus.h"
 #include "mesh/geometry.h"
@@ -11,12 +12,13 @@ static const double PER_TOP_PART = 3;
 
 ndls_status ndls_density_distance(const ndls_equation *self, const ndls_solution *density,
                                   const ndls_solution *reference, double *gaps, double *size) {
-  (void)self;
+  const ndls_problem *const process = ((const ndls_forward_equation *)self->data)->process;
   const ndls_space *const space = reference->space;
   const double *const better = reference->values[NDLS_FIELD_U];
   NDLS_TRY(ndls_find_cell_distances(space, better, NULL, gaps));
   for (int32_t cell = 0; cell < space->mesh->cell_count; cell++) *size += gaps[cell];
-  return ndls_find_cell_distances(space, density->values[NDLS_FIELD_U], better, gaps);
+  NDLS_TRY(ndls_find_cell_distances(space, density->values[NDLS_FIELD_U], better, gaps));
+  return process ? ndls_discount_strips(&process->form.conditions, space->mesh, 1, gaps) : NDLS_OK;
 }
 
 static ndls_status add_up(const ndls_mesh *mesh, const double *values, double *sum) {
@@ -86,6 +88,8 @@ static ndls_status trace_spread(const ndls_problem *problem, const ndls_problem 
   double *load = NULL;
   NDLS_SCRATCH(space->object.context, load, space->nodes[NDLS_FIELD_U].halo.count);
   load_gaps(raised, reference, &clone->forward->masses, load);
+  NDLS_TRY(ndls_discount_strips(&problem->form.conditions, space->mesh, clone->forward->masses.size,
+                                load));
   return weigh_by_dual(clone, problem->space->continuous, load, origins);
 }
 
@@ -97,9 +101,12 @@ ndls_status ndls_trace_density(const ndls_problem *problem, ndls_problem *clone,
   NDLS_SCRATCH(mesh->object.context, gaps, mesh->cell_count);
   NDLS_SCRATCH(mesh->object.context, origins, mesh->cell_count);
   NDLS_ALLOCATE(&reference->object.pool, shares, mesh->cell_count);
-  NDLS_TRY(ndls_density_distance(NULL, raised, reference, gaps, &size));
+  NDLS_TRY(ndls_density_distance(&problem->form.stack[NDLS_BASE], raised, reference, gaps, &size));
   NDLS_TRY(add_up(mesh, gaps, &distance));
   NDLS_TRY(add_up(mesh, reference->indicators, &local));
+  /* A control is made of the value's derivatives, which are far off in skewed slabs along a
+   * constraint. */
+  error->forbids_slabs = ndls_has_side(&problem->form.conditions, NDLS_CONDITION_CONSTRAINED);
   if (!isnormal(distance)) return NDLS_OK;
   const double explained = fmin(1, PER_TOP_PART * local / distance);
   NDLS_TRY(add_shares(mesh, reference->indicators, explained, shares));

@@ -4,7 +4,9 @@
  *
  *     ∫ γ δ (b·κ∇u) (b·κ∇v),
  *
- * where κ takes off the nearest polynomial of the degree k − 2 on each cell. All is local. */
+ * where κ takes off the nearest polynomial of the degree k − 2 on each cell. b is only the part of
+ * the drift that the cell's own diffusion leaves unresolved, which matters where A degenerates. All
+ * is local. */
 #ifndef NDLS_FORM_FORWARD_DAMPING_H
 #define NDLS_FORM_FORWARD_DAMPING_H
 

@@ -234,13 +234,14 @@ static ndls_status diagnose(const ndls_planner *planner, const ndls_solution *so
   ndls_roughness *roughness = NULL;
   NDLS_TRY(ndls_find_excess(solution, p->error, reduction, &excess));
   NDLS_TRY(ndls_find_roughness(better->space->mesh == mesh ? better : solution, &roughness));
-  p->diagnosis = (ndls_diagnosis){mesh,
-                                  planner->grading,
-                                  mesh->dimension > 1 && ndls_error_is_traced(p->error),
-                                  p->error->is_unresolved,
-                                  excess,
-                                  roughness,
-                                  NULL};
+  p->diagnosis = (ndls_diagnosis){
+      mesh,
+      planner->grading,
+      mesh->dimension > 1 && ndls_error_is_traced(p->error) && !p->error->forbids_slabs,
+      p->error->is_unresolved,
+      excess,
+      roughness,
+      NULL};
   if (p->cutting != NDLS_BY_SLICING) return ndls_find_remedies(&p->diagnosis);
   NDLS_SCRATCH(mesh->object.context, p->diagnosis.remedies, mesh->cell_count);
   return NDLS_OK;
