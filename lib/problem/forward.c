@@ -3,8 +3,10 @@
 
 #include "base/parallel.h"
 #include "element/quadrature.h"
+#include "form/alarm/alarm.h"
 #include "form/boundary/sides.h"
 #include "form/cells/integral.h"
+#include "form/forward/relaxation.h"
 #include "form/forward/strips.h"
 #include "form/forward/variations.h"
 #include "form/functional/unit.h"
@@ -15,6 +17,11 @@
 static const double THOROUGH_POINTS = 1 << 16;
 /* A source may be negative by this share of its peak, as another density's polynomials are. */
 static const double UNDERSHOOT = 1e-3;
+
+static const ndls_cause TRAPPED = {
+    "trapped", NDLS_ALARM_LIMIT, true,
+    "the process leaves a part of the domain so rarely that rounding decides its share of the mass",
+    "Give a time and a start, or solve for each well by itself"};
 
 static bool terms_are_read_once(const ndls_problem *problem, const ndls_form *form) {
   return form->input_count == 0 && !(form->derivative.past && problem->changing_terms);
@@ -86,17 +93,22 @@ static ndls_status advance(const ndls_problem *problem, const double *past, bool
                             report);
 }
 
+static ndls_status refuse_several(ndls_context *context) {
+  return NDLS_FAIL(context, NDLS_ERROR_SINGULAR,
+                   "no single stationary density was found: the process may never leave some part "
+                   "of the domain. Give a time and a start");
+}
+
 static ndls_status scale_to_unit_mass(const ndls_problem *problem, double *p) {
   const ndls_galerkin_system *const galerkin = problem->forward->galerkin;
   ndls_integral mass;
   NDLS_TRY(ndls_integrate(problem->space, p, NULL, &mass));
-  if (!isnormal(mass.value))
-    return NDLS_FAIL(problem->object.context, NDLS_ERROR_SINGULAR,
-                     "no invariant density was found: the process may have several");
+  if (!isnormal(mass.value)) return refuse_several(problem->object.context);
   for (int32_t node = 0; node < problem->space->nodes[NDLS_FIELD_U].halo.count; node++)
     p[node] /= mass.value;
   for (int32_t node = 0; node < ndls_nodes_of(galerkin->matrix)->halo.count; node++)
     galerkin->rhs[node] /= mass.value;
+  problem->forward->anchor_load = 1 / mass.value;
   return NDLS_OK;
 }
 
@@ -105,8 +117,24 @@ static ndls_status correct(ndls_problem *problem, ndls_linear_solve *solve, bool
   double *const p = solve->solution->values[NDLS_FIELD_U];
   solve->predicted = solve->size = NAN;
   *needs_another = false;
-  NDLS_TRY(advance(problem, past ? past->values[NDLS_FIELD_U] : NULL, true, p, &solve->report));
+  const ndls_status status =
+      advance(problem, past ? past->values[NDLS_FIELD_U] : NULL, true, p, &solve->report);
+  if (status == NDLS_ERROR_SINGULAR && !past) return refuse_several(problem->object.context);
+  NDLS_TRY(status);
   return problem->forward->galerkin->floats ? scale_to_unit_mass(problem, p) : NDLS_OK;
+}
+
+static ndls_status check_wells(const ndls_problem *problem, ndls_solution *density) {
+  const ndls_mesh *const mesh = density->space->mesh;
+  const ndls_nodal_settings settings = ndls_nodal_settings_of(problem);
+  double *times = NULL, longest = 0, leak = 0;
+  NDLS_SCRATCH(mesh->object.context, times, mesh->cell_count);
+  NDLS_TRY(ndls_find_relaxation_times(problem->forward, settings, &density->magnification, times));
+  NDLS_TRY(ndls_find_leak(problem->forward, &leak));
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) longest = fmax(longest, times[cell]);
+  NDLS_TRY(ndls_allreduce(mesh->object.context, &longest, 1, MPI_DOUBLE, MPI_MAX));
+  density->verdict.spread = fmin(1, leak * longest);
+  return ndls_doubt_cells(density, &TRAPPED, density->verdict.spread, times);
 }
 
 /* There is no J. The indicators are what a lower degree would miss, in L¹. */
@@ -117,6 +145,7 @@ static ndls_status assess(ndls_problem *problem, const ndls_form *form, ndls_sol
   const ndls_mark mark = ndls_scratch_mark(context);
   double *masses = NULL, sums[2] = {0};
   NDLS_SCRATCH(context, masses, count);
+  if (problem->forward) density->quadrature = problem->forward->quadrature;
   NDLS_TRY(ndls_average_gradient(density));
   NDLS_TRY(ndls_find_top_parts(space, density->values[NDLS_FIELD_U], density->indicators));
   NDLS_TRY(ndls_discount_strips(&form->conditions, space->mesh, 1, density->indicators));
@@ -129,9 +158,10 @@ static ndls_status assess(ndls_problem *problem, const ndls_form *form, ndls_sol
   }
   NDLS_TRY(ndls_allreduce(context, sums, 2, MPI_DOUBLE, MPI_SUM));
   NDLS_TRY(ndls_root_sum_square(context, count, density->indicators, &density->estimator));
-  ndls_scratch_release(context, mark);
   density->verdict.imbalance = ndls_share_of(sums[0], sums[1]);
   density->verdict.missed = density->verdict.missed_inside = density->verdict.spread = 0;
+  if (!form->derivative.past) NDLS_TRY(check_wells(problem, density));
+  ndls_scratch_release(context, mark);
   return ndls_problem_check_sides(problem, form, density);
 }
 

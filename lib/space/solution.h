@@ -47,6 +47,7 @@ struct ndls_solution {
   double *weighted_indicators, *even_indicators;
   double *g_errors; /* by cell, the largest |g − u|; NULL unless that is the most that J missed */
   double magnification; /* of a residual, as far as its solve has measured that; else 0 */
+  int32_t quadrature;   /* the degree of the rule with which a density was found, or 0 */
   bool has_thin_cells;  /* as its weights found */
   bool is_time_step;    /* and so no solution of the stationary equation */
   ndls_verdict verdict;

@@ -82,7 +82,8 @@ static ndls_status trace_spread(const ndls_problem *problem, const ndls_problem 
   const ndls_space *const space = reference->space;
   if (reference->is_time_step || !clone->forward) {
     for (int32_t cell = 0; cell < space->mesh->cell_count; cell++)
-      origins[cell] = reference->weighted_indicators[cell];
+      origins[cell] = (reference->weighted_indicators ? reference->weighted_indicators
+                                                      : reference->indicators)[cell];
     return NDLS_OK;
   }
   double *load = NULL;

@@ -114,6 +114,8 @@ static ndls_status run_pass(ndls_forward_system *s, const ndls_form *form,
   s->source_extremes[0] = s->source_extremes[1] = 0;
   while (ndls_pass_next(cells)) {
     NDLS_TRY(ndls_test_pass_load(&pass));
+    for (int32_t p = 0; diffusions && p < cells->batch.points.count; p++)
+      s->loses_mass |= pass.equation.terms.c[p] != s->least_rate;
     for (const ndls_pack *pack = cells->packs; pack < cells->packs + cells->pack_count; pack++) {
       find_source(s, &pass.equation, &table, pack);
       if (!diffusions) continue;
@@ -146,7 +148,9 @@ ndls_status ndls_forward_assemble(ndls_forward_system *s, const ndls_form *form,
                                   int32_t quadrature) {
   s->quadrature = quadrature;
   s->rate = s->least_rate = LEAST_RATE_SHARE * form->derivative.rate;
+  s->loses_mass = false;
   NDLS_TRY(load_terms(s, form, true));
+  NDLS_TRY(ndls_allreduce(s->object.context, &s->loses_mass, 1, MPI_C_BOOL, MPI_LOR));
   if (!form->derivative.past) return NDLS_OK;
   if (!s->stiffness) NDLS_ALLOCATE(&s->object.pool, s->stiffness, entry_count(s));
   memcpy(s->stiffness, s->galerkin->matrix->cell_matrices, entry_count(s) * sizeof(double));

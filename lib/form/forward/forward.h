@@ -12,6 +12,7 @@
 
 #include "form/forward/masses.h"
 #include "form/galerkin/galerkin.h"
+#include "form/outputs/shards.h"
 
 typedef struct ndls_forward_system {
   ndls_object object;
@@ -23,6 +24,12 @@ typedef struct ndls_forward_system {
   double *stiffness;
   double least_rate, rate;
   int32_t quadrature;
+  double anchor_load; /* to which the v of an invariant density belongs */
+  bool loses_mass;    /* by c, or through a side */
+  /* NULL, or sides and what they take: the form of their terms at u = 1, by cell and test function.
+   */
+  const ndls_side_set *watched;
+  double *losses;
   double *source;            /* f, at the nodes of p */
   double source_extremes[2]; /* the largest f and −f at any point, or 0 */
 } ndls_forward_system;
@@ -59,5 +66,10 @@ static inline const double *ndls_forward_tests(const ndls_forward_system *system
  * nothing fixes the level, the mean of the load is left out, as p is scaled to the mass 1. */
 ndls_status ndls_forward_solve_dual(const ndls_forward_system *system, ndls_nodal_settings settings,
                                     const double *load, double *u);
+
+/* The mass that leaves through some sides per unit of time, under a stationary form. It is the
+ * scheme's own, and so balances the mass exactly. */
+ndls_status ndls_forward_find_outflow(const ndls_form *form, const ndls_solution *density,
+                                      const ndls_side_set *sides, double *outflow);
 
 #endif

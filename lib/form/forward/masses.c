@@ -52,7 +52,12 @@ ndls_status ndls_cell_masses_create(ndls_pool *pool, const ndls_space *space,
   for (int32_t index = 1; index < count; index++)
     memcpy(matrix_of(masses, index), masses->matrices, n * n * sizeof(double));
   NDLS_TRY(ndls_visit_gaps(space->mesh, basis, add_gap, masses));
-  for (int32_t index = 0; index < count; index++) invert(masses, index);
+  NDLS_ALLOCATE(pool, masses->means, n * count);
+  for (int32_t index = 0; index < count; index++) {
+    invert(masses, index);
+    for (int64_t k = 0; k < n * n; k++)
+      masses->means[index * n + k / n] += matrix_of(masses, index)[k];
+  }
   return NDLS_OK;
 }
 
@@ -67,6 +72,13 @@ void ndls_to_moments(const ndls_cell_masses *masses, int32_t cell, const double 
                      double *moments) {
   multiply(masses->size, ndls_mesh_cell_measure(masses->mesh, cell),
            matrix_of(masses, masses->index[cell]), values, moments);
+}
+
+double ndls_cell_mass(const ndls_cell_masses *masses, int32_t cell, const double *values) {
+  const double *const means = masses->means + masses->size * masses->index[cell];
+  double sum = 0;
+  for (int64_t i = 0; i < masses->size; i++) sum += means[i] * values[i];
+  return sum * ndls_mesh_cell_measure(masses->mesh, cell);
 }
 
 void ndls_from_moments(const ndls_cell_masses *masses, int32_t cell, const double *moments,

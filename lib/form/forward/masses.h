@@ -11,13 +11,15 @@ typedef struct ndls_cell_masses {
   /* Each matrix is divided by its straight cell's measure, and followed by its inverse. The first
    * is that of all straight cells. */
   double *matrices;
+  double *means;  /* the sums of their rows */
   int32_t *index; /* of each cell's pair */
 } ndls_cell_masses;
 
-/* Local. The pool holds the arrays. */
+/* Collective. The pool holds the arrays. */
 ndls_status ndls_cell_masses_create(ndls_pool *pool, const ndls_space *space,
                                     ndls_cell_masses *masses);
 
+double ndls_cell_mass(const ndls_cell_masses *masses, int32_t cell, const double *values);
 void ndls_to_moments(const ndls_cell_masses *masses, int32_t cell, const double *values,
                      double *moments);
 void ndls_from_moments(const ndls_cell_masses *masses, int32_t cell, const double *moments,

@@ -54,7 +54,9 @@ static ndls_status load_site(const reader *r, int32_t p, site *at) {
     return NDLS_FAIL(mesh->object.context, NDLS_ERROR_VALUE,
                      "A, b or c is not finite at %s, next to the boundary",
                      ndls_points_text(&batch->points, p).text);
-  at->gamma = ndls_test_gamma(mesh, t->A, t->b, t->c);
+  /* γA has a limit on a side where A vanishes, which the least rate would spoil. */
+  at->gamma = ndls_test_gamma(mesh, t->A, t->b, r->terms.c[p]);
+  if (at->gamma == 0) at->gamma = ndls_test_gamma(mesh, t->A, t->b, t->c);
   ndls_cell_gradients(mesh->dimension, mesh->coordinates, ndls_mesh_cell(mesh, at->cell),
                       at->gradients);
   ndls_find_jets(basis, r->placed->lambda[p], at->gradients, at->jets);
@@ -86,7 +88,7 @@ static ndls_side_terms conormal(const site *at, double factor) {
  *
  * A layer that the drift presses against any other side, and that the cell cannot resolve, gets the
  * diffusion that lets the side's nodes hold it. */
-static void add_condition(const ndls_forward_system *s, const ndls_facet_pass *pass, int32_t p,
+static void add_condition(ndls_forward_system *s, const ndls_facet_pass *pass, int32_t p,
                           const site *at, const ndls_symmetric *diffusions) {
   const int32_t d = pass->mesh->dimension, k = s->space->degree;
   const double *const inward = at->gradients[pass->indices[p]];
@@ -96,8 +98,10 @@ static void add_condition(const ndls_forward_system *s, const ndls_facet_pass *p
   ndls_side_terms test = {0}, trial = {.c = pass->terms.alpha[p]};
   ndls_vector_at(pass->terms.beta, p, trial.b);
   const double crossing = ndls_dot(trial.b, at->n);
+  s->loses_mass |= trial.c != 0;
   if (crossing == 0) {
-    const double nearby = ndls_bilinear(diffusions[at->cell], at->n, at->n) / at->gamma;
+    const double nearby =
+        at->gamma > 0 ? ndls_bilinear(diffusions[at->cell], at->n, at->n) / at->gamma : 0;
     test = conormal(at, -1);
     test.c = PENALTY * k * (k + d - 1) / height * ndls_larger(across, nearby) + outflow;
     trial = VALUE;
@@ -105,6 +109,10 @@ static void add_condition(const ndls_forward_system *s, const ndls_facet_pass *p
     test.c = ndls_larger(across, outflow * height / (k * (k + 1))) / crossing;
   }
   add_product(at, test, trial, s->galerkin->matrix->cell_matrices);
+  if (!s->watched || !ndls_side_set_has(s->watched, pass->mesh, at->cell, pass->indices[p])) return;
+  for (int64_t i = 0; i < at->size; i++)
+    s->losses[(int64_t)at->cell * at->size + i] +=
+        at->measure * at->gamma * trial.c * ndls_apply_terms(&test, &at->jets[i]);
 }
 
 static ndls_status add_conditions(ndls_forward_system *s, const ndls_form *form,

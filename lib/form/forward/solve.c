@@ -5,8 +5,10 @@
 #include "base/parallel.h"
 #include "form/forward/forward.h"
 
-/* The solver's errors in the mass add up over the steps. */
+/* The solver's errors add up over the steps. */
 static const double RTOL = 1e-12;
+/* A larger share of the mass than this is not lost by rounding, and is left to be seen. */
+static const double ROUNDING = 1e-5;
 
 static const ndls_nodes *test_nodes(const ndls_forward_system *s) {
   return ndls_nodes_of(s->galerkin->matrix);
@@ -38,6 +40,26 @@ NDLS_KERNEL static void find_density(const ndls_forward_system *s, const double 
   }
 }
 
+/* K takes a constant to zero only up to rounding, which a long step on small cells magnifies. So
+ * this gives p the mass that the equation has, `expected` on this rank, in proportion to |p|. */
+static ndls_status restore_mass(const ndls_forward_system *s, double expected, double *p) {
+  const int64_t n = s->masses.size, count = s->space->mesh->cell_count;
+  double sums[2] = {expected, 0};
+  for (int32_t cell = 0; cell < count; cell++) {
+    const double mass = ndls_cell_mass(&s->masses, cell, p + cell * n);
+    sums[0] -= mass;
+    sums[1] += fabs(mass);
+  }
+  NDLS_TRY(ndls_allreduce(s->object.context, sums, 2, MPI_DOUBLE, MPI_SUM));
+  if (!(fabs(sums[0]) < ROUNDING * sums[1])) return NDLS_OK;
+  for (int32_t cell = 0; cell < count; cell++) {
+    const double share =
+        sums[0] / copysign(sums[1], ndls_cell_mass(&s->masses, cell, p + cell * n));
+    for (int64_t i = 0; i < n; i++) p[cell * n + i] += share * p[cell * n + i];
+  }
+  return NDLS_OK;
+}
+
 ndls_status ndls_forward_solve(const ndls_forward_system *s, ndls_nodal_settings settings,
                                const double *past, bool has_source, double *p,
                                ndls_report *report) {
@@ -45,11 +67,13 @@ ndls_status ndls_forward_solve(const ndls_forward_system *s, ndls_nodal_settings
   double *const v = galerkin->rhs;
   NDLS_TRY(find_load(s, past, has_source && !galerkin->floats, v));
   if (galerkin->floats && galerkin->anchor >= 0) v[galerkin->anchor] = 1;
+  double load = 0;
+  for (int32_t node = 0; node < test_nodes(s)->halo.owned; node++) load += v[node];
   settings.is_transposed = true;
   if (past && settings.rtol == 0) settings.rtol = RTOL;
   NDLS_TRY(ndls_nodal_solve(galerkin->matrix, settings, v, report));
   find_density(s, v, p);
-  return NDLS_OK;
+  return past && !s->loses_mass ? restore_mass(s, load / s->rate, p) : NDLS_OK;
 }
 
 /* Takes the multiple of the load of f = 1 off that leaves the system a solution. */

@@ -5,7 +5,7 @@
 #include "mesh/search/paths.h"
 
 /* A strip's share of the domain's width. */
-static const double STRIP = 0.01;
+static const double STRIP = 0.03;
 
 static double length_of_step(int32_t cell, const double step[3], const void *metric) {
   (void)cell;

@@ -231,7 +231,7 @@ ndls_status ndls_correct_flux(const ndls_subject *subject, const ndls_side_set *
   correction c = {subject, sides, space, space->mesh, .form = subject->form};
   c.load = load;
   c.offset = offset;
-  if (ndls_has_trait(&c.form, NDLS_SEEKS_SIGMA | NDLS_IS_FORWARD)) return NDLS_OK;
+  if (ndls_has_trait(&c.form, NDLS_SEEKS_SIGMA)) return NDLS_OK;
   c.form.derives_from_u = c.form.iterate && space->degree > 1;
   NDLS_TRY(ndls_rule_create(space->object.context, c.mesh->dimension - 1,
                             ndls_form_quadrature(&c.form, space), &c.facet_rule));

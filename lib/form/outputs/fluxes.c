@@ -2,6 +2,7 @@
 #include <math.h>
 
 #include "base/parallel.h"
+#include "form/forward/forward.h"
 #include "form/outputs/outputs.h"
 #include "form/outputs/states.h"
 #include "mesh/curved/facet.h"
@@ -55,8 +56,6 @@ static ndls_status visit(void *user, const double *weights) {
 static ndls_status begin(const ndls_subject *subject, int32_t index, flux *f) {
   const ndls_space *const space = subject->solution->space;
   ndls_cubature *const cubature = &f->cubature;
-  NDLS_REQUIRE(space->object.context, !subject->form.value,
-               "a density under a control has no flux here: what it loses shows in its mass");
   *f = (flux){subject, .sides = &subject->outputs->sides[index]};
   NDLS_TRY(
       ndls_cubature_begin(space->mesh, f->sides, 2 * space->degree, subject->form.time, cubature));
@@ -67,7 +66,17 @@ static ndls_status begin(const ndls_subject *subject, int32_t index, flux *f) {
   return ndls_states_begin(&subject->form, subject->solution, &cubature->placed, &f->states);
 }
 
+/* With the sign of n·A∇p. */
+static ndls_status read_outflow(const ndls_subject *subject, int32_t index, ndls_sum *sum) {
+  double outflow = 0;
+  NDLS_TRY(ndls_forward_find_outflow(&subject->form, subject->solution,
+                                     &subject->outputs->sides[index], &outflow));
+  *sum = (ndls_sum){0 - outflow, .size = fabs(outflow)};
+  return NDLS_OK;
+}
+
 ndls_status ndls_read_flux(const ndls_subject *subject, int32_t index, ndls_sum *sum) {
+  if (ndls_has_trait(&subject->form, NDLS_IS_FORWARD)) return read_outflow(subject, index, sum);
   const ndls_solution *const solution = subject->solution;
   const int32_t node_count = solution->space->nodes[NDLS_FIELD_U].halo.count;
   flux f;

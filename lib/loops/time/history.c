@@ -193,7 +193,7 @@ ndls_status ndls_history_add_sample(ndls_history *history, ndls_problem *problem
                                     ndls_report *report) {
   problem->report = *report;
   problem->newton.step_count = 0;
-  *report = (ndls_report){0};
+  *report = (ndls_report){.solver = report->solver};
   return ndls_history_add(history, problem);
 }
 

@@ -151,17 +151,23 @@ void ndls_stepper_move(ndls_stepper *stepper, ndls_solution *solution, ndls_limi
   NDLS_ASSIGN(stepper->limits[1], limits);
 }
 
-static ndls_status judge(ndls_problem *problem, ndls_solution *solution) {
-  const ndls_form form = ndls_form_at(&problem->form, solution);
+static ndls_status sound_alarm(ndls_problem *problem, const ndls_form *form,
+                               ndls_solution *solution) {
   ndls_cell_weights *weights = NULL;
-  solution->method = problem->discretization->method;
-  NDLS_FOR_STACK(&problem->form, check, problem);
   if (!ndls_minimizes_j(problem)) {
     NDLS_TRY(ndls_average_gradient(solution));
     NDLS_TRY(ndls_solution_update_ghosts(solution));
   }
-  NDLS_TRY(ndls_find_weights(&form, problem->space, &weights));
-  NDLS_TRY(ndls_problem_alarm(problem, &form, weights, solution));
+  NDLS_TRY(ndls_find_weights(form, problem->space, &weights));
+  return ndls_problem_alarm(problem, form, weights, solution);
+}
+
+static ndls_status judge(ndls_problem *problem, ndls_solution *solution) {
+  const ndls_form form = ndls_form_at(&problem->form, solution);
+  solution->method = problem->discretization->method;
+  NDLS_FOR_STACK(&problem->form, check, problem);
+  NDLS_TRY((problem->discretization->assess ? problem->discretization->assess : sound_alarm)(
+      problem, &form, solution));
   NDLS_FOR_STACK(&form, judge, problem, &form, solution);
   if (form.iterate) problem->newton.stop = NDLS_NONLINEAR_TOLERANCE;
   return NDLS_OK;
