@@ -91,7 +91,9 @@ static const char *name_of_solution(const options *chosen) {
 
 static void print_error_line(const options *chosen, const report *results) {
   print_result("error         about %.1e of ", results->own_level->relative_error);
-  if (ndls_solution_goal(results->solution)) {
+  if (chosen->command == EIGEN) {
+    print_result("an eigenvalue; the functions are not held to that\n");
+  } else if (ndls_solution_goal(results->solution)) {
     print_result("the ");
     print_goal(results, "");
     print_result("; the rest of %s is not held to that\n", name_of_solution(chosen));

@@ -9,7 +9,6 @@ typedef struct ndls_attempt {
   ndls_verification error;
   const char *why_stalled; /* NULL, or why no finer space would help */
   bool has_rate;           /* the error allows for a slow rate already */
-  bool allows_for_rate;    /* its error is not that of u, and allows for slow convergence itself */
 } ndls_attempt;
 
 /* Solves and verifies on the problem's space. Gives the step its iterations and its seconds. */

@@ -83,9 +83,7 @@ static ndls_status find_plainly(ndls_problem *problem, eigen_loop *loop) {
   const ndls_spectrum *const s = loop->latest;
   ndls_verdict *const verdict = &attempt.solution->verdict;
   int32_t k = 0;
-  while (k + 1 < s->count && s->errors[k] <= INACCURATE.limit * hypot(s->modes.values[k].real,
-                                                                      s->modes.values[k].imaginary))
-    k++;
+  while (k + 1 < s->count && s->errors[k] <= INACCURATE.limit * ndls_size_of(s, k)) k++;
   ndls_drop_suspicions(verdict);
   verdict->relative_error = attempt.error.largest;
   ndls_doubt(verdict, &INACCURATE, attempt.error.largest, attempt.error.place,

@@ -3,6 +3,7 @@
 #ifndef NDLS_LOOPS_EIGEN_EIGEN_H
 #define NDLS_LOOPS_EIGEN_EIGEN_H
 
+#include <math.h>
 #include <nondivls/eigen.h>
 
 #include "loops/adaptive/accuracy.h"
@@ -14,8 +15,8 @@ typedef struct ndls_spectrum {
   ndls_space *space;
   int32_t count; /* of those asked for */
   ndls_modes modes;
-  double rate;      /* the pencil's */
-  bool has_sources; /* c or α is negative somewhere, so that a value may be 0 by chance */
+  double rate, floor; /* the pencil's */
+  double *occupancy;  /* by cell, its share of the products of the left and right functions */
   ndls_report report;
   /* For each vector of those asked for: the scaled function, which has had the alarm. The errors
    * are absolute. */
@@ -35,6 +36,18 @@ ndls_status ndls_spectrum_make_functions(const ndls_problem *problem, ndls_spect
 static inline int32_t ndls_vector_count(const ndls_spectrum *s) {
   return s->count - 1 + ndls_width_of(s->modes.values[s->count - 1]);
 }
+
+/* Local. What the error of a value is a share of. Where c or α is negative, a value may be 0 by
+ * chance. */
+static inline double ndls_size_of(const ndls_spectrum *s, int32_t k) {
+  return fmax(ndls_modulus(s->modes.values[k]), fmin(s->rate, -s->floor));
+}
+
+/* For a spectrum with its errors: the cells of the reference in which a lower value may have been
+ * missed. They have equal shares of 1, in scratch memory. NULL if there is none. */
+ndls_status ndls_find_hiding_places(const ndls_problem *problem, const ndls_spectrum *spectrum,
+                                    const ndls_spectrum *reference, double accuracy,
+                                    double **places);
 
 /* Gives the spectrum its errors and its functions, from a reference that the scratch then holds.
  * The attempt gets the first function. With an accuracy, the error is traced to the cells. */

@@ -1,5 +1,6 @@
 /* The errors of eigenvalues, from those of a better space, and the cells in which they arise. A
  * value differs from the reference's by vᵀ(K − λ M) u / vᵀM u, with that one's K, M and v. */
+#include <float.h>
 #include <math.h>
 #include <string.h>
 
@@ -10,11 +11,16 @@
 
 /* The reference keeps about the share of a value's error that it keeps of its function's η. That
  * gives the factor from the distance to the error, within these limits. */
-static const double LEAST_FACTOR = 1.5, MOST_FACTOR = 10;
+static const double LEAST_FACTOR = 2, MOST_FACTOR = 10;
 /* Beyond this relative error, the left functions are no guide to where it arises. */
 static const double UNRESOLVED = 0.5;
 /* The reference's functions of values within this share may mix with the one that is checked. */
 static const double NEIGHBOURING = 0.1;
+/* A cell in which the reference's functions have less than this share of the space's own holds a
+ * spurious one, of which the left functions know nothing. */
+static const double DESERTED = 1e-2;
+/* The relative error that is taken where a lower value may have been missed. */
+static const double HIDDEN_ERROR = 0.1;
 
 static const ndls_cause SEARCH = {.name = "search", .is_lasting = true};
 
@@ -24,8 +30,6 @@ typedef struct comparison {
   double *distances; /* by vector */
   double *shares;    /* by cell, the most that it adds to a value, as a share of that; or NULL */
 } comparison;
-
-static double modulus(ndls_eigenvalue a) { return hypot(a.real, a.imaginary); }
 
 static double gap(ndls_eigenvalue a, ndls_eigenvalue b) {
   return hypot(a.real - b.real, a.imaginary - b.imaginary);
@@ -73,7 +77,7 @@ static ndls_status find_weight(const comparison *c, int32_t k, const double *mas
   for (int32_t j = 0; j < better->count; j++) {
     const ndls_eigenvalue other = better->values[j];
     if (hypot(other.real - own.real, fabs(other.imaginary) - fabs(own.imaginary)) >
-        NEIGHBOURING * modulus(own) + 2 * c->distances[k])
+        NEIGHBOURING * ndls_modulus(own) + 2 * c->distances[k])
       overlaps[j] = 0;
     square += overlaps[j] * overlaps[j];
   }
@@ -87,16 +91,34 @@ static ndls_status find_weight(const comparison *c, int32_t k, const double *mas
 }
 
 /* The cells' terms may cancel by chance, so the distance is at least the root of their squares. */
+static ndls_status add_parts(const comparison *c, int32_t k, const double *parts) {
+  const ndls_pencil *const p = c->pencil;
+  const int32_t width = ndls_width_of(c->own->modes.values[k]), cells = p->space->mesh->cell_count;
+  const double size = fmax(ndls_size_of(c->own, k), c->distances[k]);
+  double square = 0;
+  for (int32_t cell = 0; size > 0 && cell < cells; cell++) {
+    const double share = hypot(parts[cell], parts[cells + cell]) / size;
+    c->shares[cell] = fmax(c->shares[cell], share);
+    square += share * share;
+  }
+  NDLS_TRY(ndls_allreduce(p->context, &square, 1, MPI_DOUBLE, MPI_SUM));
+  for (int32_t i = 0; i < width; i++)
+    c->distances[k + i] = fmax(c->distances[k + i], fmin(1, sqrt(square)) * size);
+  return NDLS_OK;
+}
+
+/* In a deep well u is flat, and its rounding would be most of the residual. */
 static ndls_status trace_value(const comparison *c, int32_t k) {
   const ndls_pencil *const p = c->pencil;
   const ndls_eigenvalue value = c->own->modes.values[k];
   const int32_t width = ndls_width_of(value), cells = p->space->mesh->cell_count;
   ndls_solution *raised[2] = {NULL};
-  double *mass = NULL, *weight = NULL, *residual = NULL, *parts = NULL, square = 0;
+  double *mass = NULL, *weight = NULL, *residual = NULL, *parts = NULL, *roundings = NULL;
   NDLS_SCRATCH(p->context, mass, 2 * (int64_t)p->halo->count);
   NDLS_SCRATCH(p->context, weight, p->halo->count);
   NDLS_SCRATCH(p->context, residual, p->halo->count);
   NDLS_SCRATCH(p->context, parts, 2 * (int64_t)cells);
+  NDLS_SCRATCH(p->context, roundings, cells);
   for (int32_t i = 0; i < width; i++) {
     NDLS_TRY(ndls_solution_in(p->space, c->own->functions[k + i], &raised[i]));
     NDLS_TRY(ndls_pencil_mass(p, NDLS_RIGHT, raised[i]->values[NDLS_FIELD_U],
@@ -111,18 +133,13 @@ static ndls_status trace_value(const comparison *c, int32_t k) {
     for (int32_t node = 0; node < p->halo->count; node++)
       residual[node] -= value.real * same[node] + (i ? 1 : -1) * value.imaginary * other[node];
     NDLS_TRY(ndls_adjoint_of_residual(c->own->space, p->space, residual, &adjoint));
-    ndls_weigh_residual(&adjoint, cells, weight, parts + (int64_t)i * cells);
+    double *const part = parts + (int64_t)i * cells;
+    ndls_weigh_residual(&adjoint, cells, weight, part);
+    ndls_pencil_roundings(p, weight, raised[i]->values[NDLS_FIELD_U], roundings);
+    for (int32_t cell = 0; cell < cells; cell++)
+      part[cell] = fmax(0, fabs(part[cell]) - roundings[cell]);
   }
-  const double size = fmax(modulus(value), c->distances[k]);
-  for (int32_t cell = 0; size > 0 && cell < cells; cell++) {
-    const double share = hypot(parts[cell], parts[cells + cell]) / size;
-    c->shares[cell] = fmax(c->shares[cell], share);
-    square += share * share;
-  }
-  NDLS_TRY(ndls_allreduce(p->context, &square, 1, MPI_DOUBLE, MPI_SUM));
-  for (int32_t i = 0; i < width; i++)
-    c->distances[k + i] = fmax(c->distances[k + i], fmin(1, sqrt(square)) * size);
-  return NDLS_OK;
+  return add_parts(c, k, parts);
 }
 
 static ndls_status trace(comparison *c) {
@@ -137,16 +154,21 @@ static ndls_status trace(comparison *c) {
   return NDLS_OK;
 }
 
+/* What the iterations leave of a value's error. */
+static double unresolved_part(const comparison *c, int32_t k) {
+  if (c->own->modes.is_out_of_range) return ndls_size_of(c->own, k);
+  return k == 0 ? c->own->modes.residual + c->better->modes.residual : DBL_EPSILON * c->own->rate;
+}
+
 /* Gives the index of the value with the largest relative error. */
 static int32_t find_errors(const comparison *c, ndls_verification *error) {
   int32_t worst = 0;
   for (int32_t k = 0; k < c->own->count; k++) {
     const ndls_solution *const own = c->own->functions[k], *const better = c->better->functions[k];
-    const double size = modulus(c->own->modes.values[k]);
+    const double size = ndls_size_of(c->own, k);
     const double kept = ndls_share_of(better->estimator, own->estimator);
-    const double left = k == 0 ? c->own->modes.residual + c->better->modes.residual : 0;
     c->own->errors[k] = fmax(LEAST_FACTOR, 1 / fmax(1 - kept, 1 / MOST_FACTOR)) * c->distances[k] +
-                        left + better->verdict.missed * size;
+                        unresolved_part(c, k) + better->verdict.missed * size;
     const double share = ndls_share_of(c->own->errors[k], size);
     if (share <= error->largest) continue;
     worst = k;
@@ -160,7 +182,11 @@ static int32_t find_errors(const comparison *c, ndls_verification *error) {
 static ndls_status locate(const comparison *c, int32_t worst, ndls_verification *error) {
   const ndls_mesh *const mesh = c->own->space->mesh;
   double total = 0;
-  for (int32_t cell = 0; c->shares && cell < mesh->cell_count; cell++) total += c->shares[cell];
+  for (int32_t cell = 0; c->shares && cell < mesh->cell_count; cell++) {
+    if (c->better->occupancy[cell] < DESERTED * c->own->occupancy[cell])
+      c->shares[cell] += c->own->occupancy[cell] * error->distance;
+    total += c->shares[cell];
+  }
   NDLS_TRY(ndls_allreduce(mesh->object.context, &total, 1, MPI_DOUBLE, MPI_SUM));
   if (!isnormal(total))
     return ndls_locate_largest(mesh, ndls_local_indicators(c->own->functions[worst]), error->place);
@@ -170,15 +196,50 @@ static ndls_status locate(const comparison *c, int32_t worst, ndls_verification 
   return ndls_locate_largest(mesh, error->contributions, error->place);
 }
 
+/* Why no finer space would help, or NULL. */
 static const char *find_obstacle(const comparison *c, int32_t worst, double accuracy) {
-  const ndls_spectrum *const s = c->own;
-  const double size = modulus(s->modes.values[worst]), error = s->errors[worst];
-  if (size <= error && s->has_sources && error <= accuracy * s->rate)
-    return "an eigenvalue is zero to within its error. Add a constant to c";
-  if (worst == 0 && s->modes.is_at_rounding && s->modes.residual > accuracy * size &&
-      c->better->modes.is_at_rounding)
-    return "double precision cannot tell the first eigenvalue from 0, or from the second";
+  const ndls_modes *const own = &c->own->modes, *const better = &c->better->modes;
+  const double left = unresolved_part(c, worst);
+  if (own->is_out_of_range && better->is_out_of_range)
+    return "the drift is so strong that the first function exceeds the range of double precision";
+  const bool is_at_rounding = (own->is_at_rounding && better->is_at_rounding) ||
+                              (c->own->count > 1 && c->distances[worst] <= left);
+  if (is_at_rounding && left > accuracy * ndls_size_of(c->own, worst))
+    return "double precision cannot tell an eigenvalue from 0, or from the next";
   return NULL;
+}
+
+/* A mesh that seems good enough may still hide a value. It is then refined there. */
+static ndls_status look_for_hidden(const ndls_problem *problem, const comparison *c,
+                                   double accuracy, ndls_attempt *attempt) {
+  ndls_verification *const error = &attempt->error;
+  const ndls_mesh *const mesh = c->better->space->mesh;
+  const int32_t last = c->own->count - 1;
+  double *places = NULL;
+  if (error->largest > (accuracy > 0 ? accuracy : NDLS_ALARM_LIMIT) || error->largest == 0)
+    return NDLS_OK;
+  NDLS_TRY(ndls_find_hiding_places(problem, c->own, c->better, accuracy, &places));
+  if (!places) return NDLS_OK;
+  error->largest = error->typical = error->distance = fmax(HIDDEN_ERROR, 2 * accuracy);
+  c->own->errors[last] = error->largest * ndls_size_of(c->own, last);
+  error->is_unresolved = !error->contributions;
+  if (error->contributions) memcpy(error->contributions, places, mesh->cell_count * sizeof *places);
+  NDLS_TRY(ndls_locate_largest(mesh, places, error->place));
+  ndls_doubt(&attempt->solution->verdict, &SEARCH, NAN, error->place,
+             "the eigenvalues are doubtful: a lower one may be missing, whose function lies near "
+             "%s, where the mesh is too coarse to tell. Refine it, or ask for an accuracy",
+             ndls_point_text(mesh->dimension, error->place).text);
+  return NDLS_OK;
+}
+
+static ndls_status compare(const ndls_problem *problem, comparison *c) {
+  NDLS_SCRATCH(c->pencil->context, c->distances, c->own->count + 1);
+  NDLS_TRY(find_distances(c));
+  split_false_pairs(c);
+  NDLS_TRY(find_distances(c));
+  NDLS_TRY(ndls_spectrum_make_functions(problem, c->own));
+  NDLS_TRY(ndls_spectrum_make_functions(problem, c->better));
+  return trace(c);
 }
 
 ndls_status ndls_spectrum_verify(const ndls_problem *problem, double accuracy, ndls_spectrum *s,
@@ -189,13 +250,8 @@ ndls_status ndls_spectrum_verify(const ndls_problem *problem, double accuracy, n
   NDLS_TRY(ndls_create_reference_space(s->space, &finer));
   NDLS_TRY(ndls_spectrum_find(problem, finer, s->count, accuracy, &pencil, reference));
   comparison c = {&pencil, s, *reference, NULL, NULL};
-  NDLS_SCRATCH(pencil.context, c.distances, s->count + 1);
-  NDLS_TRY(find_distances(&c));
-  split_false_pairs(&c);
-  NDLS_TRY(ndls_spectrum_make_functions(problem, s));
-  NDLS_TRY(ndls_spectrum_make_functions(problem, c.better));
-  NDLS_TRY(trace(&c));
-  *attempt = (ndls_attempt){s->functions[0], .allows_for_rate = true};
+  NDLS_TRY(compare(problem, &c));
+  *attempt = (ndls_attempt){s->functions[0], .has_rate = true};
   const int32_t worst = find_errors(&c, error);
   error->reference = c.better->functions[worst];
   error->is_unresolved = error->largest > UNRESOLVED;
@@ -205,5 +261,6 @@ ndls_status ndls_spectrum_verify(const ndls_problem *problem, double accuracy, n
                "the eigenvalues are doubtful: the search was given up, and one of lower real part "
                "may be missing. The drift may be too strong for the diffusion, or the mesh too "
                "coarse");
-  return locate(&c, worst, error);
+  NDLS_TRY(locate(&c, worst, error));
+  return look_for_hidden(problem, &c, accuracy, attempt);
 }

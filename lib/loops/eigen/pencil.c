@@ -244,6 +244,21 @@ ndls_status ndls_pencil_stiffness(const ndls_pencil *p, const double *x, double 
   return ndls_halo_combine(p->halo, y, MPI_DOUBLE, MPI_SUM);
 }
 
+void ndls_pencil_roundings(const ndls_pencil *p, const double *v, const double *x,
+                           double *roundings) {
+  const ndls_nodes *const nodes = ndls_nodes_of(p->mass);
+  const int64_t n = nodes->basis.size;
+  for (int32_t cell = 0; cell < p->space->mesh->cell_count; cell++) {
+    const double *entry = ndls_nodal_cell(p->shifted, cell);
+    const int32_t *const own = nodes->of_cell + cell * n;
+    double sum = 0;
+    for (int64_t i = 0; i < n; i++) {
+      for (int64_t j = 0; j < n; j++) sum += fabs(v[own[i]] * *entry++ * x[own[j]]);
+    }
+    roundings[cell] = DBL_EPSILON * sum;
+  }
+}
+
 ndls_status ndls_pencil_solve(const ndls_pencil *p, ndls_hand hand, double *x) {
   ndls_nodal_settings settings = p->settings;
   settings.is_transposed = hand == NDLS_LEFT;

@@ -19,11 +19,10 @@ typedef struct ndls_pencil {
   double *row_sums; /* K 1, from c and α alone, and so free of the rounding of the entries */
   double *keys;     /* see ndls_find_node_keys() */
   double *work;
-  double rate;  /* at which the diffusion crosses the domain */
-  double floor; /* no eigenvalue has a lower real part */
-  /* The largest b·A⁻¹b, and the highest frequency of a wave that the drift carries on this space.
-   */
-  double drift, frequency;
+  double rate;      /* at which the diffusion crosses the domain */
+  double floor;     /* no eigenvalue has a lower real part */
+  double drift;     /* the largest b·A⁻¹b */
+  double frequency; /* the highest of a wave that the drift carries on this space */
 } ndls_pencil;
 
 /* A clone of the problem on a space, whose f and g are zero. The scratch holds it. */
@@ -42,6 +41,10 @@ ndls_status ndls_pencil_mass(const ndls_pencil *pencil, ndls_hand hand, const do
 
 /* y = K x, from differences of x. Where x is flat, as in a well, that leaves no rounding. */
 ndls_status ndls_pencil_stiffness(const ndls_pencil *pencil, const double *x, double *y);
+
+/* Local. By cell, about what the rounding of x adds to its part of vᵀK x. */
+void ndls_pencil_roundings(const ndls_pencil *pencil, const double *v, const double *x,
+                           double *roundings);
 
 /* Replaces x by (K − shift M)⁻¹x, or by the same with the transposes. */
 ndls_status ndls_pencil_solve(const ndls_pencil *pencil, ndls_hand hand, double *x);

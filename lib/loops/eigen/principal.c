@@ -17,13 +17,17 @@ static const double STRIDE = 0.9, SLOW = 0.65;
 enum { SETTLING_STEPS = 4, MOST_STEPS = 240 };
 /* The shift stays this many times as far from λ as rounding moves that in the factorized matrix. */
 static const double CLEARANCE = 30;
+/* The mean product of the two functions, below which underflow takes their digits. */
+static const double LEAST_OVERLAP = 1e-280;
 /* The left function only weighs errors. */
 static const double LEFT_TOLERANCE = 1e-3;
 
-/* Replaces x by `next` over its largest magnitude, which is the growth. */
-static ndls_status advance(const ndls_pencil *p, const double *next, double *x, double *growth,
-                           double *change) {
-  double range[2] = {0};
+/* Replaces x by `next` over its largest magnitude, which is the growth. Under a strong drift, λ is
+ * decided where x is tiny. So its change also counts as the function of the other hand weighs it.
+ */
+static ndls_status advance(const ndls_pencil *p, const double *next, const double *other, double *x,
+                           double *growth, double *change) {
+  double range[2] = {0}, sums[2] = {0};
   for (int32_t node = 0; node < p->halo->owned; node++) {
     range[0] = isfinite(next[node]) ? fmax(range[0], next[node]) : INFINITY;
     range[1] = fmax(range[1], -next[node]);
@@ -35,9 +39,14 @@ static ndls_status advance(const ndls_pencil *p, const double *next, double *x, 
                      "the iteration for the first eigenvalue broke down near %g", p->shift);
   *change = 0;
   for (int32_t node = 0; node < p->halo->count; node++) {
-    *change = fmax(*change, fabs(next[node] / *growth - x[node]));
-    x[node] = next[node] / *growth;
+    const double value = next[node] / *growth, weight = node < p->halo->owned ? other[node] : 0;
+    *change = fmax(*change, fabs(value - x[node]));
+    sums[0] += fabs(weight * (value - x[node]));
+    sums[1] += fabs(weight) * fmax(fabs(value), fabs(x[node]));
+    x[node] = value;
   }
+  NDLS_TRY(ndls_allreduce(p->context, sums, 2, MPI_DOUBLE, MPI_SUM));
+  if (sums[1] > 0) *change = fmax(*change, sums[0] / sums[1]);
   return ndls_allreduce(p->context, change, 1, MPI_DOUBLE, MPI_MAX);
 }
 
@@ -54,11 +63,11 @@ static ndls_status take_step(const ndls_pencil *p, iteration *it) {
   NDLS_TRY(ndls_pencil_solve(p, NDLS_RIGHT, it->next));
   for (int32_t node = 0; node < p->halo->count; node++)
     it->next[node] = it->u[node] - it->next[node];
-  NDLS_TRY(advance(p, it->next, it->u, &growth, &it->changes[NDLS_RIGHT]));
+  NDLS_TRY(advance(p, it->next, it->v, it->u, &growth, &it->changes[NDLS_RIGHT]));
   it->value += (it->value - p->shift) * (1 / growth - 1);
   memcpy(it->next, it->v, p->halo->count * sizeof(double));
   NDLS_TRY(ndls_pencil_invert(p, NDLS_LEFT, it->next));
-  return advance(p, it->next, it->v, &growth, &it->changes[NDLS_LEFT]);
+  return advance(p, it->next, it->u, it->v, &growth, &it->changes[NDLS_LEFT]);
 }
 
 /* How far the rounding of the entries moves λ. */
@@ -72,7 +81,7 @@ static ndls_status find_rounding(const ndls_pencil *p, const iteration *it, doub
     sums[1] += fabs(it->v[node] * p->work[node]);
   }
   NDLS_TRY(ndls_allreduce(p->context, sums, 2, MPI_DOUBLE, MPI_SUM));
-  *rounding = DBL_EPSILON * sums[0] / sums[1];
+  *rounding = sums[1] > 0 ? DBL_EPSILON * sums[0] / sums[1] : 0;
   return NDLS_OK;
 }
 
@@ -89,14 +98,13 @@ static ndls_status iterate(ndls_pencil *p, double tolerance, iteration *it, ndls
     if (is_exact || (has_right && it->changes[NDLS_LEFT] <= LEFT_TOLERANCE)) break;
     const ndls_hand hand = has_right ? NDLS_LEFT : NDLS_RIGHT;
     if (++settled < SETTLING_STEPS || it->changes[hand] < SLOW * before[hand]) continue;
-    double rounding = 0;
-    NDLS_TRY(find_rounding(p, it, &rounding));
-    first->is_at_rounding = fabs(distance) * (1 - STRIDE) < CLEARANCE * rounding;
+    NDLS_TRY(find_rounding(p, it, &first->rounding));
+    first->is_at_rounding = fabs(distance) * (1 - STRIDE) < CLEARANCE * first->rounding;
     if (first->is_at_rounding) break;
     ndls_pencil_move(p, p->shift + STRIDE * distance);
     settled = 0;
   }
-  return NDLS_OK;
+  return find_rounding(p, it, &first->rounding);
 }
 
 ndls_status ndls_find_principal(ndls_pencil *p, double tolerance, ndls_modes *first) {
@@ -116,7 +124,9 @@ ndls_status ndls_find_principal(ndls_pencil *p, double tolerance, ndls_modes *fi
   NDLS_TRY(ndls_pencil_mass(p, NDLS_RIGHT, it.u, p->work));
   NDLS_TRY(ndls_pencil_dots(p, 1, it.v, p->work, &overlap));
   /* Under a strong drift the two functions may not meet within the range of the numbers. */
-  const bool do_meet = isnormal(overlap) && isfinite(quotient);
+  const bool do_meet =
+      fabs(overlap) * p->rate > LEAST_OVERLAP * p->space->mesh->measure && isfinite(quotient);
+  first->is_out_of_range = !do_meet;
   first->values[0].real = do_meet ? quotient : it.value;
   for (int32_t node = 0; do_meet && node < p->halo->count; node++) it.v[node] /= overlap;
   return NDLS_OK;

@@ -5,12 +5,8 @@
 
 #include "base/parallel.h"
 
-/* Values that differ by less than this share are one, and only rounding tells their functions
- * apart.
- */
+/* Values that differ by less than this share are one: only rounding tells them apart. */
 static const double SAME = 1e-9;
-
-static double modulus(ndls_eigenvalue a) { return hypot(a.real, a.imaginary); }
 
 static bool precedes(ndls_eigenvalue a, ndls_eigenvalue b) {
   if (fabs(a.real - b.real) > SAME * fmax(fabs(a.real), fabs(b.real))) return a.real < b.real;
@@ -34,8 +30,7 @@ static ndls_status combine(const ndls_pencil *p, int32_t count, const double *ma
   return NDLS_OK;
 }
 
-/* Combines the vectors by the columns of `matrix`, in the order of their values. Pairs stay whole.
- */
+/* Combines the vectors by the matrix's columns, in the order of their values. Pairs stay whole. */
 static ndls_status combine_in_order(const ndls_pencil *p, int32_t count, const double *matrix,
                                     ndls_eigenvalue *values, double *vectors) {
   double *columns = NULL;
@@ -72,7 +67,7 @@ ndls_status ndls_resolve_subspace(const ndls_pencil *p, ndls_subspace *s) {
   NDLS_TRY(ndls_find_dense_spectrum(p->context, s->count, matrix, s->values));
   for (int64_t k = 0; k < s->count; k++) {
     const ndls_eigenvalue inverse = s->values[k];
-    const double size = modulus(inverse);
+    const double size = ndls_modulus(inverse);
     s->values[k] = (ndls_eigenvalue){size > 0 ? p->shift + inverse.real / size / size : INFINITY,
                                      size > 0 ? inverse.imaginary / size / size : 0};
     /* Inverting has turned the value to its conjugate. */
@@ -198,7 +193,7 @@ ndls_status ndls_settle_multiples(const ndls_pencil *p, const ndls_modes *modes)
     end = first + width;
     while (end < modes->count && ndls_width_of(modes->values[end]) == width &&
            hypot(modes->values[end].real - own.real,
-                 modes->values[end].imaginary - own.imaginary) <= SAME * modulus(own))
+                 modes->values[end].imaginary - own.imaginary) <= SAME * ndls_modulus(own))
       end += width;
     for (int32_t k = first + width; k < end; k++) modes->values[k] = modes->values[k - width];
     if (end - first > width)

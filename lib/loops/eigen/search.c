@@ -3,8 +3,8 @@
  * disc holds the parabola's tip and little else. The search then starts again and again, without
  * what it has found, until that disc is empty. This also brings out each copy of a multiple
  * eigenvalue. */
+#include <float.h>
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "base/parallel.h"
@@ -212,6 +212,21 @@ static ndls_status resolve(const search *s, const ndls_modes *modes) {
   return ndls_settle_multiples(p, modes);
 }
 
+/* The iteration for the first value knows a 0 to be exact, and gives a tiny one more digits. */
+static void adopt_first(const ndls_pencil *p, const ndls_modes *first, ndls_modes *modes) {
+  const double value = first->values[0].real, distance = CLUSTER * p->rate;
+  modes->rounding = first->rounding;
+  modes->is_out_of_range = first->is_out_of_range;
+  modes->residual = DBL_EPSILON * p->rate;
+  if (first->residual > TOLERANCE * distance || first->is_at_rounding ||
+      modes->values[0].imaginary != 0 || fabs(modes->values[0].real - value) >= distance)
+    return;
+  modes->values[0].real = value;
+  modes->residual = first->residual;
+  for (int32_t hand = 0; hand < 2 && modes->values[1].real - value >= distance; hand++)
+    memcpy(modes->vectors[hand], first->vectors[hand], p->halo->count * sizeof(double));
+}
+
 ndls_status ndls_find_modes(ndls_pencil *p, const ndls_modes *first, int32_t count,
                             ndls_modes *modes) {
   search s = {p, first->values[0].real, count, .is_incomplete = false};
@@ -236,9 +251,6 @@ ndls_status ndls_find_modes(ndls_pencil *p, const ndls_modes *first, int32_t cou
   modes->vectors[NDLS_LEFT] = left.vectors;
   modes->is_incomplete = s.is_incomplete || count_up_to(&left, cut) != modes->count;
   NDLS_TRY(resolve(&s, modes));
-  /* That iteration knows a 0 to be exact, and gives a tiny value more digits. */
-  if (first->residual <= TOLERANCE * CLUSTER * p->rate && modes->values[0].imaginary == 0 &&
-      !first->is_at_rounding && fabs(modes->values[0].real - s.first) < CLUSTER * p->rate)
-    modes->values[0].real = s.first;
+  adopt_first(p, first, modes);
   return NDLS_OK;
 }

@@ -26,6 +26,30 @@ static ndls_status keep_modes(const ndls_pencil *p, const ndls_modes *modes, ndl
   return NDLS_OK;
 }
 
+static ndls_status find_occupancy(const ndls_pencil *p, ndls_spectrum *s) {
+  const ndls_nodes *const nodes = ndls_nodes_of(p->mass);
+  const int32_t cells = s->space->mesh->cell_count, n = nodes->basis.size;
+  double total = 0;
+  NDLS_ALLOCATE(&s->object.pool, s->occupancy, cells);
+  for (int32_t cell = 0; cell < cells; cell++) {
+    const int32_t *const own = nodes->of_cell + (int64_t)cell * n;
+    for (int32_t k = 0; k < ndls_vector_count(s); k++) {
+      const double *const u = ndls_column(p->halo, s->modes.vectors[NDLS_RIGHT], k);
+      const double *const v = ndls_column(p->halo, s->modes.vectors[NDLS_LEFT], k);
+      const double *entry = ndls_nodal_cell(p->mass, cell);
+      double product = 0;
+      for (int32_t i = 0; i < n; i++) {
+        for (int32_t j = 0; j < n; j++) product += v[own[i]] * *entry++ * u[own[j]];
+      }
+      s->occupancy[cell] += fabs(product);
+    }
+    total += s->occupancy[cell];
+  }
+  NDLS_TRY(ndls_allreduce(p->context, &total, 1, MPI_DOUBLE, MPI_SUM));
+  for (int32_t cell = 0; isnormal(total) && cell < cells; cell++) s->occupancy[cell] /= total;
+  return NDLS_OK;
+}
+
 ndls_status ndls_spectrum_find(const ndls_problem *problem, ndls_space *space, int32_t count,
                                double accuracy, ndls_pencil *pencil, ndls_spectrum **spectrum) {
   ndls_context *const context = problem->object.context;
@@ -42,13 +66,13 @@ ndls_status ndls_spectrum_find(const ndls_problem *problem, ndls_space *space, i
   s->space = clone->space;
   s->count = count;
   s->rate = pencil->rate;
-  s->has_sources = pencil->floor < 0;
+  s->floor = pencil->floor;
   const ndls_mark mark = ndls_scratch_mark(context);
   NDLS_TRY(ndls_find_principal(pencil, tolerance, &first));
   if (count > 1) NDLS_TRY(ndls_find_modes(pencil, &first, count, &all));
   NDLS_TRY(keep_modes(pencil, count > 1 ? &all : &first, s));
   ndls_scratch_release(context, mark);
-  return NDLS_OK;
+  return find_occupancy(pencil, s);
 }
 
 /* Divides a real or a complex function by its value at its peak. */
@@ -99,7 +123,7 @@ static ndls_status make_function(const ndls_problem *clone, ndls_spectrum *s, in
  * finds its indicators, and the coefficients that the quadrature misses. */
 static ndls_status assess(const ndls_problem *clone, const ndls_spectrum *s, int32_t k) {
   const ndls_eigenvalue value = s->modes.values[k];
-  const double rate = 2 * hypot(value.real, value.imaginary) + s->rate;
+  const double rate = 2 * ndls_modulus(value) + s->rate;
   const int32_t partner = k + (value.imaginary > 0) - (value.imaginary < 0);
   const ndls_mark mark = ndls_scratch_mark(s->object.context);
   ndls_form form = clone->form;

@@ -1,0 +1,114 @@
+/* A coarse mesh raises the eigenvalues of a well that it does not resolve. Both spaces may then
+ * miss a low one there, and nothing refines it, since the functions that were found lie elsewhere.
+ *
+ * The solution w of (L − σ) w = f, for a positive f and a σ just below the last eigenvalue, is high
+ * in every well, as 1 / (λ − σ) for its λ. So the two spaces' w differ by much in just those wells
+ * whose λ is uncertain by its distance from σ. */
+#include <math.h>
+
+#include "base/parallel.h"
+#include "loops/eigen/eigen.h"
+#include "mesh/geometry.h"
+
+/* A cell is empty where the functions have less than this share of their mean density. */
+static const double EMPTY = 1e-3;
+/* σ stays this many times their errors from the values that were found. */
+static const double CLEARANCE = 10;
+/* The share by which w may differ. The reference keeps far less than half of a smooth error. */
+static const double DIFFERENT = 0.25;
+
+typedef struct probe {
+  double shift, rate;
+} probe;
+
+/* With this f, w is above 1 in a well that nearly holds a function, and far below where none can
+ * live. */
+static ndls_status shift_terms(const ndls_equation *self, const ndls_linearization *batch) {
+  const probe *const own = self->data;
+  const ndls_terms *const terms = batch->terms;
+  for (int32_t p = 0; p < batch->at->count; p++) {
+    terms->c[p] -= own->shift;
+    terms->f[p] = own->rate + fmax(0, -terms->c[p]);
+  }
+  return NDLS_OK;
+}
+
+/* A function's error is about the root of its value's. Nearer than that, σ would magnify it. */
+static double choose_shift(const ndls_spectrum *s, const ndls_spectrum *better, double accuracy) {
+  const double size = ndls_size_of(s, s->count - 1);
+  double error = fmax(accuracy * size, better->modes.rounding);
+  for (int32_t k = 0; k < s->count; k++) error = fmax(error, s->errors[k]);
+  const double distance = fmax(sqrt(error * size), CLEARANCE * error);
+  double shift = better->modes.values[s->count - 1].real - distance;
+  for (int32_t k = s->count - 2; k >= 0; k--) {
+    const ndls_eigenvalue value = better->modes.values[k];
+    if (hypot(value.real - shift, value.imaginary) < distance) shift = value.real - distance;
+  }
+  return shift;
+}
+
+static ndls_status solve_on(const ndls_problem *problem, ndls_space *space, probe *own,
+                            ndls_solution **w) {
+  static const ndls_equation_ops shifted = {.linearize = shift_terms};
+  ndls_context *const context = problem->object.context;
+  ndls_problem *clone = NULL;
+  ndls_galerkin_system *system = NULL;
+  ndls_nodal_settings settings = ndls_nodal_settings_of(problem);
+  NDLS_TRY(ndls_solution_new(space, w));
+  const ndls_mark mark = ndls_scratch_mark(context);
+  NDLS_TRY(ndls_clone_without_data(problem, space, &clone));
+  clone->form.stack[NDLS_VISCOSITY] = (ndls_equation){&shifted, own};
+  NDLS_TRY(ndls_galerkin_system_create(space, NULL, &system));
+  system->may_be_singular = system->matrix->is_for_a_check = true;
+  settings.solver = NDLS_SOLVER_AUTO; /* the matrix may be indefinite */
+  NDLS_TRY(ndls_galerkin_assemble(system, &clone->form, *w, true));
+  NDLS_TRY(ndls_nodal_solve(system->matrix, settings, system->rhs, &(ndls_report){0}));
+  for (int32_t node = 0; node < space->nodes[NDLS_FIELD_U].halo.count; node++)
+    (*w)->values[NDLS_FIELD_U][node] = system->rhs[node];
+  ndls_scratch_release(context, mark);
+  return NDLS_OK;
+}
+
+static bool differs_in(const ndls_solution *w, const ndls_solution *better, int64_t cell) {
+  const ndls_nodes *const nodes = &better->space->nodes[NDLS_FIELD_U];
+  double size = 1, gap = 0;
+  for (int32_t i = 0; i < nodes->basis.size; i++) {
+    const int32_t node = nodes->of_cell[cell * nodes->basis.size + i];
+    const double value = better->values[NDLS_FIELD_U][node];
+    size = fmax(size, fabs(value));
+    gap = fmax(gap, fabs(value - w->values[NDLS_FIELD_U][node]));
+  }
+  return gap > DIFFERENT * size;
+}
+
+static bool is_empty(const ndls_spectrum *s, int32_t cell) {
+  const ndls_mesh *const mesh = s->space->mesh;
+  return s->occupancy[cell] < EMPTY * ndls_mesh_cell_measure(mesh, cell) / mesh->measure;
+}
+
+ndls_status ndls_find_hiding_places(const ndls_problem *problem, const ndls_spectrum *s,
+                                    const ndls_spectrum *better, double accuracy, double **places) {
+  ndls_context *const context = problem->object.context;
+  const int32_t cells = better->space->mesh->cell_count;
+  int64_t count = 0;
+  *places = NULL;
+  for (int32_t cell = 0; cell < cells; cell++) count += is_empty(better, cell);
+  NDLS_TRY(ndls_allreduce(context, &count, 1, MPI_INT64_T, MPI_SUM));
+  if (count == 0) return NDLS_OK;
+  probe own = {choose_shift(s, better, accuracy), s->rate};
+  ndls_solution *w = NULL, *raised = NULL, *reference = NULL;
+  double *shares = NULL;
+  NDLS_TRY(solve_on(problem, s->space, &own, &w));
+  NDLS_TRY(solve_on(problem, better->space, &own, &reference));
+  NDLS_TRY(ndls_solution_in(better->space, w, &raised));
+  NDLS_SCRATCH(context, shares, cells);
+  count = 0;
+  for (int32_t cell = 0; cell < cells; cell++) {
+    shares[cell] = is_empty(better, cell) && differs_in(raised, reference, cell);
+    count += shares[cell] > 0;
+  }
+  NDLS_TRY(ndls_allreduce(context, &count, 1, MPI_INT64_T, MPI_SUM));
+  for (int32_t cell = 0; count > 0 && cell < cells; cell++) shares[cell] /= (double)count;
+  *places = count > 0 ? shares : NULL;
+  return NDLS_OK;
+}
