@@ -55,7 +55,7 @@ ndls_status ndls_wants_higher_degree(const ndls_solution *solution, const ndls_v
   if (k == 1 || k + 1 >= NDLS_MAX_DEGREE || error->keeps_degree) return NDLS_OK;
   if (ndls_misses_data(solution, error) && !error->is_unresolved) return NDLS_OK;
   /* In a well or near a resonance the error is everywhere, and stays until u has been found. */
-  *wants = has_costly_slabs || error->is_unresolved ||
+  *wants = has_costly_slabs || error->is_unresolved || error->raises_degree ||
            (!ndls_error_is_traced(error) && ndls_error_spreads(error));
   if (*wants) return NDLS_OK;
   double cells[2] = {0};

@@ -16,10 +16,11 @@ extern const ndls_cause ndls_large_error;
 typedef struct ndls_verification {
   ndls_solution *reference; /* held by the scratch */
   double largest, place[3];
-  double typical;    /* the mean over the domain */
-  double kept;       /* the share of η that the reference keeps, at most 1 */
-  bool keeps_degree; /* a higher one is known not to help */
-  double distance;   /* from the reference, on which the largest error is based */
+  double typical;     /* the mean over the domain */
+  double kept;        /* the share of η that the reference keeps, at most 1 */
+  bool keeps_degree;  /* a higher one is known not to help */
+  bool raises_degree; /* or known to help most */
+  double distance;    /* from the reference, on which the largest error is based */
   /* The two magnify a residual differently, so that both may miss a well and agree all the same. */
   bool is_unresolved;
   bool is_by_correction; /* the error is Galerkin's correction to a reference by least squares */

@@ -45,7 +45,8 @@ static ndls_status attempt_on_space(ndls_problem *problem, void *user, ndls_adap
   ndls_spectrum *spectrum = NULL, *reference = NULL;
   NDLS_TRY(find_or_reuse(problem, loop, &spectrum));
   const double found = MPI_Wtime();
-  NDLS_TRY(ndls_spectrum_verify(problem, loop->accuracy, spectrum, &reference, attempt));
+  NDLS_TRY(
+      ndls_spectrum_verify(problem, loop->accuracy, loop->latest, spectrum, &reference, attempt));
   NDLS_TRY(ndls_problem_check_sides(problem, &problem->form, attempt->solution));
   NDLS_CHECKPOINT(problem->object.context);
   problem->report = spectrum->report;

@@ -22,6 +22,7 @@ typedef struct ndls_spectrum {
    * are absolute. */
   ndls_solution **functions;
   double *errors;
+  double *leads; /* the real parts less the reference's */
 } ndls_spectrum;
 
 /* Finds the modes on a space for a problem's equation, but not yet the functions. The scratch holds
@@ -44,16 +45,16 @@ static inline double ndls_size_of(const ndls_spectrum *s, int32_t k) {
 }
 
 /* For a spectrum with its errors: the cells of the reference in which a lower value may have been
- * missed. They have equal shares of 1, in scratch memory. NULL if there is none. */
+ * missed. They get shares of 1, in scratch memory. NULL if there is none. */
 ndls_status ndls_find_hiding_places(const ndls_problem *problem, const ndls_spectrum *spectrum,
                                     const ndls_spectrum *reference, double accuracy,
                                     double **places);
 
 /* Gives the spectrum its errors and its functions, from a reference that the scratch then holds.
- * The attempt gets the first function. With an accuracy, the error is traced to the cells. */
+ * The attempt gets the first function. `earlier` is that of the step before, or NULL. */
 ndls_status ndls_spectrum_verify(const ndls_problem *problem, double accuracy,
-                                 ndls_spectrum *spectrum, ndls_spectrum **reference,
-                                 ndls_attempt *attempt);
+                                 const ndls_spectrum *earlier, ndls_spectrum *spectrum,
+                                 ndls_spectrum **reference, ndls_attempt *attempt);
 
 /* To the accuracy, or for 0 on the problem's space. Warns if they are doubtful. The first function
  * has the verdict, and the scratch holds the spectrum. */

@@ -12,6 +12,11 @@
 /* The reference keeps about the share of a value's error that it keeps of its function's η. That
  * gives the factor from the distance to the error, within these limits. */
 static const double LEAST_FACTOR = 2, MOST_FACTOR = 10;
+/* The most that two steps can show. */
+static const double SLOWEST = 100;
+/* If it keeps less than this share, the functions are smooth. Its degree is then the next step,
+ * which saves one of the two searches. */
+static const double SMOOTH_SHARE = 0.35;
 /* Beyond this relative error, the left functions are no guide to where it arises. */
 static const double UNRESOLVED = 0.5;
 /* The reference's functions of values within this share may mix with the one that is checked. */
@@ -26,6 +31,7 @@ static const ndls_cause SEARCH = {.name = "search", .is_lasting = true};
 
 typedef struct comparison {
   const ndls_pencil *pencil; /* the reference's */
+  const ndls_spectrum *earlier;
   ndls_spectrum *own, *better;
   double *distances; /* by vector */
   double *shares;    /* by cell, the most that it adds to a value, as a share of that; or NULL */
@@ -90,35 +96,40 @@ static ndls_status find_weight(const comparison *c, int32_t k, const double *mas
   return NDLS_OK;
 }
 
-/* The cells' terms may cancel by chance, so the distance is at least the root of their squares. */
-static ndls_status add_parts(const comparison *c, int32_t k, const double *parts) {
-  const ndls_pencil *const p = c->pencil;
-  const int32_t width = ndls_width_of(c->own->modes.values[k]), cells = p->space->mesh->cell_count;
+/* The cells' terms may cancel by chance, so the distance is at least the root of their squares.
+ * In a deep well they are lost in the rounding of u. Such cells share what is left unexplained. */
+static ndls_status add_parts(const comparison *c, int32_t k, double *parts,
+                             const double *roundings) {
+  const ndls_mesh *const mesh = c->own->space->mesh;
   const double size = fmax(ndls_size_of(c->own, k), c->distances[k]);
-  double square = 0;
-  for (int32_t cell = 0; size > 0 && cell < cells; cell++) {
-    const double share = hypot(parts[cell], parts[cells + cell]) / size;
-    c->shares[cell] = fmax(c->shares[cell], share);
-    square += share * share;
+  double sums[2] = {0};
+  for (int32_t cell = 0; size > 0 && cell < mesh->cell_count; cell++) {
+    parts[cell] = fmax(0, parts[cell] - roundings[cell]) / size;
+    sums[0] += parts[cell];
+    sums[1] += parts[cell] * parts[cell];
   }
-  NDLS_TRY(ndls_allreduce(p->context, &square, 1, MPI_DOUBLE, MPI_SUM));
-  for (int32_t i = 0; i < width; i++)
-    c->distances[k + i] = fmax(c->distances[k + i], fmin(1, sqrt(square)) * size);
+  NDLS_TRY(ndls_allreduce(mesh->object.context, sums, 2, MPI_DOUBLE, MPI_SUM));
+  for (int32_t cell = 0; size > 0 && cell < mesh->cell_count; cell++) {
+    const double unexplained = fmax(0, c->distances[k] / size - sums[0]) *
+                               ndls_mesh_cell_measure(mesh, cell) / mesh->measure;
+    c->shares[cell] =
+        fmax(c->shares[cell], parts[cell] + fmin(unexplained, roundings[cell] / size));
+  }
+  for (int32_t i = 0; i < ndls_width_of(c->own->modes.values[k]); i++)
+    c->distances[k + i] = fmax(c->distances[k + i], fmin(1, sqrt(sums[1])) * size);
   return NDLS_OK;
 }
 
-/* In a deep well u is flat, and its rounding would be most of the residual. */
 static ndls_status trace_value(const comparison *c, int32_t k) {
   const ndls_pencil *const p = c->pencil;
   const ndls_eigenvalue value = c->own->modes.values[k];
   const int32_t width = ndls_width_of(value), cells = p->space->mesh->cell_count;
   ndls_solution *raised[2] = {NULL};
-  double *mass = NULL, *weight = NULL, *residual = NULL, *parts = NULL, *roundings = NULL;
+  double *mass = NULL, *weight = NULL, *residual = NULL, *parts = NULL;
   NDLS_SCRATCH(p->context, mass, 2 * (int64_t)p->halo->count);
   NDLS_SCRATCH(p->context, weight, p->halo->count);
   NDLS_SCRATCH(p->context, residual, p->halo->count);
   NDLS_SCRATCH(p->context, parts, 2 * (int64_t)cells);
-  NDLS_SCRATCH(p->context, roundings, cells);
   for (int32_t i = 0; i < width; i++) {
     NDLS_TRY(ndls_solution_in(p->space, c->own->functions[k + i], &raised[i]));
     NDLS_TRY(ndls_pencil_mass(p, NDLS_RIGHT, raised[i]->values[NDLS_FIELD_U],
@@ -133,13 +144,12 @@ static ndls_status trace_value(const comparison *c, int32_t k) {
     for (int32_t node = 0; node < p->halo->count; node++)
       residual[node] -= value.real * same[node] + (i ? 1 : -1) * value.imaginary * other[node];
     NDLS_TRY(ndls_adjoint_of_residual(c->own->space, p->space, residual, &adjoint));
-    double *const part = parts + (int64_t)i * cells;
-    ndls_weigh_residual(&adjoint, cells, weight, part);
-    ndls_pencil_roundings(p, weight, raised[i]->values[NDLS_FIELD_U], roundings);
-    for (int32_t cell = 0; cell < cells; cell++)
-      part[cell] = fmax(0, fabs(part[cell]) - roundings[cell]);
+    ndls_weigh_residual(&adjoint, cells, weight, parts + (int64_t)i * cells);
   }
-  return add_parts(c, k, parts);
+  for (int32_t cell = 0; cell < cells; cell++)
+    parts[cell] = hypot(parts[cell], parts[cells + cell]);
+  ndls_pencil_roundings(p, weight, raised[0]->values[NDLS_FIELD_U], parts + cells);
+  return add_parts(c, k, parts, parts + cells);
 }
 
 static ndls_status trace(comparison *c) {
@@ -160,6 +170,16 @@ static double unresolved_part(const comparison *c, int32_t k) {
   return k == 0 ? c->own->modes.residual + c->better->modes.residual : DBL_EPSILON * c->own->rate;
 }
 
+/* Where refining gains little, as at the edge of a continuous spectrum, a value moves by far more
+ * than its lead over the reference does. Their ratio is about that of the error to the lead. */
+static double error_by_rate(const comparison *c, int32_t k) {
+  const ndls_spectrum *const now = c->own, *const before = c->earlier;
+  if (!before || before->space->degree != now->space->degree) return 0;
+  const double moved = before->modes.values[k].real - now->modes.values[k].real;
+  const double ratio = moved / (before->leads[k] - now->leads[k]);
+  return ratio > 0 ? LEAST_FACTOR * fmin(ratio, SLOWEST) * fabs(now->leads[k]) : 0;
+}
+
 /* Gives the index of the value with the largest relative error. */
 static int32_t find_errors(const comparison *c, ndls_verification *error) {
   int32_t worst = 0;
@@ -167,7 +187,9 @@ static int32_t find_errors(const comparison *c, ndls_verification *error) {
     const ndls_solution *const own = c->own->functions[k], *const better = c->better->functions[k];
     const double size = ndls_size_of(c->own, k);
     const double kept = ndls_share_of(better->estimator, own->estimator);
-    c->own->errors[k] = fmax(LEAST_FACTOR, 1 / fmax(1 - kept, 1 / MOST_FACTOR)) * c->distances[k] +
+    const double factor = fmax(LEAST_FACTOR, 1 / fmax(1 - kept, 1 / MOST_FACTOR));
+    c->own->leads[k] = c->own->modes.values[k].real - c->better->modes.values[k].real;
+    c->own->errors[k] = fmax(factor * c->distances[k], error_by_rate(c, k)) +
                         unresolved_part(c, k) + better->verdict.missed * size;
     const double share = ndls_share_of(c->own->errors[k], size);
     if (share <= error->largest) continue;
@@ -203,8 +225,8 @@ static const char *find_obstacle(const comparison *c, int32_t worst, double accu
   if (own->is_out_of_range && better->is_out_of_range)
     return "the drift is so strong that the first function exceeds the range of double precision";
   const bool is_at_rounding = (own->is_at_rounding && better->is_at_rounding) ||
-                              (c->own->count > 1 && c->distances[worst] <= left);
-  if (is_at_rounding && left > accuracy * ndls_size_of(c->own, worst))
+                              (c->own->count > 1 && c->distances[worst] <= LEAST_FACTOR * left);
+  if (is_at_rounding && left > accuracy * ndls_size_of(c->own, worst) / MOST_FACTOR)
     return "double precision cannot tell an eigenvalue from 0, or from the next";
   return NULL;
 }
@@ -242,19 +264,21 @@ static ndls_status compare(const ndls_problem *problem, comparison *c) {
   return trace(c);
 }
 
-ndls_status ndls_spectrum_verify(const ndls_problem *problem, double accuracy, ndls_spectrum *s,
+ndls_status ndls_spectrum_verify(const ndls_problem *problem, double accuracy,
+                                 const ndls_spectrum *earlier, ndls_spectrum *s,
                                  ndls_spectrum **reference, ndls_attempt *attempt) {
   ndls_verification *const error = &attempt->error;
   ndls_space *finer = NULL;
   ndls_pencil pencil;
   NDLS_TRY(ndls_create_reference_space(s->space, &finer));
   NDLS_TRY(ndls_spectrum_find(problem, finer, s->count, accuracy, &pencil, reference));
-  comparison c = {&pencil, s, *reference, NULL, NULL};
+  comparison c = {&pencil, earlier, s, *reference, NULL, NULL};
   NDLS_TRY(compare(problem, &c));
   *attempt = (ndls_attempt){s->functions[0], .has_rate = true};
   const int32_t worst = find_errors(&c, error);
   error->reference = c.better->functions[worst];
   error->is_unresolved = error->largest > UNRESOLVED;
+  error->raises_degree = error->kept < SMOOTH_SHARE;
   attempt->why_stalled = error->largest > accuracy ? find_obstacle(&c, worst, accuracy) : NULL;
   if (s->modes.is_incomplete || c.better->modes.is_incomplete)
     ndls_doubt(&attempt->solution->verdict, &SEARCH, NAN, NULL,

@@ -13,12 +13,14 @@
 /* A cell is empty where the functions have less than this share of their mean density. */
 static const double EMPTY = 1e-3;
 /* σ stays this many times their errors from the values that were found. */
-static const double CLEARANCE = 10;
-/* The share by which w may differ. The reference keeps far less than half of a smooth error. */
-static const double DIFFERENT = 0.25;
+static const double CLEARANCE = 20;
+/* The share by which w may differ. In one cell, the reference may gain little more than that. */
+static const double DIFFERENT = 0.1;
+/* The limit of f, over the last value. At a pole of c, w would otherwise jump. */
+static const double MOST_SOURCE = 100;
 
 typedef struct probe {
-  double shift, rate;
+  double shift, rate, most_source;
 } probe;
 
 /* With this f, w is above 1 in a well that nearly holds a function, and far below where none can
@@ -28,7 +30,7 @@ static ndls_status shift_terms(const ndls_equation *self, const ndls_linearizati
   const ndls_terms *const terms = batch->terms;
   for (int32_t p = 0; p < batch->at->count; p++) {
     terms->c[p] -= own->shift;
-    terms->f[p] = own->rate + fmax(0, -terms->c[p]);
+    terms->f[p] = own->rate + fmin(own->most_source, fmax(0, -terms->c[p]));
   }
   return NDLS_OK;
 }
@@ -86,6 +88,33 @@ static bool is_empty(const ndls_spectrum *s, int32_t cell) {
   return s->occupancy[cell] < EMPTY * ndls_mesh_cell_measure(mesh, cell) / mesh->measure;
 }
 
+/* The error may come from a neighbour of the cells in which it shows. */
+static ndls_status find_places(const ndls_spectrum *better, const ndls_solution *w,
+                               const ndls_solution *reference, double **places) {
+  ndls_context *const context = better->object.context;
+  const ndls_mesh *const mesh = better->space->mesh;
+  const ndls_nodes *const nodes = &better->space->nodes[NDLS_FIELD_U];
+  const int64_t n = nodes->basis.size;
+  int *marks = NULL;
+  double *shares = NULL, total = 0;
+  NDLS_SCRATCH(context, marks, nodes->halo.count);
+  NDLS_SCRATCH(context, shares, mesh->cell_count);
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+    const bool is_suspect = is_empty(better, cell) && differs_in(w, reference, cell);
+    for (int64_t i = 0; is_suspect && i < n; i++) marks[nodes->of_cell[cell * n + i]] = 1;
+  }
+  NDLS_TRY(ndls_halo_combine(&nodes->halo, marks, MPI_INT, MPI_MAX));
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+    int32_t count = 0;
+    for (int64_t i = 0; i < n; i++) count += marks[nodes->of_cell[cell * n + i]];
+    total += shares[cell] = count * ndls_mesh_cell_measure(mesh, cell);
+  }
+  NDLS_TRY(ndls_allreduce(context, &total, 1, MPI_DOUBLE, MPI_SUM));
+  for (int32_t cell = 0; total > 0 && cell < mesh->cell_count; cell++) shares[cell] /= total;
+  *places = total > 0 ? shares : NULL;
+  return NDLS_OK;
+}
+
 ndls_status ndls_find_hiding_places(const ndls_problem *problem, const ndls_spectrum *s,
                                     const ndls_spectrum *better, double accuracy, double **places) {
   ndls_context *const context = problem->object.context;
@@ -95,20 +124,11 @@ ndls_status ndls_find_hiding_places(const ndls_problem *problem, const ndls_spec
   for (int32_t cell = 0; cell < cells; cell++) count += is_empty(better, cell);
   NDLS_TRY(ndls_allreduce(context, &count, 1, MPI_INT64_T, MPI_SUM));
   if (count == 0) return NDLS_OK;
-  probe own = {choose_shift(s, better, accuracy), s->rate};
+  probe own = {choose_shift(s, better, accuracy), s->rate,
+               MOST_SOURCE * (ndls_size_of(s, s->count - 1) + s->rate)};
   ndls_solution *w = NULL, *raised = NULL, *reference = NULL;
-  double *shares = NULL;
   NDLS_TRY(solve_on(problem, s->space, &own, &w));
   NDLS_TRY(solve_on(problem, better->space, &own, &reference));
   NDLS_TRY(ndls_solution_in(better->space, w, &raised));
-  NDLS_SCRATCH(context, shares, cells);
-  count = 0;
-  for (int32_t cell = 0; cell < cells; cell++) {
-    shares[cell] = is_empty(better, cell) && differs_in(raised, reference, cell);
-    count += shares[cell] > 0;
-  }
-  NDLS_TRY(ndls_allreduce(context, &count, 1, MPI_INT64_T, MPI_SUM));
-  for (int32_t cell = 0; count > 0 && cell < cells; cell++) shares[cell] /= (double)count;
-  *places = count > 0 ? shares : NULL;
-  return NDLS_OK;
+  return find_places(better, raised, reference, places);
 }

@@ -142,6 +142,10 @@ static ndls_status assemble_stiffness(const ndls_form *form, const char *options
   system->may_be_singular = true;
   NDLS_TRY(ndls_galerkin_assemble(system, form, one, true));
   p->shifted = system->matrix;
+  const int64_t size =
+      ndls_nodal_cell(p->shifted, p->space->mesh->cell_count) - p->shifted->cell_matrices;
+  NDLS_RESERVE(&p->context->scratch, p->stiffness, size);
+  memcpy(p->stiffness, p->shifted->cell_matrices, size * sizeof(double));
   p->row_sums = system->rhs;
   for (int32_t node = 0; node < p->halo->count; node++) p->row_sums[node] *= -1;
   return NDLS_OK;
@@ -211,7 +215,7 @@ void ndls_pencil_move(ndls_pencil *p, double shift) {
   ndls_nodal_begin(p->shifted);
   p->shifted->solve_count = EXPECTED_SOLVES;
   for (int64_t k = 0; k < p->space->mesh->cell_count * n * n; k++)
-    p->shifted->cell_matrices[k] -= (shift - p->shift) * p->mass->cell_matrices[k];
+    p->shifted->cell_matrices[k] = p->stiffness[k] - shift * p->mass->cell_matrices[k];
   p->shift = shift;
 }
 
@@ -226,16 +230,14 @@ ndls_status ndls_pencil_stiffness(const ndls_pencil *p, const double *x, double 
   for (int32_t node = 0; node < p->halo->count; node++)
     y[node] = node < p->halo->owned ? p->row_sums[node] * x[node] : 0;
   for (int32_t cell = 0; cell < p->space->mesh->cell_count; cell++) {
-    const double *shifted = ndls_nodal_cell(p->shifted, cell),
-                 *mass = ndls_nodal_cell(p->mass, cell);
+    const double *row = p->stiffness + cell * n * n;
     const int32_t *const own = nodes->of_cell + cell * n;
     double values[NDLS_MAX_BASIS_SIZE];
     for (int64_t j = 0; j < n; j++) values[j] = x[own[j]];
-    for (int64_t i = 0; i < n; i++, shifted += n, mass += n) {
+    for (int64_t i = 0; i < n; i++, row += n) {
       double sum = 0;
 #pragma omp simd reduction(+ : sum)
-      for (int64_t j = 0; j < n; j++)
-        sum += (shifted[j] + p->shift * mass[j]) * (values[j] - values[i]);
+      for (int64_t j = 0; j < n; j++) sum += row[j] * (values[j] - values[i]);
       y[own[i]] += sum;
     }
   }
@@ -249,7 +251,7 @@ void ndls_pencil_roundings(const ndls_pencil *p, const double *v, const double *
   const ndls_nodes *const nodes = ndls_nodes_of(p->mass);
   const int64_t n = nodes->basis.size;
   for (int32_t cell = 0; cell < p->space->mesh->cell_count; cell++) {
-    const double *entry = ndls_nodal_cell(p->shifted, cell);
+    const double *entry = p->stiffness + cell * n * n;
     const int32_t *const own = nodes->of_cell + cell * n;
     double sum = 0;
     for (int64_t i = 0; i < n; i++) {

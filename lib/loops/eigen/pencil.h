@@ -13,6 +13,7 @@ typedef struct ndls_pencil {
   ndls_space *space;
   const ndls_halo *halo;
   ndls_nodal_system *shifted, *mass; /* K − shift M, and M */
+  double *stiffness;                 /* the cells' K, which a far shift would round away */
   ndls_nodal_settings settings;
   ndls_report *report;
   double shift;

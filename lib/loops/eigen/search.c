@@ -218,8 +218,8 @@ static void adopt_first(const ndls_pencil *p, const ndls_modes *first, ndls_mode
   modes->rounding = first->rounding;
   modes->is_out_of_range = first->is_out_of_range;
   modes->residual = DBL_EPSILON * p->rate;
-  if (first->residual > TOLERANCE * distance || first->is_at_rounding ||
-      modes->values[0].imaginary != 0 || fabs(modes->values[0].real - value) >= distance)
+  if (first->residual > TOLERANCE * distance || modes->values[0].imaginary != 0 ||
+      fabs(modes->values[0].real - value) >= distance)
     return;
   modes->values[0].real = value;
   modes->residual = first->residual;
