@@ -8,13 +8,17 @@
 #include <stdlib.h>  //DBG
 #include <string.h>
 
+#include "base/memory_limit.h"
 #include "base/parallel.h"
 #include "form/terms/form.h"
+#include "mesh/geometry.h"
 #include "problem/linear_solve.h"
 #include "space/size.h"
 
 enum {
-  DEPTH = 40,        /* of the secants that are kept */
+  DEPTH = 40,        /* of the secants that are kept, */
+  LEAST_DEPTH = 3,   /* or so many if memory is short */
+  VECTORS = 8,       /* that it needs besides */
   MOST_SWEEPS = 400, /* and after so many it gives up */
   MOST_RETREATS = 6, /* in a row, each half of the way back to the last x */
   /* Policies and active sets leave some noise. The iteration ends after so many sweeps that have
@@ -28,54 +32,48 @@ static const double TOLERABLE = 10;
 static const double OVERSHOOT = 4;
 /* A secant is dropped if newer ones leave less than this share of its square. */
 static const double INDEPENDENT = 1e-10;
-/* Changes below this share are rounding, and tell nothing of the gain. */
-static const double ROUNDING = 1e-13;
+/* The weight of σ beside u in the residual that is minimized. A control feeds on σ, and with u
+ * alone mean-field games take up to twice the sweeps, or fail. */
+static const double SLOPE_WEIGHT = 10;
+/* The share of the free memory that the vectors may take. */
+static const double OF_MEMORY = 0.5;
 
 typedef struct secant {
   double *f, *g; /* differences from one sweep to the next */
 } secant;
 
-/* Its vectors begin with the `measured` values, which are the owned ones of u. */
+/* A vector has u and σ of each slot in turn, with their ghosts. */
 typedef struct iteration {
   ndls_object object;
   ndls_fixed_point *point;
-  int64_t measured, length;
+  int64_t length;
   double *x, *g, *f, *last_x, *last_g, *last_f, *best_x;
-  double *weights; /* of the measured values in products, which stay those of the first sweep */
+  double *weights;                       /* in products; they stay those of the first secant */
   double sizes[NDLS_MAX_INPUTS], *parts; /* by member, and twice by slot */
-  int32_t depth;
+  int32_t depth, most_depth;
   secant secants[DEPTH]; /* the newest first */
   double products[DEPTH][DEPTH];
 } iteration;
 
-/* An array of a solution, of which the first values are measured. */
-typedef struct part {
-  double *values;
-  int64_t measured, count;
-} part;
+static const ndls_space *space_of(const ndls_slot *slot) { return (*slot->solution)->space; }
 
-enum { PARTS = 2 };
-
-static part part_of(const ndls_solution *solution, int32_t index) {
-  const ndls_halo *const halo = &solution->space->nodes[index].halo;
-  return (part){solution->values[index], index == NDLS_FIELD_U ? halo->owned : 0,
-                (int64_t)halo->count * ndls_field_components(solution->space, index)};
+static int64_t count_in(const ndls_slot *slot, ndls_field field) {
+  const ndls_space *const space = space_of(slot);
+  return (int64_t)space->nodes[field].halo.count * ndls_field_components(space, field);
 }
 
-static void copy(double *vector, double *values, int64_t count, bool to_vector) {
-  if (count > 0)
-    memcpy(to_vector ? vector : values, to_vector ? values : vector, count * sizeof *values);
+static int64_t length_of(const ndls_slot *slot) {
+  return count_in(slot, NDLS_FIELD_U) + count_in(slot, NDLS_FIELD_SIGMA);
 }
 
 static void exchange(const iteration *it, double *vector, bool to_vector) {
-  double *rest = vector + it->measured;
   for (int32_t i = 0; i < it->point->count; i++) {
-    for (int32_t index = 0; index < PARTS; index++) {
-      const part p = part_of(*it->point->slots[i].solution, index);
-      copy(vector, p.values, p.measured, to_vector);
-      copy(rest, p.values + p.measured, p.count - p.measured, to_vector);
-      vector += p.measured;
-      rest += p.count - p.measured;
+    for (ndls_field field = NDLS_FIELD_U; field <= NDLS_FIELD_SIGMA; field++) {
+      double *const values = (*it->point->slots[i].solution)->values[field];
+      const int64_t count = count_in(&it->point->slots[i], field);
+      if (count > 0)
+        memcpy(to_vector ? vector : values, to_vector ? values : vector, count * sizeof *values);
+      vector += count;
     }
   }
 }
@@ -94,16 +92,14 @@ static ndls_status scatter(const iteration *it, double *vector) {
   return NDLS_OK;
 }
 
-static int64_t measured_in(const ndls_slot *slot) { return part_of(*slot->solution, 0).measured; }
-
 /* The size of each member's part of a vector, at the instant at which that is largest. */
 static ndls_status find_largest(const iteration *it, const double *vector,
                                 double largest[NDLS_MAX_INPUTS]) {
   const int32_t count = it->point->count;
   double *const maxima = it->parts, *const sums = it->parts + count;
   bool has_sums = false;
-  for (int32_t i = 0; i < count; vector += measured_in(&it->point->slots[i++])) {
-    const ndls_space *const space = (*it->point->slots[i].solution)->space;
+  for (int32_t i = 0; i < count; vector += length_of(&it->point->slots[i++])) {
+    const ndls_space *const space = space_of(&it->point->slots[i]);
     const bool adds_up = ndls_size_operation(space) == MPI_SUM;
     maxima[i] = sums[i] = 0;
     (adds_up ? sums : maxima)[i] = ndls_local_distance(space, vector, NULL);
@@ -130,38 +126,72 @@ static ndls_status find_share(const iteration *it, const double *vector, double 
   return NDLS_OK;
 }
 
-static void weigh(const iteration *it) {
-  double *weight = it->weights;
-  for (int32_t i = 0; i < it->point->count; i++) {
-    const double size = it->sizes[it->point->slots[i].member];
-    for (int64_t left = measured_in(&it->point->slots[i]); left > 0; left--)
-      *weight++ = size >= DBL_MIN ? 1 / size : 1;
+/* The largest σ of each member, but no less than its size over that of the domain. */
+static ndls_status find_slopes(const iteration *it, double slopes[NDLS_MAX_INPUTS]) {
+  for (const ndls_slot *slot = it->point->slots; slot < it->point->slots + it->point->count;
+       slot++) {
+    const ndls_mesh *const mesh = space_of(slot)->mesh;
+    const double *const sigma = (*slot->solution)->values[NDLS_FIELD_SIGMA];
+    double largest = it->sizes[slot->member] / ndls_side_of_cube(mesh->dimension, mesh->measure);
+    for (int64_t k = count_in(slot, NDLS_FIELD_SIGMA) - 1; k >= 0; k--)
+      largest = ndls_larger(largest, fabs(sigma[k]));
+    slopes[slot->member] = fmax(slopes[slot->member], largest);
   }
+  return ndls_allreduce(it->object.context, slopes, NDLS_MAX_INPUTS, MPI_DOUBLE, MPI_MAX);
+}
+
+static ndls_status weigh(const iteration *it) {
+  double slopes[NDLS_MAX_INPUTS] = {0}, *weights = it->weights;
+  NDLS_TRY(find_slopes(it, slopes));
+  for (const ndls_slot *slot = it->point->slots; slot < it->point->slots + it->point->count;
+       slot++) {
+    const ndls_space *const space = space_of(slot);
+    const double size = it->sizes[slot->member];
+    const bool has_slope = size >= DBL_MIN && !space->continuous; /* a density's is too rough */
+    const double by_field[2] = {size >= DBL_MIN ? 1 / size : 1,
+                                has_slope ? SLOPE_WEIGHT / slopes[slot->member] : 0};
+    for (ndls_field field = NDLS_FIELD_U; field <= NDLS_FIELD_SIGMA; field++) {
+      const int64_t owned =
+          (int64_t)space->nodes[field].halo.owned * ndls_field_components(space, field);
+      for (int64_t k = 0; k < owned; k++) weights[k] = by_field[field];
+      weights += count_in(slot, field);
+    }
+  }
+  return NDLS_OK;
 }
 
 static double dot(const iteration *it, const double *a, const double *b) {
   const double *const weights = it->weights;
   double sum = 0;
 #pragma omp simd reduction(+ : sum)
-  for (int64_t i = 0; i < it->measured; i++) sum += weights[i] * a[i] * (weights[i] * b[i]);
+  for (int64_t i = 0; i < it->length; i++) sum += weights[i] * a[i] * (weights[i] * b[i]);
   return sum;
+}
+
+/* Whole tracks may fill the memory. */
+static ndls_status choose_depth(iteration *it) {
+  ndls_context *const context = it->object.context;
+  it->most_depth = DEPTH;
+  if (it->point->count <= NDLS_MAX_INPUTS) return NDLS_OK;
+  const double bytes = (double)it->length * sizeof(double);
+  const int64_t cells = ndls_mesh_cell_count(space_of(it->point->slots)->mesh);
+  NDLS_TRY(ndls_require_memory(context, "keeping all time steps of a mesh of", (double)cells,
+                               (VECTORS + 2 * LEAST_DEPTH) * bytes));
+  double depth = (OF_MEMORY * ndls_available_memory(context) / bytes - VECTORS) / 2;
+  NDLS_TRY(ndls_allreduce(context, &depth, 1, MPI_DOUBLE, MPI_MIN));
+  it->most_depth = (int32_t)fmax(LEAST_DEPTH, fmin(depth, DEPTH));
+  return NDLS_OK;
 }
 
 static ndls_status create(ndls_context *context, ndls_fixed_point *point, iteration **created) {
   NDLS_CREATE(context, *created);
   iteration *const it = *created;
   it->point = point;
-  for (int32_t i = 0; i < point->count; i++) {
-    it->measured += measured_in(&point->slots[i]);
-    for (int32_t index = 0; index < PARTS; index++)
-      it->length += part_of(*point->slots[i].solution, index).count;
-  }
-  double **const whole[] = {&it->x, &it->g, &it->last_x, &it->last_g, &it->best_x};
-  double **const measured[] = {&it->f, &it->last_f, &it->weights};
-  for (size_t i = 0; i < sizeof whole / sizeof *whole; i++)
-    NDLS_ALLOCATE(&it->object.pool, *whole[i], it->length);
-  for (size_t i = 0; i < sizeof measured / sizeof *measured; i++)
-    NDLS_ALLOCATE(&it->object.pool, *measured[i], it->measured);
+  for (int32_t i = 0; i < point->count; i++) it->length += length_of(&point->slots[i]);
+  NDLS_TRY(choose_depth(it));
+  double **const vectors[VECTORS] = {&it->x,      &it->g,      &it->f,      &it->last_x,
+                                     &it->last_g, &it->last_f, &it->best_x, &it->weights};
+  for (int32_t i = 0; i < VECTORS; i++) NDLS_ALLOCATE(&it->object.pool, *vectors[i], it->length);
   NDLS_ALLOCATE(&it->object.pool, it->parts, 2 * (int64_t)point->count);
   exchange(it, it->x, true);
   return NDLS_OK;
@@ -171,7 +201,7 @@ static ndls_status sweep(iteration *it, double *residual) {
   it->point->sweeps++;
   NDLS_TRY(ndls_agree(it->object.context, it->point->sweep(it->point->user)));
   exchange(it, it->g, true);
-  for (int64_t i = 0; i < it->measured; i++) it->f[i] = it->g[i] - it->x[i];
+  for (int64_t i = 0; i < it->length; i++) it->f[i] = it->g[i] - it->x[i];
   NDLS_TRY(find_largest(it, it->g, it->sizes));
   return find_share(it, it->f, residual);
 }
@@ -190,8 +220,9 @@ static ndls_status sweep_with_care(iteration *it, double last, double *residual)
 }
 
 static ndls_status add_secant(iteration *it) {
-  if (it->depth < DEPTH) {
-    NDLS_RESERVE(&it->object.pool, it->secants[it->depth].f, it->measured);
+  if (it->depth == 0) NDLS_TRY(weigh(it));
+  if (it->depth < it->most_depth) {
+    NDLS_RESERVE(&it->object.pool, it->secants[it->depth].f, it->length);
     NDLS_RESERVE(&it->object.pool, it->secants[it->depth].g, it->length);
     it->depth++;
   }
@@ -201,7 +232,7 @@ static ndls_status add_secant(iteration *it) {
     memcpy(&it->products[a][1], it->products[a - 1], a * sizeof(double));
   }
   it->secants[0] = newest;
-  for (int64_t i = 0; i < it->measured; i++) newest.f[i] = it->f[i] - it->last_f[i];
+  for (int64_t i = 0; i < it->length; i++) newest.f[i] = it->f[i] - it->last_f[i];
   for (int64_t i = 0; i < it->length; i++) newest.g[i] = it->g[i] - it->last_g[i];
   double row[DEPTH], of_f = 0, of_g = 0;
   for (int32_t a = 0; a < it->depth; a++) row[a] = dot(it, newest.f, it->secants[a].f);
@@ -209,7 +240,7 @@ static ndls_status add_secant(iteration *it) {
   for (int32_t a = 0; a < it->depth; a++) it->products[a][0] = row[a];
   NDLS_TRY(find_share(it, newest.f, &of_f));
   NDLS_TRY(find_share(it, newest.g, &of_g));
-  if (of_f > ROUNDING) it->point->gain = fmax(it->point->gain, of_g / of_f);
+  if (of_f > NDLS_SWEEP_ROUNDING) it->point->gain = fmax(it->point->gain, of_g / of_f);
   return NDLS_OK;
 }
 
@@ -242,7 +273,7 @@ static ndls_status extrapolate(iteration *it, double *distance) {
   solve_normal_equations(it, weights);
   memcpy(it->last_x, it->x, it->length * sizeof *it->x);
   memcpy(it->last_g, it->g, it->length * sizeof *it->g);
-  memcpy(it->last_f, it->f, it->measured * sizeof *it->f);
+  memcpy(it->last_f, it->f, it->length * sizeof *it->f);
   memset(it->x, 0, it->length * sizeof *it->x);
   for (int32_t a = 0; a < it->depth; a++) {
     for (int64_t i = 0; i < it->length; i++) it->x[i] -= weights[a] * it->secants[a].g[i];
@@ -269,17 +300,18 @@ static ndls_status iterate(iteration *it) {
   double residual = 0, least = INFINITY, halved = INFINITY, gain = 0, distance = 0;
   const ndls_mark mark = ndls_scratch_mark(context);
   NDLS_TRY(sweep(it, &residual));
-  weigh(it);
   for (int32_t idle = 0;; idle++) {
     ndls_scratch_release(context, mark);
     NDLS_TRY(extrapolate(it, &distance));
-    if (residual > ROUNDING) point->gain = fmax(point->gain, distance / residual);
+    if (residual > NDLS_SWEEP_ROUNDING) point->gain = fmax(point->gain, distance / residual);
     point->error = fmax(distance, point->gain * residual);
     if (getenv("CD"))
       fprintf(stderr, "  sweep %d/%d res %.2e dist %.2e gain %.2g\n", point->sweeps, point->count,
               residual, distance, point->gain);  // DBG
     const double feared = fmax(point->error, point->feared_gain * residual);
-    if (residual <= ROUNDING || (it->depth > 0 && feared <= point->tolerance)) return NDLS_OK;
+    const bool knows_gain = it->depth > 0 || point->knows_gain;
+    if (residual <= NDLS_SWEEP_ROUNDING || (knows_gain && feared <= point->tolerance))
+      return NDLS_OK;
     if (residual < halved / 2) halved = residual, idle = 0;
     if (residual < least || it->depth == 1) gain = point->gain;
     if (residual < least) memcpy(it->best_x, it->last_x, it->length * sizeof *it->x);

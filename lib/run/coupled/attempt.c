@@ -12,7 +12,10 @@
 #include "loops/time/check.h"
 #include "run/coupled/march.h"
 
-enum { FIRST_STEPS = 16 };
+enum {
+  FIRST_STEPS = 16,
+  MOST_STUCK = 4 /* finer meshes calm the noise of a policy, but not that of rounding */
+};
 
 /* The sweeps aim at this share of the accuracy, or at the second figure without one. */
 static const double OF_ACCURACY = 0.02, TOLERANCE = 1e-6;
@@ -23,14 +26,18 @@ static const double OF_LAST_ERROR = 1e-2;
 static const double STEPS_AIM = 0.3, STEPS_ROOM = 0.4;
 /* Halving them is taken to gain these orders: where all is smooth in time, and otherwise. */
 static const double SMOOTH_ORDER = 1.5, ROUGH_ORDER = 1;
-/* Their number grows at most so much at a time. */
-static const double MOST_GROWTH = 16;
+/* Their number grows at most so much at a time. Up to the second figure they are just halved again,
+ * which reuses a run and the check of the space. */
+static const double MOST_GROWTH = 16, SLIGHT_GROWTH = 4;
 
 typedef struct checks {
   ndls_effort *effort;
   int32_t member; /* that is being verified */
-  ndls_verification errors[NDLS_MOST_MEMBERS];
-  double of_space, of_steps; /* the largest */
+  ndls_verification of_spaces[NDLS_MOST_MEMBERS], errors[NDLS_MOST_MEMBERS];
+  double of_space, of_steps, of_sweeps; /* the largest */
+  /* The coarser of the last two runs whose steps were compared. */
+  const ndls_grid *grid;
+  const ndls_track *track;
 } checks;
 
 static void assign_outcome(ndls_outcome *to, const ndls_outcome *from) {
@@ -127,7 +134,10 @@ static ndls_status check_space(checks *c) {
     o->distances[i] = error->distance;
     if (c->effort->accuracy > 0 && solution->method == NDLS_METHOD_GALERKIN)
       NDLS_TRY(ndls_allow_for_rate(problem, &before, &o->rates[i], solution, error));
-    error->largest += (o->track->error + o->reference->error) * ndls_goal_leverage(problem);
+    const double of_sweeps = (o->track->error + o->reference->error) * ndls_goal_leverage(problem);
+    error->largest += of_sweeps;
+    c->of_spaces[i] = *error;
+    c->of_sweeps = fmax(c->of_sweeps, of_sweeps);
     c->of_space = fmax(c->of_space, error->largest);
   }
   return NDLS_OK;
@@ -149,19 +159,24 @@ static ndls_status check_steps(checks *c) {
   const double factor = !takes_finer + 1 / (exp2(order_of(team, o->grid)) - 1);
   ndls_grid *halved = NULL;
   ndls_track *finer = NULL;
-  NDLS_TRY(ndls_grid_refine(team, o->grid, NULL, 2, &halved));
-  NDLS_TRY(solve(team, halved, o->track, takes_finer, &finer));
+  NDLS_TRY(ndls_hold(&team->object.context->scratch, o->shown_grid));
+  NDLS_TRY(ndls_hold(&team->object.context->scratch, o->shown));
+  c->grid = o->shown_grid;
+  c->track = o->shown;
+  c->of_steps = 0;
+  NDLS_TRY(ndls_grid_refine(team, c->grid, NULL, 2, &halved));
+  NDLS_TRY(solve(team, halved, c->track, takes_finer, &finer));
   if (takes_finer) NDLS_ASSIGN(o->shown, finer);
   if (takes_finer) NDLS_ASSIGN(o->shown_grid, halved);
   double erased = 0;
   for (int32_t k = 0; k < finer->steps; k++) erased = fmax(erased, finer->local_errors[k]);
   for (int32_t i = 0; i < team->count; i++) {
     const ndls_problem *const problem = team->members[i].problem;
-    ndls_span_errors both = {.of_space = c->errors[i]};
+    ndls_span_errors both = {.of_space = c->of_spaces[i]};
     ndls_verification gap = {.reference = ndls_track_end(team, finer, i)};
     ndls_team_show_end(team, finer, i);
-    NDLS_TRY(ndls_measure_distance(problem, ndls_track_end(team, o->track, i), factor, &gap));
-    const double stale = o->shown->beyond_bounds[i] - c->errors[i].largest;
+    NDLS_TRY(ndls_measure_distance(problem, ndls_track_end(team, c->track, i), factor, &gap));
+    const double stale = o->shown->beyond_bounds[i] - c->of_spaces[i].largest;
     if (!ndls_goal_of(problem)) gap.largest = fmax(gap.largest, stale);
     gap.largest = fmax(gap.largest, erased) + finer->error * ndls_goal_leverage(problem);
     ndls_set_error_of_steps(&gap, &both);
@@ -169,6 +184,25 @@ static ndls_status check_steps(checks *c) {
     c->of_steps = fmax(c->of_steps, gap.largest);
   }
   return NDLS_OK;
+}
+
+static int32_t find_worst(const checks *c) {
+  int32_t worst = 0;
+  for (int32_t i = 1; i < c->effort->team->count; i++) {
+    if (c->errors[i].largest > c->errors[worst].largest) worst = i;
+  }
+  return worst;
+}
+
+/* Of the number of steps in the coarser run; 0 if they will do, or were not checked. */
+static double needed_growth(const checks *c) {
+  const double accuracy = c->effort->accuracy;
+  if (accuracy == 0 || c->of_steps == 0 || c->errors[find_worst(c)].largest <= accuracy) return 0;
+  return fmax(2, fmin(MOST_GROWTH, sqrt(c->of_steps / (STEPS_AIM * accuracy))));
+}
+
+static bool has_room_for(const checks *c, double growth) {
+  return c->effort->next.shown->steps * growth <= NDLS_MOST_CHOSEN_STEPS;
 }
 
 static ndls_status solve_and_check(checks *c, ndls_adapt_step *step) {
@@ -187,6 +221,9 @@ static ndls_status solve_and_check(checks *c, ndls_adapt_step *step) {
   NDLS_TRY(check_space(c));
   const bool may_do = e->accuracy == 0 || c->of_space <= (1 - STEPS_ROOM) * e->accuracy;
   if (e->team->is_in_time && may_do) NDLS_TRY(check_steps(c));
+  while (needed_growth(c) > 0 && needed_growth(c) <= SLIGHT_GROWTH &&
+         has_room_for(c, SLIGHT_GROWTH))
+    NDLS_TRY(check_steps(c));
   step->time_steps = o->shown->steps;
   step->solve_seconds += solved - start;
   step->verify_seconds += MPI_Wtime() - solved;
@@ -212,12 +249,39 @@ static ndls_status begin(ndls_effort *e, ndls_space *space) {
   return NDLS_OK;
 }
 
-static int32_t find_worst(const checks *c) {
-  int32_t worst = 0;
-  for (int32_t i = 1; i < c->effort->team->count; i++) {
-    if (c->errors[i].largest > c->errors[worst].largest) worst = i;
+/* A member may only magnify the error of another, whose cells are then the ones to refine. So if a
+ * step has gained little, the member with the next smaller error takes over. */
+static int32_t choose_guide(const checks *c) {
+  const ndls_outcome *const last = &c->effort->kept, *const o = &c->effort->next;
+  if (!last->track || o->worst != last->worst) return o->worst;
+  if (o->distances[o->worst] < last->distances[o->worst] / 2) return last->guide;
+  int32_t next = -1;
+  for (int32_t i = 0; i < c->effort->team->count; i++) {
+    if (o->errors[i] < o->errors[last->guide] && o->distances[i] > NDLS_SWEEP_ROUNDING &&
+        (next < 0 || o->errors[i] > o->errors[next]))
+      next = i;
   }
-  return worst;
+  return next < 0 ? o->worst : next;
+}
+
+static void describe(const checks *c, ndls_attempt *attempt) {
+  const ndls_team *const team = c->effort->team;
+  ndls_outcome *const o = &c->effort->next;
+  /* Steps that were not checked count with their room, so that this is not the last attempt. */
+  const double unchecked = team->is_in_time && !c->track ? STEPS_ROOM * c->effort->accuracy : 0;
+  for (int32_t i = 0; i < team->count; i++) o->errors[i] = c->errors[i].largest + unchecked;
+  o->worst = find_worst(c);
+  const double largest = o->errors[o->worst];
+  o->guide = choose_guide(c);
+  o->stuck = c->of_sweeps > largest / 3 && c->of_sweeps > c->effort->accuracy ? o->stuck + 1 : 0;
+  if (o->stuck >= MOST_STUCK)
+    attempt->why_stalled = "the sweeps over the equations come no nearer to agreeing";
+  attempt->solution = ndls_track_end(team, o->shown, o->guide);
+  attempt->error = c->errors[o->guide];
+  if (o->guide != o->worst) attempt->error.typical *= largest / o->errors[o->guide];
+  attempt->error.largest = largest;
+  memcpy(attempt->error.place, c->errors[o->worst].place, sizeof attempt->error.place);
+  attempt->unit = ndls_error_unit(team->members[o->worst].problem);
 }
 
 ndls_status ndls_attempt_coupled(ndls_problem *first, void *user, ndls_adapt_step *step,
@@ -234,31 +298,25 @@ ndls_status ndls_attempt_coupled(ndls_problem *first, void *user, ndls_adapt_ste
     if (getenv("CA"))
       fprintf(stderr,
               "attempt k=%d cells=%d steps=%d sweeps=%d space %.2e (%.2e %.2e) steps %.2e iter "
-              "%.1e gain %.1f sec %.3f %.3f\n",
-              first->space->degree, first->space->mesh->cell_count, o->track->steps,
+              "%.1e gain %.1f sec %.3f %.3f guide %d\n",
+              first->space->degree, first->space->mesh->cell_count, o->shown->steps,
               step->nonlinear_steps, c.of_space, o->distances[0], o->distances[1], c.of_steps,
-              o->track->error, e->team->gain, step->solve_seconds, step->verify_seconds);  // DBG
-    if (e->accuracy == 0 || c.of_steps == 0 || c.errors[find_worst(&c)].largest <= e->accuracy)
-      break;
-    const double growth = fmin(MOST_GROWTH, sqrt(c.of_steps / (STEPS_AIM * e->accuracy)));
-    if (o->shown->steps * fmax(2, growth) > NDLS_MOST_CHOSEN_STEPS) {
+              c.of_sweeps, e->team->gain, step->solve_seconds, step->verify_seconds,
+              o->guide);  // DBG
+    const double growth = needed_growth(&c);
+    if (growth == 0) break;
+    if (!has_room_for(&c, growth)) {
       attempt->why_stalled = "it would take too many time steps";
       break;
     }
     ndls_grid *finer = NULL;
-    NDLS_TRY(ndls_grid_refine(e->team, o->grid, o->track->local_errors, growth, &finer));
+    NDLS_TRY(ndls_grid_refine(e->team, c.grid, c.track->local_errors, growth, &finer));
     NDLS_ASSIGN(o->grid, finer);
   }
-  /* Steps that were not checked count with their room, so that such an attempt is never the last.
-   */
-  const double unchecked =
-      e->team->is_in_time && o->shown == o->track ? STEPS_ROOM * e->accuracy : 0;
-  for (int32_t i = 0; i < e->team->count; i++) o->errors[i] = c.errors[i].largest += unchecked;
+  describe(&c, attempt);
   NDLS_CHECKPOINT(context);
   assign_outcome(&e->kept, o);
   e->solve_seconds += step->solve_seconds;
   e->verify_seconds += step->verify_seconds;
-  attempt->solution = ndls_track_end(e->team, o->shown, find_worst(&c));
-  attempt->error = c.errors[find_worst(&c)];
   return NDLS_OK;
 }

@@ -13,6 +13,8 @@ typedef struct ndls_outcome {
   ndls_track *shown;             /* the best, on the second */
   ndls_rate rates[NDLS_MOST_MEMBERS];
   double distances[NDLS_MOST_MEMBERS], errors[NDLS_MOST_MEMBERS];
+  int32_t worst, guide; /* the members with the largest error, and for which the mesh is refined */
+  int32_t stuck;        /* attempts in a row whose error was mostly that of the sweeps */
   int64_t iterations, sweeps;
 } ndls_outcome;
 
@@ -31,7 +33,7 @@ ndls_status ndls_effort_create(ndls_team *team, double accuracy, int32_t steps,
                                ndls_effort **effort);
 
 /* An ndls_attempt_fn, whose `user` is an effort. All members follow the first to its space, and the
- * attempt is that of the member with the largest error. */
+ * attempt has the largest of their errors. */
 ndls_status ndls_attempt_coupled(ndls_problem *first, void *user, ndls_adapt_step *step,
                                  ndls_attempt *attempt);
 

@@ -18,7 +18,10 @@ static const double FEARED_GAIN = 10;
 /* Newton's method may end a sweep with a step that changes u by this share. */
 static const double NEAR = 1e-2;
 
-enum { ORDER = 2 }; /* the highest that is stable under any coupling */
+enum {
+  ORDER = 2,        /* the highest that is stable under any coupling */
+  TRUSTED_STEPS = 8 /* for which the gain of a step's sweeps holds, if they have its length */
+};
 
 typedef struct runner {
   int32_t member;
@@ -48,6 +51,7 @@ typedef struct march {
   int32_t count;
   runner runners[NDLS_MOST_MEMBERS];
   double gain;
+  int32_t trusted;     /* steps for which that still holds */
   double restart, due; /* times elapsed */
 } march;
 
@@ -141,10 +145,19 @@ static ndls_status solve_step(march *m, double dt) {
   for (int32_t r = 0; r < m->count; r++)
     slots[r] = (ndls_slot){&team->now[m->runners[r].member], r};
   const double share = fmax(dt / (team->end - team->origin), 1.0 / c->grid->steps);
-  ndls_fixed_point point = {m->count, slots,          sweep_step, m, share * team->tolerance,
-                            0,        .gain = m->gain};
+  /* A step has other modes than the last, but likely as slow ones. */
+  const double gain = m->trusted > 0 ? m->gain : m->gain / 2;
+  ndls_fixed_point point = {m->count,
+                            slots,
+                            sweep_step,
+                            m,
+                            share * team->tolerance,
+                            0,
+                            gain,
+                            .knows_gain = m->trusted > 0};
   NDLS_TRY(ndls_find_fixed_point(team->object.context, &point));
-  m->gain = point.gain / 2; /* the next step has other modes, but likely as slow ones */
+  m->gain = point.gain;
+  m->trusted = point.sweeps > 1 ? TRUSTED_STEPS : m->trusted - 1;
   c->errors[m->is_backward] += point.error;
   team->sweeps += point.sweeps;
   return NDLS_OK;
@@ -199,6 +212,7 @@ static ndls_status restart(march *m, int32_t k, bool is_first) {
                                     at->sides[!m->is_backward]));
     ndls_stages_restart(own->stages, own->stepper->latest);
   }
+  m->trusted = 0;
   m->due = m->restart = m->runners[0].stepper->elapsed;
   keep(m, k);
   return NDLS_OK;
@@ -243,7 +257,10 @@ static ndls_status pose_step(march *m, int32_t k, double dt) {
   recall(m, k);
   for (runner *r = m->runners; r < m->runners + m->count; r++) {
     ndls_solution *predicted = NULL;
-    if (!ndls_is_same_step(dt, r->trial.dt)) r->trial.dt = dt; /* else they share a matrix */
+    if (!ndls_is_same_step(dt, r->trial.dt)) { /* else they share a matrix */
+      r->trial.dt = dt;
+      m->trusted = 0;
+    }
     r->trial.elapsed = r->stepper->elapsed + dt;
     r->trial.time = r->stages->problem->form.time = c->grid->instants[k].sides[m->is_backward];
     if (c->has_guess[m->is_backward]) continue;

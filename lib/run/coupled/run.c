@@ -1,6 +1,7 @@
 /* The public call: from the members' runs to one verdict, their outputs and their files. */
 #include <math.h>
 #include <nondivls/coupled.h>
+#include <nondivls/refine.h>
 #include <string.h>
 
 #include "io/series.h"
@@ -9,6 +10,11 @@
 #include "loops/time/span.h"
 #include "run/coupled/attempt.h"
 #include "run/coupled/densities.h"
+
+/* A first mesh on which the equations do not agree is refined so often, up to these unknowns. */
+enum { RETRIES = 2, MOST_RETRIED_UNKNOWNS = 20000 };
+
+static const ndls_cause AMBIGUOUS = {.name = "coupling", .is_lasting = true};
 
 /* What a member's problem was, and what the run holds for it. */
 typedef struct loan {
@@ -219,21 +225,47 @@ static ndls_status choose_space_and_method(const joint_run *j) {
   return NDLS_OK;
 }
 
-/* Gives the solution of the member with the largest error, which has warned of that. */
+/* Leaves `finer` NULL if that would be too large. */
+static ndls_status refine_first_mesh(const joint_run *j, ndls_space **finer) {
+  const ndls_space *const space = j->team->members[0].problem->space;
+  const int64_t unknowns = ndls_space_unknown_count(space) << space->mesh->dimension;
+  const int64_t budget = j->adapt->max_unknowns;
+  ndls_mesh *mesh = NULL;
+  if (unknowns > MOST_RETRIED_UNKNOWNS || (budget > 0 && unknowns > budget)) return NDLS_OK;
+  NDLS_TRY(ndls_mesh_refine_uniform(space->mesh, 1, &mesh));
+  NDLS_TRY(ndls_adopt(mesh));
+  NDLS_TRY(ndls_space_create(mesh, space->degree, finer));
+  return ndls_adopt(*finer);
+}
+
+/* A mesh that does not resolve them may leave the equations no common solution. */
+static ndls_status solve_accurately(joint_run *j, ndls_solution **solution) {
+  if (!j->adapt) {
+    NDLS_TRY(ndls_adapt_create(j->context, &j->adapt));
+    NDLS_TRY(ndls_adopt(j->adapt));
+  }
+  NDLS_TRY(ndls_hold(&j->context->scratch, j->adapt));
+  for (int32_t retries = 0;; retries++) {
+    const ndls_status status = ndls_agree(
+        j->context, ndls_solve_accurately(j->team->members[0].problem, ndls_attempt_coupled,
+                                          j->effort, j->accuracy, j->adapt, NULL, solution));
+    if (status == NDLS_OK) break;
+    ndls_space *finer = NULL;
+    if (status == NDLS_ERROR_CONVERGENCE && retries < RETRIES && !j->effort->kept.track)
+      NDLS_TRY(refine_first_mesh(j, &finer));
+    if (!finer) return status;
+    j->team->gain = 0;
+    NDLS_TRY(ndls_team_move(j->team, finer));
+  }
+  NDLS_TRY(ndls_adopt(*solution));
+  return ndls_team_move(j->team, (*solution)->space);
+}
+
+/* Gives the solution of a member that has the largest error for its own, and has warned of that. */
 static ndls_status solve_all(joint_run *j, ndls_solution **worst) {
   ndls_problem *const first = j->team->members[0].problem;
   NDLS_TRY(ndls_effort_create(j->team, j->accuracy, j->steps, &j->effort));
-  if (j->accuracy > 0) {
-    if (!j->adapt) {
-      NDLS_TRY(ndls_adapt_create(j->context, &j->adapt));
-      NDLS_TRY(ndls_adopt(j->adapt));
-    }
-    NDLS_TRY(ndls_hold(&j->context->scratch, j->adapt));
-    NDLS_TRY(ndls_solve_accurately(first, ndls_attempt_coupled, j->effort, j->accuracy, j->adapt,
-                                   NULL, worst));
-    NDLS_TRY(ndls_adopt(*worst));
-    return ndls_team_move(j->team, (*worst)->space);
-  }
+  if (j->accuracy > 0) return solve_accurately(j, worst);
   ndls_attempt attempt;
   NDLS_TRY(ndls_attempt_coupled(first, j->effort, &(ndls_adapt_step){0}, &attempt));
   *worst = attempt.solution;
@@ -277,6 +309,11 @@ static ndls_status conclude(joint_run *j, ndls_solution *worst) {
     NDLS_TRY(ndls_name_member(team, i, ndls_agree(j->context, ndls_run_find_results(state))));
     summarize(j, state->run);
   }
+  ndls_doubt(
+      &worst->verdict, &AMBIGUOUS, team->ambiguity, NULL,
+      "the coupled solutions are doubtful: others that differ by %.1g%% solve the equations "
+      "as well. If all sides reflect, c must exceed the rates at which f brings in the others",
+      100 * team->ambiguity);
   if (!has_warned) ndls_warn_if_doubtful(worst);
   for (int32_t i = 0; i < team->count; i++) {
     ndls_verdict *const verdict = &end_of(j, i)->verdict;

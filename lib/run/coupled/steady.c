@@ -1,6 +1,7 @@
 /* A sweep takes the densities first. So the other members never read an extrapolated one, which may
  * be negative where the true one is tiny. */
 #include <math.h>
+#include <nondivls/density.h>
 
 #include "run/coupled/densities.h"
 #include "run/coupled/team.h"
@@ -10,6 +11,9 @@
 static const double FEARED_GAIN = 1000;
 /* The share of its mass that a population may gain or lose in a sweep, beyond the sweeps' error. */
 static const double LEAK = 1e-6;
+/* The share by which the solution is moved, to see whether the sweeps bring it back, and the part
+ * of that which they may leave. */
+static const double NUDGE = 0.01, RETURNED = 0.25;
 
 typedef struct settling {
   ndls_team *team;
@@ -50,15 +54,66 @@ static ndls_status begin(ndls_team *team, const ndls_track *guess) {
   return team->knows_populations ? NDLS_OK : ndls_find_populations(team);
 }
 
-static ndls_status iterate(settling *s, double *error) {
+static ndls_status iterate(settling *s, double tolerance, double *error) {
   ndls_team *const team = s->team;
   ndls_slot slots[NDLS_MOST_MEMBERS];
   for (int32_t i = 0; i < team->count; i++) slots[i] = (ndls_slot){&team->now[i], i};
-  ndls_fixed_point point = {team->count,       slots, sweep, s, team->tolerance, FEARED_GAIN,
-                            .gain = team->gain};
+  const double feared = team->hides_gain ? 1 / NDLS_SWEEP_ROUNDING : FEARED_GAIN;
+  ndls_fixed_point point = {team->count, slots, sweep, s, tolerance, feared, .gain = team->gain};
   NDLS_TRY(ndls_find_fixed_point(team->object.context, &point));
   team->gain = point.gain;
   *error = point.error;
+  return NDLS_OK;
+}
+
+/* The slowest mode of equations that feed each other has one sign. */
+static ndls_status nudge(ndls_team *team, int32_t member) {
+  const ndls_solution *const from = team->now[member];
+  const bool is_density = ndls_solution_is_density(from);
+  ndls_solution *moved = NULL;
+  double size = 0;
+  if (!is_density) NDLS_TRY(ndls_solution_norm(from, NDLS_NORM_MAX, &size));
+  NDLS_TRY(ndls_solution_combine(1 + NUDGE * is_density, from, 0, from, &moved));
+  NDLS_TRY(ndls_adopt(moved));
+  for (int32_t node = 0; node < from->space->nodes[NDLS_FIELD_U].halo.count; node++)
+    moved->values[NDLS_FIELD_U][node] += NUDGE * size;
+  NDLS_ASSIGN(team->now[member], moved);
+  return NDLS_OK;
+}
+
+/* How far from the present solutions the sweeps end if they start nearby. Failing shows nothing. */
+static ndls_status find_return(settling s, double *gap) {
+  ndls_team *const team = s.team;
+  ndls_context *const context = team->object.context;
+  ndls_solution *found[NDLS_MOST_MEMBERS];
+  double error = 0;
+  for (int32_t i = 0; i < team->count; i++) {
+    NDLS_TRY(ndls_hold(&context->scratch, found[i] = team->now[i]));
+    NDLS_TRY(nudge(team, i));
+  }
+  const ndls_status status = ndls_agree(context, iterate(&s, RETURNED * NUDGE / 2, &error));
+  if (status != NDLS_OK && !ndls_is_failure_of_method(status)) return status;
+  *gap = 0;
+  for (int32_t i = 0; i < team->count; i++) {
+    double own = 0;
+    if (status == NDLS_OK) NDLS_TRY(ndls_relative_change(found[i], team->now[i], &own));
+    *gap = fmax(*gap, own - error);
+    NDLS_ASSIGN(team->now[i], found[i]);
+  }
+  return NDLS_OK;
+}
+
+/* Looks for a mode that is slower than was feared, or that the equations leave free. */
+static ndls_status probe(settling *s, double *error) {
+  ndls_team *const team = s->team;
+  double gap = 0;
+  team->is_probed = true;
+  NDLS_TRY(find_return(*s, &gap));
+  if (gap - *error <= RETURNED * NUDGE) return NDLS_OK;
+  team->hides_gain = true;
+  NDLS_TRY(iterate(s, team->tolerance, error));
+  NDLS_TRY(find_return(*s, &gap));
+  if (gap - *error > RETURNED * NUDGE) team->ambiguity = gap;
   return NDLS_OK;
 }
 
@@ -82,7 +137,8 @@ ndls_status ndls_team_settle(ndls_team *team, const ndls_track *guess, bool judg
   settling s = {.team = team};
   double error = 0, change = 0;
   NDLS_TRY(begin(team, guess));
-  NDLS_TRY(iterate(&s, &error));
+  NDLS_TRY(iterate(&s, team->tolerance, &error));
+  if (!team->is_probed && error <= RETURNED * NUDGE) NDLS_TRY(probe(&s, &error));
   if (error <= NDLS_ALARM_LIMIT && s.leak > LEAK + error)
     return NDLS_FAIL(
         team->object.context, NDLS_ERROR_VALUE,
@@ -93,7 +149,7 @@ ndls_status ndls_team_settle(ndls_team *team, const ndls_track *guess, bool judg
   if (judges) NDLS_TRY(confirm(team, &change));
   if (change > fmax(error, team->tolerance)) {
     s.is_whole = true;
-    NDLS_TRY(iterate(&s, &error));
+    NDLS_TRY(iterate(&s, team->tolerance, &error));
     NDLS_TRY(confirm(team, &change));
   }
   NDLS_TRY(ndls_track_create(team, 0, track));

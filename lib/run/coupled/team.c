@@ -86,6 +86,7 @@ ndls_status ndls_team_clone(const ndls_team *team, ndls_space *space, ndls_team 
   *copy = *team;
   copy->object = object;
   copy->keeps_frames = false;
+  copy->is_probed = true;
   for (int32_t i = 0; i < team->count; i++) copy->now[i] = NULL;
   ndls_team_hide(team);
   for (int32_t i = 0; i < team->count; i++) {
