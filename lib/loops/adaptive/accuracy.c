@@ -32,7 +32,7 @@ typedef struct accuracy_loop {
   ndls_rate rate;
   ndls_attempt_fn attempt; /* NULL for a stationary equation */
   void *user;
-  const char *why_stalled, *unit;
+  const char *why_stalled;
   ndls_planner *planner;
   ndls_best *best;
   bool may_choose; /* Galerkin's method */
@@ -152,7 +152,7 @@ static const ndls_finding *doubt(const ndls_adapt_run *run, const accuracy_loop 
       &solution->verdict, &shortfall, p->error.largest, p->error.place,
       "the accuracy %g was not reached: the error is about %.2g of %s near %s, and %.1g "
       "on average, and %s%s%s%s",
-      p->goal.accuracy, p->error.largest, p->unit ? p->unit : ndls_error_unit(run->problem),
+      p->goal.accuracy, p->error.largest, ndls_error_unit(run->problem),
       ndls_point_text(solution->space->mesh->dimension, p->error.place).text, p->error.typical, why,
       *failure ? " (" : "", failure, *failure ? ")" : "");
 }
@@ -168,7 +168,6 @@ static ndls_status solve_step(ndls_adapt_run *run, accuracy_loop *p, const ndls_
   NDLS_ASSIGN(run->reference, attempt.error.reference);
   p->error = attempt.error;
   p->why_stalled = attempt.why_stalled;
-  p->unit = attempt.unit;
   step->relative_error = (*solution)->verdict.relative_error = p->error.largest;
   (*solution)->verdict.goal = ndls_goal_of(run->problem);
   ndls_drop_suspicions(&(*solution)->verdict);

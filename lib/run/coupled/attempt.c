@@ -281,7 +281,6 @@ static void describe(const checks *c, ndls_attempt *attempt) {
   if (o->guide != o->worst) attempt->error.typical *= largest / o->errors[o->guide];
   attempt->error.largest = largest;
   memcpy(attempt->error.place, c->errors[o->worst].place, sizeof attempt->error.place);
-  attempt->unit = ndls_error_unit(team->members[o->worst].problem);
 }
 
 ndls_status ndls_attempt_coupled(ndls_problem *first, void *user, ndls_adapt_step *step,
