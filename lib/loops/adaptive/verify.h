@@ -20,6 +20,7 @@ typedef struct ndls_verification {
   double kept;        /* the share of η that the reference keeps, at most 1 */
   bool keeps_degree;  /* a higher one is known not to help */
   bool raises_degree; /* or known to help most */
+  bool forbids_slabs; /* the next mesh must keep the shapes of its cells */
   double distance;    /* from the reference, on which the largest error is based */
   /* The two magnify a residual differently, so that both may miss a well and agree all the same. */
   bool is_unresolved;
