@@ -15,6 +15,7 @@ extern const ndls_cause ndls_large_error;
 /* The errors are shares of max |u|, or of the size that the equation measures. */
 typedef struct ndls_verification {
   ndls_solution *reference; /* held by the scratch */
+  const char *unit;         /* NULL, or the name of that size, if it is not the equation's */
   double largest, place[3];
   double typical;     /* the mean over the domain */
   double kept;        /* the share of η that the reference keeps, at most 1 */

@@ -97,20 +97,15 @@ static ndls_status find_plainly(ndls_problem *problem, eigen_loop *loop) {
 }
 
 static ndls_status find_accurately(ndls_problem *problem, eigen_loop *loop, ndls_adapt *adapt) {
-  const ndls_equation_ops *const own = problem->form.stack[NDLS_BASE].ops;
   const ndls_method method = problem->method;
   const ndls_discretization *const discretization = problem->discretization;
-  ndls_equation_ops named = *own;
   ndls_solution *first = NULL;
-  named.error_unit = "an eigenvalue";
-  problem->form.stack[NDLS_BASE].ops = &named;
   problem->method = NDLS_METHOD_GALERKIN;
   ndls_problem_discretize(problem, &ndls_galerkin);
   const ndls_status status =
       ndls_solve_accurately(problem, attempt_on_space, loop, loop->accuracy, adapt, NULL, &first);
   ndls_problem_discretize(problem, discretization);
   problem->method = method;
-  problem->form.stack[NDLS_BASE].ops = own;
   NDLS_ASSERT(status != NDLS_OK || first == loop->latest->functions[0]);
   ndls_release(first);
   return status;

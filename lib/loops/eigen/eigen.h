@@ -9,6 +9,12 @@
 #include "loops/adaptive/accuracy.h"
 #include "loops/eigen/spectrum.h"
 
+/* How a value converges from step to step. */
+typedef struct ndls_pace {
+  double lead;     /* its real part less the reference's */
+  double slowness; /* its error over that, by the last refinement; 0 if there was none */
+} ndls_pace;
+
 /* The modes of one space. Its pool holds all that it points to. */
 typedef struct ndls_spectrum {
   ndls_object object;
@@ -22,7 +28,7 @@ typedef struct ndls_spectrum {
    * are absolute. */
   ndls_solution **functions;
   double *errors;
-  double *leads; /* the real parts less the reference's */
+  ndls_pace *paces;
 } ndls_spectrum;
 
 /* Finds the modes on a space for a problem's equation, but not yet the functions. The scratch holds

@@ -21,8 +21,8 @@ static const double SMOOTH_SHARE = 0.35;
 static const double UNRESOLVED = 0.5;
 /* The reference's functions of values within this share may mix with the one that is checked. */
 static const double NEIGHBOURING = 0.1;
-/* A cell in which the reference's functions have less than this share of the space's own holds a
- * spurious one, of which the left functions know nothing. */
+/* Where one space's functions have less than this share of the other's, that has a function which
+ * is spurious or too high in the first. The residuals do not show that. */
 static const double DESERTED = 1e-2;
 /* The relative error that is taken where a lower value may have been missed. */
 static const double HIDDEN_ERROR = 0.1;
@@ -172,12 +172,15 @@ static double unresolved_part(const comparison *c, int32_t k) {
 
 /* Where refining gains little, as at the edge of a continuous spectrum, a value moves by far more
  * than its lead over the reference does. Their ratio is about that of the error to the lead. */
-static double error_by_rate(const comparison *c, int32_t k) {
+static ndls_pace find_pace(const comparison *c, int32_t k) {
   const ndls_spectrum *const now = c->own, *const before = c->earlier;
-  if (!before || before->space->degree != now->space->degree) return 0;
+  ndls_pace pace = {now->modes.values[k].real - c->better->modes.values[k].real, 0};
+  if (!before) return pace;
   const double moved = before->modes.values[k].real - now->modes.values[k].real;
-  const double ratio = moved / (before->leads[k] - now->leads[k]);
-  return ratio > 0 ? LEAST_FACTOR * fmin(ratio, SLOWEST) * fabs(now->leads[k]) : 0;
+  const double ratio = moved / (before->paces[k].lead - pace.lead);
+  const bool is_refined = before->space->degree == now->space->degree;
+  pace.slowness = !is_refined ? before->paces[k].slowness : ratio > 0 ? fmin(ratio, SLOWEST) : 0;
+  return pace;
 }
 
 /* Gives the index of the value with the largest relative error. */
@@ -188,9 +191,10 @@ static int32_t find_errors(const comparison *c, ndls_verification *error) {
     const double size = ndls_size_of(c->own, k);
     const double kept = ndls_share_of(better->estimator, own->estimator);
     const double factor = fmax(LEAST_FACTOR, 1 / fmax(1 - kept, 1 / MOST_FACTOR));
-    c->own->leads[k] = c->own->modes.values[k].real - c->better->modes.values[k].real;
-    c->own->errors[k] = fmax(factor * c->distances[k], error_by_rate(c, k)) +
-                        unresolved_part(c, k) + better->verdict.missed * size;
+    const ndls_pace pace = c->own->paces[k] = find_pace(c, k);
+    c->own->errors[k] =
+        fmax(factor * c->distances[k], LEAST_FACTOR * pace.slowness * fabs(pace.lead)) +
+        unresolved_part(c, k) + better->verdict.missed * size;
     const double share = ndls_share_of(c->own->errors[k], size);
     if (share <= error->largest) continue;
     worst = k;
@@ -205,8 +209,9 @@ static ndls_status locate(const comparison *c, int32_t worst, ndls_verification 
   const ndls_mesh *const mesh = c->own->space->mesh;
   double total = 0;
   for (int32_t cell = 0; c->shares && cell < mesh->cell_count; cell++) {
-    if (c->better->occupancy[cell] < DESERTED * c->own->occupancy[cell])
-      c->shares[cell] += c->own->occupancy[cell] * error->distance;
+    const double own = c->own->occupancy[cell], better = c->better->occupancy[cell];
+    if (fmin(own, better) < DESERTED * fmax(own, better))
+      c->shares[cell] += fmax(own, better) * error->distance;
     total += c->shares[cell];
   }
   NDLS_TRY(ndls_allreduce(mesh->object.context, &total, 1, MPI_DOUBLE, MPI_SUM));
@@ -274,7 +279,7 @@ ndls_status ndls_spectrum_verify(const ndls_problem *problem, double accuracy,
   NDLS_TRY(ndls_spectrum_find(problem, finer, s->count, accuracy, &pencil, reference));
   comparison c = {&pencil, earlier, s, *reference, NULL, NULL};
   NDLS_TRY(compare(problem, &c));
-  *attempt = (ndls_attempt){s->functions[0], .has_rate = true};
+  *attempt = (ndls_attempt){s->functions[0], .error.unit = "an eigenvalue", .has_rate = true};
   const int32_t worst = find_errors(&c, error);
   error->reference = c.better->functions[worst];
   error->is_unresolved = error->largest > UNRESOLVED;

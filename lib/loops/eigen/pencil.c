@@ -66,15 +66,18 @@ static double drift_at(int32_t d, const ndls_terms *terms, int32_t p) {
   return sum;
 }
 
-static void survey_pack(ndls_pencil *p, const ndls_test_pass *pass, const ndls_pack *pack) {
-  const ndls_mesh *const mesh = p->space->mesh;
+/* The rate is a geometric mean, which neither a jump of A nor a zero dominates. `logarithms` gains
+ * its integral and its measure. */
+static void survey_pack(ndls_pencil *p, const ndls_test_pass *pass, const ndls_pack *pack,
+                        double logarithms[2]) {
   const ndls_terms *const terms = &pass->equation.terms;
-  const int32_t d = mesh->dimension;
+  const int32_t d = p->space->mesh->dimension;
   for (int32_t q = 0; q < pass->equation.cells.rule.size; q++) {
     for (int32_t l = 0; l < pack->count; l++) {
       const int32_t at = (pack->offset + q) * NDLS_LANES + l;
-      if (pass->gamma[at] > 0)
-        p->rate += ndls_point_weight(&pass->equation.cells, at) / mesh->measure / pass->gamma[at];
+      const double weight = pass->gamma[at] > 0 ? ndls_point_weight(&pass->equation.cells, at) : 0;
+      logarithms[0] -= weight > 0 ? weight * log(pass->gamma[at]) : 0;
+      logarithms[1] += weight;
       p->floor = fmin(p->floor, terms->c[at]);
       if (!pass->equation.has_b) continue;
       double crossings = 0, last = 0;
@@ -115,6 +118,7 @@ static ndls_status assemble_mass(const ndls_form *form, ndls_pencil *p) {
   ndls_test_pass pass;
   ndls_pass *const cells = &pass.equation.cells;
   ndls_lanes *entries = NULL;
+  double logarithms[2] = {0};
   NDLS_TRY(ndls_rule_create(p->context, p->space->mesh->dimension,
                             ndls_form_quadrature(form, p->space), &rule));
   NDLS_TRY(ndls_tabulate(p->space, &rule, tables));
@@ -124,11 +128,12 @@ static ndls_status assemble_mass(const ndls_form *form, ndls_pencil *p) {
     NDLS_TRY(ndls_test_pass_load(&pass));
     for (int32_t g = 0; g < cells->pack_count; g++) {
       integrate_mass(p, &pass, &tables[NDLS_FIELD_U], &cells->packs[g], entries);
-      survey_pack(p, &pass, &cells->packs[g]);
+      survey_pack(p, &pass, &cells->packs[g], logarithms);
     }
   }
   ndls_scratch_release(p->context, mark);
-  NDLS_TRY(ndls_allreduce(p->context, &p->rate, 1, MPI_DOUBLE, MPI_SUM));
+  NDLS_TRY(ndls_allreduce(p->context, logarithms, 2, MPI_DOUBLE, MPI_SUM));
+  p->rate = exp(logarithms[0] / logarithms[1]);
   NDLS_TRY(ndls_allreduce(p->context, &p->drift, 1, MPI_DOUBLE, MPI_MAX));
   return ndls_allreduce(p->context, &p->frequency, 1, MPI_DOUBLE, MPI_MAX);
 }

@@ -62,7 +62,7 @@ ndls_status ndls_spectrum_find(const ndls_problem *problem, ndls_space *space, i
   NDLS_TRY(ndls_clone_without_data(problem, space, &clone));
   NDLS_TRY(ndls_hold(&s->object.pool, clone->space));
   NDLS_ALLOCATE(&s->object.pool, s->errors, count);
-  NDLS_ALLOCATE(&s->object.pool, s->leads, count);
+  NDLS_ALLOCATE(&s->object.pool, s->paces, count);
   NDLS_TRY(ndls_pencil_begin(clone, problem, &s->report, pencil));
   s->space = clone->space;
   s->count = count;
