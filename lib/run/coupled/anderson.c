@@ -22,8 +22,9 @@ enum {
   MOST_SWEEPS = 400, /* and after so many it gives up */
   MOST_RETREATS = 6, /* in a row, each half of the way back to the last x */
   /* Policies and active sets leave some noise. The iteration ends after so many sweeps that have
-   * not halved the residual: the first number if the error is tolerable, and else the second. */
-  FEW_IDLE = 4,
+   * not halved the residual: the first number if the error is tolerable, and else the second. A
+   * change may take a sweep for each member to go round, so those count too. */
+  FEW_IDLE = 2,
   MANY_IDLE = 30
 };
 /* An error of so many tolerances is that. */
@@ -35,6 +36,8 @@ static const double INDEPENDENT = 1e-10;
 /* The weight of σ beside u in the residual that is minimized. A control feeds on σ, and with u
  * alone mean-field games take up to twice the sweeps, or fail. */
 static const double SLOPE_WEIGHT = 10;
+/* A member that has shrunk to this share of its size may be on its way to zero. */
+static const double FADED = 1e-6;
 /* The share of the free memory that the vectors may take. */
 static const double OF_MEMORY = 0.5;
 
@@ -50,7 +53,8 @@ typedef struct iteration {
   double *x, *g, *f, *last_x, *last_g, *last_f, *best_x;
   double *weights;                       /* in products; they stay those of the first secant */
   double sizes[NDLS_MAX_INPUTS], *parts; /* by member, and twice by slot */
-  int32_t depth, most_depth;
+  double peaks[NDLS_MAX_INPUTS];         /* of the sizes */
+  int32_t members, depth, most_depth;
   secant secants[DEPTH]; /* the newest first */
   double products[DEPTH][DEPTH];
 } iteration;
@@ -187,7 +191,10 @@ static ndls_status create(ndls_context *context, ndls_fixed_point *point, iterat
   NDLS_CREATE(context, *created);
   iteration *const it = *created;
   it->point = point;
-  for (int32_t i = 0; i < point->count; i++) it->length += length_of(&point->slots[i]);
+  for (int32_t i = 0; i < point->count; i++) {
+    it->length += length_of(&point->slots[i]);
+    it->members = (int32_t)fmax(it->members, point->slots[i].member + 1);
+  }
   NDLS_TRY(choose_depth(it));
   double **const vectors[VECTORS] = {&it->x,      &it->g,      &it->f,      &it->last_x,
                                      &it->last_g, &it->last_f, &it->best_x, &it->weights};
@@ -221,11 +228,11 @@ static ndls_status sweep_with_care(iteration *it, double last, double *residual)
 
 static ndls_status add_secant(iteration *it) {
   if (it->depth == 0) NDLS_TRY(weigh(it));
-  if (it->depth < it->most_depth) {
+  if (it->depth < it->most_depth && !it->secants[it->depth].f) {
     NDLS_RESERVE(&it->object.pool, it->secants[it->depth].f, it->length);
     NDLS_RESERVE(&it->object.pool, it->secants[it->depth].g, it->length);
-    it->depth++;
   }
+  it->depth += it->depth < it->most_depth;
   const secant newest = it->secants[it->depth - 1];
   for (int32_t a = it->depth - 1; a > 0; a--) {
     it->secants[a] = it->secants[a - 1];
@@ -291,10 +298,35 @@ static ndls_status give_up(iteration *it, double gain) {
   NDLS_TRY(sweep(it, &residual));
   it->point->gain = gain;
   it->point->error = fmax(1, gain) * residual;
+  double changes[NDLS_MAX_INPUTS];
+  NDLS_TRY(find_largest(it, it->f, changes));
+  for (int32_t k = 0; k < it->members; k++) {
+    if (changes[k] > residual / 2 * it->sizes[k]) it->point->unsettled = k;
+  }
   return NDLS_OK;
 }
 
-static ndls_status iterate(iteration *it) {
+/* A member that tends to zero never settles in proportion to its size. So it is tried at zero, from
+ * where the sweeps start anew. Gives whether there was one. */
+static bool clear_faded(iteration *it) {
+  bool is_faded[NDLS_MAX_INPUTS], has_any = false;
+  for (int32_t k = 0; k < it->members; k++) {
+    has_any |= is_faded[k] = it->sizes[k] > 0 && it->sizes[k] < FADED * it->peaks[k];
+    it->peaks[k] = is_faded[k] ? 0 : fmax(it->peaks[k], it->sizes[k]);
+  }
+  if (!has_any) return false;
+  memcpy(it->x, it->g, it->length * sizeof *it->x);
+  double *part = it->x;
+  for (int32_t i = 0; i < it->point->count; part += length_of(&it->point->slots[i++])) {
+    const ndls_slot *const slot = &it->point->slots[i];
+    if (is_faded[slot->member]) memset(part, 0, length_of(slot) * sizeof *part);
+  }
+  it->depth = 0;
+  return true;
+}
+
+/* Clears `is_over` if it is to start anew. */
+static ndls_status iterate(iteration *it, bool *is_over) {
   ndls_context *const context = it->object.context;
   ndls_fixed_point *const point = it->point;
   double residual = 0, least = INFINITY, halved = INFINITY, gain = 0, distance = 0;
@@ -317,8 +349,12 @@ static ndls_status iterate(iteration *it) {
     if (residual < least) memcpy(it->best_x, it->last_x, it->length * sizeof *it->x);
     least = fmin(least, residual);
     const bool is_tolerable = fmax(1, gain) * least <= TOLERABLE * point->tolerance;
-    if (idle >= (is_tolerable ? FEW_IDLE : MANY_IDLE) || point->sweeps >= MOST_SWEEPS)
+    if (idle >= (is_tolerable ? FEW_IDLE : MANY_IDLE) + it->members || point->sweeps >= MOST_SWEEPS)
       return give_up(it, gain);
+    if (clear_faded(it)) {
+      *is_over = false;
+      return scatter(it, it->x);
+    }
     NDLS_TRY(sweep_with_care(it, residual, &residual));
     NDLS_TRY(add_secant(it));
   }
@@ -329,7 +365,13 @@ ndls_status ndls_find_fixed_point(ndls_context *context, ndls_fixed_point *point
   iteration *it = NULL;
   point->sweeps = 0;
   NDLS_TRY(create(context, point, &it));
-  NDLS_TRY(iterate(it));
+  NDLS_TRY(find_largest(it, it->x, it->peaks));
+  const double gain = point->gain;
+  for (bool is_over = false; !is_over;) {
+    is_over = true;
+    point->gain = gain;
+    NDLS_TRY(iterate(it, &is_over));
+  }
   ndls_scratch_release(context, mark);
   return NDLS_OK;
 }

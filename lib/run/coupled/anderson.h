@@ -31,6 +31,7 @@ typedef struct ndls_fixed_point {
 
   double error;
   int32_t sweeps;
+  int32_t unsettled; /* if it has given up: a member that still changed most, or nearly so */
 } ndls_fixed_point;
 
 /* Collective. Leaves the results of a sweep in the slots, also if the error has ceased to fall. */

@@ -69,11 +69,12 @@ static ndls_status solve(ndls_team *team, const ndls_grid *grid, const ndls_trac
   NDLS_TRY(team->is_in_time ? ndls_team_march(team, grid, guess, judges, track)
                             : ndls_team_settle(team, guess, judges, track));
   if ((*track)->error <= ndls_large_error.limit) return NDLS_OK;
-  return NDLS_FAIL(team->object.context, NDLS_ERROR_CONVERGENCE,
-                   "the coupled equations do not come to agree: sweeps over them have ceased to "
-                   "gain at an error of about %.2g. They may have no solution, or need a guess "
-                   "that is nearer to one, or a finer first mesh",
-                   (*track)->error);
+  return NDLS_FAIL(
+      team->object.context, NDLS_ERROR_CONVERGENCE,
+      "the coupled equations do not come to agree: sweeps over them have ceased to "
+      "gain while they still change equation %d. They may have no solution, or need a "
+      "guess that is nearer to one, or a finer first mesh; or that solution is all rounding",
+      team->unsettled + 1);
 }
 
 /* The first call solves for all. A stationary clone then solves once more, for its own verdict and
@@ -198,11 +199,26 @@ static int32_t find_worst(const checks *c) {
 static double needed_growth(const checks *c) {
   const double accuracy = c->effort->accuracy;
   if (accuracy == 0 || c->of_steps == 0 || c->errors[find_worst(c)].largest <= accuracy) return 0;
-  return fmax(2, fmin(MOST_GROWTH, sqrt(c->of_steps / (STEPS_AIM * accuracy))));
+  const double room = (double)NDLS_MOST_CHOSEN_STEPS / c->effort->next.shown->steps;
+  return fmax(2, fmin(fmin(MOST_GROWTH, room), sqrt(c->of_steps / (STEPS_AIM * accuracy))));
 }
 
-static bool has_room_for(const checks *c, double growth) {
-  return c->effort->next.shown->steps * growth <= NDLS_MOST_CHOSEN_STEPS;
+static bool has_room(const checks *c) {
+  return 2 * c->effort->next.shown->steps <= NDLS_MOST_CHOSEN_STEPS;
+}
+
+/* A pulse in a term that reads another member is invisible while that is zero, as it may be at
+ * first. So the data are scanned once more, with each member at its other end. */
+static ndls_status solve_first(ndls_effort *e, ndls_track **track) {
+  ndls_team *const team = e->team;
+  ndls_grid *const grid = e->next.grid;
+  NDLS_TRY(solve(team, grid, e->next.reference, true, track));
+  if (!team->is_in_time || e->next.track) return NDLS_OK;
+  bool has_changed = false;
+  for (int32_t i = 0; i < team->count; i++)
+    NDLS_ASSIGN(team->now[i], ndls_track_end(team, *track, i));
+  NDLS_TRY(ndls_grid_follow(team, team->tolerance, grid, &has_changed));
+  return has_changed ? solve(team, grid, *track, true, track) : NDLS_OK;
 }
 
 static ndls_status solve_and_check(checks *c, ndls_adapt_step *step) {
@@ -211,7 +227,7 @@ static ndls_status solve_and_check(checks *c, ndls_adapt_step *step) {
   ndls_track *track = NULL;
   const double start = MPI_Wtime();
   e->team->iterations = e->team->sweeps = 0;
-  NDLS_TRY(solve(e->team, o->grid, o->reference, true, &track));
+  NDLS_TRY(solve_first(e, &track));
   NDLS_ASSIGN(o->track, track);
   NDLS_ASSIGN(o->shown, track);
   NDLS_ASSIGN(o->shown_grid, o->grid);
@@ -221,8 +237,7 @@ static ndls_status solve_and_check(checks *c, ndls_adapt_step *step) {
   NDLS_TRY(check_space(c));
   const bool may_do = e->accuracy == 0 || c->of_space <= (1 - STEPS_ROOM) * e->accuracy;
   if (e->team->is_in_time && may_do) NDLS_TRY(check_steps(c));
-  while (needed_growth(c) > 0 && needed_growth(c) <= SLIGHT_GROWTH &&
-         has_room_for(c, SLIGHT_GROWTH))
+  while (needed_growth(c) > 0 && needed_growth(c) <= SLIGHT_GROWTH && has_room(c))
     NDLS_TRY(check_steps(c));
   step->time_steps = o->shown->steps;
   step->solve_seconds += solved - start;
@@ -244,7 +259,8 @@ static ndls_status begin(ndls_effort *e, ndls_space *space) {
   ndls_grid *grid = NULL;
   NDLS_TRY(ndls_team_start(team));
   NDLS_TRY(ndls_grid_create(team, e->steps > 0 ? e->steps : FIRST_STEPS,
-                            e->accuracy > 0 ? FIRST_STEPS : 1, team->tolerance, &grid));
+                            e->accuracy > 0 ? FIRST_STEPS : 1, &grid));
+  NDLS_TRY(ndls_grid_follow(team, team->tolerance, grid, &(bool){false}));
   NDLS_ASSIGN(e->next.grid, grid);
   return NDLS_OK;
 }
@@ -304,7 +320,7 @@ ndls_status ndls_attempt_coupled(ndls_problem *first, void *user, ndls_adapt_ste
               o->guide);  // DBG
     const double growth = needed_growth(&c);
     if (growth == 0) break;
-    if (!has_room_for(&c, growth)) {
+    if (!has_room(&c)) {
       attempt->why_stalled = "it would take too many time steps";
       break;
     }

@@ -127,6 +127,8 @@ static ndls_status grade_restarts(const ndls_team *team, ndls_grid *grid) {
     const bool restarts = grid->instants[k].is_jump || grid->instants[k].is_date;
     const bool after = forward && k < grid->steps && (restarts || k == 0);
     const bool before = backward && k > 0 && (restarts || k == grid->steps);
+    if (grid->instants[k].is_graded) continue;
+    grid->instants[k].is_graded = after || before;
     for (int32_t i = 0; after && i < RESTART_HALVINGS; i++) NDLS_TRY(halve(grid, k));
     for (int32_t i = 0; before && i < RESTART_HALVINGS; i++) NDLS_TRY(halve(grid, k - 1 + i));
   }
@@ -150,7 +152,7 @@ static ndls_status balance(const ndls_team *team, ndls_grid *grid) {
   return NDLS_OK;
 }
 
-ndls_status ndls_grid_create(ndls_team *team, int32_t frames, int32_t least, double negligible,
+ndls_status ndls_grid_create(const ndls_team *team, int32_t frames, int32_t least,
                              ndls_grid **grid) {
   const int32_t parts = (least + frames - 1) / frames, steps = frames * parts;
   NDLS_CREATE(team->object.context, *grid);
@@ -163,10 +165,16 @@ ndls_status ndls_grid_create(ndls_team *team, int32_t frames, int32_t least, dou
         instant_at(k == steps ? team->end : team->origin + (team->end - team->origin) * k / steps);
     if (k % parts == 0) g->instants[k].frame = k / parts;
   }
-  NDLS_TRY(add_dates(team, g));
-  NDLS_TRY(follow_data(team, negligible, g));
-  NDLS_TRY(grade_restarts(team, g));
-  return balance(team, g);
+  return add_dates(team, g);
+}
+
+ndls_status ndls_grid_follow(ndls_team *team, double negligible, ndls_grid *grid,
+                             bool *has_changed) {
+  const int32_t steps = grid->steps;
+  NDLS_TRY(follow_data(team, negligible, grid));
+  NDLS_TRY(grade_restarts(team, grid));
+  *has_changed = grid->steps > steps;
+  return balance(team, grid);
 }
 
 /* The parts of a step have equal local errors if they go as the cube root of its own. They are a

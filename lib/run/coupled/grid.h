@@ -11,6 +11,7 @@ typedef struct ndls_instant {
   int32_t frame;   /* its number among the steps that were asked for, or -1 */
   bool is_jump;    /* of the data */
   bool is_date;
+  bool is_graded; /* the steps that start from here */
 } ndls_instant;
 
 typedef struct ndls_grid {
@@ -20,11 +21,14 @@ typedef struct ndls_grid {
   bool is_smooth;         /* it has no jump, date or pulse */
 } ndls_grid;
 
-/* Collective. At least `least` steps, which end at `frames` equal ones, at the members' dates, and
- * wherever their data jump, and follow pulses of more than the share `negligible` of u. The team
- * is at its initial values. */
-ndls_status ndls_grid_create(ndls_team *team, int32_t frames, int32_t least, double negligible,
+/* Local. At least `least` steps, which end at `frames` equal ones and at the members' dates. */
+ndls_status ndls_grid_create(const ndls_team *team, int32_t frames, int32_t least,
                              ndls_grid **grid);
+
+/* Collective. Makes the steps end wherever the data jump, follow pulses of more than the share
+ * `negligible` of u, and start gently. The data are those for the team's present solutions. */
+ndls_status ndls_grid_follow(ndls_team *team, double negligible, ndls_grid *grid,
+                             bool *has_changed);
 
 /* Local. Halves each step, and with their local `errors` goes on to about `growth` times as many.
  */

@@ -8,6 +8,7 @@
 #include "loops/time/history.h"
 #include "loops/time/stage.h"
 #include "run/coupled/densities.h"
+#include "run/coupled/readers.h"
 
 /* A step is judged after this share of the span, or once the time since a restart has grown by the
  * factor. */
@@ -60,14 +61,22 @@ static void drop_pasts(void *object) {
   for (int32_t r = 0; r < m->count; r++) ndls_release(m->runners[r].trial.past);
 }
 
-static ndls_function initial_of(const ndls_team *team, const ndls_member *m) {
-  ndls_function initial = ndls_run_initial(m->run);
-  initial.time = m->is_backward ? team->end : team->origin;
-  return initial;
+/* Whether its initial value, which holds at the end, may depend on where the others arrive. */
+static bool reads_at_end(const ndls_team *team, const ndls_member *m) {
+  return m->is_backward && m->run->initial && ndls_team_runs(team, false);
+}
+
+static ndls_status find_initial(const ndls_team *team, const ndls_member *m,
+                                ndls_function *initial) {
+  *initial = ndls_run_initial(m->run);
+  initial->time = m->is_backward ? team->end : team->origin;
+  if (!reads_at_end(team, m)) return NDLS_OK;
+  return ndls_let_function_read(team->object.context, &m->problem->form, initial);
 }
 
 static ndls_status find_first(const ndls_team *team, const ndls_member *m, ndls_solution **first) {
-  const ndls_function initial = initial_of(team, m);
+  ndls_function initial;
+  NDLS_TRY(find_initial(team, m, &initial));
   m->problem->form.time = initial.time;
   if (m->run->start) {
     NDLS_TRY(ndls_solution_in(m->problem->space, m->run->start, first));
@@ -80,7 +89,7 @@ static ndls_status find_first(const ndls_team *team, const ndls_member *m, ndls_
   return NDLS_OK;
 }
 
-/* Limits may read other members, so all first have their initial values without any. */
+/* Limits and values at the end may read other members, so those come in a second round. */
 ndls_status ndls_team_start(ndls_team *team) {
   NDLS_TRY(ndls_team_blank(team));
   for (int32_t round = 0; round < 2; round++) {
@@ -88,7 +97,7 @@ ndls_status ndls_team_start(ndls_team *team) {
       const ndls_member *const m = &team->members[i];
       const ndls_equation bounds = m->problem->form.stack[NDLS_BOUNDS];
       ndls_solution *first = NULL;
-      if (round > 0 && !bounds.ops) continue;
+      if (round > 0 && !bounds.ops && !reads_at_end(team, m)) continue;
       ndls_team_show(team, i);
       if (round == 0) m->problem->form.stack[NDLS_BOUNDS].ops = NULL;
       const ndls_status status = ndls_agree(team->object.context, find_first(team, m, &first));
@@ -158,6 +167,7 @@ static ndls_status solve_step(march *m, double dt) {
   NDLS_TRY(ndls_find_fixed_point(team->object.context, &point));
   m->gain = point.gain;
   m->trusted = point.sweeps > 1 ? TRUSTED_STEPS : m->trusted - 1;
+  if (point.error > c->errors[m->is_backward]) team->unsettled = m->runners[point.unsettled].member;
   c->errors[m->is_backward] += point.error;
   team->sweeps += point.sweeps;
   return NDLS_OK;
@@ -184,17 +194,19 @@ static void keep(const march *m, int32_t k) {
 static ndls_status pass_dates(const march *m, runner *r, int32_t k, bool is_first) {
   const ndls_team *const team = m->course->team;
   const ndls_member *const member = &team->members[r->member];
-  const ndls_calendar *const calendar = &member->run->calendar;
+  ndls_calendar calendar = member->run->calendar;
   const ndls_instant *const at = &m->course->grid->instants[k];
-  const ndls_function initial = initial_of(team, member);
+  ndls_function initial;
+  NDLS_TRY(find_initial(team, member, &initial));
+  NDLS_TRY(ndls_let_events_read(team->object.context, &member->problem->form, &calendar));
   const double from = k > 0 ? (at[-1].time + at->time) / 2 : at->time;
   const double until = k < m->course->grid->steps ? (at->time + at[1].time) / 2 : at->time;
   const ndls_solution *const start = member->run->start;
-  const int32_t first = is_first && start && !m->is_backward ? ndls_dates_behind(calendar, start)
-                                                             : ndls_dates_before(calendar, from);
+  const int32_t first = is_first && start && !m->is_backward ? ndls_dates_behind(&calendar, start)
+                                                             : ndls_dates_before(&calendar, from);
   int32_t next = first;
   NDLS_TRY(ndls_pass_dates(r->stepper, member->problem, is_first && !start ? &initial : NULL,
-                           calendar, until, &next));
+                           &calendar, until, &next));
   return next > first && !is_first && m->course->judges ? ndls_history_add_event(&r->history)
                                                         : NDLS_OK;
 }
@@ -314,8 +326,15 @@ static ndls_status take_step(march *m, int32_t k) {
 static ndls_status begin_runner(const course *c, runner *r) {
   ndls_problem *const problem = c->team->members[r->member].problem;
   const bool splits = ndls_limiter(&problem->form) && ndls_may_freeze(problem);
+  const ndls_member *const member = &c->team->members[r->member];
+  ndls_solution *first = c->firsts[r->member];
   ndls_team_show(c->team, r->member);
-  NDLS_TRY(ndls_stepper_create(c->firsts[r->member], true, &r->stepper));
+  if (reads_at_end(c->team, member))
+    NDLS_TRY(
+        ndls_name_member(c->team, r->member,
+                         ndls_agree(problem->object.context, find_first(c->team, member, &first))));
+  NDLS_ASSIGN(c->team->now[r->member], first);
+  NDLS_TRY(ndls_stepper_create(first, true, &r->stepper));
   if (splits) NDLS_TRY(ndls_frozen_begin(problem, NULL, &r->frozen));
   r->frozen.data_change = true;
   return ndls_stages_create(problem, splits ? &r->frozen : NULL, &r->stages);
@@ -410,6 +429,7 @@ static ndls_status run_both_ways(course *c, const ndls_track *guess) {
                             team->tolerance, FEARED_GAIN, .gain = team->gain};
   NDLS_TRY(ndls_find_fixed_point(team->object.context, &point));
   team->gain = point.gain;
+  team->unsettled = point.unsettled;
   c->track->error = point.error;
   return NDLS_OK;
 }

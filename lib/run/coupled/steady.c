@@ -62,6 +62,7 @@ static ndls_status iterate(settling *s, double tolerance, double *error) {
   ndls_fixed_point point = {team->count, slots, sweep, s, tolerance, feared, .gain = team->gain};
   NDLS_TRY(ndls_find_fixed_point(team->object.context, &point));
   team->gain = point.gain;
+  team->unsettled = point.unsettled;
   *error = point.error;
   return NDLS_OK;
 }

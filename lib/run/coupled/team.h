@@ -27,8 +27,9 @@ typedef struct ndls_team {
   double tolerance; /* for the error that the sweeps leave in a result */
   double gain;      /* of the sweeps over whole solutions, as in ndls_fixed_point */
   bool knows_populations, is_probed;
-  bool hides_gain;  /* sweeps may all but stand still far from the solution */
-  double ambiguity; /* the distance to another solution that they have found, as a share */
+  bool hides_gain;   /* sweeps may all but stand still far from the solution */
+  double ambiguity;  /* the distance to another solution that they have found, as a share */
+  int32_t unsettled; /* the member that changed most when sweeps last gave up */
   int64_t sweeps, iterations;
 } ndls_team;
 

@@ -26,19 +26,23 @@ RESERVED = ("t", "tag", "h", "n", "gradient", "hessian")
 
 
 class Member:
-    """One of the equations of coupled(): a class, such as Problem, HJB or Density, and its keywords.
+    """One of the equations of coupled(): a class such as Problem, HJB or Density, and its keywords.
 
     It also takes those of solve() that may differ among the members: `guess`, `initial`, `start`,
     `events`, `probes`, `integrals`, `fluxes`, `goal`, `output` and `monitor`.
 
     - `under`: for a Density, the name of the member whose process it follows, as in Density.under.
-    - `backward`: in time, the equation has −∂u/∂t, and goes from `initial` at the end to t = 0. That
-      is the default for a member that a density is under.
+    - `backward`: in time, the equation has −∂u/∂t, and goes from `initial` at the end to t = 0.
+      That is the default for a member that a density is under. `initial` may then read the members.
     """
 
     def __init__(self, kind: type[Equation], **keywords: Any) -> None:
         if not (isinstance(kind, type) and issubclass(kind, Equation)):
-            raise TypeError(f"a Member needs a class such as Problem, HJB or Density, not {kind!r:.60}")
+            raise TypeError("a Member needs a class such as Problem, HJB or Density, not "
+                            f"{kind!r:.60}")
+        if "mesh" in keywords:
+            raise ArgumentError("coupled equations share one domain and one mesh: give it to "
+                                "coupled(), and not to a Member")
         for name in keywords.keys() & set(OF_ALL):
             raise TypeError(f"`{name}` is that of all members: give it to coupled()")
         for name in keywords.keys() & {"under", "start"} if kind is not Density else ():
@@ -86,11 +90,11 @@ class Follower(Controlled):
     """The functions of its process find the members where they do in that one's own calls."""
 
     def __init__(self, process: Equation, *, c: Any = 0, f: Any = 0) -> None:
-        self._parameters = {}
         super().__init__(process, None, c, f)
 
     def _copy_process(self) -> Handle:
         self._process._inputs = self._inputs = self._process._inputs | self._inputs
+        self._policies = self._process._formulas | dict(self._process._policies)  # for `parameters`
         return self._context.create("problem", lib.ndls_density_create_controlled,
                                     self._process._problem, None, self._turnover)
 
@@ -101,14 +105,15 @@ def offer_members(equation: Equation, names: list[str], in_time: bool) -> None:
                         if name not in names}
     equation._prepare(in_time)
     equation._input_names += names
-    bits = lib.NDLS_TERM_ALL if isinstance(equation, Follower) else lib.NDLS_TERM_F | lib.NDLS_TERM_G
+    follows = isinstance(equation, Follower)
+    bits = lib.NDLS_TERM_ALL if follows else lib.NDLS_TERM_F | lib.NDLS_TERM_G
     for _, term, found in equation._all_formulas():
         if found.needs & {"t", *names}:
             bits |= MATRIX_TERMS.get(term, 0)
     equation._set("changing_terms", bits)
 
 
-def run_of(equation: Equation, member: Member, shared: dict[str, Any]) -> Run:
+def run_of(equation: Equation, member: Member, **shared: Any) -> Run:
     own = member._of_run.get
     if own("monitor") and not shared["time"]:
         raise ArgumentError("the monitor of a member needs `time`")
@@ -172,6 +177,8 @@ def coupled(mesh: Mesh, members: Mapping[str, Member], *, accuracy: Optional[flo
         session.status = StatusLine(context.rank == 0 and progress)
     with contextlib.ExitStack() as stack:
         equations = create_equations(mesh, members, stack)
-        runs = {name: run_of(equations[name], members[name], shared) for name in members}
-        return solve_runs(runs, [stack.enter_context(run.opened()) for run in runs.values()],
-                          backward)
+        runs = {name: run_of(equations[name], members[name], members=list(members),
+                             reads_at_end=is_backward and not all(backward), **shared)
+                for name, is_backward in zip(members, backward)}
+        handles = [stack.enter_context(run.opened()) for run in runs.values()]
+        return solve_runs(runs, handles, backward)

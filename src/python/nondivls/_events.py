@@ -1,6 +1,6 @@
 """Events at dates: the forms of `events`, and the u that their functions see."""
 
-from typing import Any, Callable, Iterable, Mapping, Optional, Union
+from typing import Any, Callable, Iterable, Mapping, Optional, Sequence, Union
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -61,10 +61,10 @@ class Before(np.ndarray):
         return part
 
 
-def applier(value: Formula) -> Callable[[Pointer, Pointer], None]:
+def applier(value: Formula, inputs: Sequence[str]) -> Callable[[Pointer, Pointer], None]:
     """For on_event. Provisional values of u are no reason for NumPy to warn."""
     def apply(at: Pointer, event: Pointer) -> None:
-        batch, reader = Batch(at), Reader(event, at.dimension)
+        batch, reader = Batch(at, inputs), Reader(event, at.dimension)
         before = batch.known["u"] = frozen(copy(event.before, batch.count)).view(Before)
         before.reader = reader
         try:
@@ -84,17 +84,19 @@ def pairs_of(events: Events) -> list[Any]:
     return pairs
 
 
-def add_events(run: Handle, mesh: Handle, events: Events,
-               parameters: dict[str, Any]) -> list[Target]:
-    """The run can reach the functions while the targets live."""
+def add_events(run: Handle, mesh: Handle, events: Events, parameters: dict[str, Any],
+               inputs: Sequence[str] = (), readable: Sequence[str] = ()) -> list[Target]:
+    """The run can reach the functions while the targets live. They may take the `readable` ones
+    of the `inputs`."""
     targets: list[Target] = []
     for number, (given, value) in enumerate(pairs_of(events), 1):
         label = f"event {number}"
         dates = reals(f"the dates of {label}", given).ravel()
         if isinstance(value, Mapping):
             value = {"all": lambda x, u: u, **value}  # for the groups that it leaves out
-        found = formula(label, value, Scope(mesh, ("u", *IN_CELLS), parameters=parameters))
-        targets.append(Target(applier(found), {"value": found}))
+        scope = Scope(mesh, ("u", *IN_CELLS, *readable), parameters=parameters)
+        found = formula(label, value, scope)
+        targets.append(Target(applier(found, inputs), {"value": found}))
         run.context.call(lib.ndls_run_add_event, run, dates.size, address(dates), on_event,
                          targets[-1].user)
     return targets

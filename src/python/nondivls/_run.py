@@ -4,7 +4,7 @@ import contextlib
 import math
 import os
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Callable, Iterator, Optional
+from typing import TYPE_CHECKING, Any, Callable, Iterator, Optional, Sequence
 
 import numpy as np
 
@@ -48,6 +48,8 @@ class Run:
     outputs: Outputs
     sensitivities: Weights = False
     derivative_fields: Weights = False
+    members: Sequence[str] = ()  # of a coupled problem, which the events may read
+    reads_at_end: bool = False  # and so may `initial`
 
     def __post_init__(self) -> None:
         """Refuses the keywords that the library would not see, or would take for absent."""
@@ -115,16 +117,19 @@ class Run:
         if isinstance(start, Solution):
             run.set("start", start._handle)
         elif self.initial is not None:
-            value = formula("initial", start, Scope(equation.mesh._handle, IN_CELLS,
+            names = (*IN_CELLS, *self.members) if self.reads_at_end else IN_CELLS
+            value = formula("initial", start, Scope(equation.mesh._handle, names,
                                                     parameters=equation._parameters))
-            self.start = Target(evaluator(value), {"value": value})
+            inputs = equation._input_names if self.reads_at_end else ()
+            self.start = Target(evaluator(value, None, inputs), {"value": value})
             run.set("initial", on_function, self.start.user)
             targets.append(self.start)
         elif start is not None:
             guess = Solution.interpolate(equation.mesh, start, degree=equation.degree)
             run.set("start", guess._handle)
         if self.events is not None:
-            targets += add_events(run, equation.mesh._handle, self.events, equation._parameters)
+            targets += add_events(run, equation.mesh._handle, self.events, equation._parameters,
+                                  equation._input_names if self.members else (), self.members)
         if self.time:
             run.set("time", self.time, integer("steps", self.steps or 0))
             if self.output or self.monitor or not adapt:  # it costs an accuracy one more run
