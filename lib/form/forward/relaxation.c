@@ -45,7 +45,7 @@ ndls_status ndls_find_relaxation_times(const ndls_forward_system *s, ndls_nodal_
   return NDLS_OK;
 }
 
-/* The anchor's own diagonal has been doubled, and takes up the whole load unless some leaks. That
+/* The anchor takes up the whole load unless some leaks. That
  * may be little by chance, so it counts as no less than independent errors in the rows would be. */
 ndls_status ndls_find_leak(const ndls_forward_system *s, double *rate) {
   const ndls_galerkin_system *const galerkin = s->galerkin;
@@ -59,7 +59,7 @@ ndls_status ndls_find_leak(const ndls_forward_system *s, double *rate) {
   NDLS_TRY(ndls_halo_combine(halo, diagonal, MPI_DOUBLE, MPI_SUM));
   for (int32_t node = 0; node < halo->owned; node++) sums[0] += pow(diagonal[node] * v[node], 2);
   if (galerkin->anchor >= 0)
-    sums[1] = s->anchor_load - diagonal[galerkin->anchor] / 2 * v[galerkin->anchor];
+    sums[1] = s->anchor_load - galerkin->matrix->anchor_entry * v[galerkin->anchor];
   NDLS_TRY(ndls_allreduce(s->object.context, sums, 2, MPI_DOUBLE, MPI_SUM));
   *rate = fmax(DBL_EPSILON * sqrt(sums[0]), fabs(sums[1]));
   return NDLS_OK;

@@ -130,6 +130,7 @@ ndls_status ndls_nodal_anchor(ndls_nodal_system *system, int32_t *node) {
   }
   NDLS_TRY(ndls_allreduce(context, &largest, 1, MPI_DOUBLE_INT, MPI_MAXLOC));
   *node = largest.rank == context->rank && best >= 0 ? nodes->of_cell[best] : -1;
+  system->anchor_entry = largest.entry;
   if (*node >= 0) system->cell_matrices[best * n + best % n] += largest.entry;
   return NDLS_OK;
 }

@@ -14,6 +14,7 @@ typedef struct ndls_nodal_system {
   ndls_object object;
   const ndls_space *space;
   double *cell_matrices;      /* row by row */
+  double anchor_entry;        /* what ndls_nodal_anchor() has added to the diagonal */
   ndls_symmetric *diffusions; /* A somewhere in each cell, which shapes the patches */
   int64_t version;     /* of the matrices, by which each solver knows whether it is up to date */
   int64_t solve_count; /* with that version */
