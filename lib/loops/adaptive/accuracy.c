@@ -152,7 +152,8 @@ static const ndls_finding *doubt(const ndls_adapt_run *run, const accuracy_loop 
       &solution->verdict, &shortfall, p->error.largest, p->error.place,
       "the accuracy %g was not reached: the error is about %.2g of %s near %s, and %.1g "
       "on average, and %s%s%s%s",
-      p->goal.accuracy, p->error.largest, ndls_error_unit(run->problem),
+      p->goal.accuracy, p->error.largest,
+      p->error.unit ? p->error.unit : ndls_error_unit(run->problem),
       ndls_point_text(solution->space->mesh->dimension, p->error.place).text, p->error.typical, why,
       *failure ? " (" : "", failure, *failure ? ")" : "");
 }

@@ -297,6 +297,9 @@ static void describe(const checks *c, ndls_attempt *attempt) {
   if (o->guide != o->worst) attempt->error.typical *= largest / o->errors[o->guide];
   attempt->error.largest = largest;
   memcpy(attempt->error.place, c->errors[o->worst].place, sizeof attempt->error.place);
+  ndls_print_text(c->effort->unit.text, sizeof c->effort->unit.text, "%s in equation %d",
+                  ndls_error_unit(team->members[o->worst].problem), o->worst + 1);
+  attempt->error.unit = c->effort->unit.text;
 }
 
 ndls_status ndls_attempt_coupled(ndls_problem *first, void *user, ndls_adapt_step *step,

@@ -24,6 +24,7 @@ typedef struct ndls_effort {
   double accuracy; /* 0 for one attempt */
   int32_t steps;   /* that were asked for, or 0 */
   double solve_seconds, verify_seconds;
+  ndls_text unit;    /* of the largest error */
   ndls_outcome kept; /* of the last attempt that succeeded, */
   ndls_outcome next; /* and of the present one */
 } ndls_effort;

@@ -63,7 +63,8 @@ static void drop_pasts(void *object) {
 
 /* Whether its initial value, which holds at the end, may depend on where the others arrive. */
 static bool reads_at_end(const ndls_team *team, const ndls_member *m) {
-  return m->is_backward && m->run->initial && ndls_team_runs(team, false);
+  return m->is_backward && m->run->initial && m->problem->changing_terms & NDLS_TERM_G &&
+         ndls_team_runs(team, false);
 }
 
 static ndls_status find_initial(const ndls_team *team, const ndls_member *m,

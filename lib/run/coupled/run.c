@@ -271,9 +271,9 @@ static ndls_status solve_all(joint_run *j, ndls_solution **worst) {
   *worst = attempt.solution;
   ndls_drop_suspicions(&(*worst)->verdict);
   ndls_doubt(&(*worst)->verdict, &ndls_large_error, attempt.error.largest, attempt.error.place,
-             "the coupled solutions are doubtful: their error is about %.0f%% near %s. "
-             "" NDLS_ADVICE_ON_DOUBT,
-             100 * attempt.error.largest,
+             "the coupled solutions are doubtful: their error is about %.0f%% of %s near %s. "
+             "Refine, or ask for an accuracy",
+             100 * attempt.error.largest, attempt.error.unit,
              ndls_point_text(first->space->mesh->dimension, attempt.error.place).text);
   ndls_warn_if_doubtful(*worst);
   return NDLS_OK;

@@ -99,17 +99,19 @@ class Follower(Controlled):
                                     self._process._problem, None, self._turnover)
 
 
-def offer_members(equation: Equation, names: list[str], in_time: bool) -> None:
+def offer_members(run: Run, names: list[str]) -> None:
     """The library puts them after the equation's own inputs."""
+    equation = run.equation
     equation._inputs = {name: given for name, given in equation._inputs.items()
                         if name not in names}
-    equation._prepare(in_time)
+    equation._prepare(bool(run.time))
     equation._input_names += names
-    follows = isinstance(equation, Follower)
-    bits = lib.NDLS_TERM_ALL if follows else lib.NDLS_TERM_F | lib.NDLS_TERM_G
+    bits = lib.NDLS_TERM_ALL if isinstance(equation, Follower) else lib.NDLS_TERM_F
+    if run.start and run.start.formulas["value"].needs & set(names):
+        bits |= lib.NDLS_TERM_G
     for _, term, found in equation._all_formulas():
-        if found.needs & {"t", *names}:
-            bits |= MATRIX_TERMS.get(term, 0)
+        if found.needs & {"t", *names} and term != "f":
+            bits |= MATRIX_TERMS.get(term, lib.NDLS_TERM_G)
     equation._set("changing_terms", bits)
 
 
@@ -132,7 +134,7 @@ def solve_runs(runs: dict[str, Run], handles: list[Handle],
     for run, handle in zip(runs.values(), handles):
         run.adapt = first.adapt
         handle.set("adapt", first.adapt)
-        offer_members(run.equation, names, bool(run.time))
+        offer_members(run, names)
     found = ffi.new("ndls_solution *[]", len(runs))
     try:
         context.call(lib.ndls_run_solve_coupled, len(runs), [each.pointer for each in handles],
