@@ -15,9 +15,12 @@
  *       }
  *
  * So the library's work does not grow with the number of parameters. The domain, the dates, the
- * inputs and a run's start count as fixed. So does the place of a jump in the data: a parameter
- * that moves one has an effect which no derivative at a point shows, and the host must tell its
- * user so. Kinks may move.
+ * inputs and a run's start count as fixed. So does the place of a jump in the data, and of a kink
+ * of a bound on which u rests: a parameter that moves one has an effect which no derivative at a
+ * point shows, and the library cannot notice that. Other kinks may move.
+ *
+ * The derivatives are those of the equation, to within their errors. They are found by Galerkin's
+ * method, also for a run by least squares, and on finer meshes and steps where they need those.
  */
 #ifndef NONDIVLS_SENSITIVITY_H
 #define NONDIVLS_SENSITIVITY_H
@@ -75,6 +78,9 @@ typedef struct ndls_pullback {
 /** Adds a batch's share to the sums, as callback.h describes. `at` is as the datum's own callback
  * gets it, with the time. Data that depend on no parameter need nothing. A derivative that is not
  * finite should count only where its factor is not zero.
+ *
+ * A promise of ndls_problem_set_changing_terms() that A, b, c and f stay the same must hold for
+ * their derivatives too. One call may then stand for all times.
  */
 typedef int (*ndls_pullback_fn)(const ndls_points *at, const ndls_pullback *by, void *user);
 
@@ -96,12 +102,13 @@ typedef struct ndls_parameters {
  * `slopes[p]` of their weighted sum, at the cost of one. That is the gradient of a misfit.
  *
  * `errors`, unless NULL, gets the estimated absolute errors in the same order. They are NaN unless
- * the run has an accuracy or a verification. With an accuracy, the slopes are refined until each
- * error is at most that share of the parameter's largest slope of that kind. If that fails, or a
- * verification finds over 5%, there is a warning, and `solution` becomes doubtful.
- * @return #NDLS_ERROR_ARGUMENT if there is no result, and for fluxes, a transport, a forward
- * equation, or an event that calls ndls_event_read(); #NDLS_ERROR_VALUE if a sum is not finite;
- * what ndls_run_solve() returns.
+ * the run has an accuracy or a verification. The slopes are refined until each error is at most the
+ * accuracy, or else 5%, of the parameter's largest slope of that kind. If that would cost too much
+ * there is a warning, and above 0.1% `solution` becomes doubtful.
+ * @return #NDLS_ERROR_ARGUMENT if there is no result; for fluxes, a transport, a density,
+ * eigenvalues and a coupled run; for an event that calls ndls_event_read(), and an event or an
+ * integrand that jumps with u. #NDLS_ERROR_VALUE if a sum is not finite; what ndls_run_solve()
+ * returns.
  */
 NDLS_API ndls_status ndls_run_differentiate(ndls_run *run, ndls_solution *solution,
                                             uint32_t quantities, const double *weights,
@@ -113,8 +120,8 @@ NDLS_API ndls_status ndls_run_differentiate(ndls_run *run, ndls_solution *soluti
  *     dQ = ∫ (A:dA + b·db + c dc + f df) + ∫ g dg over the boundary,
  *
  * for changes that are the same at all times and under all controls. Each is the u of a solution,
- * and the projection in L² onto that space. The caller destroys them all, and may do so for the
- * NULL ones too: those beyond the dimension, and A, b and c for Monge–Ampère's equation.
+ * on the run's last mesh or a refinement of it. The caller destroys each entry, and may do so for
+ * the NULL ones too: those beyond the dimension, and A, b and c for Monge–Ampère's equation.
  */
 typedef struct ndls_derivative_fields {
   ndls_solution *A[3][3]; /**< Symmetric. */
@@ -124,10 +131,12 @@ typedef struct ndls_derivative_fields {
   ndls_solution *g;       /**< By the g of all sides. Only its values on the boundary count. */
 } ndls_derivative_fields;
 
-/** Finds those for the weighted sum of the results, on the solution's mesh. Collective.
+/** Finds those for the weighted sum of the results. Collective.
  *
- * The other arguments and the errors are as for ndls_run_differentiate(), but `weights` may be NULL
- * only if there is one result. The fields have no estimate of their error.
+ * The other arguments and the failures are as for ndls_run_differentiate(), but `weights` may be
+ * NULL only if there is one result. The fields are refined until their errors in L¹ are at most 5%,
+ * and but for g the square root of any accuracy. ndls_solution_relative_error() gives that error. A
+ * field that falls short is doubtful, with a warning.
  */
 NDLS_API ndls_status ndls_run_derivative_fields(ndls_run *run, ndls_solution *solution,
                                                 uint32_t quantities, const double *weights,

@@ -129,6 +129,7 @@ static ndls_status check_goal(const ndls_run *run) {
 void ndls_run_forget_results(ndls_run *run) {
   ndls_pool_free(&run->object.pool, run->numbers);
   run->numbers = NULL;
+  run->solution_serial = 0;
   NDLS_ASSIGN(run->eigenpairs, NULL);
   memset(run->results, 0, sizeof run->results);
 }

@@ -221,6 +221,7 @@ static ndls_status solve(ndls_run *run, ndls_solution **solution) {
   run->is_running = false;
   if (status == NDLS_OK) {
     *solution = ndls_solution_retain(state.solution);
+    run->solution_serial = state.solution->object.serial;
   } else {
     ndls_run_forget_results(run);
     ndls_problem_restore(run->problem, before);

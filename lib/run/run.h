@@ -45,7 +45,8 @@ struct ndls_run {
   uint32_t goal;
   ndls_run_summary summary;
   ndls_results results[NDLS_OUTPUT_KINDS];
-  double *numbers; /* into which those point */
+  double *numbers;         /* into which those point */
+  int64_t solution_serial; /* of what ndls_run_solve() gave with them; else 0 */
 };
 
 /* One call of ndls_run_solve(). It holds a reference to the handles from `adapt` on. */

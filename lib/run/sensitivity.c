@@ -6,17 +6,26 @@
 #include "loops/adaptive/adapt.h"
 #include "run/run.h"
 
-/* With an accuracy, the first steps are chosen for an error of this share of it each, and are at
- * least so many. Their halving then shows what that is worth. */
-static const double STEP_TOLERANCE = 1;
+/* With an accuracy, the first steps are chosen for an error of that size each, and are at least so
+ * many. Their halving then shows what that is worth. Under bounds the mesh limits the slopes, and
+ * steps for less than this error would be wasted. */
+static const double LEAST_UNDER_BOUNDS = 1e-4;
 enum { LEAST_STEPS = 8 };
 
 static ndls_status check_run(const ndls_run *run, const ndls_solution *solution) {
   ndls_context *const context = run->object.context;
   NDLS_REQUIRE_POINTER(context, solution);
   NDLS_REQUIRE(context, !run->is_running, "the run is being solved");
+  NDLS_REQUIRE(context, run->eigenvalue_count == 0 && !run->eigenpairs,
+               "eigenvalues have no sensitivities");
+  NDLS_REQUIRE(context, !ndls_has_trait(&run->problem->form, NDLS_IS_FORWARD),
+               "a density has no sensitivities: differentiate the backward equation, whose "
+               "solution at the start is the mean that is wanted");
+  NDLS_REQUIRE(context, !run->numbers || run->solution_serial != 0,
+               "a coupled run has no sensitivities");
   NDLS_REQUIRE(context,
                run->numbers && solution->object.context == context &&
+                   solution->object.serial == run->solution_serial &&
                    ndls_spaces_match(solution->space, run->problem->space),
                "sensitivities need the solution that the run has just given");
   NDLS_REQUIRE(context, !ndls_has_trait(&run->problem->form, NDLS_SEEKS_SIGMA),
@@ -74,8 +83,10 @@ static ndls_status find_span(const ndls_run *run, ndls_inquiry *inquiry) {
       .end = end,
       .steps = (int32_t)fmax(1, round(run->steps * ((end - origin) / (run->end - origin)))),
       .is_second_order = true,
-      .tolerance = STEP_TOLERANCE * run->accuracy};
+      .tolerance = run->accuracy};
   if (run->accuracy > 0) {
+    if (ndls_has_trait(&run->problem->form, NDLS_ACTIVE_SET))
+      span->tolerance = fmax(span->tolerance, LEAST_UNDER_BOUNDS);
     span->steps *= (LEAST_STEPS + span->steps - 1) / span->steps;
     NDLS_CREATE(context, span->course);
   }
@@ -85,7 +96,14 @@ static ndls_status find_span(const ndls_run *run, ndls_inquiry *inquiry) {
 
 static ndls_status inquire(ndls_run *run, ndls_solution *solution, uint32_t quantities,
                            const double *weights, ndls_inquiry *inquiry) {
-  *inquiry = (ndls_inquiry){run->problem, solution, .outputs = &run->outputs, .weights = weights};
+  *inquiry = (ndls_inquiry){run->problem,
+                            solution,
+                            .outputs = &run->outputs,
+                            .weights = weights,
+                            .values = run->numbers,
+                            .verifies = run->verifies,
+                            .accuracy = run->accuracy,
+                            .max_unknowns = run->adapt ? run->adapt->max_unknowns : 0};
   NDLS_TRY(check_run(run, solution));
   NDLS_TRY(list_results(run, quantities, inquiry));
   NDLS_TRY(check_weights(run, inquiry));
@@ -118,10 +136,8 @@ static ndls_status differentiate(ndls_run *run, ndls_solution *solution, uint32_
   NDLS_TRY(check_parameters(context, parameters, ndls_inquiry_rows(&inquiry)));
   inquiry.parameters = parameters;
   const int64_t rows = ndls_inquiry_rows(&inquiry), count = parameters->count, size = rows * count;
-  const ndls_slope_demand demand = {run->verifies, run->accuracy,
-                                    run->adapt ? run->adapt->max_unknowns : 0, run->numbers};
   NDLS_SCRATCH(context, found, 2 * size);
-  NDLS_TRY(ndls_differentiate(&inquiry, demand, found, found + size));
+  NDLS_TRY(ndls_differentiate(&inquiry, found, found + size));
   NDLS_CHECKPOINT(context);
   for (int64_t i = 0; i < size; i++) {
     const int64_t row = i / count, place = i % count * rows + row;

@@ -56,6 +56,8 @@ static outcome parse_fields(const options *chosen, vocabulary names, equation *p
     if (r >= TARGET) value->names.covered = extent_of_target(chosen);
     TRY(parse_formula(given[r].flag, given[r].value, 1, value));
     if (chosen->sensitivities && r != EXACT) TRY(refuse_moving_jumps(given[r].flag, value, 0));
+    if (chosen->sensitivities && (r == OBSTACLE || r == CEILING))
+      TRY(refuse_moving_kinks(given[r].flag, value, r == OBSTACLE));
     REQUIRE(r < TARGET || (value->membership_count == 0 && !uses_input(value, INPUT_TAG)),
             "%s cannot use in() or tag: the target has no mesh", given[r].flag);
   }

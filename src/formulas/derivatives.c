@@ -209,3 +209,73 @@ const bool *find_jumps(const program *code) {
   }
   return moves;
 }
+
+/* Bits for the signs that a value or a slope may have. */
+enum { POSITIVE = 1, NEGATIVE = 2, EITHER = POSITIVE | NEGATIVE };
+
+static int opposite(int signs) { return signs == EITHER ? EITHER : signs ^ (signs ? EITHER : 0); }
+
+static int product_of(int a, int b) {
+  return (a & POSITIVE ? b : 0) | (a & NEGATIVE ? opposite(b) : 0);
+}
+
+static int signs_of(const program *code, int32_t s) {
+  const instruction *const step = &code->steps[s];
+  if (step->is_uniform) return step->constant < 0 ? NEGATIVE : POSITIVE;
+  const operation what = step->what;
+  return what == OP_EXP || what == OP_SQRT || what == OP_ABS || is_logical(what) ? POSITIVE
+                                                                                 : EITHER;
+}
+
+/* Those of the slope of a step by an operand. */
+static int signs_of_slope(const program *code, const instruction *step, int operand) {
+  const int32_t *const operands = step->operands;
+  switch (step->what) {
+    case OP_ADD:
+    case OP_MIN:
+    case OP_MAX:
+    case OP_SELECT:
+    case OP_EXP:
+    case OP_LOG:
+    case OP_SQRT:
+    case OP_TANH:
+      return POSITIVE;
+    case OP_NEGATE:
+      return NEGATIVE;
+    case OP_SUBTRACT:
+      return operand ? NEGATIVE : POSITIVE;
+    case OP_MULTIPLY:
+      return signs_of(code, operands[!operand]);
+    case OP_DIVIDE:
+      return operand ? EITHER : signs_of(code, operands[1]);
+    default:
+      return EITHER;
+  }
+}
+
+/* Those of the jump of its own slope. */
+static int signs_of_kink(const instruction *step) {
+  if (step->is_uniform) return 0;
+  if (step->what == OP_TABLE) return EITHER;
+  return step->what == OP_MIN                           ? NEGATIVE
+         : step->what == OP_MAX || step->what == OP_ABS ? POSITIVE
+                                                        : 0;
+}
+
+const bool *find_kinks(const program *code, bool are_concave) {
+  bool *const moves = allocate((size_t)code->step_count, sizeof *moves);
+  int *const slopes = allocate((size_t)code->step_count, sizeof *slopes);
+  for (int32_t k = 0; k < code->output_count; k++)
+    slopes[code->outputs[k]] = are_concave ? POSITIVE : NEGATIVE;
+  for (int32_t s = code->step_count - 1; s >= 0; s--) {
+    const instruction *const step = &code->steps[s];
+    const bool has_kink = product_of(slopes[s], signs_of_kink(step)) & NEGATIVE;
+    const bool is_binary =
+        step->what == OP_SUBTRACT || step->what == OP_MULTIPLY || step->what == OP_DIVIDE;
+    for (int i = 0; i < (is_binary ? 2 : 3) && has_operands(step); i++) {
+      moves[step->operands[i]] |= moves[s] || has_kink;
+      slopes[step->operands[i]] |= product_of(slopes[s], signs_of_slope(code, step, i));
+    }
+  }
+  return moves;
+}

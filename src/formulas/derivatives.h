@@ -19,4 +19,7 @@ const int32_t *add_derivatives(program *code, int32_t count, const int32_t *valu
 /* For each step, whether a change of it may move a jump of one of the outputs. */
 const bool *find_jumps(const program *code);
 
+/* The same for the kinks that may be concave, or else convex, as far as signs can tell. */
+const bool *find_kinks(const program *code, bool are_concave);
+
 #endif

@@ -37,9 +37,9 @@ typedef struct formula {
   int32_t read_count, most_reads;
   bool is_integrand; /* its variables are u and its gradient, at the point alone */
   const double **inputs;
-  int32_t capacity;          /* the points that `columns` has room for */
-  double *columns;           /* the tags, the time, then the memberships */
-  struct pullback *pullback; /* made by the first pull_back() */
+  int32_t capacity;           /* the points that `columns` has room for */
+  double *columns;            /* the tags, the time, then the memberships */
+  struct pullback *pullbacks; /* made by pull_back(), by the last entry that has a weight */
 } formula;
 
 static inline int32_t input_count(const formula *parsed) {

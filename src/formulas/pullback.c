@@ -16,9 +16,9 @@ struct pullback {
   int32_t capacity; /* the points that those of the parameters have room for */
 };
 
-static struct pullback *make_pullback(const formula *parsed) {
+/* For the entries below `end`. */
+static void make_pullback(const formula *parsed, int32_t end, struct pullback *made) {
   const program *const own = &parsed->code;
-  struct pullback *const made = allocate(1, sizeof *made);
   program *const code = &made->code;
   *code = copy_steps(own);
   int32_t *const weights = allocate((size_t)own->output_count, sizeof *weights);
@@ -26,7 +26,7 @@ static struct pullback *make_pullback(const formula *parsed) {
     weights[e] = add_input(code, input_count(parsed) + e);
   const int32_t variable_count = parsed->names.variable_count;
   for (int32_t v = 0; v < variable_count; v++) (void)add_input(code, INPUT_VARIABLES + v);
-  const int32_t *const by = add_derivatives(code, own->output_count, own->outputs, weights);
+  const int32_t *const by = add_derivatives(code, end, own->outputs, weights);
   for (int32_t v = 0; v < variable_count; v++) {
     const int32_t slope = by[add_input(code, INPUT_VARIABLES + v)];
     add_output(code, slope == NO_STEP ? add_constant(code, 0) : slope);
@@ -39,13 +39,23 @@ static struct pullback *make_pullback(const formula *parsed) {
   made->inputs =
       allocate((size_t)input_count(parsed) + (size_t)own->output_count, sizeof *made->inputs);
   made->outputs = allocate((size_t)code->output_count, sizeof *made->outputs);
-  return made;
+}
+
+/* The facets speak of A alone, and then the rest of the terms need not be computed. */
+static struct pullback *pullback_for(formula *parsed, int32_t count, const double *const *weights) {
+  int32_t last = parsed->code.output_count - 1;
+  if (!parsed->pullbacks) parsed->pullbacks = allocate((size_t)last + 1, sizeof *parsed->pullbacks);
+  for (bool has_weight = false; last > 0; last--) {
+    for (int32_t q = 0; q < count && !has_weight; q++) has_weight = weights[last][q] != 0;
+    if (has_weight) break;
+  }
+  if (!parsed->pullbacks[last].inputs) make_pullback(parsed, last + 1, &parsed->pullbacks[last]);
+  return &parsed->pullbacks[last];
 }
 
 void pull_back(formula *parsed, const ndls_points *at, const double *const *variables,
                const double *const *weights, double *sums, double *const *by_variables) {
-  if (!parsed->pullback) parsed->pullback = make_pullback(parsed);
-  struct pullback *const back = parsed->pullback;
+  struct pullback *const back = pullback_for(parsed, at->count, weights);
   if (at->count <= 0 || (back->parameter_count == 0 && !by_variables)) return;
   const size_t own = (size_t)input_count(parsed);
   memcpy(back->inputs, load_inputs(parsed, at, variables), own * sizeof *back->inputs);
@@ -90,6 +100,19 @@ outcome refuse_moving_jumps(const char *flag, const formula *parsed, uint32_t mo
             "Write a kink with min, max or abs, smooth a jump with tanh or erf%s",
             is_variable ? parsed->names.variables[v] : parameter_at(step->input)->name, flag,
             is_variable ? "" : ", or put the number in place of the name");
+  }
+  return SUCCEEDED;
+}
+
+outcome refuse_moving_kinks(const char *flag, const formula *parsed, bool is_obstacle) {
+  const program *const code = &parsed->code;
+  const bool *const moves = find_kinks(code, is_obstacle);
+  for (int32_t s = 0; s < code->step_count; s++) {
+    REQUIRE(!moves[s] || code->steps[s].what != OP_PARAMETER,
+            "--sensitivities: %s may move a kink of %s that points %s, and the derivative would be "
+            "wrong if u rests on it. Round the kink, as hypot(x - K, 0.1) does for abs(x - K), or "
+            "put the number in place of the name",
+            parameter_at(code->steps[s].input)->name, flag, is_obstacle ? "up" : "down");
   }
   return SUCCEEDED;
 }

@@ -18,6 +18,9 @@ const char *parameter_in(const formula *parsed, int32_t first, int32_t end);
  * Bit v of `moving` says that variable v depends on the parameters too. */
 outcome refuse_moving_jumps(const char *flag, const formula *parsed, uint32_t moving);
 
+/* The same for a kink of a bound on which u may rest. The derivative of u would jump there. */
+outcome refuse_moving_kinks(const char *flag, const formula *parsed, bool is_obstacle);
+
 /* Refuses any parameter in a formula that describes `what`, by which there is no derivative. */
 outcome refuse_parameters(const char *flag, const formula *parsed, const char *what);
 

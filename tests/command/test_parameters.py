@@ -48,6 +48,12 @@ class Parameters(Driver):
             **{f"{solve} {name}=1": f"a meaning for '{name}' already"
                for name in ("X", "t", "u", "nx", "xt", "E", "sin")}})
 
+    def test_kinks_of_bounds_that_may_move(self) -> None:
+        for bound in ("--obstacle 'exp(-x) max(a - 1 - min(x, .7), -1)/2'",
+                      "--obstacle 'a - 1 - abs(x - .3)'", "--ceiling '2 - abs(x - a)'"):
+            found = self.results(f"solve {LINE} --f a {bound} --parameter a=.5 --sensitivities")
+            self.assertAlmostEqual(found["sensitivities"]["a"][0], 1 / 8, 6)
+
     def test_effects_that_a_derivative_would_miss(self) -> None:
         (self.folder / "k.csv").write_text("0,1\n1,3\n")
         flags = f"{LINE} --sensitivities --parameter a=.5"
@@ -60,6 +66,9 @@ class Parameters(Driver):
             f"{solve} --f 'atan2(x - a, -1)'": "a may move a jump in --f",
             f"{solve} --f 'k(a x)' --table 'k = k.csv constant'": "a may move a jump in --f",
             f"{solve} --obstacle 'x > a'": "a may move a jump in --obstacle",
+            f"{solve} --obstacle '.1 - abs(x - a)'": "a may move a kink of --obstacle",
+            f"{solve} --obstacle 'min(max(x - .2, 0), a) - 1'": "a may move a kink of --obstacle",
+            f"{solve} --ceiling '2max(x, a)'": "a may move a kink of --ceiling",
             f"{solve} --integral 'x > a ? u : 0'": "a may move a jump in --integral",
             f"{solve} --f a --integral 'u > .01'": "u may move a jump in --integral",
             f"{in_time} --initial 'x > a'": "a may move a jump in --initial",

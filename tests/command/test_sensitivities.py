@@ -90,6 +90,10 @@ class Sensitivities(Driver):
         slopes = self.slopes(f"{DIVIDENDS} --accuracy 1e-4", values)
         true, = self.differences(f"{DIVIDENDS} --accuracy 1e-7", values, "mu", 1e-3)
         self.assertAlmostEqual(slopes["mu"][0] / true, 1, delta=1e-3)
+        strip = self.slopes("hjb --maximize --box=0,0:5,.5 --cells 10,1 --controls l=0:30:2 "
+                            "--A .5,0,0,0 --b l-mu,0 --c .1 --f l --free 3,4 --neumann '2: 1' "
+                            "--probe 1,.2 --accuracy 1e-3", dict(mu=0.5))
+        self.assertAlmostEqual(strip["mu"][0] / true, 1, delta=1e-3)
 
     def test_conditions_and_integrands(self) -> None:
         self.check_together(
@@ -108,9 +112,85 @@ class Sensitivities(Driver):
             dict(a=0.2, g=1, i=1, k=0.8, d=2), 1e-3)
 
     def test_bounds(self) -> None:
+        """u is a parabola from each end to its bound, which it meets after (2 lo / k)^(1/2)."""
+        slopes = self.slopes("solve --box=0:2 --cells 16 --accuracy 1e-5 --f 'k sign(x - 1)' "
+                             "--obstacle=-lo --ceiling hi --probe .1 --probe 1.9",
+                             dict(k=8, lo=0.3, hi=0.2), 3)
+        left, right = math.sqrt(0.6 / 8), math.sqrt(0.4 / 8)
+        true = dict(k=[0.005 - 0.05 * left, 0.05 * right - 0.005], lo=[-0.1 / left, 0],
+                    hi=[0, 0.1 / right])
+        for name, values in true.items():
+            for found, value in zip(slopes[name], values):
+                self.assertAlmostEqual(found, value, delta=1e-5 * max(map(abs, values)))
+
+    def test_a_free_boundary_in_the_plane(self) -> None:
+        """Scaling f and the obstacle together scales u."""
+        found = self.results("solve --box=0,0:1,1 --cells 8 --f=-k --obstacle=-p --probe .1,.4 "
+                             "--parameter k=8,p=.3 --accuracy 1e-2 --sensitivities", 2)
+        (k,), (p,) = found["sensitivities"].values()
+        self.assertAlmostEqual((8 * k + 0.3 * p) / found["probes"][0], 1, delta=2e-3)
+        self.assertAlmostEqual(p / -0.2953, 1, delta=1e-2)
+
+    def test_meshes_and_steps_that_suit_u_alone(self) -> None:
+        """No alarm of u sees what a parameter does that is zero."""
+        for line, true in {
+                "--box=0:1 --cells 4 --f '1 + 1000a exp(-(1000(x - .3))^2)' --probe .6":
+                    0.12 * math.sqrt(math.pi),
+                "--box=0:1 --cells 8 --A .002 --b 1 --g 'a x' --probe .998": math.exp(-1),
+                "--box=0:1 --cells 8 --A '1/(2 + tanh((x - .3 - a)/.003))' --f 1 --probe .5": -0.3,
+                "--box=0,0:1,1 --cells 16 --degree 3 --neumann '3,4: 0' --probe .3,.5 "
+                "--f '1 + (25pi)^2 a sin(25pi x)'": -1,
+                "--box=0:1 --cells 4 --neumann all:0 --f '300a exp(-(300(t - .37))^2)' --time 1 "
+                "--steps 50 --initial 1 --probe .5": math.sqrt(math.pi)}.items():
+            self.assertAlmostEqual(self.slopes(f"solve {line}", dict(a=0))["a"][0] / true, 1,
+                                   delta=0.02, msg=line)
+
+    def test_steps_and_mesh_that_both_fall_short(self) -> None:
+        found = self.results("solve --box=0:1 --cells 4 --f 'a sin(pi x) cos(40t)' --time 1 "
+                             "--probe .5 --parameter a=0 --accuracy 1e-3 --sensitivities")
+        rate = math.pi**2
+        true = (rate * (math.cos(40) - math.exp(-rate)) + 40 * math.sin(40)) / (rate**2 + 1600)
+        self.assertAlmostEqual(found["sensitivities"]["a"][0], true,
+                               delta=found["sensitivity_errors"]["a"][0])
+
+    def test_slopes_that_miss_the_accuracy(self) -> None:
+        """The parameter acts up to a line that no facets follow."""
+        line = ("solve --box=0,0:1,1 --cells 4 --neumann '3,4: 0' --f '1 + a*(x < .31)' --probe .6,.3 "
+                "--parameter a=0 --sensitivities --accuracy 1e-6 --adapt-unknowns 20000")
+        found = self.results(line, warning="doubtful in its sensitivities")
+        self.assertEqual([finding["cause"] for finding in found["findings"]], ["sensitivities"])
+        self.assertAlmostEqual(found["sensitivities"]["a"][0], 0.2 * 0.31**2,
+                               delta=found["sensitivity_errors"]["a"][0])
+        found = self.results(line.replace("0,0:1,1", "0:1").replace("--neumann '3,4: 0'", "")
+                             .replace(".6,.3", ".6"), warning="would cost too much")
+        self.assertFalse(found["doubtful"])
+
+    def test_integrands_with_kinks_and_ends(self) -> None:
+        """u is a x(1 - x), and above 3/16 on half of the line."""
+        slopes = self.slopes(f"solve {LINE} --f 2a --integral 'max(u - c, 0)' --integral 'log(u)' "
+                             "--integral 'exp(40u)/40 - a x(1 - x) exp(40x(1 - x))'",
+                             dict(a=1, c=3 / 16))
+        self.assertAlmostEqual(slopes["c"][0], -0.5, 5)
+        self.assertAlmostEqual(slopes["a"][0], 11 / 96, 5)
+        self.assertAlmostEqual(slopes["a"][1], 1, 2)
+        self.assertAlmostEqual(slopes["a"][2], 0, delta=0.05)  # each part is over 1000
+
+    def test_a_state_constraint(self) -> None:
+        """Without wealth or interest one consumes the wage, and so the value is log(w) / c."""
+        slopes = self.slopes("hjb --maximize --box=0:2 --cells 8 --controls q=.2:2:10 --A 0 --b q-w "
+                             "--c c --f 'log(q)' --constrained 1,2 --probe 0", dict(w=0.7, c=0.1))
+        low, high = math.log(0.6), math.log(0.8)  # of which it takes the mean
+        self.assertAlmostEqual(slopes["w"][0], (high - low) / 0.2 / 0.1, delta=0.01)
+        self.assertAlmostEqual(slopes["c"][0], -(low + high) / 2 / 0.1**2, delta=0.01)
+
+    def test_a_curved_side_and_a_table(self) -> None:
+        (self.folder / "k.csv").write_text("0,1\n.4,3\n1,2\n")
         self.check_together(
-            "solve --box=0:1 --cells 16 --accuracy 1e-6 --f 'f sin(2pi x)' --obstacle=-lo "
-            "--ceiling hi --probe .1 --probe .6", dict(f=40, lo=0.3, hi=0.5), 1e-2)
+            "solve --box=0,0:1,1 --cells 6 --degree 4 --method galerkin --shape '2: x-1-y(1-y)/20' "
+            "--robin '2: al, r y' --A 'a+x,0,0,1' --f 1 --g 'g x' --probe .7,.5",
+            dict(a=1, al=2, r=1, g=0.5), 1e-3)
+        self.check_together("solve --box=0:1 --cells 10 --table k=k.csv --A 'k(x)^p' --f 'k(s x)' "
+                            "--probe .3 --accuracy 1e-5", dict(p=1, s=0.8), 1e-3)
 
     def test_the_values_of_controls(self) -> None:
         """The exit time is least under the highest diffusion, and greatest under the lowest."""

@@ -55,13 +55,12 @@ ndls_status ndls_read_integral(const ndls_subject *subject, int32_t index, ndls_
 static ndls_status differentiate(const integration *in, int32_t k) {
   const int32_t count = in->cubature.placed.batch.points.count;
   const double least = STEP * (k == 0 ? in->subject->height : in->subject->slope);
-  const double step = ldexp(STEP, -in->subject->halvings);
   ndls_state state = in->states.own.state;
   const double **const varied = k == 0 ? &state.u : &state.sigma[k - 1], *const own = *varied;
   *varied = in->moved;
   for (int32_t side = 0; side < 2; side++) {
     for (int32_t p = 0; p < count; p++)
-      in->moved[p] = own[p] + (2 * side - 1) * step * (fabs(own[p]) + least);
+      in->moved[p] = own[p] + (2 * side - 1) * STEP * (fabs(own[p]) + least);
     memset(in->results[side], 0, (size_t)count * sizeof(double));
     NDLS_TRY(call(in, &state, in->results[side]));
   }

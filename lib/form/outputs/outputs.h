@@ -63,7 +63,6 @@ typedef struct ndls_subject {
   ndls_spot *spots; /* by probe */
   double height;    /* max |u| */
   double slope;     /* that over the domain's diameter */
-  int32_t halvings; /* of the step with which integrands are differentiated; 0 at first */
 } ndls_subject;
 
 /* Local. That of the box around the mesh. */

@@ -1,5 +1,7 @@
 #include "form/pullback/sink.h"
 
+#include "form/pullback/ledger.h"
+
 ndls_status ndls_sink_factors(const ndls_sink *sink, const ndls_points *at, ndls_terms **factors) {
   NDLS_SCRATCH(at->context, *factors, sink->rows);
   for (int32_t r = 0; r < sink->rows; r++)
@@ -62,6 +64,9 @@ ndls_status ndls_sink_show_terms(const ndls_sink *sink, const ndls_form *form,
                                  const ndls_state *state, const ndls_terms *factors) {
   const ndls_equation *const base = &form->stack[NDLS_BASE];
   ndls_provenance provenance = {0};
+  bool is_added = false;
+  if (sink->ledger) NDLS_TRY(ndls_ledger_add(sink, at, factors, &is_added));
+  if (is_added) return NDLS_OK;
   if (base->ops->trace) {
     ndls_terms terms;
     NDLS_TRY(ndls_terms_allocate(at->context, at->count, &terms));

@@ -11,11 +11,14 @@
 /* So many results go back together, and share the assemblies and the host's derivatives. */
 enum { NDLS_MOST_ROWS = 32 };
 
+typedef struct ndls_ledger ndls_ledger;
+
 typedef struct ndls_sink {
   const ndls_parameters *parameters;
   int32_t rows;
-  double *sums;     /* of this rank, by row and then by parameter */
-  bool wants_zeros; /* it is also told of boundary data that have no callback */
+  double *sums;        /* of this rank, by row and then by parameter */
+  bool wants_zeros;    /* it is also told of boundary data that have no callback */
+  ndls_ledger *ledger; /* NULL, or sums the factors by the terms over the steps */
 } ndls_sink;
 
 /* Zeroed factors for each row, in scratch memory. Any datum but the terms has its value in f, its α

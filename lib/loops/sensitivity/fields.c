@@ -8,13 +8,16 @@
 #include "form/projection/projection.h"
 #include "loops/sensitivity/sensitivity.h"
 #include "mesh/search/tree.h"
+#include "space/size.h"
 
 enum { OF_A = 0, OF_B = 9, OF_C = 12, OF_F, OF_G, FIELDS };
 enum { MOST_ITERATIONS = 2000 }; /* far more than any degree takes on the boundary */
 static const double TOLERANCE = 1e-12;
+/* A field counts as at least this share of the size that u and the field of f suggest for it. */
+static const double NEGLIGIBLE = 0.01;
 
 typedef struct collector {
-  const ndls_space *space;
+  ndls_space *space;
   double *moments[FIELDS]; /* NULL for one that is not kept */
   bool is_determinant;
 } collector;
@@ -147,30 +150,173 @@ static bool is_kept(int32_t d, int32_t k) {
   return k < OF_B ? k / 3 < d && k % 3 <= k / 3 : k >= OF_C || k - OF_B < d;
 }
 
-ndls_status ndls_find_derivative_fields(const ndls_inquiry *inquiry,
-                                        ndls_derivative_fields *fields) {
-  ndls_space *const space = inquiry->solution->space;
-  ndls_context *const context = space->object.context;
-  collector c = {.space = space};
-  ndls_inquiry own = *inquiry;
-  ndls_level level = {0};
-  ndls_solution *found[FIELDS] = {NULL};
-  own.parameters = &(ndls_parameters){1, NULL, collect, &c};
-  own.wants_zeros = true;
+static ndls_status begin_collector(ndls_space *space, collector *c) {
+  *c = (collector){.space = space};
   for (int32_t k = 0; k < FIELDS; k++) {
     if (is_kept(space->mesh->dimension, k))
-      NDLS_SCRATCH(context, c.moments[k], space->nodes[NDLS_FIELD_U].halo.count);
+      NDLS_SCRATCH(space->object.context, c->moments[k], space->nodes[NDLS_FIELD_U].halo.count);
   }
-  NDLS_TRY(ndls_first_level(&own, &level.space));
-  NDLS_TRY(ndls_differentiate_on(&own, &level, &(double){0}));
-  NDLS_TRY(ndls_allreduce(context, &c.is_determinant, 1, MPI_C_BOOL, MPI_LOR));
-  for (int32_t k = c.is_determinant ? OF_F : 0; k < FIELDS; k++) {
-    if (c.moments[k]) NDLS_TRY(project(space, k == OF_G, c.moments[k], &found[k]));
+  return NDLS_OK;
+}
+
+static ndls_status project_all(collector *c, ndls_solution *fields[FIELDS]) {
+  NDLS_TRY(ndls_allreduce(c->space->object.context, &c->is_determinant, 1, MPI_C_BOOL, MPI_LOR));
+  for (int32_t k = c->is_determinant ? OF_F : 0; k < FIELDS; k++) {
+    if (c->moments[k]) NDLS_TRY(project(c->space, k == OF_G, c->moments[k], &fields[k]));
   }
-  *fields = (ndls_derivative_fields){.c = found[OF_C], .f = found[OF_F], .g = found[OF_G]};
+  return NDLS_OK;
+}
+
+/* The entries of A share their error, and so do those of b. */
+static int32_t datum_of(int32_t k) { return k < OF_B ? OF_A : k < OF_C ? OF_B : k; }
+
+/* Each node's share of the domain, or about that of the boundary. */
+static ndls_status find_shares(const ndls_space *space, bool is_on_rim, double **shares) {
+  const ndls_nodes *const nodes = &space->nodes[NDLS_FIELD_U];
+  const int64_t n = nodes->basis.size;
+  NDLS_SCRATCH(space->object.context, *shares, nodes->halo.count);
+  if (is_on_rim) {
+    rim m;
+    NDLS_TRY(begin_rim(space, &m));
+    return multiply_rim(&m, NULL, *shares);
+  }
+  for (int32_t cell = 0; cell < space->mesh->cell_count; cell++) {
+    const double share = ndls_mesh_cell_measure(space->mesh, cell) / (double)n;
+    for (int64_t i = 0; i < n; i++) (*shares)[nodes->of_cell[cell * n + i]] += share;
+  }
+  return ndls_halo_combine(&nodes->halo, *shares, MPI_DOUBLE, MPI_SUM);
+}
+
+/* Adds this rank's parts of the norms in L¹ of a field, and of its change since a coarser one. */
+static ndls_status add_norms(const ndls_solution *field, ndls_solution *coarser, bool is_on_rim,
+                             double *norm, double *change) {
+  ndls_context *const context = field->object.context;
+  const ndls_mark mark = ndls_scratch_mark(context);
+  double *shares = NULL;
+  NDLS_TRY(find_shares(field->space, is_on_rim, &shares));
+  NDLS_TRY(ndls_solution_in(field->space, coarser, &coarser));
+  for (int32_t i = 0; i < field->space->nodes[NDLS_FIELD_U].halo.owned; i++) {
+    const double own = field->values[NDLS_FIELD_U][i];
+    *norm += shares[i] * fabs(own);
+    *change += shares[i] * fabs(own - coarser->values[NDLS_FIELD_U][i]);
+  }
+  ndls_scratch_release(context, mark);
+  return NDLS_OK;
+}
+
+/* Raises the norms that are negligible, as that of A is where u is linear. */
+static ndls_status raise_norms(const ndls_inquiry *inquiry, double norms[FIELDS]) {
+  const ndls_space *const space = inquiry->solution->space;
+  const double length = ndls_box_diameter(space->mesh);
+  double height = ndls_local_distance(space, inquiry->solution->values[NDLS_FIELD_U], NULL),
+         size = 0;
+  NDLS_TRY(ndls_allreduce(space->object.context, &height, 1, MPI_DOUBLE, MPI_MAX));
+  for (int32_t k = 0; k < inquiry->result_count; k++)
+    size += fmax(0, fabs((inquiry->weights ? inquiry->weights[k] : 1) *
+                         inquiry->values[inquiry->results[k]]));
+  const double least = NEGLIGIBLE * norms[OF_F] * height;
+  norms[OF_A] = fmax(norms[OF_A], least / length / length);
+  norms[OF_B] = fmax(norms[OF_B], least / length);
+  norms[OF_C] = fmax(norms[OF_C], least);
+  norms[OF_G] = fmax(norms[OF_G], NEGLIGIBLE * size / height);
+  return NDLS_OK;
+}
+
+typedef struct refinement {
+  ndls_inquiry inquiry;
+  collector collector;
+  ndls_level first, level;
+  ndls_solution *fields[FIELDS];
+  int32_t worst; /* the field that is furthest from its aim */
+  bool has_ended;
+} refinement;
+
+/* The integral of a field against a smooth change has about the square of its error. That of g
+ * jumps where two kinds of side meet, and so converges too slowly for an accuracy. */
+static double aim_of(const refinement *r, int32_t k) {
+  const double accuracy = r->inquiry.accuracy;
+  return fmin(NDLS_TOLERABLE_SLOPE_ERROR, accuracy > 0 && k != OF_G ? sqrt(accuracy) : 1);
+}
+
+/* An error is NaN until a second level has been solved. */
+static bool is_good(const refinement *r, int32_t k) {
+  return !r->fields[k] || r->fields[k]->verdict.relative_error <= aim_of(r, k);
+}
+
+static ndls_status take_finer(refinement *r, ndls_solution *finer[FIELDS]) {
+  double norms[2][FIELDS] = {{0}}, *const changes = norms[1], largest = -1;
+  for (int32_t k = 0; k < FIELDS; k++) {
+    if (finer[k])
+      NDLS_TRY(add_norms(finer[k], r->fields[k], k == OF_G, &norms[0][datum_of(k)],
+                         &changes[datum_of(k)]));
+  }
+  NDLS_TRY(ndls_allreduce(r->level.space->object.context, norms, 2 * FIELDS, MPI_DOUBLE, MPI_SUM));
+  NDLS_TRY(raise_norms(&r->inquiry, norms[0]));
+  for (int32_t k = 0; k < FIELDS; k++) {
+    if (!finer[k]) continue;
+    const double change = changes[datum_of(k)];
+    const double error = change == 0 ? 0 : change / fmax(change, norms[0][datum_of(k)]);
+    r->fields[k] = finer[k];
+    finer[k]->verdict.relative_error = error;
+    if (error / aim_of(r, k) > largest) largest = error / aim_of(r, k), r->worst = k;
+  }
+  return NDLS_OK;
+}
+
+static ndls_level finer_level(const refinement *r) {
+  return (ndls_level){r->level.space, r->level.refinements + 1,
+                      r->level.step_halvings + (r->inquiry.span != NULL), r->level.solves,
+                      r->level.solution};
+}
+
+static ndls_status climb(refinement *r) {
+  ndls_level next = finer_level(r);
+  ndls_solution *finer[FIELDS] = {NULL};
+  NDLS_TRY(ndls_refine_space(&r->level, &next.space));
+  NDLS_TRY(begin_collector(next.space, &r->collector));
+  NDLS_TRY(ndls_try_level(&r->inquiry, &next, &next, &(double){0}, &r->has_ended));
+  if (r->has_ended) return NDLS_OK;
+  NDLS_TRY(project_all(&r->collector, finer));
+  NDLS_TRY(take_finer(r, finer));
+  r->level = next;
+  next = finer_level(r);
+  r->has_ended = !ndls_affords_level(&r->inquiry, &r->first, &r->level, &next);
+  return NDLS_OK;
+}
+
+static void judge(const refinement *r) {
+  static const char *const names[FIELDS] = {
+      [OF_A] = "A", [OF_B] = "b", [OF_C] = "c", [OF_F] = "f", [OF_G] = "g"};
+  for (int32_t k = 0; k < FIELDS; k++) {
+    if (is_good(r, k)) continue;
+    ndls_verdict *const verdict = &r->fields[k]->verdict;
+    const double error = fmin(1, verdict->relative_error);
+    ndls_doubt(verdict, &NDLS_ROUGH_SLOPES, error, NULL,
+               "the solution is doubtful as the field of the derivative by %s: its error in L1 is "
+               "about %.1e of its "
+               "size, and above %.1e. It may be too concentrated for the cells, as at a probe near "
+               "a side. Slopes by parameters converge faster",
+               names[datum_of(k)], error, aim_of(r, k));
+  }
+  ndls_warn_if_doubtful(r->fields[r->worst]);
+}
+
+ndls_status ndls_find_derivative_fields(const ndls_inquiry *inquiry,
+                                        ndls_derivative_fields *fields) {
+  refinement r = {*inquiry, .worst = OF_F};
+  r.inquiry.parameters = &(ndls_parameters){1, NULL, collect, &r.collector};
+  r.inquiry.wants_zeros = true;
+  NDLS_TRY(ndls_first_level(inquiry, &r.first));
+  NDLS_TRY(begin_collector(r.first.space, &r.collector));
+  NDLS_TRY(ndls_solve_first_level(&r.inquiry, &r.first, &(double){0}));
+  NDLS_TRY(project_all(&r.collector, r.fields));
+  r.level = r.first;
+  while (!r.has_ended && !is_good(&r, r.worst)) NDLS_TRY(climb(&r));
+  judge(&r);
+  *fields = (ndls_derivative_fields){.c = r.fields[OF_C], .f = r.fields[OF_F], .g = r.fields[OF_G]};
   for (int32_t i = 0; i < 3; i++) {
-    fields->b[i] = found[OF_B + i];
-    for (int32_t j = 0; j <= i; j++) fields->A[i][j] = fields->A[j][i] = found[OF_A + 3 * i + j];
+    fields->b[i] = r.fields[OF_B + i];
+    for (int32_t j = 0; j <= i; j++) fields->A[i][j] = fields->A[j][i] = r.fields[OF_A + 3 * i + j];
   }
   return NDLS_OK;
 }

@@ -3,52 +3,42 @@
  * The errors of the two add up. So each is refined with the other as it was at first, and all
  * changes are added to the first slopes. */
 #include <math.h>
-#include <nondivls/refine.h>
 
 #include "base/parallel.h"
 #include "loops/sensitivity/sensitivity.h"
 #include "space/tables/lookups.h"
 
-static const ndls_cause ROUGH_SLOPES = {.name = "sensitivities", .is_lasting = true};
-
-/* Without an accuracy, errors up to this are no reason for doubt. */
-static const double VERIFIED_LIMIT = 0.05;
-/* A slope counts as at least the one by which doubling its parameter moves the result by this
- * share.
- */
-static const double NEGLIGIBLE = 0.01;
-/* The error of the finer slopes over their change. Halving is taken to have only the order 1, and a
- * higher degree to gain less than that. */
-static const double PER_HALVING = 1, PER_DEGREE = 2;
-/* A level may have this many times the nodes and steps of the first, or in any case the second
- * number. */
-static const double MOST_GROWTH = 32, AFFORDABLE = 5e5;
-enum { MOST_HALVINGS = 12 };
+/* A slope counts as at least the one by which doubling its parameter moves a result by this share.
+ * A parameter below the second number may just be passing through zero, and counts as that. */
+static const double NEGLIGIBLE = 0.01, LEAST_VALUE = 0.01;
+/* Under bounds slopes have only the first order, and seldom reach a high accuracy. An error up to
+ * this that misses one gets a warning, but is no reason for doubt. */
+static const double USABLE = 1e-3;
+/* Changes that fall by less than this from level to level come from a kink or a jump inside cells.
+ * They are erratic, and one may be small by chance. */
+static const double STEADY_FALL = 3;
 
 typedef enum direction { IN_SPACE, IN_TIME, DIRECTIONS } direction;
 
 typedef struct ladder {
   ndls_level level;
-  double *slopes, *errors; /* of that level, and from the one before */
-  double share;            /* the largest error, as the accuracy measures it */
-  bool has_ended;
+  double *slopes, *changes, *errors; /* of that level; the second since the one before */
+  double share;                      /* the largest error, as the accuracy measures it */
+  double last_change;                /* in that measure; 0 at first */
+  bool is_erratic, has_ended;
 } ladder;
 
 typedef struct refinement {
   const ndls_inquiry *inquiry;
-  ndls_slope_demand demand;
   ndls_context *context;
-  int64_t rows, count;
-  double *slopes, *errors, *next;
+  int64_t rows, count, size;
+  double aim;
+  ndls_level first;
+  double *slopes, *errors, *firsts, *next;
   ladder ladders[DIRECTIONS];
-  double most_work;
   int64_t worst; /* the entry with the largest share */
   double share;
 } refinement;
-
-static double work_of(const ndls_level *level) {
-  return level->solves * (double)level->space->nodes[NDLS_FIELD_U].halo.total;
-}
 
 static ndls_output_kind kind_of_row(const refinement *r, int64_t row) {
   const ndls_inquiry *const inquiry = r->inquiry;
@@ -60,7 +50,7 @@ static ndls_output_kind kind_of_row(const refinement *r, int64_t row) {
 static void find_sizes(const refinement *r, double sizes[NDLS_OUTPUT_KINDS]) {
   const ndls_inquiry *const inquiry = r->inquiry;
   for (int32_t k = 0; k < inquiry->result_count; k++) {
-    const double size = fmax(0, fabs(r->demand.values[inquiry->results[k]])); /* 0 for NaN */
+    const double size = fmax(0, fabs(inquiry->values[inquiry->results[k]])); /* 0 for NaN */
     double *const of_kind = &sizes[kind_of_row(r, k)];
     *of_kind =
         inquiry->weights ? *of_kind + fabs(inquiry->weights[k]) * size : fmax(*of_kind, size);
@@ -68,12 +58,12 @@ static void find_sizes(const refinement *r, double sizes[NDLS_OUTPUT_KINDS]) {
 }
 
 /* The largest of some errors, as a share of its parameter's largest slope of that kind. */
-static double measure(const refinement *r, const double *errors, int64_t *worst) {
+static double measure(refinement *r, const double *errors) {
   const double *const values = r->inquiry->parameters->values;
   double sizes[NDLS_OUTPUT_KINDS] = {0}, largest = 0;
   find_sizes(r, sizes);
   for (int64_t p = 0; p < r->count; p++) {
-    const double own = values && values[p] != 0 ? fabs(values[p]) : 1;
+    const double own = values && values[p] != 0 ? fmax(fabs(values[p]), LEAST_VALUE) : 1;
     double scales[NDLS_OUTPUT_KINDS];
     for (int32_t kind = 0; kind < NDLS_OUTPUT_KINDS; kind++)
       scales[kind] = NEGLIGIBLE * sizes[kind] / own;
@@ -82,141 +72,202 @@ static double measure(const refinement *r, const double *errors, int64_t *worst)
       *scale = fmax(*scale, fabs(r->slopes[row * r->count + p]));
     }
     for (int64_t row = 0, i = p; row < r->rows; row++, i += r->count) {
-      const double share = errors[i] / fmax(errors[i], scales[kind_of_row(r, row)]);
-      if (share > largest) largest = share, *worst = i;
+      const double share = fabs(errors[i]) / fmax(fabs(errors[i]), scales[kind_of_row(r, row)]);
+      if (share > largest) largest = share, r->worst = i;
     }
   }
   return largest;
 }
 
 static void take_stock(refinement *r) {
-  for (int64_t i = 0; i < r->rows * r->count; i++)
+  for (int64_t i = 0; i < r->size; i++)
     r->errors[i] = r->ladders[IN_SPACE].errors[i] + r->ladders[IN_TIME].errors[i];
   for (direction way = IN_SPACE; way < DIRECTIONS; way++)
-    r->ladders[way].share = measure(r, r->ladders[way].errors, &r->worst);
-  r->share = measure(r, r->errors, &r->worst);
+    r->ladders[way].share = measure(r, r->ladders[way].errors);
+  r->share = measure(r, r->errors);
 }
 
-/* A higher degree is the cheapest check. After that the cells are halved, which also helps where
- * the data or u are not smooth. On a line that costs no more. */
-static ndls_status refine_space(ndls_level *level, double *factor) {
-  const ndls_space *const space = level->space;
-  ndls_mesh *mesh = space->mesh;
-  const bool raises = level->space_halvings++ == 0 && space->degree < NDLS_MAX_DEGREE;
-  if (!raises || mesh->dimension == 1) {
-    NDLS_TRY(ndls_mesh_refine_uniform(space->mesh, 1, &mesh));
-    NDLS_TRY(ndls_adopt(mesh));
-  }
-  *factor = mesh == space->mesh ? PER_DEGREE : PER_HALVING;
-  NDLS_TRY(ndls_space_create(mesh, space->degree + raises, &level->space));
-  return ndls_adopt(level->space);
+static bool has_bounds(const refinement *r) {
+  return ndls_has_trait(&r->inquiry->problem->form, NDLS_ACTIVE_SET);
 }
 
 /* Under bounds the two errors do not add up: steps that are short for the mesh turn the ripples at
  * the free boundary into a bias. So there each finer space also halves the steps. */
-static bool has_own_steps(const refinement *r) {
-  return r->inquiry->span && !ndls_has_trait(&r->inquiry->problem->form, NDLS_ACTIVE_SET);
+static ndls_level finer_level(const refinement *r, direction way, ndls_level level) {
+  level.refinements += way == IN_SPACE;
+  level.step_halvings += r->inquiry->span && (way == IN_TIME || has_bounds(r));
+  return level;
 }
 
-static ndls_status climb(refinement *r, direction way) {
-  ladder *const l = &r->ladders[way];
-  double factor = PER_HALVING;
-  if (way == IN_SPACE) NDLS_TRY(refine_space(&l->level, &factor));
-  const bool halves_steps = r->inquiry->span && (way == IN_TIME || !has_own_steps(r));
-  l->level.step_halvings += halves_steps;
-  NDLS_TRY(ndls_differentiate_on(r->inquiry, &l->level, r->next));
-  for (int64_t i = 0; i < r->rows * r->count; i++) {
+/* The order of erratic changes. A stationary free boundary gets two halvings at each level. */
+static int32_t erratic_order(const refinement *r) {
+  return has_bounds(r) && !r->inquiry->span ? 2 : 1;
+}
+
+static void take_changes(refinement *r, ladder *l, double factor) {
+  for (int64_t i = 0; i < r->size; i++) {
     const double change = r->next[i] - l->slopes[i];
     r->slopes[i] += change;
-    l->errors[i] = factor * fabs(change);
+    l->errors[i] = fmax(factor * fabs(change),
+                        l->is_erratic ? ldexp(fabs(l->changes[i]), -erratic_order(r)) : 0);
+    l->changes[i] = change;
     l->slopes[i] = r->next[i];
   }
-  if (getenv("DBG"))
-    printf("way %d cells %ld k %d solves %g: %.7g %.7g\n", way,
-           (long)l->level.space->mesh->cell_count, l->level.space->degree, l->level.solves,
-           r->next[0], r->next[r->count * r->rows - 1]),
-        fflush(stdout);  // DBG
-  const int32_t growth = way == IN_TIME ? 1 : 1 << l->level.space->mesh->dimension;
-  const int64_t unknowns = growth * ndls_space_unknown_count(l->level.space);
-  l->has_ended =
-      (1 + halves_steps) * growth * work_of(&l->level) > r->most_work ||
-      l->level.space_halvings + l->level.step_halvings >= MOST_HALVINGS ||
-      (way == IN_SPACE && r->demand.max_unknowns > 0 && unknowns > r->demand.max_unknowns);
+  const double change = measure(r, l->changes);
+  l->is_erratic = has_bounds(r) || (l->last_change > 0 && STEADY_FALL * change > l->last_change);
+  l->last_change = change;
+}
+
+/* A level that fails ends its direction. The last one has its estimate, if it was not the first. */
+static ndls_status climb(refinement *r, direction way) {
+  ladder *const l = &r->ladders[way];
+  ndls_level level = finer_level(r, way, l->level);
+  bool has_failed = false;
+  NDLS_TRY(ndls_try_level(r->inquiry, &l->level, &level, r->next, &has_failed));
+  if (!has_failed) {
+    take_changes(r, l, ndls_error_per_change(&l->level, &level));
+    l->level = level;
+  }
+  level = finer_level(r, way, l->level);
+  l->has_ended = has_failed || !ndls_affords_level(r->inquiry, &r->first, &l->level, &level);
+  take_stock(r);
   return NDLS_OK;
 }
 
-/* Refining is in vain once a direction that has ended has the larger error, and is above the
- * accuracy. A level that fails ends its direction, since the last one has its estimate. */
-static ndls_status reach_accuracy(refinement *r) {
-  while (r->share > r->demand.accuracy) {
+/* Whether a ladder could reach the aim within the budget. Steady changes may fall fast. */
+static bool has_hope(const refinement *r, direction way) {
+  const ladder *const l = &r->ladders[way];
+  ndls_level level = l->level;
+  const int32_t count =
+      l->is_erratic ? (int32_t)ceil(log2(fmax(1, l->share / r->aim)) / erratic_order(r)) : 0;
+  for (int32_t k = 0; k < count; k++) level = finer_level(r, way, level);
+  return ndls_affords_level(r->inquiry, &r->first, &l->level, &level);
+}
+
+/* Refining is in vain once a direction that has ended has the larger error, and is above the aim.
+ */
+static ndls_status reach_aim(refinement *r) {
+  while (r->share > r->aim) {
     direction way = r->ladders[IN_TIME].share > r->ladders[IN_SPACE].share ? IN_TIME : IN_SPACE;
-    if (r->ladders[way].has_ended && r->ladders[way].share > r->demand.accuracy) break;
+    if (r->ladders[way].has_ended && r->ladders[way].share > r->aim) break;
     if (r->ladders[way].has_ended) way = way == IN_TIME ? IN_SPACE : IN_TIME;
-    if (r->ladders[way].has_ended) break;
-    const ndls_status status = ndls_agree(r->context, climb(r, way));
-    if (status != NDLS_ERROR_MEMORY && !ndls_is_failure_of_method(status)) NDLS_TRY(status);
-    r->ladders[way].has_ended |= status != NDLS_OK;
-    take_stock(r);
+    if (r->ladders[way].has_ended || (r->share <= USABLE && !has_hope(r, way))) break;
+    NDLS_TRY(climb(r, way));
   }
+  return NDLS_OK;
+}
+
+/* The changes add up only but for their product. Where that counts, the finest space takes the
+ * shortest steps. */
+static ndls_status join_directions(refinement *r) {
+  ladder *const space = &r->ladders[IN_SPACE], *const time = &r->ladders[IN_TIME];
+  for (int64_t i = 0; i < r->size; i++) r->next[i] = time->slopes[i] - r->firsts[i];
+  const double share = measure(r, r->next);
+  for (int64_t i = 0; i < r->size; i++) r->next[i] = share * (space->slopes[i] - r->firsts[i]);
+  if (measure(r, r->next) <= fmax(r->share, r->aim) / 2) return NDLS_OK;
+  ndls_level both = space->level;
+  both.step_halvings = time->level.step_halvings;
+  bool has_failed = !ndls_affords_level(r->inquiry, &r->first, &space->level, &both);
+  if (!has_failed)
+    NDLS_TRY(ndls_try_level(r->inquiry, &space->level, &both, r->firsts, &has_failed));
+  for (int64_t i = 0; i < r->size; i++) {
+    if (has_failed) space->errors[i] += fabs(r->next[i]);
+    if (!has_failed) r->slopes[i] = r->firsts[i];
+  }
+  take_stock(r);
   return NDLS_OK;
 }
 
 static void judge(const refinement *r) {
-  const double limit = r->demand.accuracy > 0 ? r->demand.accuracy : VERIFIED_LIMIT;
-  if (r->share <= limit) return;
+  const double accuracy = r->inquiry->accuracy;
+  const int parameter = (int)(r->worst % r->count) + 1;
+  if (r->share <= r->aim) return;
+  if (r->share <= USABLE) {
+    ndls_warn(r->context,
+              "the sensitivities have errors of up to %.1e of their size, for parameter %d: the "
+              "accuracy %g would cost too much for them",
+              r->share, parameter, accuracy);
+    return;
+  }
   const bool is_in_time = r->ladders[IN_TIME].share > r->ladders[IN_SPACE].share;
   const ndls_finding *const finding = ndls_doubt(
-      &r->inquiry->solution->verdict, &ROUGH_SLOPES, r->share, NULL,
+      &r->inquiry->solution->verdict, &NDLS_ROUGH_SLOPES, r->share, NULL,
       "the solution is doubtful in its sensitivities: a slope by parameter %d is %g with an error "
-      "of about %.1e, "
-      "which is %.1e of their size and above %g. It changes most with %s. %s",
-      (int)(r->worst % r->count) + 1, r->slopes[r->worst], r->errors[r->worst], r->share, limit,
+      "of about %.1e, which is %.1e of their size and above %g. It changes most with %s. %s",
+      parameter, r->slopes[r->worst], r->errors[r->worst], r->share, r->aim,
       is_in_time ? "the time steps" : "the mesh",
-      r->demand.accuracy > 0
-          ? "Where a parameter acts on a part of the domain or of the time, let cells or steps end "
-            "there"
-          : "Refine, or ask for an accuracy");
+      accuracy > 0 ? "Where a parameter acts on a part of the domain or of the time, let cells or "
+                     "steps end there"
+                   : "Refine, or ask for an accuracy");
   ndls_warn(r->context, "%s", finding->message);
 }
 
-static ndls_status estimate(refinement *r, const ndls_level *first) {
-  const int64_t size = r->rows * r->count;
-  r->most_work = fmax(MOST_GROWTH * work_of(first), AFFORDABLE);
-  NDLS_SCRATCH(r->context, r->next, size);
-  for (direction way = IN_SPACE; way < DIRECTIONS; way++) {
-    ladder *const l = &r->ladders[way];
-    *l = (ladder){*first, .has_ended = way == IN_TIME && !has_own_steps(r)};
-    NDLS_SCRATCH(r->context, l->slopes, size);
-    NDLS_SCRATCH(r->context, l->errors, size);
-    for (int64_t i = 0; i < size; i++) l->slopes[i] = r->slopes[i];
+/* Until a direction has been climbed, nothing is known. */
+static ndls_status begin_ladder(refinement *r, direction way) {
+  ladder *const l = &r->ladders[way];
+  *l = (ladder){r->first, .has_ended = way == IN_TIME && (!r->inquiry->span || has_bounds(r))};
+  NDLS_SCRATCH(r->context, l->slopes, r->size);
+  NDLS_SCRATCH(r->context, l->changes, r->size);
+  NDLS_SCRATCH(r->context, l->errors, r->size);
+  for (int64_t i = 0; i < r->size; i++) {
+    l->slopes[i] = r->firsts[i] = r->slopes[i];
+    l->errors[i] = l->has_ended ? 0 : fabs(r->slopes[i]);
   }
-  NDLS_TRY(climb(r, IN_SPACE));
-  if (has_own_steps(r)) NDLS_TRY(climb(r, IN_TIME));
-  take_stock(r);
-  if (r->demand.accuracy > 0) NDLS_TRY(reach_accuracy(r));
+  return NDLS_OK;
+}
+
+static ndls_status estimate(refinement *r) {
+  NDLS_SCRATCH(r->context, r->firsts, r->size);
+  for (direction way = IN_SPACE; way < DIRECTIONS; way++) NDLS_TRY(begin_ladder(r, way));
+  for (direction way = IN_SPACE; way < DIRECTIONS; way++) {
+    const ladder *const l = &r->ladders[way];
+    for (bool is_first = true; !l->has_ended && (is_first || ndls_is_trifling(&l->level));
+         is_first = false)
+      NDLS_TRY(climb(r, way));
+  }
+  NDLS_TRY(reach_aim(r));
+  NDLS_TRY(join_directions(r));
   judge(r);
   return NDLS_OK;
 }
 
-/* Slopes are checked unasked where Galerkin's method may not suit the equation, and where the rule
- * only samples the pixels of a table. */
-ndls_status ndls_differentiate(const ndls_inquiry *inquiry, ndls_slope_demand demand,
-                               double *slopes, double *errors) {
+/* The check of a plain run, which costs a fraction of it where it has a lower degree.
+ * That has several times the error, unless there is a free boundary. */
+static ndls_status compare_with_cheaper(refinement *r, bool *agrees) {
+  ndls_level level = {.step_halvings = r->inquiry->span ? -1 : 0};
+  bool has_failed = false;
+  NDLS_TRY(ndls_neighbouring_space(r->inquiry, r->first.space, &level.space));
+  NDLS_TRY(ndls_try_level(r->inquiry, &level, &level, r->next, &has_failed));
+  for (int64_t i = 0; i < r->size; i++) r->next[i] -= r->slopes[i];
+  const bool is_far_worse = level.space->degree < r->first.space->degree && !has_bounds(r);
+  *agrees = !has_failed && measure(r, r->next) <= (is_far_worse ? 1 : 0.5) * r->aim;
+  return NDLS_OK;
+}
+
+/* That check will not do where Galerkin's method may not suit the equation, nor where the rule only
+ * samples the pixels of a table. */
+ndls_status ndls_differentiate(const ndls_inquiry *inquiry, double *slopes, double *errors) {
+  const int64_t rows = ndls_inquiry_rows(inquiry), count = inquiry->parameters->count;
   refinement r = {inquiry,
-                  demand,
                   inquiry->problem->object.context,
-                  ndls_inquiry_rows(inquiry),
-                  inquiry->parameters->count,
-                  slopes,
+                  rows,
+                  count,
+                  rows * count,
+                  inquiry->accuracy > 0 ? inquiry->accuracy : NDLS_TOLERABLE_SLOPE_ERROR,
+                  .slopes = slopes,
                   .errors = errors};
   const uint64_t lookups = ndls_lookup_count();
-  ndls_level first = {0};
-  bool is_safe = !demand.verifies && demand.accuracy == 0;
-  NDLS_TRY(ndls_first_level(inquiry, &first.space));
-  NDLS_TRY(ndls_differentiate_on(inquiry, &first, slopes));
+  const bool is_plain = !inquiry->verifies && inquiry->accuracy == 0;
+  NDLS_SCRATCH(r.context, r.next, r.size);
+  NDLS_TRY(ndls_first_level(inquiry, &r.first));
+  NDLS_TRY(ndls_solve_first_level(inquiry, &r.first, slopes));
+  bool is_safe =
+      is_plain && !ndls_is_trifling(&r.first) && (!inquiry->span || inquiry->span->steps > 1);
   if (is_safe) NDLS_TRY(ndls_suits_galerkin(inquiry->problem, &is_safe));
   is_safe &= ndls_lookup_count() == lookups;
   NDLS_TRY(ndls_allreduce(r.context, &is_safe, 1, MPI_C_BOOL, MPI_LAND));
-  for (int64_t i = 0; i < r.rows * r.count; i++) errors[i] = NAN;
-  return is_safe ? NDLS_OK : estimate(&r, &first);
+  if (is_safe) NDLS_TRY(compare_with_cheaper(&r, &is_safe));
+  if (!is_safe) NDLS_TRY(estimate(&r));
+  for (int64_t i = 0; is_plain && i < r.size; i++) errors[i] = NAN;
+  return NDLS_OK;
 }

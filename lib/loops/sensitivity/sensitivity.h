@@ -19,7 +19,11 @@ typedef struct ndls_inquiry {
   int32_t *results;      /* their numbers among the outputs */
   const double *weights; /* NULL for a row for each result, or those of the only row */
   const ndls_parameters *parameters;
-  bool wants_zeros; /* as for a sink */
+  bool wants_zeros;     /* as for a sink */
+  const double *values; /* of all outputs */
+  bool verifies;
+  double accuracy;      /* 0 for none */
+  int64_t max_unknowns; /* 0 for no budget */
 } ndls_inquiry;
 
 /* Local. */
@@ -36,32 +40,57 @@ static inline ndls_output_kind ndls_kind_of_output(const ndls_outputs *outputs, 
 
 /* One discretization. */
 typedef struct ndls_level {
-  ndls_space *space;
-  int32_t space_halvings; /* the refinements that led to that */
-  int32_t step_halvings;
-  double solves; /* is set to the number of its systems */
+  ndls_space *space;     /* which the scratch holds */
+  int32_t refinements;   /* that led to that */
+  int32_t step_halvings; /* -1 for half the steps */
+  double solves;         /* is set to the number of its systems */
+  ndls_solution
+      *solution; /* if stationary, a guess or NULL; is set to its own, which the scratch holds */
 } ndls_level;
 
-/* The space of the first level, which the scratch holds. */
-ndls_status ndls_first_level(const ndls_inquiry *inquiry, ndls_space **space);
+/* That of the solution's own mesh and steps. */
+ndls_status ndls_first_level(const ndls_inquiry *inquiry, ndls_level *level);
+
+/* The space of the next refinement. */
+ndls_status ndls_refine_space(const ndls_level *last, ndls_space **space);
 
 /* Fills `slopes`, by row and then by parameter, on all ranks. */
 ndls_status ndls_differentiate_on(const ndls_inquiry *inquiry, ndls_level *level, double *slopes);
 
-/* What is asked of the slopes. */
-typedef struct ndls_slope_demand {
-  bool verifies;
-  double accuracy;      /* 0 for none */
-  int64_t max_unknowns; /* 0 for no budget */
-  const double *values; /* of all outputs */
-} ndls_slope_demand;
+/* The same on the first level, where a failure of the method is an error. */
+ndls_status ndls_solve_first_level(const ndls_inquiry *inquiry, ndls_level *level, double *slopes);
 
-/* The same on as many levels as that takes, with the errors. Doubts the solution if it falls short.
- */
-ndls_status ndls_differentiate(const ndls_inquiry *inquiry, ndls_slope_demand demand,
-                               double *slopes, double *errors);
+/* The same on a level that is a copy of `last` with other counts. One more refinement gives it its
+ * space. A failure of the method or for want of memory is no error. */
+ndls_status ndls_try_level(const ndls_inquiry *inquiry, const ndls_level *last, ndls_level *next,
+                           double *slopes, bool *has_failed);
 
-/* The fields of an inquiry with one row and no parameters. The scratch holds them. */
+/* Local. Whether such a level is within the budget. */
+bool ndls_affords_level(const ndls_inquiry *inquiry, const ndls_level *first,
+                        const ndls_level *last, const ndls_level *next);
+
+/* Local. The error of its results over their change. */
+double ndls_error_per_change(const ndls_level *last, const ndls_level *next);
+
+/* Local. Whether a level has cost next to nothing. It is then refined in any case, since its few
+ * points may all miss what a parameter changes. */
+bool ndls_is_trifling(const ndls_level *level);
+
+/* The space of the degree below, or above where that will not do. */
+ndls_status ndls_neighbouring_space(const ndls_inquiry *inquiry, const ndls_space *space,
+                                    ndls_space **other);
+
+extern const ndls_cause NDLS_ROUGH_SLOPES;
+
+/* Without an accuracy, errors up to this share are no reason for doubt. */
+static const double NDLS_TOLERABLE_SLOPE_ERROR = 0.05;
+
+/* The slopes on as many levels as they need, with their errors. Doubts the solution if they fall
+ * short. */
+ndls_status ndls_differentiate(const ndls_inquiry *inquiry, double *slopes, double *errors);
+
+/* The fields of an inquiry with one row and no parameters. The scratch holds them, and each has
+ * its own verdict. */
 ndls_status ndls_find_derivative_fields(const ndls_inquiry *inquiry,
                                         ndls_derivative_fields *fields);
 

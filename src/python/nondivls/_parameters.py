@@ -1,7 +1,7 @@
 """Named numbers that functions take, and the derivatives of functions by them."""
 
 import keyword
-from typing import Any, Callable, Collection, Mapping, Optional
+from typing import Any, Callable, Collection, Iterator, Mapping, Optional
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,12 +15,15 @@ Evaluate = Callable[[], Array]  # a row for each component, at the parameters' p
 
 RESERVED = ("t", "tag", "h", "n", *ITERATE)
 # A central difference over this share of a parameter is good to about ten digits. Values under the
-# second share of the largest of their array, or of 1, count as that large.
-STEP, LEAST_SIZE = 1e-5, 1e-3
-# Jumps are sought within this share of a parameter, over which they should pass some point. A
-# second difference that keeps the second share in each of so many halvings is one: that of a kink
-# keeps a half. Below the third share of the values it may be rounding.
-REACH, KEPT, NOISE, HALVINGS = 0.1, 0.7, 1e-9, 20
+# second share of the largest of their array count as that large. So do those under that number
+# itself, if the function would else change by less than the third share and so drown in rounding.
+STEP, LEAST_SIZE, LEAST_CHANGE = 1e-5, 1e-3, 1e-9
+# Jumps and kinks are sought within this share of a parameter, over which they should pass some
+# point. As that shrinks by halves, a second difference keeps its size at a jump, halves at a kink,
+# and else falls to a quarter, each to within the second factor. Below the third share of the values
+# it may be rounding.
+REACH, SLACK, NOISE, HALVINGS = 0.1, 8, 1e-9, 14
+LEAST_BLOCK = 8
 
 
 def checked(given: Optional[Parameters], taken: Collection[str]) -> dict[str, Any]:
@@ -50,6 +53,8 @@ class Variation:
         largest = abs(self.flat).max()
         self.sizes = np.where(self.flat != 0, np.maximum(abs(self.flat), LEAST_SIZE * largest),
                               largest or 1)
+        # Unequal steps, so that those of two entries do not cancel.
+        self.direction = self.sizes * (1 + np.arange(self.flat.size) * 0.618 % 1) / 2
 
     def at(self, evaluate: Evaluate, flat: Array) -> Array:
         shape = np.shape(self.own)
@@ -59,46 +64,62 @@ class Variation:
         finally:
             self.values[self.name] = self.own
 
-    def slope(self, evaluate: Evaluate, index: int) -> Array:
+    def slopes(self, evaluate: Evaluate) -> Iterator[tuple[int, Array]]:
+        """By each entry that changes the function."""
+        return self.slopes_in(evaluate, evaluate(), np.arange(self.flat.size))
+
+    def slopes_in(self, evaluate: Evaluate, own: Array,
+                  block: Array) -> Iterator[tuple[int, Array]]:
+        """An entry of a table often acts on few batches, so whole blocks are tried first."""
+        if block.size <= LEAST_BLOCK:
+            yield from ((index, self.slope(evaluate, own, index, self.sizes[index]))
+                        for index in block)
+            return
+        for half in np.array_split(block, 2):
+            step = np.zeros(self.flat.size)
+            step[half] = STEP * self.direction[half] * np.maximum(1, LEAST_SIZE / self.sizes[half])
+            if any((self.at(evaluate, self.flat + sign * step) != own).any() for sign in (1, -1)):
+                yield from self.slopes_in(evaluate, own, half)
+
+    def slope(self, evaluate: Evaluate, own: Array, index: int, size: float) -> Array:
         """One-sided where a function ends at the parameter, and 0 where it is infinite."""
         low, high = self.flat.copy(), self.flat.copy()
-        low[index] -= STEP * self.sizes[index]
-        high[index] += STEP * self.sizes[index]
-        step, below, above = high[index] - low[index], self.at(evaluate, low), self.at(evaluate, high)
+        low[index] -= STEP * size
+        high[index] += STEP * size
+        below, above = self.at(evaluate, low), self.at(evaluate, high)
+        if size < LEAST_SIZE and (abs(above - below) <= LEAST_CHANGE * abs(own)).all():
+            return self.slope(evaluate, own, index, min(LEAST_SIZE, size / LEAST_SIZE))
+        step = high[index] - low[index]
         slope = (above - below) / step
         if np.isfinite(slope).all():
             return slope
-        own = evaluate()
         one_sided = 2 * np.where(np.isfinite(above), above - own, own - below) / step
         return np.where(np.isinf(own), 0, np.where(np.isfinite(slope), slope, one_sided))
 
-    def moves_jump(self, evaluate: Evaluate, reads_time: bool) -> bool:
-        """Bisects the parameter for as long as the function is rougher than a kink.
+    def moves_edge(self, evaluate: Evaluate, reads_time: bool, bend: float) -> bool:
+        """Whether it moves a jump, or a kink that bends with the sign of `bend`, if that has one.
 
-        A jump at all points at once is the parameter's own, far from its value, and moves nothing.
+        An edge at all points at once is the parameter's own, far from its value, and moves nothing.
         """
-        direction = REACH * self.sizes * (1 + np.arange(self.flat.size) * 0.618 % 1) / 2
+        known: dict[float, Array] = {}
 
         def at(place: float) -> Array:
-            return self.at(evaluate, self.flat + place * direction)
+            if place not in known:
+                known[place] = self.at(evaluate, self.flat + REACH * place * self.direction)
+            return known[place]
 
-        def roughness(values: list[Array]) -> Array:
-            second = abs(values[0] - 2 * values[1] + values[2])
-            return np.where(np.isfinite(second), second, 0)
+        def roughness(middle: float, radius: float) -> Array:
+            second = at(middle - radius) - 2 * at(middle) + at(middle + radius)
+            return np.where(np.isfinite(second), bend * second if bend else abs(second), 0)
 
-        middle, radius, values = 0.0, 1.0, [at(-1), at(0), at(1)]
-        noise = NOISE * abs(values[1][np.isfinite(values[1])]).max(initial=0)
-        worst = roughness(values).max()
+        middle, radius = 0.0, 1.0
+        noise = NOISE * abs(at(0)[np.isfinite(at(0))]).max(initial=0)
+        worst = first = roughness(middle, radius).max()
         for _ in range(HALVINGS):
-            if worst <= noise:
+            if worst <= max(noise, first * (radius if bend else 1) / SLACK):
                 return False
             radius /= 2
-            halves = [[values[0], at(middle - radius), values[1]],
-                      [values[1], at(middle + radius), values[2]]]
-            left, right = (roughness(half).max() for half in halves)
-            if max(left, right) < KEPT * worst:
-                return False
-            middle += radius if right > left else -radius
-            values, worst = halves[int(right > left)], max(left, right)
-        is_own = (roughness(values) > noise).any(axis=0).all() and abs(middle) > 2 * radius
+            worst, middle = max((roughness(middle + side * radius, radius).max(),
+                                 middle + side * radius) for side in (-1, 0, 1))
+        is_own = (roughness(middle, radius) > noise).any(axis=0).all() and abs(middle) > 2 * radius
         return reads_time or not is_own

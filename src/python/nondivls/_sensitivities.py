@@ -29,6 +29,7 @@ on_pullback = callback("ndls_pullback_fn")(call_on_batch)
 RESULTS = lib.NDLS_QUANTITY_PROBES | lib.NDLS_QUANTITY_INTEGRALS | lib.NDLS_QUANTITY_CONSTANT
 OF_EQUATION = {lib.NDLS_DATUM_DENSITY: "f", lib.NDLS_DATUM_DIRICHLET: "g",
                lib.NDLS_DATUM_OBSTACLE: "obstacle", lib.NDLS_DATUM_CEILING: "ceiling"}
+BENDS = {lib.NDLS_DATUM_OBSTACLE: -1, lib.NDLS_DATUM_CEILING: 1}  # of a kink that u may rest on
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,23 +108,24 @@ class Pullback:
                 continue
             steer(batch, policies)
             evaluate = evaluator_of(batch, moved, {}, counts)
-            if any(name in found.needs for found in moved.values()) and self.moves_jump(
-                    variation, evaluate, any("t" in found.needs for found in moved.values())):
+            if any(name in found.needs for found in moved.values()) and moves_edge(
+                    variation, evaluate, any("t" in found.needs for found in moved.values()),
+                    BENDS.get(by.datum, 0)):
                 self.jumping.add(name)
             if steering:
                 evaluate = evaluator_of(batch, moved, policies, counts)
-            sums = np.array([factors.reshape(by.row_count, -1) @
-                             variation.slope(evaluate, index).ravel()
-                             for index in range(variation.flat.size)])
+            sums = np.zeros((by.row_count, variation.flat.size))
+            for index, slope in variation.slopes(evaluate):
+                sums[:, index] = factors.reshape(by.row_count, -1) @ slope.ravel()
             for r in range(by.row_count):
-                view(by.rows[r].sums, self.values.size)[self.places[name]] += sums[:, r]
+                view(by.rows[r].sums, self.values.size)[self.places[name]] += sums[r]
 
-    @staticmethod
-    def moves_jump(variation: Variation, evaluate: Evaluate, reads_time: bool) -> bool:
-        """A function need not cope with parameters that are that far off."""
-        with contextlib.suppress(Exception):
-            return variation.moves_jump(evaluate, reads_time)
-        return False
+
+def moves_edge(variation: Variation, evaluate: Evaluate, reads_time: bool, bend: float) -> bool:
+    """A function need not cope with parameters that are that far off."""
+    with contextlib.suppress(Exception):
+        return any(variation.moves_edge(evaluate, reads_time, each) for each in {0, bend})
+    return False
 
 
 def steer(batch: Batch, policies: Mapping[str, Formula]) -> None:
@@ -189,8 +191,9 @@ def differentiate(run: Handle, equation: Equation, initial: Optional[Target], gi
                      parameters, address(slopes), address(errors))
     for name in sorted(set().union(*run.context.gather(pullback.jumping))):
         slopes[pullback.places[name]] = errors[pullback.places[name]] = np.nan
-        run.context.warn(f"the parameter `{name}` moves a jump of the data, so its sensitivities "
-                         "are unknown. Smooth the jump, as by (1 + tanh((x - K) / width)) / 2")
+        run.context.warn(f"the parameter `{name}` moves a jump of the data, or a kink of a bound "
+                         "that u rests on, so its sensitivities are unknown. Smooth that, as by "
+                         "tanh((x - K) / width) or hypot(x - K, width)")
     columns = slice(count) if weights is None else 0
     solution.sensitivities = tables_of(pullback, slopes, columns)
     solution.sensitivity_errors = tables_of(pullback, errors, columns)

@@ -4,6 +4,7 @@
 
 #include "base/parallel.h"
 #include "form/pullback/integrands.h"
+#include "form/pullback/ledger.h"
 #include "form/pullback/pullback.h"
 #include "loops/sensitivity/sensitivity.h"
 
@@ -12,24 +13,16 @@ typedef struct sweep {
   ndls_context *context;
   ndls_problem *clone;
   ndls_solution *solution;
-  ndls_tape *tape; /* NULL unless in time */
+  ndls_tape *tape;     /* NULL unless in time */
+  ndls_ledger *ledger; /* NULL if the terms depend on u */
   ndls_subject subject;
   ndls_sink sink;
   int64_t node_count;
   double rate; /* of the matrix; NaN while there is none */
 } sweep;
 
-/* At degree 1, Newton's method linearizes at a σ that the adjoint does not know of. */
-ndls_status ndls_first_level(const ndls_inquiry *inquiry, ndls_space **space) {
-  *space = inquiry->solution->space;
-  if ((*space)->degree > 1 || !ndls_has_trait(&inquiry->problem->form, NDLS_NONLINEAR))
-    return NDLS_OK;
-  NDLS_TRY(ndls_space_create((*space)->mesh, 2, space));
-  return ndls_adopt(*space);
-}
-
 /* A linear solve needs no alarm here, and leaves its matrix. */
-static ndls_status solve_stationary(sweep *s) {
+static ndls_status solve_stationary(sweep *s, ndls_solution *guess) {
   ndls_problem *const clone = s->clone;
   if (!ndls_has_trait(&clone->form, NDLS_NONLINEAR)) {
     ndls_linear_solve solve = {.form = &clone->form};
@@ -38,8 +31,7 @@ static ndls_status solve_stationary(sweep *s) {
     s->rate = 0;
     return NDLS_OK;
   }
-  ndls_solution *guess = NULL;
-  NDLS_TRY(ndls_solution_in(clone->space, s->inquiry->solution, &guess));
+  NDLS_TRY(ndls_solution_in(clone->space, guess ? guess : s->inquiry->solution, &guess));
   return ndls_solve(clone, guess, false, &s->solution);
 }
 
@@ -56,9 +48,9 @@ static ndls_status solve_in_time(sweep *s, int32_t halvings) {
       ndls_tape_add_change(s->tape, NULL, ndls_just_after(span.start->time), NULL, 0, span.start));
   if (span.tolerance > 0) {
     span.parts = span.course->count > 0 ? 1 << halvings : 0;
-  } else if (halvings > 0) {
+  } else if (halvings != 0) {
     span.checked_steps = span.steps;
-    span.steps = (int32_t)fmin(ldexp(span.steps, halvings), NDLS_MOST_STEPS);
+    span.steps = (int32_t)fmin(ceil(ldexp(span.steps, halvings)), NDLS_MOST_STEPS);
   }
   NDLS_TRY(ndls_span_run(&span, clone, &summary));
   s->solution = summary.solution;
@@ -136,7 +128,7 @@ static ndls_status pull_tape(sweep *s, const double *loads) {
     ndls_pool_free(pool, entry->loads);
     entry->loads = NULL;
   }
-  return NDLS_OK;
+  return s->ledger ? ndls_ledger_settle(&s->sink) : NDLS_OK;
 }
 
 /* Adds a result to one row. */
@@ -146,12 +138,13 @@ static ndls_status load_result(const sweep *s, int32_t result, int32_t row, doub
   const int32_t number = inquiry->results[result];
   const ndls_output_kind kind = ndls_kind_of_output(inquiry->outputs, number);
   const int32_t index = number - ndls_first_output(inquiry->outputs, (int32_t)kind);
-  double weights[NDLS_MOST_ROWS] = {0};
-  weights[row] = inquiry->weights ? inquiry->weights[result] : 1;
-  if (weights[row] == 0) return NDLS_OK;
-  if (kind == NDLS_ERGODIC_CONSTANT) constant_weights[row] += weights[row];
-  if (kind == NDLS_INTEGRALS) NDLS_TRY(ndls_pull_integrand(&s->subject, index, weights, &s->sink));
-  return ndls_load_output(&s->subject, kind, index, weights[row], loads + row * s->node_count);
+  const double weight = inquiry->weights ? inquiry->weights[result] : 1;
+  if (weight == 0) return NDLS_OK;
+  if (kind == NDLS_ERGODIC_CONSTANT) constant_weights[row] += weight;
+  double *const load = loads + row * s->node_count;
+  return kind == NDLS_INTEGRALS
+             ? ndls_pull_integrand(&s->subject, index, weight, &s->sink, row, load)
+             : ndls_load_output(&s->subject, kind, index, weight, load);
 }
 
 static ndls_status pull_rows(sweep *s, int32_t first) {
@@ -174,17 +167,19 @@ static ndls_status differentiate(sweep *s, ndls_level *level, double *slopes) {
   NDLS_TRY(ndls_problem_clone(inquiry->problem, level->space, &s->clone));
   ndls_problem_discretize(s->clone, &ndls_galerkin);
   s->clone->is_reference = true;
+  if (s->clone->form.stack[NDLS_BASE].ops->linearize == ndls_call_coefficient)
+    NDLS_TRY(ndls_ledger_open(s->clone->space->mesh, &s->clone->form, &s->ledger));
   s->node_count = s->clone->space->nodes[NDLS_FIELD_U].halo.count;
-  NDLS_TRY(inquiry->span ? solve_in_time(s, level->step_halvings) : solve_stationary(s));
+  NDLS_TRY(inquiry->span ? solve_in_time(s, level->step_halvings)
+                         : solve_stationary(s, level->solution));
   level->solves = s->tape ? (double)s->tape->count : 1;
   NDLS_TRY(ndls_subject_of(inquiry->outputs, &s->clone->form, !s->tape, s->solution, &s->subject));
-  s->subject.halvings = level->space_halvings;
   memset(slopes, 0, (size_t)(rows * count) * sizeof *slopes);
   for (int32_t first = 0; first < rows; first += NDLS_MOST_ROWS) {
     const ndls_mark mark = ndls_scratch_mark(s->context);
     s->sink =
         (ndls_sink){inquiry->parameters, (int32_t)fmin(NDLS_MOST_ROWS, (double)(rows - first)),
-                    slopes + first * count, inquiry->wants_zeros};
+                    slopes + first * count, inquiry->wants_zeros, s->tape ? s->ledger : NULL};
     NDLS_TRY(pull_rows(s, first));
     ndls_scratch_release(s->context, mark);
   }
@@ -202,6 +197,8 @@ ndls_status ndls_differentiate_on(const ndls_inquiry *inquiry, ndls_level *level
   sweep s = {inquiry, level->space->object.context, .rate = NAN};
   const ndls_mark mark = ndls_scratch_mark(s.context);
   const ndls_status status = ndls_agree(s.context, differentiate(&s, level, slopes));
+  const bool keeps = status == NDLS_OK && !s.tape;
+  if (keeps) level->solution = ndls_retain(s.solution);
   ndls_scratch_release(s.context, mark);
-  return status;
+  return keeps ? ndls_adopt(level->solution) : status;
 }
