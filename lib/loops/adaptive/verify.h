@@ -15,11 +15,14 @@ extern const ndls_cause ndls_large_error;
 /* The errors are shares of max |u|, or of the size that the equation measures. */
 typedef struct ndls_verification {
   ndls_solution *reference; /* held by the scratch */
+  const char *unit;         /* NULL, or the name of that size, if it is not the equation's */
   double largest, place[3];
-  double typical;    /* the mean over the domain */
-  double kept;       /* the share of η that the reference keeps, at most 1 */
-  bool keeps_degree; /* a higher one is known not to help */
-  double distance;   /* from the reference, on which the largest error is based */
+  double typical;     /* the mean over the domain */
+  double kept;        /* the share of η that the reference keeps, at most 1 */
+  bool keeps_degree;  /* a higher one is known not to help */
+  bool raises_degree; /* or known to help most */
+  bool forbids_slabs; /* the next mesh must keep the shapes of its cells */
+  double distance;    /* from the reference, on which the largest error is based */
   /* The two magnify a residual differently, so that both may miss a well and agree all the same. */
   bool is_unresolved;
   bool is_by_correction; /* the error is Galerkin's correction to a reference by least squares */
