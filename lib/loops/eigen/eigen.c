@@ -45,7 +45,8 @@ static ndls_status attempt_on_space(ndls_problem *problem, void *user, ndls_adap
   ndls_spectrum *spectrum = NULL, *reference = NULL;
   NDLS_TRY(find_or_reuse(problem, loop, &spectrum));
   const double found = MPI_Wtime();
-  NDLS_TRY(ndls_spectrum_verify(problem, loop->accuracy, spectrum, &reference, attempt));
+  NDLS_TRY(
+      ndls_spectrum_verify(problem, loop->accuracy, loop->latest, spectrum, &reference, attempt));
   NDLS_TRY(ndls_problem_check_sides(problem, &problem->form, attempt->solution));
   NDLS_CHECKPOINT(problem->object.context);
   problem->report = spectrum->report;
@@ -83,9 +84,7 @@ static ndls_status find_plainly(ndls_problem *problem, eigen_loop *loop) {
   const ndls_spectrum *const s = loop->latest;
   ndls_verdict *const verdict = &attempt.solution->verdict;
   int32_t k = 0;
-  while (k + 1 < s->count && s->errors[k] <= INACCURATE.limit * hypot(s->modes.values[k].real,
-                                                                      s->modes.values[k].imaginary))
-    k++;
+  while (k + 1 < s->count && s->errors[k] <= INACCURATE.limit * ndls_size_of(s, k)) k++;
   ndls_drop_suspicions(verdict);
   verdict->relative_error = attempt.error.largest;
   ndls_doubt(verdict, &INACCURATE, attempt.error.largest, attempt.error.place,
@@ -98,20 +97,15 @@ static ndls_status find_plainly(ndls_problem *problem, eigen_loop *loop) {
 }
 
 static ndls_status find_accurately(ndls_problem *problem, eigen_loop *loop, ndls_adapt *adapt) {
-  const ndls_equation_ops *const own = problem->form.stack[NDLS_BASE].ops;
   const ndls_method method = problem->method;
   const ndls_discretization *const discretization = problem->discretization;
-  ndls_equation_ops named = *own;
   ndls_solution *first = NULL;
-  named.error_unit = "an eigenvalue";
-  problem->form.stack[NDLS_BASE].ops = &named;
   problem->method = NDLS_METHOD_GALERKIN;
   ndls_problem_discretize(problem, &ndls_galerkin);
   const ndls_status status =
       ndls_solve_accurately(problem, attempt_on_space, loop, loop->accuracy, adapt, NULL, &first);
   ndls_problem_discretize(problem, discretization);
   problem->method = method;
-  problem->form.stack[NDLS_BASE].ops = own;
   NDLS_ASSERT(status != NDLS_OK || first == loop->latest->functions[0]);
   ndls_release(first);
   return status;

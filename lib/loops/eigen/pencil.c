@@ -66,15 +66,18 @@ static double drift_at(int32_t d, const ndls_terms *terms, int32_t p) {
   return sum;
 }
 
-static void survey_pack(ndls_pencil *p, const ndls_test_pass *pass, const ndls_pack *pack) {
-  const ndls_mesh *const mesh = p->space->mesh;
+/* The rate is a geometric mean, which neither a jump of A nor a zero dominates. `logarithms` gains
+ * its integral and its measure. */
+static void survey_pack(ndls_pencil *p, const ndls_test_pass *pass, const ndls_pack *pack,
+                        double logarithms[2]) {
   const ndls_terms *const terms = &pass->equation.terms;
-  const int32_t d = mesh->dimension;
+  const int32_t d = p->space->mesh->dimension;
   for (int32_t q = 0; q < pass->equation.cells.rule.size; q++) {
     for (int32_t l = 0; l < pack->count; l++) {
       const int32_t at = (pack->offset + q) * NDLS_LANES + l;
-      if (pass->gamma[at] > 0)
-        p->rate += ndls_point_weight(&pass->equation.cells, at) / mesh->measure / pass->gamma[at];
+      const double weight = pass->gamma[at] > 0 ? ndls_point_weight(&pass->equation.cells, at) : 0;
+      logarithms[0] -= weight > 0 ? weight * log(pass->gamma[at]) : 0;
+      logarithms[1] += weight;
       p->floor = fmin(p->floor, terms->c[at]);
       if (!pass->equation.has_b) continue;
       double crossings = 0, last = 0;
@@ -115,6 +118,7 @@ static ndls_status assemble_mass(const ndls_form *form, ndls_pencil *p) {
   ndls_test_pass pass;
   ndls_pass *const cells = &pass.equation.cells;
   ndls_lanes *entries = NULL;
+  double logarithms[2] = {0};
   NDLS_TRY(ndls_rule_create(p->context, p->space->mesh->dimension,
                             ndls_form_quadrature(form, p->space), &rule));
   NDLS_TRY(ndls_tabulate(p->space, &rule, tables));
@@ -124,11 +128,12 @@ static ndls_status assemble_mass(const ndls_form *form, ndls_pencil *p) {
     NDLS_TRY(ndls_test_pass_load(&pass));
     for (int32_t g = 0; g < cells->pack_count; g++) {
       integrate_mass(p, &pass, &tables[NDLS_FIELD_U], &cells->packs[g], entries);
-      survey_pack(p, &pass, &cells->packs[g]);
+      survey_pack(p, &pass, &cells->packs[g], logarithms);
     }
   }
   ndls_scratch_release(p->context, mark);
-  NDLS_TRY(ndls_allreduce(p->context, &p->rate, 1, MPI_DOUBLE, MPI_SUM));
+  NDLS_TRY(ndls_allreduce(p->context, logarithms, 2, MPI_DOUBLE, MPI_SUM));
+  p->rate = exp(logarithms[0] / logarithms[1]);
   NDLS_TRY(ndls_allreduce(p->context, &p->drift, 1, MPI_DOUBLE, MPI_MAX));
   return ndls_allreduce(p->context, &p->frequency, 1, MPI_DOUBLE, MPI_MAX);
 }
@@ -142,6 +147,10 @@ static ndls_status assemble_stiffness(const ndls_form *form, const char *options
   system->may_be_singular = true;
   NDLS_TRY(ndls_galerkin_assemble(system, form, one, true));
   p->shifted = system->matrix;
+  const int64_t size =
+      ndls_nodal_cell(p->shifted, p->space->mesh->cell_count) - p->shifted->cell_matrices;
+  NDLS_RESERVE(&p->context->scratch, p->stiffness, size);
+  memcpy(p->stiffness, p->shifted->cell_matrices, size * sizeof(double));
   p->row_sums = system->rhs;
   for (int32_t node = 0; node < p->halo->count; node++) p->row_sums[node] *= -1;
   return NDLS_OK;
@@ -211,7 +220,7 @@ void ndls_pencil_move(ndls_pencil *p, double shift) {
   ndls_nodal_begin(p->shifted);
   p->shifted->solve_count = EXPECTED_SOLVES;
   for (int64_t k = 0; k < p->space->mesh->cell_count * n * n; k++)
-    p->shifted->cell_matrices[k] -= (shift - p->shift) * p->mass->cell_matrices[k];
+    p->shifted->cell_matrices[k] = p->stiffness[k] - shift * p->mass->cell_matrices[k];
   p->shift = shift;
 }
 
@@ -226,22 +235,35 @@ ndls_status ndls_pencil_stiffness(const ndls_pencil *p, const double *x, double 
   for (int32_t node = 0; node < p->halo->count; node++)
     y[node] = node < p->halo->owned ? p->row_sums[node] * x[node] : 0;
   for (int32_t cell = 0; cell < p->space->mesh->cell_count; cell++) {
-    const double *shifted = ndls_nodal_cell(p->shifted, cell),
-                 *mass = ndls_nodal_cell(p->mass, cell);
+    const double *row = p->stiffness + cell * n * n;
     const int32_t *const own = nodes->of_cell + cell * n;
     double values[NDLS_MAX_BASIS_SIZE];
     for (int64_t j = 0; j < n; j++) values[j] = x[own[j]];
-    for (int64_t i = 0; i < n; i++, shifted += n, mass += n) {
+    for (int64_t i = 0; i < n; i++, row += n) {
       double sum = 0;
 #pragma omp simd reduction(+ : sum)
-      for (int64_t j = 0; j < n; j++)
-        sum += (shifted[j] + p->shift * mass[j]) * (values[j] - values[i]);
+      for (int64_t j = 0; j < n; j++) sum += row[j] * (values[j] - values[i]);
       y[own[i]] += sum;
     }
   }
   for (int32_t node = 0; node < p->halo->count; node++)
     y[node] = p->space->fixed_tags[node] < 0 ? y[node] : 0;
   return ndls_halo_combine(p->halo, y, MPI_DOUBLE, MPI_SUM);
+}
+
+void ndls_pencil_roundings(const ndls_pencil *p, const double *v, const double *x,
+                           double *roundings) {
+  const ndls_nodes *const nodes = ndls_nodes_of(p->mass);
+  const int64_t n = nodes->basis.size;
+  for (int32_t cell = 0; cell < p->space->mesh->cell_count; cell++) {
+    const double *entry = p->stiffness + cell * n * n;
+    const int32_t *const own = nodes->of_cell + cell * n;
+    double sum = 0;
+    for (int64_t i = 0; i < n; i++) {
+      for (int64_t j = 0; j < n; j++) sum += fabs(v[own[i]] * *entry++ * x[own[j]]);
+    }
+    roundings[cell] = DBL_EPSILON * sum;
+  }
 }
 
 ndls_status ndls_pencil_solve(const ndls_pencil *p, ndls_hand hand, double *x) {
