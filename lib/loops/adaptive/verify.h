@@ -17,7 +17,6 @@ typedef struct ndls_verification {
   ndls_solution *reference; /* held by the scratch */
   const char *unit;         /* NULL, or the name of that size, if it is not the equation's */
   double largest, place[3];
-  const char *unit;   /* NULL, or the name of another size than the problem's own */
   double typical;     /* the mean over the domain */
   double kept;        /* the share of η that the reference keeps, at most 1 */
   bool keeps_degree;  /* a higher one is known not to help */
