@@ -133,35 +133,52 @@ static ndls_status check_wells(const ndls_problem *problem, ndls_solution *densi
   NDLS_TRY(ndls_find_leak(problem->forward, &leak));
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) longest = fmax(longest, times[cell]);
   NDLS_TRY(ndls_allreduce(mesh->object.context, &longest, 1, MPI_DOUBLE, MPI_MAX));
-  density->verdict.spread = fmin(1, leak * longest);
-  return ndls_doubt_cells(density, &TRAPPED, density->verdict.spread, times);
+  const double share = fmin(1, leak * longest);
+  density->verdict.spread += share;
+  return ndls_doubt_cells(density, &TRAPPED, share, times);
 }
 
-/* There is no J. The indicators are what a lower degree would miss, in L¹. */
-static ndls_status assess(ndls_problem *problem, const ndls_form *form, ndls_solution *density) {
+/* The indicators are what a lower degree would miss in L¹, and what jumps in cells hide from any.
+ */
+static ndls_status find_indicators(const ndls_problem *problem, const ndls_form *form,
+                                   ndls_solution *density) {
   ndls_context *const context = problem->object.context;
   const ndls_space *const space = density->space;
   const int32_t count = space->mesh->cell_count;
-  const ndls_mark mark = ndls_scratch_mark(context);
-  double *masses = NULL, sums[2] = {0};
-  NDLS_SCRATCH(context, masses, count);
-  if (problem->forward) density->quadrature = problem->forward->quadrature;
-  NDLS_TRY(ndls_average_gradient(density));
-  NDLS_TRY(ndls_find_top_parts(space, density->values[NDLS_FIELD_U], density->indicators));
-  NDLS_TRY(ndls_discount_strips(&form->conditions, space->mesh, 1, density->indicators));
-  NDLS_TRY(ndls_find_cell_distances(space, density->values[NDLS_FIELD_U], NULL, masses));
-  NDLS_ALLOCATE(&density->object.pool, density->weighted_indicators, count);
+  const double *const p = density->values[NDLS_FIELD_U];
+  double *hidden = NULL, sums[3] = {0}; /* of the indicators, of those parts, and of |p| */
+  NDLS_SCRATCH(context, hidden, count);
+  NDLS_TRY(ndls_find_top_parts(space, p, density->indicators));
+  NDLS_TRY(ndls_find_cell_distances(space, p, NULL, hidden));
   for (int32_t cell = 0; cell < count; cell++) {
+    sums[2] += hidden[cell];
+    hidden[cell] *= problem->forward ? problem->forward->jumps[cell] : 0;
+  }
+  NDLS_TRY(ndls_discount_strips(&form->conditions, space->mesh, 1, density->indicators));
+  NDLS_TRY(ndls_discount_strips(&form->conditions, space->mesh, 1, hidden));
+  if (!density->weighted_indicators)
+    NDLS_ALLOCATE(&density->object.pool, density->weighted_indicators, count);
+  for (int32_t cell = 0; cell < count; cell++) {
+    density->indicators[cell] = fmax(density->indicators[cell], hidden[cell]);
     density->weighted_indicators[cell] = density->indicators[cell];
     sums[0] += density->indicators[cell];
-    sums[1] += masses[cell];
+    sums[1] += hidden[cell];
   }
-  NDLS_TRY(ndls_allreduce(context, sums, 2, MPI_DOUBLE, MPI_SUM));
-  NDLS_TRY(ndls_root_sum_square(context, count, density->indicators, &density->estimator));
-  density->verdict.imbalance = ndls_share_of(sums[0], sums[1]);
-  density->verdict.missed = density->verdict.missed_inside = density->verdict.spread = 0;
+  NDLS_TRY(ndls_allreduce(context, sums, 3, MPI_DOUBLE, MPI_SUM));
+  density->verdict.imbalance = ndls_share_of(sums[0], sums[2]);
+  density->verdict.spread = ndls_share_of(sums[1], sums[2]);
+  density->verdict.missed = density->verdict.missed_inside = 0;
+  return ndls_root_sum_square(context, count, density->indicators, &density->estimator);
+}
+
+/* There is no J. */
+static ndls_status assess(ndls_problem *problem, const ndls_form *form, ndls_solution *density) {
+  const ndls_mark mark = ndls_scratch_mark(problem->object.context);
+  if (problem->forward) density->quadrature = problem->forward->quadrature;
+  NDLS_TRY(ndls_average_gradient(density));
+  NDLS_TRY(find_indicators(problem, form, density));
   if (!form->derivative.past) NDLS_TRY(check_wells(problem, density));
-  ndls_scratch_release(context, mark);
+  ndls_scratch_release(problem->object.context, mark);
   return ndls_problem_check_sides(problem, form, density);
 }
 

@@ -569,6 +569,31 @@ static double resume_a_whole_run(void) {
   return norm_of(&solution);
 }
 
+/* Under a control, with its outflow, and then from a point in time. */
+static double find_densities(void) {
+  ndls_space *space = create_space(2, 2, 2);
+  ndls_nonlinear *equation = NULL;
+  ndls_problem *problem = NULL;
+  ndls_run *run = NULL;
+  ndls_solution *steady = NULL, *later = NULL;
+  assert_ok(ndls_hjb_create(space, NDLS_HJB_MIN, 2, controlled_terms, NULL, &equation));
+  start_faults();
+  INSIST(ndls_density_create_controlled(ndls_nonlinear_problem(equation), NULL, NULL, &problem));
+  INSIST(ndls_problem_set_condition(problem, NDLS_ALL_FACETS, NDLS_CONDITION_NEUMANN, NULL, NULL));
+  INSIST(ndls_density_set_start(problem, (const double[]){0.3, 0.4}));
+  INSIST(ndls_run_create(problem, &run));
+  INSIST(ndls_run_add_flux(run, 1, (const int32_t[]){1}));
+  INSIST(ndls_run_set_accuracy(run, 0.5));
+  INSIST(ndls_run_solve(run, &steady));
+  INSIST(ndls_run_set_time(run, 1, 0));
+  INSIST(ndls_run_solve(run, &later));
+  ndls_run_destroy(&run);
+  ndls_problem_destroy(&problem);
+  ndls_nonlinear_destroy(&equation);
+  ndls_space_destroy(&space);
+  return norm_of(&steady) + norm_of(&later);
+}
+
 int main(int argc, char **argv) {
   const struct CMUnitTest tests[] = {
       SCENARIO(read_meshes),
@@ -602,6 +627,7 @@ int main(int argc, char **argv) {
       THINNED(make_a_whole_run, 3),
       THINNED(verify_a_goal, 23),
       THINNED(resume_a_whole_run, 37),
+      THINNED(find_densities, 151),
   };
   return RUN_TESTS(tests, argc, argv);
 }

@@ -84,7 +84,7 @@ static void describe(const ndls_equation *self, int32_t control, char *text, siz
   if (terms->ops->describe) terms->ops->describe(terms, control, text, size);
 }
 
-static const ndls_equation_ops FORWARD = {.traits = NDLS_IS_FORWARD,
+static const ndls_equation_ops FORWARD = {.traits = NDLS_IS_FORWARD | NDLS_ALL_SIDES_TAKE_VALUES,
                                           .linearize = linearize,
                                           .judge = judge,
                                           .solve = solve,

@@ -108,7 +108,7 @@ ndls_status ndls_trace_density(const ndls_problem *problem, ndls_problem *clone,
   /* A control is made of the value's derivatives, which are far off in skewed slabs along a
    * constraint. */
   error->forbids_slabs = ndls_has_side(&problem->form.conditions, NDLS_CONDITION_CONSTRAINED);
-  if (!isnormal(distance)) return NDLS_OK;
+  if (!isnormal(distance + local)) return NDLS_OK;
   const double explained = fmin(1, PER_TOP_PART * local / distance);
   NDLS_TRY(add_shares(mesh, reference->indicators, explained, shares));
   if (explained < 1) NDLS_TRY(trace_spread(problem, clone, raised, reference, origins));

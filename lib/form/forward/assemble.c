@@ -4,6 +4,7 @@
 #include "base/parallel.h"
 #include "form/forward/damping.h"
 #include "form/forward/forward.h"
+#include "form/forward/jumps.h"
 #include "form/forward/sides.h"
 #include "form/galerkin/test_functions.h"
 #include "form/projection/projection.h"
@@ -30,6 +31,7 @@ ndls_status ndls_forward_create(ndls_space *space, const char *options,
   s->galerkin = galerkin;
   NDLS_TRY(ndls_cell_masses_create(pool, space, &s->masses));
   NDLS_ALLOCATE(pool, s->test_masses, entry_count(s));
+  NDLS_ALLOCATE(pool, s->jumps, space->mesh->cell_count);
   NDLS_ALLOCATE(pool, s->source, space->nodes[NDLS_FIELD_U].halo.count);
   return NDLS_OK;
 }
@@ -140,6 +142,7 @@ static ndls_status load_terms(ndls_forward_system *s, const ndls_form *form, boo
   if (with_matrix) NDLS_SCRATCH(s->object.context, diffusions, s->space->mesh->cell_count);
   NDLS_TRY(run_pass(s, &own, diffusions));
   if (with_matrix) NDLS_TRY(ndls_forward_add_sides(s, &own, diffusions));
+  if (with_matrix) NDLS_TRY(ndls_find_jumps(&own, s->space, s->jumps));
   ndls_scratch_release(s->object.context, mark);
   return NDLS_OK;
 }

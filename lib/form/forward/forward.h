@@ -26,6 +26,7 @@ typedef struct ndls_forward_system {
   int32_t quadrature;
   double anchor_load; /* to which the v of an invariant density belongs */
   bool loses_mass;    /* by c, or through a side */
+  double *jumps;      /* by cell, from jumps.h */
   /* NULL, or sides and what they take: the form of their terms at u = 1, by cell and test function.
    */
   const ndls_side_set *watched;
