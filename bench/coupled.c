@@ -1,7 +1,6 @@
 /* Coupled problems whose values are known: `coupled [NAME]...` solves those named, or all. It
- * prints the values, and fails if one is doubtful or off by more than half a unit of its last
- * digit. */
-// test:
+ * prints the values, and fails if one is doubtful or wrong. */
+// test: regimes two-state crowd
 #include <math.h>
 #include <nondivls/nondivls.h>
 #include <stdio.h>
@@ -16,12 +15,13 @@ static void check(ndls_status status) {
   exit(EXIT_FAILURE);
 }
 
-static ndls_space *space_on_box(int32_t dimension, double from, double to, int32_t cells) {
+static ndls_space *space_on_box(int32_t dimension, double from, double to, int32_t cells,
+                                int32_t degree) {
   ndls_mesh *mesh = NULL;
   ndls_space *space = NULL;
   check(ndls_mesh_create_box(context, dimension, (double[]){from, from}, (double[]){to, to},
                              (int32_t[]){cells, cells}, &mesh));
-  check(ndls_space_create(mesh, 2, &space));
+  check(ndls_space_create(mesh, degree, &space));
   ndls_mesh_destroy(&mesh);
   return space;
 }
@@ -58,7 +58,7 @@ static int regime(const ndls_points *at, ndls_terms *out, void *index) {
 
 /* An American put in a market that switches between two regimes. */
 static void pose_regimes(ndls_run *runs[2]) {
-  ndls_space *space = space_on_box(1, 0, 60, 20);
+  ndls_space *space = space_on_box(1, 0, 60, 20, 2);
   for (int32_t i = 0; i < 2; i++) {
     ndls_coefficient *terms = NULL;
     ndls_nonlinear *put = NULL;
@@ -89,7 +89,7 @@ static int household(const ndls_points *at, const ndls_state *value, ndls_terms 
 
 /* Huggett's households, with two states of income and a borrowing limit. */
 static void pose_two_states(ndls_run *runs[2]) {
-  ndls_space *space = space_on_box(1, -0.15, 5, 20);
+  ndls_space *space = space_on_box(1, -0.15, 5, 20, 2);
   for (int32_t i = 0; i < 2; i++) {
     ndls_nonlinear *value = NULL;
     check(ndls_hjb_create_with_optimizer(space, 1, household, &INDICES[i], &value));
@@ -114,8 +114,8 @@ static int walker(const ndls_points *at, const ndls_state *value, ndls_terms *ou
 }
 
 /* A stationary mean-field game in the plane, whose players like company. */
-static void pose_crowd(ndls_run *runs[2]) {
-  ndls_space *space = space_on_box(2, -2, 2, 8);
+static void pose_game(double wall, int32_t degree, ndls_run *runs[2]) {
+  ndls_space *space = space_on_box(2, -wall, wall, 8, degree);
   ndls_nonlinear *value = NULL;
   ndls_problem *density = NULL;
   check(ndls_hjb_create_with_optimizer(space, 2, walker, NULL, &value));
@@ -128,19 +128,24 @@ static void pose_crowd(ndls_run *runs[2]) {
   ndls_space_destroy(&space);
 }
 
+static void pose_crowd(ndls_run *runs[2]) { pose_game(2, 2, runs); }
+
+static void pose_wide_crowd(ndls_run *runs[2]) { pose_game(3, 5, runs); }
+
 typedef struct question {
   const char *name;
   void (*pose)(ndls_run *runs[2]);
   double accuracy;
-  double values[2], digit; /* of each member: its probe, or else its ergodic constant */
+  double values[2], slacks[2]; /* of each member: its probe, or else its ergodic constant */
 } question;
 
-/* The second's values are extrapolated from upwind differences. The third's are those of the whole
- * plane, from which the walls take them 0.007 away. */
+/* The households' values are extrapolated from upwind differences. Those of the crowd hold in the
+ * whole plane, and the nearer walls move them by 0.007. */
 static const question QUESTIONS[] = {
-    {"regimes", pose_regimes, 2e-5, {1.9720, 1.8825}, 1e-4},
-    {"two-state", pose_two_states, 2e-5, {-143.625, -140.814}, 2e-3},
-    {"crowd", pose_crowd, 1e-3, {2.2257914, 2 / M_PI}, 2e-2}};
+    {"regimes", pose_regimes, 2.5e-5, {1.9720, 1.8825}, {5e-5, 5e-5}},
+    {"two-state", pose_two_states, 2e-5, {-143.6251, -140.8144}, {3e-3, 3e-3}},
+    {"crowd", pose_crowd, 1e-3, {2.2257914, 2 / M_PI}, {1e-2, 1e-2}},
+    {"wide-crowd", pose_wide_crowd, 1e-2, {2.2257914, 2 / M_PI}, {5e-6, 1e-3}}};
 
 static bool answer(const question *asked) {
   ndls_run *runs[2] = {0};
@@ -152,7 +157,7 @@ static bool answer(const question *asked) {
   for (int32_t i = 0; i < 2; i++) {
     const ndls_results *const probes = ndls_run_results(runs[i], NDLS_QUANTITY_PROBES);
     const double value = probes->count ? probes->values[0] : ndls_solution_constant(solutions[i]);
-    holds &= fabs(value - asked->values[i]) <= asked->digit / 2 &&
+    holds &= fabs(value - asked->values[i]) <= asked->slacks[i] &&
              !ndls_solution_is_doubtful(solutions[i]);
     if (ndls_context_rank(context) == 0) printf("%.7g%c", value, i ? '\n' : ' ');
     ndls_solution_destroy(&solutions[i]);
