@@ -67,6 +67,26 @@ static inline void expect_exact(ndls_solution *solution) {
   ndls_solution_destroy(&solution);
 }
 
+/* The second eigenvalue starts SLEPc, if the library has it. */
+static inline void expect_eigenvalues(ndls_context *context) {
+  const double lower[] = {0, 0}, upper[] = {1, 1};
+  const int32_t cells[] = {6, 6};
+  ndls_mesh *mesh = NULL;
+  ndls_run *run = NULL;
+  ndls_solution *first = NULL;
+  EXPECT_OK(ndls_mesh_create_box(context, 2, lower, upper, cells, &mesh));
+  ndls_problem *problem = problem_on(context, mesh);
+  EXPECT_OK(ndls_run_create(problem, &run));
+  EXPECT(ndls_run_set_eigenvalues(run, 2) == NDLS_OK ||
+         ndls_run_set_eigenvalues(run, 1) == NDLS_OK);
+  EXPECT_OK(ndls_run_solve(run, &first));
+  EXPECT(ndls_run_eigenpair(run, 0)->real > 20 && ndls_run_eigenpair(run, 0)->real < 60);
+  ndls_solution_destroy(&first);
+  ndls_run_destroy(&run);
+  ndls_problem_destroy(&problem);
+  ndls_mesh_destroy(&mesh);
+}
+
 /* Solves with each solver, and so leaves the problem with all kinds of PETSc objects. */
 static inline ndls_problem *solved_problem(ndls_context *context) {
   const ndls_solver solvers[] = {NDLS_SOLVER_DIRECT, NDLS_SOLVER_MULTIGRID, NDLS_SOLVER_GAMG};
@@ -83,6 +103,7 @@ static inline ndls_problem *solved_problem(ndls_context *context) {
 
 static inline void solve_and_clean_up(ndls_context *context) {
   ndls_problem *problem = solved_problem(context);
+  expect_eigenvalues(context);
   ndls_context_destroy(&context);
   ndls_problem_destroy(&problem);
 }

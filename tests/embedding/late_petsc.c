@@ -7,6 +7,7 @@ int main(int argc, char **argv) {
   ndls_context *context = NULL;
   EXPECT_OK(ndls_context_create(&context));
   ndls_problem *problem = solved_problem(context);
+  expect_eigenvalues(context);
 
   Vec ones = NULL;
   PetscScalar sum = 0;

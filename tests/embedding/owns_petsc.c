@@ -127,6 +127,7 @@ int main(int argc, char **argv) {
   ndls_mesh *mesh = mesh_from_plex(context);
   ndls_problem *problem = problem_on(context, mesh);
   solve_with_own_ksp(problem);
+  expect_eigenvalues(context);
   EXPECT(ndls_problem_set_petsc_options(problem, "-ksp_type unknown") != NDLS_OK ||
          ndls_problem_solve(problem, &solution) != NDLS_OK);
   ndls_problem_destroy(&problem);

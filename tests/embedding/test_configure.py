@@ -75,6 +75,12 @@ class Configure(unittest.TestCase):
         self.configure(status=0)
         self.assertNotIn(str(self.prefix), (self.folder / "build/CMakeCache.txt").read_text())
 
+    def test_slepc_for_another_petsc_is_left_out(self) -> None:
+        self.put_module("SLEPc", "-lslepc")
+        self.put_library("libslepc")
+        self.configure(status=0)
+        self.assertNotIn("NDLS_HAS_SLEPC", (self.folder / "build/build.ninja").read_text())
+
     def test_a_mixture_is_refused(self) -> None:
         option = f"-DNONDIVLS_HDF5_LIBRARY={self.put_library('libhdf5')}"
         self.assertIn("Two installations of HDF5", self.configure(option, status=1))

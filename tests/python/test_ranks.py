@@ -26,6 +26,18 @@ def test_any_order_of_imports(python: Python, lines: list[str]) -> None:
     assert python("-W", "ignore", "-c", "\n".join(lines), ranks=2) == ""
 
 
+def test_eigenvalues_beside_petsc4py(python: Python) -> None:
+    assert python("-c", f"""if True:
+        {PETSC4PY}
+        import nondivls as nd
+        try:
+            u = nd.eigen(nd.Mesh.box(0, 3.141592653589793, 64), count=2)
+            assert abs(u.eigenvalues - [1, 4]).max() < 1e-5
+        except nd.ArgumentError as error:
+            assert "no SLEPc" in str(error)
+        {PETSC4PY}""", ranks=2) == ""
+
+
 def test_communicators(python: Python) -> None:
     assert python("-c", f"""if True:
         import nondivls as nd

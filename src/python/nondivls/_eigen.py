@@ -1,6 +1,8 @@
 """The eigenvalues of least real part, as a run of the library."""
 
+import contextlib
 from dataclasses import dataclass
+from typing import Iterator
 
 import numpy as np
 
@@ -14,13 +16,14 @@ from ._solution import Solution
 class EigenRun(Run):
     count: int = 1
 
-    def create(self) -> Handle:
+    @contextlib.contextmanager
+    def opened(self) -> Iterator[Handle]:
         require(integer("count", self.count) > 0, f"count must be positive, not {self.count}")
         require(self.accuracy or not self.is_adaptive,
                 "only accuracy refines the mesh for eigenvalues; adapt_unknowns may be its budget")
-        run = super().create()
-        run.set("eigenvalues", min(integer("count", self.count), np.iinfo(np.int32).max))
-        return run
+        with super().opened() as run:
+            run.set("eigenvalues", min(int(self.count), np.iinfo(np.int32).max))
+            yield run
 
     def finish(self, run: Handle, found: Handle) -> Solution:
         first = super().finish(run, found)
