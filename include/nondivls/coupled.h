@@ -42,8 +42,8 @@ extern "C" {
  *
  * The problems end on the last space. After a failure they are as they were.
  * @return #NDLS_ERROR_ARGUMENT if the meshes or those settings differ, and for a run that resumes,
- *         or refines without an accuracy; #NDLS_ERROR_CONVERGENCE if the equations do not come to
- *         agree; what ndls_run_solve() returns.
+ *         asks for eigenvalues, or refines without an accuracy; #NDLS_ERROR_CONVERGENCE if the
+ *         equations do not come to agree; what ndls_run_solve() returns.
  */
 NDLS_API ndls_status ndls_run_solve_coupled(int32_t count, ndls_run *const *runs,
                                             const bool *backward, ndls_solution **solutions);

@@ -144,6 +144,15 @@ def test_an_event_reads_a_member_and_other_places() -> None:
     assert found["v"](0.3) == pytest.approx(1.5)
 
 
+def test_a_doubtful_start_is_remembered() -> None:
+    with pytest.warns(nd.DoubtfulWarning):
+        layer = nd.solve(line(), A=1e-5, c=1, f=1, verify=True)
+    with pytest.warns(nd.DoubtfulWarning, match="from which it goes on"):
+        found = nd.coupled(line(), time=0.1, accuracy=1e-2, members={
+            "v": Member(Problem, initial=layer), "w": Member(Problem, f=lambda x, v: v.u)})
+    assert found["v"].doubtful and found["w"].doubtful
+
+
 def test_bad_members_are_refused() -> None:
     plain, longer = Member(Problem, f=1), nd.Mesh.box(2, 3, 4)
     with pytest.raises(nd.ArgumentError, match="one domain"):

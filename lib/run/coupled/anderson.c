@@ -4,8 +4,6 @@
 
 #include <float.h>
 #include <math.h>
-#include <stdio.h>   //DBG
-#include <stdlib.h>  //DBG
 #include <string.h>
 
 #include "base/memory_limit.h"
@@ -337,9 +335,6 @@ static ndls_status iterate(iteration *it, bool *is_over) {
     NDLS_TRY(extrapolate(it, &distance));
     if (residual > NDLS_SWEEP_ROUNDING) point->gain = fmax(point->gain, distance / residual);
     point->error = fmax(distance, point->gain * residual);
-    if (getenv("CD"))
-      fprintf(stderr, "  sweep %d/%d res %.2e dist %.2e gain %.2g\n", point->sweeps, point->count,
-              residual, distance, point->gain);  // DBG
     const double feared = fmax(point->error, point->feared_gain * residual);
     const bool knows_gain = it->depth > 0 || point->knows_gain;
     if (residual <= NDLS_SWEEP_ROUNDING || (knows_gain && feared <= point->tolerance))

@@ -4,8 +4,6 @@
 #include "run/coupled/attempt.h"
 
 #include <math.h>
-#include <stdio.h>   //DBG
-#include <stdlib.h>  //DBG
 #include <string.h>
 
 #include "loops/adaptive/goal.h"
@@ -71,9 +69,9 @@ static ndls_status solve(ndls_team *team, const ndls_grid *grid, const ndls_trac
   if ((*track)->error <= ndls_large_error.limit) return NDLS_OK;
   return NDLS_FAIL(
       team->object.context, NDLS_ERROR_CONVERGENCE,
-      "the coupled equations do not come to agree: sweeps over them have ceased to "
-      "gain while they still change equation %d. They may have no solution, or need a "
-      "guess that is nearer to one, or a finer first mesh; or that solution is all rounding",
+      "the coupled equations do not come to agree: sweeps over them keep changing "
+      "equation %d. There may be no solution, or one so small that it is all rounding; "
+      "or it takes a nearer guess, or a finer first mesh",
       team->unsettled + 1);
 }
 
@@ -249,6 +247,7 @@ static ndls_status begin(ndls_effort *e, ndls_space *space) {
   ndls_team *const team = e->team;
   double leverage = 1;
   assign_outcome(&e->next, &e->kept);
+  team->is_refined = e->kept.track != NULL;
   NDLS_TRY(ndls_team_move(team, space));
   for (int32_t i = 0; i < team->count; i++)
     leverage = fmax(leverage, ndls_goal_leverage(team->members[i].problem));
@@ -313,14 +312,6 @@ ndls_status ndls_attempt_coupled(ndls_problem *first, void *user, ndls_adapt_ste
   for (const ndls_mark mark = ndls_scratch_mark(context);; ndls_scratch_release(context, mark)) {
     c = (checks){.effort = e};
     NDLS_TRY(solve_and_check(&c, step));
-    if (getenv("CA"))
-      fprintf(stderr,
-              "attempt k=%d cells=%d steps=%d sweeps=%d space %.2e (%.2e %.2e) steps %.2e iter "
-              "%.1e gain %.1f sec %.3f %.3f guide %d\n",
-              first->space->degree, first->space->mesh->cell_count, o->shown->steps,
-              step->nonlinear_steps, c.of_space, o->distances[0], o->distances[1], c.of_steps,
-              c.of_sweeps, e->team->gain, step->solve_seconds, step->verify_seconds,
-              o->guide);  // DBG
     const double growth = needed_growth(&c);
     if (growth == 0) break;
     if (!has_room(&c)) {

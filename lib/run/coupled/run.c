@@ -7,7 +7,7 @@
 #include "io/series.h"
 #include "loops/adaptive/adapt.h"
 #include "loops/adaptive/goal.h"
-#include "loops/time/span.h"
+#include "loops/time/check.h"
 #include "run/coupled/attempt.h"
 #include "run/coupled/densities.h"
 
@@ -43,6 +43,8 @@ static ndls_status check_member(const ndls_team *team, const ndls_run *run, int3
   NDLS_REQUIRE(context, !run->is_running, "run %d is being solved already", number);
   NDLS_REQUIRE(context, !run->resumes, "coupled equations cannot resume, but run %d asks to",
                number);
+  NDLS_REQUIRE(context, run->eigenvalue_count == 0,
+               "coupled equations have no eigenvalues, but run %d asks for them", number);
   NDLS_REQUIRE(context, run->problem->form.input_count + count <= NDLS_MAX_INPUTS,
                "equation %d would have more than %d inputs, with the solutions of all members",
                number, NDLS_MAX_INPUTS);
@@ -294,6 +296,15 @@ static void summarize(const joint_run *j, ndls_run *run) {
   run->summary.verify_seconds = j->effort->verify_seconds;
 }
 
+static void allow_for_starts(const ndls_team *team, double error, ndls_solution *worst) {
+  for (int32_t i = 0; i < team->count; i++) {
+    const ndls_span span = {.start = team->members[i].run->start};
+    if (!span.start) continue;
+    ndls_warn_if_uncounted(&span, error);
+    ndls_inherit_doubt(&span, worst);
+  }
+}
+
 /* The errors of the outputs go by each member's own error. */
 static ndls_status conclude(joint_run *j, ndls_solution *worst) {
   ndls_team *const team = j->team;
@@ -315,6 +326,7 @@ static ndls_status conclude(joint_run *j, ndls_solution *worst) {
       "as well. If all sides reflect, c must exceed the rates at which f brings in the others",
       100 * team->ambiguity);
   if (!has_warned) ndls_warn_if_doubtful(worst);
+  if (team->is_in_time) allow_for_starts(team, largest, worst);
   for (int32_t i = 0; i < team->count; i++) {
     ndls_verdict *const verdict = &end_of(j, i)->verdict;
     verdict->relative_error = largest;

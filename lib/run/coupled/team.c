@@ -149,7 +149,7 @@ static ndls_status find(ndls_team *team, const ndls_member *m, const ndls_soluti
         ndls_agree(team->object.context, solve_plainly(team, problem, guess, found));
     if (*found || (status != NDLS_OK && !ndls_is_failure_of_method(status))) return status;
   }
-  NDLS_TRY(ndls_solve(problem, guess, is_whole, found));
+  NDLS_TRY(ndls_solve(problem, guess, is_whole && !team->is_refined, found));
   team->iterations += ndls_solve_iterations(problem);
   return NDLS_OK;
 }

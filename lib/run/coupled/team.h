@@ -22,7 +22,7 @@ typedef struct ndls_team {
   int32_t count;
   ndls_member members[NDLS_MOST_MEMBERS];
   ndls_solution *now[NDLS_MOST_MEMBERS]; /* counted: what the members read of each other */
-  bool is_in_time, keeps_frames;
+  bool is_in_time, keeps_frames, is_refined;
   double origin, end;
   double tolerance; /* for the error that the sweeps leave in a result */
   double gain;      /* of the sweeps over whole solutions, as in ndls_fixed_point */
