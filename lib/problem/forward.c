@@ -10,10 +10,11 @@
 #include "form/forward/strips.h"
 #include "form/forward/variations.h"
 #include "form/functional/unit.h"
+#include "mesh/geometry.h"
 #include "problem/linear_solve.h"
 
-/* Terms that are evaluated just once get about so many points, against jumps and narrow features
- * inside cells. */
+/* Terms that are evaluated just once, or are found to be rough, get about so many points, against
+ * jumps and narrow features inside cells. */
 static const double THOROUGH_POINTS = 1 << 16;
 /* A source may be negative by this share of its peak, as another density's polynomials are. */
 static const double UNDERSHOOT = 1e-3;
@@ -23,22 +24,38 @@ static const ndls_cause TRAPPED = {
     "the process leaves a part of the domain so rarely that rounding decides its share of the mass",
     "Give a time and a start, or solve for each well by itself"};
 
+static const ndls_cause GROWTH = {
+    "growth", NDLS_ALARM_LIMIT, true,
+    "it is negative, as when a negative c or alpha adds more mass than is lost",
+    "There is then no steady density: give a time"};
+
 static bool terms_are_read_once(const ndls_problem *problem, const ndls_form *form) {
   return form->input_count == 0 && !(form->derivative.past && problem->changing_terms);
 }
 
-/* γ is no polynomial. Each degree has a rule of its own, so that two never miss the same. */
-static int32_t choose_quadrature(const ndls_problem *problem, const ndls_form *form) {
-  const ndls_mesh *const mesh = problem->space->mesh;
-  const int32_t least = 2 * problem->space->degree + 2, usual = 2 * NDLS_MAX_DEGREE + 2;
-  if (form->quadrature > 0) return ndls_form_quadrature(form, problem->space);
-  if (!terms_are_read_once(problem, form)) return least;
+/* The least and the thorough rule. γ is no polynomial. Each degree has rules of its own, so that
+ * two never miss the same. */
+static void find_rules(const ndls_space *space, int32_t degrees[2]) {
+  const ndls_mesh *const mesh = space->mesh;
   const double points = THOROUGH_POINTS / (double)ndls_mesh_cell_count(mesh);
-  int32_t more = 0;
-  while (usual + more + 2 <= NDLS_MAX_QUADRATURE_DEGREE &&
-         ndls_quadrature_size(mesh->dimension, usual + more + 2) <= points)
-    more += 2;
-  return least + more;
+  degrees[0] = degrees[1] = 2 * space->degree + 2;
+  for (int32_t highest = 2 * NDLS_MAX_DEGREE + 4;
+       highest <= NDLS_MAX_QUADRATURE_DEGREE &&
+       ndls_quadrature_size(mesh->dimension, highest) <= points;
+       highest += 2)
+    degrees[1] += 2;
+}
+
+static ndls_status choose_quadrature(const ndls_problem *problem, const ndls_form *form,
+                                     int32_t *degree) {
+  const bool is_once = terms_are_read_once(problem, form);
+  int32_t degrees[2];
+  find_rules(problem->space, degrees);
+  if (form->quadrature > 0) degrees[0] = degrees[1] = ndls_form_quadrature(form, problem->space);
+  if (!is_once && degrees[1] > degrees[0])
+    NDLS_TRY(ndls_forward_scan(problem->forward, form, degrees));
+  *degree = degrees[is_once || problem->forward->is_rough];
+  return NDLS_OK;
 }
 
 /* With inputs, f may be what an iteration has made of another density so far. */
@@ -74,8 +91,11 @@ static ndls_status assemble(ndls_problem *problem, ndls_linear_solve *solve,
   const ndls_form *const form = solve->form;
   *root = NAN;
   NDLS_TRY(need_system(problem));
-  if (with_matrix) {
-    NDLS_TRY(ndls_forward_assemble(problem->forward, form, choose_quadrature(problem, form)));
+  int32_t quadrature = problem->forward->quadrature;
+  if (with_matrix || problem->changing_terms & NDLS_TERM_F)
+    NDLS_TRY(choose_quadrature(problem, form, &quadrature));
+  if (with_matrix || quadrature > problem->forward->quadrature) {
+    NDLS_TRY(ndls_forward_assemble(problem->forward, form, quadrature));
     if (terms_are_read_once(problem, form))
       NDLS_TRY(ndls_forward_project_source(problem->forward, form));
   } else if (problem->changing_terms & NDLS_TERM_F) {
@@ -134,25 +154,43 @@ static ndls_status check_wells(const ndls_problem *problem, ndls_solution *densi
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) longest = fmax(longest, times[cell]);
   NDLS_TRY(ndls_allreduce(mesh->object.context, &longest, 1, MPI_DOUBLE, MPI_MAX));
   const double share = fmin(1, leak * longest);
-  density->verdict.spread += share;
+  density->verdict.spread = share;
   return ndls_doubt_cells(density, &TRAPPED, share, times);
 }
 
-/* The indicators are what a lower degree would miss in L¹, and what jumps in cells hide from any.
- */
+static ndls_status check_sign(const ndls_forward_system *s, ndls_solution *density) {
+  const ndls_mesh *const mesh = density->space->mesh;
+  double *deficits = NULL, sums[3] = {0, 0, s->gains_mass}; /* first those, and |p| */
+  NDLS_SCRATCH(mesh->object.context, deficits, mesh->cell_count);
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+    const double mass =
+        ndls_cell_mass(&s->masses, cell, density->values[NDLS_FIELD_U] + cell * s->masses.size);
+    sums[0] += deficits[cell] = fmax(0, -mass);
+    sums[1] += fabs(mass);
+  }
+  NDLS_TRY(ndls_allreduce(mesh->object.context, sums, 3, MPI_DOUBLE, MPI_SUM));
+  if (sums[2] == 0) return NDLS_OK;
+  return ndls_doubt_cells(density, &GROWTH, ndls_share_of(sums[0], sums[1]), deficits);
+}
+
+/* The indicators are what a lower degree would miss in L¹, and what rough terms hide from any. */
 static ndls_status find_indicators(const ndls_problem *problem, const ndls_form *form,
                                    ndls_solution *density) {
   ndls_context *const context = problem->object.context;
   const ndls_space *const space = density->space;
   const int32_t count = space->mesh->cell_count;
   const double *const p = density->values[NDLS_FIELD_U];
+  const double memory = form->derivative.past ? form->derivative.elapsed : density->magnification;
   double *hidden = NULL, sums[3] = {0}; /* of the indicators, of those parts, and of |p| */
   NDLS_SCRATCH(context, hidden, count);
   NDLS_TRY(ndls_find_top_parts(space, p, density->indicators));
   NDLS_TRY(ndls_find_cell_distances(space, p, NULL, hidden));
   for (int32_t cell = 0; cell < count; cell++) {
     sums[2] += hidden[cell];
-    hidden[cell] *= problem->forward ? problem->forward->jumps[cell] : 0;
+    hidden[cell] = problem->forward ? ndls_hidden_mass(&problem->forward->misfits[cell],
+                                                       ndls_mesh_cell_measure(space->mesh, cell),
+                                                       hidden[cell], memory)
+                                    : 0;
   }
   NDLS_TRY(ndls_discount_strips(&form->conditions, space->mesh, 1, density->indicators));
   NDLS_TRY(ndls_discount_strips(&form->conditions, space->mesh, 1, hidden));
@@ -166,7 +204,7 @@ static ndls_status find_indicators(const ndls_problem *problem, const ndls_form 
   }
   NDLS_TRY(ndls_allreduce(context, sums, 3, MPI_DOUBLE, MPI_SUM));
   density->verdict.imbalance = ndls_share_of(sums[0], sums[2]);
-  density->verdict.spread = ndls_share_of(sums[1], sums[2]);
+  density->verdict.spread += ndls_share_of(sums[1], sums[2]);
   density->verdict.missed = density->verdict.missed_inside = 0;
   return ndls_root_sum_square(context, count, density->indicators, &density->estimator);
 }
@@ -176,8 +214,10 @@ static ndls_status assess(ndls_problem *problem, const ndls_form *form, ndls_sol
   const ndls_mark mark = ndls_scratch_mark(problem->object.context);
   if (problem->forward) density->quadrature = problem->forward->quadrature;
   NDLS_TRY(ndls_average_gradient(density));
-  NDLS_TRY(find_indicators(problem, form, density));
+  density->verdict.spread = 0;
   if (!form->derivative.past) NDLS_TRY(check_wells(problem, density));
+  if (!form->derivative.past) NDLS_TRY(check_sign(problem->forward, density));
+  NDLS_TRY(find_indicators(problem, form, density));
   ndls_scratch_release(problem->object.context, mark);
   return ndls_problem_check_sides(problem, form, density);
 }

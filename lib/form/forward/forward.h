@@ -11,6 +11,7 @@
 #define NDLS_FORM_FORWARD_FORWARD_H
 
 #include "form/forward/masses.h"
+#include "form/forward/misfits.h"
 #include "form/galerkin/galerkin.h"
 #include "form/outputs/shards.h"
 
@@ -24,9 +25,12 @@ typedef struct ndls_forward_system {
   double *stiffness;
   double least_rate, rate;
   int32_t quadrature;
-  double anchor_load; /* to which the v of an invariant density belongs */
-  bool loses_mass;    /* by c, or through a side */
-  double *jumps;      /* by cell, from jumps.h */
+  double anchor_load;        /* to which the v of an invariant density belongs */
+  bool loses_mass;           /* by c, or through a side */
+  bool gains_mass;           /* by a negative c or α, on this rank */
+  bool is_rough;             /* ndls_forward_scan() has found something */
+  int64_t scans;             /* the calls of that */
+  ndls_cell_misfit *misfits; /* by cell */
   /* NULL, or sides and what they take: the form of their terms at u = 1, by cell and test function.
    */
   const ndls_side_set *watched;
@@ -42,6 +46,12 @@ ndls_status ndls_forward_create(ndls_space *space, const char *options,
 /* K, M and f by the rule of this degree, for the form with or without its ∂p/∂t. */
 ndls_status ndls_forward_assemble(ndls_forward_system *system, const ndls_form *form,
                                   int32_t quadrature);
+
+/* For terms that change. Sets `is_rough` if the rule of the second degree sees narrow features that
+ * the first misses. It looks only at its 1st, 2nd, 4th... call, and so always in the later half of
+ * a run. */
+ndls_status ndls_forward_scan(ndls_forward_system *system, const ndls_form *form,
+                              const int32_t degrees[2]);
 
 /* f alone. */
 ndls_status ndls_forward_load_source(ndls_forward_system *system, const ndls_form *form);

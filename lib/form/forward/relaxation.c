@@ -45,8 +45,8 @@ ndls_status ndls_find_relaxation_times(const ndls_forward_system *s, ndls_nodal_
   return NDLS_OK;
 }
 
-/* The anchor takes up the whole load unless some leaks. That
- * may be little by chance, so it counts as no less than independent errors in the rows would be. */
+/* The anchor takes up the whole load unless some leaks. That may be little by chance, so it counts
+ * as no less than independent errors in the rows would be. */
 ndls_status ndls_find_leak(const ndls_forward_system *s, double *rate) {
   const ndls_galerkin_system *const galerkin = s->galerkin;
   const ndls_halo *const halo = &ndls_nodes_of(galerkin->matrix)->halo;

@@ -99,6 +99,7 @@ static void add_condition(ndls_forward_system *s, const ndls_facet_pass *pass, i
   ndls_vector_at(pass->terms.beta, p, trial.b);
   const double crossing = ndls_dot(trial.b, at->n);
   s->loses_mass |= trial.c != 0;
+  s->gains_mass |= trial.c * crossing < 0;
   if (crossing == 0) {
     const double nearby =
         at->gamma > 0 ? ndls_bilinear(diffusions[at->cell], at->n, at->n) / at->gamma : 0;
