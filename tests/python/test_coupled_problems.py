@@ -114,7 +114,8 @@ def test_a_slow_mode_behind_fast_ones() -> None:
 
 def test_a_change_that_goes_round_a_long_ring() -> None:
     def source(i: int) -> Any:
-        return eval(f"lambda x, s{(i + 1) % 16}: 10 * s{(i + 1) % 16}.u + {i == 0} * sin(pi * x[0])")
+        name = f"s{(i + 1) % 16}"
+        return eval(f"lambda x, {name}: 10 * {name}.u + {i == 0} * sin(pi * x[0])")
 
     found = nd.coupled(line(), {f"s{i}": Member(Problem, c=10, f=source(i)) for i in range(16)},
                        accuracy=1e-4)

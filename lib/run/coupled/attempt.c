@@ -313,7 +313,7 @@ ndls_status ndls_attempt_coupled(ndls_problem *first, void *user, ndls_adapt_ste
     c = (checks){.effort = e};
     NDLS_TRY(solve_and_check(&c, step));
     const double growth = needed_growth(&c);
-    if (growth == 0) break;
+    if (growth == 0 || !c.track) break;
     if (!has_room(&c)) {
       attempt->why_stalled = "it would take too many time steps";
       break;

@@ -187,7 +187,7 @@ ndls_status ndls_grid_refine(const ndls_team *team, const ndls_grid *grid, const
   ndls_grid *const g = *finer;
   g->is_smooth = grid->is_smooth;
   for (int32_t k = 0; k < grid->steps; k++) {
-    const double wanted = sum > 0 ? growth * grid->steps * cbrt(errors[k]) / sum : growth;
+    const double wanted = errors && sum > 0 ? growth * grid->steps * cbrt(errors[k]) / sum : growth;
     const int32_t parts = (int32_t)exp2(round(log2(fmax(2, wanted))));
     NDLS_TRY(reserve(g, (int64_t)g->steps + parts + 1));
     for (int32_t part = 0; part < parts; part++) {

@@ -78,7 +78,7 @@ static ndls_status require_one_mesh(const ndls_team *team) {
 /* Takes from a run the settings that are those of all. */
 static ndls_status share_settings(joint_run *j, const ndls_run *run) {
   ndls_team *const team = j->team;
-  NDLS_REQUIRE(j->context, !run->accuracy || !j->accuracy || run->accuracy == j->accuracy,
+  NDLS_REQUIRE(j->context, run->accuracy == 0 || j->accuracy == 0 || run->accuracy == j->accuracy,
                "coupled equations have one accuracy, not %g and %g", j->accuracy, run->accuracy);
   NDLS_REQUIRE(j->context, !run->adapt || !j->adapt || run->adapt == j->adapt,
                "coupled equations have one adaptive loop");

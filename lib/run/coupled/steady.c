@@ -86,7 +86,7 @@ static ndls_status nudge(ndls_team *team, int32_t member) {
 static ndls_status find_return(settling s, double *gap) {
   ndls_team *const team = s.team;
   ndls_context *const context = team->object.context;
-  ndls_solution *found[NDLS_MOST_MEMBERS];
+  ndls_solution *found[NDLS_MOST_MEMBERS] = {0};
   double error = 0;
   for (int32_t i = 0; i < team->count; i++) {
     NDLS_TRY(ndls_hold(&context->scratch, found[i] = team->now[i]));
