@@ -67,9 +67,9 @@ def test_curved_and_oblique_sides(mesh_files: None) -> None:
 
 
 def test_the_order_is_by_real_parts_and_not_by_moduli() -> None:
-    torus = nd.Mesh.box((0, 0), (1, 2), 4, periodic="x,y")
-    wave = 4 * pi**2 + 0j
-    expect([0, wave / 4 + 100j * pi, wave / 4 - 100j * pi, wave], torus, 1e-4, b=[0, 100])
+    torus = nd.Mesh.box((0, 0), (1, 1.25), 4, periodic="x,y")
+    along = (1.6 * pi)**2 + 160j * pi
+    expect([0, along, along.conjugate(), 4 * pi**2], torus, 1e-4, b=[0, 100])
 
 
 def test_a_that_jumps_or_degenerates() -> None:
