@@ -12,6 +12,17 @@ bool bridge_mpi_has_started(void) {
   return started;
 }
 
+ndls_status bridge_create_own_context(ndls_context **context) {
+  return ndls_context_create_mpi(MPI_COMM_SELF, context);
+}
+
+int32_t bridge_world_size(void) {
+  int ended = 0, size = 0;
+  MPI_Finalized(&ended);
+  if (bridge_mpi_has_started() && !ended) MPI_Comm_size(MPI_COMM_WORLD, &size);
+  return size;
+}
+
 ndls_status bridge_checkpoint(ndls_context *context, bool fails) {
   ndls_adapt *adapt = NULL; /* the cheapest object */
   const ndls_status status = ndls_adapt_create(context, fails ? NULL : &adapt);

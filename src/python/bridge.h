@@ -12,6 +12,12 @@ ndls_status bridge_create_context(int64_t comm, ndls_context **context);
 /* Whether MPI has been started in this process. */
 bool bridge_mpi_has_started(void);
 
+/* A context on this process alone. MPI must have been started. Local. */
+ndls_status bridge_create_own_context(ndls_context **context);
+
+/* The number of all ranks, or 0 unless MPI is running. Local. */
+int32_t bridge_world_size(void);
+
 /* A call that does nothing, or that `fails`: then so does the next collective call of every other
  * rank, with the same status. Collective. */
 ndls_status bridge_checkpoint(ndls_context *context, bool fails);

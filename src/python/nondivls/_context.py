@@ -5,6 +5,7 @@ what it has dropped. After each collective call the ranks compare notes, and des
 """
 
 import contextlib
+import copy
 import functools
 import itertools
 import pickle
@@ -18,6 +19,7 @@ import numpy as np
 from ._errors import (ECHO, ArgumentError, CallbackError, DependencyError, Error, LimitError,
                       in_python)
 from ._library import Pointer, address, error_for, ffi, lib, text
+from ._processes import leave_launcher, require_usable
 from ._session import callback, keep_failure, session
 
 # Python's cost per batch no longer shows, and NumPy's temporaries still fit the second cache.
@@ -37,8 +39,20 @@ class Handle:
         self.context, self.kind, self.slot = context, kind, slot
         self.serial = next(context.serials)
         context.slots[self.serial] = (kind, self.slot)
-        self.release = weakref.finalize(self, context.discard, self.serial)
+        self.holders: set[object] = set()  # this handle, and those that share() its reference
+        self.hold()
+
+    def hold(self) -> None:
+        self.holders.add(key := object())
+        self.release = weakref.finalize(self, let_go, self.context, self.serial, self.holders, key)
         self.release.atexit = False
+
+    def share(self) -> "Handle":
+        """Another handle to the same reference, which one rank may make alone."""
+        twin = copy.copy(self)
+        if self.release.alive:
+            twin.hold()
+        return twin
 
     @property
     def pointer(self) -> Pointer:
@@ -50,6 +64,12 @@ class Handle:
     def set(self, setting: str, *values: Any) -> None:
         """Calls ndls_KIND_set_SETTING, which is collective."""
         self.context.call(getattr(lib, f"ndls_{self.kind}_set_{setting}"), self, *values)
+
+
+def let_go(context: "Context", serial: int, holders: set[object], key: object) -> None:
+    holders.remove(key)
+    if not holders:
+        context.discard(serial)
 
 
 class Failure(NamedTuple):
@@ -97,6 +117,8 @@ class Context:
     def __init__(self, create: Callable[[Pointer], int]) -> None:
         slot = ffi.new("ndls_context **")
         with session.lock:
+            require_usable()
+            leave_launcher()
             if status := create(slot):
                 raise error_for(status, "MPI or PETSc cannot be started, or has ended")
         self.pointer = slot[0]
@@ -118,6 +140,7 @@ class Context:
 
     def call(self, function: Callable[..., int], *arguments: Any) -> None:
         """Makes a collective call. A Handle stands for its pointer, and None for NULL."""
+        require_usable()
         if session.batches and self.size > 1:
             raise ArgumentError("on several ranks, a coefficient cannot call the library, as by "
                                 "evaluating a solution: give that solution in `inputs`")
@@ -174,7 +197,7 @@ class Context:
     def discard(self, serial: int) -> None:
         """May run at any time, in any thread."""
         self.garbage.add(serial)
-        if self.size == 1 and session.lock.acquire(blocking=False):
+        if self.size == 1 and not session.ban and session.lock.acquire(blocking=False):
             try:
                 if not session.calls:
                     self.destroy(self.unused())
@@ -264,6 +287,17 @@ def world() -> Context:
 
 
 @functools.cache
+def own_context() -> Context:
+    return Context(lib.bridge_create_own_context)
+
+
+def alone() -> Context:
+    """The context on this process and no other."""
+    is_one_of_many = lib.bridge_world_size() > 1 or world().size > 1
+    return own_context() if is_one_of_many else world()
+
+
+@functools.cache
 def context_key() -> int:
     return sys.modules["mpi4py.MPI"].Comm.Create_keyval()
 
@@ -279,6 +313,8 @@ def context_for(comm: Any) -> Context:
         raise DependencyError("mpi4py has not started MPI, or has another MPI than nondivls")
     if comm == sys.modules["mpi4py.MPI"].COMM_WORLD:
         return world()
+    if comm == sys.modules["mpi4py.MPI"].COMM_SELF:
+        return alone()
     if comm.Get_attr(context_key()) is None:
         create = functools.partial(lib.bridge_create_context, comm.py2f())
         comm.Set_attr(context_key(), Context(create))
@@ -307,5 +343,5 @@ class Resource:
         self.close()
 
     def __reduce__(self) -> Any:
-        raise TypeError(f"a {type(self).__name__} cannot be pickled or copied: Solution.write() "
-                        "saves a solution with its mesh")
+        raise TypeError(f"a {type(self).__name__} cannot be pickled or copied, as meshes and "
+                        "solutions can: make it anew where it is needed")

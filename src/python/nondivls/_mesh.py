@@ -10,13 +10,14 @@ from numpy.typing import ArrayLike
 
 from . import _plot
 from ._callbacks import Target, evaluator, on_function
-from ._context import Context, Handle, Resource, context_for
+from ._context import Context, Handle, context_for
 from ._errors import ArgumentError
 from ._formulas import Scope, formula
 from ._groups import Group, Groups, groups_of, tags_of
 from ._library import Array, Pointer, address, copy, integer, lib, reals, unmasked
 from ._mesh_arrays import build
 from ._operation import operation
+from ._stored import Stored
 
 Path = Union[str, "os.PathLike[str]"]
 Axes = Union[str, int, Sequence[Union[str, int]]]
@@ -25,7 +26,7 @@ MAX_IMBALANCE = 1.15  # as in the adaptive loop
 LEAST_LAYERS = 3  # to a period; with fewer the library bisects the cells, which makes far more
 
 
-class Mesh(Resource):
+class Mesh(Stored):
     """Intervals, triangles or tetrahedra, spread over the ranks. A mesh never changes.
 
     `points` has the shape (n, d), and `cells` d + 1 indices of points in each row. Only the
@@ -39,6 +40,8 @@ class Mesh(Resource):
     without `facet_groups` the two ends then have the tags 1 and 2, as those of a box.
 
     `comm` is a communicator of mpi4py or petsc4py. The default is all ranks.
+
+    A mesh can be copied, and pickled unless it is spread over several ranks.
     """
 
     _shapes: tuple[Target, ...] = ()  # the level sets, which all refined meshes go on calling
@@ -59,6 +62,20 @@ class Mesh(Resource):
     def _descendant(self, pointer: Pointer) -> Mesh:
         """Another reference to this mesh, or to one that was made from it."""
         return self._of(self._context, self._context.retain("mesh", pointer), self._shapes)
+
+    def _as_solution(self) -> Handle:
+        return self._context.create("solution", lib.ndls_solution_create, self._space(1), None,
+                                    None)
+
+    def _take(self, context: Context, solution: Handle) -> None:
+        mesh = lib.ndls_space_mesh(lib.ndls_solution_space(solution.pointer))
+        self._context, self._handle = context, context.retain("mesh", mesh)
+
+    def _is_like(self, other: Mesh) -> bool:
+        """Whether the cells are the same, as those of two pickles of one mesh are. Collective."""
+        return self._context is other._context and all(self._context.gather(
+            np.array_equal(self.points[self.cells], other.points[other.cells]) and
+            np.array_equal(self.periods, other.periods)))
 
     def _space(self, degree: int) -> Handle:
         return self._context.create("space", lib.ndls_space_create, self._handle,
@@ -233,7 +250,7 @@ class Mesh(Resource):
                                  self._handle.pointer == other._handle.pointer)
 
     def __hash__(self) -> int:
-        return id(self._context)  # all that stays the same when a mesh is closed
+        return 0  # nothing stays the same while a mesh is loaded, used and closed
 
     def __repr__(self) -> str:
         if self.closed:

@@ -14,6 +14,8 @@ class Session:
         self.operations = 0  # the public calls under way
         self.calls: list[tuple[Any, ...]] = []  # the arguments of the C calls under way
         self.batches = 0  # the callbacks under way that only this rank is in
+        self.callback: Optional[object] = None  # tells the innermost one under way from all others
+        self.ban: Optional[str] = None  # how this process was forked, if it must not call MPI
         self.failure: Optional[BaseException] = None  # of a callback, until its C call returns
         self.warnings: list[tuple[str, bool]] = []  # each with whether this rank prints it
         self.covered = threading.local()  # its `place` is a callback's box and its points
@@ -35,8 +37,13 @@ def callback(kind: str) -> Callable[[Callable[..., None]], Pointer]:
     """
     def convert(function: Callable[..., None]) -> Pointer:
         def run(*arguments: Pointer) -> int:
-            if session.failure is None:
-                function(*arguments)
+            outer = session.callback
+            try:
+                session.callback = object()
+                if session.failure is None:
+                    function(*arguments)
+            finally:
+                session.callback = outer
             return int(session.failure is not None)
         return ffi.callback(kind, run, error=1, onerror=keep_failure)
     return convert

@@ -2,18 +2,19 @@
 
 from __future__ import annotations  # so that help() shows the types by their short names
 
+import importlib
 import math
 import numbers
 import os
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, Optional, Sequence
+from typing import TYPE_CHECKING, Any, Optional, Sequence, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _plot
 from ._callbacks import Target, evaluator, on_function
-from ._context import Context, Handle, Resource, context_for
+from ._context import Context, Handle, context_for
 from ._errors import ArgumentError
 from ._formulas import IN_CELLS, Coefficient, Scope, formula
 from ._library import Array, Pointer, address, choice, copy, ffi, lib, reals, text
@@ -21,13 +22,19 @@ from ._mesh import Mesh, Path, require_mesh
 from ._operation import operation
 from ._session import session
 from ._shapes import VECTOR
+from ._stored import OnFirstUse, Stored
 
 if TYPE_CHECKING:
     from ._sensitivities import DerivativeFields
 
-NORMS = ("u", "max", "grad_u", "sigma", "sigma_max")
+NORMS = ("l2", "u", "max", "grad_u", "sigma", "sigma_max")
+NORMS_OF_VALUES = NORMS[:3]
 QUANTITIES = {name: getattr(lib, f"NDLS_QUANTITY_{name.upper()}")
               for name in ("probes", "gradients", "integrals", "fluxes", "constant", "cost")}
+
+
+def code_of(norm: str) -> int:
+    return lib.NDLS_NORM_U if norm == "l2" else choice("norm", norm, "NDLS_NORM_", *NORMS)
 
 
 def are_numbers(dimension: int, given: ArrayLike) -> bool:
@@ -51,7 +58,7 @@ class UnsupportedOperand(Exception):
     """NotImplemented, in a form that reaches the other ranks."""
 
 
-class Solution(Resource):
+class Solution(Stored):
     """A function u on a mesh, with σ, its gradient. The values never change.
 
     Call it with points of the shape (n, d), or (..., d), to get u there; NaN is outside the mesh.
@@ -59,9 +66,10 @@ class Solution(Resource):
     Under MPI every rank makes such a call, each with points of its own or with none.
 
     Solutions with one mesh and degree can be added, subtracted and multiplied by numbers.
+    A solution can be copied, and pickled unless it is spread over several ranks.
     """
 
-    mesh: Mesh
+    mesh: Mesh = cast(Mesh, OnFirstUse())
     """That of the solution, which may be finer than the one that the solve began with."""
     stop: Optional[str] = None
     """What ended an adaptive run, such as "accuracy", "tolerance" or "unknowns"."""
@@ -114,6 +122,8 @@ class Solution(Resource):
     imaginary_parts: Sequence[Optional[Solution]] = ()
     """The imaginary parts of those; None for a real eigenvalue."""
 
+    _unknowns: int  # for a pickle, since its file does not tell which nodes were fixed
+
     __array_ufunc__ = None  # so that a NumPy number times a solution is a solution
 
     def __init__(self) -> None:
@@ -122,11 +132,29 @@ class Solution(Resource):
     @classmethod
     def _of(cls, context: Context, handle: Handle, shapes: tuple[Target, ...]) -> Solution:
         solution = cls.__new__(cls)
-        solution._context, solution._handle = context, handle
-        # Made now, since one rank alone could not add a handle later.
-        mesh = context.retain("mesh", lib.ndls_space_mesh(solution._space))
-        solution.mesh = Mesh._of(context, mesh, shapes)
+        solution._take(context, handle)
+        solution.mesh._shapes = shapes
+        solution._unknowns = lib.ndls_space_unknown_count(solution._space)
         return solution
+
+    def _take(self, context: Context, solution: Handle) -> None:
+        self._context, self._handle = context, solution
+        # Made now, since one rank alone could not add a handle later.
+        self.mesh = Mesh._of(context, context.retain("mesh", lib.ndls_space_mesh(self._space)))
+
+    def _as_solution(self) -> Handle:
+        return self._handle
+
+    def _members(self) -> dict[str, Any]:
+        """The class of the derivative fields is not public, so a pickle has them as a dict."""
+        fields = self.derivative_fields
+        return super()._members() | ({"derivative_fields": vars(fields)} if fields else {})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if fields := state["members"].get("derivative_fields"):
+            module = importlib.import_module("._sensitivities", __package__)  # which imports this
+            self.derivative_fields = module.DerivativeFields(**fields)
 
     @classmethod
     def _on(cls, ancestor: Mesh, handle: Handle) -> Solution:
@@ -229,19 +257,19 @@ class Solution(Resource):
         return values if values.ndim else float(values)
 
     @operation
-    def error(self, exact: Optional[Coefficient] = None, norm: str = "u", *,
+    def error(self, exact: Optional[Coefficient] = None, norm: str = "l2", *,
               gradient: Optional[Coefficient] = None) -> float:
         """The distance to a known function, in one of these norms:
 
-        - "u" in L², and "max" at the nodes, which need `exact`;
+        - "l2", also called "u", and "max" at the nodes, which need `exact`;
         - "grad_u" and "sigma" in L², and "sigma_max" at the nodes, which need its `gradient`.
 
         `exact` may also be a better solution, in whose space the two are then compared.
         """
-        code = choice("norm", norm, "NDLS_NORM_", *NORMS)
+        code = code_of(norm)
         if isinstance(exact, Solution):
             return (self.transfer(exact.mesh, degree=exact.degree) - exact).norm(norm)
-        name, needed = ("exact", exact) if norm in NORMS[:2] else ("gradient", gradient)
+        name, needed = ("exact", exact) if norm in NORMS_OF_VALUES else ("gradient", gradient)
         if needed is None:
             raise TypeError(f"the norm {norm!r} needs `{name}`")
         target = target_for(self.mesh, "exact", exact, gradient)
@@ -249,10 +277,9 @@ class Solution(Resource):
                                     code)
 
     @operation
-    def norm(self, norm: str = "u") -> float:
+    def norm(self, norm: str = "l2") -> float:
         """The size of the solution, in one of the norms of error()."""
-        return self._context.number(lib.ndls_solution_norm, self._handle,
-                                    choice("norm", norm, "NDLS_NORM_", *NORMS))
+        return self._context.number(lib.ndls_solution_norm, self._handle, code_of(norm))
 
     @operation
     def transfer(self, mesh: Optional[Mesh] = None, *, degree: Optional[int] = None) -> Solution:
@@ -278,6 +305,8 @@ class Solution(Resource):
         if array.ndim not in (1, 2) or len(array) != self._local_cell_count:
             raise ArgumentError(f"{name} has the shape {array.shape}, but this rank has "
                                 f"{self._local_cell_count} cells")
+        if any(self._context.gather(len(self._handle.holders) > 1)):  # a copy keeps what it has
+            self._handle = self._context.create("solution", lib.ndls_solution_copy, self._handle)
         self._context.call(lib.ndls_solution_set_cell_field, self._handle, name.encode(),
                            math.prod(array.shape[1:]), address(array))
 
@@ -327,7 +356,7 @@ class Solution(Resource):
     @property
     def unknowns(self) -> int:
         """The size of the linear system."""
-        return lib.ndls_space_unknown_count(self._space)
+        return self._unknowns
 
     @property
     def time(self) -> float:
@@ -429,6 +458,9 @@ class Solution(Resource):
     def _combination(self, own_factor: object, factor: float, other: object) -> Solution:
         if not isinstance(own_factor, numbers.Real) or not isinstance(other, Solution):
             raise UnsupportedOperand
+        if other.mesh != self.mesh and other.degree == self.degree and self.mesh._is_like(
+                other.mesh):
+            other = other.transfer(self.mesh)
         return self._on(self.mesh, self._context.create(
             "solution", lib.ndls_solution_combine, float(own_factor), self._handle, factor,
             other._handle))
