@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "loops/adaptive/goal.h"
+#include "loops/eigen/pencil.h"
 #include "run/run.h"
 
 /* The quadrature of the outputs aims at this share of the accuracy, or at the second without one.
@@ -155,7 +156,10 @@ ndls_status ndls_run_find_results(const ndls_run_state *state) {
   ndls_run *const run = state->run;
   const int64_t count = ndls_first_output(&run->outputs, NDLS_OUTPUT_KINDS);
   NDLS_ALLOCATE(&run->object.pool, run->numbers, 2 * count);
-  NDLS_TRY(ndls_conclude_goal(run->problem, state->goal, state->solution, run->numbers,
+  ndls_problem *problem = run->problem;
+  if (run->eigenpairs)
+    NDLS_TRY(ndls_clone_for_eigenvalue(run->problem, state->solution->constant, &problem));
+  NDLS_TRY(ndls_conclude_goal(problem, state->goal, state->solution, run->numbers,
                               run->numbers + count));
   for (ndls_output_kind kind = 0; kind < NDLS_OUTPUT_KINDS; kind++) {
     const double *const first = run->numbers + ndls_first_output(&run->outputs, kind);

@@ -43,10 +43,18 @@ class Eigen(Driver):
         self.assertAlmostEqual(found["probes"][0], math.sqrt(0.5), 5)
         self.assertAlmostEqual(found["integrals"][0], 2 / math.pi, 5)
 
+    def test_a_search_that_is_given_up_says_so(self) -> None:
+        if not has_slepc():
+            self.skipTest("built without SLEPc")
+        found = self.results("eigen --box=-1,-1:1,1 --cells 6 --degree 3 --b '-2000y, 2000x' "
+                             "--count 3", warning="the search for eigenvalues was given up")
+        self.assertTrue(found["doubtful"])
+
     def test_bad_input(self) -> None:
         line = "eigen --box=0:1 --cells 8"
         self.refuses({f"{line} --count 0": "above 0", f"{line} --count 1e12": "1000",
                       f"{line} --f 1": "eigen takes no --f", f"{line} --time 1": "takes no --time",
+                      f"{line} --method least-squares": "not by least squares",
                       f"{line} --adapt-unknowns 100": "only --accuracy refines"})
 
 

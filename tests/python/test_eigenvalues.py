@@ -57,6 +57,24 @@ def test_a_loop_finds_the_critical_growth_of_a_patch() -> None:
         assert optimize.brentq(first, 1, 20) == pytest.approx(pi**2, rel=1e-8)
 
 
+def test_a_flux_is_that_of_the_function_whatever_f_and_g_are() -> None:
+    problem = nd.Problem(line(0, 0.5), f=5, g=1, neumann={2: 3})
+    u = problem.eigen(accuracy=1e-8, fluxes=[1, 2])
+    assert u.fluxes == pytest.approx([-pi, 0], abs=1e-6)
+
+
+def test_a_plain_search_tells_its_doubts() -> None:
+    with pytest.warns(nd.DoubtfulWarning, match="eigenvalue 1, with the real part"):
+        assert nd.eigen(line(), b=100).doubtful
+
+
+def test_a_function_that_is_even_on_its_cell() -> None:
+    """The next degree gains nothing there."""
+    expect([pi**2], nd.Mesh.box(0, 1, 1), 1e-7, degree=4)
+    k = optimize.brentq(lambda k: k * np.tan(k) - (1e6 - k * k)**0.5, 1, 1.5707)
+    expect([k * k], nd.Mesh.box(-5, 5, 5), 1e-3, c=lambda x: 1e6 * (abs(x) > 1))
+
+
 def test_curved_and_oblique_sides(mesh_files: None) -> None:
     disc = nd.Mesh.read("disc.msh").curve(lambda x: x[0]**2 + x[1]**2 - 1)
     k = optimize.newton(lambda k: k * special.jvp(1, k) + 0.5j * special.jv(1, k), 1.84 + 0j,

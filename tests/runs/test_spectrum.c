@@ -182,7 +182,7 @@ static void a_coarse_space_is_doubtful(void **state) {
   ndls_solution *first = NULL;
   assert_ok(ndls_run_solve(run, &first));
   assert_true(ndls_solution_is_doubtful(first));
-  assert_true(was_warned("the eigenvalues are doubtful: number 1"));
+  assert_true(was_warned("the solution is doubtful: eigenvalue 1"));
   ndls_solution_destroy(&first);
   ndls_run_destroy(&run);
 }

@@ -1,9 +1,6 @@
 /* Eigenvalues on the problem's space, or as the attempts of the loop to an accuracy. */
 #include "loops/eigen/eigen.h"
 
-#include <math.h>
-#include <nondivls/refine.h>
-
 #include "base/parallel.h"
 #include "loops/adaptive/adapt.h"
 
@@ -68,12 +65,8 @@ static ndls_status make_room(ndls_problem *problem, int32_t count, bool may_refi
                  "the degree, or ask for an accuracy",
                  (int)nodes, count);
     if (!may_refine || nodes >= (int64_t)NODES_PER_VALUE * count) return NDLS_OK;
-    ndls_mesh *mesh = NULL;
     ndls_space *space = NULL;
-    NDLS_TRY(ndls_mesh_refine_uniform(problem->space->mesh, 1, &mesh));
-    NDLS_TRY(ndls_adopt(mesh));
-    NDLS_TRY(ndls_space_create(mesh, problem->space->degree, &space));
-    NDLS_TRY(ndls_adopt(space));
+    NDLS_TRY(ndls_halve_space(problem->space, &space));
     NDLS_TRY(ndls_problem_move(problem, space));
   }
 }
@@ -88,7 +81,7 @@ static ndls_status find_plainly(ndls_problem *problem, eigen_loop *loop) {
   ndls_drop_suspicions(verdict);
   verdict->relative_error = attempt.error.largest;
   ndls_doubt(verdict, &INACCURATE, attempt.error.largest, attempt.error.place,
-             "the eigenvalues are doubtful: number %d, with the real part %g, may be off by %.2g. "
+             "the solution is doubtful: eigenvalue %d, with the real part %g, may be off by %.2g. "
              "Refine the mesh, raise the degree, or ask for an accuracy (--accuracy 1e-3, or "
              "ndls_run_set_accuracy)",
              k + 1, s->modes.values[k].real, s->errors[k]);

@@ -31,6 +31,9 @@ typedef struct ndls_spectrum {
   ndls_pace *paces;
 } ndls_spectrum;
 
+/* The same degree on cells of half the size. The scratch holds it. */
+ndls_status ndls_halve_space(const ndls_space *space, ndls_space **halved);
+
 /* Finds the modes on a space for a problem's equation, but not yet the functions. The scratch holds
  * the spectrum and the pencil. */
 ndls_status ndls_spectrum_find(const ndls_problem *problem, ndls_space *space, int32_t count,

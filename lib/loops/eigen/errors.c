@@ -236,6 +236,31 @@ static const char *find_obstacle(const comparison *c, int32_t worst, double accu
   return NULL;
 }
 
+static bool seems_good(const ndls_verification *error, double accuracy) {
+  return error->largest <= (accuracy > 0 ? accuracy : NDLS_ALARM_LIMIT) && error->largest > 0;
+}
+
+/* A function that is even or odd on an interval gains nothing from every other degree, and then
+ * has no residual that the reference sees. So in 1D, halved cells give a second opinion. */
+static ndls_status check_by_halving(const ndls_problem *problem, const comparison *c,
+                                    double accuracy, ndls_verification *error) {
+  ndls_spectrum *const s = c->own;
+  ndls_pencil pencil;
+  ndls_space *halved = NULL;
+  comparison other = {&pencil, .own = s, .distances = c->distances};
+  NDLS_TRY(ndls_halve_space(s->space, &halved));
+  NDLS_TRY(ndls_spectrum_find(problem, halved, s->count, accuracy, &pencil, &other.better));
+  NDLS_TRY(find_distances(&other));
+  for (int32_t k = 0; k < s->count; k++) {
+    s->errors[k] = fmax(s->errors[k], LEAST_FACTOR * other.distances[k]);
+    const double share = ndls_share_of(s->errors[k], ndls_size_of(s, k));
+    if (share <= error->largest) continue;
+    error->largest = error->typical = error->distance = share;
+    error->is_unresolved = true;
+  }
+  return NDLS_OK;
+}
+
 /* A mesh that seems good enough may still hide a value. It is then refined there. */
 static ndls_status look_for_hidden(const ndls_problem *problem, const comparison *c,
                                    double accuracy, ndls_attempt *attempt) {
@@ -243,8 +268,6 @@ static ndls_status look_for_hidden(const ndls_problem *problem, const comparison
   const ndls_mesh *const mesh = c->better->space->mesh;
   const int32_t last = c->own->count - 1;
   double *places = NULL;
-  if (error->largest > (accuracy > 0 ? accuracy : NDLS_ALARM_LIMIT) || error->largest == 0)
-    return NDLS_OK;
   NDLS_TRY(ndls_find_hiding_places(problem, c->own, c->better, accuracy, &places));
   if (!places) return NDLS_OK;
   error->largest = error->typical = error->distance = fmax(HIDDEN_ERROR, 2 * accuracy);
@@ -252,10 +275,11 @@ static ndls_status look_for_hidden(const ndls_problem *problem, const comparison
   error->is_unresolved = !error->contributions;
   if (error->contributions) memcpy(error->contributions, places, mesh->cell_count * sizeof *places);
   NDLS_TRY(ndls_locate_largest(mesh, places, error->place));
-  ndls_doubt(&attempt->solution->verdict, &SEARCH, NAN, error->place,
-             "the eigenvalues are doubtful: a lower one may be missing, whose function lies near "
-             "%s, where the mesh is too coarse to tell. Refine it, or ask for an accuracy",
-             ndls_point_text(mesh->dimension, error->place).text);
+  ndls_doubt(
+      &attempt->solution->verdict, &SEARCH, NAN, error->place,
+      "the solution is doubtful: a lower eigenvalue may be missing, whose function lies near "
+      "%s, where the mesh is too coarse to tell. Refine it, or ask for an accuracy",
+      ndls_point_text(mesh->dimension, error->place).text);
   return NDLS_OK;
 }
 
@@ -287,9 +311,12 @@ ndls_status ndls_spectrum_verify(const ndls_problem *problem, double accuracy,
   attempt->why_stalled = error->largest > accuracy ? find_obstacle(&c, worst, accuracy) : NULL;
   if (s->modes.is_incomplete || c.better->modes.is_incomplete)
     ndls_doubt(&attempt->solution->verdict, &SEARCH, NAN, NULL,
-               "the eigenvalues are doubtful: the search was given up, and one of lower real part "
+               "the solution is doubtful: the search for eigenvalues was given up, and one of "
+               "lower real part "
                "may be missing. The drift may be too strong for the diffusion, or the mesh too "
                "coarse");
   NDLS_TRY(locate(&c, worst, error));
-  return look_for_hidden(problem, &c, accuracy, attempt);
+  if (s->space->mesh->dimension == 1 && seems_good(error, accuracy))
+    NDLS_TRY(check_by_halving(problem, &c, accuracy, error));
+  return seems_good(error, accuracy) ? look_for_hidden(problem, &c, accuracy, attempt) : NDLS_OK;
 }

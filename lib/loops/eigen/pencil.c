@@ -12,8 +12,9 @@
 enum { EXPECTED_SOLVES = 60 };
 
 static ndls_status drop_f(const ndls_equation *self, const ndls_linearization *batch) {
-  (void)self;
+  const double *const shift = self->data;
   memset(batch->terms->f, 0, batch->at->count * sizeof(double));
+  for (int32_t p = 0; shift && p < batch->at->count; p++) batch->terms->c[p] -= *shift;
   return NDLS_OK;
 }
 
@@ -41,7 +42,18 @@ ndls_status ndls_clone_without_data(const ndls_problem *problem, ndls_space *spa
   }
   (*clone)->form.conditions.clauses = clauses;
   (*clone)->form.g = NULL;
-  (*clone)->form.stack[NDLS_VISCOSITY].ops = &without_f; /* a linear equation has none */
+  /* A linear equation leaves that place free. */
+  (*clone)->form.stack[NDLS_VISCOSITY] = (ndls_equation){&without_f, NULL};
+  return NDLS_OK;
+}
+
+ndls_status ndls_clone_for_eigenvalue(const ndls_problem *problem, double value,
+                                      ndls_problem **clone) {
+  double *shift = NULL;
+  NDLS_TRY(ndls_clone_without_data(problem, problem->space, clone));
+  NDLS_ALLOCATE(&(*clone)->object.pool, shift, 1);
+  *shift = value;
+  (*clone)->form.stack[NDLS_VISCOSITY].data = shift;
   return NDLS_OK;
 }
 

@@ -30,7 +30,11 @@ typedef struct ndls_pencil {
 ndls_status ndls_clone_without_data(const ndls_problem *problem, ndls_space *space,
                                     ndls_problem **clone);
 
-/* That of such a clone, in scratch memory, with a shift below the floor. */
+/* Likewise on the problem's space, with c − λ for c: the equation that an eigenfunction solves. */
+ndls_status ndls_clone_for_eigenvalue(const ndls_problem *problem, double value,
+                                      ndls_problem **clone);
+
+/* That of a clone without data, in scratch memory, with a shift below the floor. */
 ndls_status ndls_pencil_begin(const ndls_problem *clone, const ndls_problem *problem,
                               ndls_report *report, ndls_pencil *pencil);
 

@@ -1,6 +1,7 @@
 /* The modes of one space, and their functions as solutions. */
 #include <float.h>
 #include <math.h>
+#include <nondivls/refine.h>
 #include <string.h>
 
 #include "base/parallel.h"
@@ -12,6 +13,14 @@
 static const double OF_ACCURACY = 0.01, LOOSEST = 1e-8, TIGHTEST = 1e-13;
 /* Peaks of |u| that differ by less than this share, as by symmetry, are equally high. */
 static const double LEVEL = 1e-6;
+
+ndls_status ndls_halve_space(const ndls_space *space, ndls_space **halved) {
+  ndls_mesh *mesh = NULL;
+  NDLS_TRY(ndls_mesh_refine_uniform(space->mesh, 1, &mesh));
+  NDLS_TRY(ndls_adopt(mesh));
+  NDLS_TRY(ndls_space_create(mesh, space->degree, halved));
+  return ndls_adopt(*halved);
+}
 
 static ndls_status keep_modes(const ndls_pencil *p, const ndls_modes *modes, ndls_spectrum *s) {
   ndls_pool *const pool = &s->object.pool;
