@@ -131,6 +131,15 @@ def test_a_species_dies_out() -> None:
     assert [found["v"](0.5), found["w"](0.5)] == pytest.approx([1, 0], abs=1e-6)
 
 
+def test_sweeps_that_overshoot_a_millionfold() -> None:
+    """The cheap control of a state toward a target, against its sine series."""
+    k = pi * np.arange(1, 2001, 2)
+    found = nd.coupled(line(8), accuracy=1e-3, members={
+        "y": Member(Problem, f=lambda x, p: -3000 * p.u + 1),
+        "p": Member(Problem, f=lambda x, y: 3000 * y.u)})
+    assert found["y"](0.03) == pytest.approx(sin(0.03 * k) @ (4 * k / (k**4 + 9e6)), 2e-3)
+
+
 def test_a_pulse_that_reads_a_member_which_starts_at_zero() -> None:
     found = nd.coupled(line(), time=1, accuracy=1e-3, members={
         "v": Member(Problem, f=lambda x, t, w: 100 * (0.51 < t < 0.52) * w.u, initial=1, neumann=0),

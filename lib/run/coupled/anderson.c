@@ -34,7 +34,7 @@ static const double INDEPENDENT = 1e-10;
 /* The weight of σ beside u in the residual that is minimized. A control feeds on σ, and with u
  * alone mean-field games take up to twice the sweeps, or fail. */
 static const double SLOPE_WEIGHT = 10;
-/* A member that has shrunk to this share of its size may be on its way to zero. */
+/* A member that has shrunk to this share of its first size may be on its way to zero. */
 static const double FADED = 1e-6;
 /* The share of the free memory that the vectors may take. */
 static const double OF_MEMORY = 0.5;
@@ -51,7 +51,7 @@ typedef struct iteration {
   double *x, *g, *f, *last_x, *last_g, *last_f, *best_x;
   double *weights;                       /* in products; they stay those of the first secant */
   double sizes[NDLS_MAX_INPUTS], *parts; /* by member, and twice by slot */
-  double peaks[NDLS_MAX_INPUTS];         /* of the sizes */
+  double first_sizes[NDLS_MAX_INPUTS];   /* 0 once a member has been tried at zero */
   int32_t members, depth, most_depth;
   secant secants[DEPTH]; /* the newest first */
   double products[DEPTH][DEPTH];
@@ -309,8 +309,8 @@ static ndls_status give_up(iteration *it, double gain) {
 static bool clear_faded(iteration *it) {
   bool is_faded[NDLS_MAX_INPUTS], has_any = false;
   for (int32_t k = 0; k < it->members; k++) {
-    has_any |= is_faded[k] = it->sizes[k] > 0 && it->sizes[k] < FADED * it->peaks[k];
-    it->peaks[k] = is_faded[k] ? 0 : fmax(it->peaks[k], it->sizes[k]);
+    has_any |= is_faded[k] = it->sizes[k] > 0 && it->sizes[k] < FADED * it->first_sizes[k];
+    if (is_faded[k]) it->first_sizes[k] = 0;
   }
   if (!has_any) return false;
   memcpy(it->x, it->g, it->length * sizeof *it->x);
@@ -360,7 +360,7 @@ ndls_status ndls_find_fixed_point(ndls_context *context, ndls_fixed_point *point
   iteration *it = NULL;
   point->sweeps = 0;
   NDLS_TRY(create(context, point, &it));
-  NDLS_TRY(find_largest(it, it->x, it->peaks));
+  NDLS_TRY(find_largest(it, it->x, it->first_sizes));
   const double gain = point->gain;
   for (bool is_over = false; !is_over;) {
     is_over = true;
