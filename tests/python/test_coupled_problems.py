@@ -131,13 +131,14 @@ def test_a_species_dies_out() -> None:
     assert [found["v"](0.5), found["w"](0.5)] == pytest.approx([1, 0], abs=1e-6)
 
 
-def test_sweeps_that_overshoot_a_millionfold() -> None:
-    """The cheap control of a state toward a target, against its sine series."""
-    k = pi * np.arange(1, 2001, 2)
-    found = nd.coupled(line(8), accuracy=1e-3, members={
-        "y": Member(Problem, f=lambda x, p: -3000 * p.u + 1),
-        "p": Member(Problem, f=lambda x, y: 3000 * y.u)})
-    assert found["y"](0.03) == pytest.approx(sin(0.03 * k) @ (4 * k / (k**4 + 9e6)), 2e-3)
+def test_sweeps_that_overshoot_by_far() -> None:
+    """The cheap control of a state toward the target 1, against its sine series."""
+    found = nd.coupled(nd.Mesh.box((0, 0), (1, 1), 8), accuracy=1e-2, members={
+        "y": Member(Problem, f=lambda x, p: -1e5 * p.u),
+        "p": Member(Problem, f=lambda x, y: y.u - 1)})
+    j, k = pi * np.mgrid[1:200:2, 1:200:2]
+    series = 16 * sin(0.1 * j) * sin(0.5 * k) / (j * k * (1 + 1e-5 * (j * j + k * k)**2))
+    assert found["y"]((0.1, 0.5)) == pytest.approx(series.sum(), 1e-2)
 
 
 def test_a_pulse_that_reads_a_member_which_starts_at_zero() -> None:
