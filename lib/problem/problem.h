@@ -43,7 +43,7 @@ struct ndls_problem {
   bool is_reference;          /* a clone whose solution verifies another */
   bool seeks_accuracy;        /* a loop verifies each of its solutions */
   bool data_are_new;          /* in this solve: no earlier space has had them */
-  struct ndls_run_goal *goal; /* NULL, or the outputs of the run that is verifying it */
+  struct ndls_goal_state *goal; /* NULL, or the outputs of the run that is verifying it */
   uint32_t quantities; /* then the ndls_quantity bits of which its errors speak; 0 for all of u */
   struct ndls_tape *tape; /* NULL, or records its time steps */
 

@@ -54,7 +54,7 @@ typedef struct ndls_run_state {
   ndls_run *run;
   ndls_context *context;
   ndls_run_summary *summary;
-  struct ndls_run_goal *goal; /* held by the scratch */
+  struct ndls_goal_state *goal; /* held by the scratch */
   ndls_adapt *adapt; /* the run's, or one made for its accuracy; NULL if it does not refine */
   ndls_series *series;
   ndls_solution *resumed, *solution;
@@ -75,6 +75,7 @@ void ndls_run_watch_terms(ndls_run_state *state, bool watches);
 
 /* Local. u at the time 0, unless the run has a start. */
 ndls_function ndls_run_initial(const ndls_run *run);
+#define ndls_initial_of ndls_run_initial
 
 /* Local. */
 void ndls_run_forget_results(ndls_run *run);

@@ -27,20 +27,20 @@ static const double ROUNDING = 1e-13;
 static const double POOR_QUADRATURE = 1e-3;
 
 static void drop_references(void *goal) {
-  ndls_release(((ndls_run_goal *)goal)->verified.solution);
-  ndls_release(((ndls_run_goal *)goal)->verified.reference);
+  ndls_release(((ndls_goal_state *)goal)->verified.solution);
+  ndls_release(((ndls_goal_state *)goal)->verified.reference);
 }
 
 ndls_status ndls_goal_create(ndls_context *context, const ndls_outputs *outputs,
-                             uint32_t quantities, ndls_run_goal **goal) {
+                             uint32_t quantities, ndls_goal_state **goal) {
   NDLS_SCRATCH(context, *goal, 1);
-  **goal = (ndls_run_goal){outputs, .quantities = quantities};
+  **goal = (ndls_goal_state){outputs, .quantities = quantities};
   NDLS_SCRATCH(context, (*goal)->errors, ndls_first_output(outputs, NDLS_OUTPUT_KINDS));
   NDLS_SCRATCH(context, (*goal)->last_errors, ndls_first_output(outputs, NDLS_OUTPUT_KINDS));
   return ndls_pool_defer(&context->scratch, drop_references, *goal);
 }
 
-static ndls_status make_subject(const ndls_problem *problem, const ndls_run_goal *goal,
+static ndls_status make_subject(const ndls_problem *problem, const ndls_goal_state *goal,
                                 const ndls_solution *solution, ndls_subject *subject) {
   ndls_problem *moved = NULL;
   if (problem->form.input_count > 0 && problem->space->mesh != solution->space->mesh)
@@ -88,7 +88,7 @@ static ndls_status compare_kind(const ndls_subject both[2], ndls_output_kind kin
 }
 
 /* Fills the entries of these quantities. */
-static ndls_status compare(const ndls_problem *problem, const ndls_run_goal *goal,
+static ndls_status compare(const ndls_problem *problem, const ndls_goal_state *goal,
                            uint32_t quantities, const ndls_solution *const pair[2], double factor,
                            ndls_subject both[2], ndls_output_error *errors) {
   for (int32_t k = 0; k < 2; k++) NDLS_TRY(make_subject(problem, goal, pair[k], &both[k]));
@@ -125,7 +125,7 @@ static double unit_of(extremes most, bool counts_as_zero) {
 }
 
 double ndls_goal_leverage(const ndls_problem *problem) {
-  const ndls_run_goal *const goal = problem->goal;
+  const ndls_goal_state *const goal = problem->goal;
   double leverage = 1;
   for (ndls_output_kind kind = 0; goal && kind < NDLS_OUTPUT_KINDS; kind++) {
     if (goal->quantities >> kind & 1 && goal->units[kind] > 0)
@@ -136,7 +136,7 @@ double ndls_goal_leverage(const ndls_problem *problem) {
 }
 
 /* The probe with the largest error, if the goal has probes. */
-static void find_place(const ndls_run_goal *goal, const ndls_output_error *errors,
+static void find_place(const ndls_goal_state *goal, const ndls_output_error *errors,
                        int32_t dimension, double place[3]) {
   const ndls_output_kind kind = goal->quantities >> NDLS_PROBES & 1 ? NDLS_PROBES : NDLS_GRADIENTS;
   const int64_t each = kind == NDLS_PROBES ? 1 : dimension;
@@ -151,7 +151,7 @@ static void find_place(const ndls_run_goal *goal, const ndls_output_error *error
 
 ndls_status ndls_measure_goal(const ndls_problem *problem, const ndls_solution *solution,
                               double factor, ndls_verification *error) {
-  const ndls_run_goal *const goal = problem->goal;
+  const ndls_goal_state *const goal = problem->goal;
   ndls_context *const context = problem->object.context;
   if (!goal->quantities) return NDLS_OK;
   const ndls_mark mark = ndls_scratch_mark(context);
@@ -173,7 +173,7 @@ ndls_status ndls_measure_goal(const ndls_problem *problem, const ndls_solution *
   return NDLS_OK;
 }
 
-static ndls_status compare_verified(const ndls_problem *problem, const ndls_run_goal *goal,
+static ndls_status compare_verified(const ndls_problem *problem, const ndls_goal_state *goal,
                                     uint32_t quantities, ndls_subject both[2]) {
   const ndls_comparison *const pair = &goal->verified;
   NDLS_TRY(compare(problem, goal, quantities,
@@ -191,7 +191,7 @@ static ndls_status compare_verified(const ndls_problem *problem, const ndls_run_
 }
 
 /* Adds what no difference shows to the errors of these quantities. */
-static void complete_errors(const ndls_problem *problem, const ndls_run_goal *goal,
+static void complete_errors(const ndls_problem *problem, const ndls_goal_state *goal,
                             uint32_t quantities) {
   const bool recalls = problem->space->mesh->dimension == 1 && goal->rate == 0 &&
                        ndls_has_trait(&problem->form, NDLS_ACTIVE_SET);
@@ -206,7 +206,7 @@ static void complete_errors(const ndls_problem *problem, const ndls_run_goal *go
   }
 }
 
-static void find_units(ndls_run_goal *goal, uint32_t quantities) {
+static void find_units(ndls_goal_state *goal, uint32_t quantities) {
   for (ndls_output_kind kind = 0; kind < NDLS_OUTPUT_KINDS; kind++) {
     if (!(quantities >> kind & 1)) continue;
     const extremes most = find_extremes(goal->outputs, kind, goal->errors);
@@ -218,7 +218,7 @@ static void find_units(ndls_run_goal *goal, uint32_t quantities) {
 static ndls_status judge(const ndls_problem *problem, ndls_problem *clone,
                          const ndls_solution *solution, uint32_t quantities,
                          ndls_verification *error) {
-  ndls_run_goal *const goal = problem->goal;
+  ndls_goal_state *const goal = problem->goal;
   ndls_subject both[2];
   NDLS_TRY(compare_verified(clone, goal, quantities, both));
   find_units(goal, quantities);
@@ -233,7 +233,7 @@ static ndls_status judge(const ndls_problem *problem, ndls_problem *clone,
 
 /* The planner reads in the reference's verdict how much of the error only the indicators show.
  * Values without any size, as where u is still zero, are no better known than u itself. */
-static void speak_of_goal(const ndls_run_goal *goal, ndls_verification *error) {
+static void speak_of_goal(const ndls_goal_state *goal, ndls_verification *error) {
   ndls_verdict *const verdict = &error->reference->verdict;
   const double of_u = error->largest;
   double unseen = 0;
@@ -261,7 +261,7 @@ static void speak_of_goal(const ndls_run_goal *goal, ndls_verification *error) {
 ndls_status ndls_verify_goal(const ndls_problem *problem, ndls_problem *clone,
                              const ndls_solution *solution, ndls_solution *raised, double factor,
                              ndls_verification *error) {
-  ndls_run_goal *const goal = problem->goal;
+  ndls_goal_state *const goal = problem->goal;
   ndls_solution *const reference = error->reference;
   const double missed = fmax(reference->verdict.missed, clone->correction.share);
   const ndls_comparison pair = {
@@ -291,7 +291,7 @@ ndls_status ndls_verify_goal(const ndls_problem *problem, ndls_problem *clone,
 
 /* The loops may have added to the error of the last verification: for the steps in time, or for a
  * slow rate. They may also have returned another solution. */
-static double final_error(const ndls_run_goal *goal, const ndls_solution *solution,
+static double final_error(const ndls_goal_state *goal, const ndls_solution *solution,
                           ndls_output_kind kind, ndls_sum sum, const ndls_output_error *verified) {
   const double relative = solution->verdict.relative_error;
   const bool is_goal = goal->quantities >> kind & 1;
@@ -307,7 +307,7 @@ static double final_error(const ndls_run_goal *goal, const ndls_solution *soluti
   return is_bounded && relative < 1 && error > relative * unit ? relative * unit : error;
 }
 
-static ndls_status conclude_errors(const ndls_problem *problem, const ndls_run_goal *goal,
+static ndls_status conclude_errors(const ndls_problem *problem, const ndls_goal_state *goal,
                                    const ndls_solution *solution, const ndls_sum *sums,
                                    double *errors) {
   const uint32_t rest = NDLS_ALL_QUANTITIES & ~goal->judged;
@@ -332,7 +332,7 @@ static ndls_status conclude_errors(const ndls_problem *problem, const ndls_run_g
   return NDLS_OK;
 }
 
-ndls_status ndls_conclude_goal(const ndls_problem *problem, const ndls_run_goal *goal,
+ndls_status ndls_conclude_goal(const ndls_problem *problem, const ndls_goal_state *goal,
                                const ndls_solution *solution, double *values, double *errors) {
   ndls_context *const context = problem->object.context;
   const int32_t count = ndls_first_output(goal->outputs, NDLS_OUTPUT_KINDS);

@@ -26,7 +26,7 @@ typedef struct ndls_comparison {
 } ndls_comparison;
 
 /* A problem has one while a run solves it. */
-typedef struct ndls_run_goal {
+typedef struct ndls_goal_state {
   const ndls_outputs *outputs;
   uint32_t quantities; /* of which the relative error speaks; 0 for all of u */
   double accuracy;     /* 0 for a verification alone */
@@ -39,11 +39,12 @@ typedef struct ndls_run_goal {
   double *last_errors;       /* the same, as its two solutions alone showed them */
   double units[NDLS_OUTPUT_KINDS]; /* of which they are shares */
   uint32_t zeros;                  /* the quantities that it could not tell from zero */
-} ndls_run_goal;
+} ndls_goal_state;
+typedef ndls_goal_state ndls_run_goal;
 
 /* Local. The scratch holds it. */
 ndls_status ndls_goal_create(ndls_context *context, const ndls_outputs *outputs,
-                             uint32_t quantities, ndls_run_goal **goal);
+                             uint32_t quantities, ndls_goal_state **goal);
 
 /* Local. The relative error that an error of max |u| would cause, as far as the last verification
  * has shown. At least 1, and just that without a goal. */
@@ -62,7 +63,7 @@ ndls_status ndls_verify_goal(const ndls_problem *problem, ndls_problem *clone,
 
 /* All values of the run's last solution, and their errors if it has a relative error. Warns of
  * those that are zero or poorly integrated. */
-ndls_status ndls_conclude_goal(const ndls_problem *problem, const ndls_run_goal *goal,
+ndls_status ndls_conclude_goal(const ndls_problem *problem, const ndls_goal_state *goal,
                                const ndls_solution *solution, double *values, double *errors);
 
 /* Where the errors of some quantities arise, from an adjoint for each value or for all. May improve

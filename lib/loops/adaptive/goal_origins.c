@@ -29,7 +29,7 @@ static const double LUCK = 0.7, NEIGHBOURS_LUCK = 0.03;
 static const double SPREADS = 2;
 
 typedef struct tracing {
-  ndls_run_goal *goal;
+  ndls_goal_state *goal;
   const ndls_subject *subject;
   const ndls_space *space;
   uint32_t quantities;
@@ -286,7 +286,7 @@ static bool is_traced(const tracing *t, ndls_output_kind kind, const ndls_output
 /* Many values hardly agree all by accident. For the terms, their sum leans to those that differ
  * most. For g, all count alike. */
 static ndls_status trace_sum(const tracing *t, bool is_for_g, double *weights) {
-  const ndls_run_goal *const goal = t->goal;
+  const ndls_goal_state *const goal = t->goal;
   const int32_t count = ndls_first_output(goal->outputs, NDLS_OUTPUT_KINDS);
   double worst = 0, most = 0, effect = 0;
   for (int32_t kind = 0, i = 0; kind < NDLS_OUTPUT_KINDS; kind++) {

@@ -108,7 +108,7 @@ static double layer_at_probe(const ndls_space *space, const ndls_spot *spot,
 }
 
 typedef struct tally {
-  const ndls_run_goal *goal;
+  const ndls_goal_state *goal;
   const ndls_subject *subject;
   /* In the units of their kinds: the largest error so far, what all have gained, and that by cell.
    */
@@ -170,7 +170,7 @@ static ndls_status count_in_sum(tally *t, ndls_output_kind kind, int32_t index) 
   return NDLS_OK;
 }
 
-ndls_status ndls_count_hidden_in_goal(const ndls_run_goal *goal, const ndls_subject *subject,
+ndls_status ndls_count_hidden_in_goal(const ndls_goal_state *goal, const ndls_subject *subject,
                                       uint32_t quantities, double *contributions) {
   const ndls_mesh *const mesh = subject->solution->space->mesh;
   tally t = {goal, .subject = subject};

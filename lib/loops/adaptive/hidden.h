@@ -13,7 +13,7 @@ ndls_status ndls_count_hidden_errors(const ndls_problem *problem, const ndls_sol
 /* Collective. Raises the errors of some quantities to what those two of the goal's last
  * verification may do to them. The cells then contribute by as much, unless `contributions` is
  * NULL. */
-ndls_status ndls_count_hidden_in_goal(const ndls_run_goal *goal, const ndls_subject *subject,
+ndls_status ndls_count_hidden_in_goal(const ndls_goal_state *goal, const ndls_subject *subject,
                                       uint32_t quantities, double *contributions);
 
 #endif
