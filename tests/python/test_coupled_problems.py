@@ -31,7 +31,8 @@ def test_households_and_their_wealth() -> None:
         "p": wealth("poor", lambda x, q: 1.2 * q.u), "q": wealth("rich", lambda x, p: 1.2 * p.u)})
     assert [found["poor"](-0.15), found["rich"](-0.15)] == pytest.approx([-143.625, -140.814], 1e-3)
     assert [found["p"].mass, found["q"].mass] == pytest.approx([0.5, 0.5], abs=1e-6)
-    assert found["p"].integrals + found["q"].integrals == pytest.approx([-0.006565], abs=5e-5)
+    parts: Any = [found["p"].integrals, found["q"].integrals]
+    assert sum(parts) == pytest.approx([-0.006565], abs=5e-5)
 
 
 def game_by_fourier(noise: float, end: float) -> tuple[Any, Any, Any]:

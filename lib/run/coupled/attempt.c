@@ -105,7 +105,7 @@ static ndls_status find_reference(ndls_problem *clone, void *user, ndls_solution
 
 /* A member's adjoint knows nothing of the others, so it may raise an error but not lower it. */
 static void distrust_adjoint(const ndls_problem *problem, ndls_verification *error) {
-  ndls_run_goal *const goal = problem->goal;
+  ndls_goal_state *const goal = problem->goal;
   const int32_t count = ndls_first_output(goal->outputs, NDLS_OUTPUT_KINDS);
   const double factor = goal->verified.factor;
   for (int32_t i = 0; i < count; i++)

@@ -69,7 +69,7 @@ static bool reads_at_end(const ndls_team *team, const ndls_member *m) {
 
 static ndls_status find_initial(const ndls_team *team, const ndls_member *m,
                                 ndls_function *initial) {
-  *initial = ndls_run_initial(m->run);
+  *initial = ndls_initial_of(m->run);
   initial->time = m->is_backward ? team->end : team->origin;
   if (!reads_at_end(team, m)) return NDLS_OK;
   return ndls_let_function_read(team->object.context, &m->problem->form, initial);

@@ -80,7 +80,8 @@ def create_equations(mesh: Mesh, members: Mapping[str, Member],
         keywords = member._keywords
         if member._under is None:
             inputs = {**(keywords.get("inputs") or {}), **blanks}
-            found[name] = stack.enter_context(member._kind(mesh, **keywords | {"inputs": inputs}))
+            kind: Any = member._kind
+            found[name] = stack.enter_context(kind(mesh, **keywords | {"inputs": inputs}))
         else:
             found[name] = stack.enter_context(Follower(found[member._under], **keywords))
     return {name: found[name] for name in members}
@@ -183,4 +184,5 @@ def coupled(mesh: Mesh, members: Mapping[str, Member], *, accuracy: Optional[flo
                              reads_at_end=is_backward and not all(backward), **shared)
                 for name, is_backward in zip(members, backward)}
         handles = [stack.enter_context(run.opened()) for run in runs.values()]
-        return solve_runs(runs, handles, backward)
+        solutions = solve_runs(runs, handles, backward)
+    return solutions
