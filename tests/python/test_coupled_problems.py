@@ -31,7 +31,8 @@ def test_households_and_their_wealth() -> None:
         "p": wealth("poor", lambda x, q: 1.2 * q.u), "q": wealth("rich", lambda x, p: 1.2 * p.u)})
     assert [found["poor"](-0.15), found["rich"](-0.15)] == pytest.approx([-143.625, -140.814], 1e-3)
     assert [found["p"].mass, found["q"].mass] == pytest.approx([0.5, 0.5], abs=1e-6)
-    assert found["p"].integrals + found["q"].integrals == pytest.approx([-0.006565], abs=5e-5)
+    parts: Any = [found["p"].integrals, found["q"].integrals]
+    assert sum(parts) == pytest.approx([-0.006565], abs=5e-5)
 
 
 def game_by_fourier(noise: float, end: float) -> tuple[Any, Any, Any]:
@@ -114,7 +115,8 @@ def test_a_slow_mode_behind_fast_ones() -> None:
 
 def test_a_change_that_goes_round_a_long_ring() -> None:
     def source(i: int) -> Any:
-        return eval(f"lambda x, s{(i + 1) % 16}: 10 * s{(i + 1) % 16}.u + {i == 0} * sin(pi * x[0])")
+        name = f"s{(i + 1) % 16}"
+        return eval(f"lambda x, {name}: 10 * {name}.u + {i == 0} * sin(pi * x[0])")
 
     found = nd.coupled(line(), {f"s{i}": Member(Problem, c=10, f=source(i)) for i in range(16)},
                        accuracy=1e-4)
@@ -128,6 +130,16 @@ def test_a_species_dies_out() -> None:
         "w": Member(Problem, c=lambda x, v, w: 1 + w.u + 2 * v.u, f=lambda x, w: 1.5 * w.u,
                     neumann=0, guess=0.3)})
     assert [found["v"](0.5), found["w"](0.5)] == pytest.approx([1, 0], abs=1e-6)
+
+
+def test_sweeps_that_overshoot_by_far() -> None:
+    """The cheap control of a state toward the target 1, against its sine series."""
+    found = nd.coupled(nd.Mesh.box((0, 0), (1, 1), 8), accuracy=1e-2, members={
+        "y": Member(Problem, f=lambda x, p: -1e5 * p.u),
+        "p": Member(Problem, f=lambda x, y: y.u - 1)})
+    j, k = pi * np.mgrid[1:200:2, 1:200:2]
+    series = 16 * sin(0.1 * j) * sin(0.5 * k) / (j * k * (1 + 1e-5 * (j * j + k * k)**2))
+    assert found["y"]((0.1, 0.5)) == pytest.approx(series.sum(), 1e-2)
 
 
 def test_a_pulse_that_reads_a_member_which_starts_at_zero() -> None:
