@@ -25,6 +25,7 @@
 #include "obstacle.h"
 #include "problem.h"
 #include "refine.h"
+#include "residual.h"
 #include "run.h"
 #include "sensitivity.h"
 #include "solution.h"

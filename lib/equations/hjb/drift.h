@@ -23,8 +23,9 @@ ndls_status ndls_measure_drift(const ndls_form *form, const ndls_solution *itera
  * viscosity solution cannot have, and those that the cells round off. */
 ndls_status ndls_judge_kinks(const ndls_form *form, ndls_solution *solution);
 
-/* Collective. A solution with a little more diffusion, held by the scratch. Leaves `*solution` as
- * it is unless the drift outweighs the equation's own. */
+/* Collective. A solution with a little more diffusion, held by the scratch. It starts from
+ * `*solution`, or from zero for NULL, and leaves that as it is unless the drift outweighs the
+ * equation's own. */
 ndls_status ndls_solve_viscously(const ndls_problem *problem, ndls_solution **solution);
 
 #endif

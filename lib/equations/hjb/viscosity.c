@@ -38,11 +38,12 @@ ndls_status ndls_solve_viscously(const ndls_problem *problem, ndls_solution **so
   const ndls_continuation_stage stage = {STAGE_STEPS, TOLERANCE, .is_rough = true};
   ndls_space *const space = problem->space;
   ndls_problem *clone = NULL;
-  ndls_solution *latest = NULL;
+  ndls_solution *latest = *solution;
   ndls_drift drift;
   NDLS_TRY(ndls_problem_clone(problem, space, &clone));
-  NDLS_TRY(ndls_solution_new(space, &latest));
-  NDLS_TRY(probe(clone, latest, &drift));
+  if (!latest) NDLS_TRY(ndls_solution_new(space, &latest));
+  NDLS_TRY(*solution ? ndls_measure_drift(&clone->form, latest, &drift)
+                     : probe(clone, latest, &drift));
   if (!ndls_drift_dominates(drift)) return NDLS_OK;
   /* Less than the equation's own diffusion, or than the nodes resolve, changes nothing. */
   const double spacing =

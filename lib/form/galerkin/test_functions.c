@@ -134,7 +134,11 @@ ndls_status ndls_test_pass_load(ndls_test_pass *pass) {
   double *const contact = equation->contact;
   equation->contact = NULL; /* a constraint takes the γ of the equation that it stands in for */
   NDLS_TRY(ndls_terms_load(equation));
-  find_gammas(pass);
+  if (ndls_has_trait(&pass->form, NDLS_SIZED_BY_ITERATE)) {
+    for (int32_t p = 0; p < equation->cells.batch.points.count; p++) pass->gamma[p] = 1;
+  } else {
+    find_gammas(pass);
+  }
   equation->contact = contact;
   if (contact) NDLS_TRY(ndls_terms_evaluate(equation));
   if (equation->has_b) {

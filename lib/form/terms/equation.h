@@ -43,7 +43,10 @@ typedef enum ndls_trait {
   NDLS_OPPOSES_CONSTANT = 1 << 9,
   /* The adjoint of these terms' equation is solved, for a density. Its errors are in L¹: the gaps
    * of `distance` and the sizes add up. */
-  NDLS_IS_FORWARD = 1 << 10
+  NDLS_IS_FORWARD = 1 << 10,
+  /* It is the iterate that gives A its size, and may let it vanish. A γ that followed that would be
+   * singular, and change with each of Newton's steps. So Galerkin's γ is 1. */
+  NDLS_SIZED_BY_ITERATE = 1 << 11
 } ndls_trait;
 
 typedef enum ndls_bound_kind { NDLS_OBSTACLE, NDLS_CEILING, NDLS_BOUND_KINDS } ndls_bound_kind;
@@ -149,6 +152,7 @@ enum {
   NDLS_VISCOSITY,
   NDLS_TURNOVER,
   NDLS_TIME,
+  NDLS_RESTRAINT,
   NDLS_BOUNDS,
   NDLS_CONSTANT,
   NDLS_STACK_SIZE

@@ -41,8 +41,11 @@ typedef struct ndls_form {
   ndls_scaling scaling;
   ndls_weights weights;
   ndls_functional functional;
-  int32_t quadrature;         /* the degree; 0 for the default */
-  ndls_scan_history *scans;   /* NULL outside such a run */
+  int32_t quadrature;       /* the degree; 0 for the default */
+  ndls_scan_history *scans; /* NULL outside such a run */
+  /* NULL unless a residual is differenced. Newton's method keeps max u − min u of its iterate
+   * there, or |u| if that is constant. */
+  double *range;
   const ndls_solution *value; /* NULL, or the iterate that gives a density's process its terms */
 
   /* The rest is set only in copies of a problem's form. */

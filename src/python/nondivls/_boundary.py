@@ -3,19 +3,19 @@
 from typing import Any, Iterator, Mapping, Optional, Union
 
 from ._batch import Batch
-from ._callbacks import Target, fill, on_boundary
+from ._callbacks import Target, fill, on_boundary, on_residual, residual_of
 from ._context import Context
 from ._errors import ArgumentError
 from ._formulas import Coefficient, Formula, Scope, formula
 from ._groups import tags_of
-from ._library import Pointer, lib
+from ._library import Pointer, ffi, lib
 from ._shapes import SCALAR, VECTOR
 
 Conditions = Union[Coefficient, tuple[Any, ...], Mapping[Any, Any]]
 
 # The data of each kind. Where two groups share a facet, a later kind overrides an earlier one.
 KINDS = {"free": (), "constrained": (), "neumann": ("g",), "robin": ("alpha", "g"),
-         "oblique": ("alpha", "beta", "g"), "dirichlet": ("g",)}
+         "oblique": ("alpha", "beta", "g"), "condition": ("G",), "dirichlet": ("g",)}
 
 
 class Side:
@@ -38,8 +38,15 @@ class Side:
         def evaluate(at: Pointer, out: Pointer) -> None:
             fill(out, formulas, formulas, Batch(at, inputs))
 
-        self.target = Target(evaluate, formulas)
+        is_residual = self.kind == "condition"
+        self.target = Target(residual_of(formulas, "G", inputs) if is_residual else evaluate,
+                             formulas)
         for tag in [lib.NDLS_ALL_FACETS] if self.tags is None else self.tags:
+            if is_residual:
+                context.call(lib.ndls_nonlinear_set_condition,
+                             ffi.cast("ndls_nonlinear *", problem), tag, on_residual,
+                             self.target.user)
+                continue
             context.call(lib.ndls_problem_set_condition, problem, tag,
                          getattr(lib, f"NDLS_CONDITION_{self.kind.upper()}"),
                          on_boundary if formulas else None, self.target.user)

@@ -4,6 +4,8 @@ import itertools
 import weakref
 from typing import Any, Callable, Iterable, Mapping, Optional, Sequence
 
+import numpy as np
+
 from ._batch import Batch
 from ._formulas import Formula
 from ._library import Pointer, ffi, view
@@ -46,6 +48,7 @@ on_terms = callback("ndls_terms_fn")(call_on_batch)
 on_function = callback("ndls_function_fn")(call_on_batch)
 on_boundary = callback("ndls_boundary_fn")(call_on_batch)
 on_linearization = callback("ndls_linearization_fn")(call_on_batch)
+on_residual = callback("ndls_residual_fn")(call_on_batch)
 on_density = callback("ndls_density_fn")(call_on_batch)
 on_control = callback("ndls_control_fn")(call_on_batch)
 on_optimizer = callback("ndls_optimizer_fn")(call_on_batch)
@@ -80,4 +83,14 @@ def evaluator(value: Callable[[Batch], list[Any]],
         store(out.u, value(batch), batch)
         if gradient and at.derivatives > 0:
             store(out.gradient, gradient(batch), batch)
+    return evaluate
+
+
+def residual_of(formulas: Mapping[str, Formula], name: str,
+                inputs: Sequence[str]) -> Callable[[Pointer, Pointer, Pointer], None]:
+    """For on_residual. The library tries states at which a residual may well not be defined."""
+    def evaluate(at: Pointer, state: Pointer, values: Pointer) -> None:
+        batch = Batch(at, inputs, state)
+        with np.errstate(all="ignore"):
+            store(values, formulas[name](batch), batch)
     return evaluate

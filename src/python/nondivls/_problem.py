@@ -33,13 +33,14 @@ class SecondOrder(Equation):
     """What Problem and HJB share: the four terms, bounds on u, and time."""
 
     _has_time = True
+    _terms: Sequence[str] = TERMS
 
     def __init__(self, mesh: Mesh, terms: Iterable[Any], bounds: Iterable[Any],
                  **options: Any) -> None:
         given = {name: bound for name, bound in zip(BOUNDS, bounds) if bound is not None}
         if given and options.get("ergodic"):
             raise ArgumentError("ergodic takes neither obstacle nor ceiling, which would fix u")
-        super().__init__(mesh, dict(zip(TERMS, terms)) | given, **options)
+        super().__init__(mesh, dict(zip(self._terms, terms)) | given, **options)
         for name in given:
             self._handle.set(name, on_function, self._user_of(name))
 
