@@ -66,6 +66,9 @@ typedef int (*ndls_adapt_marker_fn)(ndls_solution *solution, bool *marked, void 
 /** Creates a loop with default settings. Collective. */
 NDLS_API ndls_status ndls_adapt_create(ndls_context *context, ndls_adapt **adapt);
 
+/** Takes one more reference, and returns `adapt`. Collective. */
+NDLS_API ndls_adapt *ndls_adapt_retain(ndls_adapt *adapt);
+
 /** Drops a reference and sets `*adapt` to NULL, which it may already be. Collective. */
 NDLS_API void ndls_adapt_destroy(ndls_adapt **adapt);
 

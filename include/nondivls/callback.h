@@ -84,6 +84,9 @@ NDLS_API int ndls_points_reject(const ndls_points *at, int32_t q, const char *re
 NDLS_API ndls_status ndls_coefficient_create(ndls_context *context, ndls_terms_fn terms, void *user,
                                              ndls_coefficient **coefficient);
 
+/** Takes one more reference, and returns `coefficient`. Collective. */
+NDLS_API ndls_coefficient *ndls_coefficient_retain(ndls_coefficient *coefficient);
+
 /** Drops a reference and sets `*coefficient` to NULL, which it may already be. Collective. */
 NDLS_API void ndls_coefficient_destroy(ndls_coefficient **coefficient);
 

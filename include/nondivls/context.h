@@ -45,6 +45,9 @@ typedef int (*ndls_progress_fn)(const ndls_progress *progress, void *user);
  */
 NDLS_API ndls_status ndls_context_create(ndls_context **context);
 
+/** Takes one more reference, and returns `context`. Collective. */
+NDLS_API ndls_context *ndls_context_retain(ndls_context *context);
+
 /** Drops a reference and sets `*context` to NULL, which it may already be. Collective. */
 NDLS_API void ndls_context_destroy(ndls_context **context);
 

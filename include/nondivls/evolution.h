@@ -99,6 +99,9 @@ NDLS_API ndls_status ndls_evolution_create_nonlinear(ndls_nonlinear *nonlinear, 
                                                      ndls_solution *initial,
                                                      ndls_evolution **evolution);
 
+/** Takes one more reference, and returns `evolution`. Collective. */
+NDLS_API ndls_evolution *ndls_evolution_retain(ndls_evolution *evolution);
+
 /** Drops a reference and sets `*evolution` to NULL, which it may already be. Collective. */
 NDLS_API void ndls_evolution_destroy(ndls_evolution **evolution);
 

@@ -84,7 +84,10 @@ NDLS_API ndls_status ndls_series_resume(ndls_context *context, const char *path,
  */
 NDLS_API ndls_status ndls_series_append(ndls_series *series, const ndls_solution *solution);
 
-/** Drops the handle and sets `*series` to NULL, which it may already be. Collective. */
+/** Takes one more reference, and returns `series`. Collective. */
+NDLS_API ndls_series *ndls_series_retain(ndls_series *series);
+
+/** Drops a reference and sets `*series` to NULL, which it may already be. Collective. */
 NDLS_API void ndls_series_destroy(ndls_series **series);
 
 #ifdef __cplusplus

@@ -21,7 +21,10 @@ typedef struct ndls_mesh_builder ndls_mesh_builder; /**< The arrays of a mesh to
 NDLS_API ndls_status ndls_mesh_builder_create(ndls_context *context, int32_t dimension,
                                               ndls_mesh_builder **builder);
 
-/** Drops the handle and sets `*builder` to NULL, which it may already be. Collective. */
+/** Takes one more reference, and returns `builder`. Collective. */
+NDLS_API ndls_mesh_builder *ndls_mesh_builder_retain(ndls_mesh_builder *builder);
+
+/** Drops a reference and sets `*builder` to NULL, which it may already be. Collective. */
 NDLS_API void ndls_mesh_builder_destroy(ndls_mesh_builder **builder);
 
 /** Replaces this rank's vertices, with d coordinates each. Local.

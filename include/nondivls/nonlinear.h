@@ -13,6 +13,7 @@
 
 #include "adapt.h"
 #include "callback.h"
+#include "problem.h"
 
 #ifdef __cplusplus
 extern "C" {
@@ -61,6 +62,9 @@ typedef int (*ndls_nonlinear_monitor_fn)(const ndls_nonlinear_step *step, ndls_s
 NDLS_API ndls_status ndls_nonlinear_create(ndls_space *space, ndls_linearization_fn linearization,
                                            void *user, ndls_nonlinear **nonlinear);
 
+/** Takes one more reference, and returns `nonlinear`. Collective. */
+NDLS_API ndls_nonlinear *ndls_nonlinear_retain(ndls_nonlinear *nonlinear);
+
 /** Drops a reference and sets `*nonlinear` to NULL, which it may already be. Collective. */
 NDLS_API void ndls_nonlinear_destroy(ndls_nonlinear **nonlinear);
 
@@ -68,7 +72,8 @@ NDLS_API void ndls_nonlinear_destroy(ndls_nonlinear **nonlinear);
  *
  * Set the boundary data, the space, the inputs, the time, the scaling and the solver there. Its
  * default quadrature has degree 2k + 2. Its terms exist only at an iterate, so that
- * ndls_problem_solve() and the functions that evaluate them refuse it.
+ * ndls_problem_solve() and the functions that evaluate them refuse it: see
+ * ndls_nonlinear_estimate().
  */
 NDLS_API ndls_problem *ndls_nonlinear_problem(const ndls_nonlinear *nonlinear);
 
@@ -106,6 +111,23 @@ NDLS_API ndls_status ndls_nonlinear_solve(ndls_nonlinear *nonlinear, const ndls_
 NDLS_API ndls_status ndls_nonlinear_solve_adaptive(ndls_nonlinear *nonlinear, ndls_adapt *adapt,
                                                    const ndls_solution *guess,
                                                    ndls_solution **solution);
+
+/** Evaluates η, with F for the residual, at any solution on the equation's mesh. Collective.
+ *
+ * Stores η and the indicators in the solution, and η in `*estimator` unless that is NULL.
+ * @return #NDLS_ERROR_CALLBACK, #NDLS_ERROR_VALUE; #NDLS_ERROR_ARGUMENT for a transport.
+ */
+NDLS_API ndls_status ndls_nonlinear_estimate(ndls_nonlinear *nonlinear, ndls_solution *solution,
+                                             double *estimator);
+
+/** Examines A = −∂F/∂(D²u) at such a solution, whatever the bounds. Collective.
+ *
+ * The result is borrowed, and the next such call overwrites it.
+ * @return What ndls_nonlinear_estimate() returns.
+ */
+NDLS_API ndls_status ndls_nonlinear_ellipticity(ndls_nonlinear *nonlinear,
+                                                const ndls_solution *solution,
+                                                const ndls_ellipticity **ellipticity);
 
 /** Why the last solve ended. Local. */
 NDLS_API ndls_nonlinear_stop ndls_nonlinear_stop_reason(const ndls_nonlinear *nonlinear);

@@ -111,6 +111,9 @@ NDLS_API ndls_status ndls_problem_check_size(ndls_context *context, int32_t dime
 NDLS_API ndls_status ndls_problem_create(ndls_space *space, ndls_coefficient *coefficient,
                                          ndls_problem **problem);
 
+/** Takes one more reference, and returns `problem`. Collective. */
+NDLS_API ndls_problem *ndls_problem_retain(ndls_problem *problem);
+
 /** Drops a reference and sets `*problem` to NULL, which it may already be. Collective. */
 NDLS_API void ndls_problem_destroy(ndls_problem **problem);
 

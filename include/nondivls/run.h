@@ -48,6 +48,9 @@ NDLS_API ndls_status ndls_run_create(ndls_problem *problem, ndls_run **run);
 /** The same for a nonlinear equation, whose own monitor is still called. Collective. */
 NDLS_API ndls_status ndls_run_create_nonlinear(ndls_nonlinear *nonlinear, ndls_run **run);
 
+/** Takes one more reference, and returns `run`. Collective. */
+NDLS_API ndls_run *ndls_run_retain(ndls_run *run);
+
 /** Drops a reference and sets `*run` to NULL, which it may already be. Collective. */
 NDLS_API void ndls_run_destroy(ndls_run **run);
 

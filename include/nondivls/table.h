@@ -69,6 +69,9 @@ NDLS_API ndls_status ndls_table_read(ndls_context *context, const char *path, in
                                      const double *lower, const double *upper,
                                      ndls_table_interpolation interpolation, ndls_table **table);
 
+/** Takes one more reference, and returns `table`. Collective. */
+NDLS_API ndls_table *ndls_table_retain(ndls_table *table);
+
 /** Drops a reference and sets `*table` to NULL, which it may already be. Collective. */
 NDLS_API void ndls_table_destroy(ndls_table **table);
 

@@ -37,6 +37,7 @@ ndls_status ndls_context_create_mpi(MPI_Comm comm, ndls_context **context) {
     free(created);
     return (ndls_status)status;
   }
+  created->self = created;
   created->references = 1;
   created->scratch.context = created->lasting.context = created;
   created->comm = created->checkpoints = MPI_COMM_NULL;
@@ -61,11 +62,17 @@ static void free_communicator(MPI_Comm *comm) {
   MPI_Comm_free(comm);
 }
 
+ndls_context *ndls_context_retain(ndls_context *context) {
+  if (context) context->references++;
+  return context;
+}
+
 void ndls_context_destroy(ndls_context **context) {
   if (!context || !*context) return;
   ndls_context *const dropped = *context;
   *context = NULL;
   if (--dropped->references > 0) return;
+  ndls_attachments_release(dropped->attachments);
   /* Freeing a communicator calls PETSc back, if PETSc has used it. */
   if (ndls_runtime_is_running()) {
     free_communicator(&dropped->comm);
@@ -126,6 +133,7 @@ MPI_Comm ndls_context_comm(const ndls_context *context) {
 
 void ndls_enter(ndls_context *context, ndls_call_frame *frame) {
   context->references++; /* the call may drop the last handle that holds the context */
+  context->call_depth++;
   ndls_limit_blas_threads();
   ndls_open_spare_pages();
   frame->context = context;
@@ -144,6 +152,7 @@ ndls_status ndls_leave(const ndls_call_frame *frame, bool collective, ndls_statu
   ndls_scratch_release(context, frame->mark);
   ndls_pool_release(&context->lasting, frame->lasting_mark);
   context->fits = frame->fits;
+  if (--context->call_depth == 0) ndls_free_attachments(&context->retired);
   ndls_close_spare_pages();
   ndls_restore_blas_threads();
   ndls_context_destroy(&context);

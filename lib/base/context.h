@@ -4,20 +4,25 @@
 
 #include <nondivls/nondivls_mpi.h>
 
+#include "base/attachments.h"
 #include "base/error.h"
 #include "base/pool.h"
 
 enum { NDLS_MESSAGE_SIZE = 1024 };
 
 struct ndls_context {
+  ndls_context *self; /* where any other handle has its context */
   int64_t references;
   MPI_Comm comm;
   MPI_Comm checkpoints; /* for ndls_agree() alone, so that it can never meet another operation */
   int rank, rank_count;
-  int node_rank_count;         /* of the ranks that share memory with this one */
-  ndls_pool scratch;           /* released when the public call that filled it ends */
-  ndls_pool lasting;           /* the same, but never earlier */
-  struct ndls_fit_store *fits; /* NULL, or the present call's, in that pool */
+  int node_rank_count;           /* of the ranks that share memory with this one */
+  ndls_pool scratch;             /* released when the public call that filled it ends */
+  ndls_pool lasting;             /* the same, but never earlier */
+  struct ndls_fit_store *fits;   /* NULL, or the present call's, in that pool */
+  ndls_attachments *attachments; /* counted, or NULL */
+  ndls_attachment *retired;      /* of any handle: replaced during the calls in progress */
+  int32_t call_depth;
   ndls_warning_fn warn;
   void *warn_user;
   ndls_progress_fn progress;

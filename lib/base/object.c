@@ -29,7 +29,9 @@ void ndls_release(void *object) {
   NDLS_ASSERT(!dropped || dropped->references > 0);
   if (!dropped || --dropped->references > 0) return;
   ndls_pool pool = dropped->pool;
+  ndls_attachments *const attachments = dropped->attachments;
   ndls_pool_release(&pool, NULL);
+  ndls_attachments_release(attachments);
   ndls_context_destroy(&pool.context);
 }
 

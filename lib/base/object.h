@@ -9,6 +9,7 @@ typedef struct ndls_object {
   int64_t references;
   int64_t serial; /* unlike its address, above that of every earlier object */
   ndls_pool pool;
+  ndls_attachments *attachments; /* counted, or NULL */
 } ndls_object;
 
 /* That of the newest object in the process. */

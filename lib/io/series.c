@@ -256,4 +256,6 @@ ndls_status ndls_series_append(ndls_series *series, const ndls_solution *solutio
   NDLS_COLLECTIVE(ndls_context_of(series), append(series, solution));
 }
 
+ndls_series *ndls_series_retain(ndls_series *series) { return ndls_retain(series); }
+
 void ndls_series_destroy(ndls_series **series) { NDLS_DESTROY(series); }

@@ -18,6 +18,10 @@ ndls_status ndls_coefficient_create(ndls_context *context, ndls_terms_fn terms, 
   NDLS_COLLECTIVE(context, create_coefficient(context, terms, user, coefficient));
 }
 
+ndls_coefficient *ndls_coefficient_retain(ndls_coefficient *coefficient) {
+  return ndls_retain(coefficient);
+}
+
 void ndls_coefficient_destroy(ndls_coefficient **coefficient) { NDLS_DESTROY(coefficient); }
 
 static ndls_status call_host(const void *data, const ndls_points *at, int32_t index,
@@ -42,7 +46,8 @@ ndls_status ndls_problem_with_coefficient(ndls_space *space, const ndls_equation
   NDLS_REQUIRE(context, coefficient->object.context == context,
                "the space and the coefficient belong to different contexts");
   const ndls_coefficient callback = {.terms = coefficient->terms, .user = coefficient->user};
-  return ndls_problem_new(space, ops, &callback, sizeof callback, problem);
+  NDLS_TRY(ndls_problem_new(space, ops, &callback, sizeof callback, problem));
+  return ndls_hold(&(*problem)->object.pool, (ndls_coefficient *)coefficient);
 }
 
 static ndls_status create(ndls_context *context, ndls_space *space, ndls_coefficient *coefficient,

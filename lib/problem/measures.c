@@ -15,17 +15,22 @@ static ndls_status check_solution(const ndls_problem *problem, const ndls_soluti
   return NDLS_OK;
 }
 
-static ndls_status estimate(const ndls_problem *problem, ndls_solution *solution,
-                            double *estimator) {
-  NDLS_TRY(check_solution(problem, solution));
+static ndls_status estimate_in(const ndls_problem *problem, const ndls_form *form,
+                               ndls_solution *solution, double *estimator) {
   const int32_t count = problem->space->mesh->cell_count;
   ndls_estimate found = {0};
   NDLS_SCRATCH(problem->object.context, found.indicators, count);
-  NDLS_TRY(ndls_evaluate_j(&problem->form, solution, &found));
+  NDLS_TRY(ndls_evaluate_j(form, solution, &found));
   memcpy(solution->indicators, found.indicators, count * sizeof(double));
   solution->estimator = found.plain;
   if (estimator) *estimator = solution->estimator;
   return NDLS_OK;
+}
+
+static ndls_status estimate(const ndls_problem *problem, ndls_solution *solution,
+                            double *estimator) {
+  NDLS_TRY(check_solution(problem, solution));
+  return estimate_in(problem, &problem->form, solution, estimator);
 }
 
 ndls_status ndls_problem_estimate(ndls_problem *problem, ndls_solution *solution,
@@ -61,13 +66,53 @@ ndls_status ndls_problem_hessian_error(ndls_problem *problem, const ndls_solutio
   NDLS_COLLECTIVE(ndls_context_of(problem), hessian_error(problem, solution, exact, user, error));
 }
 
-static ndls_status examine(ndls_problem *problem, const ndls_ellipticity **ellipticity) {
+static ndls_status examine(ndls_problem *problem, const ndls_form *form,
+                           const ndls_ellipticity **ellipticity) {
   NDLS_REQUIRE_POINTER(problem->object.context, ellipticity);
-  NDLS_TRY(ndls_examine_ellipticity(&problem->form, problem->space, &problem->ellipticity));
+  NDLS_TRY(ndls_examine_ellipticity(form, problem->space, &problem->ellipticity));
   *ellipticity = &problem->ellipticity;
   return NDLS_OK;
 }
 
 ndls_status ndls_problem_ellipticity(ndls_problem *problem, const ndls_ellipticity **ellipticity) {
-  NDLS_COLLECTIVE(ndls_context_of(problem), examine(problem, ellipticity));
+  NDLS_COLLECTIVE(ndls_context_of(problem), examine(problem, &problem->form, ellipticity));
+}
+
+static ndls_status linearize_at(ndls_problem *problem, const ndls_solution *solution,
+                                ndls_form *form) {
+  NDLS_TRY(check_solution(problem, solution));
+  NDLS_REQUIRE(problem->object.context, !ndls_has_trait(&problem->form, NDLS_SEEKS_SIGMA),
+               "a transport has terms only during a solve, which scales them to its densities: "
+               "verify its solution instead");
+  NDLS_FOR_STACK(&problem->form, check, problem);
+  NDLS_TRY(ndls_problem_prepare(problem));
+  *form = ndls_form_at(&problem->form, solution);
+  return NDLS_OK;
+}
+
+static ndls_status estimate_nonlinear(ndls_problem *problem, ndls_solution *solution,
+                                      double *estimator) {
+  ndls_form form;
+  NDLS_TRY(linearize_at(problem, solution, &form));
+  return estimate_in(problem, &form, solution, estimator);
+}
+
+ndls_status ndls_nonlinear_estimate(ndls_nonlinear *nonlinear, ndls_solution *solution,
+                                    double *estimator) {
+  NDLS_COLLECTIVE(ndls_context_of(nonlinear),
+                  estimate_nonlinear(&nonlinear->problem, solution, estimator));
+}
+
+static ndls_status examine_nonlinear(ndls_problem *problem, const ndls_solution *solution,
+                                     const ndls_ellipticity **ellipticity) {
+  ndls_form form;
+  NDLS_TRY(linearize_at(problem, solution, &form));
+  form.stack[NDLS_BOUNDS].ops = NULL; /* which would put their own terms where u touches them */
+  return examine(problem, &form, ellipticity);
+}
+
+ndls_status ndls_nonlinear_ellipticity(ndls_nonlinear *nonlinear, const ndls_solution *solution,
+                                       const ndls_ellipticity **ellipticity) {
+  NDLS_COLLECTIVE(ndls_context_of(nonlinear),
+                  examine_nonlinear(&nonlinear->problem, solution, ellipticity));
 }

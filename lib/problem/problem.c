@@ -91,6 +91,8 @@ ndls_status ndls_problem_new(ndls_space *space, const ndls_equation_ops *ops, co
   return NDLS_OK;
 }
 
+ndls_problem *ndls_problem_retain(ndls_problem *problem) { return ndls_retain(problem); }
+
 void ndls_problem_destroy(ndls_problem **problem) { NDLS_DESTROY(problem); }
 
 ndls_space *ndls_problem_space(const ndls_problem *problem) {

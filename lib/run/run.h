@@ -74,8 +74,7 @@ typedef struct ndls_run_state {
 void ndls_run_watch_terms(ndls_run_state *state, bool watches);
 
 /* Local. u at the time 0, unless the run has a start. */
-ndls_function ndls_run_initial(const ndls_run *run);
-#define ndls_initial_of ndls_run_initial
+ndls_function ndls_initial_of(const ndls_run *run);
 
 /* Local. */
 void ndls_run_forget_results(ndls_run *run);

@@ -31,6 +31,8 @@ ndls_status ndls_run_create_nonlinear(ndls_nonlinear *nonlinear, ndls_run **run)
   return ndls_run_create(ndls_nonlinear_problem(nonlinear), run);
 }
 
+ndls_run *ndls_run_retain(ndls_run *run) { return ndls_retain(run); }
+
 void ndls_run_destroy(ndls_run **run) { NDLS_DESTROY(run); }
 
 const ndls_run_summary *ndls_run_report(const ndls_run *run) { return run ? &run->summary : NULL; }

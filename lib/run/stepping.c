@@ -87,7 +87,7 @@ ndls_status ndls_run_evolve(ndls_run_state *state) {
   const ndls_run *const run = state->run;
   NDLS_TRY(ndls_problem_set_time(run->problem, 0));
   ndls_solution *const first = state->resumed ? state->resumed : run->start;
-  const ndls_function initial = ndls_run_initial(run);
+  const ndls_function initial = ndls_initial_of(run);
   NDLS_TRY(
       first && !(state->knows_initial && first->time == initial.time)
           ? ndls_evolution_create(run->problem, NDLS_SCHEME_BDF2, first, &state->evolution)

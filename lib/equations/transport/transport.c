@@ -3,6 +3,7 @@
 #include "equations/transport/transport.h"
 
 #include <math.h>
+#include <nondivls/settings.h>
 
 #include "base/parallel.h"
 #include "equations/monge_ampere/monge_ampere.h"
@@ -140,6 +141,22 @@ ndls_status ndls_transport_set_source(ndls_nonlinear *nonlinear, ndls_function_f
 ndls_status ndls_transport_set_target(ndls_nonlinear *nonlinear, ndls_function_fn target,
                                       void *user) {
   NDLS_COLLECTIVE(ndls_context_of(nonlinear), set_density(nonlinear, false, target, user));
+}
+
+/* Empty unless it is a transport. */
+static ndls_transport_data data_of(const ndls_nonlinear *nonlinear) {
+  const bool is_transport = nonlinear && nonlinear->problem.form.stack[NDLS_BASE].ops == &TRANSPORT;
+  return is_transport ? ndls_transport_of(&nonlinear->problem)->data : (ndls_transport_data){0};
+}
+
+ndls_function_fn ndls_transport_source(const ndls_nonlinear *nonlinear, void **user) {
+  if (user) *user = data_of(nonlinear).source_user;
+  return data_of(nonlinear).source;
+}
+
+ndls_function_fn ndls_transport_target(const ndls_nonlinear *nonlinear, void **user) {
+  if (user) *user = data_of(nonlinear).target_user;
+  return data_of(nonlinear).target;
 }
 
 static ndls_status find_cost(const ndls_nonlinear *nonlinear, const ndls_solution *solution,

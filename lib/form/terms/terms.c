@@ -192,7 +192,7 @@ ndls_status ndls_terms_evaluate(ndls_terms_pass *pass) {
   const ndls_points *const at = &pass->cells.batch.points;
   NDLS_REQUIRE(at->context, form->iterate || !ndls_has_trait(form, NDLS_NONLINEAR),
                "this problem belongs to a nonlinear equation, and has terms only during "
-               "ndls_nonlinear_solve");
+               "ndls_nonlinear_solve, ndls_nonlinear_estimate and ndls_nonlinear_ellipticity");
   ndls_terms_sample(pass);
   ndls_terms_clear(&pass->terms, pass->cells.batch.capacity);
   const ndls_state *const iterate = form->iterate ? &pass->iterate.state : NULL;

@@ -40,7 +40,6 @@ typedef struct ndls_goal_state {
   double units[NDLS_OUTPUT_KINDS]; /* of which they are shares */
   uint32_t zeros;                  /* the quantities that it could not tell from zero */
 } ndls_goal_state;
-typedef ndls_goal_state ndls_run_goal;
 
 /* Local. The scratch holds it. */
 ndls_status ndls_goal_create(ndls_context *context, const ndls_outputs *outputs,

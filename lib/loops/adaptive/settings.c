@@ -15,6 +15,8 @@ ndls_status ndls_adapt_create(ndls_context *context, ndls_adapt **adapt) {
   NDLS_COLLECTIVE(context, create(context, adapt));
 }
 
+ndls_adapt *ndls_adapt_retain(ndls_adapt *adapt) { return ndls_retain(adapt); }
+
 void ndls_adapt_destroy(ndls_adapt **adapt) { NDLS_DESTROY(adapt); }
 
 static ndls_status require_at_least(const ndls_adapt *adapt, const char *name, double value,

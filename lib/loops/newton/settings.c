@@ -2,6 +2,8 @@
 #include "base/parallel.h"
 #include "loops/newton/newton.h"
 
+ndls_nonlinear *ndls_nonlinear_retain(ndls_nonlinear *nonlinear) { return ndls_retain(nonlinear); }
+
 void ndls_nonlinear_destroy(ndls_nonlinear **nonlinear) { NDLS_DESTROY(nonlinear); }
 
 ndls_problem *ndls_nonlinear_problem(const ndls_nonlinear *nonlinear) {

@@ -2,6 +2,7 @@
 #include "loops/time/evolution.h"
 
 #include <math.h>
+#include <nondivls/settings.h>
 
 #include "base/parallel.h"
 #include "loops/time/check.h"
@@ -115,6 +116,8 @@ void ndls_evolution_borrow_calendar(ndls_evolution *evolution, ndls_calendar cal
   evolution->calendar = calendar;
 }
 
+ndls_evolution *ndls_evolution_retain(ndls_evolution *evolution) { return ndls_retain(evolution); }
+
 void ndls_evolution_destroy(ndls_evolution **evolution) { NDLS_DESTROY(evolution); }
 
 ndls_solution *ndls_evolution_solution(const ndls_evolution *evolution) {
@@ -132,6 +135,11 @@ static ndls_status set_monitor(ndls_evolution *evolution, ndls_time_monitor_fn m
 ndls_status ndls_evolution_set_monitor(ndls_evolution *evolution, ndls_time_monitor_fn monitor,
                                        void *user) {
   NDLS_COLLECTIVE(ndls_context_of(evolution), set_monitor(evolution, monitor, user));
+}
+
+ndls_time_monitor_fn ndls_evolution_monitor(const ndls_evolution *evolution, void **user) {
+  if (user) *user = evolution ? evolution->monitor_user : NULL;
+  return evolution ? evolution->monitor : NULL;
 }
 
 /* A monitor may drop the evolution, but not move it. */

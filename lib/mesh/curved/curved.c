@@ -89,7 +89,10 @@ ndls_status ndls_curves_create(ndls_mesh *mesh, const ndls_curves *like) {
                           .lacks_ears = like->lacks_ears,
                           .degree = like->degree};
   NDLS_ALLOCATE(pool, curves->level_sets, like->level_set_count);
-  for (int32_t s = 0; s < like->level_set_count; s++) curves->level_sets[s] = like->level_sets[s];
+  for (int32_t s = 0; s < like->level_set_count; s++) {
+    curves->level_sets[s] = like->level_sets[s];
+    NDLS_TRY(ndls_hold_attachments(pool, like->level_sets[s].attachments));
+  }
   NDLS_ALLOCATE(pool, curves->first, (int64_t)mesh->cell_count + 1);
   for (int32_t c = 0; c < mesh->cell_count; c++)
     curves->first[c + 1] = curves->first[c] + curved_before(mesh, c, mesh->dimension + 1);

@@ -9,8 +9,12 @@ typedef struct ndls_level_set {
   int32_t tag; /* or NDLS_ALL_FACETS */
   ndls_function_fn function;
   void *user;
-  double extent; /* the longest side of the box around its facets */
+  struct ndls_attachments *attachments; /* of the mesh that got it; each later one holds them */
+  double extent;                        /* the longest side of the box around its facets */
 } ndls_level_set;
+
+/* ndls_mesh_curve(), for a level set that may be another mesh's. */
+ndls_status ndls_mesh_curve_by(ndls_mesh *mesh, const ndls_level_set *set, ndls_mesh **curved);
 
 typedef struct ndls_curves {
   int32_t level_set_count;

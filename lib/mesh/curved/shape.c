@@ -80,8 +80,9 @@ static ndls_status check_centres(const ndls_mesh *mesh, int32_t tag) {
   return ndls_find_footpoints(mesh, count, points, CENTRE_REACH);
 }
 
-static ndls_status curve(ndls_mesh *mesh, int32_t tag, ndls_function_fn level_set, void *user,
-                         ndls_mesh **curved) {
+static ndls_status curve(ndls_mesh *mesh, ndls_level_set set, ndls_mesh **curved) {
+  const ndls_function_fn level_set = set.function;
+  const int32_t tag = set.tag;
   ndls_context *const context = ndls_context_of(mesh);
   NDLS_REQUIRE_POINTER(context, level_set);
   NDLS_REQUIRE_POINTER(context, curved);
@@ -89,19 +90,25 @@ static ndls_status curve(ndls_mesh *mesh, int32_t tag, ndls_function_fn level_se
   NDLS_TRY(ndls_require_same(context, "tag", tag));
   NDLS_TRY(ndls_require_boundary_group(mesh, tag));
   NDLS_TRY(ndls_warn_of_inner_facets(mesh, tag, "a shape"));
-  ndls_level_set set = {.tag = tag, .function = level_set, .user = user};
   ndls_mesh *copy = NULL, *fitted = NULL;
   ndls_fit fit;
+  if (!set.attachments) NDLS_TRY(ndls_attachments_create(&context->scratch, &set.attachments));
   NDLS_TRY(measure_group(mesh, tag, &set.extent));
   NDLS_TRY(add_level_set(ndls_open_mesh(mesh), &set, &copy));
   NDLS_TRY(check_centres(copy, tag));
   NDLS_TRY(ndls_fit_find(copy, VERTEX_REACH, &fit));
   NDLS_TRY(ndls_fit_apply(copy, &fit, &fitted));
   NDLS_TRY(ndls_mesh_join(&fitted));
+  fitted->object.attachments = ndls_attachments_retain(set.attachments);
   NDLS_RETURN_OBJECT(curved, fitted);
 }
 
 ndls_status ndls_mesh_curve(ndls_mesh *mesh, int32_t tag, ndls_function_fn level_set, void *user,
                             ndls_mesh **curved) {
-  NDLS_COLLECTIVE(ndls_context_of(mesh), curve(mesh, tag, level_set, user, curved));
+  return ndls_mesh_curve_by(
+      mesh, &(ndls_level_set){.tag = tag, .function = level_set, .user = user}, curved);
+}
+
+ndls_status ndls_mesh_curve_by(ndls_mesh *mesh, const ndls_level_set *set, ndls_mesh **curved) {
+  NDLS_COLLECTIVE(ndls_context_of(mesh), curve(mesh, *set, curved));
 }

@@ -18,6 +18,10 @@ ndls_status ndls_mesh_builder_create(ndls_context *context, int32_t dimension,
   NDLS_COLLECTIVE(context, create_builder(context, dimension, builder));
 }
 
+ndls_mesh_builder *ndls_mesh_builder_retain(ndls_mesh_builder *builder) {
+  return ndls_retain(builder);
+}
+
 void ndls_mesh_builder_destroy(ndls_mesh_builder **builder) { NDLS_DESTROY(builder); }
 
 static ndls_status require_array(ndls_context *context, int32_t count, const char *name,

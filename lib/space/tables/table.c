@@ -179,6 +179,8 @@ ndls_status ndls_table_create_uneven(ndls_context *context, int32_t axis_count,
                   create_uneven(context, axis_count, sizes, values, axes, interpolation, table));
 }
 
+ndls_table *ndls_table_retain(ndls_table *table) { return ndls_retain(table); }
+
 void ndls_table_destroy(ndls_table **table) { NDLS_DESTROY(table); }
 
 int32_t ndls_table_axis_count(const ndls_table *table) { return table ? table->axis_count : 0; }
