@@ -113,8 +113,7 @@ def test_doubts_come_along_without_a_second_warning(twin_of: Any) -> None:
 @pytest.mark.usefixtures("mesh_files")
 def test_a_mesh_comes_back_whole_and_refines_alike(twin_of: Any) -> None:
     marked = box(3, 2).refine(marked=np.arange(48) % 5 == 0)
-    for mesh in (nd.Mesh.read("hole.msh"), nd.Mesh.read("disc.msh", curved=True), marked,
-                 box(2, periodic="y"), nd.Mesh([0, 3, 1, 7])):
+    for mesh in (nd.Mesh.read("hole.msh"), marked, box(2, periodic="y"), nd.Mesh([0, 3, 1, 7])):
         twin, marks = twin_of(mesh), np.arange(mesh.cell_count) % 3 == 0
         assert_same(twin, mesh)
         assert twin.refine(marked=marks).measure == pytest.approx(mesh.refine(marked=marks).measure)

@@ -39,6 +39,7 @@ class Batch:
         self.iterate = iterate or at.iterate
         self.known: dict[str, Any] = {}
         self.constants: dict[str, Any] = {}  # the same at every point, as a finite control is
+        self.results: dict[object, Any] = {}  # of the functions that give several terms at once
 
     def __getitem__(self, name: str) -> Any:
         if name in self.constants:
@@ -91,7 +92,7 @@ class Subset(Batch):
     def __init__(self, whole: Batch, chosen: Array) -> None:
         self.whole, self.chosen = whole, chosen
         self.count, self.dimension = len(chosen), whole.dimension
-        self.known, self.constants = {}, whole.constants
+        self.known, self.constants, self.results = {}, whole.constants, {}
 
     def find(self, name: str) -> Any:
         value = self.whole[name]

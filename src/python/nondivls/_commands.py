@@ -11,7 +11,7 @@ from ._hjb import HJB
 from ._keywords import keywords_of, takes_keywords_of
 from ._mesh import Mesh
 from ._operation import operation
-from ._problem import BOUNDS, Problem
+from ._problem import BOUNDS, OF_NEWTON, Problem
 from ._solution import Solution
 
 OF_A_RUN = keywords_of(Equation.solve)
@@ -32,6 +32,7 @@ def solve(mesh: Mesh, **options: Any) -> Solution:
     A coefficient is a number, an array, a Solution, a function of x, or a dict of those by groups
     of cells. x has the shape (d, n). A number for `A` multiplies the identity. A function gets
     further arguments by their names: `t`, `tag`, `h`, on the boundary the normal `n`, and `inputs`.
+    `terms` is one function that returns (A, b, c, f), in place of those four keywords.
 
     With `obstacle` or `ceiling`, u stays above or below that, and the equation holds in between.
 
@@ -86,7 +87,7 @@ def transport(mesh: Mesh, **options: Any) -> Solution:
 
 @operation
 @takes_keywords_of(Problem.__init__, Problem.eigen,
-                   but=("f", *BOUNDS, "changing_terms", "constrained", "ergodic"))
+                   but=("f", *BOUNDS, *OF_NEWTON, "changing_terms", "constrained", "ergodic"))
 def eigen(mesh: Mesh, **options: Any) -> Solution:
     """Finds the `count` λ of least real part with −A:D²u + b·∇u + c u = λ u, where g is 0.
 

@@ -151,7 +151,8 @@ def solve_runs(runs: dict[str, Run], handles: list[Handle],
     for (name, run), handle, solution in zip(runs.items(), handles, solutions):
         run.equation._follow_mesh()
         results[name] = run.finish(handle, solution)
-        results[name].steps = lib.ndls_run_report(handle.pointer).nonlinear_steps
+        results[name].newton_steps = None  # the summary has the sweeps in their place
+        results[name].sweeps = lib.ndls_run_report(handle.pointer).nonlinear_steps
     return results
 
 
@@ -163,8 +164,8 @@ def coupled(mesh: Mesh, members: Mapping[str, Member], *, accuracy: Optional[flo
 
     A function of any member may have a parameter with the name of a member, and gets its State. The
     keywords here are those of Equation.solve, and hold for all. The error is always estimated. It
-    is the largest of the members', and all are doubtful if one is. `steps` in a solution counts the
-    sweeps over the equations on the last mesh.
+    is the largest of the members', and all are doubtful if one is. `sweeps` in a solution counts
+    those over the equations on the last mesh.
 
     Stationary densities that feed each other through c and f, and have no other source, get the
     total mass 1.

@@ -26,10 +26,12 @@ from ._sensitivities import Weights
 from ._session import session
 from ._shapes import MATRIX, SCALAR, VECTOR
 from ._solution import Solution, require_solution
+from ._terms import Terms, spread
 
 AXES = {"A": MATRIX, "b": VECTOR, "df_dgradient": VECTOR}
 DEFAULTS = {"A": 1.0, "source": 1.0, "target": 1.0, "obstacle": -float("inf"),
             "ceiling": float("inf")}
+MOST_STEPS = 2**31 - 1  # that C can count
 PLAIN_FUNCTIONS = ("g", "source", "target", "target_shape")
 MATRIX_TERMS = {"A": lib.NDLS_TERM_A, "b": lib.NDLS_TERM_B, "c": lib.NDLS_TERM_C,
                 "alpha": lib.NDLS_TERM_CONDITIONS, "beta": lib.NDLS_TERM_CONDITIONS}
@@ -55,6 +57,9 @@ class Equation(Resource):
 
     Method, as in the command: `degree` from 1 to 6, `method`, `scaling`, `weights`, `functional`,
     `quadrature`, `solver`, `rtol`, and `petsc_options` such as "-ksp_monitor".
+
+    Newton's method ends once its update is below `newton_tolerance` times the estimator, 0.02 by
+    default, or has ceased to help. It fails after `max_newton_steps` in one solve, 200 by default.
     """
 
     _has_time = False
@@ -72,7 +77,9 @@ class Equation(Resource):
                  scaling: str = "normalized", weights: str = "auto", functional: str = "standard",
                  quadrature: Optional[int] = None, solver: str = "auto",
                  rtol: Optional[float] = None, petsc_options: Optional[str] = None,
-                 method: str = "auto", parameters: Optional[Parameters] = None) -> None:
+                 method: str = "auto", parameters: Optional[Parameters] = None,
+                 newton_tolerance: Optional[float] = None,
+                 max_newton_steps: Optional[int] = None) -> None:
         self._context = require_mesh(mesh)._context
         self._context.call(lib.ndls_problem_check_size, self._context.pointer, mesh.dimension,
                            mesh.cell_count, integer("degree", degree))
@@ -101,6 +108,7 @@ class Equation(Resource):
         chosen = dict(method=method, scaling=scaling, weights=weights, functional=functional,
                       solver=solver)
         self._configure(chosen, quadrature, rtol, petsc_options)
+        self._limit_newton(newton_tolerance, max_newton_steps)
 
     def _create(self, space: Handle) -> Handle:
         raise NotImplementedError
@@ -122,6 +130,8 @@ class Equation(Resource):
         else:
             names = (*IN_CELLS, *self._term_arguments, *filter(str.isidentifier, inputs))
             scope = Scope(self._mesh._handle, names, inputs, parameters=self._parameters)
+        if isinstance(given, Terms):
+            return given.share(name, scope)
         return formula(name, given, scope, AXES.get(name, SCALAR), DEFAULTS.get(name, 0.0))
 
     def _parse_sides(self, conditions: Mapping[str, Any], inputs: dict[str, Any]) -> list[Side]:
@@ -166,6 +176,20 @@ class Equation(Resource):
             self._set("tolerances", rtol, 0)
         if petsc_options is not None:
             self._set("petsc_options", petsc_options.encode())
+
+    def _limit_newton(self, tolerance: Optional[float], steps: Optional[int]) -> None:
+        if self._is_linear and not (tolerance is steps is None):
+            raise ArgumentError("newton_tolerance and max_newton_steps need a nonlinear equation; "
+                                "the linear solver has `rtol`")
+        if tolerance is not None:
+            if not 0 < tolerance < 1:
+                raise ArgumentError("newton_tolerance is a share of the estimator, above 0 and "
+                                    f"below 1, not {tolerance}")
+            self._handle.set("tolerance", tolerance)
+        if steps is not None:
+            if integer("max_newton_steps", steps) < 1:
+                raise ArgumentError(f"max_newton_steps must be positive, not {steps}")
+            self._handle.set("max_steps", min(int(steps), MOST_STEPS))
 
     def _all_formulas(self) -> Iterator[tuple[str, str, Formula]]:
         """Each with the keyword that gave it, and its own name."""
@@ -300,7 +324,7 @@ class Equation(Resource):
                parameters: Optional[Parameters] = None, **data: Any) -> None:
         """Replaces coefficients, boundary data, inputs, parameters, the mesh or the degree.
 
-        What is not named stays. A side keeps its kind of condition.
+        What is not named stays. A side keeps its kind of condition. `terms` replaces A, b, c and f.
         """
         with self._running():
             known = self._inputs | {name: require_solution(f"inputs[{name!r}]", given)
@@ -310,7 +334,7 @@ class Equation(Resource):
                 raise ArgumentError(f"update() cannot add the parameter `{name}`")
             for name in known.keys() & self._parameters.keys():
                 raise ArgumentError(f"{name!r} is both a parameter and an input")
-            changes = self._changes(data, known)
+            changes = self._changes(spread(data) if "A" in self._formulas else data, known)
             if self._is_linear and self._reads_iterate(
                     found for _, _, found in changes if not found.needs <= set(known)):
                 raise ArgumentError("a linear problem cannot come to depend on u: make a new one")

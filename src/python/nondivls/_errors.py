@@ -87,6 +87,8 @@ KEYWORDS = {
     r"the argument `adapt` is NULL": ECHO,  # from bridge_checkpoint()
     r"--accuracy (\S+), or ndls_\w+": r"accuracy=\1",
     r"--(ergodic|curved),? or ndls_\w+(\(\))?": r"\1=True",
+    r"--method galerkin, or --accuracy": 'method="galerkin", or an accuracy',
+    r"(nonlinear loop did not end in \d+ steps)": r"\1 (max_newton_steps)",
     r"--free, or NDLS_\w+": "free=TAGS",
     r"--time (\S+) \(in C, ndls_\w+\)": r"time=\1",
     r"ndls_series_resume\(\)": "resume=True",

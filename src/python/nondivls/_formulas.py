@@ -120,15 +120,20 @@ class Function(Formula):
         outer = getattr(session.covered, "place", None)
         session.covered.place = self.covered, batch["x"]
         try:
-            value = self.function(batch["x"], **{
-                name: (self.parameters if name in self.parameters else batch)[name]
-                for name in self.needs})
+            value = self.function(batch["x"], **self.arguments(batch))
         except Exception as error:
             getattr(error, "add_note")(f"nondivls called {self.label} with x of the shape "
                                        f"{(batch.dimension, batch.count)}.")
             raise
         finally:
             session.covered.place = outer
+        return self.split(value, batch)
+
+    def arguments(self, batch: Batch) -> dict[str, Any]:
+        return {name: self.parameters[name] if name in self.parameters else batch[name]
+                for name in self.needs}
+
+    def split(self, value: Any, batch: Batch) -> list[Any]:
         return components(self.label, value, self.axes, batch.dimension, batch.count)
 
 

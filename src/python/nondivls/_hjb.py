@@ -19,6 +19,7 @@ from ._library import Array, Pointer, choice, lib, reals
 from ._mesh import Mesh
 from ._operation import operation
 from ._problem import TERMS, SecondOrder
+from ._terms import takes_terms
 
 MOST_COMBINATIONS = 1_000_000  # each is tried at each point
 
@@ -28,6 +29,7 @@ class HJB(SecondOrder):
 
     @operation
     @takes_keywords_of(Equation.__init__)
+    @takes_terms
     def __init__(self, mesh: Mesh, *, controls: Mapping[str, Any], minimize: Optional[bool] = None,
                  maximize: Optional[bool] = None, sense: Optional[str] = None,
                  A: Coefficient = 1, b: Coefficient = 0, c: Coefficient = 0, f: Coefficient = 0,

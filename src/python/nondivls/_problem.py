@@ -24,9 +24,11 @@ from ._outputs import Integrals, Outputs
 from ._progress import StatusLine
 from ._session import session
 from ._solution import Solution
+from ._terms import takes_terms
 
 TERMS = ("A", "b", "c", "f")
 BOUNDS = ("obstacle", "ceiling")
+OF_NEWTON = ("newton_tolerance", "max_newton_steps")
 
 
 class SecondOrder(Equation):
@@ -57,6 +59,7 @@ class Problem(SecondOrder):
 
     @operation
     @takes_keywords_of(Equation.__init__)
+    @takes_terms
     def __init__(self, mesh: Mesh, *, A: Coefficient = 1, b: Coefficient = 0, c: Coefficient = 0,
                  f: Coefficient = 0, obstacle: Optional[Coefficient] = None,
                  ceiling: Optional[Coefficient] = None,

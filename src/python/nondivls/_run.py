@@ -172,5 +172,5 @@ class Run:
         solution.report = record(lib.ndls_problem_report(self.equation._problem))
         solution.solver = solution.report.solver = text(lib.ndls_solver_name(summary.solver))
         solution.iterations = summary.iterations
-        solution.steps = None if self.equation._is_linear else summary.nonlinear_steps
+        solution.newton_steps = None if self.equation._is_linear else summary.nonlinear_steps
         solution.time_steps = summary.time_steps or None

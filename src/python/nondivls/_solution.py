@@ -79,8 +79,10 @@ class Solution(Stored):
     """The linear solver that was used."""
     iterations: Optional[int] = None
     """Those of the linear solver on the last mesh, summed over Newton steps and time steps."""
-    steps: Optional[int] = None
-    """The Newton steps on the last mesh."""
+    newton_steps: Optional[int] = None
+    """Those on the last mesh, summed over time steps. None for a linear or a coupled problem."""
+    sweeps: Optional[int] = None
+    """Those of coupled() over its equations, on the last mesh."""
     time_steps: Optional[int] = None
     """Those of a run in time."""
     report: Optional[SimpleNamespace] = None
@@ -240,7 +242,11 @@ class Solution(Stored):
 
     @operation
     def hessian(self, points: ArrayLike) -> Array:
-        """The symmetric part of ∇σ at the points: shape (n, d, d)."""
+        """D²u at the points, as the symmetric part of ∇σ: shape (n, d, d).
+
+        A function's parameter `hessian` is the same, with the points last. Only integrands and the
+        iterates of Galerkin's method take the derivatives of u in each cell instead.
+        """
         slopes = self._evaluate(points, 2)
         return slopes if self._dimension == 1 else (slopes + slopes.swapaxes(-1, -2)) / 2
 
@@ -347,6 +353,15 @@ class Solution(Stored):
     @property
     def _local_cell_count(self) -> int:
         return lib.ndls_mesh_local_cell_count(lib.ndls_space_mesh(self._space))
+
+    @property
+    def steps(self) -> Optional[int]:
+        """Another name for `newton_steps`. The keyword `steps` gives `time_steps`."""
+        return self.newton_steps
+
+    @steps.setter
+    def steps(self, count: Optional[int]) -> None:
+        self.newton_steps = count
 
     @property
     def degree(self) -> int:
