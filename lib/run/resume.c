@@ -105,7 +105,7 @@ static ndls_status move_to_series(const ndls_run_state *state, bool is_same_doma
     const ndls_level_set *const set = &given->curves.level_sets[s];
     if (set->tag == NDLS_ALL_FACETS && ndls_is_cut(&problem->form.conditions))
       continue; /* it would bend the cut too */
-    NDLS_TRY(ndls_mesh_curve(mesh, set->tag, set->function, set->user, &mesh));
+    NDLS_TRY(ndls_mesh_curve_by(mesh, set, &mesh));
     NDLS_TRY(ndls_adopt(mesh));
   }
   ndls_space *space = NULL;

@@ -130,7 +130,7 @@ ndls_status ndls_digest_data(const ndls_problem *problem, const ndls_solution *s
   return sum_digests(step->object.context, status, NDLS_STAMPED_INITIAL, stamp->digests);
 }
 
-ndls_function ndls_run_initial(const ndls_run *run) {
+ndls_function ndls_initial_of(const ndls_run *run) {
   return (ndls_function){"the initial value", run->initial ? run->initial : ndls_zero_function,
                          run->initial_user, 0, false};
 }
@@ -149,7 +149,7 @@ static ndls_status digest_function(digester *d, const ndls_function *f) {
 }
 
 ndls_status ndls_digest_initial(const ndls_run *run, const ndls_mesh *mesh, ndls_digest *digest) {
-  const ndls_function initial = ndls_run_initial(run);
+  const ndls_function initial = ndls_initial_of(run);
   *digest = (ndls_digest){0};
   return sum_digests(run->object.context, digest_function(&(digester){mesh, digest, 0}, &initial),
                      1, digest);
