@@ -173,39 +173,52 @@ static ndls_status check_sign(const ndls_forward_system *s, ndls_solution *densi
   return ndls_doubt_cells(density, &GROWTH, ndls_share_of(sums[0], sums[1]), deficits);
 }
 
+/* Turns the cells' masses in `whole` into the two parts of ndls_hidden_mass. */
+static ndls_status find_hidden(const ndls_forward_system *s, const ndls_form *form,
+                               const ndls_solution *density, double *whole, double *bias) {
+  const ndls_mesh *const mesh = density->space->mesh;
+  const double memory = form->derivative.past ? form->derivative.elapsed : density->magnification;
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+    const ndls_hidden_mass hidden =
+        s ? ndls_find_hidden_mass(&s->misfits[cell], ndls_mesh_cell_measure(mesh, cell),
+                                  whole[cell], memory)
+          : (ndls_hidden_mass){0};
+    whole[cell] = hidden.whole;
+    bias[cell] = hidden.bias;
+  }
+  NDLS_TRY(ndls_discount_strips(&form->conditions, mesh, 1, whole));
+  return ndls_discount_strips(&form->conditions, mesh, 1, bias);
+}
+
 /* The indicators are what a lower degree would miss in L¹, and what rough terms hide from any. */
 static ndls_status find_indicators(const ndls_problem *problem, const ndls_form *form,
                                    ndls_solution *density) {
+  enum { MASS, INDICATED, HIDDEN, BIAS, SUMS };
   ndls_context *const context = problem->object.context;
   const ndls_space *const space = density->space;
   const int32_t count = space->mesh->cell_count;
   const double *const p = density->values[NDLS_FIELD_U];
-  const double memory = form->derivative.past ? form->derivative.elapsed : density->magnification;
-  double *hidden = NULL, sums[3] = {0}; /* of the indicators, of those parts, and of |p| */
+  double *hidden = NULL, *bias = NULL, sums[SUMS] = {0};
   NDLS_SCRATCH(context, hidden, count);
+  NDLS_SCRATCH(context, bias, count);
   NDLS_TRY(ndls_find_top_parts(space, p, density->indicators));
-  NDLS_TRY(ndls_find_cell_distances(space, p, NULL, hidden));
-  for (int32_t cell = 0; cell < count; cell++) {
-    sums[2] += hidden[cell];
-    hidden[cell] = problem->forward ? ndls_hidden_mass(&problem->forward->misfits[cell],
-                                                       ndls_mesh_cell_measure(space->mesh, cell),
-                                                       hidden[cell], memory)
-                                    : 0;
-  }
   NDLS_TRY(ndls_discount_strips(&form->conditions, space->mesh, 1, density->indicators));
-  NDLS_TRY(ndls_discount_strips(&form->conditions, space->mesh, 1, hidden));
+  NDLS_TRY(ndls_find_cell_distances(space, p, NULL, hidden));
+  for (int32_t cell = 0; cell < count; cell++) sums[MASS] += hidden[cell];
+  NDLS_TRY(find_hidden(problem->forward, form, density, hidden, bias));
   if (!density->weighted_indicators)
     NDLS_ALLOCATE(&density->object.pool, density->weighted_indicators, count);
   for (int32_t cell = 0; cell < count; cell++) {
     density->indicators[cell] = fmax(density->indicators[cell], hidden[cell]);
     density->weighted_indicators[cell] = density->indicators[cell];
-    sums[0] += density->indicators[cell];
-    sums[1] += hidden[cell];
+    sums[INDICATED] += density->indicators[cell];
+    sums[HIDDEN] += hidden[cell];
+    sums[BIAS] += bias[cell];
   }
-  NDLS_TRY(ndls_allreduce(context, sums, 3, MPI_DOUBLE, MPI_SUM));
-  density->verdict.imbalance = ndls_share_of(sums[0], sums[2]);
-  density->verdict.spread += ndls_share_of(sums[1], sums[2]);
-  density->verdict.missed = density->verdict.missed_inside = 0;
+  NDLS_TRY(ndls_allreduce(context, sums, SUMS, MPI_DOUBLE, MPI_SUM));
+  density->verdict.imbalance = ndls_share_of(sums[INDICATED], sums[MASS]);
+  density->verdict.spread += ndls_share_of(sums[HIDDEN], sums[MASS]);
+  density->verdict.missed = density->verdict.missed_inside = ndls_share_of(sums[BIAS], sums[MASS]);
   return ndls_root_sum_square(context, count, density->indicators, &density->estimator);
 }
 

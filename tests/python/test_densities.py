@@ -76,6 +76,26 @@ def test_that_of_an_ergodic_solution() -> None:
     assert u.density()(0.2) == pytest.approx(math.sqrt(2 / math.pi) * math.exp(-0.08), abs=1e-3)
 
 
+def test_an_input_that_loses_mass_on_a_coarse_mesh_warns() -> None:
+    p = nd.density(line(), neumann=0, start=0.1, time=1e-3, accuracy=1e-2)
+    with pytest.warns(nd.LibraryWarning, match="the mass of a density changes from 1 to"):
+        nd.solve(line(), f=lambda x, p: p.u + 1, inputs={"p": p}, accuracy=1e-2)
+
+
+def test_growth_leaves_no_steady_density() -> None:
+    mesh = nd.Mesh.box(0, 1, 8)
+    assert nd.density(mesh, c=-5, f=1).mass > 0
+    with pytest.warns(nd.DoubtfulWarning, match="adds more mass than is lost"):
+        nd.density(mesh, c=-20, f=1)
+
+
+def test_a_failed_solve_on_the_way_leaves_petsc_in_order(capfd: Any) -> None:
+    with pytest.warns(nd.DoubtfulWarning):
+        nd.density(nd.Mesh.box(0, 1, 8), A=0, b=-1, initial=lambda x: np.exp(-100 * (x - 0.5)**2),
+                   free=[1, 2], time=1, accuracy=1e-3, adapt_unknowns=60000)
+    assert "PETSC" not in capfd.readouterr().err
+
+
 def test_bad_input() -> None:
     with pytest.warns(nd.LibraryWarning, match="the value g in neumann plays no part"):
         nd.density(line(), neumann=1)

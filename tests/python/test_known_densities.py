@@ -125,3 +125,62 @@ def test_wealth_with_an_atom_at_the_borrowing_limit(goal: Any) -> None:
                    c=0.05, f=lambda x, k: -1 / k, constrained=[1, 2], neumann={(3, 4): 0},
                    integrals=lambda x, u: x[0] * u, goal=goal, accuracy=1e-2)
     assert not p.doubtful and p.integrals == pytest.approx([0.88], rel=1e-2)
+
+
+def bump(x: Any) -> Any:
+    """It has the mass 1, and lies between the points of the usual rules."""
+    return np.exp(-(x - 0.333)**2 / 2e-6) / np.sqrt(2e-6 * np.pi)
+
+
+def pixels(values: Any) -> nd.Table:
+    return nd.Table(values, box=((0,), (1,)), interpolation="constant")
+
+
+def test_narrow_terms_that_are_read_more_than_once() -> None:
+    mesh = nd.Mesh.box(0, 1, 8)
+    p = nd.density(mesh, f=lambda x, t: 1 + 2 * t * bump(x), neumann=0, time=1, accuracy=ACCURACY)
+    assert p.mass == pytest.approx(2, rel=ACCURACY)
+    p = nd.density(mesh, b=lambda x, w: w.u * bump(x), neumann=0, accuracy=ACCURACY,
+                   inputs={"w": nd.Solution.interpolate(mesh, 1)})
+    check(p, lambda x: np.exp(-stats.norm.cdf(x[0], 0.333, 1e-3)), scaled=True)
+
+
+def test_kinks_in_the_middle_of_a_cell() -> None:
+    """The degree 3 adds nothing to 2 there."""
+    mesh = nd.Mesh.box(0, 1, 4)
+    p = nd.density(mesh, b=lambda x: np.sign(x - 0.375), neumann=0, accuracy=ACCURACY)
+    check(p, lambda x: np.exp(-abs(x[0] - 0.375)), scaled=True)
+    p = nd.density(mesh, f=lambda x: bump(x - 0.042), accuracy=ACCURACY)
+    check(p, lambda x: np.minimum(0.625 * x[0], 0.375 * (1 - x[0])))
+
+
+def test_a_diffusion_from_a_table() -> None:
+    """All degrees see the same fit of it, which is smooth."""
+    mesh, values = nd.Mesh.box(0, 1, 4), np.random.default_rng(1).uniform(1, 5, 20)
+    terms: dict[str, Any] = dict(A=pixels(values), neumann=0)
+    check(nd.density(mesh, accuracy=ACCURACY, **terms),
+          lambda x: 1 / values[(20 * x[0]).astype(int)], scaled=True)
+    p = nd.density(mesh, probes=[0.33], goal="probes", accuracy=ACCURACY, **terms)
+    assert p.probes == pytest.approx([1 / values[6] / np.mean(1 / values)], rel=ACCURACY)
+    with pytest.warns(nd.DoubtfulWarning):
+        nd.density(mesh, **terms)
+
+
+def test_one_pixel_that_kills_or_gives_birth() -> None:
+    """The fit of a source dips below zero."""
+    mesh, lone = nd.Mesh.box(0, 1, 8), pixels(1000.0 * (np.arange(1000) == 313))
+    p = nd.density(mesh, c=lone, f=1, neumann=0, accuracy=ACCURACY)
+    check(p, lambda x: 1 + (np.where(x[0] < 0.3135, 0.3135, 0.6865)**2
+                            - np.where(x[0] < 0.3135, x[0], 1 - x[0])**2) / 2)
+    p = nd.density(mesh, f=lambda x, t: 2 * t * lone(x), neumann=0, time=1, accuracy=1e-2)
+    assert p.mass == pytest.approx(1, rel=1e-2)
+
+
+def test_rare_events_as_goals() -> None:
+    """They are far smaller than the error that the steps would be allowed in L¹."""
+    p = nd.density(nd.Mesh.box(-10, 10, 8), A=0.5, neumann=0, start=0, time=1, goal="integrals",
+                   integrals=lambda x, u: u * (x > 5), accuracy=ACCURACY)
+    assert p.integrals == pytest.approx([stats.norm.sf(5)], rel=ACCURACY)
+    p = nd.density(nd.Mesh.box(0, 8, 8), A=0.5, b=1, start=1, time=0.03, fluxes=[1], goal="fluxes",
+                   accuracy=ACCURACY)
+    assert p.fluxes == pytest.approx([-stats.invgauss(1).pdf(0.03)], rel=ACCURACY)

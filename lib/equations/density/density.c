@@ -48,7 +48,7 @@ static ndls_status judge(ndls_problem *problem, const ndls_form *form, ndls_solu
   const ndls_finding *const finding = value ? ndls_gravest_finding(&value->verdict) : NULL;
   if (finding && (given || finding->is_lasting))
     ndls_doubt(&density->verdict, &DOUBTFUL_VALUE, finding->size, finding->place,
-               "the density is doubtful, since the solution that gives its control is: %s",
+               "the solution is doubtful, since the value that gives its control is: %s",
                finding->message);
   return NDLS_OK;
 }
@@ -58,11 +58,11 @@ static ndls_status sound_alarm(const ndls_problem *problem, ndls_solution *densi
   ndls_verification error;
   NDLS_TRY(ndls_verify(problem, NULL, NULL, density, &error));
   density->verdict.imbalance = fmin(1, error.largest);
-  ndls_doubt(&density->verdict, &ndls_large_error, error.largest, error.place,
-             "the density is doubtful: its error is about %.0f%% of the mass, most of all near %s. "
-             "" NDLS_ADVICE_ON_DOUBT,
-             100 * error.largest,
-             ndls_point_text(problem->space->mesh->dimension, error.place).text);
+  ndls_doubt(
+      &density->verdict, &ndls_large_error, error.largest, error.place,
+      "the solution is doubtful: its error is about %.0f%% of the mass, most of all near %s. "
+      "" NDLS_ADVICE_ON_DOUBT,
+      100 * error.largest, ndls_point_text(problem->space->mesh->dimension, error.place).text);
   return NDLS_OK;
 }
 

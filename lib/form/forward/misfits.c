@@ -166,13 +166,15 @@ ndls_status ndls_find_misfits(const ndls_form *form, const ndls_space *space,
   return NDLS_OK;
 }
 
-/* The misfit of c also multiplies the ripple that it causes, and that product has a mean. */
-double ndls_hidden_mass(const ndls_cell_misfit *misfit, double measure, double mass,
-                        double memory) {
+/* The ripple that b, c and f cause has no mean, but its product with their misfits has. */
+ndls_hidden_mass ndls_find_hidden_mass(const ndls_cell_misfit *misfit, double measure, double mass,
+                                       double memory) {
   const double healing = misfit->healing + (memory > 0 ? 1 / memory : 0);
-  if (healing == 0) return misfit->share * mass;
-  const double ripple = (fmin(misfit->rate, healing) * mass + misfit->source * measure) / healing;
-  return misfit->share * mass + ripple * (1 + misfit->killing * memory);
+  const double delay = healing > 0 ? 1 / healing : 0, share = fmin(1, misfit->rate * delay);
+  const double jumps = misfit->share * mass;
+  const double ripple = share * mass + misfit->source * delay * measure;
+  const double killed = (jumps + ripple) * misfit->killing * memory;
+  return (ndls_hidden_mass){jumps + killed + ripple, jumps + killed + share * share * mass};
 }
 
 /* Adds the cells' integrals of the terms, times `sign`, and their magnitudes. */

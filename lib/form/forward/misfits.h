@@ -19,9 +19,15 @@ typedef struct ndls_cell_misfit {
 ndls_status ndls_find_misfits(const ndls_form *form, const ndls_space *space,
                               ndls_cell_misfit *misfits);
 
-/* About the error in L¹ that follows on a cell of this measure and mass. `memory` is the time over
+typedef struct ndls_hidden_mass {
+  double whole; /* in L¹ */
+  double bias;  /* the part of it that may not cancel in an integral */
+} ndls_hidden_mass;
+
+/* About the error that follows on a cell of this measure and mass. `memory` is the time over
  * which errors add up. */
-double ndls_hidden_mass(const ndls_cell_misfit *misfit, double measure, double mass, double memory);
+ndls_hidden_mass ndls_find_hidden_mass(const ndls_cell_misfit *misfit, double measure, double mass,
+                                       double memory);
 
 /* Collective. Whether the rule of the second degree finds more in the terms than that of the first.
  */

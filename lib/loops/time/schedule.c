@@ -11,6 +11,7 @@
 #include "loops/time/check.h"
 #include "loops/time/events.h"
 #include "loops/time/frozen.h"
+#include "loops/time/leverage.h"
 #include "loops/time/limits.h"
 #include "loops/time/pace.h"
 #include "loops/time/remnant.h"
@@ -45,6 +46,7 @@ typedef struct schedule {
   double accuracy, goal, strictness;
   double known_error; /* of the steps, as it was measured with that strictness; or 0 */
   double reach;       /* how far their changes may move u, or NaN before a look at the data */
+  double leverage;    /* of the goal at the last verification, or 0 */
   /* The last reference, whose solution is counted or NULL. It is the first run on its own space. */
   ndls_span_summary reference;
   double reference_tolerance;
@@ -180,7 +182,7 @@ static ndls_status run_last(const ndls_span *first, ndls_problem *problem, doubl
 
 /* A leap measures its error in shares of max |u|, and a goal may be far smaller than that. */
 static double leap_tolerance(const schedule *s, const ndls_problem *problem) {
-  return LEAP_OF_ACCURACY * s->accuracy / ndls_goal_leverage(problem);
+  return LEAP_OF_ACCURACY * s->accuracy / fmax(s->leverage, ndls_goal_leverage(problem));
 }
 
 /* The error of the steps is only guessed if that in space leaves no room for it within `enough`. */
@@ -201,7 +203,8 @@ static ndls_status run_on_space(schedule *s, ndls_problem *problem, double enoug
   o->errors = (ndls_span_errors){.of_steps = leaps ? o->summary.local_errors
                                                    : fmax(s->goal, s->known_error)};
   NDLS_TRY(ndls_verify(problem, run_reference, s, o->summary.solution, &o->errors.of_space));
-  if (leaps) o->errors.of_steps *= ndls_goal_leverage(problem);
+  if (leaps) NDLS_TRY(ndls_find_leverage(&s->span, problem, o->summary.solution, &s->leverage));
+  if (leaps) o->errors.of_steps *= s->leverage;
   const double erased = fmax(o->summary.erased, s->reference.erased);
   if (o->errors.of_space.largest <= enough && erased <= s->accuracy)
     NDLS_TRY(ndls_count_remnant(&first, problem, &o->summary, NEGLIGIBLE * s->accuracy,

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 NORMS = ("l2", "u", "max", "grad_u", "sigma", "sigma_max")
 NORMS_OF_VALUES = NORMS[:3]
+KEPT_MASS = 1e-6  # the share of a density that a transfer may change without a warning
 QUANTITIES = {name: getattr(lib, f"NDLS_QUANTITY_{name.upper()}")
               for name in ("probes", "gradients", "integrals", "fluxes", "constant", "cost")}
 
@@ -286,8 +287,14 @@ class Solution(Stored):
         """The solution interpolated on another mesh of its domain, or at another degree."""
         mesh = self.mesh if mesh is None else require_mesh(mesh)
         space = mesh._space(self.degree if degree is None else degree)
-        return self._on(mesh, self._context.create("solution", lib.ndls_solution_transfer,
-                                                   self._handle, space))
+        moved = self._on(mesh, self._context.create("solution", lib.ndls_solution_transfer,
+                                                    self._handle, space))
+        if lib.ndls_solution_is_density(self._handle.pointer):
+            before, after = self.mass, moved.mass
+            if abs(after - before) > np.fmax(KEPT_MASS, self.relative_error) * abs(before):
+                self._context.warn(f"the mass of a density changes from {before:.6g} to "
+                                   f"{after:.6g} on a mesh that cannot hold it: use its own mesh")
+        return moved
 
     def cell_field(self, name: str) -> Array:
         """A value for each of this rank's cells: "contact", "control_NAME" or "density"."""
