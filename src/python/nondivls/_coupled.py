@@ -80,7 +80,8 @@ def create_equations(mesh: Mesh, members: Mapping[str, Member],
         keywords = member._keywords
         if member._under is None:
             inputs = {**(keywords.get("inputs") or {}), **blanks}
-            found[name] = stack.enter_context(member._kind(mesh, **keywords | {"inputs": inputs}))
+            kind: Any = member._kind
+            found[name] = stack.enter_context(kind(mesh, **keywords | {"inputs": inputs}))
         else:
             found[name] = stack.enter_context(Follower(found[member._under], **keywords))
     return {name: found[name] for name in members}
@@ -151,7 +152,8 @@ def solve_runs(runs: dict[str, Run], handles: list[Handle],
     for (name, run), handle, solution in zip(runs.items(), handles, solutions):
         run.equation._follow_mesh()
         results[name] = run.finish(handle, solution)
-        results[name].steps = lib.ndls_run_report(handle.pointer).nonlinear_steps
+        results[name].newton_steps = None  # the summary has the sweeps in their place
+        results[name].sweeps = lib.ndls_run_report(handle.pointer).nonlinear_steps
     return results
 
 
@@ -163,8 +165,8 @@ def coupled(mesh: Mesh, members: Mapping[str, Member], *, accuracy: Optional[flo
 
     A function of any member may have a parameter with the name of a member, and gets its State. The
     keywords here are those of Equation.solve, and hold for all. The error is always estimated. It
-    is the largest of the members', and all are doubtful if one is. `steps` in a solution counts the
-    sweeps over the equations on the last mesh.
+    is the largest of the members', and all are doubtful if one is. `sweeps` in a solution counts
+    those over the equations on the last mesh.
 
     Stationary densities that feed each other through c and f, and have no other source, get the
     total mass 1.
@@ -183,4 +185,5 @@ def coupled(mesh: Mesh, members: Mapping[str, Member], *, accuracy: Optional[flo
                              reads_at_end=is_backward and not all(backward), **shared)
                 for name, is_backward in zip(members, backward)}
         handles = [stack.enter_context(run.opened()) for run in runs.values()]
-        return solve_runs(runs, handles, backward)
+        solutions = solve_runs(runs, handles, backward)
+    return solutions
