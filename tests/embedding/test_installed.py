@@ -178,7 +178,8 @@ class Packaging(Installed):
         self.call(*git, "init", "--initial-branch=main")
         self.call(*git, "add", ".")
         self.call(*git, "commit", "--no-gpg-sign", "--message=The working tree")
-        self.build_cmake_project(f"-DREPOSITORY={repository.as_uri()}", "-DCMAKE_BUILD_TYPE=Debug")
+        self.build_cmake_project(f"-DREPOSITORY={repository.as_uri()}", "-DCMAKE_BUILD_TYPE=Debug",
+                                 "-DNONDIVLS_WITH_SLEPC=OFF")
 
     @unittest.skipUnless(is_on_debians_packages(), "the dependencies are not Debian's")
     def test_debian_package(self) -> None:

@@ -131,9 +131,10 @@ def test_the_limits_of_double_precision(words: str, options: dict[str, Any]) -> 
 
 
 def test_bad_input() -> None:
-    for words, options in [("count must be positive", dict(count=0)), ("1000", dict(count=1e12)),
-                           ("only accuracy refines", dict(adapt_unknowns=100)),
-                           ("linear equation", dict(c=lambda x, u: u))]:
+    cases: dict[str, dict[str, Any]] = {
+        "count must be positive": dict(count=0), "1000": dict(count=1e12),
+        "only accuracy refines": dict(adapt_unknowns=100), "linear": dict(c=lambda x, u: u)}
+    for words, options in cases.items():
         with pytest.raises(nd.ArgumentError, match=words):
             nd.eigen(line(), **options)
     with pytest.raises(nd.ArgumentError, match="obstacle"):

@@ -53,11 +53,10 @@ static inline double ndls_size_of(const ndls_spectrum *s, int32_t k) {
   return fmax(ndls_modulus(s->modes.values[k]), fmin(s->rate, -s->floor));
 }
 
-/* For a spectrum with its errors: the cells of the reference in which a lower value may have been
- * missed. They get shares of 1, in scratch memory. NULL if there is none. */
-ndls_status ndls_find_hiding_places(const ndls_problem *problem, const ndls_spectrum *spectrum,
-                                    const ndls_spectrum *reference, double accuracy,
-                                    double **places);
+/* For a spectrum with its errors: the cells of the `better` one in which a lower value may have
+ * been missed. They get shares of 1, in scratch memory. NULL if there is none. */
+ndls_status ndls_find_hiding_places(const ndls_problem *problem, const ndls_spectrum *s,
+                                    const ndls_spectrum *better, double accuracy, double **places);
 
 /* Gives the spectrum its errors and its functions, from a reference that the scratch then holds.
  * The attempt gets the first function. `earlier` is that of the step before, or NULL. */

@@ -241,18 +241,18 @@ static bool seems_good(const ndls_verification *error, double accuracy) {
 }
 
 /* A function that is even or odd on an interval gains nothing from every other degree, and then
- * has no residual that the reference sees. So in 1D, halved cells check the reference. */
+ * has no residual that the reference sees. So in 1D, its cells are halved for a second check. */
 static ndls_status check_by_halving(const ndls_problem *problem, const comparison *c,
                                     double accuracy, ndls_verification *error) {
   ndls_spectrum *const s = c->own;
   ndls_pencil pencil;
   ndls_space *halved = NULL;
-  comparison other = {&pencil, .own = c->better, .distances = c->distances};
-  NDLS_TRY(ndls_halve_space(s->space, &halved));
+  comparison other = {&pencil, .own = s, .distances = c->distances};
+  NDLS_TRY(ndls_halve_space(c->better->space, &halved));
   NDLS_TRY(ndls_spectrum_find(problem, halved, s->count, accuracy, &pencil, &other.better));
   NDLS_TRY(find_distances(&other));
   for (int32_t k = 0; k < s->count; k++) {
-    s->errors[k] += LEAST_FACTOR * other.distances[k];
+    s->errors[k] = fmax(s->errors[k], LEAST_FACTOR * other.distances[k]);
     const double share = ndls_share_of(s->errors[k], ndls_size_of(s, k));
     if (share <= error->largest) continue;
     error->is_unresolved |= share > LEAST_FACTOR * error->largest;
