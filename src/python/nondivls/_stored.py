@@ -61,7 +61,8 @@ class Stored(Resource):
         raise NotImplementedError
 
     def _members(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in HELD}
+        own = vars(self).copy()  # which another thread may be opening
+        return {name: value for name, value in own.items() if name not in HELD}
 
     def _write(self) -> bytes:
         kind = type(self).__name__
