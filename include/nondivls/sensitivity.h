@@ -107,7 +107,8 @@ typedef struct ndls_parameters {
  * there is a warning, and above 0.1% `solution` becomes doubtful.
  * @return #NDLS_ERROR_ARGUMENT if there is no result; for fluxes, a transport, a density,
  * eigenvalues and a coupled run; for an event that calls ndls_event_read(), and an event or an
- * integrand that jumps with u. #NDLS_ERROR_VALUE if a sum is not finite; what ndls_run_solve()
+ * integrand that jumps with u; for a nonlinear condition whose linearization is not Newton's. That
+ * of an equation need not be. #NDLS_ERROR_VALUE if a sum is not finite; what ndls_run_solve()
  * returns.
  */
 NDLS_API ndls_status ndls_run_differentiate(ndls_run *run, ndls_solution *solution,

@@ -134,8 +134,8 @@ class Sensitivities(Driver):
     def test_meshes_and_steps_that_suit_u_alone(self) -> None:
         """No alarm of u sees what a parameter does that is zero."""
         for line, true in {
-                "--box=0:1 --cells 4 --f '1 + 1000a exp(-(1000(x - .3))^2)' --probe .6":
-                    0.12 * math.sqrt(math.pi),
+                "--box=0:1 --cells 4 --f '1 + 1000a exp(-(1000(x - .3))^2)' "
+                "--probe .6": 0.12 * math.sqrt(math.pi),
                 "--box=0:1 --cells 8 --A .002 --b 1 --g 'a x' --probe .998": math.exp(-1),
                 "--box=0:1 --cells 8 --A '1/(2 + tanh((x - .3 - a)/.003))' --f 1 --probe .5": -0.3,
                 "--box=0,0:1,1 --cells 16 --degree 3 --neumann '3,4: 0' --probe .3,.5 "
@@ -155,8 +155,9 @@ class Sensitivities(Driver):
 
     def test_slopes_that_miss_the_accuracy(self) -> None:
         """The parameter acts up to a line that no facets follow."""
-        line = ("solve --box=0,0:1,1 --cells 4 --neumann '3,4: 0' --f '1 + a*(x < .31)' --probe .6,.3 "
-                "--parameter a=0 --sensitivities --accuracy 1e-6 --adapt-unknowns 20000")
+        line = ("solve --box=0,0:1,1 --cells 4 --neumann '3,4: 0' --f '1 + a*(x < .31)' "
+                "--probe .6,.3 --parameter a=0 --sensitivities --accuracy 1e-6 "
+                "--adapt-unknowns 20000")
         found = self.results(line, warning="doubtful in its sensitivities")
         self.assertEqual([finding["cause"] for finding in found["findings"]], ["sensitivities"])
         self.assertAlmostEqual(found["sensitivities"]["a"][0], 0.2 * 0.31**2,
@@ -177,11 +178,22 @@ class Sensitivities(Driver):
 
     def test_a_state_constraint(self) -> None:
         """Without wealth or interest one consumes the wage, and so the value is log(w) / c."""
-        slopes = self.slopes("hjb --maximize --box=0:2 --cells 8 --controls q=.2:2:10 --A 0 --b q-w "
-                             "--c c --f 'log(q)' --constrained 1,2 --probe 0", dict(w=0.7, c=0.1))
+        slopes = self.slopes("hjb --maximize --box=0:2 --cells 8 --controls q=.2:2:10 --A 0 "
+                             "--b q-w --c c --f 'log(q)' --constrained 1,2 --probe 0",
+                             dict(w=0.7, c=0.1))
         low, high = math.log(0.6), math.log(0.8)  # of which it takes the mean
         self.assertAlmostEqual(slopes["w"][0], (high - low) / 0.2 / 0.1, delta=0.01)
         self.assertAlmostEqual(slopes["c"][0], -(low + high) / 2 / 0.1**2, delta=0.01)
+
+    def test_an_equation_of_first_order_in_time(self) -> None:
+        """Its controls follow the gradient, and so need Newton's method to settle in each step.
+
+        The slope is a difference of solves to 1e-4."""
+        slopes = self.slopes(
+            "hjb --maximize --box=0:2 --cells 80 --degree 5 --controls q=.2:2:30 --A 0 --b q-w "
+            "--c .1 --f 'log(q)' --constrained 1,2 --time 1 --initial x/2 --probe .1 --goal probes "
+            "--accuracy 1e-2", dict(w=1))
+        self.assertAlmostEqual(slopes["w"][0] / 0.864, 1, delta=1e-2)
 
     def test_a_curved_side_and_a_table(self) -> None:
         (self.folder / "k.csv").write_text("0,1\n.4,3\n1,2\n")

@@ -65,10 +65,10 @@ def test_an_array_of_parameters_and_weights() -> None:
 
 
 def test_entries_that_act_at_some_times() -> None:
-    times = np.linspace(0, 1, 21)
-    u = nd.solve(line(2), neumann=0, parameters={"w": np.ones(21)}, time=1, steps=20, probes=[0.5],
-                 f=lambda x, t, w: np.interp(t, times, w), accuracy=1e-2, sensitivities=True)
-    assert slopes_of(u)["w"][:, 0] == approx([0.025, *[0.05] * 19, 0.025], rel=1e-2)
+    times = np.linspace(0, 1, 11)
+    u = nd.solve(line(2), neumann=0, parameters={"w": np.ones(11)}, time=1, steps=50, probes=[0.5],
+                 f=lambda x, t, w: np.interp(t, times, w), sensitivities=True)
+    assert slopes_of(u)["w"][:, 0] == approx([0.05, *[0.1] * 9, 0.05], rel=1e-2)
 
 
 def test_sides_inputs_and_integrands(square: nd.Mesh) -> None:
@@ -103,18 +103,46 @@ def test_a_nonlinear_equation_and_condition() -> None:
         accuracy=1e-7, **more), dict(k=1, e=0.5))
 
 
+def test_terms_that_leave_out_their_derivatives(square: nd.Mesh) -> None:
+    """The solver then is a fixed-point iteration, whose matrix has the wrong adjoint."""
+    def solver(solve: Callable[..., nd.Solution], mesh: nd.Mesh, **data: Any) -> Any:
+        return lambda **more: solve(mesh, degree=4, method="galerkin", **data, **more,
+                                    probes=[[0.3] * mesh.dimension])
+
+    for solve in (
+            solver(nd.solve, line(), A=lambda x, u, a: 1 + a * u, f=4),
+            solver(nd.solve, line(), f=lambda x, u, a: a * exp(u), time=0.3, steps=40),
+            solver(nd.solve, square, A=lambda x, hessian, a: 1 + a * hessian[0, 1] / 10,
+                   f=lambda x, gradient: 2 + gradient[1]**2 / 2, g=lambda x: x[0] * x[1]),
+            solver(nd.hjb, line(), controls={"q": lambda x, u: 3 * u}, b=lambda x, q, a: a * q,
+                   f=4),
+            solver(nd.monge_ampere, line(), f=lambda x, u, a: a * exp(3 * u))):
+        check_against_differences(solve, dict(a=1))
+
+
 def test_controls_from_a_list_and_from_a_function() -> None:
     check_against_differences(lambda **more: nd.hjb(
         line(), controls={"a": [1, 2]}, A=lambda x, a, s: a + s, f=lambda x, w: w + x[0], degree=4,
         probes=[0.3], **more), dict(s=0.5, w=1))
-    # The optimum of a²/2 − a u′ within its bounds, which are no parameters of the terms.
-    u = nd.hjb(line(16), controls={"a": lambda x, gradient, most: np.clip(gradient[0], -most, most)},
-               A=0.5, b=lambda x, a: a, f=lambda x, a: 1 + a**2 / 2, parameters={"most": 0.3},
-               probes=[0.5], degree=3, sensitivities=True)
-    below, above = (nd.hjb(line(16), controls={"a": lambda x, gradient: np.clip(gradient[0], -m, m)},
-                           A=0.5, b=lambda x, a: a, f=lambda x, a: 1 + a**2 / 2, accuracy=1e-8)(0.5)
-                    for m in (0.299, 0.301))
+
+    def steer(most: float, **more: Any) -> nd.Solution:
+        """The bounds of the control are in none of the terms."""
+        return nd.hjb(line(16), A=0.5, b=lambda x, a: a, f=lambda x, a: 1 + a**2 / 2, **more,
+                      controls={"a": lambda x, gradient, most: np.clip(gradient[0], -most, most)},
+                      parameters={"most": most})
+
+    u = steer(0.3, probes=[0.5], degree=3, sensitivities=True)
+    below, above = (steer(most, accuracy=1e-8)(0.5) for most in (0.299, 0.301))
     assert slopes_of(u)["most"][0] == approx((above - below) / 2e-3, rel=2e-3)
+
+
+def test_a_saver_who_may_not_borrow() -> None:
+    """The value is of degree −1 in the wage and the wealth together."""
+    u = nd.hjb(line(20, 20), maximize=True, constrained=(1, 2), parameters={"w": 1}, A=0, c=0.05,
+               controls={"q": lambda x, gradient: maximum(gradient[0], 1e-3)**-0.5}, degree=3,
+               b=lambda x, q, w: q - w - 0.03 * x, f=lambda x, q: -1 / q, probes=[5], accuracy=1e-4,
+               goal="probes", guess=lambda x: -20 / (1 + 0.03 * x[0]), sensitivities=True)
+    assert slopes_of(u)["w"] == approx(-u(5) - 5 * u.gradient(5), rel=5e-4)
 
 
 def test_monge_ampere_and_an_ergodic_constant(square: nd.Mesh) -> None:
@@ -154,7 +182,8 @@ def test_the_fields_on_a_line() -> None:
 
 def test_the_fields_in_time() -> None:
     fields = fields_of(nd.solve(line(), initial=lambda x: sin(pi * x[0]), time=0.1, accuracy=1e-4,
-                                integrals=[lambda x, u: u * sin(pi * x[0])], derivative_fields=True))
+                                integrals=[lambda x, u: u * sin(pi * x[0])],
+                                derivative_fields=True))
     assert fields.c(0.3) == approx(-0.1 * exp(-0.1 * pi**2) * sin(0.3 * pi)**2, rel=1e-2)
 
 
@@ -205,6 +234,8 @@ def test_what_is_refused() -> None:
                                           events={0.5: lambda x, u: u > 0.1}, **asked),
         "reads u at other places": lambda: nd.solve(line(), f=lambda x, a: a, time=1, steps=10,
                                                     events={0.5: lambda x, u: u(x / 2)}, **asked),
+        "need Newton's linearization": lambda: nd.solve(
+            line(), f=lambda x, a: a, neumann={2: lambda x, u: -u / 2}, **asked),
         "a density has no sensitivities": lambda: nd.density(line(), A=lambda x, a: a, neumann=0,
                                                              **asked),
         "a transport has no sensitivities": lambda: nd.transport(

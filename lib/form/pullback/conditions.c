@@ -1,6 +1,7 @@
 /* The data of the boundary: the conditions that are terms of the form, and the values at nodes. */
 #include <math.h>
 
+#include "form/pullback/lags.h"
 #include "form/pullback/pullback.h"
 #include "mesh/geometry.h"
 
@@ -10,6 +11,8 @@ static ndls_status show_clause(const ndls_pull *pull, const ndls_facet_pass *pas
   const ndls_clause *const clause =
       pass->clause == NDLS_NO_CLAUSE ? NULL : &form->conditions.clauses[pass->clause];
   if (!pull->sink->wants_zeros && (clause ? !clause->terms : !form->g)) return NDLS_OK;
+  if (clause && clause->terms && pass->batch.points.iterate)
+    NDLS_TRY(ndls_refuse_lagging_condition(pass, pull->sink->height));
   const ndls_pullback by = {clause ? NDLS_DATUM_CONDITION : NDLS_DATUM_DIRICHLET,
                             .owner = clause ? clause->user : NULL};
   return ndls_sink_show(pull->sink, &pass->batch.points, by, factors);

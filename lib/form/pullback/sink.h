@@ -19,6 +19,7 @@ typedef struct ndls_sink {
   double *sums;        /* of this rank, by row and then by parameter */
   bool wants_zeros;    /* it is also told of boundary data that have no callback */
   ndls_ledger *ledger; /* NULL, or sums the factors by the terms over the steps */
+  double height;       /* about max |u| */
 } ndls_sink;
 
 /* Zeroed factors for each row, in scratch memory. Any datum but the terms has its value in f, its α

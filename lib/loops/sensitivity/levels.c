@@ -13,8 +13,9 @@ static const double TRIFLE = 2000;
  * nodes and so much work, which is a few seconds. Otherwise it gets the last share of each. */
 static const double MOST_GROWTH = 32, AFFORDABLE_NODES = 3e5, AFFORDABLE_WORK = 3e6,
                     WITHOUT_ACCURACY = 1.0 / 8;
-/* Of the function that marks a free boundary: just over half, so that rounding decides no tie. */
-static const double NEAR = 0.501;
+/* Of the function that marks an edge: just over half, so that rounding decides no tie. A field that
+ * changes at more than the second share of the vertices has no edges, but varies everywhere. */
+static const double NEAR = 0.501, MOST_ON_EDGES = 0.3;
 enum { MOST_HALVINGS = 12, CALM_DEGREE = 3 };
 
 static double nodes_of(const ndls_level *level) {
@@ -81,25 +82,31 @@ ndls_status ndls_solve_first_level(const ndls_inquiry *inquiry, ndls_level *leve
                    context->message);
 }
 
-/* The function of degree 1 that is 1 at the vertices between cells of different contact. */
-static ndls_status find_free_boundary(const ndls_solution *solution, const double *contact,
-                                      ndls_solution **near) {
-  ndls_space *space = NULL;
-  double *least = NULL;
-  NDLS_TRY(create_space(solution->space->mesh, 1, &space));
-  NDLS_TRY(ndls_solution_new(space, near));
-  const ndls_nodes *const nodes = &space->nodes[NDLS_FIELD_U];
-  double *const most = (*near)->values[NDLS_FIELD_U];
-  NDLS_SCRATCH(space->object.context, least, nodes->halo.count);
-  for (int32_t i = 0; i < nodes->halo.count; i++) least[i] = 1, most[i] = -1;
-  for (int64_t k = 0; k < (int64_t)space->mesh->cell_count * nodes->basis.size; k++) {
+/* Makes `near`, of degree 1, be 1 at the vertices between cells with different values of a field,
+ * unless those are many. */
+static ndls_status mark_edges(const ndls_solution *solution, const char *name,
+                              ndls_solution *near) {
+  const ndls_nodes *const nodes = &near->space->nodes[NDLS_FIELD_U];
+  int32_t components = 0;
+  const double *const field = ndls_solution_cell_field(solution, name, &components);
+  double *least = NULL, *most = NULL, count = 0;
+  if (components != 1) return NDLS_OK;
+  NDLS_SCRATCH(near->object.context, least, nodes->halo.count);
+  NDLS_SCRATCH(near->object.context, most, nodes->halo.count);
+  for (int32_t i = 0; i < nodes->halo.count; i++) least[i] = INFINITY, most[i] = -INFINITY;
+  for (int64_t k = 0; k < (int64_t)near->space->mesh->cell_count * nodes->basis.size; k++) {
     const int32_t i = nodes->of_cell[k];
-    least[i] = fmin(least[i], contact[k / nodes->basis.size]);
-    most[i] = fmax(most[i], contact[k / nodes->basis.size]);
+    least[i] = fmin(least[i], field[k / nodes->basis.size]);
+    most[i] = fmax(most[i], field[k / nodes->basis.size]);
   }
   NDLS_TRY(ndls_halo_combine(&nodes->halo, least, MPI_DOUBLE, MPI_MIN));
   NDLS_TRY(ndls_halo_combine(&nodes->halo, most, MPI_DOUBLE, MPI_MAX));
-  for (int32_t i = 0; i < nodes->halo.count; i++) most[i] = most[i] > least[i];
+  for (int32_t i = 0; i < nodes->halo.owned; i++) count += most[i] > least[i];
+  NDLS_TRY(ndls_allreduce(near->object.context, &count, 1, MPI_DOUBLE, MPI_SUM));
+  for (int32_t i = 0; count <= MOST_ON_EDGES * (double)nodes->halo.total && i < nodes->halo.count;
+       i++) {
+    if (most[i] > least[i]) near->values[NDLS_FIELD_U][i] = 1;
+  }
   return NDLS_OK;
 }
 
@@ -116,18 +123,20 @@ static ndls_status bisect_near(ndls_solution **near, ndls_mesh **mesh) {
   return ndls_adopt(*mesh);
 }
 
-/* A slope's error is in proportion to the cells at the edge of the contact set, which is placed
- * only to the nearest point of the rule. So where that edge stands still, they are halved once
- * more. */
+/* A slope's error is in proportion to the cells at the edge of a contact set, or at a switch of
+ * controls, which is placed only to the nearest point of the rule. So where that edge stands still,
+ * they are halved once more. */
 static ndls_status halve_cells(const ndls_level *last, ndls_mesh **mesh) {
-  int32_t components = 0;
-  const double *const contact =
-      last->solution ? ndls_solution_cell_field(last->solution, "contact", &components) : NULL;
+  ndls_space *space = NULL;
   ndls_solution *near = NULL;
   NDLS_TRY(ndls_mesh_refine_uniform(last->space->mesh, 1, mesh));
   NDLS_TRY(ndls_adopt(*mesh));
-  if (components > 0) NDLS_TRY(find_free_boundary(last->solution, contact, &near));
-  for (int32_t i = 0; near && i < (*mesh)->dimension; i++) NDLS_TRY(bisect_near(&near, mesh));
+  if (!last->solution || !last->solution->cell_fields) return NDLS_OK;
+  NDLS_TRY(create_space(last->space->mesh, 1, &space));
+  NDLS_TRY(ndls_solution_new(space, &near));
+  NDLS_TRY(mark_edges(last->solution, "contact", near));
+  NDLS_TRY(mark_edges(last->solution, "control", near));
+  for (int32_t i = 0; i < (*mesh)->dimension; i++) NDLS_TRY(bisect_near(&near, mesh));
   return NDLS_OK;
 }
 

@@ -4,9 +4,14 @@
 
 #include "base/parallel.h"
 #include "form/pullback/integrands.h"
+#include "form/pullback/lags.h"
 #include "form/pullback/ledger.h"
 #include "form/pullback/pullback.h"
 #include "loops/sensitivity/sensitivity.h"
+
+/* Once the steps are chosen, their tolerance is that of Newton's method alone. It must then be far
+ * lower, since the terms of the adjoint come from the derivatives of u. */
+static const double SETTLED = 1e-4;
 
 typedef struct sweep {
   const ndls_inquiry *inquiry;
@@ -39,15 +44,18 @@ static ndls_status solve_in_time(sweep *s, int32_t halvings) {
   ndls_problem *const clone = s->clone;
   ndls_span span = *s->inquiry->span;
   ndls_span_summary summary;
-  NDLS_CREATE(s->context, s->tape);
-  clone->tape = s->tape;
   NDLS_TRY(span.initial.values
                ? ndls_project_confined(&clone->form, clone->space, &span.initial, &span.start)
                : ndls_solution_in(clone->space, span.start, &span.start));
+  if (span.tolerance > 0 && span.course->count == 0 && !s->ledger)
+    NDLS_TRY(ndls_span_run(&span, clone, &summary)); /* only to choose the steps */
+  NDLS_CREATE(s->context, s->tape);
+  clone->tape = s->tape;
   NDLS_TRY(
       ndls_tape_add_change(s->tape, NULL, ndls_just_after(span.start->time), NULL, 0, span.start));
   if (span.tolerance > 0) {
     span.parts = span.course->count > 0 ? 1 << halvings : 0;
+    if (span.parts > 0) span.tolerance *= SETTLED;
   } else if (halvings != 0) {
     span.checked_steps = span.steps;
     span.steps = (int32_t)fmin(ceil(ldexp(span.steps, halvings)), NDLS_MOST_STEPS);
@@ -167,6 +175,7 @@ static ndls_status differentiate(sweep *s, ndls_level *level, double *slopes) {
   NDLS_TRY(ndls_problem_clone(inquiry->problem, level->space, &s->clone));
   ndls_problem_discretize(s->clone, &ndls_galerkin);
   s->clone->is_reference = true;
+  s->clone->keeps_fields = !inquiry->span;
   if (s->clone->form.stack[NDLS_BASE].ops->linearize == ndls_call_coefficient)
     NDLS_TRY(ndls_ledger_open(s->clone->space->mesh, &s->clone->form, &s->ledger));
   s->node_count = s->clone->space->nodes[NDLS_FIELD_U].halo.count;
@@ -174,12 +183,15 @@ static ndls_status differentiate(sweep *s, ndls_level *level, double *slopes) {
                          : solve_stationary(s, level->solution));
   level->solves = s->tape ? (double)s->tape->count : 1;
   NDLS_TRY(ndls_subject_of(inquiry->outputs, &s->clone->form, !s->tape, s->solution, &s->subject));
+  if (!s->ledger)
+    NDLS_TRY(ndls_complete_linearization(level->space->mesh, s->subject.height, &s->clone->form));
   memset(slopes, 0, (size_t)(rows * count) * sizeof *slopes);
   for (int32_t first = 0; first < rows; first += NDLS_MOST_ROWS) {
     const ndls_mark mark = ndls_scratch_mark(s->context);
-    s->sink =
-        (ndls_sink){inquiry->parameters, (int32_t)fmin(NDLS_MOST_ROWS, (double)(rows - first)),
-                    slopes + first * count, inquiry->wants_zeros, s->tape ? s->ledger : NULL};
+    s->sink = (ndls_sink){
+        inquiry->parameters,        (int32_t)fmin(NDLS_MOST_ROWS, (double)(rows - first)),
+        slopes + first * count,     inquiry->wants_zeros,
+        s->tape ? s->ledger : NULL, s->subject.height};
     NDLS_TRY(pull_rows(s, first));
     ndls_scratch_release(s->context, mark);
   }
