@@ -13,6 +13,7 @@ from methods import compare_methods
 from processes import CutOff, execute
 from report import missed, row
 from runner import HERE, Case, Runner
+from sensitivities import sensitivities
 from sweeps import sweeps
 
 SQUARE, CUBE = Case("sign", 2, 400, 2), Case("sign", 3, 32, 2)
