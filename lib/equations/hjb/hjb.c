@@ -169,7 +169,7 @@ static ndls_status add_control_field(const ndls_form *form, ndls_solution *solut
 /* The equation may be nearly of first order, and then has false solutions. */
 static ndls_status judge(ndls_problem *problem, const ndls_form *form, ndls_solution *solution) {
   NDLS_TRY(ndls_judge_kinks(form, solution));
-  return problem->is_clone && !problem->keeps_fields ? NDLS_OK : add_control_field(form, solution);
+  return problem->is_clone ? NDLS_OK : add_control_field(form, solution);
 }
 
 static void describe(const ndls_equation *self, int32_t control, char *text, size_t size) {

@@ -26,6 +26,32 @@ typedef struct sweep {
   double rate; /* of the matrix; NaN while there is none */
 } sweep;
 
+/* The solution of a clone lacks the field of a list of controls, whose switches the next level
+ * refines. */
+static ndls_status add_controls(const sweep *s) {
+  const ndls_form form = ndls_form_at(&s->clone->form, s->solution);
+  const ndls_equation *const base = &form.stack[NDLS_BASE];
+  const ndls_mesh *const mesh = s->clone->space->mesh;
+  ndls_terms_pass pass;
+  double *field = NULL;
+  NDLS_SCRATCH(s->context, field, mesh->cell_count);
+  NDLS_TRY(ndls_terms_begin(&form, mesh, NDLS_CENTROID_RULE, &pass));
+  const ndls_points *const at = &pass.cells.batch.points;
+  while (ndls_pass_next(&pass.cells)) {
+    const ndls_mark mark = ndls_scratch_mark(s->context);
+    ndls_provenance provenance = {0};
+    ndls_terms_sample(&pass);
+    ndls_terms_clear(&pass.terms, pass.cells.batch.capacity);
+    NDLS_TRY(base->ops->trace(
+        base, &(ndls_linearization){at, &pass.iterate.state, &pass.terms, .pass = &pass},
+        &provenance));
+    for (int32_t p = 0; provenance.control && p < at->count; p++)
+      field[at->cell[p]] = provenance.control[p];
+    ndls_scratch_release(s->context, mark);
+  }
+  return ndls_solution_set_cell_field(s->solution, "control", 1, field);
+}
+
 /* A linear solve needs no alarm here, and leaves its matrix. */
 static ndls_status solve_stationary(sweep *s, ndls_solution *guess) {
   ndls_problem *const clone = s->clone;
@@ -37,7 +63,8 @@ static ndls_status solve_stationary(sweep *s, ndls_solution *guess) {
     return NDLS_OK;
   }
   NDLS_TRY(ndls_solution_in(clone->space, guess ? guess : s->inquiry->solution, &guess));
-  return ndls_solve(clone, guess, false, &s->solution);
+  NDLS_TRY(ndls_solve(clone, guess, false, &s->solution));
+  return clone->form.stack[NDLS_BASE].ops->trace ? add_controls(s) : NDLS_OK;
 }
 
 static ndls_status solve_in_time(sweep *s, int32_t halvings) {
@@ -175,7 +202,6 @@ static ndls_status differentiate(sweep *s, ndls_level *level, double *slopes) {
   NDLS_TRY(ndls_problem_clone(inquiry->problem, level->space, &s->clone));
   ndls_problem_discretize(s->clone, &ndls_galerkin);
   s->clone->is_reference = true;
-  s->clone->keeps_fields = !inquiry->span;
   if (s->clone->form.stack[NDLS_BASE].ops->linearize == ndls_call_coefficient)
     NDLS_TRY(ndls_ledger_open(s->clone->space->mesh, &s->clone->form, &s->ledger));
   s->node_count = s->clone->space->nodes[NDLS_FIELD_U].halo.count;
