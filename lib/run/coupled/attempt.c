@@ -4,8 +4,6 @@
 #include "run/coupled/attempt.h"
 
 #include <math.h>
-#include <stdio.h>   //DBG
-#include <stdlib.h>  //DBG
 #include <string.h>
 
 #include "loops/adaptive/goal.h"
@@ -71,9 +69,9 @@ static ndls_status solve(ndls_team *team, const ndls_grid *grid, const ndls_trac
   if ((*track)->error <= ndls_large_error.limit) return NDLS_OK;
   return NDLS_FAIL(
       team->object.context, NDLS_ERROR_CONVERGENCE,
-      "the coupled equations do not come to agree: sweeps over them have ceased to "
-      "gain while they still change equation %d. They may have no solution, or need a "
-      "guess that is nearer to one, or a finer first mesh; or that solution is all rounding",
+      "the coupled equations do not come to agree: sweeps over them keep changing "
+      "equation %d. There may be no solution, or one so small that it is all rounding; "
+      "or it takes a nearer guess, or a finer first mesh",
       team->unsettled + 1);
 }
 
@@ -107,7 +105,7 @@ static ndls_status find_reference(ndls_problem *clone, void *user, ndls_solution
 
 /* A member's adjoint knows nothing of the others, so it may raise an error but not lower it. */
 static void distrust_adjoint(const ndls_problem *problem, ndls_verification *error) {
-  ndls_run_goal *const goal = problem->goal;
+  ndls_goal_state *const goal = problem->goal;
   const int32_t count = ndls_first_output(goal->outputs, NDLS_OUTPUT_KINDS);
   const double factor = goal->verified.factor;
   for (int32_t i = 0; i < count; i++)
@@ -249,6 +247,7 @@ static ndls_status begin(ndls_effort *e, ndls_space *space) {
   ndls_team *const team = e->team;
   double leverage = 1;
   assign_outcome(&e->next, &e->kept);
+  team->is_refined = e->kept.track != NULL;
   NDLS_TRY(ndls_team_move(team, space));
   for (int32_t i = 0; i < team->count; i++)
     leverage = fmax(leverage, ndls_goal_leverage(team->members[i].problem));
@@ -297,6 +296,9 @@ static void describe(const checks *c, ndls_attempt *attempt) {
   if (o->guide != o->worst) attempt->error.typical *= largest / o->errors[o->guide];
   attempt->error.largest = largest;
   memcpy(attempt->error.place, c->errors[o->worst].place, sizeof attempt->error.place);
+  ndls_print_text(c->effort->unit.text, sizeof c->effort->unit.text, "%s in equation %d",
+                  ndls_error_unit(team->members[o->worst].problem), o->worst + 1);
+  attempt->error.unit = c->effort->unit.text;
 }
 
 ndls_status ndls_attempt_coupled(ndls_problem *first, void *user, ndls_adapt_step *step,
@@ -310,16 +312,8 @@ ndls_status ndls_attempt_coupled(ndls_problem *first, void *user, ndls_adapt_ste
   for (const ndls_mark mark = ndls_scratch_mark(context);; ndls_scratch_release(context, mark)) {
     c = (checks){.effort = e};
     NDLS_TRY(solve_and_check(&c, step));
-    if (getenv("CA"))
-      fprintf(stderr,
-              "attempt k=%d cells=%d steps=%d sweeps=%d space %.2e (%.2e %.2e) steps %.2e iter "
-              "%.1e gain %.1f sec %.3f %.3f guide %d\n",
-              first->space->degree, first->space->mesh->cell_count, o->shown->steps,
-              step->nonlinear_steps, c.of_space, o->distances[0], o->distances[1], c.of_steps,
-              c.of_sweeps, e->team->gain, step->solve_seconds, step->verify_seconds,
-              o->guide);  // DBG
     const double growth = needed_growth(&c);
-    if (growth == 0) break;
+    if (growth == 0 || !c.track) break;
     if (!has_room(&c)) {
       attempt->why_stalled = "it would take too many time steps";
       break;

@@ -63,12 +63,13 @@ static void drop_pasts(void *object) {
 
 /* Whether its initial value, which holds at the end, may depend on where the others arrive. */
 static bool reads_at_end(const ndls_team *team, const ndls_member *m) {
-  return m->is_backward && m->run->initial && ndls_team_runs(team, false);
+  return m->is_backward && m->run->initial && m->problem->changing_terms & NDLS_TERM_G &&
+         ndls_team_runs(team, false);
 }
 
 static ndls_status find_initial(const ndls_team *team, const ndls_member *m,
                                 ndls_function *initial) {
-  *initial = ndls_run_initial(m->run);
+  *initial = ndls_initial_of(m->run);
   initial->time = m->is_backward ? team->end : team->origin;
   if (!reads_at_end(team, m)) return NDLS_OK;
   return ndls_let_function_read(team->object.context, &m->problem->form, initial);

@@ -80,7 +80,8 @@ def create_equations(mesh: Mesh, members: Mapping[str, Member],
         keywords = member._keywords
         if member._under is None:
             inputs = {**(keywords.get("inputs") or {}), **blanks}
-            found[name] = stack.enter_context(member._kind(mesh, **keywords | {"inputs": inputs}))
+            kind: Any = member._kind
+            found[name] = stack.enter_context(kind(mesh, **keywords | {"inputs": inputs}))
         else:
             found[name] = stack.enter_context(Follower(found[member._under], **keywords))
     return {name: found[name] for name in members}
@@ -99,17 +100,19 @@ class Follower(Controlled):
                                     self._process._problem, None, self._turnover)
 
 
-def offer_members(equation: Equation, names: list[str], in_time: bool) -> None:
+def offer_members(run: Run, names: list[str]) -> None:
     """The library puts them after the equation's own inputs."""
+    equation = run.equation
     equation._inputs = {name: given for name, given in equation._inputs.items()
                         if name not in names}
-    equation._prepare(in_time)
+    equation._prepare(bool(run.time))
     equation._input_names += names
-    follows = isinstance(equation, Follower)
-    bits = lib.NDLS_TERM_ALL if follows else lib.NDLS_TERM_F | lib.NDLS_TERM_G
+    bits = lib.NDLS_TERM_ALL if isinstance(equation, Follower) else lib.NDLS_TERM_F
+    if run.start and run.start.formulas["value"].needs & set(names):
+        bits |= lib.NDLS_TERM_G
     for _, term, found in equation._all_formulas():
-        if found.needs & {"t", *names}:
-            bits |= MATRIX_TERMS.get(term, 0)
+        if found.needs & {"t", *names} and term != "f":
+            bits |= MATRIX_TERMS.get(term, lib.NDLS_TERM_G)
     equation._set("changing_terms", bits)
 
 
@@ -132,7 +135,7 @@ def solve_runs(runs: dict[str, Run], handles: list[Handle],
     for run, handle in zip(runs.values(), handles):
         run.adapt = first.adapt
         handle.set("adapt", first.adapt)
-        offer_members(run.equation, names, bool(run.time))
+        offer_members(run, names)
     found = ffi.new("ndls_solution *[]", len(runs))
     try:
         context.call(lib.ndls_run_solve_coupled, len(runs), [each.pointer for each in handles],
@@ -149,7 +152,8 @@ def solve_runs(runs: dict[str, Run], handles: list[Handle],
     for (name, run), handle, solution in zip(runs.items(), handles, solutions):
         run.equation._follow_mesh()
         results[name] = run.finish(handle, solution)
-        results[name].steps = lib.ndls_run_report(handle.pointer).nonlinear_steps
+        results[name].newton_steps = None  # the summary has the sweeps in their place
+        results[name].sweeps = lib.ndls_run_report(handle.pointer).nonlinear_steps
     return results
 
 
@@ -161,8 +165,8 @@ def coupled(mesh: Mesh, members: Mapping[str, Member], *, accuracy: Optional[flo
 
     A function of any member may have a parameter with the name of a member, and gets its State. The
     keywords here are those of Equation.solve, and hold for all. The error is always estimated. It
-    is the largest of the members', and all are doubtful if one is. `steps` in a solution counts the
-    sweeps over the equations on the last mesh.
+    is the largest of the members', and all are doubtful if one is. `sweeps` in a solution counts
+    those over the equations on the last mesh.
 
     Stationary densities that feed each other through c and f, and have no other source, get the
     total mass 1.
@@ -181,4 +185,5 @@ def coupled(mesh: Mesh, members: Mapping[str, Member], *, accuracy: Optional[flo
                              reads_at_end=is_backward and not all(backward), **shared)
                 for name, is_backward in zip(members, backward)}
         handles = [stack.enter_context(run.opened()) for run in runs.values()]
-        return solve_runs(runs, handles, backward)
+        solutions = solve_runs(runs, handles, backward)
+    return solutions
