@@ -206,7 +206,7 @@ def measure(section: Callable[[Runner], None], runner: Runner) -> None:
 def main() -> None:
     usual: list[Callable[[Runner], None]] = [answers, quantlib, accuracy, sweeps]
     others = [whole_runs, command, two_ranks, methods, same_method, growth, iterations, many_ranks,
-              hardware, loops, couplings]
+              hardware, loops, couplings, sensitivities]
     sections = {section.__name__: section for section in usual + others}
     parser = argparse.ArgumentParser(
         "bench/run", description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter,

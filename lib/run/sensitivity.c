@@ -77,7 +77,7 @@ static ndls_status find_span(const ndls_run *run, ndls_inquiry *inquiry) {
   NDLS_REQUIRE(context, end > origin, "the run has taken no time step");
   NDLS_SCRATCH(context, span, 1);
   *span = (ndls_span){
-      .initial = run->start ? (ndls_function){0} : ndls_run_initial(run),
+      .initial = run->start ? (ndls_function){0} : ndls_initial_of(run),
       .start = run->start,
       .calendar = run->calendar,
       .end = end,
