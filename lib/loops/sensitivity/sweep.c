@@ -4,9 +4,14 @@
 
 #include "base/parallel.h"
 #include "form/pullback/integrands.h"
+#include "form/pullback/lags.h"
 #include "form/pullback/ledger.h"
 #include "form/pullback/pullback.h"
 #include "loops/sensitivity/sensitivity.h"
+
+/* Once the steps are chosen, their tolerance is that of Newton's method alone. It must then be far
+ * lower, since the terms of the adjoint come from the derivatives of u. */
+static const double SETTLED = 1e-4;
 
 typedef struct sweep {
   const ndls_inquiry *inquiry;
@@ -21,6 +26,32 @@ typedef struct sweep {
   double rate; /* of the matrix; NaN while there is none */
 } sweep;
 
+/* The solution of a clone lacks the field of a list of controls, whose switches the next level
+ * refines. */
+static ndls_status add_controls(const sweep *s) {
+  const ndls_form form = ndls_form_at(&s->clone->form, s->solution);
+  const ndls_equation *const base = &form.stack[NDLS_BASE];
+  const ndls_mesh *const mesh = s->clone->space->mesh;
+  ndls_terms_pass pass;
+  double *field = NULL;
+  NDLS_SCRATCH(s->context, field, mesh->cell_count);
+  NDLS_TRY(ndls_terms_begin(&form, mesh, NDLS_CENTROID_RULE, &pass));
+  const ndls_points *const at = &pass.cells.batch.points;
+  while (ndls_pass_next(&pass.cells)) {
+    const ndls_mark mark = ndls_scratch_mark(s->context);
+    ndls_provenance provenance = {0};
+    ndls_terms_sample(&pass);
+    ndls_terms_clear(&pass.terms, pass.cells.batch.capacity);
+    NDLS_TRY(base->ops->trace(
+        base, &(ndls_linearization){at, &pass.iterate.state, &pass.terms, .pass = &pass},
+        &provenance));
+    for (int32_t p = 0; provenance.control && p < at->count; p++)
+      field[at->cell[p]] = provenance.control[p];
+    ndls_scratch_release(s->context, mark);
+  }
+  return ndls_solution_set_cell_field(s->solution, "control", 1, field);
+}
+
 /* A linear solve needs no alarm here, and leaves its matrix. */
 static ndls_status solve_stationary(sweep *s, ndls_solution *guess) {
   ndls_problem *const clone = s->clone;
@@ -32,22 +63,26 @@ static ndls_status solve_stationary(sweep *s, ndls_solution *guess) {
     return NDLS_OK;
   }
   NDLS_TRY(ndls_solution_in(clone->space, guess ? guess : s->inquiry->solution, &guess));
-  return ndls_solve(clone, guess, false, &s->solution);
+  NDLS_TRY(ndls_solve(clone, guess, false, &s->solution));
+  return clone->form.stack[NDLS_BASE].ops->trace ? add_controls(s) : NDLS_OK;
 }
 
 static ndls_status solve_in_time(sweep *s, int32_t halvings) {
   ndls_problem *const clone = s->clone;
   ndls_span span = *s->inquiry->span;
   ndls_span_summary summary;
-  NDLS_CREATE(s->context, s->tape);
-  clone->tape = s->tape;
   NDLS_TRY(span.initial.values
                ? ndls_project_confined(&clone->form, clone->space, &span.initial, &span.start)
                : ndls_solution_in(clone->space, span.start, &span.start));
+  if (span.tolerance > 0 && span.course->count == 0 && !s->ledger)
+    NDLS_TRY(ndls_span_run(&span, clone, &summary)); /* only to choose the steps */
+  NDLS_CREATE(s->context, s->tape);
+  clone->tape = s->tape;
   NDLS_TRY(
       ndls_tape_add_change(s->tape, NULL, ndls_just_after(span.start->time), NULL, 0, span.start));
   if (span.tolerance > 0) {
     span.parts = span.course->count > 0 ? 1 << halvings : 0;
+    if (span.parts > 0) span.tolerance *= SETTLED;
   } else if (halvings != 0) {
     span.checked_steps = span.steps;
     span.steps = (int32_t)fmin(ceil(ldexp(span.steps, halvings)), NDLS_MOST_STEPS);
@@ -174,12 +209,15 @@ static ndls_status differentiate(sweep *s, ndls_level *level, double *slopes) {
                          : solve_stationary(s, level->solution));
   level->solves = s->tape ? (double)s->tape->count : 1;
   NDLS_TRY(ndls_subject_of(inquiry->outputs, &s->clone->form, !s->tape, s->solution, &s->subject));
+  if (!s->ledger)
+    NDLS_TRY(ndls_complete_linearization(level->space->mesh, s->subject.height, &s->clone->form));
   memset(slopes, 0, (size_t)(rows * count) * sizeof *slopes);
   for (int32_t first = 0; first < rows; first += NDLS_MOST_ROWS) {
     const ndls_mark mark = ndls_scratch_mark(s->context);
-    s->sink =
-        (ndls_sink){inquiry->parameters, (int32_t)fmin(NDLS_MOST_ROWS, (double)(rows - first)),
-                    slopes + first * count, inquiry->wants_zeros, s->tape ? s->ledger : NULL};
+    s->sink = (ndls_sink){
+        inquiry->parameters,        (int32_t)fmin(NDLS_MOST_ROWS, (double)(rows - first)),
+        slopes + first * count,     inquiry->wants_zeros,
+        s->tape ? s->ledger : NULL, s->subject.height};
     NDLS_TRY(pull_rows(s, first));
     ndls_scratch_release(s->context, mark);
   }
