@@ -228,8 +228,10 @@ static ndls_status assess(ndls_problem *problem, const ndls_form *form, ndls_sol
   if (problem->forward) density->quadrature = problem->forward->quadrature;
   NDLS_TRY(ndls_average_gradient(density));
   density->verdict.spread = 0;
-  if (!form->derivative.past) NDLS_TRY(check_wells(problem, density));
-  if (!form->derivative.past) NDLS_TRY(check_sign(problem->forward, density));
+  if (problem->forward && !form->derivative.past) {
+    NDLS_TRY(check_wells(problem, density));
+    NDLS_TRY(check_sign(problem->forward, density));
+  }
   NDLS_TRY(find_indicators(problem, form, density));
   ndls_scratch_release(problem->object.context, mark);
   return ndls_problem_check_sides(problem, form, density);

@@ -93,7 +93,7 @@ static void keeps_its_order_at_curved_sides(void **state) {
   const struct {
     int32_t domain, degree;
     double bound;
-  } cases[] = {{DISK, 2, 1e-3}, {DISK, 4, 1e-6}, {BALL, 2, 3e-3}};
+  } cases[] = {{DISK, 2, 1e-3}, {DISK, 4, 1e-6}, {BALL, 2, 3e-3}, {BALL, 4, 1e-5}};
   for (size_t k = 0; k < sizeof cases / sizeof *cases; k++) {
     ndls_problem *problem = create_density(read_round(world, &DOMAINS[cases[k].domain], true),
                                            cases[k].degree, drifting, NULL, true);

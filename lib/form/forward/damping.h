@@ -12,8 +12,7 @@
 
 #include "form/galerkin/test_functions.h"
 
-/* A table whose gradients are κ∇ of those of `table`, at the points of its rule, in scratch memory.
- */
+/* A table in scratch memory whose gradients are κ∇ of the functions of `table`. */
 ndls_status ndls_tabulate_top_slopes(const ndls_space *space, const ndls_rule *rule,
                                      const ndls_basis_table *table, ndls_basis_table *top);
 

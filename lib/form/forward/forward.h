@@ -31,8 +31,7 @@ typedef struct ndls_forward_system {
   bool is_rough;             /* ndls_forward_scan() has found something */
   int64_t scans;             /* the calls of that */
   ndls_cell_misfit *misfits; /* by cell */
-  /* NULL, or sides and what they take: the form of their terms at u = 1, by cell and test function.
-   */
+  /* NULL, or sides and what they take: their terms at u = 1, by cell and test function. */
   const ndls_side_set *watched;
   double *losses;
   double *source;            /* f, at the nodes of p */

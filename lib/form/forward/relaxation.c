@@ -12,7 +12,7 @@ static double tilted(const ndls_mesh *mesh, int32_t cell, const ndls_basis *basi
   double exponent = 0;
   for (int32_t v = 0; v <= mesh->dimension; v++) {
     const double *const x = ndls_mesh_vertex(mesh, ndls_mesh_cell(mesh, cell)[v]);
-    for (int32_t i = 0; i < mesh->dimension; i++)
+    for (int32_t i = 0; i < 3 && i < mesh->dimension; i++)
       exponent += basis->lattice[node][v] * TILT[i] * (x[i] - mesh->lower[i]) /
                   (mesh->upper[i] - mesh->lower[i]);
   }

@@ -1,5 +1,7 @@
 #include "form/forward/sides.h"
 
+#include <string.h>
+
 #include "form/boundary/constraint.h"
 #include "form/galerkin/test_functions.h"
 #include "form/outputs/gaps.h"
@@ -96,7 +98,11 @@ static void add_condition(ndls_forward_system *s, const ndls_facet_pass *pass, i
   const double across = ndls_bilinear(at->terms.A, at->n, at->n);
   const double outflow = ndls_larger(0, -ndls_dot(at->terms.b, at->n));
   ndls_side_terms test = {0}, trial = {.c = pass->terms.alpha[p]};
+  const ndls_condition kind = ndls_clause_kind(&pass->form->conditions, pass->clause);
   ndls_vector_at(pass->terms.beta, p, trial.b);
+  /* On a curved side the pass has the normal of a point nearby, which would tilt the reflection. */
+  if (kind == NDLS_CONDITION_NEUMANN || kind == NDLS_CONDITION_ROBIN)
+    memcpy(trial.b, at->n, sizeof at->n);
   const double crossing = ndls_dot(trial.b, at->n);
   s->loses_mass |= trial.c != 0;
   s->gains_mass |= trial.c * crossing < 0;

@@ -48,8 +48,7 @@ ndls_status ndls_find_cell_distances(const ndls_space *space, const double *p, c
   return NDLS_OK;
 }
 
-/* Takes a multiple of `direction`, a unit vector in L², off values that carry the rule's weights.
- */
+/* Takes a multiple of a unit vector in L² off values that carry the rule's weights. */
 static void remove_part(const ndls_rule *rule, const double *direction, double *weighted) {
   double product = 0;
   for (int32_t q = 0; q < rule->size; q++) product += weighted[q] * direction[q] / rule->weights[q];

@@ -17,7 +17,7 @@ from ._keywords import keywords_of, takes_keywords_of
 from ._library import address, lib
 from ._mesh import Mesh
 from ._operation import operation
-from ._problem import BOUNDS, TERMS, SecondOrder
+from ._problem import BOUNDS, OF_NEWTON, TERMS, SecondOrder
 from ._solution import Solution, points_in, require_solution
 
 OF_CONTROL = ("constrained", "ergodic")
@@ -163,7 +163,7 @@ class Controlled(Density):
 
 
 @operation
-@takes_keywords_of(HJB.__init__, Density.solve, but=BOUNDS)
+@takes_keywords_of(HJB.__init__, Density.solve, but=(*BOUNDS, *OF_NEWTON))
 def density(mesh: Mesh, **options: Any) -> Solution:
     """Solves ∂p/∂t = D²:(A p) + div(b p) − c p + f, the adjoint of the equation of solve().
 

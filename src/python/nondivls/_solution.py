@@ -401,6 +401,7 @@ class Solution(Stored):
     def relative_error(self) -> float:
         """The estimated largest error, as a share of max |u|. NaN without accuracy or verify.
 
+        A density's is in L¹, as a share of its mass.
         With a `goal`, it is that of the goal's values, as a share of the largest of each kind.
         """
         return lib.ndls_solution_relative_error(self._handle.pointer)
