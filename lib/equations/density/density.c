@@ -4,6 +4,7 @@
 #include <nondivls/density.h>
 #include <string.h>
 
+#include "base/attachments.h"
 #include "base/parallel.h"
 #include "form/cells/integral.h"
 
@@ -123,8 +124,8 @@ static ndls_status copy_coefficient(ndls_context *context, const ndls_coefficien
   return NDLS_OK;
 }
 
-static ndls_status create(ndls_context *context, ndls_space *space,
-                          const ndls_coefficient *coefficient, ndls_problem **problem) {
+static ndls_status create(ndls_context *context, ndls_space *space, ndls_coefficient *coefficient,
+                          ndls_problem **problem) {
   static const ndls_equation_ops given = {.linearize = ndls_call_coefficient};
   NDLS_REQUIRE_POINTER(context, space);
   NDLS_REQUIRE_POINTER(context, coefficient);
@@ -133,6 +134,7 @@ static ndls_status create(ndls_context *context, ndls_space *space,
   ndls_problem *created = NULL;
   NDLS_TRY(copy_coefficient(context, coefficient, &density.turnover));
   NDLS_TRY(new_problem(space, &density, (ndls_conditions){0}, &created));
+  NDLS_TRY(ndls_hold(&created->object.pool, coefficient)); /* for what is attached to it */
   NDLS_RETURN_OBJECT(problem, created);
 }
 
@@ -158,7 +160,7 @@ static ndls_status check_process(const ndls_problem *process, const ndls_solutio
 }
 
 static ndls_status create_controlled(ndls_problem *process, ndls_solution *value,
-                                     const ndls_coefficient *turnover, ndls_problem **problem) {
+                                     ndls_coefficient *turnover, ndls_problem **problem) {
   static const ndls_equation_ops replacing = {.linearize = replace_turnover};
   const ndls_form *const form = &process->form;
   NDLS_REQUIRE_POINTER(process->object.context, problem);
@@ -170,6 +172,8 @@ static ndls_status create_controlled(ndls_problem *process, ndls_solution *value
   NDLS_TRY(new_problem(process->space, &density, form->conditions, &created));
   NDLS_TRY(ndls_hold(&created->object.pool, process));
   NDLS_TRY(ndls_hold(&created->object.pool, density.value));
+  NDLS_TRY(ndls_hold(&created->object.pool, turnover));
+  ndls_pin_attachments(process); /* its conditions were copied */
   ndls_problem_assign_inputs(created, form->input_count, form->inputs);
   created->form.stack[NDLS_TURNOVER] =
       (ndls_equation){&replacing, &ndls_density_of(created)->turnover};
