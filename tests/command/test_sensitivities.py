@@ -2,7 +2,7 @@
 
 import math
 import unittest
-from typing import Any, Callable, Mapping
+from typing import Any, Callable, Iterable, Mapping
 
 from driver import Driver
 
@@ -25,6 +25,10 @@ FUNCTIONS: dict[str, Callable[[float], float]] = {
     "min({}, .325)": lambda s: min(s, 0.325), "max(.325, {})": lambda s: max(s, 0.325),
     "max({} - .325, 0)^2.5": lambda s: max(s - 0.325, 0)**2.5,
     "x < 2 ? {0} : sqrt(-{0})": lambda s: s, "k({})": lambda s: min(4 * s, 1.3)}
+
+
+def largest(values: Iterable[float]) -> float:
+    return max(abs(value) for value in values)
 
 
 def parameters(values: Mapping[str, float]) -> str:
@@ -50,9 +54,9 @@ class Sensitivities(Driver):
             {name: values[name] + sign * steps[name] for name in values})) for sign in (-1, 1))
         for k, (a, b) in enumerate(zip(*(r["probes"] + r["integrals"] for r in (below, above)))):
             parts = [2 * steps[name] * slopes[name][k] for name in values]
-            self.assertAlmostEqual(sum(parts), b - a, delta=tolerance * max(map(abs, parts)))
+            self.assertAlmostEqual(sum(parts), b - a, delta=tolerance * largest(parts))
         for name in values:
-            self.assertGreater(max(map(abs, slopes[name])), 1e-3, name)
+            self.assertGreater(largest(slopes[name]), 1e-3, name)
 
     def test_every_function(self) -> None:
         """The derivative by a of the mean of F(a + x/2) is 2 F(a + 1/2) - 2 F(a)."""
@@ -121,7 +125,7 @@ class Sensitivities(Driver):
                     hi=[0, 0.1 / right])
         for name, values in true.items():
             for found, value in zip(slopes[name], values):
-                self.assertAlmostEqual(found, value, delta=1e-5 * max(map(abs, values)))
+                self.assertAlmostEqual(found, value, delta=1e-5 * largest(values))
 
     def test_a_free_boundary_in_the_plane(self) -> None:
         """Scaling f and the obstacle together scales u."""

@@ -21,16 +21,17 @@ static bool is_in_contact(const cell_pull *c, int32_t p) {
 static void find_densities(const cell_pull *c, const ndls_pack *pack, int32_t r) {
   const ndls_pass *const cells = &c->pass.equation.cells;
   ndls_lanes z[NDLS_MAX_BASIS_SIZE], tests[NDLS_MAX_BASIS_SIZE];
-  for (int32_t l = 0; l < NDLS_LANES; l++) {
-    double own[NDLS_MAX_BASIS_SIZE];
-    ndls_gather_z(c->pull, r, pack->cells[l], own);
-    for (int32_t i = 0; i < c->table.size; i++) z[i][l] = own[i];
+  const int32_t *const nodes = c->pull->assembly.space->nodes[NDLS_FIELD_U].of_cell;
+  const double *const row = c->pull->z + r * c->pull->node_count;
+  const int64_t n = c->table.size;
+  for (int64_t i = 0; i < n; i++) {
+    for (int32_t l = 0; l < NDLS_LANES; l++) z[i][l] = row[nodes[pack->cells[l] * n + i]];
   }
   for (int32_t q = 0; q < cells->rule.size; q++) {
     ndls_lanes sum = {0};
     NDLS_WITH_DIMENSION(cells->mesh->dimension, ndls_test_functions, &c->pass, &c->table, pack, q,
                         tests);
-    for (int32_t i = 0; i < c->table.size; i++) sum += z[i] * tests[i];
+    for (int64_t i = 0; i < n; i++) sum += z[i] * tests[i];
     ndls_pack_part(pack, density_of(c, r))[q] = sum;
   }
 }

@@ -32,14 +32,7 @@ typedef struct ndls_pull {
   ndls_galerkin_assembly jumps;
 } ndls_pull;
 
-/* Local. Row r of z at the nodes of a cell. */
-static inline void ndls_gather_z(const ndls_pull *pull, int32_t r, int64_t cell, double *z) {
-  const ndls_nodes *const nodes = &pull->assembly.space->nodes[NDLS_FIELD_U];
-  for (int32_t i = 0; i < nodes->basis.size; i++)
-    z[i] = pull->z[r * pull->node_count + nodes->of_cell[cell * nodes->basis.size + i]];
-}
-
-/* Local. The same at point q of one of its facets. */
+/* Local. Row r of z at point q of a cell's facet. */
 double ndls_z_on_facet(const ndls_pull *pull, int32_t r, int32_t cell, int32_t facet, int32_t q);
 
 ndls_status ndls_pull_cells(const ndls_pull *pull);

@@ -1,7 +1,7 @@
 """`parameters`, `sensitivities` and `derivative_fields`, against closed forms and differences."""
 
 import math
-from typing import Any, Callable
+from typing import Any, Callable, Iterable
 
 import numpy as np
 import pytest
@@ -15,6 +15,10 @@ import nondivls as nd
 
 def line(cells: int = 8, end: float = 1) -> nd.Mesh:
     return nd.Mesh.box(0, end, cells)
+
+
+def largest(values: Iterable[float]) -> float:
+    return max(abs(value) for value in values)
 
 
 def slopes_of(u: nd.Solution) -> dict[str, Any]:
@@ -33,8 +37,8 @@ def check_against_differences(solve: Callable[..., nd.Solution], values: dict[st
         below, above = (solve(parameters=values | {name: value + step}) for step in (-1e-3, 1e-3))
         true = [(b - a) / 2e-3 for key in ("probes", "integrals") if getattr(above, key) is not None
                 for a, b in zip(getattr(below, key), getattr(above, key))]
-        assert max(map(abs, true)) > 1e-3, name
-        assert found[name] == approx(true, abs=tolerance * max(map(abs, true))), name
+        assert largest(true) > 1e-3, name
+        assert found[name] == approx(true, abs=tolerance * largest(true)), name
 
 
 def test_the_greeks_of_a_put() -> None:
