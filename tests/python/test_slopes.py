@@ -198,7 +198,8 @@ def test_a_field_that_no_mesh_resolves_is_doubtful(square: nd.Mesh) -> None:
 
 
 @pytest.mark.parametrize("data", [
-    dict(f=lambda x, a: x[0] < a), dict(f=lambda x, a: exp(3 * a * x[0]) + 0.01 * (x[0] < a)),
+    dict(A=lambda x, a: 1 + (x[0] < a), f=1),
+    dict(f=lambda x, a: exp(3 * a * x[0]) + 0.01 * (x[0] < a)),
     dict(initial=lambda x, a: x[0] < a, time=0.1, steps=4),
     dict(f=lambda x, t, a: t < a, time=1, steps=10),
     dict(obstacle=lambda x, a: 0.1 - 0.3 * abs(x[0] - a)),

@@ -66,6 +66,7 @@ static ndls_status show_terms(cell_pull *c) {
         ndls_add_factors(at->dimension, &c->u.state, p, density_of(c, r)[p], &factors[r]);
     }
   }
+  if (c->pull->projection) ndls_add_facet_factors(c->pull, &equation->cells, factors);
   return ndls_sink_show_terms(sink, &c->pass.form, equation, at,
                               c->pass.form.iterate ? &equation->iterate.state : NULL, factors);
 }

@@ -1,4 +1,7 @@
-/* The A in the facets' terms, which each cell gives from just inside. */
+/* The A in the facets' terms, which each cell gives from just inside. Those terms vanish with the
+ * error, so a linear equation may take dA there from its projection on the cell. That spares the
+ * pullback most of its points. */
+#include "algebra/dense.h"
 #include "form/galerkin/test_functions.h"
 #include "form/pullback/pullback.h"
 #include "mesh/geometry.h"
@@ -72,7 +75,8 @@ static void add_cell(const ndls_pull *pull, const ndls_test_pass *pass, const nd
     const double weight = (ndls_facet_is_on_boundary(mesh, cell, facet) ? 1 : 0.5) *
                           pass->gamma[p] * *ndls_on_facet(&pull->jumps, NDLS_MEAN, cell, facet, q) /
                           ndls_dot(n, n);
-    for (int32_t r = 0; r < pull->sink->rows; r++) {
+    if (pull->projection) pull->facet_weights[(int64_t)cell * (d + 1) * size + k] = weight;
+    for (int32_t r = 0; !pull->projection && r < pull->sink->rows; r++) {
       const double factor = -weight * ndls_z_on_facet(pull, r, cell, facet, q);
       for (int32_t i = 0; i < d; i++) {
         for (int32_t j = 0; j < d; j++) factors[r].A[i][j][p] = factor * (n[i] * n[j]);
@@ -86,21 +90,90 @@ static ndls_status pull_batch(const ndls_pull *pull, ndls_test_pass *pass) {
   const ndls_points *const at = &equation->cells.batch.points;
   ndls_terms *factors = NULL;
   NDLS_TRY(ndls_test_pass_load(pass));
-  NDLS_TRY(ndls_sink_factors(pull->sink, at, &factors));
+  if (!pull->projection) NDLS_TRY(ndls_sink_factors(pull->sink, at, &factors));
   for (int32_t g = 0; g < equation->cells.pack_count; g++) {
     for (int32_t l = 0; l < equation->cells.packs[g].count; l++)
       add_cell(pull, pass, &equation->cells.packs[g], l, factors);
   }
+  if (pull->projection) return NDLS_OK;
   return ndls_sink_show_terms(pull->sink, &pass->form, equation, at,
                               pass->form.iterate ? &equation->iterate.state : NULL, factors);
 }
 
-ndls_status ndls_pull_facets(const ndls_pull *pull) {
+static ndls_status begin_projection(ndls_pull *pull) {
+  const ndls_galerkin_assembly *const a = &pull->assembly;
+  ndls_context *const context = a->space->object.context;
+  ndls_rule rule;
+  ndls_basis_table table;
+  double *mass = NULL, *moments = NULL;
+  NDLS_TRY(ndls_rule_create(context, a->space->mesh->dimension, a->quadrature, &rule));
+  NDLS_TRY(ndls_tabulate_field(a->space, NDLS_FIELD_U, &rule, &table));
+  const int64_t n = table.size, width = rule.size, count = a->cell_facets.size;
+  NDLS_SCRATCH(context, mass, n * n);
+  NDLS_SCRATCH(context, moments, n * width);
+  NDLS_SCRATCH(context, pull->projection, count * width);
+  NDLS_SCRATCH(context, pull->facet_weights, count * a->space->mesh->cell_count);
+  for (int64_t q = 0; q < width; q++) {
+    for (int64_t i = 0; i < n; i++) {
+      moments[i * width + q] = rule.weights[q] * table.values[q * n + i];
+      for (int64_t j = 0; j < n; j++)
+        mass[i * n + j] += moments[i * width + q] * table.values[q * n + j];
+    }
+  }
+  NDLS_REQUIRE(context, ndls_invert_definite(table.size, mass),
+               "the rule of the cells has too few points for the degree");
+  for (int64_t k = 0; k < count; k++) {
+    for (int64_t i = 0; i < n; i++) {
+      double dual = 0;
+      for (int64_t j = 0; j < n; j++) dual += a->facet_table.values[k * n + j] * mass[j * n + i];
+      for (int64_t q = 0; q < width; q++)
+        pull->projection[k * width + q] += dual * moments[i * width + q];
+    }
+  }
+  return NDLS_OK;
+}
+
+/* Adds one row's factors at point k of a cell's facets to the cell's own points, from `first` on.
+ */
+static void spread_point(const ndls_pull *pull, const ndls_pass *cells, int32_t k,
+                         const double n[3], double factor, int64_t first,
+                         const ndls_terms *factors) {
+  const double *const shares = pull->projection + (int64_t)k * cells->rule.size;
+  for (int32_t i = 0; i < cells->mesh->dimension; i++) {
+    for (int32_t j = 0; j < cells->mesh->dimension; j++) {
+      double *const entries = factors->A[i][j] + first;
+      const double own = factor * (n[i] * n[j]);
+      for (int64_t q = 0; q < cells->rule.size; q++) entries[q * NDLS_LANES] += own * shares[q];
+    }
+  }
+}
+
+void ndls_add_facet_factors(const ndls_pull *pull, const ndls_pass *cells,
+                            const ndls_terms *factors) {
+  const int32_t size = pull->assembly.facet_rule.size, count = pull->assembly.cell_facets.size;
+  for (const ndls_pack *pack = cells->packs; pack < cells->packs + cells->pack_count; pack++) {
+    for (int32_t l = 0; l < pack->count; l++) {
+      const int32_t cell = pack->cells[l];
+      double gradients[4][3];
+      find_gradients(cells->mesh, cell, gradients);
+      for (int32_t k = 0; k < count; k++) {
+        const double weight = pull->facet_weights[(int64_t)cell * count + k];
+        for (int32_t r = 0; r < pull->sink->rows; r++)
+          spread_point(pull, cells, k, gradients[k / size],
+                       -weight * ndls_z_on_facet(pull, r, cell, k / size, k % size),
+                       (int64_t)pack->offset * NDLS_LANES + l, &factors[r]);
+      }
+    }
+  }
+}
+
+ndls_status ndls_pull_facets(ndls_pull *pull) {
   const ndls_galerkin_assembly *const a = &pull->assembly;
   ndls_context *const context = a->space->object.context;
   const int32_t d = a->space->mesh->dimension;
   ndls_rule inside = {.size = a->cell_facets.size};
   ndls_test_pass pass;
+  if (!a->form->iterate) NDLS_TRY(begin_projection(pull));
   NDLS_TRY(find_jumps(&pull->jumps));
   NDLS_SCRATCH(context, inside.points, inside.size);
   for (int32_t k = 0; k < inside.size; k++) {

@@ -88,9 +88,9 @@ ndls_status ndls_pull_system(ndls_galerkin_system *system, const ndls_form *form
   NDLS_SCRATCH(
       context, pull.jumps.means,
       (int64_t)pull.jumps.facet_rule.size * mesh->entities[mesh->dimension - 1].halo.count);
-  NDLS_TRY(ndls_pull_cells(&pull));
   NDLS_TRY(ndls_pull_conditions(&pull));
   NDLS_TRY(ndls_pull_facets(&pull));
+  NDLS_TRY(ndls_pull_cells(&pull));
   NDLS_TRY(ndls_pull_constraints(&pull));
   NDLS_TRY(ndls_pull_dirichlet(&pull));
   ndls_scratch_release(context, mark);

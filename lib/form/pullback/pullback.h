@@ -30,6 +30,10 @@ typedef struct ndls_pull {
   /* The same assembly with one table for its means: what each facet's term has beside γ n·An and
    * v, times the weight of the point. */
   ndls_galerkin_assembly jumps;
+  /* NULL unless the facets take dA from its projection on each cell. Then for each point of the
+   * cells' facets: what multiplies z there, by cell, and the shares of the points of the cells'
+   * rule. */
+  double *facet_weights, *projection;
 } ndls_pull;
 
 /* Local. Row r of z at point q of a cell's facet. */
@@ -39,8 +43,11 @@ ndls_status ndls_pull_cells(const ndls_pull *pull);
 ndls_status ndls_pull_dirichlet(const ndls_pull *pull);
 ndls_status ndls_pull_constraints(const ndls_pull *pull);
 
-/* The first gives `jumps` their entries on the boundary, and so comes before the second. */
+/* The first gives `jumps` their entries on the boundary, and so comes before the second. That comes
+ * before the cells, which may have to add its factors by the third, which is local. */
 ndls_status ndls_pull_conditions(const ndls_pull *pull);
-ndls_status ndls_pull_facets(const ndls_pull *pull);
+ndls_status ndls_pull_facets(ndls_pull *pull);
+void ndls_add_facet_factors(const ndls_pull *pull, const ndls_pass *cells,
+                            const ndls_terms *factors);
 
 #endif
