@@ -1,7 +1,7 @@
 """`parameters`, `sensitivities` and `derivative_fields`, against closed forms and differences."""
 
 import math
-from typing import Any, Callable
+from typing import Any, Callable, Iterable
 
 import numpy as np
 import pytest
@@ -15,6 +15,10 @@ import nondivls as nd
 
 def line(cells: int = 8, end: float = 1) -> nd.Mesh:
     return nd.Mesh.box(0, end, cells)
+
+
+def largest(values: Iterable[float]) -> float:
+    return max(abs(value) for value in values)
 
 
 def slopes_of(u: nd.Solution) -> dict[str, Any]:
@@ -33,8 +37,8 @@ def check_against_differences(solve: Callable[..., nd.Solution], values: dict[st
         below, above = (solve(parameters=values | {name: value + step}) for step in (-1e-3, 1e-3))
         true = [(b - a) / 2e-3 for key in ("probes", "integrals") if getattr(above, key) is not None
                 for a, b in zip(getattr(below, key), getattr(above, key))]
-        assert max(map(abs, true)) > 1e-3, name
-        assert found[name] == approx(true, abs=tolerance * max(map(abs, true))), name
+        assert largest(true) > 1e-3, name
+        assert found[name] == approx(true, abs=tolerance * largest(true)), name
 
 
 def test_the_greeks_of_a_put() -> None:
@@ -194,7 +198,8 @@ def test_a_field_that_no_mesh_resolves_is_doubtful(square: nd.Mesh) -> None:
 
 
 @pytest.mark.parametrize("data", [
-    dict(f=lambda x, a: x[0] < a), dict(f=lambda x, a: exp(3 * a * x[0]) + 0.01 * (x[0] < a)),
+    dict(A=lambda x, a: 1 + (x[0] < a), f=1),
+    dict(f=lambda x, a: exp(3 * a * x[0]) + 0.01 * (x[0] < a)),
     dict(initial=lambda x, a: x[0] < a, time=0.1, steps=4),
     dict(f=lambda x, t, a: t < a, time=1, steps=10),
     dict(obstacle=lambda x, a: 0.1 - 0.3 * abs(x[0] - a)),
