@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 NORMS = ("l2", "u", "max", "grad_u", "sigma", "sigma_max")
 NORMS_OF_VALUES = NORMS[:3]
+KEPT_MASS = 1e-6  # the share of a density that a transfer may change without a warning
 QUANTITIES = {name: getattr(lib, f"NDLS_QUANTITY_{name.upper()}")
               for name in ("probes", "gradients", "integrals", "fluxes", "constant", "cost")}
 
@@ -79,8 +80,10 @@ class Solution(Stored):
     """The linear solver that was used."""
     iterations: Optional[int] = None
     """Those of the linear solver on the last mesh, summed over Newton steps and time steps."""
-    steps: Optional[int] = None
-    """The Newton steps on the last mesh."""
+    newton_steps: Optional[int] = None
+    """Those on the last mesh, summed over time steps. None for a linear or a coupled problem."""
+    sweeps: Optional[int] = None
+    """Those of coupled() over its equations, on the last mesh."""
     time_steps: Optional[int] = None
     """Those of a run in time."""
     report: Optional[SimpleNamespace] = None
@@ -240,7 +243,11 @@ class Solution(Stored):
 
     @operation
     def hessian(self, points: ArrayLike) -> Array:
-        """The symmetric part of ∇σ at the points: shape (n, d, d)."""
+        """D²u at the points, as the symmetric part of ∇σ: shape (n, d, d).
+
+        A function's parameter `hessian` is the same, with the points last. Only integrands and the
+        iterates of Galerkin's method take the derivatives of u in each cell instead.
+        """
         slopes = self._evaluate(points, 2)
         return slopes if self._dimension == 1 else (slopes + slopes.swapaxes(-1, -2)) / 2
 
@@ -286,8 +293,14 @@ class Solution(Stored):
         """The solution interpolated on another mesh of its domain, or at another degree."""
         mesh = self.mesh if mesh is None else require_mesh(mesh)
         space = mesh._space(self.degree if degree is None else degree)
-        return self._on(mesh, self._context.create("solution", lib.ndls_solution_transfer,
-                                                   self._handle, space))
+        moved = self._on(mesh, self._context.create("solution", lib.ndls_solution_transfer,
+                                                    self._handle, space))
+        if lib.ndls_solution_is_density(self._handle.pointer):
+            before, after = self.mass, moved.mass
+            if abs(after - before) > np.fmax(KEPT_MASS, self.relative_error) * abs(before):
+                self._context.warn(f"the mass of a density changes from {before:.6g} to "
+                                   f"{after:.6g} on a mesh that cannot hold it: use its own mesh")
+        return moved
 
     def cell_field(self, name: str) -> Array:
         """A value for each of this rank's cells: "contact", "control_NAME" or "density"."""
@@ -349,6 +362,15 @@ class Solution(Stored):
         return lib.ndls_mesh_local_cell_count(lib.ndls_space_mesh(self._space))
 
     @property
+    def steps(self) -> Optional[int]:
+        """Another name for `newton_steps`. The keyword `steps` gives `time_steps`."""
+        return self.newton_steps
+
+    @steps.setter
+    def steps(self, count: Optional[int]) -> None:
+        self.newton_steps = count
+
+    @property
     def degree(self) -> int:
         """That of u."""
         return lib.ndls_space_degree(self._space)
@@ -379,6 +401,7 @@ class Solution(Stored):
     def relative_error(self) -> float:
         """The estimated largest error, as a share of max |u|. NaN without accuracy or verify.
 
+        A density's is in L¹, as a share of its mass.
         With a `goal`, it is that of the goal's values, as a share of the largest of each kind.
         """
         return lib.ndls_solution_relative_error(self._handle.pointer)
