@@ -22,6 +22,7 @@ from ._errors import (ArgumentError, CallbackError, ConvergenceError, DataError,
                       MeshError, OutOfMemoryError, SingularError)
 from ._hjb import HJB
 from ._mesh import Mesh
+from ._nonlinear import Nonlinear, nonlinear
 from ._problem import Problem
 from ._solution import Solution
 from ._table import Table
@@ -31,7 +32,7 @@ __version__ = _library.text(_library.lib.ndls_version())
 __all__ = [
     "solve", "hjb", "monge_ampere", "transport", "rank", "rank_count",
     "Mesh", "Solution", "State", "Equation", "Problem", "HJB", "MongeAmpere", "Transport",
-    "Table", "density", "Density", "eigen", "coupled", "Member",
+    "Table", "density", "Density", "eigen", "coupled", "Member", "nonlinear", "Nonlinear",
     "Error", "ArgumentError", "CallbackError", "ConvergenceError", "DataError", "DependencyError",
     "FileError", "FormatError", "LimitError", "MeshError", "OutOfMemoryError", "SingularError",
     "LibraryWarning", "DoubtfulWarning",
