@@ -31,7 +31,12 @@
 extern "C" {
 #endif
 
-/** The callback of which a batch speaks, and the members of ::ndls_pullback_row that it has. */
+/** The callback of which a batch speaks, and the members of ::ndls_pullback_row that it has.
+ *
+ * The residuals of residual.h need one member each. For an equation, `f` stands for −F at
+ * ndls_pullback::state, whose ∇σ counts by its symmetric part. For a condition, `value` stands for
+ * −G at ndls_points::iterate. So subtract `f[q]` ∂F/∂p and `value[q]` ∂G/∂p, and ignore the rest.
+ */
 typedef enum ndls_datum {
   NDLS_DATUM_TERMS = 0,     /**< A coefficient, control, optimizer or linearization: A, b, c, f. */
   NDLS_DATUM_DENSITY = 1,   /**< The f of Monge–Ampère's equation: `value`. */

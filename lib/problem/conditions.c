@@ -67,7 +67,7 @@ static ndls_status set_condition(ndls_problem *problem, ndls_clause clause) {
 ndls_status ndls_problem_set_condition(ndls_problem *problem, int32_t tag, ndls_condition condition,
                                        ndls_boundary_fn terms, void *user) {
   NDLS_COLLECTIVE(ndls_context_of(problem),
-                  set_condition(problem, (ndls_clause){tag, condition, terms, user, false}));
+                  set_condition(problem, (ndls_clause){tag, condition, terms, .user = user}));
 }
 
 ndls_status ndls_problem_check_sides(ndls_problem *problem, const ndls_form *form,

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "formulas/pullback.h"
+#include "formulas/residual.h"
 
 static const char *const normal_names[] = {"nx", "ny", "nz"};
 enum { NORMAL_NAMES = sizeof normal_names / sizeof *normal_names, MOST_VALUES = 5 };
@@ -54,6 +55,7 @@ outcome parse_tags(const char *flag, const char *text, size_t length, const ndls
 
 static const char *usage_of(const clause *given, int32_t dimension) {
   if (given->is_shape) return "phi";
+  if (given->is_residual) return "G";
   if (given->condition == NDLS_CONDITION_ROBIN) return "alpha, g";
   if (given->condition != NDLS_CONDITION_OBLIQUE) return "g";
   static const char *const oblique[3] = {"alpha, b1, g", "alpha, b1, b2, g",
@@ -68,6 +70,17 @@ static side *new_side(const options *chosen, const ndls_mesh *mesh) {
   return added;
 }
 
+/* Reads the groups before the colon, and gives what follows it. */
+static outcome split_clause(const clause *given, const ndls_mesh *mesh, tag_list *groups,
+                            const char **rest) {
+  const char *const colon = strchr(given->text, ':'), *const question = strchr(given->text, '?');
+  REQUIRE(colon && (!question || question > colon),
+          "%s needs 'TAGS: %s', where TAGS are numbers or names of groups, or `all`; not '%s'",
+          given->flag, usage_of(given, ndls_mesh_dimension(mesh)), given->text);
+  *rest = colon + 1;
+  return parse_tags(given->flag, given->text, (size_t)(colon - given->text), mesh, groups);
+}
+
 static outcome parse_clause(const clause *given, side *parsed) {
   const ndls_mesh *const mesh = parsed->values.names.mesh;
   parsed->condition = given->condition;
@@ -75,15 +88,12 @@ static outcome parse_clause(const clause *given, side *parsed) {
       (given->condition == NDLS_CONDITION_FREE || given->condition == NDLS_CONDITION_CONSTRAINED))
     return parse_tags(given->flag, given->text, strlen(given->text), mesh, &parsed->groups);
   const char *const usage = usage_of(given, ndls_mesh_dimension(mesh));
-  const char *const colon = strchr(given->text, ':'), *const question = strchr(given->text, '?');
-  REQUIRE(colon && (!question || question > colon),
-          "%s needs 'TAGS: %s', where TAGS are numbers or names of groups, or `all`; not '%s'",
-          given->flag, usage, given->text);
-  TRY(parse_tags(given->flag, given->text, (size_t)(colon - given->text), mesh, &parsed->groups));
+  const char *entries = NULL;
+  TRY(split_clause(given, mesh, &parsed->groups, &entries));
   int32_t count = 1;
   for (const char *letter = usage; *letter; letter++) count += *letter == ',';
   if (given->is_shape) parsed->values.names.variable_count = 0;
-  return parse_formula(given->flag, colon + 1, count, &parsed->values);
+  return parse_formula(given->flag, entries, count, &parsed->values);
 }
 
 static int condition_terms(const ndls_points *at, ndls_boundary_terms *out, void *user) {
@@ -158,6 +168,41 @@ static outcome apply_g(const options *chosen, side *parsed, ndls_problem *proble
                         : ndls_problem_set_dirichlet(problem, formula_value, &parsed->values));
 }
 
+static int residual_condition(const ndls_points *at, ndls_boundary_terms *out, void *user) {
+  const ndls_terms terms = {
+      .b = {out->beta[0], out->beta[1], out->beta[2]}, .c = out->alpha, .f = out->g};
+  return linearize_residual(user, at, at->iterate, &terms);
+}
+
+static outcome apply_residual(const options *chosen, const clause *given, const ndls_mesh *mesh,
+                              ndls_problem *problem, uint32_t *changing) {
+  residual *const G = allocate(1, sizeof *G);
+  G->value.names = (vocabulary){mesh, NDLS_ENTITY_FACET, .has_time = is_in_time(chosen)};
+  tag_list groups;
+  const char *text = NULL;
+  TRY(split_clause(given, mesh, &groups, &text));
+  TRY(parse_residual(given->flag, text, G));
+  if (chosen->sensitivities)
+    TRY(refuse_moving_jumps(given->flag, &G->value, (1U << FIRST_BEND) - 1));
+  if (uses_input(&G->value, INPUT_TIME)) *changing |= NDLS_TERM_G | NDLS_TERM_CONDITIONS;
+  for (int32_t i = 0; i < groups.count; i++)
+    CALL(ndls_problem_set_condition(problem, groups.tags[i], given->condition, residual_condition,
+                                    G));
+  return SUCCEEDED;
+}
+
+static outcome apply_clause(const options *chosen, const clause *given, const ndls_mesh *mesh,
+                            ndls_problem *problem, uint32_t *changing) {
+  side *const parsed = new_side(chosen, mesh);
+  TRY(parse_clause(given, parsed));
+  TRY(check_data(chosen, given->flag, &parsed->values));
+  *changing |= changing_parts(&parsed->values);
+  for (int32_t i = 0; i < parsed->groups.count; i++)
+    CALL(ndls_problem_set_condition(problem, parsed->groups.tags[i], parsed->condition,
+                                    condition_terms, parsed));
+  return SUCCEEDED;
+}
+
 outcome apply_conditions(const options *chosen, const ndls_mesh *mesh, ndls_problem *problem,
                          uint32_t *changing, formula **g) {
   if (chosen->g) {
@@ -166,14 +211,10 @@ outcome apply_conditions(const options *chosen, const ndls_mesh *mesh, ndls_prob
     TRY(apply_g(chosen, rest, problem, changing));
   }
   for (int32_t c = 0; c < chosen->clause_count; c++) {
-    if (chosen->clauses[c].is_shape) continue;
-    side *const parsed = new_side(chosen, mesh);
-    TRY(parse_clause(&chosen->clauses[c], parsed));
-    TRY(check_data(chosen, chosen->clauses[c].flag, &parsed->values));
-    *changing |= changing_parts(&parsed->values);
-    for (int32_t i = 0; i < parsed->groups.count; i++)
-      CALL(ndls_problem_set_condition(problem, parsed->groups.tags[i], parsed->condition,
-                                      condition_terms, parsed));
+    const clause *const given = &chosen->clauses[c];
+    if (given->is_shape) continue;
+    TRY((given->is_residual ? apply_residual : apply_clause)(chosen, given, mesh, problem,
+                                                             changing));
   }
   return chosen->ergodic ? outcome_of(ndls_problem_set_ergodic(problem, true)) : SUCCEEDED;
 }

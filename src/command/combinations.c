@@ -91,6 +91,9 @@ outcome check_combinations(const options *chosen) {
           "--curved needs --mesh with a Gmsh file of order 2 or more; or give --shape");
   REQUIRE(chosen->command != HJB || chosen->controls,
           "hjb needs --controls, such as 'a = 0:1:11, s = -1:1:2'");
+  REQUIRE(chosen->command != NONLINEAR || chosen->F,
+          "nonlinear needs --F, such as '-uxx - uyy - exp(u)'");
+  REQUIRE(!chosen->guess || !is_in_time(chosen), "with --time, give --initial in place of --guess");
   const int targets = (chosen->target_box.lower.dimension > 0) + (chosen->target_shape != NULL);
   REQUIRE(chosen->command != TRANSPORT || targets == 1 ||
               (targets == 0 && (chosen->periodic || chosen->mesh)), /* it may be a torus */

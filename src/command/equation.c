@@ -31,6 +31,14 @@ static outcome parse_terms(const options *chosen, vocabulary names, equation *pa
   return SUCCEEDED;
 }
 
+static outcome parse_F(const options *chosen, vocabulary names, residual *F) {
+  F->value.names = names;
+  TRY(parse_residual("--F", chosen->F, F));
+  REQUIRE(chosen->flux_count == 0 || !has_nonlinear_diffusion(F),
+          "--flux integrates n.A grad u, but --F has no A that is independent of u");
+  return chosen->sensitivities ? refuse_moving_jumps("--F", &F->value, UINT32_MAX) : SUCCEEDED;
+}
+
 /* A picture of the target covers the target. */
 static const extent *extent_of_target(const options *chosen) {
   extent *const covered = allocate(1, sizeof *covered);
@@ -43,19 +51,18 @@ static const extent *extent_of_target(const options *chosen) {
 }
 
 static outcome parse_fields(const options *chosen, vocabulary names, equation *parsed) {
-  const argument given[ROLES] = {{"--obstacle", chosen->obstacle},
-                                 {"--ceiling", chosen->ceiling},
-                                 {"--initial", chosen->initial},
-                                 {"--exact", chosen->exact},
-                                 {"--source", chosen->source},
-                                 {"--target", chosen->target},
-                                 {"--target-shape", chosen->target_shape}};
+  const argument given[ROLES] = {
+      {"--obstacle", chosen->obstacle}, {"--ceiling", chosen->ceiling},
+      {"--initial", chosen->initial},   {"--guess", chosen->guess},
+      {"--exact", chosen->exact},       {"--source", chosen->source},
+      {"--target", chosen->target},     {"--target-shape", chosen->target_shape}};
   for (role r = OBSTACLE; r < ROLES; r++) {
     formula *const value = &parsed->fields[r];
     value->names = names;
     if (r >= TARGET) value->names.covered = extent_of_target(chosen);
     TRY(parse_formula(given[r].flag, given[r].value, 1, value));
-    if (chosen->sensitivities && r != EXACT) TRY(refuse_moving_jumps(given[r].flag, value, 0));
+    if (chosen->sensitivities && r != GUESS && r != EXACT)
+      TRY(refuse_moving_jumps(given[r].flag, value, 0));
     if (chosen->sensitivities && (r == OBSTACLE || r == CEILING))
       TRY(refuse_moving_kinks(given[r].flag, value, r == OBSTACLE));
     REQUIRE(r < TARGET || (value->membership_count == 0 && !uses_input(value, INPUT_TAG)),
@@ -67,7 +74,7 @@ static outcome parse_fields(const options *chosen, vocabulary names, equation *p
 outcome parse_equation(const options *chosen, const ndls_mesh *mesh, equation *parsed) {
   const vocabulary names = {
       .mesh = mesh, .entity = NDLS_ENTITY_CELL, .has_time = is_in_time(chosen)};
-  TRY(parse_terms(chosen, names, parsed));
+  TRY(chosen->F ? parse_F(chosen, names, &parsed->F) : parse_terms(chosen, names, parsed));
   TRY(parse_fields(chosen, names, parsed));
   parsed->exact_gradient.names = names;
   return parse_formula("--exact-gradient", chosen->exact_gradient, ndls_mesh_dimension(mesh),
@@ -79,7 +86,8 @@ uint32_t changing_terms(const equation *parsed) {
   const bool has_changing_data = uses_input(&parsed->terms, INPUT_TIME) ||
                                  uses_input(&parsed->fields[OBSTACLE], INPUT_TIME) ||
                                  uses_input(&parsed->fields[CEILING], INPUT_TIME);
-  if (reads_input(&parsed->terms, 0, f, INPUT_TIME)) return NDLS_TERM_ALL;
+  if (reads_input(&parsed->terms, 0, f, INPUT_TIME) || uses_input(&parsed->F.value, INPUT_TIME))
+    return NDLS_TERM_ALL;
   return has_changing_data ? NDLS_TERM_F : 0;
 }
 
@@ -109,6 +117,16 @@ int determinant(const ndls_points *at, const ndls_state *iterate, ndls_density *
   values[parsed->terms.code.output_count - 1] = out->f;
   evaluate_formula(&parsed->terms, at, NULL, values);
   return 0;
+}
+
+int residual_value(const ndls_points *at, const ndls_state *state, double *values, void *user) {
+  residual *const F = &((equation *)user)->F;
+  if (at->count > 0) evaluate_formula(&F->value, at, load_state(F, at, state), &values);
+  return 0;
+}
+
+int residual_terms(const ndls_points *at, const ndls_state *iterate, ndls_terms *out, void *user) {
+  return linearize_residual(&((equation *)user)->F, at, iterate, out);
 }
 
 int exact_solution(const ndls_points *at, ndls_values *out, void *user) {

@@ -6,6 +6,7 @@ static const char usage[] =
     "\n"
     "Commands, which also run under mpirun:\n"
     "  solve                         -A:D^2u + b.grad u + c u = f\n"
+    "  nonlinear                     F(x, u, grad u, D^2u) = 0\n"
     "  hjb                           max over controls of (-A:D^2u + b.grad u + c u - f) = 0\n"
     "  monge-ampere                  det D^2u = f, for a convex u\n"
     "  transport                     the cheapest map grad u from one density to another\n"
@@ -32,12 +33,15 @@ static const char usage[] =
     "                                fixes u; gives it, u of mean 0, and the invariant density\n"
     "  --obstacle EXPR               u >= EXPR; the equation holds where u is above it\n"
     "  --ceiling EXPR                u <= EXPR\n"
+    "Nonlinear (in place of --A, --b, --c and --f):\n"
+    "  --F EXPR                      in u, ux, uy, uz, uxx, uxy, ...; it falls as D^2u grows\n"
+    "  --guess EXPR                  the u that Newton's method starts from\n"
     "Controls, for hjb and density:\n"
     "  --controls 'a = 0:1:11, ...'  NAME = LOW:HIGH:COUNT, for use in --A, --b, --c and --f\n"
     "  --minimize                    u is the least value, such as a cost; the default\n"
     "  --maximize                    u is the greatest value, such as a reward or a highest price\n"
     "  --sense NAME                  the same by the residual: max is --minimize, min --maximize\n"
-    "Time, for solve, hjb and density (adds du/dt to the left side; results are those at T):\n"
+    "Time, for solve, nonlinear, hjb and density (adds du/dt on the left; results are at T):\n"
     "  --time T                      go from t = 0 to T; formulas may use t\n"
     "  --steps N                     in N equal steps; --accuracy takes a multiple, or any number\n"
     "  --initial EXPR                u at t = 0, which may have kinks and jumps; 0 by default\n"
@@ -49,18 +53,19 @@ static const char usage[] =
     "  --target-box LOWER:UPPER      the target is this box, given as for --box,\n"
     "  --target-shape EXPR           or the convex set where EXPR < 0\n"
     "  --inverse X,Y[,Z]             print the point that the map takes here; may be repeated\n"
-    "  --between S                   --probe and --inverse use the map x + S (grad u - x)\n"
+    "  --between S                   --probe and --inverse use the map x + S (grad u - x)\n";
+
+static const char method[] =
     "Boundary (TAGS are numbers or names of groups, or all; a later flag overrides):\n"
     "  --g EXPR                      u = g where no other flag applies; 0 by default\n"
     "  --dirichlet 'TAGS: g'         u = g, also on a group inside the domain\n"
     "  --neumann 'TAGS: g'           n.grad u = g\n"
     "  --robin 'TAGS: alpha, g'      alpha u + n.grad u = g\n"
     "  --oblique 'TAGS: alpha, b1[, b2[, b3]], g'   alpha u + b.grad u = g\n"
+    "  --condition 'TAGS: G'         nonlinear: G = 0, in u, ux, uy, uz, nx, ny, nz\n"
     "  --free TAGS                   no condition, where the normal diffusion vanishes\n"
     "  --constrained TAGS            hjb: only controls that keep the process inside\n"
-    "  A box has the tags 1 and 2 at the lower and upper x, 3 and 4 for y, 5 and 6 for z.\n";
-
-static const char method[] =
+    "  A box has the tags 1 and 2 at the lower and upper x, 3 and 4 for y, 5 and 6 for z.\n"
     "Density (Dirichlet sides absorb, Neumann and oblique ones reflect; results call p u):\n"
     "  --start X[,Y[,Z]]             with --time: all mass starts here, in place of --initial\n"
     "  Without --time it is the invariant density, or the steady one that --f feeds. With\n"
@@ -77,7 +82,7 @@ static const char method[] =
     "Method:\n"
     "  --degree K                    1 to 6; 2 by default, but 3 for a transport with a table\n"
     "  --method NAME                 auto (default), least-squares or galerkin\n"
-    "  --scaling NAME                normalized (default) or none; for solve and hjb\n"
+    "  --scaling NAME                normalized (default) or none; for solve, nonlinear and hjb\n"
     "  --weights NAME                auto (default) or none: at corners, layers and thin cells\n"
     "  --functional NAME             standard (default), inverse-h or coefficient\n"
     "  --quadrature DEGREE           integrate polynomials of this degree exactly\n"
@@ -87,7 +92,9 @@ static const char method[] =
     "  --adapt-tolerance ETA         refine until the estimator is at most ETA\n"
     "  --adapt-unknowns N            refine while there are at most N unknowns; also\n"
     "                                the budget of --accuracy\n"
-    "  --adapt-fraction THETA        share of the squared estimator to refine; 0.5 by default\n"
+    "  --adapt-fraction THETA        share of the squared estimator to refine; 0.5 by default\n";
+
+static const char results[] =
     "Results:\n"
     "  --exact EXPR                  measure the error in u\n"
     "  --exact-gradient 'ux, uy'     measure the errors in grad u and sigma\n"
@@ -95,7 +102,7 @@ static const char method[] =
     "  --integral EXPR               integrate EXPR, which may use u, ux, uy, uz; may be repeated\n"
     "  --flux TAGS                   integrate n.A grad u over these sides; may be repeated\n"
     "  --sensitivities               the derivatives of the probes and integrals by each\n"
-    "                                --parameter; for solve, hjb and monge-ampere\n"
+    "                                --parameter; for solve, nonlinear, hjb and monge-ampere\n"
     "  --output FILE.h5              write the solution, and FILE.xdmf for ParaView; with --time,\n"
     "                                FILE.xdmf plays the steps FILE_000000.h5 and so on\n"
     "  --json                        print one JSON object, and nothing else\n";
@@ -126,6 +133,9 @@ static const char examples[] =
     "  # Two materials on a Gmsh mesh, adaptively, on two ranks\n"
     "  mpirun -n 2 nondivls solve --mesh domain.msh --A 'tag == 1 ? 10 : 1, 0, 0, 1' --f 1 \\\n"
     "      --adapt-unknowns 20000 --output u.h5\n"
+    "  # A soap film on a bent frame\n"
+    "  nondivls nonlinear --box=-1,-1:1,1 --cells 8 --g 'x^2' --accuracy 1e-3 --probe 0,0 \\\n"
+    "      --F '-(1 + uy^2) uxx + 2 ux uy uxy - (1 + ux^2) uyy'\n"
     "  # The least time to leave a square, steering against noise\n"
     "  nondivls hjb --box=0,0:1,1 --cells 8 --controls 'a = 0:2pi:17' --A '0.1, 0, 0, 0.1' \\\n"
     "      --b 'cos(a), sin(a)' --f 1 --minimize --probe 0.5,0.5\n"
@@ -149,4 +159,4 @@ static const char examples[] =
     "  nondivls monge-ampere --box=0,0:1,1 --cells 16 --g 'exp((x^2 + y^2)/2)' \\\n"
     "      --f '(1 + x^2 + y^2)*exp(x^2 + y^2)' --exact 'exp((x^2 + y^2)/2)'\n";
 
-void print_help(void) { print_result("%s%s%s", usage, method, examples); }
+void print_help(void) { print_result("%s%s%s%s", usage, method, results, examples); }

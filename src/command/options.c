@@ -2,9 +2,9 @@
 
 #include <string.h>
 
-static const char *const command_names[HELP] = {"solve",     "hjb",     "monge-ampere",
-                                                "transport", "density", "eigen"};
-static const char COMMANDS[] = "solve, hjb, monge-ampere, transport, density or eigen";
+static const char *const command_names[HELP] = {"solve",     "nonlinear", "hjb",  "monge-ampere",
+                                                "transport", "density",   "eigen"};
+static const char COMMANDS[] = "solve, nonlinear, hjb, monge-ampere, transport, density or eigen";
 
 /* What a flag's value is, and so the type of its member in `options`. */
 typedef enum kind {
@@ -25,6 +25,7 @@ typedef enum kind {
   POINT,
   INVERSE,
   SHAPE,
+  RESIDUAL,
   CONDITION
 } kind;
 
@@ -32,13 +33,15 @@ enum { NO_DEGREE = -1 };
 
 /* Sets of commands. */
 enum {
-  WITH_BOUNDS = 1 << SOLVE | 1 << HJB,
+  WITH_BOUNDS = 1 << SOLVE | 1 << NONLINEAR | 1 << HJB,
   WITH_CONTROLS = 1 << HJB | 1 << DENSITY,
   WITH_TIME = WITH_BOUNDS | 1 << DENSITY,
-  WITH_TERMS = WITH_TIME | 1 << EIGEN,
-  WITH_F = WITH_TIME | 1 << MONGE_AMPERE,
-  WITH_DATA = WITH_F | 1 << EIGEN,
-  WITH_SOLUTION = WITH_F | 1 << TRANSPORT,
+  WITH_SCALING = WITH_TIME | 1 << EIGEN,
+  WITH_TERMS = WITH_SCALING & ~(1 << NONLINEAR),
+  WITH_CONSTANT = WITH_TIME | 1 << MONGE_AMPERE,
+  WITH_F = WITH_CONSTANT & ~(1 << NONLINEAR),
+  WITH_DATA = WITH_CONSTANT | 1 << EIGEN,
+  WITH_SOLUTION = WITH_CONSTANT | 1 << TRANSPORT,
   ANY = WITH_SOLUTION | 1 << EIGEN
 };
 
@@ -67,7 +70,9 @@ static const flag flags[] = {
     {"--b", WITH_TERMS, TEXT, MEMBER(b)},
     {"--c", WITH_TERMS, TEXT, MEMBER(c)},
     {"--f", WITH_F, TEXT, MEMBER(f)},
-    {"--ergodic", WITH_F, SWITCH, MEMBER(ergodic)},
+    {"--F", 1 << NONLINEAR, TEXT, MEMBER(F)},
+    {"--guess", 1 << NONLINEAR, TEXT, MEMBER(guess)},
+    {"--ergodic", WITH_CONSTANT, SWITCH, MEMBER(ergodic)},
     {"--obstacle", WITH_BOUNDS, TEXT, MEMBER(obstacle)},
     {"--ceiling", WITH_BOUNDS, TEXT, MEMBER(ceiling)},
     {"--controls", WITH_CONTROLS, TEXT, MEMBER(controls)},
@@ -79,6 +84,7 @@ static const flag flags[] = {
     {"--neumann", WITH_DATA, CONDITION, .condition = NDLS_CONDITION_NEUMANN},
     {"--robin", WITH_DATA, CONDITION, .condition = NDLS_CONDITION_ROBIN},
     {"--oblique", WITH_DATA, CONDITION, .condition = NDLS_CONDITION_OBLIQUE},
+    {"--condition", 1 << NONLINEAR, RESIDUAL, .condition = NDLS_CONDITION_OBLIQUE},
     {"--free", WITH_DATA, CONDITION, .condition = NDLS_CONDITION_FREE},
     {"--constrained", WITH_CONTROLS, CONDITION, .condition = NDLS_CONDITION_CONSTRAINED},
     {"--time", WITH_TIME, POSITIVE, MEMBER(time)},
@@ -98,7 +104,7 @@ static const flag flags[] = {
     {"--goal", WITH_SOLUTION, GOAL, MEMBER(goal)},
     {"--verify", ANY, SWITCH, MEMBER(verify)},
     {"--degree", ANY, COUNT, MEMBER(degree)},
-    {"--scaling", WITH_TERMS, CHOICE, MEMBER(scaling), .choices = "normalized|none"},
+    {"--scaling", WITH_SCALING, CHOICE, MEMBER(scaling), .choices = "normalized|none"},
     {"--method", ANY, CHOICE, MEMBER(method), .choices = "auto|least-squares|galerkin"},
     {"--weights", ANY, CHOICE, MEMBER(weights), .choices = "auto|none"},
     {"--functional", ANY, CHOICE, MEMBER(functional), .choices = "standard|inverse-h|coefficient"},
@@ -129,7 +135,7 @@ static const flag *find_flag(const char *word) {
 
 static outcome check_command(const flag *f, command chosen) {
   if (f->commands & 1U << chosen) return SUCCEEDED;
-  char takers[64] = "", *end = takers;
+  char takers[sizeof COMMANDS] = "", *end = takers;
   for (command c = SOLVE; c < HELP; c++) {
     if (f->commands & 1U << c) end = stpcpy(stpcpy(end, *takers ? ", " : ""), command_names[c]);
   }
@@ -163,7 +169,7 @@ static outcome parse_value(const flag *f, const char *value, options *chosen) {
     APPEND(chosen->parameters, chosen->parameter_count, value);
   } else {
     chosen->clauses[chosen->clause_count++] =
-        (clause){f->name, value, f->value == SHAPE, f->condition};
+        (clause){f->name, value, f->value == SHAPE, f->value == RESIDUAL, f->condition};
   }
   return SUCCEEDED;
 }

@@ -4,12 +4,22 @@
 
 #include "command/values.h"
 
-typedef enum command { SOLVE, HJB, MONGE_AMPERE, TRANSPORT, DENSITY, EIGEN, HELP, VERSION } command;
+typedef enum command {
+  SOLVE,
+  NONLINEAR,
+  HJB,
+  MONGE_AMPERE,
+  TRANSPORT,
+  DENSITY,
+  EIGEN,
+  HELP,
+  VERSION
+} command;
 
 /* A flag of the form 'TAGS: formulas'. */
 typedef struct clause {
   const char *flag, *text;
-  bool is_shape;
+  bool is_shape, is_residual;
   ndls_condition condition; /* otherwise */
 } clause;
 
@@ -21,7 +31,7 @@ typedef struct options {
   const char *mesh, *output, *cells_text, *periodic;
   box domain, target_box;
   int32_t cells[3], method, scaling, weights, functional, solver, sense;
-  const char *A, *b, *c, *f, *g, *exact, *exact_gradient;
+  const char *A, *b, *c, *f, *g, *F, *guess, *exact, *exact_gradient;
   const char *controls, *obstacle, *ceiling, *initial, *source, *target, *target_shape;
   double time, rtol, accuracy, adapt_tolerance, adapt_fraction;
   int64_t refine, degree, quadrature, steps, adapt_unknowns;
@@ -68,8 +78,8 @@ static inline bool has_constant(const options *chosen) {
 }
 
 static inline bool is_nonlinear(const options *chosen) {
-  return chosen->command == HJB || chosen->command == MONGE_AMPERE ||
-         chosen->command == TRANSPORT || has_bounds(chosen);
+  return chosen->command == NONLINEAR || chosen->command == HJB ||
+         chosen->command == MONGE_AMPERE || chosen->command == TRANSPORT || has_bounds(chosen);
 }
 
 static inline bool is_adaptive(const options *chosen) {

@@ -39,10 +39,14 @@ static formula *formula_of(equation *parsed, const ndls_pullback *by) {
 static void pull_back_row(equation *parsed, const ndls_points *at, const ndls_pullback *by,
                           const ndls_pullback_row *row) {
   formula *const own = formula_of(parsed, by);
-  if (by->datum == NDLS_DATUM_TERMS || by->datum == NDLS_DATUM_DENSITY) {
+  if (by->datum == NDLS_DATUM_TERMS && parsed->F.value.is_residual) {
+    pull_back_residual(&parsed->F, at, by->state, row->f, row->sums);
+  } else if (by->datum == NDLS_DATUM_TERMS || by->datum == NDLS_DATUM_DENSITY) {
     pull_back_terms(parsed, at, by, row);
   } else if (!own || own->code.output_count == 0) {
     return; /* the default g, or a side without data */
+  } else if (own->is_residual) {
+    pull_back_residual(by->owner, at, at->iterate, row->value, row->sums);
   } else if (by->datum == NDLS_DATUM_CONDITION) {
     pull_back_condition(own, at, row);
   } else if (by->datum == NDLS_DATUM_EVENT) {

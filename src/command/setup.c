@@ -194,6 +194,9 @@ static outcome create_equation(job *j) {
   if (chosen->command == TRANSPORT) return create_transport(j);
   if (chosen->command == MONGE_AMPERE)
     return outcome_of(ndls_monge_ampere_create(j->space, determinant, &j->formulas, &j->nonlinear));
+  if (chosen->command == NONLINEAR)
+    return outcome_of(ndls_residual_create(j->space, residual_value, residual_terms, &j->formulas,
+                                           &j->nonlinear));
   if (chosen->controls) return create_hjb(j);
   CALL(ndls_coefficient_create(j->context, linear_terms, &j->formulas, &j->coefficient));
   if (chosen->command == DENSITY)

@@ -67,6 +67,15 @@ static outcome set_refinement(job *j) {
   return outcome_of(ndls_run_set_adapt(j->run, j->adapt));
 }
 
+static outcome set_guess(job *j) {
+  ndls_solution *guess = NULL;
+  CALL(ndls_solution_interpolate(ndls_problem_space(ndls_nonlinear_problem(j->nonlinear)),
+                                 formula_value, &j->formulas.fields[GUESS], 0, 0, &guess));
+  const outcome result = outcome_of(ndls_run_set_start(j->run, guess));
+  ndls_solution_destroy(&guess);
+  return result;
+}
+
 static outcome make_run(job *j) {
   const options *const chosen = j->chosen;
   CALL(j->linear ? ndls_run_create(j->linear, &j->run)
@@ -77,6 +86,7 @@ static outcome make_run(job *j) {
   if (chosen->command == EIGEN)
     CALL(ndls_run_set_eigenvalues(j->run, (int32_t)fmin((double)chosen->count, INT32_MAX)));
   if (chosen->exact) CALL(ndls_run_set_exact(j->run, exact_solution, &j->formulas));
+  if (chosen->guess) TRY(set_guess(j));
   TRY(add_outputs(chosen, j->mesh, j->run));
   if (!is_in_time(chosen)) return SUCCEEDED;
   CALL(ndls_run_set_time(j->run, chosen->time, (int32_t)chosen->steps));

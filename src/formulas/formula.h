@@ -36,6 +36,7 @@ typedef struct formula {
    * stands for variable 1 + r, and adds the coordinates as outputs, before those of the entries. */
   int32_t read_count, most_reads;
   bool is_integrand; /* its variables are u and its gradient, at the point alone */
+  bool is_residual;  /* u is at the point alone, but its derivatives may be factors */
   const double **inputs;
   int32_t capacity;           /* the points that `columns` has room for */
   double *columns;            /* the tags, the time, then the memberships */

@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "formulas/residual.h"
 #include "formulas/tables.h"
 
 static const char FLAG[] = "--parameter";
@@ -22,10 +23,12 @@ int32_t find_parameter(const token *word) {
 
 /* A parameter is in every formula, so it must differ from the variables of each. */
 static bool is_variable_somewhere(const token *word) {
-  static const char *const names[] = {"u", "ux", "uy", "uz", "nx", "ny", "nz"};
+  static const char *const names[] = {"nx", "ny", "nz"};
   const vocabulary all = {
       .variable_count = sizeof names / sizeof *names, .variables = names, .has_time = true};
-  return find_variable(&all, word) >= 0 || joins_coordinates(&all, word);
+  const vocabulary state = {.variable_count = STATE_VARIABLES, .variables = state_names};
+  return find_variable(&all, word) >= 0 || find_variable(&state, word) >= 0 ||
+         joins_coordinates(&all, word);
 }
 
 static outcome define_parameter(const char *entry, const ndls_mesh *mesh) {

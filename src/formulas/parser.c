@@ -245,6 +245,8 @@ static outcome refuse_name(const parser *p, const token *word) {
          "write a choice as: condition ? a : b");
   EXPECT(!is_name(word, "t") || names->has_time, p, word->start,
          "t is the time, which needs --time");
+  EXPECT(!p->parsed->is_residual || !is_name(word, "ut"), p, word->start,
+         "leave du/dt out: --time adds it to --F");
   char variables[256] = "";
   if (names->has_time) memcpy(variables, "t, ", sizeof "t, ");
   for (int32_t v = 0; v < names->variable_count - p->parsed->most_reads; v++) {
@@ -288,6 +290,8 @@ static outcome parse_name(parser *p, int32_t *value) {
          "an integrand cannot read %.*s at another place: use --probe for that, or write a product "
          "as %.*s*(...)",
          word.length, word.name, word.length, word.name);
+  EXPECT(input != INPUT_VARIABLES || !p->parsed->is_residual || p->next.kind != TOKEN_OPEN, p,
+         p->next.start, "u cannot be read at another place: write a product as u*(...)");
   if (input >= 0) {
     p->uses.count += input == INPUT_TAG;
     *value = add_input(p->code, input);

@@ -253,6 +253,43 @@ static void other_kinds_of_run_are_refused(void **state) {
   finish(run, u);
 }
 
+/* −(1 + θ_A) u″ − 2 = 0, and on the right u′ + u³ + u + 2 − θ_g = 0. */
+static int residual(const ndls_points *at, const ndls_state *state, double *values, void *user) {
+  for (int32_t q = 0; q < at->count; q++)
+    values[q] = user ? state->sigma[0][q] + pow(state->u[q], 3) + state->u[q] + 2
+                     : -state->grad_sigma[0][0][q] - 2;
+  return 0;
+}
+
+static int pull_back_residuals(const ndls_points *at, const ndls_pullback *by, void *side) {
+  for (int32_t q = 0; q < at->count; q++) {
+    if (by->datum == NDLS_DATUM_TERMS)
+      by->rows->sums[OF_A] -= by->rows->f[q] * -by->state->grad_sigma[0][0][q];
+    if (by->datum == NDLS_DATUM_CONDITION && by->owner == side)
+      by->rows->sums[OF_G] -= by->rows->value[q] * -1;
+  }
+  return 0;
+}
+
+static void residuals_have_slopes(void **state) {
+  ndls_problem *linear = create_cube_problem(world, 1, 6, 2, terms, NULL);
+  ndls_nonlinear *equation = NULL;
+  ndls_run *run = NULL;
+  double slopes[PARAMETERS];
+  assert_ok(ndls_residual_create(ndls_problem_space(linear), residual, NULL, NULL, &equation));
+  assert_ok(ndls_nonlinear_set_condition(equation, 2, residual, state));
+  assert_ok(ndls_run_create_nonlinear(equation, &run));
+  assert_ok(ndls_run_add_probes(run, 1, (const double[]){1}));
+  ndls_solution *const u = solve(run);
+  const ndls_parameters theta = {PARAMETERS, NULL, pull_back_residuals, state};
+  assert_ok(ndls_run_differentiate(run, u, NDLS_QUANTITY_PROBES, NULL, &theta, slopes, NULL));
+  assert_relative(slopes[OF_A], -4.0 / 3, 1e-4);
+  assert_relative(slopes[OF_G], 2.0 / 3, 1e-4);
+  ndls_nonlinear_destroy(&equation);
+  ndls_problem_destroy(&linear);
+  finish(run, u);
+}
+
 int main(int argc, char **argv) {
   const struct CMUnitTest tests[] = {
       IN_FOLDER(slopes_reach_the_accuracy_in_each_dimension),
@@ -260,6 +297,7 @@ int main(int argc, char **argv) {
       IN_FOLDER(gradients_have_slopes_too),
       IN_FOLDER(slopes_in_time_settle),
       IN_FOLDER(fields_are_the_adjoint_times_the_solution),
+      IN_FOLDER(residuals_have_slopes),
       IN_FOLDER(bad_calls_are_refused),
       IN_FOLDER(other_kinds_of_run_are_refused),
   };

@@ -97,8 +97,13 @@ static ndls_status set_condition(ndls_problem *problem, int32_t tag, ndls_residu
   NDLS_ALLOCATE(&problem->object.pool, kept, 1);
   *kept = (ndls_residual){residual, user, "the residual", 1, problem->form.range};
   NDLS_CHECKPOINT(problem->object.context);
-  return ndls_problem_set_condition(problem, tag, NDLS_CONDITION_OBLIQUE, linearize_condition,
-                                    kept);
+  NDLS_TRY(
+      ndls_problem_set_condition(problem, tag, NDLS_CONDITION_OBLIQUE, linearize_condition, kept));
+  const ndls_conditions *const conditions = &problem->form.conditions;
+  for (int32_t i = 0; i < conditions->count; i++) {
+    if (conditions->clauses[i].user == kept) conditions->clauses[i].owner = &kept->user;
+  }
+  return NDLS_OK;
 }
 
 ndls_status ndls_nonlinear_set_condition(ndls_nonlinear *nonlinear, int32_t tag,

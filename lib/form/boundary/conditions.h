@@ -12,7 +12,8 @@ typedef struct ndls_clause {
   ndls_condition kind;
   ndls_boundary_fn terms;
   void *user;
-  bool is_inner; /* its group lies inside the domain, so the mesh is cut open there */
+  bool is_inner;      /* its group lies inside the domain, so the mesh is cut open there */
+  void *const *owner; /* if `terms` is the library's own, the host's `user`; else NULL */
 } ndls_clause;
 
 /* Later clauses override earlier ones, and all override u = g. The inner ones come last. */

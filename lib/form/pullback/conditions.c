@@ -11,10 +11,13 @@ static ndls_status show_clause(const ndls_pull *pull, const ndls_facet_pass *pas
   const ndls_clause *const clause =
       pass->clause == NDLS_NO_CLAUSE ? NULL : &form->conditions.clauses[pass->clause];
   if (!pull->sink->wants_zeros && (clause ? !clause->terms : !form->g)) return NDLS_OK;
-  if (clause && clause->terms && pass->batch.points.iterate)
+  /* The library's own differences are Newton's terms, though not to the digits of this test. */
+  if (clause && clause->terms && !clause->owner && pass->batch.points.iterate)
     NDLS_TRY(ndls_refuse_lagging_condition(pass, pull->sink->height));
   const ndls_pullback by = {clause ? NDLS_DATUM_CONDITION : NDLS_DATUM_DIRICHLET,
-                            .owner = clause ? clause->user : NULL};
+                            .owner = !clause         ? NULL
+                                     : clause->owner ? *clause->owner
+                                                     : clause->user};
   return ndls_sink_show(pull->sink, &pass->batch.points, by, factors);
 }
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Callable, Mapping, Optional, Union
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._batch import Batch
+from ._batch import ITERATE, Batch, frozen
 from ._callbacks import Target, call_on_batch, targets
 from ._context import Handle
 from ._errors import ArgumentError
@@ -29,6 +29,8 @@ on_pullback = callback("ndls_pullback_fn")(call_on_batch)
 RESULTS = lib.NDLS_QUANTITY_PROBES | lib.NDLS_QUANTITY_INTEGRALS | lib.NDLS_QUANTITY_CONSTANT
 OF_EQUATION = {lib.NDLS_DATUM_DENSITY: "f", lib.NDLS_DATUM_DIRICHLET: "g",
                lib.NDLS_DATUM_OBSTACLE: "obstacle", lib.NDLS_DATUM_CEILING: "ceiling"}
+RESIDUALS = {"F": "f", "G": "value"}  # the member that stands for minus each
+NUDGE = 1e-3  # a share of the state, over which a residual is about linear
 BENDS = {lib.NDLS_DATUM_OBSTACLE: -1, lib.NDLS_DATUM_CEILING: 1}  # of a kink that u may rest on
 
 
@@ -48,6 +50,8 @@ class DerivativeFields:
 
 def factors_of(row: Pointer, member: str, d: int, count: int) -> list[Array]:
     """In the order of a formula's components."""
+    if member in RESIDUALS:
+        return [-view(getattr(row, RESIDUALS[member]), count)]
     found = getattr(row, member)
     if member == "A":
         return [view(found[i][j], count) for i in range(d) for j in range(d)]
@@ -67,12 +71,14 @@ class Pullback:
         self.places = {name: slice(end - each.flat.size, end)
                        for (name, each), end in zip(self.variations.items(), ends)}
         self.jumping: set[str] = set()
+        self.jumps_with_u: set[str] = set()  # of RESIDUALS
+        self.offset: Union[Array, float] = 0  # that the values of this batch get
 
     def formulas_of(self, by: Pointer) -> Mapping[str, Formula]:
         """By the members of a row."""
         own = self.equation._formulas
         if by.datum == lib.NDLS_DATUM_TERMS:
-            return {name: own[name] for name in ("A", "b", "c", "f")}
+            return {name: own[name] for name in ("A", "b", "c", "f", "F") if name in own}
         if by.datum in OF_EQUATION:
             return {"value": own[OF_EQUATION[by.datum]]}
         owner = self.initial if by.datum == lib.NDLS_DATUM_INITIAL else \
@@ -82,9 +88,13 @@ class Pullback:
 
     def __call__(self, at: Pointer, by: Pointer) -> None:
         batch = Batch(at, self.equation._input_names if at.input_count else (), by.state)
-        formulas = self.formulas_of(by)
+        formulas, self.offset = self.formulas_of(by), 0
         policies = self.equation._policies if by.datum == lib.NDLS_DATUM_TERMS else {}
         with np.errstate(all="ignore"):
+            for name in formulas.keys() & RESIDUALS:
+                self.offset = size_of_terms(formulas[name], batch)
+                if jumps_with_state(formulas[name], batch, self.offset):
+                    self.jumps_with_u.add(name)
             if not by.control:
                 return self.pull(batch, by, formulas, policies, None)
             controls = view(by.control, batch.count, np.int32)
@@ -107,13 +117,13 @@ class Pullback:
             if not counts.any():
                 continue
             steer(batch, policies)
-            evaluate = evaluator_of(batch, moved, {}, counts)
+            evaluate = evaluator_of(batch, moved, {}, counts, self.offset)
             if any(name in found.needs for found in moved.values()) and moves_edge(
                     variation, evaluate, any("t" in found.needs for found in moved.values()),
                     BENDS.get(by.datum, 0)):
                 self.jumping.add(name)
             if steering:
-                evaluate = evaluator_of(batch, moved, policies, counts)
+                evaluate = evaluator_of(batch, moved, policies, counts, self.offset)
             sums = np.zeros((by.row_count, variation.flat.size))
             for index, slope in variation.slopes(evaluate):
                 sums[:, index] = factors.reshape(by.row_count, -1) @ slope.ravel()
@@ -128,20 +138,48 @@ def moves_edge(variation: Variation, evaluate: Evaluate, reads_time: bool, bend:
     return False
 
 
+def size_of_terms(residual: Formula, batch: Batch) -> Array:
+    """A residual is about zero, which hides how far it is rounded. With this added, that shows."""
+    value, size = residual(batch)[0], np.zeros(batch.count)
+    for name in residual.needs.intersection(ITERATE):
+        own = batch[name]
+        unequal = 1 + np.indices(own.shape)[:-1].sum(0)**2  # so that no terms cancel
+        batch.known[name] = frozen(own * (1 + NUDGE * unequal))
+        size += np.nan_to_num(abs(residual(batch)[0] - value) / NUDGE, posinf=0)
+        batch.known[name] = own
+    return size
+
+
+def jumps_with_state(residual: Formula, batch: Batch, offset: Array) -> bool:
+    """Any parameter would move such a jump. Only what changes its sign anyway is led through 0."""
+    own = {name: batch[name] for name in residual.needs.intersection(ITERATE)}
+    sizes = {name: np.where(part.min(-1, keepdims=True) * part.max(-1, keepdims=True) < 0,
+                            abs(part).max(-1, keepdims=True), part) for name, part in own.items()}
+    share = {"share": 0.0}
+
+    def evaluate() -> Array:
+        batch.known |= {name: frozen(own[name] + share["share"] * sizes[name]) for name in own}
+        return np.atleast_2d(residual(batch)[0] + offset)
+
+    found = moves_edge(Variation(share, "share"), evaluate, False, 0)
+    batch.known |= own
+    return found
+
+
 def steer(batch: Batch, policies: Mapping[str, Formula]) -> None:
     batch.known |= {name: np.array(np.broadcast_to(policy(batch)[0], batch.count))
                     for name, policy in policies.items()}
 
 
 def evaluator_of(batch: Batch, formulas: Mapping[str, Formula], policies: Mapping[str, Formula],
-                 counts: Array) -> Evaluate:
+                 counts: Array, offset: Union[Array, float]) -> Evaluate:
     """It gives 0 for the values that do not count."""
     def evaluate() -> Array:
         steer(batch, policies)
         table = np.zeros(counts.shape)
         parts = (part for found in formulas.values() for part in found(batch))
         for row, part, wanted in zip(table, parts, counts):
-            np.copyto(row, part, where=wanted)
+            np.copyto(row, part + offset, where=wanted)
         return table
     return evaluate
 
@@ -194,6 +232,10 @@ def differentiate(run: Handle, equation: Equation, initial: Optional[Target], gi
         run.context.warn(f"the parameter `{name}` moves a jump of the data, or a kink of a bound "
                          "that u rests on, so its sensitivities are unknown. Smooth that, as by "
                          "tanh((x - K) / width) or hypot(x - K, width)")
+    for name in sorted(set().union(*run.context.gather(pullback.jumps_with_u))):
+        slopes[:] = errors[:] = np.nan
+        run.context.warn(f"{'F' if name == 'F' else 'a condition'} jumps as u or its derivatives "
+                         "change, so the sensitivities are unknown. Smooth that, as by tanh")
     columns = slice(count) if weights is None else 0
     solution.sensitivities = tables_of(pullback, slopes, columns)
     solution.sensitivity_errors = tables_of(pullback, errors, columns)
