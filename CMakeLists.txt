@@ -10,6 +10,8 @@ project(nondivls VERSION ${version} LANGUAGES C
         DESCRIPTION "Adaptive least-squares finite elements for equations in non-divergence form")
 
 option(NONDIVLS_BUILD_COMMAND "Build the nondivls command" ${PROJECT_IS_TOP_LEVEL})
+option(NONDIVLS_BUILD_FORTRAN "Build the Fortran module, if there is a compiler"
+       ${PROJECT_IS_TOP_LEVEL})
 option(NONDIVLS_BUILD_EXAMPLES "Build the examples and benchmarks" ${PROJECT_IS_TOP_LEVEL})
 option(NONDIVLS_BUILD_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
 option(NONDIVLS_INSTALL "Add the rules to install and to package" ${PROJECT_IS_TOP_LEVEL})
@@ -36,6 +38,9 @@ endif()
 add_subdirectory(lib)
 if(NONDIVLS_BUILD_COMMAND)
   add_subdirectory(src)
+endif()
+if(NONDIVLS_BUILD_FORTRAN AND NOT NONDIVLS_SANITIZE)
+  add_subdirectory(src/fortran)
 endif()
 if(NONDIVLS_BUILD_EXAMPLES)
   enable_language(CXX)

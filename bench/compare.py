@@ -10,6 +10,7 @@ from typing import Callable
 from accuracy import CONTESTS, draw, race, seconds_to
 from answers import answers
 from couplings import couplings
+from languages import languages
 from methods import compare_methods
 from processes import CutOff, execute
 from report import missed, row
@@ -206,7 +207,7 @@ def measure(section: Callable[[Runner], None], runner: Runner) -> None:
 def main() -> None:
     usual: list[Callable[[Runner], None]] = [answers, quantlib, accuracy, sweeps]
     others = [whole_runs, command, two_ranks, methods, same_method, growth, iterations, many_ranks,
-              hardware, loops, couplings, sensitivities]
+              hardware, loops, couplings, sensitivities, languages]
     sections = {section.__name__: section for section in usual + others}
     parser = argparse.ArgumentParser(
         "bench/run", description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter,

@@ -11,6 +11,7 @@
 
 #include "boundary.h"
 #include "context.h"
+#include "residual.h"
 #include "run.h"
 
 #ifdef __cplusplus
@@ -98,6 +99,10 @@ NDLS_API ndls_function_fn ndls_nonlinear_obstacle(const ndls_nonlinear *nonlinea
 
 /** The upper bound. */
 NDLS_API ndls_function_fn ndls_nonlinear_ceiling(const ndls_nonlinear *nonlinear, void **user);
+
+/** The residual of the condition that is kept for this very `tag`; NULL if that has none. */
+NDLS_API ndls_residual_fn ndls_nonlinear_condition(const ndls_nonlinear *nonlinear, int32_t tag,
+                                                   void **user);
 
 /** The density f of a transport; NULL for a constant, or for any other equation. */
 NDLS_API ndls_function_fn ndls_transport_source(const ndls_nonlinear *nonlinear, void **user);

@@ -1,10 +1,15 @@
 /* What a problem can tell of a solution, or of its own coefficient, without solving. */
 #include "form/measures/measures.h"
 
+#include <math.h>
 #include <string.h>
 
+#include "base/parallel.h"
 #include "form/functional/estimate.h"
 #include "problem/problem.h"
+
+/* A spread of u below this share of its size may be rounding. */
+static const double FLAT = 1e-8;
 
 static ndls_status check_solution(const ndls_problem *problem, const ndls_solution *solution) {
   NDLS_REQUIRE_POINTER(problem->object.context, solution);
@@ -78,6 +83,19 @@ ndls_status ndls_problem_ellipticity(ndls_problem *problem, const ndls_elliptici
   NDLS_COLLECTIVE(ndls_context_of(problem), examine(problem, &problem->form, ellipticity));
 }
 
+ndls_status ndls_problem_note_range(const ndls_problem *problem, const ndls_solution *iterate) {
+  if (!problem->form.range) return NDLS_OK;
+  double extremes[2] = {-INFINITY, -INFINITY};
+  for (int32_t node = 0; node < iterate->space->nodes[NDLS_FIELD_U].halo.owned; node++) {
+    extremes[0] = fmax(extremes[0], iterate->values[NDLS_FIELD_U][node]);
+    extremes[1] = fmax(extremes[1], -iterate->values[NDLS_FIELD_U][node]);
+  }
+  NDLS_TRY(ndls_allreduce(iterate->object.context, extremes, 2, MPI_DOUBLE, MPI_MAX));
+  const double size = fmax(extremes[0], extremes[1]), spread = extremes[0] + extremes[1];
+  *problem->form.range = spread > FLAT * size ? spread : size;
+  return NDLS_OK;
+}
+
 static ndls_status linearize_at(ndls_problem *problem, const ndls_solution *solution,
                                 ndls_form *form) {
   NDLS_TRY(check_solution(problem, solution));
@@ -86,6 +104,7 @@ static ndls_status linearize_at(ndls_problem *problem, const ndls_solution *solu
                "verify its solution instead");
   NDLS_FOR_STACK(&problem->form, check, problem);
   NDLS_TRY(ndls_problem_prepare(problem));
+  NDLS_TRY(ndls_problem_note_range(problem, solution));
   *form = ndls_form_at(&problem->form, solution);
   return NDLS_OK;
 }

@@ -39,10 +39,10 @@ struct ndls_problem {
   char *petsc_options;
   uint32_t changing_terms;
   ndls_newton_record newton;
-  bool is_clone;              /* no host sees it or its solutions */
-  bool is_reference;          /* a clone whose solution verifies another */
-  bool seeks_accuracy;        /* a loop verifies each of its solutions */
-  bool data_are_new;          /* in this solve: no earlier space has had them */
+  bool is_clone;                /* no host sees it or its solutions */
+  bool is_reference;            /* a clone whose solution verifies another */
+  bool seeks_accuracy;          /* a loop verifies each of its solutions */
+  bool data_are_new;            /* in this solve: no earlier space has had them */
   struct ndls_goal_state *goal; /* NULL, or the outputs of the run that is verifying it */
   uint32_t quantities; /* then the ndls_quantity bits of which its errors speak; 0 for all of u */
   struct ndls_tape *tape; /* NULL, or records its time steps */
@@ -128,6 +128,9 @@ static inline ndls_status ndls_problem_prepare(ndls_problem *problem) {
   const ndls_equation_ops *const base = problem->form.stack[NDLS_BASE].ops;
   return base->prepare ? base->prepare(problem) : NDLS_OK;
 }
+
+/* Fills ndls_form::range, if there is one, before the terms are evaluated at an iterate. */
+ndls_status ndls_problem_note_range(const ndls_problem *problem, const ndls_solution *iterate);
 
 /* Builds problem->system and problem->krylov, unless they exist. */
 ndls_status ndls_problem_need_krylov(ndls_problem *problem);

@@ -1,5 +1,6 @@
 """Uses an installed copy of the library as other projects do, from outside the checkout."""
 
+import math
 import os
 import re
 import shlex
@@ -13,12 +14,20 @@ HOSTS = Path(__file__).resolve().parent
 SOURCE = HOSTS.parent.parent
 BUILD = Path(os.environ["BUILD_DIR"])
 STRICT = ["-Wall", "-Wextra", "-pedantic", "-Werror"]
+SCHERK = f"{-math.log(math.cos(0.5)):.3f}"  # what embedding.md's equation gives
 CODE_BLOCK = re.compile(r"^```(c|cpp)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 def is_on_debians_packages() -> bool:
     cache = (BUILD / "CMakeCache.txt").read_text()
     return bool(shutil.which("dpkg-deb")) and "NONDIVLS_PETSC_PREFIX:INTERNAL=/usr/lib/" in cache
+
+
+def fortran_compiler() -> str:
+    """That of the module, or nothing if that is not built."""
+    cache = (BUILD / "CMakeCache.txt").read_text()
+    found = re.search(r"^CMAKE_Fortran_COMPILER:\w+=(/.*)", cache, re.MULTILINE)
+    return found[1] if found and "NONDIVLS_BUILD_FORTRAN:BOOL=OFF" not in cache else ""
 
 
 class Installed(unittest.TestCase):
@@ -51,6 +60,13 @@ class Installed(unittest.TestCase):
         compiler = ["c++", "-x", "c++"] if cxx or source.suffix == ".cpp" else ["cc"]
         program = self.folder / source.stem
         self.call(*compiler, *STRICT, source, "-o", program, *options, *flags, silent=True)
+        return program
+
+    def compile_fortran(self, source: Path) -> Path:
+        flags = shlex.split(self.call("pkg-config", "--cflags", "--libs", "nondivls-fortran"))
+        program = self.folder / source.stem
+        self.call(fortran_compiler(), "-std=f2018", *STRICT, "-Wno-unused-dummy-argument", source,
+                  "-o", program, *flags, silent=True)
         return program
 
     def on_ranks(self, ranks: int, *words: object, status: int = 0, silent: bool = False) -> str:
@@ -142,7 +158,7 @@ class Packaging(Installed):
     def test_each_header_stands_alone(self) -> None:
         flags = shlex.split(self.call("pkg-config", "--cflags", "nondivls"))
         sources = []
-        for header in (self.prefix / "include/nondivls").iterdir():
+        for header in (self.prefix / "include/nondivls").glob("*.h"):
             sources.append(self.folder / f"{header.stem}.c")
             sources[-1].write_text(f"#include <nondivls/{header.name}>\n")
         self.call("cc", "-std=c99", "-fsyntax-only", *STRICT, *flags, *sources, silent=True)
@@ -168,6 +184,14 @@ class Packaging(Installed):
 
     def test_find_package(self) -> None:
         self.build_cmake_project(f"-DCMAKE_PREFIX_PATH={self.prefix}")
+
+    @unittest.skipUnless(fortran_compiler(), "the Fortran module is not built")
+    def test_find_package_for_fortran(self) -> None:
+        self.call("cmake", "-G", "Ninja", "-S", HOSTS / "fortran", "-B", "host",
+                  f"-DCMAKE_PREFIX_PATH={self.prefix}",
+                  f"-DCMAKE_Fortran_COMPILER={fortran_compiler()}")
+        self.call("cmake", "--build", "host")
+        self.on_ranks(2, "host/host", silent=True)
 
     def test_fetch_content(self) -> None:
         repository = self.folder / "repository"
@@ -204,12 +228,21 @@ class Manual(Installed):
                     source = self.folder / f"{page.stem}_{programs}.{language}"
                     source.write_text(code)
                     with self.subTest(source.name):
-                        self.on_ranks(2, self.compile(source))
+                        printed = self.on_ranks(2, self.compile(source))
+                        if "{0.5, 0}" in code and page.stem == "embedding":
+                            self.assertEqual(printed.split(), [SCHERK] * 2)
         self.assertGreaterEqual(programs, 3)
 
     def test_readme_shows_the_first_example(self) -> None:
         example = (SOURCE / "examples/first.c").read_text()
         self.assertIn(example[example.index("#include"):], (SOURCE / "README.md").read_text())
+
+    @unittest.skipUnless(fortran_compiler(), "the Fortran module is not built")
+    def test_fortran_example(self) -> None:
+        source = SOURCE / "examples/minimal_surface.f90"
+        code = source.read_text()
+        self.assertIn(code[code.index("\nmodule"):], (SOURCE / "docs/embedding.md").read_text())
+        self.assertEqual(self.on_ranks(2, self.compile_fortran(source)).split(), [SCHERK] * 2)
 
     def test_examples_build_through_pkg_config(self) -> None:
         for source in SOURCE.glob("examples/*.c*"):

@@ -56,6 +56,33 @@ static void test_closed_forms(void **state) {
   ndls_space_destroy(&space);
 }
 
+/* F = −u_xx − unit sinh(u_yy / unit). */
+static int in_units(const ndls_points *at, const ndls_state *state, double *values, void *user) {
+  const double unit = *(double *)user;
+  for (int32_t q = 0; q < at->count; q++)
+    values[q] = -state->grad_sigma[0][0][q] - unit * sinh(state->grad_sigma[1][1][q] / unit);
+  return 0;
+}
+
+/* The steps of the differences follow the solution, although no solve has seen it. */
+static void test_residual_in_any_unit(void **state) {
+  (void)state;
+  ndls_space *space = create_unit_space(world, 2, 2, 2);
+  for (int32_t power = -12; power <= 12; power += 12) {
+    double unit = pow(10, power), factors[] = {0, unit};
+    ndls_nonlinear *equation = NULL;
+    ndls_solution *u = NULL;
+    const ndls_ellipticity *found = NULL;
+    assert_ok(ndls_residual_create(space, in_units, NULL, &unit, &equation));
+    assert_ok(ndls_solution_interpolate(space, parabola, factors, 1, 0, &u));
+    assert_ok(ndls_nonlinear_ellipticity(equation, u, &found));
+    assert_near(found->cordes, 2 * cosh(2) / (1 + cosh(2) * cosh(2)), 1e-4);
+    ndls_solution_destroy(&u);
+    ndls_nonlinear_destroy(&equation);
+  }
+  ndls_space_destroy(&space);
+}
+
 static ndls_nonlinear *create_equation(int32_t kind) {
   static double ceiling[] = {0.9, 0};
   if (kind == 0) return create_monge_ampere(world, &smooth_case, 2, 4, 3);
@@ -85,6 +112,7 @@ static void test_agrees_with_a_solve(void **state) {
 
 int main(int argc, char **argv) {
   const struct CMUnitTest tests[] = {cmocka_unit_test(test_closed_forms),
+                                     cmocka_unit_test(test_residual_in_any_unit),
                                      cmocka_unit_test(test_agrees_with_a_solve)};
   return RUN_TESTS(tests, argc, argv);
 }

@@ -11,7 +11,7 @@ static int marks[2]; /* whose addresses serve as `user` */
     assert_true(ndls_##kind##_##name(kind) == (first));                                            \
     assert_ok(ndls_##kind##_set_##name(kind, value));                                              \
     assert_true(ndls_##kind##_##name(kind) == (value));                                            \
-    assert_true(!ndls_##kind##_##name(NULL));                                                      \
+    assert_true(ndls_##kind##_##name(NULL) == 0);                                                  \
   } while (0)
 
 /* `function` is never called. */
@@ -114,6 +114,11 @@ static void test_nonlinear(void **state) {
   CALLBACK_ROUND_TRIP(nonlinear, nonlinear, monitor, (ndls_nonlinear_monitor_fn)never);
   CALLBACK_ROUND_TRIP(nonlinear, nonlinear, obstacle, sign_exact);
   CALLBACK_ROUND_TRIP(nonlinear, nonlinear, ceiling, sign_exact);
+  void *user = NULL;
+  assert_ok(ndls_nonlinear_set_condition(nonlinear, 3, (ndls_residual_fn)never, marks));
+  assert_true(ndls_nonlinear_condition(nonlinear, 3, &user) == (ndls_residual_fn)never &&
+              user == marks);
+  assert_true(!ndls_nonlinear_condition(nonlinear, 1, &user) && !user);
   assert_true(!ndls_transport_source(nonlinear, NULL));
   assert_ok(ndls_transport_create_to_box(ndls_problem_space(ndls_nonlinear_problem(nonlinear)),
                                          (const double[]){0, 0}, (const double[]){1, 1},

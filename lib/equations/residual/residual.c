@@ -1,7 +1,7 @@
 /* The table of an equation that is known by its residual, and the public calls. */
 #include "equations/residual/residual.h"
 
-#include <nondivls/boundary.h>
+#include <nondivls/settings.h>
 
 #include "equations/hjb/drift.h"
 #include "equations/residual/differences.h"
@@ -105,4 +105,14 @@ ndls_status ndls_nonlinear_set_condition(ndls_nonlinear *nonlinear, int32_t tag,
                                          ndls_residual_fn residual, void *user) {
   NDLS_COLLECTIVE(ndls_context_of(nonlinear),
                   set_condition(&nonlinear->problem, tag, residual, user));
+}
+
+ndls_residual_fn ndls_nonlinear_condition(const ndls_nonlinear *nonlinear, int32_t tag,
+                                          void **user) {
+  ndls_boundary_fn terms = NULL;
+  void *data = NULL;
+  ndls_problem_condition(ndls_nonlinear_problem(nonlinear), tag, NULL, &terms, &data);
+  const ndls_residual *const kept = terms == linearize_condition ? data : NULL;
+  if (user) *user = kept ? kept->user : NULL;
+  return kept ? kept->function : NULL;
 }
