@@ -111,6 +111,18 @@ def test_bad_keywords(square: nd.Mesh, options: dict[str, Any], message: str) ->
         nd.solve(square, **options)
 
 
+def test_a_residual_takes_newtons_keywords_but_no_terms(square: nd.Mesh) -> None:
+    def residual(x: Any, u: Any, hessian: Any) -> Any:
+        return u**3 - np.trace(hessian) - 40
+
+    with pytest.raises(nd.ConvergenceError, match="max_newton_steps"):
+        nd.nonlinear(square, F=residual, max_newton_steps=1)
+    with pytest.raises(TypeError, match="takes no `terms`"):
+        nd.nonlinear(square, F=residual, terms=cubic)
+    with pytest.raises(TypeError, match="cannot change `terms`"):
+        nd.Nonlinear(square, F=residual).update(terms=cubic)
+
+
 @pytest.mark.parametrize("options", [{}, dict(method="galerkin"), dict(time=1, steps=4)])
 def test_newtons_keywords(square: nd.Mesh, options: dict[str, Any]) -> None:
     loose, tight = (nd.solve(square, terms=cubic, newton_tolerance=tolerance, degree=3, **options)

@@ -19,6 +19,7 @@ from ._mesh import Mesh
 from ._operation import operation
 from ._problem import BOUNDS, OF_NEWTON, TERMS, SecondOrder
 from ._solution import Solution, points_in, require_solution
+from ._terms import takes_terms
 
 OF_CONTROL = ("constrained", "ergodic")
 OF_TURNOVER = " of the density"  # which tells its c and f from those of the process
@@ -33,7 +34,8 @@ class Density(Equation):
     _has_time = True
 
     @operation
-    @takes_keywords_of(Equation.__init__, but=OF_CONTROL)
+    @takes_keywords_of(Equation.__init__, but=(*OF_CONTROL, *OF_NEWTON))
+    @takes_terms
     def __init__(self, mesh: Mesh, *, A: Coefficient = 1, b: Coefficient = 0, c: Coefficient = 0,
                  f: Coefficient = 0, **options: Any) -> None:
         super().__init__(mesh, dict(zip(TERMS, (A, b, c, f))), **options)
