@@ -15,8 +15,8 @@ struct Monitoring {
   using Pointer = int (*)(const Step *, ndls_solution *, bool *, void *);
   template <class F>
   static int call(const Step *step, ndls_solution *borrowed, bool *stop, void *user) {
-    bool &stops = *stop;
-    return Call::guard(nullptr, [&] {
+    bool stops = *stop;
+    const int result = Call::guard(nullptr, [&] {
       F &f = *static_cast<F *>(user);
       Solution solution(borrowed);
       if constexpr (std::is_invocable_v<F &, const Step &, Solution &>) {
@@ -25,6 +25,8 @@ struct Monitoring {
         perform(f, *step, solution, stops);
       }
     });
+    *stop = stops;
+    return result;
   }
 };
 
