@@ -115,6 +115,14 @@ def test_no_well_is_missed(c: Callable[..., Any], count: int) -> None:
     assert expect(differences(c, count), line(), 1e-5, 1e-8, c=c).unknowns < 2000
 
 
+def test_a_well_far_narrower_than_the_cells_is_not_missed() -> None:
+    """The wider well has a higher value, by 2%. The true one is from radial differences."""
+    def c(x: Any) -> Any:
+        return (-20000 * exp(-((x[0] - 0.314)**2 + (x[1] - 0.297)**2) / 0.0498**2)
+                - 34578 * exp(-((x[0] - 0.685)**2 + (x[1] - 0.774)**2) / 0.0156**2))
+    expect([-15025.5062], nd.Mesh.box((0, 0), (1, 1), 4), 1e-4, 1e-7, c=c)
+
+
 def test_a_rate_between_deep_wells() -> None:
     """It is twice that of escape from one to the other, which is from the Green's function."""
     expect([0, 2 * 1.8193028e-9], line(-2, 2), 1e-5, 1e-7, A=0.05, b=lambda x: 4 * x * (x**2 - 1),

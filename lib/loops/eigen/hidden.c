@@ -18,9 +18,20 @@ static const double CLEARANCE = 20;
 static const double DIFFERENT = 0.1;
 /* The limit of f, over the last value. At a pole of c, w would otherwise jump. */
 static const double MOST_SOURCE = 100;
+/* The points may see only the flank of a well. It may reach σ if they see c fall by more than its
+ * distance from σ, over the first. Unlike a slope, it lowers their mean by less than the second
+ * share of that fall. */
+static const double FLANK = 4, DIP = 0.25;
+
+/* The extremes of c − σ in a cell, and that of the trace of A. */
+typedef struct survey {
+  double lowest, highest, diffusion;
+  double sum, count; /* of c − σ over its points */
+} survey;
 
 typedef struct probe {
   double shift, rate, most_source;
+  survey *cells; /* NULL, or to be filled */
 } probe;
 
 /* With this f, w is above 1 in a well that nearly holds a function, and far below where none can
@@ -31,6 +42,12 @@ static ndls_status shift_terms(const ndls_equation *self, const ndls_linearizati
   for (int32_t p = 0; p < batch->at->count; p++) {
     terms->c[p] -= own->shift;
     terms->f[p] = own->rate + fmin(own->most_source, fmax(0, -terms->c[p]));
+    if (!own->cells) continue;
+    survey *const cell = &own->cells[batch->at->cell[p]];
+    double trace = 0;
+    for (int32_t i = 0; i < batch->at->dimension; i++) trace += terms->A[i][i][p];
+    *cell = (survey){fmin(cell->lowest, terms->c[p]), fmax(cell->highest, terms->c[p]),
+                     fmax(cell->diffusion, trace), cell->sum + terms->c[p], cell->count + 1};
   }
   return NDLS_OK;
 }
@@ -88,9 +105,21 @@ static bool is_empty(const ndls_spectrum *s, int32_t cell) {
   return s->occupancy[cell] < EMPTY * ndls_mesh_cell_measure(mesh, cell) / mesh->measure;
 }
 
+/* A well that is far narrower than the nodes are apart hardly shows in either w. */
+static bool has_narrow_well(const probe *own, const ndls_space *space, int32_t cell) {
+  const survey s = own->cells[cell];
+  const double depth = fmin(own->most_source, s.highest - s.lowest);
+  const double h =
+      ndls_side_of_cube(space->mesh->dimension, ndls_mesh_cell_measure(space->mesh, cell)) /
+      space->degree;
+  const bool is_flank = s.lowest < FLANK * depth && s.highest - s.sum / s.count < DIP * depth;
+  return (s.lowest < 0 || is_flank) && depth * h * h > s.diffusion;
+}
+
 /* The error may come from a neighbour of the cells in which it shows. */
-static ndls_status find_places(const ndls_spectrum *better, const ndls_solution *w,
-                               const ndls_solution *reference, double **places) {
+static ndls_status find_places(const probe *own, const ndls_spectrum *better,
+                               const ndls_solution *w, const ndls_solution *reference,
+                               double **places) {
   ndls_context *const context = better->object.context;
   const ndls_mesh *const mesh = better->space->mesh;
   const ndls_nodes *const nodes = &better->space->nodes[NDLS_FIELD_U];
@@ -100,7 +129,8 @@ static ndls_status find_places(const ndls_spectrum *better, const ndls_solution 
   NDLS_SCRATCH(context, marks, nodes->halo.count);
   NDLS_SCRATCH(context, shares, mesh->cell_count);
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
-    const bool is_suspect = is_empty(better, cell) && differs_in(w, reference, cell);
+    const bool is_suspect = is_empty(better, cell) && (differs_in(w, reference, cell) ||
+                                                       has_narrow_well(own, better->space, cell));
     for (int64_t i = 0; is_suspect && i < n; i++) marks[nodes->of_cell[cell * n + i]] = 1;
   }
   NDLS_TRY(ndls_halo_combine(&nodes->halo, marks, MPI_INT, MPI_MAX));
@@ -125,10 +155,13 @@ ndls_status ndls_find_hiding_places(const ndls_problem *problem, const ndls_spec
   NDLS_TRY(ndls_allreduce(context, &count, 1, MPI_INT64_T, MPI_SUM));
   if (count == 0) return NDLS_OK;
   probe own = {choose_shift(s, better, accuracy), s->rate,
-               MOST_SOURCE * (ndls_size_of(s, s->count - 1) + s->rate)};
+               MOST_SOURCE * (ndls_size_of(s, s->count - 1) + s->rate), NULL};
   ndls_solution *w = NULL, *raised = NULL, *reference = NULL;
   NDLS_TRY(solve_on(problem, s->space, &own, &w));
+  NDLS_SCRATCH(context, own.cells, cells);
+  for (int32_t cell = 0; cell < cells; cell++)
+    own.cells[cell] = (survey){INFINITY, -INFINITY, .count = 0};
   NDLS_TRY(solve_on(problem, better->space, &own, &reference));
   NDLS_TRY(ndls_solution_in(better->space, w, &raised));
-  return find_places(better, raised, reference, places);
+  return find_places(&own, better, raised, reference, places);
 }
