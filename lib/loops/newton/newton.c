@@ -98,20 +98,8 @@ static ndls_status assess(const loop *l, bool with_alarm, position *p) {
                     : ndls_assess(&form, p->weights, NDLS_SCRUTINY_NONE, p->iterate);
 }
 
-static ndls_status measure_range(const ndls_solution *iterate, double *range) {
-  double extremes[2] = {-INFINITY, -INFINITY};
-  for (int32_t node = 0; node < iterate->space->nodes[NDLS_FIELD_U].halo.owned; node++) {
-    extremes[0] = fmax(extremes[0], iterate->values[NDLS_FIELD_U][node]);
-    extremes[1] = fmax(extremes[1], -iterate->values[NDLS_FIELD_U][node]);
-  }
-  NDLS_TRY(ndls_allreduce(iterate->object.context, extremes, 2, MPI_DOUBLE, MPI_MAX));
-  const double size = fmax(extremes[0], extremes[1]), spread = extremes[0] + extremes[1];
-  *range = spread > PERHAPS_ROUNDING * size ? spread : size;
-  return NDLS_OK;
-}
-
 static ndls_status propose(const loop *l, move *m) {
-  if (l->problem->form.range) NDLS_TRY(measure_range(l->at->iterate, l->problem->form.range));
+  NDLS_TRY(ndls_problem_note_range(l->problem, l->at->iterate));
   NDLS_TRY(linearize(l, l->at->iterate, &m->form));
   ndls_update u = {
       .solve = {&m->form, .knows_weights = l->at->is_assessed, .weights = l->at->weights},
