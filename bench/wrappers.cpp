@@ -74,7 +74,7 @@ double solve_in_cxx(const ndls::Space &space, int32_t solves) {
 
 int main(int argc, char **argv) try {
   if (argc != 3) throw std::runtime_error("usage: wrappers c|c++ surface|small");
-  const Work work = std::string(argv[2]) == "surface" ? Work{128, 1} : Work{4, 500};
+  const Work work = std::string(argv[2]) == "surface" ? Work{256, 1} : Work{4, 500};
   ndls::Context context;
   context.set_warning_handler(nullptr);
   const ndls::Space space(ndls::Mesh::box(context, lower, upper, {work.cells, work.cells}), 2);
