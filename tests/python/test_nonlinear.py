@@ -80,7 +80,7 @@ def test_sensitivities_through_a_kink() -> None:
         line(), parameters={"k": 2}, accuracy=1e-4, integrals=lambda x, u: u, sensitivities=True,
         F=lambda x, hessian, k: -np.minimum(hessian[0, 0], k * hessian[0, 0]) - sin(2 * pi * x[0]))
     assert u.sensitivities is not None
-    assert u.sensitivities["k"] == approx([-1 / (64 * pi)], 1e-3)
+    assert u.sensitivities["k"] == approx([-1 / (64 * pi) - 1 / (16 * pi**3)], 1e-3)
 
 
 def test_a_jump_with_u_has_no_sensitivities() -> None:
