@@ -14,6 +14,7 @@ from languages import languages
 from methods import compare_methods
 from processes import CutOff, execute
 from report import missed, row
+from residuals import residuals
 from runner import HERE, Case, Runner
 from sensitivities import sensitivities
 from sweeps import sweeps
@@ -207,7 +208,7 @@ def measure(section: Callable[[Runner], None], runner: Runner) -> None:
 def main() -> None:
     usual: list[Callable[[Runner], None]] = [answers, quantlib, accuracy, sweeps]
     others = [whole_runs, command, two_ranks, methods, same_method, growth, iterations, many_ranks,
-              hardware, loops, couplings, sensitivities, languages]
+              hardware, loops, couplings, sensitivities, languages, residuals]
     sections = {section.__name__: section for section in usual + others}
     parser = argparse.ArgumentParser(
         "bench/run", description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter,

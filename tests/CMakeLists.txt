@@ -24,7 +24,8 @@ if(NONDIVLS_SANITIZE)
 endif()
 
 file(GLOB support CONFIGURE_DEPENDS support/*.c)
-add_library(test_support STATIC ${support} ../examples/paper/cases.c ../examples/paper/experiment.c)
+add_library(test_support STATIC ${support} ../examples/paper/cases.c ../examples/paper/experiment.c
+                                ../bench/residual/cases.c)
 target_include_directories(test_support PUBLIC . ../examples ${PROJECT_SOURCE_DIR}/lib)
 target_include_directories(test_support SYSTEM PUBLIC ${nondivls_private_includes})
 target_link_libraries(test_support PUBLIC nondivls_static PkgConfig::NONDIVLS_CMOCKA)

@@ -61,7 +61,8 @@ def test_everything_public_is_described() -> None:
 def test_help_does_not_spell_out_types() -> None:
     for thing in nd.solve, nd.hjb, nd.monge_ampere, nd.transport, nd.Problem, nd.Mesh, nd.Solution:
         assert "_SupportsArray" not in pydoc.render_doc(thing)
-    assert len(str(inspect.signature(nd.solve))) < 1500
+    parameters = inspect.signature(nd.solve).parameters.values()
+    assert max(len(str(parameter)) for parameter in parameters) < 70
 
 
 def test_metadata_suits_a_source_package() -> None:

@@ -139,23 +139,27 @@ static ndls_status find_slopes(const stencil *s) {
   return NDLS_OK;
 }
 
-/* The differences of the top order go to `saved`, and the size of the terms to `shifted`. */
+/* The differences by D²u, or all those of a condition, go to `saved`, and the size of the terms to
+ * `shifted`. */
 NDLS_KERNEL static void weigh_differences(const stencil *s) {
   double *const top = s->saved, *const size = s->shifted;
   const int32_t count = s->at->count;
   for (int32_t q = 0; q < count; q++) top[q] = 0, size[q] = fabs(size[q]);
   for (int32_t k = 0; k < s->count; k++) {
-    const double *const slopes = s->slopes[k], *const values = s->moved[k];
-    const double factor = order_of(s->variables[k]) == 2 ? STEP * s->units[k] : 0;
+    const int32_t order = order_of(s->variables[k]);
+    const double *const slopes = s->slopes[k], *const values = s->moved[k],
+                        *const scales = s->scales[order];
+    const double factor =
+        order < s->residual->order && s->residual->order == 2 ? 0 : STEP * s->units[k];
     for (int32_t q = 0; q < count; q++) {
       size[q] += fabs(slopes[q] * values[q]);
-      top[q] += fabs(slopes[q] * factor * s->scales[2][q]);
+      top[q] += fabs(slopes[q] * factor * scales[q]);
     }
   }
 }
 
-/* Turns back at the edge of where the residual is defined, and widens the steps of D²u where a
- * small diffusion is lost among the other terms. Whether that has changed anything. */
+/* Turns back at the edge of where the residual is defined, and widens steps whose differences are
+ * lost, as those of a small diffusion are. Whether that has changed anything. */
 static bool adjust_scales(const stencil *s, int32_t tries) {
   bool has_changed = false;
   weigh_differences(s);
@@ -164,9 +168,9 @@ static bool adjust_scales(const stencil *s, int32_t tries) {
       for (int32_t order = 0; order < 3; order++)
         s->scales[order][q] *= tries == 1 ? -1 : -1 / WIDENING;
       has_changed = true;
-    } else if (s->residual->order == 2 &&
-               s->saved[q] < LEAST_DIGITS * DBL_EPSILON * s->shifted[q]) {
-      s->scales[2][q] *= WIDENING;
+    } else if (s->saved[q] < LEAST_DIGITS * DBL_EPSILON * s->shifted[q]) {
+      for (int32_t order = s->residual->order == 2 ? 2 : 0; order < 3; order++)
+        s->scales[order][q] *= WIDENING;
       has_changed = true;
     }
   }
@@ -232,7 +236,7 @@ ndls_status ndls_difference_residual(const ndls_residual *residual, const ndls_p
   } while (++tries < MOST_TRIES && adjust_scales(&s, tries));
   fill_terms(&s, terms);
   NDLS_TRY(require_defined(&s, terms->f, "near"));
-  if (residual->order == 2) remove_noise(&s, terms);
+  if (residual->order == 2 && at->dimension > 1) remove_noise(&s, terms);
   ndls_scratch_release(at->context, mark);
   return NDLS_OK;
 }

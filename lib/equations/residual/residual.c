@@ -13,11 +13,10 @@ typedef struct equation {
   bool is_known, is_degenerate;        /* from the first solve on */
 } equation;
 
-/* Terms without A are a sounding's, which wants only −F for f. */
 static ndls_status linearize(const ndls_equation *self, const ndls_linearization *batch) {
   const equation *const own = self->data;
   ndls_terms out = *batch->terms; /* a copy, whose pointers the callback may advance */
-  if (!out.A[0][0]) {
+  if (ndls_wants_only_residual(batch)) {
     NDLS_TRY(ndls_evaluate_residual(&own->residual, batch->at, batch->iterate, out.f));
     for (int32_t q = 0; q < batch->at->count; q++) out.f[q] *= -1;
     return NDLS_OK;

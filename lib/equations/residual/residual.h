@@ -39,6 +39,12 @@ ndls_status ndls_find_degeneracy(const ndls_problem *problem, bool *is_degenerat
 /* A first iterate for such an F. */
 ndls_status ndls_start_from_poisson(const ndls_problem *problem, ndls_solution **guess);
 
+/* Local. Then −F for f will do, with no other term. That holds for a sounding, whose terms have no
+ * A, and for the trial of a line search. */
+static inline bool ndls_wants_only_residual(const ndls_linearization *batch) {
+  return !batch->terms->A[0][0] || (batch->iterate == &batch->pass->trial.state && !batch->contact);
+}
+
 /* The wrapper that keeps a step within reason where A degenerates. */
 extern const ndls_equation_ops ndls_restraint;
 

@@ -62,10 +62,15 @@ ndls_status ndls_count_hidden_errors(const ndls_problem *problem, const ndls_sol
   ndls_two_degrees degrees;
   ndls_roughness *roughness = NULL;
   double largest = 0, size = 0;
+  /* A degenerate equation has a cusp at a peak of u, which symmetry often puts in the middle of a
+   * cell. */
+  const bool has_cusps = ndls_has_trait(&problem->form, NDLS_SIZED_BY_ITERATE);
   NDLS_TRY(ndls_two_degrees_begin(solution->space, reference->space, &degrees));
   NDLS_TRY(ndls_find_roughness(reference, &roughness));
   NDLS_ALLOCATE(&reference->object.pool, error->hidden, mesh->cell_count);
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
+    if (has_cusps)
+      error->hidden[cell] = factor_for(ROUGH, solution->space->degree) * roughness[cell].lone;
     if (roughness[cell].decay <= ROUGH || !touches_side(reference->space, cell)) continue;
     error->hidden[cell] =
         factor_for(roughness[cell].decay, solution->space->degree) *

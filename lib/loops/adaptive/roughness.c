@@ -50,6 +50,7 @@ static edge_table tabulate_edges(const ndls_basis *basis) {
 
 static ndls_roughness examine_cell(const edge_table *table, int32_t dimension, const double *u,
                                    const int32_t *nodes) {
+  static const double VANISHING = 0.1;
   const int32_t count = ndls_simplex_entity_count(dimension, 1);
   double coefficients[6][HIGHEST] = {{0}}, largest[HIGHEST] = {0};
   for (int32_t e = 0; e < count; e++) {
@@ -63,6 +64,7 @@ static ndls_roughness examine_cell(const edge_table *table, int32_t dimension, c
   /* By symmetry, every other coefficient may vanish. */
   ndls_roughness r = {.decay =
                           fmin(1, fmin(largest[0] / largest[1], sqrt(largest[0] / largest[2])))};
+  if (ndls_larger(largest[0], largest[2]) < VANISHING * largest[1]) r.lone = largest[1];
   for (int32_t e = 0; e < count && largest[0] > 0; e++) {
     const int32_t *const ends = ndls_simplex_entity(dimension, 1, e);
     const bool agree = (coefficients[e][0] > 0) == (coefficients[e][1] > 0);

@@ -8,6 +8,9 @@
 
 typedef struct ndls_roughness {
   double decay; /* of the coefficients from one degree to the next, at most 1 */
+  /* 0, or the second highest coefficient if those beside it vanish by symmetry. The highest degree
+   * has then added nothing, however rough u is. */
+  double lone;
   /* The highest coefficient of the edge from v to w, as a share of the cell's largest, if it points
    * at v. Otherwise 0. */
   float toward[4][4];
