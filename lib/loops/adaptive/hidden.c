@@ -70,7 +70,7 @@ ndls_status ndls_count_hidden_errors(const ndls_problem *problem, const ndls_sol
   NDLS_ALLOCATE(&reference->object.pool, error->hidden, mesh->cell_count);
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
     if (has_cusps)
-      error->hidden[cell] = factor_for(ROUGH, solution->space->degree) * roughness[cell].lone;
+      error->hidden[cell] = factor_for(1, solution->space->degree) * roughness[cell].lone;
     if (roughness[cell].decay <= ROUGH || !touches_side(reference->space, cell)) continue;
     error->hidden[cell] =
         factor_for(roughness[cell].decay, solution->space->degree) *

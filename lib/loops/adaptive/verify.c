@@ -14,6 +14,8 @@
 #include "loops/adaptive/origins.h"
 #include "mesh/geometry.h"
 
+/* At the cusp of a degenerate equation each degree leaves about the same false source. */
+static const double SAFETY_AT_CUSPS = 8;
 /* A magnification that changes by more than this share with the degree has not converged. */
 static const double MAGNIFICATION_SLACK = 0.2;
 /* Below that of Poisson's equation, it tells only how much of u rests on a bound. */
@@ -149,8 +151,9 @@ static ndls_status compare(const ndls_problem *problem, ndls_reference_fn solve,
   NDLS_TRY(compare_estimators(solution, error));
   /* Where u is singular, the reference keeps a share of the error, and the difference shows only
    * the rest. That share is about the root of the share of η that it keeps. */
-  const double safety =
-      fmax(NDLS_LEAST_SAFETY, 1 / fmax(1 / NDLS_MOST_SAFETY, 1 - sqrt(error->kept)));
+  const double most =
+      ndls_has_trait(&problem->form, NDLS_SIZED_BY_ITERATE) ? SAFETY_AT_CUSPS : NDLS_MOST_SAFETY;
+  const double safety = fmax(NDLS_LEAST_SAFETY, 1 / fmax(1 / most, 1 - sqrt(error->kept)));
   NDLS_TRY(measure_u(problem, guess, safety, error));
   const ndls_equation_ops *const base = problem->form.stack[NDLS_BASE].ops;
   if (solution->method == NDLS_METHOD_GALERKIN && finer->mesh == solution->space->mesh) {
