@@ -40,6 +40,9 @@ typedef struct ndls_run_summary {
   double transfer_seconds; /**< Likewise. */
   double verify_seconds;   /**< Estimating the relative error. */
   double output_seconds;   /**< Writing files. */
+  /** The relative error of the slopes that ndls_run_differentiate() has last given, to compare with
+   * the accuracy. It is 0 until then, and NaN without an accuracy or a verification. */
+  double sensitivity_error;
 } ndls_run_summary;
 
 /** Creates a run of a linear problem, to which it keeps a reference. Collective. */

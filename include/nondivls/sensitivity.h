@@ -61,7 +61,7 @@ typedef struct ndls_pullback_row {
 
 /** What a pullback gets besides the points. It is valid during the callback only. */
 typedef struct ndls_pullback {
-  ndls_datum datum; /**< The kind of callback. */
+  ndls_datum datum; /**< The kind of callback. Later releases may add kinds for new ones. */
   /** The `user` of a condition, an event or an integrand, which tells them apart; else NULL. */
   void *owner;
   /** The iterate of a nonlinear equation's terms or density, an integrand's solution, or u before
@@ -87,7 +87,7 @@ typedef int (*ndls_pullback_fn)(const ndls_points *at, const ndls_pullback *by, 
 /** The numbers on which the data depend. */
 typedef struct ndls_parameters {
   int32_t count;             /**< At least 1. */
-  const double *values;      /**< Their sizes tell which slopes are negligible. NULL for ones. */
+  const double *values;      /**< Their sizes tell which slopes are negligible; 1 for 0 or NULL. */
   ndls_pullback_fn pullback; /**< Called on each rank for its own points. */
   void *user;                /**< For the pullback. */
 } ndls_parameters;
@@ -103,8 +103,11 @@ typedef struct ndls_parameters {
  *
  * `errors`, unless NULL, gets the estimated absolute errors in the same order. They are NaN unless
  * the run has an accuracy or a verification. The slopes are refined until each error is at most the
- * accuracy, or else 5%, of the parameter's largest slope of that kind. If that would cost too much
- * there is a warning, and above 0.1% `solution` becomes doubtful.
+ * accuracy, or else 5%, of the parameter's largest slope of that kind. That slope counts as at
+ * least the one by which doubling the parameter would move the results by 1%. ndls_run_report()
+ * tells what was reached. If the aim would cost too much, or a finer mesh fails or finds no memory,
+ * there is a warning, and above 0.1% `solution` becomes doubtful. The run's file, which is written
+ * by then, does not say so.
  * @return #NDLS_ERROR_ARGUMENT if there is no result; for fluxes, a transport, a density,
  * eigenvalues and a coupled run; for an event that calls ndls_event_read(), and an event or an
  * integrand that jumps with u; for a nonlinear condition whose linearization is not Newton's. That
@@ -135,8 +138,8 @@ typedef struct ndls_derivative_fields {
 /** Finds those for the weighted sum of the results. Collective.
  *
  * The other arguments and the failures are as for ndls_run_differentiate(), but `weights` may be
- * NULL only if there is one result. The fields are refined until their errors in L¹ are at most 5%,
- * and but for g the square root of any accuracy. ndls_solution_relative_error() gives that error. A
+ * NULL only if there is one result. The fields are refined until their errors in L¹ are at most 5%.
+ * An accuracy R lowers that to √R, except for g. ndls_solution_relative_error() gives that error. A
  * field that falls short is doubtful, with a warning.
  */
 NDLS_API ndls_status ndls_run_derivative_fields(ndls_run *run, ndls_solution *solution,

@@ -130,15 +130,16 @@ static ndls_status differentiate(ndls_run *run, ndls_solution *solution, uint32_
                                  double *slopes, double *errors) {
   ndls_context *const context = run->object.context;
   ndls_inquiry inquiry;
-  double *found = NULL;
+  double *found = NULL, relative_error = NAN;
   NDLS_REQUIRE_POINTER(context, slopes);
   NDLS_TRY(inquire(run, solution, quantities, weights, &inquiry));
   NDLS_TRY(check_parameters(context, parameters, ndls_inquiry_rows(&inquiry)));
   inquiry.parameters = parameters;
   const int64_t rows = ndls_inquiry_rows(&inquiry), count = parameters->count, size = rows * count;
   NDLS_SCRATCH(context, found, 2 * size);
-  NDLS_TRY(ndls_differentiate(&inquiry, found, found + size));
+  NDLS_TRY(ndls_differentiate(&inquiry, found, found + size, &relative_error));
   NDLS_CHECKPOINT(context);
+  run->summary.sensitivity_error = relative_error;
   for (int64_t i = 0; i < size; i++) {
     const int64_t row = i / count, place = i % count * rows + row;
     const bool is_outside = !weights && isnan(run->numbers[inquiry.results[row]]);

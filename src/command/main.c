@@ -25,6 +25,14 @@ static outcome run_phases(job *j) {
   return timed(j, "sensitivities", &j->results.seconds.sensitivities, differentiate);
 }
 
+/* The library has then said what was reached, and why no more. */
+static bool misses_accuracy(const job *j) {
+  const ndls_run_summary *const summary = ndls_run_report(j->run);
+  const double accuracy = j->chosen->accuracy;
+  return accuracy > 0 &&
+         (summary->stop != NDLS_ADAPT_ACCURACY || summary->sensitivity_error > accuracy);
+}
+
 static outcome run_job(ndls_context *context, const options *chosen) {
   job j = {.context = context, .chosen = chosen};
   if (chosen->json) reserve_output_for_results();
@@ -32,6 +40,7 @@ static outcome run_job(ndls_context *context, const options *chosen) {
   const outcome result = timed(&j, "", &j.results.seconds.total, run_phases);
   stop_status_line(context);
   if (result == SUCCEEDED) (chosen->json ? print_json : print_summary)(chosen, &j.results);
+  const bool fell_short = result == SUCCEEDED && misses_accuracy(&j);
   ndls_solution_destroy(&j.solution);
   ndls_run_destroy(&j.run);
   ndls_adapt_destroy(&j.adapt);
@@ -42,9 +51,7 @@ static outcome run_job(ndls_context *context, const options *chosen) {
   ndls_mesh_destroy(&j.mesh);
   ndls_mesh_destroy(&j.given);
   drop_tables();
-  /* The library has said what was reached, and why no more. */
-  const bool fell_short = chosen->accuracy > 0 && j.results.run.stop != NDLS_ADAPT_ACCURACY;
-  return result == SUCCEEDED && fell_short ? RUN_FAILED : result;
+  return fell_short ? RUN_FAILED : result;
 }
 
 static outcome obey(ndls_context *context, int argc, char **argv) {

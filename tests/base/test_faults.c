@@ -594,6 +594,49 @@ static double find_densities(void) {
   return norm_of(&steady) + norm_of(&later);
 }
 
+static int scale_f(const ndls_points *at, const ndls_pullback *by, void *user) {
+  (void)user;
+  for (int32_t q = 0; q < at->count; q++) by->rows->sums[0] += by->rows->f[q];
+  return 0;
+}
+
+static int stay(const ndls_points *at, ndls_event *event, void *user) {
+  (void)user;
+  for (int32_t q = 0; q < at->count; q++) event->after[q] = event->before[q];
+  return 0;
+}
+
+/* Every level has the exact slope, so it is the same if a finer one finds no memory. In time, the
+ * cells are enough to spare most of those. */
+static double differentiate(bool is_in_time) {
+  const uint32_t probes = NDLS_QUANTITY_PROBES;
+  ndls_problem *problem = create_cube_problem(world, 1, is_in_time ? 256 : 2, 2, heated, NULL);
+  ndls_run *run = NULL;
+  ndls_solution *solution = NULL;
+  ndls_derivative_fields by = {0};
+  double slope = 0;
+  assert_ok(ndls_problem_set_condition(problem, is_in_time ? NDLS_ALL_FACETS : 1,
+                                       NDLS_CONDITION_NEUMANN, NULL, NULL));
+  assert_ok(ndls_run_create(problem, &run));
+  assert_ok(ndls_run_add_probes(run, 1, (const double[]){0.3}));
+  if (is_in_time) assert_ok(ndls_run_set_time(run, 1, 2));
+  if (is_in_time) assert_ok(ndls_run_add_event(run, 1, (const double[]){0.5}, stay, NULL));
+  assert_ok(ndls_run_solve(run, &solution));
+  start_faults();
+  INSIST(ndls_run_differentiate(run, solution, probes, NULL,
+                                &(ndls_parameters){1, NULL, scale_f, NULL}, &slope, NULL));
+  if (!is_in_time) INSIST(ndls_run_derivative_fields(run, solution, probes, NULL, &by));
+  allow_recovery();
+  ndls_solution **const held[] = {&by.A[0][0], &by.b[0], &by.c, &by.f, &by.g, &solution};
+  for (size_t k = 0; k < sizeof held / sizeof *held; k++) ndls_solution_destroy(held[k]);
+  ndls_run_destroy(&run);
+  ndls_problem_destroy(&problem);
+  return slope;
+}
+
+static double find_slopes_and_fields(void) { return differentiate(false); }
+static double find_slopes_in_time(void) { return differentiate(true); }
+
 int main(int argc, char **argv) {
   const struct CMUnitTest tests[] = {
       SCENARIO(read_meshes),
@@ -628,6 +671,8 @@ int main(int argc, char **argv) {
       THINNED(verify_a_goal, 23),
       THINNED(resume_a_whole_run, 37),
       THINNED(find_densities, 151),
+      THINNED(find_slopes_and_fields, 29),
+      THINNED(find_slopes_in_time, 307),
   };
   return RUN_TESTS(tests, argc, argv);
 }

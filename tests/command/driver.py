@@ -23,9 +23,9 @@ class Driver(unittest.TestCase):
         self.assertEqual(done.returncode, status, f"{line}\n{done.stdout}{done.stderr}")
         return done
 
-    def results(self, line: str, ranks: int = 1, warning: str = "") -> Any:
+    def results(self, line: str, ranks: int = 1, warning: str = "", status: int = 0) -> Any:
         """The JSON of a run that gives just this warning."""
-        done = self.call(f"{line} --json", ranks)
+        done = self.call(f"{line} --json", ranks, status)
         self.assertEqual(done.stderr.count("warning"), bool(warning), done.stderr)
         self.assertIn(warning, done.stderr)
         return json.loads(done.stdout)

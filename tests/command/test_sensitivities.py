@@ -162,12 +162,12 @@ class Sensitivities(Driver):
         line = ("solve --box=0,0:1,1 --cells 4 --neumann '3,4: 0' --f '1 + a*(x < .31)' "
                 "--probe .6,.3 --parameter a=0 --sensitivities --accuracy 1e-6 "
                 "--adapt-unknowns 20000")
-        found = self.results(line, warning="doubtful in its sensitivities")
+        found = self.results(line, warning="doubtful in its sensitivities", status=1)
         self.assertEqual([finding["cause"] for finding in found["findings"]], ["sensitivities"])
         self.assertAlmostEqual(found["sensitivities"]["a"][0], 0.2 * 0.31**2,
                                delta=found["sensitivity_errors"]["a"][0])
         found = self.results(line.replace("0,0:1,1", "0:1").replace("--neumann '3,4: 0'", "")
-                             .replace(".6,.3", ".6"), warning="would cost too much")
+                             .replace(".6,.3", ".6"), warning="would cost too much", status=1)
         self.assertFalse(found["doubtful"])
 
     def test_integrands_with_kinks_and_ends(self) -> None:

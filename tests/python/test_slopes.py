@@ -200,6 +200,7 @@ def test_a_field_that_no_mesh_resolves_is_doubtful(square: nd.Mesh) -> None:
 @pytest.mark.parametrize("data", [
     dict(A=lambda x, a: 1 + (x[0] < a), f=1),
     dict(f=lambda x, a: exp(3 * a * x[0]) + 0.01 * (x[0] < a)),
+    dict(obstacle=lambda x, a: np.where(x[0] < a, x[0], -np.inf)),
     dict(initial=lambda x, a: x[0] < a, time=0.1, steps=4),
     dict(f=lambda x, t, a: t < a, time=1, steps=10),
     dict(obstacle=lambda x, a: 0.1 - 0.3 * abs(x[0] - a)),
@@ -209,6 +210,21 @@ def test_a_parameter_that_moves_a_jump_or_a_kink_in_contact(data: dict[str, Any]
     with pytest.warns(UserWarning, match="`a` moves a jump of the data, or a kink of a bound"):
         u = nd.solve(line(16), parameters={"a": 0.47}, probes=[0.2], sensitivities=True, **data)
     assert u.sensitivities and np.isnan(u.sensitivities["a"]).all()
+
+
+def test_a_jump_at_a_place_near_zero() -> None:
+    with pytest.warns(UserWarning, match="`a` moves a jump of the data"):
+        nd.solve(nd.Mesh.box(-1, 1, 8), parameters={"a": 1e-9}, A=lambda x, a: 1 + (x[0] < a), f=1,
+                 probes=[0.5], sensitivities=True)
+
+
+def test_a_parameter_that_is_large_for_the_scale_on_which_it_acts() -> None:
+    u = nd.solve(line(), parameters={"a": 1000}, f=lambda x, a: sin(200 * (a - 1000) + 1),
+                 probes=[0.5], accuracy=1e-6, sensitivities=True)
+    assert slopes_of(u)["a"] == approx([25 * math.cos(1)], rel=1e-6)
+    u = nd.solve(nd.Mesh.box(99, 101, 40), parameters={"a": 100}, probes=[100.5], accuracy=1e-6,
+                 f=lambda x, a: exp(-(50 * (x[0] - a))**2), sensitivities=True)
+    assert slopes_of(u)["a"] == approx([math.sqrt(pi) / 200], rel=1e-6)
 
 
 def test_kinks_that_may_move() -> None:

@@ -95,6 +95,7 @@ static void slopes_reach_the_accuracy_in_each_dimension(void **state) {
       assert_at_most(errors[p][0], 1e-3 * fabs(slopes[p][0]));
       assert_near(slopes[p][1], ldexp(means[p], d), 1e-6);
     }
+    assert_at_most(ndls_run_report(run)->sensitivity_error, 1e-3);
     assert_false(was_warned(""));
     finish(run, u);
   }
@@ -121,6 +122,7 @@ static void many_results_and_their_weighted_sum(void **state) {
     }
     assert_relative(sums[p], sum, 1e-6);
   }
+  assert_true(isnan(ndls_run_report(run)->sensitivity_error));
   weights[0] = 1;
   assert_fails(ndls_run_differentiate(run, u, NDLS_QUANTITY_PROBES, weights, &THETA, sums, NULL),
                NDLS_ERROR_ARGUMENT, "its probe is outside");

@@ -20,6 +20,14 @@ bool ran_out_of_memory(ndls_status status) {
   return true;
 }
 
+void allow_recovery(void) {
+  const int64_t left = ndls_pool_inject_failure(-1);
+  int happened = fault >= 0 && left < 0;
+  ndls_pool_inject_failure(left);
+  MPI_Allreduce(MPI_IN_PLACE, &happened, 1, MPI_INT, MPI_LOR, MPI_COMM_WORLD);
+  if (misses == 0) misses = happened;
+}
+
 static int64_t stride_of(const scenario *chosen) {
   const char *const text = getenv("FAULT_STRIDE");
   const int64_t wanted = text ? strtol(text, NULL, 10) : 0;

@@ -31,6 +31,9 @@ void start_faults(void);
 /* Whether a call has failed in this run of the scenario. */
 bool has_met_fault(void);
 
+/* After a call that may do without the memory: counts a fault that it has survived. Collective. */
+void allow_recovery(void);
+
 bool ran_out_of_memory(ndls_status status);
 void run_scenario(void **state);
 

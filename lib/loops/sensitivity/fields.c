@@ -293,8 +293,8 @@ static void judge(const refinement *r) {
     const double error = fmin(1, verdict->relative_error);
     ndls_doubt(verdict, &NDLS_ROUGH_SLOPES, error, NULL,
                "the solution is doubtful as the field of the derivative by %s: its error in L1 is "
-               "about %.1e of its "
-               "size, and above %.1e. It may be too concentrated for the cells, as at a probe near "
+               "about %.1e of its size, and above %.1e. It may be too concentrated for the cells, "
+               "as at a probe near "
                "a side. Slopes by parameters converge faster",
                names[datum_of(k)], error, aim_of(r, k));
   }

@@ -144,8 +144,7 @@ static bool has_hope(const refinement *r, direction way) {
   return ndls_affords_level(r->inquiry, &r->first, &l->level, &level);
 }
 
-/* Refining is in vain once a direction that has ended has the larger error, and is above the aim.
- */
+/* Refining is in vain once a direction that has ended has the larger error, above the aim. */
 static ndls_status reach_aim(refinement *r) {
   while (r->share > r->aim) {
     direction way = r->ladders[IN_TIME].share > r->ladders[IN_SPACE].share ? IN_TIME : IN_SPACE;
@@ -157,7 +156,7 @@ static ndls_status reach_aim(refinement *r) {
   return NDLS_OK;
 }
 
-/* The changes add up only but for their product. Where that counts, the finest space takes the
+/* The changes add up, except for their product. Where that counts, the finest space takes the
  * shortest steps. */
 static ndls_status join_directions(refinement *r) {
   ladder *const space = &r->ladders[IN_SPACE], *const time = &r->ladders[IN_TIME];
@@ -171,8 +170,10 @@ static ndls_status join_directions(refinement *r) {
   if (!has_failed)
     NDLS_TRY(ndls_try_level(r->inquiry, &space->level, &both, r->firsts, &has_failed));
   for (int64_t i = 0; i < r->size; i++) {
-    if (has_failed) space->errors[i] += fabs(r->next[i]);
-    if (!has_failed) r->slopes[i] = r->firsts[i];
+    if (has_failed)
+      space->errors[i] += fabs(r->next[i]);
+    else
+      r->slopes[i] = r->firsts[i];
   }
   take_stock(r);
   return NDLS_OK;
@@ -246,7 +247,8 @@ static ndls_status compare_with_cheaper(refinement *r, bool *agrees) {
 
 /* That check will not do where Galerkin's method may not suit the equation, nor where the rule only
  * samples the pixels of a table. */
-ndls_status ndls_differentiate(const ndls_inquiry *inquiry, double *slopes, double *errors) {
+ndls_status ndls_differentiate(const ndls_inquiry *inquiry, double *slopes, double *errors,
+                               double *relative_error) {
   const int64_t rows = ndls_inquiry_rows(inquiry), count = inquiry->parameters->count;
   refinement r = {inquiry,
                   inquiry->problem->object.context,
@@ -269,5 +271,6 @@ ndls_status ndls_differentiate(const ndls_inquiry *inquiry, double *slopes, doub
   if (is_safe) NDLS_TRY(compare_with_cheaper(&r, &is_safe));
   if (!is_safe) NDLS_TRY(estimate(&r));
   for (int64_t i = 0; is_plain && i < r.size; i++) errors[i] = NAN;
+  *relative_error = is_plain ? NAN : r.share;
   return NDLS_OK;
 }

@@ -44,8 +44,8 @@ typedef struct ndls_level {
   int32_t refinements;   /* that led to that */
   int32_t step_halvings; /* -1 for half the steps */
   double solves;         /* is set to the number of its systems */
-  ndls_solution
-      *solution; /* if stationary, a guess or NULL; is set to its own, which the scratch holds */
+  /* If stationary, a guess or NULL. It is set to the level's own, which the scratch holds. */
+  ndls_solution *solution;
 } ndls_level;
 
 /* That of the solution's own mesh and steps. */
@@ -54,7 +54,7 @@ ndls_status ndls_first_level(const ndls_inquiry *inquiry, ndls_level *level);
 /* The space of the next refinement. */
 ndls_status ndls_refine_space(const ndls_level *last, ndls_space **space);
 
-/* Fills `slopes`, by row and then by parameter, on all ranks. */
+/* Fills `slopes`, by row and then by parameter, on all ranks. They share any failure. */
 ndls_status ndls_differentiate_on(const ndls_inquiry *inquiry, ndls_level *level, double *slopes);
 
 /* The same on the first level, where a failure of the method is an error. */
@@ -85,9 +85,10 @@ extern const ndls_cause NDLS_ROUGH_SLOPES;
 /* Without an accuracy, errors up to this share are no reason for doubt. */
 static const double NDLS_TOLERABLE_SLOPE_ERROR = 0.05;
 
-/* The slopes on as many levels as they need, with their errors. Doubts the solution if they fall
- * short. */
-ndls_status ndls_differentiate(const ndls_inquiry *inquiry, double *slopes, double *errors);
+/* The slopes on as many levels as they need, with their errors, and the largest of those as the
+ * accuracy measures it. Doubts the solution if they fall short. */
+ndls_status ndls_differentiate(const ndls_inquiry *inquiry, double *slopes, double *errors,
+                               double *relative_error);
 
 /* The fields of an inquiry with one row and no parameters. The scratch holds them, and each has
  * its own verdict. */

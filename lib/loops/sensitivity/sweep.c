@@ -238,5 +238,5 @@ ndls_status ndls_differentiate_on(const ndls_inquiry *inquiry, ndls_level *level
   const bool keeps = status == NDLS_OK && !s.tape;
   if (keeps) level->solution = ndls_retain(s.solution);
   ndls_scratch_release(s.context, mark);
-  return keeps ? ndls_adopt(level->solution) : status;
+  return keeps ? ndls_agree(s.context, ndls_adopt(level->solution)) : status;
 }

@@ -18,6 +18,9 @@ RESERVED = ("t", "tag", "h", "n", *ITERATE)
 # second share of the largest of their array count as that large. So do those under that number
 # itself, if the function would else change by less than the third share and so drown in rounding.
 STEP, LEAST_SIZE, LEAST_CHANGE = 1e-5, 1e-3, 1e-9
+# If the second difference is above this share of the first, fewer than seven digits are left, as
+# for the place of a narrow peak. The step then shrinks by this factor, at most so many times.
+CURVED, SHRINKING, MOST_SHRINKINGS = 5e-4, 32, 3
 # Jumps and kinks are sought within this share of a parameter, over which they should pass some
 # point. As that shrinks by halves, a second difference keeps its size at a jump, halves at a kink,
 # and else falls to a quarter, each to within the second factor. Below the third share of the values
@@ -81,14 +84,20 @@ class Variation:
             if any((self.at(evaluate, self.flat + sign * step) != own).any() for sign in (1, -1)):
                 yield from self.slopes_in(evaluate, own, half)
 
-    def slope(self, evaluate: Evaluate, own: Array, index: int, size: float) -> Array:
+    def slope(self, evaluate: Evaluate, own: Array, index: int, size: float,
+              shrinkings: int = 0) -> Array:
         """One-sided where a function ends at the parameter, and 0 where it is infinite."""
         low, high = self.flat.copy(), self.flat.copy()
         low[index] -= STEP * size
         high[index] += STEP * size
         below, above = self.at(evaluate, low), self.at(evaluate, high)
-        if size < LEAST_SIZE and (abs(above - below) <= LEAST_CHANGE * abs(own)).all():
+        rise = abs(above - below)
+        if size < LEAST_SIZE and not shrinkings and (rise <= LEAST_CHANGE * abs(own)).all():
             return self.slope(evaluate, own, index, min(LEAST_SIZE, size / LEAST_SIZE))
+        is_curved = abs(above - 2 * own + below) > np.maximum(
+            CURVED * rise.max(where=np.isfinite(rise), initial=0), LEAST_CHANGE * abs(own))
+        if shrinkings < MOST_SHRINKINGS and is_curved.any():
+            return self.slope(evaluate, own, index, size / SHRINKING, shrinkings + 1)
         step = high[index] - low[index]
         slope = (above - below) / step
         if np.isfinite(slope).all():
@@ -96,22 +105,28 @@ class Variation:
         one_sided = 2 * np.where(np.isfinite(above), above - own, own - below) / step
         return np.where(np.isinf(own), 0, np.where(np.isfinite(slope), slope, one_sided))
 
-    def moves_edge(self, evaluate: Evaluate, reads_time: bool, bend: float) -> bool:
+    def moves_edge(self, evaluate: Evaluate, reads_time: bool, bend: float, width: float) -> bool:
         """Whether it moves a jump, or a kink that bends with the sign of `bend`, if that has one.
 
         An edge at all points at once is the parameter's own, far from its value, and moves nothing.
+        One that changes nothing may be a place near 0, and is then moved by a cell's `width`.
         """
         known: dict[float, Array] = {}
+        reach = REACH * self.direction
 
         def at(place: float) -> Array:
             if place not in known:
-                known[place] = self.at(evaluate, self.flat + REACH * place * self.direction)
+                known[place] = self.at(evaluate, self.flat + place * reach)
             return known[place]
 
         def roughness(middle: float, radius: float) -> Array:
             second = at(middle - radius) - 2 * at(middle) + at(middle + radius)
             return np.where(np.isfinite(second), bend * second if bend else abs(second), 0)
 
+        if bend and (np.isinf(at(-1) + at(1)) & np.isfinite(at(0))).any():
+            return True  # the end of a bound
+        if not bend and reach.min() < width and (at(-1) == at(1)).all():
+            reach, known = np.maximum(reach, width), {0: at(0)}
         middle, radius = 0.0, 1.0
         noise = NOISE * abs(at(0)[np.isfinite(at(0))]).max(initial=0)
         worst = first = roughness(middle, radius).max()
@@ -121,5 +136,6 @@ class Variation:
             radius /= 2
             worst, middle = max((roughness(middle + side * radius, radius).max(),
                                  middle + side * radius) for side in (-1, 0, 1))
+            first = first if bend else max(first, worst)  # the search may come upon a narrow peak
         is_own = (roughness(middle, radius) > noise).any(axis=0).all() and abs(middle) > 2 * radius
         return reads_time or not is_own
