@@ -1,7 +1,7 @@
 /* The table of an equation that is known by its residual, and the public calls. */
 #include "equations/residual/residual.h"
 
-#include <nondivls/boundary.h>
+#include <nondivls/settings.h>
 
 #include "equations/hjb/drift.h"
 #include "equations/residual/differences.h"
@@ -97,12 +97,27 @@ static ndls_status set_condition(ndls_problem *problem, int32_t tag, ndls_residu
   NDLS_ALLOCATE(&problem->object.pool, kept, 1);
   *kept = (ndls_residual){residual, user, "the residual", 1, problem->form.range};
   NDLS_CHECKPOINT(problem->object.context);
-  return ndls_problem_set_condition(problem, tag, NDLS_CONDITION_OBLIQUE, linearize_condition,
-                                    kept);
+  NDLS_TRY(
+      ndls_problem_set_condition(problem, tag, NDLS_CONDITION_OBLIQUE, linearize_condition, kept));
+  const ndls_conditions *const conditions = &problem->form.conditions;
+  for (int32_t i = 0; i < conditions->count; i++) {
+    if (conditions->clauses[i].user == kept) conditions->clauses[i].owner = &kept->user;
+  }
+  return NDLS_OK;
 }
 
 ndls_status ndls_nonlinear_set_condition(ndls_nonlinear *nonlinear, int32_t tag,
                                          ndls_residual_fn residual, void *user) {
   NDLS_COLLECTIVE(ndls_context_of(nonlinear),
                   set_condition(&nonlinear->problem, tag, residual, user));
+}
+
+ndls_residual_fn ndls_nonlinear_condition(const ndls_nonlinear *nonlinear, int32_t tag,
+                                          void **user) {
+  ndls_boundary_fn terms = NULL;
+  void *data = NULL;
+  ndls_problem_condition(ndls_nonlinear_problem(nonlinear), tag, NULL, &terms, &data);
+  const ndls_residual *const kept = terms == linearize_condition ? data : NULL;
+  if (user) *user = kept ? kept->user : NULL;
+  return kept ? kept->function : NULL;
 }
