@@ -67,8 +67,8 @@ class Nonlinear(Driver):
 
     def test_a_linear_formula_is_the_linear_problem(self) -> None:
         rest = "--box=0,0,0:1,1,1 --cells 2 --quadrature 6 --method least-squares --probe .4,.5,.3"
-        found = self.results(f"nonlinear {rest} --g x --F '-3uxx - 2uyy - 4uzz - uxy - 2uzx - .5uyz "
-                             "+ ux - 2uy + 3uz + y u - 1'")
+        found = self.results(f"nonlinear {rest} --g x --F '-3uxx - 2uyy - 4uzz - uxy - 2uzx "
+                             "- .5uyz + ux - 2uy + 3uz + y u - 1'")
         linear = self.results(f"solve {rest} --g x --A '3,.5,1, .5,2,.25, 1,.25,4' --b 1,-2,3 "
                               "--c y --f 1")
         self.assertAlmostEqual(found["probes"][0], linear["probes"][0], 5)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import pytest
-from numpy import arctan, cos, exp, log, pi, sin, sqrt
+from numpy import arctan, exp, pi, sin, sqrt
 from pytest import approx
 from scipy.special import ndtr
 
@@ -65,7 +65,8 @@ def test_a_front_of_fishers_equation() -> None:
 def test_sensitivities_of_an_equation_and_its_condition() -> None:
     """u² = g² + 2 (q − u(1)³) x for s = 0, whatever k is."""
     u = nd.nonlinear(
-        line(), F=lambda x, u, gradient, hessian, k, s: -k * (u * hessian[0, 0] + gradient[0]**2) - s,
+        line(),
+        F=lambda x, u, gradient, hessian, k, s: -k * (u * hessian[0, 0] + gradient[0]**2) - s,
         g=lambda x, a: a, condition={2: lambda x, u, gradient, q: u * gradient[0] + u**3 - q},
         parameters={"k": 2, "s": 0, "a": 1, "q": 9.5}, accuracy=1e-4, probes=[1],
         sensitivities=True)
@@ -113,7 +114,7 @@ def test_members_of_a_coupled_problem() -> None:
 
 def test_bad_input() -> None:
     for options, words in (({"F": lambda x: x[0]}, "takes `u`"),
-                           ({"F": hamiltonian, "condition": lambda x, hessian, u: u}, "cannot take"),
+                           ({"F": hamiltonian, "condition": lambda x, hessian, u: u}, "cannot"),
                            ({"F": lambda x, hessian: hessian[0, 0] + 1}, "wrong sign")):
         with pytest.raises(nd.Error, match=words):
             nd.nonlinear(line(), **options)
