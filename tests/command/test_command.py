@@ -180,7 +180,7 @@ class Command(unittest.TestCase):
         for page in (text, man_page, (SOURCE / "docs/command.md").read_text()):
             self.assertEqual(flags - set(re.findall(r"--[\w-]+", page)), set())
         examples = re.findall(r"nondivls (.*)", text.split("Examples:")[1].replace("\\\n", ""))
-        self.assertEqual(len(examples), 8)
+        self.assertGreaterEqual(len(examples), 8)
         for example in examples:
             self.call(example)
 

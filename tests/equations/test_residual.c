@@ -171,11 +171,61 @@ static void says_when_it_is_not_elliptic(void **state) {
   ndls_nonlinear_destroy(&equation);
 }
 
+/* The conductivity u − ½ is negative at zero, but not at the solution. */
+static int conducting(const ndls_points *at, const ndls_state *s, double *values, void *user) {
+  (void)user;
+  for (int32_t q = 0; q < at->count; q++)
+    values[q] = -(s->u[q] - 0.5) * s->grad_sigma[0][0][q] - s->sigma[0][q] * s->sigma[0][q];
+  return 0;
+}
+
+static int root(const ndls_points *at, ndls_values *out, void *user) {
+  (void)user;
+  for (int32_t q = 0; q < at->count; q++) out->u[q] = 0.5 + sqrt(2 + at->x[0][q]);
+  return 0;
+}
+
+static int determinant(const ndls_points *at, const ndls_state *s, double *values, void *user) {
+  (void)user;
+  for (int32_t q = 0; q < at->count; q++)
+    values[q] =
+        s->grad_sigma[0][0][q] * s->grad_sigma[1][1][q] - pow(s->grad_sigma[0][1][q], 2) - 4;
+  return 0;
+}
+
+static int logistic(const ndls_points *at, const ndls_state *s, double *values, void *user) {
+  (void)user;
+  for (int32_t q = 0; q < at->count; q++)
+    values[q] = -s->grad_sigma[0][0][q] - 9 * s->u[q] * (1 - s->u[q]);
+  return 0;
+}
+
+static void says_which_solution_it_seeks(void **state) {
+  (void)state;
+  double unit = -1;
+  ndls_nonlinear *equations[3] = {create_on_cube(1, 4, 2, conducting, NULL),
+                                  create_on_cube(2, 4, 2, determinant, NULL),
+                                  create_on_cube(1, 4, 2, logistic, NULL)};
+  const ndls_function_fn exact[2] = {root, paraboloid};
+  const char *const warnings[3] = {NULL, "only for a concave u", "u = 0 solves"};
+  for (int32_t k = 0; k < 3; k++) {
+    ndls_solution *u = NULL;
+    if (k < 2)
+      assert_ok(ndls_problem_set_dirichlet(ndls_nonlinear_problem(equations[k]), exact[k], &unit));
+    assert_ok(ndls_nonlinear_solve_accurately(equations[k], ACCURACY, NULL, NULL, &u));
+    assert_true(k == 0 ? !was_warned("") : was_warned(warnings[k]));
+    if (k < 2) assert_at_most(true_error(u, exact[k], &unit), ACCURACY);
+    ndls_solution_destroy(&u);
+    ndls_nonlinear_destroy(&equations[k]);
+  }
+}
+
 int main(int argc, char **argv) {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(takes_about_the_steps_of_a_linearization_by_hand),
       cmocka_unit_test(is_exact_in_any_dimension_and_unit),
       cmocka_unit_test(needs_no_guess_where_it_degenerates),
+      IN_FOLDER(says_which_solution_it_seeks),
       IN_FOLDER(says_when_it_is_not_elliptic),
   };
   return RUN_TESTS(tests, argc, argv);

@@ -31,6 +31,8 @@ def test_a_density_jumps_and_is_read_as_any_solution() -> None:
     for u in (nd.solve(mesh, f=p, degree=3),
               nd.solve(nd.Mesh.box(0, 1, 6), f=lambda x, p: p.u, inputs={"p": p}, degree=3)):
         assert u(0.25) == pytest.approx(7 / 64, abs=1e-6)
+        assert "mass" not in repr(u)
+    assert u.plot().get_ylabel() == "u"
     ax = p.plot()
     assert ax.get_ylabel() == "p"
 

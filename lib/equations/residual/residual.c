@@ -3,6 +3,7 @@
 
 #include <nondivls/settings.h>
 
+#include "base/parallel.h"
 #include "equations/hjb/drift.h"
 #include "equations/residual/differences.h"
 #include "loops/newton/newton.h"
@@ -36,6 +37,20 @@ static ndls_status judge(ndls_problem *problem, const ndls_form *form, ndls_solu
   return ndls_judge_kinks(&own, solution);
 }
 
+/* The library's own start may be a trivial solution, or lead to none. */
+static ndls_status solve_unaided(ndls_problem *problem, ndls_solution **solution) {
+  ndls_context *const context = problem->object.context;
+  const ndls_status status = ndls_agree(context, ndls_newton(problem, NULL, solution));
+  double size = 0;
+  if (ndls_is_failure_of_method(status))
+    return NDLS_FAIL(context, status, "%s. A guess may help", context->message);
+  NDLS_TRY(status);
+  NDLS_TRY(ndls_solution_norm(*solution, NDLS_NORM_MAX, &size));
+  if (size == 0 && !problem->is_clone)
+    ndls_warn(context, "u = 0 solves the equation. For any other solution, give a guess");
+  return NDLS_OK;
+}
+
 static ndls_status solve(ndls_problem *problem, const ndls_solution *guess,
                          ndls_solution **solution) {
   equation *const own = problem->form.stack[NDLS_BASE].data;
@@ -46,7 +61,7 @@ static ndls_status solve(ndls_problem *problem, const ndls_solution *guess,
     own->is_known = true;
   }
   problem->form.stack[NDLS_RESTRAINT].ops = own->is_degenerate ? &ndls_restraint : NULL;
-  return ndls_newton(problem, guess, solution);
+  return guess ? ndls_newton(problem, guess, solution) : solve_unaided(problem, solution);
 }
 
 static ndls_status start(const ndls_problem *problem, ndls_solution **guess) {

@@ -24,7 +24,7 @@ bool ndls_sounding_next(ndls_sounding *sounding);
 ndls_status ndls_sounding_evaluate(ndls_sounding *sounding, const double *bends,
                                    const double *tilts);
 
-/* Fails if F rises with D²u, and nowhere falls. */
+/* Fails if F rises with D²u, and nowhere falls. Warns if it falls for a concave u only. */
 ndls_status ndls_check_sign(const ndls_problem *problem, const ndls_solution *guess);
 
 /* Fails if F is not elliptic at most of a guess, which may be NULL. */
@@ -35,6 +35,9 @@ ndls_status ndls_judge_ellipticity(const ndls_form *form, ndls_solution *solutio
 
 /* Whether F is undefined at zero, or has next to no diffusion there. */
 ndls_status ndls_find_degeneracy(const ndls_problem *problem, bool *is_degenerate);
+
+/* The harmonic function under the problem's conditions. */
+ndls_status ndls_find_harmonic(const ndls_problem *problem, ndls_solution **harmonic);
 
 /* A first iterate for such an F. */
 ndls_status ndls_start_from_poisson(const ndls_problem *problem, ndls_solution **guess);

@@ -1,4 +1,6 @@
 /* What F does as D²u grows. */
+#include <string.h>
+
 #include "base/parallel.h"
 #include "equations/residual/residual.h"
 #include "form/terms/eigenvalues.h"
@@ -15,6 +17,7 @@ static const double ROUNDING = 1e-9;
 /* The sign is tried with paraboloids from the least height on, each this many times the last. */
 static const double LEAST_HEIGHT = 1e-9, GROWTH = 1e3;
 enum { HEIGHTS = 7 };
+enum { FALLS, RISES };
 /* The diffusion at zero is that between paraboloids of this height. It is next to none if it
  * changes by more than the share at twice that, or by more than the factor in Newton's first step.
  */
@@ -67,34 +70,55 @@ static ndls_status try_height(ndls_sounding *sounding, double height, double *ro
   NDLS_TRY(ndls_sounding_evaluate(sounding, bends, tilts));
   for (int32_t q = 0; q < count; q++) {
     const double change = copysign(1, height) * (sounding->values[q] - before[q]);
-    if (fabs(change) > ROUNDING * fabs(before[q])) trends[change > 0] = true;
+    if (fabs(change) > ROUNDING * fabs(before[q])) trends[change > 0 ? RISES : FALLS] = true;
   }
   return NDLS_OK;
 }
 
-ndls_status ndls_check_sign(const ndls_problem *problem, const ndls_solution *guess) {
+/* trends[0] are those among convex paraboloids, and trends[1] among concave ones. */
+static ndls_status find_trends(const ndls_problem *problem, const ndls_solution *near,
+                               bool trends[2][2]) {
   ndls_context *const context = problem->object.context;
   const ndls_mark mark = ndls_scratch_mark(context);
-  ndls_solution *zero = NULL;
-  if (!guess || guess->space->mesh != problem->space->mesh)
-    NDLS_TRY(ndls_solution_new(problem->space, &zero));
-  const ndls_form form = ndls_form_at(&problem->form, zero ? zero : guess);
+  const ndls_form form = ndls_form_at(&problem->form, near);
   ndls_sounding sounding;
   double *room = NULL;
-  bool trends[2] = {false, false};
+  memset(trends, 0, 2 * sizeof *trends);
   NDLS_TRY(ndls_sounding_begin(&form, &sounding));
   NDLS_SCRATCH(context, room, 3 * (int64_t)sounding.pass.cells.batch.capacity);
-  while (!trends[0] && ndls_sounding_next(&sounding)) {
-    for (int32_t k = 0; !trends[0] && k < 2 * HEIGHTS; k++)
+  while (!trends[0][FALLS] && ndls_sounding_next(&sounding)) {
+    for (int32_t k = 0; !trends[0][FALLS] && k < 2 * HEIGHTS; k++)
       NDLS_TRY(try_height(&sounding, (k % 2 ? -LEAST_HEIGHT : LEAST_HEIGHT) * pow(GROWTH, k >> 1),
-                          room, trends));
+                          room, trends[k % 2]));
   }
   ndls_scratch_release(context, mark);
-  NDLS_TRY(ndls_allreduce(context, trends, 2, MPI_C_BOOL, MPI_LOR));
-  if (trends[0] || !trends[1]) return NDLS_OK;
-  return NDLS_FAIL(context, NDLS_ERROR_VALUE,
-                   "F has the wrong sign: it rises as D^2u grows, but must fall, as -uxx - uyy - f "
-                   "does. Give -F");
+  return ndls_allreduce(context, trends, 4, MPI_C_BOOL, MPI_LOR);
+}
+
+static bool rises_if_convex(bool trends[2][2]) { return trends[0][RISES] && !trends[0][FALLS]; }
+
+/* The sign at zero may not be that at the boundary values. */
+ndls_status ndls_check_sign(const ndls_problem *problem, const ndls_solution *guess) {
+  ndls_context *const context = problem->object.context;
+  const bool has_guess = guess && guess->space->mesh == problem->space->mesh;
+  ndls_solution *own = NULL;
+  bool trends[2][2];
+  if (!has_guess) NDLS_TRY(ndls_solution_new(problem->space, &own));
+  NDLS_TRY(find_trends(problem, has_guess ? guess : own, trends));
+  if (!has_guess && rises_if_convex(trends) &&
+      ndls_agree(context, ndls_find_harmonic(problem, &own)) == NDLS_OK)
+    NDLS_TRY(find_trends(problem, own, trends));
+  if (!rises_if_convex(trends)) return NDLS_OK;
+  if (!trends[1][FALLS])
+    return NDLS_FAIL(
+        context, NDLS_ERROR_VALUE,
+        "F has the wrong sign: it rises as D^2u grows, but must fall, as -uxx - uyy - f "
+        "does. Give -F");
+  if (!guess)
+    ndls_warn(context,
+              "F has the right sign only for a concave u, so that is what is sought. For the "
+              "convex solution, give -F");
+  return NDLS_OK;
 }
 
 /* The slope of −F from the bends minus the widths to the bends plus those. `room` is an array. */

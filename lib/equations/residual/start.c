@@ -110,19 +110,31 @@ static ndls_status linearize_poisson(const ndls_equation *self, const ndls_linea
   return NDLS_OK;
 }
 
-/* The harmonic function with the boundary values comes first, since F may need a u or a slope. */
-ndls_status ndls_start_from_poisson(const ndls_problem *problem, ndls_solution **guess) {
+static ndls_status solve_poisson(const ndls_problem *problem, double *heights,
+                                 const ndls_solution *guess, ndls_solution **solution) {
   static const ndls_equation_ops poisson = {NDLS_NONLINEAR, .linearize = linearize_poisson,
                                             .solve = ndls_newton};
   ndls_problem *clone = NULL;
-  ndls_solution *latest = NULL;
-  double *heights = NULL;
-  NDLS_TRY(ndls_solution_new(problem->space, &latest));
-  NDLS_SCRATCH(problem->object.context, heights, problem->space->mesh->cell_count);
   NDLS_TRY(ndls_problem_clone(problem, problem->space, &clone));
   clone->form.stack[NDLS_BASE] = (ndls_equation){&poisson, heights};
   clone->form.stack[NDLS_RESTRAINT].ops = NULL;
-  NDLS_TRY(ndls_newton_stage(clone, STAGE, latest, &latest));
-  NDLS_TRY(find_heights(problem, latest, heights));
-  return ndls_newton_stage(clone, STAGE, latest, guess);
+  return ndls_newton_stage(clone, STAGE, guess, solution);
+}
+
+ndls_status ndls_find_harmonic(const ndls_problem *problem, ndls_solution **harmonic) {
+  ndls_solution *zero = NULL;
+  double *heights = NULL;
+  NDLS_TRY(ndls_solution_new(problem->space, &zero));
+  NDLS_SCRATCH(problem->object.context, heights, problem->space->mesh->cell_count);
+  return solve_poisson(problem, heights, zero, harmonic);
+}
+
+/* The harmonic function comes first, since F may need a u or a slope. */
+ndls_status ndls_start_from_poisson(const ndls_problem *problem, ndls_solution **guess) {
+  ndls_solution *harmonic = NULL;
+  double *heights = NULL;
+  NDLS_TRY(ndls_find_harmonic(problem, &harmonic));
+  NDLS_SCRATCH(problem->object.context, heights, problem->space->mesh->cell_count);
+  NDLS_TRY(find_heights(problem, harmonic, heights));
+  return solve_poisson(problem, heights, harmonic, guess);
 }

@@ -342,7 +342,7 @@ class Solution(Stored):
         if self._dimension == 1:
             functions["gradient"] = lambda points: self.gradient(points)[:, 0]
             label = field
-        if label == "u" and not math.isnan(self.mass):
+        if label == "u" and lib.ndls_solution_is_density(self._handle.pointer):
             label = "p"
         if field in functions:
             return _plot.draw_function(self.mesh, functions[field], self.degree, label, ax,
@@ -517,7 +517,9 @@ class Solution(Stored):
         cells = lib.ndls_mesh_cell_count(lib.ndls_space_mesh(self._space))
         facts = [f"of degree {self.degree} on {cells:,} cells", f"{self.unknowns:,} unknowns"]
         facts += [f"time {self.time:g}"] * (self.time != 0)
-        facts += [f"{name} {value:.2g}" for name in ("mass", "estimator", "relative_error")
+        if self._context.size == 1 and lib.ndls_solution_is_density(self._handle.pointer):
+            facts.append(f"mass {self.mass:.2g}")  # which several ranks would all have to ask for
+        facts += [f"{name} {value:.2g}" for name in ("estimator", "relative_error")
                   if not math.isnan(value := getattr(self, name))]
         if self.goal:
             facts[-1] += f" in the {' and '.join(self.goal)} alone"
