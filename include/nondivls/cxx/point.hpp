@@ -44,8 +44,10 @@ inline State state_at(const ndls_state &batch, int32_t q) noexcept {
   state.u = batch.u[q];
   for (std::size_t i = 0; i < 3; i++) {
     state.gradient[i] = batch.sigma[i][q];
-    for (std::size_t j = 0; j < 3; j++)
-      state.hessian[i][j] = (batch.grad_sigma[i][j][q] + batch.grad_sigma[j][i][q]) / 2;
+    for (std::size_t j = 0; j < 3; j++) {
+      const double entry = batch.grad_sigma[i][j][q];
+      state.hessian[i][j] = i == j ? entry : (entry + batch.grad_sigma[j][i][q]) / 2;
+    }
   }
   return state;
 }
