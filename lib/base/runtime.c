@@ -1,5 +1,6 @@
 #include "base/runtime.h"
 
+#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -34,11 +35,23 @@ static void end_mpi(int exit_status, void *unused) {
   MPI_Finalize();
 }
 
+/* Open MPI's lone processes all have one folder, which each removes as it ends. That would make
+ * another fail as it starts. */
+static void choose_session_folder(void) {
+  const char *base = getenv("OMPI_MCA_orte_tmpdir_base");
+  char folder[PATH_MAX];
+  if (!base || !*base) base = getenv("TMPDIR");
+  const int length = snprintf(folder, sizeof folder, "%s/ompi.alone.%ld.%ld",
+                              base && *base ? base : "/tmp", (long)getuid(), (long)getpid());
+  if (length < (int)sizeof folder) (void)setenv("OMPI_MCA_orte_top_session_dir", folder, 0);
+}
+
 /* Without a launcher, Open MPI would fork a daemon, which needs ssh, and probe for networks and
  * other devices. */
 static int initialize_mpi(void) {
   if (!getenv("PMIX_RANK") && !getenv("PMI_RANK") && !getenv("SLURM_PROCID")) {
     (void)setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
+    choose_session_folder();
     (void)setenv("OMPI_MCA_pml", "ob1", 0);
     (void)setenv("HWLOC_COMPONENTS", "-pci,-linuxio,-gl,-opencl", 0);
   }
