@@ -212,6 +212,12 @@ def test_a_parameter_that_moves_a_jump_or_a_kink_in_contact(data: dict[str, Any]
     assert u.sensitivities and np.isnan(u.sensitivities["a"]).all()
 
 
+def test_a_jump_at_a_place_near_zero() -> None:
+    with pytest.warns(UserWarning, match="`a` moves a jump of the data"):
+        nd.solve(nd.Mesh.box(-1, 1, 8), parameters={"a": 1e-9}, A=lambda x, a: 1 + (x[0] < a), f=1,
+                 probes=[0.5], sensitivities=True)
+
+
 def test_a_parameter_that_is_large_for_the_scale_on_which_it_acts() -> None:
     u = nd.solve(line(), parameters={"a": 1000}, f=lambda x, a: sin(200 * (a - 1000) + 1),
                  probes=[0.5], accuracy=1e-6, sensitivities=True)

@@ -105,8 +105,7 @@ class Variation:
         one_sided = 2 * np.where(np.isfinite(above), above - own, own - below) / step
         return np.where(np.isinf(own), 0, np.where(np.isfinite(slope), slope, one_sided))
 
-    def moves_edge(self, evaluate: Evaluate, reads_time: bool, bend: float,
-                   width: float = 0) -> bool:
+    def moves_edge(self, evaluate: Evaluate, reads_time: bool, bend: float, width: float) -> bool:
         """Whether it moves a jump, or a kink that bends with the sign of `bend`, if that has one.
 
         An edge at all points at once is the parameter's own, far from its value, and moves nothing.

@@ -120,7 +120,7 @@ class Pullback:
             evaluate = evaluator_of(batch, moved, {}, counts, self.offset)
             if any(name in found.needs for found in moved.values()) and moves_edge(
                     variation, evaluate, any("t" in found.needs for found in moved.values()),
-                    BENDS.get(by.datum, 0)):
+                    BENDS.get(by.datum, 0), batch["h"].max()):
                 self.jumping.add(name)
             if steering:
                 evaluate = evaluator_of(batch, moved, policies, counts, self.offset)
@@ -131,10 +131,11 @@ class Pullback:
                 view(by.rows[r].sums, self.values.size)[self.places[name]] += sums[r]
 
 
-def moves_edge(variation: Variation, evaluate: Evaluate, reads_time: bool, bend: float) -> bool:
+def moves_edge(variation: Variation, evaluate: Evaluate, reads_time: bool, bend: float,
+               width: float = 0) -> bool:
     """A function need not cope with parameters that are that far off."""
     with contextlib.suppress(Exception):
-        return any(variation.moves_edge(evaluate, reads_time, each) for each in {0, bend})
+        return any(variation.moves_edge(evaluate, reads_time, each, width) for each in {0, bend})
     return False
 
 
