@@ -95,6 +95,7 @@ typedef struct ndls_parameters {
   const double *values;      /**< Their sizes tell which slopes are negligible; 1 for 0 or NULL. */
   ndls_pullback_fn pullback; /**< Called on each rank for its own points. */
   void *user;                /**< For the pullback. */
+  const char *const *names;  /**< For messages. Without them those count from 1. */
 } ndls_parameters;
 
 /** Finds the derivatives of the last results of a run. Collective.

@@ -118,8 +118,8 @@ static ndls_status check_parameters(ndls_context *context, const ndls_parameters
                "the count of the parameters is %d", parameters->count);
   double sum = parameters->count;
   for (int32_t p = 0; parameters->values && p < parameters->count; p++) {
-    NDLS_REQUIRE(context, isfinite(parameters->values[p]), "parameter %d is %g", p + 1,
-                 parameters->values[p]);
+    NDLS_REQUIRE(context, isfinite(parameters->values[p]), "parameter %s is %g",
+                 ndls_name_parameter(parameters, p).text, parameters->values[p]);
     sum = sum / 2 + parameters->values[p] / 2;
   }
   return ndls_require_same(context, "parameters", sum);

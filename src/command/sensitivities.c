@@ -69,8 +69,13 @@ outcome differentiate(job *j) {
   const options *const chosen = j->chosen;
   const size_t count = (size_t)parameter_count(), width = (size_t)slope_count(chosen);
   double *const values = allocate(count, sizeof *values);
-  for (int32_t p = 0; p < parameter_count(); p++) values[p] = parameter_at(p)->value;
-  const ndls_parameters parameters = {parameter_count(), values, pull_back_batch, &j->formulas};
+  const char **const names = allocate(count, sizeof *names);
+  for (int32_t p = 0; p < parameter_count(); p++) {
+    values[p] = parameter_at(p)->value;
+    names[p] = parameter_at(p)->name;
+  }
+  const ndls_parameters parameters = {parameter_count(), values, pull_back_batch, &j->formulas,
+                                      names};
   const uint32_t quantities = NDLS_QUANTITY_PROBES | NDLS_QUANTITY_INTEGRALS |
                               (has_constant(chosen) ? NDLS_QUANTITY_CONSTANT : 0);
   j->results.slopes = allocate(count * width, sizeof(double));

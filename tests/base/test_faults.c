@@ -624,7 +624,7 @@ static double differentiate(bool is_in_time) {
   assert_ok(ndls_run_solve(run, &solution));
   start_faults();
   INSIST(ndls_run_differentiate(run, solution, probes, NULL,
-                                &(ndls_parameters){1, NULL, scale_f, NULL}, &slope, NULL));
+                                &(ndls_parameters){.count = 1, .pullback = scale_f}, &slope, NULL));
   if (!is_in_time) INSIST(ndls_run_derivative_fields(run, solution, probes, NULL, &by));
   allow_recovery();
   ndls_solution **const held[] = {&by.A[0][0], &by.b[0], &by.c, &by.f, &by.g, &solution};

@@ -48,7 +48,7 @@ static int pullback(const ndls_points *at, const ndls_pullback *by, void *user) 
   return 0;
 }
 
-static const ndls_parameters THETA = {PARAMETERS, NULL, pullback, NULL};
+static const ndls_parameters THETA = {.count = PARAMETERS, .pullback = pullback};
 
 static double true_slope(int32_t parameter, double x) {
   const double u = 1 - x * x, slopes[] = {-u, x * u / 3, -u * (5 - x * x) / 12, x * u / 6, 1 + x};
@@ -150,7 +150,7 @@ static void slopes_in_time_settle(void **state) {
   int64_t seen[2] = {0};
   for (int32_t k = 0; k < 2; k++) {
     ndls_run *const run = create_run(2, 3, 4);
-    const ndls_parameters counting = {PARAMETERS, NULL, pullback, &seen[k]};
+    const ndls_parameters counting = {PARAMETERS, NULL, pullback, &seen[k], NULL};
     double slopes[PARAMETERS];
     assert_ok(ndls_run_add_probes(run, 1, (const double[]){0.3, 0.1}));
     assert_ok(ndls_run_set_time(run, 8, 20 << k));
@@ -214,20 +214,33 @@ static void bad_calls_are_refused(void **state) {
   assert_ok(ndls_run_add_probes(run, 1, (const double[]){0.3}));
   assert_ok(ndls_run_add_flux(run, 1, (const int32_t[]){1}));
   ndls_solution *old = solve(run), *const u = solve(run);
+  const char *const names[] = {"rate"};
   const struct {
     ndls_solution *solution;
     uint32_t quantities;
     ndls_status status;
     ndls_parameters parameters;
     const char *words;
-  } cases[] = {
-      {old, probes, NDLS_ERROR_ARGUMENT, THETA, "has just given"},
-      {u, NDLS_QUANTITY_FLUXES, NDLS_ERROR_ARGUMENT, THETA, "a flux has no"},
-      {u, NDLS_QUANTITY_INTEGRALS, NDLS_ERROR_ARGUMENT, THETA, "need a result"},
-      {u, probes, NDLS_ERROR_ARGUMENT, {0, NULL, pullback, NULL}, "count of the parameters"},
-      {u, probes, NDLS_ERROR_ARGUMENT, {1, NULL, NULL, NULL}, "pullback"},
-      {u, probes, NDLS_ERROR_CALLBACK, {1, NULL, fail_at_the_right, NULL}, "too far right"},
-      {u, probes, NDLS_ERROR_VALUE, {1, NULL, fail_at_the_right, state}, "is not finite"}};
+  } cases[] = {{old, probes, NDLS_ERROR_ARGUMENT, THETA, "has just given"},
+               {u, NDLS_QUANTITY_FLUXES, NDLS_ERROR_ARGUMENT, THETA, "a flux has no"},
+               {u, NDLS_QUANTITY_INTEGRALS, NDLS_ERROR_ARGUMENT, THETA, "need a result"},
+               {u, probes, NDLS_ERROR_ARGUMENT, {.pullback = pullback}, "count of the parameters"},
+               {u, probes, NDLS_ERROR_ARGUMENT, {.count = 1}, "pullback"},
+               {u,
+                probes,
+                NDLS_ERROR_CALLBACK,
+                {.count = 1, .pullback = fail_at_the_right},
+                "too far right"},
+               {u,
+                probes,
+                NDLS_ERROR_VALUE,
+                {1, NULL, fail_at_the_right, state, NULL},
+                "parameter 1 is not finite"},
+               {u,
+                probes,
+                NDLS_ERROR_VALUE,
+                {1, NULL, fail_at_the_right, state, names},
+                "parameter rate is not"}};
   for (size_t k = 0; k < sizeof cases / sizeof *cases; k++) {
     assert_fails(ndls_run_differentiate(run, cases[k].solution, cases[k].quantities, NULL,
                                         &cases[k].parameters, slopes, NULL),
@@ -283,7 +296,7 @@ static void residuals_have_slopes(void **state) {
   assert_ok(ndls_run_create_nonlinear(equation, &run));
   assert_ok(ndls_run_add_probes(run, 1, (const double[]){1}));
   ndls_solution *const u = solve(run);
-  const ndls_parameters theta = {PARAMETERS, NULL, pull_back_residuals, state};
+  const ndls_parameters theta = {PARAMETERS, NULL, pull_back_residuals, state, NULL};
   assert_ok(ndls_run_differentiate(run, u, NDLS_QUANTITY_PROBES, NULL, &theta, slopes, NULL));
   assert_relative(slopes[OF_A], -4.0 / 3, 1e-4);
   assert_relative(slopes[OF_G], 2.0 / 3, 1e-4);

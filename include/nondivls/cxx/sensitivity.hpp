@@ -34,7 +34,7 @@ inline Results differentiate(const Run &run, const Solution &solution, uint32_t 
                              Numbers parameters, const Pullback &pullback, Numbers weights = {}) {
   const int64_t count = detail::count_results(run, quantities);
   const ndls_parameters by = {detail::count_of(parameters.size()), parameters.data(),
-                              pullback.function(), pullback.user()};
+                              pullback.function(), pullback.user(), nullptr};
   Results slopes;
   slopes.values = slopes.errors = detail::zeros<double>(by.count * (weights.empty() ? count : 1));
   double none = 0;  // so that C names the true cause if there are no slopes

@@ -304,7 +304,7 @@ static void judge(const refinement *r) {
 ndls_status ndls_find_derivative_fields(const ndls_inquiry *inquiry,
                                         ndls_derivative_fields *fields) {
   refinement r = {*inquiry, .worst = OF_F};
-  r.inquiry.parameters = &(ndls_parameters){1, NULL, collect, &r.collector};
+  r.inquiry.parameters = &(ndls_parameters){.count = 1, .pullback = collect, .user = &r.collector};
   r.inquiry.wants_zeros = true;
   NDLS_TRY(ndls_first_level(inquiry, &r.first));
   NDLS_TRY(begin_collector(r.first.space, &r.collector));

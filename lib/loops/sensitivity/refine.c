@@ -181,21 +181,21 @@ static ndls_status join_directions(refinement *r) {
 
 static void judge(const refinement *r) {
   const double accuracy = r->inquiry->accuracy;
-  const int parameter = (int)(r->worst % r->count) + 1;
   if (r->share <= r->aim) return;
+  const ndls_parameter_name name = ndls_name_parameter(r->inquiry->parameters, r->worst % r->count);
   if (r->share <= USABLE) {
     ndls_warn(r->context,
-              "the sensitivities have errors of up to %.1e of their size, for parameter %d: the "
+              "the sensitivities have errors of up to %.1e of their size, for parameter %s: the "
               "accuracy %g would cost too much for them",
-              r->share, parameter, accuracy);
+              r->share, name.text, accuracy);
     return;
   }
   const bool is_in_time = r->ladders[IN_TIME].share > r->ladders[IN_SPACE].share;
   const ndls_finding *const finding = ndls_doubt(
       &r->inquiry->solution->verdict, &NDLS_ROUGH_SLOPES, r->share, NULL,
-      "the solution is doubtful in its sensitivities: a slope by parameter %d is %g with an error "
+      "the solution is doubtful in its sensitivities: a slope by parameter %s is %g with an error "
       "of about %.1e, which is %.1e of their size and above %g. It changes most with %s. %s",
-      parameter, r->slopes[r->worst], r->errors[r->worst], r->share, r->aim,
+      name.text, r->slopes[r->worst], r->errors[r->worst], r->share, r->aim,
       is_in_time ? "the time steps" : "the mesh",
       accuracy > 0 ? "Where a parameter acts on a part of the domain or of the time, let cells or "
                      "steps end there"

@@ -3,6 +3,8 @@
 #ifndef NDLS_LOOPS_SENSITIVITY_SENSITIVITY_H
 #define NDLS_LOOPS_SENSITIVITY_SENSITIVITY_H
 
+#include <stdio.h>
+
 #include "form/outputs/outputs.h"
 #include "form/pullback/sink.h"
 #include "loops/time/span.h"
@@ -29,6 +31,22 @@ typedef struct ndls_inquiry {
 /* Local. */
 static inline int32_t ndls_inquiry_rows(const ndls_inquiry *inquiry) {
   return inquiry->weights ? 1 : inquiry->result_count;
+}
+
+typedef struct ndls_parameter_name {
+  char text[64];
+} ndls_parameter_name;
+
+/* Local. What messages call a parameter. */
+static inline ndls_parameter_name ndls_name_parameter(const ndls_parameters *parameters,
+                                                      int64_t index) {
+  ndls_parameter_name name;
+  const char *const given = parameters->names ? parameters->names[index] : NULL;
+  if (given)
+    snprintf(name.text, sizeof name.text, "%s", given);
+  else
+    snprintf(name.text, sizeof name.text, "%d", (int)index + 1);
+  return name;
 }
 
 /* Local. The kind of an output. */

@@ -225,8 +225,8 @@ static ndls_status differentiate(sweep *s, ndls_level *level, double *slopes) {
   for (int64_t i = 0; i < rows * count; i++) {
     if (isfinite(slopes[i])) continue;
     return NDLS_FAIL(s->context, NDLS_ERROR_VALUE,
-                     "the derivative by parameter %d is not finite: the data have none somewhere",
-                     (int)(i % count) + 1);
+                     "the derivative by parameter %s is not finite: the data have none somewhere",
+                     ndls_name_parameter(inquiry->parameters, i % count).text);
   }
   return NDLS_OK;
 }

@@ -59,6 +59,10 @@ class Variation:
         # Unequal steps, so that those of two entries do not cancel.
         self.direction = self.sizes * (1 + np.arange(self.flat.size) * 0.618 % 1) / 2
 
+    def entry_names(self) -> list[str]:
+        return [self.name + (str(list(index)) if index else "")
+                for index in np.ndindex(np.shape(self.own))]
+
     def at(self, evaluate: Evaluate, flat: Array) -> Array:
         shape = np.shape(self.own)
         self.values[self.name] = frozen(flat.reshape(shape)) if shape else float(flat[0])

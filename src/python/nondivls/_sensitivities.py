@@ -224,8 +224,11 @@ def differentiate(run: Handle, equation: Equation, initial: Optional[Target], gi
     width = count + has_constant if weights is None else 1
     slopes, errors = np.empty((2, pullback.values.size, width))
     target = Target(pullback)
+    texts = [ffi.new("char[]", name.encode()) for each in pullback.variations.values()
+             for name in each.entry_names()]
+    names = ffi.new("const char *[]", texts)
     parameters = ffi.new("ndls_parameters *", [pullback.values.size, address(pullback.values),
-                                               on_pullback, target.user])
+                                               on_pullback, target.user, names])
     run.context.call(lib.ndls_run_differentiate, run, solution._handle, RESULTS, address(weights),
                      parameters, address(slopes), address(errors))
     for name in sorted(set().union(*run.context.gather(pullback.jumping))):
