@@ -13,8 +13,8 @@ enable_language(Fortran)
 
 file(GLOB headers CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/include/nondivls/*.h)
 set(source ${CMAKE_CURRENT_BINARY_DIR}/nondivls.f90)
-add_custom_command(OUTPUT ${source} DEPENDS declare.py nondivls.f90.in ${headers} VERBATIM
-                   COMMAND ${NONDIVLS_PYTHON} -B ${CMAKE_CURRENT_SOURCE_DIR}/declare.py
+add_custom_command(OUTPUT ${source} DEPENDS generate.py nondivls.f90.in ${headers} VERBATIM
+                   COMMAND ${NONDIVLS_PYTHON} -B ${CMAKE_CURRENT_SOURCE_DIR}/generate.py
                            ${PROJECT_SOURCE_DIR}/include ${source})
 
 # A compiled module serves one compiler only, so it lies with the libraries, and its source with it.

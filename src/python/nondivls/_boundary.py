@@ -39,8 +39,8 @@ class Side:
             fill(out, formulas, formulas, Batch(at, inputs))
 
         is_residual = self.kind == "condition"
-        self.target = Target(residual_of(formulas, "G", inputs) if is_residual else evaluate,
-                             formulas)
+        self.target = (Target(residual_of(formulas, "G", inputs), formulas) if is_residual
+                       else Target(evaluate, formulas))
         for tag in [lib.NDLS_ALL_FACETS] if self.tags is None else self.tags:
             if is_residual:
                 context.call(lib.ndls_nonlinear_set_condition,

@@ -1,4 +1,4 @@
-"""Usage: declare.py INCLUDE_FOLDER OUTPUT.f90
+"""Usage: generate.py INCLUDE_FOLDER OUTPUT.f90
 
 Turns nondivls.h into the module for Fortran, by filling the gaps of nondivls.f90.in.
 """
@@ -42,7 +42,7 @@ class Variable:
     def parse(text: str) -> "Variable":
         match = VARIABLE.fullmatch(text.strip())
         if not match:
-            sys.exit(f"declare.py cannot read the declaration `{text.strip()}`")
+            sys.exit(f"generate.py cannot read the declaration `{text.strip()}`")
         const, base, pointers, name, sizes = match.groups()
         return Variable(bool(const), base, pointers, name, re.findall(r"\d+", sizes))
 
