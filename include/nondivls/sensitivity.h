@@ -36,6 +36,7 @@ extern "C" {
  * The residuals of residual.h need one member each. For an equation, `f` stands for −F at
  * ndls_pullback::state, whose ∇σ counts by its symmetric part. For a condition, `value` stands for
  * −G at ndls_points::iterate. So subtract `f[q]` ∂F/∂p and `value[q]` ∂G/∂p, and ignore the rest.
+ * Some states have a Hessian that is a little off the solution's.
  */
 typedef enum ndls_datum {
   NDLS_DATUM_TERMS = 0,     /**< A coefficient, control, optimizer or linearization: A, b, c, f. */

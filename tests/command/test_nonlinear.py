@@ -128,6 +128,24 @@ class Nonlinear(Driver):
             for name, true in {"k": 0, "s": 1 / 56, "g": 1 / 14, "q": 1 / 14}.items():
                 self.assertAlmostEqual(slopes[name][0], true, delta=1e-5)
 
+    def test_slopes_by_a_diffusion_are_those_of_the_linear_problem(self) -> None:
+        """Which needs the terms of the facets, where the residual's weight is zero."""
+        rest = ("--box=0:1 --cells 4 --method galerkin --quadrature 6 --parameter k=1 --probe .3 "
+                "--sensitivities")
+        found, linear = (self.results(f"{command} {rest}")["sensitivities"]["k"][0] for command in (
+            "nonlinear --F '-k*(1 + x) uxx - exp(x)'", "solve --A 'k*(1 + x)' --f 'exp(x)'"))
+        self.assertAlmostEqual(found / linear, 1, 7)
+
+    def test_a_false_kink_of_a_nonconvex_hamiltonian(self) -> None:
+        """-2|x| solves the equation, but the viscosity solution has u(0) = -t."""
+        line = ("nonlinear --box=-2:2 --cells 16 --F '(ux^2 - 1)*(ux^2 - 4)/4' --probe 0 --time .5 "
+                "--accuracy 1e-2 --adapt-unknowns 100")
+        for ranks in 1, 2:
+            self.assertIn("neither convex nor concave",
+                          self.call(f"{line} --initial '-2abs(x)' --g -4", ranks, status=1).stderr)
+        found = self.results(f"{line} --initial '-3abs(x)' --g '-6 - 10t'")
+        self.assertAlmostEqual(found["probes"][0], -5, 6)
+
     def test_bad_input(self) -> None:
         self.refuses({f"{LINE} {flags}": words for flags, words in {
             "": "nonlinear needs --F",

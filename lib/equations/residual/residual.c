@@ -5,6 +5,7 @@
 
 #include "base/parallel.h"
 #include "equations/hjb/drift.h"
+#include "equations/residual/chords.h"
 #include "equations/residual/differences.h"
 #include "loops/newton/newton.h"
 
@@ -34,6 +35,7 @@ static ndls_status judge(ndls_problem *problem, const ndls_form *form, ndls_solu
   ndls_form own = *form;
   own.stack[NDLS_RESTRAINT].ops = NULL;
   NDLS_TRY(ndls_judge_ellipticity(&own, solution));
+  NDLS_TRY(ndls_judge_chords(&own, solution));
   return ndls_judge_kinks(&own, solution);
 }
 
@@ -77,8 +79,8 @@ static ndls_status keep_range(ndls_problem *problem) {
 static ndls_status create(ndls_space *space, ndls_residual_fn residual,
                           ndls_linearization_fn linearization, void *user,
                           ndls_nonlinear **nonlinear) {
-  static const ndls_equation_ops ops = {NDLS_NONLINEAR, linearize, .judge = judge, .solve = solve,
-                                        .start = start};
+  static const ndls_equation_ops ops = {NDLS_NONLINEAR | NDLS_BY_RESIDUAL, linearize,
+                                        .judge = judge, .solve = solve, .start = start};
   NDLS_REQUIRE_POINTER(space->object.context, residual);
   const equation given = {{residual, user, "F", .order = 2}, .linearization = linearization};
   ndls_problem *created = NULL;

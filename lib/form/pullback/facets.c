@@ -3,6 +3,7 @@
  * pullback most of its points. */
 #include "algebra/dense.h"
 #include "form/galerkin/test_functions.h"
+#include "form/pullback/bends.h"
 #include "form/pullback/pullback.h"
 #include "mesh/geometry.h"
 #include "mesh/search/tree.h"
@@ -96,6 +97,8 @@ static ndls_status pull_batch(const ndls_pull *pull, ndls_test_pass *pass) {
       add_cell(pull, pass, &equation->cells.packs[g], l, factors);
   }
   if (pull->projection) return NDLS_OK;
+  if (ndls_has_trait(&pass->form, NDLS_BY_RESIDUAL))
+    return ndls_show_as_bends(pull->sink, at, &equation->iterate.state, factors);
   return ndls_sink_show_terms(pull->sink, &pass->form, equation, at,
                               pass->form.iterate ? &equation->iterate.state : NULL, factors);
 }

@@ -46,7 +46,9 @@ typedef enum ndls_trait {
   NDLS_IS_FORWARD = 1 << 10,
   /* It is the iterate that gives A its size, and may let it vanish. A γ that followed that would be
    * singular, and change with each of Newton's steps. So Galerkin's γ is 1. */
-  NDLS_SIZED_BY_ITERATE = 1 << 11
+  NDLS_SIZED_BY_ITERATE = 1 << 11,
+  /* The host knows only its residual, and so cannot differentiate A by a parameter. */
+  NDLS_BY_RESIDUAL = 1 << 12
 } ndls_trait;
 
 typedef enum ndls_bound_kind { NDLS_OBSTACLE, NDLS_CEILING, NDLS_BOUND_KINDS } ndls_bound_kind;
