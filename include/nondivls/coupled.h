@@ -14,7 +14,7 @@
  *
  * A member from ndls_density_create_controlled() without a value follows the solution of its
  * process, if that is a member too. Stationary densities that feed each other through f, and have
- * no other source, get the total mass 1.
+ * no other source, get the total mass 1, unless their equations fix another.
  */
 #ifndef NONDIVLS_COUPLED_H
 #define NONDIVLS_COUPLED_H

@@ -90,6 +90,19 @@ static void fill_collapsed(int32_t dimension, int32_t degree, double (*points)[4
   }
 }
 
+static void fill_composite(int32_t size, double (*points)[4], double *weights) {
+  const int32_t parts = size / MAX_LINE_POINTS;
+  line_rule rule = {0};
+  gauss_jacobi(MAX_LINE_POINTS, 0, &rule);
+  for (int32_t q = 0; q < size; q++) {
+    const int32_t part = q / MAX_LINE_POINTS, i = q % MAX_LINE_POINTS;
+    points[q][0] = (part + rule.points[i]) / parts;
+    points[q][1] = 1 - points[q][0];
+    points[q][2] = points[q][3] = 0;
+    weights[q] = rule.weights[i] / parts;
+  }
+}
+
 /* Counts the points of an orbit, and writes them unless `points` is NULL. They are those words of
  * d + 1 letters that have each letter as often as the pattern. */
 static int32_t expand_orbit(int32_t dimension, const ndls_orbit *orbit, double (*points)[4]) {
@@ -139,7 +152,9 @@ int32_t ndls_quadrature_size(int32_t dimension, int32_t degree) {
 }
 
 void ndls_quadrature_fill(int32_t dimension, int32_t degree, double (*points)[4], double *weights) {
-  if (expand_symmetric(dimension, degree, points, weights) == 0) {
+  if (dimension == 1 && degree > NDLS_MAX_QUADRATURE_DEGREE + 1) {
+    fill_composite(collapsed_size(1, degree), points, weights);
+  } else if (expand_symmetric(dimension, degree, points, weights) == 0) {
     fill_collapsed(dimension, degree, points, weights);
   }
 }

@@ -7,6 +7,11 @@
 
 enum { NDLS_MAX_QUADRATURE_DEGREE = 30 };
 
+/* On a line, this "degree" stands for the highest rule on each of so many equal parts. */
+static inline int32_t ndls_composite_rule(int32_t parts) {
+  return parts * (NDLS_MAX_QUADRATURE_DEGREE + 2) - 2;
+}
+
 /* The number of points of the rule that is exact up to `degree`. */
 int32_t ndls_quadrature_size(int32_t dimension, int32_t degree);
 

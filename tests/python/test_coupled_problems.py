@@ -165,6 +165,41 @@ def test_a_doubtful_start_is_remembered() -> None:
     assert found["v"].doubtful and found["w"].doubtful
 
 
+def test_crowding_fixes_a_mass() -> None:
+    found = nd.coupled(line(), accuracy=1e-4, members={
+        "p": Member(Density, c=lambda x, p: 1 + p.u, f=lambda x, p: 4 * p.u, neumann=0)})
+    assert found["p"].mass == pytest.approx(3, 1e-4)
+
+
+def test_densities_read_a_member_that_reads_a_later_one() -> None:
+    def masses(c: Any, into_p: Any, into_q: Any) -> list[Any]:
+        found = nd.coupled(line(), accuracy=1e-4, members={
+            "v": Member(Problem, c=1, f=lambda x, w: w.u, neumann=0),
+            "w": Member(Problem, c=1, f=3, neumann=0),
+            "p": Member(Density, c=c, f=into_p, neumann=0),
+            "q": Member(Density, c=1, f=into_q, neumann=0)})
+        return [found["p"].mass, found["q"].mass]
+
+    assert masses(2, lambda x, q, v: v.u + q.u, lambda x, p: p.u) == pytest.approx([3, 3])
+    assert masses(lambda x, v: v.u, lambda x, q: q.u,
+                  lambda x, p, v: v.u * p.u) == pytest.approx([0.25, 0.75])
+
+
+def test_a_member_that_is_fed_only_at_its_end() -> None:
+    found = nd.coupled(line(16), time=1, accuracy=1e-2, members={
+        "v": Member(Problem, initial=lambda x: 1 + cos(8 * pi * x[0]), neumann=0, degree=4),
+        "w": Member(Problem, backward=True, f=lambda x, v: v.gradient[0]**2, neumann=0)})
+    assert not found["w"].doubtful and found["w"](0) == pytest.approx(1 / 6, 1e-2)
+
+
+def test_a_first_mesh_without_a_solution_is_refined() -> None:
+    """One cell of degree 2 has the eigenvalue 10, in place of π²."""
+    found = nd.coupled(line(1), accuracy=1e-3, members={
+        "v": Member(Problem, f=lambda x, w: 10 * w.u + sin(pi * x[0]), degree=2),
+        "w": Member(Problem, f=lambda x, v: 10 * v.u, degree=2)})
+    assert found["v"](0.5) == pytest.approx(pi**2 / (pi**4 - 100), 1e-3)
+
+
 def test_bad_members_are_refused() -> None:
     plain, longer = Member(Problem, f=1), nd.Mesh.box(2, 3, 4)
     with pytest.raises(nd.ArgumentError, match="one domain"):
@@ -175,8 +210,11 @@ def test_bad_members_are_refused() -> None:
         Member(Problem, accuracy=1e-3)
     with pytest.raises(nd.ArgumentError, match="no member of that name"):
         nd.coupled(line(), {"v": plain, "m": Member(Density, under="w")})
-    with pytest.raises(nd.ArgumentError, match="cannot name a member"):
-        nd.coupled(line(), {"t": plain})
+    for name in "x", "u", "t":
+        with pytest.raises(nd.ArgumentError, match="cannot name a member"):
+            nd.coupled(line(), {name: plain})
+    with pytest.raises(TypeError, match="only c and f are its own"):
+        Member(Density, under="v", degree=3)
     with pytest.raises(nd.DataError, match="gain or lose"):
         nd.coupled(line(), {"p": Member(Density, c=1, f=lambda x, q: 2 * q.u, neumann=0),
                             "q": Member(Density, c=1, f=lambda x, p: p.u, neumann=0)})

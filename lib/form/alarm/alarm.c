@@ -127,7 +127,9 @@ static ndls_status raise_indicators(const ndls_form *form, const ndls_scan *scan
                                     const double shares[SHARES], ndls_solution *solution) {
   const ndls_mesh *const mesh = solution->space->mesh;
   const int32_t d = mesh->dimension;
-  const bool by_terms = shares[BY_TERMS] > NDLS_NEGLIGIBLE_MISS,
+  /* A small miss may still be most of the error, and then all that tells where to refine. */
+  const double least = fmin(NDLS_NEGLIGIBLE_MISS, fmax(SCAN_ROUNDING, shares[BY_CELLS]));
+  const bool by_terms = shares[BY_TERMS] > least,
              by_g = fmax(shares[BY_G], shares[BY_SIDE]) > NDLS_NEGLIGIBLE_MISS;
   if (!by_terms && !by_g) return NDLS_OK;
   double *finer = NULL;
@@ -164,15 +166,17 @@ static ndls_status find_residual_share(const ndls_cell_weights *weights,
 static ndls_status find_missed_shares(const ndls_mesh *mesh, const ndls_cell_weights *weights,
                                       const ndls_scan *scan, const sizes *s,
                                       double shares[SHARES]) {
-  double total = 0, errors[2] = {0};
+  double total = 0, errors[3] = {0};
   NDLS_TRY(sum_by_regions(mesh, weights, scan->residuals, 1, &total));
   for (int32_t cell = 0; cell < mesh->cell_count; cell++) {
     errors[0] = ndls_larger(errors[0], scan->g_errors[cell]);
     errors[1] = ndls_larger(errors[1], scan->side_errors[cell]);
+    errors[2] = ndls_larger(errors[2], scan->peak_errors[cell]);
   }
-  NDLS_TRY(ndls_allreduce(mesh->object.context, errors, 2, MPI_DOUBLE, MPI_MAX));
+  NDLS_TRY(ndls_allreduce(mesh->object.context, errors, 3, MPI_DOUBLE, MPI_MAX));
   const bool is_rounding = !has_data(s) && s->u > 0 && total < s->u * s->whole;
-  shares[BY_TERMS] = is_rounding ? 0 : ndls_share_of(total, scale_of(s));
+  shares[BY_TERMS] =
+      is_rounding ? 0 : fmax(ndls_share_of(total, scale_of(s)), ndls_share_of(errors[2], s->u));
   shares[BY_G] = ndls_share_of(errors[0], s->u);
   shares[BY_SIDE] = has_data(s) ? ndls_share_of(errors[1], s->u) : 0;
   return NDLS_OK;

@@ -9,7 +9,7 @@
 /* In tests/sweep, every result that is 5% off has an imbalance of 1.5 times this or more. */
 #define NDLS_ALARM_LIMIT 0.03
 
-/* Above this share of u, data that J has missed count in the indicators. */
+/* Above this share of u, data that J has missed always count in the indicators. */
 #define NDLS_NEGLIGIBLE_MISS 0.005
 
 #define NDLS_ADVICE_ON_DOUBT                                                                       \

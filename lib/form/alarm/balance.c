@@ -15,9 +15,13 @@ typedef union absolute {
 
 #define ABS(x) ((absolute){.bits = (absolute){x}.bits & INT64_MAX}.values)
 
-/* μ, from the means of a cell's terms. */
+/* μ and two of its parts, from the means of a cell's terms. */
+typedef struct operator_size {
+  ndls_lanes mu, diffusion, drift;
+} operator_size;
+
 NDLS_INLINE void find_operator_size(int32_t d, const ndls_terms_pass *equation,
-                                    const ndls_pack *pack, ndls_lanes *size) {
+                                    const ndls_pack *pack, operator_size *size) {
   const ndls_square metric = ndls_entries(equation->cells.mesh->proportions.per_extent);
   const ndls_time_derivative *const derivative = &equation->form->derivative;
   const ndls_terms *const t = &equation->terms;
@@ -33,13 +37,14 @@ NDLS_INLINE void find_operator_size(int32_t d, const ndls_terms_pass *equation,
       b[i] += weight * ndls_pack_part(pack, t->b[i])[q];
     if (equation->has_c) c += weight * (ndls_pack_part(pack, t->c)[q] - derivative->rate);
   }
-  *size = NDLS_PER_DIFFUSION * ABS(diffusion) + ABS(c);
+  *size = (operator_size){NDLS_PER_DIFFUSION * ABS(diffusion) + ABS(c), ABS(diffusion), {0}};
   if (!equation->has_b) return;
   const ndls_lanes unit = ABS(b[0]) + ABS(b[1]) + ABS(b[2]) + DBL_MIN;
   ndls_lanes square = {0};
   for (int32_t i = 0; i < d; i++) b[i] /= unit;
   for (int32_t k = 0; k < d * d; k++) square += metric.at[k / d][k % d] * b[k / d] * b[k % d];
-  for (int32_t l = 0; l < NDLS_LANES; l++) (*size)[l] += unit[l] * sqrt(fabs(square[l]));
+  for (int32_t l = 0; l < NDLS_LANES; l++) size->drift[l] = unit[l] * sqrt(fabs(square[l]));
+  size->mu += size->drift;
 }
 
 static ndls_symmetric mean_diffusion(const ndls_terms_pass *equation, const ndls_pack *pack,
@@ -59,30 +64,37 @@ NDLS_INLINE void balance_pack(int32_t d, const ndls_functional_pass *pass, const
                               ndls_symmetric *diffusions) {
   const ndls_terms_pass *const equation = &pass->equation;
   const ndls_lanes share = pack->volume / equation->cells.mesh->measure;
-  ndls_lanes residual = {0}, size = {0}, source = {0}, whole = {0};
+  ndls_lanes residual = {0}, size = {0}, source = {0}, whole = {0}, peak = {0};
   for (int32_t q = 0; q < equation->cells.rule.size; q++) {
     ndls_lanes weight = equation->cells.rule.weights[q] * share;
     if (influence) weight *= ndls_pack_part(pack, influence)[q];
     whole += weight;
     const ndls_lanes r = ndls_pack_part(pack, pass->residuals)[q];
     residual += weight * r;
-    size += weight * ABS(r);
+    const ndls_lanes height = ABS(r);
+    size += weight * height;
+    for (int32_t l = 0; l < NDLS_LANES; l++) peak[l] = height[l] > peak[l] ? height[l] : peak[l];
     source += weight * ABS(ndls_pack_part(pack, equation->terms.f)[q]);
   }
-  ndls_lanes mu;
-  find_operator_size(d, equation, pack, &mu);
+  operator_size of;
+  find_operator_size(d, equation, pack, &of);
   /* In time, a residual has been at work for no longer than the whole run. */
   const ndls_time_derivative *const derivative = &equation->form->derivative;
   const double per_time = derivative->rate > 0 ? 1 / derivative->elapsed : 0;
-  const ndls_lanes per_mu = 1 / (mu + per_time);
+  const ndls_lanes per_mu = 1 / (of.mu + per_time);
   for (int32_t l = 0; l < pack->count; l++) {
     if (isinf(per_mu[l])) continue; /* there is no equation */
     const double factor = per_mu[l] / pass->per_unit;
     if (diffusions)
       diffusions[pack->cells[l]] =
           ndls_scaled(per_mu[l] * (whole[l] / share[l]), mean_diffusion(equation, pack, l));
-    balances[pack->cells[l]] = (ndls_cell_balance){factor * residual[l], factor * size[l],
-                                                   per_mu[l] * source[l], whole[l]};
+    balances[pack->cells[l]] = (ndls_cell_balance){factor * residual[l],
+                                                   factor * size[l],
+                                                   per_mu[l] * source[l],
+                                                   whole[l],
+                                                   influence ? 0 : factor * peak[l],
+                                                   per_mu[l] * of.diffusion[l],
+                                                   per_mu[l] * of.drift[l]};
   }
 }
 
@@ -103,6 +115,13 @@ ndls_status ndls_balance_batch(const ndls_functional_pass *pass, const double *d
   for (int32_t p = 0; decay && p < at->count; p++) influence[p] *= decay[at->cell[p]];
   balance_packs(pass, influence, balances, diffusions);
   return NDLS_OK;
+}
+
+double ndls_local_effect(int32_t dimension, const ndls_cell_balance *balance, double integral) {
+  const double width = fmin(1, ndls_side_of_cube(dimension, fabs(integral) / balance->peak));
+  if (!(width * width > 0)) return 0;
+  const double decay = fmax(0, 1 - NDLS_PER_DIFFUSION * balance->diffusion - balance->drift);
+  return balance->peak / (decay + balance->drift / width + balance->diffusion / (width * width));
 }
 
 void ndls_balance_facets(const ndls_boundary_pass *pass, ndls_cell_balance *balances,

@@ -20,7 +20,13 @@ typedef struct ndls_cell_balance {
   double size;     /* of the magnitude of that */
   double source;   /* of |f| / μ */
   double whole;    /* of 1 */
+  /* These are no integrals: the largest |r| / μ, or 0 under an influence; tr A / μ and |b| / μ. */
+  double peak, diffusion, drift;
 } ndls_cell_balance;
+
+/* By how much a part of the residual moves u where it lies, if it has this integral and is as high
+ * as the cell's peak. Where diffusion is too weak to spread it, that is far more than its mean. */
+double ndls_local_effect(int32_t dimension, const ndls_cell_balance *balance, double integral);
 
 /* A cell with a small ω has a large residual by design. At an outflow the flow carries its effect
  * out of the domain, but past a corner it may carry it on. */

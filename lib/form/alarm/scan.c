@@ -11,7 +11,8 @@
 #include "mesh/curved/curved.h"
 #include "mesh/geometry.h"
 
-enum { MOST_CELL_POINTS = 512 };
+/* A line is sampled densely with far fewer points in all than a square. */
+enum { MOST_CELL_POINTS = 512, LINE_POINTS = 2048 };
 
 /* A cell stands out if its residual at the centroid is this many times that at the rule's points,
  * or that is so many times the mean over the domain, */
@@ -21,11 +22,15 @@ static const double HEAVY = 1e-3;
 /* Residuals below this share of u, were they everywhere, are rounding. */
 static const double NEGLIGIBLE = 1e-9;
 
-/* The highest degree of a rule with at most so many points, or else the next after `least`. */
-static int32_t affordable_rule(int32_t dimension, int32_t least, double points) {
+/* The finest rule that gives `cells` at most so many points, or else the next after `least`. */
+static int32_t affordable_rule(int32_t dimension, int32_t least, double points, double cells) {
+  const double most = fmin(points / cells, MOST_CELL_POINTS);
+  const int32_t parts = (int32_t)(fmin(most, LINE_POINTS / cells) /
+                                  ndls_quadrature_size(1, NDLS_MAX_QUADRATURE_DEGREE));
+  if (dimension == 1 && parts > 1) return ndls_composite_rule(parts);
   int32_t degree = least + 2;
   while (degree + 2 <= NDLS_MAX_QUADRATURE_DEGREE &&
-         ndls_quadrature_size(dimension, degree + 2) <= fmin(points, MOST_CELL_POINTS))
+         ndls_quadrature_size(dimension, degree + 2) <= most)
     degree += 2;
   return degree;
 }
@@ -74,7 +79,7 @@ static ndls_status scan_cells(const ndls_form *form, const ndls_solution *soluti
     NDLS_TRY(ndls_allreduce(mesh->object.context, &count, 1, MPI_DOUBLE, MPI_SUM));
     if (count == 0) return NDLS_OK;
   }
-  finer.quadrature = affordable_rule(d, degree, points / count);
+  finer.quadrature = affordable_rule(d, degree, points, count);
   for (int32_t i = 0; i < chosen.count; i++) {
     const int32_t cell = chosen.cells ? chosen.cells[i] : i;
     finer.balances[cell] = first->balances[cell]; /* for the batches that are passed over */
@@ -85,7 +90,11 @@ static ndls_status scan_cells(const ndls_form *form, const ndls_solution *soluti
   scan->points = chosen.cells ? 0 : count * ndls_quadrature_size(d, finer.quadrature);
   for (int32_t i = 0; i < chosen.count; i++) {
     const int32_t cell = chosen.cells ? chosen.cells[i] : i;
-    scan->residuals[cell] = finer.balances[cell].residual - first->balances[cell].residual;
+    const ndls_cell_balance *const seen = &first->balances[cell], *const found =
+                                                                      &finer.balances[cell];
+    scan->residuals[cell] = found->residual - seen->residual;
+    if (found->peak > SURPRISE * seen->peak)
+      scan->peak_errors[cell] = ndls_local_effect(d, found, scan->residuals[cell]);
   }
   return NDLS_OK;
 }
@@ -156,6 +165,7 @@ ndls_status ndls_scan_data(const ndls_form *form, const ndls_solution *solution,
   const int32_t count = solution->space->mesh->cell_count;
   *scan = (ndls_scan){0};
   NDLS_SCRATCH(context, scan->residuals, count);
+  NDLS_SCRATCH(context, scan->peak_errors, count);
   NDLS_SCRATCH(context, scan->g_errors, count);
   NDLS_SCRATCH(context, scan->side_errors, count);
   NDLS_TRY(ndls_scan_free_sides(form, solution, scan->side_errors));

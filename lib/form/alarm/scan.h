@@ -7,6 +7,7 @@
 /* What J has missed, for each local cell, in scratch memory. */
 typedef struct ndls_scan {
   double *residuals;        /* what ndls_cell_balance::residual gains under a finer rule */
+  double *peak_errors;      /* what a narrow part of that adds to u where it lies */
   double *g_errors;         /* the largest |g − u_h| on the cell's boundary facets */
   double *side_errors;      /* those of form/alarm/free_sides.h */
   int32_t quadrature;       /* the degree of the finer rule; 0 if no cell needed it */

@@ -26,7 +26,7 @@ bool ndls_error_spreads(const ndls_verification *error) {
 }
 
 /* Raises each cell's `excess` to its indicator in the units of u, scaled so that the largest is
- * `most`. */
+ * `most`. If all are zero, all cells are alike. */
 static ndls_status raise_to_indicators(const ndls_mesh *mesh, const double *indicators, double most,
                                        double *excess) {
   double *local = NULL, largest = 0;
@@ -37,8 +37,8 @@ static ndls_status raise_to_indicators(const ndls_mesh *mesh, const double *indi
     largest = ndls_larger(largest, local[cell]);
   }
   NDLS_TRY(ndls_allreduce(mesh->object.context, &largest, 1, MPI_DOUBLE, MPI_MAX));
-  for (int32_t cell = 0; cell < mesh->cell_count && largest > 0; cell++)
-    excess[cell] = fmax(excess[cell], local[cell] / largest * most);
+  for (int32_t cell = 0; cell < mesh->cell_count; cell++)
+    excess[cell] = fmax(excess[cell], largest > 0 ? local[cell] / largest * most : most);
   return NDLS_OK;
 }
 

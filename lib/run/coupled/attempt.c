@@ -167,8 +167,6 @@ static ndls_status check_steps(checks *c) {
   NDLS_TRY(solve(team, halved, c->track, takes_finer, &finer));
   if (takes_finer) NDLS_ASSIGN(o->shown, finer);
   if (takes_finer) NDLS_ASSIGN(o->shown_grid, halved);
-  double erased = 0;
-  for (int32_t k = 0; k < finer->steps; k++) erased = fmax(erased, finer->local_errors[k]);
   for (int32_t i = 0; i < team->count; i++) {
     const ndls_problem *const problem = team->members[i].problem;
     ndls_span_errors both = {.of_space = c->of_spaces[i]};
@@ -177,7 +175,7 @@ static ndls_status check_steps(checks *c) {
     NDLS_TRY(ndls_measure_distance(problem, ndls_track_end(team, c->track, i), factor, &gap));
     const double stale = o->shown->beyond_bounds[i] - c->of_spaces[i].largest;
     if (!ndls_goal_of(problem)) gap.largest = fmax(gap.largest, stale);
-    gap.largest = fmax(gap.largest, erased) + finer->error * ndls_goal_leverage(problem);
+    gap.largest = fmax(gap.largest, finer->erased) + finer->error * ndls_goal_leverage(problem);
     ndls_set_error_of_steps(&gap, &both);
     c->errors[i] = ndls_total_error(&both);
     c->of_steps = fmax(c->of_steps, gap.largest);

@@ -3,6 +3,7 @@
 #include "run/coupled/march.h"
 
 #include <math.h>
+#include <string.h>
 
 #include "loops/time/events.h"
 #include "loops/time/history.h"
@@ -40,6 +41,7 @@ typedef struct course {
   const ndls_grid *grid;
   ndls_track *track;
   ndls_solution *firsts[NDLS_MOST_MEMBERS];
+  double last_sizes[NDLS_MOST_MEMBERS]; /* in the guess, or 0 */
   bool is_two_way, judges;
   bool has_guess[2]; /* the track, for the members of each direction */
   double errors[2];  /* likewise, that the sweeps in the steps have left */
@@ -288,17 +290,26 @@ static ndls_status pose_step(march *m, int32_t k, double dt) {
   return NDLS_OK;
 }
 
-/* Gives the step's local error. */
-static double accept(const march *m, runner *r, double time) {
+/* A member that others have yet to feed is all noise, which is no error beside what it becomes. */
+static void note_error(const course *c, const runner *r, int32_t step, double weight) {
+  const ndls_stage_trial *const t = &r->trial;
+  ndls_track *const track = c->track;
+  const double error = isinf(t->errors[t->order]) ? t->change : t->errors[t->order];
+  const double size = fmax(t->size, t->change), last = c->last_sizes[r->member];
+  const double share = ndls_share_of(error, fmax(size, NDLS_SWEEP_ROUNDING * last));
+  track->local_errors[step] = fmax(track->local_errors[step], weight * share);
+  track->erased = fmax(track->erased, weight * ndls_share_of(error, fmax(size, last)));
+  track->last_sizes[r->member] = t->size;
+  track->beyond_bounds[r->member] = ndls_share_of(fmax(t->excess, t->held), t->size);
+}
+
+static void accept(runner *r, double time) {
   const ndls_stage_trial *const t = &r->trial;
   const double elapsed = r->stepper->elapsed + t->dt;
   ndls_stages_keep(r->stages, t);
   t->solution->time = time;
   ndls_stepper_move(r->stepper, t->solution, r->limits);
   r->stepper->elapsed = elapsed; /* also backwards */
-  m->course->track->beyond_bounds[r->member] = ndls_share_of(fmax(t->excess, t->held), t->size);
-  const double error = isinf(t->errors[t->order]) ? t->change : t->errors[t->order];
-  return ndls_share_of(error, fmax(t->size, t->change));
 }
 
 /* From the instant before the k-th, in the direction of the march. Diffusion forgets the errors
@@ -313,9 +324,10 @@ static ndls_status take_step(march *m, int32_t k) {
   NDLS_TRY(ndls_name_time(team->object.context, at->time, solve_step(m, dt)));
   const double elapsed = m->runners[0].trial.elapsed;
   const double weight = (elapsed - m->restart) / (team->end - team->origin);
-  double *const error = &c->track->local_errors[step];
-  for (int32_t r = 0; r < m->count; r++)
-    *error = fmax(*error, weight * accept(m, &m->runners[r], at->time));
+  for (runner *r = m->runners; r < m->runners + m->count; r++) {
+    note_error(c, r, step, weight);
+    accept(r, at->time);
+  }
   const bool restarts = at->is_date || at->is_jump;
   const bool is_shown = k == 0 || k == c->grid->steps || (team->keeps_frames && at->frame >= 0);
   if (c->judges && (restarts || is_shown || elapsed >= m->due)) NDLS_TRY(judge(m));
@@ -388,6 +400,7 @@ static ndls_status run_march(course *c, bool backward) {
 static ndls_status sweep_tracks(void *user) {
   course *const c = user;
   c->team->sweeps++;
+  c->track->erased = 0;
   for (int32_t k = 0; k < c->grid->steps; k++) c->track->local_errors[k] = 0;
   NDLS_TRY(run_march(c, false));
   return run_march(c, true);
@@ -401,8 +414,8 @@ static ndls_status adopt_guess(course *c, const ndls_track *guess) {
     while (step + 1 < guess->steps && ndls_track_at(guess, step + 1)[0]->time < time) step++;
     for (int32_t i = 0; i < c->team->count; i++) {
       const ndls_mark mark = ndls_scratch_mark(context);
-      const ndls_solution *const from = ndls_track_at(guess, step)[i], *const to = ndls_track_at(
-                                                                           guess, step + 1)[i];
+      const ndls_solution *const from = ndls_track_at(guess, step)[i];
+      const ndls_solution *const to = ndls_track_at(guess, step + 1)[i];
       const double share = (time - from->time) / (to->time - from->time);
       ndls_solution *between = NULL;
       NDLS_TRY(combine(1 - share, from, share, to, &between));
@@ -440,6 +453,7 @@ ndls_status ndls_team_march(ndls_team *team, const ndls_grid *grid, const ndls_t
   NDLS_TRY(ndls_track_create(team, grid->steps, track));
   course c = {team, grid, *track,
               .is_two_way = ndls_team_runs(team, false) && ndls_team_runs(team, true)};
+  if (guess) memcpy(c.last_sizes, guess->last_sizes, sizeof c.last_sizes);
   NDLS_TRY(ndls_team_start(team));
   for (int32_t i = 0; i < team->count; i++)
     NDLS_TRY(ndls_hold(&team->object.context->scratch, c.firsts[i] = team->now[i]));

@@ -263,7 +263,7 @@ static ndls_status solve_accurately(joint_run *j, ndls_solution **solution) {
   return ndls_team_move(j->team, (*solution)->space);
 }
 
-/* Gives the solution of a member that has the largest error for its own, and has warned of that. */
+/* Gives the solution that carries the largest error, of which any warning has been raised. */
 static ndls_status solve_all(joint_run *j, ndls_solution **worst) {
   ndls_problem *const first = j->team->members[0].problem;
   NDLS_TRY(ndls_effort_create(j->team, j->accuracy, j->steps, &j->effort));

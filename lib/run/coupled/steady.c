@@ -38,6 +38,22 @@ static ndls_status sweep(void *user) {
   return sweep_over(s, false);
 }
 
+/* A member that comes out as zero may only have read another before that was solved. Densities
+ * would then see no rate or source where there is one. */
+static ndls_status solve_first(ndls_team *team) {
+  double sizes[NDLS_MOST_MEMBERS] = {0};
+  for (bool has_news = true; has_news;) {
+    has_news = false;
+    for (int32_t i = 0; i < team->count; i++) {
+      if (ndls_is_forward(team->members[i].problem) || sizes[i] > 0) continue;
+      NDLS_TRY(ndls_team_solve(team, i, team->members[i].run->start ? team->now[i] : NULL));
+      NDLS_TRY(ndls_solution_norm(team->now[i], NDLS_NORM_MAX, &sizes[i]));
+      has_news |= sizes[i] > 0;
+    }
+  }
+  return NDLS_OK;
+}
+
 static ndls_status begin(ndls_team *team, const ndls_track *guess) {
   NDLS_TRY(ndls_team_blank(team));
   for (int32_t i = 0; i < team->count; i++) {
@@ -47,10 +63,7 @@ static ndls_status begin(ndls_team *team, const ndls_track *guess) {
     NDLS_TRY(ndls_solution_in(m->problem->space, start, &start));
     NDLS_ASSIGN(team->now[i], start);
   }
-  for (int32_t i = 0; i < team->count && !guess; i++) {
-    if (!ndls_is_forward(team->members[i].problem))
-      NDLS_TRY(ndls_team_solve(team, i, team->members[i].run->start ? team->now[i] : NULL));
-  }
+  if (!guess) NDLS_TRY(solve_first(team));
   return team->knows_populations ? NDLS_OK : ndls_find_populations(team);
 }
 
@@ -65,6 +78,30 @@ static ndls_status iterate(settling *s, double tolerance, double *error) {
   team->unsettled = point.unsettled;
   *error = point.error;
   return NDLS_OK;
+}
+
+/* Densities that do not keep the mass 1 may have another, which crowding or a late source fixes. */
+static ndls_status free_masses(settling *s, double *error) {
+  ndls_team *const team = s->team;
+  ndls_context *const context = team->object.context;
+  const double leak = s->leak;
+  bool had_mass_1[NDLS_MOST_MEMBERS] = {0};
+  for (int32_t i = 0; i < team->count; i++) {
+    had_mass_1[i] = team->members[i].population >= 0;
+    team->members[i].population = -1;
+  }
+  const ndls_status status = ndls_agree(context, iterate(s, team->tolerance, error));
+  if (status != NDLS_OK && !ndls_is_failure_of_method(status)) return status;
+  for (int32_t i = 0; i < team->count && status == NDLS_OK && *error <= NDLS_ALARM_LIMIT; i++) {
+    double mass = 0;
+    if (had_mass_1[i]) NDLS_TRY(ndls_solution_mass(team->now[i], &mass));
+    if (mass > 0) return NDLS_OK;
+  }
+  return NDLS_FAIL(context, NDLS_ERROR_VALUE,
+                   "densities that feed each other, and have no other source, gain or lose the "
+                   "share %.2g of their mass as it goes round: what c takes from one, f must give "
+                   "to another, and no side may absorb",
+                   leak);
 }
 
 /* The slowest mode of equations that feed each other has one sign. */
@@ -139,14 +176,8 @@ ndls_status ndls_team_settle(ndls_team *team, const ndls_track *guess, bool judg
   double error = 0, change = 0;
   NDLS_TRY(begin(team, guess));
   NDLS_TRY(iterate(&s, team->tolerance, &error));
+  if (error <= NDLS_ALARM_LIMIT && s.leak > LEAK + error) NDLS_TRY(free_masses(&s, &error));
   if (!team->is_probed && error <= RETURNED * NUDGE) NDLS_TRY(probe(&s, &error));
-  if (error <= NDLS_ALARM_LIMIT && s.leak > LEAK + error)
-    return NDLS_FAIL(
-        team->object.context, NDLS_ERROR_VALUE,
-        "densities that feed each other, and have no other source, gain or lose the "
-        "share %.2g of their mass as it goes round: what c takes from one, f must give "
-        "to another, and no side may absorb",
-        s.leak);
   if (judges) NDLS_TRY(confirm(team, &change));
   if (change > fmax(error, team->tolerance)) {
     s.is_whole = true;

@@ -39,6 +39,8 @@ typedef struct ndls_track {
   int32_t steps, count;
   ndls_solution **solutions; /* counted; NULL at instants that nobody will ask for */
   double *local_errors;      /* by step, as shares of u, times the weight that they keep */
+  double erased;             /* the largest, as a share of the last u if that is larger */
+  double last_sizes[NDLS_MOST_MEMBERS];
   /* By member: the share of u by which splitting leaves it off its bounds at the end. */
   double beyond_bounds[NDLS_MOST_MEMBERS];
   double error; /* that the sweeps have left */

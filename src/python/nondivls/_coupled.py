@@ -22,7 +22,7 @@ from ._solution import Solution
 OF_OUTPUTS = ("probes", "integrals", "fluxes", "goal")
 OF_A_RUN = ("guess", "initial", "events", "output", "monitor", "start", "backward", *OF_OUTPUTS)
 OF_ALL = ("accuracy", "adapt_unknowns", "time", "steps", "progress")
-RESERVED = ("t", "tag", "h", "n", "gradient", "hessian")
+RESERVED = ("x", "u", "t", "tag", "h", "n", "gradient", "hessian")
 
 
 class Member:
@@ -50,12 +50,15 @@ class Member:
         self._kind = kind
         self._under: Optional[str] = keywords.pop("under", None)
         self._of_run = {name: keywords.pop(name) for name in OF_A_RUN if name in keywords}
+        for name in keywords.keys() - {"c", "f"} if self._under is not None else ():
+            raise TypeError(f"a density takes `{name}` from the member that it is under: only c "
+                            "and f are its own")
         self._keywords = keywords
 
 
 def check_members(members: Mapping[str, Member]) -> None:
     if not isinstance(members, Mapping) or not members:
-        raise TypeError('the members must be a dict, such as {"u": Member(HJB, ...), ...}')
+        raise TypeError('the members must be a dict, such as {"value": Member(HJB, ...), ...}')
     for name, member in members.items():
         if not isinstance(member, Member):
             raise TypeError(f"{name!r} must be a Member, not {member!r:.60}")
