@@ -1,8 +1,9 @@
 /* The table of an equation that is known by its residual, and the public calls. */
 #include "equations/residual/residual.h"
 
-#include <nondivls/boundary.h>
+#include <nondivls/settings.h>
 
+#include "base/parallel.h"
 #include "equations/hjb/drift.h"
 #include "equations/residual/differences.h"
 #include "loops/newton/newton.h"
@@ -13,11 +14,10 @@ typedef struct equation {
   bool is_known, is_degenerate;        /* from the first solve on */
 } equation;
 
-/* Terms without A are a sounding's, which wants only −F for f. */
 static ndls_status linearize(const ndls_equation *self, const ndls_linearization *batch) {
   const equation *const own = self->data;
   ndls_terms out = *batch->terms; /* a copy, whose pointers the callback may advance */
-  if (!out.A[0][0]) {
+  if (ndls_wants_only_residual(batch)) {
     NDLS_TRY(ndls_evaluate_residual(&own->residual, batch->at, batch->iterate, out.f));
     for (int32_t q = 0; q < batch->at->count; q++) out.f[q] *= -1;
     return NDLS_OK;
@@ -37,6 +37,20 @@ static ndls_status judge(ndls_problem *problem, const ndls_form *form, ndls_solu
   return ndls_judge_kinks(&own, solution);
 }
 
+/* The library's own start may be a trivial solution, or lead to none. */
+static ndls_status solve_unaided(ndls_problem *problem, ndls_solution **solution) {
+  ndls_context *const context = problem->object.context;
+  const ndls_status status = ndls_agree(context, ndls_newton(problem, NULL, solution));
+  double size = 0;
+  if (ndls_is_failure_of_method(status))
+    return NDLS_FAIL(context, status, "%s. A guess may help", context->message);
+  NDLS_TRY(status);
+  NDLS_TRY(ndls_solution_norm(*solution, NDLS_NORM_MAX, &size));
+  if (size == 0 && !problem->is_clone)
+    ndls_warn(context, "u = 0 solves the equation. For any other solution, give a guess");
+  return NDLS_OK;
+}
+
 static ndls_status solve(ndls_problem *problem, const ndls_solution *guess,
                          ndls_solution **solution) {
   equation *const own = problem->form.stack[NDLS_BASE].data;
@@ -47,7 +61,7 @@ static ndls_status solve(ndls_problem *problem, const ndls_solution *guess,
     own->is_known = true;
   }
   problem->form.stack[NDLS_RESTRAINT].ops = own->is_degenerate ? &ndls_restraint : NULL;
-  return ndls_newton(problem, guess, solution);
+  return guess ? ndls_newton(problem, guess, solution) : solve_unaided(problem, solution);
 }
 
 static ndls_status start(const ndls_problem *problem, ndls_solution **guess) {
@@ -97,12 +111,27 @@ static ndls_status set_condition(ndls_problem *problem, int32_t tag, ndls_residu
   NDLS_ALLOCATE(&problem->object.pool, kept, 1);
   *kept = (ndls_residual){residual, user, "the residual", 1, problem->form.range};
   NDLS_CHECKPOINT(problem->object.context);
-  return ndls_problem_set_condition(problem, tag, NDLS_CONDITION_OBLIQUE, linearize_condition,
-                                    kept);
+  NDLS_TRY(
+      ndls_problem_set_condition(problem, tag, NDLS_CONDITION_OBLIQUE, linearize_condition, kept));
+  const ndls_conditions *const conditions = &problem->form.conditions;
+  for (int32_t i = 0; i < conditions->count; i++) {
+    if (conditions->clauses[i].user == kept) conditions->clauses[i].owner = &kept->user;
+  }
+  return NDLS_OK;
 }
 
 ndls_status ndls_nonlinear_set_condition(ndls_nonlinear *nonlinear, int32_t tag,
                                          ndls_residual_fn residual, void *user) {
   NDLS_COLLECTIVE(ndls_context_of(nonlinear),
                   set_condition(&nonlinear->problem, tag, residual, user));
+}
+
+ndls_residual_fn ndls_nonlinear_condition(const ndls_nonlinear *nonlinear, int32_t tag,
+                                          void **user) {
+  ndls_boundary_fn terms = NULL;
+  void *data = NULL;
+  ndls_problem_condition(ndls_nonlinear_problem(nonlinear), tag, NULL, &terms, &data);
+  const ndls_residual *const kept = terms == linearize_condition ? data : NULL;
+  if (user) *user = kept ? kept->user : NULL;
+  return kept ? kept->function : NULL;
 }
