@@ -84,5 +84,5 @@ def test_viewers_get_lines(degree: int) -> None:
 def test_slow_butterfly_to_five_digits(maximize: bool, price: float) -> None:
     u = nd.hjb(nd.Mesh.box(0, 200, cells=50), controls={"s": [0.15, 0.25]}, maximize=maximize,
                A=lambda x, s: (s * x)**2 / 2, b=lambda x: -0.1 * x, c=0.1, free=1, time=0.25,
-               initial=lambda x: np.maximum(10 - abs(x - 100), 0), accuracy=1e-4)
+               initial=lambda x: np.maximum(10 - abs(x - 100), 0), accuracy=1e-5)
     assert u(100) == pytest.approx(price, abs=1.5e-4)
