@@ -146,6 +146,11 @@ class Nonlinear(Driver):
         found = self.results(f"{line} --initial '-3abs(x)' --g '-6 - 10t'")
         self.assertAlmostEqual(found["probes"][0], -5, 6)
 
+    def test_a_failed_solve_leaves_no_options_behind(self) -> None:
+        done = self.call("nonlinear --box=-1:1 --cells 8 --F '-uxx/(1 + ux^2)^1.5 - 1.1' "
+                         "--accuracy 1e-3", status=1)
+        self.assertNotIn("PETSc option", done.stderr)
+
     def test_bad_input(self) -> None:
         self.refuses({f"{LINE} {flags}": words for flags, words in {
             "": "nonlinear needs --F",

@@ -125,9 +125,10 @@ ndls_status ndls_nodal_solve(ndls_nodal_system *system, ndls_nodal_settings sett
                              double *values, ndls_report *report) {
   ndls_context *const context = system->object.context;
   const ndls_mark mark = ndls_scratch_mark(context);
-  NDLS_TRY(ndls_hold(&context->scratch, system)); /* a failure leaves its options active */
-  NDLS_TRY(solve(system, settings, values, report));
+  /* The caller may go on after a failure, and must not find this system's options active. */
+  const ndls_status status = ndls_agree(context, solve(system, settings, values, report));
   ndls_scratch_release(context, mark);
+  NDLS_TRY(status);
   if (system->options_were_checked || system->is_for_a_check) return NDLS_OK;
   system->options_were_checked = true;
   return ndls_options_warn_unused(context, system->options);

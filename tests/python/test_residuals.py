@@ -113,8 +113,10 @@ def test_members_of_a_coupled_problem() -> None:
 
 
 def test_bad_input() -> None:
-    for options, words in (({"F": lambda x: x[0]}, "takes `u`"),
-                           ({"F": hamiltonian, "condition": lambda x, hessian, u: u}, "cannot"),
-                           ({"F": lambda x, hessian: hessian[0, 0] + 1}, "wrong sign")):
+    cases: dict[str, Any] = {
+        "takes `u`": {"F": lambda x: x[0]},
+        "cannot take": {"F": hamiltonian, "condition": lambda x, hessian, u: u},
+        "wrong sign": {"F": lambda x, hessian: hessian[0, 0] + 1}}
+    for words, options in cases.items():
         with pytest.raises(nd.Error, match=words):
             nd.nonlinear(line(), **options)
