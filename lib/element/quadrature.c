@@ -52,7 +52,7 @@ static void count_roots_above(int32_t n, const recurrence *r, const line_rule *r
 }
 
 /* Bisects for all roots at once. */
-static void gauss_jacobi(int32_t n, int32_t alpha, line_rule *rule) {
+static void find_gauss_jacobi(int32_t n, int32_t alpha, line_rule *rule) {
   const recurrence r = jacobi_recurrence(n, alpha);
   double changes[MAX_LINE_POINTS], squares[MAX_LINE_POINTS], step = 0.25;
   for (int32_t i = 0; i < n; i++) rule->points[i] = 0.5;
@@ -62,6 +62,14 @@ static void gauss_jacobi(int32_t n, int32_t alpha, line_rule *rule) {
     step /= 2;
   }
   for (int32_t i = 0; i < n; i++) rule->weights[i] = 1 / squares[i];
+}
+
+/* Each is found once, since on a small mesh that takes longer than an assembly. */
+static const line_rule *gauss_jacobi(int32_t n, int32_t alpha) {
+  static line_rule known[3][MAX_LINE_POINTS];
+  line_rule *const rule = &known[alpha][n - 1];
+  if (rule->weights[0] == 0) find_gauss_jacobi(n, alpha, rule);
+  return rule;
 }
 
 static int32_t collapsed_size(int32_t dimension, int32_t degree) {
@@ -75,16 +83,16 @@ static int32_t collapsed_size(int32_t dimension, int32_t degree) {
 static void fill_collapsed(int32_t dimension, int32_t degree, double (*points)[4],
                            double *weights) {
   const int32_t n = degree / 2 + 1;
-  line_rule rules[3] = {0};
-  for (int32_t i = 0; i < dimension; i++) gauss_jacobi(n, dimension - 1 - i, &rules[i]);
+  const line_rule *rules[3] = {0};
+  for (int32_t i = 0; i < dimension; i++) rules[i] = gauss_jacobi(n, dimension - 1 - i);
   for (int32_t q = 0; q < collapsed_size(dimension, degree); q++) {
     double left = 1;
     weights[q] = 1;
     points[q][1] = points[q][2] = points[q][3] = 0;
     for (int32_t i = 0, digits = q; i < dimension; i++, digits /= n) {
-      points[q][i] = left * rules[i].points[digits % n];
-      left *= 1 - rules[i].points[digits % n];
-      weights[q] *= rules[i].weights[digits % n];
+      points[q][i] = left * rules[i]->points[digits % n];
+      left *= 1 - rules[i]->points[digits % n];
+      weights[q] *= rules[i]->weights[digits % n];
     }
     points[q][dimension] = left;
   }
@@ -92,14 +100,13 @@ static void fill_collapsed(int32_t dimension, int32_t degree, double (*points)[4
 
 static void fill_composite(int32_t size, double (*points)[4], double *weights) {
   const int32_t parts = size / MAX_LINE_POINTS;
-  line_rule rule = {0};
-  gauss_jacobi(MAX_LINE_POINTS, 0, &rule);
+  const line_rule *const rule = gauss_jacobi(MAX_LINE_POINTS, 0);
   for (int32_t q = 0; q < size; q++) {
     const int32_t part = q / MAX_LINE_POINTS, i = q % MAX_LINE_POINTS;
-    points[q][0] = (part + rule.points[i]) / parts;
+    points[q][0] = (part + rule->points[i]) / parts;
     points[q][1] = 1 - points[q][0];
     points[q][2] = points[q][3] = 0;
-    weights[q] = rule.weights[i] / parts;
+    weights[q] = rule->weights[i] / parts;
   }
 }
 

@@ -110,7 +110,7 @@ static ndls_status linearize_poisson(const ndls_equation *self, const ndls_linea
   return NDLS_OK;
 }
 
-static ndls_status solve_poisson(const ndls_problem *problem, double *heights,
+static ndls_status solve_poisson(const ndls_problem *problem, void *heights,
                                  const ndls_solution *guess, ndls_solution **solution) {
   static const ndls_equation_ops poisson = {NDLS_NONLINEAR, .linearize = linearize_poisson,
                                             .solve = ndls_newton};
