@@ -157,6 +157,15 @@ class Sensitivities(Driver):
         self.assertAlmostEqual(found["sensitivities"]["a"][0], true,
                                delta=found["sensitivity_errors"]["a"][0])
 
+    def test_a_switch_of_controls_that_moves(self) -> None:
+        """Short steps on the run's own mesh bias this slope by 0.3%."""
+        line = ("hjb --maximize --box=0:1 --cells 8 --controls s=0:1:2 --A '1 + s (k - 1)' "
+                "--time .02 --initial 'max(.2 - abs(x - .5), 0)' --probe .3 --goal probes")
+        true, = self.differences(f"{line} --accuracy 1e-6", dict(k=2), "k", 0.02)
+        for accuracy in (3e-3, 1e-3, 5e-4):
+            slope, = self.slopes(f"{line} --accuracy {accuracy}", dict(k=2))["k"]
+            self.assertAlmostEqual(slope, true, delta=accuracy * true)
+
     def test_slopes_that_miss_the_accuracy(self) -> None:
         """The parameter acts up to a line that no facets follow."""
         line = ("solve --box=0,0:1,1 --cells 4 --neumann '3,4: 0' --f '1 + a*(x < .31)' "

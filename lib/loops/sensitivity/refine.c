@@ -17,6 +17,8 @@ static const double USABLE = 1e-3;
 /* Changes that fall by less than this from level to level come from a kink or a jump inside cells.
  * They are erratic, and one may be small by chance. */
 static const double STEADY_FALL = 3;
+/* Slopes that grow by this from one level to the next come from a march that has blown up. */
+static const double BLOW_UP = 1e6;
 
 typedef enum direction { IN_SPACE, IN_TIME, DIRECTIONS } direction;
 
@@ -25,7 +27,7 @@ typedef struct ladder {
   double *slopes, *changes, *errors; /* of that level; the second since the one before */
   double share;                      /* the largest error, as the accuracy measures it */
   double last_change;                /* in that measure; 0 at first */
-  bool is_erratic, has_ended;
+  bool is_erratic, was_erratic, has_ended;
 } ladder;
 
 typedef struct refinement {
@@ -38,6 +40,7 @@ typedef struct refinement {
   ladder ladders[DIRECTIONS];
   int64_t worst; /* the entry with the largest share */
   double share;
+  bool is_joint; /* each finer space also halves the steps, and the ladder in time has ended */
 } refinement;
 
 static ndls_output_kind kind_of_row(const refinement *r, int64_t row) {
@@ -91,11 +94,9 @@ static bool has_bounds(const refinement *r) {
   return ndls_has_trait(&r->inquiry->problem->form, NDLS_ACTIVE_SET);
 }
 
-/* Under bounds the two errors do not add up: steps that are short for the mesh turn the ripples at
- * the free boundary into a bias. So there each finer space also halves the steps. */
 static ndls_level finer_level(const refinement *r, direction way, ndls_level level) {
   level.refinements += way == IN_SPACE;
-  level.step_halvings += r->inquiry->span && (way == IN_TIME || has_bounds(r));
+  level.step_halvings += r->inquiry->span && (way == IN_TIME || r->is_joint);
   return level;
 }
 
@@ -114,8 +115,19 @@ static void take_changes(refinement *r, ladder *l, double factor) {
     l->slopes[i] = r->next[i];
   }
   const double change = measure(r, l->changes);
-  l->is_erratic = has_bounds(r) || (l->last_change > 0 && STEADY_FALL * change > l->last_change);
+  l->is_erratic = r->is_joint || (l->last_change > 0 && STEADY_FALL * change > l->last_change);
+  l->was_erratic |= l->is_erratic;
   l->last_change = change;
+}
+
+static ndls_status try_level(refinement *r, const ndls_level *last, ndls_level *level,
+                             double *slopes, bool *has_failed) {
+  double *shrunk = NULL;
+  NDLS_SCRATCH(r->context, shrunk, r->size);
+  NDLS_TRY(ndls_try_level(r->inquiry, last, level, slopes, has_failed));
+  for (int64_t i = 0; !*has_failed && i < r->size; i++) shrunk[i] = slopes[i] / BLOW_UP;
+  *has_failed |= measure(r, shrunk) >= 1;
+  return NDLS_OK;
 }
 
 /* A level that fails ends its direction. The last one has its estimate, if it was not the first. */
@@ -123,7 +135,7 @@ static ndls_status climb(refinement *r, direction way) {
   ladder *const l = &r->ladders[way];
   ndls_level level = finer_level(r, way, l->level);
   bool has_failed = false;
-  NDLS_TRY(ndls_try_level(r->inquiry, &l->level, &level, r->next, &has_failed));
+  NDLS_TRY(try_level(r, &l->level, &level, r->next, &has_failed));
   if (!has_failed) {
     take_changes(r, l, ndls_error_per_change(&l->level, &level));
     l->level = level;
@@ -156,26 +168,31 @@ static ndls_status reach_aim(refinement *r) {
   return NDLS_OK;
 }
 
-/* The changes add up, except for their product. Where that counts, the finest space takes the
- * shortest steps. */
-static ndls_status join_directions(refinement *r) {
+/* The changes add up, except for their product. Where that counts, or the equation is nonlinear,
+ * the finest space takes the shortest steps. `adds_up` tells whether the sum is borne out. */
+static ndls_status join_directions(refinement *r, bool *adds_up) {
   ladder *const space = &r->ladders[IN_SPACE], *const time = &r->ladders[IN_TIME];
+  const bool is_linear = !ndls_has_trait(&r->inquiry->problem->form, NDLS_NONLINEAR);
+  double *best = NULL;
   for (int64_t i = 0; i < r->size; i++) r->next[i] = time->slopes[i] - r->firsts[i];
-  const double share = measure(r, r->next);
+  const double share = measure(r, r->next), tolerance = fmax(r->share, r->aim);
   for (int64_t i = 0; i < r->size; i++) r->next[i] = share * (space->slopes[i] - r->firsts[i]);
-  if (measure(r, r->next) <= fmax(r->share, r->aim) / 2) return NDLS_OK;
+  if (is_linear && measure(r, r->next) <= tolerance / 2) return NDLS_OK;
+  NDLS_SCRATCH(r->context, best, r->size);
   ndls_level both = space->level;
   both.step_halvings = time->level.step_halvings;
   bool has_failed = !ndls_affords_level(r->inquiry, &r->first, &space->level, &both);
-  if (!has_failed)
-    NDLS_TRY(ndls_try_level(r->inquiry, &space->level, &both, r->firsts, &has_failed));
+  if (!has_failed) NDLS_TRY(try_level(r, &space->level, &both, best, &has_failed));
   for (int64_t i = 0; i < r->size; i++) {
-    if (has_failed)
+    if (has_failed) {
       space->errors[i] += fabs(r->next[i]);
-    else
-      r->slopes[i] = r->firsts[i];
+      continue;
+    }
+    if (!is_linear) space->errors[i] += fmax(0, fabs(best[i] - r->slopes[i]) - r->errors[i]);
+    r->slopes[i] = best[i];
   }
   take_stock(r);
+  *adds_up = is_linear || (has_failed ? !time->was_erratic : r->share <= tolerance);
   return NDLS_OK;
 }
 
@@ -206,19 +223,18 @@ static void judge(const refinement *r) {
 /* Until a direction has been climbed, nothing is known. */
 static ndls_status begin_ladder(refinement *r, direction way) {
   ladder *const l = &r->ladders[way];
-  *l = (ladder){r->first, .has_ended = way == IN_TIME && (!r->inquiry->span || has_bounds(r))};
+  *l = (ladder){r->first, .has_ended = way == IN_TIME && (!r->inquiry->span || r->is_joint)};
   NDLS_SCRATCH(r->context, l->slopes, r->size);
   NDLS_SCRATCH(r->context, l->changes, r->size);
   NDLS_SCRATCH(r->context, l->errors, r->size);
   for (int64_t i = 0; i < r->size; i++) {
-    l->slopes[i] = r->firsts[i] = r->slopes[i];
+    l->slopes[i] = r->slopes[i] = r->firsts[i];
     l->errors[i] = l->has_ended ? 0 : fabs(r->slopes[i]);
   }
   return NDLS_OK;
 }
 
-static ndls_status estimate(refinement *r) {
-  NDLS_SCRATCH(r->context, r->firsts, r->size);
+static ndls_status climb_ladders(refinement *r) {
   for (direction way = IN_SPACE; way < DIRECTIONS; way++) NDLS_TRY(begin_ladder(r, way));
   for (direction way = IN_SPACE; way < DIRECTIONS; way++) {
     const ladder *const l = &r->ladders[way];
@@ -226,8 +242,22 @@ static ndls_status estimate(refinement *r) {
          is_first = false)
       NDLS_TRY(climb(r, way));
   }
-  NDLS_TRY(reach_aim(r));
-  NDLS_TRY(join_directions(r));
+  return reach_aim(r);
+}
+
+/* Where a free boundary or a switch of controls moves, the two errors do not add up: steps that are
+ * short for the mesh turn the ripples there into a bias. Then one ladder serves both directions. */
+static ndls_status estimate(refinement *r) {
+  bool adds_up = true;
+  NDLS_SCRATCH(r->context, r->firsts, r->size);
+  for (int64_t i = 0; i < r->size; i++) r->firsts[i] = r->slopes[i];
+  r->is_joint = has_bounds(r);
+  NDLS_TRY(climb_ladders(r));
+  if (r->inquiry->span && !r->is_joint) NDLS_TRY(join_directions(r, &adds_up));
+  if (!adds_up) {
+    r->is_joint = true;
+    NDLS_TRY(climb_ladders(r));
+  }
   judge(r);
   return NDLS_OK;
 }
