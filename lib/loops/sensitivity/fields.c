@@ -291,7 +291,7 @@ static void judge(const refinement *r) {
     if (is_good(r, k)) continue;
     ndls_verdict *const verdict = &r->fields[k]->verdict;
     const double error = fmin(1, verdict->relative_error);
-    ndls_doubt(verdict, &NDLS_ROUGH_SLOPES, error, NULL,
+    ndls_doubt(verdict, &ndls_rough_slopes, error, NULL,
                "the solution is doubtful as the field of the derivative by %s: its error in L1 is "
                "about %.1e of its size, and above %.1e. It may be too concentrated for the cells, "
                "as at a probe near "

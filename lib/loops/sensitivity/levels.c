@@ -5,7 +5,7 @@
 #include "base/parallel.h"
 #include "loops/sensitivity/sensitivity.h"
 
-const ndls_cause NDLS_ROUGH_SLOPES = {.name = "sensitivities", .is_lasting = true};
+const ndls_cause ndls_rough_slopes = {.name = "sensitivities", .is_lasting = true};
 
 /* Work is counted in nodes times steps. So much takes about a hundredth of a second. */
 static const double TRIFLE = 2000;

@@ -209,7 +209,7 @@ static void judge(const refinement *r) {
   }
   const bool is_in_time = r->ladders[IN_TIME].share > r->ladders[IN_SPACE].share;
   const ndls_finding *const finding = ndls_doubt(
-      &r->inquiry->solution->verdict, &NDLS_ROUGH_SLOPES, r->share, NULL,
+      &r->inquiry->solution->verdict, &ndls_rough_slopes, r->share, NULL,
       "the solution is doubtful in its sensitivities: a slope by parameter %s is %g with an error "
       "of about %.1e, which is %.1e of their size and above %g. It changes most with %s. %s",
       name.text, r->slopes[r->worst], r->errors[r->worst], r->share, r->aim,

@@ -98,7 +98,7 @@ bool ndls_is_trifling(const ndls_level *level);
 ndls_status ndls_neighbouring_space(const ndls_inquiry *inquiry, const ndls_space *space,
                                     ndls_space **other);
 
-extern const ndls_cause NDLS_ROUGH_SLOPES;
+extern const ndls_cause ndls_rough_slopes;
 
 /* Without an accuracy, errors up to this share are no reason for doubt. */
 static const double NDLS_TOLERABLE_SLOPE_ERROR = 0.05;
