@@ -19,7 +19,7 @@
 #define ASAN_POISON_MEMORY_REGION(address, size) ((void)(address), (void)(size))
 #endif
 
-enum { ALIGNMENT = 64, HUGE_PAGE = NDLS_HUGE_PAGE };
+enum { ALIGNMENT = 64, PAGE = 4096, HUGE_PAGE = NDLS_HUGE_PAGE };
 
 /* Stands right before the aligned block that it describes. */
 struct ndls_pool_entry {
@@ -78,9 +78,12 @@ static ndls_pool_entry *map_entry(size_t bytes, bool is_zeroed) {
 static ndls_pool_entry *allocate_entry(size_t bytes, bool is_zeroed) {
   if (bytes >= HUGE_PAGE && !SANITIZED) return map_entry(bytes, is_zeroed);
   const size_t size = sizeof(ndls_pool_entry) + ALIGNMENT + bytes;
-  char *const start = is_zeroed ? calloc(1, size) : malloc(size);
+  /* calloc() can skip fresh pages, but bypasses glibc's cache of small blocks. */
+  const bool is_small = size < PAGE;
+  char *const start = is_zeroed && !is_small ? calloc(1, size) : malloc(size);
   if (!start) return NULL;
   void *const block = align_up(start + sizeof(ndls_pool_entry), ALIGNMENT);
+  if (is_zeroed && is_small) memset(block, 0, bytes);
   char *const end = (char *)block + bytes;
   ASAN_POISON_MEMORY_REGION(end, start + size - end);
   ndls_pool_entry *const entry = (ndls_pool_entry *)block - 1;
