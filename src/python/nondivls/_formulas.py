@@ -74,12 +74,16 @@ def signature_of(function: Callable[..., Any]) -> inspect.Signature:
     return inspect.signature(function, **options)
 
 
-def parameters_of(function: Callable[..., Any]) -> list[inspect.Parameter]:
-    """Those after the first, which is x whatever its name."""
+def all_parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
     try:
-        found = list(signature_of(function).parameters.values())[1:]
+        return list(signature_of(function).parameters.values())
     except ValueError:  # a compiled function need not have a signature
         return []
+
+
+def parameters_of(function: Callable[..., Any]) -> list[inspect.Parameter]:
+    """Those after the first, which is x whatever its name."""
+    found = all_parameters(function)[1:]
     bound = function.keywords if isinstance(function, functools.partial) else ()
     return [p for p in found
             if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD) and p.name not in bound]
@@ -109,7 +113,12 @@ class Function(Formula):
     def __init__(self, label: str, function: Callable[..., Any], axes: int, scope: Scope) -> None:
         self.label, self.function, self.axes = label, function, axes
         self.parameters = scope.parameters or {}
-        self.needs = frozenset(arguments_of(label, function, (*scope.names, *self.parameters)))
+        offered = (*scope.names, *self.parameters)
+        self.needs = frozenset(arguments_of(label, function, offered))
+        for first in all_parameters(function)[:1]:
+            if first.name in offered and first.name != "x":
+                scope.mesh.context.warn(f"the first parameter of {label} gets x, although its name "
+                                        f"is `{first.name}`: write (x, {first.name}) for both")
         self.check = PointwiseCheck(label)
         self.covered = scope.covered()
 
