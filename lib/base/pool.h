@@ -5,6 +5,7 @@
 
 #include <nondivls/base.h>
 #include <stddef.h>
+#include <string.h>
 
 typedef struct ndls_pool_entry ndls_pool_entry;
 
@@ -24,7 +25,20 @@ void *ndls_pool_allocate(ndls_pool *pool, int64_t count, size_t size);
     if (!(pointer)) return NDLS_ERROR_MEMORY;                                                      \
   } while (0)
 
-/* The same without the zeros, for large arrays that are written before they are read. */
+/* Replaces an array of the pool's, which may be NULL, by one of `capacity` items that begins with
+ * its first `count`. A failure returns from the calling function, and leaves the array as it was.
+ */
+#define NDLS_EXTEND(pool, array, count, capacity)                                                  \
+  do {                                                                                             \
+    void *const new_ = ndls_pool_allocate(pool, capacity, sizeof *(array));                        \
+    if (!new_) return NDLS_ERROR_MEMORY;                                                           \
+    if (array) memcpy(new_, array, (size_t)(count) * sizeof *(array));                             \
+    ndls_pool_free(pool, array);                                                                   \
+    (array) = new_;                                                                                \
+  } while (0)
+
+/* ndls_pool_allocate() without the zeros, for large arrays that are written before they are read.
+ */
 void *ndls_pool_reserve(ndls_pool *pool, int64_t count, size_t size);
 
 #define NDLS_RESERVE(pool, pointer, count)                                                         \

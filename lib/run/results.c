@@ -2,6 +2,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "equations/residual/residual.h"
 #include "loops/adaptive/goal.h"
 #include "loops/eigen/pencil.h"
 #include "run/run.h"
@@ -9,18 +10,6 @@
 /* The quadrature of the outputs aims at this share of the accuracy, or at the second without one.
  */
 static const double OF_ACCURACY = 0.02, TOLERANCE = 1e-6;
-
-/* Replaces an array of the run's by one with room for more. */
-#define EXTEND(run, array, count, more)                                                            \
-  do {                                                                                             \
-    void *const old_ = (array), *const new_ = ndls_pool_allocate(&(run)->object.pool,              \
-                                                                 (int64_t)(count) + (more),        \
-                                                                 sizeof *(array));                 \
-    if (!new_) return NDLS_ERROR_MEMORY;                                                           \
-    if (old_) memcpy(new_, old_, (size_t)(count) * sizeof *(array));                               \
-    ndls_pool_free(&(run)->object.pool, old_);                                                     \
-    (array) = new_;                                                                                \
-  } while (0)
 
 static ndls_status add_probes(ndls_run *run, int32_t count, const double *points) {
   ndls_context *const context = run->object.context;
@@ -36,7 +25,7 @@ static ndls_status add_probes(ndls_run *run, int32_t count, const double *points
     sum = sum / 2 + points[i] / 2;
   }
   NDLS_TRY(ndls_run_may_set(run, "points", sum, NULL));
-  EXTEND(run, outputs->points, old, (int64_t)count * d);
+  NDLS_EXTEND(&run->object.pool, outputs->points, old, old + (int64_t)count * d);
   NDLS_CHECKPOINT(context);
   for (int32_t i = 0; i < count * d; i++) outputs->points[old + i] = points[i];
   outputs->counts[NDLS_PROBES] += count;
@@ -52,7 +41,7 @@ static ndls_status add_integral(ndls_run *run, ndls_integrand_fn integrand, void
   int32_t *const count = &run->outputs.counts[NDLS_INTEGRALS];
   NDLS_REQUIRE_POINTER(run->object.context, integrand);
   NDLS_TRY(ndls_run_may_set(run, "integrand", 0, NULL));
-  EXTEND(run, run->outputs.integrands, *count, 1);
+  NDLS_EXTEND(&run->object.pool, run->outputs.integrands, *count, (int64_t)*count + 1);
   NDLS_CHECKPOINT(run->object.context);
   run->outputs.integrands[(*count)++] = (ndls_integrand){integrand, user};
   return NDLS_OK;
@@ -76,7 +65,7 @@ static ndls_status add_flux(ndls_run *run, int32_t count, const int32_t *tags) {
     NDLS_TRY(ndls_require_boundary_group(mesh, tags[i]));
     NDLS_TRY(ndls_warn_of_inner_facets(mesh, tags[i], "the flux"));
   }
-  EXTEND(run, run->outputs.sides, *flux_count, 1);
+  NDLS_EXTEND(&run->object.pool, run->outputs.sides, *flux_count, (int64_t)*flux_count + 1);
   NDLS_CHECKPOINT(context);
   run->outputs.sides[(*flux_count)++] = sides;
   return NDLS_OK;
@@ -161,6 +150,8 @@ ndls_status ndls_run_find_results(const ndls_run_state *state) {
     NDLS_TRY(ndls_clone_for_eigenvalue(run->problem, state->solution->constant, &problem));
   NDLS_TRY(ndls_conclude_goal(problem, state->goal, state->solution, run->numbers,
                               run->numbers + count));
+  if (run->outputs.counts[NDLS_FLUXES] > 0 && ndls_has_trait(&problem->form, NDLS_BY_RESIDUAL))
+    NDLS_TRY(ndls_warn_of_linearized_flux(problem, state->solution));
   for (ndls_output_kind kind = 0; kind < NDLS_OUTPUT_KINDS; kind++) {
     const double *const first = run->numbers + ndls_first_output(&run->outputs, kind);
     run->results[kind] = (ndls_results){run->outputs.counts[kind], first, first + count};

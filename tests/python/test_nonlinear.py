@@ -120,3 +120,20 @@ def test_bad_input() -> None:
     for words, options in cases.items():
         with pytest.raises(nd.Error, match=words):
             nd.nonlinear(line(), **options)
+
+
+def test_a_flux_warns_where_the_diffusion_depends_on_the_gradient() -> None:
+    """(1 + u) u' is constant, so that u + u²/2 is linear."""
+    u = nd.nonlinear(line(), F=lambda x, u, gradient, hessian: -(1 + u) * hessian[0, 0]
+                     - gradient[0]**2, g=lambda x: x, fluxes=[2], accuracy=1e-6)
+    assert u.fluxes[0] == approx(1.5, abs=1e-5)
+    with pytest.warns(UserWarning, match="not the flux of a conservation law"):
+        nd.nonlinear(line(), fluxes=[2],
+                     F=lambda x, gradient, hessian: -(1 + gradient[0]**2) * hessian[0, 0] - 1)
+
+
+def test_a_function_that_leaves_x_out() -> None:
+    with pytest.warns(UserWarning, match="first parameter of F gets x, although its name is `u`"):
+        nd.nonlinear(line(), F=lambda u, hessian: u**3 - hessian[0, 0] - 1)
+    with pytest.warns(UserWarning, match=r"write \(x, t\)"):
+        nd.solve(line(), f=lambda t: 1 + t, time=0.1, steps=4)

@@ -36,6 +36,10 @@ ndls_status ndls_judge_ellipticity(const ndls_form *form, ndls_solution *solutio
 /* Whether F is undefined at zero, or has next to no diffusion there. */
 ndls_status ndls_find_degeneracy(const ndls_problem *problem, bool *is_degenerate);
 
+/* Warns if A depends on ∇u or D²u near the solution, so that n·A∇u is no physical flux. */
+ndls_status ndls_warn_of_linearized_flux(const ndls_problem *problem,
+                                         const ndls_solution *solution);
+
 /* The harmonic function under the problem's conditions. */
 ndls_status ndls_find_harmonic(const ndls_problem *problem, ndls_solution **harmonic);
 

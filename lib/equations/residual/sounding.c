@@ -22,6 +22,8 @@ enum { FALLS, RISES };
  * changes by more than the share at twice that, or by more than the factor in Newton's first step.
  */
 static const double SMALL = 1e-6, STEADY = 0.2, MOST_GROWTH = 100;
+/* Diffusions that differ by less than this share count as equal, which allows for rounding. */
+static const double SAME = 1e-4;
 
 ndls_status ndls_sounding_begin(const ndls_form *form, ndls_sounding *sounding) {
   const ndls_mesh *const mesh = form->iterate->space->mesh;
@@ -177,6 +179,42 @@ ndls_status ndls_find_degeneracy(const ndls_problem *problem, bool *is_degenerat
   ndls_scratch_release(context, mark);
   NDLS_TRY(ndls_allreduce(context, &share, 1, MPI_DOUBLE, MPI_SUM));
   *is_degenerate = share < 0.5;
+  return NDLS_OK;
+}
+
+/* Whether the diffusion changes from a concave paraboloid of this height to a tilted convex one. */
+static ndls_status compare_diffusions(ndls_sounding *sounding, double height, bool *differ) {
+  const int32_t count = sounding->pass.cells.batch.points.count;
+  double *bends = NULL, *widths = NULL, *room = NULL, *first = NULL, *other = NULL;
+  double **const arrays[] = {&bends, &widths, &room, &first, &other};
+  for (size_t k = 0; k < sizeof arrays / sizeof *arrays; k++)
+    NDLS_SCRATCH(sounding->pass.cells.mesh->object.context, *arrays[k], count);
+  for (int32_t q = 0; q < count; q++) bends[q] = -height, widths[q] = height;
+  NDLS_TRY(find_diffusions(sounding, bends, widths, NULL, room, first));
+  NDLS_TRY(find_diffusions(sounding, widths, widths, widths, room, other));
+  for (int32_t q = 0; q < count; q++)
+    *differ |= !(fabs(other[q] - first[q]) <= SAME * fabs(first[q]));
+  return NDLS_OK;
+}
+
+ndls_status ndls_warn_of_linearized_flux(const ndls_problem *problem,
+                                         const ndls_solution *solution) {
+  ndls_context *const context = problem->object.context;
+  const ndls_mark mark = ndls_scratch_mark(context);
+  const ndls_form form = ndls_form_at(&problem->form, solution);
+  ndls_sounding sounding;
+  double height = 0;
+  bool differ = false;
+  NDLS_TRY(ndls_solution_norm(solution, NDLS_NORM_MAX, &height));
+  NDLS_TRY(ndls_sounding_begin(&form, &sounding));
+  while (height > 0 && !differ && ndls_sounding_next(&sounding))
+    NDLS_TRY(compare_diffusions(&sounding, height, &differ));
+  ndls_scratch_release(context, mark);
+  NDLS_TRY(ndls_allreduce(context, &differ, 1, MPI_C_BOOL, MPI_LOR));
+  if (differ)
+    ndls_warn(context,
+              "a flux is the integral of n.A grad u with A = -dF/d(D^2u). Here A depends on the "
+              "derivatives of u, so that is not the flux of a conservation law");
   return NDLS_OK;
 }
 

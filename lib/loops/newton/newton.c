@@ -236,11 +236,7 @@ static ndls_status record(ndls_problem *problem, const ndls_nonlinear_step *step
   ndls_newton_record *const newton = &problem->newton;
   if (newton->step_count == newton->step_capacity) {
     const int64_t capacity = 2 * (int64_t)newton->step_capacity + 16;
-    ndls_nonlinear_step *longer = NULL;
-    NDLS_ALLOCATE(&problem->object.pool, longer, capacity);
-    for (int32_t i = 0; i < newton->step_count; i++) longer[i] = newton->history[i];
-    ndls_pool_free(&problem->object.pool, newton->history);
-    newton->history = longer;
+    NDLS_EXTEND(&problem->object.pool, newton->history, newton->step_count, capacity);
     newton->step_capacity = (int32_t)capacity;
   }
   NDLS_CHECKPOINT(problem->object.context);

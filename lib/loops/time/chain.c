@@ -274,14 +274,17 @@ ndls_status ndls_try_event(const ndls_date *date, const ndls_points *at, ndls_st
 
 static double note_read(const double x[3], const void *reads) {
   (void)x;
-  **(bool *const *)reads = true;
+  *(bool *)reads = true;
   return 0;
 }
 
 ndls_status ndls_apply_event(const ndls_date *date, const ndls_points *at, double *before,
                              double *after, bool *reads) {
-  reader r = {.date = date, .at = *at, .stand_in = note_read, .stand_in_user = &reads};
+  bool has_read = false;
+  reader r = {.date = date, .at = *at, .stand_in = note_read, .stand_in_user = &has_read};
   r.at.time = date->time;
   r.before = before;
-  return call_event(&r, after);
+  const ndls_status status = call_event(&r, after);
+  *reads |= has_read;
+  return status;
 }

@@ -8,11 +8,7 @@ static const double SLACK = 0.01;
 ndls_status ndls_course_add(ndls_course *course, ndls_course_step step) {
   if (course->count == course->capacity) {
     const int64_t capacity = 2 * (int64_t)course->capacity + 64;
-    ndls_course_step *longer = NULL;
-    NDLS_ALLOCATE(&course->object.pool, longer, capacity);
-    for (int32_t i = 0; i < course->count; i++) longer[i] = course->steps[i];
-    ndls_pool_free(&course->object.pool, course->steps);
-    course->steps = longer;
+    NDLS_EXTEND(&course->object.pool, course->steps, course->count, capacity);
     course->capacity = (int32_t)capacity;
   }
   course->steps[course->count++] = step;
