@@ -6,8 +6,6 @@ from ordinary import ROWS, OrdinaryCase
 
 # A lower bound on max |u|, where that is far above u at the probe.
 LARGEST = {"cone": 1.41, "spike": 0.7}
-# Their layers would take millions of unknowns.
-THIN_LAYERS = ("fast-flow", "disc-flow")
 
 
 class Ordinary(OrdinaryCase):
@@ -15,7 +13,7 @@ class Ordinary(OrdinaryCase):
         self.check_plain("lshape-fine")
 
     def test_accuracy_is_reached(self) -> None:
-        for name in ROWS.keys() - {"no-solution", *THIN_LAYERS}:
+        for name in ROWS.keys() - {"no-solution"}:
             with self.subTest(name):
                 accuracy = 1e-2 if "monge-ampere" in ROWS[name]["words"] else 1e-3
                 found = self.run_row(name, f"--accuracy {accuracy}")
@@ -23,20 +21,17 @@ class Ordinary(OrdinaryCase):
                 largest = LARGEST.get(name, abs(float(ROWS[name]["true"])))
                 self.assertLessEqual(found["miss"], 2 * accuracy * largest)
 
-    def test_hopeless_runs_end_early(self) -> None:
-        for name in THIN_LAYERS:
-            found = self.run_row(name, "--accuracy 1e-3", status=1)
-            self.assertEqual((found["stop"], found["doubtful"]), ("stalled", True))
-            self.assertLess(found["share"], 2e-3)
-            self.assertLess(found["unknowns"], 250000)
-
-    def test_many_small_steps_end_too(self) -> None:
-        """Heston's variance never reaches 0, so u jumps to the value that g gives there."""
-        found = self.results("solve --box=0,0:400,1 --cells 40 --A .5*y*x^2,-.105*y*x,-.105*y*x,"
-                             ".045*y --b=-.03*x,-2*(.09-y) --c 1.03 --f max(100-x,0) "
-                             "--g .97*max(100-x,0) --accuracy 1e-2", status=1)
-        self.assertEqual(found["stop"], "stalled")
+    def test_many_small_steps_end(self) -> None:
+        """Heston's variance never reaches 0, so the value that g gives there must not count."""
+        line = ("solve --box=0,0:400,1 --cells 40 --A .5*y*x^2,-.105*y*x,-.105*y*x,.045*y "
+                "--b=-.03*x,-2*(.09-y) --c 1.03 --f max(100-x,0) --g .97*max(100-x,0) "
+                "--probe 100,1e-5 --probe 100,.04")
+        found = self.results(f"{line} --accuracy 1e-2")
+        self.assertIn("takes no condition", found["warnings"][0])
         self.assertLess(sum(step["unknowns"] for step in found["history"]), 1e6)
+        free = self.results(f"{line} --free 3 --accuracy 1e-3")
+        for value, true in zip(found["probes"], free["probes"]):
+            self.assertAlmostEqual(value, true, delta=1e-2 * true)
 
 
 if __name__ == "__main__":
