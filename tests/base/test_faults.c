@@ -637,6 +637,39 @@ static double differentiate(bool is_in_time) {
 static double find_slopes_and_fields(void) { return differentiate(false); }
 static double find_slopes_in_time(void) { return differentiate(true); }
 
+/* The 4-Laplacian on a line, which has no diffusion at zero. */
+static int degenerate_residual(const ndls_points *at, const ndls_state *state, double *values,
+                               void *user) {
+  (void)user;
+  for (int32_t q = 0; q < at->count; q++)
+    values[q] = -3 * state->sigma[0][q] * state->sigma[0][q] * state->grad_sigma[0][0][q] - 1;
+  return 0;
+}
+
+static int cubic_side(const ndls_points *at, const ndls_state *state, double *values, void *user) {
+  (void)user;
+  for (int32_t q = 0; q < at->count; q++)
+    values[q] = at->normal[0][q] * state->sigma[0][q] + pow(state->u[q], 3) + state->u[q] - 4;
+  return 0;
+}
+
+static double solve_from_a_residual(void) {
+  ndls_space *space = create_space(1, 4, 2);
+  ndls_nonlinear *equation = NULL;
+  ndls_run *run = NULL;
+  ndls_solution *solution = NULL;
+  start_faults();
+  INSIST(ndls_residual_create(space, degenerate_residual, NULL, NULL, &equation));
+  INSIST(ndls_nonlinear_set_condition(equation, 2, cubic_side, NULL));
+  INSIST(ndls_run_create_nonlinear(equation, &run));
+  INSIST(ndls_run_add_flux(run, 1, (const int32_t[]){1}));
+  INSIST(ndls_run_solve(run, &solution));
+  ndls_run_destroy(&run);
+  ndls_nonlinear_destroy(&equation);
+  ndls_space_destroy(&space);
+  return norm_of(&solution);
+}
+
 int main(int argc, char **argv) {
   const struct CMUnitTest tests[] = {
       SCENARIO(read_meshes),
@@ -673,6 +706,7 @@ int main(int argc, char **argv) {
       THINNED(find_densities, 151),
       THINNED(find_slopes_and_fields, 29),
       THINNED(find_slopes_in_time, 307),
+      THINNED(solve_from_a_residual, 13),
   };
   return RUN_TESTS(tests, argc, argv);
 }
