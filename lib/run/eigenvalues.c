@@ -57,7 +57,7 @@ ndls_status ndls_run_check_eigenvalues(const ndls_run *run) {
 }
 
 /* A multiple of a function, with the verdict of the first. */
-static ndls_status hand_over(const ndls_spectrum *s, int32_t k, double factor, double constant,
+static ndls_status hand_over(const ndls_eigensystem *s, int32_t k, double factor, double constant,
                              ndls_pool *pool, ndls_solution **function) {
   const ndls_verdict *const shared = &s->functions[0]->verdict;
   *function = s->functions[k];
@@ -77,7 +77,7 @@ static ndls_status hand_over(const ndls_spectrum *s, int32_t k, double factor, d
   return ndls_hold(pool, *function);
 }
 
-static ndls_status make_pair(const ndls_spectrum *s, int32_t k, ndls_pool *pool,
+static ndls_status make_pair(const ndls_eigensystem *s, int32_t k, ndls_pool *pool,
                              ndls_eigenpair *pair) {
   const ndls_eigenvalue value = s->modes.values[k];
   const int32_t first = value.imaginary < 0 ? k - 1 : k;
@@ -89,7 +89,7 @@ static ndls_status make_pair(const ndls_spectrum *s, int32_t k, ndls_pool *pool,
 
 ndls_status ndls_run_find_eigenvalues(ndls_run_state *state) {
   ndls_run *const run = state->run;
-  ndls_spectrum *spectrum = NULL;
+  ndls_eigensystem *spectrum = NULL;
   struct ndls_eigenpairs *found = NULL;
   NDLS_TRY(ndls_find_eigenvalues(run->problem, run->eigenvalue_count, run->accuracy, state->adapt,
                                  &spectrum));

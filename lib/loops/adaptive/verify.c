@@ -28,6 +28,14 @@ static int32_t reference_degree(int32_t degree) {
   return degree == 1 ? 3 : degree + (degree < NDLS_MAX_DEGREE);
 }
 
+ndls_status ndls_halve_space(const ndls_space *space, ndls_space **halved) {
+  ndls_mesh *mesh = NULL;
+  NDLS_TRY(ndls_mesh_refine_uniform(space->mesh, 1, &mesh));
+  NDLS_TRY(ndls_adopt(mesh));
+  NDLS_TRY(ndls_space_create(mesh, space->degree, halved));
+  return ndls_adopt(*halved);
+}
+
 ndls_status ndls_create_reference_space(const ndls_space *space, ndls_space **finer) {
   ndls_mesh *mesh = space->mesh;
   if (space->degree == NDLS_MAX_DEGREE) {

@@ -48,6 +48,9 @@ static inline const char *ndls_error_unit(const ndls_problem *problem) {
 ndls_status ndls_measure_distance(const ndls_problem *problem, const ndls_solution *solution,
                                   double factor, ndls_verification *error);
 
+/* The same degree on cells of half the size. The scratch holds it. */
+ndls_status ndls_halve_space(const ndls_space *space, ndls_space **halved);
+
 /* The space of the reference, which the scratch holds. */
 ndls_status ndls_create_reference_space(const ndls_space *space, ndls_space **finer);
 

@@ -12,7 +12,7 @@ static const ndls_cause INACCURATE = {.name = "error", .limit = NDLS_ALARM_LIMIT
 typedef struct eigen_loop {
   int32_t count;
   double accuracy;
-  ndls_spectrum *latest, *reference; /* counted */
+  ndls_eigensystem *latest, *reference; /* counted */
 } eigen_loop;
 
 static void drop_spectra(void *user) {
@@ -22,13 +22,13 @@ static void drop_spectra(void *user) {
 
 /* A step to the space of the reference need not search again. */
 static ndls_status find_or_reuse(const ndls_problem *problem, const eigen_loop *loop,
-                                 ndls_spectrum **spectrum) {
+                                 ndls_eigensystem **spectrum) {
   const ndls_mark mark = ndls_scratch_mark(problem->object.context);
   ndls_pencil pencil;
   *spectrum = loop->reference;
   if (!*spectrum || !ndls_spaces_match((*spectrum)->space, problem->space))
-    NDLS_TRY(ndls_spectrum_find(problem, problem->space, loop->count, loop->accuracy, &pencil,
-                                spectrum));
+    NDLS_TRY(ndls_eigensystem_find(problem, problem->space, loop->count, loop->accuracy, &pencil,
+                                   spectrum));
   ndls_retain(*spectrum);
   ndls_scratch_release(problem->object.context, mark);
   return ndls_adopt(*spectrum);
@@ -39,11 +39,11 @@ static ndls_status attempt_on_space(ndls_problem *problem, void *user, ndls_adap
   eigen_loop *const loop = user;
   const ndls_mark mark = ndls_scratch_mark(problem->object.context);
   const double start = MPI_Wtime();
-  ndls_spectrum *spectrum = NULL, *reference = NULL;
+  ndls_eigensystem *spectrum = NULL, *reference = NULL;
   NDLS_TRY(find_or_reuse(problem, loop, &spectrum));
   const double found = MPI_Wtime();
-  NDLS_TRY(
-      ndls_spectrum_verify(problem, loop->accuracy, loop->latest, spectrum, &reference, attempt));
+  NDLS_TRY(ndls_eigensystem_verify(problem, loop->accuracy, loop->latest, spectrum, &reference,
+                                   attempt));
   NDLS_TRY(ndls_problem_check_sides(problem, &problem->form, attempt->solution));
   NDLS_CHECKPOINT(problem->object.context);
   problem->report = spectrum->report;
@@ -74,7 +74,7 @@ static ndls_status make_room(ndls_problem *problem, int32_t count, bool may_refi
 static ndls_status find_plainly(ndls_problem *problem, eigen_loop *loop) {
   ndls_attempt attempt;
   NDLS_TRY(attempt_on_space(problem, loop, &(ndls_adapt_step){0}, &attempt));
-  const ndls_spectrum *const s = loop->latest;
+  const ndls_eigensystem *const s = loop->latest;
   ndls_verdict *const verdict = &attempt.solution->verdict;
   int32_t k = 0;
   while (k + 1 < s->count && s->errors[k] <= INACCURATE.limit * ndls_size_of(s, k)) k++;
@@ -105,7 +105,7 @@ static ndls_status find_accurately(ndls_problem *problem, eigen_loop *loop, ndls
 }
 
 ndls_status ndls_find_eigenvalues(ndls_problem *problem, int32_t count, double accuracy,
-                                  ndls_adapt *adapt, ndls_spectrum **spectrum) {
+                                  ndls_adapt *adapt, ndls_eigensystem **spectrum) {
   ndls_context *const context = problem->object.context;
   eigen_loop *loop = NULL;
   NDLS_SCRATCH(context, loop, 1);

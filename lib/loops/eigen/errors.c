@@ -31,8 +31,8 @@ static const ndls_cause SEARCH = {.name = "search", .is_lasting = true};
 
 typedef struct comparison {
   const ndls_pencil *pencil; /* the reference's */
-  const ndls_spectrum *earlier;
-  ndls_spectrum *own, *better;
+  const ndls_eigensystem *earlier;
+  ndls_eigensystem *own, *better;
   double *distances; /* by vector */
   double *shares;    /* by cell, the most that it adds to a value, as a share of that; or NULL */
 } comparison;
@@ -173,7 +173,7 @@ static double unresolved_part(const comparison *c, int32_t k) {
 /* Where refining gains little, as at the edge of a continuous spectrum, a value moves by far more
  * than its lead over the reference does. Their ratio is about that of the error to the lead. */
 static ndls_pace find_pace(const comparison *c, int32_t k) {
-  const ndls_spectrum *const now = c->own, *const before = c->earlier;
+  const ndls_eigensystem *const now = c->own, *const before = c->earlier;
   ndls_pace pace = {now->modes.values[k].real - c->better->modes.values[k].real, 0};
   if (!before) return pace;
   const double moved = before->modes.values[k].real - now->modes.values[k].real;
@@ -244,12 +244,12 @@ static bool seems_good(const ndls_verification *error, double accuracy) {
  * has no residual that the reference sees. So in 1D, its cells are halved for a second check. */
 static ndls_status check_by_halving(const ndls_problem *problem, const comparison *c,
                                     double accuracy, ndls_verification *error) {
-  ndls_spectrum *const s = c->own;
+  ndls_eigensystem *const s = c->own;
   ndls_pencil pencil;
   ndls_space *halved = NULL;
   comparison other = {&pencil, .own = s, .distances = c->distances};
   NDLS_TRY(ndls_halve_space(c->better->space, &halved));
-  NDLS_TRY(ndls_spectrum_find(problem, halved, s->count, accuracy, &pencil, &other.better));
+  NDLS_TRY(ndls_eigensystem_find(problem, halved, s->count, accuracy, &pencil, &other.better));
   NDLS_TRY(find_distances(&other));
   for (int32_t k = 0; k < s->count; k++) {
     s->errors[k] = fmax(s->errors[k], LEAST_FACTOR * other.distances[k]);
@@ -288,19 +288,19 @@ static ndls_status compare(const ndls_problem *problem, comparison *c) {
   NDLS_TRY(find_distances(c));
   split_false_pairs(c);
   NDLS_TRY(find_distances(c));
-  NDLS_TRY(ndls_spectrum_make_functions(problem, c->own));
-  NDLS_TRY(ndls_spectrum_make_functions(problem, c->better));
+  NDLS_TRY(ndls_eigensystem_make_functions(problem, c->own));
+  NDLS_TRY(ndls_eigensystem_make_functions(problem, c->better));
   return trace(c);
 }
 
-ndls_status ndls_spectrum_verify(const ndls_problem *problem, double accuracy,
-                                 const ndls_spectrum *earlier, ndls_spectrum *s,
-                                 ndls_spectrum **reference, ndls_attempt *attempt) {
+ndls_status ndls_eigensystem_verify(const ndls_problem *problem, double accuracy,
+                                    const ndls_eigensystem *earlier, ndls_eigensystem *s,
+                                    ndls_eigensystem **reference, ndls_attempt *attempt) {
   ndls_verification *const error = &attempt->error;
   ndls_space *finer = NULL;
   ndls_pencil pencil;
   NDLS_TRY(ndls_create_reference_space(s->space, &finer));
-  NDLS_TRY(ndls_spectrum_find(problem, finer, s->count, accuracy, &pencil, reference));
+  NDLS_TRY(ndls_eigensystem_find(problem, finer, s->count, accuracy, &pencil, reference));
   comparison c = {&pencil, earlier, s, *reference, NULL, NULL};
   NDLS_TRY(compare(problem, &c));
   *attempt = (ndls_attempt){s->functions[0], .error.unit = "an eigenvalue", .has_rate = true};

@@ -53,7 +53,8 @@ static ndls_status shift_terms(const ndls_equation *self, const ndls_linearizati
 }
 
 /* A function's error is about the root of its value's. Nearer than that, σ would magnify it. */
-static double choose_shift(const ndls_spectrum *s, const ndls_spectrum *better, double accuracy) {
+static double choose_shift(const ndls_eigensystem *s, const ndls_eigensystem *better,
+                           double accuracy) {
   const double size = ndls_size_of(s, s->count - 1);
   double error = fmax(accuracy * size, better->modes.rounding);
   for (int32_t k = 0; k < s->count; k++) error = fmax(error, s->errors[k]);
@@ -100,7 +101,7 @@ static bool differs_in(const ndls_solution *w, const ndls_solution *better, int6
   return gap > DIFFERENT * size;
 }
 
-static bool is_empty(const ndls_spectrum *s, int32_t cell) {
+static bool is_empty(const ndls_eigensystem *s, int32_t cell) {
   const ndls_mesh *const mesh = s->space->mesh;
   return s->occupancy[cell] < EMPTY * ndls_mesh_cell_measure(mesh, cell) / mesh->measure;
 }
@@ -117,7 +118,7 @@ static bool has_narrow_well(const probe *own, const ndls_space *space, int32_t c
 }
 
 /* The error may come from a neighbour of the cells in which it shows. */
-static ndls_status find_places(const probe *own, const ndls_spectrum *better,
+static ndls_status find_places(const probe *own, const ndls_eigensystem *better,
                                const ndls_solution *w, const ndls_solution *reference,
                                double **places) {
   ndls_context *const context = better->object.context;
@@ -145,8 +146,9 @@ static ndls_status find_places(const probe *own, const ndls_spectrum *better,
   return NDLS_OK;
 }
 
-ndls_status ndls_find_hiding_places(const ndls_problem *problem, const ndls_spectrum *s,
-                                    const ndls_spectrum *better, double accuracy, double **places) {
+ndls_status ndls_find_hiding_places(const ndls_problem *problem, const ndls_eigensystem *s,
+                                    const ndls_eigensystem *better, double accuracy,
+                                    double **places) {
   ndls_context *const context = problem->object.context;
   const int32_t cells = better->space->mesh->cell_count;
   int64_t count = 0;

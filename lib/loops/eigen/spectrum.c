@@ -1,7 +1,6 @@
 /* The modes of one space, and their functions as solutions. */
 #include <float.h>
 #include <math.h>
-#include <nondivls/refine.h>
 #include <string.h>
 
 #include "base/parallel.h"
@@ -14,15 +13,7 @@ static const double OF_ACCURACY = 0.01, LOOSEST = 1e-8, TIGHTEST = 1e-13;
 /* Peaks of |u| that differ by less than this share, as by symmetry, are equally high. */
 static const double LEVEL = 1e-6;
 
-ndls_status ndls_halve_space(const ndls_space *space, ndls_space **halved) {
-  ndls_mesh *mesh = NULL;
-  NDLS_TRY(ndls_mesh_refine_uniform(space->mesh, 1, &mesh));
-  NDLS_TRY(ndls_adopt(mesh));
-  NDLS_TRY(ndls_space_create(mesh, space->degree, halved));
-  return ndls_adopt(*halved);
-}
-
-static ndls_status keep_modes(const ndls_pencil *p, const ndls_modes *modes, ndls_spectrum *s) {
+static ndls_status keep_modes(const ndls_pencil *p, const ndls_modes *modes, ndls_eigensystem *s) {
   ndls_pool *const pool = &s->object.pool;
   const int64_t size = (int64_t)modes->count * p->halo->count;
   s->modes = *modes;
@@ -35,7 +26,7 @@ static ndls_status keep_modes(const ndls_pencil *p, const ndls_modes *modes, ndl
   return NDLS_OK;
 }
 
-static ndls_status find_occupancy(const ndls_pencil *p, ndls_spectrum *s) {
+static ndls_status find_occupancy(const ndls_pencil *p, ndls_eigensystem *s) {
   const ndls_nodes *const nodes = ndls_nodes_of(p->mass);
   const int32_t cells = s->space->mesh->cell_count, n = nodes->basis.size;
   double total = 0;
@@ -59,15 +50,16 @@ static ndls_status find_occupancy(const ndls_pencil *p, ndls_spectrum *s) {
   return NDLS_OK;
 }
 
-ndls_status ndls_spectrum_find(const ndls_problem *problem, ndls_space *space, int32_t count,
-                               double accuracy, ndls_pencil *pencil, ndls_spectrum **spectrum) {
+ndls_status ndls_eigensystem_find(const ndls_problem *problem, ndls_space *space, int32_t count,
+                                  double accuracy, ndls_pencil *pencil,
+                                  ndls_eigensystem **spectrum) {
   ndls_context *const context = problem->object.context;
   const double tolerance =
       accuracy > 0 ? fmax(TIGHTEST, fmin(LOOSEST, OF_ACCURACY * accuracy)) : LOOSEST;
   ndls_problem *clone = NULL;
   ndls_modes first, all;
   NDLS_CREATE(context, *spectrum);
-  ndls_spectrum *const s = *spectrum;
+  ndls_eigensystem *const s = *spectrum;
   NDLS_TRY(ndls_clone_without_data(problem, space, &clone));
   NDLS_TRY(ndls_hold(&s->object.pool, clone->space));
   NDLS_ALLOCATE(&s->object.pool, s->errors, count);
@@ -116,7 +108,7 @@ static ndls_status scale(const ndls_halo *halo, const double *keys, int32_t widt
   return NDLS_OK;
 }
 
-static ndls_status make_function(const ndls_problem *clone, ndls_spectrum *s, int32_t k) {
+static ndls_status make_function(const ndls_problem *clone, ndls_eigensystem *s, int32_t k) {
   const ndls_halo *const halo = &s->space->nodes[NDLS_FIELD_U].halo;
   NDLS_TRY(ndls_solution_new(s->space, &s->functions[k]));
   ndls_solution *const function = s->functions[k];
@@ -131,7 +123,7 @@ static ndls_status make_function(const ndls_problem *clone, ndls_spectrum *s, in
 
 /* A function solves a step of backward Euler from (1 + λ / rate) u. So the alarm of such a step
  * finds its indicators, and the coefficients that the quadrature misses. */
-static ndls_status assess(const ndls_problem *clone, const ndls_spectrum *s, int32_t k) {
+static ndls_status assess(const ndls_problem *clone, const ndls_eigensystem *s, int32_t k) {
   const ndls_eigenvalue value = s->modes.values[k];
   const double rate = 2 * ndls_modulus(value) + s->rate;
   const int32_t partner = k + (value.imaginary > 0) - (value.imaginary < 0);
@@ -150,7 +142,7 @@ static ndls_status assess(const ndls_problem *clone, const ndls_spectrum *s, int
   return NDLS_OK;
 }
 
-ndls_status ndls_spectrum_make_functions(const ndls_problem *problem, ndls_spectrum *s) {
+ndls_status ndls_eigensystem_make_functions(const ndls_problem *problem, ndls_eigensystem *s) {
   ndls_context *const context = s->object.context;
   const ndls_halo *const halo = &s->space->nodes[NDLS_FIELD_U].halo;
   const int32_t count = ndls_vector_count(s);

@@ -29,11 +29,7 @@ static ndls_instant instant_at(double time) {
 
 static ndls_status reserve(ndls_grid *grid, int64_t count) {
   if (count <= grid->capacity) return NDLS_OK;
-  ndls_instant *longer = NULL;
-  NDLS_ALLOCATE(&grid->object.pool, longer, 2 * count);
-  if (grid->instants) memcpy(longer, grid->instants, grid->capacity * sizeof *longer);
-  ndls_pool_free(&grid->object.pool, grid->instants);
-  grid->instants = longer;
+  NDLS_EXTEND(&grid->object.pool, grid->instants, grid->capacity, 2 * count);
   grid->capacity = (int32_t)(2 * count);
   return NDLS_OK;
 }

@@ -1,7 +1,6 @@
 /* The public call: from the members' runs to one verdict, their outputs and their files. */
 #include <math.h>
 #include <nondivls/coupled.h>
-#include <nondivls/refine.h>
 #include <string.h>
 
 #include "io/series.h"
@@ -232,12 +231,8 @@ static ndls_status refine_first_mesh(const joint_run *j, ndls_space **finer) {
   const ndls_space *const space = j->team->members[0].problem->space;
   const int64_t unknowns = ndls_space_unknown_count(space) << space->mesh->dimension;
   const int64_t budget = j->adapt->max_unknowns;
-  ndls_mesh *mesh = NULL;
   if (unknowns > MOST_RETRIED_UNKNOWNS || (budget > 0 && unknowns > budget)) return NDLS_OK;
-  NDLS_TRY(ndls_mesh_refine_uniform(space->mesh, 1, &mesh));
-  NDLS_TRY(ndls_adopt(mesh));
-  NDLS_TRY(ndls_space_create(mesh, space->degree, finer));
-  return ndls_adopt(*finer);
+  return ndls_halve_space(space, finer);
 }
 
 /* A mesh that does not resolve them may leave the equations no common solution. */
